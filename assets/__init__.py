@@ -1,0 +1,1 @@
+"""Dagster assets, one module or subpackage per stage of a close."""

@@ -1,0 +1,27 @@
+"""Calendar conventions. Durations count whole months, as if each event fell on the first of its month."""
+
+from datetime import date
+
+import polars as pl
+
+
+def month_number(day: pl.Expr | date) -> pl.Expr:
+    """Months since January of the year 0, so that differences are whole calendar months."""
+    day = pl.lit(day) if isinstance(day, date) else day
+    return day.dt.year().cast(pl.Int64) * 12 + day.dt.month() - 1
+
+
+def month_start(number: pl.Expr) -> pl.Expr:
+    """The first day of the month with this `month_number`."""
+    return pl.date(number // 12, number % 12 + 1, 1)
+
+
+def duration_months(event: pl.Expr, valuation_date: date) -> pl.Expr:
+    """d: months from the event's month up to and including the valuation month."""
+    return month_number(valuation_date) - month_number(event) + 1
+
+
+def age_last_birthday(birth: pl.Expr, on: pl.Expr | date) -> pl.Expr:
+    """Completed years. Someone born on 29 February has a birthday on 1 March in other years."""
+    on = pl.lit(on) if isinstance(on, date) else on
+    return (month_number(on) - month_number(birth) - (on.dt.day() < birth.dt.day()).cast(pl.Int64)) // 12

@@ -1,0 +1,1 @@
+"""What closebook accepts and produces: extracts, result tables, basis.toml, file reading and checks."""

@@ -1,0 +1,69 @@
+"""A column is declared once. Parsing, validation, templates, formats and the dictionary come from that."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import pandera.polars as pa
+
+
+class Kind(StrEnum):
+    """How a column is parsed and shown."""
+
+    ID = "id"  # text as written, leading zeros and case included
+    NAME = "name"  # a benefit or product, which meets its key in basis.toml whatever its case and spacing
+    CODE = "code"  # one of a fixed list
+    TEXT = "text"
+    FLAG = "flag"
+    DATE = "date"
+    MONTH = "month"  # a date, held as the first of its month
+    MONEY = "money"
+    RATE = "rate"  # a fraction: 0.04 is 4%
+    NUMBER = "number"
+    INTEGER = "integer"
+
+
+@dataclass(frozen=True)
+class Column:
+    kind: Kind
+    meaning: str
+    unit: str = ""
+    optional: bool = False
+    """The column may be absent and its cells blank."""
+    blank: bool = False
+    """Cells may be blank although the column must be there."""
+    default: Any = None
+    """What a blank stands for, as the data dictionary states."""
+    low: float | None = None
+    high: float | None = None
+    codes: Sequence[str] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Usual other spellings of the codes, in lower case."""
+    additive: bool = True
+    """Whether money in this column may be totalled down the rows."""
+    personal: bool = False
+    """Values are kept out of messages, logs and the report."""
+
+
+_UNITS = {Kind.MONEY: "currency", Kind.RATE: "fraction", Kind.DATE: "date", Kind.MONTH: "month"}
+
+
+def column(kind: Kind, meaning: str, unit: str = "", **options: Any) -> Any:
+    """A pandera field that carries its `Column`."""
+    declared = Column(kind, meaning, unit or _UNITS.get(kind, ""), **options)
+    return pa.Field(
+        description=meaning, nullable=declared.optional or declared.blank, metadata={"column": declared}
+    )
+
+
+def cents(meaning: str, **options: Any) -> Any:
+    """Money in a result table, annotated `pl.Decimal`."""
+    field = column(Kind.MONEY, meaning, **options)
+    field.dtype_kwargs = {"precision": 38, "scale": 2}
+    return field
+
+
+def sex(meaning: str = "Sex, for rates that differ by it", **options: Any) -> Any:
+    aliases = {"male": "M", "man": "M", "female": "F", "woman": "F"}
+    return column(Kind.CODE, meaning, codes=("M", "F"), aliases=aliases, **options)

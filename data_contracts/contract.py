@@ -1,0 +1,86 @@
+"""A table's contract: its pandera model, with what the model cannot say."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from importlib import import_module
+from inspect import getdoc
+from pkgutil import iter_modules
+from typing import TypeVar
+
+import pandera.polars as pa
+import polars as pl
+
+from data_contracts.columns import Column
+from data_contracts.findings import Rule
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Contract:
+    name: str
+    model: type[pa.DataFrameModel]
+    key: tuple[str, ...]
+    """The columns that identify a record."""
+
+    @property
+    def description(self) -> str:
+        return " ".join((getdoc(self.model) or "").split())
+
+    @cached_property
+    def schema(self) -> pa.DataFrameSchema:
+        schema: pa.DataFrameSchema = self.model.to_schema()
+        return schema
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return {name: field.metadata["column"] for name, field in self.schema.columns.items()}
+
+    @cached_property
+    def dtypes(self) -> pl.Schema:
+        return pl.Schema({name: field.dtype.type for name, field in self.schema.columns.items()})
+
+    @property
+    def record_key(self) -> pl.Expr:
+        """A record's id as findings show it."""
+        return pl.concat_str(self.key, separator="/", ignore_nulls=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Extract(Contract):
+    """A file that the company supplies. Once read it has every column, and its source file and row."""
+
+    unique: bool = True
+    """Whether a key may appear only once."""
+    rules: Callable[[date], Iterable[Rule]] = lambda valuation_date: ()
+    """Rules that need only this extract and the valuation date."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Contract):
+    """A table that a run produces, stored in the order of its key."""
+
+    title: str = ""
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The model's columns, typed, sorted and validated. Money must already be in cents."""
+        if frame.is_empty():
+            return self.dtypes.to_frame()
+        for name, dtype in self.dtypes.items():
+            if dtype.is_decimal() and name in frame.columns and frame.schema[name].is_float():
+                raise TypeError(f"{self.name}.{name} must be rounded with to_cents.")
+        absent = [n for n, declared in self.columns.items() if declared.optional and n not in frame.columns]
+        typed = frame.with_columns(pl.lit(None).alias(name) for name in absent).select(
+            pl.col(name).cast(dtype) for name, dtype in self.dtypes.items()
+        )
+        valid: pl.DataFrame = self.schema.validate(typed.sort(self.key, maintain_order=True))
+        return valid
+
+
+def declared_in(package: str, kind: type[T]) -> list[T]:
+    """Every module-level `kind` in a package's modules, so that adding one needs no list elsewhere."""
+    modules = sorted(module.name for module in iter_modules(import_module(package).__path__))
+    values = (value for name in modules for value in vars(import_module(f"{package}.{name}")).values())
+    return list({id(value): value for value in values if isinstance(value, kind)}.values())

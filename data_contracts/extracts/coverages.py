@@ -1,0 +1,41 @@
+"""What each group is covered for, and the premium that it has earned."""
+
+from datetime import date
+
+import pandera.polars as pa
+
+from data_contracts.columns import Kind, column
+from data_contracts.contract import Extract
+from data_contracts.date_rules import left_for_later
+
+ARRANGEMENTS = ("pooled", "prospective", "refund")
+
+
+class Coverages(pa.DataFrameModel):
+    """One row per group and benefit."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The company's name for the benefit; ltd is long-term disability")
+    arrangement: str = column(Kind.CODE, "The financial arrangement", codes=ARRANGEMENTS)
+    annual_premium: float = column(
+        Kind.MONEY, "Premium in force at the valuation date", "currency a year", low=0
+    )
+
+
+class Premiums(pa.DataFrameModel):
+    """Premium earned, by group, benefit and month. Several rows for one month are added."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
+    month: date = column(Kind.MONTH, "The month in which the premium was earned")
+    amount: float = column(Kind.MONEY, "Premium earned; negative for a correction")
+
+
+COVERAGES = Extract("coverages", Coverages, key=("group_id", "benefit"))
+PREMIUMS = Extract(
+    "premiums",
+    Premiums,
+    key=("group_id", "benefit", "month"),
+    unique=False,
+    rules=lambda valuation_date: [left_for_later("month", valuation_date, "amount")],
+)

@@ -1,0 +1,1 @@
+"""Dagster definitions, the run store, the command line and the demo book."""
