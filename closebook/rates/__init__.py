@@ -1,0 +1,21 @@
+"""Rates as an actuary writes them in a basis, ready to look up. Each type can be a pydantic field."""
+
+from closebook.rates.decrements import Mortality, Termination, monthly_rate, terminating_by
+from closebook.rates.scales import ByAge, ByYear, Curve, Improvement, ProbabilityByAge, ProbabilityByYear
+from closebook.rates.spec import Rates
+from closebook.tables import TableLoader
+
+__all__ = [
+    "ByAge",
+    "ByYear",
+    "Curve",
+    "Improvement",
+    "Mortality",
+    "ProbabilityByAge",
+    "ProbabilityByYear",
+    "Rates",
+    "TableLoader",
+    "Termination",
+    "monthly_rate",
+    "terminating_by",
+]

@@ -1,0 +1,112 @@
+"""The rates at which lives die and claims end."""
+
+import polars as pl
+from pydantic import AfterValidator
+
+from closebook.errors import InputError
+from closebook.rates.spec import Rates
+from closebook.tables import mortality, termination
+from closebook.tables.cells import PROBABILITY, Cell
+from closebook.tables.mortality import MortalityTable
+from closebook.tables.termination import Cause, TerminationTable
+from closebook.tables.xtbml import XtbmlTable
+
+
+def monthly_rate(annual: pl.Expr) -> pl.Expr:
+    """1 - (1 - q)^(1/12): the monthly rate that leaves as many alive after a year as the annual rate q."""
+    return 1 - (1 - annual) ** (1 / 12)
+
+
+def _expression(multiplier: float | pl.Expr) -> pl.Expr:
+    return multiplier if isinstance(multiplier, pl.Expr) else pl.lit(float(multiplier))
+
+
+class Mortality(Rates[MortalityTable]):
+    """Annual rates of death. A list goes by policy year."""
+
+    _layout = mortality.LAYOUT
+    _limits = PROBABILITY
+    _has_ultimate = True
+
+    def annual_rates(self, grid: pl.DataFrame, multiplier: float | pl.Expr = 1) -> pl.Series:
+        """min(multiplier x q, 1) for each `issue_age` and `policy_year` (from 1).
+
+        q is select where the table has a select rate, else ultimate. From age 120, or past the table's last
+        age, the result is 1 whatever the multiplier.
+        """
+        inputs = "issue_age", "policy_year", _expression(multiplier)
+        return self._look_up(grid, "annual_mortality_rate", MortalityTable.annual_rates, *inputs)
+
+    def last_ages(self, grid: pl.DataFrame) -> pl.Series:
+        """The last age at which each row's table has a rate of its own."""
+        return self._look_up(grid, "last_age", lambda table: table.last_age).cast(pl.Int64)
+
+    @classmethod
+    def _from_years(cls, values: list[float]) -> MortalityTable:
+        return mortality.from_years(values)
+
+    @classmethod
+    def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> MortalityTable:
+        table = mortality.from_cells(cells)
+        return table.without_selection() if ultimate_only else table
+
+    @classmethod
+    def _from_xtbml(cls, table: XtbmlTable, sequel: XtbmlTable | None, ultimate_only: bool) -> MortalityTable:
+        return mortality.from_xtbml(table, ultimate_only)
+
+
+class Termination(Rates[TerminationTable]):
+    """Rates at which disability claims end. A number is an annual rate, and a list goes by claim year."""
+
+    _layout = termination.LAYOUT
+    _limits = PROBABILITY
+
+    def monthly_rates(self, grid: pl.DataFrame, multiplier: float | pl.Expr = 1) -> pl.Series:
+        """The chance of ending in each `claim_month` (from 1), by `elimination_months`, `age_at_disability`.
+
+        The table's rate q for a period of n months is interpolated by age, and the result is
+        1 - (1 - min(multiplier x q, 1))^(1/n). It is zero within the elimination period.
+        """
+        inputs = "elimination_months", "age_at_disability", "claim_month", _expression(multiplier)
+        return self._look_up(grid, "monthly_termination_rate", TerminationTable.monthly_rates, *inputs)
+
+    def shortest_elimination_months(self, grid: pl.DataFrame) -> pl.Series:
+        """The months before each row's table starts. A claim paid sooner takes its first rate until then."""
+        months = self._look_up(
+            grid, "shortest_elimination_months", lambda table: table.shortest_elimination_months
+        )
+        return months.cast(pl.Int64)
+
+    @classmethod
+    def _from_years(cls, values: list[float]) -> TerminationTable:
+        return termination.from_years(values)
+
+    @classmethod
+    def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> TerminationTable:
+        return termination.from_cells(cells)
+
+    @classmethod
+    def _from_xtbml(
+        cls, table: XtbmlTable, sequel: XtbmlTable | None, ultimate_only: bool
+    ) -> TerminationTable:
+        return termination.from_xtbml(table, sequel)
+
+    @classmethod
+    def _sequel(cls, table: XtbmlTable) -> str | None:
+        ultimate = termination.ULTIMATE_OF_SOA_SELECT.get(table.soa_id or 0)
+        return f"soa:{ultimate}" if ultimate else None
+
+
+def terminating_by(cause: Cause) -> AfterValidator:
+    """Refuses a published table of another cause: `Annotated[Termination, terminating_by("death")]`."""
+
+    def check(rates: Termination) -> Termination:
+        for branch in rates._branches:
+            if branch.table.cause not in (None, cause):
+                raise InputError(
+                    f"{branch.source} holds terminations by {branch.table.cause}. "
+                    f"Name a table of those by {cause}."
+                )
+        return rates
+
+    return AfterValidator(check)

@@ -1,0 +1,261 @@
+"""From what a user writes for a rate to one table for each kind of life, and back."""
+
+import hashlib
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property, lru_cache
+from numbers import Real
+from pathlib import PurePath
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+import polars as pl
+from pydantic_core import core_schema
+
+from closebook.errors import InputError
+from closebook.rates.forms import FORMS, as_written, frame_of, key_column, split_name
+from closebook.tables.cells import Cell, Floats, Limits
+from closebook.tables.company import KEY_COLUMNS, Layout, Lives, read_cells
+from closebook.tables.content import with_one_part
+from closebook.tables.loading import FileLoader, TableLoader, with_source_rows
+from closebook.tables.xtbml import XtbmlTable, read_xtbml
+
+Table = TypeVar("Table")
+_cached: Callable[[Callable[..., Any]], Callable[..., Any]] = lru_cache(maxsize=128)
+
+
+@dataclass(frozen=True)
+class _Branch(Generic[Table]):
+    lives: Lives
+    table: Table
+    source: str
+
+
+class Rates(Generic[Table]):
+    """What every kind of rate shares. Immutable, and equal to another of the same content."""
+
+    _layout: ClassVar[Layout]
+    _limits: ClassVar[Limits]
+    _has_ultimate: ClassVar[bool] = False
+
+    def __init__(self, spec: object, branches: Sequence[_Branch[Table]]) -> None:
+        self._spec = spec
+        self._branches = tuple(sorted(branches, key=lambda branch: branch.lives))
+
+    @classmethod
+    def of(cls, spec: object, loader: TableLoader | None = None) -> Self:
+        """From a number, a list, a table's name, a frame, or a dict of those by sex, smoker or class."""
+        if isinstance(spec, cls):
+            return spec
+        branches = cls._read(spec, loader or FileLoader())
+        return cls(as_written(spec), branches)
+
+    @property
+    def spec(self) -> object:
+        """What the user wrote, in plain types."""
+        return self._spec
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The columns among `sex`, `smoker` and `rate_class` that a lookup needs."""
+        used = {column for branch in self._branches for column, _ in branch.lives}
+        return tuple(column for column in KEY_COLUMNS if column in used)
+
+    def sources(self, grid: pl.DataFrame) -> pl.Series:
+        """The table that serves each row, such as "soa:1478"; null where there is none."""
+        sources = pl.Series("source", [*(branch.source for branch in self._branches), None], pl.String)
+        return sources.gather(self._branch_numbers(grid))
+
+    def _branch_numbers(self, grid: pl.DataFrame) -> pl.Series:
+        """Each row's place in `_branches`; one past the end if none serves it."""
+        if missing := [key for key in self.keys if key not in grid.columns]:
+            raise InputError(f"These rates vary by {missing[0]}, so the records need that column.")
+        if not self.keys:
+            return pl.zeros(grid.height, pl.UInt32, eager=True)
+        choices = [
+            pl.when(pl.col(column) == value for column, value in branch.lives).then(number)
+            for number, branch in enumerate(self._branches)
+        ]
+        keys = grid.select(pl.col(self.keys).cast(pl.String))
+        return keys.select(pl.coalesce(*choices, len(choices))).to_series()
+
+    def _look_up(
+        self, grid: pl.DataFrame, name: str, rates: Callable[..., Floats | int], *inputs: str | pl.Expr
+    ) -> pl.Series:
+        """`rates(table, *inputs)` for each row, from its own table. Null in, or no table, gives null."""
+        named = {f"_input_{n}": pl.col(i) if isinstance(i, str) else i for n, i in enumerate(inputs)}
+        columns = grid.with_columns(**named).select(pl.col(named).cast(pl.Float64))
+        arrays = [column.to_numpy() for column in columns]
+        known = np.ones(grid.height, dtype=bool)
+        for array in arrays:
+            known &= np.isfinite(array)
+        numbers = self._branch_numbers(grid).to_numpy()
+        result = np.full(grid.height, np.nan)
+        for number, branch in enumerate(self._branches):
+            rows = np.flatnonzero((numbers == number) & known)
+            result[rows] = rates(branch.table, *(array[rows] for array in arrays))
+        return pl.Series(name, result, pl.Float64, nan_to_null=True)
+
+    # What each kind of rate provides.
+
+    @classmethod
+    def _from_number(cls, value: float) -> Table:
+        return cls._from_years([value])
+
+    @classmethod
+    def _from_years(cls, values: list[float]) -> Table:
+        raise NotImplementedError
+
+    @classmethod
+    def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> Table:
+        raise NotImplementedError
+
+    @classmethod
+    def _from_xtbml(cls, table: XtbmlTable, sequel: XtbmlTable | None, ultimate_only: bool) -> Table:
+        raise NotImplementedError
+
+    @classmethod
+    def _sequel(cls, table: XtbmlTable) -> str | None:
+        """The name of another table that this one leads on to."""
+        return None
+
+    # Reading a spec.
+
+    @classmethod
+    def _read(cls, spec: object, loader: TableLoader) -> list[_Branch[Table]]:
+        if isinstance(spec, cls):
+            return list(spec._branches)
+        if isinstance(spec, Mapping):
+            return cls._read_keyed({str(key): value for key, value in spec.items()}, loader)
+        if isinstance(spec, str | PurePath):
+            return cls._read_named(str(spec), loader)
+        if isinstance(spec, list | tuple | np.ndarray | pl.Series):
+            if len(spec) == 0:
+                raise InputError("The list is empty. Give at least the first year's rate.")
+            if not all(isinstance(row, dict) for row in spec):
+                values = [cls._number(value, f"year {year}") for year, value in enumerate(spec, 1)]
+                return [_Branch((), cls._from_years(values), "list by year")]
+            spec = frame_of(list(spec))
+        if isinstance(spec, pl.DataFrame):
+            tables = _understand_frame(cls, _Content(with_source_rows(spec, first_row=1)), False)
+            return [_Branch(lives, table, "rows given") for lives, table in tables]
+        if not isinstance(spec, Real):
+            raise InputError(f"A {type(spec).__name__} is not a rate of this kind. Write {FORMS}.")
+        return [_Branch((), cls._from_number(cls._number(spec)), str(spec))]
+
+    @classmethod
+    def _number(cls, value: object, place: str = "") -> float:
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"{value!r}{place and ' at '}{place} is not a number. Write one such as 0.04.")
+        return cls._limits.check(float(value), place)
+
+    @classmethod
+    def _read_keyed(cls, spec: dict[str, object], loader: TableLoader) -> list[_Branch[Table]]:
+        column = key_column(list(spec))
+        branches = []
+        for key, inner in spec.items():
+            try:
+                for branch in cls._read(inner, loader):
+                    lives = dict(branch.lives)
+                    # A file with both sexes, named for one of them, serves that one.
+                    if lives.setdefault(column, key) == key:
+                        branches.append(replace(branch, lives=tuple(sorted(lives.items()))))
+                    elif isinstance(inner, Mapping):
+                        raise InputError(f"It is keyed by {column} twice. Key it by each thing once.")
+                if not any((column, key) in branch.lives for branch in branches):
+                    raise InputError(f"It has no rates for {column} {key}.")
+            except InputError as error:
+                raise InputError(f"For {key}: {error}") from None
+        return branches
+
+    @classmethod
+    def _read_named(cls, name: str, loader: TableLoader) -> list[_Branch[Table]]:
+        reference, part, ultimate_only = split_name(name)
+        if ultimate_only and not cls._has_ultimate:
+            raise InputError(f'{name}: ":ultimate" serves only mortality and rates by age. Remove it.')
+        if reference.lower().endswith((".csv", ".xlsx")):
+            if part is not None:
+                raise InputError(f'{name}: only XTbML tables have parts. Remove ":part{part}".')
+            frame = _Content(loader.read_frame(reference))
+            try:
+                tables = _understand_frame(cls, frame, ultimate_only)
+            except InputError as error:
+                raise InputError(f"{reference}: {error}") from None
+            return [_Branch(lives, table, name) for lives, table in tables]
+        content = loader.read_bytes(reference)
+        title = reference
+        try:
+            table = read_xtbml(content)
+            title += f" ({table.name})" if table.name else ""
+            sequel_name = cls._sequel(table)
+            sequel = read_xtbml(loader.read_bytes(sequel_name)) if sequel_name else None
+            understood = _understand_xtbml(cls, table, sequel, part, ultimate_only)
+        except InputError as error:
+            raise InputError(f"{title}: {error}") from None
+        return [_Branch((), understood, f"{name} then {sequel_name}" if sequel_name else name)]
+
+    # Being a value, and a pydantic field.
+
+    @cached_property
+    def _digest(self) -> bytes:
+        return _digest([(branch.lives, branch.table) for branch in self._branches])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Rates) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}.of({self._spec!r})"
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: object, handler: object) -> core_schema.CoreSchema:
+        def validate(spec: object, info: core_schema.ValidationInfo) -> Rates[Table]:
+            return cls.of(spec, (info.context or {}).get("tables"))
+
+        return core_schema.with_info_plain_validator_function(
+            validate,
+            json_schema_input_schema=core_schema.any_schema(),
+            serialization=core_schema.plain_serializer_function_ser_schema(as_written, when_used="json"),
+        )
+
+
+class _Content:
+    """A frame that can be the key of a cache."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self.frame = frame
+        self._text = repr((frame.columns, frame.rows()))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Content) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+
+@_cached
+def _understand_frame(kind: Any, content: _Content, ultimate_only: bool) -> list[tuple[Lives, Any]]:
+    by_lives = read_cells(content.frame, kind._layout)
+    return [(lives, kind._from_cells(cells, ultimate_only)) for lives, cells in by_lives.items()]
+
+
+@_cached
+def _understand_xtbml(
+    kind: Any, table: XtbmlTable, sequel: XtbmlTable | None, part: int | None, ultimate_only: bool
+) -> Any:
+    return kind._from_xtbml(table if part is None else with_one_part(table, part), sequel, ultimate_only)
+
+
+def _digest(value: object) -> bytes:
+    if isinstance(value, np.ndarray):
+        content = repr(value.shape).encode() + value.tobytes()
+    elif is_dataclass(value):
+        content = type(value).__name__.encode() + _digest([getattr(value, f.name) for f in fields(value)])
+    elif isinstance(value, list | tuple):
+        content = b"".join(map(_digest, value))
+    else:
+        content = repr(value).encode()
+    return hashlib.sha256(content).digest()
