@@ -28,13 +28,14 @@ class ImprovementScale:
 
     def factors(self, age: Floats, calendar_year: Floats, base_year: int) -> Floats:
         start = base_year if self.first_year is None else self.first_year - 1
-        age = np.minimum(age, len(self.rates) - 1)
+        age = age.clip(max=len(self.rates) - 1)
         at_base = self._since_start(age, np.full(len(age), float(base_year - start)))
         return self._since_start(age, np.floor(calendar_year) - start) / at_base
 
     def _since_start(self, age: Floats, years: Floats) -> Floats:
         """The product of (1 - rate) over the scale's first `years` years."""
-        cumulative = np.cumprod(np.column_stack([np.ones(len(self.rates)), 1 - self.rates]), axis=1)
+        cumulative = np.ones((len(self.rates), self.rates.shape[1] + 1))
+        cumulative[:, 1:] = np.cumprod(1 - self.rates, axis=1)
         cumulative[np.isnan(self.rates[:, 0])] = np.nan
         is_level = self.first_year is None and self.rates.shape[1] == 1
         within = np.zeros(len(years)) if is_level else years.clip(max=self.rates.shape[1])
