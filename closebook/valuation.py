@@ -19,6 +19,13 @@ RECORDS = pl.Schema(
         "member_id": pl.String(),
         "amount_at_risk": pl.Float64(),
         "amount": MONEY,
+        # The present values, within that amount, of the benefits to be paid and the premiums to come.
+        "claims_value": pl.Float64(),
+        "premiums_value": pl.Float64(),
+        # Lives that the record stands for, and how many are expected to leave in the next three months.
+        "lives": pl.Float64(),
+        "expected_deaths": pl.Float64(),
+        "expected_terminations": pl.Float64(),  # recoveries or lapses, and deaths if no rate sets them apart
     }
 )
 CASH_FLOWS = pl.Schema(

@@ -1,0 +1,1 @@
+"""Claims incurred but not reported, or not yet paid."""
