@@ -49,19 +49,15 @@ class Column:
 _UNITS = {Kind.MONEY: "currency", Kind.RATE: "fraction", Kind.DATE: "date", Kind.MONTH: "month"}
 
 
-def column(kind: Kind, meaning: str, unit: str = "", **options: Any) -> Any:
+def column(kind: Kind, meaning: str, unit: str = "", alias: str | None = None, **options: Any) -> Any:
     """A pandera field that carries its `Column`."""
     declared = Column(kind, meaning, unit or _UNITS.get(kind, ""), **options)
     return pa.Field(
-        description=meaning, nullable=declared.optional or declared.blank, metadata={"column": declared}
+        description=meaning,
+        alias=alias,
+        nullable=declared.optional or declared.blank,
+        metadata={"column": declared},
     )
-
-
-def cents(meaning: str, **options: Any) -> Any:
-    """Money in a result table, annotated `pl.Decimal`."""
-    field = column(Kind.MONEY, meaning, **options)
-    field.dtype_kwargs = {"precision": 38, "scale": 2}
-    return field
 
 
 def sex(meaning: str = "Sex, for rates that differ by it", **options: Any) -> Any:

@@ -12,6 +12,7 @@ from typing import TypeVar
 import pandera.polars as pa
 import polars as pl
 
+from closebook.money import MONEY, to_cents
 from data_contracts.columns import Column
 from data_contracts.findings import Rule
 
@@ -31,8 +32,10 @@ class Contract:
 
     @cached_property
     def schema(self) -> pa.DataFrameSchema:
+        """The model's schema, in which a `Decimal` column holds cents."""
         schema: pa.DataFrameSchema = self.model.to_schema()
-        return schema
+        cents = [name for name, field in schema.columns.items() if field.dtype.type == pl.Decimal]
+        return schema.update_columns({name: {"dtype": MONEY} for name in cents}) if cents else schema
 
     @cached_property
     def columns(self) -> dict[str, Column]:
@@ -56,13 +59,24 @@ class Extract(Contract):
     """Whether a key may appear only once."""
     rules: Callable[[date], Iterable[Rule]] = lambda valuation_date: ()
     """Rules that need only this extract and the valuation date."""
+    claims_under: pl.Expr | None = None
+    """For an extract of claims: the benefit of the group's coverage that a row falls under."""
 
 
 @dataclass(frozen=True, eq=False)
 class Result(Contract):
     """A table that a run produces, stored in the order of its key."""
 
-    title: str = ""
+    title: str
+    section: str | None = None
+    """Its section of the report. A table with one is in the workbook too; records and workings have none."""
+
+    def in_cents(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Rounds those of the frame's float columns that are money in this table."""
+        money = [name for name, dtype in self.dtypes.items() if dtype.is_decimal()]
+        return frame.with_columns(
+            to_cents(pl.selectors.by_name(money, require_all=False) & pl.selectors.float())
+        )
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The model's columns, typed, sorted and validated. Money must already be in cents."""

@@ -89,3 +89,21 @@ def gather(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """All findings: errors first, then in the order of the user's files."""
     order = ["severity", "extract", "file", "row", "column", "check", "key", "message"]
     return pl.concat([FINDING_COLUMNS.to_frame(), *parts]).sort(order, maintain_order=True)
+
+
+def summarise(findings: pl.DataFrame, each: int = 20) -> str:
+    """A line per finding, up to `each` for one check on one column of a file, with a count of the rest."""
+    kind = ["severity", "file", "check", "column"]
+    counted = findings.with_columns(place=pl.int_range(pl.len()).over(kind) + 1, alike=pl.len().over(kind))
+    lines = []
+    for found in counted.filter(pl.col("place") <= each).iter_rows(named=True):
+        labels = {"file": "", "row": "row ", "column": "column "}
+        where = ", ".join(
+            f"{label}{found[name]}" for name, label in labels.items() if found[name] is not None
+        )
+        key = f"({found['key']})" if found["key"] else ""
+        parts = (found["severity"], f"{where} {key}".strip(), found["message"])
+        lines.append(f"{': '.join(filter(None, parts))} [{found['check']}]")
+        if found["place"] == each < found["alike"]:
+            lines.append(f"... and {found['alike'] - each:,} more like that.")
+    return "\n".join(lines)

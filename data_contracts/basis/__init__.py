@@ -1,0 +1,1 @@
+"""basis.toml: its typed model, and its bases as overrides."""

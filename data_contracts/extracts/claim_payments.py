@@ -3,6 +3,7 @@
 from datetime import date
 
 import pandera.polars as pa
+import polars as pl
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Extract
@@ -26,6 +27,7 @@ CLAIM_PAYMENTS = Extract(
     ClaimPayments,
     key=("claim_id",),
     unique=False,
+    claims_under=pl.col("benefit"),
     rules=lambda valuation_date: [
         in_order("incurred_date", "paid_date"),
         in_order("incurred_date", "reported_date"),

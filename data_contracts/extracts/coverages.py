@@ -6,9 +6,9 @@ import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Extract
-from data_contracts.date_rules import left_for_later
+from data_contracts.date_rules import in_order, left_for_later
 
-ARRANGEMENTS = ("pooled", "prospective", "refund")
+ARRANGEMENTS = ("pooled", "prospective", "refund", "aso")
 
 
 class Coverages(pa.DataFrameModel):
@@ -20,6 +20,11 @@ class Coverages(pa.DataFrameModel):
     annual_premium: float = column(
         Kind.MONEY, "Premium in force at the valuation date", "currency a year", low=0
     )
+    effective_date: date = column(Kind.DATE, "The first day of cover", optional=True)
+    termination_date: date = column(
+        Kind.DATE, "The last day of cover, if it has ended or will", optional=True
+    )
+    face_amount: float = column(Kind.MONEY, "Sums insured in force", optional=True, low=0)
 
 
 class Premiums(pa.DataFrameModel):
@@ -31,7 +36,12 @@ class Premiums(pa.DataFrameModel):
     amount: float = column(Kind.MONEY, "Premium earned; negative for a correction")
 
 
-COVERAGES = Extract("coverages", Coverages, key=("group_id", "benefit"))
+COVERAGES = Extract(
+    "coverages",
+    Coverages,
+    key=("group_id", "benefit"),
+    rules=lambda _: [in_order("effective_date", "termination_date")],
+)
 PREMIUMS = Extract(
     "premiums",
     Premiums,

@@ -58,4 +58,6 @@ def _rules(valuation_date: date) -> list[Rule]:
     ]
 
 
-DISABILITY_CLAIMS = Extract("disability_claims", DisabilityClaims, key=("claim_id",), rules=_rules)
+DISABILITY_CLAIMS = Extract(
+    "disability_claims", DisabilityClaims, key=("claim_id",), rules=_rules, claims_under=pl.lit("ltd")
+)

@@ -1,0 +1,47 @@
+"""Nothing that was supplied may go unvalued in silence."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.errors import suggest
+from data_contracts.checks import check
+from data_contracts.close_data import CloseData
+from data_contracts.extracts import all_extracts
+from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from data_contracts.findings import Rule, finding
+from data_contracts.reading import normalise_name
+
+
+@check(COVERAGES)
+def unknown_coverage(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Claims and premiums belong to a row of coverages, which decides whose account they enter."""
+    message = pl.format(
+        "Group {} has no {} coverage, so this row and any like it enter no refund account. "
+        "Add the coverage, or correct the group or benefit.",
+        "group_id",
+        "benefit",
+    )
+    rule = Rule("unknown_coverage", "group_id", pl.lit(True), message, "warning")
+    for extract in all_extracts().values():
+        benefit = pl.col("benefit") if extract is PREMIUMS else extract.claims_under
+        if benefit is not None and data.has(extract):
+            rows = data[extract].with_columns(benefit=benefit).drop_nulls(["group_id", "benefit"])
+            strays = rows.join(data[COVERAGES], on=["group_id", "benefit"], how="anti", maintain_order="left")
+            yield data.apply(rule, extract, strays.unique(["group_id", "benefit"], keep="first"))
+
+
+@check()
+def empty_segment(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each group and product that a segment lists is in the extracts; a slip would value it as home business."""
+    for key, column in (("groups", "group_id"), ("policy_products", "product")):
+        listed = [
+            (name, member) for name, terms in data.bases.segments.items() for member in getattr(terms, key)
+        ]
+        tables = [data[e] for e in all_extracts().values() if listed and column in e.columns and data.has(e)]
+        known = {value for table in tables for value in table[column].drop_nulls().unique()}
+        for name, member in listed:
+            if (member if key == "groups" else normalise_name(member)) not in known:
+                hint = suggest(member, known) if len(known) < 1000 else ""
+                message = f"segments.{name}.{key} lists {member}, which no extract has. {hint}"
+                yield finding("empty_segment", message.strip(), key=member)

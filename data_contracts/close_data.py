@@ -1,0 +1,83 @@
+"""What the checks and the valuation see of a close."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Protocol
+
+import polars as pl
+
+from data_contracts.basis.bases import Bases
+from data_contracts.basis.model import Basis
+from data_contracts.contract import Contract
+from data_contracts.findings import Rule
+from data_contracts.reading import normalise_name
+
+SEGMENT = "segment"
+
+
+class PreviousClose(Protocol):
+    """The sealed run of the quarter before."""
+
+    @property
+    def valuation_date(self) -> date: ...
+
+    def table(self, name: str) -> pl.DataFrame | None:
+        """One of its extracts or result tables, if it has it."""
+
+
+@dataclass(frozen=True)
+class CloseData:
+    valuation_date: date
+    bases: Bases
+    tables: Mapping[str, pl.DataFrame]
+    previous: PreviousClose | None = None
+
+    def __getitem__(self, contract: Contract) -> pl.DataFrame:
+        return self.tables[contract.name]
+
+    def has(self, contract: Contract) -> bool:
+        return contract.name in self.tables and not self[contract].is_empty()
+
+    def before(self, contract: Contract) -> pl.DataFrame | None:
+        """The previous close's table, with nulls for any column that its release did not have."""
+        table = self.previous.table(contract.name) if self.previous else None
+        return (
+            None if table is None else pl.concat([contract.dtypes.to_frame(), table], how="diagonal_relaxed")
+        )
+
+    def with_segment(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows with the named `segment` that their group or product is in, else null."""
+        if SEGMENT in rows.columns:
+            return rows
+        segments = self.bases.segments.items()
+        members = {
+            "product": {normalise_name(p): name for name, terms in segments for p in terms.policy_products},
+            "group_id": {group: name for name, terms in segments for group in terms.groups},
+        }
+        found = [
+            pl.col(column).replace_strict(segment_of, default=None, return_dtype=pl.String)
+            for column, segment_of in members.items()
+            if segment_of and column in rows.columns
+        ]
+        return rows.with_columns(pl.coalesce([*found, pl.lit(None, pl.String)]).alias(SEGMENT))
+
+    def in_segment(self, rows: pl.DataFrame, segment: str | None) -> pl.DataFrame:
+        """One segment's rows. A table that names no group, product or segment belongs to them all."""
+        if not self.bases.segments or not {SEGMENT, "group_id", "product"} & set(rows.columns):
+            return rows
+        return self.with_segment(rows).filter(pl.col(SEGMENT).eq_missing(segment)).select(rows.columns)
+
+    def each_basis(self, contract: Contract) -> Iterator[tuple[Basis, pl.DataFrame]]:
+        """Every basis of every segment, with the rows that it will value."""
+        for segment in (None, *self.bases.segments):
+            rows = self.in_segment(self[contract], segment)
+            for name in self.bases.names if rows.height else ():
+                yield self.bases.resolved[name, segment], rows
+
+    def apply(self, rule: Rule, contract: Contract, rows: pl.DataFrame | None = None) -> pl.DataFrame:
+        """The rule's findings on a table, or on `rows` that were prepared from it."""
+        rows = self[contract] if rows is None else rows
+        known = [name for name in contract.key if name in rows.columns]
+        key = pl.concat_str(known, separator="/", ignore_nulls=True) if known else pl.lit(None)
+        return rule.findings(rows, contract.name, key)
