@@ -1,0 +1,136 @@
+"""A benefit is one function from a `Scope` to a `Valuation`. The run calls it for each basis and segment."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from enum import IntEnum
+from functools import cache
+from typing import Literal
+
+import polars as pl
+
+from assets.close import Valuations
+from closebook.errors import InputError
+from closebook.interest import Interest
+from closebook.valuation import Valuation
+from data_contracts.basis.bases import STATEMENT
+from data_contracts.basis.model import Basis
+from data_contracts.close_data import CloseData
+from data_contracts.contract import Contract, Result, declared_in
+
+
+class Tier(IntEnum):
+    """A benefit sees the values of every lower tier."""
+
+    RECORDS = 10
+    """Claims and policies, valued one by one."""
+    IBNR = 20
+    FUTURE_CLAIMS = 30
+    REFUNDS = 50
+    RECOVERIES = 60
+    """Assets that are tested against what the accounts leave."""
+    TAX = 70
+
+    @property
+    def group(self) -> str:
+        return "refunds" if self >= Tier.REFUNDS else "liabilities"
+
+
+@dataclass(frozen=True)
+class Component:
+    """A kind of line on the balance sheet."""
+
+    name: str
+    title: str
+    side: Literal["liability", "asset"] = "liability"
+    incurred_claims: bool = False
+    """Whether it is part of the incurred claims liability, which refund accounts are charged."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """One segment's records, in its own currency, and its assumptions on one basis."""
+
+    data: CloseData
+    basis_name: str
+    segment: str | None
+    earlier: Sequence[Valuations] = ()
+
+    @property
+    def basis(self) -> Basis:
+        return self.data.bases.resolved[self.basis_name, self.segment]
+
+    @property
+    def valuation_date(self) -> date:
+        return self.data.valuation_date
+
+    @property
+    def interest(self) -> Interest:
+        if self.basis.interest is None:
+            raise InputError("basis.toml needs rate under [interest], to discount with. Add it.")
+        return self.basis.interest
+
+    def __getitem__(self, contract: Contract) -> pl.DataFrame:
+        return self.data.in_segment(self.data[contract], self.segment)
+
+    def valued(self, basis_name: str | None = None) -> Valuation:
+        """All that the lower tiers found for this segment, on this basis or another."""
+        return Valuation.combine(
+            benefit[basis_name or self.basis_name, self.segment] for benefit in self.earlier
+        )
+
+    def incurred_claims(self, basis_name: str | None = None) -> pl.DataFrame:
+        """The records of `valued` that are reported claims or IBNR."""
+        counted = [component.name for component in all_components() if component.incurred_claims]
+        return self.valued(basis_name).records.filter(pl.col("component").is_in(counted))
+
+
+@dataclass(frozen=True)
+class Benefit:
+    """Declared in assets/liabilities/ or assets/refunds/, it becomes assets and reaches the balance sheet."""
+
+    name: str
+    value: Callable[[Scope], Valuation]
+    reads: Sequence[Contract]
+    writes: Sequence[Result]
+    """Its workings, from `Valuation.tables`; at least one."""
+    components: Sequence[Component]
+    tier: Tier = Tier.RECORDS
+    by_basis: bool = True
+    """If not, it is valued once, with the statement basis's assumptions, and is the same on every basis."""
+
+    @property
+    def follows(self) -> list["Benefit"]:
+        return [other for other in all_benefits() if other.tier < self.tier]
+
+    def value_all(self, data: CloseData, done: Mapping[str, Valuations]) -> Valuations:
+        earlier = [done[other.name] for other in self.follows]
+        value = cache(lambda name, segment: self.value(Scope(data, name, segment, earlier)))
+        return {
+            (name, segment): value(name if self.by_basis else STATEMENT, segment)
+            for name, segment in data.bases.resolved
+        }
+
+    def table(self, result: Result, valuations: Valuations) -> pl.DataFrame:
+        """One of its workings, over all segments, and over all bases if the table has a basis column."""
+        parts = [
+            valuation.tables[result.name].with_columns(basis=pl.lit(name), segment=pl.lit(segment, pl.String))
+            for (name, segment), valuation in valuations.items()
+            if result.name in valuation.tables and ("basis" in result.columns or name == STATEMENT)
+        ]
+        kept = [
+            part.select(pl.selectors.by_name(result.columns, require_all=False))
+            for part in parts
+            if part.height
+        ]
+        return pl.concat(kept, how="diagonal_relaxed") if kept else result.dtypes.to_frame()
+
+
+@cache
+def all_benefits() -> list[Benefit]:
+    declared = [*declared_in("assets.liabilities", Benefit), *declared_in("assets.refunds", Benefit)]
+    return sorted({b.name: b for b in declared}.values(), key=lambda b: b.tier)
+
+
+def all_components() -> list[Component]:
+    return list(dict.fromkeys(component for benefit in all_benefits() for component in benefit.components))

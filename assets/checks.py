@@ -1,0 +1,59 @@
+"""The checks that need no results. An error here stops the close."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from assets.close import Close
+from assets.steps import GATE, CheckOn, Output, step
+from data_contracts.checks import all_checks
+from data_contracts.extracts import all_extracts
+from data_contracts.reading import READING_CHECKS
+from data_contracts.results.checking import DATA_FINDINGS, EXCLUSIONS, EXTRACT_COUNTS, INFERENCES
+from data_contracts.review import review_data
+
+_CHECKS = [
+    *(CheckOn(GATE, name, description) for name, description in READING_CHECKS.items()),
+    *(CheckOn(GATE, check.name, check.description) for check in all_checks() if not check.after_valuation),
+]
+
+
+def findings_by_check(
+    checks: Iterable[CheckOn], findings: pl.DataFrame, outcomes: pl.DataFrame
+) -> dict[CheckOn, pl.DataFrame]:
+    ran = set(outcomes.filter(pl.col("status") != "not_run")["check"])
+    return {check: findings.filter(check=check.name) for check in checks if check.name in ran}
+
+
+@step(
+    "checks",
+    writes=[DATA_FINDINGS, EXCLUSIONS, EXTRACT_COUNTS, INFERENCES],
+    after=["basis", "previous_close", *all_extracts()],
+    checks=_CHECKS,
+)
+def check_data(close: Close) -> Output:
+    review = close.review = review_data(
+        close.supplied, close.bases, close.store.valuation_date, close.previous
+    )
+    close.tables.update(review.data.tables)
+    readings = close.supplied.readings
+    counts = pl.DataFrame(
+        {
+            "extract": name,
+            "supplied": reading.rows_read > 0,
+            "rows_read": reading.rows_read,
+            "rows_valued": len(review.data.tables.get(name, ())),
+            "rows_excluded": review.exclusions.filter(extract=name).height,
+        }
+        for name, reading in readings.items()
+    )
+    return Output(
+        {
+            DATA_FINDINGS: review.findings,
+            EXCLUSIONS: review.exclusions,
+            EXTRACT_COUNTS: counts,
+            INFERENCES: pl.concat(reading.inferences for reading in readings.values()),
+        },
+        checks=findings_by_check(_CHECKS, review.findings, review.outcomes),
+        errors=review.findings.filter(severity="error"),
+    )

@@ -1,0 +1,66 @@
+"""A close in progress: the resource that every asset loads from and records into."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any, Protocol
+
+import polars as pl
+
+from closebook.valuation import Valuation
+from data_contracts.basis.bases import Bases
+from data_contracts.close_data import CloseData, PreviousClose
+from data_contracts.contract import Contract
+from data_contracts.inputs import Inputs
+from data_contracts.review import Review, Supplied
+
+Valuations = dict[tuple[str, str | None], Valuation]
+"""One benefit's results, by basis and segment."""
+
+
+class RunStore(Protocol):
+    """The folder of one run."""
+
+    @property
+    def close(self) -> str: ...
+
+    @property
+    def run_id(self) -> str: ...
+
+    @property
+    def valuation_date(self) -> date: ...
+
+    @property
+    def inputs(self) -> Inputs: ...
+
+    def open_previous(self) -> PreviousClose | None:
+        """The previous quarter's run, verified, if there is one."""
+
+    def write_table(self, name: str, table: pl.DataFrame) -> Path: ...
+
+    def document(self, name: str) -> Path:
+        """Where to write a file that is to be sealed with the run."""
+
+    def seal(self, details: Mapping[str, Any]) -> Path:
+        """Writes the manifest, which makes the folder a result."""
+
+
+@dataclass
+class Close:
+    """Steps run in one process and fill these fields in, in order."""
+
+    store: RunStore
+    bases: Bases = field(init=False)
+    supplied: Supplied = field(init=False)
+    review: Review = field(init=False)
+    previous: PreviousClose | None = None
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    valuations: dict[str, Valuations] = field(default_factory=dict)
+    made: set[str] = field(default_factory=set)
+    """The assets that this run has materialised."""
+
+    def data(self, reads: Iterable[Contract]) -> CloseData:
+        """Only the tables that a step declares, so that the asset graph cannot drift from the code."""
+        tables = {contract.name: self.tables[contract.name] for contract in reads}
+        return CloseData(self.store.valuation_date, self.bases, tables, self.previous)

@@ -1,0 +1,1 @@
+"""The balance sheet, the report and the workbook."""

@@ -1,0 +1,28 @@
+"""Each declared benefit as Dagster assets."""
+
+import dagster as dg
+
+from assets.benefit import Benefit, all_benefits
+from assets.close import Close
+from assets.steps import GATE, Output, step
+
+
+def _benefit_assets(benefit: Benefit) -> dg.AssetsDefinition:
+    earlier = [other.writes[0] for other in benefit.follows]
+
+    @step(
+        benefit.tier.group,
+        writes=benefit.writes,
+        after=[GATE, "basis", *benefit.reads, *earlier],
+        name=f"value_{benefit.name}",
+    )
+    def value(close: Close) -> Output:
+        valuations = close.valuations[benefit.name] = benefit.value_all(
+            close.data(benefit.reads), close.valuations
+        )
+        return Output({result: benefit.table(result, valuations) for result in benefit.writes})
+
+    return value
+
+
+benefit_assets = [_benefit_assets(benefit) for benefit in all_benefits()]

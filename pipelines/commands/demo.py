@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from closebook.errors import InputError
+from pipelines.commands.run import close_quarter
+from pipelines.commands.show import print_result
+from pipelines.output import Format, tell
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")] = Path(
+        "closebook-demo"
+    ),
+) -> None:
+    """Write a synthetic book of three linked quarters, close them, and print the last balance sheet."""
+    if folder.exists() and any(folder.iterdir()):
+        raise InputError(
+            f"{folder} is not empty, and the demo overwrites nothing. Delete it, or name another folder."
+        )
+    tell(f"Writing a synthetic book to {folder}")
+    from pipelines.demo.book import write_demo_book
+
+    book = write_demo_book(folder)
+    runs = [close_quarter(book, close) for close in book.closes()]
+    print(f"Balance sheet of the synthetic book at {runs[-1].valuation_date}\n")
+    print_result(runs[-1], "balance_sheet", Format.TABLE)
+    print(f"\nReport: {runs[-1].folder / 'report.html'}")

@@ -1,0 +1,65 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from closebook.errors import InputError, suggest
+from pipelines.arguments import BookArgument, CloseArgument
+from pipelines.output import tell
+from pipelines.store.book import Book
+
+_CORE = (
+    "coverages",
+    "premiums",
+    "claim_payments",
+    "disability_claims",
+    "deaths",
+    "refund_accounts",
+    "policies",
+)
+_TEMPLATE = Path(__file__).parent.parent / "basis_template.toml"
+
+
+def init(
+    book: BookArgument,
+    close: CloseArgument,
+    more: Annotated[
+        list[str] | None, typer.Option("--extract", help="Also start this extract; may be repeated.")
+    ] = None,
+) -> None:
+    """Start a close: a basis (the previous close's, if any) and empty extracts. Overwrites nothing."""
+    from data_contracts.extracts import all_extracts
+    from data_contracts.inputs import BASIS_FILE, reading_settings
+    from data_contracts.reading import assign_files
+
+    extracts = all_extracts()
+    for name in more or ():
+        if name not in extracts:
+            raise InputError(f"There is no extract called {name}. {suggest(name, extracts)}")
+    folder = book / close
+    folder.mkdir(parents=True, exist_ok=True)
+    (book / "tables").mkdir(exist_ok=True)
+    earlier = [
+        book / name
+        for name in Book.open(book).closes()
+        if name < close and (book / name / BASIS_FILE).is_file()
+    ]
+    basis = folder / BASIS_FILE
+    if not basis.exists():
+        basis.write_bytes((earlier[-1] / BASIS_FILE if earlier else _TEMPLATE).read_bytes())
+        tell(f"Wrote {basis}" + (f", as in {earlier[-1].name}" if earlier else ""))
+
+    settings = reading_settings(basis.read_bytes(), str(basis))
+
+    def supplied(where: Path) -> set[str]:
+        files, _ = assign_files(sorted(path.name for path in where.iterdir()), settings)
+        return {name for name, found in files.items() if found}
+
+    usual = supplied(earlier[-1]) if earlier else extracts.keys() & _CORE
+    for name in sorted({*usual, *(more or ())} - supplied(folder)):
+        path = folder / f"{name}.csv"
+        # A company that maps its own exports to this extract needs no template for it.
+        if assign_files([path.name], settings)[0].get(name) and not path.exists():
+            path.write_text(",".join(extracts[name].columns) + "\n", encoding="utf-8")
+            tell(f"Wrote {path}")
+    tell(f"Fill in what you have, then run: closebook check {book} {close}")

@@ -1,0 +1,26 @@
+from pipelines.arguments import BookArgument, CloseArgument, FormatOption
+from pipelines.commands.show import print_result
+from pipelines.output import Format, tell
+from pipelines.store.book import Book
+from pipelines.store.sealed import SealedRun
+
+
+def run(book: BookArgument, close: CloseArgument, output: FormatOption = Format.TABLE) -> None:
+    """Run a close, seal it, and print its balance sheet."""
+    sealed = close_quarter(Book.open(book), close)
+    print_result(sealed, "balance_sheet", output)
+    tell(f"Report: {sealed.folder / 'report.html'}")
+
+
+def close_quarter(book: Book, close: str) -> SealedRun:
+    book.require_close(close)
+    tell(f"Closing {close}")
+    from pipelines.launch import book_instance, run_close
+
+    with book_instance(book) as instance:
+        sealed = run_close(book, close, instance)
+    warnings = sealed.manifest["outputs"]["tables/findings.parquet"]["rows"]
+    tell(f"Sealed {close} as run {sealed.run_id}.")
+    if warnings:
+        tell(f"Warnings: {warnings:,}. See them with: closebook show {book.root} {close} findings")
+    return sealed

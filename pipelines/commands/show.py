@@ -1,0 +1,32 @@
+from typing import Annotated
+
+import typer
+
+from closebook.errors import InputError, suggest
+from pipelines.arguments import BookArgument, CloseArgument, FormatOption
+from pipelines.output import Format, print_table
+from pipelines.store.book import Book
+from pipelines.store.sealed import SealedRun
+
+
+def show(
+    book: BookArgument,
+    close: CloseArgument,
+    table: Annotated[
+        str, typer.Argument(metavar="TABLE", help="A result table or an extract.")
+    ] = "balance_sheet",
+    output: FormatOption = Format.TABLE,
+    run_id: Annotated[str | None, typer.Option("--run", help="An earlier run's id.")] = None,
+) -> None:
+    """Print a table of a close's latest complete run."""
+    print_result(Book.open(book).require_result(close, run_id), table, output)
+
+
+def print_result(run: SealedRun, name: str, output: Format) -> None:
+    table = run.table(name)
+    if table is None:
+        raise InputError(f"{run.close} has no table {name}. {suggest(name, run.table_names)}")
+    totals = ["best_estimate", "provision", "statement"] if name == "balance_sheet" else []
+    if totals and output is Format.TABLE:
+        table = table.sort("side", descending=True, maintain_order=True).drop("component")
+    print_table(table, output, totals)

@@ -1,0 +1,1 @@
+"""A synthetic insurer, seeded, whose three quarters run on from one another."""

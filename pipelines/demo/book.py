@@ -1,0 +1,70 @@
+"""Writes the demo book."""
+
+from collections import defaultdict
+from inspect import cleandoc
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import dagster as dg
+import polars as pl
+
+from data_contracts.contract import declared_in
+from data_contracts.extracts import all_extracts
+from data_contracts.inputs import BASIS_FILE
+from pipelines.demo.world import CLOSES, OPENING_CLOSE, Part, World
+from pipelines.launch import run_close
+from pipelines.store.book import Book
+from pipelines.store.quarters import valuation_date
+
+_HEAD = """\
+# A synthetic book. Its records are invented, and its assumptions are illustrations, not advice.
+format = 1
+company = "Demo Life and Health (synthetic)"
+currency = "CAD"
+synthetic = true"""
+
+
+def write_demo_book(root: Path) -> Book:
+    world = World()
+    world.opening_liabilities = _opening_liabilities(world)
+    for close in CLOSES:
+        write_close(root, world, close)
+    return Book.open(root)
+
+
+def write_close(root: Path, world: World, close: str) -> None:
+    parts = declared_in("pipelines.demo.parts", Part)
+    for folder in (close, "tables"):
+        (root / folder).mkdir(parents=True, exist_ok=True)
+    (root / close / BASIS_FILE).write_text(_basis(parts), encoding="utf-8")
+    extracts = defaultdict(list)
+    for part in parts:
+        for name, table in part.tables().items():
+            table.write_csv(root / "tables" / name)
+        for name, rows in part.extracts(world, valuation_date(close)).items():
+            extracts[name].append(
+                rows.select(pl.selectors.by_name(all_extracts()[name].columns, require_all=False))
+            )
+    for name, stack in extracts.items():
+        pl.concat(stack, how="diagonal_relaxed").write_csv(root / close / f"{name}.csv")
+
+
+def _basis(parts: list[Part]) -> str:
+    def lines(texts: list[str]) -> str:
+        return "\n".join(cleandoc(text) for text in texts if text)
+
+    blocks = [
+        _HEAD,
+        *(cleandoc(part.basis) for part in parts if part.basis),
+        lines(["[bases.statement]", *(part.statement for part in parts)]),
+        lines(["[bases.policyholder]", 'extends = "statement"', *(part.policyholder for part in parts)]),
+    ]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _opening_liabilities(world: World) -> dict[str, float]:
+    with TemporaryDirectory() as scratch, dg.DagsterInstance.ephemeral() as instance:
+        write_close(Path(scratch), world, OPENING_CLOSE)
+        accounts = run_close(Book.open(Path(scratch)), OPENING_CLOSE, instance).table("refund_liabilities")
+    assert accounts is not None
+    return dict(accounts.select("group_id", pl.col("policyholder_liability").cast(pl.Float64)).rows())

@@ -1,0 +1,18 @@
+"""An invented spot curve."""
+
+import polars as pl
+
+from pipelines.demo.world import Part
+
+_SPOT = {"term_years": [1, 2, 5, 10, 20, 30], "rate": [0.031, 0.032, 0.035, 0.039, 0.042, 0.043]}
+
+INTEREST = Part(
+    extracts=lambda world, as_at: {},
+    tables=lambda: {"spot.csv": pl.DataFrame(_SPOT)},
+    basis="""
+        [interest]
+        rate = "tables/spot.csv"
+    """,
+    statement="interest.spread = -0.005",
+    policyholder="interest.spread = -0.01",
+)

@@ -1,0 +1,72 @@
+"""What all parts of the demo share. Each simulates its whole history, and shows it as at a valuation date."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from zlib import crc32
+
+import numpy as np
+import polars as pl
+
+CLOSES = ("2026Q1", "2026Q2", "2026Q3")
+OPENING_CLOSE = "2025Q4"
+"""Not part of the book: it is valued only to give the refund accounts their opening liabilities."""
+HISTORY_START = date(2023, 10, 1)
+HISTORY_END = date(2026, 9, 30)
+
+_LIVES = (2400, 1800, 1300, 950, 800, 620, 450, 380, 240, 160, 90, 60)
+_ARRANGEMENTS = ("refund",) * 6 + ("prospective",) * 3 + ("pooled",) * 3
+
+
+@dataclass(eq=False)
+class World:
+    seed: int = 2026
+    opening_liabilities: Mapping[str, float] = field(default_factory=dict)
+    """Each refund group's policyholder liability at the opening close."""
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream of its own for each purpose, so that one part's draws never move another's."""
+        return np.random.default_rng([self.seed, crc32(purpose.encode())])
+
+    @cached_property
+    def groups(self) -> pl.DataFrame:
+        """`group_id, lives, arrangement`, and `experience`: the group's claims against what was priced."""
+        return pl.DataFrame(
+            {
+                "group_id": [f"G{number:03}" for number in range(1, len(_LIVES) + 1)],
+                "lives": _LIVES,
+                "arrangement": _ARRANGEMENTS,
+                "experience": (0.9, 1.2, 0.85, 1.25, 0.9, 1.0, 1.05, 0.95, 1.0, 1.1, 0.9, 1.0),
+            }
+        )
+
+    def events(self, purpose: str, per_life_year: float, start: date = HISTORY_START) -> pl.DataFrame:
+        """Poisson events in each group, in order of their `day`, numbered from 1."""
+        random, days = self.random(purpose), (HISTORY_END - start).days + 1
+        expected = self.groups["lives"] * self.groups["experience"] * per_life_year * days / 365.25
+        groups = self.groups["group_id"].gather(
+            np.repeat(np.arange(self.groups.height), random.poisson(expected))
+        )
+        events = pl.DataFrame(
+            {"group_id": groups, "day": np.datetime64(start) + random.integers(0, days, len(groups))}
+        )
+        return events.sort("day", "group_id").with_row_index("number", offset=1)
+
+
+def numbered(prefix: str, width: int = 6) -> pl.Expr:
+    return prefix + pl.col("number").cast(pl.String).str.zfill(width)
+
+
+@dataclass(frozen=True)
+class Part:
+    extracts: Callable[[World, date], Mapping[str, pl.DataFrame]]
+    """Its rows of each extract as at a valuation date. Parts' rows for one extract are stacked."""
+    basis: str = ""
+    """Its sections of basis.toml."""
+    statement: str = ""
+    """Its lines under [bases.statement]."""
+    policyholder: str = ""
+    """Its lines under [bases.policyholder], which extends the statement basis."""
+    tables: Callable[[], Mapping[str, pl.DataFrame]] = dict
+    """Its CSV files in tables/, by file name."""

@@ -1,0 +1,1 @@
+"""A book on disk: its closes, its stored inputs and its runs."""

@@ -1,0 +1,91 @@
+import io
+from dataclasses import dataclass
+from inspect import cleandoc
+
+import dagster as dg
+import polars as pl
+import pytest
+
+from data_contracts.inputs import read_bases
+from data_contracts.review import read_extracts, review_data
+from pipelines.cli import main
+from pipelines.demo.book import write_demo_book
+from pipelines.launch import run_close
+from pipelines.store.book import Book
+from pipelines.store.inputs import BookInputs
+from pipelines.store.quarters import valuation_date
+
+
+class ScratchBook:
+    """A book written from text: book.write(basis="...", claim_payments="header\nrow").run()"""
+
+    def __init__(self, root):
+        self.root = root
+
+    def write(self, close="2026Q3", basis=None, **extracts):
+        folder = self.root / close
+        folder.mkdir(parents=True, exist_ok=True)
+        if basis is not None or not (folder / "basis.toml").exists():
+            (folder / "basis.toml").write_text(f"format = 1\n{cleandoc(basis or '')}\n", encoding="utf-8")
+        for name, text in extracts.items():
+            (folder / f"{name}.csv").write_text(cleandoc(text) + "\n", encoding="utf-8")
+        return self
+
+    def review(self, close="2026Q3"):
+        """Reading and checking only: far quicker than a run."""
+        book, as_at = Book.open(self.root), valuation_date(close)
+        inputs = BookInputs(book)
+        bases = read_bases(inputs, close)
+        return review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, book.previous(close))
+
+    def run(self, close="2026Q3"):
+        with dg.DagsterInstance.ephemeral() as instance:
+            return run_close(Book.open(self.root), close, instance)
+
+
+@dataclass
+class Printed:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def table(self):
+        return pl.read_csv(io.StringIO(self.out), infer_schema_length=None)
+
+
+@pytest.fixture(autouse=True)
+def no_dagster_home(monkeypatch):
+    monkeypatch.delenv("DAGSTER_HOME", raising=False)
+
+
+@pytest.fixture
+def book(tmp_path):
+    return ScratchBook(tmp_path / "book")
+
+
+@pytest.fixture
+def closebook(capsys):
+    """Runs the command line in this process."""
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return Printed(stopped.value.code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def demo_book(tmp_path_factory):
+    """The demo, with its three quarters closed. Do not change it."""
+    book = write_demo_book(tmp_path_factory.mktemp("demo"))
+    for close in book.closes():
+        ScratchBook(book.root).run(close)
+    return book
+
+
+@pytest.fixture(scope="session")
+def demo_run(demo_book):
+    return demo_book.result("2026Q3")
