@@ -1,6 +1,12 @@
 """Rates as an actuary writes them in a basis, ready to look up. Each type can be a pydantic field."""
 
-from closebook.rates.decrements import Mortality, Termination, monthly_rate, terminating_by
+from closebook.rates.decrements import (
+    Mortality,
+    Termination,
+    monthly_death_and_recovery,
+    monthly_rate,
+    terminating_by,
+)
 from closebook.rates.scales import ByAge, ByYear, Curve, Improvement, ProbabilityByAge, ProbabilityByYear
 from closebook.rates.spec import Rates
 from closebook.tables import TableLoader
@@ -16,6 +22,7 @@ __all__ = [
     "Rates",
     "TableLoader",
     "Termination",
+    "monthly_death_and_recovery",
     "monthly_rate",
     "terminating_by",
 ]

@@ -60,6 +60,7 @@ class Termination(Rates[TerminationTable]):
 
     _layout = termination.LAYOUT
     _limits = PROBABILITY
+    _has_parts = False
 
     def monthly_rates(self, grid: pl.DataFrame, multiplier: float | pl.Expr = 1) -> pl.Series:
         """The chance of ending in each `claim_month` (from 1), by `elimination_months`, `age_at_disability`.
@@ -93,8 +94,37 @@ class Termination(Rates[TerminationTable]):
 
     @classmethod
     def _sequel(cls, table: XtbmlTable) -> str | None:
-        ultimate = termination.ULTIMATE_OF_SOA_SELECT.get(table.soa_id or 0)
+        ultimate = termination.ultimate_soa_id(table)
         return f"soa:{ultimate}" if ultimate else None
+
+
+def monthly_death_and_recovery(
+    grid: pl.DataFrame,
+    death: Termination,
+    recovery: Termination,
+    death_multiplier: float | pl.Expr = 1,
+    recovery_multiplier: float | pl.Expr = 1,
+) -> pl.DataFrame:
+    """`monthly_death_rate` and `monthly_recovery_rate`, of those disabled at the start of each claim month.
+
+    Waiver tables give both as shares of the same lives, so they add: a period of n months leaves
+    1 - q(death) - q(recovery). The monthly total is 1 - (1 - total)^(1/n), shared in proportion.
+    """
+    inputs = "elimination_months", "claim_month"
+    rates = pl.DataFrame(
+        [
+            death.monthly_rates(grid, death_multiplier).alias("death"),
+            recovery.monthly_rates(grid, recovery_multiplier).alias("recovery"),
+            death._look_up(grid, "death_months", TerminationTable.period_months, *inputs),
+            recovery._look_up(grid, "recovery_months", TerminationTable.period_months, *inputs),
+        ]
+    )
+    months = pl.min_horizontal("death_months", "recovery_months")
+    died, recovered = (1 - (1 - pl.col(cause)) ** months for cause in ("death", "recovery"))
+    total = died + recovered
+    monthly_total = 1 - (1 - total.clip(upper_bound=1)) ** (1 / months)
+    scale = pl.when(total == 0).then(0.0).otherwise(monthly_total / total)
+    return rates.select(monthly_death_rate=died * scale, monthly_recovery_rate=recovered * scale)
 
 
 def terminating_by(cause: Cause) -> AfterValidator:

@@ -38,6 +38,7 @@ class Rates(Generic[Table]):
     _layout: ClassVar[Layout]
     _limits: ClassVar[Limits]
     _has_ultimate: ClassVar[bool] = False
+    _has_parts: ClassVar[bool] = True
 
     def __init__(self, spec: object, branches: Sequence[_Branch[Table]]) -> None:
         self._spec = spec
@@ -142,6 +143,8 @@ class Rates(Generic[Table]):
             return [_Branch(lives, table, "rows given") for lives, table in tables]
         if not isinstance(spec, Real):
             raise InputError(f"A {type(spec).__name__} is not a rate of this kind. Write {FORMS}.")
+        if isinstance(spec, int) and cls._limits.high == 1 and spec > 100:
+            raise InputError(f'{spec} is too high for a rate. For an SOA table, write "soa:{spec}".')
         return [_Branch((), cls._from_number(cls._number(spec)), str(spec))]
 
     @classmethod
@@ -174,9 +177,10 @@ class Rates(Generic[Table]):
         reference, part, ultimate_only = split_name(name)
         if ultimate_only and not cls._has_ultimate:
             raise InputError(f'{name}: ":ultimate" serves only mortality and rates by age. Remove it.')
-        if reference.lower().endswith((".csv", ".xlsx")):
-            if part is not None:
-                raise InputError(f'{name}: only XTbML tables have parts. Remove ":part{part}".')
+        is_frame = reference.lower().endswith((".csv", ".xlsx"))
+        if part is not None and (is_frame or not cls._has_parts):
+            raise InputError(f'{name}: this table is read whole. Remove ":part{part}".')
+        if is_frame:
             frame = _Content(loader.read_frame(reference))
             try:
                 tables = _understand_frame(cls, frame, ultimate_only)

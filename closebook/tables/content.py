@@ -19,22 +19,53 @@ LAPSE = "5"
 RECOVERY = "8"
 REMARRIAGE = "14"
 _UNSTATED = ("", "0")
+_LIFE_TABLE = "57"
+_FACTORS = "factors"
 
-_MISLEADING: dict[int, str] = {}
+# SOA tables that are filed under the wrong content type.
+_TRUE_CONTENT = {
+    950: (REMARRIAGE, "remarriage"),
+    **dict.fromkeys((2835, 2855, 3139, 3140), (_FACTORS, "factors that adjust another table")),
+    **dict.fromkeys((2808, 2809), (_FACTORS, "shares of claims by cause")),
+    **dict.fromkeys((2802, 2803, 2804, 2805), (CLAIM_COST, "claim costs")),
+}
+_MISLEADING = {
+    **dict.fromkeys(range(1440, 1444), "It shows an improvement as a negative rate."),
+    **dict.fromkeys((2963, 2964), "It holds the trend of an exponential formula, not annual rates."),
+    **dict.fromkeys((2807, 2810), "It holds the shares of lives still disabled, not termination rates."),
+}
+# Their ultimate rates stand in the row of the issue age, 15 years below the attained age.
+_ULTIMATE_BY_ISSUE_AGE = dict.fromkeys(range(3601, 3605), 15)
+
+
+def content_of(table: XtbmlTable) -> tuple[str, str]:
+    """The code and the name of what the table holds."""
+    if table.soa_id and "claim cost" in table.name.lower():
+        return CLAIM_COST, "claim costs"
+    if table.content_code == _LIFE_TABLE and max(table.parts[0].cells.values()) > 1:
+        return _FACTORS, "numbers of lives"
+    return _TRUE_CONTENT.get(table.soa_id or 0, (table.content_code, table.content_type))
 
 
 def parts_for(table: XtbmlTable, use: str, codes: Collection[str]) -> tuple[Part, ...]:
     """The table's parts, if its content suits the use."""
-    if table.content_code not in (*codes, *_UNSTATED):
-        raise InputError(f"Its content is {table.content_type or table.content_code}, not {use}.")
+    code, name = content_of(table)
+    if code not in (*codes, *_UNSTATED):
+        raise InputError(f"Its content is {name or code}, not {use}. Find another with `closebook tables`.")
     if reason := _MISLEADING.get(table.soa_id or 0):
-        raise InputError(reason)
+        raise InputError(f"{reason} Write the rates that you need in a CSV file.")
     for part in table.parts:
         if part.scaling_factor not in ("0", "0.0"):
             raise InputError(
                 f"It has a scaling factor of {part.scaling_factor}. Store plain rates, with a factor of 0."
             )
+    if years := _ULTIMATE_BY_ISSUE_AGE.get(table.soa_id or 0):
+        return tuple(_aged(part, years) if part.has_axes("age") else part for part in table.parts)
     return table.parts
+
+
+def _aged(part: Part, years: int) -> Part:
+    return replace(part, cells={(age + years,): rate for (age,), rate in part.cells.items()})
 
 
 def only_part(parts: tuple[Part, ...]) -> Part:

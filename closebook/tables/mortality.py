@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,6 +30,7 @@ LAYOUT = Layout(
     has_ultimate=True,
 )
 _AM92 = 2360
+_LOWEST_LAST_AGE = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def from_years(rates: Sequence[float]) -> MortalityTable:
 
 
 def from_xtbml(table: XtbmlTable, ultimate_only: bool = False) -> MortalityTable:
-    parts = content.parts_for(table, "mortality", {*content.LIFE_MORTALITY, content.ACCIDENTAL_DEATH})
+    parts = content.parts_for(table, "mortality", content.LIFE_MORTALITY)
     if any(not (part.has_axes("age") or part.has_axes("age", "duration")) for part in parts):
         axes = sorted({axis for part in parts for axis in part.axes})
         raise InputError(f"Its rates go by {' and '.join(axes)}, not by age, or age and policy year.")
@@ -70,8 +72,14 @@ def from_xtbml(table: XtbmlTable, ultimate_only: bool = False) -> MortalityTable
     if not last.has_axes("age") or _is_one_year_select(last):
         raise InputError("It has select rates, but no ultimate rates to follow them.")
     ultimate = content.cells_of(last, age="age")
+    if (last_age := last.along("age")[-1]) < _LOWEST_LAST_AGE:
+        raise InputError(
+            f"It stops at age {last_age}, after which death would be certain. Name a full table."
+        )
     if ultimate_only:
         return _table([], ultimate)
+    if any(b - a > 1 for part in select_parts for a, b in pairwise(part.along("age"))):
+        raise InputError('Its select rates skip issue ages. For its ultimate rates, add ":ultimate".')
     return _table([cell for part in select_parts for cell in _select_cells(table, part)], ultimate)
 
 
@@ -83,9 +91,9 @@ def _select_cells(table: XtbmlTable, part: Part) -> list[Cell]:
     if _is_one_year_select(part):
         return [_select(age, 1, Cell({}, rate)) for (age,), rate in part.cells.items()]
     cells = content.cells_of(part, age="age", duration="duration")
-    first_year = 1 if part.along("duration")[0] == 0 else 0
+    counts_from_zero = part.along("duration")[0] == 0
     by_attained_age = table.soa_id == _AM92 or re.search(r"\[x ?- ?t\]", part.description)
-    years = [cell["duration"] + first_year for cell in cells]
+    years = [cell["duration"] + counts_from_zero for cell in cells]
     select = [
         _select(cell["age"] - (year - 1 if by_attained_age else 0), year, cell)
         for cell, year in zip(cells, years, strict=True)

@@ -73,7 +73,16 @@ def by_age_from_xtbml(table: XtbmlTable, limits: Limits, ultimate_only: bool) ->
         if not ultimate_only:
             raise InputError('It is a select table. For its ultimate rates, add ":ultimate" to its name.')
         parts = parts[-1:]
-    return by_age_from_cells(content.cells_of(content.only_part(parts), age="age"), limits)
+    cells = content.cells_of(content.only_part(parts), age="age")
+    if content.content_of(table)[0] == content.CLAIM_INCIDENCE and table.soa_id:
+        cells = _at_each_age(cells)
+    return by_age_from_cells(cells, limits)
+
+
+def _at_each_age(cells: list[Cell]) -> list[Cell]:
+    """Linear between central ages, as for termination rates."""
+    ages, rates = zip(*sorted((cell["age"], cell.value) for cell in cells), strict=True)
+    return [Cell({"age": age}, float(np.interp(age, ages, rates))) for age in range(ages[0], ages[-1] + 1)]
 
 
 def by_year_from_years(values: Sequence[float]) -> Vector:
