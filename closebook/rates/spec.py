@@ -196,7 +196,7 @@ class Rates(Generic[Table]):
             sequel = read_xtbml(loader.read_bytes(sequel_name)) if sequel_name else None
             understood = _understand_xtbml(cls, table, sequel, part, ultimate_only)
         except InputError as error:
-            raise InputError(f"{title}: {error}") from None
+            raise InputError(f"{title}: {error}") from error
         return [_Branch((), understood, f"{name} then {sequel_name}" if sequel_name else name)]
 
     # Being a value, and a pydantic field.

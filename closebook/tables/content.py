@@ -32,6 +32,7 @@ _TRUE_CONTENT = {
 _MISLEADING = {
     **dict.fromkeys(range(1440, 1444), "It shows an improvement as a negative rate."),
     **dict.fromkeys((2963, 2964), "It holds the trend of an exponential formula, not annual rates."),
+    **dict.fromkeys((2530, 2531), "It holds monthly rates per 1,000, not annual rates."),
     **dict.fromkeys((2807, 2810), "It holds the shares of lives still disabled, not termination rates."),
 }
 # Their ultimate rates stand in the row of the issue age, 15 years below the attained age.
@@ -51,7 +52,7 @@ def parts_for(table: XtbmlTable, use: str, codes: Collection[str]) -> tuple[Part
     """The table's parts, if its content suits the use."""
     code, name = content_of(table)
     if code not in (*codes, *_UNSTATED):
-        raise InputError(f"Its content is {name or code}, not {use}. Find another with `closebook tables`.")
+        raise InputError(f"Its content is {name or code}, not {use}. Choose another table.")
     if reason := _MISLEADING.get(table.soa_id or 0):
         raise InputError(f"{reason} Write the rates that you need in a CSV file.")
     for part in table.parts:

@@ -79,6 +79,7 @@ def test_a_curve_is_linear_and_flat_beyond_its_ends():
         (ByAge, "soa:2360", ":ultimate"),
         (ByAge, -1, "below 0"),
         (ProbabilityByAge, "soa:2595", "claim costs"),
+        (ProbabilityByAge, "soa:2530", "monthly rates per 1,000"),
         (ByYear, [{"year": 2, "rate": 1}], "from year 1"),
         (ProbabilityByYear, [0.1, 5], "5 at year 2 .* write 0.05"),
         (ProbabilityByYear, "soa:1505", "2 parts"),
