@@ -8,7 +8,16 @@ from data_contracts.columns import Kind, column
 from data_contracts.contract import Extract
 from data_contracts.date_rules import in_order, left_for_later
 
-ARRANGEMENTS = ("pooled", "prospective", "refund", "aso")
+ACCOUNTED = ("refund", "retrospective", "minimum_premium", "no_risk")
+"""The arrangements that have an experience account."""
+ARRANGEMENTS = ("pooled", "prospective", *ACCOUNTED, "hold_harmless", "aso")
+_SPELLINGS = {
+    "fully pooled": "pooled",
+    "prospectively rated": "prospective",
+    "refund accounting": "refund",
+    "retrospective premium": "retrospective",
+    "administrative services only": "aso",
+}
 
 
 class Coverages(pa.DataFrameModel):
@@ -16,7 +25,7 @@ class Coverages(pa.DataFrameModel):
 
     group_id: str = column(Kind.ID, "The group policy")
     benefit: str = column(Kind.NAME, "The company's name for the benefit; ltd is long-term disability")
-    arrangement: str = column(Kind.CODE, "The financial arrangement", codes=ARRANGEMENTS)
+    arrangement: str = column(Kind.CODE, "The financial arrangement", codes=ARRANGEMENTS, aliases=_SPELLINGS)
     annual_premium: float = column(
         Kind.MONEY, "Premium in force at the valuation date", "currency a year", low=0
     )
@@ -25,6 +34,34 @@ class Coverages(pa.DataFrameModel):
         Kind.DATE, "The last day of cover, if it has ended or will", optional=True
     )
     face_amount: float = column(Kind.MONEY, "Sums insured in force", optional=True, low=0)
+    documented: bool = column(Kind.FLAG, "Whether a signed financial agreement is on file", optional=True)
+    administrator: str = column(
+        Kind.ID, "The third party that administers the coverage; blank if none does", optional=True
+    )
+    self_administered: bool = column(
+        Kind.FLAG, "Whether the policyholder keeps the members' records", optional=True, default=False
+    )
+    grace_days: int = column(
+        Kind.INTEGER, "How long a premium may be overdue", "days", optional=True, low=0, high=366
+    )
+    hold_harmless: bool = column(
+        Kind.FLAG, "Adds a hold harmless agreement to another arrangement", optional=True, default=False
+    )
+    collection_rate: float = column(
+        Kind.RATE,
+        "The share of what the policyholder owes by contract that will be collected; "
+        "replaces refunds.collection_rate",
+        optional=True,
+        low=0,
+        high=1,
+    )
+    margin_rate: float = column(
+        Kind.RATE,
+        "The margin in future premiums, as a share of them; replaces future_margins.margin_rate",
+        optional=True,
+        low=-1,
+        high=1,
+    )
 
 
 class Premiums(pa.DataFrameModel):
