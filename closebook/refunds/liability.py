@@ -63,14 +63,18 @@ def deficit_breakdown(liabilities: pl.DataFrame, refunds: RefundAssumptions) -> 
     nothing = pl.lit(0.0)
 
     def part(security: str, deficit: str, likelihood: float, **amounts: pl.Expr) -> pl.DataFrame:
-        columns = dict.fromkeys(("provision", "liability_difference", "funded_difference", "err"), nothing)
+        columns = dict.fromkeys(
+            ("margin", "provision", "liability_difference", "funded_difference", "err"), nothing
+        )
         return liabilities.filter(pl.col("deficit") > 0).select(
             "group_id",
             security=pl.lit(security),
             deficit=deficit,
             likelihood=pl.lit(float(likelihood)),
             expected_recovery=pl.col(deficit) * likelihood,
-            **(columns | {"recoverable_deficit": nothing} | amounts),
+            **(
+                columns | {"recoverable_deficit": nothing, "refund_share": pl.lit(None, pl.Float64)} | amounts
+            ),
         )
 
     return pl.concat(
@@ -82,12 +86,14 @@ def deficit_breakdown(liabilities: pl.DataFrame, refunds: RefundAssumptions) -> 
                 1,
                 liability_difference=pl.col("excess"),
                 funded_difference=pl.col("excess") - pl.col("by_excess"),
+                refund_share=pl.lit(float(refunds.refund_share_in_deficit)),
                 err=pl.col("future_refunds"),
             ),
             part(
                 "unsecured",
                 "unsecured",
                 refunds.deficit_recovery,
+                margin=pl.lit(float(refunds.deficit_recovery_margin)),
                 provision=pl.col("expected_recovery") - pl.col("recoverable_deficit"),
                 recoverable_deficit=pl.col("recoverable_deficit"),
             ),

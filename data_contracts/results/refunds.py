@@ -52,9 +52,11 @@ class DeficitRecovery(_Group):
     deficit: Decimal = money("This part of the deficit")
     likelihood: float = column(Kind.RATE, "The likelihood of its recovery")
     expected_recovery: Decimal = money("The deficit times that likelihood")
+    margin: float = column(Kind.RATE, "The margin for adverse deviations on that")
     provision: Decimal = money("Held back by the margin for adverse deviations and by any cap")
     liability_difference: Decimal = money("The policyholder liability's excess over the statement one")
     funded_difference: Decimal = money("What is left of that excess after the deficit")
+    refund_share: float = column(Kind.RATE, "How much of that is refunded", optional=True)
     err: Decimal = money("This part's share of the ERR liability")
     recoverable_deficit: Decimal = money("The asset")
 
