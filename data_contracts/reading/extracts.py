@@ -1,15 +1,18 @@
-"""Reads an extract's files into its contract."""
+"""Reads an extract's files into its contract, and lists everything that is wrong with them at once."""
 
+import filecmp
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
+from pandera.errors import SchemaError, SchemaErrors
 
-from data_contracts.columns import Column, Kind
 from data_contracts.contract import Extract
-from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, gather
-from data_contracts.reading.files import InputFile, read_cells
+from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule, finding, gather
+from data_contracts.reading.extract_file import bad_flag, read_file
+from data_contracts.reading.files import InputFile, RefusalError
+from data_contracts.reading.options import extract_options
 from data_contracts.reading.settings import ReadingSettings
 
 READING_CHECKS = {
@@ -24,44 +27,117 @@ READING_CHECKS = {
     "unknown_code": "Codes are among those that their column allows",
     "duplicate_id": "No record appears twice",
     "impossible_date": "Dates exist, have a plausible year and come in a possible order",
+    "totals_row": "A file's totals row agrees with the rows above it",
     "after_valuation_date": "Transactions are dated no later than the valuation date",
 }
+_INFERENCES = pl.Schema(dict.fromkeys(["extract", "file", "column", "note"], pl.String()))
+_COLUMN_NAMES = pl.Schema(dict.fromkeys(["file", "column", "header"], pl.String()))
 
 
 @dataclass(frozen=True)
 class Reading:
     rows: pl.DataFrame
+    """The contract's columns, SOURCE_FILE and SOURCE_ROW, in the order of the files. Bad cells are null."""
     findings: pl.DataFrame
     inferences: pl.DataFrame
+    """What was inferred, skipped or filled in: extract, file, column (the user's header, if any) and note."""
     column_names: pl.DataFrame
+    """The user's header for each column that a file has: file, column and header."""
     rows_read: int
-
-
-def _typed(name: str, declared: Column) -> pl.Expr:
-    text = pl.col(name).cast(pl.String)
-    if declared.kind in (Kind.DATE, Kind.MONTH):
-        return text.str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
-    if declared.kind in (Kind.MONEY, Kind.RATE, Kind.NUMBER, Kind.INTEGER):
-        return text.cast(pl.Float64, strict=False)
-    return text.str.to_lowercase().is_in(["true", "yes", "y", "1"]) if declared.kind == Kind.FLAG else text
+    """Records, good or bad. Titles, blank rows and totals are not records."""
 
 
 def read_extract(
     extract: Extract, files: Sequence[InputFile], settings: ReadingSettings, valuation_date: date
 ) -> Reading:
-    schema = pl.Schema(
-        {**extract.dtypes, SOURCE_FILE: pl.Enum([f.name for f in files]), SOURCE_ROW: pl.Int64()}
-    )
-    parts = [schema.to_frame()]
+    """Never raises for bad input: whatever is wrong is in the findings."""
+    names = pl.Enum(list(dict.fromkeys(file.name for file in files)))
+    schema = pl.Schema({**extract.dtypes, SOURCE_FILE: names, SOURCE_ROW: pl.Int64()})
+    parts, found, notes, headers = [], [], [], []
+    seen: list[InputFile] = []
     for file in files:
-        cells = read_cells(file).with_columns(pl.lit(file.name).alias(SOURCE_FILE))
-        cells = cells.with_columns(pl.lit(None).alias(n) for n in extract.columns if n not in cells.columns)
-        cells = cells.with_columns(_typed(n, declared) for n, declared in extract.columns.items())
-        parts.append(cells.select(pl.col(n).cast(dtype) for n, dtype in schema.items()))
-    rows = pl.concat(parts).with_columns(
-        pl.col(n).fill_null(c.default) for n, c in extract.columns.items() if c.default is not None
-    )
-    found = [r.findings(rows, extract.name, extract.record_key) for r in extract.rules(valuation_date)]
-    inferences = pl.Schema(dict.fromkeys(["extract", "file", "column", "note"], pl.String())).to_frame()
-    column_names = pl.Schema(dict.fromkeys(["file", "column", "header"], pl.String())).to_frame()
+        try:
+            if twin := next((other for other in seen if _same_bytes(file, other)), None):
+                message = f"This file is a copy of {twin.name}, so its rows would count twice. Remove one."
+                raise RefusalError(message, check="duplicate_id")
+            reading = read_file(
+                extract, file, extract_options(extract.name, file.name, settings), valuation_date
+            )
+        except RefusalError as refusal:
+            found.append(
+                finding(refusal.check, str(refusal), extract=extract.name, file=file.name, row=refusal.row)
+            )
+            continue
+        if reading.rows.height:
+            seen.append(file)
+            parts.append(reading.rows.with_columns(pl.lit(file.name, names).alias(SOURCE_FILE)))
+        found += reading.findings
+        notes += [(extract.name, file.name, header, note) for header, note in reading.notes]
+        headers += [(file.name, column, header) for column, header in reading.headers.items()]
+    flagged = pl.concat(parts or [schema.to_frame()], how="diagonal")
+    rows = flagged.select(schema.names())
+    column_names = pl.DataFrame(headers, schema=_COLUMN_NAMES, orient="row")
+    by_rule = [_duplicates(extract, flagged)]
+    by_rule += [
+        _unless_bad(rule, flagged).findings(flagged, extract.name, extract.record_key)
+        for rule in extract.rules(valuation_date)
+    ]
+    found += [_by_header(findings, column_names) for findings in by_rule if findings.height]
+    if not any((findings["severity"] == "error").any() for findings in found):
+        found += _against_the_model(extract, rows)
+    inferences = pl.DataFrame(notes, schema=_INFERENCES, orient="row")
     return Reading(rows, gather(found), inferences, column_names, rows.height)
+
+
+def _same_bytes(one: InputFile, other: InputFile) -> bool:
+    try:
+        return filecmp.cmp(one.path, other.path, shallow=False)
+    except OSError:
+        return False
+
+
+def _any_bad(columns: Sequence[str], rows: pl.DataFrame) -> pl.Expr:
+    flags = [pl.col(bad_flag(name)).fill_null(False) for name in columns if bad_flag(name) in rows.columns]
+    return pl.any_horizontal(flags) if flags else pl.lit(False)
+
+
+def _unless_bad(rule: Rule, rows: pl.DataFrame) -> Rule:
+    """A rule says nothing of a row in which a cell that it looks at already has a finding."""
+    return replace(rule, fails=rule.fails & ~_any_bad(rule.fails.meta.root_names(), rows))
+
+
+def _duplicates(extract: Extract, rows: pl.DataFrame) -> pl.DataFrame:
+    """Each later row with a key, pointing at the first."""
+    key = list(extract.key)
+    if not extract.unique or not key or rows.select(key).n_unique() == rows.height:
+        return gather([])
+    needed = (
+        pl.col(n).is_not_null() for n in key if not (extract.columns[n].optional or extract.columns[n].blank)
+    )
+    keyed = rows.filter(~_any_bad(key, rows), *needed).select(*key, SOURCE_FILE, SOURCE_ROW)
+    keyed = keyed.with_columns(
+        first_file=pl.first(SOURCE_FILE).over(key), first_row=pl.first(SOURCE_ROW).over(key)
+    )
+    elsewhere = pl.col("first_file") != pl.col(SOURCE_FILE)
+    where = pl.when(elsewhere).then(" of " + pl.col("first_file").cast(pl.String)).otherwise(pl.lit(""))
+    message = pl.format(
+        f"Row {{}}{{}} has the same {' and '.join(key)}. Remove one, or correct it.", "first_row", where
+    )
+    rule = Rule("duplicate_id", key[0], elsewhere | (pl.col("first_row") != pl.col(SOURCE_ROW)), message)
+    return rule.findings(keyed, extract.name, extract.record_key)
+
+
+def _by_header(findings: pl.DataFrame, column_names: pl.DataFrame) -> pl.DataFrame:
+    named = findings.join(column_names, on=["file", "column"], how="left", maintain_order="left")
+    return named.with_columns(column=pl.coalesce("header", "column")).drop("header")
+
+
+def _against_the_model(extract: Extract, rows: pl.DataFrame) -> list[pl.DataFrame]:
+    """pandera has the last word on rows in which nothing else was found."""
+    try:
+        extract.schema.validate(rows.drop(SOURCE_FILE, SOURCE_ROW))
+    except (SchemaError, SchemaErrors) as error:
+        column, check = getattr(error.schema, "name", None), getattr(error, "check", None)
+        message = f"The rows break the contract of {extract.name}: {getattr(check, 'name', check)}."
+        return [finding("wrong_type", message, extract=extract.name, column=column)]
+    return []

@@ -1,12 +1,33 @@
-"""A user's file."""
+"""A user's file, the table found in it, and the ways in which it can be refused."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
+from closebook.errors import InputError
 from data_contracts.findings import SOURCE_ROW
-from data_contracts.reading.names import normalise_name
+from data_contracts.reading.names import column_letters, quoted
+from data_contracts.reading.options import Options
+
+OTHER = "other"
+"""The first filled cell among a row's columns that were not asked for."""
+UNNAMED = "unnamed"
+"""Whether a row has a value under no header."""
+OVERFLOW = "overflow"
+"""Whether a row has more cells than the header, so that its values may have shifted."""
+_LONGEST = "longest"
+_SWALLOWS = "swallows"
+
+OVERFLOW_MESSAGE = (
+    "The row has more cells than the header, so its values may be under the wrong columns. "
+    'Put quotes round any value that holds the delimiter, such as "1,234.50".'
+)
+OPEN_QUOTE_MESSAGE = (
+    'A quote (") opens in this row and is not closed, so the rows below run into one cell. '
+    "Close the quote or remove it."
+)
 
 
 @dataclass(frozen=True)
@@ -14,16 +35,128 @@ class InputFile:
     name: str
     """What the user sees, such as 2026Q3/claim_payments.csv."""
     path: Path
-    """Where the bytes are. It needs no suffix."""
+    """Where the bytes are. It needs no suffix: the content tells the format."""
 
 
-def read_cells(file: InputFile) -> pl.DataFrame:
-    with file.path.open("rb") as stream:
-        start = stream.read(4)
-    if start == b"PAR1":
-        cells = pl.read_parquet(file.path, glob=False).cast(pl.String)
-    elif start.startswith(b"PK"):
-        cells = pl.read_excel(file.path.read_bytes()).cast(pl.String)
-    else:
-        cells = pl.read_csv(file.path, infer_schema=False, glob=False)
-    return cells.rename(normalise_name).with_columns(pl.int_range(2, pl.len() + 2).alias(SOURCE_ROW))
+class RefusalError(Exception):
+    """A file cannot be read. It becomes a finding for an extract, and an `InputError` for any other file."""
+
+    def __init__(
+        self, message: str, row: int | None = None, column: str | None = None, check: str = "unreadable_file"
+    ) -> None:
+        super().__init__(message)
+        self.row, self.column, self.check = row, column, check
+
+    def about(self, file: InputFile) -> InputError:
+        row = f", row {self.row}" if self.row else ""
+        column = f", column {quoted(self.column)}" if self.column else ""
+        return InputError(f"{file.name}{row}{column}: {self}")
+
+
+def cell_column(position: int) -> str:
+    return f"cell_{position}"
+
+
+def own_categories() -> pl.Categorical:
+    """Codes that count from zero, and are freed with their column."""
+    return pl.Categorical(pl.Categories.random())
+
+
+@dataclass
+class Table:
+    """An opened file whose header has been found."""
+
+    header: list[str]
+    header_row: int | None
+    scans: Callable[[], Iterator[pl.LazyFrame]]
+    """Ways to get the cells, SOURCE_ROW and OVERFLOW: the quickest first, the most forgiving last."""
+    options: Options
+    notes: list[str] = field(default_factory=list)
+    delimiter: str | None = None
+    """None for a workbook or Parquet, whose numbers are stored as numbers."""
+    numbers_as_text: Sequence[str] = ()
+    """The text cells of a workbook that look like 1.234."""
+    plain: bool = False
+    """No cell needs trimming or unwrapping."""
+    quotes: bool = False
+    workbook: bool = False
+    days_from_1904: bool = False
+
+    def title_of(self, position: int) -> str:
+        return self.header[position] or f"column {column_letters(position)}"
+
+    def load(self, wanted: Mapping[int, bool]) -> pl.DataFrame:
+        """The columns at these positions. True marks one with few distinct values, to be held as codes."""
+        failure: Exception | None = None
+        for scan in self.scans():
+            try:
+                cells = scan.select(self._selection(scan.collect_schema(), wanted)).collect(
+                    engine="streaming"
+                )
+            except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+                failure = Exception(error)
+                continue
+            self._keep_to_limits(cells)
+            return cells.drop(_LONGEST, _SWALLOWS)
+        raise RefusalError("The file is damaged or cut short. Export it again.") from failure
+
+    def _selection(self, schema: pl.Schema, wanted: Mapping[int, bool]) -> list[pl.Expr]:
+        cells = [pl.col(cell_column(position)) for position in range(len(self.header))]
+        texts = [cell for position, cell in enumerate(cells) if schema[cell_column(position)] == pl.String]
+        others = [cell.cast(pl.String) for position, cell in enumerate(cells) if position not in wanted]
+        unnamed = [
+            cell.cast(pl.String).str.strip_chars() != ""
+            for cell, header in zip(cells, self.header, strict=True)
+            if not header
+        ]
+        lengths = [text.str.len_bytes() if self.plain else text.str.len_chars() for text in texts]
+        swallows = []
+        if self.quotes and self.delimiter:
+            # A cell that holds a line break and a whole row's delimiters is a run of rows, not prose.
+            tight = pl.escape_regex(self.delimiter) + "[^ ]"
+            least = max(len(self.header) - 2, 1)
+            for text in texts:
+                broken = pl.when(text.str.contains("\n", literal=True)).then(text)
+                swallows.append(broken.str.count_matches(tight) >= least)
+        return [
+            *(
+                cells[position].cast(own_categories())
+                if compact and schema[cell_column(position)] == pl.String
+                else cells[position]
+                for position, compact in wanted.items()
+            ),
+            pl.col(SOURCE_ROW).cast(pl.Int64),
+            pl.col(OVERFLOW),
+            (pl.coalesce(others) if others else pl.lit(None)).alias(OTHER),
+            _any(unnamed).alias(UNNAMED),
+            _any([length > self.options.limits.max_cell_length for length in lengths]).alias(_LONGEST),
+            _any(swallows).alias(_SWALLOWS),
+        ]
+
+    def _keep_to_limits(self, cells: pl.DataFrame) -> None:
+        too_long = self.options.past_limit("max_cell_length", "A cell has too many characters")
+        for flag, message in ((_SWALLOWS, OPEN_QUOTE_MESSAGE), (_LONGEST, too_long)):
+            if cells[flag].any():
+                raise RefusalError(message, cells[SOURCE_ROW].filter(cells[flag])[0])
+        keep_to_size(cells.height, len(self.header), self.options)
+
+
+def _any(flags: Sequence[pl.Expr]) -> pl.Expr:
+    return pl.any_horizontal(flags).fill_null(False) if flags else pl.lit(False)
+
+
+def keep_to_size(rows: int, columns: int, options: Options) -> None:
+    if columns > options.limits.max_columns:
+        raise RefusalError(options.past_limit("max_columns", f"The file has {columns:,} columns or more"))
+    if rows > options.limits.max_rows:
+        raise RefusalError(options.past_limit("max_rows", f"The file has {rows:,} rows"))
+
+
+def keep_to_bytes(unpacked: int, packed: int, options: Options) -> None:
+    limits = options.limits
+    if unpacked > limits.max_megabytes * 1e6:
+        what = f"The file holds {unpacked / 1e6:,.1f} megabytes or more"
+        raise RefusalError(options.past_limit("max_megabytes", what))
+    if unpacked > max(100e6, packed * limits.max_expansion):
+        what = f"The compressed file expands to {unpacked // packed:,} times its size or more"
+        raise RefusalError(options.past_limit("max_expansion", what))

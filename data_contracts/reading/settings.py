@@ -1,21 +1,106 @@
 """The sections of basis.toml that say how to read the company's files."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from closebook.assumptions import Assumptions
+from closebook.errors import suggest
+from data_contracts.columns import Kind
+from data_contracts.contract import Extract
+from data_contracts.extracts import all_extracts
+from data_contracts.reading.names import letters_of, normalise_name
 
 
-class BookReading(Assumptions):
-    """How every file of the book is read."""
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name} is no known encoding. Examples: cp1252, cp1251, gbk, cp932.") from None
+    return name
+
+
+def _names_a_file(pattern: str) -> str:
+    if not pattern.strip("./\\ "):
+        raise ValueError('A pattern names a file, such as "claims_*.csv".')
+    return pattern
+
+
+_AS_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+_Texts = Annotated[tuple[str, ...], _AS_LIST]
+_Pattern = Annotated[str, AfterValidator(_names_a_file)]
+_Patterns = Annotated[tuple[_Pattern, ...], _AS_LIST]
+_Value = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int) else value)]
+
+
+class Spelling(Assumptions):
+    """How values are written. Needed only where a file does not show it."""
 
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year in a date such as 03/04/2026."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, which settles a number such as 1.234."""
-    encoding: str | None = None
-    """The encoding of a text file that is neither Unicode nor Windows-1252."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of text files that are not Unicode, such as cp1251."""
+    two_digit_years_from: int | None = Field(default=None, ge=1901, le=2050)
+    """The first of the hundred years that two digits stand for: with 1930, 29 is 2029 and 30 is 1930."""
+    blanks: _Texts | None = None
+    """Texts that stand for a blank cell, such as "n/a" or "9999-12-31". NULL always does."""
+
+
+class FileLayout(Spelling):
+    """Where a file's table is. Needed only where the file does not show it."""
+
+    sheet: str | None = None
+    """The sheet to read in a workbook."""
+    header_row: int | None = Field(default=None, ge=1, le=200)
+    """The row that holds the column names."""
+    delimiter: Literal[",", ";", "\t", "|", "~", "^", ":"] | None = None
+    """What separates the cells of a text file."""
+
+
+class BookReading(Spelling):
+    """How every file of the book is read."""
+
+    ignore: _Patterns = ()
+    """Patterns of files in the close's folder that are not extracts, such as "workings_*.xlsx"."""
+    tables: dict[_Pattern, FileLayout] = Field(default_factory=dict)
+    """Settings for the company's rate tables and curves, by file name or pattern."""
+    max_megabytes: int = Field(default=8_000, ge=1)
+    """The largest file, once unpacked."""
+    max_expansion: int = Field(default=200, ge=1)
+    """How many times its own size a compressed file may grow to, once past 100 megabytes."""
+    max_rows: int = Field(default=200_000_000, ge=1, le=4_000_000_000)
+    """The most rows in one file."""
+    max_columns: int = Field(default=2_000, ge=1)
+    """The most columns in one file."""
+    max_cell_length: int = Field(default=32_767, ge=1, le=130_000)
+    """The most characters in one cell."""
+
+
+class SourceSettings(FileLayout):
+    """How a company's own export becomes an extract."""
+
+    files: _Patterns = ()
+    """Names or patterns of the files, such as "claims_*.csv". Case does not matter."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """The file's header for each of our columns, such as claim_id = "Claim No"."""
+    codes: dict[str, dict[str, _Value]] = Field(default_factory=dict)
+    """For each column, what the file's values stand for, such as status = { A = "open" }."""
+    constants: dict[str, _Value] = Field(default_factory=dict)
+    """The value on every row of a column that the file lacks, such as benefit = "dental"."""
+    percent_columns: _Texts = ()
+    """Rate columns in which 3 means 3%."""
+    ignore_columns: _Texts = ()
+    """Headers that are known to be of no use, and need no warning. "*" stands for any other."""
+
+
+class ExtractSettings(SourceSettings):
+    """How one extract is read."""
+
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    """Settings for each administrator's files, by a name of your choice. They override those above."""
 
 
 class ReadingSettings(Assumptions):
@@ -23,3 +108,52 @@ class ReadingSettings(Assumptions):
 
     reading: BookReading = Field(default_factory=BookReading)
     """How every file of the book is read."""
+    extracts: dict[str, ExtractSettings] = Field(default_factory=dict)
+    """The company's own file names, headers and codes, by extract."""
+
+    @field_validator("extracts")
+    @classmethod
+    def _meet_the_contracts(cls, extracts: dict[str, ExtractSettings]) -> dict[str, ExtractSettings]:
+        known = all_extracts()
+        problems: list[str] = []
+        for name, settings in extracts.items():
+            if name not in known:
+                problems.append(f"{name} is no known extract. {suggest(name, known)}")
+                continue
+            problems += _problems(known[name], settings, name)
+            for label, source in settings.sources.items():
+                problems += _problems(known[name], source, f"{name}.sources.{label}")
+                if not source.files:
+                    problems.append(f'{name}.sources.{label} needs files, such as files = "{label}_*.csv".')
+        if problems:
+            raise ValueError(" ".join(problems))
+        return extracts
+
+
+def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[str]:
+    for key in ("columns", "codes", "constants", "percent_columns"):
+        for name in getattr(source, key):
+            if name not in extract.columns:
+                remedy = suggest(name, extract.columns)
+                if key == "columns" and (ours := source.columns[name]) in extract.columns:
+                    remedy = f'Our name comes first: {ours} = "{name}".'
+                yield f"{place}.{key}: {name} is no column of {extract.name}. {remedy}"
+            elif key == "percent_columns" and extract.columns[name].kind != Kind.RATE:
+                yield f"{place}.{key}: {name} is not a rate."
+    for name in sorted(source.columns.keys() & source.constants.keys()):
+        yield f"{place}: {name} is under both columns and constants. Keep one."
+    for name, codes in source.codes.items():
+        if len({(normalise_name(k) or k, v) for k, v in codes.items()}) > len(
+            {normalise_name(k) or k for k in codes}
+        ):
+            yield f"{place}.codes.{name}: two codes differ only in case or spacing, and so are one."
+        declared = extract.columns.get(name)
+        if declared is None or declared.kind != Kind.CODE:
+            continue
+        allowed = {"", *map(letters_of, [*declared.codes, *declared.aliases])}
+        for theirs, ours in codes.items():
+            if letters_of(ours) not in allowed:
+                remedy = suggest(ours, declared.codes)
+                if letters_of(theirs) in allowed:
+                    remedy = f'Your code comes first: "{ours}" = "{theirs}".'
+                yield f"{place}.codes.{name}: {ours} is no code of {name}. {remedy}"

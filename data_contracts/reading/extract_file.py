@@ -1,0 +1,246 @@
+"""Reads one file of an extract: typed rows, and a finding for each bad cell."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import polars as pl
+
+from data_contracts.columns import Kind
+from data_contracts.contract import Extract
+from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule, finding
+from data_contracts.reading.cells import Parsed, shown
+from data_contracts.reading.dates import DateColumn, parse_dates
+from data_contracts.reading.files import OVERFLOW, OVERFLOW_MESSAGE, UNNAMED, InputFile, Table, cell_column
+from data_contracts.reading.matching import header_score, match_columns
+from data_contracts.reading.names import counted
+from data_contracts.reading.numbers import NumberColumn, parse_numbers
+from data_contracts.reading.opening import open_table
+from data_contracts.reading.options import Options
+from data_contracts.reading.other_rows import DATE_KINDS, NUMERIC_KINDS, TOTAL_LABEL, find_other_rows
+from data_contracts.reading.words import parse_words
+
+_FEW_VALUES = (Kind.NAME, Kind.CODE, Kind.FLAG, *DATE_KINDS)
+_BLANK_MESSAGE = "The cell is blank, and this column needs a value in every row. Fill it in."
+_LIKE_A_DATE = r"[0-9]{1,4}[-/. ](?:[0-9]{1,2}|\p{L}{3,9})[-/. ][0-9]{2,4}"
+
+
+@dataclass
+class FileReading:
+    rows: pl.DataFrame
+    """The contract's columns, SOURCE_ROW, and a `bad_flag` for each column that has a bad cell."""
+    headers: dict[str, str]
+    findings: list[pl.DataFrame] = field(default_factory=list)
+    notes: list[tuple[str | None, str]] = field(default_factory=list)
+    """Each with the header that it is about, if any."""
+
+
+def bad_flag(column: str) -> str:
+    """The working column that is true where a null stands for a bad cell, not for a blank."""
+    return f"bad {column}"
+
+
+def read_file(extract: Extract, file: InputFile, options: Options, valuation_date: date) -> FileReading:
+    """Raises `RefusalError` if the file as a whole cannot be read."""
+    with open_table(file, options, header_score(extract, options)) as table:
+        match = match_columns(extract, table, file.name)
+        positions = match.positions
+        if not positions:
+            return FileReading(pl.DataFrame(), {}, match.findings)
+        cells = table.load({p: extract.columns[name].kind in _FEW_VALUES for name, p in positions.items()})
+    parsed = _parse(extract, {n: cells[cell_column(p)] for n, p in positions.items()}, table, valuation_date)
+    headers = {name: table.title_of(position) for name, position in positions.items()}
+    reading = FileReading(pl.DataFrame(), headers, match.findings, [(None, note) for note in table.notes])
+    reading.notes += [(headers[name], note) for name in positions for note in parsed[name].notes]
+    values = pl.DataFrame({name: parsed[name].values for name in positions})
+    flags = {
+        bad_flag(name): pl.repeat(False, cells.height, eager=True).scatter(column.problems["index"], True)
+        for name, column in parsed.items()
+        if column.problems.height
+    }
+    rows = values.with_columns(cells[SOURCE_ROW], cells[OVERFLOW], cells[UNNAMED], **flags)
+    rows = _without_other_rows(extract, file, rows, cells, positions, table, reading)
+    rows = _completed(extract, file, rows, match.refused, table, valuation_date, reading)
+    _judge_cells(extract, rows.with_columns(pl.lit(file.name).alias(SOURCE_FILE)), parsed, cells, reading)
+    if rows[UNNAMED].any() and "*" not in options.given.ignore_columns:
+        message = (
+            "This row has a value under no header, which is not read. Give the column a header, or clear it."
+        )
+        first = rows[SOURCE_ROW].filter(rows[UNNAMED])[0]
+        reading.findings.append(
+            finding("unused_column", message, "warning", extract=extract.name, file=file.name, row=first)
+        )
+    reading.rows = _with_defaults(extract, rows, reading).drop(OVERFLOW, UNNAMED)
+    return reading
+
+
+def _parse(
+    extract: Extract, cells: dict[str, pl.Series], table: Table, valuation_date: date
+) -> dict[str, Parsed]:
+    given = table.options.given
+    percent_signs = {
+        name
+        for name in cells
+        for n, header in enumerate(table.header)
+        if cell_column(n) == cells[name].name and "%" in header
+    }
+    numbers, dates, parsed = {}, {}, {}
+    for name, column in cells.items():
+        declared, codes = extract.columns[name], given.codes.get(name)
+        if declared.kind in NUMERIC_KINDS:
+            in_percent = name in given.percent_columns
+            doubt = (
+                declared.kind == Kind.RATE and name in percent_signs - given.columns.keys() and not in_percent
+            )
+            numbers[name] = NumberColumn(column, declared, codes, in_percent, doubt)
+        elif declared.kind in DATE_KINDS:
+            recent_to = None if "birth" in name else valuation_date.year
+            dates[name] = DateColumn(column, declared.kind == Kind.MONTH, recent_to, codes)
+        else:
+            parsed[name] = parse_words(column, declared, codes, table)
+    parsed |= parse_numbers(numbers, table) | parse_dates(dates, table)
+    return {name: replace(p, values=p.values.cast(extract.dtypes[name])) for name, p in parsed.items()}
+
+
+def _required(extract: Extract, names: list[str]) -> list[str]:
+    return [name for name in names if not (extract.columns[name].optional or extract.columns[name].blank)]
+
+
+def _without_other_rows(
+    extract: Extract,
+    file: InputFile,
+    rows: pl.DataFrame,
+    cells: pl.DataFrame,
+    positions: dict[str, int],
+    table: Table,
+    reading: FileReading,
+) -> pl.DataFrame:
+    required = _required(extract, list(positions)) or list(positions)
+    signs = [pl.col(name).is_null() for name in required]
+    signs += [pl.col(bad_flag(name)) for name in positions if bad_flag(name) in rows.columns]
+    words = [name for name in required if extract.columns[name].kind not in NUMERIC_KINDS]
+    if len(words) == 1 and rows.schema[words[0]] == pl.String:  # a totals row would pass as a record
+        signs.append(pl.col(words[0]).str.contains(TOTAL_LABEL))
+    suspects = rows.select(pl.any_horizontal(signs).arg_true()).to_series()
+    if suspects.is_empty():
+        return rows
+    other = find_other_rows(cells, rows, suspects, extract.columns, positions, table)
+    reading.notes += [(None, note) for note in other.notes]
+    reading.findings += [
+        finding(
+            "totals_row", message, "warning", extract=extract.name, file=file.name, row=row, column=header
+        )
+        for row, header, message in other.disagreements
+    ]
+    kept = rows.height - other.index.len()
+    if other.index.is_empty() or other.index.min() == kept:
+        return rows.head(kept)
+    return rows.filter(pl.repeat(True, rows.height, eager=True).scatter(other.index, False))
+
+
+def _completed(
+    extract: Extract,
+    file: InputFile,
+    rows: pl.DataFrame,
+    refused: list[str],
+    table: Table,
+    valuation_date: date,
+    reading: FileReading,
+) -> pl.DataFrame:
+    """Adds the columns that the file lacks: constants, or else nulls."""
+    for name in extract.columns:
+        if name in rows.columns:
+            continue
+        value, bad = None, name in refused
+        if not bad and (text := table.options.given.constants.get(name)) is not None:
+            as_typed = replace(table, delimiter=None, plain=False)
+            parsed = _parse(extract, {name: pl.Series([text])}, as_typed, valuation_date)[name]
+            value, bad = parsed.values[0], parsed.values[0] is None
+            reading.notes.append(
+                (name, "The file has no such column; every row has the constant in basis.toml.")
+            )
+            if bad:
+                check, why = (
+                    parsed.problems.select("check", "why").row(0)
+                    if parsed.problems.height
+                    else ("missing_value", "is blank.")
+                )
+                message = f"constants.{name} under [{table.options.section}] in basis.toml {why}"
+                reading.findings.append(
+                    finding(check, message, extract=extract.name, file=file.name, column=name)
+                )
+        rows = rows.with_columns(pl.lit(value, extract.dtypes[name]).alias(name))
+        if bad:
+            rows = rows.with_columns(pl.lit(True).alias(bad_flag(name)))
+    return rows
+
+
+def _judge_cells(
+    extract: Extract, rows: pl.DataFrame, parsed: dict[str, Parsed], cells: pl.DataFrame, reading: FileReading
+) -> None:
+    def judge(rule: Rule, among: pl.DataFrame) -> None:
+        reading.findings.append(rule.findings(among, extract.name, extract.record_key))
+
+    if rows[OVERFLOW].any():
+        judge(Rule("unreadable_file", None, pl.col(OVERFLOW), OVERFLOW_MESSAGE), rows)
+        rows = rows.filter(~pl.col(OVERFLOW))
+    for name in _required(extract, list(reading.headers)):
+        if rows[name].has_nulls():
+            blank = pl.col(name).is_null()
+            if bad_flag(name) in rows.columns:
+                blank &= ~pl.col(bad_flag(name))
+            judge(Rule("missing_value", reading.headers[name], blank, _BLANK_MESSAGE), rows)
+    for name, column in parsed.items():
+        if column.problems.is_empty():
+            continue
+        problem = column.problems.select(
+            cells[SOURCE_ROW].gather(column.problems["index"]), problem=pl.struct("text", "check", "why")
+        )
+        bad = rows.filter(bad_flag(name)).select(*extract.key, SOURCE_FILE, SOURCE_ROW)
+        bad = bad.join(problem, on=SOURCE_ROW, maintain_order="left")
+        text, check, why = (pl.col("problem").struct[part] for part in ("text", "check", "why"))
+        message = pl.concat_str(_as_shown(extract, name, text), why, separator=" ")
+        for kind in bad.select(check.unique().sort()).to_series():
+            if kind != "ambiguous_format":
+                judge(Rule(kind, reading.headers[name], check == kind, message), bad)
+                continue
+            # One setting settles them all, so one finding speaks for the column.
+            for _, alike in bad.filter(check == kind).group_by(why, maintain_order=True):
+                rest = (
+                    f" The same goes for {counted(alike.height - 1, 'more row')}." if alike.height > 1 else ""
+                )
+                judge(Rule(kind, reading.headers[name], check == kind, message + rest), alike.head(1))
+
+
+def _as_shown(extract: Extract, name: str, text: pl.Expr) -> pl.Expr:
+    """Personal values are left out, also where one has slipped into another column."""
+    declared = extract.columns[name]
+    if declared.personal:
+        return pl.lit("The value")
+    if declared.kind in DATE_KINDS or not any(column.personal for column in extract.columns.values()):
+        return shown(text)
+    return pl.when(text.str.contains(_LIKE_A_DATE)).then(pl.lit("A date")).otherwise(shown(text))
+
+
+def _with_defaults(extract: Extract, rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
+    """Blanks take their declared default. Bad cells are null, as is an overflowing row but for its key."""
+    if rows[OVERFLOW].any():
+        shifted = [name for name in extract.columns if name not in extract.key]
+        rows = rows.with_columns(pl.when(~pl.col(OVERFLOW)).then(name).alias(name) for name in shifted)
+        rows = rows.with_columns(
+            (pl.col(OVERFLOW) | (pl.col(flag) if flag in rows.columns else False)).alias(flag)
+            for flag in map(bad_flag, extract.columns)
+        )
+    for name, declared in extract.columns.items():
+        if declared.default is None:
+            continue
+        blank = rows[name].is_null()
+        if bad_flag(name) in rows.columns:
+            blank &= ~rows[bad_flag(name)]
+        if count := int(blank.sum()):
+            default = pl.lit(declared.default).cast(extract.dtypes[name])
+            rows = rows.with_columns(pl.when(blank).then(default).otherwise(name).alias(name))
+            note = f"Filled {counted(count, 'blank cell')} with the default, {declared.default}."
+            if name not in reading.headers:
+                note = f"The column is absent; {counted(count, 'row')} took the default, {declared.default}."
+            reading.notes.append((reading.headers.get(name, name), note))
+    return rows

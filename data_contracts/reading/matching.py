@@ -1,0 +1,126 @@
+"""Matches a file's headers to an extract's columns."""
+
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import partial
+
+import polars as pl
+
+from data_contracts.contract import Extract
+from data_contracts.findings import finding
+from data_contracts.reading.files import RefusalError, Table
+from data_contracts.reading.headers import HeaderScore, Row, filled, is_value
+from data_contracts.reading.names import column_letters, letters_of, normalise_name, quoted
+from data_contracts.reading.options import Options
+
+
+@dataclass
+class Match:
+    positions: dict[str, int] = field(default_factory=dict)
+    refused: list[str] = field(default_factory=list)
+    """Columns that have a finding for the file as a whole, and so none by row."""
+    findings: list[pl.DataFrame] = field(default_factory=list)
+
+
+def header_score(extract: Extract, options: Options) -> HeaderScore:
+    """How many of the required columns a row names."""
+    theirs = options.given.columns
+    required = [
+        {letters_of(name), letters_of(theirs.get(name, name))} - {""}
+        for name, declared in extract.columns.items()
+        if not declared.optional
+    ]
+
+    def score(row: Row) -> int:
+        names = {letters_of(cell) for cell in row if 0 < len(cell) < 200}
+        return sum(not names.isdisjoint(spellings) for spellings in required)
+
+    return score
+
+
+def _positions_of(name: str, header: Row) -> list[int]:
+    """Punctuation is overlooked, unless it is what tells two headers apart."""
+    exact = [n for n, cell in enumerate(header) if cell and normalise_name(cell) == normalise_name(name)]
+    return exact or [n for n, cell in enumerate(header) if letters_of(cell) == (letters_of(name) or None)]
+
+
+def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
+    given, header = table.options.given, table.header
+    section = f"[{table.options.section}] in basis.toml"
+    found = partial(finding, extract=extract.name, file=file_name, row=table.header_row)
+    # A file with none of the company's headers is in our own layout.
+    theirs = given.columns if any(_positions_of(name, header) for name in given.columns.values()) else {}
+    claimed = {n for name in theirs.values() for n in _positions_of(name, header)}
+    ignored = {n for name in given.ignore_columns for n in _positions_of(name, header)}
+    places = {
+        name: _positions_of(theirs[name], header)
+        if name in theirs
+        else [n for n in _positions_of(name, header) if n not in claimed | ignored]
+        for name in extract.columns
+    }
+    if not any(places.values()) and any(map(is_value, header)):
+        message = (
+            f"No header was found. Put a row on top that names the columns: {', '.join(extract.columns)}."
+        )
+        raise RefusalError(message, table.header_row, check="missing_column")
+    taken = {n for positions in places.values() for n in positions}
+    spare = {letters_of(cell): cell for n, cell in enumerate(header) if cell and n not in taken | ignored}
+    match = Match()
+    absent, explained = {}, set()
+    for name, positions in places.items():
+        wanted = theirs.get(name, name)
+        if len(positions) == 1:
+            match.positions[name] = positions[0]
+            if name in given.constants:
+                table.notes.append(f"The file has its own {name}, so the constant is not used.")
+        elif positions:
+            letters = " and ".join(map(column_letters, positions))
+            message = f"Columns {letters} are both headed {quoted(wanted)}. Rename or delete all but one."
+            match.refused.append(name)
+            match.findings.append(found("missing_column", message, column=header[positions[0]]))
+        elif name in theirs or not (extract.columns[name].optional or name in given.constants):
+            wanted = given.columns.get(name, name)
+            close = [spare[key] for key in _alike(letters_of(wanted), list(spare))]
+            explained.update(close)
+            match.refused.append(name)
+            message = _missing(name, wanted, close, list(spare.values()), section)
+            match.findings.append(found("missing_column", message, column=wanted))
+        elif name not in given.constants:
+            absent[letters_of(name)] = name
+    for cell in filled([cell for n, cell in enumerate(header) if n not in taken | ignored]):
+        if close := _alike(letters_of(cell), list(absent)):
+            name = absent[close[0]]
+            default = extract.columns[name].default
+            message = (
+                f"{quoted(cell)} is not read, but looks like {name}, which is absent and so is taken as "
+                f"{'blank' if default is None else default}. If they are the same, rename it, or set "
+                f"columns.{name} = {quoted(cell)} under {section}; if not, list it in ignore_columns there."
+            )
+        elif cell in explained or "*" in given.ignore_columns:
+            continue
+        else:
+            message = (
+                f"{quoted(cell)} is not read. If that is right, list it in ignore_columns under {section}."
+            )
+        match.findings.append(found("unused_column", message, "warning", column=cell))
+    return match
+
+
+def _alike(name: str, others: list[str]) -> list[str]:
+    """The likeliest other spelling, if there is one."""
+    within = [
+        other for other in others if min(len(name), len(other)) > 3 and (name in other or other in name)
+    ]
+    return get_close_matches(name, others, n=1, cutoff=0.75) or within[:1]
+
+
+def _missing(name: str, wanted: str, close: list[str], spare: list[str], section: str) -> str:
+    problem = f"The column {name} is missing."
+    if wanted != name:
+        problem = f"The column {quoted(wanted)}, which basis.toml names for {name}, is missing."
+    if close:
+        likely = quoted(close[0])
+        return f"{problem} Is it {likely}? Rename it, or set columns.{name} = {likely} under {section}."
+    remedy = f'{problem} Add it, or name its header with columns.{name} = "..." under {section}.'
+    unread = ", ".join(map(quoted, spare[:12])) + (", ..." if len(spare) > 12 else "")
+    return f"{remedy} Headers not read: {unread}." if spare else remedy

@@ -1,0 +1,150 @@
+"""Tells a file's format from its content, unpacks it, and opens its table."""
+
+import bz2
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from zipfile import BadZipFile, ZipFile
+
+import polars as pl
+
+from data_contracts.findings import SOURCE_ROW
+from data_contracts.reading.files import (
+    OVERFLOW,
+    InputFile,
+    RefusalError,
+    Table,
+    cell_column,
+    keep_to_bytes,
+    keep_to_size,
+)
+from data_contracts.reading.headers import HeaderScore
+from data_contracts.reading.options import Options
+from data_contracts.reading.text_files import open_text
+from data_contracts.reading.workbooks import open_workbook
+
+_SAVE_AS = "Save it as .xlsx or .csv."
+_COMPRESSED: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh91AY": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": f"This is an old .xls workbook, or one with a password. {_SAVE_AS[:-1]}, with none.",
+    b"%PDF": "This is a PDF document. Export the data as .xlsx or .csv.",
+    b"\x28\xb5\x2f\xfd": "This file is compressed with Zstandard. Unpack it, or use gzip.",
+    b"7z\xbc\xaf": "This is a 7-Zip archive. Unpack it, or use gzip.",
+}
+
+
+@contextmanager
+def open_table(file: InputFile, options: Options, score: HeaderScore) -> Iterator[Table]:
+    """The file's table, whose header is the row that scores best. Raises `RefusalError`."""
+    with TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True) as scratch:
+        try:
+            table = _open(file.path, Path(scratch), options, score)
+        except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+            message = (
+                f"The file cannot be opened: {error.strerror}. Check its name, and that it is not in use."
+            )
+            raise RefusalError(message) from error
+        except (OSError, EOFError, BadZipFile, zlib.error, lzma.LZMAError) as error:
+            cause = getattr(error, "strerror", None) or "it is damaged or cut short"
+            raise RefusalError(f"The file cannot be unpacked: {cause}. Export or copy it again.") from error
+        if options.given.sheet and not table.workbook:
+            table.notes.append("This is not a workbook, so the setting of a sheet does not apply.")
+        yield table
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(8)
+
+
+def _open(path: Path, scratch: Path, options: Options, score: HeaderScore) -> Table:
+    size = path.stat().st_size
+    keep_to_bytes(size, size, options)
+    notes = []
+    for mark, (name, opener) in _COMPRESSED.items():
+        if _start(path).startswith(mark):
+            with opener(path) as stream:
+                path = _unpack(stream, scratch / name, size, options)
+            notes.append(f"Unpacked from {name}.")
+    if _start(path).startswith(b"PK\x03\x04") and (inner := _only_member(path, scratch, size, options)):
+        path = inner
+        notes.append("Unpacked from zip.")
+    start = _start(path)
+    for mark, message in _UNREAD.items():
+        if start.startswith(mark):
+            raise RefusalError(message)
+    if start.startswith(b"PAR1"):
+        table = _open_parquet(path, options)
+    elif start.startswith(b"PK\x03\x04"):
+        table = open_workbook(path, size, options, score)
+    else:
+        table = open_text(path, scratch, options, score)
+    table.notes[:0] = notes
+    return table
+
+
+def _unpack(stream: Any, target: Path, packed: int, options: Options) -> Path:
+    with target.open("wb") as unpacked:
+        while chunk := stream.read(1 << 20):
+            unpacked.write(chunk)
+            keep_to_bytes(unpacked.tell(), packed, options)
+    return target
+
+
+def _only_member(path: Path, scratch: Path, packed: int, options: Options) -> Path | None:
+    """The one file in a zip archive; None for a workbook."""
+    with ZipFile(path) as archive:
+        names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            return None
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise RefusalError(f"This is an office document, but not an .xlsx workbook. {_SAVE_AS}")
+        members = [n for n in names if not n.endswith("/") and not n.startswith(("__MACOSX", "."))]
+        if len(members) != 1:
+            raise RefusalError(f"This zip archive holds {len(members)} files, not one. Unpack it.")
+        try:
+            with archive.open(members[0]) as stream:
+                return _unpack(stream, scratch / "member", packed, options)
+        except RuntimeError as error:
+            message = "This zip archive has a password, or an unusual compression. Unpack it."
+            raise RefusalError(message) from error
+
+
+def _open_parquet(path: Path, options: Options) -> Table:
+    try:
+        scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        schema = scan.collect_schema()
+        rows = scan.select(pl.len()).collect().item()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise RefusalError("The Parquet file is damaged or cut short. Export it again.") from error
+    keep_to_size(rows, len(schema), options)
+    cells = (
+        scan.select(
+            _simple(pl.nth(n), dtype).alias(cell_column(n)) for n, dtype in enumerate(schema.dtypes())
+        )
+        .with_row_index(SOURCE_ROW, offset=1)
+        .with_columns(pl.lit(False).alias(OVERFLOW))
+    )
+    return Table([name.strip() for name in schema], None, lambda: iter([cells]), options)
+
+
+def _simple(cell: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    """A Parquet column as text, a number or a date."""
+    if dtype == pl.Datetime:
+        return cell.dt.date()
+    if dtype in (pl.Date, pl.Float64) or dtype.is_integer() or dtype.is_decimal():
+        return cell
+    if dtype == pl.Float32:
+        return cell.cast(pl.String).cast(pl.Float64)  # 0.02, not 0.0199999995
+    if dtype.is_nested() or dtype == pl.Duration:
+        return pl.when(cell.is_not_null()).then(pl.lit(f"({dtype.base_type()})"))
+    return cell.cast(pl.String)

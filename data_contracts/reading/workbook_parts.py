@@ -1,0 +1,122 @@
+"""What fastexcel does not tell about a workbook: entities, extent, error cells and zero-padded numbers."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from zipfile import ZipFile
+
+import polars as pl
+from defusedxml.ElementTree import fromstring
+
+from data_contracts.reading.files import RefusalError, keep_to_size
+from data_contracts.reading.options import Options
+
+NO_RESULT = "=formula never calculated"
+_MAX_CELLS = 200_000_000
+"""A sheet is held as a full rectangle, however few of its cells are filled."""
+_NUMBER_AS_TEXT = re.compile(r">\s*([-+]?[1-9]\d{0,2}\.\d{3})\s*</(?:\w+:)?t>")
+_CELL = r"(?s)<(?:\w+:)?c [^>]*[^/]>.*?</(?:\w+:)?c>"
+
+
+@dataclass(frozen=True)
+class Parts:
+    sheets: dict[str, str]
+    """The archive's member for each sheet's name."""
+    padded_styles: dict[str, int]
+    """Styles such as 000000, with their number of digits."""
+    days_from_1904: bool
+    numbers_as_text: list[str]
+
+
+def _pieces(archive: ZipFile, member: str) -> Iterator[str]:
+    """A member's XML, cut after whole rows or strings."""
+    rest = b""
+    with archive.open(member) as stream:
+        while chunk := stream.read(1 << 23):
+            rest += chunk
+            ends = [rest.rfind(tag) + len(tag) for tag in (b"row>", b"si>") if tag in rest]
+            if ends:
+                yield rest[: max(ends)].decode("utf-8", "replace")
+                rest = rest[max(ends) :]
+    yield rest.decode("utf-8", "replace")
+
+
+def read_parts(archive: ZipFile) -> Parts:
+    numbers: set[str] = set()
+    for member in archive.namelist():
+        if member.endswith((".xml", ".rels")):
+            for piece in _pieces(archive, member):
+                if "<!DOCTYPE" in piece or "<!ENTITY" in piece:
+                    message = "The workbook's XML declares entities, which no spreadsheet writes. "
+                    raise RefusalError(message + "Export it again, or save it as .csv.")
+                if "t>" in piece:
+                    numbers.update(_NUMBER_AS_TEXT.findall(piece))
+    book = fromstring(archive.read("xl/workbook.xml"), forbid_dtd=True)
+    links = fromstring(archive.read("xl/_rels/workbook.xml.rels"), forbid_dtd=True)
+    members = {link.get("Id"): str(PurePosixPath("/xl", link.get("Target", "")))[1:] for link in links}
+    sheets = {
+        sheet.get("name", ""): members[link]
+        for sheet in book.iterfind(".//{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id")
+    }
+    from_1904 = any(part.get("date1904") in ("1", "true") for part in book.iterfind("{*}workbookPr"))
+    return Parts(sheets, _padded_styles(archive), from_1904, sorted(numbers))
+
+
+def _padded_styles(archive: ZipFile) -> dict[str, int]:
+    if "xl/styles.xml" not in archive.namelist():
+        return {}
+    styles = fromstring(archive.read("xl/styles.xml"), forbid_dtd=True)
+    codes = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind("{*}numFmts/{*}numFmt")}
+    used = (codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {str(n): len(code) for n, code in enumerate(used) if re.fullmatch("00+", code)}
+
+
+def _position(letters: str) -> int:
+    return 26 * (_position(letters[:-1]) + 1) + ord(letters[-1]) - ord("A") if letters else -1
+
+
+def shown_cells(archive: ZipFile, member: str, parts: Parts, options: Options) -> pl.DataFrame:
+    """The cells that show something other than what fastexcel gives: row, position (both from 0) and text.
+
+    Refuses a sheet that is too large to open."""
+    cell = pl.col("cell")
+    stored = cell.str.extract(r"<(?:\w+:)?v>([^<]+)<")
+    kind = cell.str.extract(r'^[^>]* t="(\w+)"').fill_null("n")
+    text = (
+        pl.when(kind == "e")
+        .then(stored.fill_null("#ERROR"))
+        .when((kind == "n") & stored.is_null() & cell.str.contains(r"<(?:\w+:)?f[ >/]"))
+        .then(pl.lit(NO_RESULT))
+    )
+    if parts.padded_styles:
+        digits = cell.str.extract(r'^[^>]* s="(\d+)"').replace_strict(parts.padded_styles, default=None)
+        text = text.when((kind == "n") & stored.str.contains(r"^\d+$")).then(stored.str.zfill(digits))
+    unusual = cell.str.contains(
+        "|".join(['t="e"', r"[<:]f[ >/]", *(f's="{s}"' for s in parts.padded_styles)])
+    )
+    found, letters, last_row = [], {"A"}, 0
+    for piece in _pieces(archive, member):
+        cells = pl.Series("cell", [piece]).str.extract_all(_CELL).explode().to_frame()
+        place = cell.str.extract(r' r="([A-Z]{1,5}\d+)"')
+        cells = cells.with_columns(place=place).with_columns(
+            letters=pl.col("place").str.strip_chars_end("0123456789"),
+            row=pl.col("place").str.strip_chars_start("ABCDEFGHIJKLMNOPQRSTUVWXYZ").cast(pl.Int64) - 1,
+        )
+        letters.update(cells["letters"].drop_nulls().unique())
+        last_row = max(last_row, cells.select(pl.col("row").max().fill_null(0)).item())
+        found.append(cells.filter(unusual).select("row", "letters", text=text).drop_nulls("text"))
+    positions = {name: _position(name) for name in letters}
+    width = max(positions.values()) + 1
+    keep_to_size(last_row, width, options)
+    if width * last_row > _MAX_CELLS:
+        message = (
+            f"A sheet spans {last_row + 1:,} rows by {width:,} columns, past the limit of {_MAX_CELLS:,}"
+        )
+        raise RefusalError(f"{message} cells. Clear any stray cell far from the table, or save it as .csv.")
+    shown = pl.concat(found)
+    if shown["row"].has_nulls():
+        raise RefusalError(f"The sheet has cells such as {shown['text'][0]}. Save it again from Excel.")
+    return shown.select("row", "text", position=pl.col("letters").replace_strict(positions, default=None))
