@@ -69,6 +69,12 @@ def assign_files(
                 assigned.setdefault(claim.extract, []).append(name)
         elif (named := _extract_named(name)) is None:
             found.append(_stranger(name))
+        elif named in settings.extracts and settings.extracts[named].files:
+            message = (
+                f"This file has the extract's name, but is not among the files under [extracts.{named}] in "
+                "basis.toml. Add it there, or remove it."
+            )
+            found.append(finding("unknown_file", message, extract=named, file=name))
         elif named in by_name_alone:
             message = (
                 f"This file and {by_name_alone[named]} both have the extract's name, so one may be a copy. "

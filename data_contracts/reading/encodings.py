@@ -107,7 +107,7 @@ def _unknown_encoding(row: int, options: Options) -> RefusalError:
         "The file's encoding is neither UTF-8 nor plainly Windows-1252. "
         f"Save it as UTF-8, or name its encoding. {options.remedy('encoding', 'cp1252', 'cp1251', 'gbk')}"
     )
-    return RefusalError(message, row, check="ambiguous_format")
+    return RefusalError(message, row)
 
 
 def _recode(path: Path, target: Path, encoding: str, options: Options) -> None:

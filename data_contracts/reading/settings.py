@@ -83,7 +83,7 @@ class SourceSettings(FileLayout):
     """How a company's own export becomes an extract."""
 
     files: _Patterns = ()
-    """Names or patterns of the files, such as "claims_*.csv". Case does not matter."""
+    """Names or patterns of the files, such as "claims_*.csv", in place of the extract's name. Any case."""
     columns: dict[str, str] = Field(default_factory=dict)
     """The file's header for each of our columns, such as claim_id = "Claim No"."""
     codes: dict[str, dict[str, _Value]] = Field(default_factory=dict)

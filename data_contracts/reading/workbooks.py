@@ -105,7 +105,7 @@ def _choose(tops: dict[str, list[list[str]]], score: HeaderScore, options: Optio
     if len(fitting) > 1 and best[2]:
         sheets = ", ".join(map(quoted, fitting))
         message = f"The table could be on any of the sheets {sheets}, and only one is read. "
-        raise RefusalError(message + options.remedy("sheet", fitting[0]), check="ambiguous_format")
+        raise RefusalError(message + options.remedy("sheet", fitting[0]))
     return fitting[0]
 
 
