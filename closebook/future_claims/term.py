@@ -1,0 +1,62 @@
+"""The term of the liability, and the part of it that has been billed."""
+
+from datetime import date
+
+import polars as pl
+
+from closebook.dates import month_number
+from closebook.future_claims.frames import NO_DATE, NO_NUMBER, with_defaults
+
+COVERAGE = ["group_id", "benefit"]
+
+
+def months_before(first_day: pl.Expr, valuation_date: date) -> pl.Expr:
+    """Whole months between the valuation date and the month of `first_day`: 2 from year end to 1 March."""
+    return (month_number(first_day) - month_number(valuation_date) - 1).clip(lower_bound=0)
+
+
+def rate_adjustment_date() -> pl.Expr:
+    """The next renewal, a year later if its rates are committed, or the day after a longer guarantee."""
+    renewal = pl.col("renewal_date")
+    return pl.max_horizontal(
+        pl.when("renewal_committed").then(renewal.dt.offset_by("1y")).otherwise(renewal),
+        pl.col("guarantee_end_date").dt.offset_by("1d"),
+    )
+
+
+def months_billed_ahead(valuation_date: date) -> pl.Expr:
+    """Months of cover after the valuation date that premiums already due pay for; the last goes by days."""
+    paid_to = pl.col("paid_to_date")
+    whole = month_number(paid_to) - month_number(valuation_date) - 1
+    by_date = (whole + paid_to.dt.day() / paid_to.dt.month_end().dt.day()).clip(lower_bound=0)
+    given = pl.when(pl.col("annual_premium") > 0).then(
+        12 * pl.col("unearned_premium") / pl.col("annual_premium")
+    )
+    return pl.coalesce(given, by_date, 0.0)
+
+
+def liability_terms(coverages: pl.DataFrame, terms: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
+    """The coverages that have a row of `terms`, with its columns, `rate_adjustment_date` and `term_months`.
+
+    The frames have the columns of the coverages and coverage_terms extracts. The term runs to the rate
+    adjustment date, or through the months already billed if they go further, and never past termination.
+    """
+    optional = {
+        "renewal_committed": pl.lit(False),
+        "guarantee_end_date": NO_DATE,
+        "paid_to_date": NO_DATE,
+        "unearned_premium": NO_NUMBER,
+        "termination_date": NO_DATE,
+    }
+    own = coverages.select(
+        name for name in coverages.columns if name in COVERAGE or name not in terms.columns
+    )
+    rows = with_defaults(own.join(terms, on=COVERAGE, maintain_order="left"), optional).with_columns(
+        rate_adjustment_date=rate_adjustment_date(), billed_months=months_billed_ahead(valuation_date)
+    )
+    at_fixed_rates = pl.max_horizontal(
+        months_before(pl.col("rate_adjustment_date"), valuation_date),
+        pl.col("billed_months").round(2).ceil().cast(pl.Int64),
+    )
+    to_termination = months_before(pl.col("termination_date").dt.offset_by("1d"), valuation_date)
+    return rows.with_columns(term_months=pl.min_horizontal(at_fixed_rates, to_termination))
