@@ -1,0 +1,50 @@
+from datetime import date
+
+import polars as pl
+import pytest
+
+from pipelines.demo.book import write_close
+from pipelines.demo.world import World
+
+
+def test_the_same_seed_writes_the_same_files(tmp_path):
+    for copy in "ab":
+        write_close(tmp_path / copy, World(), "2026Q1")
+    first, second = ({p.name: p.read_bytes() for p in (tmp_path / copy).rglob("*.*")} for copy in "ab")
+    assert len(first) > 6
+    assert first == second
+
+
+def test_it_says_that_it_is_synthetic(demo_run):
+    assert "This book is synthetic" in (demo_run.folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("benefit", ["medical", "dental", "life"])
+def test_loss_ratios_are_sensible(demo_run, benefit):
+    since = date(2024, 1, 1)
+    paid = demo_run.table("claim_payments").filter(pl.col("incurred_date") >= since, benefit=benefit)["amount"]
+    earned = demo_run.table("premiums").filter(pl.col("month") >= since, benefit=benefit)["amount"]
+    assert 0.6 < paid.sum() / earned.sum() < 1
+
+
+def test_claims_run_on_from_quarter_to_quarter(demo_book, demo_run):
+    previous = demo_book.result("2026Q2")
+    assert demo_run.manifest["previous"]["run_id"] == previous.run_id
+    before, now = (run.table("disability_claims") for run in (previous, demo_run))
+    was_open = set(before.filter(status="open")["claim_id"])
+    assert was_open <= set(now["claim_id"])
+    assert 0.85 < len(was_open & set(now.filter(status="open")["claim_id"])) / len(was_open) < 1
+    assert set(now["claim_id"]) - set(before["claim_id"])
+
+
+def test_groups_are_in_surplus_and_in_deficit(demo_run):
+    accounts = demo_run.table("refund_liabilities")
+    assert accounts["balance"].min() < 0 < accounts["balance"].max()
+    assert accounts["recoverable_deficit"].max() > 0
+
+
+def test_the_balance_sheet_foots_to_the_records(demo_run):
+    sheet, records = demo_run.table("balance_sheet"), demo_run.table("record_values")
+    for basis in ("best_estimate", "statement"):
+        assert sheet[basis].sum() == records.filter(basis=basis)["amount"].sum()
+    assert sheet["provision"].sum() > 0
