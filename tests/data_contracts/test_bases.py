@@ -44,7 +44,10 @@ def test_a_basis_overrides_single_keys_and_each_on_its_own():
         interest.rate = 0.02
     """
     bases = load(LTD + overrides).describe()
-    found = {n: (b["interest"]["rate"], b["interest"]["spread"], b["ltd"]["expense_rate"]) for n, b in bases.items()}
+    found = {
+        n: (b["interest"]["rate"], b["interest"]["spread"], b["ltd"]["expense_rate"])
+        for n, b in bases.items()
+    }
     assert found == {
         "best_estimate": (0.04, 0, 0.03),
         "statement": (0.04, -0.01, 0.03),
@@ -68,17 +71,29 @@ def test_a_benefit_may_be_spelt_as_the_company_spells_it():
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        (LTD.replace("expense_", "expence_"), "ltd.expence_rate: There is no such key here. Did you mean expense_rate?"),
+        (
+            LTD.replace("expense_", "expence_"),
+            "ltd.expence_rate: There is no such key here. Did you mean expense_rate?",
+        ),
         (LTD.replace("grain", "grian"), "ibnr.medical.grian: There is no such key here. Did you mean grain?"),
-        (LTD.replace("[interest]", "[intrest]"), "intrest: There is no such key here. Did you mean interest?"),
+        (
+            LTD.replace("[interest]", "[intrest]"),
+            "intrest: There is no such key here. Did you mean interest?",
+        ),
         (LTD.replace("0.03", "3"), "write 0.03."),
         (LTD.replace("0.02", '"2%"'), 'ibnr.medical.margin: "2%" is text.'),
         (LTD.replace("0.03", "nan"), "ltd.expense_rate:"),
         (LTD.replace("chain_ladder", "chainladder"), "Did you mean chain_ladder?"),
-        (LTD.replace('"quarter"', '"quarterly"'), "ibnr.medical.grain: quarterly is not known. Did you mean quarter?"),
+        (
+            LTD.replace('"quarter"', '"quarterly"'),
+            "ibnr.medical.grain: quarterly is not known. Did you mean quarter?",
+        ),
         ("[ibnr.life]\nfactor = 0.1", 'ibnr.life: Add method = "..."'),
         ('[ibnr.life]\nmethod = "factor"', "ibnr.life.factor: This key is needed."),
-        ('[ibnr.life]\nmethod = "factor"\nfactor = 8', "ibnr.life.factor: 8 is outside 0 to 3. For 8%, write 0.08."),
+        (
+            '[ibnr.life]\nmethod = "factor"\nfactor = 8',
+            "ibnr.life.factor: 8 is outside 0 to 3. For 8%, write 0.08.",
+        ),
         ("interest = 0.04", "interest: This is a table of keys"),
         (LTD + "[bases.statement]\nltd.expens = 0.1", "bases.statement.ltd.expens: There is no such key"),
         (LTD + "[bases.statement]\nibnr.medicl.margin = 0.1", "bases.statement.ibnr.medicl: Add method"),
@@ -91,7 +106,10 @@ def test_a_benefit_may_be_spelt_as_the_company_spells_it():
         ("[interest]\nrate = 4%", "line 3"),
         ('[segments.uk]\ngroups = ["A"]\ncurrency = "GBP"', "exchange_rate go together"),
         ('[segments.a]\ngroups = ["A"]\n[segments.b]\ngroups = ["A"]', "A is already in the segment a"),
-        (LTD + "[bases.statement.segments.uk]\ninterest.rate = 0.1", "bases.statement.segments.uk: No such segment"),
+        (
+            LTD + "[bases.statement.segments.uk]\ninterest.rate = 0.1",
+            "bases.statement.segments.uk: No such segment",
+        ),
     ],
 )
 def test_a_fault_is_named_by_its_key_with_the_likely_fix(text, said):
@@ -123,8 +141,13 @@ def test_a_missing_table_is_named_with_the_file_that_was_meant(book):
 
 
 def test_a_key_that_a_segment_and_a_basis_both_set_must_be_settled():
-    text = LTD + '[segments.uk]\ngroups = ["A"]\nltd.expense_rate = 0.1\n[bases.statement]\nltd.expense_rate = 0.05\n'
+    text = (
+        LTD
+        + '[segments.uk]\ngroups = ["A"]\nltd.expense_rate = 0.1\n[bases.statement]\nltd.expense_rate = 0.05\n'
+    )
     assert "bases.statement.segments.uk.ltd.expense_rate" in refusal(text)
     bases = load(text + "segments.uk.ltd.expense_rate = 0.12").describe()
-    rates = {n: (b["ltd"]["expense_rate"], b["segments"]["uk"]["ltd"]["expense_rate"]) for n, b in bases.items()}
+    rates = {
+        n: (b["ltd"]["expense_rate"], b["segments"]["uk"]["ltd"]["expense_rate"]) for n, b in bases.items()
+    }
     assert rates == {"best_estimate": (0.03, 0.1), "statement": (0.05, 0.12), "policyholder": (0.03, 0.1)}

@@ -28,7 +28,11 @@ def root(runs):
 
 
 def test_the_balance_sheet_by_hand(runs):
-    sheet = runs[0].table("balance_sheet").select("segment", "component", "best_estimate", "provision", "statement")
+    sheet = (
+        runs[0]
+        .table("balance_sheet")
+        .select("segment", "component", "best_estimate", "provision", "statement")
+    )
     assert sheet.rows() == [
         ("life", "ibnr", 100, 0, 100),
         ("ltd", "disabled_life_reserve", 3000, 0, 3000),
@@ -52,7 +56,9 @@ def test_two_runs_give_the_same_bytes(runs):
 def test_the_manifest_holds_every_hash_the_bases_and_the_versions(runs, root):
     run = runs[0]
     manifest = json.loads((run.folder / "manifest.json").read_text(encoding="utf-8"))
-    on_disk = {path.relative_to(run.folder).as_posix() for path in run.folder.rglob("*.*")} - {"manifest.json"}
+    on_disk = {path.relative_to(run.folder).as_posix() for path in run.folder.rglob("*.*")} - {
+        "manifest.json"
+    }
     assert set(manifest["outputs"]) == on_disk >= {"report.html", "disclosures.xlsx"}
     for name, output in manifest["outputs"].items():
         assert hashlib.sha256((run.folder / name).read_bytes()).hexdigest() == output["sha256"]
@@ -81,7 +87,9 @@ def test_the_workbook_has_numbers_and_formulas_but_none_of_the_users(runs):
     assert formulas.sheetnames[0] == "Contents"
     totals = [cell for row in formulas["Balance sheet"] for cell in row if cell.data_type == "f"]
     assert 3465 in [values["Balance sheet"][cell.coordinate].value for cell in totals]
-    assert {cell.data_type for row in formulas["Liabilities"] for cell in row if cell.value == "=1+1"} == {"s"}
+    assert {cell.data_type for row in formulas["Liabilities"] for cell in row if cell.value == "=1+1"} == {
+        "s"
+    }
 
 
 def test_show_in_each_format(runs, root, closebook):
@@ -127,9 +135,14 @@ def test_bad_extracts_stop_the_close_and_fail_their_asset_checks(book, closebook
     assert {check.partition for check in checks} == {"2026Q3"}
     assert failed >= {
         *((extract, "contract") for extract in ("claim_payments", "coverages", "disability_claims")),
-        *(("data_findings", name) for name in ("wrong_type", "missing_column", "duplicate_id", "impossible_date")),
+        *(
+            ("data_findings", name)
+            for name in ("wrong_type", "missing_column", "duplicate_id", "impossible_date")
+        ),
     }
-    assert ("refund_accounts", "contract") not in {(c.asset_key.to_user_string(), c.check_name) for c in checks}
+    assert ("refund_accounts", "contract") not in {
+        (c.asset_key.to_user_string(), c.check_name) for c in checks
+    }
     for place in ("claim_payments.csv, row 4, column amount", "claim_payments.csv, row 2, column paid_date"):
         assert place in str(stopped.value)
     assert Book.open(book.root).runs("2026Q3") == []

@@ -71,7 +71,10 @@ def test_refusals_go_to_standard_error(book, closebook, arguments, status, said)
 
 def test_help_imports_none_of_the_heavy_libraries():
     code = "import sys, pipelines.cli; print(sorted({'dagster', 'polars', 'pandera', 'numba'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT).stdout == "[]\n"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT).stdout
+        == "[]\n"
+    )
 
 
 def test_quarters():

@@ -22,7 +22,9 @@ def test_it_says_that_it_is_synthetic(demo_run):
 @pytest.mark.parametrize("benefit", ["medical", "dental", "life"])
 def test_loss_ratios_are_sensible(demo_run, benefit):
     since = date(2024, 1, 1)
-    paid = demo_run.table("claim_payments").filter(pl.col("incurred_date") >= since, benefit=benefit)["amount"]
+    paid = demo_run.table("claim_payments").filter(pl.col("incurred_date") >= since, benefit=benefit)[
+        "amount"
+    ]
     earned = demo_run.table("premiums").filter(pl.col("month") >= since, benefit=benefit)["amount"]
     assert 0.6 < paid.sum() / earned.sum() < 1
 
