@@ -9,7 +9,6 @@ from typing import Literal
 
 import polars as pl
 
-from assets.close import Valuations
 from closebook.errors import InputError
 from closebook.interest import Interest
 from closebook.valuation import Valuation
@@ -17,6 +16,9 @@ from data_contracts.basis.bases import STATEMENT
 from data_contracts.basis.model import Basis
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Result, declared_in
+
+Valuations = Mapping[tuple[str, str | None], Valuation]
+"""One benefit's results, by basis and segment."""
 
 
 class Tier(IntEnum):
@@ -47,18 +49,22 @@ class Component:
     """Whether it is part of the incurred claims liability, which refund accounts are charged."""
 
 
-@dataclass(frozen=True)
 class Scope:
     """One segment's records, in its own currency, and its assumptions on one basis."""
 
-    data: CloseData
-    basis_name: str
-    segment: str | None
-    earlier: Sequence[Valuations] = ()
+    def __init__(
+        self, data: CloseData, basis_name: str, segment: str | None, earlier: Sequence[Valuations] = ()
+    ) -> None:
+        self.data, self.segment, self.earlier = data, segment, earlier
+        self._basis_name = basis_name
+
+    @property
+    def basis_name(self) -> str:
+        return self._basis_name
 
     @property
     def basis(self) -> Basis:
-        return self.data.bases.resolved[self.basis_name, self.segment]
+        return self.data.bases.resolved[self._basis_name, self.segment]
 
     @property
     def valuation_date(self) -> date:
@@ -76,7 +82,7 @@ class Scope:
     def valued(self, basis_name: str | None = None) -> Valuation:
         """All that the lower tiers found for this segment, on this basis or another."""
         return Valuation.combine(
-            benefit[basis_name or self.basis_name, self.segment] for benefit in self.earlier
+            benefit[basis_name or self._basis_name, self.segment] for benefit in self.earlier
         )
 
     def incurred_claims(self, basis_name: str | None = None) -> pl.DataFrame:

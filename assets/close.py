@@ -3,20 +3,19 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 import polars as pl
 
-from closebook.valuation import Valuation
+from assets.benefit import Valuations
+from assets.valuer import Valuer
 from data_contracts.basis.bases import Bases
 from data_contracts.close_data import CloseData, PreviousClose
 from data_contracts.contract import Contract
 from data_contracts.inputs import Inputs
 from data_contracts.review import Review, Supplied
-
-Valuations = dict[tuple[str, str | None], Valuation]
-"""One benefit's results, by basis and segment."""
 
 
 class RunStore(Protocol):
@@ -59,6 +58,13 @@ class Close:
     valuations: dict[str, Valuations] = field(default_factory=dict)
     made: set[str] = field(default_factory=set)
     """The assets that this run has materialised."""
+
+    assumptions_read: dict[str, set[str]] = field(default_factory=dict)
+    """By asset: the top-level keys of basis.toml that went into it."""
+
+    @cached_property
+    def valuer(self) -> Valuer:
+        return Valuer(CloseData(self.store.valuation_date, self.bases, self.tables, self.previous))
 
     def data(self, reads: Iterable[Contract]) -> CloseData:
         """Only the tables that a step declares, so that the asset graph cannot drift from the code."""

@@ -17,9 +17,9 @@ def _benefit_assets(benefit: Benefit) -> dg.AssetsDefinition:
         name=f"value_{benefit.name}",
     )
     def value(close: Close) -> Output:
-        valuations = close.valuations[benefit.name] = benefit.value_all(
-            close.data(benefit.reads), close.valuations
-        )
+        valuations = close.valuations[benefit.name] = close.valuer.value_all(benefit)
+        for result in benefit.writes:
+            close.assumptions_read[result.name] = close.valuer.assumptions_read(benefit)
         return Output({result: benefit.table(result, valuations) for result in benefit.writes})
 
     return value

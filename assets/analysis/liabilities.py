@@ -6,8 +6,6 @@ from assets.benefit import all_benefits, all_components
 from assets.close import Close
 from assets.sql import query
 from assets.steps import Output, step, table_step
-from closebook.money import to_cents
-from closebook.valuation import Valuation
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
 from data_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
@@ -16,16 +14,10 @@ from data_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_V
 @step("analysis", writes=[RECORD_VALUES, CASH_FLOWS], after=[benefit.writes[0] for benefit in all_benefits()])
 def gather_values(close: Close) -> Output:
     records, flows = [], []
-    for basis, segment in close.bases.resolved:
-        valued = Valuation.combine(benefit[basis, segment] for benefit in close.valuations.values())
-        rate = close.bases.segments[segment].exchange_rate if segment else None
-        labels = {"basis": pl.lit(basis), "segment": pl.lit(segment) if segment else pl.col("benefit")}
-        records.append(
-            _in_book_currency(valued.records, ["amount", "amount_at_risk"], rate).with_columns(**labels)
-        )
-        flows.append(
-            _in_book_currency(valued.cash_flows, ["amount", "present_value"], rate).with_columns(**labels)
-        )
+    for basis in close.bases.names:
+        rows, months = close.valuer.booked(basis)
+        records.append(RECORD_VALUES.in_cents(rows).with_columns(basis=pl.lit(basis)))
+        flows.append(months.with_columns(basis=pl.lit(basis)))
     all_records = pl.concat(records)
     if undeclared := set(all_records["component"].unique()) - {
         component.name for component in all_components()
@@ -40,10 +32,6 @@ def gather_values(close: Close) -> Output:
             CASH_FLOWS: by_month.filter((pl.col("amount") != 0) | (pl.col("present_value") != 0)),
         }
     )
-
-
-def _in_book_currency(rows: pl.DataFrame, money: list[str], exchange_rate: float | None) -> pl.DataFrame:
-    return rows.with_columns(to_cents(pl.col(money).cast(pl.Float64) * (exchange_rate or 1)))
 
 
 @table_step("analysis", reads=[RECORD_VALUES], writes=[LIABILITIES])

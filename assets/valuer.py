@@ -1,0 +1,174 @@
+"""Values a whole book on any records, bases and date, and redoes only what a change touches.
+
+While a benefit is valued, each assumption and earlier result that it reads is noted. Its valuation is reused
+for another basis, a sensitivity or a movement step if all of those are still the same. The notes are also the
+run's record of which assumptions made which table.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
+
+import polars as pl
+
+from assets.benefit import Benefit, Scope, all_benefits
+from closebook.money import to_cents
+from closebook.valuation import Valuation
+from data_contracts.basis.bases import STATEMENT
+from data_contracts.basis.model import Basis
+from data_contracts.close_data import CloseData
+
+T = TypeVar("T")
+Place = tuple[str, str | None]
+"""A basis and a segment."""
+
+_OWN = ""
+"""Stands for whichever basis is being valued."""
+
+
+@dataclass(frozen=True)
+class _Memory:
+    data: CloseData
+    valuation: Valuation
+    read: dict[tuple[Any, ...], Any] = field(repr=False)
+
+
+class Valuer:
+    def __init__(self, data: CloseData, reuse: Iterable["Valuer"] = (), hold: "Valuer | None" = None) -> None:
+        """`hold` supplies the benefits that are not valued by basis, so that a change of basis leaves them be."""
+        self.data = data
+        self._hold = hold
+        self._done: dict[tuple[str, str, str | None], _Memory] = {}
+        self._inherited = [dict(other._done) for other in reuse]
+
+    def value(self, benefit: Benefit, basis: str, segment: str | None) -> Valuation:
+        if not benefit.by_basis and self._hold:
+            return self._hold.value(benefit, basis, segment)
+        key = (benefit.name, basis if benefit.by_basis else STATEMENT, segment)
+        if key not in self._done:
+            self._done[key] = self._recall(benefit, key[1], segment) or self._compute(
+                benefit, key[1], segment
+            )
+        return self._done[key].valuation
+
+    def value_all(self, benefit: Benefit) -> dict[Place, Valuation]:
+        return {place: self.value(benefit, *place) for place in self.data.bases.resolved}
+
+    def assumptions_read(self, benefit: Benefit) -> set[str]:
+        """The top-level keys of basis.toml that its valuations so far have depended on."""
+        reads = (memory.read for (name, *_), memory in self._done.items() if name == benefit.name)
+        keys = {what[3] for read in reads for what in read if what[0] == "assumption"}
+        return set(Basis.model_fields) if None in keys else keys
+
+    def booked(
+        self, basis: str, benefits: Iterable[Benefit] | None = None
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Records and cash flows in the book's currency, with their `segment` and the benefit's name as `owner`."""
+        records, flows = [], []
+        for benefit in all_benefits() if benefits is None else benefits:
+            for segment in (None, *self.data.bases.segments):
+                valued = self.value(benefit, basis, segment)
+                rate = self.data.bases.segments[segment].exchange_rate if segment else None
+                labels = {
+                    "segment": pl.lit(segment) if segment else pl.col("benefit"),
+                    "owner": pl.lit(benefit.name),
+                }
+                rows, months = valued.records.lazy(), valued.cash_flows.lazy()
+                if rate:
+                    rows = rows.with_columns(
+                        pl.col("amount_at_risk", "claims_value", "premiums_value") * rate,
+                        amount=to_cents(pl.col("amount").cast(pl.Float64) * rate),
+                    )
+                records.append(rows.with_columns(**labels))
+                flows.append(
+                    months.with_columns(to_cents(pl.col("amount", "present_value") * (rate or 1)), **labels)
+                )
+        return pl.concat(records, rechunk=False).collect(), pl.concat(flows).collect()
+
+    def _recall(self, benefit: Benefit, basis: str, segment: str | None) -> _Memory | None:
+        for done in (self._done, *self._inherited):
+            for (name, _, place), memory in list(done.items()):
+                if (
+                    (name, place) == (benefit.name, segment)
+                    and _same_records(memory.data, self.data, benefit)
+                    and all(_same(self._look_up(what, basis), was) for what, was in memory.read.items())
+                ):
+                    return memory
+        return None
+
+    def _compute(self, benefit: Benefit, basis: str, segment: str | None) -> _Memory:
+        read: dict[tuple[Any, ...], Any] = {}
+
+        def note(*what: Any) -> Any:
+            read[what] = self._look_up(what, basis)
+            return read[what]
+
+        def watched_basis(place: Place) -> Basis:
+            return cast(Basis, _WatchedBasis(lambda key: note("assumption", *place, key)))
+
+        def watched_results(other: Benefit) -> Mapping[Place, Valuation]:
+            return _Watched(places, lambda place: note("result", other.name, *place))
+
+        places = list(self.data.bases.resolved)
+        tables = {contract.name: self.data.tables[contract.name] for contract in benefit.reads}
+        data = replace(self.data, tables=tables)
+        watched = replace(data, bases=replace(data.bases, resolved=_Watched(places, watched_basis)))
+        scope = _WatchedScope(watched, _OWN, segment, [watched_results(other) for other in benefit.follows])
+        scope.note = note
+        return _Memory(data, benefit.value(scope), read)
+
+    def _look_up(self, what: tuple[Any, ...], own: str) -> Any:
+        match what:
+            case ("assumption", basis, segment, key):
+                found = self.data.bases.resolved.get((basis or own, segment))
+                return getattr(found, key, None) if key else found
+            case ("result", name, basis, segment):
+                benefit = next(benefit for benefit in all_benefits() if benefit.name == name)
+                return self.value(benefit, basis or own, segment)
+        return own
+
+
+def _same(now: Any, was: Any) -> bool:
+    return now is was or (not isinstance(was, Valuation) and bool(now == was))
+
+
+def _same_records(was: CloseData, now: CloseData, benefit: Benefit) -> bool:
+    tables = ((was[contract], now[contract]) for contract in benefit.reads)
+    return (
+        was.valuation_date == now.valuation_date
+        and was.previous is now.previous
+        and was.bases.segments == now.bases.segments
+        and all(old is new or old.height == new.height == 0 for old, new in tables)
+    )
+
+
+class _WatchedScope(Scope):
+    note: Callable[..., Any]
+
+    @property
+    def basis_name(self) -> str:
+        return str(self.note("basis_name"))
+
+
+class _WatchedBasis:
+    """Stands in for a `Basis`. Reading anything but one of its keys counts as reading all of it."""
+
+    def __init__(self, read: Callable[[str | None], Any]) -> None:
+        self._read = read
+
+    def __getattr__(self, name: str) -> Any:
+        return self._read(name) if name in Basis.model_fields else getattr(self._read(None), name)
+
+
+class _Watched(Mapping[Place, T]):
+    def __init__(self, places: list[Place], read: Callable[[Place], T]) -> None:
+        self._places, self._read = places, read
+
+    def __getitem__(self, place: Place) -> T:
+        return self._read(place)
+
+    def __iter__(self) -> Iterator[Place]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
