@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from closebook.errors import InputError, suggest
+from pipelines.store.ledger import SIGN_OFFS, Ledger
 from pipelines.store.quarters import is_close, quarter_before, valuation_date
 from pipelines.store.sealed import MANIFEST, SealedRun
 
@@ -21,6 +22,10 @@ class Book:
     @property
     def runs_folder(self) -> Path:
         return self.root / "runs"
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger(self.runs_folder / SIGN_OFFS)
 
     def closes(self) -> list[str]:
         """Every close that has a folder or a run, oldest first."""
@@ -44,7 +49,11 @@ class Book:
         return sorted(runs, key=lambda run: (run.manifest["sealed_at"], run.run_id))
 
     def result(self, close: str) -> SealedRun | None:
-        """The run that stands for a close: its latest complete one."""
+        """The run that stands for a close: the signed one, else its latest complete one."""
+        if signed := self.ledger.standing(close):
+            return SealedRun.named(
+                self.runs_folder, close, signed["run_id"], signed["manifest_sha256"], "it was signed"
+            )
         runs = self.runs(close)
         return runs[-1] if runs else None
 

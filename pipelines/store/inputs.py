@@ -39,6 +39,10 @@ class StoredInputs(BookInputs):
     def __init__(self, book: Book) -> None:
         super().__init__(book)
         self.stored: dict[str, Path] = {}
+        self.listed: dict[str, list[str]] = {}
+
+    def names(self, folder: str) -> list[str]:
+        return self.listed.setdefault(folder, super().names(folder))
 
     def fetch(self, reference: str) -> InputFile:
         if reference not in self.stored:

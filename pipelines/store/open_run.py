@@ -65,6 +65,7 @@ class OpenRun:
             "sealed_at": datetime.now(UTC).isoformat(timespec="microseconds"),
             "previous": previous,
             "versions": _versions(),
+            "folders": self.inputs.listed,
             "inputs": {
                 reference: {"sha256": path.name, "bytes": path.stat().st_size}
                 for reference, path in sorted(self.inputs.stored.items())

@@ -3,11 +3,13 @@
 import json
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from closebook.errors import InputError
 from pipelines.store.files import sha256
+from pipelines.store.sealed_inputs import INPUTS, SealedInputs
 
 if TYPE_CHECKING:
     import polars as pl
@@ -44,6 +46,27 @@ class SealedRun:
                 f"{path} is damaged. Restore it from a backup, or move its folder out of the book."
             )
         return cls(folder, manifest)
+
+    @classmethod
+    def named(cls, runs_folder: Path, close: str, run_id: str, manifest_sha256: str, why: str) -> "SealedRun":
+        """The exact run that a manifest or a sign-off names; `why` says which, for the message."""
+        path = runs_folder / close / run_id / MANIFEST
+        if not path.is_file() or sha256(path) != manifest_sha256:
+            raise InputError(f"{path} is missing or has changed since {why}. Restore it from a backup.")
+        return cls.open(path.parent)
+
+    @cached_property
+    def inputs(self) -> SealedInputs:
+        """The files that it read, each checked against its hash."""
+        return SealedInputs(self.folder.parents[1] / INPUTS, self.manifest)
+
+    @cached_property
+    def previous(self) -> "SealedRun | None":
+        """The run that it used as its previous close, whichever stands for that quarter now."""
+        if not (used := self.manifest.get("previous")):
+            return None
+        why = f"run {self.run_id} of {self.close} used it"
+        return self.named(self.folder.parents[1], used["close"], used["run_id"], used["manifest_sha256"], why)
 
     @property
     def close(self) -> str:
