@@ -2,30 +2,58 @@
 
 import polars as pl
 
+from data_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
+from data_contracts.checks.resolving import RESOLUTION, matches
 from data_contracts.close_data import CloseData
+from data_contracts.contract import Extract
 from data_contracts.extracts import all_extracts
 from data_contracts.extracts.coverages import COVERAGES
+from data_contracts.extracts.resolutions import RESOLUTIONS
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW
 from data_contracts.results.checking import EXCLUSIONS
 
 _ASO = "Administrative services only: the policyholder bears the claim"
+_PLACE = ["extract", "file", "row"]
+_ABOUT_THE_FILE = ["ambiguous_format", "missing_column", "totals_row", "unused_column"]
+"""These may point at one row as an example, and do not go away with it."""
+_CHOSEN = pl.Schema({**EXCLUSIONS.dtypes, RESOLUTION: pl.Int64(), "amount": pl.Float64()})
+
+
+def _placed(rows: pl.DataFrame, extract: Extract) -> pl.DataFrame:
+    return rows.with_columns(
+        extract=pl.lit(extract.name),
+        file=pl.col(SOURCE_FILE).cast(pl.String),
+        row=SOURCE_ROW,
+        key=extract.record_key.replace("", None),
+    )
+
+
+def chosen(data: CloseData, resolutions: pl.DataFrame) -> pl.DataFrame:
+    """The rows that users exclude: `exclusions`, with the resolution and the row's own amount, if it has one."""
+    parts = [_CHOSEN.to_frame()]
+    for (name,), wanted in resolutions.filter(action="exclude").group_by("extract", maintain_order=True):
+        extract = all_extracts().get(name)
+        if extract is None or extract is RESOLUTIONS or not data.has(extract):
+            continue
+        amount = pl.col("amount") * pl.col(EXCHANGE_RATE) if "amount" in extract.columns else None
+        rows = _placed(with_exchange_rate(data, data[extract]), extract).select(*_PLACE, "key", amount=amount)
+        found = matches(rows, wanted, [*_PLACE, "key"])
+        # A bare row number that fits several files says nothing about which was meant.
+        bare = wanted.filter(pl.col("key").is_null())[RESOLUTION].implode()
+        found = found.remove(pl.col(RESOLUTION).is_in(bare) & pl.col(RESOLUTION).is_duplicated())
+        parts.append(found.select(pl.col(name).cast(dtype) for name, dtype in _CHOSEN.items()))
+    return pl.concat(parts)
 
 
 def set_aside(data: CloseData) -> pl.DataFrame:
-    """The rows of the `exclusions` table."""
+    """The rows of the `exclusions` table that a group's arrangement leaves uninsured."""
     parts = [EXCLUSIONS.dtypes.to_frame()]
     aso = data[COVERAGES].filter(arrangement="aso") if data.has(COVERAGES) else None
     for extract in all_extracts().values():
         if aso is not None and aso.height and extract.claims_under is not None and data.has(extract):
             rows = data[extract].with_columns(benefit=extract.claims_under)
-            uninsured = rows.join(aso, on=["group_id", "benefit"], how="semi").with_columns(
-                extract=pl.lit(extract.name),
-                file=SOURCE_FILE,
-                row=SOURCE_ROW,
-                key=extract.record_key,
-                reason=pl.lit(_ASO),
-            )
-            parts.append(EXCLUSIONS.conform(uninsured))
+            uninsured = _placed(rows.join(aso, on=["group_id", "benefit"], how="semi"), extract)
+            parts.append(EXCLUSIONS.conform(uninsured.with_columns(reason=pl.lit(_ASO))))
     return pl.concat(parts)
 
 
@@ -36,3 +64,30 @@ def without(rows: pl.DataFrame, extract: str, exclusions: pl.DataFrame) -> pl.Da
             (pl.col(SOURCE_FILE) == file) & pl.col(SOURCE_ROW).is_in(excluded["row"].implode())
         )
     return rows
+
+
+def valued_before(data: CloseData, extract: Extract) -> pl.DataFrame | None:
+    """The previous close's rows of an extract, less those that it excluded."""
+    rows, exclusions = data.before(extract), data.before(EXCLUSIONS)
+    return rows if rows is None or exclusions is None else without(rows, extract.name, exclusions)
+
+
+def still_standing(findings: pl.DataFrame, excluded: pl.DataFrame, kept: CloseData) -> pl.DataFrame:
+    """The reader's findings, less those on excluded rows and on rows that no longer have a twin above them."""
+    if excluded.is_empty() or findings.is_empty():
+        return findings
+    on_rows = ~pl.col("check").is_in(_ABOUT_THE_FILE)
+    gone = excluded.select(*_PLACE, gone=True).unique()
+    findings = findings.join(gone, on=_PLACE, how="left", maintain_order="left").remove(
+        on_rows & pl.col("gone")
+    )
+    for name in set(findings.filter(check="duplicate_id")["extract"]) & set(excluded["extract"]):
+        extract = all_extracts()[name]
+        firsts = _placed(kept[extract].unique(extract.key, keep="first"), extract)
+        findings = findings.join(
+            firsts.select(*_PLACE, check=pl.lit("duplicate_id")),
+            on=[*_PLACE, "check"],
+            how="anti",
+            maintain_order="left",
+        )
+    return findings.drop("gone")

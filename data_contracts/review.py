@@ -3,19 +3,31 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
+from closebook.money import to_cents
 from data_contracts.basis.bases import Bases
-from data_contracts.checks import Check, all_checks
+from data_contracts.checks import Check, NotRunError, all_checks
+from data_contracts.checks.common import EXCHANGE_RATE, CheckedData, with_exchange_rate
+from data_contracts.checks.resolving import RESOLUTION, UNUSED_RESOLUTION, accept, in_force, unused
+from data_contracts.checks.scoresheet import MATERIALITY_EXCEEDED, against_materiality, scoresheet
 from data_contracts.close_data import CloseData, PreviousClose
-from data_contracts.exclusions import set_aside, without
+from data_contracts.exclusions import chosen, set_aside, still_standing, without
 from data_contracts.extracts import all_extracts
-from data_contracts.findings import gather
+from data_contracts.extracts.resolutions import RESOLUTIONS
+from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, gather
 from data_contracts.inputs import Inputs
 from data_contracts.reading import READING_CHECKS, Reading, assign_files, read_extract
+from data_contracts.results.checking import CHECK_OUTCOMES, EXCLUSIONS
 
+RESOLVING_CHECKS = {
+    UNUSED_RESOLUTION: "Each resolution accepts a finding or excludes a record.",
+    MATERIALITY_EXCEEDED: "The scoresheet adds up to no more than the materiality threshold.",
+}
 _UNUSABLE = ["unreadable_file", "missing_column"]
+_LATER = "It needs results, so it is left to closebook run."
 
 
 @dataclass(frozen=True)
@@ -36,12 +48,77 @@ class Supplied:
 
 @dataclass(frozen=True)
 class Review:
-    data: CloseData
+    """What the checks have found so far, and what the resolutions make of it."""
+
+    data: CheckedData
     """The rows that are to be valued."""
     exclusions: pl.DataFrame
-    findings: pl.DataFrame
-    outcomes: pl.DataFrame
-    """`check, status, findings, description`, for every check."""
+    found: pl.DataFrame
+    """Every finding, accepted or not, with its amount in the book's currency."""
+    not_run: Mapping[str, str]
+    """The reason, for each check that has not run."""
+    resolutions: pl.DataFrame
+    excluded_by_users: pl.DataFrame
+    valued: bool = False
+    """Whether `found` has the findings on the results too."""
+
+    @cached_property
+    def _accepting(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        return accept(self.found, self.resolutions)
+
+    @property
+    def accepted(self) -> pl.DataFrame:
+        return self._accepting[1]
+
+    @cached_property
+    def scoresheet(self) -> pl.DataFrame:
+        return scoresheet(self.data, self.resolutions, self.accepted, self.excluded_by_users)
+
+    @cached_property
+    def findings(self) -> pl.DataFrame:
+        """Those that are open."""
+        still_open = self._accepting[0]
+        if self.resolutions.is_empty():
+            return still_open
+        used = pl.concat([self.accepted[RESOLUTION], self.excluded_by_users[RESOLUTION]]).implode()
+        idle = self.resolutions.filter(pl.col("action") != "approximate", ~pl.col(RESOLUTION).is_in(used))
+        names = {*_descriptions(), *self.found["check"].unique()}
+        if not self.valued:
+            early = names - {check.name for check in all_checks() if check.after_valuation}
+            idle = idle.filter((pl.col("action") == "exclude") | pl.col("check").is_in(early))
+        more = [unused(idle, still_open, sorted(names))]
+        if self.valued and (threshold := self.data.bases.settings.materiality.threshold):
+            more.append(against_materiality(self.scoresheet, threshold))
+        return gather([still_open, *more])
+
+    @cached_property
+    def outcomes(self) -> pl.DataFrame:
+        """The `check_outcomes` table."""
+        reasons = dict(self.not_run)
+        if self.resolutions.is_empty():
+            reasons[UNUSED_RESOLUTION] = f"No rows in {RESOLUTIONS.name}."
+        if self.data.bases.settings.materiality.threshold is None:
+            reasons[MATERIALITY_EXCEEDED] = "No threshold under [materiality]."
+        elif not self.valued:
+            reasons[MATERIALITY_EXCEEDED] = _LATER
+        errors, still_open, accepted = (
+            dict(part["check"].value_counts().rows())
+            for part in (self.findings.filter(severity="error"), self.findings, self.accepted)
+        )
+        described = (
+            dict.fromkeys([*still_open, *accepted], "Raised while reading or valuing.") | _descriptions()
+        )
+        statuses = {"failed": errors, "warning": still_open, "accepted": accepted, "not_run": reasons}
+        rows = []
+        for name, description in sorted(described.items()):
+            status = next((status for status, names in statuses.items() if name in names), "passed")
+            reason = reasons[name] if status == "not_run" else None
+            rows.append((name, status, still_open.get(name, 0), accepted.get(name, 0), description, reason))
+        return pl.DataFrame(rows, schema=CHECK_OUTCOMES.dtypes, orient="row")
+
+
+def _descriptions() -> dict[str, str]:
+    return READING_CHECKS | RESOLVING_CHECKS | {check.name: check.description for check in all_checks()}
 
 
 def read_extracts(inputs: Inputs, close: str, bases: Bases, valuation_date: date) -> Supplied:
@@ -62,38 +139,87 @@ def review_data(
     supplied: Supplied, bases: Bases, valuation_date: date, previous: PreviousClose | None
 ) -> Review:
     """Runs every check that needs no results. An extract that could not be read is left out of them."""
-    unusable = set(supplied.findings.filter(pl.col("check").is_in(_UNUSABLE))["extract"])
-    tables = {name: reading.rows for name, reading in supplied.readings.items() if name not in unusable}
-    read = CloseData(valuation_date, bases, tables, previous)
-    exclusions = set_aside(read)
-    data = replace(read, tables={name: without(rows, name, exclusions) for name, rows in tables.items()})
-    findings, outcomes = run_checks((c for c in all_checks() if not c.after_valuation), data, supplied)
-    on_reading = [outcome(name, text, supplied.findings) for name, text in READING_CHECKS.items()]
-    return Review(data, exclusions, gather([supplied.findings, findings]), pl.concat([*on_reading, outcomes]))
+    read = {name: reading.rows for name, reading in supplied.readings.items()}
+    data = CheckedData(valuation_date, bases, read, previous)
+    resolutions = in_force(supplied.readings[RESOLUTIONS.name].rows, supplied.findings)
+    by_users = chosen(data, resolutions)
+    data = _less(data, by_users)
+    on_reading = still_standing(supplied.findings, by_users, data)
+    unusable = set(on_reading.filter(pl.col("check").is_in(_UNUSABLE))["extract"])
+    usable = [name for name in read if name not in unusable]
+    data = replace(data, tables={n: data.tables[n] for n in usable}, read={n: read[n] for n in usable})
+    uninsured = set_aside(data)
+    data = _less(data, uninsured)
+    listed = by_users.unique(["extract", "file", "row"], keep="first", maintain_order=True)
+    exclusions = pl.concat([listed.select(*EXCLUSIONS.columns), uninsured])
+
+    findings, not_run = run_checks((c for c in all_checks() if not c.after_valuation), data, supplied)
+    not_run |= {check.name: _LATER for check in all_checks() if check.after_valuation}
+    if not any(reading.rows_read for reading in supplied.readings.values()):
+        not_run |= dict.fromkeys(READING_CHECKS, "No extract has rows.")
+    found = gather([_in_book_currency(on_reading, data), findings])
+    return Review(data, exclusions, found, not_run, resolutions, by_users)
+
+
+def review_results(
+    review: Review,
+    supplied: Supplied,
+    results: CloseData,
+    notes: Iterable[pl.DataFrame],
+    values: pl.DataFrame,
+) -> Review:
+    """Adds the checks on the results, and the valuation's `notes`.
+
+    `values` has `extract, key, value`: what is at stake in a finding on that record that has no amount of its own.
+    """
+    checks = [check for check in all_checks() if check.after_valuation]
+    data = replace(review.data, tables={**review.data.tables, **results.tables})
+    findings, not_run = run_checks(checks, data, supplied)
+    earlier = {name: reason for name, reason in review.not_run.items() if reason != _LATER}
+    found = (
+        gather([review.found, findings, *notes])
+        .join(values, on=["extract", "key"], how="left", maintain_order="left")
+        .with_columns(amount=pl.coalesce("amount", "value"))
+        .drop("value")
+    )
+    return replace(review, found=found, not_run=earlier | not_run, valued=True)
 
 
 def run_checks(
-    checks: Iterable[Check], data: CloseData, supplied: Supplied
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Their findings and their outcomes. A check that lacks its data is not run, and so has not passed."""
-    found, outcomes = [], [outcome("", "", None).clear()]
+    checks: Iterable[Check], data: CheckedData, supplied: Supplied
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """Their findings, and the reason for each that lacked its data, and so has not passed."""
+    found, not_run = [], {}
     for check in checks:
-        findings = None
-        if all(map(data.has, check.needs)):
-            findings = gather(check.find(data)).unique(maintain_order=True)
-            found.append(findings)
-        outcomes.append(outcome(check.name, check.description, findings))
-    return supplied.in_users_words(gather(found)), pl.concat(outcomes)
+        try:
+            if lacking := [contract.name for contract in check.needs if not data.has(contract)]:
+                raise NotRunError(f"No rows in {' or '.join(lacking)}.")
+            found += [part for part in check.find(data) if part.height]
+        except NotRunError as lack:
+            not_run[check.name] = str(lack)
+    findings = gather(found).unique(maintain_order=True)
+    return supplied.in_users_words(_in_book_currency(findings, data)), not_run
 
 
-def outcome(check: str, description: str, findings: pl.DataFrame | None) -> pl.DataFrame:
-    severities = pl.Series(dtype=pl.String) if findings is None else findings.filter(check=check)["severity"]
-    status = "failed" if "error" in severities else "warning" if len(severities) else "passed"
-    return pl.DataFrame(
-        {
-            "check": check,
-            "status": "not_run" if findings is None else status,
-            "findings": len(severities),
-            "description": description,
-        }
+def _less(data: CheckedData, exclusions: pl.DataFrame) -> CheckedData:
+    if exclusions.is_empty():
+        return data
+    return replace(data, tables={name: without(rows, name, exclusions) for name, rows in data.tables.items()})
+
+
+def _in_book_currency(findings: pl.DataFrame, data: CheckedData) -> pl.DataFrame:
+    """An amount on a row is in the currency of that row's segment."""
+    if not any(terms.exchange_rate for terms in data.bases.segments.values()):
+        return findings
+    names = set(findings.drop_nulls(["amount", "row"])["extract"]) & data.read.keys()
+    if not names:
+        return findings
+    rates = pl.concat(
+        with_exchange_rate(data, data.read[name]).select(
+            EXCHANGE_RATE, extract=pl.lit(name), file=pl.col(SOURCE_FILE).cast(pl.String), row=SOURCE_ROW
+        )
+        for name in names
     )
+    converted = to_cents(pl.col("amount").cast(pl.Float64) * pl.col(EXCHANGE_RATE).fill_null(1))
+    joined = findings.join(rates, on=["extract", "file", "row"], how="left", maintain_order="left")
+    return joined.with_columns(amount=converted).drop(EXCHANGE_RATE)

@@ -2,40 +2,69 @@
 
 import polars as pl
 
-from assets.benefit import Benefit, all_benefits
+from assets.benefit import Benefit, Tier, all_benefits
 from assets.checks import findings_by_check
 from assets.close import Close
 from assets.steps import CheckOn, Output, step
+from closebook.money import MONEY
 from data_contracts.checks import all_checks
+from data_contracts.checks.common import on_statement
+from data_contracts.checks.scoresheet import attestation_status
 from data_contracts.contract import Contract, Extract
 from data_contracts.extracts import all_extracts
-from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule, gather
-from data_contracts.results.checking import CHECK_OUTCOMES, DATA_FINDINGS, FINDINGS
+from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule
+from data_contracts.results.checking import (
+    ACCEPTED_FINDINGS,
+    ATTESTATION_STATUS,
+    CHECK_OUTCOMES,
+    DATA_FINDINGS,
+    FINDINGS,
+    SCORESHEET,
+)
 from data_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
-from data_contracts.review import run_checks
+from data_contracts.review import RESOLVING_CHECKS, review_results
 
 _CHECKS = [check for check in all_checks() if check.after_valuation]
-_ASSET_CHECKS = [CheckOn(FINDINGS.name, check.name, check.description) for check in _CHECKS]
+_ASSET_CHECKS = [
+    *(CheckOn(FINDINGS.name, check.name, check.description) for check in _CHECKS),
+    *(CheckOn(FINDINGS.name, name, description) for name, description in RESOLVING_CHECKS.items()),
+]
 _READS: list[Contract] = [
     *all_extracts().values(),
     *(table for benefit in all_benefits() for table in benefit.writes),
     *(table for check in _CHECKS for table in check.needs),
     *(DATA_FINDINGS, RECORD_VALUES, LIABILITIES, CASH_FLOWS),
 ]
+_WRITES = [FINDINGS, ACCEPTED_FINDINGS, CHECK_OUTCOMES, SCORESHEET, ATTESTATION_STATUS]
 
 
-@step("analysis", writes=[FINDINGS, CHECK_OUTCOMES], after=_READS, checks=_ASSET_CHECKS)
+@step("analysis", writes=_WRITES, after=_READS, checks=_ASSET_CHECKS)
 def check_results(close: Close) -> Output:
-    found, outcomes = run_checks(_CHECKS, close.data(_READS), close.supplied)
     notes = [part for benefit in all_benefits() for part in _notes(benefit, close)]
+    review = review_results(close.review, close.supplied, close.data(_READS), notes, _values(close))
     return Output(
         {
-            FINDINGS: gather([close.review.findings, found, *notes]),
-            CHECK_OUTCOMES: pl.concat([close.review.outcomes, outcomes]),
+            FINDINGS: review.findings,
+            ACCEPTED_FINDINGS: review.accepted,
+            CHECK_OUTCOMES: review.outcomes,
+            SCORESHEET: review.scoresheet,
+            ATTESTATION_STATUS: attestation_status(review.data),
         },
-        checks=findings_by_check(_ASSET_CHECKS, found, outcomes),
-        errors=found.filter(severity="error"),
+        checks=findings_by_check(_ASSET_CHECKS, review.findings, review.outcomes),
+        errors=review.findings.filter(severity="error"),
     )
+
+
+def _values(close: Close) -> pl.DataFrame:
+    """`extract, key, value`: the statement value of each record that is valued on its own."""
+    parts = [pl.Schema({"extract": pl.String(), "key": pl.String(), "value": MONEY}).to_frame()]
+    values = on_statement(close.tables[RECORD_VALUES.name])
+    for benefit in all_benefits():
+        source = benefit.reads[0]
+        if benefit.tier is Tier.RECORDS and close.tables[source.name].height:
+            own = values.filter(pl.col("component").is_in([c.name for c in benefit.components]))
+            parts.append(own.select(extract=pl.lit(source.name), key="record_id", value="amount"))
+    return pl.concat(parts).group_by("extract", "key").agg(pl.col("value").sum())
 
 
 def _notes(benefit: Benefit, close: Close) -> list[pl.DataFrame]:

@@ -6,7 +6,7 @@ import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Extract
-from data_contracts.date_rules import left_for_later
+from data_contracts.date_rules import in_order, left_for_later
 
 
 class Deaths(pa.DataFrameModel):
@@ -14,11 +14,20 @@ class Deaths(pa.DataFrameModel):
 
     member_id: str = column(Kind.ID, "The insured life")
     death_date: date = column(Kind.DATE, "The date of death", personal=True)
+    birth_date: date = column(
+        Kind.DATE,
+        "Tells deaths at old ages from others, once a life has left its file",
+        optional=True,
+        personal=True,
+    )
 
 
 DEATHS = Extract(
     "deaths",
     Deaths,
     key=("member_id",),
-    rules=lambda valuation_date: [left_for_later("death_date", valuation_date)],
+    rules=lambda valuation_date: [
+        in_order("birth_date", "death_date"),
+        left_for_later("death_date", valuation_date),
+    ],
 )

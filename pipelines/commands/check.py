@@ -1,15 +1,33 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
 from pipelines.arguments import BookArgument, CloseArgument, FormatOption
 from pipelines.output import Format, print_table, tell
 from pipelines.store.book import Book
-from pipelines.store.quarters import valuation_date
+from pipelines.store.quarters import is_close, valuation_date
+
+if TYPE_CHECKING:
+    from data_contracts.review import Review
 
 
-def check(book: BookArgument, close: CloseArgument, output: FormatOption = Format.TABLE) -> None:
+def check(
+    book: BookArgument,
+    close: CloseArgument,
+    output: FormatOption = Format.TABLE,
+    workbook: Annotated[
+        Path | None, typer.Option(metavar="FILE.xlsx", help="Also write the findings here, a sheet per file.")
+    ] = None,
+    outcomes: Annotated[
+        bool, typer.Option("--outcomes", help="Print how each check came out, or why it was not run.")
+    ] = False,
+) -> None:
     """Read and check a close's files, and print the findings. Exits with 1 if there are errors."""
     opened = Book.open(book)
     opened.require_close(close)
+    if workbook:
+        _require_a_safe_place(workbook, opened)
     from data_contracts.findings import summarise
     from data_contracts.inputs import read_bases
     from data_contracts.review import read_extracts, review_data
@@ -17,14 +35,41 @@ def check(book: BookArgument, close: CloseArgument, output: FormatOption = Forma
 
     inputs, as_at = BookInputs(opened), valuation_date(close)
     bases = read_bases(inputs, close)
-    findings = review_data(
-        read_extracts(inputs, close, bases, as_at), bases, as_at, opened.previous(close)
-    ).findings
-    if output is not Format.TABLE:
-        print_table(findings, output)
-    elif findings.height:
-        print(summarise(findings))
-    errors = findings.filter(severity="error").height
-    tell(f"Errors: {errors:,}. Warnings: {findings.height - errors:,}.")
-    if errors:
+    review = review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, opened.previous(close))
+    if outcomes:
+        print_table(review.outcomes.drop(["description"] if output is Format.TABLE else []), output)
+    elif output is not Format.TABLE:
+        print_table(review.findings, output)
+    elif review.findings.height:
+        print(summarise(review.findings))
+    _tell_counts(review)
+    if workbook:
+        from pipelines.findings_workbook import write_findings
+
+        write_findings(workbook, review, f"{bases.settings.company} {close}".strip())
+        tell(f"Wrote {workbook}")
+    if "error" in review.findings["severity"]:
         raise typer.Exit(1)
+
+
+def _require_a_safe_place(workbook: Path, book: Book) -> None:
+    if workbook.suffix.lower() != ".xlsx":
+        raise typer.BadParameter("Give a name that ends in .xlsx.", param_hint="--workbook")
+    path = workbook.resolve()
+    folders = path.relative_to(book.root).parts[:-1] if path.is_relative_to(book.root) else ()
+    if folders and (is_close(folders[0]) or folders[0] in ("runs", "tables")):
+        message = f"{folders[0]} holds the book's own files. Choose another folder."
+        raise typer.BadParameter(message, param_hint="--workbook")
+
+
+def _tell_counts(review: "Review") -> None:
+    from data_contracts.checks.scoresheet import attestation_status
+
+    errors = review.findings.filter(severity="error").height
+    tell(f"Errors: {errors:,}. Warnings: {review.findings.height - errors:,}.")
+    if review.accepted.height or review.exclusions.height:
+        tell(f"Accepted findings: {review.accepted.height:,}. Rows excluded: {review.exclusions.height:,}.")
+    not_run, checks = review.outcomes.filter(status="not_run").height, review.outcomes.height
+    tell(f"Checks not run: {not_run} of {checks}; --outcomes says why.")
+    if items := attestation_status(review.data).filter(status="open")["item"].unique().sort().to_list():
+        tell(f"Open attestations: {', '.join(items)}.")
