@@ -63,7 +63,7 @@ class Distinct:
     def of(
         cls, cells: pl.Series, blanks: Sequence[str] | None = None, codes: Mapping[str, str] | None = None
     ) -> "Distinct":
-        coded = cells if cells.dtype == pl.Categorical else as_text(cells).cast(own_categories())
+        coded = cells if isinstance(cells.dtype, pl.Categorical) else as_text(cells).cast(own_categories())
         assert isinstance(coded.dtype, pl.Categorical)
         text = tidy(coded.dtype.categories.to_series())
         if codes:
@@ -89,7 +89,9 @@ class Distinct:
         judged = values.with_columns(check=check, why=why).with_columns(
             value=pl.when(pl.col("check").is_null()).then("value")
         )
-        parsed = Parsed(judged["value"].gather(self.places), notes=[*self.notes, *notes])
+        # Chunk by chunk, so that Polars need not copy the file's other columns to line up with this one.
+        values_by_cell = pl.concat([judged["value"].gather(chunk) for chunk in self.places.get_chunks()])
+        parsed = Parsed(values_by_cell, notes=[*self.notes, *notes])
         if judged["check"].count():
             index = judged["check"].is_not_null().gather(self.places).arg_true()
             found = judged.select("text", "check", "why")[self.places.gather(index)]

@@ -17,6 +17,8 @@ UNNAMED = "unnamed"
 """Whether a row has a value under no header."""
 OVERFLOW = "overflow"
 """Whether a row has more cells than the header, so that its values may have shifted."""
+NEVER = pl.col(SOURCE_ROW).is_null()
+"""False, in the same chunks as the cells. A literal would make Polars copy every column to line up."""
 _LONGEST = "longest"
 _SWALLOWS = "swallows"
 
@@ -142,7 +144,7 @@ class Table:
 
 
 def _any(flags: Sequence[pl.Expr]) -> pl.Expr:
-    return pl.any_horizontal(flags).fill_null(False) if flags else pl.lit(False)
+    return pl.any_horizontal(flags).fill_null(False) if flags else NEVER
 
 
 def keep_to_size(rows: int, columns: int, options: Options) -> None:

@@ -67,7 +67,7 @@ def _clean(column: NumberColumn, table: Table) -> pl.Series | None:
         return None
     if pl.Series(given.blanks or [], dtype=pl.String).cast(pl.Float64, strict=False).count():
         return None
-    values = cells.cast(pl.Float64, strict=False)
+    values = pl.concat([chunk.cast(pl.Float64, strict=False) + 0.0 for chunk in cells.get_chunks()])
     if values.null_count() != cells.null_count() or not values.is_finite().all():
         return None
     settled = not table.delimiter or (given.decimal != "," and _shows_point(cells))
@@ -77,7 +77,7 @@ def _clean(column: NumberColumn, table: Table) -> pl.Series | None:
         return None
     ends = pl.DataFrame({"value": [values.min(), values.max()]}, schema={"value": pl.Float64})
     broken = ends.select(pl.any_horizontal(fails for fails, _, _ in _range_problems(column, table)).any())
-    return None if broken.item() else values + 0.0
+    return None if broken.item() else values
 
 
 def _both_ways(texts: pl.DataFrame, column: NumberColumn, table: Table) -> pl.DataFrame:
@@ -165,6 +165,7 @@ def _settled(
         ((pl.col(".") != pl.col(",")) & (mark is None), "ambiguous_format", either),
         (_VALUE.is_null() & pl.col(other).is_not_null(), "wrong_type", by_other_mark),
         (TEXT == NO_RESULT, "wrong_type", "has no value. Open the workbook in Excel and save it again."),
+        (_VALUE.is_null() & (TEXT == "-"), "wrong_type", "could be zero or a blank. Write 0, or clear it."),
         (TEXT.str.starts_with("#"), "wrong_type", "is a spreadsheet error. Mend the cell, and save again."),
         (_VALUE.is_null() | ~_VALUE.is_finite(), "wrong_type", _not_a_number(column, table)),
         (

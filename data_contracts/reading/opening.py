@@ -15,6 +15,7 @@ import polars as pl
 
 from data_contracts.findings import SOURCE_ROW
 from data_contracts.reading.files import (
+    NEVER,
     OVERFLOW,
     InputFile,
     RefusalError,
@@ -132,7 +133,7 @@ def _open_parquet(path: Path, options: Options) -> Table:
             _simple(pl.nth(n), dtype).alias(cell_column(n)) for n, dtype in enumerate(schema.dtypes())
         )
         .with_row_index(SOURCE_ROW, offset=1)
-        .with_columns(pl.lit(False).alias(OVERFLOW))
+        .with_columns(NEVER.alias(OVERFLOW))
     )
     return Table([name.strip() for name in schema], None, lambda: iter([cells]), options)
 

@@ -19,6 +19,7 @@ TOTAL_LABEL = (
     r"(?:totals?|totaux|sum|summe|gesamt)(?: général)?\W*$"
 )
 _SUBTOTAL_LABEL = r"(?i)^\W*(?:grand |sub-?)?totals?\b|\b(?:sub-?)?totals?\W*$"
+_NOTE_LABEL = r"(?i):$|^(?:(?:row|record|line) )?count$|^(?:number of )?(?:rows|records)$"
 _RULED = r"^(?:[-=_*~+ ]+|[$€£]|```\w*)$"
 
 
@@ -38,7 +39,7 @@ def is_filler(texts: Sequence[pl.Expr]) -> pl.Expr:
 def is_footnote(first: pl.Expr, filled: pl.Expr) -> pl.Expr:
     """Words in a row's first cell, alone or as a label. It counts only below the last record."""
     alone = (filled == 1) & first.str.contains(r"\p{L}{2}.*\s|\s.*\p{L}{2}|^(?i:end|eof)$")
-    return (alone | ((filled <= 2) & first.str.ends_with(":"))).fill_null(False)
+    return (alone | ((filled <= 2) & first.str.contains(_NOTE_LABEL))).fill_null(False)
 
 
 def rows_note(what: str, rows: pl.Series) -> list[str]:

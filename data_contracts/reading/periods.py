@@ -19,6 +19,7 @@ _LAG = re.compile(
     rf"([0-9]{{1,4}})(?:[.,]0+)?\+?(?:[ _]*{_UNIT})?"
 )
 _YEAR = r"(?:[acfpu]y|uwy)? ?(?P<year>(?:19|20|21)[0-9]{2})(?:[.,]0+)?"
+_SPLIT_YEAR = re.compile(r"(?:[A-Z]Y ?)?([0-9]{4})[-/](?:19|20)?([0-9]{2})")
 _PART = r"(?P<part>[qhs][1-4]|[1-4][qh])"
 _PERIODS = (
     re.compile(rf"{_YEAR}(?:[-/ _.]*{_PART})?"),
@@ -58,11 +59,19 @@ def _year_or_part(label: str) -> Period | None:
     return None
 
 
+def _split_years(labels: Sequence[str]) -> dict[str, Period]:
+    """2010/11 and 2011/12 are years, not months, if every label of that shape runs into the next year."""
+    shaped = {label: found for label in labels if (found := _SPLIT_YEAR.fullmatch(label))}
+    if any((int(found[1]) + 1) % 100 != int(found[2]) for found in shaped.values()):
+        return {}
+    return {label: Period(12 * int(found[1]), 12) for label, found in shaped.items()}
+
+
 def periods_of(
     labels: Sequence[str], table: Table
 ) -> tuple[dict[str, Period], dict[str, tuple[str, str]], list[str]]:
     """The labels that are periods; the check that each other label fails, and why; and notes."""
-    periods = {label: period for label in labels if (period := _year_or_part(label))}
+    periods = {label: period for label in labels if (period := _year_or_part(label))} | _split_years(labels)
     rest = [label for label in dict.fromkeys(labels) if label not in periods]
     given = table.options.given.model_copy(
         update={"two_digit_years_from": table.options.given.two_digit_years_from or 1960}

@@ -13,7 +13,7 @@ import polars as pl
 
 from data_contracts.findings import SOURCE_ROW
 from data_contracts.reading.encodings import as_utf8
-from data_contracts.reading.files import OVERFLOW, RefusalError, Table, cell_column, keep_to_size
+from data_contracts.reading.files import NEVER, OVERFLOW, RefusalError, Table, cell_column, keep_to_size
 from data_contracts.reading.headers import TOP_ROWS, HeaderScore, best_score, find_header, is_value
 from data_contracts.reading.options import Options
 
@@ -112,7 +112,7 @@ def _regular(path: Path, top: _Top, first: int, width: int) -> pl.LazyFrame:
         row_index_offset=first + 1,
         glob=False,
     )
-    return scan.with_columns((pl.any_horizontal(beyond) if beyond else pl.lit(False)).alias(OVERFLOW))
+    return scan.with_columns((pl.any_horizontal(beyond) if beyond else NEVER).alias(OVERFLOW))
 
 
 def _irregular(

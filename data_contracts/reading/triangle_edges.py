@@ -66,9 +66,11 @@ def origin_edge(labels: Sequence[str], grid: Grid, refuse: Refuse) -> Edge:
         return Edge(
             *_spaced(months, labels, steps, lambda m: label_of(Period(m, span)), "origin", grid), periods
         )
-    if all(re.fullmatch(r"[0-9]{1,3}(\.0+)?", label) for label in labels):
-        numbers = [int(float(label)) for label in labels]
-        return Edge(*_spaced(numbers, labels, range(min(numbers), max(numbers) + 1), str, "origin", grid))
+    numbered = [found for label in labels if (found := re.fullmatch(r"(\D*)([0-9]{1,3})(\.0+)?", label))]
+    if len(numbered) == len(labels) and len({found[1].lower() for found in numbered}) == 1:
+        numbers = [int(found[2]) for found in numbered]
+        steps = range(min(numbers), max(numbers) + 1)
+        return Edge(*_spaced(numbers, labels, steps, lambda n: f"{numbered[0][1]}{n}", "origin", grid))
     keys = [normalise_name(label) for label in labels]
     places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
     if len(places) > _MAX_ORIGINS:

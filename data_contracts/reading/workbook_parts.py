@@ -26,6 +26,8 @@ class Parts:
     padded_styles: dict[str, int]
     """Styles such as 000000, with their number of digits."""
     days_from_1904: bool
+    uncalculated: bool
+    """Written by a program that stores 0 for each formula and leaves Excel to work it out."""
     numbers_as_text: list[str]
 
 
@@ -62,7 +64,8 @@ def read_parts(archive: ZipFile) -> Parts:
         if key.endswith("}id")
     }
     from_1904 = any(part.get("date1904") in ("1", "true") for part in book.iterfind("{*}workbookPr"))
-    return Parts(sheets, _padded_styles(archive), from_1904, sorted(numbers))
+    uncalculated = any(part.get("fullCalcOnLoad") in ("1", "true") for part in book.iterfind("{*}calcPr"))
+    return Parts(sheets, _padded_styles(archive), from_1904, uncalculated, sorted(numbers))
 
 
 def _padded_styles(archive: ZipFile) -> dict[str, int]:
@@ -85,10 +88,11 @@ def shown_cells(archive: ZipFile, member: str, parts: Parts, options: Options) -
     cell = pl.col("cell")
     stored = cell.str.extract(r"<(?:\w+:)?v>([^<]+)<")
     kind = cell.str.extract(r'^[^>]* t="(\w+)"').fill_null("n")
+    no_result = stored.is_null() | ((stored == "0") & parts.uncalculated)
     text = (
         pl.when(kind == "e")
         .then(stored.fill_null("#ERROR"))
-        .when((kind == "n") & stored.is_null() & cell.str.contains(r"<(?:\w+:)?f[ >/]"))
+        .when((kind == "n") & no_result & cell.str.contains(r"<(?:\w+:)?f[ >/]"))
         .then(pl.lit(NO_RESULT))
     )
     if parts.padded_styles:

@@ -1,6 +1,8 @@
 """Contracts, a company's own exports, and several files for one extract."""
 
+import re
 import time
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -214,3 +216,11 @@ def test_one_workbook_may_hold_several_extracts(settings):
 def test_normalise_name():
     assert normalise_name(" Long-Term \u00a0Disability ") == "long_term_disability"
     assert normalise_name("AD&D") == "ad&d"
+
+
+def test_the_manual_s_settings_are_valid_and_it_names_every_check(settings):
+    page = (Path(__file__).parents[3] / "docs" / "files.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    assert all(settings(example).model_fields_set for example in examples)
+    assert len(examples) == 2
+    assert [check for check in READING_CHECKS if f"`{check}`" not in page] == []

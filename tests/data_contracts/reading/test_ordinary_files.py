@@ -10,6 +10,7 @@ from datetime import date, datetime, timedelta
 import openpyxl
 import polars as pl
 import pytest
+import xlsxwriter
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 HEADER = ["claim_id", "group_id", "benefit", "incurred_date", "paid_date", "amount"]
@@ -64,7 +65,7 @@ SAME = {
     "names": (CLEAN.replace("short_term", "Short - Term"), ""),
     "ruled": ("\n".join([LINES[0], ",".join(["-----"] * 6), *LINES[1:], "", "(3 rows affected)"]), "note"),
     "joined": ("\n".join([*LINES[:2], LINES[0], *LINES[2:]]), "repeated header"),
-    "total": (CLEAN + "Total,,,,,734.60\n", "It agrees"),
+    "total": (CLEAN + "Total,,,,,734.60\nRow count,3\n", "It agrees"),
     "bare total": (CLEAN + ",,,,,734.60\n", "It agrees"),
     "subtotals": (
         "\n".join(
@@ -138,6 +139,15 @@ def test_spreadsheet_errors_and_uncalculated_formulas_are_not_blanks(read):
     ]
     expected = [(2, "reported_date"), (3, "claim_id"), (4, "reported_date")]
     assert places(read({"Data": rows})) == [("wrong_type", *place) for place in expected]
+
+
+def test_the_zero_that_a_program_stores_for_a_formula_is_not_an_amount(read):
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, HEADER)
+        sheet.write_row(1, 0, ["1", "G", "dental", "2026-01-01", "2026-01-01", "=2*3"])
+    assert places(read(stream.getvalue())) == [("wrong_type", 2, "amount")]
 
 
 def test_two_sheets_that_fit_need_the_setting(read):

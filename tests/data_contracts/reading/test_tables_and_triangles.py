@@ -65,6 +65,7 @@ MONTHS, YEARS, QUARTERS = (
     ["1981", "1982", "1983"],
     ["2023Q4", "2024Q1", "2024Q2"],
 )
+SPLIT_YEARS, NUMBERED = ["2010/11", "2011/12", "2012/13"], ["Year 9", "Year 10", "Year 11"]
 ENDS = ["2001-11-30", "2001-12-31", "2002-01-31"]
 TRIANGLES = [
     ("month,0,1,2\n2002-Jan,7,,\n2001-Nov,100,0,-5\n2001-Dec,1200,30,", MONTHS, "0 1 2"),
@@ -73,6 +74,8 @@ TRIANGLES = [
     ("block,1,2,3\nb,100,0,-5\na,1200,30,\nc,7,,", ["b", "a", "c"], "1 2 3"),
     ("origin,1981,1982,1983\n1981,100,0,-5\n1982,,1200,30\n1983,0,0,7", YEARS, "0 1 2"),
     ({"T": [["Origin", 0, 1, 2], [1981, 100, 0, -5], [1982, 1200, 30], [1983, 7]]}, YEARS, "0 1 2"),
+    (long("origin,lag,amount", SPLIT_YEARS, lambda o, lag: lag), SPLIT_YEARS, "0 1 2"),
+    (long("origin,lag,amount", NUMBERED, lambda o, lag: lag), NUMBERED, "0 1 2"),
     (long("origin,lag,amount", QUARTERS, lambda o, lag: lag), QUARTERS, "0 1 2"),
     (long("origin,development,values", YEARS, lambda o, lag: 1981 + o + lag), YEARS, "0 1 2"),
     (long("Incurred Month,Paid Date,Paid", MONTHS, lambda o, lag: ENDS[o + lag]), MONTHS, "0 1 2"),
