@@ -1,31 +1,84 @@
-"""Long-term disability claims."""
+"""Disabled lives: long-term and short-term disability income, and waiver of premium."""
 
 from dataclasses import replace
 
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope
-from closebook.disability.ltd import COMPONENT, value_ltd
+from closebook.claims.spans import DUE_AND_UNPAID
+from closebook.disability import ltd, waiver
 from closebook.valuation import Valuation
-from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
-from data_contracts.results.disability import DISABILITY_RESERVES, DISABILITY_SUMMARY
+from data_contracts.contract import Result
+from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
+from data_contracts.extracts.reported_claims import WAIVER_CLAIMS
+from data_contracts.results.disability import (
+    DISABILITY_RESERVES,
+    DISABILITY_SUMMARY,
+    STD_SUMMARY,
+    WAIVER_RESERVES,
+    WAIVER_SUMMARY,
+)
+
+DUE = Component(DUE_AND_UNPAID, "Claims due and unpaid", incurred_claims=True)
+_INCOME = [
+    Component(ltd.COMPONENT, "Disabled life reserve", incurred_claims=True),
+    Component(ltd.REOPENED, "Recurrences and appeals not yet reported", incurred_claims=True),
+    DUE,
+]
 
 
-def _value(scope: Scope) -> Valuation:
-    claims = scope[DISABILITY_CLAIMS].filter(pl.col("status") != "closed")
+def with_summary(valued: Valuation, workings: str, summary: Result) -> Valuation:
+    """Adds a table of the claims' count and totals, by the last columns of its key."""
+    if workings not in valued.tables:
+        return valued
+    by = [name for name in summary.key if name not in ("basis", "segment")]
+    totals = valued.tables[workings].group_by(by).agg(pl.selectors.decimal().sum(), claims=pl.len())
+    return replace(valued, tables={**valued.tables, summary.name: totals})
+
+
+def _value_ltd(scope: Scope) -> Valuation:
+    claims = scope[DISABILITY_CLAIMS]
     if claims.is_empty():
         return Valuation()
     assert scope.basis.ltd, "ltd_assumption_missing has passed"
-    valued = value_ltd(claims, scope.basis.ltd, scope.interest, scope.valuation_date)
-    reserves = valued.tables[DISABILITY_RESERVES.name]
-    summary = reserves.group_by("status").agg(pl.selectors.decimal().sum(), claims=pl.len())
-    return replace(valued, tables={**valued.tables, DISABILITY_SUMMARY.name: summary})
+    valued = ltd.value_ltd(
+        claims, scope.basis.ltd, scope.interest, scope.valuation_date, scope.basis.inflation
+    )
+    return with_summary(valued, DISABILITY_RESERVES.name, DISABILITY_SUMMARY)
+
+
+def _value_std(scope: Scope) -> Valuation:
+    claims = scope[STD_CLAIMS]
+    if claims.is_empty():
+        return Valuation()
+    assert scope.basis.std, "std_assumption_missing has passed"
+    valued = ltd.value_std(
+        claims, scope.basis.std, scope.interest, scope.valuation_date, scope.basis.inflation
+    )
+    return with_summary(valued, "std_reserves", STD_SUMMARY)
+
+
+def _value_waiver(scope: Scope) -> Valuation:
+    claims = scope[WAIVER_CLAIMS]
+    if claims.is_empty():
+        return Valuation()
+    assert scope.basis.waiver, "waiver_assumption_missing has passed"
+    valued = waiver.value_waiver(claims, scope.basis.waiver, scope.interest, scope.valuation_date)
+    return with_summary(valued, WAIVER_RESERVES.name, WAIVER_SUMMARY)
 
 
 LTD = Benefit(
     "ltd",
-    _value,
+    _value_ltd,
     reads=[DISABILITY_CLAIMS],
     writes=[DISABILITY_RESERVES, DISABILITY_SUMMARY],
-    components=[Component(COMPONENT, "Disabled life reserve", incurred_claims=True)],
+    components=_INCOME,
+)
+STD = Benefit("std", _value_std, reads=[STD_CLAIMS], writes=[STD_SUMMARY], components=_INCOME)
+WAIVER = Benefit(
+    "waiver",
+    _value_waiver,
+    reads=[WAIVER_CLAIMS],
+    writes=[WAIVER_RESERVES, WAIVER_SUMMARY],
+    components=[Component(waiver.COMPONENT, "Waiver of premium reserve", incurred_claims=True)],
 )

@@ -1,153 +1,231 @@
-"""Long-term disability: claim-by-claim reserves and monthly cash flows."""
+"""Disability income, long-term or short: claim-by-claim reserves and monthly cash flows."""
 
+from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from closebook.assumptions import Assumptions, Multiplier, Share
-from closebook.dates import age_last_birthday, duration_months, month_number
-from closebook.errors import InputError
+from closebook.claims.cola import Inflation, with_cola
+from closebook.claims.problems import Problem, refuse, require, with_defaults
+from closebook.claims.spans import (
+    DUE_AND_UNPAID,
+    Projection,
+    discount_to_end,
+    each_benefit,
+    flows_from_now,
+    next_quarter,
+    paid_at_once,
+    project,
+    still_to_come,
+    total,
+)
+from closebook.disability.assumptions import LtdAssumptions
+from closebook.disability.curves import (
+    awaiting_offset_curves,
+    payment_curves,
+    rates_on_grid,
+    termination_curves,
+)
+from closebook.disability.payments import (
+    CLOSED,
+    DEFAULTS,
+    awaited_offset,
+    current_payment,
+    income_problems,
+    months_owed,
+    net_payment,
+    reopening_share,
+    unpaid_spans,
+)
+from closebook.disability.terms import REQUIRED, Approval, months_to_end, uninsured_months, with_calendar
 from closebook.interest import Interest
-from closebook.kernel import Curves, Windows, assign_cells, cell_months, window_sums
+from closebook.kernel import Curves, Floats, Windows, window_sums
 from closebook.money import to_cents
-from closebook.rates import Termination
-from closebook.valuation import Valuation, monthly_flows
+from closebook.valuation import Valuation
 
-BENEFIT, COMPONENT = "ltd", "disabled_life_reserve"
+__all__ = [
+    "Approval",
+    "LtdAssumptions",
+    "current_payment",
+    "months_to_end",
+    "net_payment",
+    "value_ltd",
+    "value_std",
+]
 
-
-class Approval(Assumptions):
-    """The share of claims in each status that will be paid. A status that occurs needs one."""
-
-    pending: Share | None = None
-    """Reported and not yet decided."""
-    resisted: Share | None = None
-    """Declined and disputed."""
-    suspended: Share | None = None
-    """Payments stopped for now."""
-    appeal: Share | None = None
-    """Terminated and appealed."""
-
-    def by_status(self) -> dict[str, float]:
-        return {"open": 1.0, "closed": 0.0, **self.model_dump(exclude_none=True)}
-
-
-class LtdAssumptions(Assumptions):
-    """Long-term disability claims."""
-
-    termination: Termination
-    """Rates of death and recovery together, by age at disability and duration."""
-    termination_multiplier: Multiplier = 1
-    """Scales the table's own rates, which are then capped at 1."""
-    expense_rate: Share = 0
-    """Claim expenses, as a share of payments."""
-    approval: Approval = Approval()
-    """The share of claims in each status that will be paid."""
-
-
-def net_payment() -> pl.Expr:
-    """Today's monthly payment: the benefit less offsets, and never below zero."""
-    return (pl.col("monthly_benefit") - pl.col("monthly_offset")).clip(lower_bound=0)
-
-
-def months_to_end(valuation_date: date) -> pl.Expr:
-    """Month ends still to come. The last is in the month before the claimant reaches the end age."""
-    last_month = month_number(pl.col("birth_date")) + 12 * pl.col("benefit_end_age") - 1
-    return last_month - month_number(valuation_date)
-
-
-def cola_index(claim_month: pl.Expr) -> pl.Expr:
-    """(1 + cola_rate) to the power of the anniversaries of disability before this claim month."""
-    return (1 + pl.col("cola_rate")) ** ((claim_month - 1) // 12)
-
-
-def months_owed(valuation_date: date) -> pl.Expr:
-    """Months of back payment: those past the elimination period in which a claim was not being paid."""
-    payable = pl.col("duration_months") - pl.col("elimination_months")
-    since_status = duration_months(pl.col("status_date"), valuation_date)
-    return (
-        pl.when(pl.col("status").is_in(["pending", "resisted"]))
-        .then(payable)
-        .when(pl.col("status").is_in(["suspended", "appeal"]))
-        .then(pl.min_horizontal(payable, since_status))
-        .otherwise(0)
-        .clip(lower_bound=0)
-    )
+BENEFIT, COMPONENT, REOPENED = "ltd", "disabled_life_reserve", "reopened_claims"
+_OPEN = pl.col("status") == "open"
 
 
 def value_ltd(
-    claims: pl.DataFrame, ltd: LtdAssumptions, interest: Interest, valuation_date: date
+    claims: pl.DataFrame,
+    ltd: LtdAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    inflation: Inflation = None,
 ) -> Valuation:
-    """Reserve = (present value + back payments) x (1 + expense rate) x the approval share.
+    """Reserve = (future payments + back payments + their expenses) x the approval share + legal costs.
 
-    `claims` has the columns of the disability_claims extract. Closed claims have no reserve and no row.
+    `claims` has the columns of the disability_claims extract. A closed claim has no row unless it may yet
+    come back. Arrears on an open claim are a second record, due and unpaid. COLA on CPI needs `inflation`.
     """
-    live = _prepare(claims, ltd, valuation_date)
-    if live.is_empty():
-        return Valuation()
-    live, cells = assign_cells(
-        live, [*ltd.termination.keys, "elimination_months", "age_at_disability", "cola_rate"]
-    )
-    steps = int(live["months_to_end"].to_numpy().max())
-    months = int((live["duration_months"] + live["months_to_end"]).to_numpy().max())
-    discount = interest.discount(np.arange(1, steps + 1))
-    per_unit = net_payment() * pl.col("approval") / cola_index(pl.col("duration_months"))
-    sums = window_sums(
-        _unit_curves(cell_months(cells, months), ltd),
-        Windows(live["cell"], live["duration_months"], live["months_to_end"]),
-        live.select(per_unit).to_numpy(),
-        discount,
+    return _value(
+        claims.with_columns(benefit=pl.lit(BENEFIT)), "ltd", ltd, interest, valuation_date, inflation
     )
 
-    valued = live.with_columns(
-        payments=sums.values[:, 0], arrears=net_payment() * months_owed(valuation_date) * pl.col("approval")
+
+def value_std(
+    claims: pl.DataFrame,
+    std: LtdAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    inflation: Inflation = None,
+) -> Valuation:
+    """The same for the std_claims extract, whose claims fall under their own `benefit`."""
+    valued = _value(
+        with_defaults(claims, {"benefit": "std"}), "std", std, interest, valuation_date, inflation
     )
-    reserves = valued.with_columns(
-        monthly_payment=to_cents(net_payment()),
-        future_payments=to_cents(pl.col("payments")),
-        back_payments=to_cents(pl.col("arrears")),
-        reserve=to_cents((pl.col("payments") + pl.col("arrears")) * (1 + ltd.expense_rate)),
-    )
-    records = reserves.with_columns(
-        benefit=pl.lit(BENEFIT),
-        component=pl.lit(COMPONENT),
-        record_id="claim_id",
-        amount_at_risk=net_payment(),
-        amount="reserve",
-    )
-    outgo = np.append(valued["arrears"].to_numpy().sum(), sums.flows[:, 0])
-    flows = [
-        monthly_flows(BENEFIT, COMPONENT, kind, outgo * share, np.append(1, discount), first_month=0)
-        for kind, share in (("claims", 1), ("expenses", ltd.expense_rate))
-    ]
-    return Valuation(records, pl.concat(flows), {"disability_reserves": reserves})
+    return replace(valued, tables={"std_reserves": table for table in valued.tables.values()})
 
 
-def _prepare(claims: pl.DataFrame, ltd: LtdAssumptions, valuation_date: date) -> pl.DataFrame:
-    optional = {"monthly_offset": pl.lit(0.0), "cola_rate": pl.lit(0.0), "status_date": pl.lit(None, pl.Date)}
-    shares = ltd.approval.by_status()
-    if unknown := set(claims["status"].unique()) - set(shares):
-        raise InputError(f"ltd.approval has no share for claims that are {', '.join(sorted(unknown))}.")
-    return (
+def _value(
+    claims: pl.DataFrame,
+    section: str,
+    ltd: LtdAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    inflation: Inflation,
+) -> Valuation:
+    require(claims, [*REQUIRED, "monthly_benefit"])
+    claims = with_defaults(claims, DEFAULTS)
+    stopped = pl.col("status").is_in(["suspended", "appeal"])
+    undated = claims.filter(stopped, pl.col("status_date").is_null(), pl.col("paid_through_date").is_null())
+    refuse([Problem(undated, "status_date", "Back payments run from status_date. Fill it in.")])
+    refuse(income_problems(claims, section, ltd, valuation_date, inflation))
+    claims = with_calendar(claims, ltd.approval, valuation_date).with_columns(
+        approval=pl.col("approval") + reopening_share(ltd, valuation_date),
+        monthly_payment=current_payment(valuation_date),
+        uninsured_months=uninsured_months(),
+        case_estimate=pl.when(~CLOSED).then(pl.col("case_estimate") * ltd.case_estimate_multiplier),
+    )
+    parts = {COMPONENT: claims.filter(~CLOSED), REOPENED: claims.filter(CLOSED, pl.col("approval") > 0)}
+    return Valuation.combine(
+        each_benefit(rows, partial(_value_claims, component, ltd, interest, inflation))
+        for component, rows in parts.items()
+    )
+
+
+def _value_claims(
+    component: str,
+    ltd: LtdAssumptions,
+    interest: Interest,
+    inflation: Inflation,
+    benefit: str,
+    claims: pl.DataFrame,
+) -> Valuation:
+    claims, grid = rates_on_grid(claims, ltd)
+    terminations, discount = termination_curves(grid), discount_to_end(claims, interest)
+    claims = claims.with_columns(
+        share=pl.col("approval") * pl.col("case_estimate").is_null(),
+        still_disabled=_still_disabled(claims, terminations, ltd.termination_lag_months),
+        year=(pl.col("duration_months") - 1).clip(lower_bound=0) // 12 + 1,
+    )
+    spans = unpaid_spans(claims)
+    future = _future_payments(spans, grid, ltd, inflation, claims.height, discount)
+    owed = spans.select(pl.col("payment") * pl.col("share") * months_owed()).to_series().to_numpy()
+    arrears = pl.Series(np.bincount(spans["record"].to_numpy(), owed, minlength=claims.height))
+
+    at_once = pl.col("back_payments") + pl.col("case_estimate")
+    legal_costs = pl.col("status").replace_strict(
+        ltd.legal_costs.model_dump(), default=0, return_dtype=pl.Float64
+    )
+    valued = (
         claims.with_columns(
-            value.alias(name) for name, value in optional.items() if name not in claims.columns
+            future_payments=future.values[:, 0],
+            back_payments=pl.when(_OPEN).then(0.0).otherwise(arrears),
+            due_and_unpaid=pl.when(_OPEN).then(arrears).otherwise(0.0),
+            case_estimate=pl.col("case_estimate").fill_null(0),
+            lives=(~CLOSED).cast(pl.Float64),
+            expected_terminations=~CLOSED * pl.Series(next_quarter(terminations, claims)[:, 0]),
         )
-        .filter(pl.col("status") != "closed")
+        .with_columns(expenses_now=at_once * ltd.expense_rate.at(claims) + legal_costs, claims_now=at_once)
         .with_columns(
-            age_at_disability=age_last_birthday(pl.col("birth_date"), pl.col("disability_date")),
-            duration_months=duration_months(pl.col("disability_date"), valuation_date),
-            months_to_end=months_to_end(valuation_date).clip(lower_bound=0),
-            approval=pl.col("status").replace_strict(shares, return_dtype=pl.Float64),
+            claims_value=pl.col("future_payments") + at_once,
+            expenses=pl.col("expenses_now") + pl.Series(future.values[:, 1]),
         )
+        .with_columns(reserve=pl.col("claims_value") + pl.col("expenses"))
     )
+    kinds = {
+        "claims": (total(valued["claims_now"]), future.flows[:, 0]),
+        "expenses": (total(valued["expenses_now"]), future.flows[:, 1]),
+    }
+    flows = [
+        flows_from_now(benefit, component, discount, kinds),
+        paid_at_once(benefit, DUE_AND_UNPAID, "claims", valued["due_and_unpaid"]),
+    ]
+    money = (
+        "monthly_payment",
+        "future_payments",
+        "back_payments",
+        "case_estimate",
+        "expenses",
+        "reserve",
+        "due_and_unpaid",
+    )
+    reserves = valued.select(
+        "claim_id", "group_id", "benefit", "status", "duration_months", "approval", to_cents(pl.col(money))
+    )
+    return Valuation(_records(valued, component), pl.concat(flows), {"disability_reserves": reserves})
 
 
-def _unit_curves(grid: pl.DataFrame, ltd: LtdAssumptions) -> Curves:
-    """A payment falls at the end of each claim month past the elimination period, to those still disabled."""
-    claim_month = pl.col("claim_month")
-    grid = grid.with_columns(claim_month=pl.col("month") + 1)
-    grid = grid.with_columns(termination=ltd.termination.monthly_rates(grid, ltd.termination_multiplier))
-    stays = 1 - pl.col("termination")
-    payable = claim_month > pl.col("elimination_months")
-    return Curves.on_grid(grid, stays, [payable * stays * cola_index(claim_month)])
+def _still_disabled(claims: pl.DataFrame, curves: Curves, lag_months: int) -> pl.Expr:
+    """The chance that a claim shown as open did not end in the last `lag_months`."""
+    now = (
+        claims.select(pl.min_horizontal("duration_months", "last_month").clip(lower_bound=0))
+        .to_series()
+        .to_numpy()
+    )
+    known = np.maximum(now - lag_months, 0)
+    sums = window_sums(
+        curves, Windows(claims["cell"], known, now - known), np.ones(claims.height), np.ones(lag_months + 1)
+    )
+    return pl.when(_OPEN).then(pl.Series(sums.survival)).otherwise(1.0)
+
+
+def _future_payments(
+    spans: pl.DataFrame,
+    grid: pl.DataFrame,
+    ltd: LtdAssumptions,
+    inflation: Inflation,
+    records: int,
+    discount: Floats,
+) -> Projection:
+    """Payments and their expenses. The part that an offset would take over also ends on its approval."""
+    share, offset = pl.col("share") * pl.col("still_disabled"), awaited_offset(ltd)
+    kept = still_to_come(spans.with_columns(amount=(pl.col("payment") - offset) * share))
+    future = project(payment_curves(grid), with_cola(kept, inflation), records, discount)
+    awaiting = still_to_come(spans.with_columns(amount=offset * share))
+    if ltd.future_offsets and awaiting.height:
+        awaiting, grid = rates_on_grid(awaiting, ltd, "uninsured_months")
+        payments, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
+        future += project(payments, with_cola(awaiting, inflation), records, discount)
+        future += project(recoveries, awaiting, records, discount)
+    return future
+
+
+def _records(valued: pl.DataFrame, component: str) -> pl.DataFrame:
+    valued = valued.with_columns(record_id="claim_id")
+    reserves = valued.with_columns(
+        component=pl.lit(component), amount_at_risk="monthly_payment", amount=to_cents(pl.col("reserve"))
+    )
+    due = valued.filter(pl.col("due_and_unpaid") > 0).select(
+        "benefit",
+        "group_id",
+        "record_id",
+        component=pl.lit(DUE_AND_UNPAID),
+        amount=to_cents(pl.col("due_and_unpaid")),
+        claims_value="due_and_unpaid",
+    )
+    return pl.concat([reserves, due], how="diagonal")

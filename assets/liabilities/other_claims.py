@@ -1,0 +1,80 @@
+"""Reported claims that are paid as annuities or lump sums."""
+
+import polars as pl
+
+from assets.benefit import Benefit, Component, Scope, Tier
+from assets.liabilities.ltd import DUE, with_summary
+from closebook.claims.annuities import value_annuities
+from closebook.claims.unpaid import (
+    NOT_ADMITTED,
+    WITHIN_IBNR,
+    UnpaidAssumptions,
+    value_unpaid,
+    value_within_ibnr,
+)
+from closebook.valuation import Valuation
+from data_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS
+from data_contracts.results.disability import ANNUITY_SUMMARY, CLAIMS_WITHIN_IBNR, UNPAID_SUMMARY
+
+_ANNUITY_TITLES = {
+    "survivor_income": "Survivor income",
+    "tpd_instalments": "Total and permanent disability instalments",
+    "settlement_annuity": "Settlement annuities",
+    "survivor_health": "Survivor health",
+}
+
+
+def _value_annuities(scope: Scope) -> Valuation:
+    claims, basis = scope[ANNUITY_CLAIMS], scope.basis
+    if claims.is_empty():
+        return Valuation()
+    valued = value_annuities(claims, basis.annuities, scope.interest, scope.valuation_date, basis.inflation)
+    return with_summary(valued, "annuity_reserves", ANNUITY_SUMMARY)
+
+
+def _value_unpaid(scope: Scope) -> Valuation:
+    claims = scope[UNPAID_CLAIMS]
+    if claims.is_empty():
+        return Valuation()
+    return with_summary(value_unpaid(claims, scope.basis.unpaid_claims), "unpaid_reserves", UNPAID_SUMMARY)
+
+
+def _value_within_ibnr(scope: Scope) -> Valuation:
+    claims, parts = scope[UNPAID_CLAIMS], []
+    for benefit in claims["benefit"].unique().sort():
+        method, terms = (
+            scope.basis.ibnr.get(benefit),
+            scope.basis.unpaid_claims.get(benefit, UnpaidAssumptions()),
+        )
+        by_date_paid = getattr(method, "by", None) == "paid"
+        if method and (by_date_paid if terms.within_ibnr is None else terms.within_ibnr):
+            records = scope.valued().records.filter(pl.col("component") == "ibnr", benefit=benefit)
+            ibnr = float(records["amount"].sum())
+            parts.append(
+                value_within_ibnr(benefit, claims.filter(benefit=benefit), terms, ibnr, method.margin)
+            )
+    return Valuation.combine(parts)
+
+
+ANNUITIES = Benefit(
+    "annuities",
+    _value_annuities,
+    reads=[ANNUITY_CLAIMS],
+    writes=[ANNUITY_SUMMARY],
+    components=[Component(kind, title, incurred_claims=True) for kind, title in _ANNUITY_TITLES.items()],
+)
+UNPAID = Benefit(
+    "unpaid_claims",
+    _value_unpaid,
+    reads=[UNPAID_CLAIMS],
+    writes=[UNPAID_SUMMARY],
+    components=[Component(NOT_ADMITTED, "Claims reported but not admitted", incurred_claims=True), DUE],
+)
+KNOWN_WITHIN_IBNR = Benefit(
+    "claims_within_ibnr",
+    _value_within_ibnr,
+    reads=[UNPAID_CLAIMS],
+    writes=[CLAIMS_WITHIN_IBNR],
+    components=[Component(WITHIN_IBNR, "Less known claims within IBNR", incurred_claims=True)],
+    tier=Tier.FUTURE_CLAIMS,
+)

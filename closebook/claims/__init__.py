@@ -1,0 +1,1 @@
+"""Reported claims other than disability, and what all reported claims share."""

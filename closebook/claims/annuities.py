@@ -1,0 +1,257 @@
+"""Claims paid as an annuity: survivor income, TPD instalments, settlement annuities and survivor health."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+from typing import Annotated, Any, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, Strict, model_validator
+
+from closebook.assumptions import Assumptions, Multiplier, Share
+from closebook.claims.cola import (
+    COLA_DEFAULTS,
+    GrowthByYear,
+    Inflation,
+    cola_problems,
+    rates_by_year,
+    with_cola,
+)
+from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require, with_defaults
+from closebook.claims.spans import (
+    Projection,
+    discount_to_end,
+    each_benefit,
+    flows_from_now,
+    largest,
+    next_quarter,
+    project,
+    still_to_come,
+)
+from closebook.dates import age_last_birthday, month_number, month_start
+from closebook.interest import Interest
+from closebook.kernel import Curves, Floats, assign_cells, cell_months
+from closebook.money import to_cents
+from closebook.rates import Improvement, Mortality, ProbabilityByAge, Rates, monthly_rate
+from closebook.valuation import Valuation
+
+_DEFAULTS = {
+    **COLA_DEFAULTS,
+    "benefit": "life",
+    "member_id": pl.String,
+    "sex": pl.String,
+    "rate_class": pl.String,
+    "birth_date": pl.Date,
+    "payments_per_year": 12,
+    "end_date": pl.Date,
+    "benefit_end_age": pl.Int64,
+    "certain_until": pl.Date,
+    "remarriage_reduction": 0.0,
+}
+_LAST_AGE = 121
+_ON_A_LIFE = pl.col("last_month").is_null() | (pl.col("last_month") > pl.col("last_certain_month"))
+
+
+class Annuity(Assumptions):
+    """One kind of annuity. An empty section serves if every payment is certain."""
+
+    mortality: Mortality | None = None
+    """The payees' mortality. A select table runs from the first payment."""
+    mortality_multiplier: Multiplier = 1
+    """Scales the table's own rates."""
+    improvement: Improvement | None = None
+    """Mortality improvement."""
+    improvement_base_year: Annotated[int, Strict(), Field(ge=1900, le=2200)] | None = None
+    """The calendar year to which the mortality table applies."""
+    remarriage: ProbabilityByAge | None = None
+    """Annual rates by age, for claims with a `remarriage_reduction`. Without them, nobody remarries."""
+    trend: GrowthByYear = (0.0,)
+    """Steady growth of payments, as of health costs: a rate, or a list by year from the valuation date."""
+    payment_multiplier: Multiplier = 1
+    """Scales payments that are estimates, as a margin on health costs."""
+    expense_rate: Share = 0
+    """Claim expenses, as a share of payments."""
+
+    @model_validator(mode="after")
+    def _improvement_has_a_start(self) -> Self:
+        if (self.improvement is None) != (self.improvement_base_year is None):
+            raise ValueError("Set both improvement and improvement_base_year, or neither.")
+        return self
+
+    def rates(self) -> dict[str, Rates[Any]]:
+        """Every rate that is set, by its key."""
+        return {key: table for key, table in self if isinstance(table, Rates)}
+
+
+class AnnuityAssumptions(Assumptions):
+    """Claims paid as an annuity, by their kind. A kind that occurs needs its section."""
+
+    survivor_income: Annuity | None = None
+    """Income for a member's spouse or children."""
+    tpd_instalments: Annuity | None = None
+    """A total and permanent disability benefit, paid in instalments."""
+    settlement_annuity: Annuity | None = None
+    """A death benefit that the beneficiary takes as an annuity."""
+    survivor_health: Annuity | None = None
+    """Health cover that goes on, without premiums, for a member's dependants."""
+
+    def by_kind(self) -> dict[str, Annuity]:
+        return {kind: annuity for kind, annuity in self if annuity is not None}
+
+
+def _with_calendar(claims: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
+    """Claim months count from the first payment, or if that is deferred, from whole years before it."""
+    start, now = month_number(pl.col("start_date")), month_number(valuation_date)
+    deferred_months = 12 * ((start - now + 10) // 12).clip(lower_bound=0)
+    before = start - deferred_months - 1
+    end_age = pl.col("benefit_end_age").fill_null(_LAST_AGE)
+    last = pl.min_horizontal(
+        month_number(pl.col("end_date")), month_number(pl.col("birth_date")) + 12 * end_age - 1
+    )
+    last_certain = month_number(pl.col("certain_until"))
+    return with_defaults(claims, _DEFAULTS).with_columns(
+        duration_months=now - before,
+        deferred_months=deferred_months,
+        last_certain_month=(last_certain - before).fill_null(0),
+        last_month=pl.when(last.is_not_null()).then(pl.max_horizontal(last, last_certain) - before),
+        issue_age=age_last_birthday(pl.col("birth_date"), month_start(before + 1).dt.month_end()).clip(
+            lower_bound=0
+        ),
+        start_year=before.add(1) // 12,
+    )
+
+
+def _in_year(rows: pl.DataFrame, months_gone: pl.Expr) -> pl.DataFrame:
+    """Age and calendar year move on at each anniversary of the first payment."""
+    years = months_gone // 12
+    return rows.with_columns(
+        policy_year=years + 1, age=pl.col("issue_age") + years, calendar_year=pl.col("start_year") + years
+    )
+
+
+def _annual_rates(rows: pl.DataFrame, annuity: Annuity) -> dict[str, pl.Series | pl.Expr]:
+    multiplier = pl.lit(float(annuity.mortality_multiplier))
+    if annuity.improvement and annuity.improvement_base_year:
+        multiplier *= annuity.improvement.factors(rows, annuity.improvement_base_year)
+    return {
+        "mortality": annuity.mortality.annual_rates(rows, multiplier) if annuity.mortality else pl.lit(0.0),
+        "remarriage": annuity.remarriage.at(rows, repeat_last=True) if annuity.remarriage else pl.lit(0.0),
+    }
+
+
+def annuity_problems(
+    claims: pl.DataFrame, annuities: AnnuityAssumptions, valuation_date: date, inflation: Inflation
+) -> Iterator[Problem]:
+    """What would stop these claims being valued, or be without effect."""
+    claims, kinds = _with_calendar(claims, valuation_date), annuities.by_kind()
+    unknown = claims.filter(~pl.col("kind").is_in(pl.Series(list(kinds), dtype=pl.String).implode()))
+    message = pl.format("These claims need [annuities.{}] in basis.toml. Add it.", "kind")
+    yield Problem(unknown.unique("kind", keep="first", maintain_order=True), "kind", message)
+    uneven = claims.filter(~pl.col("payments_per_year").is_in([1, 2, 3, 4, 6, 12]))
+    yield Problem(uneven, "payments_per_year", "payments_per_year must be 1, 2, 3, 4, 6 or 12. Correct it.")
+    yield from cola_problems(claims, inflation)
+    no_age = pl.col("birth_date").is_null()
+    yield Problem(
+        claims.filter(no_age, _ON_A_LIFE | pl.col("benefit_end_age").is_not_null()),
+        "birth_date",
+        "Payments depend on the payee's life or age. Give birth_date, or one date as certain_until and end_date.",
+    )
+    for kind, annuity in kinds.items():
+        section, lives = f"annuities.{kind}", claims.filter(~no_age, _ON_A_LIFE, kind=kind)
+        if annuity.mortality is None:
+            yield Problem(
+                lives.head(1), None, f"Payments depend on the payee's life. Set {section}.mortality."
+            )
+        unserved = [p for p in lacking_rates(lives, section, annuity.rates()) if p.claims.height]
+        yield from unserved
+        if not unserved and lives.height:
+            today = _in_year(lives, pl.col("duration_months"))
+            today = today.with_columns(**_annual_rates(today, annuity))
+            for key, applies in (
+                ("mortality", pl.lit(True)),
+                ("remarriage", pl.col("remarriage_reduction") > 0),
+            ):
+                problem = (
+                    f"{section}.{key} has no rate at the payee's age. Extend the table, or correct the date."
+                )
+                yield Problem(today.filter(applies, pl.col(key).is_null()), "birth_date", problem)
+
+
+def value_annuities(
+    claims: pl.DataFrame,
+    annuities: AnnuityAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    inflation: Inflation = None,
+) -> Valuation:
+    """Reserve = the present value of payments x (1 + expense rate). A claim's kind is its component.
+
+    `claims` has the columns of the annuity_claims extract. A payment falls at the end of its month: for
+    certain up to certain_until, and after that if the payee is then alive.
+    """
+    require(claims, ["claim_id", "group_id", "kind", "start_date", "payment"])
+    refuse(annuity_problems(claims, annuities, valuation_date, inflation))
+    claims = _with_calendar(claims, valuation_date)
+    return Valuation.combine(
+        each_benefit(claims.filter(kind=kind), partial(_value_claims, kind, annuity, interest, inflation))
+        for kind, annuity in annuities.by_kind().items()
+    )
+
+
+def trend_index(trend: tuple[float, ...], months: int) -> Floats:
+    """Growth from the valuation date to the end of each month, compounding monthly at its year's rate."""
+    monthly_growth = (1 + rates_by_year(trend, months // 12 + 1)) ** (1 / 12)
+    return np.cumprod(np.repeat(monthly_growth, 12)[:months], dtype=np.float64)
+
+
+def _value_claims(
+    kind: str, annuity: Annuity, interest: Interest, inflation: Inflation, benefit: str, claims: pl.DataFrame
+) -> Valuation:
+    if not annuity.improvement:
+        claims = claims.with_columns(start_year=0)
+    keys = [*rate_keys(annuity.rates()), "issue_age", "start_year", "payments_per_year"]
+    claims, cells = assign_cells(claims, keys)
+    grid = _in_year(cell_months(cells, largest(claims, pl.col("last_month"))), pl.col("month"))
+    grid = grid.with_columns(**_annual_rates(grid, annuity))
+    dies = monthly_rate(pl.col("mortality"))
+    due = (pl.col("month") % (12 // pl.col("payments_per_year")) == 0).cast(pl.Float64)
+
+    discount = discount_to_end(claims, interest)
+    growth = trend_index(annuity.trend, len(discount))
+
+    def paid(stays: pl.Expr, after: pl.Expr, until: str, share: pl.Expr) -> Projection:
+        amount = pl.col("payment") * annuity.payment_multiplier * share
+        spans = with_cola(
+            still_to_come(claims.with_columns(after=after, until=until, amount=amount)), inflation
+        )
+        return project(Curves.on_grid(grid, stays, [stays * due]), spans, claims.height, discount * growth)
+
+    at_risk = pl.col("remarriage_reduction")
+    uncertain = pl.max_horizontal("deferred_months", "last_certain_month")
+    future = (
+        paid(pl.lit(1.0), pl.col("deferred_months"), "last_certain_month", pl.lit(1.0))
+        + paid(1 - dies, uncertain, "last_month", 1 - at_risk)
+        + paid((1 - dies) * (1 - monthly_rate(pl.col("remarriage"))), uncertain, "last_month", at_risk)
+    )
+    lives = claims.with_columns(last_month=pl.when(_ON_A_LIFE).then("last_month").otherwise(0))
+    valued = claims.with_columns(
+        component=pl.lit(kind),
+        record_id="claim_id",
+        amount_at_risk=pl.col("payment") * pl.col("payments_per_year") / 12,
+        claims_value=future.values[:, 0],
+        lives=_ON_A_LIFE.cast(pl.Float64),
+        expected_deaths=next_quarter(Curves.on_grid(grid, 1 - dies, [dies]), lives)[:, 0],
+    ).with_columns(amount=to_cents(pl.col("claims_value") * (1 + annuity.expense_rate)))
+    reserves = valued.select(
+        "claim_id",
+        "group_id",
+        "benefit",
+        "kind",
+        annual_payment=to_cents(pl.col("payment") * pl.col("payments_per_year")),
+        future_payments=to_cents(pl.col("claims_value")),
+        reserve="amount",
+    )
+    payments = future.flows[:, 0] * growth
+    kinds = {"claims": (0.0, payments), "expenses": (0.0, payments * annuity.expense_rate)}
+    return Valuation(valued, flows_from_now(benefit, kind, discount, kinds), {"annuity_reserves": reserves})

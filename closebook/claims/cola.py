@@ -1,0 +1,91 @@
+"""Cost-of-living adjustments. The n-th anniversary from now falls in year n, and takes that year's CPI."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+from pydantic import BeforeValidator, Field
+
+from closebook.assumptions import AnnualRate
+from closebook.claims.problems import Problem
+from closebook.kernel import Floats, assign_cells
+
+Inflation = float | Sequence[float] | None
+"""An annual rate, or rates by year from the valuation date, of which the last repeats."""
+GrowthByYear = Annotated[
+    tuple[AnnualRate, ...],
+    BeforeValidator(lambda rates: rates if isinstance(rates, list | tuple) else [rates]),
+    Field(min_length=1),
+]
+"""The same, as a key of a basis."""
+
+COLA_DEFAULTS = {
+    "cola_rate": 0.0,
+    "cola_cpi_share": 0.0,
+    "cola_cap": pl.Float64,
+    "cola_catch_up": False,
+    "cola_carried": 0.0,
+}
+
+
+def rates_by_year(rates: float | Sequence[float], years: int) -> Floats:
+    """The rate in each of the next `years` years."""
+    given = np.atleast_1d(np.asarray(rates, dtype=np.float64))
+    return given[np.minimum(np.arange(years), len(given) - 1)]
+
+
+def cola_indices(terms: pl.DataFrame, inflation: Inflation, years: int) -> Floats:
+    """[terms, n]: the payment after n more anniversaries, per unit paid today. It never falls.
+
+    Each rise is cola_rate, or cola_cpi_share x CPI up to cola_cap. With catch-up, the payment rises as far
+    as the cap allows towards what it would have been without one.
+    """
+    fixed, share, cap, catch_up, carried = (terms[name].to_numpy() for name in COLA_DEFAULTS)
+    most = np.nan_to_num(cap, nan=np.inf)
+    indices, uncapped = np.ones((terms.height, years + 1)), 1 + carried
+    for year, cpi in enumerate(rates_by_year(0 if inflation is None else inflation, years)):
+        uncapped = uncapped * (1 + share * cpi)
+        rise = np.where(catch_up, uncapped / indices[:, year] - 1, share * cpi)
+        indices[:, year + 1] = indices[:, year] * (1 + fixed + np.clip(rise, 0, most))
+    return indices
+
+
+def with_cola(spans: pl.DataFrame, inflation: Inflation) -> pl.DataFrame:
+    """Cuts each indexed span at its claim's anniversaries, and raises the amount of each part."""
+    spans = spans.select("record", "cell", "duration_months", "after", "until", "amount", *COLA_DEFAULTS)
+    is_indexed = (pl.col("cola_rate") != 0) | (pl.col("cola_cpi_share") != 0)
+    rising, terms = assign_cells(spans.filter(is_indexed).rename({"cell": "curve"}), list(COLA_DEFAULTS))
+    level = spans.filter(~is_indexed).drop(COLA_DEFAULTS)
+    if rising.is_empty():
+        return level
+    year = pl.col("year")
+    parts = (
+        rising.drop(COLA_DEFAULTS)
+        .with_columns(year=pl.int_ranges(pl.col("after") // 12, (pl.col("until") + 11) // 12))
+        .explode("year")
+        .with_columns(
+            after=pl.max_horizontal("after", 12 * year),
+            until=pl.min_horizontal("until", 12 * year + 12),
+            rises=year - (pl.col("duration_months") - 1).clip(lower_bound=0) // 12,
+        )
+    )
+    rises = parts["rises"].to_numpy()
+    index = cola_indices(terms, inflation, int(rises.max()))[parts["cell"].to_numpy(), rises]
+    raised = parts.with_columns(cell="curve", amount=pl.col("amount") * pl.Series(index))
+    return pl.concat([level, raised.select(level.columns)])
+
+
+def cola_problems(claims: pl.DataFrame, inflation: Inflation) -> Iterator[Problem]:
+    tied = pl.col("cola_cpi_share") > 0
+    if inflation is None:
+        message = "COLA is tied to CPI. Set inflation at the top of basis.toml."
+        yield Problem(claims.filter(tied).head(1), "cola_cpi_share", message)
+    message = "COLA is both fixed and tied to CPI. Keep one; the limit on a CPI rise goes in cola_cap."
+    yield Problem(claims.filter(tied, pl.col("cola_rate") > 0), "cola_rate", message)
+    limits = (pl.col("cola_cap") > 0) | pl.col("cola_catch_up")
+    message = "A cap or catch-up has no effect unless COLA is tied to CPI. Fill in cola_cpi_share."
+    yield Problem(claims.filter(limits, ~tied), "cola_cpi_share", message, stops=False)
+    message = "cola_carried has no effect without cola_catch_up. Correct one of the two."
+    idle = claims.filter(pl.col("cola_carried") > 0, ~pl.col("cola_catch_up"))
+    yield Problem(idle, "cola_carried", message, stops=False)

@@ -1,0 +1,73 @@
+"""What stands in the way of valuing a claim. Stated once, for a notebook and for a close's checks."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from closebook.errors import InputError
+from closebook.rates import Rates
+
+
+@dataclass(frozen=True)
+class Problem:
+    claims: pl.DataFrame
+    """Those that have it. Often none."""
+    column: str | None
+    message: str | pl.Expr
+    stops: bool = True
+    """If not, the claims can be valued, but something that was given has no effect."""
+
+
+def refuse(problems: Iterable[Problem]) -> None:
+    """Raises InputError for the first claim that cannot be valued."""
+    for problem in problems:
+        if problem.stops and problem.claims.height:
+            message = pl.lit(problem.message) if isinstance(problem.message, str) else problem.message
+            claim, text = problem.claims.head(1).select("claim_id", message.alias("message")).row(0)
+            raise InputError(f"Claim {claim}: {text}")
+
+
+def require(claims: pl.DataFrame, columns: Sequence[str]) -> None:
+    """Raises InputError unless each column is there and has no blank."""
+    if missing := [name for name in columns if name not in claims.columns]:
+        raise InputError(f"The claims lack {', '.join(missing)}. Add what is missing.")
+    refuse(
+        Problem(claims.filter(pl.col(name).is_null()), name, f"{name} is blank. Fill it in.")
+        for name in columns
+        if claims[name].has_nulls()
+    )
+
+
+def with_defaults(claims: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFrame:
+    """Supplies optional columns and fills their blanks. A type in place of a value leaves them blank."""
+
+    def filled(name: str, default: Any) -> pl.Expr:
+        given = pl.col(name) if name in claims.columns else pl.lit(None)
+        if isinstance(default, type):
+            return given.cast(default).alias(name)
+        return given.cast(type(default)).fill_null(default).alias(name)
+
+    return claims.with_columns(filled(name, default) for name, default in defaults.items())
+
+
+def rate_keys(rates: Mapping[str, Rates[Any]]) -> list[str]:
+    """The columns, such as sex, by which any of these rates vary."""
+    return sorted({key for table in rates.values() for key in table.keys})
+
+
+def lacking_rates(claims: pl.DataFrame, section: str, rates: Mapping[str, Rates[Any]]) -> Iterator[Problem]:
+    """Claims for whose sex or class one of the rates, given by its key in the section, has no table."""
+    for name, table in rates.items():
+        if absent := [key for key in table.keys if key not in claims.columns]:
+            message = (
+                f"{section}.{name} varies by {absent[0]}, which claims lack. Key it by sex or rate_class."
+            )
+            yield Problem(claims.head(1), None, message)
+        elif table.keys:
+            keys = " and ".join(table.keys)
+            message = (
+                f"{section}.{name} has no rates for this claim's {keys}. Add them, or correct the claim."
+            )
+            yield Problem(claims.filter(table.sources(claims).is_null()), table.keys[-1], message)

@@ -1,0 +1,130 @@
+"""Lump sums that are reported and not yet paid: those not admitted, and those due and unpaid."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Annotated
+
+import polars as pl
+from pydantic import Field, StrictBool
+
+from closebook.assumptions import Assumptions, Number, Share
+from closebook.claims.problems import Problem, refuse, require, with_defaults
+from closebook.claims.spans import DUE_AND_UNPAID, each_benefit, paid_at_once, total
+from closebook.money import to_cents
+from closebook.valuation import Valuation
+
+NOT_ADMITTED, WITHIN_IBNR = "claims_not_admitted", "claims_within_ibnr"
+_DEFAULTS = {"member_id": pl.String, "case_estimate": pl.Float64}
+_ADMITTED = pl.col("status") == "admitted"
+
+
+class Acceptance(Assumptions):
+    """The share of the amount claimed that will be paid, for claims without a case estimate."""
+
+    pending: Share | None = None
+    """Reported and not yet decided."""
+    resisted: Share | None = None
+    """Declined and disputed."""
+
+
+class UnpaidAssumptions(Assumptions):
+    """One benefit's unpaid lump sums. Admitted claims need no assumption and take no margin."""
+
+    acceptance: Acceptance = Acceptance()
+    """Acceptance rates by status."""
+    margin: Share = 0
+    """Raises the cost of a claim not admitted, but not above the amount claimed."""
+    expense_rate: Share = 0
+    """The expenses of settling claims not admitted, as a share of their cost."""
+    legal_cost: Annotated[Number, Field(ge=0)] = 0
+    """The cost of defending one resisted claim, win or lose."""
+    within_ibnr: StrictBool | None = None
+    """Whether the benefit's IBNR already covers these claims. By default it does if it goes by date paid."""
+
+
+def _terms(unpaid: Mapping[str, UnpaidAssumptions], benefit: str) -> UnpaidAssumptions:
+    return unpaid.get(benefit, UnpaidAssumptions())
+
+
+def expected_cost(terms: UnpaidAssumptions) -> pl.Expr:
+    """Before margin: an admitted claim's amount, else the case estimate, else amount x acceptance rate."""
+    rates = [pl.when(pl.col("status") == status).then(rate) for status, rate in terms.acceptance]
+    estimate = pl.coalesce("case_estimate", pl.col("amount") * pl.coalesce(rates).cast(pl.Float64))
+    return pl.when(_ADMITTED).then("amount").otherwise(estimate)
+
+
+def unpaid_problems(claims: pl.DataFrame, unpaid: Mapping[str, UnpaidAssumptions]) -> Iterator[Problem]:
+    """What would stop these claims being valued, or be without effect."""
+    claims = with_defaults(claims, _DEFAULTS)
+    remedy = pl.format(
+        "Give a case_estimate, or set unpaid_claims.{}.acceptance.{} in basis.toml.", "benefit", "status"
+    )
+    known = claims.drop_nulls(["benefit", "status", "amount"])
+    for benefit in known["benefit"].unique().sort():
+        lacks = expected_cost(_terms(unpaid, benefit)).is_null()
+        yield Problem(known.filter(lacks, benefit=benefit), "case_estimate", remedy)
+    differs = claims.filter(_ADMITTED, pl.col("case_estimate") != pl.col("amount"))
+    message = "An admitted claim is held at its amount, not its case estimate. Check which is right."
+    yield Problem(differs, "case_estimate", message, stops=False)
+
+
+def value_unpaid(claims: pl.DataFrame, unpaid: Mapping[str, UnpaidAssumptions]) -> Valuation:
+    """An admitted claim is due and unpaid, at its amount. Any other is held at its cost, with margin and expenses.
+
+    `claims` has the columns of the unpaid_claims extract, and `unpaid` is by benefit. All is payable at once.
+    """
+    require(claims, ["claim_id", "group_id", "benefit", "status", "amount"])
+    refuse(unpaid_problems(claims, unpaid))
+    return each_benefit(with_defaults(claims, _DEFAULTS), partial(_value_claims, unpaid))
+
+
+def _value_claims(unpaid: Mapping[str, UnpaidAssumptions], benefit: str, claims: pl.DataFrame) -> Valuation:
+    terms = _terms(unpaid, benefit)
+    cost = expected_cost(terms)
+    with_margin = pl.min_horizontal(cost * (1 + terms.margin), pl.max_horizontal("amount", cost))
+    legal_cost = (pl.col("status") == "resisted") * terms.legal_cost
+    valued = claims.with_columns(
+        component=pl.when(_ADMITTED).then(pl.lit(DUE_AND_UNPAID)).otherwise(pl.lit(NOT_ADMITTED)),
+        record_id="claim_id",
+        amount_at_risk="amount",
+        claims_value=with_margin,
+        expenses=~_ADMITTED * with_margin * terms.expense_rate + legal_cost,
+    ).with_columns(amount=to_cents(pl.col("claims_value") + pl.col("expenses")))
+    flows = [
+        paid_at_once(benefit, component, kind, valued.filter(component=component)[column])
+        for component in (NOT_ADMITTED, DUE_AND_UNPAID)
+        for kind, column in (("claims", "claims_value"), ("expenses", "expenses"))
+    ]
+    reserves = valued.select(
+        "claim_id",
+        "group_id",
+        "benefit",
+        "status",
+        claimed=to_cents(pl.col("amount_at_risk")),
+        reserve="amount",
+    )
+    return Valuation(valued, pl.concat(flows), {"unpaid_reserves": reserves})
+
+
+def value_within_ibnr(
+    benefit: str, claims: pl.DataFrame, terms: UnpaidAssumptions, ibnr: float, ibnr_margin: float
+) -> Valuation:
+    """Takes one benefit's known claims out of an IBNR that covers all that is unpaid, with their margin there.
+
+    Deduction = min(expected cost x (1 + ibnr_margin), ibnr), shared among the claims by their cost.
+    """
+    known = with_defaults(claims, _DEFAULTS).with_columns(cost=expected_cost(terms))
+    cost = total(known["cost"])
+    scale = min(1 + ibnr_margin, max(ibnr, 0) / cost) if cost else 0.0
+    records = known.select(
+        "group_id",
+        benefit=pl.lit(benefit),
+        component=pl.lit(WITHIN_IBNR),
+        record_id="claim_id",
+        amount=to_cents(-scale * pl.col("cost")),
+    )
+    workings = pl.DataFrame({"ibnr": float(ibnr), "known_claims": cost}).select(
+        to_cents(pl.all()), benefit=pl.lit(benefit), deduction=pl.lit(-records["amount"]).sum()
+    )
+    flows = paid_at_once(benefit, WITHIN_IBNR, "claims", records["amount"])
+    return Valuation(records, flows, {WITHIN_IBNR: workings})

@@ -1,0 +1,140 @@
+"""Which months of a disability income claim are unpaid, and how much each is worth today."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from closebook.claims.cola import COLA_DEFAULTS, Inflation, cola_problems
+from closebook.claims.problems import Problem, lacking_rates, with_defaults
+from closebook.dates import duration_months, month_number
+from closebook.disability import terms
+from closebook.disability.assumptions import LtdAssumptions, Reopening
+from closebook.disability.terms import claim_month, term_problems, uninsured_months
+
+DEFAULTS = {
+    **terms.DEFAULTS,
+    **COLA_DEFAULTS,
+    "monthly_offset": 0.0,
+    "expected_offset": pl.Float64,
+    "temporary_payment": pl.Float64,
+    "temporary_end_date": pl.Date,
+    "own_occupation_months": pl.Int64,
+    "paid_through_date": pl.Date,
+    "recurrence_date": pl.Date,
+    "case_estimate": pl.Float64,
+}
+CLOSED = pl.col("status") == "closed"
+
+
+def net_payment() -> pl.Expr:
+    """Today's full monthly payment: the benefit less offsets, and never below zero."""
+    return (pl.col("monthly_benefit") - pl.col("monthly_offset")).clip(lower_bound=0)
+
+
+def current_payment(valuation_date: date) -> pl.Expr:
+    """The valuation month's payment: the temporary one while it lasts, else the full one."""
+    has_ended = month_number(pl.col("temporary_end_date")) < month_number(valuation_date)
+    return pl.when(has_ended).then(net_payment()).otherwise(pl.coalesce("temporary_payment", net_payment()))
+
+
+def months_settled() -> pl.Expr:
+    """The claim months, and part of one, for which nothing more is owed.
+
+    They run to paid_through_date. Without it, an open or recovered claim is paid up to date, one that was
+    stopped is paid up to the month of its status_date, and any other has never been paid.
+    """
+    through, reason = pl.col("paid_through_date"), pl.when(CLOSED).then("close_reason")
+    to_date = claim_month("paid_through_date") - 1 + through.dt.day() / through.dt.month_end().dt.day()
+    paid = (
+        pl.when(reason == "recovered")
+        .then("duration_months")
+        .when(through.is_not_null())
+        .then(to_date)
+        .when(pl.col("status") == "open")
+        .then("duration_months")
+        .when(pl.col("status").is_in(["suspended", "appeal"]) | (reason == "terminated"))
+        .then(claim_month("status_date") - 1)
+        .otherwise(0)
+    )
+    return pl.max_horizontal(paid, uninsured_months(), claim_month("recurrence_date") - 1).cast(pl.Float64)
+
+
+def unpaid_spans(claims: pl.DataFrame) -> pl.DataFrame:
+    """Each claim's unpaid months, past and future: those of a temporary `payment`, and those of the full."""
+    last_temporary = pl.min_horizontal(claim_month("temporary_end_date"), "last_month")
+    changes = pl.when(pl.col("temporary_payment").is_not_null()).then(last_temporary)
+    temporary = claims.filter(changes.is_not_null()).with_columns(
+        after=months_settled(), until=changes, payment="temporary_payment"
+    )
+    full = claims.with_columns(
+        after=pl.max_horizontal(months_settled(), changes),
+        until="last_month",
+        payment=net_payment().cast(pl.Float64),
+    )
+    return pl.concat([temporary, full])
+
+
+def months_owed() -> pl.Expr:
+    """The months of an unpaid span that lie before the valuation date."""
+    return (pl.min_horizontal("until", "duration_months") - pl.col("after")).clip(lower_bound=0)
+
+
+def awaited_offset(ltd: LtdAssumptions) -> pl.Expr:
+    """The part of a span's payment that an offset not yet approved would take over."""
+    if ltd.future_offsets is None:
+        return pl.lit(0.0)
+    usual = pl.when(pl.col("monthly_offset") == 0).then(ltd.future_offsets.monthly_amount).otherwise(0.0)
+    return pl.min_horizontal(pl.coalesce("expected_offset", usual), "payment")
+
+
+def _reopenings(ltd: LtdAssumptions) -> dict[str, Reopening]:
+    appeals = ltd.unreported_appeals
+    by_reason = {"recovered": ltd.recurrence, "terminated": appeals, "declined": appeals}
+    return {reason: reopening for reason, reopening in by_reason.items() if reopening}
+
+
+def _months_closed(valuation_date: date) -> pl.Expr:
+    return (duration_months(pl.col("status_date"), valuation_date) - 1).clip(lower_bound=0)
+
+
+def reopening_share(ltd: LtdAssumptions, valuation_date: date) -> pl.Expr:
+    """rate x (1 - whole months since closing / months): the chance that a closed claim will yet come back."""
+    shares = [
+        pl.when(CLOSED, pl.col("close_reason") == reason).then(
+            reopening.rate * (1 - _months_closed(valuation_date) / reopening.months).clip(lower_bound=0)
+        )
+        for reason, reopening in _reopenings(ltd).items()
+    ]
+    return pl.coalesce(*shares, 0.0)
+
+
+def income_problems(
+    claims: pl.DataFrame, section: str, ltd: LtdAssumptions, valuation_date: date, inflation: Inflation
+) -> Iterator[Problem]:
+    """What would stop these claims being valued, or be without effect."""
+    claims = with_defaults(claims, DEFAULTS)
+    if reopenings := _reopenings(ltd).values():
+        months = max(reopening.months for reopening in reopenings)
+        recent = claims.filter(CLOSED, (_months_closed(valuation_date) < months).fill_null(True))
+        for name in ("status_date", "close_reason"):
+            message = (
+                f"[{section}] provides for closed claims that come back, which needs {name}. Fill it in."
+            )
+            yield Problem(recent.filter(pl.col(name).is_null()), name, message)
+    message = "A closed claim's case estimate is not valued. Remove it, or correct the status."
+    yield Problem(claims.filter(CLOSED, pl.col("case_estimate") > 0), "case_estimate", message, stops=False)
+
+    claims = claims.filter(~CLOSED | (reopening_share(ltd, valuation_date) > 0))
+    yield from term_problems(claims, section, ltd.approval)
+    yield from lacking_rates(claims, section, ltd.rates())
+    yield from cola_problems(claims, inflation)
+    undated = pl.col("temporary_end_date").is_not_null() & pl.col("temporary_payment").is_null()
+    message = "temporary_end_date is given, but not what is paid until then. Fill in temporary_payment."
+    yield Problem(claims.filter(undated), "temporary_payment", message)
+    for name, key in (("expected_offset", "future_offsets"), ("own_occupation_months", "occupation")):
+        if getattr(ltd, key) is None:
+            message = (
+                f"{name} has no effect, here or on other claims, until basis.toml has [{section}.{key}]."
+            )
+            yield Problem(claims.filter(pl.col(name) > 0).head(1), name, message, stops=False)

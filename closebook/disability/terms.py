@@ -1,0 +1,87 @@
+"""What disability income and waiver claims share: their statuses and their calendar of claim months."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from closebook.assumptions import Assumptions, Share
+from closebook.claims.problems import Problem
+from closebook.dates import age_last_birthday, duration_months, month_number
+
+REQUIRED = ("claim_id", "group_id", "birth_date", "disability_date", "status", "elimination_months")
+DEFAULTS = {
+    "member_id": pl.String,
+    "status_date": pl.Date,
+    "close_reason": pl.String,
+    "rate_class": pl.String,
+    "benefit_end_age": pl.Int64,
+    "benefit_years": pl.Int64,
+    "benefit_months": pl.Int64,
+    "insured_after_months": 0,
+}
+
+
+class Approval(Assumptions):
+    """The share of claims in each status that will be paid. A status that occurs needs one."""
+
+    pending: Share | None = None
+    """Reported and not yet decided."""
+    resisted: Share | None = None
+    """Declined and disputed."""
+    suspended: Share | None = None
+    """Payments stopped for now."""
+    appeal: Share | None = None
+    """Terminated and appealed."""
+
+    def by_status(self) -> dict[str, float]:
+        return {"open": 1.0, "closed": 0.0, **self.model_dump(exclude_none=True)}
+
+
+def claim_month(day: str) -> pl.Expr:
+    """The claim month in which a column's date falls. That of the disability is the first."""
+    return month_number(pl.col(day)) - month_number(pl.col("disability_date")) + 1
+
+
+def months_before_age(age: pl.Expr) -> pl.Expr:
+    """The claim months before the one in which the claimant reaches an age."""
+    return claim_month("birth_date") + 12 * age - 1
+
+
+def last_month() -> pl.Expr:
+    """The last claim month of benefit: by the end age or the benefit period, whichever comes first."""
+    period_months = pl.min_horizontal(12 * pl.col("benefit_years"), "benefit_months")
+    return pl.min_horizontal(
+        months_before_age(pl.col("benefit_end_age")), pl.col("elimination_months") + period_months
+    )
+
+
+def months_to_end(valuation_date: date) -> pl.Expr:
+    """Month ends of benefit still to come; negative once the last has gone by."""
+    return last_month() - duration_months(pl.col("disability_date"), valuation_date)
+
+
+def uninsured_months() -> pl.Expr:
+    """The claim months that cost the insurer nothing: the elimination period, or a longer ASO period."""
+    return pl.max_horizontal("elimination_months", "insured_after_months")
+
+
+def with_calendar(claims: pl.DataFrame, approval: Approval, valuation_date: date) -> pl.DataFrame:
+    return claims.with_columns(
+        age_at_disability=age_last_birthday(pl.col("birth_date"), pl.col("disability_date")),
+        duration_months=duration_months(pl.col("disability_date"), valuation_date),
+        last_month=last_month(),
+        approval=pl.col("status").replace_strict(approval.by_status(), return_dtype=pl.Float64),
+    )
+
+
+def term_problems(claims: pl.DataFrame, section: str, approval: Approval) -> Iterator[Problem]:
+    """For claims that are to be valued."""
+    lacks = claims.filter(~pl.col("status").is_in(list(approval.by_status())))
+    remedy = pl.format(
+        f"Set {section}.approval.{{}} in basis.toml: the share of such claims that is paid.", "status"
+    )
+    yield Problem(lacks.unique("status", keep="first", maintain_order=True), "status", remedy)
+    endless = pl.all_horizontal(pl.col("benefit_end_age", "benefit_years", "benefit_months").is_null())
+    message = "The claim has no end. Give benefit_end_age, benefit_years or benefit_months."
+    yield Problem(claims.filter(endless), "benefit_end_age", message)

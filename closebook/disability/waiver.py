@@ -1,0 +1,208 @@
+"""Waiver of premium: the death benefits of disabled lives, and the cost of their conversions."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+from itertools import pairwise
+from typing import Annotated, Any
+
+import polars as pl
+from pydantic import AfterValidator, Field, Strict
+
+from closebook.assumptions import Assumptions, Multiplier, Share
+from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require, with_defaults
+from closebook.claims.spans import (
+    discount_to_end,
+    each_benefit,
+    flows_from_now,
+    largest,
+    next_quarter,
+    project,
+    still_to_come,
+)
+from closebook.disability import terms
+from closebook.disability.terms import Approval, months_before_age, uninsured_months
+from closebook.interest import Interest
+from closebook.kernel import Curves, assign_cells, cell_months
+from closebook.money import to_cents
+from closebook.rates import ProbabilityByYear, Rates, Termination, monthly_death_and_recovery, terminating_by
+from closebook.valuation import Valuation
+
+COMPONENT = "waiver_reserve"
+_DEFAULTS = {**terms.DEFAULTS, "benefit": "life", "reduction_schedule": pl.String}
+
+
+class Reduction(Assumptions):
+    """A step down in cover."""
+
+    age: Annotated[int, Strict(), Field(ge=18, le=120)]
+    """The age from whose month it applies."""
+    share: Share
+    """What is left of the original amount."""
+
+
+def _falling(steps: tuple[Reduction, ...]) -> tuple[Reduction, ...]:
+    if any(later.age <= step.age or later.share > step.share for step, later in pairwise(steps)):
+        raise ValueError("List the steps with rising ages and falling shares of the original amount.")
+    return steps
+
+
+Schedule = Annotated[tuple[Reduction, ...], AfterValidator(_falling)]
+
+
+class Conversion(Assumptions):
+    """Conversion to an individual policy, without evidence of health, of cover that is lost."""
+
+    cost: Share
+    """The cost for each unit of cover converted."""
+    at_age_limit: Share = 0
+    """The share converted of the cover that is lost by a reduction or at the end age."""
+    on_recovery: Share = 0
+    """The share converted of the cover that is lost on recovery."""
+
+
+class WaiverAssumptions(Assumptions):
+    """Waiver of premium claims."""
+
+    death: Annotated[Termination, terminating_by("death")]
+    """Rates of death among the disabled, by age at disability and duration."""
+    recovery: Annotated[Termination, terminating_by("recovery")]
+    """Rates of recovery, likewise."""
+    death_multiplier: Multiplier = 1
+    """Scales the death table's own rates."""
+    recovery_multiplier: Multiplier = 1
+    """Scales the recovery table's own rates."""
+    margin: Share = 0
+    """Raises death rates, and lowers recovery rates, by this share."""
+    expense_rate: ProbabilityByYear = ProbabilityByYear.of(0)
+    """Claim expenses, as a share of death benefits: a number, or a list by claim year."""
+    approval: Approval = Approval()
+    """The share of claims in each status that will be accepted."""
+    reductions: dict[str, Schedule] = Field(default_factory=dict)
+    """Schedules by name, for a claim's `reduction_schedule`: `standard = [{ age = 65, share = 0.5 }]`."""
+    conversion: Conversion | None = None
+    """The cost of conversions."""
+
+    def rates(self) -> dict[str, Rates[Any]]:
+        """Every rate, by its key."""
+        return {"death": self.death, "recovery": self.recovery, "expense_rate": self.expense_rate}
+
+
+def waiver_problems(claims: pl.DataFrame, waiver: WaiverAssumptions) -> Iterator[Problem]:
+    """What would stop these claims being valued."""
+    claims = with_defaults(claims, _DEFAULTS).filter(pl.col("status") != "closed")
+    yield from terms.term_problems(claims, "waiver", waiver.approval)
+    yield from lacking_rates(claims, "waiver", waiver.rates())
+    unknown = claims.filter(
+        ~pl.col("reduction_schedule").is_in(pl.Series(list(waiver.reductions), dtype=pl.String).implode())
+    )
+    message = pl.format(
+        "basis.toml has no waiver.reductions.{}. Add it, or correct the name.", "reduction_schedule"
+    )
+    yield Problem(unknown, "reduction_schedule", message)
+
+
+def value_waiver(
+    claims: pl.DataFrame, waiver: WaiverAssumptions, interest: Interest, valuation_date: date
+) -> Valuation:
+    """Reserve = (death benefits + their expenses + conversion costs) x the approval share.
+
+    `claims` has the columns of the waiver_claims extract. A death is paid at the end of its month.
+    Closed claims have no reserve and no row.
+    """
+    require(claims, [*terms.REQUIRED, "face_amount"])
+    refuse(waiver_problems(claims, waiver))
+    live = with_defaults(claims, _DEFAULTS).filter(pl.col("status") != "closed")
+    return each_benefit(
+        terms.with_calendar(live, waiver.approval, valuation_date), partial(_value_claims, waiver, interest)
+    )
+
+
+def _value_claims(
+    waiver: WaiverAssumptions, interest: Interest, benefit: str, claims: pl.DataFrame
+) -> Valuation:
+    claims, cells = assign_cells(
+        claims, [*rate_keys(waiver.rates()), "elimination_months", "age_at_disability"]
+    )
+    grid = _rates(cell_months(cells, largest(claims, pl.col("last_month"))), waiver)
+    dies, recovers = pl.col("monthly_death_rate"), pl.col("monthly_recovery_rate")
+    stays, nothing = 1 - dies - recovers, pl.lit(0.0)
+    conversion = waiver.conversion or Conversion(cost=0)
+    per_unit = [dies, dies * pl.col("expense_rate"), recovers * conversion.on_recovery * conversion.cost]
+    per_unit_lost = [nothing, nothing, stays * conversion.at_age_limit * conversion.cost]
+
+    discount, (cover, lost) = discount_to_end(claims, interest), _cover(claims, waiver)
+    future = project(Curves.on_grid(grid, stays, per_unit), cover, claims.height, discount)
+    future += project(Curves.on_grid(grid, stays, per_unit_lost), lost, claims.height, discount)
+    leaving = next_quarter(Curves.on_grid(grid, stays, [dies, recovers]), claims)
+
+    amounts = {
+        "death_benefits": future.values[:, 0],
+        "expenses": future.values[:, 1],
+        "conversion_cost": future.values[:, 2],
+        "reserve": future.values.sum(axis=1),
+    }
+    reserves = claims.with_columns(**amounts).select(
+        "claim_id",
+        "group_id",
+        "benefit",
+        "status",
+        "duration_months",
+        "approval",
+        to_cents(pl.col("face_amount", *amounts)),
+    )
+    records = claims.with_columns(
+        component=pl.lit(COMPONENT),
+        record_id="claim_id",
+        amount_at_risk="face_amount",
+        amount=reserves["reserve"],
+        claims_value=future.values[:, 0] + future.values[:, 2],
+        lives=1.0,
+        expected_deaths=leaving[:, 0],
+        expected_terminations=leaving[:, 1],
+    )
+    kinds = {"claims": (0.0, future.flows[:, 0] + future.flows[:, 2]), "expenses": (0.0, future.flows[:, 1])}
+    return Valuation(
+        records, flows_from_now(benefit, COMPONENT, discount, kinds), {"waiver_reserves": reserves}
+    )
+
+
+def _rates(grid: pl.DataFrame, waiver: WaiverAssumptions) -> pl.DataFrame:
+    grid = grid.with_columns(claim_month=pl.col("month") + 1, year=pl.col("month") // 12 + 1)
+    multipliers = (
+        waiver.death_multiplier * (1 + waiver.margin),
+        waiver.recovery_multiplier * (1 - waiver.margin),
+    )
+    decrements = monthly_death_and_recovery(grid, waiver.death, waiver.recovery, *multipliers)
+    return grid.with_columns(*decrements, expense_rate=waiver.expense_rate.at(grid))
+
+
+def _layers(waiver: WaiverAssumptions) -> pl.DataFrame:
+    """A schedule slices the original amount into layers, each of which ends at an age or never."""
+    layers: list[tuple[str | None, int | None, float]] = [(None, None, 1.0)]
+    for name, steps in waiver.reductions.items():
+        shares = [1.0, *(step.share for step in steps), 0.0]
+        ages = [*(step.age for step in steps), None]
+        layers += [(name, age, high - low) for age, (high, low) in zip(ages, pairwise(shares), strict=True)]
+    schema = {"reduction_schedule": pl.String, "layer_end_age": pl.Int64, "layer": pl.Float64}
+    return pl.DataFrame(layers, schema=schema, orient="row").filter(pl.col("layer") > 0)
+
+
+def _cover(claims: pl.DataFrame, waiver: WaiverAssumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Spans of cover, and the last month of each that ends at an age. Today's layers share today's amount."""
+    layers = (
+        claims.join(_layers(waiver), on="reduction_schedule", nulls_equal=True, maintain_order="left_right")
+        .with_columns(ends=months_before_age(pl.min_horizontal("layer_end_age", "benefit_end_age")))
+        .filter(pl.col("ends").is_null() | (pl.col("ends") >= pl.col("duration_months").clip(lower_bound=1)))
+        .with_columns(
+            after=uninsured_months(),
+            until=pl.min_horizontal("ends", "last_month"),
+            amount=pl.col("face_amount")
+            * pl.col("approval")
+            * pl.col("layer")
+            / pl.col("layer").cum_sum().last().over("record"),
+        )
+    )
+    lost = layers.filter(pl.col("until") == pl.col("ends"))
+    final_month = pl.max_horizontal("after", pl.col("until") - 1)
+    return still_to_come(layers), still_to_come(lost.with_columns(after=final_month))
