@@ -87,7 +87,7 @@ def value_std(
     valued = _value(
         with_defaults(claims, {"benefit": "std"}), "std", std, interest, valuation_date, inflation
     )
-    return replace(valued, tables={"std_reserves": table for table in valued.tables.values()})
+    return replace(valued, tables=dict(zip(["std_reserves"], valued.tables.values(), strict=False)))
 
 
 def _value(

@@ -132,7 +132,9 @@ def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
 
 def _recurred_already(name: str, data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
     has_recurred = pl.col("claim_id").is_in(data[extract]["original_claim_id"].drop_nulls().implode())
-    message = "Another claim continues this one, which is also held in case it comes back. Set close_reason to recurred."
+    message = (
+        "Another claim continues this one, yet it is held in case it recurs. Set close_reason to recurred."
+    )
     for basis, claims in data.each_basis(extract):
         if terms := getattr(basis, section):
             held = reopening_share(terms, data.valuation_date) > 0
@@ -152,7 +154,9 @@ def _owed_already(name: str, data: CloseData, extract: Extract) -> pl.DataFrame:
         .filter(~CLOSED, months_settled() < pl.col("duration_months"))
     )
     twice = data[UNPAID_CLAIMS].join(owing, on=["claim_id", "benefit"], how="semi", maintain_order="left")
-    message = f"{extract.name} already values this claim's back payments. Remove the row, or move its paid_through_date on."
+    message = (
+        f"{extract.name} values this claim's back payments. Remove the row, or advance paid_through_date."
+    )
     return data.apply(
         Rule(name, "claim_id", pl.lit(True), message, amount=pl.col("amount")), UNPAID_CLAIMS, twice
     )
