@@ -1,57 +1,110 @@
--- Grain: one row per refund account.
--- Reads: accounts, coverages, premiums, payments.
--- Counts the group's refund coverages, over the months after its accounting date up to the valuation date.
+-- Grain: one row per coverage in an experience account.
+-- Reads: coverages (with their account's date and their pooling terms), premiums, payments, reserved_claims.
+-- Counts the months after the accounting date up to the valuation date. Pooling goes by duration, then by month,
+-- then by the claim's total, then by share.
 with covered as (
     select
-        accounts.group_id,
-        coverages.benefit,
-        cast(coverages.annual_premium as decimal(18, 4)) as annual_premium,
-        last_day(accounts.accounting_date) as accounted_through,
-        cast(accounts.pool_threshold as decimal(18, 4)) as pool_threshold
-    from accounts
-    inner join coverages on accounts.group_id = coverages.group_id
-    where coverages.arrangement = 'refund'
-),
-
-in_force as (
-    select group_id, sum(annual_premium) as annual_premium
-    from covered
-    group by all
+        group_id,
+        benefit,
+        last_day(accounting_date) as accounted_through,
+        cast(pool_threshold as decimal(18, 4)) as own_threshold,
+        cast(lump_sum_threshold as decimal(18, 4)) as lump_sum_threshold,
+        cast(monthly_threshold as decimal(18, 4)) as monthly_threshold,
+        pool_after_months,
+        pooled_share
+    from coverages
 ),
 
 earned as (
-    select group_id, sum(cast(amount as decimal(18, 4))) as premiums
+    select group_id, benefit, sum(cast(amount as decimal(18, 4))) as premiums
     from premiums
     inner join covered using (group_id, benefit)
     where month > accounted_through and month <= $valuation_date
     group by all
 ),
 
-paid_by_claim as (
-    select group_id, benefit, claim_id, pool_threshold, sum(cast(amount as decimal(18, 4))) as paid
+-- Earlier months are kept only where they show how many months a payment is for.
+paid_by_month as (
+    select
+        group_id,
+        benefit,
+        claim_id,
+        last_day(paid_date) as paid_month,
+        min(incurred_date) as incurred_date,
+        sum(cast(amount as decimal(18, 4))) as paid
     from payments
     inner join covered using (group_id, benefit)
-    where paid_date > accounted_through and paid_date <= $valuation_date
+    where paid_date <= $valuation_date and (paid_date > accounted_through or monthly_threshold is not null)
     group by all
 ),
 
--- A claim that carries a reserve is not pooled by the threshold, which would leave its reserve unpooled.
-charged as (
+dated as (
     select
         group_id,
+        benefit,
+        claim_id,
+        paid_month,
+        paid,
+        coalesce(kind, case benefit when 'ltd' then 'income' when 'waiver' then 'waiver' end) as kind,
+        datediff('month', coalesce(start_date, incurred_date), paid_month) + 1 as claim_month,
+        elimination_months
+    from paid_by_month
+    left join reserved_claims using (group_id, benefit, claim_id)
+),
+
+-- An income payment is for the months since the last one, or since the elimination period.
+spanned as (
+    select
+        group_id,
+        benefit,
+        claim_id,
+        paid_month,
+        paid,
+        kind,
+        claim_month,
+        case
+            when kind in ('income', 'annuity') and monthly_threshold is not null
+                then greatest(1, claim_month - coalesce(lag(claim_month) over claim, elimination_months, claim_month))
+            else 1
+        end as months
+    from dated
+    inner join covered using (group_id, benefit)
+    window claim as (partition by group_id, benefit, claim_id order by paid_month)
+),
+
+by_claim as (
+    select
+        group_id,
+        benefit,
+        claim_id,
+        -- A claim that carries a reserve is pooled only by terms that apply to the reserve too.
+        case when kind is null then lump_sum_threshold when kind = 'waiver' then own_threshold end as threshold,
         sum(paid) as paid,
-        sum(case when benefit != 'ltd' and paid > pool_threshold then paid - pool_threshold else 0 end) as pooled
-    from paid_by_claim
+        sum(
+            case
+                when claim_month > pool_after_months and kind is distinct from 'annuity' then 0
+                when kind in ('income', 'annuity') then least(paid, monthly_threshold * months)
+                else paid
+            end
+        ) as charged
+    from spanned
+    inner join covered using (group_id, benefit)
+    where paid_month > accounted_through
+    group by all
+),
+
+by_coverage as (
+    select group_id, benefit, sum(paid) as paid, sum(least(charged, threshold)) as charged
+    from by_claim
     group by all
 )
 
 select
     group_id,
-    cast(coalesce(in_force.annual_premium, 0) as double) as annual_premium,
-    cast(coalesce(earned.premiums, 0) as double) as premiums,
-    cast(coalesce(charged.pooled, 0) as double) as pooled_claims,
-    cast(coalesce(charged.paid - charged.pooled, 0) as double) as claims
-from accounts
-left join in_force using (group_id)
-left join earned using (group_id)
-left join charged using (group_id)
+    benefit,
+    cast(coalesce(premiums, 0) as double) as premiums,
+    cast(coalesce(paid, 0) as double) as paid_claims,
+    cast(coalesce(charged, 0) as double) * (1 - pooled_share) as charged_claims
+from covered
+left join earned using (group_id, benefit)
+left join by_coverage using (group_id, benefit)

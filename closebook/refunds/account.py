@@ -1,42 +1,139 @@
-"""A group's experience account, from its last accounting to the valuation date."""
+"""An experience account, from its last accounting to the valuation date."""
 
 from datetime import date
 
 import polars as pl
 
-from closebook.dates import month_number
+from closebook.errors import InputError
+from closebook.refunds.amounts import cents, filled, months_since, positive
+
+OPENING = ("accounting_date", "opening_balance", "opening_cfr", "opening_liability")
+_DEFAULTS: dict[str, float | bool | None] = {
+    **dict.fromkeys(("retention_rate", "pool_charge_rate", "credited_rate", "cfr_target_rate"), 0.0),
+    **dict.fromkeys(("aggregate_pool_rate", "retrospective_limit_rate"), None),
+    "surplus_share": 1.0,
+    "retrospective": False,
+}
 
 
-def growth(valuation_date: date) -> pl.Expr:
-    """Interest per unit over the months since the last accounting."""
-    months = month_number(valuation_date) - month_number(pl.col("accounting_date"))
-    return (1 + pl.col("credited_rate")) ** (months / 12) - 1
+def growth(since: str, valuation_date: date) -> pl.Expr:
+    """Interest per unit at `credited_rate`, over the months after the date in the column `since`."""
+    return (1 + pl.col("credited_rate")) ** (months_since(since, valuation_date) / 12) - 1
+
+
+def carried_forward(accounts: pl.DataFrame, previous: pl.DataFrame, previous_date: date) -> pl.DataFrame:
+    """Fills blank opening figures from the previous close, where it can tell them.
+
+    `previous` has each account's `OPENING` figures and its `accrued_surplus, cfr, policyholder_liability`.
+    With no accounting since, an account keeps its opening and is worked again from there, so that rolling
+    changes no figure. An accounting at the previous close pays out the surplus and carries the rest forward.
+    """
+    closing = {
+        "opening_balance": pl.col("accrued_surplus").clip(upper_bound=0),
+        "opening_cfr": pl.col("cfr"),
+        "opening_liability": pl.col("policyholder_liability"),
+    }
+    before = previous.with_columns(pl.selectors.decimal().cast(pl.Float64)).select(
+        "group_id",
+        "benefit",
+        *(pl.col(name).alias(f"_kept_{name}") for name in OPENING),
+        *(amount.alias(f"_settled_{name}") for name, amount in closing.items()),
+    )
+    day, kept_day = pl.col("accounting_date"), pl.col("_kept_accounting_date")
+    return (
+        accounts.join(before, on=["group_id", "benefit"], how="left", nulls_equal=True, maintain_order="left")
+        .with_columns(day.fill_null(kept_day))
+        .with_columns(
+            pl.col(name).fill_null(
+                pl.when(day == kept_day)
+                .then(f"_kept_{name}")
+                .when(day == previous_date)
+                .then(f"_settled_{name}")
+            )
+            for name in closing
+        )
+        .select(accounts.columns)
+    )
+
+
+def claims_fund_to_date(valuation_date: date) -> pl.Expr:
+    """Minimum premium: the policyholder's own limit for the months since the last accounting."""
+    return cents(pl.col("claims_fund") * months_since("accounting_date", valuation_date) / 12)
+
+
+def aggregate_pooled() -> pl.Expr:
+    """Incurred claims, which are payments plus the rise in the liability, above their share of premium."""
+    incurred = pl.col("claims") + pl.col("policyholder_liability") - pl.col("opening_liability")
+    return cents(positive(incurred - pl.col("aggregate_pool_rate") * pl.col("premiums")))
+
+
+def retrospective_premium(balance: pl.Expr) -> pl.Expr:
+    """The fall in the balance since the last accounting, up to the limit on what can be called."""
+    limit = pl.col("retrospective_limit_rate") * pl.col("premiums")
+    called = pl.min_horizontal(positive(pl.col("opening_balance") - balance), limit)
+    return pl.when("retrospective").then(cents(called))
+
+
+def to_cfr(balance: pl.Expr) -> pl.Expr:
+    """A surplus fills the CFR up to its target. A CFR above the target stays."""
+    room = (
+        pl.col("cfr_target_rate") * pl.col("annual_premium") - pl.col("opening_cfr") - pl.col("cfr_interest")
+    )
+    return cents(positive(pl.min_horizontal(balance, room)))
+
+
+def accrued_surplus(balance: pl.Expr) -> pl.Expr:
+    """The policyholder's share of what the CFR leaves of a surplus; or the whole of a deficit."""
+    return (
+        pl.when(balance > 0)
+        .then(cents((balance - to_cfr(balance)) * pl.col("surplus_share")))
+        .otherwise(balance)
+    )
 
 
 def roll_accounts(accounts: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
-    """Adds `retention, pool_charge, interest, balance, cfr` and the `accrued_surplus` (negative: a deficit).
+    """Adds the account's entries, its `balance`, its `cfr` and the `accrued_surplus` (negative: a deficit).
 
     `accounts` has the columns of the refund_accounts extract, with `policyholder_liability` filled in, the
-    `premiums` and `claims` since the last accounting, and the group's `annual_premium`.
-    Cash earns interest for half the period. A surplus fills the CFR before it is shared.
+    `premiums` and `claims` since the last accounting, the `annual_premium` in force, and optionally the flag
+    `retrospective`. Cash earns interest for half the period. An entry that the terms do not have is null.
     """
+    for name in (*OPENING, "policyholder_liability", "premiums", "claims", "annual_premium"):
+        if name not in accounts.columns or accounts[name].has_nulls():
+            raise InputError(f"Every refund account needs its {name}. Fill it in.")
+    given = (
+        "opening_balance",
+        "opening_cfr",
+        "opening_liability",
+        "policyholder_liability",
+        "premiums",
+        "claims",
+    )
     opening = pl.col("opening_balance") + pl.col("opening_liability")
     cash = pl.col("premiums") - pl.col("retention") - pl.col("pool_charge") - pl.col("claims")
-    balance, to_cfr = pl.col("balance"), pl.col("to_cfr")
-    cfr_with_interest = pl.col("opening_cfr") * (1 + growth(valuation_date))
-    room_in_cfr = pl.col("cfr_target_rate") * pl.col("annual_premium") - cfr_with_interest
+    rate, balance = growth("accounting_date", valuation_date), pl.col("balance")
     return (
-        accounts.with_columns(
-            retention=pl.col("premiums") * pl.col("retention_rate"),
-            pool_charge=pl.col("premiums") * pl.col("pool_charge_rate"),
-        )
-        .with_columns(interest=growth(valuation_date) * (opening + cash / 2))
-        .with_columns(balance=opening + cash + pl.col("interest") - pl.col("policyholder_liability"))
-        .with_columns(to_cfr=pl.min_horizontal(balance, room_in_cfr).clip(lower_bound=0))
+        filled(accounts, _DEFAULTS)
+        .with_columns(cents(pl.col(given).cast(pl.Float64)))
         .with_columns(
-            cfr=cfr_with_interest + to_cfr,
-            accrued_surplus=pl.when(balance > 0)
-            .then((balance - to_cfr) * pl.col("surplus_share"))
-            .otherwise(balance),
+            retention=cents(pl.col("premiums") * pl.col("retention_rate")),
+            pool_charge=cents(pl.col("premiums") * pl.col("pool_charge_rate")),
+            aggregate_pooled=aggregate_pooled(),
+            cfr_interest=cents(pl.col("opening_cfr") * rate),
+        )
+        .with_columns(interest=cents(rate * (opening + cash / 2)))
+        .with_columns(
+            balance=opening
+            + cash
+            + pl.col("interest")
+            + pl.col("aggregate_pooled").fill_null(0)
+            - pl.col("policyholder_liability")
+        )
+        .with_columns(retrospective_premium=retrospective_premium(balance))
+        .with_columns(balance=cents(balance + pl.col("retrospective_premium").fill_null(0)))
+        .with_columns(to_cfr=to_cfr(balance), accrued_surplus=accrued_surplus(balance))
+        .with_columns(
+            cfr=pl.col("opening_cfr") + pl.col("cfr_interest") + pl.col("to_cfr"),
+            insurer_share=balance - pl.col("to_cfr") - pl.col("accrued_surplus"),
         )
     )

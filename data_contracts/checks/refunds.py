@@ -1,62 +1,213 @@
-"""Refund accounts and refund coverages go together."""
+"""Experience accounts have the coverages, opening figures, history and assumptions that they need."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
-from closebook.dates import month_number
+from closebook.money import to_cents
+from closebook.refunds.account import OPENING
+from closebook.refunds.amounts import months_since
+from data_contracts.basis.bases import POLICYHOLDER, STATEMENT
 from data_contracts.checks import check
 from data_contracts.close_data import CloseData
+from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from data_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
-from data_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
+from data_contracts.extracts.refund_accounts import DEPOSITS, POOLING_TERMS, REFUND_ACCOUNTS
 from data_contracts.findings import Rule
+from data_contracts.refund_data import COVERAGE, has_ended, opened_accounts, with_account
+from data_contracts.results.refunds import EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
 
-_REFUND = pl.col("arrangement") == "refund"
+_ALWAYS = pl.lit(True)
+
+
+def _given(name: str) -> pl.Expr:
+    return pl.col(name).is_not_null()
+
+
+def _accounts_and_coverages(data: CloseData) -> tuple[pl.DataFrame, pl.DataFrame] | None:
+    if not {REFUND_ACCOUNTS.name, COVERAGES.name} <= data.tables.keys():
+        return None
+    accounts = opened_accounts(data)
+    return accounts, with_account(data[COVERAGES], accounts)
 
 
 @check(COVERAGES)
 def refund_account_missing(data: CloseData) -> Iterator[pl.DataFrame]:
-    """A group with a refund coverage has a row in refund_accounts."""
-    if REFUND_ACCOUNTS.name in data.tables:
-        lacks = _REFUND & ~pl.col("group_id").is_in(data[REFUND_ACCOUNTS]["group_id"].implode())
+    """A coverage in force with refund accounting of any kind has a row in refund_accounts."""
+    if found := _accounts_and_coverages(data):
+        lacks = pl.col("account").is_null() & ~has_ended(data.valuation_date)
         message = "The group has no row in refund_accounts, so no refund is valued. Add one, or change the arrangement."
-        yield data.apply(Rule("refund_account_missing", "arrangement", lacks, message, "warning"), COVERAGES)
+        yield data.apply(
+            Rule("refund_account_missing", "arrangement", lacks, message, "warning"), COVERAGES, found[1]
+        )
 
 
 @check(REFUND_ACCOUNTS)
 def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
-    """A refund account has coverages, and premiums for the months that it runs."""
-    if not {COVERAGES.name, PREMIUMS.name} <= data.tables.keys():
+    """A refund account has opening figures, coverages, and premiums and claims for the months that it runs."""
+    name, found = "refund_data_missing", _accounts_and_coverages(data)
+    if found is None or not {PREMIUMS.name, CLAIM_PAYMENTS.name} <= data.tables.keys():
         return
-    name, group = "refund_data_missing", pl.col("group_id")
-    coverages = data[COVERAGES].filter(_REFUND)
-    uncovered = ~group.is_in(coverages["group_id"].implode())
-    given = pl.col("policyholder_liability").is_not_null() & pl.col("statement_liability").is_not_null()
+    accounts, covered = found
     message = (
-        "The group has no refund coverage, so no premium or claim enters its account. Add it to coverages."
+        "This is blank, and the previous close cannot supply it: that needs a run of the quarter before with this "
+        "account, and no accounting since but one at that quarter's end. Fill it in."
     )
-    yield data.apply(Rule(name, "group_id", uncovered & ~given, message), REFUND_ACCOUNTS)
-    yield data.apply(Rule(name, "group_id", uncovered & given, message, "warning"), REFUND_ACCOUNTS)
+    for column in OPENING:
+        yield data.apply(Rule(name, column, ~_given(column), message), REFUND_ACCOUNTS, accounts)
 
-    in_force = coverages.filter(pl.col("annual_premium") > 0, pl.col("termination_date").is_null())
+    uncovered = accounts.join(covered, on="account", how="anti")
+    given = _given("policyholder_liability") & _given("statement_liability")
+    message = "The account has no refund coverage, so no premium or claim enters it. Add it to coverages."
+    yield data.apply(Rule(name, "group_id", ~given, message), REFUND_ACCOUNTS, uncovered)
+    yield data.apply(Rule(name, "group_id", given, message, "warning"), REFUND_ACCOUNTS, uncovered)
+
+    dated = covered.join(accounts.select("account", "accounting_date"), on="account")
+    in_force = dated.filter(pl.col("annual_premium") > 0, pl.col("termination_date").is_null())
     earned = (
         data[PREMIUMS]
-        .join(in_force, on=["group_id", "benefit"], how="semi")
-        .join(data[REFUND_ACCOUNTS], on="group_id")
+        .join(in_force, on=COVERAGE)
         .filter(pl.col("month").is_between(pl.col("accounting_date"), data.valuation_date, closed="right"))
-        .group_by("group_id")
+        .group_by("account")
         .agg(months=pl.col("month").n_unique())
     )
-    accounts = (
-        data[REFUND_ACCOUNTS]
-        .join(in_force, on="group_id", how="semi")
-        .join(earned, on="group_id", how="left")
-    )
-    months, due = (
-        pl.col("months").fill_null(0),
-        month_number(data.valuation_date) - month_number(pl.col("accounting_date")),
-    )
+    running = accounts.join(in_force, on="account", how="semi").join(earned, on="account", how="left")
+    months, due = pl.col("months").fill_null(0), months_since("accounting_date", data.valuation_date)
     short = pl.format(
         "The account runs for {} months and premiums has {} of them. Supply the rest.", due, months
     )
-    yield data.apply(Rule(name, "accounting_date", months < due, short, "warning"), REFUND_ACCOUNTS, accounts)
+    yield data.apply(Rule(name, "accounting_date", months < due, short, "warning"), REFUND_ACCOUNTS, running)
+    yield from _lost_history(data, dated)
+
+
+def _lost_history(data: CloseData, dated: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """An account is worked from its last accounting, so it still needs what the previous close counted."""
+    counted, positions = data.before(EXPERIENCE_BY_BENEFIT), data.before(REFUND_POSITIONS)
+    if data.previous is None or counted is None or positions is None:
+        return
+    dates = positions.select("group_id", "accounting_date", account_benefit="benefit")
+    counted = counted.join(dates, on=["group_id", "account_benefit"], nulls_equal=True)
+    same = dated.join(counted, on=[*COVERAGE, "accounting_date"])
+    for extract, day, total in (
+        (PREMIUMS, "month", "premiums"),
+        (CLAIM_PAYMENTS, "paid_date", "paid_claims"),
+    ):
+        since = pl.col("accounting_date").dt.month_end()
+        still_there = (
+            data[extract]
+            .lazy()
+            .join(same.lazy().select(*COVERAGE, "accounting_date"), on=COVERAGE)
+            .filter(pl.col(day).is_between(since, data.previous.valuation_date, closed="right"))
+            .group_by(COVERAGE)
+            .agg(now=to_cents(pl.col("amount")).sum())
+        )
+        rows = same.join(still_there.collect(), on=COVERAGE, how="left").filter(pl.col(total) != 0)
+        message = pl.format(
+            f"The previous close counted {{}} from {extract.name} in this account, and those months now have no rows. "
+            "Supply every month since the last accounting.",
+            total,
+        )
+        rule = Rule("refund_data_missing", "benefit", ~_given("now"), message, amount=pl.col(total))
+        yield data.apply(rule, COVERAGES, rows)
+
+
+@check(COVERAGES)
+def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
+    """The terms of each account, and of its pooling, fit its financial arrangement."""
+    name, found = "arrangement_terms", _accounts_and_coverages(data)
+    if found is None:
+        return
+    accounts, covered = found
+    arrangement = pl.col("arrangement")
+    aso = Rule(
+        name,
+        "hold_harmless",
+        pl.col("hold_harmless") & (arrangement == "aso"),
+        "ASO has no IBNR to hold harmless. Clear the flag.",
+    )
+    yield data.apply(aso, COVERAGES)
+    kinds = covered.group_by("account").agg(
+        arrangement.min(), mixed=arrangement.n_unique() > 1, ended=has_ended(data.valuation_date).all()
+    )
+    accounts = accounts.join(kinds, on="account", how="left").with_columns(arrangement.fill_null("refund"))
+    minimum_premium = arrangement == "minimum_premium"
+    problems = [
+        (
+            "benefit",
+            pl.col("mixed"),
+            "Coverages with different arrangements cannot be cross-rated. Give each a row that names its benefit.",
+        ),
+        (
+            "claims_fund",
+            minimum_premium & ~_given("claims_fund"),
+            "A minimum premium account needs it. Fill it in.",
+        ),
+        (
+            "claims_fund",
+            ~minimum_premium & _given("claims_fund"),
+            "Only minimum premium has one. Clear it, or change the arrangement.",
+        ),
+        (
+            "retrospective_limit_rate",
+            (arrangement != "retrospective") & _given("retrospective_limit_rate"),
+            "Only a retrospective premium has one. Clear it, or change the arrangement.",
+        ),
+        (
+            "repayable_deficit",
+            (arrangement == "no_risk") & _given("repayable_deficit"),
+            "Under no risk the whole deficit is repayable. Clear this, or change the arrangement to refund.",
+        ),
+        (
+            "final_accounting_date",
+            _given("final_accounting_date") & ~pl.col("ended").fill_null(False),
+            "The account has cover in force. Give each of its coverages a termination_date, or clear this.",
+        ),
+    ]
+    for column, fails, message in problems:
+        yield data.apply(Rule(name, column, fails, message), REFUND_ACCOUNTS, accounts)
+    if data.has(POOLING_TERMS):
+        strays = data[POOLING_TERMS].join(covered.drop_nulls("account"), on=COVERAGE, how="anti")
+        message = (
+            "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
+        )
+        yield data.apply(Rule(name, "benefit", _ALWAYS, message), POOLING_TERMS, strays)
+
+
+@check()
+def refund_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Interest guarantees, final accountings and projections have the assumptions and terms that they need."""
+    name, guarantee = "refund_assumption_missing", "interest_guarantee_end_date"
+    guaranteed = pl.col(guarantee) > data.valuation_date
+    for segment in (None, *data.bases.segments):
+        statement, policyholder = (data.bases.resolved[basis, segment] for basis in (STATEMENT, POLICYHOLDER))
+        rules = []
+        if statement.interest is None or policyholder.interest is None:
+            rule = Rule(name, guarantee, guaranteed, "A guarantee needs rate under [interest]. Add it.")
+            rules += [(rule, REFUND_ACCOUNTS), (rule, DEPOSITS)]
+        if statement.refunds.annual_runoff_rate is None:
+            message = "This needs annual_runoff_rate under [refunds]. Add it."
+            rules += [
+                (Rule(name, guarantee, guaranteed, message), REFUND_ACCOUNTS),
+                (
+                    Rule(name, "final_accounting_date", _given("final_accounting_date"), message),
+                    REFUND_ACCOUNTS,
+                ),
+            ]
+        for rule, extract in rules:
+            if data.has(extract):
+                yield data.apply(rule, extract, data.in_segment(data[extract], segment))
+        if (
+            statement.refunds.project_to_term
+            and COVERAGE_TERMS.name in data.tables
+            and (found := _accounts_and_coverages(data))
+        ):
+            termless = data.in_segment(found[1], segment).join(data[COVERAGE_TERMS], on=COVERAGE, how="anti")
+            message = (
+                "The coverage has no row in coverage_terms, so its account is not projected for it. Add one."
+            )
+            yield data.apply(
+                Rule(name, "benefit", ~has_ended(data.valuation_date), message, "warning"),
+                COVERAGES,
+                termless,
+            )

@@ -1,0 +1,26 @@
+"""Each group's future margins, which deficits and acquisition costs are both tested against."""
+
+import polars as pl
+
+from assets.benefit import Scope
+from closebook.future_claims.term import liability_terms
+from closebook.refunds.margins import FutureMargins, future_margins
+from data_contracts.extracts.coverage_terms import COVERAGE_TERMS
+from data_contracts.extracts.coverages import COVERAGES
+from data_contracts.refund_data import COVERAGE
+
+READS = [COVERAGES, COVERAGE_TERMS]
+
+
+def coverages_with_standing(scope: Scope, accounts: pl.DataFrame | None) -> pl.DataFrame:
+    """The coverages, with whether their group has an account `in_deficit`."""
+    behind = [] if accounts is None else accounts.filter(pl.col("balance") < 0)["group_id"].to_list()
+    return scope[COVERAGES].with_columns(in_deficit=pl.col("group_id").is_in(behind))
+
+
+def group_margins(scope: Scope, margins: FutureMargins, coverages: pl.DataFrame) -> pl.DataFrame:
+    terms = liability_terms(coverages, scope[COVERAGE_TERMS], scope.valuation_date).select(
+        *COVERAGE, "term_months"
+    )
+    with_terms = coverages.join(terms, on=COVERAGE, how="left", maintain_order="left")
+    return future_margins(with_terms, margins, scope.interest, scope.valuation_date)
