@@ -1,28 +1,46 @@
-"""Paid triangles, built in DuckDB for each benefit and grain that some basis develops."""
+"""Triangles, built in DuckDB for each benefit and grain that some basis develops."""
 
 import polars as pl
 
 from assets.sql import query
 from assets.steps import table_step
-from closebook.ibnr.methods import MONTHS_IN, ChainLadder
+from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
+from data_contracts.extracts.claim_experience import CLAIM_REPORTS, reported_costs
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 
+_GRAINS = {"segment": pl.String, "benefit": pl.String, "grain": pl.String, "months": pl.Int64}
 
-@table_step("triangles", reads=[CLAIM_PAYMENTS], writes=[TRIANGLES, PAID_BY_GROUP])
-def build_triangles(data: CloseData) -> dict[Contract, pl.DataFrame]:
-    wanted = {
-        (segment, benefit, method.grain, MONTHS_IN[method.grain])
+
+def triangle_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
+    wanted = [
+        (segment, benefit, method.grain, MONTHS_IN[method.grain], method.by == "reported")
         for (_, segment), basis in data.bases.resolved.items()
         for benefit, method in basis.ibnr.items()
-        if isinstance(method, ChainLadder)
+        if isinstance(method, TriangleMethod)
+    ]
+    if not wanted:
+        return {table: table.dtypes.to_frame() for table in (TRIANGLES, PAID_BY_GROUP)}
+    grains = pl.DataFrame(wanted, schema=_GRAINS | {"by_report": pl.Boolean}, orient="row")
+    grains = grains.group_by(*_GRAINS).agg(pl.col("by_report").any())
+    payments = data[CLAIM_PAYMENTS]
+    by_report = set(grains.filter("by_report")["benefit"])
+    reports = reported_costs(data[CLAIM_REPORTS], payments, by_report, data.valuation_date)
+    tables = {
+        "payments": data.with_segment(
+            payments.select("group_id", "benefit", "incurred_date", "paid_date", "amount")
+        ),
+        "reports": data.with_segment(reports),
+        "grains": grains,
     }
-    schema = {"segment": pl.String, "benefit": pl.String, "grain": pl.String, "months": pl.Int64}
-    grains = pl.DataFrame(list(wanted), schema=schema, orient="row")
-    payments = data.with_segment(data[CLAIM_PAYMENTS])
     return {
-        table: query(table.name, {"valuation_date": data.valuation_date}, payments=payments, grains=grains)
+        table: query(table.name, {"valuation_date": data.valuation_date}, **tables)
         for table in (TRIANGLES, PAID_BY_GROUP)
     }
+
+
+@table_step("triangles", reads=[CLAIM_PAYMENTS, CLAIM_REPORTS], writes=[TRIANGLES, PAID_BY_GROUP])
+def build_triangles(data: CloseData) -> dict[Contract, pl.DataFrame]:
+    return triangle_tables(data)

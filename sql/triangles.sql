@@ -1,28 +1,42 @@
 -- Grain: one row per segment, benefit, grain, incurral period and lag, up to the valuation date.
--- Reads: payments, grains (the benefits to develop, and the months in each one's period).
+-- Reads: payments, reports, grains (the benefits to develop, the months in a period, and whether by report too).
 -- Periods are counted back from the valuation date, so that the latest diagonal is always a whole period.
--- A cell with no payment is a zero; a cell after the valuation date has no row.
+-- A cell with no claim is a zero; a cell after the valuation date has no row.
 with monthly as (
     select
         segment,
         benefit,
         date_diff('month', incurred_date, $valuation_date) as incurred_months_ago,
-        date_diff('month', paid_date, $valuation_date) as paid_months_ago,
-        sum(cast(amount as decimal(18, 4))) as paid
+        date_diff('month', paid_date, $valuation_date) as known_months_ago,
+        sum(cast(amount as decimal(18, 4))) as paid,
+        0 as reported
     from payments
     where paid_date <= $valuation_date
     group by all
+    union all
+    select
+        segment,
+        benefit,
+        date_diff('month', incurred_date, $valuation_date) as incurred_months_ago,
+        date_diff('month', reported_date, $valuation_date) as known_months_ago,
+        0 as paid,
+        sum(cast(amount as decimal(18, 4))) as reported
+    from reports
+    where reported_date <= $valuation_date
+    group by all
 ),
 
-paid_cells as (
+claim_cells as (
     select
         monthly.segment,
         monthly.benefit,
         grains.grain,
         grains.months,
+        grains.by_report,
         incurred_months_ago // months as periods_ago,
-        incurred_months_ago // months - paid_months_ago // months as lag,
-        sum(monthly.paid) as paid
+        incurred_months_ago // months - known_months_ago // months as lag,
+        sum(monthly.paid) as paid,
+        sum(monthly.reported) as reported
     from monthly
     inner join grains
         on monthly.benefit = grains.benefit and monthly.segment is not distinct from grains.segment
@@ -30,22 +44,24 @@ paid_cells as (
 ),
 
 spans as (
-    select segment, benefit, grain, months, max(periods_ago) + 1 as periods
-    from paid_cells
+    select segment, benefit, grain, months, by_report, max(periods_ago) + 1 as periods
+    from claim_cells
     group by all
 ),
 
 origins as (
-    select segment, benefit, grain, months, unnest(range(periods)) as periods_ago
+    select segment, benefit, grain, months, by_report, unnest(range(periods)) as periods_ago
     from spans
 ),
 
 all_cells as (
-    select segment, benefit, grain, months, periods_ago, unnest(range(periods_ago + 1)) as lag, 0 as paid
+    select
+        segment, benefit, grain, months, by_report, periods_ago,
+        unnest(range(periods_ago + 1)) as lag, 0 as paid, 0 as reported
     from origins
     union all
-    select segment, benefit, grain, months, periods_ago, lag, paid
-    from paid_cells
+    select segment, benefit, grain, months, by_report, periods_ago, lag, paid, reported
+    from claim_cells
 ),
 
 incremental as (
@@ -58,7 +74,8 @@ incremental as (
             as date
         ) as origin,
         lag,
-        sum(paid) as paid
+        sum(paid) as paid,
+        sum(reported) filter (by_report) as reported
     from all_cells
     group by all
 )
@@ -70,5 +87,8 @@ select
     origin,
     lag,
     cast(paid as decimal(38, 2)) as paid,
-    cast(sum(paid) over (partition by segment, benefit, grain, origin order by lag) as decimal(38, 2)) as cumulative
+    cast(sum(paid) over so_far as decimal(38, 2)) as cumulative,
+    cast(reported as decimal(38, 2)) as reported,
+    cast(sum(reported) over so_far as decimal(38, 2)) as cumulative_reported
 from incremental
+window so_far as (partition by segment, benefit, grain, origin order by lag)

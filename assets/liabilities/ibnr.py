@@ -1,30 +1,170 @@
 """IBNR, for each benefit by its own method."""
 
-from assets.benefit import Benefit, Component, Scope, Tier
-from closebook.ibnr.methods import ChainLadder, IbnrMethod, NoIbnr
-from closebook.ibnr.valuation import COMPONENT, value_by_development, value_by_premium
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import polars as pl
+
+from assets.benefit import Benefit, Component, Scope, Tier, all_components
+from closebook.disability.ltd import value_ltd
+from closebook.errors import InputError, suggest
+from closebook.ibnr.booking import COMPONENT, notes_on
+from closebook.ibnr.formulas import Formula, in_latest_months, value_by_formula
+from closebook.ibnr.methods import AverageDelay, Factor, FormulaMethod, IbnrMethod, NoIbnr, TriangleMethod
+from closebook.ibnr.new_claims import new_claim_pattern
+from closebook.ibnr.options import NewClaims
+from closebook.ibnr.valuation import value_by_development
 from closebook.valuation import Valuation
-from data_contracts.extracts.coverages import COVERAGES
-from data_contracts.results.ibnr import DEVELOPMENT_FACTORS, IBNR, PAID_BY_GROUP, TRIANGLES
+from data_contracts.basis.ibnr import coverage_of
+from data_contracts.contract import Contract
+from data_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS, reported_costs
+from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from data_contracts.results.ibnr import DEVELOPMENT_FACTORS, IBNR, IBNR_UNCERTAINTY, PAID_BY_GROUP, TRIANGLES
+
+_DUE_NOW = pl.DataFrame({"kind": "claims", "month": 0, "amount": 1.0, "present_value": 1.0})
 
 
-def _value_benefit(scope: Scope, benefit: str, method: IbnrMethod) -> Valuation:
+@dataclass
+class _Sources:
+    """What one scope's methods work from. Whatever several benefits share is found once."""
+
+    scope: Scope
+
+    @cached_property
+    def triangles(self) -> list[dict[tuple[str, ...], pl.DataFrame]]:
+        return [
+            self.scope[t].partition_by("benefit", "grain", as_dict=True) for t in (TRIANGLES, PAID_BY_GROUP)
+        ]
+
+    @cached_property
+    def reported(self) -> pl.DataFrame:
+        return self.scope.incurred_claims()
+
+    def rows(self, extract: Contract, benefit: str) -> pl.DataFrame:
+        return self.scope.data.in_segment(
+            self.scope.data[extract].filter(benefit=benefit), self.scope.segment
+        )
+
+    def insured(self, extract: Contract, benefit: str) -> pl.DataFrame:
+        aso = self.scope.data[COVERAGES].filter(benefit=benefit, arrangement="aso")
+        return self.rows(extract, benefit).join(aso, on="group_id", how="anti", maintain_order="left")
+
+    def exposure(self, benefit: str, method: TriangleMethod) -> pl.DataFrame | None:
+        if method.measure == "members":
+            return self.insured(MEMBER_COUNTS, benefit).rename({"members": "amount"})
+        return self.insured(PREMIUMS, benefit) if method.measure else None
+
+    def amounts(self, benefit: str, method: Formula) -> pl.DataFrame:
+        """`group_id, amount`: what the method's rate applies to."""
+        data, as_at = self.scope.data, self.scope.valuation_date
+        if isinstance(method, AverageDelay):
+            if method.by == "paid":
+                return in_latest_months(
+                    self.rows(CLAIM_PAYMENTS, benefit), "paid_date", method.delay_months, as_at
+                )
+            costs = reported_costs(data[CLAIM_REPORTS], data[CLAIM_PAYMENTS], [benefit], as_at)
+            return in_latest_months(
+                data.in_segment(costs, self.scope.segment), "reported_date", method.delay_months, as_at
+            )
+        if method.of == "paid_claims":
+            return in_latest_months(self.rows(CLAIM_PAYMENTS, benefit), "paid_date", method.months, as_at)
+        if method.of == "average_premium":
+            earned = in_latest_months(self.insured(PREMIUMS, benefit), "month", method.months, as_at)
+            return earned.with_columns(pl.col("amount") * 12 / method.months)
+        if isinstance(method, Factor) and method.of == "reported_reserves":
+            return self._reserves(benefit, method.component)
+        begun = self.insured(COVERAGES, benefit).remove(pl.col("effective_date") > as_at)
+        return begun.select("group_id", amount="annual_premium" if method.of == "premium" else "face_amount")
+
+    def _reserves(self, benefit: str, component: str | None) -> pl.DataFrame:
+        known = [c.name for c in all_components() if c.incurred_claims and c.name != COMPONENT]
+        if component and component not in known:
+            raise InputError(
+                f"ibnr: component {component} is no reported claim liability. {suggest(component, known)}"
+            )
+        reserves = self.reported.filter(
+            pl.col("component").is_in([component] if component else known), benefit=benefit
+        )
+        return reserves.group_by("group_id").agg(pl.col("amount").sum()).sort("group_id")
+
+
+def run_off_pattern(scope: Scope, like: NewClaims) -> pl.DataFrame | None:
+    """`new_claim_pattern` on this scope's claims and assumptions."""
+    assert scope.basis.ltd, "ibnr_assumption_missing has passed"
+    value = partial(
+        value_ltd, ltd=scope.basis.ltd, interest=scope.interest, valuation_date=scope.valuation_date
+    )
+    return new_claim_pattern(scope[DISABILITY_CLAIMS], value, like, scope.valuation_date)
+
+
+def _has_flows(method: IbnrMethod) -> bool:
+    if isinstance(method, FormulaMethod):
+        return bool(method.payment_pattern or method.run_off)
+    return isinstance(method, TriangleMethod)
+
+
+def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
+    scope, coverage, notes = sources.scope, coverage_of(benefit, method), []
+    amounts = sources.amounts(coverage, method)
+    if amounts.is_empty():
+        if sources.insured(COVERAGES, coverage).height or not scope.data.bases.segments:
+            notes.append(
+                ("ibnr_nothing_to_go_on", "The method finds no amount to work from, so the IBNR is zero.")
+            )
+        return Valuation(notes=notes_on(benefit, notes))
+    pattern = run_off_pattern(scope, method.run_off) if method.run_off else None
+    if method.run_off and pattern is None:
+        message = (
+            "No recent claim shows how new ones are paid, so this IBNR has no pattern of payment. Give "
+            "run_off.model_claim, or raise run_off.recent_months."
+        )
+        notes.append(("ibnr_no_run_off", message))
+    # One line's cash flows must add up to all of it, so a part with no pattern beside one with is due now.
+    others = [
+        m for name, m in scope.basis.ibnr.items() if name != benefit and coverage_of(name, m) == coverage
+    ]
+    if pattern is None and not method.payment_pattern and any(map(_has_flows, others)):
+        pattern = _DUE_NOW
+    valued = value_by_formula(
+        benefit, amounts, method, interest=scope.basis.interest, run_off=pattern, booked_under=coverage
+    )
+    return Valuation.combine([valued, Valuation(notes=notes_on(benefit, notes))])
+
+
+def _value_benefit(sources: _Sources, benefit: str, method: IbnrMethod) -> Valuation:
     if isinstance(method, NoIbnr):
         return Valuation()
-    if isinstance(method, ChainLadder):
-        triangle, paid = (
-            scope[t].filter(benefit=benefit, grain=method.grain) for t in (TRIANGLES, PAID_BY_GROUP)
-        )
-        return value_by_development(benefit, triangle, paid, method) if triangle.height else Valuation()
-    insured = scope[COVERAGES].filter(benefit=benefit).remove(arrangement="aso")
-    return value_by_premium(benefit, insured, method) if insured.height else Valuation()
+    if not isinstance(method, TriangleMethod):
+        return _by_formula(sources, benefit, method)
+    cells, by_group = (tables.get((benefit, method.grain)) for tables in sources.triangles)
+    if cells is None or by_group is None:
+        return Valuation()
+    return value_by_development(
+        benefit,
+        cells,
+        by_group,
+        method,
+        exposure=sources.exposure(benefit, method),
+        interest=sources.scope.basis.interest,
+        reported_liability=float(sources.reported.filter(benefit=benefit)["amount"].sum()),
+    )
+
+
+def _value(scope: Scope) -> Valuation:
+    sources = _Sources(scope)
+    return Valuation.combine(_value_benefit(sources, *item) for item in scope.basis.ibnr.items())
 
 
 UNREPORTED_CLAIMS = Benefit(
     "ibnr",
-    lambda scope: Valuation.combine(_value_benefit(scope, *item) for item in scope.basis.ibnr.items()),
-    reads=[TRIANGLES, PAID_BY_GROUP, COVERAGES],
-    writes=[IBNR, DEVELOPMENT_FACTORS],
+    _value,
+    reads=[
+        *(TRIANGLES, PAID_BY_GROUP, COVERAGES, PREMIUMS, MEMBER_COUNTS),
+        *(CLAIM_PAYMENTS, CLAIM_REPORTS, DISABILITY_CLAIMS),
+    ],
+    writes=[IBNR, DEVELOPMENT_FACTORS, IBNR_UNCERTAINTY],
     components=[Component(COMPONENT, "Incurred but not reported", incurred_claims=True)],
     tier=Tier.IBNR,
 )

@@ -1,30 +1,38 @@
-"""The chain ladder. A triangle is an array [origin, lag] of cumulative amounts, NaN where unknown."""
+"""Development factors: averages of a triangle's ratios, with the actuary's judgement laid over them."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from closebook.ibnr.methods import ChainLadder
+from closebook.errors import InputError
+from closebook.ibnr.methods import TriangleMethod
+from closebook.ibnr.options import ExcludedCell
+from closebook.ibnr.triangle import Note, Triangle, some
 from closebook.kernel import Floats, Integers
 
-IMMATURE_BELOW = 0.3
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Development:
+    lags: list[int]
+    """The triangle's lags, and any further ones that a selected factor reaches."""
+    used: Mask
+    """[origin, lag]: the ratios, from each of the triangle's lags to the next, that the averages rest on."""
+    averages: Floats
+    """[lag]: those ratios' average; NaN with nothing to go on."""
     factors: Floats
-    """[lag]: growth from this lag to the next. The last lag has none."""
-    origins_used: Integers
-    """[lag]: how many origins the factor rests on. With none, it is 1."""
+    """[lag]: growth to the next lag: selected, else the average, else 1. The last is the tail."""
     latest_lag: Integers
-    """[origin]: the last lag that is known."""
+    """[origin]: the position of the last lag that is known."""
     latest: Floats
-    """[origin]: the cumulative amount at that lag."""
+    """[origin]: the cumulative amount at that lag; zero for an origin with no known cell."""
 
     @property
     def to_ultimate(self) -> Floats:
         """[lag]: the product of all the factors from this lag on."""
-        return np.append(np.cumprod(self.factors[::-1])[::-1], 1.0)
+        return np.cumprod(self.factors[::-1], dtype=np.float64)[::-1]
 
     @property
     def completion(self) -> Floats:
@@ -33,54 +41,75 @@ class Development:
         return np.asarray(np.divide(1, growth, out=np.full_like(growth, np.nan), where=growth != 0))
 
 
-def develop(cumulative: Floats, method: ChainLadder) -> Development:
-    """Each lag's factor, from the latest `periods` origins that have both of its cells."""
+def develop(triangle: Triangle, method: TriangleMethod) -> Development:
+    """Each lag's factor: the latest `periods` ratios, less those excluded, less the highs and lows."""
+    cumulative, step = triangle.cumulative, triangle.lag_step
     known = ~np.isnan(cumulative)
     used = known[:, :-1] & known[:, 1:]
     if method.periods:
         used &= np.cumsum(used[::-1], axis=0)[::-1] <= method.periods
-    before, after = np.where(used, cumulative[:, :-1], 0), np.where(used, cumulative[:, 1:], 0)
+    for cell in method.exclude:
+        used &= ~excluded_ratios(triangle, cell)
     if method.average == "simple":
-        used &= before != 0
-        above = np.divide(after, before, out=np.zeros_like(after), where=used).sum(axis=0)
-        below = used.sum(axis=0).astype(np.float64)
-    else:
-        above, below = after.sum(axis=0), before.sum(axis=0)
-    # Amounts that cancel leave a float residue, which is still nothing to go on.
-    supported = (
-        np.abs(below) > 1e-12 * np.abs(before).sum(axis=0) if method.average == "volume" else below > 0
+        used &= cumulative[:, :-1] != 0
+    if method.drop_high or method.drop_low:
+        used &= ~_extremes(cumulative, used, method.drop_high, method.drop_low)
+
+    lags = list(
+        range(triangle.lags[0], max([triangle.lags[-1] - step, *method.selected_factors]) + 2 * step, step)
     )
+    if strays := sorted(method.selected_factors.keys() - set(lags)):
+        raise InputError(
+            f"A factor is selected for lag {some(strays)}, but the lags are {some(triangle.lags)}."
+        )
+    averages = np.full(len(lags), np.nan)
+    averages[: used.shape[1]] = average_factors(cumulative, used, method.average)
+    factors = np.append(np.nan_to_num(averages[:-1], nan=1), method.tail)
+    factors[[lags.index(lag) for lag in method.selected_factors]] = list(method.selected_factors.values())
     latest_lag = cumulative.shape[1] - 1 - np.argmax(known[:, ::-1], axis=1)
-    return Development(
-        factors=np.divide(above, below, out=np.ones_like(above), where=supported),
-        origins_used=np.where(supported, used.sum(axis=0), 0),
-        latest_lag=latest_lag,
-        latest=cumulative[np.arange(len(cumulative)), latest_lag],
-    )
+    latest = np.nan_to_num(cumulative[np.arange(len(cumulative)), latest_lag])
+    return Development(lags, used, averages, factors, latest_lag, latest)
 
 
-def cautions(development: Development, origins: list[str], lags: list[str]) -> list[tuple[str, str]]:
-    """(check, message) for what an actuary should know before relying on this development."""
-    found = []
-    if not len(development.factors):
-        found.append(("ibnr_no_factor", "There is one lag only, so nothing develops and the IBNR is zero."))
-    if bare := [lags[lag] for lag in np.flatnonzero(development.origins_used == 0)]:
-        message = f"The factor from lag {_some(bare)} has nothing to go on and is taken as 1."
+def average_factors(cumulative: Floats, used: Mask, average: str) -> Floats:
+    """[lag]: the sum after over the sum before, or the mean of the ratios; NaN with nothing to go on."""
+    before, after = np.where(used, cumulative[:, :-1], 0), np.where(used, cumulative[:, 1:], 0)
+    if average == "simple":
+        after = np.divide(after, before, out=np.zeros_like(after), where=before != 0)
+        before = (before != 0).astype(np.float64)
+    below = before.sum(axis=0)
+    # Amounts that cancel leave a float residue, which is still nothing to go on.
+    supported = np.abs(below) > 1e-12 * np.abs(before).sum(axis=0)
+    return np.asarray(np.divide(after.sum(axis=0), below, out=np.full_like(below, np.nan), where=supported))
+
+
+def excluded_ratios(triangle: Triangle, cell: ExcludedCell) -> Mask:
+    """[origin, lag]: the known ratios that this exclusion names."""
+    rows = np.array([origin == cell.origin for origin in triangle.origins])
+    columns = np.array([cell.lag in (None, lag) for lag in triangle.lags[:-1]], dtype=bool)
+    return np.asarray(np.outer(rows, columns) & ~np.isnan(np.diff(triangle.cumulative, axis=1)))
+
+
+def _extremes(cumulative: Floats, used: Mask, high: int, low: int) -> Mask:
+    """Each lag's highest and lowest ratios. A lag that would have none left keeps them all."""
+    ranked = used & (cumulative[:, :-1] != 0)
+    ratios = np.divide(cumulative[:, 1:], cumulative[:, :-1], out=np.full(used.shape, np.inf), where=ranked)
+    rank = np.argsort(np.argsort(ratios, axis=0, kind="stable"), axis=0)
+    count = ranked.sum(axis=0)
+    return np.asarray(ranked & (count > high + low) & ((rank < low) | (rank >= count - high)))
+
+
+def factor_cautions(development: Development, method: TriangleMethod) -> list[Note]:
+    found, lags = [], development.lags
+    if len(lags) == 1 and method.tail == 1:
+        found.append(("ibnr_no_factor", "There is one lag only, so nothing develops."))
+    unsupported = [lags[lag] for lag in np.flatnonzero(np.isnan(development.averages[:-1]))]
+    if bare := [lag for lag in unsupported if lag not in method.selected_factors]:
+        message = f"The factor from lag {some(bare)} has nothing to go on and is taken as 1."
         found.append(("ibnr_no_factor", message))
     if negative := [lags[lag] for lag in np.flatnonzero(development.factors <= 0)]:
         message = (
-            f"The factor from lag {_some(negative)} is zero or negative. Look at the recoveries behind it."
+            f"The factor from lag {some(negative)} is zero or negative. Look at the recoveries behind it."
         )
         found.append(("ibnr_negative_factor", message))
-    completion = development.completion[development.latest_lag]
-    for origin in np.flatnonzero(completion < IMMATURE_BELOW):
-        message = (
-            f"{origins[origin]} is only {completion[origin]:.1%} complete, so its estimate swings with a few "
-            "payments. The loss ratio and factor methods are steadier."
-        )
-        found.append(("ibnr_immature", message))
     return found
-
-
-def _some(labels: list[str]) -> str:
-    return ", ".join(labels[:8]) + (f" and {len(labels) - 8} more" if len(labels) > 8 else "")

@@ -1,91 +1,156 @@
-"""One benefit's IBNR, allocated to groups."""
+"""One benefit's IBNR from its triangle, allocated to groups."""
+
+import re
+from datetime import date
 
 import numpy as np
 import polars as pl
 
-from closebook.ibnr.chain_ladder import Development, cautions, develop
-from closebook.ibnr.methods import MONTHS_IN, ChainLadder, Factor, LossRatio
+from closebook.dates import month_number
+from closebook.errors import InputError
+from closebook.ibnr.booking import COMPONENT, EXACT, booked, notes_on, step_totals, steps_to_ibnr
+from closebook.ibnr.chain_ladder import excluded_ratios
+from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
+from closebook.ibnr.options import ExcludedCell
+from closebook.ibnr.projection import Projection, project
+from closebook.ibnr.triangle import Note, Triangle
+from closebook.interest import Interest
 from closebook.kernel import Floats
 from closebook.money import to_cents
-from closebook.valuation import NOTES, Valuation, monthly_flows
-
-COMPONENT = "ibnr"
-
-
-def value_by_premium(benefit: str, coverages: pl.DataFrame, method: Factor | LossRatio) -> Valuation:
-    """factor x annual premium, or loss ratio x lag / 12 x annual premium, for each row of `coverages`."""
-    share = method.factor if isinstance(method, Factor) else method.loss_ratio * method.lag_months / 12
-    records = _records(benefit, coverages, share * pl.col("annual_premium") * (1 + method.margin))
-    total = records.select(benefit=pl.lit(benefit), method=pl.lit(method.method), ibnr=pl.col("amount").sum())
-    return Valuation(records, tables={"ibnr": total})
+from closebook.valuation import Valuation, monthly_flows
 
 
 def value_by_development(
-    benefit: str, triangle: pl.DataFrame, paid_by_group: pl.DataFrame, method: ChainLadder
+    benefit: str,
+    cells: pl.DataFrame,
+    by_group: pl.DataFrame,
+    method: TriangleMethod,
+    *,
+    exposure: pl.DataFrame | None = None,
+    interest: Interest | None = None,
+    reported_liability: float = 0,
 ) -> Valuation:
-    """paid / completion - paid, undiscounted, for each origin and group.
+    """A group's share of an origin is the same formula on its own claims or, by a rate, on its own exposure.
 
-    `triangle` has `origin, lag, cumulative` for every known cell; `paid_by_group` has `origin, group_id, paid`.
+    `cells` and `by_group` are one benefit's rows of the tables `triangles` and `paid_by_group`.
+    `exposure` has `group_id, month, amount`: earned premium or members.
     """
-    origins = triangle["origin"].unique().sort()
-    cumulative = np.full((len(origins), int(triangle["lag"].to_numpy().max()) + 1), np.nan)
-    cumulative[origins.search_sorted(triangle["origin"]), triangle["lag"]] = triangle["cumulative"].cast(
-        float
-    )
-    development = develop(cumulative, method)
-
-    by_origin = pl.DataFrame(
-        {
-            "origin": origins,
-            "completion": pl.Series(development.completion[development.latest_lag], nan_to_null=True),
-            "to_come": development.to_ultimate[development.latest_lag] - 1,
-        }
-    )
-    records = _records(
-        benefit,
-        paid_by_group.join(by_origin, on="origin", maintain_order="left"),
-        pl.col("paid").cast(pl.Float64) * pl.col("to_come") * (1 + method.margin),
-    ).with_columns(record_id=pl.col("origin").cast(pl.String))
-    totals = records.group_by("origin").agg(paid=to_cents(pl.col("paid").sum()), ibnr=pl.col("amount").sum())
-    table = (
-        by_origin.join(totals, on="origin", how="left", maintain_order="left")
-        .with_columns(
-            pl.col("paid", "ibnr").fill_null(0), benefit=pl.lit(benefit), method=pl.lit(method.method)
-        )
-        .with_columns(ultimate=pl.col("paid") + pl.col("ibnr"))
-    )
-    lags = [str(lag) for lag in range(cumulative.shape[1])]
-    notes = cautions(development, [f"The period from {origin:%b %Y}" for origin in origins], lags)
-    return Valuation(
-        records,
-        monthly_flows(
-            benefit, COMPONENT, "claims", _payments_by_month(development, method), 1, first_month=1
-        ),
-        {"ibnr": table, "development_factors": _factor_table(benefit, development)},
-        pl.DataFrame([(check, benefit, message) for check, message in notes], schema=NOTES, orient="row"),
-    )
-
-
-def _records(benefit: str, rows: pl.DataFrame, amount: pl.Expr) -> pl.DataFrame:
-    return rows.with_columns(benefit=pl.lit(benefit), component=pl.lit(COMPONENT), amount=to_cents(amount))
-
-
-def _payments_by_month(development: Development, method: ChainLadder) -> Floats:
-    """The triangle's future diagonals, each spread evenly over the months of its period."""
-    factors = np.concatenate([development.factors, np.ones(len(development.factors))])
-    ahead = factors[development.latest_lag[:, None] + np.arange(len(development.factors))]
-    by_period = development.latest @ np.diff(np.cumprod(ahead, axis=1), axis=1, prepend=1)
+    origins = cells["origin"].unique().sort()
     months = MONTHS_IN[method.grain]
-    return np.repeat(by_period * (1 + method.margin) / months, months)
-
-
-def _factor_table(benefit: str, development: Development) -> pl.DataFrame:
-    return pl.DataFrame(
-        {
-            "benefit": benefit,
-            "lag": np.arange(len(development.factors)),
-            "factor": development.factors,
-            "origins_used": development.origins_used,
-            "completion": pl.Series(development.completion[:-1], nan_to_null=True),
-        }
+    cumulative = np.full((len(origins), int(cells["lag"].to_numpy().max()) + 1), np.nan)
+    amounts = cells["cumulative" if method.by == "paid" else "cumulative_reported"]
+    cumulative[origins.search_sorted(cells["origin"]), cells["lag"]] = amounts.cast(pl.Float64)
+    exposed, totals = _by_period(exposure, origins, months) if exposure is not None else (None, None)
+    triangle = Triangle(
+        origins.dt.strftime("%Y-%m").to_list(), range(cumulative.shape[1]), cumulative, totals
     )
+    method, notes = _locate_exclusions(method, triangle, origins[0])
+    try:
+        projection = project(triangle, method, interest)
+    except InputError as error:
+        raise InputError(f"ibnr.{benefit}: {error}") from None
+    kept, overlap = _net_of_reported(projection, reported_liability)
+
+    by_origin = projection.by_origin().with_columns(origin=origins).drop("units")
+    rates = by_origin.select("origin", "unpaid", "present", by_rate=pl.col("expected_rate").is_not_null())
+    units = [by_group.select("origin", "group_id", units=pl.col(method.by).cast(pl.Float64), by_rate=False)]
+    units += [exposed.with_columns(by_rate=True)] if exposed is not None else []
+    shares = pl.concat(units).join(rates, on=["origin", "by_rate"], maintain_order="left")
+    shares = shares.with_columns(steps_to_ibnr(method, kept))
+
+    known = [name for name in dict.fromkeys(["paid", method.by]) if name in by_group.columns]
+    table = (
+        by_origin.join(
+            by_group.group_by("origin").agg(to_cents(pl.col(known).sum())), on="origin", how="left"
+        )
+        .join(shares.group_by("origin").agg(step_totals(method, kept)), on="origin", how="left")
+        .with_columns((pl.selectors.decimal() - pl.selectors.by_name("standard_error")).fill_null(0))
+        .with_columns(
+            benefit=pl.lit(benefit),
+            ultimate=pl.col(method.by) + pl.col("to_come"),
+            exposure=to_cents(pl.col("exposure")),
+        )
+        .drop("latest", "unpaid", "present", "to_come")
+        .sort("origin")
+    )
+    by_month = np.repeat(projection.payments * kept / months, months)
+    discount = np.repeat(projection.discount, months)
+    tables = {"ibnr": table, "development_factors": projection.factor_table()}
+    tables |= {"ibnr_uncertainty": projection.range_table()} if projection.range else {}
+    return Valuation(
+        booked(benefit, shares.with_columns(record_id=pl.col("origin").cast(pl.String))),
+        pl.concat(
+            monthly_flows(benefit, COMPONENT, kind, by_month * share, discount, first_month=1)
+            for kind, share in (("claims", 1), ("expenses", method.expense_rate))
+        ),
+        {
+            name: rows.with_columns(pl.repeat(benefit, pl.len()).alias("benefit"))
+            for name, rows in tables.items()
+        },
+        notes_on(benefit, [*notes, *projection.cautions(), *overlap]),
+    )
+
+
+def _by_period(exposure: pl.DataFrame, origins: pl.Series, months: int) -> tuple[pl.DataFrame, Floats]:
+    """Each group's exposure by origin, and each origin's total: NaN if one of its months has no row."""
+    rows = exposure.with_columns(
+        pl.col("amount").cast(EXACT),
+        period=(month_number(pl.col("month")) - month_number(origins[0])) // months,
+    ).filter(pl.col("period").is_between(0, len(origins) - 1))
+    whole = (
+        rows.group_by("period").agg(pl.col("amount").sum(), pl.col("month").n_unique()).filter(month=months)
+    )
+    totals = np.full(len(origins), np.nan)
+    totals[whole["period"]] = whole["amount"].cast(pl.Float64)
+    groups = rows.group_by("period", "group_id").agg(pl.col("amount").sum()).sort("period", "group_id")
+    origin = origins.gather(groups["period"])
+    return groups.select(origin, "group_id", units=pl.col("amount").cast(pl.Float64)), totals
+
+
+def excluded_month(cell: ExcludedCell) -> int | None:
+    """The `month_number` of an origin written as 2025-03 or 2025-03-15; None if it is neither."""
+    found = re.fullmatch(r"([0-9]{4})-(0[1-9]|1[0-2])(-[0-9]{2})?", cell.origin)
+    return 12 * int(found[1]) + int(found[2]) - 1 if found else None
+
+
+def _locate_exclusions(
+    method: TriangleMethod, triangle: Triangle, first: date
+) -> tuple[TriangleMethod, list[Note]]:
+    """Names each exclusion by its period. One can outlive its period in the extract, which is no error."""
+    located, notes = [], []
+    for cell in method.exclude:
+        month = excluded_month(cell)
+        period = (
+            -1 if month is None else (month - 12 * first.year - first.month + 1) // MONTHS_IN[method.grain]
+        )
+        named = ExcludedCell(
+            origin=triangle.origins[period] if 0 <= period < len(triangle.origins) else "", lag=cell.lag
+        )
+        if excluded_ratios(triangle, named).any():
+            located.append(named)
+        else:
+            place = cell.origin if cell.lag is None else f"{cell.origin} at lag {cell.lag}"
+            message = f"exclude names {place}, where the triangle has no ratio. Correct or remove it."
+            notes.append(("ibnr_idle_exclusion", message))
+    return method.model_copy(update={"exclude": tuple(located)}), notes
+
+
+def _net_of_reported(projection: Projection, reported: float) -> tuple[float, list[Note]]:
+    """The share of the estimate that is kept: 1 - reported liabilities / the estimate before margins."""
+    method = projection.method
+    if reported <= 0 or method.by == "reported" or method.net_of_reported is False:
+        return 1, []
+    if method.net_of_reported is None:
+        message = (
+            "A paid triangle estimates all that is unpaid, and this benefit has reported claim liabilities as "
+            "well. Set net_of_reported = true to count them once, or false if they are not in the triangle."
+        )
+        return 1, [("ibnr_double_count", message)]
+    estimate = float((projection.payments * projection.discount).sum()) / projection.loading
+    if estimate > reported:
+        return 1 - reported / estimate, []
+    message = (
+        "Reported claim liabilities take up all of the triangle's estimate, so nothing is held for unreported "
+        "claims. Review the method."
+    )
+    return 0, [("ibnr_double_count", message)]

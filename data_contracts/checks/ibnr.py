@@ -4,12 +4,49 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from closebook.ibnr.methods import ChainLadder, Factor, LossRatio
+from closebook.dates import duration_months, month_number, month_start
+from closebook.ibnr.methods import (
+    MONTHS_IN,
+    AverageDelay,
+    ChainLadder,
+    Factor,
+    FormulaMethod,
+    IbnrMethod,
+    LossRatio,
+    NoIbnr,
+    TriangleMethod,
+)
+from closebook.ibnr.triangle import some
+from closebook.ibnr.valuation import excluded_month
+from data_contracts.basis.ibnr import coverage_of
 from data_contracts.checks import check
 from data_contracts.close_data import CloseData
+from data_contracts.contract import Extract
+from data_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
-from data_contracts.extracts.coverages import COVERAGES
+from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from data_contracts.findings import Rule, Severity, finding
+
+_SOURCE_OF = {
+    "premium": COVERAGES,
+    "face_amount": COVERAGES,
+    "average_premium": PREMIUMS,
+    "paid_claims": CLAIM_PAYMENTS,
+}
+
+
+def _methods(data: CloseData) -> Iterator[tuple[str | None, str, IbnrMethod]]:
+    """(segment, benefit, method) on every basis."""
+    for (_, segment), basis in data.bases.resolved.items():
+        yield from ((segment, benefit, method) for benefit, method in basis.ibnr.items())
+
+
+def _benefits(data: CloseData, extract: Extract) -> set[str]:
+    return set(data[extract]["benefit"].drop_nulls().unique()) if data.has(extract) else set()
+
+
+def _by_report(method: IbnrMethod) -> bool:
+    return isinstance(method, TriangleMethod | AverageDelay) and method.by == "reported"
 
 
 @check()
@@ -20,28 +57,135 @@ def ibnr_method_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         "benefit",
         "benefit",
     )
-    severities: dict[str, Severity] = {CLAIM_PAYMENTS.name: "error", COVERAGES.name: "warning"}
-    for extract in filter(data.has, (CLAIM_PAYMENTS, COVERAGES)):
-        for basis, rows in data.each_basis(extract):
+    severities: dict[Extract, Severity] = {
+        CLAIM_PAYMENTS: "error",
+        CLAIM_REPORTS: "error",
+        COVERAGES: "warning",
+    }
+    for extract in filter(data.has, severities):
+        firsts = data.with_segment(data[extract]).unique(["segment", "benefit"], keep="first")
+        for (_, segment), basis in data.bases.resolved.items():
             lacks = ~pl.col("benefit").is_in(list(basis.ibnr))
-            rule = Rule("ibnr_method_missing", "benefit", lacks, message, severities[extract.name])
-            yield data.apply(rule, extract, rows.filter(lacks).unique("benefit", keep="first"))
+            rule = Rule("ibnr_method_missing", "benefit", lacks, message, severities[extract])
+            yield data.apply(rule, extract, data.in_segment(firsts, segment))
 
 
 @check()
 def ibnr_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
-    """Each IBNR method has the payments or coverages that it works from."""
-    for extract, methods in ((CLAIM_PAYMENTS, (ChainLadder,)), (COVERAGES, (Factor, LossRatio))):
-        if extract.name not in data.tables:
+    """Each IBNR method has the claims, coverages, premiums or members that it works from."""
+    name = "ibnr_data_missing"
+    found = {e: _benefits(data, e) for e in (CLAIM_PAYMENTS, CLAIM_REPORTS, COVERAGES, PREMIUMS)}
+    by_report, by_face = set(), set()
+    for segment, benefit, method in _methods(data):
+        coverage = coverage_of(benefit, method)
+        source = _SOURCE_OF.get(method.of) if isinstance(method, Factor | LossRatio) else CLAIM_PAYMENTS
+        if (
+            isinstance(method, NoIbnr)
+            or not source
+            or (_by_report(method) and benefit in found[CLAIM_REPORTS])
+        ):
             continue
-        benefits = set(data[extract]["benefit"].unique())
-        paid = set(data[CLAIM_PAYMENTS]["benefit"].unique()) if data.has(CLAIM_PAYMENTS) else set()
-        for basis in data.bases.resolved.values():
-            for benefit, method in basis.ibnr.items():
-                if isinstance(method, methods) and benefit not in benefits:
-                    message = (
-                        f"ibnr.{benefit} works from {extract.name}, which has no {benefit} rows, so its IBNR "
-                        "would be zero. Supply them, or check the benefit's name."
-                    )
-                    severity: Severity = "error" if benefit in paid else "warning"
-                    yield finding("ibnr_data_missing", message, severity, extract=extract.name, key=benefit)
+        by_report |= {(segment, benefit)} if _by_report(method) else set()
+        by_face |= (
+            {(segment, coverage)} if isinstance(method, Factor) and method.of == "face_amount" else set()
+        )
+        if source.name in data.tables and coverage not in found[source]:
+            message = (
+                f"ibnr.{benefit} works from {source.name}, which has no {coverage} rows, so its IBNR "
+                "would be zero. Supply them, or check the benefit's name."
+            )
+            has_claims = benefit in found[CLAIM_PAYMENTS] | found[CLAIM_REPORTS]
+            severity: Severity = "error" if has_claims or coverage != benefit else "warning"
+            yield finding(name, message, severity, extract=source.name, key=benefit)
+
+    as_at = data.valuation_date
+    undated = (pl.col("paid_date") <= as_at) & (pl.col("reported_date") > as_at).fill_null(True)
+    no_face = pl.col("face_amount").is_null() & (pl.col("arrangement") != "aso")
+    needs_date = (
+        "This benefit's IBNR goes by reported_date, so a claim that is paid needs one that is not after the "
+        "valuation date. Fill it in, or supply claim_reports."
+    )
+    needs_face = "This benefit's IBNR is a factor of face_amount. Fill it in."
+    for extract, wanted, rule in (
+        (CLAIM_PAYMENTS, by_report, Rule(name, "reported_date", undated, needs_date)),
+        (COVERAGES, by_face, Rule(name, "face_amount", no_face, needs_face)),
+    ):
+        for segment, benefit in wanted if data.has(extract) else ():
+            yield data.apply(rule, extract, data.in_segment(data[extract].filter(benefit=benefit), segment))
+
+
+def _months_needed(method: IbnrMethod) -> tuple[Extract, int] | None:
+    """The extract by month that a method reads, and how many of the latest months it cannot do without."""
+    if isinstance(method, Factor | LossRatio) and method.of == "average_premium":
+        return PREMIUMS, method.months
+    if not (isinstance(method, TriangleMethod) and method.measure):
+        return None
+    immature = method.immature if isinstance(method, ChainLadder) else None
+    periods = immature.periods + (immature.rate is None) if immature else 1
+    return PREMIUMS if method.measure == "premium" else MEMBER_COUNTS, periods * MONTHS_IN[method.grain]
+
+
+@check()
+def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Premiums and member counts have every recent month that an IBNR method needs. No row is not zero."""
+    wanted = {(s, benefit, coverage_of(benefit, m), _months_needed(m)) for s, benefit, m in _methods(data)}
+    for segment, benefit, coverage, need in wanted:
+        if need is None or need[0].name not in data.tables:
+            continue
+        extract, months = need
+        rows = {
+            e: data.in_segment(data[e].filter(benefit=coverage), segment)
+            for e in (extract, CLAIM_PAYMENTS, CLAIM_REPORTS, COVERAGES)
+            if e.name in data.tables
+        }
+        if COVERAGES in rows:
+            aso = rows[COVERAGES].filter(arrangement="aso")
+            rows = {e: table.join(aso, on="group_id", how="anti") for e, table in rows.items()}
+        given = rows[extract].select(duration_months(pl.col("month"), data.valuation_date)).to_series()
+        absent = pl.DataFrame({"age": sorted(set(range(1, months + 1)) - set(given.unique()), reverse=True)})
+        if absent.height and any(table.height for table in rows.values()):
+            month = month_start(month_number(data.valuation_date) + 1 - pl.col("age")).dt.strftime("%Y-%m")
+            message = (
+                f"ibnr.{benefit} needs {extract.name} of {coverage}{f' in {segment}' if segment else ''} for "
+                f"{some(absent.select(month).to_series().to_list())}. Supply them, with 0 for a month with none."
+            )
+            yield finding("ibnr_months_missing", message, extract=extract.name, key=benefit)
+
+
+@check()
+def ibnr_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """An IBNR that is discounted has interest, and one that runs off like new claims has their assumptions."""
+    for basis in data.bases.resolved.values():
+        for benefit, method in basis.ibnr.items():
+            run_off = method.run_off if isinstance(method, FormulaMethod) else None
+            needs = {"run_off": ["interest", run_off.like]} if run_off else {}
+            needs |= {"discount": ["interest"]} if not isinstance(method, NoIbnr) and method.discount else {}
+            problems = [
+                f"ibnr.{benefit}.{key} needs [{section}] in basis.toml. Add it."
+                for key, sections in needs.items()
+                for section in sections
+                if getattr(basis, section, None) is None
+            ]
+            problems += [
+                f'ibnr.{benefit}.exclude: {cell.origin} is not a month. Write one in the period, such as "2025-03".'
+                for cell in (method.exclude if isinstance(method, TriangleMethod) else ())
+                if excluded_month(cell) is None
+            ]
+            yield from (finding("ibnr_assumption_missing", message, key=benefit) for message in problems)
+
+
+@check()
+def ibnr_data_unused(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Claim reports and member counts are of a benefit whose IBNR method reads them."""
+    methods = [(benefit, method) for _, benefit, method in _methods(data)]
+    by_members = [b for b, m in methods if isinstance(m, TriangleMethod) and m.measure == "members"]
+    for extract, read, remedy in (
+        (CLAIM_REPORTS, [benefit for benefit, method in methods if _by_report(method)], 'by = "reported"'),
+        (MEMBER_COUNTS, by_members, "a cost per member"),
+    ):
+        if data.has(extract):
+            message = pl.format(
+                f"No IBNR method reads the {{}} rows. Use {remedy}, or leave them out.", "benefit"
+            )
+            rule = Rule("ibnr_data_unused", "benefit", ~pl.col("benefit").is_in(read), message, "warning")
+            yield data.apply(rule, extract, data[extract].unique("benefit", keep="first"))

@@ -20,11 +20,17 @@ class _Origin(pa.DataFrameModel):
 
 
 class Triangles(_Origin):
-    """Paid claims by incurral period and lag, with a zero where nothing was paid."""
+    """Claims by incurral period and lag, with a zero where there were none."""
 
-    lag: int = column(Kind.INTEGER, "Periods from incurral to payment; 0 is the same period")
+    lag: int = column(Kind.INTEGER, "Periods from incurral to payment or report; 0 is the same period")
     paid: Decimal = money("Paid at this lag")
     cumulative: Decimal = money("Paid up to and including this lag", additive=False)
+    reported: Decimal = money(
+        "The cost of claims reported at this lag, if a basis develops it", optional=True
+    )
+    cumulative_reported: Decimal = money(
+        "The same, up to and including this lag", optional=True, additive=False
+    )
 
 
 class PaidByGroup(_Origin):
@@ -32,20 +38,32 @@ class PaidByGroup(_Origin):
 
     group_id: str = column(Kind.ID, "The group policy")
     paid: Decimal = money("Paid up to the valuation date")
+    reported: Decimal = money("The cost of claims reported by then, if a basis develops it", optional=True)
 
 
 class Ibnr(ByBasis):
-    """IBNR by benefit and incurral period. A method that goes by premium has one row, with no period."""
+    """IBNR by benefit and incurral period. A method with no triangle has one row, with no period."""
 
     benefit: str = column(Kind.NAME, "The benefit")
     method: str = column(Kind.NAME, "The method")
     origin: date = column(Kind.DATE, "The first day of the incurral period", optional=True)
     paid: Decimal = money("Paid up to the valuation date", optional=True)
+    reported: Decimal = money("The cost of reported claims, where the triangle is of those", optional=True)
     completion: float = column(
-        Kind.RATE, "The share of the ultimate, before any margin, that is paid", optional=True
+        Kind.RATE, "The share of the ultimate that the factors expect to be known by now", optional=True
     )
-    ultimate: Decimal = money("Paid plus IBNR", optional=True)
-    ibnr: Decimal = money("Still to be paid, with the basis's margin")
+    exposure: Decimal = money(
+        "The premium, member months or other amount that the rate applies to", optional=True, additive=False
+    )
+    expected_rate: float = column(
+        Kind.NUMBER, "Claims per unit of exposure, before any margin", optional=True
+    )
+    ultimate: Decimal = money("Claims paid or reported, plus those to come with their margin", optional=True)
+    discount: Decimal = money("Taken off for interest", optional=True)
+    held_as_reported: Decimal = money("Taken off as reported claim liabilities hold it", optional=True)
+    expenses: Decimal = money("Added for settling the claims", optional=True)
+    ibnr: Decimal = money("The liability, with the basis's margin")
+    standard_error: Decimal = money("Of the chain ladder's estimate", optional=True, additive=False)
 
 
 class DevelopmentFactors(ByBasis):
@@ -53,9 +71,27 @@ class DevelopmentFactors(ByBasis):
 
     benefit: str = column(Kind.NAME, "The benefit")
     lag: int = column(Kind.INTEGER, "The lag that the factor develops from")
-    factor: float = column(Kind.NUMBER, "Growth to the next lag")
-    origins_used: int = column(Kind.INTEGER, "How many incurral periods it rests on")
-    completion: float = column(Kind.RATE, "The share of the ultimate paid by this lag", optional=True)
+    factor: float = column(Kind.NUMBER, "Growth to the next lag; for the tail, to the ultimate")
+    source: str = column(
+        Kind.CODE,
+        "Where the factor is from; with none it is 1",
+        codes=("average", "selected", "tail", "none"),
+    )
+    average: float = column(Kind.NUMBER, "The average of the triangle's ratios", optional=True)
+    origins_used: int = column(Kind.INTEGER, "How many incurral periods that average rests on")
+    completion: float = column(Kind.RATE, "The share of the ultimate known by this lag", optional=True)
+
+
+class IbnrUncertainty(ByBasis):
+    """The range of the chain ladder's estimate, before selected factors, a tail, expected claims and interest."""
+
+    benefit: str = column(Kind.NAME, "The benefit")
+    model: str = column(Kind.CODE, "How the range is measured", codes=("mack", "bootstrap"))
+    estimate: Decimal = money("The chain ladder's estimate", additive=False)
+    standard_error: Decimal = money("Its standard error", additive=False)
+    percentile: float = column(Kind.RATE, "The chosen percentile", optional=True)
+    at_percentile: Decimal = money("The amount at that percentile", optional=True, additive=False)
+    margin: float = column(Kind.RATE, "The share that this adds to the IBNR", optional=True)
 
 
 _ORIGIN = ("segment", "benefit", "grain", "origin")
@@ -68,4 +104,7 @@ DEVELOPMENT_FACTORS = Result(
     ("basis", "segment", "benefit", "lag"),
     "Development factors",
     _SECTION,
+)
+IBNR_UNCERTAINTY = Result(
+    "ibnr_uncertainty", IbnrUncertainty, ("basis", "segment", "benefit"), "Uncertainty of the IBNR", _SECTION
 )

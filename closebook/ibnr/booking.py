@@ -1,0 +1,43 @@
+"""From an estimate of claims to the amounts that are booked, in steps that foot to the cent."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from closebook.ibnr.methods import FormulaMethod, TriangleMethod
+from closebook.ibnr.triangle import Note
+from closebook.money import to_cents
+from closebook.valuation import NOTES
+
+COMPONENT = "ibnr"
+EXACT = pl.Decimal(38, 4)
+"""Extracts' amounts are added as decimals, as float sums by group differ from run to run."""
+
+
+def steps_to_ibnr(method: TriangleMethod | FormulaMethod, kept: float = 1) -> list[pl.Expr]:
+    """ibnr = units x present x kept x (1 + expense_rate), and its steps, on rows of `units, unpaid, present`."""
+    present = pl.col("units") * pl.col("present")
+    to_come, discounted, net = map(to_cents, (pl.col("units") * pl.col("unpaid"), present, present * kept))
+    ibnr = to_cents(present * kept * (1 + method.expense_rate))
+    return [
+        to_come.alias("to_come"),
+        (to_come - discounted).alias("discount"),
+        (discounted - net).alias("held_as_reported"),
+        (ibnr - net).alias("expenses"),
+        ibnr.alias("ibnr"),
+        (present * kept).alias("claims_value"),
+    ]
+
+
+def step_totals(method: TriangleMethod | FormulaMethod, kept: float = 1) -> pl.Expr:
+    """The totals of those steps that the method takes."""
+    taken = {"discount": method.discount, "held_as_reported": kept != 1, "expenses": method.expense_rate}
+    return pl.col("to_come", *(name for name, is_taken in taken.items() if is_taken), "ibnr").sum()
+
+
+def booked(benefit: str, shares: pl.DataFrame) -> pl.DataFrame:
+    return shares.with_columns(benefit=pl.lit(benefit), component=pl.lit(COMPONENT), amount="ibnr")
+
+
+def notes_on(benefit: str, notes: Iterable[Note]) -> pl.DataFrame:
+    return pl.DataFrame([(check, benefit, message) for check, message in notes], schema=NOTES, orient="row")

@@ -1,0 +1,61 @@
+"""Claims expected per unit of exposure: for Bornhuetter-Ferguson, Cape Cod and immature periods."""
+
+import numpy as np
+
+from closebook.errors import InputError
+from closebook.ibnr.chain_ladder import Development, Mask
+from closebook.ibnr.methods import MONTHS_IN, BornhuetterFerguson, CapeCod, ChainLadder, TriangleMethod
+from closebook.ibnr.options import Immature
+from closebook.ibnr.triangle import Triangle, some
+from closebook.kernel import Floats, Integers
+
+
+def expected_rates(triangle: Triangle, development: Development, method: TriangleMethod) -> Floats:
+    """[origin]: ultimate claims per unit of exposure; NaN for an origin that the chain ladder estimates."""
+    count = len(triangle.origins)
+    if method.measure is None:
+        return np.full(count, np.nan)
+    exposure = np.full(count, np.nan) if triangle.exposure is None else triangle.exposure
+    completion = development.completion[development.latest_lag]
+    usable = (exposure > 0) | ((exposure == 0) & (development.latest == 0))
+    usable &= ~np.isnan(triangle.cumulative).all(axis=1)
+    periods_ago = np.arange(count)[::-1]
+    years_ago = periods_ago * MONTHS_IN[method.grain] / 12
+    immature = method.immature if isinstance(method, ChainLadder) else None
+    needed = periods_ago < (immature.periods if immature else 1)
+    if lacking := [triangle.origins[origin] for origin in np.flatnonzero(needed & ~usable).tolist()]:
+        raise InputError(
+            f"The period {some(lacking)} needs both its {method.measure} and its claims so far, with "
+            f"{method.measure} above zero if there are claims. Supply them, with 0 where there were none."
+        )
+    usable &= ~np.isnan(completion)
+
+    if immature:
+        level = (1 + immature.trend) ** -years_ago
+        rate = immature.rate
+        if rate is None:
+            ultimate = development.latest * development.to_ultimate[development.latest_lag]
+            rate = _rate(ultimate / level, exposure, usable & _experience(periods_ago, immature))
+        return np.where(needed & usable, rate * level, np.nan)
+    assert isinstance(method, BornhuetterFerguson | CapeCod)
+    level = (1 + method.trend) ** -years_ago
+    rate = method.rate if isinstance(method, BornhuetterFerguson) else None
+    if rate is None:
+        rate = _rate(development.latest / level, exposure * completion, usable)
+    return np.where(usable, rate * level, np.nan)
+
+
+def _experience(periods_ago: Integers, immature: Immature) -> Mask:
+    earlier = periods_ago - immature.periods
+    return np.asarray((earlier >= 0) & (earlier < (immature.experience_periods or len(periods_ago))))
+
+
+def _rate(claims: Floats, exposure: Floats, counted: Mask) -> float:
+    """Total claims, trended to the latest period, over total exposure."""
+    total = exposure[counted].sum()
+    if not total > 0:
+        raise InputError(
+            "No period has the exposure to take an expected rate from. Supply the earlier periods' premium "
+            "or members, or give a loss ratio or a cost per member."
+        )
+    return float(claims[counted].sum() / total)

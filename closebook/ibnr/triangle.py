@@ -1,0 +1,55 @@
+"""A claims triangle, in which zero and missing are different things."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from closebook.errors import InputError
+from closebook.kernel import Floats
+
+Note = tuple[str, str]
+"""(check, message): something an actuary should know before relying on a figure."""
+
+
+@dataclass(frozen=True)
+class Triangle:
+    origins: Sequence[str]
+    """The incurral periods, oldest first and evenly spaced."""
+    lags: Sequence[int]
+    """Evenly spaced, such as 0, 1, 2 or 12, 24, 36."""
+    cumulative: Floats
+    """[origin, lag]: the amount so far; NaN where it is not known."""
+    exposure: Floats | None = None
+    """[origin]: earned premium or member months; NaN where it is not known."""
+
+    def __post_init__(self) -> None:
+        if self.cumulative.shape != (len(self.origins), len(self.lags)):
+            raise InputError("A triangle needs one row for each origin and one column for each lag.")
+        if np.isinf(self.cumulative).any() or np.isnan(self.cumulative).all():
+            raise InputError("A triangle needs at least one amount, and none that is infinite.")
+
+    @classmethod
+    def from_incremental(
+        cls, origins: Sequence[str], lags: Sequence[int], amounts: ArrayLike, exposure: Floats | None = None
+    ) -> "Triangle":
+        """Adds along each row. A blank before a known amount leaves the row's total unknown, and is refused."""
+        increments = np.asarray(amounts, dtype=np.float64)
+        known = ~np.isnan(increments)
+        holes = ~known & (np.cumsum(known[:, ::-1], axis=1)[:, ::-1] > 0)
+        if holes.any():
+            cells = [f"origin {origins[row]} at lag {lags[column]}" for row, column in np.argwhere(holes)]
+            raise InputError(
+                f"There is no amount for {some(cells)}, but there are later ones, so the total paid is not "
+                "known. Fill in each such cell, with 0 if nothing was paid."
+            )
+        return cls(origins, lags, np.cumsum(increments, axis=1), exposure)
+
+    @property
+    def lag_step(self) -> int:
+        return self.lags[1] - self.lags[0] if len(self.lags) > 1 else self.lags[0] or 1
+
+
+def some(labels: Sequence[object]) -> str:
+    return ", ".join(map(str, labels[:8])) + (f" and {len(labels) - 8} more" if len(labels) > 8 else "")
