@@ -41,7 +41,7 @@ class Policies(pa.DataFrameModel):
     )
     annual_premium: float = column(
         Kind.MONEY,
-        "The premium of the policy year of the valuation date, with any policy fee; or the single premium",
+        "The premium of the policy year of the valuation date, before any policy fee; or the last one due",
         "currency a year",
         low=0,
     )

@@ -1,0 +1,1 @@
+"""Individual life policies and annuities: projections and the methods that book them."""

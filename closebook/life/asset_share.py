@@ -1,0 +1,72 @@
+"""The retrospective method, and the bonus that an asset share supports."""
+
+import numpy as np
+import polars as pl
+
+from closebook.interest import Interest
+from closebook.kernel import Floats
+from closebook.life.cells import Cells
+from closebook.life.legs import BENEFITS, COSTS, INCOME, all_legs
+from closebook.life.policies import months_in_force
+from closebook.life.problems import Problem, refuse
+from closebook.life.product import Retrospective
+from closebook.life.projector import Projection, Projector, flat
+
+_BONUS_RATES = (-0.2, 0.2)
+
+
+def net_outgo(projection: Projection) -> Floats:
+    """The value of benefits, expenses and commission, less that of premiums and fees."""
+    return projection.of(*BENEFITS, *COSTS) - projection.of(*INCOME)
+
+
+def asset_shares(cells: Cells, settings: Retrospective, step_months: int) -> Floats:
+    """The value at issue of premiums less outgo so far, over v(d) x the chance of being in force now.
+
+    A policy's own `asset_share` stands in place of that.
+    """
+    projector = Projector(cells, all_legs(cells.product, step_months, past=True), step_months)
+    policies, discount = cells.policies, flat(settings.rate)
+    gone = policies.select(months_in_force().clip(lower_bound=0)).to_series()
+    past = projector.value(
+        discount, pl.lit(gone), months_since_issue=pl.col("duration_months"), duration_months=0, now_months=0
+    )
+    given = (policies["asset_share"] * policies["policy_count"]).to_numpy()
+    if (extinct := (past.survival == 0) & np.isnan(given)).any():
+        message = (
+            "On the product's rates nobody stays in force this long to share the assets. Give asset_share."
+        )
+        refuse([Problem(policies.filter(extinct), "asset_share", message)])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        accumulated = projector.owed() - net_outgo(past) / (past.survival * discount(gone))
+    return np.where(np.isnan(given), accumulated, given)
+
+
+def supportable_bonus_rate(cells: Cells, interest: Interest, assets: float) -> float | None:
+    """The future reversionary rate at which the policies' gross premium liability equals `assets`.
+
+    Terminal bonuses stay as assumed. It is None if no rate within 20% either side of zero will do.
+    """
+    bonus = cells.product.bonus
+    assert bonus
+
+    def shortfall(rate: float) -> float:
+        product = cells.product.model_copy(
+            update={"bonus": bonus.model_copy(update={"reversionary_rate": rate})}
+        )
+        return (
+            float(net_outgo(Projector(cells, all_legs(product, 1)).value(interest.discount)).sum()) - assets
+        )
+
+    # Secant steps from the assumed rate. The liability rises smoothly with the rate.
+    before, rate = bonus.reversionary_rate - 0.005, bonus.reversionary_rate
+    gap_before = shortfall(before)
+    for _ in range(40):
+        gap = shortfall(rate)
+        if gap == gap_before:
+            return None
+        step = gap * (rate - before) / (gap - gap_before)
+        if abs(step) < 1e-7:
+            return round(rate - step, 8)
+        before, gap_before, rate = rate, gap, float(np.clip(rate - step, *_BONUS_RATES))
+    return None

@@ -1,0 +1,116 @@
+"""Policies that share rates form a cell, whose rates and scales are looked up once for each policy year."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from closebook.kernel import Floats, assign_cells, cell_months
+from closebook.life.product import Product
+from closebook.rates import ByYear
+
+_YEAR = pl.col("policy_year")
+
+
+class Cells:
+    """One product's prepared policies, each with its `cell`, and `years`: a row per cell and policy year.
+
+    `years` holds `annual_death_rate`, `annual_lapse_rate`, `benefit_scale`, `premium_scale`, `surrender_rate`
+    and `terminal_rate`. They are null where a table has no rate.
+    """
+
+    def __init__(self, policies: pl.DataFrame, product: Product) -> None:
+        self.product = product
+        self.policies, self.cells = assign_cells(policies.drop("cell", strict=False), cell_keys(product))
+        self.year_count = int(policies["term_years"].to_numpy().max())
+        grid = cell_months(self.cells, self.year_count).with_columns(policy_year=pl.col("month") + 1)
+        self.years = _with_rates(grid.drop("month"), product)
+
+    def by_year(self, quantity: pl.Expr) -> Floats:
+        """[cell, policy year - 1]."""
+        values = self.years.with_columns(_value=quantity.cast(pl.Float64))["_value"]
+        return values.to_numpy().reshape(self.cells.height, self.year_count)
+
+    def at(self, quantity: pl.Expr, policy_year: ArrayLike) -> Floats:
+        """Each policy's value of the quantity in a policy year."""
+        return np.asarray(
+            self.by_year(quantity)[self.policies["cell"].to_numpy(), np.asarray(policy_year) - 1]
+        )
+
+    def benefit_scale(self, policy_year: ArrayLike) -> Floats:
+        return self.at(pl.col("benefit_scale"), policy_year)
+
+    def premium_scale(self, policy_year: ArrayLike) -> Floats:
+        """Once premiums have ended, that of the last year in which they were due."""
+        year = np.minimum(policy_year, self.policies["premium_years"].to_numpy())
+        return self.at(pl.col("premium_scale"), year)
+
+    def rolled_forward(self, from_year: ArrayLike) -> pl.DataFrame:
+        """The policies, whose amounts were those of an earlier policy year, with this year's amounts."""
+        year, bonus = self.policies["policy_year"], self.product.bonus
+        declared = pl.col("declared_bonus")
+        if bonus:
+            passed = pl.lit(year - pl.Series(np.broadcast_to(from_year, len(year))))
+            declared += next_bonus(self.product) * bonus.growth(passed)
+        return self.policies.with_columns(
+            pl.col("sum_insured") * pl.Series(self.benefit_scale(year) / self.benefit_scale(from_year)),
+            pl.col("annual_premium") * pl.Series(self.premium_scale(year) / self.premium_scale(from_year)),
+            declared,
+        )
+
+    def surrender_values(self) -> Floats:
+        """This policy year's rate x (sum insured + declared bonuses), for all the row's policies."""
+        benefit = (pl.col("sum_insured") + pl.col("declared_bonus")) * pl.col("policy_count")
+        rates = self.at(pl.col("surrender_rate"), self.policies["policy_year"])
+        return np.asarray(rates * self.policies.select(benefit).to_series().to_numpy())
+
+
+def next_bonus(product: Product) -> pl.Expr:
+    """The reversionary bonus at the next anniversary."""
+    if not product.bonus:
+        return pl.lit(0.0)
+    compounds = product.bonus.style == "compound"
+    return (pl.col("sum_insured") + pl.col("declared_bonus") * compounds) * product.bonus.reversionary_rate
+
+
+def cell_keys(product: Product) -> list[str]:
+    rates = [
+        product.mortality,
+        product.lapse,
+        product.premium_scale,
+        product.benefit_scale,
+        product.surrender_values,
+        product.bonus.terminal_rate if product.bonus else None,
+        product.improvement.scale if product.improvement else None,
+    ]
+    return [
+        *sorted({key for table in rates if table for key in table.keys}),
+        "issue_age",
+        "mortality_rating",
+        "premiums_per_year",
+        *(["issue_year"] if product.improvement else []),
+        *(["term_years"] if product.loan_rate is not None else []),
+    ]
+
+
+def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
+    grid = grid.with_columns(age=pl.col("issue_age") + _YEAR - 1, year=_YEAR)
+
+    def by_year(rates: ByYear | None, absent: float) -> pl.Expr:
+        return pl.lit(rates.at(grid) if rates else absent)
+
+    multiplier = pl.col("mortality_rating") * product.mortality_multiplier
+    if improvement := product.improvement:
+        dated = grid.with_columns(calendar_year=pl.col("issue_year") + _YEAR - 1)
+        multiplier *= pl.lit(improvement.scale.factors(dated, improvement.base_year))
+    premium_scale = pl.lit(product.premium_scale.at(grid) if product.premium_scale else 1.0)
+    anniversaries = (_YEAR - 1).cast(pl.Float64)
+    return grid.with_columns(
+        annual_death_rate=product.mortality.annual_rates(grid, multiplier),
+        annual_lapse_rate=(by_year(product.lapse, 0.0) * product.lapse_multiplier).clip(upper_bound=1),
+        benefit_scale=by_year(product.benefit_scale, 1.0)
+        * (1 + product.benefit_indexation) ** anniversaries
+        * product.loan_outstanding(),
+        premium_scale=premium_scale * (1 + product.premium_indexation) ** anniversaries,
+        surrender_rate=by_year(product.surrender_values, 0.0),
+        terminal_rate=by_year(product.bonus.terminal_rate if product.bonus else None, 0.0),
+    )

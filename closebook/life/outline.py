@@ -1,0 +1,139 @@
+"""A product's measured policies as workings, records, cash flows and warnings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from closebook.interest import Interest
+from closebook.kernel import Floats
+from closebook.life.legs import INCOME
+from closebook.life.methods import Measured, floor_level, policy_floor
+from closebook.life.policies import EXPIRED, FUTURE, IN_FORCE
+from closebook.life.product import Product
+from closebook.money import MONEY, to_cents
+from closebook.valuation import CASH_FLOWS, NOTES, monthly_flows
+
+COMPONENTS = {
+    "gross_premium": "gross_premium_liability",
+    "net_premium": "net_premium_liability",
+    "retrospective": "retrospective_liability",
+    "statutory": "statutory_reserve",
+}
+FLOOR, DEFERRED_PREMIUM = "policy_floor", "deferred_premium_asset"
+
+_MONTHS_A_QUARTER = 3
+_ALWAYS = (
+    "sum_insured",
+    "pv_premiums",
+    "pv_benefits",
+    "pv_expenses",
+    "gross_premium_liability",
+    "surrender_value",
+    "floor_effect",
+    "liability",
+)
+
+
+def _labels(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
+    return policies.select(
+        "policy_id",
+        "product",
+        "status",
+        "duration_months",
+        "policy_count",
+        method=pl.lit(product.method, pl.Enum(list(COMPONENTS))),
+        sum_insured=to_cents(pl.col("sum_insured") * pl.col("policy_count")),
+    )
+
+
+def workings(measured: Measured) -> pl.DataFrame:
+    """A row per policy, in cents. Its `liability` includes its `floor_effect`."""
+    cells = measured.projector.cells
+    cents = measured.values.with_columns(floored=policy_floor(cells.product)).select(to_cents(pl.all()))
+    cents = cents.with_columns(floor_effect=pl.col("floored") - pl.col("liability"), liability="floored")
+    return _labels(cells.policies, cells.product).hstack(cents.drop("floored"))
+
+
+def workings_at_zero(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
+    """Expired and future policies keep their row."""
+    return _labels(policies, product).with_columns(**dict.fromkeys(_ALWAYS, pl.lit(0).cast(MONEY)))
+
+
+def policy_count(status: str | None = None) -> pl.Expr:
+    counts = pl.col("policy_count").cast(pl.Decimal(38, 6))
+    return (counts.filter(pl.col("status") == status) if status else counts).sum().cast(pl.Float64)
+
+
+def summary(policies: pl.DataFrame) -> pl.DataFrame:
+    """One row from a product's workings."""
+    counts = {status: policy_count(status) for status in (IN_FORCE, EXPIRED, FUTURE)}
+    return policies.select(pl.col("product", "method").first(), pl.selectors.decimal().sum(), **counts)
+
+
+def records(
+    measured: Measured, cents: pl.DataFrame, statutory: pl.DataFrame | None
+) -> dict[str, pl.DataFrame]:
+    """By component: the method's value, what floors add, and any deferred premium asset.
+
+    A floor on the product's total is a record of its own, with no id.
+    """
+    cells, count = measured.projector.cells, pl.col("policy_count")
+    product = cells.product
+    floors = cents.filter(pl.col("floor_effect") != 0).select(record_id="policy_id", amount="floor_effect")
+    if product.floor != "none" and product.floor_by == "product":
+        shortfall = cents.select(amount=(floor_level(product) - pl.col("liability")).sum())
+        floors = pl.concat([floors, shortfall.filter(pl.col("amount") > 0)], how="diagonal_relaxed")
+    booked, others = cents["liability"] - cents["floor_effect"], {FLOOR: floors}
+    if product.method == "statutory" and statutory is not None:
+        deferred = np.zeros(cents.height)
+        deferred[statutory["row"].to_numpy()] = statutory["deferred_premium_asset"].to_numpy()
+        assets = cents.select(record_id="policy_id", amount=to_cents(pl.lit(pl.Series(-deferred))))
+        booked, others[DEFERRED_PREMIUM] = booked - assets["amount"], assets.filter(pl.col("amount") != 0)
+    deaths, lapses = measured.projector.exits(_MONTHS_A_QUARTER)
+    main = cells.policies.select(
+        "member_id",
+        record_id="policy_id",
+        amount=booked,
+        amount_at_risk=(pl.col("sum_insured") + pl.col("declared_bonus")) * count * product.pays_on_death,
+        claims_value=measured.values["pv_benefits"],
+        premiums_value=measured.values["pv_premiums"],
+        lives=count,
+        expected_deaths=count * pl.Series(deaths),
+        expected_terminations=count * pl.Series(lapses),
+    )
+    return {COMPONENTS[product.method]: main, **others}
+
+
+def cash_flows(
+    name: str, measured: Measured, interest: Interest, booked: Mapping[str, pl.DataFrame]
+) -> pl.DataFrame:
+    """The expected flows, whatever the method. What is booked beyond their value is an `adjustment` with no cash."""
+    projection, method = measured.projection, measured.projector.cells.product.method
+    by_kind: dict[str, Floats] = {}
+    for leg, flows in zip(projection.legs, projection.flows.T, strict=True):
+        kind, outgo = ("premiums", -flows) if leg.kind in INCOME else (leg.kind, flows)
+        by_kind[kind] = by_kind.get(kind, 0) + outgo
+    discount, main = interest.discount(np.arange(len(projection.flows))), COMPONENTS[method]
+    parts = [monthly_flows(name, main, kind, flows, discount, 0) for kind, flows in by_kind.items()]
+    beyond = {component: float(rows["amount"].sum()) for component, rows in booked.items()}
+    explained = measured.values["gross_premium_liability"].to_numpy().sum()
+    beyond[main] = 0 if method == "gross_premium" else beyond[main] - explained
+    rows = [(name, component, "adjustment", 0, 0.0, value) for component, value in beyond.items() if value]
+    return pl.concat([*parts, pl.DataFrame(rows, CASH_FLOWS, orient="row")])
+
+
+def notes(name: str, product_summary: pl.DataFrame) -> pl.DataFrame:
+    totals, found = product_summary.row(0, named=True), []
+    if totals.get("loading_surplus", 0) < 0:
+        message = (
+            f"The office premiums of {name} leave too little over its net premiums to meet its expenses: see "
+            "loading_surplus in policy_summary. Set net_premium.premium_cap, or provide for the rest."
+        )
+        found.append(("net_premium_loading", name, message))
+    if totals.get("supportable_bonus_rate", 0) is None:
+        message = (
+            f"No bonus rate from -20% to 20% matches the asset shares of {name}. Check them and its premiums."
+        )
+        found.append(("supportable_bonus_rate", name, message))
+    return pl.DataFrame(found, NOTES, orient="row")

@@ -1,0 +1,120 @@
+"""What would stop a policy from being valued. The library raises the first; the checks list them all."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from closebook.errors import InputError, suggest
+from closebook.life.cells import Cells
+from closebook.life.policies import END_AGE
+from closebook.life.product import Product
+from closebook.life.terms import INSTALMENTS
+
+
+class Problem(NamedTuple):
+    rows: pl.DataFrame
+    column: str
+    message: str
+
+
+def refuse(problems: Iterable[Problem]) -> None:
+    for rows, _, message in problems:
+        others = f" (and {rows.height - 1:,} more)" if rows.height > 1 else ""
+        policy = f"Policy {rows['policy_id'][0]}{others}: " if rows["policy_id"][0] is not None else ""
+        raise InputError(policy + message)
+
+
+def _found(
+    policies: pl.DataFrame, fails: pl.Expr | pl.Series, column: str, message: str
+) -> Iterator[Problem]:
+    if policies.select(pl.lit(fails).any() if isinstance(fails, pl.Series) else fails.any()).item():
+        yield Problem(policies.filter(fails), column, message)
+
+
+def unknown_product(name: str | None, policies: pl.DataFrame, products: Mapping[str, Product]) -> Problem:
+    hint = suggest(name or "", products) if products else f"Add [products.{name}]."
+    return Problem(policies, "product", f"basis.toml has no product {name}. {hint}")
+
+
+def record_problems(policies: pl.DataFrame, product: Product) -> Iterator[Problem]:
+    """Prepared policies that contradict themselves or their product."""
+    for name in ("issue_age", "issue_date", "sum_insured", "annual_premium", "premiums_per_year"):
+        yield from _found(policies, pl.col(name).is_null(), name, f"{name} is blank. Fill it in.")
+    for name in ("sum_insured", "annual_premium", "policy_count", "declared_bonus", "mortality_rating"):
+        bad = (pl.col(name) < 0) | ~pl.col(name).is_finite()
+        yield from _found(policies, bad, name, f"{name} must be a number, and not negative. Correct it.")
+    rules = [
+        (
+            ~pl.col("issue_age").is_between(0, END_AGE - 2),
+            "issue_age",
+            "The age at issue is outside 0 to 119. Correct it.",
+        ),
+        (
+            ~pl.col("premiums_per_year").is_in(INSTALMENTS),
+            "premiums_per_year",
+            "premiums_per_year must be 1, 2, 3, 4, 6 or 12.",
+        ),
+        (
+            ~pl.col("premium_years").is_between(1, pl.col("term_years"))
+            & (pl.col("issue_age") + pl.col("term_years") < END_AGE),
+            "premium_years",
+            "premium_years must be from 1 to term_years. Correct one of the two.",
+        ),
+    ]
+    if not product.bonus:
+        message = (
+            "The policy has a declared bonus, but its product has no bonus table. Add one, or clear the cell."
+        )
+        rules.append((pl.col("declared_bonus") > 0, "declared_bonus", message))
+    if product.kind == "annuity":
+        for name in ("premium_years", "premiums_per_year"):
+            message = (
+                f"An immediate annuity has one premium, so {name} is 1. The product says how it is paid out."
+            )
+            rules.append((pl.col(name) > 1, name, message))
+    for fails, column, message in rules:
+        yield from _found(policies, fails, column, message)
+
+
+def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "mortality") -> Iterator[Problem]:
+    """Policies that reach a policy year for which one of the product's tables has no rate."""
+    product, policies = cells.product, cells.policies
+    now = policies["policy_year"].to_numpy()
+    first = 1 if from_issue or product.net_premium_settings or product.retrospective else now
+    certain_death = cells.by_year(pl.col("annual_death_rate") == 1)
+    reached = np.cumsum(certain_death, axis=1) - certain_death == 0
+    keys = [name for name in ("sex", "smoker", "rate_class") if name in cells.cells.columns]
+    lives = ", ".join([*keys, "age"])
+    needs = [
+        (f"{table} or improvement" if product.improvement else table, "annual_death_rate", "term_years"),
+        ("lapse", "annual_lapse_rate", "term_years"),
+        ("benefit_scale", "benefit_scale", "term_years"),
+        ("surrender_values", "surrender_rate", "term_years"),
+        ("bonus.terminal_rate", "terminal_rate", "term_years"),
+        ("premium_scale", "premium_scale", "premium_years"),
+    ]
+    for key, quantity, last in needs:
+        absent = pl.col(quantity).fill_null(0) == 0 if key == "premium_scale" else pl.col(quantity).is_null()
+        gaps = (cells.by_year(absent) == 1) & (reached if key == "premium_scale" else True)
+        if gaps.any():
+            count = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0)))
+            cell, end = (
+                policies["cell"].to_numpy(),
+                np.minimum(policies[last].to_numpy(), policies["term_years"].to_numpy()),
+            )
+            fails = count[cell, end] > count[cell, np.minimum(first, end) - 1]
+            message = (
+                f"The product's {key} has no rate for this life ({lives}) in a year that it needs. "
+                "Correct the policy, or extend the table."
+            )
+            blank = next((name for name in keys if policies.filter(fails)[name].has_nulls()), "issue_age")
+            yield from _found(policies, pl.Series(fails), blank, message)
+    for column, key, scale in (
+        ("sum_insured", "benefit_scale", cells.benefit_scale(now)),
+        ("annual_premium", "premium_scale", cells.premium_scale(now)),
+    ):
+        past_table = np.isnan(scale) & ~reached[policies["cell"].to_numpy(), now - 1]
+        message = f"The product's {key} is zero or missing this policy year, so {column} cannot be scaled. Correct it."
+        yield from _found(policies, pl.Series((scale == 0) | past_table), column, message)

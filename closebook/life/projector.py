@@ -1,0 +1,227 @@
+"""Values policies as windows on their cells' curves: one while they may lapse, and one after."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from closebook.kernel import Curves, Floats, Integers, Windows, cell_months, window_sums
+from closebook.life.cells import Cells
+from closebook.life.legs import Leg
+
+Discount = Callable[[ArrayLike], Floats]
+"""Discount factors for flows so many months after time zero."""
+
+
+def flat(rate: float) -> Discount:
+    return lambda months: (1 + rate) ** -(np.asarray(months, dtype=np.float64) / 12)
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Amounts are for all of a row's policies. Income and outgo are both positive."""
+
+    legs: Sequence[Leg]
+    values: Floats
+    """[policy, leg]: present values at `now_months`, for a policy in force then."""
+    survival: Floats
+    """[policy]: the chance of staying in force to the end of the projection."""
+    flows: Floats
+    """[steps after time zero, leg]: undiscounted, added over the policies."""
+
+    def of(self, *kinds: str) -> Floats:
+        """[policy]: the present value of these kinds of flow."""
+        total = np.zeros(len(self.values))
+        for number, leg in enumerate(self.legs):
+            if leg.kind in kinds:
+                total += self.values[:, number]
+        return total
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Each policy's flows from time zero on, step by step. It is dense: ask for few policies at a time."""
+
+    survival: Floats
+    """[policy, step]: the chance that a policy in force at the step's start is at its end; 0 after the term."""
+    flows: Floats
+    """[policy, step, leg]: for a row in force at the step's start. A maturity is in the final step."""
+
+
+class Projector:
+    """Builds the curves of some legs once, and values the cells' policies on them as often as asked."""
+
+    def __init__(self, cells: Cells, legs: Sequence[Leg], step_months: int = 1) -> None:
+        self.cells, self.step_months = cells, step_months
+        self.legs = sorted(legs, key=lambda leg: leg.timing == "maturity")
+        self._running = sum(leg.timing != "maturity" for leg in legs)
+        self._per_year = 12 // step_months
+        year = cells.policies["policy_year"]
+        self.policies = cells.policies.with_columns(
+            benefit_scale_now=cells.benefit_scale(year), premium_scale_now=cells.premium_scale(year)
+        )
+
+    def value(
+        self, discount: Discount, until_months: pl.Expr | None = None, **columns: pl.Expr | float
+    ) -> Projection:
+        """From `now_months` to maturity, or to so many months after issue. `columns` replace the policies' own."""
+        policies = self.policies.with_columns(**columns)
+        cell, duration, term, premiums_end, lapses_end = self._times(policies)
+        now = self._steps(policies, pl.col("now_months"))
+        end = term if until_months is None else np.minimum(self._steps(policies, until_months), term)
+        origin = np.maximum(now, -duration)
+        stop = np.maximum(end - duration, origin)
+        turn = np.clip(lapses_end - duration, origin, stop)
+
+        steps, running = int(stop.max()), self._running
+        factors = discount(np.arange(steps + 1) * self.step_months)
+        amounts, growth = self._amounts(policies), self._growth(steps + 1)
+        weights = growth * factors[:, None]
+        late = np.array([leg.timing != "start" for leg in self.legs[:running]])
+        step_weights = np.where(late, weights[1:, :running], weights[:-1, :running])
+
+        windows = Windows(cell, duration, turn, origin=origin)
+        sums = window_sums(self._lapsing, windows, amounts[:, :running], step_weights)
+        step_values, survival, step_flows = sums.values, sums.survival, sums.flows
+        if (stop > turn).any():
+            carried = amounts[:, :running] * survival[:, None]
+            for number, leg in enumerate(self.legs):
+                if leg.with_premiums:
+                    carried[:, number] *= premiums_end > lapses_end
+            sums = window_sums(
+                self._staying, Windows(cell, duration, stop, origin=turn), carried, step_weights
+            )
+            step_values, survival, step_flows = (
+                step_values + sums.values,
+                survival * sums.survival,
+                step_flows + sums.flows,
+            )
+
+        values, flows = np.zeros_like(amounts), np.zeros_like(growth)
+        values[:, :running] = step_values
+        flows[1:, :running] += step_flows * late
+        flows[:-1, :running] += step_flows * ~late
+        for number, leg in enumerate(self.legs):
+            if leg.timing == "maturity" and until_months is None:
+                paid = amounts[:, number] * survival * self._units(leg)[cell, term // self._per_year - 1]
+                values[:, number] = paid * weights[stop, number]
+                flows[:, number] = np.bincount(stop, paid, steps + 1)
+            elif leg.timing == "survival":
+                owed = self._owed(leg, policies)
+                values[:, number] += owed
+                flows[0, number] += owed.sum()
+        if now.any():
+            values /= factors[now][:, None]
+        return Projection(self.legs, values, survival, flows * growth)
+
+    def owed(self) -> Floats:
+        """[policy]: annuity payments that fall on the day after the valuation date, and so are not yet made."""
+        owed = (self._owed(leg, self.policies) for leg in self.legs if leg.timing == "survival")
+        return sum(owed, np.zeros(self.policies.height))
+
+    def by_step(self, rows: slice = slice(None)) -> Steps:
+        """What `value` adds up, apart from anything due at once."""
+        policies = self.policies[rows]
+        cell, duration, term, premiums_end, lapses_end = (times[:, None] for times in self._times(policies))
+        steps = int((term - duration).max())
+        own = duration + np.arange(steps)
+        live, lapsing, place = (own >= 0) & (own < term), own < lapses_end, (cell, np.clip(own, 0, term - 1))
+        survival = np.where(lapsing, self._lapsing.survival[place], self._staying.survival[place])
+        units = np.where(lapsing[..., None], self._lapsing.flows[place], self._staying.flows[place])
+        growth, flows = self._growth(steps + 1), np.zeros((*own.shape, len(self.legs)))
+        for number, leg in enumerate(self.legs):
+            if leg.timing == "maturity":
+                unit = (own == term - 1) * survival * self._units(leg)[cell, term // self._per_year - 1]
+            else:
+                unit = units[..., number] * (live & (own < premiums_end) if leg.with_premiums else live)
+            flows[..., number] = unit * (growth[:-1] if leg.timing == "start" else growth[1:])[:, number]
+        return Steps(np.where(live, survival, own < 0), flows * self._amounts(policies)[:, None, :])
+
+    def exits(self, steps: int) -> tuple[Floats, Floats]:
+        """[policy]: the chances of dying and of lapsing within the next steps."""
+        cell, duration, term, _, lapses_end = self._times(self.policies, exact=True)
+        death_rates, lapse_rates = (self._rates[name].to_numpy() for name in ("death_rate", "lapse_rate"))
+        deaths, lapses, in_force = np.zeros(len(cell)), np.zeros(len(cell)), np.ones(len(cell))
+        for step in range(steps):
+            own = duration + step
+            place = cell * self.cells.year_count + np.clip(own, 0, term - 1) // self._per_year
+            dying = in_force * death_rates[place] * ((own >= 0) & (own < term))
+            lapsing = (in_force - dying) * lapse_rates[place] * ((own >= 0) & (own < lapses_end))
+            deaths, lapses, in_force = deaths + dying, lapses + lapsing, in_force - dying - lapsing
+        return deaths, lapses
+
+    def _steps(self, policies: pl.DataFrame, months: pl.Expr) -> Integers:
+        return policies.with_columns(_steps=months.cast(pl.Int64) // self.step_months)["_steps"].to_numpy()
+
+    def _times(self, policies: pl.DataFrame, exact: bool = False) -> tuple[Integers, ...]:
+        """The cell; then in steps from issue, time zero and the ends of the term, of premiums and of lapses."""
+        term = policies["term_years"].to_numpy() * self._per_year
+        premiums_end = np.minimum(policies["premium_years"].to_numpy() * self._per_year, term)
+        # A lapse in the final step changes no flow but a surrender or a maturity. Without those, one window will do.
+        matters = exact or any(leg.kind == "surrenders" or leg.timing == "maturity" for leg in self.legs)
+        lapses_end = (
+            np.minimum(premiums_end, term - 1) if matters and self.cells.product.lapse else premiums_end
+        )
+        duration = self._steps(policies, pl.col("duration_months"))
+        return policies["cell"].to_numpy().astype(np.int64), duration, term, premiums_end, lapses_end
+
+    def _amounts(self, policies: pl.DataFrame) -> Floats:
+        amounts = ((leg.amount * pl.col("policy_count")).alias(f"_{n}") for n, leg in enumerate(self.legs))
+        return policies.select(amounts).to_numpy(order="c")
+
+    def _growth(self, times: int) -> Floats:
+        inflation = np.array([leg.inflation for leg in self.legs], dtype=np.float64)
+        return (1 + inflation) ** (np.arange(times)[:, None] / self._per_year)
+
+    def _owed(self, leg: Leg, policies: pl.DataFrame) -> Floats:
+        cell, duration, *_ = self._times(policies)
+        year, step = np.divmod(np.maximum(duration - 1, 0), self._per_year)
+        unit = self._units(leg)[cell, year] * self._due(leg)[cell, step] * (duration > 0)
+        return np.asarray(unit * policies.select(leg.amount * pl.col("policy_count")).to_series().to_numpy())
+
+    @cached_property
+    def _rates(self) -> pl.DataFrame:
+        """An annual rate q is 1 - (1 - q)^(1/n) in each of a year's n steps. No window reads a missing rate."""
+        years = self.cells.years.with_columns(pl.selectors.float().fill_null(0))
+        death, lapse = (
+            1 - (1 - pl.col(annual)) ** (1 / self._per_year)
+            for annual in ("annual_death_rate", "annual_lapse_rate")
+        )
+        return years.with_columns(death_rate=death, lapse_rate=lapse)
+
+    def _on(self, grid: pl.DataFrame, quantity: pl.Expr) -> Floats:
+        values = grid.with_columns(_value=quantity.cast(pl.Float64))["_value"]
+        return values.to_numpy().reshape(self.cells.cells.height, -1)
+
+    def _units(self, leg: Leg) -> Floats:
+        return self._on(self._rates, leg.unit)
+
+    def _due(self, leg: Leg) -> Floats:
+        steps = cell_months(self.cells.cells, self._per_year)
+        return self._on(steps.with_columns(pl.col("month") * self.step_months), leg.due)
+
+    def _curves(self, rates: pl.DataFrame) -> Curves:
+        """Rates hold for a policy year, so each curve is its yearly unit times what is due in each step."""
+        legs, alive = self.legs[: self._running], 1 - pl.col("death_rate")
+        units = [self._on(rates, leg.unit * alive if leg.timing == "survival" else leg.unit) for leg in legs]
+        flows = (
+            np.stack(units, axis=-1)[:, :, None]
+            * np.stack([self._due(leg) for leg in legs], axis=-1)[:, None]
+        )
+        survival = np.repeat(self._on(rates, alive * (1 - pl.col("lapse_rate"))), self._per_year, axis=1)
+        return Curves(survival, flows.reshape(*survival.shape, len(legs)))
+
+    @cached_property
+    def _lapsing(self) -> Curves:
+        return self._curves(self._rates)
+
+    @cached_property
+    def _staying(self) -> Curves:
+        return (
+            self._curves(self._rates.with_columns(lapse_rate=0.0))
+            if self.cells.product.lapse
+            else self._lapsing
+        )

@@ -1,0 +1,136 @@
+"""Values a file of individual policies."""
+
+from collections.abc import Hashable, Iterator, Mapping, MutableMapping
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from closebook.dates import duration_months
+from closebook.interest import Interest
+from closebook.life import outline
+from closebook.life.asset_share import supportable_bonus_rate
+from closebook.life.cells import Cells
+from closebook.life.methods import measure
+from closebook.life.policies import is_valued, policy_year, prepare, with_defaults
+from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
+from closebook.life.product import Product
+from closebook.life.terms import Terms
+from closebook.money import MONEY, to_cents
+from closebook.statutory.reserves import AMOUNTS, statutory_problems, statutory_reserves
+from closebook.valuation import Valuation
+
+
+class _Statutory(NamedTuple):
+    unrounded: pl.DataFrame | None
+    tables: dict[str, pl.DataFrame]
+
+
+StatutoryMemo = MutableMapping[Hashable, _Statutory]
+
+
+def by_product(policies: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
+    """Each product's name and rows, with the optional columns filled in."""
+    parts = with_defaults(policies).partition_by("product", as_dict=True)
+    return sorted(((name, rows) for (name,), rows in parts.items()), key=lambda part: str(part[0]))
+
+
+def policy_problems(policies: pl.DataFrame, product: Product, valuation_date: date) -> Iterator[Problem]:
+    """What `value_policies` would refuse in one part from `by_product`."""
+    prepared = prepare(policies, product, valuation_date)
+    faults = list(record_problems(prepared, product))
+    yield from faults
+    for fault in faults:
+        prepared = prepared.join(fault.rows, on="policy_id", how="anti", nulls_equal=True)
+    if (valued := prepared.filter(is_valued(product))).height:
+        yield from rate_problems(Cells(valued, product))
+        yield from statutory_problems(valued, product) if product.statutory else ()
+
+
+def value_policies(
+    policies: pl.DataFrame,
+    products: Mapping[str, Product],
+    interest: Interest,
+    valuation_date: date,
+    *,
+    records_date: date | None = None,
+    statutory_memo: StatutoryMemo | None = None,
+) -> Valuation:
+    """Each policy by its product's booking method. `policies` has the columns of the policies extract.
+
+    `records_date` is the date of an earlier extract: its premiums, benefits and bonuses are rolled forward.
+    Calls on the same policies and dates may share a `statutory_memo`, an empty dict, to spare repeated work.
+    """
+    memo, parts = {} if statutory_memo is None else statutory_memo, []
+    for name, rows in by_product(policies):
+        if name not in products:
+            refuse([unknown_product(name, rows, products)])
+        product = products[name]
+        prepared = prepare(rows, product, valuation_date)
+        refuse(record_problems(prepared, product))
+        valued, left_out = prepared.filter(is_valued(product)), prepared.filter(~is_valued(product))
+        zeros = outline.workings_at_zero(left_out, product)
+        if valued.is_empty():
+            parts.append(
+                Valuation(tables={"policy_liabilities": zeros, "policy_summary": outline.summary(zeros)})
+            )
+            continue
+        cells = Cells(valued, product)
+        refuse(rate_problems(cells, from_issue=records_date is not None))
+        if records_date:
+            then = valued.select(policy_year(duration_months(pl.col("issue_date"), records_date)))
+            cells = Cells(cells.rolled_forward(then.to_series()), product)
+        parts.append(_value_product(name, cells, zeros, interest, _statutory(name, cells, memo)))
+    return Valuation.combine(parts)
+
+
+def _value_product(
+    name: str, cells: Cells, zeros: pl.DataFrame, interest: Interest, statutory: _Statutory
+) -> Valuation:
+    product = cells.product
+    measured = measure(cells, interest, statutory.unrounded)
+    workings = outline.workings(measured)
+    records = outline.records(measured, workings, statutory.unrounded)
+    workings = pl.concat([workings, zeros], how="diagonal_relaxed")
+    summary = outline.summary(workings).with_columns(
+        floor_effect=pl.lit(records[outline.FLOOR]["amount"].sum(), MONEY),
+        liability=pl.lit(sum(rows["amount"].sum() for rows in records.values()), MONEY),
+    )
+    if product.bonus and product.retrospective:
+        rate = supportable_bonus_rate(cells, interest, float(measured.values["asset_share"].to_numpy().sum()))
+        summary = summary.with_columns(supportable_bonus_rate=pl.lit(rate, pl.Float64))
+    labelled = (
+        rows.with_columns(benefit=pl.lit(name), component=pl.lit(part)) for part, rows in records.items()
+    )
+    return Valuation(
+        pl.concat(labelled, how="diagonal_relaxed"),
+        outline.cash_flows(name, measured, interest, records),
+        {"policy_liabilities": workings, "policy_summary": summary, **statutory.tables},
+        outline.notes(name, summary),
+    )
+
+
+def _statutory(name: str, cells: Cells, memo: StatutoryMemo) -> _Statutory:
+    """A product's reserves, and their summary by table, rate and method. They depend on no other assumption."""
+    product, settings = cells.product, cells.product.statutory
+    if not settings:
+        return _Statutory(None, {})
+    terms = (getattr(product, key) for key in (*Terms.model_fields, "value_future_policies"))
+    key = (name, *terms, settings.model_dump_json(), *settings.eras())
+    if key not in memo:
+        refuse(statutory_problems(cells.policies, product))
+        reserves, tables = statutory_reserves(cells.policies, product), {}
+        if reserves.height:
+            tables["statutory_reserves"] = cents = reserves.drop("row").with_columns(
+                to_cents(pl.col(AMOUNTS))
+            )
+            tables["statutory_summary"] = cents.group_by(
+                "product", "table", "rate", "method", "timing", maintain_order=True
+            ).agg(
+                pl.col(AMOUNTS).sum(),
+                first_issue_year=pl.col("issue_year").min(),
+                last_issue_year=pl.col("issue_year").max(),
+                policies=outline.policy_count(),
+            )
+        memo[key] = _Statutory(reserves, tables)
+    return memo[key]

@@ -1,0 +1,1 @@
+"""Profit tests: one policy from issue."""

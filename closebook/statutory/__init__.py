@@ -1,0 +1,1 @@
+"""US statutory reserves for individual life."""

@@ -1,0 +1,95 @@
+"""Individual policies have a product that can value them, and none is left out in silence."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.life.policies import EXPIRED, FUTURE, prepare
+from closebook.life.problems import Problem, unknown_product
+from closebook.life.product import Product
+from closebook.life.valuation import by_product, policy_problems
+from data_contracts.checks import check
+from data_contracts.close_data import CloseData
+from data_contracts.extracts.policies import POLICIES
+from data_contracts.findings import Rule, finding
+
+_NEEDED = ("product", "sex", "issue_date", "sum_insured", "annual_premium", "premiums_per_year")
+
+
+def _by_product(data: CloseData) -> Iterator[tuple[str, pl.DataFrame, list[Product], dict[str, Product]]]:
+    """Each product's readable rows, its distinct settings over the bases, and the products of a basis that lacks it."""
+    for segment in (None, *data.bases.segments):
+        rows = data.in_segment(data[POLICIES], segment).drop_nulls(_NEEDED)
+        rows = rows.filter(pl.col("issue_age").is_not_null() | pl.col("birth_date").is_not_null())
+        bases = [data.bases.resolved[name, segment].products for name in data.bases.names]
+        for name, policies in by_product(rows):
+            found = [products[name] for products in bases if name in products]
+            distinct = [product for n, product in enumerate(found) if product not in found[:n]]
+            yield (
+                name,
+                policies,
+                distinct,
+                next((products for products in bases if name not in products), bases[0]),
+            )
+
+
+@check(POLICIES)
+def policy_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Policies have interest, a product that their details fit, and its rates for every year that they need."""
+    check_name = "policy_assumption_missing"
+
+    def found(problem: Problem) -> pl.DataFrame:
+        rule = Rule(check_name, problem.column, pl.col("product").is_not_null(), problem.message)
+        return data.apply(rule, POLICIES, problem.rows)
+
+    if any(basis.interest is None for basis, _ in data.each_basis(POLICIES)):
+        message = "Policies need rate under [interest] in basis.toml. Add it."
+        yield finding(check_name, message, extract=POLICIES.name, key="interest")
+    for name, policies, settings, products in _by_product(data):
+        if name not in products:
+            yield found(unknown_product(name, policies, products))
+        for product in settings:
+            yield from map(found, policy_problems(policies, product, data.valuation_date))
+
+
+def _not_as_expected(product: Product) -> Iterator[tuple[str, pl.Expr, str]]:
+    status = pl.col("status")
+    message = (
+        "The policy's term has ended, so it has no value. Remove it, or correct its issue_date or term_years."
+    )
+    yield "term_years", status == EXPIRED, message
+    if not product.value_future_policies:
+        message = (
+            "The policy starts after the valuation date, so this close does not value it. "
+            "Correct the date, or set value_future_policies for its product."
+        )
+        yield "issue_date", status == FUTURE, message
+
+
+@check(POLICIES)
+def policy_not_in_force(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each policy has been issued, and has not reached the end of its term."""
+    for _, policies, settings, _ in _by_product(data):
+        for product in settings[:1]:
+            prepared = prepare(policies, product, data.valuation_date)
+            for column, fails, message in _not_as_expected(product):
+                yield data.apply(
+                    Rule("policy_not_in_force", column, fails, message, "warning"), POLICIES, prepared
+                )
+
+
+@check(POLICIES)
+def policy_unlike_product(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A policy has a term if its product's kind has one, and an asset share only if its product uses them."""
+    for _, policies, settings, _ in _by_product(data):
+        rules = []
+        if any(product.kind in ("term", "endowment", "pure_endowment") for product in settings):
+            message = "term_years is blank, so the policy is valued to age 121. Fill it in if it ends sooner."
+            rules.append(("term_years", pl.col("term_years").is_null(), message))
+        if settings and not any(product.retrospective for product in settings):
+            message = "The product has no retrospective table, so this asset share is not used. Add one."
+            rules.append(("asset_share", pl.col("asset_share").is_not_null(), message))
+        for column, fails, message in rules:
+            yield data.apply(
+                Rule("policy_unlike_product", column, fails, message, "warning"), POLICIES, policies
+            )
