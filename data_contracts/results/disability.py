@@ -30,7 +30,7 @@ class _Income(pa.DataFrameModel):
     back_payments: Decimal = money("Past months of claims not in payment, times the approval share")
     case_estimate: Decimal = money("Case estimates, which replace both")
     expenses: Decimal = money("Claim expenses and legal costs")
-    reserve: Decimal = money("Those four together")
+    reserve: Decimal = money("Those four together, rounded once")
     due_and_unpaid: Decimal = money("Past months of open claims, which are booked apart from the reserve")
 
 
@@ -39,7 +39,7 @@ class _Waiver(pa.DataFrameModel):
     death_benefits: Decimal = money("Their present value, times the approval share")
     conversion_cost: Decimal = money("The same for conversions to individual policies")
     expenses: Decimal = money("The same for claim expenses")
-    reserve: Decimal = money("Those three together")
+    reserve: Decimal = money("Those three together, rounded once")
 
 
 class DisabilityReserves(_Income, _Claim):
