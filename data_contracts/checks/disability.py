@@ -20,6 +20,7 @@ from closebook.disability.waiver import waiver_problems
 from closebook.money import to_cents
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
+from data_contracts.checks.common import supplied
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -103,7 +104,7 @@ def acceptance_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         )
 
 
-@check(DISABILITY_CLAIMS)
+@check()
 def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
     """A disability or waiver claim that is not closed has a benefit to come."""
     name = "ltd_nothing_to_pay"
@@ -113,7 +114,7 @@ def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     message = "Offsets take up the whole benefit, so the claim has no reserve. Check both amounts."
     offset = Rule(name, "monthly_offset", ~CLOSED & (net_payment() == 0), message, "warning")
-    yield from (data.apply(ended, e) for e in (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS) if data.has(e))
+    yield from (data.apply(ended, e) for e in supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS)))
     yield from (data.apply(offset, e) for e in (DISABILITY_CLAIMS, STD_CLAIMS) if data.has(e))
 
 
@@ -121,6 +122,7 @@ def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
 def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
     """No unpaid claim is also paid or owed as back payments, and no recurrence is also provided for."""
     name = "claim_counted_twice"
+    supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, UNPAID_CLAIMS))
     for extract, section in ((DISABILITY_CLAIMS, "ltd"), (STD_CLAIMS, "std")):
         if data.has(extract):
             yield from _recurred_already(name, data, extract, section)
