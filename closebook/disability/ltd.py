@@ -56,6 +56,7 @@ __all__ = [
 ]
 
 BENEFIT, COMPONENT, REOPENED = "ltd", "disabled_life_reserve", "reopened_claims"
+_RESERVES = "disability_reserves"
 _OPEN = pl.col("status") == "open"
 
 
@@ -87,7 +88,7 @@ def value_std(
     valued = _value(
         with_defaults(claims, {"benefit": "std"}), "std", std, interest, valuation_date, inflation
     )
-    return replace(valued, tables=dict(zip(["std_reserves"], valued.tables.values(), strict=False)))
+    return replace(valued, tables={"std_reserves": valued.tables[_RESERVES]}) if valued.tables else valued
 
 
 def _value(
@@ -177,7 +178,7 @@ def _value_claims(
     reserves = valued.select(
         "claim_id", "group_id", "benefit", "status", "duration_months", "approval", to_cents(pl.col(money))
     )
-    return Valuation(_records(valued, component), pl.concat(flows), {"disability_reserves": reserves})
+    return Valuation(_records(valued, component), pl.concat(flows), {_RESERVES: reserves})
 
 
 def _still_disabled(claims: pl.DataFrame, curves: Curves, lag_months: int) -> pl.Expr:

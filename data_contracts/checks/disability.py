@@ -17,6 +17,8 @@ from closebook.disability.payments import (
 )
 from closebook.disability.terms import months_to_end
 from closebook.disability.waiver import waiver_problems
+from closebook.errors import suggest
+from closebook.ibnr.methods import TriangleMethod
 from closebook.money import to_cents
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
@@ -24,6 +26,7 @@ from data_contracts.checks.common import supplied
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from data_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.findings import Rule, finding
@@ -97,7 +100,15 @@ def annuity_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 
 @check(UNPAID_CLAIMS)
 def acceptance_missing(data: CloseData) -> Iterator[pl.DataFrame]:
-    """A lump sum that is not admitted has a case estimate or an acceptance rate."""
+    """A lump sum that is not admitted has a case estimate or an acceptance rate, under its benefit's name."""
+    known = {
+        b for e in (UNPAID_CLAIMS, COVERAGES) if data.has(e) for b in data[e]["benefit"].drop_nulls().unique()
+    }
+    for benefit in {name for basis in data.bases.resolved.values() for name in basis.unpaid_claims} - known:
+        message = (
+            f"unpaid_claims.{benefit} is for a benefit with no coverage or claim. {suggest(benefit, known)}"
+        )
+        yield finding("acceptance_missing", message, "warning", extract=UNPAID_CLAIMS.name, key=benefit)
     for basis, claims in data.each_basis(UNPAID_CLAIMS):
         yield from _as_findings(
             "acceptance_missing", UNPAID_CLAIMS, data, unpaid_problems(claims, basis.unpaid_claims)
@@ -120,9 +131,13 @@ def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
 
 @check()
 def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
-    """No unpaid claim is also paid or owed as back payments, and no recurrence is also provided for."""
+    """No claim is held twice: in a reserve and a paid triangle, as unpaid and paid, or as two claims."""
     name = "claim_counted_twice"
-    supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, UNPAID_CLAIMS))
+    for extract in supplied(
+        data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS, ANNUITY_CLAIMS, UNPAID_CLAIMS)
+    ):
+        if extract is not UNPAID_CLAIMS:
+            yield from _in_paid_triangle(name, data, extract)
     for extract, section in ((DISABILITY_CLAIMS, "ltd"), (STD_CLAIMS, "std")):
         if data.has(extract):
             yield from _recurred_already(name, data, extract, section)
@@ -130,6 +145,25 @@ def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
                 yield _owed_already(name, data, extract)
     if data.has(UNPAID_CLAIMS) and data.has(CLAIM_PAYMENTS):
         yield _paid_already(name, data)
+
+
+def _in_paid_triangle(name: str, data: CloseData, extract: Extract) -> Iterator[pl.DataFrame]:
+    message = pl.format(
+        "ibnr.{} develops payments by date paid, so it may count this claim and others like it again. "
+        "Use a method for unreported claims only, or give these claims a benefit of their own.",
+        "benefit",
+    )
+    for basis, claims in data.each_basis(extract):
+        paid = [
+            b
+            for b, method in basis.ibnr.items()
+            if isinstance(method, TriangleMethod) and method.by == "paid"
+        ]
+        firsts = claims.with_columns(benefit=extract.claims_under).unique("benefit", keep="first")
+        if paid:
+            yield data.apply(
+                Rule(name, None, pl.col("benefit").is_in(paid), message, "warning"), extract, firsts
+            )
 
 
 def _recurred_already(name: str, data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:

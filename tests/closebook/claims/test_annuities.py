@@ -59,13 +59,10 @@ def test_by_hand(basis, terms, expected):
     assert float(value(basis, **terms).records["amount"].sum()) == pytest.approx(expected, abs=0.005)
 
 
-def test_a_life_annuity_on_am92():
-    """AM92 ultimate at 4%: the annuity-due at 65 is 12.276 (Formulae and Tables for Examinations, 2002)."""
-    terms = {"birth_date": date(1961, 10, 1), "start_date": date(2026, 10, 1), "end_date": None}
-    record = value({"mortality": "soa:2360:ultimate"}, rate=0.04, **terms).records.row(0, named=True)
-    # Each payment comes at the end of the year's first month, which takes 0.3% for interest and 0.4% for deaths.
-    assert 12_276 * 0.99 < record["amount"] < 12_276 * 0.9968
-    assert record["expected_deaths"] == pytest.approx(1 - (1 - 0.014243) ** 0.25)
+def test_with_no_end_it_is_for_life():
+    record = value(end_date=None).records.row(0, named=True)
+    assert float(record["amount"]) == pytest.approx(900 / (1 - 0.9), rel=0.001)
+    assert record["expected_deaths"] == pytest.approx(1 - 0.9**0.25)
 
 
 @pytest.mark.parametrize(
