@@ -12,9 +12,11 @@ from data_contracts.reading import READING_CHECKS
 from data_contracts.results.checking import DATA_FINDINGS, EXCLUSIONS, EXTRACT_COUNTS, INFERENCES
 from data_contracts.review import review_data
 
+# A check that may be skipped is not declared blocking, as Dagster would warn of it before every later step.
+# Its errors stop the close all the same, by failing the step.
 _CHECKS = [
     *(CheckOn(GATE, name, description) for name, description in READING_CHECKS.items()),
-    *(CheckOn(GATE, check.name, check.description) for check in all_checks() if not check.after_valuation),
+    *(CheckOn(GATE, c.name, c.description, blocking=False) for c in all_checks() if not c.after_valuation),
 ]
 
 
@@ -22,7 +24,9 @@ def findings_by_check(
     checks: Iterable[CheckOn], findings: pl.DataFrame, outcomes: pl.DataFrame
 ) -> dict[CheckOn, pl.DataFrame]:
     ran = set(outcomes.filter(pl.col("status") != "not_run")["check"])
-    return {check: findings.filter(check=check.name) for check in checks if check.name in ran}
+    return {
+        check: findings.filter(check=check.name) for check in checks if check.blocking or check.name in ran
+    }
 
 
 @step(

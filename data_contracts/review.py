@@ -194,7 +194,8 @@ def run_checks(
         try:
             if lacking := [contract.name for contract in check.needs if not data.has(contract)]:
                 raise NotRunError(f"No rows in {' or '.join(lacking)}.")
-            found += [part for part in check.find(data) if part.height]
+            for part in check.find(data):  # what it finds before it runs out of data still counts
+                found.append(part)
         except NotRunError as lack:
             not_run[check.name] = str(lack)
     findings = gather(found).unique(maintain_order=True)

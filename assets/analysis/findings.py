@@ -5,19 +5,26 @@ import polars as pl
 from assets.benefit import Benefit, Tier, all_benefits
 from assets.checks import findings_by_check
 from assets.close import Close
-from assets.steps import CheckOn, Output, step
-from closebook.money import MONEY
+from assets.steps import CheckOn, Output, step, table_step
+from closebook.money import MONEY, to_cents
+from data_contracts.basis.bases import STATEMENT
+from data_contracts.basis.model import Segment
 from data_contracts.checks import all_checks
-from data_contracts.checks.common import on_statement
+from data_contracts.checks.exits import experience
+from data_contracts.checks.record_files import RECORD_FILES
 from data_contracts.checks.scoresheet import attestation_status
+from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Extract
 from data_contracts.extracts import all_extracts
+from data_contracts.extracts.deaths import DEATHS
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule
+from data_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
 from data_contracts.results.checking import (
     ACCEPTED_FINDINGS,
     ATTESTATION_STATUS,
     CHECK_OUTCOMES,
     DATA_FINDINGS,
+    EXCLUSIONS,
     FINDINGS,
     SCORESHEET,
 )
@@ -26,16 +33,37 @@ from data_contracts.review import RESOLVING_CHECKS, review_results
 
 _CHECKS = [check for check in all_checks() if check.after_valuation]
 _ASSET_CHECKS = [
-    *(CheckOn(FINDINGS.name, check.name, check.description) for check in _CHECKS),
-    *(CheckOn(FINDINGS.name, name, description) for name, description in RESOLVING_CHECKS.items()),
+    *(CheckOn(FINDINGS.name, check.name, check.description, blocking=False) for check in _CHECKS),
+    *(
+        CheckOn(FINDINGS.name, name, description, blocking=False)
+        for name, description in RESOLVING_CHECKS.items()
+    ),
 ]
 _READS: list[Contract] = [
     *all_extracts().values(),
     *(table for benefit in all_benefits() for table in benefit.writes),
     *(table for check in _CHECKS for table in check.needs),
-    *(DATA_FINDINGS, RECORD_VALUES, LIABILITIES, CASH_FLOWS),
+    *(DATA_FINDINGS, RECORD_VALUES, LIABILITIES, CASH_FLOWS, RECORD_EXITS, ACTUAL_EXPECTED),
 ]
 _WRITES = [FINDINGS, ACCEPTED_FINDINGS, CHECK_OUTCOMES, SCORESHEET, ATTESTATION_STATUS]
+_BY_RECORD = {
+    benefit.name: (source, [component.name for component in benefit.components])
+    for benefit in all_benefits()
+    if benefit.tier is Tier.RECORDS and isinstance(source := benefit.reads[0], Extract)
+}
+_SOURCES = {
+    extract: [name for source, names in _BY_RECORD.values() if source is extract for name in names]
+    for extract in RECORD_FILES
+}
+
+
+@table_step(
+    "analysis",
+    reads=[RECORD_VALUES, EXCLUSIONS, DEATHS, *_SOURCES],
+    writes=[RECORD_EXITS, ACTUAL_EXPECTED],
+)
+def compare_with_expected(data: CloseData) -> dict[Contract, pl.DataFrame]:
+    return experience(data, _SOURCES)
 
 
 @step("analysis", writes=_WRITES, after=_READS, checks=_ASSET_CHECKS)
@@ -58,12 +86,15 @@ def check_results(close: Close) -> Output:
 def _values(close: Close) -> pl.DataFrame:
     """`extract, key, value`: the statement value of each record that is valued on its own."""
     parts = [pl.Schema({"extract": pl.String(), "key": pl.String(), "value": MONEY}).to_frame()]
-    values = on_statement(close.tables[RECORD_VALUES.name])
-    for benefit in all_benefits():
-        source = benefit.reads[0]
-        if benefit.tier is Tier.RECORDS and close.tables[source.name].height:
-            own = values.filter(pl.col("component").is_in([c.name for c in benefit.components]))
-            parts.append(own.select(extract=pl.lit(source.name), key="record_id", value="amount"))
+    for name, (source, _) in _BY_RECORD.items():
+        for segment, terms in [(None, Segment()), *close.bases.segments.items()]:
+            value = to_cents(pl.col("amount").cast(pl.Float64) * (terms.exchange_rate or 1))
+            records = close.valuations[name][STATEMENT, segment].records
+            parts.append(
+                records.with_columns(extract=pl.lit(source.name)).select(
+                    "extract", key="record_id", value=value
+                )
+            )
     return pl.concat(parts).group_by("extract", "key").agg(pl.col("value").sum())
 
 

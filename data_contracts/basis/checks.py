@@ -74,6 +74,8 @@ class Thresholds(Assumptions):
     """How far a loan's balance may be from its schedule, as a share of the amount lent."""
     ledger_tolerance: Share = 0.01
     """How far a figure may be from the ledger's."""
+    ledger_estimate_tolerance: Share = 0.10
+    """The same for individual policies, whose premiums and claims are estimated from the records."""
     growth_gap: Ratio = 0.25
     """How far growth in premium over the quarter may be from growth in records and in IBNR."""
     liability_change: Ratio = 0.25

@@ -14,7 +14,10 @@ Finder = Callable[[CloseData], Iterable[pl.DataFrame]]
 
 
 class NotRunError(Exception):
-    """Raised by a finder that lacks a column, a threshold or the previous close. Its text is the reason."""
+    """Raised by a finder that lacks a column, a threshold or the previous close. Its text is the reason.
+
+    Findings yielded before it still count, so a check that saw only part of its data can fire but cannot pass.
+    """
 
 
 @dataclass(frozen=True)

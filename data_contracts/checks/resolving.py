@@ -15,6 +15,7 @@ RESOLUTION = "resolution"
 """A resolution's place among those in force."""
 UNUSED_RESOLUTION = "unused_resolution"
 
+_CARRIED = (RESOLUTION, "reason", "resolved_by")
 _NAMES_A_FINDING = ["check", "extract", "file", "row", "key"]
 
 
@@ -36,9 +37,10 @@ def in_force(resolutions: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
     return sound.with_columns(pl.int_range(pl.len()).alias(RESOLUTION))
 
 
-def matches(rows: pl.DataFrame, resolutions: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+def matches(
+    rows: pl.DataFrame, resolutions: pl.DataFrame, columns: Sequence[str], carried: Sequence[str] = _CARRIED
+) -> pl.DataFrame:
     """Each row with each resolution that agrees with it in all of `columns` that the resolution fills in."""
-    carried = [RESOLUTION, "reason", "resolved_by"]
     parts = [rows.clear().hstack(resolutions.select(carried).clear())]
     filled = [pl.col(name).is_not_null().alias(f"has_{name}") for name in columns]
     for given, alike in resolutions.group_by(filled):
@@ -46,7 +48,7 @@ def matches(rows: pl.DataFrame, resolutions: pl.DataFrame, columns: Sequence[str
         on = [file_name(pl.col(name)) if name == "file" else pl.col(name) for name in names]
         joined = rows.join(alike.select(*names, *carried), on=on, maintain_order="left")
         parts.append(joined.select(*rows.columns, *carried))
-    return pl.concat(parts).sort(RESOLUTION, maintain_order=True)
+    return pl.concat(parts).sort(carried[0], maintain_order=True)
 
 
 def _can_be_accepted() -> pl.Expr:

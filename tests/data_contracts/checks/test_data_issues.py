@@ -1,0 +1,157 @@
+import polars as pl
+import pytest
+
+from data_contracts.checks.chance import poisson_tail
+from tests.data_contracts.checks import planted_book
+from tests.data_contracts.checks.planted_book import Previous, claim, paid_up, review
+
+PLANTED = {
+    "suspended_too_long": {"forgotten"},
+    "pending_too_long": {"waiting"},
+    "waiver_claim_missing": {"no_waiver"},
+    "recurrence_misdated": {"again"},
+    "claim_added_late": {"latecomer"},
+    "offset_miscoded": {"fraction"},
+    "cola_miscoded": {"hot", "stale"},
+    "payments_differ": {"underpaid", "gross"},
+    "temporary_payment_valued": {"endless", "reduced"},
+    "paid_not_on_file": {"ghost"},
+    "on_file_not_paid": {"unpaid"},
+    "paid_after_closing": {"stopped"},
+    "incurral_misdated": {"misdated"},
+    "dead_life_valued": {"dead", "old7", "P3"},
+    "too_few_deaths": {None},
+    "unrealistic_age": {"child", "aged"},
+    "over_maximum_age": {"ancient", "aged"},
+    "large_amount": {"huge", "million", "dear"},
+    "incurred_outside_coverage": {"early"},
+    "loan_off_schedule": {"behind"},
+    "premium_overdue": {"G1/medical/2026-07-01"},
+    "paid_past_grace": {"G1/medical/2026-07-01"},
+    "backlog_changed": {"vision", "drugs"},
+    "arrangement_undocumented": {"G4/medical"},
+    "control_total_missing": {"G5/medical"},
+    "control_total_differs": {"policies"},
+    "record_vanished": {"vanished", None},
+    "record_changed": {"P0", "P1"},
+    "coverage_changed": {"G6/life"},
+    "history_changed": {"medical"},
+}
+
+
+def two_closes(root, now, before):
+    return review(root, now, Previous(review(root, before, close="2026Q2").data.tables))
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    now = planted_book.clean()
+    return two_closes(tmp_path_factory.mktemp("clean"), now, planted_book.at_previous_close(now))
+
+
+@pytest.fixture(scope="module")
+def planted(tmp_path_factory):
+    return two_closes(tmp_path_factory.mktemp("planted"), *planted_book.planted())
+
+
+def outcome(reviewed, name):
+    return reviewed.outcomes.filter(check=name).select("status", "reason").row(0)
+
+
+@pytest.mark.parametrize("name", PLANTED)
+def test_a_check_fires_on_its_planted_rows_and_passes_clean_data(name, clean, planted):
+    assert outcome(clean, name) == ("passed", None), clean.findings.filter(check=name).rows()
+    assert set(planted.findings.filter(check=name)["key"]) == PLANTED[name]
+
+
+def test_no_check_passes_without_its_data(tmp_path):
+    outcomes = review(tmp_path, {}).outcomes.filter(pl.col("check").is_in(list(PLANTED)))
+    assert set(outcomes["status"]) == {"not_run"}
+    assert not outcomes["reason"].has_nulls()
+
+
+@pytest.mark.parametrize(
+    ("name", "amount"),
+    [
+        ("paid_not_on_file", 3 * 2000),
+        ("paid_after_closing", 3 * 2000),
+        ("paid_past_grace", 2 * 50 * 10),
+        ("loan_off_schedule", 9000 - 6000),
+        ("history_changed", -5000),
+        ("control_total_differs", 100_000),
+    ],
+)
+def test_a_finding_carries_the_amount_at_stake(planted, name, amount):
+    assert planted.findings.filter(check=name)["amount"].drop_nulls().to_list() == [amount]
+
+
+def test_a_finding_points_at_the_users_row_and_shows_no_date_of_birth(planted):
+    found = planted.findings.filter(check="large_amount", key="huge").row(0, named=True)
+    assert (found["file"], found["row"], found["column"]) == (
+        "2026Q3/disability_claims.csv",
+        26,
+        "monthly_benefit",
+    )
+    assert found["message"].startswith("45,000.00 is above the threshold of 30,000.00.")
+    assert not planted.findings["message"].str.contains("1975-05|1924-03|2012-05").any()
+
+
+def test_thresholds_come_from_the_basis(tmp_path):
+    basis = "[checks]\nsuspended_months = 3\nlarge_payment_by_benefit = { Dental = 5 }"
+    findings = review(tmp_path, planted_book.clean(), basis=basis).findings
+    assert findings.filter(check="suspended_too_long")["key"].to_list() == ["resting"]
+    assert findings.filter(check="large_amount").height == 600
+
+
+def test_checks_bear_cells_that_were_bad(tmp_path):
+    now, before = planted_book.planted()
+    for rows in now.values():
+        rows += [rows[0] | {column: ""} for column in rows[0]]
+    assert "missing_value" in two_closes(tmp_path, now, before).findings["check"]
+
+
+def test_a_control_total_counts_excluded_rows_and_may_be_accepted(tmp_path):
+    decided = {"reason": "Known", "resolved_by": "A"}
+    extracts = {
+        "disability_claims": [claim("A"), claim("B")],
+        "control_totals": [
+            {"extract": "disability_claims", "rows": 2, "total": 4100},
+            {"extract": "polices", "rows": 1},
+        ],
+        "resolutions": [
+            {"action": "exclude", "extract": "disability_claims", "key": "B", **decided},
+            {"action": "accept", "check": "control_total_differs", "row": 2, **decided},
+        ],
+    }
+    reviewed = review(tmp_path, extracts)
+    assert reviewed.accepted.select("severity", "column", "amount").rows() == [("error", "total", 100)]
+    assert (
+        "Did you mean policies" in reviewed.findings.filter(check="control_total_differs")["message"].item()
+    )
+
+
+@pytest.mark.parametrize(
+    ("deaths", "status"),
+    [
+        ([{"death_date": "2026-03-31"}] * 9, "warning"),
+        ([{"death_date": "2026-08-15"}], "warning"),
+        ([{"death_date": "2026-08-15", "birth_date": "1980-02-15"}] * 9, "warning"),
+        ([{"death_date": "2026-08-15"}] * 9, "not_run"),
+        ([{"death_date": "2026-04-01", "birth_date": "1940-02-15"}] * 9, "passed"),
+        ([], "not_run"),
+    ],
+)
+def test_500_lives_over_75_need_deaths_on_a_first_close(tmp_path, deaths, status):
+    extracts = {"paid_up_lives": [paid_up(n) for n in range(500)]}
+    if deaths:
+        extracts["deaths"] = [{"member_id": f"x{n}", **death} for n, death in enumerate(deaths)]
+    assert outcome(review(tmp_path, extracts), "too_few_deaths")[0] == status
+
+
+@pytest.mark.parametrize(
+    ("count", "mean", "chance"),
+    # e^-2; e^-2 (1 + 2); 1 - e^-2 (1 + 2 + 2 + 4/3); and about half, where e^-mean is too small for a float.
+    [(0, 2, 0.135335), (1, 2, 0.406006), (4, 2, 0.142877), (10_000, 10_000, 0.502660), (1, 0, 0)],
+)
+def test_poisson_tails(count, mean, chance):
+    assert poisson_tail(count, mean) == pytest.approx(chance, abs=1e-6)

@@ -1,0 +1,206 @@
+"""The checks that need results, and actual against expected."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+import pytest
+
+from data_contracts.checks import NotRunError, exits, reasonableness
+from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from data_contracts.extracts.policies import POLICIES
+from data_contracts.findings import gather
+from data_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
+from data_contracts.results.checking import EXCLUSIONS
+from data_contracts.results.liabilities import LIABILITIES, RECORD_VALUES
+from tests.data_contracts.checks.planted_book import Previous, claim, coverage, payment, policy, review
+
+
+def table(result, rows):
+    return result.conform(result.in_cents(pl.DataFrame(rows, infer_schema_length=None)))
+
+
+def line(benefit, amount, component="ibnr", basis="statement", **more):
+    names = {"basis": basis, "segment": benefit, "benefit": benefit, "component": component}
+    return {**names, "amount": float(amount), **more}
+
+
+def with_results(data, now, before):
+    previous = Previous({**(data.previous.tables if data.previous else {}), **before})
+    return replace(data, tables={**data.tables, **now}, previous=previous)
+
+
+def found(check, data):
+    return dict(gather(check.find(data))["key", "amount"].rows())
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    root = tmp_path_factory.mktemp("book")
+    account = {
+        "accounting_date": "2025-09-30",
+        "opening_balance": 0,
+        "opening_cfr": 0,
+        "opening_liability": 0,
+    }
+    before = {
+        "coverages": [coverage("G1", "medical"), coverage("G1", "life", face_amount=1e6)],
+        "refund_accounts": [{"group_id": "G2", **account, "accounting_date": "2025-06-30"}],
+    }
+    now = {
+        "coverages": [
+            coverage("G1", "medical", annual_premium=13_200),
+            coverage("G1", "life", face_amount=1e6),
+        ],
+        "claim_payments": [payment("C", day, 200_000, "medical") for day in ("2026-06-30", "2026-07-01")],
+        "premiums": [{"group_id": "G1", "benefit": "medical", "month": "2026-09", "amount": 300_000}],
+        "policies": [policy("P", annual_premium=80_000)],
+        "ledger": [
+            {"item": "claims_paid", "benefit": "medical", "amount": 201_000},
+            {"item": "premiums_earned", "benefit": "medical", "amount": 300_000},
+            {"item": "premiums_earned", "benefit": "term", "amount": 21_500},
+            {"item": "opening_liability", "amount": 100_000},
+        ],
+        "refund_accounts": [
+            {"group_id": "G1", **account},
+            {"group_id": "G2", **account, "accounting_date": "2026-06-30"},
+        ],
+        "refunds_reported": [
+            {"group_id": "G1", "accounting_date": "2026-09-30", "refund": 50_000},
+            {"group_id": "G2", "accounting_date": "2026-06-30", "refund": 20_000},
+        ],
+    }
+    return review(root, now, Previous(review(root, before, close="2026Q2").data.tables)).data
+
+
+def moved(data, medical, life=100):
+    now, before = ([line("medical", m), line("life", n)] for m, n in ((medical, life), (99_900, 100)))
+    results = [{r.name: table(r, rows) for r in (LIABILITIES, RECORD_VALUES)} for rows in (now, before)]
+    return with_results(data, *results)
+
+
+def edited(data, extract, **columns):
+    return replace(data, tables={**data.tables, extract: data.tables[extract].with_columns(**columns)})
+
+
+def test_a_sharp_move_in_a_liability_fires_unless_it_is_tiny(data):
+    assert found(reasonableness.liability_trend, moved(data, 120_000, life=300)) == {}
+    assert found(reasonableness.liability_trend, moved(data, 129_900)) == {"medical/ibnr": 30_000}
+
+
+def test_premium_grows_in_step_with_ibnr_and_sums_insured(data):
+    assert found(reasonableness.premium_growth, moved(data, 129_900)) == {}
+    assert found(reasonableness.premium_growth, moved(data, 139_900)) == {"medical/ibnr": 40_000}
+    halved = edited(moved(data, 110_000), "coverages", face_amount=pl.col("face_amount") / 2)
+    assert found(reasonableness.premium_growth, halved) == {"life/sums_insured": None}
+
+
+def test_the_quarters_figures_agree_with_the_ledger(data):
+    assert found(reasonableness.ledger_differs, moved(data, 1)) == {}
+    assert found(
+        reasonableness.ledger_differs, edited(moved(data, 1), "ledger", amount=pl.col("amount") * 2)
+    ) == {
+        "claims_paid/medical": 200_000 - 402_000,
+        "premiums_earned/medical": -300_000,
+        "premiums_earned/term": 20_000 - 43_000,
+        "opening_liability": -100_000,
+    }
+
+
+def test_a_reported_refund_meets_the_estimate_from_before_it_was_settled(data):
+    def estimated(now, before):
+        results = [
+            {
+                "refund_liabilities": pl.DataFrame(
+                    {"group_id": list(surplus), "accrued_surplus": list(surplus.values())}
+                )
+            }
+            for surplus in (now, before)
+        ]
+        return found(reasonableness.refund_reported_differs, with_results(data, *results))
+
+    assert estimated({"G1": 47_000.0, "G2": 5.0}, {"G2": 21_000.0}) == {}
+    assert estimated({"G1": -9.0, "G2": 20_000.0}, {"G2": 26_000.0}) == {"G1": 50_000, "G2": -6000}
+
+
+@pytest.mark.parametrize(
+    "check", [reasonableness.liability_trend, reasonableness.premium_growth, exits.actual_against_expected]
+)
+def test_a_first_close_has_nothing_to_compare_with(data, check):
+    with pytest.raises(NotRunError, match="No previous close"):
+        found(check, replace(moved(data, 1), previous=None))
+
+
+@pytest.fixture(scope="module")
+def experience(tmp_path_factory):
+    root = tmp_path_factory.mktemp("lives")
+    stays = [policy("stays"), policy("block", policy_count=96)]
+    left = [policy("died"), policy("lapsed"), policy("excluded"), policy("matured", issue_date="2006-10-15")]
+    claims = [claim(name) for name in ("ill", "recovered", "dead")] + [claim("declined", status="pending")]
+    before = review(root, {"policies": stays + left, "disability_claims": claims}, close="2026Q2").data.tables
+    now = {
+        "policies": [*stays, policy("excluded")],
+        "disability_claims": [claims[0], *(row | {"status": "closed"} for row in claims[1:])],
+        "deaths": [{"member_id": f"m_{name}", "death_date": "2026-08-15"} for name in ("died", "dead")],
+        "resolutions": [
+            {"action": "exclude", "extract": "policies", "key": "excluded", "reason": "x", "resolved_by": "A"}
+        ],
+    }
+    reviewed = review(root, now, Previous(before))
+
+    def values(policies, claims, block):
+        def record(benefit, name, lives=1.0, **expected):
+            ids = {"record_id": name, "member_id": f"m_{name}"}
+            return line(benefit, 100 * lives, benefit, "best_estimate", lives=lives, **ids, **expected)
+
+        rows = [record("term", name, expected_deaths=0.01, expected_terminations=0.02) for name in policies]
+        rows.append(record("term", "block", block, expected_deaths=0.96, expected_terminations=1.92))
+        rows += [record("ltd", name, expected_terminations=0.5) for name in claims]
+        return {RECORD_VALUES.name: table(RECORD_VALUES, rows)}
+
+    then = values(["stays", *(p["policy_id"] for p in left)], [c["claim_id"] for c in claims], 96.0)
+    data = with_results(
+        reviewed.data, values(["stays"], ["ill"], 94.0) | {EXCLUSIONS.name: reviewed.exclusions}, then
+    )
+    tables = exits.experience(data, {POLICIES: ["term"], DISABILITY_CLAIMS: ["ltd"]})
+    return with_results(data, {result.name: result.conform(rows) for result, rows in tables.items()}, {})
+
+
+def test_each_exit_has_its_cause(experience):
+    assert experience[RECORD_EXITS].select("record_id", "cause", "lives", "amount").rows() == [
+        ("dead", "death", 1, 100),
+        ("declined", "other", 1, 100),
+        ("recovered", "termination", 1, 100),
+        ("block", "termination", 2, 200),
+        ("died", "death", 1, 100),
+        ("excluded", "excluded", 1, 100),
+        ("lapsed", "termination", 1, 100),
+        ("matured", "expiry", 1, 100),
+    ]
+
+
+def test_deaths_stand_apart_only_where_a_rate_expects_them(experience):
+    figures = experience[ACTUAL_EXPECTED].select(
+        "benefit", "lives", pl.col("^(expected|actual)_.*$"), "other_exits"
+    )
+    assert figures.rows() == [("ltd", 3, None, None, 1.5, 2, 0), ("term", 100, 1, 1, 2, 3, 1)]
+
+
+def test_experience_fires_only_beyond_chance(experience):
+    assert found(exits.actual_against_expected, experience) == {}
+    few = edited(experience, "actual_expected", expected_deaths=pl.col("expected_deaths") * 10)
+    assert list(found(exits.actual_against_expected, few)) == ["term/deaths"]
+
+
+def test_two_closes_give_exits_and_the_reserve_at_stake(book):
+    basis = "[interest]\nrate = 0\n[ltd]\ntermination = 0"
+    # Each turns 65 in January 2027: six payments were to come in June, and three are in September.
+    claims = [claim(name, birth_date="1962-01-15") for name in ("kept", "lost", "dead")]
+    review(book.root, {"disability_claims": claims}, basis=basis, close="2026Q2")
+    book.run("2026Q2")
+    deaths = [{"member_id": "m_dead", "death_date": date(2026, 8, 15)}]
+    review(book.root, {"disability_claims": [claims[0], claims[2]], "deaths": deaths}, basis=basis)
+    run = book.run()
+    at_stake = dict(run.table("findings")["check", "amount"].rows())
+    assert (at_stake["record_vanished"], at_stake["dead_life_valued"]) == (12_000, 6000)
+    assert run.table("record_exits").select("record_id", "cause").rows() == [("lost", "termination")]
