@@ -1,12 +1,15 @@
 """IBNR, for each benefit by its own method."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier, all_components
+from closebook.claims.spans import DUE_AND_UNPAID
+from closebook.claims.unpaid import NOT_ADMITTED
 from closebook.disability.ltd import value_ltd
+from closebook.disability.waiver import value_waiver
 from closebook.errors import InputError, suggest
 from closebook.ibnr.booking import COMPONENT, notes_on
 from closebook.ibnr.formulas import Formula, in_latest_months, value_by_formula
@@ -21,6 +24,7 @@ from data_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNT
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from data_contracts.extracts.reported_claims import UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.results.ibnr import DEVELOPMENT_FACTORS, IBNR, IBNR_UNCERTAINTY, PAID_BY_GROUP, TRIANGLES
 
 _DUE_NOW = pl.DataFrame({"kind": "claims", "month": 0, "amount": 1.0, "present_value": 1.0})
@@ -41,6 +45,17 @@ class _Sources:
     @cached_property
     def reported(self) -> pl.DataFrame:
         return self.scope.incurred_claims()
+
+    @cached_property
+    def reserves(self) -> dict[str, float]:
+        """By benefit. Unpaid lump sums are left out, as a line of their own takes them off the IBNR."""
+        lump_sum = pl.col("component").is_in([NOT_ADMITTED, DUE_AND_UNPAID]) & pl.col("record_id").is_in(
+            self.scope[UNPAID_CLAIMS]["claim_id"].implode()
+        )
+        totals = (
+            self.reported.remove(lump_sum).group_by("benefit").agg(pl.col("amount").sum().cast(pl.Float64))
+        )
+        return dict(totals.iter_rows())
 
     def rows(self, extract: Contract, benefit: str) -> pl.DataFrame:
         return self.scope.data.in_segment(
@@ -92,11 +107,18 @@ class _Sources:
 
 def run_off_pattern(scope: Scope, like: NewClaims) -> pl.DataFrame | None:
     """`new_claim_pattern` on this scope's claims and assumptions."""
-    assert scope.basis.ltd, "ibnr_assumption_missing has passed"
-    value = partial(
-        value_ltd, ltd=scope.basis.ltd, interest=scope.interest, valuation_date=scope.valuation_date
+    basis, interest, as_at = scope.basis, scope.interest, scope.valuation_date
+
+    def value(claims: pl.DataFrame) -> Valuation:
+        if like.like == "waiver":
+            assert basis.waiver, "ibnr_assumption_missing has passed"
+            return value_waiver(claims, basis.waiver, interest, as_at)
+        assert basis.ltd, "ibnr_assumption_missing has passed"
+        return value_ltd(claims, basis.ltd, interest, as_at, basis.inflation)
+
+    return new_claim_pattern(
+        scope[WAIVER_CLAIMS if like.like == "waiver" else DISABILITY_CLAIMS], value, like, as_at
     )
-    return new_claim_pattern(scope[DISABILITY_CLAIMS], value, like, scope.valuation_date)
 
 
 def _has_flows(method: IbnrMethod) -> bool:
@@ -148,13 +170,28 @@ def _value_benefit(sources: _Sources, benefit: str, method: IbnrMethod) -> Valua
         method,
         exposure=sources.exposure(benefit, method),
         interest=sources.scope.basis.interest,
-        reported_liability=float(sources.reported.filter(benefit=benefit)["amount"].sum()),
+        reserves=sources.reserves.get(benefit, 0),
     )
+
+
+def _unseen_claims(sources: _Sources, benefit: str, method: IbnrMethod) -> Valuation:
+    """Warns where payments stand in for reports although some reported claims are not yet paid."""
+    if not (isinstance(method, TriangleMethod | AverageDelay) and method.by == "reported"):
+        return Valuation()
+    if benefit in sources.scope.data[CLAIM_REPORTS]["benefit"] or benefit not in sources.reported["benefit"]:
+        return Valuation()
+    message = (
+        "The cost of reported claims is taken from payments, which leave out what is reported and not yet "
+        "paid, so the IBNR is too low. Supply claim_reports."
+    )
+    return Valuation(notes=notes_on(benefit, [("ibnr_reports_incomplete", message)]))
 
 
 def _value(scope: Scope) -> Valuation:
     sources = _Sources(scope)
-    return Valuation.combine(_value_benefit(sources, *item) for item in scope.basis.ibnr.items())
+    return Valuation.combine(
+        part(sources, *item) for item in scope.basis.ibnr.items() for part in (_value_benefit, _unseen_claims)
+    )
 
 
 UNREPORTED_CLAIMS = Benefit(
@@ -162,7 +199,7 @@ UNREPORTED_CLAIMS = Benefit(
     _value,
     reads=[
         *(TRIANGLES, PAID_BY_GROUP, COVERAGES, PREMIUMS, MEMBER_COUNTS),
-        *(CLAIM_PAYMENTS, CLAIM_REPORTS, DISABILITY_CLAIMS),
+        *(CLAIM_PAYMENTS, CLAIM_REPORTS, DISABILITY_CLAIMS, WAIVER_CLAIMS, UNPAID_CLAIMS),
     ],
     writes=[IBNR, DEVELOPMENT_FACTORS, IBNR_UNCERTAINTY],
     components=[Component(COMPONENT, "Incurred but not reported", incurred_claims=True)],

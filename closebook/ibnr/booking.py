@@ -22,7 +22,7 @@ def steps_to_ibnr(method: TriangleMethod | FormulaMethod, kept: float = 1) -> li
     return [
         to_come.alias("to_come"),
         (to_come - discounted).alias("discount"),
-        (discounted - net).alias("held_as_reported"),
+        (discounted - net).alias("held_in_reserves"),
         (ibnr - net).alias("expenses"),
         ibnr.alias("ibnr"),
         (present * kept).alias("claims_value"),
@@ -31,7 +31,7 @@ def steps_to_ibnr(method: TriangleMethod | FormulaMethod, kept: float = 1) -> li
 
 def step_totals(method: TriangleMethod | FormulaMethod, kept: float = 1) -> pl.Expr:
     """The totals of those steps that the method takes."""
-    taken = {"discount": method.discount, "held_as_reported": kept != 1, "expenses": method.expense_rate}
+    taken = {"discount": method.discount, "held_in_reserves": kept != 1, "expenses": method.expense_rate}
     return pl.col("to_come", *(name for name, is_taken in taken.items() if is_taken), "ibnr").sum()
 
 

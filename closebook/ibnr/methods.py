@@ -56,14 +56,14 @@ class TriangleMethod(_Estimate):
     """Factors that replace the averages, by the lag that they develop from, such as { 0 = 2.4, 1 = 1.15 }."""
     tail: Annotated[Number, within(0.5, 10)] = 1
     """The factor from the last lag to the ultimate, such as 1.02."""
-    net_of_reported: StrictBool | None = None
-    """Takes the benefit's reported claim liabilities off a paid triangle's estimate, which includes them."""
+    net_of_reserves: StrictBool | None = None
+    """Takes the benefit's disability and annuity reserves off a paid triangle's estimate, which includes them."""
 
     @model_validator(mode="after")
     def _nets_paid_only(self) -> Self:
-        if self.net_of_reported and self.by == "reported":
+        if self.net_of_reserves and self.by == "reported":
             raise ValueError(
-                "A reported triangle's estimate holds no reported claims. Remove net_of_reported."
+                "A reported triangle's estimate holds no reported claims. Remove net_of_reserves."
             )
         return self
 

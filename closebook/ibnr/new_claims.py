@@ -39,9 +39,11 @@ def new_claim_pattern(
 
 
 def _recent(claims: pl.DataFrame, like: NewClaims, valuation_date: date) -> pl.DataFrame:
-    """Closed claims count: leaving them out would keep only those that last."""
+    """Closed claims count: leaving them out would keep only those that last. They need not state an end."""
     if "close_reason" in claims.columns:
         claims = claims.remove(pl.col("close_reason").is_in(["declined", "recurred"]))
+    ends = pl.selectors.by_name("benefit_end_age", "benefit_years", "benefit_months", require_all=False)
+    claims = claims.remove((pl.col("status") == "closed") & pl.all_horizontal(ends.is_null()))
     return claims.filter(duration_months(pl.col("disability_date"), valuation_date) <= like.recent_months)
 
 

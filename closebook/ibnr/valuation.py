@@ -13,7 +13,7 @@ from closebook.ibnr.chain_ladder import excluded_ratios
 from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
 from closebook.ibnr.options import ExcludedCell
 from closebook.ibnr.projection import Projection, project
-from closebook.ibnr.triangle import Note, Triangle
+from closebook.ibnr.triangle import Note, Triangle, some
 from closebook.interest import Interest
 from closebook.kernel import Floats
 from closebook.money import to_cents
@@ -28,12 +28,13 @@ def value_by_development(
     *,
     exposure: pl.DataFrame | None = None,
     interest: Interest | None = None,
-    reported_liability: float = 0,
+    reserves: float = 0,
 ) -> Valuation:
     """A group's share of an origin is the same formula on its own claims or, by a rate, on its own exposure.
 
     `cells` and `by_group` are one benefit's rows of the tables `triangles` and `paid_by_group`.
-    `exposure` has `group_id, month, amount`: earned premium or members.
+    `exposure` has `group_id, month, amount`: earned premium or members. `reserves` is what is held for the
+    benefit's claims in course of payment.
     """
     origins = cells["origin"].unique().sort()
     months = MONTHS_IN[method.grain]
@@ -49,7 +50,7 @@ def value_by_development(
         projection = project(triangle, method, interest)
     except InputError as error:
         raise InputError(f"ibnr.{benefit}: {error}") from None
-    kept, overlap = _net_of_reported(projection, reported_liability)
+    kept, overlap = _net_of_reserves(projection, reserves)
 
     by_origin = projection.by_origin().with_columns(origin=origins).drop("units")
     rates = by_origin.select("origin", "unpaid", "present", by_rate=pl.col("expected_rate").is_not_null())
@@ -57,6 +58,7 @@ def value_by_development(
     units += [exposed.with_columns(by_rate=True)] if exposed is not None else []
     shares = pl.concat(units).join(rates, on=["origin", "by_rate"], maintain_order="left")
     shares = shares.with_columns(steps_to_ibnr(method, kept))
+    notes += _unexposed(by_group.join(rates.filter("by_rate"), on="origin", how="semi"), shares, method)
 
     known = [name for name in dict.fromkeys(["paid", method.by]) if name in by_group.columns]
     table = (
@@ -107,6 +109,15 @@ def _by_period(exposure: pl.DataFrame, origins: pl.Series, months: int) -> tuple
     return groups.select(origin, "group_id", units=pl.col("amount").cast(pl.Float64)), totals
 
 
+def _unexposed(claimed: pl.DataFrame, shares: pl.DataFrame, method: TriangleMethod) -> list[Note]:
+    lacking = claimed.join(shares, on=["origin", "group_id"], how="anti")["group_id"].unique().sort()
+    message = (
+        f"The group {some(lacking.to_list())} has claims in a period for which it has no {method.measure}, so it "
+        "gets none of that period's IBNR, and the total may be too low. Supply the rows."
+    )
+    return [("ibnr_exposure_missing", message)] if len(lacking) else []
+
+
 def excluded_month(cell: ExcludedCell) -> int | None:
     """The `month_number` of an origin written as 2025-03 or 2025-03-15; None if it is neither."""
     found = re.fullmatch(r"([0-9]{4})-(0[1-9]|1[0-2])(-[0-9]{2})?", cell.origin)
@@ -135,22 +146,22 @@ def _locate_exclusions(
     return method.model_copy(update={"exclude": tuple(located)}), notes
 
 
-def _net_of_reported(projection: Projection, reported: float) -> tuple[float, list[Note]]:
-    """The share of the estimate that is kept: 1 - reported liabilities / the estimate before margins."""
+def _net_of_reserves(projection: Projection, reserves: float) -> tuple[float, list[Note]]:
+    """The share of the estimate that is kept: 1 - reserves / the estimate before margins."""
     method = projection.method
-    if reported <= 0 or method.by == "reported" or method.net_of_reported is False:
+    if reserves <= 0 or method.by == "reported" or method.net_of_reserves is False:
         return 1, []
-    if method.net_of_reported is None:
+    if method.net_of_reserves is None:
         message = (
-            "A paid triangle estimates all that is unpaid, and this benefit has reported claim liabilities as "
-            "well. Set net_of_reported = true to count them once, or false if they are not in the triangle."
+            "A paid triangle estimates all that is unpaid, and this benefit has reserves for reported claims as "
+            "well. Set net_of_reserves = true to count them once, or false if they are not in the triangle."
         )
         return 1, [("ibnr_double_count", message)]
     estimate = float((projection.payments * projection.discount).sum()) / projection.loading
-    if estimate > reported:
-        return 1 - reported / estimate, []
+    if estimate > reserves:
+        return 1 - reserves / estimate, []
     message = (
-        "Reported claim liabilities take up all of the triangle's estimate, so nothing is held for unreported "
+        "Reserves for reported claims take up all of the triangle's estimate, so nothing is held for unreported "
         "claims. Review the method."
     )
     return 0, [("ibnr_double_count", message)]

@@ -60,7 +60,7 @@ class Ibnr(ByBasis):
     )
     ultimate: Decimal = money("Claims paid or reported, plus those to come with their margin", optional=True)
     discount: Decimal = money("Taken off for interest", optional=True)
-    held_as_reported: Decimal = money("Taken off as reported claim liabilities hold it", optional=True)
+    held_in_reserves: Decimal = money("Taken off as claim reserves already hold it", optional=True)
     expenses: Decimal = money("Added for settling the claims", optional=True)
     ibnr: Decimal = money("The liability, with the basis's margin")
     standard_error: Decimal = money("Of the chain ladder's estimate", optional=True, additive=False)

@@ -57,8 +57,12 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         health_claims(world, "dental", per_life_year=1.0, mean=425, spread=0.7, trend=0.04),
         death_claims(world),
     ]
+    months = pl.select(month=pl.date_range(HISTORY_START, as_at, "1mo"))
     return {
         "claim_payments": pl.concat(payments, how="diagonal").filter(pl.col("paid_date") <= as_at),
+        "member_counts": world.groups.join(months, how="cross", maintain_order="left_right").with_columns(
+            benefit=pl.lit("medical"), members="lives"
+        ),
         "deaths": death_claims(world).filter(pl.col("reported_date") <= as_at),
     }
 
@@ -70,20 +74,30 @@ SHORT_TERM_CLAIMS = Part(
         method = "chain_ladder"
         grain = "month"
         periods = 12
+        drop_high = 1
+        drop_low = 1
+        immature = { periods = 1, exposure = "members", experience_periods = 12, trend = 0.06 }
+        uncertainty = { model = "bootstrap", runs = 1000 }
 
         [ibnr.dental]
-        method = "chain_ladder"
+        method = "cape_cod"
         grain = "quarter"
         average = "simple"
 
         [ibnr.life]
         method = "factor"
         factor = 0.07
+        of = "average_premium"
+        payment_pattern = [0.6, 0.3, 0.1]
+
+        [ibnr.ltd.run_off]
+        like = "ltd"
+        duration_months = 2
     """,
     statement="""
-        ibnr.medical.margin = 0.05
+        ibnr.medical.uncertainty.percentile = 0.75
         ibnr.dental.margin = 0.05
         ibnr.life.margin = 0.10
     """,
-    policyholder="ibnr.medical.margin = 0.10",
+    policyholder="ibnr.medical.margin = 0.05",
 )
