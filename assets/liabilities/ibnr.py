@@ -127,15 +127,19 @@ def _has_flows(method: IbnrMethod) -> bool:
     return isinstance(method, TriangleMethod)
 
 
+def _nothing_to_go_on(sources: _Sources, benefit: str, coverage: str) -> Valuation:
+    """Every segment inherits every method, so only one that has the benefit is warned."""
+    if all(sources.insured(extract, coverage).is_empty() for extract in (COVERAGES, CLAIM_PAYMENTS)):
+        return Valuation()
+    message = "The method finds no amount to work from, so the IBNR is zero. Check that it suits the benefit."
+    return Valuation(notes=notes_on(benefit, [("ibnr_nothing_to_go_on", message)]))
+
+
 def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
     scope, coverage, notes = sources.scope, coverage_of(benefit, method), []
     amounts = sources.amounts(coverage, method)
     if amounts.is_empty():
-        if sources.insured(COVERAGES, coverage).height or not scope.data.bases.segments:
-            notes.append(
-                ("ibnr_nothing_to_go_on", "The method finds no amount to work from, so the IBNR is zero.")
-            )
-        return Valuation(notes=notes_on(benefit, notes))
+        return _nothing_to_go_on(sources, benefit, coverage)
     pattern = run_off_pattern(scope, method.run_off) if method.run_off else None
     if method.run_off and pattern is None:
         message = (
@@ -162,7 +166,7 @@ def _value_benefit(sources: _Sources, benefit: str, method: IbnrMethod) -> Valua
         return _by_formula(sources, benefit, method)
     cells, by_group = (tables.get((benefit, method.grain)) for tables in sources.triangles)
     if cells is None or by_group is None:
-        return Valuation()
+        return _nothing_to_go_on(sources, benefit, benefit)
     return value_by_development(
         benefit,
         cells,

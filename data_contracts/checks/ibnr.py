@@ -128,8 +128,17 @@ def _months_needed(method: IbnrMethod) -> tuple[Extract, int] | None:
 @check()
 def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Premiums and member counts have every recent month that an IBNR method needs. No row is not zero."""
-    wanted = {(s, benefit, coverage_of(benefit, m), _months_needed(m)) for s, benefit, m in _methods(data)}
-    for segment, benefit, coverage, need in wanted:
+    wanted = {
+        (
+            segment,
+            benefit,
+            coverage_of(benefit, method),
+            _months_needed(method),
+            isinstance(method, TriangleMethod),
+        )
+        for segment, benefit, method in _methods(data)
+    }
+    for segment, benefit, coverage, need, by_triangle in wanted:
         if need is None or need[0].name not in data.tables:
             continue
         extract, months = need
@@ -143,7 +152,8 @@ def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
             rows = {e: table.join(aso, on="group_id", how="anti") for e, table in rows.items()}
         given = rows[extract].select(duration_months(pl.col("month"), data.valuation_date)).to_series()
         absent = pl.DataFrame({"age": sorted(set(range(1, months + 1)) - set(given.unique()), reverse=True)})
-        if absent.height and any(table.height for table in rows.values()):
+        signs_of_business = (CLAIM_PAYMENTS, CLAIM_REPORTS) if by_triangle else tuple(rows)
+        if absent.height and any(rows[e].height for e in signs_of_business if e in rows):
             month = month_start(month_number(data.valuation_date) + 1 - pl.col("age")).dt.strftime("%Y-%m")
             message = (
                 f"ibnr.{benefit} needs {extract.name} of {coverage}{f' in {segment}' if segment else ''} for "

@@ -7,7 +7,7 @@ from inspect import cleandoc
 import polars as pl
 import pytest
 
-from assets.benefit import all_benefits
+from assets.liabilities.ibnr import UNREPORTED_CLAIMS
 from assets.triangles import triangle_tables
 from assets.valuer import Valuer
 
@@ -57,7 +57,7 @@ def ibnr(book, basis="best_estimate", segment=None):
 
 def checked(valuing, basis, segment=None):
     """The valuation, once its table and any cash flows are seen to add up to its records."""
-    benefit = next(benefit for benefit in all_benefits() if benefit.name == "ibnr")
+    benefit = UNREPORTED_CLAIMS
     valued = valuing.value(benefit, basis, segment)
     total = valued.records["amount"].sum()
     for table in benefit.writes:
@@ -165,6 +165,15 @@ def test_the_statement_basis_takes_the_ibnr_to_its_percentile(book):
 def test_a_segment_has_a_triangle_of_its_own(book):
     book.write(basis=CHAIN_LADDER + '[segments.acquired]\ngroups = ["A"]', **MEDICAL)
     assert by_group(ibnr(book, segment="acquired")) == pytest.approx({"A": 340 * (350 / 300 - 1)}, abs=0.01)
+
+
+def test_a_segment_with_cover_and_no_claims_is_warned(book):
+    basis = CHAIN_LADDER + '[segments.new]\ngroups = ["D"]\n[segments.administered]\ngroups = ["C"]'
+    valuing = valuer(book.write(basis=basis, **MEDICAL))
+    warned = [
+        valuing.value(UNREPORTED_CLAIMS, "statement", segment).notes for segment in ("new", "administered")
+    ]
+    assert [notes["check"].to_list() for notes in warned] == [["ibnr_nothing_to_go_on"], []]
 
 
 # Nobody terminates and there is no interest. The claim has had one payment of its four.
