@@ -90,6 +90,14 @@ SHORT_TERM_CLAIMS = Part(
         of = "average_premium"
         payment_pattern = [0.6, 0.3, 0.1]
 
+        [ibnr.waiver]
+        method = "factor"
+        factor = 0.04
+        of = "reported_reserves"
+        coverage = "life"
+        component = "waiver_reserve"
+        run_off = { like = "waiver", duration_months = 4 }
+
         [ibnr.ltd.run_off]
         like = "ltd"
         duration_months = 2
