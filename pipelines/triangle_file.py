@@ -32,7 +32,7 @@ def naming(file: Path) -> Iterator[None]:
 
 def triangle_of(read: TriangleFile, incremental: bool, exposure: str | None) -> tuple[Triangle, list[str]]:
     """The triangle, and the reader's notes less the one that calls the exposure's column ignored."""
-    lags = [int(re.findall("[0-9]+", label)[0]) for label in read.lags]
+    lags = [int(re.findall("[0-9]+", normalise_name(label))[0]) for label in read.lags]
     amounts = None if exposure is None else _exposure(read, exposure)
     ignored = f'column_"{normalise_name(exposure or "")}"'
     notes = [note for note in read.notes if ignored not in normalise_name(note)]

@@ -1,4 +1,4 @@
-"""The over-dispersed Poisson bootstrap, after England and Verrall (British Actuarial Journal 8, 2002)."""
+"""The over-dispersed Poisson bootstrap of the chain ladder."""
 
 import numpy as np
 

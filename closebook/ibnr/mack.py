@@ -1,4 +1,4 @@
-"""The chain ladder's standard error, after Mack (ASTIN Bulletin 23, 1993) in its recursive form (29, 1999)."""
+"""The chain ladder's standard error, by Mack's model in its recursive form."""
 
 import numpy as np
 

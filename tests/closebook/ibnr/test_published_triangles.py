@@ -16,7 +16,7 @@ def numbers(text):
     return np.array([row + [np.nan] * (width - len(row)) for row in rows])
 
 
-# Reinsurance Association of America, Historical Loss Development Study (1991). Figures: chainladder 0.10.1.
+# The Reinsurance Association of America's triangle, with its figures as chainladder 0.10.1 gives them.
 RAA = Triangle(
     [str(year) for year in range(1981, 1991)],
     range(12, 121, 12),
@@ -52,6 +52,25 @@ def test_raa_ibnr(method, ibnr):
 def test_raa_mack_standard_error(last_sigma, error):
     method = ChainLadder(uncertainty={"model": "mack", "last_sigma": last_sigma})
     assert project(RAA, method).range.standard_error == pytest.approx(error, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("method", "ibnr"),
+    [
+        (ChainLadder(drop_high=1, drop_low=1), 52_449.76),
+        (ChainLadder(periods=5, drop_high=1), 44_738.19),
+        (ChainLadder(exclude=[{"origin": 1982, "lag": 12}]), 51_014.77),
+        (ChainLadder(tail=1.05), 62_791.34),
+        (CapeCod(grain="year", trend=0.05), 72_327.82),
+    ],
+)
+def test_raa_with_judgement(method, ibnr):
+    assert project(RAA, method).payments.sum() == pytest.approx(ibnr, abs=0.01)
+
+
+def test_raa_mack_standard_error_of_simple_averages():
+    method = ChainLadder(average="simple", uncertainty={"model": "mack"})
+    assert project(RAA, method).range.standard_error == pytest.approx(92_549.22, abs=0.01)
 
 
 TABLE_5_2A = numbers("""
