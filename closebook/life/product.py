@@ -118,6 +118,8 @@ class Product(Terms):
             raise ValueError(f'method = "{self.method}" needs a {self.method} table with its rate. Add it.')
         if self.floor == "surrender_value" and self.surrender_values is None:
             raise ValueError('A floor at surrender value needs surrender_values. Add them, or use "zero".')
+        if self.floor == "none" and self.floor_by != "policy":
+            raise ValueError('floor_by needs a floor. Add floor = "zero" or "surrender_value".')
         if self.bonus and (self.benefit_scale or self.benefit_indexation or self.loan_rate is not None):
             raise ValueError("Bonuses attach to a level sum insured. Remove bonus, or the keys that vary it.")
         if self.kind == "annuity":

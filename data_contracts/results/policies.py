@@ -12,7 +12,7 @@ _SECTION = "Individual life"
 
 
 class _Values(pa.DataFrameModel):
-    sum_insured: Decimal = money("This year's benefit before bonuses, or this year's annuity")
+    sum_insured: Decimal = money("This year's benefit before bonuses, or this year's annuity", additive=False)
     pv_premiums: Decimal = money("The present value of premiums and policy fees")
     pv_benefits: Decimal = money("The present value of claims, surrenders, maturities and annuity payments")
     pv_expenses: Decimal = money("The present value of expenses and commission")
@@ -38,7 +38,7 @@ class _Policy(ByBasis):
     policy_count: float = column(Kind.NUMBER, "How many policies the row stands for")
 
 
-class PolicyLiabilities(_Policy, _Values):
+class PolicyLiabilities(_Values, _Policy):
     """The values of each row of the policies extract, for all the policies that it stands for."""
 
     net_premium: Decimal = money("This year's premium on the net premium method", optional=True)
@@ -52,7 +52,7 @@ class _Product(ByBasis):
     future: float = column(Kind.NUMBER, "Policies dated after the valuation date")
 
 
-class PolicySummary(_Product, _Values):
+class PolicySummary(_Values, _Product):
     """Individual policies and their liabilities by product."""
 
     supportable_bonus_rate: float = column(
@@ -95,7 +95,7 @@ class _StatutoryPolicy(_StatutoryBasis):
     terminal_end: Decimal = money("The terminal reserve at its end")
 
 
-class StatutoryReserves(_StatutoryPolicy, _Reserves):
+class StatutoryReserves(_Reserves, _StatutoryPolicy):
     """The statutory reserve of each policy in force whose product has statutory settings."""
 
 
@@ -105,7 +105,7 @@ class _StatutoryLine(_StatutoryBasis):
     policies: float = column(Kind.NUMBER, "Policies in force")
 
 
-class StatutorySummary(_StatutoryLine, _Reserves):
+class StatutorySummary(_Reserves, _StatutoryLine):
     """Statutory reserves by table, rate and method, whether or not they are booked."""
 
 
