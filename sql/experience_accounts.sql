@@ -53,22 +53,17 @@ dated as (
 ),
 
 -- An income payment is for the months since the last one, or since the elimination period.
-spanned as (
+income_limits as (
     select
         group_id,
         benefit,
         claim_id,
         paid_month,
-        paid,
-        kind,
-        claim_month,
-        case
-            when kind in ('income', 'annuity') and monthly_threshold is not null
-                then greatest(1, claim_month - coalesce(lag(claim_month) over claim, elimination_months, claim_month))
-            else 1
-        end as months
+        monthly_threshold
+        * greatest(1, claim_month - coalesce(lag(claim_month) over claim, elimination_months)) as income_limit
     from dated
     inner join covered using (group_id, benefit)
+    where kind in ('income', 'annuity') and monthly_threshold is not null
     window claim as (partition by group_id, benefit, claim_id order by paid_month)
 ),
 
@@ -83,12 +78,12 @@ by_claim as (
         sum(
             case
                 when claim_month > pool_after_months and kind is distinct from 'annuity' then 0
-                when kind in ('income', 'annuity') then least(paid, monthly_threshold * months)
-                else paid
+                else least(paid, income_limit)
             end
         ) as charged
-    from spanned
+    from dated
     inner join covered using (group_id, benefit)
+    left join income_limits using (group_id, benefit, claim_id, paid_month)
     where paid_month > accounted_through
     group by all
 ),

@@ -119,6 +119,21 @@ def _given_notes(accounts: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _projection_notes(accounts: pl.DataFrame, covered: pl.DataFrame) -> pl.DataFrame:
+    projected = accounts.filter(pl.col("projected_result").is_not_null())
+    floored = covered.filter("profit_left_out").join(projected, on="account", how="semi")
+    return floored.unique("benefit", keep="first", maintain_order=True).select(
+        check=pl.lit("projected_refund"),
+        key="benefit",
+        message=pl.format(
+            "Accounts are credited with future {} profits that the liability for future claims leaves out, "
+            "which overstates the two together. Set future_claims.{}.allow_negative to mirror them.",
+            "benefit",
+            "benefit",
+        ),
+    )
+
+
 def _booked(rows: pl.DataFrame, **components: pl.Expr) -> pl.DataFrame:
     amounts = rows.select("group_id", "record_id", **components).unpivot(
         index=["group_id", "record_id"], variable_name="component", value_name="amount"
@@ -206,7 +221,7 @@ def _value(scope: Scope) -> Valuation:
     own = Valuation(
         records,
         tables=stored | {WORKINGS: accounts, COVERAGE_WORKINGS: covered},
-        notes=_given_notes(accounts),
+        notes=pl.concat([_given_notes(accounts), _projection_notes(accounts, covered)]),
     )
     return Valuation.combine([own, *on_deposit, *_interest_guarantees(scope, accounts)])
 

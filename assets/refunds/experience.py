@@ -7,7 +7,8 @@ import polars as pl
 
 from assets.benefit import Benefit, Scope, Tier, all_components
 from assets.sql import query
-from closebook.money import to_cents
+from closebook.claims.unpaid import WITHIN_IBNR
+from closebook.money import MONEY, to_cents
 from closebook.refunds import pooling
 from closebook.refunds.amounts import cents
 from closebook.valuation import Valuation
@@ -20,7 +21,8 @@ from data_contracts.extracts.refund_accounts import POOLING_TERMS
 from data_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.refund_data import COVERAGE, HELD_HARMLESS, with_account
 
-IBNR = "ibnr"
+UNREPORTED = pl.col("component").is_in(["ibnr", WITHIN_IBNR])
+"""IBNR, net of the known claims that it was estimated with."""
 _FUTURE_CLAIMS = "future_claims"
 _COUNTED_FUTURE_CLAIMS = (_FUTURE_CLAIMS, "paid_up_life", "creditor", "optional_cover", "stop_loss")
 _TERMS = ("pool_threshold", "lump_sum_threshold", "monthly_threshold", "pool_after_months")
@@ -172,10 +174,9 @@ def _liabilities(
         for extract, rows in capped.items()
         if "pool_after_months" in _POOLED[extract][0]
     }
-    component = pl.col("component")
     parts = [
-        _total(scope.incurred_claims(basis), reported=component != IBNR, unreported=component == IBNR),
-        _total(scope.valued(basis).records, future=component.is_in(_COUNTED_FUTURE_CLAIMS)),
+        _total(scope.incurred_claims(basis), reported=~UNREPORTED, unreported=UNREPORTED),
+        _total(scope.valued(basis).records, future=pl.col("component").is_in(_COUNTED_FUTURE_CLAIMS)),
         _revalued(scope, basis, claims, "whole"),
         _revalued(scope, basis, capped, "capped"),
         _revalued(scope, basis, later, "later"),
@@ -200,14 +201,18 @@ def _liabilities(
 
 
 def _future_experience(scope: Scope) -> pl.DataFrame:
-    """The present values of premiums and claims to the end of the term, as the future claim liability has them."""
+    """Premiums and claims to the end of the term, as the liability for future claims values them."""
+    money = ("unearned_premium", "pv_premiums", "pv_claims", "projected_liability", "premium_deficiency")
+    blank = pl.Schema({**dict.fromkeys(COVERAGE, pl.String()), **dict.fromkeys(money, MONEY)}).to_frame()
+    projected = scope.valued(STATEMENT).tables.get(_FUTURE_CLAIMS, blank)
+    unearned, premiums, claims, liability, booked = (pl.col(name).cast(pl.Float64) for name in money)
     return (
-        scope.valued(STATEMENT)
-        .records.filter(component=_FUTURE_CLAIMS)
-        .group_by(COVERAGE)
-        .agg(
-            future_premiums=to_cents(pl.col("premiums_value")).sum(),
-            future_claims=to_cents(pl.col("claims_value")).sum(),
+        pl.concat([blank, projected], how="diagonal_relaxed")
+        .drop_nulls("pv_claims")
+        .select(
+            *COVERAGE,
+            future_premiums=premiums + unearned,
+            future_claims=claims,
+            profit_left_out=unearned + booked - liability > 1,
         )
-        .with_columns(pl.col("future_premiums", "future_claims").cast(pl.Float64))
     )

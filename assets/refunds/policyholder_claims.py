@@ -4,7 +4,7 @@ import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
-from assets.refunds.experience import IBNR
+from assets.refunds.experience import UNREPORTED
 from closebook.refunds.amounts import positive, shared_out
 from closebook.valuation import Valuation
 from data_contracts.basis.bases import POLICYHOLDER, STATEMENT
@@ -21,8 +21,8 @@ def _total(records: pl.DataFrame, name: str) -> pl.DataFrame:
 
 def _hold_harmless(scope: Scope) -> pl.DataFrame:
     """The IBNR on the basis of the agreement, no more than is held, as far as it will be collected."""
-    held = _total(scope.incurred_claims().filter(component=IBNR), "claims_liability")
-    agreed = _total(scope.incurred_claims(POLICYHOLDER).filter(component=IBNR), "agreed")
+    held = _total(scope.incurred_claims().filter(UNREPORTED), "claims_liability")
+    agreed = _total(scope.incurred_claims(POLICYHOLDER).filter(UNREPORTED), "agreed")
     default = Scope(scope.data, STATEMENT, scope.segment).basis.refunds.collection_rate
     owed = positive(pl.min_horizontal("claims_liability", pl.col("agreed").fill_null(0)))
     return (
@@ -45,8 +45,8 @@ def _minimum_premium(scope: Scope) -> list[pl.DataFrame]:
     if WORKINGS not in tables:
         return []
     covered = tables[COVERAGE_WORKINGS].filter(arrangement="minimum_premium")
-    harmless = covered.filter(HELD_HARMLESS).select(*COVERAGE, component=pl.lit(IBNR))
-    claims = scope.incurred_claims().join(harmless, on=[*COVERAGE, "component"], how="anti")
+    terms = covered.select(*COVERAGE, harmless=HELD_HARMLESS)
+    claims = scope.incurred_claims().join(terms, on=COVERAGE).remove(UNREPORTED & pl.col("harmless"))
     gross = pl.col(f"{STATEMENT}_gross")
     unpooled = pl.col("claims_liability") * pl.when(gross > 0).then(
         pl.col("statement_liability") / gross

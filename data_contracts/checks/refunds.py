@@ -13,7 +13,9 @@ from data_contracts.close_data import CloseData
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from data_contracts.extracts.disability_claims import STD_CLAIMS
 from data_contracts.extracts.refund_accounts import DEPOSITS, POOLING_TERMS, REFUND_ACCOUNTS
+from data_contracts.extracts.reported_claims import ANNUITY_CLAIMS
 from data_contracts.findings import Rule
 from data_contracts.refund_data import COVERAGE, has_ended, opened_accounts, with_account
 from data_contracts.results.refunds import EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
@@ -172,6 +174,12 @@ def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
             "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
         )
         yield data.apply(Rule(name, "benefit", _ALWAYS, message), POOLING_TERMS, strays)
+        incomes = {"ltd"}.union(
+            *(data[e]["benefit"].drop_nulls().unique() for e in (STD_CLAIMS, ANNUITY_CLAIMS) if data.has(e))
+        )
+        idle = _given("monthly_threshold") & ~pl.col("benefit").is_in(sorted(incomes))
+        message = "No income claim falls under this benefit, so this pools nothing. For lump sums use pool_threshold."
+        yield data.apply(Rule(name, "monthly_threshold", idle, message, "warning"), POOLING_TERMS)
 
 
 @check()

@@ -8,6 +8,14 @@ from pipelines.demo.world import HISTORY_START, Part, World
 
 # A year's premium per life at the start of the history, and its rise each January.
 _PRICES = {"medical": (1250, 0.06), "dental": (520, 0.04), "ltd": (1150, 0.02), "life": (240, 0.01)}
+_MINIMUM_PREMIUM, _INSURED_SHARE = "G003/dental", 0.15
+# Where a coverage's arrangement is a variant of its group's.
+_VARIANTS = {
+    _MINIMUM_PREMIUM: "minimum_premium",
+    "G007/medical": "hold_harmless",
+    **{f"G004/{benefit}": "no_risk" for benefit in _PRICES},
+    **{f"G002/{benefit}": "retrospective" for benefit in _PRICES},
+}
 
 
 def coverage_rows(
@@ -24,7 +32,17 @@ def coverage_rows(
 
 def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     benefits = [coverage_rows(world.groups, benefit, *price, as_at) for benefit, price in _PRICES.items()]
-    return {name: pl.concat(rows[name] for rows in benefits) for name in ("coverages", "premiums")}
+    coverages, premiums = (pl.concat(rows[name] for rows in benefits) for name in ("coverages", "premiums"))
+    coverage = pl.concat_str("group_id", "benefit", separator="/")
+    insured = pl.when(coverage == _MINIMUM_PREMIUM).then(_INSURED_SHARE).otherwise(1.0)
+    premiums = premiums.with_columns(amount=(pl.col("amount") * insured).round(2))
+    coverages = coverages.with_columns(
+        annual_premium=(pl.col("annual_premium") * insured).round(2),
+        arrangement=coverage.replace_strict(_VARIANTS, default=pl.col("arrangement")),
+        documented=True,
+        grace_days=31,
+    )
+    return {"coverages": coverages, "premiums": premiums}
 
 
 COVERAGES = Part(_extracts)

@@ -1,0 +1,1 @@
+"""Refund statements, which go to policyholders."""
