@@ -18,7 +18,6 @@ from closebook.disability.payments import (
 from closebook.disability.terms import months_to_end
 from closebook.disability.waiver import waiver_problems
 from closebook.errors import suggest
-from closebook.ibnr.methods import TriangleMethod
 from closebook.money import to_cents
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
@@ -131,13 +130,9 @@ def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
 
 @check()
 def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
-    """No claim is held twice: in a reserve and a paid triangle, as unpaid and paid, or as two claims."""
+    """No unpaid claim is also paid or owed as back payments, and no recurrence is also provided for."""
     name = "claim_counted_twice"
-    for extract in supplied(
-        data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS, ANNUITY_CLAIMS, UNPAID_CLAIMS)
-    ):
-        if extract is not UNPAID_CLAIMS:
-            yield from _in_paid_triangle(name, data, extract)
+    supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, UNPAID_CLAIMS))
     for extract, section in ((DISABILITY_CLAIMS, "ltd"), (STD_CLAIMS, "std")):
         if data.has(extract):
             yield from _recurred_already(name, data, extract, section)
@@ -145,25 +140,6 @@ def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
                 yield _owed_already(name, data, extract)
     if data.has(UNPAID_CLAIMS) and data.has(CLAIM_PAYMENTS):
         yield _paid_already(name, data)
-
-
-def _in_paid_triangle(name: str, data: CloseData, extract: Extract) -> Iterator[pl.DataFrame]:
-    message = pl.format(
-        "ibnr.{} develops payments by date paid, so it may count this claim and others like it again. "
-        "Use a method for unreported claims only, or give these claims a benefit of their own.",
-        "benefit",
-    )
-    for basis, claims in data.each_basis(extract):
-        paid = [
-            b
-            for b, method in basis.ibnr.items()
-            if isinstance(method, TriangleMethod) and method.by == "paid"
-        ]
-        firsts = claims.with_columns(benefit=extract.claims_under).unique("benefit", keep="first")
-        if paid:
-            yield data.apply(
-                Rule(name, None, pl.col("benefit").is_in(paid), message, "warning"), extract, firsts
-            )
 
 
 def _recurred_already(name: str, data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:

@@ -14,7 +14,6 @@ _FIRST_DISABILITY = date(2006, 1, 1)
 _END_AGE = 65
 _SUSPENSION_MONTHS, _APPEAL_MONTHS, _KEPT_ON_FILE_MONTHS = 2, 4, 24
 _REHABILITATION_MONTHS, _REHABILITATION_SHARE = 6, 0.6
-_WITH_WAIVER = ["G001", "G005", "G007", "G008", "G010"]
 _GROUP = pl.col("group_id")
 
 
@@ -46,6 +45,7 @@ def claim_histories(world: World) -> pl.DataFrame:
         offset_approved=month_number(pl.col("day")) + pl.Series(random.integers(9, 24, count)),
         rehabilitated=month_number(pl.col("day")) + pl.Series(random.integers(18, 200, count)),
     ).with_columns(
+        first_offset=pl.min_horizontal("first_offset", (0.22 * pl.col("first_benefit")).round()),
         age_at_disability=age_last_birthday(pl.col("birth_date"), pl.col("day")),
         reported=pl.col("disabled") + pl.col("elimination_months"),
         expires=pl.min_horizontal(
@@ -111,7 +111,9 @@ def _close_reason() -> pl.Expr:
 def claims_on_file(world: World, as_at: date) -> pl.DataFrame:
     now, ended = month_number(as_at), pl.col("ended")
     status, on_cpi = pl.col("status"), _GROUP == "G010"
-    rehabilitating = _in_rehabilitation(now) & (ended > now)
+    # The partial benefit stays on file, with its end date, for some time after it is over.
+    rehabilitating = (now - pl.col("rehabilitated")).is_between(0, 3 * _REHABILITATION_MONTHS) & (ended > now)
+    last_partial = pl.col("rehabilitated") + _REHABILITATION_MONTHS - 1
     stages = [
         ((ended <= now) & pl.col("appeals") & (now < ended + _APPEAL_MONTHS), "appeal", ended),
         (ended <= now, "closed", ended),
@@ -132,10 +134,8 @@ def claims_on_file(world: World, as_at: date) -> pl.DataFrame:
             cola_cpi_share=pl.when(on_cpi).then(1.0),
             cola_cap=pl.when(on_cpi).then(0.03),
             cola_catch_up=pl.when(on_cpi).then(True),
-            temporary_payment=pl.when(rehabilitating).then(_payment(now)),
-            temporary_end_date=pl.when(rehabilitating).then(
-                month_start(pl.col("rehabilitated") + _REHABILITATION_MONTHS - 1).dt.month_end()
-            ),
+            temporary_payment=pl.when(rehabilitating).then(_payment(pl.min_horizontal(now, last_partial))),
+            temporary_end_date=pl.when(rehabilitating).then(month_start(last_partial).dt.month_end()),
         )
         .with_columns(
             close_reason=pl.when(status == "closed").then(_close_reason()),
@@ -173,13 +173,13 @@ def _payments(world: World, as_at: date) -> pl.DataFrame:
 
 
 def _waiver(claims: pl.DataFrame, month: pl.Expr) -> pl.DataFrame:
-    """Group life cover of about a year and a half of the disability benefit. In one group it falls at 60."""
+    """Group life cover of about a year of the disability benefit. In one group it falls at 60."""
     reduces = _GROUP == "G007"
     share = pl.when(reduces, month >= month_number(pl.col("birth_date")) + 12 * 60).then(0.65).otherwise(1)
-    return claims.filter(_GROUP.is_in(_WITH_WAIVER)).with_columns(
+    return claims.with_columns(
         claim_id=numbered("W"),
         benefit=pl.lit("life"),
-        face_amount=(18 * pl.col("first_benefit") / 5000).round() * 5000 * share,
+        face_amount=(12 * pl.col("first_benefit") / 5000).round() * 5000 * share,
         reduction_schedule=pl.when(reduces).then(pl.lit("from_60")),
     )
 
@@ -219,7 +219,7 @@ DISABILITY = Part(
         expense_rate = [0.08, 0.05, 0.035]
         approval = { pending = 0.85, resisted = 0.3, suspended = 0.95, appeal = 0.1 }
         legal_costs = { resisted = 12000, appeal = 8000 }
-        future_offsets = { approval = [0.15, 0.4, 0], monthly_amount = 825, recovery = 0.5, entitled_after_months = 4 }
+        future_offsets = { approval = [0.15, 0.4, 0], monthly_amount = 625, recovery = 0.5, entitled_after_months = 4 }
         recurrence = { rate = 0.03, months = 6 }
         unreported_appeals = { rate = 0.05, months = 6 }
         termination_lag_months = 1

@@ -98,13 +98,11 @@ D2,G,M1,F,1980-05-20,2026-01-15,open,3,65,,1000,,,D1,2026-08-31,
 D3,G,M2,F,1950-05-20,2006-01-15,open,3,65,,1000,,,,,400""",
         unpaid_claims=f"{UNPAID}\nD2,G,ltd,2026-01-15,admitted,1000\n2,G,medical,2026-07-10,admitted,100",
         claim_payments=EXTRACTS["claim_payments"],
-        std_claims=f"{INCOME},benefit\nS,G,M2,F,1980-05-20,2026-01-15,open,3,,9,500,medical",
     )
     assert found(book, "check", "severity", "key") == {
         ("claim_counted_twice", "warning", "D1"),
         ("claim_counted_twice", "error", "D2"),
         ("claim_counted_twice", "warning", "2"),
-        ("claim_counted_twice", "warning", "S"),
         ("acceptance_missing", "warning", "life"),
         ("ltd_nothing_to_pay", "warning", "D3"),
         ("ltd_assumption_missing", "warning", "D3"),
