@@ -12,10 +12,10 @@ from data_contracts.reading import READING_CHECKS
 from data_contracts.results.checking import DATA_FINDINGS, EXCLUSIONS, EXTRACT_COUNTS, INFERENCES
 from data_contracts.review import review_data
 
-# A check that may be skipped is not declared blocking, as Dagster would warn of it before every later step.
-# Its errors stop the close all the same, by failing the step.
+# Only this one blocks: Dagster warns before every later step of each blocking check that was skipped.
+_NO_ERRORS = CheckOn(GATE, "no_errors", "No check on the data has an open error.")
 _CHECKS = [
-    *(CheckOn(GATE, name, description) for name, description in READING_CHECKS.items()),
+    *(CheckOn(GATE, name, description, blocking=False) for name, description in READING_CHECKS.items()),
     *(CheckOn(GATE, c.name, c.description, blocking=False) for c in all_checks() if not c.after_valuation),
 ]
 
@@ -24,16 +24,15 @@ def findings_by_check(
     checks: Iterable[CheckOn], findings: pl.DataFrame, outcomes: pl.DataFrame
 ) -> dict[CheckOn, pl.DataFrame]:
     ran = set(outcomes.filter(pl.col("status") != "not_run")["check"])
-    return {
-        check: findings.filter(check=check.name) for check in checks if check.blocking or check.name in ran
-    }
+    found = findings.partition_by("check", as_dict=True)
+    return {check: found.get((check.name,), findings.clear()) for check in checks if check.name in ran}
 
 
 @step(
     "checks",
     writes=[DATA_FINDINGS, EXCLUSIONS, EXTRACT_COUNTS, INFERENCES],
     after=["basis", "previous_close", *all_extracts()],
-    checks=_CHECKS,
+    checks=[_NO_ERRORS, *_CHECKS],
 )
 def check_data(close: Close) -> Output:
     review = close.review = review_data(
@@ -51,6 +50,7 @@ def check_data(close: Close) -> Output:
         }
         for name, reading in readings.items()
     )
+    errors = review.findings.filter(severity="error")
     return Output(
         {
             DATA_FINDINGS: review.findings,
@@ -58,6 +58,6 @@ def check_data(close: Close) -> Output:
             EXTRACT_COUNTS: counts,
             INFERENCES: pl.concat(reading.inferences for reading in readings.values()),
         },
-        checks=findings_by_check(_CHECKS, review.findings, review.outcomes),
-        errors=review.findings.filter(severity="error"),
+        checks=findings_by_check(_CHECKS, review.findings, review.outcomes) | {_NO_ERRORS: errors},
+        errors=errors,
     )

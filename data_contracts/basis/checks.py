@@ -84,6 +84,8 @@ class Thresholds(Assumptions):
     """A move below this share of all liabilities is ignored."""
     vanished_share: Share = 0.10
     """In a file that lists no ended records, the share that may leave in a quarter unexplained."""
+    size_jump: Annotated[Number, Field(gt=1)] = 5
+    """A record's size looks miscoded when it is multiplied or divided by this much in a quarter."""
     significance: Annotated[Number, Field(gt=0, lt=0.5)] = 0.005
     """A count of deaths, terminations or payments fires if one as extreme has less chance than this."""
     experience_tolerance: Share = 0.20

@@ -25,9 +25,6 @@ from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, finding
 from data_contracts.results.liabilities import RECORD_VALUES
 
-_JUMP = 5
-"""A record's size is taken as miscoded when it is multiplied or divided by this much."""
-
 
 def _then_and_now(data: CloseData) -> list[tuple[RecordFile, pl.DataFrame, pl.DataFrame]]:
     """Each file with the rows valued at the previous close, and all that were read at this one."""
@@ -83,7 +80,7 @@ def _with_value(data: CloseData, records: pl.DataFrame) -> pl.DataFrame:
 @check()
 def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """What should never change about a record is as it was at the previous close, and its size is near."""
-    name = "record_changed"
+    name, jump = "record_changed", limits(data).size_jump
     for file, then, _ in _then_and_now(data):
         extract, columns = file.extract, [*file.fixed, file.size]
         was = then.select(*extract.key, pl.col(columns).name.prefix("was_"))
@@ -98,7 +95,7 @@ def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
             )
             yield data.apply(warning(name, column, old != new, message), extract, both)
         old, new = pl.col(f"was_{file.size}"), pl.col(file.size)
-        jumped = (old > 0) & (new > 0) & ((new >= _JUMP * old) | (old >= _JUMP * new))
+        jumped = (old > 0) & (new > 0) & ((new >= jump * old) | (old >= jump * new))
         message = pl.format(
             "This was {} at the previous close and is now {}. Check it.", shown(old), shown(new)
         )

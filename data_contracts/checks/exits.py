@@ -42,8 +42,9 @@ def experience(data: CloseData, sources: Mapping[Extract, Sequence[str]]) -> dic
     if not parts:
         return {result: result.dtypes.to_frame() for result in (RECORD_EXITS, ACTUAL_EXPECTED)}
     records = pl.concat(parts)
+    share = _LEFT / pl.col("lives")
     exits = records.filter(_LEFT > 0).with_columns(
-        lives=_LEFT, amount=to_cents(pl.col("amount").cast(pl.Float64) * _LEFT / pl.col("lives"))
+        to_cents(pl.col("amount", "amount_at_risk").cast(pl.Float64) * share), lives=_LEFT
     )
     return {RECORD_EXITS: exits, ACTUAL_EXPECTED: _actual_expected(records, data.has(DEATHS))}
 

@@ -32,7 +32,7 @@ class RecordExits(_Line):
     )
     lives: float = _lives("The lives that left")
     amount_at_risk: Decimal = money(
-        "The record's sum insured or monthly benefit at the previous close", optional=True, additive=False
+        "Their sum insured or monthly benefit at the previous close", optional=True, additive=False
     )
     amount: Decimal = money("The best estimate then of the lives that left")
 
