@@ -24,6 +24,8 @@ class Thresholds(Assumptions):
     """How long after its elimination period a claim may first appear on file."""
     waiver_lag_months: _Months = 6
     """How long after disability an LTD claimant may be without a waiver claim."""
+    groups_without_waiver: tuple[str, ...] = ()
+    """Groups whose life cover has no waiver of premium, so that their LTD claimants need no waiver claim."""
     recurrence_months: _Months = 6
     """A new disability this soon after the member's last claim closed may be a recurrence."""
     youngest_disability_age: _Age = 16

@@ -73,13 +73,15 @@ def waiver_claim_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     claims = (
         data[DISABILITY_CLAIMS]
         .filter(_STATUS == "open", pl.col("group_id").is_in(groups.implode()))
+        .remove(pl.col("group_id").is_in(list(limits(data).groups_without_waiver)))
         .drop_nulls("member_id")
         .join(answered, on=["group_id", "member_id"], how="anti")
         .join(cover_ends, on="group_id", how="left")
         .remove(months_ago("birth_date", data) >= 12 * pl.col("waiver_end_age"))
     )
     message = pl.format(
-        "Group {} has waiver cover, and this claimant has no live waiver claim. Add it, or record its decline.",
+        "The claimant has no live waiver claim. Add it or record its decline; "
+        "or, if {} has no waiver cover, list it in checks.groups_without_waiver.",
         "group_id",
     )
     due = months_ago("disability_date", data) > limits(data).waiver_lag_months

@@ -89,6 +89,10 @@ def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
     yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data, _ltd_payments(data)))
 
 
+def _far_from(usual: pl.Expr, data: CloseData) -> pl.Expr:
+    return (usual > 0) & ((net_payment() - usual).abs() > limits(data).temporary_change * usual)
+
+
 @check(DISABILITY_CLAIMS)
 def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     """A payment that is different only for now is not valued as if it lasted."""
@@ -112,10 +116,12 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
                 "No ltd payments or previous close to show each claim's usual payment."
             ) from None
         claims, paid_as_valued = data[DISABILITY_CLAIMS].with_columns(usual=pl.lit(None, pl.Float64)), ALWAYS
+    # A rise in the payments is most often the end of a temporary payment, so only a rise on file counts.
+    usual = pl.when(pl.col("usual") > net_payment()).then("usual")
     if before is not None:
-        then = before.select("claim_id", then=net_payment())
-        claims = claims.join(then, on="claim_id", how="left").with_columns(usual=pl.coalesce("usual", "then"))
-    moved = (net_payment() - pl.col("usual")).abs() > limits(data).temporary_change * pl.col("usual")
+        claims = claims.join(before.select("claim_id", then=net_payment()), on="claim_id", how="left")
+        usual = pl.when(_far_from(pl.col("then"), data)).then("then").otherwise(usual)
+    claims, moved = claims.with_columns(usual=usual), _far_from(pl.col("usual"), data)
     remedy = pl.format(
         "The claim is valued at {} a month for good, but was usually {}. If the change is temporary, "
         "give the full benefit, with temporary_payment and temporary_end_date.",

@@ -89,7 +89,7 @@ def test_a_finding_points_at_the_users_row_and_shows_no_date_of_birth(planted):
     found = planted.findings.filter(check="large_amount", key="huge").row(0, named=True)
     assert (found["file"], found["row"], found["column"]) == (
         "2026Q3/disability_claims.csv",
-        26,
+        27,
         "monthly_benefit",
     )
     assert found["message"].startswith("45,000.00 is above the threshold of 30,000.00.")
@@ -101,6 +101,11 @@ def test_thresholds_come_from_the_basis(tmp_path):
     findings = review(tmp_path, planted_book.clean(), basis=basis).findings
     assert findings.filter(check="suspended_too_long")["key"].to_list() == ["resting"]
     assert findings.filter(check="large_amount").height == 600
+
+
+def test_a_group_without_waiver_cover_needs_no_waiver_claim(tmp_path):
+    reviewed = review(tmp_path, planted_book.planted()[0], basis='[checks]\ngroups_without_waiver = ["G1"]')
+    assert outcome(reviewed, "waiver_claim_missing") == ("passed", None)
 
 
 def test_checks_bear_cells_that_were_bad(tmp_path):
