@@ -92,10 +92,13 @@ class GroupCensus(pa.DataFrameModel):
         Kind.MONEY, "The row's total sum insured, or monthly benefit net of offsets", low=0
     )
     elimination_months: int = column(
-        Kind.INTEGER, "Disability: the wait before benefits start", "months", optional=True, low=0, high=120
+        Kind.INTEGER, "Disability: the wait before benefits start", "months", optional=True, low=1, high=120
     )
     benefit_end_age: int = column(
         Kind.INTEGER, "Disability: the age at which benefits end", "years", optional=True, low=18, high=121
+    )
+    cola_rate: float = column(
+        Kind.RATE, "Disability: the rise at each anniversary", optional=True, default=0, low=0, high=0.2
     )
 
 
@@ -120,6 +123,14 @@ def _term_rules(valuation_date: date) -> list[Rule]:
             "attachment_point",
             pl.col("stop_loss_limit").is_not_null() & pl.col("attachment_point").is_null(),
             "stop_loss_limit is used only with attachment_point and expected_claims. Fill them in.",
+        ),
+        Rule(
+            "missing_value",
+            "paid_to_date",
+            (pl.col("premiums_per_year") < 12)
+            & pl.col("paid_to_date").is_null()
+            & pl.col("unearned_premium").is_null(),
+            "Premiums billed less often than monthly leave some unearned. Give paid_to_date or unearned_premium.",
         ),
         Rule(
             "out_of_range",

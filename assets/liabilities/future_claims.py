@@ -1,0 +1,80 @@
+"""Future claims in aggregate, outstanding premiums, and the adequacy test."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from assets.benefit import Benefit, Component, Scope, Tier, all_components
+from closebook.future_claims import group_risk, outstanding_premiums, valuation
+from closebook.money import MONEY
+from closebook.valuation import Valuation
+from data_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
+from data_contracts.extracts.coverages import COVERAGES
+from data_contracts.results.future_claims import FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY, GROUP_RISK
+
+
+def _in_aggregate(scope: Scope) -> Valuation:
+    basis = scope.basis
+    if scope[COVERAGE_TERMS].is_empty() and not basis.future_claims:
+        return Valuation()
+    valued = valuation.value_future_claims(
+        scope[COVERAGES],
+        scope[COVERAGE_TERMS],
+        basis.future_claims,
+        basis.interest,
+        scope.valuation_date,
+        census=scope[GROUP_CENSUS],
+        ltd=basis.ltd,
+        aso=basis.aso_guarantees,
+    )
+    if FUTURE_CLAIMS.name not in valued.tables:
+        return valued
+    money = [name for name, dtype in FUTURE_CLAIMS_SUMMARY.dtypes.items() if dtype.is_decimal()]
+    rows = pl.concat(
+        [pl.DataFrame(schema=dict.fromkeys(money, MONEY)), valued.tables[FUTURE_CLAIMS.name]], how="diagonal"
+    )
+    summary = rows.group_by("benefit", "method").agg(
+        pl.col(money).sum(), coverages=pl.len(), longest_term_months=pl.col("term_months").max()
+    )
+    return replace(valued, tables={**valued.tables, FUTURE_CLAIMS_SUMMARY.name: summary})
+
+
+def _outstanding(scope: Scope) -> Valuation:
+    bills = scope[OUTSTANDING_PREMIUMS]
+    if bills.is_empty():
+        return Valuation()
+    return outstanding_premiums.value_outstanding_premiums(
+        bills, scope.basis.outstanding_premiums, scope.valuation_date
+    )
+
+
+def _test_adequacy(scope: Scope) -> Valuation:
+    if scope.basis.group_risk is None:
+        return Valuation()
+    claims = [component.name for component in all_components() if component.incurred_claims]
+    return group_risk.compare_methods(scope.valued(), claims, scope.basis.group_risk)
+
+
+CLAIMS_TO_COME = Benefit(
+    "future_claims",
+    lambda scope: Valuation.combine([_in_aggregate(scope), _outstanding(scope)]),
+    reads=[COVERAGE_TERMS, COVERAGES, GROUP_CENSUS, OUTSTANDING_PREMIUMS],
+    writes=[FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY],
+    components=[
+        Component(valuation.UNEARNED_PREMIUM, "Unearned premium"),
+        Component(valuation.FUTURE_CLAIMS, "Future claims beyond unearned premium"),
+        Component(valuation.CONVERSION_COST, "Conversion cost"),
+        Component(valuation.ASO_EXPENSE_GUARANTEE, "ASO expense guarantees"),
+        Component(valuation.STOP_LOSS, "Stop loss future claims"),
+        Component(outstanding_premiums.COMPONENT, "Outstanding premiums", side="asset"),
+    ],
+    tier=Tier.FUTURE_CLAIMS,
+)
+ADEQUACY_TEST = Benefit(
+    group_risk.BENEFIT,
+    _test_adequacy,
+    reads=[COVERAGES],
+    writes=[GROUP_RISK],
+    components=[Component(group_risk.COMPONENT, "Shortfall in the adequacy test")],
+    tier=Tier.TAX,
+)

@@ -1,0 +1,155 @@
+"""Optional and association cover, which behaves like a block of individual policies."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Literal, Self
+
+import polars as pl
+from pydantic import Field, model_validator
+
+from closebook.assumptions import AnnualRate, Multiplier, Share
+from closebook.dates import age_last_birthday, duration_months
+from closebook.disability.ltd import LtdAssumptions
+from closebook.errors import InputError
+from closebook.future_claims.lives import (
+    PremiumPayingAssumptions,
+    Projection,
+    Stream,
+    on_cells,
+    rate_keys,
+    value_lives,
+)
+from closebook.future_claims.new_claims import new_claim_values
+from closebook.interest import Interest
+from closebook.rates import ByAge, ProbabilityByYear, monthly_rate
+from closebook.valuation import Valuation
+
+COMPONENT = "optional_cover"
+
+
+class OptionalAssumptions(PremiumPayingAssumptions):
+    """One plan of optional or association cover."""
+
+    cover: Literal["life", "disability", "health"] = "life"
+    """A sum on death; a monthly benefit, whose claims run off by [ltd]; or a yearly cost by age."""
+    claim_rates: ByAge | None = None
+    """For disability, the yearly incidence; for health or accident, the yearly claims per unit of amount."""
+    claim_multiplier: Multiplier = 1
+    """Scales claim_rates."""
+    claims_trend: AnnualRate = 0
+    """The yearly growth of claims from the valuation date."""
+    elimination_months: Annotated[int, Field(ge=1, le=120, strict=True)] | None = None
+    """For disability, the wait before benefits start."""
+    lapse: ProbabilityByYear | None = None
+    """The share of members who leave, by certificate year."""
+    premium_scale: ByAge | None = None
+    """Step rates: at each anniversary the premium moves in proportion. If not given, premiums are level."""
+    step_lapse: Annotated[Share, Field(lt=1)] = 0
+    """The share of members who also leave just before their premium rises."""
+    selective_share: Share = 0
+    """The share of those leavers who would have had no claims, which leaves the rest costlier."""
+
+    @model_validator(mode="after")
+    def _has_what_its_cover_needs(self) -> Self:
+        if (self.claim_rates is None) != (self.cover == "life"):
+            raise ValueError("claim_rates goes with disability and health cover, and only with those.")
+        if self.cover == "life" and self.claim_multiplier != 1:
+            raise ValueError("Life claims follow mortality_multiplier. Remove claim_multiplier.")
+        if (self.elimination_months is None) == (self.cover == "disability"):
+            raise ValueError("elimination_months goes with disability cover, and only with that.")
+        if self.step_lapse and self.premium_scale is None:
+            raise ValueError("step_lapse needs a premium_scale, as level premiums have no steps.")
+        return self
+
+
+def project_optional(
+    certificates: pl.DataFrame,
+    plan: OptionalAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    ltd: LtdAssumptions | None,
+) -> Projection:
+    """A cell is an age at issue. Rates step on anniversaries, and cover ends on a birthday."""
+    lives = certificates.with_columns(
+        record_id="certificate_id",
+        amount_at_risk="amount",
+        issue_age=age_last_birthday(pl.col("birth_date"), pl.col("issue_date")),
+        duration_months=duration_months(pl.col("issue_date"), valuation_date),
+        months_left=12 * pl.col("end_age") - duration_months(pl.col("birth_date"), valuation_date),
+    )
+    keys = rate_keys(plan.claim_rates, plan.lapse, plan.premium_scale)
+    lives, grid = on_cells(lives, [*keys, *(["sex", "end_age"] if plan.cover == "disability" else [])], plan)
+    scale = pl.lit(1.0) if plan.premium_scale is None else pl.lit(plan.premium_scale.at(grid))
+    usual_lapse = pl.lit(0.0) if plan.lapse is None else monthly_rate(pl.lit(plan.lapse.at(grid)))
+    grid = grid.with_columns(
+        scale=pl.when(scale > 0).then(scale),
+        claim=_monthly_claims(grid, plan, interest, valuation_date, ltd),
+        usual_lapse=usual_lapse,
+    ).with_columns(step_lapse=_premium_rises_next() * plan.step_lapse)
+    grid = grid.with_columns(
+        lapse=1 - (1 - pl.col("usual_lapse")) * (1 - pl.col("step_lapse")), selection=_selection(plan)
+    )
+
+    today = grid.select("cell", "scale", "selection", duration_months=pl.col("month") + 1)
+    lives = lives.join(today, on=["cell", "duration_months"], how="left", maintain_order="left")
+    streams = [
+        Stream(
+            "claims",
+            pl.col("claim") * pl.col("selection"),
+            pl.col("amount") / pl.col("selection"),
+            growth=(1 + plan.claims_trend) ** (1 / 12),
+        ),
+        Stream("premiums", pl.col("scale"), pl.col("annual_premium") / 12 / pl.col("scale"), delay_months=0),
+    ]
+    # Today's premium is that of the month before the window, whose scale must be known too.
+    grid = grid.with_columns(scale_before=pl.col("scale").shift(1).over("cell"))
+    return Projection(lives, grid, streams, plan)
+
+
+def value_optional(
+    certificates: pl.DataFrame,
+    plans: Mapping[str, OptionalAssumptions],
+    interest: Interest,
+    valuation_date: date,
+    ltd: LtdAssumptions | None = None,
+) -> Valuation:
+    """Claims and expenses less premiums, to the end of each life's cover.
+
+    `certificates` has the columns of the optional_cover extract, and `plans` goes by its `benefit`.
+    """
+    parts = []
+    for benefit in certificates["benefit"].unique().sort():
+        if benefit not in plans:
+            raise InputError(f"There are no assumptions for the optional plan {benefit}. Add them.")
+        rows = certificates.filter(benefit=benefit)
+        projection = project_optional(rows, plans[benefit], interest, valuation_date, ltd)
+        parts.append(value_lives(benefit, COMPONENT, projection, interest))
+    return Valuation.combine(parts)
+
+
+def _premium_rises_next() -> pl.Expr:
+    return (pl.col("scale").shift(-1).over("cell") > pl.col("scale")).fill_null(False)
+
+
+def _selection(plan: OptionalAssumptions) -> pl.Expr:
+    """Each step so far multiplies the claims of those who stay by 1 / (1 - step_lapse x selective_share)."""
+    loading = 1 / (1 - pl.col("step_lapse") * plan.selective_share)
+    return loading.cum_prod().shift(1, fill_value=1).over("cell")
+
+
+def _monthly_claims(
+    grid: pl.DataFrame,
+    plan: OptionalAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    ltd: LtdAssumptions | None,
+) -> pl.Expr:
+    """Per unit of amount. A disability costs its whole reserve at the end of its first month."""
+    if plan.claim_rates is None:
+        return pl.col("death")
+    annual = pl.lit(plan.claim_rates.at(grid)) * plan.claim_multiplier
+    if plan.cover == "health":
+        return annual / 12
+    claims = grid.with_columns(benefit_end_age="end_age", elimination_months=plan.elimination_months)
+    value = new_claim_values(claims, ltd, interest, valuation_date)
+    return pl.when(annual <= 1).then(monthly_rate(annual)) * value
