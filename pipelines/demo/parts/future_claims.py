@@ -77,7 +77,7 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         group: str, lives: int, arrangement: str, benefit: str, price: float
     ) -> dict[str, pl.DataFrame]:
         groups = pl.DataFrame({"group_id": group, "lives": lives, "arrangement": arrangement})
-        return coverage_rows(groups, benefit, price, 0, as_at)
+        return coverage_rows(groups.with_columns(documented=True), benefit, price, 0, as_at)
 
     life = cover(_GUARANTEED, _GUARANTEED_LIVES, "pooled", "salaried_life", 135)
     life["coverages"] = life["coverages"].with_columns(face_amount=float(_GUARANTEED_LIVES * _SUM_INSURED))
