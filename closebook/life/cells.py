@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from closebook.kernel import Floats, assign_cells, cell_months
+from closebook.kernel import Floats, Integers, assign_cells, cell_months
 from closebook.life.product import Product
 from closebook.rates import ByYear
 
@@ -35,6 +35,11 @@ class Cells:
         return np.asarray(
             self.by_year(quantity)[self.policies["cell"].to_numpy(), np.asarray(policy_year) - 1]
         )
+
+    def paid_up_cell(self) -> Integers:
+        """[cell]: the first cell that differs from it in nothing but the frequency of premiums."""
+        others = [key for key in cell_keys(self.product) if key != "premiums_per_year"]
+        return self.cells.select(pl.col("cell").min().over(others).cast(pl.Int64)).to_series().to_numpy()
 
     def benefit_scale(self, policy_year: ArrayLike) -> Floats:
         return self.at(pl.col("benefit_scale"), policy_year)

@@ -31,7 +31,7 @@ class Leg:
     inflation: float = 0
     """Growth a year from time zero."""
     with_premiums: bool = False
-    """Whether it stops when premiums do."""
+    """Whether it stops when premiums do. Only such a leg may depend on `premiums_per_year`."""
 
 
 def instalments_due(per_year: pl.Expr, step_months: int, *, arrears: bool = False) -> pl.Expr:

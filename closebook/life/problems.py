@@ -83,7 +83,7 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
     product, policies = cells.product, cells.policies
     now = policies["policy_year"].to_numpy()
     first = 1 if from_issue or product.net_premium_settings or product.retrospective else now
-    certain_death = cells.by_year(pl.col("annual_death_rate") == 1)
+    certain_death = cells.by_year(pl.col("annual_death_rate").eq_missing(1))
     reached = np.cumsum(certain_death, axis=1) - certain_death == 0
     keys = [name for name in ("sex", "smoker", "rate_class") if name in cells.cells.columns]
     lives = ", ".join([*keys, "age"])

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from closebook.assumptions import AnnualRate, Assumptions, Multiplier, Number, Ratio, Share, within
 from closebook.life.terms import Amount, CalendarYear, Flag, Terms, Years
-from closebook.rates import ByYear, Improvement, Mortality, ProbabilityByYear
+from closebook.rates import Improvement, Mortality, ProbabilityByYear
 from closebook.statutory.settings import Statutory
 
 
@@ -27,7 +27,7 @@ class Bonus(Assumptions):
     """Added at each anniversary, maturity included."""
     style: Literal["compound", "simple"] = "compound"
     """Whether that rate applies to past bonuses too, or to the sum insured alone."""
-    terminal_rate: ByYear | None = None
+    terminal_rate: ProbabilityByYear | None = None
     """Added on death or maturity, by policy year, as a share of the sum insured and reversionary bonuses."""
 
     def growth(self, declarations: pl.Expr) -> pl.Expr:

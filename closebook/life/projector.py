@@ -1,14 +1,14 @@
 """Values policies as windows on their cells' curves: one while they may lapse, and one after."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from closebook.kernel import Curves, Floats, Integers, Windows, cell_months, window_sums
+from closebook.kernel import Curves, Floats, Integers, Windows, WindowSums, cell_months, window_sums
 from closebook.life.cells import Cells
 from closebook.life.legs import Leg
 
@@ -87,18 +87,11 @@ class Projector:
         sums = window_sums(self._lapsing, windows, amounts[:, :running], step_weights)
         step_values, survival, step_flows = sums.values, sums.survival, sums.flows
         if (stop > turn).any():
-            carried = amounts[:, :running] * survival[:, None]
-            for number, leg in enumerate(self.legs):
-                if leg.with_premiums:
-                    carried[:, number] *= premiums_end > lapses_end
-            sums = window_sums(
-                self._staying, Windows(cell, duration, stop, origin=turn), carried, step_weights
-            )
-            step_values, survival, step_flows = (
-                step_values + sums.values,
-                survival * sums.survival,
-                step_flows + sums.flows,
-            )
+            windows, carried = Windows(cell, duration, stop, origin=turn), amounts * survival[:, None]
+            kept, sums = self._after_lapses(windows, premiums_end > lapses_end, carried, step_weights)
+            step_values[:, kept] += sums.values
+            step_flows[:, kept] += sums.flows
+            survival = survival * sums.survival
 
         values, flows = np.zeros_like(amounts), np.zeros_like(growth)
         values[:, :running] = step_values
@@ -116,6 +109,23 @@ class Projector:
         if now.any():
             values /= factors[now][:, None]
         return Projection(self.legs, values, survival, flows * growth)
+
+    def _after_lapses(
+        self, windows: Windows, paying: NDArray[np.bool_], amounts: Floats, weights: Floats
+    ) -> tuple[list[int], WindowSums]:
+        """The legs that still run, and their sums. Policies that pay no more share cells across frequencies."""
+        kept = [
+            number
+            for number, leg in enumerate(self.legs[: self._running])
+            if leg.kind != "surrenders" and (paying.any() or not leg.with_premiums)
+        ] or [0]
+        stops = np.array([self.legs[number].with_premiums for number in kept])
+        cell = np.asarray(windows.cell)
+        windows = replace(windows, cell=np.where(paying, cell, self.cells.paid_up_cell()[cell]))
+        curves = Curves(self._staying.survival, np.take(self._staying.flows, kept, axis=2))
+        return kept, window_sums(
+            curves, windows, amounts[:, kept] * (paying[:, None] | ~stops), weights[:, kept]
+        )
 
     def owed(self) -> Floats:
         """[policy]: annuity payments that fall on the day after the valuation date, and so are not yet made."""

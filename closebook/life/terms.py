@@ -6,7 +6,7 @@ import polars as pl
 from pydantic import AfterValidator, Field, Strict, model_validator
 
 from closebook.assumptions import AnnualRate, Assumptions, Number
-from closebook.rates import ByAge, ByYear
+from closebook.rates import ByAge, ByYear, ProbabilityByYear
 
 Amount = Annotated[Number, Field(ge=0)]
 Years = Annotated[int, Strict(), Field(ge=1, le=121)]
@@ -53,7 +53,7 @@ class Terms(Assumptions):
     """The rise in the sum insured or annuity at each anniversary."""
     loan_rate: AnnualRate | None = None
     """Decreasing term: cover falls at each anniversary like a repayment loan at this rate; 0 is a straight line."""
-    surrender_values: ByYear | None = None
+    surrender_values: ProbabilityByYear | None = None
     """Paid on lapse, by policy year, as a share of the sum insured and its reversionary bonuses."""
     annuity: AnnuityTerms = AnnuityTerms()
     """For an annuity: how it is paid."""

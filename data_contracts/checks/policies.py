@@ -13,6 +13,7 @@ from data_contracts.close_data import CloseData
 from data_contracts.extracts.policies import POLICIES
 from data_contracts.findings import Rule, finding
 
+_END_OF_A_FULL_TABLE = 95
 _NEEDED = ("product", "sex", "issue_date", "sum_insured", "annual_premium", "premiums_per_year")
 
 
@@ -93,3 +94,22 @@ def policy_unlike_product(data: CloseData) -> Iterator[pl.DataFrame]:
             yield data.apply(
                 Rule("policy_unlike_product", column, fails, message, "warning"), POLICIES, policies
             )
+
+
+@check(POLICIES)
+def policy_past_table(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No life is older than its mortality table, or covered beyond one that stops early."""
+    message = pl.format(
+        "The product's mortality table stops at age {}, so the policy is valued as if the life died just after. "
+        "Name a table that goes further, or correct the age or term.",
+        "last_age",
+    )
+    age, last_age = pl.col("issue_age") - 1, pl.col("last_age")
+    beyond = (age + pl.col("policy_year") > last_age) | (
+        (age + pl.col("term_years") > last_age) & (last_age < _END_OF_A_FULL_TABLE)
+    )
+    rule = Rule("policy_past_table", "issue_age", beyond & (pl.col("status") != EXPIRED), message, "warning")
+    for _, policies, settings, _ in _by_product(data):
+        for mortality, product in {product.mortality: product for product in settings}.items():
+            prepared = prepare(policies, product, data.valuation_date)
+            yield data.apply(rule, POLICIES, prepared.with_columns(mortality.last_ages(prepared)))

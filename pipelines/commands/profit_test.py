@@ -35,6 +35,10 @@ def profit_test(
     if best.solve:
         premium = emergence.solve_premium(best, best.solve.margin)
         tell(f"The premium for a margin of {best.solve.margin:.2%} is {premium:,.2f}.")
+    for method in ("net_premium", "retrospective", "statutory"):
+        products = [case.product for case in cases.values() if case.product and getattr(case.product, method)]
+        if products and all(product.method != method for product in products):
+            tell(f'No basis holds the {method} reserve. To see it, set product.method = "{method}" on one.')
     steps = emergence.profit_test(cases)
     table = steps if by_step else emergence.by_year(steps)
     print_table(table.with_columns(to_cents(pl.col(emergence.AMOUNTS))), output)

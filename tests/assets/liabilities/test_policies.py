@@ -72,6 +72,15 @@ def test_checks_name_the_row_and_column(book):
     assert "Did you mean term?" in own.filter(row=4)["message"][0]
 
 
+def test_cover_beyond_a_short_table_is_flagged(book):
+    rates = ", ".join(f"{{ age = {age}, rate = 0.01 }}" for age in range(20, 65))
+    rows = ["A,term,M,S,45,2020-01-01,20,5000,50,1", "B,term,M,S,46,2020-01-01,20,5000,50,1"]
+    findings = (
+        write(book, *rows, basis=BASIS.replace("{ S = 0.02, NS = 0.01 }", f"[{rates}]")).review().findings
+    )
+    assert findings.filter(check="policy_past_table")["key"].to_list() == ["B"]
+
+
 def test_policies_need_interest(book):
     findings = write(book, *GOOD, basis=BASIS.replace("interest.rate = 0", "")).review().findings
     assert findings.filter(severity="error")["key"].to_list() == ["interest"]

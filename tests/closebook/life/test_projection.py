@@ -178,6 +178,19 @@ def test_the_kernel_agrees_with_a_plain_loop(seed, name):
     np.testing.assert_allclose([ours[key] for key in keys], [total[key] for key in keys], atol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["whole life", "pure endowment"])
+def test_paid_up_policies_share_a_cell_whatever_their_frequency(name):
+    usual = {"term_years": 30, "premium_years": 3, "months": 17, "annual_premium": 5e7}
+    records = policies(
+        {"premiums_per_year": 12},
+        {"premiums_per_year": 2},
+        {"premium_years": 30, "premiums_per_year": 12},
+        **usual,
+    )
+    together = value(records, **PRODUCTS[name]).records
+    assert together.equals(pl.concat(value(records[row], **PRODUCTS[name]).records for row in range(3)))
+
+
 @pytest.mark.parametrize("name", ["pure endowment", "mortgage", "compound"])
 def test_flows_by_step_add_up_to_the_values(name):
     product, interest = Product(mortality=SULT, **PRODUCTS[name]), Interest(rate=0.04)
