@@ -1,0 +1,32 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from closebook.profit.emergence import profit_test
+from data_contracts.basis.bases import load_bases
+from data_contracts.basis.profit_cases import load_profit_cases
+
+DOCS = Path(__file__).parents[3] / "docs"
+
+
+def blocks(page, language):
+    found = re.findall(f"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("page", ["individual-life.md", "statutory-reserves.md"])
+def test_the_settings_shown_are_valid(page):
+    for text in blocks(page, "toml"):
+        assert load_bases(f"format = 1\n{text}".encode(), page).settings.products
+
+
+def test_the_profit_tests_shown_run():
+    for text in blocks("profit-test.md", "toml"):
+        opening = profit_test(load_profit_cases(text.encode(), "case.toml")).filter(step=0)
+        assert opening["liability"][0] < opening["liability"][1]
+
+
+def test_the_notebook_example_runs():
+    exec(blocks("individual-life.md", "python")[0], {})
