@@ -90,6 +90,14 @@ def _write_sheet(sheet: Any, title: str, about: str, rows: pl.DataFrame, styles:
             if value is not None:
                 stops = values.name in ("severity", "status") and value in ("error", "failed")
                 write(line, position, value, styles["error" if stops else kind])
+    # LibreOffice does not fit rows to wrapped text by itself.
+    wrapped = [
+        pl.col(name).str.len_chars() // _WIDTHS.get(name, _WIDEST - 4)
+        for name in rows.select(pl.col(pl.String)).columns
+    ]
+    for line, breaks in enumerate(rows.select(pl.max_horizontal(wrapped)).to_series(), _HEADER_ROW + 1):
+        if breaks:
+            sheet.set_row(line, min(15 * (breaks + 1), 400))
     sheet.freeze_panes(_HEADER_ROW + 1, 0)
     sheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + rows.height, rows.width - 1)
     sheet.set_landscape()

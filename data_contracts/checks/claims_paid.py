@@ -117,7 +117,7 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
             ) from None
         claims, paid_as_valued = data[DISABILITY_CLAIMS].with_columns(usual=pl.lit(None, pl.Float64)), ALWAYS
     # A rise in the payments is most often the end of a temporary payment, so only a rise on file counts.
-    usual = pl.when(pl.col("usual") > net_payment()).then("usual")
+    usual: pl.Expr = pl.when(pl.col("usual") > net_payment()).then("usual")
     if before is not None:
         claims = claims.join(before.select("claim_id", then=net_payment()), on="claim_id", how="left")
         usual = pl.when(_far_from(pl.col("then"), data)).then("then").otherwise(usual)

@@ -103,7 +103,6 @@ CHECKS = Part(
     _extracts,
     basis="""
         [checks]
-        groups_without_waiver = ["G002", "G003", "G004", "G006", "G009", "G011", "G012"]
         large_payment_by_benefit = { dental = 25_000, medical = 250_000 }
 
         [materiality]
