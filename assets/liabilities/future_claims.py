@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier, all_components
+from assets.refunds.acquisition_costs import DAC
 from closebook.future_claims import group_risk, outstanding_premiums, valuation
 from closebook.money import MONEY
 from closebook.valuation import Valuation
@@ -52,7 +53,8 @@ def _test_adequacy(scope: Scope) -> Valuation:
     if scope.basis.group_risk is None:
         return Valuation()
     claims = [component.name for component in all_components() if component.incurred_claims]
-    return group_risk.compare_methods(scope.valued(), claims, scope.basis.group_risk)
+    dac = [component.name for component in DAC.components]
+    return group_risk.compare_methods(scope.valued(), claims, dac, scope.basis.group_risk)
 
 
 CLAIMS_TO_COME = Benefit(

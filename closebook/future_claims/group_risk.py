@@ -14,18 +14,20 @@ from closebook.money import MONEY, to_cents
 from closebook.valuation import Valuation
 
 COMPONENT, BENEFIT = "adequacy_reserve", "group_risk"
-_DAC = "dac"
 
 
 class GroupRiskAssumptions(Assumptions):
     """Compares the accumulation and projection methods for each group that has a projected coverage."""
 
-    book_shortfall: bool = True
-    """Whether a shortfall in the adequacy test is added to the liabilities, or only shown."""
+    book_shortfall: bool = False
+    """Adds any shortfall to the liabilities, for DAC that must be recovered within the term."""
 
 
 def compare_methods(
-    valued: Valuation, claim_components: Sequence[str], assumptions: GroupRiskAssumptions
+    valued: Valuation,
+    claim_components: Sequence[str],
+    dac_components: Sequence[str],
+    assumptions: GroupRiskAssumptions,
 ) -> Valuation:
     """Both liabilities of each group, in the table `group_risk`, and a record for any shortfall.
 
@@ -53,7 +55,7 @@ def compare_methods(
     component, amount = pl.col("component"), pl.col("amount")
     held = valued.records.group_by("group_id").agg(
         claim_reserves=amount.filter(component.is_in(list(claim_components))).sum(),
-        dac=-amount.filter(component == _DAC).sum(),
+        dac=-amount.filter(component.is_in(list(dac_components))).sum(),
     )
     headroom = pl.col("accumulation_liability") + pl.col("premium_deficiency") - pl.col("cash_flow_liability")
     table = (

@@ -131,7 +131,6 @@ FUTURE_CLAIMS = Part(
         expense_rate = 0.04
 
         [group_risk]
-        book_shortfall = false
 
         [ibnr.salaried_life]
         method = "factor"

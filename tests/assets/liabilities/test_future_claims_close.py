@@ -17,6 +17,11 @@ BASIS = """
     [optional_cover.extra]
     mortality = 0.1136151282838708
     [group_risk]
+    book_shortfall = true
+    [future_margins]
+    margin_rate = 0.1
+    persistency = 1.0
+    years = 5
     [bases.statement]
     future_claims.life.incidence_margin = 0.05
 """
@@ -35,6 +40,7 @@ def test_each_liability_reaches_the_balance_sheet(book):
             G,life,2026-12-01,yes,2026-11-30,,
             H,medical,2027-01-01,,,1200,1320
         """,
+        acquisition_costs="cost_id,group_id,start_date,amount,amortisation_months\nC,G,2025-10-01,600,24",
         outstanding_premiums="group_id,benefit,due_date,amount\nG,life,2026-09-15,400",
         paid_up_lives="certificate_id,group_id,member_id,sex,birth_date,face_amount\nA,G,1,M,1950-01-15,5000",
         creditor_loans="""
@@ -49,6 +55,8 @@ def test_each_liability_reaches_the_balance_sheet(book):
     sheet = run.table("balance_sheet").select("component", pl.col("provision", "statement").cast(pl.Float64))
     assert {component: amounts for component, *amounts in sheet.rows()} == {
         "ibnr": [0, 1200],
+        "deferred_acquisition_costs": [0, -300],
+        "adequacy_reserve": [0, 300],
         "unearned_premium": [0, 2000],
         "future_claims": [700, 700],
         "conversion_cost": [0, 2800],
@@ -59,8 +67,5 @@ def test_each_liability_reaches_the_balance_sheet(book):
         "optional_cover": [0, 9.95],
     }
     compared = run.table("group_risk").filter(basis="statement", group_id="G")
-    assert compared.select("accumulation_liability", "projection_liability", "shortfall").row(0) == (
-        3200,
-        3900,
-        0,
-    )
+    columns = "accumulation_liability", "projection_liability", "shortfall"
+    assert compared.select(columns).row(0) == (2900, 3900, 300)

@@ -68,7 +68,7 @@ def compare(half_year, dac, factor=0.8, margin=None, reserves=0.0, book=True):
     )
     others = pl.DataFrame({**key, "component": ["dac", "ibnr"], "amount": [-float(dac), reserves]})
     held = Valuation.combine([valued, Valuation(others.with_columns(to_cents(pl.col("amount"))))])
-    return compare_methods(held, ["ibnr"], GroupRiskAssumptions(book_shortfall=book))
+    return compare_methods(held, ["ibnr"], ["dac"], GroupRiskAssumptions(book_shortfall=book))
 
 
 def figures(compared, *columns):

@@ -65,6 +65,16 @@ CASES = {
         {"optional_cover": OPTIONAL.format(70)},
         [("future_claims_counted_twice", "coverages", 2)],
     ),
+    "bad loans are left to the reader": (
+        INTEREST + "[creditor.cars]\nmortality = 0.02",
+        {
+            "creditor_loans": "loan_id,group_id,benefit,member_id,sex,birth_date,"
+            "issue_date,original_amount,loan_rate,term_months\n"
+            "A,G,cars,1,M,1980-01-15,2026-01-15,1000,0.05,36\nB,G,,1,M,1980-01-15,2029-01-15,0,5,x",
+            "coverages": COVERAGES + "\nH,life,?,x",
+        },
+        [],
+    ),
     "bad cells are left to the reader": (
         INCIDENCE + "[paid_up_life]\nmortality = 0.02",
         {
