@@ -1,11 +1,14 @@
 """Runs the queries in sql/ over Polars frames, in memory."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import duckdb
 import polars as pl
+
+from assets.lineage.noting import notes
 
 SQL = Path(__file__).resolve().parent.parent / "sql"
 
@@ -27,4 +30,5 @@ def query(name: str, parameters: Mapping[str, Any] | None = None, /, **tables: p
         for table, frame in tables.items():
             connection.register(table, _Stream(frame))
         text = (SQL / f"{name}.sql").read_text(encoding="utf-8")
+        notes().query(name, text, hashlib.sha256(text.encode()).hexdigest(), tables)
         return pl.DataFrame(connection.sql(text, params=dict(parameters or {})))

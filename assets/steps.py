@@ -11,12 +11,20 @@ import dagster as dg
 import polars as pl
 
 from assets.close import Close
+from assets.lineage.describing import code_version
+from assets.lineage.noting import taking_notes
+from assets.lineage.trace import CheckOutcome, StepTrace, TracedClose, now, watching_assumptions
+from assets.metadata import column_schema, table_metadata
 from closebook.errors import InputError
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Result
 from data_contracts.findings import summarise
 
 warnings.filterwarnings("ignore", category=dg.PreviewWarning)  # asset checks by partition
+# A check that lacks its data is skipped, which Dagster would remark on once for every later step.
+logging.getLogger("dagster._core.execution.plan.active").addFilter(
+    lambda record: "emitted no result" not in str(record.msg)
+)
 
 CLOSES_NAME = "closes"
 CLOSES = dg.DynamicPartitionsDefinition(name=CLOSES_NAME)
@@ -76,26 +84,23 @@ def step(
             can_subset=bool(checks),  # which is what lets a check be skipped
         )
         def asset(context: dg.AssetExecutionContext) -> Iterator[Any]:
-            close: Close = context.resources.close
-            if missing := [asset for asset in upstream if asset not in close.made]:
-                raise dg.Failure(
-                    f"This run has not made {', '.join(missing)}. A run never takes tables from another, "
-                    "whose inputs may differ: launch the whole close."
-                )
-            progress.info("%s: %s", group, step_name.replace("_", " "))
-            try:
-                output = work(close)
-                results = [_record(close, written, output) for written in writes]
-            except (InputError, OSError) as error:
-                raise dg.Failure(str(error), allow_retries=False) from None
+            close: TracedClose = context.resources.close
+            contracts = {_name(w): w if isinstance(w, Contract) else None for w in writes}
+            trace = StepTrace(step_name, group, contracts, upstream)
+            output, results = _run(close, trace, work)
             yield from (result for result in results if result.asset_key in context.selected_asset_keys)
+            selected = context.selected_asset_check_keys
             for check, findings in output.checks.items():
-                if (
-                    dg.AssetCheckKey(dg.AssetKey(check.asset), check.name)
-                    in context.selected_asset_check_keys
-                ):
-                    yield _check_result(check, findings)
+                result = _check_result(check, findings)
+                severity = result.severity.value.lower()
+                trace.checks.append(CheckOutcome(check.asset, check.name, findings.height, severity))
+                if dg.AssetCheckKey(dg.AssetKey(check.asset), check.name) in selected:
+                    yield result
             if output.errors is not None and output.errors.height:
+                counts = output.errors["check"].value_counts().sort("check").rows()
+                trace.failure = (
+                    "Errors in the data: " + ", ".join(f"{name} ({n:,})" for name, n in counts) + "."
+                )
                 raise dg.Failure(f"The close is stopped.\n{summarise(output.errors)}", allow_retries=False)
 
         return asset
@@ -108,8 +113,46 @@ def table_step(
 ) -> Callable[[Callable[[CloseData], Mapping[Contract, pl.DataFrame]]], dg.AssetsDefinition]:
     """A step that makes tables from tables, once the checks have passed."""
     return lambda work: step(group, writes=writes, after=[GATE, *reads], name=work.__name__)(
-        lambda close: Output(work(close.data(reads)))
+        lambda close: Output(work(watching_assumptions(close.data(reads))))
     )
+
+
+def _run(
+    close: TracedClose, trace: StepTrace, work: Callable[[Close], Output]
+) -> tuple[Output, list[dg.MaterializeResult[None]]]:
+    stopped = {name for earlier in close.steps if earlier.failure for name in earlier.writes}
+    close.steps.append(trace)
+    if missing := [asset for asset in trace.upstream if asset not in close.made or asset in stopped]:
+        trace.failure = (
+            f"This run has not made {', '.join(missing)}. A run never takes tables from another, "
+            "whose inputs may differ: launch the whole close."
+        )
+        raise dg.Failure(trace.failure, allow_retries=False)
+    progress.info("%s: %s", trace.group, trace.name.replace("_", " "))
+    try:
+        with taking_notes(trace.notes):
+            output = work(close)
+        return output, [_record(close, table or name, output) for name, table in trace.writes.items()]
+    except BaseException as error:
+        trace.failure = _without_details(error)
+        if isinstance(error, InputError):
+            raise dg.Failure(str(error), allow_retries=False) from None
+        if system_error := _system_error(error):
+            raise dg.Failure(f"{trace.name} could not go on: {system_error}", allow_retries=False) from None
+        raise
+    finally:
+        trace.ended_at = now()
+
+
+def _system_error(error: BaseException) -> OSError | None:
+    """A full disk or the like, which a library may have wrapped in an error of its own."""
+    return next((cause for cause in (error, *error.args) if isinstance(cause, OSError)), None)
+
+
+def _without_details(error: BaseException) -> str:
+    if system_error := _system_error(error):
+        return f"{system_error.strerror or 'A file could not be read or written'}."
+    return "An input was refused." if isinstance(error, InputError) else f"{type(error).__name__}."
 
 
 def _name(asset: Contract | str) -> str:
@@ -120,23 +163,19 @@ def _asset_spec(written: Contract | str, group: str, upstream: list[str], about:
     metadata = {}
     if isinstance(written, Contract):
         about = written.description
-        metadata["dagster/column_schema"] = dg.TableSchema(
-            [
-                dg.TableColumn(name, column.kind.value, column.meaning)
-                for name, column in written.columns.items()
-            ]
-        )
+        metadata["dagster/column_schema"] = column_schema(written)
     return dg.AssetSpec(
         _name(written),
         deps=upstream,
         description=about,
         group_name=group,
         metadata=metadata,
+        code_version=code_version(),
         partitions_def=CLOSES,
     )
 
 
-def _record(close: Close, written: Contract | str, output: Output) -> dg.MaterializeResult[None]:
+def _record(close: TracedClose, written: Contract | str, output: Output) -> dg.MaterializeResult[None]:
     name = _name(written)
     metadata = dict(output.metadata.get(name, {}))
     if isinstance(written, Contract):
@@ -145,9 +184,11 @@ def _record(close: Close, written: Contract | str, output: Output) -> dg.Materia
             table = close.tables[name] = written.conform(table)
         if isinstance(written, Result) or table.height:
             metadata["path"] = dg.MetadataValue.path(close.store.write_table(name, table))
-        metadata["dagster/partition_row_count"] = table.height
+        metadata |= table_metadata(written, table)
     close.made.add(name)
-    return dg.MaterializeResult(asset_key=name, metadata=metadata)
+    sha256 = close.store.table_facts(name).get("sha256")
+    version = dg.DataVersion(sha256) if sha256 else None
+    return dg.MaterializeResult(asset_key=name, metadata=metadata, data_version=version)
 
 
 def _check_result(check: CheckOn, findings: pl.DataFrame) -> dg.AssetCheckResult:

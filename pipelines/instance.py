@@ -3,19 +3,25 @@
 import os
 from pathlib import Path
 
+from closebook.errors import InputError
 from pipelines.store.book import Book
-from pipelines.store.files import write_atomically
+from pipelines.store.files import private_folder, write_atomically
 
 BOOK_VARIABLE = "CLOSEBOOK_BOOK"
+PARTITION_TAG = "dagster/partition"
 
 
 def dagster_home(book: Book) -> Path:
     """DAGSTER_HOME if it is set; else a folder in the book, with telemetry off."""
+    from pipelines.store.locks import private_runs_folder
+
     if home := os.environ.get("DAGSTER_HOME"):
-        return Path(home)
-    book.runs_folder.mkdir(mode=0o700, exist_ok=True)
-    folder = book.runs_folder / "dagster"
-    folder.mkdir(exist_ok=True)
+        if not Path(home).expanduser().is_dir():
+            raise InputError(
+                f"DAGSTER_HOME is {home}, which is not a folder. Make it, or unset DAGSTER_HOME."
+            )
+        return Path(home).expanduser().resolve()
+    folder = private_folder(private_runs_folder(book) / "dagster")
     if not (folder / "dagster.yaml").exists():
-        write_atomically(folder / "dagster.yaml", "telemetry:\n  enabled: false\n")
+        write_atomically(folder / "dagster.yaml", b"telemetry:\n  enabled: false\n")
     return folder

@@ -1,17 +1,27 @@
 """Runs a close in this process, as the same job that Dagster's UI launches."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 import dagster as dg
+from dagster._core.instance.config import dagster_instance_config
+from dagster._core.instance.ref import InstanceRef
+from dagster._core.storage.noop_compute_log_manager import NoOpComputeLogManager
+from sqlalchemy.exc import DBAPIError
 
 from assets.steps import CLOSES_NAME
 from closebook.errors import InputError
 from pipelines.definitions import defs
+from pipelines.event_log import KeptOpenEventLog
 from pipelines.instance import dagster_home
 from pipelines.store.book import Book
-from pipelines.store.sealed import SealedRun
+from pipelines.store.locks import book_lock
+from pipelines.store.sealed import MANIFEST, SealedRun
+
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 class CloseCrashedError(RuntimeError):
@@ -20,33 +30,84 @@ class CloseCrashedError(RuntimeError):
 
 @contextmanager
 def book_instance(book: Book) -> Iterator[dg.DagsterInstance]:
-    with dg.DagsterInstance.from_config(str(dagster_home(book))) as instance:
-        yield instance
+    """Dagster's instance for a book, with a partition for each close."""
+    home = dagster_home(book)
+    try:
+        with book_lock(book):  # two first runs would both make its databases
+            instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home), overrides=_quicker(home)))
+            instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
+        with instance:
+            yield instance
+    except DBAPIError as error:
+        raise InputError(
+            f"Dagster could not keep its record in {home}: {error.orig}. If the disk is full, free some space; "
+            f"closebook clean {book.root} removes incomplete runs."
+        ) from None
+
+
+def _quicker(home: Path) -> dict[str, Any]:
+    """Whatever a dagster.yaml chooses is used as it is."""
+    config, custom_class = dagster_instance_config(str(home))
+    if custom_class or config.keys() & {"storage", "event_log_storage", "compute_logs"}:
+        return {}
+    return {
+        "event_log_storage": _named(KeptOpenEventLog)
+        | {"config": {"base_dir": str(home / "history" / "runs")}},
+        # Copying this terminal's output into Dagster would take four more processes.
+        "compute_logs": _named(NoOpComputeLogManager),
+    }
+
+
+def _named(kind: type) -> dict[str, Any]:
+    return {"module": kind.__module__, "class": kind.__name__}
 
 
 def run_close(book: Book, close: str, instance: dg.DagsterInstance) -> SealedRun:
     """Raises InputError, with every cause, if the close is refused."""
     book.require_close(close)
-    instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
+    if not instance.has_dynamic_partition(CLOSES_NAME, close):
+        instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
     run_id = str(uuid4())
     result = defs.resolve_job_def("close").execute_in_process(
-        run_config={
-            "resources": {"close": {"config": {"book": str(book.root)}}},
-            "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
-        },
+        run_config={"resources": {"close": {"config": {"book": str(book.root)}}}, **QUIET},
         instance=instance,
         partition_key=close,
         run_id=run_id,
         raise_on_error=False,
     )
-    for event in result.get_step_failure_events():
-        failure = event.step_failure_data
-        if failure.user_failure_data:
-            raise InputError(failure.user_failure_data.description)
-        raise CloseCrashedError(
-            f"{event.step_key} failed.\n{failure.error.to_string() if failure.error else ''}"
-        )
-    for run in book.runs(close):
-        if run.manifest.get("dagster_run_id") == run_id:
-            return run
-    raise CloseCrashedError(f"The run ended unsealed. {result.all_events[-1].message}")
+    for folder in book.run_folders(close):
+        if folder.name.endswith(run_id[:8]) and (folder / MANIFEST).exists():
+            return SealedRun.open(folder)
+    raise failure_of(result)
+
+
+def failure_of(result: dg.ExecuteInProcessResult) -> Exception:
+    for event in result.all_events:
+        if event.is_step_failure and (refusal := event.step_failure_data.user_failure_data):
+            return InputError(refusal.description)
+        error = getattr(event.event_specific_data, "error", None)
+        for cause in _causes(error):
+            if cause.cls_name in ("Failure", "OperationalError", "OSError"):
+                return InputError(
+                    f"The close could not go on. {cause.message.splitlines()[0].split(': ', 1)[-1]}"
+                )
+            if cause.cls_name in ("KeyboardInterrupt", "DagsterExecutionInterruptedError"):
+                return InputError("The close was interrupted, and left no result.")
+        if error:
+            return CloseCrashedError(f"{event.step_key or 'The run'} failed.\n{error.to_string()}")
+    return CloseCrashedError(f"The run ended unsealed. {result.all_events[-1].message}")
+
+
+def _causes(error: Any) -> Iterator[Any]:
+    while error:
+        yield error
+        error = error.cause
+
+
+def fail_abandoned_runs(book: Book, run_ids: Collection[str]) -> None:
+    """A killed run cannot tell Dagster that it has ended, and would be shown as running for ever."""
+    endings = {run_id[-8:] for run_id in run_ids}
+    with book_instance(book) as instance:
+        for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
+            if run.run_id[:8] in endings:
+                instance.report_run_failed(run, "Its process ended before the run was sealed.")

@@ -21,6 +21,13 @@ def close_quarter(book: Book, close: str) -> SealedRun:
         sealed = run_close(book, close, instance)
     warnings = sealed.manifest["outputs"]["tables/findings.parquet"]["rows"]
     tell(f"Sealed {close} as run {sealed.run_id}.")
+    signed = book.ledger.standing(close)
     if warnings:
-        tell(f"Warnings: {warnings:,}. See them with: closebook show {book.root} {close} findings")
+        named = f" --run {sealed.run_id}" if signed else ""
+        tell(f"Warnings: {warnings:,}. See them with: closebook show {book.root} {close} findings{named}")
+    if signed and signed["run_id"] != sealed.run_id:
+        tell(
+            f"This run does not stand for {close}: run {signed['run_id']} was {signed.describe()}. "
+            f"To replace it: closebook reopen {book.root} {close} --by NAME --reason TEXT"
+        )
     return sealed

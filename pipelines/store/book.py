@@ -40,12 +40,27 @@ class Book:
                 f"Start it with: closebook init {self.root} {close}"
             )
 
-    def runs(self, close: str) -> list[SealedRun]:
-        """The complete runs of a close, oldest first."""
+    def run_folders(self, close: str) -> list[Path]:
+        """The folder of every run of a close, complete or not, in the order that they started."""
         valuation_date(close)
-        runs = [
-            SealedRun.open(manifest.parent) for manifest in (self.runs_folder / close).glob(f"*/{MANIFEST}")
-        ]
+        return sorted(path for path in (self.runs_folder / close).glob("[!.]*") if path.is_dir())
+
+    def runs(self, close: str) -> list[SealedRun]:
+        """The complete runs of a close, oldest first.
+
+        A manifest that cannot be read is refused unless a later run replaces it, so that an old result never
+        stands in for a newer one.
+        """
+        runs, refusal = [], None
+        for folder in self.run_folders(close):
+            if (folder / MANIFEST).exists():
+                try:
+                    runs.append(SealedRun.open(folder))
+                    refusal = None
+                except InputError as error:
+                    refusal = error
+        if refusal:
+            raise refusal
         return sorted(runs, key=lambda run: (run.manifest["sealed_at"], run.run_id))
 
     def result(self, close: str) -> SealedRun | None:
@@ -58,14 +73,23 @@ class Book:
         return runs[-1] if runs else None
 
     def require_result(self, close: str, run_id: str | None = None) -> SealedRun:
+        if run_id is not None:
+            complete = {
+                folder.name: folder for folder in self.run_folders(close) if (folder / MANIFEST).exists()
+            }
+            if run_id not in complete:
+                raise InputError(f"{close} has no complete run {run_id}. {suggest(run_id, complete)}")
+            return SealedRun.open(complete[run_id])
         if (run := self.result(close)) is None:
             raise InputError(f"{close} has no complete run. Make one with: closebook run {self.root} {close}")
-        if run_id is None:
-            return run
-        runs = {run.run_id: run for run in self.runs(close)}
-        if run_id not in runs:
-            raise InputError(f"{close} has no complete run {run_id}. {suggest(run_id, runs)}")
-        return runs[run_id]
+        return run
+
+    def superseded_previous(self, run: SealedRun) -> str | None:
+        """Says so, if the run that now stands for the quarter before is not the one that this run read."""
+        standing = self.result(quarter_before(run.close))
+        if standing is None or standing.run_id == (run.manifest["previous"] or {}).get("run_id"):
+            return None
+        return f"It did not open from run {standing.run_id}, which now stands for {standing.close}."
 
     def previous(self, close: str) -> SealedRun | None:
         """The previous quarter's result, with every output checked against its manifest."""

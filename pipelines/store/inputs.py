@@ -2,13 +2,18 @@
 
 import shutil
 from pathlib import Path
-from uuid import uuid4
 
+from assets.lineage.noting import notes
 from closebook.errors import InputError, suggest
 from closebook.tables import soa_path
 from data_contracts.reading import InputFile
 from pipelines.store.book import Book
-from pipelines.store.files import flush_to_disk, sha256
+from pipelines.store.files import fault, flush_to_disk, hide_from_others, partial_in, private_folder, sha256
+from pipelines.store.sealed import SealedRun
+from pipelines.store.sealed_inputs import INPUTS
+
+_NOT_THE_USERS = (".", "~$", "Thumbs.db", "desktop.ini")
+"""How the names of files begin that a system or an open spreadsheet leaves in a folder."""
 
 
 class BookInputs:
@@ -45,20 +50,40 @@ class StoredInputs(BookInputs):
         return self.listed.setdefault(folder, super().names(folder))
 
     def fetch(self, reference: str) -> InputFile:
+        notes().files.append(reference)
         if reference not in self.stored:
             self.stored[reference] = self._store(super().fetch(reference).path)
         return InputFile(reference, self.stored[reference])
 
     def _store(self, original: Path) -> Path:
-        folder = self._book.runs_folder / "inputs"
-        folder.mkdir(parents=True, exist_ok=True)
-        partial = folder / f".{uuid4().hex}.partial"
+        folder = private_folder(self._book.runs_folder / INPUTS)
+        partial = partial_in(folder)
         try:
             shutil.copyfile(original, partial)
             kept = folder / sha256(partial)
-            if not kept.exists() or sha256(kept) != kept.name:
+            if fault(kept, kept.name):
+                hide_from_others(partial)
                 flush_to_disk(partial)
                 partial.replace(kept)
         finally:
             partial.unlink(missing_ok=True)
         return kept
+
+
+def users_files(names: list[str]) -> set[str]:
+    return {name for name in names if not name.startswith(_NOT_THE_USERS)}
+
+
+def changed_inputs(book: Book, run: SealedRun) -> list[str]:
+    """How the book's files now differ from those that a run read."""
+    originals, changes = BookInputs(book), []
+    for reference, kept in run.manifest["inputs"].items():
+        try:
+            if fault(originals.fetch(reference).path, kept["sha256"]):
+                changes.append(f"{reference} has changed since the run.")
+        except InputError:
+            changes.append(f"{reference} has been removed since the run.")
+    for folder, listed in run.manifest["folders"].items():
+        added = users_files(originals.names(folder)) - set(listed) if (book.root / folder).is_dir() else ()
+        changes += [f"{folder}/{name} has been added since the run." for name in sorted(added)]
+    return changes

@@ -3,59 +3,134 @@
 import json
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import requires, version
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import polars as pl
 
-from pipelines.store.book import Book
-from pipelines.store.files import flush_to_disk, sha256, write_atomically
-from pipelines.store.inputs import StoredInputs
+from assets.lineage.noting import notes
+from assets.lineage.trace import StepTrace
+from data_contracts.inputs import Inputs
+from pipelines.store.files import (
+    flush_folder,
+    flush_to_disk,
+    hide_from_others,
+    private_folder,
+    sha256,
+    with_own_hash,
+    write_atomically,
+)
 from pipelines.store.quarters import valuation_date
-from pipelines.store.sealed import MANIFEST, MANIFEST_FORMAT, SealedRun, table_file
+from pipelines.store.sealed import MANIFEST, MANIFEST_FORMAT, RECEIPT, SealedRun, table_file
+from pipelines.store.sealed_inputs import SealedInputs
+
+EVENTS = "openlineage.jsonl"
+
+Events = list[dict[str, Any]]
+
+
+class KeptInputs(Inputs, Protocol):
+    stored: dict[str, Path]
+    """The copy of each file that was fetched, named by its hash."""
+    listed: dict[str, list[str]]
+
+
+class _NotedRun(SealedRun):
+    """The previous close, which notes what each step reads of it."""
+
+    def table(self, name: str) -> pl.DataFrame | None:
+        notes().previous.add(name)
+        return super().table(name)
+
+    @property
+    def inputs(self) -> SealedInputs:
+        notes().previous.add("inputs")
+        return super().inputs
 
 
 class OpenRun:
-    def __init__(self, book: Book, close: str, dagster_run_id: str) -> None:
-        book.require_close(close)
-        self.close = close
-        self.valuation_date = valuation_date(close)
-        self.run_id = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{dagster_run_id[:8]}"
-        self.inputs = StoredInputs(book)
-        self._book = book
+    def __init__(
+        self,
+        folder: Path,
+        dagster_run_id: str,
+        inputs: KeptInputs,
+        find_previous: Callable[[], SealedRun | None],
+        make_events: Callable[[Sequence[StepTrace], Mapping[str, Any]], Events] | None = None,
+    ) -> None:
+        """`folder` is <close>/<run id>, and is made here."""
+        self.folder, self.close, self.run_id = folder, folder.parent.name, folder.name
+        self.valuation_date = valuation_date(self.close)
+        self.inputs = inputs
+        self.events: Events = []
         self._dagster_run_id = dagster_run_id
-        self._folder = book.runs_folder / close / self.run_id
-        self._outputs: dict[str, dict[str, int]] = {}
+        self._find_previous, self._make_events = find_previous, make_events
+        self._outputs: dict[str, dict[str, Any]] = {}
         self._previous: SealedRun | None = None
-        book.runs_folder.mkdir(mode=0o700, exist_ok=True)
-        (self._folder / "tables").mkdir(parents=True)
+        for path in (folder.parent, folder, folder / "tables"):
+            private_folder(path)
+
+    @property
+    def is_sealed(self) -> bool:
+        return (self.folder / MANIFEST).exists()
 
     def open_previous(self) -> SealedRun | None:
-        self._previous = self._book.previous(self.close)
-        return self._previous
+        run = self._previous = self._find_previous()
+        return run and _NotedRun(run.folder, run.manifest, run.manifest_sha256)
 
     def write_table(self, name: str, table: pl.DataFrame) -> Path:
         path = self.document(table_file(name))
-        # One chunk and a fixed row group size make the bytes depend on the values alone.
-        table.rechunk().write_parquet(path, row_group_size=250_000)
-        self._outputs[table_file(name)]["rows"] = table.height
+        # Python's file reports a full disk as an OSError. Polars would call it an error of the Parquet format.
+        with path.open("wb") as file:
+            try:
+                # One chunk and a fixed row group size make the bytes depend on the values alone.
+                table.rechunk().write_parquet(file, row_group_size=250_000)
+            except pl.exceptions.ComputeError as error:
+                raise OSError(f"{path} could not be written. {error}") from error
+        hide_from_others(path)
+        self._outputs[table_file(name)] = {"sha256": sha256(path), "rows": table.height}
         return path
 
     def document(self, name: str) -> Path:
         self._outputs[name] = {}
-        return self._folder / name
+        return self.folder / name
+
+    def input_facts(self) -> dict[str, dict[str, Any]]:
+        return {
+            reference: {"sha256": path.name, "bytes": path.stat().st_size}
+            for reference, path in sorted(self.inputs.stored.items())
+        }
+
+    def table_facts(self, name: str) -> dict[str, Any]:
+        known = self._outputs.get(table_file(name))
+        return {"file": table_file(name), **known} if known else {}
+
+    def previous_facts(self) -> dict[str, Any] | None:
+        run = self._previous
+        return (
+            {"close": run.close, "run_id": run.run_id, "manifest_sha256": run.manifest_sha256}
+            if run
+            else None
+        )
+
+    def record_steps(self, steps: Sequence[StepTrace], lineage: Mapping[str, Any]) -> None:
+        if self._make_events:
+            self.events = self._make_events(steps, lineage)
+            lines = "".join(json.dumps(event) + "\n" for event in self.events)
+            write_atomically(self.document(EVENTS), lines.encode())
 
     def seal(self, details: Mapping[str, Any]) -> Path:
-        for name in self._outputs:
-            flush_to_disk(self._folder / name)
-        previous = self._previous and {
-            "close": self._previous.close,
-            "run_id": self._previous.run_id,
-            "manifest_sha256": sha256(self._previous.folder / MANIFEST),
-        }
+        outputs = {}
+        for name, known in sorted(self._outputs.items()):
+            path = self.folder / name
+            hide_from_others(path)
+            flush_to_disk(path)
+            outputs[name] = {**(known or {"sha256": sha256(path)}), "bytes": path.stat().st_size}
+        for folder in {self.folder / "tables", *(path.parent for path in self.inputs.stored.values())}:
+            flush_folder(folder)
         manifest = {
             "format": MANIFEST_FORMAT,
             "close": self.close,
@@ -63,28 +138,20 @@ class OpenRun:
             "run_id": self.run_id,
             "dagster_run_id": self._dagster_run_id,
             "sealed_at": datetime.now(UTC).isoformat(timespec="microseconds"),
-            "previous": previous,
-            "versions": _versions(),
+            "previous": self.previous_facts(),
+            "versions": library_versions(),
             "folders": self.inputs.listed,
-            "inputs": {
-                reference: {"sha256": path.name, "bytes": path.stat().st_size}
-                for reference, path in sorted(self.inputs.stored.items())
-            },
-            "outputs": {
-                name: {
-                    "sha256": sha256(self._folder / name),
-                    "bytes": (self._folder / name).stat().st_size,
-                    **known,
-                }
-                for name, known in sorted(self._outputs.items())
-            },
+            "inputs": self.input_facts(),
+            "outputs": outputs,
             **details,
         }
-        write_atomically(self._folder / MANIFEST, json.dumps(manifest, indent=2, ensure_ascii=False) + "\n")
-        return self._folder / MANIFEST
+        write_atomically(self.folder / MANIFEST, with_own_hash(manifest))
+        with suppress(OSError):  # the run is complete without it
+            write_atomically(self.folder / RECEIPT, self.run_id.encode())
+        return self.folder / MANIFEST
 
 
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     libraries = [
         re.split(r"[^\w.-]", line)[0] for line in requires("closebook") or () if "extra ==" not in line
     ]

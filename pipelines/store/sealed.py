@@ -1,6 +1,5 @@
 """A complete run: a folder with a manifest. It never changes."""
 
-import json
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from closebook.errors import InputError
-from pipelines.store.files import sha256
+from pipelines.store.files import fault, read_with_own_hash
 from pipelines.store.sealed_inputs import INPUTS, SealedInputs
 
 if TYPE_CHECKING:
@@ -16,44 +15,46 @@ if TYPE_CHECKING:
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
-_ESSENTIAL = ("format", "close", "valuation_date", "run_id", "sealed_at", "inputs", "outputs")
+RECEIPT = "sealed"
+"""Written after the manifest, so that a run that has lost its manifest is not taken for an unfinished one."""
 
 
 def table_file(name: str) -> str:
     return f"tables/{name}.parquet"
 
 
+def lost_its_manifest(folder: Path) -> bool:
+    receipt = folder / RECEIPT
+    return (
+        receipt.is_file()
+        and receipt.read_bytes() == folder.name.encode()
+        and not (folder / MANIFEST).exists()
+    )
+
+
 @dataclass(frozen=True)
 class SealedRun:
     folder: Path
     manifest: dict[str, Any]
+    manifest_sha256: str
 
     @classmethod
     def open(cls, folder: Path) -> "SealedRun":
-        path = folder / MANIFEST
-        try:
-            manifest = json.loads(path.read_bytes())
-            newer = manifest["format"] > MANIFEST_FORMAT
-            whole = all(key in manifest for key in _ESSENTIAL)
-        except (ValueError, KeyError, TypeError):
-            newer, whole = False, False
-        if newer:
+        run = cls(folder, *read_with_own_hash(folder / MANIFEST, MANIFEST_FORMAT))
+        if (run.close, run.run_id) != (folder.parent.name, folder.name):
             raise InputError(
-                f"{path} has format {manifest['format']}, which is newer than this closebook. Upgrade it."
+                f"{folder} holds run {run.run_id} of {run.close}. Rename it back, or move it out of the book."
             )
-        if not whole:
-            raise InputError(
-                f"{path} is damaged. Restore it from a backup, or move its folder out of the book."
-            )
-        return cls(folder, manifest)
+        return run
 
     @classmethod
     def named(cls, runs_folder: Path, close: str, run_id: str, manifest_sha256: str, why: str) -> "SealedRun":
         """The exact run that a manifest or a sign-off names; `why` says which, for the message."""
         path = runs_folder / close / run_id / MANIFEST
-        if not path.is_file() or sha256(path) != manifest_sha256:
+        run = cls.open(path.parent) if path.is_file() else None
+        if run is None or run.manifest_sha256 != manifest_sha256:
             raise InputError(f"{path} is missing or has changed since {why}. Restore it from a backup.")
-        return cls.open(path.parent)
+        return run
 
     @cached_property
     def inputs(self) -> SealedInputs:
@@ -66,7 +67,9 @@ class SealedRun:
         if not (used := self.manifest.get("previous")):
             return None
         why = f"run {self.run_id} of {self.close} used it"
-        return self.named(self.folder.parents[1], used["close"], used["run_id"], used["manifest_sha256"], why)
+        return SealedRun.named(
+            self.folder.parents[1], used["close"], used["run_id"], used["manifest_sha256"], why
+        )
 
     @property
     def close(self) -> str:
@@ -87,7 +90,7 @@ class SealedRun:
     def verified(self, output: str) -> Path:
         """The path of an output that still has the hash it was sealed with."""
         path = self.folder / output
-        if not path.is_file() or sha256(path) != self.manifest["outputs"][output].get("sha256"):
+        if fault(path, self.manifest["outputs"][output]["sha256"]):
             raise InputError(
                 f"{path} is missing or has changed since the run was sealed. Restore it, or run {self.close} again."
             )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from closebook.errors import InputError
-from pipelines.store.files import sha256
+from pipelines.store.files import fault
 
 if TYPE_CHECKING:
     from data_contracts.reading import InputFile
@@ -35,7 +35,7 @@ class SealedInputs:
         if reference not in self._manifest["inputs"]:
             raise InputError(f"{run} did not read {reference}, so it has no copy of it.")
         path = self.path(reference)
-        if reference not in self._verified and not (path.is_file() and sha256(path) == path.name):
+        if reference not in self._verified and fault(path, path.name):
             raise InputError(
                 f"{run} kept {reference} as {path}, which is missing or has changed. Restore it from a backup."
             )

@@ -1,0 +1,1 @@
+"""What made each table, noted as the close runs; and the graph that the report draws of it."""

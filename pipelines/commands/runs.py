@@ -1,0 +1,44 @@
+from contextlib import suppress
+from pathlib import Path
+
+from closebook.errors import InputError
+from pipelines.arguments import BookArgument, FormatOption
+from pipelines.output import Format, print_table
+from pipelines.store.book import Book
+from pipelines.store.sealed import MANIFEST, SealedRun, lost_its_manifest
+
+_COLUMNS = ("close", "run_id", "status", "sealed_at", "signed_by", "signed_at")
+
+
+def runs(book: BookArgument, output: FormatOption = Format.TABLE) -> None:
+    """List a book's runs: signed, latest, complete, running, incomplete or damaged."""
+    import polars as pl
+
+    opened = Book.open(book)
+    signed, rows = opened.ledger.signed(), []
+    for close in opened.closes():
+        standing = None
+        with suppress(InputError):  # the damaged run gets its own row
+            standing = opened.result(close)
+        for folder in opened.run_folders(close):
+            row = {"close": close, "run_id": folder.name, **_state(opened, folder)}
+            if standing and standing.folder == folder:
+                row["status"] = "latest"
+                if record := signed.get(close):
+                    row |= {"status": "signed", "signed_by": record["by"], "signed_at": record["at"]}
+            rows.append(row)
+    print_table(pl.DataFrame(rows, schema=dict.fromkeys(_COLUMNS, pl.String)), output)
+
+
+def _state(book: Book, folder: Path) -> dict[str, str]:
+    from pipelines.store.locks import is_running
+
+    if not (folder / MANIFEST).exists():
+        if lost_its_manifest(folder):
+            return {"status": "damaged"}
+        return {"status": "running" if is_running(book, folder.name) else "incomplete"}
+    try:
+        sealed_at = SealedRun.open(folder).manifest["sealed_at"]
+    except InputError:
+        return {"status": "damaged"}
+    return {"status": "complete", "sealed_at": f"{sealed_at[:19]}+00:00"}

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipelines.arguments import BookArgument, CloseArgument
+from pipelines.output import tell
+from pipelines.store.book import Book
+
+KeyOption = Annotated[Path | None, typer.Option(help="An OpenSSH key to sign the record with.")]
+
+
+def sign(
+    book: BookArgument,
+    close: CloseArgument,
+    by: Annotated[str, typer.Option(metavar="NAME", help="Who signs.")],
+    run_id: Annotated[str | None, typer.Option("--run", help="A run other than the latest.")] = None,
+    key: KeyOption = None,
+) -> None:
+    """Sign a run off. It then stands for its close until the close is reopened."""
+    from pipelines.store.signing import sign_close
+
+    opened = Book.open(book)
+    record = sign_close(opened, close, by, run_id, key)
+    print(f"Run {record['run_id']} of {close} was {record.describe()}.")
+    print(f"Manifest SHA-256: {record['manifest_sha256']}\nRecord SHA-256: {record.sha256}")
+    tell(f"Record: {record.path}\nKeep the record's hash outside the book, as in the signed opinion.")
+    previous = opened.require_result(close).previous
+    if previous and not opened.ledger.standing(previous.close):
+        tell(f"It opens from {previous.close}, which is not signed.")

@@ -1,0 +1,38 @@
+"""Locks that the operating system lets go of when their process ends, however it ends."""
+
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from pipelines.store.book import Book
+from pipelines.store.files import hide_from_others, private_folder
+
+
+def private_runs_folder(book: Book) -> Path:
+    book.runs_folder.mkdir(mode=0o700, exist_ok=True)
+    hide_from_others(book.runs_folder)
+    return book.runs_folder
+
+
+def lock_file(book: Book, name: str) -> Path:
+    return private_folder(private_runs_folder(book) / "locks") / f"{name}.lock"
+
+
+def book_lock(book: Book) -> BaseFileLock:
+    """Held for a moment to start a run, and while signing or cleaning. Readers take no lock."""
+    return FileLock(lock_file(book, "book"), mode=0o660)
+
+
+def run_lock(book: Book, run_id: str) -> BaseFileLock:
+    """Held for as long as a run is being written."""
+    return FileLock(lock_file(book, run_id), mode=0o660, thread_local=False)
+
+
+def is_running(book: Book, run_id: str) -> bool:
+    if not (book.runs_folder / "locks" / f"{run_id}.lock").exists():
+        return False
+    try:
+        with run_lock(book, run_id).acquire(timeout=0):
+            return False
+    except Timeout:
+        return True
