@@ -156,7 +156,9 @@ def _tidy(origins: set[str]) -> list[str]:
 
 
 def _assumptions(close: TracedClose, assets: Mapping[str, Entry]) -> dict[str, Entry]:
-    """Each key that was read: a hash of its values on every basis, and the rate tables that they name."""
+    """Each key that was read: a hash of its values on every basis, the rate tables that they name,
+    and whether basis.toml sets it or leaves it to its defaults.
+    """
     places = [basis.model_dump(mode="json", exclude_none=True) for basis in close.bases.resolved.values()]
     texts = {
         key: json.dumps([place.get(key) for place in places], sort_keys=True, ensure_ascii=False)
@@ -170,9 +172,14 @@ def _assumptions(close: TracedClose, assets: Mapping[str, Entry]) -> dict[str, E
         keys = [key for key, text in texts.items() if quoted.search(text)] or keys
         for key in keys if not file.endswith(BASIS_FILE) else ():
             files[key].append(file)
+    written = {key for basis in close.bases.resolved.values() for key in basis.model_fields_set}
     read = {key for entry in assets.values() for key in entry["assumptions"] or ()}
     return {
-        key: {"sha256": hashlib.sha256(texts[key].encode()).hexdigest(), "files": files[key]}
+        key: {
+            "sha256": hashlib.sha256(texts[key].encode()).hexdigest(),
+            "files": files[key],
+            "written": key in written,
+        }
         for key in sorted(texts)
         if key in read or files[key]
     }

@@ -1,3 +1,5 @@
+import gc
+
 from pipelines.arguments import BookArgument, CloseArgument, FormatOption
 from pipelines.commands.show import print_result
 from pipelines.output import Format, tell
@@ -15,8 +17,11 @@ def run(book: BookArgument, close: CloseArgument, output: FormatOption = Format.
 def close_quarter(book: Book, close: str) -> SealedRun:
     book.require_close(close)
     tell(f"Closing {close}")
+    gc.disable()  # Looking for garbage among the libraries as they load would take a second.
     from pipelines.launch import book_instance, run_close
 
+    gc.freeze()
+    gc.enable()
     with book_instance(book) as instance:
         sealed = run_close(book, close, instance)
     warnings = sealed.manifest["outputs"]["tables/findings.parquet"]["rows"]

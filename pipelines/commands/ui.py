@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -11,6 +12,9 @@ from pipelines.instance import BOOK_VARIABLE, dagster_home
 from pipelines.output import tell
 from pipelines.store.book import Book
 
+_SECONDS_TO_STOP = 15
+_STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 def ui(
     book: BookArgument,
@@ -19,31 +23,48 @@ def ui(
 ) -> None:
     """Open Dagster's UI on a book's runs. Stop it with Ctrl+C."""
     opened = Book.open(book)
-    from assets.steps import CLOSES_NAME
     from pipelines.launch import book_instance
 
-    with book_instance(opened) as instance:
-        instance.add_dynamic_partitions(CLOSES_NAME, opened.closes())
-    home = dagster_home(opened)
+    with book_instance(opened):  # which gives each close its partition
+        home = dagster_home(opened)
     tell(f"Dagster's UI is starting at http://{host}:{port}")
-    command = [
-        "dev",
-        "-m",
-        "pipelines.definitions",
-        "--host",
-        host,
-        "--port",
-        str(port),
-        "--log-level",
-        "warning",
-    ]
-    environment = {**os.environ, "DAGSTER_HOME": str(home), BOOK_VARIABLE: str(opened.root)}
-    server = subprocess.Popen([sys.executable, "-m", "dagster", *command], env=environment, cwd=home)
-    # Dagster ends its own children on an interrupt, which Ctrl+C sends it too, but may outlive a SIGTERM.
-    signal.signal(signal.SIGTERM, lambda *_: server.send_signal(signal.SIGINT))
+    options = ["-m", "pipelines.definitions", "--host", host, "--port", str(port)]
+    quiet = ["--log-level", "warning", "--code-server-log-level", "warning"]
+    environment = {
+        **os.environ,
+        "DAGSTER_HOME": str(home),
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+        BOOK_VARIABLE: str(opened.root),
+    }
+    for number in _STOPPING:
+        signal.signal(number, signal.default_int_handler)
+    server = subprocess.Popen(
+        [sys.executable, "-m", "dagster", "dev", *options, *quiet],
+        env=environment,
+        cwd=home,
+        start_new_session=True,
+    )
     try:
-        status = server.wait()
-    except KeyboardInterrupt:
         server.wait()
+    except KeyboardInterrupt:
+        return
+    finally:
+        _stop(server)
+    tell("Dagster's UI has stopped by itself. If its port is taken, choose another with --port.")
+    raise typer.Exit(1)
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    """Asks Dagster to stop, then ends whatever it has left running."""
+    for number in _STOPPING:
+        signal.signal(number, signal.SIG_IGN)
+    if sys.platform != "win32":  # where Ctrl+C has reached it already
+        server.send_signal(signal.SIGINT)
+    with suppress(subprocess.TimeoutExpired):
+        server.wait(_SECONDS_TO_STOP)
+    if sys.platform == "win32":
+        server.kill()
     else:
-        raise typer.Exit(1 if status else 0)
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(server.pid, signal.SIGKILL)
+    server.wait()
