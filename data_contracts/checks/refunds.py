@@ -81,6 +81,22 @@ def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     yield data.apply(Rule(name, "accounting_date", months < due, short, "warning"), REFUND_ACCOUNTS, running)
     yield from _lost_history(data, dated)
+    yield from _surplus_taken_as_paid(data)
+
+
+def _surplus_taken_as_paid(data: CloseData) -> Iterator[pl.DataFrame]:
+    if data.previous is None or (positions := data.before(REFUND_POSITIONS)) is None:
+        return
+    day, surplus = data.previous.valuation_date, pl.col("accrued_surplus")
+    unsettled = positions.filter(pl.col("accounting_date") != day).select(*COVERAGE, surplus)
+    settled = data[REFUND_ACCOUNTS].filter(accounting_date=day).join(unsettled, on=COVERAGE, nulls_equal=True)
+    message = pl.format(
+        "The previous close's surplus of {} is taken as paid out. Write 0 to confirm it, or what was carried forward.",
+        surplus,
+    )
+    dropped = ~_given("opening_balance") & (surplus > 0)
+    rule = Rule("refund_data_missing", "opening_balance", dropped, message, "warning", surplus)
+    yield data.apply(rule, REFUND_ACCOUNTS, settled)
 
 
 def _lost_history(data: CloseData, dated: pl.DataFrame) -> Iterator[pl.DataFrame]:

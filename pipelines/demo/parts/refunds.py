@@ -31,7 +31,7 @@ _TERMS: dict[str, dict[str, Any]] = {
     },
     "G003": {"opening_cfr": 520_000, "surplus_share": 0.8, "refund_share_in_surplus": 0.5},
     "G004": {"opening_balance": -420_000, "opening_cfr": 0},
-    "G005": {"opening_cfr": 300_000, "aggregate_pool_rate": 0.86, "pool_charge_rate": 0.05},
+    "G005": {"opening_cfr": 300_000, "aggregate_pool_rate": 0.82, "pool_charge_rate": 0.05},
     "G006": {"opening_balance": -60_000, "opening_cfr": 180_000},
 }
 _DENTAL_LIABILITY = 35_000

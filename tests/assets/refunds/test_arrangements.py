@@ -254,6 +254,38 @@ def test_tax_values_of_health_reserves_the_cfr_and_a_given_line(value):
     assert valued.booked()["deferred_tax_asset"] == -0.3 * (-100 + 30 + 1000)
 
 
+FUTURE = """
+    future_claims.medical = {{ method = "benefit_factor", benefit_factor = {}, allow_negative = {} }}
+"""
+TERM = "group_id,benefit,renewal_date\nG1,medical,2027-01-01"
+
+
+@pytest.mark.parametrize(("factor", "gain"), [(0.7, 600), (1.2, -900)])
+def test_a_projected_account_mirrors_the_liability_for_future_claims(value, factor, gain):
+    basis = FUTURE.format(factor, "true") + "refunds.project_to_term = true"
+    terms = [{"retention_rate": 0.1}]
+    valued = value(**files({"medical": 1000}, accounts=terms, basis=basis, coverage_terms=TERM))
+    booked = valued.booked()
+    assert valued.row("refund_liabilities")["projected_result"] == gain
+    assert booked["err"] + booked["future_claims"] == 1700 + 300 - 300  # only the retention is the insurer's
+    assert valued.notes().filter(check="projected_refund").is_empty()
+
+
+def test_a_projected_profit_that_is_not_booked_is_pointed_out(value):
+    basis = FUTURE.format(0.7, "false") + "refunds.project_to_term = true"
+    valued = value(**files({"medical": 1000}, basis=basis, coverage_terms=TERM))
+    assert valued.notes().filter(check="projected_refund")["key"].to_list() == ["medical"]
+
+
+@pytest.mark.parametrize(("counts", "liability"), [("no", 900), ("yes", 900 + 600)])
+def test_future_claims_are_charged_where_the_agreement_counts_them(value, counts, liability):
+    terms = [{"counts_future_claims": counts}]
+    valued = value(
+        **files({"medical": 1000}, accounts=terms, basis=FUTURE.format(1.2, "false"), coverage_terms=TERM)
+    )
+    assert valued.row("experience_accounts")["policyholder_liability"] == liability
+
+
 @pytest.mark.parametrize(
     ("change", "check", "column"),
     [

@@ -54,6 +54,7 @@ def test_a_close_rolls_on_from_the_one_before(book, value):
     openings = settled.table("experience_accounts").select("group_id", "opening_balance", "opening_liability")
     assert openings.rows() == [("../G2", 3000 - 4321, 900), ("G1", 0, 900)]
     assert settled.row("refund_positions", group_id="G1")["opening_cfr"] == 600
+    assert book.review().findings.filter(column="opening_balance")["key"].to_list() == ["G1"]
 
     for written, words in (
         (files(opening="2026-07-31,,,"), "previous close cannot supply"),
