@@ -3,6 +3,7 @@
 import polars as pl
 
 from data_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
+from data_contracts.checks.record_files import RECORD_FILES
 from data_contracts.checks.resolving import RESOLUTION, matches
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
@@ -35,7 +36,8 @@ def chosen(data: CloseData, resolutions: pl.DataFrame) -> pl.DataFrame:
         extract = all_extracts().get(name)
         if extract is None or extract is RESOLUTIONS or not data.has(extract):
             continue
-        amount = pl.col("amount") * pl.col(EXCHANGE_RATE) if "amount" in extract.columns else None
+        is_money_moved = "amount" in extract.columns and extract not in RECORD_FILES
+        amount = pl.col("amount") * pl.col(EXCHANGE_RATE) if is_money_moved else None
         rows = _placed(with_exchange_rate(data, data[extract]), extract).select(*_PLACE, "key", amount=amount)
         found = matches(rows, wanted, [*_PLACE, "key"])
         # A bare row number that fits several files says nothing about which was meant.

@@ -186,7 +186,9 @@ def refund_reported_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     if accounts is not None and results is not None:
         closes.append((previous_date(data), accounts, results))
     estimates = pl.concat(
-        results.join(accounts, on="group_id").select(
+        results.join(
+            accounts.group_by("group_id").agg(pl.col("accounting_date").max()), on="group_id"
+        ).select(
             "group_id",
             as_at=pl.lit(as_at),
             runs_from="accounting_date",

@@ -4,6 +4,7 @@ import polars as pl
 
 from closebook.money import to_cents
 from data_contracts.checks.common import limits, months_ago, on_statement, total
+from data_contracts.checks.record_files import RECORD_FILES
 from data_contracts.checks.resolving import RESOLUTION
 from data_contracts.close_data import CloseData
 from data_contracts.extracts.resolutions import ATTESTATION_ITEMS, ATTESTATIONS
@@ -53,7 +54,9 @@ def _with_last_value(data: CloseData, excluded: pl.DataFrame) -> pl.DataFrame:
         return excluded
     last = on_statement(values).filter(pl.col("record_id").is_in(excluded["key"].implode()))
     last = last.group_by(key="record_id").agg(last=total("amount"))
-    return excluded.join(last, on="key", how="left").with_columns(amount=pl.coalesce("amount", "last"))
+    is_record = pl.col("extract").is_in([extract.name for extract in RECORD_FILES])
+    amount = pl.when(is_record).then("last").otherwise("amount")
+    return excluded.join(last, on="key", how="left").with_columns(amount=amount)
 
 
 def against_materiality(sheet: pl.DataFrame, threshold: float) -> pl.DataFrame:

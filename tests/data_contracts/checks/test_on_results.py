@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from data_contracts.checks import NotRunError, exits, reasonableness
+from data_contracts.checks.scoresheet import against_materiality
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.policies import POLICIES
 from data_contracts.findings import gather
@@ -164,6 +165,24 @@ def experience(tmp_path_factory):
     )
     tables = exits.experience(data, {POLICIES: ["term"], DISABILITY_CLAIMS: ["ltd"]})
     return with_results(data, {result.name: result.conform(rows) for result, rows in tables.items()}, {})
+
+
+def test_an_excluded_record_is_scored_at_its_last_value(tmp_path):
+    values = table(RECORD_VALUES, [line("ltd", 7500, record_id=name) for name in ("A", "C")])
+    decided = {"action": "exclude", "reason": "x", "resolved_by": "A"}
+    extracts = {
+        "disability_claims": [claim("A"), claim("B")],
+        "claim_payments": [payment("C", "2026-07-15", 40)],
+        "resolutions": [
+            {"extract": "disability_claims", "key": "A", **decided},
+            {"extract": "disability_claims", "key": "B", **decided},
+            {"extract": "claim_payments", "key": "C", **decided},
+        ],
+    }
+    sheet = review(tmp_path, extracts, Previous({RECORD_VALUES.name: values})).scoresheet
+    assert sheet["amount"].to_list() == [7500, None, 40]
+    assert against_materiality(sheet, 7540)["key"].to_list() == ["unknown"]
+    assert against_materiality(sheet, 7539)["key"].to_list() == ["total", "unknown"]
 
 
 def test_each_exit_has_its_cause(experience):
