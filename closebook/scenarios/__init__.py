@@ -1,0 +1,1 @@
+"""Interest scenarios, and the Canadian Asset Liability Method (CALM)."""
