@@ -54,6 +54,8 @@ def close_resource(context: dg.InitResourceContext) -> Iterator[TracedClose]:
                 with suppress(OSError):
                     store.record_steps(close.steps, describe_lineage(close))
                 send_events(store.events)
+            elif not run.asset_selection or dg.AssetKey("manifest") in run.asset_selection:
+                failed(None, "It was interrupted, or Dagster could not keep its record.")
 
 
 def _start(book: Book, quarter: str, dagster_run_id: str, held: ExitStack) -> OpenRun:

@@ -68,13 +68,15 @@ def _asset(close: TracedClose, step: StepTrace, name: str) -> Entry:
     tables = [asset for asset in step.upstream if asset != gate or not only_waits]
     previous = sorted(step.notes.previous) if name != PREVIOUS_CLOSE else []
     assumptions = close.assumptions_read.get(name, step.notes.assumptions)
+    # Where a step has a query for each of its tables, the others' are no part of this one.
+    siblings = step.writes.keys() - {name} if name in step.notes.queries else set()
     entry = {
         "step": step.name,
         "group": step.group,
         **close.store.table_facts(name),
         "tables": list(dict.fromkeys([*tables, *([PREVIOUS_CLOSE] if previous else [])])),
         "files": list(dict.fromkeys(step.notes.files)),
-        "sql": [f"sql/{query}.sql" for query in sorted(step.notes.queries)],
+        "sql": [f"sql/{query}.sql" for query in sorted(step.notes.queries.keys() - siblings)],
         "assumptions": None if assumptions is None else sorted(assumptions),
     }
     if only_waits:

@@ -22,7 +22,8 @@ _STAGES = {
     "Disclosures": ("disclosures",),
 }
 _SIZE = {"width": 158, "height": 17, "gap": 34, "pitch": 21, "top": 26}
-_LETTERS = 27
+_LETTERS = 26
+_SOA = "soa:"
 
 
 @dataclass
@@ -66,11 +67,16 @@ def _nodes(lineage: Mapping[str, Any]) -> dict[str, _Node]:
     """Tables that are empty are left out, unless their benefit books something."""
     nodes = {}
     for name, facts in lineage["files"].items():
-        nodes[f"file:{name}"] = _Node(name.rpartition("/")[2], "files", facts={"name": name, **facts})
+        if not name.startswith(_SOA):
+            nodes[f"file:{name}"] = _Node(name.rpartition("/")[2], "files", facts={"name": name, **facts})
     basis_file = [f"file:{name}" for name in lineage["assets"][BASIS]["files"][:1]]
     for key, facts in lineage["assumptions"].items():
         if facts["written"]:
-            files = [*basis_file, *(f"file:{name}" for name in facts["files"])]
+            files = [*basis_file, *(f"file:{name}" for name in facts["files"] if not name.startswith(_SOA))]
+            if soa := [name for name in facts["files"] if name.startswith(_SOA)]:  # one box for them all
+                label = soa[0] + (f" and {len(soa) - 1} more" if soa[1:] else "")
+                files.append(f"file:{', '.join(soa)}")
+                nodes[files[-1]] = _Node(label, "files", facts={"name": ", ".join(soa)})
             nodes[f"assumption:{key}"] = _Node(f"[{key}]", "assumptions", files, {"name": key})
     if previous := lineage["previous"]:
         facts = {

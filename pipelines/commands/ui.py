@@ -39,7 +39,7 @@ def ui(
     for number in _STOPPING:
         signal.signal(number, signal.default_int_handler)
     server = subprocess.Popen(
-        [sys.executable, "-m", "dagster", "dev", *options, *quiet],
+        [sys.executable, "-W", "ignore", "-m", "dagster", "dev", *options, *quiet],
         env=environment,
         cwd=home,
         start_new_session=True,

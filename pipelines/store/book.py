@@ -51,16 +51,17 @@ class Book:
         A manifest that cannot be read is refused unless a later run replaces it, so that an old result never
         stands in for a newer one.
         """
-        runs, refusal = [], None
+        runs, refusals = [], {}
         for folder in self.run_folders(close):
             if (folder / MANIFEST).exists():
                 try:
                     runs.append(SealedRun.open(folder))
-                    refusal = None
                 except InputError as error:
-                    refusal = error
-        if refusal:
-            raise refusal
+                    refusals[folder.name] = error
+        latest_start = runs[-1].run_id.partition("-")[0] if runs else ""
+        for run_id, refusal in refusals.items():
+            if run_id >= latest_start:
+                raise refusal
         return sorted(runs, key=lambda run: (run.manifest["sealed_at"], run.run_id))
 
     def result(self, close: str) -> SealedRun | None:

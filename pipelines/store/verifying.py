@@ -33,8 +33,13 @@ def verify_close(
     """Every problem with the run that stands for a close, or with the one named."""
     verdict = Verdict()
     for folder in book.run_folders(close):
-        if run_id in (None, folder.name) and lost_its_manifest(folder):
+        if run_id not in (None, folder.name):
+            continue
+        if lost_its_manifest(folder):
             verdict.problems.append(f"{folder / MANIFEST} is missing, although that run was sealed.")
+        elif (folder / MANIFEST).exists():
+            with verdict.noting_refusals():
+                SealedRun.open(folder)
     with verdict.noting_refusals():
         verdict.run = book.require_result(close, run_id)
     if verdict.run:

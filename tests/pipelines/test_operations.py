@@ -1,0 +1,189 @@
+"""What Dagster and a deployment's other systems are told."""
+
+import json
+import os
+import socket
+import time
+from pathlib import Path
+
+import dagster as dg
+import pytest
+from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
+
+from closebook.errors import InputError
+from pipelines import backfills
+from pipelines.definitions import defs
+from pipelines.launch import book_instance, run_close
+from pipelines.notifying import report_failure, send_events
+from pipelines.sensor import settled_close
+from pipelines.store.book import Book
+from pipelines.store.signing import sign_close
+from tests.closed_book import copy_of_closed_book, listening
+from tests.small_book import CLAIMS, small_book
+
+
+@pytest.fixture(scope="module")
+def told(tmp_path_factory):
+    """A good close on the book's own instance, then a refused one of the next quarter."""
+    scratch = small_book(tmp_path_factory.mktemp("told"))
+    small_book(scratch.root, "2026Q4").write("2026Q4", disability_claims=CLAIMS.replace("2024-03", "1950-03"))
+    book = Book.open(scratch.root)
+    with listening() as (address, posts), pytest.MonkeyPatch.context() as patch:
+        patch.delenv("DAGSTER_HOME", raising=False)
+        patch.setenv("OPENLINEAGE_URL", address)
+        patch.setenv("OPENLINEAGE_API_KEY", "key")
+        patch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", f"{address}/hook")
+        with book_instance(book) as instance:
+            run = run_close(book, "2026Q3", instance)
+            with pytest.raises(InputError):
+                run_close(book, "2026Q4", instance)
+    # Read back as the UI reads it, through Dagster's own storage.
+    with dg.DagsterInstance.from_config(str(book.runs_folder / "dagster")) as instance:
+        yield run, instance, posts
+
+
+def test_each_asset_shows_its_schema_rows_totals_preview_and_versions(told):
+    run, instance, _ = told
+    latest = instance.get_latest_materialization_event
+    sheet = latest(dg.AssetKey("balance_sheet")).asset_materialization
+    assert sheet.metadata["dagster/partition_row_count"].value == 4
+    assert sheet.metadata["total statement"].value == 3465
+    assert len(sheet.metadata["preview"].records) == 4
+    assert (
+        sheet.tags["dagster/data_version"]
+        == run.manifest["outputs"]["tables/balance_sheet.parquet"]["sha256"]
+    )
+    assert sheet.tags["dagster/code_version"] == run.manifest["lineage"]["code_version"]
+    totals = latest(dg.AssetKey("liabilities")).asset_materialization.metadata
+    assert totals["total amount, statement basis"].value == 3465
+    for spec in defs.resolve_all_asset_specs():
+        assert latest(spec.key), spec.key
+        if spec.key.to_user_string() in run.table_names:
+            assert spec.metadata["dagster/column_schema"].columns
+
+
+def test_checks_are_kept_by_quarter(told):
+    key = dg.AssetCheckKey(dg.AssetKey("disability_claims"), "contract")
+    history = told[1].event_log_storage.get_asset_check_execution_history(key, limit=9)
+    assert {(check.partition, check.status.value) for check in history} == {
+        ("2026Q3", "SUCCEEDED"),
+        ("2026Q4", "FAILED"),
+    }
+
+
+def test_logs_and_posts_hold_no_personal_details(told):
+    _, instance, posts = told
+    logs = "".join(entry.to_json() for run in instance.get_runs() for entry in instance.all_logs(run.run_id))
+    assert "disability_claims.csv, row 2" in logs
+    assert "1962-01" not in logs
+    assert '"M1"' not in logs
+    assert not any(word in json.dumps([body for *_, body in posts]) for word in ("1962-01", "D1", "M1"))
+
+
+def test_the_webhook_hears_of_the_failure_only(told):
+    [message] = [body for path, _, body in told[2] if path == "/hook"]
+    assert (message["close"], message["step"]) == ("2026Q4", "check_data")
+    assert "impossible_date (1)" in message["text"]
+
+
+def test_the_endpoint_gets_the_events_that_the_run_keeps_and_those_of_a_failure(told):
+    run, _, posts = told
+    sent = [body for path, headers, body in posts if path == "/api/v1/lineage"]
+    kept = [json.loads(line) for line in run.verified("openlineage.jsonl").read_text().splitlines()]
+    assert sent[: len(kept)] == kept
+    assert posts[0][1]["Authorization"] == "Bearer key"
+    assert (kept[-1]["eventType"], sent[-1]["eventType"]) == ("COMPLETE", "FAIL")
+    checked = {dataset["name"]: dataset["inputFacets"] for dataset in sent[-1]["inputs"]}
+    assert not checked["disability_claims"]["dataQualityAssertions"]["assertions"][0]["success"]
+
+
+def test_an_endpoint_that_is_down_fails_no_close(book, closebook, monkeypatch, tmp_path):
+    (tmp_path / "home").mkdir()
+    monkeypatch.setenv("DAGSTER_HOME", str(tmp_path / "home"))
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("OPENLINEAGE_URL", f"http://127.0.0.1:{closed.getsockname()[1]}/secret")
+        ran = closebook("run", book.write().root, "2026Q3")
+    assert ran.status == 0
+    assert "OPENLINEAGE_URL did not take the events" in ran.err
+    assert "secret" not in ran.err
+    assert (tmp_path / "home" / "history" / "runs.db").exists()
+    assert not (book.root / "runs" / "dagster").exists()
+
+
+def test_a_server_that_refuses_is_tried_once(monkeypatch):
+    with listening(500) as (address, posts):
+        monkeypatch.setenv("OPENLINEAGE_URL", address)
+        monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", address)
+        send_events([{}, {}])
+        report_failure("book", "2026Q3", "id", None, "")
+    assert len(posts) == 2
+
+
+@pytest.mark.skipif(
+    "CLOSEBOOK_TEST_POSTGRES" not in os.environ, reason="Needs the PostgreSQL that .ci/run starts."
+)
+def test_a_dagster_home_on_postgresql_is_respected(book, closebook, monkeypatch, tmp_path):
+    settings = "storage:\n  postgres:\n    postgres_url:\n      env: CLOSEBOOK_TEST_POSTGRES\n"
+    (tmp_path / "dagster.yaml").write_text(settings)
+    monkeypatch.setenv("DAGSTER_HOME", str(tmp_path))
+    assert closebook("run", small_book(book.root).root, "2026Q3").status == 0
+    with dg.DagsterInstance.from_config(str(tmp_path)) as instance:
+        assert "Postgres" in type(instance.event_log_storage).__name__
+        run = instance.get_run_by_id(Book.open(book.root).result("2026Q3").manifest["dagster_run_id"])
+        assert run.is_success
+        assert instance.all_logs(run.run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION)
+    assert (list(tmp_path.rglob("*.db")), (tmp_path / "dagster.yaml").read_text()) == ([], settings)
+
+
+def test_the_sensor_starts_a_changed_close_once_it_has_settled(tmp_path, monkeypatch):
+    book = copy_of_closed_book(tmp_path / "book")
+    sign_close(book, "2026Q2", "Actuary")
+    monkeypatch.setenv("CLOSEBOOK_BOOK", str(book.root))
+    monkeypatch.setenv("CLOSEBOOK_SETTLE_SECONDS", "60")
+    clock, cursor = [time.time()], [None]
+    monkeypatch.setattr(time, "time", lambda: clock[0])
+
+    def after(seconds):
+        clock[0] += seconds
+        context = dg.build_sensor_context(
+            instance, cursor[0], instance_ref=instance.get_ref(), definitions=defs
+        )
+        tick = settled_close.evaluate_tick(context)
+        cursor[0] = tick.cursor
+        return [request.partition_key for request in tick.run_requests]
+
+    with book_instance(book) as instance:
+        assert after(0) == after(61) == []  # closed already
+        for close in ("2026Q2", "2026Q3"):
+            (book.root / close / "deaths.csv").write_text("member_id")
+        assert after(1) == after(50) == []
+        (book.root / "2026Q3" / "deaths.csv").write_text("member_id,death_date")
+        assert after(50) == after(50) == []
+        assert after(11) == ["2026Q3"]
+        assert after(61) == []
+
+
+@pytest.mark.parametrize("ending", ["SUCCESS", "FAILURE"])
+def test_a_quarter_of_a_backfill_waits_for_the_one_before(tmp_path, monkeypatch, ending):
+    def add(close, status):
+        tags = {"dagster/backfill": "b", "dagster/partition": close}
+        return instance.add_run(dg.DagsterRun("close", tags=tags, status=dg.DagsterRunStatus(status)))
+
+    with dg.DagsterInstance.ephemeral() as instance:
+        quarters = ["2026Q2", "2026Q3"]
+        instance.add_backfill(
+            PartitionBackfill("b", BulkActionStatus.REQUESTED, False, {}, 0.0, partition_names=quarters)
+        )
+        monkeypatch.setattr(backfills.time, "sleep", lambda _: add("2026Q2", ending))
+        if ending == "FAILURE":
+            with pytest.raises(InputError, match="2026Q2 failed in this backfill"):
+                backfills.wait_for_quarter_before(instance, add("2026Q3", "STARTED"))
+        else:
+            backfills.wait_for_quarter_before(instance, add("2026Q3", "STARTED"))
+        assert len(instance.get_runs()) == 2
+
+
+def test_telemetry_is_off(told):
+    assert not told[1].telemetry_enabled
+    assert "enabled: false" in (Path(__file__).parents[2] / "dagster.yaml").read_text()
