@@ -25,7 +25,7 @@ def wait(name):
     sys.stdin.readline()
 
 logging.getLogger("closebook.progress").addFilter(lambda record: wait(record.getMessage()))
-sys.addaudithook(lambda event, paths: event == "os.rename" and str(paths[1]).endswith("manifest.json") and wait("rename"))
+sys.addaudithook(lambda event, paths: event == "os.rename" and "manifest.json" in str(paths[1]) and wait("rename"))
 main(sys.argv[1:])
 """
 

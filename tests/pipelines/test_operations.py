@@ -1,5 +1,6 @@
 """What Dagster and a deployment's other systems are told."""
 
+import hashlib
 import json
 import os
 import socket
@@ -54,6 +55,8 @@ def test_each_asset_shows_its_schema_rows_totals_preview_and_versions(told):
         == run.manifest["outputs"]["tables/balance_sheet.parquet"]["sha256"]
     )
     assert sheet.tags["dagster/code_version"] == run.manifest["lineage"]["code_version"]
+    read = run.manifest["outputs"]["tables/liabilities.parquet"]["sha256"]
+    assert sheet.tags["dagster/input_data_version/liabilities"] == hashlib.sha256(read.encode()).hexdigest()
     totals = latest(dg.AssetKey("liabilities")).asset_materialization.metadata
     assert totals["total amount, statement basis"].value == 3465
     for spec in defs.resolve_all_asset_specs():
