@@ -35,6 +35,8 @@ def book_instance(book: Book) -> Iterator[dg.DagsterInstance]:
     try:
         with book_lock(book):  # two first runs would both make its databases
             instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home), overrides=_quicker(home)))
+            # A database server's connections are then reused, and not made anew for every query.
+            instance.optimize_for_webserver(statement_timeout=0, pool_recycle=60, max_overflow=20)
             instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
         with instance:
             yield instance
