@@ -1,6 +1,6 @@
 """A benefit is one function from a `Scope` to a `Valuation`. The run calls it for each basis and segment."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
@@ -15,7 +15,7 @@ from closebook.valuation import Valuation
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.basis.model import Basis
 from data_contracts.close_data import CloseData
-from data_contracts.contract import Contract, Result, declared_in
+from data_contracts.contract import Contract, Extract, Result, declared_in
 
 Valuations = Mapping[tuple[str, str | None], Valuation]
 """One benefit's results, by basis and segment."""
@@ -47,6 +47,8 @@ class Component:
     side: Literal["liability", "asset"] = "liability"
     incurred_claims: bool = False
     """Whether it is part of the incurred claims liability, which refund accounts are charged."""
+    released_by_formula: bool = False
+    """Whether it runs off by a formula of time, so that its cash flows do not foretell its next value."""
 
 
 class Scope:
@@ -79,16 +81,21 @@ class Scope:
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
         return self.data.in_segment(self.data[contract], self.segment)
 
-    def valued(self, basis_name: str | None = None) -> Valuation:
-        """All that the lower tiers found for this segment, on this basis or another."""
-        return Valuation.combine(
-            benefit[basis_name or self._basis_name, self.segment] for benefit in self.earlier
-        )
+    def valued(self, basis_name: str | None = None, holding: Collection[str] | None = None) -> Valuation:
+        """All that the lower tiers found for this segment, on this basis or another.
+
+        Name the components wanted in `holding`, so that a change to other benefits needs no revaluation here.
+        """
+        place = (basis_name or self._basis_name, self.segment)
+        return Valuation.combine(benefit[place] for benefit in self._holding(holding))
 
     def incurred_claims(self, basis_name: str | None = None) -> pl.DataFrame:
         """The records of `valued` that are reported claims or IBNR."""
         counted = [component.name for component in all_components() if component.incurred_claims]
-        return self.valued(basis_name).records.filter(pl.col("component").is_in(counted))
+        return self.valued(basis_name, counted).records.filter(pl.col("component").is_in(counted))
+
+    def _holding(self, components: Collection[str] | None) -> Sequence[Valuations]:
+        return self.earlier
 
 
 @dataclass(frozen=True)
@@ -104,6 +111,15 @@ class Benefit:
     tier: Tier = Tier.RECORDS
     by_basis: bool = True
     """If not, it is valued once, with the statement basis's assumptions, and is the same on every basis."""
+
+    age: Callable[[Scope, date], pl.DataFrame] | None = None
+    """Its records as they should stand at a later date if they stay in force, where time alone changes them."""
+
+    @property
+    def records(self) -> Extract | None:
+        """The extract that it values row by row, if it does."""
+        first = self.reads[0]
+        return first if self.tier is Tier.RECORDS and isinstance(first, Extract) and first.unique else None
 
     @property
     def follows(self) -> list["Benefit"]:

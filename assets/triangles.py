@@ -12,15 +12,20 @@ from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 
 _GRAINS = {"segment": pl.String, "benefit": pl.String, "grain": pl.String, "months": pl.Int64}
+TRIANGLE_READS = [CLAIM_PAYMENTS, CLAIM_REPORTS]
 
 
-def triangle_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
-    wanted = [
+def triangles_wanted(data: CloseData) -> set[tuple[str | None, str, str, int, bool]]:
+    return {
         (segment, benefit, method.grain, MONTHS_IN[method.grain], method.by == "reported")
         for (_, segment), basis in data.bases.resolved.items()
         for benefit, method in basis.ibnr.items()
         if isinstance(method, TriangleMethod)
-    ]
+    }
+
+
+def triangle_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
+    wanted = list(triangles_wanted(data))
     if not wanted:
         return {table: table.dtypes.to_frame() for table in (TRIANGLES, PAID_BY_GROUP)}
     grains = pl.DataFrame(wanted, schema=_GRAINS | {"by_report": pl.Boolean}, orient="row")
@@ -41,6 +46,6 @@ def triangle_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
     }
 
 
-@table_step("triangles", reads=[CLAIM_PAYMENTS, CLAIM_REPORTS], writes=[TRIANGLES, PAID_BY_GROUP])
+@table_step("triangles", reads=TRIANGLE_READS, writes=[TRIANGLES, PAID_BY_GROUP])
 def build_triangles(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return triangle_tables(data)

@@ -5,13 +5,14 @@ for another basis, a sensitivity or a movement step if all of those are still th
 run's record of which assumptions made which table.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import polars as pl
 
-from assets.benefit import Benefit, Scope, all_benefits
+from assets.benefit import Benefit, Scope, Valuations, all_benefits
 from closebook.money import to_cents
 from closebook.valuation import Valuation
 from data_contracts.basis.bases import STATEMENT
@@ -39,6 +40,7 @@ class Valuer:
         self.data = data
         self._hold = hold
         self._done: dict[tuple[str, str, str | None], _Memory] = {}
+        self._records: dict[str, pl.DataFrame] = {}
         self._inherited = [dict(other._done) for other in reuse]
 
     def value(self, benefit: Benefit, basis: str, segment: str | None) -> Valuation:
@@ -60,30 +62,45 @@ class Valuer:
         keys = {what[3] for read in reads for what in read if what[0] == "assumption"}
         return set(Basis.model_fields) if None in keys else keys
 
-    def booked(
-        self, basis: str, benefits: Iterable[Benefit] | None = None
-    ) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Records and cash flows in the book's currency, with their `segment` and the benefit's name as `owner`."""
-        records, flows = [], []
-        for benefit in all_benefits() if benefits is None else benefits:
-            for segment in (None, *self.data.bases.segments):
-                valued = self.value(benefit, basis, segment)
-                rate = self.data.bases.segments[segment].exchange_rate if segment else None
-                labels = {
-                    "segment": pl.lit(segment) if segment else pl.col("benefit"),
-                    "owner": pl.lit(benefit.name),
-                }
-                rows, months = valued.records.lazy(), valued.cash_flows.lazy()
+    def records(self, basis: str) -> pl.DataFrame:
+        """Every record's value in the book's currency, with its `segment` and its benefit's name as `valued_as`."""
+        if basis not in self._records:
+            parts: list[pl.DataFrame] = []
+            for valued, labels, rate in self._parts(basis):
+                if parts and valued.records.is_empty():
+                    continue
+                rows = valued.records.with_columns(**labels)
                 if rate:
                     rows = rows.with_columns(
                         pl.col("amount_at_risk", "claims_value", "premiums_value") * rate,
                         amount=to_cents(pl.col("amount").cast(pl.Float64) * rate),
                     )
-                records.append(rows.with_columns(**labels))
-                flows.append(
-                    months.with_columns(to_cents(pl.col("amount", "present_value") * (rate or 1)), **labels)
+                parts.append(rows)
+            self._records[basis] = pl.concat(parts)
+        return self._records[basis]
+
+    def cash_flows(self, basis: str) -> pl.DataFrame:
+        """Likewise for the cash flows, in cents."""
+        return pl.concat(
+            valued.cash_flows.with_columns(
+                to_cents(pl.col("amount", "present_value") * (rate or 1)), **labels
+            )
+            for valued, labels, rate in self._parts(basis)
+        )
+
+    def _parts(self, basis: str) -> Iterator[tuple[Valuation, dict[str, pl.Expr], float | None]]:
+        segments = self.data.bases.segments
+        for benefit in all_benefits():
+            for segment in (None, *segments):
+                labels = {
+                    "segment": pl.lit(segment) if segment else pl.col("benefit"),
+                    "valued_as": pl.lit(benefit.name),
+                }
+                yield (
+                    self.value(benefit, basis, segment),
+                    labels,
+                    segments[segment].exchange_rate if segment else None,
                 )
-        return pl.concat(records, rechunk=False).collect(), pl.concat(flows).collect()
 
     def _recall(self, benefit: Benefit, basis: str, segment: str | None) -> _Memory | None:
         for done in (self._done, *self._inherited):
@@ -123,9 +140,13 @@ class Valuer:
                 found = self.data.bases.resolved.get((basis or own, segment))
                 return getattr(found, key, None) if key else found
             case ("result", name, basis, segment):
-                benefit = next(benefit for benefit in all_benefits() if benefit.name == name)
-                return self.value(benefit, basis or own, segment)
+                return self.value(_benefit(name), basis or own, segment)
         return own
+
+
+@cache
+def _benefit(name: str) -> Benefit:
+    return next(benefit for benefit in all_benefits() if benefit.name == name)
 
 
 def _same(now: Any, was: Any) -> bool:
@@ -148,6 +169,13 @@ class _WatchedScope(Scope):
     @property
     def basis_name(self) -> str:
         return str(self.note("basis_name"))
+
+    def _holding(self, components: Collection[str] | None) -> Sequence[Valuations]:
+        return [
+            results
+            for benefit, results in zip(all_benefits(), self.earlier, strict=False)
+            if components is None or any(component.name in components for component in benefit.components)
+        ]
 
 
 class _WatchedBasis:

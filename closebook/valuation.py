@@ -1,8 +1,8 @@
 """The outline that every benefit's valuation has, so that nothing downstream knows one from another."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -36,62 +36,84 @@ CASH_FLOWS = pl.Schema(
         "month": pl.Int64(),
         "amount": pl.Float64(),
         "present_value": pl.Float64(),
+        "in_advance": pl.Boolean(),  # it opens the month that follows, as a premium does
     }
 )
 NOTES = pl.Schema({"check": pl.String(), "key": pl.String(), "message": pl.String()})
+_SCHEMAS = {"records": RECORDS, "cash_flows": CASH_FLOWS, "notes": NOTES}
+_EMPTY = {name: schema.to_frame() for name, schema in _SCHEMAS.items()}
 
 
 @dataclass(frozen=True)
 class Valuation:
     """A value per record and cash flows by month. Columns that a benefit leaves out are null."""
 
-    records: pl.DataFrame = field(default_factory=RECORDS.to_frame)
+    records: pl.DataFrame = field(default_factory=lambda: _EMPTY["records"])
     """`RECORDS`: one row per record and component, in cents. Liabilities are positive, assets negative."""
-    cash_flows: pl.DataFrame = field(default_factory=CASH_FLOWS.to_frame)
+    cash_flows: pl.DataFrame = field(default_factory=lambda: _EMPTY["cash_flows"])
     """`CASH_FLOWS`: expected outgo, income negative, `month` months after the valuation date."""
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     """The benefit's own workings, by the name of their result table."""
-    notes: pl.DataFrame = field(default_factory=NOTES.to_frame)
+    notes: pl.DataFrame = field(default_factory=lambda: _EMPTY["notes"])
     """`NOTES`: warnings for the actuary."""
 
     def __post_init__(self) -> None:
-        for name, schema in (("records", RECORDS), ("cash_flows", CASH_FLOWS), ("notes", NOTES)):
-            object.__setattr__(self, name, _conform(getattr(self, name), schema))
+        for name in _SCHEMAS:
+            object.__setattr__(self, name, _conform(getattr(self, name), name))
 
     @classmethod
     def combine(cls, parts: Iterable["Valuation"]) -> "Valuation":
         """All the parts' rows, in order."""
-        parts = [cls(), *parts]
-        names = dict.fromkeys(name for part in parts for name in part.tables)
-        return cls(
-            pl.concat(part.records for part in parts),
-            pl.concat(part.cash_flows for part in parts),
-            {
-                name: pl.concat((p.tables[name] for p in parts if name in p.tables), how="diagonal_relaxed")
-                for name in names
-            },
-            pl.concat(part.notes for part in parts),
-        )
+        parts = list(parts)
+
+        def stacked(name: str) -> pl.DataFrame:
+            frames = [frame for part in parts if (frame := getattr(part, name)).height]
+            return pl.concat(frames) if frames else _EMPTY[name]
+
+        tables: dict[str, list[pl.DataFrame]] = defaultdict(list)
+        for part in parts:
+            for name, table in part.tables.items():
+                tables[name].append(table)
+        joined = {name: pl.concat(frames, how="diagonal_relaxed") for name, frames in tables.items()}
+        return cls(stacked("records"), stacked("cash_flows"), joined, stacked("notes"))
 
 
 def monthly_flows(
-    benefit: str, component: str, kind: str, amounts: ArrayLike, discount: ArrayLike, first_month: int
+    benefit: str,
+    component: str,
+    kind: str,
+    amounts: ArrayLike,
+    discount: ArrayLike,
+    first_month: int,
+    in_advance: bool | None = None,
 ) -> pl.DataFrame:
     """`CASH_FLOWS` rows for amounts at months `first_month`, `first_month` + 1, ... and their discount."""
     amount = np.asarray(amounts, dtype=np.float64)
-    flows = pl.DataFrame(
-        {
-            "month": np.arange(len(amount)) + first_month,
-            "amount": amount,
-            "present_value": amount * np.asarray(discount),
-        }
+    paid = np.flatnonzero(amount)
+    if not len(paid):
+        return _EMPTY["cash_flows"]
+    flows = {
+        "month": paid + first_month,
+        "amount": amount[paid],
+        "present_value": (amount * np.asarray(discount))[paid],
+    }
+    return pl.DataFrame(flows).select(
+        pl.lit(benefit).alias("benefit"),
+        pl.lit(component).alias("component"),
+        pl.lit(kind).alias("kind"),
+        pl.all(),
+        in_advance=kind in ("premiums", "commission") if in_advance is None else in_advance,
     )
-    labelled = flows.with_columns(benefit=pl.lit(benefit), component=pl.lit(component), kind=pl.lit(kind))
-    return _conform(labelled.filter(pl.col("amount") != 0), CASH_FLOWS)
 
 
-def _conform(frame: pl.DataFrame, schema: Mapping[str, Any]) -> pl.DataFrame:
-    if schema is RECORDS and not frame.schema["amount"].is_decimal():
+def _conform(frame: pl.DataFrame, part: str) -> pl.DataFrame:
+    if frame is _EMPTY[part] or (found := frame.schema) == _SCHEMAS[part]:
+        return frame
+    if part == "records" and not found["amount"].is_decimal():
         raise TypeError("A record's amount must have been rounded with to_cents.")
-    absent = (pl.lit(None).alias(name) for name in schema if name not in frame.columns)
-    return frame.with_columns(absent).select(pl.col(name).cast(dtype) for name, dtype in schema.items())
+    if frame.is_empty():
+        return _EMPTY[part]
+    return frame.select(
+        pl.col(name).cast(dtype) if name in found else pl.repeat(None, pl.len(), dtype=dtype).alias(name)
+        for name, dtype in _SCHEMAS[part].items()
+    )

@@ -1,19 +1,24 @@
 """What the checks and the valuation see of a close."""
 
+import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Protocol
+from typing import Any, Protocol
 
 import polars as pl
 
 from data_contracts.basis.bases import Bases
-from data_contracts.basis.model import Basis
+from data_contracts.basis.model import Basis, Segment
 from data_contracts.contract import Contract
 from data_contracts.findings import Rule
+from data_contracts.inputs import Inputs
 from data_contracts.reading import normalise_name
 
 SEGMENT = "segment"
+
+_SPLITS: dict[int, tuple[Mapping[str, Segment], dict[tuple[Any, ...], pl.DataFrame], pl.DataFrame]] = {}
+"""Each table's rows by segment, for as long as the table lives: a close asks for them hundreds of times."""
 
 
 class PreviousClose(Protocol):
@@ -22,8 +27,31 @@ class PreviousClose(Protocol):
     @property
     def valuation_date(self) -> date: ...
 
+    @property
+    def close(self) -> str: ...
+
+    @property
+    def run_id(self) -> str: ...
+
+    @property
+    def inputs(self) -> Inputs: ...
+
+    @property
+    def previous(self) -> "PreviousClose | None": ...
+
     def table(self, name: str) -> pl.DataFrame | None:
         """One of its extracts or result tables, if it has it."""
+
+
+def conformed(contract: Contract, stored: pl.DataFrame | None) -> pl.DataFrame:
+    """A stored table with any column that its release did not have, as if it had been left blank."""
+    if stored is None:
+        return contract.dtypes.to_frame()
+    return stored.with_columns(
+        pl.lit(declared.default, contract.dtypes[name]).alias(name)
+        for name, declared in contract.columns.items()
+        if name not in stored.columns
+    )
 
 
 @dataclass(frozen=True)
@@ -42,9 +70,7 @@ class CloseData:
     def before(self, contract: Contract) -> pl.DataFrame | None:
         """The previous close's table, with nulls for any column that its release did not have."""
         table = self.previous.table(contract.name) if self.previous else None
-        return (
-            None if table is None else pl.concat([contract.dtypes.to_frame(), table], how="diagonal_relaxed")
-        )
+        return None if table is None else conformed(contract, table)
 
     def with_segment(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows with the named `segment` that their group or product is in, else null."""
@@ -66,7 +92,15 @@ class CloseData:
         """One segment's rows. A table that names no group, product or segment belongs to them all."""
         if not self.bases.segments or not {SEGMENT, "group_id", "product"} & set(rows.columns):
             return rows
-        return self.with_segment(rows).filter(pl.col(SEGMENT).eq_missing(segment)).select(rows.columns)
+        known = _SPLITS.get(id(rows))
+        if known is None:
+            weakref.finalize(rows, _SPLITS.pop, id(rows), None)
+        if known is None or known[0] != self.bases.segments:
+            parts = self.with_segment(rows).partition_by(
+                SEGMENT, as_dict=True, include_key=SEGMENT in rows.columns
+            )
+            known = _SPLITS[id(rows)] = (self.bases.segments, parts, rows.clear())
+        return known[1].get((segment,), known[2])
 
     def each_basis(self, contract: Contract) -> Iterator[tuple[Basis, pl.DataFrame]]:
         """Every basis of every segment, with the rows that it will value."""

@@ -15,7 +15,7 @@ from data_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_V
 def gather_values(close: Close) -> Output:
     records, flows = [], []
     for basis in close.bases.names:
-        rows, months = close.valuer.booked(basis)
+        rows, months = close.valuer.records(basis), close.valuer.cash_flows(basis)
         records.append(RECORD_VALUES.in_cents(rows).with_columns(basis=pl.lit(basis)))
         flows.append(months.with_columns(basis=pl.lit(basis)))
     all_records = pl.concat(records)
@@ -25,7 +25,7 @@ def gather_values(close: Close) -> Output:
         raise LookupError(
             f"No benefit declares {sorted(undeclared)}, so the balance sheet would leave them out."
         )
-    by_month = pl.concat(flows).group_by(CASH_FLOWS.key).agg(pl.col("amount", "present_value").sum())
+    by_month = pl.concat(flows).group_by(*CASH_FLOWS.key).agg(pl.col("amount", "present_value").sum())
     return Output(
         {
             RECORD_VALUES: all_records,

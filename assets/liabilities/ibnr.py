@@ -58,9 +58,7 @@ class _Sources:
         return dict(totals.iter_rows())
 
     def rows(self, extract: Contract, benefit: str) -> pl.DataFrame:
-        return self.scope.data.in_segment(
-            self.scope.data[extract].filter(benefit=benefit), self.scope.segment
-        )
+        return self.scope[extract].filter(benefit=benefit)
 
     def insured(self, extract: Contract, benefit: str) -> pl.DataFrame:
         aso = self.scope.data[COVERAGES].filter(benefit=benefit, arrangement="aso")
@@ -193,8 +191,16 @@ def _unseen_claims(sources: _Sources, benefit: str, method: IbnrMethod) -> Valua
 
 def _value(scope: Scope) -> Valuation:
     sources = _Sources(scope)
+    methods = scope.basis.ibnr.items()
+    if scope.segment:  # it inherits every method, and has few of the benefits
+        named = (
+            scope[extract]["benefit"].unique()
+            for extract in (COVERAGES, PREMIUMS, CLAIM_PAYMENTS, CLAIM_REPORTS)
+        )
+        held = {benefit for names in (*named, sources.reported["benefit"].unique()) for benefit in names}
+        methods = {name: method for name, method in methods if coverage_of(name, method) in held}.items()
     return Valuation.combine(
-        part(sources, *item) for item in scope.basis.ibnr.items() for part in (_value_benefit, _unseen_claims)
+        part(sources, *item) for item in methods for part in (_value_benefit, _unseen_claims)
     )
 
 

@@ -1,14 +1,17 @@
 """Disabled lives: long-term and short-term disability income, and waiver of premium."""
 
 from dataclasses import replace
+from datetime import date
+from functools import partial
 
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope
 from closebook.claims.spans import DUE_AND_UNPAID
 from closebook.disability import ltd, waiver
+from closebook.disability.ageing import aged_income_claims
 from closebook.valuation import Valuation
-from data_contracts.contract import Result
+from data_contracts.contract import Extract, Result
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from data_contracts.extracts.reported_claims import WAIVER_CLAIMS
 from data_contracts.results.disability import (
@@ -22,7 +25,12 @@ from data_contracts.results.disability import (
 DUE = Component(DUE_AND_UNPAID, "Claims due and unpaid", incurred_claims=True)
 _INCOME = [
     Component(ltd.COMPONENT, "Disabled life reserve", incurred_claims=True),
-    Component(ltd.REOPENED, "Recurrences and appeals not yet reported", incurred_claims=True),
+    Component(
+        ltd.REOPENED,
+        "Recurrences and appeals not yet reported",
+        incurred_claims=True,
+        released_by_formula=True,
+    ),
     DUE,
 ]
 
@@ -67,14 +75,28 @@ def _value_waiver(scope: Scope) -> Valuation:
     return with_summary(valued, WAIVER_RESERVES.name, WAIVER_SUMMARY)
 
 
+def _age(extract: Extract, scope: Scope, now: date) -> pl.DataFrame:
+    assumed = scope.basis.ltd if extract is DISABILITY_CLAIMS else scope.basis.std
+    assert assumed, "the claims were valued on this basis"
+    return aged_income_claims(scope[extract], assumed, scope.basis.inflation, scope.valuation_date, now)
+
+
 LTD = Benefit(
     "ltd",
     _value_ltd,
     reads=[DISABILITY_CLAIMS],
     writes=[DISABILITY_RESERVES, DISABILITY_SUMMARY],
     components=_INCOME,
+    age=partial(_age, DISABILITY_CLAIMS),
 )
-STD = Benefit("std", _value_std, reads=[STD_CLAIMS], writes=[STD_SUMMARY], components=_INCOME)
+STD = Benefit(
+    "std",
+    _value_std,
+    reads=[STD_CLAIMS],
+    writes=[STD_SUMMARY],
+    components=_INCOME,
+    age=partial(_age, STD_CLAIMS),
+)
 WAIVER = Benefit(
     "waiver",
     _value_waiver,

@@ -4,6 +4,7 @@ import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.liabilities.ltd import DUE, with_summary
+from closebook.claims.ageing import indexed
 from closebook.claims.annuities import value_annuities
 from closebook.claims.unpaid import (
     NOT_ADMITTED,
@@ -48,7 +49,9 @@ def _value_within_ibnr(scope: Scope) -> Valuation:
         )
         by_date_paid = getattr(method, "by", None) == "paid"
         if method and (by_date_paid if terms.within_ibnr is None else terms.within_ibnr):
-            records = scope.valued().records.filter(pl.col("component") == "ibnr", benefit=benefit)
+            records = scope.valued(holding=["ibnr"]).records.filter(
+                pl.col("component") == "ibnr", benefit=benefit
+            )
             ibnr = float(records["amount"].sum())
             parts.append(
                 value_within_ibnr(benefit, claims.filter(benefit=benefit), terms, ibnr, method.margin)
@@ -62,6 +65,9 @@ ANNUITIES = Benefit(
     reads=[ANNUITY_CLAIMS],
     writes=[ANNUITY_SUMMARY],
     components=[Component(kind, title, incurred_claims=True) for kind, title in _ANNUITY_TITLES.items()],
+    age=lambda scope, now: indexed(
+        scope[ANNUITY_CLAIMS], ["payment"], "start_date", scope.basis.inflation, scope.valuation_date, now
+    ),
 )
 UNPAID = Benefit(
     "unpaid_claims",
@@ -69,6 +75,9 @@ UNPAID = Benefit(
     reads=[UNPAID_CLAIMS],
     writes=[UNPAID_SUMMARY],
     components=[Component(NOT_ADMITTED, "Claims reported but not admitted", incurred_claims=True), DUE],
+    age=lambda scope, _: scope[UNPAID_CLAIMS].with_columns(
+        pl.col("amount", "case_estimate") * 0
+    ),  # all settled
 )
 KNOWN_WITHIN_IBNR = Benefit(
     "claims_within_ibnr",

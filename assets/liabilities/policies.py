@@ -4,6 +4,7 @@ import weakref
 from datetime import date
 
 from assets.benefit import Benefit, Component, Scope
+from closebook.life.ageing import aged_policies
 from closebook.life.outline import COMPONENTS, DEFERRED_PREMIUM, FLOOR
 from closebook.life.valuation import StatutoryMemo, value_policies
 from closebook.valuation import Valuation
@@ -52,4 +53,5 @@ INDIVIDUAL_LIFE = Benefit(
         Component(FLOOR, "Effect of policy floors"),
         Component(DEFERRED_PREMIUM, "Deferred premium asset", side="asset"),
     ],
+    age=lambda scope, now: aged_policies(scope[POLICIES], scope.basis.products, scope.valuation_date, now),
 )

@@ -176,7 +176,10 @@ def _liabilities(
     }
     parts = [
         _total(scope.incurred_claims(basis), reported=~UNREPORTED, unreported=UNREPORTED),
-        _total(scope.valued(basis).records, future=pl.col("component").is_in(_COUNTED_FUTURE_CLAIMS)),
+        _total(
+            scope.valued(basis, _COUNTED_FUTURE_CLAIMS).records,
+            future=pl.col("component").is_in(_COUNTED_FUTURE_CLAIMS),
+        ),
         _revalued(scope, basis, claims, "whole"),
         _revalued(scope, basis, capped, "capped"),
         _revalued(scope, basis, later, "later"),
@@ -204,7 +207,7 @@ def _future_experience(scope: Scope) -> pl.DataFrame:
     """Premiums and claims to the end of the term, as the liability for future claims values them."""
     money = ("unearned_premium", "pv_premiums", "pv_claims", "projected_liability", "premium_deficiency")
     blank = pl.Schema({**dict.fromkeys(COVERAGE, pl.String()), **dict.fromkeys(money, MONEY)}).to_frame()
-    projected = scope.valued(STATEMENT).tables.get(_FUTURE_CLAIMS, blank)
+    projected = scope.valued(STATEMENT, [_FUTURE_CLAIMS]).tables.get(_FUTURE_CLAIMS, blank)
     unearned, premiums, claims, liability, booked = (pl.col(name).cast(pl.Float64) for name in money)
     return (
         pl.concat([blank, projected], how="diagonal_relaxed")

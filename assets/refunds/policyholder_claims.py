@@ -41,7 +41,7 @@ def _hold_harmless(scope: Scope) -> pl.DataFrame:
 
 def _minimum_premium(scope: Scope) -> list[pl.DataFrame]:
     """The liability that is not pooled, up to what the policyholder has not yet spent of its claims fund."""
-    tables = scope.valued().tables
+    tables = scope.valued(holding=["err"]).tables
     if WORKINGS not in tables:
         return []
     covered = tables[COVERAGE_WORKINGS].filter(arrangement="minimum_premium")

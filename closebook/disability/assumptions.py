@@ -73,6 +73,8 @@ class LtdAssumptions(Assumptions):
     """Further multipliers by the definition of disability."""
     expense_rate: ProbabilityByYear = ProbabilityByYear.of(0)
     """Claim expenses, as a share of payments: a number, or a list by claim year."""
+    expense_multiplier: Multiplier = 1
+    """Scales those expenses."""
     approval: Approval = Approval()
     """The share of claims in each status that will be paid."""
     legal_costs: LegalCosts = LegalCosts()

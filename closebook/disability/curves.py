@@ -40,7 +40,7 @@ def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tupl
     )
     return claims, grid.with_columns(
         termination=ltd.termination.monthly_rates(grid, termination_multiplier(grid, ltd)),
-        expense_rate=ltd.expense_rate.at(grid),
+        expense_rate=ltd.expense_rate.at(grid) * ltd.expense_multiplier,
     )
 
 

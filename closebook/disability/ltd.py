@@ -138,6 +138,9 @@ def _value_claims(
     owed = spans.select(pl.col("payment") * pl.col("share") * months_owed()).to_series().to_numpy()
     arrears = pl.Series(np.bincount(spans["record"].to_numpy(), owed, minlength=claims.height))
 
+    # The terminations that the file will show next quarter are those since the claim was last known of.
+    lag = ltd.termination_lag_months * _OPEN
+    as_last_known = claims.with_columns((pl.col("duration_months") - lag).clip(lower_bound=0))
     at_once = pl.col("back_payments") + pl.col("case_estimate")
     legal_costs = pl.col("status").replace_strict(
         ltd.legal_costs.model_dump(), default=0, return_dtype=pl.Float64
@@ -149,9 +152,12 @@ def _value_claims(
             due_and_unpaid=pl.when(_OPEN).then(arrears).otherwise(0.0),
             case_estimate=pl.col("case_estimate").fill_null(0),
             lives=(~CLOSED).cast(pl.Float64),
-            expected_terminations=~CLOSED * pl.Series(next_quarter(terminations, claims)[:, 0]),
+            expected_terminations=~CLOSED * pl.Series(next_quarter(terminations, as_last_known)[:, 0]),
         )
-        .with_columns(expenses_now=at_once * ltd.expense_rate.at(claims) + legal_costs, claims_now=at_once)
+        .with_columns(
+            expenses_now=at_once * ltd.expense_rate.at(claims) * ltd.expense_multiplier + legal_costs,
+            claims_now=at_once,
+        )
         .with_columns(
             claims_value=pl.col("future_payments") + at_once,
             expenses=pl.col("expenses_now") + pl.Series(future.values[:, 1]),

@@ -76,6 +76,8 @@ class WaiverAssumptions(Assumptions):
     """Raises death rates, and lowers recovery rates, by this share."""
     expense_rate: ProbabilityByYear = ProbabilityByYear.of(0)
     """Claim expenses, as a share of death benefits: a number, or a list by claim year."""
+    expense_multiplier: Multiplier = 1
+    """Scales those expenses."""
     approval: Approval = Approval()
     """The share of claims in each status that will be accepted."""
     reductions: dict[str, Schedule] = Field(default_factory=dict)
@@ -174,7 +176,9 @@ def _rates(grid: pl.DataFrame, waiver: WaiverAssumptions) -> pl.DataFrame:
         waiver.recovery_multiplier * (1 - waiver.margin),
     )
     decrements = monthly_death_and_recovery(grid, waiver.death, waiver.recovery, *multipliers)
-    return grid.with_columns(*decrements, expense_rate=waiver.expense_rate.at(grid))
+    return grid.with_columns(
+        *decrements, expense_rate=waiver.expense_rate.at(grid) * waiver.expense_multiplier
+    )
 
 
 def _layers(waiver: WaiverAssumptions) -> pl.DataFrame:

@@ -110,16 +110,22 @@ def cash_flows(
 ) -> pl.DataFrame:
     """The expected flows, whatever the method. What is booked beyond their value is an `adjustment` with no cash."""
     projection, method = measured.projection, measured.projector.cells.product.method
-    by_kind: dict[str, Floats] = {}
+    by_kind: dict[tuple[str, bool], Floats] = {}
     for leg, flows in zip(projection.legs, projection.flows.T, strict=True):
         kind, outgo = ("premiums", -flows) if leg.kind in INCOME else (leg.kind, flows)
-        by_kind[kind] = by_kind.get(kind, 0) + outgo
+        timed = (kind, leg.timing != "end")
+        by_kind[timed] = by_kind.get(timed, 0) + outgo
     discount, main = interest.discount(np.arange(len(projection.flows))), COMPONENTS[method]
-    parts = [monthly_flows(name, main, kind, flows, discount, 0) for kind, flows in by_kind.items()]
+    parts = [
+        monthly_flows(name, main, kind, flows, discount, 0, in_advance)
+        for (kind, in_advance), flows in by_kind.items()
+    ]
     beyond = {component: float(rows["amount"].sum()) for component, rows in booked.items()}
     explained = measured.values["gross_premium_liability"].to_numpy().sum()
     beyond[main] = 0 if method == "gross_premium" else beyond[main] - explained
-    rows = [(name, component, "adjustment", 0, 0.0, value) for component, value in beyond.items() if value]
+    rows = [
+        (name, component, "adjustment", 0, 0.0, value, False) for component, value in beyond.items() if value
+    ]
     return pl.concat([*parts, pl.DataFrame(rows, CASH_FLOWS, orient="row")])
 
 

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import polars as pl
 
-from closebook.dates import duration_months
 from closebook.interest import Interest
 from closebook.life import outline
 from closebook.life.asset_share import supportable_bonus_rate
 from closebook.life.cells import Cells
 from closebook.life.methods import measure
-from closebook.life.policies import is_valued, policy_year, prepare, with_defaults
+from closebook.life.policies import is_valued, prepare, with_defaults
 from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.terms import Terms
@@ -53,12 +52,10 @@ def value_policies(
     interest: Interest,
     valuation_date: date,
     *,
-    records_date: date | None = None,
     statutory_memo: StatutoryMemo | None = None,
 ) -> Valuation:
     """Each policy by its product's booking method. `policies` has the columns of the policies extract.
 
-    `records_date` is the date of an earlier extract: its premiums, benefits and bonuses are rolled forward.
     Calls on the same policies and dates may share a `statutory_memo`, an empty dict, to spare repeated work.
     """
     memo, parts = {} if statutory_memo is None else statutory_memo, []
@@ -76,10 +73,7 @@ def value_policies(
             )
             continue
         cells = Cells(valued, product)
-        refuse(rate_problems(cells, from_issue=records_date is not None))
-        if records_date:
-            then = valued.select(policy_year(duration_months(pl.col("issue_date"), records_date)))
-            cells = Cells(cells.rolled_forward(then.to_series()), product)
+        refuse(rate_problems(cells))
         parts.append(_value_product(name, cells, zeros, interest, _statutory(name, cells, memo)))
     return Valuation.combine(parts)
 

@@ -25,6 +25,8 @@ class Bases:
     resolved: Mapping[tuple[str, str | None], Basis]
     """By basis and segment. The segment None is all business outside the named ones."""
     segments: Mapping[str, Segment]
+    extends: Mapping[str, str]
+    """The basis that each one overrides."""
 
     @property
     def names(self) -> list[str]:
@@ -102,7 +104,8 @@ def load_bases(content: bytes, file: str, tables: TableLoader | None = None) -> 
                 resolver.refuse(key, problem)
     resolver.finish()
 
-    bases = Bases({k: v for k, v in resolved.items() if v}, {k: v for k, v in terms.items() if v})
+    extends = {name: line[-2][0][1] if len(line) > 1 else BEST_ESTIMATE for name, line in lines.items()}
+    bases = Bases({k: v for k, v in resolved.items() if v}, {k: v for k, v in terms.items() if v}, extends)
     for key, problem in _segment_problems(bases):
         resolver.refuse(key, problem)
     resolver.finish()

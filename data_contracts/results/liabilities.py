@@ -19,6 +19,7 @@ class _Line(pa.DataFrameModel):
 class RecordValues(_Line):
     """The value of each claim, policy or account, by component. Assets are negative."""
 
+    valued_as: str = column(Kind.NAME, "The part of the valuation that made it, such as ltd, waiver or ibnr")
     group_id: str = column(Kind.ID, "The group policy", optional=True)
     record_id: str = column(Kind.ID, "The claim, policy or incurral period", optional=True)
     member_id: str = column(Kind.ID, "The insured life", optional=True)
@@ -45,6 +46,9 @@ class CashFlows(_Line):
 
     kind: str = column(Kind.NAME, "The kind of flow, such as claims or expenses")
     month: int = column(Kind.INTEGER, "When it falls; 0 is due now", "months after the valuation date")
+    in_advance: bool = column(
+        Kind.FLAG, "Whether it falls as the next month opens, as premiums do", optional=True
+    )
     amount: Decimal = money("The expected amount")
     present_value: Decimal = money("That amount as it enters the liability")
 
@@ -62,9 +66,11 @@ class BalanceSheet(pa.DataFrameModel):
 
 
 _LINE = ("basis", "segment", "benefit", "component")
-RECORD_VALUES = Result("record_values", RecordValues, (*_LINE, "group_id", "record_id"), "Values by record")
+RECORD_VALUES = Result(
+    "record_values", RecordValues, (*_LINE, "valued_as", "group_id", "record_id"), "Values by record"
+)
 LIABILITIES = Result("liabilities", Liabilities, (*_LINE, "group_id"), "Liabilities")
-CASH_FLOWS = Result("cash_flows", CashFlows, (*_LINE, "kind", "month"), "Cash flows")
+CASH_FLOWS = Result("cash_flows", CashFlows, (*_LINE, "kind", "month", "in_advance"), "Cash flows")
 BALANCE_SHEET = Result(
     "balance_sheet", BalanceSheet, ("segment", "component"), "Balance sheet", "Balance sheet"
 )

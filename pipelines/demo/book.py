@@ -54,7 +54,7 @@ def _basis(parts: list[Part]) -> str:
         return "\n".join(cleandoc(text) for text in texts if text)
 
     blocks = [
-        _HEAD,
+        lines([_HEAD, *(part.top_level for part in parts)]),
         *(cleandoc(part.basis) for part in parts if part.basis),
         lines(["[bases.statement]", *(part.statement for part in parts)]),
         lines(["[bases.policyholder]", 'extends = "statement"', *(part.policyholder for part in parts)]),

@@ -64,6 +64,8 @@ class Part:
     """Its rows of each extract as at a valuation date. Parts' rows for one extract are stacked."""
     basis: str = ""
     """Its sections of basis.toml."""
+    top_level: str = ""
+    """Its keys that stand before any section."""
     statement: str = ""
     """Its lines under [bases.statement]."""
     policyholder: str = ""

@@ -1,4 +1,4 @@
-"""An invented spot curve."""
+"""An invented spot curve, and CPI."""
 
 import polars as pl
 
@@ -9,6 +9,7 @@ _SPOT = {"term_years": [1, 2, 5, 10, 20, 30], "rate": [0.031, 0.032, 0.035, 0.03
 INTEREST = Part(
     extracts=lambda world, as_at: {},
     tables=lambda: {"spot.csv": pl.DataFrame(_SPOT)},
+    top_level="inflation = [0.025, 0.02]",
     basis="""
         [interest]
         rate = "tables/spot.csv"

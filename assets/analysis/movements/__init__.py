@@ -1,0 +1,1 @@
+"""The movement analysis: from the previous close's statement liability to this one's, by revaluing."""

@@ -1,0 +1,120 @@
+"""Each step of the movement, as the difference between two valuations."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from assets.analysis.movements.expected import (
+    LINE,
+    RECORD,
+    expected_survivors,
+    projected_quarter,
+    with_lives_left,
+)
+from assets.analysis.movements.states import states_between
+from assets.benefit import all_benefits, all_components
+from assets.close import Close
+from assets.revaluing import VALUATION_READS, in_turn, revalue, rise
+from assets.steps import Output, step
+from assets.valuer import Valuer
+from data_contracts.basis.bases import STATEMENT
+from data_contracts.basis.changes import changes
+from data_contracts.close_data import CloseData
+from data_contracts.results.analysis import MOVEMENTS
+from data_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
+from data_contracts.sealed_data import sealed_data
+
+Step = tuple[str, pl.DataFrame]
+_ASSUMPTION = "assumption: "
+_ALWAYS_SHOWN = ["opening", "unexplained", "closing"]
+
+
+@step("analysis", writes=[MOVEMENTS], after=["basis", "previous_close", LIABILITIES, *VALUATION_READS])
+def analyse_movements(close: Close) -> Output:
+    return Output(
+        {MOVEMENTS: movements(sealed_data(close.previous) if close.previous else None, close.valuer)}
+    )
+
+
+def movements(opening: CloseData | None, closing: Valuer) -> pl.DataFrame:
+    end = _lines(closing.records(STATEMENT))
+    steps = list(_steps(opening, closing)) if opening else [("opening", end.clear()), ("first_close", end)]
+    steps += [("unexplained", rise(pl.concat(amounts for _, amounts in steps), end)), ("closing", end)]
+    table = (
+        pl.concat(
+            amounts.with_columns(position=n, step=pl.lit(name)) for n, (name, amounts) in enumerate(steps)
+        )
+        .group_by("segment", "component", "position", "step")
+        .agg(pl.col("amount").sum())
+    )
+    named = pl.DataFrame(
+        [(n, name) for n, (name, _) in enumerate(steps)], schema=["position", "step"], orient="row"
+    )
+    return (
+        table.select("segment", "component")
+        .unique()
+        .join(named.cast({"position": table.schema["position"]}), how="cross")
+        .join(table, on=["segment", "component", "position", "step"], how="left")
+        .with_columns(
+            pl.col("amount").fill_null(0), assumption=pl.col("step").str.extract(f"^{_ASSUMPTION}(.*)")
+        )
+        .filter((pl.col("amount") != 0) | pl.col("step").is_in(_ALWAYS_SHOWN))
+    )
+
+
+def _lines(records: pl.DataFrame) -> pl.DataFrame:
+    return records.group_by(LINE).agg(pl.col("amount").sum())
+
+
+def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
+    records = opening[RECORD_VALUES].filter(basis=STATEMENT)
+    flows = opening[CASH_FLOWS].filter(basis=STATEMENT)
+    yield "opening", _lines(records)
+
+    states = states_between(opening, records, closing)
+    if _members(opening) != _members(closing.data):
+        regrouped = revalue(replace(opening, bases=states.aged.data.bases), [])
+        yield "reclassification", rise(_lines(records), _lines(regrouped.records(STATEMENT)))
+        opening, records, flows = (
+            regrouped.data,
+            regrouped.records(STATEMENT),
+            regrouped.cash_flows(STATEMENT),
+        )
+
+    aged, corrected = states.aged.records(STATEMENT), states.corrected.records(STATEMENT)
+    by_record = pl.col("valued_as").is_in([benefit.name for benefit in all_benefits() if benefit.records])
+    # An estimate for a period or group that the previous close did not have is new, whatever data it rests on.
+    fresh = aged.remove(by_record).join(records, on=[*RECORD, "group_id"], how="anti", nulls_equal=True)
+    expected = rise(_lines(fresh), _lines(expected_survivors(records, aged)))
+    projected = projected_quarter(records, flows, opening.bases)
+    interest = projected.select(*LINE, amount="interest")
+    payments = projected.select(*LINE, amount=-pl.col("payments"))
+    beyond_flows = rise(pl.concat([_lines(records), interest, payments]), expected)
+    record_lines = pl.concat(rows.filter(by_record).select(LINE).unique() for rows in (records, aged))
+    by_formula = [component.name for component in all_components() if component.released_by_formula]
+    released = beyond_flows.join(record_lines, on=LINE, how="semi").join(
+        projected.filter("whole", ~pl.col("component").is_in(by_formula)), on=LINE, how="anti"
+    )
+    # Where cash flows make up a record line, what they and its revaluation disagree by is left unexplained.
+    yield "interest", interest
+    yield "expected_payments", pl.concat([payments, released])
+
+    current = _lines(states.current.records(STATEMENT))
+    yield "new_business", pl.concat([_lines(fresh), rise(_lines(corrected), current)])
+    surviving = _lines(with_lives_left(states.surviving.records(STATEMENT), corrected))
+    yield "decrements", rise(pl.concat([expected, _lines(fresh)]), surviving)
+    yield "experience", beyond_flows.join(record_lines, on=LINE, how="anti")
+    yield "data_changes", rise(surviving, _lines(corrected))
+
+    goal = closing.data.bases
+    for name, valuer in in_turn(states.current, changes(states.current.data.bases, goal), closing, goal):
+        before, current = current, _lines(valuer.records(STATEMENT))
+        yield _ASSUMPTION + name, rise(before, current)
+    if states.current.data.bases.segments != goal.segments:
+        yield "exchange_rates", rise(current, _lines(closing.records(STATEMENT)))
+
+
+def _members(data: CloseData) -> set[tuple[str, str]]:
+    segments = data.bases.segments.items()
+    return {(name, member) for name, terms in segments for member in (*terms.groups, *terms.policy_products)}

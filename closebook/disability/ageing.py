@@ -1,0 +1,41 @@
+"""Disability claims as they should stand at a later date if they last, for the movement analysis."""
+
+from datetime import date
+
+import polars as pl
+
+from closebook.claims.ageing import indexed
+from closebook.claims.cola import Inflation
+from closebook.dates import duration_months
+from closebook.disability.assumptions import LtdAssumptions
+from closebook.disability.payments import awaited_offset, net_payment
+from closebook.rates import monthly_rate
+
+_AMOUNTS = ["monthly_benefit", "monthly_offset", "temporary_payment", "expected_offset"]
+
+
+def aged_income_claims(
+    claims: pl.DataFrame, ltd: LtdAssumptions, inflation: Inflation, then: date, now: date
+) -> pl.DataFrame:
+    """As their cash flows assumed: indexed, with back payments and case estimates settled, and offsets awarded."""
+    aged = indexed(
+        _with_expected_awards(claims, ltd, then, now), _AMOUNTS, "disability_date", inflation, then, now
+    )
+    return aged.with_columns(pl.col("case_estimate") * 0, paid_through_date=now)
+
+
+def _with_expected_awards(claims: pl.DataFrame, ltd: LtdAssumptions, then: date, now: date) -> pl.DataFrame:
+    """A reserve is linear in the offset, so the chance of an award can stand as that share of its amount."""
+    if ltd.future_offsets is None:
+        return claims
+    unawarded = pl.lit(1.0)
+    for month in range(pl.select(duration_months(pl.lit(then), now)).item() - 1):
+        year = (duration_months(pl.col("disability_date"), then) + month) // 12 + 1
+        unawarded *= 1 - monthly_rate(pl.lit(ltd.future_offsets.approval.at(claims.with_columns(year=year))))
+    awaited = claims.with_columns(payment=net_payment()).select(awaited_offset(ltd)).to_series()
+    awarded = (1 - unawarded) * awaited
+    return claims.with_columns(
+        pl.col("monthly_offset") + awarded,
+        (pl.col("temporary_payment") - awarded).clip(lower_bound=0),
+        expected_offset=unawarded * awaited,
+    )

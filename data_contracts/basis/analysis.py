@@ -1,0 +1,27 @@
+"""The settings of basis.toml for the analysis of a close."""
+
+from typing import Annotated
+
+from closebook.assumptions import Assumptions, Number, within
+
+_Shock = Annotated[Number, within(0, 0.9)]
+
+
+class Sensitivities(Assumptions):
+    """The standard sensitivities, each up and down from the statement basis. A size of 0 leaves one out."""
+
+    interest: Annotated[Number, within(0, 0.05)] = 0.01
+    """Added to, and taken from, the valuation interest rate at every term."""
+    mortality: _Shock = 0.1
+    """The relative change in the death rates of insured lives, annuitants and waiver claims."""
+    termination: _Shock = 0.1
+    """The relative change in the termination and recovery rates of disabled lives."""
+    lapse: _Shock = 0.1
+    """The relative change in lapse rates."""
+    expense: _Shock = 0.1
+    """The relative change in expenses other than commission."""
+
+
+class AnalysisSettings(Assumptions):
+    sensitivities: Sensitivities = Sensitivities()
+    """The standard sensitivities. Every further basis under [bases] is shown as a sensitivity too."""
