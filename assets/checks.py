@@ -50,13 +50,17 @@ def check_data(close: Close) -> Output:
         }
         for name, reading in readings.items()
     )
+    notes = [
+        ("rate table", file, None, note) for file, found in close.bases.table_notes.items() for note in found
+    ]
+    on_tables = pl.DataFrame(notes, schema=INFERENCES.dtypes, orient="row")
     errors = review.findings.filter(severity="error")
     return Output(
         {
             DATA_FINDINGS: review.findings,
             EXCLUSIONS: review.exclusions,
             EXTRACT_COUNTS: counts,
-            INFERENCES: pl.concat(reading.inferences for reading in readings.values()),
+            INFERENCES: pl.concat([on_tables, *(reading.inferences for reading in readings.values())]),
         },
         checks=findings_by_check(_CHECKS, review.findings, review.outcomes) | {_NO_ERRORS: errors},
         errors=errors,

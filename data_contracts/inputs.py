@@ -1,11 +1,14 @@
 """The files that a close reads. Everything goes through `Inputs`, so that a run can keep what it read."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import polars as pl
 
+from closebook.errors import InputError, suggest
 from data_contracts.basis.bases import Bases, load_bases, parse_toml
-from data_contracts.reading import InputFile, ReadingSettings, read_table
+from data_contracts.reading import InputFile, ReadingSettings, read_table_with_notes
+from data_contracts.reading.names import matches
 
 BASIS_FILE = "basis.toml"
 
@@ -24,13 +27,16 @@ class InputTables:
     def __init__(self, inputs: Inputs, settings: ReadingSettings | None = None) -> None:
         self._inputs, self._settings = inputs, settings
         self._frames: dict[str, pl.DataFrame] = {}
+        self.notes: dict[str, list[str]] = {}
+        """What was inferred from each table that was read."""
 
     def read_bytes(self, reference: str) -> bytes:
         return self._inputs.fetch(reference).path.read_bytes()
 
     def read_frame(self, reference: str) -> pl.DataFrame:
         if reference not in self._frames:
-            self._frames[reference] = read_table(self._inputs.fetch(reference), self._settings)
+            file = self._inputs.fetch(reference)
+            self._frames[reference], self.notes[reference] = read_table_with_notes(file, self._settings)
         return self._frames[reference]
 
 
@@ -48,4 +54,10 @@ def reading_settings(content: bytes, file: str) -> ReadingSettings:
 def read_bases(inputs: Inputs, close: str) -> Bases:
     file = inputs.fetch(f"{close}/{BASIS_FILE}")
     content = file.path.read_bytes()
-    return load_bases(content, file.name, InputTables(inputs, reading_settings(content, file.name)))
+    tables = InputTables(inputs, reading_settings(content, file.name))
+    bases = load_bases(content, file.name, tables)
+    for pattern in bases.settings.reading.tables:
+        if not any(matches(name, pattern) for name in tables.notes):
+            problem = f"No table that the basis names is called that. {suggest(pattern, tables.notes)}"
+            raise InputError(f'{file.name} cannot be used:\n  reading.tables."{pattern}": {problem}')
+    return replace(bases, table_notes=tables.notes)

@@ -8,6 +8,7 @@ from closebook.refunds.margins import FutureMargins, future_margins
 from data_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.refund_data import COVERAGE
+from data_contracts.results.future_claims import FUTURE_CLAIMS
 
 READS = [COVERAGES, COVERAGE_TERMS]
 
@@ -21,6 +22,11 @@ def coverages_with_standing(scope: Scope, accounts: pl.DataFrame | None) -> pl.D
 def group_margins(scope: Scope, margins: FutureMargins, coverages: pl.DataFrame) -> pl.DataFrame:
     terms = liability_terms(coverages, scope[COVERAGE_TERMS], scope.valuation_date).select(
         *COVERAGE, "term_months"
+    )
+    # The liability for future claims may give a typical term to coverages with no dates of their own.
+    valued = scope.valued(holding=[FUTURE_CLAIMS.name]).tables.get(FUTURE_CLAIMS.name, terms.clear())
+    terms = pl.concat([valued.select(terms.columns), terms], how="vertical_relaxed").unique(
+        COVERAGE, keep="first"
     )
     with_terms = coverages.join(terms, on=COVERAGE, how="left", maintain_order="left")
     return future_margins(with_terms, margins, scope.interest, scope.valuation_date)

@@ -6,7 +6,7 @@ from pydantic import Field, Strict
 
 from closebook.assumptions import Assumptions, Multiplier, Number, Share
 from closebook.disability.terms import Approval
-from closebook.rates import ByYear, ProbabilityByYear, Rates, Termination
+from closebook.rates import ByYear, ProbabilityByYear, Rates, Termination, terminating_by
 
 Months = Annotated[int, Strict(), Field(ge=0, le=1200)]
 Amount = Annotated[Number, Field(ge=0)]
@@ -63,7 +63,7 @@ class LegalCosts(Assumptions):
 class LtdAssumptions(Assumptions):
     """Disability income claims."""
 
-    termination: Termination
+    termination: Annotated[Termination, terminating_by("death or recovery")]
     """Rates of death and recovery together, by age at disability and duration."""
     termination_multiplier: Multiplier = 1
     """Scales the table's own rates, which are then capped at 1."""

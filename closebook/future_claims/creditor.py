@@ -23,7 +23,7 @@ from closebook.future_claims.lives import (
 from closebook.future_claims.loans import balance_after, loan_payment, monthly_interest, scheduled_balance
 from closebook.interest import Interest
 from closebook.kernel import assign_cells, cell_months
-from closebook.rates import ProbabilityByAge, ProbabilityByYear, Termination, monthly_rate
+from closebook.rates import ProbabilityByAge, ProbabilityByYear, Termination, monthly_rate, terminating_by
 from closebook.valuation import Valuation
 
 COMPONENT = "creditor"
@@ -36,7 +36,7 @@ class CreditorDisability(Assumptions):
     """The yearly chance of a disability that outlasts the elimination period."""
     incidence_multiplier: Multiplier = 1
     """Scales those rates, which are then capped at 1."""
-    termination: Termination
+    termination: Annotated[Termination, terminating_by("death or recovery")]
     """Rates of death and recovery together, by age at disability and duration."""
     termination_multiplier: Multiplier = 1
     """Scales those rates, which are then capped at 1."""

@@ -141,7 +141,12 @@ def value_lives(benefit: str, component: str, projection: Projection, interest: 
     )  # fmt: skip
     return Valuation(
         records,
-        pl.concat(monthly_flows(benefit, component, kind, flows[kind], discount, 0) for kind in _KINDS),
+        pl.concat(
+            monthly_flows(
+                benefit, component, kind, flows[kind], discount, 0, kind in ("premiums", "expenses")
+            )
+            for kind in _KINDS
+        ),
         {f"{component}_values": workings},
     )
 

@@ -16,6 +16,7 @@ KEY_COLUMNS = ("sex", "smoker", "rate_class")
 KEY_VALUES = {"sex": ("M", "F"), "smoker": ("S", "NS")}
 _SEX_COLUMNS = {"male": "M", "m": "M", "female": "F", "f": "F"}
 _DIVISORS = {"rate": 1, "value": 1, "rate_per_1000": 1000}
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "source")
 _AXIS_RANGES = {
     "age": (0, 150),
     "issue_age": (0, 150),
@@ -52,6 +53,7 @@ class _RateColumn:
 
 def read_cells(frame: pl.DataFrame, layout: Layout) -> dict[Lives, list[Cell]]:
     """The cells for each kind of life. Those of an `ultimate` column are at {"ultimate": 1}."""
+    frame = frame.drop(_REMARKS, strict=False)
     rate_columns = _rate_columns(frame.columns, layout)
     axes = [axis for axis in layout.axes if axis in frame.columns]
     keys = [key for key in KEY_COLUMNS if key in frame.columns]
@@ -59,7 +61,7 @@ def read_cells(frame: pl.DataFrame, layout: Layout) -> dict[Lives, list[Cell]]:
     for record in frame.iter_rows(named=True):
         row = int(record.pop("source_row"))
         record = {name: value for name, value in record.items() if value is not None and str(value).strip()}
-        if not record.keys() - {"note"}:
+        if not record:
             continue
         at = {axis: _position(record[axis], axis, row) for axis in axes if axis in record}
         lives = {key: _key_value(record.get(key), key, row) for key in keys}
@@ -89,7 +91,7 @@ def _rate_columns(headers: list[str], layout: Layout) -> list[_RateColumn]:
     columns = []
     for name in headers:
         numbered = re.fullmatch(r"(?:([a-z_]+?)_?)?(\d{1,4})", name)
-        if name in (*layout.axes, *KEY_COLUMNS, "source_row", "note"):
+        if name in (*layout.axes, *KEY_COLUMNS, "source_row"):
             continue
         if name in _DIVISORS:
             columns.append(_RateColumn(name, divisor=_DIVISORS[name]))

@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -27,6 +27,8 @@ class Bases:
     segments: Mapping[str, Segment]
     extends: Mapping[str, str]
     """The basis that each one overrides."""
+    table_notes: Mapping[str, list[str]] = field(default_factory=dict)
+    """What the reader inferred from each of the company's rate tables."""
 
     @property
     def names(self) -> list[str]:

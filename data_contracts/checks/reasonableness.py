@@ -25,10 +25,9 @@ from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.controls import LEDGER, REFUNDS_REPORTED
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from data_contracts.extracts.policies import POLICIES
-from data_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
 from data_contracts.results.actual_expected import RECORD_EXITS
 from data_contracts.results.liabilities import LIABILITIES, RECORD_VALUES
-from data_contracts.results.refunds import REFUND_LIABILITIES
+from data_contracts.results.refunds import REFUND_LIABILITIES, REFUND_POSITIONS
 
 _NOW, _WAS = pl.col("now"), pl.col("was")
 _IN_BOOK = pl.col(EXCHANGE_RATE)
@@ -181,8 +180,8 @@ def ledger_differs(data: CloseData) -> Iterator[pl.DataFrame]:
 def refund_reported_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     """A refund reported to a client is near our estimate of that account's surplus."""
     most, name = limits(data), "refund_reported_differs"
-    closes = [(data.valuation_date, data[REFUND_ACCOUNTS], data[REFUND_LIABILITIES])]
-    accounts, results = data.before(REFUND_ACCOUNTS), data.before(REFUND_LIABILITIES)
+    closes = [(data.valuation_date, data[REFUND_POSITIONS], data[REFUND_LIABILITIES])]
+    accounts, results = data.before(REFUND_POSITIONS), data.before(REFUND_LIABILITIES)
     if accounts is not None and results is not None:
         closes.append((previous_date(data), accounts, results))
     estimates = pl.concat(

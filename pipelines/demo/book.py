@@ -5,15 +5,18 @@ from inspect import cleandoc
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import dagster as dg
 import polars as pl
 
+from assets.refunds.accounts import REFUNDS
+from assets.revaluing import revalue
 from data_contracts.contract import declared_in
 from data_contracts.extracts import all_extracts
-from data_contracts.inputs import BASIS_FILE
+from data_contracts.inputs import BASIS_FILE, read_bases
+from data_contracts.results.refunds import REFUND_LIABILITIES
+from data_contracts.review import read_extracts, review_data
 from pipelines.demo.world import CLOSES, OPENING_CLOSE, Part, World
-from pipelines.launch import run_close
 from pipelines.store.book import Book
+from pipelines.store.inputs import BookInputs
 from pipelines.store.quarters import valuation_date
 
 _HEAD = """\
@@ -63,8 +66,10 @@ def _basis(parts: list[Part]) -> str:
 
 
 def _opening_liabilities(world: World) -> dict[str, float]:
-    with TemporaryDirectory() as scratch, dg.DagsterInstance.ephemeral() as instance:
+    with TemporaryDirectory() as scratch:
         write_close(Path(scratch), world, OPENING_CLOSE)
-        accounts = run_close(Book.open(Path(scratch)), OPENING_CLOSE, instance).table("refund_liabilities")
-    assert accounts is not None
+        inputs, as_at = BookInputs(Book.open(Path(scratch))), valuation_date(OPENING_CLOSE)
+        bases = read_bases(inputs, OPENING_CLOSE)
+        data = review_data(read_extracts(inputs, OPENING_CLOSE, bases, as_at), bases, as_at, None).data
+    accounts = REFUNDS.table(REFUND_LIABILITIES, revalue(data, []).value_all(REFUNDS))
     return dict(accounts.select("group_id", pl.col("policyholder_liability").cast(pl.Float64)).rows())

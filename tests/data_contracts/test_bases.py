@@ -151,3 +151,21 @@ def test_a_key_that_a_segment_and_a_basis_both_set_must_be_settled():
         n: (b["ltd"]["expense_rate"], b["segments"]["uk"]["ltd"]["expense_rate"]) for n, b in bases.items()
     }
     assert rates == {"best_estimate": (0.03, 0.1), "statement": (0.05, 0.12), "policyholder": (0.03, 0.1)}
+
+
+def test_a_curve_as_people_save_it_and_what_was_inferred(book):
+    book.write(basis='[interest]\nrate = "tables/spot.csv"')
+    (book.root / "tables").mkdir()
+    (book.root / "tables" / "spot.csv").write_text("Term years;Rate;Remarks\n1;3,5%;from the bank\n2;4,5%;\n")
+    bases = book.review().data.bases
+    assert bases.settings.interest.discount([18])[0] == pytest.approx(1.04**-1.5)
+    assert bases.table_notes["tables/spot.csv"]
+    book.write(
+        basis='[interest]\nrate = "tables/spot.csv"\n[reading.tables."tables/spit.csv"]\ndecimal = ","'
+    )
+    with pytest.raises(InputError, match=r"Did you mean tables/spot\.csv"):
+        book.review()
+
+
+def test_a_table_of_deaths_alone_is_no_termination_table():
+    assert "ltd.termination: " in refusal('[ltd]\ntermination = "soa:2034"')
