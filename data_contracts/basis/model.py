@@ -13,6 +13,7 @@ from data_contracts.basis.claims import ReportedClaimSections
 from data_contracts.basis.future_claims import FutureClaimSections
 from data_contracts.basis.ibnr import IbnrSections
 from data_contracts.basis.life import LifeSections
+from data_contracts.basis.reinsurance import ReinsuranceSections
 from data_contracts.reading import ReadingSettings
 
 FORMAT = 1
@@ -32,7 +33,13 @@ class Settings(AnalysisSettings, CheckSettings, ReadingSettings):
 
 
 class Basis(
-    LifeSections, ArrangementSections, FutureClaimSections, IbnrSections, ReportedClaimSections, Settings
+    LifeSections,
+    ReinsuranceSections,
+    ArrangementSections,
+    FutureClaimSections,
+    IbnrSections,
+    ReportedClaimSections,
+    Settings,
 ):
     """The assumptions of one basis in one segment, with the close's settings."""
 

@@ -1,0 +1,1 @@
+"""Reinsurance ceded, as negative records beside the gross ones that they cover."""
