@@ -26,6 +26,7 @@
     const books = ({ facts }) =>
       facts.books.some(([b, c]) => (!benefit || [b, c, facts.benefit].includes(benefit)) && (!component || c === component));
     const narrow = (benefit || component) && Object.values(nodes).some((node) => node.facts.books && books(node));
+    if (!narrow && benefit && component) return pathOf(target, { component }); // a named segment is no benefit
     const lit = new Set([target]);
     const followed = new Set();
     for (const to of lit) {
