@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from pipelines.store.book import Book
+from pipelines.store.files import with_own_hash
 from tests.conftest import ScratchBook
 from tests.small_book import BASIS, small_book
 
@@ -35,6 +36,14 @@ def closed_book():
 def copy_of_closed_book(folder):
     shutil.copytree(closed_book().root, folder)
     return Book.open(folder)
+
+
+def later_run(run):
+    """What another run of the same inputs would have left."""
+    folder = shutil.copytree(run.folder, run.folder.with_name("29990101T000000Z-later"))
+    manifest = {**run.manifest, "run_id": folder.name, "sealed_at": "2999-01-01"}
+    (folder / "manifest.json").write_bytes(with_own_hash(manifest))
+    return folder
 
 
 def run_again(book, close="2026Q3"):

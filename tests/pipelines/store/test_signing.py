@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from pipelines.store.files import with_own_hash
-from tests.closed_book import copy_of_closed_book
+from tests.closed_book import copy_of_closed_book, later_run
 
 
 @pytest.fixture
@@ -23,14 +23,6 @@ def sign(closed, closebook):
 
 def sha256(path):
     return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def later_run(run, **changes):
-    """What another run of the same inputs would have left."""
-    folder = shutil.copytree(run.folder, run.folder.with_name("29990101T000000Z-later"))
-    manifest = {**run.manifest, "run_id": folder.name, "sealed_at": "2999-01-01", **changes}
-    (folder / "manifest.json").write_bytes(with_own_hash(manifest))
-    return folder
 
 
 def test_an_old_result_never_stands_in_for_a_damaged_newer_one(closed, closebook):
