@@ -1,17 +1,16 @@
-"""Future claims in aggregate, outstanding premiums, and the adequacy test."""
+"""Future claims in aggregate, and outstanding premiums."""
 
 from dataclasses import replace
 
 import polars as pl
 
-from assets.benefit import Benefit, Component, Scope, Tier, all_components
-from assets.refunds.acquisition_costs import DAC
-from closebook.future_claims import group_risk, outstanding_premiums, valuation
+from assets.benefit import Benefit, Component, Scope, Tier
+from closebook.future_claims import outstanding_premiums, valuation
 from closebook.money import MONEY
 from closebook.valuation import Valuation
 from data_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
 from data_contracts.extracts.coverages import COVERAGES
-from data_contracts.results.future_claims import FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY, GROUP_RISK
+from data_contracts.results.future_claims import FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY
 
 
 def _in_aggregate(scope: Scope) -> Valuation:
@@ -49,14 +48,6 @@ def _outstanding(scope: Scope) -> Valuation:
     )
 
 
-def _test_adequacy(scope: Scope) -> Valuation:
-    if scope.basis.group_risk is None:
-        return Valuation()
-    claims = [component.name for component in all_components() if component.incurred_claims]
-    dac = [component.name for component in DAC.components]
-    return group_risk.compare_methods(scope.valued(), claims, dac, scope.basis.group_risk)
-
-
 CLAIMS_TO_COME = Benefit(
     "future_claims",
     lambda scope: Valuation.combine([_in_aggregate(scope), _outstanding(scope)]),
@@ -71,12 +62,4 @@ CLAIMS_TO_COME = Benefit(
         Component(outstanding_premiums.COMPONENT, "Outstanding premiums", side="asset"),
     ],
     tier=Tier.FUTURE_CLAIMS,
-)
-ADEQUACY_TEST = Benefit(
-    group_risk.BENEFIT,
-    _test_adequacy,
-    reads=[COVERAGES],
-    writes=[GROUP_RISK],
-    components=[Component(group_risk.COMPONENT, "Shortfall in the adequacy test")],
-    tier=Tier.TAX,
 )
