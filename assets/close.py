@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import polars as pl
 
-from assets.benefit import Valuations
+from assets.benefit import Valuations, all_benefits
 from assets.valuer import Valuer
 from data_contracts.basis.bases import Bases
 from data_contracts.close_data import CloseData, PreviousClose
@@ -65,6 +65,11 @@ class Close:
     @cached_property
     def valuer(self) -> Valuer:
         return Valuer(CloseData(self.store.valuation_date, self.bases, self.tables, self.previous))
+
+    def note_revaluation(self, *tables: Contract) -> None:
+        """These tables come from valuing the whole book again, and so rest on all that any benefit read."""
+        read = {key for benefit in all_benefits() for key in self.valuer.assumptions_read(benefit)}
+        self.assumptions_read.update((table.name, read) for table in tables)
 
     def data(self, reads: Iterable[Contract]) -> CloseData:
         """Only the tables that a step declares, so that the asset graph cannot drift from the code."""

@@ -8,20 +8,17 @@ run's record of which assumptions made which table.
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import polars as pl
 
 from assets.benefit import Benefit, Scope, Valuations, all_benefits
+from assets.watching import Place, Watched, WatchedBasis
 from closebook.money import to_cents
 from closebook.valuation import Valuation
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.basis.model import Basis
 from data_contracts.close_data import CloseData
-
-T = TypeVar("T")
-Place = tuple[str, str | None]
-"""A basis and a segment."""
 
 _OWN = ""
 """Stands for whichever basis is being valued."""
@@ -58,9 +55,17 @@ class Valuer:
 
     def assumptions_read(self, benefit: Benefit) -> set[str]:
         """The top-level keys of basis.toml that its valuations so far have depended on."""
-        reads = (memory.read for (name, *_), memory in self._done.items() if name == benefit.name)
-        keys = {what[3] for read in reads for what in read if what[0] == "assumption"}
+        keys = {what[3] for what in self._read_by(benefit) if what[0] == "assumption"}
         return set(Basis.model_fields) if None in keys else keys
+
+    def results_read(self, benefit: Benefit) -> set[str]:
+        """The names of the earlier benefits that its valuations so far have depended on."""
+        return {what[1] for what in self._read_by(benefit) if what[0] == "result"}
+
+    def _read_by(self, benefit: Benefit) -> Iterator[tuple[Any, ...]]:
+        return (
+            what for (name, *_), memory in self._done.items() if name == benefit.name for what in memory.read
+        )
 
     def records(self, basis: str) -> pl.DataFrame:
         """Every record's value in the book's currency, with its `segment` and its benefit's name as `valued_as`."""
@@ -121,15 +126,15 @@ class Valuer:
             return read[what]
 
         def watched_basis(place: Place) -> Basis:
-            return cast(Basis, _WatchedBasis(lambda key: note("assumption", *place, key)))
+            return cast(Basis, WatchedBasis(lambda key: note("assumption", *place, key)))
 
         def watched_results(other: Benefit) -> Mapping[Place, Valuation]:
-            return _Watched(places, lambda place: note("result", other.name, *place))
+            return Watched(places, lambda place: note("result", other.name, *place))
 
         places = list(self.data.bases.resolved)
         tables = {contract.name: self.data.tables[contract.name] for contract in benefit.reads}
         data = replace(self.data, tables=tables)
-        watched = replace(data, bases=replace(data.bases, resolved=_Watched(places, watched_basis)))
+        watched = replace(data, bases=replace(data.bases, resolved=Watched(places, watched_basis)))
         scope = _WatchedScope(watched, _OWN, segment, [watched_results(other) for other in benefit.follows])
         scope.note = note
         return _Memory(data, benefit.value(scope), read)
@@ -176,27 +181,3 @@ class _WatchedScope(Scope):
             for benefit, results in zip(all_benefits(), self.earlier, strict=False)
             if components is None or any(component.name in components for component in benefit.components)
         ]
-
-
-class _WatchedBasis:
-    """Stands in for a `Basis`. Reading anything but one of its keys counts as reading all of it."""
-
-    def __init__(self, read: Callable[[str | None], Any]) -> None:
-        self._read = read
-
-    def __getattr__(self, name: str) -> Any:
-        return self._read(name) if name in Basis.model_fields else getattr(self._read(None), name)
-
-
-class _Watched(Mapping[Place, T]):
-    def __init__(self, places: list[Place], read: Callable[[Place], T]) -> None:
-        self._places, self._read = places, read
-
-    def __getitem__(self, place: Place) -> T:
-        return self._read(place)
-
-    def __iter__(self) -> Iterator[Place]:
-        return iter(self._places)
-
-    def __len__(self) -> int:
-        return len(self._places)

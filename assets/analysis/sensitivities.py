@@ -18,6 +18,7 @@ from data_contracts.results.liabilities import LIABILITIES
 
 @step("analysis", writes=[SENSITIVITIES, PROVISIONS], after=["basis", LIABILITIES, *VALUATION_READS])
 def measure_sensitivities(close: Close) -> Output:
+    close.note_revaluation(SENSITIVITIES, PROVISIONS)
     liabilities = close.data([LIABILITIES])[LIABILITIES]
     booked = {
         name: liabilities.filter(basis=name).group_by("segment").agg(pl.col("amount").sum())

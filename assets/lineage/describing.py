@@ -91,8 +91,7 @@ def _benefit(close: TracedClose, name: str, tables: list[str]) -> Entry:
     benefit = next((b for b in all_benefits() if name in (table.name for table in b.writes)), None)
     if benefit is None or benefit.name not in close.valuations:
         return {}
-    memories = (memory for (owner, *_), memory in close.valuer._done.items() if owner == benefit.name)
-    read = {what[1] for memory in memories for what in memory.read if what[0] == "result"}
+    read = close.valuer.results_read(benefit)
     unread = {other.writes[0].name for other in benefit.follows if other.name not in read}
     unread -= {table.name for table in benefit.reads}
     lines = {

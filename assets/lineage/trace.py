@@ -1,12 +1,14 @@
 """The record of a close's steps: what each declared, and what it was seen to do."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, Protocol, cast
 
 from assets.close import Close, RunStore
 from assets.lineage.noting import Notes, notes
+from assets.watching import Place, Watched, WatchedBasis
 from data_contracts.basis.model import Basis
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
@@ -71,31 +73,11 @@ def traced(close: Close) -> TracedClose:
 def watching_assumptions(data: CloseData) -> CloseData:
     """The same data, with each top-level key of the basis noted as it is read."""
     read = notes().assumptions = set[str]()
-    return replace(data, bases=replace(data.bases, resolved=_NotedBases(data.bases.resolved, read)))
+    bases = data.bases.resolved
 
+    def look_up(place: Place, key: str | None) -> Any:
+        read.update([key] if key else Basis.model_fields)
+        return getattr(bases[place], key) if key else bases[place]
 
-@dataclass(frozen=True, eq=False)
-class _NotedBases(Mapping[tuple[str, str | None], Basis]):
-    _bases: Mapping[tuple[str, str | None], Basis]
-    _read: set[str]
-
-    def __getitem__(self, place: tuple[str, str | None]) -> Basis:
-        return cast(Basis, _NotedBasis(self._bases[place], self._read))
-
-    def __iter__(self) -> Iterator[tuple[str, str | None]]:
-        return iter(self._bases)
-
-    def __len__(self) -> int:
-        return len(self._bases)
-
-
-@dataclass(frozen=True)
-class _NotedBasis:
-    """Reading anything but one of its keys counts as reading them all."""
-
-    _basis: Basis
-    _read: set[str]
-
-    def __getattr__(self, name: str) -> Any:
-        self._read.update([name] if name in Basis.model_fields else Basis.model_fields)
-        return getattr(self._basis, name)
+    watched = Watched(list(bases), lambda place: cast(Basis, WatchedBasis(partial(look_up, place))))
+    return replace(data, bases=replace(data.bases, resolved=watched))

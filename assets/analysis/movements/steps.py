@@ -32,6 +32,7 @@ _ALWAYS_SHOWN = ["opening", "unexplained", "closing"]
 
 @step("analysis", writes=[MOVEMENTS], after=["basis", "previous_close", LIABILITIES, *VALUATION_READS])
 def analyse_movements(close: Close) -> Output:
+    close.note_revaluation(MOVEMENTS)
     return Output(
         {MOVEMENTS: movements(sealed_data(close.previous) if close.previous else None, close.valuer)}
     )
