@@ -21,7 +21,17 @@ def aged_income_claims(
     aged = indexed(
         _with_expected_awards(claims, ltd, then, now), _AMOUNTS, "disability_date", inflation, then, now
     )
-    return aged.with_columns(pl.col("case_estimate") * 0, paid_through_date=now)
+    # A disputed claim's legal costs were due at once too, which leaves its approved share in payment.
+    disputed = pl.col("status").is_in(
+        [status for status, cost in ltd.legal_costs.model_dump().items() if cost]
+    )
+    approved = pl.col("status").replace_strict(ltd.approval.by_status(), return_dtype=pl.Float64)
+    return aged.with_columns(
+        pl.col(_AMOUNTS) * pl.when(disputed).then(approved).otherwise(1),
+        pl.col("case_estimate") * 0,
+        status=pl.when(disputed).then(pl.lit("open")).otherwise("status"),
+        paid_through_date=now,
+    )
 
 
 def _with_expected_awards(claims: pl.DataFrame, ltd: LtdAssumptions, then: date, now: date) -> pl.DataFrame:
