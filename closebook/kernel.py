@@ -4,19 +4,20 @@ Records that share rates form a cell. A cell has, for each of its months, the ch
 through that month and its unit cash flows per life in force at the month's start. A record at `duration`
 reads its cell from that month on: its step t (0, 1, ...) is the cell's month `duration + t`.
 
-Survival is multiplied up from the window's start and never divided out, so a rate of 1 is harmless.
-Sums run in a fixed order, so that results do not depend on the processor or the number of threads.
+A rate of 1 is harmless, and so is a missing rate that no window reads. A window's value does not depend
+on the other windows. Sums run in a fixed order, so that results do not depend on the processor or the number
+of threads.
 """
 
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -55,6 +56,24 @@ class Curves:
 
 
 @dataclass(frozen=True)
+class YearlyCurves:
+    """Curves whose rates hold for a year, which the kernel reads without writing out every month."""
+
+    yearly: Curves
+    """By year in place of month: each month's survival, and its flows before `due`."""
+    due: Floats
+    """[cell, month of the year, kind]: what multiplies the year's flow in each of its months."""
+
+    @cached_property
+    def survival(self) -> Floats:
+        return np.repeat(self.yearly.survival, self.due.shape[1], axis=1)
+
+    @cached_property
+    def flows(self) -> Floats:
+        return (self.yearly.flows[:, :, None] * self.due[:, None]).reshape(*self.survival.shape, -1)
+
+
+@dataclass(frozen=True)
 class Windows:
     """One entry per window, or one number for all. Steps count from the valuation date."""
 
@@ -79,96 +98,77 @@ class WindowSums:
     """[step, kind]: amount x survival x unit flow, unweighted, added over the windows."""
 
 
-def window_sums(curves: Curves, windows: Windows, amounts: ArrayLike, weights: ArrayLike) -> WindowSums:
+def window_sums(
+    curves: Curves | YearlyCurves, windows: Windows, amounts: ArrayLike, weights: ArrayLike
+) -> WindowSums:
     """Values every window. `amounts` is [window, kind]; `weights` is [step, kind], such as discount factors.
 
     Either may have a single column, which then serves every kind.
     """
-    cells, months, kinds = curves.flows.shape
-    count = len(np.asarray(windows.cell))
+    if isinstance(curves, Curves):
+        return _window_sums(
+            curves, np.ones((len(curves.flows), 1, curves.flows.shape[2])), windows, amounts, weights
+        )
+    return _window_sums(curves.yearly, curves.due, windows, amounts, weights)
+
+
+def _window_sums(
+    curves: Curves, due: Floats, windows: Windows, amounts: ArrayLike, weights: ArrayLike
+) -> WindowSums:
+    cells, periods, kinds = curves.flows.shape
+    count, months = len(np.asarray(windows.cell)), periods * due.shape[1]
     cell, duration, origin, first, stop = (
-        np.array(np.broadcast_to(column, count), dtype=np.int64)
+        _plain(np.broadcast_to(column, count), np.int64)
         for column in (windows.cell, windows.duration, windows.origin, windows.first, windows.stop)
     )
-    amount, weight = _by_kind(amounts, kinds), _by_kind(weights, kinds)
-    steps = len(weight)
-    stop = np.maximum(stop, origin)
-    first = np.clip(first, origin, stop)
+    stay, unit, due, amount, weight = map(
+        _plain, (curves.survival, curves.flows, due, _by_kind(amounts, kinds), _by_kind(weights, kinds).T)
+    )
+    steps = weight.shape[1]
     values, survival, flows = np.zeros((count, kinds)), np.ones(count), np.zeros((steps, kinds))
     if not count:
         return WindowSums(values, survival, flows)
+    from closebook import compiled  # numba takes a while to load
 
-    # Compiled code checks no bounds.
-    read = stop > origin
-    inside = (cell >= 0) & (cell < cells) & (duration + origin >= 0) & (duration + stop <= months)
-    if len(amount) != count or np.any(read & ~(inside & (origin >= 0) & (stop <= steps))):
+    order = np.empty(count, np.int64)
+    read = compiled.by_cell(cell, duration, origin, stop, months, steps, np.zeros(cells + 1, np.int64), order)
+    fits = stay.shape == (cells, periods) and due.shape[::2] == (cells, kinds) and len(amount) == count
+    if read < 0 or not fits:
         raise IndexError("A window reaches outside its cell's curves, the amounts or the weights.")
 
-    shared = (cell * (months + 1) + duration + origin) * (steps + 1) + origin
-    order = np.flatnonzero(read)
-    order = order[np.argsort(shared[order], kind="stable")]
-
-    def task(bounds: tuple[int, int]) -> Floats:
-        part = np.zeros((steps, kinds))
-        _sum_windows(
-            curves.survival, curves.flows, order[bounds[0] : bounds[1]], shared,
-            cell, duration, origin, first, stop, amount, weight, values, survival, part,
+    def task(start: int) -> tuple[Floats, bool]:
+        """Windows that differ only in their amounts are valued once."""
+        rows = order[start : min(start + _RECORDS_PER_TASK, read)]
+        table, which = np.zeros(2 << len(rows).bit_length(), np.int64), np.empty_like(rows)
+        distinct, totals = np.empty((len(rows), 5), np.int64), np.empty((len(rows), kinds))
+        found = compiled.distinct_windows(
+            rows, cell, duration, origin, first, stop, amount, table, which, distinct, totals
+        )
+        unit_values, unit_survival, part = np.zeros((found, kinds)), np.empty(found), np.zeros((kinds, steps))
+        compiled.value_windows(
+            stay, unit, due, weight, distinct[:found], totals, unit_values, unit_survival, part,
+            np.empty(months), np.empty(months), np.empty((kinds, months)),
+            np.empty(months, np.int64), np.empty(kinds, np.int64),
         )  # fmt: skip
-        return part
+        return part, compiled.share_out(rows, which, amount, unit_values, unit_survival, values, survival)
 
+    starts = range(0, read, _RECORDS_PER_TASK)
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        for part in threads.map(task, pairwise([*range(0, len(order), _RECORDS_PER_TASK), len(order)])):
-            flows += part
-    if not (np.isfinite(values).all() and np.isfinite(flows).all()):
-        raise ArithmeticError("A window holds a rate, flow or amount that is missing or infinite.")
+        for part, finite in threads.map(task, starts) if len(starts) > 1 else map(task, starts):
+            flows += part.T
+            if not (finite and np.isfinite(flows).all()):
+                raise ArithmeticError("A window holds a rate, flow or amount that is missing or infinite.")
     return WindowSums(values, survival, flows)
 
 
 def _by_kind(array: ArrayLike, kinds: int) -> Floats:
     matrix = np.asarray(array, dtype=np.float64)
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    return np.require(np.broadcast_to(matrix, (len(matrix), kinds)), requirements=["C", "W"])
+    return np.broadcast_to(matrix, (len(matrix), kinds))
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
-def _sum_windows(
-    stay: Floats, unit: Floats, order: Integers, shared: Integers,
-    cell: Integers, duration: Integers, origin: Integers, first: Integers, stop: Integers,
-    amount: Floats, weight: Floats, values: Floats, survival: Floats, flows: Floats,
-) -> None:  # fmt: skip
-    """Windows that start at the same point of the same cell share one pass along it."""
-    steps, kinds = weight.shape
-    alive = np.empty(steps + 1)
-    running = np.empty((steps + 1, kinds))
-    ending = np.zeros((steps + 1, kinds))
-    head = 0
-    while head < len(order):
-        lead = order[head]
-        tail, end = head, 0
-        while tail < len(order) and shared[order[tail]] == shared[lead]:
-            end = max(end, stop[order[tail]])
-            tail += 1
-        c, d, start = cell[lead], duration[lead], origin[lead]
-
-        alive[start] = 1.0
-        running[start] = 0.0
-        for t in range(start, end):
-            for k in range(kinds):
-                running[t + 1, k] = running[t, k] + alive[t] * unit[c, d + t, k] * weight[t, k]
-            alive[t + 1] = alive[t] * stay[c, d + t]
-
-        for r in order[head:tail]:
-            survival[r] = alive[stop[r]]
-            for k in range(kinds):
-                values[r, k] = amount[r, k] * (running[stop[r], k] - running[first[r], k])
-                ending[stop[r], k] += amount[r, k]
-                ending[first[r], k] -= amount[r, k]
-
-        # Going backwards, `ending` accumulates to the amount whose window is open at each step.
-        for t in range(end - 1, start - 1, -1):
-            for k in range(kinds):
-                flows[t, k] += ending[t + 1, k] * alive[t] * unit[c, d + t, k]
-                ending[t, k] += ending[t + 1, k]
-                ending[t + 1, k] = 0.0
-        ending[start] = 0.0
-        head = tail
+def _plain(array: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
+    """Contiguous and read-only, so that each loop is compiled for one type of array."""
+    view: NDArray[Any] = np.require(array, dtype, ["C", "A"]).view()
+    view.flags.writeable = False
+    return view

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from closebook import kernel
-from closebook.kernel import Curves, Windows, assign_cells, cell_months, window_sums
+from closebook.kernel import Curves, Windows, YearlyCurves, assign_cells, cell_months, window_sums
 
 
 def random_case(seed, count=300):
@@ -64,3 +64,46 @@ def test_a_window_past_its_curve_or_a_missing_rate_is_refused():
         window_sums(curves, Windows([0], 2, 2), [1], [1, 1])
     with pytest.raises(ArithmeticError):
         window_sums(curves, Windows([0], 0, 2), [1], [1, 1])
+
+
+def test_a_window_is_worth_the_same_bits_alone():
+    curves, w, amounts, weights = random_case(2)
+    together = window_sums(curves, w, amounts, weights)
+    for r in range(0, 300, 15):
+        alone = Windows(*(column[r : r + 1] for column in (w.cell, w.duration, w.stop, w.first, w.origin)))
+        assert (
+            window_sums(curves, alone, amounts[r : r + 1], weights).values.tobytes()
+            == together.values[r].tobytes()
+        )
+
+
+def test_what_comes_before_a_window_cannot_spoil_it():
+    """A missing rate, a rate of 1, and survival that falls below the smallest float."""
+    survival = np.r_[np.nan, 0, np.full(400, 0.01), np.full(20, 0.5)][None]
+    curves = Curves(survival, np.ones((1, 422, 1)))
+    sums = window_sums(curves, Windows([0, 0], [402, 2], [20, 420]), [1, 1], np.ones(420))
+    assert sums.values[:, 0].tolist() == pytest.approx([2 - 0.5**19, 1 / 0.99], rel=1e-14)
+    assert sums.survival.tolist() == pytest.approx([0.5**20, 0], rel=1e-14, abs=1e-300)
+
+
+def test_yearly_curves_equal_their_months():
+    _, windows, amounts, weights = random_case(3)
+    rng = np.random.default_rng(3)
+    yearly = YearlyCurves(Curves(rng.random((4, 4)), rng.random((4, 4, 2))), rng.random((4, 12, 2)))
+    short, long = (
+        window_sums(curves, windows, amounts, weights)
+        for curves in (yearly, Curves(yearly.survival, yearly.flows))
+    )
+    assert short.values.tobytes() == long.values.tobytes()
+    assert short.flows.tobytes() == long.flows.tobytes()
+
+
+def test_the_lanes_add_up_as_plain_floats_do_on_any_processor():
+    unit, weight = np.random.default_rng(4).normal(size=(2, 27))
+    lanes = (unit * weight)[0:8] + (unit * weight)[8:16] + (unit * weight)[16:24]
+    lanes = lanes[:4] + lanes[4:]
+    total = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
+    for term in (unit * weight)[24:]:
+        total += term
+    sums = window_sums(Curves(np.ones((1, 27)), unit[None, :, None]), Windows([0], 0, 27), [1], weight)
+    assert sums.values.item() == total
