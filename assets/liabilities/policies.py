@@ -3,20 +3,41 @@
 import weakref
 from datetime import date
 
+import polars as pl
+
 from assets.benefit import Benefit, Component, Scope
+from closebook.disability.ltd import COMPONENT as DISABLED_LIFE_RESERVE
+from closebook.disability.ltd import value_ltd
 from closebook.life.ageing import aged_policies
-from closebook.life.outline import COMPONENTS, DEFERRED_PREMIUM, FLOOR
+from closebook.life.groups import PreviousMargins
+from closebook.life.outline import (
+    COMPONENTS,
+    DAC,
+    DEFERRED_PREMIUM,
+    FLOOR,
+    MARGIN,
+    MULTI_STATE,
+    NON_UNIT,
+    RECOVERY,
+    UNITS,
+)
 from closebook.life.valuation import StatutoryMemo, value_policies
 from closebook.valuation import Valuation
+from data_contracts.basis.bases import STATEMENT, Bases
+from data_contracts.close_data import PreviousClose
+from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.policies import POLICIES
+from data_contracts.inputs import read_bases
 from data_contracts.results.policies import (
     POLICY_LIABILITIES,
     POLICY_SUMMARY,
     STATUTORY_RESERVES,
     STATUTORY_SUMMARY,
 )
+from data_contracts.results.profit import PROFIT_MARGINS
 
 _MEMOS: dict[int, dict[tuple[str | None, date], StatutoryMemo]] = {}
+_PREVIOUS_BASES: dict[int, Bases] = {}
 
 
 def _statutory_memo(scope: Scope) -> StatutoryMemo:
@@ -27,15 +48,62 @@ def _statutory_memo(scope: Scope) -> StatutoryMemo:
     return _MEMOS.setdefault(id(extract), {}).setdefault((scope.segment, scope.valuation_date), {})
 
 
+def _bases_of(previous: PreviousClose) -> Bases:
+    if id(previous) not in _PREVIOUS_BASES:
+        weakref.finalize(previous, _PREVIOUS_BASES.pop, id(previous), None)
+        _PREVIOUS_BASES[id(previous)] = read_bases(previous.inputs, previous.close)
+    return _PREVIOUS_BASES[id(previous)]
+
+
+def _previous_margins(scope: Scope) -> PreviousMargins | None:
+    """A basis that the previous close did not have goes on from its statement basis."""
+    previous = scope.data.previous
+    if not previous or not any(product.carries_rates for product in scope.basis.products.values()):
+        return None
+    table = scope.data.before(PROFIT_MARGINS)
+    if table is None or table.is_empty():
+        return None
+    bases = _bases_of(previous)
+    name = scope.basis_name if scope.basis_name in bases.names else STATEMENT
+    table = table.filter(basis=name)
+    products = {
+        product: bases.resolved[name, segment].products[product]
+        for product, segment in table.select("product", "segment").rows()
+    }
+    return PreviousMargins(previous.valuation_date, table, products)
+
+
+def with_open_claims(scope: Scope) -> pl.DataFrame:
+    """The policies, with the `disability_date` and `claim_reserve` of those whose claim has not closed."""
+    policies = scope[POLICIES]
+    if policies["claim_id"].null_count() == policies.height:
+        return policies
+    claims = scope.data[DISABILITY_CLAIMS].filter(
+        pl.col("claim_id").is_in(policies["claim_id"].drop_nulls().implode()), pl.col("status") != "closed"
+    )
+    found = claims.select("claim_id", "disability_date")
+    shared = any(p.held_margins and p.held_margins.disabled_share for p in scope.basis.products.values())
+    if shared and claims.height and scope.basis.ltd:
+        valued = value_ltd(
+            claims, scope.basis.ltd, scope.interest, scope.valuation_date, scope.basis.inflation
+        )
+        payments = valued.records.filter(component=DISABLED_LIFE_RESERVE)
+        found = found.join(
+            payments.select(claim_id="record_id", claim_reserve="claims_value"), on="claim_id", how="left"
+        )
+    return policies.join(found, on="claim_id", how="left", maintain_order="left")
+
+
 def _value(scope: Scope) -> Valuation:
     policies = scope[POLICIES]
     if policies.is_empty():
         return Valuation()
     return value_policies(
-        policies,
+        with_open_claims(scope),
         scope.basis.products,
         scope.interest,
         scope.valuation_date,
+        previous=_previous_margins(scope),
         statutory_memo=_statutory_memo(scope),
     )
 
@@ -43,15 +111,24 @@ def _value(scope: Scope) -> Valuation:
 INDIVIDUAL_LIFE = Benefit(
     "policies",
     _value,
-    reads=[POLICIES],
-    writes=[POLICY_LIABILITIES, POLICY_SUMMARY, STATUTORY_RESERVES, STATUTORY_SUMMARY],
+    reads=[POLICIES, DISABILITY_CLAIMS],
+    writes=[POLICY_LIABILITIES, POLICY_SUMMARY, STATUTORY_RESERVES, STATUTORY_SUMMARY, PROFIT_MARGINS],
     components=[
         Component(COMPONENTS["gross_premium"], "Gross premium liability"),
         Component(COMPONENTS["net_premium"], "Net premium liability"),
         Component(COMPONENTS["retrospective"], "Retrospective liability"),
         Component(COMPONENTS["statutory"], "Statutory reserve"),
+        Component(COMPONENTS["zeroised"], "Zeroised reserve"),
+        Component(MULTI_STATE, "Active life reserve, with recoveries", released_by_formula=True),
+        Component(UNITS, "Unit reserves and account balances", released_by_formula=True),
+        Component(NON_UNIT, "Non-unit reserve"),
+        Component(MARGIN, "Future profit margins"),
+        Component(RECOVERY, "Acquisition cost recovery margin"),
+        Component(DAC, "Deferred acquisition costs of individual policies", side="asset"),
         Component(FLOOR, "Effect of policy floors"),
         Component(DEFERRED_PREMIUM, "Deferred premium asset", side="asset"),
     ],
-    age=lambda scope, now: aged_policies(scope[POLICIES], scope.basis.products, scope.valuation_date, now),
+    age=lambda scope, now: aged_policies(
+        scope[POLICIES], scope.basis.products, scope.interest, scope.valuation_date, now
+    ),
 )

@@ -6,7 +6,7 @@ import polars as pl
 from closebook.interest import Interest
 from closebook.kernel import Floats
 from closebook.life.cells import Cells
-from closebook.life.legs import BENEFITS, COSTS, INCOME, all_legs
+from closebook.life.legs import BENEFITS, COSTS, INCOME, UNIT_RETURN, all_legs
 from closebook.life.policies import months_in_force
 from closebook.life.problems import Problem, refuse
 from closebook.life.product import Retrospective
@@ -16,8 +16,11 @@ _BONUS_RATES = (-0.2, 0.2)
 
 
 def net_outgo(projection: Projection) -> Floats:
-    """The value of benefits, expenses and commission, less that of premiums and fees."""
-    return projection.of(*BENEFITS, *COSTS) - projection.of(*INCOME)
+    """The value of benefits, expenses and commission, less that of premiums and fees.
+
+    What units earn above the discount rate counts as income, since it pays for the benefits that it adds.
+    """
+    return projection.of(*BENEFITS, *COSTS) - projection.of(*INCOME, UNIT_RETURN)
 
 
 def asset_shares(cells: Cells, settings: Retrospective, step_months: int) -> Floats:

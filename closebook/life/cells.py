@@ -1,12 +1,16 @@
 """Policies that share rates form a cell, whose rates and scales are looked up once for each policy year."""
 
+from copy import copy
+from typing import Any
+
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from closebook.kernel import Floats, Integers, assign_cells, cell_months
+from closebook.life.policies import PERIODS
 from closebook.life.product import Product
-from closebook.rates import ByYear
+from closebook.rates import ByYear, Rates
 
 _YEAR = pl.col("policy_year")
 
@@ -24,6 +28,25 @@ class Cells:
         self.year_count = int(policies["term_years"].to_numpy().max())
         grid = cell_months(self.cells, self.year_count).with_columns(policy_year=pl.col("month") + 1)
         self.years = _with_rates(grid.drop("month"), product)
+
+    def holding(self, policies: pl.DataFrame) -> "Cells":
+        """The same cells for some of their policies, or for those policies at other times."""
+        other = copy(self)
+        other.policies = policies
+        return other
+
+    def at_issue(self) -> "Cells":
+        """The policies as they stood just before their first premium."""
+        first = self.holding(self.policies.with_columns(policy_year=pl.lit(1, pl.Int64)))
+        blank = {"asset_share": pl.Float64, "claim_months": pl.Int64, "claim_reserve": pl.Float64}
+        return self.holding(
+            first.rolled_forward(self.policies["policy_year"]).with_columns(
+                **{name: pl.lit(None, dtype) for name, dtype in blank.items()},
+                duration_months=pl.lit(0, pl.Int64),
+                declared_bonus=0.0,
+                fund_value=0.0,
+            )
+        )
 
     def by_year(self, quantity: pl.Expr) -> Floats:
         """[cell, policy year - 1]."""
@@ -63,8 +86,10 @@ class Cells:
         )
 
     def surrender_values(self) -> Floats:
-        """This policy year's rate x (sum insured + declared bonuses), for all the row's policies."""
+        """This policy year's rate x (sum insured + declared bonuses) or x the fund, for all the row's policies."""
         benefit = (pl.col("sum_insured") + pl.col("declared_bonus")) * pl.col("policy_count")
+        if self.product.has_fund:
+            benefit = pl.col("fund_value") * pl.col("policy_count")
         rates = self.at(pl.col("surrender_rate"), self.policies["policy_year"])
         return np.asarray(rates * self.policies.select(benefit).to_series().to_numpy())
 
@@ -78,7 +103,7 @@ def next_bonus(product: Product) -> pl.Expr:
 
 
 def cell_keys(product: Product) -> list[str]:
-    rates = [
+    rates: list[Rates[Any] | None] = [
         product.mortality,
         product.lapse,
         product.premium_scale,
@@ -87,7 +112,19 @@ def cell_keys(product: Product) -> list[str]:
         product.bonus.terminal_rate if product.bonus else None,
         product.improvement.scale if product.improvement else None,
     ]
+    if fund := product.fund:
+        rates += [
+            fund.allocation,
+            fund.ongoing_fee,
+            fund.surrender_penalty,
+            fund.rider_charge,
+            fund.terminal_bonus,
+        ]
+    if income := product.disability:
+        rates += [income.incidence, income.class_multipliers, income.termination]
+        rates += [income.multi_state.recovery_share] if income.multi_state else []
     return [
+        *(PERIODS if product.disability else ()),
         *sorted({key for table in rates if table for key in table.keys}),
         "issue_age",
         "mortality_rating",
@@ -109,7 +146,7 @@ def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
         multiplier *= pl.lit(improvement.scale.factors(dated, improvement.base_year))
     premium_scale = pl.lit(product.premium_scale.at(grid) if product.premium_scale else 1.0)
     anniversaries = (_YEAR - 1).cast(pl.Float64)
-    return grid.with_columns(
+    rates = grid.with_columns(
         annual_death_rate=product.mortality.annual_rates(grid, multiplier),
         annual_lapse_rate=(by_year(product.lapse, 0.0) * product.lapse_multiplier).clip(upper_bound=1),
         benefit_scale=by_year(product.benefit_scale, 1.0)
@@ -119,3 +156,28 @@ def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
         surrender_rate=by_year(product.surrender_values, 0.0),
         terminal_rate=by_year(product.bonus.terminal_rate if product.bonus else None, 0.0),
     )
+    if product.has_fund:
+        fund, charge = product.fund_terms, product.fund_terms.rider_charge
+        rates = rates.with_columns(
+            invested_share=by_year(fund.allocation, 1.0) * (1 - fund.entry_fee) * (1 - fund.bid_offer_spread),
+            ongoing_fee=by_year(fund.ongoing_fee, 0.0),
+            surrender_penalty=by_year(fund.surrender_penalty, 0.0),
+            surrender_rate=1 - by_year(fund.surrender_penalty, 0.0),
+            terminal_rate=by_year(fund.terminal_bonus, 0.0),
+            rider_charge=charge.annual_rates(grid, pl.col("mortality_rating")) if charge else pl.lit(0.0),
+        )
+    if income := product.disability:
+        incidence = pl.lit(income.incidence.at(grid)) * by_year(income.class_multipliers, 1.0)
+        if waiting := income.waiting_multipliers:
+            incidence *= pl.col("elimination_months").replace_strict(
+                waiting, default=None, return_dtype=pl.Float64
+            )
+        tables: list[Rates[Any]] = [
+            income.termination,
+            *([income.multi_state.recovery_share] if income.multi_state else []),
+        ]
+        rates = rates.with_columns(
+            annual_incidence_rate=(incidence * income.incidence_multiplier).clip(upper_bound=1),
+            has_termination=pl.when(pl.lit(table.sources(grid)).is_not_null() for table in tables).then(1.0),
+        )
+    return rates

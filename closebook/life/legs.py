@@ -11,6 +11,8 @@ from closebook.life.product import Product
 INCOME = ("premiums", "fees")
 BENEFITS = ("claims", "surrenders", "maturities")
 COSTS = ("expenses", "commission")
+# Kinds that are valued beside the cash flows, and are no cash themselves.
+ACQUISITION, FUND_FEES, UNIT_RETURN = "acquisition", "fund_fees", "unit_return"
 
 _YEAR, _DEATHS = pl.col("policy_year"), pl.col("death_rate")
 
@@ -77,6 +79,12 @@ def premium_legs(product: Product, step_months: int) -> list[Leg]:
 def benefit_legs(product: Product, step_months: int, *, past: bool = False) -> list[Leg]:
     """Deaths, then surrenders by the survivors, at the end of a step; maturities; and annuity payments."""
     scale = pl.col("benefit_scale")
+    if product.has_fund:
+        return []
+    if income := product.disability:
+        cost = (1 - _DEATHS) * pl.col("incidence_rate") * pl.col("claim_annuity") * scale
+        handling = benefit_unit() * income.claim_expense_rate
+        return [Leg("claims", benefit_unit(), cost, "end"), Leg("expenses", handling, cost, "end")]
     if product.kind == "annuity":
         arrears = product.annuity.timing == "arrears"
         due = instalments_due(pl.lit(product.annuity.payments_per_year), step_months, arrears=arrears)
@@ -122,10 +130,33 @@ def expense_legs(product: Product, step_months: int, *, past: bool = False) -> l
     return legs
 
 
+def acquisition_legs(product: Product, step_months: int) -> list[Leg]:
+    """The part of commission and expenses that is the cost of acquisition, less any entry fees set against it."""
+    terms, first_year = product.acquisition, _YEAR == 1
+    if not terms or not product.carries_rates:
+        return []
+    share = pl.lit(product.initial_commission * (terms.costs != "expense"))
+    if terms.net_of_entry_fees:
+        share -= 1 - pl.col("invested_share")
+    due = instalments_due(pl.col("premiums_per_year"), step_months)
+    expense = product.initial_expense * product.expense_multiplier * (terms.costs != "commission")
+    return [
+        Leg(
+            ACQUISITION,
+            premium_unit(),
+            pl.col("premium_scale") * share * first_year,
+            due=due,
+            with_premiums=True,
+        ),
+        Leg(ACQUISITION, pl.lit(expense), first_year, due=pl.col("month") == 0),
+    ]
+
+
 def all_legs(product: Product, step_months: int, *, past: bool = False) -> list[Leg]:
     """`past` is for a projection from issue up to now, whose policies have `months_since_issue`."""
     return [
         *premium_legs(product, step_months),
         *benefit_legs(product, step_months, past=past),
         *expense_legs(product, step_months, past=past),
+        *acquisition_legs(product, step_months),
     ]

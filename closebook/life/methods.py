@@ -5,31 +5,58 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from closebook.dac import straight_line
 from closebook.interest import Interest
 from closebook.life.asset_share import asset_shares, net_outgo
 from closebook.life.cells import Cells
-from closebook.life.legs import BENEFITS, COSTS, INCOME, all_legs
+from closebook.life.funds import FundProjector
+from closebook.life.income import IncomeProjector
+from closebook.life.legs import ACQUISITION, BENEFITS, COSTS, FUND_FEES, INCOME, all_legs
 from closebook.life.net_premium import net_premium_values
 from closebook.life.policies import months_in_force
 from closebook.life.product import Product
-from closebook.life.projector import Projection, Projector
+from closebook.life.projector import Projection, Projector, flat
+from closebook.life.zeroisation import zeroised_reserves
+
+CARRIERS = {"premiums": INCOME, "claims": BENEFITS, "expenses": ("expenses",), "fees": ("fees", FUND_FEES)}
+
+_BOOKED = {
+    "retrospective": pl.col("asset_share"),
+    "net_premium": pl.col("net_premium_liability"),
+    "zeroised": pl.col("zeroised_liability"),
+}
 
 
 @dataclass(frozen=True)
 class Measured:
     values: pl.DataFrame
-    """A row per policy, unrounded. `liability` is by the booking method, before any floor."""
+    """A row per policy, unrounded. `liability` is by the booking method, before margins, deferred costs and floors."""
     projector: Projector
     projection: Projection
     """On the gross premium method."""
 
 
+def projector_for(cells: Cells, interest: Interest, step_months: int = 1) -> Projector:
+    legs = all_legs(cells.product, step_months)
+    if cells.product.disability:
+        return IncomeProjector(cells, legs, step_months, interest.discount)
+    return (FundProjector if cells.product.has_fund else Projector)(cells, legs, step_months)
+
+
 def measure(
-    cells: Cells, interest: Interest, statutory: pl.DataFrame | None, step_months: int = 1
+    cells: Cells,
+    interest: Interest,
+    statutory: pl.DataFrame | None,
+    step_months: int = 1,
+    *,
+    best_estimate_only: bool = False,
 ) -> Measured:
-    """`statutory` is from `statutory_reserves`, and is needed if the product books it."""
+    """`statutory` is from `statutory_reserves`, and is needed if the product books it.
+
+    `best_estimate_only` leaves out the other methods, for work that needs only the carriers.
+    """
     product, policies = cells.product, cells.policies
-    projector = Projector(cells, all_legs(product, step_months), step_months)
+    projector = projector_for(cells, interest, step_months)
     projection = projector.value(interest.discount)
     issued = policies.select(months_in_force() > 0).to_series().to_numpy()
     values = pl.DataFrame(
@@ -41,20 +68,49 @@ def measure(
             "surrender_value": cells.surrender_values() * issued,
         }
     )
+    if product.carries_rates:
+        values = values.with_columns(**_carriers(projector, projection))
+    if best_estimate_only:
+        return Measured(values.with_columns(liability="gross_premium_liability"), projector, projection)
     if settings := product.net_premium_settings:
         values = values.hstack(net_premium_values(policies, product, settings, interest, step_months))
     if product.retrospective:
         values = values.with_columns(asset_share=asset_shares(cells, product.retrospective, step_months))
+    units = (policies["fund_value"] * policies["policy_count"]).to_numpy() if product.has_fund else 0
+    if product.has_fund:
+        values = values.with_columns(unit_reserve=units, non_unit_value=net_outgo(projection) - units)
+    if zeroisation := product.zeroisation_settings:
+        reserving = interest.discount if zeroisation.rate is None else flat(zeroisation.rate)
+        values = values.with_columns(
+            zeroised_liability=units + zeroised_reserves(projector, interest.discount, reserving)
+        )
 
     if product.method == "statutory":
         assert statutory is not None
         booked = np.zeros((policies.height, 2))
         booked[statutory["row"].to_numpy()] = statutory.select("reserve", "deferred_premium_asset").to_numpy()
         values = values.with_columns(liability=booked[:, 0] - booked[:, 1])
+    elif product.method == "account_balance":
+        values = values.with_columns(liability=units * (1 + product.fund_terms.balance_margin))
     else:
-        name = "asset_share" if product.method == "retrospective" else f"{product.method}_liability"
-        values = values.with_columns(liability=name)
+        values = values.with_columns(liability=_BOOKED.get(product.method, pl.col("gross_premium_liability")))
     return Measured(values, projector, projection)
+
+
+def _carriers(projector: Projector, projection: Projection) -> dict[str, pl.Series]:
+    """What margins and deferred costs are in proportion to, and the acquisition costs that are still to be paid."""
+    product, policies = projector.cells.product, projector.policies
+    margins, deferred = product.held_margins, product.deferred
+    carrier = projection.of(*CARRIERS[margins.carrier] if margins else ())
+    if margins and margins.disabled_share:
+        carrier += margins.disabled_share * policies["claim_reserve"].fill_null(0).to_numpy()
+    recovery = projection.of(*CARRIERS[product.recovery_carrier] if deferred else ())
+    if deferred and deferred.amortisation_months:
+        months = pl.min_horizontal(deferred.amortisation_months, 12 * pl.col("term_years"))
+        left = policies.select(straight_line(months_in_force(), months)).to_series().to_numpy()
+        recovery = np.abs(projector.first_year(ACQUISITION)) * left
+    columns = {"carrier": carrier, "recovery_carrier": recovery, "costs_to_come": projection.of(ACQUISITION)}
+    return {name: pl.Series(column) for name, column in columns.items()}
 
 
 def policy_floor(product: Product) -> pl.Expr:

@@ -1,5 +1,6 @@
 """From rows of the policies extract to the columns that a projection reads."""
 
+from collections.abc import Mapping
 from datetime import date
 
 import polars as pl
@@ -26,6 +27,12 @@ _OPTIONAL: dict[str, tuple[type[pl.DataType], float | None]] = {
     "declared_bonus": (pl.Float64, 0),
     "asset_share": (pl.Float64, None),
 }
+PERIODS = ("elimination_months", "benefit_years", "benefit_end_age")
+_INCOME_COLUMNS = {
+    **dict.fromkeys(PERIODS, pl.Int64),
+    "disability_date": pl.Date,
+    "claim_reserve": pl.Float64,
+}
 
 
 def with_defaults(policies: pl.DataFrame) -> pl.DataFrame:
@@ -37,6 +44,13 @@ def with_defaults(policies: pl.DataFrame) -> pl.DataFrame:
         given = (pl.col(name) if name in policies.columns else pl.lit(None)).cast(dtype)
         columns.append((given if default is None else given.fill_null(default)).alias(name))
     return policies.with_columns(*columns, pl.col("sum_insured", "annual_premium").cast(pl.Float64))
+
+
+def _with_columns(policies: pl.DataFrame, columns: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
+    return policies.with_columns(
+        (pl.col(name) if name in policies.columns else pl.lit(None)).cast(dtype).alias(name)
+        for name, dtype in columns.items()
+    )
 
 
 def months_in_force() -> pl.Expr:
@@ -60,6 +74,13 @@ def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> p
     if policies["issue_age"].has_nulls():
         policies = policies.with_columns(
             pl.col("issue_age").fill_null(age_last_birthday(pl.col("birth_date"), aged_on))
+        )
+    if product.has_fund:
+        policies = _with_columns(policies, {"fund_value": pl.Float64})
+    if terms := product.disability:
+        policies = _with_columns(policies, _INCOME_COLUMNS).with_columns(
+            *(pl.coalesce(name, pl.lit(getattr(terms, name), pl.Int64)) for name in PERIODS),
+            claim_months=duration_months(pl.col("disability_date"), valuation_date).clip(lower_bound=0),
         )
     term = pl.min_horizontal("term_years", END_AGE - pl.col("issue_age")).clip(lower_bound=1)
     blank_premium_years = 1 if product.kind == "annuity" else term

@@ -8,7 +8,7 @@ import polars as pl
 
 from closebook.errors import InputError, suggest
 from closebook.life.cells import Cells
-from closebook.life.policies import END_AGE
+from closebook.life.policies import END_AGE, PERIODS
 from closebook.life.product import Product
 from closebook.life.terms import INSTALMENTS
 
@@ -74,6 +74,18 @@ def record_problems(policies: pl.DataFrame, product: Product) -> Iterator[Proble
                 f"An immediate annuity has one premium, so {name} is 1. The product says how it is paid out."
             )
             rules.append((pl.col(name) > 1, name, message))
+    if product.has_fund:
+        fund = pl.col("fund_value")
+        message = "A policy with a fund needs fund_value, of zero or more. Fill it in."
+        rules.append((fund.is_null() | (fund < 0) | ~fund.is_finite(), "fund_value", message))
+    own = [*["fund_value"] * (not product.has_fund), *[*PERIODS, "claim_id"] * (not product.disability)]
+    for name in (name for name in own if name in policies.columns):
+        if policies[name].null_count() < policies.height:
+            given = pl.col(name).ne(0) if name == "fund_value" else pl.col(name).is_not_null()
+            message = (
+                f'A product of kind "{product.kind}" has no {name}. Clear the cell, or correct the product.'
+            )
+            rules.append((given, name, message))
     for fails, column, message in rules:
         yield from _found(policies, fails, column, message)
 
@@ -82,6 +94,7 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
     """Policies that reach a policy year for which one of the product's tables has no rate."""
     product, policies = cells.product, cells.policies
     now = policies["policy_year"].to_numpy()
+    from_issue = from_issue or product.carries_rates
     first = 1 if from_issue or product.net_premium_settings or product.retrospective else now
     certain_death = cells.by_year(pl.col("annual_death_rate").eq_missing(1))
     reached = np.cumsum(certain_death, axis=1) - certain_death == 0
@@ -95,6 +108,20 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
         ("bonus.terminal_rate", "terminal_rate", "term_years"),
         ("premium_scale", "premium_scale", "premium_years"),
     ]
+    if product.has_fund:
+        own = {"allocation": "invested_share", "terminal_bonus": "terminal_rate"}
+        charges = ("allocation", "ongoing_fee", "surrender_penalty", "rider_charge", "terminal_bonus")
+        needs = [need for need in needs if need[1] not in ("surrender_rate", "terminal_rate")]
+        needs += [(f"fund.{key}", own.get(key, key), "term_years") for key in charges]
+    if product.disability:
+        needs += [
+            (
+                "disability.incidence, class_multipliers or waiting_multipliers",
+                "annual_incidence_rate",
+                "term_years",
+            ),
+            ("disability.termination or recovery_share", "has_termination", "term_years"),
+        ]
     for key, quantity, last in needs:
         absent = pl.col(quantity).fill_null(0) == 0 if key == "premium_scale" else pl.col(quantity).is_null()
         gaps = (cells.by_year(absent) == 1) & (reached if key == "premium_scale" else True)

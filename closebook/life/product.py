@@ -6,9 +6,14 @@ import polars as pl
 from pydantic import model_validator
 
 from closebook.assumptions import AnnualRate, Assumptions, Multiplier, Number, Ratio, Share, within
+from closebook.life.fund_terms import Fund
+from closebook.life.income_terms import DisabilityIncome
+from closebook.life.margin_terms import MARGINS, Release
 from closebook.life.terms import Amount, CalendarYear, Flag, Terms, Years
 from closebook.rates import Improvement, Mortality, ProbabilityByYear
 from closebook.statutory.settings import Statutory
+
+_PLAIN_FUND = Fund.model_construct()
 
 
 class MortalityImprovement(Assumptions):
@@ -66,8 +71,8 @@ class Retrospective(Assumptions):
     """Holds at least each policy's gross premium liability."""
 
 
-class Product(Terms):
-    """An individual life or annuity product."""
+class Product(Release, Terms):
+    """An individual life, annuity, savings or disability income product."""
 
     mortality: Mortality
     """Annual rates of death."""
@@ -78,7 +83,7 @@ class Product(Terms):
     claim_timing: Literal["end", "start"] = "end"
     """Whether deaths are paid at the end or the start of their step."""
     lapse: ProbabilityByYear | None = None
-    """Annual rates by policy year. Nobody lapses in the final step, nor once premiums have ended."""
+    """Annual rates by policy year. Nobody lapses in the final step, nor, without a fund, once premiums have ended."""
     lapse_multiplier: Multiplier = 1
     """Scales the lapse rates, which are then capped at 1."""
     initial_commission: Ratio = 0
@@ -86,7 +91,7 @@ class Product(Terms):
     renewal_commission: Share = 0
     """A share of later premiums."""
     initial_expense: Amount = 0
-    """At issue. In a close it touches only asset shares and future policies."""
+    """At issue. In a close it touches only asset shares, margins, deferred costs and future policies."""
     renewal_expense: Amount = 0
     """A policy a year, in valuation-date money."""
     claim_expense: Amount = 0
@@ -97,9 +102,21 @@ class Product(Terms):
     """Scales expenses, but not commission."""
     bonus: Bonus | None = None
     """Makes the product participating."""
+    fund: Fund | None = None
+    """For the kinds that have a fund."""
+    disability: DisabilityIncome | None = None
+    """For disability income."""
     value_future_policies: Flag = False
     """Values policies dated after the valuation date as new business. Otherwise they are only reported."""
-    method: Literal["gross_premium", "net_premium", "retrospective", "statutory"] = "gross_premium"
+    method: Literal[
+        "gross_premium",
+        "net_premium",
+        "retrospective",
+        "statutory",
+        "margin_on_services",
+        "account_balance",
+        "zeroised",
+    ] = "gross_premium"
     """The method that is booked. Any other whose settings are given is shown beside it."""
     net_premium: NetPremium | None = None
     """Settings of the net premium method."""
@@ -107,6 +124,8 @@ class Product(Terms):
     """Settings of the retrospective method."""
     statutory: Statutory | None = None
     """Settings of the US statutory reserve."""
+    product_group: str | None = None
+    """Products with the same name here pool their margins and deferred costs. By default each is on its own."""
     floor: Literal["none", "zero", "surrender_value"] = "none"
     """The least that is booked."""
     floor_by: Literal["policy", "product"] = "policy"
@@ -116,7 +135,7 @@ class Product(Terms):
     def _settings_fit(self) -> Self:
         if self.method in ("retrospective", "statutory") and getattr(self, self.method) is None:
             raise ValueError(f'method = "{self.method}" needs a {self.method} table with its rate. Add it.')
-        if self.floor == "surrender_value" and self.surrender_values is None:
+        if self.floor == "surrender_value" and self.surrender_values is None and not self.has_fund:
             raise ValueError('A floor at surrender value needs surrender_values. Add them, or use "zero".')
         if self.floor == "none" and self.floor_by != "policy":
             raise ValueError('floor_by needs a floor. Add floor = "zero" or "surrender_value".')
@@ -129,6 +148,61 @@ class Product(Terms):
                 if getattr(self, key):
                     raise ValueError(f"An immediate annuity has no {key}. Remove it.")
         return self
+
+    @model_validator(mode="after")
+    def _settings_fit_the_kind(self) -> Self:
+        income, fund = self.kind == "disability_income", self.fund_terms
+        if income != bool(self.disability):
+            raise ValueError(
+                'kind = "disability_income" and a disability table go together. Add or remove one.'
+            )
+        if not self.has_fund and (self.fund or self.method == "account_balance"):
+            raise ValueError(
+                f'A product of kind "{self.kind}" has no fund or account balance. Remove the key.'
+            )
+        if income or self.has_fund:
+            unfit = ["surrender_values", "bonus", "net_premium_settings", "retrospective", "statutory"]
+            for key in (*unfit, *["claim_expense"] * income):
+                if getattr(self, key):
+                    raise ValueError(
+                        f'{key.removesuffix("_settings")} does not serve kind = "{self.kind}". Remove it.'
+                    )
+            if self.claim_timing != "end":
+                raise ValueError(
+                    f'kind = "{self.kind}" pays claims at the end of a step. Remove claim_timing.'
+                )
+        credited = self.kind in ("investment_account", "unitised_with_profits")
+        if credited and fund.credited_rate is None:
+            raise ValueError(f'kind = "{self.kind}" needs fund.credited_rate. Add it.')
+        fits = {
+            "credited_rate": credited,
+            "growth_rate": not credited,
+            "terminal_bonus": self.kind == "unitised_with_profits",
+        }
+        for key in (key for key, fit in fits.items() if not fit and getattr(fund, key) is not None):
+            raise ValueError(f'fund.{key} does not serve kind = "{self.kind}". Remove it.')
+        if self.disability and self.disability.multi_state and self.zeroisation_settings:
+            raise ValueError(
+                "Zeroisation follows one state. Remove disability.multi_state, or choose another method."
+            )
+        if self.value_future_policies and self.method in (MARGINS, "account_balance", "zeroised"):
+            raise ValueError(
+                f'method = "{self.method}" holds nothing before issue. Remove value_future_policies.'
+            )
+        if self.value_future_policies and self.deferred:
+            raise ValueError("No cost is deferred before issue. Remove value_future_policies.")
+        self.check_release(
+            has_fees=bool(self.has_fund or self.policy_fee), has_fund=self.has_fund, has_disabled_lives=income
+        )
+        return self
+
+    @property
+    def booking_method(self) -> str:
+        return self.method
+
+    @property
+    def fund_terms(self) -> Fund:
+        return self.fund or _PLAIN_FUND
 
     @property
     def net_premium_settings(self) -> NetPremium | None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from closebook.kernel import Curves, Floats, Integers, Windows, WindowSums, cell_months, window_sums
 from closebook.life.cells import Cells
-from closebook.life.legs import Leg
+from closebook.life.legs import BENEFITS, COSTS, INCOME, Leg
 
 Discount = Callable[[ArrayLike], Floats]
 """Discount factors for flows so many months after time zero."""
@@ -51,8 +52,33 @@ class Steps:
     """[policy, step, leg]: for a row in force at the step's start. A maturity is in the final step."""
 
 
+class Layout(NamedTuple):
+    """The running legs as arrays, for the compiled loops that go policy by policy. Times are in steps."""
+
+    cell: Integers
+    duration: Integers
+    origin: Integers
+    stop: Integers
+    premiums_end: Integers
+    lapses_end: Integers
+    amounts: Floats
+    """[policy, leg]."""
+    growth: Floats
+    """[step, leg]: inflation up to the leg's flow."""
+    late: Integers
+    """[leg]: 1 if it falls at the step's end."""
+    with_premiums: Integers
+    survival: Floats
+    """[0 while policies lapse and 1 after, cell, step from issue]."""
+    units: Floats
+    """The same, by leg."""
+
+
 class Projector:
     """Builds the curves of some legs once, and values the cells' policies on them as often as asked."""
+
+    _STAYS = 1 - pl.col("death_rate")
+    """The chance of lasting a step, before lapses."""
 
     def __init__(self, cells: Cells, legs: Sequence[Leg], step_months: int = 1) -> None:
         self.cells, self.step_months = cells, step_months
@@ -71,9 +97,7 @@ class Projector:
         policies = self.policies.with_columns(**columns)
         cell, duration, term, premiums_end, lapses_end = self._times(policies)
         now = self._steps(policies, pl.col("now_months"))
-        end = term if until_months is None else np.minimum(self._steps(policies, until_months), term)
-        origin = np.maximum(now, -duration)
-        stop = np.maximum(end - duration, origin)
+        origin, stop = self._span(policies, until_months)
         turn = np.clip(lapses_end - duration, origin, stop)
 
         steps, running = int(stop.max()), self._running
@@ -86,6 +110,11 @@ class Projector:
         windows = Windows(cell, duration, turn, origin=origin)
         sums = window_sums(self._lapsing, windows, amounts[:, :running], step_weights)
         step_values, survival, step_flows = sums.values, sums.survival, sums.flows
+        if (premiums_end < lapses_end).any():
+            stops = [leg.with_premiums for leg in self.legs[:running]]
+            windows = replace(windows, stop=np.clip(premiums_end - duration, origin, turn))
+            sums = window_sums(self._lapsing, windows, amounts[:, :running], step_weights)
+            step_values[:, stops], step_flows[:, stops] = sums.values[:, stops], sums.flows[:, stops]
         if (stop > turn).any():
             windows, carried = Windows(cell, duration, stop, origin=turn), amounts * survival[:, None]
             kept, sums = self._after_lapses(windows, premiums_end > lapses_end, carried, step_weights)
@@ -132,6 +161,49 @@ class Projector:
         owed = (self._owed(leg, self.policies) for leg in self.legs if leg.timing == "survival")
         return sum(owed, np.zeros(self.policies.height))
 
+    def layout(self, policies: pl.DataFrame | None = None, until_months: pl.Expr | None = None) -> Layout:
+        policies, legs = self.policies if policies is None else policies, self.legs[: self._running]
+        cell, duration, _, premiums_end, lapses_end = self._times(policies)
+        origin, stop = self._span(policies, until_months)
+        late = np.array([leg.timing != "start" for leg in legs], dtype=np.int64)
+        growth = self._growth(int(stop.max()) + 1)[:, : len(legs)]
+        arrays: tuple[Any, ...] = (
+            *(cell, duration, origin, stop, premiums_end, lapses_end),
+            self._amounts(policies)[:, : len(legs)],
+            np.where(late, growth[1:], growth[:-1]),
+            late,
+            np.array([leg.with_premiums for leg in legs], dtype=np.int64),
+            np.stack([self._lapsing.survival, self._staying.survival]),
+            np.stack([self._lapsing.flows, self._staying.flows]),
+        )
+        return Layout(*(np.require(array, requirements=["C", "W"]) for array in arrays))
+
+    def outgo_signs(self) -> Floats:
+        """[running leg]: 1 for outgo, -1 for income, and 0 for what is no cash."""
+        kinds = [leg.kind for leg in self.legs[: self._running]]
+        return np.array([float(kind in (*BENEFITS, *COSTS)) - (kind in INCOME) for kind in kinds])
+
+    def own_outgo(self, rows: slice, factors: Floats, reserving: Floats) -> tuple[Floats, Floats]:
+        """What is no leg: outgo by [policy, step, start or end], and at maturity. Only a fund has any."""
+        return np.zeros((0, 0, 2)), np.zeros(1)
+
+    def at_maturity(self) -> Floats:
+        """[policy]: what the legs pay if it is in force at the end of its term."""
+        cell, duration, term, *_ = self._times(self.policies)
+        amounts, total = self._amounts(self.policies), np.zeros(len(cell))
+        for number, leg in enumerate(self.legs[self._running :], self._running):
+            growth = (1 + leg.inflation) ** ((term - duration) / self._per_year)
+            total += amounts[:, number] * self._units(leg)[cell, term // self._per_year - 1] * growth
+        return total
+
+    def first_year(self, kind: str) -> Floats:
+        """[policy]: a kind of flow over the first policy year, undiscounted, if the policy stays in force."""
+        cell, amounts = self.policies["cell"].to_numpy(), self._amounts(self.policies)
+        parts = (
+            amounts[:, n] * self._units(leg)[cell, 0] for n, leg in enumerate(self.legs) if leg.kind == kind
+        )
+        return sum(parts, np.zeros(len(cell)))
+
     def by_step(self, rows: slice = slice(None)) -> Steps:
         """What `value` adds up, apart from anything due at once."""
         policies = self.policies[rows]
@@ -151,20 +223,35 @@ class Projector:
         return Steps(np.where(live, survival, own < 0), flows * self._amounts(policies)[:, None, :])
 
     def exits(self, steps: int) -> tuple[Floats, Floats]:
-        """[policy]: the chances of dying and of lapsing within the next steps."""
+        """[policy]: the chances of dying, and of lapsing or claiming, within the next steps."""
         cell, duration, term, _, lapses_end = self._times(self.policies, exact=True)
-        death_rates, lapse_rates = (self._rates[name].to_numpy() for name in ("death_rate", "lapse_rate"))
+        rates = self._rates.select(
+            "death_rate", "lapse_rate", claim_rate=1 - pl.col("death_rate") - self._STAYS
+        )
+        death_rates, lapse_rates, claim_rates = (column.to_numpy() for column in rates)
         deaths, lapses, in_force = np.zeros(len(cell)), np.zeros(len(cell)), np.ones(len(cell))
         for step in range(steps):
             own = duration + step
             place = cell * self.cells.year_count + np.clip(own, 0, term - 1) // self._per_year
             dying = in_force * death_rates[place] * ((own >= 0) & (own < term))
-            lapsing = (in_force - dying) * lapse_rates[place] * ((own >= 0) & (own < lapses_end))
+            claiming = in_force * claim_rates[place] * ((own >= 0) & (own < term))
+            lapsing = claiming + (in_force - dying - claiming) * lapse_rates[place] * (
+                (own >= 0) & (own < lapses_end)
+            )
             deaths, lapses, in_force = deaths + dying, lapses + lapsing, in_force - dying - lapsing
         return deaths, lapses
 
     def _steps(self, policies: pl.DataFrame, months: pl.Expr) -> Integers:
         return policies.with_columns(_steps=months.cast(pl.Int64) // self.step_months)["_steps"].to_numpy()
+
+    def _span(self, policies: pl.DataFrame, until_months: pl.Expr | None) -> tuple[Integers, Integers]:
+        """In steps from time zero: where each policy's projection starts, and where it stops."""
+        duration = policies["duration_months"].to_numpy() // self.step_months
+        end = policies["term_years"].to_numpy() * self._per_year
+        if until_months is not None:
+            end = np.minimum(self._steps(policies, until_months), end)
+        origin = np.maximum(policies["now_months"].to_numpy() // self.step_months, -duration)
+        return origin, np.maximum(end - duration, origin)
 
     def _times(self, policies: pl.DataFrame, exact: bool = False) -> tuple[Integers, ...]:
         """The cell; then in steps from issue, time zero and the ends of the term, of premiums and of lapses."""
@@ -175,6 +262,8 @@ class Projector:
         lapses_end = (
             np.minimum(premiums_end, term - 1) if matters and self.cells.product.lapse else premiums_end
         )
+        if self.cells.product.has_fund:
+            lapses_end = term - 1
         duration = self._steps(policies, pl.col("duration_months"))
         return policies["cell"].to_numpy().astype(np.int64), duration, term, premiums_end, lapses_end
 
@@ -190,10 +279,14 @@ class Projector:
         cell, duration, *_ = self._times(policies)
         year, step = np.divmod(np.maximum(duration - 1, 0), self._per_year)
         unit = self._units(leg)[cell, year] * self._due(leg)[cell, step] * (duration > 0)
+        unit *= policies["now_months"].to_numpy() == 0
         return np.asarray(unit * policies.select(leg.amount * pl.col("policy_count")).to_series().to_numpy())
 
     @cached_property
     def _rates(self) -> pl.DataFrame:
+        return self._step_rates()
+
+    def _step_rates(self) -> pl.DataFrame:
         """An annual rate q is 1 - (1 - q)^(1/n) in each of a year's n steps. No window reads a missing rate."""
         years = self.cells.years.with_columns(pl.selectors.float().fill_null(0))
         death, lapse = (
@@ -221,7 +314,9 @@ class Projector:
             np.stack(units, axis=-1)[:, :, None]
             * np.stack([self._due(leg) for leg in legs], axis=-1)[:, None]
         )
-        survival = np.repeat(self._on(rates, alive * (1 - pl.col("lapse_rate"))), self._per_year, axis=1)
+        survival = np.repeat(
+            self._on(rates, self._STAYS * (1 - pl.col("lapse_rate"))), self._per_year, axis=1
+        )
         return Curves(survival, flows.reshape(*survival.shape, len(legs)))
 
     @cached_property

@@ -6,6 +6,7 @@ import polars as pl
 from pydantic import AfterValidator, Field, Strict, model_validator
 
 from closebook.assumptions import AnnualRate, Assumptions, Number
+from closebook.life.fund_terms import FUND_KINDS
 from closebook.rates import ByAge, ByYear, ProbabilityByYear
 
 Amount = Annotated[Number, Field(ge=0)]
@@ -37,8 +38,18 @@ class AnnuityTerms(Assumptions):
 class Terms(Assumptions):
     """The contract."""
 
-    kind: Literal["term", "endowment", "pure_endowment", "whole_life", "annuity"]
-    """What is paid: on death (`term`), at maturity (`pure_endowment`), on either, or while alive (`annuity`)."""
+    kind: Literal[
+        "term",
+        "endowment",
+        "pure_endowment",
+        "whole_life",
+        "annuity",
+        "unit_linked",
+        "investment_account",
+        "unitised_with_profits",
+        "disability_income",
+    ]
+    """What is paid: a sum on death, at maturity or on either; an income while alive or disabled; or a fund."""
     age_basis: Literal["last_birthday", "nearest_birthday"] = "last_birthday"
     """How a birth date becomes an issue age. Match it to the mortality table."""
     premium_scale: ByAge | None = None
@@ -67,13 +78,17 @@ class Terms(Assumptions):
         return self
 
     @property
+    def has_fund(self) -> bool:
+        return self.kind in FUND_KINDS
+
+    @property
     def pays_on_death(self) -> bool:
-        return self.kind in ("term", "endowment", "whole_life")
+        return self.kind in ("term", "endowment", "whole_life", *FUND_KINDS)
 
     @property
     def matures(self) -> bool:
         """A whole life policy that is given a term matures at its end."""
-        return self.kind in ("endowment", "pure_endowment", "whole_life")
+        return self.kind in ("endowment", "pure_endowment", "whole_life", *FUND_KINDS)
 
     def loan_outstanding(self) -> pl.Expr:
         """In proportion to an annuity certain for the years left at the start of `policy_year`."""

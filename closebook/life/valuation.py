@@ -10,14 +10,15 @@ from closebook.interest import Interest
 from closebook.life import outline
 from closebook.life.asset_share import supportable_bonus_rate
 from closebook.life.cells import Cells
-from closebook.life.methods import measure
+from closebook.life.groups import PreviousMargins, with_margins
+from closebook.life.methods import Measured, measure
 from closebook.life.policies import is_valued, prepare, with_defaults
 from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.terms import Terms
 from closebook.money import MONEY, to_cents
 from closebook.statutory.reserves import AMOUNTS, statutory_problems, statutory_reserves
-from closebook.valuation import Valuation
+from closebook.valuation import NOTES, Valuation
 
 
 class _Statutory(NamedTuple):
@@ -52,13 +53,17 @@ def value_policies(
     interest: Interest,
     valuation_date: date,
     *,
+    previous: PreviousMargins | None = None,
     statutory_memo: StatutoryMemo | None = None,
 ) -> Valuation:
     """Each policy by its product's booking method. `policies` has the columns of the policies extract.
 
+    A disability income policy on claim also has its `disability_date` and, for a margin, its `claim_reserve`.
+    Margins and deferred costs go on from `previous`; without it, this is the first close.
     Calls on the same policies and dates may share a `statutory_memo`, an empty dict, to spare repeated work.
     """
     memo, parts = {} if statutory_memo is None else statutory_memo, []
+    pooling: dict[str, tuple[Measured, pl.DataFrame, _Statutory]] = {}
     for name, rows in by_product(policies):
         if name not in products:
             refuse([unknown_product(name, rows, products)])
@@ -74,18 +79,37 @@ def value_policies(
             continue
         cells = Cells(valued, product)
         refuse(rate_problems(cells))
-        parts.append(_value_product(name, cells, zeros, interest, _statutory(name, cells, memo)))
+        statutory = _statutory(name, cells, memo)
+        measured = measure(cells, interest, statutory.unrounded)
+        if product.carries_rates:
+            pooling[name] = measured, zeros, statutory
+        else:
+            parts.append(_value_product(name, measured, zeros, interest, statutory))
+    pooled = with_margins({name: part[0] for name, part in pooling.items()}, interest, previous)
+    for name, (measured, row) in pooled.items():
+        _, zeros, statutory = pooling[name]
+        parts += [_value_product(name, measured, zeros, interest, statutory), _margin_row(row)]
     return Valuation.combine(parts)
 
 
+def _margin_row(row: pl.DataFrame) -> Valuation:
+    name, found = row["product"].item(), []
+    if row["loss_recognised"].item() > 0:
+        message = (
+            f"The future margins of {name} do not cover its costs, so a loss is recognised at once: see "
+            "loss_recognised in profit_margins. Check its assumptions and premiums."
+        )
+        found.append(("loss_recognised", name, message))
+    return Valuation(tables={"profit_margins": row}, notes=pl.DataFrame(found, NOTES, orient="row"))
+
+
 def _value_product(
-    name: str, cells: Cells, zeros: pl.DataFrame, interest: Interest, statutory: _Statutory
+    name: str, measured: Measured, zeros: pl.DataFrame, interest: Interest, statutory: _Statutory
 ) -> Valuation:
-    product = cells.product
-    measured = measure(cells, interest, statutory.unrounded)
+    cells, product = measured.projector.cells, measured.projector.cells.product
     workings = outline.workings(measured)
     records = outline.records(measured, workings, statutory.unrounded)
-    workings = pl.concat([workings, zeros], how="diagonal_relaxed")
+    workings = pl.concat([outline.net_of_dac(workings, product), zeros], how="diagonal_relaxed")
     summary = outline.summary(workings).with_columns(
         floor_effect=pl.lit(records[outline.FLOOR]["amount"].sum(), MONEY),
         liability=pl.lit(sum(rows["amount"].sum() for rows in records.values()), MONEY),

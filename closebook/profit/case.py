@@ -1,13 +1,16 @@
 """What a profit test is given, on one basis."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Literal, Self
 
 import polars as pl
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import Assumptions, Multiplier, Number, within
+from closebook.assumptions import AnnualRate, Assumptions, Multiplier, Number, within
 from closebook.interest import Interest
+from closebook.life.margin_terms import Release
 from closebook.life.policies import prepare, with_defaults
 from closebook.life.product import Product
 from closebook.life.terms import Amount, CalendarYear, Instalments, Years
@@ -21,7 +24,7 @@ class Policy(Assumptions):
     issue_age: Annotated[int, Strict(), Field(ge=0, le=119)]
     """On the mortality table's age basis."""
     sum_insured: Amount
-    """The first year's benefit, or the first year's annuity."""
+    """The first year's benefit, or annuity; beside a fund, the rider's cover; for disability income, a month's."""
     annual_premium: Amount | None = None
     """The first year's premium before any fee. Left out if it is solved for."""
     term_years: Years | None = None
@@ -45,11 +48,11 @@ class Policy(Assumptions):
         """One prepared row, at duration zero."""
         issued = date(self.issue_year or 2000, 1, 1)
         row = self.model_dump() | {"annual_premium": self.annual_premium or 0.0, "issue_date": issued}
-        record = with_defaults(pl.DataFrame([row | {"policy_id": None, "product": None}]))
+        record = with_defaults(pl.DataFrame([row | {"policy_id": None, "product": None, "fund_value": 0.0}]))
         return prepare(record, product, issued).with_columns(duration_months=pl.lit(0, pl.Int64))
 
 
-class GivenFlows(Assumptions):
+class GivenFlows(Release):
     """Expected cash flows per policy issued, a figure for each step. Outgo is positive."""
 
     premiums: tuple[Amount, ...] = Field(min_length=1)
@@ -62,8 +65,14 @@ class GivenFlows(Assumptions):
     """At the start of each step. It moves with the premiums if they are solved for."""
     expense_multiplier: Multiplier = 1
     """Scales expenses, but not commission."""
-    method: Literal["gross_premium", "retrospective"] = "gross_premium"
-    """The liability: the value of the flows to come, or the accumulation of those gone by."""
+    method: Literal["gross_premium", "retrospective", "margin_on_services", "zeroised", "none"] = (
+        "gross_premium"
+    )
+    """The liability, as for a product. `retrospective` accumulates the flows gone by, and `none` holds nothing."""
+
+    @property
+    def booking_method(self) -> str:
+        return self.method
 
     @model_validator(mode="after")
     def _same_length(self) -> Self:
@@ -73,6 +82,7 @@ class GivenFlows(Assumptions):
                 raise ValueError(
                     f"{name} has {count} figures and premiums {len(self.premiums)}. Give one for each step."
                 )
+        self.check_release(has_fees=False, has_fund=False, has_disabled_lives=False)
         return self
 
 
@@ -81,6 +91,8 @@ class Solve(Assumptions):
 
     margin: Annotated[Number, within(-0.9, 0.9)] = 0
     """The present value of profit over that of premiums and fees; 0 breaks even."""
+    rate: AnnualRate | None = None
+    """The pricing rate, in place of the best estimate's interest."""
 
 
 class ProfitCase(Assumptions):
@@ -98,6 +110,10 @@ class ProfitCase(Assumptions):
     """In place of a policy and product."""
     solve: Solve | None = None
     """Solves for the premium."""
+    risk_discount_rate: AnnualRate | None = None
+    """The shareholders' required return, at which profit is valued; by default, the earned rate."""
+    distributable_basis: str | None = None
+    """The basis whose liability must be held before profit is paid out."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -111,8 +127,43 @@ class ProfitCase(Assumptions):
             )
             if by_issue_year and self.policy.issue_year is None:
                 raise ValueError("The product's rates go by calendar year. Add policy.issue_year.")
+            if self.product.fund_terms.fee_changes and self.policy.issue_year is None:
+                raise ValueError(
+                    "Fees change on a date. Add policy.issue_year: the policy starts on its 1 January."
+                )
+            if self.product.disability and self.product.disability.multi_state and self.step != "month":
+                raise ValueError(
+                    'Most claims end within months, so multi_state needs step = "month". Set it.'
+                )
         return self
 
     @property
     def step_months(self) -> int:
         return _STEP_MONTHS[self.step]
+
+    @property
+    def release(self) -> Release:
+        settings = self.product or self.cash_flows
+        assert settings
+        return settings
+
+
+@dataclass(frozen=True)
+class Cases:
+    """All that a profit test's file holds."""
+
+    bases: Mapping[str, ProfitCase]
+    """The best estimate first."""
+    experience: ProfitCase | None = None
+    """What happens, if it is not the best estimate."""
+    revised: "Cases | None" = None
+    """The same after a change of non-economic assumptions."""
+    revised_after_years: int = 0
+
+    @property
+    def best(self) -> ProfitCase:
+        return next(iter(self.bases.values()))
+
+    @property
+    def happening(self) -> ProfitCase:
+        return self.experience or self.best

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from closebook.assumptions import Assumptions
 from closebook.life.product import Product
+from closebook.profit.projection import ProfitProjection
 from data_contracts.basis.names import BY_NAME
 
 
@@ -14,3 +15,5 @@ class LifeSections(Assumptions):
 
     products: Annotated[dict[str, Product], BY_NAME] = Field(default_factory=dict)
     """Each individual life or annuity product. Every product in the policies extract needs one."""
+    profit: ProfitProjection | None = None
+    """Projects the profit of individual policies, by product and year."""

@@ -4,14 +4,21 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.errors import suggest
+from closebook.life.groups import group_problems
+from closebook.life.margin_terms import unused_settings
 from closebook.life.policies import EXPIRED, FUTURE, prepare
 from closebook.life.problems import Problem, unknown_product
 from closebook.life.product import Product
 from closebook.life.valuation import by_product, policy_problems
+from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks import check
 from data_contracts.close_data import CloseData
+from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.policies import POLICIES
+from data_contracts.extracts.policy_accounts import POLICY_ACCOUNTS
 from data_contracts.findings import Rule, finding
+from data_contracts.reading import normalise_name
 
 _END_OF_A_FULL_TABLE = 95
 _NEEDED = ("product", "sex", "issue_date", "sum_insured", "annual_premium", "premiums_per_year")
@@ -51,6 +58,44 @@ def policy_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
             yield found(unknown_product(name, policies, products))
         for product in settings:
             yield from map(found, policy_problems(policies, product, data.valuation_date))
+    messages = (
+        message for basis, _ in data.each_basis(POLICIES) for message in group_problems(basis.products)
+    )
+    for message in dict.fromkeys([*messages, *_profit_problems(data)]):
+        yield finding(check_name, message, extract=POLICIES.name, key="products")
+    if data[POLICIES]["claim_id"].is_not_null().any():
+        claim = pl.col("claim_id")
+        for fails, message in (
+            (
+                ~claim.is_in(data[DISABILITY_CLAIMS]["claim_id"].implode()),
+                "disability_claims has no such claim. Add it, or clear the cell.",
+            ),
+            (
+                claim.is_duplicated(),
+                "Two policies name this claim. Give each policy's benefit a claim of its own.",
+            ),
+        ):
+            yield data.apply(Rule(check_name, "claim_id", claim.is_not_null() & fails, message), POLICIES)
+
+
+def _profit_problems(data: CloseData) -> Iterator[str]:
+    bases = [basis for (name, _), basis in data.bases.resolved.items() if name == STATEMENT]
+    known = [name for basis in bases for name in basis.products]
+    for settings in (basis.profit for basis in bases if basis.profit):
+        if (name := settings.distributable_basis) and name not in data.bases.names:
+            yield f"profit.distributable_basis is {name}, but there is no such basis. {suggest(name, data.bases.names)}"
+        for name in (name for name in settings.products or () if normalise_name(name) not in known):
+            yield f"profit.products has {name}, but there is no such product. {suggest(name, known)}"
+
+
+@check(POLICY_ACCOUNTS)
+def policy_account_unknown(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each product's income and outgo belongs to a product of basis.toml."""
+    known = [name for basis in data.bases.resolved.values() for name in basis.products]
+    message = "basis.toml has no such product. Correct the name, or add the product."
+    yield data.apply(
+        Rule("policy_account_unknown", "product", ~pl.col("product").is_in(known), message), POLICY_ACCOUNTS
+    )
 
 
 def _not_as_expected(product: Product) -> Iterator[tuple[str, pl.Expr, str]]:
@@ -81,10 +126,21 @@ def policy_not_in_force(data: CloseData) -> Iterator[pl.DataFrame]:
 
 @check(POLICIES)
 def policy_unlike_product(data: CloseData) -> Iterator[pl.DataFrame]:
-    """A policy has a term if its product's kind has one, and an asset share only if its product uses them."""
-    for _, policies, settings, _ in _by_product(data):
+    """A policy has a term if its product's kind has one, and no asset share or setting goes unused."""
+    for name, policies, settings, _ in _by_product(data):
+        for message in unused_settings(settings):
+            yield finding(
+                "policy_unlike_product",
+                f"{name}: {message}",
+                severity="warning",
+                extract=POLICIES.name,
+                key=name,
+            )
         rules = []
-        if any(product.kind in ("term", "endowment", "pure_endowment") for product in settings):
+        if any(
+            product.kind in ("term", "endowment", "pure_endowment", "disability_income")
+            for product in settings
+        ):
             message = "term_years is blank, so the policy is valued to age 121. Fill it in if it ends sooner."
             rules.append(("term_years", pl.col("term_years").is_null(), message))
         if settings and not any(product.retrospective for product in settings):

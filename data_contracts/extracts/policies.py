@@ -36,7 +36,8 @@ class Policies(pa.DataFrameModel):
     )
     sum_insured: float = column(
         Kind.MONEY,
-        "The benefit before bonuses in the policy year of the valuation date; for an annuity, a year's payments",
+        "The benefit before bonuses in the policy year of the valuation date; for an annuity, a year's payments; "
+        "beside a fund, the rider's cover; for disability income, a month's benefit",
         low=0,
     )
     annual_premium: float = column(
@@ -79,6 +80,41 @@ class Policies(pa.DataFrameModel):
     asset_share: float = column(
         Kind.MONEY,
         "The asset share from actual experience, in place of the one accumulated on the basis",
+        optional=True,
+    )
+    fund_value: float = column(
+        Kind.MONEY,
+        "Unit-linked, investment account or unitised with-profits: the fund at the valuation date, at the bid price",
+        optional=True,
+        low=0,
+    )
+    elimination_months: int = column(
+        Kind.INTEGER,
+        "Disability income: the waiting period, if not the product's",
+        "months",
+        optional=True,
+        low=0,
+        high=120,
+    )
+    benefit_years: int = column(
+        Kind.INTEGER,
+        "Disability income: the longest that a claim is paid, if not the product's",
+        "years",
+        optional=True,
+        low=1,
+        high=100,
+    )
+    benefit_end_age: int = column(
+        Kind.INTEGER,
+        "Disability income: the age at which payments end, if not the product's",
+        "years",
+        optional=True,
+        low=18,
+        high=121,
+    )
+    claim_id: str = column(
+        Kind.ID,
+        "Disability income: the life's claim in disability_claims. Until it closes, the life is not active",
         optional=True,
     )
 

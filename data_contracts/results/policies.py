@@ -22,10 +22,18 @@ class _Values(pa.DataFrameModel):
         "The present value of office less net premiums, less that of expenses", optional=True
     )
     asset_share: Decimal = money("Premiums less outgo since issue, accumulated", optional=True)
+    unit_reserve: Decimal = money("The policies' funds", optional=True)
+    non_unit_value: Decimal = money(
+        "The present value of non-unit outgo less income: the gross premium liability less the funds",
+        optional=True,
+    )
+    zeroised_liability: Decimal = money("Any fund, and the reserve that leaves no later loss", optional=True)
+    profit_margin: Decimal = money("The value of future profit margins", optional=True)
+    deferred_costs: Decimal = money("Acquisition costs still to be recovered", optional=True)
     surrender_value: Decimal = money("What a lapse would be paid now")
     floor_effect: Decimal = money("What floors add to the liability")
     liability: Decimal = money(
-        "What is booked: the method's value with floors, net of any deferred premium asset"
+        "What is booked: the method's value with margins and floors, net of deferred costs and premiums"
     )
 
 

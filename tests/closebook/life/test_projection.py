@@ -9,6 +9,7 @@ import pytest
 
 from closebook.errors import InputError
 from closebook.interest import Interest
+from closebook.life.ageing import aged_policies
 from closebook.life.cells import Cells
 from closebook.life.legs import all_legs
 from closebook.life.policies import prepare, with_defaults
@@ -171,9 +172,9 @@ def test_the_kernel_agrees_with_a_plain_loop(seed, name):
         assert found["pv_premiums"] == pytest.approx(-pv["premiums"], abs=0.0051)
         assert found["pv_expenses"] == pytest.approx(pv["expenses"] + pv["commission"], abs=0.0051)
         assert float(record["amount"]) == pytest.approx(sum(pv.values()), abs=0.0051)
-    ours = defaultdict(
-        float, {(k, t): a for k, t, a in valued.cash_flows.select("kind", "month", "amount").rows()}
-    )
+    ours = defaultdict(float)
+    for kind, t, amount in valued.cash_flows.select("kind", "month", "amount").rows():
+        ours[kind, t] += amount
     keys = list({*ours, *total})
     np.testing.assert_allclose([ours[key] for key in keys], [total[key] for key in keys], atol=1e-6)
 
@@ -244,7 +245,8 @@ def test_an_earlier_extract_is_rolled_forward():
     }
     then = policies(months=38, term_years=10, sum_insured=1000, declared_bonus=50, annual_premium=100)
     now = then.with_columns(declared_bonus=71, annual_premium=110)
-    rolled = value_policies(then, product, Interest(rate=0.04), AS_AT, records_date=date(2026, 6, 30))
+    aged = aged_policies(then, product, Interest(rate=0.04), date(2026, 6, 30), AS_AT)
+    rolled = value_policies(aged, product, Interest(rate=0.04), AS_AT)
     assert table(rolled).equals(table(value_policies(now, product, Interest(rate=0.04), AS_AT)))
 
 

@@ -1,0 +1,193 @@
+"""A policy's fund, step by step. Riders and an empty fund are not linear, so each policy is projected alone."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numba import njit
+
+from closebook.dates import month_number
+from closebook.kernel import Floats, Integers
+from closebook.life.fund_terms import Fund
+from closebook.life.legs import FUND_FEES, UNIT_RETURN, Leg, benefit_unit, premium_unit
+from closebook.life.projector import Discount, Projection, Projector
+
+_LEGS = [
+    Leg(kind, pl.lit(1), pl.lit(1), "maturity" if kind == "maturities" else "end")
+    for kind in ("claims", "surrenders", "maturities", FUND_FEES, UNIT_RETURN)
+]
+_YEARLY = (
+    *("death_rate", "lapse_rate", "premium_scale", "benefit_scale", "invested_share"),
+    *("ongoing_fee", "surrender_penalty", "terminal_rate"),
+)
+_DEATH, _LAPSE, _PREMIUM, _COVER, _INVESTED, _FEE, _PENALTY, _TERMINAL, _RIDER_CHARGE = range(9)
+_CLAIMS, _SURRENDERS, _MATURITIES, _FEES, _RETURN = range(5)
+
+
+class _Policies(NamedTuple):
+    cell: Integers
+    duration: Integers
+    origin: Integers
+    stop: Integers
+    premiums_end: Integers
+    lapses_end: Integers
+    issue_month: Integers
+    instalments: Integers
+    fund: Floats
+    premium: Floats
+    sum_insured: Floats
+    policy_count: Floats
+
+
+class FundPaths(NamedTuple):
+    """Amounts are for all of a row's policies."""
+
+    values: Floats
+    """[policy, leg]: present values at time zero."""
+    flows: Floats
+    """[steps after time zero, leg]."""
+    closing: Floats
+    """[policy]: one policy's fund at the end."""
+    outgo: Floats
+    """[policy, step, start or end]: what the fund and its benefits take from the insurer's own account."""
+
+
+class FundProjector(Projector):
+    """Premiums and expenses are windows on the cells. The benefits come from each policy's own fund."""
+
+    def value(
+        self, discount: Discount, until_months: pl.Expr | None = None, **columns: pl.Expr | float
+    ) -> Projection:
+        shared, policies = (
+            super().value(discount, until_months, **columns),
+            self.policies.with_columns(**columns),
+        )
+        own = self._policies(policies, until_months)
+        factors = discount(np.arange(len(shared.flows)) * self.step_months)
+        paths = self._paths(own, factors, factors, matures=until_months is None)
+        now = self._steps(policies, pl.col("now_months"))
+        return Projection(
+            [*shared.legs, *_LEGS],
+            np.hstack([shared.values, paths.values / factors[now][:, None]]),
+            shared.survival,
+            np.hstack([shared.flows, paths.flows]),
+        )
+
+    def balances(self, discount: Discount, until_months: pl.Expr, **columns: pl.Expr | float) -> Floats:
+        """[policy]: one policy's fund so many months after issue, if it stays in force."""
+        own = self._policies(self.policies.with_columns(**columns), until_months)
+        factors = discount(np.arange(own.stop.max() + 1) * self.step_months)
+        return self._paths(own, factors, factors, matures=False).closing
+
+    def own_outgo(self, rows: slice, factors: Floats, reserving: Floats) -> tuple[Floats, Floats]:
+        own = _Policies(*(column[rows] for column in self._all))
+        paths = self._paths(own, factors, reserving, matures=True, by_step=True)
+        last_year = (own.duration + own.stop) // self._per_year - 1
+        return paths.outgo, paths.closing * own.policy_count * self._yearly[own.cell, last_year, _TERMINAL]
+
+    @cached_property
+    def _all(self) -> _Policies:
+        return self._policies(self.policies, None)
+
+    def _policies(self, policies: pl.DataFrame, until_months: pl.Expr | None) -> _Policies:
+        cell, duration, _, premiums_end, lapses_end = self._times(policies)
+        whole = policies.select(month_number(pl.col("issue_date")), "premiums_per_year").cast(pl.Int64)
+        amounts = policies.select("fund_value", premium_unit(), benefit_unit(), "policy_count").cast(
+            pl.Float64
+        )
+        times = (cell, duration, *self._span(policies, until_months), premiums_end, lapses_end)
+        return _Policies._make(np.array(column) for column in (*times, *whole, *amounts))
+
+    @cached_property
+    def _yearly(self) -> Floats:
+        charge = 1 - (1 - pl.col("rider_charge")) ** (1 / self._per_year)
+        quantities = [*map(pl.col, _YEARLY), charge]
+        return np.stack([self._on(self._rates, quantity) for quantity in quantities], axis=-1)
+
+    def _paths(
+        self, own: _Policies, factors: Floats, reserving: Floats, *, matures: bool, by_step: bool = False
+    ) -> FundPaths:
+        """Unit-linked assets earn what the units do. Others earn the `reserving` rate, whatever is credited."""
+        product, count, steps = self.cells.product, len(own.cell), len(factors) - 1
+        fund, linked = product.fund_terms, product.kind == "unit_linked"
+        rate = fund.growth_rate if linked else fund.credited_rate
+        assert linked or rate is not None
+        forward = factors[:-1] / factors[1:]
+        growth = forward if rate is None else np.full(steps, (1 + rate) ** (1 / self._per_year))
+        earned = growth if linked else reserving[:-1] / reserving[1:]
+        paths = FundPaths(
+            np.zeros((count, len(_LEGS))),
+            np.zeros((steps + 1, len(_LEGS))),
+            np.zeros(count),
+            np.zeros((count * by_step, steps, 2)),
+        )
+        terms = (self.step_months, float(fund.fixed_fee), fund.rider == "includes_fund", matures)
+        _project(*own, self._yearly, _changes(fund), growth, earned, np.array(factors), *terms, *paths)
+        return paths
+
+
+def _changes(fund: Fund) -> Floats:
+    """[change]: its month, and the ongoing and fixed fees from then on; -1 where the product's own still holds."""
+    rows, ongoing, fixed = [], -1.0, fund.fixed_fee
+    for change in fund.fee_changes:
+        ongoing = ongoing if change.ongoing_fee is None else change.ongoing_fee
+        fixed = fixed if change.fixed_fee is None else change.fixed_fee
+        rows.append((pl.select(month_number(pl.lit(change.date))).item(), ongoing, fixed))
+    return np.array(rows, dtype=np.float64).reshape(-1, 3)
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
+def _project(
+    cell: Integers, duration: Integers, origin: Integers, stop: Integers, premiums_end: Integers,
+    lapses_end: Integers, issue_month: Integers, instalments: Integers,
+    opening: Floats, premium: Floats, sum_insured: Floats, count: Floats,
+    yearly: Floats, changes: Floats, growth: Floats, earned: Floats, discount: Floats,
+    step_months: int, fixed_fee: float, includes_fund: bool, matures: bool,
+    values: Floats, flows: Floats, closing: Floats, outgo: Floats,
+) -> None:  # fmt: skip
+    """Allocation, the fixed fee and the rider's charge; then growth less the ongoing fee; then deaths and lapses."""
+    paid, length = np.zeros(5), step_months / 12
+    for p in range(len(cell)):
+        c, fund, in_force = cell[p], opening[p], count[p]
+        for t in range(origin[p], stop[p]):
+            step = duration[p] + t
+            year, month = divmod(step * step_months, 12)
+            fee_rate, fixed = yearly[c, year, _FEE], fixed_fee
+            for change in range(len(changes)):
+                if issue_month[p] + step * step_months >= changes[change, 0]:
+                    fee_rate = fee_rate if changes[change, 1] < 0 else changes[change, 1]
+                    fixed = changes[change, 2]
+            invested, cover = fund, sum_insured[p] * yearly[c, year, _COVER]
+            if step < premiums_end[p]:
+                n = instalments[p]
+                due = ((month + step_months) * n + 11) // 12 - (month * n + 11) // 12
+                invested += premium[p] * yearly[c, year, _PREMIUM] * yearly[c, year, _INVESTED] * due / n
+            fixed = min(fixed * length, invested)
+            invested -= fixed
+            at_risk = max(cover - invested, 0.0) if includes_fund else cover
+            invested = max(invested - at_risk * yearly[c, year, _RIDER_CHARGE], 0.0)
+            fee = invested * min(fee_rate * length, growth[t])
+            grown = invested * growth[t] - fee
+
+            dying = yearly[c, year, _DEATH]
+            lapsing = (1 - dying) * yearly[c, year, _LAPSE] if step < lapses_end[p] else 0.0
+            on_death = grown * (1 + yearly[c, year, _TERMINAL])
+            paid[_CLAIMS] = dying * (max(on_death, cover) if includes_fund else on_death + cover)
+            paid[_SURRENDERS] = lapsing * grown * (1 - yearly[c, year, _PENALTY])
+            paid[_FEES] = fee + fixed * discount[t] / discount[t + 1]
+            paid[_RETURN] = invested * (earned[t] - discount[t] / discount[t + 1])
+            for leg in range(5):
+                flows[t + 1, leg] += in_force * paid[leg]
+                values[p, leg] += in_force * paid[leg] * discount[t + 1]
+            if len(outgo):
+                kept = (1 - dying - lapsing) * grown
+                outgo[p, t, 0] = count[p] * (invested - fund)
+                outgo[p, t, 1] = count[p] * (paid[_CLAIMS] + paid[_SURRENDERS] + kept - invested * earned[t])
+            fund, in_force = grown, in_force * (1 - dying - lapsing)
+        closing[p] = fund
+        if matures:
+            last_year = (duration[p] + stop[p]) * step_months // 12 - 1
+            matured = in_force * fund * (1 + yearly[c, last_year, _TERMINAL])
+            flows[stop[p], _MATURITIES] += matured
+            values[p, _MATURITIES] = matured * discount[stop[p]]
