@@ -1,7 +1,7 @@
 """A policy's fund, step by step. Riders and an empty fund are not linear, so each policy is projected alone."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -81,7 +81,8 @@ class FundProjector(Projector):
         return self._paths(own, factors, factors, matures=False).closing
 
     def own_outgo(self, rows: slice, factors: Floats, reserving: Floats) -> tuple[Floats, Floats]:
-        own = _Policies(*(column[rows] for column in self._all))
+        columns: list[Any] = [column[rows] for column in self._all]
+        own = _Policies(*columns)
         paths = self._paths(own, factors, reserving, matures=True, by_step=True)
         last_year = (own.duration + own.stop) // self._per_year - 1
         return paths.outgo, paths.closing * own.policy_count * self._yearly[own.cell, last_year, _TERMINAL]
