@@ -5,17 +5,16 @@ from functools import cached_property
 
 import polars as pl
 
-from assets.benefit import Benefit, Component, Scope, Tier, all_components
+from assets.benefit import Benefit, Component, Scope, Tier
 from closebook.claims.spans import DUE_AND_UNPAID
 from closebook.claims.unpaid import NOT_ADMITTED
 from closebook.disability.ltd import value_ltd
 from closebook.disability.waiver import value_waiver
-from closebook.errors import InputError, suggest
 from closebook.ibnr.booking import COMPONENT, notes_on
 from closebook.ibnr.formulas import Formula, in_latest_months, value_by_formula
 from closebook.ibnr.methods import AverageDelay, Factor, FormulaMethod, IbnrMethod, NoIbnr, TriangleMethod
-from closebook.ibnr.new_claims import new_claim_pattern
 from closebook.ibnr.options import NewClaims
+from closebook.ibnr.run_off import run_off_shares
 from closebook.ibnr.valuation import value_by_development
 from closebook.valuation import Valuation
 from data_contracts.basis.ibnr import coverage_of
@@ -92,19 +91,13 @@ class _Sources:
         return begun.select("group_id", amount="annual_premium" if method.of == "premium" else "face_amount")
 
     def _reserves(self, benefit: str, component: str | None) -> pl.DataFrame:
-        known = [c.name for c in all_components() if c.incurred_claims and c.name != COMPONENT]
-        if component and component not in known:
-            raise InputError(
-                f"ibnr: component {component} is no reported claim liability. {suggest(component, known)}"
-            )
-        reserves = self.reported.filter(
-            pl.col("component").is_in([component] if component else known), benefit=benefit
-        )
+        reserves = self.reported.filter(benefit=benefit)
+        reserves = reserves.filter(component=component) if component else reserves
         return reserves.group_by("group_id").agg(pl.col("amount").sum()).sort("group_id")
 
 
 def run_off_pattern(scope: Scope, like: NewClaims) -> pl.DataFrame | None:
-    """`new_claim_pattern` on this scope's claims and assumptions."""
+    """`run_off_shares` on this scope's claims and assumptions."""
     basis, interest, as_at = scope.basis, scope.interest, scope.valuation_date
 
     def value(claims: pl.DataFrame) -> Valuation:
@@ -114,7 +107,7 @@ def run_off_pattern(scope: Scope, like: NewClaims) -> pl.DataFrame | None:
         assert basis.ltd, "ibnr_assumption_missing has passed"
         return value_ltd(claims, basis.ltd, interest, as_at, basis.inflation)
 
-    return new_claim_pattern(
+    return run_off_shares(
         scope[WAIVER_CLAIMS if like.like == "waiver" else DISABILITY_CLAIMS], value, like, as_at
     )
 
@@ -152,7 +145,13 @@ def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
     if pattern is None and not method.payment_pattern and any(map(_has_flows, others)):
         pattern = _DUE_NOW
     valued = value_by_formula(
-        benefit, amounts, method, interest=scope.basis.interest, run_off=pattern, booked_under=coverage
+        benefit,
+        amounts,
+        method,
+        interest=scope.basis.interest,
+        run_off=pattern,
+        booked_under=coverage,
+        reserves=sources.reserves.get(coverage, 0),
     )
     return Valuation.combine([valued, Valuation(notes=notes_on(benefit, notes))])
 

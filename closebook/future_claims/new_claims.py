@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.dates import month_number, month_start
 from closebook.disability.ltd import LtdAssumptions, value_ltd
+from closebook.disability.new_claims import model_claims
 from closebook.errors import InputError
 from closebook.future_claims.frames import with_defaults
 from closebook.interest import Interest
@@ -42,7 +42,7 @@ def new_claim_values(
     The rows have `sex, age, elimination_months, benefit_end_age` and perhaps `cola_rate`. The value is null
     where there are no termination rates.
     """
-    rows, models = _model_claims(claims, ltd)
+    rows, models = _cells(claims, ltd)
     valued = _value(models.with_columns(monthly_benefit=_MODEL_BENEFIT), ltd, interest, valuation_date)
     reserves = valued.records.group_by(cell=pl.col("record_id").cast(pl.UInt32)).agg(pl.col("amount").sum())
     amounts = rows.select("cell").join(reserves, on="cell", how="left", maintain_order="left")["amount"]
@@ -53,7 +53,7 @@ def new_claim_pattern(
     claims: pl.DataFrame, ltd: LtdAssumptions | None, interest: Interest, valuation_date: date
 ) -> Pattern | None:
     """The payments of the same rows together, each by its `weight`; None if they are paid nothing."""
-    rows, models = _model_claims(claims, ltd)
+    rows, models = _cells(claims, ltd)
     weights = np.bincount(rows["cell"], rows["weight"], models.height)
     flows = _value(models.with_columns(monthly_benefit=weights), ltd, interest, valuation_date).cash_flows
     if flows.is_empty():
@@ -65,7 +65,7 @@ def new_claim_pattern(
     return Pattern(paid.astype(np.float64), expenses.astype(np.float64))
 
 
-def _model_claims(claims: pl.DataFrame, ltd: LtdAssumptions | None) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _cells(claims: pl.DataFrame, ltd: LtdAssumptions | None) -> tuple[pl.DataFrame, pl.DataFrame]:
     if ltd is None:
         raise InputError("Future disabilities run off like reported ones. Give termination under [ltd].")
     keys = ["sex", "age", "elimination_months", "benefit_end_age", "cola_rate"]
@@ -75,16 +75,7 @@ def _model_claims(claims: pl.DataFrame, ltd: LtdAssumptions | None) -> tuple[pl.
 def _value(
     models: pl.DataFrame, ltd: LtdAssumptions | None, interest: Interest, valuation_date: date
 ) -> Valuation:
-    """Model claims are disabled in the valuation month, half way between birthdays."""
     assert ltd
-    month = month_number(valuation_date)
-    claims = models.filter(ltd.termination.sources(models).is_not_null()).drop_nulls()
-    claims = claims.with_columns(
-        claim_id=pl.col("cell").cast(pl.String),
-        group_id=pl.lit(""),
-        member_id=pl.lit(""),
-        status=pl.lit("open"),
-        birth_date=month_start(month - 12 * pl.col("age") - 6),
-        disability_date=month_start(month),
-    )
-    return value_ltd(claims.drop("cell", "age"), ltd, interest, valuation_date)
+    rated = models.filter(ltd.termination.sources(models).is_not_null()).drop_nulls()
+    lives = rated.with_columns(claim_id=pl.col("cell").cast(pl.String)).drop("cell")
+    return value_ltd(model_claims(lives, valuation_date), ltd, interest, valuation_date)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from closebook.ibnr.methods import FormulaMethod, TriangleMethod
+from closebook.ibnr.methods import FormulaMethod, FromClaims, TriangleMethod
 from closebook.ibnr.triangle import Note
 from closebook.money import to_cents
 from closebook.valuation import NOTES
@@ -12,6 +12,29 @@ from closebook.valuation import NOTES
 COMPONENT = "ibnr"
 EXACT = pl.Decimal(38, 4)
 """Extracts' amounts are added as decimals, as float sums by group differ from run to run."""
+
+
+def net_of_reserves(
+    method: TriangleMethod | FormulaMethod, estimate: float, reserves: float
+) -> tuple[float, list[Note]]:
+    """The share of an estimate by date paid that is kept: 1 - reserves / the estimate before margins."""
+    if not isinstance(method, FromClaims) or method.by == "reported":
+        return 1, []
+    if reserves <= 0 or method.net_of_reserves is False:
+        return 1, []
+    if method.net_of_reserves is None:
+        message = (
+            "An estimate by date paid covers all that is unpaid, and this benefit has reserves for reported "
+            "claims as well. Set net_of_reserves = true to count them once, or false if the estimate leaves them out."
+        )
+        return 1, [("ibnr_double_count", message)]
+    if estimate > reserves:
+        return 1 - reserves / estimate, []
+    message = (
+        "Reserves for reported claims take up all of the estimate, so nothing is held for unreported "
+        "claims. Review the method."
+    )
+    return 0, [("ibnr_double_count", message)]
 
 
 def steps_to_ibnr(method: TriangleMethod | FormulaMethod, kept: float = 1) -> list[pl.Expr]:

@@ -5,7 +5,15 @@ from datetime import date
 import polars as pl
 
 from closebook.dates import duration_months
-from closebook.ibnr.booking import COMPONENT, EXACT, booked, step_totals, steps_to_ibnr
+from closebook.ibnr.booking import (
+    COMPONENT,
+    EXACT,
+    booked,
+    net_of_reserves,
+    notes_on,
+    step_totals,
+    steps_to_ibnr,
+)
 from closebook.ibnr.methods import AverageDelay, Factor, LossRatio
 from closebook.ibnr.projection import mid_period_discount
 from closebook.interest import Interest
@@ -45,10 +53,12 @@ def value_by_formula(
     interest: Interest | None = None,
     run_off: pl.DataFrame | None = None,
     booked_under: str | None = None,
+    reserves: float = 0,
 ) -> Valuation:
     """rate x amount x (1 + margin), for each row of `group_id, amount`.
 
-    `run_off` is a pattern whose present values add up to 1, such as `new_claim_pattern` gives.
+    `run_off` is a pattern whose present values add up to 1, such as `run_off_shares` gives. `reserves` is
+    what is held for the benefit's claims in course of payment.
     """
     name, rate = booked_under or benefit, ibnr_rate(method)
     discount = mid_period_discount(len(method.payment_pattern), 1, method.discount, interest)
@@ -60,9 +70,11 @@ def value_by_formula(
     shares = amounts.select("group_id", units=pl.col("amount").cast(pl.Float64)).with_columns(
         unpaid=unpaid, present=unpaid * present, record_id=pl.lit(None if name == benefit else benefit)
     )
-    shares = shares.with_columns(steps_to_ibnr(method))
+    units = float(shares["units"].to_numpy().sum())
+    kept, overlap = net_of_reserves(method, units * rate * present, reserves)
+    shares = shares.with_columns(steps_to_ibnr(method, kept))
     table = shares.select(
-        step_totals(method),
+        step_totals(method, kept),
         benefit=pl.lit(benefit),
         method=pl.lit(method.method),
         exposure=to_cents(pl.col("units")).sum(),
@@ -70,7 +82,7 @@ def value_by_formula(
     )
     money = pl.col("amount", "present_value")
     flows = pattern.with_columns(
-        money * shares["units"].to_numpy().sum() * unpaid, benefit=pl.lit(name), component=pl.lit(COMPONENT)
+        money * units * unpaid * kept, benefit=pl.lit(name), component=pl.lit(COMPONENT)
     )
     expenses = flows.with_columns(money * method.expense_rate, kind=pl.lit("expenses"))
     if run_off is not None:
@@ -80,4 +92,5 @@ def value_by_formula(
         booked(name, shares),
         pl.concat([flows, expenses]).filter(pl.col("amount") != 0),
         {"ibnr": table.drop("to_come")},
+        notes_on(benefit, overlap),
     )

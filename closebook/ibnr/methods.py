@@ -18,6 +18,17 @@ from closebook.ibnr.options import (
 
 Grain = Literal["month", "quarter", "year"]
 MONTHS_IN: dict[Grain, int] = {"month": 1, "quarter": 3, "year": 12}
+ReportedComponent = Literal[
+    "disabled_life_reserve",
+    "reopened_claims",
+    "waiver_reserve",
+    "survivor_income",
+    "survivor_health",
+    "tpd_instalments",
+    "settlement_annuity",
+    "claims_not_admitted",
+    "claims_due_and_unpaid",
+]
 _DEFAULT_MONTHS = 12
 
 
@@ -35,7 +46,21 @@ class _Estimate(_Method):
     """Discounts each period's payments from the middle of that period, at the basis's interest."""
 
 
-class TriangleMethod(_Estimate):
+class FromClaims(_Estimate):
+    """What the methods that work from the dates of claims share."""
+
+    by: Literal["paid", "reported"]
+    net_of_reserves: StrictBool | None = None
+    """Takes the benefit's disability and annuity reserves off an estimate by date paid, which includes them."""
+
+    @model_validator(mode="after")
+    def _nets_paid_only(self) -> Self:
+        if self.net_of_reserves and self.by == "reported":
+            raise ValueError("An estimate by date reported holds no reported claims. Remove net_of_reserves.")
+        return self
+
+
+class TriangleMethod(FromClaims):
     """What the methods that develop a triangle share."""
 
     grain: Grain = "month"
@@ -56,16 +81,6 @@ class TriangleMethod(_Estimate):
     """Factors that replace the averages, by the lag that they develop from, such as { 0 = 2.4, 1 = 1.15 }."""
     tail: Annotated[Number, within(0.5, 10)] = 1
     """The factor from the last lag to the ultimate, such as 1.02."""
-    net_of_reserves: StrictBool | None = None
-    """Takes the benefit's disability and annuity reserves off a paid triangle's estimate, which includes them."""
-
-    @model_validator(mode="after")
-    def _nets_paid_only(self) -> Self:
-        if self.net_of_reserves and self.by == "reported":
-            raise ValueError(
-                "A reported triangle's estimate holds no reported claims. Remove net_of_reserves."
-            )
-        return self
 
     @property
     def measure(self) -> Exposure | None:
@@ -159,7 +174,7 @@ class Factor(_OnExposure):
     """IBNR per unit of that amount."""
     of: Literal["premium", "average_premium", "paid_claims", "reported_reserves", "face_amount"] = "premium"
     """premium is annual and in force; average_premium is that earned in the latest months, made annual."""
-    component: str | None = None
+    component: ReportedComponent | None = None
     """For reported_reserves: the one balance sheet component to count; all if not given."""
 
     @model_validator(mode="after")
@@ -185,7 +200,7 @@ class LossRatio(_OnExposure):
         return self._refuse_idle_months(self.of)
 
 
-class AverageDelay(FormulaMethod):
+class AverageDelay(FormulaMethod, FromClaims):
     """The cost of the claims that came in during the latest months, as many as the average delay."""
 
     method: Literal["average_delay"] = "average_delay"

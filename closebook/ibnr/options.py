@@ -107,6 +107,8 @@ class ModelClaim(Assumptions):
     """The age at which benefits end."""
     cola_rate: Annotated[Share, within(0, 0.2)] = 0
     """For LTD: the rise at each anniversary of disability."""
+    rate_class: str | None = None
+    """The claim's class, where rates are keyed by it."""
 
     @model_validator(mode="after")
     def _is_paid(self) -> Self:

@@ -8,11 +8,19 @@ import polars as pl
 
 from closebook.dates import month_number
 from closebook.errors import InputError
-from closebook.ibnr.booking import COMPONENT, EXACT, booked, notes_on, step_totals, steps_to_ibnr
+from closebook.ibnr.booking import (
+    COMPONENT,
+    EXACT,
+    booked,
+    net_of_reserves,
+    notes_on,
+    step_totals,
+    steps_to_ibnr,
+)
 from closebook.ibnr.chain_ladder import excluded_ratios
 from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
 from closebook.ibnr.options import ExcludedCell
-from closebook.ibnr.projection import Projection, project
+from closebook.ibnr.projection import project
 from closebook.ibnr.triangle import Note, Triangle, some
 from closebook.interest import Interest
 from closebook.kernel import Floats
@@ -50,7 +58,8 @@ def value_by_development(
         projection = project(triangle, method, interest)
     except InputError as error:
         raise InputError(f"ibnr.{benefit}: {error}") from None
-    kept, overlap = _net_of_reserves(projection, reserves)
+    estimate = float((projection.payments * projection.discount).sum()) / projection.loading
+    kept, overlap = net_of_reserves(method, estimate, reserves)
 
     by_origin = projection.by_origin().with_columns(origin=origins).drop("units")
     rates = by_origin.select("origin", "unpaid", "present", by_rate=pl.col("expected_rate").is_not_null())
@@ -144,24 +153,3 @@ def _locate_exclusions(
             message = f"exclude names {place}, where the triangle has no ratio. Correct or remove it."
             notes.append(("ibnr_idle_exclusion", message))
     return method.model_copy(update={"exclude": tuple(located)}), notes
-
-
-def _net_of_reserves(projection: Projection, reserves: float) -> tuple[float, list[Note]]:
-    """The share of the estimate that is kept: 1 - reserves / the estimate before margins."""
-    method = projection.method
-    if reserves <= 0 or method.by == "reported" or method.net_of_reserves is False:
-        return 1, []
-    if method.net_of_reserves is None:
-        message = (
-            "A paid triangle estimates all that is unpaid, and this benefit has reserves for reported claims as "
-            "well. Set net_of_reserves = true to count them once, or false if they are not in the triangle."
-        )
-        return 1, [("ibnr_double_count", message)]
-    estimate = float((projection.payments * projection.discount).sum()) / projection.loading
-    if estimate > reserves:
-        return 1 - reserves / estimate, []
-    message = (
-        "Reserves for reported claims take up all of the triangle's estimate, so nothing is held for unreported "
-        "claims. Review the method."
-    )
-    return 0, [("ibnr_double_count", message)]

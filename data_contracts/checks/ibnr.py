@@ -1,10 +1,13 @@
 """Each benefit has an IBNR method, and each method has its data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from closebook.claims.problems import Problem
 from closebook.dates import duration_months, month_number, month_start
+from closebook.disability.payments import income_problems
+from closebook.disability.waiver import waiver_problems
 from closebook.ibnr.methods import (
     MONTHS_IN,
     AverageDelay,
@@ -16,15 +19,20 @@ from closebook.ibnr.methods import (
     NoIbnr,
     TriangleMethod,
 )
+from closebook.ibnr.options import NewClaims
+from closebook.ibnr.run_off import stand_ins
 from closebook.ibnr.triangle import some
 from closebook.ibnr.valuation import excluded_month
 from data_contracts.basis.ibnr import coverage_of
+from data_contracts.basis.model import Basis
 from data_contracts.checks import check
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from data_contracts.extracts.reported_claims import WAIVER_CLAIMS
 from data_contracts.findings import Rule, Severity, finding
 
 _SOURCE_OF = {
@@ -165,7 +173,7 @@ def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 @check()
 def ibnr_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """An IBNR that is discounted has interest, and one that runs off like new claims has their assumptions."""
-    for basis in data.bases.resolved.values():
+    for (_, segment), basis in data.bases.resolved.items():
         for benefit, method in basis.ibnr.items():
             run_off = method.run_off if isinstance(method, FormulaMethod) else None
             needs = {"run_off": ["interest", run_off.like]} if run_off else {}
@@ -182,6 +190,36 @@ def ibnr_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
                 if excluded_month(cell) is None
             ]
             yield from (finding("ibnr_assumption_missing", message, key=benefit) for message in problems)
+            if run_off:
+                yield from _unvalued_stand_ins(data, basis, segment, benefit, run_off)
+
+
+def _unvalued_stand_ins(
+    data: CloseData, basis: Basis, segment: str | None, benefit: str, like: NewClaims
+) -> Iterator[pl.DataFrame]:
+    """The model claim, and closed claims, which are valued for this alone. Live claims have checks of their own."""
+    name, as_at = "ibnr_assumption_missing", data.valuation_date
+    extract = WAIVER_CLAIMS if like.like == "waiver" else DISABILITY_CLAIMS
+    if extract.name not in data.tables:
+        return
+    closed = data.in_segment(data[extract], segment).filter(status="closed")
+    claims = stand_ins(closed, like, as_at)
+    problems: Iterable[Problem] = ()
+    if claims.height and like.like == "waiver" and basis.waiver:
+        problems = waiver_problems(claims, basis.waiver)
+    elif claims.height and like.like == "ltd" and basis.ltd:
+        problems = income_problems(claims, "ltd", basis.ltd, as_at, basis.inflation)
+    for problem in problems:
+        if not (problem.stops and problem.claims.height):
+            continue
+        cause = pl.lit(problem.message) if isinstance(problem.message, str) else problem.message
+        failing = problem.claims.select("claim_id", cause.alias("cause"))
+        if like.model_claim:
+            yield finding(name, f"ibnr.{benefit}.run_off.model_claim: {failing['cause'][0]}", key=benefit)
+        else:
+            message = f"ibnr.{benefit}.run_off values this closed claim as a new one. " + pl.col("cause")
+            rule = Rule(name, problem.column, pl.lit(True), message)
+            yield data.apply(rule, extract, closed.join(failing, on="claim_id"))
 
 
 @check()

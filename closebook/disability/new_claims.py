@@ -1,0 +1,44 @@
+"""Claims that stand for disabilities not yet known: those unreported, and those yet to happen."""
+
+from datetime import date
+
+import polars as pl
+
+from closebook.dates import duration_months, month_number, month_start
+
+_TERMS = (
+    *("claim_id", "group_id", "member_id", "benefit", "sex", "rate_class", "birth_date", "disability_date"),
+    *("elimination_months", "benefit_end_age", "benefit_years", "benefit_months", "insured_after_months"),
+    *("monthly_benefit", "monthly_offset", "expected_offset", "own_occupation_months"),
+    *("cola_rate", "cola_cpi_share", "cola_cap", "cola_catch_up", "face_amount", "reduction_schedule"),
+)
+"""What a claim has from its first day. Its status and all that has happened to it since are left behind."""
+
+
+def model_claims(lives: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
+    """Open claims for rows of `claim_id, age` and terms: disabled in the valuation month, between birthdays."""
+    month = month_number(valuation_date)
+    return lives.with_columns(
+        group_id=pl.lit(""),
+        member_id=pl.lit(""),
+        status=pl.lit("open"),
+        birth_date=month_start(month - 12 * pl.col("age") - 6),
+        disability_date=month_start(month),
+    ).drop("age")
+
+
+def recent_claims(claims: pl.DataFrame, months: int, valuation_date: date) -> pl.DataFrame:
+    """Closed claims count: leaving them out would keep only those that last. They need not state an end."""
+    if "close_reason" in claims.columns:
+        claims = claims.remove(pl.col("close_reason").is_in(["declined", "recurred"]))
+    ends = pl.selectors.by_name("benefit_end_age", "benefit_years", "benefit_months", require_all=False)
+    claims = claims.remove((pl.col("status") == "closed") & pl.all_horizontal(ends.is_null()))
+    return claims.filter(duration_months(pl.col("disability_date"), valuation_date) <= months)
+
+
+def as_new(claims: pl.DataFrame, duration: int, valuation_date: date) -> pl.DataFrame:
+    """Moves birth and disability by the same months, which keeps the age at disability and the benefit period."""
+    shift = pl.format("{}mo", duration_months(pl.col("disability_date"), valuation_date) - duration)
+    return claims.select(pl.selectors.by_name(_TERMS, require_all=False)).with_columns(
+        pl.col("birth_date", "disability_date").dt.offset_by(shift), status=pl.lit("open")
+    )
