@@ -19,6 +19,7 @@ from closebook.disability.terms import months_to_end
 from closebook.disability.waiver import waiver_problems
 from closebook.errors import suggest
 from closebook.money import to_cents
+from closebook.rates import Termination
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
 from data_contracts.checks.common import supplied
@@ -30,6 +31,8 @@ from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLA
 from data_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.findings import Rule, finding
 
+_SELECT_MONTHS = 24
+"""How long a claim's rates depend on its elimination period."""
 _NEEDED_KEYS = {
     "interest": "rate",
     "ltd": "termination",
@@ -56,13 +59,38 @@ def _as_findings(
             yield data.apply(rule, extract, problem.claims)
 
 
+def _paid_before_table(
+    data: CloseData, claims: pl.DataFrame, key: str, rates: Termination
+) -> Iterator[Problem]:
+    """The first of the young claims of each elimination period that is shorter than their table's."""
+    if not set(rates.keys) <= set(claims.columns):
+        return
+    shortest = pl.col("shortest_elimination_months")
+    young = duration_months(pl.col("disability_date"), data.valuation_date) < shortest.clip(_SELECT_MONTHS)
+    early = claims.with_columns(rates.shortest_elimination_months(claims)).filter(
+        ~CLOSED, young, pl.col("elimination_months") < shortest
+    )
+    message = pl.format(
+        f"{key} has no rates for an elimination period under {{}} months. Claims with one of {{}} ({{}} in all) take "
+        "those for the longer period, whose first rate also serves the months before. Name a table that covers "
+        "them, or accept this.",
+        shortest,
+        "elimination_months",
+        "alike",
+    )
+    kind = ["elimination_months", "shortest_elimination_months"]
+    firsts = early.with_columns(alike=pl.len().over(kind)).unique(kind, keep="first", maintain_order=True)
+    yield Problem(firsts, "elimination_months", message, stops=False)
+
+
 def _income_findings(data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
     name = f"{section}_assumption_missing"
     for basis, claims in data.each_basis(extract):
         yield from _sections_missing(name, extract, basis, "interest", section)
         if terms := getattr(basis, section):
             problems = income_problems(claims, section, terms, data.valuation_date, basis.inflation)
-            yield from _as_findings(name, extract, data, problems)
+            early = _paid_before_table(data, claims, f"{section}.termination", terms.termination)
+            yield from _as_findings(name, extract, data, [*problems, *early])
 
 
 @check(DISABILITY_CLAIMS)
@@ -85,6 +113,9 @@ def waiver_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         yield from _sections_missing(name, WAIVER_CLAIMS, basis, "interest", "waiver")
         if basis.waiver:
             yield from _as_findings(name, WAIVER_CLAIMS, data, waiver_problems(claims, basis.waiver))
+            for cause in ("death", "recovery"):
+                early = _paid_before_table(data, claims, f"waiver.{cause}", getattr(basis.waiver, cause))
+                yield from _as_findings(name, WAIVER_CLAIMS, data, early)
 
 
 @check(ANNUITY_CLAIMS)
