@@ -4,7 +4,7 @@ from assets.close import Close
 from assets.steps import CheckOn, Output, step
 from data_contracts.extracts import all_extracts
 from data_contracts.inputs import read_bases
-from data_contracts.review import read_extracts
+from data_contracts.review import open_on_reading, read_extracts
 
 # These do not block, so that every extract is read and checked before the close stops.
 _CONTRACTS = [
@@ -33,10 +33,11 @@ def read_files(close: Close) -> Output:
     store = close.store
     close.supplied = read_extracts(store.inputs, store.close, close.bases, store.valuation_date)
     readings = close.supplied.readings
+    still_open = open_on_reading(close.supplied, close.bases, store.valuation_date)
     return Output(
         {extract: readings[name].rows for name, extract in all_extracts().items()},
         checks={
-            check: reading.findings
+            check: still_open[check.asset]
             for check in _CONTRACTS
             if (reading := readings[check.asset]).rows.height or reading.findings.height
         },

@@ -135,15 +135,37 @@ def read_extracts(inputs: Inputs, close: str, bases: Bases, valuation_date: date
     return Supplied(readings, gather([strays, *(reading.findings for reading in readings.values())]))
 
 
+def open_on_reading(supplied: Supplied, bases: Bases, valuation_date: date) -> dict[str, pl.DataFrame]:
+    """The reader's findings on each extract, less those that are accepted or are on excluded rows."""
+    found = {name: reading.findings for name, reading in supplied.readings.items()}
+    if supplied.findings.is_empty() or supplied.readings[RESOLUTIONS.name].rows.is_empty():
+        return found
+    data, resolutions, by_users = _resolved(supplied, bases, valuation_date, None)
+    return {
+        name: accept(still_standing(findings, by_users, data), resolutions)[0]
+        if findings.height
+        else findings
+        for name, findings in found.items()
+    }
+
+
+def _resolved(
+    supplied: Supplied, bases: Bases, valuation_date: date, previous: PreviousClose | None
+) -> tuple[CheckedData, pl.DataFrame, pl.DataFrame]:
+    """The rows that users do not exclude, the resolutions in force, and the rows that those exclude."""
+    read = {name: reading.rows for name, reading in supplied.readings.items()}
+    data = CheckedData(valuation_date, bases, read, previous)
+    resolutions = in_force(read[RESOLUTIONS.name], supplied.findings)
+    by_users = chosen(data, resolutions)
+    return _less(data, by_users), resolutions, by_users
+
+
 def review_data(
     supplied: Supplied, bases: Bases, valuation_date: date, previous: PreviousClose | None
 ) -> Review:
     """Runs every check that needs no results. An extract that could not be read is left out of them."""
+    data, resolutions, by_users = _resolved(supplied, bases, valuation_date, previous)
     read = {name: reading.rows for name, reading in supplied.readings.items()}
-    data = CheckedData(valuation_date, bases, read, previous)
-    resolutions = in_force(supplied.readings[RESOLUTIONS.name].rows, supplied.findings)
-    by_users = chosen(data, resolutions)
-    data = _less(data, by_users)
     on_reading = still_standing(supplied.findings, by_users, data)
     unusable = set(on_reading.filter(pl.col("check").is_in(_UNUSABLE))["extract"])
     usable = [name for name in read if name not in unusable]

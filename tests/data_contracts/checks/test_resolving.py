@@ -1,3 +1,4 @@
+from datetime import date
 from decimal import Decimal
 
 import openpyxl
@@ -5,6 +6,10 @@ import polars as pl
 import pytest
 
 from data_contracts.checks.scoresheet import attestation_status
+from data_contracts.inputs import read_bases
+from data_contracts.review import open_on_reading, read_extracts
+from pipelines.store.book import Book
+from pipelines.store.inputs import BookInputs
 
 BASIS = '[ibnr.medical]\nmethod = "none"\n'
 PAYMENTS = """claim_id,group_id,benefit,incurred_date,paid_date,amount
@@ -157,3 +162,15 @@ def test_the_workbook_is_not_written_among_the_extracts(book, closebook):
     path = book.write().root / "2026Q3" / "claim_payments.xlsx"
     assert closebook("check", book.root, "2026Q3", "--workbook", path).status == 2
     assert not path.exists()
+
+
+def test_an_extracts_own_check_fails_only_on_what_is_still_open(book):
+    resolutions = (
+        "exclude,,claim_payments,C4,,,A test row,Actuary\naccept,after_valuation_date,,C2,,,Known,Actuary"
+    )
+    book.write(basis=BASIS, claim_payments=BACKWARDS, resolutions=HEAD + resolutions)
+    inputs, as_at = BookInputs(Book.open(book.root)), date(2026, 9, 30)
+    bases = read_bases(inputs, "2026Q3")
+    supplied = read_extracts(inputs, "2026Q3", bases, as_at)
+    assert set(supplied.readings["claim_payments"].findings["key"]) == {"C2", "C3", "C4"}
+    assert open_on_reading(supplied, bases, as_at)["claim_payments"]["key"].to_list() == ["C3"]
