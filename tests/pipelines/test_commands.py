@@ -26,7 +26,10 @@ def test_the_commented_basis_is_valid_once_uncommented(book, closebook):
     closebook("init", book.root, "2026Q3")
     basis = book.root / "2026Q3" / "basis.toml"
     basis.write_text(re.sub(r"^# (\[|[\w.]+ = )", r"\1", basis.read_text(), flags=re.M))
-    assert book.review().data.bases.resolved["policyholder", None].ibnr["medical"].margin == 0.1
+    bases = book.review().data.bases
+    assert bases.resolved["policyholder", None].ibnr["medical"].margin == 0.1
+    assert bases.resolved["statement", None].products["term"].mortality_multiplier == 1.1
+    assert bases.settings.materiality.threshold == 500_000
 
 
 def test_init_carries_the_basis_on_and_overwrites_nothing(book, closebook):
