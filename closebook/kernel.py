@@ -20,6 +20,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
+from closebook.trace import note_windows
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
@@ -105,6 +107,7 @@ def window_sums(
 
     Either may have a single column, which then serves every kind.
     """
+    note_windows(curves, windows, amounts, weights)
     if isinstance(curves, Curves):
         return _window_sums(
             curves, np.ones((len(curves.flows), 1, curves.flows.shape[2])), windows, amounts, weights

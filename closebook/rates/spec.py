@@ -20,6 +20,7 @@ from closebook.tables.company import KEY_COLUMNS, Layout, Lives, read_cells
 from closebook.tables.content import with_one_part
 from closebook.tables.loading import FileLoader, TableLoader, with_source_rows
 from closebook.tables.xtbml import XtbmlTable, read_xtbml
+from closebook.trace import Lookup, active_trace
 
 Table = TypeVar("Table")
 _cached: Callable[[Callable[..., Any]], Callable[..., Any]] = lru_cache(maxsize=128)
@@ -96,6 +97,9 @@ class Rates(Generic[Table]):
         for number, branch in enumerate(self._branches):
             rows = np.flatnonzero((numbers == number) & known)
             result[rows] = rates(branch.table, *(array[rows] for array in arrays))
+            if len(rows) and (trace := active_trace()):
+                read = grid[rows], [array[rows] for array in arrays], result[rows]
+                trace.lookups.append(Lookup(self, name, branch.source, branch.table, *read))
         return pl.Series(name, result, pl.Float64, nan_to_null=True)
 
     # What each kind of rate provides.

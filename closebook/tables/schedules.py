@@ -32,6 +32,10 @@ class Schedule:
     """By claim month from 1, the periods that cover it. Later months repeat the last."""
     shares: Floats
     """The part of each of those periods that falls in the month."""
+    period_names: tuple[str, ...]
+    """As the table has them, such as "claim_year 3"."""
+    periods_given: tuple[int, ...]
+    """By age, how many periods have a rate of their own."""
 
     def month_index(self, claim_month: Floats) -> Integers:
         return np.clip(claim_month, 1, len(self.periods)).astype(np.int64) - 1
@@ -96,7 +100,13 @@ def _schedule(cells: list[Cell], elimination_months: int | None, may_overlap: bo
         rates=np.column_stack([_column([by_span[span] for span in spans], age) for age in ages]),
         periods=padded[:, :, 0].astype(np.int64),
         shares=padded[:, :, 1],
+        period_names=tuple(_period_name(next(iter(by_span[span].values()))) for span in spans),
+        periods_given=tuple(sum(age in by_span[span] for span in spans) for age in ages),
     )
+
+
+def _period_name(cell: Cell) -> str:
+    return next(f"{axis} {cell[axis]}" for axis in _MONTHS_IN if axis in cell.at)
 
 
 def _in_sequence(by_span: dict[_Span, dict[float, Cell]], may_overlap: bool) -> list[_Span]:

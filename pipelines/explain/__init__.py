@@ -1,0 +1,1 @@
+"""How one booked figure arose, worked out from a sealed run alone."""
