@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from xlsxwriter.utility import xl_col_to_name
 
 from closebook.kernel import Floats
@@ -110,7 +111,7 @@ class MonthsSheet:
     def _add(
         self,
         title: str,
-        values: Floats,
+        values: ArrayLike,
         formula: Callable[[int], str | None] | None = None,
         pattern: str = "factor",
     ) -> Column:

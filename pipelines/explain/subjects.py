@@ -110,7 +110,8 @@ def sample(books: Books, within: Subject | None, size: int, seed: int) -> tuple[
 
 def _fitting(books: Books, name: str, kind: str | None) -> Iterator[Subject]:
     for total, keys in _TOTALS.items():
-        if kind in (None, total):
+        # Outside the named segments, a segment is only another name for its benefit.
+        if kind == total or (kind is None and (total != "segment" or books.named_segment(name))):
             rows = books.values.filter(pl.any_horizontal(key == name for key in keys))
             yield from [Subject(total, name, rows)] if rows.height else []
     for benefit in all_benefits():

@@ -14,6 +14,7 @@ from data_contracts.contract import Contract, Extract, Result
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverages import PREMIUMS
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW
+from data_contracts.results.ibnr import IBNR
 from data_contracts.results.liabilities import LIABILITIES
 from pipelines.explain.assumptions import assumptions_section, settings_for, texts_in
 from pipelines.explain.explanation import (
@@ -27,7 +28,7 @@ from pipelines.explain.explanation import (
     total,
 )
 from pipelines.explain.subjects import Subject, exact_id, is_record
-from pipelines.explain.unreported import IbnrSources
+from pipelines.explain.unreported import HOW_BOOKED, IbnrSources
 
 LARGEST = 10
 MOST_ROWS = 20_000
@@ -140,7 +141,7 @@ class _Aggregate:
                 self.accounted_to = rows.select(pl.col("accounting_date").min()).item()
             words |= texts_in(rows.select(pl.selectors.by_name("arrangement", "method", require_all=False)))
             title = f"Source rows: {contract.name}" if is_source else f"Workings: {contract.name}"
-            notes = [contract.description, self._since(contract), _extent(rows), currency]
+            notes = [contract.description, self._remark(contract), _extent(rows), currency]
             found.append(
                 Section(
                     f"{prefix}.{contract.name}",
@@ -176,7 +177,9 @@ class _Aggregate:
         origin = rows["record_id"].str.to_date("%Y-%m-%d", strict=False)[0] if self.subject.is_item else None
         return IbnrSources(methods, self.books.run.valuation_date, origin)
 
-    def _since(self, contract: Contract) -> str:
+    def _remark(self, contract: Contract) -> str:
+        if contract is IBNR:
+            return HOW_BOOKED
         is_cut = self.accounted_to and contract in _ACCOUNTED
         return f"Those since the accounting of {self.accounted_to}." if is_cut else ""
 

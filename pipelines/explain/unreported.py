@@ -16,6 +16,11 @@ _BY_BASE = {
     "paid_claims": ["claim_payments"],
     "reported_reserves": [],
 }
+HOW_BOOKED = (
+    "By the chain ladder, the claims to come are those so far x (1 / completion - 1), where 1 / completion is the "
+    "product of the factors from the latest lag on. Other methods apply expected_rate to the exposure. With their "
+    "margin, less discount and held_in_reserves, plus expenses, they are the IBNR, rounded for each group."
+)
 _BY_EXPOSURE = {None: [], "members": ["member_counts"]}
 
 
