@@ -1,8 +1,9 @@
 """The report and the workbook as assets."""
 
 from assets.close import Close
-from assets.disclosures.report import REPORT_READS, render_report
-from assets.disclosures.workbook import WORKBOOK_READS, write_workbook
+from assets.disclosures.report.page import REPORT_READS, render_report
+from assets.disclosures.workbook.disclosures import WORKBOOK_READS, write_workbook
+from assets.lineage.graph import lineage_html
 from assets.steps import Output, step
 
 
@@ -10,7 +11,7 @@ from assets.steps import Output, step
 def make_report(close: Close) -> Output:
     """report.html: one file, which opens offline."""
     path = close.store.document("report.html")
-    page = render_report(close.data(REPORT_READS), close.store.close, close.store.run_id)
+    page = render_report(close.data(REPORT_READS), close.store.close, close.store.run_id, lineage_html(close))
     path.write_text(page, encoding="utf-8")
     return Output(metadata={"report": {"path": str(path)}})
 
@@ -19,5 +20,5 @@ def make_report(close: Close) -> Output:
 def make_workbook(close: Close) -> Output:
     """disclosures.xlsx: one sheet for each disclosure table."""
     path = close.store.document("disclosures.xlsx")
-    write_workbook(path, close.data(WORKBOOK_READS), close.store.run_id)
+    write_workbook(path, close.data(WORKBOOK_READS), close.store.close, close.store.run_id)
     return Output(metadata={"workbook": {"path": str(path)}})

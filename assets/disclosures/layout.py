@@ -1,54 +1,137 @@
 """What the report and the workbook share: which tables they show, in what order, under what headings."""
 
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
 import polars as pl
 
-from data_contracts.columns import Kind
+from assets.disclosures.privacy import without_members
+from data_contracts.close_data import CloseData
+from data_contracts.columns import Column, Kind
 from data_contracts.contract import Result
 from data_contracts.results import all_results
 
-_FIRST = ("Balance sheet", "Reported claims", "IBNR")
-_LAST = ("Data",)
-_ACRONYMS = {
+CURRENCY = "currency"
+
+_OTHERS = "*"
+"""Where a section goes that is not listed."""
+_ORDER = (
+    "Balance sheet",
+    "Movements",
+    "IBNR",
+    "Experience",
+    "Cash flows",
+    "Profit",
+    "Sensitivities",
+    "Scenarios and guarantees",
+    "Reported claims",
+    "Future claims",
+    "Individual life",
+    "Refund accounting",
+    "Reinsurance",
+    "Recoveries and tax",
+    _OTHERS,
+    "Journal",
+    "Assumptions",
+    "Data",
+)
+_LEADING = (
+    "balance_sheet",
+    "movements",
     "ibnr",
-    "cfr",
-    "err",
-    "ltd",
-    "std",
-    "dac",
-    "aso",
-    "pv",
-    "tpd",
-    "cola",
-    "cpi",
-    "crvm",
-    "fpt",
-    "nlp",
+    "actual_expected",
+    "cash_flows",
+    "sensitivities",
+    "findings",
+    "accepted_findings",
+    "exclusions",
+    "scoresheet",
+    "attestation_status",
+)
+"""The tables that come first in their sections."""
+_MOVED = {"actual_expected": "Experience"}
+_ACRONYMS = "ibnr cfr err ltd std dac aso pv npv irr tpd cola cpi crvm fpt nlp cte calm uk us"
+_PHRASES = {
+    "cape cod": "Cape Cod",
+    "bornhuetter ferguson": "Bornhuetter-Ferguson",
+    "paid up life": "paid-up life",
 }
+_SPELLINGS = {word: word.upper() for word in _ACRONYMS.split()} | {"adnd": "AD&D"}
 
 
-def sections() -> dict[str, list[Result]]:
-    found: dict[str, list[Result]] = {name: [] for name in _FIRST}
+def sections(also: Mapping[str, list[Result]]) -> dict[str, list[Result]]:
+    """Every section in order, each with its tables, and with those that a document shows `also`."""
+    found: dict[str, list[Result]] = {name: [] for name in _ORDER if name != _OTHERS}
     for result in all_results().values():
         if result.section:
-            found.setdefault(result.section, []).append(result)
-    return {name: found[name] for name in sorted(found, key=_LAST.__contains__)}
+            found.setdefault(_MOVED.get(result.name, result.section), []).append(result)
+    for name, results in also.items():
+        found[name] += [result for result in results if not result.section]
+    order = sorted(found, key=lambda name: _ORDER.index(name if name in _ORDER else _OTHERS))
+    return {name: sorted(found[name], key=_place) for name in order}
+
+
+def _place(result: Result) -> int:
+    return _LEADING.index(result.name) if result.name in _LEADING else len(_LEADING)
 
 
 def heading(name: str) -> str:
-    words = " ".join(
-        word.upper() if word in _ACRONYMS else word for word in name.removesuffix("_id").split("_")
-    )
+    words = " ".join(_SPELLINGS.get(word, word) for word in re.split("[_ ]", name.removesuffix("_id")))
+    words = _PHRASES.get(words, words)
     return words[:1].upper() + words[1:]
 
 
-def without_blank_columns(table: pl.DataFrame) -> pl.DataFrame:
-    return table.select(name for name in table.columns if table[name].null_count() < table.height)
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def totalled(result: Result, table: pl.DataFrame) -> list[str]:
-    """The columns that may be added up. None may where named segments can bring other currencies."""
-    local = "segment" in table.columns and result.columns["segment"].optional
-    if local and table["segment"].n_unique() > 1:
-        return []
-    declared = result.columns
-    return [name for name in table.columns if declared[name].kind is Kind.MONEY and declared[name].additive]
+def currency_of(data: CloseData, segment: str | None) -> str:
+    terms = data.bases.segments.get(segment or "")
+    own = terms and (terms.currency or (f"{segment}'s" if terms.exchange_rate not in (None, 1) else ""))
+    return own or data.bases.settings.currency
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A table as it is disclosed: a result, or one that is made from it."""
+
+    name: str
+    """The result table that its figures come from."""
+    title: str
+    about: str
+    rows: pl.DataFrame
+    columns: Mapping[str, Column]
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """Only those that are not the column's name in words."""
+
+    def heading(self, column: str) -> str:
+        return self.headings.get(column) or heading(column)
+
+    @property
+    def totalled(self) -> list[str]:
+        columns = ((name, self.columns[name]) for name in self.rows.columns)
+        return [name for name, column in columns if column.kind is Kind.MONEY and column.additive]
+
+    @property
+    def apart(self) -> list[str]:
+        """The columns across which amounts never add up."""
+        return [name for name in ("basis", CURRENCY) if name in self.rows.columns]
+
+    def of(self, rows: pl.DataFrame, /, **columns: Column) -> "Exhibit":
+        """The same with other rows, less any column that is blank."""
+        filled = rows.select(name for name in rows.columns if rows[name].null_count() < rows.height)
+        return replace(self, rows=filled, columns={**self.columns, **columns})
+
+
+def exhibit(result: Result, data: CloseData) -> Exhibit:
+    """A result with nothing that names a member, and with each row's currency where it may not be the book's."""
+    rows = without_members(result, data)
+    shown = Exhibit(result.name, result.title, result.description, rows, result.columns)
+    if "segment" in rows.columns and result.columns["segment"].optional and CURRENCY not in rows.columns:
+        currencies = {name: currency_of(data, name) for name in rows["segment"].drop_nulls().unique()}
+        if set(currencies.values()) - {own := currency_of(data, None)}:
+            named = pl.col("segment").replace_strict(currencies, default=own, return_dtype=pl.String)
+            rows = rows.insert_column(rows.get_column_index("segment") + 1, named.alias(CURRENCY))
+            return shown.of(rows, currency=Column(Kind.ID, "The currency of the row's amounts"))
+    return shown.of(rows)

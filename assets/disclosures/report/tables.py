@@ -1,0 +1,101 @@
+"""Any result as a table, from what its columns declare."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit
+from assets.disclosures.report.blocks import Cell, Panel, Row, Table, number
+from assets.disclosures.report.figures import formatter, money
+from data_contracts.basis.bases import STATEMENT
+from data_contracts.close_data import CloseData
+from data_contracts.columns import Kind
+from data_contracts.contract import Result
+
+MOST_ROWS = 150
+_FOLDED_ABOVE = 16
+_JUDGED = ("findings", "accepted_findings", "check_outcomes", "attestation_status")
+_NUMERIC = (Kind.MONEY, Kind.RATE, Kind.NUMBER, Kind.INTEGER)
+
+
+def on_statement(result: Result, data: CloseData) -> Exhibit:
+    """A table that has every basis is shown on the statement basis alone."""
+    table = exhibit(result, data)
+    if "basis" not in table.rows.columns or STATEMENT not in table.rows["basis"]:
+        return table
+    table = table.of(table.rows.filter(basis=STATEMENT).drop("basis"))
+    return replace(table, about=f"{table.about} Statement basis.")
+
+
+def panel(table: Exhibit, folded: bool | None = None, anchor: str | None = None) -> Panel:
+    folded = table.rows.height > _FOLDED_ABOVE if folded is None else folded
+    anchor = table.name if anchor is None else anchor
+    return Panel(table.title, table.about, [plain(table)], folded, anchor, counted(table.rows.height, "row"))
+
+
+def plain(table: Exhibit, shown: pl.DataFrame | None = None) -> Table:
+    """`shown` chooses the rows to list, if not the first. Totals are of them all."""
+    rows = (table.rows if shown is None else shown).head(MOST_ROWS).drop("position", strict=False)
+    names = rows.columns
+    columns = [_cells(table, values) for values in rows]
+    lines = rows.select(pl.selectors.by_name("benefit", "component", require_all=False)).to_dicts()
+    body = [
+        Row(cells, line={key: value for key, value in line.items() if value})
+        for cells, line in zip(zip(*columns, strict=True), lines or [{}] * rows.height, strict=True)
+    ]
+    note = left_out(rows.height, table.rows.height, "rows", table.name, bool(table.totalled))
+    foot = _totals(table, names) if table.totalled and table.rows.height > 1 else []
+    style = "widest" if len(names) > 13 else "wide" if len(names) > 9 else ""
+    return Table(table.name, heads(table, names), body, foot, note, style)
+
+
+def heads(table: Exhibit, names: Sequence[str]) -> list[Cell]:
+    declared = table.columns
+    return [
+        Cell(table.heading(name), "number" * (declared[name].kind in _NUMERIC), hint=declared[name].meaning)
+        for name in names
+    ]
+
+
+def left_out(shown: int, count: int, things: str, name: str, totalled: bool = False) -> str:
+    if shown >= count:
+        return ""
+    pointer = f"For them all: closebook export BOOK CLOSE {name} --output {name}.xlsx"
+    return f"{shown:,} of {count:,} {things} are shown{'; totals include the rest' * totalled}. {pointer}"
+
+
+def largest(rows: pl.DataFrame, most: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The first rows and the rest. The rest is never one row, which might as well be named."""
+    most += rows.height == most + 1
+    return rows.head(most), rows.slice(most)
+
+
+def amounts(row: Mapping[str, Any], names: Sequence[str]) -> list[Cell]:
+    return [number(money(row[name]), "" if name.startswith("_") else name) for name in names]
+
+
+def _cells(table: Exhibit, values: pl.Series) -> list[Cell]:
+    declared = table.columns[values.name]
+    write = formatter(values, declared)
+    texts = ["" if value is None else write(value) for value in values]
+    if declared.kind in _NUMERIC:
+        return [number(text, "" if values.name.startswith("_") else values.name) for text in texts]
+    if values.name in ("status", "severity") and declared.kind is Kind.CODE and table.name in _JUDGED:
+        return [Cell(text, f"code mark-{value}") for text, value in zip(texts, values, strict=True)]
+    style = "prose" if max(map(len, texts), default=0) > 45 else declared.kind
+    return [Cell(text, style) for text in texts]
+
+
+def _totals(table: Exhibit, names: list[str]) -> list[Row]:
+    sums, apart = pl.col(table.totalled).sum(), table.apart
+    totals = table.rows.group_by(apart, maintain_order=True).agg(sums) if apart else table.rows.select(sums)
+    first = min(map(names.index, table.totalled))
+    rows = []
+    for total in totals.to_dicts():
+        words = ["Total", total.get("basis"), total.get(CURRENCY) and f"in {total[CURRENCY]}"]
+        label = [Cell(" ".join(filter(None, words)), span=first)] if first else []
+        rest = [amounts(total, [name])[0] if name in total else Cell() for name in names[first:]]
+        rows.append(Row([*label, *rest]))
+    return rows

@@ -1,0 +1,61 @@
+"""The balance sheet by component, by segment, and line by line."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from assets.disclosures.layout import Exhibit, counted, exhibit, heading
+from assets.disclosures.report.blocks import Block, Cell, Panel, Row, Table
+from assets.disclosures.report.tables import amounts, heads, left_out, panel
+from data_contracts.close_data import CloseData
+from data_contracts.results.liabilities import BALANCE_SHEET
+
+_SIDES = {"liability": "Liabilities", "asset": "Assets"}
+_MOST_LINES = 400
+_LARGEST_FIRST = -pl.col("statement").abs()
+
+
+def balance_sheet(data: CloseData) -> Iterator[Block]:
+    sheet = exhibit(BALANCE_SHEET, data)
+    sums = pl.col(sheet.totalled).sum()
+
+    def line(row: dict[str, Any]) -> dict[str, str]:
+        benefit = row.get("segment") if row.get("segment") not in data.bases.segments else None
+        return {"component": row["component"]} | ({"benefit": benefit} if benefit else {})
+
+    components = sheet.rows.group_by("side", "component", "description").agg(sums)
+    table = _by_side(sheet, components.sort(_LARGEST_FIRST, "component"), ["description"], line)
+    about = "Assets are negative. The provision is for adverse deviations: statement less best estimate."
+    yield Panel("By component", about, [table], anchor=BALANCE_SHEET.name)
+
+    segments = sheet.rows.group_by("segment").agg(sums).sort(_LARGEST_FIRST, "segment")
+    about = "Liabilities less assets, for each named segment, and for each benefit or product outside them."
+    yield panel(replace(sheet, title="By segment", about=about, rows=segments), folded=True, anchor="")
+
+    table = _by_side(sheet, sheet.rows, ["segment", "description"], line)
+    yield Panel("Every line", sheet.about, [table], True, aside=counted(sheet.rows.height, "row"))
+
+
+def _by_side(
+    sheet: Exhibit, rows: pl.DataFrame, labels: list[str], line: Callable[[dict[str, Any]], dict[str, str]]
+) -> Table:
+    names, body, listed = sheet.totalled, [], 0
+
+    def total(title: str, part: pl.DataFrame, style: str = "") -> Row:
+        sums = part.select(pl.col(names).sum()).row(0, named=True)
+        return Row([Cell(title, span=len(labels)), *amounts(sums, names)], style)
+
+    for side, title in _SIDES.items():
+        if (part := rows.filter(side=side)).is_empty():
+            continue
+        body.append(Row([Cell(title, span=len(labels) + len(names))], "side"))
+        for row in part.head(_MOST_LINES).to_dicts():
+            words = [Cell(heading(row[name]) if name == "segment" else row[name]) for name in labels]
+            body.append(Row([*words, *amounts(row, names)], line=line(row)))
+            listed += 1
+        body.append(total(f"Total {title.lower()}", part, "subtotal"))
+    head = heads(replace(sheet, headings={"description": "Component"}), [*labels, *names])
+    note = left_out(listed, rows.height, "lines", sheet.name)
+    return Table(sheet.name, head, body, [total("Net liability", rows)], note)

@@ -1,0 +1,1 @@
+"""disclosures.xlsx, and exports of any table."""
