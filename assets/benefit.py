@@ -1,7 +1,8 @@
 """A benefit is one function from a `Scope` to a `Valuation`. The run calls it for each basis and segment."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from datetime import date
 from enum import IntEnum
 from functools import cache
@@ -28,6 +29,7 @@ class Tier(IntEnum):
     """Claims and policies, valued one by one."""
     IBNR = 20
     FUTURE_CLAIMS = 30
+    REINSURANCE = 40
     REFUNDS = 50
     RECOVERIES = 60
     """Assets that are tested against what the accounts leave."""
@@ -35,6 +37,8 @@ class Tier(IntEnum):
 
     @property
     def group(self) -> str:
+        if self is Tier.REINSURANCE:
+            return "reinsurance"
         return "refunds" if self >= Tier.REFUNDS else "liabilities"
 
 
@@ -46,9 +50,13 @@ class Component:
     title: str
     side: Literal["liability", "asset"] = "liability"
     incurred_claims: bool = False
-    """Whether it is part of the incurred claims liability, which refund accounts are charged."""
+    """Whether it is part of the incurred claims liability, which refund accounts are charged unless `ceded`."""
     released_by_formula: bool = False
     """Whether it runs off by a formula of time, so that its cash flows do not foretell its next value."""
+    ceded: bool = False
+    """Whether it is a line of reinsurance ceded, and so in the net liability but not the gross."""
+    of: str | None = None
+    """The gross component that a ceded one is set against, if there is just one."""
 
 
 class Scope:
@@ -89,9 +97,20 @@ class Scope:
         place = (basis_name or self._basis_name, self.segment)
         return Valuation.combine(benefit[place] for benefit in self._holding(holding))
 
+    def valued_by(self, benefit: "Benefit") -> Valuation:
+        """What one benefit of a lower tier found."""
+        place = [other.name for other in all_benefits()].index(benefit.name)
+        return self.earlier[place][self._basis_name, self.segment]
+
+    def with_rows(self, contract: Contract, rows: pl.DataFrame) -> "Scope":
+        """The same scope, with other rows in one table."""
+        other = copy(self)
+        other.data = replace(self.data, tables={**self.data.tables, contract.name: rows})
+        return other
+
     def incurred_claims(self, basis_name: str | None = None) -> pl.DataFrame:
-        """The records of `valued` that are reported claims or IBNR."""
-        counted = [component.name for component in all_components() if component.incurred_claims]
+        """The records of `valued` that are reported claims or IBNR, before reinsurance."""
+        counted = [c.name for c in all_components() if c.incurred_claims and not c.ceded]
         return self.valued(basis_name, counted).records.filter(pl.col("component").is_in(counted))
 
     def _holding(self, components: Collection[str] | None) -> Sequence[Valuations]:
@@ -100,7 +119,7 @@ class Scope:
 
 @dataclass(frozen=True)
 class Benefit:
-    """Declared in assets/liabilities/ or assets/refunds/, it becomes assets and reaches the balance sheet."""
+    """Declared in assets/liabilities/, refunds/ or reinsurance/, it becomes assets and reaches the balance sheet."""
 
     name: str
     value: Callable[[Scope], Valuation]
@@ -150,7 +169,8 @@ class Benefit:
 
 @cache
 def all_benefits() -> list[Benefit]:
-    declared = [*declared_in("assets.liabilities", Benefit), *declared_in("assets.refunds", Benefit)]
+    packages = ("assets.liabilities", "assets.refunds", "assets.reinsurance")
+    declared = [benefit for package in packages for benefit in declared_in(package, Benefit)]
     return sorted({b.name: b for b in declared}.values(), key=lambda b: b.tier)
 
 

@@ -1,4 +1,4 @@
-"""The balance sheet by segment and component."""
+"""The balance sheet by segment and component, and each of its lines gross, ceded and net."""
 
 import polars as pl
 
@@ -8,11 +8,29 @@ from assets.steps import table_step
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
 from data_contracts.results.liabilities import BALANCE_SHEET, LIABILITIES
+from data_contracts.results.reinsurance import GROSS_CEDED_NET
+
+
+def _components() -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "component": c.name,
+            "title": c.title,
+            "side": c.side,
+            "is_ceded": c.ceded,
+            "gross_component": c.of or c.name,
+        }
+        for c in all_components()
+    )
 
 
 @table_step("disclosures", reads=[LIABILITIES], writes=[BALANCE_SHEET])
 def build_balance_sheet(data: CloseData) -> dict[Contract, pl.DataFrame]:
-    components = pl.DataFrame(
-        {"component": c.name, "title": c.title, "side": c.side} for c in all_components()
-    )
-    return {BALANCE_SHEET: query("balance_sheet", liabilities=data[LIABILITIES], components=components)}
+    return {BALANCE_SHEET: query("balance_sheet", liabilities=data[LIABILITIES], components=_components())}
+
+
+@table_step("disclosures", reads=[LIABILITIES], writes=[GROSS_CEDED_NET])
+def split_gross_and_ceded(data: CloseData) -> dict[Contract, pl.DataFrame]:
+    return {
+        GROSS_CEDED_NET: query("gross_ceded_net", liabilities=data[LIABILITIES], components=_components())
+    }

@@ -1,0 +1,149 @@
+"""Each treaty in turn, and then the allowance for the reinsurers' default."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from assets.benefit import Benefit, Component, Scope, Tier
+from assets.reinsurance import layers
+from assets.reinsurance.covered import CEDABLE, READS, covered_rows, flows_of_shares
+from closebook.reinsurance.cessions import ADJUSTMENT, cede, present_value, scaled
+from closebook.reinsurance.credit import exposures
+from closebook.reinsurance.shares import ceded_shares, in_scope
+from closebook.reinsurance.treaties import Layer, Proportional, Treaty
+from closebook.valuation import NOTES, Valuation
+from data_contracts.results.reinsurance import CESSIONS, EXPOSURES, TREATIES
+
+CEDED, MODCO, DEFAULT_ALLOWANCE = "ceded_", "modco_", "reinsurer_default_allowance"
+_LINE = ["benefit", "component", "group_id", "record_id"]
+
+
+def ceded_component(gross: Component) -> Component:
+    """It keeps the gross one's traits, so that ceded claims, say, fall under the same rule of tax."""
+    return replace(
+        gross, name=CEDED + gross.name, title=f"{gross.title}: ceded", side="asset", ceded=True, of=gross.name
+    )
+
+
+def _modco_component(gross: Component) -> Component:
+    title = f"{gross.title}: kept under modified coinsurance"
+    return replace(ceded_component(gross), name=MODCO + gross.name, title=title, side="liability")
+
+
+def _proportional(scope: Scope, name: str, treaty: Proportional, rows: pl.DataFrame) -> Iterator[Valuation]:
+    for _, block in rows.filter(pl.col("benefit").is_in(treaty.benefits)).group_by(
+        "owner", "benefit", maintain_order=True
+    ):
+        taken = block.filter(pl.col("share") > 0)
+        if taken.is_empty():
+            continue
+        flows = flows_of_shares(scope, block)
+        for (component,), line in taken.group_by("component", maintain_order=True):
+            cession = cede(line, flows.filter(component=component), treaty)
+            workings = cession.rows.select(
+                *_LINE, "share", treaty=pl.lit(name), gross="amount", ceded=-pl.col("ceded")
+            )
+            records, label = cession.rows.select(*_LINE, amount="ceded"), pl.lit(f"{CEDED}{component}")
+            yield Valuation(
+                records.with_columns(component=label),
+                cession.flows.with_columns(component=label),
+                {CESSIONS.name: workings},
+            )
+
+
+def _kept(ceded: Valuation) -> Valuation:
+    """Under modified coinsurance the reserve, and the assets behind it, stay with the company."""
+    component = MODCO + pl.col("component").str.strip_prefix(CEDED)
+    return Valuation(
+        ceded.records.with_columns(-pl.col("amount"), component=component),
+        scaled(ceded.cash_flows, -1).with_columns(component=component),
+    )
+
+
+def _summary(
+    name: str, treaty: Treaty, ceded: Valuation, kept: Valuation, incurred: float | None
+) -> pl.DataFrame:
+    flows, value = ceded.cash_flows, -float(ceded.records["amount"].sum())
+    premiums, allowances = present_value(flows, "premiums"), -present_value(flows, "expenses", "commission")
+    reserve = float(kept.records["amount"].sum())
+    amounts = {
+        "premiums": premiums,
+        "allowances": allowances,
+        "adjustment": -present_value(flows, ADJUSTMENT),
+        "modco_reserve": reserve,
+        "ceded": value - reserve,
+        "incurred_claims": incurred,
+    }
+    row = pl.DataFrame([amounts], dict.fromkeys(amounts, pl.Float64))
+    return TREATIES.in_cents(row).with_columns(
+        order=treaty.order,
+        treaty=pl.lit(name),
+        kind=pl.lit(treaty.kind),
+        recoveries=pl.sum_horizontal("ceded", "modco_reserve", "premiums")
+        - pl.sum_horizontal("allowances", "adjustment"),
+    )
+
+
+def _notes(name: str, treaty: Treaty, covered: pl.DataFrame) -> pl.DataFrame:
+    if treaty.kind == "catastrophe":
+        return NOTES.to_frame()
+    found = covered.filter(in_scope(treaty))
+    missing = sorted(set(treaty.benefits) - set(found["benefit"].unique()))
+    missing += [f"group {group}" for group in sorted(set(treaty.groups) - set(found["group_id"].unique()))]
+    message = (
+        f"Treaty {name} finds no value of {', '.join(missing)} to cede. Check the spelling. "
+        "Business in a named segment needs a treaty with that segment."
+    )
+    return pl.DataFrame([("treaty_covers_nothing", name, message)] if missing else [], NOTES, orient="row")
+
+
+def _value(scope: Scope) -> Valuation:
+    programme = scope.basis.reinsurance
+    treaties = programme.in_order(scope.segment)
+    if not treaties:
+        return Valuation()
+    covered = covered_rows(scope, {benefit for treaty in treaties.values() for benefit in treaty.benefits})
+    shares = dict(ceded_shares(covered, treaties))
+    covered = covered.with_columns(left=pl.lit(1.0) - sum(shares.values(), pl.lit(0.0)))
+    parts, owed = [], {}
+    for name, treaty in treaties.items():
+        if isinstance(treaty, Layer):
+            ceded, incurred = layers.value_layer(scope, name, treaties, covered)
+        else:
+            rows = covered.with_columns(share=shares[name])
+            ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
+        kept = _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()
+        summary = _summary(name, treaty, ceded, kept, incurred)
+        owed[name] = float(summary["ceded"].item())
+        parts += [
+            ceded,
+            kept,
+            Valuation(tables={TREATIES.name: summary}, notes=_notes(name, treaty, covered)),
+        ]
+    reinsurers = exposures(owed, programme)
+    allowances = reinsurers.select(
+        benefit=pl.lit(layers.BENEFIT),
+        component=pl.lit(DEFAULT_ALLOWANCE),
+        record_id="reinsurer",
+        amount="default_allowance",
+    )
+    whole = Valuation.combine([*parts, Valuation(allowances, tables={EXPOSURES.name: reinsurers})])
+    records = whole.records.group_by(_LINE, maintain_order=True).agg(pl.col("amount").sum())
+    return Valuation(records.filter(pl.col("amount") != 0), whole.cash_flows, whole.tables, whole.notes)
+
+
+REINSURANCE = Benefit(
+    "reinsurance",
+    _value,
+    reads=list(dict.fromkeys([*layers.READS, *READS])),
+    writes=[TREATIES, EXPOSURES, CESSIONS],
+    components=[
+        *map(ceded_component, CEDABLE.values()),
+        *map(_modco_component, CEDABLE.values()),
+        Component(layers.COMPONENTS["stop_loss"], "Stop loss recoverable", "asset", ceded=True),
+        Component(layers.COMPONENTS["catastrophe"], "Catastrophe cover recoverable", "asset", ceded=True),
+        Component(DEFAULT_ALLOWANCE, "Allowance for reinsurers' default", "asset", ceded=True),
+    ],
+    tier=Tier.REINSURANCE,
+)

@@ -1,0 +1,113 @@
+"""The business that treaties can cover, from the outline of every benefit that is valued before them."""
+
+from collections.abc import Collection
+from datetime import timedelta
+
+import polars as pl
+
+from assets.benefit import Benefit, Scope, Tier
+from closebook.disability.ltd import REOPENED
+from closebook.future_claims.valuation import ASO_EXPENSE_GUARANTEE
+from closebook.reinsurance.cessions import scaled
+from closebook.valuation import RECORDS
+from data_contracts.columns import Kind
+from data_contracts.contract import Extract, declared_in
+from data_contracts.extracts.insured_lives import OPTIONAL_COVER
+
+GROSS = {b.name: b for b in declared_in("assets.liabilities", Benefit) if b.tier < Tier.REINSURANCE}
+CEDABLE = {c.name: c for b in GROSS.values() for c in b.components if c.name != ASO_EXPENSE_GUARANTEE}
+
+_DATES = ("disability_date", "incurred_date", "issue_date", "start_date")
+_MONTHLY = {"monthly_benefit", "payment"}
+
+
+def _keyed(benefit: Benefit) -> Extract | None:
+    """The extract whose key is the benefit's `record_id`."""
+    first = benefit.reads[0]
+    return first if isinstance(first, Extract) and first.unique and len(first.key) == 1 else None
+
+
+READS = list(
+    dict.fromkeys(
+        contract
+        for benefit in GROSS.values()
+        for contract in (benefit.reads if benefit.records else benefit.reads[:1] if _keyed(benefit) else ())
+    )
+)
+
+
+def covered_rows(scope: Scope, benefits: Collection[str]) -> pl.DataFrame:
+    """The values of these benefits and products, as `ceded_shares` takes them."""
+    parts: list[pl.DataFrame] = []
+    for owner in GROSS.values():
+        rows = scope.valued_by(owner).records.filter(
+            pl.col("benefit").is_in(list(benefits)), pl.col("component").is_in(list(CEDABLE))
+        )
+        if rows.height or not parts:
+            parts.append(_described(scope, owner, rows))
+    return pl.concat(parts)
+
+
+def _described(scope: Scope, owner: Benefit, rows: pl.DataFrame) -> pl.DataFrame:
+    estimated, today = owner.tier > Tier.RECORDS, scope.valuation_date
+    incurred = pl.col("component").is_in([c.name for c in owner.components if c.incurred_claims])
+    if extract := _keyed(owner):
+        dated = next((pl.col(name) for name in _DATES if name in extract.columns), pl.lit(None, pl.Date))
+        terms = scope[extract].select(record_id=extract.key[0], date=dated, monthly=_monthly(scope, extract))
+        rows = rows.join(terms, on="record_id", how="left", maintain_order="left")
+    else:
+        origin = pl.col("record_id").str.to_date("%Y-%m-%d", strict=False).fill_null(today)
+        rows = rows.with_columns(
+            date=pl.when(incurred).then(origin).otherwise(today + timedelta(days=1)), monthly=False
+        )
+    # A claim that may reopen, or that has run out, takes none of its life's retention from the others.
+    dormant = (pl.col("component") == REOPENED) | ((pl.col("amount") == 0) & (pl.col("claims_value") == 0))
+    return rows.with_columns(
+        member_id=pl.when(~dormant.fill_null(False)).then("member_id"),
+        owner=pl.lit(owner.name),
+        estimated=estimated,
+        incurred=incurred,
+    ).select(*RECORDS, "date", "monthly", "owner", "estimated", "incurred")
+
+
+def _monthly(scope: Scope, extract: Extract) -> pl.Expr:
+    """Whether a record's amount at risk is a monthly benefit."""
+    if extract is OPTIONAL_COVER:
+        plans = scope.basis.optional_cover.items()
+        return pl.col("benefit").is_in([name for name, plan in plans if plan.cover == "disability"])
+    if "cover" in extract.columns:
+        return pl.col("cover") == "disability"
+    return pl.lit(bool(_MONTHLY & extract.columns.keys()))
+
+
+def flows_of_shares(scope: Scope, rows: pl.DataFrame) -> pl.DataFrame:
+    """The cash flows of each row's `share`. The rows are all of one owner's for one benefit.
+
+    Records with different shares are valued again, with their money scaled. Estimates run off as their line does.
+    """
+    owner, benefit = GROSS[rows["owner"][0]], rows["benefit"][0]
+    shares = rows["share"].to_numpy()
+    gross, top = scope.valued_by(owner).cash_flows.filter(benefit=benefit), float(shares.max())
+    if shares.min() == top:
+        return scaled(gross, top)
+    if (extract := owner.records) is None:
+        return pl.concat(
+            scaled(gross.filter(component=component), _mean_share(line))
+            for (component,), line in rows.group_by("component", maintain_order=True)
+        )
+    key, money = extract.key[0], [name for name, c in extract.columns.items() if c.kind is Kind.MONEY]
+    weights = rows.filter(pl.col("share") > 0).select(
+        pl.col("record_id").alias(key), _weight=pl.col("share") / top
+    )
+    ceded = (
+        scope[extract]
+        .join(weights.unique(key, keep="first"), on=key, maintain_order="left")
+        .with_columns(pl.col(money) * pl.col("_weight"))
+        .drop("_weight")
+    )
+    return scaled(owner.value(scope.with_rows(extract, ceded)).cash_flows, top)
+
+
+def _mean_share(line: pl.DataFrame) -> float:
+    size = line["amount"].cast(pl.Float64).abs().to_numpy()
+    return float((size * line["share"].to_numpy()).sum() / size.sum()) if size.any() else 0.0

@@ -1,0 +1,99 @@
+"""The share of each record that each treaty takes.
+
+`covered` has a row per value: `benefit, group_id, record_id, member_id, lives, amount`, and
+
+- `date`: of issue or incurral;
+- `amount_at_risk`, which is `monthly` or a lump sum;
+- `owner`: what valued it. A record's rows share `owner, benefit, record_id`;
+- `estimated`: it is IBNR or future claims, which name no life;
+- `incurred`: it is a claim, not cover in force.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from closebook.reinsurance.treaties import Layer, Proportional, Surplus, Treaty
+
+_RECORD = ["owner", "benefit", "record_id"]
+
+
+def in_scope(treaty: Treaty) -> pl.Expr:
+    """Whether a row is of the treaty's benefits and groups."""
+    benefit = pl.col("benefit").is_in(treaty.benefits)
+    return (benefit & pl.col("group_id").is_in(treaty.groups)).fill_null(False) if treaty.groups else benefit
+
+
+def in_period(treaty: Treaty) -> pl.Expr:
+    """Whether a row's `date` is within the treaty's, both ends included."""
+    started = pl.col("date") >= treaty.start_date if treaty.start_date else pl.lit(True)
+    not_ended = pl.col("date") <= treaty.end_date if treaty.end_date else pl.lit(True)
+    return (started & not_ended).fill_null(False)
+
+
+def ceded_shares(covered: pl.DataFrame, treaties: Mapping[str, Treaty]) -> Iterator[tuple[str, pl.Series]]:
+    """Each proportional treaty's share of each row's gross value, taken from what the earlier treaties leave."""
+    rows = covered.with_columns(left=pl.lit(1.0))
+    for name, treaty in treaties.items():
+        if not isinstance(treaty, Layer):
+            share = _share(rows, treaty)
+            rows = rows.with_columns(left=pl.col("left") - share)
+            yield name, share
+
+
+def _share(rows: pl.DataFrame, treaty: Proportional) -> pl.Series:
+    scoped = rows.with_row_index("row").filter(in_scope(treaty))
+    share = treaty.share * pl.col("left") * in_period(treaty)
+    if isinstance(treaty, Surplus):
+        scoped = _with_excess(scoped, treaty)
+        reported = _by_benefit(share * pl.col("excess"), pl.col("incurred") & ~pl.col("estimated"), treaty)
+        stated = treaty.unreported_share
+        unreported = reported * pl.col("left") if stated is None else stated * pl.col("left")
+        share = pl.when("estimated").then(unreported * in_period(treaty)).otherwise(share * pl.col("excess"))
+    scoped = scoped.with_columns(share=share)
+    # A floor on a product's total belongs to no one policy, and so follows them all.
+    shared = pl.col("record_id").is_null() & ~pl.col("estimated")
+    if scoped.select(shared.any()).item():
+        size = pl.col("amount").cast(pl.Float64).abs() * (~shared & ~pl.col("estimated"))
+        mean = (_total(size * pl.col("share")) / _total(size)).fill_nan(0)
+        scoped = scoped.with_columns(share=pl.when(shared).then(mean).otherwise("share"))
+    return (
+        pl.zeros(rows.height, pl.Float64, eager=True).scatter(scoped["row"], scoped["share"]).alias("share")
+    )
+
+
+def _total(value: pl.Expr) -> pl.Expr:
+    """By benefit. A running sum is added in a fixed order."""
+    return value.cum_sum().last().over("benefit")
+
+
+def _by_benefit(share: pl.Expr, reported: pl.Expr, treaty: Surplus) -> pl.Expr:
+    """The treaty's share, by value, of what was left of the reported claims within its dates."""
+    value = pl.col("amount").cast(pl.Float64) * (reported & in_period(treaty))
+    return (_total(value * share) / _total(value * pl.col("left"))).fill_nan(0).clip(0, 1)
+
+
+def _with_excess(rows: pl.DataFrame, treaty: Surplus) -> pl.DataFrame:
+    """Adds `excess`: the part of what is left of a record that is above its life's retention.
+
+    A life's records use up the retention oldest first, whether or not they are within the treaty's dates.
+    """
+    lives = pl.when(pl.col("lives") > 0).then("lives").otherwise(1.0)
+    own = pl.col("own")
+    retention = pl.when("monthly").then(treaty.monthly_retention).otherwise(treaty.retention).cast(pl.Float64)
+    limit = pl.when("monthly").then(treaty.monthly_limit).otherwise(treaty.limit).cast(pl.Float64)
+    alone = pl.col("member_id").is_null() | (lives > 1)
+    life = ["member_id", "monthly", "alone"]
+    above = (own.cum_sum().over(life) - retention).clip(0, own).fill_null(0) * in_period(treaty)
+    so_far = pl.col("above").cum_sum().over(life)
+    over_limit = (so_far - limit).clip(0, pl.col("above")).fill_null(0)
+    excess = (
+        rows.filter(~pl.col("estimated"), pl.col("amount_at_risk") > 0)
+        .unique(_RECORD, keep="first", maintain_order=True)
+        .with_columns(own=pl.col("amount_at_risk") * pl.col("left") / lives, alone=pl.when(alone).then("row"))
+        .sort("date", *_RECORD)
+        .with_columns(above=above)
+        .select(*_RECORD, excess=((pl.col("above") - over_limit) / own).fill_nan(0))
+    )
+    joined = rows.join(excess, on=_RECORD, how="left", maintain_order="left")
+    return joined.with_columns(pl.col("excess").fill_null(0))
