@@ -13,6 +13,7 @@ from closebook.valuation import RECORDS
 from data_contracts.columns import Kind
 from data_contracts.contract import Extract, declared_in
 from data_contracts.extracts.insured_lives import OPTIONAL_COVER
+from data_contracts.extracts.policies import POLICIES
 
 GROSS = {b.name: b for b in declared_in("assets.liabilities", Benefit) if b.tier < Tier.REINSURANCE}
 CEDABLE = {c.name: c for b in GROSS.values() for c in b.components if c.name != ASO_EXPENSE_GUARANTEE}
@@ -75,6 +76,9 @@ def _monthly(scope: Scope, extract: Extract) -> pl.Expr:
     if extract is OPTIONAL_COVER:
         plans = scope.basis.optional_cover.items()
         return pl.col("benefit").is_in([name for name, plan in plans if plan.cover == "disability"])
+    if extract is POLICIES:
+        products = scope.basis.products.items()
+        return pl.col("product").is_in([name for name, product in products if product.disability])
     if "cover" in extract.columns:
         return pl.col("cover") == "disability"
     return pl.lit(bool(_MONTHLY & extract.columns.keys()))
