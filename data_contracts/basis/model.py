@@ -6,6 +6,7 @@ from pydantic import Field
 
 from closebook.assumptions import Assumptions, Number
 from closebook.interest import Interest
+from data_contracts.basis.accounting import AccountingSettings
 from data_contracts.basis.analysis import AnalysisSettings
 from data_contracts.basis.arrangements import ArrangementSections
 from data_contracts.basis.checks import CheckSettings
@@ -19,7 +20,7 @@ from data_contracts.reading import ReadingSettings
 FORMAT = 1
 
 
-class Settings(AnalysisSettings, CheckSettings, ReadingSettings):
+class Settings(AccountingSettings, AnalysisSettings, CheckSettings, ReadingSettings):
     """What holds for the whole close, and so cannot differ by basis or segment."""
 
     format: Literal[1]

@@ -15,6 +15,7 @@ from assets.analysis.movements.expected import (
 from assets.analysis.movements.states import states_between
 from assets.benefit import all_benefits, all_components
 from assets.close import Close
+from assets.liabilities.adjustments import MANUAL
 from assets.revaluing import VALUATION_READS, in_turn, revalue, rise
 from assets.steps import Output, step
 from assets.valuer import Valuer
@@ -40,7 +41,9 @@ def analyse_movements(close: Close) -> Output:
 
 def movements(opening: CloseData | None, closing: Valuer) -> pl.DataFrame:
     end = _lines(closing.records(STATEMENT))
-    steps = list(_steps(opening, closing)) if opening else [("opening", end.clear()), ("first_close", end)]
+    steps = [("opening", end.clear()), ("first_close", end)]
+    if opening:
+        steps = _adjustments_apart(list(_steps(opening, closing)), end)
     steps += [("unexplained", rise(pl.concat(amounts for _, amounts in steps), end)), ("closing", end)]
     table = (
         pl.concat(
@@ -66,6 +69,17 @@ def movements(opening: CloseData | None, closing: Valuer) -> pl.DataFrame:
 
 def _lines(records: pl.DataFrame) -> pl.DataFrame:
     return records.group_by(LINE).agg(pl.col("amount").sum())
+
+
+def _adjustments_apart(steps: list[Step], end: pl.DataFrame) -> list[Step]:
+    """Whatever moves a manual adjustment, it is one step of its own."""
+    manual = pl.col("component") == MANUAL.name
+    opening, *later = steps
+    return [
+        opening,
+        *((name, amounts.remove(manual)) for name, amounts in later),
+        ("manual_adjustments", rise(opening[1].filter(manual), end.filter(manual))),
+    ]
 
 
 def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:

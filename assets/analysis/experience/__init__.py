@@ -1,0 +1,1 @@
+"""The quarter's experience: exits, loss ratios, the run-off of earlier reserves, and profit."""

@@ -1,0 +1,74 @@
+"""Incurred claims: the quarter's loss ratios, their development, and the run-off of earlier reserves."""
+
+import polars as pl
+
+from assets.analysis.experience.exits import start_date
+from assets.analysis.lines import components, earlier, payments, premiums, statement
+from assets.benefit import all_benefits
+from assets.sql import query
+from data_contracts.close_data import CloseData
+from data_contracts.contract import Contract, Extract
+from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from data_contracts.results.analysis import MOVEMENTS
+from data_contracts.results.disclosures import CLAIMS_DEVELOPMENT
+from data_contracts.results.experience import CLAIM_LIABILITIES, LOSS_RATIOS, RESERVE_RUN_OFF
+from data_contracts.results.ibnr import IBNR
+from data_contracts.results.liabilities import RECORD_VALUES
+
+_OF_CLAIMS = [
+    (benefit, extract)
+    for benefit in all_benefits()
+    if isinstance(extract := benefit.reads[0], Extract) and extract.unique
+    if any(component.incurred_claims for component in benefit.components)
+]
+CLAIM_READS: list[Contract] = [
+    *(RECORD_VALUES, IBNR, MOVEMENTS, CLAIM_PAYMENTS, PREMIUMS, COVERAGES),
+    *(extract for _, extract in _OF_CLAIMS),
+]
+
+
+def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
+    paid, now = payments(data), {"valuation_date": data.valuation_date}
+    incurred = components().filter("incurred_claims")["component"].implode()
+    opening = earlier(data, CLAIM_LIABILITIES)
+    held = query(
+        CLAIM_LIABILITIES.name,
+        now,
+        record_values=statement(data[RECORD_VALUES]).filter(pl.col("component").is_in(incurred)),
+        claims=pl.concat(
+            data[extract].select(
+                record_id=extract.record_key,
+                valued_as=pl.lit(benefit.name),
+                incurred_date=start_date(extract),
+                reported=benefit.records is not None,
+            )
+            for benefit, extract in _OF_CLAIMS
+        ),
+        ibnr=statement(data[IBNR]),
+        earlier=opening,
+    )
+    run_off = RESERVE_RUN_OFF.dtypes.to_frame()
+    if data.previous and data.before(CLAIM_LIABILITIES) is not None:
+        run_off = query(
+            RESERVE_RUN_OFF.name,
+            {"opening_date": data.previous.valuation_date},
+            earlier=earlier(data, RESERVE_RUN_OFF),
+            opening=opening,
+            claim_liabilities=held,
+            claim_payments=paid,
+            movements=data[MOVEMENTS],
+        )
+    return {
+        CLAIM_LIABILITIES: held,
+        RESERVE_RUN_OFF: run_off,
+        CLAIMS_DEVELOPMENT: query(CLAIMS_DEVELOPMENT.name, now, claim_payments=paid, claim_liabilities=held),
+        LOSS_RATIOS: query(
+            LOSS_RATIOS.name,
+            now | {"has_previous": data.previous is not None},
+            premiums=premiums(data),
+            claim_payments=paid,
+            movements=data[MOVEMENTS],
+            components=components(),
+        ),
+    }

@@ -1,0 +1,45 @@
+"""Actual against expected exits, by duration."""
+
+import polars as pl
+
+from assets.analysis.lines import earlier
+from assets.benefit import all_benefits
+from assets.sql import query
+from data_contracts.basis.bases import BEST_ESTIMATE
+from data_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
+from data_contracts.close_data import CloseData
+from data_contracts.contract import Contract, Extract
+from data_contracts.exclusions import valued_before
+from data_contracts.extracts.deaths import DEATHS
+from data_contracts.results.actual_expected import RECORD_EXITS
+from data_contracts.results.experience import EXITS_BY_DURATION
+from data_contracts.results.liabilities import RECORD_VALUES
+
+EXIT_READS: list[Contract] = [RECORD_EXITS, DEATHS]
+_STARTS = ("disability_date", "start_date", "issue_date", "incurred_date")
+
+
+def start_date(extract: Extract) -> pl.Expr:
+    """The day on which a record's claim was incurred, or its cover began."""
+    return next((pl.col(name) for name in _STARTS if name in extract.columns), pl.lit(None, pl.Date))
+
+
+def exits_by_duration(data: CloseData) -> pl.DataFrame:
+    undecided = pl.col("status").is_in(["pending", "resisted", "appeal"])
+    starts = [
+        rows.remove(undecided if extract in CLAIM_FILES else False).select(
+            record_id=extract.record_key, valued_as=pl.lit(benefit.name), started=start_date(extract)
+        )
+        for benefit in all_benefits()
+        if (extract := benefit.records) and extract in RECORD_FILES
+        if (rows := valued_before(data, extract)) is not None
+    ]
+    if not starts or data.previous is None:
+        return EXITS_BY_DURATION.dtypes.to_frame()
+    return query(
+        EXITS_BY_DURATION.name,
+        {"opening_date": data.previous.valuation_date, "has_register": data.has(DEATHS)},
+        opening=earlier(data, RECORD_VALUES).filter(pl.col("lives") > 0, basis=BEST_ESTIMATE),
+        starts=pl.concat(starts),
+        record_exits=data[RECORD_EXITS],
+    )

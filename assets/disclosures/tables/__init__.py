@@ -1,0 +1,1 @@
+"""The disclosure tables, and the proof that they agree with the liabilities."""

@@ -1,0 +1,53 @@
+-- Grain: one row per segment and calendar year of incurral, with those before the last ten as one.
+-- Reads: claim_payments (in the book's currency), claim_liabilities.
+with amounts as (
+    select
+        segment,
+        year(incurred_date) as incurred,
+        year(paid_date) - year(incurred_date) + 1 as paid_in,
+        amount as paid,
+        0 as liability
+    from claim_payments
+    union all
+    select
+        segment,
+        if(year(incurred_from) = year(incurred_to), year(incurred_from), null) as incurred,
+        null as paid_in,
+        0 as paid,
+        amount as liability
+    from claim_liabilities
+),
+
+by_year as (
+    select
+        segment,
+        if(incurred is null, 11, greatest(incurred - year($valuation_date) + 10, 0)) as position,
+        sum(if(paid_in = 1, paid, 0)) as year_1,
+        sum(if(paid_in = 2, paid, 0)) as year_2,
+        sum(if(paid_in = 3, paid, 0)) as year_3,
+        sum(if(paid_in = 4, paid, 0)) as year_4,
+        sum(if(paid_in > 4, paid, 0)) as later,
+        sum(paid) as paid,
+        sum(liability) as liability
+    from amounts
+    group by all
+)
+
+select
+    segment,
+    position,
+    case position
+        when 0 then 'Earlier'
+        when 11 then 'Undated'
+        else cast(year($valuation_date) + position - 10 as varchar)
+    end as incurral_year,
+    year_1 as paid_in_year_1,
+    if(position < 10, year_2, null) as paid_in_year_2,
+    if(position < 9, year_3, null) as paid_in_year_3,
+    if(position < 8, year_4, null) as paid_in_year_4,
+    if(position < 7, later, null) as paid_later,
+    paid,
+    liability,
+    paid + liability as ultimate
+from by_year
+where paid != 0 or liability != 0
