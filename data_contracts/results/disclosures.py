@@ -115,7 +115,9 @@ class Footing(pa.DataFrameModel):
     total: Decimal = money("The table's figure", additive=False)
     expected: Decimal = money("The figure that it must agree with", additive=False)
     difference: Decimal = money("The differences line by line, added without their signs", additive=False)
-    tolerance: Decimal = money("Zero, unless amounts are rounded in another currency", additive=False)
+    tolerance: Decimal = money(
+        "Zero, unless amounts are rounded in parts or in another currency", additive=False
+    )
 
 
 ROLL_FORWARD = Result("roll_forward", RollForward, ("position",), "Roll-forward", "Movements")

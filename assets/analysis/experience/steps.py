@@ -29,5 +29,5 @@ def measure_experience(data: CloseData) -> dict[Contract, pl.DataFrame]:
 
 
 @table_step("analysis", reads=PROFIT_READS, writes=[PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT])
-def analyse_profit(data: CloseData) -> dict[Contract, pl.DataFrame]:
+def find_sources_of_profit(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return profit_tables(data)
