@@ -6,15 +6,17 @@ import polars as pl
 
 from closebook.errors import suggest
 from closebook.future_claims import paid_up
-from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, RiskPremium, Treaty
+from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Layer, RiskPremium, Treaty
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks import check
 from data_contracts.close_data import CloseData
 from data_contracts.extracts import all_extracts
+from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.extracts.insured_lives import PAID_UP_LIVES
 from data_contracts.extracts.reinsurance import CATASTROPHES
 from data_contracts.findings import Rule, finding
 from data_contracts.inputs import BASIS_FILE
+from data_contracts.refund_data import HELD_HARMLESS
 
 
 def _named(data: CloseData, column: str, beside: str) -> set[str]:
@@ -33,6 +35,9 @@ def _problems(treaty: Treaty, data: CloseData, products: set[str], in_force: set
             yield f"No extract holds the claims paid on {benefit}, which a stop loss needs. Remove it."
         if benefit in products and treaty.groups:
             yield f"Policies of {benefit} are in no group. Give them a treaty without groups."
+        product = data.bases.settings.products.get(benefit)
+        if product and product.has_fund and isinstance(treaty, RiskPremium):
+            yield f"It would recover the fund of {benefit} as if it were at risk. Cede the product by coinsurance."
         if benefit == paid_up.COMPONENT and (treaty.start_date or treaty.end_date):
             yield "Paid-up lives have no date of issue. Give them a treaty without dates."
 
@@ -66,3 +71,20 @@ def treaty_cannot_be_applied(data: CloseData) -> Iterator[pl.DataFrame]:
             "The event is outside the treaty's dates, or after the valuation date. Correct or remove it."
         )
         yield data.apply(Rule(name, "event_date", outside, message), CATASTROPHES)
+
+
+@check(COVERAGES)
+def claims_relieved_twice(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No treaty shares in claims that the policyholder bears, under hold harmless or minimum premium terms."""
+    borne = data[COVERAGES].filter(HELD_HARMLESS | (pl.col("arrangement") == "minimum_premium"))
+    for segment in (None, *data.bases.segments):
+        for key, treaty in data.bases.resolved[STATEMENT, segment].reinsurance.treaties.items():
+            if treaty.segment == segment and not isinstance(treaty, Layer):
+                covers = pl.col("benefit").is_in(treaty.benefits)
+                covers &= pl.col("group_id").is_in(treaty.groups) if treaty.groups else True
+                message = (
+                    f"The policyholder bears some of these claims and the treaty {key} shares in them too, so the "
+                    "net liability is too low. List the treaty's groups without this one, or book an adjustment."
+                )
+                rule = Rule("claims_relieved_twice", "arrangement", covers, message, "warning")
+                yield data.apply(rule, COVERAGES, data.in_segment(borne, segment))

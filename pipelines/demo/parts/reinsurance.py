@@ -71,7 +71,7 @@ REINSURANCE = Part(
         kind = "share_ceded"
         order = 6
         benefits = ["medical"]
-        groups = ["G007"]
+        groups = ["G009"]
         share = 0.3
 
         [reinsurance.treaties.life_catastrophe]
