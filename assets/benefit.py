@@ -33,10 +33,14 @@ class Tier(IntEnum):
     REFUNDS = 50
     RECOVERIES = 60
     """Assets that are tested against what the accounts leave."""
+    SCENARIOS = 65
+    """Provisions found by projecting all of that under many scenarios."""
     TAX = 70
 
     @property
     def group(self) -> str:
+        if self >= Tier.SCENARIOS:
+            return "analysis"
         if self is Tier.REINSURANCE:
             return "reinsurance"
         return "refunds" if self >= Tier.REFUNDS else "liabilities"
@@ -119,7 +123,7 @@ class Scope:
 
 @dataclass(frozen=True)
 class Benefit:
-    """Declared in assets/liabilities/, refunds/ or reinsurance/, it becomes assets and reaches the balance sheet."""
+    """Declared in a package that `all_benefits` lists, it becomes assets and reaches the balance sheet."""
 
     name: str
     value: Callable[[Scope], Valuation]
@@ -169,7 +173,7 @@ class Benefit:
 
 @cache
 def all_benefits() -> list[Benefit]:
-    packages = ("assets.liabilities", "assets.refunds", "assets.reinsurance")
+    packages = ("assets.liabilities", "assets.refunds", "assets.reinsurance", "assets.scenarios")
     declared = [benefit for package in packages for benefit in declared_in(package, Benefit)]
     return sorted({b.name: b for b in declared}.values(), key=lambda b: b.tier)
 

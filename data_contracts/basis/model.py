@@ -15,6 +15,7 @@ from data_contracts.basis.future_claims import FutureClaimSections
 from data_contracts.basis.ibnr import IbnrSections
 from data_contracts.basis.life import LifeSections
 from data_contracts.basis.reinsurance import ReinsuranceSections
+from data_contracts.basis.scenarios import ScenarioSections
 from data_contracts.reading import ReadingSettings
 
 FORMAT = 1
@@ -36,6 +37,7 @@ class Settings(AccountingSettings, AnalysisSettings, CheckSettings, ReadingSetti
 class Basis(
     LifeSections,
     ReinsuranceSections,
+    ScenarioSections,
     ArrangementSections,
     FutureClaimSections,
     IbnrSections,

@@ -1,0 +1,1 @@
+"""Provisions that come from valuing the business under many scenarios."""

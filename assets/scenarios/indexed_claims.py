@@ -1,0 +1,88 @@
+"""Claims whose COLA is tied to CPI, valued again under a scenario's inflation."""
+
+import weakref
+from collections.abc import Iterator
+from typing import Any, cast
+
+import numpy as np
+import polars as pl
+
+from assets.benefit import Benefit, Scope, Tier, all_benefits
+from closebook.kernel import Floats
+from closebook.scenarios.following import by_month
+from closebook.valuation import Valuation
+from data_contracts.basis.model import Basis
+from data_contracts.contract import Contract, declared_in
+
+_SHARE = "cola_cpi_share"
+_INDEXED = [
+    benefit
+    for benefit in declared_in("assets.liabilities", Benefit)
+    if benefit.tier is Tier.RECORDS and _SHARE in benefit.reads[0].columns
+]
+READS = [contract for benefit in _INDEXED for contract in benefit.reads]
+
+_Path = tuple[float, ...] | None
+_REVALUED: dict[int, dict[_Path, pl.DataFrame]] = {}
+"""The indexed claims' flows by inflation, kept for as long as the valuation that they are part of."""
+
+
+class _BasisWithInflation:
+    def __init__(self, basis: Basis, inflation: tuple[float, ...]) -> None:
+        self._basis, self.inflation = basis, inflation
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._basis, name)
+
+
+class _IndexedOnly(Scope):
+    def __init__(self, scope: Scope, inflation: _Path) -> None:
+        super().__init__(scope.data, scope.basis_name, scope.segment)
+        self._inflation = inflation
+
+    @property
+    def basis(self) -> Basis:
+        basis = super().basis
+        return cast(Basis, _BasisWithInflation(basis, self._inflation)) if self._inflation else basis
+
+    def __getitem__(self, contract: Contract) -> pl.DataFrame:
+        rows = super().__getitem__(contract)
+        return rows.filter(pl.col(_SHARE) > 0) if _SHARE in rows.columns else rows
+
+
+class IndexedClaims:
+    def __init__(self, scope: Scope, flows: pl.DataFrame, months: int) -> None:
+        """`flows` are those that CALM tests, over `months` months."""
+        self._scope, self._months = scope, months
+        self._valued = [
+            (benefit, valuations[scope.basis_name, scope.segment])
+            for benefit, valuations in zip(all_benefits(), scope.earlier, strict=False)
+            if benefit in _INDEXED and (scope[benefit.reads[0]][_SHARE] > 0).any()
+        ]
+        self._assumed = dict(self._flows(None))
+        reported = Valuation.combine(valued for _, valued in self._valued).cash_flows
+        self._gearing = {}
+        for name in self._assumed:
+            own, every = (
+                by_month(rows.filter(benefit=name, kind="claims"), months) for rows in (reported, flows)
+            )
+            self._gearing[name] = np.divide(every, own, out=np.zeros(months), where=own != 0)
+
+    def extra_outgo(self, inflation: Floats) -> Floats:
+        """By month from 0. A benefit's IBNR, future claims and recoveries rise in step with its reported claims."""
+        extra = np.zeros(self._months)
+        for name, flows in self._flows(tuple(inflation.tolist())):
+            extra += (flows - self._assumed[name]) * self._gearing[name]
+        return extra
+
+    def _flows(self, inflation: _Path) -> Iterator[tuple[str, Floats]]:
+        parts = []
+        for benefit, valued in self._valued:
+            if id(valued) not in _REVALUED:
+                weakref.finalize(valued, _REVALUED.pop, id(valued), None)
+            known = _REVALUED.setdefault(id(valued), {})
+            if inflation not in known:
+                known[inflation] = benefit.value(_IndexedOnly(self._scope, inflation)).cash_flows
+            parts.append(known[inflation])
+        for (name,), rows in pl.concat(parts).group_by("benefit", maintain_order=True) if parts else ():
+            yield str(name), by_month(rows, self._months)
