@@ -1,0 +1,1 @@
+"""Stochastic valuation of one-sided risks."""
