@@ -16,6 +16,7 @@ from data_contracts.basis.ibnr import IbnrSections
 from data_contracts.basis.life import LifeSections
 from data_contracts.basis.reinsurance import ReinsuranceSections
 from data_contracts.basis.scenarios import ScenarioSections
+from data_contracts.basis.stochastic import StochasticSections
 from data_contracts.reading import ReadingSettings
 
 FORMAT = 1
@@ -38,6 +39,7 @@ class Basis(
     LifeSections,
     ReinsuranceSections,
     ScenarioSections,
+    StochasticSections,
     ArrangementSections,
     FutureClaimSections,
     IbnrSections,

@@ -1,0 +1,81 @@
+"""The cost of guarantees and profit sharing, and the value of non-proportional covers."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import polars as pl
+
+from assets.benefit import Benefit, Component, Scope, Tier
+from assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
+from assets.scenarios.funds import credited_funds
+from closebook.errors import InputError
+from closebook.life.policies import prepare, with_defaults
+from closebook.stochastic import funds, measures, profit_sharing
+from closebook.stochastic.crediting import CreditingGuarantees
+from closebook.stochastic.policies import participating_guarantees
+from closebook.stochastic.simulation import Risk, simulate
+from closebook.valuation import Valuation
+from data_contracts.basis.stochastic import Stochastic
+from data_contracts.extracts.policies import POLICIES
+from data_contracts.extracts.refund_accounts import DEPOSITS
+from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS
+from data_contracts.results.stochastic import STOCHASTIC_COSTS
+
+
+def _value(scope: Scope) -> Valuation:
+    settings = scope.basis.stochastic
+    if settings is None:
+        return Valuation()
+    valued, given = scope.valued(), scope[ECONOMIC_SCENARIOS]
+    financial = [risk for risk in _financial_risks(scope, settings, valued) if risk and risk.lines]
+    if financial and given.is_empty() and settings.economy is None:
+        where = f" of the segment {scope.segment}" if scope.segment else ""
+        raise InputError(
+            f"The guarantees{where} need scenarios. Add [stochastic.economy] to basis.toml, or economic_scenarios."
+        )
+    risks = [*financial, *filter(None, _claim_risks(scope, settings, valued))]
+    if not risks:
+        return Valuation()
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        costs = simulate(
+            risks, settings, scope.interest, given=given, inflation=scope.basis.inflation, mapper=threads.map
+        )
+    booked = measures.book_costs([line for risk in risks for line in risk.lines], costs, settings)
+    return replace(booked, tables={measures.TABLE: STOCHASTIC_COSTS.in_cents(booked.tables[measures.TABLE])})
+
+
+def _financial_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> Iterator[Risk | None]:
+    for name, terms in sorted(settings.products.items()):
+        if (policies := scope[POLICIES].filter(product=name)).height:
+            product = scope.basis.products[name]
+            prepared = prepare(with_defaults(policies), product, scope.valuation_date)
+            yield participating_guarantees(
+                name, prepared, product, terms.equity_share, scope.interest, settings.model_points
+            )
+    in_cash = credited_funds(scope, valued).filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
+    if in_cash.height:
+        yield CreditingGuarantees.of(in_cash, scope.interest)
+
+
+def _claim_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> Iterator[Risk | None]:
+    if settings.claims and WORKINGS in valued.tables:
+        accounts, coverages = valued.tables[WORKINGS], valued.tables[COVERAGE_WORKINGS]
+        yield profit_sharing.profit_sharing(
+            accounts, coverages, settings.claims, scope.basis.refunds, scope.valuation_date
+        )
+
+
+STOCHASTIC = Benefit(
+    measures.BENEFIT,
+    _value,
+    reads=[ECONOMIC_SCENARIOS, POLICIES, DEPOSITS],
+    writes=[STOCHASTIC_COSTS],
+    components=[
+        Component(funds.COMPONENT, "Cost of guarantees"),
+        Component(profit_sharing.COMPONENT, "Cost of future profit sharing"),
+        Component(measures.MARGIN, "Stochastic margin over the mean"),
+    ],
+    tier=Tier.SCENARIOS,
+)

@@ -1,0 +1,70 @@
+"""The stochastic valuation has what it needs, and nothing supplied for it lies idle."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.errors import suggest
+from closebook.stochastic.economy import given_problems
+from data_contracts.basis.model import Basis
+from data_contracts.checks import check
+from data_contracts.close_data import CloseData
+from data_contracts.extracts.coverages import COVERAGES
+from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS
+from data_contracts.findings import Rule, Severity, finding
+
+_NAME = "stochastic_inputs"
+
+
+@check()
+def stochastic_inputs(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Guarantees and random claims belong to known products and benefits, and there are scenarios to value them."""
+    if not {ECONOMIC_SCENARIOS.name, COVERAGES.name} <= data.tables.keys():
+        return
+    if data.has(ECONOMIC_SCENARIOS):
+        unknown = pl.col("segment").is_not_null() & ~pl.col("segment").is_in(list(data.bases.segments))
+        message = "basis.toml has no such segment. Name one under [segments], or leave this blank."
+        yield data.apply(Rule(_NAME, "segment", unknown, message), ECONOMIC_SCENARIOS)
+    for message, severity in dict.fromkeys(_settings(data)):
+        yield finding(_NAME, message, severity)
+
+
+def _settings(data: CloseData) -> Iterator[tuple[str, Severity]]:
+    benefits = set(data[COVERAGES]["benefit"].drop_nulls())
+    for segment in (None, *data.bases.segments):
+        given = data.in_segment(data[ECONOMIC_SCENARIOS], segment)
+        bases = [b for (_, place), b in data.bases.resolved.items() if place == segment and b.stochastic]
+        if given.height and not bases:
+            yield "economic_scenarios are not used. Add [stochastic] to basis.toml.", "warning"
+        for basis in bases:
+            assert basis.stochastic
+            yield from ((problem, "error") for problem in _problems(basis, given))
+            if segment is None:
+                yield from ((problem, "error") for problem in _product_problems(basis))
+            for name in sorted(basis.stochastic.claims.keys() - benefits):
+                yield (
+                    f"stochastic.claims.{name}: no coverage has this benefit. {suggest(name, benefits)}",
+                    "warning",
+                )
+
+
+def _problems(basis: Basis, given: pl.DataFrame) -> Iterator[str]:
+    assert basis.stochastic
+    if basis.interest is None:
+        yield "The stochastic valuation needs rate under [interest] in basis.toml. Add it."
+    if given.height:
+        yield from given_problems(given, basis.inflation)
+        if basis.stochastic.economy or basis.stochastic.scenarios:
+            yield "economic_scenarios replace the generator. Remove stochastic.economy and stochastic.scenarios."
+
+
+def _product_problems(basis: Basis) -> Iterator[str]:
+    assert basis.stochastic
+    for name in basis.stochastic.products:
+        key, product = f"stochastic.products.{name}", basis.products.get(name)
+        if product is None:
+            yield f"{key}: there is no such product. {suggest(name, basis.products)}"
+        elif not product.bonus:
+            yield f"{key}: the product is neither unit-linked nor participating. Remove it from here."
+        elif not product.retrospective:
+            yield f"{key}: its guarantees are set against asset shares. Add products.{name}.retrospective."

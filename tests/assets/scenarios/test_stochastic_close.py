@@ -1,0 +1,111 @@
+from dataclasses import replace
+from math import exp, lgamma, log
+
+import polars as pl
+import pytest
+
+from assets.scenarios.stochastic import STOCHASTIC
+from assets.triangles import triangle_tables
+from assets.valuer import Valuer
+from closebook.errors import InputError
+
+PARTICIPATING = """
+[interest]
+rate = 0.04
+[products.par]
+kind = "endowment"
+mortality = 0
+bonus.reversionary_rate = 0
+retrospective.rate = 0.04
+[stochastic]
+products.par.equity_share = 1
+"""
+POLICY = """
+policy_id,product,sex,issue_age,issue_date,term_years,sum_insured,annual_premium,premiums_per_year,premium_years,asset_share
+P,par,M,40,2017-10-01,10,10000,7000,1,1,10000
+"""
+RETURNS = (
+    "scenario,year,interest_rate,equity_return\na,1,0.04,-0.208\nb,1,0.04,-0.104\nc,1,0.04,0.1\nd,1,0.04,0.3"
+)
+
+
+def simulated(book):
+    review = book.review()
+    assert review.findings.filter(severity="error")["message"].to_list() == []
+    triangles = {table.name: table.conform(rows) for table, rows in triangle_tables(review.data).items()}
+    valuer = Valuer(replace(review.data, tables={**review.data.tables, **triangles}))
+    table = valuer.value(STOCHASTIC, "statement", None).tables["stochastic_costs"]
+    return {
+        row["risk"]: row for row in table.with_columns(pl.selectors.decimal().cast(pl.Float64)).to_dicts()
+    }
+
+
+def poisson_mean(of, mean):
+    return sum(of(n) * exp(n * log(mean) - mean - lgamma(n + 1)) for n in range(200))
+
+
+def test_each_basis_books_its_own_measure_of_the_users_scenarios(book):
+    basis = PARTICIPATING + '[bases.statement]\nstochastic = { measure = "cte", level = 0.5 }'
+    run = book.write(basis=basis, policies=POLICY, economic_scenarios=RETURNS).run()
+    # The shortfalls are worth 2,000, 1,000, 0 and 0.
+    lines = run.table("balance_sheet").filter(pl.col("component") != "gross_premium_liability")
+    assert lines.select("segment", "component", "best_estimate", "statement").rows() == [
+        ("par", "guarantee_cost", 750, 750),
+        ("stochastic", "stochastic_margin", 0, 750),
+    ]
+    total = run.table("stochastic_costs").filter(basis="statement", risk="total")
+    assert total.select("scenarios", "mean", "cte", "percentile_99", "booked").row(0) == (
+        4,
+        750,
+        1500,
+        2000,
+        1500,
+    )
+    assert "Stochastic valuation" in (run.folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("terms", "owed"),
+    [
+        ("0,1,0,", lambda balance: max(balance, 0)),
+        ("3000,0.5,0.25,", lambda b: b / 2 if b > 0 else max(b, -3000) + 0.25 * min(b + 3000, 0)),
+        ("50000,1,0,0.9", lambda balance: max(balance, 0)),
+    ],
+)
+def test_profit_sharing_costs_what_the_bad_years_do_not_repay(book, terms, owed):
+    book.write(
+        basis="""
+            [interest]
+            rate = 0.04
+            [ibnr.life]
+            method = "none"
+            [stochastic]
+            scenarios = 10000
+            claims.life = { loss_ratio = 0.8, mean_claim = 4000, claim_variation = 0.01 }
+        """,
+        coverages="group_id,benefit,arrangement,annual_premium\nG,life,refund,20000",
+        refund_accounts="group_id,accounting_date,opening_balance,opening_liability,retention_rate,"
+        f"opening_cfr,surplus_share,deficit_recovery,aggregate_pool_rate\nG,2026-09-30,0,0,0.1,{terms}",
+    )
+    found = simulated(book)["profit_sharing"]
+    expected = (poisson_mean(lambda n: owed(18000 - 4000 * n), 4) - owed(2000)) / 1.04
+    assert found["booked"] == pytest.approx(expected, abs=3 * found["standard_error"])
+    assert found["standard_error"] < 60
+
+
+def test_guarantees_need_scenarios(book):
+    with pytest.raises(InputError, match=r"Add \[stochastic.economy\]"):
+        simulated(book.write(basis=PARTICIPATING, policies=POLICY))
+
+
+def test_settings_that_cannot_be_used_are_named(book):
+    more = "seed = 3\nscenarios = 500\nproducts.parr.equity_share = 1\nclaims.life = { loss_ratio = 1, mean_claim = 1 }"
+    book.write(basis=PARTICIPATING + more, policies=POLICY, economic_scenarios=RETURNS + "\nd,2,0,0")
+    messages = " ".join(book.review().findings.filter(check="stochastic_inputs")["message"])
+    for said in (
+        "Did you mean par?",
+        "a lacks a year",
+        "replace the generator",
+        "no coverage has this benefit",
+    ):
+        assert said in messages
