@@ -12,6 +12,7 @@ from assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
 from assets.scenarios.funds import credited_funds
 from closebook.errors import InputError
 from closebook.life.policies import prepare, with_defaults
+from closebook.refunds import guarantees
 from closebook.stochastic import funds, measures, profit_sharing
 from closebook.stochastic.crediting import CreditingGuarantees
 from closebook.stochastic.policies import participating_guarantees
@@ -56,7 +57,9 @@ def _financial_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> I
             )
     in_cash = credited_funds(scope, valued).filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
     if in_cash.height:
-        yield CreditingGuarantees.of(in_cash, scope.interest)
+        on_claims = pl.col("record_id").str.ends_with("/policyholder_liability")
+        booked = valued.records.filter(component=guarantees.COMPONENT).remove(on_claims)
+        yield CreditingGuarantees.of(in_cash, float(booked["amount"].sum()))
 
 
 def _claim_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> Iterator[Risk | None]:

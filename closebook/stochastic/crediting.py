@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from closebook.interest import Interest
 from closebook.kernel import Floats
 from closebook.refunds.guarantees import BENEFIT
-from closebook.stochastic.economy import Paths, forward_paths
+from closebook.stochastic.economy import Paths
 from closebook.stochastic.funds import COMPONENT
 from closebook.stochastic.simulation import Draws, Line
 
@@ -20,16 +19,16 @@ class CreditingGuarantees:
     rates: Floats
     held: Floats
     """[rate, month]: the funds that are guaranteed it."""
-    interest: Interest
+    already_booked: float
 
     @classmethod
-    def of(cls, funds: pl.DataFrame, interest: Interest) -> "CreditingGuarantees":
+    def of(cls, funds: pl.DataFrame, already_booked: float = 0) -> "CreditingGuarantees":
         """From `fund, credited_rate, guaranteed_months`."""
         rates, which = np.unique(funds["credited_rate"].to_numpy(), return_inverse=True)
         last = funds["guaranteed_months"].to_numpy() - 1
         ending = np.zeros((len(rates), last.max() + 1))
         np.add.at(ending, (which, last), funds["fund"].to_numpy())
-        return cls(rates, np.cumsum(ending[:, ::-1], axis=1)[:, ::-1], interest)
+        return cls(rates, np.cumsum(ending[:, ::-1], axis=1)[:, ::-1], already_booked)
 
     @property
     def months(self) -> int:
@@ -37,13 +36,9 @@ class CreditingGuarantees:
 
     @property
     def lines(self) -> list[Line]:
-        booked = self._costs(forward_paths(self.interest, self.months)).item()
-        return [Line(BENEFIT, COMPONENT, "minimum_crediting", booked)]
+        return [Line(BENEFIT, COMPONENT, "minimum_crediting", self.already_booked)]
 
     def costs(self, paths: Paths, draws: Draws) -> Floats:
-        return self._costs(paths)[None]
-
-    def _costs(self, paths: Paths) -> Floats:
         cash, discount, total = (
             paths.cash[: self.months],
             paths.discount()[: self.months],
@@ -51,4 +46,4 @@ class CreditingGuarantees:
         )
         for rate, held in zip(self.rates, self.held, strict=True):
             total += (held[:, None] * np.maximum((1 + rate) ** (1 / 12) - cash, 0) * discount).sum(axis=0)
-        return total
+        return total[None]

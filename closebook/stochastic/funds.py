@@ -25,7 +25,7 @@ class Funds:
     months_to_anniversary: Integers
     """From 1 to 12."""
     kept: Floats
-    """[policy]: what a month's fee leaves of the fund."""
+    """[policy, month]: what the fee leaves of the fund."""
     minimum_growth: Floats
     """[policy]: a month's growth at the minimum crediting rate; 0 if there is none."""
     contributions: Floats
@@ -86,7 +86,11 @@ def _add_costs(
     for policy in range(len(opening)):
         fund, least, in_force = np.full(count, opening[policy]), np.full(count, opening[policy]), 1.0
         for month in range(months_left[policy]):
-            paid_in, after_fee, minimum = contributions[policy, month], kept[policy], minimum_growth[policy]
+            paid_in, after_fee, minimum = (
+                contributions[policy, month],
+                kept[policy, month],
+                minimum_growth[policy],
+            )
             for path in range(count):
                 fund[path] = (fund[path] + paid_in) * growth[month, path] * after_fee
             if minimum > 0:

@@ -35,7 +35,7 @@ def tail_expectation(costs: Floats, level: float) -> float:
 def book_costs(lines: Sequence[Line], costs: Floats, settings: Simulation) -> Valuation:
     """Each line books its mean, beyond what is already booked. What the measure of their total adds is a margin.
 
-    A cost never releases any of a deterministic liability, nor a recovery any of a deterministic asset.
+    A simulated cost never releases any of a deterministic liability.
     """
     total = Line(BENEFIT, MARGIN, TOTAL, sum(line.already_booked for line in lines))
     rows = [
@@ -45,7 +45,9 @@ def book_costs(lines: Sequence[Line], costs: Floats, settings: Simulation) -> Va
         )
     ]
     mean, held, is_total = pl.col("mean"), pl.col("already_booked"), pl.col("position") == len(lines)
-    beyond = pl.when(held * (mean - held) >= 0).then(mean - held).otherwise(0)
+    beyond = (
+        pl.when(held * (mean - held) >= 0, pl.col("component").is_not_null()).then(mean - held).otherwise(0)
+    )
     margin = (pl.col(settings.measure) - mean).clip(lower_bound=0)
     table = pl.DataFrame(
         rows, schema_overrides={"model_points": pl.Int64, "already_booked": pl.Float64}

@@ -87,7 +87,7 @@ def participating_guarantees(
         opening,
         chosen.select(months_left()).to_series().to_numpy(writable=True),
         np.full(count, 12),
-        np.ones(count),
+        np.ones_like(contributions),
         np.zeros(count),
         contributions,
         in_force[..., None] * leaving,

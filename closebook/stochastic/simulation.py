@@ -22,7 +22,8 @@ class Line(NamedTuple):
     """One cost that is simulated."""
 
     benefit: str
-    component: str
+    component: str | None
+    """None if a formula already books its exact mean."""
     risk: str
     already_booked: float
     """What the deterministic valuation holds for it."""

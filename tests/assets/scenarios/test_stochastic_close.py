@@ -109,3 +109,14 @@ def test_settings_that_cannot_be_used_are_named(book):
         "no coverage has this benefit",
     ):
         assert said in messages
+
+
+def test_a_guaranteed_deposit_adds_only_what_its_deterministic_value_misses(book):
+    book.write(
+        basis="[interest]\nrate = 0.04\n[stochastic]",
+        deposits="group_id,balance,credited_rate,interest_guarantee_end_date\nG,90000,0.05,2026-10-31",
+        economic_scenarios="scenario,year,interest_rate,equity_return\na,1,0.08,0\nb,1,0,0",
+    )
+    found, held = simulated(book)["minimum_crediting"], 90000 * ((1.05 / 1.04) ** (1 / 12) - 1)
+    assert found["already_booked"] == pytest.approx(held, abs=0.01)
+    assert found["booked"] == pytest.approx(90000 * (1.05 ** (1 / 12) - 1) / 2 - held, abs=0.02)

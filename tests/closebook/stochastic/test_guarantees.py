@@ -33,7 +33,7 @@ def black_scholes_put(spot, strike, years, rate=0.04, volatility=0.2):
 def single_premium(months, guarantee=0.0, kept=1.0, minimum_growth=0.0):
     exits = np.zeros((1, months, 3))
     exits[0, -1, 2] = 1
-    terms = (np.array([value]) for value in (100.0, months, 12, kept, minimum_growth))
+    terms = (np.array([value]) for value in (100.0, months, 12, [kept] * months, minimum_growth))
     return FundGuarantees("bond", Funds(1.0, *terms, np.zeros((1, months)), exits, exits * guarantee))
 
 
@@ -56,7 +56,7 @@ def test_the_kernel_against_a_plain_loop():
     random, left = np.random.default_rng(5), np.array([30, 17])
     exits = random.uniform(0, 0.01, (2, 30, 3))
     funds = Funds(
-        0.6, np.array([90.0, 50]), left, np.array([4, 12]), np.array([0.999, 1]), np.array([1.001, 0]),
+        0.6, np.array([90.0, 50]), left, np.array([4, 12]), random.uniform(0.99, 1, (2, 30)), np.array([1.001, 0]),
         random.uniform(0, 2, (2, 30)), exits, random.uniform(50, 150, (2, 30, 3)),
     )  # fmt: skip
     paths, expected = generate_paths(EVERYTHING, FLAT, 30, 3, np.random.SeedSequence(1)), np.zeros((4, 3))
@@ -65,7 +65,7 @@ def test_the_kernel_against_a_plain_loop():
         for month in range(left[policy]):
             growth = 0.6 * paths.equity[month, path] + 0.4 * paths.cash[month, path]
             discount = 1 / paths.cash[: month + 1, path].prod()
-            fund = (fund + funds.contributions[policy, month]) * growth * funds.kept[policy]
+            fund = (fund + funds.contributions[policy, month]) * growth * funds.kept[policy, month]
             least = (least + funds.contributions[policy, month]) * 1.001
             if policy == 0 and month + 1 in (4, 16, 28, 30):
                 expected[3, path] += (1 - exits[0, :month].sum()) * max(least - fund, 0) * discount
@@ -158,7 +158,6 @@ def test_a_guaranteed_rate_on_cash_by_hand():
         gap = (1 + rate) ** (1 / 12) - (1 + earned) ** (1 / 12)
         return sum(fund * gap / (1 + earned) ** (t / 12) for t in range(1, months + 1))
 
-    risk = CreditingGuarantees.of(funds, FLAT)
-    assert risk.lines[0].already_booked == pytest.approx(cost(1000, 0.05, 6, 0.04))
+    risk = CreditingGuarantees.of(funds)
     by_hand = [0, cost(1000, 0.05, 6, 0.02) + cost(500, 0.03, 12, 0.02)]
     assert simulate([risk], Simulation(), FLAT, given=given)[0] == pytest.approx(by_hand)
