@@ -13,7 +13,9 @@ from assets.scenarios.funds import credited_funds
 from closebook.errors import InputError
 from closebook.life.policies import prepare, with_defaults
 from closebook.refunds import guarantees
+from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic import funds, measures, profit_sharing
+from closebook.stochastic.covers import Cover
 from closebook.stochastic.crediting import CreditingGuarantees
 from closebook.stochastic.policies import participating_guarantees
 from closebook.stochastic.simulation import Risk, simulate
@@ -22,6 +24,7 @@ from data_contracts.basis.stochastic import Stochastic
 from data_contracts.extracts.policies import POLICIES
 from data_contracts.extracts.refund_accounts import DEPOSITS
 from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS
+from data_contracts.results.reinsurance import TREATIES
 from data_contracts.results.stochastic import STOCHASTIC_COSTS
 
 
@@ -68,6 +71,10 @@ def _claim_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> Itera
         yield profit_sharing.profit_sharing(
             accounts, coverages, settings.claims, scope.basis.refunds, scope.valuation_date
         )
+    for name, treaty in scope.basis.reinsurance.in_order(scope.segment).items():
+        if isinstance(treaty, AggregateStopLoss | Catastrophe) and treaty.end_date > scope.valuation_date:
+            incurred = valued.tables[TREATIES.name].filter(treaty=name)["incurred_claims"].item()
+            yield Cover(name, treaty, float(incurred), scope.valuation_date, scope.interest)
 
 
 STOCHASTIC = Benefit(

@@ -15,7 +15,7 @@ class Stochastic(Simulation):
     products: Annotated[dict[str, GuaranteedProduct], BY_NAME] = Field(default_factory=dict)
     """The unit-linked and participating products whose guarantees are valued."""
     claims: Annotated[dict[str, RandomClaims], BY_NAME] = Field(default_factory=dict)
-    """The benefits whose claims are random, for profit sharing and non-proportional reinsurance."""
+    """The benefits whose claims are random, for profit sharing."""
 
 
 class StochasticSections(Assumptions):

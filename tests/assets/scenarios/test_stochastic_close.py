@@ -120,3 +120,33 @@ def test_a_guaranteed_deposit_adds_only_what_its_deterministic_value_misses(book
     found, held = simulated(book)["minimum_crediting"], 90000 * ((1.05 / 1.04) ** (1 / 12) - 1)
     assert found["already_booked"] == pytest.approx(held, abs=0.01)
     assert found["booked"] == pytest.approx(90000 * (1.05 ** (1 / 12) - 1) / 2 - held, abs=0.02)
+
+
+def test_a_stop_loss_is_simulated_around_what_reinsurance_books(book):
+    book.write(
+        basis="""
+            [interest]
+            rate = 0.04
+            [ibnr.life]
+            method = "none"
+            [stochastic]
+            scenarios = 4000
+            [reinsurance]
+            reinsurers.a.default_probability = 0
+            [reinsurance.treaties.year]
+            kind = "stop_loss"
+            order = 1
+            benefits = ["life"]
+            reinsurers.a = 1
+            start_date = 2026-01-01
+            end_date = 2026-12-31
+            attachment = 1000
+            expected_claims = 1000
+            volatility = 0.2
+        """,
+        claim_payments="claim_id,group_id,benefit,incurred_date,paid_date,amount\n1,G,life,2026-03-01,2026-04-01,1000",
+    )
+    # The layer has been reached, so it pays all the claims of the last 92 days.
+    found, expected = simulated(book)["year"], -1000 * 92 / 365 / 1.04**0.25
+    assert (found["already_booked"], found["booked"]) == pytest.approx((expected, 0), abs=0.01)
+    assert found["mean"] == pytest.approx(expected, abs=3 * found["standard_error"])
