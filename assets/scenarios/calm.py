@@ -26,6 +26,8 @@ def _value(scope: Scope) -> Valuation:
     if scope[SUPPORTING_ASSETS].is_empty() or not scope.basis.calm.enabled:
         return Valuation()
     calm, valued = scope.basis.calm, scope.valued()
+    linked = [name for name, product in scope.basis.products.items() if product.kind == "unit_linked"]
+    calm = calm.model_copy(update={"leave_out": (*calm.leave_out, *linked)})
     flows = method.tested_flows(valued, calm)
     years = method.horizon_years(flows)
     scenarios = build_scenarios(calm, scope.interest, scope.basis.inflation, years, scope[INTEREST_SCENARIOS])

@@ -19,11 +19,12 @@ from closebook.stochastic.covers import Cover
 from closebook.stochastic.crediting import CreditingGuarantees
 from closebook.stochastic.policies import participating_guarantees
 from closebook.stochastic.simulation import Risk, simulate
+from closebook.stochastic.unit_linked import unit_linked_guarantees
 from closebook.valuation import Valuation
 from data_contracts.basis.stochastic import Stochastic
 from data_contracts.extracts.policies import POLICIES
 from data_contracts.extracts.refund_accounts import DEPOSITS
-from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS
+from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS, POLICY_GUARANTEES
 from data_contracts.results.reinsurance import TREATIES
 from data_contracts.results.stochastic import STOCHASTIC_COSTS
 
@@ -55,9 +56,13 @@ def _financial_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> I
         if (policies := scope[POLICIES].filter(product=name)).height:
             product = scope.basis.products[name]
             prepared = prepare(with_defaults(policies), product, scope.valuation_date)
-            yield participating_guarantees(
-                name, prepared, product, terms.equity_share, scope.interest, settings.model_points
-            )
+            how = (product, terms.equity_share, scope.interest, settings.model_points)
+            if product.has_fund:
+                promised = scope[POLICY_GUARANTEES].select(list(POLICY_GUARANTEES.columns))
+                guaranteed = prepared.join(promised, on="policy_id", how="left", maintain_order="left")
+                yield unit_linked_guarantees(name, guaranteed, *how, scope.valuation_date)
+            else:
+                yield participating_guarantees(name, prepared, *how)
     in_cash = credited_funds(scope, valued).filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
     if in_cash.height:
         on_claims = pl.col("record_id").str.ends_with("/policyholder_liability")
@@ -80,7 +85,7 @@ def _claim_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> Itera
 STOCHASTIC = Benefit(
     measures.BENEFIT,
     _value,
-    reads=[ECONOMIC_SCENARIOS, POLICIES, DEPOSITS],
+    reads=[ECONOMIC_SCENARIOS, POLICIES, POLICY_GUARANTEES, DEPOSITS],
     writes=[STOCHASTIC_COSTS],
     components=[
         Component(funds.COMPONENT, "Cost of guarantees"),

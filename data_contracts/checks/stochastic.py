@@ -6,11 +6,13 @@ import polars as pl
 
 from closebook.errors import suggest
 from closebook.stochastic.economy import given_problems
+from data_contracts.basis.bases import STATEMENT
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
 from data_contracts.close_data import CloseData
 from data_contracts.extracts.coverages import COVERAGES
-from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS
+from data_contracts.extracts.policies import POLICIES
+from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS, POLICY_GUARANTEES
 from data_contracts.findings import Rule, Severity, finding
 
 _NAME = "stochastic_inputs"
@@ -27,6 +29,31 @@ def stochastic_inputs(data: CloseData) -> Iterator[pl.DataFrame]:
         yield data.apply(Rule(_NAME, "segment", unknown, message), ECONOMIC_SCENARIOS)
     for message, severity in dict.fromkeys(_settings(data)):
         yield finding(_NAME, message, severity)
+
+
+@check(POLICY_GUARANTEES)
+def guarantee_not_valued(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each guarantee is on a known policy, whose product has a fund and is valued stochastically."""
+    if POLICIES.name not in data.tables:
+        return
+    name, product = "guarantee_not_valued", pl.col("product")
+    policies = data[POLICIES].select("policy_id", "product").unique("policy_id", keep="first")
+    rows = data[POLICY_GUARANTEES].join(policies, on="policy_id", how="left", maintain_order="left")
+    message = "The policy is not in the policies extract. Correct the id, or remove the row."
+    yield data.apply(Rule(name, "policy_id", product.is_null(), message, "warning"), POLICY_GUARANTEES, rows)
+    for segment in (None, *data.bases.segments):
+        basis, own = (
+            data.bases.resolved[STATEMENT, segment],
+            data.in_segment(rows, segment).drop_nulls("product"),
+        )
+        has_fund = product.is_in([known for known, terms in basis.products.items() if terms.has_fund])
+        listed = product.is_in(list(basis.stochastic.products if basis.stochastic else ()))
+        no_fund = pl.format("The product {} has no fund to guarantee. Remove the row.", product)
+        unlisted = pl.format(
+            "Its guarantees are not valued. Set stochastic.products.{}.equity_share.", product
+        )
+        for fails, remedy in ((~has_fund, no_fund), (has_fund & ~listed, unlisted)):
+            yield data.apply(Rule(name, "policy_id", fails, remedy), POLICY_GUARANTEES, own)
 
 
 def _settings(data: CloseData) -> Iterator[tuple[str, Severity]]:
@@ -64,7 +91,9 @@ def _product_problems(basis: Basis) -> Iterator[str]:
         key, product = f"stochastic.products.{name}", basis.products.get(name)
         if product is None:
             yield f"{key}: there is no such product. {suggest(name, basis.products)}"
+        elif product.has_fund:
+            continue
         elif not product.bonus:
-            yield f"{key}: the product is neither unit-linked nor participating. Remove it from here."
+            yield f"{key}: the product has neither a fund nor bonuses. Remove it from here."
         elif not product.retrospective:
             yield f"{key}: its guarantees are set against asset shares. Add products.{name}.retrospective."

@@ -1,9 +1,31 @@
-"""The company's own economic scenarios."""
+"""Guarantees on policies that have a fund, and the company's own economic scenarios."""
+
+from typing import Any
 
 import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Extract
+
+
+def _least(when: str) -> Any:
+    return column(Kind.MONEY, f"The least that the fund pays {when}", optional=True, low=0)
+
+
+class PolicyGuarantees(pa.DataFrameModel):
+    """One row per policy whose fund is guaranteed. Amounts are those of one policy, and stay level."""
+
+    policy_id: str = column(Kind.ID, "The policy, as in the policies extract")
+    death_guarantee: float = _least("on death")
+    surrender_guarantee: float = _least("on surrender, before any penalty")
+    maturity_guarantee: float = _least("at maturity")
+    minimum_credited_rate: float = column(
+        Kind.RATE,
+        "The least that the fund earns in a policy year, after its ongoing fee; blank for no minimum",
+        optional=True,
+        low=-0.5,
+        high=0.3,
+    )
 
 
 class EconomicScenarios(pa.DataFrameModel):
@@ -23,4 +45,5 @@ class EconomicScenarios(pa.DataFrameModel):
     )
 
 
+POLICY_GUARANTEES = Extract("policy_guarantees", PolicyGuarantees, key=("policy_id",))
 ECONOMIC_SCENARIOS = Extract("economic_scenarios", EconomicScenarios, key=("segment", "scenario", "year"))

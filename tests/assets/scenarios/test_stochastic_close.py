@@ -150,3 +150,69 @@ def test_a_stop_loss_is_simulated_around_what_reinsurance_books(book):
     found, expected = simulated(book)["year"], -1000 * 92 / 365 / 1.04**0.25
     assert (found["already_booked"], found["booked"]) == pytest.approx((expected, 0), abs=0.01)
     assert found["mean"] == pytest.approx(expected, abs=3 * found["standard_error"])
+
+
+LINKED = """
+[interest]
+rate = 0.04
+[stochastic]
+products.linked.equity_share = 1
+[products.linked]
+kind = "unit_linked"
+"""
+LINKED_POLICY = (
+    "policy_id,product,sex,issue_age,issue_date,term_years,sum_insured,annual_premium,premiums_per_year,"
+    "policy_count,fund_value\nU,linked,M,40,2017-10-01,10,{cover},1200,12,2,10000"
+)
+
+
+def test_unit_linked_guarantees_against_a_plain_loop(book):
+    book.write(
+        basis=LINKED + "mortality = 0.1\nlapse = 0.2\nfund = { allocation = 0.9, fixed_fee = 60 }",
+        policies=LINKED_POLICY.format(cover=0),
+        policy_guarantees="policy_id,death_guarantee,surrender_guarantee,maturity_guarantee\nU,12000,9500,10500",
+        economic_scenarios=RETURNS,
+    )
+    by_hand, dying = dict.fromkeys(("death", "surrender", "maturity"), 0), 1 - 0.9 ** (1 / 12)
+    for equities in (-0.208, -0.104, 0.1, 0.3):
+        fund, in_force = 10000, 2 / 4
+        for month in range(1, 13):
+            fund, discount = (fund + 90 - 5) * (1 + equities) ** (1 / 12), 1.04 ** (-month / 12)
+            lapsing = (1 - dying) * (1 - 0.8 ** (1 / 12)) * (month < 12)
+            by_hand["death"] += in_force * dying * max(12000 - fund, 0) * discount
+            by_hand["surrender"] += in_force * lapsing * max(9500 - fund, 0) * discount
+            in_force *= 1 - dying - lapsing
+        by_hand["maturity"] += in_force * max(10500 - fund, 0) / 1.04
+    found = simulated(book)
+    assert {risk: found[risk]["booked"] for risk in by_hand} == pytest.approx(by_hand, abs=0.01)
+
+
+def test_a_rider_that_includes_the_fund_is_not_counted_twice(book):
+    def written(rider):
+        fund = f'fund = {{ rider = "{rider}", ongoing_fee = 0.02, growth_rate = 0.1 }}'
+        return book.write(
+            basis=f"{LINKED}mortality = 0.1\n{fund}",
+            policies=LINKED_POLICY.format(cover=15000),
+            policy_guarantees="policy_id,minimum_credited_rate\nU,0",
+            economic_scenarios="scenario,year,interest_rate,equity_return\na,1,0.04,0.1\nb,1,0.04,0.1",
+        )
+
+    fund, held, dying = 10000, 0, 1 - 0.9 ** (1 / 12)
+    for month in range(12):
+        fund = (fund + 100) * (1.1 ** (1 / 12) - 0.02 / 12)
+        held += 2 * (1 - dying) ** month * dying * (15000 - fund) / 1.04 ** ((month + 1) / 12)
+    death = simulated(written("includes_fund"))["death"]
+    assert (death["mean"], death["already_booked"], death["booked"]) == pytest.approx(
+        (held, held, 0), abs=0.01
+    )
+    assert list(simulated(written("on_top"))) == ["minimum_crediting", "total"]
+
+
+def test_a_guarantee_that_would_not_be_valued_is_named(book):
+    book.write(
+        basis=LINKED.replace("products.linked.equity_share = 1", "") + "mortality = 0",
+        policies=LINKED_POLICY.format(cover=0),
+        policy_guarantees="policy_id,maturity_guarantee\nU,1\nX,1",
+    )
+    found = book.review().findings.filter(check="guarantee_not_valued")
+    assert found.select("severity", "row").rows() == [("error", 2), ("warning", 3)]
