@@ -28,6 +28,9 @@ def settings_for(basis: Basis, read: Collection[str], words: Collection[str], st
             children, written = dict(value), value.model_fields_set
             alike = len({field.annotation for field in type(value).model_fields.values()}) == 1
             named = [name for name in children if alike and name in words]
+        elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+            children = {str(number): child for number, child in enumerate(value, 1)}
+            written, named = set(children), []
         elif isinstance(value, Mapping):
             children = {str(name): child for name, child in value.items()}
             written, named = set(children), [name for name in children if name in words]

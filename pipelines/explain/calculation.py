@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from assets.valuer import Valuer
 from closebook.interest import Interest
 from closebook.kernel import Floats
 from closebook.rates import Curve, Rates
-from closebook.trace import Trace, tracing
+from closebook.trace import Lookup, Trace, tracing
 from closebook.valuation import Valuation
 from data_contracts.columns import Kind
 from pipelines.explain.assumptions import Setting, settings_for, texts_in
@@ -36,13 +37,18 @@ class Amount:
 class Calculation:
     """All amounts are in the currency of the record's segment."""
 
-    def __init__(self, books: Books, benefit: Benefit, row: pl.DataFrame) -> None:
+    def __init__(self, books: Books, benefit: Benefit, row: pl.DataFrame, with_others: bool = False) -> None:
+        """`with_others` is for a value that rests on other records too, as a margin does on its product's."""
         assert benefit.records
         self.books, self.benefit, self.extract, self.row = books, benefit, benefit.records, row
         self.record_id: str = row.select(self.extract.record_key).item()
         self.segment: str | None = books.data.with_segment(row)["segment"].item()
         self.basis = books.data.bases.resolved[books.basis, self.segment]
-        self.valuation, self.trace, self._keys_read = self._value(row)
+        self._alone, self.trace, self._keys_read = self._value(row)
+        self.with_others = with_others
+        self.valuation = (
+            books.valuer.value(benefit, books.basis, self.segment) if with_others else self._alone
+        )
 
     @cached_property
     def records(self) -> pl.DataFrame:
@@ -51,7 +57,7 @@ class Calculation:
     @cached_property
     def cash_flows(self) -> pl.DataFrame:
         """`component, kind, month, amount, present_value`."""
-        return self._own_flows(self.valuation)
+        return self._own_flows(self._alone, self.records)
 
     @cached_property
     def flows(self) -> dict[Flow, Floats]:
@@ -83,8 +89,16 @@ class Calculation:
 
     @cached_property
     def reads(self) -> list[Read]:
-        keys = {id(value): key for key, value, _ in reversed(self.settings) if isinstance(value, Rates)}
-        return [Read(keys.get(id(found.rates), found.quantity), found) for found in self.trace.lookups]
+        tables = [(key, value) for key, value, _ in self.settings if isinstance(value, Rates)]
+
+        def key_of(lookup: Lookup) -> str:
+            itself = (key for key, rates in tables if rates is lookup.rates)
+            copies = (
+                key for key, rates in tables if rates == lookup.rates and rates.spec == lookup.rates.spec
+            )
+            return next(chain(itself, copies), lookup.quantity)
+
+        return [Read(key_of(lookup), lookup) for lookup in self.trace.lookups]
 
     @cached_property
     def amounts(self) -> list[Amount]:
@@ -97,7 +111,7 @@ class Calculation:
             with suppress(ValueError):  # the higher amount may be one that is refused
                 valued, trace, _ = self._value(self.row.with_columns(pl.col(name) * (1 + _NUDGE)))
                 nudged = decompose(
-                    trace.calls, self._timings, self._by_month(self._own_flows(valued))
+                    trace.calls, self._timings, self._by_month(self._own_flows(valued, valued.records))
                 ).streams
                 if [stream.flow for stream in nudged] == [stream.flow for stream in streams]:
                     for found, was, now in zip(factors, streams, nudged, strict=True):
@@ -139,17 +153,25 @@ class Calculation:
             valued = valuer.value(self.benefit, self.books.basis, self.segment)
         return valued, trace, valuer.assumptions_read(self.benefit)
 
-    def _own_flows(self, valued: Valuation) -> pl.DataFrame:
-        """A floor on a product's total is not this record's, although it would bite on the record alone."""
-        shared = valued.records.filter(pl.col("record_id").is_null()).select(
-            "component",
-            kind=pl.lit("adjustment"),
-            month=pl.lit(0, pl.Int64),
-            amount=0.0,
-            present_value=-pl.col("amount").cast(pl.Float64),
+    def _own_flows(self, alone: Valuation, booked: pl.DataFrame) -> pl.DataFrame:
+        """The flows of the record alone, with an adjustment for what is booked otherwise among others.
+
+        A floor on a product's total, for one, would bite on the record alone, but is not its own.
+        """
+        beyond = (
+            pl.concat([booked, alone.records.with_columns(-pl.col("amount"))])
+            .group_by("component", maintain_order=True)
+            .agg(pl.col("amount").sum())
+            .select(
+                "component",
+                kind=pl.lit("adjustment"),
+                month=pl.lit(0, pl.Int64),
+                amount=0.0,
+                present_value=pl.col("amount").cast(pl.Float64),
+            )
         )
         return (
-            pl.concat([valued.cash_flows.select(shared.columns), shared])
+            pl.concat([alone.cash_flows.select(beyond.columns), beyond])
             .group_by("component", "kind", "month", maintain_order=True)
             .agg(pl.col("amount", "present_value").sum())
             .filter((pl.col("amount") != 0) | (pl.col("present_value").abs() > 1e-9))

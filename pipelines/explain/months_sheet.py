@@ -54,7 +54,7 @@ class MonthsSheet:
         self.discount = self._discount()
         if any(exits.decrements for exits in calculation.exits.values()):
             rates.title("Table cells", "As printed in the tables that the run read.")
-            rates.header("Assumption", "Table", "Cell", "Rate")
+            rates.header("Assumption", "Table", "Cell", "Rate", numbers=1)
         self._lives = {
             life: self._survival(life, exits, f" ({number})" * (len(calculation.exits) > 1))
             for number, (life, exits) in enumerate(calculation.exits.items(), 1)
@@ -135,7 +135,7 @@ class MonthsSheet:
             return self._add("Discount factor", factors)
         curve, rates = spot_curve(interest.rate), self._rates
         rates.title("Interest", "Annual effective spot rates; flat before the first term and after the last.")
-        rates.header("Assumption", "Interpolation", "Term in years", "Rate")
+        rates.header("Assumption", "Interpolation", "Term in years", "Rate", numbers=2)
         points = [
             rates.line("interest.rate", interest.interpolation, term, rate)[2:]
             for term, rate in zip(curve.term_years.tolist(), curve.rates.tolist(), strict=True)

@@ -22,6 +22,7 @@ from pipelines.explain.totals import workings_of
 _FINE = pl.Decimal(38, 4)
 _HALF_A_CENT = 0.00501
 _ADJUSTMENT = pl.col("kind") == "adjustment"
+_POOLED = "Its value rests on other records too, so the whole file was valued again."
 _STEPS = ["cash_flows", "adjustment", "rounding", "exchange", "other_valuations"]
 
 
@@ -32,9 +33,11 @@ def explain_record(books: Books, subject: Subject) -> Explanation:
     row = books.data[extract].filter(extract.record_key == subject.name)
     if row.is_empty():
         return _excluded(books, subject, extract)
-    calculation = Calculation(books, benefit, row)
-    revalued = books.as_booked(calculation.records, benefit, calculation.segment)
-    faults = differences(subject.rows.filter(valued_as=benefit.name), revalued)
+    for with_others in (False, True):
+        calculation = Calculation(books, benefit, row, with_others)
+        revalued = books.as_booked(calculation.records, benefit, calculation.segment)
+        if not (faults := differences(subject.rows.filter(valued_as=benefit.name), revalued)):
+            break
     more, beside, more_faults = workings_of(books, subject, subject.rows.remove(valued_as=benefit.name))
     steps = _reconciled(calculation, revalued, beside, subject.rows)
     faults += [
@@ -124,7 +127,9 @@ def _summary(books: Books, calculation: Calculation, steps: pl.DataFrame) -> Sec
         "reconciliation",
         "From the present value of the cash flows to the booked figure",
         fine.select("component", component_title(), *amounts),
-        " ".join(note for name, note in notes.items() if name in used),
+        " ".join(
+            [*(note for name, note in notes.items() if name in used), *[_POOLED] * calculation.with_others]
+        ),
         amounts if steps.height > 1 else (),
     )
 
@@ -169,12 +174,15 @@ def _text(value: Any) -> str:
 
 
 def _workings(calculation: Calculation, currency: str) -> list[Section]:
-    """The benefit's tables that have rows of this record, and not its summaries."""
-    sections = []
+    """Its rows of the benefit's tables; and its product's, if its value rests on the others of that."""
+    sections, record = [], calculation.row.row(0, named=True)
+    keys = {"record_id": calculation.record_id, **{key: record[key] for key in calculation.extract.key[:1]}}
+    keys |= {"product": record["product"]} if calculation.with_others and "product" in record else {}
     for name, table in calculation.valuation.tables.items():
-        if any(key in table.columns for key in ("record_id", calculation.extract.key[0])) and table.height:
+        key = next((key for key in keys if key in table.columns), None)
+        if key and (own := table.filter(pl.col(key) == keys[key])).height:
             result = all_results().get(name)
-            rows = _upright(table, result.columns if result else {}) if table.height == 1 else table
+            rows = _upright(own, result.columns if result else {}) if own.height == 1 else own
             sections.append(Section(name, f"Workings: {name}", without_blank_columns(rows), currency))
     return sections
 

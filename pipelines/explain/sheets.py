@@ -38,6 +38,7 @@ class Styles:
         self.alarm = book.add_format({"bold": True, "font_color": "#C00000", "text_wrap": True})
         header = {"bold": True, "bg_color": "#17557D", "font_color": "white", "text_wrap": True}
         self.header = book.add_format(header | {"valign": "top"})
+        self.right_header = book.add_format(header | {"valign": "top", "align": "right"})
         self.text = book.add_format({"indent": 1})
 
     def number(self, pattern: str, pasted: bool, bold: bool = False) -> Any:
@@ -101,10 +102,12 @@ class Sheet:
         self.cells.set_row(self.row, 15 * ceil(len(text) / sum(self.widths[: last + 1])))
         self.row += 1
 
-    def header(self, *names: str, lines: int = 1) -> None:
+    def header(self, *names: str, lines: int = 1, numbers: int = 0) -> None:
+        """The last `numbers` columns are aligned to the right."""
         self.cells.set_row(self.row, 15 * lines + 2)
         for column, name in enumerate(names):
-            self.cells.write_string(self.row, column, name, self.styles.header)
+            style = self.styles.right_header if column >= len(names) - numbers else self.styles.header
+            self.cells.write_string(self.row, column, name, style)
         self.row += 1
 
     def section(self, section: Section) -> None:

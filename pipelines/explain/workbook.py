@@ -54,7 +54,7 @@ def write_pack(path: Path, books: Books, explanations: Sequence[Explanation], ho
         index.title("Audit sample", f"{books.heading}. Manifest SHA-256 {books.run.manifest_sha256}.")
         index.paragraph(how_drawn)
         _write_faults(index, [fault for explanation in explanations for fault in explanation.faults])
-        index.header("Sheets", "Record", "Booked", "Recomputed", "Of which pasted", "Difference")
+        index.header("Sheets", "Record", "Booked", "Recomputed", "Of which pasted", "Difference", numbers=4)
         for number, explanation in enumerate(explanations, 1):
             recomputed, pasted = _write_record(book, styles, books, explanation, f"{number} ")
             row = index.row + 1
@@ -125,6 +125,7 @@ def _write_record(
         *("Component", "Present value by formula", "Present value pasted", "Rounded", "Exchange rate"),
         *("Valued with the book, pasted", "Recomputed", "Booked", "Difference"),
         lines=2,
+        numbers=8,
     )
     top, summary.row = summary.row, summary.row + components.height + 1
     summary.title("Present values")
@@ -142,7 +143,10 @@ def _write_inputs(sheet: Sheet, explanation: Explanation, calculation: Calculati
     """Returns the cell of each of the record's columns."""
     source, record = explanation.section("source"), calculation.row.row(0, named=True)
     assert source
-    sheet.title(source.title, source.note)
+    feeds = (
+        "Only the amounts that the Summary names feed the formulas; the rest of this sheet is for reference."
+    )
+    sheet.title(source.title, f"{source.note} {feeds}")
     sheet.header("Column", "Value", "Meaning")
     cells = {
         name: sheet.line(name, record[name], meaning)[1] for name, _, meaning in source.table.iter_rows()
