@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from assets.disclosures.layout import without_blank_columns
 from closebook.dates import month_number, month_start
 from closebook.money import MONEY
 from data_contracts.contract import Extract
@@ -14,7 +13,15 @@ from data_contracts.results import all_results
 from data_contracts.results.checking import EXCLUSIONS
 from pipelines.explain.assumptions import assumptions_section
 from pipelines.explain.calculation import Calculation
-from pipelines.explain.explanation import Books, Explanation, Section, component_title, differences, total
+from pipelines.explain.explanation import (
+    Books,
+    Explanation,
+    Section,
+    component_title,
+    differences,
+    total,
+    without_blank_columns,
+)
 from pipelines.explain.streams import padded
 from pipelines.explain.subjects import Subject
 from pipelines.explain.totals import workings_of

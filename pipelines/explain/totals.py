@@ -6,7 +6,6 @@ from datetime import date
 import polars as pl
 
 from assets.benefit import Benefit, all_benefits
-from assets.disclosures.layout import without_blank_columns
 from assets.liabilities.ibnr import UNREPORTED_CLAIMS
 from closebook.money import to_cents
 from data_contracts.basis.bases import STATEMENT
@@ -26,6 +25,7 @@ from pipelines.explain.explanation import (
     component_title,
     differences,
     total,
+    without_blank_columns,
 )
 from pipelines.explain.subjects import Subject, exact_id, is_record
 from pipelines.explain.unreported import HOW_BOOKED, IbnrSources
