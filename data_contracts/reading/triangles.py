@@ -141,12 +141,19 @@ def _origin_column(grid: Grid, positions: list[int]) -> int:
 
 
 def _refuse_lost_lags(grid: Grid, origin: int, lags: list[int]) -> None:
-    """A first or last lag whose header was lost would otherwise be ignored like any other column."""
+    """A lag whose header was lost or annotated would otherwise be ignored like any other column."""
+    known = sorted({lag for position in lags if (lag := lag_of(grid.table.header[position])) is not None})
+    step = int(np.diff(known).min()) if len(known) > 1 else 1
+    absent = {str(lag + side) for lag in known for side in (-step, step) if lag + side not in known}
     for position in grid.positions:
         beside = position not in (origin, 0, *lags) and min(lags) - 1 <= position <= max(lags) + 1
         lost = re.fullmatch(r"(?i)|#.*|nan|inf(inity)?|n/?a|\W+", grid.table.header[position])
         if beside and lost and any(map(is_value, _distinct(grid, position))):
             message = "This column has amounts, but its header is neither a lag nor a name. Give it one."
+            raise RefusalError(message, grid.table.header_row, grid.table.title_of(position))
+        numbers = re.findall("[0-9]+", grid.table.header[position])
+        if beside and len(numbers) == 1 and numbers[0] in absent:
+            message = f"This may be lag {numbers[0]}. If so, head it {numbers[0]}; if not, give it a name with no number."
             raise RefusalError(message, grid.table.header_row, grid.table.title_of(position))
 
 

@@ -125,6 +125,8 @@ def test_other_columns_are_noted_and_kept_by_origin(saved):
         ("origin,0,1\n1981,1,5\n,1,5", "row 3"),
         ("origin,0,0\n1981,1,5", "same lag"),
         ("origin,,1,2\n1981,1,5,6", "neither a lag nor a name"),
+        ("origin,0 (same year),1,2\n1981,1,5,6", "may be lag 0"),
+        ("origin,12,24,36 and later\n1981,1,5,6", "may be lag 36"),
         ("1981,100,150\n1982,110,", "No header"),
         ("origin,lag,amount\n1981,0,1\n1981,0,2", "same origin and lag"),
         ("origin,development,amount\n1981,1981,1\n1982,1981,2", "before its origin"),
