@@ -50,3 +50,10 @@ def test_the_balance_sheet_foots_to_the_records(demo_run):
     for basis in ("best_estimate", "statement"):
         assert sheet[basis].sum() == records.filter(basis=basis)["amount"].sum()
     assert sheet["provision"].sum() > 0
+
+
+def test_a_recurrence_continues_a_closed_claim_from_the_same_date(demo_run):
+    claims = demo_run.table("disability_claims")
+    pairs = claims.join(claims, left_on="original_claim_id", right_on="claim_id", suffix="_first")
+    assert set(pairs["close_reason_first"]) == {"recurred"}
+    assert (pairs["disability_date"] == pairs["disability_date_first"]).all()

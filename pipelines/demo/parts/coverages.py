@@ -41,6 +41,7 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         arrangement=coverage.replace_strict(_VARIANTS, default=pl.col("arrangement")),
         documented=True,
         grace_days=31,
+        self_administered=pl.col("group_id") == "G001",
     )
     return {"coverages": coverages, "premiums": premiums}
 

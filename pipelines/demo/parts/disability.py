@@ -14,7 +14,15 @@ _FIRST_DISABILITY = date(2006, 1, 1)
 _END_AGE = 65
 _SUSPENSION_MONTHS, _APPEAL_MONTHS, _KEPT_ON_FILE_MONTHS = 2, 4, 24
 _REHABILITATION_MONTHS, _REHABILITATION_SHARE = 6, 0.6
+_BACK_AT_WORK, _RECURRED = date(2025, 1, 1), date(2025, 3, 1)
+_WAIVER_ELIMINATION_MONTHS = 9
 _GROUP = pl.col("group_id")
+_RECURS = (
+    (pl.col("number") % 40 == 0)
+    & (pl.col("decided") < month_number(_BACK_AT_WORK))
+    & (pl.col("ended") > month_number(_RECURRED))
+)
+"""A few claimants went back to work for two months, and have claimed again under a new number."""
 
 
 @cache
@@ -147,6 +155,25 @@ def claims_on_file(world: World, as_at: date) -> pl.DataFrame:
     )
 
 
+def _with_recurrences(claims: pl.DataFrame) -> pl.DataFrame:
+    """A recurrence keeps the first claim's date of disability. That claim stays on file, closed."""
+    firsts = claims.filter(_RECURS).drop("temporary_payment", "temporary_end_date", "paid_through_date")
+    closed = firsts.with_columns(
+        claim_id=numbered("F"),
+        status=pl.lit("closed"),
+        status_date=_BACK_AT_WORK,
+        close_reason=pl.lit("recurred"),
+    )
+    continued = claims.with_columns(
+        original_claim_id=pl.when(_RECURS).then(numbered("F")),
+        recurrence_date=pl.when(_RECURS).then(_RECURRED),
+        status_date=pl.when(_RECURS)
+        .then(pl.max_horizontal("status_date", _RECURRED))
+        .otherwise("status_date"),
+    )
+    return pl.concat([continued, closed], how="diagonal_relaxed")
+
+
 def _payments(world: World, as_at: date) -> pl.DataFrame:
     """Monthly, at the month's end. Months before the decision or in suspension are paid when that ends."""
     due, resumes = pl.col("due"), pl.col("suspended") + _SUSPENSION_MONTHS
@@ -161,7 +188,11 @@ def _payments(world: World, as_at: date) -> pl.DataFrame:
         .with_columns(due=pl.int_ranges("reported", "ended"))
         .explode("due")
         .filter(due >= pl.col("disabled") + pl.col("insured_after_months").fill_null(0))
+        .remove(_RECURS & due.is_between(month_number(_BACK_AT_WORK), month_number(_RECURRED), "left"))
         .with_columns(
+            claim_id=pl.when(_RECURS, due < month_number(_RECURRED))
+            .then(numbered("F"))
+            .otherwise("claim_id"),
             benefit=pl.lit("ltd"),
             incurred_date="disability_date",
             reported_date=month_start(pl.col("reported")),
@@ -179,6 +210,7 @@ def _waiver(claims: pl.DataFrame, month: pl.Expr) -> pl.DataFrame:
     return claims.with_columns(
         claim_id=numbered("W"),
         benefit=pl.lit("life"),
+        elimination_months=_WAIVER_ELIMINATION_MONTHS,
         face_amount=(12 * pl.col("first_benefit") / 5000).round() * 5000 * share,
         reduction_schedule=pl.when(reduces).then(pl.lit("from_60")),
     )
@@ -200,7 +232,7 @@ def _waiver_deaths(world: World, as_at: date) -> pl.DataFrame:
 def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     claims = claims_on_file(world, as_at)
     return {
-        "disability_claims": claims,
+        "disability_claims": _with_recurrences(claims),
         "waiver_claims": _waiver(claims, month_number(as_at)),
         "claim_payments": pl.concat(
             [_payments(world, as_at), _waiver_deaths(world, as_at)], how="diagonal_relaxed"
