@@ -41,7 +41,12 @@ _LEADING = (
     "movements",
     "ibnr",
     "actual_expected",
+    "exits_by_duration",
     "cash_flows",
+    "profit_by_source",
+    "distributable_profit",
+    "profit_signatures",
+    "profit_measures",
     "sensitivities",
     "findings",
     "accepted_findings",
@@ -50,10 +55,13 @@ _LEADING = (
     "attestation_status",
 )
 """The tables that come first in their sections."""
-_MOVED = {"actual_expected": "Experience"}
+_MOVED = {"actual_expected": "Experience", "gross_ceded_net": "Balance sheet"} | dict.fromkeys(
+    ("profit_by_source", "distributable_profit", "policy_profit", "profit_measures"), "Profit"
+)
 _ACRONYMS = "ibnr cfr err ltd std dac aso pv npv irr tpd cola cpi crvm fpt nlp cte calm uk us"
 _PHRASES = {
     "cape cod": "Cape Cod",
+    "reinsurers share": "reinsurers' share",
     "bornhuetter ferguson": "Bornhuetter-Ferguson",
     "paid up life": "paid-up life",
 }
@@ -116,7 +124,9 @@ class Exhibit:
     @property
     def apart(self) -> list[str]:
         """The columns across which amounts never add up."""
-        return [name for name in ("basis", CURRENCY) if name in self.rows.columns]
+        # New business is part of the business in force, whereas gross and ceded business add up.
+        overlapping = ["business"] * self.name.startswith("profit_")
+        return [name for name in ("basis", *overlapping, CURRENCY) if name in self.rows.columns]
 
     def of(self, rows: pl.DataFrame, /, **columns: Column) -> "Exhibit":
         """The same with other rows, less any column that is blank."""
@@ -128,7 +138,13 @@ def exhibit(result: Result, data: CloseData) -> Exhibit:
     """A result with nothing that names a member, and with each row's currency where it may not be the book's."""
     rows = without_members(result, data)
     shown = Exhibit(result.name, result.title, result.description, rows, result.columns)
-    if "segment" in rows.columns and result.columns["segment"].optional and CURRENCY not in rows.columns:
+    has_money = any(column.kind is Kind.MONEY for column in result.columns.values())
+    if (
+        has_money
+        and "segment" in rows.columns
+        and result.columns["segment"].optional
+        and CURRENCY not in rows.columns
+    ):
         currencies = {name: currency_of(data, name) for name in rows["segment"].drop_nulls().unique()}
         if set(currencies.values()) - {own := currency_of(data, None)}:
             named = pl.col("segment").replace_strict(currencies, default=own, return_dtype=pl.String)

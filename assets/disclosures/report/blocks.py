@@ -59,6 +59,7 @@ class Panel:
 @dataclass(frozen=True)
 class SideBySide:
     blocks: Sequence["Block"]
+    style: str = ""
 
 
 Block = Table | Chart | Panel | SideBySide

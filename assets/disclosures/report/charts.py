@@ -132,7 +132,8 @@ def columns(
             edges[period, value > 0] = start + value
             pieces.append((place, name, period, start, value))
     periods = [period for period, _ in edges]
-    levels = ticks(min(0, *edges.values()), max(0, *edges.values()), 6 if size[1] > 200 else 4)
+    low, high = min(0, *edges.values()), max(0, *edges.values())
+    levels = ticks(low, high, 6 if size[1] > 200 else 4)
     plot = _Plot(*size, min(periods) - 0.7, max(*periods, min(periods) + 4) + 0.7, levels)
     shape = Markup(
         '<rect class="series-{}" x="{}" y="{}" width="{:.1f}" height="{:.1f}"><title>{}</title></rect>'

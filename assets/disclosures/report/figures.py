@@ -3,16 +3,32 @@
 from collections.abc import Callable
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
 from typing import Any
 
 import polars as pl
 
+from assets.benefit import all_components
 from assets.disclosures.layout import heading
 from data_contracts.columns import Column, Kind
 
 Amount = Decimal | float
 NIL = "\N{EN DASH}"
-_IN_WORDS = ("segment", "benefit", "component", "product", "method", "basis", "kind", "item", "starts_from")
+_IN_WORDS = (
+    "segment",
+    "benefit",
+    "product",
+    "scenario",
+    "risk",
+    "arrangement",
+    "treaty",
+    "source",
+    "method",
+    "basis",
+    "kind",
+    "item",
+    "starts_from",
+)
 """Other names, such as those of checks and extracts, are shown as they are typed."""
 
 
@@ -50,6 +66,11 @@ def day(when: date) -> str:
     return f"{when.day} {when:%B %Y}"
 
 
+@cache
+def component_title(name: str) -> str:
+    return next((component.title for component in all_components() if component.name == name), heading(name))
+
+
 def formatter(values: pl.Series, column: Column) -> Callable[[Any], str]:
     """One format for all of a column's values, which are not null."""
     match column.kind:
@@ -58,12 +79,14 @@ def formatter(values: pl.Series, column: Column) -> Callable[[Any], str]:
         case Kind.RATE:
             return lambda value: percent(value, 2)
         case Kind.NUMBER:
-            large = column.unit == "lives" or (values.abs() >= 100).any()
-            return f"{{:,.{1 if large else 4}f}}".format
+            large = column.unit in ("lives", "years", "months") or (values.abs() >= 100).any()
+            return f"{{:,.{0 if (values == values.round()).all() else 1 if large else 4}f}}".format
         case Kind.INTEGER:
             return str if values.name == "row" or values.name.endswith("year") else "{:,}".format
         case Kind.FLAG:
             return lambda value: "Yes" if value else "No"
         case Kind.MONTH:
             return "{:%Y-%m}".format
+    if values.name == "component":
+        return component_title
     return heading if column.kind is Kind.CODE or values.name in _IN_WORDS else str

@@ -12,13 +12,21 @@ from assets.disclosures.report import figures
 from assets.disclosures.report.blocks import Block
 from assets.disclosures.report.summary import summarise
 from assets.disclosures.report.tables import on_statement, panel
-from assets.disclosures.report.views import analysis, balance_sheet, cash_flows, checking, triangles
-from assets.disclosures.report.views.assumptions import all_assumptions
+from assets.disclosures.report.views import (
+    analysis,
+    balance_sheet,
+    cash_flows,
+    checking,
+    profit,
+    schedules,
+    triangles,
+)
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Result
 from data_contracts.results.checking import EXCLUSIONS
 from data_contracts.results.ibnr import TRIANGLES
 from data_contracts.results.liabilities import CASH_FLOWS
+from data_contracts.results.profit import PROFIT_SIGNATURES
 
 _VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
     "balance_sheet": balance_sheet.balance_sheet,
@@ -29,13 +37,21 @@ _VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
     "cash_flows": cash_flows.cash_flows,
     "sensitivities": analysis.sensitivities,
     "provisions": analysis.provisions,
+    "profit_signatures": profit.profit_signatures,
     "findings": checking.findings,
     "accepted_findings": checking.accepted_findings,
     "check_outcomes": checking.check_outcomes,
     "exclusions": checking.exclusions,
     "extract_counts": checking.extract_counts,
 }
-_SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Data": [EXCLUSIONS]})
+_WITH_BARS = {"calm_liabilities": "over_base", "loss_ratios": "loss_ratio"}
+_ADDED_UP = {
+    "claims_development": (["position", "incurral_year"], "by segment"),
+    "gross_ceded_net": (["component"], "line by line"),
+    "maturity": (["business"], "by segment"),
+    "journal": (["posted_to", "account"], "one by one"),
+}
+_SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Profit": [PROFIT_SIGNATURES], "Data": [EXCLUSIONS]})
 REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES]
 
 
@@ -44,7 +60,6 @@ def render_report(data: CloseData, close: str, run_id: str, lineage: Markup) -> 
         name: [block for result in filter(data.has, results) for block in _view(result, data)]
         for name, results in sorted(_SECTIONS.items(), key=lambda section: section[0] != "Movements")
     }
-    shown["Assumptions"].append(all_assumptions(data))
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -73,4 +88,15 @@ def render_report(data: CloseData, close: str, run_id: str, lineage: Markup) -> 
 
 
 def _view(result: Result, data: CloseData) -> Iterable[Block]:
-    return _VIEWS[result.name](data) if result.name in _VIEWS else [panel(on_statement(result, data))]
+    if result.name in _VIEWS:
+        return _VIEWS[result.name](data)
+    table = on_statement(result, data)
+    if result.name in _WITH_BARS:
+        return schedules.with_bars(table, _WITH_BARS[result.name])
+    if result.name in _ADDED_UP:
+        return schedules.added_up(table, *_ADDED_UP[result.name])
+    if result.name == "roll_forward":
+        return schedules.roll_forward(table) if data.previous else []
+    if result.name == "assumptions":
+        return schedules.assumptions(table, data.previous is not None)
+    return [panel(table)]

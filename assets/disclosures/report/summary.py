@@ -6,11 +6,11 @@ from decimal import Decimal
 
 import polars as pl
 
-from assets.benefit import all_benefits, all_components
+from assets.benefit import all_benefits
 from assets.disclosures.layout import counted, heading
 from assets.disclosures.report.blocks import Cell, Row, Table, number
 from assets.disclosures.report.charts import Scale
-from assets.disclosures.report.figures import money, share, whole
+from assets.disclosures.report.figures import component_title, money, share, whole
 from assets.disclosures.report.tables import largest
 from assets.disclosures.summaries import step_title
 from data_contracts.close_data import CloseData
@@ -96,10 +96,9 @@ def _drivers(data: CloseData) -> Table | None:
 
 
 def _largest_lines(data: CloseData) -> Table | None:
-    titles = {component.name: component.title for component in all_components()}
     lines = data[BALANCE_SHEET].group_by("component").agg(pl.col("statement").sum())
     lines, rest = largest(lines.sort(-pl.col("statement").abs(), "component"), _MOST_DRIVERS)
-    items = [(titles.get(name, heading(name)), "", amount) for name, amount in lines.rows()]
+    items = [(component_title(name), "", amount) for name, amount in lines.rows()]
     if rest.height:
         items.append((counted(rest.height, "other component"), "", rest["statement"].sum()))
     return _ranked(BALANCE_SHEET.name, "statement", items, "Net liability")

@@ -6,8 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit
+from assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit, heading
 from assets.disclosures.report.blocks import Cell, Panel, Row, Table, number
+from assets.disclosures.report.charts import Scale
 from assets.disclosures.report.figures import formatter, money
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.close_data import CloseData
@@ -23,7 +24,7 @@ _NUMERIC = (Kind.MONEY, Kind.RATE, Kind.NUMBER, Kind.INTEGER)
 def on_statement(result: Result, data: CloseData) -> Exhibit:
     """A table that has every basis is shown on the statement basis alone."""
     table = exhibit(result, data)
-    if "basis" not in table.rows.columns or STATEMENT not in table.rows["basis"]:
+    if "basis" not in result.key or STATEMENT not in table.rows["basis"]:
         return table
     table = table.of(table.rows.filter(basis=STATEMENT).drop("basis"))
     return replace(table, about=f"{table.about} Statement basis.")
@@ -35,20 +36,38 @@ def panel(table: Exhibit, folded: bool | None = None, anchor: str | None = None)
     return Panel(table.title, table.about, [plain(table)], folded, anchor, counted(table.rows.height, "row"))
 
 
-def plain(table: Exhibit, shown: pl.DataFrame | None = None) -> Table:
-    """`shown` chooses the rows to list, if not the first. Totals are of them all."""
-    rows = (table.rows if shown is None else shown).head(MOST_ROWS).drop("position", strict=False)
-    names = rows.columns
-    columns = [_cells(table, values) for values in rows]
-    lines = rows.select(pl.selectors.by_name("benefit", "component", require_all=False)).to_dicts()
-    body = [
-        Row(cells, line={key: value for key, value in line.items() if value})
-        for cells, line in zip(zip(*columns, strict=True), lines or [{}] * rows.height, strict=True)
-    ]
+def plain(table: Exhibit, shown: pl.DataFrame | None = None, most: int = MOST_ROWS, bars: str = "") -> Table:
+    """`shown` chooses the rows to list, if not the first. Totals are of them all. `bars` draws a column."""
+    rows = (table.rows if shown is None else shown).head(most).drop("position", strict=False)
+    # Most business is in no named segment, so the named ones follow it under headings of their own.
+    headed = "segment" in rows.columns and table.columns["segment"].optional and "basis" not in rows.columns
+    places = [name for name in ("segment", CURRENCY) if headed and name in rows.columns]
+    rows = rows.sort("segment", maintain_order=True) if headed else rows
+    names = [name for name in rows.columns if name not in places]
+    head, columns = heads(table, names), [_cells(table, rows[name]) for name in names]
+    if bars in names:
+        scale = Scale.around(map(float, rows[bars].drop_nulls()))
+        head.append(Cell())
+        columns.append([Cell() if value is None else scale.change(float(value)) for value in rows[bars]])
+    body, segment = [], None
+    for cells, row in zip(zip(*columns, strict=True), rows.to_dicts(), strict=True):
+        if headed and row["segment"] != segment:
+            segment = row["segment"]
+            title = ", in ".join(filter(None, [heading(segment), row.get(CURRENCY)]))
+            body.append(Row([Cell(title, span=len(head))], "side"))
+        body.append(Row(cells, line={key: row[key] for key in ("benefit", "component") if row.get(key)}))
     note = left_out(rows.height, table.rows.height, "rows", table.name, bool(table.totalled))
-    foot = _totals(table, names) if table.totalled and table.rows.height > 1 else []
-    style = "widest" if len(names) > 13 else "wide" if len(names) > 9 else ""
-    return Table(table.name, heads(table, names), body, foot, note, style)
+    foot = _totals(table, names + [""] * (bars in names)) if table.totalled and table.rows.height > 1 else []
+    style = (
+        "widest densest"
+        if len(names) > 17
+        else "widest"
+        if len(names) > 13
+        else "wide"
+        if len(names) > 9
+        else ""
+    )
+    return Table(table.name, head, body, foot, note, style)
 
 
 def heads(table: Exhibit, names: Sequence[str]) -> list[Cell]:
@@ -84,7 +103,8 @@ def _cells(table: Exhibit, values: pl.Series) -> list[Cell]:
         return [number(text, "" if values.name.startswith("_") else values.name) for text in texts]
     if values.name in ("status", "severity") and declared.kind is Kind.CODE and table.name in _JUDGED:
         return [Cell(text, f"code mark-{value}") for text, value in zip(texts, values, strict=True)]
-    style = "prose" if max(map(len, texts), default=0) > 45 else declared.kind
+    longest = max(map(len, texts), default=0)
+    style = "prose" if longest > 45 else "long" if longest > 30 else declared.kind
     return [Cell(text, style) for text in texts]
 
 
@@ -94,8 +114,8 @@ def _totals(table: Exhibit, names: list[str]) -> list[Row]:
     first = min(map(names.index, table.totalled))
     rows = []
     for total in totals.to_dicts():
-        words = ["Total", total.get("basis"), total.get(CURRENCY) and f"in {total[CURRENCY]}"]
-        label = [Cell(" ".join(filter(None, words)), span=first)] if first else []
+        words = [f"in {total[key]}" if key == CURRENCY else heading(total[key]).lower() for key in apart]
+        label = [Cell(" ".join(["Total", *words]), span=first)] if first else []
         rest = [amounts(total, [name])[0] if name in total else Cell() for name in names[first:]]
         rows.append(Row([*label, *rest]))
     return rows

@@ -19,8 +19,16 @@ from data_contracts.contract import Result
 from data_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
 from data_contracts.results.ibnr import TRIANGLES
 from data_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
+from data_contracts.results.profit import PROFIT_SIGNATURES
 
-_SECTIONS = sections({"Balance sheet": [LIABILITIES], "IBNR": [TRIANGLES], "Cash flows": [CASH_FLOWS]})
+_SECTIONS = sections(
+    {
+        "Balance sheet": [LIABILITIES],
+        "IBNR": [TRIANGLES],
+        "Cash flows": [CASH_FLOWS],
+        "Profit": [PROFIT_SIGNATURES],
+    }
+)
 WORKBOOK_READS = [result for results in _SECTIONS.values() for result in results]
 
 

@@ -6,11 +6,10 @@ from itertools import accumulate
 
 import polars as pl
 
-from assets.benefit import all_components
 from assets.disclosures.layout import exhibit, heading
 from assets.disclosures.report.blocks import Block, Cell, Panel, Row, SideBySide, Table, number
 from assets.disclosures.report.charts import Scale, direction, drawn
-from assets.disclosures.report.figures import day, money, percent, share
+from assets.disclosures.report.figures import component_title, day, money, percent, share
 from assets.disclosures.report.tables import MOST_ROWS, largest, left_out, panel
 from assets.disclosures.summaries import across, movements_by_line, step_title
 from data_contracts.close_data import CloseData
@@ -107,7 +106,6 @@ def actual_expected(data: CloseData) -> Iterator[Block]:
 
 def _against(rows: pl.DataFrame, cause: str) -> Table:
     actual, expected = f"actual_{cause}", f"expected_{cause}"
-    titles = {component.name: component.title for component in all_components()}
     shown = rows.sort(expected, descending=True, maintain_order=True).head(8)
     scale = Scale.around([*shown[actual], *shown[expected]])
 
@@ -118,7 +116,7 @@ def _against(rows: pl.DataFrame, cause: str) -> Table:
     body = [
         Row(
             [
-                Cell(heading(row["segment"]), "noted", hint=titles.get(row["component"], "")),
+                Cell(heading(row["segment"]), "noted", hint=component_title(row["component"])),
                 drawn(
                     scale.bar(0, row[actual], "level", 20, 28), scale.bar(0, row[expected], "pale", 52, 28)
                 ),

@@ -1,8 +1,7 @@
 """The balance sheet by component, by segment, and line by line."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import polars as pl
 
@@ -13,6 +12,7 @@ from data_contracts.close_data import CloseData
 from data_contracts.results.liabilities import BALANCE_SHEET
 
 _SIDES = {"liability": "Liabilities", "asset": "Assets"}
+_LINE = {"benefit": "segment", "component": "component"}
 _MOST_LINES = 400
 _LARGEST_FIRST = -pl.col("statement").abs()
 
@@ -21,12 +21,8 @@ def balance_sheet(data: CloseData) -> Iterator[Block]:
     sheet = exhibit(BALANCE_SHEET, data)
     sums = pl.col(sheet.totalled).sum()
 
-    def line(row: dict[str, Any]) -> dict[str, str]:
-        benefit = row.get("segment") if row.get("segment") not in data.bases.segments else None
-        return {"component": row["component"]} | ({"benefit": benefit} if benefit else {})
-
     components = sheet.rows.group_by("side", "component", "description").agg(sums)
-    table = _by_side(sheet, components.sort(_LARGEST_FIRST, "component"), ["description"], line)
+    table = _by_side(sheet, components.sort(_LARGEST_FIRST, "component"), ["description"])
     about = "Assets are negative. The provision is for adverse deviations: statement less best estimate."
     yield Panel("By component", about, [table], anchor=BALANCE_SHEET.name)
 
@@ -34,13 +30,11 @@ def balance_sheet(data: CloseData) -> Iterator[Block]:
     about = "Liabilities less assets, for each named segment, and for each benefit or product outside them."
     yield panel(replace(sheet, title="By segment", about=about, rows=segments), folded=True, anchor="")
 
-    table = _by_side(sheet, sheet.rows, ["segment", "description"], line)
+    table = _by_side(sheet, sheet.rows, ["segment", "description"])
     yield Panel("Every line", sheet.about, [table], True, aside=counted(sheet.rows.height, "row"))
 
 
-def _by_side(
-    sheet: Exhibit, rows: pl.DataFrame, labels: list[str], line: Callable[[dict[str, Any]], dict[str, str]]
-) -> Table:
+def _by_side(sheet: Exhibit, rows: pl.DataFrame, labels: list[str]) -> Table:
     names, body, listed = sheet.totalled, [], 0
 
     def total(title: str, part: pl.DataFrame, style: str = "") -> Row:
@@ -53,7 +47,8 @@ def _by_side(
         body.append(Row([Cell(title, span=len(labels) + len(names))], "side"))
         for row in part.head(_MOST_LINES).to_dicts():
             words = [Cell(heading(row[name]) if name == "segment" else row[name]) for name in labels]
-            body.append(Row([*words, *amounts(row, names)], line=line(row)))
+            line = {key: row[name] for key, name in _LINE.items() if name in row}
+            body.append(Row([*words, *amounts(row, names)], line=line))
             listed += 1
         body.append(total(f"Total {title.lower()}", part, "subtotal"))
     head = heads(replace(sheet, headings={"description": "Component"}), [*labels, *names])

@@ -30,7 +30,10 @@ def cash_flows(data: CloseData) -> Iterator[Block]:
         heading(kind): {year: float(amount) for year, amount in rows.select("year", "amount").rows()}
         for (kind,), rows in drawn.group_by("kind", maintain_order=True)
     }
-    about = "Expected cash flows on the statement basis, not discounted. Outgo is above the line, and income below."
+    about = (
+        "Expected cash flows on the statement basis, net of any reinsurance and not discounted. "
+        "Outgo is above the line, and income below."
+    )
     if later := yearly.filter(pl.col("year") > _YEARS)["amount"].sum():
         about += f" A net {whole(later)} falls after year {_YEARS}."
     svg = charts.columns("Expected cash flows by year", "Year after the valuation date", series)

@@ -1,0 +1,51 @@
+"""Tables that read better with a summary first, or with a bar beside each figure."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from assets.disclosures.layout import Exhibit, counted
+from assets.disclosures.report.blocks import Block, Panel, Row
+from assets.disclosures.report.tables import panel, plain
+from assets.disclosures.summaries import step_title
+
+_MOST_ASSUMPTIONS = 1_000
+
+
+def with_bars(table: Exhibit, column: str) -> Iterator[Block]:
+    yield replace(panel(table), blocks=[plain(table, bars=column)])
+
+
+def added_up(table: Exhibit, by: list[str], detail: str) -> Iterator[Block]:
+    """Totals by a few columns, with the whole table folded beneath."""
+    sums = [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in table.totalled]
+    order = [
+        pl.col(name).cast(pl.Enum(codes)) if (codes := table.columns[name].codes) else pl.col(name)
+        for name in by
+    ]
+    totals = table.rows.group_by(*table.apart, *by).agg(sums).sort(*table.apart, *order)
+    yield panel(table.of(totals))
+    yield panel(replace(table, title=f"{table.title}, {detail}"), folded=True, anchor="")
+
+
+def roll_forward(table: Exhibit) -> Iterator[Block]:
+    steps = table.rows["step"].to_list()
+    listed = plain(table.of(table.rows.with_columns(step=pl.Series(map(step_title, steps)))))
+    rows = [
+        Row(row.cells, "subtotal" * (step in ("opening", "closing")))
+        for row, step in zip(listed.rows, steps, strict=False)
+    ]
+    yield Panel(table.title, table.about, [replace(listed, rows=rows)], anchor=table.name)
+
+
+def assumptions(table: Exhibit, has_previous: bool) -> Iterator[Block]:
+    rows = table.rows
+    if "change" in rows.columns:
+        changed = table.of(rows.drop_nulls("change"))
+        about = "Since the previous close. Contents is a rate table of the same name with other rates."
+        yield panel(replace(changed, title="What changed", about=about), anchor="")
+    elif has_previous:
+        yield Panel("What changed", "No assumption has changed since the previous close.", [])
+    listed = plain(table, most=_MOST_ASSUMPTIONS)
+    yield Panel("Every assumption", table.about, [listed], True, table.name, counted(rows.height, "row"))

@@ -1,0 +1,57 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.closed_book import closed_book
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed.")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def page(browser):
+    """A sealed run's report. Whatever a test does to it raises no error and asks for nothing else."""
+    address = (closed_book().result("2026Q3").folder / "report.html").as_uri()
+    opened, errors, requests = browser.new_page(offline=True), [], []
+    opened.on("pageerror", errors.append)
+    opened.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+    opened.on("request", lambda request: requests.append(request.url))
+    opened.goto(address)
+    yield opened
+    opened.close()
+    assert errors == []
+    assert requests == [address]
+
+
+def test_every_link_leads_somewhere_and_folded_detail_opens(page):
+    assert page.inner_text("h1") == "<b>A & B</b>"
+    targets = page.eval_on_selector_all("a", "links => links.map(link => link.getAttribute('href'))")
+    ids = page.eval_on_selector_all("[id]", "parts => parts.map(part => '#' + part.id)")
+    assert set(targets) <= set(ids)
+    assert len(ids) == len(set(ids))
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+    folded = page.locator("details:not([open]) td").first
+    assert not folded.is_visible()
+    page.emulate_media(media="print")
+    assert folded.evaluate("cell => cell.checkVisibility()")
+    page.emulate_media(media="screen")
+    page.click("#unfold")
+    assert page.locator("details:not([open])").count() == 0
+
+
+def test_a_click_on_a_figure_lights_its_path_back_to_the_files(page):
+    page.locator('#balance_sheet [data-component="disabled_life_reserve"] [data-column="statement"]').click()
+    lit = page.eval_on_selector_all(
+        "#lineage-graph .lineage-node.lit", "boxes => boxes.map(b => b.dataset.node)"
+    )
+    assert {"balance_sheet", "disability_reserves", "file:2026Q3/disability_claims.csv"} <= set(lit)
+    assert "ibnr" not in lit
+    assert "disability_claims.csv" in page.inner_text(".lineage-dock")
