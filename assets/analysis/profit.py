@@ -7,7 +7,7 @@ import polars as pl
 from assets.benefit import Scope
 from assets.liabilities.policies import with_open_claims
 from assets.steps import table_step
-from closebook.life.groups import carried_rates
+from closebook.life.carrying import carried_rates
 from closebook.money import to_cents
 from closebook.profit.in_force import IN_FORCE, OnBasis, projected_profit
 from data_contracts.basis.bases import BEST_ESTIMATE, STATEMENT

@@ -9,7 +9,7 @@ from assets.benefit import Benefit, Component, Scope
 from closebook.disability.ltd import COMPONENT as DISABLED_LIFE_RESERVE
 from closebook.disability.ltd import value_ltd
 from closebook.life.ageing import aged_policies
-from closebook.life.groups import PreviousMargins
+from closebook.life.carrying import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.outline import (
     COMPONENTS,
     DAC,
@@ -23,7 +23,7 @@ from closebook.life.outline import (
 )
 from closebook.life.valuation import StatutoryMemo, value_policies
 from closebook.valuation import Valuation
-from data_contracts.basis.bases import STATEMENT, Bases
+from data_contracts.basis.bases import BEST_ESTIMATE, STATEMENT, Bases
 from data_contracts.close_data import PreviousClose
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.policies import POLICIES
@@ -36,16 +36,16 @@ from data_contracts.results.policies import (
 )
 from data_contracts.results.profit import PROFIT_MARGINS
 
-_MEMOS: dict[int, dict[tuple[str | None, date], StatutoryMemo]] = {}
+_MEMOS: dict[int, dict[tuple[str | None, date], tuple[StatutoryMemo, MarginMemo]]] = {}
 _PREVIOUS_BASES: dict[int, Bases] = {}
 
 
-def _statutory_memo(scope: Scope) -> StatutoryMemo:
-    """Bases share their statutory reserves, for as long as the extract is in memory."""
+def _memos(scope: Scope) -> tuple[StatutoryMemo, MarginMemo]:
+    """Bases share their statutory reserves and margins, for as long as the extract is in memory."""
     extract = scope.data[POLICIES]
     if id(extract) not in _MEMOS:
         weakref.finalize(extract, _MEMOS.pop, id(extract), None)
-    return _MEMOS.setdefault(id(extract), {}).setdefault((scope.segment, scope.valuation_date), {})
+    return _MEMOS.setdefault(id(extract), {}).setdefault((scope.segment, scope.valuation_date), ({}, []))
 
 
 def _bases_of(previous: PreviousClose) -> Bases:
@@ -58,7 +58,7 @@ def _bases_of(previous: PreviousClose) -> Bases:
 def _previous_margins(scope: Scope) -> PreviousMargins | None:
     """A basis that the previous close did not have goes on from its statement basis."""
     previous = scope.data.previous
-    if not previous or not any(product.carries_rates for product in scope.basis.products.values()):
+    if not previous:
         return None
     table = scope.data.before(PROFIT_MARGINS)
     if table is None or table.is_empty():
@@ -67,8 +67,9 @@ def _previous_margins(scope: Scope) -> PreviousMargins | None:
     name = scope.basis_name if scope.basis_name in bases.names else STATEMENT
     table = table.filter(basis=name)
     products = {
-        product: bases.resolved[name, segment].products[product]
+        product: bases.resolved[name, segment].products[product].planned_on(best)
         for product, segment in table.select("product", "segment").rows()
+        if (best := bases.resolved[BEST_ESTIMATE, segment].products.get(product))
     }
     return PreviousMargins(previous.valuation_date, table, products)
 
@@ -83,10 +84,8 @@ def with_open_claims(scope: Scope) -> pl.DataFrame:
     )
     found = claims.select("claim_id", "disability_date")
     shared = any(p.held_margins and p.held_margins.disabled_share for p in scope.basis.products.values())
-    if shared and claims.height and scope.basis.ltd:
-        valued = value_ltd(
-            claims, scope.basis.ltd, scope.interest, scope.valuation_date, scope.basis.inflation
-        )
+    if shared and claims.height and (best := Scope(scope.data, BEST_ESTIMATE, scope.segment)).basis.ltd:
+        valued = value_ltd(claims, best.basis.ltd, best.interest, scope.valuation_date, best.basis.inflation)
         payments = valued.records.filter(component=DISABLED_LIFE_RESERVE)
         found = found.join(
             payments.select(claim_id="record_id", claim_reserve="claims_value"), on="claim_id", how="left"
@@ -98,13 +97,17 @@ def _value(scope: Scope) -> Valuation:
     policies = scope[POLICIES]
     if policies.is_empty():
         return Valuation()
+    best, (statutory_memo, margin_memo) = Scope(scope.data, BEST_ESTIMATE, scope.segment), _memos(scope)
+    carries = any(product.carries_rates for product in scope.basis.products.values())
     return value_policies(
         with_open_claims(scope),
         scope.basis.products,
         scope.interest,
         scope.valuation_date,
-        previous=_previous_margins(scope),
-        statutory_memo=_statutory_memo(scope),
+        best_estimate=BestEstimate(best.basis.products, best.interest) if carries else None,
+        previous=_previous_margins(scope) if carries else None,
+        margin_memo=margin_memo,
+        statutory_memo=statutory_memo,
     )
 
 

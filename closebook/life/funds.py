@@ -1,5 +1,6 @@
 """A policy's fund, step by step. Riders and an empty fund are not linear, so each policy is projected alone."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ _YEARLY = (
 )
 _DEATH, _LAPSE, _PREMIUM, _COVER, _INVESTED, _FEE, _PENALTY, _TERMINAL, _RIDER_CHARGE = range(9)
 _CLAIMS, _SURRENDERS, _MATURITIES, _FEES, _RETURN = range(5)
+_POLICIES_AT_A_TIME = 512
 
 
 class _Policies(NamedTuple):
@@ -80,16 +82,16 @@ class FundProjector(Projector):
         factors = discount(np.arange(own.stop.max() + 1) * self.step_months)
         return self._paths(own, factors, factors, matures=False).closing
 
-    def own_outgo(self, rows: slice, factors: Floats, reserving: Floats) -> tuple[Floats, Floats]:
-        columns: list[Any] = [column[rows] for column in self._all]
-        own = _Policies(*columns)
-        paths = self._paths(own, factors, reserving, matures=True, by_step=True)
-        last_year = (own.duration + own.stop) // self._per_year - 1
-        return paths.outgo, paths.closing * own.policy_count * self._yearly[own.cell, last_year, _TERMINAL]
-
-    @cached_property
-    def _all(self) -> _Policies:
-        return self._policies(self.policies, None)
+    def non_unit_outgo(self, factors: Floats, reserving: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
+        """For a few policies at a time: their rows, `FundPaths.outgo`, and the terminal bonus at maturity."""
+        every = self._policies(self.policies, None)
+        for first in range(0, self.policies.height, _POLICIES_AT_A_TIME):
+            rows = slice(first, first + _POLICIES_AT_A_TIME)
+            columns: list[Any] = [column[rows] for column in every]
+            own = _Policies(*columns)
+            paths = self._paths(own, factors, reserving, matures=True, by_step=True)
+            bonus = self._yearly[own.cell, (own.duration + own.stop) // self._per_year - 1, _TERMINAL]
+            yield rows, paths.outgo, paths.closing * own.policy_count * bonus
 
     def _policies(self, policies: pl.DataFrame, until_months: pl.Expr | None) -> _Policies:
         cell, duration, _, premiums_end, lapses_end = self._times(policies)

@@ -112,6 +112,11 @@ class Release(Assumptions):
     def zeroisation_settings(self) -> Zeroisation | None:
         return self.zeroisation or (Zeroisation() if self.booking_method == "zeroised" else None)
 
+    def planned_on(self, best_estimate: Self) -> Self:
+        """The best estimate's assumptions with these settings. Margins for adversity then stay on top."""
+        keys = ("method", "margins", "acquisition")
+        return best_estimate.model_copy(update={key: getattr(self, key) for key in keys})
+
     def check_release(self, *, has_fees: bool, has_fund: bool, has_disabled_lives: bool) -> None:
         carriers = [terms.carrier for terms in (self.margins, self.acquisition) if terms]
         if "fees" in carriers and not has_fees:

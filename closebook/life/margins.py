@@ -12,11 +12,9 @@ from closebook.life.margin_terms import Release
 
 
 class Totals(NamedTuple):
-    """Present values for some policies."""
+    """Present values for some policies, on the best estimate whatever the basis that holds the margins."""
 
-    gross_premium_liability: Any
-    liability: Any
-    """By the booking method, before margins and deferred costs."""
+    best_estimate: Any
     carrier: Any
     recovery_carrier: Any
     costs_to_come: Any
@@ -73,7 +71,7 @@ def rates_for(wanted: Amounts, totals: Totals) -> MarginRates:
 
 def rates_at_issue(totals: Totals) -> MarginRates:
     """The margin leaves no profit at issue, and the recovery rate pays for the acquisition costs."""
-    return rates_for(Amounts(-totals.gross_premium_liability, 0.0), totals)
+    return rates_for(Amounts(-totals.best_estimate, 0.0), totals)
 
 
 def opening_rates(release: Release, totals: Totals) -> tuple[float | None, float | None]:
@@ -90,15 +88,18 @@ def opening_rates(release: Release, totals: Totals) -> tuple[float | None, float
 def respread(rates: MarginRates, old: Totals, new: Totals) -> Amounts:
     """A change of non-economic assumptions leaves the liability as it was: the margin takes it up."""
     before = amounts(old, rates)
-    return Amounts(before.margin + old.gross_premium_liability - new.gross_premium_liability, before.deferred)
+    return Amounts(before.margin + old.best_estimate - new.best_estimate, before.deferred)
 
 
-def hold(totals: Totals, rates: MarginRates, release: Release) -> Held:
-    """The margin is never below zero. Costs are deferred only as far as the liability holds future profit."""
+def hold(totals: Totals, rates: MarginRates, release: Release, liability: Any) -> Held:
+    """The margin is never below zero. Costs are deferred only as far as the liability holds future profit.
+
+    `liability` is by the booking method, before margins and deferred costs.
+    """
     wanted, terms = amounts(totals, rates), release.deferred
     margin, cost = wanted.margin * bool(release.held_margins), np.maximum(wanted.deferred, 0) * bool(terms)
     held = np.maximum(margin, 0)
-    future_profit = held + totals.liability - totals.gross_premium_liability
+    future_profit = held if release.held_margins else liability - totals.best_estimate
     deferred = np.minimum(cost, np.maximum(future_profit, 0))
     as_asset = bool(terms and terms.deferral == "dac_asset")
     return Held(

@@ -12,6 +12,7 @@ from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
 from closebook.life.income import IncomeProjector
 from closebook.life.legs import ACQUISITION, BENEFITS, COSTS, FUND_FEES, INCOME, all_legs
+from closebook.life.margins import Totals
 from closebook.life.net_premium import net_premium_values
 from closebook.life.policies import months_in_force
 from closebook.life.product import Product
@@ -44,17 +45,9 @@ def projector_for(cells: Cells, interest: Interest, step_months: int = 1) -> Pro
 
 
 def measure(
-    cells: Cells,
-    interest: Interest,
-    statutory: pl.DataFrame | None,
-    step_months: int = 1,
-    *,
-    best_estimate_only: bool = False,
+    cells: Cells, interest: Interest, statutory: pl.DataFrame | None, step_months: int = 1
 ) -> Measured:
-    """`statutory` is from `statutory_reserves`, and is needed if the product books it.
-
-    `best_estimate_only` leaves out the other methods, for work that needs only the carriers.
-    """
+    """`statutory` is from `statutory_reserves`, and is needed if the product books it."""
     product, policies = cells.product, cells.policies
     projector = projector_for(cells, interest, step_months)
     projection = projector.value(interest.discount)
@@ -68,10 +61,6 @@ def measure(
             "surrender_value": cells.surrender_values() * issued,
         }
     )
-    if product.carries_rates:
-        values = values.with_columns(**_carriers(projector, projection))
-    if best_estimate_only:
-        return Measured(values.with_columns(liability="gross_premium_liability"), projector, projection)
     if settings := product.net_premium_settings:
         values = values.hstack(net_premium_values(policies, product, settings, interest, step_months))
     if product.retrospective:
@@ -97,8 +86,8 @@ def measure(
     return Measured(values, projector, projection)
 
 
-def _carriers(projector: Projector, projection: Projection) -> dict[str, pl.Series]:
-    """What margins and deferred costs are in proportion to, and the acquisition costs that are still to be paid."""
+def carrier_values(projector: Projector, projection: Projection) -> Totals:
+    """[policy]: what margins and deferred costs rest on."""
     product, policies = projector.cells.product, projector.policies
     margins, deferred = product.held_margins, product.deferred
     carrier = projection.of(*CARRIERS[margins.carrier] if margins else ())
@@ -109,8 +98,7 @@ def _carriers(projector: Projector, projection: Projection) -> dict[str, pl.Seri
         months = pl.min_horizontal(deferred.amortisation_months, 12 * pl.col("term_years"))
         left = policies.select(straight_line(months_in_force(), months)).to_series().to_numpy()
         recovery = np.abs(projector.first_year(ACQUISITION)) * left
-    columns = {"carrier": carrier, "recovery_carrier": recovery, "costs_to_come": projection.of(ACQUISITION)}
-    return {name: pl.Series(column) for name, column in columns.items()}
+    return Totals(net_outgo(projection), carrier, recovery, projection.of(ACQUISITION))
 
 
 def policy_floor(product: Product) -> pl.Expr:

@@ -74,7 +74,7 @@ def _labels(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
 def workings(measured: Measured) -> pl.DataFrame:
     """A row per policy, in cents. Its `liability` includes its `floor_effect`."""
     cells = measured.projector.cells
-    cents = measured.values.select(to_cents(pl.exclude("carrier", "recovery_carrier", "costs_to_come")))
+    cents = measured.values.select(to_cents(pl.all()))
     if cells.product.held_margins:
         cents = cents.with_columns(pl.col("liability") + pl.col("profit_margin"))
     if _deferred_as(cells.product) == RECOVERY:

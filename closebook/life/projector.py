@@ -1,9 +1,10 @@
 """Values policies as windows on their cells' curves: one while they may lapse, and one after."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -81,11 +82,20 @@ class Projector:
     """The chance of lasting a step, before lapses."""
 
     def __init__(self, cells: Cells, legs: Sequence[Leg], step_months: int = 1) -> None:
-        self.cells, self.step_months = cells, step_months
+        self.step_months = step_months
         self.legs = sorted(legs, key=lambda leg: leg.timing == "maturity")
         self._running = sum(leg.timing != "maturity" for leg in legs)
         self._per_year = 12 // step_months
-        year = cells.policies["policy_year"]
+        self._take(cells)
+
+    def holding(self, cells: Cells) -> Self:
+        """The same curves for other policies of the same cells."""
+        other = copy(self)
+        other._take(cells)
+        return other
+
+    def _take(self, cells: Cells) -> None:
+        self.cells, year = cells, cells.policies["policy_year"]
         self.policies = cells.policies.with_columns(
             benefit_scale_now=cells.benefit_scale(year), premium_scale_now=cells.premium_scale(year)
         )
@@ -182,10 +192,6 @@ class Projector:
         """[running leg]: 1 for outgo, -1 for income, and 0 for what is no cash."""
         kinds = [leg.kind for leg in self.legs[: self._running]]
         return np.array([float(kind in (*BENEFITS, *COSTS)) - (kind in INCOME) for kind in kinds])
-
-    def own_outgo(self, rows: slice, factors: Floats, reserving: Floats) -> tuple[Floats, Floats]:
-        """What is no leg: outgo by [policy, step, start or end], and at maturity. Only a fund has any."""
-        return np.zeros((0, 0, 2)), np.zeros(1)
 
     def at_maturity(self) -> Floats:
         """[policy]: what the legs pay if it is in force at the end of its term."""

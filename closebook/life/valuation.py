@@ -9,8 +9,9 @@ import polars as pl
 from closebook.interest import Interest
 from closebook.life import outline
 from closebook.life.asset_share import supportable_bonus_rate
+from closebook.life.carrying import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.cells import Cells
-from closebook.life.groups import PreviousMargins, with_margins
+from closebook.life.groups import with_margins
 from closebook.life.methods import Measured, measure
 from closebook.life.policies import is_valued, prepare, with_defaults
 from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
@@ -53,14 +54,17 @@ def value_policies(
     interest: Interest,
     valuation_date: date,
     *,
+    best_estimate: BestEstimate | None = None,
     previous: PreviousMargins | None = None,
+    margin_memo: MarginMemo | None = None,
     statutory_memo: StatutoryMemo | None = None,
 ) -> Valuation:
     """Each policy by its product's booking method. `policies` has the columns of the policies extract.
 
     A disability income policy on claim also has its `disability_date` and, for a margin, its `claim_reserve`.
-    Margins and deferred costs go on from `previous`; without it, this is the first close.
-    Calls on the same policies and dates may share a `statutory_memo`, an empty dict, to spare repeated work.
+    Margins and deferred costs are set on `best_estimate`, if this basis is not it, and go on from `previous`.
+    Calls on the same policies and dates may share a `statutory_memo`, an empty dict, and a `margin_memo`,
+    an empty list, to spare repeated work.
     """
     memo, parts = {} if statutory_memo is None else statutory_memo, []
     pooling: dict[str, tuple[Measured, pl.DataFrame, _Statutory]] = {}
@@ -85,7 +89,13 @@ def value_policies(
             pooling[name] = measured, zeros, statutory
         else:
             parts.append(_value_product(name, measured, zeros, interest, statutory))
-    pooled = with_margins({name: part[0] for name, part in pooling.items()}, interest, previous)
+    best, remembered = (
+        best_estimate or BestEstimate(products, interest),
+        [] if margin_memo is None else margin_memo,
+    )
+    pooled = with_margins(
+        {name: part[0] for name, part in pooling.items()}, interest, best, previous, remembered
+    )
     for name, (measured, row) in pooled.items():
         _, zeros, statutory = pooling[name]
         parts += [_value_product(name, measured, zeros, interest, statutory), _margin_row(row)]

@@ -1,14 +1,14 @@
 """Zeroisation: the least reserves that leave no loss in any later step."""
 
+from collections.abc import Iterable
+
 import numpy as np
-import polars as pl
 from numba import njit
 
 from closebook.kernel import Floats
+from closebook.life.funds import FundProjector
 from closebook.life.policies import months_in_force
 from closebook.life.projector import Discount, Layout, Projector
-
-_POLICIES_AT_A_TIME = 512
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
@@ -30,13 +30,14 @@ def zeroised_reserves(projector: Projector, discount: Discount, reserving: Disco
     months = np.arange(len(layout.growth) + 1) * projector.step_months
     factors, held = discount(months), reserving(months)
     at_term, reserves = projector.at_maturity(), np.zeros(len(layout.cell))
-    for first in range(0, len(reserves), _POLICIES_AT_A_TIME):
-        rows = slice(first, first + _POLICIES_AT_A_TIME)
-        outgo, on_maturity = projector.own_outgo(rows, factors, held)
+    parts: Iterable[tuple[slice, Floats, Floats]] = [(slice(0, None), np.zeros((0, 0, 2)), np.zeros(1))]
+    if isinstance(projector, FundProjector):
+        parts = projector.non_unit_outgo(factors, held)
+    for rows, outgo, bonus in parts:
         _reserves(
-            layout, signs, first, outgo, at_term[rows] + on_maturity, held[1:] / held[:-1], reserves[rows]
+            layout, signs, rows.start, outgo, at_term[rows] + bonus, held[1:] / held[:-1], reserves[rows]
         )
-    issued = projector.policies.select(months_in_force() > pl.lit(0)).to_series().to_numpy()
+    issued = projector.policies.select(months_in_force() > 0).to_series().to_numpy()
     return np.asarray((reserves + projector.owed()) * issued)
 
 

@@ -62,7 +62,9 @@ def _project(
     ends = np.arange(0, steps + 12, 12)
     flows, discount = Flows.of(projection, ends[-1]), interest.discount(np.arange(ends[-1] + 1))
     months, new = np.insert(ends, 1, _QUARTER), business == NEW_BUSINESS
-    values = values_over_time(cells, interest, [basis[:2] for basis in bases], months)
+    values = values_over_time(
+        cells, interest, [basis[:2] for basis in bases], (cells.product, interest), months
+    )
     held = [
         booked(own, rates_at_issue(Totals.of(own, 0)) if new else basis.rates, basis.product)
         for own, basis in zip(values, bases, strict=True)

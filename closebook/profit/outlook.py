@@ -9,6 +9,7 @@ import polars as pl
 from closebook.errors import InputError
 from closebook.kernel import Floats
 from closebook.life.cells import Cells
+from closebook.life.margins import Totals
 from closebook.life.methods import projector_for
 from closebook.life.problems import rate_problems, record_problems, refuse
 from closebook.life.projector import flat
@@ -65,11 +66,14 @@ def expected_flows(case: ProfitCase, steps: int) -> Flows:
 
 
 def outlook(happening: ProfitCase, bases: Sequence[ProfitCase], steps: int) -> Outlook:
-    """A basis's values are those per survivor x the survivors of what happens."""
+    """A basis's values are those per survivor x the survivors of what happens. The first is the best estimate."""
     flows, discount = expected_flows(happening, steps), discount_factors(happening, steps)
     if happening.cash_flows:
         return Outlook(
-            flows, np.append(np.ones(steps), 0), discount, [_given_values(b, steps) for b in bases]
+            flows,
+            np.append(np.ones(steps), 0),
+            discount,
+            [_given_on_basis(b, bases[0], steps) for b in bases],
         )
     cells, months = _cells_at_issue(happening), np.arange(steps + 1) * happening.step_months
     each_time = cells.holding(
@@ -78,7 +82,7 @@ def outlook(happening: ProfitCase, bases: Sequence[ProfitCase], steps: int) -> O
     projector = projector_for(each_time, happening.interest, happening.step_months)
     in_force = projector.value(happening.interest.discount, pl.col("later")).survival
     settings = [(_cells_at_issue(basis).product, basis.interest) for basis in bases]
-    values = values_over_time(cells, happening.interest, settings, months, happening.step_months)
+    values = values_over_time(cells, happening.interest, settings, settings[0], months, happening.step_months)
     return Outlook(flows, in_force * (months < 12 * cells.year_count), discount, values)
 
 
@@ -90,6 +94,14 @@ def _expenses(given: GivenFlows) -> Floats:
     return _filled(given, given.expenses) * given.expense_multiplier
 
 
+def _given_on_basis(case: ProfitCase, best: ProfitCase, steps: int) -> Values:
+    assert case.cash_flows and best.cash_flows
+    planned = _given_values(
+        best.model_copy(update={"cash_flows": case.cash_flows.planned_on(best.cash_flows)}), steps
+    )
+    return _given_values(case, steps) | {name: planned[name] for name in Totals._fields}
+
+
 def _given_values(case: ProfitCase, steps: int) -> Values:
     """The value of the basis's own later flows. Acquisition costs are year 1's commission and step 1's expenses."""
     given, flows, discount = case.cash_flows, expected_flows(case, steps), discount_factors(case, steps)
@@ -99,7 +111,10 @@ def _given_values(case: ProfitCase, steps: int) -> Values:
         return np.asarray(np.append(np.cumsum(present_values[::-1])[::-1], 0) / discount)
 
     best = to_come(flows.net_values(discount))
-    values = {name: np.zeros(steps + 1) for name in VALUES} | {"gross_premium_liability": best}
+    values = {name: np.zeros(steps + 1) for name in VALUES} | {
+        "gross_premium_liability": best,
+        "best_estimate": best,
+    }
     if given.method == "zeroised":
         rate = given.zeroisation.rate if given.zeroisation else None
         held = discount if rate is None else flat(rate)(np.arange(steps + 1) * case.step_months)

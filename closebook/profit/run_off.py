@@ -12,16 +12,16 @@ from closebook.life.funds import FundProjector
 from closebook.life.income import IncomeProjector
 from closebook.life.margin_terms import Release
 from closebook.life.margins import MarginRates, Totals, amounts, hold
-from closebook.life.methods import floor_level, measure, policy_floor, projector_for
+from closebook.life.methods import carrier_values, floor_level, measure, policy_floor, projector_for
 from closebook.life.policies import months_in_force, policy_year
 from closebook.life.problems import rate_problems, refuse
 from closebook.life.product import Product
 from closebook.statutory.reserves import statutory_problems, statutory_reserves
 
 Values = dict[str, Floats]
-"""By time: the fields of `Totals`, the `unit_reserve`, what policy floors add, and the `least` total."""
+"""By time: the fields of `Totals`, the basis's own liabilities, what policy floors add, and the `least` total."""
 
-VALUES = (*Totals._fields, "unit_reserve", "floor_effect", "least")
+VALUES = (*Totals._fields, "gross_premium_liability", "liability", "unit_reserve", "floor_effect", "least")
 _ROWS_AT_A_TIME = 250_000
 
 
@@ -51,6 +51,7 @@ def values_over_time(
     cells: Cells,
     interest: Interest,
     bases: Sequence[tuple[Product, Interest]],
+    best_estimate: tuple[Product, Interest],
     months: Integers,
     step_months: int = 1,
 ) -> list[Values]:
@@ -60,6 +61,13 @@ def values_over_time(
         for values, (product, rates) in zip(found, bases, strict=True):
             for column in _valued(Cells(rows, product), rates, step_months):
                 values[column.name] += np.bincount(rows["time"], column, len(months))
+            if product.carries_rates:
+                planned, earned = product.planned_on(best_estimate[0]), best_estimate[1]
+                projector = projector_for(Cells(rows, planned), earned, step_months)
+                for name, each in (
+                    carrier_values(projector, projector.value(earned.discount))._asdict().items()
+                ):
+                    values[name] += np.bincount(rows["time"], each, len(months))
     for values, (product, _) in zip(found, bases, strict=True):
         if product.held_margins and (share := product.held_margins.disabled_share):
             reserves = claim_reserves(cells, interest, step_months)
@@ -94,19 +102,19 @@ def _valued(cells: Cells, interest: Interest, step_months: int) -> pl.DataFrame:
 def booked(values: Mapping[str, Floats], rates: MarginRates, release: Release) -> Values:
     """By time: the `liability` net of any DAC asset, and its parts. A write-down of that asset lasts."""
     totals = Totals.of(values)
-    held = hold(totals, rates, release)
+    held = hold(totals, rates, release, values["liability"])
     as_asset = bool(release.deferred and release.deferred.deferral == "dac_asset")
     deferred = held.deferred
     if as_asset:
         wanted = amounts(totals, rates).deferred
         kept = np.divide(deferred, wanted, out=np.ones_like(wanted), where=wanted > 1e-9)
         deferred = np.maximum(wanted, 0) * np.minimum.accumulate(kept)
-    liability = totals.liability + values["floor_effect"] + held.margin - deferred * (not as_asset)
+    liability = values["liability"] + values["floor_effect"] + held.margin - deferred * (not as_asset)
     if isinstance(release, Product) and release.floor != "none":
         liability = np.maximum(liability, values["least"])
     return {
         "liability": liability - deferred * as_asset,
-        "gross_premium_liability": totals.gross_premium_liability,
+        "gross_premium_liability": values["gross_premium_liability"],
         "unit_reserve": values["unit_reserve"],
         "carrier_value": totals.carrier,
         "profit_margin": held.margin,

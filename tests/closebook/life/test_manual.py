@@ -16,7 +16,16 @@ def blocks(page, language):
     return found
 
 
-@pytest.mark.parametrize("page", ["individual-life.md", "statutory-reserves.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "individual-life.md",
+        "statutory-reserves.md",
+        "unit-linked.md",
+        "disability-income.md",
+        "profit-release.md",
+    ],
+)
 def test_the_settings_shown_are_valid(page):
     for text in blocks(page, "toml"):
         assert load_bases(f"format = 1\n{text}".encode(), page).settings.products

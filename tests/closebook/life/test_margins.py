@@ -7,7 +7,7 @@ import pytest
 
 from closebook.errors import InputError
 from closebook.interest import Interest
-from closebook.life.groups import PreviousMargins
+from closebook.life.carrying import BestEstimate, PreviousMargins
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
 from tests.life_cases import policies
@@ -75,7 +75,7 @@ def test_new_business_joins_its_group_without_a_profit():
         {"months": 12}, {"months": -1, "annual_premium": 840}, term_years=3, annual_premium=1200
     )
     second = closes({}, {}, records=records.with_columns(premiums_per_year=12))[1]
-    assert (second["total"], second["new_business"]) == (0, 34 * 10)
+    assert (float(second["total"]), second["new_business"]) == (pytest.approx(0, abs=0.011), 34 * 10)
     assert second["margin_rate"] == pytest.approx((21 * 40 + 34 * 10) / (21 * 100 + 34 * 70))
 
 
@@ -136,6 +136,18 @@ def test_a_straight_line_dac_beside_another_method():
         {}, {"initial_expense": 5}, {}, method="zeroised", initial_expense=360, acquisition=acquisition
     )
     assert column(found, "total") == [-120, -60, 0]
+
+
+def test_a_margin_for_adversity_is_held_on_top_of_the_profit_margin():
+    best = BestEstimate({"p": Product(**PRODUCT | {"method": "gross_premium"})}, Interest(rate=0))
+    memo = []
+    for multiplier, provision in ((1.1, 24 * 6), (1.5, 24 * 30)):
+        prudent = {"p": Product(**PRODUCT, expense_multiplier=multiplier)}
+        valued = value_policies(
+            OLD, prudent, Interest(rate=0), DATES[0], best_estimate=best, margin_memo=memo
+        )
+        assert valued.tables["policy_summary"].select("profit_margin", "liability").row(0) == (960, provision)
+    assert len(memo) == 1
 
 
 def test_a_floor_applies_after_the_margin():

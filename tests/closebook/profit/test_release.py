@@ -202,6 +202,11 @@ def test_a_faulty_file_is_explained(text, message):
         profit_test(load(text))
 
 
+def test_a_prudent_basis_holds_the_best_estimates_margin_on_top():
+    prudent = bases(LEVEL + "[bases.prudent]\ncash_flows.claims = [70, 70, 70, 70]")["prudent"]
+    assert prudent["profit"].to_list() == pytest.approx([-40, 50, 50, 50, 50])
+
+
 def test_a_column_is_null_on_a_basis_that_has_no_use_for_it():
     table = by_year(profit_test(load(LEVEL + '[bases.plain]\ncash_flows.method = "none"')))
     assert table.filter(pl.col("profit_margin").is_null())["basis"].unique().to_list() == ["plain"]

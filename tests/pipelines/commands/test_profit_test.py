@@ -1,6 +1,7 @@
 """Actuaries Institute, Life Insurance and Retirement Valuation, Module 5 (2019), through the command line."""
 
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import polars as pl
@@ -199,3 +200,40 @@ def test_a_faulty_file_is_explained(closebook, tmp_path, old, new, message):
     done = closebook("profit-test", file)
     assert done.status == 1
     assert message in done.err
+
+
+def test_the_summary_and_the_detail(run):
+    """Module 6, Table 6.12: profit is worth 482 at the earned rate."""
+    file = EXAMPLES / "margin_on_services.toml"
+    summary, detail = run(file, "--summary").table, run(file, "--detail").table
+    np.testing.assert_allclose(summary["pv_profit_earned"], [482] * 4, atol=1)
+    assert summary.filter(basis="solvency")["cost_of_capital"].item() == 0
+    row = detail.filter(basis="with_deferral", year=1).row(0, named=True)
+    assert (row["profit_margin"], row["deferred_costs"]) == pytest.approx((1038, 603), abs=1)
+    assert run(file).table.columns == [
+        "basis",
+        "year",
+        "premiums",
+        "claims",
+        "expenses",
+        "liability",
+        "interest",
+        "profit",
+    ]
+
+
+def test_the_chart_has_a_bar_for_each_basis_and_year(run, closebook, tmp_path):
+    """Module 6, Table 6.17: the account balance loses 170 in its first year."""
+    file = tmp_path / "a & b.toml"
+    file.write_bytes((EXAMPLES / "unit_linked.toml").read_bytes())
+    run(file, "--chart", tmp_path / "chart.svg")
+    bars = [
+        bar
+        for bar in ElementTree.parse(tmp_path / "chart.svg").getroot()
+        if bar.get("class") in ("profit", "loss")
+    ]
+    assert len(bars) == 40
+    assert [bar[0].text[:12] for bar in bars if bar.get("class") == "loss"] == ["Year 1: -169"]
+    assert float(bars[0].get("height")) / float(bars[20].get("height")) == pytest.approx(299 / 170, rel=0.01)
+    assert closebook("profit-test", file, "--chart", tmp_path / "chart.png").status == 2
+    assert closebook("profit-test", file, "--chart", tmp_path / "none" / "chart.html").status == 1

@@ -1,0 +1,172 @@
+"""What one product brings to a close: its margin and deferred costs, carried on, respread or newly set."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from closebook.errors import InputError
+from closebook.interest import Interest
+from closebook.life.cells import Cells
+from closebook.life.margins import (
+    Amounts,
+    MarginRates,
+    Totals,
+    amounts,
+    opening_rates,
+    rates_at_issue,
+    respread,
+)
+from closebook.life.methods import Measured, carrier_values, projector_for
+from closebook.life.problems import rate_problems, refuse
+from closebook.life.product import Product
+from closebook.life.projector import Projector
+
+_REMEMBERED = 40
+
+
+@dataclass(frozen=True)
+class PreviousMargins:
+    """What the previous close hands on, for one basis."""
+
+    valuation_date: date
+    table: pl.DataFrame
+    """Its `profit_margins`."""
+    products: Mapping[str, Product]
+    """Its best estimate's assumptions, with the basis's settings for margins: see `Product.planned_on`."""
+
+
+class BestEstimate(NamedTuple):
+    """The assumptions that set margins and deferred costs, on whatever basis they are held."""
+
+    products: Mapping[str, Product]
+    interest: Interest
+
+
+class Brought(NamedTuple):
+    """What one product brings to its group."""
+
+    each: Totals
+    now: Totals
+    amounts: Amounts
+    new_business: float
+    respread: float
+    existing: NDArray[np.bool_]
+    before: Totals | None
+    """The `existing` policies on the previous close's assumptions, if it hands on a rate that the product holds."""
+    row: Mapping[str, Any]
+
+
+MarginMemo = list[tuple[pl.DataFrame, object, Brought]]
+
+
+def carried_rates(row: Mapping[str, Any]) -> MarginRates:
+    """From a row of `profit_margins`."""
+    return MarginRates(
+        (row.get("margin_rate") or 0) - (row.get("loss_rate") or 0), row.get("recovery_rate") or 0
+    )
+
+
+def brought_forward(
+    name: str,
+    measured: Measured,
+    interest: Interest,
+    best: BestEstimate,
+    previous: PreviousMargins | None,
+    memo: MarginMemo,
+) -> Brought:
+    """Bases and sensitivities that share a best estimate share this work."""
+    cells, own = measured.projector.cells, measured.projector.cells.product
+    planned = own.planned_on(best.products[name]) if name in best.products else own
+    if planned.kind != own.kind:
+        raise InputError(
+            f"{name} is of one kind on the best estimate and of another on a basis. Make them agree."
+        )
+    rows = previous.table.filter(product=name).drop("basis", strict=False).to_dicts() if previous else []
+    old, since = (previous.products.get(name), previous.valuation_date) if previous else (None, None)
+    policies, inputs = cells.policies.drop("cell"), (planned, best.interest, rows, old, since)
+    for known, given, brought in memo:
+        if given == inputs and known.equals(policies):
+            return brought
+    projector, projection = measured.projector, measured.projection
+    if (planned, best.interest) != (own, interest):
+        cells = Cells(policies, planned)
+        refuse(rate_problems(cells))
+        projector = projector_for(cells, best.interest)
+        projection = projector.value(best.interest.discount)
+    each = carrier_values(projector, projection)
+    brought = _brought(projector, each, best.interest, rows[0] if rows else {}, old, since)
+    memo[:] = [*memo[-_REMEMBERED:], (policies, inputs, brought)]
+    return brought
+
+
+def _totals(projector: Projector, interest: Interest) -> Totals:
+    return carrier_values(projector, projector.value(interest.discount)).added()
+
+
+def _brought(
+    projector: Projector,
+    each: Totals,
+    interest: Interest,
+    row: Mapping[str, Any],
+    old: Product | None,
+    since: date | None,
+) -> Brought:
+    """A rate comes from the previous close; else from the settings; else, as for new business, from issue."""
+    cells, product, now = projector.cells, projector.cells.product, each.added()
+    carried = (row.get("margin_rate") is not None, row.get("recovery_rate") is not None)
+    existing = np.zeros(cells.policies.height, dtype=bool)
+
+    def part(rows: NDArray[np.bool_]) -> Totals:
+        return Totals.of(each._asdict(), rows).added()
+
+    def from_issue(rows: NDArray[np.bool_]) -> Amounts:
+        if not rows.any():
+            return Amounts(0.0, 0.0)
+        issued = projector.holding(cells.holding(cells.policies.filter(rows)).at_issue())
+        return amounts(part(rows), rates_at_issue(_totals(issued, interest)))
+
+    found, new_business, change, before = [0.0, 0.0], 0.0, 0.0, None
+    if any(carried):
+        existing = (cells.policies["issue_date"] <= since).to_numpy()
+        new, same = from_issue(~existing), part(existing)
+        before = _on_old_assumptions(cells, existing, old, interest) or same
+        kept = respread(carried_rates(row), before, same)
+        found = [kept.margin + new.margin, kept.deferred + new.deferred]
+        new_business, change = new.margin, before.best_estimate - same.best_estimate
+    given, issued = opening_rates(product, now), None
+    for number, terms in enumerate((product.held_margins, product.deferred)):
+        if terms and not carried[number]:
+            if given[number] is None:
+                issued = issued or from_issue(np.ones_like(existing))
+                found[number] = issued[number]
+            else:
+                found[number] = amounts(now, MarginRates(given[0] or 0, given[1] or 0))[number]
+            if not number:
+                new_business, change, before = found[0], 0.0, None
+    return Brought(each, now, Amounts(*found), new_business, change, existing, before, row)
+
+
+def _on_old_assumptions(
+    cells: Cells, rows: NDArray[np.bool_], old: Product | None, interest: Interest
+) -> Totals | None:
+    """These policies on the previous close's non-economic assumptions and today's economic ones, if those differ."""
+    new = cells.product
+    if old is None or old.kind != new.kind or not old.carries_rates or not rows.any():
+        return None
+    economic: dict[str, Any] = {"expense_inflation": new.expense_inflation}
+    if old.fund or new.fund:
+        returns = {key: getattr(new.fund_terms, key) for key in ("growth_rate", "credited_rate")}
+        economic["fund"] = old.fund_terms.model_copy(update=returns)
+    if (old := old.model_copy(update=economic)) == new:
+        return None
+    earlier = Cells(cells.policies.filter(rows), old)
+    refuse(
+        problem._replace(message=f"Its margin needs the previous close's assumptions too. {problem.message}")
+        for problem in rate_problems(earlier)
+    )
+    return _totals(projector_for(earlier, interest), interest)
