@@ -23,11 +23,11 @@ def without_members(result: Result, data: CloseData) -> pl.DataFrame:
     if not {"extract", "key"} <= set(rows.columns):
         return rows
     keyed_by_member = pl.col("extract").is_in(by_member).fill_null(False)
-    if "message" in rows.columns:
+    if {"message", "row"} <= set(rows.columns):
         with_members = [name for name, extract in all_extracts().items() if _MEMBER in extract.columns]
         # The reader quotes cells, and a column goes by the file's own name for it.
-        quotes = pl.col("extract").is_in(with_members).fill_null(False)
-        unquoted = pl.col("message").str.replace_all(r'"[^"]*\d[^"]*"', _WITHHELD)
+        quotes = pl.col("extract").is_in(with_members) & pl.col("row").is_not_null()
+        unquoted = pl.col("message").str.replace_all('"[^"]*"', _WITHHELD)
         rows = rows.with_columns(message=pl.when(quotes).then(unquoted).otherwise("message"))
     return rows.with_columns(key=pl.when(~keyed_by_member).then("key"))
 

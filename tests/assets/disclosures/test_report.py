@@ -148,7 +148,7 @@ def test_it_names_no_member():
             findings=[
                 warning(**death),
                 warning(extract="resolutions", key="accept/duplicate_id/M4411"),
-                warning(extract="disability_claims", key="D88", message='"M4411" has lost its zeros.'),
+                warning(extract="disability_claims", key="D88", row=3, message='"M4411" has lost its zeros.'),
             ],
             accepted_findings=[warning(**death, **decided)],
             exclusions=[death | decided],
@@ -204,3 +204,10 @@ def test_an_axis_spans_its_values_and_has_a_zero(low, high):
 def test_a_premium_falls_in_the_year_that_it_opens():
     flows = pl.DataFrame({"month": [0, 12, 13, 0, 12], "in_advance": [None, False, None, True, True]})
     assert flows.select(YEAR)["year"].to_list() == [1, 1, 2, 1, 2]
+
+
+def test_small_components_are_added_up_so_that_the_balance_sheet_foots():
+    line = {"side": "liability", "segment": "ltd"}
+    lines = [line | {"component": f"c{n}", "description": f"Part {n}", "statement": n} for n in range(1, 16)]
+    text = words(page_of(data_with(blank=True, balance_sheet=lines))).replace("\N{EN DASH} ", "")
+    assert "Part 4 4 3 others 6 Total liabilities 120 Net liability 120 Every component 15 rows" in text

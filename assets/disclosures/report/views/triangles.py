@@ -145,14 +145,15 @@ def _title(segment: str | None, benefit: str) -> str:
 
 def _curves(triangles: list[_Triangle]) -> dict[str, list[tuple[float, float]]]:
     """By months from the start of the period, until all are as good as complete."""
-    curves = {
-        triangle.title: [
-            ((lag + 1) * _MONTHS[triangle.grain], row["completion"])
-            for lag, row in triangle.factors.items()
-            if row["completion"] is not None
+    curves = {}
+    for triangle in triangles:
+        known = {lag: row["completion"] for lag, row in triangle.factors.items()}
+        if known:  # with no tail, the last lag has no factor and is complete
+            known.setdefault(triangle.lags[-1], 1.0)
+        months = _MONTHS[triangle.grain]
+        curves[triangle.title] = [
+            ((lag + 1) * months, done) for lag, done in known.items() if done is not None
         ]
-        for triangle in triangles
-    }
     open_until = max(
         (m for points in curves.values() for m, done in points if abs(1 - done) > 0.002), default=0
     )
