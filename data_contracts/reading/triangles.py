@@ -153,7 +153,7 @@ def _refuse_lost_lags(grid: Grid, origin: int, lags: list[int]) -> None:
             raise RefusalError(message, grid.table.header_row, grid.table.title_of(position))
         numbers = re.findall("[0-9]+", grid.table.header[position])
         if beside and len(numbers) == 1 and numbers[0] in absent:
-            message = f"This may be lag {numbers[0]}. If so, head it {numbers[0]}; if not, give it a name with no number."
+            message = f"This may be lag {numbers[0]}. Head it so, or give it a name with no number."
             raise RefusalError(message, grid.table.header_row, grid.table.title_of(position))
 
 
