@@ -46,6 +46,11 @@ kind = "term"
 mortality = 0.001
 floor = "zero"
 floor_by = "product"
+[products.with_margin]
+kind = "term"
+mortality = 0.001
+method = "margin_on_services"
+margins = { opening_amount = 300 }
 [segments.uk]
 groups = ["UK"]
 currency = "GBP"
@@ -80,6 +85,8 @@ policy_id,product,sex,issue_age,issue_date,term_years,sum_insured,annual_premium
 E1,endowment,M,50,2023-02-10,6,100000,15000,4
 X1,term,F,40,2025-02-10,3,100000,900,12
 T2,pooled_term,F,40,2025-02-10,3,100000,900,12
+M1,with_margin,F,40,2025-02-10,3,100000,900,12
+M2,with_margin,F,40,2025-02-10,3,200000,1800,12
 """
 # August doubles from 100 to 200, so September's 150 has 150 to come.
 PAYMENTS = """

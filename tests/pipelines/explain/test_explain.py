@@ -77,6 +77,14 @@ def test_a_policys_own_floor_is_an_adjustment_and_its_products_is_not():
     assert explained("pooled_term/policy_floor").explained == -pooled.booked
 
 
+def test_a_share_of_a_products_margin_is_explained_among_the_other_policies():
+    policy = explained("M1")  # it has a third of the premiums that carry the margin of 300
+    margin = table(policy, "reconciliation").filter(pl.col("description") == "Future profit margins")
+    assert margin.select("adjustment", "booked").row(0) == (100, 100)
+    assert policy.explained == policy.booked and not policy.faults
+    assert policy.section("profit_margins")
+
+
 def test_records_that_book_nothing_say_why():
     assert explained("SHUT").booked == 0
     assert ("status", "closed") in table(explained("SHUT"), "source").select("column", "value").rows()
@@ -143,10 +151,11 @@ def test_a_workbook_is_not_written_among_the_runs(explain):
 
 def test_a_sample_can_be_redrawn_by_hand():
     ids = ["ltd:D1", "ltd:=2+2", "ltd:X1", "waiver:W1", "policies:E1", "policies:X1", "policies:T2"]
+    ids += ["policies:M1", "policies:M2"]
     for seed in (1, 2):
         drawn, population = sample(books(), None, 3, seed)
         by_hand = sorted(ids, key=lambda name: sha256(f"{seed}:{name}".encode()).hexdigest())
-        assert ([one.id for one in drawn], population) == (by_hand[:3], 7)
+        assert ([one.id for one in drawn], population) == (by_hand[:3], 9)
     assert [one.id for one in sample(books(), find(books(), "UK"), 3, 1)[0]] == ["ltd:=2+2"]
 
 
@@ -166,7 +175,13 @@ def test_every_kind_of_record_in_the_demo_is_explained_to_the_cent(demo_run):
         assert float(explanation.parts["value"].sum()) == pytest.approx(
             float(explanation.booked), abs=1e-6
         ), name
-        if subject.kind in ("ltd", "std", "waiver", "policies") and subject.record_of:
-            calculation = explanation.calculation
+        if (calculation := explanation.calculation) and is_traced_to_its_tables(calculation):
             assert not calculation.parts.pasted, name
             assert all(exits.decrements for exits in calculation.exits.values()), name
+
+
+def is_traced_to_its_tables(calculation):
+    if calculation.benefit.name == "policies":
+        product = calculation.basis.products[calculation.row["product"].item()]
+        return product.kind in ("term", "endowment", "whole_life", "annuity")
+    return calculation.benefit.name in ("ltd", "std", "waiver")
