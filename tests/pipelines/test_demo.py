@@ -57,3 +57,8 @@ def test_a_recurrence_continues_a_closed_claim_from_the_same_date(demo_run):
     pairs = claims.join(claims, left_on="original_claim_id", right_on="claim_id", suffix="_first")
     assert set(pairs["close_reason_first"]) == {"recurred"}
     assert (pairs["disability_date"] == pairs["disability_date_first"]).all()
+
+
+def test_individual_lives_that_died_are_in_the_register_and_off_the_file(demo_run):
+    dead = {life for life in demo_run.table("deaths")["member_id"] if life.startswith("L")}
+    assert dead and not dead & set(demo_run.table("policies")["member_id"])

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from closebook.dates import duration_months
-from pipelines.demo.world import HISTORY_END, Part, World, numbered
+from closebook.dates import duration_months, month_number
+from pipelines.demo.world import HISTORY_END, HISTORY_START, Part, World, numbered
 
 _FIRST_SALE = date(2008, 1, 1)
 _INDEXATION, _LOAN_RATE, _BONUS_RATE = 0.02, 0.05, 0.015
@@ -72,7 +72,8 @@ def _sales(world: World, product: str, plan: _Plan) -> pl.DataFrame:
     )
     sum_insured = np.round(plan.sum_insured * random.lognormal(-0.1, 0.45, count), -2)
     issued = np.datetime64(_FIRST_SALE) + random.integers(0, (HISTORY_END - _FIRST_SALE).days, count)
-    lasts_years = random.exponential(1 / (plan.lapse_rate + _death_rate(age + 8)))
+    dying = _death_rate(age + 8)
+    lasts_years = random.exponential(1 / (plan.lapse_rate + dying))
     return pl.DataFrame(
         {
             "product": product,
@@ -91,6 +92,7 @@ def _sales(world: World, product: str, plan: _Plan) -> pl.DataFrame:
                 paying == 1, 1, random.choice([1, 4, 12], count, p=[0.3, 0.1, 0.6])
             ),
             "exit_date": issued + (np.minimum(lasts_years, 100) * 365.25).astype(int) + 1,
+            "died": random.random(count) * (plan.lapse_rate + dying) < dying,
         }
     )
 
@@ -119,7 +121,11 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         .otherwise(1)
     )
     bonuses = pl.when(product == "participating").then((1 + _BONUS_RATE) ** years - 1)
+    exit_date = pl.col("exit_date")
+    covered = month_number(exit_date) - month_number(pl.col("issue_date")) < 12 * term.fill_null(121)
+    dead = sales.filter("died", covered, exit_date.is_between(HISTORY_START, as_at))
     return {
+        "deaths": dead.select(member_id=numbered("L"), death_date=exit_date),
         "policies": policies.with_columns(
             policy_id=numbered("P"),
             member_id=numbered("L"),
@@ -128,7 +134,7 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
                 pl.col("annual_premium") * pl.when(stepped).then(indexed * step_up).otherwise(1)
             ).round(2),
             declared_bonus=(pl.col("sum_insured") * bonuses).round(2),
-        )
+        ),
     }
 
 
