@@ -26,6 +26,7 @@ from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.reported_claims import UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.results.ibnr import DEVELOPMENT_FACTORS, IBNR, IBNR_UNCERTAINTY, PAID_BY_GROUP, TRIANGLES
 
+_NO_AMOUNT = "The method finds no amount to work from, so the IBNR is zero. Check that it suits the benefit."
 _DUE_NOW = pl.DataFrame({"kind": "claims", "month": 0, "amount": 1.0, "present_value": 1.0})
 
 
@@ -122,8 +123,7 @@ def _nothing_to_go_on(sources: _Sources, benefit: str, coverage: str) -> Valuati
     """Every segment inherits every method, so only one that has the benefit is warned."""
     if all(sources.insured(extract, coverage).is_empty() for extract in (COVERAGES, CLAIM_PAYMENTS)):
         return Valuation()
-    message = "The method finds no amount to work from, so the IBNR is zero. Check that it suits the benefit."
-    return Valuation(notes=notes_on(benefit, [("ibnr_nothing_to_go_on", message)]))
+    return Valuation(notes=notes_on(benefit, [("ibnr_nothing_to_go_on", _NO_AMOUNT)]))
 
 
 def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
@@ -131,6 +131,8 @@ def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
     amounts = sources.amounts(coverage, method)
     if amounts.is_empty():
         return _nothing_to_go_on(sources, benefit, coverage)
+    if (amounts["amount"] == 0).all() and sources.rows(CLAIM_PAYMENTS, coverage).height:
+        notes.append(("ibnr_nothing_to_go_on", _NO_AMOUNT))
     pattern = run_off_pattern(scope, method.run_off) if method.run_off else None
     if method.run_off and pattern is None:
         message = (

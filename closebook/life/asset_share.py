@@ -13,6 +13,9 @@ from closebook.life.product import Retrospective
 from closebook.life.projector import Projection, Projector, flat
 
 _BONUS_RATES = (-0.2, 0.2)
+_NO_SURVIVORS = (
+    "On the product's rates nobody stays in force this long to share the assets. Give asset_share."
+)
 
 
 def net_outgo(projection: Projection) -> Floats:
@@ -21,6 +24,20 @@ def net_outgo(projection: Projection) -> Floats:
     What units earn above the discount rate counts as income, since it pays for the benefits that it adds.
     """
     return projection.of(*BENEFITS, *COSTS) - projection.of(*INCOME, UNIT_RETURN)
+
+
+def without_survivors(cells: Cells) -> Problem:
+    """Policies with no `asset_share` of their own that have begun a year of certain death or lapse."""
+    policies, year = cells.policies, pl.col("policy_year")
+
+    def has_been_certain(rate: str, by_year: pl.Expr) -> pl.Series:
+        so_far = (pl.col(rate) == 1).fill_null(False).cum_sum().over("cell")
+        return pl.Series(cells.at(so_far, policies.select(by_year).to_series()) > 0)
+
+    dead = has_been_certain("annual_death_rate", year)
+    lapsed = has_been_certain("annual_lapse_rate", pl.min_horizontal(year, "premium_years"))
+    extinct = policies.filter(dead | lapsed, months_in_force() > 0, pl.col("asset_share").is_null())
+    return Problem(extinct, "asset_share", _NO_SURVIVORS)
 
 
 def asset_shares(cells: Cells, settings: Retrospective, step_months: int) -> Floats:
@@ -36,10 +53,7 @@ def asset_shares(cells: Cells, settings: Retrospective, step_months: int) -> Flo
     )
     given = (policies["asset_share"] * policies["policy_count"]).to_numpy()
     if (extinct := (past.survival == 0) & np.isnan(given)).any():
-        message = (
-            "On the product's rates nobody stays in force this long to share the assets. Give asset_share."
-        )
-        refuse([Problem(policies.filter(extinct), "asset_share", message)])
+        refuse([Problem(policies.filter(extinct), "asset_share", _NO_SURVIVORS)])
     with np.errstate(divide="ignore", invalid="ignore"):
         accumulated = projector.owed() - net_outgo(past) / (past.survival * discount(gone))
     return np.where(np.isnan(given), accumulated, given)

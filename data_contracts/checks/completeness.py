@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.errors import suggest
+from data_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
 from data_contracts.checks import check
 from data_contracts.close_data import CloseData
 from data_contracts.extracts import all_extracts
@@ -45,3 +46,26 @@ def empty_segment(data: CloseData) -> Iterator[pl.DataFrame]:
                 hint = suggest(member, known) if len(known) < 1000 else ""
                 message = f"segments.{name}.{key} lists {member}, which no extract has. {hint}"
                 yield finding("empty_segment", message.strip(), key=member)
+
+
+@check()
+def unused_setting(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No limit is for a benefit that no extract has, and no basis sets what only the statement basis decides."""
+    messages = {}
+    if limited := set(data.bases.settings.checks.large_payment_by_benefit):
+        tables = [data[e] for e in all_extracts().values() if "benefit" in e.columns and data.has(e)]
+        known = {benefit for table in tables for benefit in table["benefit"].drop_nulls().unique()}
+        for benefit in limited - known if known else ():
+            key = f"checks.large_payment_by_benefit.{benefit}"
+            messages[key] = f"{key} is for a benefit that no extract has. {suggest(benefit, known)}"
+    for section in ("refunds", "future_margins", "tax"):
+        own, *others = (
+            getattr(data.bases.resolved[name, None], section)
+            for name in (POLICYHOLDER, STATEMENT, BEST_ESTIMATE)
+        )
+        if own not in others:
+            key = f"bases.{POLICYHOLDER}.{section}"
+            messages[key] = (
+                f"{key} has no effect: only the statement basis's is used. Move it there, or remove it."
+            )
+    yield from (finding("unused_setting", message, "warning", key=key) for key, message in messages.items())

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.errors import suggest
+from closebook.life.asset_share import without_survivors
+from closebook.life.cells import Cells
 from closebook.life.groups import group_problems
 from closebook.life.margin_terms import unused_settings
-from closebook.life.policies import EXPIRED, FUTURE, prepare
+from closebook.life.policies import EXPIRED, FUTURE, is_valued, prepare
 from closebook.life.problems import Problem, unknown_product
 from closebook.life.product import Product
 from closebook.life.valuation import by_product, policy_problems
@@ -57,7 +59,12 @@ def policy_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         if name not in products:
             yield found(unknown_product(name, policies, products))
         for product in settings:
-            yield from map(found, policy_problems(policies, product, data.valuation_date))
+            problems = list(policy_problems(policies, product, data.valuation_date))
+            yield from map(found, problems)
+            if product.retrospective and not problems:
+                valued = prepare(policies, product, data.valuation_date).filter(is_valued(product))
+                if valued.height:
+                    yield found(without_survivors(Cells(valued, product)))
     messages = (
         message for basis, _ in data.each_basis(POLICIES) for message in group_problems(basis.products)
     )

@@ -60,3 +60,12 @@ def test_a_model_claim_needs_the_class_that_its_rates_go_by(book):
     assert errors(book)["message"].item().startswith("ibnr.ltd.run_off.model_claim: ltd.termination has no")
     flows = ibnr(book.write(basis=RUN_OFF + MODEL % ', rate_class = "office"')).cash_flows
     assert flows.select("month", "amount").rows() == [(3, 400), (4, 400), (5, 400)]
+
+
+def test_a_factor_on_no_premium_is_warned_of_where_claims_are_paid(book):
+    book.write(
+        basis='ibnr.ltd = { method = "factor", factor = 0.1 }',
+        coverages="group_id,benefit,arrangement,annual_premium\nA,ltd,pooled,0",
+        claim_payments=f"{PAYMENT_HEADER}\nD1,A,ltd,2026-05-31,,2026-09-30,1000",
+    )
+    assert ibnr(book).notes["check"].to_list() == ["ibnr_nothing_to_go_on"]

@@ -1,0 +1,35 @@
+"""Settings that would have no effect, or would stop the valuation."""
+
+
+def test_a_misspelt_limit_and_an_idle_override_are_named(book):
+    basis = "checks.large_payment_by_benefit.%s = 5\nbases.%s.refunds.deficit_recovery = 0.5"
+    book.write(coverages="group_id,benefit,arrangement,annual_premium\nA,medical,pooled,1")
+
+    def named(*words):
+        return set(book.write(basis=basis % words).review().findings.filter(check="unused_setting")["key"])
+
+    assert named("medcal", "policyholder") == {
+        "checks.large_payment_by_benefit.medcal",
+        "bases.policyholder.refunds",
+    }
+    assert named("medical", "statement") == set()
+
+
+def test_an_asset_share_needs_survivors_to_share_it(book):
+    book.write(
+        basis="""
+            interest.rate = 0
+            products.a = { kind = "term", mortality = 0.01, lapse = [0, 0, 1, 0], retrospective.rate = 0 }
+            products.b = { kind = "term", mortality = [0, 0, 1, 0], retrospective.rate = 0 }
+        """,
+        policies="""
+            policy_id,product,sex,issue_age,issue_date,term_years,sum_insured,annual_premium,premiums_per_year,premium_years,asset_share
+            second_year,a,M,40,2024-10-01,10,1000,10,1,,
+            third_year,a,M,40,2024-09-01,10,1000,10,1,,
+            paid_up_before,a,M,40,2020-09-01,10,1000,10,1,2,
+            given,a,M,40,2020-09-01,10,1000,10,1,,50
+            dead,b,M,40,2020-09-01,10,1000,10,1,,
+        """,
+    )
+    found = book.review().findings.filter(severity="error")
+    assert found.select("key", "column").rows() == [("third_year", "asset_share"), ("dead", "asset_share")]
