@@ -4,7 +4,7 @@ from functools import cache
 
 import polars as pl
 
-from assets.benefit import all_benefits, all_components
+from assets.benefit import all_components
 from closebook.money import to_cents
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
@@ -17,14 +17,13 @@ from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 @cache
 def components() -> pl.DataFrame:
     """`component, title, side, ceded, incurred_claims`; the last is never true of the reinsurers' share."""
-    ceded = {c.name for b in all_benefits() if b.tier.group == "reinsurance" for c in b.components}
     return pl.DataFrame(
         {
             "component": c.name,
             "title": c.title,
             "side": c.side,
-            "ceded": c.name in ceded,
-            "incurred_claims": c.incurred_claims and c.name not in ceded,
+            "ceded": c.ceded,
+            "incurred_claims": c.incurred_claims and not c.ceded,
         }
         for c in all_components()
     )

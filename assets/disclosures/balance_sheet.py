@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from assets.analysis.lines import earlier, statement
 from assets.benefit import all_components
 from assets.sql import query
 from assets.steps import table_step
@@ -26,7 +27,14 @@ def _components() -> pl.DataFrame:
 
 @table_step("disclosures", reads=[LIABILITIES], writes=[BALANCE_SHEET])
 def build_balance_sheet(data: CloseData) -> dict[Contract, pl.DataFrame]:
-    return {BALANCE_SHEET: query("balance_sheet", liabilities=data[LIABILITIES], components=_components())}
+    sheet = query(
+        "balance_sheet",
+        {"has_previous": data.previous is not None},
+        liabilities=data[LIABILITIES],
+        opening=statement(earlier(data, LIABILITIES)).select("segment", "component", opening="amount"),
+        components=_components(),
+    )
+    return {BALANCE_SHEET: sheet}
 
 
 @table_step("disclosures", reads=[LIABILITIES], writes=[GROSS_CEDED_NET])

@@ -63,6 +63,8 @@ class BalanceSheet(pa.DataFrameModel):
     best_estimate: Decimal = money("The value on the best estimate")
     provision: Decimal = money("The provision for adverse deviations: statement less best estimate")
     statement: Decimal = money("The value on the statement basis")
+    previous: Decimal = money("That value at the previous close; blank at a first close", optional=True)
+    change: Decimal = money("The increase since then", optional=True)
 
 
 _LINE = ("basis", "segment", "benefit", "component")

@@ -4,6 +4,7 @@ from pipelines.arguments import BookArgument, CloseArgument, FormatOption
 from pipelines.commands.show import print_result
 from pipelines.output import Format, tell
 from pipelines.store.book import Book
+from pipelines.store.notices import opening_change_notice, previous_close_notice
 from pipelines.store.sealed import SealedRun
 
 
@@ -26,6 +27,8 @@ def close_quarter(book: Book, close: str) -> SealedRun:
         sealed = run_close(book, close, instance)
     warnings = sealed.manifest["outputs"]["tables/findings.parquet"]["rows"]
     tell(f"Sealed {close} as run {sealed.run_id}.")
+    for notice in filter(None, (opening_change_notice(book, sealed), previous_close_notice(book, sealed))):
+        tell(notice)
     signed = book.ledger.standing(close)
     if warnings:
         named = f" --run {sealed.run_id}" if signed else ""

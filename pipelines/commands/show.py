@@ -4,8 +4,9 @@ import typer
 
 from closebook.errors import InputError, suggest
 from pipelines.arguments import BookArgument, CloseArgument, FormatOption
-from pipelines.output import Format, print_table
+from pipelines.output import Format, print_table, tell
 from pipelines.store.book import Book
+from pipelines.store.notices import previous_close_notice
 from pipelines.store.sealed import SealedRun
 
 
@@ -19,14 +20,22 @@ def show(
     run_id: Annotated[str | None, typer.Option("--run", help="An earlier run's id.")] = None,
 ) -> None:
     """Print a table of a close's latest complete run."""
-    print_result(Book.open(book).require_result(close, run_id), table, output)
+    opened = Book.open(book)
+    run = opened.require_result(close, run_id)
+    print_result(run, table, output)
+    if notice := previous_close_notice(opened, run):
+        tell(notice)
 
 
 def print_result(run: SealedRun, name: str, output: Format) -> None:
     table = run.table(name)
     if table is None:
         raise InputError(f"{run.close} has no table {name}. {suggest(name, run.table_names)}")
-    totals = ["best_estimate", "provision", "statement"] if name == "balance_sheet" else []
+    totals = (
+        ["best_estimate", "provision", "statement", "previous", "change"] if name == "balance_sheet" else []
+    )
     if totals and output is Format.TABLE:
+        if not run.manifest["previous"]:
+            table = table.drop("previous", "change", strict=False)
         table = table.sort("side", descending=True, maintain_order=True).drop("component")
     print_table(table, output, totals)

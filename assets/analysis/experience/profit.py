@@ -125,21 +125,15 @@ def _against_expected(data: CloseData, cash: _Cash, supplied: Amounts, expected:
         actual = cash.sign * total(amounts, origin) + total(unearned, origin)
         yield _Row(cash.source, origin, actual, total(expected, origin))
     assumed = total(expected, "expected")
-    if (
-        assumed
-        or not (supplied or booked or cash in (_REFUNDS, _REINSURANCE))
-        or _refunds_unknown(data, cash)
-    ):
+    if assumed or (not supplied and not booked and _can_arise(data, cash)):
         yield _Row(cash.source, "expected", -assumed, assumed, f"Not actual. {cash.if_expected}")
 
 
-def _refunds_unknown(data: CloseData, cash: _Cash) -> bool:
-    owed = (
-        earlier(data, LIABILITIES).filter(pl.col("component").is_in(["err", "cfr"]))
-        if cash is _REFUNDS
-        else ()
-    )
-    return len(owed) > 0 and cash.ledger_item not in data[LEDGER]["item"]
+def _can_arise(data: CloseData, cash: _Cash) -> bool:
+    """A book with no refund accounts or treaties need not be told that their cash is missing."""
+    lines = {_REFUNDS: pl.col("component").is_in(["err", "cfr"]), _REINSURANCE: pl.col("ceded")}
+    held = pl.concat(rows.select("component") for rows in (data[LIABILITIES], earlier(data, LIABILITIES)))
+    return cash not in lines or held.join(components(), on="component").filter(lines[cash]).height > 0
 
 
 def _rise_in_unearned(data: CloseData) -> Amounts:

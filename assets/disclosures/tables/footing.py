@@ -25,6 +25,7 @@ from data_contracts.results.experience import (
     RESERVE_RUN_OFF,
 )
 from data_contracts.results.liabilities import BALANCE_SHEET, LIABILITIES, RECORD_VALUES
+from data_contracts.results.reinsurance import GROSS_CEDED_NET
 
 _SEGMENT, _LINE = ["segment"], ["segment", "component"]
 _CENT = Decimal("0.01")
@@ -47,7 +48,16 @@ _SCHEDULES: list[tuple[str, pl.Expr, pl.Expr]] = [
     ("manual_adjustments", pl.col("amount"), pl.col("valued_as") == "adjustments"),
 ]
 _TABLES = [
-    *(LIABILITIES, BALANCE_SHEET, MOVEMENTS, ROLL_FORWARD, PROVISIONS, SENSITIVITIES, MATURITY),
+    *(
+        LIABILITIES,
+        BALANCE_SHEET,
+        GROSS_CEDED_NET,
+        MOVEMENTS,
+        ROLL_FORWARD,
+        PROVISIONS,
+        SENSITIVITIES,
+        MATURITY,
+    ),
     *(CLAIMS_DEVELOPMENT, LOSS_RATIOS, RESERVE_RUN_OFF, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT, JOURNAL),
 ]
 FOOTING_READS: list[Contract] = [RECORD_VALUES, *_TABLES, *(all_results()[name] for name, *_ in _SCHEDULES)]
@@ -79,7 +89,7 @@ def footing(data: CloseData) -> tuple[pl.DataFrame, pl.DataFrame]:
     rows, errors = [], []
     for test, compared in zip(tests, pl.collect_all(map(_compared, tests)), strict=True):
         total, expected, difference = compared.row(0)
-        if total or expected or difference or (test.check is _TABLES_FOOT and data.has(test.table)):
+        if total or expected or difference:
             rows.append((test.table.name, test.text, total, expected, difference, test.tolerance))
         if difference > test.tolerance:
             message = (
@@ -122,6 +132,21 @@ def _of_balances(data: CloseData) -> Iterator[_Test]:
     yield _Test(BALANCE_SHEET, "The statement column", _of(sheet, "statement", _LINE), _of(now, by=_LINE))
     yield _Test(BALANCE_SHEET, "The best estimate", _of(sheet, "best_estimate", _LINE), _of(best, by=_LINE))
     yield _adds_across(data, BALANCE_SHEET, "statement", "best_estimate", "provision")
+    yield _Test(
+        BALANCE_SHEET,
+        "The previous close",
+        _of(sheet, "previous", _LINE),
+        _of(statement(earlier(data, LIABILITIES)), by=_LINE),
+    )
+    yield _adds_across(data, BALANCE_SHEET, "change", "statement", -pl.col("previous"))
+    split = ["basis", "segment", "benefit"]
+    yield _Test(
+        GROSS_CEDED_NET,
+        "The net of every basis",
+        _of(data[GROSS_CEDED_NET], "net", split),
+        _of(every, by=split),
+    )
+    yield _adds_across(data, GROSS_CEDED_NET, "net", "gross", -pl.col("ceded"))
     margins = _of(pl.concat([now, best.with_columns(-pl.col("amount"))]), by=_SEGMENT)
     yield _Test(PROVISIONS, "Statement less best estimate", _of(data[PROVISIONS], by=_SEGMENT), margins)
     shocks = data[SENSITIVITIES]

@@ -30,7 +30,7 @@ def test_every_table_is_linked_with_its_hash_and_rows(run, lineage):
         assert (assets[name]["sha256"], assets[name]["rows"]) == (output["sha256"], output["rows"])
         assert assets[name]["tables"]
         assert set(assets[name]["tables"]) <= set(assets)
-    assert assets["balance_sheet"]["tables"] == ["liabilities"]
+    assert assets["balance_sheet"]["tables"] == ["liabilities", "previous_close"]
     assert assets["claim_payments"]["files"] == ["2026Q3/claim_payments.csv"]
     assert lineage["files"] == run.manifest["inputs"]
 

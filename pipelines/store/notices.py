@@ -1,0 +1,40 @@
+"""What a reader should know about the previous close of a run. It depends on run history, so no table holds it."""
+
+from closebook.errors import InputError
+from pipelines.store.book import Book
+from pipelines.store.quarters import quarter_before
+from pipelines.store.sealed import SealedRun
+
+
+def _opened_from(run: SealedRun) -> str | None:
+    return str(used["run_id"]) if (used := run.manifest["previous"]) else None
+
+
+def previous_close_notice(book: Book, run: SealedRun) -> str | None:
+    """Says so if the quarter before has been run again, or another of its runs signed, since this run."""
+    quarter, used = quarter_before(run.close), _opened_from(run)
+    try:
+        standing, runs = book.result(quarter), book.runs(quarter)
+    except InputError as error:
+        return f"Whether {quarter} has been run again cannot be told: {error}"
+    if standing is None:
+        return None
+    if standing.run_id != used:
+        start = f"run {used} of {quarter}" if used else "no previous close"
+        return (
+            f"Run {run.run_id} of {run.close} opened from {start}, but run {standing.run_id} now stands for "
+            f"{quarter}. To open from that one: closebook run {book.root} {run.close}"
+        )
+    if runs and runs[-1].run_id != used:
+        return f"{quarter} has a later run, {runs[-1].run_id}, than the signed one that {run.close} opens from, {used}."
+    return None
+
+
+def opening_change_notice(book: Book, run: SealedRun) -> str | None:
+    """Says so if this run opens from another run than the one before it, of the same close, did."""
+    others = [other for other in book.runs(run.close) if other.run_id != run.run_id]
+    if not others or (was := _opened_from(others[-1])) == (now := _opened_from(run)):
+        return None
+    quarter = quarter_before(run.close)
+    starts = [f"run {used} of {quarter}" if used else "no previous close" for used in (now, was)]
+    return f"This run opens from {starts[0]}; the last run of {run.close} opened from {starts[1]}."
