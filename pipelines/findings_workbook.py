@@ -1,6 +1,7 @@
 """A workbook of findings to send to an administrator. Text is written as text, never as a formula."""
 
 import re
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -8,6 +9,7 @@ import polars as pl
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
+from assets.disclosures.workbook.cells import write_text
 from closebook.errors import InputError
 from data_contracts.review import Review
 
@@ -76,16 +78,14 @@ def _styles(book: Any) -> dict[str, Any]:
 
 
 def _write_sheet(sheet: Any, title: str, about: str, rows: pl.DataFrame, styles: dict[str, Any]) -> None:
-    sheet.write_string(0, 0, title, styles["title"])
-    sheet.write_string(1, 0, about, styles["about"])
+    write_text(sheet, 0, 0, title, styles["title"])
+    write_text(sheet, 1, 0, about, styles["about"])
     for position, values in enumerate(rows.iter_columns()):
         longest = values.cast(pl.String).str.len_chars().fill_null(0).to_numpy().max(initial=len(values.name))
         sheet.set_column(position, position, _WIDTHS.get(values.name, min(int(longest) + 5, _WIDEST)))
-        sheet.write_string(
-            _HEADER_ROW, position, values.name.replace("_", " ").capitalize(), styles["header"]
-        )
+        write_text(sheet, _HEADER_ROW, position, values.name.replace("_", " ").capitalize(), styles["header"])
         kind = "text" if values.dtype == pl.String else "money" if values.dtype.is_decimal() else "count"
-        write = sheet.write_string if kind == "text" else sheet.write_number
+        write = partial(write_text, sheet) if kind == "text" else sheet.write_number
         for line, value in enumerate(values if kind == "text" else values.cast(pl.Float64), _HEADER_ROW + 1):
             if value is not None:
                 stops = values.name in ("severity", "status") and value in ("error", "failed")

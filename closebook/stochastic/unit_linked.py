@@ -67,7 +67,9 @@ def unit_linked_guarantees(
             fees[:, max(first, 0) :] = change.ongoing_fee
 
     factors = interest.discount(np.arange(months + 1))
-    outgo, _ = FundProjector(cells, all_legs(product, 1)).own_outgo(slice(None), factors, factors)
+    into_funds = np.zeros((chosen.height, months))
+    for rows, outgo, _ in FundProjector(cells, all_legs(product, 1)).non_unit_outgo(factors, factors):
+        into_funds[rows, : outgo.shape[1]] = outgo[..., 0]
     cover = np.zeros_like(leaving)
     if includes_fund:
         today = chosen["sum_insured"].to_numpy() * count / cells.benefit_scale(chosen["policy_year"])
@@ -87,7 +89,7 @@ def unit_linked_guarantees(
         12 - duration % 12,
         1 - fees / 12 / central.equity[:, 0],
         minimum,
-        np.ascontiguousarray(outgo[..., 0]),
+        into_funds,
         in_force[..., None] * leaving,
         np.maximum(cover, promised[:, None, :]),
     )

@@ -13,6 +13,8 @@ from data_contracts.basis.model import Basis, Settings
 
 Place = tuple[str, str | None]
 _ABSENT: Any = object()
+_MEASURED_LAST = ("calm", "stochastic")
+"""These work on the cash flows that all the other assumptions give."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def changes(old: Bases, new: Bases) -> list[Change]:
             if key[0] not in Settings.model_fields:
                 alike[pattern].append((place, key))
     found = []
-    for pattern, keys in sorted(alike.items()):
+    for pattern, keys in sorted(alike.items(), key=lambda item: (item[0][0] in _MEASURED_LAST, item[0])):
         written = {key for _, key in keys}
         found.append(Change(".".join(written.pop() if len(written) == 1 else pattern), tuple(keys)))
     return found

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from xlsxwriter.utility import xl_col_to_name
 
+from assets.disclosures.workbook.cells import write_text
 from closebook.kernel import Floats
 from closebook.rates.printed import Period, Printed, spot_curve
 from pipelines.explain.calculation import Calculation
@@ -119,7 +120,7 @@ class MonthsSheet:
         sheet, position = self._sheet, self._columns
         self._columns += 1
         sheet.cells.set_column(position, position, 14)
-        sheet.cells.write_string(self._header_row, position, title, sheet.styles.header)
+        write_text(sheet.cells, self._header_row, position, title, sheet.styles.header)
         values = padded(np.asarray(values, dtype=np.float64), self._months, np.nan)
         for month in np.flatnonzero(~np.isnan(values)).tolist():
             if formula is None:

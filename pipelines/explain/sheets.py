@@ -9,6 +9,7 @@ from typing import Any
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
 from assets.disclosures.layout import heading
+from assets.disclosures.workbook.cells import write_text
 from pipelines.explain.explanation import Section
 
 _NUMBERS = {
@@ -74,8 +75,12 @@ class Sheet:
             style = self.styles.number(pattern or "money", False, bold)
             self.cells.write_formula(row, column, f"={value.text}", style, result)
         elif isinstance(value, str | bool):
-            self.cells.write_string(
-                row, column, value if isinstance(value, str) else str(value).lower(), self.styles.text
+            write_text(
+                self.cells,
+                row,
+                column,
+                value if isinstance(value, str) else str(value).lower(),
+                self.styles.text,
             )
         elif isinstance(value, date):
             self.cells.write_datetime(row, column, value, self.styles.number("date", True))
@@ -90,7 +95,7 @@ class Sheet:
 
     def title(self, text: str, about: str = "") -> None:
         self.row += self.row > 0
-        self.cells.write_string(self.row, 0, text, self.styles.subtitle if self.row else self.styles.title)
+        write_text(self.cells, self.row, 0, text, self.styles.subtitle if self.row else self.styles.title)
         self.row += 1
         if about:
             self.paragraph(about)
@@ -98,7 +103,7 @@ class Sheet:
     def paragraph(self, text: str, style: Any = None) -> None:
         last, style = min(len(self.widths), 9) - 1, style or self.styles.about
         self.cells.merge_range(self.row, 0, self.row, last, "", style)
-        self.cells.write_string(self.row, 0, text, style)
+        write_text(self.cells, self.row, 0, text, style)
         self.cells.set_row(self.row, 15 * ceil(len(text) / sum(self.widths[: last + 1])))
         self.row += 1
 
@@ -107,7 +112,7 @@ class Sheet:
         self.cells.set_row(self.row, 15 * lines + 2)
         for column, name in enumerate(names):
             style = self.styles.right_header if column >= len(names) - numbers else self.styles.header
-            self.cells.write_string(self.row, column, name, style)
+            write_text(self.cells, self.row, column, name, style)
         self.row += 1
 
     def section(self, section: Section) -> None:
