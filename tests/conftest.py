@@ -89,3 +89,11 @@ def demo_book(tmp_path_factory):
 @pytest.fixture(scope="session")
 def demo_run(demo_book):
     return demo_book.result("2026Q3")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keeps a file's tests on one worker, and all that use the demo on the same one, which starts with them."""
+    items.sort(key=lambda item: "demo_book" not in item.fixturenames)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("demo" if "demo_book" in item.fixturenames else item.path.name))

@@ -19,7 +19,7 @@ def show(
     output: FormatOption = Format.TABLE,
     run_id: Annotated[str | None, typer.Option("--run", help="An earlier run's id.")] = None,
 ) -> None:
-    """Print a table of a close's latest complete run."""
+    """Print a table of a close's signed run, else of its latest complete one."""
     opened = Book.open(book)
     run = opened.require_result(close, run_id)
     print_result(run, table, output)

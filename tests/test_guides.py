@@ -1,0 +1,94 @@
+"""Follows each guide word for word: its commands, its files, its edits and its notebook."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import dagster as dg
+import pytest
+
+from pipelines.launch import book_instance
+from pipelines.store.book import Book
+
+ROOT = Path(__file__).parent.parent
+STEP = re.compile(
+    r"(?:Replace|Write) `(?P<path>[^`]+)`(?: with)?:\s+```\w+\n(?P<text>.*?)```"
+    r"|In `(?P<edited>[^`]+)`, change `(?P<old>[^`]+)` to `(?P<new>[^`]+)`"
+    r"|```sh\n(?P<commands>.*?)```"
+    r"|```python\n(?P<code>.*?)```",
+    re.DOTALL,
+)
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, closebook):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "workspace.yaml", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    printed, notebook = {}, {}
+
+    def run(line):
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "cp":
+            shutil.copy(*arguments)
+        elif program == "rm" and arguments[0] == "-r":
+            for folder in arguments[1:]:
+                shutil.rmtree(folder)
+        elif program == "rm":
+            Path(*arguments).unlink()
+        elif program == "dagster":
+            subprocess.run([sys.executable, "-m", "dagster", *arguments], check=True, capture_output=True)
+        elif "until Ctrl+C" not in line:  # the tests of operations start the UI
+            result = printed[" ".join(arguments)] = closebook(*arguments)
+            assert result.status == ("exits with 1" in line), f"{line}\n{result.out}\n{result.err}"
+
+    def guide(name):
+        for step in STEP.finditer((ROOT / "docs" / "guides" / f"{name}.md").read_text(encoding="utf-8")):
+            if step["path"]:
+                Path(step["path"]).write_text(step["text"])
+            elif step["edited"]:
+                Path(step["edited"]).write_text(
+                    Path(step["edited"]).read_text().replace(step["old"], step["new"])
+                )
+            elif step["code"]:
+                exec(step["code"], notebook)
+            else:
+                for line in step["commands"].splitlines():
+                    run(line)
+        return printed, notebook
+
+    return guide
+
+
+def test_the_actuary_closes_and_signs_and_the_auditor_reproduces(follow):
+    printed, notebook = follow("actuary")
+    for step in ("new_business", "decrements", "assumption: interest.rate"):
+        assert step in printed["show my-book 2026Q3 movements"].out
+    reserves = (
+        Book.open(Path("my-book")).result("2026Q3").table("disability_reserves").filter(basis="best_estimate")
+    )
+    assert notebook["valued"].records["amount"].to_list() == reserves["reserve"].head(2).to_list()
+
+    printed, _ = follow("auditor")
+    assert printed["runs my-book"].out.count("signed") == 2
+    assert "ltd-september.xlsx" in printed["explain my-book 2026Q3 00101"].out
+    assert "A test record" in printed["show my-book 2026Q2 exclusions"].out
+    assert Path("claim.xlsx").exists()
+
+
+def test_the_engineer_finds_the_cause_in_dagsters_records(follow):
+    follow("engineer")
+    book = Book.open(Path("ops-book"))
+    with book_instance(book) as instance:
+        (failed,) = instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE]))
+        events = instance.all_logs(failed.run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION)
+    checks = (event.dagster_event.event_specific_data for event in events)
+    said = {(c.asset_key.to_user_string(), c.check_name): c.description for c in checks if not c.passed}
+    assert "2026Q3/claim_payments.csv, row 4, column amount" in said["claim_payments", "contract"]
+    assert ("data_findings", "wrong_type") in said
+    assert float(book.result("2026Q3").table("balance_sheet")["statement"].sum()) == pytest.approx(
+        95 * 80 / 120, abs=0.01
+    )

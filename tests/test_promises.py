@@ -1,0 +1,85 @@
+"""What a release promises: its public names stay, and its books open.
+
+To promise new names, run `python -m tests.test_promises`. It only ever adds lines.
+"""
+
+import inspect
+from pathlib import Path
+from zipfile import ZipFile
+
+import typer
+from pydantic import BaseModel
+
+import closebook
+from data_contracts.basis.messages import models_in
+from data_contracts.basis.model import Basis, Segment
+from data_contracts.basis.profit_cases import ProfitCase
+from data_contracts.extracts import all_extracts
+from data_contracts.results import all_results
+from pipelines.cli import app
+from tests.small_book import small_book
+
+PROMISED = Path(__file__).with_name("public_names.txt")
+
+
+def keys(model, place):
+    model.model_rebuild()
+    for name, field in model.model_fields.items():
+        key = f"{place}.{field.alias or name}"
+        yield key
+        for inner in models_in(field.annotation):
+            yield from keys(inner, key)
+
+
+def public_names():
+    for name in closebook.__all__:
+        yield f"library {name}"
+        found = getattr(closebook, name)
+        if inspect.isfunction(found):
+            for position, parameter in enumerate(inspect.signature(found).parameters.values()):
+                place = "by name" if parameter.kind is parameter.KEYWORD_ONLY else position
+                yield f"library {name} {place} {parameter.name}"
+        elif issubclass(found, BaseModel):
+            yield from (f"library {name}.{field}" for field in found.model_fields)
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"command {name}"
+        for position, parameter in enumerate(command.params):
+            if parameter.param_type_name == "argument":
+                yield f"command {name} {position} {parameter.name}"
+            else:
+                yield from (f"command {name} {flag}" for flag in parameter.opts + parameter.secondary_opts)
+    for model, place in ((Basis, "basis"), (Segment, "basis.segments"), (ProfitCase, "profit-test")):
+        yield from keys(model, place)
+    for kind, contracts in (("extract", all_extracts()), ("result", all_results())):
+        yield from (
+            f"{kind} {name}.{column}" for name, table in contracts.items() for column in table.columns
+        )
+
+
+def promised():
+    return set(PROMISED.read_text(encoding="utf-8").splitlines())
+
+
+def test_no_public_name_has_gone():
+    assert promised() - set(public_names()) == set()
+
+
+def test_no_name_is_offered_without_being_promised():
+    assert set(public_names()) - promised() == set(), __doc__
+
+
+def test_a_signed_book_of_format_1_opens_whole_and_closes_again(tmp_path, closebook):
+    """The fixture is tests/small_book.py as the first release closed and signed it. Never make it again."""
+    with ZipFile(Path(__file__).with_name("format_1_book.zip")) as archive:
+        archive.extractall(tmp_path)
+    assert closebook("verify", tmp_path, "2026Q3").status == 0
+    assert "signed" in closebook("runs", tmp_path).out
+    assert closebook("show", tmp_path, "2026Q3", "--format", "csv").table["statement"].sum() == 3465
+    assert closebook("check", tmp_path, "2026Q3").status == 0
+    assert closebook("explain", tmp_path, "2026Q3", "D1").status == 0
+    movements = small_book(tmp_path, "2026Q4").run("2026Q4").table("movements")
+    assert movements.filter(step="opening")["amount"].sum() == 3465
+
+
+if __name__ == "__main__":
+    PROMISED.write_bytes("".join(f"{name}\n" for name in sorted({*promised(), *public_names()})).encode())
