@@ -1,13 +1,9 @@
-"""Values lifelib's BasicTerm_ME through ordinary product options, and compares the present values.
-
-Needs the `benchmark` extra. Run it with: python benchmarks/basic_term.py
-"""
+"""lifelib's BasicTerm_ME, written as ordinary product options."""
 
 import sys
 from datetime import date
 from importlib.util import find_spec
 from pathlib import Path
-from time import perf_counter
 
 import numpy as np
 import polars as pl
@@ -15,18 +11,9 @@ import polars as pl
 from closebook.dates import month_number, month_start
 from closebook.interest import Interest
 from closebook.life.product import Product
-from closebook.life.valuation import value_policies
 from closebook.valuation import Valuation
 
 VALUATION_DATE = date(2025, 12, 31)
-TOLERANCE = 1e-9
-LIFELIB_COLUMNS = {
-    "premiums": "PV Premiums",
-    "claims": "PV Claims",
-    "expenses": "PV Expenses",
-    "commission": "PV Commissions",
-    "net": "PV Net Cashflow",
-}
 
 
 def model_folder() -> Path:
@@ -83,36 +70,3 @@ def present_values(valued: Valuation) -> dict[str, float]:
     """Unrounded totals, signed as lifelib signs them."""
     outgo = {kind: rows["present_value"].sum() for (kind,), rows in valued.cash_flows.group_by("kind")}
     return outgo | {"premiums": -outgo["premiums"], "net": -sum(outgo.values())}
-
-
-def main() -> int:
-    points, (products, interest) = model_points(), assumptions()
-    valued = value_policies(points, products, interest, VALUATION_DATE)
-    started = perf_counter()
-    value_policies(points, products, interest, VALUATION_DATE)
-    our_seconds = perf_counter() - started
-
-    import modelx
-
-    projection = modelx.read_model(model_folder()).Projection
-    started = perf_counter()
-    theirs = projection.result_pv()
-    print(
-        f"{points.height:,} points: closebook {our_seconds:.3f} s, lifelib {perf_counter() - started:.3f} s"
-    )
-
-    errors, ours = [], present_values(valued)
-    for kind, column in LIFELIB_COLUMNS.items():
-        errors.append(abs(ours[kind] / theirs[column].sum() - 1))
-        print(f"{kind:<11}{ours[kind]:>20,.2f}{theirs[column].sum():>20,.2f}{errors[-1]:>10.0e}")
-    for ours_name, column in (("premiums_value", "PV Premiums"), ("claims_value", "PV Claims")):
-        expected = theirs[column].to_numpy()
-        errors.append(
-            np.max(np.abs(valued.records[ours_name].to_numpy() - expected) / np.maximum(expected, 1))
-        )
-        print(f"{column}, worst point: {errors[-1]:.0e}")
-    return int(not max(errors) <= TOLERANCE)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Each case beside its peer. Run them with: python -m benchmarks"""

@@ -1,0 +1,103 @@
+"""Runs each case beside its peer, checks that the results agree, and prints ratios and peak memory.
+
+Needs the benchmark extra, and Linux or macOS. The exit status is 1 if any results disagree.
+"""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks import closes
+from benchmarks.measuring import Row, Timed, apart
+
+_LIFELIB_POINTS = 10_000
+
+
+def _beside_loop(name: str, module: str, faster: float, *arguments: object) -> list[Row]:
+    loop = apart(f"{module}.loop", *arguments)
+    return [
+        Row(f"{name}, {side}", "plain loop", apart(f"{module}.{side}", *arguments), loop, faster)
+        for side in ("valuation", "projection")
+    ]
+
+
+def basic_term(options: Namespace) -> Iterator[Row]:
+    tenth = _LIFELIB_POINTS * max(round(10 * options.scale), 1)
+    count = tenth * min(max(round(100 * options.scale), 1), 10)
+    rows = _beside_loop("BasicTerm_ME", "policies", 2, "basic_term", count)
+    yield Row(rows[0].case, "lifelib, per policy", rows[0].ours, apart("policies.lifelib", tenth, count), 250)
+    yield from rows
+
+
+def mixed(options: Namespace) -> Iterator[Row]:
+    yield from _beside_loop("Mixed policies", "policies", 1.5, "mixed", round(1_000_000 * options.scale))
+
+
+def disability(options: Namespace) -> Iterator[Row]:
+    yield from _beside_loop("Disability claims", "disability", 1, round(200_000 * options.scale))
+
+
+def triangles(options: Namespace) -> Iterator[Row]:
+    count = round(10_000_000 * options.scale)
+    ours, theirs = (apart(f"triangles.{side}", count) for side in ("chain_ladder", "peer_chain_ladder"))
+    yield Row("Triangles and chain ladder", "chainladder", ours, theirs, 5)
+
+
+def bootstrap(_: Namespace) -> Iterator[Row]:
+    """The two draw different random numbers, so their means and standard errors agree only roughly."""
+    ours, theirs = (apart(f"triangles.{side}", 10_000) for side in ("bootstrap", "peer_bootstrap"))
+    yield Row("Bootstrap", "chainladder", ours, theirs, 20, tolerance=0.05)
+
+
+CASES = {
+    **{case.__name__: case for case in (basic_term, mixed, disability, triangles, bootstrap)},
+    "close": lambda options: closes.whole_close(options.scale),
+    "small": lambda options: closes.small_close(options.small_book),
+    "spill": lambda options: closes.beyond_memory(options.scale),
+}
+
+
+def _side(timed: Timed) -> str:
+    return f"{timed.seconds:.3g} s, {timed.gigabytes:.2f} GB"
+
+
+def _line(row: Row) -> str:
+    ratio = row.theirs.seconds / row.ours.seconds
+    wanted = [f"{row.faster:g}x as fast"] if row.faster else [f"within {row.within:g}x"] if row.within else []
+    wanted += [f"under {row.gigabytes:.2g} GB"] if row.gigabytes and row.gigabytes < 10 else []
+    difference = "" if row.difference is None else f"{row.difference:.0e}{'' if row.agrees else ' DISAGREES'}"
+    cells = (
+        *(row.case, _side(row.ours), row.peer, _side(row.theirs)),
+        f"{ratio:.3g}x as fast" if row.faster else f"{1 / ratio:.3g}x the time",
+        f"{', '.join(wanted)}: {'met' if row.met else 'missed'}",
+        difference,
+    )
+    return f"| {' | '.join(cells)} |"
+
+
+def main() -> int:
+    parser = ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default, all but spill")
+    parser.add_argument("--scale", type=float, default=1, help="a share of the full sizes, for a quick look")
+    parser.add_argument(
+        "--small-book", type=Path, help="a book for the small close, in place of a generated one"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"There is no case {min(unknown)}. Choose from {', '.join(CASES)}.")
+    print(
+        "| Case | closebook | Beside | Its figures | Ratio | Target | Worst difference |\n"
+        + "| --- " * 7
+        + "|"
+    )
+    agreed = True
+    for name in options.cases or [name for name in CASES if name != "spill"]:
+        for row in CASES[name](options):
+            print(_line(row), flush=True)
+            agreed &= row.agrees
+    return int(not agreed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
