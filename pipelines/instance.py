@@ -8,6 +8,7 @@ from pipelines.store.book import Book
 from pipelines.store.files import private_folder, write_atomically
 
 BOOK_VARIABLE = "CLOSEBOOK_BOOK"
+SCHEDULER_VARIABLE = "CLOSEBOOK_SCHEDULER"
 PARTITION_TAG = "dagster/partition"
 
 

@@ -13,7 +13,8 @@ from assets.lineage.describing import describe_lineage
 from assets.lineage.trace import TracedClose
 from closebook.errors import InputError
 from pipelines.backfills import wait_for_quarter_before
-from pipelines.instance import BOOK_VARIABLE, PARTITION_TAG
+from pipelines.cluster import on_cluster
+from pipelines.instance import BOOK_VARIABLE, PARTITION_TAG, SCHEDULER_VARIABLE
 from pipelines.notifying import lineage_namespace, report_failure, send_events
 from pipelines.openlineage import run_events
 from pipelines.store.book import Book
@@ -39,6 +40,7 @@ def close_resource(context: dg.InitResourceContext) -> Iterator[TracedClose]:
             book = Book.open(Path(folder))
             book.require_close(quarter)
             wait_for_quarter_before(context.instance, run)
+            held.enter_context(on_cluster(os.environ.get(SCHEDULER_VARIABLE), book))
             store = _start(book, quarter, run.run_id, held)
         except (InputError, OSError) as error:
             failed(None, f"It could not start. {error}")

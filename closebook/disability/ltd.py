@@ -43,6 +43,8 @@ from closebook.disability.terms import REQUIRED, Approval, months_to_end, uninsu
 from closebook.interest import Interest
 from closebook.kernel import Curves, Floats, Windows, window_sums
 from closebook.money import to_cents
+from closebook.shards import joined
+from closebook.tasks import run_tasks, shards
 from closebook.valuation import Valuation
 
 __all__ = [
@@ -105,6 +107,13 @@ def _value(
     undated = claims.filter(stopped, pl.col("status_date").is_null(), pl.col("paid_through_date").is_null())
     refuse([Problem(undated, "status_date", "Back payments run from status_date. Fill it in.")])
     refuse(income_problems(claims, section, ltd, valuation_date, inflation))
+    calls = [(rows, ltd, interest, valuation_date, inflation) for rows in shards(claims)]
+    return joined(run_tasks(_value_shard, calls))
+
+
+def _value_shard(
+    claims: pl.DataFrame, ltd: LtdAssumptions, interest: Interest, valuation_date: date, inflation: Inflation
+) -> Valuation:
     claims = with_calendar(claims, ltd.approval, valuation_date).with_columns(
         approval=pl.col("approval") + reopening_share(ltd, valuation_date),
         monthly_payment=current_payment(valuation_date),

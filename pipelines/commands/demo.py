@@ -13,6 +13,15 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")] = Path(
         "closebook-demo"
     ),
+    scale: Annotated[
+        float | None,
+        typer.Option(
+            min=0.001,
+            max=100,
+            help="Write two quarters of a large book instead. 1 has 10M payments, 100,000 disability claims "
+            "and 1M policies.",
+        ),
+    ] = None,
 ) -> None:
     """Write a synthetic book of three linked quarters, close them, and print the last balance sheet."""
     if folder.exists() and any(folder.iterdir()):
@@ -21,8 +30,9 @@ def demo(
         )
     tell(f"Writing a synthetic book to {folder}")
     from pipelines.demo.book import write_demo_book
+    from pipelines.demo.large import write_large_book
 
-    book = write_demo_book(folder)
+    book = write_large_book(folder, scale) if scale else write_demo_book(folder)
     runs = [close_quarter(book, close) for close in book.closes()]
     print(f"Balance sheet of the synthetic book at {runs[-1].valuation_date}\n")
     print_result(runs[-1], "balance_sheet", Format.TABLE)

@@ -1,29 +1,43 @@
 import gc
+from typing import Annotated
+
+import typer
 
 from pipelines.arguments import BookArgument, CloseArgument, FormatOption
 from pipelines.commands.show import print_result
+from pipelines.instance import SCHEDULER_VARIABLE
 from pipelines.output import Format, tell
+from pipelines.progress import showing_progress
 from pipelines.store.book import Book
 from pipelines.store.notices import opening_change_notice, previous_close_notice
 from pipelines.store.sealed import SealedRun
 
 
-def run(book: BookArgument, close: CloseArgument, output: FormatOption = Format.TABLE) -> None:
+def run(
+    book: BookArgument,
+    close: CloseArgument,
+    output: FormatOption = Format.TABLE,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", envvar=SCHEDULER_VARIABLE, help="Value records and scenarios on this Dask cluster."),
+    ] = None,
+) -> None:
     """Run a close, seal it, and print its balance sheet."""
-    sealed = close_quarter(Book.open(book), close)
+    sealed = close_quarter(Book.open(book), close, scheduler)
     print_result(sealed, "balance_sheet", output)
     tell(f"Report: {sealed.folder / 'report.html'}")
 
 
-def close_quarter(book: Book, close: str) -> SealedRun:
+def close_quarter(book: Book, close: str, scheduler: str | None = None) -> SealedRun:
     book.require_close(close)
     tell(f"Closing {close}")
     gc.disable()  # Looking for garbage among the libraries as they load would take a second.
+    from pipelines.cluster import on_cluster
     from pipelines.launch import book_instance, run_close
 
     gc.freeze()
     gc.enable()
-    with book_instance(book) as instance:
+    with on_cluster(scheduler, book), book_instance(book) as instance, showing_progress():
         sealed = run_close(book, close, instance)
     warnings = sealed.manifest["outputs"]["tables/findings.parquet"]["rows"]
     tell(f"Sealed {close} as run {sealed.run_id}.")
