@@ -87,7 +87,7 @@ def bootstrap(runs: int) -> Timed:
     """On the triangle of Taylor and Ashe (1983), which the chainladder package carries."""
     path = Path(find_spec("chainladder").origin).parent / "utils" / "data" / "genins.csv"
     cumulative = np.full((10, 10), np.nan)
-    for origin, year, amount in list(csv.reader(path.read_text(encoding="utf-8").splitlines()))[1:]:
+    for year, origin, amount in list(csv.reader(path.read_text(encoding="utf-8").splitlines()))[1:]:
         cumulative[int(origin) - 2001, int(year) - int(origin)] = float(amount)
     triangle = Triangle(list(map(str, range(10))), range(10), cumulative)
     return timed(
@@ -102,7 +102,7 @@ def peer_bootstrap(runs: int) -> Timed:
     triangle = chainladder.load_sample("genins")
 
     def work():
-        sample = chainladder.BootstrapODPSample(n_sims=runs, hat_adj=False, random_state=1)
+        sample = chainladder.BootstrapODPSample(n_sims=runs, random_state=1)
         return chainladder.Chainladder().fit(sample.fit_transform(triangle)).ibnr_
 
     return timed(work, lambda ibnr: _moments(np.nansum(ibnr.values, axis=(1, 2, 3))), runs=3)

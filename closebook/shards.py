@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from closebook.kernel import assign_cells
 from closebook.valuation import CASH_FLOWS, Valuation

@@ -14,6 +14,7 @@ from data_contracts.contract import Contract
 from data_contracts.findings import Rule
 from data_contracts.inputs import Inputs
 from data_contracts.reading import normalise_name
+from data_contracts.spilling import is_large, spilled
 
 SEGMENT = "segment"
 
@@ -96,11 +97,17 @@ class CloseData:
         if known is None:
             weakref.finalize(rows, _SPLITS.pop, id(rows), None)
         if known is None or known[0] != self.bases.segments:
-            parts = self.with_segment(rows).partition_by(
-                SEGMENT, as_dict=True, include_key=SEGMENT in rows.columns
-            )
-            known = _SPLITS[id(rows)] = (self.bases.segments, parts, rows.clear())
+            known = _SPLITS[id(rows)] = (self.bases.segments, self._split(rows), rows.clear())
         return known[1].get((segment,), known[2])
+
+    def _split(self, rows: pl.DataFrame) -> dict[tuple[Any, ...], pl.DataFrame]:
+        placed = self.with_segment(rows)
+        if not is_large(rows.height):
+            return placed.partition_by(SEGMENT, as_dict=True, include_key=SEGMENT in rows.columns)
+        return {
+            (name,): spilled(placed.lazy().filter(pl.col(SEGMENT).eq_missing(name)).select(rows.columns))
+            for name in placed[SEGMENT].unique()
+        }
 
     def each_basis(self, contract: Contract) -> Iterator[tuple[Basis, pl.DataFrame]]:
         """Every basis of every segment, with the rows that it will value."""

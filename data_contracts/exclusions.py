@@ -12,6 +12,7 @@ from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.extracts.resolutions import RESOLUTIONS
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW
 from data_contracts.results.checking import EXCLUSIONS
+from data_contracts.spilling import filtered
 
 _ASO = "Administrative services only: the policyholder bears the claim"
 _PLACE = ["extract", "file", "row"]
@@ -62,9 +63,8 @@ def set_aside(data: CloseData) -> pl.DataFrame:
 def without(rows: pl.DataFrame, extract: str, exclusions: pl.DataFrame) -> pl.DataFrame:
     """An extract's rows less those set aside."""
     for (file,), excluded in exclusions.filter(extract=extract).group_by("file"):
-        rows = rows.remove(
-            (pl.col(SOURCE_FILE) == file) & pl.col(SOURCE_ROW).is_in(excluded["row"].implode())
-        )
+        listed = (pl.col(SOURCE_FILE) == file) & pl.col(SOURCE_ROW).is_in(excluded["row"].implode())
+        rows = filtered(rows, ~listed.fill_null(False))
     return rows
 
 

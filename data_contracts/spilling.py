@@ -72,11 +72,15 @@ class _Exported:
         capsule = series.__arrow_c_stream__()
         address = _open_capsule(capsule, b"arrow_array_stream")
         stream = _Stream.from_address(address)
-        if stream.get_schema(address, addressof(self.schema)) or stream.get_next(address, addressof(self.array)):
+        if stream.get_schema(address, addressof(self.schema)) or stream.get_next(
+            address, addressof(self.array)
+        ):
             raise OSError(f"The column {series.name} could not be moved to disk.")
 
     def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]:
-        return _new_capsule(addressof(self.schema), _SCHEMA, None), _new_capsule(addressof(self.array), _ARRAY, None)
+        return _new_capsule(addressof(self.schema), _SCHEMA, None), _new_capsule(
+            addressof(self.array), _ARRAY, None
+        )
 
     def __del__(self) -> None:
         for part in (self.schema, self.array):
@@ -90,11 +94,15 @@ def _on_disk(batch: pl.DataFrame) -> pl.DataFrame:
         return batch
     exported = [_Exported(column) for column in columns]
     with TemporaryFile(prefix="closebook-") as file:
-        places = [_write(out.array, column.dtype, file) for out, column in zip(exported, columns, strict=True)]
+        places = [
+            _write(out.array, column.dtype, file) for out, column in zip(exported, columns, strict=True)
+        ]
         file.flush()
         content = np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
     return batch.with_columns(
-_mapped(out, at, content).alias(column.name) for column, out, at in zip(columns, exported, places, strict=True))
+        _mapped(out, at, content).alias(column.name)
+        for column, out, at in zip(columns, exported, places, strict=True)
+    )
 
 
 def _write(array: _Array, dtype: pl.DataType, file: IO[bytes]) -> list[int | None]:

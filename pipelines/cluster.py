@@ -72,13 +72,17 @@ def _run_all(
 
     folder, written = private_folder(shared / uuid4().hex), dict[int, tuple[pl.DataFrame, str]]()
     futures = [
-        client.submit(_run_one, _fingerprint(), str(folder), _pack((function, call), folder, written), pure=False)
+        client.submit(
+            _run_one, _fingerprint(), str(folder), _pack((function, call), folder, written), pure=False
+        )
         for call in calls
     ]
     try:
         return [_unpack(_result(client, address, future), folder) for future in futures]
     except KilledWorker:
-        raise ClusterError(f"One task ended worker after worker at {address}. Give each more memory.") from None
+        raise ClusterError(
+            f"One task ended worker after worker at {address}. Give each more memory."
+        ) from None
     except (CancelledError, ConnectionError):
         raise ClusterError(f"The Dask scheduler at {address} was lost. Start it, and run again.") from None
     finally:
@@ -95,7 +99,9 @@ def _result(client: Any, address: str, future: Any) -> Any:
         if client.nthreads():
             staffed_at = monotonic()
         elif monotonic() - staffed_at > _IDLE_SECONDS:
-            raise ClusterError(f"The Dask scheduler at {address} has no workers. Start some. {_ON_ONE_MACHINE}")
+            raise ClusterError(
+                f"The Dask scheduler at {address} has no workers. Start some. {_ON_ONE_MACHINE}"
+            )
 
 
 def _run_one(fingerprint: str, folder: str, packed: bytes) -> bytes:
@@ -104,7 +110,9 @@ def _run_one(fingerprint: str, folder: str, packed: bytes) -> bytes:
             f"A worker has {_fingerprint()}, but this machine has {fingerprint}. Install the same on both."
         )
     if not Path(folder).is_dir():
-        raise ClusterError(f"A worker cannot see {folder}. Keep the book on storage that all have at this path.")
+        raise ClusterError(
+            f"A worker cannot see {folder}. Keep the book on storage that all have at this path."
+        )
     function, call = _unpack(packed, Path(folder))
     return _pack(function(*call), Path(folder), {})
 
@@ -114,7 +122,9 @@ def _fingerprint() -> str:
     """All that a task's result depends on, besides its arguments."""
     sources = sorted(Path(closebook.__file__).parent.rglob("*.py"), key=Path.as_posix)
     code = hashlib.sha256("".join(path.read_text(encoding="utf-8") for path in sources).encode()).hexdigest()
-    return ", ".join([f"closebook {code[:12]}", *(f"{name} {version(name)}" for name in ("polars", "numpy", "numba"))])
+    return ", ".join(
+        [f"closebook {code[:12]}", *(f"{name} {version(name)}" for name in ("polars", "numpy", "numba"))]
+    )
 
 
 def _pack(value: Any, folder: Path, written: dict[int, tuple[pl.DataFrame, str]]) -> bytes:

@@ -1,8 +1,6 @@
 """The cost of guarantees and profit sharing, and the value of non-proportional covers."""
 
-import os
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import polars as pl
@@ -20,6 +18,7 @@ from closebook.stochastic.crediting import CreditingGuarantees
 from closebook.stochastic.policies import participating_guarantees
 from closebook.stochastic.simulation import Risk, simulate
 from closebook.stochastic.unit_linked import unit_linked_guarantees
+from closebook.tasks import map_tasks
 from closebook.valuation import Valuation
 from data_contracts.basis.stochastic import Stochastic
 from data_contracts.extracts.policies import POLICIES
@@ -43,10 +42,9 @@ def _value(scope: Scope) -> Valuation:
     risks = [*financial, *filter(None, _claim_risks(scope, settings, valued))]
     if not risks:
         return Valuation()
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        costs = simulate(
-            risks, settings, scope.interest, given=given, inflation=scope.basis.inflation, mapper=threads.map
-        )
+    costs = simulate(
+        risks, settings, scope.interest, given=given, inflation=scope.basis.inflation, mapper=map_tasks
+    )
     booked = measures.book_costs([line for risk in risks for line in risk.lines], costs, settings)
     return replace(booked, tables={measures.TABLE: STOCHASTIC_COSTS.in_cents(booked.tables[measures.TABLE])})
 

@@ -14,6 +14,7 @@ from data_contracts.reading.extract_file import bad_flag, read_file
 from data_contracts.reading.files import InputFile, RefusalError
 from data_contracts.reading.options import extract_options
 from data_contracts.reading.settings import ReadingSettings
+from data_contracts.spilling import is_large, spilled
 
 READING_CHECKS = {
     "unknown_file": "Every data file in the close's folder belongs to one extract",
@@ -53,7 +54,8 @@ def read_extract(
     """Never raises for bad input: whatever is wrong is in the findings."""
     names = pl.Enum(list(dict.fromkeys(file.name for file in files)))
     schema = pl.Schema({**extract.dtypes, SOURCE_FILE: names, SOURCE_ROW: pl.Int64()})
-    parts, found, notes, headers = [], [], [], []
+    parts: list[pl.DataFrame] = []
+    found, notes, headers = [], [], []
     seen: list[InputFile] = []
     for file in files:
         try:
@@ -70,6 +72,8 @@ def read_extract(
             continue
         if reading.rows.height:
             seen.append(file)
+            if is_large(reading.rows.height + sum(part.height for part in parts)):
+                reading.rows = spilled(reading.rows.lazy())
             parts.append(reading.rows.with_columns(pl.lit(file.name, names).alias(SOURCE_FILE)))
         found += reading.findings
         notes += [(extract.name, file.name, header, note) for header, note in reading.notes]

@@ -10,6 +10,7 @@ from closebook.errors import InputError
 from data_contracts.findings import SOURCE_ROW
 from data_contracts.reading.names import column_letters, quoted
 from data_contracts.reading.options import Options
+from data_contracts.spilling import is_large, spilled
 
 OTHER = "other"
 """The first filled cell among a row's columns that were not asked for."""
@@ -83,6 +84,8 @@ class Table:
     quotes: bool = False
     workbook: bool = False
     days_from_1904: bool = False
+    rows_guessed: int = 0
+    """Roughly how many rows it has, from the size of its file."""
 
     def title_of(self, position: int) -> str:
         return self.header[position] or f"column {column_letters(position)}"
@@ -92,9 +95,8 @@ class Table:
         failure: Exception | None = None
         for scan in self.scans():
             try:
-                cells = scan.select(self._selection(scan.collect_schema(), wanted)).collect(
-                    engine="streaming"
-                )
+                plan = scan.select(self._selection(scan.collect_schema(), wanted))
+                cells = spilled(plan) if is_large(self.rows_guessed) else plan.collect(engine="streaming")
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
                 failure = Exception(error)
                 continue

@@ -29,6 +29,7 @@ from data_contracts.reading.options import Options
 from data_contracts.reading.text_files import open_text
 from data_contracts.reading.workbooks import open_workbook
 
+_USUAL_ROW_BYTES = 50
 _SAVE_AS = "Save it as .xlsx or .csv."
 _COMPRESSED: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -89,6 +90,7 @@ def _open(path: Path, scratch: Path, options: Options, score: HeaderScore) -> Ta
         table = open_workbook(path, size, options, score)
     else:
         table = open_text(path, scratch, options, score)
+        table.rows_guessed = path.stat().st_size // _USUAL_ROW_BYTES
     table.notes[:0] = notes
     return table
 
@@ -135,7 +137,7 @@ def _open_parquet(path: Path, options: Options) -> Table:
         .with_row_index(SOURCE_ROW, offset=1)
         .with_columns(NEVER.alias(OVERFLOW))
     )
-    return Table([name.strip() for name in schema], None, lambda: iter([cells]), options)
+    return Table([name.strip() for name in schema], None, lambda: iter([cells]), options, rows_guessed=rows)
 
 
 def _simple(cell: pl.Expr, dtype: pl.DataType) -> pl.Expr:

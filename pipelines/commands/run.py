@@ -19,7 +19,11 @@ def run(
     output: FormatOption = Format.TABLE,
     scheduler: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", envvar=SCHEDULER_VARIABLE, help="Value records and scenarios on this Dask cluster."),
+        typer.Option(
+            metavar="ADDRESS",
+            envvar=SCHEDULER_VARIABLE,
+            help="Value records and scenarios on this Dask cluster.",
+        ),
     ] = None,
 ) -> None:
     """Run a close, seal it, and print its balance sheet."""

@@ -15,6 +15,7 @@ import polars as pl
 from assets.lineage.noting import notes
 from assets.lineage.trace import StepTrace
 from data_contracts.inputs import Inputs
+from data_contracts.spilling import is_large
 from pipelines.store.files import (
     flush_folder,
     flush_to_disk,
@@ -87,7 +88,8 @@ class OpenRun:
         with path.open("wb") as file:
             try:
                 # One chunk and a fixed row group size make the bytes depend on the values alone.
-                table.rechunk().write_parquet(file, row_group_size=250_000)
+                whole = table if is_large(table.height) else table.rechunk()
+                whole.write_parquet(file, row_group_size=250_000)
             except pl.exceptions.ComputeError as error:
                 raise OSError(f"{path} could not be written. {error}") from error
         hide_from_others(path)

@@ -99,6 +99,13 @@ class SealedRun:
     def table(self, name: str) -> "pl.DataFrame | None":
         import polars as pl
 
+        from data_contracts.spilling import is_large, spilled
+
         if name not in self.table_names:
             return None
-        return pl.read_parquet(self.verified(table_file(name)), glob=False, hive_partitioning=False)
+        stored = pl.scan_parquet(self.verified(table_file(name)), glob=False, hive_partitioning=False)
+        return (
+            spilled(stored)
+            if is_large(self.manifest["outputs"][table_file(name)]["rows"])
+            else stored.collect()
+        )

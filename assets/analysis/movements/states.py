@@ -15,6 +15,7 @@ from data_contracts.checks.common import CheckedData
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from data_contracts.spilling import filtered
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: V
 
 def _where(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
     """The very same frame if every row is kept, so that its valuation can be reused."""
-    kept = rows.filter(condition)
+    kept = filtered(rows, condition)
     return rows if kept.height == rows.height else kept
 
 
