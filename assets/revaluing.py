@@ -1,5 +1,6 @@
 """Values the book again with something changed, for sensitivities and movements."""
 
+import logging
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +15,9 @@ from data_contracts.basis.changes import Change, applied
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
 from data_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
+
+progress_within = logging.getLogger("closebook.progress.within")
+"""Says where a long step has got to."""
 
 VALUATION_READS: list[Contract] = [
     *TRIANGLE_READS,

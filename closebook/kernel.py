@@ -31,7 +31,8 @@ _RECORDS_PER_TASK = 16_384
 def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records with a `cell` number, in their order, and the cells: one row per combination of `keys`."""
     cells = records.select(keys).unique().sort(keys).with_row_index("cell")
-    return records.join(cells, on=keys, nulls_equal=True, maintain_order="left"), cells
+    found = records.select(keys).join(cells, on=keys, nulls_equal=True, maintain_order="left")
+    return records.with_columns(found["cell"]), cells
 
 
 def cell_months(cells: pl.DataFrame, months: int) -> pl.DataFrame:

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from closebook.trace import active_trace
+
 T = TypeVar("T")
 Runner = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 """Calls a function on each tuple of arguments, and returns the results in order."""
@@ -27,10 +29,10 @@ def shards(rows: pl.DataFrame) -> list[pl.DataFrame]:
 def run_tasks(function: Callable[..., T], calls: Iterable[tuple[Any, ...]], threads: bool = False) -> list[T]:
     """On the cluster, if there is one. Else here: in threads if they are asked for, or if there are many rows."""
     calls = list(calls)
-    if runner := _RUNNER.get():
+    if calls and (runner := _RUNNER.get()):
         return runner(function, calls)
     rows = sum(argument.height for call in calls for argument in call if isinstance(argument, pl.DataFrame))
-    if len(calls) < 2 or not (threads or rows >= _ROWS_WORTH_THREADS):
+    if len(calls) < 2 or active_trace() or not (threads or rows >= _ROWS_WORTH_THREADS):
         return [function(*call) for call in calls]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(lambda call: function(*call), calls))

@@ -12,10 +12,15 @@ _EVERY_SECONDS, _REPEAT_SECONDS = 3.0, 30.0
 
 
 class _Latest(logging.Handler):
-    doing = "starting"
+    """A step is logged as information, and where it has got to as debugging."""
+
+    step = doing = "starting"
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.doing = record.getMessage()
+        if record.levelno > logging.DEBUG:
+            self.step = self.doing = record.getMessage()
+        else:
+            self.doing = f"{self.step}, {record.getMessage()}"
 
 
 @contextmanager
@@ -31,7 +36,7 @@ def showing_progress() -> Iterator[None]:
                 tell(f"{shown_at - started:5.0f} s  {shown}")
 
     level, reporter = logger.level, Thread(target=report, daemon=True)
-    logger.setLevel(logging.INFO)
+    logger.setLevel(logging.DEBUG)
     logger.addHandler(latest)
     reporter.start()
     try:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from assets.close import Close
-from assets.revaluing import VALUATION_READS, in_turn, revalue, rise, statement_lines
+from assets.revaluing import VALUATION_READS, in_turn, progress_within, revalue, rise, statement_lines
 from assets.steps import Output, step
 from assets.valuer import Valuer
 from data_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
@@ -52,6 +52,7 @@ def _sensitivities(
     for name, shock in standard_shocks(bases.settings.sensitivities):
         shocked = rewritten(bases, STATEMENT, shock)
         if changes(bases, shocked):
+            progress_within.debug("%s", name)
             revalued = revalue(replace(valuer.data, bases=shocked), [valuer], hold=valuer)
             yield name, STATEMENT, statement_lines(revalued, ["segment"])
     for name in bases.names:
@@ -61,6 +62,7 @@ def _sensitivities(
 
 def _provisions(valuer: Valuer, booked: dict[str, pl.DataFrame]) -> Iterator[tuple[str, pl.DataFrame]]:
     """Starts the statement basis at the best estimate's assumptions, and gives it back its own one at a time."""
+    progress_within.debug("the margins, one at a time")
     bases = valuer.data.bases
     unloaded = {
         (name, segment): bases.resolved[BEST_ESTIMATE if name == STATEMENT else name, segment]

@@ -21,7 +21,7 @@ from closebook.life.outline import (
     RECOVERY,
     UNITS,
 )
-from closebook.life.valuation import StatutoryMemo, value_policies
+from closebook.life.valuation import ProductMemo, StatutoryMemo, value_policies
 from closebook.valuation import Valuation
 from data_contracts.basis.bases import BEST_ESTIMATE, STATEMENT, Bases
 from data_contracts.close_data import PreviousClose
@@ -36,16 +36,16 @@ from data_contracts.results.policies import (
 )
 from data_contracts.results.profit import PROFIT_MARGINS
 
-_MEMOS: dict[int, dict[tuple[str | None, date], tuple[StatutoryMemo, MarginMemo]]] = {}
+_MEMOS: dict[int, dict[tuple[str | None, date], tuple[StatutoryMemo, MarginMemo, ProductMemo]]] = {}
 _PREVIOUS_BASES: dict[int, Bases] = {}
 
 
-def _memos(scope: Scope) -> tuple[StatutoryMemo, MarginMemo]:
-    """Bases share their statutory reserves and margins, for as long as the extract is in memory."""
+def _memos(scope: Scope) -> tuple[StatutoryMemo, MarginMemo, ProductMemo]:
+    """Bases share statutory reserves, margins and unchanged products, for as long as the extract is in memory."""
     extract = scope.data[POLICIES]
     if id(extract) not in _MEMOS:
         weakref.finalize(extract, _MEMOS.pop, id(extract), None)
-    return _MEMOS.setdefault(id(extract), {}).setdefault((scope.segment, scope.valuation_date), ({}, []))
+    return _MEMOS.setdefault(id(extract), {}).setdefault((scope.segment, scope.valuation_date), ({}, [], {}))
 
 
 def _bases_of(previous: PreviousClose) -> Bases:
@@ -97,10 +97,11 @@ def _value(scope: Scope) -> Valuation:
     policies = scope[POLICIES]
     if policies.is_empty():
         return Valuation()
-    best, (statutory_memo, margin_memo) = Scope(scope.data, BEST_ESTIMATE, scope.segment), _memos(scope)
+    best, rows = Scope(scope.data, BEST_ESTIMATE, scope.segment), with_open_claims(scope)
+    statutory_memo, margin_memo, product_memo = _memos(scope)
     carries = any(product.carries_rates for product in scope.basis.products.values())
     return value_policies(
-        with_open_claims(scope),
+        rows,
         scope.basis.products,
         scope.interest,
         scope.valuation_date,
@@ -108,6 +109,7 @@ def _value(scope: Scope) -> Valuation:
         previous=_previous_margins(scope) if carries else None,
         margin_memo=margin_memo,
         statutory_memo=statutory_memo,
+        product_memo=product_memo if rows is policies else None,
     )
 
 

@@ -90,8 +90,10 @@ def workings_at_zero(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
 
 
 def policy_count(status: str | None = None) -> pl.Expr:
-    counts = pl.col("policy_count").cast(pl.Decimal(38, 6))
-    return (counts.filter(pl.col("status") == status) if status else counts).sum().cast(pl.Float64)
+    """Added up in whole millionths, so that the order does not matter."""
+    counts = (pl.col("policy_count") * 1e6).round().cast(pl.Int64)
+    total = (counts * (pl.col("status") == status) if status else counts).sum()
+    return (total.cast(pl.Decimal(38, 6)) / 1_000_000).cast(pl.Float64)
 
 
 def summary(policies: pl.DataFrame) -> pl.DataFrame:

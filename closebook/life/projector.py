@@ -10,7 +10,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from closebook.kernel import Curves, Floats, Integers, Windows, WindowSums, cell_months, window_sums
+from closebook.kernel import (
+    Curves,
+    Floats,
+    Integers,
+    Windows,
+    WindowSums,
+    YearlyCurves,
+    cell_months,
+    window_sums,
+)
 from closebook.life.cells import Cells
 from closebook.life.legs import BENEFITS, COSTS, INCOME, Leg
 
@@ -132,8 +141,9 @@ class Projector:
             step_flows[:, kept] += sums.flows
             survival = survival * sums.survival
 
-        values, flows = np.zeros_like(amounts), np.zeros_like(growth)
-        values[:, :running] = step_values
+        values, flows = step_values, np.zeros_like(growth)
+        if running < len(self.legs):
+            values = np.pad(values, ((0, 0), (0, len(self.legs) - running)))
         flows[1:, :running] += step_flows * late
         flows[:-1, :running] += step_flows * ~late
         for number, leg in enumerate(self.legs):
@@ -161,7 +171,10 @@ class Projector:
         stops = np.array([self.legs[number].with_premiums for number in kept])
         cell = np.asarray(windows.cell)
         windows = replace(windows, cell=np.where(paying, cell, self.cells.paid_up_cell()[cell]))
-        curves = Curves(self._staying.survival, np.take(self._staying.flows, kept, axis=2))
+        yearly = self._staying.yearly
+        curves = YearlyCurves(
+            Curves(yearly.survival, yearly.flows.take(kept, axis=2)), self._dues.take(kept, axis=2)
+        )
         return kept, window_sums(
             curves, windows, amounts[:, kept] * (paying[:, None] | ~stops), weights[:, kept]
         )
@@ -312,25 +325,23 @@ class Projector:
         steps = cell_months(self.cells.cells, self._per_year)
         return self._on(steps.with_columns(pl.col("month") * self.step_months), leg.due)
 
-    def _curves(self, rates: pl.DataFrame) -> Curves:
+    def _curves(self, rates: pl.DataFrame) -> YearlyCurves:
         """Rates hold for a policy year, so each curve is its yearly unit times what is due in each step."""
         legs, alive = self.legs[: self._running], 1 - pl.col("death_rate")
         units = [self._on(rates, leg.unit * alive if leg.timing == "survival" else leg.unit) for leg in legs]
-        flows = (
-            np.stack(units, axis=-1)[:, :, None]
-            * np.stack([self._due(leg) for leg in legs], axis=-1)[:, None]
-        )
-        survival = np.repeat(
-            self._on(rates, self._STAYS * (1 - pl.col("lapse_rate"))), self._per_year, axis=1
-        )
-        return Curves(survival, flows.reshape(*survival.shape, len(legs)))
+        survival = self._on(rates, self._STAYS * (1 - pl.col("lapse_rate")))
+        return YearlyCurves(Curves(survival, np.stack(units, axis=-1)), self._dues)
 
     @cached_property
-    def _lapsing(self) -> Curves:
+    def _dues(self) -> Floats:
+        return np.stack([self._due(leg) for leg in self.legs[: self._running]], axis=-1)
+
+    @cached_property
+    def _lapsing(self) -> YearlyCurves:
         return self._curves(self._rates)
 
     @cached_property
-    def _staying(self) -> Curves:
+    def _staying(self) -> YearlyCurves:
         return (
             self._curves(self._rates.with_columns(lapse_rate=0.0))
             if self.cells.product.lapse

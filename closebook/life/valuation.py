@@ -1,6 +1,9 @@
 """Values a file of individual policies."""
 
+import weakref
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, MutableMapping
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
@@ -18,7 +21,10 @@ from closebook.life.problems import Problem, rate_problems, record_problems, ref
 from closebook.life.product import Product
 from closebook.life.terms import Terms
 from closebook.money import MONEY, to_cents
+from closebook.shards import joined
 from closebook.statutory.reserves import AMOUNTS, statutory_problems, statutory_reserves
+from closebook.tasks import run_tasks, shards
+from closebook.trace import active_trace
 from closebook.valuation import NOTES, Valuation
 
 
@@ -28,6 +34,7 @@ class _Statutory(NamedTuple):
 
 
 StatutoryMemo = MutableMapping[Hashable, _Statutory]
+ProductMemo = dict[str, list[tuple[Product, Interest, weakref.ref[Valuation]]]]
 
 
 def by_product(policies: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
@@ -58,48 +65,129 @@ def value_policies(
     previous: PreviousMargins | None = None,
     margin_memo: MarginMemo | None = None,
     statutory_memo: StatutoryMemo | None = None,
+    product_memo: ProductMemo | None = None,
 ) -> Valuation:
     """Each policy by its product's booking method. `policies` has the columns of the policies extract.
 
     A disability income policy on claim also has its `disability_date` and, for a margin, its `claim_reserve`.
     Margins and deferred costs are set on `best_estimate`, if this basis is not it, and go on from `previous`.
-    Calls on the same policies and dates may share a `statutory_memo`, an empty dict, and a `margin_memo`,
-    an empty list, to spare repeated work.
+    Calls on the same policies and dates may share a `statutory_memo` and a `product_memo`, empty dicts, and a
+    `margin_memo`, an empty list, to spare repeated work.
     """
-    memo, parts = {} if statutory_memo is None else statutory_memo, []
-    pooling: dict[str, tuple[Measured, pl.DataFrame, _Statutory]] = {}
+    memo = {} if statutory_memo is None else statutory_memo
+    earlier = {} if product_memo is None or active_trace() else product_memo
+    done: dict[str, Valuation | None] = {}
+    alone, pooling = {}, {}
     for name, rows in by_product(policies):
         if name not in products:
             refuse([unknown_product(name, rows, products)])
-        product = products[name]
-        prepared = prepare(rows, product, valuation_date)
-        refuse(record_problems(prepared, product))
-        valued, left_out = prepared.filter(is_valued(product)), prepared.filter(~is_valued(product))
-        zeros = outline.workings_at_zero(left_out, product)
-        if valued.is_empty():
-            parts.append(
-                Valuation(tables={"policy_liabilities": zeros, "policy_summary": outline.summary(zeros)})
-            )
+        if products[name].carries_rates:
+            pooling[name] = rows
             continue
-        cells = Cells(valued, product)
-        refuse(rate_problems(cells))
-        statutory = _statutory(name, cells, memo)
-        measured = measure(cells, interest, statutory.unrounded)
-        if product.carries_rates:
-            pooling[name] = measured, zeros, statutory
+        same = (kept() for *on, kept in earlier.get(name, ()) if on == [products[name], interest])
+        done[name] = next(filter(None, same), None)
+        if done[name] is None:
+            alone[name] = rows
+    for name, valued in _value_alone(alone, products, interest, valuation_date, memo).items():
+        done[name] = valued
+        earlier.setdefault(name, []).append((products[name], interest, weakref.ref(valued)))
+    parts, measured = list(filter(None, done.values())), {}
+    for name, rows in pooling.items():
+        key = _statutory_key(name, products[name], 0)
+        found, zeros, statutory = _measure(rows, products[name], interest, valuation_date, memo.get(key))
+        memo[key] = statutory
+        if found:
+            measured[name] = found, zeros, statutory
         else:
-            parts.append(_value_product(name, measured, zeros, interest, statutory))
-    best, remembered = (
-        best_estimate or BestEstimate(products, interest),
+            parts.append(_none_in_force(zeros))
+    best = best_estimate or BestEstimate(products, interest)
+    pooled = with_margins(
+        {name: part[0] for name, part in measured.items()},
+        interest,
+        best,
+        previous,
         [] if margin_memo is None else margin_memo,
     )
-    pooled = with_margins(
-        {name: part[0] for name, part in pooling.items()}, interest, best, previous, remembered
+    for name, (found, row) in pooled.items():
+        _, zeros, statutory = measured[name]
+        parts += [_value_product(name, found, zeros, interest, statutory), _margin_row(row)]
+    whole = Valuation.combine(parts)
+    weakref.finalize(whole, parts.clear)  # the memo's entries last for as long as this result does
+    return whole
+
+
+def _value_alone(
+    policies: Mapping[str, pl.DataFrame],
+    products: Mapping[str, Product],
+    interest: Interest,
+    valuation_date: date,
+    memo: StatutoryMemo,
+) -> dict[str, Valuation]:
+    """Products that share no margin with others, as tasks. One with a step on its total is a single task."""
+    calls = {}
+    for name, rows in policies.items():
+        product = products[name]
+        on_total = (product.floor != "none" and product.floor_by == "product") or (
+            product.bonus and product.retrospective
+        )
+        for number, shard in enumerate([rows] if on_total else shards(rows), start=0 if on_total else 1):
+            key = _statutory_key(name, product, number)
+            calls[key] = name, shard, product, interest, valuation_date, memo.get(key)
+    parts = defaultdict(list)
+    for (key, (name, *_)), (valued, statutory) in zip(
+        calls.items(), run_tasks(_value_shard, calls.values()), strict=True
+    ):
+        memo[key] = statutory
+        parts[name].append(valued)
+    return {name: _one_product(name, valued) for name, valued in parts.items()}
+
+
+def _one_product(name: str, parts: list[Valuation]) -> Valuation:
+    if len(parts) == 1:
+        return parts[0]
+    whole = joined(parts)
+    tables = dict(whole.tables)
+    tables["policy_summary"] = summary = outline.summary(tables["policy_liabilities"]).with_columns(
+        tables["policy_summary"].select(pl.col("floor_effect", "liability").sum())
     )
-    for name, (measured, row) in pooled.items():
-        _, zeros, statutory = pooling[name]
-        parts += [_value_product(name, measured, zeros, interest, statutory), _margin_row(row)]
-    return Valuation.combine(parts)
+    if "statutory_reserves" in tables:
+        tables["statutory_summary"] = _statutory_summary(tables["statutory_reserves"])
+    return replace(whole, tables=tables, notes=outline.notes(name, summary))
+
+
+def _value_shard(
+    name: str,
+    rows: pl.DataFrame,
+    product: Product,
+    interest: Interest,
+    valuation_date: date,
+    known: _Statutory | None,
+) -> tuple[Valuation, _Statutory]:
+    measured, zeros, statutory = _measure(rows, product, interest, valuation_date, known)
+    return _value_product(name, measured, zeros, interest, statutory) if measured else _none_in_force(
+        zeros
+    ), statutory
+
+
+def _measure(
+    rows: pl.DataFrame, product: Product, interest: Interest, valuation_date: date, known: _Statutory | None
+) -> tuple[Measured | None, pl.DataFrame, _Statutory]:
+    """The policies that are valued, if any; the workings of the rest; and the statutory reserves, unless `known`."""
+    prepared = prepare(rows, product, valuation_date)
+    refuse(record_problems(prepared, product))
+    left_out = prepared.filter(~is_valued(product))
+    valued = prepared.filter(is_valued(product)) if left_out.height else prepared
+    zeros = outline.workings_at_zero(left_out, product)
+    if valued.is_empty():
+        return None, zeros, _Statutory(None, {})
+    cells = Cells(valued, product)
+    refuse(rate_problems(cells))
+    statutory = known or _statutory(cells)
+    return measure(cells, interest, statutory.unrounded), zeros, statutory
+
+
+def _none_in_force(zeros: pl.DataFrame) -> Valuation:
+    return Valuation(tables={"policy_liabilities": zeros, "policy_summary": outline.summary(zeros)})
 
 
 def _margin_row(row: pl.DataFrame) -> Valuation:
@@ -138,27 +226,29 @@ def _value_product(
     )
 
 
-def _statutory(name: str, cells: Cells, memo: StatutoryMemo) -> _Statutory:
-    """A product's reserves, and their summary by table, rate and method. They depend on no other assumption."""
-    product, settings = cells.product, cells.product.statutory
-    if not settings:
-        return _Statutory(None, {})
+def _statutory_key(name: str, product: Product, shard: int) -> Hashable:
+    """Statutory reserves depend on no other assumption than these. Shard 0 is the whole product."""
+    if not (settings := product.statutory):
+        return name, shard
     terms = (getattr(product, key) for key in (*Terms.model_fields, "value_future_policies"))
-    key = (name, *terms, settings.model_dump_json(), *settings.eras())
-    if key not in memo:
-        refuse(statutory_problems(cells.policies, product))
-        reserves, tables = statutory_reserves(cells.policies, product), {}
-        if reserves.height:
-            tables["statutory_reserves"] = cents = reserves.drop("row").with_columns(
-                to_cents(pl.col(AMOUNTS))
-            )
-            tables["statutory_summary"] = cents.group_by(
-                "product", "table", "rate", "method", "timing", maintain_order=True
-            ).agg(
-                pl.col(AMOUNTS).sum(),
-                first_issue_year=pl.col("issue_year").min(),
-                last_issue_year=pl.col("issue_year").max(),
-                policies=outline.policy_count(),
-            )
-        memo[key] = _Statutory(reserves, tables)
-    return memo[key]
+    return name, shard, *terms, settings.model_dump_json(), *settings.eras()
+
+
+def _statutory(cells: Cells) -> _Statutory:
+    if not cells.product.statutory:
+        return _Statutory(None, {})
+    refuse(statutory_problems(cells.policies, cells.product))
+    reserves = statutory_reserves(cells.policies, cells.product)
+    if reserves.is_empty():
+        return _Statutory(reserves, {})
+    cents = reserves.drop("row").with_columns(to_cents(pl.col(AMOUNTS)))
+    return _Statutory(reserves, {"statutory_reserves": cents, "statutory_summary": _statutory_summary(cents)})
+
+
+def _statutory_summary(cents: pl.DataFrame) -> pl.DataFrame:
+    return cents.group_by("product", "table", "rate", "method", "timing", maintain_order=True).agg(
+        pl.col(AMOUNTS).sum(),
+        first_issue_year=pl.col("issue_year").min(),
+        last_issue_year=pl.col("issue_year").max(),
+        policies=outline.policy_count(),
+    )

@@ -42,6 +42,8 @@ def large(tmp_path_factory):
     with (root / CLOSE / "basis.toml").open("a", encoding="utf-8") as basis:
         basis.write(
             "\n[sensitivities]\ninterest = 0\nmortality = 0\nlapse = 0\nexpense = 0\ntermination = 0\n"
+            "[stochastic]\nscenarios = 600\n"
+            "claims.medical = { loss_ratio = 0.8, mean_claim = 570, claim_variation = 1 }\n"
         )
     return book
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from assets.benefit import Scope, all_benefits
-from assets.revaluing import revalue, with_tables
+from assets.revaluing import progress_within, revalue, with_tables
 from assets.valuer import Valuer
 from data_contracts.basis.bases import STATEMENT, Bases
 from data_contracts.basis.changes import applied, changes
@@ -45,7 +45,13 @@ def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: V
         stays = extract.record_key.is_in(surviving[name].select(extract.record_key).to_series().implode())
         corrected[name] = _where(now[extract], stays)
     valuers = [closing]
-    for tables in (aged, surviving, corrected, {}):
+    for state, tables in {
+        "aged": aged,
+        "surviving": surviving,
+        "corrected": corrected,
+        "current": {},
+    }.items():
+        progress_within.debug("the %s records", state)
         valuers.append(revalue(with_tables(now, tables), [valuers[-1], closing]))
         valuers[-1].records(STATEMENT)
     return States(*valuers[1:])
