@@ -7,15 +7,20 @@ from typing import Any
 from uuid import uuid4
 
 import dagster as dg
+from dagster._core.instance import InstanceType
 from dagster._core.instance.config import dagster_instance_config
 from dagster._core.instance.ref import InstanceRef
+from dagster._core.launcher.sync_in_memory_run_launcher import SyncInMemoryRunLauncher
+from dagster._core.run_coordinator import DefaultRunCoordinator
 from dagster._core.storage.noop_compute_log_manager import NoOpComputeLogManager
+from dagster._core.storage.root import TemporaryLocalArtifactStorage
+from dagster._core.storage.runs import InMemoryRunStorage
 from sqlalchemy.exc import DBAPIError
 
 from assets.steps import CLOSES_NAME
 from closebook.errors import InputError
 from pipelines.definitions import defs
-from pipelines.event_log import KeptOpenEventLog
+from pipelines.event_log import KeptOpenEventLog, ScratchEventLog
 from pipelines.instance import dagster_home
 from pipelines.store.book import Book
 from pipelines.store.locks import book_lock
@@ -45,6 +50,19 @@ def book_instance(book: Book) -> Iterator[dg.DagsterInstance]:
             f"Dagster could not keep its record in {home}: {error.orig}. If the disk is full, free some space; "
             f"closebook clean {book.root} removes incomplete runs."
         ) from None
+
+
+def scratch_instance() -> dg.DagsterInstance:
+    """Dagster's ephemeral instance, with a quicker event log."""
+    return dg.DagsterInstance(
+        instance_type=InstanceType.EPHEMERAL,
+        local_artifact_storage=TemporaryLocalArtifactStorage(),  # type: ignore[no-untyped-call]
+        run_storage=InMemoryRunStorage(),
+        event_storage=ScratchEventLog(),
+        compute_log_manager=NoOpComputeLogManager(),
+        run_coordinator=DefaultRunCoordinator(),
+        run_launcher=SyncInMemoryRunLauncher(),
+    )
 
 
 def _quicker(home: Path) -> dict[str, Any]:

@@ -129,9 +129,8 @@ def _sections(model: type[BaseModel], place: str, shown: dict[type[BaseModel], s
         tables = list(models_in(field.annotation))
         inner += [(table, key + ".<name>" * _is_keyed(field.annotation)) for table in tables]
         choices = _choices(field.annotation)
-        meaning = (
-            f"{field.description or 'Chooses this set of keys.'} {'One of ' + ', '.join(choices) + '.' if len(choices) > 1 else ''}"
-        )
+        one_of = f"One of {', '.join(choices)}." if len(choices) > 1 else ""
+        meaning = f"{field.description or 'Chooses this set of keys.'} {one_of}"
         known = [f"Keys as in `[{shown[table]}]`." for table in tables if table in shown][:1]
         default = "needed" if field.is_required() else _default(field.get_default(call_default_factory=True))
         rows.append(

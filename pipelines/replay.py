@@ -3,15 +3,13 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import dagster as dg
-
 from assets.lineage.noting import notes
 from assets.lineage.trace import TracedClose
 from assets.steps import CLOSES_NAME
 from closebook.errors import InputError
 from data_contracts.reading import InputFile
 from pipelines.definitions import defs
-from pipelines.launch import QUIET, failure_of
+from pipelines.launch import QUIET, failure_of, scratch_instance
 from pipelines.store.open_run import OpenRun
 from pipelines.store.sealed import SealedRun, table_file
 from pipelines.store.verifying import Verdict
@@ -35,7 +33,7 @@ class _ReplayedInputs:
 
 def replay_run(run: SealedRun, verdict: Verdict) -> None:
     """Adds what it finds to the verdict."""
-    with TemporaryDirectory(prefix="closebook-") as scratch, dg.DagsterInstance.ephemeral() as instance:
+    with TemporaryDirectory(prefix="closebook-") as scratch, scratch_instance() as instance:
         folder = Path(scratch) / run.close / run.run_id
         store = OpenRun(folder, run.manifest["dagster_run_id"], _ReplayedInputs(run), lambda: run.previous)
         instance.add_dynamic_partitions(CLOSES_NAME, [run.close])

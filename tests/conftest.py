@@ -2,7 +2,6 @@ import io
 from dataclasses import dataclass
 from inspect import cleandoc
 
-import dagster as dg
 import polars as pl
 import pytest
 
@@ -10,7 +9,7 @@ from data_contracts.inputs import read_bases
 from data_contracts.review import read_extracts, review_data
 from pipelines.cli import main
 from pipelines.demo.book import write_demo_book
-from pipelines.launch import run_close
+from pipelines.launch import run_close, scratch_instance
 from pipelines.store.book import Book
 from pipelines.store.inputs import BookInputs
 from pipelines.store.quarters import valuation_date
@@ -39,7 +38,7 @@ class ScratchBook:
         return review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, book.previous(close))
 
     def run(self, close="2026Q3"):
-        with dg.DagsterInstance.ephemeral() as instance:
+        with scratch_instance() as instance:
             return run_close(Book.open(self.root), close, instance)
 
 
@@ -96,4 +95,6 @@ def pytest_collection_modifyitems(items):
     """Keeps a file's tests on one worker, and all that use the demo on the same one, which starts with them."""
     items.sort(key=lambda item: "demo_book" not in item.fixturenames)
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("demo" if "demo_book" in item.fixturenames else item.path.name))
+        item.add_marker(
+            pytest.mark.xdist_group("demo" if "demo_book" in item.fixturenames else item.path.name)
+        )

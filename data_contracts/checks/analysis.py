@@ -10,6 +10,8 @@ from data_contracts.findings import Rule
 from data_contracts.results.analysis import MOVEMENTS, PROVISIONS
 
 _DEFAULT_SHARE = 0.001
+_CONSEQUENCES = ["reinsurance", "calm"]
+"""Segments that only respond to the others: a margin on claims rightly raises a recovery."""
 
 
 @check(MOVEMENTS)
@@ -43,6 +45,6 @@ def margin_lowers_liability(data: CloseData) -> Iterator[pl.DataFrame]:
         "assumption",
         "segment",
     )
-    margins = data[PROVISIONS].filter(pl.col("assumption") != "other")
+    margins = data[PROVISIONS].filter(pl.col("assumption") != "other", ~pl.col("segment").is_in(_CONSEQUENCES))
     rule = Rule("margin_lowers_liability", None, pl.col("amount") <= -1, message, "warning", pl.col("amount"))
     yield rule.findings(margins, None, pl.format("{}/{}", "segment", "assumption"))

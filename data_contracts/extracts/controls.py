@@ -10,6 +10,9 @@ from data_contracts.contract import Extract
 from data_contracts.date_rules import in_order
 from data_contracts.findings import Rule
 
+RECONCILED_ITEMS = ("claims_paid", "premiums_earned", "opening_liability")
+"""The ledger's items that the valuation has a figure for. The others serve the analysis of profit."""
+
 
 class ControlTotals(pa.DataFrameModel):
     """One row per count or total that an administrator states for what it sent. Blanks narrow nothing."""
@@ -31,7 +34,7 @@ class Ledger(pa.DataFrameModel):
     """The general ledger's figures for the quarter, in the book's currency. Rows for one item are added."""
 
     item: str = column(
-        Kind.CODE, "The kind of figure", codes=("claims_paid", "premiums_earned", "opening_liability")
+        Kind.CODE, "The kind of figure", codes=(*RECONCILED_ITEMS, "expenses", "investment_income", "refunds_paid", "reinsurance_cost")
     )
     benefit: str = column(Kind.NAME, "The benefit or product; blank for all together", optional=True)
     amount: float = column(Kind.MONEY, "The ledger's figure, positive and without ASO business")

@@ -51,18 +51,6 @@ _RESOLUTIONS = [
         "resolved_by": "Valuation actuary",
     },
 ]
-_OF_ONE_CLOSE = {
-    date(2026, 6, 30): [
-        {
-            "action": "accept",
-            "check": "liability_trend",
-            "key": "refunds/err",
-            "amount": 0.0,
-            "reason": "Surpluses build up through the year, as accounts are settled each December",
-            "resolved_by": "Valuation actuary",
-        }
-    ]
-}
 _ATTESTED = {
     "underwriters_met": "Valuation actuary",
     "agreements_documented": "Head of underwriting",
@@ -104,7 +92,7 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     attestations = pl.DataFrame({"item": _ATTESTED.keys(), "attested_by": _ATTESTED.values()})
     return {
         "disability_claims": pl.DataFrame([_CLAIM | claim for claim in _FLAWED]),
-        "resolutions": pl.DataFrame([*_RESOLUTIONS, *_OF_ONE_CLOSE.get(as_at, [])]),
+        "resolutions": pl.DataFrame(_RESOLUTIONS),
         "attestations": attestations.with_columns(attested_date=as_at),
         "control_totals": controls.with_columns(extract=pl.lit("premiums")),
         "ledger": ledger,
