@@ -45,6 +45,8 @@ def margin_lowers_liability(data: CloseData) -> Iterator[pl.DataFrame]:
         "assumption",
         "segment",
     )
-    margins = data[PROVISIONS].filter(pl.col("assumption") != "other", ~pl.col("segment").is_in(_CONSEQUENCES))
+    margins = data[PROVISIONS].filter(
+        pl.col("assumption") != "other", ~pl.col("segment").is_in(_CONSEQUENCES)
+    )
     rule = Rule("margin_lowers_liability", None, pl.col("amount") <= -1, message, "warning", pl.col("amount"))
     yield rule.findings(margins, None, pl.format("{}/{}", "segment", "assumption"))

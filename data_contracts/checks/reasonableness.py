@@ -22,7 +22,7 @@ from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.exclusions import valued_before
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
-from data_contracts.extracts.controls import RECONCILED_ITEMS, LEDGER, REFUNDS_REPORTED
+from data_contracts.extracts.controls import LEDGER, RECONCILED_ITEMS, REFUNDS_REPORTED
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from data_contracts.extracts.policies import POLICIES
 from data_contracts.results.actual_expected import RECORD_EXITS
@@ -158,7 +158,12 @@ def ledger_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     """The quarter's claims and premiums, and the opening liability, agree with the ledger."""
     most, ours, by = limits(data), _ours(data), list(LEDGER.key)
     together = ours.group_by("item").agg(ours=total("ours"), estimated=pl.col("estimated").any())
-    ledger = data[LEDGER].filter(pl.col("item").is_in(RECONCILED_ITEMS)).with_columns(booked=total("amount").over(by)).unique(by, keep="first")
+    ledger = (
+        data[LEDGER]
+        .filter(pl.col("item").is_in(RECONCILED_ITEMS))
+        .with_columns(booked=total("amount").over(by))
+        .unique(by, keep="first")
+    )
     rows = ledger.join(pl.concat([ours, together], how="diagonal"), on=by, how="left", nulls_equal=True)
     gap = pl.col("ours") - pl.col("booked")
     tolerance = pl.when("estimated").then(most.ledger_estimate_tolerance).otherwise(most.ledger_tolerance)

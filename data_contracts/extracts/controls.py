@@ -34,7 +34,9 @@ class Ledger(pa.DataFrameModel):
     """The general ledger's figures for the quarter, in the book's currency. Rows for one item are added."""
 
     item: str = column(
-        Kind.CODE, "The kind of figure", codes=(*RECONCILED_ITEMS, "expenses", "investment_income", "refunds_paid", "reinsurance_cost")
+        Kind.CODE,
+        "The kind of figure",
+        codes=(*RECONCILED_ITEMS, "expenses", "investment_income", "refunds_paid", "reinsurance_cost"),
     )
     benefit: str = column(Kind.NAME, "The benefit or product; blank for all together", optional=True)
     amount: float = column(Kind.MONEY, "The ledger's figure, positive and without ASO business")

@@ -153,3 +153,11 @@ def test_required_capital(run):
     unset = profit_tables(with_settings(data, ""))[DISTRIBUTABLE_PROFIT]
     assert unset["distributable_profit"].item() is None
     assert "[required_capital]" in unset["note"].item()
+
+
+def test_the_ledger_gives_actual_expenses_and_investment_income(run):
+    rows = [("expenses", None, 300.0), ("investment_income", None, 900.0)]
+    ledger = pl.DataFrame(rows, schema={"item": str, "benefit": str, "amount": float}, orient="row")
+    table = profit_tables(with_tables(sealed_data(run), {"ledger": ledger}))[PROFIT_BY_SOURCE]
+    cash = dict(table.filter(cash_from="ledger").select("source", "cash").rows())
+    assert cash == {"Expenses": -300, "Investment income": 900}
