@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from closebook.life.terms import Terms
 from closebook.profit.case import Cases, ProfitCase
+from closebook.profit.group_risk import GroupRiskCase
 from closebook.rates import TableLoader
 from data_contracts.basis.bases import Layer, Resolver, parse_toml
 from data_contracts.basis.overrides import Table, leaves
@@ -53,6 +54,16 @@ def load_profit_cases(content: bytes, file: str, tables: TableLoader | None = No
         found = replace(found, revised=cases(top, *revision), revised_after_years=after_year or 0)
     resolver.finish()
     return found
+
+
+def load_group_risk(content: bytes, file: str, tables: TableLoader | None = None) -> GroupRiskCase | None:
+    """None unless the file has `[group_risk]`."""
+    resolver, written = Resolver(file, tables), parse_toml(content, file)
+    if "group_risk" not in written:
+        return None
+    case = resolver.validate(GroupRiskCase, [((), written)])
+    resolver.finish()
+    return case
 
 
 def _own_table(resolver: Resolver, written: Table, name: str) -> list[Layer]:

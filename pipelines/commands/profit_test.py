@@ -41,16 +41,22 @@ def profit_test(
 
     from closebook.life.margin_terms import unused_settings
     from closebook.money import to_cents
-    from closebook.profit import emergence, measures
-    from data_contracts.basis.profit_cases import load_profit_cases
+    from closebook.profit import emergence, group_risk, measures
+    from data_contracts.basis.profit_cases import load_group_risk, load_profit_cases
     from data_contracts.inputs import InputTables
     from pipelines.signature_chart import write_signature_chart
     from pipelines.store.book import Book
     from pipelines.store.inputs import BookInputs
 
-    cases = load_profit_cases(
-        file.read_bytes(), str(file), InputTables(BookInputs(Book(file.resolve().parent)))
-    )
+    source = file.read_bytes(), str(file), InputTables(BookInputs(Book(file.resolve().parent)))
+    if group := load_group_risk(*source):
+        if summary or chart:
+            raise typer.BadParameter("Group risk has no --summary or --chart. Leave them out.")
+        table = group_risk.group_profit_test(group, by_step)
+        table = table.drop(*["step"] * (not by_step), *group_risk.DETAIL * (not detail))
+        print_table(table.with_columns(to_cents(pl.selectors.float())), output)
+        return
+    cases = load_profit_cases(*source)
     best = cases.best
     if best.solve:
         premium = emergence.solve_premium(best, best.solve.margin)
