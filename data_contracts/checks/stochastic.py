@@ -4,14 +4,21 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.dates import month_number
 from closebook.errors import suggest
+from closebook.life.policies import prepare, with_defaults
+from closebook.refunds.amounts import months_since
+from closebook.reinsurance.treaties import Layer
 from closebook.stochastic.economy import given_problems
+from closebook.stochastic.policies import months_left
+from closebook.stochastic.unit_linked import AMOUNTS, MINIMUM_RATE
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
 from data_contracts.close_data import CloseData
 from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.extracts.policies import POLICIES
+from data_contracts.extracts.refund_accounts import DEPOSITS, REFUND_ACCOUNTS
 from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS, POLICY_GUARANTEES
 from data_contracts.findings import Rule, Severity, finding
 
@@ -66,6 +73,7 @@ def _settings(data: CloseData) -> Iterator[tuple[str, Severity]]:
         for basis in bases:
             assert basis.stochastic
             yield from ((problem, "error") for problem in _problems(basis, given))
+            yield from ((problem, "error") for problem in _scenario_problems(data, basis, segment, given))
             if segment is None:
                 yield from ((problem, "error") for problem in _product_problems(basis))
             for name in sorted(basis.stochastic.claims.keys() - benefits):
@@ -83,6 +91,58 @@ def _problems(basis: Basis, given: pl.DataFrame) -> Iterator[str]:
         yield from given_problems(given, basis.inflation)
         if basis.stochastic.economy or basis.stochastic.scenarios:
             yield "economic_scenarios replace the generator. Remove stochastic.economy and stochastic.scenarios."
+
+
+def _scenario_problems(
+    data: CloseData, basis: Basis, segment: str | None, given: pl.DataFrame
+) -> Iterator[str]:
+    assert basis.stochastic
+    where, last_year = f" of the segment {segment}" if segment else "", given["year"].max()
+    if given.is_empty() and basis.stochastic.economy is None:
+        if any(months > 0 for _, months in _guarantee_months(data, basis, segment)):
+            remedy = "Add [stochastic.economy] to basis.toml, or economic_scenarios."
+            yield f"The guarantees{where} need scenarios. {remedy}"
+    elif isinstance(last_year, int):
+        covers = [
+            (
+                f"the treaty {name}",
+                pl.select(month_number(t.end_date) - month_number(data.valuation_date)).item(),
+            )
+            for name, t in basis.reinsurance.in_order(segment).items()
+            if isinstance(t, Layer)
+        ]
+        risks = [*_guarantee_months(data, basis, segment), *covers]
+        name, months = max(risks, key=lambda risk: risk[1], default=("", 0))
+        if months > 12 * last_year:
+            yield (
+                f"The economic_scenarios{where} end with year {last_year}, and {name} runs into year "
+                f"{-(-months // 12)}. Extend every scenario to that year."
+            )
+
+
+def _guarantee_months(data: CloseData, basis: Basis, segment: str | None) -> Iterator[tuple[str, int]]:
+    """How long the longest guarantee of each kind has to run."""
+    assert basis.stochastic
+    for extract, fund in ((DEPOSITS, "balance"), (REFUND_ACCOUNTS, "opening_cfr")):
+        if data.has(extract):
+            funds = data.in_segment(data[extract], segment).filter(pl.col(fund) > 0)
+            months = -months_since("interest_guarantee_end_date", data.valuation_date)
+            yield f"an interest guarantee in {extract.name}", funds.select(months.max()).item() or 0
+    if not data.has(POLICIES):
+        return
+    for name in sorted(basis.stochastic.products.keys() & basis.products.keys()):
+        product, size = basis.products[name], pl.col("sum_insured") + pl.col("declared_bonus")
+        rows = data.in_segment(data[POLICIES], segment).filter(product=name).drop_nulls("issue_date")
+        rows, is_guaranteed = prepare(with_defaults(rows), product, data.valuation_date), size > 0
+        if product.has_fund:
+            is_guaranteed = (pl.col("sum_insured") > 0) & (product.fund_terms.rider == "includes_fund")
+            if data.has(POLICY_GUARANTEES):
+                promised = (pl.max_horizontal(AMOUNTS) > 0) | pl.col(MINIMUM_RATE).is_not_null()
+                is_guaranteed |= pl.col("policy_id").is_in(
+                    data[POLICY_GUARANTEES].filter(promised)["policy_id"].implode()
+                )
+        running = rows.filter(is_guaranteed, pl.col("duration_months") > 0, pl.col("policy_count") > 0)
+        yield f"a guarantee of {name}", running.select(months_left().max()).item() or 0
 
 
 def _product_problems(basis: Basis) -> Iterator[str]:

@@ -7,7 +7,6 @@ import pytest
 from assets.scenarios.stochastic import STOCHASTIC
 from assets.triangles import triangle_tables
 from assets.valuer import Valuer
-from closebook.errors import InputError
 
 PARTICIPATING = """
 [interest]
@@ -93,9 +92,21 @@ def test_profit_sharing_costs_what_the_bad_years_do_not_repay(book, terms, owed)
     assert found["standard_error"] < 60
 
 
-def test_guarantees_need_scenarios(book):
-    with pytest.raises(InputError, match=r"Add \[stochastic.economy\]"):
-        simulated(book.write(basis=PARTICIPATING, policies=POLICY))
+def errors(book):
+    return " ".join(book.review().findings.filter(check="stochastic_inputs", severity="error")["message"])
+
+
+def test_guarantees_need_scenarios_that_last_as_long(book):
+    assert "Add [stochastic.economy]" in errors(book.write(basis=PARTICIPATING, policies=POLICY))
+    book.write(policies=POLICY.replace("2017-10", "2017-11"), economic_scenarios=RETURNS)
+    assert "end with year 1, and a guarantee of par runs into year 2" in errors(book)
+    book.write(deposits="group_id,balance,credited_rate,interest_guarantee_end_date\nG,9,0.05,2029-09-30")
+    assert "guarantee in deposits runs into year 3" in errors(book)
+
+
+def test_a_fund_needs_scenarios_only_if_it_is_guaranteed(book):
+    assert not errors(book.write(basis=LINKED + "mortality = 0", policies=LINKED_POLICY.format(cover=0)))
+    assert "need scenarios" in errors(book.write(policy_guarantees="policy_id,maturity_guarantee\nU,1"))
 
 
 def test_settings_that_cannot_be_used_are_named(book):
