@@ -7,7 +7,7 @@ import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.reinsurance import layers
-from assets.reinsurance.covered import CEDABLE, READS, covered_rows, flows_of_shares
+from assets.reinsurance.covered import CEDABLE, READS, covered_rows, flows_of_shares, policies_on_claim
 from closebook.reinsurance.cessions import ADJUSTMENT, cede, present_value, scaled
 from closebook.reinsurance.credit import exposures
 from closebook.reinsurance.shares import ceded_shares, in_scope
@@ -98,6 +98,20 @@ def _notes(name: str, treaty: Treaty, covered: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([("treaty_covers_nothing", name, message)] if missing else [], NOTES, orient="row")
 
 
+def _claims_not_ceded(scope: Scope, ceded: Valuation) -> pl.DataFrame:
+    """A policy's claim is valued as LTD, which a treaty on its product alone does not cover."""
+    if CESSIONS.name not in ceded.tables or (on_claim := policies_on_claim(scope)).is_empty():
+        return NOTES.to_frame()
+    cessions, of_policy = ceded.tables[CESSIONS.name], pl.col("benefit").is_in(list(scope.basis.products))
+    claims = cessions.filter(benefit="ltd")["record_id"].implode()
+    missed = on_claim.filter(
+        pl.col("policy_id").is_in(cessions.filter(of_policy)["record_id"].implode()),
+        ~pl.col("claim_id").is_in(claims),
+    )
+    message = "Its policy is reinsured, but none of this claim's reserve is ceded. Add a treaty on ltd for its group."
+    return missed.select(check=pl.lit("claim_not_ceded"), key="claim_id", message=pl.lit(message))
+
+
 def _value(scope: Scope) -> Valuation:
     programme = scope.basis.reinsurance
     treaties = programme.in_order(scope.segment)
@@ -130,7 +144,8 @@ def _value(scope: Scope) -> Valuation:
     )
     whole = Valuation.combine([*parts, Valuation(allowances, tables={EXPOSURES.name: reinsurers})])
     records = whole.records.group_by(_LINE, maintain_order=True).agg(pl.col("amount").sum())
-    return Valuation(records.filter(pl.col("amount") != 0), whole.cash_flows, whole.tables, whole.notes)
+    notes = pl.concat([whole.notes, _claims_not_ceded(scope, whole)])
+    return Valuation(records.filter(pl.col("amount") != 0), whole.cash_flows, whole.tables, notes)
 
 
 REINSURANCE = Benefit(

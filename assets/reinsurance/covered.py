@@ -6,14 +6,18 @@ from datetime import timedelta
 import polars as pl
 
 from assets.benefit import Benefit, Scope, Tier
+from assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook.disability.ltd import REOPENED
 from closebook.future_claims.valuation import ASO_EXPENSE_GUARANTEE
+from closebook.life.outline import UNITS
 from closebook.reinsurance.cessions import scaled
 from closebook.valuation import RECORDS
 from data_contracts.columns import Kind
 from data_contracts.contract import Extract, declared_in
+from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.insured_lives import OPTIONAL_COVER
 from data_contracts.extracts.policies import POLICIES
+from data_contracts.results.policies import POLICY_LIABILITIES
 
 GROSS = {b.name: b for b in declared_in("assets.liabilities", Benefit) if b.tier < Tier.REINSURANCE}
 CEDABLE = {c.name: c for b in GROSS.values() for c in b.components if c.name != ASO_EXPENSE_GUARANTEE}
@@ -63,12 +67,36 @@ def _described(scope: Scope, owner: Benefit, rows: pl.DataFrame) -> pl.DataFrame
         )
     # A claim that may reopen, or that has run out, takes none of its life's retention from the others.
     dormant = (pl.col("component") == REOPENED) | ((pl.col("amount") == 0) & (pl.col("claims_value") == 0))
+    if owner is INDIVIDUAL_LIFE and rows.height:
+        # Nor does a policy whose claim is being paid: the claim has the retention.
+        dormant |= pl.col("record_id").is_in(policies_on_claim(scope)["policy_id"].implode())
+        rows = _without_unit_return(scope, rows)
     return rows.with_columns(
         member_id=pl.when(~dormant.fill_null(False)).then("member_id"),
         owner=pl.lit(owner.name),
         estimated=estimated,
         incurred=incurred,
     ).select(*RECORDS, "date", "monthly", "owner", "estimated", "incurred")
+
+
+def policies_on_claim(scope: Scope) -> pl.DataFrame:
+    """The `policy_id, product, claim_id` of those whose claim has not closed."""
+    policies = scope[POLICIES].select("policy_id", "product", "claim_id").drop_nulls("claim_id")
+    claims = scope.data[DISABILITY_CLAIMS].filter(pl.col("status") != "closed")
+    return policies.join(claims, on="claim_id", how="semi", maintain_order="left")
+
+
+def _without_unit_return(scope: Scope, rows: pl.DataFrame) -> pl.DataFrame:
+    """Units pay for their own growth beyond the discount rate, so that part of the benefits is worth nothing."""
+    has_units = pl.col("component") == UNITS
+    if not rows.select(has_units.any()).item():
+        return rows
+    benefits = pl.col("gross_premium_liability") + pl.col("pv_premiums") - pl.col("pv_expenses")
+    workings = scope.valued_by(INDIVIDUAL_LIFE).tables[POLICY_LIABILITIES.name]
+    net = workings.select(record_id="policy_id", benefits=benefits.cast(pl.Float64))
+    return rows.join(net, on="record_id", how="left", maintain_order="left").with_columns(
+        claims_value=pl.when(has_units).then("benefits").otherwise("claims_value")
+    )
 
 
 def _monthly(scope: Scope, extract: Extract) -> pl.Expr:

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import polars as pl
 
-from assets.benefit import Benefit, Scope, Tier, all_benefits
+from assets.benefit import Benefit, Scope, Tier, all_benefits, all_components
 from closebook.kernel import Floats
 from closebook.scenarios.following import by_month
 from closebook.valuation import Valuation
@@ -61,21 +61,24 @@ class IndexedClaims:
         ]
         self._assumed = dict(self._flows(None))
         reported = Valuation.combine(valued for _, valued in self._valued).cash_flows
+        # Other expenses follow prices, and a treaty may share the claims without their expenses.
+        incurred = [component.name for component in all_components() if component.incurred_claims]
+        flows = flows.filter((pl.col("kind") == "claims") | pl.col("component").is_in(incurred))
         self._gearing = {}
-        for name in self._assumed:
+        for name, kind in self._assumed:
             own, every = (
-                by_month(rows.filter(benefit=name, kind="claims"), months) for rows in (reported, flows)
+                by_month(rows.filter(benefit=name, kind=kind), months) for rows in (reported, flows)
             )
-            self._gearing[name] = np.divide(every, own, out=np.zeros(months), where=own != 0)
+            self._gearing[name, kind] = np.divide(every, own, out=np.zeros(months), where=own != 0)
 
     def extra_outgo(self, inflation: Floats) -> Floats:
         """By month from 0. A benefit's IBNR, future claims and recoveries rise in step with its reported claims."""
         extra = np.zeros(self._months)
-        for name, flows in self._flows(tuple(inflation.tolist())):
-            extra += (flows - self._assumed[name]) * self._gearing[name]
+        for line, flows in self._flows(tuple(inflation.tolist())):
+            extra += (flows - self._assumed[line]) * self._gearing[line]
         return extra
 
-    def _flows(self, inflation: _Path) -> Iterator[tuple[str, Floats]]:
+    def _flows(self, inflation: _Path) -> Iterator[tuple[tuple[str, str], Floats]]:
         parts = []
         for benefit, valued in self._valued:
             if id(valued) not in _REVALUED:
@@ -84,5 +87,7 @@ class IndexedClaims:
             if inflation not in known:
                 known[inflation] = benefit.value(_IndexedOnly(self._scope, inflation)).cash_flows
             parts.append(known[inflation])
-        for (name,), rows in pl.concat(parts).group_by("benefit", maintain_order=True) if parts else ():
-            yield str(name), by_month(rows, self._months)
+        for (name, kind), rows in (
+            pl.concat(parts).group_by("benefit", "kind", maintain_order=True) if parts else ()
+        ):
+            yield (str(name), str(kind)), by_month(rows, self._months)
