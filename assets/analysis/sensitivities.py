@@ -64,6 +64,9 @@ def _provisions(valuer: Valuer, booked: dict[str, pl.DataFrame]) -> Iterator[tup
     """Starts the statement basis at the best estimate's assumptions, and gives it back its own one at a time."""
     progress_within.debug("the margins, one at a time")
     bases = valuer.data.bases
+    if not bases.settings.sensitivities.split_provision:
+        yield "all", rise(booked[BEST_ESTIMATE], booked[STATEMENT])
+        return
     unloaded = {
         (name, segment): bases.resolved[BEST_ESTIMATE if name == STATEMENT else name, segment]
         for name, segment in bases.resolved

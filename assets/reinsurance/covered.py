@@ -45,7 +45,10 @@ def covered_rows(scope: Scope, benefits: Collection[str]) -> pl.DataFrame:
     """The values of these benefits and products, as `ceded_shares` takes them."""
     parts: list[pl.DataFrame] = []
     for owner in GROSS.values():
-        rows = scope.valued_by(owner).records.filter(
+        records = scope.valued_by(owner).records
+        if parts and records.is_empty():
+            continue
+        rows = records.filter(
             pl.col("benefit").is_in(list(benefits)), pl.col("component").is_in(list(CEDABLE))
         )
         if rows.height or not parts:

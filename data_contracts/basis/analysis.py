@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+from pydantic import Strict
+
 from closebook.assumptions import Assumptions, Number, within
 
 _Shock = Annotated[Number, within(0, 0.9)]
@@ -20,6 +22,8 @@ class Sensitivities(Assumptions):
     """The relative change in lapse rates."""
     expense: _Shock = 0.1
     """The relative change in expenses other than commission."""
+    split_provision: Annotated[bool, Strict()] = True
+    """Splits the provision for adverse deviations by assumption, which takes a revaluation for each margin."""
 
 
 class AnalysisSettings(Assumptions):

@@ -25,6 +25,16 @@ format = 1
 company = "Demo Life and Health (synthetic)"
 currency = "CAD"
 synthetic = true"""
+_QUICK = """
+# Only the last quarter measures sensitivities, so that the demo closes sooner.
+[sensitivities]
+interest = 0
+mortality = 0
+termination = 0
+lapse = 0
+expense = 0
+split_provision = false
+"""
 
 
 def write_demo_book(root: Path) -> Book:
@@ -39,7 +49,9 @@ def write_close(root: Path, world: World, close: str) -> None:
     parts = declared_in("pipelines.demo.parts", Part)
     for folder in (close, "tables"):
         (root / folder).mkdir(parents=True, exist_ok=True)
-    (root / close / BASIS_FILE).write_text(_basis(parts), encoding="utf-8")
+    (root / close / BASIS_FILE).write_text(
+        _basis(parts) + ("" if close == CLOSES[-1] else _QUICK), encoding="utf-8"
+    )
     extracts = defaultdict(list)
     for part in parts:
         for name, table in part.tables().items():
