@@ -2,15 +2,20 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
 import polars as pl
 
 from assets.lineage.noting import notes
+from data_contracts.spilling import is_large
 
 SQL = Path(__file__).resolve().parent.parent / "sql"
+_BATCH_ROWS = 250_000
+_MEMORY_BEFORE_SPILLING = "3GB"
 
 
 class _Stream:
@@ -20,12 +25,21 @@ class _Stream:
         self._frame = frame
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self._frame.__arrow_c_stream__(requested_schema)
+        if self._frame.height <= _BATCH_ROWS:
+            return self._frame.__arrow_c_stream__(requested_schema)
+        # Whole, it would be copied into one batch, which only one thread could read.
+        batches: Any = self._frame.lazy().collect_batches(chunk_size=_BATCH_ROWS, lazy=True)
+        return batches.__arrow_c_stream__(requested_schema)
 
 
 def query(name: str, parameters: Mapping[str, Any] | None = None, /, **tables: pl.DataFrame) -> pl.DataFrame:
     """The result of sql/<name>.sql, in no particular order."""
-    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+    with ExitStack() as held:
+        config: dict[str, Any] = {"autoinstall_known_extensions": False}
+        if any(is_large(frame.height) for frame in tables.values()):
+            scratch = held.enter_context(TemporaryDirectory(prefix="closebook-"))
+            config |= {"memory_limit": _MEMORY_BEFORE_SPILLING, "temp_directory": scratch}
+        connection = held.enter_context(duckdb.connect(config=config))
         connection.execute("set enable_progress_bar = false")
         for table, frame in tables.items():
             connection.register(table, _Stream(frame))

@@ -50,6 +50,10 @@ class Valuer:
             )
         return self._done[key].valuation
 
+    def stop_reusing(self) -> None:
+        """Lets go of the other valuers' results, apart from those that it has taken."""
+        self._inherited = []
+
     def value_all(self, benefit: Benefit) -> dict[Place, Valuation]:
         return {place: self.value(benefit, *place) for place in self.data.bases.resolved}
 

@@ -1,7 +1,6 @@
 """A sealed run's records and assumptions, ready to be valued again."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
@@ -13,32 +12,35 @@ from data_contracts.inputs import read_bases
 from data_contracts.results import all_results
 from data_contracts.results.checking import EXCLUSIONS
 
+_MOST_ROWS_KEPT = 500_000
+"""A larger result table is read again whenever it is wanted, to spare memory."""
 _SOURCE = pl.DataFrame(schema={SOURCE_FILE: pl.String, SOURCE_ROW: pl.Int64})
 
 
 def sealed_data(run: PreviousClose) -> CloseData:
     """Its bases, the rows of its extracts that it valued, and its results. A table is read when first wanted."""
-
-    @cache
-    def read(name: str) -> pl.DataFrame:
-        stored = run.table(name)
-        if name in all_results():
-            return conformed(all_results()[name], stored)
-        rows = conformed(all_extracts()[name], _SOURCE if stored is None else stored)
-        return without(rows, name, read(EXCLUSIONS.name))
-
-    tables = _Tables([*all_extracts(), *all_results()], read)
-    return CloseData(run.valuation_date, read_bases(run.inputs, run.close), tables, run.previous)
+    return CloseData(run.valuation_date, read_bases(run.inputs, run.close), _Tables(run), run.previous)
 
 
 class _Tables(Mapping[str, pl.DataFrame]):
-    def __init__(self, names: list[str], read: Callable[[str], pl.DataFrame]) -> None:
-        self._names, self._read = names, read
+    def __init__(self, run: PreviousClose) -> None:
+        self._run, self._names = run, [*all_extracts(), *all_results()]
+        self._kept: dict[str, pl.DataFrame] = {}
 
     def __getitem__(self, name: str) -> pl.DataFrame:
+        if name in self._kept:
+            return self._kept[name]
         if name not in self._names:
             raise KeyError(name)
-        return self._read(name)
+        stored = self._run.table(name)
+        if name in all_results():
+            rows = conformed(all_results()[name], stored)
+        else:
+            rows = conformed(all_extracts()[name], _SOURCE if stored is None else stored)
+            rows = without(rows, name, self[EXCLUSIONS.name])
+        if name in all_extracts() or rows.height <= _MOST_ROWS_KEPT:
+            self._kept[name] = rows
+        return rows
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

@@ -6,6 +6,7 @@ out, and handed back, through Arrow's C data interface: https://arrow.apache.org
 
 import ctypes
 import mmap
+from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, addressof, c_char_p, c_int, c_int64, c_void_p, py_object
 from tempfile import TemporaryFile
 from typing import IO
@@ -16,7 +17,7 @@ import polars as pl
 SPILL_ROWS = 20_000_000
 """A table of this many rows is kept on disk."""
 _BATCH_ROWS = 2_000_000
-_WIDTHS: dict[object, int] = {pl.String: 16, pl.Float64: 8, pl.Int64: 8, pl.Date: 4}
+_WIDTHS: dict[object, int] = {pl.String: 16, pl.Decimal: 16, pl.Float64: 8, pl.Int64: 8, pl.Date: 4}
 """The bytes a row of the types that are worth spilling."""
 
 
@@ -26,7 +27,14 @@ def is_large(rows: int) -> bool:
 
 def filtered(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
     """`rows.filter`, for a condition that goes row by row and may keep most of a very large table."""
-    return spilled(rows.lazy().filter(condition)) if is_large(rows.height) else rows.filter(condition)
+    return by_batch(rows, lambda batch: batch.filter(condition))
+
+
+def by_batch(rows: pl.DataFrame, change: Callable[[pl.DataFrame], pl.DataFrame]) -> pl.DataFrame:
+    """`change(rows)`, for a change that goes row by row."""
+    if not is_large(rows.height):
+        return change(rows)
+    return pl.concat([_on_disk(change(batch)) for batch in rows.iter_slices(_BATCH_ROWS)])
 
 
 def spilled(plan: pl.LazyFrame) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from data_contracts.spilling import by_batch
 
 
 @cache
@@ -44,7 +45,9 @@ def payments(data: CloseData) -> pl.DataFrame:
     rows = data[CLAIM_PAYMENTS].select(
         "claim_id", "group_id", "benefit", "incurred_date", "paid_date", "amount"
     )
-    return _in_book(data, rows).filter(pl.col("paid_date") <= data.valuation_date)
+    return by_batch(
+        rows, lambda batch: _in_book(data, batch).filter(pl.col("paid_date") <= data.valuation_date)
+    )
 
 
 def premiums(data: CloseData) -> pl.DataFrame:

@@ -20,6 +20,7 @@ from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLA
 from data_contracts.extracts.refund_accounts import POOLING_TERMS
 from data_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.refund_data import COVERAGE, HELD_HARMLESS, with_account
+from data_contracts.spilling import filtered
 
 UNREPORTED = pl.col("component").is_in(["ibnr", WITHIN_IBNR])
 """IBNR, net of the known claims that it was estimated with."""
@@ -73,18 +74,21 @@ def coverage_experience(scope: Scope, accounts: pl.DataFrame) -> pl.DataFrame:
             lump_sum_threshold=pl.coalesce("pool_threshold", "lump_sum_threshold"),
         )
     )
+    payments = filtered(
+        scope[CLAIM_PAYMENTS], pl.col("group_id").is_in(covered["group_id"].unique().implode())
+    )
     activity = query(
         "experience_accounts",
         {"valuation_date": scope.valuation_date},
         coverages=covered,
         premiums=scope[PREMIUMS],
-        payments=scope[CLAIM_PAYMENTS].select("claim_id", *COVERAGE, "incurred_date", "paid_date", "amount"),
+        payments=payments.select("claim_id", *COVERAGE, "incurred_date", "paid_date", "amount"),
         reserved_claims=_reserved_claims(scope),
     )
     covered = _with(covered, activity).with_columns(
         cents(pl.col("premiums", "paid_claims", "charged_claims"))
     )
-    claims = _claims_with_terms(scope, covered)
+    claims = _claims_with_terms(scope, covered, payments)
     for basis in (POLICYHOLDER, STATEMENT):
         covered = _with(covered, _liabilities(scope, basis, covered, claims))
     return _with(covered, _future_experience(scope)).with_columns(
@@ -119,7 +123,9 @@ def _reserved_claims(scope: Scope) -> pl.DataFrame:
     return pl.concat(parts, how="diagonal_relaxed").unique([*COVERAGE, "claim_id"], keep="first")
 
 
-def _claims_with_terms(scope: Scope, covered: pl.DataFrame) -> dict[Extract, pl.DataFrame]:
+def _claims_with_terms(
+    scope: Scope, covered: pl.DataFrame, payments: pl.DataFrame
+) -> dict[Extract, pl.DataFrame]:
     """Those claims of each extract that a threshold or a duration pools, with these terms."""
     terms = covered.select(*COVERAGE, *_TERMS, "accounting_date")
     claims = {
@@ -130,8 +136,7 @@ def _claims_with_terms(scope: Scope, covered: pl.DataFrame) -> dict[Extract, pl.
     }
     key, unpaid = [*COVERAGE, "claim_id"], claims[UNPAID_CLAIMS]
     paid = (
-        scope[CLAIM_PAYMENTS]
-        .join(unpaid.select(*key, "accounting_date"), on=key)
+        payments.join(unpaid.select(*key, "accounting_date"), on=key)
         .filter(
             pl.col("paid_date").is_between(
                 pl.col("accounting_date").dt.month_end(), scope.valuation_date, "right"

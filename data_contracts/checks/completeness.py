@@ -27,9 +27,12 @@ def unknown_coverage(data: CloseData) -> Iterator[pl.DataFrame]:
     for extract in all_extracts().values():
         benefit = pl.col("benefit") if extract is PREMIUMS else extract.claims_under
         if benefit is not None and data.has(extract):
-            rows = data[extract].with_columns(benefit=benefit).drop_nulls(["group_id", "benefit"])
-            strays = rows.join(data[COVERAGES], on=["group_id", "benefit"], how="anti", maintain_order="left")
-            yield data.apply(rule, extract, strays.unique(["group_id", "benefit"], keep="first"))
+            rows, pair = data[extract].with_columns(benefit=benefit), ["group_id", "benefit"]
+            firsts = rows.lazy().with_row_index("place").group_by(pair).agg(pl.col("place").min())
+            strays = (
+                firsts.collect(engine="streaming").drop_nulls().join(data[COVERAGES], on=pair, how="anti")
+            )
+            yield data.apply(rule, extract, rows[strays["place"].sort()])
 
 
 @check()

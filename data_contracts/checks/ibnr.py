@@ -71,7 +71,9 @@ def ibnr_method_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         COVERAGES: "warning",
     }
     for extract in filter(data.has, severities):
-        firsts = data.with_segment(data[extract]).unique(["segment", "benefit"], keep="first")
+        rows = data.with_segment(data[extract])
+        kinds = rows.lazy().with_row_index("place").group_by("segment", "benefit").agg(pl.col("place").min())
+        firsts = rows[kinds.collect(engine="streaming")["place"].sort()]
         for (_, segment), basis in data.bases.resolved.items():
             lacks = ~pl.col("benefit").is_in(list(basis.ibnr))
             rule = Rule("ibnr_method_missing", "benefit", lacks, message, severities[extract])

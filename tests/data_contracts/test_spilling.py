@@ -3,6 +3,7 @@ from datetime import date
 import polars as pl
 import pytest
 
+from assets import sql
 from data_contracts import spilling
 from pipelines.demo.large import write_large_book
 
@@ -12,6 +13,7 @@ def spill_early(monkeypatch):
     """Counts the batches that go to disk."""
     batches, on_disk = [], spilling._on_disk
     monkeypatch.setattr(spilling, "SPILL_ROWS", 3000)
+    monkeypatch.setattr(sql, "_BATCH_ROWS", 900)
     monkeypatch.setattr(spilling, "_BATCH_ROWS", 1100)
     monkeypatch.setattr(spilling, "_on_disk", lambda batch: batches.append(batch.height) or on_disk(batch))
     return batches

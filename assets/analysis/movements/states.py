@@ -20,13 +20,16 @@ from data_contracts.spilling import filtered
 
 @dataclass(frozen=True)
 class States:
-    """All at this close's date, on the previous close's assumptions and exchange rates."""
+    """All at this close's date, on the previous close's assumptions and exchange rates.
 
-    aged: Valuer
+    Of the first three only the statement records are kept, as a large book's would not fit in memory together.
+    """
+
+    aged: pl.DataFrame
     """Every opening record, a quarter older, with the quarter's premiums and its payments on earlier claims."""
-    surviving: Valuer
+    surviving: pl.DataFrame
     """Less the records that have left."""
-    corrected: Valuer
+    corrected: pl.DataFrame
     """With the survivors' data as it now stands."""
     current: Valuer
     """With the new records, and the payments on claims incurred in the quarter: all of this close's data."""
@@ -34,27 +37,35 @@ class States:
 
 def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: Valuer) -> States:
     now = replace(closing.data, bases=_previous_assumptions(opening.bases, closing.data))
-    closing_records = closing.records(STATEMENT)
-    payments = now[CLAIM_PAYMENTS]
-    earlier = {CLAIM_PAYMENTS.name: _where(payments, pl.col("incurred_date") <= opening.valuation_date)}
-    aged, surviving, corrected = dict(earlier), dict(earlier), dict(earlier)
-    for extract in dict.fromkeys(benefit.records for benefit in all_benefits() if benefit.records):
-        name = extract.name
-        aged[name] = _aged(opening, extract, _among(extract, opening_records), now)
-        surviving[name] = _where(aged[name], _among(extract, closing_records))
-        stays = extract.record_key.is_in(surviving[name].select(extract.record_key).to_series().implode())
-        corrected[name] = _where(now[extract], stays)
-    valuers = [closing]
-    for state, tables in {
-        "aged": aged,
-        "surviving": surviving,
-        "corrected": corrected,
-        "current": {},
-    }.items():
+    valuer, found = closing, []
+    for state, tables in _tables_in_turn(opening, opening_records, now, closing.records(STATEMENT)):
         progress_within.debug("the %s records", state)
-        valuers.append(revalue(with_tables(now, tables), [valuers[-1], closing]))
-        valuers[-1].records(STATEMENT)
-    return States(*valuers[1:])
+        valuer = revalue(with_tables(now, tables), [valuer, closing])
+        found.append(
+            valuer.records(STATEMENT).drop("member_id", "amount_at_risk", "claims_value", "premiums_value")
+        )
+        valuer.stop_reusing()
+    return States(found[0], found[1], found[2], valuer)
+
+
+def _tables_in_turn(
+    opening: CloseData, opening_records: pl.DataFrame, now: CloseData, closing_records: pl.DataFrame
+) -> Iterator[tuple[str, dict[str, pl.DataFrame]]]:
+    """Each state's name, and the tables in which it differs from `now`."""
+    extracts = list(dict.fromkeys(benefit.records for benefit in all_benefits() if benefit.records))
+    earlier = {
+        CLAIM_PAYMENTS.name: _where(now[CLAIM_PAYMENTS], pl.col("incurred_date") <= opening.valuation_date)
+    }
+    rows = {e.name: _aged(opening, e, _among(e, opening_records), now) for e in extracts}
+    yield "aged", earlier | rows
+    rows = {e.name: _where(rows[e.name], _among(e, closing_records)) for e in extracts}
+    yield "surviving", earlier | rows
+    rows = {
+        e.name: _where(now[e], e.record_key.is_in(rows[e.name].select(e.record_key).to_series().implode()))
+        for e in extracts
+    }
+    yield "corrected", earlier | rows
+    yield "current", {}
 
 
 def _where(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:

@@ -89,7 +89,7 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
 
     states = states_between(opening, records, closing)
     if _members(opening) != _members(closing.data):
-        regrouped = revalue(replace(opening, bases=states.aged.data.bases), [])
+        regrouped = revalue(replace(opening, bases=states.current.data.bases), [])
         yield "reclassification", rise(_lines(records), _lines(regrouped.records(STATEMENT)))
         opening, records, flows = (
             regrouped.data,
@@ -97,7 +97,7 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
             regrouped.cash_flows(STATEMENT),
         )
 
-    aged, corrected = states.aged.records(STATEMENT), states.corrected.records(STATEMENT)
+    aged, corrected = states.aged, states.corrected
     by_record = pl.col("valued_as").is_in([benefit.name for benefit in all_benefits() if benefit.records])
     # An estimate for a period or group that the previous close did not have is new, whatever data it rests on.
     fresh = aged.remove(by_record).join(records, on=[*RECORD, "group_id"], how="anti", nulls_equal=True)
@@ -117,7 +117,7 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
 
     current = _lines(states.current.records(STATEMENT))
     yield "new_business", pl.concat([_lines(fresh), rise(_lines(corrected), current)])
-    surviving = _lines(with_lives_left(states.surviving.records(STATEMENT), corrected))
+    surviving = _lines(with_lives_left(states.surviving, corrected))
     yield "decrements", rise(pl.concat([expected, _lines(fresh)]), surviving)
     yield "experience", beyond_flows.join(record_lines, on=LINE, how="anti")
     yield "data_changes", rise(surviving, _lines(corrected))
