@@ -30,9 +30,11 @@ def filtered(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
     return by_batch(rows, lambda batch: batch.filter(condition))
 
 
-def by_batch(rows: pl.DataFrame, change: Callable[[pl.DataFrame], pl.DataFrame]) -> pl.DataFrame:
-    """`change(rows)`, for a change that goes row by row."""
-    if not is_large(rows.height):
+def by_batch(
+    rows: pl.DataFrame, change: Callable[[pl.DataFrame], pl.DataFrame], others: int = 0
+) -> pl.DataFrame:
+    """`change(rows)`, for a change that goes row by row. `others` counts the rows that they will join."""
+    if not is_large(rows.height + others):
         return change(rows)
     return pl.concat([_on_disk(change(batch)) for batch in rows.iter_slices(_BATCH_ROWS)])
 
@@ -115,15 +117,16 @@ def _on_disk(batch: pl.DataFrame) -> pl.DataFrame:
 
 def _write(array: _Array, dtype: pl.DataType, file: IO[bytes]) -> list[int | None]:
     """Where each buffer now starts in the file: validity, values, and for text the long ones and their sizes."""
-    rows = array.offset + array.length
-    sizes = [(rows + 7) // 8, rows * _WIDTHS[dtype.base_type()]]
+    skipped, rows, width = array.offset // 8 * 8, array.offset % 8 + array.length, _WIDTHS[dtype.base_type()]
+    spans = [(skipped // 8, (rows + 7) // 8), (skipped * width, rows * width)]
     if (long := array.n_buffers - 3) >= 0:
-        sizes += [*(c_int64 * long).from_address(array.buffers[array.n_buffers - 1] or 0), 8 * long]
+        sizes = (c_int64 * long).from_address(array.buffers[array.n_buffers - 1] or 0)
+        spans += [(0, size) for size in (*sizes, 8 * long)]
     places: list[int | None] = []
-    for address, size in zip(array.buffers[: array.n_buffers], sizes, strict=True):
+    for address, (start, size) in zip(array.buffers[: array.n_buffers], spans, strict=True):
         places.append(file.tell() if address else None)
         if address:
-            file.write((ctypes.c_char * size).from_address(address))
+            file.write((ctypes.c_char * size).from_address(address + start))
             file.write(bytes(64 - size % 64))
     return places
 
@@ -135,7 +138,8 @@ def _mapped(original: _Exported, places: list[int | None], content: np.ndarray) 
     owner = _Exported(pl.Series(content))
     start = owner.array.buffers[1]
     buffers = (c_void_p * len(places))(*(None if place is None else start + place for place in places))
-    for name in ("length", "null_count", "offset", "n_buffers"):
+    for name in ("length", "null_count", "n_buffers"):
         setattr(owner.array, name, getattr(original.array, name))
+    owner.array.offset = original.array.offset % 8
     owner.array.buffers, owner.schema, original.schema = buffers, original.schema, owner.schema
     return pl.Series(owner)

@@ -4,6 +4,7 @@ import filecmp
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from operator import methodcaller
 
 import polars as pl
 from pandera.errors import SchemaError, SchemaErrors
@@ -14,7 +15,7 @@ from data_contracts.reading.extract_file import bad_flag, read_file
 from data_contracts.reading.files import InputFile, RefusalError
 from data_contracts.reading.options import extract_options
 from data_contracts.reading.settings import ReadingSettings
-from data_contracts.spilling import is_large, spilled
+from data_contracts.spilling import by_batch
 
 READING_CHECKS = {
     "unknown_file": "Every data file in the close's folder belongs to one extract",
@@ -72,9 +73,9 @@ def read_extract(
             continue
         if reading.rows.height:
             seen.append(file)
-            if is_large(reading.rows.height + sum(part.height for part in parts)):
-                reading.rows = spilled(reading.rows.lazy())
-            parts.append(reading.rows.with_columns(pl.lit(file.name, names).alias(SOURCE_FILE)))
+            named = methodcaller("with_columns", pl.lit(file.name, names).alias(SOURCE_FILE))
+            reading.rows = by_batch(reading.rows, named, sum(part.height for part in parts))
+            parts.append(reading.rows)
         found += reading.findings
         notes += [(extract.name, file.name, header, note) for header, note in reading.notes]
         headers += [(file.name, column, header) for column, header in reading.headers.items()]
