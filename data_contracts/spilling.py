@@ -99,7 +99,8 @@ class _Exported:
 
 
 def _on_disk(batch: pl.DataFrame) -> pl.DataFrame:
-    columns = [column.rechunk() for column in batch if column.dtype.base_type() in _WIDTHS]
+    batch = batch.rechunk()  # Polars would copy a whole table whose columns' chunks did not line up
+    columns = [column for column in batch if column.dtype.base_type() in _WIDTHS]
     if not (columns and batch.height):
         return batch
     exported = [_Exported(column) for column in columns]
