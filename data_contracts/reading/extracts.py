@@ -55,6 +55,14 @@ def read_extract(
     """Never raises for bad input: whatever is wrong is in the findings."""
     names = pl.Enum(list(dict.fromkeys(file.name for file in files)))
     schema = pl.Schema({**extract.dtypes, SOURCE_FILE: names, SOURCE_ROW: pl.Int64()})
+    if not files:
+        return Reading(
+            schema.to_frame(),
+            gather([]),
+            pl.DataFrame(schema=_INFERENCES),
+            pl.DataFrame(schema=_COLUMN_NAMES),
+            0,
+        )
     parts: list[pl.DataFrame] = []
     found, notes, headers = [], [], []
     seen: list[InputFile] = []

@@ -18,7 +18,7 @@ class Valued:
         self.valuer = Valuer(replace(review.data, tables=empty | dict(review.data.tables)))
 
     def booked(self, basis="statement", **where):
-        records = self.valuer.booked(basis)[0].filter(True, **where)
+        records = self.valuer.records(basis).filter(True, **where)
         return {
             name: float(amount) for name, amount in records.group_by("component").agg(pl.sum("amount")).rows()
         }

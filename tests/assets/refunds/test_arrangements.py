@@ -153,7 +153,7 @@ def test_an_interest_guarantee_costs_the_extra_interest(value):
         **files({"medical": 0}, accounts=[terms], basis=f"refunds.annual_runoff_rate = {1 - 0.9**12}")
     )
     assert valued.booked()["interest_guarantee"] == pytest.approx(9 + 8.1 + 10 + 10)
-    flows = valued.valuer.booked("statement")[1].filter(component="interest_guarantee")
+    flows = valued.valuer.cash_flows("statement").filter(component="interest_guarantee")
     assert float(flows["present_value"].sum()) == pytest.approx(37.1)
 
 

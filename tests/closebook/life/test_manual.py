@@ -33,6 +33,8 @@ def test_the_settings_shown_are_valid(page):
 
 def test_the_profit_tests_shown_run():
     for text in blocks("profit-test.md", "toml"):
+        if "[group_risk]" in text:  # run with its example file
+            continue
         opening = profit_test(load_profit_cases(text.encode(), "case.toml")).filter(step=0)
         assert opening["liability"][0] < opening["liability"][1]
 

@@ -23,7 +23,7 @@ def table(result, rows):
 
 def line(benefit, amount, component="ibnr", basis="statement", **more):
     names = {"basis": basis, "segment": benefit, "benefit": benefit, "component": component}
-    return {**names, "amount": float(amount), **more}
+    return {**names, "valued_as": benefit, "amount": float(amount), **more}
 
 
 def with_results(data, now, before):
@@ -114,9 +114,13 @@ def test_a_reported_refund_meets_the_estimate_from_before_it_was_settled(data):
             {
                 "refund_liabilities": pl.DataFrame(
                     {"group_id": list(surplus), "accrued_surplus": list(surplus.values())}
-                )
+                ),
+                "refund_positions": accounts,
             }
-            for surplus in (now, before)
+            for surplus, accounts in (
+                (now, data.tables["refund_accounts"]),
+                (before, data.previous.tables["refund_accounts"]),
+            )
         ]
         return found(reasonableness.refund_reported_differs, with_results(data, *results))
 
