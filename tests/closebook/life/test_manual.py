@@ -5,7 +5,7 @@ import pytest
 
 from closebook.profit.emergence import profit_test
 from data_contracts.basis.bases import load_bases
-from data_contracts.basis.profit_cases import load_profit_cases
+from data_contracts.basis.profit_cases import load_group_risk, load_profit_cases
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -33,7 +33,8 @@ def test_the_settings_shown_are_valid(page):
 
 def test_the_profit_tests_shown_run():
     for text in blocks("profit-test.md", "toml"):
-        if "[group_risk]" in text:  # run with its example file
+        if "[group_risk]" in text:
+            assert load_group_risk(text.encode(), "case.toml") is not None
             continue
         opening = profit_test(load_profit_cases(text.encode(), "case.toml")).filter(step=0)
         assert opening["liability"][0] < opening["liability"][1]
