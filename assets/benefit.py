@@ -35,6 +35,7 @@ class Tier(IntEnum):
     """Assets that are tested against what the accounts leave."""
     SCENARIOS = 65
     """Provisions found by projecting all of that under many scenarios."""
+    CEDED_GUARANTEES = 67
     TAX = 70
 
     @property

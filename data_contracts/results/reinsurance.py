@@ -75,6 +75,16 @@ class CededDeficits(ByBasis):
     net: Decimal = money("The recoverable deficit that the company keeps")
 
 
+class CededGuarantees(ByBasis):
+    """The part of each product's stochastic cost of guarantees that is ceded on original terms."""
+
+    benefit: str = column(Kind.NAME, "The product")
+    record_id: str = column(Kind.ID, "The guarantee", optional=True)
+    gross: Decimal = money("The cost before reinsurance")
+    share: float = column(Kind.RATE, "The ceded share of the product's policies, weighted by their values")
+    ceded: Decimal = money("Gross x share")
+
+
 _SECTION, _PLACE = "Reinsurance", ("basis", "segment")
 GROSS_CEDED_NET = Result(
     "gross_ceded_net", GrossCededNet, (*_PLACE, "benefit", "component"), "Gross, ceded and net", _SECTION
@@ -90,4 +100,7 @@ CEDED_DEFICITS = Result(
     (*_PLACE, "group_id", "record_id"),
     "Deficits net of reinsurance",
     _SECTION,
+)
+CEDED_GUARANTEES = Result(
+    "ceded_guarantees", CededGuarantees, (*_PLACE, "benefit", "record_id"), "Ceded guarantees", _SECTION
 )

@@ -43,6 +43,22 @@ def poisson_mean(of, mean):
     return sum(of(n) * exp(n * log(mean) - mean - lgamma(n + 1)) for n in range(200))
 
 
+def test_a_40_percent_coinsurance_cedes_40_percent_of_the_guarantees(book):
+    treaty = """
+    [reinsurance.reinsurers.re]
+    default_probability = 0
+    [reinsurance.treaties.co]
+    kind = "coinsurance"
+    order = 1
+    benefits = ["par"]
+    share = 0.4
+    reinsurers = { re = 1 }
+    """
+    run = book.write(basis=PARTICIPATING + treaty, policies=POLICY, economic_scenarios=RETURNS).run()
+    line = run.table("gross_ceded_net").filter(basis="statement", component="guarantee_cost")
+    assert line.select("gross", "ceded", "net").row(0) == (750, 300, 450)
+
+
 def test_each_basis_books_its_own_measure_of_the_users_scenarios(book):
     basis = PARTICIPATING + '[bases.statement]\nstochastic = { measure = "cte", level = 0.5 }'
     run = book.write(basis=basis, policies=POLICY, economic_scenarios=RETURNS).run()
