@@ -166,6 +166,20 @@ def test_an_assumption_that_only_new_records_need_is_no_change(book, steps):
     assert changed_steps(steps, after) == {"new_business", "closing"}
 
 
+def test_a_recovery_is_a_decrement_though_it_leaves_a_provision_for_recurrence(tmp_path):
+    basis = BASIS.replace("[ltd]", "[ltd]\nrecurrence = { rate = 0.1, months = 6 }")
+    header, book = f"{HEADER},status_date,close_reason", ScratchBook(tmp_path)
+    book.write("2026Q2", basis, disability_claims=f"{header}\n{B},,\n{UK},,", claim_payments=PAYMENTS).run(
+        "2026Q2"
+    )
+    claims = f"{header}\n{B_CLOSED},2026-09-10,recovered\n{UK},,"
+    data = book.write("2026Q3", basis, disability_claims=claims, claim_payments=PAYMENTS).review().data
+    table = movements(sealed_data(data.previous), revalue(data, [])).filter(segment="ltd")
+    assert not {"data_changes", "new_business"} & set(table["step"])
+    reopened = dict(table.filter(component="reopened_claims").select("step", "amount").rows())
+    assert reopened["decrements"] == reopened["closing"] > 0
+
+
 def test_a_group_that_changes_segment_is_reclassified(book):
     after = moved(book, basis=BASIS.replace('["UK"]', '["UK", "G"]'))
     line = ("ltd", "disabled_life_reserve")

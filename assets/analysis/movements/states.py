@@ -15,6 +15,7 @@ from data_contracts.checks.common import CheckedData
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from data_contracts.findings import SOURCE_FILE
 from data_contracts.spilling import filtered
 
 
@@ -58,7 +59,7 @@ def _tables_in_turn(
     }
     rows = {e.name: _aged(opening, e, _among(e, opening_records), now) for e in extracts}
     yield "aged", earlier | rows
-    rows = {e.name: _where(rows[e.name], _among(e, closing_records)) for e in extracts}
+    rows = {e.name: _surviving(e, rows[e.name], opening_records, closing_records, now) for e in extracts}
     yield "surviving", earlier | rows
     rows = {
         e.name: _where(now[e], e.record_key.is_in(rows[e.name].select(e.record_key).to_series().implode()))
@@ -66,6 +67,22 @@ def _tables_in_turn(
     }
     yield "corrected", earlier | rows
     yield "current", {}
+
+
+def _surviving(
+    extract: Extract, aged: pl.DataFrame, opening: pl.DataFrame, closing: pl.DataFrame, now: CloseData
+) -> pl.DataFrame:
+    """The aged rows that are still valued. One that has ended and leaves a provision behind stands as it now is."""
+    rows = _where(aged, _among(extract, closing))
+    lifeless = closing.filter(pl.col("lives") == 0)
+    if rows.is_empty() or lifeless.is_empty():
+        return rows
+    ended = lifeless.join(opening.filter(pl.col("lives") > 0), on=["valued_as", "record_id"], how="semi")
+    left = now[extract].filter(_among(extract, ended))
+    if left.is_empty():
+        return rows
+    parts = [rows.remove(_among(extract, ended)), left]
+    return pl.concat((part.cast({SOURCE_FILE: pl.String}) for part in parts), how="diagonal_relaxed")
 
 
 def _where(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
