@@ -1,4 +1,5 @@
 import io
+import logging
 from dataclasses import dataclass
 from inspect import cleandoc
 
@@ -64,8 +65,9 @@ def book(tmp_path):
 
 
 @pytest.fixture
-def closebook(capsys):
-    """Runs the command line in this process."""
+def closebook(capsys, monkeypatch):
+    """Runs the command line in this process, whose log handler must not outlive the captured stream."""
+    monkeypatch.setattr(logging.getLogger("closebook"), "handlers", [])
 
     def call(*arguments):
         capsys.readouterr()
@@ -80,6 +82,9 @@ def closebook(capsys):
 def demo_book(tmp_path_factory):
     """The demo, with its three quarters closed. Do not change it."""
     book = write_demo_book(tmp_path_factory.mktemp("demo"))
+    with (book.root / "2026Q3" / "basis.toml").open("a", encoding="utf-8") as basis:  # .ci/run has them all
+        basis.write("[sensitivities]\ninterest = 0\nmortality = 0\ntermination = 0\nexpense = 0\n")
+        basis.write("split_provision = false\n")
     for close in book.closes():
         ScratchBook(book.root).run(close)
     return book

@@ -73,7 +73,7 @@ def test_the_actuary_closes_and_signs_and_the_auditor_reproduces(follow):
     assert notebook["valued"].records["amount"].to_list() == reserves["reserve"].head(2).to_list()
 
     printed, _ = follow("auditor")
-    assert printed["runs my-book"].out.count("signed") == 2
+    assert printed["runs my-book"].out.split().count("signed") == 2
     assert "ltd-september.xlsx" in printed["explain my-book 2026Q3 00101"].out
     assert "A test record" in printed["show my-book 2026Q2 exclusions"].out
     assert Path("claim.xlsx").exists()
