@@ -5,12 +5,12 @@ import polars as pl
 
 from benchmarks.measuring import Timed, timed
 from closebook.claims.cola import with_cola
-from closebook.claims.problems import with_defaults
 from closebook.claims.spans import project
 from closebook.disability.curves import payment_curves, rates_on_grid
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.disability.payments import DEFAULTS
 from closebook.disability.terms import with_calendar
+from closebook.frames import with_defaults
 from closebook.interest import Interest
 from pipelines.demo.large import claim_histories
 from pipelines.demo.world import HISTORY_END, World

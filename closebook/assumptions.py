@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Strict
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 
 
 class Assumptions(BaseModel):
@@ -28,6 +28,8 @@ def within(low: float, high: float) -> AfterValidator:
 
 
 Number = Annotated[float, Strict()]
+Amount = Annotated[Number, Field(ge=0)]
+"""Money."""
 Share = Annotated[Number, within(0, 1)]
 """A probability or a part of a whole."""
 AnnualRate = Annotated[Number, within(-0.1, 0.3)]

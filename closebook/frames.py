@@ -1,7 +1,7 @@
-"""Takes a notebook's frames as they come."""
+"""Takes frames as they come: from pandas, and without their optional columns."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -9,6 +9,24 @@ import polars as pl
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+
+def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFrame:
+    """Supplies optional columns and fills their blanks.
+
+    A default is a value, whose type the column takes; a Polars type, which leaves it blank; or an expression.
+    """
+    present = set(rows.columns)
+
+    def filled(name: str, default: Any) -> pl.Expr:
+        given = pl.col(name) if name in present else pl.lit(None)
+        if isinstance(default, type):
+            return given.cast(default)
+        if isinstance(default, pl.Expr):
+            return pl.coalesce(given, default)
+        return given.cast(type(default)).fill_null(default)
+
+    return rows.with_columns(filled(name, default).alias(name) for name, default in defaults.items())
 
 
 def as_polars(frame: Any) -> pl.DataFrame:

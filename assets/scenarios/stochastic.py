@@ -9,7 +9,7 @@ from assets.benefit import Benefit, Component, Scope, Tier
 from assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
 from assets.scenarios.funds import credited_funds
 from closebook.errors import InputError
-from closebook.life.policies import prepare, with_defaults
+from closebook.life.policies import prepare, with_optional
 from closebook.refunds import guarantees
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic import funds, measures, profit_sharing
@@ -53,7 +53,7 @@ def _financial_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> I
     for name, terms in sorted(settings.products.items()):
         if (policies := scope[POLICIES].filter(product=name)).height:
             product = scope.basis.products[name]
-            prepared = prepare(with_defaults(policies), product, scope.valuation_date)
+            prepared = prepare(with_optional(policies), product, scope.valuation_date)
             how = (product, terms.equity_share, scope.interest, settings.model_points)
             if product.has_fund:
                 promised = scope[POLICY_GUARANTEES].select(list(POLICY_GUARANTEES.columns))

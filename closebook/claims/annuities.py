@@ -18,7 +18,7 @@ from closebook.claims.cola import (
     rates_by_year,
     with_cola,
 )
-from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require, with_defaults
+from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
 from closebook.claims.spans import (
     Projection,
     discount_to_end,
@@ -30,6 +30,7 @@ from closebook.claims.spans import (
     still_to_come,
 )
 from closebook.dates import age_last_birthday, month_number, month_start
+from closebook.frames import with_defaults
 from closebook.interest import Interest
 from closebook.kernel import Curves, Floats, assign_cells, cell_months
 from closebook.money import to_cents

@@ -40,18 +40,6 @@ def require(claims: pl.DataFrame, columns: Sequence[str]) -> None:
     )
 
 
-def with_defaults(claims: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFrame:
-    """Supplies optional columns and fills their blanks. A type in place of a value leaves them blank."""
-
-    def filled(name: str, default: Any) -> pl.Expr:
-        given = pl.col(name) if name in claims.columns else pl.lit(None)
-        if isinstance(default, type):
-            return given.cast(default).alias(name)
-        return given.cast(type(default)).fill_null(default).alias(name)
-
-    return claims.with_columns(filled(name, default) for name, default in defaults.items())
-
-
 def rate_keys(rates: Mapping[str, Rates[Any]]) -> list[str]:
     """The columns, such as sex, by which any of these rates vary."""
     return sorted({key for table in rates.values() for key in table.keys})

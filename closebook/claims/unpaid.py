@@ -8,8 +8,9 @@ import polars as pl
 from pydantic import Field, StrictBool
 
 from closebook.assumptions import Assumptions, Number, Share
-from closebook.claims.problems import Problem, refuse, require, with_defaults
+from closebook.claims.problems import Problem, refuse, require
 from closebook.claims.spans import DUE_AND_UNPAID, each_benefit, paid_at_once, total
+from closebook.frames import with_defaults
 from closebook.money import to_cents
 from closebook.valuation import Valuation
 

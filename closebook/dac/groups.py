@@ -6,8 +6,9 @@ import polars as pl
 
 from closebook.dac.amortisation import on_carrier, straight_line, written_down
 from closebook.dates import duration_months, month_number
+from closebook.frames import with_defaults
 from closebook.money import to_cents
-from closebook.refunds.amounts import filled, shared_out
+from closebook.refunds.amounts import shared_out
 from closebook.refunds.margins import months_of_cover
 
 
@@ -47,7 +48,7 @@ def deferred_costs(costs: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     `costs` has the columns of the acquisition_costs extract, `earned` and `to_come` where the method is premium,
     and `margins_left`: those of the group's margins that its deficit does not use. Older costs use them first.
     """
-    rows = filled(costs, {"written_down_share": 0.0, "earned": 0.0, "to_come": 0.0})
+    rows = with_defaults(costs, {"written_down_share": 0.0, "earned": 0.0, "to_come": 0.0})
     by_premium = pl.col("method") == "premium" if "method" in rows.columns else pl.lit(False)
     elapsed = duration_months(pl.col("start_date"), valuation_date)
     scheduled = pl.col("amount") * (

@@ -4,12 +4,11 @@ from typing import Annotated, Any
 
 from pydantic import Field, Strict
 
-from closebook.assumptions import Assumptions, Multiplier, Number, Share
+from closebook.assumptions import Amount, Assumptions, Multiplier, Share
 from closebook.disability.terms import Approval
 from closebook.rates import ByYear, ProbabilityByYear, Rates, Termination, terminating_by
 
 Months = Annotated[int, Strict(), Field(ge=0, le=1200)]
-Amount = Annotated[Number, Field(ge=0)]
 
 
 class Occupation(Assumptions):

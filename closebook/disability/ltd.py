@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from closebook.claims.cola import Inflation, with_cola
-from closebook.claims.problems import Problem, refuse, require, with_defaults
+from closebook.claims.problems import Problem, refuse, require
 from closebook.claims.spans import (
     DUE_AND_UNPAID,
     Projection,
@@ -40,6 +40,7 @@ from closebook.disability.payments import (
     unpaid_spans,
 )
 from closebook.disability.terms import REQUIRED, Approval, months_to_end, uninsured_months, with_calendar
+from closebook.frames import with_defaults
 from closebook.interest import Interest
 from closebook.kernel import Curves, Floats, Windows, window_sums
 from closebook.money import to_cents

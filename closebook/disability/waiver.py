@@ -10,7 +10,7 @@ import polars as pl
 from pydantic import AfterValidator, Field, Strict
 
 from closebook.assumptions import Assumptions, Multiplier, Share
-from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require, with_defaults
+from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
 from closebook.claims.spans import (
     discount_to_end,
     each_benefit,
@@ -22,6 +22,7 @@ from closebook.claims.spans import (
 )
 from closebook.disability import terms
 from closebook.disability.terms import Approval, months_before_age, uninsured_months
+from closebook.frames import with_defaults
 from closebook.interest import Interest
 from closebook.kernel import Curves, assign_cells, cell_months
 from closebook.money import to_cents

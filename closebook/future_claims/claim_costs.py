@@ -8,7 +8,7 @@ import polars as pl
 
 from closebook.disability.ltd import LtdAssumptions
 from closebook.errors import InputError
-from closebook.future_claims.frames import with_defaults
+from closebook.frames import with_defaults
 from closebook.future_claims.methods import BenefitFactor, Incidence, Projected, StopLoss
 from closebook.future_claims.new_claims import Pattern, new_claim_pattern, new_claim_values
 from closebook.future_claims.term import COVERAGE
@@ -98,9 +98,8 @@ def census_costs(
     The cost is per unit of today's amount, for lives that stay. They are half way between birthdays today.
     """
     design = ["elimination_months", "benefit_end_age", "cola_rate"] if method.claim == "ltd" else []
-    blank = pl.lit(None, pl.Int64)
     census = with_defaults(
-        census, {"elimination_months": blank, "benefit_end_age": blank, "cola_rate": pl.lit(0.0)}
+        census, {"elimination_months": pl.Int64, "benefit_end_age": pl.Int64, "cola_rate": 0.0}
     )
     census, cells = assign_cells(census, ["sex", "age", *design])
     months = max(int(census["term_months"].to_numpy().max()), 1)

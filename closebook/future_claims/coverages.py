@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 
 from closebook.dates import month_number, month_start
-from closebook.future_claims.frames import NO_NUMBER, with_defaults
+from closebook.frames import with_defaults
 from closebook.future_claims.methods import FutureClaimsMethod, StopLoss
 from closebook.future_claims.term import COVERAGE, liability_terms
 
@@ -35,7 +35,7 @@ def with_methods(
     typical = _typical_terms(
         _lacking_terms(coverages, terms, methods, valuation_date), methods, valuation_date
     )
-    terms = with_defaults(pl.concat([terms, typical], how="diagonal_relaxed"), {"annual_fee": NO_NUMBER})
+    terms = with_defaults(pl.concat([terms, typical], how="diagonal_relaxed"), {"annual_fee": pl.Float64})
     charged = coverages.join(terms.select(*COVERAGE, "annual_fee"), on=COVERAGE, maintain_order="left")
     rows = liability_terms(
         charged.with_columns(annual_premium=pl.coalesce("annual_fee", "annual_premium")),
@@ -43,11 +43,11 @@ def with_methods(
         valuation_date,
     )
     defaults = {
-        **dict.fromkeys(_NUMBERS, NO_NUMBER),
-        "arrangement": pl.lit("pooled"),
-        "renewal_rate_change": pl.lit(0.0),
-        "later_rate_change": pl.lit(0.0),
-        "premiums_per_year": pl.lit(12),
+        **dict.fromkeys(_NUMBERS, pl.Float64),
+        "arrangement": "pooled",
+        "renewal_rate_change": 0.0,
+        "later_rate_change": 0.0,
+        "premiums_per_year": 12,
     }
     names = {benefit: method.method for benefit, method in methods.items()}
     method = (
@@ -130,7 +130,7 @@ def _lacking_terms(
     methods: Mapping[str, FutureClaimsMethod],
     valuation_date: date,
 ) -> pl.DataFrame:
-    optional = {"arrangement": pl.lit("pooled"), "termination_date": pl.lit(None, pl.Date)}
+    optional = {"arrangement": "pooled", "termination_date": pl.Date}
     needing = with_defaults(coverages, optional).filter(
         pl.col("benefit").is_in(list(methods)),
         pl.col("arrangement") != "aso",

@@ -11,7 +11,7 @@ from pydantic import Field
 from closebook.assumptions import Assumptions, Multiplier, Share
 from closebook.dates import age_last_birthday, duration_months
 from closebook.errors import InputError
-from closebook.future_claims.frames import NO_DATE, NO_NUMBER, with_defaults
+from closebook.frames import with_defaults
 from closebook.future_claims.lives import (
     PremiumPayingAssumptions,
     Projection,
@@ -63,11 +63,11 @@ def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_d
     """A cell is an age at issue. The loan's rate, term and amount stay out of it."""
     optional = {
         "amortisation_months": pl.col("term_months"),
-        "balance": NO_NUMBER,
-        "balance_date": NO_DATE,
-        "cover": pl.lit("life"),
-        "single_premium": pl.lit(0.0),
-        "monthly_premium": pl.lit(0.0),
+        "balance": pl.Float64,
+        "balance_date": pl.Date,
+        "cover": "life",
+        "single_premium": 0.0,
+        "monthly_premium": 0.0,
     }
     scheduled, duration = scheduled_balance(valuation_date), pl.col("duration_months")
     loans = with_defaults(loans, optional).with_columns(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from closebook.assumptions import Assumptions
-from closebook.future_claims.frames import NO_NUMBER, with_defaults
+from closebook.frames import with_defaults
 from closebook.future_claims.valuation import TABLE, UNEARNED_PREMIUM
 from closebook.money import MONEY, to_cents
 from closebook.valuation import Valuation
@@ -42,7 +42,7 @@ def compare_methods(
     if TABLE not in valued.tables or "projected_liability" not in valued.tables[TABLE].columns:
         return Valuation()
     nothing = pl.lit(0).cast(MONEY)
-    by_coverage = with_defaults(valued.tables[TABLE], {"profit_margin": NO_NUMBER})
+    by_coverage = with_defaults(valued.tables[TABLE], {"profit_margin": pl.Float64})
     groups = (
         by_coverage.filter(pl.col("projected_liability").is_not_null().any().over("group_id"))
         .group_by("group_id", maintain_order=True)

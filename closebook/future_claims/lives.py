@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from closebook.assumptions import AnnualRate, Assumptions, Multiplier, Share
+from closebook.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Share
 from closebook.errors import InputError
-from closebook.future_claims.frames import Amount
 from closebook.interest import Interest
 from closebook.kernel import Curves, Floats, Windows, assign_cells, cell_months, window_sums
 from closebook.money import to_cents

@@ -4,8 +4,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Margin, Multiplier, Number, Ratio, Share, within
-from closebook.future_claims.frames import Amount
+from closebook.assumptions import (
+    Amount,
+    AnnualRate,
+    Assumptions,
+    Margin,
+    Multiplier,
+    Number,
+    Ratio,
+    Share,
+    within,
+)
 from closebook.ibnr.options import ModelClaim
 from closebook.rates import ProbabilityByAge
 

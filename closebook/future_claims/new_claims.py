@@ -9,7 +9,7 @@ import polars as pl
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.disability.new_claims import model_claims
 from closebook.errors import InputError
-from closebook.future_claims.frames import with_defaults
+from closebook.frames import with_defaults
 from closebook.interest import Interest
 from closebook.kernel import Floats, assign_cells
 from closebook.valuation import Valuation
@@ -69,7 +69,7 @@ def _cells(claims: pl.DataFrame, ltd: LtdAssumptions | None) -> tuple[pl.DataFra
     if ltd is None:
         raise InputError("Future disabilities run off like reported ones. Give termination under [ltd].")
     keys = ["sex", "age", "elimination_months", "benefit_end_age", "cola_rate"]
-    return assign_cells(with_defaults(claims.drop("cell", strict=False), {"cola_rate": pl.lit(0.0)}), keys)
+    return assign_cells(with_defaults(claims.drop("cell", strict=False), {"cola_rate": 0.0}), keys)
 
 
 def _value(

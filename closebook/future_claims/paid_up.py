@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from closebook.dates import duration_months
-from closebook.future_claims.frames import NO_NUMBER, with_defaults
+from closebook.frames import with_defaults
 from closebook.future_claims.lives import LifeAssumptions, Projection, Stream, on_cells, value_lives
 from closebook.interest import Interest
 from closebook.valuation import Valuation
@@ -19,7 +19,7 @@ class PaidUpAssumptions(LifeAssumptions):
 
 def project_paid_up(lives: pl.DataFrame, plan: PaidUpAssumptions, valuation_date: date) -> Projection:
     """A cell runs from birth, so a life's duration is its age in months."""
-    optional = {"end_age": pl.lit(121), "reduction_age": pl.lit(121), "reduced_amount": NO_NUMBER}
+    optional = {"end_age": 121, "reduction_age": 121, "reduced_amount": pl.Float64}
     age_months = duration_months(pl.col("birth_date"), valuation_date)
     reduced = pl.coalesce("reduced_amount", "face_amount")
     unreduced_months = (12 * pl.min_horizontal("reduction_age", "end_age") - age_months).clip(lower_bound=0)

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from closebook.dates import month_number
-from closebook.future_claims.frames import NO_DATE, NO_NUMBER, with_defaults
+from closebook.frames import with_defaults
 
 COVERAGE = ["group_id", "benefit"]
 
@@ -42,11 +42,11 @@ def liability_terms(coverages: pl.DataFrame, terms: pl.DataFrame, valuation_date
     adjustment date, or through the months already billed if they go further, and never past termination.
     """
     optional = {
-        "renewal_committed": pl.lit(False),
-        "guarantee_end_date": NO_DATE,
-        "paid_to_date": NO_DATE,
-        "unearned_premium": NO_NUMBER,
-        "termination_date": NO_DATE,
+        "renewal_committed": False,
+        "guarantee_end_date": pl.Date,
+        "paid_to_date": pl.Date,
+        "unearned_premium": pl.Float64,
+        "termination_date": pl.Date,
     }
     own = coverages.select(
         name for name in coverages.columns if name in COVERAGE or name not in terms.columns

@@ -10,7 +10,7 @@ from closebook.interest import Interest
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
 from closebook.life.legs import all_legs
-from closebook.life.policies import is_valued, policy_year, prepare, with_defaults
+from closebook.life.policies import is_valued, policy_year, prepare, with_optional
 from closebook.life.product import Product
 
 _AMOUNTS = ["sum_insured", "annual_premium", "declared_bonus"]
@@ -21,7 +21,7 @@ def _with_later_funds(
 ) -> pl.DataFrame:
     for name, product in products.items():
         if product.has_fund and (rows := policies.filter(product=name)).height:
-            in_force = prepare(with_defaults(rows), product, then).filter(is_valued(product))
+            in_force = prepare(with_optional(rows), product, then).filter(is_valued(product))
             if in_force.height:
                 projector = FundProjector(Cells(in_force, product), all_legs(product, 1))
                 funds = projector.balances(interest.discount, duration_months(pl.col("issue_date"), now))
@@ -38,7 +38,7 @@ def aged_policies(
     changed = []
     for (name,), rows in policies.filter(year_now > year_then).partition_by("product", as_dict=True).items():
         product = products[name]
-        if (in_force := prepare(with_defaults(rows), product, now).filter(is_valued(product))).height:
+        if (in_force := prepare(with_optional(rows), product, now).filter(is_valued(product))).height:
             cells = Cells(in_force, product)
             changed.append(
                 cells.rolled_forward(cells.policies.select(year_then).to_series()).select(

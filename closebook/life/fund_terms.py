@@ -3,14 +3,12 @@
 from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Number, Share, within
+from closebook.assumptions import Amount, AnnualRate, Assumptions, Number, Share, within
 from closebook.rates import ByYear, Mortality, ProbabilityByYear
 
 FUND_KINDS = ("unit_linked", "investment_account", "unitised_with_profits")
-
-_Amount = Annotated[Number, Field(ge=0)]
 
 
 class FeeChange(Assumptions):
@@ -20,7 +18,7 @@ class FeeChange(Assumptions):
     """When it starts."""
     ongoing_fee: Annotated[Number, within(0, 0.2)] | None = None
     """The new ongoing fee, whatever the policy year."""
-    fixed_fee: _Amount | None = None
+    fixed_fee: Amount | None = None
     """The new fixed fee."""
 
 
@@ -35,7 +33,7 @@ class Fund(Assumptions):
     """The share by which the price at which units are valued is below that at which they are bought."""
     ongoing_fee: ProbabilityByYear = ProbabilityByYear.of(0)
     """A share of the fund a year, by policy year: on each step's opening balance, taken at its end."""
-    fixed_fee: _Amount = 0
+    fixed_fee: Amount = 0
     """An amount a year, taken from the fund at the start of each step."""
     fee_changes: tuple[FeeChange, ...] = ()
     """Planned changes, in order of date. A prudent basis may set an empty list."""

@@ -1,31 +1,26 @@
 """From rows of the policies extract to the columns that a projection reads."""
 
-from collections.abc import Mapping
 from datetime import date
 
 import polars as pl
 
 from closebook.dates import age_last_birthday, duration_months
 from closebook.errors import InputError
+from closebook.frames import with_defaults
 from closebook.life.product import Product
 
 END_AGE = 121
 IN_FORCE, EXPIRED, FUTURE = "in_force", "expired", "future"
 
 _REQUIRED = ("policy_id", "product", "issue_date", "sum_insured", "annual_premium", "premiums_per_year")
-_OPTIONAL: dict[str, tuple[type[pl.DataType], float | None]] = {
-    "issue_age": (pl.Int64, None),
-    "birth_date": (pl.Date, None),
-    "term_years": (pl.Int64, None),
-    "premium_years": (pl.Int64, None),
-    "member_id": (pl.String, None),
-    "sex": (pl.String, None),
-    "smoker": (pl.String, None),
-    "rate_class": (pl.String, None),
-    "mortality_rating": (pl.Float64, 1),
-    "policy_count": (pl.Float64, 1),
-    "declared_bonus": (pl.Float64, 0),
-    "asset_share": (pl.Float64, None),
+_OPTIONAL = {
+    **dict.fromkeys(("issue_age", "term_years", "premium_years"), pl.Int64),
+    **dict.fromkeys(("member_id", "sex", "smoker", "rate_class"), pl.String),
+    "birth_date": pl.Date,
+    "mortality_rating": 1.0,
+    "policy_count": 1.0,
+    "declared_bonus": 0.0,
+    "asset_share": pl.Float64,
 }
 PERIODS = ("elimination_months", "benefit_years", "benefit_end_age")
 _INCOME_COLUMNS = {
@@ -35,22 +30,11 @@ _INCOME_COLUMNS = {
 }
 
 
-def with_defaults(policies: pl.DataFrame) -> pl.DataFrame:
+def with_optional(policies: pl.DataFrame) -> pl.DataFrame:
     """Adds the optional columns that are absent, and fills the blanks that have a default."""
     if missing := [name for name in _REQUIRED if name not in policies.columns]:
         raise InputError(f"The policies lack the column {missing[0]}. Add it.")
-    columns = []
-    for name, (dtype, default) in _OPTIONAL.items():
-        given = (pl.col(name) if name in policies.columns else pl.lit(None)).cast(dtype)
-        columns.append((given if default is None else given.fill_null(default)).alias(name))
-    return policies.with_columns(*columns, pl.col("sum_insured", "annual_premium").cast(pl.Float64))
-
-
-def _with_columns(policies: pl.DataFrame, columns: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
-    return policies.with_columns(
-        (pl.col(name) if name in policies.columns else pl.lit(None)).cast(dtype).alias(name)
-        for name, dtype in columns.items()
-    )
+    return with_defaults(policies, _OPTIONAL | dict.fromkeys(("sum_insured", "annual_premium"), pl.Float64))
 
 
 def months_in_force() -> pl.Expr:
@@ -64,7 +48,7 @@ def policy_year(months: pl.Expr) -> pl.Expr:
 
 
 def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> pl.DataFrame:
-    """One product's policies, from `with_defaults`, with their ages, terms, durations and `status`.
+    """One product's policies, from `with_optional`, with their ages, terms, durations and `status`.
 
     A policy whose last month is the valuation month is still in force: it matures in the month after.
     """
@@ -76,9 +60,9 @@ def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> p
             pl.col("issue_age").fill_null(age_last_birthday(pl.col("birth_date"), aged_on))
         )
     if product.has_fund:
-        policies = _with_columns(policies, {"fund_value": pl.Float64})
+        policies = with_defaults(policies, {"fund_value": pl.Float64})
     if terms := product.disability:
-        policies = _with_columns(policies, _INCOME_COLUMNS).with_columns(
+        policies = with_defaults(policies, _INCOME_COLUMNS).with_columns(
             *(pl.coalesce(name, pl.lit(getattr(terms, name), pl.Int64)) for name in PERIODS),
             claim_months=duration_months(pl.col("disability_date"), valuation_date).clip(lower_bound=0),
         )

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import model_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Multiplier, Number, Ratio, Share, within
+from closebook.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Number, Ratio, Share, within
 from closebook.life.fund_terms import Fund
 from closebook.life.income_terms import DisabilityIncome
 from closebook.life.margin_terms import MARGINS, Release
-from closebook.life.terms import Amount, CalendarYear, Flag, Terms, Years
+from closebook.life.terms import CalendarYear, Flag, Terms, Years
 from closebook.rates import Improvement, Mortality, ProbabilityByYear
 from closebook.statutory.settings import Statutory
 

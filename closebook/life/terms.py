@@ -5,11 +5,10 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import AfterValidator, Field, Strict, model_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Number
+from closebook.assumptions import Amount, AnnualRate, Assumptions
 from closebook.life.fund_terms import FUND_KINDS
 from closebook.rates import ByAge, ByYear, ProbabilityByYear
 
-Amount = Annotated[Number, Field(ge=0)]
 Years = Annotated[int, Strict(), Field(ge=1, le=121)]
 CalendarYear = Annotated[int, Field(ge=1900, le=2200)]
 Flag = Annotated[bool, Strict()]

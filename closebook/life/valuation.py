@@ -16,7 +16,7 @@ from closebook.life.carrying import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.cells import Cells
 from closebook.life.groups import with_margins
 from closebook.life.methods import Measured, measure
-from closebook.life.policies import is_valued, prepare, with_defaults
+from closebook.life.policies import is_valued, prepare, with_optional
 from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.terms import Terms
@@ -39,7 +39,7 @@ ProductMemo = dict[str, list[tuple[Product, Interest, weakref.ref[Valuation]]]]
 
 def by_product(policies: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
     """Each product's name and rows, with the optional columns filled in."""
-    parts = with_defaults(policies).partition_by("product", as_dict=True)
+    parts = with_optional(policies).partition_by("product", as_dict=True)
     return sorted(((name, rows) for (name,), rows in parts.items()), key=lambda part: str(part[0]))
 
 

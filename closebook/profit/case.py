@@ -8,12 +8,12 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Multiplier, Number, within
+from closebook.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Number, within
 from closebook.interest import Interest
 from closebook.life.margin_terms import Release
-from closebook.life.policies import prepare, with_defaults
+from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
-from closebook.life.terms import Amount, CalendarYear, Instalments, Years
+from closebook.life.terms import CalendarYear, Instalments, Years
 
 _STEP_MONTHS = {"year": 12, "half_year": 6, "month": 1}
 
@@ -48,7 +48,7 @@ class Policy(Assumptions):
         """One prepared row, at duration zero."""
         issued = date(self.issue_year or 2000, 1, 1)
         row = self.model_dump() | {"annual_premium": self.annual_premium or 0.0, "issue_date": issued}
-        record = with_defaults(pl.DataFrame([row | {"policy_id": None, "product": None, "fund_value": 0.0}]))
+        record = with_optional(pl.DataFrame([row | {"policy_id": None, "product": None, "fund_value": 0.0}]))
         return prepare(record, product, issued).with_columns(duration_months=pl.lit(0, pl.Int64))
 
 

@@ -7,9 +7,8 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from closebook.assumptions import Assumptions, Margin, Number, Share, within
+from closebook.assumptions import Amount, Assumptions, Margin, Number, Share, within
 from closebook.dac import amortise
-from closebook.future_claims.frames import Amount
 from closebook.future_claims.group_risk import BENEFIT, GroupRiskAssumptions, compare_methods
 from closebook.future_claims.methods import BenefitFactor
 from closebook.future_claims.valuation import value_future_claims

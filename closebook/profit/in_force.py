@@ -11,7 +11,7 @@ from closebook.interest import Interest
 from closebook.life.cells import Cells
 from closebook.life.margins import MarginRates, Totals, rates_at_issue
 from closebook.life.methods import projector_for
-from closebook.life.policies import is_valued, prepare, with_defaults
+from closebook.life.policies import is_valued, prepare, with_optional
 from closebook.life.problems import rate_problems, refuse
 from closebook.life.product import Product
 from closebook.life.projector import flat
@@ -41,7 +41,7 @@ def projected_profit(
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
     """One product's signature by year and its measures: for all its policies, then this quarter's from issue."""
     product, bases = best_estimate.product, [accounting, *([solvency] if solvency else [])]
-    valued = prepare(with_defaults(policies), product, valuation_date).filter(is_valued(product))
+    valued = prepare(with_optional(policies), product, valuation_date).filter(is_valued(product))
     if valued.is_empty():
         return
     cells = Cells(valued, product)

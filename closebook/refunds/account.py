@@ -5,12 +5,13 @@ from datetime import date
 import polars as pl
 
 from closebook.errors import InputError
-from closebook.refunds.amounts import cents, filled, months_since, positive
+from closebook.frames import with_defaults
+from closebook.refunds.amounts import cents, months_since, positive
 
 OPENING = ("accounting_date", "opening_balance", "opening_cfr", "opening_liability")
-_DEFAULTS: dict[str, float | bool | None] = {
+_DEFAULTS = {
     **dict.fromkeys(("retention_rate", "pool_charge_rate", "credited_rate", "cfr_target_rate"), 0.0),
-    **dict.fromkeys(("aggregate_pool_rate", "retrospective_limit_rate"), None),
+    **dict.fromkeys(("aggregate_pool_rate", "retrospective_limit_rate"), pl.Float64),
     "surplus_share": 1.0,
     "retrospective": False,
 }
@@ -113,7 +114,7 @@ def roll_accounts(accounts: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     cash = pl.col("premiums") - pl.col("retention") - pl.col("pool_charge") - pl.col("claims")
     rate, balance = growth("accounting_date", valuation_date), pl.col("balance")
     return (
-        filled(accounts, _DEFAULTS)
+        with_defaults(accounts, _DEFAULTS)
         .with_columns(cents(pl.col(given).cast(pl.Float64)))
         .with_columns(
             retention=cents(pl.col("premiums") * pl.col("retention_rate")),

@@ -4,8 +4,9 @@ import polars as pl
 
 from closebook.assumptions import Assumptions, Ratio, Share
 from closebook.errors import InputError
+from closebook.frames import with_defaults
 from closebook.refunds.account import accrued_surplus, to_cfr
-from closebook.refunds.amounts import filled, positive, shared_out
+from closebook.refunds.amounts import positive, shared_out
 
 
 class RefundAssumptions(Assumptions):
@@ -38,9 +39,9 @@ _OWN_TERMS = (
     "deficit_recovery",
     "collection_rate",
 )
-_DEFAULTS: dict[str, float | bool | None] = {
+_DEFAULTS = {
     **dict.fromkeys(("offset_deposit", "letter_of_credit", "repayable_deficit"), 0.0),
-    **dict.fromkeys(("projected_result", "months_to_final_accounting", "future_margins"), None),
+    **dict.fromkeys(("projected_result", "months_to_final_accounting", "future_margins"), pl.Float64),
     "no_risk": False,
     "terminated": False,
 }
@@ -53,7 +54,7 @@ def refund_liabilities(accounts: pl.DataFrame, refunds: RefundAssumptions) -> pl
     and `terminated`, `projected_result`, `months_to_final_accounting`, and two amounts that belong to the
     whole group: `offset_deposit` and `future_margins`.
     """
-    rows = filled(accounts, _DEFAULTS | {name: getattr(refunds, name) for name in _OWN_TERMS})
+    rows = with_defaults(accounts, _DEFAULTS | {name: float(getattr(refunds, name)) for name in _OWN_TERMS})
     if refunds.annual_runoff_rate is None and rows["months_to_final_accounting"].is_not_null().any():
         raise InputError("A final accounting needs refunds.annual_runoff_rate. Add it.")
     return _recoverable_deficits(_err(_secured(rows), refunds), refunds)

@@ -8,9 +8,10 @@ import polars as pl
 from pydantic import Field
 
 from closebook.assumptions import Assumptions, Share
+from closebook.frames import with_defaults
 from closebook.interest import Interest
 from closebook.money import to_cents
-from closebook.refunds.amounts import filled, months_since, positive
+from closebook.refunds.amounts import months_since, positive
 
 
 class FutureMargins(Assumptions):
@@ -44,9 +45,8 @@ def future_margins(
     liability already counts them. A loss on one coverage is set against the group's others.
     `margin_rate`, `in_deficit`, `term_months` and `termination_date` are optional columns.
     """
-    rows = filled(coverages, {"margin_rate": margins.margin_rate, "in_deficit": False, "term_months": 0.0})
-    if "termination_date" not in rows.columns:
-        rows = rows.with_columns(termination_date=pl.lit(None, pl.Date))
+    optional = {"in_deficit": False, "term_months": 0.0, "termination_date": pl.Date}
+    rows = with_defaults(coverages, optional | {"margin_rate": float(margins.margin_rate)})
     month = np.arange(12 * margins.years)
     last = months_of_cover(pl.lit(len(month)), valuation_date)
     rows = rows.with_columns(last=last, first=pl.min_horizontal("term_months", last).cast(pl.Int64))

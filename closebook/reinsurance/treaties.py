@@ -7,10 +7,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import Assumptions, Multiplier, Number, Ratio, Share
+from closebook.assumptions import Amount, Assumptions, Multiplier, Number, Ratio, Share
 from closebook.errors import suggest
 
-Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Day = Annotated[date, Strict()]
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from closebook.dates import month_number
 from closebook.errors import suggest
-from closebook.life.policies import prepare, with_defaults
+from closebook.life.policies import prepare, with_optional
 from closebook.refunds.amounts import months_since
 from closebook.reinsurance.treaties import Layer
 from closebook.stochastic.economy import given_problems
@@ -133,7 +133,7 @@ def _guarantee_months(data: CloseData, basis: Basis, segment: str | None) -> Ite
     for name in sorted(basis.stochastic.products.keys() & basis.products.keys()):
         product, size = basis.products[name], pl.col("sum_insured") + pl.col("declared_bonus")
         rows = data.in_segment(data[POLICIES], segment).filter(product=name).drop_nulls("issue_date")
-        rows, is_guaranteed = prepare(with_defaults(rows), product, data.valuation_date), size > 0
+        rows, is_guaranteed = prepare(with_optional(rows), product, data.valuation_date), size > 0
         if product.has_fund:
             is_guaranteed = (pl.col("sum_insured") > 0) & (product.fund_terms.rider == "includes_fund")
             if data.has(POLICY_GUARANTEES):

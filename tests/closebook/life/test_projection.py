@@ -12,7 +12,7 @@ from closebook.interest import Interest
 from closebook.life.ageing import aged_policies
 from closebook.life.cells import Cells
 from closebook.life.legs import all_legs
-from closebook.life.policies import prepare, with_defaults
+from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.life.projector import Projector
 from closebook.life.valuation import value_policies
@@ -195,7 +195,7 @@ def test_paid_up_policies_share_a_cell_whatever_their_frequency(name):
 @pytest.mark.parametrize("name", ["pure endowment", "mortgage", "compound"])
 def test_flows_by_step_add_up_to_the_values(name):
     product, interest = Product(mortality=SULT, **PRODUCTS[name]), Interest(rate=0.04)
-    records = prepare(with_defaults(policies(*random_rows(PRODUCTS[name], 1)[1:])), product, AS_AT)
+    records = prepare(with_optional(policies(*random_rows(PRODUCTS[name], 1)[1:])), product, AS_AT)
     records = records.filter(pl.col("duration_months") < 12 * pl.col("term_years"))
     projector = Projector(Cells(records, product), all_legs(product, 1))
     steps = projector.by_step()

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from closebook.interest import Interest
-from closebook.life.policies import prepare, with_defaults
+from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.stochastic.crediting import CreditingGuarantees
 from closebook.stochastic.economy import generate_paths
@@ -107,7 +107,7 @@ def participating(asset_share, **terms):
     amounts = {"sum_insured": 900, "declared_bonus": 100, "annual_premium": 700, "asset_share": asset_share}
     policies = pl.DataFrame([row | amounts | {"premiums_per_year": 1, "premium_years": 1, "policy_count": 2}])
     return participating_guarantees(
-        "par", prepare(with_defaults(policies), product, AS_AT), product, 1, FLAT, 10
+        "par", prepare(with_optional(policies), product, AS_AT), product, 1, FLAT, 10
     )
 
 
