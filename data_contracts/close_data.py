@@ -1,7 +1,7 @@
 """What the checks and the valuation see of a close."""
 
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Protocol
@@ -40,19 +40,25 @@ class PreviousClose(Protocol):
     @property
     def previous(self) -> "PreviousClose | None": ...
 
-    def table(self, name: str) -> pl.DataFrame | None:
+    def scan(self, name: str) -> pl.LazyFrame | None:
         """One of its extracts or result tables, if it has it."""
 
 
-def conformed(contract: Contract, stored: pl.DataFrame | None) -> pl.DataFrame:
-    """A stored table with any column that its release did not have, as if it had been left blank."""
-    if stored is None:
-        return contract.dtypes.to_frame()
-    return stored.with_columns(
+def stored_table(
+    run: PreviousClose, contract: Contract, columns: Sequence[str] | None = None, **equal: str
+) -> pl.DataFrame | None:
+    """A sealed table, with any column that its release did not have as if it had been left blank."""
+    if (stored := run.scan(contract.name)) is None:
+        return None
+    present = stored.collect_schema()
+    rows = stored.with_columns(
         pl.lit(declared.default, contract.dtypes[name]).alias(name)
         for name, declared in contract.columns.items()
-        if name not in stored.columns
+        if name not in present
     )
+    rows = rows.filter(**equal) if equal else rows
+    rows = rows.select(columns) if columns else rows
+    return spilled(rows) if is_large(stored.select(pl.len()).collect().item()) else rows.collect()
 
 
 @dataclass(frozen=True)
@@ -68,10 +74,11 @@ class CloseData:
     def has(self, contract: Contract) -> bool:
         return contract.name in self.tables and not self[contract].is_empty()
 
-    def before(self, contract: Contract) -> pl.DataFrame | None:
-        """The previous close's table, with nulls for any column that its release did not have."""
-        table = self.previous.table(contract.name) if self.previous else None
-        return None if table is None else conformed(contract, table)
+    def before(
+        self, contract: Contract, columns: Sequence[str] | None = None, **equal: str
+    ) -> pl.DataFrame | None:
+        """The previous close's table. Only these columns are read, and only rows with the values in `equal`."""
+        return stored_table(self.previous, contract, columns, **equal) if self.previous else None
 
     def with_segment(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows with the named `segment` that their group or product is in, else null."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from data_contracts.close_data import CloseData, PreviousClose, conformed
+from data_contracts.close_data import CloseData, PreviousClose, stored_table
 from data_contracts.exclusions import without
 from data_contracts.extracts import all_extracts
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW
@@ -14,7 +14,7 @@ from data_contracts.results.checking import EXCLUSIONS
 
 _MOST_ROWS_KEPT = 500_000
 """A larger result table is read again whenever it is wanted, to spare memory."""
-_SOURCE = pl.DataFrame(schema={SOURCE_FILE: pl.String, SOURCE_ROW: pl.Int64})
+_SOURCE = {SOURCE_FILE: pl.String(), SOURCE_ROW: pl.Int64()}
 
 
 def sealed_data(run: PreviousClose) -> CloseData:
@@ -32,11 +32,11 @@ class _Tables(Mapping[str, pl.DataFrame]):
             return self._kept[name]
         if name not in self._names:
             raise KeyError(name)
-        stored = self._run.table(name)
-        if name in all_results():
-            rows = conformed(all_results()[name], stored)
-        else:
-            rows = conformed(all_extracts()[name], _SOURCE if stored is None else stored)
+        contract = all_results().get(name) or all_extracts()[name]
+        rows = stored_table(self._run, contract)
+        if rows is None:
+            rows = pl.DataFrame(schema={**contract.dtypes, **(_SOURCE if name in all_extracts() else {})})
+        elif name in all_extracts():
             rows = without(rows, name, self[EXCLUSIONS.name])
         if name in all_extracts() or rows.height <= _MOST_ROWS_KEPT:
             self._kept[name] = rows

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import cached_property
 from importlib.metadata import requires, version
 from pathlib import Path
 from typing import Any, Protocol
@@ -43,9 +44,18 @@ class KeptInputs(Inputs, Protocol):
 class _NotedRun(SealedRun):
     """The previous close, which notes what each step reads of it."""
 
-    def table(self, name: str) -> pl.DataFrame | None:
+    def scan(self, name: str) -> pl.LazyFrame | None:
         notes().previous.add(name)
-        return super().table(name)
+        return super().scan(name)
+
+    def verified(self, output: str) -> Path:
+        if output not in self._checked:
+            self._checked[output] = super().verified(output)
+        return self._checked[output]
+
+    @cached_property
+    def _checked(self) -> dict[str, Path]:
+        return {}
 
     @property
     def inputs(self) -> SealedInputs:

@@ -96,16 +96,17 @@ class SealedRun:
             )
         return path
 
-    def table(self, name: str) -> "pl.DataFrame | None":
+    def scan(self, name: str) -> "pl.LazyFrame | None":
         import polars as pl
-
-        from data_contracts.spilling import is_large, spilled
 
         if name not in self.table_names:
             return None
-        stored = pl.scan_parquet(self.verified(table_file(name)), glob=False, hive_partitioning=False)
-        return (
-            spilled(stored)
-            if is_large(self.manifest["outputs"][table_file(name)]["rows"])
-            else stored.collect()
-        )
+        return pl.scan_parquet(self.verified(table_file(name)), glob=False, hive_partitioning=False)
+
+    def table(self, name: str) -> "pl.DataFrame | None":
+        if (stored := self.scan(name)) is None:
+            return None
+        from data_contracts.spilling import is_large, spilled
+
+        rows = self.manifest["outputs"][table_file(name)]["rows"]
+        return spilled(stored) if is_large(rows) else stored.collect()

@@ -19,8 +19,8 @@ class Previous:
     tables: dict
     valuation_date: date = date(2026, 6, 30)
 
-    def table(self, name):
-        return self.tables.get(name)
+    def scan(self, name):
+        return self.tables[name].lazy() if name in self.tables else None
 
 
 def review(root, extracts, previous=None, basis="", close="2026Q3"):
