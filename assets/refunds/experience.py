@@ -1,11 +1,12 @@
 """The premiums, claims and liabilities of each coverage in an experience account, after pooling."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
-from assets.benefit import Benefit, Scope, Tier, all_components
+from assets.benefit import Benefit, Scope
+from assets.remembering import remembered
 from assets.sql import query
 from closebook.claims.unpaid import WITHIN_IBNR
 from closebook.money import MONEY, to_cents
@@ -36,23 +37,8 @@ _POOLED: Mapping[Extract, tuple[tuple[str, ...], Callable[[pl.DataFrame], pl.Dat
     ANNUITY_CLAIMS: (("monthly_threshold",), pooling.annuities_within_threshold),
     UNPAID_CLAIMS: (("lump_sum_threshold",), pooling.lump_sums_within_threshold),
 }
-_RESERVING = [
-    benefit
-    for benefit in declared_in("assets.liabilities", Benefit)
-    if benefit.tier is Tier.RECORDS and any(contract in _POOLED for contract in benefit.reads)
-]
-READS: list[Contract] = list(
-    dict.fromkeys(
-        [
-            COVERAGES,
-            PREMIUMS,
-            CLAIM_PAYMENTS,
-            POOLING_TERMS,
-            *_POOLED,
-            *(c for b in _RESERVING for c in b.reads),
-        ]
-    )
-)
+_RESERVING = {b.records: b for b in declared_in("assets.liabilities", Benefit) if b.records in _POOLED}
+READS: list[Contract] = [COVERAGES, PREMIUMS, CLAIM_PAYMENTS, POOLING_TERMS, *_POOLED]
 
 
 def coverage_experience(scope: Scope, accounts: pl.DataFrame) -> pl.DataFrame:
@@ -156,38 +142,49 @@ def _total(records: pl.DataFrame, **parts: pl.Expr) -> pl.DataFrame:
     return records.group_by(COVERAGE).agg(**sums).with_columns(pl.col(list(parts)).cast(pl.Float64))
 
 
-def _revalued(scope: Scope, basis: str, claims: Mapping[Extract, pl.DataFrame], name: str) -> pl.DataFrame:
-    """The reserves of these claims alone, by coverage, from the functions that valued them for the balance sheet."""
-    tables = {e.name: claims.get(e, scope[e].clear()).select(scope[e].columns) for e in _POOLED}
-    alone = Scope(replace(scope.data, tables={**scope.data.tables, **tables}), basis, scope.segment)
-    valued = Valuation.combine(
-        benefit.value(alone)
-        for benefit in _RESERVING
-        if any(len(tables.get(c.name, ())) for c in benefit.reads)
-    )
-    counted = [component.name for component in all_components() if component.incurred_claims]
-    return _total(valued.records, **{name: pl.col("component").is_in(counted)})
+def _pooling_values(scope: Scope, extract: Extract, claims: pl.DataFrame) -> pl.DataFrame:
+    """The claims' records, by `part`: `whole`, `capped` at their threshold, and paid `later` than their duration.
+
+    The last two come from the function that valued the first for the balance sheet, in one call.
+    """
+    terms, cap = _POOLED[extract]
+    copies = {"capped": cap(claims)}
+    if "pool_after_months" in terms:
+        copies["later"] = pooling.after_pooling_starts(copies["capped"], scope.valuation_date)
+    named = (rows.with_columns(claim_id=f"{part} " + pl.col("claim_id")) for part, rows in copies.items())
+    copied = scope.with_rows(extract, pl.concat(named, how="vertical_relaxed").select(scope[extract].columns))
+    benefit, record = _RESERVING[extract], pl.col("record_id")
+    whole = scope.valued_by(benefit).records.filter(record.is_in(claims["claim_id"].implode()))
+    pooled = benefit.value(copied).records.with_columns(part=record.str.extract(r"^(\w+)"))
+    return pl.concat([whole.with_columns(part=pl.lit("whole")), pooled])
+
+
+def _pooling_totals(scope: Scope, claims: Mapping[Extract, pl.DataFrame]) -> pl.DataFrame:
+    values = [
+        remembered(
+            scope.valued_by(_RESERVING[extract]),
+            "pooling",
+            [rows],
+            partial(_pooling_values, scope, extract, rows),
+        )
+        for extract, rows in claims.items()
+        if rows.height
+    ]
+    records = pl.concat([Valuation().records.with_columns(part=pl.lit("")), *values])
+    return _total(records, **{part: pl.col("part") == part for part in ("whole", "capped", "later")})
 
 
 def _liabilities(
     scope: Scope, basis: str, covered: pl.DataFrame, claims: Mapping[Extract, pl.DataFrame]
 ) -> pl.DataFrame:
     """Each coverage's liability on one basis, before pooling (`<basis>_gross`) and after (`<basis>_liability`)."""
-    capped = {extract: _POOLED[extract][1](rows) for extract, rows in claims.items()}
-    later = {
-        extract: pooling.after_pooling_starts(rows, scope.valuation_date)
-        for extract, rows in capped.items()
-        if "pool_after_months" in _POOLED[extract][0]
-    }
     parts = [
         _total(scope.incurred_claims(basis), reported=~UNREPORTED, unreported=UNREPORTED),
         _total(
             scope.valued(basis, _COUNTED_FUTURE_CLAIMS).records,
             future=pl.col("component").is_in(_COUNTED_FUTURE_CLAIMS),
         ),
-        _revalued(scope, basis, claims, "whole"),
-        _revalued(scope, basis, capped, "capped"),
-        _revalued(scope, basis, later, "later"),
+        _pooling_totals(Scope(scope.data, basis, scope.segment, scope.earlier), claims),
     ]
     for part in parts:
         covered = _with(covered, part)

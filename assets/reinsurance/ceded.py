@@ -1,16 +1,16 @@
 """Each treaty in turn, and then the allowance for the reinsurers' default."""
 
-import weakref
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.reinsurance import layers
 from assets.reinsurance.covered import CEDABLE, GROSS, READS, covered_rows, flows_of_shares, policies_on_claim
-from closebook.reinsurance.cessions import ADJUSTMENT, cede, present_value, scaled
+from assets.remembering import remembered
+from closebook.reinsurance.cessions import ADJUSTMENT, Cession, cede, present_value, scaled
 from closebook.reinsurance.credit import exposures
 from closebook.reinsurance.shares import ceded_shares, in_scope
 from closebook.reinsurance.treaties import Layer, Proportional, Treaty
@@ -19,8 +19,6 @@ from data_contracts.results.reinsurance import CESSIONS, EXPOSURES, TREATIES
 
 CEDED, MODCO, DEFAULT_ALLOWANCE = "ceded_", "modco_", "reinsurer_default_allowance"
 _LINE = ["benefit", "component", "group_id", "record_id"]
-_CEDED_BEFORE: dict[int, dict[tuple[str, str], tuple[Any, Any, list[Valuation]]]] = {}
-"""By gross valuation, while it lives. A sensitivity leaves most of them, and so their cessions, as they were."""
 
 
 def ceded_component(gross: Component) -> Component:
@@ -40,30 +38,28 @@ def _proportional(scope: Scope, name: str, treaty: Proportional, rows: pl.DataFr
     for (owner, benefit), block in covered.group_by("owner", "benefit", maintain_order=True):
         if not (block["share"] > 0).any():
             continue
-        gross = scope.valued_by(GROSS[owner])
-        if id(gross) not in _CEDED_BEFORE:
-            weakref.finalize(gross, _CEDED_BEFORE.pop, id(gross), None)
-        known = _CEDED_BEFORE.setdefault(id(gross), {})
-        terms, shares, ceded = known.get((name, benefit), (None, None, []))
-        if terms != treaty or not block["share"].equals(shares):
-            ceded = list(_cede_block(scope, name, treaty, block))
-            known[name, benefit] = (treaty, block["share"], ceded)
-        yield from ceded
+        # The gross valuation stands for the records and assumptions that it was made from.
+        gross, work = scope.valued_by(GROSS[owner]), partial(_cede_block, scope, name, treaty, block)
+        yield from remembered(gross, ("ceded", name, benefit), (treaty, block["share"]), work)
 
 
-def _cede_block(scope: Scope, name: str, treaty: Proportional, block: pl.DataFrame) -> Iterator[Valuation]:
-    flows = flows_of_shares(scope, block)
-    for (component,), line in block.filter(pl.col("share") > 0).group_by("component", maintain_order=True):
-        cession = cede(line, flows.filter(component=component), treaty)
-        workings = cession.rows.select(
-            *_LINE, "share", treaty=pl.lit(name), gross="amount", ceded=-pl.col("ceded")
-        )
-        records, label = cession.rows.select(*_LINE, amount="ceded"), pl.lit(f"{CEDED}{component}")
-        yield Valuation(
-            records.with_columns(component=label),
-            cession.flows.with_columns(component=label),
-            {CESSIONS.name: workings},
-        )
+def _cede_block(scope: Scope, name: str, treaty: Proportional, block: pl.DataFrame) -> list[Valuation]:
+    flows, lines = flows_of_shares(scope, block), block.filter(pl.col("share") > 0)
+    return [
+        _as_ceded(name, f"{CEDED}{component}", cede(line, flows.filter(component=component), treaty))
+        for (component,), line in lines.group_by("component", maintain_order=True)
+    ]
+
+
+def _as_ceded(treaty_name: str, component: str, cession: Cession) -> Valuation:
+    workings = cession.rows.select(
+        *_LINE, "share", treaty=pl.lit(treaty_name), gross="amount", ceded=-pl.col("ceded")
+    )
+    return Valuation(
+        cession.rows.select(*_LINE, amount="ceded").with_columns(component=pl.lit(component)),
+        cession.flows.with_columns(component=pl.lit(component)),
+        {CESSIONS.name: workings},
+    )
 
 
 def _kept(ceded: Valuation) -> Valuation:

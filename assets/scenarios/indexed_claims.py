@@ -1,13 +1,14 @@
 """Claims whose COLA is tied to CPI, valued again under a scenario's inflation."""
 
-import weakref
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 import polars as pl
 
 from assets.benefit import Benefit, Scope, Tier, all_benefits, all_components
+from assets.remembering import remembered
 from closebook.kernel import Floats
 from closebook.scenarios.following import by_month
 from closebook.valuation import Valuation
@@ -23,8 +24,6 @@ _INDEXED = [
 READS = [contract for benefit in _INDEXED for contract in benefit.reads]
 
 _Path = tuple[float, ...] | None
-_REVALUED: dict[int, dict[_Path, pl.DataFrame]] = {}
-"""The indexed claims' flows by inflation, kept for as long as the valuation that they are part of."""
 
 
 class _BasisWithInflation:
@@ -79,15 +78,14 @@ class IndexedClaims:
         return extra
 
     def _flows(self, inflation: _Path) -> Iterator[tuple[tuple[str, str], Floats]]:
-        parts = []
-        for benefit, valued in self._valued:
-            if id(valued) not in _REVALUED:
-                weakref.finalize(valued, _REVALUED.pop, id(valued), None)
-            known = _REVALUED.setdefault(id(valued), {})
-            if inflation not in known:
-                known[inflation] = benefit.value(_IndexedOnly(self._scope, inflation)).cash_flows
-            parts.append(known[inflation])
+        parts = [
+            remembered(valued, ("indexed", inflation), (), partial(self._revalued, benefit, inflation))
+            for benefit, valued in self._valued
+        ]
         for (name, kind), rows in (
             pl.concat(parts).group_by("benefit", "kind", maintain_order=True) if parts else ()
         ):
             yield (str(name), str(kind)), by_month(rows, self._months)
+
+    def _revalued(self, benefit: Benefit, inflation: _Path) -> pl.DataFrame:
+        return benefit.value(_IndexedOnly(self._scope, inflation)).cash_flows

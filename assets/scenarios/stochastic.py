@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
+from functools import partial
 
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
+from assets.remembering import remembered
 from assets.scenarios.funds import credited_funds
 from closebook.errors import InputError
+from closebook.interest import Interest
 from closebook.life.policies import prepare, with_optional
+from closebook.life.product import Product
 from closebook.refunds import guarantees
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic import funds, measures, profit_sharing
@@ -50,22 +55,38 @@ def _value(scope: Scope) -> Valuation:
 
 
 def _financial_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> Iterator[Risk | None]:
+    promised = scope[POLICY_GUARANTEES].select(list(POLICY_GUARANTEES.columns))
     for name, terms in sorted(settings.products.items()):
-        if (policies := scope[POLICIES].filter(product=name)).height:
-            product = scope.basis.products[name]
-            prepared = prepare(with_optional(policies), product, scope.valuation_date)
-            how = (product, terms.equity_share, scope.interest, settings.model_points)
-            if product.has_fund:
-                promised = scope[POLICY_GUARANTEES].select(list(POLICY_GUARANTEES.columns))
-                guaranteed = prepared.join(promised, on="policy_id", how="left", maintain_order="left")
-                yield unit_linked_guarantees(name, guaranteed, *how, scope.valuation_date)
-            else:
-                yield participating_guarantees(name, prepared, *how)
+        if name in scope[POLICIES]["product"]:
+            how = (scope.basis.products[name], terms.equity_share, scope.interest, settings.model_points)
+            work = partial(_guarantees, name, scope[POLICIES], promised, scope.valuation_date, *how)
+            yield remembered(
+                scope[POLICIES], ("guarantees", name), (promised, scope.valuation_date, *how), work
+            )
     in_cash = credited_funds(scope, valued).filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
     if in_cash.height:
         on_claims = pl.col("record_id").str.ends_with("/policyholder_liability")
         booked = valued.records.filter(component=guarantees.COMPONENT).remove(on_claims)
         yield CreditingGuarantees.of(in_cash, float(booked["amount"].sum()))
+
+
+def _guarantees(
+    name: str,
+    policies: pl.DataFrame,
+    promised: pl.DataFrame,
+    valuation_date: date,
+    product: Product,
+    equity_share: float,
+    interest: Interest,
+    model_points: int,
+) -> Risk | None:
+    prepared = prepare(with_optional(policies.filter(product=name)), product, valuation_date)
+    if not product.has_fund:
+        return participating_guarantees(name, prepared, product, equity_share, interest, model_points)
+    guaranteed = prepared.join(promised, on="policy_id", how="left", maintain_order="left")
+    return unit_linked_guarantees(
+        name, guaranteed, product, equity_share, interest, model_points, valuation_date
+    )
 
 
 def _claim_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> Iterator[Risk | None]:

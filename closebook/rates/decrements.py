@@ -17,10 +17,6 @@ def monthly_rate(annual: pl.Expr) -> pl.Expr:
     return 1 - (1 - annual) ** (1 / 12)
 
 
-def _expression(multiplier: float | pl.Expr) -> pl.Expr:
-    return multiplier if isinstance(multiplier, pl.Expr) else pl.lit(float(multiplier))
-
-
 class Mortality(Rates[MortalityTable]):
     """Annual rates of death. A list goes by policy year."""
 
@@ -34,7 +30,7 @@ class Mortality(Rates[MortalityTable]):
         q is select where the table has a select rate, else ultimate. From age 120, or past the table's last
         age, the result is 1 whatever the multiplier.
         """
-        inputs = "issue_age", "policy_year", _expression(multiplier)
+        inputs = "issue_age", "policy_year", multiplier
         return self._look_up(grid, "annual_mortality_rate", MortalityTable.annual_rates, *inputs)
 
     def last_ages(self, grid: pl.DataFrame) -> pl.Series:
@@ -68,7 +64,7 @@ class Termination(Rates[TerminationTable]):
         The table's rate q for a period of n months is interpolated by age, and the result is
         1 - (1 - min(multiplier x q, 1))^(1/n). It is zero within the elimination period.
         """
-        inputs = "elimination_months", "age_at_disability", "claim_month", _expression(multiplier)
+        inputs = "elimination_months", "age_at_disability", "claim_month", multiplier
         return self._look_up(grid, "monthly_termination_rate", TerminationTable.monthly_rates, *inputs)
 
     def shortest_elimination_months(self, grid: pl.DataFrame) -> pl.Series:

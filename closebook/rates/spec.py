@@ -4,8 +4,9 @@ import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from numbers import Real
+from operator import and_
 from pathlib import PurePath
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -15,7 +16,7 @@ from pydantic_core import core_schema
 
 from closebook.errors import InputError
 from closebook.rates.forms import FORMS, as_written, frame_of, key_column, split_name
-from closebook.tables.cells import Cell, Floats, Limits
+from closebook.tables.cells import Cell, Floats, Integers, Limits
 from closebook.tables.company import KEY_COLUMNS, Layout, Lives, read_cells
 from closebook.tables.content import with_one_part
 from closebook.tables.loading import FileLoader, TableLoader, with_source_rows
@@ -69,30 +70,30 @@ class Rates(Generic[Table]):
         sources = pl.Series("source", [*(branch.source for branch in self._branches), None], pl.String)
         return sources.gather(self._branch_numbers(grid))
 
-    def _branch_numbers(self, grid: pl.DataFrame) -> pl.Series:
+    def _branch_numbers(self, grid: pl.DataFrame) -> Integers:
         """Each row's place in `_branches`; one past the end if none serves it."""
         if missing := [key for key in self.keys if key not in grid.columns]:
             raise InputError(f"These rates vary by {missing[0]}, so the records need that column.")
-        if not self.keys:
-            return pl.zeros(grid.height, pl.UInt32, eager=True)
-        choices = [
-            pl.when(pl.col(column) == value for column, value in branch.lives).then(number)
-            for number, branch in enumerate(self._branches)
-        ]
-        keys = grid.select(pl.col(self.keys).cast(pl.String))
-        return keys.select(pl.coalesce(*choices, len(choices))).to_series()
+        keys = {key: grid[key].cast(pl.String) for key in self.keys}
+        numbers = np.full(grid.height, len(self._branches) if keys else 0)
+        for number, branch in enumerate(self._branches if keys else ()):
+            served = reduce(and_, (keys[column] == value for column, value in branch.lives))
+            numbers[served.arg_true().to_numpy()] = number
+        return numbers
 
     def _look_up(
-        self, grid: pl.DataFrame, name: str, rates: Callable[..., Floats | int], *inputs: str | pl.Expr
+        self,
+        grid: pl.DataFrame,
+        name: str,
+        rates: Callable[..., Floats | int],
+        *inputs: str | float | pl.Expr,
     ) -> pl.Series:
         """`rates(table, *inputs)` for each row, from its own table. Null in, or no table, gives null."""
-        named = {f"_input_{n}": pl.col(i) if isinstance(i, str) else i for n, i in enumerate(inputs)}
-        columns = grid.with_columns(**named).select(pl.col(named).cast(pl.Float64))
-        arrays = [column.to_numpy() for column in columns]
+        arrays = [_by_row(grid, given) for given in inputs]
         known = np.ones(grid.height, dtype=bool)
         for array in arrays:
             known &= np.isfinite(array)
-        numbers = self._branch_numbers(grid).to_numpy()
+        numbers = self._branch_numbers(grid)
         result = np.full(grid.height, np.nan)
         for number, branch in enumerate(self._branches):
             rows = np.flatnonzero((numbers == number) & known)
@@ -228,6 +229,14 @@ class Rates(Generic[Table]):
             json_schema_input_schema=core_schema.any_schema(),
             serialization=core_schema.plain_serializer_function_ser_schema(as_written, when_used="json"),
         )
+
+
+def _by_row(grid: pl.DataFrame, given: str | float | pl.Expr) -> Floats:
+    """A column, a number or an expression. Only the last needs a query, which costs more than a small lookup."""
+    if not isinstance(given, str | pl.Expr):
+        return np.full(grid.height, float(given))
+    values = grid[given] if isinstance(given, str) else grid.with_columns(_given=given)["_given"]
+    return values.cast(pl.Float64).to_numpy()
 
 
 class _Content:
