@@ -1,11 +1,8 @@
 """Tax values of liabilities, and the deferred tax on their difference from statement values (CIA note, section 12)."""
 
-from typing import Annotated
-
 import polars as pl
-from pydantic import Field
 
-from closebook.assumptions import Assumptions, Number, Ratio, Share
+from closebook.assumptions import Amount, Assumptions, Ratio, Share
 from closebook.money import to_cents
 
 _LINE = ["benefit", "component"]
@@ -24,7 +21,7 @@ class TaxAssumptions(Assumptions):
     """The most of a group's CFR that is deductible, as a share of its annual premium."""
     recoverable_share: Share = 1
     """The share of future deductions that will save tax, after any margin."""
-    future_taxable_income: Annotated[Number, Field(ge=0)] | None = None
+    future_taxable_income: Amount | None = None
     """The most income that will be there to deduct them from. Each segment needs its own."""
 
 

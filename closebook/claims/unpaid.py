@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Annotated
 
 import polars as pl
-from pydantic import Field, StrictBool
+from pydantic import StrictBool
 
-from closebook.assumptions import Assumptions, Number, Share
+from closebook.assumptions import Amount, Assumptions, Share
 from closebook.claims.problems import Problem, refuse, require
 from closebook.claims.spans import DUE_AND_UNPAID, each_benefit, paid_at_once, total
 from closebook.frames import with_defaults
@@ -37,7 +36,7 @@ class UnpaidAssumptions(Assumptions):
     """Raises the cost of a claim not admitted, but not above the amount claimed."""
     expense_rate: Share = 0
     """The expenses of settling claims not admitted, as a share of their cost."""
-    legal_cost: Annotated[Number, Field(ge=0)] = 0
+    legal_cost: Amount = 0
     """The cost of defending one resisted claim, win or lose."""
     within_ibnr: StrictBool | None = None
     """Whether the benefit's IBNR already covers these claims. By default it does if it goes by date paid."""

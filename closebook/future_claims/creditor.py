@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import polars as pl
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from closebook.assumptions import Assumptions, Multiplier, Share
 from closebook.dates import age_last_birthday, duration_months
@@ -57,6 +57,14 @@ class CreditorAssumptions(PremiumPayingAssumptions):
     """How much of a single premium is returned when its loan is repaid in full."""
     disability: CreditorDisability | None = None
     """Needed if any loan has disability cover."""
+
+    @model_validator(mode="after")
+    def _refunds_have_a_cause(self) -> Self:
+        if self.refund != "none" and self.repayment is None:
+            raise ValueError(
+                "A premium is refunded when its loan is repaid, so refund needs repayment. Add it."
+            )
+        return self
 
 
 def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_date: date) -> Projection:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from closebook.claims.problems import rate_keys
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.disability.new_claims import model_claims
 from closebook.errors import InputError
@@ -39,8 +40,8 @@ def new_claim_values(
 ) -> pl.Series:
     """Each row's reserve per unit of monthly benefit, with expenses, at the end of its first month.
 
-    The rows have `sex, age, elimination_months, benefit_end_age` and perhaps `cola_rate`. The value is null
-    where there are no termination rates.
+    The rows have `sex, age, elimination_months, benefit_end_age` and perhaps `cola_rate` and `rate_class`.
+    The value is null where there are no termination rates.
     """
     rows, models = _cells(claims, ltd)
     valued = _value(models.with_columns(monthly_benefit=_MODEL_BENEFIT), ltd, interest, valuation_date)
@@ -69,6 +70,7 @@ def _cells(claims: pl.DataFrame, ltd: LtdAssumptions | None) -> tuple[pl.DataFra
     if ltd is None:
         raise InputError("Future disabilities run off like reported ones. Give termination under [ltd].")
     keys = ["sex", "age", "elimination_months", "benefit_end_age", "cola_rate"]
+    keys += [key for key in rate_keys(ltd.rates()) if key in claims.columns and key not in keys]
     return assign_cells(with_defaults(claims.drop("cell", strict=False), {"cola_rate": 0.0}), keys)
 
 

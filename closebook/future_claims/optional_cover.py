@@ -78,7 +78,9 @@ def project_optional(
         months_left=12 * pl.col("end_age") - duration_months(pl.col("birth_date"), valuation_date),
     )
     keys = rate_keys(plan.claim_rates, plan.lapse, plan.premium_scale)
-    lives, grid = on_cells(lives, [*keys, *(["sex", "end_age"] if plan.cover == "disability" else [])], plan)
+    if plan.cover == "disability":
+        keys += ["sex", "end_age", *rate_keys(*(ltd.rates().values() if ltd else ()))]
+    lives, grid = on_cells(lives, keys, plan)
     scale = pl.lit(1.0) if plan.premium_scale is None else pl.lit(plan.premium_scale.at(grid))
     usual_lapse = pl.lit(0.0) if plan.lapse is None else monthly_rate(pl.lit(plan.lapse.at(grid)))
     grid = grid.with_columns(

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import polars as pl
 
-from closebook.ibnr.methods import FormulaMethod, FromClaims, TriangleMethod
+from closebook.ibnr.methods import MONTHS_IN, FormulaMethod, FromClaims, TriangleMethod
+from closebook.ibnr.projection import Projection
 from closebook.ibnr.triangle import Note
 from closebook.money import to_cents
-from closebook.valuation import NOTES
+from closebook.valuation import NOTES, monthly_flows
 
 COMPONENT = "ibnr"
 EXACT = pl.Decimal(38, 4)
@@ -60,6 +62,17 @@ def step_totals(method: TriangleMethod | FormulaMethod, kept: float = 1) -> pl.E
 
 def booked(benefit: str, shares: pl.DataFrame) -> pl.DataFrame:
     return shares.with_columns(benefit=pl.lit(benefit), component=pl.lit(COMPONENT), amount="ibnr")
+
+
+def payment_flows(benefit: str, projection: Projection, kept: float = 1) -> pl.DataFrame:
+    """Each future diagonal with its expenses, spread evenly over its months."""
+    months = MONTHS_IN[projection.method.grain]
+    by_month = np.repeat(projection.payments * kept / months, months)
+    discount = np.repeat(projection.discount, months)
+    return pl.concat(
+        monthly_flows(benefit, COMPONENT, kind, by_month * share, discount, first_month=1)
+        for kind, share in (("claims", 1), ("expenses", projection.method.expense_rate))
+    )
 
 
 def notes_on(benefit: str, notes: Iterable[Note]) -> pl.DataFrame:

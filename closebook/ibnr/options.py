@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Number, Ratio, Share, within
+from closebook.assumptions import Amount, AnnualRate, Assumptions, Number, Ratio, Share, within
 
 Exposure = Literal["premium", "members"]
 Count = Annotated[int, Field(ge=1, le=1500, strict=True)]
@@ -30,7 +30,7 @@ class ExpectedClaims(Assumptions):
 
     loss_ratio: Ratio | None = None
     """Claims per unit of earned premium, at the level of the latest period."""
-    cost_per_member: Annotated[Number, Field(ge=0)] | None = None
+    cost_per_member: Amount | None = None
     """Claims per member and month, at the level of the latest period."""
     trend: AnnualRate = 0
     """The yearly growth of claims per unit of exposure."""

@@ -9,11 +9,11 @@ import polars as pl
 from closebook.dates import month_number
 from closebook.errors import InputError
 from closebook.ibnr.booking import (
-    COMPONENT,
     EXACT,
     booked,
     net_of_reserves,
     notes_on,
+    payment_flows,
     step_totals,
     steps_to_ibnr,
 )
@@ -25,7 +25,7 @@ from closebook.ibnr.triangle import Note, Triangle, some
 from closebook.interest import Interest
 from closebook.kernel import Floats
 from closebook.money import to_cents
-from closebook.valuation import Valuation, monthly_flows
+from closebook.valuation import Valuation
 
 
 def value_by_development(
@@ -84,16 +84,11 @@ def value_by_development(
         .drop("latest", "unpaid", "present", "to_come")
         .sort("origin")
     )
-    by_month = np.repeat(projection.payments * kept / months, months)
-    discount = np.repeat(projection.discount, months)
     tables = {"ibnr": table, "development_factors": projection.factor_table()}
     tables |= {"ibnr_uncertainty": projection.range_table()} if projection.range else {}
     return Valuation(
         booked(benefit, shares.with_columns(record_id=pl.col("origin").cast(pl.String))),
-        pl.concat(
-            monthly_flows(benefit, COMPONENT, kind, by_month * share, discount, first_month=1)
-            for kind, share in (("claims", 1), ("expenses", method.expense_rate))
-        ),
+        payment_flows(benefit, projection, kept),
         {
             name: rows.with_columns(pl.repeat(benefit, pl.len()).alias("benefit"))
             for name, rows in tables.items()

@@ -146,20 +146,8 @@ def _walk(
     values: Floats, survival: Floats, flows: Floats, made: Floats,
 ) -> None:  # fmt: skip
     """Active(t + 1) = active(t) x staying + the recoveries, in that month, from every earlier claim."""
-    (
-        cell,
-        duration,
-        origin,
-        stop,
-        premiums_end,
-        lapses_end,
-        amounts,
-        growth,
-        late,
-        with_premiums,
-        stay,
-        units,
-    ) = layout
+    cell, duration, origin, stop, premiums_end, lapses_end = layout[:6]
+    amounts, growth, late, with_premiums, stay, units = layout[6:]
     months = recovering.shape[1]
     back = np.zeros(len(discount) + months + 1)
     for p in range(len(cell)):

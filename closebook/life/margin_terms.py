@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Number, Ratio, Share
+from closebook.assumptions import Amount, AnnualRate, Assumptions, Ratio, Share
 
 Carrier = Literal["premiums", "claims", "expenses", "fees"]
 MARGINS = "margin_on_services"
@@ -26,7 +26,7 @@ def unused_settings(bases: Sequence["Release"]) -> Iterator[str]:
 class _Opening(Assumptions):
     opening_rate: Ratio | None = None
     """For the policies in force at the first close: the rate, as a share of the carrier. Later closes carry it on."""
-    opening_amount: Annotated[Number, Field(ge=0)] | None = None
+    opening_amount: Amount | None = None
     """The same as an amount for the whole product."""
 
     @model_validator(mode="after")

@@ -51,20 +51,8 @@ def _reserves(
     discount: Floats,
     reserves: Floats,
 ) -> None:
-    (
-        cell,
-        duration,
-        origin,
-        stop,
-        premiums_end,
-        lapses_end,
-        amounts,
-        growth,
-        late,
-        with_premiums,
-        stay,
-        units,
-    ) = layout
+    cell, duration, origin, stop, premiums_end, lapses_end = layout[:6]
+    amounts, growth, late, with_premiums, stay, units = layout[6:]
     outgo, survival = np.zeros((2, len(discount))), np.zeros(len(discount))
     for row in range(len(reserves)):
         p = first + row

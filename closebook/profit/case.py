@@ -15,7 +15,7 @@ from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.life.terms import CalendarYear, Instalments, Years
 
-_STEP_MONTHS = {"year": 12, "half_year": 6, "month": 1}
+STEP_MONTHS = {"year": 12, "half_year": 6, "month": 1}
 
 
 class Policy(Assumptions):
@@ -139,7 +139,7 @@ class ProfitCase(Assumptions):
 
     @property
     def step_months(self) -> int:
-        return _STEP_MONTHS[self.step]
+        return STEP_MONTHS[self.step]
 
     @property
     def release(self) -> Release:

@@ -15,9 +15,9 @@ from closebook.future_claims.valuation import value_future_claims
 from closebook.interest import Interest
 from closebook.kernel import Floats
 from closebook.money import to_cents
+from closebook.profit.case import STEP_MONTHS
 from closebook.valuation import Valuation
 
-_STEP_MONTHS = {"year": 12, "half_year": 6, "month": 1}
 _ISSUE_YEAR = 2001
 """Any year serves: nothing here depends on the calendar."""
 _KEY = {"group_id": "group", "benefit": "cover"}
@@ -123,7 +123,7 @@ def group_profit_test(case: GroupRiskCase, by_step: bool = True) -> pl.DataFrame
 
     profit = premiums - claims - expenses + interest - the increase in liability
     """
-    policy, length = case.group_risk, _STEP_MONTHS[case.step] if by_step else 12
+    policy, length = case.group_risk, STEP_MONTHS[case.step] if by_step else 12
     ends = np.arange(0, 12 * policy.term_years + 1, length)
     earned = [policy._premium(month // 12) for month in ends[:-1].tolist()]
     dac = [policy.acquisition_cost, *amortise(policy.acquisition_cost, earned)["closing"]]

@@ -59,7 +59,7 @@ def step_count(cases: Sequence[ProfitCase]) -> int:
 
 def expected_flows(case: ProfitCase, steps: int) -> Flows:
     if given := case.cash_flows:
-        costs = _expenses(given) + _filled(given, given.commission)
+        costs = _expenses(given) + _by_step(given, given.commission)
         return Flows(np.array(given.premiums), np.array(given.claims), costs, costs, 0 * costs)
     projector = projector_for(_cells_at_issue(case), case.interest, case.step_months)
     return Flows.of(projector.value(case.interest.discount), steps)
@@ -86,12 +86,12 @@ def outlook(happening: ProfitCase, bases: Sequence[ProfitCase], steps: int) -> O
     return Outlook(flows, in_force * (months < 12 * cells.year_count), discount, values)
 
 
-def _filled(given: GivenFlows, figures: tuple[float, ...]) -> Floats:
+def _by_step(given: GivenFlows, figures: tuple[float, ...]) -> Floats:
     return np.array(figures or np.zeros(len(given.premiums)))
 
 
 def _expenses(given: GivenFlows) -> Floats:
-    return _filled(given, given.expenses) * given.expense_multiplier
+    return _by_step(given, given.expenses) * given.expense_multiplier
 
 
 def _given_on_basis(case: ProfitCase, best: ProfitCase, steps: int) -> Values:
@@ -133,7 +133,7 @@ def _given_values(case: ProfitCase, steps: int) -> Values:
         values["carrier"] = carriers[given.held_margins.carrier]
     if terms := given.acquisition:
         months = np.arange(steps + 1) * case.step_months
-        costs = _filled(given, given.commission) * (months[:-1] < 12) * (terms.costs != "expense")
+        costs = _by_step(given, given.commission) * (months[:-1] < 12) * (terms.costs != "expense")
         costs[0] += _expenses(given)[0] * (terms.costs != "commission")
         values["costs_to_come"] = to_come(costs * discount[:-1])
         values["recovery_carrier"] = carriers[given.recovery_carrier]

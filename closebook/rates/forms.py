@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from closebook.errors import InputError
+from closebook.frames import as_polars, is_pandas_frame
 from closebook.tables.company import KEY_VALUES
 
 FORMS = 'a number, a list by year, "soa:<id>", or the path of an .xml, .csv or .xlsx file'
@@ -68,8 +69,8 @@ def as_written(spec: object) -> object:
     """A spec in plain types, from which it can be read again."""
     if isinstance(spec, Mapping):
         return {str(key): as_written(value) for key, value in spec.items()}
-    if isinstance(spec, pl.DataFrame):
-        return spec.to_dicts()
+    if isinstance(spec, pl.DataFrame) or is_pandas_frame(spec):
+        return as_polars(spec).to_dicts()
     if isinstance(spec, list | tuple | np.ndarray | pl.Series):
         return [as_written(value) for value in spec]
     if isinstance(spec, PurePath):

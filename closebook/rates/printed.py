@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from closebook.kernel import Floats
 from closebook.rates.scales import ByAge, Curve
-from closebook.tables.cells import Floats, pick
+from closebook.tables.cells import pick
 from closebook.tables.mortality import MortalityTable
 from closebook.tables.termination import TerminationTable
 from closebook.tables.vectors import SpotCurve

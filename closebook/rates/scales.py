@@ -7,9 +7,10 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from closebook.errors import InputError
+from closebook.kernel import Floats
 from closebook.rates.spec import Rates
 from closebook.tables import improvement, vectors
-from closebook.tables.cells import NOT_NEGATIVE, PROBABILITY, Cell, Floats
+from closebook.tables.cells import NOT_NEGATIVE, PROBABILITY, Cell
 from closebook.tables.improvement import ImprovementScale
 from closebook.tables.loading import TableLoader
 from closebook.tables.vectors import SpotCurve, Vector

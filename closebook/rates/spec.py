@@ -15,8 +15,10 @@ import polars as pl
 from pydantic_core import core_schema
 
 from closebook.errors import InputError
+from closebook.frames import as_polars, is_pandas_frame
+from closebook.kernel import Floats, Integers
 from closebook.rates.forms import FORMS, as_written, frame_of, key_column, split_name
-from closebook.tables.cells import Cell, Floats, Integers, Limits
+from closebook.tables.cells import Cell, Limits
 from closebook.tables.company import KEY_COLUMNS, Layout, Lives, read_cells
 from closebook.tables.content import with_one_part
 from closebook.tables.loading import FileLoader, TableLoader, with_source_rows
@@ -143,8 +145,8 @@ class Rates(Generic[Table]):
                 values = [cls._number(value, f"year {year}") for year, value in enumerate(spec, 1)]
                 return [_Branch((), cls._from_years(values), "list by year")]
             spec = frame_of(list(spec))
-        if isinstance(spec, pl.DataFrame):
-            tables = _understand_frame(cls, _Content(with_source_rows(spec, first_row=1)), False)
+        if isinstance(spec, pl.DataFrame) or is_pandas_frame(spec):
+            tables = _understand_frame(cls, _Content(with_source_rows(as_polars(spec), first_row=1)), False)
             return [_Branch(lives, table, "rows given") for lives, table in tables]
         if not isinstance(spec, Real):
             raise InputError(f"A {type(spec).__name__} is not a rate of this kind. Write {FORMS}.")

@@ -9,19 +9,20 @@ import polars as pl
 
 from closebook.dates import month_number
 from closebook.errors import InputError
+from closebook.frames import with_defaults
 from closebook.kernel import Floats
 from closebook.money import to_cents
 
 BOND, CASH, GIVEN = "bond", "cash", "cash_flows"
 
-_OPTIONAL: dict[str, tuple[type[pl.DataType], object]] = {
-    "kind": (pl.String, BOND),
-    "face_value": (pl.Float64, None),
-    "coupon_rate": (pl.Float64, None),
-    "coupons_per_year": (pl.Int64, 2),
-    "maturity_date": (pl.Date, None),
-    "default_rate": (pl.Float64, 0),
-    "expense_rate": (pl.Float64, 0),
+_OPTIONAL = {
+    "kind": BOND,
+    "face_value": pl.Float64,
+    "coupon_rate": pl.Float64,
+    "coupons_per_year": 2,
+    "maturity_date": pl.Date,
+    "default_rate": 0.0,
+    "expense_rate": 0.0,
 }
 _NO_PAYMENTS = pl.Schema({"asset_id": pl.String(), "payment_date": pl.Date(), "amount": pl.Float64()})
 
@@ -64,10 +65,9 @@ def project_assets(
     end of its month, and coupons count back from maturity.
     """
     payments = _NO_PAYMENTS.to_frame() if payments is None else payments
-    assets = assets.with_columns(
-        pl.coalesce(pl.col(name) if name in assets.columns else None, pl.lit(default)).cast(dtype).alias(name)
-        for name, (dtype, default) in _OPTIONAL.items()
-    ).with_columns(kept=(1 - pl.col("default_rate")) * (1 - pl.col("expense_rate")))
+    assets = with_defaults(assets, _OPTIONAL).with_columns(
+        kept=(1 - pl.col("default_rate")) * (1 - pl.col("expense_rate"))
+    )
     for _, fails, message in asset_problems(payments, valuation_date):
         for asset_id in assets.filter(fails)["asset_id"]:
             raise InputError(f"Asset {asset_id}: {message}")

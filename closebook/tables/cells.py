@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closebook.errors import InputError
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from closebook.kernel import Floats
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from closebook.errors import InputError
+from closebook.kernel import Floats
 from closebook.tables import content
-from closebook.tables.cells import Cell, Floats, Limits, dense, lines_along, pick, refuse_gaps
+from closebook.tables.cells import Cell, Limits, dense, lines_along, pick, refuse_gaps
 from closebook.tables.company import Layout, require_axes
 from closebook.tables.xtbml import XtbmlTable
 

@@ -8,17 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from closebook.errors import InputError
+from closebook.kernel import Floats
 from closebook.tables import content
-from closebook.tables.cells import (
-    PROBABILITY,
-    Cell,
-    Floats,
-    dense,
-    lines_along,
-    pick,
-    refuse_gaps,
-    refuse_late_start,
-)
+from closebook.tables.cells import PROBABILITY, Cell, dense, lines_along, pick, refuse_gaps, refuse_late_start
 from closebook.tables.company import Layout, require_axes
 from closebook.tables.xtbml import Part, XtbmlTable
 

@@ -7,7 +7,8 @@ from math import ceil, floor
 import numpy as np
 
 from closebook.errors import InputError
-from closebook.tables.cells import PROBABILITY, Cell, Floats, Integers
+from closebook.kernel import Floats, Integers
+from closebook.tables.cells import PROBABILITY, Cell
 
 _Span = tuple[Fraction | int, Fraction | int]
 AGE = "age_at_disability"

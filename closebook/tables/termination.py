@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 
 from closebook.errors import InputError
+from closebook.kernel import Floats, Integers
 from closebook.tables import content
-from closebook.tables.cells import PROBABILITY, Cell, Floats, Integers, refuse_gaps
+from closebook.tables.cells import PROBABILITY, Cell, refuse_gaps
 from closebook.tables.company import Layout, require_axes
 from closebook.tables.schedules import AGE, Schedule, build_schedules, span_of
 from closebook.tables.xtbml import Part, XtbmlTable

@@ -36,11 +36,6 @@ class Part:
         position = self.axes.index(axis)
         return sorted({key[position] for key in self.cells})
 
-    def by(self, *axes: str) -> dict[tuple[int, ...], float]:
-        """The cells, keyed by the axes in the order given."""
-        positions = [self.axes.index(axis) for axis in axes]
-        return {tuple(key[p] for p in positions): value for key, value in self.cells.items()}
-
     def has_axes(self, *axes: str) -> bool:
         return sorted(self.axes) == sorted(axes)
 
@@ -51,7 +46,6 @@ class XtbmlTable:
     """Set for one of the Society of Actuaries' tables, or a copy of one."""
     name: str
     description: str
-    comments: str
     content_code: str
     content_type: str
     parts: tuple[Part, ...]
@@ -72,7 +66,6 @@ def read_xtbml(content: bytes) -> XtbmlTable:
         soa_id=recognise(identity, name, description),
         name=name,
         description=description,
-        comments=_text(root, about + "Comments"),
         content_code="" if content_type is None else content_type.get("tc", ""),
         content_type=_text(root, about + "ContentType"),
         parts=parts,

@@ -5,13 +5,11 @@ from datetime import date
 import pandera.polars as pa
 import polars as pl
 
+from closebook.disability.statuses import CLOSE_REASONS, STATUSES
 from data_contracts.columns import Kind, column, sex
 from data_contracts.contract import Extract
 from data_contracts.date_rules import in_order, not_after
 from data_contracts.findings import Rule
-
-STATUSES = ("open", "pending", "resisted", "suspended", "appeal", "closed")
-CLOSE_REASONS = ("recovered", "terminated", "declined", "died", "expired", "settled", "recurred")
 
 
 class DisabledLives(pa.DataFrameModel):

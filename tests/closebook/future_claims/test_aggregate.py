@@ -98,6 +98,18 @@ def test_step_d_is_neutral_at_the_pricing_rate_and_costs_more_below_it():
     assert by_kind["expenses"] == pytest.approx(0.05 * by_kind["claims"])
 
 
+def test_a_model_claim_takes_the_termination_rates_of_its_class():
+    def valued(ltd, **own):
+        claim = {"sex": "M", "age": 55, "elimination_months": 6, **own}
+        method = BenefitFactor(benefit_factor=1.0, pricing_rate=0.05, model_claims=[claim])
+        return totals(value(method, ltd=ltd))
+
+    by_class = LtdAssumptions(termination={"office": 0.2, "manual": 0.5}, expense_rate=0.05)
+    assert valued(by_class, rate_class="office") == valued(LTD) != valued(by_class, rate_class="manual")
+    with pytest.raises(InputError, match="model_claims has no termination rates"):
+        valued(by_class)
+
+
 def test_bills_trend_and_payment_lags_agree_with_a_plain_loop():
     terms = {
         "renewal_date": date(2027, 3, 1),

@@ -196,6 +196,23 @@ def test_optional_disability_costs_the_reserve_of_a_new_claim():
         optional(plan)
 
 
+def test_optional_disability_takes_the_termination_rates_of_its_class():
+    plan = {
+        "mortality": 0.0,
+        "cover": "disability",
+        "claim_rates": ONE_PERCENT_A_MONTH,
+        "elimination_months": 3,
+    }
+    ltd = LtdAssumptions(termination={"office": 0.0, "manual": 1.0})
+    for rate_class, cost in (("office", 2 * 0.01 * 3 * 1000), ("manual", 0)):
+        assert amounts(optional(plan, ltd=ltd, issue_date=date(2020, 12, 1), rate_class=rate_class)) == [cost]
+
+
+def test_a_refund_that_nothing_could_cause_is_refused():
+    with pytest.raises(ValueError, match="needs repayment"):
+        CreditorAssumptions(mortality=0.01, refund="pro_rata")
+
+
 def test_step_rates_and_selective_lapse_agree_with_a_plain_loop():
     def scale(age):
         return 1.6 ** (age // 5 - 8)

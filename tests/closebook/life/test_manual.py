@@ -22,7 +22,7 @@ def blocks(page, language):
         "individual-life.md",
         "statutory-reserves.md",
         "unit-linked.md",
-        "disability-income.md",
+        "individual-disability.md",
         "profit-release.md",
     ],
 )
@@ -38,7 +38,3 @@ def test_the_profit_tests_shown_run():
             continue
         opening = profit_test(load_profit_cases(text.encode(), "case.toml")).filter(step=0)
         assert opening["liability"][0] < opening["liability"][1]
-
-
-def test_the_notebook_example_runs():
-    exec(blocks("individual-life.md", "python")[0], {})

@@ -6,19 +6,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.rates import Mortality
 from tests.life_cases import SULT, commutation, makeham, policies, statutory, value
 
 F = commutation(0.05)
 S = 1e9
 DELTA = log(1.05)
-
-
-def am92_ultimate():
-    """The SOA's file starts at age 19. The rates for 17 and 18 are those of the printed table."""
-    ages = pl.DataFrame({"issue_age": range(19, 120), "policy_year": 1})
-    rates = [0.000600, 0.000594, *Mortality.of("soa:2360:ultimate").annual_rates(ages)]
-    return [{"age": age, "rate": rate} for age, rate in enumerate(rates, 17)]
+AM92_ULTIMATE = "soa:2513"  # from age 17, whereas the ultimate rates of 2360 start at 19
 
 
 def durations(years, **shared):
@@ -45,13 +38,13 @@ def test_full_preliminary_term_on_a_30_year_endowment():
     ("mortality", "rate", "published"),
     [
         (
-            am92_ultimate(),
+            AM92_ULTIMATE,
             0.04,
             {(17, None): 0.10127, (36, None): 0.19933, (71, None): 0.61548, (90, None): 0.84196},
         ),
         ("soa:2360", 0.04, {(17, None): 0.10108, (36, None): 0.19921, (71, None): 0.61093}),
         (
-            am92_ultimate(),
+            AM92_ULTIMATE,
             0.04,
             {(17, 43): 0.19475, (29, 31): 0.30525, (43, 17): 0.52073, (59, 1): 0.96154},
         ),

@@ -1,0 +1,126 @@
+"""The public functions: each takes a notebook's frame as it comes, and calls what a close calls.
+
+`records` is a Polars or pandas frame with the columns of an extract. Those that are optional may be absent.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import polars as pl
+from pydantic import TypeAdapter
+
+from closebook.claims import annuities
+from closebook.claims.annuities import AnnuityAssumptions
+from closebook.claims.cola import GrowthByYear, Inflation
+from closebook.disability import ltd, waiver
+from closebook.disability.assumptions import LtdAssumptions
+from closebook.disability.statuses import CLOSE_REASONS, STATUSES
+from closebook.disability.waiver import WaiverAssumptions
+from closebook.frames import as_polars
+from closebook.future_claims import creditor, paid_up
+from closebook.future_claims.creditor import CreditorAssumptions
+from closebook.future_claims.paid_up import PaidUpAssumptions
+from closebook.ibnr.methods import BornhuetterFerguson, CapeCod, ChainLadder
+from closebook.ibnr.wide import value_wide_triangle
+from closebook.interest import Interest
+from closebook.life import valuation as life
+from closebook.life.product import Product
+from closebook.records import as_records
+from closebook.valuation import Valuation
+
+_LIFE = ("group_id", "birth_date")
+_LOAN = ("benefit", "issue_date", "original_amount", "loan_rate", "term_months")
+
+
+def _disabled(records: Any, valuation_date: date) -> pl.DataFrame:
+    return as_records(records, valuation_date, "claim_id", status=STATUSES, close_reason=CLOSE_REASONS)
+
+
+def _by_year(inflation: float | Sequence[float] | None) -> Inflation:
+    return None if inflation is None else TypeAdapter(GrowthByYear).validate_python(inflation)
+
+
+def value_ltd(
+    records: Any,
+    assumptions: LtdAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    *,
+    inflation: float | Sequence[float] | None = None,
+) -> Valuation:
+    """Long-term disability claims, as in `disability_claims`. COLA that is tied to CPI needs `inflation`."""
+    claims = _disabled(records, valuation_date)
+    return ltd.value_ltd(claims, assumptions, interest, valuation_date, _by_year(inflation))
+
+
+def value_std(
+    records: Any,
+    assumptions: LtdAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    *,
+    inflation: float | Sequence[float] | None = None,
+) -> Valuation:
+    """Short-term disability claims, as in `std_claims`."""
+    claims = _disabled(records, valuation_date)
+    return ltd.value_std(claims, assumptions, interest, valuation_date, _by_year(inflation))
+
+
+def value_waiver(
+    records: Any, assumptions: WaiverAssumptions, interest: Interest, valuation_date: date
+) -> Valuation:
+    """Waiver of premium claims, as in `waiver_claims`."""
+    claims = _disabled(records, valuation_date)
+    return waiver.value_waiver(claims, assumptions, interest, valuation_date)
+
+
+def value_annuities(
+    records: Any,
+    assumptions: AnnuityAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    *,
+    inflation: float | Sequence[float] | None = None,
+) -> Valuation:
+    """Claims that are paid as annuities, as in `annuity_claims`. Individual annuities are policies."""
+    claims = as_records(records, valuation_date, "claim_id")
+    return annuities.value_annuities(claims, assumptions, interest, valuation_date, _by_year(inflation))
+
+
+def value_paid_up(
+    records: Any, assumptions: PaidUpAssumptions, interest: Interest, valuation_date: date
+) -> Valuation:
+    """Paid-up life certificates, as in `paid_up_lives`."""
+    lives = as_records(records, valuation_date, "certificate_id", *_LIFE, "face_amount")
+    return paid_up.value_paid_up(lives, assumptions, interest, valuation_date)
+
+
+def value_creditor(
+    records: Any, assumptions: Mapping[str, CreditorAssumptions], interest: Interest, valuation_date: date
+) -> Valuation:
+    """Insured loans, as in `creditor_loans`. `assumptions` goes by their `benefit`."""
+    loans = as_records(
+        records, valuation_date, "loan_id", *_LIFE, *_LOAN, cover=("life", "disability", "both")
+    )
+    return creditor.value_creditor(loans, assumptions, interest, valuation_date)
+
+
+def value_policies(
+    records: Any, assumptions: Mapping[str, Product], interest: Interest, valuation_date: date
+) -> Valuation:
+    """Individual policies, as in `policies`. `assumptions` goes by their `product`."""
+    return life.value_policies(
+        as_records(records, valuation_date, "policy_id"), assumptions, interest, valuation_date
+    )
+
+
+def value_ibnr(
+    triangle: Any,
+    assumptions: ChainLadder | BornhuetterFerguson | CapeCod,
+    interest: Interest | None = None,
+    *,
+    cumulative: bool,
+) -> Valuation:
+    """A triangle with the column `origin`, oldest first, and one for each lag; perhaps `premium` or `members` too."""
+    return value_wide_triangle(as_polars(triangle), assumptions, interest, cumulative=cumulative)
