@@ -1,4 +1,4 @@
-import polars as pl
+from tests.valued_book import Valued
 
 BASIS = """
     [interest]
@@ -28,7 +28,7 @@ BASIS = """
 
 
 def test_each_liability_reaches_the_balance_sheet(book):
-    run = book.write(
+    book.write(
         basis=BASIS,
         coverages="""
             group_id,benefit,arrangement,annual_premium,face_amount
@@ -51,9 +51,10 @@ def test_each_liability_reaches_the_balance_sheet(book):
             certificate_id,group_id,benefit,member_id,sex,birth_date,issue_date,end_age,amount,annual_premium
             O,G,extra,3,F,1961-12-15,2020-01-15,65,1000,60
         """,
-    ).run()
-    sheet = run.table("balance_sheet").select("component", pl.col("provision", "statement").cast(pl.Float64))
-    assert {component: amounts for component, *amounts in sheet.rows()} == {
+    )
+    valued = Valued(book)
+    best = valued.booked("best_estimate")
+    assert {name: [amount - best[name], amount] for name, amount in valued.booked().items()} == {
         "ibnr": [0, 1200],
         "deferred_acquisition_costs": [0, -300],
         "adequacy_reserve": [0, 300],
@@ -66,6 +67,6 @@ def test_each_liability_reaches_the_balance_sheet(book):
         "creditor": [0, 29.9],
         "optional_cover": [0, 9.95],
     }
-    compared = run.table("group_risk").filter(basis="statement", group_id="G")
+    compared = valued.table("group_risk").filter(basis="statement", group_id="G")
     columns = "accumulation_liability", "projection_liability", "shortfall"
     assert compared.select(columns).row(0) == (2900, 3900, 300)

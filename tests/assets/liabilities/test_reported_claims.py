@@ -3,6 +3,8 @@
 import polars as pl
 import pytest
 
+from tests.valued_book import Valued
+
 LIFE = "claim_id,group_id,member_id,sex,birth_date,disability_date,status,elimination_months,benefit_end_age"
 INCOME = f"{LIFE},benefit_months,monthly_benefit"
 UNPAID = "claim_id,group_id,benefit,incurred_date,status,amount"
@@ -41,7 +43,7 @@ EXTRACTS = {
 
 
 def test_every_kind_reaches_the_liabilities_with_its_cash_flows(book):
-    run = book.write(basis=BASIS, **EXTRACTS).run()
+    valued = Valued(book.write(basis=BASIS, **EXTRACTS))
     expected = {
         ("ltd", "disabled_life_reserve"): 3000 + 1100,
         ("ltd", "claims_due_and_unpaid"): 1000,
@@ -53,16 +55,14 @@ def test_every_kind_reaches_the_liabilities_with_its_cash_flows(book):
         ("medical", "ibnr"): 110,
         ("medical", "claims_within_ibnr"): -33,
     }
-    for table, amount in (("liabilities", "amount"), ("cash_flows", "present_value")):
-        totals = (
-            run.table(table).filter(basis="statement").group_by("segment", "component").agg(pl.sum(amount))
-        )
+    for rows, amount in ((valued.valuer.records, "amount"), (valued.valuer.cash_flows, "present_value")):
+        totals = rows("statement").group_by("segment", "component").agg(pl.sum(amount))
         assert {(s, c): float(total) for s, c, total in totals.rows()} == pytest.approx(expected, abs=0.2)
-    assert run.table("waiver_summary").filter(basis="statement").select("claims", "reserve").row(0) == (
+    assert valued.table("waiver_summary").filter(basis="statement").select("claims", "reserve").row(0) == (
         1,
         13_500,
     )
-    assert run.table("claims_within_ibnr").filter(basis="statement")["deduction"].item() == 33
+    assert valued.table("claims_within_ibnr").filter(basis="statement")["deduction"].item() == 33
 
 
 def found(book, *columns):

@@ -1,11 +1,6 @@
-from dataclasses import replace
-
-import polars as pl
 import pytest
 
-from assets.scenarios.calm import CALM
-from assets.triangles import triangle_tables
-from assets.valuer import Valuer
+from tests.valued_book import Valued
 
 BASIS = """
 inflation = 0.02
@@ -29,12 +24,7 @@ CASH = "asset_id,kind,statement_value\nA,cash,100000"
 
 
 def by_scenario(book):
-    data = book.review().data
-    triangles = {table.name: table.conform(rows) for table, rows in triangle_tables(data).items()}
-    valued = Valuer(replace(data, tables={**data.tables, **triangles})).value(CALM, "statement", None)
-    return dict(
-        valued.tables["calm_liabilities"].select("scenario", pl.col("liability").cast(pl.Float64)).rows()
-    )
+    return dict(Valued(book).table("calm_liabilities").select("scenario", "liability").rows())
 
 
 def annuity(rate, rise=0.0):
@@ -42,14 +32,14 @@ def annuity(rate, rise=0.0):
 
 
 def test_the_provision_is_a_line_of_its_own_on_the_statement_basis_alone(book):
-    run = book.write(basis=BASIS, disability_claims=f"{HEAD}\nD1,{CLAIM}", supporting_assets=CASH).run()
-    line = run.table("balance_sheet").filter(component="interest_rate_risk").row(0, named=True)
-    assert line["best_estimate"] == 0
-    assert float(line["statement"]) == pytest.approx(annuity(0.03) - annuity(0.04), abs=0.02)
-    assert run.table("calm_liabilities").filter("adopted")["scenario"].to_list() == ["down"]
-    down = run.table("calm_projection").filter(scenario="down")
-    assert down["liability_flows"].to_list() == [12000, 12000]
-    assert "Provision for interest rate risk" in (run.folder / "report.html").read_text(encoding="utf-8")
+    valued = Valued(book.write(basis=BASIS, disability_claims=f"{HEAD}\nD1,{CLAIM}", supporting_assets=CASH))
+    assert "interest_rate_risk" not in valued.booked("best_estimate")
+    assert valued.booked()["interest_rate_risk"] == pytest.approx(annuity(0.03) - annuity(0.04), abs=0.02)
+    assert valued.row("calm_liabilities", adopted=True)["scenario"] == "down"
+    assert valued.table("calm_projection").filter(scenario="down")["liability_flows"].to_list() == [
+        12000,
+        12000,
+    ]
 
 
 def test_cola_follows_the_scenario_up_to_its_cap(book):

@@ -1,12 +1,8 @@
-from dataclasses import replace
 from math import exp, lgamma, log
 
-import polars as pl
 import pytest
 
-from assets.scenarios.stochastic import STOCHASTIC
-from assets.triangles import triangle_tables
-from assets.valuer import Valuer
+from tests.valued_book import Valued
 
 PARTICIPATING = """
 [interest]
@@ -29,14 +25,8 @@ RETURNS = (
 
 
 def simulated(book):
-    review = book.review()
-    assert review.findings.filter(severity="error")["message"].to_list() == []
-    triangles = {table.name: table.conform(rows) for table, rows in triangle_tables(review.data).items()}
-    valuer = Valuer(replace(review.data, tables={**review.data.tables, **triangles}))
-    table = valuer.value(STOCHASTIC, "statement", None).tables["stochastic_costs"]
-    return {
-        row["risk"]: row for row in table.with_columns(pl.selectors.decimal().cast(pl.Float64)).to_dicts()
-    }
+    table = Valued(book).table("stochastic_costs").filter(basis="statement")
+    return {row["risk"]: row for row in table.to_dicts()}
 
 
 def poisson_mean(of, mean):
@@ -54,29 +44,31 @@ def test_a_40_percent_coinsurance_cedes_40_percent_of_the_guarantees(book):
     share = 0.4
     reinsurers = { re = 1 }
     """
-    run = book.write(basis=PARTICIPATING + treaty, policies=POLICY, economic_scenarios=RETURNS).run()
-    line = run.table("gross_ceded_net").filter(basis="statement", component="guarantee_cost")
-    assert line.select("gross", "ceded", "net").row(0) == (750, 300, 450)
+    booked = Valued(
+        book.write(basis=PARTICIPATING + treaty, policies=POLICY, economic_scenarios=RETURNS)
+    ).booked()
+    assert (booked["guarantee_cost"], booked["ceded_guarantee_cost"]) == (750, -300)
 
 
 def test_each_basis_books_its_own_measure_of_the_users_scenarios(book):
     basis = PARTICIPATING + '[bases.statement]\nstochastic = { measure = "cte", level = 0.5 }'
-    run = book.write(basis=basis, policies=POLICY, economic_scenarios=RETURNS).run()
-    # The shortfalls are worth 2,000, 1,000, 0 and 0.
-    lines = run.table("balance_sheet").filter(pl.col("component") != "gross_premium_liability")
-    assert lines.select("segment", "component", "best_estimate", "statement").rows() == [
-        ("par", "guarantee_cost", 750, 750),
-        ("stochastic", "stochastic_margin", 0, 750),
+    basis += "\n[bases.policyholder]\nstochastic.products.par.equity_share = 0"
+    valued = Valued(book.write(basis=basis, policies=POLICY, economic_scenarios=RETURNS))
+    # The shortfalls are worth 2,000, 1,000, 0 and 0. In cash, there is none.
+    lines = [valued.booked(name) for name in ("best_estimate", "statement", "policyholder")]
+    assert [(line.get("guarantee_cost"), line.get("stochastic_margin")) for line in lines] == [
+        (750, None),
+        (750, 750),
+        (None, None),
     ]
-    total = run.table("stochastic_costs").filter(basis="statement", risk="total")
-    assert total.select("scenarios", "mean", "cte", "percentile_99", "booked").row(0) == (
+    total = valued.row("stochastic_costs", basis="statement", risk="total")
+    assert [total[name] for name in ("scenarios", "mean", "cte", "percentile_99", "booked")] == [
         4,
         750,
         1500,
         2000,
         1500,
-    )
-    assert "Stochastic valuation" in (run.folder / "report.html").read_text(encoding="utf-8")
+    ]
 
 
 @pytest.mark.parametrize(

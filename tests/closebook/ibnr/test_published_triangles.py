@@ -8,6 +8,7 @@ from closebook.ibnr.methods import BornhuetterFerguson, CapeCod, ChainLadder
 from closebook.ibnr.projection import project
 from closebook.ibnr.triangle import Triangle
 from closebook.interest import Interest
+from tests.valued_book import Valued
 
 
 def numbers(text):
@@ -135,7 +136,7 @@ def test_table_5_2d_loss_ratios(tpd):
     assert tpd.expected_rate[-1] == pytest.approx(0.8815, abs=0.00005)
 
 
-def test_tables_5_2_through_a_close(book):
+def test_tables_5_2_from_a_books_files(book):
     increments = np.diff(TABLE_5_2A, axis=1, prepend=0)
     reports = [
         f"C{row}{lag},G1,tpd,{2010 + row}-06-15,{2010 + row + lag}-09-01,{increments[row, lag]}"
@@ -146,7 +147,7 @@ def test_tables_5_2_through_a_close(book):
         for year, premium in zip(YEARS, PREMIUMS, strict=True)
         for month in range(1, 13)
     ]
-    run = book.write(
+    book.write(
         "2017Q4",
         basis="""
             interest.rate = 0.05
@@ -160,13 +161,11 @@ def test_tables_5_2_through_a_close(book):
         """,
         claim_reports="\n".join(["claim_id,group_id,benefit,incurred_date,reported_date,amount", *reports]),
         premiums="\n".join(["group_id,benefit,month,amount", *premiums]),
-    ).run("2017Q4")
-
-    def statement(name):
-        return run.table(name).filter(basis="statement").cast({pl.Decimal: pl.Float64})
-
-    ibnr, flows = statement("ibnr"), statement("cash_flows")
-    assert statement("liabilities")["amount"].sum() == pytest.approx(167_136, abs=1)
+    )
+    valued = Valued(book, "2017Q4")
+    ibnr = valued.table("ibnr").filter(basis="statement")
+    flows = valued.valuer.cash_flows("statement").cast({pl.Decimal: pl.Float64})
+    assert valued.booked() == pytest.approx({"ibnr": 167_136}, abs=1)
     assert ibnr["ultimate"].to_list() == pytest.approx(TABLE_5_2A[:, -1], abs=1)
     assert ibnr["method"].to_list() == ["chain_ladder"] * 7 + ["loss_ratio"]
     by_year = flows.group_by((pl.col("month") - 1) // 12).agg(pl.col("amount").sum()).sort("month")

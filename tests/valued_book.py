@@ -1,0 +1,32 @@
+"""A book's valuation without Dagster or a sealed run, which is far quicker than a close."""
+
+import polars as pl
+
+from assets.benefit import all_benefits
+from assets.revaluing import revalue
+
+
+class Valued:
+    def __init__(self, book, close="2026Q3"):
+        review = book.review(close)
+        errors = review.findings.filter(severity="error")
+        assert errors.is_empty(), errors["message"].to_list()
+        self.valuer = revalue(review.data, [])
+
+    def booked(self, basis="statement", **where):
+        records = self.valuer.records(basis).filter(True, **where)
+        return {
+            name: float(amount) for name, amount in records.group_by("component").agg(pl.sum("amount")).rows()
+        }
+
+    def table(self, name):
+        [(benefit, result)] = [(b, r) for b in all_benefits() for r in b.writes if r.name == name]
+        table = result.conform(benefit.table(result, self.valuer.value_all(benefit)))
+        return table.with_columns(pl.selectors.decimal().cast(pl.Float64))
+
+    def row(self, name, **where):
+        [row] = self.table(name).filter(True, **where).to_dicts()
+        return row
+
+    def notes(self):
+        return pl.concat(self.valuer.value(benefit, "statement", None).notes for benefit in all_benefits())
