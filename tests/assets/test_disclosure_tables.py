@@ -162,6 +162,8 @@ def test_a_rate_table_with_other_contents_is_a_change(book):
         ("journal", "credit", "tables_agree"),
         ("disability_summary", "reserve", "tables_agree"),
         ("ibnr", "ibnr", "tables_agree"),
+        ("reinsurance_treaties", "ceded", "tables_agree"),
+        ("reinsurer_exposures", "default_allowance", "tables_agree"),
     ],
 )
 def test_a_cent_out_is_found(data, name, column, check):
@@ -173,6 +175,25 @@ def test_a_cent_out_is_found(data, name, column, check):
 def test_a_provision_that_is_in_no_liability_is_found(data):
     provisions = pl.DataFrame({"segment": "ltd", "amount": [Decimal("0.01")]})
     assert footing(with_tables(data, {"provisions": provisions}))[1]["key"].to_list() == ["provisions"]
+
+
+def test_a_schedule_that_shows_what_is_not_booked_is_found(data):
+    shown = {
+        "future_claims_summary": {"premium_deficiency": 1},
+        "claims_within_ibnr": {"deduction": 1},
+        "ceded_deficits": {"reduction": 1},
+        "ceded_guarantees": {"ceded": 1},
+        "policyholder_claims": {"borne": 1},
+        "deferred_tax": {"deferred_tax": 1},
+        "calm_liabilities": {"over_base": 1, "adopted": True},
+        "stochastic_costs": {"booked": 1},
+        "statutory_summary": {"reserve": 1},
+    }
+    tables = {
+        name: pl.DataFrame([cells | {"basis": "statement"}], data.tables[name].schema)
+        for name, cells in shown.items()
+    }
+    assert set(footing(with_tables(data, tables))[1]["key"]) == set(shown)
 
 
 def test_a_table_that_does_not_foot_is_never_sealed(tmp_path, monkeypatch):

@@ -25,42 +25,56 @@ from data_contracts.results.experience import (
     RESERVE_RUN_OFF,
 )
 from data_contracts.results.liabilities import BALANCE_SHEET, LIABILITIES, RECORD_VALUES
+from data_contracts.results.policies import STATUTORY_RESERVES, STATUTORY_SUMMARY
 from data_contracts.results.reinsurance import GROSS_CEDED_NET
 
 _SEGMENT, _LINE = ["segment"], ["segment", "component"]
 _CENT = Decimal("0.01")
+_VALUED_AS, _COMPONENT = pl.col("valued_as"), pl.col("component")
+_FOR_DEFAULT = _COMPONENT == "reinsurer_default_allowance"
 _SCHEDULES: list[tuple[str, pl.Expr, pl.Expr]] = [
     # A benefit's table, the amount in it that is booked, and the records that hold that amount.
-    ("disability_summary", pl.col("reserve") + pl.col("due_and_unpaid"), pl.col("valued_as") == "ltd"),
-    ("std_summary", pl.col("reserve") + pl.col("due_and_unpaid"), pl.col("valued_as") == "std"),
-    ("waiver_summary", pl.col("reserve"), pl.col("valued_as") == "waiver"),
-    ("annuity_summary", pl.col("reserve"), pl.col("valued_as") == "annuities"),
-    ("unpaid_summary", pl.col("reserve"), pl.col("valued_as") == "unpaid_claims"),
-    ("ibnr", pl.col("ibnr"), pl.col("valued_as") == "ibnr"),
-    ("paid_up_life_summary", pl.col("liability"), pl.col("valued_as") == "paid_up_life"),
-    ("creditor_summary", pl.col("liability"), pl.col("valued_as") == "creditor"),
-    ("optional_cover_summary", pl.col("liability"), pl.col("valued_as") == "optional_cover"),
-    ("policy_summary", pl.col("liability"), pl.col("valued_as") == "policies"),
-    ("refund_positions", pl.col("cfr"), pl.col("component") == "cfr"),
-    ("refund_liabilities", pl.col("err"), pl.col("component") == "err"),
-    ("deficit_recovery", -pl.col("recoverable_deficit"), pl.col("component") == "recoverable_deficit"),
-    ("deferred_costs", -pl.col("dac"), pl.col("component") == "deferred_acquisition_costs"),
-    ("manual_adjustments", pl.col("amount"), pl.col("valued_as") == "adjustments"),
-]
-_TABLES = [
-    *(
-        LIABILITIES,
-        BALANCE_SHEET,
-        GROSS_CEDED_NET,
-        MOVEMENTS,
-        ROLL_FORWARD,
-        PROVISIONS,
-        SENSITIVITIES,
-        MATURITY,
+    ("disability_summary", pl.col("reserve") + pl.col("due_and_unpaid"), _VALUED_AS == "ltd"),
+    ("std_summary", pl.col("reserve") + pl.col("due_and_unpaid"), _VALUED_AS == "std"),
+    ("waiver_summary", pl.col("reserve"), _VALUED_AS == "waiver"),
+    ("annuity_summary", pl.col("reserve"), _VALUED_AS == "annuities"),
+    ("unpaid_summary", pl.col("reserve"), _VALUED_AS == "unpaid_claims"),
+    ("ibnr", pl.col("ibnr"), _VALUED_AS == "ibnr"),
+    ("claims_within_ibnr", -pl.col("deduction"), _VALUED_AS == "claims_within_ibnr"),
+    (
+        "future_claims_summary",
+        pl.sum_horizontal("unearned_premium", "premium_deficiency", "conversion_cost"),
+        (_VALUED_AS == "future_claims") & (_COMPONENT != "outstanding_premiums"),
     ),
-    *(CLAIMS_DEVELOPMENT, LOSS_RATIOS, RESERVE_RUN_OFF, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT, JOURNAL),
+    ("paid_up_life_summary", pl.col("liability"), _VALUED_AS == "paid_up_life"),
+    ("creditor_summary", pl.col("liability"), _VALUED_AS == "creditor"),
+    ("optional_cover_summary", pl.col("liability"), _VALUED_AS == "optional_cover"),
+    ("policy_summary", pl.col("liability"), _VALUED_AS == "policies"),
+    ("reinsurance_treaties", -pl.col("ceded"), (_VALUED_AS == "reinsurance") & ~_FOR_DEFAULT),
+    ("reinsurer_exposures", pl.col("default_allowance"), _FOR_DEFAULT),
+    ("ceded_deficits", pl.col("reduction"), _VALUED_AS == "ceded_deficits"),
+    ("ceded_guarantees", -pl.col("ceded"), _VALUED_AS == "ceded_guarantees"),
+    ("refund_positions", pl.col("cfr"), _COMPONENT == "cfr"),
+    ("refund_liabilities", pl.col("err"), _COMPONENT == "err"),
+    ("deficit_recovery", -pl.col("recoverable_deficit"), _COMPONENT == "recoverable_deficit"),
+    ("policyholder_claims", -pl.col("borne"), _VALUED_AS == "policyholder_claims"),
+    ("deferred_costs", -pl.col("dac"), _COMPONENT == "deferred_acquisition_costs"),
+    ("deferred_tax", pl.col("deferred_tax"), _VALUED_AS == "tax"),
+    (
+        "calm_liabilities",
+        pl.col("over_base").filter("adopted", pl.col("over_base") > 0),
+        _COMPONENT == "interest_rate_risk",
+    ),
+    # Its row without a benefit is the total.
+    ("stochastic_costs", pl.col("booked").filter(pl.col("benefit").is_null()), _VALUED_AS == "stochastic"),
+    ("manual_adjustments", pl.col("amount"), _VALUED_AS == "adjustments"),
 ]
-FOOTING_READS: list[Contract] = [RECORD_VALUES, *_TABLES, *(all_results()[name] for name, *_ in _SCHEDULES)]
+FOOTING_READS: list[Contract] = [
+    *(RECORD_VALUES, LIABILITIES, BALANCE_SHEET, GROSS_CEDED_NET, PROVISIONS, SENSITIVITIES, MATURITY),
+    *(MOVEMENTS, ROLL_FORWARD, JOURNAL, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT),
+    *(CLAIMS_DEVELOPMENT, LOSS_RATIOS, RESERVE_RUN_OFF, STATUTORY_RESERVES, STATUTORY_SUMMARY),
+    *(all_results()[name] for name, *_ in _SCHEDULES),
+]
 _TABLES_FOOT = CheckOn(FOOTING.name, "tables_foot", "Each table's parts add up to its totals.")
 _TABLES_AGREE = CheckOn(FOOTING.name, "tables_agree", "Each table's totals are those of liabilities.")
 
@@ -228,3 +242,8 @@ def _of_schedules(data: CloseData) -> Iterator[_Test]:
         rounded_apart = rows.height if name == "deficit_recovery" else 0  # each security's part
         tolerance = _CENT * (int(booked["segment"].is_in(foreign).sum()) + rounded_apart)
         yield _Test(table, "What is booked from it", _of(totals, converted), _of(booked), tolerance=tolerance)
+    # Not every statutory reserve is booked. Those that are, are in policy_summary.
+    summary, policies = (
+        _of(data[table], "reserve", ["product"]) for table in (STATUTORY_SUMMARY, STATUTORY_RESERVES)
+    )
+    yield _Test(STATUTORY_SUMMARY, "The reserves of its policies", summary, policies, _TABLES_FOOT)
