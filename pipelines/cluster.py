@@ -21,6 +21,7 @@ import closebook
 from closebook.errors import InputError
 from closebook.tasks import is_running_elsewhere, running_on
 from pipelines.store.book import Book
+from pipelines.store.cleaning import SHARDS
 from pipelines.store.files import hide_from_others, private_folder
 from pipelines.store.locks import private_runs_folder
 
@@ -39,13 +40,8 @@ def on_cluster(address: str | None, book: Book) -> Iterator[None]:
     if not address or is_running_elsewhere():
         yield
         return
-    with _connect(address) as client:
-        folder = private_folder(private_runs_folder(book).resolve() / f".shards-{uuid4().hex}")
-        try:
-            with running_on(partial(_run_all, client, address, folder)):
-                yield
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+    with _connect(address) as client, running_on(partial(_run_all, client, address, book)):
+        yield
 
 
 def _connect(address: str) -> Any:
@@ -65,25 +61,23 @@ def _connect(address: str) -> Any:
 
 
 def _run_all(
-    client: Any, address: str, shared: Path, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
+    client: Any, address: str, book: Book, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
 ) -> list[Any]:
     """Dask gives a lost worker's tasks to another. A task only adds files, so running it twice does no harm."""
     from distributed import KilledWorker
+    from distributed.client import ClosedClientError
 
-    folder, written = private_folder(shared / uuid4().hex), dict[int, tuple[pl.DataFrame, str]]()
-    futures = [
-        client.submit(
-            _run_one, _fingerprint(), str(folder), _pack((function, call), folder, written), pure=False
-        )
-        for call in calls
-    ]
+    folder = private_folder(private_runs_folder(book) / SHARDS.replace("*", uuid4().hex))
+    written: dict[int, tuple[pl.DataFrame, str]] = {}
     try:
+        packed = (_pack((function, call), folder, written) for call in calls)
+        futures = [client.submit(_run_one, _fingerprint(), str(folder), task, pure=False) for task in packed]
         return [_unpack(_result(client, address, future), folder) for future in futures]
     except KilledWorker:
         raise ClusterError(
             f"One task ended worker after worker at {address}. Give each more memory."
         ) from None
-    except (CancelledError, ConnectionError):
+    except (CancelledError, ClosedClientError, ConnectionError):
         raise ClusterError(f"The Dask scheduler at {address} was lost. Start it, and run again.") from None
     finally:
         shutil.rmtree(folder, ignore_errors=True)

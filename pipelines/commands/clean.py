@@ -16,7 +16,7 @@ def clean(
 
     opened = Book.open(book)
     found = clean_book(opened, dry_run)
-    for path in (*found.runs, *found.inputs):
+    for path in (*found.runs, *found.shards, *found.inputs):
         print(path)
     for reason in found.spared:
         tell(f"Left alone: {reason}")

@@ -11,12 +11,16 @@ from pipelines.store.locks import book_lock, is_running, lock_file
 from pipelines.store.sealed import MANIFEST, SealedRun, lost_its_manifest
 from pipelines.store.sealed_inputs import INPUTS
 
+SHARDS = ".shards-*"
+"""Matches the folders of runs/ through which records travel to a cluster."""
+
 
 @dataclass
 class Leftovers:
     runs: list[Path] = field(default_factory=list)
     inputs: list[Path] = field(default_factory=list)
     """Stored copies that no complete run needs."""
+    shards: list[Path] = field(default_factory=list)
     spared: list[str] = field(default_factory=list)
     """Why something was left alone. While there is any such doubt, no stored input is removed."""
 
@@ -30,6 +34,8 @@ def clean_book(book: Book, dry_run: bool = False) -> Leftovers:
             for folder in found.runs:
                 shutil.rmtree(folder)
                 lock_file(book, folder.name).unlink(missing_ok=True)
+            for folder in found.shards:
+                shutil.rmtree(folder)
             for path in found.inputs:
                 path.unlink()
     return found
@@ -65,4 +71,5 @@ def _leftovers(book: Book) -> Leftovers:
         stored = book.runs_folder / INPUTS
         copies = [*stored.glob("[0-9a-f]" * 64), *stored.glob(PARTIAL)]
         found.inputs = sorted(path for path in copies if path.name not in needed)
+        found.shards = sorted(book.runs_folder.glob(SHARDS))
     return found

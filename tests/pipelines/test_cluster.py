@@ -4,6 +4,7 @@ import os
 import socket
 import threading
 import time
+from contextlib import contextmanager
 from datetime import date
 
 import polars as pl
@@ -116,3 +117,42 @@ def test_an_unreachable_scheduler_is_named(large, closebook, monkeypatch):
         result = closebook("run", large.root, CLOSE)
     assert result.status == 1
     assert f"No Dask scheduler answers at {address}" in result.err
+
+
+@contextmanager
+def scheduler_alone():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=0, processes=False, **options) as local:
+        yield local
+
+
+def test_a_scheduler_without_workers_is_named(large, monkeypatch):
+    monkeypatch.setattr(cluster, "_IDLE_SECONDS", 0.1)
+    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.05)
+    with (
+        scheduler_alone() as local,
+        on_cluster(local.scheduler_address, large),
+        pytest.raises(ClusterError, match=f"at {local.scheduler_address} has no workers"),
+    ):
+        run_tasks(time.time, [()])
+    assert not list(large.runs_folder.glob(".shards*"))
+
+
+def test_a_scheduler_that_is_lost_during_a_task_is_named(large, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.05)
+    with scheduler_alone() as local, on_cluster(local.scheduler_address, large):
+        closing = threading.Timer(0.3, local.close)
+        closing.start()
+        with pytest.raises(ClusterError, match="was lost"):
+            run_tasks(time.time, [()])
+        closing.join()
+    assert not list(large.runs_folder.glob(".shards*"))
+
+
+def test_a_scheduler_that_was_lost_between_tasks_is_named(large):
+    with scheduler_alone() as local:
+        client = cluster._connect(local.scheduler_address)
+        client.close()  # as it does by itself, once it has failed to reconnect
+        with pytest.raises(ClusterError, match="was lost"):
+            cluster._run_all(client, local.scheduler_address, large, time.time, [()])

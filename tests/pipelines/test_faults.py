@@ -77,10 +77,11 @@ def test_a_run_is_no_result_at_any_step_and_a_kill_harms_nothing(tmp_path, close
         "run_id"
     ].to_list() == [complete.run_id]
 
-    assert len(closebook("clean", book.root, "--dry-run").out.splitlines()) == 2
+    (shards := book.runs_folder / ".shards-of-a-killed-run").mkdir()
+    assert len(closebook("clean", book.root, "--dry-run").out.splitlines()) == 3
     assert statuses(closebook, book) == ["incomplete", "latest"]
     assert closebook("clean", book.root).status == 0
-    assert statuses(closebook, book) == ["latest"]
+    assert (statuses(closebook, book), shards.exists()) == (["latest"], False)
     assert set((book.runs_folder / "inputs").iterdir()) == stored
     assert_stands(book, complete)
     with book_instance(book) as instance:
