@@ -6,6 +6,7 @@ import typer
 from pipelines.arguments import BookArgument, CloseArgument
 from pipelines.output import tell
 from pipelines.store.book import Book
+from pipelines.store.notices import previous_close_notice
 
 KeyOption = Annotated[Path | None, typer.Option(help="An OpenSSH key to sign the record with.")]
 
@@ -25,6 +26,8 @@ def sign(
     print(f"Run {record['run_id']} of {close} was {record.describe()}.")
     print(f"Manifest SHA-256: {record['manifest_sha256']}\nRecord SHA-256: {record.sha256}")
     tell(f"Record: {record.path}\nKeep the record's hash outside the book, as in the signed opinion.")
-    previous = opened.require_result(close).previous
-    if previous and not opened.ledger.standing(previous.close):
-        tell(f"It opens from {previous.close}, which is not signed.")
+    run = opened.require_result(close)
+    if run.previous and not opened.ledger.standing(run.previous.close):
+        tell(f"It opens from {run.previous.close}, which is not signed.")
+    if notice := previous_close_notice(opened, run):
+        tell(notice)

@@ -11,14 +11,21 @@ def _opened_from(run: SealedRun) -> str | None:
 
 
 def previous_close_notice(book: Book, run: SealedRun) -> str | None:
-    """Says so if the quarter before has been run again, or another of its runs signed, since this run."""
+    """Says so if the quarter before was passed over, or has been run again or signed anew since this run."""
     quarter, used = quarter_before(run.close), _opened_from(run)
     try:
         standing, runs = book.result(quarter), book.runs(quarter)
     except InputError as error:
         return f"Whether {quarter} has been run again cannot be told: {error}"
     if standing is None:
-        return None
+        if used:
+            return f"Run {used} of {quarter}, which {run.close} opened from, is missing. Restore it from a backup."
+        if not any(close < run.close for close in book.closes()):
+            return None
+        return (
+            f"{quarter} has no complete run, so {run.close} is valued as a first close: it has no movements, and its "
+            f"journal holds the whole balance. Close {quarter} first, and then run {run.close} again."
+        )
     if standing.run_id != used:
         start = f"run {used} of {quarter}" if used else "no previous close"
         return (

@@ -78,3 +78,15 @@ def test_a_run_says_when_it_opens_from_another_run_than_the_last_did(rerun):
     manifest = second.manifest | {"run_id": "next", "previous": {"run_id": rerun.again.run_id}}
     notice = opening_change_notice(book, type(second)(second.folder, manifest, ""))
     assert notice.index(rerun.again.run_id) < notice.index(two_quarters().first.run_id)
+
+
+def test_a_close_that_passes_over_a_quarter_says_that_it_opens_from_nothing(closebook, tmp_path):
+    root = shutil.copytree(two_quarters().root, tmp_path / "book")
+    assert closebook("show", root, "2026Q2").err == ""
+    (root / "2025Q4").mkdir()
+    assert (
+        "2026Q1 has no complete run, so 2026Q2 is valued as a first close"
+        in closebook("show", root, "2026Q2").err
+    )
+    shutil.rmtree(root / "runs" / "2026Q2")
+    assert "which 2026Q3 opened from, is missing" in closebook("show", root, "2026Q3").err
