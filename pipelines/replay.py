@@ -33,7 +33,11 @@ class _ReplayedInputs:
 
 def replay_run(run: SealedRun, verdict: Verdict) -> None:
     """Adds what it finds to the verdict."""
-    with TemporaryDirectory(prefix="closebook-") as scratch, scratch_instance() as instance:
+    with (
+        # Windows cannot delete a table that is still mapped into memory.
+        TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True) as scratch,
+        scratch_instance() as instance,
+    ):
         folder = Path(scratch) / run.close / run.run_id
         store = OpenRun(folder, run.manifest["dagster_run_id"], _ReplayedInputs(run), lambda: run.previous)
         instance.add_dynamic_partitions(CLOSES_NAME, [run.close])
@@ -66,9 +70,10 @@ def _compare(run: SealedRun, replayed: SealedRun, verdict: Verdict) -> None:
     ]:
         (problems or verdict.notes).append(f"The run was made with other software: {'; '.join(changed)}.")
     verdict.problems += problems
-    verdict.notes.append(
-        f"The replay agrees on all {len(run.table_names):,} tables, {same_bytes:,} of them byte for byte."
-    )
+    if not problems:
+        verdict.notes.append(
+            f"The replay agrees on all {len(run.table_names):,} tables, {same_bytes:,} of them byte for byte."
+        )
 
 
 def _difference(run: SealedRun, replayed: SealedRun, name: str) -> str | None:

@@ -12,7 +12,7 @@ def make_report(close: Close) -> Output:
     """report.html: one file, which opens offline."""
     path = close.store.document("report.html")
     page = render_report(close.data(REPORT_READS), close.store.close, close.store.run_id, lineage_html(close))
-    path.write_text(page, encoding="utf-8")
+    path.write_text(page, encoding="utf-8", newline="\n")
     return Output(metadata={"report": {"path": str(path)}})
 
 

@@ -1,3 +1,5 @@
+import glob
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -24,7 +26,13 @@ def sql(
     import duckdb
     import polars as pl
 
-    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+    with (
+        # DuckDB would otherwise spill records into the working directory.
+        TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True) as scratch,
+        duckdb.connect(
+            config={"autoinstall_known_extensions": False, "temp_directory": scratch}
+        ) as connection,
+    ):
         for name in sorted({name for run in runs for name in run.table_names}):
             parts = []
             for run in (run for run in runs if name in run.table_names):
@@ -32,7 +40,8 @@ def sql(
                 path = (
                     run.verified(table_file(name)) if name in query.lower() else run.folder / table_file(name)
                 )
-                source = f"read_parquet({_quoted(str(path))}, hive_partitioning = false)"
+                # DuckDB takes a path for a pattern, so that "book[1]" would mean "book1".
+                source = f"read_parquet({_quoted(glob.escape(str(path)))}, hive_partitioning = false)"
                 parts.append(
                     f"select {_quoted(run.close)} as close, {_quoted(run.run_id)} as run_id, * from {source}"
                 )

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from typing import Annotated
 
@@ -45,7 +46,8 @@ def ui(
         start_new_session=True,
     )
     try:
-        server.wait()
+        while server.poll() is None:  # on Windows, Ctrl+C cannot interrupt wait()
+            time.sleep(0.2)
     except KeyboardInterrupt:
         return
     finally:
@@ -62,9 +64,9 @@ def _stop(server: subprocess.Popen[bytes]) -> None:
         server.send_signal(signal.SIGINT)
     with suppress(subprocess.TimeoutExpired):
         server.wait(_SECONDS_TO_STOP)
-    if sys.platform == "win32":
-        server.kill()
-    else:
+    if sys.platform != "win32":
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(server.pid, signal.SIGKILL)
+    elif server.poll() is None:
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(server.pid)], capture_output=True, check=False)
     server.wait()

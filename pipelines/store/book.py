@@ -34,7 +34,8 @@ class Book:
 
     def require_close(self, close: str) -> None:
         valuation_date(close)
-        if not (self.root / close).is_dir():
+        # Windows would open 2026q3 by this name too, but no listing of the closes would hold it.
+        if close not in (folder.name for folder in self.root.glob("*/")):
             raise InputError(
                 f"{self.root} has no folder {close}; it has {', '.join(self.closes()) or 'no closes'}. "
                 f"Start it with: closebook init {self.root} {close}"
