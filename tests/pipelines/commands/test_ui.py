@@ -1,3 +1,4 @@
+import os
 import signal
 import socket
 import subprocess
@@ -25,11 +26,13 @@ def test_the_ui_serves_on_loopback_and_leaves_no_process_behind(book):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
-    command = [sys.executable, "-m", "pipelines", "ui", book.write().root, "--port", str(port)]
+    installed = os.environ.get("CLOSEBOOK_TEST_COMMAND")  # .ci/run names the wheel's
+    program = [installed] if installed else [sys.executable, "-m", "pipelines"]
+    command = [*program, "ui", book.write().root.name, "--port", str(port)]
     query = {
         "query": '{assetNodeOrError(assetKey: {path: ["balance_sheet"]}) {... on AssetNode {partitionKeys}}}'
     }
-    with subprocess.Popen(command, cwd=Path(__file__).parents[3]) as ui:
+    with subprocess.Popen(command, cwd=book.root.parent) as ui:
         try:
             answer, deadline = None, time.monotonic() + 180
             while not answer and time.monotonic() < deadline and ui.poll() is None:
@@ -38,6 +41,7 @@ def test_the_ui_serves_on_loopback_and_leaves_no_process_behind(book):
                     posted = requests.post(f"http://127.0.0.1:{port}/graphql", json=query, timeout=60)
                     answer = posted.json()["data"]["assetNodeOrError"]
             assert answer == {"partitionKeys": ["2026Q3"]}
+            assert "<script" in requests.get(f"http://127.0.0.1:{port}/runs", timeout=60).text
             sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
             listening = {s[1] for s in sockets if s[1].endswith(f":{port:04X}") and s[3] == "0A"}
             assert listening == {f"0100007F:{port:04X}"}
