@@ -11,6 +11,8 @@ import pytest
 from openlineage.client import generated
 from openlineage.client.generated import base
 
+from assets.lineage.trace import CheckOutcome, StepTrace, now
+from pipelines.openlineage import run_events
 from tests.closed_book import closed_book
 
 MODULES = [
@@ -83,3 +85,12 @@ def test_datasets_have_schema_column_lineage_quality_and_version(events, run):
     assert [(a.assertion, a.success) for a in quality["dataQualityAssertions"].assertions] == [
         ("contract", True)
     ]
+
+
+def test_a_failure_ends_its_step_and_the_close(run):
+    step = StepTrace("check_data", "checks", {}, [], ended_at=now(), failure="Errors in the data.")
+    step.checks.append(CheckOutcome("claim_payments", "contract", 1, "error"))
+    made = run_events("book", "2026Q3", run.manifest["dagster_run_id"], [step], run.manifest["lineage"])
+    events = [build(base.RunEvent, event) for event in made]
+    assert [event.eventType.value for event in events] == ["START", "START", "FAIL", "FAIL"]
+    assert events[-1].run.facets["errorMessage"].message == "check_data: Errors in the data."
