@@ -1,6 +1,7 @@
 """Results go to standard output, and messages to standard error."""
 
 import json
+import math
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
@@ -26,14 +27,29 @@ def print_table(table: "pl.DataFrame", output: Format = Format.TABLE, totals: Se
     if output is Format.CSV:
         sys.stdout.write(table.write_csv(float_scientific=False))
     elif output is Format.JSON:
-        rows = (json.dumps(row, default=_plain, ensure_ascii=False) for row in table.iter_rows(named=True))
-        print("[" + ",\n ".join(rows) + "]")
+        print("[" + ",\n ".join(map(as_json, table.iter_rows(named=True))) + "]")
     else:
         print("\n".join(_lines(table, totals)))
 
 
-def _plain(value: Any) -> float | str:
-    return float(value) if isinstance(value, Decimal) else str(value)
+def as_json(value: Any) -> str:
+    return json.dumps(_plain(value), ensure_ascii=False)
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _plain(value: Any) -> Any:
+    """Money becomes a number. Dates become text, and so do infinities, for which JSON has no number."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Decimal | float) and math.isfinite(value):
+        return float(value)
+    return value if value is None or isinstance(value, int) else str(value)
 
 
 def _text(value: Any) -> str:
@@ -43,7 +59,7 @@ def _text(value: Any) -> str:
         return f"{value:,}"
     if isinstance(value, float):
         return f"{value:,.6f}"
-    return "".join(character if character.isprintable() else " " for character in str(value))
+    return printable(str(value))
 
 
 def _lines(table: "pl.DataFrame", totals: Sequence[str]) -> list[str]:

@@ -1,12 +1,12 @@
 """Profit signatures as one self-contained SVG: a panel of bars for each basis, all on one scale."""
 
-import math
 from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 
 import polars as pl
 
+from assets.disclosures.report import charts
 from closebook.errors import InputError
 
 _WIDTH, _LEFT, _RIGHT, _HEAD, _PANEL, _PLOT = 760, 80, 20, 64, 200, 140
@@ -32,19 +32,13 @@ def write_signature_chart(years: pl.DataFrame, name: str, file: Path) -> None:
         ) from None
 
 
-def _ticks(values: list[float]) -> list[float]:
-    """Round numbers that span the values and zero."""
-    low, high = min(0.0, *values), max(0.0, *values)
-    rough = max(high - low, 0.04) / 4
-    power = 10 ** math.floor(math.log10(rough))
-    gap = next(power * size for size in (1, 2, 5, 10) if power * size >= rough)
-    first = math.floor(low / gap)
-    return [gap * n for n in range(first, max(math.ceil(high / gap), first + 1) + 1)]
-
-
 def _svg(years: pl.DataFrame, name: str) -> str:
     years = years.with_columns(pl.col("signature").round(2) + 0.0)
-    panels, ticks = years.partition_by("basis", maintain_order=True), _ticks(years["signature"].to_list())
+    low, high = min(0.0, *years["signature"]), max(0.0, *years["signature"])
+    panels, ticks = (
+        years.partition_by("basis", maintain_order=True),
+        charts.ticks(low, max(high, low + 0.04), 4),
+    )
     height = _HEAD + _PANEL * len(panels)
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{_WIDTH}" viewBox="0 0 {_WIDTH} {height}">',

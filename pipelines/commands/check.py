@@ -3,10 +3,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipelines.arguments import BookArgument, CloseArgument, FormatOption
+from pipelines.arguments import BookArgument, CloseArgument, FormatOption, require_a_safe_place
 from pipelines.output import Format, print_table, tell
 from pipelines.store.book import Book
-from pipelines.store.quarters import is_close, valuation_date
+from pipelines.store.quarters import valuation_date
 
 if TYPE_CHECKING:
     from data_contracts.review import Review
@@ -27,7 +27,7 @@ def check(
     opened = Book.open(book)
     opened.require_close(close)
     if workbook:
-        _require_a_safe_place(workbook, opened)
+        require_a_safe_place(workbook, book, "--workbook", ".xlsx")
     from data_contracts.findings import summarise
     from data_contracts.inputs import read_bases
     from data_contracts.review import read_extracts, review_data
@@ -35,6 +35,10 @@ def check(
 
     inputs, as_at = BookInputs(opened), valuation_date(close)
     bases = read_bases(inputs, close)
+    if accounts := bases.settings.accounts:
+        from assets.disclosures.tables.roll_ups import journal_accounts
+
+        journal_accounts(accounts)  # which refuses an unknown component
     review = review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, opened.previous(close))
     if outcomes:
         print_table(review.outcomes.drop(["description"] if output is Format.TABLE else []), output)
@@ -50,16 +54,6 @@ def check(
         tell(f"Wrote {workbook}")
     if "error" in review.findings["severity"]:
         raise typer.Exit(1)
-
-
-def _require_a_safe_place(workbook: Path, book: Book) -> None:
-    if workbook.suffix.lower() != ".xlsx":
-        raise typer.BadParameter("Give a name that ends in .xlsx.", param_hint="--workbook")
-    path = workbook.resolve()
-    folders = path.relative_to(book.root).parts[:-1] if path.is_relative_to(book.root) else ()
-    if folders and (is_close(folders[0]) or folders[0] in ("runs", "tables")):
-        message = f"{folders[0]} holds the book's own files. Choose another folder."
-        raise typer.BadParameter(message, param_hint="--workbook")
 
 
 def _tell_counts(review: "Review") -> None:

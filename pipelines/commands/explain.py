@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from closebook.errors import InputError
-from pipelines.arguments import BookArgument, CloseArgument, FormatOption
+from pipelines.arguments import BookArgument, CloseArgument, FormatOption, RunOption, require_a_safe_place
 from pipelines.output import Format, print_table, tell
 from pipelines.store.book import Book
 
@@ -17,7 +17,7 @@ def explain(
     name: Annotated[str | None, typer.Argument(metavar="[ID]", help=_ID_HELP)] = None,
     basis: Annotated[str, typer.Option("--basis", help="The basis to explain.")] = "statement",
     output: FormatOption = Format.TABLE,
-    run_id: Annotated[str | None, typer.Option("--run", help="An earlier run's id.")] = None,
+    run_id: RunOption = None,
     workbook: Annotated[
         Path | None,
         typer.Option("--workbook", metavar="FILE", help="Also write an .xlsx whose formulas redo a reserve."),
@@ -41,8 +41,8 @@ def explain(
         raise typer.BadParameter("Name what to explain, or draw records with --sample.", param_hint="ID")
     if seed is not None and size is None:
         raise typer.BadParameter("It serves only with --sample.", param_hint="--seed")
-    if workbook and workbook.suffix.lower() != ".xlsx":
-        raise typer.BadParameter("Name a file that ends in .xlsx.", param_hint="--workbook")
+    if workbook:
+        require_a_safe_place(workbook, book, "--workbook", ".xlsx")
 
     import polars as pl
 
@@ -52,10 +52,7 @@ def explain(
     from pipelines.explain.subjects import find, sample
     from pipelines.explain.workbook import write_explanation, write_pack
 
-    opened = Book.open(book)
-    if workbook and workbook.resolve().is_relative_to(opened.runs_folder):
-        raise InputError(f"{workbook} is among the book's sealed runs. Choose another folder.")
-    books = Books(opened.require_result(close, run_id), basis)
+    books = Books(Book.open(book).require_result(close, run_id), basis)
     subject = find(books, name) if name is not None else None
     if size is None:
         assert subject

@@ -4,10 +4,9 @@ from typing import Annotated
 import typer
 
 from closebook.errors import InputError, suggest
-from pipelines.arguments import BookArgument, CloseArgument
+from pipelines.arguments import BookArgument, CloseArgument, RunOption, require_a_safe_place
 from pipelines.output import tell
 from pipelines.store.book import Book
-from pipelines.store.quarters import is_close
 
 
 def export(
@@ -15,11 +14,11 @@ def export(
     close: CloseArgument,
     tables: Annotated[list[str], typer.Argument(metavar="TABLE...", help="Result tables or extracts.")],
     output: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .xlsx or .csv.")],
-    run_id: Annotated[str | None, typer.Option("--run", help="An earlier run's id.")] = None,
+    run_id: RunOption = None,
 ) -> None:
     """Write whole tables to Excel or CSV, split where they pass Excel's row limit."""
     opened = Book.open(book)
-    _require_a_safe_place(output, opened)
+    require_a_safe_place(output, book, "--output", ".xlsx", ".csv")
     run = opened.require_result(close, run_id)
     from assets.disclosures.workbook.export import export_csv, export_excel
 
@@ -36,13 +35,3 @@ def export(
         written = export_excel(output, found, f"{run.close}, run {run.run_id}")
     for file, part in written:
         print(f"{file}: {part.sheet}, {part.rows.height:,} rows")
-
-
-def _require_a_safe_place(output: Path, book: Book) -> None:
-    if output.suffix.lower() not in (".xlsx", ".csv"):
-        raise typer.BadParameter("Give a name that ends in .xlsx or .csv.", param_hint="--output")
-    path = output.resolve()
-    folders = path.relative_to(book.root).parts[:-1] if path.is_relative_to(book.root) else ()
-    if folders and (is_close(folders[0]) or folders[0] in ("runs", "tables")):
-        message = f"{folders[0]} holds the book's own files. Choose another folder."
-        raise typer.BadParameter(message, param_hint="--output")

@@ -7,7 +7,7 @@ from urllib.parse import quote
 import typer
 
 from closebook.errors import InputError, suggest
-from pipelines.arguments import BookArgument, CloseArgument
+from pipelines.arguments import BookArgument, CloseArgument, require_a_safe_place
 from pipelines.store.book import Book
 
 
@@ -20,10 +20,8 @@ def statement(
     """Write each refund group's statement, to send to its policyholder."""
     from assets.statements.refund_statement import READS, Letterhead, render_statement
 
-    opened = Book.open(book)
-    run = opened.require_result(close)
-    if output.resolve().is_relative_to(opened.runs_folder):
-        raise InputError(f"{output} is among the book's sealed runs. Choose another folder.")
+    require_a_safe_place(output, book, "--output")
+    run = Book.open(book).require_result(close)
     tables = {result.name: table for result in READS if (table := run.table(result.name)) is not None}
     if len(tables) < len(READS) or tables[READS[0].name].is_empty():
         raise InputError(f"{close} has no refund accounts. Supply refund_accounts, and run the close again.")

@@ -1,14 +1,12 @@
 """An explanation on standard output."""
 
-import json
 import textwrap
-from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
 from pipelines.explain.explanation import Books, Explanation
-from pipelines.output import Format, print_table
+from pipelines.output import Format, as_json, print_table, printable
 
 _WIDTH = 110
 
@@ -22,14 +20,13 @@ def print_explanation(books: Books, explanation: Explanation, output: Format) ->
     if output is Format.CSV:
         print_table(explanation.parts, output)
     elif output is Format.JSON:
-        print(json.dumps(_plain(books, explanation), default=_scalar, ensure_ascii=False))
+        print(as_json(_plain(books, explanation)))
     else:
         _print_sections(books, explanation)
 
 
 def _say(text: str) -> None:
-    printable = "".join(character if character.isprintable() else " " for character in text)
-    print(textwrap.fill(printable, _WIDTH, break_long_words=False, break_on_hyphens=False))
+    print(textwrap.fill(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False))
 
 
 def _print_sections(books: Books, explanation: Explanation) -> None:
@@ -69,7 +66,3 @@ def _plain(books: Books, explanation: Explanation) -> dict[str, Any]:
             for section in explanation.sections
         },
     }
-
-
-def _scalar(value: Any) -> float | str:
-    return float(value) if isinstance(value, Decimal) else str(value)

@@ -1,10 +1,14 @@
+import json
 import re
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
+import polars as pl
 import pytest
 
+from pipelines.output import Format, print_table
 from pipelines.store.quarters import quarter_before, valuation_date
 
 ROOT = Path(__file__).parents[2]
@@ -51,6 +55,19 @@ def test_check_prints_findings_exits_1_and_writes_nothing(book, closebook):
     assert errors.select("extract", "row", "key").rows() == [("claim_payments", 2, 7)]
     assert "[ibnr.vision]" in errors["message"][0]
     assert not (book.root / "runs").exists()
+
+
+def test_check_finds_an_account_for_no_component(book, closebook):
+    checked = closebook("check", book.write(basis='[accounts.ibrn]\nincome = "1"').root, "2026Q3")
+    assert (checked.status, "Did you mean ibnr?" in checked.err) == (1, True)
+
+
+def test_json_has_no_infinity(capsys):
+    print_table(pl.DataFrame({"ratio": [float("inf"), 0.5], "amount": [Decimal("1.10"), None]}), Format.JSON)
+    assert json.loads(capsys.readouterr().out) == [
+        {"ratio": "inf", "amount": 1.1},
+        {"ratio": 0.5, "amount": None},
+    ]
 
 
 @pytest.mark.parametrize(

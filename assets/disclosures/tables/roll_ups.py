@@ -26,13 +26,13 @@ def roll_ups(data: CloseData) -> dict[Contract, pl.DataFrame]:
         JOURNAL: query(
             JOURNAL.name,
             {"has_previous": data.previous is not None},
-            accounts=_accounts(data.bases.settings.accounts),
+            accounts=journal_accounts(data.bases.settings.accounts),
             **moved,
         ),
     }
 
 
-def _accounts(codes: dict[str, Accounts]) -> pl.DataFrame:
+def journal_accounts(codes: dict[str, Accounts]) -> pl.DataFrame:
     """Each component's own code, else the default, else a name."""
     known = components()["component"].to_list()
     for name in sorted(codes.keys() - {*known, _DEFAULT}):

@@ -146,7 +146,9 @@ def test_flags_that_would_be_ignored_are_refused(explain, flags):
 
 
 def test_a_workbook_is_not_written_among_the_runs(explain):
-    assert explain("D1", "--workbook", books().run.folder / "disclosures.xlsx").status == 1
+    assert explain("D1", "--workbook", books().run.folder / "disclosures.xlsx").status == 2
+    extract = books().run.folder.parents[2] / books().run.close / "policies.xlsx"
+    assert (explain("D1", "--workbook", extract).status, extract.exists()) == (2, False)
 
 
 def test_a_sample_can_be_redrawn_by_hand():
