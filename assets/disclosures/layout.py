@@ -63,6 +63,7 @@ _PHRASES = {
     "cape cod": "Cape Cod",
     "reinsurers share": "reinsurers' share",
     "bornhuetter ferguson": "Bornhuetter-Ferguson",
+    "united states": "United States",
     "paid up life": "paid-up life",
 }
 _SPELLINGS = {word: word.upper() for word in _ACRONYMS.split()} | {"adnd": "AD&D"}
@@ -120,6 +121,11 @@ class Exhibit:
     def totalled(self) -> list[str]:
         columns = ((name, self.columns[name]) for name in self.rows.columns)
         return [name for name, column in columns if column.kind is Kind.MONEY and column.additive]
+
+    @property
+    def sums(self) -> list[pl.Expr]:
+        """Blanks add up to a blank, not to nil."""
+        return [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in self.totalled]
 
     @property
     def apart(self) -> list[str]:

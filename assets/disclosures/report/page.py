@@ -95,6 +95,8 @@ def _view(result: Result, data: CloseData) -> Iterable[Block]:
         return schedules.with_bars(table, _WITH_BARS[result.name])
     if result.name in _ADDED_UP:
         return schedules.added_up(table, *_ADDED_UP[result.name])
+    if result.name == "policy_summary":
+        return schedules.policies(table)
     if result.name == "roll_forward":
         return schedules.roll_forward(table) if data.previous else []
     if result.name == "assumptions":

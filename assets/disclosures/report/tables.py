@@ -108,14 +108,20 @@ def _cells(table: Exhibit, values: pl.Series) -> list[Cell]:
     return [Cell(text, style) for text in texts]
 
 
+def total_title(currency: str) -> str:
+    """Not "Total in CAD", which would be read as everything, converted."""
+    return f"Total of {currency or 'home'} amounts"
+
+
 def _totals(table: Exhibit, names: list[str]) -> list[Row]:
-    sums, apart = pl.col(table.totalled).sum(), table.apart
+    sums, apart = table.sums, table.apart
     totals = table.rows.group_by(apart, maintain_order=True).agg(sums) if apart else table.rows.select(sums)
     first = min(map(names.index, table.totalled))
     rows = []
-    for total in totals.to_dicts():
-        words = [f"in {total[key]}" if key == CURRENCY else heading(total[key]).lower() for key in apart]
-        label = [Cell(" ".join(["Total", *words]), span=first)] if first else []
+    for total in totals.filter(pl.any_horizontal(pl.col(table.totalled).is_not_null())).to_dicts():
+        title = total_title(total[CURRENCY]) if CURRENCY in apart else "Total"
+        words = [heading(total[key]).lower() for key in apart if key != CURRENCY]
+        label = [Cell(", ".join([title, *words]), span=first)] if first else []
         rest = [amounts(total, [name])[0] if name in total else Cell() for name in names[first:]]
         rows.append(Row([*label, *rest]))
     return rows

@@ -9,14 +9,15 @@ from typing import Any
 import polars as pl
 from xlsxwriter import Workbook
 
-from assets.disclosures.layout import Exhibit, exhibit, heading, sections
-from assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line
+from assets.disclosures.layout import CURRENCY, Exhibit, exhibit, heading, sections
+from assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line, step_title
 from assets.disclosures.workbook.cells import Styles, write_text
 from assets.disclosures.workbook.sheets import HEADER_ROW, Sheet, write_sheet
 from data_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Result
 from data_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
+from data_contracts.results.disclosures import ROLL_FORWARD
 from data_contracts.results.ibnr import TRIANGLES
 from data_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
 from data_contracts.results.profit import PROFIT_SIGNATURES
@@ -34,21 +35,20 @@ WORKBOOK_READS = [result for results in _SECTIONS.values() for result in results
 
 def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None:
     settings = data.bases.settings
-    parts = [
-        settings.company,
-        f"at {data.valuation_date}",
-        settings.currency and f"in {settings.currency}",
-        "synthetic data" * settings.synthetic,
-    ]
-    subtitle = ", ".join(filter(None, parts))
+
+    def subtitle(currency: str = settings.currency) -> str:
+        parts = [settings.company, f"at {data.valuation_date}", currency and f"in {currency}"]
+        return ", ".join(filter(None, [*parts, "synthetic data" * settings.synthetic]))
+
     sheets = list(_sheets(data))
     with Workbook(path) as book:
         styles = Styles(book)
         contents = book.add_worksheet("Contents")
         for sheet in sheets:
-            write_sheet(book.add_worksheet(_name(sheet)), sheet, subtitle, close, styles)
+            about = subtitle("each row's currency") if CURRENCY in sheet.exhibit.rows.columns else subtitle()
+            write_sheet(book.add_worksheet(_name(sheet)), sheet, about, close, styles)
         write_text(contents, 0, 0, f"Disclosures, {close}", styles.title)
-        write_text(contents, 1, 0, f"{subtitle}. Run {run_id}.", styles.about)
+        write_text(contents, 1, 0, f"{subtitle()}. Run {run_id}.", styles.about)
         records = (
             f"For records and monthly cash flows: closebook export BOOK {close} TABLE --output FILE.xlsx"
         )
@@ -90,9 +90,12 @@ def _reshaped(result: Result, table: Exhibit) -> Exhibit:
     if result is MOVEMENTS:
         return movements_by_line(table, ["segment", "component"])
     if result is SENSITIVITIES:
-        titles = dict(rows.select("position", "sensitivity").unique().sort("position").rows())
+        shocks = rows.select("position", "sensitivity").unique().sort("position")
+        titles = {position: heading(name) for position, name in shocks.rows()}
         wide = across(table, rows.rename({"position": "place"}), ["segment"], "change", titles)
         return replace(wide, about="The rise in the liability under each shock and on each further basis.")
+    if result is ROLL_FORWARD:
+        return table.of(rows.with_columns(step=pl.Series(map(step_title, rows["step"]))))
     if result is CASH_FLOWS:
         booked = rows.filter(pl.col("basis").is_in([BEST_ESTIMATE, STATEMENT]))
         index = ["basis", "segment", "component", "kind"]

@@ -121,7 +121,7 @@ def test_a_triangle_has_its_payments_factors_and_completion(moved):
 
 def test_amounts_in_two_currencies_are_never_added(moved):
     # 10% of 1,000 and the 165 above; and 20% of 500 in pounds.
-    assert "Total in CAD 265 Total in GBP 100" in words(moved)
+    assert "Total of CAD amounts 265 Total of GBP amounts 100" in words(moved)
 
 
 def test_every_table_with_a_section_appears_and_its_text_stays_text():
@@ -137,6 +137,12 @@ def test_every_table_with_a_section_appears_and_its_text_stays_text():
     assert "Profit signatures of the business in force" in page
     assert "&lt;img" in page
     assert "<img" not in page
+
+
+def test_the_liability_of_a_product_comes_before_its_methods_figures():
+    product = {"basis": "statement", "product": "term", "liability": 77, "asset_share": 55}
+    text = words(page_of(data_with(blank=True, policy_summary=[product])))
+    assert re.search(r"Liability Term .*77 Policies by product, each method's figures .*Term 55", text)
 
 
 def test_it_names_no_member():

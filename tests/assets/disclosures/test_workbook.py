@@ -55,6 +55,8 @@ def test_totals_are_by_basis_and_currency(values):
         row for row in table(values["IBNR"]) if row["Segment"] == "Total" and row["Basis"] == "statement"
     ]
     assert {row["Currency"]: row["IBNR"] for row in totals} == {"CAD": 265, "GBP": 100}
+    assert "in each row's currency" in values["IBNR"]["A2"].value
+    assert "in CAD" in values["Balance sheet"]["A2"].value
 
 
 def test_movements_have_a_column_for_each_step(values, data):

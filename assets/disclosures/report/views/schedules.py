@@ -5,12 +5,16 @@ from dataclasses import replace
 
 import polars as pl
 
-from assets.disclosures.layout import Exhibit, counted
+from assets.disclosures.layout import CURRENCY, Exhibit, counted
 from assets.disclosures.report.blocks import Block, Panel, Row
 from assets.disclosures.report.tables import panel, plain
 from assets.disclosures.summaries import step_title
 
 _MOST_ASSUMPTIONS = 1_000
+_BY_METHOD = {
+    *("net_premium_liability", "loading_surplus", "asset_share", "unit_reserve", "non_unit_value"),
+    *("zeroised_liability", "profit_margin", "deferred_costs", "surrender_value", "supportable_bonus_rate"),
+}
 
 
 def with_bars(table: Exhibit, column: str) -> Iterator[Block]:
@@ -19,14 +23,26 @@ def with_bars(table: Exhibit, column: str) -> Iterator[Block]:
 
 def added_up(table: Exhibit, by: list[str], detail: str) -> Iterator[Block]:
     """Totals by a few columns, with the whole table folded beneath."""
-    sums = [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in table.totalled]
     order = [
         pl.col(name).cast(pl.Enum(codes)) if (codes := table.columns[name].codes) else pl.col(name)
         for name in by
     ]
-    totals = table.rows.group_by(*table.apart, *by).agg(sums).sort(*table.apart, *order)
+    totals = table.rows.group_by(*table.apart, *by).agg(table.sums).sort(*table.apart, *order)
     yield panel(table.of(totals))
     yield panel(replace(table, title=f"{table.title}, {detail}"), folded=True, anchor="")
+
+
+def policies(table: Exhibit) -> Iterator[Block]:
+    """Together, the figures of every method would push the liability off the page."""
+    rows = table.rows
+    by_method = [name for name in rows.columns if name in _BY_METHOD]
+    yield panel(table.of(rows.drop(by_method)))
+    if by_method:
+        labels = pl.selectors.by_name("segment", CURRENCY, "product", "method", require_all=False)
+        figures = replace(
+            table.of(rows.select(labels, *by_method)), title=f"{table.title}, each method's figures"
+        )
+        yield panel(figures, folded=True, anchor="")
 
 
 def roll_forward(table: Exhibit) -> Iterator[Block]:

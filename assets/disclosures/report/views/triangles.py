@@ -12,7 +12,7 @@ from assets.disclosures.layout import currency_of, heading
 from assets.disclosures.report import charts
 from assets.disclosures.report.blocks import Block, Cell, Chart, Panel, Row, SideBySide, Table, number
 from assets.disclosures.report.figures import money, percent
-from assets.disclosures.report.tables import left_out, on_statement, panel
+from assets.disclosures.report.tables import left_out, on_statement, panel, total_title
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.close_data import CloseData
 from data_contracts.results.ibnr import DEVELOPMENT_FACTORS, IBNR, TRIANGLES
@@ -127,7 +127,7 @@ def _by_benefit(data: CloseData) -> Table:
     foot = [
         Row(
             [
-                Cell("Total" + f" in {currency}" * bool(currency and len(totals) > 1), span=2),
+                Cell("Total" if totals.keys() == {own} else total_title(currency), span=2),
                 number(money(total), "ibnr"),
             ]
         )
