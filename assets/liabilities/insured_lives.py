@@ -7,6 +7,7 @@ import polars as pl
 
 from assets.benefit import Benefit, Component, Scope
 from closebook.future_claims import creditor, optional_cover, paid_up
+from closebook.future_claims.ageing import aged_certificates, aged_loans
 from closebook.valuation import Valuation
 from data_contracts.contract import Extract, Result
 from data_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
@@ -55,9 +56,19 @@ def _optional(certificates: pl.DataFrame, scope: Scope) -> Valuation:
 PAID_UP = _life_by_life(
     paid_up.COMPONENT, PAID_UP_LIVES, _paid_up, results.PAID_UP_VALUES, results.PAID_UP_SUMMARY
 )
-CREDITOR = _life_by_life(
-    creditor.COMPONENT, CREDITOR_LOANS, _creditor, results.CREDITOR_VALUES, results.CREDITOR_SUMMARY
+CREDITOR = replace(
+    _life_by_life(
+        creditor.COMPONENT, CREDITOR_LOANS, _creditor, results.CREDITOR_VALUES, results.CREDITOR_SUMMARY
+    ),
+    age=lambda scope, now: aged_loans(scope[CREDITOR_LOANS], scope.basis.creditor, scope.valuation_date, now),
+    # The quarter's disabilities take their later payments with them, out of this liability.
+    components=[Component(creditor.COMPONENT, results.CREDITOR_SUMMARY.title, released_by_formula=True)],
 )
-OPTIONAL = _life_by_life(
-    optional_cover.COMPONENT, OPTIONAL_COVER, _optional, results.OPTIONAL_VALUES, results.OPTIONAL_SUMMARY
+OPTIONAL = replace(
+    _life_by_life(
+        optional_cover.COMPONENT, OPTIONAL_COVER, _optional, results.OPTIONAL_VALUES, results.OPTIONAL_SUMMARY
+    ),
+    age=lambda scope, now: aged_certificates(
+        scope[OPTIONAL_COVER], scope.basis.optional_cover, scope.valuation_date, now
+    ),
 )

@@ -6,6 +6,7 @@ import pytest
 
 from closebook.disability.ltd import LtdAssumptions
 from closebook.errors import InputError
+from closebook.future_claims.ageing import aged_certificates, aged_loans
 from closebook.future_claims.creditor import CreditorAssumptions, value_creditor
 from closebook.future_claims.loans import loan_payment, scheduled_balance
 from closebook.future_claims.optional_cover import OptionalAssumptions, value_optional
@@ -251,3 +252,27 @@ def test_step_rates_and_selective_lapse_agree_with_a_plain_loop():
 def test_a_setting_that_would_be_ignored_is_refused(plan):
     with pytest.raises(ValueError, match=r"cover|premium_scale|mortality_multiplier"):
         OptionalAssumptions(mortality=0.01, **plan)
+
+
+def assert_ageing_leaves_the_later_flows(value, aged, rows, plan):
+    """A quarter on, the survivors of the aged record are worth what the first projection left to pay."""
+    plans, now = {"plan": plan}, date(2027, 3, 31)
+    flows = value(rows, plans, NO_INTEREST, AS_AT).cash_flows
+    left = flows.filter(pl.col("month") + pl.col("in_advance") > 3)["amount"].sum()
+    [later] = amounts(value(aged(rows, plans, AS_AT, now), plans, NO_INTEREST, now))
+    assert 0.99**3 * later == pytest.approx(left, abs=0.01)
+
+
+def test_an_aged_loan_runs_down_from_its_reported_balance():
+    terms = {"loan_id": "L", "issue_date": date(2026, 1, 1), "original_amount": 24_000.0, "loan_rate": 0.06}
+    loan = pl.DataFrame({**LIFE, **terms, "term_months": 24, "balance": 9000.0})
+    plan = CreditorAssumptions(mortality=ONE_PERCENT_A_MONTH, partial_prepayment_rate=0.2)
+    loan = loan.with_columns(balance_date=pl.lit(None, pl.Date))
+    assert_ageing_leaves_the_later_flows(value_creditor, aged_loans, loan, plan)
+
+
+def test_an_aged_certificate_pays_its_next_step_rate():
+    terms = {"certificate_id": "C", "issue_date": date(2020, 2, 1), "end_age": 50, "amount": 1e4}
+    certificate = pl.DataFrame({**LIFE, **terms, "annual_premium": 300.0})
+    plan = OptionalAssumptions(mortality=ONE_PERCENT_A_MONTH, premium_scale=by_age(lambda age: 1.1**age))
+    assert_ageing_leaves_the_later_flows(value_optional, aged_certificates, certificate, plan)

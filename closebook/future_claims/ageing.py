@@ -1,0 +1,42 @@
+"""Loans and certificates as they should stand at a later date if they stay in force, for the movement analysis."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import polars as pl
+
+from closebook.dates import age_last_birthday, duration_months, month_number
+from closebook.future_claims.creditor import CreditorAssumptions
+from closebook.future_claims.optional_cover import OptionalAssumptions
+
+
+def aged_loans(
+    loans: pl.DataFrame, plans: Mapping[str, CreditorAssumptions], then: date, now: date
+) -> pl.DataFrame:
+    """Smaller by the expected prepayments. A reported balance keeps its date, and so runs down by the schedule."""
+    rates = {name: plan.partial_prepayment_rate for name, plan in plans.items()}
+    prepaid = pl.col("benefit").replace_strict(rates, return_dtype=pl.Float64)
+    return loans.with_columns(
+        pl.col("original_amount", "balance")
+        * (1 - prepaid) ** ((month_number(now) - month_number(then)) / 12),
+        balance_date=pl.when(pl.col("balance").is_not_null()).then(pl.col("balance_date").fill_null(then)),
+    )
+
+
+def aged_certificates(
+    certificates: pl.DataFrame, plans: Mapping[str, OptionalAssumptions], then: date, now: date
+) -> pl.DataFrame:
+    """With the step rate of the certificate year that they have reached."""
+    issued, premium = pl.col("issue_date"), pl.col("annual_premium")
+    issue_age = age_last_birthday(pl.col("birth_date"), issued)
+    for name, plan in plans.items():
+        if plan.premium_scale:
+            before, after = (
+                plan.premium_scale.at(
+                    certificates.with_columns(age=issue_age + (duration_months(issued, day) - 1) // 12)
+                )
+                for day in (then, now)
+            )
+            stepped = pl.when(pl.col("benefit") == name, pl.lit(before > 0)).then(premium * (after / before))
+            certificates = certificates.with_columns(annual_premium=pl.coalesce(stepped, premium))
+    return certificates
