@@ -16,6 +16,7 @@ from pipelines.instance import BOOK_VARIABLE
 from pipelines.store.book import Book
 from pipelines.store.inputs import changed_inputs, users_files
 from pipelines.store.locks import is_running
+from pipelines.store.quarters import quarter_before
 
 SETTLE_VARIABLE = "CLOSEBOOK_SETTLE_SECONDS"
 
@@ -43,12 +44,15 @@ def settled_close(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         unchanged = before.get(close, {}).get("state") == state
         seen[close] = before[close] if unchanged else {"state": state, "since": now, "done": False}
 
-    requests = []
+    requests, skipped = [], "No close is both changed and settled."
     for close, folder in seen.items() if not _is_busy(book, context.instance) else ():
         if folder["done"]:
             continue
         if now - folder["since"] < _settle_seconds() or folder["since"] == now:
             break  # later quarters open from this one
+        if (earlier := quarter_before(close)) in closes and book.result(earlier) is None:
+            skipped = f"{close} opens from {earlier}, which has no complete run."
+            break
         folder["done"] = True
         if _needs_a_run(book, close):
             config = {"resources": {"close": {"config": {"book": str(book.root)}}}}
@@ -58,7 +62,7 @@ def settled_close(context: dg.SensorEvaluationContext) -> dg.SensorResult:
     new = [close for close in closes if not context.instance.has_dynamic_partition(CLOSES.name or "", close)]
     return dg.SensorResult(
         requests,
-        skip_reason=None if requests else "No close is both changed and settled.",
+        skip_reason=None if requests else skipped,
         cursor=json.dumps(seen),
         dynamic_partitions_requests=[CLOSES.build_add_request(new)] if new else [],
     )

@@ -165,6 +165,10 @@ def test_the_sensor_starts_a_changed_close_once_it_has_settled(tmp_path, monkeyp
         assert after(50) == after(50) == []
         assert after(11) == ["2026Q3"]
         assert after(61) == []
+        for close in ("2026Q4", "2027Q1"):
+            small_book(book.root, close)
+        assert (after(1), after(61)) == ([], ["2026Q4"])
+        assert after(61) == []  # 2026Q4 has left no run for 2027Q1 to open from
 
 
 @pytest.mark.parametrize("ending", ["SUCCESS", "FAILURE"])
