@@ -24,7 +24,7 @@ def demo(
     ] = None,
 ) -> None:
     """Write a synthetic book of three linked quarters, close them, and print the last balance sheet."""
-    if folder.exists() and any(folder.iterdir()):
+    if folder.is_file() or any(folder.glob("*")):
         raise InputError(
             f"{folder} is not empty, and the demo overwrites nothing. Delete it, or name another folder."
         )

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 from decimal import Decimal
 
 import dagster as dg
@@ -110,8 +111,8 @@ def test_sql_sees_the_latest_run_of_each_close(runs, root, closebook):
     assert "nonesuch" in refused.err
 
 
-def test_a_changed_table_is_never_shown_nor_carried_into_the_next_close(book, closebook):
-    run = small_book(book.root).run()
+def test_a_changed_table_is_never_shown_nor_carried_into_the_next_close(root, book, closebook):
+    run = Book.open(shutil.copytree(root, book.root)).result("2026Q3")
     table = run.folder / "tables" / "balance_sheet.parquet"
     pl.read_parquet(table.read_bytes()).with_columns(statement=Decimal(1)).write_parquet(table)
     shown = closebook("show", book.root, "2026Q3")
