@@ -1,7 +1,7 @@
 """What the checks and the valuation see of a close."""
 
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Protocol
@@ -82,8 +82,10 @@ class CloseData:
 
     def with_segment(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows with the named `segment` that their group or product is in, else null."""
-        if SEGMENT in rows.columns:
-            return rows
+        return rows if SEGMENT in rows.columns else rows.with_columns(self.segment_of(rows.columns))
+
+    def segment_of(self, columns: Collection[str]) -> pl.Expr:
+        """That segment, for a table with these columns."""
         segments = self.bases.segments.items()
         members = {
             "product": {normalise_name(p): name for name, terms in segments for p in terms.policy_products},
@@ -92,9 +94,9 @@ class CloseData:
         found = [
             pl.col(column).replace_strict(segment_of, default=None, return_dtype=pl.String)
             for column, segment_of in members.items()
-            if segment_of and column in rows.columns
+            if segment_of and column in columns
         ]
-        return rows.with_columns(pl.coalesce([*found, pl.lit(None, pl.String)]).alias(SEGMENT))
+        return pl.coalesce(found or pl.lit(None, pl.String)).alias(SEGMENT)
 
     def in_segment(self, rows: pl.DataFrame, segment: str | None) -> pl.DataFrame:
         """One segment's rows. A table that names no group, product or segment belongs to them all."""

@@ -85,11 +85,13 @@ class Result(Contract):
         for name, dtype in self.dtypes.items():
             if dtype.is_decimal() and name in frame.columns and frame.schema[name].is_float():
                 raise TypeError(f"{self.name}.{name} must be rounded with to_cents.")
-        absent = [n for n, declared in self.columns.items() if declared.optional and n not in frame.columns]
-        typed = frame.with_columns(pl.lit(None).alias(name) for name in absent).select(
-            pl.col(name).cast(dtype) for name, dtype in self.dtypes.items()
-        )
-        valid: pl.DataFrame = self.schema.validate(typed.sort(self.key, maintain_order=True))
+        absent = {n for n, declared in self.columns.items() if declared.optional and n not in frame.columns}
+        typed = frame.select(pl.col(n).cast(dtype) for n, dtype in self.dtypes.items() if n not in absent)
+        key = [name for name in self.key if name not in absent]
+        ordered = typed.sort(key, maintain_order=True) if key else typed
+        # Added after the sort, a blank column takes no memory.
+        whole = ordered.with_columns(pl.lit(None, self.dtypes[name]).alias(name) for name in absent)
+        valid: pl.DataFrame = self.schema.validate(whole.select(self.dtypes.names()))
         return valid
 
 

@@ -1,18 +1,19 @@
 """What the roll-ups share: the components as a table, and the quarter's transactions in the book's currency."""
 
+from collections.abc import Sequence
+from datetime import date
 from functools import cache
 
 import polars as pl
 
 from assets.benefit import all_components
+from closebook.dates import month_number
 from closebook.money import to_cents
 from data_contracts.basis.bases import STATEMENT
-from data_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
-from data_contracts.close_data import CloseData
+from data_contracts.close_data import SEGMENT, CloseData
 from data_contracts.contract import Contract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
-from data_contracts.spilling import by_batch
 
 
 @cache
@@ -30,39 +31,53 @@ def components() -> pl.DataFrame:
     )
 
 
-def earlier(data: CloseData, contract: Contract) -> pl.DataFrame:
-    """The previous close's table; with no rows if there is none."""
-    table = data.before(contract)
-    return contract.dtypes.to_frame() if table is None else table
+def earlier(
+    data: CloseData, contract: Contract, columns: Sequence[str] | None = None, **equal: str
+) -> pl.DataFrame:
+    """`data.before`, with no rows if there is no such table."""
+    table = data.before(contract, columns, **equal)
+    return contract.dtypes.to_frame().select(columns or pl.all()) if table is None else table
 
 
 def statement(table: pl.DataFrame) -> pl.DataFrame:
     return table.filter(basis=STATEMENT)
 
 
-def payments(data: CloseData) -> pl.DataFrame:
-    """`claim_payments` up to the valuation date, labelled as `liabilities` is."""
-    rows = data[CLAIM_PAYMENTS].select(
-        "claim_id", "group_id", "benefit", "incurred_date", "paid_date", "amount"
+def payments_by_month(data: CloseData) -> pl.DataFrame:
+    """`claim_payments` up to the valuation date, labelled as `liabilities` is, and added up by month of
+    incurral and of payment. Each date is the earliest of its month.
+    """
+    dates = ("incurred_date", "paid_date")
+    months = (month_number(pl.col(day)).alias(f"{day}_month") for day in dates)
+    totals = (
+        _payments(data)
+        .group_by(SEGMENT, "benefit", *months)
+        .agg(pl.col(dates).min(), pl.col("amount").sum())
     )
-    return by_batch(
-        rows, lambda batch: _in_book(data, batch).filter(pl.col("paid_date") <= data.valuation_date)
-    )
+    return totals.select(SEGMENT, "benefit", *dates, "amount").collect(engine="streaming")
+
+
+def payments_after(data: CloseData, day: date) -> pl.DataFrame:
+    """The payments made since a day, one by one."""
+    rows = _payments(data).filter(pl.col("paid_date") > day)
+    return rows.select(SEGMENT, "benefit", "claim_id", "incurred_date", "paid_date", "amount").collect()
 
 
 def premiums(data: CloseData) -> pl.DataFrame:
     """Likewise `premiums`, without the fees of ASO business."""
     rows = data[PREMIUMS].select("group_id", "benefit", "month", "amount")
     insured = rows.join(data[COVERAGES].filter(arrangement="aso"), on=COVERAGES.key, how="anti")
-    return _in_book(data, insured).filter(pl.col("month") <= data.valuation_date)
+    return _in_book(data, insured).filter(pl.col("month") <= data.valuation_date).drop("group_id").collect()
 
 
-def _in_book(data: CloseData, rows: pl.DataFrame) -> pl.DataFrame:
-    return (
-        with_exchange_rate(data, data.with_segment(rows))
-        .with_columns(
-            segment=pl.coalesce("segment", "benefit"),
-            amount=to_cents(pl.col("amount") * pl.col(EXCHANGE_RATE)),
-        )
-        .drop(EXCHANGE_RATE, "group_id")
+def _payments(data: CloseData) -> pl.LazyFrame:
+    return _in_book(data, data[CLAIM_PAYMENTS]).filter(pl.col("paid_date") <= data.valuation_date)
+
+
+def _in_book(data: CloseData, rows: pl.DataFrame) -> pl.LazyFrame:
+    segment = data.segment_of(rows.columns)
+    rates = {name: terms.exchange_rate for name, terms in data.bases.segments.items() if terms.exchange_rate}
+    rate = segment.replace_strict(rates, default=1.0, return_dtype=pl.Float64) if rates else 1.0
+    return rows.lazy().with_columns(
+        segment=pl.coalesce(segment, "benefit"), amount=to_cents(pl.col("amount") * rate)
     )

@@ -99,7 +99,7 @@ class OpenRun:
             try:
                 # One chunk and a fixed row group size make the bytes depend on the values alone.
                 whole = table if is_large(table.height) else table.rechunk()
-                whole.write_parquet(file, row_group_size=250_000)
+                whole.write_parquet(file, row_group_size=250_000, compression_level=1)
             except pl.exceptions.ComputeError as error:
                 raise OSError(f"{path} could not be written. {error}") from error
         hide_from_others(path)

@@ -3,9 +3,10 @@
 import polars as pl
 
 from assets.analysis.experience.exits import start_date
-from assets.analysis.lines import components, earlier, payments, premiums, statement
+from assets.analysis.lines import components, earlier, payments_after, payments_by_month, premiums, statement
 from assets.benefit import all_benefits
 from assets.sql import query
+from data_contracts.basis.bases import STATEMENT
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -29,13 +30,13 @@ CLAIM_READS: list[Contract] = [
 
 
 def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
-    paid, now = payments(data), {"valuation_date": data.valuation_date}
+    paid, now = payments_by_month(data), {"valuation_date": data.valuation_date}
     incurred = components().filter("incurred_claims")["component"].implode()
     opening = earlier(data, CLAIM_LIABILITIES)
     held = query(
         CLAIM_LIABILITIES.name,
         now,
-        record_values=statement(data[RECORD_VALUES]).filter(pl.col("component").is_in(incurred)),
+        record_values=data[RECORD_VALUES].filter(pl.col("component").is_in(incurred), basis=STATEMENT),
         claims=pl.concat(
             data[extract].select(
                 record_id=extract.record_key,
@@ -50,13 +51,16 @@ def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
     )
     run_off = RESERVE_RUN_OFF.dtypes.to_frame()
     if data.previous and data.before(CLAIM_LIABILITIES) is not None:
+        opened = data.previous.valuation_date
         run_off = query(
             RESERVE_RUN_OFF.name,
-            {"opening_date": data.previous.valuation_date},
+            {"opening_date": opened},
             earlier=earlier(data, RESERVE_RUN_OFF),
             opening=opening,
             claim_liabilities=held,
-            claim_payments=paid,
+            claim_payments=pl.concat(
+                [payments_after(data, opened), paid.filter(pl.col("paid_date") <= opened)], how="diagonal"
+            ),
             movements=data[MOVEMENTS],
         )
     return {

@@ -39,7 +39,7 @@ def exits_by_duration(data: CloseData) -> pl.DataFrame:
     return query(
         EXITS_BY_DURATION.name,
         {"opening_date": data.previous.valuation_date, "has_register": data.has(DEATHS)},
-        opening=earlier(data, RECORD_VALUES).filter(pl.col("lives") > 0, basis=BEST_ESTIMATE),
+        opening=earlier(data, RECORD_VALUES, basis=BEST_ESTIMATE).filter(pl.col("lives") > 0),
         starts=pl.concat(starts),
         record_exits=data[RECORD_EXITS],
     )

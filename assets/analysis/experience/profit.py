@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from assets.analysis.lines import components, earlier, payments, premiums, statement
+from assets.analysis.lines import components, earlier, payments_by_month, premiums, statement
 from closebook.errors import InputError, suggest
 from closebook.money import to_cents
 from data_contracts.checks.common import ALWAYS, in_last_months
@@ -81,7 +81,7 @@ def _rows(data: CloseData) -> Iterator[_Row]:
     expected = _expected_outgo(data)
     supplied = {
         _PREMIUMS: _by_benefit(premiums(data), in_last_months("month", 3, data)),
-        _CLAIMS: _by_benefit(payments(data), in_last_months("paid_date", 3, data)),
+        _CLAIMS: _by_benefit(payments_by_month(data), in_last_months("paid_date", 3, data)),
     }
     expected[_INTEREST] = {None: -rises.pop("interest", _ZERO)}
     for cash in (_PREMIUMS, _CLAIMS, _EXPENSES, _REFUNDS, _REINSURANCE, _INTEREST):
