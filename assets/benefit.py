@@ -138,6 +138,8 @@ class Benefit:
 
     age: Callable[[Scope, date], pl.DataFrame] | None = None
     """Its records as they should stand at a later date if they stay in force, where time alone changes them."""
+    standing_alone: Callable[[CloseData], pl.Expr] | None = None
+    """Which rows of its extract have a value that depends on no other row, of any table."""
 
     @property
     def records(self) -> Extract | None:
@@ -148,14 +150,6 @@ class Benefit:
     @property
     def follows(self) -> list["Benefit"]:
         return [other for other in all_benefits() if other.tier < self.tier]
-
-    def value_all(self, data: CloseData, done: Mapping[str, Valuations]) -> Valuations:
-        earlier = [done[other.name] for other in self.follows]
-        value = cache(lambda name, segment: self.value(Scope(data, name, segment, earlier)))
-        return {
-            (name, segment): value(name if self.by_basis else STATEMENT, segment)
-            for name, segment in data.bases.resolved
-        }
 
     def table(self, result: Result, valuations: Valuations) -> pl.DataFrame:
         """One of its workings, over all segments, and over all bases if the table has a basis column."""

@@ -30,7 +30,9 @@ def with_tables(data: CloseData, tables: Mapping[str, pl.DataFrame]) -> CloseDat
     return replace(data, tables=ChainMap(dict(tables), data.tables))  # type: ignore[arg-type]
 
 
-def revalue(data: CloseData, reuse: Sequence[Valuer], hold: Valuer | None = None) -> Valuer:
+def revalue(
+    data: CloseData, reuse: Sequence[Valuer], hold: Valuer | None = None, head: Valuer | None = None
+) -> Valuer:
     """A valuer for `data`, with its triangles built afresh unless one of `reuse` has the same ones."""
     twin = next((valuer.data for valuer in reuse if _same_triangles(valuer.data, data)), None)
     if twin:
@@ -38,7 +40,7 @@ def revalue(data: CloseData, reuse: Sequence[Valuer], hold: Valuer | None = None
     else:
         built = triangle_tables(data)
         triangles = {table.name: table.conform(built[table]) for table in (TRIANGLES, PAID_BY_GROUP)}
-    return Valuer(with_tables(data, triangles), reuse, hold)
+    return Valuer(with_tables(data, triangles), reuse, hold, head)
 
 
 def _same_triangles(built: CloseData, data: CloseData) -> bool:

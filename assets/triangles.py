@@ -1,5 +1,7 @@
 """Triangles, built in DuckDB for each benefit and grain that some basis develops."""
 
+from datetime import date
+
 import polars as pl
 
 from assets.sql import query
@@ -43,6 +45,18 @@ def triangle_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return {
         table: query(table.name, {"valuation_date": data.valuation_date}, **tables)
         for table in (TRIANGLES, PAID_BY_GROUP)
+    }
+
+
+def triangles_incurred_by(data: CloseData, day: date) -> dict[str, pl.DataFrame] | None:
+    """The close's triangles, less the claims incurred after a quarter's end. None if they must be built again."""
+    if any(months > MONTHS_IN["quarter"] or by_report for *_, months, by_report in triangles_wanted(data)):
+        return None
+    older = pl.col("origin") <= day
+    cells = data[TRIANGLES].filter(older.any().over("segment", "benefit", "grain"))
+    return {
+        TRIANGLES.name: cells.with_columns(pl.when(older).then(pl.col("paid", "cumulative")).otherwise(0)),
+        PAID_BY_GROUP.name: data[PAID_BY_GROUP].filter(older),
     }
 
 

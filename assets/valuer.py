@@ -15,6 +15,7 @@ import polars as pl
 from assets.benefit import Benefit, Scope, Valuations, all_benefits
 from assets.watching import Place, Watched, WatchedBasis
 from closebook.money import to_cents
+from closebook.shards import joined
 from closebook.valuation import Valuation
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.basis.model import Basis
@@ -32,10 +33,19 @@ class _Memory:
 
 
 class Valuer:
-    def __init__(self, data: CloseData, reuse: Iterable["Valuer"] = (), hold: "Valuer | None" = None) -> None:
-        """`hold` supplies the benefits that are not valued by basis, so that a change of basis leaves them be."""
+    def __init__(
+        self,
+        data: CloseData,
+        reuse: Iterable["Valuer"] = (),
+        hold: "Valuer | None" = None,
+        head: "Valuer | None" = None,
+    ) -> None:
+        """`hold` supplies the benefits that are not valued by basis, so that a change of basis leaves them be.
+
+        `head` values the first rows of each extract of records, on the same bases. Those rows must stand alone.
+        """
         self.data = data
-        self._hold = hold
+        self._hold, self._head = hold, head
         self._done: dict[tuple[str, str, str | None], _Memory] = {}
         self._records: dict[str, pl.DataFrame] = {}
         self._inherited = [dict(other._done) for other in reuse]
@@ -43,12 +53,15 @@ class Valuer:
     def value(self, benefit: Benefit, basis: str, segment: str | None) -> Valuation:
         if not benefit.by_basis and self._hold:
             return self._hold.value(benefit, basis, segment)
+        return self._memory(benefit, basis, segment).valuation
+
+    def _memory(self, benefit: Benefit, basis: str, segment: str | None) -> _Memory:
         key = (benefit.name, basis if benefit.by_basis else STATEMENT, segment)
         if key not in self._done:
             self._done[key] = self._recall(benefit, key[1], segment) or self._compute(
                 benefit, key[1], segment
             )
-        return self._done[key].valuation
+        return self._done[key]
 
     def stop_reusing(self) -> None:
         """Lets go of the other valuers' results, apart from those that it has taken."""
@@ -141,7 +154,12 @@ class Valuer:
         watched = replace(data, bases=replace(data.bases, resolved=Watched(places, watched_basis)))
         scope = _WatchedScope(watched, _OWN, segment, [watched_results(other) for other in benefit.follows])
         scope.note = note
-        return _Memory(data, benefit.value(scope), read)
+        head, extract = self._head, benefit.records
+        if not (head and extract and head.data.has(extract)):
+            return _Memory(data, benefit.value(scope), read)
+        rest = benefit.value(scope.with_rows(extract, data[extract][head.data[extract].height :]))
+        first = head._memory(benefit, basis, segment)
+        return _Memory(data, joined([first.valuation, rest]), read | first.read)
 
     def _look_up(self, what: tuple[Any, ...], own: str) -> Any:
         match what:

@@ -1,6 +1,5 @@
 """What the checks and the valuation see of a close."""
 
-import weakref
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -9,17 +8,15 @@ from typing import Any, Protocol
 import polars as pl
 
 from data_contracts.basis.bases import Bases
-from data_contracts.basis.model import Basis, Segment
+from data_contracts.basis.model import Basis
 from data_contracts.contract import Contract
 from data_contracts.findings import Rule
 from data_contracts.inputs import Inputs
 from data_contracts.reading import normalise_name
+from data_contracts.remembering import remembered
 from data_contracts.spilling import is_large, spilled
 
 SEGMENT = "segment"
-
-_SPLITS: dict[int, tuple[Mapping[str, Segment], dict[tuple[Any, ...], pl.DataFrame], pl.DataFrame]] = {}
-"""Each table's rows by segment, for as long as the table lives: a close asks for them hundreds of times."""
 
 
 class PreviousClose(Protocol):
@@ -102,21 +99,19 @@ class CloseData:
         """One segment's rows. A table that names no group, product or segment belongs to them all."""
         if not self.bases.segments or not {SEGMENT, "group_id", "product"} & set(rows.columns):
             return rows
-        known = _SPLITS.get(id(rows))
-        if known is None:
-            weakref.finalize(rows, _SPLITS.pop, id(rows), None)
-        if known is None or known[0] != self.bases.segments:
-            known = _SPLITS[id(rows)] = (self.bases.segments, self._split(rows), rows.clear())
-        return known[1].get((segment,), known[2])
+        parts = remembered(rows, "segments", [self.bases.segments], lambda: self._split(rows))
+        return parts[segment,]
 
     def _split(self, rows: pl.DataFrame) -> dict[tuple[Any, ...], pl.DataFrame]:
         placed = self.with_segment(rows)
         if not is_large(rows.height):
-            return placed.partition_by(SEGMENT, as_dict=True, include_key=SEGMENT in rows.columns)
-        return {
-            (name,): spilled(placed.lazy().filter(pl.col(SEGMENT).eq_missing(name)).select(rows.columns))
-            for name in placed[SEGMENT].unique()
-        }
+            parts = placed.partition_by(SEGMENT, as_dict=True, include_key=SEGMENT in rows.columns)
+        else:
+            parts = {
+                (name,): spilled(placed.lazy().filter(pl.col(SEGMENT).eq_missing(name)).select(rows.columns))
+                for name in placed[SEGMENT].unique()
+            }
+        return dict.fromkeys(zip((None, *self.bases.segments)), rows.clear()) | parts
 
     def each_basis(self, contract: Contract) -> Iterator[tuple[Basis, pl.DataFrame]]:
         """Every basis of every segment, with the rows that it will value."""

@@ -50,9 +50,7 @@ def payments_by_month(data: CloseData) -> pl.DataFrame:
     dates = ("incurred_date", "paid_date")
     months = (month_number(pl.col(day)).alias(f"{day}_month") for day in dates)
     totals = (
-        _payments(data)
-        .group_by(SEGMENT, "benefit", *months)
-        .agg(pl.col(dates).min(), pl.col("amount").sum())
+        _payments(data).group_by(SEGMENT, "benefit", *months).agg(pl.col(dates).min(), pl.col("amount").sum())
     )
     return totals.select(SEGMENT, "benefit", *dates, "amount").collect(engine="streaming")
 

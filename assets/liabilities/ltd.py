@@ -88,6 +88,7 @@ LTD = Benefit(
     writes=[DISABILITY_RESERVES, DISABILITY_SUMMARY],
     components=_INCOME,
     age=partial(_age, DISABILITY_CLAIMS),
+    standing_alone=lambda _: pl.lit(True),
 )
 STD = Benefit(
     "std",

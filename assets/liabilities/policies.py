@@ -1,7 +1,5 @@
 """Individual life policies and annuities."""
 
-import weakref
-from datetime import date
 
 import polars as pl
 
@@ -21,13 +19,14 @@ from closebook.life.outline import (
     RECOVERY,
     UNITS,
 )
-from closebook.life.valuation import ProductMemo, StatutoryMemo, value_policies
+from closebook.life.valuation import ProductMemo, StatutoryMemo, has_step_on_total, value_policies
 from closebook.valuation import Valuation
-from data_contracts.basis.bases import BEST_ESTIMATE, STATEMENT, Bases
-from data_contracts.close_data import PreviousClose
+from data_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
+from data_contracts.close_data import CloseData
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.policies import POLICIES
 from data_contracts.inputs import read_bases
+from data_contracts.remembering import remembered
 from data_contracts.results.policies import (
     POLICY_LIABILITIES,
     POLICY_SUMMARY,
@@ -36,23 +35,10 @@ from data_contracts.results.policies import (
 )
 from data_contracts.results.profit import PROFIT_MARGINS
 
-_MEMOS: dict[int, dict[tuple[str | None, date], tuple[StatutoryMemo, MarginMemo, ProductMemo]]] = {}
-_PREVIOUS_BASES: dict[int, Bases] = {}
-
 
 def _memos(scope: Scope) -> tuple[StatutoryMemo, MarginMemo, ProductMemo]:
     """Bases share statutory reserves, margins and unchanged products, for as long as the extract is in memory."""
-    extract = scope.data[POLICIES]
-    if id(extract) not in _MEMOS:
-        weakref.finalize(extract, _MEMOS.pop, id(extract), None)
-    return _MEMOS.setdefault(id(extract), {}).setdefault((scope.segment, scope.valuation_date), ({}, [], {}))
-
-
-def _bases_of(previous: PreviousClose) -> Bases:
-    if id(previous) not in _PREVIOUS_BASES:
-        weakref.finalize(previous, _PREVIOUS_BASES.pop, id(previous), None)
-        _PREVIOUS_BASES[id(previous)] = read_bases(previous.inputs, previous.close)
-    return _PREVIOUS_BASES[id(previous)]
+    return remembered(scope.data[POLICIES], (scope.segment, scope.valuation_date), [], lambda: ({}, [], {}))
 
 
 def _previous_margins(scope: Scope) -> PreviousMargins | None:
@@ -63,7 +49,7 @@ def _previous_margins(scope: Scope) -> PreviousMargins | None:
     table = scope.data.before(PROFIT_MARGINS)
     if table is None or table.is_empty():
         return None
-    bases = _bases_of(previous)
+    bases = remembered(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
     name = scope.basis_name if scope.basis_name in bases.names else STATEMENT
     table = table.filter(basis=name)
     products = {
@@ -113,6 +99,16 @@ def _value(scope: Scope) -> Valuation:
     )
 
 
+def _standing_alone(data: CloseData) -> pl.Expr:
+    sharing = {
+        name
+        for basis in data.bases.resolved.values()
+        for name, product in basis.products.items()
+        if product.carries_rates or has_step_on_total(product)
+    }
+    return ~pl.col("product").is_in(sorted(sharing)) & pl.col("claim_id").is_null()
+
+
 INDIVIDUAL_LIFE = Benefit(
     "policies",
     _value,
@@ -136,4 +132,5 @@ INDIVIDUAL_LIFE = Benefit(
     age=lambda scope, now: aged_policies(
         scope[POLICIES], scope.basis.products, scope.interest, scope.valuation_date, now
     ),
+    standing_alone=_standing_alone,
 )

@@ -6,7 +6,6 @@ from functools import partial
 import polars as pl
 
 from assets.benefit import Benefit, Scope
-from assets.remembering import remembered
 from assets.sql import query
 from closebook.claims.unpaid import WITHIN_IBNR
 from closebook.money import MONEY, to_cents
@@ -21,6 +20,7 @@ from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLA
 from data_contracts.extracts.refund_accounts import POOLING_TERMS
 from data_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.refund_data import COVERAGE, HELD_HARMLESS, with_account
+from data_contracts.remembering import remembered
 from data_contracts.spilling import filtered
 
 UNREPORTED = pl.col("component").is_in(["ibnr", WITHIN_IBNR])

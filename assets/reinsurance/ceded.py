@@ -9,12 +9,12 @@ import polars as pl
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.reinsurance import layers
 from assets.reinsurance.covered import CEDABLE, GROSS, READS, covered_rows, flows_of_shares, policies_on_claim
-from assets.remembering import remembered
 from closebook.reinsurance.cessions import ADJUSTMENT, Cession, cede, present_value, scaled
 from closebook.reinsurance.credit import exposures
 from closebook.reinsurance.shares import ceded_shares, in_scope
 from closebook.reinsurance.treaties import Layer, Proportional, Treaty
 from closebook.valuation import NOTES, Valuation
+from data_contracts.remembering import remembered
 from data_contracts.results.reinsurance import CESSIONS, EXPOSURES, TREATIES
 
 CEDED, MODCO, DEFAULT_ALLOWANCE = "ceded_", "modco_", "reinsurer_default_allowance"

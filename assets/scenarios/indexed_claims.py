@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from assets.benefit import Benefit, Scope, Tier, all_benefits, all_components
-from assets.remembering import remembered
 from closebook.kernel import Floats
 from closebook.scenarios.following import by_month
 from closebook.valuation import Valuation
 from data_contracts.basis.model import Basis
 from data_contracts.contract import Contract, declared_in
+from data_contracts.remembering import remembered
 
 _SHARE = "cola_cpi_share"
 _INDEXED = [

@@ -9,7 +9,6 @@ import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
-from assets.remembering import remembered
 from assets.scenarios.funds import credited_funds
 from closebook.errors import InputError
 from closebook.interest import Interest
@@ -29,6 +28,7 @@ from data_contracts.basis.stochastic import Stochastic
 from data_contracts.extracts.policies import POLICIES
 from data_contracts.extracts.refund_accounts import DEPOSITS
 from data_contracts.extracts.stochastic import ECONOMIC_SCENARIOS, POLICY_GUARANTEES
+from data_contracts.remembering import remembered
 from data_contracts.results.reinsurance import TREATIES
 from data_contracts.results.stochastic import STOCHASTIC_COSTS
 

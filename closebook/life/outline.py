@@ -28,6 +28,7 @@ MARGIN, RECOVERY, DAC = "profit_margin", "acquisition_recovery_margin", "policy_
 FLOOR, DEFERRED_PREMIUM = "policy_floor", "deferred_premium_asset"
 
 _MONTHS_A_QUARTER = 3
+_STATUSES = (IN_FORCE, EXPIRED, FUTURE)
 _ALWAYS = (
     "sum_insured",
     "pv_premiums",
@@ -89,17 +90,22 @@ def workings_at_zero(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
     return _labels(policies, product).with_columns(**dict.fromkeys(_ALWAYS, pl.lit(0).cast(MONEY)))
 
 
-def policy_count(status: str | None = None) -> pl.Expr:
+def counted(counts: pl.Expr) -> pl.Expr:
     """Added up in whole millionths, so that the order does not matter."""
-    counts = (pl.col("policy_count") * 1e6).round().cast(pl.Int64)
-    total = (counts * (pl.col("status") == status) if status else counts).sum()
+    total = (counts * 1e6).round().cast(pl.Int64).sum()
     return (total.cast(pl.Decimal(38, 6)) / 1_000_000).cast(pl.Float64)
 
 
 def summary(policies: pl.DataFrame) -> pl.DataFrame:
     """One row from a product's workings."""
-    counts = {status: policy_count(status) for status in (IN_FORCE, EXPIRED, FUTURE)}
+    counts = {status: counted(pl.col("policy_count").filter(status=status)) for status in _STATUSES}
     return policies.select(pl.col("product", "method").first(), pl.selectors.decimal().sum(), **counts)
+
+
+def summaries_added(rows: pl.DataFrame) -> pl.DataFrame:
+    """One row from the summaries of a product's shards."""
+    counts = counted(pl.col(_STATUSES))
+    return rows.select(pl.col("product", "method").first(), pl.selectors.decimal().sum(), counts)
 
 
 def records(

@@ -43,6 +43,12 @@ def by_product(policies: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
     return sorted(((name, rows) for (name,), rows in parts.items()), key=lambda part: str(part[0]))
 
 
+def has_step_on_total(product: Product) -> bool:
+    """A floor on the whole product, or a supportable bonus rate."""
+    floored = product.floor != "none" and product.floor_by == "product"
+    return floored or bool(product.bonus and product.retrospective)
+
+
 def policy_problems(policies: pl.DataFrame, product: Product, valuation_date: date) -> Iterator[Problem]:
     """What `value_policies` would refuse in one part from `by_product`."""
     prepared = prepare(policies, product, valuation_date)
@@ -127,9 +133,7 @@ def _value_alone(
     calls = {}
     for name, rows in policies.items():
         product = products[name]
-        on_total = (product.floor != "none" and product.floor_by == "product") or (
-            product.bonus and product.retrospective
-        )
+        on_total = has_step_on_total(product)
         for number, shard in enumerate([rows] if on_total else shards(rows), start=0 if on_total else 1):
             key = _statutory_key(name, product, number)
             calls[key] = name, shard, product, interest, valuation_date, memo.get(key)
@@ -147,9 +151,7 @@ def _one_product(name: str, parts: list[Valuation]) -> Valuation:
         return parts[0]
     whole = joined(parts)
     tables = dict(whole.tables)
-    tables["policy_summary"] = summary = outline.summary(tables["policy_liabilities"]).with_columns(
-        tables["policy_summary"].select(pl.col("floor_effect", "liability").sum())
-    )
+    tables["policy_summary"] = summary = outline.summaries_added(tables["policy_summary"])
     if "statutory_reserves" in tables:
         tables["statutory_summary"] = _statutory_summary(tables["statutory_reserves"])
     return replace(whole, tables=tables, notes=outline.notes(name, summary))
@@ -250,5 +252,5 @@ def _statutory_summary(cents: pl.DataFrame) -> pl.DataFrame:
         pl.col(AMOUNTS).sum(),
         first_issue_year=pl.col("issue_year").min(),
         last_issue_year=pl.col("issue_year").max(),
-        policies=outline.policy_count(),
+        policies=outline.counted(pl.col("policy_count")),
     )

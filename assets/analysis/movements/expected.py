@@ -71,6 +71,8 @@ def expected_survivors(opening: pl.DataFrame, aged: pl.DataFrame) -> pl.DataFram
 def with_lives_left(surviving: pl.DataFrame, corrected: pl.DataFrame) -> pl.DataFrame:
     """The surviving records, less the lives that have left a record which stands for many."""
     counted = surviving.filter(pl.col("lives") > 1).select(*RECORD, "lives")
+    if counted.is_empty():
+        return surviving
     left = counted.join(corrected.select(*RECORD, left="lives"), on=RECORD).filter(
         pl.col("left") < pl.col("lives")
     )
@@ -78,9 +80,14 @@ def with_lives_left(surviving: pl.DataFrame, corrected: pl.DataFrame) -> pl.Data
 
 
 def _scaled(records: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
-    if shares.is_empty():
-        return records
-    joined = records.join(shares.group_by(RECORD).agg(pl.col("share").min()), on=RECORD, how="left")
-    return joined.with_columns(
-        amount=pl.coalesce(to_cents(pl.col("amount").cast(pl.Float64) * pl.col("share")), "amount")
-    )
+    """The records' lines and amounts. They are joined kind by kind, as one key is far quicker than three."""
+    kind, amounts = RECORD[:-1], [*LINE, "amount"]
+    by_kind = shares.partition_by(kind, as_dict=True, include_key=False)
+    scaled = pl.coalesce(to_cents(pl.col("amount").cast(pl.Float64) * pl.col("share")), "amount")
+    parts = [records.select(amounts).clear()]
+    for key, rows in records.select(*amounts, "valued_as", "record_id").group_by(kind):
+        if key in by_kind:
+            least = by_kind[key].group_by("record_id").agg(pl.col("share").min())
+            rows = rows.join(least, on="record_id", how="left").with_columns(amount=scaled)
+        parts.append(rows.select(amounts))
+    return pl.concat(parts)

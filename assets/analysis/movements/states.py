@@ -1,22 +1,26 @@
 """The books that lie between two closes. Each is valued whole, so a change carries all that follows from it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import date
+from typing import NamedTuple
 
 import polars as pl
 
+from assets.analysis.movements.assumptions import previous_assumptions
+from assets.analysis.movements.expected import LINE
 from assets.benefit import Scope, all_benefits
 from assets.revaluing import progress_within, revalue, with_tables
+from assets.triangles import triangles_incurred_by
 from assets.valuer import Valuer
-from data_contracts.basis.bases import STATEMENT, Bases
-from data_contracts.basis.changes import applied, changes
-from data_contracts.checks import NotRunError, all_checks
-from data_contracts.checks.common import CheckedData
+from data_contracts.basis.bases import STATEMENT
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.findings import SOURCE_FILE
 from data_contracts.spilling import filtered
+
+_KEPT = ("valued_as", "record_id", "group_id", "amount", "lives")
+_ROWS_WORTH_SPLITTING = 20_000
 
 
 @dataclass(frozen=True)
@@ -37,52 +41,102 @@ class States:
 
 
 def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: Valuer) -> States:
-    now = replace(closing.data, bases=_previous_assumptions(opening.bases, closing.data))
-    valuer, found = closing, []
-    for state, tables in _tables_in_turn(opening, opening_records, now, closing.records(STATEMENT)):
+    now = replace(closing.data, bases=previous_assumptions(opening.bases, closing.data))
+    closing_records, valuer = closing.records(STATEMENT), _before_new_claims(closing, opening.valuation_date)
+    rows = [
+        _rows_in_turn(extract, opening, opening_records, now, closing_records)
+        for extract in dict.fromkeys(benefit.records for benefit in all_benefits() if benefit.records)
+    ]
+    steady = Valuer(with_tables(now, {part.name: part.steady for part in rows}))
+    earlier, found = with_tables(now, {CLAIM_PAYMENTS.name: valuer.data[CLAIM_PAYMENTS]}), []
+    for state in ("aged", "surviving", "corrected"):
         progress_within.debug("the %s records", state)
-        valuer = revalue(with_tables(now, tables), [valuer, closing])
-        found.append(
-            valuer.records(STATEMENT).drop("member_id", "amount_at_risk", "claims_value", "premiums_value")
-        )
+        tables = {part.name: _after(part.steady, getattr(part, state)) for part in rows}
+        valuer = revalue(with_tables(earlier, tables), [valuer, closing], head=steady)
+        found.append(valuer.records(STATEMENT).select(*LINE, *_KEPT))
         valuer.stop_reusing()
-    return States(found[0], found[1], found[2], valuer)
+    progress_within.debug("the current records")
+    current = revalue(now, [valuer, closing])
+    current.records(STATEMENT)
+    current.stop_reusing()
+    return States(found[0], found[1], found[2], current)
 
 
-def _tables_in_turn(
-    opening: CloseData, opening_records: pl.DataFrame, now: CloseData, closing_records: pl.DataFrame
-) -> Iterator[tuple[str, dict[str, pl.DataFrame]]]:
-    """Each state's name, and the tables in which it differs from `now`."""
-    extracts = list(dict.fromkeys(benefit.records for benefit in all_benefits() if benefit.records))
-    earlier = {
-        CLAIM_PAYMENTS.name: _where(now[CLAIM_PAYMENTS], pl.col("incurred_date") <= opening.valuation_date)
-    }
-    rows = {e.name: _aged(opening, e, _among(e, opening_records), now) for e in extracts}
-    yield "aged", earlier | rows
-    rows = {e.name: _surviving(e, rows[e.name], opening_records, closing_records, now) for e in extracts}
-    yield "surviving", earlier | rows
-    rows = {
-        e.name: _where(now[e], e.record_key.is_in(rows[e.name].select(e.record_key).to_series().implode()))
-        for e in extracts
-    }
-    yield "corrected", earlier | rows
-    yield "current", {}
+def _before_new_claims(closing: Valuer, opened: date) -> Valuer:
+    """This close, less the payments on claims incurred in the quarter."""
+    payments = _where(closing.data[CLAIM_PAYMENTS], pl.col("incurred_date") <= opened)
+    if payments is closing.data[CLAIM_PAYMENTS]:
+        return closing
+    data = with_tables(closing.data, {CLAIM_PAYMENTS.name: payments})
+    triangles = triangles_incurred_by(closing.data, opened)
+    return Valuer(with_tables(data, triangles)) if triangles else revalue(data, [])
+
+
+class _Rows(NamedTuple):
+    """One extract's rows in each state, apart from the `steady` ones, which are in them all and valued once."""
+
+    name: str
+    steady: pl.DataFrame
+    aged: pl.DataFrame
+    surviving: pl.DataFrame
+    corrected: pl.DataFrame
+
+
+def _rows_in_turn(
+    extract: Extract, opening: CloseData, opened: pl.DataFrame, now: CloseData, closing: pl.DataFrame
+) -> _Rows:
+    current, steady = now[extract], now[extract].clear()
+    if opening[extract].is_empty():
+        return _Rows(extract.name, steady, steady, steady, steady)
+    owners = [benefit for benefit in all_benefits() if benefit.records is extract]
+    opened, closing = (
+        records.select("valued_as", "record_id", "lives").filter(
+            pl.col("valued_as").is_in([benefit.name for benefit in owners])
+        )
+        for records in (opened, closing)
+    )
+    aged = _aged(opening, extract, _among(extract, opened), now)
+    if aged.height >= _ROWS_WORTH_SPLITTING:
+        alone = (owner.standing_alone(now) if owner.standing_alone else False for owner in owners)
+        in_force = _among(extract, closing.filter(pl.col("lives") > 0))
+        is_steady = pl.all_horizontal(pl.lit(_unchanged(extract, aged, current)), in_force, *alone)
+        steady_rows = aged.select(is_steady).to_series()
+        steady, aged = aged.filter(steady_rows), aged.filter(~steady_rows)
+        opened, closing = (
+            records.filter(pl.col("record_id").is_in(_keys(extract, aged))) for records in (opened, closing)
+        )
+    surviving = _surviving(extract, aged, opened, closing, current)
+    corrected = _where(current, extract.record_key.is_in(_keys(extract, surviving)))
+    return _Rows(extract.name, steady, aged, surviving, corrected)
+
+
+def _unchanged(extract: Extract, aged: pl.DataFrame, current: pl.DataFrame) -> pl.Series:
+    """Whether each aged row is just as the current file has it."""
+    places = current.select(*extract.key, place=pl.int_range(pl.len(), dtype=pl.UInt32))
+    place = aged.select(extract.key).join(places, on=extract.key, how="left", maintain_order="left")["place"]
+    same = place.is_not_null()
+    for name in extract.columns.keys() - extract.key:
+        if aged[name].null_count() < aged.height or current[name].null_count() < current.height:
+            same &= aged[name].eq_missing(current[name].gather(place))
+    return same
+
+
+def _after(first: pl.DataFrame, rest: pl.DataFrame) -> pl.DataFrame:
+    if first.is_empty():
+        return rest
+    return pl.concat((part.cast({SOURCE_FILE: pl.String}) for part in (first, rest)), how="diagonal_relaxed")
 
 
 def _surviving(
-    extract: Extract, aged: pl.DataFrame, opening: pl.DataFrame, closing: pl.DataFrame, now: CloseData
+    extract: Extract, aged: pl.DataFrame, opening: pl.DataFrame, closing: pl.DataFrame, current: pl.DataFrame
 ) -> pl.DataFrame:
     """The aged rows that are still valued. One that has ended and leaves a provision behind stands as it now is."""
     rows = _where(aged, _among(extract, closing))
     lifeless = closing.filter(pl.col("lives") == 0)
-    if rows.is_empty() or lifeless.is_empty():
-        return rows
     ended = lifeless.join(opening.filter(pl.col("lives") > 0), on=["valued_as", "record_id"], how="semi")
-    left = now[extract].filter(_among(extract, ended))
-    if left.is_empty():
+    if ended.is_empty():
         return rows
-    parts = [rows.remove(_among(extract, ended)), left]
-    return pl.concat((part.cast({SOURCE_FILE: pl.String}) for part in parts), how="diagonal_relaxed")
+    return _after(rows.remove(_among(extract, ended)), current.filter(_among(extract, ended)))
 
 
 def _where(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
@@ -91,9 +145,12 @@ def _where(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
     return rows if kept.height == rows.height else kept
 
 
+def _keys(extract: Extract, rows: pl.DataFrame) -> pl.Series:
+    return rows.select(extract.record_key).to_series().implode()
+
+
 def _among(extract: Extract, records: pl.DataFrame) -> pl.Expr:
-    owners = [benefit.name for benefit in all_benefits() if benefit.records is extract]
-    return extract.record_key.is_in(records.filter(pl.col("valued_as").is_in(owners))["record_id"].implode())
+    return extract.record_key.is_in(records["record_id"].implode())
 
 
 def _aged(opening: CloseData, extract: Extract, in_force: pl.Expr, now: CloseData) -> pl.DataFrame:
@@ -106,40 +163,3 @@ def _aged(opening: CloseData, extract: Extract, in_force: pl.Expr, now: CloseDat
     return pl.concat(
         (age(scope, now.valuation_date) for scope in scopes if scope[extract].height), how="vertical_relaxed"
     )
-
-
-def _previous_assumptions(old: Bases, now: CloseData) -> Bases:
-    """The previous close's, except those that this close's records cannot be valued without: a new product's."""
-    segments = {
-        name: terms.model_copy(update={"exchange_rate": old.segments[name].exchange_rate})
-        if name in old.segments and old.segments[name].currency == terms.currency
-        else terms
-        for name, terms in now.bases.segments.items()
-    }
-    bases = replace(now.bases, segments=segments)
-    undone = changes(bases, old)
-    if not undone:
-        return bases
-    standing = set(_errors(now))
-    for attempt in (sum(undone[1:], undone[0]), *undone):
-        try:
-            earlier = applied(bases, attempt, old)
-        except ValueError:
-            continue
-        if set(_errors(replace(now, bases=earlier))) <= standing:
-            bases = earlier
-            if not changes(bases, old):
-                break
-    return bases
-
-
-def _errors(data: CloseData) -> Iterator[str]:
-    """The checks that would keep these records from being valued on these assumptions."""
-    checked = CheckedData(data.valuation_date, data.bases, data.tables, data.previous, read=data.tables)
-    for check in all_checks():
-        if not (check.after_valuation or check.acceptable) and all(map(data.has, check.needs)):
-            try:
-                if any("error" in findings["severity"] for findings in check.find(checked)):
-                    yield check.name
-            except NotRunError:
-                continue

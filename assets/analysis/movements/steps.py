@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from assets.analysis.lines import earlier
 from assets.analysis.movements.expected import (
     LINE,
     RECORD,
@@ -67,8 +68,8 @@ def movements(opening: CloseData | None, closing: Valuer) -> pl.DataFrame:
     )
 
 
-def _lines(records: pl.DataFrame) -> pl.DataFrame:
-    return records.group_by(LINE).agg(pl.col("amount").sum())
+def _lines(records: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
+    return records.lazy().group_by(LINE).agg(pl.col("amount").sum()).collect()
 
 
 def _adjustments_apart(steps: list[Step], end: pl.DataFrame) -> list[Step]:
@@ -83,30 +84,28 @@ def _adjustments_apart(steps: list[Step], end: pl.DataFrame) -> list[Step]:
 
 
 def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
-    records = opening[RECORD_VALUES].filter(basis=STATEMENT)
-    flows = opening[CASH_FLOWS].filter(basis=STATEMENT)
-    yield "opening", _lines(records)
+    records, flows = (earlier(closing.data, table, basis=STATEMENT) for table in (RECORD_VALUES, CASH_FLOWS))
+    opened = _lines(records)
+    yield "opening", opened
 
     states = states_between(opening, records, closing)
     if _members(opening) != _members(closing.data):
         regrouped = revalue(replace(opening, bases=states.current.data.bases), [])
-        yield "reclassification", rise(_lines(records), _lines(regrouped.records(STATEMENT)))
-        opening, records, flows = (
-            regrouped.data,
-            regrouped.records(STATEMENT),
-            regrouped.cash_flows(STATEMENT),
-        )
+        opening, records = regrouped.data, regrouped.records(STATEMENT)
+        before, opened, flows = opened, _lines(records), regrouped.cash_flows(STATEMENT)
+        yield "reclassification", rise(before, opened)
 
-    aged, corrected = states.aged, states.corrected
+    aged, corrected = states.aged, _lines(states.corrected)
     by_record = pl.col("valued_as").is_in([benefit.name for benefit in all_benefits() if benefit.records])
     # An estimate for a period or group that the previous close did not have is new, whatever data it rests on.
-    fresh = aged.remove(by_record).join(records, on=[*RECORD, "group_id"], how="anti", nulls_equal=True)
-    expected = rise(_lines(fresh), _lines(expected_survivors(records, aged)))
+    estimates, known = aged.remove(by_record), records.remove(by_record)
+    fresh = _lines(estimates.join(known, on=[*RECORD, "group_id"], how="anti", nulls_equal=True))
+    expected = rise(fresh, _lines(expected_survivors(records, aged)))
     projected = projected_quarter(records, flows, opening.bases)
     interest = projected.select(*LINE, amount="interest")
     payments = projected.select(*LINE, amount=-pl.col("payments"))
-    beyond_flows = rise(pl.concat([_lines(records), interest, payments]), expected)
-    record_lines = pl.concat(rows.filter(by_record).select(LINE).unique() for rows in (records, aged))
+    beyond_flows = rise(pl.concat([opened, interest, payments]), expected)
+    record_lines = pl.concat(_lines(rows.lazy().filter(by_record)) for rows in (records, aged))
     by_formula = [component.name for component in all_components() if component.released_by_formula]
     released = beyond_flows.join(record_lines, on=LINE, how="semi").join(
         projected.filter("whole", ~pl.col("component").is_in(by_formula)), on=LINE, how="anti"
@@ -116,11 +115,11 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
     yield "expected_payments", pl.concat([payments, released])
 
     current = _lines(states.current.records(STATEMENT))
-    yield "new_business", pl.concat([_lines(fresh), rise(_lines(corrected), current)])
-    surviving = _lines(with_lives_left(states.surviving, corrected))
-    yield "decrements", rise(pl.concat([expected, _lines(fresh)]), surviving)
+    yield "new_business", pl.concat([fresh, rise(corrected, current)])
+    surviving = _lines(with_lives_left(states.surviving, states.corrected))
+    yield "decrements", rise(pl.concat([expected, fresh]), surviving)
     yield "experience", beyond_flows.join(record_lines, on=LINE, how="anti")
-    yield "data_changes", rise(surviving, _lines(corrected))
+    yield "data_changes", rise(surviving, corrected)
 
     goal = closing.data.bases
     for name, valuer in in_turn(states.current, changes(states.current.data.bases, goal), closing, goal):

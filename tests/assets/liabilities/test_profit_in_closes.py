@@ -8,6 +8,7 @@ from assets.analysis.profit import profit_tables
 from assets.benefit import Scope
 from assets.liabilities.ltd import LTD
 from assets.liabilities.policies import INDIVIDUAL_LIFE
+from assets.valuer import Valuer
 from data_contracts.close_data import CloseData
 from data_contracts.results.profit import PROFIT_MARGINS, PROFIT_MEASURES, PROFIT_SIGNATURES
 from tests.conftest import ScratchBook
@@ -105,7 +106,7 @@ def test_a_change_of_basis_is_respread_against_the_previous_close(closed):
 
 def projected(book):
     data = book.review().data
-    margins = INDIVIDUAL_LIFE.table(PROFIT_MARGINS, INDIVIDUAL_LIFE.value_all(data, {}))
+    margins = INDIVIDUAL_LIFE.table(PROFIT_MARGINS, Valuer(data).value_all(INDIVIDUAL_LIFE))
     tables = {**data.tables, PROFIT_MARGINS.name: PROFIT_MARGINS.conform(margins)}
     found = profit_tables(CloseData(data.valuation_date, data.bases, tables))
     return (
