@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measuring import Timed, timed
-from closebook.claims.cola import with_cola
-from closebook.claims.spans import project
+from closebook.claims.spans import project_with_cola
 from closebook.disability.curves import payment_curves, rates_on_grid
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.disability.payments import DEFAULTS
@@ -50,7 +49,7 @@ def projection(count: int) -> Timed:
     )
     curves = payment_curves(grid)
     return timed(
-        lambda: project(curves, with_cola(spans, None), count, _DISCOUNT),
+        lambda: project_with_cola(curves, spans, count, _DISCOUNT, None),
         lambda future: {"reserves": future.values.sum(axis=1), "by_month": future.flows.sum(axis=1)},
     )
 

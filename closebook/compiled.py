@@ -41,9 +41,7 @@ def _write_sweep(
             return builder.load(total)
 
         vector, whole = ir.VectorType(amount.type, _LANES), builder.and_(count, count.type(-_LANES))
-        zeros = amounts = vector([0.0] * _LANES)
-        for lane in range(_LANES):
-            amounts = builder.insert_element(amounts, amount, count.type(lane))
+        zeros, amounts = vector([0.0] * _LANES), _spread(builder, amount, vector)
         lanes = add_up(vector, _LANES, amounts, count.type(0), whole, zeros)
         sums = [builder.extract_element(lanes, count.type(lane)) for lane in range(_LANES)]
         while half := len(sums) // 2:
@@ -53,7 +51,36 @@ def _write_sweep(
     return types.float64(unit, weight, flows, types.int64, types.int64, types.int64, types.float64), write
 
 
+def _write_raise_year(_: Any, flows: Any, source: Any, target: Any, year: Any, factor: Any) -> Any:
+    """Copies a year's twelve entries, times the factor, from the row that starts at `source` to that at `target`."""
+
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        flows, source, target, year, factor = arguments
+        data, vector = (
+            context.make_array(signature.args[0])(context, builder, flows).data,
+            ir.VectorType(factor.type, 12),
+        )
+        first = builder.mul(year, year.type(12))
+        read, written = (
+            builder.bitcast(builder.gep(data, [builder.add(start, first)]), vector.as_pointer())
+            for start in (source, target)
+        )
+        builder.store(
+            builder.fmul(builder.load(read, align=8), _spread(builder, factor, vector)), written, align=8
+        )
+
+    return types.void(flows, types.int64, types.int64, types.int64, types.float64), write
+
+
+def _spread(builder: Any, number: Any, vector: Any) -> Any:
+    lanes = vector([0.0] * vector.count)
+    for lane in range(vector.count):
+        lanes = builder.insert_element(lanes, number, ir.IntType(32)(lane))
+    return lanes
+
+
 _sweep: Any = intrinsic(_write_sweep)
+_raise_year: Any = intrinsic(_write_raise_year)
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
@@ -83,7 +110,7 @@ def by_cell(
 @njit(cache=True, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator,unused-ignore]
 def distinct_windows(
     order: Integers, cell: Integers, duration: Integers, origin: Integers, first: Integers, stop: Integers,
-    amount: Floats, table: Integers, which: Integers, distinct: Integers, totals: Floats,
+    row: Integers, amount: Floats, table: Integers, which: Integers, distinct: Integers, totals: Floats,
 ) -> int:  # fmt: skip
     """Fills in and counts the `distinct` windows, with their `totals` of amounts and `which` each one in `order` is.
 
@@ -93,17 +120,18 @@ def distinct_windows(
         r = order[n]
         distinct[n, 0], distinct[n, 1], distinct[n, 2] = cell[r], duration[r], origin[r]
         distinct[n, 3], distinct[n, 4] = min(max(first[r], origin[r]), stop[r]), stop[r]
+        distinct[n, 5] = row[r] if len(row) else -1
         for k in range(totals.shape[1]):
             totals[n, k] = amount[r, k]
     count, mask = 0, len(table) - 1
     for n in range(len(order)):
         slot = 0
-        for part in range(5):
+        for part in range(6):
             slot = (slot + distinct[n, part]) * 0x5851F42D4C957F2D
         slot = (slot >> 40) & mask
         while table[slot]:
             differences = 0
-            for part in range(5):
+            for part in range(6):
                 differences |= distinct[table[slot] - 1, part] ^ distinct[n, part]
             if not differences:
                 break
@@ -112,7 +140,7 @@ def distinct_windows(
             for k in range(totals.shape[1]):
                 totals[table[slot] - 1, k] += totals[n, k]
         else:
-            for part in range(5):
+            for part in range(6):
                 distinct[count, part] = distinct[n, part]
             for k in range(totals.shape[1]):
                 totals[count, k] = totals[n, k]
@@ -124,16 +152,17 @@ def distinct_windows(
 
 @njit(cache=True, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator,unused-ignore]
 def value_windows(
-    stay: Floats, unit: Floats, due: Floats, weight: Floats, distinct: Integers, totals: Floats,
+    stay: Floats, unit: Floats, due: Floats, weight: Floats, index: Floats, distinct: Integers, totals: Floats,
     values: Floats, survival: Floats, flows: Floats,
     alive: Floats, after: Floats, expected: Floats, run_end: Integers, last_flow: Integers,
 ) -> None:  # fmt: skip
     """Adds to `values`, per unit of amount, and to `flows`. Those and `weight` are [kind, step].
 
     Survival is multiplied up along a cell in runs. A run ends before its product could vanish or be missing,
-    so the survival at a window's start can always be divided out. The last five arrays are working space.
+    so the survival at a window's start can always be divided out. The last five arrays are working space;
+    `expected` has a spare row for flows with rises, and a spare year.
     """
-    (kinds, steps), months, period = weight.shape, len(alive), due.shape[1]
+    (kinds, steps), months, period = weight.shape, expected.shape[1], due.shape[1]
     head = 0
     while head < len(distinct):
         c, tail, reach = distinct[head, 0], head, 0
@@ -158,7 +187,7 @@ def value_windows(
                     expected[k, p * period + j] = alive[p * period + j] * (unit[c, p, k] * due[c, j, k])
 
         for w in range(head, tail):
-            d, chance = distinct[w, 1], 1.0
+            d, row, chance = distinct[w, 1], distinct[w, 5], 1.0
             now, first, stop = d + distinct[w, 2], d + distinct[w, 3], d + distinct[w, 4]
             while now < stop and chance != 0:
                 begin, end, scale = max(now, first), min(run_end[now], stop), chance / alive[now]
@@ -166,6 +195,12 @@ def value_windows(
                     count = min(end, last_flow[k]) - begin
                     if count > 0:
                         month, step = k * months + begin, k * steps + begin - d
+                        if row >= 0:
+                            month, this_year = kinds * months + begin, max(d - 1, 0) // 12
+                            for year in range(begin // 12, (begin + count + 11) // 12):
+                                _raise_year(
+                                    expected, k * months, kinds * months, year, index[row, year - this_year]
+                                )
                         total = _sweep(expected, weight, flows, month, step, count, totals[w, k] * scale)
                         values[w, k] += total * scale
                 chance, now = chance * (after[end - 1] / alive[now]), end

@@ -92,6 +92,16 @@ class Windows:
 
 
 @dataclass(frozen=True)
+class Rises:
+    """Amounts that rise on each anniversary of their cell, as with a cost-of-living adjustment."""
+
+    index: Floats
+    """[row, n]: what multiplies an amount after n more anniversaries."""
+    row: Integers
+    """[window]: its row of the index, or -1 if it is level."""
+
+
+@dataclass(frozen=True)
 class WindowSums:
     values: Floats
     """[window, kind]: amount x the sum over its steps of survival x unit flow x weight."""
@@ -102,23 +112,21 @@ class WindowSums:
 
 
 def window_sums(
-    curves: Curves | YearlyCurves, windows: Windows, amounts: ArrayLike, weights: ArrayLike
+    curves: Curves | YearlyCurves,
+    windows: Windows,
+    amounts: ArrayLike,
+    weights: ArrayLike,
+    rises: Rises | None = None,
 ) -> WindowSums:
     """Values every window. `amounts` is [window, kind]; `weights` is [step, kind], such as discount factors.
 
     Either may have a single column, which then serves every kind.
     """
-    note_windows(curves, windows, amounts, weights)
-    if isinstance(curves, Curves):
-        return _window_sums(
-            curves, np.ones((len(curves.flows), 1, curves.flows.shape[2])), windows, amounts, weights
-        )
-    return _window_sums(curves.yearly, curves.due, windows, amounts, weights)
-
-
-def _window_sums(
-    curves: Curves, due: Floats, windows: Windows, amounts: ArrayLike, weights: ArrayLike
-) -> WindowSums:
+    note_windows(curves, windows, amounts, weights, rises)
+    if isinstance(curves, YearlyCurves):
+        due, curves = curves.due, curves.yearly
+    else:
+        due = np.ones((len(curves.flows), 1, curves.flows.shape[2]))
     cells, periods, kinds = curves.flows.shape
     count, months = len(np.asarray(windows.cell)), periods * due.shape[1]
     cell, duration, origin, first, stop = (
@@ -129,6 +137,7 @@ def _window_sums(
         _plain, (curves.survival, curves.flows, due, _by_kind(amounts, kinds), _by_kind(weights, kinds).T)
     )
     steps = weight.shape[1]
+    index, row = (_plain(rises.index), _plain(rises.row, np.int64)) if rises else _LEVEL
     values, survival, flows = np.zeros((count, kinds)), np.ones(count), np.zeros((steps, kinds))
     if not count:
         return WindowSums(values, survival, flows)
@@ -137,21 +146,23 @@ def _window_sums(
     order = np.empty(count, np.int64)
     read = compiled.by_cell(cell, duration, origin, stop, months, steps, np.zeros(cells + 1, np.int64), order)
     fits = stay.shape == (cells, periods) and due.shape[::2] == (cells, kinds) and len(amount) == count
+    if rises:
+        fits &= len(row) == count and row.max() < len(index) and 12 * index.shape[1] >= steps + 12
     if read < 0 or not fits:
-        raise IndexError("A window reaches outside its cell's curves, the amounts or the weights.")
+        raise IndexError("A window reaches outside its cell's curves, the amounts, weights or rises.")
 
     def task(start: int) -> tuple[Floats, bool]:
         """Windows that differ only in their amounts are valued once."""
         rows = order[start : min(start + _RECORDS_PER_TASK, read)]
         table, which = np.zeros(2 << len(rows).bit_length(), np.int64), np.empty_like(rows)
-        distinct, totals = np.empty((len(rows), 5), np.int64), np.empty((len(rows), kinds))
+        distinct, totals = np.empty((len(rows), 6), np.int64), np.empty((len(rows), kinds))
         found = compiled.distinct_windows(
-            rows, cell, duration, origin, first, stop, amount, table, which, distinct, totals
+            rows, cell, duration, origin, first, stop, row, amount, table, which, distinct, totals
         )
         unit_values, unit_survival, part = np.zeros((found, kinds)), np.empty(found), np.zeros((kinds, steps))
         compiled.value_windows(
-            stay, unit, due, weight, distinct[:found], totals, unit_values, unit_survival, part,
-            np.empty(months), np.empty(months), np.empty((kinds, months)),
+            stay, unit, due, weight, index, distinct[:found], totals, unit_values, unit_survival, part,
+            np.empty(months), np.empty(months), np.zeros((kinds + 1, months + 12)),
             np.empty(months, np.int64), np.empty(kinds, np.int64),
         )  # fmt: skip
         return part, compiled.share_out(rows, which, amount, unit_values, unit_survival, values, survival)
@@ -176,3 +187,6 @@ def _plain(array: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
     view: NDArray[Any] = np.require(array, dtype, ["C", "A"]).view()
     view.flags.writeable = False
     return view
+
+
+_LEVEL = _plain(np.empty((0, 0))), _plain(np.empty(0), np.int64)

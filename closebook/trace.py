@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
-    from closebook.kernel import Curves, Windows, YearlyCurves
+    from closebook.kernel import Curves, Rises, Windows, YearlyCurves
     from closebook.rates.spec import Rates
 
 
@@ -67,7 +67,11 @@ def active_trace() -> Trace | None:
 
 
 def note_windows(
-    curves: "Curves | YearlyCurves", windows: "Windows", amounts: ArrayLike, weights: ArrayLike
+    curves: "Curves | YearlyCurves",
+    windows: "Windows",
+    amounts: ArrayLike,
+    weights: ArrayLike,
+    rises: "Rises | None",
 ) -> None:
     if (trace := _ACTIVE.get()) is None:
         return
@@ -83,6 +87,26 @@ def note_windows(
 
     stop = np.maximum(stop, origin)
     first = np.clip(first, origin, stop)
-    trace.calls.append(
-        KernelCall(curves, cell, duration, origin, first, stop, by_kind(amounts), by_kind(weights))
+    call = KernelCall(curves, cell, duration, origin, first, stop, by_kind(amounts), by_kind(weights))
+    trace.calls.append(_year_by_year(call, rises) if rises else call)
+
+
+def _year_by_year(call: KernelCall, rises: "Rises") -> KernelCall:
+    """The same sums from level windows: a rising one is cut at each anniversary."""
+    first_year, rising = (call.duration + call.first) // 12, rises.row >= 0
+    parts = np.where(rising, np.maximum((call.duration + call.stop + 11) // 12 - first_year, 1), 1)
+    window = np.repeat(np.arange(len(parts)), parts)
+    year = first_year[window] + np.arange(len(window)) - (np.cumsum(parts) - parts)[window]
+    duration, first, stop = (column[window] for column in (call.duration, call.first, call.stop))
+    rising = rising[window]
+    begins, ends = (np.clip(12 * edge - duration, first, stop) for edge in (year, year + 1))
+    factor = rises.index[rises.row[window], year - np.maximum(duration - 1, 0) // 12]
+    return replace(
+        call,
+        cell=call.cell[window],
+        duration=duration,
+        origin=call.origin[window],
+        first=np.where(rising, begins, first),
+        stop=np.where(rising, ends, stop),
+        amounts=call.amounts[window] * np.where(rising, factor, 1)[:, None],
     )

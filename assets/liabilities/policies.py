@@ -1,6 +1,5 @@
 """Individual life policies and annuities."""
 
-
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope

@@ -16,7 +16,6 @@ from closebook.claims.cola import (
     Inflation,
     cola_problems,
     rates_by_year,
-    with_cola,
 )
 from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
 from closebook.claims.spans import (
@@ -26,7 +25,7 @@ from closebook.claims.spans import (
     flows_from_now,
     largest,
     next_quarter,
-    project,
+    project_with_cola,
     still_to_come,
 )
 from closebook.dates import age_last_birthday, month_number, month_start
@@ -223,10 +222,9 @@ def _value_claims(
 
     def paid(stays: pl.Expr, after: pl.Expr, until: str, share: pl.Expr) -> Projection:
         amount = pl.col("payment") * annuity.payment_multiplier * share
-        spans = with_cola(
-            still_to_come(claims.with_columns(after=after, until=until, amount=amount)), inflation
-        )
-        return project(Curves.on_grid(grid, stays, [stays * due]), spans, claims.height, discount * growth)
+        spans = still_to_come(claims.with_columns(after=after, until=until, amount=amount))
+        curves = Curves.on_grid(grid, stays, [stays * due])
+        return project_with_cola(curves, spans, claims.height, discount * growth, inflation)
 
     at_risk = pl.col("remarriage_reduction")
     uncertain = pl.max_horizontal("deferred_months", "last_certain_month")

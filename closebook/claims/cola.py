@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from closebook.assumptions import AnnualRate
 from closebook.claims.problems import Problem
-from closebook.kernel import Floats, assign_cells
+from closebook.kernel import Floats, Rises, assign_cells
 
 Inflation = float | Sequence[float] | None
 """An annual rate, or rates by year from the valuation date, of which the last repeats."""
@@ -51,29 +51,15 @@ def cola_indices(terms: pl.DataFrame, inflation: Inflation, years: int) -> Float
     return indices
 
 
-def with_cola(spans: pl.DataFrame, inflation: Inflation) -> pl.DataFrame:
-    """Cuts each indexed span at its claim's anniversaries, and raises the amount of each part."""
-    spans = spans.select("record", "cell", "duration_months", "after", "until", "amount", *COLA_DEFAULTS)
-    is_indexed = (pl.col("cola_rate") != 0) | (pl.col("cola_cpi_share") != 0)
-    rising, terms = assign_cells(spans.filter(is_indexed).rename({"cell": "curve"}), list(COLA_DEFAULTS))
-    level = spans.filter(~is_indexed).drop(COLA_DEFAULTS)
-    if rising.is_empty():
-        return level
-    year = pl.col("year")
-    parts = (
-        rising.drop(COLA_DEFAULTS)
-        .with_columns(year=pl.int_ranges(pl.col("after") // 12, (pl.col("until") + 11) // 12))
-        .explode("year")
-        .with_columns(
-            after=pl.max_horizontal("after", 12 * year),
-            until=pl.min_horizontal("until", 12 * year + 12),
-            rises=year - (pl.col("duration_months") - 1).clip(lower_bound=0) // 12,
-        )
-    )
-    rises = parts["rises"].to_numpy()
-    index = cola_indices(terms, inflation, int(rises.max()))[parts["cell"].to_numpy(), rises]
-    raised = parts.with_columns(cell="curve", amount=pl.col("amount") * pl.Series(index))
-    return pl.concat([level, raised.select(level.columns)])
+def cola_rises(spans: pl.DataFrame, inflation: Inflation, months: int) -> Rises | None:
+    """How each span's amount rises over the next months; None if all are level."""
+    is_indexed = spans.select((pl.col("cola_rate") != 0) | (pl.col("cola_cpi_share") != 0)).to_series()
+    if not is_indexed.any():
+        return None
+    rising, terms = assign_cells(spans.select(*COLA_DEFAULTS).filter(is_indexed), list(COLA_DEFAULTS))
+    row = np.full(spans.height, -1)
+    row[is_indexed.arg_true().to_numpy()] = rising["cell"].to_numpy()
+    return Rises(cola_indices(terms, inflation, months // 12 + 1), row)
 
 
 def cola_problems(claims: pl.DataFrame, inflation: Inflation) -> Iterator[Problem]:

@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from closebook.claims.cola import Inflation, cola_rises
 from closebook.interest import Interest
-from closebook.kernel import Curves, Floats, Windows, window_sums
+from closebook.kernel import Curves, Floats, Rises, Windows, window_sums
 from closebook.valuation import Valuation, monthly_flows
 
 QUARTER_MONTHS = 3
@@ -51,7 +52,15 @@ def still_to_come(spans: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([spans.with_columns(after=ended).filter(pl.col("after") < pl.col("until")), rest])
 
 
-def project(curves: Curves, spans: pl.DataFrame, records: int, weights: Floats) -> Projection:
+def project_with_cola(
+    curves: Curves, spans: pl.DataFrame, records: int, weights: Floats, inflation: Inflation
+) -> Projection:
+    return project(curves, spans, records, weights, cola_rises(spans, inflation, len(weights)))
+
+
+def project(
+    curves: Curves, spans: pl.DataFrame, records: int, weights: Floats, rises: Rises | None = None
+) -> Projection:
     """Adds up each record's spans. A claim that starts after the valuation date is in force until then."""
     duration = spans["duration_months"].to_numpy()
     windows = Windows(
@@ -61,7 +70,7 @@ def project(curves: Curves, spans: pl.DataFrame, records: int, weights: Floats) 
         first=spans["after"].to_numpy() - duration,
         origin=np.maximum(-duration, 0),
     )
-    sums = window_sums(curves, windows, spans["amount"].to_numpy(), weights)
+    sums = window_sums(curves, windows, spans["amount"].to_numpy(), weights, rises)
     record = spans["record"].to_numpy()
     values = [np.bincount(record, kind, minlength=records) for kind in sums.values.T]
     return Projection(np.column_stack(values).astype(np.float64), sums.flows)

@@ -26,11 +26,12 @@ def aged_income_claims(
         [status for status, cost in ltd.legal_costs.model_dump().items() if cost]
     )
     approved = pl.col("status").replace_strict(ltd.approval.by_status(), return_dtype=pl.Float64)
+    paid_up_to_date = (pl.col("status") == "open") & pl.col("paid_through_date").is_null()
     return aged.with_columns(
         pl.col(_AMOUNTS) * pl.when(disputed).then(approved).otherwise(1),
         pl.col("case_estimate") * 0,
         status=pl.when(disputed).then(pl.lit("open")).otherwise("status"),
-        paid_through_date=now,
+        paid_through_date=pl.when(~paid_up_to_date).then(now),
     )
 
 

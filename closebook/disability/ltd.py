@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from closebook.claims.cola import Inflation, with_cola
+from closebook.claims.cola import Inflation
 from closebook.claims.problems import Problem, refuse, require
 from closebook.claims.spans import (
     DUE_AND_UNPAID,
@@ -18,6 +18,7 @@ from closebook.claims.spans import (
     next_quarter,
     paid_at_once,
     project,
+    project_with_cola,
     still_to_come,
     total,
 )
@@ -222,12 +223,12 @@ def _future_payments(
     """Payments and their expenses. The part that an offset would take over also ends on its approval."""
     share, offset = pl.col("share") * pl.col("still_disabled"), awaited_offset(ltd)
     kept = still_to_come(spans.with_columns(amount=(pl.col("payment") - offset) * share))
-    future = project(payment_curves(grid), with_cola(kept, inflation), records, discount)
+    future = project_with_cola(payment_curves(grid), kept, records, discount, inflation)
     awaiting = still_to_come(spans.with_columns(amount=offset * share))
     if ltd.future_offsets and awaiting.height:
         awaiting, grid = rates_on_grid(awaiting, ltd, "uninsured_months")
         payments, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
-        future += project(payments, with_cola(awaiting, inflation), records, discount)
+        future += project_with_cola(payments, awaiting, records, discount, inflation)
         future += project(recoveries, awaiting, records, discount)
     return future
 

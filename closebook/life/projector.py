@@ -249,15 +249,16 @@ class Projector:
         )
         death_rates, lapse_rates, claim_rates = (column.to_numpy() for column in rates)
         deaths, lapses, in_force = np.zeros(len(cell)), np.zeros(len(cell)), np.ones(len(cell))
-        for step in range(steps):
-            own = duration + step
-            place = cell * self.cells.year_count + np.clip(own, 0, term - 1) // self._per_year
-            dying = in_force * death_rates[place] * ((own >= 0) & (own < term))
-            claiming = in_force * claim_rates[place] * ((own >= 0) & (own < term))
-            lapsing = claiming + (in_force - dying - claiming) * lapse_rates[place] * (
-                (own >= 0) & (own < lapses_end)
-            )
-            deaths, lapses, in_force = deaths + dying, lapses + lapsing, in_force - dying - lapsing
+        first_year, claims = cell * self.cells.year_count, claim_rates.any()
+        for own in (duration + step for step in range(steps)):
+            place = first_year + np.clip(own, 0, term - 1) // self._per_year
+            exposed = in_force * ((own >= 0) & (own < term))
+            dying = exposed * death_rates.take(place)
+            claiming = exposed * claim_rates.take(place) if claims else 0
+            lapsing = claiming + (exposed - dying - claiming) * lapse_rates.take(place) * (own < lapses_end)
+            deaths += dying
+            lapses += lapsing
+            in_force -= dying + lapsing
         return deaths, lapses
 
     def _steps(self, policies: pl.DataFrame, months: pl.Expr) -> Integers:

@@ -4,10 +4,13 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
+from assets.analysis.movements import states
 from assets.analysis.movements.steps import movements
 from assets.revaluing import revalue
 from data_contracts.sealed_data import sealed_data
+from pipelines.demo.large import write_large_book
 from tests.conftest import ScratchBook
 
 BASIS = """
@@ -192,3 +195,26 @@ def test_in_the_demo_next_to_nothing_is_unexplained(demo_book):
         table = demo_book.result(close).table("movements")
         unexplained = table.filter(step="unexplained")["amount"].abs().sum()
         assert unexplained < table.filter(step="closing")["amount"].sum() / 1000
+
+
+def test_shortcuts_for_large_books_change_no_step(tmp_path, monkeypatch):
+    write_large_book(tmp_path, 0.001, 20_000, 2)
+    book = ScratchBook(tmp_path)
+    book.run("2026Q2")
+    data = book.review().data
+    closing = revalue(data, [])
+
+    monkeypatch.setattr(states, "triangles_incurred_by", lambda *_: None)
+    in_full = movements(sealed_data(data.previous), closing)
+    monkeypatch.undo()
+    monkeypatch.setattr(states, "_ROWS_WORTH_SPLITTING", 1)
+    sizes, rows_in_turn = {}, states._rows_in_turn
+
+    def noting(*arguments):
+        rows = rows_in_turn(*arguments)
+        sizes[rows.name] = min(rows.steady.height, rows.aged.height)
+        return rows
+
+    monkeypatch.setattr(states, "_rows_in_turn", noting)
+    assert_frame_equal(movements(sealed_data(data.previous), closing), in_full, check_row_order=False)
+    assert sizes["policies"] and sizes["disability_claims"]

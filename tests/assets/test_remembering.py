@@ -1,8 +1,8 @@
 import weakref
 
 import polars as pl
-
 from assets.remembering import remembered
+
 from closebook.valuation import Valuation
 
 

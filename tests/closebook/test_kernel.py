@@ -3,7 +3,8 @@ import polars as pl
 import pytest
 
 from closebook import kernel
-from closebook.kernel import Curves, Windows, YearlyCurves, assign_cells, cell_months, window_sums
+from closebook.kernel import Curves, Rises, Windows, YearlyCurves, assign_cells, cell_months, window_sums
+from closebook.trace import tracing
 
 
 def random_case(seed, count=300):
@@ -25,16 +26,25 @@ def random_case(seed, count=300):
 def test_agrees_with_a_plain_loop(seed, monkeypatch):
     monkeypatch.setattr(kernel, "_RECORDS_PER_TASK", 64)
     curves, w, amounts, weights = random_case(seed)
+    rng = np.random.default_rng(seed)
+    rises = Rises(rng.uniform(1, 2, (3, 4)), rng.integers(-1, 3, 300)) if seed % 2 else None
     values, survival, flows = np.zeros((300, 2)), np.ones(300), np.zeros((30, 2))
     for r in range(300):
         for t in range(w.origin[r], w.stop[r]):
             if t >= w.first[r]:
                 flow = amounts[r] * survival[r] * curves.flows[w.cell[r], w.duration[r] + t]
+                if rises and rises.row[r] >= 0:
+                    months = range(max(w.duration[r], 1), w.duration[r] + t + 1)
+                    flow *= rises.index[rises.row[r], sum(month % 12 == 0 for month in months)]
                 flows[t] += flow
                 values[r] += flow * weights[t]
             survival[r] *= curves.survival[w.cell[r], w.duration[r] + t]
 
-    sums = window_sums(curves, w, amounts, weights)
+    with tracing() as trace:
+        sums = window_sums(curves, w, amounts, weights, rises)
+    [noted] = trace.calls
+    level = Windows(noted.cell, noted.duration, noted.stop, noted.first, noted.origin)
+    np.testing.assert_allclose(window_sums(curves, level, noted.amounts, weights).flows, flows, atol=1e-11)
     np.testing.assert_allclose(sums.values, values, atol=1e-12)
     np.testing.assert_allclose(sums.survival, survival, atol=1e-12)
     np.testing.assert_allclose(sums.flows, flows, atol=1e-11)
