@@ -1,5 +1,7 @@
 """Rows that are read but not valued. Each is listed with its reason."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 from data_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
@@ -68,9 +70,10 @@ def without(rows: pl.DataFrame, extract: str, exclusions: pl.DataFrame) -> pl.Da
     return rows
 
 
-def valued_before(data: CloseData, extract: Extract) -> pl.DataFrame | None:
-    """The previous close's rows of an extract, less those that it excluded."""
-    rows, exclusions = data.before(extract), data.before(EXCLUSIONS)
+def valued_before(data: CloseData, extract: Extract, columns: Collection[str] = ()) -> pl.DataFrame | None:
+    """The previous close's rows of an extract, less those that it excluded. `columns` may narrow them."""
+    wanted = sorted({*columns, SOURCE_FILE, SOURCE_ROW}) if columns else None
+    rows, exclusions = data.before(extract, wanted), data.before(EXCLUSIONS)
     return rows if rows is None or exclusions is None else without(rows, extract.name, exclusions)
 
 

@@ -29,6 +29,7 @@ FINDING_COLUMNS = pl.Schema(
         "amount": MONEY,
     }
 )
+_NONE = FINDING_COLUMNS.to_frame()
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ class Rule:
 
     def findings(self, rows: pl.DataFrame, extract: str | None, key: pl.Expr) -> pl.DataFrame:
         """One finding per failing row. Rows that are totals, not records, need no file or row."""
-        if self.holds(rows):
-            return FINDING_COLUMNS.to_frame()
+        if rows.is_empty() or self.holds(rows):
+            return _NONE.clone()
         found = rows.filter(self.fails).with_columns(
             check=pl.lit(self.check),
             severity=pl.lit(self.severity),
@@ -88,7 +89,8 @@ def finding(
 def gather(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """All findings: errors first, then in the order of the user's files."""
     order = ["severity", "extract", "file", "row", "column", "check", "key", "message"]
-    return pl.concat([FINDING_COLUMNS.to_frame(), *parts]).sort(order, maintain_order=True)
+    found = [part for part in parts if part.height]
+    return pl.concat([_NONE, *found]).sort(order, maintain_order=True) if found else _NONE.clone()
 
 
 def summarise(findings: pl.DataFrame, each: int = 20) -> str:

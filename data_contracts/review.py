@@ -211,7 +211,7 @@ def run_checks(
     checks: Iterable[Check], data: CheckedData, supplied: Supplied
 ) -> tuple[pl.DataFrame, dict[str, str]]:
     """Their findings, and the reason for each that lacked its data, and so has not passed."""
-    found, not_run = [], {}
+    found, not_run, data = [], {}, replace(data, workings={})
     for check in checks:
         try:
             if lacking := [contract.name for contract in check.needs if not data.has(contract)]:

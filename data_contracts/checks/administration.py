@@ -81,26 +81,33 @@ def paid_past_grace(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(CLAIM_PAYMENTS)
 def backlog_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """Claims were paid as fast, and in the last month as often, as over the year before."""
-    most, ago = limits(data), pl.col("ago")
-    payments = (
-        data[CLAIM_PAYMENTS].lazy().filter(in_last_months("paid_date", 15, data), pl.col("benefit") != "ltd")
+    most, paid = limits(data), pl.col("paid_date")
+    days = (paid - pl.coalesce("reported_date", "incurred_date")).dt.total_days()
+    this_month, this_quarter = (in_last_months("paid_date", months, data) for months in (1, 3))
+    periods = (
+        data[CLAIM_PAYMENTS]
+        .lazy()
+        .filter(in_last_months("paid_date", 15, data), pl.col("benefit") != "ltd")
+        .select("benefit", paid, days=days, recent=this_quarter, last_month=this_month)
+        .with_columns(before=in_last_months("paid_date", 7, data) & ~this_month)
+        .group_by("benefit", "recent")
+        .agg(pl.col("days").median(), pl.col("last_month", "before").sum(), paid.min(), count=pl.len())
     )
-    days = (pl.col("paid_date") - pl.coalesce("reported_date", "incurred_date")).dt.total_days()
+    recent, months = pl.col("recent"), months_ago(paid.min(), data)
     pace = (
-        payments.select("benefit", days=days, ago=months_ago("paid_date", data))
-        .group_by("benefit")
+        periods.group_by("benefit")
         .agg(
-            now=pl.col("days").filter(ago < 3).median(),
-            usual=pl.col("days").filter(ago >= 3).median(),
-            last_month=(ago == 0).sum(),
-            monthly=ago.is_between(1, 6).sum() / ago.max().clip(1, 6),
-            earlier=(ago >= 3).sum(),
-            months=ago.max(),
+            now=pl.col("days").filter(recent).first(),
+            usual=pl.col("days").filter(~recent).first(),
+            last_month=pl.col("last_month").sum(),
+            monthly=pl.col("before").sum() / months.clip(1, 6),
+            earlier=pl.col("count").filter(~recent).sum(),
+            months=months,
         )
         .filter(
             pl.col("months") >= 5, pl.col("earlier") * 3 / (pl.col("months") - 2) >= most.backlog_payments
         )
-        .collect()
+        .collect(engine="streaming")
     )
     if pace.is_empty():
         raise NotRunError(f"No benefit has {most.backlog_payments} payments a quarter for six months.")

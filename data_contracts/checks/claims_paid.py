@@ -12,6 +12,7 @@ from data_contracts.checks.common import (
     in_last_months,
     limits,
     months_ago,
+    shared,
     shown,
     total,
     warning,
@@ -25,6 +26,7 @@ _OPEN = pl.col("status") == "open"
 _PAID, _AGO = pl.col("paid"), pl.col("ago")
 
 
+@shared
 def _ltd_payments(data: CloseData) -> pl.DataFrame:
     made = (pl.col("benefit") == "ltd") & (pl.col("paid_date") <= data.valuation_date)
     if not data.has(CLAIM_PAYMENTS) or (payments := data[CLAIM_PAYMENTS].filter(made)).is_empty():
@@ -32,23 +34,26 @@ def _ltd_payments(data: CloseData) -> pl.DataFrame:
     return payments.drop_nulls("claim_id")
 
 
-def _with_history(data: CloseData, payments: pl.DataFrame) -> pl.DataFrame:
+@shared
+def _with_history(data: CloseData) -> pl.DataFrame:
     """Each claim with its latest month's `paid`, `ago` months back, the `gap` before that, and the `usual`."""
-    earlier = _PAID.filter(_AGO.is_between(3, 11))
-    history = (
-        payments.group_by("claim_id", ago=months_ago("paid_date", data))
+    claim = pl.col("claim")
+    claims = data[DISABILITY_CLAIMS].with_columns(claim=pl.col("claim_id").rank("dense"))
+    months = (
+        _ltd_payments(data)
+        .lazy()
+        .join(claims.lazy().select("claim_id", claim).unique(), on="claim_id")
+        .group_by(claim, ago=months_ago("paid_date", data))
         .agg(paid=total("amount"))
         .filter(_PAID > 0)
-        .sort("ago")
-        .group_by("claim_id")
-        .agg(
-            _PAID.first(),
-            _AGO.first(),
-            gap=_AGO.slice(1, 1).first() - _AGO.first(),
-            usual=pl.when(earlier.len() >= 3).then(earlier.median()),
-        )
+        .sort(claim.cast(pl.Int64) * 2**32 + _AGO)  # far quicker than by two columns
+        .collect()
     )
-    return data[DISABILITY_CLAIMS].join(history, on="claim_id", how="left")
+    gap = pl.when(claim.shift(-1) == claim).then(_AGO.shift(-1) - _AGO)
+    latest = months.with_columns(gap=gap).filter(claim.ne_missing(claim.shift()))
+    earlier = months.filter(_AGO.is_between(3, 11)).group_by(claim).agg(usual=_PAID.median(), count=pl.len())
+    usual = earlier.filter(pl.col("count") >= 3).drop("count")
+    return claims.join(latest, on="claim", how="left").join(usual, on="claim", how="left")
 
 
 def _assumed(data: CloseData, ago: pl.Expr) -> pl.Expr:
@@ -86,7 +91,7 @@ def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
         .otherwise(pl.lit("Check the benefit, offset and COLA on file.")),
     )
     rule = warning("payments_differ", "monthly_benefit", recent & whole_month & ~_agrees(data), message)
-    yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data, _ltd_payments(data)))
+    yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data))
 
 
 def _far_from(usual: pl.Expr, data: CloseData) -> pl.Expr:
@@ -106,9 +111,9 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     yield data.apply(warning(name, "monthly_benefit", zeroed, message), DISABILITY_CLAIMS)
 
-    before = data.before(DISABILITY_CLAIMS)
+    before = data.before(DISABILITY_CLAIMS, ["claim_id", *set(net_payment().meta.root_names())])
     try:
-        claims = _with_history(data, _ltd_payments(data))
+        claims = _with_history(data)
         paid_as_valued = ~_OPEN | _agrees(data).fill_null(True)  # the rest are for payments_differ
     except NotRunError:
         if before is None:
@@ -165,7 +170,7 @@ def on_file_not_paid(data: CloseData) -> Iterator[pl.DataFrame]:
         .otherwise(pl.format("was last paid {} months ago", _AGO)),
     )
     rule = warning("on_file_not_paid", "status", unpaid, message)
-    yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data, _ltd_payments(data)))
+    yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data))
 
 
 @check(DISABILITY_CLAIMS)
@@ -191,13 +196,14 @@ def paid_after_closing(data: CloseData) -> Iterator[pl.DataFrame]:
 def incurral_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
     """An LTD payment is incurred in the month of disability, as lag studies and pooling assume."""
     claims = data[DISABILITY_CLAIMS].select("claim_id", "disability_date")
-    payments = _ltd_payments(data).join(claims, on="claim_id", maintain_order="left")
+    payments = _ltd_payments(data).lazy().join(claims.lazy(), on="claim_id", maintain_order="left")
+    payments = payments.filter(pl.col("incurred_date") != pl.col("disability_date"))
     elsewhere = months_ago("incurred_date", data) != months_ago("disability_date", data)
     message = pl.format(
         "The claim's disability began on {}. Date its payments' incurral then.", "disability_date"
     )
     rule = warning("incurral_misdated", "incurred_date", ALWAYS, message, _PAID)
-    yield data.apply(rule, CLAIM_PAYMENTS, _per_claim(payments.filter(elsewhere)))
+    yield data.apply(rule, CLAIM_PAYMENTS, _per_claim(payments.collect(engine="streaming").filter(elsewhere)))
 
 
 def _per_claim(payments: pl.DataFrame) -> pl.DataFrame:

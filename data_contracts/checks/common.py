@@ -1,8 +1,10 @@
 """What many checks share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import polars as pl
 
@@ -15,6 +17,8 @@ from data_contracts.close_data import SEGMENT, CloseData
 from data_contracts.contract import Contract, Extract
 from data_contracts.findings import Rule
 
+_Workings = TypeVar("_Workings", bound=Callable[..., Any])
+
 ALWAYS = pl.lit(True)
 EXCHANGE_RATE = "to_book_currency"
 
@@ -24,6 +28,33 @@ class CheckedData(CloseData):
     """The rows to be valued, with the extracts as they were before any row was set aside."""
 
     read: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    workings: dict[Hashable, Any] | None = None
+    """What `shared` functions have returned, while one round of checks runs."""
+
+
+def shared(work: _Workings) -> _Workings:
+    """For workings that several checks need: they are done once in a round of checks."""
+
+    @wraps(work)
+    def once(data: CloseData, *arguments: Hashable) -> Any:
+        if not isinstance(data, CheckedData) or data.workings is None:
+            return work(data, *arguments)
+        if (key := (work, *arguments)) not in data.workings:
+            data.workings[key] = work(data, *arguments)
+        return data.workings[key]
+
+    return cast(_Workings, once)
+
+
+@shared
+def first_of_each_coverage(data: CloseData, extract: Extract) -> pl.DataFrame:
+    """The first row of each group and benefit, in the order of the files."""
+    rows = data[extract].with_columns(
+        benefit="benefit" if extract.claims_under is None else extract.claims_under
+    )
+    firsts = rows.lazy().with_row_index("place").group_by("group_id", "benefit").agg(pl.col("place").min())
+    places = firsts.collect(engine="streaming")["place"].sort()
+    return rows[places]
 
 
 def as_read(data: CloseData, extract: Extract) -> pl.DataFrame | None:
@@ -55,9 +86,11 @@ def previous_date(data: CloseData) -> date:
     return data.previous.valuation_date
 
 
-def previous_table(data: CloseData, contract: Contract) -> pl.DataFrame:
+def previous_table(
+    data: CloseData, contract: Contract, columns: Sequence[str] | None = None, **equal: str
+) -> pl.DataFrame:
     previous_date(data)
-    table = data.before(contract)
+    table = data.before(contract, columns, **equal)
     if table is None or table.is_empty():
         raise NotRunError(f"The previous close has no {contract.name}.")
     return table
@@ -90,7 +123,8 @@ def with_exchange_rate(data: CloseData, rows: pl.DataFrame) -> pl.DataFrame:
 
 def total(amount: pl.Expr | str) -> pl.Expr:
     """A sum in cents, which is the same in any order, as a float."""
-    return to_cents(pl.col(amount) if isinstance(amount, str) else amount).sum().cast(pl.Float64)
+    cents = (pl.col(amount) if isinstance(amount, str) else amount).cast(pl.Float64) * 100
+    return cents.round(mode="half_away_from_zero").sum() / 100  # whole floats add exactly
 
 
 def shown(amount: pl.Expr | str) -> pl.Expr:

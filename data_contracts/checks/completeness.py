@@ -7,6 +7,7 @@ import polars as pl
 from closebook.errors import suggest
 from data_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
 from data_contracts.checks import check
+from data_contracts.checks.common import first_of_each_coverage
 from data_contracts.close_data import CloseData
 from data_contracts.extracts import all_extracts
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
@@ -25,14 +26,10 @@ def unknown_coverage(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     rule = Rule("unknown_coverage", "group_id", pl.lit(True), message, "warning")
     for extract in all_extracts().values():
-        benefit = pl.col("benefit") if extract is PREMIUMS else extract.claims_under
-        if benefit is not None and data.has(extract):
-            rows, pair = data[extract].with_columns(benefit=benefit), ["group_id", "benefit"]
-            firsts = rows.lazy().with_row_index("place").group_by(pair).agg(pl.col("place").min())
-            strays = (
-                firsts.collect(engine="streaming").drop_nulls().join(data[COVERAGES], on=pair, how="anti")
-            )
-            yield data.apply(rule, extract, rows[strays["place"].sort()])
+        if (extract is PREMIUMS or extract.claims_under is not None) and data.has(extract):
+            pair = ["group_id", "benefit"]
+            firsts = first_of_each_coverage(data, extract).drop_nulls(pair)
+            yield data.apply(rule, extract, firsts.join(data[COVERAGES], on=pair, how="anti"))
 
 
 @check()

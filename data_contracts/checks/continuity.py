@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks import NotRunError, check
 from data_contracts.checks.common import (
     ALWAYS,
     as_read,
     limits,
-    on_statement,
     previous_date,
     previous_table,
+    shared,
     shown,
     total,
     warning,
@@ -26,11 +27,12 @@ from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, finding
 from data_contracts.results.liabilities import RECORD_VALUES
 
 
+@shared
 def _then_and_now(data: CloseData) -> list[tuple[RecordFile, pl.DataFrame, pl.DataFrame]]:
     """Each file with the rows valued at the previous close, and all that were read at this one."""
     previous_date(data)
     files = [
-        (file, valued_before(data, file.extract), as_read(data, file.extract))
+        (file, valued_before(data, file.extract, file.columns), as_read(data, file.extract))
         for file in RECORD_FILES.values()
     ]
     found = [
@@ -70,9 +72,9 @@ def record_vanished(data: CloseData) -> Iterator[pl.DataFrame]:
 
 
 def _with_value(data: CloseData, records: pl.DataFrame) -> pl.DataFrame:
-    values = data.before(RECORD_VALUES)
-    values = on_statement(RECORD_VALUES.dtypes.to_frame() if values is None else values)
     on = [name for name in ("group_id", "record_id") if name in records.columns]
+    values = data.before(RECORD_VALUES, [*on, "amount"], basis=STATEMENT)
+    values = RECORD_VALUES.dtypes.to_frame() if values is None else values
     values = values.join(records, on=on, how="semi").group_by(on).agg(value=total("amount"))
     return records.join(values, on=on, how="left")
 
@@ -84,7 +86,9 @@ def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     for file, then, _ in _then_and_now(data):
         extract, columns = file.extract, [*file.fixed, file.size]
         was = then.select(*extract.key, pl.col(columns).name.prefix("was_"))
-        both = data[extract].filter(file.live).join(was, on=extract.key)
+        now = data[extract].lazy().filter(file.live).select(*extract.key, *columns, SOURCE_FILE, SOURCE_ROW)
+        differs = pl.any_horizontal(pl.col(column) != pl.col(f"was_{column}") for column in columns)
+        both = now.join(was.lazy(), on=extract.key).filter(differs).collect(engine="streaming")
         for column in file.fixed:
             old, new = pl.col(f"was_{column}"), pl.col(column)
             values = (
@@ -126,17 +130,20 @@ def coverage_changed(data: CloseData) -> Iterator[pl.DataFrame]:
 @check()
 def history_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """The payments that the previous close saw in the year before it are still there, and no others."""
-    then, now, until = (
-        previous_table(data, CLAIM_PAYMENTS),
-        as_read(data, CLAIM_PAYMENTS),
-        previous_date(data),
-    )
+    until, now = previous_date(data), as_read(data, CLAIM_PAYMENTS)
+    then = data.previous.scan(CLAIM_PAYMENTS.name) if data.previous else None
+    if then is None or then.select("amount").head(1).collect().is_empty():
+        raise NotRunError("The previous close has no claim_payments.")
     if now is None:
         raise NotRunError("claim_payments could not be read.")
     # Only a year is compared, so that an extract may drop its oldest months.
     within = pl.col("paid_date").is_between(until.replace(year=until.year - 1), until, closed="right")
     old, new = (
-        rows.lazy().filter(within).group_by("benefit").agg(total("amount").alias(name)).collect()
+        rows.lazy()
+        .filter(within)
+        .group_by("benefit")
+        .agg(total("amount").alias(name))
+        .collect(engine="streaming")
         for rows, name in ((then, "was"), (now, "now"))
     )
     both = old.join(new, on="benefit", how="left").with_columns(pl.col("now").fill_null(0))

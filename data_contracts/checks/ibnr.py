@@ -26,6 +26,7 @@ from closebook.ibnr.valuation import excluded_month
 from data_contracts.basis.ibnr import coverage_of
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
+from data_contracts.checks.common import first_of_each_coverage
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS
@@ -50,7 +51,7 @@ def _methods(data: CloseData) -> Iterator[tuple[str | None, str, IbnrMethod]]:
 
 
 def _benefits(data: CloseData, extract: Extract) -> set[str]:
-    return set(data[extract]["benefit"].drop_nulls().unique()) if data.has(extract) else set()
+    return set(first_of_each_coverage(data, extract)["benefit"].drop_nulls()) if data.has(extract) else set()
 
 
 def _by_report(method: IbnrMethod) -> bool:
@@ -71,9 +72,8 @@ def ibnr_method_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         COVERAGES: "warning",
     }
     for extract in filter(data.has, severities):
-        rows = data.with_segment(data[extract])
-        kinds = rows.lazy().with_row_index("place").group_by("segment", "benefit").agg(pl.col("place").min())
-        firsts = rows[kinds.collect(engine="streaming")["place"].sort()]
+        rows = data.with_segment(first_of_each_coverage(data, extract))
+        firsts = rows.unique(["segment", "benefit"], keep="first", maintain_order=True)
         for (_, segment), basis in data.bases.resolved.items():
             lacks = ~pl.col("benefit").is_in(list(basis.ibnr))
             rule = Rule("ibnr_method_missing", "benefit", lacks, message, severities[extract])
@@ -153,7 +153,10 @@ def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
             continue
         extract, months = need
         rows = {
-            e: data.in_segment(data[e].filter(benefit=coverage), segment)
+            e: data.in_segment(
+                (data[e] if e is extract else first_of_each_coverage(data, e)).filter(benefit=coverage),
+                segment,
+            )
             for e in (extract, CLAIM_PAYMENTS, CLAIM_REPORTS, COVERAGES)
             if e.name in data.tables
         }

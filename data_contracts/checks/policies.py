@@ -15,6 +15,7 @@ from closebook.life.product import Product
 from closebook.life.valuation import by_product, policy_problems
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks import check
+from data_contracts.checks.common import shared
 from data_contracts.close_data import CloseData
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.policies import POLICIES
@@ -26,8 +27,10 @@ _END_OF_A_FULL_TABLE = 95
 _NEEDED = ("product", "sex", "issue_date", "sum_insured", "annual_premium", "premiums_per_year")
 
 
-def _by_product(data: CloseData) -> Iterator[tuple[str, pl.DataFrame, list[Product], dict[str, Product]]]:
+@shared
+def _by_product(data: CloseData) -> list[tuple[str, pl.DataFrame, list[Product], dict[str, Product]]]:
     """Each product's readable rows, its distinct settings over the bases, and the products of a basis that lacks it."""
+    parts = []
     for segment in (None, *data.bases.segments):
         rows = data.in_segment(data[POLICIES], segment).drop_nulls(_NEEDED)
         rows = rows.filter(pl.col("issue_age").is_not_null() | pl.col("birth_date").is_not_null())
@@ -35,12 +38,9 @@ def _by_product(data: CloseData) -> Iterator[tuple[str, pl.DataFrame, list[Produ
         for name, policies in by_product(rows):
             found = [products[name] for products in bases if name in products]
             distinct = [product for n, product in enumerate(found) if product not in found[:n]]
-            yield (
-                name,
-                policies,
-                distinct,
-                next((products for products in bases if name not in products), bases[0]),
-            )
+            lacking = next((products for products in bases if name not in products), bases[0])
+            parts.append((name, policies, distinct, lacking))
+    return parts
 
 
 @check(POLICIES)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks import NotRunError, check
 from data_contracts.checks.common import (
     EXCHANGE_RATE,
@@ -31,6 +32,10 @@ from data_contracts.results.refunds import REFUND_LIABILITIES, REFUND_POSITIONS
 
 _NOW, _WAS = pl.col("now"), pl.col("was")
 _IN_BOOK = pl.col(EXCHANGE_RATE)
+_IN_FORCE_COLUMNS = {
+    COVERAGES: ["group_id", "benefit", "arrangement", "annual_premium", "face_amount"],
+    POLICIES: ["product", "policy_count", "annual_premium", "sum_insured"],
+}
 
 
 def _side_by_side(now: pl.DataFrame, then: pl.DataFrame, by: list[str], figure: pl.Expr) -> pl.DataFrame:
@@ -81,7 +86,7 @@ def premium_growth(data: CloseData) -> Iterator[pl.DataFrame]:
     pairs = [
         (_in_force(data, data[extract], extract), _in_force(data, then, extract))
         for extract in filter(data.has, (COVERAGES, POLICIES))
-        if (then := valued_before(data, extract)) is not None
+        if (then := valued_before(data, extract, _IN_FORCE_COLUMNS[extract])) is not None
     ]
     if not pairs:
         raise NotRunError("No coverages or policies at both closes.")
@@ -91,11 +96,12 @@ def premium_growth(data: CloseData) -> Iterator[pl.DataFrame]:
         _side_by_side(now, then, by, pl.col("premium")).filter(_WAS > 0).select("benefit", premium=growth)
     )
     ibnr = [on_statement(rows).filter(component="ibnr") for rows in (data[LIABILITIES], liabilities)]
-    lives = [on_statement(rows) for rows in (data[RECORD_VALUES], previous_table(data, RECORD_VALUES))]
+    lives = on_statement(data[RECORD_VALUES].select("basis", "benefit", "lives"))
+    lives_then = previous_table(data, RECORD_VALUES, ["benefit", "lives"], basis=STATEMENT)
     measures = {
         "sums_insured": _side_by_side(now, then, by, pl.col("insured")),
         # A handful of lives moves a great deal by chance.
-        "lives": _side_by_side(lives[0], lives[1], by, pl.col("lives")).filter(_WAS >= 30),
+        "lives": _side_by_side(lives, lives_then, by, pl.col("lives")).filter(_WAS >= 30),
         "ibnr": _side_by_side(ibnr[0], ibnr[1], by, pl.col("amount")).filter(
             _noticeable(data, liabilities) | ((_NOW - _WAS).abs() <= limits(data).growth_gap * _WAS)
         ),

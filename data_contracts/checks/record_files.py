@@ -29,6 +29,12 @@ class RecordFile:
     """The column that says how large a record is."""
     live: pl.Expr = ALWAYS
 
+    @property
+    def columns(self) -> set[str]:
+        """Those that say who a record is, what it is like, and whether it is still in force."""
+        names = {*self.extract.key, "member_id", *self.fixed, self.size, *self.live.meta.root_names()}
+        return names | {*self.last_month.meta.root_names()} | ({"group_id"} & self.extract.columns.keys())
+
     def has_run_out(self, data: CloseData) -> pl.Expr:
         return (self.last_month <= month_number(data.valuation_date)).fill_null(False)
 

@@ -9,6 +9,7 @@ from closebook.refunds.account import OPENING
 from closebook.refunds.amounts import months_since
 from data_contracts.basis.bases import POLICYHOLDER, STATEMENT
 from data_contracts.checks import check
+from data_contracts.checks.common import ALWAYS, shared
 from data_contracts.close_data import CloseData
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverage_terms import COVERAGE_TERMS
@@ -20,13 +21,12 @@ from data_contracts.findings import Rule
 from data_contracts.refund_data import COVERAGE, has_ended, opened_accounts, with_account
 from data_contracts.results.refunds import EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
 
-_ALWAYS = pl.lit(True)
-
 
 def _given(name: str) -> pl.Expr:
     return pl.col(name).is_not_null()
 
 
+@shared
 def _accounts_and_coverages(data: CloseData) -> tuple[pl.DataFrame, pl.DataFrame] | None:
     if not {REFUND_ACCOUNTS.name, COVERAGES.name} <= data.tables.keys():
         return None
@@ -111,16 +111,19 @@ def _lost_history(data: CloseData, dated: pl.DataFrame) -> Iterator[pl.DataFrame
         (PREMIUMS, "month", "premiums"),
         (CLAIM_PAYMENTS, "paid_date", "paid_claims"),
     ):
-        since = pl.col("accounting_date").dt.month_end()
+        since = same["accounting_date"].dt.month_end()
         still_there = (
             data[extract]
             .lazy()
-            .join(same.lazy().select(*COVERAGE, "accounting_date"), on=COVERAGE)
-            .filter(pl.col(day).is_between(since, data.previous.valuation_date, closed="right"))
+            .filter(pl.col(day).is_between(since.min(), data.previous.valuation_date))
+            .join(same.select(*COVERAGE, since=since).lazy(), on=COVERAGE)
+            .filter(pl.col(day) > pl.col("since"))
             .group_by(COVERAGE)
             .agg(now=to_cents(pl.col("amount")).sum())
         )
-        rows = same.join(still_there.collect(), on=COVERAGE, how="left").filter(pl.col(total) != 0)
+        rows = same.join(still_there.collect(engine="streaming"), on=COVERAGE, how="left").filter(
+            pl.col(total) != 0
+        )
         message = pl.format(
             f"The previous close counted {{}} from {extract.name} in this account, and those months now have no rows. "
             "Supply every month since the last accounting.",
@@ -189,7 +192,7 @@ def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
         message = (
             "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
         )
-        yield data.apply(Rule(name, "benefit", _ALWAYS, message), POOLING_TERMS, strays)
+        yield data.apply(Rule(name, "benefit", ALWAYS, message), POOLING_TERMS, strays)
         incomes = {"ltd"}.union(
             *(data[e]["benefit"].drop_nulls().unique() for e in (STD_CLAIMS, ANNUITY_CLAIMS) if data.has(e))
         )

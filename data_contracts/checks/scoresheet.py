@@ -3,7 +3,8 @@
 import polars as pl
 
 from closebook.money import to_cents
-from data_contracts.checks.common import limits, months_ago, on_statement, total
+from data_contracts.basis.bases import STATEMENT
+from data_contracts.checks.common import limits, months_ago, total
 from data_contracts.checks.record_files import RECORD_FILES
 from data_contracts.checks.resolving import RESOLUTION
 from data_contracts.close_data import CloseData
@@ -49,10 +50,10 @@ def scoresheet(
 
 def _with_last_value(data: CloseData, excluded: pl.DataFrame) -> pl.DataFrame:
     """An excluded record has no value now, so the one that it had at the previous close stands in."""
-    values = data.before(RECORD_VALUES) if excluded.height else None
+    values = data.before(RECORD_VALUES, ["record_id", "amount"], basis=STATEMENT) if excluded.height else None
     if values is None:
         return excluded
-    last = on_statement(values).filter(pl.col("record_id").is_in(excluded["key"].implode()))
+    last = values.filter(pl.col("record_id").is_in(excluded["key"].implode()))
     last = last.group_by(key="record_id").agg(last=total("amount"))
     is_record = pl.col("extract").is_in([extract.name for extract in RECORD_FILES])
     amount = pl.when(is_record).then("last").otherwise("amount")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import PurePosixPath
 
 
@@ -11,6 +12,7 @@ def normalise_name(text: str) -> str:
     return re.sub(r"[\s_\-\u2010-\u2015\u200b\ufeff]+", "_", plain).strip("_")
 
 
+@lru_cache(maxsize=2048)
 def letters_of(header: str) -> str:
     """A header's letters and digits, so that "Claim ID", "ClaimId" and "claim_id" meet."""
     return re.sub(r"[\W_]+", "", normalise_name(header))

@@ -1,7 +1,6 @@
 """Delimited text. Polars reads a regular file; the standard library reads a ragged or oddly quoted one."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from data_contracts.reading.options import Options
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _TOP_CHARACTERS = 4_000_000
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SPLIT_NUMBER = re.compile(r"(^|,)\W{0,2}\d{1,3},\d{3}(\.\d+)?\W?(,|$)")
 
 
@@ -47,7 +47,9 @@ def _reader(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def _top(text: str, delimiter: str) -> _Top:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        (line[0] for line in _LINE.finditer(text)), delimiter=delimiter, skipinitialspace=True
+    )
     rows, last_lines = [], []
     try:
         for row in islice(reader, TOP_ROWS):
@@ -71,10 +73,11 @@ def open_text(path: Path, scratch: Path, options: Options, score: HeaderScore) -
         raise RefusalError("This is XML, HTML or JSON, not a table. Save it as .xlsx or .csv.")
     declared = re.match(r'"?sep=([^\w\s"]|\t)"?\r?\n', text, re.IGNORECASE)
     given = options.given.delimiter or (declared and declared[1])
-    tops = [_top(text, delimiter) for delimiter in ([given] if given else _DELIMITERS)]
+    present = [mark for mark in _DELIMITERS if mark == "," or mark in text]
+    tops = [_top(text, delimiter) for delimiter in ([given] if given else present)]
     for top in tops:
         keep_to_size(0, max(map(len, top.rows[:1]), default=0), options)
-    top = max(tops, key=lambda top: (best_score(top.rows, score), top.regularity()))
+    top = max(tops, key=lambda top: (best_score(top.rows, score), top.regularity())) if tops[1:] else tops[0]
     if top.stopped:
         raise _too_long(len(top.rows) + 1, options)
     if declared:
