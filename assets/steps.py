@@ -1,35 +1,30 @@
-"""Turns a plain function into Dagster assets, so that each asset only loads, calls and records."""
+"""A step loads, calls and records. assets/definitions.py makes Dagster assets of them all."""
 
 import logging
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib import import_module
 from inspect import getdoc
+from pathlib import Path
+from pkgutil import walk_packages
 from typing import Any
 
-import dagster as dg
 import polars as pl
 
 from assets.close import Close
-from assets.lineage.describing import code_version
 from assets.lineage.noting import taking_notes
 from assets.lineage.trace import CheckOutcome, StepTrace, TracedClose, now, watching_assumptions
-from assets.metadata import column_schema, table_metadata
 from closebook.errors import InputError
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Result
 from data_contracts.findings import summarise
 
-warnings.filterwarnings("ignore", category=dg.PreviewWarning)  # asset checks by partition
-# A check that lacks its data is skipped, which Dagster would remark on once for every later step.
-logging.getLogger("dagster._core.execution.plan.active").addFilter(
-    lambda record: "emitted no result" not in str(record.msg)
-)
-
-CLOSES_NAME = "closes"
-CLOSES = dg.DynamicPartitionsDefinition(name=CLOSES_NAME)
 GATE = "data_findings"
 """The asset whose blocking checks stand between the extracts and every valuation."""
+
+_FOR_DAGSTER = ("assets.definitions", "assets.metadata")
 
 progress = logging.getLogger("closebook.progress")
 
@@ -52,6 +47,64 @@ class Output:
     errors: pl.DataFrame | None = None
     """Findings that stop the close once the rest is recorded."""
 
+    def stop_on_errors(self) -> None:
+        if self.errors is not None and self.errors.height:
+            raise InputError(f"The close is stopped.\n{summarise(self.errors)}")
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    group: str
+    writes: Mapping[str, Contract | None]
+    """Its assets, each with its contract if it is a table."""
+    upstream: Sequence[str]
+    checks: Sequence[CheckOn]
+    work: Callable[[Close], Output]
+
+    @property
+    def description(self) -> str | None:
+        return getdoc(self.work)
+
+    def run(self, close: TracedClose) -> Output:
+        """Its output as it was recorded. Raises InputError if its input is refused, or the system fails it."""
+        stopped = {name for earlier in close.steps if earlier.failure for name in earlier.writes}
+        trace = StepTrace(self.name, self.group, self.writes, self.upstream)
+        close.steps.append(trace)
+        if missing := [asset for asset in self.upstream if asset not in close.made or asset in stopped]:
+            trace.failure = (
+                f"This run has not made {', '.join(missing)}. A run never takes tables from another, "
+                "whose inputs may differ: launch the whole close."
+            )
+            raise InputError(trace.failure)
+        progress.info("%s: %s", self.group, self.name.replace("_", " "))
+        try:
+            with taking_notes(trace.notes):
+                output = self.work(close)
+            output = self._recorded(close, output)
+        except BaseException as error:
+            trace.failure = _without_details(error)
+            if system_error := _system_error(error):
+                raise InputError(f"{self.name} could not go on: {system_error}") from None
+            raise
+        finally:
+            trace.ended_at = now()
+        _note_findings(trace, output)
+        return output
+
+    def _recorded(self, close: TracedClose, output: Output) -> Output:
+        tables, metadata = {}, {name: dict(output.metadata.get(name, {})) for name in self.writes}
+        for name, contract in self.writes.items():
+            if contract:
+                table = output.tables[contract]
+                if isinstance(contract, Result):
+                    table = close.tables[name] = contract.conform(table)
+                if isinstance(contract, Result) or table.height:
+                    metadata[name]["path"] = close.store.write_table(name, table)
+                tables[contract] = table
+            close.made.add(name)
+        return Output(tables, metadata, output.checks, output.errors)
+
 
 def step(
     group: str,
@@ -60,88 +113,51 @@ def step(
     after: Iterable[Contract | str] = (),
     checks: Sequence[CheckOn] = (),
     name: str | None = None,
-) -> Callable[[Callable[[Close], Output]], dg.AssetsDefinition]:
+) -> Callable[[Callable[[Close], Output]], Step]:
     """One asset for each of `writes`: a table's contract, or the name of something that is no table."""
     upstream = list(dict.fromkeys(map(_name, after)))
-
-    def define(work: Callable[[Close], Output]) -> dg.AssetsDefinition:
-        step_name = name or work.__name__
-
-        @dg.multi_asset(
-            name=step_name,
-            specs=[_asset_spec(written, group, upstream, getdoc(work)) for written in writes],
-            check_specs=[
-                dg.AssetCheckSpec(
-                    c.name,
-                    asset=c.asset,
-                    description=c.description,
-                    blocking=c.blocking,
-                    partitions_def=CLOSES,
-                )
-                for c in checks
-            ],
-            required_resource_keys={"close"},
-            can_subset=bool(checks),  # which is what lets a check be skipped
-        )
-        def asset(context: dg.AssetExecutionContext) -> Iterator[Any]:
-            close: TracedClose = context.resources.close
-            contracts = {_name(w): w if isinstance(w, Contract) else None for w in writes}
-            trace = StepTrace(step_name, group, contracts, upstream)
-            output, results = _run(close, trace, work)
-            yield from (result for result in results if result.asset_key in context.selected_asset_keys)
-            selected = context.selected_asset_check_keys
-            for check, findings in output.checks.items():
-                result = _check_result(check, findings)
-                severity = result.severity.value.lower()
-                trace.checks.append(CheckOutcome(check.asset, check.name, findings.height, severity))
-                if dg.AssetCheckKey(dg.AssetKey(check.asset), check.name) in selected:
-                    yield result
-            if output.errors is not None and output.errors.height:
-                counts = output.errors["check"].value_counts().sort("check").rows()
-                trace.failure = (
-                    "Errors in the data: " + ", ".join(f"{name} ({n:,})" for name, n in counts) + "."
-                )
-                raise dg.Failure(f"The close is stopped.\n{summarise(output.errors)}", allow_retries=False)
-
-        return asset
-
-    return define
+    contracts = {_name(written): written if isinstance(written, Contract) else None for written in writes}
+    return lambda work: Step(name or work.__name__, group, contracts, upstream, checks, work)
 
 
 def table_step(
     group: str, *, reads: Sequence[Contract], writes: Sequence[Result]
-) -> Callable[[Callable[[CloseData], Mapping[Contract, pl.DataFrame]]], dg.AssetsDefinition]:
+) -> Callable[[Callable[[CloseData], Mapping[Contract, pl.DataFrame]]], Step]:
     """A step that makes tables from tables, once the checks have passed."""
     return lambda work: step(group, writes=writes, after=[GATE, *reads], name=work.__name__)(
         lambda close: Output(work(watching_assumptions(close.data(reads))))
     )
 
 
-def _run(
-    close: TracedClose, trace: StepTrace, work: Callable[[Close], Output]
-) -> tuple[Output, list[dg.MaterializeResult[None]]]:
-    stopped = {name for earlier in close.steps if earlier.failure for name in earlier.writes}
-    close.steps.append(trace)
-    if missing := [asset for asset in trace.upstream if asset not in close.made or asset in stopped]:
-        trace.failure = (
-            f"This run has not made {', '.join(missing)}. A run never takes tables from another, "
-            "whose inputs may differ: launch the whole close."
-        )
-        raise dg.Failure(trace.failure, allow_retries=False)
-    progress.info("%s: %s", trace.group, trace.name.replace("_", " "))
-    try:
-        with taking_notes(trace.notes):
-            output = work(close)
-        return output, [_record(close, table or name, output) for name, table in trace.writes.items()]
-    except BaseException as error:
-        trace.failure = _without_details(error)
-        if isinstance(error, InputError):
-            raise dg.Failure(str(error), allow_retries=False) from None
-        if system_error := _system_error(error):
-            raise dg.Failure(f"{trace.name} could not go on: {system_error}", allow_retries=False) from None
-        raise
-    finally:
-        trace.ended_at = now()
+@cache
+def all_steps() -> list[Step]:
+    """Every step that this package declares, alone or in a list, each after those that it reads."""
+    names = [module.name for module in walk_packages([str(Path(__file__).parent)], "assets.")]
+    declared = [value for n in names if n not in _FOR_DAGSTER for value in vars(import_module(n)).values()]
+    found = [value for held in declared for value in (held if isinstance(held, list) else [held])]
+    makers = {asset: value for value in found if isinstance(value, Step) for asset in value.writes}
+    steps = {maker.name: maker for maker in makers.values()}
+    graph = {name: [makers[asset].name for asset in steps[name].upstream] for name in steps}
+    return [steps[name] for name in TopologicalSorter(graph).static_order()]
+
+
+def run_steps(close: TracedClose) -> None:
+    """A whole close that leaves no record in Dagster, as a replay must not."""
+    for each in all_steps():
+        each.run(close).stop_on_errors()
+
+
+def severity(findings: pl.DataFrame) -> str:
+    """Of a check, in Dagster's words."""
+    return "warn" if findings.height and "error" not in findings["severity"] else "error"
+
+
+def _note_findings(trace: StepTrace, output: Output) -> None:
+    for check, findings in output.checks.items():
+        trace.checks.append(CheckOutcome(check.asset, check.name, findings.height, severity(findings)))
+    if output.errors is not None and output.errors.height:
+        counts = output.errors["check"].value_counts().sort("check").rows()
+        trace.failure = "Errors in the data: " + ", ".join(f"{name} ({n:,})" for name, n in counts) + "."
 
 
 def _system_error(error: BaseException) -> OSError | None:
@@ -157,47 +173,3 @@ def _without_details(error: BaseException) -> str:
 
 def _name(asset: Contract | str) -> str:
     return asset if isinstance(asset, str) else asset.name
-
-
-def _asset_spec(written: Contract | str, group: str, upstream: list[str], about: str | None) -> dg.AssetSpec:
-    metadata = {}
-    if isinstance(written, Contract):
-        about = written.description
-        metadata["dagster/column_schema"] = column_schema(written)
-    return dg.AssetSpec(
-        _name(written),
-        deps=upstream,
-        description=about,
-        group_name=group,
-        metadata=metadata,
-        code_version=code_version(),
-        partitions_def=CLOSES,
-    )
-
-
-def _record(close: TracedClose, written: Contract | str, output: Output) -> dg.MaterializeResult[None]:
-    name = _name(written)
-    metadata = dict(output.metadata.get(name, {}))
-    if isinstance(written, Contract):
-        table = output.tables[written]
-        if isinstance(written, Result):
-            table = close.tables[name] = written.conform(table)
-        if isinstance(written, Result) or table.height:
-            metadata["path"] = dg.MetadataValue.path(close.store.write_table(name, table))
-        metadata |= table_metadata(written, table)
-    close.made.add(name)
-    sha256 = close.store.table_facts(name).get("sha256")
-    version = dg.DataVersion(sha256) if sha256 else None
-    return dg.MaterializeResult(asset_key=name, metadata=metadata, data_version=version)
-
-
-def _check_result(check: CheckOn, findings: pl.DataFrame) -> dg.AssetCheckResult:
-    warns_only = findings.height and "error" not in findings["severity"]
-    return dg.AssetCheckResult(
-        asset_key=check.asset,
-        check_name=check.name,
-        passed=findings.is_empty(),
-        severity=dg.AssetCheckSeverity.WARN if warns_only else dg.AssetCheckSeverity.ERROR,
-        description=summarise(findings) if findings.height else None,
-        metadata={"findings": findings.height},
-    )

@@ -1,13 +1,11 @@
-"""Each declared benefit as Dagster assets."""
-
-import dagster as dg
+"""Each declared benefit as a step."""
 
 from assets.benefit import Benefit, all_benefits
 from assets.close import Close
-from assets.steps import GATE, Output, step
+from assets.steps import GATE, Output, Step, step
 
 
-def _benefit_assets(benefit: Benefit) -> dg.AssetsDefinition:
+def _benefit_step(benefit: Benefit) -> Step:
     earlier = [other.writes[0] for other in benefit.follows]
 
     @step(
@@ -25,4 +23,4 @@ def _benefit_assets(benefit: Benefit) -> dg.AssetsDefinition:
     return value
 
 
-benefit_assets = [_benefit_assets(benefit) for benefit in all_benefits()]
+benefit_steps = [_benefit_step(benefit) for benefit in all_benefits()]

@@ -2,12 +2,12 @@
 
 import dagster as dg
 
-import assets
+from assets.definitions import all_assets
 from pipelines.resource import close_resource
 from pipelines.sensor import settled_close
 
 defs = dg.Definitions(
-    assets=dg.load_assets_from_package_module(assets),
+    assets=all_assets(),
     jobs=[dg.define_asset_job("close", description="One quarter, from extracts to seal.")],
     resources={"close": close_resource},
     sensors=[settled_close],

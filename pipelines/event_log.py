@@ -1,4 +1,4 @@
-"""Dagster's SQLite event logs, with their connections kept open, for one command.
+"""Dagster's SQLite event log, with its connections kept open, for one command.
 
 Dagster opens a database, syncs it to disk and closes it several times for each event, and looks each asset up
 again for every step that follows it. That takes most of a small close. The files and their contents are the
@@ -13,8 +13,6 @@ from typing import Any
 from dagster import AssetKey, EventLogEntry
 from dagster._core.storage.event_log import (
     AssetRecord,
-    InMemoryEventLogStorage,
-    SqlEventLogStorage,
     SqliteEventLogStorage,
 )
 from sqlalchemy import Connection, StaticPool, create_engine
@@ -22,18 +20,19 @@ from sqlalchemy import Connection, StaticPool, create_engine
 _BUSY_SECONDS = 60
 
 
-class _Remembering(SqlEventLogStorage):
+class KeptOpenEventLog(SqliteEventLogStorage):
     """Answers a repeated question from memory, until an event changes the answer."""
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+        self._open: dict[str, Connection] = {}
         self._tables: set[str] = set()
         self._partitions: set[tuple[str, str]] = set()
         self._records: dict[AssetKey, AssetRecord] = {}
         self._tags: dict[AssetKey, dict[str, Mapping[str, Mapping[str, str]]]] = defaultdict(dict)
-        super().__init__(*arguments)  # type: ignore[no-untyped-call]
+        super().__init__(base_dir, inst_data)
 
     def has_table(self, table_name: str) -> bool:
-        if table_name not in self._tables and super().has_table(table_name):  # type: ignore[safe-super]
+        if table_name not in self._tables and super().has_table(table_name):
             self._tables.add(table_name)
         return table_name in self._tables
 
@@ -65,21 +64,6 @@ class _Remembering(SqlEventLogStorage):
         if question not in known:
             known[question] = super().get_latest_tags_by_partition(asset_key, *args, **kwargs)
         return known[question]
-
-
-class ScratchEventLog(_Remembering, InMemoryEventLogStorage):
-    """For a run whose record nobody will read."""
-
-    @contextmanager
-    def _connect(self) -> Iterator[Connection]:
-        with self._db_lock, self._held_conn.begin():
-            yield self._held_conn
-
-
-class KeptOpenEventLog(_Remembering, SqliteEventLogStorage):
-    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
-        self._open: dict[str, Connection] = {}
-        super().__init__(base_dir, inst_data)
 
     @classmethod
     def from_config_value(cls, inst_data: Any, config_value: Any) -> "KeptOpenEventLog":

@@ -7,26 +7,21 @@ from typing import Any
 from uuid import uuid4
 
 import dagster as dg
-from dagster._core.instance import InstanceType
 from dagster._core.instance.config import dagster_instance_config
 from dagster._core.instance.ref import InstanceRef
-from dagster._core.launcher.sync_in_memory_run_launcher import SyncInMemoryRunLauncher
-from dagster._core.run_coordinator import DefaultRunCoordinator
 from dagster._core.storage.noop_compute_log_manager import NoOpComputeLogManager
-from dagster._core.storage.root import TemporaryLocalArtifactStorage
-from dagster._core.storage.runs import InMemoryRunStorage
 from sqlalchemy.exc import DBAPIError
 
-from assets.steps import CLOSES_NAME
+from assets.definitions import CLOSES_NAME
 from closebook.errors import InputError
 from pipelines.definitions import defs
-from pipelines.event_log import KeptOpenEventLog, ScratchEventLog
+from pipelines.event_log import KeptOpenEventLog
 from pipelines.instance import dagster_home
 from pipelines.store.book import Book
 from pipelines.store.locks import book_lock
 from pipelines.store.sealed import MANIFEST, SealedRun
 
-QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 class CloseCrashedError(RuntimeError):
@@ -50,19 +45,6 @@ def book_instance(book: Book) -> Iterator[dg.DagsterInstance]:
             f"Dagster could not keep its record in {home}: {error.orig}. If the disk is full, free some space; "
             f"closebook clean {book.root} removes incomplete runs."
         ) from None
-
-
-def scratch_instance() -> dg.DagsterInstance:
-    """Dagster's ephemeral instance, with a quicker event log."""
-    return dg.DagsterInstance(
-        instance_type=InstanceType.EPHEMERAL,
-        local_artifact_storage=TemporaryLocalArtifactStorage(),  # type: ignore[no-untyped-call]
-        run_storage=InMemoryRunStorage(),
-        event_storage=ScratchEventLog(),
-        compute_log_manager=NoOpComputeLogManager(),
-        run_coordinator=DefaultRunCoordinator(),
-        run_launcher=SyncInMemoryRunLauncher(),
-    )
 
 
 def _quicker(home: Path) -> dict[str, Any]:
@@ -89,7 +71,7 @@ def run_close(book: Book, close: str, instance: dg.DagsterInstance) -> SealedRun
         instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
     run_id = str(uuid4())
     result = defs.resolve_job_def("close").execute_in_process(
-        run_config={"resources": {"close": {"config": {"book": str(book.root)}}}, **QUIET},
+        run_config={"resources": {"close": {"config": {"book": str(book.root)}}}, **_QUIET},
         instance=instance,
         partition_key=close,
         run_id=run_id,
@@ -98,10 +80,10 @@ def run_close(book: Book, close: str, instance: dg.DagsterInstance) -> SealedRun
     for folder in book.run_folders(close):
         if folder.name.endswith(run_id[:8]) and (folder / MANIFEST).exists():
             return SealedRun.open(folder)
-    raise failure_of(result)
+    raise _failure_of(result)
 
 
-def failure_of(result: dg.ExecuteInProcessResult) -> Exception:
+def _failure_of(result: dg.ExecuteInProcessResult) -> Exception:
     for event in result.all_events:
         if event.is_step_failure and (refusal := event.step_failure_data.user_failure_data):
             return InputError(refusal.description)

@@ -5,11 +5,9 @@ from tempfile import TemporaryDirectory
 
 from assets.lineage.noting import notes
 from assets.lineage.trace import TracedClose
-from assets.steps import CLOSES_NAME
+from assets.steps import run_steps
 from closebook.errors import InputError
 from data_contracts.reading import InputFile
-from pipelines.definitions import defs
-from pipelines.launch import QUIET, failure_of, scratch_instance
 from pipelines.store.open_run import OpenRun
 from pipelines.store.sealed import SealedRun, table_file
 from pipelines.store.verifying import Verdict
@@ -33,23 +31,16 @@ class _ReplayedInputs:
 
 def replay_run(run: SealedRun, verdict: Verdict) -> None:
     """Adds what it finds to the verdict."""
-    with (
-        # Windows cannot delete a table that is still mapped into memory.
-        TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True) as scratch,
-        scratch_instance() as instance,
-    ):
+    # Windows cannot delete a table that is still mapped into memory.
+    with TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch) / run.close / run.run_id
         store = OpenRun(folder, run.manifest["dagster_run_id"], _ReplayedInputs(run), lambda: run.previous)
-        instance.add_dynamic_partitions(CLOSES_NAME, [run.close])
-        result = defs.resolve_job_def("close").execute_in_process(
-            QUIET, instance, run.close, raise_on_error=False, resources={"close": TracedClose(store)}
-        )
-        if store.is_sealed:
-            _compare(run, SealedRun.open(folder), verdict)
-        elif isinstance(failure := failure_of(result), InputError):
+        try:
+            run_steps(TracedClose(store))
+        except InputError as failure:
             verdict.problems.append(f"The replay did not finish. {failure}")
         else:
-            raise failure
+            _compare(run, SealedRun.open(folder), verdict)
 
 
 def _compare(run: SealedRun, replayed: SealedRun, verdict: Verdict) -> None:

@@ -41,7 +41,7 @@ def close_resource(context: dg.InitResourceContext) -> Iterator[TracedClose]:
             book.require_close(quarter)
             wait_for_quarter_before(context.instance, run)
             held.enter_context(on_cluster(os.environ.get(SCHEDULER_VARIABLE), book))
-            store = _start(book, quarter, run.run_id, held)
+            store = start_run(book, quarter, run.run_id, held)
         except (InputError, OSError) as error:
             failed(None, f"It could not start. {error}")
             raise dg.Failure(str(error)) from None
@@ -60,7 +60,8 @@ def close_resource(context: dg.InitResourceContext) -> Iterator[TracedClose]:
                 failed(None, "It was interrupted, or Dagster could not keep its record.")
 
 
-def _start(book: Book, quarter: str, dagster_run_id: str, held: ExitStack) -> OpenRun:
+def start_run(book: Book, quarter: str, dagster_run_id: str, held: ExitStack) -> OpenRun:
+    """A new run's folder, locked until `held` is closed."""
     run_id = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{dagster_run_id[:8]}"
     with book_lock(book):
         held.callback(lock_file(book, run_id).unlink, missing_ok=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import dagster as dg
 
-from assets.steps import CLOSES
+from assets.definitions import CLOSES
 from closebook.errors import InputError
 from data_contracts.inputs import BASIS_FILE
 from pipelines.instance import BOOK_VARIABLE

@@ -1,19 +1,24 @@
 import io
 import logging
+from contextlib import ExitStack
 from dataclasses import dataclass
 from inspect import cleandoc
+from uuid import uuid4
 
 import polars as pl
 import pytest
 
+from assets.lineage.trace import TracedClose
+from assets.steps import run_steps
 from data_contracts.inputs import read_bases
 from data_contracts.review import read_extracts, review_data
 from pipelines.cli import main
 from pipelines.demo.book import write_demo_book
-from pipelines.launch import run_close, scratch_instance
+from pipelines.resource import start_run
 from pipelines.store.book import Book
 from pipelines.store.inputs import BookInputs
 from pipelines.store.quarters import valuation_date
+from pipelines.store.sealed import SealedRun
 
 
 class ScratchBook:
@@ -39,8 +44,11 @@ class ScratchBook:
         return review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, book.previous(close))
 
     def run(self, close="2026Q3"):
-        with scratch_instance() as instance:
-            return run_close(Book.open(self.root), close, instance)
+        """Every step, in half the time that it takes through Dagster, as the `closebook` fixture goes."""
+        with ExitStack() as held:
+            store = start_run(Book.open(self.root), close, str(uuid4()), held)
+            run_steps(TracedClose(store))
+        return SealedRun.open(store.folder)
 
 
 @dataclass

@@ -12,7 +12,7 @@ import pytest
 
 from closebook.errors import InputError
 from pipelines.definitions import defs
-from pipelines.launch import run_close, scratch_instance
+from pipelines.launch import run_close
 from pipelines.store.book import Book
 from tests.small_book import CLAIMS, COVERAGES, PAYMENTS, small_book
 
@@ -127,7 +127,7 @@ def test_bad_extracts_stop_the_close_and_fail_their_asset_checks(book, closebook
         coverages=COVERAGES.replace("annual_premium", "premium"),
         disability_claims=CLAIMS + CLAIMS.splitlines()[-1],
     )
-    with scratch_instance() as instance:
+    with dg.DagsterInstance.ephemeral() as instance:
         with pytest.raises(InputError) as stopped:
             run_close(Book.open(book.root), "2026Q3", instance)
         events = [entry.dagster_event for entry in instance.all_logs(instance.get_runs()[0].run_id)]
@@ -151,7 +151,7 @@ def test_bad_extracts_stop_the_close_and_fail_their_asset_checks(book, closebook
 
 
 def test_a_selection_of_assets_never_borrows_from_another_run(runs, root):
-    with scratch_instance() as instance:
+    with dg.DagsterInstance.ephemeral() as instance:
         instance.add_dynamic_partitions("closes", ["2026Q3"])
         result = defs.resolve_job_def("close").execute_in_process(
             {"resources": {"close": {"config": {"book": str(root)}}}},

@@ -14,7 +14,7 @@ from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
 from closebook.errors import InputError
 from pipelines import backfills
 from pipelines.definitions import defs
-from pipelines.launch import book_instance, run_close, scratch_instance
+from pipelines.launch import book_instance, run_close
 from pipelines.notifying import report_failure, send_events
 from pipelines.sensor import settled_close
 from pipelines.store.book import Book
@@ -177,7 +177,7 @@ def test_a_quarter_of_a_backfill_waits_for_the_one_before(tmp_path, monkeypatch,
         tags = {"dagster/backfill": "b", "dagster/partition": close}
         return instance.add_run(dg.DagsterRun("close", tags=tags, status=dg.DagsterRunStatus(status)))
 
-    with scratch_instance() as instance:
+    with dg.DagsterInstance.ephemeral() as instance:
         quarters = ["2026Q2", "2026Q3"]
         instance.add_backfill(
             PartitionBackfill("b", BulkActionStatus.REQUESTED, False, {}, 0.0, partition_names=quarters)

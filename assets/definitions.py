@@ -1,0 +1,97 @@
+"""Every step as Dagster assets and asset checks."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+import polars as pl
+
+from assets.lineage.describing import code_version
+from assets.lineage.trace import TracedClose
+from assets.metadata import column_schema, table_metadata
+from assets.steps import CheckOn, Output, Step, all_steps, severity
+from closebook.errors import InputError
+from data_contracts.contract import Contract
+from data_contracts.findings import summarise
+
+warnings.filterwarnings("ignore", category=dg.PreviewWarning)  # asset checks by partition
+# A check that lacks its data is skipped, which Dagster would remark on once for every later step.
+logging.getLogger("dagster._core.execution.plan.active").addFilter(
+    lambda record: "emitted no result" not in str(record.msg)
+)
+
+CLOSES_NAME = "closes"
+CLOSES = dg.DynamicPartitionsDefinition(name=CLOSES_NAME)
+
+
+def all_assets() -> list[dg.AssetsDefinition]:
+    return [_as_assets(step) for step in all_steps()]
+
+
+def _as_assets(step: Step) -> dg.AssetsDefinition:
+    @dg.multi_asset(
+        name=step.name,
+        specs=[_asset_spec(step, name) for name in step.writes],
+        check_specs=[
+            dg.AssetCheckSpec(
+                c.name, asset=c.asset, description=c.description, blocking=c.blocking, partitions_def=CLOSES
+            )
+            for c in step.checks
+        ],
+        required_resource_keys={"close"},
+        can_subset=bool(step.checks),  # which is what lets a check be skipped
+    )
+    def assets(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        close: TracedClose = context.resources.close
+        try:
+            output = step.run(close)
+            for name, contract in step.writes.items():
+                if dg.AssetKey(name) in context.selected_asset_keys:
+                    yield _materialised(close, name, contract, output)
+            selected = context.selected_asset_check_keys
+            for check, findings in output.checks.items():
+                if dg.AssetCheckKey(dg.AssetKey(check.asset), check.name) in selected:
+                    yield _check_result(check, findings)
+            output.stop_on_errors()
+        except InputError as error:
+            raise dg.Failure(str(error), allow_retries=False) from None
+
+    return assets
+
+
+def _asset_spec(step: Step, name: str) -> dg.AssetSpec:
+    contract = step.writes[name]
+    return dg.AssetSpec(
+        name,
+        deps=step.upstream,
+        description=contract.description if contract else step.description,
+        group_name=step.group,
+        metadata={"dagster/column_schema": column_schema(contract)} if contract else {},
+        code_version=code_version(),
+        partitions_def=CLOSES,
+    )
+
+
+def _materialised(
+    close: TracedClose, name: str, contract: Contract | None, output: Output
+) -> dg.MaterializeResult[None]:
+    metadata = {
+        **output.metadata[name],
+        **(table_metadata(contract, output.tables[contract]) if contract else {}),
+    }
+    sha256 = close.store.table_facts(name).get("sha256")
+    version = dg.DataVersion(sha256) if sha256 else None
+    return dg.MaterializeResult(asset_key=name, metadata=metadata, data_version=version)
+
+
+def _check_result(check: CheckOn, findings: pl.DataFrame) -> dg.AssetCheckResult:
+    return dg.AssetCheckResult(
+        asset_key=check.asset,
+        check_name=check.name,
+        passed=findings.is_empty(),
+        severity=dg.AssetCheckSeverity(severity(findings).upper()),
+        description=summarise(findings) if findings.height else None,
+        metadata={"findings": findings.height},
+    )
