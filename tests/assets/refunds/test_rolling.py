@@ -96,4 +96,4 @@ def test_a_statement_foots_and_shows_only_what_its_policyholder_may_see(book, cl
     assert one.out.split() == [str(tmp_path / "one" / "2026Q3-G1.html")]
     unknown = closebook("statement", book.root, "2026Q3", "G7", "--output", tmp_path / "one")
     assert unknown.status == 1 and "G7 has no refund account" in unknown.err
-    assert closebook("statement", book.root, "2026Q3", "--output", book.root / "runs").status == 1
+    assert closebook("statement", book.root, "2026Q3", "--output", book.root / "runs").status == 2
