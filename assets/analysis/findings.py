@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from assets.analysis.actual_expected import exits_against_expected
 from assets.benefit import Benefit, Tier, all_benefits
 from assets.checks import findings_by_check
 from assets.close import Close
@@ -10,7 +11,6 @@ from closebook.money import MONEY, to_cents
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.basis.model import Segment
 from data_contracts.checks import all_checks
-from data_contracts.checks.exits import experience
 from data_contracts.checks.record_files import RECORD_FILES
 from data_contracts.checks.scoresheet import attestation_status
 from data_contracts.close_data import CloseData
@@ -63,7 +63,7 @@ _SOURCES = {
     writes=[RECORD_EXITS, ACTUAL_EXPECTED],
 )
 def compare_with_expected(data: CloseData) -> dict[Contract, pl.DataFrame]:
-    return experience(data, _SOURCES)
+    return exits_against_expected(data, _SOURCES)
 
 
 @step("analysis", writes=_WRITES, after=_READS, checks=_ASSET_CHECKS)

@@ -12,6 +12,7 @@ from closebook.rates import TableLoader
 from data_contracts.basis.messages import Key, explain, key_of
 from data_contracts.basis.model import FORMAT, Basis, Segment, Settings
 from data_contracts.basis.overrides import Table, holds, leaves, overlay, remove
+from data_contracts.reading import normalise_name
 
 BEST_ESTIMATE, STATEMENT, POLICYHOLDER = "best_estimate", "statement", "policyholder"
 
@@ -110,6 +111,10 @@ def load_bases(content: bytes, file: str, tables: TableLoader | None = None) -> 
     bases = Bases({k: v for k, v in resolved.items() if v}, {k: v for k, v in terms.items() if v}, extends)
     for key, problem in _segment_problems(bases):
         resolver.refuse(key, problem)
+    if (capital := bases.settings.required_capital) and capital.basis not in (None, *bases.names):
+        resolver.refuse(
+            ("required_capital", "basis"), f"No such basis. {suggest(str(capital.basis), bases.names)}"
+        )
     resolver.finish()
     return bases
 
@@ -220,7 +225,7 @@ def _segment_problems(bases: Bases) -> Iterator[tuple[Key, str]]:
     taken: dict[tuple[str, str], str] = {}
     for name, terms in bases.segments.items():
         members = [("groups", m) for m in terms.groups] + [
-            ("policy_products", m) for m in terms.policy_products
+            ("policy_products", normalise_name(m)) for m in terms.policy_products
         ]
         if not members:
             yield ("segments", name), "List its groups or its policy_products."

@@ -1,116 +1,16 @@
-"""Who left in the quarter and why, against what the previous close expected."""
+"""The quarter's deaths and terminations against those expected."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 
 import polars as pl
 
-from closebook.money import to_cents
-from data_contracts.basis.bases import BEST_ESTIMATE
 from data_contracts.checks import NotRunError, check
 from data_contracts.checks.chance import poisson_tail
 from data_contracts.checks.common import limits, previous_date
-from data_contracts.checks.lives import known_deaths
-from data_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
 from data_contracts.close_data import CloseData
-from data_contracts.contract import Contract, Extract
-from data_contracts.exclusions import valued_before
-from data_contracts.extracts.deaths import DEATHS
-from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from data_contracts.findings import finding
-from data_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
-from data_contracts.results.checking import EXCLUSIONS
+from data_contracts.results.actual_expected import ACTUAL_EXPECTED
 from data_contracts.results.liabilities import RECORD_VALUES
-
-_CAUSE, _LEFT = pl.col("cause"), pl.col("lives_left")
-_BILLIONTHS = 10**9
-
-
-def experience(data: CloseData, sources: Mapping[Extract, Sequence[str]]) -> dict[Contract, pl.DataFrame]:
-    """`record_exits` and `actual_expected`. `sources` gives the components that each extract is valued into."""
-    in_force = (pl.col("basis") == BEST_ESTIMATE) & (pl.col("lives") > 0)
-    before, parts = data.before(RECORD_VALUES), []
-    for extract, components in sources.items():
-        if before is None or (then := valued_before(data, extract)) is None:
-            continue
-        own = in_force & pl.col("component").is_in(components)
-        records = _valued_from(before.filter(own), then, extract)
-        now = _valued_from(data[RECORD_VALUES].filter(own), data[extract], extract)
-        records = records.join(
-            now.group_by("record_id").agg(lives_now=pl.col("lives").max()), on="record_id", how="left"
-        ).with_columns(lives_left=(pl.col("lives") - pl.col("lives_now").fill_null(0)).clip(lower_bound=0))
-        parts.append(_with_cause(data, records, then, extract))
-    if not parts:
-        return {result: result.dtypes.to_frame() for result in (RECORD_EXITS, ACTUAL_EXPECTED)}
-    records = pl.concat(parts)
-    share = _LEFT / pl.col("lives")
-    exits = records.filter(_LEFT > 0).with_columns(
-        to_cents(pl.col("amount", "amount_at_risk").cast(pl.Float64) * share), lives=_LEFT
-    )
-    return {RECORD_EXITS: exits, ACTUAL_EXPECTED: _actual_expected(records, data.has(DEATHS))}
-
-
-def _valued_from(values: pl.DataFrame, rows: pl.DataFrame, extract: Extract) -> pl.DataFrame:
-    """Long- and short-term claims share their components, and may share ids too."""
-    names = {"record_id": extract.record_key}
-    if extract in (DISABILITY_CLAIMS, STD_CLAIMS) and extract.claims_under is not None:
-        names["benefit"] = extract.claims_under
-    return values.join(rows.with_columns(**names), on=list(names), how="semi")
-
-
-def _with_cause(data: CloseData, records: pl.DataFrame, then: pl.DataFrame, extract: Extract) -> pl.DataFrame:
-    def among(rows: pl.DataFrame | None, holds: pl.Expr) -> pl.Expr:
-        if rows is None:
-            return pl.lit(False)
-        return pl.col("record_id").is_in(rows.filter(holds).select(extract.record_key).to_series().implode())
-
-    file = RECORD_FILES.get(extract)
-    claims, claims_then = (data[extract], then) if extract in CLAIM_FILES else (None, None)
-    reason = pl.col("close_reason")
-    undecided = pl.col("status").is_in(["pending", "resisted", "appeal"])
-    causes = {
-        "excluded": pl.col("record_id").is_in(data[EXCLUSIONS].filter(extract=extract.name)["key"].implode()),
-        "death": pl.col("member_id").is_in(known_deaths(data)["member_id"].implode())
-        | among(claims, reason == "died"),
-        "expiry": among(then, file.has_run_out(data)) | among(claims, reason == "expired")
-        if file
-        else pl.lit(False),
-        "other": among(claims, reason.is_in(["declined", "settled", "recurred"]))
-        | among(claims_then, undecided),
-        "termination": pl.lit(True),
-    }
-    cause = pl.coalesce(pl.when(holds).then(pl.lit(name)) for name, holds in causes.items())
-    return records.with_columns(cause=pl.when(_LEFT > 0).then(cause), undecided=among(claims_then, undecided))
-
-
-def _added(values: pl.Expr) -> pl.Expr:
-    """In whole billionths, so that the sum is the same in any order."""
-    return (values * _BILLIONTHS).round().cast(pl.Int64).sum() / _BILLIONTHS
-
-
-def _actual_expected(records: pl.DataFrame, has_register: bool) -> pl.DataFrame:
-    """Deaths stand apart where a rate expects them and the register can show them; else they are terminations."""
-    deaths = pl.col("expected_deaths")
-    apart = deaths.is_not_null() & pl.col("member_id").is_not_null() & has_register
-    terminations = pl.col("expected_terminations").fill_null(0) + deaths.fill_null(0) * ~apart
-    is_death = _CAUSE == "death"
-    return (
-        records.remove(pl.col("undecided") | (_CAUSE == "excluded"))
-        .group_by(ACTUAL_EXPECTED.key)
-        .agg(
-            lives=_added(pl.col("lives")),
-            expected_deaths=pl.when(apart.any()).then(_added(deaths.filter(apart))),
-            actual_deaths=pl.when(apart.any()).then(_added(_LEFT.filter(is_death & apart))),
-            expected_terminations=_added(terminations),
-            actual_terminations=_added(_LEFT.filter((_CAUSE == "termination") | (is_death & ~apart))),
-            other_exits=_added(_LEFT.filter(_CAUSE.is_in(["expiry", "other"]))),
-        )
-        .with_columns(
-            pl.when(pl.col(f"expected_{kind}s") > 0)
-            .then(pl.col(f"actual_{kind}s") / pl.col(f"expected_{kind}s"))
-            .alias(f"{kind}_ratio")
-            for kind in ("death", "termination")
-        )
-    )
 
 
 @check(RECORD_VALUES)

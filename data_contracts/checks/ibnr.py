@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 import polars as pl
 
 from closebook.claims.problems import Problem
-from closebook.dates import duration_months, month_number, month_start
 from closebook.disability.payments import income_problems
 from closebook.disability.waiver import waiver_problems
+from closebook.errors import InputError
+from closebook.ibnr.chain_ladder import develop
+from closebook.ibnr.expected import expected_rates
 from closebook.ibnr.methods import (
     MONTHS_IN,
     AverageDelay,
@@ -21,21 +24,23 @@ from closebook.ibnr.methods import (
 )
 from closebook.ibnr.options import NewClaims
 from closebook.ibnr.run_off import stand_ins
-from closebook.ibnr.triangle import some
+from closebook.ibnr.triangle import Triangle, some
 from closebook.ibnr.valuation import excluded_month
 from data_contracts.basis.ibnr import coverage_of
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
-from data_contracts.checks.common import first_of_each_coverage
+from data_contracts.checks.common import first_of_each_coverage, months_ago, shared, shown, total, warning
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
-from data_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS
+from data_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS, reported_costs
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.reported_claims import WAIVER_CLAIMS
 from data_contracts.findings import Rule, Severity, finding
+from data_contracts.results.ibnr import IBNR
 
+_AGO = pl.col("ago")
 _SOURCE_OF = {
     "premium": COVERAGES,
     "face_amount": COVERAGES,
@@ -137,42 +142,91 @@ def _months_needed(method: IbnrMethod) -> tuple[Extract, int] | None:
 
 @check()
 def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
-    """Premiums and member counts have every recent month that an IBNR method needs. No row is not zero."""
-    wanted = {
-        (
-            segment,
-            benefit,
-            coverage_of(benefit, method),
-            _months_needed(method),
-            isinstance(method, TriangleMethod),
-        )
-        for segment, benefit, method in _methods(data)
-    }
-    for segment, benefit, coverage, need, by_triangle in wanted:
+    """Premiums and member counts have every recent month that an IBNR method needs, and enough to give a rate."""
+    for segment, benefit, method in _methods(data):
+        need = _months_needed(method)
         if need is None or need[0].name not in data.tables:
             continue
-        extract, months = need
-        rows = {
-            e: data.in_segment(
-                (data[e] if e is extract else first_of_each_coverage(data, e)).filter(benefit=coverage),
-                segment,
-            )
-            for e in (extract, CLAIM_PAYMENTS, CLAIM_REPORTS, COVERAGES)
-            if e.name in data.tables
-        }
-        if COVERAGES in rows:
-            aso = rows[COVERAGES].filter(arrangement="aso")
-            rows = {e: table.join(aso, on="group_id", how="anti") for e, table in rows.items()}
-        given = rows[extract].select(duration_months(pl.col("month"), data.valuation_date)).to_series()
-        absent = pl.DataFrame({"age": sorted(set(range(1, months + 1)) - set(given.unique()), reverse=True)})
-        signs_of_business = (CLAIM_PAYMENTS, CLAIM_REPORTS) if by_triangle else tuple(rows)
-        if absent.height and any(rows[e].height for e in signs_of_business if e in rows):
-            month = month_start(month_number(data.valuation_date) + 1 - pl.col("age")).dt.strftime("%Y-%m")
-            message = (
-                f"ibnr.{benefit} needs {extract.name} of {coverage}{f' in {segment}' if segment else ''} for "
-                f"{some(absent.select(month).to_series().to_list())}. Supply them, with 0 for a month with none."
-            )
-            yield finding("ibnr_months_missing", message, extract=extract.name, key=benefit)
+        (extract, months), coverage = need, coverage_of(benefit, method)
+        exposure = _insured(data, extract, coverage, segment)
+        given = set(exposure.select(months_ago("month", data)).to_series().unique())
+        where = f" in {segment}" if segment else ""
+        if absent := [_month(data, ago) for ago in reversed(range(months)) if ago not in given]:
+            signs_of_business = [CLAIM_PAYMENTS, CLAIM_REPORTS]
+            signs_of_business += [] if isinstance(method, TriangleMethod) else [extract, COVERAGES]
+            if any(_insured(data, e, coverage, segment).height for e in filter(data.has, signs_of_business)):
+                message = (
+                    f"ibnr.{benefit} needs {extract.name} of {coverage}{where} for {some(absent)}. "
+                    "Supply them, with 0 for a month with none."
+                )
+                yield finding("ibnr_months_missing", message, extract=extract.name, key=benefit)
+        elif isinstance(method, TriangleMethod):
+            try:
+                _try_expected_rates(data, segment, benefit, method, exposure)
+            except InputError as error:
+                message = f"ibnr.{benefit}{where}: {error}"
+                yield finding("ibnr_months_missing", message, extract=extract.name, key=benefit)
+
+
+def _month(data: CloseData, ago: int) -> str:
+    year, month = divmod(12 * data.valuation_date.year + data.valuation_date.month - 1 - ago, 12)
+    return f"{year}-{month + 1:02}"
+
+
+@shared
+def _insured(data: CloseData, extract: Extract, benefit: str, segment: str | None) -> pl.DataFrame:
+    """A benefit's rows without ASO business. Of claims and coverages, only each group's first."""
+    rows = data[extract] if "month" in extract.columns else first_of_each_coverage(data, extract)
+    rows = data.in_segment(rows.filter(benefit=benefit), segment)
+    if not data.has(COVERAGES):
+        return rows
+    return rows.join(data[COVERAGES].filter(benefit=benefit, arrangement="aso"), on="group_id", how="anti")
+
+
+@shared
+def _claims_by_month(data: CloseData, benefit: str, segment: str | None, by: str) -> pl.DataFrame:
+    """`ago, claims`: what is known so far of the claims incurred in each month."""
+    payments = (
+        data[CLAIM_PAYMENTS]
+        .select(pl.exclude("claim_id"))
+        .filter(pl.col("paid_date") <= data.valuation_date, benefit=benefit)
+    )
+    known = [payments]
+    if by == "reported":
+        costs = reported_costs(data[CLAIM_REPORTS], payments, [benefit], data.valuation_date)
+        known = [
+            payments.with_columns(amount=0.0),
+            costs.filter(pl.col("reported_date") <= data.valuation_date),
+        ]
+    rows = pl.concat(data.in_segment(part, segment).select("incurred_date", "amount") for part in known)
+    return rows.group_by(ago=months_ago("incurred_date", data)).agg(claims=total("amount")).filter(_AGO >= 0)
+
+
+def _try_expected_rates(
+    data: CloseData, segment: str | None, benefit: str, method: TriangleMethod, exposure: pl.DataFrame
+) -> None:
+    """Raises what the valuation would. Whether exposure will do rests only on each period's claims so far."""
+    if not {CLAIM_PAYMENTS.name, CLAIM_REPORTS.name} <= data.tables.keys():
+        return
+    claims, months = _claims_by_month(data, benefit, segment, method.by), MONTHS_IN[method.grain]
+    if claims.is_empty():
+        return
+    period = _AGO // months
+    exposed = (
+        exposure.with_columns(ago=months_ago("month", data))
+        .group_by(period)
+        .agg(units=total("members" if method.measure == "members" else "amount"), months=_AGO.n_unique())
+        .filter(months=months)
+    )
+    periods = (
+        claims.select(ago=pl.int_range(period.max(), -1, -1))
+        .join(claims.group_by(period).agg(total("claims")), on="ago", how="left", maintain_order="left")
+        .join(exposed, on="ago", how="left", maintain_order="left")
+    )
+    origins = [_month(data, (ago + 1) * months - 1) for ago in periods["ago"]]
+    so_far = periods["claims"].fill_null(0).to_numpy()[:, np.newaxis]
+    triangle = Triangle(origins, [0], so_far, periods["units"].to_numpy())
+    expected_rates(triangle, develop(triangle, ChainLadder()), method)
 
 
 @check()
@@ -242,3 +296,19 @@ def ibnr_data_unused(data: CloseData) -> Iterator[pl.DataFrame]:
             )
             rule = Rule("ibnr_data_unused", "benefit", ~pl.col("benefit").is_in(read), message, "warning")
             yield data.apply(rule, extract, data[extract].unique("benefit", keep="first"))
+
+
+@check(IBNR)
+def ibnr_total_negative(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No benefit's IBNR is below zero in total, on any basis."""
+    totals = data[IBNR].group_by("basis", "segment", "benefit").agg(total("ibnr"))
+    lowest = totals.sort("ibnr", "basis").unique(["segment", "benefit"], keep="first")
+    message = pl.format(
+        "The IBNR of {} is {} on the basis {}, and is booked as it is. Look for recoveries or reversals in the "
+        "claims, and for factors below 1.",
+        "benefit",
+        shown("ibnr"),
+        "basis",
+    )
+    rule = warning("ibnr_total_negative", None, pl.col("ibnr") < 0, message)
+    yield rule.findings(lowest, None, pl.concat_str("segment", "benefit", separator="/", ignore_nulls=True))

@@ -179,6 +179,14 @@ def disabled_life_rules(valuation_date: date) -> list[Rule]:
         in_order("birth_date", "disability_date"),
         in_order("disability_date", "status_date"),
         not_after("disability_date", valuation_date),
+        Rule(
+            "after_valuation_date",
+            "status_date",
+            pl.col("status_date") > valuation_date,
+            f"The claim took this status after the valuation date, {valuation_date}, and is valued by it all the "
+            "same: a closed one has no reserve. Give its status on that date, or accept this.",
+            "warning",
+        ),
     ]
 
 

@@ -107,6 +107,14 @@ def test_a_benefit_may_be_spelt_as_the_company_spells_it():
         ('[segments.uk]\ngroups = ["A"]\ncurrency = "GBP"', "exchange_rate go together"),
         ('[segments.a]\ngroups = ["A"]\n[segments.b]\ngroups = ["A"]', "A is already in the segment a"),
         (
+            '[segments.a]\npolicy_products = ["Term 10"]\n[segments.b]\npolicy_products = ["term_10"]',
+            "term_10 is already in the segment a",
+        ),
+        (
+            'required_capital.basis = "solvancy"\n[bases.solvency]',
+            "required_capital.basis: No such basis. Did you mean solvency?",
+        ),
+        (
             LTD + "[bases.statement.segments.uk]\ninterest.rate = 0.1",
             "bases.statement.segments.uk: No such segment",
         ),

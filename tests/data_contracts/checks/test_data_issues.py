@@ -108,6 +108,12 @@ def test_a_group_without_waiver_cover_needs_no_waiver_claim(tmp_path):
     assert outcome(reviewed, "waiver_claim_missing") == ("passed", None)
 
 
+def test_a_claim_closed_since_the_valuation_date_does_not_lose_its_reserve_unseen(tmp_path):
+    claims = [claim(day, status="closed", status_date=day) for day in ("2026-09-30", "2026-10-01")]
+    findings = review(tmp_path, {"disability_claims": claims}).findings
+    assert findings.filter(check="after_valuation_date")["key"].to_list() == ["2026-10-01"]
+
+
 def test_checks_bear_cells_that_were_bad(tmp_path):
     now, before = planted_book.planted()
     for rows in now.values():

@@ -6,7 +6,8 @@ from datetime import date
 import polars as pl
 import pytest
 
-from data_contracts.checks import NotRunError, exits, reasonableness
+from assets.analysis.actual_expected import exits_against_expected
+from data_contracts.checks import NotRunError, exits, ibnr, reasonableness
 from data_contracts.checks.scoresheet import against_materiality
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.policies import POLICIES
@@ -89,6 +90,14 @@ def test_a_sharp_move_in_a_liability_fires_unless_it_is_tiny(data):
     assert found(reasonableness.liability_trend, moved(data, 129_900)) == {"medical/ibnr": 30_000}
 
 
+def test_an_ibnr_is_negative_only_by_its_total(data):
+    rows = [("life", -5, "statement"), ("life", 6, "statement"), ("dental", -5, "statement")]
+    rows += [("dental", 4, "statement"), ("dental", 9, "best_estimate")]
+    results = pl.DataFrame(rows, ["benefit", "ibnr", "basis"], orient="row")
+    results = results.with_columns(segment=pl.lit(None, pl.String))
+    assert list(found(ibnr.ibnr_total_negative, with_results(data, {"ibnr": results}, {}))) == ["dental"]
+
+
 def test_premium_grows_in_step_with_ibnr_and_sums_insured(data):
     assert found(reasonableness.premium_growth, moved(data, 129_900)) == {}
     assert found(reasonableness.premium_growth, moved(data, 139_900)) == {"medical/ibnr": 40_000}
@@ -167,7 +176,7 @@ def experience(tmp_path_factory):
     data = with_results(
         reviewed.data, values(["stays"], ["ill"], 94.0) | {EXCLUSIONS.name: reviewed.exclusions}, then
     )
-    tables = exits.experience(data, {POLICIES: ["term"], DISABILITY_CLAIMS: ["ltd"]})
+    tables = exits_against_expected(data, {POLICIES: ["term"], DISABILITY_CLAIMS: ["ltd"]})
     return with_results(data, {result.name: result.conform(rows) for result, rows in tables.items()}, {})
 
 

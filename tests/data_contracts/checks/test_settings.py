@@ -1,5 +1,7 @@
 """Settings that would have no effect, or would stop the valuation."""
 
+import pytest
+
 
 def test_a_misspelt_limit_and_an_idle_override_are_named(book):
     basis = "checks.large_payment_by_benefit.%s = 5\nbases.%s.refunds.deficit_recovery = 0.5"
@@ -33,3 +35,33 @@ def test_an_asset_share_needs_survivors_to_share_it(book):
     )
     found = book.review().findings.filter(severity="error")
     assert found.select("key", "column").rows() == [("third_year", "asset_share"), ("dead", "asset_share")]
+
+
+@pytest.mark.parametrize(
+    ("method", "august", "september", "said"),
+    [
+        ('method = "cape_cod"', 100, 100, None),
+        ('method = "cape_cod"', 0, 100, None),
+        ('method = "cape_cod"', 100, 0, "2026-09 needs both its premium"),
+        ('method = "bornhuetter_ferguson", loss_ratio = 0.8', 100, -1, "2026-09 needs both its premium"),
+        ('method = "chain_ladder", immature = { periods = 1, exposure = "premium" }', 100, 100, None),
+        (
+            'method = "chain_ladder", immature = { periods = 1, exposure = "premium" }',
+            0,
+            100,
+            "No period has the exposure",
+        ),
+    ],
+)
+def test_exposure_that_gives_no_rate_is_named_before_the_valuation(book, method, august, september, said):
+    book.write(
+        basis=f"ibnr.medical = {{ {method} }}",
+        premiums=f"group_id,benefit,month,amount\nA,medical,2026-08,{august}\nA,medical,2026-09,{september}",
+        claim_payments="""
+            claim_id,group_id,benefit,incurred_date,paid_date,amount
+            1,A,medical,2026-08-05,2026-09-20,50
+            2,A,medical,2026-09-05,2026-09-20,30
+        """,
+    )
+    messages = book.review().findings["message"]
+    assert said in messages.item() if said else messages.is_empty()
