@@ -63,3 +63,9 @@ def column(kind: Kind, meaning: str, unit: str = "", alias: str | None = None, *
 def sex(meaning: str = "Sex, for rates that differ by it", **options: Any) -> Any:
     aliases = {"male": "M", "man": "M", "female": "F", "woman": "F"}
     return column(Kind.CODE, meaning, codes=("M", "F"), aliases=aliases, **options)
+
+
+def smoker() -> Any:
+    aliases = dict.fromkeys(["smoker", "y", "yes"], "S") | dict.fromkeys(["non-smoker", "n", "no"], "NS")
+    meaning = "Smoker status, for rates that differ by it"
+    return column(Kind.CODE, meaning, codes=("S", "NS"), aliases=aliases, optional=True)

@@ -1,4 +1,4 @@
-"""Rules for dates that cannot be. Messages quote no date, as it may be a date of birth."""
+"""Rules for dates and periods that cannot be. Messages quote no date, as it may be a date of birth."""
 
 from datetime import date
 
@@ -18,6 +18,14 @@ def not_after(column: str, valuation_date: date) -> Rule:
         "Correct it, or move the record to a later close."
     )
     return Rule("impossible_date", column, pl.col(column) > valuation_date, message)
+
+
+def elimination_in_months() -> Rule:
+    """90 days, read as months, would put off every payment for years."""
+    message = (
+        "An elimination period of over 24 months looks like days or weeks. Give it in months: 90 days is 3."
+    )
+    return Rule("out_of_range", "elimination_months", pl.col("elimination_months") > 24, message, "warning")
 
 
 def left_for_later(column: str, valuation_date: date, amount: str | None = None) -> Rule:

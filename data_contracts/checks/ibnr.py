@@ -38,7 +38,6 @@ from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.reported_claims import WAIVER_CLAIMS
 from data_contracts.findings import Rule, Severity, finding
-from data_contracts.results.ibnr import IBNR
 
 _AGO = pl.col("ago")
 _SOURCE_OF = {
@@ -142,7 +141,7 @@ def _months_needed(method: IbnrMethod) -> tuple[Extract, int] | None:
 
 @check()
 def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
-    """Premiums and member counts have every recent month that an IBNR method needs, and enough to give a rate."""
+    """Premiums and member counts have every recent month that an IBNR method needs. No row is not zero."""
     for segment, benefit, method in _methods(data):
         need = _months_needed(method)
         if need is None or need[0].name not in data.tables:
@@ -298,10 +297,9 @@ def ibnr_data_unused(data: CloseData) -> Iterator[pl.DataFrame]:
             yield data.apply(rule, extract, data[extract].unique("benefit", keep="first"))
 
 
-@check(IBNR)
-def ibnr_total_negative(data: CloseData) -> Iterator[pl.DataFrame]:
-    """No benefit's IBNR is below zero in total, on any basis."""
-    totals = data[IBNR].group_by("basis", "segment", "benefit").agg(total("ibnr"))
+def negative_totals(ibnr: pl.DataFrame) -> pl.DataFrame:
+    """Beside the valuation's own warnings: one for each benefit whose IBNR is below zero on some basis."""
+    totals = ibnr.group_by("basis", "segment", "benefit").agg(total("ibnr"))
     lowest = totals.sort("ibnr", "basis").unique(["segment", "benefit"], keep="first")
     message = pl.format(
         "The IBNR of {} is {} on the basis {}, and is booked as it is. Look for recoveries or reversals in the "
@@ -311,4 +309,4 @@ def ibnr_total_negative(data: CloseData) -> Iterator[pl.DataFrame]:
         "basis",
     )
     rule = warning("ibnr_total_negative", None, pl.col("ibnr") < 0, message)
-    yield rule.findings(lowest, None, pl.concat_str("segment", "benefit", separator="/", ignore_nulls=True))
+    return rule.findings(lowest, None, pl.concat_str("segment", "benefit", separator="/", ignore_nulls=True))

@@ -8,6 +8,7 @@ from closebook.dates import month_number
 from closebook.errors import suggest
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks import check
+from data_contracts.checks.common import ALWAYS
 from data_contracts.close_data import CloseData
 from data_contracts.extracts import all_extracts
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
@@ -15,8 +16,6 @@ from data_contracts.extracts.deferrals import ACQUISITION_COSTS, TAX_VALUES
 from data_contracts.findings import Rule, finding
 from data_contracts.reading import normalise_name
 from data_contracts.results.liabilities import LIABILITIES
-
-_ALWAYS = pl.lit(True)
 
 
 @check()
@@ -29,7 +28,7 @@ def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
             yield finding(name, "[future_margins] needs rate under [interest], to discount with. Add it.")
         if basis.future_margins is None and data.has(ACQUISITION_COSTS):
             rule = Rule(
-                name, "amount", _ALWAYS, "A deferred cost must be tested. Add [future_margins] to basis.toml."
+                name, "amount", ALWAYS, "A deferred cost must be tested. Add [future_margins] to basis.toml."
             )
             yield data.apply(rule, ACQUISITION_COSTS, data.in_segment(data[ACQUISITION_COSTS], segment))
         if basis.future_margins is None and data.has(COVERAGES):
@@ -43,7 +42,7 @@ def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
     costs = data[ACQUISITION_COSTS]
     message = "The group has no coverage, and so no margins. Add it to coverages, or remove the cost."
     strays = costs.join(data[COVERAGES], on="group_id", how="anti")
-    yield data.apply(Rule(name, "group_id", _ALWAYS, message), ACQUISITION_COSTS, strays)
+    yield data.apply(Rule(name, "group_id", ALWAYS, message), ACQUISITION_COSTS, strays)
     first = data[PREMIUMS].group_by("group_id").agg(first_month=pl.col("month").min())
     short = (month_number(pl.col("first_month")) > month_number(pl.col("start_date"))).fill_null(True)
     message = "premiums does not go back to this month for the group. Supply it, or use straight_line."
@@ -106,4 +105,4 @@ def unknown_tax_value(data: CloseData) -> Iterator[pl.DataFrame]:
         how="anti",
     )
     message = "The liabilities table has no such line, so this value is not used. Correct the names, or remove the row."
-    yield data.apply(Rule("unknown_tax_value", "component", _ALWAYS, message), TAX_VALUES, strays)
+    yield data.apply(Rule("unknown_tax_value", "component", ALWAYS, message), TAX_VALUES, strays)

@@ -7,7 +7,7 @@ import polars as pl
 
 from data_contracts.columns import Kind, column, sex
 from data_contracts.contract import Extract
-from data_contracts.date_rules import not_after
+from data_contracts.date_rules import elimination_in_months, not_after
 from data_contracts.findings import Rule
 
 
@@ -158,4 +158,10 @@ OUTSTANDING_PREMIUMS = Extract(
     unique=False,
     rules=lambda valuation_date: [not_after("due_date", valuation_date)],
 )
-GROUP_CENSUS = Extract("group_census", GroupCensus, key=("group_id", "benefit"), unique=False)
+GROUP_CENSUS = Extract(
+    "group_census",
+    GroupCensus,
+    key=("group_id", "benefit"),
+    unique=False,
+    rules=lambda _: [elimination_in_months()],
+)

@@ -8,7 +8,7 @@ import polars as pl
 from closebook.disability.statuses import CLOSE_REASONS, STATUSES
 from data_contracts.columns import Kind, column, sex
 from data_contracts.contract import Extract
-from data_contracts.date_rules import in_order, not_after
+from data_contracts.date_rules import elimination_in_months, in_order, not_after
 from data_contracts.findings import Rule
 
 
@@ -179,6 +179,7 @@ def disabled_life_rules(valuation_date: date) -> list[Rule]:
         in_order("birth_date", "disability_date"),
         in_order("disability_date", "status_date"),
         not_after("disability_date", valuation_date),
+        elimination_in_months(),
         Rule(
             "after_valuation_date",
             "status_date",

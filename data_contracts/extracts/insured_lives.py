@@ -6,7 +6,7 @@ from typing import Any
 import pandera.polars as pa
 import polars as pl
 
-from data_contracts.columns import Kind, column, sex
+from data_contracts.columns import Kind, column, sex, smoker
 from data_contracts.contract import Extract
 from data_contracts.date_rules import in_order, not_after
 from data_contracts.findings import Rule
@@ -14,20 +14,6 @@ from data_contracts.findings import Rule
 
 def _rate_class() -> Any:
     return column(Kind.ID, "The class, for rates that differ by it", optional=True)
-
-
-def _smoker() -> Any:
-    aliases = {
-        "smoker": "S",
-        "y": "S",
-        "yes": "S",
-        "nonsmoker": "NS",
-        "non-smoker": "NS",
-        "n": "NS",
-        "no": "NS",
-    }
-    meaning = "Smoker status, for rates that differ by it"
-    return column(Kind.CODE, meaning, codes=("S", "NS"), aliases=aliases, optional=True)
 
 
 class PaidUpLives(pa.DataFrameModel):
@@ -51,7 +37,7 @@ class PaidUpLives(pa.DataFrameModel):
         high=121,
     )
     reduced_amount: float = column(Kind.MONEY, "The sum insured from that age", optional=True, low=0)
-    smoker: str = _smoker()
+    smoker: str = smoker()
     rate_class: str = _rate_class()
 
 
@@ -86,7 +72,7 @@ class CreditorLoans(pa.DataFrameModel):
     monthly_premium: float = column(
         Kind.MONEY, "The level premium", "currency a month", optional=True, default=0, low=0
     )
-    smoker: str = _smoker()
+    smoker: str = smoker()
     rate_class: str = _rate_class()
 
 
@@ -103,7 +89,7 @@ class OptionalCover(pa.DataFrameModel):
     end_age: int = column(Kind.INTEGER, "The age at which cover ends", "years", low=18, high=121)
     amount: float = column(Kind.MONEY, "The sum insured, monthly benefit or units of health cover", low=0)
     annual_premium: float = column(Kind.MONEY, "Today's premium, paid monthly", "currency a year", low=0)
-    smoker: str = _smoker()
+    smoker: str = smoker()
     rate_class: str = _rate_class()
 
 

@@ -5,15 +5,10 @@ from datetime import date
 import pandera.polars as pa
 import polars as pl
 
-from data_contracts.columns import Kind, column, sex
+from data_contracts.columns import Kind, column, sex, smoker
 from data_contracts.contract import Extract
-from data_contracts.date_rules import in_order
+from data_contracts.date_rules import elimination_in_months, in_order
 from data_contracts.findings import Rule
-
-_SMOKER = {
-    **dict.fromkeys(["smoker", "y", "yes"], "S"),
-    **dict.fromkeys(["nonsmoker", "non-smoker", "non smoker", "n", "no"], "NS"),
-}
 
 
 class Policies(pa.DataFrameModel):
@@ -59,9 +54,7 @@ class Policies(pa.DataFrameModel):
         Kind.DATE, "The life's date of birth, used where issue_age is blank", optional=True, personal=True
     )
     member_id: str = column(Kind.ID, "The insured life, who may hold several policies", optional=True)
-    smoker: str = column(
-        Kind.CODE, "For rates that differ by it", optional=True, codes=("S", "NS"), aliases=_SMOKER
-    )
+    smoker: str = smoker()
     rate_class: str = column(Kind.ID, "The underwriting class, for rates that differ by it", optional=True)
     mortality_rating: float = column(
         Kind.NUMBER,
@@ -122,6 +115,7 @@ class Policies(pa.DataFrameModel):
 def _rules(valuation_date: date) -> list[Rule]:
     return [
         in_order("birth_date", "issue_date"),
+        elimination_in_months(),
         Rule(
             "missing_value",
             "issue_age",

@@ -30,7 +30,7 @@ READING_CHECKS = {
     "duplicate_id": "No record appears twice",
     "impossible_date": "Dates exist, have a plausible year and come in a possible order",
     "totals_row": "A file's totals row agrees with the rows above it",
-    "after_valuation_date": "Transactions and statuses are dated no later than the valuation date",
+    "after_valuation_date": "Transactions are dated no later than the valuation date",
 }
 _INFERENCES = pl.Schema(dict.fromkeys(["extract", "file", "column", "note"], pl.String()))
 _COLUMN_NAMES = pl.Schema(dict.fromkeys(["file", "column", "header"], pl.String()))

@@ -1,5 +1,6 @@
 """Matches a file's headers to an extract's columns."""
 
+import re
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import partial
@@ -12,6 +13,13 @@ from data_contracts.reading.files import RefusalError, Table
 from data_contracts.reading.headers import HeaderScore, Row, filled, is_value
 from data_contracts.reading.names import column_letters, letters_of, normalise_name, quoted
 from data_contracts.reading.options import Options
+
+_PERIODS = {
+    "day": r"\b(days?|daily)\b",
+    "week": r"\b(weeks?|wks?|weekly)\b",
+    "month": r"\b(months?|mths?|monthly)\b",
+    "year": r"\b(years?|yrs?|yearly|annual\w*)\b",
+}
 
 
 @dataclass
@@ -73,6 +81,13 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
             match.positions[name] = positions[0]
             if name in given.constants:
                 table.notes.append(f"The file has its own {name}, so the constant is not used.")
+            cell, unit = header[positions[0]], extract.columns[name].unit
+            if name not in given.codes and (period := _other_period(cell, unit)):
+                message = (
+                    f"The header speaks of {period}s, but the values are read as {name}, in {unit}. Convert them "
+                    f"in the file, or with codes.{name} under {section}; or accept this if they are right."
+                )
+                match.findings.append(found("ambiguous_format", message, "warning", column=cell))
         elif positions:
             letters = " and ".join(map(column_letters, positions))
             message = f"Columns {letters} are both headed {quoted(wanted)}. Rename or delete all but one."
@@ -88,6 +103,8 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
         elif name not in given.constants:
             absent[letters_of(name)] = name
     for cell in filled([cell for n, cell in enumerate(header) if n not in taken | ignored]):
+        if cell in explained:
+            continue
         if close := _alike(letters_of(cell), list(absent)):
             name = absent[close[0]]
             default = extract.columns[name].default
@@ -96,7 +113,7 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
                 f"{'blank' if default is None else default}. If they are the same, rename it, or set "
                 f"columns.{name} = {quoted(cell)} under {section}; if not, list it in ignore_columns there."
             )
-        elif cell in explained or "*" in given.ignore_columns:
+        elif "*" in given.ignore_columns:
             continue
         else:
             message = (
@@ -104,6 +121,15 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
             )
         match.findings.append(found("unused_column", message, "warning", column=cell))
     return match
+
+
+def _other_period(header: str, unit: str) -> str | None:
+    """The unit of time that a header names, if it does not name the column's own."""
+    named, own = (
+        [period for period, words in _PERIODS.items() if re.search(words, text.lower().replace("_", " "))]
+        for text in (header, unit)
+    )
+    return named[0] if named and own and own[0] not in named else None
 
 
 def _alike(name: str, others: list[str]) -> list[str]:

@@ -114,6 +114,23 @@ def test_a_claim_closed_since_the_valuation_date_does_not_lose_its_reserve_unsee
     assert findings.filter(check="after_valuation_date")["key"].to_list() == ["2026-10-01"]
 
 
+@pytest.mark.parametrize(
+    ("header", "wait", "codes", "checks"),
+    [
+        ("EP", 90, "", ["out_of_range"]),
+        ("Wait (days)", 14, "", ["ambiguous_format"]),
+        ("Wait (days)", 90, "codes.elimination_months = { 90 = 3 }", []),
+        ("Wait (months)", 24, "", []),
+    ],
+)
+def test_days_are_not_taken_for_months_in_silence(tmp_path, header, wait, codes, checks):
+    row = claim("A") | {header: wait}
+    del row["elimination_months"]
+    basis = f'[extracts.disability_claims]\ncolumns.elimination_months = "{header}"\n{codes}'
+    findings = review(tmp_path, {"disability_claims": [row]}, basis=basis).findings
+    assert findings.filter(column=header)["check"].to_list() == checks
+
+
 def test_checks_bear_cells_that_were_bad(tmp_path):
     now, before = planted_book.planted()
     for rows in now.values():

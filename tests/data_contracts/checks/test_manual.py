@@ -26,10 +26,10 @@ def test_all_29_items_map_to_checks_or_attestations_that_exist():
     assert set(re.findall(r"\*(\w+)\*", " ".join(items.values()))) == set(ATTESTATION_ITEMS)
 
 
-def test_every_threshold_is_listed_beside_a_check_that_exists():
+def test_every_check_and_threshold_is_listed():
     tables = CHECKS[CHECKS.index("## What each check") : CHECKS.index("## Figures")]
     rows = dict(re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", tables, re.MULTILINE))
-    assert rows.keys() <= NAMES
+    assert rows.keys() == {check.name for check in all_checks()}
     assert quoted(" ".join(rows.values())) | {"attestation_months"} == set(Thresholds.model_fields)
 
 
