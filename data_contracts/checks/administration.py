@@ -78,36 +78,42 @@ def paid_past_grace(data: CloseData) -> Iterator[pl.DataFrame]:
     yield data.apply(rule, OUTSTANDING_PREMIUMS, oldest.join(paid, on=_COVERAGE))
 
 
+def _median_days(among: pl.Expr) -> pl.Expr:
+    """Of sorted `days`, each of which `n` payments took."""
+    days, n = (pl.col(name).filter(among & pl.col("days").is_not_null()) for name in ("days", "n"))
+    twice_so_far = 2 * n.cum_sum()
+    return (days.filter(twice_so_far >= n.sum()).first() + days.filter(twice_so_far > n.sum()).first()) / 2
+
+
 @check(CLAIM_PAYMENTS)
 def backlog_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """Claims were paid as fast, and in the last month as often, as over the year before."""
-    most, paid = limits(data), pl.col("paid_date")
+    most, paid, n = limits(data), pl.col("paid_date"), pl.col("n")
     days = (paid - pl.coalesce("reported_date", "incurred_date")).dt.total_days()
-    this_month, this_quarter = (in_last_months("paid_date", months, data) for months in (1, 3))
-    periods = (
+    span = pl.sum_horizontal(in_last_months("paid_date", months, data) for months in (1, 3, 7))
+    counts = (
         data[CLAIM_PAYMENTS]
         .lazy()
         .filter(in_last_months("paid_date", 15, data), pl.col("benefit") != "ltd")
-        .select("benefit", paid, days=days, recent=this_quarter, last_month=this_month)
-        .with_columns(before=in_last_months("paid_date", 7, data) & ~this_month)
-        .group_by("benefit", "recent")
-        .agg(pl.col("days").median(), pl.col("last_month", "before").sum(), paid.min(), count=pl.len())
+        .group_by("benefit", days=days, span=span)
+        .agg(paid.min(), n=pl.len())
+        .collect(engine="streaming")
     )
-    recent, months = pl.col("recent"), months_ago(paid.min(), data)
+    ago, months = months_ago(paid, data), months_ago(paid.min(), data)
     pace = (
-        periods.group_by("benefit")
+        counts.sort("days")
+        .group_by("benefit")
         .agg(
-            now=pl.col("days").filter(recent).first(),
-            usual=pl.col("days").filter(~recent).first(),
-            last_month=pl.col("last_month").sum(),
-            monthly=pl.col("before").sum() / months.clip(1, 6),
-            earlier=pl.col("count").filter(~recent).sum(),
+            now=_median_days(ago < 3),
+            usual=_median_days(ago >= 3),
+            last_month=n.filter(ago == 0).sum(),
+            monthly=n.filter(ago.is_between(1, 6)).sum() / months.clip(1, 6),
+            earlier=n.filter(ago >= 3).sum(),
             months=months,
         )
         .filter(
             pl.col("months") >= 5, pl.col("earlier") * 3 / (pl.col("months") - 2) >= most.backlog_payments
         )
-        .collect(engine="streaming")
     )
     if pace.is_empty():
         raise NotRunError(f"No benefit has {most.backlog_payments} payments a quarter for six months.")

@@ -86,9 +86,9 @@ def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     for file, then, _ in _then_and_now(data):
         extract, columns = file.extract, [*file.fixed, file.size]
         was = then.select(*extract.key, pl.col(columns).name.prefix("was_"))
-        now = data[extract].lazy().filter(file.live).select(*extract.key, *columns, SOURCE_FILE, SOURCE_ROW)
-        differs = pl.any_horizontal(pl.col(column) != pl.col(f"was_{column}") for column in columns)
-        both = now.join(was.lazy(), on=extract.key).filter(differs).collect(engine="streaming")
+        now = data[extract].select(*extract.key, *columns, SOURCE_FILE, SOURCE_ROW, live=file.live)
+        same = now.select(*extract.key, *columns).hash_rows().is_in(was.hash_rows().implode())
+        both = was.join(now.filter(~same, "live"), on=extract.key)  # most records are as they were
         for column in file.fixed:
             old, new = pl.col(f"was_{column}"), pl.col(column)
             values = (

@@ -122,7 +122,7 @@ def _unless_bad(rule: Rule, rows: pl.DataFrame) -> Rule:
 def _duplicates(extract: Extract, rows: pl.DataFrame) -> pl.DataFrame:
     """Each later row with a key, pointing at the first."""
     key = list(extract.key)
-    if not extract.unique or not key or rows.select(key).n_unique() == rows.height:
+    if not extract.unique or not key or rows.select(key).hash_rows().n_unique() == rows.height:
         return gather([])
     needed = (
         pl.col(n).is_not_null() for n in key if not (extract.columns[n].optional or extract.columns[n].blank)
