@@ -63,6 +63,10 @@ class Component:
     of: str | None = None
     """The gross component that a ceded one is set against, if there is just one."""
 
+    @property
+    def is_gross_claims(self) -> bool:
+        return self.incurred_claims and not self.ceded
+
 
 class Scope:
     """One segment's records, in its own currency, and its assumptions on one basis."""
@@ -115,7 +119,7 @@ class Scope:
 
     def incurred_claims(self, basis_name: str | None = None) -> pl.DataFrame:
         """The records of `valued` that are reported claims or IBNR, before reinsurance."""
-        counted = [c.name for c in all_components() if c.incurred_claims and not c.ceded]
+        counted = [c.name for c in all_components() if c.is_gross_claims]
         return self.valued(basis_name, counted).records.filter(pl.col("component").is_in(counted))
 
     def _holding(self, components: Collection[str] | None) -> Sequence[Valuations]:

@@ -3,10 +3,10 @@
 import logging
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import dagster as dg
-import polars as pl
 
 from assets.lineage.describing import code_version
 from assets.lineage.trace import TracedClose
@@ -51,9 +51,9 @@ def _as_assets(step: Step) -> dg.AssetsDefinition:
                 if dg.AssetKey(name) in context.selected_asset_keys:
                     yield _materialised(close, name, contract, output)
             selected = context.selected_asset_check_keys
-            for check, findings in output.checks.items():
+            for check in step.checks:
                 if dg.AssetCheckKey(dg.AssetKey(check.asset), check.name) in selected:
-                    yield _check_result(check, findings)
+                    yield from _check_result(check, output)
             output.stop_on_errors()
         except InputError as error:
             raise dg.Failure(str(error), allow_retries=False) from None
@@ -86,12 +86,19 @@ def _materialised(
     return dg.MaterializeResult(asset_key=name, metadata=metadata, data_version=version)
 
 
-def _check_result(check: CheckOn, findings: pl.DataFrame) -> dg.AssetCheckResult:
-    return dg.AssetCheckResult(
-        asset_key=check.asset,
-        check_name=check.name,
-        passed=findings.is_empty(),
-        severity=dg.AssetCheckSeverity(severity(findings).upper()),
-        description=summarise(findings) if findings.height else None,
-        metadata={"findings": findings.height},
-    )
+def _check_result(check: CheckOn, output: Output) -> Iterator[dg.AssetCheckResult]:
+    """Nothing for a check that did not run, which Dagster shows as skipped. In a step that fails it would show
+    it as failed, and so bury the cause.
+    """
+    result = partial(dg.AssetCheckResult, asset_key=check.asset, check_name=check.name)
+    if (findings := output.checks.get(check)) is not None:
+        yield result(
+            passed=findings.is_empty(),
+            severity=dg.AssetCheckSeverity(severity(findings).upper()),
+            description=summarise(findings) if findings.height else None,
+            metadata={"findings": findings.height},
+        )
+    elif output.errors.height:
+        yield result(
+            passed=False, severity=dg.AssetCheckSeverity.WARN, description="Not run: it lacks its data."
+        )

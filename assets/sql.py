@@ -35,10 +35,10 @@ class _Stream:
 def query(name: str, parameters: Mapping[str, Any] | None = None, /, **tables: pl.DataFrame) -> pl.DataFrame:
     """The result of sql/<name>.sql, in no particular order."""
     with ExitStack() as held:
-        config: dict[str, Any] = {"autoinstall_known_extensions": False}
+        scratch = held.enter_context(TemporaryDirectory(prefix="closebook-"))
+        config: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": scratch}
         if any(is_large(frame.height) for frame in tables.values()):
-            scratch = held.enter_context(TemporaryDirectory(prefix="closebook-"))
-            config |= {"memory_limit": _MEMORY_BEFORE_SPILLING, "temp_directory": scratch}
+            config["memory_limit"] = _MEMORY_BEFORE_SPILLING
         connection = held.enter_context(duckdb.connect(config=config))
         connection.execute("set enable_progress_bar = false")
         for table, frame in tables.items():

@@ -44,11 +44,11 @@ class Output:
     """By asset name."""
     checks: Mapping[CheckOn, pl.DataFrame] = field(default_factory=dict)
     """The findings of each check that ran. One that is left out shows as skipped."""
-    errors: pl.DataFrame | None = None
+    errors: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Findings that stop the close once the rest is recorded."""
 
     def stop_on_errors(self) -> None:
-        if self.errors is not None and self.errors.height:
+        if self.errors.height:
             raise InputError(f"The close is stopped.\n{summarise(self.errors)}")
 
 
@@ -155,7 +155,7 @@ def severity(findings: pl.DataFrame) -> str:
 def _note_findings(trace: StepTrace, output: Output) -> None:
     for check, findings in output.checks.items():
         trace.checks.append(CheckOutcome(check.asset, check.name, findings.height, severity(findings)))
-    if output.errors is not None and output.errors.height:
+    if output.errors.height:
         counts = output.errors["check"].value_counts().sort("check").rows()
         trace.failure = "Errors in the data: " + ", ".join(f"{name} ({n:,})" for name, n in counts) + "."
 

@@ -37,8 +37,8 @@ def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFra
 
 def cell_months(cells: pl.DataFrame, months: int) -> pl.DataFrame:
     """Each cell repeated for `month` = 0 to months - 1: the grid on which curves are written."""
-    steps = pl.select(month=pl.int_range(months, dtype=pl.Int64))
-    return cells.join(steps, how="cross", maintain_order="left_right")
+    rows = np.repeat(np.arange(cells.height, dtype=np.uint32), months)
+    return cells[rows].hstack([pl.Series("month", np.tile(np.arange(months), cells.height))])
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class Curves:
     def on_grid(cls, grid: pl.DataFrame, survival: pl.Expr, flows: Sequence[pl.Expr]) -> "Curves":
         """Evaluates the expressions on a grid from `cell_months`."""
         named = (expr.cast(pl.Float64).alias(f"_{n}") for n, expr in enumerate([survival, *flows]))
-        columns = grid.with_columns(named).select(f"_{n}" for n in range(len(flows) + 1))
-        cells = grid["cell"].n_unique()
-        values = columns.to_numpy(order="c").reshape(cells, grid.height // max(cells, 1), len(flows) + 1)
-        return cls(np.ascontiguousarray(values[:, :, 0]), np.ascontiguousarray(values[:, :, 1:]))
+        cell, *columns = grid.select("cell", *named)
+        cells = cell.n_unique()
+        stay, *units = (column.to_numpy().reshape(cells, len(cell) // max(cells, 1)) for column in columns)
+        return cls(stay, np.stack(units, axis=-1))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -60,6 +61,13 @@ class Valuation:
     def __post_init__(self) -> None:
         for name in _SCHEMAS:
             object.__setattr__(self, name, _conform(getattr(self, name), name))
+
+    @cached_property
+    def lines(self) -> list[tuple[str, str]]:
+        """Each benefit and component that has a record."""
+        return self.records.select(
+            pl.struct("benefit", "component").rle().struct["value"].unique().struct.unnest()
+        ).rows()
 
     @classmethod
     def combine(cls, parts: Iterable["Valuation"]) -> "Valuation":

@@ -1,6 +1,6 @@
 """Reads a close's extracts and runs its checks. `closebook check` and a run both do it this way."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -190,19 +190,21 @@ def review_results(
     supplied: Supplied,
     results: CloseData,
     notes: Iterable[pl.DataFrame],
-    values: pl.DataFrame,
+    values_of: Callable[[pl.Series], pl.DataFrame],
 ) -> Review:
     """Adds the checks on the results, and the valuation's `notes`.
 
-    `values` has `extract, key, value`: what is at stake in a finding on that record that has no amount of its own.
+    `values_of` keys gives `extract, key, value`: what is at stake in a finding that has no amount of its own.
     """
     checks = [check for check in all_checks() if check.after_valuation]
     data = replace(review.data, tables={**review.data.tables, **results.tables})
     findings, not_run = run_checks(checks, data, supplied)
     earlier = {name: reason for name, reason in review.not_run.items() if reason != _LATER}
+    found = gather([review.found, findings, *notes, negative_totals(results[IBNR])])
     found = (
-        gather([review.found, findings, *notes, negative_totals(results[IBNR])])
-        .join(values, on=["extract", "key"], how="left", maintain_order="left")
+        found.join(
+            values_of(found["key"].drop_nulls()), on=["extract", "key"], how="left", maintain_order="left"
+        )
         .with_columns(amount=pl.coalesce("amount", "value"))
         .drop("value")
     )

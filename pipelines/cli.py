@@ -43,7 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 1 if input is refused, and 2 for wrong usage."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8")
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     log = logging.getLogger("closebook")
     log.handlers, log.propagate = [logging.StreamHandler(sys.stderr)], False
     log.setLevel(logging.INFO)

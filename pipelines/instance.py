@@ -24,5 +24,5 @@ def dagster_home(book: Book) -> Path:
         return Path(home).expanduser().resolve()
     folder = private_folder(private_runs_folder(book) / "dagster")
     if not (folder / "dagster.yaml").exists():
-        write_atomically(folder / "dagster.yaml", b"telemetry:\n  enabled: false\n")
+        write_atomically(folder / "dagster.yaml", b"telemetry:\n  enabled: false\nnux:\n  enabled: false\n")
     return folder

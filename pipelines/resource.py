@@ -64,7 +64,7 @@ def start_run(book: Book, quarter: str, dagster_run_id: str, held: ExitStack) ->
     """A new run's folder, locked until `held` is closed."""
     run_id = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{dagster_run_id[:8]}"
     with book_lock(book):
-        held.callback(lock_file(book, run_id).unlink, missing_ok=True)
+        held.callback(_remove, lock_file(book, run_id))
         held.enter_context(run_lock(book, run_id))
         return OpenRun(
             book.runs_folder / quarter / run_id,
@@ -73,3 +73,8 @@ def start_run(book: Book, quarter: str, dagster_run_id: str, held: ExitStack) ->
             partial(book.previous, quarter),
             partial(run_events, lineage_namespace(book.root.name), quarter, dagster_run_id),
         )
+
+
+def _remove(lock: Path) -> None:
+    with suppress(FileNotFoundError, PermissionError):  # on Windows, while another process looks at it
+        lock.unlink()

@@ -1,5 +1,7 @@
 """The checks that need results, and all of the close's findings in one table."""
 
+from functools import partial
+
 import polars as pl
 
 from assets.analysis.actual_expected import exits_against_expected
@@ -69,7 +71,7 @@ def compare_with_expected(data: CloseData) -> dict[Contract, pl.DataFrame]:
 @step("analysis", writes=_WRITES, after=_READS, checks=_ASSET_CHECKS)
 def check_results(close: Close) -> Output:
     notes = [part for benefit in all_benefits() for part in _notes(benefit, close)]
-    review = review_results(close.review, close.supplied, close.data(_READS), notes, _values(close))
+    review = review_results(close.review, close.supplied, close.data(_READS), notes, partial(_values, close))
     return Output(
         {
             FINDINGS: review.findings,
@@ -83,13 +85,14 @@ def check_results(close: Close) -> Output:
     )
 
 
-def _values(close: Close) -> pl.DataFrame:
-    """`extract, key, value`: the statement value of each record that is valued on its own."""
+def _values(close: Close, keys: pl.Series) -> pl.DataFrame:
+    """`extract, key, value`: the statement value of each of these records, if it is valued on its own."""
     parts = [pl.Schema({"extract": pl.String(), "key": pl.String(), "value": MONEY}).to_frame()]
     for name, (source, _) in _BY_RECORD.items():
         for segment, terms in [(None, Segment()), *close.bases.segments.items()]:
             value = to_cents(pl.col("amount").cast(pl.Float64) * (terms.exchange_rate or 1))
             records = close.valuations[name][STATEMENT, segment].records
+            records = records.filter(pl.col("record_id").is_in(keys.implode()))
             parts.append(
                 records.with_columns(extract=pl.lit(source.name)).select(
                     "extract", key="record_id", value=value

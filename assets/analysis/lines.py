@@ -25,7 +25,7 @@ def components() -> pl.DataFrame:
             "title": c.title,
             "side": c.side,
             "ceded": c.ceded,
-            "incurred_claims": c.incurred_claims and not c.ceded,
+            "incurred_claims": c.is_gross_claims,
         }
         for c in all_components()
     )

@@ -94,11 +94,7 @@ def _benefit(close: TracedClose, name: str, tables: list[str]) -> Entry:
     read = close.valuer.results_read(benefit)
     unread = {other.writes[0].name for other in benefit.follows if other.name not in read}
     unread -= {table.name for table in benefit.reads}
-    lines = {
-        line
-        for valued in {id(v): v for v in close.valuations[benefit.name].values()}.values()
-        for line in valued.records.select("benefit", "component").unique().rows()
-    }
+    lines = {line for valued in close.valuations[benefit.name].values() for line in valued.lines}
     return {
         "tables": [table for table in tables if table not in unread],
         "benefit": benefit.name,

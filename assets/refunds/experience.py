@@ -60,15 +60,13 @@ def coverage_experience(scope: Scope, accounts: pl.DataFrame) -> pl.DataFrame:
             lump_sum_threshold=pl.coalesce("pool_threshold", "lump_sum_threshold"),
         )
     )
-    payments = filtered(
-        scope[CLAIM_PAYMENTS], pl.col("group_id").is_in(covered["group_id"].unique().implode())
-    )
+    payments = _payments_of(scope[CLAIM_PAYMENTS], covered["group_id"].unique().sort())
     activity = query(
         "experience_accounts",
         {"valuation_date": scope.valuation_date},
         coverages=covered,
         premiums=scope[PREMIUMS],
-        payments=payments.select("claim_id", *COVERAGE, "incurred_date", "paid_date", "amount"),
+        payments=payments,
         reserved_claims=_reserved_claims(scope),
     )
     covered = _with(covered, activity).with_columns(
@@ -84,6 +82,14 @@ def coverage_experience(scope: Scope, accounts: pl.DataFrame) -> pl.DataFrame:
         * (1 - pl.col("expected_pooled_share").fill_null(0))
         * (1 - pl.col("pooled_share")),
     )
+
+
+def _payments_of(payments: pl.DataFrame, groups: pl.Series) -> pl.DataFrame:
+    columns, theirs = (
+        ["claim_id", *COVERAGE, "incurred_date", "paid_date", "amount"],
+        pl.col("group_id").is_in(groups.implode()),
+    )
+    return remembered(payments, "accounts", [groups], lambda: filtered(payments.select(columns), theirs))
 
 
 def _with(rows: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:

@@ -188,20 +188,15 @@ def _sum_stream(
     """Growth is in the weights, so that lives which differ only by it, as loans by their rate, share a cell."""
     step = np.arange(len(discount), dtype=np.float64)
     values, flows = np.zeros(len(counts)), np.zeros(len(discount))
-    windows = (
-        projection.lives.lazy()
-        .select(
-            "cell",
-            "duration_months",
-            _row=pl.int_range(pl.len()),
-            _amount=stream.amount * pl.Series(counts),
-            _growth=stream.growth,
-            _first=stream.first,
-            _stop=stream.stop,
-        )
-        .filter(pl.col("_amount").ne_missing(0), pl.col("_stop") > pl.col("_first"))
-        .collect()
-    )
+    windows = projection.lives.select(
+        "cell",
+        "duration_months",
+        _row=pl.int_range(pl.len()),
+        _amount=stream.amount * pl.Series(counts),
+        _growth=stream.growth,
+        _first=stream.first,
+        _stop=stream.stop,
+    ).filter(pl.col("_amount").ne_missing(0), pl.col("_stop") > pl.col("_first"))
     if windows.is_empty():
         return values, flows
     curves = Curves.on_grid(projection.grid, _stays(), [stream.unit])

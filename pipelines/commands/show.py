@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from closebook.errors import InputError, suggest
-from pipelines.arguments import BookArgument, CloseArgument, FormatOption
+from pipelines.arguments import BookArgument, CloseArgument, FormatOption, RunOption
 from pipelines.output import Format, print_table, tell
 from pipelines.store.book import Book
 from pipelines.store.notices import previous_close_notice
@@ -17,7 +17,7 @@ def show(
         str, typer.Argument(metavar="TABLE", help="A result table or an extract.")
     ] = "balance_sheet",
     output: FormatOption = Format.TABLE,
-    run_id: Annotated[str | None, typer.Option("--run", help="An earlier run's id.")] = None,
+    run_id: RunOption = None,
 ) -> None:
     """Print a table of a close's signed run, else of its latest complete one."""
     opened = Book.open(book)

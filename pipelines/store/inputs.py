@@ -64,7 +64,11 @@ class StoredInputs(BookInputs):
             if fault(kept, kept.name):
                 hide_from_others(partial)
                 flush_to_disk(partial)
-                partial.replace(kept)
+                try:
+                    partial.replace(kept)
+                except PermissionError:  # on Windows, if another run has just stored it and has it open
+                    if fault(kept, kept.name):
+                        raise
         finally:
             partial.unlink(missing_ok=True)
         return kept

@@ -21,7 +21,7 @@ _OF_CLAIMS = [
     (benefit, extract)
     for benefit in all_benefits()
     if isinstance(extract := benefit.reads[0], Extract) and extract.unique
-    if any(component.incurred_claims and not component.ceded for component in benefit.components)
+    if any(component.is_gross_claims for component in benefit.components)
 ]
 CLAIM_READS: list[Contract] = [
     *(RECORD_VALUES, IBNR, MOVEMENTS, CLAIM_PAYMENTS, PREMIUMS, COVERAGES),

@@ -1,9 +1,9 @@
 import weakref
 
 import polars as pl
-from assets.remembering import remembered
 
 from closebook.valuation import Valuation
+from data_contracts.remembering import remembered
 
 
 def test_work_is_done_again_only_for_another_owner_name_or_input():
