@@ -23,7 +23,7 @@ def aged_income_claims(
     )
     # A disputed claim's legal costs were due at once too, which leaves its approved share in payment.
     disputed = pl.col("status").is_in(
-        [status for status, cost in ltd.legal_costs.model_dump().items() if cost]
+        [status for status, cost in ltd.legal_cost.model_dump().items() if cost]
     )
     approved = pl.col("status").replace_strict(ltd.approval.by_status(), return_dtype=pl.Float64)
     paid_up_to_date = (pl.col("status") == "open") & pl.col("paid_through_date").is_null()

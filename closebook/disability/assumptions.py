@@ -76,7 +76,7 @@ class LtdAssumptions(Assumptions):
     """Scales those expenses."""
     approval: Approval = Approval()
     """The share of claims in each status that will be paid."""
-    legal_costs: LegalCosts = LegalCosts()
+    legal_cost: LegalCosts = LegalCosts()
     """Added to each disputed claim."""
     future_offsets: FutureOffsets | None = None
     """Offsets that are not yet approved."""

@@ -153,8 +153,8 @@ def _value_claims(
     lag = ltd.termination_lag_months * _OPEN
     as_last_known = claims.with_columns((pl.col("duration_months") - lag).clip(lower_bound=0))
     at_once = pl.col("back_payments") + pl.col("case_estimate")
-    legal_costs = pl.col("status").replace_strict(
-        ltd.legal_costs.model_dump(), default=0, return_dtype=pl.Float64
+    legal_cost = pl.col("status").replace_strict(
+        ltd.legal_cost.model_dump(), default=0, return_dtype=pl.Float64
     )
     valued = (
         claims.with_columns(
@@ -166,7 +166,7 @@ def _value_claims(
             expected_terminations=~CLOSED * pl.Series(next_quarter(terminations, as_last_known)[:, 0]),
         )
         .with_columns(
-            expenses_now=at_once * ltd.expense_rate.at(claims) * ltd.expense_multiplier + legal_costs,
+            expenses_now=at_once * ltd.expense_rate.at(claims) * ltd.expense_multiplier + legal_cost,
             claims_now=at_once,
         )
         .with_columns(

@@ -42,13 +42,13 @@ class UnearnedPremium(_Method):
 
 
 class Projected(_Method):
-    expense_rate: Share = 0
+    premium_expense_rate: Share = 0
     """General administration, commission and premium tax, as a share of premium earned."""
     annual_expense: Amount = 0
     """General administration of one coverage for a year, in valuation-date money."""
     expense_inflation: AnnualRate = 0
     """The yearly growth of that amount."""
-    claims_trend: AnnualRate = 0
+    trend: AnnualRate = 0
     """The yearly growth of claims from the valuation date."""
     incidence_margin: Margin = 0
     """Claims are multiplied by 1 + this margin for adverse deviations."""

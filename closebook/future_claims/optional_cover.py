@@ -36,7 +36,7 @@ class OptionalAssumptions(PremiumPayingAssumptions):
     """For disability, the yearly incidence; for health or accident, the yearly claims per unit of amount."""
     claim_multiplier: Multiplier = 1
     """Scales claim_rates."""
-    claims_trend: AnnualRate = 0
+    trend: AnnualRate = 0
     """The yearly growth of claims from the valuation date."""
     elimination_months: Annotated[int, Field(ge=1, le=120, strict=True)] | None = None
     """For disability, the wait before benefits start."""
@@ -99,7 +99,7 @@ def project_optional(
             "claims",
             pl.col("claim") * pl.col("selection"),
             pl.col("amount") / pl.col("selection"),
-            growth=(1 + plan.claims_trend) ** (1 / 12),
+            growth=(1 + plan.trend) ** (1 / 12),
         ),
         Stream("premiums", pl.col("scale"), pl.col("annual_premium") / 12 / pl.col("scale"), delay_months=0),
     ]

@@ -19,9 +19,9 @@ COMPONENT = "outstanding_premiums"
 class OutstandingAssumptions(Assumptions):
     """Premiums due and not received."""
 
-    collected: Annotated[tuple[Share, ...], Field(min_length=1)] = (1.0,)
+    collection_rate: Annotated[tuple[Share, ...], Field(min_length=1)] = (1.0,)
     """The share that will come in, of bills due in the valuation month and each month before. The last repeats."""
-    expense_rate: Share = 0
+    premium_expense_rate: Share = 0
     """Commission and premium tax still to be paid, as a share of what comes in."""
 
 
@@ -32,7 +32,7 @@ def value_outstanding_premiums(
 
     `bills` has the columns of the outstanding_premiums extract.
     """
-    shares = assumptions.collected
+    shares = assumptions.collection_rate
     months_overdue = (month_number(valuation_date) - month_number(pl.col("due_date"))).clip(
         0, len(shares) - 1
     )
@@ -44,12 +44,12 @@ def value_outstanding_premiums(
         .with_columns(
             component=pl.lit(COMPONENT),
             record_id=pl.concat_str(COVERAGE, separator="/"),
-            amount=to_cents(-pl.col("premiums_value") * (1 - assumptions.expense_rate)),
+            amount=to_cents(-pl.col("premiums_value") * (1 - assumptions.premium_expense_rate)),
         )
     )
     flows = [
         monthly_flows(benefit, COMPONENT, kind, [np.sum(rows["premiums_value"].to_numpy()) * share], 1, 0)
         for (benefit,), rows in records.group_by("benefit", maintain_order=True)
-        for kind, share in (("premiums", -1), ("expenses", assumptions.expense_rate))
+        for kind, share in (("premiums", -1), ("expenses", assumptions.premium_expense_rate))
     ]
     return Valuation(records, pl.concat([Valuation().cash_flows, *flows]))

@@ -264,10 +264,10 @@ def _outgo(
         cost, pattern = incidence_cost(block.coverages, census, method, ltd, interest, block.valuation_date)
     else:
         raise InputError("Explicit incidence needs a census of the lives covered. Supply it.")
-    incurred = cost * (1 + method.claims_trend) ** (month / 12) * (1 + method.incidence_margin)
+    incurred = cost * (1 + method.trend) ** (month / 12) * (1 + method.incidence_margin)
     upkeep = method.annual_expense / 12 * (1 + method.expense_inflation) ** (month / 12)
     return [
         _flow("claims", block.months, incurred, month + 1, pattern.claims),
         _flow("expenses", block.months, incurred, month + 1, pattern.expenses),
-        _flow("expenses", block.months, method.expense_rate * pl.col("earned") + upkeep, month),
+        _flow("expenses", block.months, method.premium_expense_rate * pl.col("earned") + upkeep, month),
     ]

@@ -168,7 +168,7 @@ def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
         )
     if income := product.disability:
         incidence = pl.lit(income.incidence.at(grid)) * by_year(income.class_multipliers, 1.0)
-        if waiting := income.waiting_multipliers:
+        if waiting := income.elimination_multipliers:
             incidence *= pl.col("elimination_months").replace_strict(
                 waiting, default=None, return_dtype=pl.Float64
             )

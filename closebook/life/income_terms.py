@@ -24,7 +24,7 @@ class DisabilityIncome(Assumptions):
     """Scales the incidence rates, which are then capped at 1."""
     class_multipliers: ByYear | None = None
     """Further multipliers of incidence, keyed by occupation class (`rate_class`), or a list by policy year."""
-    waiting_multipliers: dict[int, Multiplier] | None = None
+    elimination_multipliers: dict[int, Multiplier] | None = None
     """Further multipliers of incidence, for each waiting period in months."""
     termination: Termination
     """Rates of death and recovery together, by age at disability and duration."""

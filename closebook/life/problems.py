@@ -116,7 +116,7 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
     if product.disability:
         needs += [
             (
-                "disability.incidence, class_multipliers or waiting_multipliers",
+                "disability.incidence, class_multipliers or elimination_multipliers",
                 "annual_incidence_rate",
                 "term_years",
             ),

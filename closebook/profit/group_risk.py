@@ -47,7 +47,7 @@ class GroupPolicy(Assumptions):
     """The change at each later one."""
     benefit_factor: Annotated[Number, within(0.01, 3)]
     """Claims as a share of premium earned, paid at the end of each month."""
-    expense_rate: Share = 0
+    premium_expense_rate: Share = 0
     """Expenses as a share of premium earned, paid at the start of each month."""
     acquisition_cost: Annotated[Amount, Field(le=1e12)] = 0
     """Paid at issue, and amortised on premium earned."""
@@ -98,7 +98,7 @@ def _valued(case: GroupRiskCase, month: int, margin: float | None, floored: bool
     }
     method = BenefitFactor(
         benefit_factor=policy.benefit_factor,
-        expense_rate=policy.expense_rate,
+        premium_expense_rate=policy.premium_expense_rate,
         claims_follow_rates=True,
         allow_negative=not floored,
     )

@@ -13,9 +13,9 @@ _DAYS_A_YEAR = 365.25
 
 
 def layer_payoff(claims: ArrayLike, treaty: Layer) -> Floats:
-    """share x min(max(claims - attachment, 0), limit), for each total of retained claims."""
-    within = np.clip(np.asarray(claims, dtype=np.float64), treaty.attachment, treaty.top)
-    return np.asarray(treaty.share * (within - treaty.attachment))
+    """share x min(max(claims - attachment_point, 0), limit), for each total of retained claims."""
+    within = np.clip(np.asarray(claims, dtype=np.float64), treaty.attachment_point, treaty.top)
+    return np.asarray(treaty.share * (within - treaty.attachment_point))
 
 
 def catastrophe_payoff(claims: ArrayLike, lives: ArrayLike, treaty: Catastrophe) -> Floats:
@@ -31,7 +31,7 @@ def unexpired_share(treaty: Layer, valuation_date: date) -> float:
 def claims_to_come(treaty: AggregateStopLoss, valuation_date: date) -> tuple[float, float]:
     """The mean and volatility of claims not yet incurred: their mean and variance are in proportion to time."""
     left = unexpired_share(treaty, valuation_date)
-    return treaty.expected_claims * left, treaty.volatility / (left or 1) ** 0.5
+    return treaty.expected_claims * left, treaty.claims_volatility / (left or 1) ** 0.5
 
 
 def events_to_come(treaty: Catastrophe, valuation_date: date) -> float:
@@ -46,7 +46,7 @@ def expected_stop_loss(incurred: float, treaty: AggregateStopLoss, valuation_dat
 
 def expected_catastrophes(treaty: Catastrophe, valuation_date: date) -> float:
     """Events to come x E[payoff(X)], undiscounted, where one event's claims, X, are lognormal."""
-    each = _expected_payoff(0, treaty.event_claims, treaty.volatility, treaty)
+    each = _expected_payoff(0, treaty.event_claims, treaty.claims_volatility, treaty)
     return events_to_come(treaty, valuation_date) * each
 
 
@@ -55,6 +55,6 @@ def _days(treaty: Layer) -> int:
 
 
 def _expected_payoff(known: float, mean: float, volatility: float, treaty: Layer) -> float:
-    still_needed = np.maximum(np.array([treaty.attachment, treaty.top]) - known, 0)
+    still_needed = np.maximum(np.array([treaty.attachment_point, treaty.top]) - known, 0)
     above, beyond = expected_excess(np.full(2, float(mean)), still_needed, volatility)
     return float(layer_payoff(known, treaty) + treaty.share * (above - beyond))

@@ -151,7 +151,7 @@ class Layer(_Treaty):
     """The first date of incurral that it covers."""
     end_date: Day
     """The last such date. Recoveries are taken to be paid then."""
-    attachment: Amount
+    attachment_point: Amount
     """The retained claims above which it pays."""
     limit: Positive | None = None
     """The width of the layer."""
@@ -161,12 +161,12 @@ class Layer(_Treaty):
     """Recoveries already received."""
     premium_due: Amount = 0
     """Reinsurance premium still to be paid, taken as due now."""
-    volatility: Annotated[Multiplier, Field(gt=0)]
+    claims_volatility: Annotated[Multiplier, Field(gt=0)]
     """Standard deviation over mean: of the whole period's claims, or of one catastrophe's."""
 
     @property
     def top(self) -> float:
-        return self.attachment + (self.limit or inf)
+        return self.attachment_point + (self.limit or inf)
 
 
 class AggregateStopLoss(Layer):
@@ -231,7 +231,9 @@ def _clash(earlier: Treaty, later: Treaty) -> str | None:
         return None
     if not isinstance(later, Layer) or (earlier.kind, later.kind) == ("stop_loss", "catastrophe"):
         return "Order them so: shares and retentions, then catastrophe covers, then stop losses."
-    if earlier.kind == later.kind and max(earlier.attachment, later.attachment) < min(earlier.top, later.top):
+    if earlier.kind == later.kind and max(earlier.attachment_point, later.attachment_point) < min(
+        earlier.top, later.top
+    ):
         return "Their layers overlap. Let one attach where the other's limit ends."
     within = set(earlier.benefits) <= set(later.benefits) and (
         not later.groups or (earlier.groups and set(earlier.groups) <= set(later.groups))

@@ -17,7 +17,7 @@ def claim_level(benefit: str, model: RandomClaims, draws: Draws, count: int) -> 
 
 def cost_of_claims(number: Floats, model: RandomClaims, random: np.random.Generator) -> Floats:
     """A sum of gamma-distributed claims is itself gamma, so none is drawn alone."""
-    variance = model.claim_variation**2
+    variance = model.severity_volatility**2
     return np.asarray(random.gamma(number / variance, model.mean_claim * variance))
 
 

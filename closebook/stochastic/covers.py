@@ -47,7 +47,7 @@ class Cover:
         if isinstance(treaty, Catastrophe):
             random = draws.random(f"catastrophes {sorted(treaty.benefits)} {sorted(treaty.groups)}")
             events = random.poisson(layers.events_to_come(treaty, self.valuation_date), paths.count)
-            claims = _lognormal(treaty.event_claims, treaty.volatility, random, int(events.sum()))
+            claims = _lognormal(treaty.event_claims, treaty.claims_volatility, random, int(events.sum()))
             path = np.repeat(np.arange(paths.count), events)
             recovered = np.bincount(path, layers.layer_payoff(claims, treaty), paths.count).astype(np.float64)
         else:

@@ -56,7 +56,7 @@ class RandomClaims(Assumptions):
     """Expected incurred claims over premium."""
     mean_claim: Annotated[Number, Field(gt=0)]
     """The average cost of a claim, with its reserve."""
-    claim_variation: Annotated[Number, within(0.01, 10)] = 1
+    severity_volatility: Annotated[Number, within(0.01, 10)] = 1
     """The standard deviation of that cost, over its mean."""
     level_volatility: Annotated[Number, within(0, 2)] = 0
     """Uncertainty in the expected number, which all groups share: its standard deviation over its mean."""

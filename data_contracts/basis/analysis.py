@@ -21,7 +21,7 @@ class Sensitivities(Assumptions):
     lapse: _Shock = 0.1
     """The relative change in lapse rates."""
     expense: _Shock = 0.1
-    """The relative change in expenses other than commission."""
+    """The relative change in expenses. Individual products' commission stays."""
     split_provision: Annotated[bool, Strict()] = True
     """Splits the provision for adverse deviations by assumption, which takes a revaluation for each margin."""
 

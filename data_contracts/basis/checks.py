@@ -70,7 +70,7 @@ class Thresholds(Assumptions):
     """The grace period for premiums, where coverages gives none."""
     overdue_days: _Count = 60
     """How long a premium may be outstanding."""
-    control_tolerance: _Amount = 1
+    control_tolerance_amount: _Amount = 1
     """How far a total may be from its control total."""
     loan_tolerance: Share = 0.10
     """How far a loan's balance may be from its schedule, as a share of the amount lent."""

@@ -12,7 +12,13 @@ SCALED_KEYS = {
     "mortality": ("mortality_multiplier", "death_multiplier"),
     "termination": ("termination_multiplier", "recovery_multiplier"),
     "lapse": ("lapse_multiplier",),
-    "expense": ("expense_multiplier", "expense_rate", "annual_expense", "claim_expense_rate"),
+    "expense": (
+        "expense_multiplier",
+        "expense_rate",
+        "annual_expense",
+        "claim_expense_rate",
+        "premium_expense_rate",
+    ),
 }
 
 

@@ -220,7 +220,9 @@ def control_total_differs(data: CloseData) -> Iterator[pl.DataFrame]:
         )
         for rule in (
             Rule(name, "rows", pl.col("rows") != pl.col("read_rows"), count),
-            Rule(name, "total", gap.abs().round(2) > limits(data).control_tolerance, added, amount=gap),
+            Rule(
+                name, "total", gap.abs().round(2) > limits(data).control_tolerance_amount, added, amount=gap
+            ),
         ):
             yield data.apply(rule, CONTROL_TOTALS, compared)
 

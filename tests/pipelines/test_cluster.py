@@ -44,7 +44,7 @@ def large(tmp_path_factory):
         basis.write(
             "\n[sensitivities]\ninterest = 0\nmortality = 0\nlapse = 0\nexpense = 0\ntermination = 0\n"
             "[stochastic]\nscenarios = 600\n"
-            "claims.medical = { loss_ratio = 0.8, mean_claim = 570, claim_variation = 1 }\n"
+            "claims.medical = { loss_ratio = 0.8, mean_claim = 570, severity_volatility = 1 }\n"
         )
     return book
 

@@ -250,7 +250,7 @@ DISABILITY = Part(
         occupation = { months = 24, change_multiplier = 1.3, change_months = 3 }
         expense_rate = [0.08, 0.05, 0.035]
         approval = { pending = 0.85, resisted = 0.3, suspended = 0.95, appeal = 0.1 }
-        legal_costs = { resisted = 12000, appeal = 8000 }
+        legal_cost = { resisted = 12000, appeal = 8000 }
         future_offsets = { approval = [0.15, 0.4, 0], monthly_amount = 625, recovery = 0.5, entitled_after_months = 4 }
         recurrence = { rate = 0.03, months = 6 }
         unreported_appeals = { rate = 0.05, months = 6 }

@@ -102,7 +102,7 @@ FUTURE_CLAIMS = Part(
         method = "benefit_factor"
         benefit_factor = 0.76
         pricing_rate = 0.045
-        expense_rate = 0.12
+        premium_expense_rate = 0.12
         typical_term_months = 6
         model_claims = [
             { sex = "F", age = 42, elimination_months = 6 },
@@ -114,21 +114,21 @@ FUTURE_CLAIMS = Part(
         claim = "lump_sum"
         incidence = { M = "soa:835", F = "soa:834" }    # 1994 GAM
         incidence_multiplier = 0.85
-        expense_rate = 0.10
+        premium_expense_rate = 0.10
         turnover = 0.12
         conversion = { rate = 0.002, cost = 0.08 }
 
         [future_claims.stop_loss]
         method = "stop_loss"
         claims_volatility = 0.14
-        expense_rate = 0.12
+        premium_expense_rate = 0.12
 
         [aso_guarantees]
         expense_inflation = 0.03
 
         [outstanding_premiums]
-        collected = [0.99, 0.95, 0.8, 0.5, 0]
-        expense_rate = 0.04
+        collection_rate = [0.99, 0.95, 0.8, 0.5, 0]
+        premium_expense_rate = 0.04
 
         [group_risk]
 

@@ -80,12 +80,12 @@ REINSURANCE = Part(
         benefits = ["life"]
         start_date = 2026-01-01
         end_date = 2026-12-31
-        attachment = 100_000
+        attachment_point = 100_000
         limit = 5_000_000
         minimum_lives = 3
         annual_frequency = 0.05
         event_claims = 300_000
-        volatility = 1.5
+        claims_volatility = 1.5
         reinsurers = { reinsurer_a = 1 }
 
         [reinsurance.treaties.medical_stop_loss]
@@ -94,11 +94,11 @@ REINSURANCE = Part(
         benefits = ["medical"]
         start_date = 2026-01-01
         end_date = 2026-12-31
-        attachment = 12_000_000
+        attachment_point = 12_000_000
         limit = 2_000_000
         share = 0.9
         expected_claims = 11_000_000
-        volatility = 0.06
+        claims_volatility = 0.06
         reinsurers = { reinsurer_a = 1 }
     """,
 )

@@ -120,7 +120,7 @@ SAVINGS_AND_INCOME = Part(
         initial_commission = {_FIRST_COMMISSION[_INCOME]}
         disability.incidence = "tables/income_incidence.csv"
         disability.class_multipliers = {{ clerical = 1, manual = 2 }}
-        disability.waiting_multipliers = {{ 1 = 1, 3 = 0.6 }}
+        disability.elimination_multipliers = {{ 1 = 1, 3 = 0.6 }}
         disability.termination = [0.55, 0.3, 0.15, 0.08]
         disability.elimination_months = 1
         disability.claim_expense_rate = 0.04

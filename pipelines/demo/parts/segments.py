@@ -111,7 +111,7 @@ SEGMENTS = Part(
         description = "A quota share of another insurer's accident business, with a profit commission"
         groups = ["R001"]
         ibnr.accident = { method = "loss_ratio", loss_ratio = 0.76, lag_months = 3 }
-        future_claims.accident = { method = "benefit_factor", benefit_factor = 0.76, expense_rate = 0.25 }
+        future_claims.accident = { method = "benefit_factor", benefit_factor = 0.76, premium_expense_rate = 0.25 }
 
         [segments.united_states]
         description = "Foreign business"
@@ -125,7 +125,7 @@ SEGMENTS = Part(
         [segments.united_states.future_claims.extended_health]
         method = "benefit_factor"
         benefit_factor = 0.78
-        expense_rate = 0.11
+        premium_expense_rate = 0.11
         allow_negative = true
 
         [segments.acquired_block]

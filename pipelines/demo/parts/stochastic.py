@@ -62,11 +62,11 @@ STOCHASTIC = Part(
         seed = 2026
         products.participating.equity_share = 0.35
         products.guaranteed_fund.equity_share = 0.6
-        claims.medical = { loss_ratio = 0.78, mean_claim = 900, claim_variation = 2, level_volatility = 0.04 }
+        claims.medical = { loss_ratio = 0.78, mean_claim = 900, severity_volatility = 2, level_volatility = 0.04 }
         claims.dental = { loss_ratio = 0.78, mean_claim = 450, level_volatility = 0.03 }
-        claims.life = { loss_ratio = 0.70, mean_claim = 45000, claim_variation = 0.4 }
+        claims.life = { loss_ratio = 0.70, mean_claim = 45000, severity_volatility = 0.4 }
         claims.ltd = { loss_ratio = 0.80, mean_claim = 120000, level_volatility = 0.10 }
-        claims.accident = { loss_ratio = 0.76, mean_claim = 9000, claim_variation = 0.7 }
+        claims.accident = { loss_ratio = 0.76, mean_claim = 9000, severity_volatility = 0.7 }
 
         [stochastic.economy]
         interest_volatility = 0.008

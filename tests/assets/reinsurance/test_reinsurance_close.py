@@ -85,15 +85,21 @@ def test_surplus_has_the_cash_flows_of_the_ceded_part(book):
 
 
 def test_a_stop_loss_is_net_of_earlier_treaties(book):
-    period = "start_date = 2026-01-01; end_date = 2026-09-30; volatility = 0.2"
+    period = "start_date = 2026-01-01; end_date = 2026-09-30; claims_volatility = 0.2"
     ceded, _ = valued(
         book,
         treaty("quota_share", "share = 0.4", '"life"'),
         treaty(
-            "catastrophe", f"{period}; attachment = 2500; annual_frequency = 1; event_claims = 9", '"life"', 2
+            "catastrophe",
+            f"{period}; attachment_point = 2500; annual_frequency = 1; event_claims = 9",
+            '"life"',
+            2,
         ),
         treaty(
-            "stop_loss", f"{period}; attachment = 3000; expected_claims = 1; recovered = 100", '"life"', 3
+            "stop_loss",
+            f"{period}; attachment_point = 3000; expected_claims = 1; recovered = 100",
+            '"life"',
+            3,
         ),
         claim_payments="""
             claim_id,group_id,benefit,incurred_date,paid_date,amount

@@ -88,7 +88,7 @@ def test_profit_sharing_costs_what_the_bad_years_do_not_repay(book, terms, owed)
             method = "none"
             [stochastic]
             scenarios = 10000
-            claims.life = { loss_ratio = 0.8, mean_claim = 4000, claim_variation = 0.01 }
+            claims.life = { loss_ratio = 0.8, mean_claim = 4000, severity_volatility = 0.01 }
         """,
         coverages="group_id,benefit,arrangement,annual_premium\nG,life,refund,20000",
         refund_accounts="group_id,accounting_date,opening_balance,opening_liability,retention_rate,"
@@ -159,9 +159,9 @@ def test_a_stop_loss_is_simulated_around_what_reinsurance_books(book):
             reinsurers.a = 1
             start_date = 2026-01-01
             end_date = 2026-12-31
-            attachment = 1000
+            attachment_point = 1000
             expected_claims = 1000
-            volatility = 0.2
+            claims_volatility = 0.2
         """,
         claim_payments="claim_id,group_id,benefit,incurred_date,paid_date,amount\n1,G,life,2026-03-01,2026-04-01,1000",
     )

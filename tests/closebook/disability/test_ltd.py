@@ -87,7 +87,7 @@ def test_terms(terms, expected):
             1000 + 500 + 500,
         ),
         ({"expense_rate": [0.1, 0.02]}, {"benefit_months": 11}, 3300 + 2040),
-        ({"legal_costs": {"resisted": 700}}, {"status": "resisted"}, 4500 + 700),
+        ({"legal_cost": {"resisted": 700}}, {"status": "resisted"}, 4500 + 700),
         ({"case_estimate_multiplier": 1.2, "expense_rate": 0.1}, {"case_estimate": 1000}, 1320),
         ({"termination": HALF_A_MONTH, "recurrence": {"rate": 1, "months": 6}}, {}, 3000),
     ],

@@ -25,7 +25,7 @@ BASIS = {
     },
     "expense_rate": [0.09, 0.05, 0.03],
     "approval": {"pending": 0.8, "resisted": 0.3, "suspended": 0.9, "appeal": 0.2},
-    "legal_costs": {"resisted": 5000, "appeal": 3000},
+    "legal_cost": {"resisted": 5000, "appeal": 3000},
     "future_offsets": {
         "approval": [0.2, 0.4, 0.1, 0],
         "monthly_amount": 900,
@@ -135,7 +135,7 @@ def plain_loop(claim):
     if status == "open":
         return value, owed
     value += owed * (1 + by_year(BASIS["expense_rate"], now))
-    return value * BASIS["approval"][status] + BASIS["legal_costs"].get(status, 0), 0
+    return value * BASIS["approval"][status] + BASIS["legal_cost"].get(status, 0), 0
 
 
 def value(claims, basis=BASIS):
@@ -163,7 +163,7 @@ def test_a_claim_is_worth_the_same_alone():
 
 
 def test_the_early_and_late_years_of_a_claim_add_up_to_it():
-    basis = BASIS | {"legal_costs": {}, "termination": {"M": "soa:1478", "F": "soa:1481"}}
+    basis = BASIS | {"legal_cost": {}, "termination": {"M": "soa:1478", "F": "soa:1481"}}
     claims = [claim | {"insured_after_months": 0} for claim in random_claims(5)]
     early = [claim | {"benefit_months": 60 - claim["elimination_months"]} for claim in claims]
     late = [claim | {"insured_after_months": 60} for claim in claims]

@@ -58,7 +58,7 @@ def test_benefit_factor_steps_a_to_c_by_hand():
         benefit_factor=0.8,
         pricing_adjustment=0.1,
         incidence_margin=0.05,
-        expense_rate=0.12,
+        premium_expense_rate=0.12,
         annual_expense=120,
     )
     valued = value(method)
@@ -120,7 +120,7 @@ def test_bills_trend_and_payment_lags_agree_with_a_plain_loop():
         "paid_to_date": date(2027, 2, 28),
     }
     method = BenefitFactor(
-        benefit_factor=0.95, allow_negative=True, claims_trend=0.07, payment_pattern=[0.6, 0.4], annual_expense=240,
+        benefit_factor=0.95, allow_negative=True, trend=0.07, payment_pattern=[0.6, 0.4], annual_expense=240,
         expense_inflation=0.03, turnover=0.2, new_entrants=0.5,
     )  # fmt: skip
     v, expected = CURVE.discount(np.arange(40)), -2000
@@ -221,5 +221,5 @@ def test_outstanding_premiums_by_hand():
     """(1,000 + 500 x 0.8 + 200 x 0.5) less 10% of commission."""
     due = [date(2026, 12, 1), date(2026, 11, 30), date(2025, 1, 1)]
     bills = pl.DataFrame({**KEY, "due_date": due, "amount": [1000.0, 500.0, 200.0]})
-    assumptions = OutstandingAssumptions(collected=[1.0, 0.8, 0.5], expense_rate=0.1)
+    assumptions = OutstandingAssumptions(collection_rate=[1.0, 0.8, 0.5], premium_expense_rate=0.1)
     assert totals(value_outstanding_premiums(bills, assumptions, AS_AT)) == {"outstanding_premiums": -1350}

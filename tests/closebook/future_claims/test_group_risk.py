@@ -61,7 +61,7 @@ def compare(half_year, dac, factor=0.8, margin=None, reserves=0.0, book=True):
             "renewal_rate_change": 0.05,
             "later_rate_change": 50 / 1050,
         }
-    method = BenefitFactor(benefit_factor=factor, expense_rate=0.05, claims_follow_rates=True)
+    method = BenefitFactor(benefit_factor=factor, premium_expense_rate=0.05, claims_follow_rates=True)
     coverages = pl.DataFrame({**key, "annual_premium": today})
     valued = value_future_claims(
         coverages, pl.DataFrame({**key, **terms}), {"life": method}, Interest(rate=0.0), as_at

@@ -224,7 +224,7 @@ def test_step_rates_and_selective_lapse_agree_with_a_plain_loop():
         "premium_scale": by_age(scale),
         "step_lapse": 0.2,
         "selective_share": 0.5,
-        "claims_trend": 0.01,
+        "trend": 0.01,
         "allow_negative": True,
     }
     alive, loading, value = 1.0, 1.0, 0.0

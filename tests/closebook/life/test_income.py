@@ -11,7 +11,7 @@ INCIDENCE = [{"age": age, "rate": 0.002 * (age - 20)} for age in range(20, 70)]
 TERMS = {
     "incidence": INCIDENCE,
     "class_multipliers": {"desk": 1, "manual": 2},
-    "waiting_multipliers": {"1": 1, "3": 0.6},
+    "elimination_multipliers": {"1": 1, "3": 0.6},
     "termination": [0.6, 0.3],
     "elimination_months": 1,
     "cola_rate": 0.03,
@@ -94,5 +94,5 @@ def test_new_claims_are_among_the_expected_terminations():
 
 
 def test_a_waiting_period_without_incidence_is_refused():
-    with pytest.raises(InputError, match="waiting_multipliers has no rate"):
+    with pytest.raises(InputError, match="elimination_multipliers has no rate"):
         value(book().with_columns(elimination_months=pl.lit(6)), disability=TERMS, **PRODUCT)

@@ -12,10 +12,19 @@ from closebook.reinsurance.layers import (
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 
 YEAR = {"start_date": date(2026, 1, 1), "end_date": date(2026, 12, 31)}
-TERMS = {"order": 1, "benefits": ["life"], "reinsurers": {"a": 1}, "attachment": 100, "limit": 50, **YEAR}
-STOP_LOSS = AggregateStopLoss(kind="stop_loss", share=0.9, expected_claims=100, volatility=0.3, **TERMS)
+TERMS = {
+    "order": 1,
+    "benefits": ["life"],
+    "reinsurers": {"a": 1},
+    "attachment_point": 100,
+    "limit": 50,
+    **YEAR,
+}
+STOP_LOSS = AggregateStopLoss(
+    kind="stop_loss", share=0.9, expected_claims=100, claims_volatility=0.3, **TERMS
+)
 CATASTROPHE = Catastrophe(
-    kind="catastrophe", minimum_lives=3, annual_frequency=0.2, event_claims=90, volatility=0.8, **TERMS
+    kind="catastrophe", minimum_lives=3, annual_frequency=0.2, event_claims=90, claims_volatility=0.8, **TERMS
 )
 
 

@@ -18,10 +18,10 @@ TERMS = {
     "reinsurers": {"a": 1},
     "start_date": date(2026, 10, 1),
     "end_date": date(2027, 9, 30),
-    "attachment": 1100,
+    "attachment_point": 1100,
     "limit": 500,
     "share": 0.9,
-    "volatility": 0.3,
+    "claims_volatility": 0.3,
 }
 
 
