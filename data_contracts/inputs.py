@@ -7,7 +7,7 @@ import polars as pl
 
 from closebook.errors import InputError, suggest
 from data_contracts.basis.bases import Bases, load_bases, parse_toml
-from data_contracts.reading import InputFile, ReadingSettings, read_table_with_notes
+from data_contracts.reading import InputFile, ReadingSettings, read_table
 from data_contracts.reading.names import matches
 
 BASIS_FILE = "basis.toml"
@@ -36,7 +36,7 @@ class InputTables:
     def read_frame(self, reference: str) -> pl.DataFrame:
         if reference not in self._frames:
             file = self._inputs.fetch(reference)
-            self._frames[reference], self.notes[reference] = read_table_with_notes(file, self._settings)
+            self._frames[reference], self.notes[reference] = read_table(file, self._settings)
         return self._frames[reference]
 
 

@@ -5,7 +5,7 @@ from data_contracts.reading.extracts import READING_CHECKS, Reading, read_extrac
 from data_contracts.reading.files import InputFile
 from data_contracts.reading.names import normalise_name
 from data_contracts.reading.settings import ReadingSettings
-from data_contracts.reading.tables import read_table, read_table_with_notes
+from data_contracts.reading.tables import read_table
 from data_contracts.reading.triangles import TriangleFile, read_triangle
 
 __all__ = [
@@ -18,6 +18,5 @@ __all__ = [
     "normalise_name",
     "read_extract",
     "read_table",
-    "read_table_with_notes",
     "read_triangle",
 ]

@@ -14,17 +14,11 @@ from data_contracts.reading.other_rows import TOTAL_LABEL
 from data_contracts.reading.settings import ReadingSettings
 
 
-def read_table(file: InputFile, settings: ReadingSettings | None = None) -> pl.DataFrame:
-    """Headers in lower snake case, numeric columns as Float64, others as String, and SOURCE_ROW.
+def read_table(file: InputFile, settings: ReadingSettings | None = None) -> tuple[pl.DataFrame, list[str]]:
+    """The table, and notes of what was inferred or skipped. Raises `InputError`.
 
-    Blank cells are null. Raises `InputError`."""
-    return read_table_with_notes(file, settings)[0]
-
-
-def read_table_with_notes(
-    file: InputFile, settings: ReadingSettings | None = None
-) -> tuple[pl.DataFrame, list[str]]:
-    """As `read_table`, with what was inferred or skipped."""
+    Headers are in lower snake case, numeric columns Float64 and others String, with SOURCE_ROW. Blanks are null.
+    """
     try:
         grid = open_grid(file, table_options(file.name, settings), lambda row: 0)
         return _typed(grid), list(dict.fromkeys(grid.notes))

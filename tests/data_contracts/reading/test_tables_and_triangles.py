@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from closebook.errors import InputError
-from data_contracts.reading import read_table, read_table_with_notes, read_triangle
+from data_contracts.reading import read_table, read_triangle
 
 CURVES = [
     "term_years,rate\n1,0.025\n2,\n3,0.03\n",
@@ -14,15 +14,13 @@ CURVES = [
 
 @pytest.mark.parametrize("content", CURVES)
 def test_a_curve_as_people_save_it(saved, content):
-    table = read_table(saved(content))
+    table, _ = read_table(saved(content))
     assert table.columns == ["term_years", "rate", "source_row"]
     assert table.drop("source_row").rows() == [(1.0, 0.025), (2.0, None), (3.0, 0.03)]
 
 
 def test_a_table_keeps_text_keys_and_numeric_headers(saved):
-    table, notes = read_table_with_notes(
-        saved("Our rates\ncause,age,1,2\ndeath,40,0.1,0.2\ntotal,40,0.3,0.4")
-    )
+    table, notes = read_table(saved("Our rates\ncause,age,1,2\ndeath,40,0.1,0.2\ntotal,40,0.3,0.4"))
     assert table.columns == ["cause", "age", "1", "2", "source_row"]
     assert table.rows() == [("death", 40, 0.1, 0.2, 3), ("total", 40, 0.3, 0.4, 4)]
     assert notes == ["The header is in row 2; skipped 1 title row above it."]
@@ -49,7 +47,7 @@ def test_a_faulty_table_is_refused_with_its_place_and_remedy(saved, content, mes
 
 def test_a_table_has_its_own_settings(saved, settings):
     own = settings('reading.tables."tables/q.csv".decimal = ","')
-    assert read_table(saved("age;q\n40;1.234", "tables/q.csv"), own)["q"].item() == 1234
+    assert read_table(saved("age;q\n40;1.234", "tables/q.csv"), own)[0]["q"].item() == 1234
 
 
 AMOUNTS = [[100, 0, -5], [1200, 30, np.nan], [7, np.nan, np.nan]]
