@@ -98,7 +98,8 @@ class Step:
             if contract:
                 table = output.tables[contract]
                 if isinstance(contract, Result):
-                    table = close.tables[name] = contract.conform(table)
+                    table = contract.conform(table)
+                    close.tables |= {} if contract.stored_only else {name: table}
                 if isinstance(contract, Result) or table.height:
                     metadata[name]["path"] = close.store.write_table(name, table)
                 tables[contract] = table

@@ -35,17 +35,20 @@ def triangle_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
     payments = data[CLAIM_PAYMENTS]
     by_report = set(grains.filter("by_report")["benefit"])
     reports = reported_costs(data[CLAIM_REPORTS], payments, by_report, data.valuation_date)
+    # As a code, the segment costs next to nothing to group by.
+    segment = data.segment_of(["group_id"]).cast(pl.Enum(["", *data.bases.segments]))
     tables = {
-        "payments": data.with_segment(
-            payments.select("group_id", "benefit", "incurred_date", "paid_date", "amount")
-        ),
-        "reports": data.with_segment(reports),
+        "payments": payments.select(segment, "group_id", "benefit", "incurred_date", "paid_date", "amount"),
+        "reports": reports.with_columns(segment),
         "grains": grains,
     }
-    return {
-        table: query(table.name, {"valuation_date": data.valuation_date}, **tables)
-        for table in (TRIANGLES, PAID_BY_GROUP)
-    }
+    parameters = as_at(data.valuation_date)
+    return {table: query(table.name, parameters, **tables) for table in (TRIANGLES, PAID_BY_GROUP)}
+
+
+def as_at(day: date) -> dict[str, date | int]:
+    """The parameters of both queries."""
+    return {"valuation_date": day, "valuation_month": 12 * day.year + day.month}
 
 
 def triangles_incurred_by(data: CloseData, day: date) -> dict[str, pl.DataFrame] | None:

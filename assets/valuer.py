@@ -86,20 +86,22 @@ class Valuer:
 
     def records(self, basis: str) -> pl.DataFrame:
         """Every record's value in the book's currency, with its `segment` and its benefit's name as `valued_as`."""
-        if basis not in self._records:
-            parts: list[pl.DataFrame] = []
-            for valued, labels, rate in self._parts(basis):
-                if parts and valued.records.is_empty():
-                    continue
-                rows = valued.records.with_columns(**labels)
-                if rate:
-                    rows = rows.with_columns(
-                        pl.col("amount_at_risk", "claims_value", "premiums_value") * rate,
-                        amount=to_cents(pl.col("amount").cast(pl.Float64) * rate),
-                    )
-                parts.append(rows)
-            self._records[basis] = pl.concat(parts)
-        return self._records[basis]
+        if basis in self._records:
+            return self._records[basis]
+        parts: list[pl.DataFrame] = []
+        for valued, labels, rate in self._parts(basis):
+            if parts and valued.records.is_empty():
+                continue
+            rows = valued.records.with_columns(**labels)
+            if rate:
+                rows = rows.with_columns(
+                    pl.col("amount_at_risk", "claims_value", "premiums_value") * rate,
+                    amount=to_cents(pl.col("amount").cast(pl.Float64) * rate),
+                )
+            parts.append(rows)
+        if basis == STATEMENT:  # the others are asked for once
+            return self._records.setdefault(basis, pl.concat(parts))
+        return pl.concat(parts)
 
     def cash_flows(self, basis: str) -> pl.DataFrame:
         """Likewise for the cash flows, in cents."""

@@ -31,18 +31,17 @@ def _payments(count: int) -> pl.DataFrame:
 def chain_ladder(count: int) -> Timed:
     """The close's own query, and then each triangle's projection."""
     from assets.sql import query
+    from assets.triangles import as_at
 
     no_segment = pl.lit(None, pl.String)
-    payments = _payments(count).with_columns(segment=no_segment)
+    payments = _payments(count).with_columns(segment=pl.lit(None, pl.Enum([""])))
     reports = payments.clear().rename({"paid_date": "reported_date"})
     grains = payments.select(pl.col("benefit").unique()).with_columns(
         segment=no_segment, grain=pl.lit("month"), months=1, by_report=False
     )
 
     def work():
-        cells = query(
-            "triangles", {"valuation_date": HISTORY_END}, payments=payments, reports=reports, grains=grains
-        )
+        cells = query("triangles", as_at(HISTORY_END), payments=payments, reports=reports, grains=grains)
         reserves = []
         for rows in cells.sort("benefit", "origin", "lag").partition_by("benefit"):
             size = rows["origin"].n_unique()

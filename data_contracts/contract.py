@@ -1,6 +1,6 @@
 """A table's contract: its pandera model, with what the model cannot say."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -17,6 +17,7 @@ from data_contracts.columns import Column
 from data_contracts.findings import Rule
 
 T = TypeVar("T")
+_ROWS_WORTH_RUNS, _MOST_RUNS = 100_000, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,8 @@ class Result(Contract):
     title: str
     section: str | None = None
     """Its section of the report. A table with one is in the workbook too; records and workings have none."""
+    stored_only: bool = False
+    """Long workings that no later step reads, and so are not kept in memory."""
 
     def in_cents(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Rounds those of the frame's float columns that are money in this table."""
@@ -87,12 +90,25 @@ class Result(Contract):
                 raise TypeError(f"{self.name}.{name} must be rounded with to_cents.")
         absent = {n for n, declared in self.columns.items() if declared.optional and n not in frame.columns}
         typed = frame.select(pl.col(n).cast(dtype) for n, dtype in self.dtypes.items() if n not in absent)
-        key = [name for name in self.key if name not in absent]
-        ordered = typed.sort(key, maintain_order=True) if key else typed
-        # Added after the sort, a blank column takes no memory.
+        ordered = stable_sort(typed, [name for name in self.key if name not in absent])
         whole = ordered.with_columns(pl.lit(None, self.dtypes[name]).alias(name) for name in absent)
         valid: pl.DataFrame = self.schema.validate(whole.select(self.dtypes.names()))
         return valid
+
+
+def stable_sort(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    """`rows.sort`, but quicker on a long table whose leading keys come in a few runs, as bases do."""
+    if not key:
+        return rows
+    column = rows[key[0]]
+    if rows.height < _ROWS_WORTH_RUNS or column.ne_missing(column.shift()).sum() > _MOST_RUNS:
+        return rows if len(key) == 1 and column.is_sorted() else rows.sort(key, maintain_order=True)
+    runs = column.rle().struct.unnest().with_columns(start=pl.col("len").cum_sum() - pl.col("len"))
+    by_value = runs.sort("value", maintain_order=True).partition_by("value", maintain_order=True)
+    return pl.concat(
+        stable_sort(pl.concat(rows.slice(*run) for run in alike.select("start", "len").rows()), key[1:])
+        for alike in by_value
+    )
 
 
 def declared_in(package: str, kind: type[T]) -> list[T]:

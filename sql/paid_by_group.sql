@@ -1,11 +1,12 @@
 -- Grain: one row per segment, benefit, grain, incurral period and group that has a payment or a report.
 -- Reads: payments, reports, grains (the benefits to develop, the months in a period, and whether by report too).
+-- $valuation_month is 12 x year + month: date_diff is slower on millions of rows.
 with monthly as (
     select
         segment,
         benefit,
         group_id,
-        date_diff('month', incurred_date, $valuation_date) as months_ago,
+        cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as integer) as months_ago,
         sum(cast(amount as decimal(18, 4))) as paid,
         0 as reported
     from payments
@@ -16,7 +17,7 @@ with monthly as (
         segment,
         benefit,
         group_id,
-        date_diff('month', incurred_date, $valuation_date) as months_ago,
+        cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as integer) as months_ago,
         0 as paid,
         sum(cast(amount as decimal(18, 4))) as reported
     from reports
@@ -25,7 +26,7 @@ with monthly as (
 )
 
 select
-    monthly.segment,
+    cast(monthly.segment as varchar) as segment,
     monthly.benefit,
     grains.grain,
     cast(
@@ -37,5 +38,5 @@ select
     cast(sum(monthly.reported) filter (grains.by_report) as decimal(38, 2)) as reported
 from monthly
 inner join grains
-    on monthly.benefit = grains.benefit and monthly.segment is not distinct from grains.segment
+    on monthly.benefit = grains.benefit and cast(monthly.segment as varchar) is not distinct from grains.segment
 group by all

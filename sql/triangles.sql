@@ -2,12 +2,13 @@
 -- Reads: payments, reports, grains (the benefits to develop, the months in a period, and whether by report too).
 -- Periods are counted back from the valuation date, so that the latest diagonal is always a whole period.
 -- A cell with no claim is a zero; a cell after the valuation date has no row.
+-- $valuation_month is 12 x year + month: date_diff is slower on millions of rows.
 with monthly as (
     select
         segment,
         benefit,
-        date_diff('month', incurred_date, $valuation_date) as incurred_months_ago,
-        date_diff('month', paid_date, $valuation_date) as known_months_ago,
+        cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as integer) as incurred_months_ago,
+        cast($valuation_month - 12 * year(paid_date) - month(paid_date) as integer) as known_months_ago,
         sum(cast(amount as decimal(18, 4))) as paid,
         0 as reported
     from payments
@@ -17,8 +18,8 @@ with monthly as (
     select
         segment,
         benefit,
-        date_diff('month', incurred_date, $valuation_date) as incurred_months_ago,
-        date_diff('month', reported_date, $valuation_date) as known_months_ago,
+        cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as integer) as incurred_months_ago,
+        cast($valuation_month - 12 * year(reported_date) - month(reported_date) as integer) as known_months_ago,
         0 as paid,
         sum(cast(amount as decimal(18, 4))) as reported
     from reports
@@ -28,7 +29,7 @@ with monthly as (
 
 claim_cells as (
     select
-        monthly.segment,
+        cast(monthly.segment as varchar) as segment,
         monthly.benefit,
         grains.grain,
         grains.months,
@@ -39,7 +40,7 @@ claim_cells as (
         sum(monthly.reported) as reported
     from monthly
     inner join grains
-        on monthly.benefit = grains.benefit and monthly.segment is not distinct from grains.segment
+        on monthly.benefit = grains.benefit and cast(monthly.segment as varchar) is not distinct from grains.segment
     group by all
 ),
 

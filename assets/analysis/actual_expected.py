@@ -12,7 +12,6 @@ from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Extract
 from data_contracts.exclusions import valued_before
 from data_contracts.extracts.deaths import DEATHS
-from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from data_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
 from data_contracts.results.checking import EXCLUSIONS
 from data_contracts.results.liabilities import RECORD_VALUES
@@ -24,21 +23,20 @@ _BILLIONTHS = 10**9
 def exits_against_expected(
     data: CloseData, sources: Mapping[Extract, Sequence[str]]
 ) -> dict[Contract, pl.DataFrame]:
-    """`record_exits` and `actual_expected`. `sources` gives the components that each extract is valued into."""
+    """`record_exits` and `actual_expected`. `sources` names the benefits that value each extract."""
     in_force = (pl.col("basis") == BEST_ESTIMATE) & (pl.col("lives") > 0)
     before, parts = data.before(RECORD_VALUES, basis=BEST_ESTIMATE), []
-    for extract, components in sources.items():
-        columns = RECORD_FILES[extract].columns | ({"benefit"} & extract.columns.keys())
+    for extract, benefits in sources.items():
+        columns = RECORD_FILES[extract].columns
         if before is None or (then := valued_before(data, extract, columns)) is None or then.is_empty():
             continue
-        own = in_force & pl.col("component").is_in(components)
-        records = _valued_from(before.filter(own), then, extract)
-        now = data[RECORD_VALUES].lazy().filter(own).select("benefit", "record_id", "lives").collect()
-        now = _valued_from(now, data[extract], extract)
-        records = records.join(
-            now.group_by("record_id").agg(lives_now=pl.col("lives").max()), on="record_id", how="left"
-        ).with_columns(lives_left=(pl.col("lives") - pl.col("lives_now").fill_null(0)).clip(lower_bound=0))
-        parts.append(_with_cause(data, records, then, extract))
+        own = in_force & pl.col("valued_as").is_in(benefits)
+        now = (
+            data[RECORD_VALUES].lazy().filter(own).group_by("record_id").agg(lives_now=pl.col("lives").max())
+        )
+        opened = before.lazy().filter(own).join(now, on="record_id", how="left")
+        left = (pl.col("lives") - pl.col("lives_now").fill_null(0)).clip(lower_bound=0)
+        parts.append(_with_cause(data, opened.with_columns(lives_left=left).collect(), then, extract))
     if not parts:
         return {result: result.dtypes.to_frame() for result in (RECORD_EXITS, ACTUAL_EXPECTED)}
     records = pl.concat(parts)
@@ -47,14 +45,6 @@ def exits_against_expected(
         to_cents(pl.col("amount", "amount_at_risk").cast(pl.Float64) * share), lives=_LEFT
     )
     return {RECORD_EXITS: exits, ACTUAL_EXPECTED: _actual_expected(records, data.has(DEATHS))}
-
-
-def _valued_from(values: pl.DataFrame, rows: pl.DataFrame, extract: Extract) -> pl.DataFrame:
-    """Long- and short-term claims share their components, and may share ids too."""
-    names = {"record_id": extract.record_key}
-    if extract in (DISABILITY_CLAIMS, STD_CLAIMS) and extract.claims_under is not None:
-        names["benefit"] = extract.claims_under
-    return values.join(rows.with_columns(**names), on=list(names), how="semi")
 
 
 def _with_cause(data: CloseData, records: pl.DataFrame, then: pl.DataFrame, extract: Extract) -> pl.DataFrame:

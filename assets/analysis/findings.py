@@ -43,19 +43,18 @@ _ASSET_CHECKS = [
 ]
 _READS: list[Contract] = [
     *all_extracts().values(),
-    *(table for benefit in all_benefits() for table in benefit.writes),
+    *(table for benefit in all_benefits() for table in benefit.writes if not table.stored_only),
     *(table for check in _CHECKS for table in check.needs),
     *(DATA_FINDINGS, RECORD_VALUES, LIABILITIES, CASH_FLOWS, RECORD_EXITS, ACTUAL_EXPECTED),
 ]
 _WRITES = [FINDINGS, ACCEPTED_FINDINGS, CHECK_OUTCOMES, SCORESHEET, ATTESTATION_STATUS]
 _BY_RECORD = {
-    benefit.name: (source, [component.name for component in benefit.components])
+    benefit.name: source
     for benefit in all_benefits()
     if benefit.tier is Tier.RECORDS and isinstance(source := benefit.reads[0], Extract)
 }
 _SOURCES = {
-    extract: [name for source, names in _BY_RECORD.values() if source is extract for name in names]
-    for extract in RECORD_FILES
+    extract: [name for name, source in _BY_RECORD.items() if source is extract] for extract in RECORD_FILES
 }
 
 
@@ -88,7 +87,7 @@ def check_results(close: Close) -> Output:
 def _values(close: Close, keys: pl.Series) -> pl.DataFrame:
     """`extract, key, value`: the statement value of each of these records, if it is valued on its own."""
     parts = [pl.Schema({"extract": pl.String(), "key": pl.String(), "value": MONEY}).to_frame()]
-    for name, (source, _) in _BY_RECORD.items():
+    for name, source in _BY_RECORD.items():
         for segment, terms in [(None, Segment()), *close.bases.segments.items()]:
             value = to_cents(pl.col("amount").cast(pl.Float64) * (terms.exchange_rate or 1))
             records = close.valuations[name][STATEMENT, segment].records

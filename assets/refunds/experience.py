@@ -61,12 +61,13 @@ def coverage_experience(scope: Scope, accounts: pl.DataFrame) -> pl.DataFrame:
         )
     )
     payments = _payments_of(scope[CLAIM_PAYMENTS], covered["group_id"].unique().sort())
+    since_accounts = payments.filter(pl.col("paid_date") > pl.lit(covered["accounting_date"]).min())
     activity = query(
         "experience_accounts",
         {"valuation_date": scope.valuation_date},
         coverages=covered,
         premiums=scope[PREMIUMS],
-        payments=payments,
+        payments=payments if covered["monthly_threshold"].is_not_null().any() else since_accounts,
         reserved_claims=_reserved_claims(scope),
     )
     covered = _with(covered, activity).with_columns(

@@ -221,7 +221,7 @@ def _value_product(
         rows.with_columns(benefit=pl.lit(name), component=pl.lit(part)) for part, rows in records.items()
     )
     return Valuation(
-        pl.concat(labelled, how="diagonal_relaxed"),
+        Valuation.combine(Valuation(rows) for rows in labelled).records,
         outline.cash_flows(name, measured, interest, records),
         {"policy_liabilities": workings, "policy_summary": summary, **statutory.tables},
         outline.notes(name, summary),

@@ -69,7 +69,10 @@ class BalanceSheet(pa.DataFrameModel):
 
 _LINE = ("basis", "segment", "benefit", "component")
 RECORD_VALUES = Result(
-    "record_values", RecordValues, (*_LINE, "valued_as", "group_id", "record_id"), "Values by record"
+    "record_values",
+    RecordValues,
+    (*_LINE, "valued_as", "group_id", "record_id"),
+    "Values by record",
 )
 LIABILITIES = Result("liabilities", Liabilities, (*_LINE, "group_id"), "Liabilities")
 CASH_FLOWS = Result("cash_flows", CashFlows, (*_LINE, "kind", "month", "in_advance"), "Cash flows")

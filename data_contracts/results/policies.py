@@ -118,13 +118,16 @@ class StatutorySummary(_Reserves, _StatutoryLine):
 
 
 POLICY_LIABILITIES = Result(
-    "policy_liabilities", PolicyLiabilities, ("basis", "policy_id"), "Liabilities by policy"
+    "policy_liabilities", PolicyLiabilities, ("basis", "policy_id"), "Liabilities by policy", stored_only=True
 )
 POLICY_SUMMARY = Result(
     "policy_summary", PolicySummary, ("basis", "segment", "product"), "Policies by product", _SECTION
 )
 STATUTORY_RESERVES = Result(
-    "statutory_reserves", StatutoryReserves, ("policy_id",), "Statutory reserves by policy"
+    "statutory_reserves",
+    StatutoryReserves,
+    ("policy_id",),
+    "Statutory reserves by policy",
 )
 STATUTORY_SUMMARY = Result(
     "statutory_summary",

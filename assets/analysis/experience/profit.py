@@ -8,7 +8,6 @@ from typing import NamedTuple
 import polars as pl
 
 from assets.analysis.lines import components, earlier, payments_by_month, premiums, statement
-from closebook.errors import InputError, suggest
 from closebook.money import to_cents
 from data_contracts.checks.common import ALWAYS, in_last_months
 from data_contracts.close_data import CloseData
@@ -152,10 +151,6 @@ def required_capital(data: CloseData) -> Decimal | None:
     capital = Decimal(str(setting.amount))
     capital += Decimal(str(setting.liability_rate)) * sum(amount for amount in segments if amount > 0)
     if setting.basis is not None:
-        if setting.basis not in data.bases.names:
-            raise InputError(
-                f"basis.toml: required_capital.basis: No such basis. {suggest(setting.basis, data.bases.names)}"
-            )
         capital += max(sum(data[LIABILITIES].filter(basis=setting.basis)["amount"]) - sum(segments), 0)
     return Decimal(capital).quantize(_ZERO, ROUND_HALF_UP)
 
