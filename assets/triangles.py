@@ -1,5 +1,6 @@
 """Triangles, built in DuckDB for each benefit and grain that some basis develops."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -12,6 +13,7 @@ from data_contracts.contract import Contract
 from data_contracts.extracts.claim_experience import CLAIM_REPORTS, reported_costs
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
+from data_contracts.spilling import filtered
 
 _GRAINS = {"segment": pl.String, "benefit": pl.String, "grain": pl.String, "months": pl.Int64}
 TRIANGLE_READS = [CLAIM_PAYMENTS, CLAIM_REPORTS]
@@ -51,16 +53,27 @@ def as_at(day: date) -> dict[str, date | int]:
     return {"valuation_date": day, "valuation_month": 12 * day.year + day.month}
 
 
-def triangles_incurred_by(data: CloseData, day: date) -> dict[str, pl.DataFrame] | None:
-    """The close's triangles, less the claims incurred after a quarter's end. None if they must be built again."""
-    if any(months > MONTHS_IN["quarter"] or by_report for *_, months, by_report in triangles_wanted(data)):
-        return None
+def triangles_incurred_by(data: CloseData, day: date) -> dict[str, pl.DataFrame]:
+    """The close's triangles, less the payments on claims incurred after a quarter's end."""
+    if not _can_be_cut(data):
+        payments = filtered(data[CLAIM_PAYMENTS], pl.col("incurred_date") <= day)
+        built = triangle_tables(
+            replace(data, tables={CLAIM_PAYMENTS.name: payments, CLAIM_REPORTS.name: data[CLAIM_REPORTS]})
+        )
+        return {table.name: table.conform(built[table]) for table in (TRIANGLES, PAID_BY_GROUP)}
     older = pl.col("origin") <= day
     cells = data[TRIANGLES].filter(older.any().over("segment", "benefit", "grain"))
     return {
         TRIANGLES.name: cells.with_columns(pl.when(older).then(pl.col("paid", "cumulative")).otherwise(0)),
         PAID_BY_GROUP.name: data[PAID_BY_GROUP].filter(older),
     }
+
+
+def _can_be_cut(data: CloseData) -> bool:
+    """Whether each period lies within a quarter, and only payments are counted."""
+    return not any(
+        months > MONTHS_IN["quarter"] or by_report for *_, months, by_report in triangles_wanted(data)
+    )
 
 
 @table_step("triangles", reads=TRIANGLE_READS, writes=[TRIANGLES, PAID_BY_GROUP])

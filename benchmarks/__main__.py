@@ -70,7 +70,7 @@ def _line(row: Row) -> str:
     cells = (
         *(row.case, _side(row.ours), row.peer, _side(row.theirs)),
         f"{ratio:.3g}x as fast" if row.faster else f"{1 / ratio:.3g}x the time",
-        f"{', '.join(wanted)}: {'met' if row.met else 'missed'}",
+        f"{', '.join(wanted)}: {'met' if row.met else 'missed'}" if wanted else "",
         difference,
     )
     return f"| {' | '.join(cells)} |"

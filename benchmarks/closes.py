@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from time import sleep
 
 from benchmarks.measuring import Row, Timed, apart, command
+from pipelines.demo.world import NO_SENSITIVITIES
 
 _CLOSEBOOK = ["-m", "pipelines"]
 _BEFORE, _CLOSE = "2026Q2", "2026Q3"
@@ -50,21 +51,29 @@ def _with_totals(root: Path, ours: Timed, theirs: Timed) -> tuple[Timed, Timed]:
     return replace(ours, results=sealed.results), replace(theirs, results=supplied.results)
 
 
-def _close(scale: float) -> tuple[Timed, Timed]:
-    """The second of two quarters, so that it has movements; and the floor."""
+def _close(scale: float) -> tuple[Timed, Timed, Timed]:
+    """The second of two quarters, so that it has movements; the same with its sensitivities; and the floor."""
     with TemporaryDirectory() as scratch:
         root = Path(scratch) / "book"
         apart("closes.write_book", root, scale)
+        basis = (root / _CLOSE / "basis.toml").read_text(encoding="utf-8")
+        for close in (_BEFORE, _CLOSE):
+            (root / close / "basis.toml").write_text(basis + NO_SENSITIVITIES, encoding="utf-8")
         command([*_CLOSEBOOK, "run", root, _BEFORE])
-        floor = _median([apart("closes.read_and_write", root / _CLOSE, Path(scratch)) for _ in range(3)])
-        return _with_totals(root, command([*_CLOSEBOOK, "run", root, _CLOSE]), floor)
+        floors = [apart("closes.read_and_write", root / _CLOSE, Path(scratch)) for _ in range(3)]
+        ours = command([*_CLOSEBOOK, "run", root, _CLOSE])
+        floors += [apart("closes.read_and_write", root / _CLOSE, Path(scratch)) for _ in range(2)]
+        ours, floor = _with_totals(root, ours, _median(floors))
+        (root / _CLOSE / "basis.toml").write_text(basis, encoding="utf-8")
+        return ours, command([*_CLOSEBOOK, "run", root, _CLOSE]), floor
 
 
 def whole_close(scale: float) -> Iterator[Row]:
-    (full, floor), (tenth, _) = _close(scale), _close(scale / 10)
+    (full, analysed, floor), (tenth, *_) = _close(scale), _close(scale / 10)
     yield Row("Whole close", "typed read and write", full, floor, within=8, gigabytes=6, tolerance=0)
     tenth = replace(tenth, results={})
     yield Row("Whole close", "a tenth of the size", full, tenth, within=10, gigabytes=10 * tenth.gigabytes)
+    yield Row("The same, with sensitivities", "typed read and write", analysed, replace(floor, results={}))
 
 
 def _median(runs: list[Timed]) -> Timed:

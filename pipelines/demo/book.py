@@ -14,7 +14,7 @@ from data_contracts.extracts import all_extracts
 from data_contracts.inputs import BASIS_FILE, read_bases
 from data_contracts.results.refunds import REFUND_LIABILITIES
 from data_contracts.review import read_extracts, review_data
-from pipelines.demo.world import CLOSES, OPENING_CLOSE, Part, World
+from pipelines.demo.world import CLOSES, NO_SENSITIVITIES, OPENING_CLOSE, Part, World
 from pipelines.store.book import Book
 from pipelines.store.inputs import BookInputs
 from pipelines.store.quarters import valuation_date
@@ -25,16 +25,9 @@ format = 1
 company = "Demo Life and Health (synthetic)"
 currency = "CAD"
 synthetic = true"""
-_QUICK = """
-# Only the last quarter measures sensitivities, so that the demo closes sooner.
-[sensitivities]
-interest = 0
-mortality = 0
-termination = 0
-lapse = 0
-expense = 0
-split_provision = false
-"""
+_QUICK = (
+    "\n# Only the last quarter measures sensitivities, so that the demo closes sooner." + NO_SENSITIVITIES
+)
 
 
 def write_demo_book(root: Path) -> Book:

@@ -17,6 +17,15 @@ HISTORY_END = date(2026, 9, 30)
 
 _LIVES = (2400, 1800, 1300, 950, 800, 620, 450, 380, 240, 160, 90, 60)
 _ARRANGEMENTS = ("refund",) * 6 + ("prospective",) * 3 + ("pooled",) * 3
+NO_SENSITIVITIES = """
+[sensitivities]
+interest = 0
+mortality = 0
+termination = 0
+lapse = 0
+expense = 0
+split_provision = false
+"""
 
 
 @dataclass(eq=False)

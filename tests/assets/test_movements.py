@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from assets import triangles
 from assets.analysis.movements import states
 from assets.analysis.movements.steps import movements
 from assets.revaluing import revalue
@@ -204,7 +205,7 @@ def test_shortcuts_for_large_books_change_no_step(tmp_path, monkeypatch):
     data = book.review().data
     closing = revalue(data, [])
 
-    monkeypatch.setattr(states, "triangles_incurred_by", lambda *_: None)
+    monkeypatch.setattr(triangles, "_can_be_cut", lambda _: False)
     in_full = movements(sealed_data(data.previous), closing)
     monkeypatch.undo()
     monkeypatch.setattr(states, "_ROWS_WORTH_SPLITTING", 1)

@@ -17,7 +17,7 @@ from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.findings import SOURCE_FILE
-from data_contracts.spilling import filtered
+from data_contracts.spilling import by_batch
 
 _KEPT = ("valued_as", "record_id", "group_id", "amount", "lives")
 _ROWS_WORTH_SPLITTING = 20_000
@@ -64,12 +64,16 @@ def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: V
 
 def _before_new_claims(closing: Valuer, opened: date) -> Valuer:
     """This close, less the payments on claims incurred in the quarter."""
-    payments = _where(closing.data[CLAIM_PAYMENTS], pl.col("incurred_date") <= opened)
-    if payments is closing.data[CLAIM_PAYMENTS]:
+    payments, is_new = closing.data[CLAIM_PAYMENTS], pl.col("incurred_date") > opened
+    if not payments.select(is_new.any()).item():
         return closing
-    data = with_tables(closing.data, {CLAIM_PAYMENTS.name: payments})
-    triangles = triangles_incurred_by(closing.data, opened)
-    return Valuer(with_tables(data, triangles)) if triangles else revalue(data, [])
+    # Setting them to nothing copies one column, where leaving them out would copy all.
+    zeroed = by_batch(payments, lambda rows: rows.with_columns(pl.col("amount") * ~is_new))
+    return Valuer(
+        with_tables(
+            closing.data, {**triangles_incurred_by(closing.data, opened), CLAIM_PAYMENTS.name: zeroed}
+        )
+    )
 
 
 class _Rows(NamedTuple):
@@ -141,7 +145,7 @@ def _surviving(
 
 def _where(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
     """The very same frame if every row is kept, so that its valuation can be reused."""
-    kept = filtered(rows, condition)
+    kept = rows.filter(condition)
     return rows if kept.height == rows.height else kept
 
 
