@@ -39,3 +39,4 @@ Margin = Annotated[Number, within(-0.9, 1)]
 Ratio = Annotated[Number, within(0, 3)]
 """A loss ratio or a factor, which may pass 100%."""
 Multiplier = Annotated[Number, within(0, 10)]
+CalendarYear = Annotated[int, Field(ge=1900, le=2200)]

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
-from typing import Annotated, Any, Self
+from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import Field, Strict, model_validator
 
 from closebook.assumptions import Assumptions, Multiplier, Share
 from closebook.claims.cola import (
@@ -33,7 +32,7 @@ from closebook.frames import with_defaults
 from closebook.interest import Interest
 from closebook.kernel import Curves, Floats, assign_cells, cell_months
 from closebook.money import to_cents
-from closebook.rates import Improvement, Mortality, ProbabilityByAge, Rates, monthly_rate
+from closebook.rates import Mortality, MortalityImprovement, ProbabilityByAge, Rates, monthly_rate
 from closebook.valuation import Valuation
 
 _DEFAULTS = {
@@ -60,10 +59,8 @@ class Annuity(Assumptions):
     """The payees' mortality. A select table runs from the first payment."""
     mortality_multiplier: Multiplier = 1
     """Scales the table's own rates."""
-    improvement: Improvement | None = None
+    improvement: MortalityImprovement | None = None
     """Mortality improvement."""
-    improvement_base_year: Annotated[int, Strict(), Field(ge=1900, le=2200)] | None = None
-    """The calendar year to which the mortality table applies."""
     remarriage: ProbabilityByAge | None = None
     """Annual rates by age, for claims with a `remarriage_reduction`. Without them, nobody remarries."""
     trend: GrowthByYear = (0.0,)
@@ -73,15 +70,10 @@ class Annuity(Assumptions):
     expense_rate: Share = 0
     """Claim expenses, as a share of payments."""
 
-    @model_validator(mode="after")
-    def _improvement_has_a_start(self) -> Self:
-        if (self.improvement is None) != (self.improvement_base_year is None):
-            raise ValueError("Set both improvement and improvement_base_year, or neither.")
-        return self
-
     def rates(self) -> dict[str, Rates[Any]]:
         """Every rate that is set, by its key."""
-        return {key: table for key, table in self if isinstance(table, Rates)}
+        rates = {key: table for key, table in self if isinstance(table, Rates)}
+        return rates | ({"improvement.scale": self.improvement.scale} if self.improvement else {})
 
 
 class AnnuityAssumptions(Assumptions):
@@ -132,8 +124,8 @@ def _in_year(rows: pl.DataFrame, months_gone: pl.Expr) -> pl.DataFrame:
 
 def _annual_rates(rows: pl.DataFrame, annuity: Annuity) -> dict[str, pl.Series | pl.Expr]:
     multiplier = pl.lit(float(annuity.mortality_multiplier))
-    if annuity.improvement and annuity.improvement_base_year:
-        multiplier *= annuity.improvement.factors(rows, annuity.improvement_base_year)
+    if improvement := annuity.improvement:
+        multiplier *= improvement.scale.factors(rows, improvement.base_year)
     return {
         "mortality": annuity.mortality.annual_rates(rows, multiplier) if annuity.mortality else pl.lit(0.0),
         "remarriage": annuity.remarriage.at(rows, repeat_last=True) if annuity.remarriage else pl.lit(0.0),

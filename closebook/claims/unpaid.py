@@ -18,7 +18,7 @@ _DEFAULTS = {"member_id": pl.String, "case_estimate": pl.Float64}
 _ADMITTED = pl.col("status") == "admitted"
 
 
-class Acceptance(Assumptions):
+class UnpaidApproval(Assumptions):
     """The share of the amount claimed that will be paid, for claims without a case estimate."""
 
     pending: Share | None = None
@@ -30,8 +30,8 @@ class Acceptance(Assumptions):
 class UnpaidAssumptions(Assumptions):
     """One benefit's unpaid lump sums. Admitted claims need no assumption and take no margin."""
 
-    acceptance: Acceptance = Acceptance()
-    """Acceptance rates by status."""
+    approval: UnpaidApproval = UnpaidApproval()
+    """The share that will be paid, by status."""
     margin: Share = 0
     """Raises the cost of a claim not admitted, but not above the amount claimed."""
     expense_rate: Share = 0
@@ -47,8 +47,8 @@ def _terms(unpaid: Mapping[str, UnpaidAssumptions], benefit: str) -> UnpaidAssum
 
 
 def expected_cost(terms: UnpaidAssumptions) -> pl.Expr:
-    """Before margin: an admitted claim's amount, else the case estimate, else amount x acceptance rate."""
-    rates = [pl.when(pl.col("status") == status).then(rate) for status, rate in terms.acceptance]
+    """Before margin: an admitted claim's amount, else the case estimate, else amount x approval share."""
+    rates = [pl.when(pl.col("status") == status).then(rate) for status, rate in terms.approval]
     estimate = pl.coalesce("case_estimate", pl.col("amount") * pl.coalesce(rates).cast(pl.Float64))
     return pl.when(_ADMITTED).then("amount").otherwise(estimate)
 
@@ -57,7 +57,7 @@ def unpaid_problems(claims: pl.DataFrame, unpaid: Mapping[str, UnpaidAssumptions
     """What would stop these claims being valued, or be without effect."""
     claims = with_defaults(claims, _DEFAULTS)
     remedy = pl.format(
-        "Give a case_estimate, or set unpaid_claims.{}.acceptance.{} in basis.toml.", "benefit", "status"
+        "Give a case_estimate, or set unpaid_claims.{}.approval.{} in basis.toml.", "benefit", "status"
     )
     known = claims.drop_nulls(["benefit", "status", "amount"])
     for benefit in known["benefit"].unique().sort():

@@ -9,20 +9,11 @@ from closebook.assumptions import Amount, AnnualRate, Assumptions, Multiplier, N
 from closebook.life.fund_terms import Fund
 from closebook.life.income_terms import DisabilityIncome
 from closebook.life.margin_terms import MARGINS, Release
-from closebook.life.terms import CalendarYear, Flag, Terms, Years
-from closebook.rates import Improvement, Mortality, ProbabilityByYear
+from closebook.life.terms import Flag, Terms, Years
+from closebook.rates import Mortality, MortalityImprovement, ProbabilityByYear
 from closebook.statutory.settings import Statutory
 
 _PLAIN_FUND = Fund.model_construct()
-
-
-class MortalityImprovement(Assumptions):
-    """Mortality that falls by calendar year. A policy year takes the year in which it starts."""
-
-    scale: Improvement
-    """Annual rates of improvement."""
-    base_year: CalendarYear
-    """The year to which the mortality table relates."""
 
 
 class Bonus(Assumptions):

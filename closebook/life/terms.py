@@ -10,7 +10,6 @@ from closebook.life.fund_terms import FUND_KINDS
 from closebook.rates import ByAge, ByYear, ProbabilityByYear
 
 Years = Annotated[int, Strict(), Field(ge=1, le=121)]
-CalendarYear = Annotated[int, Field(ge=1900, le=2200)]
 Flag = Annotated[bool, Strict()]
 
 INSTALMENTS = (1, 2, 3, 4, 6, 12)

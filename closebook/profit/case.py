@@ -8,12 +8,12 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Number, within
+from closebook.assumptions import Amount, AnnualRate, Assumptions, CalendarYear, Multiplier, Number, within
 from closebook.interest import Interest
 from closebook.life.margin_terms import Release
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
-from closebook.life.terms import CalendarYear, Instalments, Years
+from closebook.life.terms import Instalments, Years
 
 STEP_MONTHS = {"year": 12, "half_year": 6, "month": 1}
 

@@ -7,7 +7,15 @@ from closebook.rates.decrements import (
     monthly_rate,
     terminating_by,
 )
-from closebook.rates.scales import ByAge, ByYear, Curve, Improvement, ProbabilityByAge, ProbabilityByYear
+from closebook.rates.scales import (
+    ByAge,
+    ByYear,
+    Curve,
+    Improvement,
+    MortalityImprovement,
+    ProbabilityByAge,
+    ProbabilityByYear,
+)
 from closebook.rates.spec import Rates
 from closebook.tables import TableLoader
 
@@ -17,6 +25,7 @@ __all__ = [
     "Curve",
     "Improvement",
     "Mortality",
+    "MortalityImprovement",
     "ProbabilityByAge",
     "ProbabilityByYear",
     "Rates",

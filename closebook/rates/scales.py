@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from closebook.assumptions import Assumptions, CalendarYear
 from closebook.errors import InputError
 from closebook.kernel import Floats
 from closebook.rates.spec import Rates
@@ -112,6 +113,15 @@ class Improvement(Rates[ImprovementScale]):
         cls, table: XtbmlTable, sequel: XtbmlTable | None, ultimate_only: bool
     ) -> ImprovementScale:
         return improvement.from_xtbml(table)
+
+
+class MortalityImprovement(Assumptions):
+    """Mortality that falls by calendar year. A policy or claim year takes the year in which it starts."""
+
+    scale: Improvement
+    """Annual rates of improvement."""
+    base_year: CalendarYear
+    """The year to which the mortality table relates."""
 
 
 class Curve(Rates[SpotCurve]):

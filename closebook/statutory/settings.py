@@ -4,8 +4,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from closebook.assumptions import Assumptions, Number, within
-from closebook.life.terms import CalendarYear, Flag, Years
+from closebook.assumptions import Assumptions, CalendarYear, Number, within
+from closebook.life.terms import Flag, Years
 from closebook.rates import Mortality
 
 _ValuationRate = Annotated[Number, within(0, 0.15)]

@@ -129,8 +129,8 @@ def annuity_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 
 
 @check(UNPAID_CLAIMS)
-def acceptance_missing(data: CloseData) -> Iterator[pl.DataFrame]:
-    """A lump sum that is not admitted has a case estimate or an acceptance rate, under its benefit's name."""
+def approval_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A lump sum that is not admitted has a case estimate or an approval share, under its benefit's name."""
     known = {
         b for e in (UNPAID_CLAIMS, COVERAGES) if data.has(e) for b in data[e]["benefit"].drop_nulls().unique()
     }
@@ -138,10 +138,10 @@ def acceptance_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         message = (
             f"unpaid_claims.{benefit} is for a benefit with no coverage or claim. {suggest(benefit, known)}"
         )
-        yield finding("acceptance_missing", message, "warning", extract=UNPAID_CLAIMS.name, key=benefit)
+        yield finding("approval_missing", message, "warning", extract=UNPAID_CLAIMS.name, key=benefit)
     for basis, claims in data.each_basis(UNPAID_CLAIMS):
         yield from _as_findings(
-            "acceptance_missing", UNPAID_CLAIMS, data, unpaid_problems(claims, basis.unpaid_claims)
+            "approval_missing", UNPAID_CLAIMS, data, unpaid_problems(claims, basis.unpaid_claims)
         )
 
 

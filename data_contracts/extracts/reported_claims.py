@@ -89,7 +89,7 @@ class UnpaidClaims(pa.DataFrameModel):
     member_id: str = column(Kind.ID, "The insured life", optional=True)
     case_estimate: float = column(
         Kind.MONEY,
-        "The expected cost of a claim not yet admitted, in place of the acceptance rate",
+        "The expected cost of a claim not yet admitted, in place of the approval share",
         optional=True,
         low=0,
     )

@@ -180,8 +180,7 @@ OTHER_CLAIMS = Part(
 
         [annuities.survivor_income]
         mortality = { M = "soa:835", F = "soa:834" }    # 1994 GAM
-        improvement = { M = "soa:924", F = "soa:923" }
-        improvement_base_year = 1994
+        improvement = { scale = { M = "soa:924", F = "soa:923" }, base_year = 1994 }
         remarriage = 0.01
         expense_rate = 0.02
 
@@ -197,7 +196,7 @@ OTHER_CLAIMS = Part(
         expense_rate = 0.01
 
         [unpaid_claims.life]
-        acceptance = { pending = 0.9 }
+        approval = { pending = 0.9 }
         legal_cost = 6000
 
         [ibnr.std]

@@ -15,7 +15,7 @@ BASIS = """
     ltd.termination = 0
     std.termination = 0
     annuities.tpd_instalments = {}
-    unpaid_claims.Life.acceptance.pending = 0.5
+    unpaid_claims.Life.approval.pending = 0.5
     ibnr.medical = { method = "chain_ladder", grain = "quarter" }
     [waiver]
     death = 0.1
@@ -66,7 +66,7 @@ def test_every_kind_reaches_the_liabilities_with_its_cash_flows(book):
 
 
 def found(book, *columns):
-    ours = pl.col("check").str.contains("assumption_missing|acceptance_missing|counted_twice|nothing_to_pay")
+    ours = pl.col("check").str.contains("assumption_missing|approval_missing|counted_twice|nothing_to_pay")
     return set(book.review().findings.filter(ours).select(columns).rows())
 
 
@@ -83,7 +83,7 @@ def test_missing_assumptions_are_named_before_the_valuation(book):
         ("std_assumption_missing", "error", "std", None, None),
         ("waiver_assumption_missing", "error", "W", 2, "reduction_schedule"),
         ("annuity_assumption_missing", "error", "T", 2, "kind"),
-        ("acceptance_missing", "error", "L", 2, "case_estimate"),
+        ("approval_missing", "error", "L", 2, "case_estimate"),
     }
 
 
@@ -103,7 +103,7 @@ D3,G,M2,F,1950-05-20,2006-01-15,open,3,65,,1000,,,,,400""",
         ("claim_counted_twice", "warning", "D1"),
         ("claim_counted_twice", "error", "D2"),
         ("claim_counted_twice", "warning", "2"),
-        ("acceptance_missing", "warning", "life"),
+        ("approval_missing", "warning", "life"),
         ("ltd_nothing_to_pay", "warning", "D3"),
         ("ltd_assumption_missing", "warning", "D3"),
     }

@@ -49,7 +49,7 @@ def value(basis=None, rate=0, **terms):
         ({"mortality": 0}, {"payments_per_year": 4}, 12_000),
         # Eleven months are left of the year from September 2026, with one year of improvement; then one with two.
         (
-            {"improvement": 0.05, "improvement_base_year": 2025},
+            {"improvement": {"scale": 0.05, "base_year": 2025}},
             {"end_date": date(2027, 9, 30)},
             1000 * (1 - 0.095) ** (11 / 12) * (1 - 0.09025) ** (1 / 12),
         ),
@@ -125,3 +125,12 @@ def test_random_claims_equal_a_plain_loop_and_their_discounted_flows():
     assert valued.records["amount"].cast(float).to_list() == pytest.approx(expected, abs=0.0051)
     flows = valued.cash_flows
     assert (flows["amount"] / 1.04 ** (flows["month"] / 12)).sum() == pytest.approx(sum(expected))
+
+
+def test_improvement_may_differ_by_sex():
+    terms = {"sex": "F", "end_date": date(2027, 9, 30)}
+    by_sex, plain = (
+        value({"improvement": {"scale": scale, "base_year": 2025}}, **terms).records["amount"].to_list()
+        for scale in ({"M": 0.01, "F": 0.05}, 0.05)
+    )
+    assert by_sex == plain

@@ -15,7 +15,7 @@ CLAIMS = pl.DataFrame(
     }
 )
 TERMS = UnpaidAssumptions(
-    acceptance={"pending": 0.9, "resisted": 0.2}, margin=0.2, expense_rate=0.1, legal_cost=50
+    approval={"pending": 0.9, "resisted": 0.2}, margin=0.2, expense_rate=0.1, legal_cost=50
 )
 
 
@@ -28,7 +28,7 @@ def test_only_claims_not_admitted_take_a_margin_and_never_past_the_amount_claime
 
 def test_a_claim_without_an_estimate_needs_a_rate():
     assert value_unpaid(CLAIMS[[0, 3]], {}).records["amount"].to_list() == [1000, 400]
-    with pytest.raises(InputError, match=r"Claim B: .*unpaid_claims\.life\.acceptance\.pending"):
+    with pytest.raises(InputError, match=r"Claim B: .*unpaid_claims\.life\.approval\.pending"):
         value_unpaid(CLAIMS, {})
 
 
