@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Listed = NDArray[np.int32]
+"""[window]: cell, duration, origin, first, stop and row of rises; then its place as given, and as distinct."""
 
 _LANES = 8
 _TINY, _HUGE = 1e-100, 1e100
@@ -85,12 +87,12 @@ _raise_year: Any = intrinsic(_write_raise_year)
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
 def by_cell(
-    cell: Integers, duration: Integers, origin: Integers, stop: Integers, months: int, steps: int,
-    starts: Integers, order: Integers,
+    cell: Integers, duration: Integers, origin: Integers, first: Integers, stop: Integers, row: Integers,
+    months: int, steps: int, starts: Integers, listed: Listed,
 ) -> int:  # fmt: skip
-    """Lists in `order` the windows that read anything, cell by cell, and counts them; -1 if one reaches outside.
+    """Lists the windows that read anything, cell by cell, and counts them; -1 if one reaches outside.
 
-    `starts` is zeros, one more than the cells.
+    `starts` is zeros, one more than the cells. `row` is that of the rises, or empty.
     """
     for r in range(len(cell)):
         if stop[r] > origin[r]:
@@ -102,57 +104,50 @@ def by_cell(
         starts[c] += starts[c - 1]
     for r in range(len(cell)):
         if stop[r] > origin[r]:
-            order[starts[cell[r]]] = r
+            n = starts[cell[r]]
+            listed[n, 0], listed[n, 1], listed[n, 2] = cell[r], duration[r], origin[r]
+            listed[n, 3], listed[n, 4] = min(max(first[r], origin[r]), stop[r]), stop[r]
+            listed[n, 5], listed[n, 6] = row[r] if len(row) else -1, r
             starts[cell[r]] += 1
     return starts[-1]  # type: ignore[no-any-return]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator,unused-ignore]
 def distinct_windows(
-    order: Integers, cell: Integers, duration: Integers, origin: Integers, first: Integers, stop: Integers,
-    row: Integers, amount: Floats, table: Integers, which: Integers, distinct: Integers, totals: Floats,
-) -> int:  # fmt: skip
-    """Fills in and counts the `distinct` windows, with their `totals` of amounts and `which` each one in `order` is.
+    listed: Listed, amount: Floats, table: NDArray[np.int32], distinct: Listed, totals: Floats
+) -> int:
+    """Fills in and counts the `distinct` windows, with their `totals` of amounts, which start as zeros.
 
-    `table` is a hash table of zeros, whose length is a power of two above that of `order`.
+    `table` is a hash table of zeros, whose length is a power of two above that of `listed`.
     """
-    for n in range(len(order)):  # a loop of its own, so that these scattered reads overlap
-        r = order[n]
-        distinct[n, 0], distinct[n, 1], distinct[n, 2] = cell[r], duration[r], origin[r]
-        distinct[n, 3], distinct[n, 4] = min(max(first[r], origin[r]), stop[r]), stop[r]
-        distinct[n, 5] = row[r] if len(row) else -1
-        for k in range(totals.shape[1]):
-            totals[n, k] = amount[r, k]
     count, mask = 0, len(table) - 1
-    for n in range(len(order)):
+    for n in range(len(listed)):
         slot = 0
         for part in range(6):
-            slot = (slot + distinct[n, part]) * 0x5851F42D4C957F2D
-        slot = (slot >> 40) & mask
+            slot = slot * 1021 + listed[n, part]
+        slot = (slot * 0x5851F42D4C957F2D >> 40) & mask
         while table[slot]:
             differences = 0
             for part in range(6):
-                differences |= distinct[table[slot] - 1, part] ^ distinct[n, part]
+                differences |= distinct[table[slot] - 1, part] ^ listed[n, part]
             if not differences:
                 break
             slot = (slot + 1) & mask
-        if table[slot]:
-            for k in range(totals.shape[1]):
-                totals[table[slot] - 1, k] += totals[n, k]
-        else:
+        if not table[slot]:
             for part in range(6):
-                distinct[count, part] = distinct[n, part]
-            for k in range(totals.shape[1]):
-                totals[count, k] = totals[n, k]
+                distinct[count, part] = listed[n, part]
             count += 1
             table[slot] = count
-        which[n] = table[slot] - 1
+        listed[n, 7] = table[slot] - 1
+    for n in range(len(listed)):  # a loop of its own, so that these scattered reads overlap
+        for k in range(totals.shape[1]):
+            totals[listed[n, 7], k] += amount[listed[n, 6], k]
     return count
 
 
 @njit(cache=True, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator,unused-ignore]
 def value_windows(
-    stay: Floats, unit: Floats, due: Floats, weight: Floats, index: Floats, distinct: Integers, totals: Floats,
+    stay: Floats, unit: Floats, due: Floats, weight: Floats, index: Floats, distinct: Listed, totals: Floats,
     values: Floats, survival: Floats, flows: Floats,
     alive: Floats, after: Floats, expected: Floats, run_end: Integers, last_flow: Integers,
 ) -> None:  # fmt: skip
@@ -210,13 +205,13 @@ def value_windows(
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
 def share_out(
-    order: Integers, which: Integers, amount: Floats, unit_values: Floats, unit_survival: Floats,
+    listed: Listed, amount: Floats, unit_values: Floats, unit_survival: Floats,
     values: Floats, survival: Floats,
 ) -> bool:  # fmt: skip
     """Gives each window its distinct window's results, and says whether its values are all finite."""
     finite = True
-    for n in range(len(order)):
-        r, w = order[n], which[n]
+    for n in range(len(listed)):
+        r, w = listed[n, 6], listed[n, 7]
         survival[r] = unit_survival[w]
         for k in range(values.shape[1]):
             values[r, k] = value = amount[r, k] * unit_values[w, k]

@@ -30,9 +30,13 @@ _RECORDS_PER_TASK = 16_384
 
 def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records with a `cell` number, in their order, and the cells: one row per combination of `keys`."""
-    cells = records.select(keys).unique().sort(keys).with_row_index("cell")
-    found = records.select(keys).join(cells, on=keys, nulls_equal=True, maintain_order="left")
-    return records.with_columns(found["cell"]), cells
+    keyed = records.select(keys).with_row_index("_row")
+    first_alike = keyed.select(pl.col("_row").min().over(keys)).to_series()
+    cells = keyed.filter(keyed["_row"] == first_alike).sort(keys).with_row_index("cell")
+    cell_of_first = np.empty(records.height, np.uint32)
+    cell_of_first[cells["_row"].to_numpy()] = np.arange(cells.height)
+    cell = pl.Series("cell", cell_of_first[first_alike.to_numpy()])
+    return records.with_columns(cell), cells.drop("_row")
 
 
 def cell_months(cells: pl.DataFrame, months: int) -> pl.DataFrame:
@@ -143,33 +147,35 @@ def window_sums(
         return WindowSums(values, survival, flows)
     from closebook import compiled  # numba takes a while to load
 
-    order = np.empty(count, np.int64)
-    read = compiled.by_cell(cell, duration, origin, stop, months, steps, np.zeros(cells + 1, np.int64), order)
     fits = stay.shape == (cells, periods) and due.shape[::2] == (cells, kinds) and len(amount) == count
     if rises:
         fits &= len(row) == count and row.max() < len(index) and 12 * index.shape[1] >= steps + 12
-    if read < 0 or not fits:
+    listed, starts = np.empty((count, 8), np.int32), np.zeros(cells + 1, np.int64)
+    read = (
+        compiled.by_cell(cell, duration, origin, first, stop, row, months, steps, starts, listed)
+        if fits
+        else -1
+    )
+    if read < 0:
         raise IndexError("A window reaches outside its cell's curves, the amounts, weights or rises.")
 
     def task(start: int) -> tuple[Floats, bool]:
         """Windows that differ only in their amounts are valued once."""
-        rows = order[start : min(start + _RECORDS_PER_TASK, read)]
-        table, which = np.zeros(2 << len(rows).bit_length(), np.int64), np.empty_like(rows)
-        distinct, totals = np.empty((len(rows), 6), np.int64), np.empty((len(rows), kinds))
-        found = compiled.distinct_windows(
-            rows, cell, duration, origin, first, stop, row, amount, table, which, distinct, totals
-        )
+        rows = listed[start : min(start + _RECORDS_PER_TASK, read)]
+        table = np.zeros(2 << (len(rows) - 1).bit_length(), np.int32)
+        distinct, totals = np.empty((len(rows), 6), np.int32), np.zeros((len(rows), kinds))
+        found = compiled.distinct_windows(rows, amount, table, distinct, totals)
         unit_values, unit_survival, part = np.zeros((found, kinds)), np.empty(found), np.zeros((kinds, steps))
         compiled.value_windows(
             stay, unit, due, weight, index, distinct[:found], totals, unit_values, unit_survival, part,
             np.empty(months), np.empty(months), np.zeros((kinds + 1, months + 12)),
             np.empty(months, np.int64), np.empty(kinds, np.int64),
         )  # fmt: skip
-        return part, compiled.share_out(rows, which, amount, unit_values, unit_survival, values, survival)
+        return part, compiled.share_out(rows, amount, unit_values, unit_survival, values, survival)
 
-    starts = range(0, read, _RECORDS_PER_TASK)
+    tasks = range(0, read, _RECORDS_PER_TASK)
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        for part, finite in threads.map(task, starts) if len(starts) > 1 else map(task, starts):
+        for part, finite in threads.map(task, tasks) if len(tasks) > 1 else map(task, tasks):
             flows += part.T
             if not (finite and np.isfinite(flows).all()):
                 raise ArithmeticError("A window holds a rate, flow or amount that is missing or infinite.")

@@ -7,4 +7,5 @@ MONEY: pl.DataType = pl.Decimal(38, 2)
 
 def to_cents(amount: pl.Expr) -> pl.Expr:
     """Rounds half away from zero, as a spreadsheet does. NaN and infinity raise."""
-    return amount.cast(pl.Float64).round(2, mode="half_away_from_zero").cast(MONEY)
+    cents = (amount.cast(pl.Float64) * 100).round(mode="half_away_from_zero")
+    return cents.cast(pl.Int128).reinterpret(dtype=MONEY)
