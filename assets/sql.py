@@ -14,7 +14,7 @@ from assets.lineage.noting import notes
 from data_contracts.spilling import is_large
 
 SQL = Path(__file__).resolve().parent.parent / "sql"
-_BATCH_ROWS = 250_000
+_BATCH_ROWS = 500_000
 _MEMORY_BEFORE_SPILLING = "3GB"
 
 
