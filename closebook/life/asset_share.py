@@ -10,7 +10,8 @@ from closebook.life.legs import BENEFITS, COSTS, INCOME, UNIT_RETURN, all_legs
 from closebook.life.policies import months_in_force
 from closebook.life.problems import Problem, refuse
 from closebook.life.product import Retrospective
-from closebook.life.projector import Projection, Projector, flat
+from closebook.life.projections import Projection, flat
+from closebook.life.projector import Projector
 
 _BONUS_RATES = (-0.2, 0.2)
 _NO_SURVIVORS = (

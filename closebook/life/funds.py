@@ -12,7 +12,8 @@ from closebook.dates import month_number
 from closebook.kernel import Floats, Integers
 from closebook.life.fund_terms import Fund
 from closebook.life.legs import FUND_FEES, UNIT_RETURN, Leg, benefit_unit, premium_unit
-from closebook.life.projector import Discount, Projection, Projector
+from closebook.life.projections import Discount, Projection
+from closebook.life.projector import Projector
 
 _LEGS = [
     Leg(kind, pl.lit(1), pl.lit(1), "maturity" if kind == "maturities" else "end")

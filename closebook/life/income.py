@@ -12,7 +12,8 @@ from closebook.kernel import Floats, Integers, assign_cells, cell_months
 from closebook.life.cells import Cells
 from closebook.life.income_terms import DisabilityIncome
 from closebook.life.legs import Leg, benefit_unit
-from closebook.life.projector import Discount, Layout, Projection, Projector
+from closebook.life.projections import Discount, Layout, Projection
+from closebook.life.projector import Projector
 
 _ACTIVE = pl.col("claim_months").is_null()
 

@@ -16,7 +16,8 @@ from closebook.life.margins import Totals
 from closebook.life.net_premium import net_premium_values
 from closebook.life.policies import months_in_force
 from closebook.life.product import Product
-from closebook.life.projector import Projection, Projector, flat
+from closebook.life.projections import Projection, flat
+from closebook.life.projector import Projector
 from closebook.life.zeroisation import zeroised_reserves
 
 CARRIERS = {"premiums": INCOME, "claims": BENEFITS, "expenses": ("expenses",), "fees": ("fees", FUND_FEES)}

@@ -7,7 +7,8 @@ from closebook.interest import Interest
 from closebook.life.cells import Cells
 from closebook.life.legs import BENEFITS, all_legs
 from closebook.life.product import NetPremium, Product
-from closebook.life.projector import Projector, flat
+from closebook.life.projections import flat
+from closebook.life.projector import Projector
 
 
 def net_premium_values(

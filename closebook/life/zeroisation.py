@@ -8,7 +8,8 @@ from numba import njit
 from closebook.kernel import Floats
 from closebook.life.funds import FundProjector
 from closebook.life.policies import months_in_force
-from closebook.life.projector import Discount, Layout, Projector
+from closebook.life.projections import Discount, Layout
+from closebook.life.projector import Projector
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]

@@ -6,7 +6,7 @@ import numpy as np
 
 from closebook.kernel import Floats, Integers
 from closebook.life.legs import BENEFITS, COSTS, INCOME, UNIT_RETURN
-from closebook.life.projector import Projection
+from closebook.life.projections import Projection
 
 
 class Flows(NamedTuple):

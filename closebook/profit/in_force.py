@@ -14,7 +14,7 @@ from closebook.life.methods import projector_for
 from closebook.life.policies import is_valued, prepare, with_optional
 from closebook.life.problems import rate_problems, refuse
 from closebook.life.product import Product
-from closebook.life.projector import flat
+from closebook.life.projections import flat
 from closebook.profit.flows import Flows, profits, signature
 from closebook.profit.measures import MEASURES, measures
 from closebook.profit.run_off import booked, claim_reserves, values_over_time

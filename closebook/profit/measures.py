@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from closebook.kernel import Floats
-from closebook.life.projector import flat
+from closebook.life.projections import flat
 from closebook.profit.case import ProfitCase
 
 MEASURES = pl.Schema(

@@ -12,7 +12,7 @@ from closebook.life.cells import Cells
 from closebook.life.margins import Totals
 from closebook.life.methods import projector_for
 from closebook.life.problems import rate_problems, record_problems, refuse
-from closebook.life.projector import flat
+from closebook.life.projections import flat
 from closebook.life.zeroisation import zeroise
 from closebook.profit.case import GivenFlows, ProfitCase
 from closebook.profit.flows import Flows

@@ -10,7 +10,8 @@ from closebook.life.cells import Cells
 from closebook.life.legs import Leg, benefit_legs, premium_unit
 from closebook.life.policies import END_AGE
 from closebook.life.product import Product
-from closebook.life.projector import Projection, Projector, flat
+from closebook.life.projections import Projection, flat
+from closebook.life.projector import Projector
 from closebook.statutory.settings import Era, Statutory
 
 _CAP_PREMIUM_YEARS = 20
