@@ -59,7 +59,8 @@ def summarise(data: CloseData) -> Summary:
     valued = {table.name for benefit in all_benefits() for table in benefit.reads} & set(all_extracts())
     absent = data[EXTRACT_COUNTS].filter(supplied=False)["extract"]
     order = ["warning", "noted", "passed"]
-    points = [*_warnings(data), *_unexplained(data), *_materiality(data), *_decisions(data), *_not_done(data)]
+    kinds = (_no_opening, _warnings, _unexplained, _materiality, _decisions, _not_done)
+    points = [point for kind in kinds for point in kind(data)]
     return Summary(
         data[BALANCE_SHEET].select(pl.selectors.decimal().sum()).row(0, named=True),
         _step(data, "opening") if data.previous else None,
@@ -112,6 +113,16 @@ def _ranked(source: str, column: str, items: list[tuple[str, str, Decimal]], tot
     ]
     foot = Row([Cell(total, span=2), number(money(sum(amount for *_, amount in items)), column)])
     return Table(source, [], rows, [foot], style="ranked") if items else None
+
+
+def _no_opening(data: CloseData) -> Iterator[Point]:
+    """A run sees only the quarter before, so a first close and one that passes over a quarter look alike."""
+    if not data.previous:
+        text = (
+            "The quarter before has no complete run, so there are no movements, nothing is carried forward, and "
+            "the journal holds the whole balance. If that quarter was passed over, close it and run this one again."
+        )
+        yield Point("warning", "Valued as a first close", text, BALANCE_SHEET.name)
 
 
 def _warnings(data: CloseData) -> Iterator[Point]:

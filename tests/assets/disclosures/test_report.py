@@ -172,6 +172,16 @@ def test_an_empty_first_close_says_so():
     assert "Previous close None." in summary
 
 
+def test_a_close_that_opens_from_nothing_is_a_warning(moved):
+    page = page_of(data_with(blank=True))
+    assert re.search(r'mark-warning"><a[^>]*>Valued as a first close</a>[^<]* passed over', page)
+    assert "first close" not in words(moved, "summary")
+
+
+def test_each_line_gives_its_id_for_explain(moved):
+    assert "LTD Reserve ltd/disabled_life_reserve 700 7 707" in words(moved)
+
+
 def test_many_findings_are_counted_in_full_and_listed_in_part():
     many = pl.select(row=pl.int_range(100_000)).with_columns(
         check=pl.when(pl.col("row") > 0).then(pl.lit("common")).otherwise(pl.lit("rare")),

@@ -34,7 +34,8 @@ def balance_sheet(data: CloseData) -> Iterator[Block]:
     yield panel(replace(sheet, title="By segment", about=about, rows=segments), folded=True, anchor="")
 
     table = _by_side(sheet, sheet.rows, ["segment", "description"], _MOST_LINES)
-    yield Panel("Every line", sheet.about, [table], True, aside=counted(sheet.rows.height, "row"))
+    about = f"{sheet.about} Beside each is its ID for closebook explain."
+    yield Panel("Every line", about, [table], True, aside=counted(sheet.rows.height, "row"))
 
 
 def _by_side(sheet: Exhibit, rows: pl.DataFrame, labels: list[str], most: int) -> Table:
@@ -52,6 +53,8 @@ def _by_side(sheet: Exhibit, rows: pl.DataFrame, labels: list[str], most: int) -
         named, rest = largest(part, most)
         for row in named.to_dicts():
             words = [Cell(heading(row[name]) if name == "segment" else row[name]) for name in labels]
+            if "segment" in labels:
+                words[-1] = replace(words[-1], hint=f"{row['segment']}/{row['component']}")
             line = {key: row[name] for key, name in _LINE.items() if name in row}
             body.append(Row([*words, *amounts(row, names)], line=line))
         if rest.height:
