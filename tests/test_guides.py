@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from hashlib import sha256
 from pathlib import Path
 
 import dagster as dg
@@ -32,11 +33,12 @@ def follow(tmp_path, monkeypatch, closebook):
 
     def run(line):
         program, *arguments = shlex.split(line, comments=True)
-        if program == "cp":
+        if program == "mkdir":
+            Path(*arguments).mkdir()
+        elif program == "cp" and arguments[0] == "-r":
+            shutil.copytree(*arguments[1:])
+        elif program == "cp":
             shutil.copy(*arguments)
-        elif program == "rm" and arguments[0] == "-r":
-            for folder in arguments[1:]:
-                shutil.rmtree(folder)
         elif program == "rm":
             Path(*arguments).unlink()
         elif program == "dagster":
@@ -67,16 +69,26 @@ def test_the_actuary_closes_and_signs_and_the_auditor_reproduces(follow):
     printed, notebook = follow("actuary")
     for step in ("new_business", "decrements", "assumption: interest.rate"):
         assert step in printed["show my-book 2026Q3 movements"].out
-    reserves = (
-        Book.open(Path("my-book")).result("2026Q3").table("disability_reserves").filter(basis="best_estimate")
-    )
+    signed = Book.open(Path("my-book")).result("2026Q3")
+    reserves = signed.table("disability_reserves").filter(basis="best_estimate")
     assert notebook["valued"].records["amount"].to_list() == reserves["reserve"].head(2).to_list()
 
     printed, _ = follow("auditor")
-    assert printed["runs my-book"].out.split().count("signed") == 2
-    assert "ltd-september.xlsx" in printed["explain my-book 2026Q3 00101"].out
-    assert "A test record" in printed["show my-book 2026Q2 exclusions"].out
+    assert printed["runs audit"].out.split().count("signed") == 2
+    record_hash = printed["sign my-book 2026Q3 --by Valuation actuary"].out.splitlines()[-1]
+    assert record_hash.startswith("Record SHA-256") and record_hash in printed["verify audit 2026Q3"].out
+    report = Path("audit/runs/2026Q3", signed.run_id, "report.html")
+    assert "<small>ltd/disabled_life_reserve</small>" in report.read_text(encoding="utf-8")
+    stored = Path(
+        "audit/runs/inputs", sha256(Path("examples/guide/ltd-september.xlsx").read_bytes()).hexdigest()
+    )
+    assert stored.exists() and stored.name in printed["explain audit 2026Q3 00101"].out
+    assert "A test record" in printed["show audit 2026Q2 exclusions"].out
     assert Path("claim.xlsx").exists()
+
+
+def test_an_auditor_who_names_the_wrong_folder_is_told_which_to_name(closebook, tmp_path):
+    assert "BOOK is the folder that holds runs/" in closebook("runs", tmp_path).err
 
 
 def test_the_engineer_finds_the_cause_in_dagsters_records(follow):

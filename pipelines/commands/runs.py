@@ -3,7 +3,7 @@ from pathlib import Path
 
 from closebook.errors import InputError
 from pipelines.arguments import BookArgument, FormatOption
-from pipelines.output import Format, print_table
+from pipelines.output import Format, print_table, tell
 from pipelines.store.book import Book
 from pipelines.store.sealed import MANIFEST, SealedRun, lost_its_manifest
 
@@ -28,6 +28,8 @@ def runs(book: BookArgument, output: FormatOption = Format.TABLE) -> None:
                     row |= {"status": "signed", "signed_by": record["by"], "signed_at": record["at"]}
             rows.append(row)
     print_table(pl.DataFrame(rows, schema=dict.fromkeys(_COLUMNS, pl.String)), output)
+    if not rows:
+        tell(f"No run is in {opened.runs_folder}. BOOK is the folder that holds runs/.")
 
 
 def _state(book: Book, folder: Path) -> dict[str, str]:

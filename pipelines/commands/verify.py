@@ -25,7 +25,8 @@ def verify(
     """Check a run's stored inputs, outputs, manifest and sign-offs. Exits with 1 if any has changed."""
     from pipelines.store.verifying import verify_close
 
-    verdict = verify_close(Book.open(book), close, run_id, signers)
+    opened = Book.open(book)
+    verdict = verify_close(opened, close, run_id, signers)
     if replay and verdict.run and not verdict.problems:
         from pipelines.replay import replay_run
 
@@ -39,4 +40,7 @@ def verify(
         f"Run {verdict.run.run_id} of {close} is as it was sealed. "
         f"Stored inputs: {len(manifest['inputs']):,}. Outputs: {len(manifest['outputs']):,}."
     )
-    print("\n".join([f"Manifest SHA-256: {verdict.run.manifest_sha256}", *verdict.notes]))
+    hashes = [f"Manifest SHA-256: {verdict.run.manifest_sha256}"]
+    if (record := opened.ledger.standing(close)) and record["run_id"] == verdict.run.run_id:
+        hashes.append(f"Record SHA-256: {record.sha256}")
+    print("\n".join([*hashes, *verdict.notes]))

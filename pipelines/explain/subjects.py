@@ -10,6 +10,7 @@ import polars as pl
 
 from assets.benefit import Benefit, all_benefits
 from closebook.errors import InputError
+from data_contracts.results.liabilities import BALANCE_SHEET
 from pipelines.explain.explanation import Books
 
 _SEGMENT_LINE = pl.format("{}/{}", "segment", "component")
@@ -68,6 +69,10 @@ def find(books: Books, text: str) -> Subject:
     if distinct:
         choices = ", ".join(subject.id for subject in distinct)
         raise InputError(f"{text} fits more than one thing in {books.run.close}. Ask for one of: {choices}")
+    if books.data[BALANCE_SHEET].filter(pl.any_horizontal(key == text for key in _TOTALS["line"])).height:
+        raise InputError(
+            f"The line {text} is nil in {books.run.close}: no record is booked on it on the {books.basis} basis."
+        )
     totals = pl.concat(books.values.select(id=key).unique() for keys in _TOTALS.values() for key in keys)
     known = {name.lower(): name for name in totals["id"].drop_nulls().sort()}
     close = get_close_matches(text.lower(), known, n=1, cutoff=0.75)

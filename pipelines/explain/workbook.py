@@ -110,7 +110,7 @@ def _write_record(
     inputs = Sheet(book, styles, f"{prefix}Inputs", [44, 24, 50, 16, 16, 16, 16, 16, 16])
     rates = Sheet(book, styles, f"{prefix}Rates", [40, 28, 62, 14])
     months = Sheet(book, styles, f"{prefix}Months", [14] * 9)
-    summary.title(explanation.title, f"{books.heading}. {verdict(explanation)}")
+    summary.title(explanation.title, f"{books.heading}. Before any edit: {verdict(explanation)}")
     _write_faults(summary, explanation.faults)
     summary.paragraph(f"{_LEGEND} {books.currency_note(calculation.segment)}")
     columns = _write_inputs(inputs, explanation, calculation)

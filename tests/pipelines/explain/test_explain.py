@@ -122,6 +122,13 @@ def test_an_id_is_never_guessed(explain):
     assert "Did you mean statement" in explain("D1", "--basis", "statment").err
 
 
+def test_a_line_that_has_run_off_is_said_to_be_nil_and_no_other_is_suggested():
+    emptied = Books(books().run, "statement")
+    emptied.values = books().values.filter(pl.col("component") != "ibnr")
+    with pytest.raises(InputError, match="The line medical/ibnr is nil in 2026Q3"):
+        find(emptied, "medical/ibnr")
+
+
 def test_each_format_adds_up_and_a_birth_date_stays_out_of_messages(explain):
     printed = explain("D1")
     assert f"Booked {RESERVE:,.2f}" in printed.out and "1962-01-15" in printed.out
