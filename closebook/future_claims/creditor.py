@@ -16,6 +16,7 @@ from closebook.future_claims.lives import (
     PremiumPayingAssumptions,
     Projection,
     Stream,
+    monthly_scaled,
     on_cells,
     rate_keys,
     value_lives,
@@ -23,7 +24,7 @@ from closebook.future_claims.lives import (
 from closebook.future_claims.loans import balance_after, loan_payment, monthly_interest, scheduled_balance
 from closebook.interest import Interest
 from closebook.kernel import assign_cells, cell_months
-from closebook.rates import ProbabilityByAge, ProbabilityByYear, Termination, monthly_rate, terminating_by
+from closebook.rates import ProbabilityByAge, ProbabilityByYear, Termination, terminating_by
 from closebook.valuation import Valuation
 
 COMPONENT = "creditor"
@@ -51,6 +52,8 @@ class CreditorAssumptions(PremiumPayingAssumptions):
 
     repayment: ProbabilityByYear | None = None
     """The share of loans repaid in full or moved, by loan year."""
+    repayment_multiplier: Multiplier = 1
+    """Scales those rates, which are then capped at 1."""
     partial_prepayment_rate: Share = 0
     """The share of the balance prepaid each year. Later payments fall in proportion."""
     refund: Literal["none", "pro_rata", "rule_of_78"] = "none"
@@ -59,11 +62,13 @@ class CreditorAssumptions(PremiumPayingAssumptions):
     """Needed if any loan has disability cover."""
 
     @model_validator(mode="after")
-    def _refunds_have_a_cause(self) -> Self:
+    def _has_the_repayments_it_needs(self) -> Self:
         if self.refund != "none" and self.repayment is None:
             raise ValueError(
                 "A premium is refunded when its loan is repaid, so refund needs repayment. Add it."
             )
+        if self.repayment_multiplier != 1 and self.repayment is None:
+            raise ValueError("repayment_multiplier needs repayment rates to scale. Add them.")
         return self
 
 
@@ -95,7 +100,7 @@ def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_d
     keys = rate_keys(plan.repayment, *((disability.incidence, disability.termination) if disability else ()))
     loans, grid = on_cells(loans, [*keys, "covers_disability"], plan)
     if plan.repayment is not None:
-        grid = grid.with_columns(lapse=monthly_rate(pl.lit(plan.repayment.at(grid))))
+        grid = grid.with_columns(lapse=monthly_scaled(plan.repayment.at(grid), plan.repayment_multiplier))
     unpaid = (1 - plan.partial_prepayment_rate) ** (1 / 12)
     streams = [
         Stream("premiums", pl.lit(1.0), pl.col("monthly_premium"), delay_months=0),
@@ -170,8 +175,8 @@ def _disability_claims(
     def still_disabled(claim_month: int) -> pl.Expr:
         return pl.lit(pl.Series(disabled[:, claim_month - 1], nan_to_null=True)).gather("claimant")
 
-    annual = (pl.lit(terms.incidence.at(grid)) * terms.incidence_multiplier).clip(upper_bound=1)
-    rated = pl.when(still_disabled(last).is_not_null()).then(monthly_rate(annual))
+    incidence = monthly_scaled(terms.incidence.at(grid), terms.incidence_multiplier)
+    rated = pl.when(still_disabled(last).is_not_null()).then(incidence)
     grid = grid.with_columns(incidence=pl.when("covers_disability").then(rated).otherwise(0.0))
     return grid, [
         Stream(

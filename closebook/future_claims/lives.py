@@ -83,6 +83,11 @@ def rate_keys(*tables: Rates[Any] | None) -> list[str]:
     return sorted({key for table in tables if table is not None for key in table.keys})
 
 
+def monthly_scaled(annual_rates: pl.Series, multiplier: float) -> pl.Expr:
+    """Multiplied, capped at 1, then made monthly."""
+    return monthly_rate((pl.lit(annual_rates) * multiplier).clip(upper_bound=1))
+
+
 def on_cells(
     lives: pl.DataFrame, keys: Sequence[str], assumptions: LifeAssumptions
 ) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -15,6 +15,7 @@ from closebook.future_claims.lives import (
     PremiumPayingAssumptions,
     Projection,
     Stream,
+    monthly_scaled,
     on_cells,
     rate_keys,
     value_lives,
@@ -42,6 +43,8 @@ class OptionalAssumptions(PremiumPayingAssumptions):
     """For disability, the wait before benefits start."""
     lapse: ProbabilityByYear | None = None
     """The share of members who leave, by certificate year."""
+    lapse_multiplier: Multiplier = 1
+    """Scales those rates, which are then capped at 1. It leaves `step_lapse` alone."""
     premium_scale: ByAge | None = None
     """Step rates: at each anniversary the premium moves in proportion. If not given, premiums are level."""
     step_lapse: Annotated[Share, Field(lt=1)] = 0
@@ -57,6 +60,8 @@ class OptionalAssumptions(PremiumPayingAssumptions):
             raise ValueError("Life claims follow mortality_multiplier. Remove claim_multiplier.")
         if (self.elimination_months is None) == (self.cover == "disability"):
             raise ValueError("elimination_months goes with disability cover, and only with that.")
+        if self.lapse_multiplier != 1 and self.lapse is None:
+            raise ValueError("lapse_multiplier needs lapse rates to scale. Add them.")
         if self.step_lapse and self.premium_scale is None:
             raise ValueError("step_lapse needs a premium_scale, as level premiums have no steps.")
         return self
@@ -82,7 +87,9 @@ def project_optional(
         keys += ["sex", "end_age", *rate_keys(*(ltd.rates().values() if ltd else ()))]
     lives, grid = on_cells(lives, keys, plan)
     scale = pl.lit(1.0) if plan.premium_scale is None else pl.lit(plan.premium_scale.at(grid))
-    usual_lapse = pl.lit(0.0) if plan.lapse is None else monthly_rate(pl.lit(plan.lapse.at(grid)))
+    usual_lapse = (
+        pl.lit(0.0) if plan.lapse is None else monthly_scaled(plan.lapse.at(grid), plan.lapse_multiplier)
+    )
     grid = grid.with_columns(
         scale=pl.when(scale > 0).then(scale),
         claim=_monthly_claims(grid, plan, interest, valuation_date, ltd),

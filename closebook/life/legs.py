@@ -83,7 +83,7 @@ def benefit_legs(product: Product, step_months: int, *, past: bool = False) -> l
         return []
     if income := product.disability:
         cost = (1 - _DEATHS) * pl.col("incidence_rate") * pl.col("claim_annuity") * scale
-        handling = benefit_unit() * income.claim_expense_rate
+        handling = benefit_unit() * income.claim_expense_rate * product.expense_multiplier
         return [Leg("claims", benefit_unit(), cost, "end"), Leg("expenses", handling, cost, "end")]
     if product.kind == "annuity":
         arrears = product.annuity.timing == "arrears"

@@ -19,7 +19,7 @@ class Sensitivities(Assumptions):
     termination: _Shock = 0.1
     """The relative change in the termination and recovery rates of disabled lives."""
     lapse: _Shock = 0.1
-    """The relative change in lapse rates."""
+    """The relative change in lapse rates, and in the rates at which loans are repaid in full."""
     expense: _Shock = 0.1
     """The relative change in expenses. Individual products' commission stays."""
     split_provision: Annotated[bool, Strict()] = True

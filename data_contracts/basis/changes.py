@@ -57,14 +57,14 @@ def rewritten(bases: Bases, basis: str, rewrite: Callable[[Basis], Basis]) -> Ba
     return replace(bases, resolved=resolved)
 
 
-def with_fields(value: Any, new_value: Callable[[str, Any], Any]) -> Any:
-    """A copy in which each field, at any depth, is `new_value(name, value)`. It is not validated again."""
+def with_fields(value: Any, new_value: Callable[[BaseModel, str, Any], Any]) -> Any:
+    """A copy in which each field, at any depth, is `new_value(section, name, value)`. It is not validated."""
     if isinstance(value, dict):
         return {name: with_fields(inner, new_value) for name, inner in value.items()}
     if not isinstance(value, BaseModel):
         return value
     was = _fields(value)
-    now = {name: new_value(name, with_fields(inner, new_value)) for name, inner in was.items()}
+    now = {name: new_value(value, name, with_fields(inner, new_value)) for name, inner in was.items()}
     changed = {name for name in was if now[name] is not was[name] and now[name] != was[name]}
     return type(value).model_construct(value.model_fields_set | changed, **now) if changed else value
 

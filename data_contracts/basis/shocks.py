@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from pydantic import BaseModel
+
+from closebook.life.income_terms import DisabilityIncome
 from data_contracts.basis.analysis import Sensitivities
 from data_contracts.basis.changes import with_fields
 from data_contracts.basis.model import Basis
@@ -11,7 +14,7 @@ from data_contracts.basis.model import Basis
 SCALED_KEYS = {
     "mortality": ("mortality_multiplier", "death_multiplier"),
     "termination": ("termination_multiplier", "recovery_multiplier"),
-    "lapse": ("lapse_multiplier",),
+    "lapse": ("lapse_multiplier", "repayment_multiplier"),
     "expense": (
         "expense_multiplier",
         "expense_rate",
@@ -37,12 +40,14 @@ def _up_and_down(size: float) -> tuple[float, ...]:
 def _shift_interest(size: float, basis: Basis) -> Basis:
     if basis.interest is None:
         return basis
-    interest = with_fields(basis.interest, lambda key, value: value + size if key == "spread" else value)
+    interest = with_fields(basis.interest, lambda _, key, value: value + size if key == "spread" else value)
     return basis.model_copy(update={"interest": interest})
 
 
 def _scale(keys: tuple[str, ...], factor: float, basis: Basis) -> Basis:
-    def scaled(key: str, value: Any) -> Any:
+    def scaled(section: BaseModel, key: str, value: Any) -> Any:
+        if isinstance(section, DisabilityIncome) and key == "claim_expense_rate":
+            return value  # its product's expense_multiplier scales it
         return value * factor if key in keys and isinstance(value, int | float) else value
 
     shocked: Basis = with_fields(basis, scaled)

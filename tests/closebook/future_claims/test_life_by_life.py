@@ -212,6 +212,8 @@ def test_optional_disability_takes_the_termination_rates_of_its_class():
 def test_a_refund_that_nothing_could_cause_is_refused():
     with pytest.raises(ValueError, match="needs repayment"):
         CreditorAssumptions(mortality=0.01, refund="pro_rata")
+    with pytest.raises(ValueError, match="needs repayment"):
+        CreditorAssumptions(mortality=0.01, repayment_multiplier=2)
 
 
 def test_step_rates_and_selective_lapse_agree_with_a_plain_loop():
@@ -247,10 +249,11 @@ def test_step_rates_and_selective_lapse_agree_with_a_plain_loop():
         {"elimination_months": 3},
         {"step_lapse": 0.1},
         {"claim_multiplier": 2},
+        {"lapse_multiplier": 2},
     ],
 )
 def test_a_setting_that_would_be_ignored_is_refused(plan):
-    with pytest.raises(ValueError, match=r"cover|premium_scale|mortality_multiplier"):
+    with pytest.raises(ValueError, match=r"cover|premium_scale|mortality_multiplier|lapse rates"):
         OptionalAssumptions(mortality=0.01, **plan)
 
 

@@ -86,6 +86,12 @@ def test_active_lives_agree_with_a_plain_loop(share):
     assert valued.cash_flows["present_value"].sum() == pytest.approx(sum(expected), abs=0.01)
 
 
+def test_the_expense_multiplier_scales_claim_expenses():
+    valued = value(book(), disability=TERMS | {"claim_expense_rate": 0.02}, expense_multiplier=2.5, **PRODUCT)
+    expected = [by_hand(row, 0) for row in book().to_dicts()]
+    np.testing.assert_allclose(table(valued)["liability"], expected, atol=0.011)
+
+
 def test_new_claims_are_among_the_expected_terminations():
     terms = {"incidence": 0.2, "termination": 0.5, "elimination_months": 1}
     records = policies({}, {"disability_date": issued(2)}, term_years=5, sum_insured=2000)
