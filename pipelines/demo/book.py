@@ -42,9 +42,7 @@ def write_close(root: Path, world: World, close: str) -> None:
     parts = declared_in("pipelines.demo.parts", Part)
     for folder in (close, "tables"):
         (root / folder).mkdir(parents=True, exist_ok=True)
-    (root / close / BASIS_FILE).write_text(
-        _basis(parts) + ("" if close == CLOSES[-1] else _QUICK), encoding="utf-8"
-    )
+    (root / close / BASIS_FILE).write_text(_basis(parts, is_last=close == CLOSES[-1]), encoding="utf-8")
     extracts = defaultdict(list)
     for part in parts:
         for name, table in part.tables().items():
@@ -57,17 +55,20 @@ def write_close(root: Path, world: World, close: str) -> None:
         pl.concat(stack, how="diagonal_relaxed").write_csv(root / close / f"{name}.csv")
 
 
-def _basis(parts: list[Part]) -> str:
+def _basis(parts: list[Part], *, is_last: bool) -> str:
     def lines(texts: list[str]) -> str:
         return "\n".join(cleandoc(text) for text in texts if text)
 
+    def sections(part: Part) -> str:
+        return part.basis.replace(*part.revision) if is_last and part.revision else part.basis
+
     blocks = [
         lines([_HEAD, *(part.top_level for part in parts)]),
-        *(cleandoc(part.basis) for part in parts if part.basis),
+        *(cleandoc(sections(part)) for part in parts if part.basis),
         lines(["[bases.statement]", *(part.statement for part in parts)]),
         lines(["[bases.policyholder]", 'extends = "statement"', *(part.policyholder for part in parts)]),
     ]
-    return "\n\n".join(blocks) + "\n"
+    return "\n\n".join(blocks) + "\n" + ("" if is_last else _QUICK)
 
 
 def _opening_liabilities(world: World) -> dict[str, float]:

@@ -79,5 +79,7 @@ class Part:
     """Its lines under [bases.statement]."""
     policyholder: str = ""
     """Its lines under [bases.policyholder], which extends the statement basis."""
+    revision: tuple[str, str] | None = None
+    """A line of its basis, and the line that replaces it in the last quarter."""
     tables: Callable[[], Mapping[str, pl.DataFrame]] = dict
     """Its CSV files in tables/, by file name."""

@@ -198,6 +198,12 @@ def test_in_the_demo_next_to_nothing_is_unexplained(demo_book):
         assert unexplained < table.filter(step="closing")["amount"].sum() / 1000
 
 
+def test_the_demo_changes_one_assumption_in_its_last_quarter(demo_run):
+    changed = demo_run.table("movements").drop_nulls("assumption")
+    assert set(changed["assumption"]) == {"paid_up_life.annual_expense"}
+    assert changed.filter(component="paid_up_life")["amount"].sum() > 0
+
+
 def test_shortcuts_for_large_books_change_no_step(tmp_path, monkeypatch):
     write_large_book(tmp_path, 0.001, 20_000, 2)
     book = ScratchBook(tmp_path)

@@ -139,6 +139,7 @@ INSURED_LIVES = Part(
         selective_share = 0.5
         premium_expense_rate = 0.15
     """,
+    revision=("annual_expense = 8", "annual_expense = 12    # 8 until this quarter"),
     statement="""
         paid_up_life.mortality_multiplier = 1.1
         creditor.car_loans.mortality_multiplier = 1.15
