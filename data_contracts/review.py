@@ -11,7 +11,6 @@ from closebook.money import to_cents
 from data_contracts.basis.bases import Bases
 from data_contracts.checks import Check, NotRunError, all_checks
 from data_contracts.checks.common import EXCHANGE_RATE, CheckedData, with_exchange_rate
-from data_contracts.checks.ibnr import negative_totals
 from data_contracts.checks.resolving import RESOLUTION, UNUSED_RESOLUTION, accept, in_force, unused
 from data_contracts.checks.scoresheet import MATERIALITY_EXCEEDED, against_materiality, scoresheet
 from data_contracts.close_data import CloseData, PreviousClose
@@ -22,7 +21,6 @@ from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, gather
 from data_contracts.inputs import Inputs
 from data_contracts.reading import READING_CHECKS, Reading, assign_files, read_extract
 from data_contracts.results.checking import CHECK_OUTCOMES, EXCLUSIONS
-from data_contracts.results.ibnr import IBNR
 
 RESOLVING_CHECKS = {
     UNUSED_RESOLUTION: "Each resolution accepts a finding or excludes a record.",
@@ -200,7 +198,7 @@ def review_results(
     data = replace(review.data, tables={**review.data.tables, **results.tables})
     findings, not_run = run_checks(checks, data, supplied)
     earlier = {name: reason for name, reason in review.not_run.items() if reason != _LATER}
-    found = gather([review.found, findings, *notes, negative_totals(results[IBNR])])
+    found = gather([review.found, findings, *notes])
     found = (
         found.join(
             values_of(found["key"].drop_nulls()), on=["extract", "key"], how="left", maintain_order="left"

@@ -68,11 +68,13 @@ def test_no_name_is_offered_without_being_promised():
     assert set(public_names()) - promised() == set(), __doc__
 
 
-def test_a_signed_book_of_format_1_opens_whole_and_closes_again(tmp_path, closebook):
+def test_a_signed_book_of_format_1_replays_and_closes_again(tmp_path, closebook):
     """The fixture is tests/small_book.py as the first release closed and signed it. Never make it again."""
     with ZipFile(Path(__file__).with_name("format_1_book.zip")) as archive:
         archive.extractall(tmp_path)
-    assert closebook("verify", tmp_path, "2026Q3").status == 0
+    replayed = closebook("verify", tmp_path, "2026Q3", "--replay")
+    assert replayed.status == 0, replayed.out
+    assert "The checks have changed since the run." in replayed.out
     assert "signed" in closebook("runs", tmp_path).out
     assert closebook("show", tmp_path, "2026Q3", "--format", "csv").table["statement"].sum() == 3465
     assert closebook("check", tmp_path, "2026Q3").status == 0

@@ -38,6 +38,7 @@ from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.reported_claims import WAIVER_CLAIMS
 from data_contracts.findings import Rule, Severity, finding
+from data_contracts.results.ibnr import IBNR
 
 _AGO = pl.col("ago")
 _SOURCE_OF = {
@@ -297,9 +298,10 @@ def ibnr_data_unused(data: CloseData) -> Iterator[pl.DataFrame]:
             yield data.apply(rule, extract, data[extract].unique("benefit", keep="first"))
 
 
-def negative_totals(ibnr: pl.DataFrame) -> pl.DataFrame:
-    """Beside the valuation's own warnings: one for each benefit whose IBNR is below zero on some basis."""
-    totals = ibnr.group_by("basis", "segment", "benefit").agg(total("ibnr"))
+@check(IBNR)
+def ibnr_total_negative(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No benefit's IBNR is below zero in total, on any basis."""
+    totals = data[IBNR].group_by("basis", "segment", "benefit").agg(total("ibnr"))
     lowest = totals.sort("ibnr", "basis").unique(["segment", "benefit"], keep="first")
     message = pl.format(
         "The IBNR of {} is {} on the basis {}, and is booked as it is. Look for recoveries or reversals in the "
@@ -309,4 +311,4 @@ def negative_totals(ibnr: pl.DataFrame) -> pl.DataFrame:
         "basis",
     )
     rule = warning("ibnr_total_negative", None, pl.col("ibnr") < 0, message)
-    return rule.findings(lowest, None, pl.concat_str("segment", "benefit", separator="/", ignore_nulls=True))
+    yield rule.findings(lowest, None, pl.concat_str("segment", "benefit", separator="/", ignore_nulls=True))

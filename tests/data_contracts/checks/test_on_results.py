@@ -90,12 +90,12 @@ def test_a_sharp_move_in_a_liability_fires_unless_it_is_tiny(data):
     assert found(reasonableness.liability_trend, moved(data, 129_900)) == {"medical/ibnr": 30_000}
 
 
-def test_an_ibnr_is_negative_only_by_its_total():
+def test_an_ibnr_is_negative_only_by_its_total(data):
     rows = [("life", -5, "statement"), ("life", 6, "statement"), ("dental", -5, "statement")]
     rows += [("dental", 4, "statement"), ("dental", 9, "best_estimate")]
     results = pl.DataFrame(rows, ["benefit", "ibnr", "basis"], orient="row")
     results = results.with_columns(segment=pl.lit(None, pl.String))
-    assert ibnr.negative_totals(results)["key"].to_list() == ["dental"]
+    assert list(found(ibnr.ibnr_total_negative, with_results(data, {"ibnr": results}, {}))) == ["dental"]
 
 
 def test_premium_grows_in_step_with_ibnr_and_sums_insured(data):

@@ -8,8 +8,14 @@ import pytest
 
 from closebook.errors import InputError
 from closebook.tables import soa_path
+from data_contracts import review
+from data_contracts.checks import check
+from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from data_contracts.findings import finding
+from pipelines.replay import replay_run
 from pipelines.store.files import with_own_hash
 from pipelines.store.inputs import StoredInputs
+from pipelines.store.verifying import verify_close
 from tests.closed_book import closed_book, copy_of_closed_book
 
 PAYMENTS = "2026Q3/claim_payments.csv"
@@ -75,18 +81,42 @@ def test_verify_names_every_problem_and_those_of_the_previous_close(moved, close
     assert lines[2].startswith("2026Q2, which it read: The output tables/ibnr.parquet is missing")
 
 
-def test_replay_finds_a_table_that_was_forged_with_its_hashes(moved, closebook):
-    run = moved.result("2026Q3")
-    name = "tables/balance_sheet.parquet"
-    run.table("balance_sheet").with_columns(pl.col("statement") * 2).write_parquet(run.folder / name)
-    run.manifest["outputs"][name]["sha256"] = hashlib.sha256((run.folder / name).read_bytes()).hexdigest()
+def forge(run, **changes):
+    for table, change in changes.items():
+        name = f"tables/{table}.parquet"
+        run.table(table).with_columns(change).write_parquet(run.folder / name)
+        run.manifest["outputs"][name]["sha256"] = hashlib.sha256((run.folder / name).read_bytes()).hexdigest()
     (run.folder / "manifest.json").write_bytes(with_own_hash(run.manifest))
+
+
+FORGERIES = {"balance_sheet": pl.col("statement") * 2, "check_outcomes": pl.col("description") + "?"}
+OTHER_FIGURE = "The replay gives another tables/balance_sheet.parquet: it differs in statement."
+
+
+def test_replay_finds_tables_that_were_forged_with_their_hashes(moved, closebook):
+    forge(moved.result("2026Q3"), **FORGERIES)
     assert closebook("verify", moved.root, "2026Q3").status == 0
     replayed = closebook("verify", moved.root, "2026Q3", "--replay")
-    assert (replayed.status, replayed.out) == (
-        1,
-        f"The replay gives another {name}: it differs in statement.\n",
-    )
+    reworded = "The replay gives another tables/check_outcomes.parquet: it differs in description."
+    assert (replayed.status, replayed.out.splitlines()) == (1, [OTHER_FIGURE, reworded])
+
+
+def test_other_code_may_check_otherwise_but_not_reach_another_figure(moved, monkeypatch):
+    @check(CLAIM_PAYMENTS)
+    def stricter(_):
+        yield finding("stricter", "No payment will do.")
+
+    checks = [*review.all_checks(), stricter]
+    monkeypatch.setattr(review, "all_checks", lambda: checks)
+    run = moved.result("2026Q3")
+    run.manifest["lineage"]["code_version"] = "0.0.1+older"
+    forge(run, **FORGERIES)
+    verdict = verify_close(moved, "2026Q3", None, None)
+    replay_run(verdict.run, verdict)
+    figure, software = verdict.problems
+    assert figure == OTHER_FIGURE and "code 0.0.1+older" in software
+    notes = "\n".join(verdict.notes)
+    assert "No payment will do." in notes and "check_outcomes" in notes
 
 
 def test_a_newer_manifest_is_refused(moved):
