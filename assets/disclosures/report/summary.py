@@ -140,7 +140,7 @@ def _warnings(data: CloseData) -> Iterator[Point]:
         text = f"{counted(int(rest['len'].sum()), 'warning')}, {whole(rest['stake'].sum())} known to be at stake."
         yield Point("warning", counted(rest.height, "other check"), text, "open-findings")
     if checks.is_empty():
-        yield Point("passed", "No open warnings", "", CHECK_OUTCOMES.name)
+        yield Point("passed", "No open findings", "", CHECK_OUTCOMES.name)
 
 
 def _unexplained(data: CloseData) -> Iterator[Point]:
