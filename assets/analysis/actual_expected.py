@@ -16,6 +16,7 @@ from data_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
 from data_contracts.results.checking import EXCLUSIONS
 from data_contracts.results.liabilities import RECORD_VALUES
 
+UNDECIDED = pl.col("status").is_in(["pending", "resisted", "appeal"])
 _CAUSE, _LEFT = pl.col("cause"), pl.col("lives_left")
 _BILLIONTHS = 10**9
 
@@ -56,20 +57,19 @@ def _with_cause(data: CloseData, records: pl.DataFrame, then: pl.DataFrame, extr
     file = RECORD_FILES[extract]
     claims, claims_then = (data[extract], then) if extract in CLAIM_FILES else (None, None)
     reason = pl.col("close_reason")
-    undecided = pl.col("status").is_in(["pending", "resisted", "appeal"])
     causes = {
         "excluded": pl.col("record_id").is_in(data[EXCLUSIONS].filter(extract=extract.name)["key"].implode()),
         "death": pl.col("member_id").is_in(known_deaths(data)["member_id"].implode())
         | among(claims, reason == "died"),
         "expiry": among(then, file.has_run_out(data)) | among(claims, reason == "expired"),
         "other": among(claims, reason.is_in(["declined", "settled", "recurred"]))
-        | among(claims_then, undecided),
+        | among(claims_then, UNDECIDED),
         "termination": pl.lit(True),
     }
     cause = pl.coalesce(pl.when(holds).then(pl.lit(name)) for name, holds in causes.items())
     left = records.filter(_LEFT > 0).with_columns(cause=cause)
     stayed = records.filter(_LEFT == 0)
-    return pl.concat([left, stayed], how="diagonal").with_columns(undecided=among(claims_then, undecided))
+    return pl.concat([left, stayed], how="diagonal").with_columns(undecided=among(claims_then, UNDECIDED))
 
 
 def _added(values: pl.Expr) -> pl.Expr:

@@ -62,7 +62,7 @@ def payments_after(data: CloseData, day: date) -> pl.DataFrame:
 
 
 def premiums(data: CloseData) -> pl.DataFrame:
-    """Likewise `premiums`, without the fees of ASO business."""
+    """`premiums` up to the valuation date, labelled as payments are, without the fees of ASO business."""
     rows = data[PREMIUMS].select("group_id", "benefit", "month", "amount")
     insured = rows.join(data[COVERAGES].filter(arrangement="aso"), on=COVERAGES.key, how="anti")
     return _in_book(data, insured).filter(pl.col("month") <= data.valuation_date).drop("group_id").collect()

@@ -1,21 +1,16 @@
 """The quarter's deaths and terminations."""
 
 from decimal import Decimal
-from typing import Any
 
 import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Result
-from data_contracts.results.common import money
-
-
-def _lives(meaning: str, optional: bool = False) -> Any:
-    return column(Kind.NUMBER, meaning, "lives", optional=optional)
+from data_contracts.results.common import count_of_lives, line_segment, money
 
 
 class _Line(pa.DataFrameModel):
-    segment: str = column(Kind.NAME, "The named segment; for all other business, the benefit or product")
+    segment: str = line_segment()
     benefit: str = column(Kind.NAME, "The benefit or product")
     component: str = column(Kind.NAME, "The kind of liability")
 
@@ -30,7 +25,7 @@ class RecordExits(_Line):
         "Why it left. Termination is recovery or lapse; other is a claim declined, settled or recurred",
         codes=("death", "termination", "expiry", "other", "excluded"),
     )
-    lives: float = _lives("The lives that left")
+    lives: float = count_of_lives("The lives that left")
     amount_at_risk: Decimal = money(
         "Their sum insured or monthly benefit at the previous close", optional=True, additive=False
     )
@@ -40,14 +35,16 @@ class RecordExits(_Line):
 class ActualExpected(_Line):
     """The quarter's exits against the previous close's best estimate. Undecided claims are left out."""
 
-    lives: float = _lives("In force at the previous close")
-    expected_deaths: float = _lives("Blank where deaths are counted among terminations", optional=True)
-    actual_deaths: float = _lives("Those that left and are in the death register", optional=True)
+    lives: float = count_of_lives("In force at the previous close")
+    expected_deaths: float = count_of_lives(
+        "Blank where deaths are counted among terminations", optional=True
+    )
+    actual_deaths: float = count_of_lives("Those that left and are in the death register", optional=True)
     death_ratio: float = column(Kind.RATE, "Actual over expected deaths", optional=True)
-    expected_terminations: float = _lives("Recoveries or lapses, with deaths that are not apart")
-    actual_terminations: float = _lives("Those that left for those causes")
+    expected_terminations: float = count_of_lives("Recoveries or lapses, with deaths that are not apart")
+    actual_terminations: float = count_of_lives("Those that left for those causes")
     termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
-    other_exits: float = _lives("Those that ran out or were settled")
+    other_exits: float = count_of_lives("Those that ran out or were settled")
 
 
 _LINE = ("segment", "benefit", "component")

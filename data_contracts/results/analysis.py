@@ -6,15 +6,13 @@ import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Result
-from data_contracts.results.common import money
-
-_SEGMENT = "The named segment; for all other business, the benefit or product"
+from data_contracts.results.common import line_segment, money
 
 
 class Movements(pa.DataFrameModel):
     """From the previous close's statement liability to this one's. The steps before closing add up to it."""
 
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     component: str = column(Kind.NAME, "The kind of liability or asset")
     position: int = column(Kind.INTEGER, "The step's place in the order")
     step: str = column(Kind.NAME, "The cause, from opening to closing")
@@ -30,7 +28,7 @@ class SensitivityResults(pa.DataFrameModel):
     position: int = column(Kind.INTEGER, "The sensitivity's place in the order")
     sensitivity: str = column(Kind.TEXT, "The shock, or the name of the basis")
     starts_from: str = column(Kind.NAME, "The basis that it is measured against")
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     base: Decimal = money("The liability on that basis", additive=False)
     liability: Decimal = money("The liability under the sensitivity", additive=False)
     change: Decimal = money("The difference", additive=False)
@@ -41,7 +39,7 @@ class Provisions(pa.DataFrameModel):
 
     position: int = column(Kind.INTEGER, "The margin's place in the order")
     assumption: str = column(Kind.TEXT, "Its key in basis.toml; * stands for several products or benefits")
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     amount: Decimal = money("The provision")
 
 

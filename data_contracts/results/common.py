@@ -11,6 +11,14 @@ def money(meaning: str, **options: Any) -> Any:
     return column(Kind.MONEY, meaning, **options)
 
 
+def count_of_lives(meaning: str, optional: bool = False) -> Any:
+    return column(Kind.NUMBER, meaning, "lives", optional=optional)
+
+
+def line_segment() -> Any:
+    return column(Kind.NAME, "The named segment; for all other business, the benefit or product")
+
+
 def named_segment() -> Any:
     return column(
         Kind.NAME, "The named segment, whose currency the amounts are in; else blank", optional=True

@@ -6,9 +6,7 @@ import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Result
-from data_contracts.results.common import money, named_segment
-
-_SEGMENT = "The named segment; for all other business, the benefit or product"
+from data_contracts.results.common import line_segment, money, named_segment
 
 
 class RollForward(pa.DataFrameModel):
@@ -28,7 +26,7 @@ class Maturity(pa.DataFrameModel):
     business: str = column(
         Kind.CODE, "Before reinsurance, or the reinsurers' share", codes=("gross", "ceded")
     )
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     within_1_year: Decimal = money("Due now or within 12 months")
     years_2_to_5: Decimal = money("In months 13 to 60")
     years_6_to_10: Decimal = money("In months 61 to 120")
@@ -45,7 +43,7 @@ class Maturity(pa.DataFrameModel):
 class ClaimsDevelopment(pa.DataFrameModel):
     """Claims by calendar year of incurral, before reinsurance. Paid claims go back as far as the extract does."""
 
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     position: int = column(Kind.INTEGER, "The year's place in the order")
     incurral_year: str = column(
         Kind.TEXT, "One of the last ten, or earlier; undated is IBNR that belongs to no one year"
@@ -71,7 +69,7 @@ class Journal(pa.DataFrameModel):
         "Whether the code is the component's own, the default, or a name for want of either",
         codes=("component", "default", "none"),
     )
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     component: str = column(Kind.NAME, "The kind of liability or asset")
     description: str = column(Kind.TEXT, "The entry in words")
     debit: Decimal = money("The debit")

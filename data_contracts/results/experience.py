@@ -2,35 +2,31 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Result
-from data_contracts.results.common import money
+from data_contracts.results.common import count_of_lives, line_segment, money
 
 _SECTION = "Experience"
-_SEGMENT = "The named segment; for all other business, the benefit or product"
-
-
-def _lives(meaning: str, optional: bool = False) -> Any:
-    return column(Kind.NUMBER, meaning, "lives", optional=optional)
 
 
 class ExitsByDuration(pa.DataFrameModel):
     """The quarter's exits against the previous close's best estimate, by duration at that close."""
 
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     component: str = column(Kind.NAME, "The kind of liability")
     position: int = column(Kind.INTEGER, "The band's place in the order")
     duration: str = column(Kind.TEXT, "Time since the disability, the start of payment or the issue")
-    lives: float = _lives("In force at the previous close, without undecided claims")
-    expected_deaths: float = _lives("Blank where deaths are counted among terminations", optional=True)
-    actual_deaths: float = _lives("Those that left and are in the death register", optional=True)
+    lives: float = count_of_lives("In force at the previous close, without undecided claims")
+    expected_deaths: float = count_of_lives(
+        "Blank where deaths are counted among terminations", optional=True
+    )
+    actual_deaths: float = count_of_lives("Those that left and are in the death register", optional=True)
     death_ratio: float = column(Kind.RATE, "Actual over expected deaths", optional=True)
-    expected_terminations: float = _lives("Recoveries or lapses, with deaths that are not apart")
-    actual_terminations: float = _lives("Those that left for those causes")
+    expected_terminations: float = count_of_lives("Recoveries or lapses, with deaths that are not apart")
+    actual_terminations: float = count_of_lives("Those that left for those causes")
     termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
     expected_release: Decimal = money("The best estimate then of the lives expected to die or terminate")
     actual_release: Decimal = money("The best estimate then of those that did")
@@ -39,7 +35,7 @@ class ExitsByDuration(pa.DataFrameModel):
 class LossRatios(pa.DataFrameModel):
     """The quarter's incurred claims over its earned premiums, on the statement basis and before reinsurance."""
 
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     earned_premiums: Decimal = money("Earned in the quarter; blank if not supplied", optional=True)
     paid_claims: Decimal = money("Paid in the quarter; blank if not supplied", optional=True)
     opening_liability: Decimal = money("For incurred claims, at the previous close", optional=True)
@@ -53,7 +49,7 @@ class LossRatios(pa.DataFrameModel):
 class ClaimLiabilities(pa.DataFrameModel):
     """The statement liability for incurred claims, before reinsurance, with the dates of incurral."""
 
-    segment: str = column(Kind.NAME, _SEGMENT)
+    segment: str = line_segment()
     benefit: str = column(Kind.NAME, "The benefit")
     component: str = column(Kind.NAME, "The kind of liability")
     claim_id: str = column(Kind.ID, "The reported claim; blank for IBNR", optional=True)

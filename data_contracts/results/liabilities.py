@@ -6,12 +6,12 @@ import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Result
-from data_contracts.results.common import money
+from data_contracts.results.common import line_segment, money
 
 
 class _Line(pa.DataFrameModel):
     basis: str = column(Kind.NAME, "The basis")
-    segment: str = column(Kind.NAME, "The named segment; for all other business, the benefit or product")
+    segment: str = line_segment()
     benefit: str = column(Kind.NAME, "The benefit or product")
     component: str = column(Kind.NAME, "The kind of liability or asset")
 
@@ -57,7 +57,7 @@ class BalanceSheet(pa.DataFrameModel):
     """Liabilities, and assets as negatives, by segment and component."""
 
     side: str = column(Kind.CODE, "The side of the balance sheet", codes=("liability", "asset"))
-    segment: str = column(Kind.NAME, "The named segment; for all other business, the benefit or product")
+    segment: str = line_segment()
     component: str = column(Kind.NAME, "The kind of liability or asset")
     description: str = column(Kind.TEXT, "The component in words")
     best_estimate: Decimal = money("The value on the best estimate")

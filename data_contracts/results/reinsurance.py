@@ -6,14 +6,14 @@ import pandera.polars as pa
 
 from data_contracts.columns import Kind, column
 from data_contracts.contract import Result
-from data_contracts.results.common import ByBasis, money
+from data_contracts.results.common import ByBasis, line_segment, money
 
 
 class GrossCededNet(pa.DataFrameModel):
     """Every liability, and every asset as a negative, before and after reinsurance, in the book's currency."""
 
     basis: str = column(Kind.NAME, "The basis")
-    segment: str = column(Kind.NAME, "The named segment; for all other business, the benefit or product")
+    segment: str = line_segment()
     benefit: str = column(Kind.NAME, "The benefit or product")
     component: str = column(Kind.NAME, "The kind of liability or asset")
     gross: Decimal = money("Before reinsurance")

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from assets.analysis.actual_expected import UNDECIDED
 from assets.analysis.lines import earlier
 from assets.benefit import all_benefits
 from assets.sql import query
@@ -25,9 +26,8 @@ def start_date(extract: Extract) -> pl.Expr:
 
 
 def exits_by_duration(data: CloseData) -> pl.DataFrame:
-    undecided = pl.col("status").is_in(["pending", "resisted", "appeal"])
     starts = [
-        rows.remove(undecided if extract in CLAIM_FILES else False).select(
+        rows.remove(UNDECIDED if extract in CLAIM_FILES else False).select(
             record_id=extract.record_key, valued_as=pl.lit(benefit.name), started=start_date(extract)
         )
         for benefit in all_benefits()
