@@ -47,6 +47,7 @@ def main(arguments: list[str] | None = None) -> None:
     log = logging.getLogger("closebook")
     log.handlers, log.propagate = [logging.StreamHandler(sys.stderr)], False
     log.setLevel(logging.INFO)
+    log.handlers[0].setLevel(logging.INFO)  # progress within a step is shown only every few seconds
     try:
         app(arguments, prog_name="closebook")
     except (InputError, OSError) as error:

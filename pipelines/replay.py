@@ -12,19 +12,19 @@ from closebook.errors import InputError
 from data_contracts.findings import summarise
 from data_contracts.reading import InputFile
 from data_contracts.results import checking
-from data_contracts.results.disclosures import FOOTING
+from data_contracts.results.disclosures import ASSUMPTIONS, FOOTING
 from pipelines.store.open_run import OpenRun
 from pipelines.store.sealed import SealedRun, table_file
 from pipelines.store.verifying import Verdict
 
-_WHAT_CHECKS_SAY = [
+_NO_FIGURES = [
     table.name
     for table in (
         *(checking.DATA_FINDINGS, checking.FINDINGS, checking.ACCEPTED_FINDINGS, checking.CHECK_OUTCOMES),
-        *(checking.ATTESTATION_STATUS, checking.INFERENCES, checking.EXTRACT_COUNTS, FOOTING),
+        *(checking.ATTESTATION_STATUS, checking.INFERENCES, checking.EXTRACT_COUNTS, FOOTING, ASSUMPTIONS),
     )
 ]
-"""No figure rests on these. The scoresheet and the exclusions are not among them."""
+"""No figure rests on these, the list of assumptions included. The scoresheet and the exclusions are not among them."""
 
 
 class _ReplayedInputs:
@@ -62,7 +62,7 @@ def replay_run(run: SealedRun, verdict: Verdict) -> None:
                     f"The run was made with code {run.manifest['lineage']['code_version']}."
                 )
         else:
-            _compare(run, SealedRun.open(folder), verdict, _WHAT_CHECKS_SAY if other_code else ())
+            _compare(run, SealedRun.open(folder), verdict, _NO_FIGURES if other_code else ())
 
 
 def _run_past_errors(close: TracedClose) -> list[str]:

@@ -5,8 +5,8 @@ select
     segment,
     benefit,
     components.gross_component as component,
-    coalesce(sum(amount) filter (where not components.is_ceded), 0) as gross,
-    coalesce(-sum(amount) filter (where components.is_ceded), 0) as ceded,
+    coalesce(sum(amount) filter (where not components.ceded), 0) as gross,
+    coalesce(-sum(amount) filter (where components.ceded), 0) as ceded,
     sum(amount) as net
 from liabilities
 inner join components on liabilities.component = components.component

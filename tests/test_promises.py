@@ -5,16 +5,20 @@ To promise new names, run `python -m tests.test_promises`. It only ever adds lin
 
 import inspect
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 from zipfile import ZipFile
 
 import typer
 from pydantic import BaseModel
 
 import closebook
+from assets.benefit import all_components
 from data_contracts.basis.messages import models_in
 from data_contracts.basis.model import Basis, Segment
 from data_contracts.basis.profit_cases import ProfitCase
+from data_contracts.checks import all_checks
 from data_contracts.extracts import all_extracts
+from data_contracts.reading import READING_CHECKS
 from data_contracts.results import all_results
 from pipelines.cli import app
 from tests.small_book import small_book
@@ -22,11 +26,18 @@ from tests.small_book import small_book
 PROMISED = Path(__file__).with_name("public_names.txt")
 
 
+def choices(annotation):
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    return [choice for argument in get_args(annotation) for choice in choices(argument)]
+
+
 def keys(model, place):
     model.model_rebuild()
     for name, field in model.model_fields.items():
         key = f"{place}.{field.alias or name}"
         yield key
+        yield from (f"{key} = {choice}" for choice in choices(field.annotation))
         for inner in models_in(field.annotation):
             yield from keys(inner, key)
 
@@ -54,6 +65,11 @@ def public_names():
         yield from (
             f"{kind} {name}.{column}" for name, table in contracts.items() for column in table.columns
         )
+    for name, extract in all_extracts().items():
+        for column, declared in extract.columns.items():
+            yield from (f"extract {name}.{column} = {code}" for code in declared.codes)
+    yield from (f"check {name}" for name in (*READING_CHECKS, *(check.name for check in all_checks())))
+    yield from (f"component {component.name}" for component in all_components())
 
 
 def promised():

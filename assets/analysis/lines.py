@@ -18,13 +18,14 @@ from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 
 @cache
 def components() -> pl.DataFrame:
-    """`component, title, side, ceded, incurred_claims`; the last is never true of the reinsurers' share."""
+    """A row for each `Component`. `incurred_claims` is never true of the reinsurers' share."""
     return pl.DataFrame(
         {
             "component": c.name,
             "title": c.title,
             "side": c.side,
             "ceded": c.ceded,
+            "gross_component": c.of or c.name,
             "incurred_claims": c.is_gross_claims,
         }
         for c in all_components()

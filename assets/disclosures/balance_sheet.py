@@ -2,27 +2,13 @@
 
 import polars as pl
 
-from assets.analysis.lines import earlier, statement
-from assets.benefit import all_components
+from assets.analysis.lines import components, earlier, statement
 from assets.sql import query
 from assets.steps import table_step
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
 from data_contracts.results.liabilities import BALANCE_SHEET, LIABILITIES
 from data_contracts.results.reinsurance import GROSS_CEDED_NET
-
-
-def _components() -> pl.DataFrame:
-    return pl.DataFrame(
-        {
-            "component": c.name,
-            "title": c.title,
-            "side": c.side,
-            "is_ceded": c.ceded,
-            "gross_component": c.of or c.name,
-        }
-        for c in all_components()
-    )
 
 
 @table_step("disclosures", reads=[LIABILITIES], writes=[BALANCE_SHEET])
@@ -32,13 +18,11 @@ def build_balance_sheet(data: CloseData) -> dict[Contract, pl.DataFrame]:
         {"has_previous": data.previous is not None},
         liabilities=data[LIABILITIES],
         opening=statement(earlier(data, LIABILITIES)).select("segment", "component", opening="amount"),
-        components=_components(),
+        components=components(),
     )
     return {BALANCE_SHEET: sheet}
 
 
 @table_step("disclosures", reads=[LIABILITIES], writes=[GROSS_CEDED_NET])
 def split_gross_and_ceded(data: CloseData) -> dict[Contract, pl.DataFrame]:
-    return {
-        GROSS_CEDED_NET: query("gross_ceded_net", liabilities=data[LIABILITIES], components=_components())
-    }
+    return {GROSS_CEDED_NET: query("gross_ceded_net", liabilities=data[LIABILITIES], components=components())}

@@ -109,6 +109,7 @@
     if (inGraph) return;
     (element.closest("[data-column]") || chosen).classList.add("lineage-figure");
     dock(path);
+    element.scrollIntoView({ block: "center" });
   }
 
   document.addEventListener("click", choose);
