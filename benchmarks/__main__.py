@@ -9,16 +9,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import closes
-from benchmarks.measuring import Row, Timed, apart
+from benchmarks.measuring import Row, Timed, apart, in_turn
 
 _LIFELIB_POINTS = 10_000
 
 
 def _beside_loop(name: str, module: str, faster: float, *arguments: object) -> list[Row]:
-    loop = apart(f"{module}.loop", *arguments)
+    sides = ("valuation", "projection")
+    *ours, loop = in_turn([f"{module}.{side}" for side in (*sides, "loop")], *arguments)
     return [
-        Row(f"{name}, {side}", "plain loop", apart(f"{module}.{side}", *arguments), loop, faster)
-        for side in ("valuation", "projection")
+        Row(f"{name}, {side}", "plain loop", timed, loop, faster)
+        for side, timed in zip(sides, ours, strict=True)
     ]
 
 
@@ -40,7 +41,7 @@ def disability(options: Namespace) -> Iterator[Row]:
 
 def triangles(options: Namespace) -> Iterator[Row]:
     count = round(10_000_000 * options.scale)
-    ours, theirs = (apart(f"triangles.{side}", count) for side in ("chain_ladder", "peer_chain_ladder"))
+    ours, theirs = in_turn(["triangles.chain_ladder", "triangles.peer_chain_ladder"], count)
     yield Row("Triangles and chain ladder", "chainladder", ours, theirs, 5)
 
 

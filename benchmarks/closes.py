@@ -6,12 +6,12 @@ import signal
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import sleep
 
-from benchmarks.measuring import Row, Timed, apart, command
-from pipelines.demo.world import NO_SENSITIVITIES
+from benchmarks.measuring import ROUNDS, Row, Timed, apart, command, middle
 
 _CLOSEBOOK = ["-m", "pipelines"]
 _BEFORE, _CLOSE = "2026Q2", "2026Q3"
@@ -22,6 +22,13 @@ def write_book(root: Path, scale: float, payments: int | None = None, closes: in
     from pipelines.demo.large import write_large_book
 
     write_large_book(root, scale, payments, closes)
+
+
+def leave_out_sensitivities(root: Path) -> None:
+    from pipelines.demo.world import NO_SENSITIVITIES
+
+    for path in root.glob("*/basis.toml"):
+        path.write_text(path.read_text(encoding="utf-8") + NO_SENSITIVITIES, encoding="utf-8")
 
 
 def read_and_write(folder: Path, target: Path) -> None:
@@ -57,13 +64,12 @@ def _close(scale: float) -> tuple[Timed, Timed, Timed]:
         root = Path(scratch) / "book"
         apart("closes.write_book", root, scale)
         basis = (root / _CLOSE / "basis.toml").read_text(encoding="utf-8")
-        for close in (_BEFORE, _CLOSE):
-            (root / close / "basis.toml").write_text(basis + NO_SENSITIVITIES, encoding="utf-8")
+        apart("closes.leave_out_sensitivities", root)
         command([*_CLOSEBOOK, "run", root, _BEFORE])
         floors = [apart("closes.read_and_write", root / _CLOSE, Path(scratch)) for _ in range(3)]
         ours = command([*_CLOSEBOOK, "run", root, _CLOSE])
         floors += [apart("closes.read_and_write", root / _CLOSE, Path(scratch)) for _ in range(2)]
-        ours, floor = _with_totals(root, ours, _median(floors))
+        ours, floor = _with_totals(root, ours, middle(floors))
         (root / _CLOSE / "basis.toml").write_text(basis, encoding="utf-8")
         return ours, command([*_CLOSEBOOK, "run", root, _CLOSE]), floor
 
@@ -76,10 +82,6 @@ def whole_close(scale: float) -> Iterator[Row]:
     yield Row("The same, with sensitivities", "typed read and write", analysed, replace(floor, results={}))
 
 
-def _median(runs: list[Timed]) -> Timed:
-    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
-
-
 def small_close(book: Path | None) -> Iterator[Row]:
     """On a copy of the given book's latest close, or else on a generated book."""
     with TemporaryDirectory() as scratch:
@@ -89,17 +91,21 @@ def small_close(book: Path | None) -> Iterator[Row]:
         else:
             apart("closes.write_book", root, 0.002, None, 1)
         close = max(folder.name for folder in root.glob("????Q?"))
-        cache = {"NUMBA_CACHE_DIR": str(Path(scratch) / "compiled")}
-        first = command([*_CLOSEBOOK, "run", root, close], **cache)
-        dagster = _median([command(["-c", "import dagster"]) for _ in range(3)])
-        yield Row("Small close, first ever, compiling", "import dagster", first, dagster, within=12)
-        for name, arguments, within in (
-            ("Small close", ["run", root, close], 12),
-            ("closebook --help", ["--help"], 1),
-            ("closebook show", ["show", root, close], 1),
+        run, caches = ["run", root, close], (Path(scratch) / f"compiled-{n}" for n in count())
+        for name, arguments, within, fresh in (
+            ("Small close, first ever, compiling", run, 12, True),
+            ("Small close", run, 12, False),
+            ("closebook --help", ["--help"], 1, False),
+            ("closebook show", ["show", root, close], 1, False),
         ):
-            ours = _median([command([*_CLOSEBOOK, *arguments], **cache) for _ in range(3)])
-            yield Row(name, "import dagster", ours, dagster, within=within)
+            rounds = []
+            for _ in range(ROUNDS):
+                if fresh:
+                    cache = str(next(caches))
+                    shutil.rmtree(root / "runs", ignore_errors=True)
+                ours = command([*_CLOSEBOOK, *arguments], NUMBA_CACHE_DIR=cache)
+                rounds.append((ours, command(["-c", "import dagster"])))
+            yield Row(name, "import dagster", *map(middle, zip(*rounds, strict=True)), within=within)
 
 
 def beyond_memory(scale: float) -> Iterator[Row]:

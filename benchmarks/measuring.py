@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
+ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,16 @@ def apart(side: str, *arguments: object) -> Timed:
         path.write_bytes(pickle.dumps((side, arguments)))
         whole = command(["-c", "import sys, benchmarks.measuring as m; m.serve(sys.argv[1])", path])
         return replace(pickle.loads(path.read_bytes()) or whole, gigabytes=whole.gigabytes)
+
+
+def in_turn(sides: Sequence[str], *arguments: object) -> list[Timed]:
+    """The median round of each side. They take turns, so that a slow spell of the machine falls on them all."""
+    rounds = [[apart(side, *arguments) for side in sides] for _ in range(ROUNDS)]
+    return [middle(runs) for runs in zip(*rounds, strict=True)]
+
+
+def middle(runs: Sequence[Timed]) -> Timed:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
 def serve(exchange: str) -> None:

@@ -55,9 +55,10 @@ class Cells:
 
     def at(self, quantity: pl.Expr, policy_year: ArrayLike) -> Floats:
         """Each policy's value of the quantity in a policy year."""
-        return np.asarray(
-            self.by_year(quantity)[self.policies["cell"].to_numpy(), np.asarray(policy_year) - 1]
-        )
+        values = self.by_year(quantity)
+        if (values == values[0, 0]).all():  # as most scales are
+            return np.full(self.policies.height, values[0, 0])
+        return np.asarray(values[self.policies["cell"].to_numpy(), np.asarray(policy_year) - 1])
 
     def paid_up_cell(self) -> Integers:
         """[cell]: the first cell that differs from it in nothing but the frequency of premiums."""

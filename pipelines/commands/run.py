@@ -1,3 +1,4 @@
+import atexit
 import gc
 from typing import Annotated
 
@@ -11,6 +12,8 @@ from pipelines.progress import showing_progress
 from pipelines.store.book import Book
 from pipelines.store.notices import opening_change_notice, previous_close_notice
 from pipelines.store.sealed import SealedRun
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def run(
@@ -40,7 +43,9 @@ def close_quarter(book: Book, close: str, scheduler: str | None = None) -> Seale
     from pipelines.launch import book_instance, run_close
 
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()
+    atexit.register(gc.freeze)  # and again as the process ends
     with on_cluster(scheduler, book), book_instance(book) as instance, showing_progress():
         sealed = run_close(book, close, instance)
     warnings = sealed.manifest["outputs"]["tables/findings.parquet"]["rows"]
