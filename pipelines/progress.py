@@ -1,4 +1,4 @@
-"""Says what a long close is doing. A quick one says nothing."""
+"""Says, every few seconds, how long a close has taken and where it has got to."""
 
 import logging
 from collections.abc import Iterator
