@@ -8,7 +8,7 @@ from dataclasses import replace
 import polars as pl
 
 from assets.benefit import all_benefits
-from assets.triangles import TRIANGLE_READS, triangle_tables, triangles_wanted
+from assets.triangles import TRIANGLE_READS, rebuilt_triangles, triangles_wanted
 from assets.valuer import Valuer
 from data_contracts.basis.bases import STATEMENT, Bases
 from data_contracts.basis.changes import Change, applied
@@ -35,11 +35,7 @@ def revalue(
 ) -> Valuer:
     """A valuer for `data`, with its triangles built afresh unless one of `reuse` has the same ones."""
     twin = next((valuer.data for valuer in reuse if _same_triangles(valuer.data, data)), None)
-    if twin:
-        triangles = {table.name: twin[table] for table in (TRIANGLES, PAID_BY_GROUP)}
-    else:
-        built = triangle_tables(data)
-        triangles = {table.name: table.conform(built[table]) for table in (TRIANGLES, PAID_BY_GROUP)}
+    triangles = {t.name: twin[t] for t in (TRIANGLES, PAID_BY_GROUP)} if twin else rebuilt_triangles(data)
     return Valuer(with_tables(data, triangles), reuse, hold, head)
 
 

@@ -53,14 +53,18 @@ def as_at(day: date) -> dict[str, date | int]:
     return {"valuation_date": day, "valuation_month": 12 * day.year + day.month}
 
 
+def rebuilt_triangles(data: CloseData) -> dict[str, pl.DataFrame]:
+    """By name, and as a close would hold them."""
+    built = triangle_tables(data)
+    return {table.name: table.conform(built[table]) for table in (TRIANGLES, PAID_BY_GROUP)}
+
+
 def triangles_incurred_by(data: CloseData, day: date) -> dict[str, pl.DataFrame]:
     """The close's triangles, less the payments on claims incurred after a quarter's end."""
     if not _can_be_cut(data):
         payments = filtered(data[CLAIM_PAYMENTS], pl.col("incurred_date") <= day)
-        built = triangle_tables(
-            replace(data, tables={CLAIM_PAYMENTS.name: payments, CLAIM_REPORTS.name: data[CLAIM_REPORTS]})
-        )
-        return {table.name: table.conform(built[table]) for table in (TRIANGLES, PAID_BY_GROUP)}
+        tables = {CLAIM_PAYMENTS.name: payments, CLAIM_REPORTS.name: data[CLAIM_REPORTS]}
+        return rebuilt_triangles(replace(data, tables=tables))
     older = pl.col("origin") <= day
     cells = data[TRIANGLES].filter(older.any().over("segment", "benefit", "grain"))
     return {

@@ -7,7 +7,7 @@ run's record of which assumptions made which table.
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, cast
 
 import polars as pl
@@ -47,7 +47,6 @@ class Valuer:
         self.data = data
         self._hold, self._head = hold, head
         self._done: dict[tuple[str, str, str | None], _Memory] = {}
-        self._records: dict[str, pl.DataFrame] = {}
         self._inherited = [dict(other._done) for other in reuse]
 
     def value(self, benefit: Benefit, basis: str, segment: str | None) -> Valuation:
@@ -86,8 +85,14 @@ class Valuer:
 
     def records(self, basis: str) -> pl.DataFrame:
         """Every record's value in the book's currency, with its `segment` and its benefit's name as `valued_as`."""
-        if basis in self._records:
-            return self._records[basis]
+        return self._statement_records if basis == STATEMENT else self._records(basis)
+
+    @cached_property
+    def _statement_records(self) -> pl.DataFrame:
+        """Kept, unlike those of other bases, which are asked for once."""
+        return self._records(STATEMENT)
+
+    def _records(self, basis: str) -> pl.DataFrame:
         parts: list[pl.DataFrame] = []
         for valued, labels, rate in self._parts(basis):
             if parts and valued.records.is_empty():
@@ -99,8 +104,6 @@ class Valuer:
                     amount=to_cents(pl.col("amount").cast(pl.Float64) * rate),
                 )
             parts.append(rows)
-        if basis == STATEMENT:  # the others are asked for once
-            return self._records.setdefault(basis, pl.concat(parts))
         return pl.concat(parts)
 
     def cash_flows(self, basis: str) -> pl.DataFrame:

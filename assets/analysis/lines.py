@@ -1,6 +1,5 @@
 """What the roll-ups share: the components as a table, and the quarter's transactions in the book's currency."""
 
-from collections.abc import Sequence
 from datetime import date
 from functools import cache
 
@@ -9,7 +8,7 @@ import polars as pl
 from assets.benefit import all_components
 from closebook.dates import month_number
 from closebook.money import to_cents
-from data_contracts.basis.bases import STATEMENT
+from data_contracts.checks.common import exchange_rate
 from data_contracts.close_data import SEGMENT, CloseData
 from data_contracts.contract import Contract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -32,16 +31,10 @@ def components() -> pl.DataFrame:
     )
 
 
-def earlier(
-    data: CloseData, contract: Contract, columns: Sequence[str] | None = None, **equal: str
-) -> pl.DataFrame:
+def earlier(data: CloseData, contract: Contract, **equal: str) -> pl.DataFrame:
     """`data.before`, with no rows if there is no such table."""
-    table = data.before(contract, columns, **equal)
-    return contract.dtypes.to_frame().select(columns or pl.all()) if table is None else table
-
-
-def statement(table: pl.DataFrame) -> pl.DataFrame:
-    return table.filter(basis=STATEMENT)
+    table = data.before(contract, None, **equal)
+    return contract.dtypes.to_frame() if table is None else table
 
 
 def payments_by_month(data: CloseData) -> pl.DataFrame:
@@ -75,8 +68,6 @@ def _payments(data: CloseData) -> pl.LazyFrame:
 
 def _in_book(data: CloseData, rows: pl.DataFrame) -> pl.LazyFrame:
     segment = data.segment_of(rows.columns)
-    rates = {name: terms.exchange_rate for name, terms in data.bases.segments.items() if terms.exchange_rate}
-    rate = segment.replace_strict(rates, default=1.0, return_dtype=pl.Float64) if rates else 1.0
-    return rows.lazy().with_columns(
-        segment=pl.coalesce(segment, "benefit"), amount=to_cents(pl.col("amount") * rate)
-    )
+    rate = exchange_rate(data, segment)
+    amount = pl.col("amount") if rate is None else pl.col("amount") * rate
+    return rows.lazy().with_columns(segment=pl.coalesce(segment, "benefit"), amount=to_cents(amount))

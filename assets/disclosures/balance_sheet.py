@@ -2,9 +2,10 @@
 
 import polars as pl
 
-from assets.analysis.lines import components, earlier, statement
+from assets.analysis.lines import components, earlier
 from assets.sql import query
 from assets.steps import table_step
+from data_contracts.checks.common import on_statement
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
 from data_contracts.results.liabilities import BALANCE_SHEET, LIABILITIES
@@ -17,7 +18,7 @@ def build_balance_sheet(data: CloseData) -> dict[Contract, pl.DataFrame]:
         "balance_sheet",
         {"has_previous": data.previous is not None},
         liabilities=data[LIABILITIES],
-        opening=statement(earlier(data, LIABILITIES)).select("segment", "component", opening="amount"),
+        opening=on_statement(earlier(data, LIABILITIES)).select("segment", "component", opening="amount"),
         components=components(),
     )
     return {BALANCE_SHEET: sheet}

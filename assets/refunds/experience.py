@@ -61,13 +61,15 @@ def coverage_experience(scope: Scope, accounts: pl.DataFrame) -> pl.DataFrame:
         )
     )
     payments = _payments_of(scope[CLAIM_PAYMENTS], covered["group_id"].unique().sort())
-    since_accounts = payments.filter(pl.col("paid_date") > pl.lit(covered["accounting_date"]).min())
+    counted = payments
+    if covered["monthly_threshold"].is_null().all():  # only a monthly threshold looks at earlier months
+        counted = payments.filter(pl.col("paid_date") > pl.lit(covered["accounting_date"]).min())
     activity = query(
         "experience_accounts",
         {"valuation_date": scope.valuation_date},
         coverages=covered,
         premiums=scope[PREMIUMS],
-        payments=payments if covered["monthly_threshold"].is_not_null().any() else since_accounts,
+        payments=counted,
         reserved_claims=_reserved_claims(scope),
     )
     covered = _with(covered, activity).with_columns(
@@ -86,10 +88,8 @@ def coverage_experience(scope: Scope, accounts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _payments_of(payments: pl.DataFrame, groups: pl.Series) -> pl.DataFrame:
-    columns, theirs = (
-        ["claim_id", *COVERAGE, "incurred_date", "paid_date", "amount"],
-        pl.col("group_id").is_in(groups.implode()),
-    )
+    columns = ["claim_id", *COVERAGE, "incurred_date", "paid_date", "amount"]
+    theirs = pl.col("group_id").is_in(groups.implode())
     return remembered(payments, "accounts", [groups], lambda: filtered(payments.select(columns), theirs))
 
 

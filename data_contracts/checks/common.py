@@ -114,11 +114,16 @@ def in_last_months(day: str, months: int, data: CloseData) -> pl.Expr:
 
 def with_exchange_rate(data: CloseData, rows: pl.DataFrame) -> pl.DataFrame:
     """The rows with `EXCHANGE_RATE`, which turns their money into the book's currency."""
-    rates = {name: terms.exchange_rate for name, terms in data.bases.segments.items() if terms.exchange_rate}
-    if not rates:
+    rate = exchange_rate(data, pl.col(SEGMENT))
+    if rate is None:
         return rows.with_columns(pl.lit(1.0).alias(EXCHANGE_RATE))
-    rate = pl.col(SEGMENT).replace_strict(rates, default=1.0, return_dtype=pl.Float64)
     return data.with_segment(rows).with_columns(rate.alias(EXCHANGE_RATE))
+
+
+def exchange_rate(data: CloseData, segment: pl.Expr) -> pl.Expr | None:
+    """Each segment's rate to the book's currency; None if the book has one currency."""
+    rates = {name: terms.exchange_rate for name, terms in data.bases.segments.items() if terms.exchange_rate}
+    return segment.replace_strict(rates, default=1.0, return_dtype=pl.Float64) if rates else None
 
 
 def total(amount: pl.Expr | str) -> pl.Expr:

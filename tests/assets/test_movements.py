@@ -13,6 +13,7 @@ from assets.revaluing import revalue
 from data_contracts.sealed_data import sealed_data
 from pipelines.demo.large import write_large_book
 from tests.conftest import ScratchBook
+from tests.two_quarters import STAYS, V, annuity
 
 BASIS = """
 currency = "CAD"
@@ -51,11 +52,6 @@ PAYMENTS = """claim_id,group_id,benefit,incurred_date,paid_date,amount
 2,G,medical,2026-04-05,2026-05-01,200
 2,G,medical,2026-04-05,2026-08-01,160
 3,G,medical,2026-07-05,2026-08-01,300"""
-STAYS, V = 0.8 ** (1 / 12), 1.06 ** (-1 / 12)
-
-
-def annuity(months):
-    return sum((STAYS * V) ** t for t in range(1, months + 1))
 
 
 @pytest.fixture(scope="module")

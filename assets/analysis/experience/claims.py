@@ -3,10 +3,11 @@
 import polars as pl
 
 from assets.analysis.experience.exits import start_date
-from assets.analysis.lines import components, earlier, payments_after, payments_by_month, premiums, statement
+from assets.analysis.lines import components, earlier, payments_after, payments_by_month, premiums
 from assets.benefit import all_benefits
 from assets.sql import query
 from data_contracts.basis.bases import STATEMENT
+from data_contracts.checks.common import on_statement
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -46,7 +47,7 @@ def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
             )
             for benefit, extract in _OF_CLAIMS
         ),
-        ibnr=statement(data[IBNR]),
+        ibnr=on_statement(data[IBNR]),
         earlier=opening,
     )
     run_off = RESERVE_RUN_OFF.dtypes.to_frame()

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from assets.analysis.lines import components, earlier, payments_by_month, premiums, statement
+from assets.analysis.lines import components, earlier, payments_by_month, premiums
 from closebook.money import to_cents
-from data_contracts.checks.common import ALWAYS, in_last_months
+from data_contracts.checks.common import ALWAYS, in_last_months, on_statement
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -95,7 +95,7 @@ def _rows(data: CloseData) -> Iterator[_Row]:
 def _expected_outgo(data: CloseData) -> dict[_Cash, Amounts]:
     """The previous close's statement cash flows of the quarter."""
     month = pl.col("month") + pl.col("in_advance").fill_null(False).cast(pl.Int64)
-    flows = statement(earlier(data, CASH_FLOWS)).filter(month <= 3, pl.col("kind") != "adjustment")
+    flows = on_statement(earlier(data, CASH_FLOWS)).filter(month <= 3, pl.col("kind") != "adjustment")
     due = flows.join(components(), on="component").group_by("ceded", "kind", "benefit")
     outgo: dict[_Cash, Amounts] = defaultdict(lambda: defaultdict(Decimal))
     for ceded, kind, benefit, amount in due.agg(pl.col("amount").sum()).iter_rows():
@@ -138,7 +138,7 @@ def _can_arise(data: CloseData, cash: _Cash) -> bool:
 def _rise_in_unearned(data: CloseData) -> Amounts:
     """Premium received, less premium earned."""
     lines = [data[LIABILITIES], earlier(data, LIABILITIES).with_columns(-pl.col("amount"))]
-    both = pl.concat(statement(rows).select("benefit", "component", "amount") for rows in lines)
+    both = pl.concat(on_statement(rows).select("benefit", "component", "amount") for rows in lines)
     return _by_benefit(both.filter(pl.col("component").is_in(_NOT_YET_EARNED)))
 
 
@@ -147,7 +147,7 @@ def required_capital(data: CloseData) -> Decimal | None:
     setting = data.bases.settings.required_capital
     if setting is None:
         return None
-    segments = statement(data[LIABILITIES]).group_by("segment").agg(pl.col("amount").sum())["amount"]
+    segments = on_statement(data[LIABILITIES]).group_by("segment").agg(pl.col("amount").sum())["amount"]
     capital = Decimal(str(setting.amount))
     capital += Decimal(str(setting.liability_rate)) * sum(amount for amount in segments if amount > 0)
     if setting.basis is not None:

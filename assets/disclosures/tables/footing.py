@@ -6,12 +6,12 @@ from decimal import Decimal
 
 import polars as pl
 
-from assets.analysis.lines import components, earlier, statement
+from assets.analysis.lines import components, earlier
 from assets.close import Close
 from assets.steps import CheckOn, Output, step
 from closebook.money import to_cents
 from data_contracts.basis.bases import BEST_ESTIMATE
-from data_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
+from data_contracts.checks.common import EXCHANGE_RATE, on_statement, with_exchange_rate
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Result
 from data_contracts.findings import finding, gather
@@ -135,7 +135,7 @@ def _adds_across(data: CloseData, table: Result, total: str, *parts: str | pl.Ex
 
 def _of_balances(data: CloseData) -> Iterator[_Test]:
     every, sheet = data[LIABILITIES], data[BALANCE_SHEET]
-    now, best = statement(every), every.filter(basis=BEST_ESTIMATE)
+    now, best = on_statement(every), every.filter(basis=BEST_ESTIMATE)
     by = ["basis", *_LINE]
     yield _Test(
         LIABILITIES,
@@ -150,7 +150,7 @@ def _of_balances(data: CloseData) -> Iterator[_Test]:
         BALANCE_SHEET,
         "The previous close",
         _of(sheet, "previous", _LINE),
-        _of(statement(earlier(data, LIABILITIES)), by=_LINE),
+        _of(on_statement(earlier(data, LIABILITIES)), by=_LINE),
     )
     yield _adds_across(data, BALANCE_SHEET, "change", "statement", -pl.col("previous"))
     split = ["basis", "segment", "benefit"]
@@ -183,7 +183,7 @@ def _of_balances(data: CloseData) -> Iterator[_Test]:
 
 
 def _of_the_quarter(data: CloseData) -> Iterator[_Test]:
-    now, before = statement(data[LIABILITIES]), statement(earlier(data, LIABILITIES))
+    now, before = on_statement(data[LIABILITIES]), on_statement(earlier(data, LIABILITIES))
     for table, amount, by in ((MOVEMENTS, "amount", _LINE), (ROLL_FORWARD, "net", [])):
         opening, closing = (data[table].filter(step=name) for name in ("opening", "closing"))
         yield _Test(table, "Opening is the previous close's", _of(opening, amount, by), _of(before, by=by))
@@ -212,7 +212,7 @@ def _of_the_quarter(data: CloseData) -> Iterator[_Test]:
 
 def _of_claims(data: CloseData) -> Iterator[_Test]:
     incurred = pl.col("component").is_in(components().filter("incurred_claims")["component"].implode())
-    now = _of(statement(data[LIABILITIES]).filter(incurred), by=_SEGMENT)
+    now = _of(on_statement(data[LIABILITIES]).filter(incurred), by=_SEGMENT)
     text = "The liability for incurred claims"
     yield _Test(CLAIMS_DEVELOPMENT, text, _of(data[CLAIMS_DEVELOPMENT], "liability", _SEGMENT), now)
     years = (*(f"paid_in_year_{year}" for year in (1, 2, 3, 4)), "paid_later")
@@ -220,17 +220,17 @@ def _of_claims(data: CloseData) -> Iterator[_Test]:
     yield _Test(LOSS_RATIOS, text, _of(data[LOSS_RATIOS], "closing_liability", _SEGMENT), now)
     if data.previous and data.has(RESERVE_RUN_OFF):
         latest = data[RESERVE_RUN_OFF].filter(held_at=data.previous.valuation_date)
-        before = _of(statement(earlier(data, LIABILITIES)).filter(incurred), by=["benefit"])
+        before = _of(on_statement(earlier(data, LIABILITIES)).filter(incurred), by=["benefit"])
         yield _Test(RESERVE_RUN_OFF, "What the previous close held", _of(latest, "held", ["benefit"]), before)
 
 
 def _of_schedules(data: CloseData) -> Iterator[_Test]:
     """A schedule in another currency is converted whole, and its records one by one, so they may be cents apart."""
     foreign = [name for name, terms in data.bases.segments.items() if terms.exchange_rate]
-    records = statement(data[RECORD_VALUES].select("basis", "segment", "component", "valued_as", "amount"))
+    records = on_statement(data[RECORD_VALUES].select("basis", "segment", "component", "valued_as", "amount"))
     for name, amount, held in _SCHEDULES:
         table = all_results()[name]
-        rows = statement(data[table]) if "basis" in table.columns else data[table]
+        rows = on_statement(data[table]) if "basis" in table.columns else data[table]
         booked = records.filter(held)
         if rows.is_empty() and booked.is_empty():
             continue
