@@ -108,6 +108,7 @@ def pytest_collection_modifyitems(items):
     """Keeps a file's tests on one worker, and all that use the demo on the same one, which starts with them."""
     items.sort(key=lambda item: "demo_book" not in item.fixturenames)
     for item in items:
-        item.add_marker(
-            pytest.mark.xdist_group("demo" if "demo_book" in item.fixturenames else item.path.name)
-        )
+        uses_demo = "demo_book" in item.fixturenames
+        item.add_marker(pytest.mark.xdist_group("demo" if uses_demo else item.path.name))
+        if uses_demo:
+            item.add_marker(pytest.mark.demo)
