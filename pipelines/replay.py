@@ -1,6 +1,5 @@
 """Recomputes a run from its stored inputs, outside the book, and compares the tables."""
 
-from collections.abc import Collection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,9 +12,10 @@ from data_contracts.findings import summarise
 from data_contracts.reading import InputFile
 from data_contracts.results import checking
 from data_contracts.results.disclosures import ASSUMPTIONS, FOOTING
-from pipelines.store.open_run import OpenRun
+from pipelines.store.open_run import OpenRun, library_versions
 from pipelines.store.sealed import SealedRun, table_file
 from pipelines.store.verifying import Verdict
+from pipelines.table_comparison import difference, difference_in_figures
 
 _NO_FIGURES = [
     table.name
@@ -56,13 +56,12 @@ def replay_run(run: SealedRun, verdict: Verdict) -> None:
             else:
                 run_steps(TracedClose(store))
         except InputError as failure:
-            verdict.problems.append(f"The replay did not finish. {failure}")
-            if other_code:
-                verdict.problems.append(
-                    f"The run was made with code {run.manifest['lineage']['code_version']}."
-                )
+            problems = [f"The replay did not finish. {failure}"]
         else:
-            _compare(run, SealedRun.open(folder), verdict, _NO_FIGURES if other_code else ())
+            problems = _compare(run, SealedRun.open(folder), verdict.notes, other_code)
+    if software := _other_software(run):
+        (problems or verdict.notes).append(f"{software}\n{_exact_replay(run)}" if problems else software)
+    verdict.problems += problems
 
 
 def _run_past_errors(close: TracedClose) -> list[str]:
@@ -81,38 +80,65 @@ def _run_past_errors(close: TracedClose) -> list[str]:
     return found
 
 
-def _compare(run: SealedRun, replayed: SealedRun, verdict: Verdict, may_differ: Collection[str]) -> None:
+def _compare(run: SealedRun, replayed: SealedRun, notes: list[str], other_code: bool) -> list[str]:
+    """Returns the differences that fail a replay, and adds the rest to the notes."""
     same_bytes, problems, noted = 0, list[str](), list[str]()
     for name in run.table_names:
         then, now = (each.manifest["outputs"].get(table_file(name), {}) for each in (run, replayed))
         if then["sha256"] == now.get("sha256"):
             same_bytes += 1
-        elif difference := _difference(run, replayed, name):
-            said = f"The replay gives another {table_file(name)}: {difference}."
-            (noted if name in may_differ else problems).append(said)
+        elif found := _difference(run, replayed, name, only_figures=other_code and name not in _NO_FIGURES):
+            said = f"The replay gives another {table_file(name)}: {found}."
+            (noted if other_code and name in _NO_FIGURES else problems).append(said)
     if noted:
-        verdict.notes += ["The checks have changed since the run.", *noted]
+        notes += ["The checks have changed since the run.", *noted]
     if added := sorted(set(replayed.table_names) - set(run.table_names)):
-        verdict.notes.append(f"The replay also makes {', '.join(added)}, which the run did not.")
-    then, now = (
-        {**r.manifest["versions"], "code": r.manifest["lineage"]["code_version"]} for r in (run, replayed)
-    )
-    if changed := [
-        f"{name} {was}, now {now.get(name)}" for name, was in then.items() if was != now.get(name)
-    ]:
-        (problems or verdict.notes).append(f"The run was made with other software: {'; '.join(changed)}.")
-    verdict.problems += problems
+        notes.append(f"The replay also makes {', '.join(added)}, which the run did not.")
     if not problems:
         agreeing = f"{'the other' if noted else 'all'} {len(run.table_names) - len(noted):,} tables"
-        verdict.notes.append(f"The replay agrees on {agreeing}, {same_bytes:,} of them byte for byte.")
+        notes.append(f"The replay agrees on {agreeing}, {same_bytes:,} of them byte for byte.")
+    elif other_code:
+        was, is_now = _net_liability(run), _net_liability(replayed)
+        total = f"{was} in both" if was == is_now else f"{was} in the run and {is_now} in the replay"
+        problems.append(
+            f"The run's files are as they were sealed, but this closebook reaches other figures from its inputs. "
+            f"The net liability is {total}. docs/upgrading.md lists the results that have been corrected."
+        )
+    return problems
 
 
-def _difference(run: SealedRun, replayed: SealedRun, name: str) -> str | None:
-    """Another release of Polars may write the same values as other bytes."""
+def _difference(run: SealedRun, replayed: SealedRun, name: str, only_figures: bool) -> str | None:
     then, now = run.table(name), replayed.table(name)
     if then is None or now is None:
         return "it makes no such table"
-    if then.height != now.height:
-        return f"{now.height:,} rows, not {then.height:,}"
-    columns = [c for c in then.columns if c not in now.columns or not then[c].equals(now[c])]
-    return f"it differs in {', '.join(columns)}" if columns else None
+    return (difference_in_figures if only_figures else difference)(then, now)
+
+
+def _net_liability(run: SealedRun) -> str:
+    sheet = run.table("balance_sheet")
+    assert sheet is not None, "every sealed run has it"
+    return f"{sheet['statement'].sum():,.2f}"
+
+
+def _other_software(run: SealedRun) -> str | None:
+    """Two builds may bear one release's number, so the hash of the code tells them apart."""
+    then = {"code": run.manifest["lineage"]["code_version"], **run.manifest["versions"]}
+    now = {"code": code_version(), **library_versions()}
+    changed = [
+        f"{name} {was}, now {now.get(name, 'unused')}" for name, was in then.items() if was != now.get(name)
+    ]
+    if not changed:
+        return None
+    return f"The run was made by closebook {then['closebook']}, with other software than this: {'; '.join(changed)}."
+
+
+def _exact_replay(run: SealedRun) -> str:
+    libraries = dict(run.manifest["versions"])
+    python, release = libraries.pop("python"), libraries.pop("closebook")
+    pins = " ".join(f"{name}=={number}" for name, number in libraries.items())
+    return (
+        f"To replay it exactly, make an environment with Python {python}. With SOURCE for the wheel or clone of "
+        f"closebook {release} whose code is {run.manifest['lineage']['code_version']}, run there:\n"
+        f"  pip install SOURCE {pins}\n"
+        f'  closebook verify "{run.folder.parents[2]}" {run.close} --run {run.run_id} --replay'
+    )

@@ -113,8 +113,13 @@ def test_other_code_may_check_otherwise_but_not_reach_another_figure(moved, monk
     forge(run, **FORGERIES)
     verdict = verify_close(moved, "2026Q3", None, None)
     replay_run(verdict.run, verdict)
-    figure, software = verdict.problems
-    assert figure == OTHER_FIGURE and "code 0.0.1+older" in software
+    figure, corrected, software = verdict.problems
+    assert figure == OTHER_FIGURE
+    booked = closed_book().result("2026Q3").table("balance_sheet")["statement"].sum()
+    assert f"{2 * booked:,} in the run and {booked:,} in the replay" in corrected
+    assert f"made by closebook {run.manifest['versions']['closebook']}" in software
+    assert "code 0.0.1+older, now" in software and f" polars=={pl.__version__} " in software
+    assert software.endswith(f'closebook verify "{moved.root}" 2026Q3 --run {run.run_id} --replay')
     notes = "\n".join(verdict.notes)
     assert "No payment will do." in notes and "check_outcomes" in notes
 
