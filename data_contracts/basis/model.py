@@ -33,6 +33,8 @@ class Settings(AccountingSettings, AnalysisSettings, CheckSettings, ReadingSetti
     """The currency of the balance sheet, such as CAD."""
     synthetic: bool = False
     """Marks the report as made from invented data."""
+    illustrative: bool = False
+    """The assumptions are the starter ones that `closebook init` wrote. The findings and the report say so."""
 
 
 class Basis(

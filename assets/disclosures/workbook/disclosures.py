@@ -38,7 +38,8 @@ def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None
 
     def subtitle(currency: str = settings.currency) -> str:
         parts = [settings.company, f"at {data.valuation_date}", currency and f"in {currency}"]
-        return ", ".join(filter(None, [*parts, "synthetic data" * settings.synthetic]))
+        marks = ["synthetic data" * settings.synthetic, "illustrative assumptions" * settings.illustrative]
+        return ", ".join(filter(None, [*parts, *marks]))
 
     sheets = list(_sheets(data))
     with Workbook(path) as book:
