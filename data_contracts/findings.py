@@ -13,6 +13,8 @@ Severity = Literal["error", "warning"]
 
 SOURCE_FILE = "source_file"
 """On every row of an extract: the user's file, relative to the book."""
+PART_OF_FILE = r" \[.*\]$"
+"""How that name ends if the file feeds the extract more than once: paid.xlsx [Dental]."""
 SOURCE_ROW = "source_row"
 """On every row of an extract: the row number that the user sees in that file."""
 

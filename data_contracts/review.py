@@ -17,7 +17,7 @@ from data_contracts.close_data import CloseData, PreviousClose
 from data_contracts.exclusions import chosen, set_aside, still_standing, without
 from data_contracts.extracts import all_extracts
 from data_contracts.extracts.resolutions import RESOLUTIONS
-from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, gather
+from data_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, gather
 from data_contracts.inputs import Inputs
 from data_contracts.reading import READING_CHECKS, Reading, assign_files, read_extract
 from data_contracts.results.checking import CHECK_OUTCOMES, EXCLUSIONS
@@ -122,7 +122,9 @@ def _descriptions() -> dict[str, str]:
 
 
 def read_extracts(inputs: Inputs, close: str, bases: Bases, valuation_date: date) -> Supplied:
-    files, strays = assign_files(inputs.names(close), bases.settings)
+    tables = {reference.replace("\\", "/") for reference in bases.table_notes}
+    names = [name for name in inputs.names(close) if "/" not in name or f"{close}/{name}" not in tables]
+    files, strays = assign_files(names, bases.settings)
     readings = {
         name: read_extract(
             extract,
@@ -132,7 +134,10 @@ def read_extracts(inputs: Inputs, close: str, bases: Bases, valuation_date: date
         )
         for name, extract in all_extracts().items()
     }
-    return Supplied(readings, gather([strays, *(reading.findings for reading in readings.values())]))
+    found = gather([strays, *(reading.findings for reading in readings.values())])
+    # Each extract that reads a workbook sees its unread sheets, and one finding for a sheet is enough.
+    sheet = pl.struct(pl.col("file").str.replace(PART_OF_FILE, ""), "key", "check")
+    return Supplied(readings, found.filter((pl.col("check") != "unread_sheet") | sheet.is_first_distinct()))
 
 
 def open_on_reading(supplied: Supplied, bases: Bases, valuation_date: date) -> dict[str, pl.DataFrame]:
@@ -173,7 +178,11 @@ def review_data(
     uninsured = set_aside(data)
     data = _less(data, uninsured)
     listed = by_users.unique(["extract", "file", "row"], keep="first", maintain_order=True)
-    exclusions = pl.concat([listed.select(*EXCLUSIONS.columns), uninsured])
+    filtered = [
+        EXCLUSIONS.conform(reading.left_out.with_columns(extract=pl.lit(name)))
+        for name, reading in supplied.readings.items()
+    ]
+    exclusions = pl.concat([listed.select(*EXCLUSIONS.columns), uninsured, *filtered])
 
     findings, not_run = run_checks((c for c in all_checks() if not c.after_valuation), data, supplied)
     not_run |= {check.name: _LATER for check in all_checks() if check.after_valuation}

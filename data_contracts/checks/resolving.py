@@ -9,7 +9,7 @@ from data_contracts.checks import all_checks
 from data_contracts.checks.common import ALWAYS, warning
 from data_contracts.extracts import all_extracts
 from data_contracts.extracts.resolutions import RESOLUTIONS
-from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, gather
+from data_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, gather
 
 RESOLUTION = "resolution"
 """A resolution's place among those in force."""
@@ -48,6 +48,11 @@ def matches(
         on = [file_name(pl.col(name)) if name == "file" else pl.col(name) for name in names]
         joined = rows.join(alike.select(*names, *carried), on=on, maintain_order="left")
         parts.append(joined.select(*rows.columns, *carried))
+        if "file" in names:  # a file's name stands for all of its sheets
+            of_sheets = rows.filter(pl.col("file").cast(pl.String).str.contains(PART_OF_FILE))
+            on[names.index("file")] = file_name(pl.col("file")).str.replace(PART_OF_FILE, "")
+            whole = alike.remove(pl.col("file").str.contains(PART_OF_FILE)).select(*names, *carried)
+            parts.append(of_sheets.join(whole, on=on, maintain_order="left").select(*rows.columns, *carried))
     return pl.concat(parts).sort(carried[0], maintain_order=True)
 
 

@@ -29,9 +29,20 @@ class Parsed:
 
 
 def as_text(cells: pl.Series) -> pl.Series:
-    """Whole numbers that were stored as floats lose their .0, as ids and codes must."""
+    """Whole numbers that were stored as floats or decimals lose their .0, as ids and codes must."""
     text = cells.cast(pl.String)
+    if isinstance(cells.dtype, pl.Decimal) and cells.dtype.scale:
+        return text.str.strip_chars_end("0").str.strip_suffix(".")
     return text.str.strip_suffix(".0") if cells.dtype.is_float() else text
+
+
+def whole_ids(cells: pl.Series) -> pl.Series:
+    """Ids without the .0 that a program gave every one of them when it wrote its numbers out as text."""
+    if cells.dtype != pl.String or (cells.len() and cells[0] and "." not in cells[0]):
+        return cells
+    if cells.str.contains(r"^\s*(?:[0-9]+\.0+|NULL|null|\\N)?\s*$").all():
+        return cells.str.replace(r"\.0+\s*$", "")
+    return cells
 
 
 def tidy(cells: pl.Series) -> pl.Series:

@@ -1,5 +1,6 @@
 """Dates and months as people write them. The order of day and month is proved, set, or asked for."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,6 +35,14 @@ _TIME = (
     r" ?(?:[ap]\.?m\.?)? ?(?:z|utc|[-+][0-9:]{2,5})?$"
 )
 _SERIAL = r"^([0-9]{5})(?:[.,][0-9]+)?$"
+_DAY_NUMBER = r"^(-?[0-9]{1,5})(?:[.,][0-9]+)?$"
+_DAY_ZERO = {
+    "excel": date(1899, 12, 30),
+    "excel_1904": date(1904, 1, 1),
+    **dict.fromkeys(("sas", "stata"), date(1960, 1, 1)),
+    **dict.fromkeys(("r", "unix"), date(1970, 1, 1)),
+}
+_LOOKS_AHEAD = re.compile(r"end_|maturity|renewal|until|paid_to|through|payment_date|due_")
 # Each spelling is rewritten as three parts, with a named month in the middle.
 _REWRITES = (
     (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", ""),
@@ -78,9 +87,25 @@ def parse_dates(columns: Mapping[str, DateColumn], table: Table) -> dict[str, Pa
             distinct = Distinct.of(column.cells, table.options.given.blanks, column.codes)
             written[name] = distinct, _every_way(distinct.texts, column, table)
             proofs_in_file += _proofs(written[name][1])
+    doubt = _epoch_in_doubt(columns, {name: readings for name, (_, readings) in written.items()}, table)
     for name, (distinct, readings) in written.items():
-        parsed[name] = _settled(columns[name], distinct, readings, proofs_in_file, table)
+        parsed[name] = _settled(columns[name], distinct, readings, proofs_in_file, doubt, table)
     return parsed
+
+
+def _epoch_in_doubt(
+    columns: Mapping[str, DateColumn], readings: Mapping[str, pl.DataFrame], table: Table
+) -> bool:
+    """Read as Excel's, the day numbers of SAS and Stata come out 60 years early, and those of R 70."""
+    years_ago = {
+        name: now - latest
+        for name, found in readings.items()
+        if (now := columns[name].recent_to)
+        and (latest := found.filter("serial").select(pl.col("dmy").max().dt.year()).item())
+    }
+    if table.options.given.epoch or not years_ago or min(years_ago.values()) < 20:
+        return False
+    return any(years >= 59 or _LOOKS_AHEAD.search(name) for name, years in years_ago.items())
 
 
 def _stored_as_dates(column: DateColumn, table: Table) -> bool:
@@ -119,8 +144,9 @@ def _every_way(texts: pl.DataFrame, column: DateColumn, table: Table) -> pl.Data
     ymd_is_set = may_be_ymd & (table.options.given.date_order == "ymd")
     fixed = year_first | named.is_not_null()
     sure = pl.when(year_first | ymd_is_set).then(ymd).otherwise(dmy)
-    origin = date(1904, 1, 1) if table.days_from_1904 else date(1899, 12, 30)
-    days = pl.col("plain").str.extract(_SERIAL).cast(pl.Int32)
+    epoch = table.options.given.epoch or ("excel_1904" if table.days_from_1904 else "excel")
+    origin = _DAY_ZERO[epoch]
+    days = pl.col("plain").str.extract(_SERIAL if "excel" in epoch else _DAY_NUMBER).cast(pl.Int32)
     serial = (days + (origin - date(1970, 1, 1)).days).cast(pl.Date)
     ways = {"dmy": dmy, "mdy": mdy, "ymd": pl.when(may_be_ymd).then(ymd)}
     readings = parts.select(
@@ -159,12 +185,18 @@ def _order(readings: pl.DataFrame, proofs_in_file: Counter[str], table: Table) -
 
 
 def _settled(
-    column: DateColumn, distinct: Distinct, readings: pl.DataFrame, proofs_in_file: Counter[str], table: Table
+    column: DateColumn,
+    distinct: Distinct,
+    readings: pl.DataFrame,
+    proofs_in_file: Counter[str],
+    epoch_in_doubt: bool,
+    table: Table,
 ) -> Parsed:
     order, grounds = _order(readings, proofs_in_file, table)
     options, value, any_way = table.options, pl.col("value"), pl.coalesce(*_ORDERS)
     readings = readings.with_columns(value=pl.col(order) if order else any_way)
     shorts, serials, dates = readings.select(pl.col("short", "serial", "shaped").sum()).row(0)
+    numbers = 0 if options.given.epoch else readings["text"].str.contains(r"^-?[0-9]{1,5}$").sum()
     # Among full years, a short one is a slip; among dates, so is a number that would be far from the rest.
     century_known = pl.lit(options.given.two_digit_years_from is not None)
     if column.recent_to and 2 * shorts >= dates:
@@ -175,7 +207,15 @@ def _settled(
     choices = ("dmy", "mdy", "ymd") if shorts else ("dmy", "mdy")
     set_order = options.remedy("date_order", *choices)
     set_century = options.remedy("two_digit_years_from", 1930)
+    set_epoch = options.remedy("epoch", "sas", "stata", "r", "excel")
     problems: list[Problem] = [
+        (
+            (pl.col("serial") & epoch_in_doubt & ~stray)
+            | (~pl.col("shaped") & TEXT.str.contains(r"^-?[0-9]{1,5}$") & (2 * numbers > readings.height)),
+            "ambiguous_format",
+            "is a number, but makes no sense for this close as one of Excel's dates. SAS and Stata count days "
+            f"from 1960, and R from 1970. {set_epoch}",
+        ),
         (
             ~pl.col("shaped") | (pl.col("serial") & stray),
             "wrong_type",
@@ -213,7 +253,9 @@ def _settled(
     ]
     notes = [f"Dates are in the order {_ORDERS[order]}, {grounds}."] if order and grounds else []
     if serials:
-        notes.append("Numbers are read as Excel's serial dates.")
+        epoch = options.given.epoch
+        counted_as = f"days since {_DAY_ZERO[epoch]}" if epoch else "Excel's serial dates"
+        notes.append(f"Numbers are read as {counted_as}.")
     if shorts and column.recent_to and not options.given.two_digit_years_from:
         notes.append(f"Two-digit years are read as {column.recent_to - 40} to {column.recent_to + 10}.")
     parsed = distinct.spread(readings, problems, notes)

@@ -2,21 +2,30 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 
 import polars as pl
 
 from data_contracts.columns import Kind
 from data_contracts.contract import Extract
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule, finding
-from data_contracts.reading.cells import Parsed, shown
+from data_contracts.reading.cells import Parsed, shown, whole_ids
 from data_contracts.reading.dates import DateColumn, parse_dates
 from data_contracts.reading.files import OVERFLOW, OVERFLOW_MESSAGE, UNNAMED, InputFile, Table, cell_column
+from data_contracts.reading.filters import (
+    LEFT_OUT,
+    apply_filters,
+    possible_statuses,
+    row_filters,
+    status_messages,
+)
 from data_contracts.reading.matching import header_score, match_columns
-from data_contracts.reading.names import counted
+from data_contracts.reading.names import counted, header_positions
 from data_contracts.reading.numbers import NumberColumn, parse_numbers
 from data_contracts.reading.opening import open_table
 from data_contracts.reading.options import Options
 from data_contracts.reading.other_rows import DATE_KINDS, NUMERIC_KINDS, TOTAL_LABEL, find_other_rows
+from data_contracts.reading.units import conversions
 from data_contracts.reading.words import parse_words
 
 _FEW_VALUES = (Kind.NAME, Kind.CODE, Kind.FLAG, *DATE_KINDS)
@@ -32,6 +41,9 @@ class FileReading:
     findings: list[pl.DataFrame] = field(default_factory=list)
     notes: list[tuple[str | None, str]] = field(default_factory=list)
     """Each with the header that it is about, if any."""
+    left_out: pl.DataFrame = field(default_factory=LEFT_OUT.to_frame)
+    """The records that keep_rows and skip_rows leave out."""
+    sheet: str | None = None
 
 
 def bad_flag(column: str) -> str:
@@ -46,11 +58,22 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
         positions = match.positions
         if not positions:
             return FileReading(pl.DataFrame(), {}, match.findings)
-        cells = table.load({p: extract.columns[name].kind in _FEW_VALUES for name, p in positions.items()})
+        filters = row_filters(table)
+        used = {*positions.values(), *(own.position for own in filters)}
+        statuses = possible_statuses(table, used)
+        wanted = {p: extract.columns[name].kind in _FEW_VALUES for name, p in positions.items()}
+        cells = table.load(wanted, beside=[*used, *statuses])
     parsed = _parse(extract, {n: cells[cell_column(p)] for n, p in positions.items()}, table, valuation_date)
     headers = {name: table.title_of(position) for name, position in positions.items()}
-    reading = FileReading(pl.DataFrame(), headers, match.findings, [(None, note) for note in table.notes])
+    reading = FileReading(
+        pl.DataFrame(), headers, match.findings, [(None, note) for note in table.notes], sheet=table.sheet
+    )
     reading.notes += [(headers[name], note) for name in positions for note in parsed[name].notes]
+    reading.notes += [
+        (headers[name], f"The file's unit is {unit}; converted to {extract.columns[name].unit}.")
+        for name, unit in options.given.units.items()
+        if name in headers
+    ]
     values = pl.DataFrame({name: parsed[name].values for name in positions})
     flags = {
         bad_flag(name): pl.repeat(False, cells.height, eager=True).scatter(column.problems["index"], True)
@@ -59,6 +82,23 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
     }
     rows = values.with_columns(cells[SOURCE_ROW], cells[OVERFLOW], cells[UNNAMED], **flags)
     rows = _without_other_rows(extract, file, rows, cells, positions, table, reading)
+    if filters:
+        private = [
+            p for name, p in positions.items() if extract.columns[name].personal or name == "member_id"
+        ]
+        filtered = apply_filters(filters, _cells_of(rows, cells), table, private)
+        rows = rows.filter(
+            ~pl.col(SOURCE_ROW).is_in(filtered.left_out[SOURCE_ROW].implode()) | pl.col(OVERFLOW)
+        )
+        reading.left_out = filtered.left_out.join(rows, on=SOURCE_ROW, how="anti")
+        reading.notes += filtered.notes
+        reading.findings += [
+            finding("unread_status", message, "warning", extract=extract.name, file=file.name, column=header)
+            for header, message in filtered.doubts
+        ]
+    rows = _with_the_benefit(rows, options, reading)
+    unread = status_messages(extract, statuses, _cells_of(rows, cells), table, positions) if statuses else {}
+    _judge_the_unread(extract, file, table, used, unread, reading)
     rows = _completed(extract, file, rows, match.refused, table, valuation_date, reading)
     _judge_cells(extract, rows.with_columns(pl.lit(file.name).alias(SOURCE_FILE)), parsed, cells, reading)
     if rows[UNNAMED].any() and "*" not in options.given.ignore_columns:
@@ -71,6 +111,54 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
         )
     reading.rows = _with_defaults(extract, rows, reading).drop(OVERFLOW, UNNAMED)
     return reading
+
+
+def _cells_of(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    if rows.height == cells.height:
+        return cells
+    return cells.filter(pl.col(SOURCE_ROW).is_in(rows[SOURCE_ROW].implode()))
+
+
+def _with_the_benefit(rows: pl.DataFrame, options: Options, reading: FileReading) -> pl.DataFrame:
+    """In a file with a column for each benefit, a blank says that the row has no such benefit."""
+    names = [name for name in options.given.by_benefit if name in rows.columns]
+    if not names:
+        return rows
+    bad = [bad_flag(name) for name in names if bad_flag(name) in rows.columns]
+    kept = rows.filter(pl.any_horizontal(pl.col(names).is_not_null(), OVERFLOW, *bad))
+    if blank := rows.height - kept.height:
+        reading.notes.append((reading.headers[names[0]], f"Passed over {counted(blank, 'blank cell')}."))
+    return kept
+
+
+def _judge_the_unread(
+    extract: Extract,
+    file: InputFile,
+    table: Table,
+    used: set[int],
+    statuses: dict[str, str],
+    reading: FileReading,
+) -> None:
+    """Drops the findings on headers that a setting accounts for, and adds those on statuses and sheets."""
+    given, check, column = table.options.given, pl.col("check"), pl.col("column")
+    by_benefit = [header for headers in given.by_benefit.values() for header in headers.values()]
+    used = used | {n for header in by_benefit for n in header_positions(header, table.header)}
+    converted = [reading.headers[name] for name in given.units if name in reading.headers]
+    settled = ((check == "unused_column") & column.is_in([*statuses, *(table.header[n] for n in used)])) | (
+        (check == "ambiguous_format") & column.is_in(converted)
+    )
+    found = partial(finding, extract=extract.name, file=file.name)
+    reading.findings = [
+        *(part.remove(settled) for part in reading.findings),
+        *(
+            found("unread_status", message, "warning", row=table.header_row, column=header)
+            for header, message in statuses.items()
+        ),
+        *(
+            found("unread_sheet", message, severity, key=sheet)
+            for sheet, (severity, message) in table.unread_sheets.items()
+        ),
+    ]
 
 
 def _parse(
@@ -88,14 +176,16 @@ def _parse(
         declared, codes = extract.columns[name], given.codes.get(name)
         if declared.kind in NUMERIC_KINDS:
             in_percent = name in given.percent_columns
+            conversion = conversions(declared)[given.units[name]] if name in given.units else None
             doubt = (
                 declared.kind == Kind.RATE and name in percent_signs - given.columns.keys() and not in_percent
             )
-            numbers[name] = NumberColumn(column, declared, codes, in_percent, doubt)
+            numbers[name] = NumberColumn(column, declared, codes, in_percent, doubt, conversion)
         elif declared.kind in DATE_KINDS:
             recent_to = None if "birth" in name else valuation_date.year
             dates[name] = DateColumn(column, declared.kind == Kind.MONTH, recent_to, codes)
         else:
+            column = whole_ids(column) if declared.kind == Kind.ID and not codes else column
             parsed[name] = parse_words(column, declared, codes, table)
     parsed |= parse_numbers(numbers, table) | parse_dates(dates, table)
     return {name: replace(p, values=p.values.cast(extract.dtypes[name])) for name, p in parsed.items()}
@@ -152,7 +242,7 @@ def _completed(
             continue
         value, bad = None, name in refused
         if not bad and (text := table.options.given.constants.get(name)) is not None:
-            as_typed = replace(table, delimiter=None, plain=False)
+            as_typed = replace(table, delimiter=None, plain=False, options=table.options.changed(units={}))
             parsed = _parse(extract, {name: pl.Series([text])}, as_typed, valuation_date)[name]
             value, bad = parsed.values[0], parsed.values[0] is None
             reading.notes.append(

@@ -1,9 +1,10 @@
 """Reads an extract's files into its contract, and lists everything that is wrong with them at once."""
 
 import filecmp
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import combinations
 from operator import methodcaller
 
 import polars as pl
@@ -11,9 +12,10 @@ from pandera.errors import SchemaError, SchemaErrors
 
 from data_contracts.contract import Extract
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule, finding, gather
-from data_contracts.reading.extract_file import bad_flag, read_file
+from data_contracts.reading.extract_file import FileReading, bad_flag, read_file
 from data_contracts.reading.files import InputFile, RefusalError
-from data_contracts.reading.options import extract_options
+from data_contracts.reading.other_rows import NUMERIC_KINDS
+from data_contracts.reading.parts import parts_of
 from data_contracts.reading.settings import ReadingSettings
 from data_contracts.spilling import by_batch
 
@@ -22,6 +24,8 @@ READING_CHECKS = {
     "unreadable_file": "Each file opens as a table, within the limits",
     "missing_column": "Each required column is there, once",
     "unused_column": "No column is left unread without notice",
+    "unread_sheet": "No sheet of records is left unread without notice",
+    "unread_status": "No row counts in spite of a status that is not read, and filters fit their columns",
     "ambiguous_format": "Dates and numbers can be read in only one way",
     "wrong_type": "Each cell holds the kind of value that its column needs",
     "missing_value": "No required cell is blank",
@@ -33,6 +37,7 @@ READING_CHECKS = {
     "after_valuation_date": "Transactions are dated no later than the valuation date",
 }
 _INFERENCES = pl.Schema(dict.fromkeys(["extract", "file", "column", "note"], pl.String()))
+_LEFT_OUT = pl.Schema({"file": pl.String(), "row": pl.Int64(), "reason": pl.String()})
 _COLUMN_NAMES = pl.Schema(dict.fromkeys(["file", "column", "header"], pl.String()))
 
 
@@ -47,13 +52,30 @@ class Reading:
     """The user's header for each column that a file has: file, column and header."""
     rows_read: int
     """Records, good or bad. Titles, blank rows and totals are not records."""
+    left_out: pl.DataFrame = field(default_factory=_LEFT_OUT.to_frame)
+    """The records that keep_rows and skip_rows leave out of `rows`: file, row and reason."""
 
 
 def read_extract(
     extract: Extract, files: Sequence[InputFile], settings: ReadingSettings, valuation_date: date
 ) -> Reading:
     """Never raises for bad input: whatever is wrong is in the findings."""
-    names = pl.Enum(list(dict.fromkeys(file.name for file in files)))
+    found: list[pl.DataFrame] = []
+    readings: dict[str, FileReading] = {}
+    left_out = [_LEFT_OUT.to_frame()]
+    seen: list[InputFile] = []
+    for file in files:
+        if twin := next((other for other in seen if _same_bytes(file, other)), None):
+            message = f"This file is a copy of {twin.name}, so its rows would count twice. Remove one."
+            found.append(finding("duplicate_id", message, extract=extract.name, file=file.name))
+            continue
+        own, refusals = _read_parts(extract, file, settings, valuation_date)
+        found += [*refusals, *_read_twice(extract, own)]
+        left_out += _left_out_by_all(own)
+        readings |= own
+        if any(reading.rows.height for reading in own.values()):
+            seen.append(file)
+    names = pl.Enum(list(readings or dict.fromkeys(file.name for file in files)))
     schema = pl.Schema({**extract.dtypes, SOURCE_FILE: names, SOURCE_ROW: pl.Int64()})
     if not files:
         return Reading(
@@ -64,29 +86,15 @@ def read_extract(
             0,
         )
     parts: list[pl.DataFrame] = []
-    found, notes, headers = [], [], []
-    seen: list[InputFile] = []
-    for file in files:
-        try:
-            if twin := next((other for other in seen if _same_bytes(file, other)), None):
-                message = f"This file is a copy of {twin.name}, so its rows would count twice. Remove one."
-                raise RefusalError(message, check="duplicate_id")
-            reading = read_file(
-                extract, file, extract_options(extract.name, file.name, settings), valuation_date
-            )
-        except RefusalError as refusal:
-            found.append(
-                finding(refusal.check, str(refusal), extract=extract.name, file=file.name, row=refusal.row)
-            )
-            continue
+    notes, headers = [], []
+    for name, reading in readings.items():
         if reading.rows.height:
-            seen.append(file)
-            named = methodcaller("with_columns", pl.lit(file.name, names).alias(SOURCE_FILE))
+            named = methodcaller("with_columns", pl.lit(name, names).alias(SOURCE_FILE))
             reading.rows = by_batch(reading.rows, named, sum(part.height for part in parts))
             parts.append(reading.rows)
         found += reading.findings
-        notes += [(extract.name, file.name, header, note) for header, note in reading.notes]
-        headers += [(file.name, column, header) for column, header in reading.headers.items()]
+        notes += [(extract.name, name, header, note) for header, note in reading.notes]
+        headers += [(name, column, header) for column, header in reading.headers.items()]
     flagged = pl.concat(parts or [schema.to_frame()], how="diagonal")
     rows = flagged.select(schema.names())
     column_names = pl.DataFrame(headers, schema=_COLUMN_NAMES, orient="row")
@@ -99,7 +107,71 @@ def read_extract(
     if not any((findings["severity"] == "error").any() for findings in found):
         found += _against_the_model(extract, rows)
     inferences = pl.DataFrame(notes, schema=_INFERENCES, orient="row")
-    return Reading(rows, gather(found), inferences, column_names, rows.height)
+    filtered = pl.concat(left_out)
+    return Reading(rows, gather(found), inferences, column_names, rows.height + filtered.height, filtered)
+
+
+def _read_parts(
+    extract: Extract, file: InputFile, settings: ReadingSettings, valuation_date: date
+) -> tuple[dict[str, FileReading], list[pl.DataFrame]]:
+    """Each part of the file by its name, and a finding for each that is refused."""
+
+    def refused(refusal: RefusalError, name: str) -> pl.DataFrame:
+        return finding(
+            refusal.check,
+            str(refusal),
+            extract=extract.name,
+            file=name,
+            row=refusal.row,
+            column=refusal.column,
+        )
+
+    try:
+        parts = parts_of(extract.name, file, settings)
+    except RefusalError as refusal:
+        return {}, [refused(refusal, file.name)]
+    readings, refusals = {}, []
+    for part in parts:
+        try:
+            readings[part.file.name] = read_file(extract, part.file, part.options, valuation_date)
+        except RefusalError as refusal:
+            refusals.append(refused(refusal, part.file.name))
+    # A column that one source reads needs no warning from another that shares its sheet.
+    for reading in readings.values() if parts[1:] else ():
+        read = [
+            h for other in readings.values() if other.sheet == reading.sheet for h in other.headers.values()
+        ]
+        spare = (pl.col("check") == "unused_column") & pl.col("column").is_in(read)
+        reading.findings = [found.remove(spare) for found in reading.findings]
+    return readings, refusals
+
+
+def _read_twice(extract: Extract, parts: dict[str, FileReading]) -> Iterator[pl.DataFrame]:
+    """Two parts of a file may share rows only if they take their amounts from different columns."""
+    amounts = [name for name, declared in extract.columns.items() if declared.kind in NUMERIC_KINDS]
+    filled = [(name, reading) for name, reading in parts.items() if reading.rows.height]
+    for (first, one), (second, other) in combinations(filled, 2):
+        if one.sheet == other.sheet and all(one.headers.get(n) == other.headers.get(n) for n in amounts):
+            for row in other.rows.join(one.rows, on=SOURCE_ROW, how="semi")[SOURCE_ROW].sort().head(1):
+                message = (
+                    f"This row is also read as {first}, so it would count twice. In basis.toml, give each source "
+                    "its own files, sheet, keep_rows or column of amounts."
+                )
+                yield finding("unreadable_file", message, extract=extract.name, file=second, row=row)
+
+
+def _left_out_by_all(parts: dict[str, FileReading]) -> Iterator[pl.DataFrame]:
+    """Each row once, and none that another part of its sheet reads."""
+    earlier: list[FileReading] = []
+    for name, reading in parts.items():
+        rows = reading.left_out
+        taken = [other.rows for other in parts.values() if other.sheet == reading.sheet and other.rows.height]
+        for other in (
+            (*taken, *(e.left_out for e in earlier if e.sheet == reading.sheet)) if rows.height else ()
+        ):
+            rows = rows.join(other, on=SOURCE_ROW, how="anti")
+        earlier.append(reading)
+        yield rows.select(file=pl.lit(name), row=SOURCE_ROW, reason="reason").head(rows.height).sort("row")
 
 
 def _same_bytes(one: InputFile, other: InputFile) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from closebook.errors import InputError
-from data_contracts.findings import SOURCE_ROW
+from data_contracts.findings import SOURCE_ROW, Severity
 from data_contracts.reading.names import column_letters, quoted
 from data_contracts.reading.options import Options
 from data_contracts.spilling import is_large, spilled
@@ -20,6 +20,9 @@ OVERFLOW = "overflow"
 """Whether a row has more cells than the header, so that its values may have shifted."""
 NEVER = pl.col(SOURCE_ROW).is_null()
 """False, in the same chunks as the cells. A literal would make Polars copy every column to line up."""
+LONG_TEXT = 100
+"""The bytes from which a text that is stored once, and used in many cells, makes a file swell."""
+_SAMPLE_ROWS = 2_000
 _LONGEST = "longest"
 _SWALLOWS = "swallows"
 
@@ -86,16 +89,31 @@ class Table:
     days_from_1904: bool = False
     rows_guessed: int = 0
     """Roughly how many rows it has, from the size of its file."""
+    sheet: str | None = None
+    unread_sheets: dict[str, tuple[Severity, str]] = field(default_factory=dict)
+    """A finding for each other sheet that holds records."""
+    sample: Callable[[], pl.DataFrame] | None = None
+    """The first rows, where they can be had sooner than by a scan."""
+
+    def first_rows(self) -> pl.DataFrame:
+        """Enough rows to show what a column holds; none if they cannot be read."""
+        try:
+            return self.sample() if self.sample else next(self.scans()).head(_SAMPLE_ROWS).collect()
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            return pl.DataFrame()
 
     def title_of(self, position: int) -> str:
         return self.header[position] or f"column {column_letters(position)}"
 
-    def load(self, wanted: Mapping[int, bool]) -> pl.DataFrame:
-        """The columns at these positions. True marks one with few distinct values, to be held as codes."""
+    def load(self, wanted: Mapping[int, bool], beside: Sequence[int] = ()) -> pl.DataFrame:
+        """The columns at these positions. True marks one with few distinct values, to be held as codes.
+
+        Those `beside` them are loaded too, but still count among a row's OTHER cells.
+        """
         failure: Exception | None = None
         for scan in self.scans():
             try:
-                plan = scan.select(self._selection(scan.collect_schema(), wanted))
+                plan = scan.select(self._selection(scan.collect_schema(), wanted, beside))
                 cells = spilled(plan) if is_large(self.rows_guessed) else plan.collect(engine="streaming")
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
                 failure = Exception(error)
@@ -104,7 +122,9 @@ class Table:
             return cells.drop(_LONGEST, _SWALLOWS)
         raise RefusalError("The file is damaged or cut short. Export it again.") from failure
 
-    def _selection(self, schema: pl.Schema, wanted: Mapping[int, bool]) -> list[pl.Expr]:
+    def _selection(
+        self, schema: pl.Schema, wanted: Mapping[int, bool], beside: Sequence[int]
+    ) -> list[pl.Expr]:
         cells = [pl.col(cell_column(position)) for position in range(len(self.header))]
         texts = [cell for position, cell in enumerate(cells) if schema[cell_column(position)] == pl.String]
         others = [cell.cast(pl.String) for position, cell in enumerate(cells) if position not in wanted]
@@ -127,7 +147,7 @@ class Table:
                 cells[position].cast(own_categories())
                 if compact and schema[cell_column(position)] == pl.String
                 else cells[position]
-                for position, compact in wanted.items()
+                for position, compact in {**dict.fromkeys(beside, True), **wanted}.items()
             ),
             pl.col(SOURCE_ROW).cast(pl.Int64),
             pl.col(OVERFLOW),
@@ -164,3 +184,13 @@ def keep_to_bytes(unpacked: int, packed: int, options: Options) -> None:
     if unpacked > max(100e6, packed * limits.max_expansion):
         what = f"The compressed file expands to {unpacked // packed:,} times its size or more"
         raise RefusalError(options.past_limit("max_expansion", what))
+
+
+def keep_to_text(long_text: int, packed: int, options: Options) -> None:
+    """Text is copied about ten times as it is read, so it may swell a tenth as far as bytes may."""
+    if long_text > max(500_000, packed // 10) * options.limits.max_expansion:
+        remedy = " If it is sound, raise max_expansion under [reading] in basis.toml." * bool(options.section)
+        raise RefusalError(
+            f"Long texts are repeated in so many cells that this file of {packed / 1e6:,.2f} megabytes would "
+            f"swell to {long_text / 1e6:,.0f}. Export it without that column.{remedy}"
+        )

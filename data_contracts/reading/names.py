@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from pathlib import PurePosixPath
 
@@ -26,6 +28,17 @@ def matches(name: str, pattern: str) -> bool:
 
     name, pattern = plain(name), plain(pattern)
     return f"/{name}".endswith(f"/{pattern}") or PurePosixPath(name).match(pattern)
+
+
+def sheet_matches(name: str, patterns: Iterable[str]) -> bool:
+    """Whether a sheet has one of these names, or fits a pattern such as "Paid *"."""
+    return any(fnmatchcase(normalise_name(name), normalise_name(pattern)) for pattern in patterns)
+
+
+def header_positions(name: str, header: Sequence[str]) -> list[int]:
+    """Punctuation is overlooked, unless it is what tells two headers apart."""
+    exact = [n for n, cell in enumerate(header) if cell and normalise_name(cell) == normalise_name(name)]
+    return exact or [n for n, cell in enumerate(header) if letters_of(cell) == (letters_of(name) or None)]
 
 
 def quoted(text: str) -> str:

@@ -8,6 +8,7 @@ import polars as pl
 from data_contracts.columns import Column, Kind
 from data_contracts.reading.cells import TEXT, Distinct, Parsed, Problem
 from data_contracts.reading.files import Table
+from data_contracts.reading.units import Conversion
 from data_contracts.reading.workbook_parts import NO_RESULT
 
 MAX_MONEY = 1e13
@@ -33,6 +34,8 @@ class NumberColumn:
     """3 means 3%."""
     percent_header: bool = False
     """The header has a % sign, and no setting says what a bare 3 means."""
+    conversion: Conversion | None = None
+    """From the file's unit to the column's."""
 
 
 def parse_numbers(columns: Mapping[str, NumberColumn], table: Table) -> dict[str, Parsed]:
@@ -63,7 +66,7 @@ def _clean(column: NumberColumn, table: Table) -> pl.Series | None:
     """The quick way: the values, if all are plain numbers that break no rule and leave no doubt."""
     cells, given = column.cells, table.options.given
     special = column.codes or column.in_percent or column.percent_header or table.numbers_as_text
-    if special or not (cells.dtype == pl.String or cells.dtype.is_numeric()):
+    if special or column.conversion or not (cells.dtype == pl.String or cells.dtype.is_numeric()):
         return None
     if pl.Series(given.blanks or [], dtype=pl.String).cast(pl.Float64, strict=False).count():
         return None
@@ -197,7 +200,8 @@ def _settled(
         *_range_problems(column, table),
     ]
     notes = [f"The decimal mark is a {_MARK_NAMES[mark]}, {grounds}."] if mark and grounds else []
-    return distinct.spread(readings.with_columns(value=pl.col(mark or ".")), problems, notes)
+    value = column.conversion.of(pl.col(mark or ".")) if column.conversion else pl.col(mark or ".")
+    return distinct.spread(readings.with_columns(value=value), problems, notes)
 
 
 def _not_a_number(column: NumberColumn, table: Table) -> str:

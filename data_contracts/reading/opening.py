@@ -27,7 +27,7 @@ from data_contracts.reading.files import (
 from data_contracts.reading.headers import HeaderScore
 from data_contracts.reading.options import Options
 from data_contracts.reading.text_files import open_text
-from data_contracts.reading.workbooks import open_workbook
+from data_contracts.reading.workbooks import open_workbook, workbook_sheets
 
 _USUAL_ROW_BYTES = 50
 _SAVE_AS = "Save it as .xlsx or .csv."
@@ -48,19 +48,31 @@ _UNREAD = {
 def open_table(file: InputFile, options: Options, score: HeaderScore) -> Iterator[Table]:
     """The file's table, whose header is the row that scores best. Raises `RefusalError`."""
     with TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True) as scratch:
-        try:
+        with _refusing_damage():
             table = _open(file.path, Path(scratch), options, score)
-        except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-            message = (
-                f"The file cannot be opened: {error.strerror}. Check its name, and that it is not in use."
-            )
-            raise RefusalError(message) from error
-        except (OSError, EOFError, BadZipFile, zlib.error, lzma.LZMAError) as error:
-            cause = getattr(error, "strerror", None) or "it is damaged or cut short"
-            raise RefusalError(f"The file cannot be unpacked: {cause}. Export or copy it again.") from error
-        if options.given.sheet and not table.workbook:
+        if (options.given.sheet or options.given.sheets) and not table.workbook:
             table.notes.append("This is not a workbook, so the setting of a sheet does not apply.")
         yield table
+
+
+def sheet_names(file: InputFile, options: Options) -> list[str] | None:
+    """A workbook's sheets of cells, in order; None for any other file. Raises `RefusalError`."""
+    with TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True) as scratch, _refusing_damage():
+        path, _ = _unpacked(file.path, Path(scratch), options)
+        is_workbook = _start(path).startswith(b"PK\x03\x04")
+        return workbook_sheets(path, file.path.stat().st_size, options) if is_workbook else None
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        message = f"The file cannot be opened: {error.strerror}. Check its name, and that it is not in use."
+        raise RefusalError(message) from error
+    except (OSError, EOFError, BadZipFile, zlib.error, lzma.LZMAError) as error:
+        cause = getattr(error, "strerror", None) or "it is damaged or cut short"
+        raise RefusalError(f"The file cannot be unpacked: {cause}. Export or copy it again.") from error
 
 
 def _start(path: Path) -> bytes:
@@ -68,7 +80,7 @@ def _start(path: Path) -> bytes:
         return stream.read(8)
 
 
-def _open(path: Path, scratch: Path, options: Options, score: HeaderScore) -> Table:
+def _unpacked(path: Path, scratch: Path, options: Options) -> tuple[Path, list[str]]:
     size = path.stat().st_size
     keep_to_bytes(size, size, options)
     notes = []
@@ -80,6 +92,12 @@ def _open(path: Path, scratch: Path, options: Options, score: HeaderScore) -> Ta
     if _start(path).startswith(b"PK\x03\x04") and (inner := _only_member(path, scratch, size, options)):
         path = inner
         notes.append("Unpacked from zip.")
+    return path, notes
+
+
+def _open(path: Path, scratch: Path, options: Options, score: HeaderScore) -> Table:
+    size = path.stat().st_size
+    path, notes = _unpacked(path, scratch, options)
     start = _start(path)
     for mark, message in _UNREAD.items():
         if start.startswith(mark):

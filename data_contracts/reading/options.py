@@ -1,6 +1,6 @@
 """The settings that apply to one file, and how a message tells the user to change one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from data_contracts.reading.names import matches
@@ -20,6 +20,13 @@ class Options:
     limits: BookReading
     section: str | None
     """The section of basis.toml for this file; None for a file named on the command line."""
+    sheets_in_use: tuple[str, ...] | None = None
+    """For an extract: the sheets of this file that any section reads or ignores. Others are looked into."""
+    first_sheet: str | None = None
+    """The sheet whose header serves if this one has none."""
+
+    def changed(self, **settings: Any) -> "Options":
+        return replace(self, given=self.given.model_copy(update=settings))
 
     def remedy(self, key: str, *examples: str | int, otherwise: str = "") -> str:
         """A sentence that names the setting. `otherwise` serves where the command line has no such flag."""
@@ -50,16 +57,36 @@ def _merged(*layers: Any) -> SourceSettings:
         for key, rival in (("columns", "constants"), ("constants", "columns")):
             for name in getattr(layer, key, ()):
                 values[rival].pop(name, None)
+        for key, rival in (("sheet", "sheets"), ("sheets", "sheet")):
+            if getattr(layer, key, None):
+                values.pop(rival, None)
     return SourceSettings.model_construct(**values)
 
 
+def source_options(extract: str, file_name: str, settings: ReadingSettings) -> dict[str, Options]:
+    """By the name of each source that takes the file; or else the extract's own, under ""."""
+    book, in_use = settings.reading, [*settings.reading.ignore_sheets]
+    for name, own in settings.extracts.items():
+        for _, given in _takers(own, file_name, book):
+            if name == extract or any(matches(file_name, pattern) for pattern in given.files):
+                in_use += [given.sheet] if given.sheet else given.sheets
+    return {
+        label: Options(given, book, f"extracts.{extract}" + (label and f".sources.{label}"), tuple(in_use))
+        for label, given in _takers(settings.extracts.get(extract, ExtractSettings()), file_name, book)
+    }
+
+
+def _takers(own: ExtractSettings, file_name: str, book: BookReading) -> list[tuple[str, SourceSettings]]:
+    return [
+        (label, _merged(book, own, source))
+        for label, source in own.sources.items()
+        if any(matches(file_name, pattern) for pattern in source.files)
+    ] or [("", _merged(book, own))]
+
+
 def extract_options(extract: str, file_name: str, settings: ReadingSettings) -> Options:
-    own = settings.extracts.get(extract, ExtractSettings())
-    for label, source in own.sources.items():
-        if any(matches(file_name, pattern) for pattern in source.files):
-            section = f"extracts.{extract}.sources.{label}"
-            return Options(_merged(settings.reading, own, source), settings.reading, section)
-    return Options(_merged(settings.reading, own), settings.reading, f"extracts.{extract}")
+    """Those of the first source that takes the file."""
+    return next(iter(source_options(extract, file_name, settings).values()))
 
 
 def table_options(file_name: str, settings: ReadingSettings | None) -> Options:

@@ -11,6 +11,7 @@ from data_contracts.columns import Kind
 from data_contracts.contract import Extract
 from data_contracts.extracts import all_extracts
 from data_contracts.reading.names import letters_of, normalise_name
+from data_contracts.reading.units import Unit, conversions
 
 
 def _known_encoding(name: str) -> str:
@@ -32,6 +33,9 @@ _Texts = Annotated[tuple[str, ...], _AS_LIST]
 _Pattern = Annotated[str, AfterValidator(_names_a_file)]
 _Patterns = Annotated[tuple[_Pattern, ...], _AS_LIST]
 _Value = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int) else value)]
+_Values = Annotated[
+    tuple[_Value, ...], BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)
+]
 
 
 class Spelling(Assumptions):
@@ -45,6 +49,8 @@ class Spelling(Assumptions):
     """The encoding of text files that are not Unicode, such as cp1251."""
     two_digit_years_from: int | None = Field(default=None, ge=1901, le=2050)
     """The first of the hundred years that two digits stand for: with 1930, 29 is 2029 and 30 is 1930."""
+    epoch: Literal["excel", "excel_1904", "sas", "stata", "r", "unix"] | None = None
+    """Whose day numbers the dates are: SAS and Stata count from 1960, R and Unix from 1970."""
     blanks: _Texts | None = None
     """Texts that stand for a blank cell, such as "n/a" or "9999-12-31". NULL always does."""
 
@@ -65,6 +71,8 @@ class BookReading(Spelling):
 
     ignore: _Patterns = ()
     """Patterns of files in the close's folder that are not extracts, such as "workings_*.xlsx"."""
+    ignore_sheets: _Texts = ()
+    """Names or patterns of sheets that hold no records, such as "Pivot*"."""
     tables: dict[_Pattern, FileLayout] = Field(default_factory=dict)
     """Settings for the company's rate tables and curves, by file name or pattern."""
     max_megabytes: int = Field(default=8_000, ge=1)
@@ -84,12 +92,22 @@ class SourceSettings(FileLayout):
 
     files: _Patterns = ()
     """Names or patterns of the files, such as "claims_*.csv", in place of the extract's name. Any case."""
+    sheets: _Texts = ()
+    """Several sheets of one layout, or a pattern such as "Paid *". One with no header continues the first."""
     columns: dict[str, str] = Field(default_factory=dict)
     """The file's header for each of our columns, such as claim_id = "Claim No"."""
     codes: dict[str, dict[str, _Value]] = Field(default_factory=dict)
     """For each column, what the file's values stand for, such as status = { A = "open" }."""
     constants: dict[str, _Value] = Field(default_factory=dict)
     """The value on every row of a column that the file lacks, such as benefit = "dental"."""
+    by_benefit: dict[str, dict[str, str]] = Field(default_factory=dict)
+    """For a file with a column for each benefit: amount = { dental = "Dental Prem", ltd = "LTD Prem" }."""
+    keep_rows: dict[str, _Values] = Field(default_factory=dict)
+    """Only rows with these values under the file's headers are read: "Record type" = ["P"]. "" is a blank."""
+    skip_rows: dict[str, _Values] = Field(default_factory=dict)
+    """Rows with these values under the file's headers are left out, and counted: Status = ["Void"]."""
+    units: dict[str, Unit] = Field(default_factory=dict)
+    """The file's unit for each of our columns that it gives in another, such as elimination_months = "days"."""
     percent_columns: _Texts = ()
     """Rate columns in which 3 means 3%."""
     ignore_columns: _Texts = ()
@@ -131,7 +149,7 @@ class ReadingSettings(Assumptions):
 
 
 def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[str]:
-    for key in ("columns", "codes", "constants", "percent_columns"):
+    for key in ("columns", "codes", "constants", "percent_columns", "units", "by_benefit"):
         for name in getattr(source, key):
             if name not in extract.columns:
                 remedy = suggest(name, extract.columns)
@@ -140,6 +158,15 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
                 yield f"{place}.{key}: {name} is no column of {extract.name}. {remedy}"
             elif key == "percent_columns" and extract.columns[name].kind != Kind.RATE:
                 yield f"{place}.{key}: {name} is not a rate."
+            elif key == "units" and source.units[name] not in (
+                possible := conversions(extract.columns[name])
+            ):
+                remedy = f"It may be in {', '.join(possible)}." if possible else "It has no other unit."
+                yield f"{place}.units: {name} cannot be in {source.units[name]}. {remedy}"
+    if source.sheet and source.sheets:
+        yield f"{place} has both sheet and sheets. Keep one."
+    if source.by_benefit:
+        yield from _by_benefit_problems(extract, source, f"{place}.by_benefit")
     for name in sorted(source.columns.keys() & source.constants.keys()):
         yield f"{place}: {name} is under both columns and constants. Keep one."
     for name, codes in source.codes.items():
@@ -157,3 +184,13 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
                 if letters_of(theirs) in allowed:
                     remedy = f'Your code comes first: "{ours}" = "{theirs}".'
                 yield f"{place}.codes.{name}: {ours} is no code of {name}. {remedy}"
+
+
+def _by_benefit_problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[str]:
+    if "benefit" not in extract.columns:
+        yield f"{place}: {extract.name} has no benefit. Use sources, each with its own columns."
+    for name in sorted({"benefit", *source.by_benefit} & {*source.columns, *source.constants}):
+        yield f"{place} gives {name}, so it cannot be under columns or constants too."
+    benefits = {frozenset(headers) for headers in source.by_benefit.values()}
+    if len(benefits) > 1 or not all(benefits):
+        yield f'{place}: each column needs the same benefits, as in amount = {{ dental = "Dental Prem" }}.'

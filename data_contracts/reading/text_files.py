@@ -96,9 +96,23 @@ def open_text(path: Path, scratch: Path, options: Options, score: HeaderScore) -
             yield _regular(file.path, top, body[0], len(header))
         yield _irregular(file.path, top.delimiter, position + 1, len(header), usual, options)
 
+    def sample() -> pl.DataFrame:
+        rows = [(top.rows[n] + [""] * len(header))[: len(header)] for n in body]
+        return pl.DataFrame(rows, {cell_column(n): pl.String for n in range(len(header))}, orient="row")
+
     plain = file.tidy and (top.delimiter == "\t" or not file.tabs)
     notes = file.notes + notes
-    return Table(header, position + 1, scans, options, notes, top.delimiter, plain=plain, quotes=file.quotes)
+    return Table(
+        header,
+        position + 1,
+        scans,
+        options,
+        notes,
+        top.delimiter,
+        plain=plain,
+        quotes=file.quotes,
+        sample=sample,
+    )
 
 
 def _regular(path: Path, top: _Top, first: int, width: int) -> pl.LazyFrame:

@@ -9,12 +9,16 @@ from zipfile import ZipFile
 import polars as pl
 from defusedxml.ElementTree import fromstring
 
-from data_contracts.reading.files import RefusalError, keep_to_size
+from data_contracts.reading.files import LONG_TEXT, RefusalError, keep_to_size, keep_to_text
+from data_contracts.reading.names import column_letters, quoted
 from data_contracts.reading.options import Options
 
 NO_RESULT = "=formula never calculated"
 _MAX_CELLS = 200_000_000
 """A sheet is held as a full rectangle, however few of its cells are filled."""
+_MOST_EMPTY_CELLS = 2_000_000
+"""Beside ten for each that is filled."""
+_SHARED_TEXT = r"(?s)<(?:\w+:)?si ?/>|<(?:\w+:)?si[ >].*?</(?:\w+:)?si>"
 _NUMBER_AS_TEXT = re.compile(r">\s*([-+]?[1-9]\d{0,2}\.\d{3})\s*</(?:\w+:)?t>")
 _CELL = r"(?s)<(?:\w+:)?c [^>]*[^/]>.*?</(?:\w+:)?c>"
 
@@ -29,6 +33,9 @@ class Parts:
     uncalculated: bool
     """Written by a program that stores 0 for each formula and leaves Excel to work it out."""
     numbers_as_text: list[str]
+    hidden: set[str]
+    long_texts: dict[str, int]
+    """The bytes of each long shared string, by the number that cells know it by."""
 
 
 def _pieces(archive: ZipFile, member: str) -> Iterator[str]:
@@ -65,7 +72,29 @@ def read_parts(archive: ZipFile) -> Parts:
     }
     from_1904 = any(part.get("date1904") in ("1", "true") for part in book.iterfind("{*}workbookPr"))
     uncalculated = any(part.get("fullCalcOnLoad") in ("1", "true") for part in book.iterfind("{*}calcPr"))
-    return Parts(sheets, _padded_styles(archive), from_1904, uncalculated, sorted(numbers))
+    hidden = {
+        s.get("name", "") for s in book.iterfind(".//{*}sheet") if s.get("state", "visible") != "visible"
+    }
+    return Parts(
+        sheets,
+        _padded_styles(archive),
+        from_1904,
+        uncalculated,
+        sorted(numbers),
+        hidden,
+        _long_texts(archive),
+    )
+
+
+def _long_texts(archive: ZipFile) -> dict[str, int]:
+    sizes = [
+        pl.Series([piece]).str.extract_all(_SHARED_TEXT).explode().drop_nulls().str.len_bytes()
+        for member in archive.namelist()
+        if member.lower() == "xl/sharedstrings.xml"
+        for piece in _pieces(archive, member)
+    ]
+    texts = pl.concat(sizes or [pl.Series(dtype=pl.UInt32)]).to_frame("size").with_row_index()
+    return dict(texts.filter(pl.col("size") > LONG_TEXT).cast({"index": pl.String}).rows())
 
 
 def _padded_styles(archive: ZipFile) -> dict[str, int]:
@@ -81,7 +110,7 @@ def _position(letters: str) -> int:
     return 26 * (_position(letters[:-1]) + 1) + ord(letters[-1]) - ord("A") if letters else -1
 
 
-def shown_cells(archive: ZipFile, member: str, parts: Parts, options: Options) -> pl.DataFrame:
+def shown_cells(archive: ZipFile, name: str, parts: Parts, packed: int, options: Options) -> pl.DataFrame:
     """The cells that show something other than what fastexcel gives: row, position (both from 0) and text.
 
     Refuses a sheet that is too large to open."""
@@ -102,8 +131,14 @@ def shown_cells(archive: ZipFile, member: str, parts: Parts, options: Options) -
         "|".join(['t="e"', r"[<:]f[ >/]", *(f's="{s}"' for s in parts.padded_styles)])
     )
     found, letters, last_row = [], {"A"}, 0
-    for piece in _pieces(archive, member):
+    count = long_text = 0
+    for piece in _pieces(archive, parts.sheets[name]):
         cells = pl.Series("cell", [piece]).str.extract_all(_CELL).explode().to_frame()
+        cells = cells.filter(cell.str.contains(r'<(?:\w+:)?(?:v|is|f)[ >/]|t="e"'))
+        count += cells.height
+        if parts.long_texts:
+            sizes = stored.replace_strict(parts.long_texts, default=0, return_dtype=pl.Int64)
+            long_text += cells.filter(kind == "s").select(sizes.sum()).item()
         place = cell.str.extract(r' r="([A-Z]{1,5}\d+)"')
         cells = cells.with_columns(place=place).with_columns(
             letters=pl.col("place").str.strip_chars_end("0123456789"),
@@ -111,15 +146,20 @@ def shown_cells(archive: ZipFile, member: str, parts: Parts, options: Options) -
         )
         letters.update(cells["letters"].drop_nulls().unique())
         last_row = max(last_row, cells.select(pl.col("row").max().fill_null(0)).item())
+        if cells["row"].null_count() or "<c>" in piece:  # cells may leave their place to their row
+            count += piece.count("<c>")
+            last_row = max([last_row, *(int(n) - 1 for n in re.findall(r'row r="(\d+)"', piece))])
         found.append(cells.filter(unusual).select("row", "letters", text=text).drop_nulls("text"))
-    positions = {name: _position(name) for name in letters}
+    positions = {column: _position(column) for column in letters}
     width = max(positions.values()) + 1
-    keep_to_size(last_row, width, options)
-    if width * last_row > _MAX_CELLS:
-        message = (
-            f"A sheet spans {last_row + 1:,} rows by {width:,} columns, past the limit of {_MAX_CELLS:,}"
+    if width * last_row > min(_MAX_CELLS, _MOST_EMPTY_CELLS + 10 * count):
+        raise RefusalError(
+            f"The sheet {quoted(name)} reaches row {last_row + 1:,} and column {column_letters(width - 1)}, which "
+            f"is too far to read for its {count:,} filled cells. Clear any stray cell far from the table "
+            "(Ctrl+End finds it), or save the table as .csv."
         )
-        raise RefusalError(f"{message} cells. Clear any stray cell far from the table, or save it as .csv.")
+    keep_to_size(last_row, width, options)
+    keep_to_text(long_text, packed, options)
     shown = pl.concat(found)
     if shown["row"].has_nulls():
         raise RefusalError(f"The sheet has cells such as {shown['text'][0]}. Save it again from Excel.")
