@@ -55,6 +55,7 @@ def close_resource(context: dg.InitResourceContext) -> Iterator[TracedClose]:
                 failed(stopped.name, stopped.failure or "")
                 with suppress(OSError):
                     store.record_steps(close.steps, describe_lineage(close))
+                    store.write_events()
                 send_events(store.events)
             elif not run.asset_selection or dg.AssetKey("manifest") in run.asset_selection:
                 failed(None, "It was interrupted, or Dagster could not keep its record.")

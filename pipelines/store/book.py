@@ -96,6 +96,6 @@ class Book:
     def previous(self, close: str) -> SealedRun | None:
         """The previous quarter's result, with every output checked against its manifest."""
         if run := self.result(quarter_before(close)):
-            for output in run.manifest["outputs"]:
+            for output in run.outputs:
                 run.verified(output)
         return run

@@ -1,5 +1,6 @@
 """A run that is being written. Its manifest comes last: a folder without one is not a result."""
 
+import hashlib
 import json
 import platform
 import re
@@ -27,12 +28,14 @@ from pipelines.store.files import (
     write_atomically,
 )
 from pipelines.store.quarters import valuation_date
-from pipelines.store.sealed import MANIFEST, MANIFEST_FORMAT, RECEIPT, SealedRun, table_file
+from pipelines.store.sealed import EVENTS, MANIFEST, MANIFEST_FORMAT, RECEIPT, SealedRun, table_file
 from pipelines.store.sealed_inputs import SealedInputs
 
-EVENTS = "openlineage.jsonl"
-
 Events = list[dict[str, Any]]
+
+
+def as_lines(events: Sequence[Mapping[str, Any]]) -> bytes:
+    return "".join(json.dumps(event) + "\n" for event in events).encode()
 
 
 class KeptInputs(Inputs, Protocol):
@@ -131,8 +134,10 @@ class OpenRun:
     def record_steps(self, steps: Sequence[StepTrace], lineage: Mapping[str, Any]) -> None:
         if self._make_events:
             self.events = self._make_events(steps, lineage)
-            lines = "".join(json.dumps(event) + "\n" for event in self.events)
-            write_atomically(self.document(EVENTS), lines.encode())
+
+    def write_events(self) -> None:
+        if self.events:
+            write_atomically(self.folder / EVENTS, as_lines(self.events))
 
     def seal(self, details: Mapping[str, Any]) -> Path:
         outputs = {}
@@ -143,13 +148,18 @@ class OpenRun:
             outputs[name] = {**(known or {"sha256": sha256(path)}), "bytes": path.stat().st_size}
         for folder in {self.folder / "tables", *(path.parent for path in self.inputs.stored.values())}:
             flush_folder(folder)
+        sealed_at = datetime.now(UTC).isoformat(timespec="microseconds")
+        if self.events:
+            self.events[-1]["eventTime"] = sealed_at
+            lines = as_lines(self.events)
+            outputs[EVENTS] = {"sha256": hashlib.sha256(lines).hexdigest(), "bytes": len(lines)}
         manifest = {
             "format": MANIFEST_FORMAT,
             "close": self.close,
             "valuation_date": self.valuation_date.isoformat(),
             "run_id": self.run_id,
             "dagster_run_id": self._dagster_run_id,
-            "sealed_at": datetime.now(UTC).isoformat(timespec="microseconds"),
+            "sealed_at": sealed_at,
             "previous": self.previous_facts(),
             "versions": library_versions(),
             "folders": self.inputs.listed,
@@ -158,7 +168,8 @@ class OpenRun:
             **details,
         }
         write_atomically(self.folder / MANIFEST, with_own_hash(manifest))
-        with suppress(OSError):  # the run is complete without it
+        with suppress(OSError):  # the run is complete without them
+            self.write_events()
             write_atomically(self.folder / RECEIPT, self.run_id.encode())
         return self.folder / MANIFEST
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
+EVENTS = "openlineage.jsonl"
+"""Hashed in the manifest but written after it, as its last event says that the run is complete."""
 RECEIPT = "sealed"
 """Written after the manifest, so that a run that has lost its manifest is not taken for an unfinished one."""
 
@@ -86,6 +88,14 @@ class SealedRun:
     @property
     def table_names(self) -> list[str]:
         return [Path(name).stem for name in self.manifest["outputs"] if name.startswith("tables/")]
+
+    @property
+    def outputs(self) -> dict[str, dict[str, Any]]:
+        """The files that it must have. One that was stopped just after its manifest has no events or receipt."""
+        cut_short = not any((self.folder / name).exists() for name in (EVENTS, RECEIPT))
+        return {
+            name: kept for name, kept in self.manifest["outputs"].items() if not cut_short or name != EVENTS
+        }
 
     def verified(self, output: str) -> Path:
         """The path of an output that still has the hash it was sealed with."""

@@ -57,7 +57,7 @@ def damaged_files(run: SealedRun) -> list[str]:
         path = run.inputs.path(reference)
         if found := fault(path, kept["sha256"]):
             problems.append(f"The stored input {reference} is {found}: {path}")
-    for name, output in run.manifest["outputs"].items():
+    for name, output in run.outputs.items():
         if found := fault(run.folder / name, output["sha256"]):
             problems.append(f"The output {name} is {found}: {run.folder / name}")
     for path in sorted((run.folder / "tables").glob("*.parquet")):
