@@ -6,25 +6,28 @@ from functools import cached_property
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
-from closebook.claims.spans import DUE_AND_UNPAID
+from closebook.claims.spans import DUE_AND_UNPAID, total
 from closebook.claims.unpaid import NOT_ADMITTED
-from closebook.disability.ltd import value_ltd
-from closebook.disability.waiver import value_waiver
+from closebook.cover import has_ended
 from closebook.ibnr.booking import COMPONENT, notes_on
 from closebook.ibnr.formulas import Formula, in_latest_months, value_by_formula
+from closebook.ibnr.in_force import IN_FORCE, amounts_in_force, while_claims_can_come
 from closebook.ibnr.methods import AverageDelay, Factor, FormulaMethod, IbnrMethod, NoIbnr, TriangleMethod
 from closebook.ibnr.options import NewClaims
-from closebook.ibnr.run_off import run_off_shares
+from closebook.ibnr.run_off import run_off_shares, worth
+from closebook.ibnr.triangle import Note
 from closebook.ibnr.valuation import value_by_development
 from closebook.valuation import Valuation
+from data_contracts.basis.bases import BEST_ESTIMATE
 from data_contracts.basis.ibnr import coverage_of
 from data_contracts.contract import Contract
 from data_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS, reported_costs
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
-from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from data_contracts.extracts.reported_claims import UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.results.ibnr import DEVELOPMENT_FACTORS, IBNR, IBNR_UNCERTAINTY, PAID_BY_GROUP, TRIANGLES
+from data_contracts.unreported import flows_of_new_claims, waiting_claims
 
 _NO_AMOUNT = "The method finds no amount to work from, so the IBNR is zero. Check that it suits the benefit."
 _DUE_NOW = pl.DataFrame({"kind": "claims", "month": 0, "amount": 1.0, "present_value": 1.0})
@@ -69,27 +72,41 @@ class _Sources:
             return self.insured(MEMBER_COUNTS, benefit).rename({"members": "amount"})
         return self.insured(PREMIUMS, benefit) if method.measure else None
 
-    def amounts(self, benefit: str, method: Formula) -> pl.DataFrame:
+    def amounts(self, benefit: str, method: Formula) -> tuple[pl.DataFrame, list[Note]]:
         """`group_id, amount`: what the method's rate applies to."""
-        data, as_at = self.scope.data, self.scope.valuation_date
+        as_at = self.scope.valuation_date
         if isinstance(method, AverageDelay):
-            if method.by == "paid":
-                return in_latest_months(
-                    self.rows(CLAIM_PAYMENTS, benefit), "paid_date", method.delay_months, as_at
-                )
-            costs = reported_costs(data[CLAIM_REPORTS], data[CLAIM_PAYMENTS], [benefit], as_at)
-            return in_latest_months(
-                data.in_segment(costs, self.scope.segment), "reported_date", method.delay_months, as_at
-            )
-        if method.of == "paid_claims":
-            return in_latest_months(self.rows(CLAIM_PAYMENTS, benefit), "paid_date", method.months, as_at)
+            return self._recent_claims(benefit, method), []
         if method.of == "average_premium":
             earned = in_latest_months(self.insured(PREMIUMS, benefit), "month", method.months, as_at)
-            return earned.with_columns(pl.col("amount") * 12 / method.months)
-        if isinstance(method, Factor) and method.of == "reported_reserves":
-            return self._reserves(benefit, method.component)
-        begun = self.insured(COVERAGES, benefit).remove(pl.col("effective_date") > as_at)
-        return begun.select("group_id", amount="annual_premium" if method.of == "premium" else "face_amount")
+            return earned.with_columns(pl.col("amount") * 12 / method.months), []
+        coverages = self.insured(COVERAGES, benefit)
+        if method.of in IN_FORCE:
+            return amounts_in_force(coverages, self.rows(PREMIUMS, benefit), method, as_at)
+        assert isinstance(method, Factor)
+        amounts = (
+            in_latest_months(self.rows(CLAIM_PAYMENTS, benefit), "paid_date", method.months, as_at)
+            if method.of == "paid_claims"
+            else self._reserves(benefit, method.component)
+        )
+        return while_claims_can_come(amounts, coverages, method, as_at), []
+
+    def _recent_claims(self, benefit: str, method: AverageDelay) -> pl.DataFrame:
+        data, as_at = self.scope.data, self.scope.valuation_date
+        if method.by == "paid":
+            return in_latest_months(
+                self.rows(CLAIM_PAYMENTS, benefit), "paid_date", method.delay_months, as_at
+            )
+        costs = reported_costs(data[CLAIM_REPORTS], data[CLAIM_PAYMENTS], [benefit], as_at)
+        return in_latest_months(
+            data.in_segment(costs, self.scope.segment), "reported_date", method.delay_months, as_at
+        )
+
+    def waiting_reserves(self, section: str, method: Formula) -> float:
+        """What is held for claims in their elimination period, if the method takes that off."""
+        if isinstance(method, AverageDelay) or not method.net_of_waiting_claims:
+            return 0
+        return total(waiting_claims(self.scope.data, self.reported, section, method)["amount"])
 
     def _reserves(self, benefit: str, component: str | None) -> pl.DataFrame:
         reserves = self.reported.filter(benefit=benefit)
@@ -97,20 +114,16 @@ class _Sources:
         return reserves.group_by("group_id").agg(pl.col("amount").sum()).sort("group_id")
 
 
-def run_off_pattern(scope: Scope, like: NewClaims) -> pl.DataFrame | None:
-    """`run_off_shares` on this scope's claims and assumptions."""
-    basis, interest, as_at = scope.basis, scope.interest, scope.valuation_date
-
-    def value(claims: pl.DataFrame) -> Valuation:
-        if like.like == "waiver":
-            assert basis.waiver, "ibnr_assumption_missing has passed"
-            return value_waiver(claims, basis.waiver, interest, as_at)
-        assert basis.ltd, "ibnr_assumption_missing has passed"
-        return value_ltd(claims, basis.ltd, interest, as_at, basis.inflation)
-
-    return run_off_shares(
-        scope[WAIVER_CLAIMS if like.like == "waiver" else DISABILITY_CLAIMS], value, like, as_at
-    )
+def _new_claims(scope: Scope, like: NewClaims) -> tuple[pl.DataFrame | None, float]:
+    """Their pattern of payment, and their value over that on the best estimate if the IBNR follows it."""
+    flows = flows_of_new_claims(scope.data, scope.basis, scope.segment, like)
+    if flows is None:
+        return None, 1
+    if not like.follows_basis:
+        return run_off_shares(flows), 1
+    best = scope.data.bases.resolved[BEST_ESTIMATE, scope.segment]
+    expected = flows_of_new_claims(scope.data, best, scope.segment, like)
+    return run_off_shares(flows), 1 if expected is None else worth(flows) / worth(expected)
 
 
 def _has_flows(method: IbnrMethod) -> bool:
@@ -127,17 +140,19 @@ def _nothing_to_go_on(sources: _Sources, benefit: str, coverage: str) -> Valuati
 
 
 def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
-    scope, coverage, notes = sources.scope, coverage_of(benefit, method), []
-    amounts = sources.amounts(coverage, method)
+    scope, coverage = sources.scope, coverage_of(benefit, method)
+    amounts, notes = sources.amounts(coverage, method)
     if amounts.is_empty():
         return _nothing_to_go_on(sources, benefit, coverage)
-    if (amounts["amount"] == 0).all() and sources.rows(CLAIM_PAYMENTS, coverage).height:
+    ended = sources.insured(COVERAGES, coverage).select(has_ended(scope.valuation_date)).to_series()
+    all_ended = not ended.is_empty() and ended.all()
+    if (amounts["amount"] == 0).all() and sources.rows(CLAIM_PAYMENTS, coverage).height and not all_ended:
         notes.append(("ibnr_nothing_to_go_on", _NO_AMOUNT))
-    pattern = run_off_pattern(scope, method.run_off) if method.run_off else None
+    pattern, claim_value = _new_claims(scope, method.run_off) if method.run_off else (None, 1)
     if method.run_off and pattern is None:
         message = (
-            "No recent claim shows how new ones are paid, so this IBNR has no pattern of payment. Give "
-            "run_off.model_claim, or raise run_off.recent_months."
+            "No recent claim shows how new ones are paid, so this IBNR has no pattern of payment and cannot "
+            "follow the basis. Give run_off.model_claim, or raise run_off.recent_months."
         )
         notes.append(("ibnr_no_run_off", message))
     # One line's cash flows must add up to all of it, so a part with no pattern beside one with is due now.
@@ -154,6 +169,8 @@ def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
         run_off=pattern,
         booked_under=coverage,
         reserves=sources.reserves.get(coverage, 0),
+        waiting_reserves=sources.waiting_reserves(benefit, method),
+        claim_value=claim_value,
     )
     return Valuation.combine([valued, Valuation(notes=notes_on(benefit, notes))])
 
@@ -210,7 +227,7 @@ UNREPORTED_CLAIMS = Benefit(
     _value,
     reads=[
         *(TRIANGLES, PAID_BY_GROUP, COVERAGES, PREMIUMS, MEMBER_COUNTS),
-        *(CLAIM_PAYMENTS, CLAIM_REPORTS, DISABILITY_CLAIMS, WAIVER_CLAIMS, UNPAID_CLAIMS),
+        *(CLAIM_PAYMENTS, CLAIM_REPORTS, DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS, UNPAID_CLAIMS),
     ],
     writes=[IBNR, DEVELOPMENT_FACTORS, IBNR_UNCERTAINTY],
     components=[Component(COMPONENT, "Incurred but not reported", incurred_claims=True)],

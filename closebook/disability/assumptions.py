@@ -33,6 +33,8 @@ class FutureOffsets(Assumptions):
     """The annual chance of approval for a claimant who still awaits it, by claim year. End a list with 0."""
     monthly_amount: Amount = 0
     """The offset expected on claims that have no offset yet and a blank `expected_offset`."""
+    model_benefit: Annotated[Amount, Field(gt=0)] = 3000
+    """The monthly benefit of a typical new claim, against which that amount is set in model claims."""
     recovery: Share = 0
     """The share of an award for past months that the insurer recovers."""
     entitled_after_months: Months = 0
@@ -88,6 +90,11 @@ class LtdAssumptions(Assumptions):
     """How long a termination takes to reach the file. Open claims may have ended within that time."""
     case_estimate_multiplier: Multiplier = 1
     """Scales case estimates, as a margin."""
+
+    def offset_share(self) -> float:
+        """The share of a model claim's benefit that an offset takes over once it is approved."""
+        offsets = self.future_offsets
+        return min(offsets.monthly_amount / offsets.model_benefit, 1) if offsets else 0.0
 
     def rates(self) -> dict[str, Rates[Any]]:
         """Every rate that is set, by its key."""

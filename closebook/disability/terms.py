@@ -66,6 +66,12 @@ def uninsured_months() -> pl.Expr:
     return pl.max_horizontal("elimination_months", "insured_after_months")
 
 
+def is_waiting(lag_months: float, valuation_date: date) -> pl.Expr:
+    """Whether a claim is still in its elimination period, and began within the latest `lag_months`."""
+    duration = duration_months(pl.col("disability_date"), valuation_date)
+    return (duration <= pl.col("elimination_months")) & (duration < lag_months + 1)
+
+
 def with_calendar(claims: pl.DataFrame, approval: Approval, valuation_date: date) -> pl.DataFrame:
     return claims.with_columns(
         age_at_disability=age_last_birthday(pl.col("birth_date"), pl.col("disability_date")),

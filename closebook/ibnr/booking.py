@@ -30,6 +30,11 @@ def net_of_reserves(
             "claims as well. Set net_of_reserves = true to count them once, or false if the estimate leaves them out."
         )
         return 1, [("ibnr_double_count", message)]
+    return share_kept(estimate, reserves)
+
+
+def share_kept(estimate: float, reserves: float) -> tuple[float, list[Note]]:
+    """1 - reserves / the estimate that includes them, and no less than zero."""
     if estimate > reserves:
         return 1 - reserves / estimate, []
     message = (

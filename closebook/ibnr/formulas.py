@@ -11,6 +11,7 @@ from closebook.ibnr.booking import (
     booked,
     net_of_reserves,
     notes_on,
+    share_kept,
     step_totals,
     steps_to_ibnr,
 )
@@ -54,13 +55,17 @@ def value_by_formula(
     run_off: pl.DataFrame | None = None,
     booked_under: str | None = None,
     reserves: float = 0,
+    waiting_reserves: float = 0,
+    claim_value: float = 1,
 ) -> Valuation:
     """rate x amount x (1 + margin), for each row of `group_id, amount`.
 
     `run_off` is a pattern whose present values add up to 1, such as `run_off_shares` gives. `reserves` is
-    what is held for the benefit's claims in course of payment.
+    what is held for the benefit's claims in course of payment, and `waiting_reserves` what is held for those
+    within the lag, which comes off the estimate. `claim_value` is a new claim's value on this basis, over
+    its value on the basis for which the rate was set.
     """
-    name, rate = booked_under or benefit, ibnr_rate(method)
+    name, rate = booked_under or benefit, ibnr_rate(method) * claim_value
     discount = mid_period_discount(len(method.payment_pattern), 1, method.discount, interest)
     pattern = monthly_flows(name, COMPONENT, "claims", method.payment_pattern, discount, first_month=1)
     present = float(pattern["present_value"].to_numpy().sum()) if method.discount else 1.0
@@ -71,7 +76,12 @@ def value_by_formula(
         unpaid=unpaid, present=unpaid * present, record_id=pl.lit(None if name == benefit else benefit)
     )
     units = float(shares["units"].to_numpy().sum())
-    kept, overlap = net_of_reserves(method, units * rate * present, reserves)
+    estimate = units * rate * present
+    kept, overlap = (
+        share_kept(estimate, waiting_reserves)
+        if waiting_reserves > 0
+        else net_of_reserves(method, estimate, reserves)
+    )
     shares = shares.with_columns(steps_to_ibnr(method, kept))
     table = shares.select(
         step_totals(method, kept),

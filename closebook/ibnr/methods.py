@@ -159,6 +159,8 @@ class _OnExposure(FormulaMethod):
     """How many of the latest months make up average_premium or paid_claims."""
     coverage: str | None = None
     """The benefit whose amounts it uses and under which it is booked: life, say, for [ibnr.waiver]."""
+    net_of_waiting_claims: StrictBool | None = None
+    """Takes off the reserves of claims still in their elimination period, where the lag includes that period."""
 
     def _refuse_idle_months(self, of: str) -> Self:
         if self.months != _DEFAULT_MONTHS and of not in ("average_premium", "paid_claims"):
@@ -176,9 +178,13 @@ class Factor(_OnExposure):
     """premium is annual and in force; average_premium is that earned in the latest months, made annual."""
     component: ReportedComponent | None = None
     """For reported_reserves: the one balance sheet component to count; all if not given."""
+    lag_months: Annotated[Number, Field(gt=0, le=120)] | None = None
+    """The months of claims that the factor stands for. It matters only where cover has lately begun or ended."""
 
     @model_validator(mode="after")
     def _keys_are_used(self) -> Self:
+        if self.of == "reported_reserves" and self.run_off and self.run_off.follows_basis:
+            raise ValueError("Reported reserves already move with the basis. Remove run_off.follows_basis.")
         if self.component and self.of != "reported_reserves":
             raise ValueError('component has a use only with of = "reported_reserves". Remove it.')
         return self._refuse_idle_months(self.of)

@@ -128,6 +128,8 @@ class NewClaims(Assumptions):
     """How old the unreported claims are taken to be; 1 is disabled in the valuation month."""
     model_claim: ModelClaim | None = None
     """Stands for the new claims in place of those on file."""
+    follows_basis: bool | None = None
+    """Scales the IBNR by the value of those claims on each basis, over their value on the best estimate."""
 
     @model_validator(mode="after")
     def _keys_of_its_kind(self) -> Self:
