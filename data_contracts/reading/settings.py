@@ -1,6 +1,7 @@
 """The sections of basis.toml that say how to read the company's files."""
 
 from collections.abc import Iterable
+from datetime import date
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
@@ -66,6 +67,21 @@ class FileLayout(Spelling):
     """What separates the cells of a text file."""
 
 
+class TableSettings(FileLayout):
+    """How a rate table or a curve is read, as it was published."""
+
+    columns: dict[str, str] = Field(default_factory=dict)
+    """The file's header for each of our columns, such as rate = "Canada" or issue_age = "Age"."""
+    codes: dict[str, dict[str, _Value]] = Field(default_factory=dict)
+    """For each column, what the file's values stand for, such as sex = { 1 = "M", 2 = "F" }."""
+    percent_columns: _Texts = ()
+    """Columns in which 3 means 3%. "rate" stands for every column of rates."""
+    ignore_columns: _Texts = ()
+    """Headers that are of no use. "*" stands for any that closebook does not know."""
+    curve_date: date | None = None
+    """The date of the curve to read, if it is not the valuation date."""
+
+
 class BookReading(Spelling):
     """How every file of the book is read."""
 
@@ -73,7 +89,7 @@ class BookReading(Spelling):
     """Patterns of files in the close's folder that are not extracts, such as "workings_*.xlsx"."""
     ignore_sheets: _Texts = ()
     """Names or patterns of sheets that hold no records, such as "Pivot*"."""
-    tables: dict[_Pattern, FileLayout] = Field(default_factory=dict)
+    tables: dict[_Pattern, TableSettings] = Field(default_factory=dict)
     """Settings for the company's rate tables and curves, by file name or pattern."""
     max_megabytes: int = Field(default=8_000, ge=1)
     """The largest file, once unpacked."""
