@@ -3,11 +3,10 @@
 import polars as pl
 
 from assets.benefit import Scope
-from closebook.future_claims.term import liability_terms
+from closebook.future_claims.term import COVERAGE, liability_terms
 from closebook.refunds.margins import FutureMargins, future_margins
 from data_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from data_contracts.extracts.coverages import COVERAGES
-from data_contracts.refund_data import COVERAGE
 from data_contracts.results.future_claims import FUTURE_CLAIMS
 
 READS = [COVERAGES, COVERAGE_TERMS]

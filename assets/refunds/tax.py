@@ -5,6 +5,7 @@ import polars as pl
 from assets.benefit import Benefit, Component, Scope, Tier, all_components
 from assets.refunds.accounts import WORKINGS
 from closebook.money import to_cents
+from closebook.refunds.policyholder_claims import FUNDED
 from closebook.tax import deferred_tax, tax_values
 from closebook.valuation import Valuation
 from data_contracts.extracts.deferrals import TAX_VALUES
@@ -12,7 +13,7 @@ from data_contracts.reading import normalise_name
 from data_contracts.results.recoveries import DEFERRED_TAX
 
 _ASSET, _LIABILITY = "deferred_tax_asset", "deferred_tax_liability"
-_SET_AGAINST_CLAIMS = ["minimum_premium_fund"]
+_SET_AGAINST_CLAIMS = [FUNDED]
 
 
 def _value(scope: Scope) -> Valuation:

@@ -1,23 +1,42 @@
 """Each treaty in turn, and then the allowance for the reinsurers' default."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
-from assets.reinsurance import layers
-from assets.reinsurance.covered import CEDABLE, GROSS, READS, covered_rows, flows_of_shares, policies_on_claim
-from closebook.reinsurance.cessions import ADJUSTMENT, Cession, cede, present_value, scaled
+from assets.reinsurance.covered import (
+    CEDABLE,
+    GROSS,
+    READS,
+    covered_rows,
+    flows_of_shares,
+    policies_on_claim,
+    with_death_benefits,
+)
+from closebook.money import to_cents
+from closebook.reinsurance import layers, retained
+from closebook.reinsurance.cessions import Cession, cede, scaled, treaty_totals
 from closebook.reinsurance.credit import exposures
 from closebook.reinsurance.shares import ceded_shares, in_scope
-from closebook.reinsurance.treaties import Layer, Proportional, Treaty
+from closebook.reinsurance.treaties import (
+    AggregateStopLoss,
+    Catastrophe,
+    Layer,
+    Proportional,
+    RiskPremium,
+    Treaty,
+)
 from closebook.valuation import NOTES, Valuation
+from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from data_contracts.extracts.reinsurance import CATASTROPHES
 from data_contracts.remembering import remembered
 from data_contracts.results.reinsurance import CESSIONS, EXPOSURES, TREATIES
 
 CEDED, MODCO, DEFAULT_ALLOWANCE = "ceded_", "modco_", "reinsurer_default_allowance"
+CEDED_CLAIMS = [CEDED + c.name for c in CEDABLE.values() if c.incurred_claims]
 _LINE = ["benefit", "component", "group_id", "record_id"]
 
 
@@ -44,6 +63,7 @@ def _proportional(scope: Scope, name: str, treaty: Proportional, rows: pl.DataFr
 
 
 def _cede_block(scope: Scope, name: str, treaty: Proportional, block: pl.DataFrame) -> list[Valuation]:
+    block = with_death_benefits(scope, block) if isinstance(treaty, RiskPremium) else block
     flows, lines = flows_of_shares(scope, block), block.filter(pl.col("share") > 0)
     return [
         _as_ceded(name, f"{CEDED}{component}", cede(line, flows.filter(component=component), treaty))
@@ -71,27 +91,33 @@ def _kept(ceded: Valuation) -> Valuation:
     )
 
 
+def _layer(
+    scope: Scope, name: str, treaties: Mapping[str, Treaty], covered: pl.DataFrame
+) -> tuple[Valuation, float]:
+    """The cover's value, and its retained claims so far."""
+    treaty, today = treaties[name], scope.valuation_date
+    if isinstance(treaty, Catastrophe):
+        events = scope[CATASTROPHES].filter(treaty=name)
+        incurred = retained.total(events, pl.col("claims"))
+        expected = retained.event_recoveries(events, treaty) + layers.expected_catastrophes(treaty, today)
+    else:
+        assert isinstance(treaty, AggregateStopLoss)
+        incurred = retained.retained_claims(
+            treaty, treaties, covered, scope[CLAIM_PAYMENTS], scope[CATASTROPHES], today
+        )
+        expected = layers.expected_stop_loss(incurred, treaty, today)
+    month = retained.months_to_recovery(treaty, today)
+    return retained.value_layer(name, treaty, expected, month, scope.interest if month else None), incurred
+
+
 def _summary(
     name: str, treaty: Treaty, ceded: Valuation, kept: Valuation, incurred: float | None
 ) -> pl.DataFrame:
-    flows, value = ceded.cash_flows, -float(ceded.records["amount"].sum())
-    premiums, allowances = present_value(flows, "premiums"), -present_value(flows, "expenses", "commission")
-    reserve = float(kept.records["amount"].sum())
-    amounts = {
-        "premiums": premiums,
-        "allowances": allowances,
-        "adjustment": -present_value(flows, ADJUSTMENT),
-        "modco_reserve": reserve,
-        "ceded": value - reserve,
-        "incurred_claims": incurred,
-    }
-    row = pl.DataFrame([amounts], dict.fromkeys(amounts, pl.Float64))
-    return TREATIES.in_cents(row).with_columns(
+    return treaty_totals(ceded, float(kept.records["amount"].sum()), CEDED_CLAIMS).with_columns(
         order=treaty.order,
         treaty=pl.lit(name),
         kind=pl.lit(treaty.kind),
-        recoveries=pl.sum_horizontal("ceded", "modco_reserve", "premiums")
-        - pl.sum_horizontal("allowances", "adjustment"),
+        incurred_claims=to_cents(pl.lit(incurred, pl.Float64)),
     )
 
 
@@ -133,7 +159,7 @@ def _value(scope: Scope) -> Valuation:
     parts, owed = [], {}
     for name, treaty in treaties.items():
         if isinstance(treaty, Layer):
-            ceded, incurred = layers.value_layer(scope, name, treaties, covered)
+            ceded, incurred = _layer(scope, name, treaties, covered)
         else:
             rows = covered.with_columns(share=shares[name])
             ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
@@ -147,7 +173,7 @@ def _value(scope: Scope) -> Valuation:
         ]
     reinsurers = exposures(owed, programme)
     allowances = reinsurers.select(
-        benefit=pl.lit(layers.BENEFIT),
+        benefit=pl.lit(retained.BENEFIT),
         component=pl.lit(DEFAULT_ALLOWANCE),
         record_id="reinsurer",
         amount="default_allowance",
@@ -161,13 +187,13 @@ def _value(scope: Scope) -> Valuation:
 REINSURANCE = Benefit(
     "reinsurance",
     _value,
-    reads=list(dict.fromkeys([*layers.READS, *READS])),
+    reads=list(dict.fromkeys([CLAIM_PAYMENTS, CATASTROPHES, *READS])),
     writes=[TREATIES, EXPOSURES, CESSIONS],
     components=[
         *map(ceded_component, CEDABLE.values()),
         *map(_modco_component, CEDABLE.values()),
-        Component(layers.COMPONENTS["stop_loss"], "Stop loss recoverable", "asset", ceded=True),
-        Component(layers.COMPONENTS["catastrophe"], "Catastrophe cover recoverable", "asset", ceded=True),
+        Component(retained.COMPONENTS["stop_loss"], "Stop loss recoverable", "asset", ceded=True),
+        Component(retained.COMPONENTS["catastrophe"], "Catastrophe cover recoverable", "asset", ceded=True),
         Component(DEFAULT_ALLOWANCE, "Allowance for reinsurers' default", "asset", ceded=True),
     ],
     tier=Tier.REINSURANCE,

@@ -2,15 +2,18 @@
 
 from collections.abc import Collection
 from datetime import timedelta
+from math import isclose
 
 import polars as pl
 
 from assets.benefit import Benefit, Scope, Tier
 from assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook.disability.ltd import REOPENED
+from closebook.frames import with_defaults
+from closebook.future_claims import creditor
 from closebook.future_claims.valuation import ASO_EXPENSE_GUARANTEE
-from closebook.life.outline import UNITS
-from closebook.reinsurance.cessions import scaled
+from closebook.reinsurance.cessions import scaled, worth_the_shares
+from closebook.reinsurance.policies import death_benefits, with_floor_shortfalls, without_unit_return
 from closebook.valuation import RECORDS
 from data_contracts.columns import Kind
 from data_contracts.contract import Extract, declared_in
@@ -24,19 +27,12 @@ CEDABLE = {c.name: c for b in GROSS.values() for c in b.components if c.name != 
 
 _DATES = ("disability_date", "incurred_date", "issue_date", "start_date")
 _MONTHLY = {"monthly_benefit", "payment"}
-
-
-def _keyed(benefit: Benefit) -> Extract | None:
-    """The extract whose key is the benefit's `record_id`."""
-    first = benefit.reads[0]
-    return first if isinstance(first, Extract) and first.unique and len(first.key) == 1 else None
+_OF_SOME = {"below_floor": pl.Float64, "refunds_value": pl.Float64}
 
 
 READS = list(
     dict.fromkeys(
-        contract
-        for benefit in GROSS.values()
-        for contract in (benefit.reads if benefit.records else benefit.reads[:1] if _keyed(benefit) else ())
+        contract for benefit in GROSS.values() for contract in (benefit.reads if benefit.records else ())
     )
 )
 
@@ -59,7 +55,7 @@ def covered_rows(scope: Scope, benefits: Collection[str]) -> pl.DataFrame:
 def _described(scope: Scope, owner: Benefit, rows: pl.DataFrame) -> pl.DataFrame:
     estimated, today = owner.tier > Tier.RECORDS, scope.valuation_date
     incurred = pl.col("component").is_in([c.name for c in owner.components if c.incurred_claims])
-    if extract := _keyed(owner):
+    if extract := owner.records:
         dated = next((pl.col(name) for name in _DATES if name in extract.columns), pl.lit(None, pl.Date))
         terms = scope[extract].select(record_id=extract.key[0], date=dated, monthly=_monthly(scope, extract))
         rows = rows.join(terms, on="record_id", how="left", maintain_order="left")
@@ -73,13 +69,22 @@ def _described(scope: Scope, owner: Benefit, rows: pl.DataFrame) -> pl.DataFrame
     if owner is INDIVIDUAL_LIFE and rows.height:
         # Nor does a policy whose claim is being paid: the claim has the retention.
         dormant |= pl.col("record_id").is_in(policies_on_claim(scope)["policy_id"].implode())
-        rows = _without_unit_return(scope, rows)
-    return rows.with_columns(
-        member_id=pl.when(~dormant.fill_null(False)).then("member_id"),
-        owner=pl.lit(owner.name),
-        estimated=estimated,
-        incurred=incurred,
-    ).select(*RECORDS, "date", "monthly", "owner", "estimated", "incurred")
+        workings = scope.valued_by(owner).tables[POLICY_LIABILITIES.name]
+        rows = with_floor_shortfalls(without_unit_return(rows, workings), workings, scope.basis.products)
+    if (loans := scope.valued_by(owner).tables.get(f"{creditor.COMPONENT}_values")) is not None:
+        # A loan that is floored at zero counts for nothing.
+        refunds = loans.select("record_id", refunds_value=pl.col("pv_refunds") * (pl.col("liability") != 0))
+        rows = rows.join(refunds, on="record_id", how="left", maintain_order="left")
+    return (
+        with_defaults(rows, _OF_SOME)
+        .with_columns(
+            member_id=pl.when(~dormant.fill_null(False)).then("member_id"),
+            owner=pl.lit(owner.name),
+            estimated=estimated,
+            incurred=incurred,
+        )
+        .select(*RECORDS, "date", "monthly", "owner", "estimated", "incurred", *_OF_SOME)
+    )
 
 
 def policies_on_claim(scope: Scope) -> pl.DataFrame:
@@ -87,19 +92,6 @@ def policies_on_claim(scope: Scope) -> pl.DataFrame:
     policies = scope[POLICIES].select("policy_id", "product", "claim_id").drop_nulls("claim_id")
     claims = scope.data[DISABILITY_CLAIMS].filter(pl.col("status") != "closed")
     return policies.join(claims, on="claim_id", how="semi", maintain_order="left")
-
-
-def _without_unit_return(scope: Scope, rows: pl.DataFrame) -> pl.DataFrame:
-    """Units pay for their own growth beyond the discount rate, so that part of the benefits is worth nothing."""
-    has_units = pl.col("component") == UNITS
-    if not rows.select(has_units.any()).item():
-        return rows
-    benefits = pl.col("gross_premium_liability") + pl.col("pv_premiums") - pl.col("pv_expenses")
-    workings = scope.valued_by(INDIVIDUAL_LIFE).tables[POLICY_LIABILITIES.name]
-    net = workings.select(record_id="policy_id", benefits=benefits.cast(pl.Float64))
-    return rows.join(net, on="record_id", how="left", maintain_order="left").with_columns(
-        claims_value=pl.when(has_units).then("benefits").otherwise("claims_value")
-    )
 
 
 def _monthly(scope: Scope, extract: Extract) -> pl.Expr:
@@ -115,34 +107,48 @@ def _monthly(scope: Scope, extract: Extract) -> pl.Expr:
     return pl.lit(bool(_MONTHLY & extract.columns.keys()))
 
 
+def with_death_benefits(scope: Scope, rows: pl.DataFrame) -> pl.DataFrame:
+    """One benefit's rows, where a policy's `claims_value` leaves out its surrenders and maturity."""
+    benefit, theirs = rows["benefit"][0], (pl.col("share") > 0) & pl.col("claims_value").is_not_null()
+    kinds = scope.valued_by(GROSS[rows["owner"][0]]).cash_flows.filter(benefit=benefit)["kind"]
+    if not kinds.is_in(["surrenders", "maturities"]).any():
+        return rows
+    policies = scope[POLICIES].filter(pl.col("policy_id").is_in(rows.filter(theirs)["record_id"].implode()))
+    deaths = death_benefits(policies, scope.basis.products[benefit], scope.interest, scope.valuation_date)
+    return rows.join(deaths, on="record_id", how="left", maintain_order="left").with_columns(
+        claims_value=pl.when(theirs).then("claims_value_right")
+    )
+
+
+def shares_of(records: pl.DataFrame, extract: Extract, weights: pl.DataFrame) -> pl.DataFrame:
+    """The records in `weights`, each cut to its `share`: a policy by its count, any other by its amounts."""
+    money = [name for name, c in extract.columns.items() if c.kind is Kind.MONEY]
+    scaling = pl.col(["policy_count"] if extract is POLICIES else money) * pl.col("_weight")
+    weights = weights.select(extract.key[0], _weight="share").unique(extract.key[0], keep="first")
+    return (
+        records.join(weights, on=extract.key[0], maintain_order="left").with_columns(scaling).drop("_weight")
+    )
+
+
 def flows_of_shares(scope: Scope, rows: pl.DataFrame) -> pl.DataFrame:
     """The cash flows of each row's `share`. The rows are all of one owner's for one benefit.
 
-    Records with different shares are valued again, with their money scaled. Estimates run off as their line does.
+    Records with different shares are valued again. Estimates run off as their line does.
     """
     owner, benefit = GROSS[rows["owner"][0]], rows["benefit"][0]
     shares = rows["share"].to_numpy()
-    gross, top = scope.valued_by(owner).cash_flows.filter(benefit=benefit), float(shares.max())
-    if shares.min() == top:
-        return scaled(gross, top)
-    if (extract := owner.records) is None:
-        return pl.concat(
-            scaled(gross.filter(component=component), _mean_share(line))
-            for (component,), line in rows.group_by("component", maintain_order=True)
+    flows, top = scope.valued_by(owner).cash_flows.filter(benefit=benefit), float(shares.max())
+    if isclose(shares.min(), top):
+        return scaled(flows, top)
+    if extract := owner.records:
+        weights = rows.filter(pl.col("share") > 0).select(
+            pl.col("record_id").alias(extract.key[0]), pl.col("share") / top
         )
-    key, money = extract.key[0], [name for name, c in extract.columns.items() if c.kind is Kind.MONEY]
-    weights = rows.filter(pl.col("share") > 0).select(
-        pl.col("record_id").alias(key), _weight=pl.col("share") / top
+        ceded = shares_of(scope[extract], extract, weights)
+        flows = scaled(owner.value(scope.with_rows(extract, ceded)).cash_flows, top)
+    if extract is POLICIES:
+        return flows
+    return pl.concat(
+        worth_the_shares(flows.filter(component=component), line)
+        for (component,), line in rows.group_by("component", maintain_order=True)
     )
-    ceded = (
-        scope[extract]
-        .join(weights.unique(key, keep="first"), on=key, maintain_order="left")
-        .with_columns(pl.col(money) * pl.col("_weight"))
-        .drop("_weight")
-    )
-    return scaled(owner.value(scope.with_rows(extract, ceded)).cash_flows, top)
-
-
-def _mean_share(line: pl.DataFrame) -> float:
-    size = line["amount"].cast(pl.Float64).abs().to_numpy()
-    return float((size * line["share"].to_numpy()).sum() / size.sum()) if size.any() else 0.0

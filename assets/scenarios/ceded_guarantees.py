@@ -1,12 +1,13 @@
-"""A reinsurer on original terms bears its share of a product's guarantees."""
+"""A reinsurer on original terms bears its share of each policy's guarantees."""
 
 import polars as pl
 
 from assets.benefit import Benefit, Scope, Tier
 from assets.liabilities.policies import INDIVIDUAL_LIFE
 from assets.reinsurance.ceded import REINSURANCE, ceded_component
+from assets.reinsurance.covered import shares_of
 from assets.scenarios.stochastic import STOCHASTIC
-from closebook.money import to_cents
+from closebook.reinsurance.policies import ceded_guarantees, common_shares, policy_shares
 from closebook.stochastic import funds
 from closebook.valuation import Valuation
 from data_contracts.extracts.policies import POLICIES
@@ -14,6 +15,22 @@ from data_contracts.results.reinsurance import CEDED_GUARANTEES, CESSIONS
 
 _GROSS = next(component for component in STOCHASTIC.components if component.name == funds.COMPONENT)
 _CEDED = ceded_component(_GROSS)
+
+
+def _cost_of_shares(scope: Scope, costs: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
+    """Where a product's policies have different shares, those shares are run through the same scenarios."""
+    policies = scope.valued_by(INDIVIDUAL_LIFE).records.drop_nulls("record_id")
+    same = common_shares(policies.filter(pl.col("benefit").is_in(costs["benefit"].implode())), shares)
+    scaled = costs.join(same.filter(pl.col("share") > 0), on="benefit").select(
+        "benefit", "record_id", amount=pl.col("amount").cast(pl.Float64) * pl.col("share")
+    )
+    mixed = scope[POLICIES].filter(
+        pl.col("product").is_in(same.filter(pl.col("share").is_null())["benefit"].implode())
+    )
+    if mixed.is_empty():
+        return scaled
+    simulated = STOCHASTIC.value(scope.with_rows(POLICIES, shares_of(mixed, POLICIES, shares))).records
+    return pl.concat([scaled, simulated.select(scaled.columns).cast(scaled.schema)])
 
 
 def _value(scope: Scope) -> Valuation:
@@ -28,23 +45,10 @@ def _value(scope: Scope) -> Valuation:
     cessions = scope.valued_by(REINSURANCE).tables.get(CESSIONS.name)
     if costs.is_empty() or cessions is None:
         return Valuation()
-    # The cost is known by product only, so each policy's share is weighted by the size of its value.
-    policies = scope.valued_by(INDIVIDUAL_LIFE).records
-    whole = policies.group_by("benefit").agg(whole=pl.col("amount").abs().sum())
-    taken = (
-        cessions.filter(pl.col("treaty").is_in(list(sharing)))
-        .group_by("benefit")
-        .agg(taken=to_cents(pl.col("gross").abs().cast(pl.Float64) * pl.col("share")).sum())
+    theirs = cessions.filter(
+        pl.col("treaty").is_in(list(sharing)), pl.col("benefit").is_in(costs["benefit"].implode())
     )
-    table = (
-        costs.join(
-            taken.join(whole, on="benefit").filter(pl.col("whole") > 0), on="benefit", maintain_order="left"
-        )
-        .with_columns(
-            gross="amount", share=pl.col("taken").cast(pl.Float64) / pl.col("whole").cast(pl.Float64)
-        )
-        .with_columns(ceded=to_cents(pl.col("gross").cast(pl.Float64) * pl.col("share")))
-    )
+    table = ceded_guarantees(costs, _cost_of_shares(scope, costs, policy_shares(theirs)))
     records = table.with_columns(component=pl.lit(_CEDED.name), amount=-pl.col("ceded"))
     return Valuation(records, tables={CEDED_GUARANTEES.name: table})
 
@@ -52,7 +56,7 @@ def _value(scope: Scope) -> Valuation:
 GUARANTEES = Benefit(
     "ceded_guarantees",
     _value,
-    reads=[POLICIES],
+    reads=list(dict.fromkeys([POLICIES, *STOCHASTIC.reads])),
     writes=[CEDED_GUARANTEES],
     components=[_CEDED],
     tier=Tier.CEDED_GUARANTEES,

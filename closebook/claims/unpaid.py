@@ -107,24 +107,45 @@ def _value_claims(unpaid: Mapping[str, UnpaidAssumptions], benefit: str, claims:
 
 
 def value_within_ibnr(
-    benefit: str, claims: pl.DataFrame, terms: UnpaidAssumptions, ibnr: float, ibnr_margin: float
+    benefit: str,
+    claims: pl.DataFrame,
+    terms: UnpaidAssumptions,
+    ibnr: float,
+    ibnr_margin: float,
+    ibnr_records: pl.DataFrame | None = None,
 ) -> Valuation:
     """Takes one benefit's known claims out of an IBNR that covers all that is unpaid, with their margin there.
 
     Deduction = min(expected cost x (1 + ibnr_margin), ibnr), shared among the claims by their cost.
+    With `ibnr_records` it is shared among the groups as the IBNR is, in a record for each month of incurral.
     """
     known = with_defaults(claims, _DEFAULTS).with_columns(cost=expected_cost(terms))
     cost = total(known["cost"])
     scale = min(1 + ibnr_margin, max(ibnr, 0) / cost) if cost else 0.0
-    records = known.select(
-        "group_id",
-        benefit=pl.lit(benefit),
-        component=pl.lit(WITHIN_IBNR),
-        record_id="claim_id",
-        amount=to_cents(-scale * pl.col("cost")),
+    records = known.with_columns(record_id="claim_id", amount=to_cents(-scale * pl.col("cost")))
+    if ibnr_records is not None:
+        records = _shared_as_ibnr(records, ibnr_records)
+    records = records.select(
+        "group_id", "record_id", "amount", benefit=pl.lit(benefit), component=pl.lit(WITHIN_IBNR)
     )
     workings = pl.DataFrame({"ibnr": float(ibnr), "known_claims": cost}).select(
         to_cents(pl.all()), benefit=pl.lit(benefit), deduction=pl.lit(-records["amount"]).sum()
     )
     flows = paid_at_once(benefit, WITHIN_IBNR, "claims", records["amount"])
     return Valuation(records, flows, {WITHIN_IBNR: workings})
+
+
+def _shared_as_ibnr(deductions: pl.DataFrame, ibnr_records: pl.DataFrame) -> pl.DataFrame:
+    """The estimate spread the known claims over all groups, so they come off all. Running totals keep the cents."""
+    ibnr, amount = pl.col("ibnr").cast(pl.Float64), pl.col("amount")
+    groups = ibnr_records.group_by("group_id").agg(ibnr=amount.sum()).filter(ibnr != 0).sort("group_id")
+    month = pl.col("incurred_date").dt.month_start().cast(pl.String)
+    months = deductions.group_by(record_id=month).agg(amount.sum()).filter(amount != 0).sort("record_id")
+    so_far = to_cents(amount.cast(pl.Float64) * pl.col("reached"))
+    return (
+        months.join(
+            groups.with_columns(reached=ibnr.cum_sum() / ibnr.sum()), how="cross", maintain_order="left_right"
+        )
+        .with_columns(amount=so_far - so_far.shift(fill_value=0).over("record_id"))
+        .filter(amount != 0)
+    )

@@ -4,12 +4,13 @@ from datetime import date
 
 import polars as pl
 
+from closebook.cover import COVER_DATES
 from closebook.dac.amortisation import on_carrier, straight_line, written_down
 from closebook.dates import duration_months, month_number
 from closebook.frames import with_defaults
 from closebook.money import to_cents
 from closebook.refunds.amounts import shared_out
-from closebook.refunds.margins import months_of_cover
+from closebook.refunds.margins import premium_months
 
 
 def premium_carriers(
@@ -30,10 +31,10 @@ def premium_carriers(
         .agg(earned=to_cents(pl.col("amount")).sum())
     )
     left = pl.col("amortisation_months") - duration_months(pl.col("start_date"), valuation_date)
-    months, stays = months_of_cover(left, valuation_date), pl.col("persistency") ** (1 / 12)
-    annuity = pl.when(stays < 1).then((1 - stays**months) / (1 - stays)).otherwise(months)
+    (start, stop), stays = premium_months(left, valuation_date), pl.col("persistency") ** (1 / 12)
+    annuity = pl.when(stays < 1).then((stays**start - stays**stop) / (1 - stays)).otherwise(stop - start)
     to_come = (
-        periods.join(coverages, on="group_id")
+        periods.join(with_defaults(coverages, COVER_DATES), on="group_id")
         .group_by("cost_id")
         .agg(to_come=to_cents(pl.col("annual_premium") / 12 * annuity).sum())
     )

@@ -57,15 +57,58 @@ def carried_forward(accounts: pl.DataFrame, previous: pl.DataFrame, previous_dat
     )
 
 
-def claims_fund_to_date(valuation_date: date) -> pl.Expr:
-    """Minimum premium: the policyholder's own limit for the months since the last accounting."""
-    return cents(pl.col("claims_fund") * months_since("accounting_date", valuation_date) / 12)
+def refunds_brought_forward(
+    accounts: pl.DataFrame, previous: pl.DataFrame, previous_date: date
+) -> pl.DataFrame:
+    """Adds `refund_brought_forward`: the last accounting's refund, where the previous close can tell it.
+
+    `previous` has each account's `accounting_date, accrued_surplus, unpaid_refund`. An accounting at the
+    previous close declares the surplus that is not carried forward.
+    """
+    before = previous.select(
+        "group_id",
+        "benefit",
+        _day="accounting_date",
+        _surplus=pl.col("accrued_surplus").cast(pl.Float64),
+        _unpaid=pl.col("unpaid_refund").cast(pl.Float64),
+    )
+    day, declared = (
+        pl.col("accounting_date"),
+        positive(pl.col("_surplus") - positive(pl.col("opening_balance"))),
+    )
+    refund = pl.when(day == pl.col("_day")).then("_unpaid").when(day == previous_date).then(declared)
+    joined = accounts.join(
+        before, on=["group_id", "benefit"], how="left", nulls_equal=True, maintain_order="left"
+    )
+    return joined.select(*accounts.columns, refund_brought_forward=refund)
 
 
-def aggregate_pooled() -> pl.Expr:
-    """Incurred claims, which are payments plus the rise in the liability, above their share of premium."""
-    incurred = pl.col("claims") + pl.col("policyholder_liability") - pl.col("opening_liability")
-    return cents(positive(incurred - pl.col("aggregate_pool_rate") * pl.col("premiums")))
+def awaits_payment(payment_months: int | None, valuation_date: date) -> pl.Expr:
+    """Whether the last accounting's refund is paid after the valuation date."""
+    return months_since("accounting_date", valuation_date) < (payment_months or 0)
+
+
+def unpaid_refund(payment_months: int | None, valuation_date: date) -> pl.Expr:
+    """The figure given, else the refund brought forward, until `payment_months` after its accounting."""
+    brought = pl.when(awaits_payment(payment_months, valuation_date)).then("refund_brought_forward")
+    return cents(pl.coalesce("unpaid_refund", brought))
+
+
+def aggregate_pooled(premiums: pl.Expr, claims: pl.Expr) -> pl.Expr:
+    """Incurred claims, which are these claims less the opening liability, above their share of premium."""
+    return cents(positive(claims - pl.col("opening_liability") - pl.col("aggregate_pool_rate") * premiums))
+
+
+def projected_result() -> pl.Expr:
+    """What `future_premiums` and `future_claims` add to a rolled account's balance, after its charges and pooling."""
+    premiums, claims = pl.col("future_premiums"), pl.col("future_claims")
+    pooled_by_then = aggregate_pooled(
+        pl.col("premiums") + premiums, pl.col("claims") + pl.col("policyholder_liability") + claims
+    )
+    charges = pl.col("retention_rate") + pl.col("pool_charge_rate")
+    return cents(
+        premiums * (1 - charges) - claims + (pooled_by_then - pl.col("aggregate_pooled")).fill_null(0)
+    )
 
 
 def retrospective_premium(balance: pl.Expr) -> pl.Expr:
@@ -111,7 +154,10 @@ def roll_accounts(accounts: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
         "claims",
     )
     opening = pl.col("opening_balance") + pl.col("opening_liability")
-    cash = pl.col("premiums") - pl.col("retention") - pl.col("pool_charge") - pl.col("claims")
+    premiums, claims = pl.col("premiums"), pl.col("claims")
+    cash = premiums - pl.col("retention") - pl.col("pool_charge") - claims
+    # The aggregate limit pools the liability first, and payments once they alone pass it.
+    pooled_cash = aggregate_pooled(premiums, claims).fill_null(0)
     rate, balance = growth("accounting_date", valuation_date), pl.col("balance")
     return (
         with_defaults(accounts, _DEFAULTS)
@@ -119,10 +165,10 @@ def roll_accounts(accounts: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
         .with_columns(
             retention=cents(pl.col("premiums") * pl.col("retention_rate")),
             pool_charge=cents(pl.col("premiums") * pl.col("pool_charge_rate")),
-            aggregate_pooled=aggregate_pooled(),
+            aggregate_pooled=aggregate_pooled(premiums, claims + pl.col("policyholder_liability")),
             cfr_interest=cents(pl.col("opening_cfr") * rate),
         )
-        .with_columns(interest=cents(rate * (opening + cash / 2)))
+        .with_columns(interest=cents(rate * (opening + (cash + pooled_cash) / 2)))
         .with_columns(
             balance=opening
             + cash

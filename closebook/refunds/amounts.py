@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from closebook.dates import month_number
+from closebook.money import to_cents
 
 
 def positive(amount: pl.Expr) -> pl.Expr:
@@ -14,6 +15,12 @@ def positive(amount: pl.Expr) -> pl.Expr:
 def cents(amount: pl.Expr) -> pl.Expr:
     """An entry in an account, which is made in cents so that the account foots."""
     return amount.round(2, mode="half_away_from_zero")
+
+
+def added(name: str) -> pl.Expr:
+    """A column's total, in cents so that the order of the rows cannot matter; null if every row is."""
+    total = pl.when(pl.col(name).is_not_null().any()).then(to_cents(pl.col(name)).sum())
+    return total.cast(pl.Float64).alias(name)
 
 
 def months_since(column: str, valuation_date: date) -> pl.Expr:

@@ -1,6 +1,9 @@
 """The liability for experience rating refunds (ERR), and the asset for recoverable deficits."""
 
+from typing import Annotated, Literal
+
 import polars as pl
+from pydantic import Field
 
 from closebook.assumptions import Assumptions, Ratio, Share
 from closebook.errors import InputError
@@ -30,6 +33,12 @@ class RefundAssumptions(Assumptions):
     """Carries each account on to the end of the term, with the premiums and claims of the future claim liability."""
     annual_runoff_rate: Share | None = None
     """How much of a claims liability runs off in a year. Needed for interest guarantees and final accountings."""
+    pool_by: Literal["claim", "person"] | None = None
+    """Whether a pooling threshold caps each claim, or each person's claims in a year. If not given, each claim."""
+    payment_months: Annotated[int, Field(ge=0, le=36, strict=True)] | None = None
+    """How long after an accounting its refund is paid; until then it is a liability. If not given, at once."""
+    recovery_warning_rate: Ratio = 0.5
+    """Warns when what is to be recovered from a group is more than this share of its annual premium."""
 
 
 _OWN_TERMS = (

@@ -8,10 +8,11 @@ import polars as pl
 from pydantic import Field
 
 from closebook.assumptions import Assumptions, Share
+from closebook.cover import COVER_DATES, months_before_cover, months_to_cover_end
 from closebook.frames import with_defaults
 from closebook.interest import Interest
 from closebook.money import to_cents
-from closebook.refunds.amounts import months_since, positive
+from closebook.refunds.amounts import positive
 
 
 class FutureMargins(Assumptions):
@@ -31,9 +32,10 @@ class FutureMargins(Assumptions):
         return pl.when(in_deficit).then(float(lower)).otherwise(float(self.persistency))
 
 
-def months_of_cover(limit: pl.Expr, valuation_date: date) -> pl.Expr:
-    """Months of premium to come, up to the month of any `termination_date` and at most `limit`."""
-    return positive(pl.min_horizontal(limit, -months_since("termination_date", valuation_date)))
+def premium_months(limit: pl.Expr, valuation_date: date) -> tuple[pl.Expr, pl.Expr]:
+    """Months from the valuation date until premiums start and until they stop, both at most `limit`."""
+    stop = positive(pl.min_horizontal(limit, months_to_cover_end(valuation_date)))
+    return pl.min_horizontal(months_before_cover(valuation_date), stop), stop
 
 
 def future_margins(
@@ -43,13 +45,13 @@ def future_margins(
 
     Premiums fall at the start of a month. Those within a coverage's `term_months` are left out, since the
     liability already counts them. A loss on one coverage is set against the group's others.
-    `margin_rate`, `in_deficit`, `term_months` and `termination_date` are optional columns.
+    `margin_rate`, `in_deficit`, `term_months` and the dates of cover are optional columns.
     """
-    optional = {"in_deficit": False, "term_months": 0.0, "termination_date": pl.Date}
+    optional = {"in_deficit": False, "term_months": 0.0, **COVER_DATES}
     rows = with_defaults(coverages, optional | {"margin_rate": float(margins.margin_rate)})
     month = np.arange(12 * margins.years)
-    last = months_of_cover(pl.lit(len(month)), valuation_date)
-    rows = rows.with_columns(last=last, first=pl.min_horizontal("term_months", last).cast(pl.Int64))
+    start, last = premium_months(pl.lit(len(month)), valuation_date)
+    rows = rows.with_columns(last=last, first=pl.col("term_months").clip(start, last))
     persistency = pl.select(margins.persistency_of(pl.lit(pl.Series([False, True])))).to_numpy()
     annuity = np.pad(
         np.cumsum(persistency ** (month / 12) * interest.discount(month), axis=1), ((0, 0), (1, 0))

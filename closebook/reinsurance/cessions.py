@@ -1,15 +1,20 @@
 """The value and cash flows of a treaty's share of one line. As in every valuation, assets are negative."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from math import inf
 
 import polars as pl
 
 from closebook.errors import InputError
+from closebook.frames import with_defaults
 from closebook.money import to_cents
 from closebook.reinsurance.treaties import Coinsurance, Proportional, RiskPremium
+from closebook.valuation import Valuation
 
 BENEFIT_KINDS = ("claims", "surrenders", "maturities")
 ADJUSTMENT = "adjustment"
+_GROSS = pl.col("amount").cast(pl.Float64)
 
 
 @dataclass(frozen=True)
@@ -33,34 +38,44 @@ def scaled(flows: pl.DataFrame, factor: float) -> pl.DataFrame:
 def cede(rows: pl.DataFrame, flows: pl.DataFrame, treaty: Proportional) -> Cession:
     """`rows` are of one owner, benefit and component, each with its `share`; `flows` are those of the shares.
 
-    On original terms, ceded = -share x gross. Otherwise, ceded = -recoveries + premiums - allowances.
+    On original terms, ceded = -share x gross. Otherwise, ceded = -recoveries + premiums - allowances. Recoveries
+    are a row's `claims_value`, and under coinsurance its `refunds_value` too.
     """
+    rows = with_defaults(rows, {"refunds_value": pl.Float64})
     incurred, estimated = rows["incurred"][0], rows["estimated"][0]
-    in_force = not incurred and not estimated
-    flows, by_formula = flows.filter(pl.col("kind") != ADJUSTMENT), ADJUSTMENT in flows["kind"]
+    in_force, flows = not incurred and not estimated, flows.filter(pl.col("kind") != ADJUSTMENT)
     if isinstance(treaty, RiskPremium) and incurred:
-        value, flows = _recoveries(flows, "claims"), flows.filter(kind="claims")
+        value, flows = pl.coalesce("claims_value", _GROSS), flows.filter(kind="claims")
     elif isinstance(treaty, RiskPremium) and in_force:
         value, flows = _on_risk_premiums(rows, flows, treaty)
     elif isinstance(treaty, Coinsurance) and in_force and treaty.allowance_rate is not None:
         value, flows = _with_allowances(flows, treaty.allowance_rate)
     else:
-        value = pl.col("amount").cast(pl.Float64)
+        value = _GROSS
     rows = rows.with_columns(ceded=to_cents(-pl.col("share") * value))
-    return Cession(rows, _footed(scaled(flows, -1), rows, by_formula))
+    return Cession(rows, _footed(scaled(flows, -1), rows))
 
 
-def _ratio(part: float, whole: float) -> float:
-    return part / whole if whole else 0.0
+def worth_the_shares(flows: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """One line's flows, with each kind scaled to what the rows' shares of it are worth.
 
+    Flows give the timing only: offsets, costs per life and floors do not shrink with a record's own amounts.
+    """
+    rows = with_defaults(rows, {"refunds_value": pl.Float64})
 
-def _recoveries(flows: pl.DataFrame, *kinds: str) -> pl.Expr:
-    """The part of a record's benefits, or else of its whole value, that these kinds make up in its line."""
-    value = present_value(flows, *kinds)
-    return pl.coalesce(
-        pl.col("claims_value") * _ratio(value, present_value(flows, *BENEFIT_KINDS)),
-        pl.col("amount").cast(pl.Float64) * pl.col("incurred") * _ratio(value, present_value(flows)),
-    )
+    def of_shares(value: pl.Expr) -> float:
+        return float(rows.select(pl.col("share") * value.fill_null(0)).to_series().to_numpy().sum())
+
+    known = {"claims": "claims_value", "refunds": "refunds_value", "premiums": "premiums_value"}
+    worth = {
+        kind: of_shares(pl.col(name)) * (-1 if kind == "premiums" else 1)
+        for kind, name in known.items()
+        if rows[name].is_not_null().any()
+    }
+    rest = flows.filter(~pl.col("kind").is_in([*worth, ADJUSTMENT]))
+    parts = [(flows.filter(kind=kind), value) for kind, value in worth.items()]
+    parts.append((rest, of_shares(_GROSS) - sum(worth.values())))
+    return pl.concat(scaled(part, value / (present_value(part) or inf)) for part, value in parts)
 
 
 def _allowances(premiums: pl.DataFrame, rate: float) -> pl.DataFrame:
@@ -70,7 +85,7 @@ def _allowances(premiums: pl.DataFrame, rate: float) -> pl.DataFrame:
 def _on_risk_premiums(
     rows: pl.DataFrame, flows: pl.DataFrame, treaty: RiskPremium
 ) -> tuple[pl.Expr, pl.DataFrame]:
-    recoveries, claims = _recoveries(flows, "claims"), flows.filter(kind="claims")
+    recoveries, claims = pl.col("claims_value").fill_null(0), flows.filter(kind="claims")
     if treaty.premium_rate is not None:
         cost = treaty.premium_rate * pl.col("premiums_value").fill_null(0)
         premiums = scaled(flows.filter(kind="premiums"), treaty.premium_rate)
@@ -90,28 +105,51 @@ def _on_risk_premiums(
 def _with_allowances(flows: pl.DataFrame, rate: float) -> tuple[pl.Expr, pl.DataFrame]:
     kinds, premiums = (*BENEFIT_KINDS, "refunds"), flows.filter(kind="premiums")
     return (
-        _recoveries(flows, *kinds) - pl.col("premiums_value").fill_null(0) * (1 - rate),
+        pl.sum_horizontal("claims_value", "refunds_value")
+        - pl.col("premiums_value").fill_null(0) * (1 - rate),
         pl.concat([flows.filter(pl.col("kind").is_in(kinds)), premiums, _allowances(premiums, rate)]),
     )
 
 
-def _footed(flows: pl.DataFrame, rows: pl.DataFrame, by_formula: bool) -> pl.DataFrame:
+def _footed(flows: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """Makes the flows worth what is booked.
 
-    Amounts that the basis sets, such as offsets and expenses per policy, do not shrink with a record's own.
-    So a claim's flows are scaled, and a policy's expenses. Where a line is valued by a formula or has no
-    expenses, the difference is an adjustment with no cash.
+    Rounding goes into the flows. What a formula or a floor books beyond them is an adjustment with no cash.
     """
     flows = flows.filter(pl.col("amount") != 0)
-    gap, expenses = float(rows["ceded"].sum()) - present_value(flows), present_value(flows, "expenses")
+    gap = float(rows["ceded"].sum()) - present_value(flows)
     if rows["incurred"][0] and abs(gap) < abs(value := present_value(flows)):
         return scaled(flows, 1 + gap / value)
-    if not by_formula and expenses and abs(gap) < abs(expenses):
-        factor = pl.when(kind="expenses").then(1 + gap / expenses).otherwise(1)
-        return flows.with_columns(pl.col("amount", "present_value") * factor)
+    for kind in ("expenses", *BENEFIT_KINDS):
+        if abs(gap) < min(0.01 * rows.height, abs(value := present_value(flows, kind))):
+            factor = pl.when(kind=kind).then(1 + gap / value).otherwise(1)
+            return flows.with_columns(pl.col("amount", "present_value") * factor)
     if abs(gap) < 0.005:
         return flows
     adjustment = rows.head(1).select(
         "benefit", "component", kind=pl.lit(ADJUSTMENT), month=0, amount=0.0, present_value=gap
     )
     return pl.concat([flows, adjustment], how="diagonal_relaxed")
+
+
+def treaty_totals(ceded: Valuation, modco_reserve: float, claim_lines: Collection[str]) -> pl.DataFrame:
+    """One row: ceded = recoveries - premiums + allowances + adjustment - modco reserve.
+
+    `claim_lines` are the components of incurred claims, which are recoveries even with no pattern of payment.
+    """
+    flows = ceded.cash_flows
+    amounts = {
+        "premiums": present_value(flows, "premiums"),
+        "allowances": -present_value(flows, "expenses", "commission"),
+        "adjustment": -present_value(flows.remove(pl.col("component").is_in(list(claim_lines))), ADJUSTMENT),
+        "modco_reserve": modco_reserve,
+        "ceded": -float(ceded.records["amount"].sum()) - modco_reserve,
+    }
+    return (
+        pl.DataFrame([amounts])
+        .select(to_cents(pl.all()))
+        .with_columns(
+            recoveries=pl.sum_horizontal("ceded", "modco_reserve", "premiums")
+            - pl.sum_horizontal("allowances", "adjustment")
+        )
+    )

@@ -6,13 +6,15 @@
 - `amount_at_risk`, which is `monthly` or a lump sum;
 - `owner`: what valued it. A record's rows share `owner, benefit, record_id`;
 - `estimated`: it is IBNR or future claims, which name no life;
-- `incurred`: it is a claim, not cover in force.
+- `incurred`: it is a claim, not cover in force;
+- optionally `below_floor`: how much of a floor on its product's total the record calls for.
 """
 
 from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from closebook.frames import with_defaults
 from closebook.reinsurance.treaties import Layer, Proportional, Surplus, Treaty
 
 _RECORD = ["owner", "benefit", "record_id"]
@@ -51,12 +53,15 @@ def _share(rows: pl.DataFrame, treaty: Proportional) -> pl.Series:
         unreported = reported * pl.col("left") if stated is None else stated * pl.col("left")
         share = pl.when("estimated").then(unreported * in_period(treaty)).otherwise(share * pl.col("excess"))
     scoped = scoped.with_columns(share=share)
-    # A floor on a product's total belongs to no one policy, and so follows them all.
+    # A floor on a product's total has no id. It belongs to the policies that are below it.
     shared = pl.col("record_id").is_null() & ~pl.col("estimated")
     if scoped.select(shared.any()).item():
-        size = pl.col("amount").cast(pl.Float64).abs() * (~shared & ~pl.col("estimated"))
-        mean = (_total(size * pl.col("share")) / _total(size)).fill_nan(0)
-        scoped = scoped.with_columns(share=pl.when(shared).then(mean).otherwise("share"))
+        own = ~shared & ~pl.col("estimated")
+        weights = (pl.col("below_floor") * own, pl.col("amount").cast(pl.Float64).abs() * own)
+        theirs = pl.coalesce((_total(w * pl.col("share")) / _total(w)).fill_nan(None) for w in weights)
+        scoped = with_defaults(scoped, {"below_floor": 0.0}).with_columns(
+            share=pl.when(shared).then(theirs.fill_null(0)).otherwise("share")
+        )
     return (
         pl.zeros(rows.height, pl.Float64, eager=True).scatter(scoped["row"], scoped["share"]).alias("share")
     )

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from closebook.cover import COVER_DATES, months_covered
+from closebook.frames import with_defaults
 from closebook.kernel import Floats
 from closebook.refunds.amounts import months_since, positive
 from closebook.refunds.guarantees import BENEFIT
@@ -70,7 +72,9 @@ def profit_sharing(
 
     Accountings are taken to be yearly. A benefit with no model is taken to break even.
     """
-    modelled = coverages.filter(pl.col("benefit").is_in(list(models)), pl.col("annual_premium") > 0)
+    modelled = with_defaults(coverages, COVER_DATES).filter(
+        pl.col("benefit").is_in(list(models)), pl.col("annual_premium") > 0
+    )
     accounts = accounts.filter(~pl.col("terminated"), ~pl.col("no_risk")).join(
         modelled, on="account", how="semi", maintain_order="left"
     )
@@ -82,10 +86,8 @@ def profit_sharing(
         on="account",
         maintain_order="left",
     )
-    place, premium = (
-        modelled["place"].to_numpy(),
-        (modelled["annual_premium"] * modelled["months"] / 12).to_numpy(),
-    )
+    to_come = pl.col("annual_premium") * months_covered(0, pl.col("months"), valuation_date) / 12
+    place, premium = modelled["place"].to_numpy(), modelled.select(to_come).to_series().to_numpy()
     charged = premium * (1 - modelled["pooled_share"].to_numpy())
     expected: dict[str, Any] = {
         name: np.bincount(place, charged * (modelled["benefit"] == name).to_numpy(), accounts.height)[:, None]

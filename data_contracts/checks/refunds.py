@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.cover import has_ended, months_covered
+from closebook.future_claims.term import COVERAGE
 from closebook.money import to_cents
-from closebook.refunds.account import OPENING
+from closebook.refunds.account import OPENING, awaits_payment
 from closebook.refunds.amounts import months_since
+from closebook.refunds.experience import with_terms
 from data_contracts.basis.bases import POLICYHOLDER, STATEMENT
 from data_contracts.checks import check
 from data_contracts.checks.common import ALWAYS, shared
@@ -18,7 +21,7 @@ from data_contracts.extracts.disability_claims import STD_CLAIMS
 from data_contracts.extracts.refund_accounts import DEPOSITS, POOLING_TERMS, REFUND_ACCOUNTS
 from data_contracts.extracts.reported_claims import ANNUITY_CLAIMS
 from data_contracts.findings import Rule
-from data_contracts.refund_data import COVERAGE, has_ended, opened_accounts, with_account
+from data_contracts.refund_data import opened_accounts, with_account
 from data_contracts.results.refunds import EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
 
 
@@ -74,29 +77,40 @@ def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         .group_by("account")
         .agg(months=pl.col("month").n_unique())
     )
-    running = accounts.join(in_force, on="account", how="semi").join(earned, on="account", how="left")
-    months, due = pl.col("months").fill_null(0), months_since("accounting_date", data.valuation_date)
+    since = months_since("accounting_date", data.valuation_date)
+    on_risk = in_force.group_by("account").agg(due=months_covered(-since, 0, data.valuation_date).max())
+    running = accounts.join(on_risk, on="account").join(earned, on="account", how="left")
+    months, due = pl.col("months").fill_null(0), pl.col("due")
     short = pl.format(
         "The account runs for {} months and premiums has {} of them. Supply the rest.", due, months
     )
     yield data.apply(Rule(name, "accounting_date", months < due, short, "warning"), REFUND_ACCOUNTS, running)
     yield from _lost_history(data, dated)
-    yield from _surplus_taken_as_paid(data)
+    yield from _refunds_taken_as_paid(data, accounts)
 
 
-def _surplus_taken_as_paid(data: CloseData) -> Iterator[pl.DataFrame]:
-    if data.previous is None or (positions := data.before(REFUND_POSITIONS)) is None:
-        return
-    day, surplus = data.previous.valuation_date, pl.col("accrued_surplus")
-    unsettled = positions.filter(pl.col("accounting_date") != day).select(*COVERAGE, surplus)
-    settled = data[REFUND_ACCOUNTS].filter(accounting_date=day).join(unsettled, on=COVERAGE, nulls_equal=True)
-    message = pl.format(
-        "The previous close's surplus of {} is taken as paid out. Write 0 to confirm it, or what was carried forward.",
-        surplus,
-    )
-    dropped = ~_given("opening_balance") & (surplus > 0)
-    rule = Rule("refund_data_missing", "opening_balance", dropped, message, "warning", surplus)
-    yield data.apply(rule, REFUND_ACCOUNTS, settled)
+def _refunds_taken_as_paid(data: CloseData, accounts: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    name, refund = "refund_data_missing", pl.col("refund_brought_forward")
+    unconfirmed = data[REFUND_ACCOUNTS].filter(~_given("opening_balance"))
+    for segment in (None, *data.bases.segments):
+        months = data.bases.resolved[STATEMENT, segment].refunds.payment_months
+        rows = data.in_segment(accounts, segment).filter(~_given("unpaid_refund"))
+        if months is None:
+            message = pl.format(
+                "The previous close's surplus of {} is taken as paid out. If it is still owed, give unpaid_refund "
+                "or set refunds.payment_months. Otherwise write 0 here, or what was carried forward.",
+                to_cents(refund),
+            )
+            rows = rows.join(unconfirmed, on=COVERAGE, how="semi", nulls_equal=True)
+            rule = Rule(name, "opening_balance", refund > 0, message, "warning", refund)
+        else:
+            message = pl.lit(
+                "By refunds.payment_months the last accounting's refund is still owed, and the previous close "
+                "cannot tell its amount, so none is booked. Fill it in, with 0 if there is none."
+            )
+            unknown = awaits_payment(months, data.valuation_date) & refund.is_null()
+            rule = Rule(name, "unpaid_refund", unknown, message, "warning")
+        yield data.apply(rule, REFUND_ACCOUNTS, rows)
 
 
 def _lost_history(data: CloseData, dated: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -199,6 +213,40 @@ def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
         idle = _given("monthly_threshold") & ~pl.col("benefit").is_in(sorted(incomes))
         message = "No income claim falls under this benefit, so this pools nothing. For lump sums use pool_threshold."
         yield data.apply(Rule(name, "monthly_threshold", idle, message, "warning"), POOLING_TERMS)
+
+
+@check(CLAIM_PAYMENTS)
+def pooled_person_unknown(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Where a threshold applies to each person, the payments say whose they are."""
+    found = _accounts_and_coverages(data)
+    if found is None or POOLING_TERMS.name not in data.tables:
+        return
+    accounts, coverages = found
+    own_terms = data[POOLING_TERMS].select(list(POOLING_TERMS.columns))
+    for segment in (None, *data.bases.segments):
+        refunds = data.bases.resolved[STATEMENT, segment].refunds
+        by_person = with_terms(data.in_segment(coverages, segment), accounts, own_terms, refunds).filter(
+            _given("lump_sum_threshold"), pl.col("benefit") != "ltd", pool_by="person"
+        )
+        if by_person.is_empty():
+            continue
+        nameless = (
+            data[CLAIM_PAYMENTS]
+            .lazy()
+            .filter(~_given("member_id"))
+            .join(by_person.select(*COVERAGE, "accounting_date").lazy(), on=COVERAGE)
+            .filter(pl.col("paid_date").is_between(pl.col("accounting_date"), data.valuation_date, "right"))
+            .group_by(COVERAGE)
+            .agg(payments=pl.len(), paid=to_cents(pl.col("amount")).sum())
+            .collect(engine="streaming")
+        )
+        message = pl.format(
+            "This coverage is pooled by person, and {} of its payments have no member_id. A claim with none counts "
+            "as a person of its own, so too little may be pooled. Fill in member_id in claim_payments.",
+            "payments",
+        )
+        rule = Rule("pooled_person_unknown", "benefit", ALWAYS, message, "warning", pl.col("paid"))
+        yield data.apply(rule, COVERAGES, by_person.join(nameless, on=COVERAGE))
 
 
 @check()

@@ -6,6 +6,7 @@ import polars as pl
 
 from closebook.errors import suggest
 from closebook.future_claims import paid_up
+from closebook.refunds.experience import HELD_HARMLESS
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Layer, RiskPremium, Treaty
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks import check
@@ -16,7 +17,6 @@ from data_contracts.extracts.insured_lives import PAID_UP_LIVES
 from data_contracts.extracts.reinsurance import CATASTROPHES
 from data_contracts.findings import Rule, finding
 from data_contracts.inputs import BASIS_FILE
-from data_contracts.refund_data import HELD_HARMLESS
 
 
 def _named(data: CloseData, column: str, beside: str) -> set[str]:

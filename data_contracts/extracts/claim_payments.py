@@ -20,6 +20,9 @@ class ClaimPayments(pa.DataFrameModel):
     paid_date: date = column(Kind.DATE, "The date of the payment")
     amount: float = column(Kind.MONEY, "The amount paid; negative for a recovery")
     reported_date: date = column(Kind.DATE, "The date on which the claim was reported", optional=True)
+    member_id: str = column(
+        Kind.ID, "The person claimed for, where claims are pooled by person", optional=True
+    )
 
 
 CLAIM_PAYMENTS = Extract(

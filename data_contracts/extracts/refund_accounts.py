@@ -24,6 +24,13 @@ def _amount(meaning: str, unit: str = "") -> Any:
     return column(Kind.MONEY, meaning, unit, optional=True, low=0)
 
 
+def _pool_by(replaces: str) -> Any:
+    meaning = (
+        f"Whether pool_threshold caps each claim, or each person's claims in a year; replaces {replaces}"
+    )
+    return column(Kind.CODE, meaning, codes=("claim", "person"), optional=True)
+
+
 class RefundAccounts(pa.DataFrameModel):
     """One row per experience account: its last accounting and the terms of its agreement."""
 
@@ -91,6 +98,17 @@ class RefundAccounts(pa.DataFrameModel):
     refund_share_in_deficit: float = _own("refund_share_in_deficit")
     shortfall_recovery: float = _own("shortfall_recovery")
     deficit_recovery: float = _own("deficit_recovery")
+    pool_by: str = _pool_by("refunds.pool_by")
+    pool_year_start_month: int = column(
+        Kind.INTEGER,
+        "Pooling by person: the month in which the year starts; blank for the one after the last accounting",
+        optional=True,
+        low=1,
+        high=12,
+    )
+    unpaid_refund: float = _amount(
+        "The last accounting's refund, as far as it is still owed. Blank: by refunds.payment_months"
+    )
 
 
 class PoolingTerms(pa.DataFrameModel):
@@ -113,6 +131,7 @@ class PoolingTerms(pa.DataFrameModel):
         "The share of IBNR and future claims that the thresholds and duration are expected to pool",
         default=None,
     )
+    pool_by: str = _pool_by("the account's")
 
 
 class Deposits(pa.DataFrameModel):

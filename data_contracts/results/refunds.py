@@ -50,6 +50,7 @@ class RefundPositions(_Account):
     cfr: Decimal = money("The claims fluctuation reserve now")
     insurer_share: Decimal = money("The part of the balance that the insurer keeps")
     accrued_surplus: Decimal = money("The policyholder's part; negative for a deficit")
+    unpaid_refund: Decimal = money("The last accounting's refund, as far as it is still owed", optional=True)
 
 
 class ExperienceByBenefit(_Group):
@@ -77,6 +78,7 @@ class RefundLiabilities(_Group):
     cfr: Decimal = money("The claims fluctuation reserve")
     err: Decimal = money("The liability for experience rating refunds")
     recoverable_deficit: Decimal = money("The asset for the recovery of a deficit")
+    unpaid_refund: Decimal = money("Refunds declared and not yet paid", optional=True)
 
 
 class DeficitRecovery(_Account):

@@ -81,7 +81,7 @@ class CededGuarantees(ByBasis):
     benefit: str = column(Kind.NAME, "The product")
     record_id: str = column(Kind.ID, "The guarantee", optional=True)
     gross: Decimal = money("The cost before reinsurance")
-    share: float = column(Kind.RATE, "The ceded share of the product's policies, weighted by their values")
+    share: float = column(Kind.RATE, "The part of that cost that arises on the ceded shares of the policies")
     ceded: Decimal = money("Gross x share")
 
 
