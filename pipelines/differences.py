@@ -8,7 +8,7 @@ from closebook.errors import InputError, suggest
 from data_contracts.basis.listing import listed
 from pipelines.store.book import Book
 from pipelines.store.quarters import is_close
-from pipelines.store.sealed import MANIFEST, SealedRun
+from pipelines.store.sealed import SealedRun, was_sealed
 
 _TEXTS = ["name", "before", "after"]
 _LINE = ["segment", "component"]
@@ -19,8 +19,9 @@ def find_run(book: Book, name: str) -> SealedRun:
     """The run that stands for a close, or the run with this id."""
     if is_close(close := name.upper().rstrip("/\\")):
         return book.require_result(close)
-    folders = {f.name: f for c in book.closes() for f in book.run_folders(c) if (f / MANIFEST).exists()}
+    folders = {f.name: f for c in book.closes() for f in book.run_folders(c) if was_sealed(f)}
     if name not in folders:
+        book.refuse_if_removed(name)
         raise InputError(f"{name} is no close, and no complete run of this book. {suggest(name, folders)}")
     return SealedRun.open(folders[name])
 

@@ -25,7 +25,9 @@ def tell(message: str) -> None:
 def print_table(table: "pl.DataFrame", output: Format = Format.TABLE, totals: Sequence[str] = ()) -> None:
     """`totals` names the columns to add up, in the table format only. Decimal columns are money."""
     if output is Format.CSV:
-        sys.stdout.write(table.write_csv(float_scientific=False))
+        from assets.disclosures.csv_text import without_formulas
+
+        sys.stdout.write(without_formulas(table).write_csv(float_scientific=False))
     elif output is Format.JSON:
         print("[" + ",\n ".join(map(as_json, table.iter_rows(named=True))) + "]")
     else:

@@ -6,7 +6,7 @@ from pathlib import Path
 from closebook.errors import InputError, suggest
 from pipelines.store.ledger import SIGN_OFFS, Ledger
 from pipelines.store.quarters import is_close, quarter_before, valuation_date
-from pipelines.store.sealed import MANIFEST, SealedRun
+from pipelines.store.sealed import SealedRun, was_sealed
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,12 @@ class Book:
     def runs(self, close: str) -> list[SealedRun]:
         """The complete runs of a close, oldest first.
 
-        A manifest that cannot be read is refused unless a later run replaces it, so that an old result never
-        stands in for a newer one.
+        A manifest that is missing or cannot be read is refused unless a later run replaces it, so that an old
+        result never stands in for a newer one.
         """
         runs, refusals = [], {}
         for folder in self.run_folders(close):
-            if (folder / MANIFEST).exists():
+            if was_sealed(folder):
                 try:
                     runs.append(SealedRun.open(folder))
                 except InputError as error:
@@ -63,7 +63,7 @@ class Book:
         for run_id, refusal in refusals.items():
             if run_id >= latest_start:
                 raise refusal
-        return sorted(runs, key=lambda run: (run.manifest["sealed_at"], run.run_id))
+        return sorted(runs, key=lambda run: (run.sealed_at, run.run_id))
 
     def result(self, close: str) -> SealedRun | None:
         """The run that stands for a close: the signed one, else its latest complete one."""
@@ -76,20 +76,24 @@ class Book:
 
     def require_result(self, close: str, run_id: str | None = None) -> SealedRun:
         if run_id is not None:
-            complete = {
-                folder.name: folder for folder in self.run_folders(close) if (folder / MANIFEST).exists()
-            }
+            complete = {folder.name: folder for folder in self.run_folders(close) if was_sealed(folder)}
             if run_id not in complete:
+                self.refuse_if_removed(run_id)
                 raise InputError(f"{close} has no complete run {run_id}. {suggest(run_id, complete)}")
             return SealedRun.open(complete[run_id])
         if (run := self.result(close)) is None:
             raise InputError(f"{close} has no complete run. Make one with: closebook run {self.root} {close}")
         return run
 
+    def refuse_if_removed(self, run_id: str) -> None:
+        for run, record in self.ledger.removed():
+            if run["run_id"] == run_id:
+                raise InputError(f"Run {run_id} of {run['close']} was {record.describe()}.")
+
     def superseded_previous(self, run: SealedRun) -> str | None:
         """Says so, if the run that now stands for the quarter before is not the one that this run read."""
         standing = self.result(quarter_before(run.close))
-        if standing is None or standing.run_id == (run.manifest["previous"] or {}).get("run_id"):
+        if standing is None or standing.run_id == run.opened_from:
             return None
         return f"It did not open from run {standing.run_id}, which now stands for {standing.close}."
 

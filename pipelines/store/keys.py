@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from datetime import UTC, datetime
 from pathlib import Path
 
 from closebook.errors import InputError
@@ -31,14 +32,23 @@ def check_signature(record: Record, allowed_signers: Path | None) -> str:
         raise InputError(f"{record.signature} is not a signature of {record.path.name}: one has changed.")
     found = re.search(r"SHA256:\S+", done.stdout.decode(errors="replace"))
     fingerprint = found[0] if found else "unknown"
-    if allowed_signers:
-        signer = ("-f", str(allowed_signers), "-I", record["by"])
-        if _ssh_keygen(content, "verify", *signature, *signer).returncode:
-            raise InputError(
-                f"{record.path} was signed with the key {fingerprint}, "
-                f"which {allowed_signers} does not list for {record['by']}."
-            )
+    if allowed_signers and not is_allowed(record, allowed_signers):
+        raise InputError(
+            f"{record.path} was signed with the key {fingerprint}, "
+            f"which {allowed_signers} does not list for {record['by']} at {record['at']}."
+        )
     return fingerprint
+
+
+def is_allowed(record: Record, allowed_signers: Path) -> bool:
+    """As at the time of the record, so that a key that has since been retired still vouches for it."""
+    content = record.path.read_bytes()
+    options = ("-s", str(record.signature), "-f", str(allowed_signers), "-I", record["by"])
+    at = datetime.fromisoformat(record["at"]).astimezone(UTC)
+    done = _ssh_keygen(content, "verify", *options, f"-Overify-time={at:%Y%m%d%H%M%S}Z")
+    if done.stderr.startswith(b'Invalid "verify-time"'):  # OpenSSH before 9.1 takes only local time
+        done = _ssh_keygen(content, "verify", *options, f"-Overify-time={at.astimezone():%Y%m%d%H%M%S}")
+    return done.returncode == 0
 
 
 def _ssh_keygen(content: bytes, action: str, *options: str) -> subprocess.CompletedProcess[bytes]:

@@ -1,4 +1,4 @@
-"""The book's sign-offs and reopenings: numbered records that are only ever added to, each naming the last."""
+"""The book's sign-offs, reopenings and removals of runs: numbered records, only ever added to, each naming the last."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from pipelines.store.files import private_folder, read_with_own_hash, with_own_h
 
 SIGN_OFFS = "sign-offs"
 RECORD_FORMAT = 1
+_DONE = {"sign": "signed", "reopen": "reopened", "remove": "removed"}
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,7 @@ class Record:
         return _signature_of(self.path)
 
     def describe(self) -> str:
-        done = "signed" if self["action"] == "sign" else "reopened"
-        return f"{done} by {self['by']} at {self['at']}"
+        return f"{_DONE[self['action']]} by {self['by']} at {self['at']}"
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,22 @@ class Ledger:
     def standing(self, close: str) -> Record | None:
         return self.signed().get(close)
 
+    def removed(self) -> list[tuple[dict[str, str], Record]]:
+        """Each run that `clean` removed: its close, run_id, sealed_at and manifest_sha256, with the record of that."""
+        return [(run, record) for record in self.records() for run in record["removed"] or ()]
+
+    def refuse_stray_signatures(self) -> None:
+        """One may be all that is left of a record that was taken out."""
+        claimed = {record.signature for record in self.records() if record["signed_with_key"]}
+        if strays := sorted(set(self.folder.glob("[!.]*.sig")) - claimed):
+            raise InputError(
+                f"No record claims the signature {', '.join(map(str, strays))}. Restore its record from a backup or, "
+                "if signing was cut short, move the signature out of the book."
+            )
+
     def append(self, fields: Mapping[str, Any], sign: Callable[[bytes], bytes] | None = None) -> Record:
         """Call it with the book locked. The signature is written first, so no record is left without its own."""
+        self.refuse_stray_signatures()
         records = self.records()
         content = with_own_hash(
             {
@@ -75,7 +89,11 @@ class Ledger:
         path = self._path(len(records) + 1)
         if signature:
             write_atomically(_signature_of(path), signature)
-        write_atomically(path, content)
+        try:
+            write_atomically(path, content)
+        finally:
+            if not path.exists():
+                _signature_of(path).unlink(missing_ok=True)
         return Record(path, *read_with_own_hash(path, RECORD_FORMAT))
 
     def _path(self, number: int) -> Path:

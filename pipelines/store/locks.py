@@ -1,8 +1,9 @@
 """Locks that the operating system lets go of when their process ends, however it ends."""
 
+import sys
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock, Timeout
+from filelock import BaseFileLock, FileLock
 
 from pipelines.store.book import Book
 from pipelines.store.files import hide_from_others, private_folder
@@ -29,10 +30,25 @@ def run_lock(book: Book, run_id: str) -> BaseFileLock:
 
 
 def is_running(book: Book, run_id: str) -> bool:
-    if not (book.runs_folder / "locks" / f"{run_id}.lock").exists():
-        return False
+    """It writes nothing, so it can be asked of a read-only book."""
     try:
-        with run_lock(book, run_id).acquire(timeout=0):
-            return False
-    except Timeout:
-        return True
+        return _is_held(book.runs_folder / "locks" / f"{run_id}.lock")
+    except FileNotFoundError:
+        return False
+
+
+def _is_held(lock: Path) -> bool:
+    with lock.open("rb") as file:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+                msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            return True
+    return False

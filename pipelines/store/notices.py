@@ -6,13 +6,9 @@ from pipelines.store.quarters import quarter_before
 from pipelines.store.sealed import SealedRun
 
 
-def _opened_from(run: SealedRun) -> str | None:
-    return str(used["run_id"]) if (used := run.manifest["previous"]) else None
-
-
 def previous_close_notice(book: Book, run: SealedRun) -> str | None:
     """Says so if the quarter before was passed over, or has been run again or signed anew since this run."""
-    quarter, used = quarter_before(run.close), _opened_from(run)
+    quarter, used = quarter_before(run.close), run.opened_from
     try:
         standing, runs = book.result(quarter), book.runs(quarter)
     except InputError as error:
@@ -40,7 +36,7 @@ def previous_close_notice(book: Book, run: SealedRun) -> str | None:
 def opening_change_notice(book: Book, run: SealedRun) -> str | None:
     """Says so if this run opens from another run than the one before it, of the same close, did."""
     others = [other for other in book.runs(run.close) if other.run_id != run.run_id]
-    if not others or (was := _opened_from(others[-1])) == (now := _opened_from(run)):
+    if not others or (was := others[-1].opened_from) == (now := run.opened_from):
         return None
     quarter = quarter_before(run.close)
     starts = [f"run {used} of {quarter}" if used else "no previous close" for used in (now, was)]

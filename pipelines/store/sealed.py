@@ -25,13 +25,10 @@ def table_file(name: str) -> str:
     return f"tables/{name}.parquet"
 
 
-def lost_its_manifest(folder: Path) -> bool:
+def was_sealed(folder: Path) -> bool:
+    """Whether or not it still has its manifest."""
     receipt = folder / RECEIPT
-    return (
-        receipt.is_file()
-        and receipt.read_bytes() == folder.name.encode()
-        and not (folder / MANIFEST).exists()
-    )
+    return (folder / MANIFEST).exists() or (receipt.is_file() and receipt.read_bytes() == folder.name.encode())
 
 
 @dataclass(frozen=True)
@@ -42,6 +39,11 @@ class SealedRun:
 
     @classmethod
     def open(cls, folder: Path) -> "SealedRun":
+        if not (folder / MANIFEST).exists():
+            raise InputError(
+                f"{folder} was sealed, but its {MANIFEST} is missing. "
+                f"Restore it from a backup, or run {folder.parent.name} again."
+            )
         run = cls(folder, *read_with_own_hash(folder / MANIFEST, MANIFEST_FORMAT))
         if (run.close, run.run_id) != (folder.parent.name, folder.name):
             raise InputError(
@@ -80,6 +82,15 @@ class SealedRun:
     @property
     def run_id(self) -> str:
         return str(self.manifest["run_id"])
+
+    @property
+    def opened_from(self) -> str | None:
+        """The id of its previous close's run."""
+        return str(used["run_id"]) if (used := self.manifest.get("previous")) else None
+
+    @property
+    def sealed_at(self) -> str:
+        return str(self.manifest["sealed_at"])
 
     @property
     def valuation_date(self) -> date:

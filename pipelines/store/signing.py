@@ -15,7 +15,7 @@ from pipelines.store.verifying import verify_close
 
 
 def sign_close(book: Book, close: str, by: str, run_id: str | None = None, key: Path | None = None) -> Record:
-    by = _one_line(by, "--by")
+    by = one_line(by, "--by")
     run = book.require_result(close, run_id)
     with book_lock(book):
         signed = book.ledger.signed()
@@ -38,7 +38,7 @@ def sign_close(book: Book, close: str, by: str, run_id: str | None = None, key: 
 
 
 def reopen_close(book: Book, close: str, by: str, reason: str, key: Path | None = None) -> Record:
-    said = {"by": _one_line(by, "--by"), "reason": _one_line(reason, "--reason")}
+    said = {"by": one_line(by, "--by"), "reason": one_line(reason, "--reason")}
     with book_lock(book):
         if not (standing := book.ledger.standing(close)):
             raise InputError(f"{close} is not signed, so there is nothing to reopen.")
@@ -64,7 +64,7 @@ def _signer(key: Path | None) -> Callable[[bytes], bytes] | None:
     return partial(sign_with, key) if key else None
 
 
-def _one_line(text: str, option: str) -> str:
+def one_line(text: str, option: str) -> str:
     line = " ".join(text.split())
     if not line or not line.isprintable():
         raise InputError(f"{option} needs some plain text.")

@@ -7,9 +7,12 @@ from pathlib import Path
 
 from closebook.errors import InputError
 from pipelines.store.book import Book
-from pipelines.store.files import fault
-from pipelines.store.keys import check_signature
-from pipelines.store.sealed import MANIFEST, SealedRun, lost_its_manifest, table_file
+from pipelines.store.files import PARTIAL, fault
+from pipelines.store.keys import check_signature, is_allowed
+from pipelines.store.sealed import MANIFEST, RECEIPT, SealedRun, was_sealed
+
+_LITTER = (PARTIAL, "~$*.xlsx", ".~lock.*#", ".DS_Store", "._*", "Thumbs.db", "desktop.ini")
+"""What a killed write, an open workbook or a file browser leaves in a folder."""
 
 
 @dataclass
@@ -33,11 +36,7 @@ def verify_close(
     """Every problem with the run that stands for a close, or with the one named."""
     verdict = Verdict()
     for folder in book.run_folders(close):
-        if run_id not in (None, folder.name):
-            continue
-        if lost_its_manifest(folder):
-            verdict.problems.append(f"{folder / MANIFEST} is missing, although that run was sealed.")
-        elif (folder / MANIFEST).exists():
+        if run_id in (None, folder.name) and was_sealed(folder):
             with verdict.noting_refusals():
                 SealedRun.open(folder)
     with verdict.noting_refusals():
@@ -48,6 +47,8 @@ def verify_close(
             _check_earlier_closes(verdict.run, verdict)
         with verdict.noting_refusals():
             _check_sign_offs(book, verdict.run, allowed_signers, verdict)
+        with verdict.noting_refusals():
+            _check_other_records(book, close, allowed_signers, verdict)
     return verdict
 
 
@@ -60,9 +61,10 @@ def damaged_files(run: SealedRun) -> list[str]:
     for name, output in run.outputs.items():
         if found := fault(run.folder / name, output["sha256"]):
             problems.append(f"The output {name} is {found}: {run.folder / name}")
-    for path in sorted((run.folder / "tables").glob("*.parquet")):
-        if table_file(path.stem) not in run.manifest["outputs"]:
-            problems.append(f"A table was added after the run was sealed: {path}")
+    sealed = {run.folder / name for name in (*run.manifest["outputs"], MANIFEST, RECEIPT)}
+    for path in sorted(set(run.folder.rglob("*")) - sealed):
+        if not path.is_dir() and not any(map(path.match, _LITTER)):
+            problems.append(f"A file was added after the run was sealed: {path}")
     return problems
 
 
@@ -95,3 +97,22 @@ def _check_sign_offs(book: Book, run: SealedRun, allowed_signers: Path | None, v
         verdict.problems.append(f"{standing.path} was not signed with a key.")
     if superseded := book.superseded_previous(run):
         verdict.notes.append(superseded)
+
+
+def _check_other_records(book: Book, close: str, allowed_signers: Path | None, verdict: Verdict) -> None:
+    """The records form one chain, so each signature in it must hold. An auditor may not know every signer."""
+    for record in book.ledger.records():
+        if record["close"] != close and record["signed_with_key"]:
+            with verdict.noting_refusals():
+                key = check_signature(record, None)
+                if allowed_signers and not is_allowed(record, allowed_signers):
+                    verdict.notes.append(
+                        f"{record['close']} was {record.describe()}, with the key {key}, "
+                        f"which {allowed_signers} does not list for them."
+                    )
+    verdict.notes += [
+        f"Run {run['run_id']}, superseded and never signed, was {record.describe()}."
+        for run, record in book.ledger.removed()
+        if run["close"] == close
+    ]
+    book.ledger.refuse_stray_signatures()

@@ -11,6 +11,7 @@ import polars as pl
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
+from assets.disclosures.csv_text import without_formulas
 from assets.disclosures.workbook.cells import (
     EXCEL_CHARACTERS,
     EXCEL_ROWS,
@@ -25,8 +26,6 @@ from data_contracts.extracts import all_extracts
 from data_contracts.results import all_results
 
 ROWS_PER_PART = EXCEL_ROWS - 1
-_RUNS_AS_FORMULA = r"^(\s*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r\n'])"
-"""A leading apostrophe is doubled too, so that taking one off always gives the text back."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +47,8 @@ def export_csv(path: Path, tables: Mapping[str, pl.DataFrame]) -> list[tuple[Pat
     for part in _parts(tables):
         words = [path.stem, part.table * (len(tables) > 1), str(part.number or "")]
         file = path.with_stem("-".join(filter(None, words)))
-        rows = part.rows.with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
         with _replacing(file) as draft:
-            rows.with_columns(pl.col(pl.String).str.replace(_RUNS_AS_FORMULA, "'${1}")).write_csv(
-                draft, include_bom=True, float_scientific=False
-            )
+            without_formulas(part.rows).write_csv(draft, include_bom=True, float_scientific=False)
         written.append((file, part))
     return written
 
