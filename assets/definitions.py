@@ -8,13 +8,13 @@ from typing import Any
 
 import dagster as dg
 
+from assets.disclosures.privacy import summarise_for_logs
 from assets.lineage.describing import code_version
 from assets.lineage.trace import TracedClose
 from assets.metadata import column_schema, table_metadata
 from assets.steps import CheckOn, Output, Step, all_steps, severity
 from closebook.errors import InputError
 from data_contracts.contract import Contract
-from data_contracts.findings import summarise
 
 warnings.filterwarnings("ignore", category=dg.PreviewWarning)  # asset checks by partition
 # A check that lacks its data is skipped, which Dagster would remark on once for every later step.
@@ -22,6 +22,7 @@ logging.getLogger("dagster._core.execution.plan.active").addFilter(
     lambda record: "emitted no result" not in str(record.msg)
 )
 
+ERRORS_FILE = "errors.txt"
 CLOSES_NAME = "closes"
 CLOSES = dg.DynamicPartitionsDefinition(name=CLOSES_NAME)
 
@@ -54,11 +55,27 @@ def _as_assets(step: Step) -> dg.AssetsDefinition:
             for check in step.checks:
                 if dg.AssetCheckKey(dg.AssetKey(check.asset), check.name) in selected:
                     yield from _check_result(check, output)
-            output.stop_on_errors()
+            _stop_on_errors(close, output)
         except InputError as error:
             raise dg.Failure(str(error), allow_retries=False) from None
 
     return assets
+
+
+def _stop_on_errors(close: TracedClose, output: Output) -> None:
+    """Their own messages may quote records, so they go to the run's private folder and not to Dagster's log."""
+    if not output.errors.height:
+        return
+    said = f"The close is stopped.\n{summarise_for_logs(output.errors)}"
+    path = close.store.document(ERRORS_FILE)
+    try:
+        path.touch(mode=0o660)
+        path.write_text(output.refusal, encoding="utf-8")
+    except OSError:
+        path.unlink(missing_ok=True)
+    else:
+        said += f"\nThe causes and remedies are in {path}"
+    raise InputError(said)
 
 
 def _asset_spec(step: Step, name: str) -> dg.AssetSpec:
@@ -95,7 +112,7 @@ def _check_result(check: CheckOn, output: Output) -> Iterator[dg.AssetCheckResul
         yield result(
             passed=findings.is_empty(),
             severity=dg.AssetCheckSeverity(severity(findings).upper()),
-            description=summarise(findings) if findings.height else None,
+            description=summarise_for_logs(findings) if findings.height else None,
             metadata={"findings": findings.height},
         )
     elif output.errors.height:

@@ -47,9 +47,13 @@ class Output:
     errors: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Findings that stop the close once the rest is recorded."""
 
+    @property
+    def refusal(self) -> str:
+        return f"The close is stopped.\n{summarise(self.errors)}"
+
     def stop_on_errors(self) -> None:
         if self.errors.height:
-            raise InputError(f"The close is stopped.\n{summarise(self.errors)}")
+            raise InputError(self.refusal)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from dagster._core.instance.ref import InstanceRef
 from dagster._core.storage.noop_compute_log_manager import NoOpComputeLogManager
 from sqlalchemy.exc import DBAPIError
 
-from assets.definitions import CLOSES_NAME
+from assets.definitions import CLOSES_NAME, ERRORS_FILE
 from closebook.errors import InputError
 from pipelines.definitions import defs
 from pipelines.event_log import KeptOpenEventLog
@@ -80,6 +80,8 @@ def run_close(book: Book, close: str, instance: dg.DagsterInstance) -> SealedRun
     for folder in book.run_folders(close):
         if folder.name.endswith(run_id[:8]) and (folder / MANIFEST).exists():
             return SealedRun.open(folder)
+        if folder.name.endswith(run_id[:8]) and (folder / ERRORS_FILE).exists():
+            raise InputError((folder / ERRORS_FILE).read_text(encoding="utf-8"))
     raise _failure_of(result)
 
 

@@ -28,7 +28,9 @@ def run_query(runs: Sequence[SealedRun], query: str) -> pl.DataFrame | None:
     # DuckDB would otherwise spill records into the working directory.
     with (
         TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True) as scratch,
-        duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": scratch}) as connection,
+        duckdb.connect(
+            config={"autoinstall_known_extensions": False, "temp_directory": scratch}
+        ) as connection,
     ):
         read = _add_views(connection, runs)
         connection.execute("set allow_persistent_secrets = false; set lock_configuration = true")
@@ -84,7 +86,8 @@ def _rows(relation: duckdb.DuckDBPyRelation | None) -> pl.DataFrame | None:
     if relation is None:
         return None
     plain = (
-        f"#{n}::varchar" if kind.id in _NESTED_TYPES else f"#{n}" for n, kind in enumerate(relation.types, start=1)
+        f"#{n}::varchar" if kind.id in _NESTED_TYPES else f"#{n}"
+        for n, kind in enumerate(relation.types, start=1)
     )
     names = (name.replace('"', '""') for name in relation.columns)
     columns = ", ".join(f'{value} as "{name}"' for value, name in zip(plain, names, strict=True))

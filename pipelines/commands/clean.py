@@ -21,7 +21,8 @@ def clean(
         ),
     ] = None,
     by: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Who removes them, for the record. Your login if left out.")
+        str | None,
+        typer.Option(metavar="NAME", help="Who removes them, for the record. Your login if left out."),
     ] = None,
 ) -> None:
     """Remove incomplete runs, and the stored inputs that no complete run needs."""

@@ -29,7 +29,9 @@ def runs(book: BookArgument, output: FormatOption = Format.TABLE) -> None:
             rows.append(row)
     present = {row["run_id"] for row in rows}
     removed = {run["run_id"]: run for run, _ in opened.ledger.removed() if run["run_id"] not in present}
-    rows += [run | {"status": "removed", "sealed_at": _to_the_second(run["sealed_at"])} for run in removed.values()]
+    rows += [
+        run | {"status": "removed", "sealed_at": _to_the_second(run["sealed_at"])} for run in removed.values()
+    ]
     rows.sort(key=lambda row: (row["close"], row["run_id"]))
     print_table(pl.DataFrame(rows, schema=dict.fromkeys(_COLUMNS, pl.String)), output)
     if not rows:

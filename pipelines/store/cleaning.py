@@ -82,7 +82,10 @@ def _leftovers(book: Book, retention: Retention | None) -> Leftovers:
         _find_superseded(book, complete, retention.before, found)
     going = {run.run_id for run in found.superseded}
     needed = {
-        kept["sha256"] for run in complete if run.run_id not in going for kept in run.manifest["inputs"].values()
+        kept["sha256"]
+        for run in complete
+        if run.run_id not in going
+        for kept in run.manifest["inputs"].values()
     }
     stored = book.runs_folder / INPUTS
     copies = [*stored.glob("[0-9a-f]" * 64), *stored.glob(PARTIAL)]
@@ -109,7 +112,9 @@ def _sort_out_runs(book: Book, found: Leftovers) -> list[SealedRun]:
     named = {record["run_id"] for record in book.ledger.records()} | {run.opened_from for run in complete}
     for folder in unsealed:
         if was_sealed(folder) or folder.name in named:
-            found.spared.append(f"{folder} was sealed, but its manifest is missing. Restore it from a backup.")
+            found.spared.append(
+                f"{folder} was sealed, but its manifest is missing. Restore it from a backup."
+            )
         else:
             found.runs.append(folder)
     lost = named - {folder.name for folder in folders} - {None}

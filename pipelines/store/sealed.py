@@ -28,7 +28,9 @@ def table_file(name: str) -> str:
 def was_sealed(folder: Path) -> bool:
     """Whether or not it still has its manifest."""
     receipt = folder / RECEIPT
-    return (folder / MANIFEST).exists() or (receipt.is_file() and receipt.read_bytes() == folder.name.encode())
+    return (folder / MANIFEST).exists() or (
+        receipt.is_file() and receipt.read_bytes() == folder.name.encode()
+    )
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,9 @@ from data_contracts.results.checking import (
 )
 
 _MOST_PER_CHECK = 20
+_WITHHELD = (
+    "Where a message could quote a record, the test stands in for it. The table findings has every message."
+)
 
 
 def findings(data: CloseData) -> Iterator[Block]:
@@ -38,7 +41,7 @@ def findings(data: CloseData) -> Iterator[Block]:
         at_stake=Column(Kind.MONEY, "The known amounts, without regard to sign", additive=False),
     )
     yield Panel("Open findings by check", table.about, [plain(by_check)], anchor="open-findings")
-    yield _largest(replace(table, title="Open findings", about=""))
+    yield _largest(replace(table, title="Open findings", about=_WITHHELD))
 
 
 def accepted_findings(data: CloseData) -> Iterator[Block]:
