@@ -186,6 +186,7 @@ def test_many_findings_are_counted_in_full_and_listed_in_part():
     many = pl.select(row=pl.int_range(100_000)).with_columns(
         check=pl.when(pl.col("row") > 0).then(pl.lit("common")).otherwise(pl.lit("rare")),
         severity=pl.lit("warning"),
+        extract=pl.lit("coverages"),
         message=pl.lit("Look at it."),
         amount=pl.when(pl.col("row") == 777).then(5_000).otherwise(1),
     )
