@@ -5,6 +5,7 @@ from functools import partial
 import polars as pl
 
 from assets.analysis.actual_expected import exits_against_expected
+from assets.analysis.alternatives import alternative_findings
 from assets.benefit import Benefit, Tier, all_benefits
 from assets.checks import findings_by_check
 from assets.close import Close
@@ -70,6 +71,7 @@ def compare_with_expected(data: CloseData) -> dict[Contract, pl.DataFrame]:
 @step("analysis", writes=_WRITES, after=_READS, checks=_ASSET_CHECKS)
 def check_results(close: Close) -> Output:
     notes = [part for benefit in all_benefits() for part in _notes(benefit, close)]
+    notes += alternative_findings(close.valuer)
     review = review_results(close.review, close.supplied, close.data(_READS), notes, partial(_values, close))
     return Output(
         {

@@ -63,9 +63,10 @@ def _projections(data: CloseData) -> Iterator[list[pl.DataFrame]]:
 
 def _on_basis(data: CloseData, basis: str, segment: str | None, product: str) -> OnBasis:
     scope, rows = Scope(data, basis, segment), data[PROFIT_MARGINS].filter(basis=basis, product=product)
-    return OnBasis(
-        scope.basis.products[product], scope.interest, carried_rates(next(iter(rows.to_dicts()), {}))
-    )
+    row, terms = next(iter(rows.to_dicts()), {}), scope.basis.products[product]
+    if row.get("carrier"):
+        terms = terms.carried_by(row["carrier"])
+    return OnBasis(terms, scope.interest, carried_rates(row))
 
 
 def _quarter(data: CloseData) -> pl.DataFrame:

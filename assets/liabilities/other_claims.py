@@ -4,7 +4,7 @@ import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.liabilities.ltd import DUE, with_summary
-from closebook.claims.ageing import indexed
+from closebook.claims.ageing import aged_annuities
 from closebook.claims.annuities import value_annuities
 from closebook.claims.unpaid import (
     NOT_ADMITTED,
@@ -65,8 +65,8 @@ ANNUITIES = Benefit(
     reads=[ANNUITY_CLAIMS],
     writes=[ANNUITY_SUMMARY],
     components=[Component(kind, title, incurred_claims=True) for kind, title in _ANNUITY_TITLES.items()],
-    age=lambda scope, now: indexed(
-        scope[ANNUITY_CLAIMS], ["payment"], "start_date", scope.basis.inflation, scope.valuation_date, now
+    age=lambda scope, now: aged_annuities(
+        scope[ANNUITY_CLAIMS], scope.basis.annuities, scope.basis.inflation, scope.valuation_date, now
     ),
 )
 UNPAID = Benefit(

@@ -20,6 +20,7 @@ from closebook.stochastic import funds, measures, profit_sharing
 from closebook.stochastic.covers import Cover
 from closebook.stochastic.crediting import CreditingGuarantees
 from closebook.stochastic.policies import participating_guarantees
+from closebook.stochastic.settings import GuaranteedProduct
 from closebook.stochastic.simulation import Risk, simulate
 from closebook.stochastic.unit_linked import unit_linked_guarantees
 from closebook.tasks import map_tasks
@@ -58,7 +59,7 @@ def _financial_risks(scope: Scope, settings: Stochastic, valued: Valuation) -> I
     promised = scope[POLICY_GUARANTEES].select(list(POLICY_GUARANTEES.columns))
     for name, terms in sorted(settings.products.items()):
         if name in scope[POLICIES]["product"]:
-            how = (scope.basis.products[name], terms.equity_share, scope.interest, settings.model_points)
+            how = (scope.basis.products[name], terms, scope.interest, settings.model_points)
             work = partial(_guarantees, name, scope[POLICIES], promised, scope.valuation_date, *how)
             yield remembered(
                 scope[POLICIES], ("guarantees", name), (promised, scope.valuation_date, *how), work
@@ -76,16 +77,19 @@ def _guarantees(
     promised: pl.DataFrame,
     valuation_date: date,
     product: Product,
-    equity_share: float,
+    terms: GuaranteedProduct,
     interest: Interest,
     model_points: int,
 ) -> Risk | None:
     prepared = prepare(with_optional(policies.filter(product=name)), product, valuation_date)
     if not product.has_fund:
-        return participating_guarantees(name, prepared, product, equity_share, interest, model_points)
+        future = terms.surrender_profits == "past_and_future"
+        return participating_guarantees(
+            name, prepared, product, terms.equity_share, interest, model_points, future
+        )
     guaranteed = prepared.join(promised, on="policy_id", how="left", maintain_order="left")
     return unit_linked_guarantees(
-        name, guaranteed, product, equity_share, interest, model_points, valuation_date
+        name, guaranteed, product, terms.equity_share, interest, model_points, valuation_date
     )
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from closebook.dates import age_last_birthday, duration_months, month_number
 from closebook.future_claims.creditor import CreditorAssumptions
 from closebook.future_claims.optional_cover import OptionalAssumptions
+from closebook.indexing import years_between
 
 
 def aged_loans(
@@ -26,10 +27,18 @@ def aged_loans(
 def aged_certificates(
     certificates: pl.DataFrame, plans: Mapping[str, OptionalAssumptions], then: date, now: date
 ) -> pl.DataFrame:
-    """With the step rate of the certificate year that they have reached."""
+    """With the step rate of the certificate year that they have reached, and their trend.
+
+    The trend of health cover is in its rates. That of life and disability cover is in the amounts.
+    """
     issued, premium = pl.col("issue_date"), pl.col("annual_premium")
     issue_age = age_last_birthday(pl.col("birth_date"), issued)
     for name, plan in plans.items():
+        if plan.trend and plan.cover != "health":
+            growth = (1 + plan.trend) ** years_between(then, now)
+            certificates = certificates.with_columns(
+                pl.col("amount") * pl.when(pl.col("benefit") == name).then(growth).otherwise(1)
+            )
         if plan.premium_scale:
             before, after = (
                 plan.premium_scale.at(

@@ -1,7 +1,7 @@
 """What one product brings to a close: its margin and deferred costs, carried on, respread or newly set."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -10,8 +10,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from closebook.errors import InputError
+from closebook.indexing import indexed_assumptions, years_between
 from closebook.interest import Interest
 from closebook.life.cells import Cells
+from closebook.life.legs import BENEFITS
 from closebook.life.margins import (
     Amounts,
     MarginRates,
@@ -22,8 +24,10 @@ from closebook.life.margins import (
     respread,
 )
 from closebook.life.methods import Measured, carrier_values, projector_for
+from closebook.life.policies import is_single_premium
 from closebook.life.problems import rate_problems, refuse
 from closebook.life.product import Product
+from closebook.life.projections import Projection
 from closebook.life.projector import Projector
 
 _REMEMBERED = 40
@@ -38,6 +42,16 @@ class PreviousMargins:
     """Its `profit_margins`."""
     products: Mapping[str, Product]
     """Its best estimate's assumptions, with the basis's settings for margins: see `Product.planned_on`."""
+
+    def brought_to(self, valuation_date: date) -> "PreviousMargins":
+        """Its assumptions as they should stand by now, with the carriers that its rates were on."""
+        products = indexed_assumptions(
+            dict(self.products), years_between(self.valuation_date, valuation_date)
+        )
+        for row in self.table.iter_rows(named=True):
+            if row.get("carrier") and row["product"] in products:
+                products[row["product"]] = products[row["product"]].carried_by(row["carrier"])
+        return replace(self, products=products)
 
 
 class BestEstimate(NamedTuple):
@@ -59,6 +73,8 @@ class Brought(NamedTuple):
     before: Totals | None
     """The `existing` policies on the previous close's assumptions, if it hands on a rate that the product holds."""
     row: Mapping[str, Any]
+    without_carrier: int = 0
+    """How many policies had their margin set on their claims, for want of a carrier of their own."""
 
 
 MarginMemo = list[tuple[pl.DataFrame, object, Brought]]
@@ -78,10 +94,13 @@ def brought_forward(
     best: BestEstimate,
     previous: PreviousMargins | None,
     memo: MarginMemo,
+    on_claims: bool = False,
 ) -> Brought:
     """Bases and sensitivities that share a best estimate share this work."""
     cells, own = measured.projector.cells, measured.projector.cells.product
     planned = own.planned_on(best.products[name]) if name in best.products else own
+    if on_claims:
+        planned = planned.carried_by("claims")
     if planned.kind != own.kind:
         raise InputError(
             f"{name} is of one kind on the best estimate and of another on a basis. Make them agree."
@@ -98,8 +117,7 @@ def brought_forward(
         refuse(rate_problems(cells))
         projector = projector_for(cells, best.interest)
         projection = projector.value(best.interest.discount)
-    each = carrier_values(projector, projection)
-    brought = _brought(projector, each, best.interest, rows[0] if rows else {}, old, since)
+    brought = _brought(projector, projection, best.interest, rows[0] if rows else {}, old, since)
     memo[:] = [*memo[-_REMEMBERED:], (policies, inputs, brought)]
     return brought
 
@@ -110,25 +128,41 @@ def _totals(projector: Projector, interest: Interest) -> Totals:
 
 def _brought(
     projector: Projector,
-    each: Totals,
+    projection: Projection,
     interest: Interest,
     row: Mapping[str, Any],
     old: Product | None,
     since: date | None,
 ) -> Brought:
     """A rate comes from the previous close; else from the settings; else, as for new business, from issue."""
+    each, claims = carrier_values(projector, projection), projection.of(*BENEFITS)
     cells, product, now = projector.cells, projector.cells.product, each.added()
     carried = (row.get("margin_rate") is not None, row.get("recovery_rate") is not None)
     existing = np.zeros(cells.policies.height, dtype=bool)
+    stranded = np.zeros_like(existing)
+    single = cells.policies.select(is_single_premium()).to_series().to_numpy()
 
     def part(rows: NDArray[np.bool_]) -> Totals:
         return Totals.of(each._asdict(), rows).added()
 
     def from_issue(rows: NDArray[np.bool_]) -> Amounts:
+        """A policy with no carrier after its sale brings the margin that its claims would carry."""
         if not rows.any():
             return Amounts(0.0, 0.0)
         issued = projector.holding(cells.holding(cells.policies.filter(rows)).at_issue())
-        return amounts(part(rows), rates_at_issue(_totals(issued, interest)))
+        expected = issued.value(interest.discount)
+        then = carrier_values(issued, expected)
+        whole = amounts(part(rows), rates_at_issue(then.added()))
+        lacks = (each.carrier[rows] == 0) & (claims[rows] > 0) & (single[rows] | (then.carrier == 0))
+        if not product.held_margins or not lacks.any():
+            return whole
+        stranded[rows] |= lacks
+        today, margin = Totals.of(each._asdict(), rows), 0.0
+        on_claims = (today._replace(carrier=claims[rows]), then._replace(carrier=expected.of(*BENEFITS)))
+        for totals, among in (((today, then), ~lacks), (on_claims, lacks)):
+            left, at_issue = (Totals.of(own._asdict(), among).added() for own in totals)
+            margin += amounts(left, rates_at_issue(at_issue)).margin
+        return whole._replace(margin=margin)
 
     found, new_business, change, before = [0.0, 0.0], 0.0, 0.0, None
     if any(carried):
@@ -148,7 +182,9 @@ def _brought(
                 found[number] = amounts(now, MarginRates(given[0] or 0, given[1] or 0))[number]
             if not number:
                 new_business, change, before = found[0], 0.0, None
-    return Brought(each, now, Amounts(*found), new_business, change, existing, before, row)
+    return Brought(
+        each, now, Amounts(*found), new_business, change, existing, before, row, int(stranded.sum())
+    )
 
 
 def _on_old_assumptions(

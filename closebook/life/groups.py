@@ -58,7 +58,11 @@ def with_margins(
     previous: PreviousMargins | None,
     memo: MarginMemo,
 ) -> dict[str, tuple[Measured, pl.DataFrame]]:
-    """For each product that has them: its policies with `profit_margin` and `deferred_costs`, and its row."""
+    """For each product that has them: its policies with `profit_margin` and `deferred_costs`, and its row.
+
+    A group with benefits still to pay, but none of its carrier to come, holds its margin on those benefits.
+    The row's `without_carrier` counts the policies whose claims have so stood in.
+    """
     products = {name: part.projector.cells.product for name, part in parts.items()}
     for problem in group_problems(products):
         raise InputError(problem)
@@ -70,9 +74,21 @@ def with_margins(
     pooled = {}
     for group, members in groups.items():
         release = products[next(iter(members))]
+        if (
+            release.held_margins
+            and not any(member.now.carrier for member in members.values())
+            and any(parts[name].values["pv_benefits"].sum() for name in members)
+        ):
+            release = release.carried_by("claims")
+            for name in members:
+                member = brought_forward(name, parts[name], interest, best, previous, memo, on_claims=True)
+                members[name] = member._replace(without_carrier=parts[name].values.height)
+        liabilities = {name: parts[name].values["liability"].to_numpy() for name in members}
+        losses = {}
+        for name, member in members.items():
+            members[name], losses[name] = _with_loss_brought(member, release, liabilities[name])
         totals = Totals(*np.sum([member.now for member in members.values()], axis=0))
         rates = rates_for(Amounts(*np.sum([member.amounts for member in members.values()], axis=0)), totals)
-        liabilities = {name: parts[name].values["liability"].to_numpy() for name in members}
         held = hold(totals, rates, release, sum(own.sum() for own in liabilities.values()))
         wanted = amounts(totals, rates)
         kept = rates_for(Amounts(wanted.margin, wanted.deferred - held.written_down), totals)
@@ -87,19 +103,37 @@ def with_margins(
                 )
             measured = replace(parts[name], values=parts[name].values.with_columns(**columns))
             share = _share(member.now, totals, len(members))
-            lost = _loss_brought(member, release, liabilities[name])
-            row = _row(member, Held(*(share * amount for amount in held)), lost, kept, release, columns)
-            pooled[name] = measured, row.with_columns(product=pl.lit(name), product_group=pl.lit(group))
+            row = _row(
+                member, Held(*(share * amount for amount in held)), losses[name], kept, release, columns
+            )
+            pooled[name] = (
+                measured,
+                row.with_columns(
+                    product=pl.lit(name), product_group=pl.lit(group), without_carrier=member.without_carrier
+                ),
+            )
     return pooled
 
 
-def _loss_brought(member: Brought, release: Product, liability: Floats) -> float:
-    """The loss that earlier closes recognised, and that has not yet run off."""
+def _reversible(row: Mapping[str, Any]) -> float:
+    """The most of the previous close's loss that a gain may reverse."""
+    return max(min(float(row.get("loss_carried") or 0), float(row.get("losses_to_date") or 0)), 0.0)
+
+
+def _with_loss_brought(member: Brought, release: Product, liability: Floats) -> tuple[Brought, float]:
+    """The loss that earlier closes recognised, and that has not yet run off.
+
+    It falls with its carrier but does not grow with it, so a gain beyond what was recognised goes to the margin.
+    """
     if member.before is None:
-        return 0.0
-    return float(
+        return member, 0.0
+    lost = float(
         hold(member.before, carried_rates(member.row), release, liability[member.existing].sum()).loss
     )
+    grown = max(lost - _reversible(member.row), 0.0) if release.held_margins else 0.0
+    return member._replace(
+        amounts=member.amounts._replace(margin=member.amounts.margin + grown)
+    ), lost - grown
 
 
 def _share(own: Totals, group: Totals, members: int) -> float:
@@ -115,7 +149,7 @@ def _row(
     release: Product,
     columns: Mapping[str, pl.Series],
 ) -> pl.DataFrame:
-    recognised = held.loss - lost + held.written_down
+    recognised = max(held.loss - lost, -_reversible(member.row)) + held.written_down
     row: dict[str, Any] = {"loss_recognised": recognised, "loss_carried": held.loss}
     if margins := release.held_margins:
         row |= {

@@ -34,6 +34,8 @@ class Leg:
     """Growth a year from time zero."""
     with_premiums: bool = False
     """Whether it stops when premiums do. Only such a leg may depend on `premiums_per_year`."""
+    at_sale: bool = False
+    """Whether it is the initial expense, which is a cost of the sale and no service."""
 
 
 def instalments_due(per_year: pl.Expr, step_months: int, *, arrears: bool = False) -> pl.Expr:
@@ -116,7 +118,8 @@ def expense_legs(product: Product, step_months: int, *, past: bool = False) -> l
     inflation, legs = product.expense_inflation, []
     prices = pl.lit(product.expense_multiplier)
     if product.initial_expense:
-        legs.append(Leg("expenses", prices * product.initial_expense, _YEAR == 1, due=pl.col("month") == 0))
+        initial = prices * product.initial_expense
+        legs.append(Leg("expenses", initial, _YEAR == 1, due=pl.col("month") == 0, at_sale=True))
     if past:
         prices /= (1 + inflation) ** (pl.col("months_since_issue") / 12)
     if product.renewal_expense:

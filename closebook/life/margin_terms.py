@@ -40,7 +40,7 @@ class Margins(_Opening):
     """Margin on services: profit is held back at issue, and released in proportion to a carrier."""
 
     carrier: Carrier = "premiums"
-    """`claims` are all benefits; `expenses` leave out commission; `fees` are policy, ongoing and fixed fees."""
+    """`claims`: all benefits. `expenses`: renewal and claim expenses. `fees`: policy, ongoing and fixed fees."""
     disabled_share: Share = 0
     """Disability income on the claims carrier: the share of a claim's margin that is held until it is paid."""
 
@@ -116,6 +116,14 @@ class Release(Assumptions):
         """The best estimate's assumptions with these settings. Margins for adversity then stay on top."""
         keys = ("method", "margins", "acquisition")
         return best_estimate.model_copy(update={key: getattr(self, key) for key in keys})
+
+    def carried_by(self, carrier: Carrier) -> Self:
+        """With its margins on this carrier. An opening rate is a share of its own carrier, and so of nothing here."""
+        margins = self.held_margins
+        if not margins or margins.carrier == carrier:
+            return self
+        changed = {"carrier": carrier, "opening_rate": None if margins.opening_rate is None else 0.0}
+        return self.model_copy(update={"margins": margins.model_copy(update=changed)})
 
     def check_release(self, *, has_fees: bool, has_fund: bool, has_disabled_lives: bool) -> None:
         carriers = [terms.carrier for terms in (self.margins, self.acquisition) if terms]

@@ -91,10 +91,10 @@ def carrier_values(projector: Projector, projection: Projection) -> Totals:
     """[policy]: what margins and deferred costs rest on."""
     product, policies = projector.cells.product, projector.policies
     margins, deferred = product.held_margins, product.deferred
-    carrier = projection.of(*CARRIERS[margins.carrier] if margins else ())
+    carrier = projection.of(*CARRIERS[margins.carrier] if margins else (), at_sale=False)
     if margins and margins.disabled_share:
         carrier += margins.disabled_share * policies["claim_reserve"].fill_null(0).to_numpy()
-    recovery = projection.of(*CARRIERS[product.recovery_carrier] if deferred else ())
+    recovery = projection.of(*CARRIERS[product.recovery_carrier] if deferred else (), at_sale=False)
     if deferred and deferred.amortisation_months:
         months = pl.min_horizontal(deferred.amortisation_months, 12 * pl.col("term_years"))
         left = policies.select(straight_line(months_in_force(), months)).to_series().to_numpy()

@@ -47,6 +47,10 @@ def policy_year(months: pl.Expr) -> pl.Expr:
     return ((months + 11) // 12).clip(1, pl.col("term_years"))
 
 
+def is_single_premium() -> pl.Expr:
+    return (pl.col("premium_years") == 1) & (pl.col("premiums_per_year") == 1)
+
+
 def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> pl.DataFrame:
     """One product's policies, from `with_optional`, with their ages, terms, durations and `status`.
 

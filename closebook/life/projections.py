@@ -30,11 +30,11 @@ class Projection:
     flows: Floats
     """[steps after time zero, leg]: undiscounted, added over the policies."""
 
-    def of(self, *kinds: str) -> Floats:
-        """[policy]: the present value of these kinds of flow."""
+    def of(self, *kinds: str, at_sale: bool = True) -> Floats:
+        """[policy]: the present value of these kinds of flow, with or without what is spent `at_sale`."""
         total = np.zeros(len(self.values))
         for number, leg in enumerate(self.legs):
-            if leg.kind in kinds:
+            if leg.kind in kinds and (at_sale or not leg.at_sale):
                 total += self.values[:, number]
         return total
 

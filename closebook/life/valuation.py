@@ -15,7 +15,8 @@ from closebook.life.asset_share import supportable_bonus_rate
 from closebook.life.carrying import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.cells import Cells
 from closebook.life.groups import with_margins
-from closebook.life.methods import Measured, measure
+from closebook.life.legs import ACQUISITION
+from closebook.life.methods import Measured, carrier_values, measure
 from closebook.life.policies import is_valued, prepare, with_optional
 from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
@@ -111,12 +112,12 @@ def value_policies(
         {name: part[0] for name, part in measured.items()},
         interest,
         best,
-        previous,
+        previous.brought_to(valuation_date) if previous else None,
         [] if margin_memo is None else margin_memo,
     )
     for name, (found, row) in pooled.items():
         _, zeros, statutory = measured[name]
-        parts += [_value_product(name, found, zeros, interest, statutory), _margin_row(row)]
+        parts += [_value_product(name, found, zeros, interest, statutory), _margin_row(row, found)]
     whole = Valuation.combine(parts)
     weakref.finalize(whole, parts.clear)  # the memo's entries last for as long as this result does
     return whole
@@ -192,15 +193,43 @@ def _none_in_force(zeros: pl.DataFrame) -> Valuation:
     return Valuation(tables={"policy_liabilities": zeros, "policy_summary": outline.summary(zeros)})
 
 
-def _margin_row(row: pl.DataFrame) -> Valuation:
-    name, found = row["product"].item(), []
-    if row["loss_recognised"].item() > 0:
+def _margin_row(row: pl.DataFrame, measured: Measured) -> Valuation:
+    totals, cells = row.row(0, named=True), measured.projector.cells
+    name, product, found = totals["product"], cells.product, []
+    margins, deferred = product.held_margins, product.deferred
+    at_stake = totals["loss_carried"] or totals.get("new_business") or totals.get("profit_margin")
+    if margins and totals["without_carrier"] and (at_stake or margins.opening_rate):
+        message = (
+            f"{totals['without_carrier']:,} of the policies of {name} have no {margins.carrier} to come that could "
+            "carry their margin, so their claims stand in. "
+            + ("The opening_rate gives them no margin. " if margins.opening_rate else "")
+            + 'Set margins.carrier = "claims", in a product of their own if others still have a carrier.'
+        )
+        found.append(("no_carrier", name, message))
+    if deferred and not totals["recovery_rate"] and _has_no_recovery_carrier(measured):
+        message = (
+            f"{name} has no {product.recovery_carrier} to come that could recover its acquisition costs, so none "
+            "are deferred. Set acquisition.carrier or acquisition.amortisation_months."
+        )
+        found.append(("no_carrier", name, message))
+    if totals["loss_recognised"] > 0:
         message = (
             f"The future margins of {name} do not cover its costs, so a loss is recognised at once: see "
             "loss_recognised in profit_margins. Check its assumptions and premiums."
         )
         found.append(("loss_recognised", name, message))
-    return Valuation(tables={"profit_margins": row}, notes=pl.DataFrame(found, NOTES, orient="row"))
+    notes = pl.DataFrame(found, NOTES, orient="row")
+    return Valuation(tables={"profit_margins": row.drop("without_carrier")}, notes=notes)
+
+
+def _has_no_recovery_carrier(measured: Measured) -> bool:
+    """It had acquisition costs, and has benefits to pay, but nothing to recover the costs from."""
+    projector = measured.projector
+    assert projector.cells.product.deferred
+    if projector.cells.product.deferred.amortisation_months or not projector.first_year(ACQUISITION).any():
+        return False
+    carrier = carrier_values(projector, measured.projection).recovery_carrier
+    return not carrier.any() and bool(measured.values["pv_benefits"].sum())
 
 
 def _value_product(

@@ -63,7 +63,7 @@ def _project(
     flows, discount = Flows.of(projection, ends[-1]), interest.discount(np.arange(ends[-1] + 1))
     months, new = np.insert(ends, 1, _QUARTER), business == NEW_BUSINESS
     values = values_over_time(
-        cells, interest, [basis[:2] for basis in bases], (cells.product, interest), months
+        cells, interest, [basis[:2] for basis in bases], (cells.product, interest), months, as_at_a_close=True
     )
     held = [
         booked(own, rates_at_issue(Totals.of(own, 0)) if new else basis.rates, basis.product)

@@ -127,7 +127,7 @@ def _given_values(case: ProfitCase, steps: int) -> Values:
     carriers = {
         "premiums": to_come(flows.premiums * discount[:-1]),
         "claims": to_come(flows.claims * discount[1:]),
-        "expenses": to_come(_expenses(given) * discount[:-1]),
+        "expenses": to_come(np.append(0, _expenses(given)[1:]) * discount[:-1]),
     }
     if given.held_margins:
         values["carrier"] = carriers[given.held_margins.carrier]

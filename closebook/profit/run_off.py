@@ -16,6 +16,7 @@ from closebook.life.methods import carrier_values, floor_level, measure, policy_
 from closebook.life.policies import months_in_force, policy_year
 from closebook.life.problems import rate_problems, refuse
 from closebook.life.product import Product
+from closebook.life.projector import Projector
 from closebook.statutory.reserves import statutory_problems, statutory_reserves
 
 Values = dict[str, Floats]
@@ -54,8 +55,13 @@ def values_over_time(
     best_estimate: tuple[Product, Interest],
     months: Integers,
     step_months: int = 1,
+    *,
+    as_at_a_close: bool = False,
 ) -> list[Values]:
-    """Each basis's values at these months from time zero. `cells` and `interest` say what happens until then."""
+    """Each basis's values at these months from time zero. `cells` and `interest` say what happens until then.
+
+    `as_at_a_close`, an annuity payment that falls due at that very time still carries its margin.
+    """
     found = [{name: np.zeros(len(months)) for name in VALUES} for _ in bases]
     for rows in _later(cells, interest, months, step_months):
         for values, (product, rates) in zip(found, bases, strict=True):
@@ -64,9 +70,10 @@ def values_over_time(
             if product.carries_rates:
                 planned, earned = product.planned_on(best_estimate[0]), best_estimate[1]
                 projector = projector_for(Cells(rows, planned), earned, step_months)
-                for name, each in (
-                    carrier_values(projector, projector.value(earned.discount))._asdict().items()
-                ):
+                totals = carrier_values(projector, projector.value(earned.discount))
+                if as_at_a_close and product.kind == "annuity":
+                    totals = _with_payment_due(totals, projector)
+                for name, each in totals._asdict().items():
                     values[name] += np.bincount(rows["time"], each, len(months))
     for values, (product, _) in zip(found, bases, strict=True):
         if product.held_margins and (share := product.held_margins.disabled_share):
@@ -75,6 +82,18 @@ def values_over_time(
                 share * np.append(reserves, 0)[np.minimum(months // step_months, len(reserves))]
             )
     return found
+
+
+def _with_payment_due(totals: Totals, projector: Projector) -> Totals:
+    cells, product = projector.cells, projector.cells.product
+    at_close = cells.policies.with_columns(duration_months=months_in_force(), now_months=pl.lit(0, pl.Int64))
+    due = projector.holding(cells.holding(at_close)).owed() - projector.owed()
+    margins, deferred = product.held_margins, product.deferred
+    recovers = deferred and not deferred.amortisation_months and product.recovery_carrier == "claims"
+    return totals._replace(
+        carrier=totals.carrier + due * bool(margins and margins.carrier == "claims"),
+        recovery_carrier=totals.recovery_carrier + due * bool(recovers),
+    )
 
 
 def claim_reserves(cells: Cells, interest: Interest, step_months: int) -> Floats:

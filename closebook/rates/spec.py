@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property, lru_cache, reduce
 from numbers import Real
 from operator import and_
@@ -21,6 +21,7 @@ from closebook.rates.forms import FORMS, as_written, frame_of, key_column, split
 from closebook.tables.cells import Cell, Limits
 from closebook.tables.company import KEY_COLUMNS, Layout, Lives, read_cells
 from closebook.tables.content import with_one_part
+from closebook.tables.lives import StatedLives, stated_lives
 from closebook.tables.loading import FileLoader, TableLoader, with_source_rows
 from closebook.tables.xtbml import XtbmlTable, read_xtbml
 from closebook.trace import Lookup, active_trace
@@ -34,6 +35,7 @@ class _Branch(Generic[Table]):
     lives: Lives
     table: Table
     source: str
+    stated: StatedLives = field(default_factory=StatedLives)
 
 
 class Rates(Generic[Table]):
@@ -71,6 +73,17 @@ class Rates(Generic[Table]):
         """The table that serves each row, such as "soa:1478"; null where there is none."""
         sources = pl.Series("source", [*(branch.source for branch in self._branches), None], pl.String)
         return sources.gather(self._branch_numbers(grid))
+
+    @property
+    def states_lives(self) -> bool:
+        """Whether any of its tables says whom it is for."""
+        return any(any(branch.stated) for branch in self._branches)
+
+    def stated_lives(self, grid: pl.DataFrame) -> pl.DataFrame:
+        """The `sex`, `smoker` and `age_basis` that each row's table says it is for; null where it is silent."""
+        stated = [*(branch.stated for branch in self._branches), StatedLives()]
+        schema = dict.fromkeys(StatedLives._fields, pl.String)
+        return pl.DataFrame(stated, schema, orient="row")[self._branch_numbers(grid)]
 
     def _branch_numbers(self, grid: pl.DataFrame) -> Integers:
         """Each row's place in `_branches`; one past the end if none serves it."""
@@ -204,7 +217,9 @@ class Rates(Generic[Table]):
             understood = _understand_xtbml(cls, table, sequel, part, ultimate_only)
         except InputError as error:
             raise InputError(f"{title}: {error}") from error
-        return [_Branch((), understood, f"{name} then {sequel_name}" if sequel_name else name)]
+        source = f"{name} then {sequel_name}" if sequel_name else name
+        about = table.description if part is None else table.parts[part - 1].description
+        return [_Branch((), understood, source, stated_lives(table.name, about))]
 
     # Being a value, and a pydantic field.
 

@@ -51,12 +51,19 @@ def exit_chances(cells: Cells) -> tuple[Floats, Floats]:
 
 
 def participating_guarantees(
-    name: str, policies: pl.DataFrame, product: Product, equity_share: float, interest: Interest, most: int
+    name: str,
+    policies: pl.DataFrame,
+    product: Product,
+    equity_share: float,
+    interest: Interest,
+    most: int,
+    future_surrender_profits: bool = False,
 ) -> FundGuarantees | None:
     """A policy is paid its asset share, or the sum insured and reversionary bonuses if they are more.
 
     `policies` are from `closebook.life.policies.prepare`. Bonuses go on at the assumed rate in every scenario.
     The asset share is charged for death cover as on the valuation curve, and that curve's cost is already booked.
+    With `future_surrender_profits`, a lapse is paid its surrender value, and those who stay share the difference.
     """
     assert product.bonus, "stochastic_inputs has passed"
     assert product.retrospective, "stochastic_inputs has passed"
@@ -77,8 +84,17 @@ def participating_guarantees(
     paid = np.stack([of(kind) for kind in BENEFITS], axis=-1)
     guaranteed = np.divide(paid, leaving, out=np.zeros_like(paid), where=leaving > 0)
     opening, contributions = asset_shares(cells, product.retrospective, 1), of(*INCOME) - of(*COSTS)
+    kept = np.ones_like(contributions)
+    if future_surrender_profits:
+        # With k lapses for each policy that stays, the next month opens with share + k x (share - surrender value).
+        staying = 1 - leaving[:, :-1, :2].sum(axis=-1)
+        lapses = np.divide(leaving[:, :-1, 1], staying, out=np.zeros_like(staying), where=staying > 1e-14)
+        kept[:, 1:] += lapses
+        contributions[:, 1:] = (contributions[:, 1:] - lapses * guaranteed[:, :-1, 1]) / kept[:, 1:]
+        guaranteed[:, :-1, 1] *= lapses == 0
     central, share = forward_paths(interest, flows.shape[1]), opening
-    for month, growth in enumerate(central.cash[:, 0]):
+    for month, cash in enumerate(central.cash[:, 0]):
+        growth = cash * kept[:, month]
         at_risk = np.maximum(guaranteed[:, month, 0] - (share + contributions[:, month]) * growth, 0)
         contributions[:, month] -= leaving[:, month, 0] * at_risk / growth
         share = (share + contributions[:, month]) * growth
@@ -87,7 +103,7 @@ def participating_guarantees(
         opening,
         chosen.select(months_left()).to_series().to_numpy(writable=True),
         np.full(count, 12),
-        np.ones_like(contributions),
+        kept,
         np.zeros(count),
         contributions,
         in_force[..., None] * leaving,

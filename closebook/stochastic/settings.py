@@ -67,6 +67,8 @@ class GuaranteedProduct(Assumptions):
 
     equity_share: Share
     """The part of its funds or asset shares that is in equities, rebalanced monthly. The rest is in cash."""
+    surrender_profits: Literal["past", "past_and_future"] = "past"
+    """Participating: which surrenders' profits and losses are shared among the asset shares that stay."""
 
 
 class Simulation(Assumptions):
@@ -78,6 +80,8 @@ class Simulation(Assumptions):
     """The same seed gives the same scenarios."""
     economy: Economy | None = None
     """The generator's settings. Without them or economic_scenarios, only claims are random."""
+    scenario_spread: Spread = 0.0
+    """Added to the interest rates of economic_scenarios. Equities keep their return over cash."""
     measure: Literal["mean", "percentile", "cte"] = "mean"
     """What is booked: the mean cost, its percentile at `level`, or its conditional tail expectation there."""
     level: Annotated[Number, within(0.5, 0.999)] = 0.7

@@ -101,6 +101,7 @@ def simulate(
         if settings.economy or settings.scenarios:
             raise InputError("Scenarios are given, so none are generated. Remove economy and scenarios.")
         yearly = yearly_growth(given, inflation, max(risk.months for risk in risks))
+        yearly[:2] *= 1 + settings.scenario_spread / yearly[0]
         count = yearly.shape[2]
     starts = range(0, count, _CHUNK)
     chunks = [

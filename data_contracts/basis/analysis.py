@@ -14,6 +14,8 @@ class Sensitivities(Assumptions):
 
     interest: Annotated[Number, within(0, 0.05)] = 0.01
     """Added to, and taken from, the valuation interest rate at every term."""
+    shift_scenarios: Annotated[bool, Strict()] = False
+    """Whether that moves the returns of economic_scenarios too. Generated scenarios always move."""
     mortality: _Shock = 0.1
     """The relative change in the death rates of insured lives, annuitants and waiver claims."""
     termination: _Shock = 0.1

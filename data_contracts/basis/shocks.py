@@ -26,21 +26,28 @@ SCALED_KEYS = {
 
 
 def standard_shocks(sizes: Sensitivities) -> Iterator[tuple[str, Callable[[Basis], Basis]]]:
-    for size in _up_and_down(sizes.interest):
-        yield f"interest {size:+.2%}", partial(_shift_interest, size)
+    yield from interest_shocks(sizes)
     for name, keys in SCALED_KEYS.items():
         for size in _up_and_down(getattr(sizes, name)):
             yield f"{name} {size * 100:+g}%", partial(_scale, keys, 1 + size)
+
+
+def interest_shocks(sizes: Sensitivities) -> Iterator[tuple[str, Callable[[Basis], Basis]]]:
+    for size in _up_and_down(sizes.interest):
+        yield f"interest {size:+.2%}", partial(_shift_interest, size, sizes.shift_scenarios)
 
 
 def _up_and_down(size: float) -> tuple[float, ...]:
     return (size, -size) if size else ()
 
 
-def _shift_interest(size: float, basis: Basis) -> Basis:
+def _shift_interest(size: float, with_scenarios: bool, basis: Basis) -> Basis:
     if basis.interest is None:
         return basis
     interest = with_fields(basis.interest, lambda _, key, value: value + size if key == "spread" else value)
+    if with_scenarios and (settings := basis.stochastic):
+        shifted = settings.model_copy(update={"scenario_spread": settings.scenario_spread + size})
+        basis = basis.model_copy(update={"stochastic": shifted})
     return basis.model_copy(update={"interest": interest})
 
 

@@ -14,13 +14,17 @@ _CONSEQUENCES = ["reinsurance", "calm"]
 """Segments that only respond to the others: a margin on claims rightly raises a recovery."""
 
 
+def material_amount(data: CloseData, liability: float) -> float:
+    """The company's threshold, else 0.1% of the liability."""
+    return data.bases.settings.materiality.threshold or _DEFAULT_SHARE * abs(liability)
+
+
 @check(MOVEMENTS)
 def unexplained_movement(data: CloseData) -> Iterator[pl.DataFrame]:
     """The unexplained movement, in each line and in total, is within materiality (else 0.1% of the liability)."""
     if data.previous is None:
         raise NotRunError("There is no previous close.")
-    closing = abs(float(data[MOVEMENTS].filter(step="closing")["amount"].sum()))
-    limit = data.bases.settings.materiality.threshold or _DEFAULT_SHARE * closing
+    limit = material_amount(data, float(data[MOVEMENTS].filter(step="closing")["amount"].sum()))
     lines = (
         data[MOVEMENTS]
         .filter(step="unexplained")

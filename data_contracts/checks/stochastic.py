@@ -76,6 +76,11 @@ def _settings(data: CloseData) -> Iterator[tuple[str, Severity]]:
             yield from ((problem, "error") for problem in _scenario_problems(data, basis, segment, given))
             if segment is None:
                 yield from ((problem, "error") for problem in _product_problems(basis))
+            if basis.stochastic.scenario_spread and not data.has(ECONOMIC_SCENARIOS):
+                yield (
+                    "stochastic.scenario_spread moves only economic_scenarios. Use interest.spread.",
+                    "warning",
+                )
             for name in sorted(basis.stochastic.claims.keys() - benefits):
                 yield (
                     f"stochastic.claims.{name}: no coverage has this benefit. {suggest(name, benefits)}",
@@ -152,7 +157,8 @@ def _product_problems(basis: Basis) -> Iterator[str]:
         if product is None:
             yield f"{key}: there is no such product. {suggest(name, basis.products)}"
         elif product.has_fund:
-            continue
+            if basis.stochastic.products[name].surrender_profits != "past":
+                yield f"{key}: a fund takes no share of surrender profits. Remove surrender_profits."
         elif not product.bonus:
             yield f"{key}: the product has neither a fund nor bonuses. Remove it from here."
         elif not product.retrospective:

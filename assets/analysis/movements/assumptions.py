@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from closebook.indexing import indexed_assumptions
 from data_contracts.basis.bases import Bases
-from data_contracts.basis.changes import applied, changes
+from data_contracts.basis.changes import Change, applied, changes
 from data_contracts.checks import NotRunError, all_checks
 from data_contracts.checks.common import CheckedData
 from data_contracts.close_data import CloseData
@@ -33,6 +34,37 @@ def previous_assumptions(old: Bases, now: CloseData) -> Bases:
             if not changes(bases, old):
                 break
     return bases
+
+
+def as_indexed(assumed: Bases, old: Bases, years: float) -> Bases:
+    """`assumed`, from `previous_assumptions`, as the previous close expected it to stand by now."""
+    later = replace(assumed, resolved=indexed_assumptions(dict(assumed.resolved), years))
+    todays = {key for change in changes(assumed, old) for key in change.keys}
+    resolved = dict(later.resolved)
+    for place in resolved.keys() - old.resolved.keys():
+        resolved[place] = assumed.resolved[place]
+    later = replace(later, resolved=resolved)
+    already = tuple(
+        (place, key)
+        for change in changes(assumed, later)
+        for place, key in change.keys
+        if any((place, key[:depth]) in todays for depth in range(1, len(key) + 1))
+    )
+    return applied(later, Change("already in today's money", already), assumed)
+
+
+def assumption_changes(assumed: Bases, indexed: Bases, goal: Bases) -> list[Change]:
+    """From `indexed` to `goal`. Keys that were left as they were, and so fell behind inflation, are one change."""
+    edited = {key for change in changes(assumed, goal) for key in change.keys}
+    found = changes(indexed, goal)
+    behind = [change for change in found if edited.isdisjoint(change.keys)]
+    if not behind:
+        return found
+    together = sum(behind[1:], behind[0])
+    return [
+        replace(together, name=f"{together.name} (not indexed)"),
+        *(change for change in found if change not in behind),
+    ]
 
 
 def _errors(data: CloseData) -> Iterator[str]:

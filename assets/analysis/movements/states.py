@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import polars as pl
 
-from assets.analysis.movements.assumptions import previous_assumptions
+from assets.analysis.movements.assumptions import as_indexed, previous_assumptions
 from assets.analysis.movements.expected import LINE
 from assets.benefit import Scope, all_benefits
 from assets.revaluing import progress_within, revalue, with_tables
 from assets.triangles import triangles_incurred_by
 from assets.valuer import Valuer
-from data_contracts.basis.bases import STATEMENT
+from closebook.indexing import years_between
+from data_contracts.basis.bases import STATEMENT, Bases
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -25,7 +26,7 @@ _ROWS_WORTH_SPLITTING = 20_000
 
 @dataclass(frozen=True)
 class States:
-    """All at this close's date, on the previous close's assumptions and exchange rates.
+    """All at this close's date, on the previous close's exchange rates and its assumptions, indexed to today.
 
     Of the first three only the statement records are kept, as a large book's would not fit in memory together.
     """
@@ -38,10 +39,14 @@ class States:
     """With the survivors' data as it now stands."""
     current: Valuer
     """With the new records, and the payments on claims incurred in the quarter: all of this close's data."""
+    assumed: Bases
+    """The previous close's assumptions before they are indexed."""
 
 
 def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: Valuer) -> States:
-    now = replace(closing.data, bases=previous_assumptions(opening.bases, closing.data))
+    assumed = previous_assumptions(opening.bases, closing.data)
+    years = years_between(opening.valuation_date, closing.data.valuation_date)
+    now = replace(closing.data, bases=as_indexed(assumed, opening.bases, years))
     closing_records, valuer = closing.records(STATEMENT), _before_new_claims(closing, opening.valuation_date)
     rows = [
         _rows_in_turn(extract, opening, opening_records, now, closing_records)
@@ -59,7 +64,7 @@ def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: V
     current = revalue(now, [valuer, closing])
     current.records(STATEMENT)
     current.stop_reusing()
-    return States(found[0], found[1], found[2], current)
+    return States(found[0], found[1], found[2], current, assumed)
 
 
 def _before_new_claims(closing: Valuer, opened: date) -> Valuer:

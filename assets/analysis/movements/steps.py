@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from assets.analysis.lines import earlier
+from assets.analysis.movements.assumptions import assumption_changes
 from assets.analysis.movements.expected import (
     LINE,
     RECORD,
@@ -21,7 +22,6 @@ from assets.revaluing import VALUATION_READS, in_turn, revalue, rise
 from assets.steps import Output, step
 from assets.valuer import Valuer
 from data_contracts.basis.bases import STATEMENT
-from data_contracts.basis.changes import changes
 from data_contracts.close_data import CloseData
 from data_contracts.results.analysis import MOVEMENTS
 from data_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
@@ -90,7 +90,7 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
 
     states = states_between(opening, records, closing)
     if _members(opening) != _members(closing.data):
-        regrouped = revalue(replace(opening, bases=states.current.data.bases), [])
+        regrouped = revalue(replace(opening, bases=states.assumed), [])
         opening, records = regrouped.data, regrouped.records(STATEMENT)
         before, opened, flows = opened, _lines(records), regrouped.cash_flows(STATEMENT)
         yield "reclassification", rise(before, opened)
@@ -122,7 +122,8 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
     yield "data_changes", rise(surviving, corrected)
 
     goal = closing.data.bases
-    for name, valuer in in_turn(states.current, changes(states.current.data.bases, goal), closing, goal):
+    changed = assumption_changes(states.assumed, states.current.data.bases, goal)
+    for name, valuer in in_turn(states.current, changed, closing, goal):
         before, current = current, _lines(valuer.records(STATEMENT))
         yield _ASSUMPTION + name, rise(before, current)
     if states.current.data.bases.segments != goal.segments:
