@@ -9,16 +9,20 @@ from closebook.errors import InputError, suggest
 from data_contracts.basis.bases import Bases, load_bases, parse_toml
 from data_contracts.reading import InputFile, ReadingSettings, read_table
 from data_contracts.reading.names import matches
+from data_contracts.reading.remote import Query
 
 BASIS_FILE = "basis.toml"
 
 
 class Inputs(Protocol):
     def names(self, folder: str) -> list[str]:
-        """The files in a folder of the book."""
+        """The files in a folder of the book, or of an object store."""
 
-    def fetch(self, reference: str) -> InputFile:
-        """A path relative to the book, or soa:<id>. Raises InputError if there is none."""
+    def fetch(self, reference: str, query: Query | None = None) -> InputFile:
+        """A path relative to the book, soa:<id>, an object's URL, or the name to give a query's rows.
+
+        Raises InputError if there is none.
+        """
 
 
 class InputTables:

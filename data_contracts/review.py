@@ -20,6 +20,8 @@ from data_contracts.extracts.resolutions import RESOLUTIONS
 from data_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, gather
 from data_contracts.inputs import Inputs
 from data_contracts.reading import READING_CHECKS, Reading, assign_files, read_extract
+from data_contracts.reading.remote import is_remote
+from data_contracts.remote_extracts import fetch_remote
 from data_contracts.results.checking import CHECK_OUTCOMES, EXCLUSIONS
 
 RESOLVING_CHECKS = {
@@ -124,16 +126,16 @@ def _descriptions() -> dict[str, str]:
 def read_extracts(inputs: Inputs, close: str, bases: Bases, valuation_date: date) -> Supplied:
     tables = {reference.replace("\\", "/") for reference in bases.table_notes}
     names = [name for name in inputs.names(close) if "/" not in name or f"{close}/{name}" not in tables]
-    files, strays = assign_files(names, bases.settings)
-    readings = {
-        name: read_extract(
-            extract,
-            [inputs.fetch(f"{close}/{file}") for file in files.get(name, [])],
-            bases.settings,
-            valuation_date,
-        )
-        for name, extract in all_extracts().items()
-    }
+    remote = fetch_remote(inputs, close, bases.settings, valuation_date)
+    files, strays = assign_files([*names, *remote.names], remote.settings)
+    readings = {}
+    for name, extract in all_extracts().items():
+        fetched = [
+            remote.files[file] if is_remote(file) else inputs.fetch(f"{close}/{file}")
+            for file in files.get(name, [])
+            if file in remote.files or not is_remote(file)
+        ]
+        readings[name] = remote.checked(name, read_extract(extract, fetched, remote.settings, valuation_date))
     found = gather([strays, *(reading.findings for reading in readings.values())])
     # Each extract that reads a workbook sees its unread sheets, and one finding for a sheet is enough.
     sheet = pl.struct(pl.col("file").str.replace(PART_OF_FILE, ""), "key", "check")

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from assets.lineage.describing import code_version
 from assets.lineage.noting import notes
@@ -10,6 +11,7 @@ from assets.steps import all_steps, run_steps
 from closebook.errors import InputError
 from data_contracts.findings import summarise
 from data_contracts.reading import InputFile
+from data_contracts.reading.remote import Query
 from data_contracts.results import checking
 from data_contracts.results.disclosures import ASSUMPTIONS, FOOTING
 from pipelines.store.open_run import OpenRun, library_versions
@@ -32,11 +34,12 @@ class _ReplayedInputs:
         self._inputs = run.inputs
         self.stored: dict[str, Path] = {}
         self.listed: dict[str, list[str]] = run.manifest["folders"]
+        self.origins: dict[str, dict[str, Any]] = {}
 
     def names(self, folder: str) -> list[str]:
         return self._inputs.names(folder)
 
-    def fetch(self, reference: str) -> InputFile:
+    def fetch(self, reference: str, query: Query | None = None) -> InputFile:
         file = self._inputs.fetch(reference)
         notes().files.append(reference)
         self.stored[reference] = file.path

@@ -12,6 +12,7 @@ from data_contracts.columns import Kind
 from data_contracts.contract import Extract
 from data_contracts.extracts import all_extracts
 from data_contracts.reading.names import letters_of, normalise_name
+from data_contracts.reading.remote import in_object_store, require_a_plain_address
 from data_contracts.reading.units import Unit, conversions
 
 
@@ -26,7 +27,17 @@ def _known_encoding(name: str) -> str:
 def _names_a_file(pattern: str) -> str:
     if not pattern.strip("./\\ "):
         raise ValueError('A pattern names a file, such as "claims_*.csv".')
+    if in_object_store(pattern):
+        require_a_plain_address(pattern)
     return pattern
+
+
+def _names_a_variable(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError(
+            'Give the name of an environment variable, such as "WAREHOUSE_URL", and keep the URL there.'
+        )
+    return name
 
 
 _AS_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
@@ -107,7 +118,15 @@ class SourceSettings(FileLayout):
     """How a company's own export becomes an extract."""
 
     files: _Patterns = ()
-    """Names or patterns of the files, such as "claims_*.csv", in place of the extract's name. Any case."""
+    """Names or patterns of the files, such as "claims_*.csv", in place of the extract's name. Any case.
+    They may be in an object store, as in "s3://bucket/{close}/claims_*.csv"."""
+    query: str | None = None
+    """SQL that gives the rows, in place of files. It may use :valuation_date, :quarter_start,
+    :previous_valuation_date and :close."""
+    connection_env: Annotated[str, AfterValidator(_names_a_variable)] | None = None
+    """The environment variable that holds the URL of the query's database."""
+    may_be_empty: bool = False
+    """Whether a query or an object store may give no rows."""
     sheets: _Texts = ()
     """Several sheets of one layout, or a pattern such as "Paid *". One with no header continues the first."""
     columns: dict[str, str] = Field(default_factory=dict)
@@ -155,9 +174,15 @@ class ReadingSettings(Assumptions):
                 problems.append(f"{name} is no known extract. {suggest(name, known)}")
                 continue
             problems += _problems(known[name], settings, name)
+            if not settings.connection_env and any(
+                each.query and not each.connection_env for each in (settings, *settings.sources.values())
+            ):
+                problems.append(
+                    f"{name} needs connection_env: the variable that holds its query's database URL."
+                )
             for label, source in settings.sources.items():
                 problems += _problems(known[name], source, f"{name}.sources.{label}")
-                if not source.files:
+                if not source.files and not source.query:
                     problems.append(f'{name}.sources.{label} needs files, such as files = "{label}_*.csv".')
         if problems:
             raise ValueError(" ".join(problems))
@@ -179,6 +204,8 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
             ):
                 remedy = f"It may be in {', '.join(possible)}." if possible else "It has no other unit."
                 yield f"{place}.units: {name} cannot be in {source.units[name]}. {remedy}"
+    if source.query and source.files:
+        yield f"{place} has both query and files. Keep one, or give each a section under sources."
     if source.sheet and source.sheets:
         yield f"{place} has both sheet and sheets. Keep one."
     if source.by_benefit:

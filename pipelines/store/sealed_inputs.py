@@ -9,6 +9,7 @@ from pipelines.store.files import fault
 
 if TYPE_CHECKING:
     from data_contracts.reading import InputFile
+    from data_contracts.reading.remote import Query
 
 INPUTS = "inputs"
 """The folder of runs/ in which each input is kept once, named by its hash."""
@@ -28,7 +29,7 @@ class SealedInputs:
         """Where the copy should be. `fetch` checks it."""
         return self._folder / Path(self._manifest["inputs"][reference]["sha256"]).name
 
-    def fetch(self, reference: str) -> "InputFile":
+    def fetch(self, reference: str, query: "Query | None" = None) -> "InputFile":
         from data_contracts.reading import InputFile
 
         run = f"Run {self._manifest['run_id']} of {self._manifest['close']}"

@@ -1,0 +1,1 @@
+"""Fetches extracts from where companies keep them: databases and object stores."""
