@@ -117,7 +117,7 @@ def _sort_out_runs(book: Book, found: Leftovers) -> list[SealedRun]:
             )
         else:
             found.runs.append(folder)
-    lost = named - {folder.name for folder in folders} - {None}
+    lost = filter(None, named - {folder.name for folder in folders})
     found.spared += [f"Run {run_id} is missing. Restore it from a backup." for run_id in sorted(lost)]
     return complete
 
