@@ -56,6 +56,13 @@ def test_a_close_rolls_on_from_the_one_before(book, value):
     assert settled.row("refund_positions", group_id="G1")["opening_cfr"] == 600
     assert book.review().findings.filter(column="opening_balance")["key"].to_list() == ["G1"]
 
+    # G1's June balance was 2,320.20, of which 499.01 filled its CFR.
+    paid_later = files(opening="2026-06-30,,,")
+    paid_later["basis"] += "refunds.payment_months = 4"
+    owed = value(**paid_later).booked()
+    assert owed.pop("unpaid_refund") == 1821.19
+    assert owed == settled.booked()
+
     for written, words in (
         (files(opening="2026-07-31,,,"), "previous close cannot supply"),
         (files(opening=",,,", months=range(7, 10)), "those months now have no rows"),
