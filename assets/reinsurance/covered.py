@@ -1,7 +1,6 @@
 """The business that treaties can cover, from the outline of every benefit that is valued before them."""
 
 from collections.abc import Collection
-from datetime import timedelta
 from math import isclose
 
 import polars as pl
@@ -14,9 +13,11 @@ from closebook.future_claims import creditor
 from closebook.future_claims.valuation import ASO_EXPENSE_GUARANTEE
 from closebook.reinsurance.cessions import scaled, worth_the_shares
 from closebook.reinsurance.policies import death_benefits, with_floor_shortfalls, without_unit_return
+from closebook.reinsurance.shares import with_estimate_dates
 from closebook.valuation import RECORDS
 from data_contracts.columns import Kind
 from data_contracts.contract import Extract, declared_in
+from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from data_contracts.extracts.insured_lives import OPTIONAL_COVER
 from data_contracts.extracts.policies import POLICIES
@@ -30,11 +31,7 @@ _MONTHLY = {"monthly_benefit", "payment"}
 _OF_SOME = {"below_floor": pl.Float64, "refunds_value": pl.Float64}
 
 
-READS = list(
-    dict.fromkeys(
-        contract for benefit in GROSS.values() for contract in (benefit.reads if benefit.records else ())
-    )
-)
+READS = list(dict.fromkeys([COVERAGES, *(table for b in GROSS.values() if b.records for table in b.reads)]))
 
 
 def covered_rows(scope: Scope, benefits: Collection[str]) -> pl.DataFrame:
@@ -60,10 +57,7 @@ def _described(scope: Scope, owner: Benefit, rows: pl.DataFrame) -> pl.DataFrame
         terms = scope[extract].select(record_id=extract.key[0], date=dated, monthly=_monthly(scope, extract))
         rows = rows.join(terms, on="record_id", how="left", maintain_order="left")
     else:
-        origin = pl.col("record_id").str.to_date("%Y-%m-%d", strict=False).fill_null(today)
-        rows = rows.with_columns(
-            date=pl.when(incurred).then(origin).otherwise(today + timedelta(days=1)), monthly=False
-        )
+        rows = with_estimate_dates(rows, scope[COVERAGES], incurred, today).with_columns(monthly=False)
     # A claim that may reopen, or that has run out, takes none of its life's retention from the others.
     dormant = (pl.col("component") == REOPENED) | ((pl.col("amount") == 0) & (pl.col("claims_value") == 0))
     if owner is INDIVIDUAL_LIFE and rows.height:

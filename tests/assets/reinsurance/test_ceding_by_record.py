@@ -14,7 +14,7 @@ reinsurance.reinsurers.re.default_probability = 0
 products.endowment = { kind = "endowment", mortality = 0.01, policy_fee = 60, renewal_expense = 30 }
 products.floored = { kind = "term", mortality = 0.01, floor = "zero", floor_by = "product" }
 products.linked = { kind = "unit_linked", mortality = 0.0, fund.ongoing_fee = 0.0 }
-stochastic = { scenarios = 10, economy.equity_volatility = 0.0, products.linked.equity_share = 1 }
+stochastic = { scenarios = 100, economy.equity_volatility = 0.0, products.linked.equity_share = 1 }
 ibnr.dental = { method = "factor", factor = 0.05 }
 future_claims.dental = { method = "benefit_factor", benefit_factor = 1.1 }
 creditor.loans = { mortality = 0.01, repayment = 0.2, refund = "pro_rata", annual_expense = 20 }
@@ -44,10 +44,10 @@ FILES = {
     "coverages": "group_id,benefit,arrangement,annual_premium\nA,dental,pooled,120000\nB,dental,pooled,12000",
     "coverage_terms": "group_id,benefit,renewal_date,benefit_factor\nA,dental,2027-01-01,\nB,dental,2027-01-01,2",
     "creditor_loans": """
-        loan_id,group_id,benefit,sex,birth_date,issue_date,term_months,loan_amount,loan_rate,single_premium
-        L0,BANK,loans,F,1980-01-01,2019-01-01,120,50000,0.05,900
-        L1,BANK,loans,F,1980-01-01,2025-01-01,60,50000,0.05,100
-        L2,BANK,loans,F,1980-01-01,2025-01-01,60,5000,0.05,900
+        loan_id,group_id,benefit,sex,birth_date,issue_date,term_months,original_amount,loan_rate,single_premium,member_id
+        L0,BANK,loans,F,1980-01-01,2019-01-01,120,50000,0.05,900,L0
+        L1,BANK,loans,F,1980-01-01,2025-01-01,60,50000,0.05,100,L1
+        L2,BANK,loans,F,1980-01-01,2025-01-01,60,5000,0.05,900,L2
     """,
 }
 
