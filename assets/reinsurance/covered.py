@@ -67,7 +67,9 @@ def _described(scope: Scope, owner: Benefit, rows: pl.DataFrame) -> pl.DataFrame
         rows = with_floor_shortfalls(without_unit_return(rows, workings), workings, scope.basis.products)
     if (loans := scope.valued_by(owner).tables.get(f"{creditor.COMPONENT}_values")) is not None:
         # A loan that is floored at zero counts for nothing.
-        refunds = loans.select("record_id", refunds_value=pl.col("pv_refunds") * (pl.col("liability") != 0))
+        refunds = loans.select(
+            "record_id", refunds_value=pl.col("pv_refunds").cast(pl.Float64) * (pl.col("liability") != 0)
+        )
         rows = rows.join(refunds, on="record_id", how="left", maintain_order="left")
     return (
         with_defaults(rows, _OF_SOME)

@@ -31,7 +31,11 @@ GROUPS = {
     "LEAVING": ("vision", {"termination_date": "2026-10-31"}, {}),
     "JOINING": ("vision", {"effective_date": "2026-12-01"}, {"opening_balance": 500, "cfr_target_rate": 0.1}),
     "FUNDED": ("dental", {"arrangement": "minimum_premium"}, {"claims_fund": 8000}),
-    "LEFT": ("drugs", {"arrangement": "minimum_premium", "termination_date": "2026-07-31"}, {"claims_fund": 6000}),
+    "LEFT": (
+        "drugs",
+        {"arrangement": "minimum_premium", "termination_date": "2026-07-31"},
+        {"claims_fund": 6000},
+    ),
     "UNSAID": ("drugs", {}, {"pool_threshold": 1000}),
     "CLOSE": ("drugs", {}, {"pool_threshold": 1580}),
     "BY_CLAIM": ("drugs", {}, {"pool_threshold": 1000, "pool_by": "claim"}),
@@ -63,10 +67,17 @@ def valued(tmp_path_factory):
     known = {"incurred_date": "2026-09-02", "status": "admitted"}
     book = ScratchBook(tmp_path_factory.mktemp("together")).write(
         basis=BASIS,
-        coverages=csv(*(key(g) | {"arrangement": "refund", "annual_premium": 12_000} | GROUPS[g][1] for g in GROUPS)),
+        coverages=csv(
+            *(key(g) | {"arrangement": "refund", "annual_premium": 12_000} | GROUPS[g][1] for g in GROUPS)
+        ),
         refund_accounts=csv(*({"group_id": g} | OPENING | GROUPS[g][2] for g in GROUPS if g != "BIG")),
         premiums=csv(
-            *(key(g) | {"month": f"2026-0{m}", "amount": 1000} for g in GROUPS if g != "JOINING" for m in (7, 8, 9))
+            *(
+                key(g) | {"month": f"2026-0{m}", "amount": 1000}
+                for g in GROUPS
+                if g != "JOINING"
+                for m in (7, 8, 9)
+            )
         ),
         claim_payments=csv(*payments, payment("FUNDED", 0, 1800), payment("LEFT", 0, 1800)),
         unpaid_claims=csv(
@@ -115,7 +126,10 @@ def test_known_claims_come_off_each_groups_ibnr_as_it_was_shared(valued):
 
 def test_a_projection_is_pooled_at_the_share_that_the_ibnr_is(valued):
     groups = ("BLANK", "GIVEN")
-    assert column(valued, "experience_accounts", "policyholder_liability", *groups) == [3000 + 300, 3000 + 600]
+    assert column(valued, "experience_accounts", "policyholder_liability", *groups) == [
+        3000 + 300,
+        3000 + 600,
+    ]
     assert column(valued, "refund_liabilities", "projected_result", *groups) == [1200 - 600, 1200 - 1200]
     assert warned(valued, "estimates_not_pooled") == ["NO_CLAIMS"]
 
@@ -146,7 +160,10 @@ def test_a_refund_still_owed_is_booked_beside_the_new_surplus(valued):
 
 
 def test_a_recoverable_deficit_out_of_all_proportion_is_pointed_out(valued):
-    assert column(valued, "refund_liabilities", "recoverable_deficit", "MISTYPED", "JUST_UNDER") == [4801, 4799]
+    assert column(valued, "refund_liabilities", "recoverable_deficit", "MISTYPED", "JUST_UNDER") == [
+        4801,
+        4799,
+    ]
     assert warned(valued, "large_recoverable_deficit") == ["KNOWN", "KNOWN_POOLED", "MISTYPED"]
 
 

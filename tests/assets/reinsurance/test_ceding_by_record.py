@@ -74,7 +74,10 @@ def treaty(valued, name):
 
 def test_a_surplus_treaty_recovers_each_endowments_own_deaths_for_its_own_premium_and_fee(valued):
     recoveries, premiums = {}, {}
-    for policy, share, years, insured, premium in (("SHORT", 0.5, 2, 1e5, 9060), ("LONG", 0.9, 28, 5e5, 12_060)):
+    for policy, share, years, insured, premium in (
+        ("SHORT", 0.5, 2, 1e5, 9060),
+        ("LONG", 0.9, 28, 5e5, 12_060),
+    ):
         recoveries[policy] = share * insured * (1 - 0.99**years)
         premiums[policy] = share * 0.1 * premium * sum(0.99**year for year in range(years))
         ceded = valued.booked(record_id=policy)["ceded_gross_premium_liability"]
@@ -104,7 +107,9 @@ def test_each_loan_recovers_its_own_refunds(valued):
     loans = valued.table("creditor_values").filter(basis="statement")
     for loan, share in (("L0", 0), ("L1", 0.5), ("L2", 0.5)):
         benefits = loans.filter(record_id=loan).select(pl.col("pv_claims") + pl.col("pv_refunds")).item()
-        assert valued.booked(record_id=loan).get("ceded_creditor", 0) == pytest.approx(-share * benefits, abs=0.02)
+        assert valued.booked(record_id=loan).get("ceded_creditor", 0) == pytest.approx(
+            -share * benefits, abs=0.02
+        )
     assert treaty(valued, "loans")[1:] == [0, 0, 0]
 
 
@@ -123,15 +128,23 @@ def test_full_coinsurance_leaves_nothing_of_what_it_covers_and_takes_nothing_els
         }
         for number in range(24)
     ]
-    guarantees = [{"policy_id": p["policy_id"], "maturity_guarantee": 1500} for p in policies if p["fund_value"]]
+    guarantees = [
+        {"policy_id": p["policy_id"], "maturity_guarantee": 1500} for p in policies if p["fund_value"]
+    ]
     treaties = dict.fromkeys(("endowment", "floored", "linked"), ("coinsurance", f"share = 1; {SINCE_2020}"))
     book.write(basis=BASIS + programme(treaties), policies=csv(*policies), policy_guarantees=csv(*guarantees))
     valued = Valued(book)
-    records = valued.valuer.records("statement").with_columns(ceded=pl.col("component").str.starts_with("ceded_"))
+    records = valued.valuer.records("statement").with_columns(
+        ceded=pl.col("component").str.starts_with("ceded_")
+    )
     kept = [policy for policy in policies if policy["issue_date"] < "2020"]
     is_kept = pl.col("record_id").is_in([policy["policy_id"] for policy in kept])
     assert records.filter(is_kept, "ceded").is_empty()
-    net = records.filter(~is_kept, pl.col("record_id").str.starts_with("P")).group_by("record_id").agg(pl.sum("amount"))
+    net = (
+        records.filter(~is_kept, pl.col("record_id").str.starts_with("P"))
+        .group_by("record_id")
+        .agg(pl.sum("amount"))
+    )
     assert net["amount"].to_list() == [0] * (len(policies) - len(kept))
     booked = valued.booked(benefit="linked")
     assert booked["guarantee_cost"] + booked["ceded_guarantee_cost"] == pytest.approx(

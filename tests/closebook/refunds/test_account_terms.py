@@ -47,7 +47,9 @@ def test_payments_and_reserves_beyond_the_aggregate_limit_change_no_account():
     beyond = rolled(claims=opening + 990 + more_paid, policyholder_liability=more_held, **terms)["balance"]
     assert beyond.to_list() == at_limit.to_list()
     # Payments within the limit bear interest, however large the reserve that is pooled.
-    interest = rolled(claims=100.0, policyholder_liability=[0.0, 1e6], credited_rate=0.06, aggregate_pool_rate=1.1)
+    interest = rolled(
+        claims=100.0, policyholder_liability=[0.0, 1e6], credited_rate=0.06, aggregate_pool_rate=1.1
+    )
     assert interest["interest"].to_list() == [round(400 * (1.06**0.75 - 1), 2)] * 2
 
 
@@ -97,7 +99,9 @@ def test_a_refund_is_owed_until_it_is_paid(account, months, owed):
     previous = pl.DataFrame(
         KEY | {"accounting_date": date(2026, 3, 31), "accrued_surplus": 500.0, "unpaid_refund": 40.0}
     )
-    accounts = pl.DataFrame(KEY | {"accounting_date": JUNE, "opening_balance": 0.0, "unpaid_refund": None} | account)
+    accounts = pl.DataFrame(
+        KEY | {"accounting_date": JUNE, "opening_balance": 0.0, "unpaid_refund": None} | account
+    )
     brought = refunds_brought_forward(accounts, previous, JUNE)
     assert brought.select(unpaid_refund(months, AS_AT)).item() == owed
 
@@ -120,7 +124,9 @@ def test_estimates_are_pooled_as_reported_claims_are_unless_a_share_is_given(ter
     assert found["liability"].item() == liability
 
 
-@pytest.mark.parametrize(("agreed", "own_rate", "borne"), [(500, None, 400), (900, None, 480), (900, 0.5, 300)])
+@pytest.mark.parametrize(
+    ("agreed", "own_rate", "borne"), [(500, None, 400), (900, None, 480), (900, 0.5, 300)]
+)
 def test_hold_harmless_recovers_the_lower_ibnr_as_far_as_it_is_collected(agreed, own_rate, borne):
     terms = {"arrangement": "hold_harmless", "hold_harmless": False, "collection_rate": own_rate}
     held = records(ibnr=600, disabled_life_reserve=9000)
@@ -136,7 +142,8 @@ def test_a_claims_fund_meets_only_the_liability_that_is_not_pooled(unused, borne
 
 
 COVER = pl.DataFrame(
-    KEY | {"annual_premium": 1200.0, "effective_date": date(2026, 12, 1), "termination_date": date(2027, 3, 31)}
+    KEY
+    | {"annual_premium": 1200.0, "effective_date": date(2026, 12, 1), "termination_date": date(2027, 3, 31)}
 )
 
 
@@ -161,5 +168,7 @@ def test_dac_is_carried_by_the_premiums_of_months_of_cover_and_stays_written_dow
 def test_profit_sharing_expects_claims_only_in_months_of_cover():
     accounts = refund_liabilities(rolled(account=0), RefundAssumptions())
     models = {"ltd": RandomClaims.model_construct(loss_ratio=0.8)}
-    risk = profit_sharing(accounts, COVER.with_columns(account=0, pooled_share=0.0), models, RefundAssumptions(), AS_AT)
+    risk = profit_sharing(
+        accounts, COVER.with_columns(account=0, pooled_share=0.0), models, RefundAssumptions(), AS_AT
+    )
     assert risk.expected["ltd"].item() == pytest.approx(80)  # December

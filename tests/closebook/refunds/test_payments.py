@@ -43,7 +43,9 @@ def test_nine_claims_of_one_person_share_one_threshold():
     ],
 )
 def test_each_year_has_a_threshold_of_its_own(accounting, year_starts, expected):
-    assert charged(NINE, accounting=accounting, pool_by="person", pool_year_start_month=year_starts) == expected
+    assert (
+        charged(NINE, accounting=accounting, pool_by="person", pool_year_start_month=year_starts) == expected
+    )
 
 
 def test_unpaid_claims_share_what_their_persons_payments_leave():
@@ -69,7 +71,9 @@ def random_payments(seed):
     return payments(
         *(
             (f"C{claim}", f"M{claim % 7}", date(2025 + month // 12, month % 12 + 1, 9), amount / 100)
-            for claim, month, amount in random.integers([0, 0, -100_000], [30, 24, 900_000], (120, 3)).tolist()
+            for claim, month, amount in random.integers(
+                [0, 0, -100_000], [30, 24, 900_000], (120, 3)
+            ).tolist()
         )
     )
 

@@ -17,7 +17,13 @@ from tests.closebook.reinsurance.test_ceded_shares import programme, shares
 
 AS_AT = date(2026, 9, 30)
 YEAR = {"start_date": date(2026, 1, 1), "end_date": date(2026, 12, 31)}
-STOP_LOSS = {"kind": "stop_loss", "attachment_point": 0, "expected_claims": 1, "claims_volatility": 0.2, **YEAR}
+STOP_LOSS = {
+    "kind": "stop_loss",
+    "attachment_point": 0,
+    "expected_claims": 1,
+    "claims_volatility": 0.2,
+    **YEAR,
+}
 
 
 @pytest.mark.parametrize(
@@ -27,10 +33,14 @@ def test_risk_premiums_and_their_allowances(terms, premiums):
     treaty = programme({"kind": "quota_share", "share": 0.4, "allowance_rate": 0.1} | terms).treaties["t0"]
     policy = {"benefit": "life", "component": "c", "incurred": False, "estimated": False, "share": 0.4}
     rows = pl.DataFrame(policy | {"amount": -500.0, "claims_value": 1000.0, "premiums_value": 1500.0})
-    flows = pl.concat(monthly_flows("life", "c", *flow, 1.0, 1) for flow in (("claims", [400]), ("premiums", [-600])))
+    flows = pl.concat(
+        monthly_flows("life", "c", *flow, 1.0, 1) for flow in (("claims", [400]), ("premiums", [-600]))
+    )
     cession = cede(rows, flows, treaty)
     assert float(cession.rows["ceded"].item()) == pytest.approx(-400 + 0.9 * premiums)
-    found = [present_value(cession.flows, kind) for kind in ("claims", "premiums", "commission", "adjustment")]
+    found = [
+        present_value(cession.flows, kind) for kind in ("claims", "premiums", "commission", "adjustment")
+    ]
     assert found == pytest.approx([-400, premiums, -0.1 * premiums, 0])
 
 
@@ -51,7 +61,11 @@ def test_an_estimate_is_dated_within_its_cover():
     dates = {"effective_date": [None, joins], "termination_date": [left, None]}
     coverages = pl.DataFrame({"group_id": ["LEFT", "JOINS"], "benefit": "life"} | dates)
     estimates = pl.DataFrame(
-        {"group_id": ["LEFT", "LEFT", "G", "JOINS", "G"], "record_id": ["2026-05-01", *[None] * 4], "benefit": "life"}
+        {
+            "group_id": ["LEFT", "LEFT", "G", "JOINS", "G"],
+            "record_id": ["2026-05-01", *[None] * 4],
+            "benefit": "life",
+        }
     )
     found = with_estimate_dates(estimates, coverages, pl.int_range(pl.len()) < 3, AS_AT)["date"]
     assert found.to_list() == [date(2026, 5, 1), left, AS_AT, joins, date(2026, 10, 1)]
@@ -66,7 +80,11 @@ def test_shares_do_not_depend_on_scale_or_order_or_on_later_cover(seed):
     def taken(rows, scale=1):
         ends = {"end_date": date(2029, 12, 31)}
         surplus = {"kind": "surplus", "retention": 150 * scale, "limit": 400 * scale} | ends
-        treaties = [{"kind": "quota_share", "share": 0.3} | ends, surplus, {"kind": "coinsurance", "share": 1} | ends]
+        treaties = [
+            {"kind": "quota_share", "share": 0.3} | ends,
+            surplus,
+            {"kind": "coinsurance", "share": 1} | ends,
+        ]
         return np.array(shares(treaties, sums[rows] * scale, member_id=lives[rows], date=days[rows].tolist()))
 
     whole, mixed = taken(np.arange(40)), random.permutation(40)
@@ -86,7 +104,10 @@ def test_retained_claims_are_net_of_a_retention_and_within_the_period():
     key, day = {"benefit": "life", "group_id": "G"}, date(2026, 3, 1)
     open_claim = {"record_id": "A", "date": day, "incurred": True, "estimated": False, "left": 0.25}
     covered = pl.DataFrame(key | open_claim | {"amount": 1100.0, "claims_value": 1000.0})
-    dates = {"incurred_date": [day, day, date(2025, 12, 31), day], "paid_date": [day] * 3 + [date(2026, 10, 1)]}
+    dates = {
+        "incurred_date": [day, day, date(2025, 12, 31), day],
+        "paid_date": [day] * 3 + [date(2026, 10, 1)],
+    }
     payments = pl.DataFrame(key | dates | {"claim_id": list("ABCD"), "amount": [400.0, 900.0, 50.0, 70.0]})
     events = pl.DataFrame(schema={"event_date": pl.Date})
     assert retained_claims(treaties["t1"], treaties, covered, payments, events, AS_AT) == 0.25 * 1400 + 500
