@@ -7,12 +7,16 @@ from functools import partial
 
 import polars as pl
 
+from data_contracts.columns import Column
 from data_contracts.contract import Extract
 from data_contracts.findings import finding
 from data_contracts.reading.files import RefusalError, Table
 from data_contracts.reading.headers import HeaderScore, Row, filled, is_value
-from data_contracts.reading.names import column_letters, letters_of, normalise_name, quoted
+from data_contracts.reading.names import column_letters, header_positions, letters_of, quoted
 from data_contracts.reading.options import Options
+from data_contracts.reading.units import conversions
+from data_contracts.recognition.headers import likeliest_header
+from data_contracts.recognition.toml_lines import setting
 
 _PERIODS = {
     "day": r"\b(days?|daily)\b",
@@ -46,24 +50,18 @@ def header_score(extract: Extract, options: Options) -> HeaderScore:
     return score
 
 
-def _positions_of(name: str, header: Row) -> list[int]:
-    """Punctuation is overlooked, unless it is what tells two headers apart."""
-    exact = [n for n, cell in enumerate(header) if cell and normalise_name(cell) == normalise_name(name)]
-    return exact or [n for n, cell in enumerate(header) if letters_of(cell) == (letters_of(name) or None)]
-
-
 def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
     given, header = table.options.given, table.header
     section = f"[{table.options.section}] in basis.toml"
     found = partial(finding, extract=extract.name, file=file_name, row=table.header_row)
     # A file with none of the company's headers is in our own layout.
-    theirs = given.columns if any(_positions_of(name, header) for name in given.columns.values()) else {}
-    claimed = {n for name in theirs.values() for n in _positions_of(name, header)}
-    ignored = {n for name in given.ignore_columns for n in _positions_of(name, header)}
+    theirs = given.columns if any(header_positions(name, header) for name in given.columns.values()) else {}
+    claimed = {n for name in theirs.values() for n in header_positions(name, header)}
+    ignored = {n for name in given.ignore_columns for n in header_positions(name, header)}
     places = {
-        name: _positions_of(theirs[name], header)
+        name: header_positions(theirs[name], header)
         if name in theirs
-        else [n for n in _positions_of(name, header) if n not in claimed | ignored]
+        else [n for n in header_positions(name, header) if n not in claimed | ignored]
         for name in extract.columns
     }
     if not any(places.values()) and any(map(is_value, header)):
@@ -84,8 +82,8 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
             cell, unit = header[positions[0]], extract.columns[name].unit
             if name not in given.codes and (period := _other_period(cell, unit)):
                 message = (
-                    f"The header speaks of {period}s, but the values are read as {name}, in {unit}. Convert them "
-                    f"in the file, or with codes.{name} under {section}; or accept this if they are right."
+                    f"The header speaks of {period}s, but the values are read as {name}, in {unit}. "
+                    f"{_conversion(name, extract.columns[name], period, section)}, or accept this if they are right."
                 )
                 match.findings.append(found("ambiguous_format", message, "warning", column=cell))
         elif positions:
@@ -95,30 +93,32 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
             match.findings.append(found("missing_column", message, column=header[positions[0]]))
         elif name in theirs or not (extract.columns[name].optional or name in given.constants):
             wanted = given.columns.get(name, name)
-            close = [spare[key] for key in _alike(letters_of(wanted), list(spare))]
+            close = _likely(name, wanted, extract, spare)
             explained.update(close)
             match.refused.append(name)
             message = _missing(name, wanted, close, list(spare.values()), section)
             match.findings.append(found("missing_column", message, column=wanted))
         elif name not in given.constants:
             absent[letters_of(name)] = name
+    by_meaning = {likeliest_header(spare.values(), extract, name): key for key, name in absent.items()} if spare else {}
     for cell in filled([cell for n, cell in enumerate(header) if n not in taken | ignored]):
         if cell in explained:
             continue
-        if close := _alike(letters_of(cell), list(absent)):
+        ignoring = setting("ignore_columns", to=[*given.ignore_columns, cell])
+        # A company that ignores all other columns is still told of a misspelling, but not of a synonym.
+        synonym = [by_meaning[cell]] if cell in by_meaning and "*" not in given.ignore_columns else []
+        if close := synonym or _alike(letters_of(cell), list(absent)):
             name = absent[close[0]]
             default = extract.columns[name].default
             message = (
                 f"{quoted(cell)} is not read, but looks like {name}, which is absent and so is taken as "
-                f"{'blank' if default is None else default}. If they are the same, rename it, or set "
-                f"columns.{name} = {quoted(cell)} under {section}; if not, list it in ignore_columns there."
+                f"{'blank' if default is None else default}. If they are the same, set "
+                f"{setting('columns', name, to=cell)} under {section}; if not, set {ignoring} there."
             )
         elif "*" in given.ignore_columns:
             continue
         else:
-            message = (
-                f"{quoted(cell)} is not read. If that is right, list it in ignore_columns under {section}."
-            )
+            message = f"{quoted(cell)} is not read. If that is right, set {ignoring} under {section}."
         match.findings.append(found("unused_column", message, "warning", column=cell))
     return match
 
@@ -130,6 +130,17 @@ def _other_period(header: str, unit: str) -> str | None:
         for text in (header, unit)
     )
     return named[0] if named and own and own[0] not in named else None
+
+
+def _conversion(name: str, declared: Column, period: str, section: str) -> str:
+    units = [unit for unit in (f"{period}s", f"{period}ly") if unit in conversions(declared)]
+    return f"Set {setting('units', name, to=units[0])} under {section}" if units else "Convert them in the file"
+
+
+def _likely(name: str, wanted: str, extract: Extract, spare: dict[str, str]) -> list[str]:
+    """The header that the trade would give a column or, failing that, the nearest in spelling."""
+    known = likeliest_header(spare.values(), extract, name)
+    return [known] if known else [spare[key] for key in _alike(letters_of(wanted), list(spare))]
 
 
 def _alike(name: str, others: list[str]) -> list[str]:
@@ -145,8 +156,10 @@ def _missing(name: str, wanted: str, close: list[str], spare: list[str], section
     if wanted != name:
         problem = f"The column {quoted(wanted)}, which basis.toml names for {name}, is missing."
     if close:
-        likely = quoted(close[0])
-        return f"{problem} Is it {likely}? Rename it, or set columns.{name} = {likely} under {section}."
-    remedy = f'{problem} Add it, or name its header with columns.{name} = "..." under {section}.'
+        return f"{problem} Is it {quoted(close[0])}? Then set {setting('columns', name, to=close[0])} under {section}."
+    remedy = (
+        f'{problem} Add it, or name its header with columns.{name} = "..." under {section}; or, if it is the same '
+        f'in every row, set constants.{name} = "..." there.'
+    )
     unread = ", ".join(map(quoted, spare[:12])) + (", ..." if len(spare) > 12 else "")
     return f"{remedy} Headers not read: {unread}." if spare else remedy
