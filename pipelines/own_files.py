@@ -17,7 +17,21 @@ from data_contracts.recognition.mapping import of_other_quarters
 from data_contracts.recognition.sheets import sheets_in
 from pipelines.output import tell
 
-_DOCUMENTS = (".pdf", ".doc", ".docx", ".pptx", ".md", ".html", ".png", ".jpg", ".msg", ".eml", ".ini", ".db", ".log")
+_DOCUMENTS = (
+    ".pdf",
+    ".doc",
+    ".docx",
+    ".pptx",
+    ".md",
+    ".html",
+    ".png",
+    ".jpg",
+    ".msg",
+    ".eml",
+    ".ini",
+    ".db",
+    ".log",
+)
 
 
 def empty_extract(name: str) -> str:
@@ -58,7 +72,9 @@ def bring_in(origins: Sequence[Path], folder: Path, carried: Path | None, as_at:
     for line in draft.told:
         tell(f"  {line}")
     if draft.questions:
-        tell(f"{counted(len(draft.questions), 'choice')} to make, at the lines marked CHOOSE in {BASIS_FILE}:")
+        tell(
+            f"{counted(len(draft.questions), 'choice')} to make, at the lines marked CHOOSE in {BASIS_FILE}:"
+        )
         for question in draft.questions:
             tell(f"  {question}")
         tell("If an answer brings in a benefit or product, run this command again for its assumptions.")
@@ -81,16 +97,22 @@ def _gathered(origins: Sequence[Path], folder: Path) -> dict[str, Path]:
             raise InputError(f"There is no file or folder {origin}. Check the path after --from.")
         for name, path in _within(origin, folder) if origin.is_dir() else [(origin.name, origin)]:
             if name.lower() == BASIS_FILE:
-                raise InputError(f"{path} is a basis, not data. Copy it to {folder}, and leave it out of --from.")
+                raise InputError(
+                    f"{path} is a basis, not data. Copy it to {folder}, and leave it out of --from."
+                )
             rival = next((other for known, other in found.items() if known.lower() == name.lower()), None)
             if rival and filecmp.cmp(rival, path, shallow=False):
                 continue
             name = f"{path.resolve().parent.name} {name}" if rival else name
             if name in found:
-                raise InputError(f"{path} and {found[name]} would have the same name in the close. Rename one.")
+                raise InputError(
+                    f"{path} and {found[name]} would have the same name in the close. Rename one."
+                )
             found[name] = path
     if not found:
-        raise InputError(f"There are no data files in {', '.join(map(str, origins))}. Check the path after --from.")
+        raise InputError(
+            f"There are no data files in {', '.join(map(str, origins))}. Check the path after --from."
+        )
     return found
 
 

@@ -69,6 +69,11 @@ def test_the_actuary_closes_and_signs_and_the_auditor_reproduces(follow):
     printed, notebook = follow("actuary")
     for step in ("new_business", "decrements", "assumption: interest.rate"):
         assert step in printed["show my-book 2026Q3 movements"].out
+    guide = (ROOT / "docs" / "guides" / "actuary.md").read_text(encoding="utf-8")
+    assert (
+        re.search(r"```toml\n(.*?)```", guide, re.DOTALL)[1] in Path("my-book/2026Q2/basis.toml").read_text()
+    )
+    assert all(f"{amount:,.2f}" in guide for amount in notebook["valued"].records["amount"])
     signed = Book.open(Path("my-book")).result("2026Q3")
     reserves = signed.table("disability_reserves").filter(basis="best_estimate")
     assert notebook["valued"].records["amount"].to_list() == reserves["reserve"].head(2).to_list()

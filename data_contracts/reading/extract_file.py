@@ -180,13 +180,13 @@ def _parse(
             doubt = (
                 declared.kind == Kind.RATE and name in percent_signs - given.columns.keys() and not in_percent
             )
-            numbers[name] = NumberColumn(column, declared, codes, in_percent, doubt, conversion)
+            numbers[name] = NumberColumn(column, declared, codes, in_percent, doubt, conversion, name)
         elif declared.kind in DATE_KINDS:
             recent_to = None if "birth" in name else valuation_date.year
             dates[name] = DateColumn(column, declared.kind == Kind.MONTH, recent_to, codes)
         else:
             column = whole_ids(column) if declared.kind == Kind.ID and not codes else column
-            parsed[name] = parse_words(column, declared, codes, table)
+            parsed[name] = parse_words(name, column, declared, table)
     parsed |= parse_numbers(numbers, table) | parse_dates(dates, table)
     return {name: replace(p, values=p.values.cast(extract.dtypes[name])) for name, p in parsed.items()}
 

@@ -100,7 +100,11 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
             match.findings.append(found("missing_column", message, column=wanted))
         elif name not in given.constants:
             absent[letters_of(name)] = name
-    by_meaning = {likeliest_header(spare.values(), extract, name): key for key, name in absent.items()} if spare else {}
+    by_meaning = (
+        {likeliest_header(spare.values(), extract, name): key for key, name in absent.items()}
+        if spare
+        else {}
+    )
     for cell in filled([cell for n, cell in enumerate(header) if n not in taken | ignored]):
         if cell in explained:
             continue
@@ -134,7 +138,9 @@ def _other_period(header: str, unit: str) -> str | None:
 
 def _conversion(name: str, declared: Column, period: str, section: str) -> str:
     units = [unit for unit in (f"{period}s", f"{period}ly") if unit in conversions(declared)]
-    return f"Set {setting('units', name, to=units[0])} under {section}" if units else "Convert them in the file"
+    return (
+        f"Set {setting('units', name, to=units[0])} under {section}" if units else "Convert them in the file"
+    )
 
 
 def _likely(name: str, wanted: str, extract: Extract, spare: dict[str, str]) -> list[str]:

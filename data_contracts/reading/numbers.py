@@ -10,6 +10,7 @@ from data_contracts.reading.cells import TEXT, Distinct, Parsed, Problem
 from data_contracts.reading.files import Table
 from data_contracts.reading.units import Conversion
 from data_contracts.reading.workbook_parts import NO_RESULT
+from data_contracts.recognition.toml_lines import MOST_REMEDIES, key, may_be_a_code, setting
 
 MAX_MONEY = 1e13
 _MAX_INTEGER = 2**31 - 1
@@ -36,6 +37,8 @@ class NumberColumn:
     """The header has a % sign, and no setting says what a bare 3 means."""
     conversion: Conversion | None = None
     """From the file's unit to the column's."""
+    name: str = ""
+    """Our name for it, if it is an extract's."""
 
 
 def parse_numbers(columns: Mapping[str, NumberColumn], table: Table) -> dict[str, Parsed]:
@@ -164,13 +167,14 @@ def _settled(
     currencies = sorted(set(readings["currency"].drop_nulls()))
     signs = {"$" if "$" in c else {"eur": "€", "gbp": "£"}.get(c, c) for c in currencies}
     mixed = len(signs - {"$"}) > 1 or ("$" in signs and bool(signs - {"$", "usd", "cad", "aud", "nzd"}))
+    words = readings.filter(pl.col(".").is_null(), pl.col(",").is_null())["text"]
     problems: list[Problem] = [
         ((pl.col(".") != pl.col(",")) & (mark is None), "ambiguous_format", either),
         (_VALUE.is_null() & pl.col(other).is_not_null(), "wrong_type", by_other_mark),
         (TEXT == NO_RESULT, "wrong_type", "has no value. Open the workbook in Excel and save it again."),
         (_VALUE.is_null() & (TEXT == "-"), "wrong_type", "could be zero or a blank. Write 0, or clear it."),
         (TEXT.str.starts_with("#"), "wrong_type", "is a spreadsheet error. Mend the cell, and save again."),
-        (_VALUE.is_null() | ~_VALUE.is_finite(), "wrong_type", _not_a_number(column, table)),
+        (_VALUE.is_null() | ~_VALUE.is_finite(), "wrong_type", _not_a_number(column, words, table)),
         (
             pl.col("percent") & (kind in (Kind.MONEY, Kind.INTEGER)),
             "wrong_type",
@@ -189,8 +193,8 @@ def _settled(
         (
             ~pl.col("percent") & (_VALUE != 0) & column.percent_header,
             "ambiguous_format",
-            "is under a % header, and could be a percentage or a fraction. If 3 means 3%, list the "
-            f"column in percent_columns under [{options.section}] in basis.toml; if not, in columns there.",
+            "is under a % header, and could be a percentage or a fraction. If 3 means 3%, "
+            f'{_set_percent(column, table)}; if not, name its header with columns.{column.name} = "..." there.',
         ),
         (
             (_VALUE.floor() != _VALUE) & (kind == Kind.INTEGER),
@@ -204,16 +208,29 @@ def _settled(
     return distinct.spread(readings.with_columns(value=value), problems, notes)
 
 
-def _not_a_number(column: NumberColumn, table: Table) -> str:
+def _set_percent(column: NumberColumn, table: Table) -> str:
+    line = setting("percent_columns", to=[*table.options.given.percent_columns, column.name])
+    return f"set {line} under [{table.options.section}] in basis.toml"
+
+
+def _not_a_number(column: NumberColumn, texts: pl.Series, table: Table) -> pl.Expr:
     declared = column.declared
     example = {Kind.RATE: "0.03 or 3%", Kind.INTEGER: "12"}.get(declared.kind, "1234.50")
     remedy = f"is not a number. Write one such as {example}"
-    if not (declared.optional or declared.blank):
-        return remedy + "."
-    if table.options.section is None:
-        return remedy + ", or leave the cell blank."
-    section = f"[{table.options.section}] in basis.toml"
-    return f"{remedy}. If it stands for a blank, list it in blanks under {section}."
+    may_be_blank = declared.optional or declared.blank
+    if not column.name:
+        return pl.lit(remedy + (", or leave the cell blank." if may_be_blank else "."))
+
+    def settings(text: str) -> str:
+        code = f'{key("codes", column.name, text)} = "..."'
+        blank = setting("blanks", to=[*(table.options.given.blanks or ()), text])
+        otherwise = f"; or, if it stands for a blank, {blank}" if may_be_blank else ""
+        return f"{remedy}. If it is a code for one, set {code} under [{table.options.section}] in basis.toml{otherwise}."
+
+    lines = {
+        text: settings(text) for text in texts.drop_nulls().sort().head(MOST_REMEDIES) if may_be_a_code(text)
+    }
+    return TEXT.replace_strict(lines, default=f"{remedy}.", return_dtype=pl.String)
 
 
 def _range_problems(column: NumberColumn, table: Table) -> list[Problem]:
@@ -227,7 +244,7 @@ def _range_problems(column: NumberColumn, table: Table) -> list[Problem]:
         if declared.kind == Kind.RATE and not column.in_percent:
             hint = (
                 f"{above} A rate is a fraction: for 3%, write 0.03 or 3%. If 3 means 3% all down the column, "
-                f"list it in percent_columns under [{table.options.section}] in basis.toml."
+                f"{_set_percent(column, table)}."
             )
             as_percent = (declared.high < _VALUE) & (100 * declared.high >= _VALUE)
             problems.append((as_percent, "out_of_range", hint))

@@ -1,15 +1,17 @@
 """Ids, names, codes, flags and free text."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from difflib import get_close_matches
 
 import polars as pl
 
-from closebook.errors import suggest
 from data_contracts.columns import Column, Kind
 from data_contracts.reading.cells import NULL_WORDS, TEXT, Distinct, Parsed, Problem, blanked, tidy
 from data_contracts.reading.files import Table
 from data_contracts.reading.names import normalise_name
 from data_contracts.reading.workbook_parts import NO_RESULT
+from data_contracts.recognition.toml_lines import MOST_REMEDIES, may_be_a_code, setting
+from data_contracts.recognition.vocabulary import meaning_of
 
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "oui", "vrai"), True),
@@ -26,11 +28,10 @@ _ROUNDED_ID: Problem = (
     "wrong_type",
     "is an id that a spreadsheet has rounded to a number. Export the column again, as text.",
 )
-_MOST_SUGGESTIONS = 200
 
 
-def parse_words(cells: pl.Series, declared: Column, codes: Mapping[str, str] | None, table: Table) -> Parsed:
-    blanks = table.options.given.blanks
+def parse_words(name: str, cells: pl.Series, declared: Column, table: Table) -> Parsed:
+    blanks, codes = table.options.given.blanks, table.options.given.codes.get(name)
     if declared.kind in (Kind.ID, Kind.TEXT) and not codes and not blanks:
         text = cells if table.plain and cells.dtype == pl.String else tidy(cells)
         suspect = text.str.starts_with("#").any() or (
@@ -49,15 +50,32 @@ def parse_words(cells: pl.Series, declared: Column, codes: Mapping[str, str] | N
     unknown = pl.col("value").is_null()
     if declared.kind == Kind.FLAG:
         flag = pl.col("value").replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
-        problem = (unknown, "wrong_type", "is neither yes nor no. Write yes, no, true, false, 1 or 0.")
-        return distinct.spread(values.with_columns(value=flag), [_SPREADSHEET_ERROR, problem])
+        values = values.with_columns(value=flag)
+        why = "is neither yes nor no. Write yes, no, true, false, 1 or 0. " + _remedy(
+            name, values, ("yes", "no"), table
+        )
+        return distinct.spread(values, [_SPREADSHEET_ERROR, (unknown, "wrong_type", why)])
     spellings = {**declared.aliases, **{code: code for code in declared.codes}}
     meanings = {normalise_name(word).replace("_", ""): code for word, code in spellings.items()}
     key = pl.col("value").str.replace_all("_", "").str.strip_suffix(".0").str.strip_suffix(".")
     values = values.with_columns(value=key.replace_strict(meanings, default=None, return_dtype=pl.String))
-    strangers = values.filter(unknown)["text"].drop_nulls().unique().sort().head(_MOST_SUGGESTIONS)
-    hints = {text: suggest(text, declared.codes) for text in strangers}
-    hint = TEXT.replace_strict(hints, default=suggest("", declared.codes), return_dtype=pl.String)
-    remedy = f" Your own codes can be mapped to ours in codes, under [{table.options.section}] in basis.toml."
-    why = pl.concat_str(pl.lit("is no known code. "), hint, pl.lit(remedy))
+    why = f"is no known code. Ours are {', '.join(declared.codes)}. " + _remedy(
+        name, values, declared.codes, table
+    )
     return distinct.spread(values, [_SPREADSHEET_ERROR, (unknown, "unknown_code", why)])
+
+
+def _remedy(name: str, values: pl.DataFrame, ours: Sequence[str], table: Table) -> pl.Expr:
+    """The line that maps each unknown text to the likeliest of our codes."""
+
+    def line(text: str) -> str:
+        meaning = meaning_of(text, name, ours)
+        close = [meaning.value] if meaning else get_close_matches(text.lower(), ours, n=1)
+        lead = f"If it means {close[0]}, set" if close else "Set"
+        return f"{lead} {setting('codes', name, text, to=close[0] if close else '...')}"
+
+    strangers = values.filter(pl.col("value").is_null())["text"].drop_nulls().unique().sort()
+    lines = {text: line(text) for text in strangers.head(MOST_REMEDIES) if may_be_a_code(text)}
+    otherwise = f'Map it to one with codes.{name}."..." = "..."'
+    remedy = TEXT.replace_strict(lines, default=otherwise, return_dtype=pl.String)
+    return remedy + f" under [{table.options.section}] in basis.toml."

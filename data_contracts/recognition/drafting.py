@@ -104,8 +104,15 @@ def _unmapped(files: Files, settings: ReadingSettings) -> Iterator[Sheet]:
         given = [o.given for extract in takers for o in source_options(extract, file, settings).values()]
         if any(not (own.sheet or own.sheets) for own in given):
             continue
-        named = [*settings.reading.ignore_sheets, *(name for own in given for name in own.sheets or [own.sheet or ""])]
-        yield from (sheet for sheet in sheets if not (sheet.name and sheet_matches(sheet.name, named)) and (sheet.name or not given))
+        named = [
+            *settings.reading.ignore_sheets,
+            *(name for own in given for name in own.sheets or [own.sheet or ""]),
+        ]
+        yield from (
+            sheet
+            for sheet in sheets
+            if not (sheet.name and sheet_matches(sheet.name, named)) and (sheet.name or not given)
+        )
 
 
 def _follow_renames(draft: Draft, sources: Sequence[Source], files: Files, names: Sequence[str]) -> bool:
@@ -121,7 +128,9 @@ def _follow_renames(draft: Draft, sources: Sequence[Source], files: Files, names
     for old, found in heirs.items():
         if len(found) == 1 and wanted[new := found.pop()] == 1:
             written = re.compile(rf"""(\bfiles\s*=.*?)(["']){re.escape(old)}\2""")
-            draft.text = written.sub(lambda m: m[1] + setting("files", to=new).removeprefix("files = "), draft.text)  # noqa: B023
+            draft.text = written.sub(
+                lambda m: m[1] + setting("files", to=new).removeprefix("files = "), draft.text
+            )
             draft.told.append(f"{new} takes the place of {old}")
     return draft.text != before
 
@@ -138,15 +147,21 @@ def _add_new_codes(draft: Draft, source: Source) -> None:
     sheet, drafted = source.sheets[0], tomllib.loads("\n".join(source.lines.text))
     for options in source_options(source.extract, sheet.file, draft.settings).values():
         given = options.given
-        if (given.sheet or given.sheets) and not sheet_matches(sheet.name or "", given.sheets or [given.sheet or ""]):
+        if (given.sheet or given.sheets) and not sheet_matches(
+            sheet.name or "", given.sheets or [given.sheet or ""]
+        ):
             continue
         for column, codes in drafted.get("codes", {}).items():
-            headers = {letters_of(own.get(column, column)) for own in (given.columns, drafted.get("columns", {}))}
+            headers = {
+                letters_of(own.get(column, column)) for own in (given.columns, drafted.get("columns", {}))
+            }
             if len(headers) > 1 or column == "benefit" or column in given.units:
                 continue
             known = set(map(normalise_name, [*given.codes.get(column, ()), *(given.blanks or ())]))
             for value in (v for v in codes if normalise_name(v) not in known and number_in(v) is None):
-                if draft.set_under(str(options.section), line := setting("codes", column, value, to=codes[value])):
+                if draft.set_under(
+                    str(options.section), line := setting("codes", column, value, to=codes[value])
+                ):
                     draft.told.append(f"{source} has a new code: {line}")
 
 
@@ -154,7 +169,9 @@ def _add_extract(draft: Draft, extract: str, sources: Sequence[Source]) -> None:
     own = draft.settings.extracts.get(extract)
     if own and own.files and not own.sources:
         # Sources inherit their extract's settings, so those of the first file move to a source of its own.
-        moved = re.sub(rf"^(\s*\[extracts\.{extract})(?=[.\]])", r"\1.sources.first", draft.text, flags=re.MULTILINE)
+        moved = re.sub(
+            rf"^(\s*\[extracts\.{extract})(?=[.\]])", r"\1.sources.first", draft.text, flags=re.MULTILINE
+        )
         draft.text = moved if _is_toml(moved) else draft.text
         own = draft.settings.extracts[extract]
     inherits = own is not None and own.model_copy(update={"sources": {}}) != ExtractSettings()
@@ -167,7 +184,9 @@ def _add_extract(draft: Draft, extract: str, sources: Sequence[Source]) -> None:
         draft.told.append(f"{source} {'may be' if source.doubt else 'is'} {extract}")
         label = source.label()
         labels[label] += 1
-        by_name = extract in assign_files([source.sheets[0].file], ReadingSettings())[0] and len(source.place) == 1
+        by_name = (
+            extract in assign_files([source.sheets[0].file], ReadingSettings())[0] and len(source.place) == 1
+        )
         if own or len(sources) > 1:
             draft.append(source.section("sources", label + f"_{labels[label]}" * (labels[label] > 1)))
         elif source.lines.text or not by_name:
@@ -181,13 +200,24 @@ def _add_strangers(draft: Draft, strangers: Sequence[Sheet], sources: Sequence[S
     lines, ignored = Lines(), dict[str, list[str]]()
     for sheet in strangers:
         if sheet.file in read and (not sheet.name or len(sheet.fields) < 2):
-            draft.told += [f"{sheet} cannot be read. {sheet.problem}"] * bool(sheet.problem and not sheet.name)
+            draft.told += [f"{sheet} cannot be read. {sheet.problem}"] * bool(
+                sheet.problem and not sheet.name
+            )
             continue
-        headers = ", ".join(quoted(one.header) for one in sheet.fields[:12] if not any(map(str.isdigit, one.header)))
+        headers = ", ".join(
+            quoted(one.header) for one in sheet.fields[:12] if not any(map(str.isdigit, one.header))
+        )
         headed = sheet.is_headed and headers
-        draft.told.append(f"{sheet} " + (f"cannot be read. {sheet.problem}" if sheet.problem else "is no extract that closebook knows"))
+        draft.told.append(
+            f"{sheet} "
+            + (f"cannot be read. {sheet.problem}" if sheet.problem else "is no extract that closebook knows")
+        )
         lines.text += comment(f"Not recognised: {sheet}" + (f", with {headers}." if headed else "."))
-        name, pattern = ("ignore_sheets", sheet.name or "") if sheet.file in read else ("ignore", file_pattern(sheet.file, files))
+        name, pattern = (
+            ("ignore_sheets", sheet.name or "")
+            if sheet.file in read
+            else ("ignore", file_pattern(sheet.file, files))
+        )
         ignored.setdefault(name, []).append(pattern)
     answers = [setting(name, to=list(dict.fromkeys(patterns))) for name, patterns in ignored.items()]
     if answers and "\n".join(commented(answers)) not in draft.text:
@@ -200,7 +230,9 @@ def _add_starter(draft: Draft, paths: Mapping[str, Path], as_at: date) -> None:
     """Beside assumptions that are the company's own, illustrations are only offered."""
     settings, written = draft.settings, tomllib.loads(draft.text)
     read = {
-        name: read_extract(all_extracts()[name], [InputFile(file, paths[file]) for file in found], settings, as_at).rows
+        name: read_extract(
+            all_extracts()[name], [InputFile(file, paths[file]) for file in found], settings, as_at
+        ).rows
         for name, found in assign_files(sorted(paths), settings)[0].items()
     }
     rows = {name: part for name, part in read.items() if part.height}

@@ -6,7 +6,9 @@ from typing import NamedTuple
 from data_contracts.contract import Extract
 from data_contracts.recognition.vocabulary import benefits_named, column_phrases, padding, words_of
 
-_OTHER_INCOME = words_of("cpp qpp cppd wcb wsib cnesst wc ssdi ss other benefit disability family dependent award")
+_OTHER_INCOME = words_of(
+    "cpp qpp cppd wcb wsib cnesst wc ssdi ss other benefit disability family dependent award"
+)
 
 
 class Fit(NamedTuple):
@@ -25,7 +27,10 @@ def header_fit(header: str, extract: Extract, column: str) -> Fit | None:
         _OTHER_INCOME if column == "monthly_offset" else (),
     )
     fits = [
-        (words - phrase.words <= spare, Fit(phrase.sure and words - phrase.words <= spare, len(phrase.words), rank))
+        (
+            words - phrase.words <= spare,
+            Fit(phrase.sure and words - phrase.words <= spare, len(phrase.words), rank),
+        )
         for rank, phrase in enumerate(column_phrases(extract.name, column))
         if phrase.words and phrase.words <= words
     ]

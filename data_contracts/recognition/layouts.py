@@ -62,7 +62,9 @@ def could_hold(one: Field, name: str, declared: Column, as_at: date) -> bool:
     if declared.kind in (Kind.DATE, Kind.MONTH):
         day_numbers = one.holds_numbers and not one.words.isdisjoint({"date", "birth"})
         grown_up = (one.typical_year or 0) < as_at.year - 10 or declared.optional
-        return (one.holds_dates or one.holds_dates_in_digits or day_numbers) and (name != "birth_date" or grown_up)
+        return (one.holds_dates or one.holds_dates_in_digits or day_numbers) and (
+            name != "birth_date" or grown_up
+        )
     if one.holds_dates:
         return False
     if declared.kind in (Kind.MONEY, Kind.NUMBER):
@@ -84,8 +86,14 @@ def _fit(one: Field, extract: Extract, name: str, as_at: date, known: KnownIds) 
     fit = header_fit(one.header, extract, name)
     if not (fit and fit.sure) and _values_show(one, extract, name, known):
         return Fit(True, 0, _LAST)
-    gaps = one.filled < 0.5 and one.distinct and not (declared.optional or declared.blank or name in MEASURES.values())
-    people = name == "member_id" and any(" " in value and not any(map(str.isdigit, value)) for value in one.values)
+    gaps = (
+        one.filled < 0.5
+        and one.distinct
+        and not (declared.optional or declared.blank or name in MEASURES.values())
+    )
+    people = name == "member_id" and any(
+        " " in value and not any(map(str.isdigit, value)) for value in one.values
+    )
     return fit._replace(sure=False) if fit and (gaps or people) else fit
 
 
@@ -98,7 +106,9 @@ def _values_show(one: Field, extract: Extract, name: str, known: KnownIds) -> bo
         return telling and sum(value in known[name] for value in one.values) >= 0.8 * len(one.values)
     if name in ("sex", "benefit", "arrangement") and one.is_coded:
         meanings = [meaning_of(value, name) for value in one.values]
-        spouse = name == "sex" and not one.words.isdisjoint({"spouse", "dependent", "dependant", "second", "2"})
+        spouse = name == "sex" and not one.words.isdisjoint(
+            {"spouse", "dependent", "dependant", "second", "2"}
+        )
         several = len(set(meanings)) > 1 or header_fit(one.header, extract, name) is not None
         return several and not spouse and all(meaning and meaning.sure for meaning in meanings)
     if MEASURES.get(extract.name) == name and (benefits := benefits_named(one.header)):
@@ -139,7 +149,9 @@ def lay_out(sheet: Sheet, extract: Extract, as_at: date, known: KnownIds) -> Lay
 
 def _as_good(name: str, other: Field, best: Field, fits: Mapping[Field, Fit]) -> bool:
     """Offsets come by source, so that one of several is never the whole."""
-    return name == "monthly_offset" or (fits[other].rank == fits[best].rank and len(other.words) <= len(best.words) + 1)
+    return name == "monthly_offset" or (
+        fits[other].rank == fits[best].rank and len(other.words) <= len(best.words) + 1
+    )
 
 
 def _paired(fits: Mapping[str, Mapping[Field, Fit]], extract: Extract) -> dict[str, Field]:
@@ -147,7 +159,11 @@ def _paired(fits: Mapping[str, Mapping[Field, Fit]], extract: Extract) -> dict[s
     wishes = {
         name: sorted(
             (one for one, fit in own.items() if fit.sure),
-            key=lambda one: ("total" not in one.words or name != "monthly_offset", own[one].rank, len(one.words)),  # noqa: B023
+            key=lambda one: (
+                "total" not in one.words or name != "monthly_offset",
+                own[one].rank,
+                len(one.words),
+            ),
         )
         for name, own in fits.items()
     }

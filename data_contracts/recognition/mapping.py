@@ -85,7 +85,9 @@ def file_pattern(name: str, files: Files) -> str:
         return {tuple(one.header for one in sheet.fields) for sheet in files[file]}
 
     def is_like(other: str) -> bool:
-        return patterns_for(other)[0].lower() == patterns_for(name)[0].lower() and headers(other) == headers(name)
+        return patterns_for(other)[0].lower() == patterns_for(name)[0].lower() and headers(other) == headers(
+            name
+        )
 
     fitting = (p for p in patterns_for(name) if all(is_like(other) for other in files if matches(other, p)))
     return next(fitting, name)
@@ -119,8 +121,20 @@ def find_sources(sheets: Sequence[Sheet], files: Files, as_at: date) -> tuple[li
     sources: dict[object, Source] = {}
     for sheet, layout in layouts.items():
         if layout:
-            source = Source(layout, [], file_pattern(sheet.file, files), benefit_in(*_titles(sheet)), doubt=doubts.get(sheet))
-            kind = (source.extract, source.pattern, source.benefit, source.doubt and sheet, *(f.header for f in sheet.fields))
+            source = Source(
+                layout,
+                [],
+                file_pattern(sheet.file, files),
+                benefit_in(*_titles(sheet)),
+                doubt=doubts.get(sheet),
+            )
+            kind = (
+                source.extract,
+                source.pattern,
+                source.benefit,
+                source.doubt and sheet,
+                *(f.header for f in sheet.fields),
+            )
             sources.setdefault(kind, source).sheets.append(sheet)
     found = []
     for source in sources.values():
@@ -184,7 +198,9 @@ def _by_kind_of_claim(source: Source, as_at: date, known: KnownIds) -> Iterator[
         for benefit, name in _INCOME_CLAIMS.items():
             if values := [value for value, meaning in kinds.items() if meaning == Meaning(benefit, True)]:
                 place = [*source.place, setting("keep_rows", one.header, to=values)]
-                mixed = f"Which rows are {name}? {one} has other benefits too." * (not benefits <= _INCOME_CLAIMS.keys())
+                mixed = f"Which rows are {name}? {one} has other benefits too." * (
+                    not benefits <= _INCOME_CLAIMS.keys()
+                )
                 part = lay_out(rest, all_extracts()[name], as_at, known)
                 yield replace(source, layout=part, place=place, doubt=source.doubt or mixed or None)
         return

@@ -77,7 +77,9 @@ def period(name: str, one: Field, layout: Layout) -> Lines:
     column, unit = setting("columns", name, to=one.header), _unit_of_numbers(name, one, layout)
     if unit is None:
         others = (setting("units", name, to=u) for u in _UNITS.values() if u != declared.unit)
-        lines.ask(f"Is {one} in {declared.unit}? Take the first line, and a unit if it is not.", column, *others)
+        lines.ask(
+            f"Is {one} in {declared.unit}? Take the first line, and a unit if it is not.", column, *others
+        )
         return lines
     lines.text.append(column)
     if not one.texts:
@@ -93,7 +95,9 @@ def period(name: str, one: Field, layout: Layout) -> Lines:
         elif said != "" and (length := _converted(size, said or unit, name, layout)) is not None:
             lines.set("codes", name, value, to=length)
         else:
-            lines.ask(f"How many {declared.unit} is {one.shown(value)}?", setting("codes", name, value, to="..."))
+            lines.ask(
+                f"How many {declared.unit} is {one.shown(value)}?", setting("codes", name, value, to="...")
+            )
     return lines
 
 
@@ -143,7 +147,9 @@ def benefit_period(name: str, one: Field, layout: Layout) -> Lines:
 def term_from_plan(plan: Field) -> Lines:
     """For a file with no column for the term: T20 runs for 20 years, and WL for life."""
     lines = Lines()
-    lines.set("columns", "term_years", to=plan.header, note="the file has no term, so the plan's name gives it")
+    lines.set(
+        "columns", "term_years", to=plan.header, note="the file has no term, so the plan's name gives it"
+    )
     for value in plan.codes:
         words, kind = words_in(value), product_kind(value)
         numbers = [int(word) for word in words if word.isdecimal()]

@@ -31,7 +31,9 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _DATE_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?|[0-3]\d[0-3]\d(19|20)\d\d")
-PLACEHOLDER = re.compile(r"n/?a|none|nil|nan|\.|-+|(9999|0001|0000|1900|1899)[-/]?\d\d[-/]?\d\d|.*[-/]9999", re.I)
+PLACEHOLDER = re.compile(
+    r"n/?a|none|nil|nan|\.|-+|(9999|0001|0000|1900|1899)[-/]?\d\d[-/]?\d\d|.*[-/]9999", re.I
+)
 
 
 def number_in(text: str) -> float | None:
@@ -104,10 +106,16 @@ class Field:
     def samples(self) -> str:
         """The commonest values. basis.toml is stored with each run, so of any that could tell a person, the shape."""
         repeated = self.distinct <= 20 and sum(self.counts.values()) >= 2 * self.distinct
-        amounts = self.holds_numbers and not self.holds_dates_in_digits and not self.words.isdisjoint(_AMOUNTS)
+        amounts = (
+            self.holds_numbers and not self.holds_dates_in_digits and not self.words.isdisjoint(_AMOUNTS)
+        )
         sizes = self.holds_numbers and max(self.numbers) < 1000
         coded = max(map(len, self.counts), default=0) <= 2
-        plain = (repeated or amounts or sizes or coded) and not self.holds_dates and not self.holds_dates_in_digits
+        plain = (
+            (repeated or amounts or sizes or coded)
+            and not self.holds_dates
+            and not self.holds_dates_in_digits
+        )
         if plain and not is_personal(self.header):
             return ", ".join(quoted(value[:24]) for value in list(self.counts)[:4]) or "all blank"
         shapes = (re.sub(r"\d", "9", re.sub(r"[^\W\d]", "X", value[:24])) for value in self.counts)
@@ -172,14 +180,16 @@ def joined(sheets: Sequence[Sheet]) -> Sheet:
     for alike in zip(*(sheet.fields for sheet in sheets), strict=True):
         counts = sum((Counter(one.counts) for one in alike), Counter[str]())
         distinct = max(len(counts), *(one.distinct for one in alike))
-        fields.append(Field(alike[0].header, dict(counts.most_common()), distinct, max(one.filled for one in alike)))
+        fields.append(
+            Field(alike[0].header, dict(counts.most_common()), distinct, max(one.filled for one in alike))
+        )
     return replace(sheets[0], fields=fields)
 
 
 def _header_score(row: Row) -> int:
     """A header has two known names or more, and no values."""
-    known = sum(map(is_header, row))
-    return known if known > 1 and sum(map(is_value, row)) < known / 2 else 0
+    known = 0 if any(map(is_value, row)) else sum(map(is_header, row))
+    return known if known > 1 else 0
 
 
 def _looked_at(table: Table, file: str, name: str | None) -> Sheet:
@@ -193,8 +203,17 @@ def _looked_at(table: Table, file: str, name: str | None) -> Sheet:
     # A code may first appear far down a long file.
     whole = _records(table.load(few), list(few), table) if few and cells.height == _SAMPLE_ROWS else records
     fields = [_field(table.header[n], (whole if n in few else records)[cell_column(n)]) for n in headed]
-    as_at_columns = [cell_column(n) for n, one in zip(headed, fields, strict=True) if one.distinct == 1 and (one.holds_dates or one.holds_dates_in_digits) and one.words & _STAMPS]
-    return Sheet(file, name, fields, frozenset(records.drop(as_at_columns[:1]).hash_rows() if records.width > 1 else ()))
+    as_at_columns = [
+        cell_column(n)
+        for n, one in zip(headed, fields, strict=True)
+        if one.distinct == 1 and (one.holds_dates or one.holds_dates_in_digits) and one.words & _STAMPS
+    ]
+    return Sheet(
+        file,
+        name,
+        fields,
+        frozenset(records.drop(as_at_columns[:1]).hash_rows() if records.width > 1 else ()),
+    )
 
 
 def _records(cells: pl.DataFrame, positions: list[int], table: Table) -> pl.DataFrame:

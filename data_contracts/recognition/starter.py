@@ -22,11 +22,18 @@ _WAIVER = [
     'death = { M = "soa:2034", F = "soa:2035" }  # 2005 group term life waiver study',
     'recovery = { M = "soa:2036", F = "soa:2037" }',
 ]
-_CLAIM_COSTS = ["expense_rate = 0.04", "approval = { pending = 0.7, resisted = 0.3, suspended = 0.9, appeal = 0.25 }"]
+_CLAIM_COSTS = [
+    "expense_rate = 0.04",
+    "approval = { pending = 0.7, resisted = 0.3, suspended = 0.9, appeal = 0.25 }",
+]
 _DISABLEMENT = ["disability.incidence = 0.004", f"disability.{_CIDA}", "disability.elimination_months = 3"]
 _LAPSE = "lapse = [0.10, 0.08, 0.06]  # by policy year; the last repeats"
 _FUND = ["fund.ongoing_fee = 0.015"]
-_BY_KIND = {"unit_linked": _FUND, "investment_account": [*_FUND, "fund.credited_rate = 0.03"], "disability_income": _DISABLEMENT}
+_BY_KIND = {
+    "unit_linked": _FUND,
+    "investment_account": [*_FUND, "fund.credited_rate = 0.03"],
+    "disability_income": _DISABLEMENT,
+}
 _REFUNDS = [
     "refund_share_in_surplus = 0.75",
     "refund_share_in_deficit = 0.60",
@@ -53,7 +60,9 @@ class Starter:
         """Whether a basis, or any of its segments, has this section."""
         tables = [written, *written.get("segments", {}).values()]
         for name in self.path:
-            tables = [v for t in tables if isinstance(t, dict) for k, v in t.items() if normalise_name(k) == name]
+            tables = [
+                v for t in tables if isinstance(t, dict) for k, v in t.items() if normalise_name(k) == name
+            ]
         return bool(tables)
 
     def section(self) -> Lines:
@@ -91,7 +100,9 @@ def starter_sections(rows: Rows) -> Iterator[Starter]:
     for kind in _named(rows, "annuity_claims", "kind"):
         yield Starter(("annuities", kind), _ANNUITANTS, ["mortality_multiplier = 0.95"])
     for benefit in _named(rows, "unpaid_claims"):
-        yield Starter(("unpaid_claims", benefit), ["approval = { pending = 0.9, resisted = 0.3 }"], ["margin = 0.05"])
+        yield Starter(
+            ("unpaid_claims", benefit), ["approval = { pending = 0.9, resisted = 0.3 }"], ["margin = 0.05"]
+        )
     heavier = ["mortality_multiplier = 1.1"]
     if "paid_up_lives" in rows:
         yield Starter(("paid_up_life",), _mortality(rows["paid_up_lives"]), heavier)
@@ -99,7 +110,9 @@ def starter_sections(rows: Rows) -> Iterator[Starter]:
         disablement = _DISABLEMENT if (loans["cover"] != "life").any() else []
         yield Starter(("creditor", benefit), [*_mortality(loans), "repayment = 0.1", *disablement], heavier)
     for benefit, lives in _named(rows, "optional_cover").items():
-        doubt = None if "life" in benefit else f"Is {benefit} life cover? If not, set cover and claim_rates too."
+        doubt = (
+            None if "life" in benefit else f"Is {benefit} life cover? If not, set cover and claim_rates too."
+        )
         yield Starter(("optional_cover", benefit), [*_mortality(lives), _LAPSE], heavier, doubt)
     if "refund_accounts" in rows:
         yield Starter(("refunds",), _REFUNDS)
@@ -108,7 +121,9 @@ def starter_sections(rows: Rows) -> Iterator[Starter]:
 
 
 def needs_inflation(rows: Rows) -> bool:
-    return any("cola_cpi_share" in part.columns and (part["cola_cpi_share"] > 0).any() for part in rows.values())
+    return any(
+        "cola_cpi_share" in part.columns and (part["cola_cpi_share"] > 0).any() for part in rows.values()
+    )
 
 
 def _ibnr(rows: Rows) -> Iterator[Starter]:
@@ -117,11 +132,19 @@ def _ibnr(rows: Rows) -> Iterator[Starter]:
     def benefits(extract: str) -> set[str]:
         return set(rows[extract]["benefit"].drop_nulls().unique()) if extract in rows else set()
 
-    paid, reported, covered, billed = map(benefits, ("claim_payments", "claim_reports", "coverages", "premiums"))
+    paid, reported, covered, billed = map(
+        benefits, ("claim_payments", "claim_reports", "coverages", "premiums")
+    )
     for benefit in sorted(paid | reported | covered):
         meaning = meaning_of(benefit, "benefit")
         kind = meaning.value if meaning else None
-        premium = [] if benefit in covered else ['of = "average_premium"', "months = 3"] if benefit in billed else None
+        premium = (
+            []
+            if benefit in covered
+            else ['of = "average_premium"', "months = 3"]
+            if benefit in billed
+            else None
+        )
         if kind == "ltd" and premium is not None:
             lines = ['method = "loss_ratio"', "loss_ratio = 0.75", "lag_months = 7", *premium]
         elif benefit == "ltd" and "disability_claims" in rows:
@@ -129,7 +152,11 @@ def _ibnr(rows: Rows) -> Iterator[Starter]:
         elif premium is not None and benefit not in reported and (kind in _LUMP_SUMS or benefit not in paid):
             lines = ['method = "factor"', "factor = 0.08  # of a year's premium", *premium]
         else:
-            lines = ['method = "chain_ladder"', 'grain = "month"', "periods = 12  # the latest origins in each factor"]
+            lines = [
+                'method = "chain_ladder"',
+                'grain = "month"',
+                "periods = 12  # the latest origins in each factor",
+            ]
             lines += ['by = "reported"'] * (benefit in reported)
         yield Starter(("ibnr", benefit), lines, ["margin = 0.05"])
 
@@ -141,6 +168,9 @@ def _product(product: str, policies: pl.DataFrame) -> Starter:
     if kind == "annuity":
         lines, margin = [*_ANNUITANTS, 'age_basis = "nearest_birthday"'], 0.95
     else:
-        lines, margin = [*_mortality(policies), _LAPSE, "renewal_commission = 0.04", *_BY_KIND.get(kind, [])], 1.1
+        lines, margin = (
+            [*_mortality(policies), _LAPSE, "renewal_commission = 0.04", *_BY_KIND.get(kind, [])],
+            1.1,
+        )
     lines = [f'kind = "{kind}"', *lines, "renewal_expense = 60  # a year, for each policy"]
     return Starter(("products", product), lines, [f"mortality_multiplier = {margin}"], doubt)

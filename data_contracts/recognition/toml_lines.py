@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from textwrap import wrap
 
 CHOOSE = "# CHOOSE: "
+MOST_REMEDIES = 200
+"""How many of a column's bad values are each given the line that would settle them."""
 _WIDTH = 110
 
 Value = str | int | Sequence[str]
@@ -28,8 +30,15 @@ def setting(*names: str, to: Value, note: str = "") -> str:
     return f"{key(*names)} = {_written(to)}" + (note and f"  # {_on_one_line(note)}")
 
 
+def may_be_a_code(text: str) -> bool:
+    """Whether a cell is fit to show in a setting. A date or an id that has slipped into its column is not."""
+    return len(text) <= 40 and sum(map(str.isdigit, text)) <= 3
+
+
 def comment(text: str, mark: str = "# ") -> list[str]:
-    return wrap(_on_one_line(text), _WIDTH, initial_indent=mark, subsequent_indent="# ", break_on_hyphens=False)
+    return wrap(
+        _on_one_line(text), _WIDTH, initial_indent=mark, subsequent_indent="# ", break_on_hyphens=False
+    )
 
 
 def commented(lines: Iterable[str]) -> list[str]:

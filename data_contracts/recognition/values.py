@@ -11,7 +11,13 @@ from data_contracts.recognition.sheets import Field, number_in
 from data_contracts.recognition.toml_lines import Lines, setting
 from data_contracts.recognition.vocabulary import meaning_of, words_of
 
-_PAID_EVERY = {"week": "weekly", "month": "monthly", "quarter": "quarterly", "annual": "yearly", "year": "yearly"}
+_PAID_EVERY = {
+    "week": "weekly",
+    "month": "monthly",
+    "quarter": "quarterly",
+    "annual": "yearly",
+    "year": "yearly",
+}
 _OWN_PAYMENTS = {"currency a month": "monthly", "currency a year": "yearly"}
 _ONLY_MONTHLY_BENEFITS = (1_000, 8_000)
 """The typical LTD benefit of a file is too large here to be weekly, and too small to be yearly."""
@@ -68,7 +74,9 @@ def _benefits(one: Field, lines: Lines) -> None:
         if meaning.sure and names.count(meaning.value) == 1:
             lines.text.append(line)
         elif meaning.sure or meaning.value == "ltd":
-            lines.ask(f"Is {one.shown(value)} the benefit {meaning.value}? If not, it keeps its own name.", line)
+            lines.ask(
+                f"Is {one.shown(value)} the benefit {meaning.value}? If not, it keeps its own name.", line
+            )
 
 
 def _frequency(name: str, one: Field) -> Lines:
@@ -76,8 +84,14 @@ def _frequency(name: str, one: Field) -> Lines:
     times_a_year = letters_of(one.header) == letters_of(name) or "year" in one.words or sizes & {2, 4}
     if sizes and not times_a_year:
         as_months = {str(months): 12 // months for months in (1, 3, 6, 12)}
-        codes = (setting("codes", name, v, to=as_months[v.lstrip("0")]) for v in one.values if v.lstrip("0") in as_months)
-        question = f"Is {one} the payments in a year (take the first line), or the months between them (take all)?"
+        codes = (
+            setting("codes", name, v, to=as_months[v.lstrip("0")])
+            for v in one.values
+            if v.lstrip("0") in as_months
+        )
+        question = (
+            f"Is {one} the payments in a year (take the first line), or the months between them (take all)?"
+        )
         lines.ask(question, setting("columns", name, to=one.header), *codes)
         return lines
     lines.set("columns", name, to=one.header)
@@ -131,7 +145,9 @@ def in_percent(name: str, one: Field, layout: Layout) -> bool | None:
     if own is not None or "percent" not in one.words:
         return own
     rates = ((n, other) for n, other in layout.sure.items() if layout.extract.columns[n].kind == Kind.RATE)
-    shown = {_shows_percent(n, other) for n, other in rates if "percent" in other.words and other.typical} - {None}
+    shown = {_shows_percent(n, other) for n, other in rates if "percent" in other.words and other.typical} - {
+        None
+    }
     return shown.pop() if len(shown) == 1 else None
 
 
@@ -149,17 +165,25 @@ def _shows_percent(name: str, one: Field) -> bool | None:
 def _rate(name: str, one: Field, layout: Layout) -> Lines:
     lines, column = Lines(), setting("columns", name, to=one.header)
     if in_percent(name, one, layout) is None:
-        lines.ask(f'Take this line for {one}. If 3 would mean 3% there, add "{name}" to percent_columns.', column)
+        lines.ask(
+            f'Take this line for {one}. If 3 would mean 3% there, add "{name}" to percent_columns.', column
+        )
         return lines
     lines.text.append(column)
-    indexed = [value for value in one.texts if name == "cola_rate" and words_of(value) and words_of(value) <= _INDEXED]
+    indexed = [
+        value
+        for value in one.texts
+        if name == "cola_rate" and words_of(value) and words_of(value) <= _INDEXED
+    ]
     for value in one.texts:
         if value in indexed or words_of(value) <= _NO_RISE:
             lines.set("codes", name, value, to=0)
         else:
             lines.ask(f"What rate is {one.shown(value)}?", setting("codes", name, value, to="...%"))
     if indexed and "cola_cpi_share" not in layout.sure:
-        lines.set("columns", "cola_cpi_share", to=one.header, note=f"{quoted(indexed[0])} follows inflation in full")
+        lines.set(
+            "columns", "cola_cpi_share", to=one.header, note=f"{quoted(indexed[0])} follows inflation in full"
+        )
         for value in one.codes:
             lines.set("codes", "cola_cpi_share", value, to=int(value in indexed))
     return lines

@@ -54,7 +54,12 @@ def _spellings() -> dict[str, tuple[str, ...]]:
 
 @cache
 def _known_words() -> frozenset[str]:
-    texts = [text for group in ("columns", "codes") for table in _listed()[group].values() for text in table.values()]
+    texts = [
+        text
+        for group in ("columns", "codes")
+        for table in _listed()[group].values()
+        for text in table.values()
+    ]
     return frozenset([*_spellings(), *_UNSAID, *re.findall(r"[a-z]+", " ".join(texts))])
 
 
@@ -114,7 +119,9 @@ def padding(kind: Kind) -> Words:
 def is_harmless(header: str) -> bool:
     """Whether a header is of a name, an address or the like, which no valuation needs."""
     words = words_of(header)
-    return _any_within(_listed()["unread"]["harmless"], words) and words.isdisjoint({"status", "type", "state"})
+    return _any_within(_listed()["unread"]["harmless"], words) and words.isdisjoint(
+        {"status", "type", "state"}
+    )
 
 
 def is_personal(header: str) -> bool:
@@ -166,6 +173,7 @@ def _named_within(text: str, column: str) -> list[tuple[str, Phrase]]:
     return [(code, p) for code, listed in table.items() for p in _phrases(listed) if p.words <= words]
 
 
+@lru_cache(maxsize=8192)
 def benefits_named(text: str) -> dict[str, Phrase]:
     """The benefits that a header or a name speaks of, each with the words that name it."""
     found = sorted(_named_within(text, "benefit"), key=lambda named: len(named[1].words))
@@ -181,10 +189,14 @@ def product_kind(plan: str) -> str | None:
 def _header_phrases() -> frozenset[Words]:
     tables = _listed()["columns"].values()
     return frozenset(
-        phrase.words for table in tables for name, listed in table.items() for phrase in _phrases(f"{name}, {listed}")
+        phrase.words
+        for table in tables
+        for name, listed in table.items()
+        for phrase in _phrases(f"{name}, {listed}")
     )
 
 
+@lru_cache(maxsize=8192)
 def is_header(cell: str) -> bool:
     """Whether a cell could be the header of one of our columns."""
     words = words_of(cell)

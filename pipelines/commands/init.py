@@ -29,7 +29,9 @@ def init(
     ] = None,
     origins: Annotated[
         list[Path] | None,
-        typer.Option("--from", metavar="FILE", help="A file or folder of your own to bring in; may be repeated."),
+        typer.Option(
+            "--from", metavar="FILE", help="A file or folder of your own to bring in; may be repeated."
+        ),
     ] = None,
 ) -> None:
     """Start a close, on the previous close's basis if there is one: from your own files, or with empty extracts."""

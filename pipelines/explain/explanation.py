@@ -79,6 +79,7 @@ class Books:
             f"{self.basis} basis",
             settings.currency,
             "synthetic data" * settings.synthetic,
+            "illustrative assumptions" * settings.illustrative,
         ]
         return ", ".join(filter(None, parts))
 
