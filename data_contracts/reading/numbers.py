@@ -225,7 +225,8 @@ def _not_a_number(column: NumberColumn, texts: pl.Series, table: Table) -> pl.Ex
         code = f'{key("codes", column.name, text)} = "..."'
         blank = setting("blanks", to=[*(table.options.given.blanks or ()), text])
         otherwise = f"; or, if it stands for a blank, {blank}" if may_be_blank else ""
-        return f"{remedy}. If it is a code for one, set {code} under [{table.options.section}] in basis.toml{otherwise}."
+        section = f"[{table.options.section}] in basis.toml"
+        return f"{remedy}. If it is a code for one, set {code} under {section}{otherwise}."
 
     lines = {
         text: settings(text) for text in texts.drop_nulls().sort().head(MOST_REMEDIES) if may_be_a_code(text)

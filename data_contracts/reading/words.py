@@ -71,7 +71,7 @@ def _remedy(name: str, values: pl.DataFrame, ours: Sequence[str], table: Table) 
     def line(text: str) -> str:
         meaning = meaning_of(text, name, ours)
         close = [meaning.value] if meaning else get_close_matches(text.lower(), ours, n=1)
-        lead = f"If it means {close[0]}, set" if close else "Set"
+        lead = f"Did you mean {close[0]}? Then set" if close else "Set"
         return f"{lead} {setting('codes', name, text, to=close[0] if close else '...')}"
 
     strangers = values.filter(pl.col("value").is_null())["text"].drop_nulls().unique().sort()

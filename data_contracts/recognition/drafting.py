@@ -221,7 +221,7 @@ def _add_strangers(draft: Draft, strangers: Sequence[Sheet], sources: Sequence[S
         ignored.setdefault(name, []).append(pattern)
     answers = [setting(name, to=list(dict.fromkeys(patterns))) for name, patterns in ignored.items()]
     if answers and "\n".join(commented(answers)) not in draft.text:
-        question = "If what is not recognised holds no records, ignore it. Otherwise give it a section under [extracts]."
+        question = "If these hold no records, ignore them. Otherwise give each a section under [extracts]."
         lines.ask(question, "[reading]", *answers)
         draft.append(lines)
 
