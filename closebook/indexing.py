@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 _Section = TypeVar("_Section")
 _IN_TODAYS_MONEY = ("renewal_expense", "claim_expense", "annual_expense")
+_CLAIM_LEVELS = ("benefit_factor", "incidence_multiplier")
 
 
 def years_between(then: date, now: date) -> float:
@@ -16,7 +17,7 @@ def years_between(then: date, now: date) -> float:
 
 
 def indexed_assumptions(section: _Section, years: float) -> _Section:
-    """At any depth: expenses raised by their inflation, health costs by their trend, and trends by year moved on.
+    """At any depth: expenses raised by their inflation, claim costs by their trend, and trends by year moved on.
 
     It is the very same object if time changes none of it.
     """
@@ -39,6 +40,8 @@ def _indexed_keys(keys: dict[str, Any], years: float) -> dict[str, Any]:
         later = {key: keys[key] * (1 + inflation) ** years for key in _IN_TODAYS_MONEY if keys.get(key)}
     if trend and keys.get("cover") == "health":
         later["claim_multiplier"] = keys["claim_multiplier"] * (1 + trend) ** years
+    if trend and "incidence_margin" in keys:  # future claims in aggregate
+        later |= {key: keys[key] * (1 + trend) ** years for key in _CLAIM_LEVELS if keys.get(key)}
     if isinstance(trend, tuple) and len(set(trend)) > 1:
         later["trend"] = _moved_on(trend, years)
     return later

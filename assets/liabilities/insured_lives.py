@@ -6,12 +6,30 @@ from dataclasses import replace
 import polars as pl
 
 from assets.benefit import Benefit, Component, Scope
+from closebook.frames import with_defaults
 from closebook.future_claims import creditor, optional_cover, paid_up
 from closebook.future_claims.ageing import aged_certificates, aged_loans
+from closebook.future_claims.lives import COVERAGE_DATES
+from closebook.future_claims.term import COVERAGE
 from closebook.valuation import Valuation
 from data_contracts.contract import Extract, Result
+from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
 from data_contracts.results import future_claims as results
+
+
+def _lives(scope: Scope, extract: Extract) -> pl.DataFrame:
+    """With the dates of their group's coverage. Aged records keep those that they were valued with."""
+    rows = scope[extract]
+    if "benefit" not in rows.columns or rows.is_empty():
+        return rows
+    coverages = scope[COVERAGES].select(*COVERAGE, *COVERAGE_DATES.values())
+    dates = rows.select(COVERAGE).join(coverages, on=COVERAGE, how="left", maintain_order="left")
+    rows = with_defaults(rows, {"is_dated": False, **dict.fromkeys(COVERAGE_DATES, pl.Date)})
+    return rows.with_columns(
+        *(pl.when("is_dated").then(name).otherwise(dates[own]) for name, own in COVERAGE_DATES.items()),
+        is_dated=True,
+    )
 
 
 def _life_by_life(
@@ -22,7 +40,7 @@ def _life_by_life(
     summary: Result,
 ) -> Benefit:
     def with_summary(scope: Scope) -> Valuation:
-        rows = scope[extract]
+        rows = _lives(scope, extract)
         if rows.is_empty():
             return Valuation()
         valued = value(rows, scope)
@@ -33,9 +51,8 @@ def _life_by_life(
         )
         return replace(valued, tables={**valued.tables, summary.name: by_plan})
 
-    return Benefit(
-        component, with_summary, [extract], [workings, summary], [Component(component, summary.title)]
-    )
+    reads = [extract, COVERAGES] if "benefit" in extract.columns else [extract]
+    return Benefit(component, with_summary, reads, [workings, summary], [Component(component, summary.title)])
 
 
 def _paid_up(lives: pl.DataFrame, scope: Scope) -> Valuation:
@@ -60,7 +77,9 @@ CREDITOR = replace(
     _life_by_life(
         creditor.COMPONENT, CREDITOR_LOANS, _creditor, results.CREDITOR_VALUES, results.CREDITOR_SUMMARY
     ),
-    age=lambda scope, now: aged_loans(scope[CREDITOR_LOANS], scope.basis.creditor, scope.valuation_date, now),
+    age=lambda scope, now: aged_loans(
+        _lives(scope, CREDITOR_LOANS), scope.basis.creditor, scope.valuation_date, now
+    ),
     # The quarter's disabilities take their later payments with them, out of this liability.
     components=[Component(creditor.COMPONENT, results.CREDITOR_SUMMARY.title, released_by_formula=True)],
 )
@@ -69,6 +88,6 @@ OPTIONAL = replace(
         optional_cover.COMPONENT, OPTIONAL_COVER, _optional, results.OPTIONAL_VALUES, results.OPTIONAL_SUMMARY
     ),
     age=lambda scope, now: aged_certificates(
-        scope[OPTIONAL_COVER], scope.basis.optional_cover, scope.valuation_date, now
+        _lives(scope, OPTIONAL_COVER), scope.basis.optional_cover, scope.valuation_date, now
     ),
 )

@@ -13,7 +13,7 @@ from closebook.disability.ageing import aged_income_claims
 from closebook.valuation import Valuation
 from data_contracts.contract import Extract, Result
 from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
-from data_contracts.extracts.reported_claims import WAIVER_CLAIMS
+from data_contracts.extracts.reported_claims import UNPAID_CLAIMS, WAIVER_CLAIMS
 from data_contracts.results.disability import (
     DISABILITY_RESERVES,
     DISABILITY_SUMMARY,
@@ -66,8 +66,18 @@ def _value_std(scope: Scope) -> Valuation:
     return with_summary(valued, "std_reserves", STD_SUMMARY)
 
 
+def _waived_cover(scope: Scope) -> pl.DataFrame:
+    claims, unpaid = scope[WAIVER_CLAIMS], scope[UNPAID_CLAIMS]
+    return waiver.less_lump_sums_claimed(claims, unpaid) if claims.height and unpaid.height else claims
+
+
+def _age_waivers(scope: Scope, now: date) -> pl.DataFrame:
+    assert scope.basis.waiver, "the claims were valued on this basis"
+    return waiver.aged_waivers(_waived_cover(scope), scope.basis.waiver, scope.valuation_date, now)
+
+
 def _value_waiver(scope: Scope) -> Valuation:
-    claims = scope[WAIVER_CLAIMS]
+    claims = _waived_cover(scope)
     if claims.is_empty():
         return Valuation()
     assert scope.basis.waiver, "waiver_assumption_missing has passed"
@@ -101,7 +111,8 @@ STD = Benefit(
 WAIVER = Benefit(
     "waiver",
     _value_waiver,
-    reads=[WAIVER_CLAIMS],
+    reads=[WAIVER_CLAIMS, UNPAID_CLAIMS],
     writes=[WAIVER_RESERVES, WAIVER_SUMMARY],
     components=[Component(waiver.COMPONENT, "Waiver of premium reserve", incurred_claims=True)],
+    age=_age_waivers,
 )

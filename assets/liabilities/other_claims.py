@@ -4,8 +4,7 @@ import polars as pl
 
 from assets.benefit import Benefit, Component, Scope, Tier
 from assets.liabilities.ltd import DUE, with_summary
-from closebook.claims.ageing import aged_annuities
-from closebook.claims.annuities import value_annuities
+from closebook.claims.annuities import aged_annuities, value_annuities
 from closebook.claims.unpaid import (
     NOT_ADMITTED,
     WITHIN_IBNR,

@@ -1,4 +1,8 @@
-"""Claims as they should stand at a later date if nothing happens to them, for the movement analysis."""
+"""Claims as they should stand at a later date if nothing happens to them, for the movement analysis.
+
+An aged claim says how many `cola_rises_taken` it has had, as inflation by year must go on from there, and what it
+was `indexed_by`, for the amounts that were projected without COLA.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -6,31 +10,35 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.claims.annuities import AnnuityAssumptions, trend_index
-from closebook.claims.cola import COLA_DEFAULTS, Inflation, cola_indices
+from closebook.claims.cola import Inflation, cola_growth
 from closebook.dates import duration_months
 from closebook.indexing import years_between
 
 
-def indexed(
-    claims: pl.DataFrame, amounts: Sequence[str], start: str, inflation: Inflation, then: date, now: date
-) -> pl.DataFrame:
-    """Raises the amounts by COLA for each anniversary of `start` between the two dates."""
+def months_between(then: date, now: date) -> int:
+    return round(12 * years_between(then, now))
+
+
+def anniversaries(start: str, then: date, now: date) -> pl.Expr:
+    """How many of a date's anniversaries fall between the two dates."""
     before, after = (
         (duration_months(pl.col(start), day) - 1).clip(lower_bound=0) // 12 for day in (then, now)
     )
-    rises = claims.select(after - before).to_series().to_numpy()
-    index = cola_indices(claims.select(*COLA_DEFAULTS), inflation, int(rises.max(initial=0)))
-    return claims.with_columns(pl.col(amounts) * pl.Series(index[np.arange(claims.height), rises]))
+    return after - before
 
 
-def aged_annuities(
-    claims: pl.DataFrame, annuities: AnnuityAssumptions, inflation: Inflation, then: date, now: date
+def indexed(
+    claims: pl.DataFrame, amounts: Sequence[str], rises: pl.Expr, inflation: Inflation
 ) -> pl.DataFrame:
-    """With payments raised by COLA, and by the trend of their kind."""
-    months = round(12 * years_between(then, now))
-    growth = {kind: trend_index(terms.trend, months)[-1] for kind, terms in annuities.by_kind().items()}
-    trend = pl.col("kind").cast(pl.String).replace_strict(growth, default=1.0, return_dtype=pl.Float64)
-    return indexed(claims, ["payment"], "start_date", inflation, then, now).with_columns(
-        pl.col("payment") * trend
+    """Raises the amounts by so many years' COLA, and carries forward what a cap has held back."""
+    taken = claims.select(rises).to_series().to_numpy()
+    paid, uncapped = (
+        index[np.arange(claims.height), taken]
+        for index in cola_growth(claims, inflation, int(taken.max(initial=0)))
+    )
+    return claims.with_columns(
+        pl.col(amounts) * pl.Series(paid),
+        cola_carried=pl.when("cola_catch_up").then(pl.Series(uncapped / paid - 1)).otherwise("cola_carried"),
+        cola_rises_taken=pl.Series(taken),
+        indexed_by=pl.Series(paid),
     )

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from closebook.assumptions import Assumptions, Multiplier, Share
+from closebook.claims.ageing import anniversaries, indexed, months_between
 from closebook.claims.cola import (
     COLA_DEFAULTS,
     GrowthByYear,
@@ -92,10 +93,16 @@ class AnnuityAssumptions(Assumptions):
         return {kind: annuity for kind, annuity in self if annuity is not None}
 
 
+def _years_deferred(valuation_date: date) -> pl.Expr:
+    return ((month_number(pl.col("start_date")) - month_number(valuation_date) + 10) // 12).clip(
+        lower_bound=0
+    )
+
+
 def _with_calendar(claims: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     """Claim months count from the first payment, or if that is deferred, from whole years before it."""
     start, now = month_number(pl.col("start_date")), month_number(valuation_date)
-    deferred_months = 12 * ((start - now + 10) // 12).clip(lower_bound=0)
+    deferred_months = 12 * _years_deferred(valuation_date)
     before = start - deferred_months - 1
     end_age = pl.col("benefit_end_age").fill_null(_LAST_AGE)
     last = pl.min_horizontal(
@@ -195,6 +202,18 @@ def trend_index(trend: tuple[float, ...], months: int) -> Floats:
     """Growth from the valuation date to the end of each month, compounding monthly at its year's rate."""
     monthly_growth = (1 + rates_by_year(trend, months // 12 + 1)) ** (1 / 12)
     return np.cumprod(np.repeat(monthly_growth, 12)[:months], dtype=np.float64)
+
+
+def aged_annuities(
+    claims: pl.DataFrame, annuities: AnnuityAssumptions, inflation: Inflation, then: date, now: date
+) -> pl.DataFrame:
+    """As they should stand at a later date if they last: with their COLA and trend."""
+    months = months_between(then, now)
+    trends = {kind: trend_index(annuity.trend, months)[-1] for kind, annuity in annuities.by_kind().items()}
+    rises = anniversaries("start_date", then, now) + _years_deferred(then) - _years_deferred(now)
+    return indexed(claims, ["payment"], rises, inflation).with_columns(
+        pl.col("payment") * pl.col("kind").replace_strict(trends, return_dtype=pl.Float64)
+    )
 
 
 def _value_claims(

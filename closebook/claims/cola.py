@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from closebook.assumptions import AnnualRate
 from closebook.claims.problems import Problem
+from closebook.frames import with_defaults
 from closebook.kernel import Floats, Rises, assign_cells
 
 Inflation = float | Sequence[float] | None
@@ -35,20 +36,27 @@ def rates_by_year(rates: float | Sequence[float], years: int) -> Floats:
     return given[np.minimum(np.arange(years), len(given) - 1)]
 
 
-def cola_indices(terms: pl.DataFrame, inflation: Inflation, years: int) -> Floats:
-    """[terms, n]: the payment after n more anniversaries, per unit paid today. It never falls.
+def cola_growth(terms: pl.DataFrame, inflation: Inflation, years: int) -> tuple[Floats, Floats]:
+    """[terms, n]: the payment after n more anniversaries, per unit paid today, and what CPI alone would make it.
 
-    Each rise is cola_rate, or cola_cpi_share x CPI up to cola_cap. With catch-up, the payment rises as far
-    as the cap allows towards what it would have been without one.
+    Each rise is cola_rate, or cola_cpi_share x CPI up to cola_cap, and is never negative. With catch-up, the
+    payment rises as far as the cap allows towards what it would have been without one.
     """
-    fixed, share, cap, catch_up, carried = (terms[name].to_numpy() for name in COLA_DEFAULTS)
+    fixed, share, cap, catch_up, carried, taken = (column.to_numpy() for column in _cola_terms(terms))
     most = np.nan_to_num(cap, nan=np.inf)
-    indices, uncapped = np.ones((terms.height, years + 1)), 1 + carried
-    for year, cpi in enumerate(rates_by_year(0 if inflation is None else inflation, years)):
-        uncapped = uncapped * (1 + share * cpi)
-        rise = np.where(catch_up, uncapped / indices[:, year] - 1, share * cpi)
+    prices = rates_by_year(0 if inflation is None else inflation, years + taken.max(initial=0))
+    indices, uncapped = np.ones((2, terms.height, years + 1))
+    uncapped[:, 0] += carried
+    for year in range(years):
+        granted = share * prices[taken + year]
+        uncapped[:, year + 1] = uncapped[:, year] * (1 + granted)
+        rise = np.where(catch_up, uncapped[:, year + 1] / indices[:, year] - 1, granted)
         indices[:, year + 1] = indices[:, year] * (1 + fixed + np.clip(rise, 0, most))
-    return indices
+    return indices, uncapped
+
+
+def _cola_terms(claims: pl.DataFrame) -> pl.DataFrame:
+    return with_defaults(claims, {"cola_rises_taken": 0}).select(*COLA_DEFAULTS, "cola_rises_taken")
 
 
 def cola_rises(spans: pl.DataFrame, inflation: Inflation, months: int) -> Rises | None:
@@ -56,10 +64,11 @@ def cola_rises(spans: pl.DataFrame, inflation: Inflation, months: int) -> Rises 
     is_indexed = spans.select((pl.col("cola_rate") != 0) | (pl.col("cola_cpi_share") != 0)).to_series()
     if not is_indexed.any():
         return None
-    rising, terms = assign_cells(spans.select(*COLA_DEFAULTS).filter(is_indexed), list(COLA_DEFAULTS))
+    rising = _cola_terms(spans).filter(is_indexed)
+    rising, terms = assign_cells(rising, rising.columns)
     row = np.full(spans.height, -1)
     row[is_indexed.arg_true().to_numpy()] = rising["cell"].to_numpy()
-    return Rises(cola_indices(terms, inflation, months // 12 + 1), row)
+    return Rises(cola_growth(terms, inflation, months // 12 + 1)[0], row)
 
 
 def cola_problems(claims: pl.DataFrame, inflation: Inflation) -> Iterator[Problem]:

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.claims.ageing import indexed
+from closebook.claims.ageing import anniversaries, indexed, months_between
 from closebook.claims.cola import Inflation
 from closebook.dates import duration_months
 from closebook.disability.assumptions import LtdAssumptions
@@ -18,9 +18,8 @@ def aged_income_claims(
     claims: pl.DataFrame, ltd: LtdAssumptions, inflation: Inflation, then: date, now: date
 ) -> pl.DataFrame:
     """As their cash flows assumed: indexed, with back payments and case estimates settled, and offsets awarded."""
-    aged = indexed(
-        _with_expected_awards(claims, ltd, then, now), _AMOUNTS, "disability_date", inflation, then, now
-    )
+    rises = anniversaries("disability_date", then, now)
+    aged = indexed(_with_expected_awards(claims, ltd, then, now), _AMOUNTS, rises, inflation)
     # A disputed claim's legal costs were due at once too, which leaves its approved share in payment.
     disputed = pl.col("status").is_in(
         [status for status, cost in ltd.legal_cost.model_dump().items() if cost]
@@ -40,7 +39,7 @@ def _with_expected_awards(claims: pl.DataFrame, ltd: LtdAssumptions, then: date,
     if ltd.future_offsets is None:
         return claims
     unawarded = pl.lit(1.0)
-    for month in range(pl.select(duration_months(pl.lit(then), now)).item() - 1):
+    for month in range(months_between(then, now)):
         year = (duration_months(pl.col("disability_date"), then) + month) // 12 + 1
         unawarded *= 1 - monthly_rate(pl.lit(ltd.future_offsets.approval.at(claims.with_columns(year=year))))
     awaited = claims.with_columns(payment=net_payment()).select(awaited_offset(ltd)).to_series()

@@ -229,7 +229,10 @@ def _future_payments(
         awaiting, grid = rates_on_grid(awaiting, ltd, "uninsured_months")
         payments, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
         future += project_with_cola(payments, awaiting, records, discount, inflation)
-        future += project(recoveries, awaiting, records, discount)
+        level = with_defaults(awaiting, {"indexed_by": 1.0}).with_columns(
+            pl.col("amount") / pl.col("indexed_by")
+        )
+        future += project(recoveries, level, records, discount)
     return future
 
 

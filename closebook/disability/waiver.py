@@ -6,6 +6,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any
 
+import numpy as np
 import polars as pl
 from pydantic import AfterValidator, Field, Strict
 
@@ -20,16 +21,18 @@ from closebook.claims.spans import (
     project,
     still_to_come,
 )
+from closebook.dates import duration_months
 from closebook.disability import terms
 from closebook.disability.terms import Approval, months_before_age, uninsured_months
 from closebook.frames import with_defaults
 from closebook.interest import Interest
-from closebook.kernel import Curves, assign_cells, cell_months
+from closebook.kernel import Curves, Floats, assign_cells, cell_months
 from closebook.money import to_cents
 from closebook.rates import ProbabilityByYear, Rates, Termination, monthly_death_and_recovery, terminating_by
 from closebook.valuation import Valuation
 
 COMPONENT = "waiver_reserve"
+_PARTS = ("death_benefits", "expenses", "conversion_cost")
 _DEFAULTS = {**terms.DEFAULTS, "benefit": "life", "reduction_schedule": pl.String}
 
 
@@ -139,12 +142,8 @@ def _value_claims(
     future += project(Curves.on_grid(grid, stays, per_unit_lost), lost, claims.height, discount)
     leaving = next_quarter(Curves.on_grid(grid, stays, [dies, recovers]), claims)
 
-    amounts = {
-        "death_benefits": future.values[:, 0],
-        "expenses": future.values[:, 1],
-        "conversion_cost": future.values[:, 2],
-        "reserve": future.values.sum(axis=1),
-    }
+    pv, flows = (dict(zip(_PARTS, sums.T, strict=True)) for sums in (future.values, future.flows))
+    amounts = {**pv, "reserve": future.values.sum(axis=1)}
     reserves = claims.with_columns(**amounts).select(
         "claim_id",
         "group_id",
@@ -159,12 +158,15 @@ def _value_claims(
         record_id="claim_id",
         amount_at_risk="face_amount",
         amount=reserves["reserve"],
-        claims_value=future.values[:, 0] + future.values[:, 2],
+        claims_value=pv["death_benefits"] + pv["conversion_cost"],
         lives=1.0,
         expected_deaths=leaving[:, 0],
         expected_terminations=leaving[:, 1],
     )
-    kinds = {"claims": (0.0, future.flows[:, 0] + future.flows[:, 2]), "expenses": (0.0, future.flows[:, 1])}
+    kinds = {
+        "claims": (0.0, flows["death_benefits"] + flows["conversion_cost"]),
+        "expenses": (0.0, flows["expenses"]),
+    }
     return Valuation(
         records, flows_from_now(benefit, COMPONENT, discount, kinds), {"waiver_reserves": reserves}
     )
@@ -193,20 +195,61 @@ def _layers(waiver: WaiverAssumptions) -> pl.DataFrame:
     return pl.DataFrame(layers, schema=schema, orient="row").filter(pl.col("layer") > 0)
 
 
-def _cover(claims: pl.DataFrame, waiver: WaiverAssumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Spans of cover, and the last month of each that ends at an age. Today's layers share today's amount."""
-    layers = (
+def _layers_in_force(claims: pl.DataFrame, waiver: WaiverAssumptions) -> pl.DataFrame:
+    """A row for each layer that a claim has at its `duration_months`, with the claim month in which it `ends`."""
+    return (
         claims.join(_layers(waiver), on="reduction_schedule", nulls_equal=True, maintain_order="left_right")
         .with_columns(ends=months_before_age(pl.min_horizontal("layer_end_age", "benefit_end_age")))
         .filter(pl.col("ends").is_null() | (pl.col("ends") >= pl.col("duration_months").clip(lower_bound=1)))
-        .with_columns(
-            after=uninsured_months(),
-            until=pl.min_horizontal("ends", "last_month"),
-            amount=pl.col("face_amount")
-            * pl.col("approval")
-            * pl.col("layer")
-            / pl.col("layer").cum_sum().last().over("record"),
-        )
+    )
+
+
+def aged_waivers(claims: pl.DataFrame, waiver: WaiverAssumptions, then: date, now: date) -> pl.DataFrame:
+    """As they should stand at a later date if they last: with the reductions that have come since."""
+    claims = claims.with_row_index("record")
+
+    def share_in_force(day: date) -> Floats:
+        duration = duration_months(pl.col("disability_date"), day)
+        layers = _layers_in_force(claims.with_columns(duration_months=duration), waiver)
+        return np.bincount(layers["record"], layers["layer"], claims.height).astype(np.float64)
+
+    before, after = share_in_force(then), share_in_force(now)
+    kept = np.divide(after, before, out=np.ones(claims.height), where=after > 0)
+    return claims.drop("record").with_columns(pl.col("face_amount") * pl.Series(kept))
+
+
+def with_lump_sums_claimed(claims: pl.DataFrame, unpaid: pl.DataFrame) -> pl.DataFrame:
+    """Adds `claimed`: what unpaid_claims holds on the same life and coverage since the disability began.
+
+    That is a death claim, or a part of the death benefit paid early. It is null if there is none.
+    """
+    life = ["group_id", "benefit", "member_id"]
+    claimed = (
+        claims.filter(pl.col("status") != "closed")
+        .select("claim_id", "disability_date", *life)
+        .join(unpaid.select(*life, "incurred_date", "amount"), on=life)
+        .filter(pl.col("incurred_date") >= pl.col("disability_date"))
+        .group_by("claim_id")
+        .agg(claimed=to_cents(pl.col("amount")).sum().cast(pl.Float64))
+    )
+    return claims.join(claimed, on="claim_id", how="left", maintain_order="left")
+
+
+def less_lump_sums_claimed(claims: pl.DataFrame, unpaid: pl.DataFrame) -> pl.DataFrame:
+    """The claims with only the cover that is not already claimed, as a death benefit is paid once."""
+    left = (pl.col("face_amount") - pl.col("claimed").fill_null(0)).clip(lower_bound=0)
+    return with_lump_sums_claimed(claims, unpaid).with_columns(face_amount=left).drop("claimed")
+
+
+def _cover(claims: pl.DataFrame, waiver: WaiverAssumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Spans of cover, and the last month of each that ends at an age. Today's layers share today's amount."""
+    layers = _layers_in_force(claims, waiver).with_columns(
+        after=uninsured_months(),
+        until=pl.min_horizontal("ends", "last_month"),
+        amount=pl.col("face_amount")
+        * pl.col("approval")
+        * pl.col("layer")
+        / pl.col("layer").cum_sum().last().over("record"),
     )
     lost = layers.filter(pl.col("until") == pl.col("ends"))
     final_month = pl.max_horizontal("after", pl.col("until") - 1)

@@ -5,7 +5,8 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import age_last_birthday, duration_months, month_number
+from closebook.claims.ageing import months_between
+from closebook.dates import age_last_birthday, duration_months
 from closebook.future_claims.creditor import CreditorAssumptions
 from closebook.future_claims.optional_cover import OptionalAssumptions
 from closebook.indexing import years_between
@@ -18,8 +19,7 @@ def aged_loans(
     rates = {name: plan.partial_prepayment_rate for name, plan in plans.items()}
     prepaid = pl.col("benefit").replace_strict(rates, return_dtype=pl.Float64)
     return loans.with_columns(
-        pl.col("original_amount", "balance")
-        * (1 - prepaid) ** ((month_number(now) - month_number(then)) / 12),
+        pl.col("original_amount", "balance") * (1 - prepaid) ** years_between(then, now),
         balance_date=pl.when(pl.col("balance").is_not_null()).then(pl.col("balance_date").fill_null(then)),
     )
 
@@ -30,6 +30,7 @@ def aged_certificates(
     """With the step rate of the certificate year that they have reached, and their trend.
 
     The trend of health cover is in its rates. That of life and disability cover is in the amounts.
+    `months_aged` keeps future disabilities at the forward rates that they were valued at.
     """
     issued, premium = pl.col("issue_date"), pl.col("annual_premium")
     issue_age = age_last_birthday(pl.col("birth_date"), issued)
@@ -48,4 +49,4 @@ def aged_certificates(
             )
             stepped = pl.when(pl.col("benefit") == name, pl.lit(before > 0)).then(premium * (after / before))
             certificates = certificates.with_columns(annual_premium=pl.coalesce(stepped, premium))
-    return certificates
+    return certificates.with_columns(months_aged=months_between(then, now))

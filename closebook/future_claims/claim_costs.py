@@ -10,7 +10,7 @@ from closebook.disability.ltd import LtdAssumptions
 from closebook.errors import InputError
 from closebook.frames import with_defaults
 from closebook.future_claims.methods import BenefitFactor, Incidence, Projected, StopLoss
-from closebook.future_claims.new_claims import Pattern, new_claim_pattern, new_claim_values
+from closebook.future_claims.new_claims import FutureDisabilities, Pattern
 from closebook.future_claims.term import COVERAGE
 from closebook.interest import Interest
 from closebook.kernel import Floats, assign_cells, cell_months
@@ -22,14 +22,15 @@ NO_INCIDENCE = (
 )
 
 
-def staying(method: Projected) -> pl.Expr:
-    """The share of today's lives still covered at the start of `month` (from 0)."""
-    return (1 - method.turnover) ** (pl.col("month") / 12)
-
-
 def in_force(method: Projected) -> pl.Expr:
-    """Those who stay, and new entrants for those who do not."""
-    return staying(method) + method.new_entrants * (1 - staying(method))
+    """Lives at the start of `month` (from 0), for each of today's: those who stay, and new entrants."""
+    staying = (1 - method.turnover) ** (pl.col("month") / 12)
+    return staying + method.new_entrants * (1 - staying)
+
+
+def trend_and_margin(method: Projected) -> pl.Expr:
+    """What multiplies the cost of the claims of `month`."""
+    return (1 + method.trend) ** (pl.col("month") / 12) * (1 + method.incidence_margin)
 
 
 def factor_cost(method: BenefitFactor) -> pl.Expr:
@@ -40,15 +41,14 @@ def factor_cost(method: BenefitFactor) -> pl.Expr:
     )
 
 
-def factor_pattern(
-    method: BenefitFactor, ltd: LtdAssumptions | None, interest: Interest, valuation_date: date
-) -> Pattern:
+def factor_pattern(method: BenefitFactor, ltd: LtdAssumptions | None, valuation_date: date) -> Pattern:
     """Step d: payments worth 1 at the pricing rate, at the start of the month of incurral."""
     pattern: Pattern | None = Pattern.of_shares(method.payment_pattern or (1.0,))
     if method.model_claims:
-        claims = pl.DataFrame([claim.model_dump() for claim in method.model_claims]).with_columns(weight=1.0)
-        rated = new_claim_values(claims, ltd, interest, valuation_date).fill_null(0) > 0
-        pattern = new_claim_pattern(claims, ltd, interest, valuation_date) if rated.all() else None
+        rows = pl.DataFrame([claim.model_dump() for claim in method.model_claims])
+        claims = FutureDisabilities.of(rows, ltd, valuation_date)
+        all_paid = (claims.payments.sum(axis=(1, 2)) > 0).all()
+        pattern = claims.pattern(np.ones(rows.height)) if all_paid else None
     if pattern is None:
         raise InputError("One of model_claims has no termination rates, or is paid nothing. Correct it.")
     years = np.arange(1, len(pattern.claims) + 1) / 12
@@ -68,34 +68,36 @@ def expected_excess(mean: Floats, attachment: Floats, volatility: float) -> Floa
     return np.where((mean == 0) | np.isinf(attachment), 0.0, excess)
 
 
-def stop_loss_cost(coverages: pl.DataFrame, method: StopLoss) -> pl.Expr:
-    """A twelfth of the expected yearly claims in the layer above the attachment point, else factor x premium."""
+def stop_loss_cost(months: pl.DataFrame, method: StopLoss) -> pl.Expr:
+    """A twelfth of the expected yearly claims in the layer above the attachment point, else factor x premium.
+
+    Where trend and margin act on the claims beneath the layer, it is that layer's cost with them, over them.
+    """
     mean, attachment, limit = (
-        coverages[name].cast(pl.Float64).fill_null(blank).to_numpy()
+        months[name].cast(pl.Float64).fill_null(blank).to_numpy()
         for name, blank in (("expected_claims", 0), ("attachment_point", 0), ("stop_loss_limit", math.inf))
     )
     volatility = method.claims_volatility or 1
-    layer = expected_excess(mean, attachment, volatility) - expected_excess(
-        mean, attachment + limit, volatility
+    beneath = method.trend_and_margin_on == "claims"
+    growth = months.select(trend_and_margin(method)).to_series().to_numpy() if beneath else 1.0
+    above, beyond = (
+        expected_excess(mean * growth, edge, volatility) for edge in (attachment, attachment + limit)
     )
+    layer = (above - beyond) / growth
     annual = (
         pl.when(pl.col("attachment_point").is_not_null())
-        .then(pl.lit(pl.Series(layer)).gather("coverage"))
+        .then(pl.Series(layer))
         .otherwise(pl.col("annual_premium") * pl.coalesce("benefit_factor", method.benefit_factor))
     )
     return annual / 12 * in_force(method)
 
 
-def census_costs(
-    census: pl.DataFrame,
-    method: Incidence,
-    ltd: LtdAssumptions | None,
-    interest: Interest,
-    valuation_date: date,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The census, which has `term_months`, with `cell` and `unrated`; and each cell's `cost` by month.
+def census_incidence(
+    census: pl.DataFrame, method: Incidence, ltd: LtdAssumptions | None, valuation_date: date
+) -> tuple[pl.DataFrame, Floats, FutureDisabilities | None]:
+    """The census, which has `term_months`, with `cell` and `unrated`; incidence by cell and month; and its claims.
 
-    The cost is per unit of today's amount, for lives that stay. They are half way between birthdays today.
+    Incidence is for lives that stay. They are half way between birthdays today.
     """
     design = ["elimination_months", "benefit_end_age", "cola_rate"] if method.claim == "ltd" else []
     census = with_defaults(
@@ -105,12 +107,19 @@ def census_costs(
     months = max(int(census["term_months"].to_numpy().max()), 1)
     grid = cell_months(cells, months).with_columns(age=pl.col("age") + (pl.col("month") + 6) // 12)
     annual = (pl.lit(method.incidence.at(grid)) * method.incidence_multiplier).clip(upper_bound=1)
-    value = pl.lit(new_claim_values(grid, ltd, interest, valuation_date) if design else 1.0)
-    grid = grid.with_columns(weight=monthly_rate(annual))
-    grid = grid.with_columns(cost=pl.when(value == 0).then(0.0).otherwise(pl.col("weight") * value))
-    first_gap = grid.group_by("cell").agg(gap=pl.col("month").filter(pl.col("cost").is_null()).min())
-    census = census.join(first_gap, on="cell", maintain_order="left")
-    return census.with_columns(unrated=(pl.col("gap") < pl.col("term_months")).fill_null(False)), grid
+    incidence = grid.with_columns(rate=monthly_rate(annual))["rate"].to_numpy()
+    claims = FutureDisabilities.of(grid, ltd, valuation_date) if design else None
+    if claims:
+        paid = claims.payments.sum(axis=(1, 2))[claims.model]
+        incidence = np.where(paid == 0, 0.0, np.where(np.isnan(paid), np.nan, incidence))
+    incidence = incidence.reshape(-1, months)
+    gaps = np.cumsum(np.isnan(incidence), axis=1)
+    unrated = gaps[census["cell"].to_numpy(), census["term_months"].to_numpy() - 1] > 0
+    return (
+        census.with_columns(unrated=pl.Series(unrated) & (pl.col("term_months") > 0)),
+        np.nan_to_num(incidence),
+        claims,
+    )
 
 
 def incidence_cost(
@@ -123,7 +132,8 @@ def incidence_cost(
 ) -> tuple[pl.Expr, Pattern]:
     """Amount x incidence x the value of a new claim, for today's lives and for each month's new entrants.
 
-    Entrants join like today's census, and then age and leave as it does.
+    Entrants join like today's census, and then age and leave as it does. An LTD claim is valued at the forward
+    rates from its month, and is paid as that many units of the census's average pattern.
     """
     census = census.join(
         coverages.select(*COVERAGE, "coverage", "term_months"), on=COVERAGE, maintain_order="left"
@@ -133,22 +143,27 @@ def incidence_cost(
         raise InputError(
             f"Group {lacking['group_id'][0]} has no census for {lacking['benefit'][0]}. Supply it."
         )
-    census, grid = census_costs(census, method, ltd, interest, valuation_date)
+    census, incidence, claims = census_incidence(census, method, ltd, valuation_date)
     if (unrated := census.filter("unrated")).height:
         raise InputError(f"Group {unrated['group_id'][0]}: {NO_INCIDENCE}")
 
-    months = int(grid["month"].to_numpy().max()) + 1
-    unit = grid.select(pl.col("cost").fill_null(0) * staying(method)).to_numpy().reshape(-1, months)
-    entrants = method.new_entrants * (1 - (1 - method.turnover) ** (1 / 12))
-    unit = unit + entrants * (np.cumsum(unit, axis=1) - unit)
+    months = incidence.shape[1]
+    incidence = incidence * (1 - method.turnover) ** (np.arange(months) / 12)
     coverage, cell, amount = (census[name].to_numpy() for name in ("coverage", "cell", "amount"))
-    costs = np.column_stack(
-        [np.bincount(coverage, amount * month[cell], coverages.height) for month in unit.T]
+    average = (
+        claims.pattern((incidence * np.bincount(cell, amount)[:, np.newaxis]).ravel()) if claims else None
     )
+    if claims and average:
+        model = claims.model.reshape(incidence.shape)
+        value = np.nan_to_num(claims.values(interest, months)) / average.values(interest, months)
+    else:
+        model, value = np.zeros(incidence.shape, np.int64), np.ones((1, months))
+    entrants = method.new_entrants * (1 - (1 - method.turnover) ** (1 / 12))
+    costs = np.zeros((coverages.height, months))
+    for month in range(months):
+        # By the months since joining. Today's lives have been there longest.
+        by_stay = incidence[:, : month + 1] * value[model[:, : month + 1], month]
+        unit = by_stay[:, -1] + entrants * by_stay[:, :-1].sum(axis=1)
+        costs[:, month] = np.bincount(coverage, amount * unit[cell], coverages.height)
     cost = pl.lit(pl.Series(costs.ravel())).gather(pl.col("coverage") * months + pl.col("month"))
-    if method.claim != "ltd":
-        return cost, Pattern.of_shares()
-    amounts = pl.lit(pl.Series(np.bincount(cell, amount))).gather("cell")
-    claims = grid.with_columns(weight=pl.col("weight").fill_null(0) * amounts * staying(method))
-    pattern = new_claim_pattern(claims, ltd, interest, valuation_date) or Pattern.of_shares()
-    return cost, pattern.worth_one(interest.discount(np.arange(len(pattern.claims))))
+    return cost, average or Pattern.of_shares()

@@ -6,9 +6,10 @@ from datetime import date
 
 import polars as pl
 
+from closebook.cover import has_ended
 from closebook.dates import month_number, month_start
 from closebook.frames import with_defaults
-from closebook.future_claims.methods import FutureClaimsMethod, StopLoss
+from closebook.future_claims.methods import AsoGuarantees, FutureClaimsMethod, StopLoss
 from closebook.future_claims.term import COVERAGE, liability_terms
 
 ASO_GUARANTEE = "aso_guarantee"
@@ -30,21 +31,33 @@ def with_methods(
     terms: pl.DataFrame,
     methods: Mapping[str, FutureClaimsMethod],
     valuation_date: date,
+    aso: AsoGuarantees | None = None,
 ) -> pl.DataFrame:
     """`liability_terms`, with every optional column and each row's `method`. An ASO plan's premium is its fee."""
     typical = _typical_terms(
         _lacking_terms(coverages, terms, methods, valuation_date), methods, valuation_date
     )
     terms = with_defaults(pl.concat([terms, typical], how="diagonal_relaxed"), {"annual_fee": pl.Float64})
-    charged = coverages.join(terms.select(*COVERAGE, "annual_fee"), on=COVERAGE, maintain_order="left")
+    charged = coverages.join(
+        terms.select(*COVERAGE, "annual_fee", "is_typical"), on=COVERAGE, maintain_order="left"
+    )
+    notices = {benefit: method.renewal_notice_months for benefit, method in methods.items()}
+    notice = (
+        pl.when("is_typical")
+        .then(0)
+        .when(pl.col("arrangement") == "aso")
+        .then(pl.lit(aso and aso.renewal_notice_months, pl.Int64))
+        .otherwise(pl.col("benefit").replace_strict(notices, default=None, return_dtype=pl.Int64))
+    )
     rows = liability_terms(
-        charged.with_columns(annual_premium=pl.coalesce("annual_fee", "annual_premium")),
+        with_defaults(charged, {"arrangement": "pooled"}).with_columns(
+            annual_premium=pl.coalesce("annual_fee", "annual_premium"), renewal_notice_months=notice
+        ),
         terms,
         valuation_date,
     )
     defaults = {
         **dict.fromkeys(_NUMBERS, pl.Float64),
-        "arrangement": "pooled",
         "renewal_rate_change": 0.0,
         "later_rate_change": 0.0,
         "premiums_per_year": 12,
@@ -119,9 +132,8 @@ def _typical_terms(
 ) -> pl.DataFrame:
     by_benefit = {benefit: method.typical_term_months for benefit, method in methods.items()}
     months = pl.col("benefit").replace_strict(by_benefit, default=None, return_dtype=pl.Int64)
-    return coverages.select(
-        *COVERAGE, renewal_date=month_start(month_number(valuation_date) + 1 + months)
-    ).drop_nulls()
+    renewal = month_start(month_number(valuation_date) + 1 + months)
+    return coverages.select(*COVERAGE, renewal_date=renewal, is_typical=True).drop_nulls()
 
 
 def _lacking_terms(
@@ -134,6 +146,6 @@ def _lacking_terms(
     needing = with_defaults(coverages, optional).filter(
         pl.col("benefit").is_in(list(methods)),
         pl.col("arrangement") != "aso",
-        (pl.col("termination_date") > valuation_date).fill_null(True),
+        ~has_ended(valuation_date),
     )
     return needing.join(terms, on=COVERAGE, how="anti", maintain_order="left")

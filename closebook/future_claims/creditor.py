@@ -20,6 +20,7 @@ from closebook.future_claims.lives import (
     on_cells,
     rate_keys,
     value_lives,
+    within_coverage,
 )
 from closebook.future_claims.loans import balance_after, loan_payment, monthly_interest, scheduled_balance
 from closebook.interest import Interest
@@ -91,11 +92,12 @@ def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_d
         against_schedule=pl.when(scheduled > 0).then(pl.col("balance") / scheduled).fill_null(1),
     )
     loans = loans.with_columns(
-        months_left=pl.col("term_months") - duration,
+        months_left=_term_left(),
         amount_at_risk=pl.when(pl.col("cover") == "disability")
         .then(loan_payment())
         .otherwise(balance_after(duration) * pl.col("against_schedule")),
     )
+    loans = within_coverage(loans, valuation_date, paid_for=pl.col("single_premium") > 0)
     disability = plan.disability
     keys = rate_keys(plan.repayment, *((disability.incidence, disability.termination) if disability else ()))
     loans, grid = on_cells(loans, [*keys, "covers_disability"], plan)
@@ -110,9 +112,7 @@ def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_d
     if loans["covers_disability"].any():
         if disability is None:
             raise InputError("A loan has disability cover, so its plan needs a disability section. Add it.")
-        grid, claims = _disability_claims(
-            grid, disability, unpaid, int(loans["months_left"].to_numpy().max())
-        )
+        grid, claims = _disability_claims(grid, disability, unpaid, loans.select(_term_left().max()).item())
         streams += claims
     return Projection(loans, grid, streams, plan)
 
@@ -133,6 +133,11 @@ def value_creditor(
     return Valuation.combine(parts)
 
 
+def _term_left() -> pl.Expr:
+    """Of the loan's own cover. A disability is paid to its end, even if the group's coverage ends sooner."""
+    return pl.col("term_months") - pl.col("duration_months")
+
+
 def _death_claims(unpaid: float) -> Iterator[Stream]:
     """The balance at the start of the month of death: (B - P/j)(1 + j)^s + P/j, or B - P s if j is zero."""
     j, death = monthly_interest(), pl.col("death")
@@ -149,7 +154,7 @@ def _refunds(plan: CreditorAssumptions) -> Iterator[Stream]:
 
     In step s, r is the first step's r less s, so both are sums of powers of s.
     """
-    n, r, one = pl.col("term_months"), pl.col("months_left") - 1, pl.lit(1.0)
+    n, r, one = pl.col("term_months"), _term_left() - 1, pl.lit(1.0)
     by_power = {
         "none": [],
         "pro_rata": [r / n, -one / n],
@@ -185,7 +190,7 @@ def _disability_claims(
             loan_payment() * pl.col("covers_disability"),
             delay_months=month,
             growth=unpaid,
-            stop=pl.col("months_left") - month + 1,
+            stop=_term_left() - month + 1,
         )
         for month in range(terms.elimination_months + 1, last + 1)
     ]

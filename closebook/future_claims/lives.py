@@ -1,16 +1,19 @@
 """Cover valued life by life. Each kind describes its cells and streams, and this module values them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from closebook.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Share
+from closebook.cover import months_before_cover, months_to_cover_end
 from closebook.errors import InputError
+from closebook.frames import with_defaults
 from closebook.interest import Interest
-from closebook.kernel import Curves, Floats, Windows, assign_cells, cell_months, window_sums
+from closebook.kernel import Curves, Floats, Integers, Windows, assign_cells, cell_months, window_sums
 from closebook.money import to_cents
 from closebook.rates import Mortality, Rates, monthly_rate
 from closebook.valuation import Valuation, monthly_flows
@@ -18,6 +21,12 @@ from closebook.valuation import Valuation, monthly_flows
 NO_RATE = "A table has no rate for this life in a year of its cover. Correct the record, or extend the table."
 _KINDS = ("claims", "refunds", "expenses", "premiums")
 _QUARTER_MONTHS = 3
+_CURVES_AT_ONCE = 2_000
+COVERAGE_DATES = {
+    "coverage_effective_date": "effective_date",
+    "coverage_termination_date": "termination_date",
+}
+"""Optional columns of a life, and the columns of coverages that they repeat."""
 
 
 class LifeAssumptions(Assumptions):
@@ -41,6 +50,16 @@ class PremiumPayingAssumptions(LifeAssumptions):
 
 
 @dataclass(frozen=True)
+class ByStep:
+    """A multiplier that depends both on the month of the cell and on how far ahead that month lies."""
+
+    row: Integers
+    """For each row of the grid, its row of `factors`."""
+    factors: Floats
+    """[row, step]"""
+
+
+@dataclass(frozen=True)
 class Stream:
     """In step s, a life in force has the flow amount x unit x growth^s x s^power. Income is positive too."""
 
@@ -55,6 +74,7 @@ class Stream:
     power: int = 0
     first: pl.Expr | int = 0
     stop: pl.Expr = field(default_factory=lambda: pl.col("months_left"))
+    by_step: ByStep | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +108,21 @@ def monthly_scaled(annual_rates: pl.Series, multiplier: float) -> pl.Expr:
     return monthly_rate((pl.lit(annual_rates) * multiplier).clip(upper_bound=1))
 
 
+def within_coverage(
+    lives: pl.DataFrame, valuation_date: date, paid_for: pl.Expr | bool = False
+) -> pl.DataFrame:
+    """Cuts `months_left` at the end of the group's coverage, and adds the `first_month` of its cover, from 0.
+
+    Cover that is `paid_for` in full runs on.
+    """
+    dates = with_defaults(lives, dict.fromkeys(COVERAGE_DATES, pl.Date)).select(
+        **{own: name for name, own in COVERAGE_DATES.items()}
+    )
+    first, end = dates.select(months_before_cover(valuation_date), months_to_cover_end(valuation_date))
+    left = pl.when(paid_for).then("months_left").otherwise(pl.min_horizontal("months_left", pl.lit(end)))
+    return lives.with_columns(first_month=first, months_left=left * (left > pl.lit(first)))
+
+
 def on_cells(
     lives: pl.DataFrame, keys: Sequence[str], assumptions: LifeAssumptions
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -97,7 +132,8 @@ def on_cells(
         raise InputError(f"The rates vary by {absent[0]}, so the records need that column.")
     if lives.select((pl.col("duration_months") < 1).any()).item():
         raise InputError("A record starts after the valuation date. Correct its dates, or leave it out.")
-    lives, cells = assign_cells(lives.with_columns(pl.col("months_left").clip(lower_bound=0)), keys)
+    lives = with_defaults(lives, {"first_month": 0}).with_columns(pl.col("months_left").clip(lower_bound=0))
+    lives, cells = assign_cells(lives, keys)
     end = (pl.col("duration_months") + pl.col("months_left")) * (pl.col("months_left") > 0)
     year = pl.col("month") // 12 + 1
     grid = cell_months(cells, lives.select(end.max()).item() + 1).with_columns(
@@ -199,13 +235,14 @@ def _sum_stream(
         _row=pl.int_range(pl.len()),
         _amount=stream.amount * pl.Series(counts),
         _growth=stream.growth,
-        _first=stream.first,
-        _stop=stream.stop,
+        _first=pl.max_horizontal(stream.first, "first_month"),
+        _stop=pl.min_horizontal(stream.stop, "months_left"),
     ).filter(pl.col("_amount").ne_missing(0), pl.col("_stop") > pl.col("_first"))
     if windows.is_empty():
         return values, flows
-    curves = Curves.on_grid(projection.grid, _stays(), [stream.unit])
-    for part in windows.partition_by("_growth", maintain_order=True):
+    for curves, part in _batches(
+        Curves.on_grid(projection.grid, _stays(), [stream.unit]), windows, stream.by_step
+    ):
         shape = part["_growth"][0] ** step * step**stream.power
         sums = window_sums(
             curves,
@@ -216,6 +253,25 @@ def _sum_stream(
         values[part["_row"].to_numpy()] = sums.values[:, 0]
         flows += sums.flows[:, 0] * shape
     return values, flows
+
+
+def _batches(
+    curves: Curves, windows: pl.DataFrame, by_step: ByStep | None
+) -> Iterator[tuple[Curves, pl.DataFrame]]:
+    """The windows of each growth. With `by_step`, each cell and duration has a curve of its own."""
+    for part in windows.partition_by("_growth", maintain_order=True):
+        if by_step is None:
+            yield curves, part
+            continue
+        rows, month = by_step.row.reshape(curves.survival.shape), np.arange(curves.survival.shape[1])
+        part, starts = assign_cells(part.rename({"cell": "_cell"}), ["_cell", "duration_months"])
+        for first in range(0, starts.height, _CURVES_AT_ONCE):
+            some = starts.slice(first, _CURVES_AT_ONCE)
+            cell, duration = some["_cell"].to_numpy(), some["duration_months"].to_numpy()
+            step = (month - duration[:, np.newaxis]).clip(0, by_step.factors.shape[1] - 1)
+            flows = curves.flows[cell] * by_step.factors[rows[cell], step][:, :, np.newaxis]
+            theirs = part.filter(pl.col("cell").is_between(first, first + some.height - 1))
+            yield Curves(curves.survival[cell], flows), theirs.with_columns(pl.col("cell") - first)
 
 
 def _leavers(projection: Projection) -> tuple[Floats, Floats]:

@@ -18,6 +18,8 @@ from closebook.assumptions import (
 from closebook.ibnr.options import ModelClaim
 from closebook.rates import ProbabilityByAge
 
+NoticeMonths = Annotated[int, Field(ge=0, le=12, strict=True)]
+
 
 class Conversion(Assumptions):
     """Members who leave within the term may take an individual policy without evidence of health."""
@@ -31,6 +33,8 @@ class Conversion(Assumptions):
 class _Method(Assumptions):
     typical_term_months: Annotated[int, Field(ge=0, le=600, strict=True)] | None = None
     """The term of coverages with no row in coverage_terms. If not given, each needs a row."""
+    renewal_notice_months: NoticeMonths | None = None
+    """A renewal within this many months after the valuation date counts as committed, flagged or not."""
     conversion: Conversion | None = None
     """Adds the cost of conversions, on the face_amount of coverages."""
 
@@ -112,6 +116,8 @@ class StopLoss(Projected):
     """Claims per unit of premium, for coverages with no attachment_point."""
     claims_volatility: Annotated[Number, within(0.001, 3)] | None = None
     """For those with one: the standard deviation of a plan's yearly claims, over their mean."""
+    trend_and_margin_on: Literal["layer", "claims"] | None = None
+    """For those with one: whether they raise the cost of the layer (the default), or the plan's claims beneath it."""
 
 
 FutureClaimsMethod = Annotated[
@@ -126,3 +132,5 @@ class AsoGuarantees(Assumptions):
     """The yearly growth of that cost."""
     expense_margin: Margin = 0
     """The cost is multiplied by 1 + this margin for adverse deviations."""
+    renewal_notice_months: NoticeMonths | None = None
+    """A renewal within this many months after the valuation date counts as committed, flagged or not."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Literal, Self
 
+import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
@@ -11,7 +12,9 @@ from closebook.assumptions import AnnualRate, Multiplier, Share
 from closebook.dates import age_last_birthday, duration_months
 from closebook.disability.ltd import LtdAssumptions
 from closebook.errors import InputError
+from closebook.frames import with_defaults
 from closebook.future_claims.lives import (
+    ByStep,
     PremiumPayingAssumptions,
     Projection,
     Stream,
@@ -19,8 +22,9 @@ from closebook.future_claims.lives import (
     on_cells,
     rate_keys,
     value_lives,
+    within_coverage,
 )
-from closebook.future_claims.new_claims import new_claim_values
+from closebook.future_claims.new_claims import FutureDisabilities
 from closebook.interest import Interest
 from closebook.rates import ByAge, ProbabilityByYear, monthly_rate
 from closebook.valuation import Valuation
@@ -85,14 +89,15 @@ def project_optional(
     keys = rate_keys(plan.claim_rates, plan.lapse, plan.premium_scale)
     if plan.cover == "disability":
         keys += ["sex", "end_age", *rate_keys(*(ltd.rates().values() if ltd else ()))]
-    lives, grid = on_cells(lives, keys, plan)
+    lives, grid = on_cells(within_coverage(lives, valuation_date), keys, plan)
+    claim, forward = _monthly_claims(lives, grid, plan, interest, valuation_date, ltd)
     scale = pl.lit(1.0) if plan.premium_scale is None else pl.lit(plan.premium_scale.at(grid))
     usual_lapse = (
         pl.lit(0.0) if plan.lapse is None else monthly_scaled(plan.lapse.at(grid), plan.lapse_multiplier)
     )
     grid = grid.with_columns(
         scale=pl.when(scale > 0).then(scale),
-        claim=_monthly_claims(grid, plan, interest, valuation_date, ltd),
+        claim=claim,
         usual_lapse=usual_lapse,
     ).with_columns(step_lapse=_premium_rises_next() * plan.step_lapse)
     grid = grid.with_columns(
@@ -107,6 +112,7 @@ def project_optional(
             pl.col("claim") * pl.col("selection"),
             pl.col("amount") / pl.col("selection"),
             growth=(1 + plan.trend) ** (1 / 12),
+            by_step=forward,
         ),
         Stream("premiums", pl.col("scale"), pl.col("annual_premium") / 12 / pl.col("scale"), delay_months=0),
     ]
@@ -147,18 +153,29 @@ def _selection(plan: OptionalAssumptions) -> pl.Expr:
 
 
 def _monthly_claims(
+    lives: pl.DataFrame,
     grid: pl.DataFrame,
     plan: OptionalAssumptions,
     interest: Interest,
     valuation_date: date,
     ltd: LtdAssumptions | None,
-) -> pl.Expr:
-    """Per unit of amount. A disability costs its whole reserve at the end of its first month."""
+) -> tuple[pl.Expr, ByStep | None]:
+    """Per unit of amount. A disability costs its whole reserve at the end of its first month.
+
+    On a curve that reserve is at the forward rates from its month, so it differs from the first month's by step.
+    """
     if plan.claim_rates is None:
-        return pl.col("death")
+        return pl.col("death"), None
     annual = pl.lit(plan.claim_rates.at(grid)) * plan.claim_multiplier
     if plan.cover == "health":
-        return annual / 12
-    claims = grid.with_columns(benefit_end_age="end_age", elimination_months=plan.elimination_months)
-    value = new_claim_values(claims, ltd, interest, valuation_date)
-    return pl.when(annual <= 1).then(monthly_rate(annual)) * value
+        return annual / 12, None
+    rows = grid.with_columns(benefit_end_age="end_age", elimination_months=plan.elimination_months)
+    claims = FutureDisabilities.of(rows, ltd, valuation_date)
+    gone = with_defaults(lives, {"months_aged": 0})["months_aged"].to_numpy().max()
+    values = claims.values(interest, gone + int(lives["months_left"].to_numpy().max()) + 1)[:, gone:]
+    first = values[:, :1]
+    forward = np.divide(values, first, out=np.ones_like(values), where=first > 0)
+    return (
+        pl.when(annual <= 1).then(monthly_rate(annual)) * pl.Series(first[claims.model, 0], nan_to_null=True),
+        None if np.allclose(forward, 1, rtol=1e-12, atol=0) else ByStep(claims.model, forward),
+    )

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from closebook.cover import COVER_DATES, months_before_cover
 from closebook.dates import month_number
 from closebook.frames import with_defaults
 
@@ -15,11 +16,13 @@ def months_before(first_day: pl.Expr, valuation_date: date) -> pl.Expr:
     return (month_number(first_day) - month_number(valuation_date) - 1).clip(lower_bound=0)
 
 
-def rate_adjustment_date() -> pl.Expr:
+def rate_adjustment_date(valuation_date: date) -> pl.Expr:
     """The next renewal, a year later if its rates are committed, or the day after a longer guarantee."""
     renewal = pl.col("renewal_date")
+    notice_given = months_before(renewal, valuation_date) < pl.col("renewal_notice_months")
+    committed = pl.col("renewal_committed") | (notice_given & (renewal > valuation_date))
     return pl.max_horizontal(
-        pl.when("renewal_committed").then(renewal.dt.offset_by("1y")).otherwise(renewal),
+        pl.when(committed).then(renewal.dt.offset_by("1y")).otherwise(renewal),
         pl.col("guarantee_end_date").dt.offset_by("1d"),
     )
 
@@ -27,7 +30,7 @@ def rate_adjustment_date() -> pl.Expr:
 def months_billed_ahead(valuation_date: date) -> pl.Expr:
     """Months of cover after the valuation date that premiums already due pay for; the last goes by days."""
     paid_to = pl.col("paid_to_date")
-    whole = month_number(paid_to) - month_number(valuation_date) - 1
+    whole = month_number(paid_to) - month_number(valuation_date) - 1 - months_before_cover(valuation_date)
     by_date = (whole + paid_to.dt.day() / paid_to.dt.month_end().dt.day()).clip(lower_bound=0)
     given = pl.when(pl.col("annual_premium") > 0).then(
         12 * pl.col("unearned_premium") / pl.col("annual_premium")
@@ -40,23 +43,29 @@ def liability_terms(coverages: pl.DataFrame, terms: pl.DataFrame, valuation_date
 
     The frames have the columns of the coverages and coverage_terms extracts. The term runs to the rate
     adjustment date, or through the months already billed if they go further, and never past termination.
+    Cover starts with its month `first_month`, counting from 0; if that is after the term, there is no term.
+    A renewal within a row's `renewal_notice_months`, if it has any, counts as committed.
     """
     optional = {
         "renewal_committed": False,
         "guarantee_end_date": pl.Date,
         "paid_to_date": pl.Date,
         "unearned_premium": pl.Float64,
-        "termination_date": pl.Date,
+        "renewal_notice_months": 0,
+        **COVER_DATES,
     }
     own = coverages.select(
         name for name in coverages.columns if name in COVERAGE or name not in terms.columns
     )
     rows = with_defaults(own.join(terms, on=COVERAGE, maintain_order="left"), optional).with_columns(
-        rate_adjustment_date=rate_adjustment_date(), billed_months=months_billed_ahead(valuation_date)
+        rate_adjustment_date=rate_adjustment_date(valuation_date),
+        billed_months=months_billed_ahead(valuation_date),
+        first_month=months_before_cover(valuation_date),
     )
     at_fixed_rates = pl.max_horizontal(
         months_before(pl.col("rate_adjustment_date"), valuation_date),
-        pl.col("billed_months").round(2).ceil().cast(pl.Int64),
+        pl.col("first_month") + pl.col("billed_months").round(2).ceil().cast(pl.Int64),
     )
     to_termination = months_before(pl.col("termination_date").dt.offset_by("1d"), valuation_date)
-    return rows.with_columns(term_months=pl.min_horizontal(at_fixed_rates, to_termination))
+    term = pl.min_horizontal(at_fixed_rates, to_termination)
+    return rows.with_columns(term_months=term * (term > pl.col("first_month")))

@@ -16,6 +16,7 @@ from closebook.future_claims.claim_costs import (
     in_force,
     incidence_cost,
     stop_loss_cost,
+    trend_and_margin,
 )
 from closebook.future_claims.coverages import ASO_GUARANTEE, problems, with_methods, without_terms
 from closebook.future_claims.methods import (
@@ -50,17 +51,18 @@ def rate_index(valuation_date: date) -> pl.Expr:
     return pl.when(pl.col("month") >= first).then((1 + pl.col("renewal_rate_change")) * later).otherwise(1.0)
 
 
+def _billed_to() -> pl.Expr:
+    return pl.col("first_month") + pl.col("billed_months")
+
+
 def billed_already() -> pl.Expr:
     """The part of the unearned premium that belongs to `month`."""
-    return pl.col("annual_premium") / 12 * (pl.col("billed_months") - pl.col("month")).clip(0, 1)
+    return pl.col("annual_premium") / 12 * (_billed_to() - pl.col("month")).clip(0, 1)
 
 
 def due_month() -> pl.Expr:
     """The month at whose start the rest of `month`'s premium is due. Bills go on from the paid-to date."""
-    next_bill, apart = (
-        pl.col("billed_months").round(2).floor().cast(pl.Int64),
-        12 // pl.col("premiums_per_year"),
-    )
+    next_bill, apart = _billed_to().round(2).floor().cast(pl.Int64), 12 // pl.col("premiums_per_year")
     return pl.max_horizontal(next_bill + (pl.col("month") - next_bill) // apart * apart, 0)
 
 
@@ -129,7 +131,7 @@ def value_future_claims(
         raise InputError(
             f"Group {lacking['group_id'][0]} has no terms for {lacking['benefit'][0]}. Add its row."
         )
-    rows = with_methods(coverages, terms, methods, valuation_date)
+    rows = with_methods(coverages, terms, methods, valuation_date, aso)
     for problem in problems(methods):
         if (failing := rows.filter(problem.fails)).height:
             raise InputError(f"Group {failing['group_id'][0]}, {failing['benefit'][0]}: {problem.message}")
@@ -164,7 +166,7 @@ class _Block:
         self.coverages = coverages.with_columns(unearned_premium=unearned_premium())
         self.months = (
             self.coverages.filter(pl.col("term_months") > 0)
-            .with_columns(month=pl.int_ranges("term_months"))
+            .with_columns(month=pl.int_ranges("first_month", "term_months"))
             .explode("month")
             .with_columns(
                 rate_index=rate_index(valuation_date),
@@ -176,7 +178,8 @@ class _Block:
         self._workings: dict[str, Floats] = {}
 
         # Unearned premium stands for the claims of the months that it covers. Past the term it is returned.
-        within_term = pl.col("annual_premium") / 12 * pl.min_horizontal("billed_months", "term_months")
+        covered = (pl.col("term_months") - pl.col("first_month")).clip(lower_bound=0)
+        within_term = pl.col("annual_premium") / 12 * pl.min_horizontal("billed_months", covered)
         returned = (pl.col("unearned_premium") - within_term).round(6)
         refund = _flow("refunds", self.coverages, returned, pl.lit(0), discounted=False)
         earning = _flow("claims", self.months, billed_already(), pl.col("month") + 1, discounted=False)
@@ -257,14 +260,14 @@ def _outgo(
     if block.months.is_empty():
         return []
     if isinstance(method, BenefitFactor):
-        cost, pattern = factor_cost(method), factor_pattern(method, ltd, interest, block.valuation_date)
+        cost, pattern = factor_cost(method), factor_pattern(method, ltd, block.valuation_date)
     elif isinstance(method, StopLoss):
-        cost, pattern = stop_loss_cost(block.coverages, method), Pattern.of_shares()
+        cost, pattern = stop_loss_cost(block.months, method), Pattern.of_shares()
     elif isinstance(method, Incidence) and census is not None:
         cost, pattern = incidence_cost(block.coverages, census, method, ltd, interest, block.valuation_date)
     else:
         raise InputError("Explicit incidence needs a census of the lives covered. Supply it.")
-    incurred = cost * (1 + method.trend) ** (month / 12) * (1 + method.incidence_margin)
+    incurred = cost * trend_and_margin(method)
     upkeep = method.annual_expense / 12 * (1 + method.expense_inflation) ** (month / 12)
     return [
         _flow("claims", block.months, incurred, month + 1, pattern.claims),

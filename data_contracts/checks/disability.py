@@ -16,7 +16,7 @@ from closebook.disability.payments import (
     reopening_share,
 )
 from closebook.disability.terms import months_to_end
-from closebook.disability.waiver import waiver_problems
+from closebook.disability.waiver import waiver_problems, with_lump_sums_claimed
 from closebook.errors import suggest
 from closebook.money import to_cents
 from closebook.rates import Termination
@@ -161,7 +161,7 @@ def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
 
 @check()
 def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
-    """No unpaid claim is also paid or owed as back payments, and no recurrence is also provided for."""
+    """No unpaid claim is also paid, owed as back payments or a waiver, and no recurrence is also provided for."""
     name = "claim_counted_twice"
     supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, UNPAID_CLAIMS))
     for extract, section in ((DISABILITY_CLAIMS, "ltd"), (STD_CLAIMS, "std")):
@@ -171,6 +171,16 @@ def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
                 yield _owed_already(name, data, extract)
     if data.has(UNPAID_CLAIMS) and data.has(CLAIM_PAYMENTS):
         yield _paid_already(name, data)
+    if data.has(UNPAID_CLAIMS) and data.has(WAIVER_CLAIMS):
+        message = (
+            "unpaid_claims has a claim on this life, so only the cover beyond that claim is reserved here. If the "
+            "member has died, close this waiver. If the claim is on another life or cover, correct its member_id "
+            "or benefit."
+        )
+        rule = Rule(name, "member_id", pl.col("claimed") > 0, message, "warning")
+        yield data.apply(
+            rule, WAIVER_CLAIMS, with_lump_sums_claimed(data[WAIVER_CLAIMS], data[UNPAID_CLAIMS])
+        )
 
 
 def _recurred_already(name: str, data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.cover import has_ended
 from closebook.errors import InputError
-from closebook.future_claims.claim_costs import NO_INCIDENCE, census_costs, factor_pattern
+from closebook.future_claims.claim_costs import NO_INCIDENCE, census_incidence, factor_pattern
 from closebook.future_claims.coverages import problems, with_methods, without_terms
 from closebook.future_claims.methods import BenefitFactor, Incidence
 from closebook.future_claims.term import COVERAGE
@@ -37,7 +38,7 @@ def _each(
 @check(COVERAGE_TERMS)
 def renewal_date_passed(data: CloseData) -> Iterator[pl.DataFrame]:
     """A coverage in force renews after the valuation date. An old date would cut its term short."""
-    ended = _rows(data, COVERAGES).filter(pl.col("termination_date") <= data.valuation_date)
+    ended = _rows(data, COVERAGES).filter(has_ended(data.valuation_date))
     message = (
         f"renewal_date is not after the valuation date, {data.valuation_date}. "
         "Give the next renewal, or a termination_date in coverages."
@@ -79,7 +80,7 @@ def future_claims_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     for basis, coverages in data.each_basis(COVERAGES):
         if terms.is_empty() and not basis.future_claims:
             continue
-        rows = with_methods(coverages, terms, basis.future_claims, data.valuation_date)
+        rows = with_methods(coverages, terms, basis.future_claims, data.valuation_date, basis.aso_guarantees)
         for problem in problems(basis.future_claims):
             yield data.apply(Rule(name, problem.column, problem.fails, problem.message), COVERAGE_TERMS, rows)
         projected = pl.col("method") != "unearned_premium"
@@ -114,7 +115,7 @@ def _claim_costs(data: CloseData, basis: Basis, coverages: pl.DataFrame) -> Iter
         return
     method = basis.future_claims[coverages["benefit"][0]]
     if isinstance(method, BenefitFactor):
-        factor_pattern(method, basis.ltd, basis.interest, data.valuation_date)
+        factor_pattern(method, basis.ltd, data.valuation_date)
     if not isinstance(method, Incidence):
         return
     census = _rows(data, GROUP_CENSUS)
@@ -134,7 +135,7 @@ def _claim_costs(data: CloseData, basis: Basis, coverages: pl.DataFrame) -> Iter
     census = census.drop_nulls(["sex", "age", *(design if method.claim == "ltd" else [])])
     census = census.filter(pl.col("age").is_between(15, 120), pl.col("benefit_end_age").fill_null(0) <= 121)
     if census.height:
-        rated, _ = census_costs(census, method, basis.ltd, basis.interest, data.valuation_date)
+        rated, *_ = census_incidence(census, method, basis.ltd, data.valuation_date)
         yield data.apply(Rule(name, "age", pl.col("unrated"), NO_INCIDENCE), GROUP_CENSUS, rated)
 
 

@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from closebook.cover import has_ended
 from closebook.dates import duration_months
 from closebook.errors import InputError
 from closebook.future_claims.creditor import project_creditor
@@ -86,7 +87,7 @@ def _unrated(data: CloseData, extract: Extract, rows: pl.DataFrame, basis: Basis
 
 @check()
 def cover_ended(data: CloseData) -> Iterator[pl.DataFrame]:
-    """Certificates and loans on file had cover in the valuation month."""
+    """Certificates and loans on file had cover in the valuation month, and their group's coverage goes on."""
     message = "The cover has ended, so nothing is held for it. Remove the record, or correct its term."
     for extract in filter(data.has, _EXTRACTS):
         column, start, months = (
@@ -94,6 +95,14 @@ def cover_ended(data: CloseData) -> Iterator[pl.DataFrame]:
         )
         ended = duration_months(pl.col(start), data.valuation_date) > months * pl.col(column)
         yield data.apply(Rule("cover_ended", column, ended, message, "warning"), extract)
+    if data.has(COVERAGES):
+        message = (
+            "The coverage has ended, so nothing is held for its certificates or loans, except those with a single "
+            "premium. Remove them, or clear termination_date if their cover goes on."
+        )
+        rule = Rule("cover_ended", "termination_date", has_ended(data.valuation_date), message, "warning")
+        for extract in filter(data.has, (CREDITOR_LOANS, OPTIONAL_COVER)):
+            yield data.apply(rule, COVERAGES, data[COVERAGES].join(data[extract], on=COVERAGE, how="semi"))
 
 
 @check(COVERAGES)

@@ -11,7 +11,7 @@ from closebook.money import to_cents
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.contract import Contract, Extract, Result
 from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
-from data_contracts.extracts.coverages import PREMIUMS
+from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from data_contracts.findings import SOURCE_FILE, SOURCE_ROW
 from data_contracts.results.ibnr import IBNR
 from data_contracts.results.liabilities import LIABILITIES
@@ -175,7 +175,7 @@ class _Aggregate:
         sections = self.basis.ibnr
         methods = [sections[name] for name in dict.fromkeys(self.benefits) if name in sections]
         origin = rows["record_id"].str.to_date("%Y-%m-%d", strict=False)[0] if self.subject.is_item else None
-        return IbnrSources(methods, self.books.run.valuation_date, origin)
+        return IbnrSources(methods, self.books.run.valuation_date, origin, self.books.data[COVERAGES])
 
     def _remark(self, contract: Contract) -> str:
         if contract is IBNR:

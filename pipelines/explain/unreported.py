@@ -6,6 +6,7 @@ from math import ceil
 
 import polars as pl
 
+from closebook.cover import has_ended
 from closebook.dates import duration_months, month_number
 from closebook.ibnr.methods import MONTHS_IN, AverageDelay, Factor, IbnrMethod, LossRatio, TriangleMethod
 
@@ -19,7 +20,8 @@ _BY_BASE = {
 HOW_BOOKED = (
     "By the chain ladder, the claims to come are those so far x (1 / completion - 1), where 1 / completion is the "
     "product of the factors from the latest lag on. Other methods apply expected_rate to the exposure. With their "
-    "margin, less discount and held_in_reserves, plus expenses, they are the IBNR, rounded for each group."
+    "margin, less discount and held_in_reserves, plus expenses, they are the IBNR, rounded for each group. "
+    "Premium in force counts for the share of the lag that had cover."
 )
 _BY_EXPOSURE = {None: [], "members": ["member_counts"]}
 
@@ -30,6 +32,7 @@ class IbnrSources:
     """Of one coverage: its own, and any other that is booked under it."""
     valuation_date: date
     origin: date | None
+    coverages: pl.DataFrame
 
     @property
     def assumptions(self) -> set[str]:
@@ -63,6 +66,10 @@ class IbnrSources:
             return self._recent(table, method.delay_months) if method.by == "paid" else pl.lit(True)
         if isinstance(method, Factor | LossRatio) and name in _BY_BASE[method.of]:
             return pl.lit(True) if name == "coverages" else self._recent(table, method.months)
+        if isinstance(method, Factor | LossRatio) and (method.of, name) == ("premium", "premiums"):
+            ended = self.coverages.filter(has_ended(self.valuation_date), annual_premium=0)
+            coverage = pl.concat_str("group_id", "benefit", separator="/")
+            return coverage.is_in(ended.select(coverage).to_series().implode())
         return None
 
     def _recent(self, table: pl.DataFrame, months: float) -> pl.Expr:

@@ -134,3 +134,20 @@ def test_improvement_may_differ_by_sex():
         for scale in ({"M": 0.01, "F": 0.05}, 0.05)
     )
     assert by_sex == plain
+
+
+def test_each_kind_takes_its_own_section():
+    sections = {
+        "survivor_income": 0,
+        "tpd_instalments": 0.1,
+        "settlement_annuity": 0.2,
+        "survivor_health": 0.3,
+    }
+    annuities = AnnuityAssumptions(
+        **{kind: {"mortality": 0, "expense_rate": r} for kind, r in sections.items()}
+    )
+    claims = pl.DataFrame([CLAIM | {"claim_id": kind, "kind": kind} for kind in sections])
+    records = value_annuities(claims, annuities, Interest(rate=0), AS_AT).records
+    assert dict(records["component", "amount"].rows()) == dict(
+        zip(sections, [3000, 3300, 3600, 3900], strict=True)
+    )

@@ -87,6 +87,21 @@ def test_terms(terms, expected):
             1000 + 500 + 500,
         ),
         ({"expense_rate": [0.1, 0.02]}, {"benefit_months": 11}, 3300 + 2040),
+        ({"expense_rate": 0.1, "expense_multiplier": 1.5}, {"status": "pending"}, 4500 * 1.15),
+        ({"termination": HALF_A_MONTH / 2, "termination_multiplier": 2}, {}, 875),
+        (
+            {
+                "termination": HALF_A_MONTH / 2,
+                "occupation": {"months": 6, "change_months": 1, "change_multiplier": 2, "any_multiplier": 0},
+            },
+            {},
+            1500,
+        ),
+        (
+            {"approval": {"appeal": 0.2, "suspended": 0.9}, "legal_cost": {"appeal": 300, "resisted": 700}},
+            {"status": "appeal", "status_date": date(2026, 8, 20)},
+            0.2 * 5000 + 300,
+        ),
         ({"legal_cost": {"resisted": 700}}, {"status": "resisted"}, 4500 + 700),
         ({"case_estimate_multiplier": 1.2, "expense_rate": 0.1}, {"case_estimate": 1000}, 1320),
         ({"termination": HALF_A_MONTH, "recurrence": {"rate": 1, "months": 6}}, {}, 3000),

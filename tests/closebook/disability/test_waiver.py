@@ -47,6 +47,11 @@ def value(basis=None, **terms):
         ({"margin": 0.5}, {}, 15_000 + 0.75 * 15_000),
         ({"death_multiplier": 2, "recovery_multiplier": 0}, {}, 20_000 + 0.8 * 20_000),
         ({"expense_rate": 0.1}, {}, 18_700),
+        ({"expense_rate": 0.1, "expense_multiplier": 1.5}, {}, 17_000 * 1.15),
+        ({"expense_rate": [0.5, 0.5, 0.5, 0.2, 0.1]}, {}, 12_000 + 7700),
+        ({"recovery_multiplier": 1.5}, {}, 10_000 + 0.6 * 10_000),
+        ({"death": {"manual": 0.3, "office": 0.1}}, {"rate_class": "manual"}, 30_000 + 0.5 * 30_000),
+        ({"approval": {"appeal": 0.2}}, {"status": "appeal"}, 3400),
         ({}, {"reduction_schedule": "steps"}, 10_000 + 0.7 * 5000),
         (
             {"conversion": {"cost": 0.2, "at_age_limit": 0.5}},
@@ -58,6 +63,13 @@ def value(basis=None, **terms):
 )
 def test_by_hand_without_interest(basis, terms, expected):
     assert float(value(basis, **terms).records["amount"].sum()) == pytest.approx(expected, abs=0.005)
+
+
+def test_conversions_count_as_claims_and_expenses_do_not():
+    valued = value({"conversion": {"cost": 0.2, "on_recovery": 0.1}, "expense_rate": 0.1})
+    assert valued.records["claims_value"].item() == pytest.approx(17_000 + 680)
+    by_kind = dict(valued.cash_flows.group_by("kind").agg(pl.sum("amount")).rows())
+    assert by_kind == pytest.approx({"claims": 17_680, "expenses": 1700})
 
 
 def test_the_outline():
