@@ -269,10 +269,11 @@ DISABILITY = Part(
         method = "loss_ratio"
         loss_ratio = 0.8
         lag_months = 4.5
+        net_of_waiting_claims = false    # the lag is for claims that are not yet on file
     """,
     statement="""
         ltd.termination_multiplier = 0.9
         waiver.margin = 0.10
-        ibnr.ltd.margin = 0.10
+        ibnr.ltd.margin = 0.05
     """,
 )

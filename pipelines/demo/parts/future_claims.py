@@ -121,6 +121,7 @@ FUTURE_CLAIMS = Part(
         [future_claims.stop_loss]
         method = "stop_loss"
         claims_volatility = 0.14
+        trend_and_margin_on = "claims"
         premium_expense_rate = 0.12
 
         [aso_guarantees]
@@ -143,7 +144,7 @@ FUTURE_CLAIMS = Part(
     statement="""
         future_claims.ltd.incidence_margin = 0.05
         future_claims.salaried_life.incidence_margin = 0.10
-        future_claims.stop_loss.incidence_margin = 0.20
+        future_claims.stop_loss.incidence_margin = 0.015
         aso_guarantees.expense_margin = 0.05
     """,
 )

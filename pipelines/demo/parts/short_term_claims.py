@@ -101,6 +101,7 @@ SHORT_TERM_CLAIMS = Part(
         [ibnr.ltd.run_off]
         like = "ltd"
         duration_months = 2
+        follows_basis = true
     """,
     statement="""
         ibnr.medical.uncertainty.percentile = 0.75
