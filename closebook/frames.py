@@ -35,10 +35,14 @@ def as_polars(frame: Any) -> pl.DataFrame:
         # Polars' own conversion needs pyarrow for text.
         blanked = frame.astype(object).where(frame.notna(), None)
         frame = pl.DataFrame([pl.Series(str(name), blanked[name].tolist(), strict=False) for name in blanked])
+    ids = pl.selectors.ends_with("_id")
     plain: pl.LazyFrame = frame.lazy().with_columns(
         pl.selectors.datetime().dt.date(),
         pl.selectors.float().fill_nan(None),
-        pl.selectors.decimal().cast(pl.Float64),
+        (pl.selectors.decimal() - ids).cast(pl.Float64),
+        (pl.selectors.decimal() & ids)
+        .cast(pl.String)
+        .str.replace(r"\.0+$", ""),  # a float has too few digits
         (pl.selectors.categorical() | pl.selectors.enum()).cast(pl.String),
     )
     return plain.collect()

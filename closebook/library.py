@@ -17,16 +17,18 @@ from closebook.disability import ltd, waiver
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.statuses import CLOSE_REASONS, STATUSES
 from closebook.disability.waiver import WaiverAssumptions
-from closebook.frames import as_polars
+from closebook.frames import as_polars, with_defaults
 from closebook.future_claims import creditor, paid_up
 from closebook.future_claims.creditor import CreditorAssumptions
 from closebook.future_claims.paid_up import PaidUpAssumptions
 from closebook.ibnr.methods import BornhuetterFerguson, CapeCod, ChainLadder
 from closebook.ibnr.wide import value_wide_triangle
 from closebook.interest import Interest
+from closebook.life import statuses
 from closebook.life import valuation as life
 from closebook.life.product import Product
 from closebook.records import as_records
+from closebook.unread import with_notes
 from closebook.valuation import Valuation
 
 _LIFE = ("group_id", "birth_date")
@@ -51,7 +53,8 @@ def value_ltd(
 ) -> Valuation:
     """Long-term disability claims, as in `disability_claims`. COLA that is tied to CPI needs `inflation`."""
     claims = _disabled(records, valuation_date)
-    return ltd.value_ltd(claims, assumptions, interest, valuation_date, _by_year(inflation))
+    valued = ltd.value_ltd(claims, assumptions, interest, valuation_date, _by_year(inflation))
+    return with_notes(valued, claims, "disability_claims")
 
 
 def value_std(
@@ -64,7 +67,8 @@ def value_std(
 ) -> Valuation:
     """Short-term disability claims, as in `std_claims`."""
     claims = _disabled(records, valuation_date)
-    return ltd.value_std(claims, assumptions, interest, valuation_date, _by_year(inflation))
+    valued = ltd.value_std(claims, assumptions, interest, valuation_date, _by_year(inflation))
+    return with_notes(valued, claims, "std_claims")
 
 
 def value_waiver(
@@ -72,7 +76,8 @@ def value_waiver(
 ) -> Valuation:
     """Waiver of premium claims, as in `waiver_claims`."""
     claims = _disabled(records, valuation_date)
-    return waiver.value_waiver(claims, assumptions, interest, valuation_date)
+    valued = waiver.value_waiver(claims, assumptions, interest, valuation_date)
+    return with_notes(valued, claims, "waiver_claims")
 
 
 def value_annuities(
@@ -85,7 +90,8 @@ def value_annuities(
 ) -> Valuation:
     """Claims that are paid as annuities, as in `annuity_claims`. Individual annuities are policies."""
     claims = as_records(records, valuation_date, "claim_id")
-    return annuities.value_annuities(claims, assumptions, interest, valuation_date, _by_year(inflation))
+    valued = annuities.value_annuities(claims, assumptions, interest, valuation_date, _by_year(inflation))
+    return with_notes(valued, claims, "annuity_claims")
 
 
 def value_paid_up(
@@ -93,7 +99,8 @@ def value_paid_up(
 ) -> Valuation:
     """Paid-up life certificates, as in `paid_up_lives`."""
     lives = as_records(records, valuation_date, "certificate_id", *_LIFE, "face_amount")
-    return paid_up.value_paid_up(lives, assumptions, interest, valuation_date)
+    valued = paid_up.value_paid_up(lives, assumptions, interest, valuation_date)
+    return with_notes(valued, lives, "paid_up_lives")
 
 
 def value_creditor(
@@ -103,16 +110,22 @@ def value_creditor(
     loans = as_records(
         records, valuation_date, "loan_id", *_LIFE, *_LOAN, cover=("life", "disability", "both")
     )
-    return creditor.value_creditor(loans, assumptions, interest, valuation_date)
+    valued = creditor.value_creditor(loans, assumptions, interest, valuation_date)
+    return with_notes(valued, loans, "creditor_loans")
 
 
 def value_policies(
     records: Any, assumptions: Mapping[str, Product], interest: Interest, valuation_date: date
 ) -> Valuation:
     """Individual policies, as in `policies`. `assumptions` goes by their `product`."""
-    return life.value_policies(
-        as_records(records, valuation_date, "policy_id"), assumptions, interest, valuation_date
+    policies = as_records(records, valuation_date, "policy_id")
+    if "status" in policies.columns:
+        policies = policies.with_columns(status=statuses.as_code(pl.col("status")))
+    left = with_defaults(policies, {"status": pl.String, "exit_date": pl.Date}).select(
+        statuses.has_left(valuation_date)
     )
+    valued = life.value_policies(policies.filter(~left.to_series()), assumptions, interest, valuation_date)
+    return with_notes(valued, policies, "policies")
 
 
 def value_ibnr(

@@ -62,6 +62,8 @@ class Extract(Contract):
     """Rules that need only this extract and the valuation date."""
     claims_under: pl.Expr | None = None
     """For an extract of claims: the benefit of the group's coverage that a row falls under."""
+    has_left: Callable[[date], pl.Expr] | None = None
+    """The records that were no longer in force at a date. They are listed, but neither checked nor valued."""
 
 
 @dataclass(frozen=True, eq=False)

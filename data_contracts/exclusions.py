@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 
+from closebook.life.statuses import EXIT_CAUSES
 from data_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
 from data_contracts.checks.record_files import RECORD_FILES
 from data_contracts.checks.resolving import RESOLUTION, matches
@@ -17,6 +18,7 @@ from data_contracts.results.checking import EXCLUSIONS
 from data_contracts.spilling import filtered
 
 _ASO = "Administrative services only: the policyholder bears the claim"
+_NOT_IN_FORCE = "Not in force: "
 _PLACE = ["extract", "file", "row"]
 _ABOUT_THE_FILE = ["ambiguous_format", "missing_column", "totals_row", "unused_column"]
 """These may point at one row as an example, and do not go away with it."""
@@ -51,15 +53,34 @@ def chosen(data: CloseData, resolutions: pl.DataFrame) -> pl.DataFrame:
 
 
 def set_aside(data: CloseData) -> pl.DataFrame:
-    """The rows of the `exclusions` table that a group's arrangement leaves uninsured."""
+    """The rows of `exclusions` that are not in force, or that a group's arrangement leaves uninsured."""
     parts = [EXCLUSIONS.dtypes.to_frame()]
     aso = data[COVERAGES].filter(arrangement="aso") if data.has(COVERAGES) else None
     for extract in all_extracts().values():
+        if extract.has_left and data.has(extract):
+            ended = _placed(data[extract].filter(extract.has_left(data.valuation_date)), extract)
+            reason = _NOT_IN_FORCE + pl.col("status").fill_null("its exit_date has passed")
+            parts.append(EXCLUSIONS.conform(ended.with_columns(reason=reason)))
         if aso is not None and aso.height and extract.claims_under is not None and data.has(extract):
             rows = data[extract].with_columns(benefit=extract.claims_under)
             uninsured = _placed(rows.join(aso, on=["group_id", "benefit"], how="semi"), extract)
             parts.append(EXCLUSIONS.conform(uninsured.with_columns(reason=pl.lit(_ASO))))
     return pl.concat(parts)
+
+
+def ended_records(exclusions: pl.DataFrame, extract: Extract) -> pl.DataFrame:
+    """The `key` of each record that its file shows as ended, with the `cause` of exit if it has a status."""
+    reason = pl.col("reason")
+    ended = exclusions.filter(
+        pl.col("resolved_by").is_null(), reason.str.starts_with(_NOT_IN_FORCE), extract=extract.name
+    )
+    status = reason.str.strip_prefix(_NOT_IN_FORCE)
+    return ended.select("key", cause=status.replace_strict(EXIT_CAUSES, default=None, return_dtype=pl.String))
+
+
+def shows_deaths(exclusions: pl.DataFrame, extract: Extract) -> bool:
+    """Whether the extract keeps its ended records with their status, which tells deaths from lapses."""
+    return ended_records(exclusions, extract)["cause"].count() > 0
 
 
 def without(rows: pl.DataFrame, extract: str, exclusions: pl.DataFrame) -> pl.DataFrame:

@@ -6,7 +6,8 @@ from typing import Protocol
 import polars as pl
 
 from closebook.errors import InputError, suggest
-from data_contracts.basis.bases import Bases, load_bases, parse_toml
+from data_contracts.basis.bases import Bases, load_bases
+from data_contracts.basis.toml_files import parse_toml
 from data_contracts.reading import InputFile, ReadingSettings, read_table
 from data_contracts.reading.names import matches
 from data_contracts.reading.remote import Query
@@ -16,7 +17,7 @@ BASIS_FILE = "basis.toml"
 
 class Inputs(Protocol):
     def names(self, folder: str) -> list[str]:
-        """The files in a folder of the book, or of an object store."""
+        """The files in a folder of an object store; or of the book, with those below it by their paths."""
 
     def fetch(self, reference: str, query: Query | None = None) -> InputFile:
         """A path relative to the book, soa:<id>, an object's URL, or the name to give a query's rows.

@@ -1,12 +1,13 @@
 -- Grain: one row per segment, component and band of duration at the previous close.
 -- Reads: opening (that close's best estimate by record), starts (its records, less undecided claims), record_exits.
--- Deaths stand apart where a rate expects them and the register can show them; else they are terminations.
+-- Deaths stand apart where a rate expects them and the register or a status can show them; else they are terminations.
 with exposed as (
     select
         opening.segment,
         opening.component,
         date_diff('month', starts.started, $opening_date) + 1 as months,
-        opening.expected_deaths is not null and opening.member_id is not null and $has_register as apart,
+        opening.expected_deaths is not null
+        and ((opening.member_id is not null and $has_register) or starts.has_status) as apart,
         cast(opening.lives as decimal(18, 9)) as lives,
         cast(coalesce(opening.expected_deaths, 0) as decimal(18, 9)) as deaths,
         cast(coalesce(opening.expected_terminations, 0) as decimal(18, 9)) as terminations,

@@ -10,7 +10,7 @@ from data_contracts.checks.lives import known_deaths
 from data_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Extract
-from data_contracts.exclusions import valued_before
+from data_contracts.exclusions import ended_records, shows_deaths, valued_before
 from data_contracts.extracts.deaths import DEATHS
 from data_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
 from data_contracts.results.checking import EXCLUSIONS
@@ -57,8 +57,10 @@ def _with_cause(data: CloseData, records: pl.DataFrame, then: pl.DataFrame, extr
     file = RECORD_FILES[extract]
     claims, claims_then = (data[extract], then) if extract in CLAIM_FILES else (None, None)
     reason = pl.col("close_reason")
+    ended = ended_records(data[EXCLUSIONS], extract)
+    excluded = data[EXCLUSIONS].filter(extract=extract.name).join(ended, on="key", how="anti")
     causes = {
-        "excluded": pl.col("record_id").is_in(data[EXCLUSIONS].filter(extract=extract.name)["key"].implode()),
+        "excluded": pl.col("record_id").is_in(excluded["key"].implode()),
         "death": pl.col("member_id").is_in(known_deaths(data)["member_id"].implode())
         | among(claims, reason == "died"),
         "expiry": among(then, file.has_run_out(data)) | among(claims, reason == "expired"),
@@ -67,9 +69,13 @@ def _with_cause(data: CloseData, records: pl.DataFrame, then: pl.DataFrame, extr
         "termination": pl.lit(True),
     }
     cause = pl.coalesce(pl.when(holds).then(pl.lit(name)) for name, holds in causes.items())
-    left = records.filter(_LEFT > 0).with_columns(cause=cause)
+    by_status = ended.unique("key", keep="first").select(record_id="key", cause="cause")
+    left = records.filter(_LEFT > 0).join(by_status, on="record_id", how="left", maintain_order="left")
+    left = left.with_columns(cause=pl.coalesce(_CAUSE, cause))
     stayed = records.filter(_LEFT == 0)
-    return pl.concat([left, stayed], how="diagonal").with_columns(undecided=among(claims_then, UNDECIDED))
+    return pl.concat([left, stayed], how="diagonal").with_columns(
+        undecided=among(claims_then, UNDECIDED), has_status=shows_deaths(data[EXCLUSIONS], extract)
+    )
 
 
 def _added(values: pl.Expr) -> pl.Expr:
@@ -78,9 +84,9 @@ def _added(values: pl.Expr) -> pl.Expr:
 
 
 def _actual_expected(records: pl.DataFrame, has_register: bool) -> pl.DataFrame:
-    """Deaths stand apart where a rate expects them and the register can show them; else they are terminations."""
+    """Deaths stand apart where a rate expects them and the register or a status can show them."""
     deaths = pl.col("expected_deaths")
-    apart = deaths.is_not_null() & pl.col("member_id").is_not_null() & has_register
+    apart = deaths.is_not_null() & ((pl.col("member_id").is_not_null() & has_register) | pl.col("has_status"))
     terminations = pl.col("expected_terminations").fill_null(0) + deaths.fill_null(0) * ~apart
     is_death = _CAUSE == "death"
     return (

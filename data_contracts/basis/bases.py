@@ -1,6 +1,5 @@
 """Reads basis.toml into one validated `Basis` for each basis and segment."""
 
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -12,6 +11,7 @@ from closebook.rates import TableLoader
 from data_contracts.basis.messages import Key, explain, key_of
 from data_contracts.basis.model import FORMAT, Basis, Segment, Settings
 from data_contracts.basis.overrides import Table, holds, leaves, overlay, remove
+from data_contracts.basis.toml_files import parse_toml
 from data_contracts.reading import normalise_name
 
 BEST_ESTIMATE, STATEMENT, POLICYHOLDER = "best_estimate", "statement", "policyholder"
@@ -55,18 +55,6 @@ class Bases:
             }
             for name in self.names
         }
-
-
-def parse_toml(content: bytes, file: str) -> Table:
-    try:
-        utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise InputError(f"{file}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        remedy = "Text needs quotes, 4% is written 0.04, paths take forward slashes, and a key is set once."
-        raise InputError(f"{file} is not valid TOML: {error}. {remedy}") from None
 
 
 def load_bases(content: bytes, file: str, tables: TableLoader | None = None) -> Bases:

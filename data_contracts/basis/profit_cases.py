@@ -6,8 +6,9 @@ from closebook.life.terms import Terms
 from closebook.profit.case import Cases, ProfitCase
 from closebook.profit.group_risk import GroupRiskCase
 from closebook.rates import TableLoader
-from data_contracts.basis.bases import Layer, Resolver, parse_toml
+from data_contracts.basis.bases import Layer, Resolver
 from data_contracts.basis.overrides import Table, leaves
+from data_contracts.basis.toml_files import parse_toml
 
 _SHARED = ("step", "policy", "solve", "risk_discount_rate", "distributable_basis")
 _BOOKING = (

@@ -7,10 +7,12 @@ import polars as pl
 from closebook.errors import suggest
 from data_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
 from data_contracts.checks import check
-from data_contracts.checks.common import first_of_each_coverage
+from data_contracts.checks.common import first_of_each_coverage, supplied, warning
+from data_contracts.checks.record_files import RECORD_FILES
 from data_contracts.close_data import CloseData
 from data_contracts.extracts import all_extracts
 from data_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from data_contracts.extracts.deaths import DEATHS
 from data_contracts.findings import Rule, finding
 from data_contracts.reading import normalise_name
 
@@ -30,6 +32,30 @@ def unknown_coverage(data: CloseData) -> Iterator[pl.DataFrame]:
             pair = ["group_id", "benefit"]
             firsts = first_of_each_coverage(data, extract).drop_nulls(pair)
             yield data.apply(rule, extract, firsts.join(data[COVERAGES], on=pair, how="anti"))
+
+
+@check(DEATHS)
+def id_written_differently(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No death misses its record only because one file lost the id's leading zeros, case or punctuation."""
+    member = pl.col("member_id")
+    plain = (
+        member.str.to_lowercase()
+        .str.replace(r"\.0+$", "")
+        .str.replace_all(r"[\W_]", "")
+        .str.strip_chars_start("0")
+    )
+    extracts = supplied(data, RECORD_FILES)
+    unmatched = data[DEATHS].filter(pl.col("death_date") <= data.valuation_date)
+    for extract in extracts:
+        unmatched = unmatched.join(data[extract].select(member), on="member_id", how="anti")
+    dead = unmatched.select(plain).to_series().implode()
+    message = (
+        "The death register has this member_id but for leading zeros, case or punctuation, so the death is missed. "
+        "If it is the same life, export the ids alike, as text."
+    )
+    for extract in extracts if unmatched.height else ():
+        alike = RECORD_FILES[extract].live & plain.is_in(dead)
+        yield data.apply(warning("id_written_differently", "member_id", alike, message), extract)
 
 
 @check()

@@ -1,10 +1,12 @@
 """Individual life policies and annuities."""
 
+from dataclasses import replace
 from datetime import date
 
 import pandera.polars as pa
 import polars as pl
 
+from closebook.life.statuses import ALIASES, EXIT_CAUSES, IN_FORCE, STATUSES, has_left
 from data_contracts.columns import Kind, column, sex, smoker
 from data_contracts.contract import Extract
 from data_contracts.date_rules import elimination_in_months, in_order
@@ -110,10 +112,39 @@ class Policies(pa.DataFrameModel):
         "Disability income: the life's claim in disability_claims. Until it closes, the life is not active",
         optional=True,
     )
+    status: str = column(
+        Kind.CODE,
+        "Where the policy stands; blank means in force. One that has ended is not valued, and counts as an exit",
+        optional=True,
+        codes=STATUSES,
+        aliases=ALIASES,
+    )
+    exit_date: date = column(
+        Kind.DATE,
+        "When it ended; if that is after the valuation date, it is still valued",
+        optional=True,
+        personal=True,
+    )
 
 
 def _rules(valuation_date: date) -> list[Rule]:
+    status, exit_date = pl.col("status"), pl.col("exit_date")
     return [
+        replace(in_order("issue_date", "exit_date"), severity="warning"),
+        Rule(
+            "impossible_date",
+            "exit_date",
+            (status == IN_FORCE) & (exit_date <= valuation_date),
+            "The policy is in force, but its exit_date has passed. Clear the date, or correct the status.",
+        ),
+        Rule(
+            "after_valuation_date",
+            "exit_date",
+            status.is_in(list(EXIT_CAUSES)) & (exit_date > valuation_date),
+            f"The policy ended after the valuation date, {valuation_date}, so this close values it as in force. "
+            "Correct the date if it ended earlier.",
+            "warning",
+        ),
         in_order("birth_date", "issue_date"),
         elimination_in_months(),
         Rule(
@@ -137,4 +168,4 @@ def _rules(valuation_date: date) -> list[Rule]:
     ]
 
 
-POLICIES = Extract("policies", Policies, key=("policy_id",), rules=_rules)
+POLICIES = Extract("policies", Policies, key=("policy_id",), rules=_rules, has_left=has_left)

@@ -153,7 +153,7 @@ def _extract_named(name: str) -> str | None:
 
 def _stranger(name: str) -> pl.DataFrame:
     stem, is_data = _stem(name)
-    ignore = "If it is not to be read, move it, or list it in ignore under [reading] in basis.toml."
+    ignore = f'If it is not to be read, move it, or set ignore = ["{name}"] under [reading] in basis.toml.'
     if not is_data or letters_of(stem) in ("readme", "notes"):
         return finding("unknown_file", f"This file is not read. {ignore}", "warning", file=name)
     stem, known = normalise_name(stem), sorted(all_extracts(), key=len, reverse=True)
@@ -161,7 +161,8 @@ def _stranger(name: str) -> pl.DataFrame:
     hint = f"Did you mean {close[0]}?" if close else suggest(stem, known)
     section = f"[extracts.{close[0] if close else '<extract>'}]"
     message = (
-        f"This file is no known extract. {hint} Rename it, or list it in files under {section}. {ignore}"
+        f'This file is no known extract. {hint} Rename it, or set files = "{name}" under {section}; '
+        f"closebook init BOOK CLOSE --from FILE works out that section. {ignore}"
     )
     return finding("unknown_file", message, file=name)
 

@@ -36,8 +36,17 @@ def as_text(cells: pl.Series) -> pl.Series:
     return text.str.strip_suffix(".0") if cells.dtype.is_float() else text
 
 
-def whole_ids(cells: pl.Series) -> pl.Series:
-    """Ids without the .0 that a program gave every one of them when it wrote its numbers out as text."""
+def whole_ids(cells: pl.Series, single_precision: bool) -> pl.Series:
+    """Ids without the .0 that a program gave every one of them when it wrote its numbers out as text.
+
+    One that is too long for its float is written as a spreadsheet shows it, 1.2e+17, and so is refused.
+    """
+    if cells.dtype.is_float():
+        power = cells.abs().log10().floor()
+        rounded = (cells / 10**power).cast(pl.String) + "e+" + as_text(power)
+        return rounded.zip_with(
+            (cells >= 2 ** (24 if single_precision else 53)).fill_null(False), as_text(cells)
+        )
     if cells.dtype != pl.String or (cells.len() and cells[0] and "." not in cells[0]):
         return cells
     if cells.str.contains(r"^\s*(?:[0-9]+\.0+|NULL|null|\\N)?\s*$").all():

@@ -185,7 +185,8 @@ def _parse(
             recent_to = None if "birth" in name else valuation_date.year
             dates[name] = DateColumn(column, declared.kind == Kind.MONTH, recent_to, codes)
         else:
-            column = whole_ids(column) if declared.kind == Kind.ID and not codes else column
+            if declared.kind == Kind.ID and not codes:
+                column = whole_ids(column, column.name in table.single_precision)
             parsed[name] = parse_words(name, column, declared, table)
     parsed |= parse_numbers(numbers, table) | parse_dates(dates, table)
     return {name: replace(p, values=p.values.cast(extract.dtypes[name])) for name, p in parsed.items()}

@@ -36,6 +36,7 @@ READING_CHECKS = {
     "totals_row": "A file's totals row agrees with the rows above it",
     "after_valuation_date": "Transactions are dated no later than the valuation date",
 }
+_ABOUT_A_CELL = ["wrong_type", "missing_value", "out_of_range", "unknown_code", "impossible_date"]
 _INFERENCES = pl.Schema(dict.fromkeys(["extract", "file", "column", "note"], pl.String()))
 _LEFT_OUT = pl.Schema({"file": pl.String(), "row": pl.Int64(), "reason": pl.String()})
 _COLUMN_NAMES = pl.Schema(dict.fromkeys(["file", "column", "header"], pl.String()))
@@ -104,8 +105,12 @@ def read_extract(
         for rule in extract.rules(valuation_date)
     ]
     found += [_by_header(findings, column_names) for findings in by_rule if findings.height]
+    in_force = rows
+    if extract.has_left and flagged.select((left := extract.has_left(valuation_date)).any()).item():
+        in_force = rows.remove(left)
+        found = _but_for_those_that_left(gather(found), flagged, left, column_names)
     if not any((findings["severity"] == "error").any() for findings in found):
-        found += _against_the_model(extract, rows)
+        found += _against_the_model(extract, in_force)
     inferences = pl.DataFrame(notes, schema=_INFERENCES, orient="row")
     filtered = pl.concat(left_out)
     return Reading(rows, gather(found), inferences, column_names, rows.height + filtered.height, filtered)
@@ -172,6 +177,17 @@ def _left_out_by_all(parts: dict[str, FileReading]) -> Iterator[pl.DataFrame]:
             rows = rows.join(other, on=SOURCE_ROW, how="anti")
         earlier.append(reading)
         yield rows.select(file=pl.lit(name), row=SOURCE_ROW, reason="reason").head(rows.height).sort("row")
+
+
+def _but_for_those_that_left(
+    found: pl.DataFrame, rows: pl.DataFrame, left: pl.Expr, column_names: pl.DataFrame
+) -> list[pl.DataFrame]:
+    """A record that has ended needs only its key, and the cells that say that it has ended, to be sound."""
+    needed = column_names.filter(pl.col("column").is_in(left.meta.root_names()))["header"].implode()
+    about_a_cell = pl.col("check").is_in(_ABOUT_A_CELL) & ~pl.col("column").is_in(needed)
+    gone = rows.filter(left).select(file=pl.col(SOURCE_FILE).cast(pl.String), row=SOURCE_ROW, gone=True)
+    marked = found.join(gone, on=["file", "row"], how="left", maintain_order="left")
+    return [marked.remove(about_a_cell & pl.col("gone") & (pl.col("key") != "")).drop("gone")]
 
 
 def _same_bytes(one: InputFile, other: InputFile) -> bool:

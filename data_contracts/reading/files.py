@@ -89,6 +89,8 @@ class Table:
     days_from_1904: bool = False
     rows_guessed: int = 0
     """Roughly how many rows it has, from the size of its file."""
+    single_precision: Sequence[str] = ()
+    """The columns of cells whose numbers were stored with only seven digits."""
     sheet: str | None = None
     unread_sheets: dict[str, tuple[Severity, str]] = field(default_factory=dict)
     """A finding for each other sheet that holds records."""

@@ -11,21 +11,15 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from zipfile import BadZipFile, ZipFile
 
-import polars as pl
-
-from data_contracts.findings import SOURCE_ROW
 from data_contracts.reading.files import (
-    NEVER,
-    OVERFLOW,
     InputFile,
     RefusalError,
     Table,
-    cell_column,
     keep_to_bytes,
-    keep_to_size,
 )
 from data_contracts.reading.headers import HeaderScore
 from data_contracts.reading.options import Options
+from data_contracts.reading.parquet import open_parquet
 from data_contracts.reading.text_files import open_text
 from data_contracts.reading.workbooks import open_workbook, workbook_sheets
 
@@ -103,7 +97,7 @@ def _open(path: Path, scratch: Path, options: Options, score: HeaderScore) -> Ta
         if start.startswith(mark):
             raise RefusalError(message)
     if start.startswith(b"PAR1"):
-        table = _open_parquet(path, options)
+        table = open_parquet(path, size, options)
     elif start.startswith(b"PK\x03\x04"):
         table = open_workbook(path, size, options, score)
     else:
@@ -138,34 +132,3 @@ def _only_member(path: Path, scratch: Path, packed: int, options: Options) -> Pa
         except RuntimeError as error:
             message = "This zip archive has a password, or an unusual compression. Unpack it."
             raise RefusalError(message) from error
-
-
-def _open_parquet(path: Path, options: Options) -> Table:
-    try:
-        scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-        schema = scan.collect_schema()
-        rows = scan.select(pl.len()).collect().item()
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        raise RefusalError("The Parquet file is damaged or cut short. Export it again.") from error
-    keep_to_size(rows, len(schema), options)
-    cells = (
-        scan.select(
-            _simple(pl.nth(n), dtype).alias(cell_column(n)) for n, dtype in enumerate(schema.dtypes())
-        )
-        .with_row_index(SOURCE_ROW, offset=1)
-        .with_columns(NEVER.alias(OVERFLOW))
-    )
-    return Table([name.strip() for name in schema], None, lambda: iter([cells]), options, rows_guessed=rows)
-
-
-def _simple(cell: pl.Expr, dtype: pl.DataType) -> pl.Expr:
-    """A Parquet column as text, a number or a date."""
-    if dtype == pl.Datetime:
-        return cell.dt.date()
-    if dtype in (pl.Date, pl.Float64) or dtype.is_integer() or dtype.is_decimal():
-        return cell
-    if dtype == pl.Float32:
-        return cell.cast(pl.String).cast(pl.Float64)  # 0.02, not 0.0199999995
-    if dtype.is_nested() or dtype == pl.Duration:
-        return pl.when(cell.is_not_null()).then(pl.lit(f"({dtype.base_type()})"))
-    return cell.cast(pl.String)

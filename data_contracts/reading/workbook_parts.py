@@ -20,6 +20,8 @@ _MOST_EMPTY_CELLS = 2_000_000
 """Beside ten for each that is filled."""
 _SHARED_TEXT = r"(?s)<(?:\w+:)?si ?/>|<(?:\w+:)?si[ >].*?</(?:\w+:)?si>"
 _NUMBER_AS_TEXT = re.compile(r">\s*([-+]?[1-9]\d{0,2}\.\d{3})\s*</(?:\w+:)?t>")
+_ROUNDED = r"v>(?:\d{17,}|[\d.]+[eE]\+?(?:1[6-9]|[2-9]\d))<"
+"""A number with more digits than a workbook keeps, as a long id may have."""
 _CELL = r"(?s)<(?:\w+:)?c [^>]*[^/]>.*?</(?:\w+:)?c>"
 
 
@@ -123,12 +125,14 @@ def shown_cells(archive: ZipFile, name: str, parts: Parts, packed: int, options:
         .then(stored.fill_null("#ERROR"))
         .when((kind == "n") & no_result & cell.str.contains(r"<(?:\w+:)?f[ >/]"))
         .then(pl.lit(NO_RESULT))
+        .when((kind == "n") & cell.str.contains(_ROUNDED))
+        .then(stored.cast(pl.Float64, strict=False).cast(pl.String))
     )
     if parts.padded_styles:
         digits = cell.str.extract(r'^[^>]* s="(\d+)"').replace_strict(parts.padded_styles, default=None)
         text = text.when((kind == "n") & stored.str.contains(r"^\d+$")).then(stored.str.zfill(digits))
     unusual = cell.str.contains(
-        "|".join(['t="e"', r"[<:]f[ >/]", *(f's="{s}"' for s in parts.padded_styles)])
+        "|".join(['t="e"', _ROUNDED, r"[<:]f[ >/]", *(f's="{s}"' for s in parts.padded_styles)])
     )
     found, letters, last_row = [], {"A"}, 0
     count = long_text = 0

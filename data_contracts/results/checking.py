@@ -85,7 +85,9 @@ class Exclusions(pa.DataFrameModel):
     row: int = column(Kind.INTEGER, "The row number in that file")
     key: str = column(Kind.ID, "The record's id", optional=True)
     reason: str = column(Kind.TEXT, "Why it is not valued")
-    resolved_by: str = column(Kind.TEXT, "Who excluded it; blank if its arrangement did", optional=True)
+    resolved_by: str = column(
+        Kind.TEXT, "Who excluded it; blank if its arrangement, its status or a filter did", optional=True
+    )
 
 
 class ExtractCounts(pa.DataFrameModel):

@@ -21,7 +21,11 @@ class BookInputs:
         self._book = book
 
     def names(self, folder: str) -> list[str]:
-        return sorted(path.name for path in (self._book.root / folder).iterdir() if path.is_file())
+        root = self._book.root / folder
+        names = (path.relative_to(root) for path in root.rglob("*") if path.is_file())
+        return sorted(
+            name.as_posix() for name in names if not name.parts[0].startswith(".") or not name.parts[1:]
+        )
 
     def fetch(self, reference: str) -> InputFile:
         if reference.startswith("soa:"):
@@ -75,7 +79,7 @@ class StoredInputs(BookInputs):
 
 
 def users_files(names: list[str]) -> set[str]:
-    return {name for name in names if not name.startswith(_NOT_THE_USERS)}
+    return {name for name in names if not name.rpartition("/")[2].startswith(_NOT_THE_USERS)}
 
 
 def changed_inputs(book: Book, run: SealedRun) -> list[str]:
@@ -89,5 +93,10 @@ def changed_inputs(book: Book, run: SealedRun) -> list[str]:
             changes.append(f"{reference} has been removed since the run.")
     for folder, listed in run.manifest["folders"].items():
         added = users_files(originals.names(folder)) - set(listed) if (book.root / folder).is_dir() else ()
-        changes += [f"{folder}/{name} has been added since the run." for name in sorted(added)]
+        # A subfolder counts only if the run read from it: workings may be filed beside a close at any time.
+        read = {folder, *(reference.rpartition("/")[0] for reference in run.manifest["inputs"])}
+        paths = [path for name in sorted(added) if (path := f"{folder}/{name}").rpartition("/")[0] in read]
+        changes += [
+            f"{path} has been added since the run." for path in paths if path not in run.manifest["inputs"]
+        ]
     return changes

@@ -10,13 +10,14 @@ from data_contracts.basis.bases import BEST_ESTIMATE
 from data_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Contract, Extract
-from data_contracts.exclusions import valued_before
+from data_contracts.exclusions import shows_deaths, valued_before
 from data_contracts.extracts.deaths import DEATHS
 from data_contracts.results.actual_expected import RECORD_EXITS
+from data_contracts.results.checking import EXCLUSIONS
 from data_contracts.results.experience import EXITS_BY_DURATION
 from data_contracts.results.liabilities import RECORD_VALUES
 
-EXIT_READS: list[Contract] = [RECORD_EXITS, DEATHS]
+EXIT_READS: list[Contract] = [RECORD_EXITS, DEATHS, EXCLUSIONS]
 _STARTS = ("disability_date", "start_date", "issue_date", "incurred_date")
 
 
@@ -28,7 +29,10 @@ def start_date(extract: Extract) -> pl.Expr:
 def exits_by_duration(data: CloseData) -> pl.DataFrame:
     starts = [
         rows.remove(UNDECIDED if extract in CLAIM_FILES else False).select(
-            record_id=extract.record_key, valued_as=pl.lit(benefit.name), started=start_date(extract)
+            record_id=extract.record_key,
+            valued_as=pl.lit(benefit.name),
+            started=start_date(extract),
+            has_status=shows_deaths(data[EXCLUSIONS], extract),
         )
         for benefit in all_benefits()
         if (extract := benefit.records) and extract in RECORD_FILES

@@ -172,7 +172,10 @@ def _decisions(data: CloseData) -> Iterator[Point]:
         yield Point("noted", "Accepted findings", f"{text}.", ACCEPTED_FINDINGS.name)
     if (excluded := data[EXCLUSIONS]).height:
         uninsured = excluded["resolved_by"].null_count()
-        parts = {"by decision": excluded.height - uninsured, "as not insured": uninsured}
+        parts = {
+            "by decision": excluded.height - uninsured,
+            "as not insured, not in force or filtered out": uninsured,
+        }
         text = " and ".join(f"{count:,} {why}" for why, count in parts.items() if count)
         yield Point("noted", "Rows excluded", f"{text}.", EXCLUSIONS.name)
 

@@ -105,7 +105,9 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         pl.col("term_years"),
         pl.col("issue_age"),
     )
-    policies = sales.filter(months > 0, months <= 12 * term.fill_null(121), pl.col("exit_date") > as_at)
+    # A policy stays on file, with its status, for the quarter in which it ends.
+    on_file = month_number(pl.col("exit_date")) > month_number(as_at) - 3
+    policies = sales.filter(months > 0, months <= 12 * term.fill_null(121), on_file)
 
     # Amounts are those of the current policy year.
     years, product = (months - 1) // 12, pl.col("product")
@@ -129,6 +131,12 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         "policies": policies.with_columns(
             policy_id=numbered("P"),
             member_id=numbered("L"),
+            status=pl.when(exit_date > as_at)
+            .then(pl.lit("in_force"))
+            .when("died")
+            .then(pl.lit("died"))
+            .otherwise(pl.lit("lapsed")),
+            exit_date=pl.when(exit_date <= as_at).then(exit_date),
             sum_insured=(pl.col("sum_insured") * cover).round(2),
             annual_premium=(
                 pl.col("annual_premium") * pl.when(stepped).then(indexed * step_up).otherwise(1)
