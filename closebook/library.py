@@ -15,6 +15,7 @@ from closebook.claims.annuities import AnnuityAssumptions
 from closebook.claims.cola import GrowthByYear, Inflation
 from closebook.disability import ltd, waiver
 from closebook.disability.assumptions import LtdAssumptions
+from closebook.disability.payments import income_problems
 from closebook.disability.statuses import CLOSE_REASONS, STATUSES
 from closebook.disability.waiver import WaiverAssumptions
 from closebook.frames import as_polars, with_defaults
@@ -54,7 +55,8 @@ def value_ltd(
     """Long-term disability claims, as in `disability_claims`. COLA that is tied to CPI needs `inflation`."""
     claims = _disabled(records, valuation_date)
     valued = ltd.value_ltd(claims, assumptions, interest, valuation_date, _by_year(inflation))
-    return with_notes(valued, claims, "disability_claims")
+    idle = income_problems(claims, "ltd", assumptions, valuation_date, _by_year(inflation))
+    return with_notes(valued, claims, "disability_claims", idle)
 
 
 def value_std(
@@ -68,7 +70,8 @@ def value_std(
     """Short-term disability claims, as in `std_claims`."""
     claims = _disabled(records, valuation_date)
     valued = ltd.value_std(claims, assumptions, interest, valuation_date, _by_year(inflation))
-    return with_notes(valued, claims, "std_claims")
+    idle = income_problems(claims, "std", assumptions, valuation_date, _by_year(inflation))
+    return with_notes(valued, claims, "std_claims", idle)
 
 
 def value_waiver(
@@ -91,7 +94,8 @@ def value_annuities(
     """Claims that are paid as annuities, as in `annuity_claims`. Individual annuities are policies."""
     claims = as_records(records, valuation_date, "claim_id")
     valued = annuities.value_annuities(claims, assumptions, interest, valuation_date, _by_year(inflation))
-    return with_notes(valued, claims, "annuity_claims")
+    idle = annuities.annuity_problems(claims, assumptions, valuation_date, _by_year(inflation))
+    return with_notes(valued, claims, "annuity_claims", idle)
 
 
 def value_paid_up(

@@ -1,12 +1,13 @@
 """What a notebook's frame has that a valuation passes over: misspelt columns, and records with no value."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 
 import polars as pl
 
+from closebook.claims.problems import Problem
 from closebook.life.statuses import EXIT_CAUSES, STATUSES
 from closebook.valuation import NOTES, Valuation
 
@@ -50,16 +51,20 @@ _ON_CLAIM = ("disability_date", "claim_reserve")
 _OTHER_WORDS = {"gender": "sex", "dob": "birth_date", "dateofbirth": "birth_date", "count": "policy_count"}
 
 
-def with_notes(valued: Valuation, records: pl.DataFrame, extract: str) -> Valuation:
-    """Adds a note for each column that looks misspelt, and for each record that is neither in force nor held for."""
+def with_notes(
+    valued: Valuation, records: pl.DataFrame, extract: str, problems: Iterable[Problem] = ()
+) -> Valuation:
+    """Adds a note for each column that looks misspelt, record with no value, and cell that has no effect."""
     key = COLUMNS[extract][0]
-    counted = valued.records.filter((pl.col("amount") != 0) | pl.col("lives").ne_missing(0))["record_id"]
+    # Cover that is in force may be worth nothing, but a claim may not.
+    in_force = pl.col("lives").ne_missing(0) & (key != "claim_id")
+    counted = valued.records.filter((pl.col("amount") != 0) | in_force)["record_id"]
     unvalued = records.filter(~pl.col(key).is_in(counted.implode()))
     status = pl.col("status").cast(pl.String) if "status" in records.columns else pl.lit(None, pl.String)
     why = pl.when(status.is_in(["closed", *EXIT_CAUSES])).then("its status is " + status)
     message = pl.format(
         "The record has no value: {}.",
-        why.otherwise(pl.lit("by its dates and terms, it has ended or has not begun. Check them")),
+        why.otherwise(pl.lit("by its dates and terms, it has ended, has not begun or pays nothing")),
     )
     notes = [
         valued.notes,
@@ -67,6 +72,15 @@ def with_notes(valued: Valuation, records: pl.DataFrame, extract: str) -> Valuat
         unvalued.with_columns(check=pl.lit("record_not_valued"), key=key, message=message).select(
             NOTES.names()
         ),
+    ]
+    notes += [
+        problem.claims.with_columns(
+            check=pl.lit("value_not_used"),
+            key=key,
+            message=pl.lit(problem.message) if isinstance(problem.message, str) else problem.message,
+        ).select(NOTES.names())
+        for problem in problems
+        if not problem.stops
     ]
     return replace(valued, notes=pl.concat(notes))
 

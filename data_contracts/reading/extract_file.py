@@ -15,16 +15,16 @@ from data_contracts.reading.files import OVERFLOW, OVERFLOW_MESSAGE, UNNAMED, In
 from data_contracts.reading.filters import (
     LEFT_OUT,
     apply_filters,
-    possible_statuses,
+    position_of,
     row_filters,
-    status_messages,
 )
 from data_contracts.reading.matching import header_score, match_columns
-from data_contracts.reading.names import counted, header_positions
+from data_contracts.reading.names import counted, header_positions, quoted
 from data_contracts.reading.numbers import NumberColumn, parse_numbers
 from data_contracts.reading.opening import open_table
 from data_contracts.reading.options import Options
 from data_contracts.reading.other_rows import DATE_KINDS, NUMERIC_KINDS, TOTAL_LABEL, find_other_rows
+from data_contracts.reading.statuses import possible_statuses, status_messages
 from data_contracts.reading.units import conversions
 from data_contracts.reading.words import parse_words
 
@@ -59,11 +59,21 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
         if not positions:
             return FileReading(pl.DataFrame(), {}, match.findings)
         filters = row_filters(table)
-        used = {*positions.values(), *(own.position for own in filters)}
+        added = [
+            (name, position_of(header, "add_columns", table))
+            for name, headers in options.given.add_columns.items()
+            for header in dict.fromkeys(headers)
+            if name in positions
+        ]
+        used = {*positions.values(), *(own.position for own in filters), *(p for _, p in added)}
         statuses = possible_statuses(table, used)
         wanted = {p: extract.columns[name].kind in _FEW_VALUES for name, p in positions.items()}
-        cells = table.load(wanted, beside=[*used, *statuses])
+        cells = table.load(wanted | {p: False for _, p in added}, beside=[*used, *statuses])
     parsed = _parse(extract, {n: cells[cell_column(p)] for n, p in positions.items()}, table, valuation_date)
+    for name, position in added:
+        if position != positions[name]:
+            more = _parse(extract, {name: cells[cell_column(position)]}, table, valuation_date)[name]
+            parsed[name] = _sum_of(parsed[name], more, table.title_of(position))
     headers = {name: table.title_of(position) for name, position in positions.items()}
     reading = FileReading(
         pl.DataFrame(), headers, match.findings, [(None, note) for note in table.notes], sheet=table.sheet
@@ -111,6 +121,16 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
         )
     reading.rows = _with_defaults(extract, rows, reading).drop(OVERFLOW, UNNAMED)
     return reading
+
+
+def _sum_of(own: Parsed, more: Parsed, header: str) -> Parsed:
+    """Blank only where both are blank, and bad where either is."""
+    theirs = more.problems.with_columns(why=pl.col("why") + f" The cell is under {quoted(header)}.")
+    problems = pl.concat([own.problems, theirs]).unique("index", keep="first").sort("index")
+    blank = own.values.is_null() & more.values.is_null()
+    total = (own.values.fill_null(0) + more.values.fill_null(0)).round(8).set(blank, None)
+    notes = [*own.notes, *more.notes, f"Added {quoted(header)} to this column."]
+    return Parsed(total.scatter(problems["index"], None), problems, list(dict.fromkeys(notes)))
 
 
 def _cells_of(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:

@@ -193,6 +193,6 @@ def keep_to_text(long_text: int, packed: int, options: Options) -> None:
     if long_text > max(500_000, packed // 10) * options.limits.max_expansion:
         remedy = " If it is sound, raise max_expansion under [reading] in basis.toml." * bool(options.section)
         raise RefusalError(
-            f"Long texts are repeated in so many cells that this file of {packed / 1e6:,.2f} megabytes would "
-            f"swell to {long_text / 1e6:,.0f}. Export it without that column.{remedy}"
+            f"Long texts are repeated in so many cells that the file would swell to "
+            f"{long_text / 1e6:,.0f} megabytes or more. Export it without that column.{remedy}"
         )

@@ -137,6 +137,8 @@ class SourceSettings(FileLayout):
     """The value on every row of a column that the file lacks, such as benefit = "dental"."""
     by_benefit: dict[str, dict[str, str]] = Field(default_factory=dict)
     """For a file with a column for each benefit: amount = { dental = "Dental Prem", ltd = "LTD Prem" }."""
+    add_columns: dict[str, _Texts] = Field(default_factory=dict)
+    """More headers whose money is added to one of our columns, such as monthly_offset = ["WCB Offset"]."""
     keep_rows: dict[str, _Values] = Field(default_factory=dict)
     """Only rows with these values under the file's headers are read: "Record type" = ["P"]. "" is a blank."""
     skip_rows: dict[str, _Values] = Field(default_factory=dict)
@@ -190,7 +192,7 @@ class ReadingSettings(Assumptions):
 
 
 def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[str]:
-    for key in ("columns", "codes", "constants", "percent_columns", "units", "by_benefit"):
+    for key in ("columns", "codes", "constants", "percent_columns", "units", "by_benefit", "add_columns"):
         for name in getattr(source, key):
             if name not in extract.columns:
                 remedy = suggest(name, extract.columns)
@@ -199,6 +201,8 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
                 yield f"{place}.{key}: {name} is no column of {extract.name}. {remedy}"
             elif key == "percent_columns" and extract.columns[name].kind != Kind.RATE:
                 yield f"{place}.{key}: {name} is not a rate."
+            elif key == "add_columns" and extract.columns[name].kind != Kind.MONEY:
+                yield f"{place}.{key}: {name} is not money."
             elif key == "units" and source.units[name] not in (
                 possible := conversions(extract.columns[name])
             ):
@@ -206,6 +210,8 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
                 yield f"{place}.units: {name} cannot be in {source.units[name]}. {remedy}"
     if source.query and source.files:
         yield f"{place} has both query and files. Keep one, or give each a section under sources."
+    for name in sorted(source.add_columns.keys() & source.constants.keys()):
+        yield f"{place}: {name} is a constant, so no column can be added to it."
     if source.sheet and source.sheets:
         yield f"{place} has both sheet and sheets. Keep one."
     if source.by_benefit:

@@ -147,11 +147,13 @@ def test_the_library_notes_a_claim_that_has_run_out_and_keeps_long_ids():
         benefit_end_age=65,
         monthly_benefit=1000,
         cola=0.02,
+        expected_offset=pl.Series([0, 100]),
     )
     valued = closebook.value_ltd(claims, closebook.LtdAssumptions(termination=0.1), NO_INTEREST, AS_AT)
-    notes = dict(valued.notes.select("key", "message").rows())
-    assert "looks like cola_rate" in notes["cola"]
-    assert "has ended" in notes[str(10**18 + 2)] and str(10**18 + 1) not in notes
+    assert "looks like cola_rate" in valued.notes["message"][0]
+    old = str(10**18 + 2)
+    expected = [("unused_column", "cola"), ("record_not_valued", old), ("value_not_used", old)]
+    assert valued.notes.select("check", "key").rows() == expected
 
 
 def test_the_library_knows_each_extract_s_columns():

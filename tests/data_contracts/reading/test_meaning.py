@@ -100,6 +100,14 @@ def test_a_column_for_each_benefit(read):
     assert bad.findings.select("check", "row", "column").rows() == [("wrong_type", 3, "LTD Prem")]
 
 
+def test_columns_may_be_added_together(read):
+    text = csv("0.1,0.2", ",4", "8,", "1,x", ",", more=",Tax")
+    reading = read(text, toml=OWN + 'add_columns.amount = "Tax"')
+    assert reading.rows["amount"].to_list() == [0.3, 4, 8, None, None]
+    assert reading.findings.select("check", "row").rows() == [("wrong_type", 5), ("missing_value", 6)]
+    assert 'under "Tax"' in reading.findings["message"][0]
+
+
 def test_sources_that_share_a_file_never_read_a_row_twice(read):
     def split(second):
         toml = f"""
