@@ -53,7 +53,9 @@ def _value_within_ibnr(scope: Scope) -> Valuation:
             )
             ibnr = float(records["amount"].sum())
             parts.append(
-                value_within_ibnr(benefit, claims.filter(benefit=benefit), terms, ibnr, method.margin)
+                value_within_ibnr(
+                    benefit, claims.filter(benefit=benefit), terms, ibnr, method.margin, records
+                )
             )
     return Valuation.combine(parts)
 

@@ -1,6 +1,6 @@
 """Refund accounts, last settled at the year end, with their pooling, deposits, acquisition costs and tax."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
@@ -9,6 +9,7 @@ from pipelines.demo.world import OPENING_CLOSE, Part, World
 from pipelines.store.quarters import valuation_date
 
 _LAST_ACCOUNTING = valuation_date(OPENING_CLOSE)
+_REFUND_PAID = _LAST_ACCOUNTING + timedelta(days=120)
 _USUAL_TERMS = {
     "retention_rate": 0.09,
     "pool_threshold": 50_000,
@@ -47,6 +48,8 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     liabilities = {group: world.opening_liabilities.get(group, 0.0) for group in _TERMS}
     liabilities["G003"] -= _DENTAL_LIABILITY
     accounts = [account(group, liabilities[group], **terms) for group, terms in _TERMS.items()]
+    if _LAST_ACCOUNTING < as_at < _REFUND_PAID:
+        accounts[0]["unpaid_refund"] = 180_000
     dental = {
         "benefit": "dental",
         "opening_cfr": 0,
@@ -60,9 +63,14 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         "pooling_terms": [
             {"group_id": "G001", "benefit": "out_of_country", "pooled_share": 1.0},
             {"group_id": "G003", "benefit": "ltd", "monthly_threshold": 3500},
-            {"group_id": "G003", "benefit": "life", "pool_threshold": 75_000},
+            {"group_id": "G003", "benefit": "life", "pool_threshold": 75_000, "expected_pooled_share": 0.1},
             {"group_id": "G005", "benefit": "ltd", "pooled_share": 0.25},
             {"group_id": "G006", "benefit": "ltd", "pool_after_months": 60, "expected_pooled_share": 0.45},
+            *(
+                {"group_id": group, "benefit": "life", "expected_pooled_share": 0.2}
+                for group in _TERMS
+                if group != "G003"
+            ),
         ],
         "deposits": [
             {
