@@ -3,6 +3,8 @@
 Dagster opens a database, syncs it to disk and closes it several times for each event, and looks each asset up
 again for every step that follows it. That takes most of a small close. The files and their contents are the
 same as ever, so the UI reads them as usual.
+
+It rests on Dagster's private modules, so nothing imports it: `launch` names it, and does without it if it fails.
 """
 
 from collections import defaultdict
@@ -11,10 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dagster import AssetKey, EventLogEntry
-from dagster._core.storage.event_log import (
-    AssetRecord,
-    SqliteEventLogStorage,
-)
+from dagster._core.storage.event_log import AssetRecord, SqliteEventLogStorage
 from sqlalchemy import Connection, StaticPool, create_engine
 
 _BUSY_SECONDS = 60

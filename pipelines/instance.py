@@ -9,6 +9,7 @@ from pipelines.store.files import private_folder, write_atomically
 
 BOOK_VARIABLE = "CLOSEBOOK_BOOK"
 SCHEDULER_VARIABLE = "CLOSEBOOK_SCHEDULER"
+WEBHOOK_VARIABLE = "CLOSEBOOK_FAILURE_WEBHOOK"
 PARTITION_TAG = "dagster/partition"
 
 
@@ -26,3 +27,8 @@ def dagster_home(book: Book) -> Path:
     if not (folder / "dagster.yaml").exists():
         write_atomically(folder / "dagster.yaml", b"telemetry:\n  enabled: false\nnux:\n  enabled: false\n")
     return folder
+
+
+def file_of_run(book: Book, close: str, dagster_run_id: str, name: str) -> Path | None:
+    """This file in the folder of a run of Dagster's, if the run has written it."""
+    return next(book.runs_folder.glob(f"{close}/*-{dagster_run_id[:8]}/{name}"), None)

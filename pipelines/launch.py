@@ -1,22 +1,18 @@
 """Runs a close in this process, as the same job that Dagster's UI launches."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 import dagster as dg
-from dagster._core.instance.config import dagster_instance_config
-from dagster._core.instance.ref import InstanceRef
-from dagster._core.storage.noop_compute_log_manager import NoOpComputeLogManager
 from sqlalchemy.exc import DBAPIError
 
 from assets.definitions import CLOSES_NAME, ERRORS_FILE
 from closebook.errors import InputError
 from pipelines.definitions import defs
-from pipelines.event_log import KeptOpenEventLog
-from pipelines.instance import dagster_home
+from pipelines.instance import dagster_home, file_of_run
 from pipelines.store.book import Book
 from pipelines.store.locks import book_lock
 from pipelines.store.sealed import MANIFEST, SealedRun
@@ -34,10 +30,7 @@ def book_instance(book: Book) -> Iterator[dg.DagsterInstance]:
     home = dagster_home(book)
     try:
         with book_lock(book):  # two first runs would both make its databases
-            instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home), overrides=_quicker(home)))
-            # A database server's connections are then reused, and not made anew for every query.
-            instance.optimize_for_webserver(statement_timeout=0, pool_recycle=60, max_overflow=20)
-            instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
+            instance = _open_instance(home, book.closes())
         with instance:
             yield instance
     except DBAPIError as error:
@@ -47,29 +40,52 @@ def book_instance(book: Book) -> Iterator[dg.DagsterInstance]:
         ) from None
 
 
+def _open_instance(home: Path, closes: list[str]) -> dg.DagsterInstance:
+    """The quicker storage rests on Dagster's private modules. If a release has changed them, its own is used."""
+    # A fault of any other kind comes up again below.
+    with suppress(Exception):
+        return _prepared(dg.DagsterInstance.local_temp(str(home), _quicker(home)), closes)
+    return _prepared(dg.DagsterInstance.from_config(str(home)), closes)
+
+
+def _prepared(instance: dg.DagsterInstance, closes: list[str]) -> dg.DagsterInstance:
+    with ExitStack() as on_failure:
+        on_failure.enter_context(instance)
+        with suppress(AttributeError, TypeError):
+            # A database server's connections are then reused, and not made anew for every query.
+            instance.optimize_for_webserver(statement_timeout=0, pool_recycle=60, max_overflow=20)
+        instance.add_dynamic_partitions(CLOSES_NAME, closes)
+        _ = instance.compute_log_manager  # which is not loaded until it is asked for
+        on_failure.pop_all()
+    return instance
+
+
 def _quicker(home: Path) -> dict[str, Any]:
     """Whatever a dagster.yaml chooses is used as it is."""
-    config, custom_class = dagster_instance_config(str(home))
-    if custom_class or config.keys() & {"storage", "event_log_storage", "compute_logs"}:
+    file = home / "dagster.yaml"
+    chosen = dg.config_from_yaml_strings([file.read_text(encoding="utf-8")]) if file.exists() else {}
+    if chosen.keys() & {"instance_class", "storage", "event_log_storage", "compute_logs"}:
         return {}
     return {
-        "event_log_storage": _named(KeptOpenEventLog)
-        | {"config": {"base_dir": str(home / "history" / "runs")}},
+        "event_log_storage": {
+            "module": "pipelines.event_log",
+            "class": "KeptOpenEventLog",
+            "config": {"base_dir": str(home / "history" / "runs")},
+        },
         # Copying this terminal's output into Dagster would take four more processes.
-        "compute_logs": _named(NoOpComputeLogManager),
+        "compute_logs": {
+            "module": "dagster._core.storage.noop_compute_log_manager",
+            "class": "NoOpComputeLogManager",
+        },
     }
 
 
-def _named(kind: type) -> dict[str, Any]:
-    return {"module": kind.__module__, "class": kind.__name__}
-
-
-def run_close(book: Book, close: str, instance: dg.DagsterInstance) -> SealedRun:
+def run_close(book: Book, close: str, instance: dg.DagsterInstance, run_id: str | None = None) -> SealedRun:
     """Raises InputError, with every cause, if the close is refused."""
     book.require_close(close)
     if not instance.has_dynamic_partition(CLOSES_NAME, close):
         instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
-    run_id = str(uuid4())
+    run_id = run_id or str(uuid4())
     result = defs.resolve_job_def("close").execute_in_process(
         run_config={"resources": {"close": {"config": {"book": str(book.root)}}}, **_QUIET},
         instance=instance,
@@ -77,11 +93,10 @@ def run_close(book: Book, close: str, instance: dg.DagsterInstance) -> SealedRun
         run_id=run_id,
         raise_on_error=False,
     )
-    for folder in book.run_folders(close):
-        if folder.name.endswith(run_id[:8]) and (folder / MANIFEST).exists():
-            return SealedRun.open(folder)
-        if folder.name.endswith(run_id[:8]) and (folder / ERRORS_FILE).exists():
-            raise InputError((folder / ERRORS_FILE).read_text(encoding="utf-8"))
+    if manifest := file_of_run(book, close, run_id, MANIFEST):
+        return SealedRun.open(manifest.parent)
+    if errors := file_of_run(book, close, run_id, ERRORS_FILE):
+        raise InputError(errors.read_text(encoding="utf-8"))
     raise _failure_of(result)
 
 

@@ -1,9 +1,12 @@
 """A run as OpenLineage events: one job for the close, and one under it for each step."""
 
+import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 from uuid import UUID, uuid5
 
 from assets.lineage.trace import StepTrace, now
@@ -31,18 +34,34 @@ _JOB = "close"
 Json = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Ending:
+    """How a run ended without its manifest."""
+
+    kind: Literal["FAIL", "ABORT"]
+    step: str | None
+    cause: str
+
+
 def run_events(
-    namespace: str, close: str, dagster_run_id: str, steps: Sequence[StepTrace], lineage: Mapping[str, Any]
+    namespace: str,
+    close: str,
+    dagster_run_id: str,
+    steps: Sequence[StepTrace],
+    lineage: Mapping[str, Any],
+    book: Path | None = None,
+    ending: Ending | None = None,
 ) -> list[Json]:
     """They hold names, hashes and counts, and no record's data."""
-    run = _Run(namespace, close, UUID(dagster_run_id), steps, lineage)
-    failure = next((f"{step.name}: {step.failure}" for step in steps if step.failure), None)
+    ending = ending or next((Ending("FAIL", step.name, step.failure) for step in steps if step.failure), None)
+    run = _Run(namespace, close, UUID(dagster_run_id), steps, lineage, book or Path(), ending)
     checked = dict.fromkeys(check.asset for step in steps for check in step.checks)
     events = [run.event("START", steps[0].started_at if steps else now())]
     for step in steps:
         if step.ended_at:
             events += [run.event("START", step.started_at, step), run.end_of(step)]
-    last = run.event("FAIL" if failure else "COMPLETE", now(), failure=failure)
+    failure = ": ".join(filter(None, (ending.step, ending.cause))) if ending else None
+    last = run.event(ending.kind if ending else "COMPLETE", now(), failure=failure)
     return [*events, last | {"inputs": [run.input(name, with_checks=True) for name in checked]}]
 
 
@@ -63,6 +82,8 @@ class _Run:
     run_id: UUID
     steps: Sequence[StepTrace]
     lineage: Mapping[str, Any]
+    book: Path
+    ending: Ending | None
 
     def event(self, kind: str, time: str, step: StepTrace | None = None, failure: str | None = None) -> Json:
         parent = {"run": {"runId": str(self.run_id)}, "job": self._named(_JOB)}
@@ -94,13 +115,16 @@ class _Run:
         made = {name: entry for name in step.writes if (entry := self._entry(name))}
         tables = dict.fromkeys(table for entry in made.values() for table in entry["tables"])
         files = {file: self.lineage["files"].get(file) for file in step.notes.files}
-        kind = "FAIL" if step.failure else "COMPLETE"
-        return self.event(kind, step.ended_at or now(), step, step.failure) | {
+        kind, failure = "FAIL" if step.failure else "COMPLETE", step.failure
+        if self.ending and self.ending.step == step.name:
+            kind, failure = self.ending.kind, self.ending.cause
+        return self.event(kind, step.ended_at or now(), step, failure) | {
             "inputs": [
-                *(self._dataset(file, facts["sha256"]) for file, facts in files.items() if facts),
+                *(_dataset(self._file(file), facts["sha256"]) for file, facts in files.items() if facts),
                 *(self.input(table) for table in tables if self._entry(table)),
             ],
-            "outputs": [self._output(name, step.writes[name]) for name in made],
+            # The tables of a run that is not sealed are no new version of anything.
+            "outputs": [] if self.ending else [self._output(name, step.writes[name]) for name in made],
         }
 
     def input(self, name: str, with_checks: bool = False) -> Json:
@@ -111,7 +135,7 @@ class _Run:
             for check in step.checks
             if check.asset == name
         ]
-        return self._dataset(name, entry.get("sha256")) | {
+        return _dataset(self._named(name), entry.get("sha256")) | {
             "inputFacets": _facets(
                 dataQualityMetrics={"rowCount": entry["rows"], "columnMetrics": {}}
                 if "rows" in entry
@@ -127,15 +151,14 @@ class _Run:
 
     def _output(self, name: str, contract: Contract | None) -> Json:
         entry = self.lineage["assets"][name]
-        dataset = self._dataset(name, entry.get("sha256"))
+        dataset = _dataset(self._named(name), entry.get("sha256"))
         if contract:
             fields = [
                 {"name": column, "type": about.kind.value, "description": about.meaning}
                 for column, about in contract.columns.items()
             ]
             columns = {
-                column: {"inputFields": [self._named(source) | {"field": field} for source, field in sources]}
-                for column, sources in _column_sources(entry).items()
+                column: {"inputFields": found} for column, found in self._column_sources(entry).items()
             }
             dataset["facets"] |= _facets(
                 documentation={"description": contract.description},
@@ -145,21 +168,29 @@ class _Run:
             dataset["outputFacets"] = _facets(outputStatistics={"rowCount": entry.get("rows", 0)})
         return dataset
 
-    def _dataset(self, name: str, sha256: str | None) -> Json:
-        return self._named(name) | {"facets": _facets(version={"datasetVersion": sha256} if sha256 else None)}
+    def _column_sources(self, entry: Json) -> dict[str, list[Json]]:
+        """By column: the dataset and field of each source. An extract's are the headers of the user's files."""
+        sources: dict[str, list[Json]] = {}
+        for column, about in entry.get("columns", {}).items():
+            for table, field in (source.split(".", 1) for source in about["sources"]):
+                sources.setdefault(column, []).append(self._named(table) | {"field": field})
+        for file, headers in entry.get("headers", {}).items():
+            for column, header in headers.items():
+                sources.setdefault(column, []).append(self._file(file) | {"field": header})
+        return sources
+
+    def _file(self, reference: str) -> Json:
+        """As the specification names it, so that it meets the job that wrote it."""
+        if remote := re.fullmatch(r"(\w+://[^/]+)/(.+)", reference):
+            return {"namespace": remote[1], "name": remote[2]}
+        if re.match(r"\w{2,}:", reference):  # such as soa:1482, which is no file of the company's
+            return self._named(reference)
+        path = os.path.normpath(self.book.absolute() / reference.replace("\\", "/"))
+        return {"namespace": "file", "name": Path(path).as_posix()}
 
     def _named(self, name: str) -> Json:
         return {"namespace": self.namespace, "name": name}
 
 
-def _column_sources(entry: Json) -> dict[str, list[list[str]]]:
-    """By column: the dataset and field of each source. An extract's are the headers of the user's files."""
-    sources = {
-        column: [source.split(".", 1) for source in about["sources"]]
-        for column, about in entry.get("columns", {}).items()
-        if about["sources"]
-    }
-    for file, headers in entry.get("headers", {}).items():
-        for column, header in headers.items():
-            sources.setdefault(column, []).append([file, header])
-    return sources
+def _dataset(named: Json, sha256: str | None) -> Json:
+    return named | {"facets": _facets(version={"datasetVersion": sha256} if sha256 else None)}

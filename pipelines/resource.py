@@ -1,67 +1,113 @@
 """The life of one run, however it was launched: its folder, its lock, and who is told how it ended."""
 
-import os
-from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+import signal
+import sys
+import threading
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
 import dagster as dg
 
+from assets.definitions import DagsterClose, is_interruption
 from assets.lineage.describing import describe_lineage
-from assets.lineage.trace import TracedClose
 from closebook.errors import InputError
 from pipelines.backfills import wait_for_quarter_before
 from pipelines.cluster import on_cluster
-from pipelines.instance import BOOK_VARIABLE, PARTITION_TAG, SCHEDULER_VARIABLE
-from pipelines.notifying import lineage_namespace, report_failure, send_events
-from pipelines.openlineage import run_events
+from pipelines.instance import BOOK_VARIABLE, PARTITION_TAG
+from pipelines.notifying import deliver, lineage_namespace, report_failure_once
+from pipelines.openlineage import Ending, run_events
+from pipelines.settings import Settings
 from pipelines.store.book import Book
 from pipelines.store.inputs import StoredInputs
 from pipelines.store.locks import book_lock, lock_file, run_lock
 from pipelines.store.open_run import OpenRun
 
-_BOOK = dg.Field(str, default_value=os.environ.get(BOOK_VARIABLE, ""), description="The book's folder")
+RETRY_ALL_STEPS = {"dagster/retry_strategy": "ALL_STEPS"}
+"""A retry from the failed step could never succeed, as a run takes no tables from another."""
 
 
-@dg.resource(config_schema={"book": _BOOK}, description="The close that a run is working on.")
-def close_resource(context: dg.InitResourceContext) -> Iterator[TracedClose]:
-    run, folder = context.run, context.resource_config["book"]
-    assert run is not None and context.instance is not None
-    quarter = run.tags.get(PARTITION_TAG, "")
-    failed = partial(report_failure, Path(folder).name, quarter, run.run_id)
-    with ExitStack() as held:
-        try:
-            if not folder:
-                raise InputError(
-                    f"No book is chosen. Set {BOOK_VARIABLE}, or resources.close.config.book for this run."
-                )
-            book = Book.open(Path(folder))
-            book.require_close(quarter)
-            wait_for_quarter_before(context.instance, run)
-            held.enter_context(on_cluster(os.environ.get(SCHEDULER_VARIABLE), book))
-            store = start_run(book, quarter, run.run_id, held)
-        except (InputError, OSError) as error:
-            failed(None, f"It could not start. {error}")
-            raise dg.Failure(str(error)) from None
-        close = TracedClose(store)
-        try:
-            yield close
-        finally:
-            if store.is_sealed:
-                send_events(store.events)
-            elif stopped := next((step for step in close.steps if step.failure), None):
-                failed(stopped.name, stopped.failure or "")
-                with suppress(OSError):
-                    store.record_steps(close.steps, describe_lineage(close))
-                    store.write_events()
-                send_events(store.events)
-            elif not run.asset_selection or dg.AssetKey("manifest") in run.asset_selection:
-                failed(None, "It was interrupted, or Dagster could not keep its record.")
+class CloseResource(Settings):
+    """The close that a run is working on, and the deployment's settings."""
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Generator[DagsterClose, None, None]:
+        run, instance = context.run, context.instance
+        assert run is not None and instance is not None
+        quarter = run.tags.get(PARTITION_TAG, "")
+        failed = partial(
+            report_failure_once, Path(self.book).name, quarter, run.run_id, webhook=self.failure_webhook
+        )
+        if not RETRY_ALL_STEPS.keys() <= run.tags.keys():  # launched from the catalog, or by another job
+            instance.add_run_tags(run.run_id, RETRY_ALL_STEPS)
+        with ExitStack() as held:
+            try:
+                if not self.book:
+                    raise InputError(
+                        f"No book is chosen. Set {BOOK_VARIABLE}, or resources.close.config.book for this run."
+                    )
+                book = Book.open(Path(self.book))
+                book.require_close(quarter)
+                wait_for_quarter_before(instance, run)
+                held.enter_context(on_cluster(self.scheduler, book))
+                store = start_run(book, quarter, run.run_id, held, self)
+            except (InputError, OSError) as error:
+                failed(None, f"It could not start. {error}")
+                raise dg.Failure(str(error)) from None
+            close = DagsterClose(store)
+            try:
+                yield close
+            finally:
+                if not store.is_sealed:
+                    store.events = []
+                    if ending := _ending(close, run):
+                        failed(ending.step, ending.cause)
+                        with suppress(OSError):
+                            lineage, namespace = (
+                                describe_lineage(close),
+                                lineage_namespace(book.root.name, self),
+                            )
+                            store.events = run_events(
+                                namespace, quarter, run.run_id, close.steps, lineage, book.root, ending
+                            )
+                            store.write_events()
+                held.close()  # a slow server must not keep the book busy
+                if self.sends_lineage:
+                    with _interruptible():
+                        deliver(book, store.run_id, store.events, self)
 
 
-def start_run(book: Book, quarter: str, dagster_run_id: str, held: ExitStack) -> OpenRun:
+close_resource = CloseResource.configure_at_launch().get_resource_definition()
+"""Reads the environment as each run starts."""
+
+
+def _ending(close: DagsterClose, run: dg.DagsterRun) -> Ending | None:
+    """Of a run that is not sealed. None if it was asked for no more than the extracts and their checks."""
+    stopped = [step for step in close.steps if step.failure]
+    if is_interruption(sys.exception()):  # which Dagster is handling as it ends the resource
+        return Ending("ABORT", stopped[-1].name if stopped else None, "It was interrupted.")
+    if stopped:
+        return Ending("FAIL", stopped[0].name, stopped[0].failure or "")
+    if not run.asset_selection or dg.AssetKey("manifest") in run.asset_selection:
+        return Ending("FAIL", None, "Dagster could not keep its record.")
+    return None
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Dagster holds signals back while a run ends. Within this, one ends the block and nothing more."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    with ExitStack() as handlers, suppress(KeyboardInterrupt):
+        for number in numbers:
+            handlers.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        yield
+
+
+def start_run(
+    book: Book, quarter: str, dagster_run_id: str, held: ExitStack, settings: Settings | None = None
+) -> OpenRun:
     """A new run's folder, locked until `held` is closed."""
     run_id = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{dagster_run_id[:8]}"
     with book_lock(book):
@@ -72,7 +118,13 @@ def start_run(book: Book, quarter: str, dagster_run_id: str, held: ExitStack) ->
             dagster_run_id,
             StoredInputs(book),
             partial(book.previous, quarter),
-            partial(run_events, lineage_namespace(book.root.name), quarter, dagster_run_id),
+            partial(
+                run_events,
+                lineage_namespace(book.root.name, settings),
+                quarter,
+                dagster_run_id,
+                book=book.root,
+            ),
         )
 
 

@@ -1,4 +1,4 @@
-"""Starts a close once its files have stopped changing."""
+"""Starts a close once its files have stopped changing, or the quarter before has been run again."""
 
 import hashlib
 import json
@@ -13,27 +13,38 @@ from assets.definitions import CLOSES
 from closebook.errors import InputError
 from data_contracts.inputs import BASIS_FILE
 from pipelines.instance import BOOK_VARIABLE
+from pipelines.settings import SETTLE_VARIABLE, Settings
 from pipelines.store.book import Book
 from pipelines.store.inputs import changed_inputs, users_files
 from pipelines.store.locks import is_running
 from pipelines.store.quarters import quarter_before
 
-SETTLE_VARIABLE = "CLOSEBOOK_SETTLE_SECONDS"
-
 _SETTLE_SECONDS = 300
 _BUSY = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
-_ON = bool(os.environ.get(SETTLE_VARIABLE))
 
 
-@dg.sensor(
-    job_name="close",
-    default_status=dg.DefaultSensorStatus.RUNNING if _ON else dg.DefaultSensorStatus.STOPPED,
-    description="Starts an unsigned close whose files have changed and then settled, earliest quarter first.",
-)
-def settled_close(context: dg.SensorEvaluationContext) -> dg.SensorResult:
-    if not os.environ.get(BOOK_VARIABLE):
+def close_sensor(settings: Settings | None = None) -> dg.SensorDefinition:
+    """It is on from the start if a settling time is given."""
+    on = os.environ.get(SETTLE_VARIABLE) or (settings and settings.settle_seconds is not None)
+
+    @dg.sensor(
+        job_name="close",
+        default_status=dg.DefaultSensorStatus.RUNNING if on else dg.DefaultSensorStatus.STOPPED,
+        description="Starts an unsigned close whose files or opening figures have changed, earliest quarter first.",
+    )
+    def settled_close(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        return _tick(context, settings.resolved() if settings else Settings())
+
+    return settled_close
+
+
+settled_close = close_sensor()
+
+
+def _tick(context: dg.SensorEvaluationContext, settings: Settings) -> dg.SensorResult:
+    if not settings.book:
         return dg.SensorResult(skip_reason=f"No book is chosen. Set {BOOK_VARIABLE}.")
-    book = Book.open(Path(os.environ[BOOK_VARIABLE]))
+    book, settle_seconds = Book.open(Path(settings.book)), settings.seconds_to_settle(_SETTLE_SECONDS)
     signed, now = book.ledger.signed(), time.time()
     closes = [close for close in book.closes() if (book.root / close / BASIS_FILE).is_file()]
     # Time is counted from when a state was first seen, as a copied file keeps its old date.
@@ -46,17 +57,26 @@ def settled_close(context: dg.SensorEvaluationContext) -> dg.SensorResult:
 
     requests, skipped = [], "No close is both changed and settled."
     for close, folder in seen.items() if not _is_busy(book, context.instance) else ():
-        if folder["done"]:
-            continue
-        if now - folder["since"] < _settle_seconds() or folder["since"] == now:
-            break  # later quarters open from this one
-        if (earlier := quarter_before(close)) in closes and book.result(earlier) is None:
-            skipped = f"{close} opens from {earlier}, which has no complete run."
+        try:
+            opening = book.result(earlier := quarter_before(close))
+            opens_from = opening.run_id if opening else None
+            if folder["done"] and folder.get("opens_from") == opens_from:
+                continue
+            if now - folder["since"] < settle_seconds or folder["since"] == now:
+                break  # later quarters open from this one
+            if earlier in closes and opening is None:
+                skipped = f"{close} opens from {earlier}, which has no complete run."
+                break
+            run = book.result(close)
+            needs_a_run = run is None or book.superseded_previous(run) or changed_inputs(book, run)
+        except InputError as damage:
+            skipped = str(damage)
             break
-        folder["done"] = True
-        if _needs_a_run(book, close):
+        folder |= {"done": True, "opens_from": opens_from}
+        if needs_a_run:
             config = {"resources": {"close": {"config": {"book": str(book.root)}}}}
-            key = f"{close}-{folder['state'][:16]}-{folder['since']:.0f}"
+            # Dagster launches a key only once, so it holds all that could call for another run.
+            key = f"{close}-{folder['state'][:16]}-{folder['since']:.0f}-{opens_from}-{run and run.run_id}"
             requests.append(dg.RunRequest(key, config, partition_key=close))
             break
     new = [close for close in closes if not context.instance.has_dynamic_partition(CLOSES.name or "", close)]
@@ -68,13 +88,6 @@ def settled_close(context: dg.SensorEvaluationContext) -> dg.SensorResult:
     )
 
 
-def _settle_seconds() -> int:
-    text = os.environ.get(SETTLE_VARIABLE) or str(_SETTLE_SECONDS)
-    if not text.isdecimal():
-        raise InputError(f"{SETTLE_VARIABLE} is {text}. Set it to a whole number of seconds.")
-    return int(text)
-
-
 def _state(book: Book, close: str) -> str:
     """Changes when any file of the close or of tables/ does."""
     files = []
@@ -83,11 +96,6 @@ def _state(book: Book, close: str) -> str:
             status = path.stat()
             files.append((path.relative_to(book.root).as_posix(), status.st_size, status.st_mtime_ns))
     return hashlib.sha256(json.dumps(files).encode()).hexdigest()
-
-
-def _needs_a_run(book: Book, close: str) -> bool:
-    run = book.result(close)
-    return run is None or bool(changed_inputs(book, run))
 
 
 def _is_busy(book: Book, instance: dg.DagsterInstance) -> bool:

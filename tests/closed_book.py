@@ -52,7 +52,7 @@ def run_again(book, close="2026Q3"):
 
 @contextmanager
 def listening(status=200):
-    """Yields its address on loopback, and the (path, headers, body) of each post."""
+    """Yields its address on loopback, and the (path, headers, body) of each post. `status` may be a function."""
     posts = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -60,7 +60,8 @@ def listening(status=200):
             posts.append(
                 (self.path, self.headers, json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
             )
-            self.send_response(status)
+            self.send_response(status() if callable(status) else status)
+            self.send_header("Location", "/elsewhere")
             self.send_header("Content-Length", "0")
             self.end_headers()
 
@@ -68,6 +69,7 @@ def listening(status=200):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.handle_error = lambda *_: None  # a client that has stopped waiting
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield f"http://127.0.0.1:{server.server_port}", posts

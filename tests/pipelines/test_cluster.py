@@ -15,6 +15,7 @@ from closebook.tasks import run_tasks
 from pipelines import cluster
 from pipelines.cluster import ClusterError, on_cluster
 from pipelines.demo.large import write_large_book
+from tests.closed_book import listening, run_again
 
 distributed = pytest.importorskip("distributed")
 CLOSE = "2026Q3"
@@ -57,8 +58,7 @@ def tables(run):
 
 def test_tables_are_byte_identical_though_a_worker_is_killed(client, large, closebook, monkeypatch):
     monkeypatch.setattr(tasks, "_SHARD_ROWS", 1000)
-    assert closebook("run", large.root, CLOSE).status == 0
-    (alone,) = large.runs(CLOSE)
+    alone = run_again(large, CLOSE)
     scheduler, killed, ended = client.cluster.scheduler, [], threading.Event()
     processes = client.run(os.getpid)
 
@@ -114,7 +114,10 @@ def test_an_unreachable_scheduler_is_named(large, closebook, monkeypatch):
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         monkeypatch.setenv("CLOSEBOOK_SCHEDULER", address)
-        result = closebook("run", large.root, CLOSE)
+        with listening() as (hook, posts):
+            monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", hook)
+            result = closebook("run", large.root, CLOSE)
+    assert ["No Dask scheduler" in body["cause"] for *_, body in posts] == [True]
     assert result.status == 1
     assert f"No Dask scheduler answers at {address}" in result.err
 

@@ -1,19 +1,24 @@
 """Real processes that are killed, run out of disk, or race each other."""
 
+import json
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import dagster as dg
+import duckdb
 import pytest
 
+from assets.definitions import is_interruption
 from pipelines.launch import book_instance
 from pipelines.store.book import Book
 from pipelines.store.verifying import verify_close
-from tests.closed_book import copy_of_closed_book, run_again
+from tests.closed_book import copy_of_closed_book, listening, run_again
 
 # The command line, waiting for a line of input before each step and before the manifest takes its name.
 STEPPED = """
@@ -69,6 +74,7 @@ def test_a_run_is_no_result_at_any_step_and_a_kill_harms_nothing(tmp_path, close
             assert_stands(book, complete)  # on disk is just what a kill here would leave
             if step == "rename":
                 assert statuses(closebook, book) == ["latest", "running"]
+                assert not (book.run_folders("2026Q3")[-1] / "openlineage.jsonl").exists()
                 assert "still running" in closebook("clean", book.root).err
                 break
     assert (step, process.returncode != 0) == ("rename", True)
@@ -86,6 +92,46 @@ def test_a_run_is_no_result_at_any_step_and_a_kill_harms_nothing(tmp_path, close
     assert_stands(book, complete)
     with book_instance(book) as instance:
         assert [run.status for run in instance.get_runs()] == [dg.DagsterRunStatus.FAILURE]
+        assert instance.get_latest_materialization_event(dg.AssetKey("balance_sheet")) is None
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM.")
+def test_a_run_that_is_asked_to_stop_tells_its_listeners(tmp_path, monkeypatch):
+    book, answers = copy_of_closed_book(tmp_path / "book"), iter([200, 200, 503])
+    with listening(lambda: next(answers, 200)) as (address, posts):
+        monkeypatch.setenv("OPENLINEAGE_URL", address)
+        monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", f"{address}/hook")
+        with stepped_run(book) as process:
+            assert "rename" in steps(process)
+            process.terminate()
+            assert process.wait() == 1
+            assert "The close was interrupted" in process.stderr.read()
+    hook, *sent = (body for *_, body in posts)
+    assert (hook["step"], hook["cause"]) == ("seal_run", "It was interrupted.")
+    kept = (book.run_folders("2026Q3")[-1] / "openlineage.jsonl").read_text().splitlines()
+    assert sent.pop(1) == sent[1]  # the one that met a 503
+    assert sent == [json.loads(line) for line in kept]
+    assert [(e["job"]["name"], e["eventType"]) for e in sent[-2:]] == [
+        ("close.seal_run", "ABORT"),
+        ("close", "ABORT"),
+    ]
+    assert not any(event.get("outputs") for event in sent)
+    assert len(book.runs("2026Q3")) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no timer signals.")
+def test_a_signal_during_a_query_is_known_for_one():
+    connection = duckdb.connect(config={"threads": 1})
+    handler = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
+    try:
+        with pytest.raises((RuntimeError, KeyboardInterrupt)) as stopped:
+            connection.execute("select sum(hash(i)) from range(2000000000) t(i)").fetchall()
+    finally:
+        signal.signal(signal.SIGVTALRM, handler)
+        connection.interrupt()
+    assert is_interruption(stopped.value)
+    assert not is_interruption(RuntimeError("Query failed"))
 
 
 def test_two_runs_at_once_both_seal_while_a_third_is_killed(tmp_path):
@@ -109,16 +155,44 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", tmp_path], check=True)
 
 
-def test_a_full_disk_stops_the_run_plainly_and_the_next_one_works(small_disk):
+def fill(disk):
+    with suppress(OSError), (disk / "filler").open("wb", buffering=0) as filler:
+        while filler.write(bytes(1 << 20)):
+            pass
+    assert shutil.disk_usage(disk).free == 0
+
+
+@pytest.mark.parametrize("used_before", [False, True])
+@pytest.mark.parametrize("fault", ["full", "read-only"])
+def test_the_webhook_hears_of_a_close_that_cannot_start(
+    small_disk, closebook, monkeypatch, fault, used_before
+):
+    book = copy_of_closed_book(small_disk / "book")
+    if used_before:
+        with book_instance(book):
+            pass
+    if fault == "full":
+        fill(small_disk)
+    else:  # which, unlike a file's mode, binds root too
+        subprocess.run(["mount", "-o", "remount,ro,bind", small_disk], check=True)
+    with listening() as (address, posts):
+        monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", address)
+        ran = closebook("run", book.root, "2026Q3")
+    [(*_, message)] = posts
+    assert (ran.status, message["book"], message["close"], message["step"]) == (1, "book", "2026Q3", None)
+    assert re.search("disk is full|No space left" if fault == "full" else "Read-only", message["cause"])
+
+
+def test_a_full_disk_stops_the_run_plainly_and_the_next_one_works(small_disk, monkeypatch):
     book = copy_of_closed_book(small_disk / "book")
     complete = book.result("2026Q3")
-    with stepped_run(book) as process:
-        assert any(step.startswith("analysis") for step in steps(process))
-        with suppress(OSError), (small_disk / "filler").open("wb", buffering=0) as filler:
-            while filler.write(bytes(1 << 20)):
-                pass
-        assert shutil.disk_usage(small_disk).free == 0
-        _, said = process.communicate("")
+    with listening() as (address, posts):
+        monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", address)
+        with stepped_run(book) as process:
+            assert any(step.startswith("analysis") for step in steps(process))
+            fill(small_disk)
+            _, said = process.communicate("")
+    assert ["could not start" in body["cause"] for *_, body in posts] == [False]
     assert process.returncode == 1
     assert "Traceback" not in said
     assert "disk is full" in said or "No space left" in said

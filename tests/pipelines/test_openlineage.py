@@ -13,7 +13,8 @@ from openlineage.client.generated import base
 
 from assets.lineage.trace import CheckOutcome, StepTrace, now
 from pipelines.openlineage import run_events
-from tests.closed_book import closed_book
+from pipelines.store.verifying import verify_close
+from tests.closed_book import closed_book, copy_of_closed_book
 
 MODULES = [
     import_module(f"{generated.__name__}.{module.name}") for module in iter_modules(generated.__path__)
@@ -79,12 +80,33 @@ def test_datasets_have_schema_column_lineage_quality_and_version(events, run):
         (f.name, f.field) for f in sheet["columnLineage"].fields["provision"].inputFields
     }
     [source] = outputs["claim_payments"].facets["columnLineage"].fields["amount"].inputFields
-    assert (source.name, source.field) == ("2026Q3/claim_payments.csv", "amount")
+    file = (run.folder.parents[2] / "2026Q3" / "claim_payments.csv").as_posix()
+    assert (source.namespace, source.name, source.field) == ("file", file, "amount")
+    read = {(dataset.namespace, dataset.name) for event in events for dataset in event.inputs}
+    assert read >= {("file", file), ("closebook://book", "soa:1482"), ("closebook://book", "liabilities")}
     quality = next(dataset for dataset in events[-1].inputs if dataset.name == "claim_payments").inputFacets
     assert quality["dataQualityMetrics"].rowCount == 4
     assert [(a.assertion, a.success) for a in quality["dataQualityAssertions"].assertions] == [
         ("contract", True)
     ]
+
+
+def test_a_file_in_an_object_store_is_named_under_its_bucket(run):
+    step = StepTrace("read_files", "extracts", {}, [], ended_at=now())
+    step.notes.files.append("s3://lake/claims/q3.csv")
+    lineage = run.manifest["lineage"] | {"files": {"s3://lake/claims/q3.csv": {"sha256": "0"}}}
+    [dataset] = run_events("book", "2026Q3", run.manifest["dagster_run_id"], [step], lineage)[2]["inputs"]
+    assert (dataset["namespace"], dataset["name"]) == ("s3://lake", "claims/q3.csv")
+
+
+def test_a_run_is_complete_from_its_seal_and_whole_if_killed_before_its_events(events, run, tmp_path):
+    assert events[-1].eventTime == run.manifest["sealed_at"]
+    book = copy_of_closed_book(tmp_path / "book")
+    folder = book.result("2026Q3").folder
+    (folder / "openlineage.jsonl").unlink()
+    assert "openlineage.jsonl is missing" in verify_close(book, "2026Q3").problems[0]
+    (folder / "sealed").unlink()
+    assert (verify_close(book, "2026Q3").problems, book.previous("2026Q4").run_id) == ([], run.run_id)
 
 
 def test_a_failure_ends_its_step_and_the_close(run):

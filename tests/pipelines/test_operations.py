@@ -1,25 +1,29 @@
 """What Dagster and a deployment's other systems are told."""
 
-import hashlib
 import json
 import os
+import re
 import socket
+import sys
 import time
 from pathlib import Path
 
 import dagster as dg
+import polars as pl
 import pytest
 from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
 
+from assets.definitions import all_assets
+from assets.disclosures.tables import footing
 from closebook.errors import InputError
-from pipelines import backfills
-from pipelines.definitions import defs
+from pipelines import backfills, notifying
+from pipelines.definitions import close_definitions, defs
 from pipelines.launch import book_instance, run_close
-from pipelines.notifying import report_failure, send_events
+from pipelines.resource import CloseResource, close_resource
 from pipelines.sensor import settled_close
 from pipelines.store.book import Book
 from pipelines.store.signing import sign_close
-from tests.closed_book import copy_of_closed_book, listening
+from tests.closed_book import copy_of_closed_book, later_run, listening
 from tests.small_book import CLAIMS, small_book
 
 
@@ -43,6 +47,81 @@ def told(tmp_path_factory):
         yield run, instance, posts
 
 
+@dg.asset(deps=["balance_sheet"])
+def board_pack():
+    raise AssertionError
+
+
+@dg.asset_check(asset="balance_sheet")
+def within_plan():
+    raise AssertionError
+
+
+@pytest.fixture(scope="module")
+def merged(told):
+    """A deployment with its own assets and settings, and its run of 2026Q3 whose tables do not agree."""
+    run, instance, _ = told
+    with listening() as (address, posts), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CLOSEBOOK_BOOK", "elsewhere")
+        patch.setenv("ALERTS", f"{address}/hook-secret")
+        patch.setenv("OPENLINEAGE_API_KEY", "key-secret")
+        settings = CloseResource(
+            book=str(run.folder.parents[2]),
+            failure_webhook=dg.EnvVar("ALERTS"),
+            openlineage_url=address,
+            openlineage_namespace="finance",
+            settle_seconds=0,
+        )
+        own = dg.Definitions(assets=[board_pack], asset_checks=[within_plan])
+        both = dg.Definitions.merge(close_definitions(settings), own)
+        patch.setattr(footing, "_SCHEDULES", [("ibnr", pl.col("ibnr") * 2, pl.col("valued_as") == "ibnr")])
+        with book_instance(Book(run.folder.parents[2])) as quick:
+            result = both.resolve_job_def("close").execute_in_process(
+                instance=quick, partition_key="2026Q3", raise_on_error=False
+            )
+        with dg.build_sensor_context(instance, definitions=both) as context:
+            tick = both.resolve_sensor_def("settled_close").evaluate_tick(context)
+    return both, result, posts, tick
+
+
+def test_a_run_that_fails_late_puts_no_figure_in_the_catalog_and_its_checks_say_why(told, merged):
+    (run, instance, _), result = told, merged[1]
+    assert result.is_node_success("valuation.build_balance_sheet") and not result.success
+    for spec in defs.resolve_all_asset_specs():
+        if spec.group_name not in ("extracts", "checks"):
+            assert (
+                instance.get_latest_materialization_event(spec.key).run_id == run.manifest["dagster_run_id"]
+            )
+    key = dg.AssetCheckKey(dg.AssetKey("footing"), "tables_agree")
+    failed, *_, passed = instance.event_log_storage.get_asset_check_execution_history(key, limit=9)
+    assert [(c.partition, c.status.value) for c in (failed, passed)] == [
+        ("2026Q3", "FAILED"),
+        ("2026Q3", "SUCCEEDED"),
+    ]
+    assert "ibnr" in failed.evaluation.description
+    assert passed.evaluation.target_materialization_data.run_id == run.manifest["dagster_run_id"]
+
+
+def test_the_job_holds_all_of_a_close_and_nothing_of_a_deployments_own(merged):
+    ours, job = defs.resolve_asset_graph(), merged[0].resolve_job_def("close")
+    assert job.asset_layer.executable_asset_keys == ours.executable_asset_keys
+    assert job.asset_layer.asset_graph.asset_check_keys == ours.asset_check_keys
+    assert job.run_tags["dagster/retry_strategy"] == "ALL_STEPS"
+
+
+def test_typed_settings_come_before_the_variables_and_no_secret_is_stored(told, merged):
+    both, result, ((path, _, failure), *events), tick = merged
+    assert (path, failure["step"]) == ("/hook-secret", "prove_tables")
+    assert {(headers["Authorization"], body["job"]["namespace"]) for _, headers, body in events} == {
+        ("Bearer key-secret", "finance")
+    }
+    assert both.resolve_sensor_def("settled_close").default_status is dg.DefaultSensorStatus.RUNNING
+    assert list(json.loads(tick.cursor)) == ["2026Q3", "2026Q4"]
+    run = told[1].get_run_by_id(result.run_id)
+    stored = [run, told[1].get_job_snapshot(run.job_snapshot_id), *told[1].all_logs(run.run_id)]
+    assert not any("-secret" in dg.serialize_value(each) for each in stored)
+
+
 def test_each_asset_shows_its_schema_rows_totals_preview_and_versions(told):
     run, instance, _ = told
     latest = instance.get_latest_materialization_event
@@ -56,7 +135,7 @@ def test_each_asset_shows_its_schema_rows_totals_preview_and_versions(told):
     )
     assert sheet.tags["dagster/code_version"] == run.manifest["lineage"]["code_version"]
     read = run.manifest["outputs"]["tables/liabilities.parquet"]["sha256"]
-    assert sheet.tags["dagster/input_data_version/liabilities"] == hashlib.sha256(read.encode()).hexdigest()
+    assert sheet.tags["dagster/input_data_version/liabilities"] == read
     totals = latest(dg.AssetKey("liabilities")).asset_materialization.metadata
     assert totals["total amount, statement basis"].value == 3465
     for spec in defs.resolve_all_asset_specs():
@@ -100,27 +179,57 @@ def test_the_endpoint_gets_the_events_that_the_run_keeps_and_those_of_a_failure(
     assert not checked["disability_claims"]["dataQualityAssertions"]["assertions"][0]["success"]
 
 
-def test_an_endpoint_that_is_down_fails_no_close(book, closebook, monkeypatch, tmp_path):
+def test_an_endpoint_that_is_down_fails_no_close_and_gets_its_events_later(
+    book, closebook, monkeypatch, tmp_path
+):
     (tmp_path / "home").mkdir()
     monkeypatch.setenv("DAGSTER_HOME", str(tmp_path / "home"))
+    monkeypatch.setitem(notifying._RETRY, "backoff_factor", 0)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("OPENLINEAGE_URL", f"http://127.0.0.1:{closed.getsockname()[1]}/secret")
         ran = closebook("run", book.write().root, "2026Q3")
+        assert closebook("resend", book.root).status == 1
     assert ran.status == 0
     assert "OPENLINEAGE_URL did not take the events" in ran.err
     assert "secret" not in ran.err
     assert (tmp_path / "home" / "history" / "runs.db").exists()
     assert not (book.root / "runs" / "dagster").exists()
 
-
-def test_a_server_that_refuses_is_tried_once(monkeypatch):
-    with listening(500) as (address, posts):
+    assert f"closebook resend {book.root}" in ran.err
+    with listening() as (address, posts):
         monkeypatch.setenv("OPENLINEAGE_URL", address)
-        monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", address)
-        send_events([{}, {}])
-        report_failure("book", "2026Q3", "id", None, "")
-    assert len(posts) == 2
+        assert [closebook("resend", book.root).status for _ in range(2)] == [0, 0]
+    kept = Book(book.root).result("2026Q3").verified("openlineage.jsonl")
+    assert [body for *_, body in posts] == notifying.read_events(kept)
+
+
+def test_a_run_goes_on_without_the_quicker_storage_and_is_retried_whole_however_launched(
+    tmp_path, monkeypatch
+):
+    book = Book(small_book(tmp_path).root)
+    with book_instance(book) as instance:
+        assert type(instance.event_log_storage).__name__ == "KeptOpenEventLog"
+    with monkeypatch.context() as moved:
+        moved.setitem(sys.modules, "dagster._core.storage.noop_compute_log_manager", None)
+        moved.setattr(dg.DagsterInstance, "optimize_for_webserver", None)
+        with book_instance(book) as instance:
+            assert type(instance.compute_log_manager).__name__ == "LocalComputeLogManager"
+    monkeypatch.delitem(sys.modules, "pipelines.event_log")
+    monkeypatch.delattr("dagster._core.storage.event_log.AssetRecord")
+    with book_instance(book) as instance:
+        assert type(instance.event_log_storage).__name__ == "SqliteEventLogStorage"
+        basis = [assets for assets in all_assets() if dg.AssetKey("basis") in assets.keys]
+        resources = {"close": close_resource.configured({"book": str(book.root)})}
+        assert dg.materialize(basis, None, instance, resources, "2026Q3").success
+        assert instance.get_runs()[0].tags["dagster/retry_strategy"] == "ALL_STEPS"
+
+
+def test_only_the_quicker_storage_imports_dagsters_private_modules():
+    root = Path(__file__).parents[2]
+    sources = [*root.glob("assets/**/*.py"), *root.glob("pipelines/**/*.py")]
+    private = re.compile(r"^\s*(from|import) (dagster\w*\._|pipelines\.event_log)", re.M)
+    assert [path.name for path in sources if private.search(path.read_text("utf-8"))] == ["event_log.py"]
 
 
 @pytest.mark.skipif(
@@ -169,6 +278,28 @@ def test_the_sensor_starts_a_changed_close_once_it_has_settled(tmp_path, monkeyp
             small_book(book.root, close)
         assert (after(1), after(61)) == ([], ["2026Q4"])
         assert after(61) == []  # 2026Q4 has left no run for 2027Q1 to open from
+
+
+def test_the_sensor_closes_a_quarter_again_when_its_opening_figures_change(tmp_path, monkeypatch):
+    def tick():
+        cursor = said[-1].cursor if said else None
+        context = dg.build_sensor_context(instance, cursor, instance_ref=instance.get_ref(), definitions=defs)
+        said.append(settled_close.evaluate_tick(context))
+        return [request.partition_key for request in said[-1].run_requests]
+
+    book, said = copy_of_closed_book(tmp_path / "book"), []
+    monkeypatch.setenv("CLOSEBOOK_BOOK", str(book.root))
+    monkeypatch.setenv("CLOSEBOOK_SETTLE_SECONDS", "0")
+    with book_instance(book) as instance:
+        assert tick() == tick() == []
+        rerun = later_run(book.result("2026Q2"))
+        assert (tick(), tick()) == (["2026Q3"], [])  # once, even if that run fails
+        manifest = (rerun / "manifest.json").read_bytes()
+        (rerun / "manifest.json").write_bytes(b"{")
+        assert tick() == [] and "is damaged" in said[-1].skip_message
+        (rerun / "manifest.json").write_bytes(manifest)
+        said.clear()  # a sensor that is first turned on now
+        assert (tick(), tick()) == ([], ["2026Q3"])
 
 
 @pytest.mark.parametrize("ending", ["SUCCESS", "FAILURE"])
