@@ -144,6 +144,8 @@ def _publishing_op(outputs: Sequence[str]) -> dg.OpDefinition:
     def publish(context: dg.OpExecutionContext) -> Iterator[Any]:
         """Puts the sealed run's tables in the catalog."""
         close: DagsterClose = context.resources.close
+        if "manifest" not in close.made:
+            raise dg.Failure("This run has sealed nothing: launch the whole close.", allow_retries=False)
         for result in close.withheld:
             if _is_selected(result, context):
                 yield result

@@ -89,9 +89,9 @@ def _tick(context: dg.SensorEvaluationContext, settings: Settings) -> dg.SensorR
 
 
 def _state(book: Book, close: str) -> str:
-    """Changes when any file of the close or of tables/ does."""
+    """Changes when any file under the close's folder or tables/ does."""
     files = []
-    for path in sorted([*(book.root / close).iterdir(), *(book.root / "tables").rglob("*")]):
+    for path in sorted([*(book.root / close).rglob("*"), *(book.root / "tables").rglob("*")]):
         if users_files([path.name]) and path.is_file():
             status = path.stat()
             files.append((path.relative_to(book.root).as_posix(), status.st_size, status.st_mtime_ns))

@@ -272,6 +272,9 @@ def test_the_sensor_starts_a_changed_close_once_it_has_settled(tmp_path, monkeyp
         assert after(1) == after(50) == []
         (book.root / "2026Q3" / "deaths.csv").write_text("member_id,death_date")
         assert after(50) == after(50) == []
+        (book.root / "2026Q3" / "late").mkdir()
+        (book.root / "2026Q3" / "late" / "deaths.csv").write_text("member_id")
+        assert after(11) == after(50) == []
         assert after(11) == ["2026Q3"]
         assert after(61) == []
         for close in ("2026Q4", "2027Q1"):
