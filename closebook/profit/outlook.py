@@ -11,7 +11,9 @@ from closebook.kernel import Floats
 from closebook.life.cells import Cells
 from closebook.life.margins import Totals
 from closebook.life.methods import projector_for
+from closebook.life.policies import is_single_premium
 from closebook.life.problems import rate_problems, record_problems, refuse
+from closebook.life.product import Product
 from closebook.life.projections import flat
 from closebook.life.zeroisation import zeroise
 from closebook.profit.case import GivenFlows, ProfitCase
@@ -37,9 +39,24 @@ def _cells_at_issue(case: ProfitCase) -> Cells:
     assert case.policy and case.product
     record = case.policy.at_issue(case.product)
     refuse(record_problems(record, case.product))
-    cells = Cells(record, case.product)
+    cells = Cells(record, _with_carrier(case.product, record))
     refuse(rate_problems(cells, from_issue=True))
     return cells
+
+
+def _with_carrier(product: Product, record: pl.DataFrame) -> Product:
+    """As in a close, claims carry the margin of a policy that has no other carrier after its sale."""
+    if not (margins := product.held_margins) or margins.opening_rate is not None:
+        return product
+    single, income = record.select(is_single_premium()).item(), product.disability
+    lacks = {
+        "premiums": single,
+        "fees": single and not product.has_fund,
+        "expenses": not (
+            product.renewal_expense or product.claim_expense or (income and income.claim_expense_rate)
+        ),
+    }
+    return product.carried_by("claims") if lacks.get(margins.carrier) else product
 
 
 def step_count(cases: Sequence[ProfitCase]) -> int:

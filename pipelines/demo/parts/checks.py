@@ -37,6 +37,12 @@ _RESOLUTIONS = [
         "resolved_by": "Claims manager",
     },
     {
+        "action": "accept",
+        "check": "table_unlike_lives",
+        "reason": "The 1994 GAM is by age nearest birthday only. Half a year is not material on these small plans",
+        "resolved_by": "Valuation actuary",
+    },
+    {
         "action": "exclude",
         "extract": "disability_claims",
         "key": "TEST",

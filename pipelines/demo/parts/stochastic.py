@@ -60,7 +60,7 @@ STOCHASTIC = Part(
         [stochastic]
         scenarios = 1000
         seed = 2026
-        products.participating.equity_share = 0.35
+        products.participating = { equity_share = 0.35, surrender_profits = "past_and_future" }
         products.guaranteed_fund.equity_share = 0.6
         claims.medical = { loss_ratio = 0.78, mean_claim = 900, severity_volatility = 2, level_volatility = 0.04 }
         claims.dental = { loss_ratio = 0.78, mean_claim = 450, level_volatility = 0.03 }

@@ -116,3 +116,19 @@ def test_bad_assets_and_settings_are_named(book):
 def test_neither_assets_nor_settings_lie_idle_in_silence(book, basis, extracts, said):
     found = book.write(basis=basis, **extracts).review().findings.filter(check="calm_inputs")
     assert said in found["message"].item()
+
+
+def test_a_refund_account_is_credited_its_share_of_a_rise_in_rates(book):
+    book.write(
+        basis=BASIS.replace(
+            "[calm]",
+            '[ibnr.ltd]\nmethod = "none"\n[refunds]\nannual_runoff_rate = 0\n[calm]\ncredited_rate_share = 0.25',
+        ),
+        disability_claims=f"{HEAD}\nD1,{CLAIM}",
+        supporting_assets=CASH,
+        coverages="group_id,benefit,arrangement,annual_premium\nG,ltd,refund,20000",
+        refund_accounts="group_id,accounting_date,opening_balance,opening_liability,opening_cfr,credited_rate\n"
+        f"G,2026-09-30,0,{annuity(0.04):.2f},0,0.03",
+    )
+    extra = annuity(0.04) * (1.035 ** (1 / 12) - 1.03 ** (1 / 12))
+    assert by_scenario(book)["up"] == pytest.approx(annuity(0.06) * (1 + extra / 1000), abs=0.05)

@@ -1,7 +1,9 @@
 from math import exp, lgamma, log
 
+import polars as pl
 import pytest
 
+from assets.analysis.alternatives import alternative_findings
 from tests.valued_book import Valued
 
 PARTICIPATING = """
@@ -235,3 +237,48 @@ def test_a_guarantee_that_would_not_be_valued_is_named(book):
     )
     found = book.review().findings.filter(check="guarantee_not_valued")
     assert found.select("severity", "row").rows() == [("error", 2), ("warning", 3)]
+
+
+def warnings(book):
+    found = pl.concat(alternative_findings(Valued(book).valuer))
+    return {
+        (check, key): float(amount) for check, key, amount in found.select("check", "key", "amount").rows()
+    }
+
+
+def shortfall(shift):
+    """The mean cost at maturity, when the scenarios' interest moves and equities keep their return over it."""
+    rate = 1.04 + shift
+    return sum(max(10_000 - 10_000 * (1 + equity) * rate / 1.04, 0) for equity in (-0.208, -0.104)) / 4 / rate
+
+
+def test_the_interest_sensitivity_can_move_the_users_scenarios_and_warns_if_it_does_not(book):
+    book.write(basis=PARTICIPATING, policies=POLICY, economic_scenarios=RETURNS)
+    missed = {"interest +1.00%": shortfall(0.01) - 750, "interest -1.00%": shortfall(-0.01) - 750}
+    assert warnings(book) == pytest.approx(
+        {("scenarios_not_shifted", name): amount for name, amount in missed.items()}, abs=0.011
+    )
+    assert warnings(book.write(basis="materiality.threshold = 46.2\n" + PARTICIPATING)) == {
+        ("scenarios_not_shifted", "interest -1.00%"): pytest.approx(missed["interest -1.00%"], abs=0.011)
+    }
+    book.write(basis="sensitivities.shift_scenarios = true\n" + PARTICIPATING + "scenario_spread = 0.02")
+    assert warnings(book) == {}
+    assert Valued(book).booked()["guarantee_cost"] == pytest.approx(shortfall(0.02), abs=0.011)
+
+
+def test_future_surrender_profits_are_named_where_they_matter(book):
+    # Lapses are paid nothing, and leave enough to those who stay to meet any guarantee.
+    basis = "sensitivities.interest = 0\n" + PARTICIPATING.replace(
+        "mortality = 0", "mortality = 0\nlapse = 0.3"
+    )
+    book.write(
+        basis=basis,
+        policies=POLICY.replace(",1,1,", ",1,10,").replace("7000", "0"),
+        economic_scenarios=RETURNS,
+    )
+    staying = 0.7 ** (11 / 12)
+    assert warnings(book) == {
+        ("future_surrender_profits", "stochastic.products"): pytest.approx(-750 * staying, abs=0.011)
+    }
+    book.write(basis=basis + 'products.par.surrender_profits = "past_and_future"')
+    assert "guarantee_cost" not in Valued(book).booked()

@@ -102,3 +102,10 @@ def test_new_claims_are_among_the_expected_terminations():
 def test_a_waiting_period_without_incidence_is_refused():
     with pytest.raises(InputError, match="elimination_multipliers has no rate"):
         value(book().with_columns(elimination_months=pl.lit(6)), disability=TERMS, **PRODUCT)
+
+
+def test_the_incidence_multiplier_scales_the_annual_rate():
+    terms = {"incidence": 0.02, "incidence_multiplier": 1.5, "termination": 0, "elimination_months": 0}
+    records = policies(term_years=2, sum_insured=1000)
+    valued = value(records, 0, kind="disability_income", mortality=0, disability=terms | {"benefit_years": 1})
+    assert table(valued)["pv_benefits"].item() == pytest.approx(0.03 * 12_000, abs=0.01)

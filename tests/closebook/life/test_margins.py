@@ -153,3 +153,76 @@ def test_a_margin_for_adversity_is_held_on_top_of_the_profit_margin():
 def test_a_floor_applies_after_the_margin():
     (found,) = closes({}, initial_expense=360, floor="zero")
     assert (found["profit_margin"], found["policy_floor"], found["total"]) == (720, 240, 0)
+
+
+def test_expenses_that_rise_as_assumed_are_not_respread_and_those_left_behind_are():
+    raised = closes({}, {"renewal_expense": 720 * 1.1**0.25}, expense_inflation=0.1)
+    assert raised[1]["respread"] == 0
+    assert raised[1]["margin_rate"] == pytest.approx(raised[0]["margin_rate"])
+    left = closes({}, {}, expense_inflation=0.1)
+    assert column(left, "respread") == [0, sum(60 * (1.1**0.25 - 1) * 1.1 ** (t / 12) for t in range(21))]
+
+
+def test_the_initial_expense_carries_no_margin():
+    # The profit of 36 x 40 - 360 goes with the 36 months' renewal expenses.
+    found = closes({}, initial_expense=360, margins={"carrier": "expenses"})
+    assert column(found, "profit_margin") == [1080 * 24 / 36]
+
+
+# 3,600 is paid for 36 payments of 80, of which 24 are to come.
+ANNUITY = {"kind": "annuity", "renewal_expense": 0, "annuity": {"timing": "advance"}}
+BOUGHT = policies(term_years=3, sum_insured=960, annual_premium=3600)
+
+
+@pytest.mark.parametrize(("carrier", "warned"), [("premiums", True), ("expenses", True), ("claims", False)])
+def test_claims_carry_a_margin_that_has_no_other_carrier(carrier, warned):
+    found = closes({}, {}, records=BOUGHT, margins={"carrier": carrier}, **ANNUITY)
+    assert column(found, "profit_margin") == [24 * 20, 21 * 20]
+    assert [(row["carrier"], "no_carrier" in row["notes"]["check"]) for row in found] == [
+        ("claims", warned)
+    ] * 2
+
+
+@pytest.mark.parametrize(("margins", "held"), [({"opening_amount": 240}, 240), ({"opening_rate": 0.1}, 0)])
+def test_an_opening_margin_with_no_carrier(margins, held):
+    (found,) = closes({}, records=BOUGHT, margins=margins, **ANNUITY)
+    assert (found["profit_margin"], found["notes"]["check"].to_list()) == (held, ["no_carrier"])
+
+
+def test_a_single_premium_brings_its_margin_to_a_group_that_has_premiums():
+    records = pl.concat([OLD, BOUGHT.with_columns(product=pl.lit("q"))], how="diagonal_relaxed")
+    products = {"p": Product(**PRODUCT), "q": Product(**PRODUCT | ANNUITY, product_group="p")}
+    valued = value_policies(records, products, Interest(rate=0), DATES[0])
+    assert valued.tables["profit_margins"]["profit_margin"].sum() == 24 * 40 + 24 * 20
+    assert valued.notes.select("check", "key").rows() == [("no_carrier", "q")]
+
+
+def test_costs_with_no_carrier_are_not_written_off_in_silence():
+    acquisition = {"deferral": "dac_asset", "carrier": "premiums"}
+    terms = {"initial_expense": 90, "margins": {"carrier": "claims"}, "acquisition": acquisition}
+    (found,) = closes({}, records=BOUGHT, **terms, **ANNUITY)
+    assert (found["deferred_costs"], found["notes"]["check"].to_list()) == (0, ["no_carrier"])
+
+
+def test_a_reversal_stops_at_the_loss_recognised_though_the_carrier_has_grown():
+    # The maturity, which is the carrier, draws nearer at 10%. Then all expenses are saved.
+    records = policies(term_years=3, sum_insured=2500, annual_premium=1200, premiums_per_year=12)
+    terms = {"kind": "pure_endowment", "margins": {"carrier": "claims"}}
+    first, second, third = closes({}, {}, {"renewal_expense": 0}, records=records, rates=[0.1] * 3, **terms)
+    loss = first["loss_recognised"]
+    assert loss > 0
+    assert [(row["loss_recognised"], row["loss_carried"]) for row in (second, third)] == [
+        (0, loss),
+        (-loss, 0),
+    ]
+    assert float(third["profit_margin"]) == pytest.approx(float(third["respread"] - loss), abs=0.02)
+    assert third["losses_to_date"] == 0
+
+
+@pytest.mark.parametrize(("net", "cost"), [(False, 360), (True, 360 - 120)])
+def test_entry_fees_may_be_set_against_the_cost(net, cost):
+    acquisition = {"deferral": "dac_asset", "net_of_entry_fees": net}
+    terms = {"kind": "unit_linked", "renewal_expense": 0, "fund": {"entry_fee": 0.1, "fixed_fee": 240}}
+    records = OLD.with_columns(fund_value=840.0)
+    found = closes({}, records=records, initial_commission=0.3, acquisition=acquisition, **terms)
+    assert column(found, "deferred_costs") == [cost * 24 / 36]

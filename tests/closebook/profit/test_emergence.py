@@ -101,3 +101,28 @@ def test_given_premiums_are_scaled_to_break_even():
     flows = {"premiums": [100, 50], "commission": [10, 5], "claims": [0, 326.7]}
     # 326.7 / 1.1^2 = 270 = 0.9 P (1 + 0.5 / 1.1)
     assert solve_premium(ProfitCase(interest={"rate": 0.1}, cash_flows=flows)) == pytest.approx(206.25)
+
+
+def test_a_single_premium_releases_its_margin_with_its_claims():
+    product = {
+        "kind": "annuity",
+        "mortality": 0,
+        "method": "margin_on_services",
+        "annuity": {"payments_per_year": 1},
+    }
+    policy = {"issue_age": 60, "term_years": 3, "sum_insured": 100, "annual_premium": 360}
+    steps = profit_test({"best_estimate": case(product, policy, rate=0)})
+    assert steps["profit"].to_list() == pytest.approx([0, 20, 20, 20], abs=1e-9)
+
+
+def test_the_first_steps_expenses_carry_no_margin():
+    flows = {"premiums": [100] * 3, "claims": [50] * 3, "expenses": [60, 10, 20]}
+    flows |= {"method": "margin_on_services", "margins": {"carrier": "expenses"}}
+    steps = profit_test({"best_estimate": ProfitCase(interest={"rate": 0}, cash_flows=flows)})
+    assert steps["profit"].to_list() == pytest.approx([0, 0, 20, 40], abs=1e-9)
+
+
+def test_mortality_improves_from_the_year_of_issue():
+    product = {"kind": "term", "mortality": 0.01, "improvement": {"scale": 0.1, "base_year": 2020}}
+    policy = {"issue_age": 40, "term_years": 1, "sum_insured": 1000, "issue_year": 2023}
+    assert solve_premium(case(product, policy, rate=0, solve={})) == pytest.approx(10 * 0.9**3)

@@ -180,3 +180,21 @@ def test_credited_interest_by_hand():
     assert extra(1000, 0.03, 1, True, rate=0.06) == pytest.approx(floating)
     assert extra(1000, 0.03, 2, False, rate=0.01) == pytest.approx([0, gap(0.03, 0.01), gap(0.03, 0.01), 0])
     assert extra(1000, 0.05, 1, False, rate=0.06) == pytest.approx([0, -gap(0.05, 0.04), 0, 0])
+
+
+def test_the_long_rate_is_for_the_term_that_is_set():
+    twist = {"method": "twist", "short_shift": 0.01, "long_shift": -0.01}
+    made = build_scenarios(Calm(long_term_years=2, scenarios={"twist": twist}), SLOPED, None, 1)
+    assert made["base"].long_rates()[0] == pytest.approx(0.03)
+    assert made["twist"].yields(0, 24) == pytest.approx(0.02)
+
+
+def test_quarterly_coupons():
+    terms = {
+        "face_value": 1000.0,
+        "coupon_rate": 0.06,
+        "coupons_per_year": 4,
+        "maturity_date": date(2027, 4, 15),
+    }
+    bond = pl.DataFrame({"asset_id": "B", "statement_value": 1000.0, **terms})
+    assert project_assets(bond, AS_AT).flows == pytest.approx(at_months(m1=15, m4=15, m7=1015))

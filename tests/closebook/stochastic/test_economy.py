@@ -5,10 +5,11 @@ from pydantic import ValidationError
 
 from closebook.errors import InputError
 from closebook.interest import Interest
+from closebook.stochastic.claims import claim_level, total_claims
 from closebook.stochastic.economy import generate_paths, given_paths, yearly_growth
 from closebook.stochastic.measures import book_costs, percentile, standard_error, tail_expectation
-from closebook.stochastic.settings import Economy, Simulation
-from closebook.stochastic.simulation import Line
+from closebook.stochastic.settings import Economy, RandomClaims, Simulation
+from closebook.stochastic.simulation import Draws, Line
 
 CURVE = Interest(rate=[0.02, 0.03, 0.035, 0.04])
 ECONOMY = Economy(
@@ -100,3 +101,19 @@ def test_the_chosen_measure_is_booked_less_what_already_is(measure, of_total):
 
 def test_a_cost_releases_nothing_that_is_already_booked():
     assert book_costs([Line("a", "cost", "death", 9.0)], np.ones((1, 5)), Simulation()).records.is_empty()
+
+
+def test_each_rate_reverts_at_its_own_speed():
+    economy = Economy(
+        interest_volatility=0.01, interest_reversion=1, inflation_volatility=0.03, inflation_reversion=0
+    )
+    made = generate_paths(economy, CURVE, 49, 3000, np.random.SeedSequence(2))
+    spreads = [12 * np.log(growth[48]).std() for growth in (made.cash, made.extra_prices)]
+    assert spreads == pytest.approx([0.01 * np.sqrt((1 - np.exp(-8)) / 2), 0.03 * np.sqrt(4)], rel=0.04)
+
+
+def test_the_variance_of_claims_has_their_number_their_size_and_their_level():
+    model = RandomClaims(loss_ratio=1, mean_claim=10, severity_volatility=2, level_volatility=0.3)
+    draws = Draws(np.random.SeedSequence(4))
+    claims = total_claims(500 * claim_level("life", model, draws, 50_000), model, draws.random("claims"))
+    assert (claims.mean(), claims.var()) == pytest.approx((500, 50 * 10**2 * (1 + 2**2) + 150**2), rel=0.03)

@@ -92,7 +92,7 @@ def test_a_seed_gives_the_same_bytes_on_one_thread_as_on_two_and_through_pickle(
     assert not np.array_equal(simulate(risks, settings.model_copy(update={"seed": 8}), FLAT), alone)
 
 
-def participating(asset_share, **terms):
+def participating(asset_share, future_surrender_profits=False, premium_years=1, **terms):
     product = Product(
         **{"kind": "endowment", "mortality": 0, "retrospective": {"rate": 0.04}} | terms,
         bonus={"reversionary_rate": 0.02, "terminal_rate": 0.3},
@@ -104,10 +104,18 @@ def participating(asset_share, **terms):
         "issue_date": date(2021, 10, 1),
         "term_years": 10,
     }
-    amounts = {"sum_insured": 900, "declared_bonus": 100, "annual_premium": 700, "asset_share": asset_share}
-    policies = pl.DataFrame([row | amounts | {"premiums_per_year": 1, "premium_years": 1, "policy_count": 2}])
+    amounts = {"sum_insured": 900, "declared_bonus": 100, "annual_premium": 100, "asset_share": asset_share}
+    policies = pl.DataFrame(
+        [row | amounts | {"premiums_per_year": 1, "premium_years": premium_years, "policy_count": 2}]
+    )
     return participating_guarantees(
-        "par", prepare(with_optional(policies), product, AS_AT), product, 1, FLAT, 10
+        "par",
+        prepare(with_optional(policies), product, AS_AT),
+        product,
+        1,
+        FLAT,
+        10,
+        future_surrender_profits,
     )
 
 
@@ -160,4 +168,24 @@ def test_a_guaranteed_rate_on_cash_by_hand():
 
     risk = CreditingGuarantees.of(funds)
     by_hand = [0, cost(1000, 0.05, 6, 0.02) + cost(500, 0.03, 12, 0.02)]
+    assert simulate([risk], Simulation(), FLAT, given=given)[0] == pytest.approx(by_hand)
+
+
+@pytest.mark.parametrize("surrender_rate", [0.2, 0.9])
+def test_future_surrender_profits_and_losses_go_to_those_who_stay(surrender_rate):
+    risk = participating(500, True, lapse=0.1, surrender_values=surrender_rate, premium_years=10)
+    returns = pl.DataFrame(
+        {"scenario": ["bad", "good"], "equity_return": [-0.5, -0.3], "interest_rate": 0.04}
+    )
+    given = returns.join(pl.DataFrame({"year": range(1, 6)}), how="cross")
+    by_hand = []
+    for earned in returns["equity_return"]:
+        assets, in_force = 2 * 500.0, 2.0
+        for month in range(60):
+            assets = (assets + in_force * 100 * (month % 12 == 0)) * (1 + earned) ** (1 / 12)
+            lapses = in_force * (1 - 0.9 ** (1 / 12)) * (month < 59)
+            assets -= lapses * surrender_rate * 1000 * 1.02 ** (month // 12 + 1)
+            in_force -= lapses
+        by_hand.append((in_force * 1000 * 1.02**6 - max(assets, 0)) / 1.04**5)
+    assert [line.risk for line in risk.lines] == ["maturity"]
     assert simulate([risk], Simulation(), FLAT, given=given)[0] == pytest.approx(by_hand)

@@ -1,8 +1,9 @@
 """Two linked quarters of a clean book, and the same with a fault planted for each check on the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
+from data_contracts.basis.checks import Thresholds
 from data_contracts.inputs import read_bases
 from data_contracts.review import read_extracts, review_data
 from pipelines.store.book import Book
@@ -34,6 +35,15 @@ def review(root, extracts, previous=None, basis="", close="2026Q3"):
     inputs, as_at = BookInputs(Book.open(root)), valuation_date(close)
     bases = read_bases(inputs, close)
     return review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, previous)
+
+
+def with_limits(data, **thresholds):
+    """The same data under other settings of [checks]."""
+    checks = Thresholds(**thresholds)
+    resolved = {
+        place: basis.model_copy(update={"checks": checks}) for place, basis in data.bases.resolved.items()
+    }
+    return replace(data, bases=replace(data.bases, resolved=resolved))
 
 
 def life(name, **changes):

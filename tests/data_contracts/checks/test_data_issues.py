@@ -1,10 +1,25 @@
 import polars as pl
 import pytest
 
+from data_contracts.checks import NotRunError, all_checks
 from data_contracts.checks.chance import poisson_tail
+from data_contracts.checks.scoresheet import attestation_status
+from data_contracts.extracts.resolutions import ATTESTATION_ITEMS
+from data_contracts.findings import gather
 from tests.data_contracts.checks import planted_book
-from tests.data_contracts.checks.planted_book import Previous, claim, paid_up, review
+from tests.data_contracts.checks.planted_book import (
+    Previous,
+    claim,
+    health,
+    loan,
+    paid_up,
+    payment,
+    policy,
+    review,
+    with_limits,
+)
 
+CHECKS = {check.name: check for check in all_checks()}
 PLANTED = {
     "suspended_too_long": {"forgotten"},
     "pending_too_long": {"waiting"},
@@ -183,3 +198,99 @@ def test_500_lives_over_75_need_deaths_on_a_first_close(tmp_path, deaths, status
 )
 def test_poisson_tails(count, mean, chance):
     assert poisson_tail(count, mean) == pytest.approx(chance, abs=1e-6)
+
+
+def fires(data, check, key, **limits):
+    """Whether the check names this record, under these thresholds."""
+    try:
+        return key in gather(CHECKS[check].find(with_limits(data, **limits)))["key"].to_list()
+    except NotRunError:
+        return False
+
+
+@pytest.mark.parametrize(
+    ("threshold", "check", "key", "firing", "quiet"),
+    [
+        ("suspended_months", "suspended_too_long", "forgotten", 4, 5),
+        ("pending_months", "pending_too_long", "waiting", 6, 7),
+        ("added_late_months", "claim_added_late", "latecomer", 37, 38),
+        ("waiver_lag_months", "waiver_claim_missing", "no_waiver", 42, 43),
+        ("recurrence_months", "recurrence_misdated", "again", 6, 5),
+        ("youngest_disability_age", "unrealistic_age", "child", 11, 10),
+        ("oldest_disability_age", "unrealistic_age", "plain", 46, 47),
+        ("oldest_issue_age", "unrealistic_age", "aged", 94, 95),
+        ("maximum_age", "over_maximum_age", "ancient", 101, 102),
+        ("large_payment", "large_amount", "million", 1_999_999, 2_000_000),
+        ("large_monthly_benefit", "large_amount", "huge", 44_999, 45_000),
+        ("large_sum_insured", "large_amount", "P2", 99_999, 100_000),
+        ("large_premium_rate", "large_amount", "P2", 0.0039, 0.0041),
+        ("small_offset", "offset_miscoded", "fraction", 0.61, 0.6),
+        ("lowest_cola_rate", "cola_miscoded", "indexed", 0.031, 0.03),
+        ("highest_cola_rate", "cola_miscoded", "hot", 0.14, 0.15),
+        ("payment_tolerance", "payments_differ", "underpaid", 0.16, 0.17),
+        ("payment_tolerance", "payments_differ", "gross", 0.53, 0.54),
+        ("temporary_change", "temporary_payment_valued", "reduced", 0.54, 0.56),
+        ("unpaid_months", "on_file_not_paid", "unpaid", 3, 4),
+        ("final_payment_days", "paid_after_closing", "stopped", 119, 120),
+        ("backlog_change", "backlog_changed", "drugs", 0.59, 0.61),
+        ("backlog_days", "backlog_changed", "vision", 16, 17),
+        ("backlog_payments", "backlog_changed", "vision", 150, 151),
+        ("grace_days", "paid_past_grace", "G1/medical/2026-07-01", 85, 86),
+        ("overdue_days", "premium_overdue", "G1/medical/2026-07-01", 90, 91),
+        ("loan_tolerance", "loan_off_schedule", "behind", 0.24, 0.26),
+        ("vanished_share", "record_vanished", None, 0.14, 0.15),
+        ("size_jump", "record_changed", "P1", 10, 10.1),
+        ("old_age", "too_few_deaths", None, 81, 82),
+        ("old_age_death_rate", "too_few_deaths", None, 0.022, 0.021),
+        ("significance", "too_few_deaths", None, 5e-5, 4e-5),
+        ("small_difference", "history_changed", "medical", 4999, 5000),
+    ],
+)
+def test_a_threshold_parts_what_fires_from_what_does_not(planted, threshold, check, key, firing, quiet):
+    assert [fires(planted.data, check, key, **{threshold: limit}) for limit in (firing, quiet)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_change_the_other_way_fires_too(tmp_path):
+    def quarter(sum_insured, benefit, payments):
+        return {
+            "policies": [policy("P", sum_insured=sum_insured)],
+            "disability_claims": [claim("raised", monthly_benefit=benefit)],
+            "claim_payments": payments,
+        }
+
+    faster = [row | {"incurred_date": row["paid_date"][:8] + "05"} for row in health("vision")[:-150]]
+    faster += health("vision")[-150:]
+    earlier = payment("old", "2026-03-15", 700, "medical")
+    now = quarter(
+        10_000, 3000, [earlier, earlier | {"amount": 5000}, *faster, *health("drugs", last_month=80)]
+    )
+    now["creditor_loans"] = [loan("ahead", 3000)]
+    now["control_totals"] = [
+        {"extract": "policies", "total": 9900},
+        {"extract": "disability_claims", "total": 3100},
+    ]
+    data = two_closes(tmp_path, now, quarter(100_000, 2000, [earlier])).data
+    for threshold, check, key, firing, quiet in [
+        ("size_jump", "record_changed", "P", 10, 10.1),
+        ("temporary_change", "temporary_payment_valued", "raised", 0.49, 0.51),
+        ("backlog_days", "backlog_changed", "vision", 16, 17),
+        ("backlog_change", "backlog_changed", "drugs", 0.59, 0.61),
+        ("loan_tolerance", "loan_off_schedule", "ahead", 0.24, 0.26),
+        ("control_tolerance_amount", "control_total_differs", "policies", 99, 100),
+        ("control_tolerance_amount", "control_total_differs", "disability_claims", 99, 100),
+        ("small_difference", "history_changed", "medical", 4999, 5000),
+    ]:
+        assert [fires(data, check, key, **{threshold: n}) for n in (firing, quiet)] == [True, False], (
+            threshold
+        )
+
+
+@pytest.mark.parametrize(("months", "status"), [(8, "attested"), (7, "open")])
+def test_an_attestation_stands_for_the_months_that_are_set(tmp_path, months, status):
+    item = next(iter(ATTESTATION_ITEMS))
+    given = {"attestations": [{"item": item, "attested_by": "Actuary", "attested_date": "2026-02-15"}]}
+    data = review(tmp_path, given, basis=f"checks.attestation_months = {months}").data
+    assert attestation_status(data).filter(item=item)["status"].item() == status

@@ -15,7 +15,15 @@ from data_contracts.findings import gather
 from data_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
 from data_contracts.results.checking import EXCLUSIONS
 from data_contracts.results.liabilities import LIABILITIES, RECORD_VALUES
-from tests.data_contracts.checks.planted_book import Previous, claim, coverage, payment, policy, review
+from tests.data_contracts.checks.planted_book import (
+    Previous,
+    claim,
+    coverage,
+    payment,
+    policy,
+    review,
+    with_limits,
+)
 
 
 def table(result, rows):
@@ -236,3 +244,60 @@ def test_two_closes_give_exits_and_the_reserve_at_stake(book):
     at_stake = dict(run.table("findings")["check", "amount"].rows())
     assert (at_stake["record_vanished"], at_stake["dead_life_valued"]) == (12_000, 6000)
     assert run.table("record_exits").select("record_id", "cause").rows() == [("lost", "termination")]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_move_either_way_is_held_to_its_threshold(data, sign):
+    def keys(check, data, threshold, *limits):
+        return [set(found(check, with_limits(data, **{threshold: limit}))) for limit in limits]
+
+    def parted(check, data, threshold, firing, quiet):
+        named, unnamed = keys(check, data, threshold, firing, quiet)
+        return named - unnamed
+
+    by_two_fifths = moved(data, 99_900 * (1 + sign * 0.4))
+    trend, growth = reasonableness.liability_trend, reasonableness.premium_growth
+    assert parted(trend, by_two_fifths, "liability_change", 0.39, 0.41) == {"medical/ibnr"}
+    tiny = moved(data, 99_900, life=100 + sign * 50)
+    assert parted(trend, tiny, "small_liability_change", 0.00049, 0.00051) == {"life/ibnr"}
+    beside_premium = moved(data, 99_900 * (1.1 + sign * 0.4))
+    assert parted(growth, beside_premium, "growth_gap", 0.39, 0.41) == {"medical/ibnr"}
+
+    ledger = edited(
+        moved(data, 1), "ledger", amount=pl.Series([200_000, 300_000, 20_000, 100_000]) / (1 + sign * 0.2)
+    )
+    differs = reasonableness.ledger_differs
+    assert "claims_paid/medical" in parted(differs, ledger, "ledger_tolerance", 0.19, 0.21)
+    assert parted(differs, ledger, "ledger_estimate_tolerance", 0.19, 0.21) == {"premiums_earned/term"}
+    gap = abs(200_000 - 200_000 / (1 + sign * 0.2))
+    assert parted(differs, ledger, "small_difference", gap - 1, gap + 1) == {"claims_paid/medical"}
+
+    estimates = {
+        "refund_liabilities": pl.DataFrame({"group_id": "G1", "accrued_surplus": 50_000 + sign * 10_000.0}),
+        "refund_positions": data.tables["refund_accounts"],
+    }
+    told = replace(
+        data, tables={**data.tables, **estimates, "refunds_reported": data.tables["refunds_reported"][:1]}
+    )
+    assert parted(reasonableness.refund_reported_differs, told, "refund_tolerance", 0.19, 0.21) == {"G1"}
+
+
+@pytest.mark.parametrize("actual", [700, 1300])
+def test_too_few_or_too_many_exits_are_held_to_the_tolerance_and_to_chance(experience, actual):
+    large = edited(
+        experience, "actual_expected", expected_terminations=1000.0, actual_terminations=float(actual)
+    )
+    limits = [{"experience_tolerance": 0.29}, {"experience_tolerance": 0.31}]
+    named = [
+        "term/terminations" in found(exits.actual_against_expected, with_limits(large, **own))
+        for own in limits
+    ]
+    assert named == [True, False]
+    small = edited(
+        experience, "actual_expected", expected_terminations=10.0, actual_terminations=actual / 100
+    )
+    # The chance of 7 or fewer is 22.0%, and of 13 or more 20.8%.
+    by_chance = [
+        found(exits.actual_against_expected, with_limits(small, significance=n)) for n in (0.23, 0.2)
+    ]
+    assert ["term/terminations" in keys for keys in by_chance] == [True, False]
