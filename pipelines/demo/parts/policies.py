@@ -78,7 +78,7 @@ def _sales(world: World, product: str, plan: _Plan) -> pl.DataFrame:
         {
             "product": product,
             "sex": sex,
-            "smoker": smoker,
+            "smoker": pl.Series(smoker if product == "level_term" else [None] * count, dtype=pl.String),
             "rate_class": random.choice(["preferred", "standard"], count, p=[0.3, 0.7]),
             "mortality_rating": rating,
             "issue_age": age,
