@@ -72,7 +72,7 @@ def _is_overdue(months: pl.Series, silent: int) -> bool:
 def _has_stopped(months: pl.Series, silent: int) -> bool:
     recent = months.filter(months > months.top_k(1).item() - 24).sort()
     pace: float = recent.len() / max(recent[-1] - recent[0] + 1, 12)
-    return pace * silent >= _ROWS_MISSED
+    return min(recent.len(), pace * silent) >= _ROWS_MISSED
 
 
 def _was_so(data: CloseData, extract: Extract, latest: date) -> bool:

@@ -15,6 +15,7 @@ from closebook.stochastic.unit_linked import AMOUNTS, MINIMUM_RATE
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.basis.model import Basis
 from data_contracts.checks import check
+from data_contracts.checks.common import as_read
 from data_contracts.close_data import CloseData
 from data_contracts.extracts.coverages import COVERAGES
 from data_contracts.extracts.policies import POLICIES
@@ -47,7 +48,9 @@ def guarantee_not_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     policies = data[POLICIES].select("policy_id", "product").unique("policy_id", keep="first")
     rows = data[POLICY_GUARANTEES].join(policies, on="policy_id", how="left", maintain_order="left")
     message = "The policy is not in the policies extract. Correct the id, or remove the row."
-    yield data.apply(Rule(name, "policy_id", product.is_null(), message, "warning"), POLICY_GUARANTEES, rows)
+    on_file = as_read(data, POLICIES)  # one that has ended is still there
+    unknown = ~pl.col("policy_id").is_in((policies if on_file is None else on_file)["policy_id"].implode())
+    yield data.apply(Rule(name, "policy_id", unknown, message, "warning"), POLICY_GUARANTEES, rows)
     for segment in (None, *data.bases.segments):
         basis, own = (
             data.bases.resolved[STATEMENT, segment],

@@ -60,21 +60,24 @@ def status_messages(
         header, values = table.header[position], tidy_values(cells[cell_column(position)], table)
         filled = values.filter(values != "")
         ended = any(_ENDED.fullmatch(value_key(text)) for text in filled.unique().head(1000))
-        # Where the status is read, or the user has seen the column, only plain words of ending count.
-        if filled.is_empty() or ((position in ignored or "status" in read) and not ended):
-            continue
+        # A column that the user has seen, or that stands beside a status, counts only if it could matter.
+        seen, has_status = position in ignored, "status" in read
         if _EXIT_HEADER.search(words_of(header)) and not ended:
+            if filled.is_empty() or seen or (has_status and "exit_date" not in extract.columns):
+                continue
             problem = f"looks like a date of exit, and is filled in {counted(filled.len(), 'row')}"
             ours, line = "exit_date", f'keep_rows = {{ {quoted(header)} = [""] }}'
-        elif _named_as_status(header) or ("status" not in read and _speaks_of_endings(values)):
-            seen = tally(values) if filled.n_unique() <= 2 * MOST_VALUES else "many values"
-            problem = f"looks like a status, and has {seen}"
+        elif _named_as_status(header) or (not has_status and _speaks_of_endings(values)):
+            if values.is_empty() or (seen and (has_status or (values.n_unique() == 1 and not ended))):
+                continue
+            shown = tally(values) if filled.n_unique() <= 2 * MOST_VALUES else "many values"
+            problem = f"looks like a status, and has {shown}"
             ours, line = "status", f"keep_rows = {{ {quoted(header)} = [...] }}, with the values that count,"
         else:
             continue
         if ours in extract.columns and ours not in read:
             line = f"columns.{ours} = {quoted(header)}"
-            line += ", and take it out of ignore_columns," if position in ignored else ""
+            line += ", and take it out of ignore_columns," if seen else ""
         messages[header] = (
             f"{quoted(header)} {problem}. It is not read, so every row counts, whatever it says. "
             f"Set {line} under {section}."

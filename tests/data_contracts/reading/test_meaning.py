@@ -149,6 +149,7 @@ def test_a_filter_on_members_names_none(read):
         ("Code", ("Paid", "Void"), "", '"Void" (1)'),
         ("Status", ("P", "V"), 'ignore_columns = "*"', '"V" (1)'),
         ("Status", ("Paid", "Reversed"), 'ignore_columns = "Status"', '"Reversed" (1)'),
+        ("Status", ("P", "V"), 'ignore_columns = "Status"', '"V" (1)'),
         ("Void Date", ("", "2026-09-09"), "", "filled in 1 row"),
     ],
 )
