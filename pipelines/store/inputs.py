@@ -1,12 +1,18 @@
 """A close's inputs: read in place for a check, and from a copy kept by hash for a run."""
 
 import shutil
+from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from assets.lineage.noting import notes
 from closebook.errors import InputError, suggest
 from closebook.tables import soa_path
 from data_contracts.reading import InputFile
+from data_contracts.reading.remote import Query, in_object_store, is_remote
+from pipelines.sources.object_stores import object_names, save_object
 from pipelines.store.book import Book
 from pipelines.store.files import fault, flush_to_disk, hide_from_others, partial_in, private_folder, sha256
 from pipelines.store.sealed import SealedRun
@@ -19,15 +25,20 @@ _NOT_THE_USERS = (".", "~$", "Thumbs.db", "desktop.ini")
 class BookInputs:
     def __init__(self, book: Book) -> None:
         self._book = book
+        self.origins: dict[str, dict[str, Any]] = {}
 
     def names(self, folder: str) -> list[str]:
+        if in_object_store(folder):
+            return object_names(folder)
         root = self._book.root / folder
         names = (path.relative_to(root) for path in root.rglob("*") if path.is_file())
         return sorted(
             name.as_posix() for name in names if not name.parts[0].startswith(".") or not name.parts[1:]
         )
 
-    def fetch(self, reference: str) -> InputFile:
+    def fetch(self, reference: str, query: Query | None = None) -> InputFile:
+        if query or in_object_store(reference):
+            return InputFile(reference, self._download(reference, query))
         if reference.startswith("soa:"):
             return InputFile(reference, soa_path(int(reference.removeprefix("soa:"))))
         root = self._book.root
@@ -41,6 +52,20 @@ class BookInputs:
             raise InputError(f"The book has no file {reference}. {hint}")
         return InputFile(reference, path)
 
+    def _download(self, reference: str, query: Query | None) -> Path:
+        path, fetched_at = partial_in(Path(self._downloads.name)), datetime.now(UTC).isoformat()
+        if query:
+            from pipelines.sources.databases import save_query  # SQLAlchemy takes a while to load
+
+        origin = save_query(query, path) if query else save_object(reference, path)
+        self.origins[reference] = {**origin, "fetched_at": fetched_at}
+        return path
+
+    @cached_property
+    def _downloads(self) -> "TemporaryDirectory[str]":
+        """Private, and removed when these inputs are."""
+        return TemporaryDirectory(prefix="closebook-", ignore_cleanup_errors=True)
+
 
 class StoredInputs(BookInputs):
     """Each file is copied first, then hashed and read from the copy, so what was hashed is what was read."""
@@ -53,10 +78,10 @@ class StoredInputs(BookInputs):
     def names(self, folder: str) -> list[str]:
         return self.listed.setdefault(folder, super().names(folder))
 
-    def fetch(self, reference: str) -> InputFile:
+    def fetch(self, reference: str, query: Query | None = None) -> InputFile:
         notes().files.append(reference)
         if reference not in self.stored:
-            self.stored[reference] = self._store(super().fetch(reference).path)
+            self.stored[reference] = self._store(super().fetch(reference, query).path)
         return InputFile(reference, self.stored[reference])
 
     def _store(self, original: Path) -> Path:
@@ -83,11 +108,11 @@ def users_files(names: list[str]) -> set[str]:
 
 
 def changed_inputs(book: Book, run: SealedRun) -> list[str]:
-    """How the book's files now differ from those that a run read."""
+    """How the book's files now differ from those that a run read. No database or object store is asked."""
     originals, changes = BookInputs(book), []
     for reference, kept in run.manifest["inputs"].items():
         try:
-            if fault(originals.fetch(reference).path, kept["sha256"]):
+            if not is_remote(reference) and fault(originals.fetch(reference).path, kept["sha256"]):
                 changes.append(f"{reference} has changed since the run.")
         except InputError:
             changes.append(f"{reference} has been removed since the run.")

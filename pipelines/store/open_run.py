@@ -42,6 +42,8 @@ class KeptInputs(Inputs, Protocol):
     stored: dict[str, Path]
     """The copy of each file that was fetched, named by its hash."""
     listed: dict[str, list[str]]
+    origins: dict[str, dict[str, Any]]
+    """Where and when each input that is not in the book was fetched."""
 
 
 class _NotedRun(SealedRun):
@@ -115,7 +117,11 @@ class OpenRun:
 
     def input_facts(self) -> dict[str, dict[str, Any]]:
         return {
-            reference: {"sha256": path.name, "bytes": path.stat().st_size}
+            reference: {
+                "sha256": path.name,
+                "bytes": path.stat().st_size,
+                **self.inputs.origins.get(reference, {}),
+            }
             for reference, path in sorted(self.inputs.stored.items())
         }
 
