@@ -1,5 +1,6 @@
 """Follows each guide word for word: its commands, its files, its edits and its notebook."""
 
+import os
 import re
 import shlex
 import shutil
@@ -15,6 +16,7 @@ from pipelines.launch import book_instance
 from pipelines.store.book import Book
 
 ROOT = Path(__file__).parent.parent
+POSTGRESQL = os.environ.get("CLOSEBOOK_TEST_POSTGRES")
 STEP = re.compile(
     r"(?:Replace|Write) `(?P<path>[^`]+)`(?: with)?:\s+```\w+\n(?P<text>.*?)```"
     r"|In `(?P<edited>[^`]+)`, change `(?P<old>[^`]+)` to `(?P<new>[^`]+)`"
@@ -41,6 +43,10 @@ def follow(tmp_path, monkeypatch, closebook):
             shutil.copy(*arguments)
         elif program == "rm":
             Path(*arguments).unlink()
+        elif program == "export":
+            monkeypatch.setenv(arguments[0].partition("=")[0], POSTGRESQL)
+        elif program == "psql":
+            subprocess.run([program, *map(os.path.expandvars, arguments)], check=True, capture_output=True)
         elif program == "dagster":
             subprocess.run([sys.executable, "-m", "dagster", *arguments], check=True, capture_output=True)
         elif "until Ctrl+C" not in line:  # the tests of operations start the UI
@@ -48,7 +54,8 @@ def follow(tmp_path, monkeypatch, closebook):
             assert result.status == ("exits with 1" in line), f"{line}\n{result.out}\n{result.err}"
 
     def guide(name):
-        for step in STEP.finditer((ROOT / "docs" / "guides" / f"{name}.md").read_text(encoding="utf-8")):
+        text = (ROOT / "docs" / "guides" / f"{name}.md").read_text(encoding="utf-8")
+        for step in STEP.finditer(text if POSTGRESQL else re.split("## .* from PostgreSQL", text)[0]):
             if step["path"]:
                 Path(step["path"]).write_text(step["text"])
             elif step["edited"]:
@@ -109,3 +116,5 @@ def test_the_engineer_finds_the_cause_in_dagsters_records(follow):
     assert float(book.result("2026Q3").table("balance_sheet")["statement"].sum()) == pytest.approx(
         95 * 80 / 120, abs=0.01
     )
+    if POSTGRESQL:  # 80 was paid at the second lag, on 215 at the first
+        assert float(book.result("2026Q4").table("balance_sheet")["statement"].sum()) == 43 * 80 / 215

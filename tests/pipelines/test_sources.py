@@ -209,9 +209,8 @@ def test_an_object_store_that_is_down_or_empty_stops_the_close(book, put, monkey
 def test_a_million_rows_from_postgresql_keep_their_cents_nulls_and_days(book, monkeypatch):
     monkeypatch.setenv("WAREHOUSE", os.environ["CLOSEBOOK_TEST_POSTGRES"])
     sql = """
-    select n::numeric(12) as claim_id, 'G1' as group_id, :quarter_start::date + n % 30 as incurred_date,
-        :valuation_date::timestamptz + interval '23 hours' as paid_date,
-        case when n > 999990 then :valuation_date end as reported_date,
+    select n as claim_id, 'G1' as group_id, :quarter_start::date as incurred_date, :valuation_date as paid_date,
+        case when n > 999990 then :valuation_date::timestamptz + interval '23 hours' end as reported_date,
         case when n < 500000 then n::numeric(12) else (n / 100.0)::numeric(12, 2) end as amount
     from generate_series(1, 1000000) n
     """
@@ -220,7 +219,7 @@ def test_a_million_rows_from_postgresql_keep_their_cents_nulls_and_days(book, mo
     assert review.findings.filter(severity="error").is_empty()
     assert rows["amount"].sum() == sum(range(500_000)) + Decimal(sum(range(500_000, 1_000_001))) / 100
     assert (rows["reported_date"].null_count(), rows["claim_id"][-1]) == (999_990, "1000000")
-    assert rows["paid_date"].unique().to_list() == [date(2026, 9, 30)]
+    assert rows["reported_date"].drop_nulls().unique().to_list() == [date(2026, 9, 30)]
 
 
 @needs_postgresql
