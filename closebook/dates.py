@@ -1,6 +1,6 @@
 """Calendar conventions. Durations count whole months, as if each event fell on the first of its month."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -14,6 +14,12 @@ def month_number(day: pl.Expr | date) -> pl.Expr:
 def month_start(number: pl.Expr) -> pl.Expr:
     """The first day of the month with this `month_number`."""
     return pl.date(number // 12, number % 12 + 1, 1)
+
+
+def quarter_end(name: str) -> date:
+    """The last day of a quarter that is named as in 2026Q3."""
+    year, quarter = int(name[:4]), int(name[5])
+    return date(year + quarter // 4, quarter % 4 * 3 + 1, 1) - timedelta(days=1)
 
 
 def duration_months(event: pl.Expr, valuation_date: date) -> pl.Expr:

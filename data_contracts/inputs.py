@@ -1,10 +1,12 @@
 """The files that a close reads. Everything goes through `Inputs`, so that a run can keep what it read."""
 
 from dataclasses import replace
+from datetime import date
 from typing import Protocol
 
 import polars as pl
 
+from closebook.dates import quarter_end
 from closebook.errors import InputError, suggest
 from data_contracts.basis.bases import Bases, load_bases
 from data_contracts.basis.toml_files import parse_toml
@@ -29,8 +31,10 @@ class Inputs(Protocol):
 class InputTables:
     """Loads the rate tables that a basis names."""
 
-    def __init__(self, inputs: Inputs, settings: ReadingSettings | None = None) -> None:
-        self._inputs, self._settings = inputs, settings
+    def __init__(
+        self, inputs: Inputs, settings: ReadingSettings | None = None, as_at: date | None = None
+    ) -> None:
+        self._inputs, self._settings, self._as_at = inputs, settings, as_at
         self._frames: dict[str, pl.DataFrame] = {}
         self.notes: dict[str, list[str]] = {}
         """What was inferred from each table that was read."""
@@ -41,7 +45,7 @@ class InputTables:
     def read_frame(self, reference: str) -> pl.DataFrame:
         if reference not in self._frames:
             file = self._inputs.fetch(reference)
-            self._frames[reference], self.notes[reference] = read_table(file, self._settings)
+            self._frames[reference], self.notes[reference] = read_table(file, self._settings, self._as_at)
         return self._frames[reference]
 
 
@@ -59,7 +63,7 @@ def reading_settings(content: bytes, file: str) -> ReadingSettings:
 def read_bases(inputs: Inputs, close: str) -> Bases:
     file = inputs.fetch(f"{close}/{BASIS_FILE}")
     content = file.path.read_bytes()
-    tables = InputTables(inputs, reading_settings(content, file.name))
+    tables = InputTables(inputs, reading_settings(content, file.name), quarter_end(close))
     bases = load_bases(content, file.name, tables)
     for pattern in bases.settings.reading.tables:
         if not any(matches(name, pattern) for name in tables.notes):

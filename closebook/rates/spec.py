@@ -23,6 +23,7 @@ from closebook.tables.company import KEY_COLUMNS, Layout, Lives, read_cells
 from closebook.tables.content import with_one_part
 from closebook.tables.lives import StatedLives, stated_lives
 from closebook.tables.loading import FileLoader, TableLoader, with_source_rows
+from closebook.tables.soa_csv import is_soa_csv, read_soa_csv
 from closebook.tables.xtbml import XtbmlTable, read_xtbml
 from closebook.trace import Lookup, active_trace
 
@@ -198,19 +199,18 @@ class Rates(Generic[Table]):
         if ultimate_only and not cls._has_ultimate:
             raise InputError(f'{name}: ":ultimate" serves only mortality and rates by age. Remove it.')
         is_frame = reference.lower().endswith((".csv", ".xlsx"))
-        if part is not None and (is_frame or not cls._has_parts):
-            raise InputError(f'{name}: this table is read whole. Remove ":part{part}".')
-        if is_frame:
-            frame = _Content(loader.read_frame(reference))
+        if is_frame and part is None:
             try:
-                tables = _understand_frame(cls, frame, ultimate_only)
-            except InputError as error:
-                raise InputError(f"{reference}: {error}") from None
-            return [_Branch(lives, table, name) for lives, table in tables]
+                return cls._read_frame(name, reference, ultimate_only, loader)
+            except InputError:
+                if not _is_exported(reference, loader):
+                    raise
+        if part is not None and (not cls._has_parts or (is_frame and not _is_exported(reference, loader))):
+            raise InputError(f'{name}: this table is read whole. Remove ":part{part}".')
         content = loader.read_bytes(reference)
         title = reference
         try:
-            table = read_xtbml(content)
+            table = read_soa_csv(content) if is_frame else read_xtbml(content)
             title += f" ({table.name})" if table.name else ""
             sequel_name = cls._sequel(table)
             sequel = read_xtbml(loader.read_bytes(sequel_name)) if sequel_name else None
@@ -220,6 +220,17 @@ class Rates(Generic[Table]):
         source = f"{name} then {sequel_name}" if sequel_name else name
         about = table.description if part is None else table.parts[part - 1].description
         return [_Branch((), understood, source, stated_lives(table.name, about))]
+
+    @classmethod
+    def _read_frame(
+        cls, name: str, reference: str, ultimate_only: bool, loader: TableLoader
+    ) -> list[_Branch[Table]]:
+        frame = _Content(loader.read_frame(reference))
+        try:
+            tables = _understand_frame(cls, frame, ultimate_only)
+        except InputError as error:
+            raise InputError(f"{reference}: {error}") from None
+        return [_Branch(lives, table, name) for lives, table in tables]
 
     # Being a value, and a pydantic field.
 
@@ -246,6 +257,14 @@ class Rates(Generic[Table]):
             json_schema_input_schema=core_schema.any_schema(),
             serialization=core_schema.plain_serializer_function_ser_schema(as_written, when_used="json"),
         )
+
+
+def _is_exported(reference: str, loader: TableLoader) -> bool:
+    """Whether a file is the SOA's export of an XTbML table, and so no plain table."""
+    try:
+        return is_soa_csv(loader.read_bytes(reference))
+    except InputError:
+        return False
 
 
 def _by_row(grid: pl.DataFrame, given: str | float | pl.Expr) -> Floats:

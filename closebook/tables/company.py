@@ -8,6 +8,8 @@ import polars as pl
 
 from closebook.errors import InputError, suggest
 from closebook.tables.cells import Cell
+from closebook.tables.headings import in_our_words
+from closebook.tables.select_ages import with_true_ages
 
 Lives = tuple[tuple[str, str], ...]
 """Whom a table is for, as sorted (column, value) pairs, such as (("sex", "F"),). Empty for everybody."""
@@ -53,7 +55,9 @@ class _RateColumn:
 
 def read_cells(frame: pl.DataFrame, layout: Layout) -> dict[Lives, list[Cell]]:
     """The cells for each kind of life. Those of an `ultimate` column are at {"ultimate": 1}."""
-    frame = frame.drop(_REMARKS, strict=False)
+    frame = in_our_words(frame.drop(_REMARKS, strict=False), layout.axes)
+    age_is_known = "attained_age" in frame.columns or not layout.has_ultimate
+    frame = _with_one_age(frame)
     rate_columns = _rate_columns(frame.columns, layout)
     axes = [axis for axis in layout.axes if axis in frame.columns]
     keys = [key for key in KEY_COLUMNS if key in frame.columns]
@@ -77,7 +81,24 @@ def read_cells(frame: pl.DataFrame, layout: Layout) -> dict[Lives, list[Cell]]:
                 raise InputError(f"The rate at {cell.place} repeats that of row {first.row}. Remove one.")
     if not found:
         raise InputError(f"It has no rows. Give it the columns {layout.example}, with rates below.")
-    return {lives: list(cells.values()) for lives, cells in found.items()}
+    placed = list if age_is_known else with_true_ages
+    return {lives: placed(list(cells.values())) for lives, cells in found.items()}
+
+
+def _with_one_age(frame: pl.DataFrame) -> pl.DataFrame:
+    """A layout's `age` is the attained age. Printed select tables give that beside the ultimate rates too."""
+    if "attained_age" not in frame.columns:
+        return frame
+    if "ultimate" not in frame.columns or not {"age", "issue_age"} & set(frame.columns):
+        return frame if "age" in frame.columns else frame.rename({"attained_age": "age"})
+    frame = frame if "issue_age" in frame.columns else frame.rename({"age": "issue_age"})
+    years = sum(name[-1].isdecimal() for name in frame.columns)
+    issued, attained = (pl.col(name).cast(pl.Float64, strict=False) for name in ("issue_age", "attained_age"))
+    for row in frame.filter(attained != issued + years)["source_row"]:
+        raise InputError(
+            f"Row {row}: the ultimate rate's attained age is not the issue age plus {years}. Correct it."
+        )
+    return frame.with_columns(issue_age=pl.coalesce(issued, attained - years)).drop("attained_age")
 
 
 def require_axes(cells: list[Cell], layout: Layout, *choices: set[str]) -> None:
@@ -105,7 +126,8 @@ def _rate_columns(headers: list[str], layout: Layout) -> list[_RateColumn]:
             unused = {*layout.axes, *KEY_COLUMNS, *_DIVISORS, "male", "female", "note"} - set(headers)
             raise InputError(
                 f'The column "{name}" is not understood. {suggest(name, unused)} '
-                f"Such a table has the columns {layout.example}."
+                f"Such a table has the columns {layout.example}. In a book, say which is which under the table's "
+                '[reading.tables] section in basis.toml, as in columns = { rate = "your header" }.'
             )
     shapes = {"sex" if column.sex else "wide" if column.at else column.name for column in columns}
     if len(shapes) != 1:
@@ -140,5 +162,8 @@ def _key_value(value: object, key: str, row: int) -> str:
         raise InputError(f"Row {row} has no {key}. Fill it in on every row, or remove the column.")
     text = str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
     if key in KEY_VALUES and text not in KEY_VALUES[key]:
-        raise InputError(f'Row {row}, column {key}: write {" or ".join(KEY_VALUES[key])}, not "{text}".')
+        raise InputError(
+            f'Row {row}, column {key}: write {" or ".join(KEY_VALUES[key])}, not "{text}". '
+            "In a book, codes under the table's [reading.tables] section can say so."
+        )
     return text

@@ -55,7 +55,10 @@ class FileLoader:
 
 def with_source_rows(frame: pl.DataFrame, first_row: int) -> pl.DataFrame:
     """A frame as a loader returns it."""
-    headers = [re.sub(r"\W+", "_", name.strip().lower()).strip("_") for name in frame.columns]
+    headers = [
+        re.sub(r"\W+", "_", name.lower().replace("%", " percent").replace("‰", " per 1000")).strip("_")
+        for name in frame.columns
+    ]
     if repeated := [name for name in headers if headers.count(name) > 1]:
         raise InputError(f"The column {repeated[0]} appears twice. Remove one.")
     frame = frame.rename(dict(zip(frame.columns, headers, strict=True)))

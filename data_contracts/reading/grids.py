@@ -1,6 +1,6 @@
 """A small file with no contract, as tidy text: what rate tables and triangles start from."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -23,6 +23,10 @@ from data_contracts.reading.options import Options
 from data_contracts.reading.other_rows import is_filler, is_footnote, rows_note
 
 
+class Caution(str):
+    """A note that is also a warning."""
+
+
 @dataclass
 class Grid:
     table: Table
@@ -30,6 +34,8 @@ class Grid:
     positions: list[int]
     """The columns that have a header or a value."""
     notes: list[str]
+    turned_from: "tuple[Grid, list[int]] | None" = None
+    """If rows and columns have changed places: the grid as it is in the file, and its column for each row."""
 
     def text(self, position: int) -> pl.Series:
         return self.cells[cell_column(position)]
@@ -42,9 +48,14 @@ class Grid:
         self.notes += rows_note(what, self.cells[SOURCE_ROW].filter(rows))
         self.cells = self.cells.filter(~rows)
 
-    def numbers(self, positions: Sequence[int], kind: Kind) -> dict[int, Parsed]:
+    def numbers(
+        self, positions: Sequence[int], kind: Kind, percents: Collection[int] = ()
+    ) -> dict[int, Parsed]:
         declared = Column(kind, "", optional=True)
-        parsed = parse_numbers({str(p): NumberColumn(self.text(p), declared) for p in positions}, self.table)
+        parsed = parse_numbers(
+            {str(p): NumberColumn(self.text(p), declared, in_percent=p in percents) for p in positions},
+            self.table,
+        )
         return {position: parsed[str(position)] for position in positions}
 
     def refuse_bad_cells(self, parsed: dict[int, Parsed]) -> None:
@@ -55,8 +66,15 @@ class Grid:
             rest = (
                 f" The same or the like goes for {problems.height - 1:,} more." if problems.height > 1 else ""
             )
-            column = self.table.title_of(first["position"])
-            raise RefusalError(f"{first['text']} {first['why']}{rest}", self.row(first["index"]), column)
+            raise self.refusal(f"{first['text']} {first['why']}{rest}", first["index"], first["position"])
+
+    def refusal(self, message: str, index: int, position: int) -> RefusalError:
+        """About one cell, at its place in the user's file."""
+        if self.turned_from is None:
+            return RefusalError(message, self.row(index), self.table.title_of(position))
+        grid, columns = self.turned_from
+        row = grid.row(position - 1) if position else grid.table.header_row
+        return RefusalError(message, row, grid.table.title_of(columns[index]))
 
 
 def open_grid(file: InputFile, options: Options, score: HeaderScore) -> Grid:

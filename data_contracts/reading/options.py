@@ -56,7 +56,7 @@ def _merged(*layers: Any) -> SourceSettings:
                 values[key] = value
         for key, rival in (("columns", "constants"), ("constants", "columns")):
             for name in getattr(layer, key, ()):
-                values[rival].pop(name, None)
+                values.get(rival, {}).pop(name, None)
         for key, rival in (("sheet", "sheets"), ("sheets", "sheet")):
             if getattr(layer, key, None):
                 values.pop(rival, None)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def tables(
     words: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[TEXT]", help="Words to search for, an SOA id, or an XTbML file."),
+        typer.Argument(metavar="[TEXT]", help="Words to search for, an SOA id, or its XTbML or CSV file."),
     ] = None,
     output: FormatOption = Format.TABLE,
 ) -> None:
@@ -24,7 +24,7 @@ def tables(
     from closebook.tables import search_soa
 
     text = " ".join(words or []).strip()
-    if re.fullmatch(r"soa:.*|.*\.(xml|xtbml)(:\w+)?", text, re.IGNORECASE):
+    if re.fullmatch(r"soa:.*|.*\.(xml|xtbml|csv)(:\w+)?", text, re.IGNORECASE):
         return _print_one(text, output)
     if re.fullmatch("[0-9]{1,9}", text) and int(text) in search_soa()["id"]:
         return _print_one(f"soa:{text}", output)
@@ -41,11 +41,12 @@ def _print_one(name: str, output: Format) -> None:
     from closebook.rates.uses import refusals
     from closebook.tables import FileLoader, read_xtbml
     from closebook.tables.content import with_one_part
+    from closebook.tables.soa_csv import is_soa_csv, read_soa_csv
 
     reference, chosen, _ = split_name(name)
     content = FileLoader().read_bytes(reference)
     try:
-        table = read_xtbml(content)
+        table = read_soa_csv(content) if is_soa_csv(content) else read_xtbml(content)
         parts = {chosen: with_one_part(table, chosen).parts[0]} if chosen else dict(enumerate(table.parts, 1))
     except InputError as error:
         raise InputError(f"{reference}: {error}") from None

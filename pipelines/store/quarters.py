@@ -1,8 +1,9 @@
 """A close is named for its quarter, as in 2026Q3."""
 
 import re
-from datetime import date, timedelta
+from datetime import date
 
+from closebook.dates import quarter_end
 from closebook.errors import InputError
 
 _NAME = re.compile(r"([12][0-9]{3})Q([1-4])")
@@ -16,8 +17,7 @@ def valuation_date(close: str) -> date:
     """The quarter's last day."""
     if not is_close(close):
         raise InputError(f"{close} is not the name of a close. Write the year and quarter, as in 2026Q3.")
-    year, quarter = int(close[:4]), int(close[5])
-    return date(year + quarter // 4, quarter % 4 * 3 + 1, 1) - timedelta(days=1)
+    return quarter_end(close)
 
 
 def quarter_before(close: str) -> str:

@@ -127,7 +127,7 @@ def test_company_select_layouts_agree(tmp_path, text):
         ("age,rate,Rate\n40,.1,.1", "appears twice"),
         ("age,rates\n40,.1", "Did you mean rate"),
         ("age,rate,male\n40,.1,.1", "more than one kind"),
-        ("age,sex,rate\n40,male,.1", "write M or F"),
+        ("age,sex,rate\n40,X,.1", "write M or F"),
         ("age,rate", "no rows"),
         ("issue_age,0,1\n40,.1,.1", "Count from 1"),
         ("issue_age,1,2,ultimate\n40,.1,,.1\n41,.1,.1,.1\n42,.1,.1,.1", "stop at row 2"),
