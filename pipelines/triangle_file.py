@@ -11,9 +11,11 @@ import polars as pl
 from closebook.errors import InputError, suggest
 from closebook.ibnr.booking import steps_to_ibnr
 from closebook.ibnr.chain_ladder import excluded_ratios
+from closebook.ibnr.history import INCEPTION
+from closebook.ibnr.layout import lay_out
 from closebook.ibnr.methods import TriangleMethod
 from closebook.ibnr.projection import Projection
-from closebook.ibnr.triangle import Triangle, some
+from closebook.ibnr.triangle import Note, Triangle, some
 from closebook.kernel import Floats
 from closebook.money import to_cents
 from data_contracts.reading import TriangleFile, normalise_name
@@ -27,18 +29,27 @@ def naming(file: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+        raise InputError(f"{file}: {_by_flag(str(error))}") from None
 
 
-def triangle_of(read: TriangleFile, incremental: bool, exposure: str | None) -> tuple[Triangle, list[str]]:
-    """The triangle, and the reader's notes less the one that calls the exposure's column ignored."""
+def _by_flag(message: str) -> str:
+    return message.replace("history_from", "--history-from")
+
+
+def triangle_of(
+    read: TriangleFile, method: TriangleMethod, cumulative: bool, exposure: str | None
+) -> tuple[Triangle, list[str], list[Note]]:
+    """The triangle; the reader's notes, less the one that calls the exposure's column ignored; and cautions."""
     lags = [int(re.findall("[0-9]+", normalise_name(label))[0]) for label in read.lags]
     amounts = None if exposure is None else _exposure(read, exposure)
     ignored = f'column_"{normalise_name(exposure or "")}"'
     notes = [note for note in read.notes if ignored not in normalise_name(note)]
-    if incremental:
-        return Triangle.from_incremental(read.origins, lags, read.amounts, amounts), notes
-    return Triangle(read.origins, lags, read.amounts, amounts), notes
+    if read.whole_from == 0:  # a close found this history whole
+        method = method.model_copy(update={"history_from": method.history_from or INCEPTION})
+    months = read.months if read.months and read.months[0] > read.months[1] else None
+    grid = Triangle(read.origins, lags, read.amounts, amounts, read.whole_from or 0, months)
+    triangle, cautions = lay_out(grid, method, cumulative=cumulative, dated=read.months is not None)
+    return triangle, notes, cautions
 
 
 def _exposure(read: TriangleFile, given: str) -> Floats:
@@ -67,16 +78,18 @@ def require_exclusions(triangle: Triangle, method: TriangleMethod) -> None:
             )
 
 
-def warnings_on(projection: Projection) -> list[str]:
+def warnings_on(projection: Projection, cautions: list[Note]) -> list[str]:
     """The projection's cautions, after those on the gaps that only a file can have."""
     triangle, latest_lag = projection.triangle, projection.development.latest_lag
     known = ~np.isnan(triangle.cumulative)
     blank = ~known.any(axis=1)
     # The lag that each origin must have reached, going by the origins after it.
-    diagonal = np.where(blank, -len(known), latest_lag + np.arange(len(known)))
-    reached = np.maximum.accumulate(diagonal[::-1])[::-1] - np.arange(len(known))
+    begins = triangle.calendar[:, 0]
+    reached = np.maximum.accumulate(np.where(blank, 0, latest_lag + begins)[::-1])[::-1] - begins
+    before_history = triangle.calendar[:, -1] < triangle.whole_from
     gaps = {
-        "has no amounts, so it has no estimate and the total leaves it out. Write 0 if nothing was paid.": blank,
+        "has no amounts, so it has no estimate and the total leaves it out. Write 0 if nothing was paid.": blank
+        & ~before_history,
         "stops short of the latest diagonal, and is developed from its last amount. Fill the row in if it is "
         "up to date.": ~blank & (latest_lag < np.minimum(reached, len(triangle.lags) - 1)),
         "has a blank before its last amount. The ratios beside the blank are left out.": ~blank
@@ -87,7 +100,7 @@ def warnings_on(projection: Projection) -> list[str]:
         for problem, rows in gaps.items()
         if rows.any()
     ]
-    return [*found, *(message for _, message in projection.cautions())]
+    return [*found, *(_by_flag(message) for _, message in (*cautions, *projection.cautions()))]
 
 
 def range_in_words(projection: Projection) -> str | None:

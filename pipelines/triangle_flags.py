@@ -25,6 +25,12 @@ def excluded_cell(text: str) -> Keys:
     return {"origin": origin.strip(), "lag": lag} if colon else {"origin": text.strip()}
 
 
+def wanted_rows(texts: list[str]) -> dict[str, str]:
+    if not all("=" in text for text in texts):
+        raise BadParameter("--where takes a column and its value, such as benefit=medical.")
+    return {column.strip(): value.strip() for column, _, value in (text.partition("=") for text in texts)}
+
+
 def selected_factors(texts: list[str]) -> dict[int, float]:
     try:
         factors = {int(lag): float(factor) for lag, _, factor in (text.partition("=") for text in texts)}

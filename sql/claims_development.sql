@@ -1,5 +1,6 @@
 -- Grain: one row per segment and calendar year of incurral, with those before the last ten as one.
--- Reads: claim_payments (in the book's currency), claim_liabilities.
+-- Reads: claim_payments (in the book's currency), claim_liabilities, histories (where a segment's payments begin,
+-- if earlier ones are missing). A year from before then has that day as its paid_from.
 with amounts as (
     select
         segment,
@@ -28,8 +29,10 @@ by_year as (
         sum(if(paid_in = 4, paid, 0)) as year_4,
         sum(if(paid_in > 4, paid, 0)) as later,
         sum(paid) as paid,
-        sum(liability) as liability
+        sum(liability) as liability,
+        max(paid_from) filter (make_date(incurred, 1, 1) < paid_from) as paid_from
     from amounts
+    left join histories using (segment)
     group by all
 )
 
@@ -48,6 +51,7 @@ select
     if(position < 7, later, null) as paid_later,
     paid,
     liability,
-    paid + liability as ultimate
+    paid + liability as ultimate,
+    paid_from
 from by_year
 where paid != 0 or liability != 0

@@ -2,6 +2,7 @@
 -- Reads: payments, reports, grains (the benefits to develop, the months in a period, and whether by report too).
 -- Periods are counted back from the valuation date, so that the latest diagonal is always a whole period.
 -- A cell with no claim is a zero; a cell after the valuation date has no row.
+-- first_paid and first_reported are the cell's earliest days, which show where the history begins.
 -- $valuation_month is 12 x year + month: date_diff is slower on millions of rows.
 with monthly as (
     select
@@ -10,7 +11,9 @@ with monthly as (
         cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as integer) as incurred_months_ago,
         cast($valuation_month - 12 * year(paid_date) - month(paid_date) as integer) as known_months_ago,
         sum(cast(amount as decimal(18, 4))) as paid,
-        0 as reported
+        0 as reported,
+        min(paid_date) as first_paid,
+        null as first_reported
     from payments
     where paid_date <= $valuation_date
     group by all
@@ -21,7 +24,9 @@ with monthly as (
         cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as integer) as incurred_months_ago,
         cast($valuation_month - 12 * year(reported_date) - month(reported_date) as integer) as known_months_ago,
         0 as paid,
-        sum(cast(amount as decimal(18, 4))) as reported
+        sum(cast(amount as decimal(18, 4))) as reported,
+        null as first_paid,
+        min(reported_date) as first_reported
     from reports
     where reported_date <= $valuation_date
     group by all
@@ -37,7 +42,9 @@ claim_cells as (
         incurred_months_ago // months as periods_ago,
         incurred_months_ago // months - known_months_ago // months as lag,
         sum(monthly.paid) as paid,
-        sum(monthly.reported) as reported
+        sum(monthly.reported) as reported,
+        min(monthly.first_paid) as first_paid,
+        min(monthly.first_reported) as first_reported
     from monthly
     inner join grains
         on monthly.benefit = grains.benefit and cast(monthly.segment as varchar) is not distinct from grains.segment
@@ -58,10 +65,10 @@ origins as (
 all_cells as (
     select
         segment, benefit, grain, months, by_report, periods_ago,
-        unnest(range(periods_ago + 1)) as lag, 0 as paid, 0 as reported
+        unnest(range(periods_ago + 1)) as lag, 0 as paid, 0 as reported, null as first_paid, null as first_reported
     from origins
     union all
-    select segment, benefit, grain, months, by_report, periods_ago, lag, paid, reported
+    select segment, benefit, grain, months, by_report, periods_ago, lag, paid, reported, first_paid, first_reported
     from claim_cells
 ),
 
@@ -76,7 +83,9 @@ incremental as (
         ) as origin,
         lag,
         sum(paid) as paid,
-        sum(reported) filter (by_report) as reported
+        sum(reported) filter (by_report) as reported,
+        min(first_paid) as first_paid,
+        min(first_reported) as first_reported
     from all_cells
     group by all
 )
@@ -90,6 +99,8 @@ select
     cast(paid as decimal(38, 2)) as paid,
     cast(sum(paid) over so_far as decimal(38, 2)) as cumulative,
     cast(reported as decimal(38, 2)) as reported,
-    cast(sum(reported) over so_far as decimal(38, 2)) as cumulative_reported
+    cast(sum(reported) over so_far as decimal(38, 2)) as cumulative_reported,
+    first_paid,
+    first_reported
 from incremental
 window so_far as (partition by segment, benefit, grain, origin order by lag)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from closebook.ibnr.methods import MONTHS_IN, FormulaMethod, FromClaims, TriangleMethod
+from closebook.ibnr.methods import FormulaMethod, FromClaims, TriangleMethod
 from closebook.ibnr.projection import Projection
 from closebook.ibnr.triangle import Note
 from closebook.money import to_cents
@@ -71,7 +71,7 @@ def booked(benefit: str, shares: pl.DataFrame) -> pl.DataFrame:
 
 def payment_flows(benefit: str, projection: Projection, kept: float = 1) -> pl.DataFrame:
     """Each future diagonal with its expenses, spread evenly over its months."""
-    months = MONTHS_IN[projection.method.grain]
+    months = projection.lag_months
     by_month = np.repeat(projection.payments * kept / months, months)
     discount = np.repeat(projection.discount, months)
     return pl.concat(

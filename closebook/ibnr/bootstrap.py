@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from closebook.ibnr.chain_ladder import Development, Mask, average_factors
+from closebook.ibnr.chain_ladder import Development
+from closebook.ibnr.triangle import Mask
 from closebook.kernel import Floats
 
 _RUNS_AT_ONCE = 2000
@@ -14,13 +15,14 @@ def bootstrap_draws(cumulative: Floats, development: Development, runs: int, see
     Each run adds resampled Pearson residuals to the fitted triangle, refits the volume-weighted factors,
     and draws the future from a gamma distribution with the refitted mean and a variance of scale x |mean|.
     """
-    factors = np.nan_to_num(average_factors(cumulative, development.used, "volume"), nan=1)
+    factors = development.averaged("volume")
     if (factors <= 0).any():
         return None
     fitted = _fitted_increments(development, factors)
     counted = np.column_stack(
         [development.used[:, :1].any(axis=1) | (development.latest_lag == 0), development.used]
     )
+    counted[:, :-1] |= development.used & development.late  # a cut origin's first cell was observed too
     counted &= np.abs(fitted) > 1e-12 * np.abs(fitted).max()
     cells = int(counted.sum())
     freedom = cells - (counted.any(axis=0).sum() + counted.any(axis=1).sum() - 1)
@@ -45,7 +47,7 @@ def bootstrap_draws(cumulative: Floats, development: Development, runs: int, see
 def _fitted_increments(development: Development, factors: Floats) -> Floats:
     """[origin, lag]: each origin's latest amount, run back through the factors."""
     growth = np.append(1, np.cumprod(factors))
-    return np.outer(development.latest / growth[development.latest_lag], np.diff(growth, prepend=0))
+    return np.outer(development.so_far / growth[development.latest_lag], np.diff(growth, prepend=0))
 
 
 def _fitted_exactly(counted: Mask) -> Mask:

@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closebook.errors import InputError
 from closebook.ibnr.methods import TriangleMethod
 from closebook.ibnr.options import ExcludedCell
-from closebook.ibnr.triangle import Note, Triangle, some
+from closebook.ibnr.triangle import Mask, Note, Triangle, some
+from closebook.ibnr.unobserved import completed, late_factors
 from closebook.kernel import Floats, Integers
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,20 @@ class Development:
     """[origin]: the position of the last lag that is known."""
     latest: Floats
     """[origin]: the cumulative amount at that lag; zero for an origin with no known cell."""
+    completed: Floats
+    """[origin, lag]: the cumulative amounts, with an estimate of any that were paid before the history begins."""
+    late: Mask
+    """[lag]: whether the average is from origins that lack their early amounts, as no other reaches it."""
+
+    @property
+    def so_far(self) -> Floats:
+        """[origin]: the latest amount, with that estimate."""
+        return np.asarray(np.nan_to_num(self.completed[np.arange(len(self.latest)), self.latest_lag]))
+
+    def averaged(self, average: str) -> Floats:
+        """[lag]: the triangle's own factors by this average, with no selection or tail."""
+        found = average_factors(self.completed, self.used, average)
+        return np.asarray(np.nan_to_num(np.where(self.late, self.averages[: len(found)], found), nan=1))
 
     @property
     def to_ultimate(self) -> Floats:
@@ -45,11 +57,13 @@ def develop(triangle: Triangle, method: TriangleMethod) -> Development:
     """Each lag's factor: the latest `periods` ratios, less those excluded, less the highs and lows."""
     cumulative, step = triangle.cumulative, triangle.lag_step
     known = ~np.isnan(cumulative)
-    used = known[:, :-1] & known[:, 1:]
+    used = known[:, :-1] & known[:, 1:] & triangle.observed[:, :-1]
     if method.periods:
         used &= np.cumsum(used[::-1], axis=0)[::-1] <= method.periods
     for cell in method.exclude:
         used &= ~excluded_ratios(triangle, cell)
+    of_cut = used & triangle.cut[:, None]
+    used &= ~of_cut
     if method.average == "simple":
         used &= cumulative[:, :-1] != 0
     if method.drop_high or method.drop_low:
@@ -62,13 +76,20 @@ def develop(triangle: Triangle, method: TriangleMethod) -> Development:
         raise InputError(
             f"A factor is selected for lag {some(strays)}, but the lags are {some(triangle.lags)}."
         )
-    averages = np.full(len(lags), np.nan)
-    averages[: used.shape[1]] = average_factors(cumulative, used, method.average)
+    found = average_factors(cumulative, used, method.average)
+    late = np.isnan(found) & of_cut.any(axis=0)
+    if late.any():
+        found = late_factors(triangle, found, of_cut)
+    averages = np.append(found, np.full(len(lags) - len(found), np.nan))
     factors = np.append(np.nan_to_num(averages[:-1], nan=1), method.tail)
     factors[[lags.index(lag) for lag in method.selected_factors]] = list(method.selected_factors.values())
     latest_lag = cumulative.shape[1] - 1 - np.argmax(known[:, ::-1], axis=1)
     latest = np.nan_to_num(cumulative[np.arange(len(cumulative)), latest_lag])
-    return Development(lags, used, averages, factors, latest_lag, latest)
+    late &= ~np.isnan(found)
+    if triangle.cut.any():
+        cumulative, estimated = completed(triangle, factors[: len(found)], latest_lag)
+        used |= of_cut & np.outer(estimated, late)
+    return Development(lags, used, averages, factors, latest_lag, latest, cumulative, late)
 
 
 def average_factors(cumulative: Floats, used: Mask, average: str) -> Floats:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from closebook.errors import InputError
-from closebook.ibnr.chain_ladder import Development, Mask
+from closebook.ibnr.chain_ladder import Development
 from closebook.ibnr.methods import MONTHS_IN, BornhuetterFerguson, CapeCod, ChainLadder, TriangleMethod
 from closebook.ibnr.options import Immature
-from closebook.ibnr.triangle import Triangle, some
+from closebook.ibnr.triangle import Mask, Triangle, some
 from closebook.kernel import Floats, Integers
 
 
@@ -20,7 +20,7 @@ def expected_rates(triangle: Triangle, development: Development, method: Triangl
     usable = (exposure > 0) | ((exposure == 0) & (development.latest == 0))
     usable &= ~np.isnan(triangle.cumulative).all(axis=1)
     periods_ago = np.arange(count)[::-1]
-    years_ago = periods_ago * MONTHS_IN[method.grain] / 12
+    years_ago = periods_ago * (triangle.months[0] if triangle.months else MONTHS_IN[method.grain]) / 12
     immature = method.immature if isinstance(method, ChainLadder) else None
     needed = periods_ago < (immature.periods if immature else 1)
     if lacking := [triangle.origins[origin] for origin in np.flatnonzero(needed & ~usable).tolist()]:
@@ -34,14 +34,16 @@ def expected_rates(triangle: Triangle, development: Development, method: Triangl
         level = (1 + immature.trend) ** -years_ago
         rate = immature.rate
         if rate is None:
-            ultimate = development.latest * development.to_ultimate[development.latest_lag]
-            rate = _rate(ultimate / level, exposure, usable & _experience(periods_ago, immature))
+            ultimate = development.so_far * development.to_ultimate[development.latest_lag]
+            rate = _rate(
+                ultimate / level, exposure, usable & _experience(periods_ago, immature), triangle.cut
+            )
         return np.where(needed & usable, rate * level, np.nan)
     assert isinstance(method, BornhuetterFerguson | CapeCod)
     level = (1 + method.trend) ** -years_ago
     rate = method.rate if isinstance(method, BornhuetterFerguson) else None
     if rate is None:
-        rate = _rate(development.latest / level, exposure * completion, usable)
+        rate = _rate(development.so_far / level, exposure * completion, usable, triangle.cut)
     return np.where(usable, rate * level, np.nan)
 
 
@@ -50,8 +52,10 @@ def _experience(periods_ago: Integers, immature: Immature) -> Mask:
     return np.asarray((earlier >= 0) & (earlier < (immature.experience_periods or len(periods_ago))))
 
 
-def _rate(claims: Floats, exposure: Floats, counted: Mask) -> float:
-    """Total claims, trended to the latest period, over total exposure."""
+def _rate(claims: Floats, exposure: Floats, counted: Mask, cut: Mask) -> float:
+    """Total claims, trended to the latest period, over total exposure. Cut origins serve only if no others do."""
+    if claims[counted & ~cut].any():
+        counted = counted & ~cut
     total = exposure[counted].sum()
     if not total > 0:
         raise InputError(

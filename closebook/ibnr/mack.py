@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from closebook.ibnr.chain_ladder import Development, Mask, average_factors
+from closebook.ibnr.chain_ladder import Development
+from closebook.ibnr.triangle import Mask
 from closebook.kernel import Floats
 
 
@@ -15,7 +16,7 @@ def mack_errors(
     sigma^2 x |C|^(2 - alpha) and estimation variance C^2 x sigma^2 / the sum of the weights.
     """
     alpha = 1 if average == "volume" else 0
-    factors = np.nan_to_num(average_factors(cumulative, development.used, average), nan=1)
+    factors = development.averaged(average)
     weighed = development.used & (cumulative[:, :-1] > 0)
     weights = np.where(weighed, cumulative[:, :-1] ** alpha, 0)
     variances = _sigmas_squared(cumulative, weighed, weights, factors)
@@ -26,9 +27,9 @@ def mack_errors(
     of_factor = np.divide(variances, total_weight, out=np.zeros_like(variances), where=total_weight > 0)
 
     amount, process, estimation = np.zeros((3, len(cumulative)))
-    shared = 0.0
+    shared, so_far = 0.0, development.so_far
     for lag, factor in enumerate(factors):
-        amount = np.where(development.latest_lag == lag, development.latest, amount)
+        amount = np.where(development.latest_lag == lag, so_far, amount)
         process = process * factor**2 + variances[lag] * np.abs(amount) ** (2 - alpha)
         estimation = estimation * factor**2 + of_factor[lag] * amount**2
         shared = shared * factor**2 + of_factor[lag] * amount.sum() ** 2

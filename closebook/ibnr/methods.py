@@ -13,6 +13,7 @@ from closebook.ibnr.options import (
     Immature,
     Lag,
     NewClaims,
+    Period,
     Uncertainty,
 )
 
@@ -81,6 +82,8 @@ class TriangleMethod(FromClaims):
     """Factors that replace the averages, by the lag that they develop from, such as { 0 = 2.4, 1 = 1.15 }."""
     tail: Annotated[Number, within(0.5, 10)] = 1
     """The factor from the last lag to the ultimate, such as 1.02."""
+    history_from: Period | None = None
+    """The day from which all claims are on file, or "inception" if none is missing. Else the claims show it."""
 
     @property
     def measure(self) -> Exposure | None:

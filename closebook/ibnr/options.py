@@ -16,10 +16,13 @@ def _as_text(origin: Any) -> Any:
     return str(origin) if isinstance(origin, date | int) else origin
 
 
+Period = Annotated[str, BeforeValidator(_as_text)]
+
+
 class ExcludedCell(Assumptions):
     """A development ratio that the factors leave out. Its payments still count as paid."""
 
-    origin: Annotated[str, BeforeValidator(_as_text)]
+    origin: Period
     """Any month of the incurral period, such as "2025-03"."""
     lag: Lag | None = None
     """The lag that the ratio develops from; all of the period's ratios if not given."""

@@ -8,6 +8,7 @@ import polars as pl
 from closebook.errors import InputError
 from closebook.ibnr.chain_ladder import Development, develop, factor_cautions
 from closebook.ibnr.expected import expected_rates
+from closebook.ibnr.history import INCEPTION
 from closebook.ibnr.methods import MONTHS_IN, ChainLadder, TriangleMethod
 from closebook.ibnr.triangle import Note, Triangle, some
 from closebook.ibnr.uncertainty import Range, measure_range
@@ -34,6 +35,10 @@ class Projection:
     range: Range | None
     loading: float
     """(1 + margin) x (1 + the margin at a percentile)."""
+
+    @property
+    def lag_months(self) -> int:
+        return _lag_months(self.triangle, self.method)
 
     @property
     def payments(self) -> Floats:
@@ -103,6 +108,7 @@ class Projection:
 
     def cautions(self) -> list[Note]:
         return [
+            *_history_cautions(self),
             *factor_cautions(self.development, self.method),
             *_origin_cautions(self),
             *_range_cautions(self),
@@ -116,7 +122,8 @@ def project(triangle: Triangle, method: TriangleMethod, interest: Interest | Non
     - Bornhuetter-Ferguson and Cape Cod: the amount so far + expected claims x (c(k) - c(now));
     - an immature period: expected claims x c(k).
 
-    The tail is paid in the period after the last lag.
+    The tail is paid in the period after the last lag. The amount so far includes an estimate of any that was
+    paid before the history begins.
     """
     development = develop(triangle, method)
     rate = expected_rates(triangle, development, method)
@@ -132,17 +139,23 @@ def project(triangle: Triangle, method: TriangleMethod, interest: Interest | Non
     growth = np.cumprod(np.append(development.factors, np.ones(periods))[ahead[:, :-1]], axis=1)
     expected = rate[:, None] * np.append(development.completion, np.ones(periods))[ahead]
     if isinstance(method, ChainLadder):
-        expected[:, 0] = np.divide(development.latest, units, out=np.zeros_like(units), where=units != 0)
-    per_unit = np.where(by_rate[:, None], np.diff(expected, axis=1), np.diff(growth, axis=1, prepend=1))
+        expected[:, 0] = np.divide(development.so_far, units, out=np.zeros_like(units), where=units != 0)
+    gross_up = np.divide(development.so_far, units, out=np.ones_like(units), where=units != 0)
+    developed = np.diff(growth, axis=1, prepend=1) * gross_up[:, None]
+    per_unit = np.where(by_rate[:, None], np.diff(expected, axis=1), developed)
 
     measured = None
     if isinstance(method, ChainLadder) and method.uncertainty:
-        measured = measure_range(triangle.cumulative, development, method.average, method.uncertainty)
+        measured = measure_range(development.completed, development, method.average, method.uncertainty)
     loading = (1 + method.margin) * (1 + (measured.margin if measured else 0))
-    discount = mid_period_discount(periods, MONTHS_IN[method.grain], method.discount, interest)
+    discount = mid_period_discount(periods, _lag_months(triangle, method), method.discount, interest)
     return Projection(
         triangle, method, development, rate, units, per_unit * loading, discount, measured, loading
     )
+
+
+def _lag_months(triangle: Triangle, method: TriangleMethod) -> int:
+    return triangle.months[1] if triangle.months else MONTHS_IN[method.grain]
 
 
 def mid_period_discount(periods: int, months: int, wanted: bool, interest: Interest | None) -> Floats:
@@ -152,6 +165,33 @@ def mid_period_discount(periods: int, months: int, wanted: bool, interest: Inter
     if interest is None:
         raise InputError("discount needs an interest rate. Give one.")
     return interest.discount((np.arange(periods) + 0.5) * months)
+
+
+def _history_cautions(projection: Projection) -> list[Note]:
+    triangle, development = projection.triangle, projection.development
+    if not (count := int(triangle.cut.sum())):
+        return []
+    first, last = triangle.origins[0], triangle.origins[count - 1]
+    named = f"periods {first} to {last} lack" if count > 1 else f"period {first} lacks"
+    message = (
+        f"The history on file begins after its oldest claims were incurred, so the {named} the earliest "
+        "amounts. These are unobserved, not zero: the ratios that rest on them are left out of the factors, "
+        "and the amounts so far and ultimates that are shown do not include them. "
+    )
+    if late := [
+        development.lags[lag]
+        for lag in np.flatnonzero(development.late & (development.averaged("volume") != 1))
+    ]:
+        message += (
+            f"No whole period shows the factor from lag {some(late)}, so it comes from the later amounts of "
+            "the others, and is less sure. "
+        )
+    if np.isnan(development.averages).all():
+        message += "No factor can be had from so short a history, so the IBNR is far too low unless they are selected. "
+    message += (
+        f'Supply a longer history if there is one. If nothing is missing, set history_from to "{INCEPTION}".'
+    )
+    return [("ibnr_history_cut", message)]
 
 
 def _origin_cautions(projection: Projection) -> list[Note]:

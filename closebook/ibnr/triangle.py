@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from closebook.errors import InputError
-from closebook.kernel import Floats
+from closebook.kernel import Floats, Integers
 
+Mask = NDArray[np.bool_]
 Note = tuple[str, str]
 """(check, message): something an actuary should know before relying on a figure."""
 
@@ -23,6 +25,10 @@ class Triangle:
     """[origin, lag]: the amount so far; NaN where it is not known."""
     exposure: Floats | None = None
     """[origin]: earned premium or member months; NaN where it is not known."""
+    whole_from: int = 0
+    """The first diagonal that is wholly on file. The amounts before it are unobserved, or only partly there."""
+    months: tuple[int, int] | None = None
+    """The lengths of an origin and of a lag, where an origin has several lags. Else both are the method's grain."""
 
     def __post_init__(self) -> None:
         if self.cumulative.shape != (len(self.origins), len(self.lags)):
@@ -49,6 +55,33 @@ class Triangle:
     @property
     def lag_step(self) -> int:
         return self.lags[1] - self.lags[0] if len(self.lags) > 1 else self.lags[0] or 1
+
+    @cached_property
+    def calendar(self) -> Integers:
+        """[origin, lag]: the diagonal on which each cell lies, from 0."""
+        lags_in_origin = self.months[0] // self.months[1] if self.months else 1
+        return np.add.outer(lags_in_origin * np.arange(len(self.origins)), np.arange(len(self.lags)))
+
+    @cached_property
+    def first_observed(self) -> Integers:
+        """[origin]: the position of the first lag that is wholly on file.
+
+        It is 0 for an origin that lacks only lags at which nothing is ever paid.
+        """
+        before = self.calendar < self.whole_from
+        paid = ~before & (np.nan_to_num(np.diff(self.cumulative, axis=1, prepend=0)) != 0)
+        first = before.sum(axis=1)
+        return np.where(first <= np.argmax(paid.any(axis=0)), 0, first)
+
+    @property
+    def observed(self) -> Mask:
+        """[origin, lag]: whether the history had begun."""
+        return np.asarray(np.arange(len(self.lags)) >= self.first_observed[:, None])
+
+    @property
+    def cut(self) -> Mask:
+        """[origin]: whether it lacks its early amounts."""
+        return self.first_observed > 0
 
 
 def some(labels: Sequence[object]) -> str:

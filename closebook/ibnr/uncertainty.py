@@ -1,16 +1,18 @@
 """The range of the chain ladder's estimate, and the margin that takes it to a percentile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, log1p, sqrt
 from statistics import NormalDist
 
 import numpy as np
 
 from closebook.ibnr.bootstrap import bootstrap_draws
-from closebook.ibnr.chain_ladder import Development, average_factors
+from closebook.ibnr.chain_ladder import Development
 from closebook.ibnr.mack import mack_errors
 from closebook.ibnr.options import Uncertainty
 from closebook.kernel import Floats
+
+_MOST_EMPTY_ORIGINS = 120
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,25 @@ def measure_range(
         errors = mack_errors(cumulative, development, average, uncertainty.last_sigma)
         if errors is None:
             return None
-        estimate = _estimate(cumulative, development, average)
+        estimate = _estimate(development, average)
         value = lognormal_percentile(estimate, errors[1], percentile) if percentile and estimate > 0 else None
         return Range(estimate, *errors, value)
-    draws = bootstrap_draws(cumulative, development, uncertainty.runs, uncertainty.seed)
+    # Origins with nothing in them draw nothing, and one stray date can make a thousand of them.
+    empty = ~np.nan_to_num(cumulative).any(axis=1)
+    kept = ~empty | (empty.sum() <= _MOST_EMPTY_ORIGINS)
+    by_origin = {
+        name: getattr(development, name)[kept] for name in ("used", "latest_lag", "latest", "completed")
+    }
+    draws = bootstrap_draws(
+        cumulative[kept], replace(development, **by_origin), uncertainty.runs, uncertainty.seed
+    )
     if draws is None:
         return None
-    totals = draws.sum(axis=0)
+    totals, by_row = draws.sum(axis=0), np.zeros(len(kept))
+    by_row[kept] = draws.std(axis=1, ddof=1)
     return Range(
-        _estimate(cumulative, development, "volume"),
-        draws.std(axis=1, ddof=1),
+        _estimate(development, "volume"),
+        by_row,
         float(totals.std(ddof=1)),
         float(np.quantile(totals, percentile)) if percentile else None,
     )
@@ -62,7 +73,7 @@ def lognormal_percentile(mean: float, standard_error: float, percentile: float) 
     return mean * exp(NormalDist().inv_cdf(percentile) * sqrt(variance) - variance / 2)
 
 
-def _estimate(cumulative: Floats, development: Development, average: str) -> float:
-    factors = np.append(np.nan_to_num(average_factors(cumulative, development.used, average), nan=1), 1)
+def _estimate(development: Development, average: str) -> float:
+    factors = np.append(development.averaged(average), 1)
     to_ultimate = np.cumprod(factors[::-1])[::-1]
-    return float((development.latest * (to_ultimate[development.latest_lag] - 1)).sum())
+    return float((development.so_far * (to_ultimate[development.latest_lag] - 1)).sum())

@@ -1,6 +1,7 @@
 """One benefit's IBNR from its triangle, allocated to groups."""
 
 import re
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -18,6 +19,7 @@ from closebook.ibnr.booking import (
     steps_to_ibnr,
 )
 from closebook.ibnr.chain_ladder import excluded_ratios
+from closebook.ibnr.history import INCEPTION, months_after
 from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
 from closebook.ibnr.options import ExcludedCell
 from closebook.ibnr.projection import project
@@ -46,13 +48,16 @@ def value_by_development(
     """
     origins = cells["origin"].unique().sort()
     months = MONTHS_IN[method.grain]
-    cumulative = np.full((len(origins), int(cells["lag"].to_numpy().max()) + 1), np.nan)
+    lags = np.arange(cells["lag"].to_numpy().max() + 1)
+    # A cell before the history begins has no row.
+    cumulative = np.where(np.arange(len(origins))[:, None] + lags < len(origins), 0.0, np.nan)
     amounts = cells["cumulative" if method.by == "paid" else "cumulative_reported"]
     cumulative[origins.search_sorted(cells["origin"]), cells["lag"]] = amounts.cast(pl.Float64)
     exposed, totals = _by_period(exposure, origins, months) if exposure is not None else (None, None)
     triangle = Triangle(
         origins.dt.strftime("%Y-%m").to_list(), range(cumulative.shape[1]), cumulative, totals
     )
+    triangle = replace(triangle, whole_from=_whole_from(triangle, cells, method, origins[0]))
     method, notes = _locate_exclusions(method, triangle, origins[0])
     try:
         projection = project(triangle, method, interest)
@@ -62,6 +67,9 @@ def value_by_development(
     kept, overlap = net_of_reserves(method, estimate, reserves)
 
     by_origin = projection.by_origin().with_columns(origin=origins).drop("units")
+    if triangle.whole_from:
+        begins = months_after(origins[0], triangle.whole_from * months)
+        by_origin = by_origin.with_columns(history_from=pl.when(pl.Series(triangle.cut)).then(begins))
     rates = by_origin.select("origin", "unpaid", "present", by_rate=pl.col("expected_rate").is_not_null())
     units = [by_group.select("origin", "group_id", units=pl.col(method.by).cast(pl.Float64), by_rate=False)]
     units += [exposed.with_columns(by_rate=True)] if exposed is not None else []
@@ -95,6 +103,37 @@ def value_by_development(
         },
         notes_on(benefit, [*notes, *projection.cautions(), *overlap]),
     )
+
+
+def _whole_from(triangle: Triangle, cells: pl.DataFrame, method: TriangleMethod, first: date) -> int:
+    """The first whole diagonal. `history_from` decides, unless the file has since come to begin later still."""
+
+    def diagonal(day: date) -> int:
+        months = 12 * (day.year - first.year) + day.month - first.month + (day.day > 1)
+        return max(-(-months // MONTHS_IN[method.grain]), 0)
+
+    if method.history_from == INCEPTION:
+        return 0
+    found = cells.get_column(f"{method.by}_from", default=pl.Series([None]))[0]
+    inferred = diagonal(found) if found else 0
+    if method.history_from is None:
+        return inferred
+    given = diagonal(history_date(method.history_from))
+    return (
+        given
+        if np.nan_to_num(triangle.cumulative[triangle.calendar <= given]).any()
+        else max(given, inferred)
+    )
+
+
+def history_date(text: str) -> date:
+    """The day that a book's `history_from` names. A month stands for its first day."""
+    try:
+        return date.fromisoformat(f"{text}-01" if len(text) == len("2025-03") else text)
+    except ValueError:
+        raise InputError(
+            f'history_from is {text}. Write the day on which the history begins, such as 2024-10-01, or "{INCEPTION}".'
+        ) from None
 
 
 def _by_period(exposure: pl.DataFrame, origins: pl.Series, months: int) -> tuple[pl.DataFrame, Floats]:

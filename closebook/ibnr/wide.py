@@ -6,41 +6,41 @@ import polars as pl
 from closebook.errors import InputError
 from closebook.ibnr.booking import booked, notes_on, payment_flows, steps_to_ibnr
 from closebook.ibnr.chain_ladder import excluded_ratios
+from closebook.ibnr.grids import grid_of
+from closebook.ibnr.history import INCEPTION
+from closebook.ibnr.layout import lay_out
 from closebook.ibnr.methods import TriangleMethod
 from closebook.ibnr.projection import project
-from closebook.ibnr.triangle import Triangle
+from closebook.ibnr.triangle import Note, Triangle
 from closebook.interest import Interest
 from closebook.money import to_cents
 from closebook.valuation import Valuation
 
 _BENEFIT = "claims"
-_EXPOSURES = ("premium", "members")
 
 
-def _triangle(frame: pl.DataFrame, exposure: str | None, cumulative: bool) -> Triangle:
-    columns = [name for name in frame.columns if name not in ("origin", *_EXPOSURES)]
-    if "origin" not in frame.columns or not columns or not all(name.isdecimal() for name in columns):
+def _triangle(frame: pl.DataFrame, method: TriangleMethod, cumulative: bool) -> tuple[Triangle, list[Note]]:
+    read = grid_of(frame, method.measure, cumulative)
+    if "paid_from" in frame.columns and not read.grid.whole_from:  # a close found this history whole
+        method = method.model_copy(update={"history_from": method.history_from or INCEPTION})
+    triangle, notes = lay_out(read.grid, method, cumulative=cumulative, dated=read.dated)
+    known, calendar = ~np.isnan(read.grid.cumulative), triangle.calendar
+    passed = (calendar >= calendar[known].min()) & (
+        calendar <= calendar[~np.isnan(triangle.cumulative)].max()
+    )
+    for row, column in np.argwhere(read.marked & passed):
         raise InputError(
-            "A triangle has the column origin, one named by each lag, such as 0, 1, 2, and perhaps premium or "
-            f"members. This one has {', '.join(frame.columns)}."
+            f"The cell of origin {triangle.origins[row]} at lag {triangle.lags[column]} is not a number, and "
+            "its period has passed. Correct it."
         )
-    columns.sort(key=int)
-    lags, origins = [int(name) for name in columns], frame["origin"].cast(pl.String).to_list()
-    if len(set(np.diff(lags))) > 1:
-        raise InputError("The lags are not evenly spaced. Add a column for each that is missing.")
-    try:
-        amounts = frame.select(columns).cast(pl.Float64).to_numpy()
-        exposed = frame[exposure].cast(pl.Float64).to_numpy() if exposure in frame.columns else None
-    except pl.exceptions.InvalidOperationError:
-        raise InputError("A cell of the triangle is not a number. Correct it.") from None
-    reached = np.where(np.isnan(amounts), -1, np.arange(len(lags))).max(axis=1)
-    short = (reached < len(lags) - 1) & (np.diff(reached, append=-1) >= 0)
-    for row in np.flatnonzero(short):
+    reached = np.where(known, np.arange(len(triangle.lags)), -1).max(axis=1)
+    short = (reached < len(triangle.lags) - 1) & (np.diff(reached, append=-1) >= 0)
+    for row in np.flatnonzero(short & (calendar[:, -1] >= calendar[known].min())):
         raise InputError(
-            f"The origin {origins[row]} stops short of the latest diagonal. List the origins oldest first, and "
-            "fill in each cell that has passed."
+            f"The origin {triangle.origins[row]} stops short of the latest diagonal. List the origins oldest "
+            "first, and fill in each cell that has passed."
         )
-    return (Triangle if cumulative else Triangle.from_incremental)(origins, lags, amounts, exposed)
+    return triangle, notes
 
 
 def value_wide_triangle(
@@ -49,7 +49,7 @@ def value_wide_triangle(
     """A record for each origin. The workings are in the tables `ibnr` and `development_factors`."""
     if method.net_of_reserves:
         raise InputError("net_of_reserves needs the reserves of a close. Remove it.")
-    triangle = _triangle(frame, method.measure, cumulative)
+    triangle, notes = _triangle(frame, method, cumulative)
     for cell in method.exclude:
         if not excluded_ratios(triangle, cell).any():
             raise InputError(f"exclude names no ratio of the triangle with {cell}. Correct it.")
@@ -64,5 +64,5 @@ def value_wide_triangle(
         booked(_BENEFIT, rows.with_columns(record_id="origin")),
         payment_flows(_BENEFIT, projection),
         tables,
-        notes_on(_BENEFIT, projection.cautions()),
+        notes_on(_BENEFIT, [*notes, *projection.cautions()]),
     )

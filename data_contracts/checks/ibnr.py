@@ -49,7 +49,7 @@ _SOURCE_OF = {
 }
 
 
-def _methods(data: CloseData) -> Iterator[tuple[str | None, str, IbnrMethod]]:
+def ibnr_methods(data: CloseData) -> Iterator[tuple[str | None, str, IbnrMethod]]:
     """(segment, benefit, method) on every basis."""
     for (_, segment), basis in data.bases.resolved.items():
         yield from ((segment, benefit, method) for benefit, method in basis.ibnr.items())
@@ -91,7 +91,7 @@ def ibnr_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     name = "ibnr_data_missing"
     found = {e: _benefits(data, e) for e in (CLAIM_PAYMENTS, CLAIM_REPORTS, COVERAGES, PREMIUMS)}
     by_report, by_face = set(), set()
-    for segment, benefit, method in _methods(data):
+    for segment, benefit, method in ibnr_methods(data):
         coverage = coverage_of(benefit, method)
         source = _SOURCE_OF.get(method.of) if isinstance(method, Factor | LossRatio) else CLAIM_PAYMENTS
         if (
@@ -143,7 +143,7 @@ def _months_needed(method: IbnrMethod) -> tuple[Extract, int] | None:
 @check()
 def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Premiums and member counts have every recent month that an IBNR method needs. No row is not zero."""
-    for segment, benefit, method in _methods(data):
+    for segment, benefit, method in ibnr_methods(data):
         need = _months_needed(method)
         if need is None or need[0].name not in data.tables:
             continue
@@ -284,7 +284,7 @@ def _unvalued_stand_ins(
 @check()
 def ibnr_data_unused(data: CloseData) -> Iterator[pl.DataFrame]:
     """Claim reports and member counts are of a benefit whose IBNR method reads them."""
-    methods = [(benefit, method) for _, benefit, method in _methods(data)]
+    methods = [(benefit, method) for _, benefit, method in ibnr_methods(data)]
     by_members = [b for b, m in methods if isinstance(m, TriangleMethod) and m.measure == "members"]
     for extract, read, remedy in (
         (CLAIM_REPORTS, [benefit for benefit, method in methods if _by_report(method)], 'by = "reported"'),

@@ -72,7 +72,8 @@ def periods_of(
 ) -> tuple[dict[str, Period], dict[str, tuple[str, str]], list[str]]:
     """The labels that are periods; the check that each other label fails, and why; and notes."""
     periods = {label: period for label in labels if (period := _year_or_part(label))} | _split_years(labels)
-    rest = [label for label in dict.fromkeys(labels) if label not in periods]
+    numbers = {label for label in labels if label not in periods and lag_of(label) is not None}
+    rest = [label for label in dict.fromkeys(labels) if label not in periods and label not in numbers]
     given = table.options.given.model_copy(
         update={"two_digit_years_from": table.options.given.two_digit_years_from or 1960}
     )
@@ -82,7 +83,7 @@ def periods_of(
         if day is not None:
             periods[label] = Period(12 * day.year + day.month - 1, None)
     problems = {rest[index]: (check, why) for index, _, check, why in parsed.problems.rows()}
-    return periods, problems, parsed.notes
+    return periods, problems | dict.fromkeys(numbers, ("wrong_type", "")), parsed.notes
 
 
 def step_of(numbers: Sequence[int]) -> int:

@@ -13,6 +13,7 @@ Refuse = Callable[[int, str], RefusalError]
 """Makes the refusal for the label at an index."""
 
 _MAX_ORIGINS = 5000
+_UNITS = {"(?i)month|mth": 1, "(?i)quarter|qtr": 3}
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Edge:
     """Where each of the labels that were given lies in `labels`."""
     periods: list[Period] | None = None
     """The period of each of the labels that were given."""
+    months: int | None = None
+    """For lags: the length of each, where the labels show it."""
 
 
 def _all_periods(labels: Sequence[str], grid: Grid, refuse: Refuse) -> list[Period] | None:
@@ -89,9 +92,16 @@ def lag_edge(labels: Sequence[str], origins: Edge, grid: Grid, refuse: Refuse) -
     if len(lags) == len(labels):
         # 0, 2, 4 has lost its odd lags; 3, 6, 9 and 12, 24, 36 are in months.
         step = next((months for months in (12, 6, 3) if (step_of(lags) or lags[0] or 1) % months == 0), 1)
-        first = 0 if min(lags) == 0 else (min(lags) - 1) % step + 1
+        first = min(lags)
+        if first > step:
+            grid.notes.append(f"The first lag is {first}, so it is taken to hold all that was paid by then.")
+        months = (
+            step if step > 1 else next((n for unit, n in _UNITS.items() if re.search(unit, labels[0])), None)
+        )
         labels = [label if re.search("[a-df-zA-DF-Z]|[+]$", label) else str(known[label]) for label in labels]
-        return Edge(*_spaced(lags, labels, range(first, max(lags) + 1, step), str, "lag", grid))
+        return Edge(
+            *_spaced(lags, labels, range(first, max(lags) + 1, step), str, "lag", grid), months=months
+        )
     paid = _all_periods(labels, grid, refuse) if 2 * len(lags) < len(labels) else None
     if paid is None:
         index = next(n for n, label in enumerate(labels) if known[label] is None)
@@ -107,6 +117,11 @@ def lag_edge(labels: Sequence[str], origins: Edge, grid: Grid, refuse: Refuse) -
         index = next(n for n, lag in enumerate(lags) if lag < 0)
         raise refuse(index, f"{quoted(labels[index])} is before its origin. Correct one of the two.")
     grid.notes.append("Lags are counted from the origin to the period of development.")
-    if step != origin_step and len(origins.labels) > 1:
-        grid.notes.append(f"Origins are {origin_step} months apart, but lags {step}.")
-    return Edge(*_spaced(lags, list(map(str, lags)), range(max(lags) + 1), str, "lag", grid))
+    if origin_step % step and len(origins.labels) > 1:
+        message = (
+            f"Origins are {origin_step} months apart, but lags {step}, so a lag's cells are not of one age. "
+            f"Add the origins up into periods of {step} months."
+        )
+        raise refuse(0, message)
+    steps = range(min(lags), max(lags) + 1)
+    return Edge(*_spaced(lags, list(map(str, lags)), steps, str, "lag", grid), months=step)

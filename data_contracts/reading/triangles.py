@@ -1,7 +1,7 @@
 """Reads one triangle file, wide or long."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,35 +9,20 @@ import polars as pl
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from closebook.errors import InputError
+from closebook.errors import InputError, suggest
+from closebook.ibnr.layout import DASH, NO_AMOUNT
 from data_contracts.columns import Kind
-from data_contracts.reading.files import InputFile, RefusalError
+from data_contracts.reading.files import InputFile, RefusalError, cell_column
 from data_contracts.reading.grids import Grid, open_grid
-from data_contracts.reading.headers import Row, filled, is_value
+from data_contracts.reading.headers import filled, is_value
 from data_contracts.reading.names import letters_of, normalise_name, quoted
 from data_contracts.reading.options import command_options
 from data_contracts.reading.other_rows import TOTAL_LABEL
-from data_contracts.reading.periods import lag_of, periods_of
+from data_contracts.reading.periods import grain_of, lag_of, periods_of
 from data_contracts.reading.settings import ReadingSettings, SourceSettings
 from data_contracts.reading.triangle_edges import Edge, Refuse, lag_edge, origin_edge
+from data_contracts.reading.triangle_sides import AMOUNT, DEVELOPMENT, ORIGIN, header_score, role, upright
 
-_WHEN = "(?:date|months?|quarters?|qtr|years?|yr|periods?)"
-# For each role, the likeliest headers come first.
-_ORIGIN = (
-    rf"origin{_WHEN}?",
-    rf"(?:incurred|incurral|accident|acc|occurrence|service|loss|underwriting|policy){_WHEN}|{_WHEN}(?:incurred|of(?:service|loss|origin))",
-    rf"ay|uwy|cohort|incurral|{_WHEN}",
-)
-_DEVELOPMENT = (
-    rf"(?:dev|development|payment|paid)?(?:lag|delay)(?:in)?{_WHEN}?",
-    rf"(?:dev|development|duration|age|maturity)(?:in)?{_WHEN}?",
-    rf"(?:paid|payment|calendar|valuation|evaluation|transaction){_WHEN}|{_WHEN}paid|valuation|calendar",
-)
-_AMOUNT = (
-    "amounts?|values?",
-    "(?:cum|cumulative|incremental|incr|total)?(?:paid|payments?|claims?|loss|losses|amount)+|cumulative|incremental",
-)
-_ONE_TRIANGLE = "Keep one triangle in the file, with one amount for each cell."
 _LAYOUTS = (
     "A wide triangle has a column of origins and headers such as 0, 1, 2 or 12, 24, 36; "
     "a long one has the headers origin, lag and amount."
@@ -56,6 +41,10 @@ class TriangleFile:
     """One row per origin, in order: the other columns that have one value for each, such as premium."""
     notes: list[str]
     """What was inferred, skipped or ignored."""
+    months: tuple[int, int] | None = None
+    """The lengths of an origin and of a lag, where the labels show both."""
+    whole_from: int | None = None
+    """In a close's own table: the first origin whose payments are all on file."""
 
 
 def read_triangle(
@@ -66,8 +55,14 @@ def read_triangle(
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Mapping[str, str] | None = None,
+    amount: str | None = None,
+    cumulative: bool | None = None,
 ) -> TriangleFile:
-    """The keywords are the command line's flags, which override `settings`. Raises `InputError`."""
+    """The keywords are the command line's flags, which override `settings`. Raises `InputError`.
+
+    `cumulative` only chooses between two columns of amounts, in a long file that has both kinds.
+    """
     given = {"decimal": decimal, "date_order": date_order, "encoding": encoding, "sheet": sheet}
     try:
         flags = SourceSettings.model_validate(given)
@@ -76,36 +71,38 @@ def read_triangle(
         flag = str(first["loc"][0]).replace("_", "-")
         raise InputError(f"--{flag}: {first['msg'].removeprefix('Value error, ').rstrip('.')}.") from None
     try:
-        return _read(open_grid(file, command_options(file.name, settings, flags), _header_score))
+        grid = open_grid(file, command_options(file.name, settings, flags), header_score)
+        for column, value in (where or {}).items():
+            _keep_rows(grid, column, value)
+        return _read(upright(grid), amount, cumulative)
     except RefusalError as refusal:
         raise refusal.about(file) from None
 
 
-def _role(patterns: Sequence[str], header: Row) -> list[int]:
-    """The columns that fit the likeliest pattern that any fits."""
-    names = [letters_of(cell[:100]) for cell in header]
-    fits = ([n for n, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in patterns)
-    return next(filter(None, fits), [])
+def _position_of(grid: Grid, column: str, flag: str) -> int:
+    positions = {letters_of(grid.table.header[position]): position for position in grid.positions}
+    if letters_of(column) not in positions:
+        raise RefusalError(
+            f"{flag}: there is no column {quoted(column)}. {suggest(column, filled(grid.table.header))}"
+        )
+    return positions[letters_of(column)]
 
 
-def _header_score(row: Row) -> int:
-    cells = filled(row)
-    if len(cells) < 2:
-        return 0
-    lags = [lag for cell in cells if (lag := lag_of(cell)) is not None]
-    named = bool(_role(_ORIGIN[:2], row))
-    if named and (lags or len(cells) > 2):
-        return 2
-    words = not any(is_value(cell) or re.search("[0-9]{4}", cell) for cell in cells if lag_of(cell) is None)
-    steps = set(np.diff(sorted(lags)))
-    even = len(lags) > 1 and min(lags) <= 12 and min(steps) in (1, 3, 6, 12) and len(steps) <= 2
-    return int(words and even and (len(lags) < len(cells) or not row[0]))
+def _keep_rows(grid: Grid, column: str, value: str) -> None:
+    position = _position_of(grid, column, "--where")
+    held = _distinct(grid, position)
+    wanted = [text for text in held if normalise_name(text) == normalise_name(value)]
+    kept = grid.text(position).is_in(wanted).fill_null(not value)
+    if not kept.any():
+        raise RefusalError(f"--where: no row has the {column} {quoted(value)}. {suggest(value, held)}")
+    grid.notes.append(f"Read the {kept.sum():,} of {len(kept):,} rows whose {column} is {quoted(value)}.")
+    grid.cells = grid.cells.filter(kept)
 
 
-def _read(grid: Grid) -> TriangleFile:
+def _read(grid: Grid, amount: str | None, cumulative: bool | None) -> TriangleFile:
     header = grid.table.header
     lags = [position for position in grid.positions if lag_of(header[position]) is not None]
-    if not lags and not _role(_DEVELOPMENT, header):
+    if not lags and not role(DEVELOPMENT, header):
         periods, problems, _ = periods_of(filled(header), grid.table)
         dated = {*periods, *(label for label, (check, _) in problems.items() if check != "wrong_type")}
         lags = [position for position in grid.positions if header[position] in dated]
@@ -113,23 +110,43 @@ def _read(grid: Grid) -> TriangleFile:
     if not rest or any(is_value(header[position]) for position in rest):
         raise RefusalError(f"No header was found. {_LAYOUTS}", grid.table.header_row)
     if lags:
+        if amount is not None:
+            raise RefusalError("--amount names a long triangle's column, and this one is wide. Remove it.")
         origin = _origin_column(grid, rest)
         _refuse_lost_lags(grid, origin, lags)
         _skip_totals(grid, [origin])
         origins, edge, amounts = _wide(grid, origin, lags)
         used = [origin, *lags]
     else:
-        used = _long_columns(grid)
+        used = _long_columns(grid, amount, cumulative)
         _skip_totals(grid, used[:2])
         origins, edge, amounts = _long(grid, *used)
     if np.isnan(amounts).all():
         raise RefusalError("The triangle has no amounts. Fill it in, or export it again.")
-    others = _other_columns(grid, [p for p in grid.positions if p not in used], origins)
-    return TriangleFile(origins.labels, edge.labels, amounts, others, list(dict.fromkeys(grid.notes)))
+    measure = "reported" if "reported" in letters_of(header[used[-1]]) else "paid"
+    history = [p for p in grid.positions if letters_of(header[p]) == f"{measure}from"][:1]
+    whole_from = _whole_from(grid, history[0], origins) if history else None
+    others = _other_columns(grid, [p for p in grid.positions if p not in (*used, *history)], origins)
+    months = None
+    if origins.periods and edge.months and not (length := grain_of(origins.periods)) % edge.months:
+        months = length, edge.months
+    notes = list(dict.fromkeys(grid.notes))
+    return TriangleFile(origins.labels, edge.labels, amounts, others, notes, months, whole_from)
+
+
+def _whole_from(grid: Grid, position: int, origins: Edge) -> int:
+    days = periods_of(_distinct(grid, position), grid.table)[0].values()
+    begins = max((day.month for day in days), default=0)
+    earlier = (
+        place
+        for place, period in zip(origins.places, origins.periods or (), strict=False)
+        if period.month < begins
+    )
+    return max(earlier, default=-1) + 1
 
 
 def _origin_column(grid: Grid, positions: list[int]) -> int:
-    named = [position for position in _role(_ORIGIN, grid.table.header) if position in positions]
+    named = [position for position in role(ORIGIN, grid.table.header) if position in positions]
     if len(named) > 1:
         raise _rivals(grid, named, "origin")
     dated = (
@@ -161,20 +178,24 @@ def _distinct(grid: Grid, position: int) -> list[str]:
     return grid.text(position).drop_nulls().unique(maintain_order=True).to_list()
 
 
-def _rivals(grid: Grid, positions: list[int], role: str) -> RefusalError:
+def _rivals(grid: Grid, positions: list[int], what: str) -> RefusalError:
     titles = " or ".join(quoted(grid.table.title_of(position)) for position in positions)
-    return RefusalError(f'The {role} could be {titles}. Head the one to use "{role}".', grid.table.header_row)
+    return RefusalError(f'The {what} could be {titles}. Head the one to use "{what}".', grid.table.header_row)
 
 
-def _long_columns(grid: Grid) -> list[int]:
+def _long_columns(grid: Grid, amount: str | None, cumulative: bool | None) -> list[int]:
     """Origin, development and amount: by their headers or, among just three columns, by their order."""
-    roles = {"origin": _ORIGIN, "lag": _DEVELOPMENT, "amount": _AMOUNT}
-    found = {role: _role(patterns, grid.table.header) for role, patterns in roles.items()}
-    for role, positions in found.items():
+    roles = {"origin": ORIGIN, "lag": DEVELOPMENT, "amount": AMOUNT}
+    found = {what: role(patterns, grid.table.header) for what, patterns in roles.items()}
+    if amount is not None:
+        found["amount"] = [_position_of(grid, amount, "--amount")]
+    of_its_kind = [p for p in found["amount"] if ("cum" in letters_of(grid.table.header[p])) == cumulative]
+    found["amount"] = of_its_kind or found["amount"]
+    for what, positions in found.items():
         if len(positions) > 1:
-            raise _rivals(grid, positions, role)
+            raise _rivals(grid, positions, what)
     spare = [position for position in grid.positions if [position] not in found.values()]
-    absent = [role for role, positions in found.items() if not positions]
+    absent = [what for what, positions in found.items() if not positions]
     if absent and (len(grid.positions) != 3 or (absent == list(roles) and not _repeats(grid))):
         message = f"No column was found for the {' or the '.join(absent)}. {_LAYOUTS}"
         raise RefusalError(message, grid.table.header_row)
@@ -198,7 +219,7 @@ def _skip_totals(grid: Grid, positions: Sequence[int]) -> None:
 
 
 def _refuser(grid: Grid, position: int) -> Refuse:
-    return lambda index, message: RefusalError(message, grid.row(index), grid.table.title_of(position))
+    return lambda index, message: grid.refusal(message, index, position)
 
 
 def _labels(grid: Grid, position: int) -> list[str]:
@@ -211,6 +232,16 @@ def _labels(grid: Grid, position: int) -> list[str]:
 
 def _amounts(grid: Grid, positions: Sequence[int]) -> NDArray[np.float64]:
     """By row and column. The other columns are parsed too, as they may show the decimal mark."""
+    texts = pl.col([cell_column(position) for position in positions])
+    for pattern, value, meaning in ((NO_AMOUNT, None, "blank"), (DASH, "0", "zero")):
+        found = {
+            text
+            for position in positions
+            for text in grid.text(position).filter(grid.text(position).str.contains(pattern))
+        }
+        if found:
+            grid.notes.append(f"Read {', '.join(map(quoted, sorted(found)))} as {meaning}.")
+            grid.cells = grid.cells.with_columns(texts.replace(dict.fromkeys(found, value)))
     parsed = grid.numbers(grid.positions, Kind.MONEY)
     grid.refuse_bad_cells({position: parsed[position] for position in positions})
     grid.notes += [note for position in positions for note in parsed[position].notes][:1]
@@ -222,11 +253,21 @@ def _first_repeat(keys: Sequence[object]) -> tuple[int, int] | None:
     return next(((seen[key], n) for n, key in enumerate(keys) if seen.setdefault(key, n) != n), None)
 
 
+def _one_triangle(grid: Grid, rows: tuple[int, int]) -> str:
+    """The remedy for two rows in one place: the column of text that tells them apart, if there is one."""
+    for position in grid.positions:
+        first, second = (grid.text(position)[row] or "" for row in rows)
+        if first != second and not is_value(first) and not is_value(second):
+            return f"Choose one triangle, as with --where {quoted(f'{grid.table.header[position]}={first}')}."
+    return "Keep one triangle in the file, with one amount for each cell."
+
+
 def _wide(grid: Grid, origin: int, lags: list[int]) -> tuple[Edge, Edge, NDArray[np.float64]]:
     table = grid.table
     origins = origin_edge(_labels(grid, origin), grid, _refuser(grid, origin))
     if repeat := _first_repeat(origins.places):
-        message = f"Row {grid.row(repeat[0])} has the same origin period. {_ONE_TRIANGLE}"
+        twin = "Another column" if grid.turned_from else f"Row {grid.row(repeat[0])}"
+        message = f"{twin} has the same origin period. {_one_triangle(grid, repeat)}"
         raise _refuser(grid, origin)(repeat[1], message)
     headers = [table.header[position] for position in lags]
     values = _amounts(grid, lags)
@@ -243,7 +284,7 @@ def _wide(grid: Grid, origin: int, lags: list[int]) -> tuple[Edge, Edge, NDArray
         rows, columns = rows[keep], columns[keep]
 
     def refuse(index: int, message: str) -> RefusalError:
-        return RefusalError(message, grid.row(int(rows[index])), headers[columns[index]])
+        return grid.refusal(message, int(rows[index]), lags[columns[index]])
 
     by_cell = Edge(
         origins.labels,
@@ -261,7 +302,7 @@ def _long(grid: Grid, origin: int, development: int, amount: int) -> tuple[Edge,
     origins = origin_edge(_labels(grid, origin), grid, _refuser(grid, origin))
     edge = lag_edge(_labels(grid, development), origins, grid, _refuser(grid, development))
     if repeat := _first_repeat(list(zip(origins.places, edge.places, strict=True))):
-        message = f"Row {grid.row(repeat[0])} has the same origin and lag. {_ONE_TRIANGLE}"
+        message = f"Row {grid.row(repeat[0])} has the same origin and lag. {_one_triangle(grid, repeat)}"
         raise _refuser(grid, development)(repeat[1], message)
     return origins, edge, _placed(origins, edge, _amounts(grid, [amount])[:, 0])
 

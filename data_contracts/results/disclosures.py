@@ -1,5 +1,6 @@
 """The disclosure tables that are drawn from the liabilities, their cash flows and their movement."""
 
+from datetime import date
 from decimal import Decimal
 
 import pandera.polars as pa
@@ -56,6 +57,11 @@ class ClaimsDevelopment(pa.DataFrameModel):
     paid: Decimal = money("Paid up to the valuation date")
     liability: Decimal = money("The statement liability for reported claims and IBNR")
     ultimate: Decimal = money("Paid plus that liability")
+    paid_from: date = column(
+        Kind.DATE,
+        "Payments from before this day are unobserved, and are in none of the row's figures",
+        optional=True,
+    )
 
 
 class Journal(pa.DataFrameModel):

@@ -20,7 +20,7 @@ class _Origin(pa.DataFrameModel):
 
 
 class Triangles(_Origin):
-    """Claims by incurral period and lag, with a zero where there were none."""
+    """Claims by incurral period and lag, with a zero where there were none and no row before the history begins."""
 
     lag: int = column(Kind.INTEGER, "Periods from incurral to payment or report; 0 is the same period")
     paid: Decimal = money("Paid at this lag")
@@ -31,6 +31,12 @@ class Triangles(_Origin):
     cumulative_reported: Decimal = money(
         "The same, up to and including this lag", optional=True, additive=False
     )
+    paid_from: date = column(
+        Kind.DATE,
+        "If earlier payments are not on file, the first day of the first whole period",
+        optional=True,
+    )
+    reported_from: date = column(Kind.DATE, "The same for reports", optional=True)
 
 
 class PaidByGroup(_Origin):
@@ -64,6 +70,9 @@ class Ibnr(ByBasis):
     expenses: Decimal = money("Added for settling the claims", optional=True)
     ibnr: Decimal = money("The liability, with the basis's margin")
     standard_error: Decimal = money("Of the chain ladder's estimate", optional=True, additive=False)
+    history_from: date = column(
+        Kind.DATE, "The period's claims so far and ultimate lack amounts from before this day", optional=True
+    )
 
 
 class DevelopmentFactors(ByBasis):

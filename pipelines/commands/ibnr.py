@@ -65,7 +65,8 @@ def ibnr(
     margin: Annotated[float | None, _option("Multiply the IBNR by 1 + this.")] = None,
     interest: Annotated[float | None, _option("Discount at this annual rate. Needs --grain.")] = None,
     grain: Annotated[
-        Literal["month", "quarter", "year"] | None, _option("The length of an origin and of a lag's step.")
+        Literal["month", "quarter", "year"] | None,
+        _option("The length of a period, unless origins and lags differ."),
     ] = None,
     table: Annotated[View, _option("What to print. Default: origins.")] = View.ORIGINS,
     output: FormatOption = Format.TABLE,
@@ -73,6 +74,13 @@ def ibnr(
     date_order: Annotated[str | None, _option("dmy, mdy or ymd.", "ORDER")] = None,
     encoding: Annotated[str | None, _option("The file's text encoding.", "NAME")] = None,
     sheet: Annotated[str | None, _option("The workbook's sheet.", "NAME")] = None,
+    where: Annotated[
+        list[str] | None, _option("Of several triangles, read the rows with this value.", "COLUMN=VALUE")
+    ] = None,
+    amount: Annotated[str | None, _option("A long file's column of amounts.", "COLUMN")] = None,
+    history_from: Annotated[
+        str | None, _option("The first origin whose payments are all on file, or inception.", "ORIGIN")
+    ] = None,
 ) -> None:
     """Estimate IBNR from one triangle file."""
     if incremental == cumulative:
@@ -100,6 +108,7 @@ def ibnr(
             "drop_low": drop_low,
             "selected_factors": triangle_flags.selected_factors(select or []),
             "tail": tail,
+            "history_from": history_from,
             "margin": margin,
             "grain": grain,
             "discount": interest is not None,
@@ -116,17 +125,24 @@ def ibnr(
     )
     rate = triangle_flags.interest_of(interest)
     read = read_triangle(
-        InputFile(str(file), file), decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet
+        InputFile(str(file), file),
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+        sheet=sheet,
+        where=triangle_flags.wanted_rows(where or []),
+        amount=amount,
+        cumulative=cumulative,
     )
     with triangle_file.naming(file):
-        triangle, notes = triangle_file.triangle_of(
-            read, incremental, members if premium is None else premium
+        triangle, notes, cautions = triangle_file.triangle_of(
+            read, chosen, cumulative, members if premium is None else premium
         )
         triangle_file.require_exclusions(triangle, chosen)
         projection = project(triangle, chosen, rate)
     for note in notes:
         tell(f"note: {note}")
-    for warning in triangle_file.warnings_on(projection):
+    for warning in triangle_file.warnings_on(projection, cautions):
         tell(f"warning: {warning}")
     if table is View.ORIGINS and (summary := triangle_file.range_in_words(projection)):
         tell(summary)

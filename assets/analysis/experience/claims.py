@@ -6,6 +6,7 @@ from assets.analysis.experience.exits import start_date
 from assets.analysis.lines import components, earlier, payments_after, payments_by_month, premiums
 from assets.benefit import all_benefits
 from assets.sql import query
+from assets.triangles import payments_begin
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.checks.common import on_statement
 from data_contracts.close_data import CloseData
@@ -67,7 +68,13 @@ def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return {
         CLAIM_LIABILITIES: held,
         RESERVE_RUN_OFF: run_off,
-        CLAIMS_DEVELOPMENT: query(CLAIMS_DEVELOPMENT.name, now, claim_payments=paid, claim_liabilities=held),
+        CLAIMS_DEVELOPMENT: query(
+            CLAIMS_DEVELOPMENT.name,
+            now,
+            claim_payments=paid,
+            claim_liabilities=held,
+            histories=payments_begin(data, paid),
+        ),
         LOSS_RATIOS: query(
             LOSS_RATIOS.name,
             now | {"has_previous": data.previous is not None},

@@ -103,7 +103,9 @@ def _reshaped(result: Result, table: Exhibit) -> Exhibit:
         return cash_flows_by_year(table, booked, index)
     if result is TRIANGLES:
         index = [
-            name for name in ("segment", "currency", "benefit", "grain", "origin") if name in rows.columns
+            name
+            for name in ("segment", "currency", "benefit", "grain", "paid_from", "origin")
+            if name in rows.columns
         ]
         titles = {lag: f"Lag {lag}" for lag in rows["lag"].unique().sort()}
         wide = across(table, rows.rename({"lag": "place"}), index, "paid", titles, additive=False)

@@ -27,7 +27,8 @@ def added_up(table: Exhibit, by: list[str], detail: str) -> Iterator[Block]:
         pl.col(name).cast(pl.Enum(codes)) if (codes := table.columns[name].codes) else pl.col(name)
         for name in by
     ]
-    totals = table.rows.group_by(*table.apart, *by).agg(table.sums).sort(*table.apart, *order)
+    begins = pl.selectors.by_name("paid_from", require_all=False).max()
+    totals = table.rows.group_by(*table.apart, *by).agg(*table.sums, begins).sort(*table.apart, *order)
     yield panel(table.of(totals))
     yield panel(replace(table, title=f"{table.title}, {detail}"), folded=True, anchor="")
 

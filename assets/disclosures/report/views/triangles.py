@@ -13,6 +13,7 @@ from assets.disclosures.report import charts
 from assets.disclosures.report.blocks import Block, Cell, Chart, Panel, Row, SideBySide, Table, number
 from assets.disclosures.report.figures import money, percent
 from assets.disclosures.report.tables import left_out, on_statement, panel, total_title
+from closebook.ibnr.history import months_after
 from data_contracts.basis.bases import STATEMENT
 from data_contracts.close_data import CloseData
 from data_contracts.results.ibnr import DEVELOPMENT_FACTORS, IBNR, TRIANGLES
@@ -40,6 +41,14 @@ class _Triangle:
     def latest(self, column: str) -> list[tuple[date, dict[int, Any]]]:
         origins = self.cells.group_by("origin", maintain_order=True).agg("lag", column).tail(_MOST_ORIGINS)
         return [(origin, dict(zip(lags, values, strict=True))) for origin, lags, values in origins.rows()]
+
+    @property
+    def history_from(self) -> date | None:
+        """The first day of the first whole period, if earlier amounts are not on file."""
+        return max(self.estimates["history_from"].drop_nulls(), default=None)
+
+    def observed(self, origin: date, lag: int) -> bool:
+        return months_after(origin, lag * _MONTHS[self.grain]) >= (self.history_from or origin)
 
     @property
     def lags(self) -> list[int]:
@@ -170,6 +179,11 @@ def _heat_maps(triangle: _Triangle, folded: bool) -> Panel:
         + f", in {triangle.currency}" * bool(triangle.currency)
         + ". Darker is larger. A factor is the growth to the next lag; an underlined one is selected, or the tail."
     )
+    if triangle.history_from:
+        about += (
+            f" The history is whole only from {triangle.history_from:%Y-%m}. Earlier periods lack their first "
+            "amounts, so they have no ratios, and their totals to date are of what is on file."
+        )
     blocks: list[Block] = [_amounts(triangle)]
     if triangle.factors:
         explained = (
@@ -193,7 +207,8 @@ def _amounts(triangle: _Triangle) -> Table:
         return number(money(value), measure, f"heat-{shade}" if value > 0 else "above-2")
 
     rows = []
-    for origin, values in origins:
+    for origin, on_file in origins:
+        values = {lag: value for lag, value in on_file.items() if value or triangle.observed(origin, lag)}
         beyond = [values[lag] or 0 for lag in later if lag in values]
         cells = [shaded(values.get(lag)) for lag in lags] + [shaded(sum(beyond) if beyond else None)] * bool(
             later
@@ -237,7 +252,7 @@ def _ratios(triangle: _Triangle) -> Table:
     rows = [
         Row([triangle.period(origin), *(shaded(values, lag) for lag in lags)])
         for origin, values in triangle.latest(column)
-        if len(values) > 1
+        if len(values) > 1 and triangle.observed(origin, 0)
     ]
     head = [Cell("Incurred"), *(number(f"{lag} to {lag + 1}") for lag in lags)]
     foot = [triangle.under("Average", "average", lags, 0), triangle.under("Factor", "factor", lags, 0)]

@@ -1,0 +1,89 @@
+"""Finds where a history of claims begins, if it was cut by the date of payment or of report."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from closebook.dates import month_number
+from closebook.ibnr.triangle import Mask
+
+INCEPTION = "inception"
+"""The `history_from` of a history that lacks nothing."""
+_BY_CHANCE = 0.05
+
+
+def too_empty(filled: Mask, seen: Mask, doubtful: Mask) -> bool:
+    """Whether the doubtful cells are unlikely all to be empty, going by the cells seen at the same lags.
+
+    Each mask is by origin and lag.
+    """
+    # The tenth keeps a lag with one or two cells from proving anything alone.
+    share_empty = ((seen & ~filled).sum(axis=0) + 0.1) / (seen.sum(axis=0) + 0.1)
+    return bool((doubtful.sum(axis=0) * np.log(share_empty)).sum() < np.log(_BY_CHANCE))
+
+
+@dataclass(frozen=True)
+class CutHistory:
+    days: pl.Series
+    """The first day with an amount, in each month that has one."""
+
+    def whole_from(self, months: int, valuation_date: date) -> date:
+        """The first day of the first whole period on file, with periods counted back from the valuation date.
+
+        The period of the first amount is whole unless that amount comes later in it than is usual.
+        """
+        starts = [period_start(day, months, valuation_date) for day in self.days]
+        waits = [(day - start).days for day, start in zip(self.days, starts, strict=True)]
+        first, *later = (waits[starts.index(start)] for start in dict.fromkeys(starts))
+        usual = np.quantile(later, 0.9, method="higher") if later else 30
+        return starts[0] if first <= usual else months_after(starts[0], months)
+
+
+def months_after(day: date, months: int) -> date:
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, 1)
+
+
+def period_start(day: date, months: int, valuation_date: date) -> date:
+    ago = 12 * (valuation_date.year - day.year) + valuation_date.month - day.month
+    return months_after(valuation_date, 1 - (ago // months + 1) * months)
+
+
+def cut_histories(rows: pl.DataFrame, valuation_date: date) -> dict[tuple[Hashable, ...], CutHistory]:
+    """The histories that lack their early amounts, by segment and benefit.
+
+    `rows` has `segment, benefit, incurred_date, known_date`, once for each pair of months with an amount.
+    `known_date` is the first day of that month on which one was paid or reported. Where the file's own start
+    cuts one benefit, it cuts all that have claims from before it, however few.
+    """
+    key = ["segment", "benefit"]
+    incurred, known = pl.col("incurred"), pl.col("known")
+    rows = rows.with_columns(
+        incurred=month_number(pl.col("incurred_date")), known=month_number(pl.col("known_date"))
+    ).filter(incurred <= known)
+    suspects = rows.filter((incurred.min() < known.min()).over(key)).sort("known_date", *key)
+    parts = suspects.partition_by(key, as_dict=True)
+    now = 12 * valuation_date.year + valuation_date.month - 1
+    cut = {
+        name: CutHistory(part.unique("known", keep="first", maintain_order=True)["known_date"])
+        for name, part in parts.items()
+        if _lacks_its_start(part["incurred"].to_numpy(), part["known"].to_numpy(), now)
+    }
+    start = rows["known"].min()
+    for first in [name for name in cut if parts[name]["known"][0] == start][:1]:
+        cut |= {
+            n: cut[first] for n, part in parts.items() if n not in cut and (part["incurred"] < start).any()
+        }
+    return cut
+
+
+def _lacks_its_start(incurred: np.ndarray, known: np.ndarray, now: int) -> bool:
+    origins, row = np.unique(incurred, return_inverse=True)
+    calendar = origins[:, None] + np.arange(now - origins[0] + 1)
+    filled = np.zeros(calendar.shape, dtype=bool)
+    filled[row, known - incurred] = True
+    before = calendar < known.min()
+    return too_empty(filled, ~before & (calendar <= now), before)
