@@ -126,3 +126,13 @@ def test_a_guarantee_costs_nothing_below_the_assumed_rate():
     assert valued.records["group_id"].to_list() == ["A"]
     assert float(valued.records["amount"].item()) == pytest.approx(expected, abs=0.005)
     assert valued.cash_flows["present_value"].sum() == pytest.approx(expected)
+
+
+def test_scaling_all_money_scales_every_result_and_order_changes_none():
+    rows = accounts(4).with_columns(aggregate_pool_rate=1.2, letter_of_credit=30.0)
+    money = pl.col(*AMOUNTS, "opening_balance", "opening_cfr", "annual_premium", "letter_of_credit")
+    found, scaled = (
+        refund_liabilities(roll_accounts(each, AS_AT), REFUNDS).select("cfr", "err", "recoverable_deficit")
+        for each in (rows, rows.reverse().with_columns(money * 10, pl.col("group_id").str.reverse()))
+    )
+    assert scaled.reverse().to_numpy() == pytest.approx(10 * found.to_numpy(), abs=0.3)
