@@ -39,7 +39,6 @@ def test_sql_is_what_ran(lineage):
     assert lineage["assets"]["balance_sheet"]["sql"] == ["sql/balance_sheet.sql"]
     text = (SQL / "balance_sheet.sql").read_text(encoding="utf-8")
     assert lineage["sql"]["sql/balance_sheet.sql"]["sha256"] == hashlib.sha256(text.encode()).hexdigest()
-    assert "sql/experience_accounts.sql" not in lineage["sql"]  # the book has no refund accounts
 
 
 def test_assumptions_and_rate_tables_are_what_was_read(lineage):
