@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from closebook.errors import InputError
-from data_contracts.basis.bases import parse_toml
+from data_contracts.basis.toml_files import parse_toml
 from data_contracts.extracts import all_extracts
 from data_contracts.inputs import BASIS_FILE, reading_settings
 from data_contracts.reading import InputFile

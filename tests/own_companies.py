@@ -58,10 +58,10 @@ def canadian(folder, month):
         folder / f"Qtr End Extract {date(2026, month, 1):%b %Y}.xlsx",
         Notes=pl.DataFrame({"Ask the claims department about anything here.": ["Figures are in dollars."]}),
         Disabled_Lives=f"""
-            Clm No.,Contract,Certificate #,Member Name,M/F,Birthdate,Dis. Date,QP,Max Ben Period,Monthly Indemnity,CPP/QPP,Indexing %,Sts,Close Dt,Close Rsn
-            A-71,G55,C90211,Aaa Bbb,F,1977-02-13,2023-05-17,120,Age 65,3100,900,3,ACT,,
-            A-72,G55,C90377,Ccc Ddd,M,1969-08-21,2024-01-09,182,24 Mo,2400,0,0,{"CLS,2026-05-04,Deceased" if later else "ACT,,"}
-            A-73,G56,C90412,Eee Fff,M,1985-11-30,2026-01-12,120,5 yrs,4000,0,0,PEND,,""",
+            Clm No.,Contract,Certificate #,Member Name,M/F,Birthdate,Dis. Date,QP,Max Ben Period,Monthly Indemnity,CPP/QPP,WSIB Offset,Indexing %,Sts,Close Dt,Close Rsn
+            A-71,G55,C90211,Aaa Bbb,F,1977-02-13,2023-05-17,120,Age 65,3100,700,200,3,ACT,,
+            A-72,G55,C90377,Ccc Ddd,M,1969-08-21,2024-01-09,182,24 Mo,2400,0,,0,{"CLS,2026-05-04,Deceased" if later else "ACT,,"}
+            A-73,G56,C90412,Eee Fff,M,1985-11-30,2026-01-12,120,5 yrs,4000,0,0,0,PEND,,""",
         EHC_Cheques=_payments(
             month, "Claim", "Contract", "Incurred", "Chq Dt", "Amt Pd", group="G55", amount=900
         ),
@@ -107,7 +107,7 @@ def american(folder):
         )
     _write(
         folder / "DIS_OPEN_20260331.csv",
-        """CLMNO,GRPNO,EE_ID,SSN,GNDR,BIRTH_DT,LOSS_DT,COV_TYPE,ELIM_DAYS,MAX_DUR,WKLY_BEN,SSDI_AMT,CLM_STAT
+        """CLMNO,GRPNO,EE_ID,SSN,GNDR,BIRTH_DT,LOSS_DT,COV_TYPE,ELIM_DAYS,MAX_DUR,WKLY_BEN,WKLY_OFFSET,CLM_STAT
         8801,00731,E4410,900-11-2233,M,07/19/1972,03/22/2022,LTD,90,To Age 67,600,150,O
         8802,00731,E4523,900-44-5566,F,11/28/1988,01/15/2026,STD,30,52 wks,450,0,O""",
     )

@@ -26,10 +26,11 @@ format = 1
 company = ""
 currency = ""
 """
-_ILLUSTRATIVE = "illustrative = true  # set it to false once the assumptions are the company's own"
+_ILLUSTRATIVE = "illustrative = true  # false says that the assumptions are the company's own"
 _STARTER = """\
 # The assumptions below are illustrations, not advice. Rates are fractions: 0.04 is 4%.
 # Each section is the best estimate; [bases.statement] adds the margins that are booked."""
+_BY_BENEFIT = ("ibnr", "unpaid_claims", "future_claims", "creditor", "optional_cover")
 _NO_ASSUMPTIONS = {"format", "company", "currency", "synthetic", "reading", "extracts"}
 
 
@@ -81,11 +82,14 @@ def _is_toml(text: str) -> bool:
 
 def draft_basis(basis: str, files: Files, paths: Mapping[str, Path], as_at: date) -> Draft:
     """Maps those of `files` that the basis does not. `paths` has them, and the close's other files."""
-    draft = Draft(basis)
-    sources, strangers = find_sources(list(_unmapped(files, draft.settings)), files, as_at)
-    if _follow_renames(draft, sources, files, list(paths)):
-        sources, strangers = find_sources(list(_unmapped(files, draft.settings)), files, as_at)
-    unmapped = set(_unmapped(files, draft.settings))
+    draft, written = Draft(basis), tomllib.loads(basis)
+    tables = [written.get(section) for section in _BY_BENEFIT]
+    benefits = {normalise_name(name) for table in tables if isinstance(table, dict) for name in table}
+    unmapped = list(_unmapped(files, draft.settings))
+    sources, strangers = find_sources(unmapped, files, as_at, benefits)
+    if _follow_renames(draft, sources, list(paths)):
+        unmapped = list(_unmapped(files, draft.settings))
+        sources, strangers = find_sources(unmapped, files, as_at, benefits)
     mapped = [sheet for sheets in files.values() for sheet in sheets if sheet not in unmapped]
     for source in find_sources(mapped, files, as_at)[0]:
         _add_new_codes(draft, source)
@@ -115,7 +119,7 @@ def _unmapped(files: Files, settings: ReadingSettings) -> Iterator[Sheet]:
         )
 
 
-def _follow_renames(draft: Draft, sources: Sequence[Source], files: Files, names: Sequence[str]) -> bool:
+def _follow_renames(draft: Draft, sources: Sequence[Source], names: Sequence[str]) -> bool:
     """A pattern that fits no file goes to the one new file that has its section's headers."""
     before = draft.text
     heirs: dict[str, set[str]] = {}
@@ -138,7 +142,7 @@ def _follow_renames(draft: Draft, sources: Sequence[Source], files: Files, names
 def _has_the_layout(source: Source, given: SourceSettings) -> bool:
     headers = {letters_of(one.header) for one in source.layout.sheet.fields}
     benefit = given.constants.get("benefit")
-    same_benefit = not (benefit and source.benefit) or source.benefit.value == benefit  # type: ignore[union-attr]
+    same_benefit = not (benefit and source.benefit) or source.layout.name_for(source.benefit.value) == benefit  # type: ignore[union-attr]
     return same_benefit and {letters_of(header) for header in given.columns.values()} <= headers
 
 

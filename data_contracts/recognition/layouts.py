@@ -1,8 +1,9 @@
 """Which extract a table is, and which of its headers is which of our columns."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import permutations
 
 from data_contracts.columns import Column, Kind
 from data_contracts.contract import Extract
@@ -10,6 +11,7 @@ from data_contracts.extracts import all_extracts
 from data_contracts.recognition.headers import Fit, header_fit
 from data_contracts.recognition.sheets import Field, Sheet
 from data_contracts.recognition.vocabulary import (
+    Meaning,
     benefits_named,
     is_harmless,
     may_be_extract,
@@ -46,13 +48,22 @@ class Layout:
     doubtful: dict[str, list[Field]] = field(default_factory=dict)
     by_benefit: dict[str, Field] = field(default_factory=dict)
     """The column of `MEASURES` for each benefit that a header names."""
+    more_offsets: list[Field] = field(default_factory=list)
+    """Those from other sources, which are added to the first."""
+    own_benefits: Collection[str] = ()
+    """Benefits that keep their names: those in the basis, and any two that would otherwise become one."""
     rival: str | None = None
     """Another extract that fits as well."""
 
     @property
     def unread(self) -> list[Field]:
-        read = {*self.sure.values(), *self.by_benefit.values()}
+        read = {*self.sure.values(), *self.by_benefit.values(), *self.more_offsets}
         return [one for one in self.sheet.fields if one not in read]
+
+    def name_for(self, benefit: str) -> str | None:
+        """The company's own name for a benefit, such as health for medical, or else ours. None if it has two."""
+        alike = [own for own in self.own_benefits if meaning_of(own, "benefit") == Meaning(benefit, True)]
+        return None if len(alike) > 1 else alike[0] if alike else benefit
 
 
 def could_hold(one: Field, name: str, declared: Column, as_at: date) -> bool:
@@ -86,6 +97,8 @@ def _fit(one: Field, extract: Extract, name: str, as_at: date, known: KnownIds) 
     fit = header_fit(one.header, extract, name)
     if not (fit and fit.sure) and _values_show(one, extract, name, known):
         return Fit(True, 0, _LAST)
+    if fit and not fit.sure and declared.optional and declared.codes:
+        fit = fit if any(meaning_of(value, name, declared.codes) for value in one.values) else None
     gaps = (
         one.filled < 0.5
         and one.distinct
@@ -104,13 +117,14 @@ def _values_show(one: Field, extract: Extract, name: str, known: KnownIds) -> bo
     if name in known and name in ("group_id", "claim_id"):
         telling = min(map(len, one.values)) > 2 or header_fit(one.header, extract, name) is not None
         return telling and sum(value in known[name] for value in one.values) >= 0.8 * len(one.values)
-    if name in ("sex", "benefit", "arrangement") and one.is_coded:
-        meanings = [meaning_of(value, name) for value in one.values]
+    if name in ("sex", "benefit", "arrangement", "status") and one.is_coded:
+        meanings = [meaning_of(value, name, extract.columns[name].codes or None) for value in one.values]
         spouse = name == "sex" and not one.words.isdisjoint(
             {"spouse", "dependent", "dependant", "second", "2"}
         )
         several = len(set(meanings)) > 1 or header_fit(one.header, extract, name) is not None
-        return several and not spouse and all(meaning and meaning.sure for meaning in meanings)
+        telling = name != "status" or one.words == {"state"}
+        return telling and several and not spouse and all(meaning and meaning.sure for meaning in meanings)
     if MEASURES.get(extract.name) == name and (benefits := benefits_named(one.header)):
         said = padding(extract.columns[name].kind).union(*(phrase.words for phrase in benefits.values()))
         return one.words <= said
@@ -142,9 +156,18 @@ def lay_out(sheet: Sheet, extract: Extract, as_at: date, known: KnownIds) -> Lay
         elif not (layout.by_benefit and name == measure):
             best = layout.sure[name]
             equals = [one for one in others if candidates[one].sure and _as_good(name, one, best, candidates)]
-            if equals and (name != "monthly_offset" or "total" not in best.words):
+            if equals and name == "monthly_offset" and _are_by_source([best, *equals]):
+                layout.more_offsets = equals
+            elif equals and (name != "monthly_offset" or "total" not in best.words):
                 layout.doubtful[name] = [layout.sure.pop(name), *equals]
     return layout
+
+
+def _are_by_source(offsets: list[Field]) -> bool:
+    """Whether each names another source, such as CPP and WCB, in the same unit. One that does not may be a total."""
+    sources = [one.words - padding(Kind.MONEY) - {"offset", "benefit", "income"} for one in offsets]
+    units = {one.words & {"week", "month", "annual", "year", "total"} for one in offsets}
+    return all(sources) and len(units) == 1 and not any(a <= b for a, b in permutations(sources, 2))
 
 
 def _as_good(name: str, other: Field, best: Field, fits: Mapping[Field, Fit]) -> bool:

@@ -1,7 +1,7 @@
 """From a company's files to the [extracts] sections of basis.toml."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import combinations
@@ -107,7 +107,9 @@ def _recognised(sheet: Sheet, files: Files, as_at: date, known: KnownIds) -> Lay
     return layout
 
 
-def find_sources(sheets: Sequence[Sheet], files: Files, as_at: date) -> tuple[list[Source], list[Sheet]]:
+def find_sources(
+    sheets: Sequence[Sheet], files: Files, as_at: date, own_benefits: Collection[str] = ()
+) -> tuple[list[Source], list[Sheet]]:
     """The sources among these tables, and the tables that are no extract."""
     layouts = {sheet: _recognised(sheet, files, as_at, {}) for sheet in sheets}
     known: dict[str, set[str]] = defaultdict(set)
@@ -142,6 +144,7 @@ def find_sources(sheets: Sequence[Sheet], files: Files, as_at: date) -> tuple[li
             source.layout = lay_out(joined(source.sheets), source.layout.extract, as_at, known)
         source.place = [setting("files", to=source.pattern), *_sheet_setting(source.sheets, files)]
         for part in _by_kind_of_claim(source, as_at, known):
+            part.layout.own_benefits = own_benefits
             part.lines = source_lines(part.layout, part.benefit, as_at)
             found.append(part)
     return found, [sheet for sheet, layout in layouts.items() if not layout]
@@ -152,13 +155,15 @@ def _doubts(layouts: Mapping[Sheet, Layout], as_at: date) -> dict[Sheet, str]:
 
     def standing(sheet: Sheet) -> tuple[bool, bool]:
         title = " ".join(_titles(sheet))
-        return words_of(title).isdisjoint(_OUT_OF_DATE), is_of_quarter(sheet.name or sheet.file, as_at)
+        current = not sheet.hidden and words_of(title).isdisjoint(_OUT_OF_DATE)
+        return current, is_of_quarter(sheet.name or sheet.file, as_at)
 
     doubts = {
         sheet: f"Is this {layout.extract.name}? It could as well be {layout.rival}."
         for sheet, layout in layouts.items()
         if layout.rival
     }
+    doubts |= {sheet: "Should this be read? The sheet is hidden." for sheet in layouts if sheet.hidden}
     for pair in combinations(layouts, 2):
         benefits = {benefit_in(*_titles(sheet)) for sheet in pair}
         if len(benefits) > 1 and None not in benefits:

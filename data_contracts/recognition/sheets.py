@@ -2,10 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import median
+from zipfile import BadZipFile, ZipFile
 
 import polars as pl
 
@@ -17,6 +19,7 @@ from data_contracts.reading.opening import open_table, sheet_names
 from data_contracts.reading.options import Options
 from data_contracts.reading.other_rows import TOTAL_LABEL
 from data_contracts.reading.settings import BookReading, SourceSettings
+from data_contracts.reading.workbook_parts import read_parts
 from data_contracts.recognition.vocabulary import Words, is_header, is_personal, words_of
 
 _SAMPLE_ROWS = 100_000
@@ -143,6 +146,7 @@ class Sheet:
     """Hashes of its first records, by which a copy is known."""
     problem: str | None = None
     """Why it cannot be read."""
+    hidden: bool = False
 
     def __str__(self) -> str:
         return f'{self.file}, sheet "{self.name}"' if self.name else self.file
@@ -163,7 +167,15 @@ def sheets_in(file: InputFile, reading: BookReading) -> list[Sheet]:
         names = sheet_names(file, options) or []
     except RefusalError as refusal:
         return [Sheet(file.name, None, problem=str(refusal))]
-    return [_opened(file, options.changed(sheet=name)) for name in names] or [_opened(file, options)]
+    hidden = _hidden_sheets(file) if len(names) > 1 else ()
+    sheets = [replace(_opened(file, options.changed(sheet=name)), hidden=name in hidden) for name in names]
+    return sheets or [_opened(file, options)]
+
+
+def _hidden_sheets(file: InputFile) -> Collection[str]:
+    with suppress(BadZipFile, KeyError), ZipFile(file.path) as archive:  # a compressed workbook shows none
+        return read_parts(archive).hidden
+    return ()
 
 
 def _opened(file: InputFile, options: Options) -> Sheet:

@@ -49,6 +49,7 @@ def benefit_in(*titles: str) -> Meaning | None:
 
 def source_lines(layout: Layout, benefit: Meaning | None, as_at: date) -> Lines:
     lines, measure = Lines(), MEASURES.get(layout.extract.name)
+    named = benefit and benefit.sure and "benefit" not in layout.doubtful and layout.name_for(benefit.value)
     for name, declared in layout.extract.columns.items():
         if layout.by_benefit and name in ("benefit", measure):
             lines.add(_by_benefit(name, layout) if name == measure else Lines())
@@ -61,7 +62,12 @@ def source_lines(layout: Layout, benefit: Meaning | None, as_at: date) -> Lines:
             and benefit.sure
             and name not in layout.doubtful
         ):
-            lines.set("constants", name, to=benefit.value, note="from the name of the file or sheet")
+            lines.set(
+                "constants",
+                name,
+                to=layout.name_for(benefit.value),
+                note="from the name of the file or sheet",
+            )
         elif name == "term_years" and name not in layout.doubtful and "product" in layout.sure:
             lines.add(term_from_plan(layout.sure["product"]))
         elif name in DURATIONS and "disability_date" in layout.sure and DURATIONS.keys() & layout.sure:
@@ -89,7 +95,8 @@ def _by_benefit(name: str, layout: Layout) -> Lines:
     """A column for each benefit. They must agree on their unit, as one setting serves them all."""
     lines = Lines()
     headers = [
-        setting("by_benefit", name, benefit, to=one.header) for benefit, one in layout.by_benefit.items()
+        setting("by_benefit", name, layout.name_for(benefit) or benefit, to=one.header)
+        for benefit, one in layout.by_benefit.items()
     ]
     each = [settings_for(name, one, layout) for one in layout.by_benefit.values()]
     units = sorted({line for own in each for line in own.text if re.match(r"(# )?units", line)})
@@ -131,7 +138,14 @@ def _ask_for(name: str, layout: Layout, benefit: Meaning | None, as_at: date, li
     meaning = declared.meaning[0].lower() + declared.meaning[1:]
     question = f"Which is {name} ({meaning})?" if fields else f"No column was found for {name} ({meaning})."
     if name == "monthly_offset" and len(fields) > 1:
-        question += " Only one column is read, so if several apply, add them up in the file."
+        answers.append(
+            setting(
+                "add_columns",
+                name,
+                to=[one.header for one in fields[1:]],
+                note="with the first, if all apply",
+            )
+        )
     lines.ask(question + " It may be left out." * declared.optional, *answers)
 
 

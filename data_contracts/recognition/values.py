@@ -3,7 +3,7 @@
 import re
 
 from data_contracts.columns import Column, Kind
-from data_contracts.reading.names import letters_of, quoted
+from data_contracts.reading.names import letters_of, normalise_name, quoted
 from data_contracts.reading.units import conversions
 from data_contracts.recognition.layouts import Layout
 from data_contracts.recognition.periods import DURATIONS, benefit_period, period
@@ -46,7 +46,7 @@ def settings_for(name: str, one: Field, layout: Layout) -> Lines:
         for value in (value for value in one.values if not words_of(value) <= _FLAG_WORDS):
             lines.ask(f"Is {one.shown(value)} a yes or a no?", setting("codes", name, value, to="yes"))
     elif name == "benefit" and one.is_coded:
-        _benefits(one, lines)
+        _benefits(one, layout, lines)
     return lines
 
 
@@ -63,20 +63,18 @@ def _codes(name: str, one: Field, declared: Column, lines: Lines) -> None:
             lines.ask(question, setting("codes", name, value, to=meaning.value if meaning else "..."))
 
 
-def _benefits(one: Field, lines: Lines) -> None:
-    """One name for a benefit in every file. Two of the company's benefits are never made one."""
-    meanings = {value: meaning for value in one.codes if (meaning := meaning_of(value, "benefit"))}
-    names = [meaning.value for meaning in meanings.values()]
-    for value, meaning in meanings.items():
-        line = setting("codes", "benefit", value, to=meaning.value)
-        if letters_of(value) == letters_of(meaning.value):
+def _benefits(one: Field, layout: Layout, lines: Lines) -> None:
+    """One name for a benefit in every file."""
+    for value in one.codes:
+        meaning = meaning_of(value, "benefit")
+        ours = meaning and layout.name_for(meaning.value)
+        if not (meaning and ours) or normalise_name(value) in (ours, *layout.own_benefits):
             continue
-        if meaning.sure and names.count(meaning.value) == 1:
+        line = setting("codes", "benefit", value, to=ours)
+        if meaning.sure:
             lines.text.append(line)
-        elif meaning.sure or meaning.value == "ltd":
-            lines.ask(
-                f"Is {one.shown(value)} the benefit {meaning.value}? If not, it keeps its own name.", line
-            )
+        elif ours == "ltd":
+            lines.ask(f"Is {one.shown(value)} long-term disability? If not, it keeps its own name.", line)
 
 
 def _frequency(name: str, one: Field) -> Lines:
@@ -110,14 +108,18 @@ def _paid_every(name: str, one: Field, layout: Layout) -> str | None:
     own = _OWN_PAYMENTS[layout.extract.columns[name].unit]
     if said := [unit for word, unit in _PAID_EVERY.items() if word in one.words]:
         return said[0]
-    if not one.words.isdisjoint({"api", "ap", "gmb", "mb", "nmb", "force"}) or not one.typical:
+    if (
+        one.header == name
+        or not one.typical
+        or not one.words.isdisjoint({"api", "ap", "gmb", "mb", "nmb", "force"})
+    ):
         return own
-    benefit = layout.sure.get("monthly_benefit")
     if name == "monthly_benefit":
         low, high = _ONLY_MONTHLY_BENEFITS
         return own if layout.extract.name == "disability_claims" and low <= one.typical <= high else None
-    # An offset is given as the benefit is.
-    return _paid_every("monthly_benefit", benefit, layout) if benefit and own == "monthly" else None
+    # Beside a weekly or yearly benefit, an offset may still be monthly, as public pensions are.
+    benefit = layout.sure.get("monthly_benefit")
+    return own if benefit and _paid_every("monthly_benefit", benefit, layout) == own else None
 
 
 def _money(name: str, one: Field, layout: Layout) -> Lines:
@@ -132,8 +134,14 @@ def _money(name: str, one: Field, layout: Layout) -> Lines:
         lines.ask(f"Is a surplus positive in {one}? If not, change the signs in the file.", column)
     elif name == "sum_insured" and not one.words.isdisjoint({"month", "week", "quarter"}):
         lines.ask(f"Is {one} what each product pays? An annuity's must be a year's payments.", column)
+    elif layout.extract.name == "premiums" and not one.words.isdisjoint(
+        {"annual", "year", "quarter", "week"}
+    ):
+        lines.ask(f"Is {one} the premium earned in that one month?", column)
     else:
         lines.text.append(column)
+        if name == "monthly_offset" and layout.more_offsets:
+            lines.set("add_columns", name, to=[other.header for other in layout.more_offsets])
         if (unit := "thousands" if in_thousands else unit) != own and unit in conversions(declared):
             lines.set("units", name, to=str(unit))
     return lines
@@ -153,7 +161,7 @@ def in_percent(name: str, one: Field, layout: Layout) -> bool | None:
 
 def _shows_percent(name: str, one: Field) -> bool | None:
     bare = [size for value in one.values if "%" not in value and (size := number_in(value))]
-    if not bare:
+    if not bare or (one.header == name and max(bare) <= 1):
         return False
     if re.search("share|recovery|reduction|collection|factor|aggregate", name):  # these may be 1, or above
         return True if min(bare) > 2 else False if max(bare) <= 2 else None

@@ -69,7 +69,12 @@ def sources_in(folder):
         (CLAIM, {"Status": "Not approved"}, 'codes.status."Not approved" = "open"'),
         (CLAIM, {"Sex": "1"}, 'codes.sex.1 = "M"'),
         (CLAIM, {"COLA %": "0.5"}, 'columns.cola_rate = "COLA %"'),
-        (CLAIM, {"CPP Offset": "800", "WCB Offset": "300"}, 'columns.monthly_offset = "WCB Offset"'),
+        (CLAIM, {"Offsets": "800", "WCB Offset": "300"}, 'columns.monthly_offset = "WCB Offset"'),
+        (
+            CLAIM,
+            {"Monthly Benefit": None, "Wkly Ben": "600", "SSDI": "900"},
+            'columns.monthly_offset = "SSDI"',
+        ),
         (CLAIM, {"Monthly Benefit": None, "Benefit": "24000"}, 'units.monthly_benefit = "yearly"'),
         (CLAIM, {"Monthly Benefit": None, "Net Benefit": "2400"}, 'columns.monthly_benefit = "Net Benefit"'),
         (CLAIM, {"To Age": None, "Benefit Period": "60"}, 'columns.benefit_months = "Benefit Period"'),
@@ -79,7 +84,7 @@ def sources_in(folder):
         (CLAIM, {"DOB": "03/12/1974", "Date Disabled": "06/08/2021"}, 'date_order = "dmy"'),
         (POLICY, {"Annual Premium": None, "Modal Premium": "25"}, 'columns.annual_premium = "Modal Premium"'),
         (POLICY, {"Annual Premium": None, "Premium": "25"}, 'units.annual_premium = "monthly"'),
-        (POLICY, {"Mode": "3"}, "codes.premiums_per_year.3 = 4"),
+        (POLICY, {"Mode": "3", "State": "TX"}, "codes.premiums_per_year.3 = 4"),
         (POLICY, {"Plan": "T65"}, 'codes.term_years.T65 = ""'),
         (PAYMENT, {}, 'constants.benefit = "life"'),
     ],
@@ -138,6 +143,13 @@ def test_values_settle_a_column_that_its_header_does_not(tmp_path):
     (tmp_path / "ltd.csv").write_text(table(CLAIM, {"Group No": "G1044"}))
     (tmp_path / "dental paid.csv").write_text(table(PAYMENT, {"Group": None, "Org": "G1044"}))
     assert 'columns.group_id = "Org"' in sources_in(tmp_path)[0].lines.text
+
+
+def test_a_benefit_keeps_the_name_that_the_basis_gives_it(tmp_path):
+    (tmp_path / "EHC paid.csv").write_text(table(PAYMENT, {}))
+    files = looked_at(tmp_path)
+    (source,), _ = find_sources(files["EHC paid.csv"], files, AS_AT, {"health", "dental"})
+    assert tomllib.loads("\n".join(source.lines.text))["constants"] == {"benefit": "health"}
 
 
 def test_sheets_of_one_layout_are_read_together_and_a_copy_is_not(tmp_path):
