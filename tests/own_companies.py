@@ -1,5 +1,6 @@
 """Four invented insurers' own exports, each in the words and formats of its market."""
 
+# ruff: noqa: E501
 import io
 from datetime import date
 from inspect import cleandoc

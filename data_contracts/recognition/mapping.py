@@ -1,7 +1,7 @@
 """From a company's files to the [extracts] sections of basis.toml."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import combinations
@@ -138,7 +138,7 @@ def find_sources(
                 *(f.header for f in sheet.fields),
             )
             sources.setdefault(kind, source).sheets.append(sheet)
-    found = []
+    found, own_benefits = [], {*own_benefits, *_told_apart(filter(None, layouts.values()))}
     for source in sources.values():
         if len(source.sheets) > 1:
             source.layout = lay_out(joined(source.sheets), source.layout.extract, as_at, known)
@@ -148,6 +148,15 @@ def find_sources(
             part.lines = source_lines(part.layout, part.benefit, as_at)
             found.append(part)
     return found, [sheet for sheet, layout in layouts.items() if not layout]
+
+
+def _told_apart(layouts: Iterable[Layout]) -> Iterator[str]:
+    """Benefits that one table lists side by side, although we have one word for them, as for EHC and Medical."""
+    for one in (layout.sure["benefit"] for layout in layouts if "benefit" in layout.sure):
+        meanings = [meaning_of(value, "benefit") for value in one.codes]
+        for value, meaning in zip(one.codes, meanings, strict=True):
+            if meaning and meanings.count(meaning) > 1:
+                yield normalise_name(value)
 
 
 def _doubts(layouts: Mapping[Sheet, Layout], as_at: date) -> dict[Sheet, str]:

@@ -55,19 +55,8 @@ def source_lines(layout: Layout, benefit: Meaning | None, as_at: date) -> Lines:
             lines.add(_by_benefit(name, layout) if name == measure else Lines())
         elif name in layout.sure:
             lines.add(settings_for(name, layout.sure[name], layout))
-        elif (
-            name == "benefit"
-            and not declared.optional
-            and benefit
-            and benefit.sure
-            and name not in layout.doubtful
-        ):
-            lines.set(
-                "constants",
-                name,
-                to=layout.name_for(benefit.value),
-                note="from the name of the file or sheet",
-            )
+        elif name == "benefit" and not declared.optional and named:
+            lines.set("constants", name, to=named, note="from the name of the file or sheet")
         elif name == "term_years" and name not in layout.doubtful and "product" in layout.sure:
             lines.add(term_from_plan(layout.sure["product"]))
         elif name in DURATIONS and "disability_date" in layout.sure and DURATIONS.keys() & layout.sure:

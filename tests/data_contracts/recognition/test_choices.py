@@ -152,6 +152,12 @@ def test_a_benefit_keeps_the_name_that_the_basis_gives_it(tmp_path):
     assert tomllib.loads("\n".join(source.lines.text))["constants"] == {"benefit": "health"}
 
 
+def test_two_of_the_company_s_benefits_never_become_one(tmp_path):
+    (tmp_path / "groups.csv").write_text("Group,Line,Funding,Annual Premium\nG1,EHC,ASO,10\nG1,MED,ASO,20")
+    (tmp_path / "paid.csv").write_text(table(PAYMENT, {"Line": "EHC"}))
+    assert not any("codes.benefit" in line for source in sources_in(tmp_path) for line in source.lines.text)
+
+
 def test_sheets_of_one_layout_are_read_together_and_a_copy_is_not(tmp_path):
     january, february = table(PAYMENT, {}), table(PAYMENT, {"Claim": "A2"})
     write_workbook(tmp_path / "Dental.xlsx", Paid_Jan=january, Paid_Feb=february, Old_copy=january)
