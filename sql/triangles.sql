@@ -12,7 +12,7 @@ with monthly as (
         cast($valuation_month - 12 * year(paid_date) - month(paid_date) as integer) as known_months_ago,
         sum(cast(amount as decimal(18, 4))) as paid,
         0 as reported,
-        min(paid_date) as first_paid,
+        min(paid_date) filter (amount != 0) as first_paid,
         null as first_reported
     from payments
     where paid_date <= $valuation_date
@@ -26,7 +26,7 @@ with monthly as (
         0 as paid,
         sum(cast(amount as decimal(18, 4))) as reported,
         null as first_paid,
-        min(reported_date) as first_reported
+        min(reported_date) filter (amount != 0) as first_reported
     from reports
     where reported_date <= $valuation_date
     group by all

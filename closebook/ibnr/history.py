@@ -9,10 +9,12 @@ import polars as pl
 
 from closebook.dates import month_number
 from closebook.ibnr.triangle import Mask
+from closebook.kernel import Integers
 
 INCEPTION = "inception"
 """The `history_from` of a history that lacks nothing."""
 _BY_CHANCE = 0.05
+_MOST_STRAYS, _SEVERAL = 2, 3
 
 
 def too_empty(filled: Mask, seen: Mask, doubtful: Mask) -> bool:
@@ -64,15 +66,15 @@ def cut_histories(rows: pl.DataFrame, valuation_date: date) -> dict[tuple[Hashab
     rows = rows.with_columns(
         incurred=month_number(pl.col("incurred_date")), known=month_number(pl.col("known_date"))
     ).filter(incurred <= known)
-    suspects = rows.filter((incurred.min() < known.min()).over(key)).sort("known_date", *key)
-    parts = suspects.partition_by(key, as_dict=True)
+    by_name = rows.sort("known_date", *key).partition_by(key, as_dict=True)
+    parts = {name: _without_strays(part) for name, part in by_name.items()}
     now = 12 * valuation_date.year + valuation_date.month - 1
     cut = {
         name: CutHistory(part.unique("known", keep="first", maintain_order=True)["known_date"])
         for name, part in parts.items()
         if _lacks_its_start(part["incurred"].to_numpy(), part["known"].to_numpy(), now)
     }
-    start = rows["known"].min()
+    start = min((part["known"][0] for part in parts.values()), default=0)
     for first in [name for name in cut if parts[name]["known"][0] == start][:1]:
         cut |= {
             n: cut[first] for n, part in parts.items() if n not in cut and (part["incurred"] < start).any()
@@ -80,7 +82,22 @@ def cut_histories(rows: pl.DataFrame, valuation_date: date) -> dict[tuple[Hashab
     return cut
 
 
-def _lacks_its_start(incurred: np.ndarray, known: np.ndarray, now: int) -> bool:
+def _without_strays(rows: pl.DataFrame) -> pl.DataFrame:
+    """A misdated amount or two, months before several origins are all paid at once, do not begin a history."""
+    known = rows["known"].head(_MOST_STRAYS + _SEVERAL).to_list()
+    for count in range(1, _MOST_STRAYS + 1):
+        if (
+            len(known) > count
+            and known.count(known[count]) >= _SEVERAL
+            and known[count] > known[count - 1] + 1
+        ):
+            return rows[count:]
+    return rows
+
+
+def _lacks_its_start(incurred: Integers, known: Integers, now: int) -> bool:
+    if incurred.min() == known.min():
+        return False
     origins, row = np.unique(incurred, return_inverse=True)
     calendar = origins[:, None] + np.arange(now - origins[0] + 1)
     filled = np.zeros(calendar.shape, dtype=bool)

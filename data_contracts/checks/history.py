@@ -8,10 +8,11 @@ from closebook.dates import month_number
 from closebook.errors import InputError
 from closebook.ibnr.history import INCEPTION, cut_histories, months_after
 from closebook.ibnr.methods import AverageDelay, Factor, IbnrMethod, TriangleMethod
+from closebook.ibnr.triangle import some
 from closebook.ibnr.valuation import history_date
 from data_contracts.basis.ibnr import coverage_of
 from data_contracts.checks import check
-from data_contracts.checks.common import months_ago, shared
+from data_contracts.checks.common import months_ago, shared, total
 from data_contracts.checks.ibnr import ibnr_methods
 from data_contracts.close_data import CloseData
 from data_contracts.contract import Extract
@@ -22,19 +23,22 @@ from data_contracts.findings import Rule, Severity, finding
 _KNOWN_BY = {CLAIM_PAYMENTS: "paid_date", CLAIM_REPORTS: "reported_date"}
 _FAR_BACK_YEARS, _NO_REAL_CLAIM_YEARS, _GAP_YEARS = 10, 40, 10
 _QUIET_MONTHS, _USUAL_GAPS = 2, 2
+_SHARE_THAT_MATTERS = 0.05
 _AGO = pl.col("ago")
 
 
 @shared
 def _months(data: CloseData, extract: Extract) -> pl.DataFrame:
     """`segment, benefit, incurred_date, known_date`: the first days in each pair of months with an amount."""
+    return _by_month(data, data[extract].lazy().with_columns(data.segment_of(["group_id"])), extract)
+
+
+def _by_month(data: CloseData, rows: pl.LazyFrame, extract: Extract) -> pl.DataFrame:
     known = pl.col(_KNOWN_BY[extract])
     return (
-        data[extract]
-        .lazy()
-        .filter(known <= data.valuation_date, pl.col("incurred_date") <= known)
+        rows.filter(known <= data.valuation_date, pl.col("incurred_date") <= known)
         .group_by(
-            data.segment_of(["group_id"]),
+            "segment",
             "benefit",
             a=month_number(pl.col("incurred_date")),
             b=month_number(known),
@@ -167,3 +171,44 @@ def ibnr_history_short(data: CloseData) -> Iterator[pl.DataFrame]:
                         "earlier rows, or use fewer months."
                     )
                     yield finding(name, message, "warning", extract=extract.name, key=benefit)
+
+
+@check(CLAIM_PAYMENTS)
+def group_history_cut(data: CloseData) -> Iterator[pl.DataFrame]:
+    """The groups of one triangle have payments from the same date. Some may have come from another system."""
+    developed = {b for _, b, m in _users(data, CLAIM_PAYMENTS) if isinstance(m, TriangleMethod)}
+    if not developed:
+        return
+    payments, coverage, triangle = (
+        data[CLAIM_PAYMENTS].lazy(),
+        ["group_id", "benefit"],
+        ["segment", "benefit"],
+    )
+    firsts = payments.group_by(coverage).agg(pl.col("incurred_date", "paid_date").min(), total("amount"))
+    begins, amount = pl.col("begins"), pl.col("amount")
+    cohort = [*triangle, "begins"]
+    late = (
+        data.with_segment(firsts.collect(engine="streaming"))
+        .with_columns(begins=month_number(pl.col("paid_date")))
+        .filter(
+            pl.col("benefit").is_in(list(developed)),
+            begins > begins.min().over(triangle) + 1,
+            (begins - month_number(pl.col("incurred_date"))).max().over(cohort) > 1,
+            amount.sum().over(cohort) > _SHARE_THAT_MATTERS * amount.sum().over(triangle),
+        )
+        .sort("group_id")
+    )
+    for groups in late.partition_by(cohort):
+        rows = payments.join(groups.lazy().select(*coverage, "segment"), on=coverage)
+        for (_, benefit), cut in cut_histories(
+            _by_month(data, rows, CLAIM_PAYMENTS), data.valuation_date
+        ).items():
+            message = (
+                f"The {benefit} payments of the group {some(groups['group_id'].to_list())} begin in "
+                f"{cut.days[0]:%Y-%m}, later than the others', and lack the first payments on older claims. "
+                "In one triangle that raises the factors. Supply the earlier payments, give these groups a "
+                "segment of their own, or set history_from to that month."
+            )
+            yield finding(
+                "group_history_cut", message, "warning", extract=CLAIM_PAYMENTS.name, key=str(benefit)
+            )

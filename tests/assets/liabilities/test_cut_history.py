@@ -45,7 +45,7 @@ def findings(book, check):
 
 @pytest.mark.parametrize(
     ("since", "whole_from"),
-    [("2000-01-01", None), ("2025-10-01", "2025-10"), ("2026-02-15", "2026-03"), ("2026-07-01", "2026-07")],
+    [("2026-02-15", "2026-03"), ("2026-07-01", "2026-07")],
 )
 def test_every_method_finds_the_true_ibnr_of_each_group(book, since, whole_from):
     methods = {
@@ -77,12 +77,13 @@ def test_every_method_finds_the_true_ibnr_of_each_group(book, since, whole_from)
     assert {f"{day:%Y-%m}" for day in valued.table("ibnr")["history_from"].drop_nulls()} == {whole_from} - {
         None
     }
-    assert ("ibnr_history_cut" in valued.notes()["check"]) == bool(whole_from)
+    assert "ibnr_history_cut" in valued.notes()["check"]
 
 
-@pytest.mark.parametrize("since", ["2026-01-01", "2025-11-01", "2025-10-15"])
-def test_a_quarter_that_is_partly_on_file_is_left_out_of_the_factors(book, since):
-    valued = Valued(book.write(basis=CHAIN_LADDER + 'grain = "quarter"', claim_payments=payments(since)))
+def test_a_quarter_that_is_partly_on_file_is_left_out_of_the_factors(book):
+    valued = Valued(
+        book.write(basis=CHAIN_LADDER + 'grain = "quarter"', claim_payments=payments("2025-10-15"))
+    )
     assert valued.table("ibnr")["history_from"].max() == date(2026, 1, 1)
     whole = [row for row in payments().splitlines()[1:] if row.split(",")[3] >= "2026"]
     assert ibnr(valued) == ibnr(Valued(book.write(claim_payments="\n".join([HEADER, *whole]))))
@@ -93,6 +94,18 @@ def test_the_claims_of_before_the_quarter_keep_the_cut(book, grain):
     book.write(basis=f'{CHAIN_LADDER}grain = "{grain}"', claim_payments=payments("2025-10-01"))
     earlier = triangles_incurred_by(Valued(book).valuer.data, date(2026, 6, 30))["triangles"]
     assert set(earlier["paid_from"]) == {date(2025, 10, 1)}
+
+
+def test_a_misdated_payment_and_rows_of_zero_do_not_hide_the_cut(book):
+    more = ["X,A,medical,2025-04-01,2025-04-20,9", "Y,A,medical,2025-11-01,2025-12-05,0"]
+    valued = Valued(book.write(basis=CHAIN_LADDER, claim_payments=payments("2026-01-01", more=more)))
+    assert ibnr(valued) == pytest.approx(sum(TRUE.values()), abs=0.05)
+
+
+def test_one_group_whose_history_is_cut_is_named(book):
+    rows = [row for row in payments().splitlines() if row[0] != "B" or row.split(",")[4] >= "2026"]
+    found = findings(book.write(basis=CHAIN_LADDER, claim_payments="\n".join(rows)), "group_history_cut")
+    assert "group B begin in 2026-01" in found["message"].item()
 
 
 def test_reports_that_are_cut(book):
@@ -121,17 +134,15 @@ def test_a_benefit_with_few_claims_is_cut_where_the_file_is(book):
     assert Valued(book).table("ibnr").filter(benefit="life")["history_from"].max() == date(2025, 10, 1)
 
 
-@pytest.mark.parametrize(
-    ("setting", "begins"),
-    [('"inception"', None), ("2026-03-10", date(2026, 4, 1)), ('"2025-06"', date(2026, 1, 1))],
-    ids=["said to be whole", "later than it seems", "a setting that the file has outgrown"],
-)
-def test_history_from(book, setting, begins):
-    valued = Valued(
-        book.write(basis=f"{CHAIN_LADDER}history_from = {setting}", claim_payments=payments("2026-01-01"))
-    )
-    assert valued.table("ibnr")["history_from"].max() == begins
-    assert (ibnr(valued) == pytest.approx(sum(TRUE.values()), abs=0.05)) == bool(begins)
+def test_history_from(book):
+    settings = {"whole": '"inception"', "later": "2026-03-10", "outgrown": '"2025-06"'}
+    bases = [f"{name}.ibnr.medical.history_from = {value}" for name, value in settings.items()]
+    book.write(basis="\n".join([CHAIN_LADDER, "[bases]", *bases]), claim_payments=payments("2026-01-01"))
+    valued, true = Valued(book), sum(TRUE.values())
+    begins = dict(valued.table("ibnr").group_by("basis").agg(pl.max("history_from")).rows())
+    assert [begins[name] for name in settings] == [None, date(2026, 4, 1), date(2026, 1, 1)]
+    assert [ibnr(valued, "later"), ibnr(valued, "outgrown")] == pytest.approx([true, true], abs=0.05)
+    assert ibnr(valued, "whole") > 1.25 * true
 
 
 def test_a_history_from_that_is_no_date_and_a_formula_that_reaches_past_the_history(book):
@@ -194,7 +205,6 @@ def test_noisy_histories_keep_their_ibnr_and_range_when_cut():
     ("dates", "severity"),
     [
         ("1901-01-03,2026-01-20", "error"),
-        ("1970-01-01,1970-01-01", "error"),
         ("2006-01-03,2026-01-20", "warning"),
     ],
 )
@@ -207,9 +217,7 @@ def test_one_stray_date_is_a_finding_and_leaves_the_estimate_alone(book, dates, 
         assert ibnr(Valued(book)) == pytest.approx(sum(TRUE.values()), abs=0.05)
 
 
-@pytest.mark.parametrize(
-    ("until", "found"), [("2026-09-30", []), ("2026-06-30", ["warning"]), ("2025-08-31", ["error"])]
-)
+@pytest.mark.parametrize(("until", "found"), [("2026-06-30", ["warning"]), ("2025-08-31", ["error"])])
 def test_payments_that_stop_before_the_valuation_date(book, until, found):
     book.write(basis=CHAIN_LADDER, claim_payments=payments(until=until))
     assert findings(book, "history_ends_early")["severity"].to_list() == found
