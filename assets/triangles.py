@@ -86,7 +86,7 @@ def _histories(data: CloseData, cells: pl.DataFrame, grains: pl.DataFrame) -> pl
         rows.append(
             (segment, benefit, grain, *(c and c.whole_from(months, data.valuation_date) for c in cuts))
         )
-    return pl.DataFrame(rows, schema=dict.fromkeys(_TRIANGLE, pl.String) | _HISTORY, orient="row")
+    return pl.DataFrame(rows, schema={**dict.fromkeys(_TRIANGLE, pl.String), **_HISTORY}, orient="row")
 
 
 def _observed(cells: pl.DataFrame, histories: pl.DataFrame) -> pl.DataFrame:
@@ -135,7 +135,7 @@ def triangles_incurred_by(data: CloseData, day: date) -> dict[str, pl.DataFrame]
         # Fewer payments may not show the cut, so it is the close's own.
         histories = data[TRIANGLES].select(*_TRIANGLE, *_HISTORY).unique()
         built[TRIANGLES] = built[TRIANGLES].drop(*_HISTORY).join(histories, on=_TRIANGLE, nulls_equal=True)
-        return {table.name: table.conform(rows) for table, rows in built.items()}
+        return {table.name: table.conform(built[table]) for table in (TRIANGLES, PAID_BY_GROUP)}
     older = pl.col("origin") <= day
     cells = data[TRIANGLES].filter(older.any().over(_TRIANGLE))
     return {

@@ -85,7 +85,7 @@ def _cells(frame: pl.DataFrame, cumulative: bool) -> pl.DataFrame:
             .cast(pl.String)
             .unpivot(others, index="origin", variable_name="development", value_name="amount")
         )
-    elif len(down) == 1:
+    elif len(down) == 1 and all(re.search("[0-9]", name) for name in frame.columns if name not in down):
         cells = frame.cast(pl.String).unpivot(index=down, variable_name="origin", value_name="amount")
         cells = cells.rename({down[0]: "development"})
     else:

@@ -35,7 +35,7 @@ def _triangle(frame: pl.DataFrame, method: TriangleMethod, cumulative: bool) -> 
         )
     reached = np.where(known, np.arange(len(triangle.lags)), -1).max(axis=1)
     short = (reached < len(triangle.lags) - 1) & (np.diff(reached, append=-1) >= 0)
-    for row in np.flatnonzero(short & (calendar[:, -1] >= calendar[known].min())):
+    for row in np.flatnonzero(short & (calendar[:, -1] >= calendar[known].min())).tolist():
         raise InputError(
             f"The origin {triangle.origins[row]} stops short of the latest diagonal. List the origins oldest "
             "first, and fill in each cell that has passed."

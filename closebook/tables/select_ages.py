@@ -56,4 +56,4 @@ def _graded_by_issue_age(rates: dict[tuple[int, int], float]) -> bool:
         return False
     along_row, along_diagonal = map(median, zip(*steps, strict=True))
     close = 1 if last > _WORN_OFF_YEARS else 0.25
-    return abs(along_diagonal) < close * along_row and along_diagonal > -0.25 * along_row
+    return bool(-0.25 * along_row < along_diagonal < close * along_row)

@@ -124,12 +124,12 @@ def history_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
             .sort("benefit")
         )
         # The rest of the file shows whether a benefit with few claims is only quiet.
-        file_is_quiet = ends["quiet"].min()
+        file_is_quiet = min(ends["quiet"].to_list(), default=0)
         for benefit, last, quiet, count, gap in ends.rows():
             unusual = count > 2 and quiet >= (
                 gap if gap == 1 and count >= 12 else max(_USUAL_GAPS * gap, _QUIET_MONTHS)
             )
-            stale = isinstance(file_is_quiet, int) and file_is_quiet >= 12
+            stale = file_is_quiet >= 12
             if not (stale or (unusual and (benefit in used or quiet == file_is_quiet >= 3))):
                 continue
             message = (

@@ -21,7 +21,8 @@ HOW_BOOKED = (
     "By the chain ladder, the claims to come are those so far x (1 / completion - 1), where 1 / completion is the "
     "product of the factors from the latest lag on. Other methods apply expected_rate to the exposure. With their "
     "margin, less discount and held_in_reserves, plus expenses, they are the IBNR, rounded for each group. "
-    "Premium in force counts for the share of the lag that had cover."
+    "Premium in force counts for the share of the lag that had cover. "
+    "A period with a history_from lacks its first payments, so its claims so far are grossed up for them."
 )
 _BY_EXPOSURE = {None: [], "members": ["member_counts"]}
 

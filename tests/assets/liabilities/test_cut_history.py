@@ -74,9 +74,7 @@ def test_every_method_finds_the_true_ibnr_of_each_group(book, since, whole_from)
             TRUE, abs=0.05
         ), basis
     assert valued.table("ibnr_uncertainty")["standard_error"].to_list() == [0, 0]
-    assert {f"{day:%Y-%m}" for day in valued.table("ibnr")["history_from"].drop_nulls()} == {whole_from} - {
-        None
-    }
+    assert {f"{day:%Y-%m}" for day in valued.table("ibnr")["history_from"].drop_nulls()} == {whole_from}
     assert "ibnr_history_cut" in valued.notes()["check"]
 
 
