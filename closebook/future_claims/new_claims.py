@@ -36,7 +36,7 @@ class Pattern:
 
     def values(self, interest: Interest, months: int) -> Floats:
         """Its value at the end of each of the next months, for a claim incurred in that month."""
-        return _forward_values((self.claims + self.expenses)[np.newaxis], interest, months)[0]
+        return _forward_values((self.claims + self.expenses)[np.newaxis], interest, months).ravel()
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import pytest
 
 from assets.liabilities.ibnr import UNREPORTED_CLAIMS
 from assets.liabilities.ltd import WAIVER
+from closebook.ibnr.methods import Factor
 from tests.conftest import ScratchBook
 from tests.valued_book import Valued
 
@@ -124,6 +125,9 @@ FOLLOWING = """
     [bases.larger]
     extends = "offsets"
     ltd.future_offsets.model_benefit = 6000
+    [bases.known]
+    ibnr.life = { method = "factor", factor = 1 }
+    unpaid_claims.life.within_ibnr = true
     [bases.net]
     ibnr.waiver.net_of_waiting_claims = true
     ibnr.waiver.lag_months = 9
@@ -182,6 +186,16 @@ def test_ibnr_follows_the_value_of_a_new_claim(followed, basis, ltd, waiver):
     )
     assert valued.cash_flows["present_value"].sum() == pytest.approx(ltd + waiver)
     assert valued.cash_flows.filter(benefit="ltd")["month"].unique().sort().to_list() == [2, 3, 4]
+
+
+def test_a_factor_on_reserves_cannot_follow_the_basis_twice():
+    with pytest.raises(ValueError, match="already move with the basis"):
+        Factor(factor=0.1, of="reported_reserves", run_off={"like": "ltd", "follows_basis": True})
+
+
+def test_a_factor_may_be_said_to_include_known_claims(followed):
+    assert "claims_within_ibnr" not in followed.booked("best_estimate")
+    assert followed.booked("known")["claims_within_ibnr"] == pytest.approx(-3400, abs=0.02)
 
 
 def test_a_waiver_holds_only_the_cover_that_is_not_already_claimed(following, followed):

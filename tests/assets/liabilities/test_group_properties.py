@@ -11,6 +11,7 @@ from assets.analysis.movements.steps import movements
 from assets.revaluing import revalue, with_tables
 from closebook.indexing import indexed_assumptions
 from data_contracts.basis.changes import with_fields
+from data_contracts.checks.insured_lives import cover_ended
 from data_contracts.columns import Kind
 from data_contracts.extracts import all_extracts
 from tests.conftest import ScratchBook
@@ -231,6 +232,12 @@ def test_cover_that_is_long_over_or_far_off_adds_nothing(valuer):
         return pl.concat([rows, past, future])
 
     assert changed(valuer, with_others) == pytest.approx(totals(valuer), abs=0.011)
+
+
+@pytest.mark.parametrize(("day", "keys"), [(30, []), (31, ["B/loans", "B/income"])])
+def test_lives_left_under_an_ended_coverage_are_named(valuer, day, keys):
+    found = pl.concat(cover_ended.find(replace(valuer.data, valuation_date=date(2027, 8, day))))
+    assert found.filter(extract="coverages")["key"].to_list() == keys
 
 
 @dataclass

@@ -98,6 +98,11 @@ BY_HAND = [
     ('method = "chain_ladder", selected_factors = { 0 = 2 }', 20 + 340 * 1.2, 10 - 40 * 1.2),
     ('method = "chain_ladder", by = "reported"', 340 * (465 / 350 - 1), -40 * (465 / 350 - 1)),
     ('method = "chain_ladder", immature = { periods = 1, loss_ratio = 1 }', 20 + 300, 10 + 60),
+    (  # August alone has a loss ratio of 330 / 660
+        'method = "chain_ladder", immature = { periods = 1, exposure = "premium", experience_periods = 1 }',
+        20 + (330 - 300) * 550 / 660,
+        10 + (330 - 300) * 110 / 660,
+    ),
     ('method = "bornhuetter_ferguson", loss_ratio = 0.6', 330 * 0.8 / 1.65, 66 * 0.8 / 1.65),
     ('method = "cape_cod"', 765 / 1660 * 550 * 0.8 / 1.65, 765 / 1660 * 110 * 0.8 / 1.65),
     ('method = "factor", factor = 0.1', 600, 120),
