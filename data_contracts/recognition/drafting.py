@@ -142,7 +142,7 @@ def _follow_renames(draft: Draft, sources: Sequence[Source], names: Sequence[str
 def _has_the_layout(source: Source, given: SourceSettings) -> bool:
     headers = {letters_of(one.header) for one in source.layout.sheet.fields}
     benefit = given.constants.get("benefit")
-    same_benefit = not (benefit and source.benefit) or source.layout.name_for(source.benefit.value) == benefit  # type: ignore[union-attr]
+    same_benefit = not (benefit and source.benefit) or source.layout.name_for(source.benefit.value) == benefit
     return same_benefit and {letters_of(header) for header in given.columns.values()} <= headers
 
 

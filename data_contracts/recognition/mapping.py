@@ -113,9 +113,9 @@ def find_sources(
     """The sources among these tables, and the tables that are no extract."""
     layouts = {sheet: _recognised(sheet, files, as_at, {}) for sheet in sheets}
     known: dict[str, set[str]] = defaultdict(set)
-    for layout in filter(None, layouts.values()):
-        for name in layout.sure.keys() & {"group_id", "claim_id"}:
-            known[name].update(layout.sure[name].values)
+    for first_look in filter(None, layouts.values()):
+        for name in first_look.sure.keys() & {"group_id", "claim_id"}:
+            known[name].update(first_look.sure[name].values)
     for sheet, layout in layouts.items():
         if known and (layout is None or known.keys() & layout.extract.columns.keys() - layout.sure.keys()):
             layouts[sheet] = _recognised(sheet, files, as_at, known)

@@ -40,6 +40,9 @@ _REFUNDS = [
     "deficit_recovery = 0.50",
     "deficit_recovery_margin = 0.20",
 ]
+_LIKE_NEW_CLAIMS = [
+    'run_off = { like = "ltd", follows_basis = true, model_claim = { sex = "F", age = 48, elimination_months = 6 } }'
+]
 _LUMP_SUMS = ("life", "optional_life", "dependent_life", "add", "tpd", "critical_illness")
 
 Rows = Mapping[str, pl.DataFrame]
@@ -98,7 +101,7 @@ def starter_sections(rows: Rows) -> Iterator[Starter]:
     if "waiver_claims" in rows:
         yield Starter(("waiver",), [*_WAIVER, *_CLAIM_COSTS], ["margin = 0.1"])
     for kind in _named(rows, "annuity_claims", "kind"):
-        yield Starter(("annuities", kind), _ANNUITANTS, ["mortality_multiplier = 0.95"])
+        yield Starter(("annuities", kind), _ALL_LIVES, ["mortality_multiplier = 0.95"])
     for benefit in _named(rows, "unpaid_claims"):
         yield Starter(
             ("unpaid_claims", benefit), ["approval = { pending = 0.9, resisted = 0.3 }"], ["margin = 0.05"]
@@ -138,18 +141,14 @@ def _ibnr(rows: Rows) -> Iterator[Starter]:
     for benefit in sorted(paid | reported | covered):
         meaning = meaning_of(benefit, "benefit")
         kind = meaning.value if meaning else None
-        premium = (
-            []
-            if benefit in covered
-            else ['of = "average_premium"', "months = 3"]
-            if benefit in billed
-            else None
-        )
-        if kind == "ltd" and premium is not None:
+        has_premium = benefit in covered | billed
+        premium = [] if benefit in covered else ['of = "average_premium"', "months = 3"]
+        if kind == "ltd" and has_premium:
             lines = ['method = "loss_ratio"', "loss_ratio = 0.75", "lag_months = 7", *premium]
+            lines += _LIKE_NEW_CLAIMS * ("disability_claims" in rows)
         elif benefit == "ltd" and "disability_claims" in rows:
             lines = ['method = "factor"', 'of = "reported_reserves"', "factor = 0.1"]
-        elif premium is not None and benefit not in reported and (kind in _LUMP_SUMS or benefit not in paid):
+        elif has_premium and benefit not in reported and (kind in _LUMP_SUMS or benefit not in paid):
             lines = ['method = "factor"', "factor = 0.08  # of a year's premium", *premium]
         else:
             lines = [

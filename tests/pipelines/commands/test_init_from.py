@@ -78,7 +78,7 @@ def test_a_canadian_workbook_closes_two_quarters_with_no_file_edited(book, start
     assert run.table("disability_claims")["close_reason"].to_list() == [None, "died", None]
     assert run.table("policies").select("term_years", "premiums_per_year").row(2) == (20, 2)
     checks = set(run.table("findings")["check"])
-    assert "illustrative_basis" in checks and not any("table" in check for check in checks)
+    assert "illustrative_basis" in checks and checks.isdisjoint({"table_unlike_lives", "ibnr_ignores_basis"})
     assert "The assumptions are illustrative. They" in (run.folder / "report.html").read_text(
         encoding="utf-8"
     )
