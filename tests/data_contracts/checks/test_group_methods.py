@@ -1,4 +1,4 @@
-"""One close whose simpler methods are each materially out."""
+"""One book whose simpler methods are each materially out."""
 
 from dataclasses import replace
 from inspect import cleandoc
@@ -8,10 +8,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from assets.revaluing import with_tables
 from data_contracts.basis.bases import load_bases
 from data_contracts.checks import group_methods
-from data_contracts.sealed_data import sealed_data
+from data_contracts.findings import gather
 from tests.conftest import ScratchBook
+from tests.valued_book import Valued
 
 BASIS = cleandoc("""
     currency = "CAD"
@@ -49,8 +51,15 @@ CHECKS = ["ibnr_ignores_basis", "waiting_claims_in_ibnr", "renewal_not_committed
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    return ScratchBook(tmp_path_factory.mktemp("methods")).write(basis=BASIS, **EXTRACTS).run()
+def data(tmp_path_factory):
+    valued = Valued(ScratchBook(tmp_path_factory.mktemp("methods")).write(basis=BASIS, **EXTRACTS))
+    records = valued.valuer.records("statement").with_columns(basis=pl.lit("statement"))
+    results = {name: valued.table(name) for name in ("ibnr", "future_claims")}
+    return with_tables(valued.valuer.data, {**results, "liabilities": records, "record_values": records})
+
+
+def findings(data):
+    return gather(part for name in CHECKS for part in getattr(group_methods, name).find(data))
 
 
 def layer(mean):
@@ -59,8 +68,8 @@ def layer(mean):
     return mean * NormalDist().cdf(d + spread) - 11_000 * NormalDist().cdf(d)
 
 
-def test_each_warning_has_the_amount_at_stake(run):
-    found = run.table("findings").filter(pl.col("check").is_in(CHECKS))
+def test_each_warning_has_the_amount_at_stake(data):
+    found = findings(data)
     assert {(check, key): float(amount) for check, key, amount in found["check", "key", "amount"].rows()} == (
         pytest.approx(
             {
@@ -76,21 +85,17 @@ def test_each_warning_has_the_amount_at_stake(run):
     assert "by 25.0%, and this IBNR by 5.0%, which is 1,920.00 less" in found["message"].str.join().item()
 
 
-def fired(run, basis):
-    data = sealed_data(run)
-    results = {name: run.table(name) for name in ("ibnr", "liabilities", "record_values", "future_claims")}
-    tables = {name: run.table(name) for name in ("group_census", *EXTRACTS)} | results
-    data = replace(data, bases=load_bases(f"format = 1\n{basis}".encode(), "basis.toml"), tables=tables)
-    found = (part for name in CHECKS for part in getattr(group_methods, name).find(data))
-    return {check for part in found for check in part["check"]}
+def fired(data, basis):
+    bases = load_bases(f"format = 1\n{basis}".encode(), "basis.toml")
+    return set(findings(replace(data, bases=bases))["check"])
 
 
-def test_they_fire_only_above_materiality(run):
-    assert fired(run, f"materiality.threshold = 1900\n{BASIS}") == {CHECKS[0], CHECKS[2]}
-    assert fired(run, f"materiality.threshold = 2401\n{BASIS}") == set()
+def test_they_fire_only_above_materiality(data):
+    assert fired(data, f"materiality.threshold = 1900\n{BASIS}") == {CHECKS[0], CHECKS[2]}
+    assert fired(data, f"materiality.threshold = 2401\n{BASIS}") == set()
 
 
-def test_they_are_silent_once_the_simpler_method_is_chosen(run):
+def test_they_are_silent_once_the_simpler_method_is_chosen(data):
     chosen = """
         ibnr.ltd.run_off = { like = "ltd", follows_basis = false }
         ibnr.ltd.net_of_waiting_claims = false
@@ -98,4 +103,4 @@ def test_they_are_silent_once_the_simpler_method_is_chosen(run):
         aso_guarantees.renewal_notice_months = 0
         future_claims.excess.trend_and_margin_on = "layer"
     """
-    assert fired(run, BASIS + chosen) == set()
+    assert fired(data, BASIS + chosen) == set()
