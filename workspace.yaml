@@ -1,4 +1,4 @@
 load_from:
   - python_module:
-      module_name: pipelines.definitions
+      module_name: closebook_pipelines.definitions
       location_name: closebook

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from closebook.dates import month_number, month_start
-from closebook.interest import Interest
+from closebook.conventions.dates import month_number, month_start
+from closebook.conventions.interest import Interest
+from closebook.engine.valuation import Valuation
 from closebook.life.product import Product
-from closebook.valuation import Valuation
 
 VALUATION_DATE = date(2025, 12, 31)
 

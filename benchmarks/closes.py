@@ -13,19 +13,19 @@ from time import sleep
 
 from benchmarks.measuring import ROUNDS, Row, Timed, apart, command, middle
 
-_CLOSEBOOK = ["-m", "pipelines"]
+_CLOSEBOOK = ["-m", "closebook_pipelines"]
 _BEFORE, _CLOSE = "2026Q2", "2026Q3"
 _CAP_GIGABYTES = 8
 
 
 def write_book(root: Path, scale: float, payments: int | None = None, closes: int = 2) -> None:
-    from pipelines.demo.large import write_large_book
+    from closebook_pipelines.demo.large import write_large_book
 
     write_large_book(root, scale, payments, closes)
 
 
 def leave_out_sensitivities(root: Path) -> None:
-    from pipelines.demo.world import NO_SENSITIVITIES
+    from closebook_pipelines.demo.world import NO_SENSITIVITIES
 
     for path in root.glob("*/basis.toml"):
         path.write_text(path.read_text(encoding="utf-8") + NO_SENSITIVITIES, encoding="utf-8")

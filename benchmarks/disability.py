@@ -4,15 +4,15 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measuring import Timed, timed
-from closebook.claims.spans import project_with_cola
+from closebook.claims.payment_periods import project_with_cola
+from closebook.conventions.interest import Interest
 from closebook.disability.curves import payment_curves, rates_on_grid
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.disability.payments import DEFAULTS
 from closebook.disability.terms import with_calendar
-from closebook.frames import with_defaults
-from closebook.interest import Interest
-from pipelines.demo.large import claim_histories
-from pipelines.demo.world import HISTORY_END, World
+from closebook.engine.frames import with_defaults
+from closebook_pipelines.demo.large import claim_histories
+from closebook_pipelines.demo.world import HISTORY_END, World
 
 _EXPENSE_RATE, _MONTHS = 0.04, 600
 _LTD = LtdAssumptions(termination={"M": "soa:1478", "F": "soa:1481"}, expense_rate=_EXPENSE_RATE)

@@ -7,9 +7,9 @@ import polars as pl
 
 from benchmarks import basic_term
 from benchmarks.measuring import Timed, timed
-from closebook.interest import Interest
+from closebook.conventions.interest import Interest
+from closebook.life.cash_flows import BENEFITS, all_legs
 from closebook.life.cells import Cells
-from closebook.life.legs import BENEFITS, all_legs
 from closebook.life.policies import is_valued, prepare
 from closebook.life.product import Product
 from closebook.life.projector import Projector
@@ -25,8 +25,8 @@ def _case(name: str, count: int):
             policy_id=pl.int_range(count).cast(pl.String)
         )
         return policies, *basic_term.assumptions(), basic_term.VALUATION_DATE
-    from pipelines.demo import large
-    from pipelines.demo.world import HISTORY_END, World
+    from closebook_pipelines.demo import large
+    from closebook_pipelines.demo.world import HISTORY_END, World
 
     basis = tomllib.loads(large.BASIS)
     products = {name: Product(**terms) for name, terms in basis["products"].items()}

@@ -13,8 +13,8 @@ from closebook.ibnr.chain_ladder import develop
 from closebook.ibnr.methods import ChainLadder
 from closebook.ibnr.projection import project
 from closebook.ibnr.triangle import Triangle
-from pipelines.demo.large import health_payments
-from pipelines.demo.world import HISTORY_END, World
+from closebook_pipelines.demo.large import health_payments
+from closebook_pipelines.demo.world import HISTORY_END, World
 
 _SEGMENTS = 100
 _METHOD = ChainLadder(method="chain_ladder", grain="month")
@@ -30,8 +30,8 @@ def _payments(count: int) -> pl.DataFrame:
 
 def chain_ladder(count: int) -> Timed:
     """The close's own query, and then each triangle's projection."""
-    from assets.sql import query
-    from assets.triangles import as_at
+    from closebook_assets.queries import query
+    from closebook_assets.triangles import as_at
 
     no_segment = pl.lit(None, pl.String)
     payments = _payments(count).with_columns(segment=pl.lit(None, pl.Enum([""])))

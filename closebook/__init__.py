@@ -7,14 +7,14 @@ from importlib import import_module
 from typing import Any
 
 _MODULES = {
-    "library": [
+    "notebook.valuations": [
         *("value_ltd", "value_std", "value_waiver", "value_annuities"),
         *("value_paid_up", "value_creditor", "value_policies", "value_ibnr"),
     ],
-    "dac.amortisation": ["amortise"],
+    "accounting.dac.amortisation": ["amortise"],
     "errors": ["InputError"],
-    "valuation": ["Valuation"],
-    "interest": ["Interest"],
+    "engine.valuation": ["Valuation"],
+    "conventions.interest": ["Interest"],
     "rates": ["Mortality", "Termination"],
     "disability.assumptions": ["LtdAssumptions"],
     "disability.waiver": ["WaiverAssumptions"],

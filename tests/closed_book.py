@@ -10,8 +10,8 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from pipelines.store.book import Book
-from pipelines.store.files import with_own_hash
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.files import with_own_hash
 from tests.conftest import ScratchBook
 from tests.small_book import BASIS, small_book
 

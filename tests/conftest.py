@@ -8,17 +8,17 @@ from uuid import uuid4
 import polars as pl
 import pytest
 
-from assets.lineage.trace import TracedClose
-from assets.steps import run_steps
-from data_contracts.inputs import read_bases
-from data_contracts.review import read_extracts, review_data
-from pipelines.cli import main
-from pipelines.demo.book import write_demo_book
-from pipelines.resource import start_run
-from pipelines.store.book import Book
-from pipelines.store.inputs import BookInputs
-from pipelines.store.quarters import valuation_date
-from pipelines.store.sealed import SealedRun
+from closebook_assets.lineage.trace import TracedClose
+from closebook_assets.steps import run_steps
+from closebook_contracts.inputs import read_bases
+from closebook_contracts.review import read_extracts, review_data
+from closebook_pipelines.cli import main
+from closebook_pipelines.demo.book import write_demo_book
+from closebook_pipelines.resource import start_run
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.inputs import BookInputs
+from closebook_pipelines.store.quarters import valuation_date
+from closebook_pipelines.store.sealed import SealedRun
 
 
 class ScratchBook:

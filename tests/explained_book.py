@@ -6,10 +6,10 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from pipelines.explain.explaining import explain_subject
-from pipelines.explain.explanation import Books
-from pipelines.explain.subjects import find
-from pipelines.store.book import Book
+from closebook_pipelines.explain.explaining import explain_subject
+from closebook_pipelines.explain.explanation import Books
+from closebook_pipelines.explain.subjects import find
+from closebook_pipelines.store.book import Book
 from tests.conftest import ScratchBook
 
 BASIS = """

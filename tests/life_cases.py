@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from closebook.interest import Interest
+from closebook.conventions.interest import Interest
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
 

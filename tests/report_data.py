@@ -5,8 +5,8 @@ from functools import cache
 
 import polars as pl
 
-from data_contracts.results import all_results
-from data_contracts.sealed_data import sealed_data
+from closebook_contracts.results import all_results
+from closebook_contracts.sealed_data import sealed_data
 from tests.closed_book import closed_book
 
 

@@ -3,12 +3,12 @@
 import re
 from pathlib import Path
 
-from assets.benefit import all_components
-from data_contracts.basis.bases import POLICYHOLDER
-from data_contracts.basis.model import Basis
-from data_contracts.extracts import all_extracts
-from data_contracts.results import all_results
-from pipelines.reference import pages
+from closebook_assets.calculation import all_components
+from closebook_contracts.basis.bases import POLICYHOLDER
+from closebook_contracts.basis.model import Basis
+from closebook_contracts.extracts import all_extracts
+from closebook_contracts.results import all_results
+from closebook_pipelines.reference import pages
 
 DOCS = Path(__file__).parents[1] / "docs"
 NOTE = (DOCS / "cia-note.md").read_text(encoding="utf-8")

@@ -12,8 +12,8 @@ from pathlib import Path
 import dagster as dg
 import pytest
 
-from pipelines.launch import book_instance
-from pipelines.store.book import Book
+from closebook_pipelines.launch import book_instance
+from closebook_pipelines.store.book import Book
 
 ROOT = Path(__file__).parent.parent
 POSTGRESQL = os.environ.get("CLOSEBOOK_TEST_POSTGRES")

@@ -5,9 +5,9 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 FORBIDDEN = {
-    "closebook": {"data_contracts", "assets", "pipelines", "dagster", "pandera"},
-    "data_contracts": {"assets", "pipelines", "dagster"},
-    "assets": {"pipelines"},
+    "closebook": {"closebook_contracts", "closebook_assets", "closebook_pipelines", "dagster", "pandera"},
+    "data_contracts": {"closebook_assets", "closebook_pipelines", "dagster"},
+    "assets": {"closebook_pipelines"},
     "pipelines": set(),
 }
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.reference import pages
+from closebook_pipelines.reference import pages
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -15,7 +15,7 @@ def text(path):
 
 def test_the_generated_pages_are_current():
     stale = [name for name, page in pages().items() if text(ROOT / "docs" / name) != page]
-    assert not stale, "Run: python -m pipelines.reference docs"
+    assert not stale, "Run: python -m closebook_pipelines.reference docs"
 
 
 def test_the_readme_lists_every_page():

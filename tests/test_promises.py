@@ -12,15 +12,15 @@ import typer
 from pydantic import BaseModel
 
 import closebook
-from assets.benefit import all_components
-from data_contracts.basis.messages import models_in
-from data_contracts.basis.model import Basis, Segment
-from data_contracts.basis.profit_cases import ProfitCase
-from data_contracts.checks import all_checks
-from data_contracts.extracts import all_extracts
-from data_contracts.reading import READING_CHECKS
-from data_contracts.results import all_results
-from pipelines.cli import app
+from closebook_assets.calculation import all_components
+from closebook_contracts.basis.messages import models_in
+from closebook_contracts.basis.model import Basis, Segment
+from closebook_contracts.basis.profit_cases import ProfitCase
+from closebook_contracts.checks import all_checks
+from closebook_contracts.extracts import all_extracts
+from closebook_contracts.reading import READING_CHECKS
+from closebook_contracts.results import all_results
+from closebook_pipelines.cli import app
 from tests.small_book import small_book
 
 PROMISED = Path(__file__).with_name("public_names.txt")

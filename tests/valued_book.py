@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from assets.benefit import all_benefits
-from assets.revaluing import revalue
+from closebook_assets.calculation import all_calculations
+from closebook_assets.revaluing import revalue
 
 
 class Valued:
@@ -20,7 +20,7 @@ class Valued:
         }
 
     def table(self, name):
-        [(benefit, result)] = [(b, r) for b in all_benefits() for r in b.writes if r.name == name]
+        [(benefit, result)] = [(b, r) for b in all_calculations() for r in b.writes if r.name == name]
         table = result.conform(benefit.table(result, self.valuer.value_all(benefit)))
         return table.with_columns(pl.selectors.decimal().cast(pl.Float64))
 
@@ -29,4 +29,6 @@ class Valued:
         return row
 
     def notes(self):
-        return pl.concat(self.valuer.value(benefit, "statement", None).notes for benefit in all_benefits())
+        return pl.concat(
+            self.valuer.value(benefit, "statement", None).notes for benefit in all_calculations()
+        )

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from closebook.claims.cola import Inflation, cola_growth
-from closebook.dates import duration_months
-from closebook.indexing import years_between
+from closebook.conventions.dates import duration_months
+from closebook.conventions.indexing import years_between
 
 
 def months_between(then: date, now: date) -> int:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from closebook.assumptions import Assumptions, Multiplier, Share
 from closebook.claims.ageing import anniversaries, indexed, months_between
 from closebook.claims.cola import (
     COLA_DEFAULTS,
@@ -17,8 +16,7 @@ from closebook.claims.cola import (
     cola_problems,
     rates_by_year,
 )
-from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
-from closebook.claims.spans import (
+from closebook.claims.payment_periods import (
     Projection,
     discount_to_end,
     each_benefit,
@@ -28,13 +26,15 @@ from closebook.claims.spans import (
     project_with_cola,
     still_to_come,
 )
-from closebook.dates import age_last_birthday, month_number, month_start
-from closebook.frames import with_defaults
-from closebook.interest import Interest
-from closebook.kernel import Curves, Floats, assign_cells, cell_months
-from closebook.money import to_cents
+from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
+from closebook.conventions.assumptions import Assumptions, Multiplier, Share
+from closebook.conventions.dates import age_last_birthday, month_number, month_start
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.frames import with_defaults
+from closebook.engine.kernel import Curves, Floats, assign_cells, cell_months
+from closebook.engine.valuation import Valuation
 from closebook.rates import Mortality, MortalityImprovement, ProbabilityByAge, Rates, monthly_rate
-from closebook.valuation import Valuation
 
 _DEFAULTS = {
     **COLA_DEFAULTS,

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Field
 
-from closebook.assumptions import AnnualRate
 from closebook.claims.problems import Problem
-from closebook.frames import with_defaults
-from closebook.kernel import Floats, Rises, assign_cells
+from closebook.conventions.assumptions import AnnualRate
+from closebook.engine.frames import with_defaults
+from closebook.engine.kernel import Floats, Indexation, assign_cells
 
 Inflation = float | Sequence[float] | None
 """An annual rate, or rates by year from the valuation date, of which the last repeats."""
@@ -59,7 +59,7 @@ def _cola_terms(claims: pl.DataFrame) -> pl.DataFrame:
     return with_defaults(claims, {"cola_rises_taken": 0}).select(*COLA_DEFAULTS, "cola_rises_taken")
 
 
-def cola_rises(spans: pl.DataFrame, inflation: Inflation, months: int) -> Rises | None:
+def cola_rises(spans: pl.DataFrame, inflation: Inflation, months: int) -> Indexation | None:
     """How each span's amount rises over the next months; None if all are level."""
     is_indexed = spans.select((pl.col("cola_rate") != 0) | (pl.col("cola_cpi_share") != 0)).to_series()
     if not is_indexed.any():
@@ -68,7 +68,7 @@ def cola_rises(spans: pl.DataFrame, inflation: Inflation, months: int) -> Rises 
     rising, terms = assign_cells(rising, rising.columns)
     row = np.full(spans.height, -1)
     row[is_indexed.arg_true().to_numpy()] = rising["cell"].to_numpy()
-    return Rises(cola_growth(terms, inflation, months // 12 + 1)[0], row)
+    return Indexation(cola_growth(terms, inflation, months // 12 + 1)[0], row)
 
 
 def cola_problems(claims: pl.DataFrame, inflation: Inflation) -> Iterator[Problem]:

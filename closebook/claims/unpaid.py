@@ -6,12 +6,12 @@ from functools import partial
 import polars as pl
 from pydantic import StrictBool
 
-from closebook.assumptions import Amount, Assumptions, Share
+from closebook.claims.payment_periods import DUE_AND_UNPAID, each_benefit, paid_at_once, total
 from closebook.claims.problems import Problem, refuse, require
-from closebook.claims.spans import DUE_AND_UNPAID, each_benefit, paid_at_once, total
-from closebook.frames import with_defaults
-from closebook.money import to_cents
-from closebook.valuation import Valuation
+from closebook.conventions.assumptions import Amount, Assumptions, Share
+from closebook.conventions.money import to_cents
+from closebook.engine.frames import with_defaults
+from closebook.engine.valuation import Valuation
 
 NOT_ADMITTED, WITHIN_IBNR = "claims_not_admitted", "claims_within_ibnr"
 _DEFAULTS = {"member_id": pl.String, "case_estimate": pl.Float64}

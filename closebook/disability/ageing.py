@@ -6,7 +6,7 @@ import polars as pl
 
 from closebook.claims.ageing import anniversaries, indexed, months_between
 from closebook.claims.cola import Inflation
-from closebook.dates import duration_months
+from closebook.conventions.dates import duration_months
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.payments import awaited_offset, net_payment
 from closebook.rates import monthly_rate

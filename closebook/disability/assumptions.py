@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, Strict
 
-from closebook.assumptions import Amount, Assumptions, Multiplier, Share
+from closebook.conventions.assumptions import Amount, Assumptions, Multiplier, Share
 from closebook.disability.terms import Approval
 from closebook.rates import ByYear, ProbabilityByYear, Rates, Termination, terminating_by
 

@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from closebook.claims.payment_periods import largest
 from closebook.claims.problems import rate_keys
-from closebook.claims.spans import largest
 from closebook.disability.assumptions import FutureOffsets, LtdAssumptions
-from closebook.kernel import Curves, assign_cells, cell_months
+from closebook.engine.kernel import Curves, assign_cells, cell_months
 from closebook.rates import monthly_rate
 
 _CLAIM_MONTH = pl.col("claim_month")

@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from closebook.claims.cola import Inflation
-from closebook.claims.problems import Problem, refuse, require
-from closebook.claims.spans import (
+from closebook.claims.payment_periods import (
     DUE_AND_UNPAID,
     Projection,
     discount_to_end,
@@ -22,6 +21,9 @@ from closebook.claims.spans import (
     still_to_come,
     total,
 )
+from closebook.claims.problems import Problem, refuse, require
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.curves import (
     awaiting_offset_curves,
@@ -41,13 +43,11 @@ from closebook.disability.payments import (
     unpaid_spans,
 )
 from closebook.disability.terms import REQUIRED, Approval, months_to_end, uninsured_months, with_calendar
-from closebook.frames import with_defaults
-from closebook.interest import Interest
-from closebook.kernel import Curves, Floats, Windows, window_sums
-from closebook.money import to_cents
-from closebook.shards import joined
-from closebook.tasks import run_tasks, shards
-from closebook.valuation import Valuation
+from closebook.engine.frames import with_defaults
+from closebook.engine.kernel import Curves, Floats, Windows, window_sums
+from closebook.engine.shards import joined
+from closebook.engine.tasks import run_tasks, shards
+from closebook.engine.valuation import Valuation
 
 __all__ = [
     "Approval",

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import duration_months, month_number, month_start
+from closebook.conventions.dates import duration_months, month_number, month_start
 
 _TERMS = (
     *("claim_id", "group_id", "member_id", "benefit", "sex", "rate_class", "birth_date", "disability_date"),

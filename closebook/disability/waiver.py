@@ -10,9 +10,7 @@ import numpy as np
 import polars as pl
 from pydantic import AfterValidator, Field, Strict
 
-from closebook.assumptions import Assumptions, Multiplier, Share
-from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
-from closebook.claims.spans import (
+from closebook.claims.payment_periods import (
     discount_to_end,
     each_benefit,
     flows_from_now,
@@ -21,15 +19,17 @@ from closebook.claims.spans import (
     project,
     still_to_come,
 )
-from closebook.dates import duration_months
+from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
+from closebook.conventions.assumptions import Assumptions, Multiplier, Share
+from closebook.conventions.dates import duration_months
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
 from closebook.disability import terms
 from closebook.disability.terms import Approval, months_before_age, uninsured_months
-from closebook.frames import with_defaults
-from closebook.interest import Interest
-from closebook.kernel import Curves, Floats, assign_cells, cell_months
-from closebook.money import to_cents
+from closebook.engine.frames import with_defaults
+from closebook.engine.kernel import Curves, Floats, assign_cells, cell_months
+from closebook.engine.valuation import Valuation
 from closebook.rates import ProbabilityByYear, Rates, Termination, monthly_death_and_recovery, terminating_by
-from closebook.valuation import Valuation
 
 COMPONENT = "waiver_reserve"
 _PARTS = ("death_benefits", "expenses", "conversion_cost")

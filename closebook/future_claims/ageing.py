@@ -6,10 +6,10 @@ from datetime import date
 import polars as pl
 
 from closebook.claims.ageing import months_between
-from closebook.dates import age_last_birthday, duration_months
+from closebook.conventions.dates import age_last_birthday, duration_months
+from closebook.conventions.indexing import years_between
 from closebook.future_claims.creditor import CreditorAssumptions
 from closebook.future_claims.optional_cover import OptionalAssumptions
-from closebook.indexing import years_between
 
 
 def aged_loans(

@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions
+from closebook.engine.frames import with_defaults
+from closebook.engine.kernel import Floats, assign_cells, cell_months
 from closebook.errors import InputError
-from closebook.frames import with_defaults
 from closebook.future_claims.methods import BenefitFactor, Incidence, Projected, StopLoss
 from closebook.future_claims.new_claims import FutureDisabilities, Pattern
 from closebook.future_claims.term import COVERAGE
-from closebook.interest import Interest
-from closebook.kernel import Floats, assign_cells, cell_months
 from closebook.rates import monthly_rate
 
 NO_INCIDENCE = (

@@ -6,9 +6,9 @@ from datetime import date
 
 import polars as pl
 
-from closebook.cover import has_ended
-from closebook.dates import month_number, month_start
-from closebook.frames import with_defaults
+from closebook.conventions.cover import has_ended
+from closebook.conventions.dates import month_number, month_start
+from closebook.engine.frames import with_defaults
 from closebook.future_claims.methods import AsoGuarantees, FutureClaimsMethod, StopLoss
 from closebook.future_claims.term import COVERAGE, liability_terms
 

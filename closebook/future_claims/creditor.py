@@ -8,10 +8,13 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from closebook.assumptions import Assumptions, Multiplier, Share
-from closebook.dates import age_last_birthday, duration_months
+from closebook.conventions.assumptions import Assumptions, Multiplier, Share
+from closebook.conventions.dates import age_last_birthday, duration_months
+from closebook.conventions.interest import Interest
+from closebook.engine.frames import with_defaults
+from closebook.engine.kernel import assign_cells, cell_months
+from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
-from closebook.frames import with_defaults
 from closebook.future_claims.lives import (
     PremiumPayingAssumptions,
     Projection,
@@ -23,10 +26,7 @@ from closebook.future_claims.lives import (
     within_coverage,
 )
 from closebook.future_claims.loans import balance_after, loan_payment, monthly_interest, scheduled_balance
-from closebook.interest import Interest
-from closebook.kernel import assign_cells, cell_months
 from closebook.rates import ProbabilityByAge, ProbabilityByYear, Termination, terminating_by
-from closebook.valuation import Valuation
 
 COMPONENT = "creditor"
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from closebook.assumptions import Assumptions
-from closebook.frames import with_defaults
+from closebook.conventions.assumptions import Assumptions
+from closebook.conventions.money import MONEY, to_cents
+from closebook.engine.frames import with_defaults
+from closebook.engine.valuation import Valuation
 from closebook.future_claims.valuation import TABLE, UNEARNED_PREMIUM
-from closebook.money import MONEY, to_cents
-from closebook.valuation import Valuation
 
 COMPONENT, BENEFIT = "adequacy_reserve", "group_risk"
 

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import duration_months, month_number
+from closebook.conventions.dates import duration_months, month_number
 
 
 def monthly_interest() -> pl.Expr:

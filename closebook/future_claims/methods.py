@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from closebook.assumptions import (
+from closebook.conventions.assumptions import (
     Amount,
     AnnualRate,
     Assumptions,

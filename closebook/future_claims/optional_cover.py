@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from closebook.assumptions import AnnualRate, Multiplier, Share
-from closebook.dates import age_last_birthday, duration_months
+from closebook.conventions.assumptions import AnnualRate, Multiplier, Share
+from closebook.conventions.dates import age_last_birthday, duration_months
+from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions
+from closebook.engine.frames import with_defaults
+from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
-from closebook.frames import with_defaults
 from closebook.future_claims.lives import (
     ByStep,
     PremiumPayingAssumptions,
@@ -25,9 +27,7 @@ from closebook.future_claims.lives import (
     within_coverage,
 )
 from closebook.future_claims.new_claims import FutureDisabilities
-from closebook.interest import Interest
 from closebook.rates import ByAge, ProbabilityByYear, monthly_rate
-from closebook.valuation import Valuation
 
 COMPONENT = "optional_cover"
 

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from closebook.assumptions import Assumptions, Share
-from closebook.dates import month_number
+from closebook.conventions.assumptions import Assumptions, Share
+from closebook.conventions.dates import month_number
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.future_claims.term import COVERAGE
-from closebook.money import to_cents
-from closebook.valuation import Valuation, monthly_flows
 
 COMPONENT = "outstanding_premiums"
 

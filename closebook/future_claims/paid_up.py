@@ -4,11 +4,11 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import duration_months
-from closebook.frames import with_defaults
+from closebook.conventions.dates import duration_months
+from closebook.conventions.interest import Interest
+from closebook.engine.frames import with_defaults
+from closebook.engine.valuation import Valuation
 from closebook.future_claims.lives import LifeAssumptions, Projection, Stream, on_cells, value_lives
-from closebook.interest import Interest
-from closebook.valuation import Valuation
 
 COMPONENT = "paid_up_life"
 

@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 
-from closebook.cover import COVER_DATES, months_before_cover
-from closebook.dates import month_number
-from closebook.frames import with_defaults
+from closebook.conventions.cover import COVER_DATES, months_before_cover
+from closebook.conventions.dates import month_number
+from closebook.engine.frames import with_defaults
 
 COVERAGE = ["group_id", "benefit"]
 

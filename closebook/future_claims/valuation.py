@@ -7,8 +7,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.dates import month_number
+from closebook.conventions.dates import month_number
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
 from closebook.disability.ltd import LtdAssumptions
+from closebook.engine.kernel import Floats
+from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.errors import InputError
 from closebook.future_claims.claim_costs import (
     factor_cost,
@@ -29,10 +33,6 @@ from closebook.future_claims.methods import (
     StopLoss,
 )
 from closebook.future_claims.new_claims import Pattern
-from closebook.interest import Interest
-from closebook.kernel import Floats
-from closebook.money import to_cents
-from closebook.valuation import Valuation, monthly_flows
 
 UNEARNED_PREMIUM, FUTURE_CLAIMS, CONVERSION_COST = "unearned_premium", "future_claims", "conversion_cost"
 ASO_EXPENSE_GUARANTEE, STOP_LOSS = "aso_expense_guarantee", "stop_loss"

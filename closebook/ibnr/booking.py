@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import NOTES, monthly_flows
 from closebook.ibnr.methods import FormulaMethod, FromClaims, TriangleMethod
 from closebook.ibnr.projection import Projection
 from closebook.ibnr.triangle import Note
-from closebook.money import to_cents
-from closebook.valuation import NOTES, monthly_flows
 
 COMPONENT = "ibnr"
 EXACT = pl.Decimal(38, 4)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from closebook.engine.kernel import Floats, Integers
 from closebook.errors import InputError
 from closebook.ibnr.methods import TriangleMethod
 from closebook.ibnr.options import ExcludedCell
 from closebook.ibnr.triangle import Mask, Note, Triangle, some
 from closebook.ibnr.unobserved import completed, late_factors
-from closebook.kernel import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from closebook.engine.kernel import Floats, Integers
 from closebook.errors import InputError
 from closebook.ibnr.chain_ladder import Development
 from closebook.ibnr.methods import MONTHS_IN, BornhuetterFerguson, CapeCod, ChainLadder, TriangleMethod
 from closebook.ibnr.options import Immature
 from closebook.ibnr.triangle import Mask, Triangle, some
-from closebook.kernel import Floats, Integers
 
 
 def expected_rates(triangle: Triangle, development: Development, method: TriangleMethod) -> Floats:

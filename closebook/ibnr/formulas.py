@@ -4,7 +4,10 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import duration_months
+from closebook.conventions.dates import duration_months
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.ibnr.booking import (
     COMPONENT,
     EXACT,
@@ -17,9 +20,6 @@ from closebook.ibnr.booking import (
 )
 from closebook.ibnr.methods import AverageDelay, Factor, LossRatio
 from closebook.ibnr.projection import mid_period_discount
-from closebook.interest import Interest
-from closebook.money import to_cents
-from closebook.valuation import Valuation, monthly_flows
 
 Formula = Factor | LossRatio | AverageDelay
 

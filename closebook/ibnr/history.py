@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.dates import month_number
+from closebook.conventions.dates import month_number
+from closebook.engine.kernel import Integers
 from closebook.ibnr.triangle import Mask
-from closebook.kernel import Integers
 
 INCEPTION = "inception"
 """The `history_from` of a history that lacks nothing."""

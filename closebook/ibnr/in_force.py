@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.cover import has_ended, months_covered, months_to_cover_end
+from closebook.conventions.cover import has_ended, months_covered, months_to_cover_end
 from closebook.ibnr.booking import EXACT
 from closebook.ibnr.methods import Factor, LossRatio
 from closebook.ibnr.triangle import Note, some

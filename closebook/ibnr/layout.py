@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from closebook.engine.kernel import Floats, Integers
 from closebook.errors import InputError, suggest
 from closebook.ibnr.history import INCEPTION, too_empty
 from closebook.ibnr.methods import TriangleMethod
 from closebook.ibnr.triangle import Mask, Note, Triangle, some
-from closebook.kernel import Floats, Integers
 
 NO_AMOUNT = r"(?i)^(?:n\.?/?a\.?|#n/a|<na>|nan|none|null|x{2,}|\.+)$"
 """What stands in a cell that has no amount."""

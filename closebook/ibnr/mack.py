@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from closebook.engine.kernel import Floats
 from closebook.ibnr.chain_ladder import Development
 from closebook.ibnr.triangle import Mask
-from closebook.kernel import Floats
 
 
 def mack_errors(

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Margin, Number, Ratio, Share, within
+from closebook.conventions.assumptions import AnnualRate, Assumptions, Margin, Number, Ratio, Share, within
 from closebook.ibnr.options import (
     Count,
     ExcludedCell,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from closebook.assumptions import Amount, AnnualRate, Assumptions, Number, Ratio, Share, within
+from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Number, Ratio, Share, within
 
 Exposure = Literal["premium", "members"]
 Count = Annotated[int, Field(ge=1, le=1500, strict=True)]

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
 from closebook.ibnr.chain_ladder import Development, develop, factor_cautions
 from closebook.ibnr.expected import expected_rates
@@ -12,9 +15,6 @@ from closebook.ibnr.history import INCEPTION
 from closebook.ibnr.methods import MONTHS_IN, ChainLadder, TriangleMethod
 from closebook.ibnr.triangle import Note, Triangle, some
 from closebook.ibnr.uncertainty import Range, measure_range
-from closebook.interest import Interest
-from closebook.kernel import Floats
-from closebook.money import to_cents
 
 IMMATURE_BELOW = 0.3
 

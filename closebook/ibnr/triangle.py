@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from closebook.engine.kernel import Floats, Integers
 from closebook.errors import InputError
-from closebook.kernel import Floats, Integers
 
 Mask = NDArray[np.bool_]
 Note = tuple[str, str]

@@ -6,11 +6,11 @@ from statistics import NormalDist
 
 import numpy as np
 
+from closebook.engine.kernel import Floats
 from closebook.ibnr.bootstrap import bootstrap_draws
 from closebook.ibnr.chain_ladder import Development
 from closebook.ibnr.mack import mack_errors
 from closebook.ibnr.options import Uncertainty
-from closebook.kernel import Floats
 
 _MOST_EMPTY_ORIGINS = 120
 

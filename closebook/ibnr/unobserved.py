@@ -6,8 +6,8 @@ pattern of payment: the model is the chain ladder's own, in which a cell is an o
 
 import numpy as np
 
+from closebook.engine.kernel import Floats, Integers
 from closebook.ibnr.triangle import Mask, Triangle
-from closebook.kernel import Floats, Integers
 
 _BARELY_SEEN = 0.01
 

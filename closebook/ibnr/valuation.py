@@ -7,7 +7,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.dates import month_number
+from closebook.conventions.dates import month_number
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.kernel import Floats
+from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.ibnr.booking import (
     EXACT,
@@ -24,10 +28,6 @@ from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
 from closebook.ibnr.options import ExcludedCell
 from closebook.ibnr.projection import project
 from closebook.ibnr.triangle import Note, Triangle, some
-from closebook.interest import Interest
-from closebook.kernel import Floats
-from closebook.money import to_cents
-from closebook.valuation import Valuation
 
 
 def value_by_development(

@@ -3,6 +3,9 @@
 import numpy as np
 import polars as pl
 
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.ibnr.booking import booked, notes_on, payment_flows, steps_to_ibnr
 from closebook.ibnr.chain_ladder import excluded_ratios
@@ -12,9 +15,6 @@ from closebook.ibnr.layout import lay_out
 from closebook.ibnr.methods import TriangleMethod
 from closebook.ibnr.projection import project
 from closebook.ibnr.triangle import Note, Triangle
-from closebook.interest import Interest
-from closebook.money import to_cents
-from closebook.valuation import Valuation
 
 _BENEFIT = "claims"
 

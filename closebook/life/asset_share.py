@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from closebook.interest import Interest
-from closebook.kernel import Floats
+from closebook.conventions.interest import Interest
+from closebook.engine.kernel import Floats
+from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN, all_legs
 from closebook.life.cells import Cells
-from closebook.life.legs import BENEFITS, COSTS, INCOME, UNIT_RETURN, all_legs
 from closebook.life.policies import months_in_force
 from closebook.life.problems import Problem, refuse
 from closebook.life.product import Retrospective

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from closebook.kernel import Floats, Integers, assign_cells, cell_months
+from closebook.engine.kernel import Floats, Integers, assign_cells, cell_months
 from closebook.life.policies import PERIODS
 from closebook.life.product import Product
 from closebook.rates import ByYear, Rates

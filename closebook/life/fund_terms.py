@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import field_validator
 
-from closebook.assumptions import Amount, AnnualRate, Assumptions, Number, Share, within
+from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Number, Share, within
 from closebook.rates import ByYear, Mortality, ProbabilityByYear
 
 FUND_KINDS = ("unit_linked", "investment_account", "unitised_with_profits")

@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 from numba import njit
 
-from closebook.dates import month_number
-from closebook.kernel import Floats, Integers
+from closebook.conventions.dates import month_number
+from closebook.engine.kernel import Floats, Integers
+from closebook.life.cash_flows import FUND_FEES, UNIT_RETURN, Leg, benefit_unit, premium_unit
 from closebook.life.fund_terms import Fund
-from closebook.life.legs import FUND_FEES, UNIT_RETURN, Leg, benefit_unit, premium_unit
 from closebook.life.projections import Discount, Projection
 from closebook.life.projector import Projector
 

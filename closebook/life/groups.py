@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.interest import Interest
-from closebook.kernel import Floats
-from closebook.life.carrying import (
+from closebook.life.margin_roll_forward import (
     BestEstimate,
-    Brought,
     MarginMemo,
+    OpeningMargin,
     PreviousMargins,
     brought_forward,
     carried_rates,
@@ -29,7 +30,6 @@ from closebook.life.margins import (
 )
 from closebook.life.methods import Measured
 from closebook.life.product import Product
-from closebook.money import to_cents
 
 _RATES = ("margin_rate", "loss_rate", "recovery_rate")
 
@@ -66,7 +66,7 @@ def with_margins(
     products = {name: part.projector.cells.product for name, part in parts.items()}
     for problem in group_problems(products):
         raise InputError(problem)
-    groups: dict[str, dict[str, Brought]] = {}
+    groups: dict[str, dict[str, OpeningMargin]] = {}
     for name, product in products.items():
         if product.carries_rates:
             members = groups.setdefault(product.product_group or name, {})
@@ -120,7 +120,9 @@ def _reversible(row: Mapping[str, Any]) -> float:
     return max(min(float(row.get("loss_carried") or 0), float(row.get("losses_to_date") or 0)), 0.0)
 
 
-def _with_loss_brought(member: Brought, release: Product, liability: Floats) -> tuple[Brought, float]:
+def _with_loss_brought(
+    member: OpeningMargin, release: Product, liability: Floats
+) -> tuple[OpeningMargin, float]:
     """The loss that earlier closes recognised, and that has not yet run off.
 
     It falls with its carrier but does not grow with it, so a gain beyond what was recognised goes to the margin.
@@ -142,7 +144,7 @@ def _share(own: Totals, group: Totals, members: int) -> float:
 
 
 def _row(
-    member: Brought,
+    member: OpeningMargin,
     held: Held,
     lost: float,
     rates: MarginRates,

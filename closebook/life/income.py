@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 from numba import njit
 
-from closebook.kernel import Floats, Integers, assign_cells, cell_months
+from closebook.engine.kernel import Floats, Integers, assign_cells, cell_months
+from closebook.life.cash_flows import Leg, benefit_unit
 from closebook.life.cells import Cells
 from closebook.life.income_terms import DisabilityIncome
-from closebook.life.legs import Leg, benefit_unit
 from closebook.life.projections import Discount, Layout, Projection
 from closebook.life.projector import Projector
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, Strict
 
-from closebook.assumptions import Assumptions, Multiplier, Number, Share, within
+from closebook.conventions.assumptions import Assumptions, Multiplier, Number, Share, within
 from closebook.rates import ByYear, ProbabilityByAge, ProbabilityByYear, Termination
 
 

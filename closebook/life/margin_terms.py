@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import Amount, AnnualRate, Assumptions, Ratio, Share
+from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Ratio, Share
 
 Carrier = Literal["premiums", "claims", "expenses", "fees"]
 MARGINS = "margin_on_services"

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from closebook.dac import straight_line
-from closebook.interest import Interest
+from closebook.accounting.dac import straight_line
+from closebook.conventions.interest import Interest
 from closebook.life.asset_share import asset_shares, net_outgo
+from closebook.life.cash_flows import ACQUISITION, BENEFITS, COSTS, FUND_FEES, INCOME, all_legs
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
 from closebook.life.income import IncomeProjector
-from closebook.life.legs import ACQUISITION, BENEFITS, COSTS, FUND_FEES, INCOME, all_legs
 from closebook.life.margins import Totals
 from closebook.life.net_premium import net_premium_values
 from closebook.life.policies import months_in_force

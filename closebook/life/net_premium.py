@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from closebook.interest import Interest
+from closebook.conventions.interest import Interest
+from closebook.life.cash_flows import BENEFITS, all_legs
 from closebook.life.cells import Cells
-from closebook.life.legs import BENEFITS, all_legs
 from closebook.life.product import NetPremium, Product
 from closebook.life.projections import flat
 from closebook.life.projector import Projector

@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import age_last_birthday, duration_months
+from closebook.conventions.dates import age_last_birthday, duration_months
+from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
-from closebook.frames import with_defaults
 from closebook.life.product import Product
 
 END_AGE = 121

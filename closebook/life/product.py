@@ -5,7 +5,16 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import model_validator
 
-from closebook.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Number, Ratio, Share, within
+from closebook.conventions.assumptions import (
+    Amount,
+    AnnualRate,
+    Assumptions,
+    Multiplier,
+    Number,
+    Ratio,
+    Share,
+    within,
+)
 from closebook.life.fund_terms import Fund
 from closebook.life.income_terms import DisabilityIncome
 from closebook.life.margin_terms import MARGINS, Release

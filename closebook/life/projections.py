@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from closebook.kernel import Floats, Integers
-from closebook.life.legs import Leg
+from closebook.engine.kernel import Floats, Integers
+from closebook.life.cash_flows import Leg
 
 Discount = Callable[[ArrayLike], Floats]
 """Discount factors for flows so many months after time zero."""

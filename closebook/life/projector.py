@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closebook.kernel import (
+from closebook.engine.kernel import (
     Curves,
     Floats,
     Integers,
@@ -20,8 +20,8 @@ from closebook.kernel import (
     cell_months,
     window_sums,
 )
+from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, Leg
 from closebook.life.cells import Cells
-from closebook.life.legs import BENEFITS, COSTS, INCOME, Leg
 from closebook.life.projections import Discount, Layout, Projection, Steps
 
 

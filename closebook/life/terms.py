@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import AfterValidator, Field, Strict, model_validator
 
-from closebook.assumptions import Amount, AnnualRate, Assumptions
+from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions
 from closebook.life.fund_terms import FUND_KINDS
 from closebook.rates import ByAge, ByYear, ProbabilityByYear
 

@@ -9,24 +9,24 @@ from typing import NamedTuple
 
 import polars as pl
 
-from closebook.interest import Interest
-from closebook.life import outline
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import MONEY, to_cents
+from closebook.engine.shards import joined
+from closebook.engine.tasks import run_tasks, shards
+from closebook.engine.trace import active_trace
+from closebook.engine.valuation import NOTES, Valuation
+from closebook.life import results as outline
 from closebook.life.asset_share import supportable_bonus_rate
-from closebook.life.carrying import BestEstimate, MarginMemo, PreviousMargins
+from closebook.life.cash_flows import ACQUISITION
 from closebook.life.cells import Cells
 from closebook.life.groups import with_margins
-from closebook.life.legs import ACQUISITION
+from closebook.life.margin_roll_forward import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.methods import Measured, carrier_values, measure
 from closebook.life.policies import is_valued, prepare, with_optional
 from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.terms import Terms
-from closebook.money import MONEY, to_cents
-from closebook.shards import joined
 from closebook.statutory.reserves import AMOUNTS, statutory_problems, statutory_reserves
-from closebook.tasks import run_tasks, shards
-from closebook.trace import active_trace
-from closebook.valuation import NOTES, Valuation
 
 
 class _Statutory(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numba import njit
 
-from closebook.kernel import Floats
+from closebook.engine.kernel import Floats
 from closebook.life.funds import FundProjector
 from closebook.life.policies import months_in_force
 from closebook.life.projections import Discount, Layout

@@ -8,8 +8,16 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import Amount, AnnualRate, Assumptions, CalendarYear, Multiplier, Number, within
-from closebook.interest import Interest
+from closebook.conventions.assumptions import (
+    Amount,
+    AnnualRate,
+    Assumptions,
+    CalendarYear,
+    Multiplier,
+    Number,
+    within,
+)
+from closebook.conventions.interest import Interest
 from closebook.life.margin_terms import Release
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from closebook.conventions.interest import Interest
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.interest import Interest
-from closebook.kernel import Floats
 from closebook.life.margins import MarginRates, Totals, opening_rates, rates_at_issue, rates_for, respread
 from closebook.profit.case import Cases, ProfitCase
 from closebook.profit.flows import Flows, profits, signature

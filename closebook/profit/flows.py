@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closebook.kernel import Floats, Integers
-from closebook.life.legs import BENEFITS, COSTS, INCOME, UNIT_RETURN
+from closebook.engine.kernel import Floats, Integers
+from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN
 from closebook.life.projections import Projection
 
 

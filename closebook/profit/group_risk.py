@@ -7,16 +7,16 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from closebook.assumptions import Amount, Assumptions, Margin, Number, Share, within
-from closebook.dac import amortise
+from closebook.accounting.dac import amortise
+from closebook.conventions.assumptions import Amount, Assumptions, Margin, Number, Share, within
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.kernel import Floats
+from closebook.engine.valuation import Valuation
 from closebook.future_claims.group_risk import BENEFIT, GroupRiskAssumptions, compare_methods
 from closebook.future_claims.methods import BenefitFactor
 from closebook.future_claims.valuation import value_future_claims
-from closebook.interest import Interest
-from closebook.kernel import Floats
-from closebook.money import to_cents
 from closebook.profit.case import STEP_MONTHS
-from closebook.valuation import Valuation
 
 _ISSUE_YEAR = 2001
 """Any year serves: nothing here depends on the calendar."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from closebook.interest import Interest
+from closebook.conventions.interest import Interest
 from closebook.life.cells import Cells
 from closebook.life.margins import MarginRates, Totals, rates_at_issue
 from closebook.life.methods import projector_for

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from closebook.kernel import Floats
+from closebook.engine.kernel import Floats
 from closebook.life.projections import flat
 from closebook.profit.case import ProfitCase
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.kernel import Floats
 from closebook.life.cells import Cells
 from closebook.life.margins import Totals
 from closebook.life.methods import projector_for

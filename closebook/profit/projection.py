@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from closebook.assumptions import AnnualRate, Assumptions
+from closebook.conventions.assumptions import AnnualRate, Assumptions
 
 
 class ProfitProjection(Assumptions):

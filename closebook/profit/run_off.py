@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from closebook.interest import Interest
-from closebook.kernel import Floats, Integers
+from closebook.conventions.interest import Interest
+from closebook.engine.kernel import Floats, Integers
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
 from closebook.life.income import IncomeProjector

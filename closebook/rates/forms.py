@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from closebook.engine.frames import as_polars, is_pandas_frame
 from closebook.errors import InputError
-from closebook.frames import as_polars, is_pandas_frame
 from closebook.tables.company import KEY_VALUES
 
 FORMS = 'a number, a list by year, "soa:<id>", or the path of an .xml, .csv or .xlsx file'

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from closebook.kernel import Floats
+from closebook.engine.kernel import Floats
+from closebook.engine.trace import Lookup
 from closebook.rates.scales import ByAge, Curve
 from closebook.tables.cells import pick
 from closebook.tables.mortality import MortalityTable
 from closebook.tables.termination import TerminationTable
 from closebook.tables.vectors import SpotCurve
-from closebook.trace import Lookup
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from closebook.assumptions import Assumptions, CalendarYear
+from closebook.conventions.assumptions import Assumptions, CalendarYear
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.kernel import Floats
 from closebook.rates.spec import Rates
 from closebook.tables import improvement, vectors
 from closebook.tables.cells import NOT_NEGATIVE, PROBABILITY, Cell

@@ -14,9 +14,10 @@ import numpy as np
 import polars as pl
 from pydantic_core import core_schema
 
+from closebook.engine.frames import as_polars, is_pandas_frame
+from closebook.engine.kernel import Floats, Integers
+from closebook.engine.trace import Lookup, active_trace
 from closebook.errors import InputError
-from closebook.frames import as_polars, is_pandas_frame
-from closebook.kernel import Floats, Integers
 from closebook.rates.forms import FORMS, as_written, frame_of, key_column, split_name
 from closebook.tables.cells import Cell, Limits
 from closebook.tables.company import KEY_COLUMNS, Layout, Lives, read_cells
@@ -25,7 +26,6 @@ from closebook.tables.lives import StatedLives, stated_lives
 from closebook.tables.loading import FileLoader, TableLoader, with_source_rows
 from closebook.tables.soa_csv import is_soa_csv, read_soa_csv
 from closebook.tables.xtbml import XtbmlTable, read_xtbml
-from closebook.trace import Lookup, active_trace
 
 Table = TypeVar("Table")
 _cached: Callable[[Callable[..., Any]], Callable[..., Any]] = lru_cache(maxsize=128)

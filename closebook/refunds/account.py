@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
+from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
-from closebook.frames import with_defaults
 from closebook.refunds.amounts import cents, months_since, positive
 
 OPENING = ("accounting_date", "opening_balance", "opening_cfr", "opening_liability")

@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import month_number
-from closebook.money import to_cents
+from closebook.conventions.dates import month_number
+from closebook.conventions.money import to_cents
 
 
 def positive(amount: pl.Expr) -> pl.Expr:

@@ -5,9 +5,9 @@ from datetime import date
 import polars as pl
 
 from closebook.claims.unpaid import WITHIN_IBNR
-from closebook.cover import COVER_DATES, has_ended, months_before_cover, months_covered
-from closebook.dates import month_number
-from closebook.frames import with_defaults
+from closebook.conventions.cover import COVER_DATES, has_ended, months_before_cover, months_covered
+from closebook.conventions.dates import month_number
+from closebook.engine.frames import with_defaults
 from closebook.future_claims.term import COVERAGE
 from closebook.refunds.amounts import added, cents, months_since, positive
 from closebook.refunds.liability import RefundAssumptions

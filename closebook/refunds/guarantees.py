@@ -5,10 +5,10 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.interest import Interest
-from closebook.money import to_cents
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.refunds.amounts import months_since
-from closebook.valuation import Valuation, monthly_flows
 
 BENEFIT, COMPONENT = "refunds", "interest_guarantee"
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import polars as pl
 from pydantic import Field
 
-from closebook.assumptions import Assumptions, Ratio, Share
+from closebook.conventions.assumptions import Assumptions, Ratio, Share
+from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
-from closebook.frames import with_defaults
 from closebook.refunds.account import accrued_surplus, to_cfr
 from closebook.refunds.amounts import positive, shared_out
 

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from closebook.assumptions import Assumptions, Share
-from closebook.cover import COVER_DATES, months_before_cover, months_to_cover_end
-from closebook.frames import with_defaults
-from closebook.interest import Interest
-from closebook.money import to_cents
+from closebook.conventions.assumptions import Assumptions, Share
+from closebook.conventions.cover import COVER_DATES, months_before_cover, months_to_cover_end
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.frames import with_defaults
 from closebook.refunds.amounts import positive
 
 

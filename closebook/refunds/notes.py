@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from closebook.money import to_cents
+from closebook.conventions.money import to_cents
 from closebook.refunds.amounts import positive
 from closebook.refunds.liability import RefundAssumptions
 

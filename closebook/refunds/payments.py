@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from closebook.dates import month_number
-from closebook.frames import with_defaults
+from closebook.conventions.dates import month_number
+from closebook.engine.frames import with_defaults
 from closebook.future_claims.term import COVERAGE
 from closebook.refunds.amounts import positive
 

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import duration_months
+from closebook.conventions.dates import duration_months
 from closebook.refunds.amounts import positive
 
 

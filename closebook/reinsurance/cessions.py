@@ -6,11 +6,11 @@ from math import inf
 
 import polars as pl
 
+from closebook.conventions.money import to_cents
+from closebook.engine.frames import with_defaults
+from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
-from closebook.frames import with_defaults
-from closebook.money import to_cents
 from closebook.reinsurance.treaties import Coinsurance, Proportional, RiskPremium
-from closebook.valuation import Valuation
 
 BENEFIT_KINDS = ("claims", "surrenders", "maturities")
 ADJUSTMENT = "adjustment"

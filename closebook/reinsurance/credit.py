@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from closebook.money import to_cents
+from closebook.conventions.money import to_cents
 from closebook.reinsurance.treaties import Reinsurance
 
 

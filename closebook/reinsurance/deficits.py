@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from closebook.conventions.money import to_cents
 from closebook.future_claims.term import COVERAGE
-from closebook.money import to_cents
 
 
 def ceded_deficits(

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 from numpy.typing import ArrayLike
 
+from closebook.engine.kernel import Floats
 from closebook.future_claims.claim_costs import expected_excess
-from closebook.kernel import Floats
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Layer
 
 _DAYS_A_YEAR = 365.25

@@ -5,13 +5,13 @@ from datetime import date
 
 import polars as pl
 
-from closebook.interest import Interest
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
 from closebook.life.cells import Cells
 from closebook.life.methods import projector_for
-from closebook.life.outline import DAC, UNITS
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
-from closebook.money import to_cents
+from closebook.life.results import DAC, UNITS
 
 
 def death_benefits(

@@ -5,13 +5,13 @@ from datetime import date
 
 import polars as pl
 
-from closebook.dates import month_number
-from closebook.interest import Interest
-from closebook.money import to_cents
+from closebook.conventions.dates import month_number
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.reinsurance.layers import catastrophe_payoff
 from closebook.reinsurance.shares import ceded_shares, in_period, in_scope
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Treaty
-from closebook.valuation import Valuation, monthly_flows
 
 BENEFIT = "reinsurance"
 COMPONENTS = {"stop_loss": "stop_loss_recoverable", "catastrophe": "catastrophe_recoverable"}

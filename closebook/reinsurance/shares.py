@@ -15,7 +15,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from closebook.frames import with_defaults
+from closebook.engine.frames import with_defaults
 from closebook.reinsurance.treaties import Layer, Proportional, Surplus, Treaty
 
 _RECORD = ["owner", "benefit", "record_id"]

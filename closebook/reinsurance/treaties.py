@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import Amount, Assumptions, Multiplier, Number, Ratio, Share
+from closebook.conventions.assumptions import Amount, Assumptions, Multiplier, Number, Ratio, Share
 from closebook.errors import suggest
 
 Positive = Annotated[Number, Field(gt=0)]

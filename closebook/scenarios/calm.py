@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 import polars as pl
 
+from closebook.conventions.money import to_cents
+from closebook.engine.kernel import Floats
+from closebook.engine.valuation import NOTES, Valuation
 from closebook.errors import InputError, suggest
-from closebook.kernel import Floats
-from closebook.money import to_cents
-from closebook.scenarios.following import by_month
 from closebook.scenarios.paths import Scenario
 from closebook.scenarios.portfolio import Portfolio
 from closebook.scenarios.roll import Roll, run_off
+from closebook.scenarios.sensitive_cash_flows import by_month
 from closebook.scenarios.settings import BASE, Calm
-from closebook.valuation import NOTES, Valuation
 
 BENEFIT, PROVISION, DIFFERENCE = "calm", "interest_rate_risk", "calm_difference"
 LIABILITIES, PROJECTION = "calm_liabilities", "calm_projection"

@@ -7,11 +7,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.dates import month_number
+from closebook.conventions.dates import month_number
+from closebook.conventions.money import to_cents
+from closebook.engine.frames import with_defaults
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.frames import with_defaults
-from closebook.kernel import Floats
-from closebook.money import to_cents
 
 BOND, CASH, GIVEN = "bond", "cash", "cash_flows"
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.kernel import Floats
 from closebook.scenarios.paths import Scenario
 from closebook.scenarios.portfolio import Portfolio
 from closebook.scenarios.settings import Calm

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, Strict, field_validator
 
-from closebook.assumptions import AnnualRate, Assumptions, Number, Ratio, Spread, within
+from closebook.conventions.assumptions import AnnualRate, Assumptions, Number, Ratio, Spread, within
 
 BASE = "base"
 

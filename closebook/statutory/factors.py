@@ -5,9 +5,9 @@ from math import log1p
 import numpy as np
 import polars as pl
 
-from closebook.kernel import Floats
+from closebook.engine.kernel import Floats
+from closebook.life.cash_flows import Leg, benefit_legs, premium_unit
 from closebook.life.cells import Cells
-from closebook.life.legs import Leg, benefit_legs, premium_unit
 from closebook.life.policies import END_AGE
 from closebook.life.product import Product
 from closebook.life.projections import Projection, flat

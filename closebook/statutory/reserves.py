@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from closebook.kernel import assign_cells
+from closebook.engine.kernel import assign_cells
 from closebook.life.cells import Cells, cell_keys
 from closebook.life.policies import months_in_force
 from closebook.life.problems import Problem, rate_problems

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from closebook.assumptions import Assumptions, CalendarYear, Number, within
+from closebook.conventions.assumptions import Assumptions, CalendarYear, Number, within
 from closebook.life.terms import Flag, Years
 from closebook.rates import Mortality
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from closebook.kernel import Floats
+from closebook.engine.kernel import Floats
 from closebook.stochastic.settings import RandomClaims
 from closebook.stochastic.simulation import Draws
 

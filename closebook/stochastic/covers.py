@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.dates import month_number
-from closebook.interest import Interest
-from closebook.kernel import Floats
+from closebook.conventions.dates import month_number
+from closebook.conventions.interest import Interest
+from closebook.engine.kernel import Floats
 from closebook.reinsurance import layers
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic.economy import Paths

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from closebook.kernel import Floats
+from closebook.engine.kernel import Floats
 from closebook.refunds.guarantees import BENEFIT
 from closebook.stochastic.economy import Paths
 from closebook.stochastic.funds import COMPONENT

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from closebook.kernel import Floats, Integers
+from closebook.engine.kernel import Floats, Integers
 from closebook.stochastic.economy import Paths
 from closebook.stochastic.simulation import Draws, Line
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from closebook.kernel import Floats
-from closebook.money import to_cents
+from closebook.conventions.money import to_cents
+from closebook.engine.kernel import Floats
+from closebook.engine.valuation import Valuation
 from closebook.stochastic.settings import Simulation
 from closebook.stochastic.simulation import Line
-from closebook.valuation import Valuation
 
 TABLE, BENEFIT, MARGIN, TOTAL = "stochastic_costs", "stochastic", "stochastic_margin", "total"
 PERCENTILES = (5, 50, 95, 99)

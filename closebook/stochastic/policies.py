@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from closebook.interest import Interest
-from closebook.kernel import Floats
+from closebook.conventions.interest import Interest
+from closebook.engine.kernel import Floats
 from closebook.life.asset_share import asset_shares
+from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, Leg, all_legs
 from closebook.life.cells import Cells
-from closebook.life.legs import BENEFITS, COSTS, INCOME, Leg, all_legs
 from closebook.life.product import Product
 from closebook.life.projector import Projector
 from closebook.stochastic.economy import forward_paths

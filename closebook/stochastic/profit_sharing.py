@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from closebook.cover import COVER_DATES, months_covered
-from closebook.frames import with_defaults
-from closebook.kernel import Floats
+from closebook.conventions.cover import COVER_DATES, months_covered
+from closebook.engine.frames import with_defaults
+from closebook.engine.kernel import Floats
 from closebook.refunds.amounts import months_since, positive
 from closebook.refunds.guarantees import BENEFIT
 from closebook.refunds.liability import RefundAssumptions

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, Strict, model_validator
 
-from closebook.assumptions import Assumptions, Number, Ratio, Share, Spread, within
-from closebook.kernel import Floats
+from closebook.conventions.assumptions import Assumptions, Number, Ratio, Share, Spread, within
+from closebook.engine.kernel import Floats
 
 _Correlation = Annotated[Number, within(-1, 1)]
 _Reversion = Annotated[Number, within(0, 5)]

@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.dates import month_number
-from closebook.interest import Interest
-from closebook.kernel import Floats
+from closebook.conventions.dates import month_number
+from closebook.conventions.interest import Interest
+from closebook.engine.kernel import Floats
+from closebook.life.cash_flows import all_legs
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
-from closebook.life.legs import all_legs
 from closebook.life.product import Product
 from closebook.stochastic.economy import forward_paths
 from closebook.stochastic.funds import FundGuarantees, Funds

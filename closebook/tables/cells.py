@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.kernel import Floats
 
 
 @dataclass(frozen=True)

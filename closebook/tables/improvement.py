@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.kernel import Floats
 from closebook.tables import content
 from closebook.tables.cells import Cell, Limits, dense, lines_along, pick, refuse_gaps
 from closebook.tables.company import Layout, require_axes

@@ -6,8 +6,8 @@ from math import ceil, floor
 
 import numpy as np
 
+from closebook.engine.kernel import Floats, Integers
 from closebook.errors import InputError
-from closebook.kernel import Floats, Integers
 from closebook.tables.cells import PROBABILITY, Cell
 
 _Span = tuple[Fraction | int, Fraction | int]

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from closebook.engine.kernel import Floats, Integers
 from closebook.errors import InputError
-from closebook.kernel import Floats, Integers
 from closebook.tables import content
 from closebook.tables.cells import PROBABILITY, Cell, refuse_gaps
 from closebook.tables.company import Layout, require_axes

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from closebook.engine.kernel import Floats
 from closebook.errors import InputError
-from closebook.kernel import Floats
 from closebook.tables import content
 from closebook.tables.cells import PROBABILITY, Cell, Limits, dense, pick, refuse_gaps, refuse_late_start
 from closebook.tables.company import Layout, require_axes

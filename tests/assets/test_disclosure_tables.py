@@ -6,17 +6,17 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from assets.disclosures.tables import roll_ups
-from assets.disclosures.tables.assumptions import assumptions
-from assets.disclosures.tables.footing import footing
-from assets.revaluing import with_tables
 from closebook.errors import InputError
-from data_contracts.basis.bases import load_bases
-from data_contracts.inputs import read_bases
-from data_contracts.results.disclosures import MATURITY
-from data_contracts.sealed_data import sealed_data
-from pipelines.store.book import Book
-from pipelines.store.inputs import BookInputs
+from closebook_assets.disclosures.tables import roll_ups
+from closebook_assets.disclosures.tables.assumptions import assumptions
+from closebook_assets.disclosures.tables.footing import footing
+from closebook_assets.revaluing import with_tables
+from closebook_contracts.basis.bases import load_bases
+from closebook_contracts.inputs import read_bases
+from closebook_contracts.results.disclosures import MATURITY
+from closebook_contracts.sealed_data import sealed_data
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.inputs import BookInputs
 from tests.conftest import ScratchBook
 from tests.two_quarters import STAYS, annuity, row, two_quarters
 

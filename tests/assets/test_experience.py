@@ -6,13 +6,13 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from assets.analysis.experience.profit import profit_tables, required_capital
-from assets.revaluing import with_tables
-from assets.sql import query
 from closebook.errors import InputError
-from data_contracts.basis.bases import load_bases
-from data_contracts.results.experience import DISTRIBUTABLE_PROFIT, PROFIT_BY_SOURCE
-from data_contracts.sealed_data import sealed_data
+from closebook_assets.analysis.experience.profit import profit_tables, required_capital
+from closebook_assets.queries import query
+from closebook_assets.revaluing import with_tables
+from closebook_contracts.basis.bases import load_bases
+from closebook_contracts.results.experience import DISTRIBUTABLE_PROFIT, PROFIT_BY_SOURCE
+from closebook_contracts.sealed_data import sealed_data
 from tests.two_quarters import STAYS, annuity, row, two_quarters
 
 JUNE = date(2026, 6, 30)

@@ -6,12 +6,12 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from assets import triangles
-from assets.analysis.movements import states
-from assets.analysis.movements.steps import movements
-from assets.revaluing import revalue
-from data_contracts.sealed_data import sealed_data
-from pipelines.demo.large import write_large_book
+from closebook_assets import triangles
+from closebook_assets.analysis.movements import states
+from closebook_assets.analysis.movements.steps import movements
+from closebook_assets.revaluing import revalue
+from closebook_contracts.sealed_data import sealed_data
+from closebook_pipelines.demo.large import write_large_book
 from tests.conftest import ScratchBook
 from tests.two_quarters import STAYS, V, annuity
 

@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
-from assets.liabilities.ltd import LTD
-from assets.revaluing import revalue
+from closebook_assets.liabilities.ltd import LTD
+from closebook_assets.revaluing import revalue
 from tests.conftest import ScratchBook
 
 BASIS = """

@@ -3,9 +3,9 @@
 import polars as pl
 import pytest
 
-from assets.analysis.movements.steps import movements
-from assets.revaluing import revalue
-from data_contracts.sealed_data import sealed_data
+from closebook_assets.analysis.movements.steps import movements
+from closebook_assets.revaluing import revalue
+from closebook_contracts.sealed_data import sealed_data
 from tests.conftest import ScratchBook
 
 BASIS = """

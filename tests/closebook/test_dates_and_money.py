@@ -4,8 +4,8 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from closebook.dates import age_last_birthday, duration_months
-from closebook.money import to_cents
+from closebook.conventions.dates import age_last_birthday, duration_months
+from closebook.conventions.money import to_cents
 
 
 @pytest.mark.parametrize("day", [1, 31])

@@ -2,9 +2,17 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook import kernel
-from closebook.kernel import Curves, Rises, Windows, YearlyCurves, assign_cells, cell_months, window_sums
-from closebook.trace import tracing
+from closebook.engine import kernel
+from closebook.engine.kernel import (
+    Curves,
+    Indexation,
+    Windows,
+    YearlyCurves,
+    assign_cells,
+    cell_months,
+    window_sums,
+)
+from closebook.engine.trace import tracing
 
 
 def random_case(seed, count=300):
@@ -27,7 +35,7 @@ def test_agrees_with_a_plain_loop(seed, monkeypatch):
     monkeypatch.setattr(kernel, "_RECORDS_PER_TASK", 64)
     curves, w, amounts, weights = random_case(seed)
     rng = np.random.default_rng(seed)
-    rises = Rises(rng.uniform(1, 2, (3, 4)), rng.integers(-1, 3, 300)) if seed % 2 else None
+    rises = Indexation(rng.uniform(1, 2, (3, 4)), rng.integers(-1, 3, 300)) if seed % 2 else None
     values, survival, flows = np.zeros((300, 2)), np.ones(300), np.zeros((30, 2))
     for r in range(300):
         for t in range(w.origin[r], w.stop[r]):

@@ -4,14 +4,14 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from closebook import tasks
+from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions, value_ltd
-from closebook.interest import Interest
+from closebook.engine import tasks
 from closebook.life import valuation
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
-from pipelines.demo import large
-from pipelines.demo.world import HISTORY_END, World
+from closebook_pipelines.demo import large
+from closebook_pipelines.demo.world import HISTORY_END, World
 
 BASIS = tomllib.loads(large.BASIS)
 INTEREST = Interest(rate=0.04)

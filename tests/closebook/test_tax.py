@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from closebook.tax import TaxAssumptions, deferred_tax, tax_values
+from closebook.accounting.tax import TaxAssumptions, deferred_tax, tax_values
 
 LIABILITIES = pl.DataFrame(
     [

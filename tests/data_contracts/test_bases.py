@@ -1,7 +1,7 @@
 import pytest
 
 from closebook.errors import InputError
-from data_contracts.basis.bases import load_bases
+from closebook_contracts.basis.bases import load_bases
 
 LTD = """
 [interest]

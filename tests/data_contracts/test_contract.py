@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from data_contracts import contract
+from closebook_contracts import contract
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 import closebook
-from closebook.unread import COLUMNS
-from data_contracts.basis.toml_files import parse_toml
-from data_contracts.extracts import all_extracts
+from closebook.notebook.unread import COLUMNS
+from closebook_contracts.basis.toml_files import parse_toml
+from closebook_contracts.extracts import all_extracts
 
 BASIS = """
 interest.rate = 0

@@ -2,8 +2,8 @@ import weakref
 
 import polars as pl
 
-from closebook.valuation import Valuation
-from data_contracts.remembering import remembered
+from closebook.engine.valuation import Valuation
+from closebook_contracts.remembering import remembered
 
 
 def test_work_is_done_again_only_for_another_owner_name_or_input():

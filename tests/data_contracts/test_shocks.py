@@ -7,9 +7,9 @@ import pytest
 
 from closebook.future_claims.creditor import value_creditor
 from closebook.future_claims.optional_cover import value_optional
-from data_contracts.basis.analysis import Sensitivities
-from data_contracts.basis.model import Basis
-from data_contracts.basis.shocks import standard_shocks
+from closebook_contracts.basis.analysis import Sensitivities
+from closebook_contracts.basis.model import Basis
+from closebook_contracts.basis.shocks import standard_shocks
 
 SHOCKS = dict(standard_shocks(Sensitivities(lapse=0.5, expense=0.5)))
 PLAN = {"mortality": 0.0, "premium_expense_rate": 0.2, "allow_negative": True}

@@ -3,9 +3,9 @@ from datetime import date
 import polars as pl
 import pytest
 
-from assets import sql
-from data_contracts import spilling
-from pipelines.demo.large import write_large_book
+from closebook_assets import queries as sql
+from closebook_contracts import spilling
+from closebook_pipelines.demo.large import write_large_book
 
 
 @pytest.fixture

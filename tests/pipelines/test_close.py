@@ -11,9 +11,9 @@ import polars as pl
 import pytest
 
 from closebook.errors import InputError
-from pipelines.definitions import defs
-from pipelines.launch import run_close
-from pipelines.store.book import Book
+from closebook_pipelines.definitions import defs
+from closebook_pipelines.launch import run_close
+from closebook_pipelines.store.book import Book
 from tests.small_book import CLAIMS, COVERAGES, PAYMENTS, small_book
 
 

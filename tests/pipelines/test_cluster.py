@@ -10,11 +10,11 @@ from datetime import date
 import polars as pl
 import pytest
 
-from closebook import tasks
-from closebook.tasks import run_tasks
-from pipelines import cluster
-from pipelines.cluster import ClusterError, on_cluster
-from pipelines.demo.large import write_large_book
+from closebook.engine import tasks
+from closebook.engine.tasks import run_tasks
+from closebook_pipelines import cluster
+from closebook_pipelines.cluster import ClusterError, on_cluster
+from closebook_pipelines.demo.large import write_large_book
 from tests.closed_book import listening, run_again
 
 distributed = pytest.importorskip("distributed")

@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from pipelines.output import Format, print_table
-from pipelines.store.quarters import quarter_before, valuation_date
+from closebook_pipelines.output import Format, print_table
+from closebook_pipelines.store.quarters import quarter_before, valuation_date
 
 ROOT = Path(__file__).parents[2]
 
@@ -90,7 +90,8 @@ def test_refusals_go_to_standard_error(book, closebook, arguments, status, said)
 
 
 def test_help_imports_none_of_the_heavy_libraries():
-    code = "import sys, pipelines.cli; print(sorted({'dagster', 'polars', 'pandera', 'numba'} & set(sys.modules)))"
+    heavy = {"dagster", "polars", "pandera", "numba"}
+    code = f"import sys, closebook_pipelines.cli; print(sorted({heavy} & set(sys.modules)))"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT).stdout
         == "[]\n"

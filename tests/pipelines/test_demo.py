@@ -3,8 +3,8 @@ from datetime import date
 import polars as pl
 import pytest
 
-from pipelines.demo.book import write_close
-from pipelines.demo.world import World
+from closebook_pipelines.demo.book import write_close
+from closebook_pipelines.demo.world import World
 
 
 def test_the_same_seed_writes_the_same_files(tmp_path):

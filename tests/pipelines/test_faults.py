@@ -14,16 +14,16 @@ import dagster as dg
 import duckdb
 import pytest
 
-from assets.definitions import is_interruption
-from pipelines.launch import book_instance
-from pipelines.store.book import Book
-from pipelines.store.verifying import verify_close
+from closebook_assets.definitions import is_interruption
+from closebook_pipelines.launch import book_instance
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.verifying import verify_close
 from tests.closed_book import copy_of_closed_book, listening, run_again
 
 # The command line, waiting for a line of input before each step and before the manifest takes its name.
 STEPPED = """
 import logging, sys
-from pipelines.cli import main
+from closebook_pipelines.cli import main
 
 def wait(name):
     print("at", name, flush=True)

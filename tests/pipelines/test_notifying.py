@@ -9,11 +9,11 @@ import time
 
 import pytest
 
-from pipelines import notifying
-from pipelines.notifying import deliver, outbox, read_events, report_failure, send_events
-from pipelines.resource import _interruptible
-from pipelines.settings import Settings
-from pipelines.store.book import Book
+from closebook_pipelines import notifying
+from closebook_pipelines.notifying import deliver, outbox, read_events, report_failure, send_events
+from closebook_pipelines.resource import _interruptible
+from closebook_pipelines.settings import Settings
+from closebook_pipelines.store.book import Book
 from tests.closed_book import copy_of_closed_book, listening
 
 EVENTS = [{"number": number} for number in range(4)]
@@ -124,5 +124,5 @@ def test_the_webhook_is_tried_once(monkeypatch):
 
 
 def test_the_client_is_not_loaded_until_there_is_something_to_send():
-    code = "import sys, pipelines.notifying; sys.exit('openlineage' in sys.modules)"
+    code = "import sys, closebook_pipelines.notifying; sys.exit('openlineage' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -13,16 +13,16 @@ import polars as pl
 import pytest
 from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
 
-from assets.definitions import all_assets
-from assets.disclosures.tables import footing
 from closebook.errors import InputError
-from pipelines import backfills, notifying
-from pipelines.definitions import close_definitions, defs
-from pipelines.launch import book_instance, run_close
-from pipelines.resource import CloseResource, close_resource
-from pipelines.sensor import settled_close
-from pipelines.store.book import Book
-from pipelines.store.signing import sign_close
+from closebook_assets.definitions import all_assets
+from closebook_assets.disclosures.tables import footing
+from closebook_pipelines import backfills, notifying
+from closebook_pipelines.definitions import close_definitions, defs
+from closebook_pipelines.launch import book_instance, run_close
+from closebook_pipelines.resource import CloseResource, close_resource
+from closebook_pipelines.sensor import settled_close
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.signing import sign_close
 from tests.closed_book import copy_of_closed_book, later_run, listening
 from tests.small_book import CLAIMS, small_book
 
@@ -215,7 +215,7 @@ def test_a_run_goes_on_without_the_quicker_storage_and_is_retried_whole_however_
         moved.setattr(dg.DagsterInstance, "optimize_for_webserver", None)
         with book_instance(book) as instance:
             assert type(instance.compute_log_manager).__name__ == "LocalComputeLogManager"
-    monkeypatch.delitem(sys.modules, "pipelines.event_log")
+    monkeypatch.delitem(sys.modules, "closebook_pipelines.event_log")
     monkeypatch.delattr("dagster._core.storage.event_log.AssetRecord")
     with book_instance(book) as instance:
         assert type(instance.event_log_storage).__name__ == "SqliteEventLogStorage"

@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import pytest
 
 from closebook.errors import InputError
-from pipelines.commands import ui
-from pipelines.store.book import Book
-from pipelines.store.sealed import table_file
+from closebook_pipelines.commands import ui
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.sealed import table_file
 from tests.closed_book import closed_book, copy_of_closed_book
 
 ROOT = Path(__file__).parents[2]

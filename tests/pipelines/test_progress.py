@@ -1,7 +1,7 @@
 import logging
 import time
 
-from pipelines import progress
+from closebook_pipelines import progress
 
 
 def test_long_work_says_once_where_it_has_got_to(capsys, monkeypatch):

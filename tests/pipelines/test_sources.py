@@ -11,7 +11,7 @@ from decimal import Decimal
 import pytest
 import sqlalchemy as sa
 
-from pipelines.store.book import Book
+from closebook_pipelines.store.book import Book
 
 PASSWORD = "hunter2-secret"
 PAYMENTS = [

@@ -3,8 +3,8 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from closebook.money import MONEY
-from pipelines.table_comparison import difference, difference_in_figures
+from closebook.conventions.money import MONEY
+from closebook_pipelines.table_comparison import difference, difference_in_figures
 
 STORED = pl.DataFrame(
     {

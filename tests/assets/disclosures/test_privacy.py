@@ -8,15 +8,15 @@ import polars as pl
 import pytest
 from markupsafe import Markup
 
-from assets.disclosures.privacy import summarise_for_logs, without_members
-from assets.disclosures.report.page import render_report
-from assets.disclosures.workbook.disclosures import write_workbook
-from data_contracts.checks import all_checks
-from data_contracts.findings import finding
-from data_contracts.reading import READING_CHECKS
-from data_contracts.results.checking import FINDINGS, SCORESHEET
-from pipelines.launch import book_instance
-from pipelines.store.book import Book
+from closebook_assets.disclosures.privacy import summarise_for_logs, without_members
+from closebook_assets.disclosures.report.page import render_report
+from closebook_assets.disclosures.workbook.disclosures import write_workbook
+from closebook_contracts.checks import all_checks
+from closebook_contracts.findings import finding
+from closebook_contracts.reading import READING_CHECKS
+from closebook_contracts.results.checking import FINDINGS, SCORESHEET
+from closebook_pipelines.launch import book_instance
+from closebook_pipelines.store.book import Book
 from tests.closed_book import listening
 from tests.data_contracts.checks.planted_book import Previous, planted, review
 from tests.report_data import data_with

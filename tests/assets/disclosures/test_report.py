@@ -7,11 +7,11 @@ import polars as pl
 import pytest
 from markupsafe import Markup
 
-from assets.disclosures.report import charts, figures
-from assets.disclosures.report.page import render_report
-from assets.disclosures.summaries import YEAR
-from data_contracts.columns import Kind
-from data_contracts.results import all_results
+from closebook_assets.disclosures.report import charts, figures
+from closebook_assets.disclosures.report.page import render_report
+from closebook_assets.disclosures.summaries import YEAR
+from closebook_contracts.columns import Kind
+from closebook_contracts.results import all_results
 from tests.report_data import closed_data, data_with
 
 MARKUP = '<img src=x onerror="alert(1)">'

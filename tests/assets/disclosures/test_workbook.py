@@ -5,9 +5,9 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from assets.disclosures.workbook import sheets
-from assets.disclosures.workbook.disclosures import write_workbook
-from data_contracts.results import all_results
+from closebook_assets.disclosures.workbook import sheets
+from closebook_assets.disclosures.workbook.disclosures import write_workbook
+from closebook_contracts.results import all_results
 from tests.report_data import data_with
 
 TEXTS = ["=1+1", "{=1+1}", "<r><t>bold</t></r>", "http://example.org", "007"]

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import closebook
-from assets.triangles import triangles_incurred_by
 from closebook.ibnr.history import months_after
+from closebook_assets.triangles import triangles_incurred_by
 from tests.valued_book import Valued
 
 PATTERN = [0.4, 0.25, 0.15, 0.1, 0.06, 0.04]

@@ -3,9 +3,9 @@
 import polars as pl
 import pytest
 
-from assets.liabilities.ibnr import UNREPORTED_CLAIMS
-from assets.liabilities.ltd import WAIVER
 from closebook.ibnr.methods import Factor
+from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS
+from closebook_assets.liabilities.ltd import WAIVER
 from tests.conftest import ScratchBook
 from tests.valued_book import Valued
 

@@ -7,13 +7,13 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from assets.analysis.movements.steps import movements
-from assets.revaluing import revalue, with_tables
-from closebook.indexing import indexed_assumptions
-from data_contracts.basis.changes import with_fields
-from data_contracts.checks.insured_lives import cover_ended
-from data_contracts.columns import Kind
-from data_contracts.extracts import all_extracts
+from closebook.conventions.indexing import indexed_assumptions
+from closebook_assets.analysis.movements.steps import movements
+from closebook_assets.revaluing import revalue, with_tables
+from closebook_contracts.basis.changes import with_fields
+from closebook_contracts.checks.insured_lives import cover_ended
+from closebook_contracts.columns import Kind
+from closebook_contracts.extracts import all_extracts
 from tests.conftest import ScratchBook
 from tests.valued_book import Valued
 

@@ -7,9 +7,9 @@ from inspect import cleandoc
 import polars as pl
 import pytest
 
-from assets.liabilities.ibnr import UNREPORTED_CLAIMS
-from assets.triangles import triangle_tables
-from assets.valuer import Valuer
+from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS
+from closebook_assets.triangles import triangle_tables
+from closebook_assets.valuer import Valuer
 
 PAYMENT_HEADER = "claim_id,group_id,benefit,incurred_date,reported_date,paid_date,amount"
 # By date paid, the factors are 450 / 300 = 1.5 and 165 / 150 = 1.1.

@@ -1,10 +1,10 @@
 import polars as pl
 import pytest
 
-from assets.benefit import Scope
-from assets.liabilities.policies import INDIVIDUAL_LIFE
-from pipelines.demo.parts.policies import POLICIES
-from pipelines.demo.world import World
+from closebook_assets.calculation import ValuationInputs
+from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
+from closebook_pipelines.demo.parts.policies import POLICIES
+from closebook_pipelines.demo.world import World
 from tests.life_cases import AS_AT
 
 BASIS = """
@@ -92,7 +92,7 @@ def test_policies_need_interest(book):
 def test_bases_share_statutory_reserves_unless_their_settings_differ(book, override, shared):
     data = write(book, *GOOD, basis=f'{BASIS}products."Savings Plan".{override}').review().data
     best, statement = (
-        INDIVIDUAL_LIFE.value(Scope(data, name, None)) for name in ("best_estimate", "statement")
+        INDIVIDUAL_LIFE.value(ValuationInputs(data, name, None)) for name in ("best_estimate", "statement")
     )
     assert best.tables["statutory_reserves"].equals(statement.tables["statutory_reserves"]) == shared
 

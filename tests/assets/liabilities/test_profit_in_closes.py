@@ -4,13 +4,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from assets.analysis.profit import profit_tables
-from assets.benefit import Scope
-from assets.liabilities.ltd import LTD
-from assets.liabilities.policies import INDIVIDUAL_LIFE
-from assets.valuer import Valuer
-from data_contracts.close_data import CloseData
-from data_contracts.results.profit import PROFIT_MARGINS, PROFIT_MEASURES, PROFIT_SIGNATURES
+from closebook_assets.analysis.profit import profit_tables
+from closebook_assets.calculation import ValuationInputs
+from closebook_assets.liabilities.ltd import LTD
+from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
+from closebook_assets.valuer import Valuer
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.results.profit import PROFIT_MARGINS, PROFIT_MEASURES, PROFIT_SIGNATURES
 from tests.conftest import ScratchBook
 
 BASIS = """
@@ -96,7 +96,7 @@ def test_a_change_of_basis_is_respread_against_the_previous_close(closed):
     book.write(basis=BASIS.replace("renewal_expense = 60", "renewal_expense = 90") + "    [bases.added]")
     data = book.review().data
     for basis in ("statement", "added"):
-        valued = INDIVIDUAL_LIFE.value(Scope(data, basis, None))
+        valued = INDIVIDUAL_LIFE.value(ValuationInputs(data, basis, None))
         held = second.table("policy_summary").filter(basis="statement")["liability"].item()
         assert float(valued.records["amount"].sum() - held) == pytest.approx(0, abs=0.011)
         assert valued.tables["profit_margins"]["margin_rate"].item() == pytest.approx(
@@ -164,7 +164,7 @@ def test_a_life_on_claim_has_the_claim_reserve_and_its_share_of_the_margin(book)
         disability_claims=CLAIM,
         policies=f"{HEAD},claim_id\nA,income,F,40,2020-03-01,20,2000,900,12,1,C1",
     )
-    scope = Scope(book.review().data, "statement", None)
+    scope = ValuationInputs(book.review().data, "statement", None)
     reserve = float(LTD.value(scope).records["amount"].sum())
     held = dict(INDIVIDUAL_LIFE.value(scope).records.select("component", pl.col("amount").cast(float)).rows())
     assert held == pytest.approx({"gross_premium_liability": 0, "profit_margin": 0.1 * reserve}, abs=0.01)

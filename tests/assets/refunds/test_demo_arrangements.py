@@ -1,7 +1,7 @@
 import polars as pl
 
-from data_contracts.checks.recoveries import unknown_tax_value
-from data_contracts.close_data import CloseData
+from closebook_contracts.checks.recoveries import unknown_tax_value
+from closebook_contracts.close_data import CloseData
 
 
 def test_every_account_foots_and_reaches_the_balance_sheet(demo_run):

@@ -3,9 +3,9 @@
 import polars as pl
 import pytest
 
-from assets.reinsurance.ceded import REINSURANCE
-from assets.revaluing import revalue
-from assets.scenarios.calm import CALM
+from closebook_assets.reinsurance.ceded import REINSURANCE
+from closebook_assets.revaluing import revalue
+from closebook_assets.scenarios.calm import CALM
 
 PRODUCTS = """
 interest.rate = 0.04

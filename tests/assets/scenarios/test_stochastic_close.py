@@ -3,7 +3,7 @@ from math import exp, lgamma, log
 import polars as pl
 import pytest
 
-from assets.analysis.alternatives import alternative_findings
+from closebook_assets.analysis.alternatives import alternative_findings
 from tests.valued_book import Valued
 
 PARTICIPATING = """

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.dac import amortise, on_carrier, straight_line
+from closebook.accounting.dac import amortise, on_carrier, straight_line
 from closebook.errors import InputError
 
 

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
+from closebook.conventions.interest import Interest
 from closebook.errors import InputError
-from closebook.interest import Interest
 from closebook.life.ageing import aged_policies
 from closebook.life.product import Product
 from tests.life_cases import AS_AT, SULT, makeham, policies, table, value

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from closebook.profit.emergence import profit_test
-from data_contracts.basis.bases import load_bases
-from data_contracts.basis.profit_cases import load_group_risk, load_profit_cases
+from closebook_contracts.basis.bases import load_bases
+from closebook_contracts.basis.profit_cases import load_group_risk, load_profit_cases
 
 DOCS = Path(__file__).parents[3] / "docs"
 

@@ -5,9 +5,9 @@ from datetime import date
 import polars as pl
 import pytest
 
+from closebook.conventions.interest import Interest
 from closebook.errors import InputError
-from closebook.interest import Interest
-from closebook.life.carrying import BestEstimate, PreviousMargins
+from closebook.life.margin_roll_forward import BestEstimate, PreviousMargins
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
 from tests.life_cases import policies

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 import pytest
 
+from closebook.conventions.interest import Interest
 from closebook.errors import InputError
-from closebook.interest import Interest
 from closebook.life.ageing import aged_policies
+from closebook.life.cash_flows import all_legs
 from closebook.life.cells import Cells
-from closebook.life.legs import all_legs
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.life.projector import Projector

@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from closebook.claims.annuities import Annuity
-from closebook.indexing import indexed_assumptions
-from closebook.interest import Interest
+from closebook.conventions.indexing import indexed_assumptions
+from closebook.conventions.interest import Interest
 from closebook.life.ageing import aged_policies
-from closebook.life.carrying import PreviousMargins, carried_rates
+from closebook.life.margin_roll_forward import PreviousMargins, carried_rates
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
 from closebook.profit.in_force import OnBasis, projected_profit

@@ -9,7 +9,7 @@ import pytest
 
 from closebook.profit.emergence import profit_test
 from closebook.profit.measures import summary
-from data_contracts.basis.profit_cases import load_profit_cases
+from closebook_contracts.basis.profit_cases import load_profit_cases
 from tests import published_profit as published
 
 EXAMPLES = Path(__file__).parents[3] / "examples"

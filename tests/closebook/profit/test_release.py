@@ -7,7 +7,7 @@ import pytest
 from closebook.errors import InputError
 from closebook.profit.emergence import by_year, profit_test
 from closebook.profit.measures import internal_rate_of_return, payback_years, summary
-from data_contracts.basis.profit_cases import load_profit_cases
+from closebook_contracts.basis.profit_cases import load_profit_cases
 
 KINDS = {
     "term": 'premium_scale = "soa:60065"',

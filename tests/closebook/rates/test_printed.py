@@ -2,9 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from closebook.engine.trace import active_trace, tracing
 from closebook.rates import Mortality, Termination
 from closebook.rates.printed import readings
-from closebook.trace import active_trace, tracing
 
 
 @pytest.mark.parametrize("name", ["soa:1478", "soa:1482", "soa:1552", "soa:2036", "soa:1161"])

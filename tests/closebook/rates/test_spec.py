@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from closebook.assumptions import Assumptions
+from closebook.conventions.assumptions import Assumptions
 from closebook.rates import ByAge, Mortality, ProbabilityByYear, Termination
 from closebook.tables import FileLoader
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.dac.groups import deferred_costs, premium_carriers
-from closebook.interest import Interest
+from closebook.accounting.dac.groups import deferred_costs, premium_carriers
+from closebook.conventions.interest import Interest
 from closebook.refunds.account import projected_result, refunds_brought_forward, roll_accounts, unpaid_refund
 from closebook.refunds.experience import pooled_liabilities
 from closebook.refunds.liability import RefundAssumptions, refund_liabilities

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.interest import Interest
-from closebook.money import to_cents
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import monthly_flows
 from closebook.reinsurance.cessions import cede, present_value
 from closebook.reinsurance.deficits import ceded_deficits
 from closebook.reinsurance.retained import months_to_recovery, retained_claims, value_layer
 from closebook.reinsurance.shares import with_estimate_dates
-from closebook.valuation import monthly_flows
 from tests.closebook.reinsurance.test_ceded_shares import programme, shares
 
 AS_AT = date(2026, 9, 30)

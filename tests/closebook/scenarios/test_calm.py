@@ -4,16 +4,16 @@ import numpy as np
 import polars as pl
 import pytest
 
+from closebook.conventions.interest import Interest
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.errors import InputError
-from closebook.interest import Interest
-from closebook.money import to_cents
 from closebook.scenarios.calm import value_calm
-from closebook.scenarios.following import FUNDS, extra_credited_interest
 from closebook.scenarios.paths import build_scenarios
 from closebook.scenarios.portfolio import Portfolio, project_assets
 from closebook.scenarios.roll import run_off
+from closebook.scenarios.sensitive_cash_flows import FUNDS, extra_credited_interest
 from closebook.scenarios.settings import Calm
-from closebook.valuation import Valuation, monthly_flows
 
 AS_AT = date(2026, 9, 30)
 FLAT, SLOPED = Interest(rate=0.04), Interest(rate=[0.02, 0.03, 0.035, 0.04, 0.042])

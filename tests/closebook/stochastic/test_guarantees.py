@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.interest import Interest
+from closebook.conventions.interest import Interest
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.stochastic.crediting import CreditingGuarantees

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from datetime import date
 
-from data_contracts.basis.checks import Thresholds
-from data_contracts.inputs import read_bases
-from data_contracts.review import read_extracts, review_data
-from pipelines.store.book import Book
-from pipelines.store.inputs import BookInputs
-from pipelines.store.quarters import valuation_date
+from closebook_contracts.basis.checks import Thresholds
+from closebook_contracts.inputs import read_bases
+from closebook_contracts.review import read_extracts, review_data
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.inputs import BookInputs
+from closebook_pipelines.store.quarters import valuation_date
 from tests.conftest import ScratchBook
 
 MONTHS = [f"{year}-{month:02}" for year in (2025, 2026) for month in range(1, 13)][9:21]

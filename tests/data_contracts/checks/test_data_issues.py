@@ -1,11 +1,11 @@
 import polars as pl
 import pytest
 
-from data_contracts.checks import NotRunError, all_checks
-from data_contracts.checks.chance import poisson_tail
-from data_contracts.checks.scoresheet import attestation_status
-from data_contracts.extracts.resolutions import ATTESTATION_ITEMS
-from data_contracts.findings import gather
+from closebook_contracts.checks import NotRunError, all_checks
+from closebook_contracts.checks.chance import poisson_tail
+from closebook_contracts.checks.scoresheet import attestation_status
+from closebook_contracts.extracts.resolutions import ATTESTATION_ITEMS
+from closebook_contracts.findings import gather
 from tests.data_contracts.checks import planted_book
 from tests.data_contracts.checks.planted_book import (
     Previous,

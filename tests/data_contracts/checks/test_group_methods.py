@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from assets.revaluing import with_tables
-from data_contracts.basis.bases import load_bases
-from data_contracts.checks import group_methods
-from data_contracts.findings import gather
+from closebook_assets.revaluing import with_tables
+from closebook_contracts.basis.bases import load_bases
+from closebook_contracts.checks import group_methods
+from closebook_contracts.findings import gather
 from tests.conftest import ScratchBook
 from tests.valued_book import Valued
 

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from data_contracts.basis.checks import Thresholds
-from data_contracts.checks import all_checks
-from data_contracts.extracts.resolutions import ATTESTATION_ITEMS
-from data_contracts.reading import READING_CHECKS
-from data_contracts.review import RESOLVING_CHECKS
+from closebook_contracts.basis.checks import Thresholds
+from closebook_contracts.checks import all_checks
+from closebook_contracts.extracts.resolutions import ATTESTATION_ITEMS
+from closebook_contracts.reading import READING_CHECKS
+from closebook_contracts.review import RESOLVING_CHECKS
 
 DOCS = Path(__file__).parents[3] / "docs"
 CHECKS, RESOLVING = ((DOCS / name).read_text(encoding="utf-8") for name in ("checks.md", "resolving.md"))

@@ -6,15 +6,15 @@ from datetime import date
 import polars as pl
 import pytest
 
-from assets.analysis.actual_expected import exits_against_expected
-from data_contracts.checks import NotRunError, exits, ibnr, reasonableness
-from data_contracts.checks.scoresheet import against_materiality
-from data_contracts.extracts.disability_claims import DISABILITY_CLAIMS
-from data_contracts.extracts.policies import POLICIES
-from data_contracts.findings import gather
-from data_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
-from data_contracts.results.checking import EXCLUSIONS
-from data_contracts.results.liabilities import LIABILITIES, RECORD_VALUES
+from closebook_assets.analysis.actual_expected import exits_against_expected
+from closebook_contracts.checks import NotRunError, exits, ibnr, reasonableness
+from closebook_contracts.checks.scoresheet import against_materiality
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.findings import gather
+from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
+from closebook_contracts.results.checking import EXCLUSIONS
+from closebook_contracts.results.liabilities import LIABILITIES, RECORD_VALUES
 from tests.data_contracts.checks.planted_book import (
     Previous,
     claim,

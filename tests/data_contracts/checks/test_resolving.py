@@ -5,11 +5,11 @@ import openpyxl
 import polars as pl
 import pytest
 
-from data_contracts.checks.scoresheet import attestation_status
-from data_contracts.inputs import read_bases
-from data_contracts.review import open_on_reading, read_extracts
-from pipelines.store.book import Book
-from pipelines.store.inputs import BookInputs
+from closebook_contracts.checks.scoresheet import attestation_status
+from closebook_contracts.inputs import read_bases
+from closebook_contracts.review import open_on_reading, read_extracts
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.inputs import BookInputs
 
 BASIS = '[ibnr.medical]\nmethod = "none"\n'
 PAYMENTS = """claim_id,group_id,benefit,incurred_date,paid_date,amount

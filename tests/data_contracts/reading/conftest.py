@@ -7,8 +7,8 @@ from inspect import cleandoc
 import openpyxl
 import pytest
 
-from data_contracts.extracts import all_extracts
-from data_contracts.reading import InputFile, ReadingSettings, read_extract
+from closebook_contracts.extracts import all_extracts
+from closebook_contracts.reading import InputFile, ReadingSettings, read_extract
 
 
 @pytest.fixture

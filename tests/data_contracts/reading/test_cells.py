@@ -5,8 +5,8 @@ from datetime import date
 import pandera.polars as pa
 import pytest
 
-from data_contracts.columns import Kind, column, sex
-from data_contracts.contract import Extract
+from closebook_contracts.columns import Kind, column, sex
+from closebook_contracts.contract import Extract
 
 
 class Samples(pa.DataFrameModel):

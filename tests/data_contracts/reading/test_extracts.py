@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from data_contracts.extracts import all_extracts
-from data_contracts.reading import READING_CHECKS, assign_files, normalise_name
+from closebook_contracts.extracts import all_extracts
+from closebook_contracts.reading import READING_CHECKS, assign_files, normalise_name
 
 CLAIMS = (
     "claim_id,group_id,member_id,sex,birth_date,disability_date,status,elimination_months,"

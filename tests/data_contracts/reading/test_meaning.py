@@ -12,7 +12,7 @@ import pytest
 import xlsxwriter
 from pydantic import ValidationError
 
-from data_contracts.reading import assign_files
+from closebook_contracts.reading import assign_files
 
 HEADER = ["claim_id", "group_id", "benefit", "incurred_date", "paid_date", "amount"]
 TOP = ",".join(HEADER)

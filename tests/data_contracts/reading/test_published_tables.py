@@ -9,7 +9,7 @@ from closebook import Mortality
 from closebook.errors import InputError
 from closebook.rates import Curve
 from closebook.tables import read_xtbml, soa_path
-from data_contracts.inputs import InputTables
+from closebook_contracts.inputs import InputTables
 
 
 @pytest.fixture

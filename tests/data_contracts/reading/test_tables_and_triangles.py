@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from closebook.errors import InputError
-from data_contracts.reading import read_table, read_triangle
+from closebook_contracts.reading import read_table, read_triangle
 
 CURVES = [
     "term_years,rate\n1,0.025\n2,\n3,0.03\n",

@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from pipelines.store.book import Book
-from pipelines.store.notices import opening_change_notice, previous_close_notice
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.notices import opening_change_notice, previous_close_notice
 from tests.conftest import ScratchBook
 from tests.two_quarters import BASIS, annuity, two_quarters
 

@@ -6,8 +6,8 @@ import openpyxl
 import polars as pl
 import pytest
 
-from assets.disclosures.workbook import export
 from closebook.errors import InputError
+from closebook_assets.disclosures.workbook import export
 from tests.closed_book import closed_book
 
 TEXTS = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t=1", "'quoted", "<r><t>x</t></r>", 'a,"b"\nc', "é007"]

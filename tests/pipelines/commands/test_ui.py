@@ -27,7 +27,7 @@ def test_the_ui_serves_on_loopback_and_leaves_no_process_behind(book):
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
     installed = os.environ.get("CLOSEBOOK_TEST_COMMAND")  # .ci/run names the wheel's
-    program = [installed] if installed else [sys.executable, "-m", "pipelines"]
+    program = [installed] if installed else [sys.executable, "-m", "closebook_pipelines"]
     command = [*program, "ui", book.write().root.name, "--port", str(port)]
     query = {
         "query": '{assetNodeOrError(assetKey: {path: ["balance_sheet"]}) {... on AssetNode {partitionKeys}}}'

@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 from closebook.errors import InputError
-from pipelines.explain.explaining import explain_subject
-from pipelines.explain.explanation import Books
-from pipelines.explain.subjects import exact_id, find, sample
+from closebook_pipelines.explain.explaining import explain_subject
+from closebook_pipelines.explain.explanation import Books
+from closebook_pipelines.explain.subjects import exact_id, find, sample
 from tests.explained_book import books, explained, explained_book
 
 # Year 3's rate is halfway between those for 60 and 64, times the multiplier. Terms under a year take 3%.

@@ -4,7 +4,7 @@ import subprocess
 import openpyxl
 import pytest
 
-from pipelines.explain.workbook import write_explanation, write_pack
+from closebook_pipelines.explain.workbook import write_explanation, write_pack
 from tests.explained_book import books, explained, explained_book
 
 SOFFICE = shutil.which("soffice") or shutil.which("libreoffice")

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 from closebook.errors import InputError
-from pipelines.store import ledger
-from pipelines.store.locks import lock_file
-from pipelines.store.signing import reopen_close, sign_close
-from pipelines.store.verifying import verify_close
+from closebook_pipelines.store import ledger
+from closebook_pipelines.store.locks import lock_file
+from closebook_pipelines.store.signing import reopen_close, sign_close
+from closebook_pipelines.store.verifying import verify_close
 from tests.closed_book import copy_of_closed_book, later_run
 
 needs_openssh = pytest.mark.skipif(not shutil.which("ssh-keygen"), reason="Needs OpenSSH.")

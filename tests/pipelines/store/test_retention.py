@@ -3,10 +3,10 @@ import shutil
 
 import pytest
 
-from pipelines.store.files import with_own_hash
-from pipelines.store.locks import run_lock
-from pipelines.store.sealed import SealedRun
-from pipelines.store.verifying import verify_close
+from closebook_pipelines.store.files import with_own_hash
+from closebook_pipelines.store.locks import run_lock
+from closebook_pipelines.store.sealed import SealedRun
+from closebook_pipelines.store.verifying import verify_close
 from tests.closed_book import copy_of_closed_book
 
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import polars as pl
 import pytest
 
-from pipelines.store.files import with_own_hash
+from closebook_pipelines.store.files import with_own_hash
 from tests.closed_book import copy_of_closed_book, later_run
 
 

@@ -8,14 +8,14 @@ import pytest
 
 from closebook.errors import InputError
 from closebook.tables import soa_path
-from data_contracts import review
-from data_contracts.checks import check
-from data_contracts.extracts.claim_payments import CLAIM_PAYMENTS
-from data_contracts.findings import finding
-from pipelines.replay import replay_run
-from pipelines.store.files import with_own_hash
-from pipelines.store.inputs import StoredInputs
-from pipelines.store.verifying import verify_close
+from closebook_contracts import review
+from closebook_contracts.checks import check
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.findings import finding
+from closebook_pipelines.replay import replay_run
+from closebook_pipelines.store.files import with_own_hash
+from closebook_pipelines.store.inputs import StoredInputs
+from closebook_pipelines.store.verifying import verify_close
 from tests.closed_book import closed_book, copy_of_closed_book
 
 PAYMENTS = "2026Q3/claim_payments.csv"

@@ -1,0 +1,86 @@
+"""Incurred claims: the quarter's loss ratios, their development, and the run-off of earlier reserves."""
+
+import polars as pl
+
+from closebook_assets.analysis.experience.exits import start_date
+from closebook_assets.analysis.lines import components, earlier, payments_after, payments_by_month, premiums
+from closebook_assets.calculation import all_calculations
+from closebook_assets.queries import query
+from closebook_assets.triangles import payments_begin
+from closebook_contracts.basis.bases import STATEMENT
+from closebook_contracts.checks.common import on_statement
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Contract, Extract
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from closebook_contracts.results.analysis import MOVEMENTS
+from closebook_contracts.results.disclosures import CLAIMS_DEVELOPMENT
+from closebook_contracts.results.experience import CLAIM_LIABILITIES, LOSS_RATIOS, RESERVE_RUN_OFF
+from closebook_contracts.results.ibnr import IBNR
+from closebook_contracts.results.liabilities import RECORD_VALUES
+
+_OF_CLAIMS = [
+    (benefit, extract)
+    for benefit in all_calculations()
+    if isinstance(extract := benefit.reads[0], Extract) and extract.unique
+    if any(component.is_gross_claims for component in benefit.components)
+]
+CLAIM_READS: list[Contract] = [
+    *(RECORD_VALUES, IBNR, MOVEMENTS, CLAIM_PAYMENTS, PREMIUMS, COVERAGES),
+    *(extract for _, extract in _OF_CLAIMS),
+]
+
+
+def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
+    paid, now = payments_by_month(data), {"valuation_date": data.valuation_date}
+    incurred = components().filter("incurred_claims")["component"].implode()
+    opening = earlier(data, CLAIM_LIABILITIES)
+    held = query(
+        CLAIM_LIABILITIES.name,
+        now,
+        record_values=data[RECORD_VALUES].filter(pl.col("component").is_in(incurred), basis=STATEMENT),
+        claims=pl.concat(
+            data[extract].select(
+                record_id=extract.record_key,
+                valued_as=pl.lit(benefit.name),
+                incurred_date=start_date(extract),
+                reported=benefit.records is not None,
+            )
+            for benefit, extract in _OF_CLAIMS
+        ),
+        ibnr=on_statement(data[IBNR]),
+        earlier=opening,
+    )
+    run_off = RESERVE_RUN_OFF.dtypes.to_frame()
+    if data.previous and data.before(CLAIM_LIABILITIES) is not None:
+        opened = data.previous.valuation_date
+        run_off = query(
+            RESERVE_RUN_OFF.name,
+            {"opening_date": opened},
+            earlier=earlier(data, RESERVE_RUN_OFF),
+            opening=opening,
+            claim_liabilities=held,
+            claim_payments=pl.concat(
+                [payments_after(data, opened), paid.filter(pl.col("paid_date") <= opened)], how="diagonal"
+            ),
+            movements=data[MOVEMENTS],
+        )
+    return {
+        CLAIM_LIABILITIES: held,
+        RESERVE_RUN_OFF: run_off,
+        CLAIMS_DEVELOPMENT: query(
+            CLAIMS_DEVELOPMENT.name,
+            now,
+            claim_payments=paid,
+            claim_liabilities=held,
+            histories=payments_begin(data, paid),
+        ),
+        LOSS_RATIOS: query(
+            LOSS_RATIOS.name,
+            now | {"has_previous": data.previous is not None},
+            premiums=premiums(data),
+            claim_payments=paid,
+            movements=data[MOVEMENTS],
+            components=components(),
+        ),
+    }

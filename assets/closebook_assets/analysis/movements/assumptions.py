@@ -1,0 +1,79 @@
+"""The assumptions on which the states between two closes are valued."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from closebook.conventions.indexing import indexed_assumptions
+from closebook_contracts.basis.bases import Bases
+from closebook_contracts.basis.changes import Change, applied, changes
+from closebook_contracts.checks import NotRunError, all_checks
+from closebook_contracts.checks.common import CheckedData
+from closebook_contracts.close_data import CloseData
+
+
+def previous_assumptions(old: Bases, now: CloseData) -> Bases:
+    """The previous close's, except those that this close's records cannot be valued without: a new product's."""
+    segments = {
+        name: terms.model_copy(update={"exchange_rate": old.segments[name].exchange_rate})
+        if name in old.segments and old.segments[name].currency == terms.currency
+        else terms
+        for name, terms in now.bases.segments.items()
+    }
+    bases = replace(now.bases, segments=segments)
+    undone = changes(bases, old)
+    if not undone:
+        return bases
+    standing = set(_errors(now))
+    for attempt in (sum(undone[1:], undone[0]), *undone):
+        try:
+            earlier = applied(bases, attempt, old)
+        except ValueError:
+            continue
+        if set(_errors(replace(now, bases=earlier))) <= standing:
+            bases = earlier
+            if not changes(bases, old):
+                break
+    return bases
+
+
+def as_indexed(assumed: Bases, old: Bases, years: float) -> Bases:
+    """`assumed`, from `previous_assumptions`, as the previous close expected it to stand by now."""
+    later = replace(assumed, resolved=indexed_assumptions(dict(assumed.resolved), years))
+    todays = {key for change in changes(assumed, old) for key in change.keys}
+    resolved = dict(later.resolved)
+    for place in resolved.keys() - old.resolved.keys():
+        resolved[place] = assumed.resolved[place]
+    later = replace(later, resolved=resolved)
+    already = tuple(
+        (place, key)
+        for change in changes(assumed, later)
+        for place, key in change.keys
+        if any((place, key[:depth]) in todays for depth in range(1, len(key) + 1))
+    )
+    return applied(later, Change("already in today's money", already), assumed)
+
+
+def assumption_changes(assumed: Bases, indexed: Bases, goal: Bases) -> list[Change]:
+    """From `indexed` to `goal`. Keys that were left as they were, and so fell behind inflation, are one change."""
+    edited = {key for change in changes(assumed, goal) for key in change.keys}
+    found = changes(indexed, goal)
+    behind = [change for change in found if edited.isdisjoint(change.keys)]
+    if not behind:
+        return found
+    together = sum(behind[1:], behind[0])
+    return [
+        replace(together, name=f"{together.name} (not indexed)"),
+        *(change for change in found if change not in behind),
+    ]
+
+
+def _errors(data: CloseData) -> Iterator[str]:
+    """The checks that would keep these records from being valued on these assumptions."""
+    checked = CheckedData(data.valuation_date, data.bases, data.tables, data.previous, read=data.tables)
+    for check in all_checks():
+        if not (check.after_valuation or check.acceptable) and all(map(data.has, check.needs)):
+            try:
+                if any("error" in findings["severity"] for findings in check.find(checked)):
+                    yield check.name
+            except NotRunError:
+                continue

@@ -1,0 +1,93 @@
+"""What the previous close expected of the quarter, from its own cash flows and decrements."""
+
+import polars as pl
+
+from closebook.conventions.money import to_cents
+from closebook_contracts.basis.bases import STATEMENT, Bases
+
+LINE = ["segment", "benefit", "component"]
+RECORD = ["valued_as", "benefit", "record_id"]
+_MONTHS = 3
+
+
+def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, bases: Bases) -> pl.DataFrame:
+    """`interest` and `payments` for each line with cash flows, and whether those make up its `whole` liability.
+
+    Interest is the unwinding of the discount: each later flow is three months nearer, on the same curve.
+    Any rest of the liability, such as a net premium reserve's margin, earns the curve's three-month rate.
+    """
+    amount, value, month = (
+        pl.col("amount").cast(pl.Float64),
+        pl.col("present_value").cast(pl.Float64),
+        pl.col("month"),
+    )
+    due = (month < _MONTHS) | ((month == _MONTHS) & ~pl.col("in_advance").fill_null(False))
+    # A line that is undiscounted, or has a rate of its own, unwinds at the rate that its present values imply.
+    off_curve, undiscounted = (
+        to_cents((expected - value).abs()).sum().over(LINE) for expected in (amount * pl.col("then"), amount)
+    )
+    on_curve = (off_curve < undiscounted) & (
+        off_curve * 200 <= pl.col("present_value").abs().sum().over(LINE)
+    )
+    implied = pl.when(amount * value > 0).then((amount / value) ** (_MONTHS / month)).otherwise(1)
+    growth = pl.when(on_curve).then(pl.col("now") / pl.col("then")).otherwise(implied)
+    lines = (
+        _with_discount(flows.filter(pl.col("amount") != 0), bases)
+        .with_columns(interest=to_cents(pl.when(due).then(amount).otherwise(value * growth) - value))
+        .group_by(LINE)
+        .agg(
+            pl.col("interest", "present_value").sum(),
+            payments=pl.col("amount").filter(due).sum(),
+            flows=pl.len(),
+            rate=pl.col("rate").first(),
+        )
+    )
+    opening = records.group_by(LINE).agg(pl.col("amount").sum(), records=pl.len())
+    rounding = 0.01 * (pl.col("flows") + pl.col("records"))
+    whole = (amount - value).abs() <= rounding + 1e-6 * amount.abs()
+    on_rest = to_cents(pl.when(whole).then(0).otherwise((amount - value) * pl.col("rate")))
+    return lines.join(opening, on=LINE).select(*LINE, pl.col("interest") + on_rest, "payments", whole=whole)
+
+
+def _with_discount(flows: pl.DataFrame, bases: Bases) -> pl.DataFrame:
+    """Adds the basis's discount factor for each flow, as it was `then` and as it is `now`, and a quarter's `rate`."""
+    parts = [flows.clear().with_columns(then=1.0, now=1.0, rate=0.0)]
+    for (segment,), rows in flows.group_by("segment"):
+        interest = bases.resolved[STATEMENT, segment if segment in bases.segments else None].interest
+        months = {"then": rows["month"], "now": (rows["month"] - _MONTHS).clip(lower_bound=0)}
+        factors = {name: interest.discount(t) if interest else 1.0 for name, t in months.items()}
+        parts.append(
+            rows.with_columns(**factors, rate=1 / interest.discount([_MONTHS])[0] - 1 if interest else 0.0)
+        )
+    return pl.concat(parts)
+
+
+def expected_survivors(opening: pl.DataFrame, aged: pl.DataFrame) -> pl.DataFrame:
+    """The aged records, each at its chance of lasting the quarter."""
+    leaving = pl.sum_horizontal("expected_deaths", "expected_terminations") / pl.col("lives").fill_null(1)
+    return _scaled(aged, opening.select(*RECORD, share=1 - leaving).filter(pl.col("share") < 1))
+
+
+def with_lives_left(surviving: pl.DataFrame, corrected: pl.DataFrame) -> pl.DataFrame:
+    """The surviving records, less the lives that have left a record which stands for many."""
+    counted = surviving.filter(pl.col("lives") > 1).select(*RECORD, "lives")
+    if counted.is_empty():
+        return surviving
+    left = counted.join(corrected.select(*RECORD, left="lives"), on=RECORD).filter(
+        pl.col("left") < pl.col("lives")
+    )
+    return _scaled(surviving, left.select(*RECORD, share=pl.col("left") / pl.col("lives")))
+
+
+def _scaled(records: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
+    """The records' lines and amounts. They are joined kind by kind, as one key is far quicker than three."""
+    kind, amounts = RECORD[:-1], [*LINE, "amount"]
+    by_kind = shares.partition_by(kind, as_dict=True, include_key=False)
+    scaled = pl.coalesce(to_cents(pl.col("amount").cast(pl.Float64) * pl.col("share")), "amount")
+    parts = [records.select(amounts).clear()]
+    for key, rows in records.select(*amounts, "valued_as", "record_id").group_by(kind):
+        if key in by_kind:
+            least = by_kind[key].group_by("record_id").agg(pl.col("share").min())
+            rows = rows.join(least, on="record_id", how="left").with_columns(amount=scaled)
+        parts.append(rows.select(amounts))
+    return pl.concat(parts)

@@ -1,0 +1,174 @@
+"""The books that lie between two closes. Each is valued whole, so a change carries all that follows from it."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from closebook.conventions.indexing import years_between
+from closebook_assets.analysis.movements.assumptions import as_indexed, previous_assumptions
+from closebook_assets.analysis.movements.expected import LINE
+from closebook_assets.calculation import ValuationInputs, all_calculations
+from closebook_assets.revaluing import progress_within, revalue, with_tables
+from closebook_assets.triangles import triangles_incurred_by
+from closebook_assets.valuer import Valuer
+from closebook_contracts.basis.bases import STATEMENT, Bases
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Extract
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.findings import SOURCE_FILE
+from closebook_contracts.spilling import by_batch
+
+_KEPT = ("valued_as", "record_id", "group_id", "amount", "lives")
+_ROWS_WORTH_SPLITTING = 20_000
+
+
+@dataclass(frozen=True)
+class States:
+    """All at this close's date, on the previous close's exchange rates and its assumptions, indexed to today.
+
+    Of the first three only the statement records are kept, as a large book's would not fit in memory together.
+    """
+
+    aged: pl.DataFrame
+    """Every opening record, a quarter older, with the quarter's premiums and its payments on earlier claims."""
+    surviving: pl.DataFrame
+    """Less the records that have left."""
+    corrected: pl.DataFrame
+    """With the survivors' data as it now stands."""
+    current: Valuer
+    """With the new records, and the payments on claims incurred in the quarter: all of this close's data."""
+    assumed: Bases
+    """The previous close's assumptions before they are indexed."""
+
+
+def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: Valuer) -> States:
+    assumed = previous_assumptions(opening.bases, closing.data)
+    years = years_between(opening.valuation_date, closing.data.valuation_date)
+    now = replace(closing.data, bases=as_indexed(assumed, opening.bases, years))
+    closing_records, valuer = closing.records(STATEMENT), _before_new_claims(closing, opening.valuation_date)
+    rows = [
+        _rows_in_turn(extract, opening, opening_records, now, closing_records)
+        for extract in dict.fromkeys(benefit.records for benefit in all_calculations() if benefit.records)
+    ]
+    steady = Valuer(with_tables(now, {part.name: part.steady for part in rows}))
+    earlier, found = with_tables(now, {CLAIM_PAYMENTS.name: valuer.data[CLAIM_PAYMENTS]}), []
+    for state in ("aged", "surviving", "corrected"):
+        progress_within.debug("the %s records", state)
+        tables = {part.name: _after(part.steady, getattr(part, state)) for part in rows}
+        valuer = revalue(with_tables(earlier, tables), [valuer, closing], head=steady)
+        found.append(valuer.records(STATEMENT).select(*LINE, *_KEPT))
+        valuer.stop_reusing()
+    progress_within.debug("the current records")
+    current = revalue(now, [valuer, closing])
+    current.records(STATEMENT)
+    current.stop_reusing()
+    return States(found[0], found[1], found[2], current, assumed)
+
+
+def _before_new_claims(closing: Valuer, opened: date) -> Valuer:
+    """This close, less the payments on claims incurred in the quarter."""
+    payments, is_new = closing.data[CLAIM_PAYMENTS], pl.col("incurred_date") > opened
+    if not payments.select(is_new.any()).item():
+        return closing
+    # Setting them to nothing copies one column, where leaving them out would copy all.
+    zeroed = by_batch(payments, lambda rows: rows.with_columns(pl.col("amount") * ~is_new))
+    return Valuer(
+        with_tables(
+            closing.data, {**triangles_incurred_by(closing.data, opened), CLAIM_PAYMENTS.name: zeroed}
+        )
+    )
+
+
+class _Rows(NamedTuple):
+    """One extract's rows in each state, apart from the `steady` ones, which are in them all and valued once."""
+
+    name: str
+    steady: pl.DataFrame
+    aged: pl.DataFrame
+    surviving: pl.DataFrame
+    corrected: pl.DataFrame
+
+
+def _rows_in_turn(
+    extract: Extract, opening: CloseData, opened: pl.DataFrame, now: CloseData, closing: pl.DataFrame
+) -> _Rows:
+    current, steady = now[extract], now[extract].clear()
+    if opening[extract].is_empty():
+        return _Rows(extract.name, steady, steady, steady, steady)
+    owners = [benefit for benefit in all_calculations() if benefit.records is extract]
+    opened, closing = (
+        records.select("valued_as", "record_id", "lives").filter(
+            pl.col("valued_as").is_in([benefit.name for benefit in owners])
+        )
+        for records in (opened, closing)
+    )
+    aged = _aged(opening, extract, _among(extract, opened), now)
+    if aged.height >= _ROWS_WORTH_SPLITTING:
+        alone = (owner.independent_rows(now) if owner.independent_rows else False for owner in owners)
+        in_force = _among(extract, closing.filter(pl.col("lives") > 0))
+        is_steady = pl.all_horizontal(pl.lit(_unchanged(extract, aged, current)), in_force, *alone)
+        steady_rows = aged.select(is_steady).to_series()
+        steady, aged = aged.filter(steady_rows), aged.filter(~steady_rows)
+        opened, closing = (
+            records.filter(pl.col("record_id").is_in(_keys(extract, aged))) for records in (opened, closing)
+        )
+    surviving = _surviving(extract, aged, opened, closing, current)
+    corrected = _where(current, extract.record_key.is_in(_keys(extract, surviving)))
+    return _Rows(extract.name, steady, aged, surviving, corrected)
+
+
+def _unchanged(extract: Extract, aged: pl.DataFrame, current: pl.DataFrame) -> pl.Series:
+    """Whether each aged row is just as the current file has it."""
+    places = current.select(*extract.key, place=pl.int_range(pl.len(), dtype=pl.UInt32))
+    place = aged.select(extract.key).join(places, on=extract.key, how="left", maintain_order="left")["place"]
+    same = place.is_not_null()
+    for name in extract.columns.keys() - extract.key:
+        if aged[name].null_count() < aged.height or current[name].null_count() < current.height:
+            same &= aged[name].eq_missing(current[name].gather(place))
+    return same
+
+
+def _after(first: pl.DataFrame, rest: pl.DataFrame) -> pl.DataFrame:
+    if first.is_empty():
+        return rest
+    return pl.concat((part.cast({SOURCE_FILE: pl.String}) for part in (first, rest)), how="diagonal_relaxed")
+
+
+def _surviving(
+    extract: Extract, aged: pl.DataFrame, opening: pl.DataFrame, closing: pl.DataFrame, current: pl.DataFrame
+) -> pl.DataFrame:
+    """The aged rows that are still valued. One that has ended and leaves a provision behind stands as it now is."""
+    rows = _where(aged, _among(extract, closing))
+    lifeless = closing.filter(pl.col("lives") == 0)
+    ended = lifeless.join(opening.filter(pl.col("lives") > 0), on=["valued_as", "record_id"], how="semi")
+    if ended.is_empty():
+        return rows
+    return _after(rows.remove(_among(extract, ended)), current.filter(_among(extract, ended)))
+
+
+def _where(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
+    """The very same frame if every row is kept, so that its valuation can be reused."""
+    kept = rows.filter(condition)
+    return rows if kept.height == rows.height else kept
+
+
+def _keys(extract: Extract, rows: pl.DataFrame) -> pl.Series:
+    return rows.select(extract.record_key).to_series().implode()
+
+
+def _among(extract: Extract, records: pl.DataFrame) -> pl.Expr:
+    return extract.record_key.is_in(records["record_id"].implode())
+
+
+def _aged(opening: CloseData, extract: Extract, in_force: pl.Expr, now: CloseData) -> pl.DataFrame:
+    rows = opening[extract].filter(in_force)
+    age = next((b.age for b in all_calculations() if b.records is extract and b.age), None)
+    if age is None or rows.is_empty():
+        return rows
+    then = with_tables(opening, {extract.name: rows})
+    scopes = (ValuationInputs(then, STATEMENT, segment) for segment in (None, *opening.bases.segments))
+    return pl.concat(
+        (age(scope, now.valuation_date) for scope in scopes if scope[extract].height), how="vertical_relaxed"
+    )

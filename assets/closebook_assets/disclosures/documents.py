@@ -1,0 +1,24 @@
+"""The report and the workbook as assets."""
+
+from closebook_assets.close import Close
+from closebook_assets.disclosures.report.page import REPORT_READS, render_report
+from closebook_assets.disclosures.workbook.disclosures import WORKBOOK_READS, write_workbook
+from closebook_assets.lineage.graph import lineage_html
+from closebook_assets.steps import Output, step
+
+
+@step("disclosures", writes=["report"], after=REPORT_READS)
+def make_report(close: Close) -> Output:
+    """report.html: one file, which opens offline."""
+    path = close.store.document("report.html")
+    page = render_report(close.data(REPORT_READS), close.store.close, close.store.run_id, lineage_html(close))
+    path.write_text(page, encoding="utf-8", newline="\n")
+    return Output(metadata={"report": {"path": str(path)}})
+
+
+@step("disclosures", writes=["workbook"], after=WORKBOOK_READS)
+def make_workbook(close: Close) -> Output:
+    """disclosures.xlsx: one sheet for each disclosure table."""
+    path = close.store.document("disclosures.xlsx")
+    write_workbook(path, close.data(WORKBOOK_READS), close.store.close, close.store.run_id)
+    return Output(metadata={"workbook": {"path": str(path)}})

@@ -1,0 +1,92 @@
+"""Figures and dates as the report writes them."""
+
+from collections.abc import Callable
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from closebook_assets.calculation import all_components
+from closebook_assets.disclosures.layout import heading
+from closebook_contracts.columns import Column, Kind
+
+Amount = Decimal | float
+NIL = "\N{EN DASH}"
+_IN_WORDS = (
+    "segment",
+    "benefit",
+    "product",
+    "scenario",
+    "risk",
+    "arrangement",
+    "treaty",
+    "source",
+    "method",
+    "basis",
+    "kind",
+    "item",
+    "starts_from",
+)
+"""Other names, such as those of checks and extracts, are shown as they are typed."""
+
+
+def whole(amount: Amount) -> str:
+    """Whole units, with negatives in brackets."""
+    units = int(Decimal(amount).to_integral_value(ROUND_HALF_UP))
+    return f"({-units:,})" if units < 0 else f"{units:,}"
+
+
+def money(amount: Amount | None) -> str:
+    return "" if amount is None else whole(amount) if amount else NIL
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    if share is None:
+        return ""
+    text = f"{abs(share):,.{decimals}%}"
+    return f"({text})" if round(share, decimals + 2) < 0 else text
+
+
+def share(part: Amount, of: Amount, decimals: int = 1) -> str:
+    return percent(float(part) / abs(float(of)), decimals) if of else ""
+
+
+def short(amount: float) -> str:
+    """For an axis: 2.5m, 300k."""
+    size, suffix = next(
+        (unit for unit in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if abs(amount) >= unit[0]), (1, "")
+    )
+    text = f"{abs(amount) / size:g}{suffix}"
+    return f"({text})" if amount < 0 else text
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"
+
+
+@cache
+def component_title(name: str) -> str:
+    return next((component.title for component in all_components() if component.name == name), heading(name))
+
+
+def formatter(values: pl.Series, column: Column) -> Callable[[Any], str]:
+    """One format for all of a column's values, which are not null."""
+    match column.kind:
+        case Kind.MONEY:
+            return money
+        case Kind.RATE:
+            return lambda value: percent(value, 2)
+        case Kind.NUMBER:
+            large = column.unit in ("lives", "years", "months") or (values.abs() >= 100).any()
+            return f"{{:,.{0 if (values == values.round()).all() else 1 if large else 4}f}}".format
+        case Kind.INTEGER:
+            return str if values.name == "row" or values.name.endswith("year") else "{:,}".format
+        case Kind.FLAG:
+            return lambda value: "Yes" if value else "No"
+        case Kind.MONTH:
+            return "{:%Y-%m}".format
+    if values.name == "component":
+        return component_title
+    return heading if column.kind is Kind.CODE or values.name in _IN_WORDS else str

@@ -1,0 +1,104 @@
+"""Puts the sections in order and fills in the page."""
+
+from collections.abc import Callable, Iterable
+from importlib.metadata import version
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from closebook_assets.disclosures.layout import counted, sections
+from closebook_assets.disclosures.report import figures
+from closebook_assets.disclosures.report.blocks import Block
+from closebook_assets.disclosures.report.summary import summarise
+from closebook_assets.disclosures.report.tables import on_statement, panel
+from closebook_assets.disclosures.report.views import (
+    analysis,
+    balance_sheet,
+    cash_flows,
+    checking,
+    profit,
+    schedules,
+    triangles,
+)
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Result
+from closebook_contracts.results.checking import EXCLUSIONS
+from closebook_contracts.results.ibnr import TRIANGLES
+from closebook_contracts.results.liabilities import CASH_FLOWS
+from closebook_contracts.results.profit import PROFIT_SIGNATURES
+
+_VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
+    "balance_sheet": balance_sheet.balance_sheet,
+    "movements": analysis.movements,
+    "ibnr": triangles.ibnr,
+    "development_factors": triangles.development_factors,
+    "actual_expected": analysis.actual_expected,
+    "cash_flows": cash_flows.cash_flows,
+    "sensitivities": analysis.sensitivities,
+    "provisions": analysis.provisions,
+    "profit_signatures": profit.profit_signatures,
+    "findings": checking.findings,
+    "accepted_findings": checking.accepted_findings,
+    "check_outcomes": checking.check_outcomes,
+    "exclusions": checking.exclusions,
+    "extract_counts": checking.extract_counts,
+}
+_WITH_BARS = {"calm_liabilities": "over_base", "loss_ratios": "loss_ratio"}
+_ADDED_UP = {
+    "claims_development": (["position", "incurral_year"], "by segment"),
+    "gross_ceded_net": (["component"], "line by line"),
+    "maturity": (["business"], "by segment"),
+    "journal": (["posted_to", "account"], "one by one"),
+}
+_SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Profit": [PROFIT_SIGNATURES], "Data": [EXCLUSIONS]})
+REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES]
+
+
+def render_report(data: CloseData, close: str, run_id: str, lineage: Markup) -> str:
+    shown = {
+        name: [block for result in filter(data.has, results) for block in _view(result, data)]
+        for name, results in sorted(_SECTIONS.items(), key=lambda section: section[0] != "Movements")
+    }
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        whole=figures.whole,
+        share=figures.share,
+        day=figures.day,
+        counted=counted,
+        kind=lambda block: type(block).__name__,
+    )
+    return environment.get_template("report.html.j2").render(
+        settings=data.bases.settings,
+        close=close,
+        valuation_date=data.valuation_date,
+        previous=data.previous,
+        run_id=run_id,
+        version=version("closebook"),
+        summary=summarise(data),
+        sections={name: blocks for name, blocks in shown.items() if blocks},
+        lineage=lineage,
+    )
+
+
+def _view(result: Result, data: CloseData) -> Iterable[Block]:
+    if result.name in _VIEWS:
+        return _VIEWS[result.name](data)
+    table = on_statement(result, data)
+    if result.name in _WITH_BARS:
+        return schedules.with_bars(table, _WITH_BARS[result.name])
+    if result.name in _ADDED_UP:
+        return schedules.added_up(table, *_ADDED_UP[result.name])
+    if result.name == "policy_summary":
+        return schedules.policies(table)
+    if result.name == "roll_forward":
+        return schedules.roll_forward(table) if data.previous else []
+    if result.name == "assumptions":
+        return schedules.assumptions(table, data.previous is not None)
+    return [panel(table)]

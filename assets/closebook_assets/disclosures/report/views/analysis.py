@@ -1,0 +1,190 @@
+"""Why the liability moved, how experience compares, and what the liability depends on."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import accumulate
+
+import polars as pl
+
+from closebook_assets.disclosures.layout import exhibit, heading
+from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, SideBySide, Table, number
+from closebook_assets.disclosures.report.charts import Scale, direction, drawn
+from closebook_assets.disclosures.report.figures import component_title, day, money, percent, share
+from closebook_assets.disclosures.report.tables import MOST_ROWS, largest, left_out, panel
+from closebook_assets.disclosures.summaries import across, movements_by_line, step_title
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED
+from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
+
+_MOST_BARS = 15
+_AMOUNT = pl.col("amount")
+_SHORT_STEPS = {"new_business": "New", "expected_payments": "Expected payments", "decrements": "Decrements"}
+
+
+def movements(data: CloseData) -> Iterator[Block]:
+    if data.previous is None:
+        return
+    table = exhibit(MOVEMENTS, data)
+    steps = table.rows.group_by("position", "step").agg(_AMOUNT.sum()).sort("position")
+    ends = {"opening": day(data.previous.valuation_date), "closing": day(data.valuation_date)}
+    about = "Each step is the difference between two valuations on the statement basis."
+    yield Panel(
+        f"From {data.previous.close} to this close", about, [_waterfall(steps, ends)], anchor=table.name
+    )
+
+    assumption = pl.col("step").str.starts_with("assumption")
+    merged = table.rows.with_columns(
+        position=pl.when(assumption).then(pl.col("position").filter(assumption).min()).otherwise("position"),
+        step=pl.when(assumption).then(pl.lit("assumptions")).otherwise(pl.col("step").replace(_SHORT_STEPS)),
+    )
+    about = "The same steps, with the changes of assumption together."
+    for name in ("segment", "component"):
+        wide = movements_by_line(table.of(merged), [name])
+        rows = wide.rows.sort(-pl.last().abs(), name)
+        yield panel(replace(wide, title=f"By {name}", about=about, rows=rows), folded=True, anchor="")
+
+
+def _waterfall(steps: pl.DataFrame, ends: dict[str, str]) -> Table:
+    between = steps.filter(~pl.col("step").is_in(list(ends))).select("step", "amount").rows()
+    opening, closing = (steps.filter(step=end)["amount"].sum() for end in ends)
+    levels = [float(level) for level in accumulate((amount for _, amount in between), initial=opening)]
+    # The steps are small beside the liability, so the axis starts near the lowest level, unless that is near zero.
+    floor = min(levels) - 0.25 * (max(levels) - min(levels))
+    cut = floor > 0 and max(levels) > floor
+    scale = Scale(floor, max(levels)) if cut else Scale.around(levels)
+
+    def end_row(end: str, amount: float, rule: tuple[int, int]) -> Row:
+        bar = scale.bar(floor if cut else 0, float(amount), "level")
+        gap = [
+            scale.bar(
+                floor + (scale.high - floor) * at, floor + (scale.high - floor) * (at + 0.006), "gap", 0, 100
+            )
+            for at in (0.03, 0.045)
+            if cut
+        ]
+        shapes = drawn(bar, *gap, scale.rule(float(amount), *rule))
+        return Row(
+            [Cell(f"Net liability at {ends[end]}"), number(money(amount), "amount"), shapes], "subtotal"
+        )
+
+    rows = [
+        Row(
+            [
+                Cell(step_title(step)),
+                number(money(amount), "amount"),
+                drawn(
+                    scale.bar(start, end, direction(end - start)),
+                    scale.rule(start, 0, 50),
+                    scale.rule(end, 50),
+                ),
+            ]
+        )
+        for (step, amount), start, end in zip(between, levels, levels[1:], strict=False)
+    ]
+    rows = [end_row("opening", float(opening), (50, 100)), *rows, end_row("closing", float(closing), (0, 50))]
+    note = "The opening and closing bars are cut short, so that the steps can be seen." * cut
+    return Table(MOVEMENTS.name, [], rows, note=note, style="waterfall")
+
+
+def actual_expected(data: CloseData) -> Iterator[Block]:
+    panels = [
+        Panel(title, about, [_against(rows, cause)])
+        for cause, title, about in (
+            ("terminations", "Terminations", "Recoveries and lapses in the quarter, in lives."),
+            ("deaths", "Deaths", "Where they are counted apart from terminations, in lives."),
+        )
+        if (
+            rows := data[ACTUAL_EXPECTED].filter(pl.col(f"expected_{cause}") + pl.col(f"actual_{cause}") > 0)
+        ).height
+    ]
+    table = exhibit(ACTUAL_EXPECTED, data)
+    yield Panel(
+        table.title, f"{table.about} Dark bars are actual, and pale ones expected.", [SideBySide(panels)]
+    )
+    yield panel(replace(table, title="Actual against expected, in full"), folded=True)
+
+
+def _against(rows: pl.DataFrame, cause: str) -> Table:
+    actual, expected = f"actual_{cause}", f"expected_{cause}"
+    shown = rows.sort(expected, descending=True, maintain_order=True).head(8)
+    scale = Scale.around([*shown[actual], *shown[expected]])
+
+    def figures(seen: float, hoped: float) -> list[Cell]:
+        ratio = percent(seen / hoped, 0) if hoped else ""
+        return [number(f"{seen:,.1f}", actual), number(f"{hoped:,.1f}", expected), number(ratio)]
+
+    body = [
+        Row(
+            [
+                Cell(heading(row["segment"]), "noted", hint=component_title(row["component"])),
+                drawn(
+                    scale.bar(0, row[actual], "level", 20, 28), scale.bar(0, row[expected], "pale", 52, 28)
+                ),
+                *figures(row[actual], row[expected]),
+            ],
+            line={"benefit": row["benefit"], "component": row["component"]},
+        )
+        for row in shown.to_dicts()
+    ]
+    head = [Cell(span=2), *map(number, ["Actual", "Expected", "A/E"])]
+    foot = Row([Cell("All lines", span=2), *figures(float(rows[actual].sum()), float(rows[expected].sum()))])
+    note = f"The {shown.height} largest of {rows.height} lines." * (shown.height < rows.height)
+    return Table(ACTUAL_EXPECTED.name, head, body, [foot], note)
+
+
+def sensitivities(data: CloseData) -> Iterator[Block]:
+    table = exhibit(SENSITIVITIES, data)
+    totals = (
+        table.rows.group_by("position", "sensitivity", "starts_from")
+        .agg(pl.col("base", "liability", "change").sum())
+        .sort("position")
+    )
+    scale = Scale.around(map(float, totals["change"]))
+    rows = [
+        Row(
+            [
+                Cell(heading(row["sensitivity"])),
+                Cell(heading(row["starts_from"])),
+                number(money(row["liability"]), "liability"),
+                number(money(row["change"]), "change"),
+                number(share(row["change"], row["base"], 2)),
+                scale.change(float(row["change"])),
+            ]
+        )
+        for row in totals.head(MOST_ROWS).to_dicts()
+    ]
+    head = [Cell("Sensitivity"), Cell("Against"), *map(number, ["Liability", "Change", "Share", ""])]
+    yield Panel(table.title, table.about, [Table(table.name, head, rows)], anchor=table.name)
+    titles = {
+        position: heading(name) for position, name in totals.select("position", "sensitivity").head(14).rows()
+    }
+    wide = across(table, table.rows.rename({"position": "place"}), ["segment"], "change", titles)
+    about = "The change in each segment's liability. " + left_out(
+        len(titles), totals.height, "sensitivities", table.name
+    )
+    yield panel(replace(wide, title="Sensitivities by segment", about=about), folded=True, anchor="")
+
+
+def provisions(data: CloseData) -> Iterator[Block]:
+    table = exhibit(PROVISIONS, data)
+    totals = table.rows.group_by("assumption").agg(_AMOUNT.sum()).sort(-_AMOUNT.abs(), "assumption")
+    named, rest = largest(totals, _MOST_BARS)
+    items, total = named.rows(), totals["amount"].sum()
+    if rest.height:
+        items.append((f"{rest.height} more", rest["amount"].sum()))
+    scale = Scale.around(float(amount) for _, amount in items)
+    rows = [
+        Row(
+            [
+                Cell(key),
+                number(money(amount), "amount"),
+                number(share(amount, total)),
+                scale.change(float(amount)),
+            ]
+        )
+        for key, amount in items
+    ]
+    head = [Cell("Assumption"), *map(number, ["Provision", "Share", ""])]
+    foot = Row([Cell("Total"), number(money(total), "amount"), Cell(span=2)])
+    yield Panel(table.title, table.about, [Table(table.name, head, rows, [foot])], anchor=table.name)
+    yield panel(replace(table, title="Provisions by assumption and segment"), folded=True, anchor="")

@@ -1,0 +1,71 @@
+"""Long tables in the shape that people read them in."""
+
+import polars as pl
+
+from closebook_assets.disclosures.layout import Exhibit, heading
+from closebook_contracts.columns import Column, Kind
+
+_STEPS = {
+    "new_business": "New claims and new business",
+    "expected_payments": "Expected payments and release",
+    "decrements": "Terminations, deaths and lapses against expected",
+    "experience": "Other experience",
+    "first_close": "First valued at this close",
+}
+_SINGLE_YEARS = 5
+_BANDS = ((6, 10), (11, 15), (16, 20), (21, 30), (31, 50))
+
+YEAR = (
+    ((pl.col("month").cast(pl.Int64) + pl.col("in_advance").fill_null(False) + 11) // 12)
+    .clip(1)
+    .alias("year")
+)
+"""A cash flow's year, from 1. What is due now is in the first, and a premium in the year that it opens."""
+
+
+def step_title(step: str) -> str:
+    kind, colon, key = step.partition(":")
+    return _STEPS.get(step) or heading(kind) + colon + key
+
+
+def across(
+    source: Exhibit,
+    rows: pl.DataFrame,
+    index: list[str],
+    values: str,
+    titles: dict[int, str],
+    additive: bool = True,
+) -> Exhibit:
+    """`values` added up with a column for each `place`, under its title."""
+    wide = rows.group_by(index, maintain_order=True).agg(
+        pl.when((pl.col("place") == place).any())
+        .then(pl.col(values).filter(place=place).sum())
+        .alias(f"_{place}")
+        for place in titles
+    )
+    declared = Column(Kind.MONEY, source.columns[values].meaning, additive=additive)
+    headings = {f"_{place}": title for place, title in titles.items()}
+    columns = {**source.columns, **dict.fromkeys(headings, declared)}
+    return Exhibit(source.name, source.title, source.about, wide, columns, headings)
+
+
+def movements_by_line(movements: Exhibit, index: list[str]) -> Exhibit:
+    steps = movements.rows.select("position", "step").unique().sort("position")
+    titles = {position: step_title(step) for position, step in steps.rows()}
+    return across(movements, movements.rows.rename({"position": "place"}), index, "amount", titles)
+
+
+def cash_flows_by_year(flows: Exhibit, rows: pl.DataFrame, index: list[str]) -> Exhibit:
+    """Five single years, then bands, and the present value."""
+    place = pl.when(YEAR <= _SINGLE_YEARS).then(YEAR)
+    for first, last in _BANDS:
+        place = place.when(last >= YEAR).then(first)  # type: ignore[assignment]
+    later = _BANDS[-1][1] + 1
+    titles = {year: f"Year {year}" for year in range(1, _SINGLE_YEARS + 1)}
+    titles |= {first: f"Years {first} to {last}" for first, last in _BANDS} | {later: "Later"}
+    banded = rows.group_by(*index, place=place.otherwise(later), maintain_order=True).agg(
+        pl.col("amount", "present_value").sum()
+    )
+    wide = across(flows, banded, index, "amount", titles)
+    values = banded.group_by(index, maintain_order=True).agg(pl.col("present_value").sum())
+    return wide.of(wide.rows.with_columns(values["present_value"]))

@@ -1,0 +1,255 @@
+"""Proves that each table foots and agrees with `liabilities`. A difference keeps the run from being sealed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from closebook.conventions.money import to_cents
+from closebook_assets.analysis.lines import components, earlier
+from closebook_assets.close import Close
+from closebook_assets.steps import CheckOn, Output, step
+from closebook_contracts.basis.bases import BEST_ESTIMATE
+from closebook_contracts.checks.common import EXCHANGE_RATE, on_statement, with_exchange_rate
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Contract, Result
+from closebook_contracts.findings import finding, gather
+from closebook_contracts.results import all_results
+from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
+from closebook_contracts.results.disclosures import (
+    CLAIMS_DEVELOPMENT,
+    FOOTING,
+    JOURNAL,
+    MATURITY,
+    ROLL_FORWARD,
+)
+from closebook_contracts.results.experience import (
+    DISTRIBUTABLE_PROFIT,
+    LOSS_RATIOS,
+    PROFIT_BY_SOURCE,
+    RESERVE_RUN_OFF,
+)
+from closebook_contracts.results.liabilities import BALANCE_SHEET, LIABILITIES, RECORD_VALUES
+from closebook_contracts.results.policies import STATUTORY_RESERVES, STATUTORY_SUMMARY
+from closebook_contracts.results.reinsurance import GROSS_CEDED_NET
+
+_SEGMENT, _LINE = ["segment"], ["segment", "component"]
+_CENT = Decimal("0.01")
+_VALUED_AS, _COMPONENT = pl.col("valued_as"), pl.col("component")
+_FOR_DEFAULT = _COMPONENT == "reinsurer_default_allowance"
+_SCHEDULES: list[tuple[str, pl.Expr, pl.Expr]] = [
+    # A benefit's table, the amount in it that is booked, and the records that hold that amount.
+    ("disability_summary", pl.col("reserve") + pl.col("due_and_unpaid"), _VALUED_AS == "ltd"),
+    ("std_summary", pl.col("reserve") + pl.col("due_and_unpaid"), _VALUED_AS == "std"),
+    ("waiver_summary", pl.col("reserve"), _VALUED_AS == "waiver"),
+    ("annuity_summary", pl.col("reserve"), _VALUED_AS == "annuities"),
+    ("unpaid_summary", pl.col("reserve"), _VALUED_AS == "unpaid_claims"),
+    ("ibnr", pl.col("ibnr"), _VALUED_AS == "ibnr"),
+    ("claims_within_ibnr", -pl.col("deduction"), _VALUED_AS == "claims_within_ibnr"),
+    (
+        "future_claims_summary",
+        pl.sum_horizontal("unearned_premium", "premium_deficiency", "conversion_cost"),
+        (_VALUED_AS == "future_claims") & (_COMPONENT != "outstanding_premiums"),
+    ),
+    ("paid_up_life_summary", pl.col("liability"), _VALUED_AS == "paid_up_life"),
+    ("creditor_summary", pl.col("liability"), _VALUED_AS == "creditor"),
+    ("optional_cover_summary", pl.col("liability"), _VALUED_AS == "optional_cover"),
+    ("policy_summary", pl.col("liability"), _VALUED_AS == "policies"),
+    ("reinsurance_treaties", -pl.col("ceded"), (_VALUED_AS == "reinsurance") & ~_FOR_DEFAULT),
+    ("reinsurer_exposures", pl.col("default_allowance"), _FOR_DEFAULT),
+    ("ceded_deficits", pl.col("reduction"), _VALUED_AS == "ceded_deficits"),
+    ("ceded_guarantees", -pl.col("ceded"), _VALUED_AS == "ceded_guarantees"),
+    ("refund_positions", pl.col("cfr"), _COMPONENT == "cfr"),
+    ("refund_liabilities", pl.col("err"), _COMPONENT == "err"),
+    ("deficit_recovery", -pl.col("recoverable_deficit"), _COMPONENT == "recoverable_deficit"),
+    ("policyholder_claims", -pl.col("borne"), _VALUED_AS == "policyholder_claims"),
+    ("deferred_costs", -pl.col("dac"), _COMPONENT == "deferred_acquisition_costs"),
+    ("deferred_tax", pl.col("deferred_tax"), _VALUED_AS == "tax"),
+    (
+        "calm_liabilities",
+        pl.col("over_base").filter("adopted", pl.col("over_base") > 0),
+        _COMPONENT == "interest_rate_risk",
+    ),
+    # Its row without a benefit is the total.
+    ("stochastic_costs", pl.col("booked").filter(pl.col("benefit").is_null()), _VALUED_AS == "stochastic"),
+    ("manual_adjustments", pl.col("amount"), _VALUED_AS == "adjustments"),
+]
+FOOTING_READS: list[Contract] = [
+    *(RECORD_VALUES, LIABILITIES, BALANCE_SHEET, GROSS_CEDED_NET, PROVISIONS, SENSITIVITIES, MATURITY),
+    *(MOVEMENTS, ROLL_FORWARD, JOURNAL, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT),
+    *(CLAIMS_DEVELOPMENT, LOSS_RATIOS, RESERVE_RUN_OFF, STATUTORY_RESERVES, STATUTORY_SUMMARY),
+    *(all_results()[name] for name, *_ in _SCHEDULES),
+]
+_TABLES_FOOT = CheckOn(FOOTING.name, "tables_foot", "Each table's parts add up to its totals.")
+_TABLES_AGREE = CheckOn(FOOTING.name, "tables_agree", "Each table's totals are those of liabilities.")
+
+
+@dataclass(frozen=True)
+class _Test:
+    table: Contract
+    text: str
+    found: pl.LazyFrame
+    expected: pl.LazyFrame
+    """Both have `amount`, and the columns by which they are compared."""
+    check: CheckOn = _TABLES_AGREE
+    tolerance: Decimal = Decimal(0)
+
+
+@step("disclosures", writes=[FOOTING], after=FOOTING_READS, checks=[_TABLES_FOOT, _TABLES_AGREE])
+def prove_tables(close: Close) -> Output:
+    table, findings = footing(close.data(FOOTING_READS))
+    checks = {check: findings.filter(check=check.name) for check in (_TABLES_FOOT, _TABLES_AGREE)}
+    return Output({FOOTING: table}, checks=checks, errors=findings)
+
+
+def footing(data: CloseData) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `footing` table, and an error for each of its tests that fails."""
+    tests = [*_of_balances(data), *_of_the_quarter(data), *_of_claims(data), *_of_schedules(data)]
+    rows, errors = [], []
+    for test, compared in zip(tests, pl.collect_all(map(_compared, tests)), strict=True):
+        total, expected, difference = compared.row(0)
+        if total or expected or difference:
+            rows.append((test.table.name, test.text, total, expected, difference, test.tolerance))
+        if difference > test.tolerance:
+            message = (
+                f"{test.text}: out by {difference:,}, with {total:,} against {expected:,}. "
+                "This is a fault in closebook, not in your data. Please report it."
+            )
+            errors.append(finding(test.check.name, message, key=test.table.name))
+    return pl.DataFrame(rows, schema=FOOTING.dtypes, orient="row"), gather(errors)
+
+
+def _compared(test: _Test) -> pl.LazyFrame:
+    by = [name for name in test.found.collect_schema() if name != "amount"]
+    sides = [test.found.rename({"amount": "total"}), test.expected.rename({"amount": "expected"})]
+    sums = pl.col("total", "expected").sum()
+    both = pl.concat(sides, how="diagonal_relaxed")
+    lines = both.group_by(by).agg(sums) if by else both.select(sums)
+    return lines.select(sums, difference=(pl.col("total") - pl.col("expected")).abs().sum())
+
+
+def _of(rows: pl.DataFrame, amount: pl.Expr | str = "amount", by: Sequence[str] = ()) -> pl.LazyFrame:
+    return rows.lazy().select(*by, amount=amount)
+
+
+def _adds_across(data: CloseData, table: Result, total: str, *parts: str | pl.Expr) -> _Test:
+    rows = data[table].filter(pl.col(total).is_not_null()).with_row_index("line")
+    found, expected = _of(rows, pl.sum_horizontal(parts), ["line"]), _of(rows, total, ["line"])
+    return _Test(table, f"Each row adds up to its {total.replace('_', ' ')}", found, expected, _TABLES_FOOT)
+
+
+def _of_balances(data: CloseData) -> Iterator[_Test]:
+    every, sheet = data[LIABILITIES], data[BALANCE_SHEET]
+    now, best = on_statement(every), every.filter(basis=BEST_ESTIMATE)
+    by = ["basis", *_LINE]
+    yield _Test(
+        LIABILITIES,
+        "All bases are the sums of their records",
+        _of(every, by=by),
+        _of(data[RECORD_VALUES], by=by),
+    )
+    yield _Test(BALANCE_SHEET, "The statement column", _of(sheet, "statement", _LINE), _of(now, by=_LINE))
+    yield _Test(BALANCE_SHEET, "The best estimate", _of(sheet, "best_estimate", _LINE), _of(best, by=_LINE))
+    yield _adds_across(data, BALANCE_SHEET, "statement", "best_estimate", "provision")
+    yield _Test(
+        BALANCE_SHEET,
+        "The previous close",
+        _of(sheet, "previous", _LINE),
+        _of(on_statement(earlier(data, LIABILITIES)), by=_LINE),
+    )
+    yield _adds_across(data, BALANCE_SHEET, "change", "statement", -pl.col("previous"))
+    split = ["basis", "segment", "benefit"]
+    yield _Test(
+        GROSS_CEDED_NET,
+        "The net of every basis",
+        _of(data[GROSS_CEDED_NET], "net", split),
+        _of(every, by=split),
+    )
+    yield _adds_across(data, GROSS_CEDED_NET, "net", "gross", -pl.col("ceded"))
+    margins = _of(pl.concat([now, best.with_columns(-pl.col("amount"))]), by=_SEGMENT)
+    yield _Test(PROVISIONS, "Statement less best estimate", _of(data[PROVISIONS], by=_SEGMENT), margins)
+    shocks = data[SENSITIVITIES]
+    bases = shocks.select("position", basis="starts_from").unique().join(every, on="basis")
+    yield _Test(
+        SENSITIVITIES,
+        "The bases that they start from",
+        _of(shocks, "base", ["position", "segment"]),
+        _of(bases, by=["position", "segment"]),
+    )
+    yield _adds_across(data, SENSITIVITIES, "liability", "base", "change")
+    yield _Test(
+        MATURITY, "The statement liability", _of(data[MATURITY], "liability", _SEGMENT), _of(now, by=_SEGMENT)
+    )
+    bands = ("within_1_year", "years_2_to_5", "years_6_to_10", "years_11_to_20", "later")
+    yield _adds_across(data, MATURITY, "undiscounted", *bands)
+    yield _adds_across(
+        data, MATURITY, "liability", "undiscounted", "discount", "adjustments", "not_projected", "rounding"
+    )
+
+
+def _of_the_quarter(data: CloseData) -> Iterator[_Test]:
+    now, before = on_statement(data[LIABILITIES]), on_statement(earlier(data, LIABILITIES))
+    for table, amount, by in ((MOVEMENTS, "amount", _LINE), (ROLL_FORWARD, "net", [])):
+        opening, closing = (data[table].filter(step=name) for name in ("opening", "closing"))
+        yield _Test(table, "Opening is the previous close's", _of(opening, amount, by), _of(before, by=by))
+        yield _Test(table, "Closing is the statement liability", _of(closing, amount, by), _of(now, by=by))
+        steps = _of(data[table].remove(step="closing"), amount, by)
+        yield _Test(table, "The steps add up to closing", steps, _of(closing, amount, by), _TABLES_FOOT)
+    yield _adds_across(data, ROLL_FORWARD, "net", "gross_liabilities", "other_assets", "reinsurers_share")
+
+    rise, journal = pl.concat([now, before.with_columns(-pl.col("amount"))]), data[JOURNAL]
+    debits, credits = (_of(journal, side, ["entry"]) for side in ("debit", "credit"))
+    yield _Test(JOURNAL, "Each entry's debits equal its credits", debits, credits, _TABLES_FOOT)
+    posted = _of(journal.filter(posted_to="balance_sheet"), pl.col("credit") - pl.col("debit"), _LINE)
+    yield _Test(JOURNAL, "The increase in the liability", posted, _of(rise, by=_LINE))
+    if data.previous:
+        profit = data[PROFIT_BY_SOURCE]
+        yield _Test(
+            PROFIT_BY_SOURCE,
+            "The fall in the liability",
+            _of(profit, "release"),
+            _of(rise, -pl.col("amount")),
+        )
+        yield _adds_across(data, PROFIT_BY_SOURCE, "profit", "cash", "release")
+        accounting = _of(data[DISTRIBUTABLE_PROFIT], "accounting_profit")
+        yield _Test(DISTRIBUTABLE_PROFIT, "Profit by source", accounting, _of(profit, "profit"), _TABLES_FOOT)
+
+
+def _of_claims(data: CloseData) -> Iterator[_Test]:
+    incurred = pl.col("component").is_in(components().filter("incurred_claims")["component"].implode())
+    now = _of(on_statement(data[LIABILITIES]).filter(incurred), by=_SEGMENT)
+    text = "The liability for incurred claims"
+    yield _Test(CLAIMS_DEVELOPMENT, text, _of(data[CLAIMS_DEVELOPMENT], "liability", _SEGMENT), now)
+    years = (*(f"paid_in_year_{year}" for year in (1, 2, 3, 4)), "paid_later")
+    yield _adds_across(data, CLAIMS_DEVELOPMENT, "ultimate", *years, "liability")
+    yield _Test(LOSS_RATIOS, text, _of(data[LOSS_RATIOS], "closing_liability", _SEGMENT), now)
+    if data.previous and data.has(RESERVE_RUN_OFF):
+        latest = data[RESERVE_RUN_OFF].filter(held_at=data.previous.valuation_date)
+        before = _of(on_statement(earlier(data, LIABILITIES)).filter(incurred), by=["benefit"])
+        yield _Test(RESERVE_RUN_OFF, "What the previous close held", _of(latest, "held", ["benefit"]), before)
+
+
+def _of_schedules(data: CloseData) -> Iterator[_Test]:
+    """A schedule in another currency is converted whole, and its records one by one, so they may be cents apart."""
+    foreign = [name for name, terms in data.bases.segments.items() if terms.exchange_rate]
+    records = on_statement(data[RECORD_VALUES].select("basis", "segment", "component", "valued_as", "amount"))
+    for name, amount, held in _SCHEDULES:
+        table = all_results()[name]
+        rows = on_statement(data[table]) if "basis" in table.columns else data[table]
+        booked = records.filter(held)
+        if rows.is_empty() and booked.is_empty():
+            continue
+        totals = with_exchange_rate(data, rows.group_by("segment").agg(amount=amount.sum()))
+        rate = pl.col(EXCHANGE_RATE)
+        converted = (
+            pl.when(rate == 1).then("amount").otherwise(to_cents(pl.col("amount").cast(pl.Float64) * rate))
+        )
+        rounded_apart = rows.height if name == "deficit_recovery" else 0  # each security's part
+        tolerance = _CENT * (int(booked["segment"].is_in(foreign).sum()) + rounded_apart)
+        yield _Test(table, "What is booked from it", _of(totals, converted), _of(booked), tolerance=tolerance)
+    # Not every statutory reserve is booked. Those that are, are in policy_summary.
+    summary, policies = (
+        _of(data[table], "reserve", ["product"]) for table in (STATUTORY_SUMMARY, STATUTORY_RESERVES)
+    )
+    yield _Test(STATUTORY_SUMMARY, "The reserves of its policies", summary, policies, _TABLES_FOOT)

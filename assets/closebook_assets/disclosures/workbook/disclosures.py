@@ -1,0 +1,115 @@
+"""disclosures.xlsx: a contents sheet, then a sheet for each table that has rows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from xlsxwriter import Workbook
+
+from closebook_assets.disclosures.layout import CURRENCY, Exhibit, exhibit, heading, sections
+from closebook_assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line, step_title
+from closebook_assets.disclosures.workbook.cells import Styles, write_text
+from closebook_assets.disclosures.workbook.sheets import HEADER_ROW, Sheet, write_sheet
+from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Result
+from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
+from closebook_contracts.results.disclosures import ROLL_FORWARD
+from closebook_contracts.results.ibnr import TRIANGLES
+from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
+from closebook_contracts.results.profit import PROFIT_SIGNATURES
+
+_SECTIONS = sections(
+    {
+        "Balance sheet": [LIABILITIES],
+        "IBNR": [TRIANGLES],
+        "Cash flows": [CASH_FLOWS],
+        "Profit": [PROFIT_SIGNATURES],
+    }
+)
+WORKBOOK_READS = [result for results in _SECTIONS.values() for result in results]
+
+
+def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None:
+    settings = data.bases.settings
+
+    def subtitle(currency: str = settings.currency) -> str:
+        parts = [settings.company, f"at {data.valuation_date}", currency and f"in {currency}"]
+        marks = ["synthetic data" * settings.synthetic, "illustrative assumptions" * settings.illustrative]
+        return ", ".join(filter(None, [*parts, *marks]))
+
+    sheets = list(_sheets(data))
+    with Workbook(path) as book:
+        styles = Styles(book)
+        contents = book.add_worksheet("Contents")
+        for sheet in sheets:
+            about = subtitle("each row's currency") if CURRENCY in sheet.exhibit.rows.columns else subtitle()
+            write_sheet(book.add_worksheet(_name(sheet)), sheet, about, close, styles)
+        write_text(contents, 0, 0, f"Disclosures, {close}", styles.title)
+        write_text(contents, 1, 0, f"{subtitle()}. Run {run_id}.", styles.about)
+        records = (
+            f"For records and monthly cash flows: closebook export BOOK {close} TABLE --output FILE.xlsx"
+        )
+        write_text(contents, 2, 0, records, styles.about)
+        _list_sheets(contents, sheets, styles)
+
+
+def _name(sheet: Sheet) -> str:
+    return heading(sheet.exhibit.name)[:31]
+
+
+def _list_sheets(contents: Any, sheets: list[Sheet], styles: Styles) -> None:
+    contents.hide_gridlines(2)
+    contents.freeze_panes(HEADER_ROW + 1, 0)
+    contents.set_landscape()
+    contents.fit_to_pages(1, 0)
+    for position, (title, width) in enumerate({"Section": 26, "Sheet": 42, "What it holds": 115}.items()):
+        contents.set_column(position, position, width)
+        contents.write_string(HEADER_ROW, position, title, styles.header)
+    line = HEADER_ROW + 1
+    for section, members in groupby(sheets, lambda sheet: sheet.section):
+        contents.write_string(line, 0, section)
+        for sheet in members:
+            contents.write_url(line, 1, f"internal:'{_name(sheet)}'!A1", string=sheet.exhibit.title)
+            contents.write_string(line, 2, sheet.exhibit.about)
+            line += 1
+
+
+def _sheets(data: CloseData) -> Iterator[Sheet]:
+    for section, results in _SECTIONS.items():
+        for result in filter(data.has, results):
+            table = _reshaped(result, exhibit(result, data))
+            subtotals = {PROVISIONS: ["assumption"]}.get(result, ["side"] * ("side" in table.rows.columns))
+            yield Sheet(section, table.of(table.rows.drop("position", strict=False)), subtotals)
+
+
+def _reshaped(result: Result, table: Exhibit) -> Exhibit:
+    rows = table.rows
+    if result is MOVEMENTS:
+        return movements_by_line(table, ["segment", "component"])
+    if result is SENSITIVITIES:
+        shocks = rows.select("position", "sensitivity").unique().sort("position")
+        titles = {position: heading(name) for position, name in shocks.rows()}
+        wide = across(table, rows.rename({"position": "place"}), ["segment"], "change", titles)
+        return replace(wide, about="The rise in the liability under each shock and on each further basis.")
+    if result is ROLL_FORWARD:
+        return table.of(rows.with_columns(step=pl.Series(map(step_title, rows["step"]))))
+    if result is CASH_FLOWS:
+        booked = rows.filter(pl.col("basis").is_in([BEST_ESTIMATE, STATEMENT]))
+        index = ["basis", "segment", "component", "kind"]
+        return cash_flows_by_year(table, booked, index)
+    if result is TRIANGLES:
+        index = [
+            name
+            for name in ("segment", "currency", "benefit", "grain", "paid_from", "origin")
+            if name in rows.columns
+        ]
+        titles = {lag: f"Lag {lag}" for lag in rows["lag"].unique().sort()}
+        wide = across(table, rows.rename({"lag": "place"}), index, "paid", titles, additive=False)
+        return replace(wide, about="Claims paid at each lag after their incurral period; not cumulative.")
+    if "side" in rows.columns:
+        return table.of(rows.sort("side", descending=True, maintain_order=True))
+    return table

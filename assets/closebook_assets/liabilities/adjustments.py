@@ -1,0 +1,30 @@
+"""Manual adjustments. They come last, so that no other figure depends on them."""
+
+import polars as pl
+
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import Valuation
+from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_contracts.extracts.adjustments import ADJUSTMENTS
+from closebook_contracts.results.disclosures import MANUAL_ADJUSTMENTS
+
+MANUAL = Component("manual_adjustment", "Manual adjustments")
+
+
+def _value(scope: ValuationInputs) -> Valuation:
+    if scope[ADJUSTMENTS].is_empty():
+        return Valuation()
+    rows = scope[ADJUSTMENTS].with_columns(to_cents(pl.col("amount")))
+    records = rows.with_columns(component=pl.lit(MANUAL.name), record_id="adjustment_id")
+    return Valuation(records, tables={MANUAL_ADJUSTMENTS.name: rows})
+
+
+BY_HAND = Calculation(
+    "adjustments",
+    _value,
+    reads=[ADJUSTMENTS],
+    writes=[MANUAL_ADJUSTMENTS],
+    components=[MANUAL],
+    tier=max(Tier),
+    by_basis=False,
+)

@@ -1,0 +1,65 @@
+"""Future claims in aggregate, and outstanding premiums."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from closebook.conventions.money import MONEY
+from closebook.engine.valuation import Valuation
+from closebook.future_claims import outstanding_premiums, valuation
+from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
+from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.results.future_claims import FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY
+
+
+def _in_aggregate(scope: ValuationInputs) -> Valuation:
+    basis = scope.basis
+    if scope[COVERAGE_TERMS].is_empty() and not basis.future_claims:
+        return Valuation()
+    valued = valuation.value_future_claims(
+        scope[COVERAGES],
+        scope[COVERAGE_TERMS],
+        basis.future_claims,
+        basis.interest,
+        scope.valuation_date,
+        census=scope[GROUP_CENSUS],
+        ltd=basis.ltd,
+        aso=basis.aso_guarantees,
+    )
+    if FUTURE_CLAIMS.name not in valued.tables:
+        return valued
+    money = [name for name, dtype in FUTURE_CLAIMS_SUMMARY.dtypes.items() if dtype.is_decimal()]
+    rows = pl.concat(
+        [pl.DataFrame(schema=dict.fromkeys(money, MONEY)), valued.tables[FUTURE_CLAIMS.name]], how="diagonal"
+    )
+    summary = rows.group_by("benefit", "method").agg(
+        pl.col(money).sum(), coverages=pl.len(), longest_term_months=pl.col("term_months").max()
+    )
+    return replace(valued, tables={**valued.tables, FUTURE_CLAIMS_SUMMARY.name: summary})
+
+
+def _outstanding(scope: ValuationInputs) -> Valuation:
+    bills = scope[OUTSTANDING_PREMIUMS]
+    if bills.is_empty():
+        return Valuation()
+    return outstanding_premiums.value_outstanding_premiums(
+        bills, scope.basis.outstanding_premiums, scope.valuation_date
+    )
+
+
+CLAIMS_TO_COME = Calculation(
+    "future_claims",
+    lambda scope: Valuation.combine([_in_aggregate(scope), _outstanding(scope)]),
+    reads=[COVERAGE_TERMS, COVERAGES, GROUP_CENSUS, OUTSTANDING_PREMIUMS],
+    writes=[FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY],
+    components=[
+        Component(valuation.UNEARNED_PREMIUM, "Unearned premium"),
+        Component(valuation.FUTURE_CLAIMS, "Future claims beyond unearned premium"),
+        Component(valuation.CONVERSION_COST, "Conversion cost"),
+        Component(valuation.ASO_EXPENSE_GUARANTEE, "ASO expense guarantees"),
+        Component(valuation.STOP_LOSS, "Stop loss future claims"),
+        Component(outstanding_premiums.COMPONENT, "Outstanding premiums", side="asset"),
+    ],
+    tier=Tier.FUTURE_CLAIMS,
+)

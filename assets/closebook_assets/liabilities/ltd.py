@@ -1,0 +1,118 @@
+"""Disabled lives: long-term and short-term disability income, and waiver of premium."""
+
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import polars as pl
+
+from closebook.claims.payment_periods import DUE_AND_UNPAID
+from closebook.disability import ltd, waiver
+from closebook.disability.ageing import aged_income_claims
+from closebook.engine.valuation import Valuation
+from closebook_assets.calculation import Calculation, Component, ValuationInputs
+from closebook_contracts.contract import Extract, Result
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
+from closebook_contracts.extracts.reported_claims import UNPAID_CLAIMS, WAIVER_CLAIMS
+from closebook_contracts.results.disability import (
+    DISABILITY_RESERVES,
+    DISABILITY_SUMMARY,
+    STD_SUMMARY,
+    WAIVER_RESERVES,
+    WAIVER_SUMMARY,
+)
+
+DUE = Component(DUE_AND_UNPAID, "Claims due and unpaid", incurred_claims=True)
+_INCOME = [
+    Component(ltd.COMPONENT, "Disabled life reserve", incurred_claims=True),
+    Component(
+        ltd.REOPENED,
+        "Recurrences and appeals not yet reported",
+        incurred_claims=True,
+        released_by_formula=True,
+    ),
+    DUE,
+]
+
+
+def with_summary(valued: Valuation, workings: str, summary: Result) -> Valuation:
+    """Adds a table of the claims' count and totals, by the last columns of its key."""
+    if workings not in valued.tables:
+        return valued
+    by = [name for name in summary.key if name not in ("basis", "segment")]
+    totals = valued.tables[workings].group_by(by).agg(pl.selectors.decimal().sum(), claims=pl.len())
+    return replace(valued, tables={**valued.tables, summary.name: totals})
+
+
+def _value_ltd(scope: ValuationInputs) -> Valuation:
+    claims = scope[DISABILITY_CLAIMS]
+    if claims.is_empty():
+        return Valuation()
+    assert scope.basis.ltd, "ltd_assumption_missing has passed"
+    valued = ltd.value_ltd(
+        claims, scope.basis.ltd, scope.interest, scope.valuation_date, scope.basis.inflation
+    )
+    return with_summary(valued, DISABILITY_RESERVES.name, DISABILITY_SUMMARY)
+
+
+def _value_std(scope: ValuationInputs) -> Valuation:
+    claims = scope[STD_CLAIMS]
+    if claims.is_empty():
+        return Valuation()
+    assert scope.basis.std, "std_assumption_missing has passed"
+    valued = ltd.value_std(
+        claims, scope.basis.std, scope.interest, scope.valuation_date, scope.basis.inflation
+    )
+    return with_summary(valued, "std_reserves", STD_SUMMARY)
+
+
+def _waived_cover(scope: ValuationInputs) -> pl.DataFrame:
+    claims, unpaid = scope[WAIVER_CLAIMS], scope[UNPAID_CLAIMS]
+    return waiver.less_lump_sums_claimed(claims, unpaid) if claims.height and unpaid.height else claims
+
+
+def _age_waivers(scope: ValuationInputs, now: date) -> pl.DataFrame:
+    assert scope.basis.waiver, "the claims were valued on this basis"
+    return waiver.aged_waivers(_waived_cover(scope), scope.basis.waiver, scope.valuation_date, now)
+
+
+def _value_waiver(scope: ValuationInputs) -> Valuation:
+    claims = _waived_cover(scope)
+    if claims.is_empty():
+        return Valuation()
+    assert scope.basis.waiver, "waiver_assumption_missing has passed"
+    valued = waiver.value_waiver(claims, scope.basis.waiver, scope.interest, scope.valuation_date)
+    return with_summary(valued, WAIVER_RESERVES.name, WAIVER_SUMMARY)
+
+
+def _age(extract: Extract, scope: ValuationInputs, now: date) -> pl.DataFrame:
+    assumed = scope.basis.ltd if extract is DISABILITY_CLAIMS else scope.basis.std
+    assert assumed, "the claims were valued on this basis"
+    return aged_income_claims(scope[extract], assumed, scope.basis.inflation, scope.valuation_date, now)
+
+
+LTD = Calculation(
+    "ltd",
+    _value_ltd,
+    reads=[DISABILITY_CLAIMS],
+    writes=[DISABILITY_RESERVES, DISABILITY_SUMMARY],
+    components=_INCOME,
+    age=partial(_age, DISABILITY_CLAIMS),
+    independent_rows=lambda _: pl.lit(True),
+)
+STD = Calculation(
+    "std",
+    _value_std,
+    reads=[STD_CLAIMS],
+    writes=[STD_SUMMARY],
+    components=_INCOME,
+    age=partial(_age, STD_CLAIMS),
+)
+WAIVER = Calculation(
+    "waiver",
+    _value_waiver,
+    reads=[WAIVER_CLAIMS, UNPAID_CLAIMS],
+    writes=[WAIVER_RESERVES, WAIVER_SUMMARY],
+    components=[Component(waiver.COMPONENT, "Waiver of premium reserve", incurred_claims=True)],
+    age=_age_waivers,
+)

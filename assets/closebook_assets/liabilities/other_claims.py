@@ -1,0 +1,90 @@
+"""Reported claims that are paid as annuities or lump sums."""
+
+import polars as pl
+
+from closebook.claims.annuities import aged_annuities, value_annuities
+from closebook.claims.unpaid import (
+    NOT_ADMITTED,
+    WITHIN_IBNR,
+    UnpaidAssumptions,
+    value_unpaid,
+    value_within_ibnr,
+)
+from closebook.engine.valuation import Valuation
+from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.liabilities.ltd import DUE, with_summary
+from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS
+from closebook_contracts.results.disability import ANNUITY_SUMMARY, CLAIMS_WITHIN_IBNR, UNPAID_SUMMARY
+
+_ANNUITY_TITLES = {
+    "survivor_income": "Survivor income",
+    "tpd_instalments": "Total and permanent disability instalments",
+    "settlement_annuity": "Settlement annuities",
+    "survivor_health": "Survivor health",
+}
+
+
+def _value_annuities(scope: ValuationInputs) -> Valuation:
+    claims, basis = scope[ANNUITY_CLAIMS], scope.basis
+    if claims.is_empty():
+        return Valuation()
+    valued = value_annuities(claims, basis.annuities, scope.interest, scope.valuation_date, basis.inflation)
+    return with_summary(valued, "annuity_reserves", ANNUITY_SUMMARY)
+
+
+def _value_unpaid(scope: ValuationInputs) -> Valuation:
+    claims = scope[UNPAID_CLAIMS]
+    if claims.is_empty():
+        return Valuation()
+    return with_summary(value_unpaid(claims, scope.basis.unpaid_claims), "unpaid_reserves", UNPAID_SUMMARY)
+
+
+def _value_within_ibnr(scope: ValuationInputs) -> Valuation:
+    claims, parts = scope[UNPAID_CLAIMS], []
+    for benefit in claims["benefit"].unique().sort():
+        method, terms = (
+            scope.basis.ibnr.get(benefit),
+            scope.basis.unpaid_claims.get(benefit, UnpaidAssumptions()),
+        )
+        by_date_paid = getattr(method, "by", None) == "paid"
+        if method and (by_date_paid if terms.within_ibnr is None else terms.within_ibnr):
+            records = scope.valued(holding=["ibnr"]).records.filter(
+                pl.col("component") == "ibnr", benefit=benefit
+            )
+            ibnr = float(records["amount"].sum())
+            parts.append(
+                value_within_ibnr(
+                    benefit, claims.filter(benefit=benefit), terms, ibnr, method.margin, records
+                )
+            )
+    return Valuation.combine(parts)
+
+
+ANNUITIES = Calculation(
+    "annuities",
+    _value_annuities,
+    reads=[ANNUITY_CLAIMS],
+    writes=[ANNUITY_SUMMARY],
+    components=[Component(kind, title, incurred_claims=True) for kind, title in _ANNUITY_TITLES.items()],
+    age=lambda scope, now: aged_annuities(
+        scope[ANNUITY_CLAIMS], scope.basis.annuities, scope.basis.inflation, scope.valuation_date, now
+    ),
+)
+UNPAID = Calculation(
+    "unpaid_claims",
+    _value_unpaid,
+    reads=[UNPAID_CLAIMS],
+    writes=[UNPAID_SUMMARY],
+    components=[Component(NOT_ADMITTED, "Claims reported but not admitted", incurred_claims=True), DUE],
+    age=lambda scope, _: scope[UNPAID_CLAIMS].with_columns(
+        pl.col("amount", "case_estimate") * 0
+    ),  # all settled
+)
+KNOWN_WITHIN_IBNR = Calculation(
+    "claims_within_ibnr",
+    _value_within_ibnr,
+    reads=[UNPAID_CLAIMS],
+    writes=[CLAIMS_WITHIN_IBNR],
+    components=[Component(WITHIN_IBNR, "Less known claims within IBNR", incurred_claims=True)],
+    tier=Tier.FUTURE_CLAIMS,
+)

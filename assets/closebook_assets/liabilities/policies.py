@@ -1,0 +1,139 @@
+"""Individual life policies and annuities."""
+
+import polars as pl
+
+from closebook.disability.ltd import COMPONENT as DISABLED_LIFE_RESERVE
+from closebook.disability.ltd import value_ltd
+from closebook.engine.valuation import Valuation
+from closebook.life.ageing import aged_policies
+from closebook.life.margin_roll_forward import BestEstimate, MarginMemo, PreviousMargins
+from closebook.life.results import (
+    COMPONENTS,
+    DAC,
+    DEFERRED_PREMIUM,
+    FLOOR,
+    MARGIN,
+    MULTI_STATE,
+    NON_UNIT,
+    RECOVERY,
+    UNITS,
+)
+from closebook.life.valuation import ProductMemo, StatutoryMemo, has_step_on_total, value_policies
+from closebook_assets.calculation import Calculation, Component, ValuationInputs
+from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.inputs import read_bases
+from closebook_contracts.remembering import remembered
+from closebook_contracts.results.policies import (
+    POLICY_LIABILITIES,
+    POLICY_SUMMARY,
+    STATUTORY_RESERVES,
+    STATUTORY_SUMMARY,
+)
+from closebook_contracts.results.profit import PROFIT_MARGINS
+
+
+def _memos(scope: ValuationInputs) -> tuple[StatutoryMemo, MarginMemo, ProductMemo]:
+    """Bases share statutory reserves, margins and unchanged products, for as long as the extract is in memory."""
+    return remembered(scope.data[POLICIES], (scope.segment, scope.valuation_date), [], lambda: ({}, [], {}))
+
+
+def _previous_margins(scope: ValuationInputs) -> PreviousMargins | None:
+    """A basis that the previous close did not have goes on from its statement basis."""
+    previous = scope.data.previous
+    if not previous:
+        return None
+    table = scope.data.before(PROFIT_MARGINS)
+    if table is None or table.is_empty():
+        return None
+    bases = remembered(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+    name = scope.basis_name if scope.basis_name in bases.names else STATEMENT
+    table = table.filter(basis=name)
+    products = {
+        product: bases.resolved[name, segment].products[product].planned_on(best)
+        for product, segment in table.select("product", "segment").rows()
+        if (best := bases.resolved[BEST_ESTIMATE, segment].products.get(product))
+    }
+    return PreviousMargins(previous.valuation_date, table, products)
+
+
+def with_open_claims(scope: ValuationInputs) -> pl.DataFrame:
+    """The policies, with the `disability_date` and `claim_reserve` of those whose claim has not closed."""
+    policies = scope[POLICIES]
+    if policies["claim_id"].null_count() == policies.height:
+        return policies
+    claims = scope.data[DISABILITY_CLAIMS].filter(
+        pl.col("claim_id").is_in(policies["claim_id"].drop_nulls().implode()), pl.col("status") != "closed"
+    )
+    found = claims.select("claim_id", "disability_date")
+    shared = any(p.held_margins and p.held_margins.disabled_share for p in scope.basis.products.values())
+    if (
+        shared
+        and claims.height
+        and (best := ValuationInputs(scope.data, BEST_ESTIMATE, scope.segment)).basis.ltd
+    ):
+        valued = value_ltd(claims, best.basis.ltd, best.interest, scope.valuation_date, best.basis.inflation)
+        payments = valued.records.filter(component=DISABLED_LIFE_RESERVE)
+        found = found.join(
+            payments.select(claim_id="record_id", claim_reserve="claims_value"), on="claim_id", how="left"
+        )
+    return policies.join(found, on="claim_id", how="left", maintain_order="left")
+
+
+def _value(scope: ValuationInputs) -> Valuation:
+    policies = scope[POLICIES]
+    if policies.is_empty():
+        return Valuation()
+    best, rows = ValuationInputs(scope.data, BEST_ESTIMATE, scope.segment), with_open_claims(scope)
+    statutory_memo, margin_memo, product_memo = _memos(scope)
+    carries = any(product.carries_rates for product in scope.basis.products.values())
+    return value_policies(
+        rows,
+        scope.basis.products,
+        scope.interest,
+        scope.valuation_date,
+        best_estimate=BestEstimate(best.basis.products, best.interest) if carries else None,
+        previous=_previous_margins(scope) if carries else None,
+        margin_memo=margin_memo,
+        statutory_memo=statutory_memo,
+        product_memo=product_memo if rows is policies else None,
+    )
+
+
+def _standing_alone(data: CloseData) -> pl.Expr:
+    sharing = {
+        name
+        for basis in data.bases.resolved.values()
+        for name, product in basis.products.items()
+        if product.carries_rates or has_step_on_total(product)
+    }
+    return ~pl.col("product").is_in(sorted(sharing)) & pl.col("claim_id").is_null()
+
+
+INDIVIDUAL_LIFE = Calculation(
+    "policies",
+    _value,
+    reads=[POLICIES, DISABILITY_CLAIMS],
+    writes=[POLICY_LIABILITIES, POLICY_SUMMARY, STATUTORY_RESERVES, STATUTORY_SUMMARY, PROFIT_MARGINS],
+    components=[
+        Component(COMPONENTS["gross_premium"], "Gross premium liability"),
+        Component(COMPONENTS["net_premium"], "Net premium liability"),
+        Component(COMPONENTS["retrospective"], "Retrospective liability"),
+        Component(COMPONENTS["statutory"], "Statutory reserve"),
+        Component(COMPONENTS["zeroised"], "Zeroised reserve"),
+        Component(MULTI_STATE, "Active life reserve, with recoveries", released_by_formula=True),
+        Component(UNITS, "Unit reserves and account balances", released_by_formula=True),
+        Component(NON_UNIT, "Non-unit reserve"),
+        Component(MARGIN, "Future profit margins"),
+        Component(RECOVERY, "Acquisition cost recovery margin"),
+        Component(DAC, "Deferred acquisition costs of individual policies", side="asset"),
+        Component(FLOOR, "Effect of policy floors"),
+        Component(DEFERRED_PREMIUM, "Deferred premium asset", side="asset"),
+    ],
+    age=lambda scope, now: aged_policies(
+        scope[POLICIES], scope.basis.products, scope.interest, scope.valuation_date, now
+    ),
+    independent_rows=_standing_alone,
+)

@@ -1,0 +1,111 @@
+"""A run's lineage as one piece of HTML that needs nothing else: an SVG, its style and its script."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from closebook_assets.close import Close
+from closebook_assets.lineage.describing import BASIS, PREVIOUS_CLOSE, describe_lineage
+from closebook_assets.lineage.trace import traced
+
+_STAGES = {
+    "Files": ("files",),
+    "Extracts and assumptions": ("extracts", "assumptions"),
+    "Triangles and checks": ("triangles", "checks"),
+    "Valuation": ("liabilities",),
+    "Refunds and recoveries": ("reinsurance", "refunds"),
+    "Analysis": ("analysis",),
+    "Disclosures": ("disclosures",),
+}
+_SIZE = {"width": 158, "height": 17, "gap": 34, "pitch": 21, "top": 26}
+_LETTERS = 26
+_SOA = "soa:"
+
+
+@dataclass
+class _Node:
+    label: str
+    group: str
+    sources: list[str] = field(default_factory=list)
+    """The ids of the nodes that it is made from."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    column: int = 0
+    row: int = 0
+
+
+def lineage_html(close: Close) -> Markup:
+    """The graph of all that the run has made so far. Put it in a page once, unescaped.
+
+    A click on any element of the page with `data-table` lights that table's path back to the files.
+    `data-column` names a column of it. `data-benefit` and `data-component` keep to what books that line.
+    """
+    return draw_lineage(describe_lineage(traced(close)))
+
+
+def draw_lineage(lineage: Mapping[str, Any]) -> Markup:
+    """The same, from the `lineage` of a manifest."""
+    nodes = _nodes(lineage)
+    titles = _place(nodes)
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
+    )
+    page = environment.get_template("graph.html.j2").render(
+        nodes={key: asdict(node) for key, node in nodes.items()},
+        titles=titles,
+        size=_SIZE,
+        rows=max(node.row for node in nodes.values()) + 1,
+        letters=_LETTERS,
+    )
+    return Markup(page)
+
+
+def _nodes(lineage: Mapping[str, Any]) -> dict[str, _Node]:
+    """Tables that are empty are left out, unless their benefit books something."""
+    nodes = {}
+    for name, facts in lineage["files"].items():
+        if not name.startswith(_SOA):
+            nodes[f"file:{name}"] = _Node(name.rpartition("/")[2], "files", facts={"name": name, **facts})
+    basis_file = [f"file:{name}" for name in lineage["assets"][BASIS]["files"][:1]]
+    for key, facts in lineage["assumptions"].items():
+        if facts["written"]:
+            files = [*basis_file, *(f"file:{name}" for name in facts["files"] if not name.startswith(_SOA))]
+            if soa := [name for name in facts["files"] if name.startswith(_SOA)]:  # one box for them all
+                label = soa[0] + (f" and {len(soa) - 1} more" if soa[1:] else "")
+                files.append(f"file:{', '.join(soa)}")
+                nodes[files[-1]] = _Node(label, "files", facts={"name": ", ".join(soa)})
+            nodes[f"assumption:{key}"] = _Node(f"[{key}]", "assumptions", files, {"name": key})
+    if previous := lineage["previous"]:
+        facts = {
+            "name": f"run {previous['run_id']} of {previous['close']}",
+            "sha256": previous["manifest_sha256"],
+        }
+        nodes[PREVIOUS_CLOSE] = _Node(f"{previous['close']} close", "files", facts=facts)
+    for name, entry in lineage["assets"].items():
+        if entry.get("rows") or entry.get("books"):
+            sources = [*entry["tables"], *(f"assumption:{key}" for key in entry["assumptions"] or ())]
+            sources += [f"file:{file}" for file in entry["files"]]
+            if entry["assumptions"] is None and BASIS in entry["tables"] and "headers" not in entry:
+                sources += basis_file
+            shown = ("sha256", "rows", "sql", "columns", "origins", "benefit", "books")
+            facts = {"name": name, **{key: entry[key] for key in shown if key in entry}}
+            nodes[name] = _Node(name, entry["group"], [s for s in sources if s in nodes], facts)
+    return nodes
+
+
+def _place(nodes: dict[str, _Node]) -> list[str]:
+    """A column for each stage, ordered so that lines cross less. Returns the columns' titles."""
+    stages = {
+        title: keys
+        for title, groups in _STAGES.items()
+        if (keys := [key for group in groups for key, node in nodes.items() if node.group == group])
+    }
+    users = [source for keys in stages.values() for key in keys for source in nodes[key].sources]
+    stages["Files"].sort(key=lambda key: users.index(key) if key in users else len(users))
+    for column, keys in enumerate(stages.values()):
+        for row, key in enumerate(keys):
+            nodes[key].column, nodes[key].row = column, row
+    return list(stages)

@@ -1,0 +1,204 @@
+"""Each treaty in turn, and then the allowance for the reinsurers' default."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+import polars as pl
+
+from closebook.conventions.money import to_cents
+from closebook.engine.valuation import NOTES, Valuation
+from closebook.reinsurance import layers, retained
+from closebook.reinsurance.cessions import Cession, cede, scaled, treaty_totals
+from closebook.reinsurance.credit import exposures
+from closebook.reinsurance.shares import ceded_shares, in_scope
+from closebook.reinsurance.treaties import (
+    AggregateStopLoss,
+    Catastrophe,
+    Layer,
+    Proportional,
+    RiskPremium,
+    Treaty,
+)
+from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.reinsurance.covered import (
+    CEDABLE,
+    GROSS,
+    READS,
+    covered_rows,
+    flows_of_shares,
+    policies_on_claim,
+    with_death_benefits,
+)
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.reinsurance import CATASTROPHES
+from closebook_contracts.remembering import remembered
+from closebook_contracts.results.reinsurance import CESSIONS, EXPOSURES, TREATIES
+
+CEDED, MODCO, DEFAULT_ALLOWANCE = "ceded_", "modco_", "reinsurer_default_allowance"
+CEDED_CLAIMS = [CEDED + c.name for c in CEDABLE.values() if c.incurred_claims]
+_LINE = ["benefit", "component", "group_id", "record_id"]
+
+
+def ceded_component(gross: Component) -> Component:
+    """It keeps the gross one's traits, so that ceded claims, say, fall under the same rule of tax."""
+    return replace(
+        gross, name=CEDED + gross.name, title=f"{gross.title}: ceded", side="asset", ceded=True, of=gross.name
+    )
+
+
+def _modco_component(gross: Component) -> Component:
+    title = f"{gross.title}: kept under modified coinsurance"
+    return replace(ceded_component(gross), name=MODCO + gross.name, title=title, side="liability")
+
+
+def _proportional(
+    scope: ValuationInputs, name: str, treaty: Proportional, rows: pl.DataFrame
+) -> Iterator[Valuation]:
+    covered = rows.filter(pl.col("benefit").is_in(treaty.benefits))
+    for (owner, benefit), block in covered.group_by("owner", "benefit", maintain_order=True):
+        if not (block["share"] > 0).any():
+            continue
+        # The gross valuation stands for the records and assumptions that it was made from.
+        gross, work = scope.valued_by(GROSS[owner]), partial(_cede_block, scope, name, treaty, block)
+        yield from remembered(gross, ("ceded", name, benefit), (treaty, block["share"]), work)
+
+
+def _cede_block(
+    scope: ValuationInputs, name: str, treaty: Proportional, block: pl.DataFrame
+) -> list[Valuation]:
+    block = with_death_benefits(scope, block) if isinstance(treaty, RiskPremium) else block
+    flows, lines = flows_of_shares(scope, block), block.filter(pl.col("share") > 0)
+    return [
+        _as_ceded(name, f"{CEDED}{component}", cede(line, flows.filter(component=component), treaty))
+        for (component,), line in lines.group_by("component", maintain_order=True)
+    ]
+
+
+def _as_ceded(treaty_name: str, component: str, cession: Cession) -> Valuation:
+    workings = cession.rows.select(
+        *_LINE, "share", treaty=pl.lit(treaty_name), gross="amount", ceded=-pl.col("ceded")
+    )
+    return Valuation(
+        cession.rows.select(*_LINE, amount="ceded").with_columns(component=pl.lit(component)),
+        cession.flows.with_columns(component=pl.lit(component)),
+        {CESSIONS.name: workings},
+    )
+
+
+def _kept(ceded: Valuation) -> Valuation:
+    """Under modified coinsurance the reserve, and the assets behind it, stay with the company."""
+    component = MODCO + pl.col("component").str.strip_prefix(CEDED)
+    return Valuation(
+        ceded.records.with_columns(-pl.col("amount"), component=component),
+        scaled(ceded.cash_flows, -1).with_columns(component=component),
+    )
+
+
+def _layer(
+    scope: ValuationInputs, name: str, treaties: Mapping[str, Treaty], covered: pl.DataFrame
+) -> tuple[Valuation, float]:
+    """The cover's value, and its retained claims so far."""
+    treaty, today = treaties[name], scope.valuation_date
+    if isinstance(treaty, Catastrophe):
+        events = scope[CATASTROPHES].filter(treaty=name)
+        incurred = retained.total(events, pl.col("claims"))
+        expected = retained.event_recoveries(events, treaty) + layers.expected_catastrophes(treaty, today)
+    else:
+        assert isinstance(treaty, AggregateStopLoss)
+        incurred = retained.retained_claims(
+            treaty, treaties, covered, scope[CLAIM_PAYMENTS], scope[CATASTROPHES], today
+        )
+        expected = layers.expected_stop_loss(incurred, treaty, today)
+    month = retained.months_to_recovery(treaty, today)
+    return retained.value_layer(name, treaty, expected, month, scope.interest if month else None), incurred
+
+
+def _summary(
+    name: str, treaty: Treaty, ceded: Valuation, kept: Valuation, incurred: float | None
+) -> pl.DataFrame:
+    return treaty_totals(ceded, float(kept.records["amount"].sum()), CEDED_CLAIMS).with_columns(
+        order=treaty.order,
+        treaty=pl.lit(name),
+        kind=pl.lit(treaty.kind),
+        incurred_claims=to_cents(pl.lit(incurred, pl.Float64)),
+    )
+
+
+def _notes(name: str, treaty: Treaty, covered: pl.DataFrame) -> pl.DataFrame:
+    if treaty.kind == "catastrophe":
+        return NOTES.to_frame()
+    found = covered.filter(in_scope(treaty))
+    missing = sorted(set(treaty.benefits) - set(found["benefit"].unique()))
+    missing += [f"group {group}" for group in sorted(set(treaty.groups) - set(found["group_id"].unique()))]
+    message = (
+        f"Treaty {name} finds no value of {', '.join(missing)} to cede. Check the spelling. "
+        "Business in a named segment needs a treaty with that segment."
+    )
+    return pl.DataFrame([("treaty_covers_nothing", name, message)] if missing else [], NOTES, orient="row")
+
+
+def _claims_not_ceded(scope: ValuationInputs, ceded: Valuation) -> pl.DataFrame:
+    """A policy's claim is valued as LTD, which a treaty on its product alone does not cover."""
+    if CESSIONS.name not in ceded.tables or (on_claim := policies_on_claim(scope)).is_empty():
+        return NOTES.to_frame()
+    cessions, of_policy = ceded.tables[CESSIONS.name], pl.col("benefit").is_in(list(scope.basis.products))
+    claims = cessions.filter(benefit="ltd")["record_id"].implode()
+    missed = on_claim.filter(
+        pl.col("policy_id").is_in(cessions.filter(of_policy)["record_id"].implode()),
+        ~pl.col("claim_id").is_in(claims),
+    )
+    message = "Its policy is reinsured, but none of this claim's reserve is ceded. Add a treaty on ltd for its group."
+    return missed.select(check=pl.lit("claim_not_ceded"), key="claim_id", message=pl.lit(message))
+
+
+def _value(scope: ValuationInputs) -> Valuation:
+    programme = scope.basis.reinsurance
+    treaties = programme.in_order(scope.segment)
+    if not treaties:
+        return Valuation()
+    covered = covered_rows(scope, {benefit for treaty in treaties.values() for benefit in treaty.benefits})
+    shares = dict(ceded_shares(covered, treaties))
+    covered = covered.with_columns(left=pl.lit(1.0) - sum(shares.values(), pl.lit(0.0)))
+    parts, owed = [], {}
+    for name, treaty in treaties.items():
+        if isinstance(treaty, Layer):
+            ceded, incurred = _layer(scope, name, treaties, covered)
+        else:
+            rows = covered.with_columns(share=shares[name])
+            ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
+        kept = _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()
+        summary = _summary(name, treaty, ceded, kept, incurred)
+        owed[name] = float(summary["ceded"].item())
+        parts += [
+            ceded,
+            kept,
+            Valuation(tables={TREATIES.name: summary}, notes=_notes(name, treaty, covered)),
+        ]
+    reinsurers = exposures(owed, programme)
+    allowances = reinsurers.select(
+        benefit=pl.lit(retained.BENEFIT),
+        component=pl.lit(DEFAULT_ALLOWANCE),
+        record_id="reinsurer",
+        amount="default_allowance",
+    )
+    whole = Valuation.combine([*parts, Valuation(allowances, tables={EXPOSURES.name: reinsurers})])
+    records = whole.records.group_by(_LINE, maintain_order=True).agg(pl.col("amount").sum())
+    notes = pl.concat([whole.notes, _claims_not_ceded(scope, whole)])
+    return Valuation(records.filter(pl.col("amount") != 0), whole.cash_flows, whole.tables, notes)
+
+
+REINSURANCE = Calculation(
+    "reinsurance",
+    _value,
+    reads=list(dict.fromkeys([CLAIM_PAYMENTS, CATASTROPHES, *READS])),
+    writes=[TREATIES, EXPOSURES, CESSIONS],
+    components=[
+        *map(ceded_component, CEDABLE.values()),
+        *map(_modco_component, CEDABLE.values()),
+        Component(retained.COMPONENTS["stop_loss"], "Stop loss recoverable", "asset", ceded=True),
+        Component(retained.COMPONENTS["catastrophe"], "Catastrophe cover recoverable", "asset", ceded=True),
+        Component(DEFAULT_ALLOWANCE, "Allowance for reinsurers' default", "asset", ceded=True),
+    ],
+    tier=Tier.REINSURANCE,
+)

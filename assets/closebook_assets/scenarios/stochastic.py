@@ -1,0 +1,121 @@
+"""The cost of guarantees and profit sharing, and the value of non-proportional covers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import polars as pl
+
+from closebook.conventions.interest import Interest
+from closebook.engine.tasks import map_tasks
+from closebook.engine.valuation import Valuation
+from closebook.errors import InputError
+from closebook.life.policies import prepare, with_optional
+from closebook.life.product import Product
+from closebook.refunds import guarantees
+from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
+from closebook.stochastic import funds, measures, profit_sharing
+from closebook.stochastic.covers import Cover
+from closebook.stochastic.crediting import CreditingGuarantees
+from closebook.stochastic.policies import participating_guarantees
+from closebook.stochastic.settings import GuaranteedProduct
+from closebook.stochastic.simulation import Risk, simulate
+from closebook.stochastic.unit_linked import unit_linked_guarantees
+from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
+from closebook_assets.scenarios.funds import credited_funds
+from closebook_contracts.basis.stochastic import Stochastic
+from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.extracts.refund_accounts import DEPOSITS
+from closebook_contracts.extracts.stochastic import ECONOMIC_SCENARIOS, POLICY_GUARANTEES
+from closebook_contracts.remembering import remembered
+from closebook_contracts.results.reinsurance import TREATIES
+from closebook_contracts.results.stochastic import STOCHASTIC_COSTS
+
+
+def _value(scope: ValuationInputs) -> Valuation:
+    settings = scope.basis.stochastic
+    if settings is None:
+        return Valuation()
+    valued, given = scope.valued(), scope[ECONOMIC_SCENARIOS]
+    financial = [risk for risk in _financial_risks(scope, settings, valued) if risk and risk.lines]
+    if financial and given.is_empty() and settings.economy is None:
+        where = f" of the segment {scope.segment}" if scope.segment else ""
+        raise InputError(
+            f"The guarantees{where} need scenarios. Add [stochastic.economy] to basis.toml, or economic_scenarios."
+        )
+    risks = [*financial, *filter(None, _claim_risks(scope, settings, valued))]
+    if not risks:
+        return Valuation()
+    costs = simulate(
+        risks, settings, scope.interest, given=given, inflation=scope.basis.inflation, mapper=map_tasks
+    )
+    booked = measures.book_costs([line for risk in risks for line in risk.lines], costs, settings)
+    return replace(booked, tables={measures.TABLE: STOCHASTIC_COSTS.in_cents(booked.tables[measures.TABLE])})
+
+
+def _financial_risks(
+    scope: ValuationInputs, settings: Stochastic, valued: Valuation
+) -> Iterator[Risk | None]:
+    promised = scope[POLICY_GUARANTEES].select(list(POLICY_GUARANTEES.columns))
+    for name, terms in sorted(settings.products.items()):
+        if name in scope[POLICIES]["product"]:
+            how = (scope.basis.products[name], terms, scope.interest, settings.model_points)
+            work = partial(_guarantees, name, scope[POLICIES], promised, scope.valuation_date, *how)
+            yield remembered(
+                scope[POLICIES], ("guarantees", name), (promised, scope.valuation_date, *how), work
+            )
+    in_cash = credited_funds(scope, valued).filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
+    if in_cash.height:
+        on_claims = pl.col("record_id").str.ends_with("/policyholder_liability")
+        booked = valued.records.filter(component=guarantees.COMPONENT).remove(on_claims)
+        yield CreditingGuarantees.of(in_cash, float(booked["amount"].sum()))
+
+
+def _guarantees(
+    name: str,
+    policies: pl.DataFrame,
+    promised: pl.DataFrame,
+    valuation_date: date,
+    product: Product,
+    terms: GuaranteedProduct,
+    interest: Interest,
+    model_points: int,
+) -> Risk | None:
+    prepared = prepare(with_optional(policies.filter(product=name)), product, valuation_date)
+    if not product.has_fund:
+        future = terms.surrender_profits == "past_and_future"
+        return participating_guarantees(
+            name, prepared, product, terms.equity_share, interest, model_points, future
+        )
+    guaranteed = prepared.join(promised, on="policy_id", how="left", maintain_order="left")
+    return unit_linked_guarantees(
+        name, guaranteed, product, terms.equity_share, interest, model_points, valuation_date
+    )
+
+
+def _claim_risks(scope: ValuationInputs, settings: Stochastic, valued: Valuation) -> Iterator[Risk | None]:
+    if settings.claims and WORKINGS in valued.tables:
+        accounts, coverages = valued.tables[WORKINGS], valued.tables[COVERAGE_WORKINGS]
+        yield profit_sharing.profit_sharing(
+            accounts, coverages, settings.claims, scope.basis.refunds, scope.valuation_date
+        )
+    for name, treaty in scope.basis.reinsurance.in_order(scope.segment).items():
+        if isinstance(treaty, AggregateStopLoss | Catastrophe) and treaty.end_date > scope.valuation_date:
+            incurred = valued.tables[TREATIES.name].filter(treaty=name)["incurred_claims"].item()
+            yield Cover(name, treaty, float(incurred), scope.valuation_date, scope.interest)
+
+
+STOCHASTIC = Calculation(
+    measures.BENEFIT,
+    _value,
+    reads=[ECONOMIC_SCENARIOS, POLICIES, POLICY_GUARANTEES, DEPOSITS],
+    writes=[STOCHASTIC_COSTS],
+    components=[
+        Component(funds.COMPONENT, "Cost of guarantees"),
+        Component(profit_sharing.COMPONENT, "Cost of future profit sharing"),
+        Component(measures.MARGIN, "Stochastic margin over the mean"),
+    ],
+    tier=Tier.SCENARIOS,
+)

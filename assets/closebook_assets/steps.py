@@ -1,0 +1,180 @@
+"""A step loads, calls and records. closebook_assets/definitions.py makes Dagster assets of them all."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib import import_module
+from inspect import getdoc
+from pathlib import Path
+from pkgutil import walk_packages
+from typing import Any
+
+import polars as pl
+
+from closebook.errors import InputError
+from closebook_assets.close import Close
+from closebook_assets.lineage.noting import taking_notes
+from closebook_assets.lineage.trace import CheckOutcome, StepTrace, TracedClose, now, watching_assumptions
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Contract, Result
+from closebook_contracts.findings import summarise
+
+GATE = "data_findings"
+"""The asset whose blocking checks stand between the extracts and every valuation."""
+
+_FOR_DAGSTER = ("closebook_assets.definitions", "closebook_assets.metadata")
+
+progress = logging.getLogger("closebook.progress")
+
+
+@dataclass(frozen=True)
+class CheckOn:
+    asset: str
+    name: str
+    description: str
+    blocking: bool = True
+
+
+@dataclass(frozen=True)
+class Output:
+    tables: Mapping[Contract, pl.DataFrame] = field(default_factory=dict)
+    metadata: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By asset name."""
+    checks: Mapping[CheckOn, pl.DataFrame] = field(default_factory=dict)
+    """The findings of each check that ran. One that is left out shows as skipped."""
+    errors: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """Findings that stop the close once the rest is recorded."""
+
+    @property
+    def refusal(self) -> str:
+        return f"The close is stopped.\n{summarise(self.errors)}"
+
+    def stop_on_errors(self) -> None:
+        if self.errors.height:
+            raise InputError(self.refusal)
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    group: str
+    writes: Mapping[str, Contract | None]
+    """Its assets, each with its contract if it is a table."""
+    upstream: Sequence[str]
+    checks: Sequence[CheckOn]
+    work: Callable[[Close], Output]
+
+    @property
+    def description(self) -> str | None:
+        return getdoc(self.work)
+
+    def run(self, close: TracedClose) -> Output:
+        """Its output as it was recorded. Raises InputError if its input is refused, or the system fails it."""
+        stopped = {name for earlier in close.steps if earlier.failure for name in earlier.writes}
+        trace = StepTrace(self.name, self.group, self.writes, self.upstream)
+        close.steps.append(trace)
+        if missing := [asset for asset in self.upstream if asset not in close.made or asset in stopped]:
+            trace.failure = (
+                f"This run has not made {', '.join(missing)}. A run never takes tables from another, "
+                "whose inputs may differ: launch the whole close."
+            )
+            raise InputError(trace.failure)
+        progress.info("%s: %s", self.group, self.name.replace("_", " "))
+        try:
+            with taking_notes(trace.notes):
+                output = self.work(close)
+            output = self._recorded(close, output)
+        except BaseException as error:
+            trace.failure = _without_details(error)
+            if system_error := _system_error(error):
+                raise InputError(f"{self.name} could not go on: {system_error}") from None
+            raise
+        finally:
+            trace.ended_at = now()
+        _note_findings(trace, output)
+        return output
+
+    def _recorded(self, close: TracedClose, output: Output) -> Output:
+        tables, metadata = {}, {name: dict(output.metadata.get(name, {})) for name in self.writes}
+        for name, contract in self.writes.items():
+            if contract:
+                table = output.tables[contract]
+                if isinstance(contract, Result):
+                    table = contract.conform(table)
+                    close.tables |= {} if contract.stored_only else {name: table}
+                if isinstance(contract, Result) or table.height:
+                    metadata[name]["path"] = close.store.write_table(name, table)
+                tables[contract] = table
+            close.made.add(name)
+        return Output(tables, metadata, output.checks, output.errors)
+
+
+def step(
+    group: str,
+    *,
+    writes: Sequence[Contract | str],
+    after: Iterable[Contract | str] = (),
+    checks: Sequence[CheckOn] = (),
+    name: str | None = None,
+) -> Callable[[Callable[[Close], Output]], Step]:
+    """One asset for each of `writes`: a table's contract, or the name of something that is no table."""
+    upstream = list(dict.fromkeys(map(_name, after)))
+    contracts = {_name(written): written if isinstance(written, Contract) else None for written in writes}
+    return lambda work: Step(name or work.__name__, group, contracts, upstream, checks, work)
+
+
+def table_step(
+    group: str, *, reads: Sequence[Contract], writes: Sequence[Result]
+) -> Callable[[Callable[[CloseData], Mapping[Contract, pl.DataFrame]]], Step]:
+    """A step that makes tables from tables, once the checks have passed."""
+    return lambda work: step(group, writes=writes, after=[GATE, *reads], name=work.__name__)(
+        lambda close: Output(work(watching_assumptions(close.data(reads))))
+    )
+
+
+@cache
+def all_steps() -> list[Step]:
+    """Every step that this package declares, alone or in a list, each after those that it reads."""
+    names = [module.name for module in walk_packages([str(Path(__file__).parent)], "closebook_assets.")]
+    declared = [value for n in names if n not in _FOR_DAGSTER for value in vars(import_module(n)).values()]
+    found = [value for held in declared for value in (held if isinstance(held, list) else [held])]
+    makers = {asset: value for value in found if isinstance(value, Step) for asset in value.writes}
+    steps = {maker.name: maker for maker in makers.values()}
+    graph = {name: [makers[asset].name for asset in steps[name].upstream] for name in steps}
+    return [steps[name] for name in TopologicalSorter(graph).static_order()]
+
+
+def run_steps(close: TracedClose) -> None:
+    """A whole close that leaves no record in Dagster, as a replay must not."""
+    for each in all_steps():
+        each.run(close).stop_on_errors()
+
+
+def severity(findings: pl.DataFrame) -> str:
+    """Of a check, in Dagster's words."""
+    return "warn" if findings.height and "error" not in findings["severity"] else "error"
+
+
+def _note_findings(trace: StepTrace, output: Output) -> None:
+    for check, findings in output.checks.items():
+        trace.checks.append(CheckOutcome(check.asset, check.name, findings.height, severity(findings)))
+    if output.errors.height:
+        counts = output.errors["check"].value_counts().sort("check").rows()
+        trace.failure = "Errors in the data: " + ", ".join(f"{name} ({n:,})" for name, n in counts) + "."
+
+
+def _system_error(error: BaseException) -> OSError | None:
+    """A full disk or the like, which a library may have wrapped in an error of its own."""
+    return next((cause for cause in (error, *error.args) if isinstance(cause, OSError)), None)
+
+
+def _without_details(error: BaseException) -> str:
+    if system_error := _system_error(error):
+        return f"{system_error.strerror or 'A file could not be read or written'}."
+    return "An input was refused." if isinstance(error, InputError) else f"{type(error).__name__}."
+
+
+def _name(asset: Contract | str) -> str:
+    return asset if isinstance(asset, str) else asset.name

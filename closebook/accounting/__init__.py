@@ -1,0 +1,1 @@
+"""Deferred acquisition costs and deferred tax."""

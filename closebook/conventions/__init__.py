@@ -1,0 +1,1 @@
+"""What all methods agree on: dates, cover, interest, money and the types of assumptions."""

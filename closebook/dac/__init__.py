@@ -1,5 +1,0 @@
-"""Deferred acquisition costs (DAC), for group and individual business alike."""
-
-from closebook.dac.amortisation import amortise, on_carrier, straight_line, written_down
-
-__all__ = ["amortise", "on_carrier", "straight_line", "written_down"]

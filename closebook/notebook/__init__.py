@@ -1,0 +1,1 @@
+"""The public functions, which take a notebook's frames as they come."""

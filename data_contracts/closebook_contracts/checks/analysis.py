@@ -1,0 +1,56 @@
+"""Checks on the movement analysis and on the margins."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook_contracts.checks import NotRunError, check
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.findings import Rule
+from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS
+
+_DEFAULT_SHARE = 0.001
+_CONSEQUENCES = ["reinsurance", "calm"]
+"""Segments that only respond to the others: a margin on claims rightly raises a recovery."""
+
+
+def material_amount(data: CloseData, liability: float) -> float:
+    """The company's threshold, else 0.1% of the liability."""
+    return data.bases.settings.materiality.threshold or _DEFAULT_SHARE * abs(liability)
+
+
+@check(MOVEMENTS)
+def unexplained_movement(data: CloseData) -> Iterator[pl.DataFrame]:
+    """The unexplained movement, in each line and in total, is within materiality (else 0.1% of the liability)."""
+    if data.previous is None:
+        raise NotRunError("There is no previous close.")
+    limit = material_amount(data, float(data[MOVEMENTS].filter(step="closing")["amount"].sum()))
+    lines = (
+        data[MOVEMENTS]
+        .filter(step="unexplained")
+        .select("amount", line=pl.format("{}/{}", "segment", "component"))
+    )
+    total = lines.select(pl.col("amount").sum(), line=pl.lit("total"))
+    message = pl.format(
+        f"{{}} of the movement is unexplained, which is more than {limit:,.0f}. Look for a change of method, "
+        "or records that did not run on as the previous close projected them.",
+        "amount",
+    )
+    fails = pl.col("amount").cast(pl.Float64).abs() > limit
+    rule = Rule("unexplained_movement", None, fails, message, "warning", pl.col("amount"))
+    yield rule.findings(pl.concat([lines, total]), None, pl.col("line"))
+
+
+@check(PROVISIONS)
+def margin_lowers_liability(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No margin of the statement basis lowers a segment's liability."""
+    message = pl.format(
+        "The margin on {} lowers the liability of {}, so it is not adverse there. Turn it round for that segment.",
+        "assumption",
+        "segment",
+    )
+    margins = data[PROVISIONS].filter(
+        pl.col("assumption") != "other", ~pl.col("segment").is_in(_CONSEQUENCES)
+    )
+    rule = Rule("margin_lowers_liability", None, pl.col("amount") <= -1, message, "warning", pl.col("amount"))
+    yield rule.findings(margins, None, pl.format("{}/{}", "segment", "assumption"))

@@ -1,0 +1,211 @@
+"""The disability claims on file against the payments that were made on them."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.disability.payments import net_payment
+from closebook_contracts.checks import NotRunError, check
+from closebook_contracts.checks.common import (
+    ALWAYS,
+    as_read,
+    in_last_months,
+    limits,
+    months_ago,
+    shared,
+    shown,
+    total,
+    warning,
+)
+from closebook_contracts.checks.record_files import NOT_CLOSED, RECORD_FILES, months_payable
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+
+_OPEN = pl.col("status") == "open"
+_PAID, _AGO = pl.col("paid"), pl.col("ago")
+
+
+@shared
+def _ltd_payments(data: CloseData) -> pl.DataFrame:
+    made = (pl.col("benefit") == "ltd") & (pl.col("paid_date") <= data.valuation_date)
+    if not data.has(CLAIM_PAYMENTS) or (payments := data[CLAIM_PAYMENTS].filter(made)).is_empty():
+        raise NotRunError("No ltd rows in claim_payments.")
+    return payments.drop_nulls("claim_id")
+
+
+@shared
+def _with_history(data: CloseData) -> pl.DataFrame:
+    """Each claim with its latest month's `paid`, `ago` months back, the `gap` before that, and the `usual`."""
+    claim = pl.col("claim")
+    claims = data[DISABILITY_CLAIMS].with_columns(claim=pl.col("claim_id").rank("dense"))
+    months = (
+        _ltd_payments(data)
+        .lazy()
+        .join(claims.lazy().select("claim_id", claim).unique(), on="claim_id")
+        .group_by(claim, ago=months_ago("paid_date", data))
+        .agg(paid=total("amount"))
+        .filter(_PAID > 0)
+        .sort(claim.cast(pl.Int64) * 2**32 + _AGO)  # far quicker than by two columns
+        .collect()
+    )
+    gap = pl.when(claim.shift(-1) == claim).then(_AGO.shift(-1) - _AGO)
+    latest = months.with_columns(gap=gap).filter(claim.ne_missing(claim.shift()))
+    earlier = months.filter(_AGO.is_between(3, 11)).group_by(claim).agg(usual=_PAID.median(), count=pl.len())
+    usual = earlier.filter(pl.col("count") >= 3).drop("count")
+    return claims.join(latest, on="claim", how="left").join(usual, on="claim", how="left")
+
+
+def _assumed(data: CloseData, ago: pl.Expr) -> pl.Expr:
+    """The payment that the file implies for a recent month."""
+    had_ended = (months_ago("temporary_end_date", data) > ago).fill_null(False)
+    return pl.coalesce(pl.when(~had_ended).then("temporary_payment"), net_payment())
+
+
+def _agrees(data: CloseData) -> pl.Expr:
+    """The latest payment is the assumed one, for a month or for each of the months that it catches up."""
+    assumed = _assumed(data, _AGO)
+    # A payment may be for the month before, and so from before a temporary payment ended.
+    in_arrears = _assumed(data, _AGO + 1)
+    months = (_PAID / assumed).round().clip(1, pl.coalesce("gap", months_payable(data)).clip(lower_bound=1))
+    tolerance = limits(data).payment_tolerance + pl.col("cola_rate") + 0.05 * pl.col("cola_cpi_share")
+    return pl.any_horizontal(
+        (_PAID - owed).abs() <= tolerance * owed for owed in (assumed * months, in_arrears)
+    )
+
+
+@check(DISABILITY_CLAIMS)
+def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
+    """An open claim's latest payment is the one that its reserve assumes."""
+    recent = _OPEN & (limits(data).unpaid_months > _AGO)
+    # A claim's first and last payments are for parts of a month.
+    whole_month = (months_payable(data) - _AGO > 2) & ~RECORD_FILES[DISABILITY_CLAIMS].has_run_out(data)
+    assumed = _assumed(data, _AGO)
+    gross = (pl.col("monthly_offset") > 0) & ((_PAID - pl.col("monthly_benefit")).abs() < 1)
+    message = pl.format(
+        "The reserve assumes {} a month, and the latest month's payments were {}. {}",
+        shown(assumed),
+        shown(_PAID),
+        pl.when(gross)
+        .then(pl.lit("The offset is not being deducted, or the benefit on file is already net of it."))
+        .otherwise(pl.lit("Check the benefit, offset and COLA on file.")),
+    )
+    rule = warning("payments_differ", "monthly_benefit", recent & whole_month & ~_agrees(data), message)
+    yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data))
+
+
+def _far_from(usual: pl.Expr, data: CloseData) -> pl.Expr:
+    return (usual > 0) & ((net_payment() - usual).abs() > limits(data).temporary_change * usual)
+
+
+@check(DISABILITY_CLAIMS)
+def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A payment that is different only for now is not valued as if it lasted."""
+    name, temporary = "temporary_payment_valued", pl.col("temporary_payment")
+    endless = NOT_CLOSED & (temporary != net_payment()) & pl.col("temporary_end_date").is_null()
+    message = "The temporary payment has no end, so it is valued for the whole claim. Give its last month."
+    yield data.apply(warning(name, "temporary_end_date", endless, message), DISABILITY_CLAIMS)
+    zeroed = (pl.col("status") == "suspended") & (pl.col("monthly_benefit") == 0)
+    message = (
+        "The benefit is nil while suspended, so nothing is reserved. Give the benefit that would resume."
+    )
+    yield data.apply(warning(name, "monthly_benefit", zeroed, message), DISABILITY_CLAIMS)
+
+    before = data.before(DISABILITY_CLAIMS, ["claim_id", *set(net_payment().meta.root_names())])
+    try:
+        claims = _with_history(data)
+        paid_as_valued = ~_OPEN | _agrees(data).fill_null(True)  # the rest are for payments_differ
+    except NotRunError:
+        if before is None:
+            raise NotRunError(
+                "No ltd payments or previous close to show each claim's usual payment."
+            ) from None
+        claims, paid_as_valued = data[DISABILITY_CLAIMS].with_columns(usual=pl.lit(None, pl.Float64)), ALWAYS
+    # A rise in the payments is most often the end of a temporary payment, so only a rise on file counts.
+    usual: pl.Expr = pl.when(pl.col("usual") > net_payment()).then("usual")
+    if before is not None:
+        claims = claims.join(before.select("claim_id", then=net_payment()), on="claim_id", how="left")
+        usual = pl.when(_far_from(pl.col("then"), data)).then("then").otherwise(usual)
+    claims, moved = claims.with_columns(usual=usual), _far_from(pl.col("usual"), data)
+    remedy = pl.format(
+        "The claim is valued at {} a month for good, but was usually {}. If the change is temporary, "
+        "give the full benefit, with temporary_payment and temporary_end_date.",
+        shown(net_payment()),
+        shown("usual"),
+    )
+    fails = NOT_CLOSED & temporary.is_null() & ~zeroed & moved & paid_as_valued
+    yield data.apply(warning(name, "monthly_benefit", fails, remedy), DISABILITY_CLAIMS, claims)
+
+
+@check(DISABILITY_CLAIMS)
+def paid_not_on_file(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each LTD claim that was paid in the quarter is in disability_claims."""
+    on_file = as_read(data, DISABILITY_CLAIMS)
+    assert on_file is not None
+    strays = _ltd_payments(data).filter(in_last_months("paid_date", 3, data))
+    strays = _per_claim(strays.join(on_file, on="claim_id", how="anti", maintain_order="left"))
+    message = (
+        "The claim was paid this quarter and is not in disability_claims, so it has no reserve. "
+        "Add it, as closed if it has ended."
+    )
+    yield data.apply(
+        warning("paid_not_on_file", "claim_id", _PAID > 0, message, _PAID), CLAIM_PAYMENTS, strays
+    )
+
+
+@check(DISABILITY_CLAIMS)
+def on_file_not_paid(data: CloseData) -> Iterator[pl.DataFrame]:
+    """An open LTD claim is being paid."""
+    insured = months_ago("disability_date", data) - pl.max_horizontal(
+        "elimination_months", "insured_after_months"
+    )
+    months = pl.min_horizontal(_AGO, insured)
+    due = (_assumed(data, pl.lit(0)) > 0) & ~RECORD_FILES[DISABILITY_CLAIMS].has_run_out(data)
+    just_approved = (months_ago("status_date", data) == 0).fill_null(False)
+    unpaid = _OPEN & due & ~just_approved & (months >= limits(data).unpaid_months)
+    message = pl.format(
+        "The claim is open and {}. Close or suspend it, or supply its payments.",
+        pl.when(_AGO.is_null())
+        .then(pl.lit("has no payment in claim_payments"))
+        .otherwise(pl.format("was last paid {} months ago", _AGO)),
+    )
+    rule = warning("on_file_not_paid", "status", unpaid, message)
+    yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data))
+
+
+@check(DISABILITY_CLAIMS)
+def paid_after_closing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A closed LTD claim is no longer being paid."""
+    payments = _ltd_payments(data)
+    closed = data[DISABILITY_CLAIMS].filter(status="closed").select("claim_id", closed="status_date")
+    days = (pl.col("paid_date") - pl.col("closed")).dt.total_days()
+    late = payments.join(closed, on="claim_id", maintain_order="left").filter(
+        days > limits(data).final_payment_days
+    )
+    message = pl.format(
+        "The claim closed on {} and is still being paid, with no reserve. Reopen it, or recover the money.",
+        "closed",
+    )
+    rule = warning("paid_after_closing", "paid_date", _PAID > 0, message, _PAID)
+    yield data.apply(rule, CLAIM_PAYMENTS, _per_claim(late))
+    if closed["closed"].has_nulls():
+        raise NotRunError("Some closed claims have no status_date.")
+
+
+@check(DISABILITY_CLAIMS)
+def incurral_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
+    """An LTD payment is incurred in the month of disability, as lag studies and pooling assume."""
+    claims = data[DISABILITY_CLAIMS].select("claim_id", "disability_date")
+    payments = _ltd_payments(data).lazy().join(claims.lazy(), on="claim_id", maintain_order="left")
+    payments = payments.filter(pl.col("incurred_date") != pl.col("disability_date"))
+    elsewhere = months_ago("incurred_date", data) != months_ago("disability_date", data)
+    message = pl.format(
+        "The claim's disability began on {}. Date its payments' incurral then.", "disability_date"
+    )
+    rule = warning("incurral_misdated", "incurred_date", ALWAYS, message, _PAID)
+    yield data.apply(rule, CLAIM_PAYMENTS, _per_claim(payments.collect(engine="streaming").filter(elsewhere)))
+
+
+def _per_claim(payments: pl.DataFrame) -> pl.DataFrame:
+    """Each claim's first row, with all that these rows `paid` on it."""
+    return payments.with_columns(paid=total("amount").over("claim_id")).unique("claim_id", keep="first")

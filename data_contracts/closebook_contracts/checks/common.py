@@ -1,0 +1,143 @@
+"""What many checks share."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import polars as pl
+
+from closebook.conventions.dates import month_number
+from closebook.conventions.money import to_cents
+from closebook_contracts.basis.bases import STATEMENT
+from closebook_contracts.basis.checks import Thresholds
+from closebook_contracts.checks import NotRunError
+from closebook_contracts.close_data import SEGMENT, CloseData
+from closebook_contracts.contract import Contract, Extract
+from closebook_contracts.findings import Rule
+
+_Workings = TypeVar("_Workings", bound=Callable[..., Any])
+
+ALWAYS = pl.lit(True)
+EXCHANGE_RATE = "to_book_currency"
+
+
+@dataclass(frozen=True)
+class CheckedData(CloseData):
+    """The rows to be valued, with the extracts as they were before any row was set aside."""
+
+    read: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    workings: dict[Hashable, Any] | None = None
+    """What `shared` functions have returned, while one round of checks runs."""
+
+
+def shared(work: _Workings) -> _Workings:
+    """For workings that several checks need: they are done once in a round of checks."""
+
+    @wraps(work)
+    def once(data: CloseData, *arguments: Hashable) -> Any:
+        if not isinstance(data, CheckedData) or data.workings is None:
+            return work(data, *arguments)
+        if (key := (work, *arguments)) not in data.workings:
+            data.workings[key] = work(data, *arguments)
+        return data.workings[key]
+
+    return cast(_Workings, once)
+
+
+@shared
+def first_of_each_coverage(data: CloseData, extract: Extract) -> pl.DataFrame:
+    """The first row of each group and benefit, in the order of the files."""
+    rows = data[extract].with_columns(
+        benefit="benefit" if extract.claims_under is None else extract.claims_under
+    )
+    firsts = rows.lazy().with_row_index("place").group_by("group_id", "benefit").agg(pl.col("place").min())
+    places = firsts.collect(engine="streaming")["place"].sort()
+    return rows[places]
+
+
+def as_read(data: CloseData, extract: Extract) -> pl.DataFrame | None:
+    """With its excluded rows. None if its files could not be read."""
+    return (data.read if isinstance(data, CheckedData) else data.tables).get(extract.name)
+
+
+def limits(data: CloseData) -> Thresholds:
+    return data.bases.settings.checks
+
+
+def warning(
+    check: str, column: str | None, fails: pl.Expr, message: pl.Expr | str, amount: pl.Expr | None = None
+) -> Rule:
+    return Rule(check, column, fails, message, "warning", amount)
+
+
+def supplied(data: CloseData, extracts: Iterable[Extract]) -> list[Extract]:
+    """Those of the extracts that have rows. A check that finds none is not run."""
+    extracts = list(extracts)
+    if found := [extract for extract in extracts if data.has(extract)]:
+        return found
+    raise NotRunError(f"No rows in {' or '.join(extract.name for extract in extracts)}.")
+
+
+def previous_date(data: CloseData) -> date:
+    if data.previous is None:
+        raise NotRunError("No previous close.")
+    return data.previous.valuation_date
+
+
+def previous_table(
+    data: CloseData, contract: Contract, columns: Sequence[str] | None = None, **equal: str
+) -> pl.DataFrame:
+    previous_date(data)
+    table = data.before(contract, columns, **equal)
+    if table is None or table.is_empty():
+        raise NotRunError(f"The previous close has no {contract.name}.")
+    return table
+
+
+def on_statement(table: pl.DataFrame) -> pl.DataFrame:
+    return table.filter(basis=STATEMENT)
+
+
+def months_ago(day: pl.Expr | str, data: CloseData) -> pl.Expr:
+    """Calendar months from the day's month to the valuation month, in which it is 0."""
+    return month_number(data.valuation_date) - month_number(pl.col(day) if isinstance(day, str) else day)
+
+
+def in_last_months(day: str, months: int, data: CloseData) -> pl.Expr:
+    """In the whole months that end on the valuation date."""
+    now = data.valuation_date
+    year, month = divmod(now.year * 12 + now.month - months, 12)
+    return pl.col(day).is_between(date(year, month + 1, 1), now)
+
+
+def with_exchange_rate(data: CloseData, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows with `EXCHANGE_RATE`, which turns their money into the book's currency."""
+    rate = exchange_rate(data, pl.col(SEGMENT))
+    if rate is None:
+        return rows.with_columns(pl.lit(1.0).alias(EXCHANGE_RATE))
+    return data.with_segment(rows).with_columns(rate.alias(EXCHANGE_RATE))
+
+
+def exchange_rate(data: CloseData, segment: pl.Expr) -> pl.Expr | None:
+    """Each segment's rate to the book's currency; None if the book has one currency."""
+    rates = {name: terms.exchange_rate for name, terms in data.bases.segments.items() if terms.exchange_rate}
+    return segment.replace_strict(rates, default=1.0, return_dtype=pl.Float64) if rates else None
+
+
+def total(amount: pl.Expr | str) -> pl.Expr:
+    """A sum in cents, which is the same in any order, as a float."""
+    cents = (pl.col(amount) if isinstance(amount, str) else amount).cast(pl.Float64) * 100
+    return cents.round(mode="half_away_from_zero").sum() / 100  # whole floats add exactly
+
+
+def shown(amount: pl.Expr | str) -> pl.Expr:
+    """Money for a message, as in 12,345.60."""
+    text = to_cents(pl.col(amount) if isinstance(amount, str) else amount).cast(pl.String)
+    grouped = text.str.reverse().str.replace_all(r"(\d{3})", "${1},").str.reverse()
+    return grouped.str.replace(r"^(-?),", "${1}")
+
+
+def percent(share: pl.Expr) -> pl.Expr:
+    return (share * 100).round(1).cast(pl.String) + "%"

@@ -1,0 +1,97 @@
+"""Nothing that was supplied may go unvalued in silence."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.errors import suggest
+from closebook_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
+from closebook_contracts.checks import check
+from closebook_contracts.checks.common import first_of_each_coverage, supplied, warning
+from closebook_contracts.checks.record_files import RECORD_FILES
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.extracts import all_extracts
+from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from closebook_contracts.extracts.deaths import DEATHS
+from closebook_contracts.findings import Rule, finding
+from closebook_contracts.reading import normalise_name
+
+
+@check(COVERAGES)
+def unknown_coverage(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Claims and premiums belong to a row of coverages, which decides whose account they enter."""
+    message = pl.format(
+        "Group {} has no {} coverage, so this row and any like it enter no refund account. "
+        "Add the coverage, or correct the group or benefit.",
+        "group_id",
+        "benefit",
+    )
+    rule = Rule("unknown_coverage", "group_id", pl.lit(True), message, "warning")
+    for extract in all_extracts().values():
+        if (extract is PREMIUMS or extract.claims_under is not None) and data.has(extract):
+            pair = ["group_id", "benefit"]
+            firsts = first_of_each_coverage(data, extract).drop_nulls(pair)
+            yield data.apply(rule, extract, firsts.join(data[COVERAGES], on=pair, how="anti"))
+
+
+@check(DEATHS)
+def id_written_differently(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No death misses its record only because one file lost the id's leading zeros, case or punctuation."""
+    member = pl.col("member_id")
+    plain = (
+        member.str.to_lowercase()
+        .str.replace(r"\.0+$", "")
+        .str.replace_all(r"[\W_]", "")
+        .str.strip_chars_start("0")
+    )
+    extracts = supplied(data, RECORD_FILES)
+    unmatched = data[DEATHS].filter(pl.col("death_date") <= data.valuation_date)
+    for extract in extracts:
+        unmatched = unmatched.join(data[extract].select(member), on="member_id", how="anti")
+    dead = unmatched.select(plain).to_series().implode()
+    message = (
+        "The death register has this member_id but for leading zeros, case or punctuation, so the death is missed. "
+        "If it is the same life, export the ids alike, as text."
+    )
+    for extract in extracts if unmatched.height else ():
+        alike = RECORD_FILES[extract].live & plain.is_in(dead)
+        yield data.apply(warning("id_written_differently", "member_id", alike, message), extract)
+
+
+@check()
+def empty_segment(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each group and product that a segment lists is in the extracts; a slip would value it as home business."""
+    for key, column in (("groups", "group_id"), ("policy_products", "product")):
+        listed = [
+            (name, member) for name, terms in data.bases.segments.items() for member in getattr(terms, key)
+        ]
+        tables = [data[e] for e in all_extracts().values() if listed and column in e.columns and data.has(e)]
+        known = {value for table in tables for value in table[column].drop_nulls().unique()}
+        for name, member in listed:
+            if (member if key == "groups" else normalise_name(member)) not in known:
+                hint = suggest(member, known) if len(known) < 1000 else ""
+                message = f"segments.{name}.{key} lists {member}, which no extract has. {hint}"
+                yield finding("empty_segment", message.strip(), key=member)
+
+
+@check()
+def unused_setting(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No limit is for a benefit that no extract has, and no basis sets what only the statement basis decides."""
+    messages = {}
+    if limited := set(data.bases.settings.checks.large_payment_by_benefit):
+        tables = [data[e] for e in all_extracts().values() if "benefit" in e.columns and data.has(e)]
+        known = {benefit for table in tables for benefit in table["benefit"].drop_nulls().unique()}
+        for benefit in limited - known if known else ():
+            key = f"checks.large_payment_by_benefit.{benefit}"
+            messages[key] = f"{key} is for a benefit that no extract has. {suggest(benefit, known)}"
+    for section in ("refunds", "future_margins", "tax"):
+        own, *others = (
+            getattr(data.bases.resolved[name, None], section)
+            for name in (POLICYHOLDER, STATEMENT, BEST_ESTIMATE)
+        )
+        if own not in others:
+            key = f"bases.{POLICYHOLDER}.{section}"
+            messages[key] = (
+                f"{key} has no effect: only the statement basis's is used. Move it there, or remove it."
+            )
+    yield from (finding("unused_setting", message, "warning", key=key) for key, message in messages.items())

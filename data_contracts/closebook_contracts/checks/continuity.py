@@ -1,0 +1,159 @@
+"""This close's data against the previous close's."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook_contracts.basis.bases import STATEMENT
+from closebook_contracts.checks import NotRunError, check
+from closebook_contracts.checks.common import (
+    ALWAYS,
+    as_read,
+    limits,
+    previous_date,
+    previous_table,
+    shared,
+    shown,
+    total,
+    warning,
+)
+from closebook_contracts.checks.lives import known_deaths
+from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES, RecordFile
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.exclusions import valued_before
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, finding
+from closebook_contracts.results.liabilities import RECORD_VALUES
+
+
+@shared
+def _then_and_now(data: CloseData) -> list[tuple[RecordFile, pl.DataFrame, pl.DataFrame]]:
+    """Each file with the rows valued at the previous close, and all that were read at this one."""
+    previous_date(data)
+    files = [
+        (file, valued_before(data, file.extract, file.columns), as_read(data, file.extract))
+        for file in RECORD_FILES.values()
+    ]
+    found = [
+        (file, then, now) for file, then, now in files if then is not None and then.height and now is not None
+    ]
+    if not found:
+        raise NotRunError("The previous close has no claims, certificates or policies.")
+    return found
+
+
+@check()
+def record_vanished(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A record that was valued at the previous close is still on file, unless it has died or run out."""
+    name = "record_vanished"
+    for file, then, now in _then_and_now(data):
+        extract, live = file.extract, then.filter(file.live)
+        gone = (
+            live.join(now, on=extract.key, how="anti")
+            .remove(file.has_run_out(data))
+            .join(known_deaths(data), on="member_id", how="anti")
+            .drop(SOURCE_FILE, SOURCE_ROW)
+        )
+        if gone.is_empty():
+            continue
+        gone = _with_value(data, gone.with_columns(record_id=extract.record_key))
+        if extract in CLAIM_FILES and now.height:
+            message = "The claim was valued at the previous close and is gone. Restore it, as closed if it has ended."
+            yield data.apply(warning(name, None, ALWAYS, message, pl.col("value")), extract, gone)
+        elif gone.height > limits(data).vanished_share * live.height:
+            message = (
+                f"{gone.height:,} of the {live.height:,} records valued at the previous close are gone, neither "
+                f"dead nor run out, such as {', '.join(gone['record_id'].sort().head(3))}. "
+                "Check that the extract is complete."
+            )
+            rule = warning(name, None, ALWAYS, message, pl.col("value"))
+            yield rule.findings(gone.select(value=total("value")), extract.name, pl.lit(None))
+
+
+def _with_value(data: CloseData, records: pl.DataFrame) -> pl.DataFrame:
+    on = [name for name in ("group_id", "record_id") if name in records.columns]
+    values = data.before(RECORD_VALUES, [*on, "amount"], basis=STATEMENT)
+    values = RECORD_VALUES.dtypes.to_frame() if values is None else values
+    values = values.join(records, on=on, how="semi").group_by(on).agg(value=total("amount"))
+    return records.join(values, on=on, how="left")
+
+
+@check()
+def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
+    """What should never change about a record is as it was at the previous close, and its size is near."""
+    name, jump = "record_changed", limits(data).size_jump
+    for file, then, _ in _then_and_now(data):
+        extract, columns = file.extract, [*file.fixed, file.size]
+        was = then.select(*extract.key, pl.col(columns).name.prefix("was_"))
+        now = data[extract].select(*extract.key, *columns, SOURCE_FILE, SOURCE_ROW, live=file.live)
+        same = now.select(*extract.key, *columns).hash_rows().is_in(was.hash_rows().implode())
+        both = was.join(now.filter(~same, "live"), on=extract.key)  # most records are as they were
+        for column in file.fixed:
+            old, new = pl.col(f"was_{column}"), pl.col(column)
+            values = (
+                pl.lit("") if extract.columns[column].personal else pl.format(", from {} to {}", old, new)
+            )
+            message = pl.format(
+                "This has changed since the previous close{}. Confirm that it is a correction.", values
+            )
+            yield data.apply(warning(name, column, old != new, message), extract, both)
+        old, new = pl.col(f"was_{file.size}"), pl.col(file.size)
+        jumped = (old > 0) & (new > 0) & ((new >= jump * old) | (old >= jump * new))
+        message = pl.format(
+            "This was {} at the previous close and is now {}. Check it.", shown(old), shown(new)
+        )
+        yield data.apply(warning(name, file.size, jumped, message), extract, both)
+
+
+@check()
+def coverage_changed(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A coverage that was in force at the previous close is still listed, under the same arrangement."""
+    name, then, now = "coverage_changed", previous_table(data, COVERAGES), as_read(data, COVERAGES)
+    if now is None:
+        raise NotRunError("coverages could not be read.")
+    if now.is_empty():
+        message = "The previous close had coverages, and this one has none. Supply them."
+        yield finding(name, message, "warning", extract=COVERAGES.name)
+        return
+    gone = then.join(now, on=COVERAGES.key, how="anti").drop(SOURCE_FILE, SOURCE_ROW)
+    in_force = (pl.col("termination_date") > data.valuation_date).fill_null(True)
+    message = "The coverage is gone since the previous close. Keep it, with its termination_date, while claims run off."
+    yield data.apply(warning(name, None, in_force, message), COVERAGES, gone)
+    both = data[COVERAGES].join(then.select(*COVERAGES.key, was="arrangement"), on=COVERAGES.key)
+    moved = pl.format("The arrangement was {} at the previous close. Confirm the new terms.", "was")
+    yield data.apply(
+        warning(name, "arrangement", pl.col("was") != pl.col("arrangement"), moved), COVERAGES, both
+    )
+
+
+@check()
+def history_changed(data: CloseData) -> Iterator[pl.DataFrame]:
+    """The payments that the previous close saw in the year before it are still there, and no others."""
+    until, now = previous_date(data), as_read(data, CLAIM_PAYMENTS)
+    then = data.previous.scan(CLAIM_PAYMENTS.name) if data.previous else None
+    if then is None or then.select("amount").head(1).collect().is_empty():
+        raise NotRunError("The previous close has no claim_payments.")
+    if now is None:
+        raise NotRunError("claim_payments could not be read.")
+    # Only a year is compared, so that an extract may drop its oldest months.
+    within = pl.col("paid_date").is_between(until.replace(year=until.year - 1), until, closed="right")
+    old, new = (
+        rows.lazy()
+        .filter(within)
+        .group_by("benefit")
+        .agg(total("amount").alias(name))
+        .collect(engine="streaming")
+        for rows, name in ((then, "was"), (now, "now"))
+    )
+    both = old.join(new, on="benefit", how="left").with_columns(pl.col("now").fill_null(0))
+    gap = pl.col("now") - pl.col("was")
+    message = pl.format(
+        f"{{}} payments in the year to {until} were {{}} at the previous close and are now {{}}. "
+        "Ask why the history was restated, or whether part is missing.",
+        "benefit",
+        shown("was"),
+        shown("now"),
+    )
+    rule = warning("history_changed", None, gap.abs() > limits(data).small_difference, message, gap)
+    yield rule.findings(both, CLAIM_PAYMENTS.name, pl.col("benefit"))

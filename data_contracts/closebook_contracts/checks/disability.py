@@ -1,0 +1,235 @@
+"""Reported claims have what their valuation needs, and none is counted twice."""
+
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from closebook.claims.annuities import annuity_problems
+from closebook.claims.problems import Problem
+from closebook.claims.unpaid import unpaid_problems
+from closebook.conventions.dates import duration_months
+from closebook.conventions.money import to_cents
+from closebook.disability.payments import (
+    CLOSED,
+    income_problems,
+    months_settled,
+    net_payment,
+    reopening_share,
+)
+from closebook.disability.terms import months_to_end
+from closebook.disability.waiver import waiver_problems, with_lump_sums_claimed
+from closebook.errors import suggest
+from closebook.rates import Termination
+from closebook_contracts.basis.model import Basis
+from closebook_contracts.checks import check
+from closebook_contracts.checks.common import supplied
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Extract
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
+from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
+from closebook_contracts.findings import Rule, finding
+
+_SELECT_MONTHS = 24
+"""How long a claim's rates depend on its elimination period."""
+_NEEDED_KEYS = {
+    "interest": "rate",
+    "ltd": "termination",
+    "std": "termination",
+    "waiver": "death and recovery",
+}
+
+
+def _sections_missing(name: str, extract: Extract, basis: Basis, *sections: str) -> Iterator[pl.DataFrame]:
+    for section in sections:
+        if getattr(basis, section) is None:
+            message = f"{extract.name} needs {_NEEDED_KEYS[section]} under [{section}] in basis.toml. Add it."
+            yield finding(name, message, extract=extract.name, key=section)
+
+
+def _as_findings(
+    name: str, extract: Extract, data: CloseData, problems: Iterable[Problem]
+) -> Iterator[pl.DataFrame]:
+    for problem in problems:
+        if problem.claims.height:
+            rule = Rule(
+                name, problem.column, pl.lit(True), problem.message, "error" if problem.stops else "warning"
+            )
+            yield data.apply(rule, extract, problem.claims)
+
+
+def _paid_before_table(
+    data: CloseData, claims: pl.DataFrame, key: str, rates: Termination
+) -> Iterator[Problem]:
+    """The first of the young claims of each elimination period that is shorter than their table's."""
+    if not set(rates.keys) <= set(claims.columns):
+        return
+    shortest = pl.col("shortest_elimination_months")
+    young = duration_months(pl.col("disability_date"), data.valuation_date) < shortest.clip(_SELECT_MONTHS)
+    early = claims.with_columns(rates.shortest_elimination_months(claims)).filter(
+        ~CLOSED, young, pl.col("elimination_months") < shortest
+    )
+    message = pl.format(
+        f"{key} has no rates for an elimination period under {{}} months. Claims with one of {{}} ({{}} in all) take "
+        "those for the longer period, whose first rate also serves the months before. Name a table that covers "
+        "them, or accept this.",
+        shortest,
+        "elimination_months",
+        "alike",
+    )
+    kind = ["elimination_months", "shortest_elimination_months"]
+    firsts = early.with_columns(alike=pl.len().over(kind)).unique(kind, keep="first", maintain_order=True)
+    yield Problem(firsts, "elimination_months", message, stops=False)
+
+
+def _income_findings(data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
+    name = f"{section}_assumption_missing"
+    for basis, claims in data.each_basis(extract):
+        yield from _sections_missing(name, extract, basis, "interest", section)
+        if terms := getattr(basis, section):
+            problems = income_problems(claims, section, terms, data.valuation_date, basis.inflation)
+            early = _paid_before_table(data, claims, f"{section}.termination", terms.termination)
+            yield from _as_findings(name, extract, data, [*problems, *early])
+
+
+@check(DISABILITY_CLAIMS)
+def ltd_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Long-term disability claims have the assumptions, rates and terms that their valuation needs."""
+    return _income_findings(data, DISABILITY_CLAIMS, "ltd")
+
+
+@check(STD_CLAIMS)
+def std_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Short-term disability claims have the assumptions, rates and terms that their valuation needs."""
+    return _income_findings(data, STD_CLAIMS, "std")
+
+
+@check(WAIVER_CLAIMS)
+def waiver_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Waiver claims have interest, death and recovery rates, an approval share and their reduction schedule."""
+    name = "waiver_assumption_missing"
+    for basis, claims in data.each_basis(WAIVER_CLAIMS):
+        yield from _sections_missing(name, WAIVER_CLAIMS, basis, "interest", "waiver")
+        if basis.waiver:
+            yield from _as_findings(name, WAIVER_CLAIMS, data, waiver_problems(claims, basis.waiver))
+            for cause in ("death", "recovery"):
+                early = _paid_before_table(data, claims, f"waiver.{cause}", getattr(basis.waiver, cause))
+                yield from _as_findings(name, WAIVER_CLAIMS, data, early)
+
+
+@check(ANNUITY_CLAIMS)
+def annuity_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Annuity claims have interest and their kind's assumptions, and those paid on a life have its rates."""
+    name = "annuity_assumption_missing"
+    for basis, claims in data.each_basis(ANNUITY_CLAIMS):
+        yield from _sections_missing(name, ANNUITY_CLAIMS, basis, "interest")
+        problems = annuity_problems(claims, basis.annuities, data.valuation_date, basis.inflation)
+        yield from _as_findings(name, ANNUITY_CLAIMS, data, problems)
+
+
+@check(UNPAID_CLAIMS)
+def approval_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A lump sum that is not admitted has a case estimate or an approval share, under its benefit's name."""
+    known = {
+        b for e in (UNPAID_CLAIMS, COVERAGES) if data.has(e) for b in data[e]["benefit"].drop_nulls().unique()
+    }
+    for benefit in {name for basis in data.bases.resolved.values() for name in basis.unpaid_claims} - known:
+        message = (
+            f"unpaid_claims.{benefit} is for a benefit with no coverage or claim. {suggest(benefit, known)}"
+        )
+        yield finding("approval_missing", message, "warning", extract=UNPAID_CLAIMS.name, key=benefit)
+    for basis, claims in data.each_basis(UNPAID_CLAIMS):
+        yield from _as_findings(
+            "approval_missing", UNPAID_CLAIMS, data, unpaid_problems(claims, basis.unpaid_claims)
+        )
+
+
+@check()
+def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A disability or waiver claim that is not closed has a benefit to come."""
+    name = "ltd_nothing_to_pay"
+    message = "The claim is past the end of its benefit, so no future payment is valued. Close or correct it."
+    ended = Rule(
+        name, "benefit_end_age", ~CLOSED & (months_to_end(data.valuation_date) < 0), message, "warning"
+    )
+    message = "Offsets take up the whole benefit, so the claim has no reserve. Check both amounts."
+    offset = Rule(name, "monthly_offset", ~CLOSED & (net_payment() == 0), message, "warning")
+    yield from (data.apply(ended, e) for e in supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS)))
+    yield from (data.apply(offset, e) for e in (DISABILITY_CLAIMS, STD_CLAIMS) if data.has(e))
+
+
+@check()
+def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No unpaid claim is also paid, owed as back payments or a waiver, and no recurrence is also provided for."""
+    name = "claim_counted_twice"
+    supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, UNPAID_CLAIMS))
+    for extract, section in ((DISABILITY_CLAIMS, "ltd"), (STD_CLAIMS, "std")):
+        if data.has(extract):
+            yield from _recurred_already(name, data, extract, section)
+            if data.has(UNPAID_CLAIMS):
+                yield _owed_already(name, data, extract)
+    if data.has(UNPAID_CLAIMS) and data.has(CLAIM_PAYMENTS):
+        yield _paid_already(name, data)
+    if data.has(UNPAID_CLAIMS) and data.has(WAIVER_CLAIMS):
+        message = (
+            "unpaid_claims has a claim on this life, so only the cover beyond that claim is reserved here. If the "
+            "member has died, close this waiver. If the claim is on another life or cover, correct its member_id "
+            "or benefit."
+        )
+        rule = Rule(name, "member_id", pl.col("claimed") > 0, message, "warning")
+        yield data.apply(
+            rule, WAIVER_CLAIMS, with_lump_sums_claimed(data[WAIVER_CLAIMS], data[UNPAID_CLAIMS])
+        )
+
+
+def _recurred_already(name: str, data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
+    has_recurred = pl.col("claim_id").is_in(data[extract]["original_claim_id"].drop_nulls().implode())
+    message = (
+        "Another claim continues this one, yet it is held in case it recurs. Set close_reason to recurred."
+    )
+    for basis, claims in data.each_basis(extract):
+        if terms := getattr(basis, section):
+            held = reopening_share(terms, data.valuation_date) > 0
+            yield data.apply(
+                Rule(name, "close_reason", has_recurred & held, message, "warning"), extract, claims
+            )
+
+
+def _owed_already(name: str, data: CloseData, extract: Extract) -> pl.DataFrame:
+    assert extract.claims_under is not None
+    owing = (
+        data[extract]
+        .with_columns(
+            duration_months=duration_months(pl.col("disability_date"), data.valuation_date),
+            benefit=extract.claims_under,
+        )
+        .filter(~CLOSED, months_settled() < pl.col("duration_months"))
+    )
+    twice = data[UNPAID_CLAIMS].join(owing, on=["claim_id", "benefit"], how="semi", maintain_order="left")
+    message = (
+        f"{extract.name} values this claim's back payments. Remove the row, or advance paid_through_date."
+    )
+    return data.apply(
+        Rule(name, "claim_id", pl.lit(True), message, amount=pl.col("amount")), UNPAID_CLAIMS, twice
+    )
+
+
+def _paid_already(name: str, data: CloseData) -> pl.DataFrame:
+    """Income claims are left out: their earlier payments say nothing about the one that is due."""
+    keys, unpaid = ["claim_id", "group_id", "benefit"], data[UNPAID_CLAIMS]
+    payments = (
+        data[CLAIM_PAYMENTS]
+        .filter(pl.col("paid_date") <= data.valuation_date)
+        .join(unpaid, on=keys, how="semi")
+    )
+    for extract in filter(data.has, (DISABILITY_CLAIMS, STD_CLAIMS, ANNUITY_CLAIMS)):
+        payments = payments.join(data[extract], on="claim_id", how="anti")
+    paid = payments.group_by(keys).agg(paid=to_cents(pl.col("amount")).sum())
+    message = (
+        "claim_payments shows this much or more as paid on the claim. Remove the row if nothing more is owed."
+    )
+    rule = Rule(
+        name, "amount", pl.col("paid") >= to_cents(pl.col("amount")), message, "warning", pl.col("amount")
+    )
+    return data.apply(rule, UNPAID_CLAIMS, unpaid.join(paid, on=keys, maintain_order="left"))

@@ -1,0 +1,153 @@
+"""Each coverage has the terms, census and assumptions that its future claims need."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.conventions.cover import has_ended
+from closebook.errors import InputError
+from closebook.future_claims.claim_costs import NO_INCIDENCE, census_incidence, factor_pattern
+from closebook.future_claims.coverages import problems, with_methods, without_terms
+from closebook.future_claims.methods import BenefitFactor, Incidence
+from closebook.future_claims.term import COVERAGE
+from closebook_contracts.basis.model import Basis
+from closebook_contracts.checks import check
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Extract
+from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
+from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.findings import Rule, Severity, finding
+
+
+def _rows(data: CloseData, extract: Extract) -> pl.DataFrame:
+    return data[extract] if data.has(extract) else extract.dtypes.to_frame()
+
+
+def _each(
+    data: CloseData,
+    extract: Extract,
+    rows: pl.DataFrame,
+    name: str,
+    message: str,
+    severity: Severity = "error",
+) -> pl.DataFrame:
+    rule = Rule(name, "benefit", pl.lit(True), message, severity)
+    return data.apply(rule, extract, rows.unique(COVERAGE, keep="first", maintain_order=True))
+
+
+@check(COVERAGE_TERMS)
+def renewal_date_passed(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A coverage in force renews after the valuation date. An old date would cut its term short."""
+    ended = _rows(data, COVERAGES).filter(has_ended(data.valuation_date))
+    message = (
+        f"renewal_date is not after the valuation date, {data.valuation_date}. "
+        "Give the next renewal, or a termination_date in coverages."
+    )
+    rule = Rule("renewal_date_passed", "renewal_date", pl.col("renewal_date") <= data.valuation_date, message)
+    yield data.apply(rule, COVERAGE_TERMS, data[COVERAGE_TERMS].join(ended, on=COVERAGE, how="anti"))
+
+
+@check()
+def coverage_terms_unmatched(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Terms, bills and methods of future claims belong to a coverage, and each coverage with a method has terms."""
+    name = "coverage_terms_unmatched"
+    if not {COVERAGES.name, COVERAGE_TERMS.name} <= set(data.tables):
+        return
+    message = "coverages has no row for this group and benefit. Add it, or correct this row."
+    severities: dict[Extract, Severity] = {COVERAGE_TERMS: "error", OUTSTANDING_PREMIUMS: "warning"}
+    for extract in filter(data.has, severities):
+        strays = data[extract].drop_nulls(COVERAGE).join(data[COVERAGES], on=COVERAGE, how="anti")
+        yield _each(data, extract, strays, name, message, severities[extract])
+    message = (
+        "This benefit has a [future_claims] section, so the coverage needs a row in coverage_terms. "
+        "Add it, or set typical_term_months there."
+    )
+    for basis, coverages in data.each_basis(COVERAGES):
+        if basis.future_claims:
+            lacking = without_terms(coverages, data[COVERAGE_TERMS], basis.future_claims, data.valuation_date)
+            yield _each(data, COVERAGES, lacking, name, message)
+    named = {benefit for basis in data.bases.resolved.values() for benefit in basis.future_claims}
+    for benefit in named - set(data[COVERAGES]["benefit"].unique()):
+        message = f"future_claims.{benefit} values nothing, as coverages has no such benefit. Check its name."
+        yield finding(name, message, "warning", extract=COVERAGES.name, key=benefit)
+
+
+@check(COVERAGES)
+def future_claims_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each coverage's method has its interest, figures and census, and uses every figure that is given."""
+    name = "future_claims_assumption_missing"
+    terms = _rows(data, COVERAGE_TERMS)
+    for basis, coverages in data.each_basis(COVERAGES):
+        if terms.is_empty() and not basis.future_claims:
+            continue
+        rows = with_methods(coverages, terms, basis.future_claims, data.valuation_date, basis.aso_guarantees)
+        for problem in problems(basis.future_claims):
+            yield data.apply(Rule(name, problem.column, problem.fails, problem.message), COVERAGE_TERMS, rows)
+        projected = pl.col("method") != "unearned_premium"
+        if basis.group_risk is None:
+            message = (
+                "Only the [group_risk] comparison uses a profit margin. Add that section, or clear the cell."
+            )
+            yield data.apply(
+                Rule(name, "profit_margin", pl.col("profit_margin") > 0, message, "warning"),
+                COVERAGE_TERMS,
+                rows,
+            )
+        converting = [benefit for benefit, method in basis.future_claims.items() if method.conversion]
+        if basis.interest is None and rows.filter(projected | pl.col("benefit").is_in(converting)).height:
+            message = "Future claims need rate under [interest] in basis.toml. Add it."
+            yield finding(name, message, extract=COVERAGE_TERMS.name, key="interest")
+        for benefit in basis.future_claims:
+            try:
+                yield from _claim_costs(
+                    data, basis, rows.filter(projected, benefit=benefit).remove(arrangement="aso")
+                )
+            except InputError as error:
+                yield finding(
+                    name, f"future_claims.{benefit}: {error}", extract=COVERAGE_TERMS.name, key=benefit
+                )
+
+
+def _claim_costs(data: CloseData, basis: Basis, coverages: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    name = "future_claims_assumption_missing"
+    coverages = coverages.filter(pl.col("term_months") > 0)
+    if coverages.is_empty() or basis.interest is None:
+        return
+    method = basis.future_claims[coverages["benefit"][0]]
+    if isinstance(method, BenefitFactor):
+        factor_pattern(method, basis.ltd, data.valuation_date)
+    if not isinstance(method, Incidence):
+        return
+    census = _rows(data, GROUP_CENSUS)
+    message = (
+        "This benefit is valued by explicit incidence, so the coverage needs rows in group_census. Add them."
+    )
+    yield _each(data, COVERAGE_TERMS, coverages.join(census, on=COVERAGE, how="anti"), name, message)
+    census = census.join(coverages.select(*COVERAGE, "term_months"), on=COVERAGE)
+    design = ["elimination_months", "benefit_end_age"]
+    for column in design:
+        if method.claim == "ltd":
+            rule = Rule(name, column, pl.col(column).is_null(), f"An LTD census needs {column}. Fill it in.")
+        else:
+            message = f'{column} is used only with claim = "ltd". Clear it, or correct the method.'
+            rule = Rule(name, column, pl.col(column).is_not_null(), message)
+        yield data.apply(rule, GROUP_CENSUS, census)
+    census = census.drop_nulls(["sex", "age", *(design if method.claim == "ltd" else [])])
+    census = census.filter(pl.col("age").is_between(15, 120), pl.col("benefit_end_age").fill_null(0) <= 121)
+    if census.height:
+        rated, *_ = census_incidence(census, method, basis.ltd, data.valuation_date)
+        yield data.apply(Rule(name, "age", pl.col("unrated"), NO_INCIDENCE), GROUP_CENSUS, rated)
+
+
+@check(GROUP_CENSUS)
+def census_not_used(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each row of the census belongs to a coverage that is valued by explicit incidence."""
+    methods = (item for basis in data.bases.resolved.values() for item in basis.future_claims.items())
+    explicit = sorted({benefit for benefit, method in methods if isinstance(method, Incidence)})
+    using = _rows(data, COVERAGES).filter(pl.col("benefit").is_in(explicit)).remove(arrangement="aso")
+    message = (
+        "These lives are not valued. They need an insured coverage, "
+        'and method = "incidence" under [future_claims.<benefit>].'
+    )
+    unused = data[GROUP_CENSUS].drop_nulls(COVERAGE).join(using, on=COVERAGE, how="anti")
+    yield _each(data, GROUP_CENSUS, unused, "census_not_used", message)

@@ -1,0 +1,19 @@
+"""What the reader of the company's rate tables had to take on trust."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook_contracts.checks import check
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.findings import finding
+from closebook_contracts.reading.grids import Caution
+
+
+@check()
+def rate_table_in_doubt(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A curve is that of the valuation date, and a select table shows which age it goes by."""
+    for file, notes in data.bases.table_notes.items():
+        for note in notes:
+            if isinstance(note, Caution):
+                yield finding("rate_table_in_doubt", str(note), "warning", file=file)

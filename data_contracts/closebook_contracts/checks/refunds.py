@@ -1,0 +1,288 @@
+"""Experience accounts have the coverages, opening figures, history and assumptions that they need."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.conventions.cover import has_ended, months_covered
+from closebook.conventions.money import to_cents
+from closebook.future_claims.term import COVERAGE
+from closebook.refunds.account import OPENING, awaits_payment
+from closebook.refunds.amounts import months_since
+from closebook.refunds.experience import with_terms
+from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
+from closebook_contracts.checks import check
+from closebook_contracts.checks.common import ALWAYS, shared
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
+from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from closebook_contracts.extracts.disability_claims import STD_CLAIMS
+from closebook_contracts.extracts.refund_accounts import DEPOSITS, POOLING_TERMS, REFUND_ACCOUNTS
+from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS
+from closebook_contracts.findings import Rule
+from closebook_contracts.refund_data import opened_accounts, with_account
+from closebook_contracts.results.refunds import EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
+
+
+def _given(name: str) -> pl.Expr:
+    return pl.col(name).is_not_null()
+
+
+@shared
+def _accounts_and_coverages(data: CloseData) -> tuple[pl.DataFrame, pl.DataFrame] | None:
+    if not {REFUND_ACCOUNTS.name, COVERAGES.name} <= data.tables.keys():
+        return None
+    accounts = opened_accounts(data)
+    return accounts, with_account(data[COVERAGES], accounts)
+
+
+@check(COVERAGES)
+def refund_account_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A coverage in force with refund accounting of any kind has a row in refund_accounts."""
+    if found := _accounts_and_coverages(data):
+        lacks = pl.col("account").is_null() & ~has_ended(data.valuation_date)
+        message = "The group has no row in refund_accounts, so no refund is valued. Add one, or change the arrangement."
+        yield data.apply(
+            Rule("refund_account_missing", "arrangement", lacks, message, "warning"), COVERAGES, found[1]
+        )
+
+
+@check(REFUND_ACCOUNTS)
+def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """A refund account has opening figures, coverages, and premiums and claims for the months that it runs."""
+    name, found = "refund_data_missing", _accounts_and_coverages(data)
+    if found is None or not {PREMIUMS.name, CLAIM_PAYMENTS.name} <= data.tables.keys():
+        return
+    accounts, covered = found
+    message = (
+        "This is blank, and the previous close cannot supply it: that needs a run of the quarter before with this "
+        "account, and no accounting since but one at that quarter's end. Fill it in."
+    )
+    for column in OPENING:
+        yield data.apply(Rule(name, column, ~_given(column), message), REFUND_ACCOUNTS, accounts)
+
+    uncovered = accounts.join(covered, on="account", how="anti")
+    given = _given("policyholder_liability") & _given("statement_liability")
+    message = "The account has no refund coverage, so no premium or claim enters it. Add it to coverages."
+    yield data.apply(Rule(name, "group_id", ~given, message), REFUND_ACCOUNTS, uncovered)
+    yield data.apply(Rule(name, "group_id", given, message, "warning"), REFUND_ACCOUNTS, uncovered)
+
+    dated = covered.join(accounts.select("account", "accounting_date"), on="account")
+    in_force = dated.filter(pl.col("annual_premium") > 0, pl.col("termination_date").is_null())
+    earned = (
+        data[PREMIUMS]
+        .join(in_force, on=COVERAGE)
+        .filter(pl.col("month").is_between(pl.col("accounting_date"), data.valuation_date, closed="right"))
+        .group_by("account")
+        .agg(months=pl.col("month").n_unique())
+    )
+    since = months_since("accounting_date", data.valuation_date)
+    on_risk = in_force.group_by("account").agg(due=months_covered(-since, 0, data.valuation_date).max())
+    running = accounts.join(on_risk, on="account").join(earned, on="account", how="left")
+    months, due = pl.col("months").fill_null(0), pl.col("due")
+    short = pl.format(
+        "The account runs for {} months and premiums has {} of them. Supply the rest.", due, months
+    )
+    yield data.apply(Rule(name, "accounting_date", months < due, short, "warning"), REFUND_ACCOUNTS, running)
+    yield from _lost_history(data, dated)
+    yield from _refunds_taken_as_paid(data, accounts)
+
+
+def _refunds_taken_as_paid(data: CloseData, accounts: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    name, refund = "refund_data_missing", pl.col("refund_brought_forward")
+    unconfirmed = data[REFUND_ACCOUNTS].filter(~_given("opening_balance"))
+    for segment in (None, *data.bases.segments):
+        months = data.bases.resolved[STATEMENT, segment].refunds.payment_months
+        rows = data.in_segment(accounts, segment).filter(~_given("unpaid_refund"))
+        if months is None:
+            message = pl.format(
+                "The previous close's surplus of {} is taken as paid out. If it is still owed, give unpaid_refund "
+                "or set refunds.payment_months. Otherwise write 0 here, or what was carried forward.",
+                to_cents(refund),
+            )
+            rows = rows.join(unconfirmed, on=COVERAGE, how="semi", nulls_equal=True)
+            rule = Rule(name, "opening_balance", refund > 0, message, "warning", refund)
+        else:
+            message = pl.lit(
+                "By refunds.payment_months the last accounting's refund is still owed, and the previous close "
+                "cannot tell its amount, so none is booked. Fill it in, with 0 if there is none."
+            )
+            unknown = awaits_payment(months, data.valuation_date) & refund.is_null()
+            rule = Rule(name, "unpaid_refund", unknown, message, "warning")
+        yield data.apply(rule, REFUND_ACCOUNTS, rows)
+
+
+def _lost_history(data: CloseData, dated: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """An account is worked from its last accounting, so it still needs what the previous close counted."""
+    counted, positions = data.before(EXPERIENCE_BY_BENEFIT), data.before(REFUND_POSITIONS)
+    if data.previous is None or counted is None or positions is None:
+        return
+    dates = positions.select("group_id", "accounting_date", account_benefit="benefit")
+    counted = counted.join(dates, on=["group_id", "account_benefit"], nulls_equal=True)
+    same = dated.join(counted, on=[*COVERAGE, "accounting_date"])
+    for extract, day, total in (
+        (PREMIUMS, "month", "premiums"),
+        (CLAIM_PAYMENTS, "paid_date", "paid_claims"),
+    ):
+        since = same["accounting_date"].dt.month_end()
+        still_there = (
+            data[extract]
+            .lazy()
+            .filter(pl.col(day).is_between(since.min(), data.previous.valuation_date))
+            .join(same.select(*COVERAGE, since=since).lazy(), on=COVERAGE)
+            .filter(pl.col(day) > pl.col("since"))
+            .group_by(COVERAGE)
+            .agg(now=to_cents(pl.col("amount")).sum())
+        )
+        rows = same.join(still_there.collect(engine="streaming"), on=COVERAGE, how="left").filter(
+            pl.col(total) != 0
+        )
+        message = pl.format(
+            f"The previous close counted {{}} from {extract.name} in this account, and those months now have no rows. "
+            "Supply every month since the last accounting.",
+            total,
+        )
+        rule = Rule("refund_data_missing", "benefit", ~_given("now"), message, amount=pl.col(total))
+        yield data.apply(rule, COVERAGES, rows)
+
+
+@check(COVERAGES)
+def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
+    """The terms of each account, and of its pooling, fit its financial arrangement."""
+    name, found = "arrangement_terms", _accounts_and_coverages(data)
+    if found is None:
+        return
+    accounts, covered = found
+    arrangement = pl.col("arrangement")
+    aso = Rule(
+        name,
+        "hold_harmless",
+        pl.col("hold_harmless") & (arrangement == "aso"),
+        "ASO has no IBNR to hold harmless. Clear the flag.",
+    )
+    yield data.apply(aso, COVERAGES)
+    kinds = covered.group_by("account").agg(
+        arrangement.min(), mixed=arrangement.n_unique() > 1, ended=has_ended(data.valuation_date).all()
+    )
+    accounts = accounts.join(kinds, on="account", how="left").with_columns(arrangement.fill_null("refund"))
+    minimum_premium = arrangement == "minimum_premium"
+    problems = [
+        (
+            "benefit",
+            pl.col("mixed"),
+            "Coverages with different arrangements cannot be cross-rated. Give each a row that names its benefit.",
+        ),
+        (
+            "claims_fund",
+            minimum_premium & ~_given("claims_fund"),
+            "A minimum premium account needs it. Fill it in.",
+        ),
+        (
+            "claims_fund",
+            ~minimum_premium & _given("claims_fund"),
+            "Only minimum premium has one. Clear it, or change the arrangement.",
+        ),
+        (
+            "retrospective_limit_rate",
+            (arrangement != "retrospective") & _given("retrospective_limit_rate"),
+            "Only a retrospective premium has one. Clear it, or change the arrangement.",
+        ),
+        (
+            "repayable_deficit",
+            (arrangement == "no_risk") & _given("repayable_deficit"),
+            "Under no risk the whole deficit is repayable. Clear this, or change the arrangement to refund.",
+        ),
+        (
+            "final_accounting_date",
+            _given("final_accounting_date") & ~pl.col("ended").fill_null(False),
+            "The account has cover in force. Give each of its coverages a termination_date, or clear this.",
+        ),
+    ]
+    for column, fails, message in problems:
+        yield data.apply(Rule(name, column, fails, message), REFUND_ACCOUNTS, accounts)
+    if data.has(POOLING_TERMS):
+        strays = data[POOLING_TERMS].join(covered.drop_nulls("account"), on=COVERAGE, how="anti")
+        message = (
+            "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
+        )
+        yield data.apply(Rule(name, "benefit", ALWAYS, message), POOLING_TERMS, strays)
+        incomes = {"ltd"}.union(
+            *(data[e]["benefit"].drop_nulls().unique() for e in (STD_CLAIMS, ANNUITY_CLAIMS) if data.has(e))
+        )
+        idle = _given("monthly_threshold") & ~pl.col("benefit").is_in(sorted(incomes))
+        message = "No income claim falls under this benefit, so this pools nothing. For lump sums use pool_threshold."
+        yield data.apply(Rule(name, "monthly_threshold", idle, message, "warning"), POOLING_TERMS)
+
+
+@check(CLAIM_PAYMENTS)
+def pooled_person_unknown(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Where a threshold applies to each person, the payments say whose they are."""
+    found = _accounts_and_coverages(data)
+    if found is None or POOLING_TERMS.name not in data.tables:
+        return
+    accounts, coverages = found
+    own_terms = data[POOLING_TERMS].select(list(POOLING_TERMS.columns))
+    for segment in (None, *data.bases.segments):
+        refunds = data.bases.resolved[STATEMENT, segment].refunds
+        by_person = with_terms(data.in_segment(coverages, segment), accounts, own_terms, refunds).filter(
+            _given("lump_sum_threshold"), pl.col("benefit") != "ltd", pool_by="person"
+        )
+        if by_person.is_empty():
+            continue
+        nameless = (
+            data[CLAIM_PAYMENTS]
+            .lazy()
+            .filter(~_given("member_id"))
+            .join(by_person.select(*COVERAGE, "accounting_date").lazy(), on=COVERAGE)
+            .filter(pl.col("paid_date").is_between(pl.col("accounting_date"), data.valuation_date, "right"))
+            .group_by(COVERAGE)
+            .agg(payments=pl.len(), paid=to_cents(pl.col("amount")).sum())
+            .collect(engine="streaming")
+        )
+        message = pl.format(
+            "This coverage is pooled by person, and {} of its payments have no member_id. A claim with none counts "
+            "as a person of its own, so too little may be pooled. Fill in member_id in claim_payments.",
+            "payments",
+        )
+        rule = Rule("pooled_person_unknown", "benefit", ALWAYS, message, "warning", pl.col("paid"))
+        yield data.apply(rule, COVERAGES, by_person.join(nameless, on=COVERAGE))
+
+
+@check()
+def refund_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Interest guarantees, final accountings and projections have the assumptions and terms that they need."""
+    name, guarantee = "refund_assumption_missing", "interest_guarantee_end_date"
+    guaranteed = pl.col(guarantee) > data.valuation_date
+    for segment in (None, *data.bases.segments):
+        statement, policyholder = (data.bases.resolved[basis, segment] for basis in (STATEMENT, POLICYHOLDER))
+        rules = []
+        if statement.interest is None or policyholder.interest is None:
+            rule = Rule(name, guarantee, guaranteed, "A guarantee needs rate under [interest]. Add it.")
+            rules += [(rule, REFUND_ACCOUNTS), (rule, DEPOSITS)]
+        if statement.refunds.annual_runoff_rate is None:
+            message = "This needs annual_runoff_rate under [refunds]. Add it."
+            rules += [
+                (Rule(name, guarantee, guaranteed, message), REFUND_ACCOUNTS),
+                (
+                    Rule(name, "final_accounting_date", _given("final_accounting_date"), message),
+                    REFUND_ACCOUNTS,
+                ),
+            ]
+        for rule, extract in rules:
+            if data.has(extract):
+                yield data.apply(rule, extract, data.in_segment(data[extract], segment))
+        if (
+            statement.refunds.project_to_term
+            and COVERAGE_TERMS.name in data.tables
+            and (found := _accounts_and_coverages(data))
+        ):
+            termless = data.in_segment(found[1], segment).join(data[COVERAGE_TERMS], on=COVERAGE, how="anti")
+            message = (
+                "The coverage has no row in coverage_terms, so its account is not projected for it. Add one."
+            )
+            yield data.apply(
+                Rule(name, "benefit", ~has_ended(data.valuation_date), message, "warning"),
+                COVERAGES,
+                termless,
+            )

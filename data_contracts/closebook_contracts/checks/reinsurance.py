@@ -1,0 +1,90 @@
+"""Treaties can be applied to the book's records."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.errors import suggest
+from closebook.future_claims import paid_up
+from closebook.refunds.experience import HELD_HARMLESS
+from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Layer, RiskPremium, Treaty
+from closebook_contracts.basis.bases import STATEMENT
+from closebook_contracts.checks import check
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.extracts import all_extracts
+from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.extracts.insured_lives import PAID_UP_LIVES
+from closebook_contracts.extracts.reinsurance import CATASTROPHES
+from closebook_contracts.findings import Rule, finding
+from closebook_contracts.inputs import BASIS_FILE
+
+
+def _named(data: CloseData, column: str, beside: str) -> set[str]:
+    """The values of a column, in the extracts that also have the other."""
+    extracts = (e for e in all_extracts().values() if data.has(e) and {column, beside} <= e.columns.keys())
+    return {value for extract in extracts for value in data[extract][column].drop_nulls().unique()}
+
+
+def _problems(treaty: Treaty, data: CloseData, products: set[str], in_force: set[str]) -> Iterator[str]:
+    if treaty.segment is not None and treaty.segment not in data.bases.segments:
+        yield f"There is no segment {treaty.segment}. {suggest(treaty.segment, data.bases.segments)}"
+    for benefit in treaty.benefits:
+        if benefit in in_force and isinstance(treaty, RiskPremium) and not treaty.is_priced:
+            yield f"It covers {benefit}, which is in force. Add premium_rate or risk_premium_ratio."
+        if benefit in products and isinstance(treaty, AggregateStopLoss):
+            yield f"No extract holds the claims paid on {benefit}, which a stop loss needs. Remove it."
+        if benefit in products and treaty.groups:
+            yield f"Policies of {benefit} are in no group. Give them a treaty without groups."
+        product = data.bases.settings.products.get(benefit)
+        if product and product.has_fund and isinstance(treaty, RiskPremium):
+            yield f"It would recover the fund of {benefit} as if it were at risk. Cede the product by coinsurance."
+        if benefit == paid_up.COMPONENT and (treaty.start_date or treaty.end_date):
+            yield "Paid-up lives have no date of issue. Give them a treaty without dates."
+
+
+@check()
+def treaty_cannot_be_applied(data: CloseData) -> Iterator[pl.DataFrame]:
+    """Each treaty has the terms that its business needs, and each catastrophe falls under a treaty."""
+    name = "treaty_cannot_be_applied"
+    treaties = [pair for basis in data.bases.resolved.values() for pair in basis.reinsurance.treaties.items()]
+    if treaties:
+        products = _named(data, "product", "issue_date")
+        in_force = products | _named(data, "benefit", "issue_date")
+        in_force |= {paid_up.COMPONENT} if data.has(PAID_UP_LIVES) else set()
+        found = {
+            (key, text) for key, terms in treaties for text in _problems(terms, data, products, in_force)
+        }
+        for key, message in sorted(found):
+            yield finding(name, message, file=BASIS_FILE, key=f"reinsurance.treaties.{key}")
+    if not data.has(CATASTROPHES):
+        return
+    programme = data.bases.resolved[STATEMENT, None].reinsurance
+    covers = {key: terms for key, terms in programme.treaties.items() if isinstance(terms, Catastrophe)}
+    treaty, day = pl.col("treaty"), pl.col("event_date")
+    message = f"basis.toml has no such catastrophe treaty. {suggest('', covers)}"
+    yield data.apply(Rule(name, "treaty", ~treaty.is_in(list(covers)), message), CATASTROPHES)
+    for key, terms in covers.items():
+        outside = (treaty == key) & ~day.is_between(
+            terms.start_date, min(terms.end_date, data.valuation_date)
+        )
+        message = (
+            "The event is outside the treaty's dates, or after the valuation date. Correct or remove it."
+        )
+        yield data.apply(Rule(name, "event_date", outside, message), CATASTROPHES)
+
+
+@check(COVERAGES)
+def claims_relieved_twice(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No treaty shares in claims that the policyholder bears, under hold harmless or minimum premium terms."""
+    borne = data[COVERAGES].filter(HELD_HARMLESS | (pl.col("arrangement") == "minimum_premium"))
+    for segment in (None, *data.bases.segments):
+        for key, treaty in data.bases.resolved[STATEMENT, segment].reinsurance.treaties.items():
+            if treaty.segment == segment and not isinstance(treaty, Layer):
+                covers = pl.col("benefit").is_in(treaty.benefits)
+                covers &= pl.col("group_id").is_in(treaty.groups) if treaty.groups else True
+                message = (
+                    f"The policyholder bears some of these claims and the treaty {key} shares in them too, so the "
+                    "net liability is too low. List the treaty's groups without this one, or book an adjustment."
+                )
+                rule = Rule("claims_relieved_twice", "arrangement", covers, message, "warning")
+                yield data.apply(rule, COVERAGES, data.in_segment(borne, segment))

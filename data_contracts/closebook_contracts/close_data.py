@@ -1,0 +1,128 @@
+"""What the checks and the valuation see of a close."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Protocol
+
+import polars as pl
+
+from closebook_contracts.basis.bases import Bases
+from closebook_contracts.basis.model import Basis
+from closebook_contracts.contract import Contract
+from closebook_contracts.findings import Rule
+from closebook_contracts.inputs import Inputs
+from closebook_contracts.reading import normalise_name
+from closebook_contracts.remembering import remembered
+from closebook_contracts.spilling import is_large, spilled
+
+SEGMENT = "segment"
+
+
+class PreviousClose(Protocol):
+    """The sealed run of the quarter before."""
+
+    @property
+    def valuation_date(self) -> date: ...
+
+    @property
+    def close(self) -> str: ...
+
+    @property
+    def run_id(self) -> str: ...
+
+    @property
+    def inputs(self) -> Inputs: ...
+
+    @property
+    def previous(self) -> "PreviousClose | None": ...
+
+    def scan(self, name: str) -> pl.LazyFrame | None:
+        """One of its extracts or result tables, if it has it."""
+
+
+def stored_table(
+    run: PreviousClose, contract: Contract, columns: Sequence[str] | None = None, **equal: str
+) -> pl.DataFrame | None:
+    """A sealed table, with any column that its release did not have as if it had been left blank."""
+    if (stored := run.scan(contract.name)) is None:
+        return None
+    present = stored.collect_schema()
+    rows = stored.with_columns(
+        pl.lit(declared.default, contract.dtypes[name]).alias(name)
+        for name, declared in contract.columns.items()
+        if name not in present
+    )
+    rows = rows.filter(**equal) if equal else rows
+    rows = rows.select(columns) if columns else rows
+    return spilled(rows) if is_large(stored.select(pl.len()).collect().item()) else rows.collect()
+
+
+@dataclass(frozen=True)
+class CloseData:
+    valuation_date: date
+    bases: Bases
+    tables: Mapping[str, pl.DataFrame]
+    previous: PreviousClose | None = None
+
+    def __getitem__(self, contract: Contract) -> pl.DataFrame:
+        return self.tables[contract.name]
+
+    def has(self, contract: Contract) -> bool:
+        return contract.name in self.tables and not self[contract].is_empty()
+
+    def before(
+        self, contract: Contract, columns: Sequence[str] | None = None, **equal: str
+    ) -> pl.DataFrame | None:
+        """The previous close's table. Only these columns are read, and only rows with the values in `equal`."""
+        return stored_table(self.previous, contract, columns, **equal) if self.previous else None
+
+    def with_segment(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows with the named `segment` that their group or product is in, else null."""
+        return rows if SEGMENT in rows.columns else rows.with_columns(self.segment_of(rows.columns))
+
+    def segment_of(self, columns: Collection[str]) -> pl.Expr:
+        """That segment, for a table with these columns."""
+        segments = self.bases.segments.items()
+        members = {
+            "product": {normalise_name(p): name for name, terms in segments for p in terms.policy_products},
+            "group_id": {group: name for name, terms in segments for group in terms.groups},
+        }
+        found = [
+            pl.col(column).replace_strict(segment_of, default=None, return_dtype=pl.String)
+            for column, segment_of in members.items()
+            if segment_of and column in columns
+        ]
+        return pl.coalesce(found or pl.lit(None, pl.String)).alias(SEGMENT)
+
+    def in_segment(self, rows: pl.DataFrame, segment: str | None) -> pl.DataFrame:
+        """One segment's rows. A table that names no group, product or segment belongs to them all."""
+        if not self.bases.segments or not {SEGMENT, "group_id", "product"} & set(rows.columns):
+            return rows
+        parts = remembered(rows, "segments", [self.bases.segments], lambda: self._split(rows))
+        return parts[segment,]
+
+    def _split(self, rows: pl.DataFrame) -> dict[tuple[Any, ...], pl.DataFrame]:
+        placed = self.with_segment(rows)
+        if not is_large(rows.height):
+            parts = placed.partition_by(SEGMENT, as_dict=True, include_key=SEGMENT in rows.columns)
+        else:
+            parts = {
+                (name,): spilled(placed.lazy().filter(pl.col(SEGMENT).eq_missing(name)).select(rows.columns))
+                for name in placed[SEGMENT].unique()
+            }
+        return dict.fromkeys(zip((None, *self.bases.segments)), rows.clear()) | parts
+
+    def each_basis(self, contract: Contract) -> Iterator[tuple[Basis, pl.DataFrame]]:
+        """Every basis of every segment, with the rows that it will value."""
+        for segment in (None, *self.bases.segments):
+            rows = self.in_segment(self[contract], segment)
+            for name in self.bases.names if rows.height else ():
+                yield self.bases.resolved[name, segment], rows
+
+    def apply(self, rule: Rule, contract: Contract, rows: pl.DataFrame | None = None) -> pl.DataFrame:
+        """The rule's findings on a table, or on `rows` that were prepared from it."""
+        rows = self[contract] if rows is None else rows
+        known = [name for name in contract.key if name in rows.columns]
+        key = pl.concat_str(known, separator="/", ignore_nulls=True) if known else pl.lit(None)
+        return rule.findings(rows, contract.name, key)

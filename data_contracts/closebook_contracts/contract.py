@@ -1,0 +1,120 @@
+"""A table's contract: its pandera model, with what the model cannot say."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from importlib import import_module
+from inspect import getdoc
+from pkgutil import iter_modules
+from typing import TypeVar
+
+import pandera.polars as pa
+import polars as pl
+
+from closebook.conventions.money import MONEY, to_cents
+from closebook_contracts.columns import Column
+from closebook_contracts.findings import Rule
+
+T = TypeVar("T")
+_ROWS_WORTH_RUNS, _MOST_RUNS = 100_000, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Contract:
+    name: str
+    model: type[pa.DataFrameModel]
+    key: tuple[str, ...]
+    """The columns that identify a record."""
+
+    @property
+    def description(self) -> str:
+        return " ".join((getdoc(self.model) or "").split())
+
+    @cached_property
+    def schema(self) -> pa.DataFrameSchema:
+        """The model's schema, in which a `Decimal` column holds cents."""
+        schema: pa.DataFrameSchema = self.model.to_schema()
+        cents = [name for name, field in schema.columns.items() if field.dtype.type == pl.Decimal]
+        return schema.update_columns({name: {"dtype": MONEY} for name in cents}) if cents else schema
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return {name: field.metadata["column"] for name, field in self.schema.columns.items()}
+
+    @cached_property
+    def dtypes(self) -> pl.Schema:
+        return pl.Schema({name: field.dtype.type for name, field in self.schema.columns.items()})
+
+    @property
+    def record_key(self) -> pl.Expr:
+        """A record's id as findings show it."""
+        return pl.concat_str(self.key, separator="/", ignore_nulls=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Extract(Contract):
+    """A file that the company supplies. Once read it has every column, and its source file and row."""
+
+    unique: bool = True
+    """Whether a key may appear only once."""
+    rules: Callable[[date], Iterable[Rule]] = lambda valuation_date: ()
+    """Rules that need only this extract and the valuation date."""
+    claims_under: pl.Expr | None = None
+    """For an extract of claims: the benefit of the group's coverage that a row falls under."""
+    has_left: Callable[[date], pl.Expr] | None = None
+    """The records that were no longer in force at a date. They are listed, but neither checked nor valued."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Contract):
+    """A table that a run produces, stored in the order of its key."""
+
+    title: str
+    section: str | None = None
+    """Its section of the report. A table with one is in the workbook too; records and workings have none."""
+    stored_only: bool = False
+    """Long workings that no later step reads, and so are not kept in memory."""
+
+    def in_cents(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Rounds those of the frame's float columns that are money in this table."""
+        money = [name for name, dtype in self.dtypes.items() if dtype.is_decimal()]
+        return frame.with_columns(
+            to_cents(pl.selectors.by_name(money, require_all=False) & pl.selectors.float())
+        )
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The model's columns, typed, sorted and validated. Money must already be in cents."""
+        if frame.is_empty():
+            return self.dtypes.to_frame()
+        for name, dtype in self.dtypes.items():
+            if dtype.is_decimal() and name in frame.columns and frame.schema[name].is_float():
+                raise TypeError(f"{self.name}.{name} must be rounded with to_cents.")
+        absent = {n for n, declared in self.columns.items() if declared.optional and n not in frame.columns}
+        typed = frame.select(pl.col(n).cast(dtype) for n, dtype in self.dtypes.items() if n not in absent)
+        ordered = stable_sort(typed, [name for name in self.key if name not in absent])
+        whole = ordered.with_columns(pl.lit(None, self.dtypes[name]).alias(name) for name in absent)
+        valid: pl.DataFrame = self.schema.validate(whole.select(self.dtypes.names()))
+        return valid
+
+
+def stable_sort(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    """`rows.sort`, but quicker on a long table whose leading keys come in a few runs, as bases do."""
+    if not key:
+        return rows
+    column = rows[key[0]]
+    if rows.height < _ROWS_WORTH_RUNS or column.ne_missing(column.shift()).sum() > _MOST_RUNS:
+        return rows if len(key) == 1 and column.is_sorted() else rows.sort(key, maintain_order=True)
+    runs = column.rle().struct.unnest().with_columns(start=pl.col("len").cum_sum() - pl.col("len"))
+    by_value = runs.sort("value", maintain_order=True).partition_by("value", maintain_order=True)
+    return pl.concat(
+        stable_sort(pl.concat(rows.slice(*run) for run in alike.select("start", "len").rows()), key[1:])
+        for alike in by_value
+    )
+
+
+def declared_in(package: str, kind: type[T]) -> list[T]:
+    """Every module-level `kind` in a package's modules, so that adding one needs no list elsewhere."""
+    modules = sorted(module.name for module in iter_modules(import_module(package).__path__))
+    values = (value for name in modules for value in vars(import_module(f"{package}.{name}")).values())
+    return list({id(value): value for value in values if isinstance(value, kind)}.values())

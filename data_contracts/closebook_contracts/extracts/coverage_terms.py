@@ -1,0 +1,167 @@
+"""How long each coverage's rates are fixed, what has been billed, and who is covered."""
+
+from datetime import date
+
+import pandera.polars as pa
+import polars as pl
+
+from closebook_contracts.columns import Kind, column, sex
+from closebook_contracts.contract import Extract
+from closebook_contracts.date_rules import elimination_in_months, not_after
+from closebook_contracts.findings import Rule
+
+
+class CoverageTerms(pa.DataFrameModel):
+    """Renewal, guarantees and billing: one row per row of coverages that has a liability for future claims."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
+    renewal_date: date = column(Kind.DATE, "The first day of the next policy year")
+    renewal_committed: bool = column(
+        Kind.FLAG, "Whether that year's rates were already promised", optional=True, default=False
+    )
+    guarantee_end_date: date = column(Kind.DATE, "The last day of a rate or fee guarantee", optional=True)
+    renewal_rate_change: float = column(
+        Kind.RATE, "The agreed rise in rates at the renewal date", optional=True, default=0, low=-0.9, high=3
+    )
+    later_rate_change: float = column(
+        Kind.RATE,
+        "The agreed rise at each later renewal within the guarantee",
+        optional=True,
+        default=0,
+        low=-0.9,
+        high=3,
+    )
+    premiums_per_year: int = column(
+        Kind.INTEGER, "Bills a year, in advance: 1, 2, 3, 4, 6 or 12", optional=True, default=12
+    )
+    paid_to_date: date = column(
+        Kind.DATE, "The last day covered by premiums already due, received or not", optional=True
+    )
+    unearned_premium: float = column(
+        Kind.MONEY, "The billing system's own figure, in place of paid_to_date", optional=True, low=0
+    )
+    benefit_factor: float = column(
+        Kind.RATE, "Claims per unit of premium, in place of the benefit's", optional=True, low=0, high=5
+    )
+    profit_margin: float = column(
+        Kind.RATE,
+        "The projection method's profit per unit of claims, as set at issue",
+        optional=True,
+        low=0,
+        high=5,
+    )
+    annual_fee: float = column(
+        Kind.MONEY, "ASO: the guaranteed expense charges", "currency a year", optional=True, low=0
+    )
+    annual_expense: float = column(
+        Kind.MONEY, "ASO: today's cost of the service", "currency a year", optional=True, low=0
+    )
+    expected_claims: float = column(
+        Kind.MONEY, "Aggregate stop loss: the plan's expected claims", "currency a year", optional=True, low=0
+    )
+    attachment_point: float = column(
+        Kind.MONEY,
+        "Aggregate stop loss: the year's claims above which it pays",
+        optional=True,
+        low=0,
+        additive=False,
+    )
+    stop_loss_limit: float = column(
+        Kind.MONEY, "Aggregate stop loss: the most it pays for a year", optional=True, low=0, additive=False
+    )
+
+
+class OutstandingPremiums(pa.DataFrameModel):
+    """Premiums that were due and not received at the valuation date. One row per bill."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
+    due_date: date = column(Kind.DATE, "When the bill fell due")
+    amount: float = column(Kind.MONEY, "The part not received", low=0)
+
+
+class GroupCensus(pa.DataFrameModel):
+    """Active lives of the coverages valued by explicit incidence. A row is one life, or several alike."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
+    sex: str = sex()
+    age: int = column(Kind.INTEGER, "Age last birthday at the valuation date", "years", low=15, high=120)
+    amount: float = column(
+        Kind.MONEY, "The row's total sum insured, or monthly benefit net of offsets", low=0
+    )
+    elimination_months: int = column(
+        Kind.INTEGER, "Disability: the wait before benefits start", "months", optional=True, low=1, high=120
+    )
+    benefit_end_age: int = column(
+        Kind.INTEGER, "Disability: the age at which benefits end", "years", optional=True, low=18, high=121
+    )
+    cola_rate: float = column(
+        Kind.RATE, "Disability: the rise at each anniversary", optional=True, default=0, low=0, high=0.2
+    )
+
+
+def _together(first: str, second: str) -> list[Rule]:
+    return [
+        Rule(
+            "missing_value",
+            lacking,
+            pl.col(given).is_not_null() & pl.col(lacking).is_null(),
+            f"{given} is used only with {lacking}. Fill in both, or neither.",
+        )
+        for given, lacking in ((first, second), (second, first))
+    ]
+
+
+def _term_rules(valuation_date: date) -> list[Rule]:
+    return [
+        *_together("annual_fee", "annual_expense"),
+        *_together("expected_claims", "attachment_point"),
+        Rule(
+            "missing_value",
+            "attachment_point",
+            pl.col("stop_loss_limit").is_not_null() & pl.col("attachment_point").is_null(),
+            "stop_loss_limit is used only with attachment_point and expected_claims. Fill them in.",
+        ),
+        Rule(
+            "missing_value",
+            "paid_to_date",
+            (pl.col("premiums_per_year") < 12)
+            & pl.col("paid_to_date").is_null()
+            & pl.col("unearned_premium").is_null(),
+            "Premiums billed less often than monthly leave some unearned. Give paid_to_date or unearned_premium.",
+        ),
+        Rule(
+            "out_of_range",
+            "premiums_per_year",
+            ~pl.col("premiums_per_year").is_in([1, 2, 3, 4, 6, 12]),
+            "Bills must be a whole number of months apart. Write 1, 2, 3, 4, 6 or 12.",
+        ),
+        *(
+            Rule(
+                "impossible_date",
+                name,
+                pl.col(name).dt.year() > valuation_date.year + 50,
+                f"{name} is over 50 years away. Correct it, or value such cover life by life.",
+            )
+            for name in ("renewal_date", "guarantee_end_date", "paid_to_date")
+        ),
+    ]
+
+
+COVERAGE_TERMS = Extract("coverage_terms", CoverageTerms, key=("group_id", "benefit"), rules=_term_rules)
+OUTSTANDING_PREMIUMS = Extract(
+    "outstanding_premiums",
+    OutstandingPremiums,
+    key=("group_id", "benefit", "due_date"),
+    unique=False,
+    rules=lambda valuation_date: [not_after("due_date", valuation_date)],
+)
+GROUP_CENSUS = Extract(
+    "group_census",
+    GroupCensus,
+    key=("group_id", "benefit"),
+    unique=False,
+    rules=lambda _: [elimination_in_months()],
+)

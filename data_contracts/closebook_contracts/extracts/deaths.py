@@ -1,0 +1,33 @@
+"""The death register."""
+
+from datetime import date
+
+import pandera.polars as pa
+
+from closebook_contracts.columns import Kind, column
+from closebook_contracts.contract import Extract
+from closebook_contracts.date_rules import in_order, left_for_later
+
+
+class Deaths(pa.DataFrameModel):
+    """One row per life known to have died."""
+
+    member_id: str = column(Kind.ID, "The insured life")
+    death_date: date = column(Kind.DATE, "The date of death", personal=True)
+    birth_date: date = column(
+        Kind.DATE,
+        "Tells deaths at old ages from others, once a life has left its file",
+        optional=True,
+        personal=True,
+    )
+
+
+DEATHS = Extract(
+    "deaths",
+    Deaths,
+    key=("member_id",),
+    rules=lambda valuation_date: [
+        in_order("birth_date", "death_date"),
+        left_for_later("death_date", valuation_date),
+    ],
+)

@@ -1,0 +1,215 @@
+"""Long-term disability claims, and short-term ones that are valued like them."""
+
+from datetime import date
+
+import pandera.polars as pa
+import polars as pl
+
+from closebook.disability.statuses import CLOSE_REASONS, STATUSES
+from closebook_contracts.columns import Kind, column, sex
+from closebook_contracts.contract import Extract
+from closebook_contracts.date_rules import elimination_in_months, in_order, not_after
+from closebook_contracts.findings import Rule
+
+
+class DisabledLives(pa.DataFrameModel):
+    """What disability and waiver claims share."""
+
+    claim_id: str = column(Kind.ID, "The claim")
+    group_id: str = column(Kind.ID, "The group policy")
+    member_id: str = column(Kind.ID, "The insured life")
+    sex: str = sex()
+    birth_date: date = column(Kind.DATE, "The claimant's date of birth", personal=True)
+    disability_date: date = column(
+        Kind.DATE, "When the disability began; for a recurrence, the original date"
+    )
+    status: str = column(Kind.CODE, "Where the claim stands", codes=STATUSES)
+    status_date: date = column(
+        Kind.DATE,
+        "When the claim took this status; back payments on suspension or appeal run from it",
+        optional=True,
+    )
+    close_reason: str = column(
+        Kind.CODE,
+        "Why a closed claim ended. Terminated: by the insurer. Recurred: it goes on as another claim",
+        optional=True,
+        codes=CLOSE_REASONS,
+        aliases={"recovery": "recovered", "death": "died", "expiry": "expired", "denied": "declined"},
+    )
+    elimination_months: int = column(
+        Kind.INTEGER, "The wait before benefits start", "months", low=0, high=120
+    )
+    benefit_end_age: int = column(
+        Kind.INTEGER,
+        "The age at which benefits end; may be blank beside a benefit period",
+        "years",
+        blank=True,
+        low=18,
+        high=121,
+    )
+    benefit_years: int = column(
+        Kind.INTEGER,
+        "The longest that benefits run after the elimination period",
+        "years",
+        optional=True,
+        low=1,
+        high=100,
+    )
+    benefit_months: int = column(
+        Kind.INTEGER,
+        "The same in months. The earliest end that is given counts",
+        "months",
+        optional=True,
+        low=1,
+        high=1200,
+    )
+    insured_after_months: int = column(
+        Kind.INTEGER,
+        "Time from disability for which the policyholder bears the claim (ASO)",
+        "months",
+        optional=True,
+        default=0,
+        low=0,
+        high=1200,
+    )
+    rate_class: str = column(
+        Kind.ID, "The class, for rates that are keyed by it, such as occupation", optional=True
+    )
+
+
+class ColaTerms(pa.DataFrameModel):
+    """Cost-of-living adjustments: at a fixed rate, or tied to the consumer price index."""
+
+    cola_rate: float = column(
+        Kind.RATE, "The fixed rise at each anniversary", optional=True, default=0, low=0, high=0.2
+    )
+    cola_cpi_share: float = column(
+        Kind.RATE,
+        "Or the share of CPI inflation that is granted; 1 is all",
+        optional=True,
+        default=0,
+        low=0,
+        high=1,
+    )
+    cola_cap: float = column(
+        Kind.RATE, "The most that a CPI rise can be in a year", optional=True, low=0, high=0.2
+    )
+    cola_catch_up: bool = column(
+        Kind.FLAG, "Whether inflation above the cap is granted in later years", optional=True, default=False
+    )
+    cola_carried: float = column(
+        Kind.RATE,
+        "With catch-up: the rise that the cap has held back so far",
+        optional=True,
+        default=0,
+        low=0,
+        high=1,
+    )
+
+
+class DisabilityClaims(ColaTerms, DisabledLives):
+    """One row per long-term disability claim, as it stood at the valuation date."""
+
+    monthly_benefit: float = column(
+        Kind.MONEY, "Today's full benefit before offsets", "currency a month", low=0
+    )
+    monthly_offset: float = column(
+        Kind.MONEY,
+        "Other income deducted from the benefit",
+        "currency a month",
+        optional=True,
+        default=0,
+        low=0,
+    )
+    expected_offset: float = column(
+        Kind.MONEY,
+        "A further offset that is not yet approved; 0 if none can be",
+        "currency a month",
+        optional=True,
+        low=0,
+    )
+    temporary_payment: float = column(
+        Kind.MONEY,
+        "What is paid for now, after offsets, in place of the full benefit: a partial or rehabilitation benefit",
+        "currency a month",
+        optional=True,
+        low=0,
+    )
+    temporary_end_date: date = column(
+        Kind.DATE,
+        "The last month of the temporary payment; if blank, it lasts as long as the claim",
+        optional=True,
+    )
+    own_occupation_months: int = column(
+        Kind.INTEGER,
+        "The own-occupation period, after the elimination period",
+        "months",
+        optional=True,
+        low=0,
+        high=1200,
+    )
+    paid_through_date: date = column(
+        Kind.DATE,
+        "The last day for which benefits have been paid; if blank, the status decides",
+        optional=True,
+    )
+    original_claim_id: str = column(Kind.ID, "For a recurrence: the claim that it continues", optional=True)
+    recurrence_date: date = column(
+        Kind.DATE, "For a recurrence: when the disability came back", optional=True
+    )
+    case_estimate: float = column(
+        Kind.MONEY,
+        "The expected cost of all unpaid benefits, which replaces their projection",
+        optional=True,
+        low=0,
+    )
+
+
+class StdClaims(DisabilityClaims):
+    """One row per short-term disability claim whose benefit period is long enough to value it like LTD."""
+
+    benefit: str = column(Kind.NAME, "The coverage that the claim falls under", optional=True, default="std")
+    benefit_end_age: int = column(
+        Kind.INTEGER, "The age at which benefits end", "years", optional=True, low=18, high=121
+    )
+
+
+def disabled_life_rules(valuation_date: date) -> list[Rule]:
+    return [
+        in_order("birth_date", "disability_date"),
+        in_order("disability_date", "status_date"),
+        not_after("disability_date", valuation_date),
+        elimination_in_months(),
+        Rule(
+            "after_valuation_date",
+            "status_date",
+            pl.col("status_date") > valuation_date,
+            f"The claim took this status after the valuation date, {valuation_date}, and is valued by it all the "
+            "same: a closed one has no reserve. Give its status on that date, or accept this.",
+            "warning",
+        ),
+    ]
+
+
+def _rules(valuation_date: date) -> list[Rule]:
+    return [
+        *disabled_life_rules(valuation_date),
+        in_order("disability_date", "recurrence_date"),
+        in_order("disability_date", "paid_through_date"),
+        in_order("disability_date", "temporary_end_date"),
+        not_after("recurrence_date", valuation_date),
+        Rule(
+            "missing_value",
+            "status_date",
+            pl.col("status").is_in(["suspended", "appeal"])
+            & pl.col("status_date").is_null()
+            & pl.col("paid_through_date").is_null(),
+            "Back payments on a suspended or appealed claim run from its status_date. Fill it in.",
+        ),
+    ]
+
+
+DISABILITY_CLAIMS = Extract(
+    "disability_claims", DisabilityClaims, key=("claim_id",), rules=_rules, claims_under=pl.lit("ltd")
+)
+STD_CLAIMS = Extract("std_claims", StdClaims, key=("claim_id",), rules=_rules, claims_under=pl.col("benefit"))

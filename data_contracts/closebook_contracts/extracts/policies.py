@@ -1,0 +1,171 @@
+"""Individual life policies and annuities."""
+
+from dataclasses import replace
+from datetime import date
+
+import pandera.polars as pa
+import polars as pl
+
+from closebook.life.statuses import ALIASES, EXIT_CAUSES, IN_FORCE, STATUSES, has_left
+from closebook_contracts.columns import Kind, column, sex, smoker
+from closebook_contracts.contract import Extract
+from closebook_contracts.date_rules import elimination_in_months, in_order
+from closebook_contracts.findings import Rule
+
+
+class Policies(pa.DataFrameModel):
+    """One row per individual policy, or per set of identical policies. Amounts are those of one policy."""
+
+    policy_id: str = column(Kind.ID, "The policy")
+    product: str = column(Kind.NAME, "Its product, as named under [products] in basis.toml")
+    sex: str = sex()
+    issue_age: int = column(
+        Kind.INTEGER,
+        "Age at issue on the mortality table's age basis; needed unless birth_date is given",
+        "years",
+        optional=True,
+        low=0,
+        high=119,
+    )
+    issue_date: date = column(Kind.DATE, "The date of issue")
+    term_years: int = column(
+        Kind.INTEGER, "The term; blank means to age 121", "years", blank=True, low=1, high=121
+    )
+    sum_insured: float = column(
+        Kind.MONEY,
+        "The benefit before bonuses in the policy year of the valuation date; for an annuity, a year's payments; "
+        "beside a fund, the rider's cover; for disability income, a month's benefit",
+        low=0,
+    )
+    annual_premium: float = column(
+        Kind.MONEY,
+        "The premium of the policy year of the valuation date, before any policy fee; or the last one due",
+        "currency a year",
+        low=0,
+    )
+    premiums_per_year: int = column(Kind.INTEGER, "Instalments a year: 1, 2, 3, 4, 6 or 12", low=1, high=12)
+    premium_years: int = column(
+        Kind.INTEGER,
+        "How long premiums are due; blank means the whole term, and 1 a single premium",
+        "years",
+        optional=True,
+        low=1,
+        high=121,
+    )
+    birth_date: date = column(
+        Kind.DATE, "The life's date of birth, used where issue_age is blank", optional=True, personal=True
+    )
+    member_id: str = column(Kind.ID, "The insured life, who may hold several policies", optional=True)
+    smoker: str = smoker()
+    rate_class: str = column(Kind.ID, "The underwriting class, for rates that differ by it", optional=True)
+    mortality_rating: float = column(
+        Kind.NUMBER,
+        "The life's mortality against a standard life's: 1.5 is an extra 50%",
+        optional=True,
+        default=1,
+        low=0.1,
+        high=10,
+    )
+    policy_count: float = column(
+        Kind.NUMBER, "How many policies the row stands for", optional=True, default=1, low=0
+    )
+    declared_bonus: float = column(
+        Kind.MONEY, "Reversionary bonuses declared so far", optional=True, default=0, low=0
+    )
+    asset_share: float = column(
+        Kind.MONEY,
+        "The asset share from actual experience, in place of the one accumulated on the basis",
+        optional=True,
+    )
+    fund_value: float = column(
+        Kind.MONEY,
+        "Unit-linked, investment account or unitised with-profits: the fund at the valuation date, at the bid price",
+        optional=True,
+        low=0,
+    )
+    elimination_months: int = column(
+        Kind.INTEGER,
+        "Disability income: the waiting period, if not the product's",
+        "months",
+        optional=True,
+        low=0,
+        high=120,
+    )
+    benefit_years: int = column(
+        Kind.INTEGER,
+        "Disability income: the longest that a claim is paid, if not the product's",
+        "years",
+        optional=True,
+        low=1,
+        high=100,
+    )
+    benefit_end_age: int = column(
+        Kind.INTEGER,
+        "Disability income: the age at which payments end, if not the product's",
+        "years",
+        optional=True,
+        low=18,
+        high=121,
+    )
+    claim_id: str = column(
+        Kind.ID,
+        "Disability income: the life's claim in disability_claims. Until it closes, the life is not active",
+        optional=True,
+    )
+    status: str = column(
+        Kind.CODE,
+        "Where the policy stands; blank means in force. One that has ended is not valued, and counts as an exit",
+        optional=True,
+        codes=STATUSES,
+        aliases=ALIASES,
+    )
+    exit_date: date = column(
+        Kind.DATE,
+        "When it ended; if that is after the valuation date, it is still valued",
+        optional=True,
+        personal=True,
+    )
+
+
+def _rules(valuation_date: date) -> list[Rule]:
+    status, exit_date = pl.col("status"), pl.col("exit_date")
+    return [
+        replace(in_order("issue_date", "exit_date"), severity="warning"),
+        Rule(
+            "impossible_date",
+            "exit_date",
+            (status == IN_FORCE) & (exit_date <= valuation_date),
+            "The policy is in force, but its exit_date has passed. Clear the date, or correct the status.",
+        ),
+        Rule(
+            "after_valuation_date",
+            "exit_date",
+            status.is_in(list(EXIT_CAUSES)) & (exit_date > valuation_date),
+            f"The policy ended after the valuation date, {valuation_date}, so this close values it as in force. "
+            "Correct the date if it ended earlier.",
+            "warning",
+        ),
+        in_order("birth_date", "issue_date"),
+        elimination_in_months(),
+        Rule(
+            "missing_value",
+            "issue_age",
+            pl.col("issue_age").is_null() & pl.col("birth_date").is_null(),
+            "A policy needs issue_age or birth_date. Fill in one.",
+        ),
+        Rule(
+            "out_of_range",
+            "premiums_per_year",
+            pl.col("premiums_per_year").is_in([5, 7, 8, 9, 10, 11]),
+            "Instalments must fall whole months apart. Write 1, 2, 3, 4, 6 or 12.",
+        ),
+        Rule(
+            "out_of_range",
+            "premium_years",
+            pl.col("premium_years") > pl.col("term_years"),
+            "premium_years is longer than term_years. Correct one of the two.",
+        ),
+    ]
+
+
+POLICIES = Extract("policies", Policies, key=("policy_id",), rules=_rules, has_left=has_left)

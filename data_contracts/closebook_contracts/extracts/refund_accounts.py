@@ -1,0 +1,195 @@
+"""The terms and opening position of each group with refund accounting, and what it has on deposit."""
+
+from datetime import date
+from typing import Any
+
+import pandera.polars as pa
+import polars as pl
+
+from closebook_contracts.columns import Kind, column
+from closebook_contracts.contract import Extract
+from closebook_contracts.date_rules import not_after
+from closebook_contracts.findings import Rule
+
+
+def _share(meaning: str, default: float | None = 0, high: float = 1) -> Any:
+    return column(Kind.RATE, meaning, optional=True, default=default, low=0, high=high)
+
+
+def _own(setting: str) -> Any:
+    return _share(f"Replaces refunds.{setting} for this account", default=None)
+
+
+def _amount(meaning: str, unit: str = "") -> Any:
+    return column(Kind.MONEY, meaning, unit, optional=True, low=0)
+
+
+def _pool_by(replaces: str) -> Any:
+    meaning = (
+        f"Whether pool_threshold caps each claim, or each person's claims in a year; replaces {replaces}"
+    )
+    return column(Kind.CODE, meaning, codes=("claim", "person"), optional=True)
+
+
+class RefundAccounts(pa.DataFrameModel):
+    """One row per experience account: its last accounting and the terms of its agreement."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(
+        Kind.NAME,
+        "A coverage that is accounted for alone; if blank, the group's other coverages are cross-rated",
+        optional=True,
+    )
+    accounting_date: date = column(
+        Kind.DATE,
+        "The last accounting; the account runs on from the next month. Blank: as in the previous close",
+        blank=True,
+    )
+    opening_balance: float = column(
+        Kind.MONEY,
+        "Surplus carried forward; negative for a deficit. Blank: from the previous close",
+        blank=True,
+    )
+    opening_cfr: float = column(
+        Kind.MONEY, "The claims fluctuation reserve then. Blank: from the previous close", blank=True, low=0
+    )
+    opening_liability: float = column(
+        Kind.MONEY,
+        "The claims liability then, on the policyholder basis. Blank: from the previous close",
+        blank=True,
+    )
+    retention_rate: float = _share("The insurer's charge for expenses and profit, as a share of premium")
+    pool_threshold: float = _amount("The most that one claim is charged to the account; blank for no pooling")
+    pool_charge_rate: float = _share("The charge for pooling, as a share of premium")
+    credited_rate: float = _share("Interest credited to the account and the CFR, a year", high=0.3)
+    cfr_target_rate: float = _share("The full CFR, as a share of annual premium", high=3)
+    surplus_share: float = _share("The policyholder's share of surplus once the CFR is full", default=1)
+    policyholder_liability: float = column(
+        Kind.MONEY,
+        "Replaces the computed claims liability on the policyholder basis in this account",
+        optional=True,
+    )
+    statement_liability: float = column(
+        Kind.MONEY,
+        "Replaces the computed claims liability on the statement basis in this account",
+        optional=True,
+    )
+    aggregate_pool_rate: float = _share(
+        "The most that incurred claims are charged in all, as a share of premium", default=None, high=5
+    )
+    retrospective_limit_rate: float = _share(
+        "Retrospective premium: the most that can be called, as a share of premium; blank for no limit",
+        default=None,
+        high=3,
+    )
+    claims_fund: float = _amount("Minimum premium: the claims that the policyholder pays", "currency a year")
+    counts_future_claims: bool = column(
+        Kind.FLAG, "Whether the account is charged future claim liabilities too", optional=True, default=False
+    )
+    interest_guarantee_end_date: date = column(
+        Kind.DATE, "The last day for which credited_rate is guaranteed", optional=True
+    )
+    final_accounting_date: date = column(
+        Kind.DATE, "For a terminated group: the date of its last accounting, still to come", optional=True
+    )
+    letter_of_credit: float = _amount("What the insurer may draw to meet a deficit")
+    repayable_deficit: float = _amount("The most of a deficit that the policyholder must repay by contract")
+    refund_share_in_surplus: float = _own("refund_share_in_surplus")
+    refund_share_in_deficit: float = _own("refund_share_in_deficit")
+    shortfall_recovery: float = _own("shortfall_recovery")
+    deficit_recovery: float = _own("deficit_recovery")
+    pool_by: str = _pool_by("refunds.pool_by")
+    pool_year_start_month: int = column(
+        Kind.INTEGER,
+        "Pooling by person: the month in which the year starts; blank for the one after the last accounting",
+        optional=True,
+        low=1,
+        high=12,
+    )
+    unpaid_refund: float = _amount(
+        "The last accounting's refund, as far as it is still owed. Blank: by refunds.payment_months"
+    )
+
+
+class PoolingTerms(pa.DataFrameModel):
+    """What is pooled, and so not charged to an experience account: one row per coverage with terms of its own."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
+    pool_threshold: float = _amount("The most that one claim is charged, waiver too; replaces the account's")
+    monthly_threshold: float = _amount("The most of a monthly income that is charged", "currency a month")
+    pool_after_months: int = column(
+        Kind.INTEGER,
+        "Time from disability after which a claim is pooled",
+        "months",
+        optional=True,
+        low=0,
+        high=1200,
+    )
+    pooled_share: float = _share("The share pooled of all that is left; 1 for out-of-country claims")
+    expected_pooled_share: float = _share(
+        "The share of IBNR and future claims that the thresholds and duration are expected to pool",
+        default=None,
+    )
+    pool_by: str = _pool_by("the account's")
+
+
+class Deposits(pa.DataFrameModel):
+    """Amounts that policyholders have left on deposit. A group may have several rows."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    balance: float = column(Kind.MONEY, "The amount on deposit, with interest to the balance date", low=0)
+    balance_date: date = column(
+        Kind.DATE, "The date of that balance; blank for the valuation date", optional=True
+    )
+    credited_rate: float = _share("Interest credited, a year", high=0.3)
+    right_of_offset: bool = column(
+        Kind.FLAG, "Whether the insurer may take it to meet a deficit", optional=True, default=False
+    )
+    interest_guarantee_end_date: date = column(
+        Kind.DATE, "The last day for which credited_rate is guaranteed", optional=True
+    )
+
+
+def _guarantee_rule(valuation_date: date) -> Rule:
+    name = "interest_guarantee_end_date"
+    far = pl.col(name).dt.year() > valuation_date.year + 100
+    return Rule("impossible_date", name, far, f"{name} is over 100 years away. Correct it.")
+
+
+def _account_rules(valuation_date: date) -> list[Rule]:
+    return [
+        not_after("accounting_date", valuation_date),
+        _guarantee_rule(valuation_date),
+        Rule(
+            "impossible_date",
+            "final_accounting_date",
+            pl.col("final_accounting_date") < valuation_date,
+            "The final accounting has passed. Remove the account, and put what is still owed in deposits.",
+        ),
+    ]
+
+
+REFUND_ACCOUNTS = Extract(
+    "refund_accounts", RefundAccounts, key=("group_id", "benefit"), rules=_account_rules
+)
+POOLING_TERMS = Extract(
+    "pooling_terms",
+    PoolingTerms,
+    key=("group_id", "benefit"),
+    rules=lambda _: [
+        Rule(
+            "out_of_range",
+            "pool_threshold",
+            (pl.col("benefit") == "ltd") & pl.col("pool_threshold").is_not_null(),
+            "An LTD claim is not pooled by its total. Use monthly_threshold or pool_after_months.",
+        )
+    ],
+)
+DEPOSITS = Extract(
+    "deposits",
+    Deposits,
+    key=("group_id",),
+    unique=False,
+    rules=lambda valuation_date: [not_after("balance_date", valuation_date), _guarantee_rule(valuation_date)],
+)

@@ -1,0 +1,52 @@
+"""The quarter's deaths and terminations."""
+
+from decimal import Decimal
+
+import pandera.polars as pa
+
+from closebook_contracts.columns import Kind, column
+from closebook_contracts.contract import Result
+from closebook_contracts.results.common import count_of_lives, line_segment, money
+
+
+class _Line(pa.DataFrameModel):
+    segment: str = line_segment()
+    benefit: str = column(Kind.NAME, "The benefit or product")
+    component: str = column(Kind.NAME, "The kind of liability")
+
+
+class RecordExits(_Line):
+    """Each record that was in force at the previous close, and stands for fewer lives or none at this one."""
+
+    group_id: str = column(Kind.ID, "The group policy", optional=True)
+    record_id: str = column(Kind.ID, "The claim, certificate or policy")
+    cause: str = column(
+        Kind.CODE,
+        "Why it left. Termination is recovery or lapse; other is a claim declined, settled or recurred",
+        codes=("death", "termination", "expiry", "other", "excluded"),
+    )
+    lives: float = count_of_lives("The lives that left")
+    amount_at_risk: Decimal = money(
+        "Their sum insured or monthly benefit at the previous close", optional=True, additive=False
+    )
+    amount: Decimal = money("The best estimate then of the lives that left")
+
+
+class ActualExpected(_Line):
+    """The quarter's exits against the previous close's best estimate. Undecided claims are left out."""
+
+    lives: float = count_of_lives("In force at the previous close")
+    expected_deaths: float = count_of_lives(
+        "Blank where deaths are counted among terminations", optional=True
+    )
+    actual_deaths: float = count_of_lives("Those that left and are in the death register", optional=True)
+    death_ratio: float = column(Kind.RATE, "Actual over expected deaths", optional=True)
+    expected_terminations: float = count_of_lives("Recoveries or lapses, with deaths that are not apart")
+    actual_terminations: float = count_of_lives("Those that left for those causes")
+    termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
+    other_exits: float = count_of_lives("Those that ran out or were settled")
+
+
+_LINE = ("segment", "benefit", "component")
+RECORD_EXITS = Result("record_exits", RecordExits, (*_LINE, "group_id", "record_id"), "Records that left")
+ACTUAL_EXPECTED = Result("actual_expected", ActualExpected, _LINE, "Actual against expected", "Data")

@@ -1,0 +1,52 @@
+"""Why the liability moved, and how it depends on the assumptions."""
+
+from decimal import Decimal
+
+import pandera.polars as pa
+
+from closebook_contracts.columns import Kind, column
+from closebook_contracts.contract import Result
+from closebook_contracts.results.common import line_segment, money
+
+
+class Movements(pa.DataFrameModel):
+    """From the previous close's statement liability to this one's. The steps before closing add up to it."""
+
+    segment: str = line_segment()
+    component: str = column(Kind.NAME, "The kind of liability or asset")
+    position: int = column(Kind.INTEGER, "The step's place in the order")
+    step: str = column(Kind.NAME, "The cause, from opening to closing")
+    assumption: str = column(Kind.TEXT, "For a change of assumption: its key in basis.toml", optional=True)
+    amount: Decimal = money(
+        "The rise in the liability; for opening and closing, the liability", additive=False
+    )
+
+
+class SensitivityResults(pa.DataFrameModel):
+    """The liability under each standard shock and on each further basis, against the basis that it starts from."""
+
+    position: int = column(Kind.INTEGER, "The sensitivity's place in the order")
+    sensitivity: str = column(Kind.TEXT, "The shock, or the name of the basis")
+    starts_from: str = column(Kind.NAME, "The basis that it is measured against")
+    segment: str = line_segment()
+    base: Decimal = money("The liability on that basis", additive=False)
+    liability: Decimal = money("The liability under the sensitivity", additive=False)
+    change: Decimal = money("The difference", additive=False)
+
+
+class Provisions(pa.DataFrameModel):
+    """The provision for adverse deviations by assumption, as each margin is added in turn to the best estimate."""
+
+    position: int = column(Kind.INTEGER, "The margin's place in the order")
+    assumption: str = column(Kind.TEXT, "Its key in basis.toml; * stands for several products or benefits")
+    segment: str = line_segment()
+    amount: Decimal = money("The provision")
+
+
+MOVEMENTS = Result("movements", Movements, ("segment", "component", "position"), "Movements", "Movements")
+PROVISIONS = Result(
+    "provisions", Provisions, ("position", "segment"), "Provisions by assumption", "Sensitivities"
+)
+SENSITIVITIES = Result(
+    "sensitivities", SensitivityResults, ("position", "segment"), "Sensitivities", "Sensitivities"
+)

@@ -1,0 +1,32 @@
+"""Columns that many result tables share."""
+
+from typing import Any
+
+import pandera.polars as pa
+
+from closebook_contracts.columns import Kind, column
+
+
+def money(meaning: str, **options: Any) -> Any:
+    return column(Kind.MONEY, meaning, **options)
+
+
+def count_of_lives(meaning: str, optional: bool = False) -> Any:
+    return column(Kind.NUMBER, meaning, "lives", optional=optional)
+
+
+def line_segment() -> Any:
+    return column(Kind.NAME, "The named segment; for all other business, the benefit or product")
+
+
+def named_segment() -> Any:
+    return column(
+        Kind.NAME, "The named segment, whose currency the amounts are in; else blank", optional=True
+    )
+
+
+class ByBasis(pa.DataFrameModel):
+    """The start of a benefit's workings. The run fills in both columns."""
+
+    basis: str = column(Kind.NAME, "The basis")
+    segment: str = named_segment()

@@ -1,0 +1,143 @@
+"""What happened, against what earlier closes expected. All is in the book's currency."""
+
+from datetime import date
+from decimal import Decimal
+
+import pandera.polars as pa
+
+from closebook_contracts.columns import Kind, column
+from closebook_contracts.contract import Result
+from closebook_contracts.results.common import count_of_lives, line_segment, money
+
+_SECTION = "Experience"
+
+
+class ExitsByDuration(pa.DataFrameModel):
+    """The quarter's exits against the previous close's best estimate, by duration at that close."""
+
+    segment: str = line_segment()
+    component: str = column(Kind.NAME, "The kind of liability")
+    position: int = column(Kind.INTEGER, "The band's place in the order")
+    duration: str = column(Kind.TEXT, "Time since the disability, the start of payment or the issue")
+    lives: float = count_of_lives("In force at the previous close, without undecided claims")
+    expected_deaths: float = count_of_lives(
+        "Blank where deaths are counted among terminations", optional=True
+    )
+    actual_deaths: float = count_of_lives("Those that left and are in the death register", optional=True)
+    death_ratio: float = column(Kind.RATE, "Actual over expected deaths", optional=True)
+    expected_terminations: float = count_of_lives("Recoveries or lapses, with deaths that are not apart")
+    actual_terminations: float = count_of_lives("Those that left for those causes")
+    termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
+    expected_release: Decimal = money("The best estimate then of the lives expected to die or terminate")
+    actual_release: Decimal = money("The best estimate then of those that did")
+
+
+class LossRatios(pa.DataFrameModel):
+    """The quarter's incurred claims over its earned premiums, on the statement basis and before reinsurance."""
+
+    segment: str = line_segment()
+    earned_premiums: Decimal = money("Earned in the quarter; blank if not supplied", optional=True)
+    paid_claims: Decimal = money("Paid in the quarter; blank if not supplied", optional=True)
+    opening_liability: Decimal = money("For incurred claims, at the previous close", optional=True)
+    closing_liability: Decimal = money("For incurred claims, now")
+    interest: Decimal = money("The part of the increase that is interest", optional=True)
+    transfers: Decimal = money("The part that is exchange rates, or business changing segment", optional=True)
+    incurred_claims: Decimal = money("Paid claims plus the rest of the increase", optional=True)
+    loss_ratio: float = column(Kind.RATE, "Incurred claims over earned premiums", optional=True)
+
+
+class ClaimLiabilities(pa.DataFrameModel):
+    """The statement liability for incurred claims, before reinsurance, with the dates of incurral."""
+
+    segment: str = line_segment()
+    benefit: str = column(Kind.NAME, "The benefit")
+    component: str = column(Kind.NAME, "The kind of liability")
+    claim_id: str = column(Kind.ID, "The reported claim; blank for IBNR", optional=True)
+    first_valued: date = column(Kind.DATE, "The first close that valued that claim", optional=True)
+    incurred_from: date = column(Kind.DATE, "Its first day of incurral, if it has one", optional=True)
+    incurred_to: date = column(Kind.DATE, "Its last day of incurral, if it has one", optional=True)
+    amount: Decimal = money("The liability")
+
+
+class ReserveRunOff(pa.DataFrameModel):
+    """What each earlier close held for incurred claims, against what has emerged. Before reinsurance."""
+
+    benefit: str = column(Kind.NAME, "The benefit")
+    claims: str = column(
+        Kind.CODE, "Claims that had a reserve of their own then, or all others", codes=("reported", "ibnr")
+    )
+    held_at: date = column(Kind.DATE, "The earlier close")
+    held: Decimal = money("Its statement liability", additive=False)
+    interest: Decimal = money("Added to it since, for interest and exchange rates", additive=False)
+    paid_since: Decimal = money(
+        "Paid since on claims incurred by then; blank if not supplied", optional=True, additive=False
+    )
+    still_held: Decimal = money("The liability now for those claims", additive=False)
+    surplus: Decimal = money(
+        "Held and interest, less paid since and still held; negative if too little was held",
+        optional=True,
+        additive=False,
+    )
+    surplus_rate: float = column(Kind.RATE, "The surplus over what was held", optional=True)
+    surplus_at_most: Decimal = money(
+        "In its place where some IBNR is undated: the surplus if none of that is for those claims",
+        optional=True,
+        additive=False,
+    )
+    undated: Decimal = money("IBNR now that may or may not be for claims incurred by then", additive=False)
+
+
+class ProfitBySource(pa.DataFrameModel):
+    """The quarter's accounting profit, before current tax. Rows whose cash is expected are estimates."""
+
+    position: int = column(Kind.INTEGER, "The source's place in the order")
+    source: str = column(Kind.TEXT, "The source of profit")
+    cash_from: str = column(
+        Kind.CODE,
+        "Actual cash is from the extracts or the ledger. Expected cash is an assumption, as none was supplied",
+        codes=("extracts", "ledger", "expected"),
+        optional=True,
+    )
+    cash: Decimal = money("Income less outgo")
+    release: Decimal = money("The fall in the net statement liability")
+    profit: Decimal = money("Cash plus release")
+    note: str = column(Kind.TEXT, "What the figure leaves out or assumes", optional=True)
+
+
+class DistributableProfit(pa.DataFrameModel):
+    """Accounting profit, plus the release of the capital that is required beyond the statement liability."""
+
+    accounting_profit: Decimal = money("The total of profit by source", optional=True)
+    opening_capital: Decimal = money("Required at the previous close", optional=True)
+    closing_capital: Decimal = money("Required now", optional=True)
+    distributable_profit: Decimal = money("Accounting profit, plus opening less closing", optional=True)
+    note: str = column(Kind.TEXT, "Why a figure is blank, and what is estimated", optional=True)
+
+
+EXITS_BY_DURATION = Result(
+    "exits_by_duration",
+    ExitsByDuration,
+    ("segment", "component", "position"),
+    "Actual against expected by duration",
+    _SECTION,
+)
+LOSS_RATIOS = Result("loss_ratios", LossRatios, ("segment",), "Incurred loss ratios", _SECTION)
+CLAIM_LIABILITIES = Result(
+    "claim_liabilities",
+    ClaimLiabilities,
+    ("segment", "benefit", "component", "claim_id", "incurred_from", "incurred_to"),
+    "Claim liabilities by date of incurral",
+)
+RESERVE_RUN_OFF = Result(
+    "reserve_run_off",
+    ReserveRunOff,
+    ("benefit", "claims", "held_at"),
+    "Run-off of earlier reserves",
+    _SECTION,
+)
+PROFIT_BY_SOURCE = Result(
+    "profit_by_source", ProfitBySource, ("position", "cash_from"), "Profit by source", _SECTION
+)
+DISTRIBUTABLE_PROFIT = Result(
+    "distributable_profit", DistributableProfit, ("note",), "Distributable profit", _SECTION
+)

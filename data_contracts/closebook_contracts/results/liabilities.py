@@ -1,0 +1,81 @@
+"""The tables that every benefit lands in, all in the book's currency."""
+
+from decimal import Decimal
+
+import pandera.polars as pa
+
+from closebook_contracts.columns import Kind, column
+from closebook_contracts.contract import Result
+from closebook_contracts.results.common import line_segment, money
+
+
+class _Line(pa.DataFrameModel):
+    basis: str = column(Kind.NAME, "The basis")
+    segment: str = line_segment()
+    benefit: str = column(Kind.NAME, "The benefit or product")
+    component: str = column(Kind.NAME, "The kind of liability or asset")
+
+
+class RecordValues(_Line):
+    """The value of each claim, policy or account, by component. Assets are negative."""
+
+    valued_as: str = column(Kind.NAME, "The part of the valuation that made it, such as ltd, waiver or ibnr")
+    group_id: str = column(Kind.ID, "The group policy", optional=True)
+    record_id: str = column(Kind.ID, "The claim, policy or incurral period", optional=True)
+    member_id: str = column(Kind.ID, "The insured life", optional=True)
+    amount_at_risk: Decimal = money("The sum insured or monthly benefit", optional=True, additive=False)
+    amount: Decimal = money("The liability")
+    lives: float = column(Kind.NUMBER, "How many lives the record stands for", optional=True)
+    expected_deaths: float = column(Kind.NUMBER, "Deaths expected in the next quarter", optional=True)
+    expected_terminations: float = column(
+        Kind.NUMBER,
+        "Recoveries or lapses expected in the next quarter, with deaths if not apart",
+        optional=True,
+    )
+
+
+class Liabilities(_Line):
+    """Every liability, and every asset as a negative: a basis's rows add up to its net liability."""
+
+    group_id: str = column(Kind.ID, "The group policy", optional=True)
+    amount: Decimal = money("The liability")
+
+
+class CashFlows(_Line):
+    """Expected cash flows. Outgo is positive and income negative."""
+
+    kind: str = column(Kind.NAME, "The kind of flow, such as claims or expenses")
+    month: int = column(Kind.INTEGER, "When it falls; 0 is due now", "months after the valuation date")
+    in_advance: bool = column(
+        Kind.FLAG, "Whether it falls as the next month opens, as premiums do", optional=True
+    )
+    amount: Decimal = money("The expected amount")
+    present_value: Decimal = money("That amount as it enters the liability")
+
+
+class BalanceSheet(pa.DataFrameModel):
+    """Liabilities, and assets as negatives, by segment and component."""
+
+    side: str = column(Kind.CODE, "The side of the balance sheet", codes=("liability", "asset"))
+    segment: str = line_segment()
+    component: str = column(Kind.NAME, "The kind of liability or asset")
+    description: str = column(Kind.TEXT, "The component in words")
+    best_estimate: Decimal = money("The value on the best estimate")
+    provision: Decimal = money("The provision for adverse deviations: statement less best estimate")
+    statement: Decimal = money("The value on the statement basis")
+    previous: Decimal = money("That value at the previous close; blank at a first close", optional=True)
+    change: Decimal = money("The increase since then", optional=True)
+
+
+_LINE = ("basis", "segment", "benefit", "component")
+RECORD_VALUES = Result(
+    "record_values",
+    RecordValues,
+    (*_LINE, "valued_as", "group_id", "record_id"),
+    "Values by record",
+)
+LIABILITIES = Result("liabilities", Liabilities, (*_LINE, "group_id"), "Liabilities")
+CASH_FLOWS = Result("cash_flows", CashFlows, (*_LINE, "kind", "month", "in_advance"), "Cash flows")
+BALANCE_SHEET = Result(
+    "balance_sheet", BalanceSheet, ("segment", "component"), "Balance sheet", "Balance sheet"
+)

@@ -1,0 +1,122 @@
+"""Individual policies: their margins, and the profit that they make and are expected to make."""
+
+from decimal import Decimal
+
+import pandera.polars as pa
+
+from closebook_contracts.columns import Kind, column
+from closebook_contracts.contract import Result
+from closebook_contracts.results.common import ByBasis, money, named_segment
+
+_SECTION = "Individual life"
+
+
+class ProfitMargins(ByBasis):
+    """Margins and deferred acquisition costs by product, with the rates that the next close carries on."""
+
+    product: str = column(Kind.NAME, "The product")
+    product_group: str = column(Kind.TEXT, "The products that share its rates")
+    carrier: str = column(Kind.CODE, "What profit is released in proportion to", optional=True)
+    carrier_value: Decimal = money("The carrier's present value", optional=True, additive=False)
+    margin_rate: float = column(Kind.RATE, "The margin, as a share of the carrier", optional=True)
+    opening_margin: Decimal = money("The margin at the previous close", optional=True)
+    new_business: Decimal = money("The margin set at this close; below zero, a loss", optional=True)
+    respread: Decimal = money("The gain from changes of non-economic assumptions", optional=True)
+    profit_margin: Decimal = money("The value of future profit margins", optional=True)
+    loss_recognised: Decimal = money("The loss recognised at this close; below zero, one that is reversed")
+    losses_to_date: Decimal = money("The same, added over all closes")
+    loss_carried: Decimal = money("The loss that has not run off, which a gain must first make good")
+    loss_rate: float = column(Kind.RATE, "The loss that runs off, as a share of the carrier", optional=True)
+    recovery_rate: float = column(
+        Kind.RATE, "The share of their carrier that recovers acquisition costs", optional=True
+    )
+    deferred_costs: Decimal = money("Acquisition costs still to be recovered", optional=True)
+    written_down: Decimal = money(
+        "The part of the loss recognised that is a write-down of the DAC asset", optional=True
+    )
+
+
+class _Product(pa.DataFrameModel):
+    segment: str = named_segment()
+    product: str = column(Kind.NAME, "The product")
+
+
+class _Business(_Product):
+    business: str = column(
+        Kind.CODE, "in_force: all policies, from now. new_business: this quarter's, from issue"
+    )
+
+
+class ProfitSignatures(_Business):
+    """Expected profit by product and year: best estimate cash flows against the statement liability."""
+
+    year: int = column(
+        Kind.INTEGER, "The year, counted from the valuation date or from issue; 0 is the start"
+    )
+    premiums: Decimal = money("Premiums and policy fees")
+    claims: Decimal = money("All benefits")
+    expenses: Decimal = money("Expenses and commission")
+    interest: Decimal = money("Interest on the liability and the cash flows")
+    liability: Decimal = money("The liability at the year's end, net of deferred costs", additive=False)
+    profit: Decimal = money("Income less outgo less the increase in liability")
+    non_unit_cash_flow: Decimal = money("The profit if only the funds were held", optional=True)
+    capital: Decimal = money("What the distributable basis holds on top", optional=True, additive=False)
+    distributable_profit: Decimal = money(
+        "The profit on that basis; in year 0, the capital now tied up", optional=True
+    )
+
+
+class ProfitMeasures(_Business):
+    """What each product's expected profit is worth, at the risk discount rate."""
+
+    pv_premiums: Decimal = money("The present value of premiums", additive=False)
+    pv_profit: Decimal = money("The present value of profit", additive=False)
+    pv_profit_earned: Decimal = money("The same at the earned rate", additive=False)
+    margin: float = column(Kind.RATE, "The value of profit over that of premiums", optional=True)
+    irr: float = column(Kind.RATE, "The internal rate of return, if there is just one", optional=True)
+    payback_years: float = column(
+        Kind.NUMBER, "When discounted profit has repaid the strain", "years", optional=True
+    )
+    capital_strain: Decimal = money("The most that shareholders are out of pocket", additive=False)
+    pv_distributable: Decimal = money(
+        "The present value of distributable profit", optional=True, additive=False
+    )
+    cost_of_capital: Decimal = money(
+        "The value of profit less that of distributable profit", optional=True, additive=False
+    )
+    planned_next_quarter: Decimal = money("The profit expected in the next three months", optional=True)
+
+
+class PolicyProfit(_Product):
+    """The quarter's profit on the statement basis, for each product in policy_accounts."""
+
+    income: Decimal = money("Premiums and investment income")
+    outgo: Decimal = money("Claims and expenses")
+    liability_increase: Decimal = money("Since the previous close, net of deferred costs")
+    profit: Decimal = money("Income less outgo less that increase")
+    planned_profit: Decimal = money("What the previous close expected of its policies", optional=True)
+    experience_profit: Decimal = money(
+        "The rest: experience, new business and changes of assumptions", optional=True
+    )
+
+
+PROFIT_MARGINS = Result(
+    "profit_margins",
+    ProfitMargins,
+    ("basis", "segment", "product"),
+    "Profit margins and deferred costs",
+    _SECTION,
+)
+PROFIT_SIGNATURES = Result(
+    "profit_signatures", ProfitSignatures, ("segment", "product", "business", "year"), "Profit signatures"
+)
+PROFIT_MEASURES = Result(
+    "profit_measures",
+    ProfitMeasures,
+    ("segment", "product", "business"),
+    "The value of future profit",
+    _SECTION,
+)
+POLICY_PROFIT = Result(
+    "policy_profit", PolicyProfit, ("segment", "product"), "Profit of the quarter", _SECTION
+)

@@ -1,0 +1,45 @@
+"""The distribution of each simulated cost."""
+
+from decimal import Decimal
+from typing import Any
+
+from closebook.stochastic.measures import TABLE
+from closebook_contracts.columns import Kind, column
+from closebook_contracts.contract import Result
+from closebook_contracts.results.common import ByBasis, money
+
+
+def _statistic(meaning: str) -> Any:
+    return money(meaning, additive=False)
+
+
+class StochasticCosts(ByBasis):
+    """The present value of each one-sided risk over the scenarios, and of their total. Recoveries are negative."""
+
+    position: int = column(Kind.INTEGER, "The order of the rows")
+    benefit: str = column(Kind.NAME, "The benefit or product; blank for the total", optional=True)
+    risk: str = column(Kind.TEXT, "The guarantee or cover, or total")
+    scenarios: int = column(Kind.INTEGER, "How many were run")
+    model_points: int = column(Kind.INTEGER, "How many rows of policies were projected", optional=True)
+    mean: Decimal = _statistic("The mean cost")
+    standard_error: Decimal = _statistic("The standard error of that mean")
+    percentile_5: Decimal = _statistic("The cost that 5% of scenarios do not exceed")
+    percentile_50: Decimal = _statistic("The median")
+    percentile_95: Decimal = _statistic("The cost that 95% of scenarios do not exceed")
+    percentile_99: Decimal = _statistic("The cost that 99% of scenarios do not exceed")
+    level: float = column(Kind.RATE, "The level of the next two columns")
+    percentile: Decimal = _statistic("The cost that this share of scenarios do not exceed")
+    cte: Decimal = _statistic("The conditional tail expectation: the mean of the other scenarios")
+    already_booked: Decimal = _statistic("What the deterministic valuation holds for it")
+    booked: Decimal = _statistic(
+        "What is added to that; for the total, with the margin of the chosen measure"
+    )
+
+
+STOCHASTIC_COSTS = Result(
+    TABLE,
+    StochasticCosts,
+    ("basis", "segment", "position"),
+    "Stochastic valuation",
+    "Scenarios and guarantees",
+)

@@ -1,0 +1,3 @@
+from closebook_pipelines.cli import main
+
+main()

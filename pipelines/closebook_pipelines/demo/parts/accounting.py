@@ -1,0 +1,38 @@
+"""A manual adjustment, account codes for the journal, and required capital."""
+
+from datetime import date
+
+import polars as pl
+
+from closebook_pipelines.demo.world import Part, World
+
+_BACKLOG_BY_MONTH = {12: 20_000.0, 3: 20_000.0, 6: 45_000.0, 9: 30_000.0}
+
+
+def _extracts(_: World, as_at: date) -> dict[str, pl.DataFrame]:
+    adjustment = {
+        "adjustment_id": "MA-01",
+        "benefit": "medical",
+        "amount": _BACKLOG_BY_MONTH[as_at.month],
+        "reason": "Paper claims that the administrator has yet to key in",
+        "approved_by": "Chief actuary",
+    }
+    return {"adjustments": pl.DataFrame([adjustment])}
+
+
+ACCOUNTING = Part(
+    _extracts,
+    basis="""
+        [required_capital]
+        liability_rate = 0.08
+
+        [accounts]
+        default = { balance_sheet = "2390", income = "5390" }
+        disabled_life_reserve = { balance_sheet = "2310", income = "5310" }
+        ibnr = { balance_sheet = "2320", income = "5320" }
+        cfr = { balance_sheet = "2410", income = "5410" }
+        err = { balance_sheet = "2420", income = "5410" }
+        recoverable_deficit = { balance_sheet = "1410", income = "5410" }
+        deferred_tax_asset = { balance_sheet = "1810", income = "7120" }
+    """,
+)
