@@ -145,7 +145,7 @@ def window_sums(
     values, survival, flows = np.zeros((count, kinds)), np.ones(count), np.zeros((steps, kinds))
     if not count:
         return WindowSums(values, survival, flows)
-    from closebook import compiled  # numba takes a while to load
+    from closebook.engine import compiled  # numba takes a while to load
 
     fits = stay.shape == (cells, periods) and due.shape[::2] == (cells, kinds) and len(amount) == count
     if rises:
