@@ -29,12 +29,12 @@ from closebook.claims.payment_periods import (
 from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
 from closebook.conventions.dates import age_last_birthday, month_number, month_start
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Curves, Floats, assign_cells, cell_months
 from closebook.engine.valuation import Valuation
 from closebook.rates import Mortality, MortalityImprovement, ProbabilityByAge, Rates, monthly_rate
+from closebook.rates.interest import Interest
 
 _DEFAULTS = {
     **COLA_DEFAULTS,

@@ -12,9 +12,9 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from closebook.claims.cola import Inflation, cola_rises
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Curves, Floats, Indexation, Windows, window_sums
 from closebook.engine.valuation import Valuation, monthly_flows
+from closebook.rates.interest import Interest
 
 QUARTER_MONTHS = 3
 DUE_AND_UNPAID = "claims_due_and_unpaid"

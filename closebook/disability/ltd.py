@@ -22,7 +22,6 @@ from closebook.claims.payment_periods import (
     total,
 )
 from closebook.claims.problems import Problem, refuse, require
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.curves import (
@@ -48,6 +47,7 @@ from closebook.engine.kernel import Curves, Floats, Windows, window_sums
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
 from closebook.engine.valuation import Valuation
+from closebook.rates.interest import Interest
 
 __all__ = [
     "Approval",

@@ -22,7 +22,6 @@ from closebook.claims.payment_periods import (
 from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
 from closebook.conventions.dates import duration_months
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.disability import terms
 from closebook.disability.terms import Approval, months_before_age, uninsured_months
@@ -30,6 +29,7 @@ from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Curves, Floats, assign_cells, cell_months
 from closebook.engine.valuation import Valuation
 from closebook.rates import ProbabilityByYear, Rates, Termination, monthly_death_and_recovery, terminating_by
+from closebook.rates.interest import Interest
 
 COMPONENT = "waiver_reserve"
 _PARTS = ("death_benefits", "expenses", "conversion_cost")

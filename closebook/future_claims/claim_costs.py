@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Floats, assign_cells, cell_months
@@ -15,6 +14,7 @@ from closebook.future_claims.methods import BenefitFactor, Incidence, Projected,
 from closebook.future_claims.new_claims import FutureDisabilities, Pattern
 from closebook.future_claims.term import COVERAGE
 from closebook.rates import monthly_rate
+from closebook.rates.interest import Interest
 
 NO_INCIDENCE = (
     "There is no incidence or termination rate for this sex at an age within the term. "

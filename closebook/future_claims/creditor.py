@@ -10,7 +10,6 @@ from pydantic import Field, model_validator
 
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
 from closebook.conventions.dates import age_last_birthday, duration_months
-from closebook.conventions.interest import Interest
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import assign_cells, cell_months
 from closebook.engine.valuation import Valuation
@@ -27,6 +26,7 @@ from closebook.future_claims.lives import (
 )
 from closebook.future_claims.loans import balance_after, loan_payment, monthly_interest, scheduled_balance
 from closebook.rates import ProbabilityByAge, ProbabilityByYear, Termination, terminating_by
+from closebook.rates.interest import Interest
 
 COMPONENT = "creditor"
 

@@ -10,13 +10,13 @@ import polars as pl
 
 from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Share
 from closebook.conventions.cover import months_before_cover, months_to_cover_end
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Curves, Floats, Integers, Windows, assign_cells, cell_months, window_sums
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.errors import InputError
 from closebook.rates import Mortality, Rates, monthly_rate
+from closebook.rates.interest import Interest
 
 NO_RATE = "A table has no rate for this life in a year of its cover. Correct the record, or extend the table."
 _KINDS = ("claims", "refunds", "expenses", "premiums")

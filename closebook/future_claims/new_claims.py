@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from closebook.claims.problems import lacking_rates, rate_keys, refuse
-from closebook.conventions.interest import Interest
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.curves import awaiting_offset_curves, payment_curves, rates_on_grid
 from closebook.disability.new_claims import model_claims
@@ -16,6 +15,7 @@ from closebook.disability.terms import uninsured_months, with_calendar
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Curves, Floats, Integers, assign_cells
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 
 
 @dataclass(frozen=True)

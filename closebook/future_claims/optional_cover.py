@@ -10,7 +10,6 @@ from pydantic import Field, model_validator
 
 from closebook.conventions.assumptions import AnnualRate, Multiplier, Share
 from closebook.conventions.dates import age_last_birthday, duration_months
-from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import Valuation
@@ -28,6 +27,7 @@ from closebook.future_claims.lives import (
 )
 from closebook.future_claims.new_claims import FutureDisabilities
 from closebook.rates import ByAge, ProbabilityByYear, monthly_rate
+from closebook.rates.interest import Interest
 
 COMPONENT = "optional_cover"
 

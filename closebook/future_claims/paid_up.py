@@ -5,10 +5,10 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import duration_months
-from closebook.conventions.interest import Interest
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import Valuation
 from closebook.future_claims.lives import LifeAssumptions, Projection, Stream, on_cells, value_lives
+from closebook.rates.interest import Interest
 
 COMPONENT = "paid_up_life"
 

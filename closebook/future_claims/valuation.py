@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.disability.ltd import LtdAssumptions
 from closebook.engine.kernel import Floats
@@ -33,6 +32,7 @@ from closebook.future_claims.methods import (
     StopLoss,
 )
 from closebook.future_claims.new_claims import Pattern
+from closebook.rates.interest import Interest
 
 UNEARNED_PREMIUM, FUTURE_CLAIMS, CONVERSION_COST = "unearned_premium", "future_claims", "conversion_cost"
 ASO_EXPENSE_GUARANTEE, STOP_LOSS = "aso_expense_guarantee", "stop_loss"

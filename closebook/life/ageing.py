@@ -6,12 +6,12 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import duration_months
-from closebook.conventions.interest import Interest
 from closebook.life.cash_flows import all_legs
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
 from closebook.life.policies import is_valued, policy_year, prepare, with_optional
 from closebook.life.product import Product
+from closebook.rates.interest import Interest
 
 _AMOUNTS = ["sum_insured", "annual_premium", "declared_bonus"]
 

@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
 from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN, all_legs
 from closebook.life.cells import Cells
@@ -12,6 +11,7 @@ from closebook.life.problems import Problem, refuse
 from closebook.life.product import Retrospective
 from closebook.life.projections import Projection, flat
 from closebook.life.projector import Projector
+from closebook.rates.interest import Interest
 
 _BONUS_RATES = (-0.2, 0.2)
 _NO_SURVIVORS = (

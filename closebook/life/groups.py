@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.kernel import Floats
 from closebook.errors import InputError
@@ -30,6 +29,7 @@ from closebook.life.margins import (
 )
 from closebook.life.methods import Measured
 from closebook.life.product import Product
+from closebook.rates.interest import Interest
 
 _RATES = ("margin_rate", "loss_rate", "recovery_rate")
 

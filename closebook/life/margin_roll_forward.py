@@ -10,7 +10,6 @@ import polars as pl
 from numpy.typing import NDArray
 
 from closebook.conventions.indexing import indexed_assumptions, years_between
-from closebook.conventions.interest import Interest
 from closebook.errors import InputError
 from closebook.life.cash_flows import BENEFITS
 from closebook.life.cells import Cells
@@ -29,6 +28,7 @@ from closebook.life.problems import rate_problems, refuse
 from closebook.life.product import Product
 from closebook.life.projections import Projection
 from closebook.life.projector import Projector
+from closebook.rates.interest import Interest
 
 _REMEMBERED = 40
 

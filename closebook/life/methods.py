@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from closebook.accounting.dac import straight_line
-from closebook.conventions.interest import Interest
 from closebook.life.asset_share import asset_shares, net_outgo
 from closebook.life.cash_flows import ACQUISITION, BENEFITS, COSTS, FUND_FEES, INCOME, all_legs
 from closebook.life.cells import Cells
@@ -19,6 +18,7 @@ from closebook.life.product import Product
 from closebook.life.projections import Projection, flat
 from closebook.life.projector import Projector
 from closebook.life.zeroisation import zeroised_reserves
+from closebook.rates.interest import Interest
 
 CARRIERS = {"premiums": INCOME, "claims": BENEFITS, "expenses": ("expenses",), "fees": ("fees", FUND_FEES)}
 

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.life.cash_flows import BENEFITS, all_legs
 from closebook.life.cells import Cells
 from closebook.life.product import NetPremium, Product
 from closebook.life.projections import flat
 from closebook.life.projector import Projector
+from closebook.rates.interest import Interest
 
 
 def net_premium_values(

@@ -18,9 +18,9 @@ from closebook.conventions.assumptions import (
 from closebook.life.fund_terms import Fund
 from closebook.life.income_terms import DisabilityIncome
 from closebook.life.margin_terms import MARGINS, Release
+from closebook.life.statutory_terms import Statutory
 from closebook.life.terms import Flag, Terms, Years
 from closebook.rates import Mortality, MortalityImprovement, ProbabilityByYear
-from closebook.statutory.settings import Statutory
 
 _PLAIN_FUND = Fund.model_construct()
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import MONEY, to_cents
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import CASH_FLOWS, NOTES, monthly_flows
@@ -13,6 +12,7 @@ from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN
 from closebook.life.methods import Measured, floor_level, policy_floor
 from closebook.life.policies import EXPIRED, FUTURE, IN_FORCE
 from closebook.life.product import Product
+from closebook.rates.interest import Interest
 
 COMPONENTS = {
     "gross_premium": "gross_premium_liability",

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import MONEY, to_cents
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
@@ -25,8 +24,9 @@ from closebook.life.methods import Measured, carrier_values, measure
 from closebook.life.policies import is_valued, prepare, with_optional
 from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
+from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves
 from closebook.life.terms import Terms
-from closebook.statutory.reserves import AMOUNTS, statutory_problems, statutory_reserves
+from closebook.rates.interest import Interest
 
 
 class _Statutory(NamedTuple):

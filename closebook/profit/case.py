@@ -17,11 +17,11 @@ from closebook.conventions.assumptions import (
     Number,
     within,
 )
-from closebook.conventions.interest import Interest
 from closebook.life.margin_terms import Release
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.life.terms import Instalments, Years
+from closebook.rates.interest import Interest
 
 STEP_MONTHS = {"year": 12, "half_year": 6, "month": 1}
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
 from closebook.errors import InputError
 from closebook.life.margins import MarginRates, Totals, opening_rates, rates_at_issue, rates_for, respread
@@ -14,6 +13,7 @@ from closebook.profit.case import Cases, ProfitCase
 from closebook.profit.flows import Flows, profits, signature
 from closebook.profit.outlook import Outlook, discount_factors, expected_flows, outlook, step_count
 from closebook.profit.run_off import Values, booked
+from closebook.rates.interest import Interest
 
 AMOUNTS = ("premiums", "claims", "expenses", "liability", "interest", "profit")
 _AT_THE_END = (

@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 
 from closebook.accounting.dac import amortise
 from closebook.conventions.assumptions import Amount, Assumptions, Margin, Number, Share, within
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
@@ -17,6 +16,7 @@ from closebook.future_claims.group_risk import BENEFIT, GroupRiskAssumptions, co
 from closebook.future_claims.methods import BenefitFactor
 from closebook.future_claims.valuation import value_future_claims
 from closebook.profit.case import STEP_MONTHS
+from closebook.rates.interest import Interest
 
 _ISSUE_YEAR = 2001
 """Any year serves: nothing here depends on the calendar."""

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.life.cells import Cells
 from closebook.life.margins import MarginRates, Totals, rates_at_issue
 from closebook.life.methods import projector_for
@@ -18,6 +17,7 @@ from closebook.life.projections import flat
 from closebook.profit.flows import Flows, profits, signature
 from closebook.profit.measures import MEASURES, measures
 from closebook.profit.run_off import booked, claim_reserves, values_over_time
+from closebook.rates.interest import Interest
 
 IN_FORCE, NEW_BUSINESS = "in_force", "new_business"
 _QUARTER = 3

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats, Integers
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
@@ -17,7 +16,8 @@ from closebook.life.policies import months_in_force, policy_year
 from closebook.life.problems import rate_problems, refuse
 from closebook.life.product import Product
 from closebook.life.projector import Projector
-from closebook.statutory.reserves import statutory_problems, statutory_reserves
+from closebook.life.statutory import statutory_problems, statutory_reserves
+from closebook.rates.interest import Interest
 
 Values = dict[str, Floats]
 """By time: the fields of `Totals`, the basis's own liabilities, what policy floors add, and the `least` total."""

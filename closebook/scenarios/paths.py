@@ -8,9 +8,9 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from closebook.claims.cola import Inflation, rates_by_year
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 from closebook.scenarios.settings import BASE, ILLUSTRATIVE, Calm, Grade, Parallel, Twist
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
+from closebook.rates.interest import Interest
 from closebook.reinsurance import layers
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic.economy import Paths

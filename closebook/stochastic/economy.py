@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from closebook.claims.cola import Inflation, rates_by_year
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 from closebook.stochastic.settings import Economy
 
 _MONTH = 1 / 12

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
 from closebook.life.asset_share import asset_shares
 from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, Leg, all_legs
 from closebook.life.cells import Cells
 from closebook.life.product import Product
 from closebook.life.projector import Projector
+from closebook.rates.interest import Interest
 from closebook.stochastic.economy import forward_paths
 from closebook.stochastic.funds import FundGuarantees, Funds
 

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from closebook.claims.cola import Inflation
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 from closebook.stochastic.economy import Paths, forward_paths, generate_paths, given_paths, yearly_growth
 from closebook.stochastic.settings import Economy, Simulation
 

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
 from closebook.life.cash_flows import all_legs
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
 from closebook.life.product import Product
+from closebook.rates.interest import Interest
 from closebook.stochastic.economy import forward_paths
 from closebook.stochastic.funds import FundGuarantees, Funds
 from closebook.stochastic.policies import exit_chances, model_points, months_left

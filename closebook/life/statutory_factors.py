@@ -12,7 +12,7 @@ from closebook.life.policies import END_AGE
 from closebook.life.product import Product
 from closebook.life.projections import Projection, flat
 from closebook.life.projector import Projector
-from closebook.statutory.settings import Era, Statutory
+from closebook.life.statutory_terms import Era, Statutory
 
 _CAP_PREMIUM_YEARS = 20
 _AVERAGED_YEARS = range(2, 11)

@@ -9,8 +9,8 @@ from closebook.life.cells import Cells, cell_keys
 from closebook.life.policies import months_in_force
 from closebook.life.problems import Problem, rate_problems
 from closebook.life.product import Product
-from closebook.statutory.factors import on_table, reserve_factors
-from closebook.statutory.settings import Era, Statutory
+from closebook.life.statutory_factors import on_table, reserve_factors
+from closebook.life.statutory_terms import Era, Statutory
 
 AMOUNTS = (
     "sum_insured",

@@ -1,1 +1,0 @@
-"""US statutory reserves for individual life."""
