@@ -5,6 +5,7 @@ import time
 import dagster as dg
 
 from closebook.errors import InputError
+from closebook_assets.definitions import all_assets
 from closebook_pipelines.instance import PARTITION_TAG
 from closebook_pipelines.store.quarters import quarter_before
 
@@ -34,6 +35,8 @@ def _quarters(instance: dg.DagsterInstance, backfill_id: str) -> list[str]:
     backfill = instance.get_backfill(backfill_id)
     if backfill is None or not backfill.is_asset_backfill:
         return list(backfill.partition_names or ()) if backfill else []
-    from closebook_pipelines.definitions import defs
-
-    return list(backfill.get_asset_backfill_data(defs.resolve_asset_graph()).get_partition_names() or ())
+    graph = dg.Definitions(all_assets(), resources={"close": None}).resolve_asset_graph()
+    # A backfill may hold a deployment's own assets too, with other partitions.
+    targets = backfill.get_asset_backfill_data(graph).target_subset.partitions_subsets_by_asset_key
+    sealed = targets.get(dg.AssetKey("manifest"))
+    return list(sealed.get_partition_keys()) if sealed else []

@@ -305,17 +305,24 @@ def test_the_sensor_closes_a_quarter_again_when_its_opening_figures_change(tmp_p
         assert (tick(), tick()) == ([], ["2026Q3"])
 
 
-@pytest.mark.parametrize("ending", ["SUCCESS", "FAILURE"])
-def test_a_quarter_of_a_backfill_waits_for_the_one_before(tmp_path, monkeypatch, ending):
+@pytest.mark.parametrize(("ending", "of_assets"), [("SUCCESS", False), ("FAILURE", False), ("FAILURE", True)])
+def test_a_quarter_of_a_backfill_waits_for_the_one_before(tmp_path, monkeypatch, ending, of_assets):
     def add(close, status):
         tags = {"dagster/backfill": "b", "dagster/partition": close}
         return instance.add_run(dg.DagsterRun("close", tags=tags, status=dg.DagsterRunStatus(status)))
 
     with dg.DagsterInstance.ephemeral() as instance:
         quarters = ["2026Q2", "2026Q3"]
-        instance.add_backfill(
-            PartitionBackfill("b", BulkActionStatus.REQUESTED, False, {}, 0.0, partition_names=quarters)
+        backfill = PartitionBackfill(
+            "b", BulkActionStatus.REQUESTED, False, {}, 0.0, partition_names=quarters
         )
+        if of_assets:
+            instance.add_dynamic_partitions("closes", quarters)
+            graph, assets = defs.resolve_asset_graph(), [dg.AssetKey("manifest")]
+            backfill = PartitionBackfill.from_asset_partitions(
+                "b", graph, quarters, assets, 0.0, {}, instance, False, None, None, None
+            )
+        instance.add_backfill(backfill)
         monkeypatch.setattr(backfills.time, "sleep", lambda _: add("2026Q2", ending))
         if ending == "FAILURE":
             with pytest.raises(InputError, match="2026Q2 failed in this backfill"):

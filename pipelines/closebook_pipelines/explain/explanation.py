@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -15,9 +14,6 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.liabilities import RECORD_VALUES
 from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.store.sealed import SealedRun
-
-if TYPE_CHECKING:
-    pass
 
 LINE = ["valued_as", "segment", "benefit", "component", "group_id", "record_id"]
 """What tells one booked amount from another on the same basis."""
@@ -46,7 +42,6 @@ class Explanation:
     """One table whose `value` adds up to `explained`."""
     faults: list[str] = field(default_factory=list)
     """Each way in which the explanation and the sealed run disagree."""
-    calculation: "Calculation | None" = None
 
     def section(self, name: str) -> Section | None:
         return next((section for section in self.sections if section.name == name), None)

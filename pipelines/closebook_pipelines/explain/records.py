@@ -1,5 +1,6 @@
 """A claim or a policy: its source row, assumptions, table cells and months, down to the booked cent."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,11 @@ _POOLED = "Its value rests on other records too, so the whole file was valued ag
 _STEPS = ["cash_flows", "adjustment", "rounding", "exchange", "other_valuations"]
 
 
+@dataclass(frozen=True, kw_only=True)
+class RecordExplanation(Explanation):
+    calculation: RecordCalculation
+
+
 def explain_record(books: Books, subject: Subject) -> Explanation:
     benefit = subject.record_of
     assert benefit and benefit.records
@@ -64,7 +70,7 @@ def explain_record(books: Books, subject: Subject) -> Explanation:
         Section("cash_flows", "Cash flows", calculation.cash_flows, currency, shown=0),
         *more,
     ]
-    return Explanation(
+    return RecordExplanation(
         subject.id,
         f"Record {subject.name} of {extract.name}",
         total(subject.rows["amount"]),
@@ -72,7 +78,7 @@ def explain_record(books: Books, subject: Subject) -> Explanation:
         [section for section in sections if section.table.height],
         _parts(calculation, steps),
         faults + more_faults,
-        calculation,
+        calculation=calculation,
     )
 
 

@@ -18,6 +18,7 @@ from closebook_pipelines.explain.calculation import RecordCalculation
 from closebook_pipelines.explain.explanation import Books, Explanation, Section
 from closebook_pipelines.explain.months_sheet import Column, MonthsSheet
 from closebook_pipelines.explain.printing import verdict
+from closebook_pipelines.explain.records import RecordExplanation
 from closebook_pipelines.explain.sheets import Formula, Sheet, Styles
 from closebook_pipelines.explain.streams import Flow
 
@@ -42,7 +43,7 @@ class _Part:
 
 def write_explanation(path: Path, books: Books, explanation: Explanation) -> None:
     with _workbook(path, books) as (book, styles):
-        if explanation.calculation:
+        if isinstance(explanation, RecordExplanation):
             _write_record(book, styles, books, explanation, "")
         else:
             _write_tables(book, styles, books, explanation)
@@ -104,8 +105,8 @@ def _write_record(
     book: Any, styles: Styles, books: Books, explanation: Explanation, prefix: str
 ) -> tuple[Formula, Formula]:
     """Returns references to the recomputed figure, and to the part of it that is pasted."""
+    assert isinstance(explanation, RecordExplanation)
     calculation = explanation.calculation
-    assert calculation
     summary = Sheet(book, styles, f"{prefix}Summary", [30, 16, 16, 16, 11, 16, 16, 16, 13])
     inputs = Sheet(book, styles, f"{prefix}Inputs", [44, 24, 50, 16, 16, 16, 16, 16, 16])
     rates = Sheet(book, styles, f"{prefix}Rates", [40, 28, 62, 14])

@@ -184,7 +184,9 @@ def test_every_kind_of_record_in_the_demo_is_explained_to_the_cent(demo_run):
         assert float(explanation.parts["value"].sum()) == pytest.approx(
             float(explanation.booked), abs=1e-6
         ), name
-        if (calculation := explanation.calculation) and is_traced_to_its_tables(calculation):
+        if (calculation := getattr(explanation, "calculation", None)) and is_traced_to_its_tables(
+            calculation
+        ):
             assert not calculation.parts.pasted, name
             assert all(exits.decrements for exits in calculation.exits.values()), name
 
