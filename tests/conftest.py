@@ -8,8 +8,8 @@ from uuid import uuid4
 import polars as pl
 import pytest
 
-from closebook_assets.lineage.trace import TracedClose
-from closebook_assets.steps import run_steps
+from closebook_assets.close import Close
+from closebook_assets.runner import run_steps
 from closebook_contracts.inputs import read_bases
 from closebook_contracts.review import read_extracts, review_data
 from closebook_pipelines.cli import main
@@ -47,7 +47,7 @@ class ScratchBook:
         """Every step, in half the time that it takes through Dagster, as the `closebook` fixture goes."""
         with ExitStack() as held:
             store = start_run(Book.open(self.root), close, str(uuid4()), held)
-            run_steps(TracedClose(store))
+            run_steps(Close(store))
         return SealedRun.open(store.folder)
 
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from closebook_assets.calculation import all_components
+from closebook_assets.plan import COMPONENTS
 from closebook_contracts.basis.bases import POLICYHOLDER
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.extracts import all_extracts
@@ -34,7 +34,7 @@ def test_its_extracts_and_settings_exist():
 
 
 def test_its_results_and_components_exist():
-    components = {component.name for component in all_components()}
+    components = {component.name for component in COMPONENTS}
     named = {name for row in ROWS for name in re.findall(r"[Cc]omponent `(\w+)`", row[3])}
     assert named - components == set()
     assert quoted(3) - named - {"expenses"} - all_results().keys() == set()

@@ -12,7 +12,7 @@ import typer
 from pydantic import BaseModel
 
 import closebook
-from closebook_assets.calculation import all_components
+from closebook_assets.plan import COMPONENTS
 from closebook_contracts.basis.messages import models_in
 from closebook_contracts.basis.model import Basis, Segment
 from closebook_contracts.basis.profit_cases import ProfitCase
@@ -69,7 +69,7 @@ def public_names():
         for column, declared in extract.columns.items():
             yield from (f"extract {name}.{column} = {code}" for code in declared.codes)
     yield from (f"check {name}" for name in (*READING_CHECKS, *(check.name for check in all_checks())))
-    yield from (f"component {component.name}" for component in all_components())
+    yield from (f"component {component.name}" for component in COMPONENTS)
 
 
 def promised():

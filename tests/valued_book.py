@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from closebook_assets.calculation import all_calculations
-from closebook_assets.revaluing import revalue
+from closebook_assets.analysis.revaluation import revalue
+from closebook_assets.plan import CALCULATIONS
 
 
 class Valued:
@@ -20,8 +20,8 @@ class Valued:
         }
 
     def table(self, name):
-        [(benefit, result)] = [(b, r) for b in all_calculations() for r in b.writes if r.name == name]
-        table = result.conform(benefit.table(result, self.valuer.value_all(benefit)))
+        [(calculation, result)] = [(b, r) for b in CALCULATIONS for r in b.writes if r.name == name]
+        table = result.conform(calculation.table(result, self.valuer.value_all(calculation)))
         return table.with_columns(pl.selectors.decimal().cast(pl.Float64))
 
     def row(self, name, **where):
@@ -30,5 +30,5 @@ class Valued:
 
     def notes(self):
         return pl.concat(
-            self.valuer.value(benefit, "statement", None).notes for benefit in all_calculations()
+            self.valuer.value(calculation, "statement", None).notes for calculation in CALCULATIONS
         )

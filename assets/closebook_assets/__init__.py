@@ -1,1 +1,1 @@
-"""Dagster assets, one module or subpackage per stage of a close."""
+"""The steps of a close, which plan.py lists. Each folder is a group of Dagster assets."""

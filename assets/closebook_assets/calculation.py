@@ -1,11 +1,9 @@
-"""A benefit is one function from a `ValuationInputs` to a `Valuation`. The run calls it for each basis and segment."""
+"""A calculation is one function from `ValuationInputs` to a `Valuation`, called for each basis and segment."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
-from enum import IntEnum
-from functools import cache
 from typing import Literal
 
 import polars as pl
@@ -16,35 +14,10 @@ from closebook.errors import InputError
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.contract import Contract, Extract, Result, declared_in
+from closebook_contracts.contract import Contract, Extract, Result
 
 Valuations = Mapping[tuple[str, str | None], Valuation]
-"""One benefit's results, by basis and segment."""
-
-
-class Tier(IntEnum):
-    """A benefit sees the values of every lower tier."""
-
-    RECORDS = 10
-    """Claims and policies, valued one by one."""
-    IBNR = 20
-    FUTURE_CLAIMS = 30
-    REINSURANCE = 40
-    REFUNDS = 50
-    RECOVERIES = 60
-    """Assets that are tested against what the accounts leave."""
-    SCENARIOS = 65
-    """Provisions found by projecting all of that under many scenarios."""
-    CEDED_GUARANTEES = 67
-    TAX = 70
-
-    @property
-    def group(self) -> str:
-        if self >= Tier.SCENARIOS:
-            return "analysis"
-        if self is Tier.REINSURANCE:
-            return "reinsurance"
-        return "refunds" if self >= Tier.REFUNDS else "liabilities"
+"""One calculation's results, by basis and segment."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +31,14 @@ class Component:
     """Whether it is part of the incurred claims liability, which refund accounts are charged unless `ceded`."""
     released_by_formula: bool = False
     """Whether it runs off by a formula of time, so that its cash flows do not foretell its next value."""
+    future_claims: bool = False
+    """Whether it is a liability for future claims, which a refund account may be charged too."""
+    cedable: bool = True
+    """Whether a treaty on its benefit takes a share of it."""
+    uses_retention: bool = True
+    """Whether its records count against their life's retention, under a surplus treaty."""
+    manual: bool = False
+    """Whether it is set by hand, so that the movement analysis shows any change in it as a step of its own."""
     ceded: bool = False
     """Whether it is a line of reinsurance ceded, and so in the net liability but not the gross."""
     of: str | None = None
@@ -68,14 +49,45 @@ class Component:
         return self.incurred_claims and not self.ceded
 
 
+@dataclass(frozen=True)
+class Schedule:
+    """A table whose `amount` must add up to what its calculation books, or else the run is not sealed."""
+
+    table: Result
+    amount: pl.Expr
+    only: str | None = None
+    """The one component that it books, if not all of them."""
+    without: str | None = None
+    """A component that it leaves out."""
+    rounded_by_row: bool = False
+    """Whether its rows are rounded apart from the records, so that each may be a cent out."""
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """How a refund account's pooling limits the claims of one extract."""
+
+    kind: Literal["income", "waiver", "annuity", "lump_sum"]
+    terms: tuple[str, ...]
+    """The pooling terms that apply to it."""
+    within_threshold: Callable[[pl.DataFrame], pl.DataFrame]
+
+
 class ValuationInputs:
     """One segment's records, in its own currency, and its assumptions on one basis."""
 
     def __init__(
-        self, data: CloseData, basis_name: str, segment: str | None, earlier: Sequence[Valuations] = ()
+        self,
+        data: CloseData,
+        basis_name: str,
+        segment: str | None,
+        earlier: Mapping["Calculation", Valuations] | None = None,
     ) -> None:
-        self.data, self.segment, self.earlier = data, segment, earlier
+        self.data, self.segment, self.earlier = data, segment, earlier or {}
         self._basis_name = basis_name
+
+    def on(self, basis_name: str) -> "ValuationInputs":
+        return ValuationInputs(self.data, basis_name, self.segment, self.earlier)
 
     @property
     def basis_name(self) -> str:
@@ -98,37 +110,45 @@ class ValuationInputs:
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
         return self.data.in_segment(self.data[contract], self.segment)
 
+    @property
+    def components(self) -> list[Component]:
+        """Those of the earlier calculations."""
+        return [component for calculation in self.earlier for component in calculation.components]
+
+    @property
+    def claim_components(self) -> list[str]:
+        """The names of those that hold incurred claims, gross or ceded."""
+        return [component.name for component in self.components if component.incurred_claims]
+
     def valued(self, basis_name: str | None = None, holding: Collection[str] | None = None) -> Valuation:
-        """All that the lower tiers found for this segment, on this basis or another.
+        """All that the earlier calculations found for this segment, on this basis or another.
 
-        Name the components wanted in `holding`, so that a change to other benefits needs no revaluation here.
+        Name the components wanted in `holding`, so that a change to other calculations needs no revaluation here.
         """
-        place = (basis_name or self._basis_name, self.segment)
-        return Valuation.combine(benefit[place] for benefit in self._holding(holding))
+        return Valuation.combine(
+            results[basis_name or self._basis_name, self.segment]
+            for calculation, results in self.earlier.items()
+            if holding is None or any(component.name in holding for component in calculation.components)
+        )
 
-    def valued_by(self, benefit: "Calculation") -> Valuation:
-        """What one benefit of a lower tier found."""
-        place = [other.name for other in all_calculations()].index(benefit.name)
-        return self.earlier[place][self._basis_name, self.segment]
+    def valued_by(self, calculation: "Calculation") -> Valuation:
+        return self.earlier[calculation][self._basis_name, self.segment]
 
     def with_rows(self, contract: Contract, rows: pl.DataFrame) -> "ValuationInputs":
-        """The same scope, with other rows in one table."""
+        """The same inputs, with other rows in one table."""
         other = copy(self)
         other.data = replace(self.data, tables={**self.data.tables, contract.name: rows})
         return other
 
     def incurred_claims(self, basis_name: str | None = None) -> pl.DataFrame:
         """The records of `valued` that are reported claims or IBNR, before reinsurance."""
-        counted = [c.name for c in all_components() if c.is_gross_claims]
+        counted = [c.name for c in self.components if c.is_gross_claims]
         return self.valued(basis_name, counted).records.filter(pl.col("component").is_in(counted))
 
-    def _holding(self, components: Collection[str] | None) -> Sequence[Valuations]:
-        return self.earlier
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Calculation:
-    """Declared in a package that `all_calculations` lists, it becomes assets and reaches the balance sheet."""
+    """It declares all that later stages need of it. Once plan.py lists it, it reaches the balance sheet."""
 
     name: str
     value: Callable[[ValuationInputs], Valuation]
@@ -136,10 +156,23 @@ class Calculation:
     writes: Sequence[Result]
     """Its workings, from `Valuation.tables`; at least one."""
     components: Sequence[Component]
-    tier: Tier = Tier.RECORDS
+    schedules: Sequence[Schedule] = ()
     by_basis: bool = True
     """If not, it is valued once, with the statement basis's assumptions, and is the same on every basis."""
 
+    by_record: bool = False
+    """Whether it values the first table that it reads row by row. The fields below describe those rows."""
+    dated_by: str | None = None
+    """The column for the day on which a claim was incurred, or cover began."""
+    pooling: Pooling | None = None
+    cpi_share: str | None = None
+    """The column for the share of CPI by which a claim rises, if any does. CALM values those under each scenario."""
+    is_monthly: Callable[[ValuationInputs], pl.Expr] = lambda _: pl.lit(False)
+    """Which rows have a monthly benefit as their amount at risk, and so come under a monthly retention."""
+    counted_by: str | None = None
+    """The column that a treaty's share scales, if that is not each of a row's amounts."""
+    for_treaties: Callable[[ValuationInputs, Valuation, pl.DataFrame], pl.DataFrame] | None = None
+    """Some of its valuation's records, with whatever else a treaty must know of them."""
     age: Callable[[ValuationInputs, date], pl.DataFrame] | None = None
     """Its records as they should stand at a later date if they stay in force, where time alone changes them."""
     independent_rows: Callable[[CloseData], pl.Expr] | None = None
@@ -149,11 +182,11 @@ class Calculation:
     def records(self) -> Extract | None:
         """The extract that it values row by row, if it does."""
         first = self.reads[0]
-        return first if self.tier is Tier.RECORDS and isinstance(first, Extract) and first.unique else None
+        return first if self.by_record and isinstance(first, Extract) else None
 
     @property
-    def follows(self) -> list["Calculation"]:
-        return [other for other in all_calculations() if other.tier < self.tier]
+    def start_date(self) -> pl.Expr:
+        return pl.col(self.dated_by) if self.dated_by else pl.lit(None, pl.Date)
 
     def table(self, result: Result, valuations: Valuations) -> pl.DataFrame:
         """One of its workings, over all segments, and over all bases if the table has a basis column."""
@@ -168,21 +201,3 @@ class Calculation:
             if part.height
         ]
         return pl.concat(kept, how="diagonal_relaxed") if kept else result.dtypes.to_frame()
-
-
-@cache
-def all_calculations() -> list[Calculation]:
-    packages = (
-        "closebook_assets.liabilities",
-        "closebook_assets.refunds",
-        "closebook_assets.reinsurance",
-        "closebook_assets.scenarios",
-    )
-    declared = [benefit for package in packages for benefit in declared_in(package, Calculation)]
-    return sorted({b.name: b for b in declared}.values(), key=lambda b: b.tier)
-
-
-def all_components() -> list[Component]:
-    return list(
-        dict.fromkeys(component for benefit in all_calculations() for component in benefit.components)
-    )

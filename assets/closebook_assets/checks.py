@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from closebook_assets.close import Close
-from closebook_assets.steps import GATE, CheckOn, Output, step
+from closebook_assets.step import GATE, CheckOn, Output, step
 from closebook_contracts.checks import all_checks
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.reading import READING_CHECKS
@@ -29,7 +29,6 @@ def findings_by_check(
 
 
 @step(
-    "checks",
     writes=[DATA_FINDINGS, EXCLUSIONS, EXTRACT_COUNTS, INFERENCES],
     after=["basis", "previous_close", *all_extracts()],
     checks=[_NO_ERRORS, *_CHECKS],

@@ -10,11 +10,12 @@ from typing import Any
 import dagster as dg
 
 from closebook.errors import InputError
+from closebook_assets.close import Close
+from closebook_assets.disclosures.lineage.description import code_version
 from closebook_assets.disclosures.privacy import summarise_for_logs
-from closebook_assets.lineage.describing import code_version
-from closebook_assets.lineage.trace import TracedClose
 from closebook_assets.metadata import column_schema, table_metadata
-from closebook_assets.steps import CheckOn, Output, Step, all_steps, severity
+from closebook_assets.runner import all_steps
+from closebook_assets.step import CheckOn, Output, Step, severity
 from closebook_contracts.contract import Contract
 
 warnings.filterwarnings("ignore", category=dg.PreviewWarning)  # asset checks by partition
@@ -34,7 +35,7 @@ Result = dg.MaterializeResult[None] | dg.AssetCheckResult
 
 
 @dataclass
-class DagsterClose(TracedClose):
+class DagsterClose(Close):
     withheld: list[Result] = field(default_factory=list)
     """What Dagster will be told once the run is sealed."""
 
@@ -156,7 +157,7 @@ def _publishing_op(outputs: Sequence[str]) -> dg.OpDefinition:
     return publish
 
 
-def _run(step: Step, close: TracedClose) -> Iterator[Result]:
+def _run(step: Step, close: Close) -> Iterator[Result]:
     try:
         output = step.run(close)
         for name, contract in step.writes.items():
@@ -172,7 +173,7 @@ def _run(step: Step, close: TracedClose) -> Iterator[Result]:
         raise
 
 
-def _stop_on_errors(close: TracedClose, output: Output) -> None:
+def _stop_on_errors(close: Close, output: Output) -> None:
     """Their own messages may quote records, so they go to the run's private folder and not to Dagster's log."""
     if not output.errors.height:
         return
@@ -232,7 +233,7 @@ def _asset_spec(step: Step, name: str) -> dg.AssetSpec:
 
 
 def _materialised(
-    close: TracedClose, name: str, contract: Contract | None, output: Output
+    close: Close, name: str, contract: Contract | None, output: Output
 ) -> dg.MaterializeResult[None]:
     metadata = {
         **output.metadata[name],

@@ -1,7 +1,7 @@
 """The roots of a close: its basis, its extracts and the close before it."""
 
 from closebook_assets.close import Close
-from closebook_assets.steps import CheckOn, Output, step
+from closebook_assets.step import CheckOn, Output, step
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.inputs import read_bases
 from closebook_contracts.review import open_on_reading, read_extracts
@@ -13,14 +13,14 @@ _CONTRACTS = [
 ]
 
 
-@step("extracts", writes=["basis"])
+@step(writes=["basis"])
 def read_basis(close: Close) -> Output:
     """The assumptions of basis.toml, resolved for every basis, with the rate tables that they name."""
     close.bases = read_bases(close.store.inputs, close.store.close)
     return Output(metadata={"basis": {"bases": ", ".join(close.bases.names)}})
 
 
-@step("extracts", writes=["previous_close"])
+@step(writes=["previous_close"])
 def open_previous_close(close: Close) -> Output:
     """The previous quarter's run, if there is one, verified against its manifest."""
     close.previous = close.store.open_previous()
@@ -28,7 +28,7 @@ def open_previous_close(close: Close) -> Output:
     return Output(metadata={"previous_close": {"valuation_date": as_at}})
 
 
-@step("extracts", writes=list(all_extracts().values()), after=["basis"], checks=_CONTRACTS)
+@step(writes=list(all_extracts().values()), after=["basis"], checks=_CONTRACTS)
 def read_files(close: Close) -> Output:
     store = close.store
     close.supplied = read_extracts(store.inputs, store.close, close.bases, store.valuation_date)

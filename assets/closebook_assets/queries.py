@@ -10,7 +10,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from closebook_assets.lineage.noting import notes
+from closebook_assets.trace import Query, notes
 from closebook_contracts.spilling import is_large
 
 _IN_THE_WHEEL = Path(__file__).resolve().with_name("sql")
@@ -45,5 +45,6 @@ def query(name: str, parameters: Mapping[str, Any] | None = None, /, **tables: p
         for table, frame in tables.items():
             connection.register(table, _Stream(frame))
         text = (SQL / f"{name}.sql").read_text(encoding="utf-8")
-        notes().query(name, text, hashlib.sha256(text.encode()).hexdigest(), tables)
+        columns = {table: tuple(frame.columns) for table, frame in tables.items()}
+        notes().queries[name] = Query(text, hashlib.sha256(text.encode()).hexdigest(), columns)
         return pl.DataFrame(connection.sql(text, params=dict(parameters or {})))

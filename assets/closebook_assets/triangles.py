@@ -10,7 +10,7 @@ from closebook.ibnr.history import INCEPTION, cut_histories
 from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
 from closebook.ibnr.valuation import history_date
 from closebook_assets.queries import query
-from closebook_assets.steps import table_step
+from closebook_assets.step import table_step
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
@@ -151,6 +151,6 @@ def _can_be_cut(data: CloseData) -> bool:
     )
 
 
-@table_step("triangles", reads=TRIANGLE_READS, writes=[TRIANGLES, PAID_BY_GROUP])
+@table_step(reads=TRIANGLE_READS, writes=[TRIANGLES, PAID_BY_GROUP])
 def build_triangles(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return triangle_tables(data)

@@ -1,7 +1,7 @@
 """What the checks and the valuation see of a close."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Protocol
 
@@ -9,11 +9,11 @@ import polars as pl
 
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.model import Basis
+from closebook_contracts.cache import Cache
 from closebook_contracts.contract import Contract
 from closebook_contracts.findings import Rule
 from closebook_contracts.inputs import Inputs
 from closebook_contracts.reading import normalise_name
-from closebook_contracts.remembering import remembered
 from closebook_contracts.spilling import is_large, spilled
 
 SEGMENT = "segment"
@@ -64,6 +64,8 @@ class CloseData:
     bases: Bases
     tables: Mapping[str, pl.DataFrame]
     previous: PreviousClose | None = None
+    cache: Cache = field(default_factory=Cache, kw_only=True, compare=False, repr=False)
+    """Shared by all that is made from this data with `replace`."""
 
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
         return self.tables[contract.name]
@@ -99,7 +101,7 @@ class CloseData:
         """One segment's rows. A table that names no group, product or segment belongs to them all."""
         if not self.bases.segments or not {SEGMENT, "group_id", "product"} & set(rows.columns):
             return rows
-        parts = remembered(rows, "segments", [self.bases.segments], lambda: self._split(rows))
+        parts = self.cache.get(rows, "segments", [self.bases.segments], lambda: self._split(rows))
         return parts[segment,]
 
     def _split(self, rows: pl.DataFrame) -> dict[tuple[Any, ...], pl.DataFrame]:

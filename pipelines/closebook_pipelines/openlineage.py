@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 from uuid import UUID, uuid5
 
-from closebook_assets.lineage.trace import StepTrace, now
+from closebook_assets.trace import StepTrace, now
 from closebook_contracts.contract import Contract
 from closebook_pipelines.store.quarters import quarter_before, valuation_date
 

@@ -5,10 +5,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from closebook.errors import InputError
-from closebook_assets.lineage.describing import code_version
-from closebook_assets.lineage.noting import notes
-from closebook_assets.lineage.trace import TracedClose
-from closebook_assets.steps import all_steps, run_steps
+from closebook_assets.close import Close
+from closebook_assets.disclosures.lineage.description import code_version
+from closebook_assets.runner import all_steps, run_steps
+from closebook_assets.trace import notes
 from closebook_contracts.findings import summarise
 from closebook_contracts.reading import InputFile
 from closebook_contracts.reading.remote import Query
@@ -55,9 +55,9 @@ def replay_run(run: SealedRun, verdict: Verdict) -> None:
         store = OpenRun(folder, run.manifest["dagster_run_id"], _ReplayedInputs(run), lambda: run.previous)
         try:
             if other_code:
-                verdict.notes += _run_past_errors(TracedClose(store))
+                verdict.notes += _run_past_errors(Close(store))
             else:
-                run_steps(TracedClose(store))
+                run_steps(Close(store))
         except InputError as failure:
             problems = [f"The replay did not finish. {failure}"]
         else:
@@ -67,7 +67,7 @@ def replay_run(run: SealedRun, verdict: Verdict) -> None:
     verdict.problems += problems
 
 
-def _run_past_errors(close: TracedClose) -> list[str]:
+def _run_past_errors(close: Close) -> list[str]:
     """The run had no open error, so any is a newer check's. Returns a note for each step that they would stop."""
     found: list[str] = []
     for step in all_steps():

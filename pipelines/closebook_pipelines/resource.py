@@ -13,7 +13,7 @@ import dagster as dg
 
 from closebook.errors import InputError
 from closebook_assets.definitions import DagsterClose, is_interruption
-from closebook_assets.lineage.describing import describe_lineage
+from closebook_assets.disclosures.lineage.description import describe_lineage
 from closebook_pipelines.backfills import wait_for_quarter_before
 from closebook_pipelines.cluster import on_cluster
 from closebook_pipelines.instance import BOOK_VARIABLE, PARTITION_TAG

@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 from closebook.errors import InputError
+from closebook_assets.analysis.revaluation import with_tables
 from closebook_assets.disclosures.tables import roll_ups
 from closebook_assets.disclosures.tables.assumptions import assumptions
 from closebook_assets.disclosures.tables.footing import footing
-from closebook_assets.revaluing import with_tables
 from closebook_contracts.basis.bases import load_bases
 from closebook_contracts.inputs import read_bases
 from closebook_contracts.results.disclosures import MATURITY

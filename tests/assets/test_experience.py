@@ -8,8 +8,8 @@ from pytest import approx
 
 from closebook.errors import InputError
 from closebook_assets.analysis.experience.profit import profit_tables, required_capital
+from closebook_assets.analysis.revaluation import with_tables
 from closebook_assets.queries import query
-from closebook_assets.revaluing import with_tables
 from closebook_contracts.basis.bases import load_bases
 from closebook_contracts.results.experience import DISTRIBUTABLE_PROFIT, PROFIT_BY_SOURCE
 from closebook_contracts.sealed_data import sealed_data

@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
+from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.liabilities.ltd import LTD
-from closebook_assets.revaluing import revalue
 from tests.conftest import ScratchBook
 
 BASIS = """

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from closebook_assets.analysis.movements.steps import movements
-from closebook_assets.revaluing import revalue
+from closebook_assets.analysis.revaluation import revalue
 from closebook_contracts.sealed_data import sealed_data
 from tests.conftest import ScratchBook
 

@@ -165,7 +165,7 @@ def test_a_selection_of_assets_never_borrows_from_another_run(runs, root):
 
 
 def test_assets_flow_one_way_through_their_groups():
-    groups = "extracts checks triangles liabilities reinsurance refunds analysis disclosures seal"
+    groups = "extracts checks triangles liabilities reinsurance refunds scenarios accounting analysis disclosures seal"
     order = groups.split()
     specs = {spec.key: spec for spec in defs.resolve_all_asset_specs()}
     for spec in specs.values():

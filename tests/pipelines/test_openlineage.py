@@ -11,7 +11,7 @@ import pytest
 from openlineage.client import generated
 from openlineage.client.generated import base
 
-from closebook_assets.lineage.trace import CheckOutcome, StepTrace, now
+from closebook_assets.trace import CheckOutcome, StepTrace, now
 from closebook_pipelines.openlineage import run_events
 from closebook_pipelines.store.verifying import verify_close
 from tests.closed_book import closed_book, copy_of_closed_book

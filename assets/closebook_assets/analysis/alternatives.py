@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from closebook_assets.revaluing import revalue
+from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.changes import changes, rewritten
@@ -34,7 +34,7 @@ def alternative_findings(valuer: Valuer) -> Iterator[pl.DataFrame]:
         other = rewritten(bases, STATEMENT, rewrite)
         if not changes(start.data.bases, other):
             return start
-        return revalue(replace(valuer.data, bases=other), [start, valuer], hold=valuer)
+        return revalue(replace(valuer.data, bases=other), [start, valuer], fixed_from=valuer)
 
     def found(check: str, key: str, message: str, usual: Valuer, better: Valuer) -> pl.DataFrame:
         rule = warning(check, None, ALWAYS, pl.format(message, shown("amount")), pl.col("amount"))

@@ -7,10 +7,11 @@ import polars as pl
 from closebook.conventions.money import MONEY, to_cents
 from closebook_assets.analysis.actual_expected import exits_against_expected
 from closebook_assets.analysis.alternatives import alternative_findings
-from closebook_assets.calculation import Calculation, Tier, all_calculations
+from closebook_assets.calculation import Calculation
 from closebook_assets.checks import findings_by_check
 from closebook_assets.close import Close
-from closebook_assets.steps import CheckOn, Output, step, table_step
+from closebook_assets.plan import CALCULATIONS
+from closebook_assets.step import CheckOn, Output, step, table_step
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.model import Segment
 from closebook_contracts.checks import all_checks
@@ -44,23 +45,18 @@ _ASSET_CHECKS = [
 ]
 _READS: list[Contract] = [
     *all_extracts().values(),
-    *(table for benefit in all_calculations() for table in benefit.writes if not table.stored_only),
+    *(table for calculation in CALCULATIONS for table in calculation.writes if not table.stored_only),
     *(table for check in _CHECKS for table in check.needs),
     *(DATA_FINDINGS, RECORD_VALUES, LIABILITIES, CASH_FLOWS, RECORD_EXITS, ACTUAL_EXPECTED),
 ]
 _WRITES = [FINDINGS, ACCEPTED_FINDINGS, CHECK_OUTCOMES, SCORESHEET, ATTESTATION_STATUS]
-_BY_RECORD = {
-    benefit.name: source
-    for benefit in all_calculations()
-    if benefit.tier is Tier.RECORDS and isinstance(source := benefit.reads[0], Extract)
-}
+_BY_RECORD = {calculation.name: calculation.records for calculation in CALCULATIONS if calculation.records}
 _SOURCES = {
     extract: [name for name, source in _BY_RECORD.items() if source is extract] for extract in RECORD_FILES
 }
 
 
 @table_step(
-    "analysis",
     reads=[RECORD_VALUES, EXCLUSIONS, DEATHS, *_SOURCES],
     writes=[RECORD_EXITS, ACTUAL_EXPECTED],
 )
@@ -68,9 +64,9 @@ def compare_with_expected(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return exits_against_expected(data, _SOURCES)
 
 
-@step("analysis", writes=_WRITES, after=_READS, checks=_ASSET_CHECKS)
+@step(writes=_WRITES, after=_READS, checks=_ASSET_CHECKS)
 def check_results(close: Close) -> Output:
-    notes = [part for benefit in all_calculations() for part in _notes(benefit, close)]
+    notes = [part for calculation in CALCULATIONS for part in _notes(calculation, close)]
     notes += alternative_findings(close.valuer)
     review = review_results(close.review, close.supplied, close.data(_READS), notes, partial(_values, close))
     return Output(
@@ -102,13 +98,13 @@ def _values(close: Close, keys: pl.Series) -> pl.DataFrame:
     return pl.concat(parts).group_by("extract", "key").agg(pl.col("value").sum())
 
 
-def _notes(benefit: Calculation, close: Close) -> list[pl.DataFrame]:
+def _notes(calculation: Calculation, close: Close) -> list[pl.DataFrame]:
     """A valuation's warnings, once however many bases gave them, at the record's row in its first extract."""
     notes = pl.concat(
         valued.notes.with_columns(message=pl.lit(f"{segment}: " if segment else "") + pl.col("message"))
-        for (_, segment), valued in close.valuations[benefit.name].items()
+        for (_, segment), valued in close.valuations[calculation.name].items()
     ).unique(maintain_order=True)
-    source = benefit.reads[0] if notes.height and isinstance(benefit.reads[0], Extract) else None
+    source = calculation.reads[0] if notes.height and isinstance(calculation.reads[0], Extract) else None
     if source:
         places = close.tables[source.name].select(SOURCE_FILE, SOURCE_ROW, key=source.record_key)
         notes = notes.join(places.unique("key", keep="first"), on="key", how="left", maintain_order="left")

@@ -2,19 +2,18 @@
 
 import polars as pl
 
-from closebook_assets.calculation import all_calculations, all_components
 from closebook_assets.close import Close
+from closebook_assets.plan import CALCULATIONS, COMPONENTS
 from closebook_assets.queries import query
-from closebook_assets.steps import Output, step, table_step
+from closebook_assets.step import Output, step, table_step
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
 
 
 @step(
-    "analysis",
     writes=[RECORD_VALUES, CASH_FLOWS],
-    after=[benefit.writes[0] for benefit in all_calculations()],
+    after=[calculation.writes[0] for calculation in CALCULATIONS],
 )
 def gather_values(close: Close) -> Output:
     records, flows = [], []
@@ -23,9 +22,7 @@ def gather_values(close: Close) -> Output:
         records.append(RECORD_VALUES.in_cents(rows).with_columns(basis=pl.lit(basis)))
         flows.append(months.with_columns(basis=pl.lit(basis)))
     all_records = pl.concat(records)
-    if undeclared := set(all_records["component"].unique()) - {
-        component.name for component in all_components()
-    }:
+    if undeclared := set(all_records["component"].unique()) - {component.name for component in COMPONENTS}:
         raise LookupError(
             f"No benefit declares {sorted(undeclared)}, so the balance sheet would leave them out."
         )
@@ -38,6 +35,6 @@ def gather_values(close: Close) -> Output:
     )
 
 
-@table_step("analysis", reads=[RECORD_VALUES], writes=[LIABILITIES])
+@table_step(reads=[RECORD_VALUES], writes=[LIABILITIES])
 def total_liabilities(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return {LIABILITIES: query("liabilities", record_values=data[RECORD_VALUES])}

@@ -7,7 +7,7 @@ import polars as pl
 
 from closebook.conventions.dates import month_number
 from closebook.conventions.money import to_cents
-from closebook_assets.calculation import all_components
+from closebook_assets.plan import COMPONENTS
 from closebook_contracts.checks.common import exchange_rate
 from closebook_contracts.close_data import SEGMENT, CloseData
 from closebook_contracts.contract import Contract
@@ -27,7 +27,7 @@ def components() -> pl.DataFrame:
             "gross_component": c.of or c.name,
             "incurred_claims": c.is_gross_claims,
         }
-        for c in all_components()
+        for c in COMPONENTS
     )
 
 

@@ -9,7 +9,7 @@ from closebook.life.margin_roll_forward import carried_rates
 from closebook.profit.in_force import IN_FORCE, OnBasis, projected_profit
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.liabilities.policies import with_open_claims
-from closebook_assets.steps import table_step
+from closebook_assets.step import table_step
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
@@ -27,7 +27,6 @@ from closebook_contracts.results.profit import (
 
 
 @table_step(
-    "analysis",
     reads=[POLICIES, DISABILITY_CLAIMS, POLICY_ACCOUNTS, POLICY_SUMMARY, PROFIT_MARGINS],
     writes=[PROFIT_SIGNATURES, PROFIT_MEASURES, POLICY_PROFIT],
 )

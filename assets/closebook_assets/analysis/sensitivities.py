@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from closebook_assets.close import Close
-from closebook_assets.revaluing import (
+from closebook_assets.analysis.revaluation import (
     VALUATION_READS,
     in_turn,
     progress_within,
@@ -14,7 +13,8 @@ from closebook_assets.revaluing import (
     rise,
     statement_lines,
 )
-from closebook_assets.steps import Output, step
+from closebook_assets.close import Close
+from closebook_assets.step import Output, step
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
 from closebook_contracts.basis.changes import changes, rewritten
@@ -23,7 +23,7 @@ from closebook_contracts.results.analysis import PROVISIONS, SENSITIVITIES
 from closebook_contracts.results.liabilities import LIABILITIES
 
 
-@step("analysis", writes=[SENSITIVITIES, PROVISIONS], after=["basis", LIABILITIES, *VALUATION_READS])
+@step(writes=[SENSITIVITIES, PROVISIONS], after=["basis", LIABILITIES, *VALUATION_READS])
 def measure_sensitivities(close: Close) -> Output:
     close.note_revaluation(SENSITIVITIES, PROVISIONS)
     liabilities = close.data([LIABILITIES])[LIABILITIES]
@@ -60,7 +60,7 @@ def _sensitivities(
         shocked = rewritten(bases, STATEMENT, shock)
         if changes(bases, shocked):
             progress_within.debug("%s", name)
-            revalued = revalue(replace(valuer.data, bases=shocked), [valuer], hold=valuer)
+            revalued = revalue(replace(valuer.data, bases=shocked), [valuer], fixed_from=valuer)
             yield name, STATEMENT, statement_lines(revalued, ["segment"])
     for name in bases.names:
         if name not in (BEST_ESTIMATE, STATEMENT, POLICYHOLDER):
@@ -78,11 +78,13 @@ def _provisions(valuer: Valuer, booked: dict[str, pl.DataFrame]) -> Iterator[tup
         (name, segment): bases.resolved[BEST_ESTIMATE if name == STATEMENT else name, segment]
         for name, segment in bases.resolved
     }
-    start = revalue(replace(valuer.data, bases=replace(bases, resolved=unloaded)), [valuer], hold=valuer)
+    start = revalue(
+        replace(valuer.data, bases=replace(bases, resolved=unloaded)), [valuer], fixed_from=valuer
+    )
     before = statement_lines(start, ["segment"])
     # Not zero only for a benefit that carries something of its own on each basis from close to close.
     other = rise(booked[BEST_ESTIMATE], before)
-    for name, loaded in in_turn(start, changes(start.data.bases, bases), valuer, bases, hold=valuer):
+    for name, loaded in in_turn(start, changes(start.data.bases, bases), valuer, bases, fixed_from=valuer):
         after = statement_lines(loaded, ["segment"])
         yield name, rise(before, after)
         before = after

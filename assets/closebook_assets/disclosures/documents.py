@@ -1,13 +1,13 @@
 """The report and the workbook as assets."""
 
 from closebook_assets.close import Close
+from closebook_assets.disclosures.lineage.graph import lineage_html
 from closebook_assets.disclosures.report.page import REPORT_READS, render_report
 from closebook_assets.disclosures.workbook.disclosures import WORKBOOK_READS, write_workbook
-from closebook_assets.lineage.graph import lineage_html
-from closebook_assets.steps import Output, step
+from closebook_assets.step import Output, step
 
 
-@step("disclosures", writes=["report"], after=REPORT_READS)
+@step(writes=["report"], after=REPORT_READS)
 def make_report(close: Close) -> Output:
     """report.html: one file, which opens offline."""
     path = close.store.document("report.html")
@@ -16,7 +16,7 @@ def make_report(close: Close) -> Output:
     return Output(metadata={"report": {"path": str(path)}})
 
 
-@step("disclosures", writes=["workbook"], after=WORKBOOK_READS)
+@step(writes=["workbook"], after=WORKBOOK_READS)
 def make_workbook(close: Close) -> Output:
     """disclosures.xlsx: one sheet for each disclosure table."""
     path = close.store.document("disclosures.xlsx")

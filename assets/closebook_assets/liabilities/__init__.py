@@ -1,1 +1,1 @@
-"""The benefits. Every `Calculation` declared in this package is valued in every close."""
+"""The gross liabilities: claims and policies one by one, then IBNR, then future claims."""

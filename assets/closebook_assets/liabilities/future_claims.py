@@ -7,7 +7,7 @@ import polars as pl
 from closebook.conventions.money import MONEY
 from closebook.engine.valuation import Valuation
 from closebook.future_claims import outstanding_premiums, valuation
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY
@@ -55,11 +55,17 @@ CLAIMS_TO_COME = Calculation(
     writes=[FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY],
     components=[
         Component(valuation.UNEARNED_PREMIUM, "Unearned premium"),
-        Component(valuation.FUTURE_CLAIMS, "Future claims beyond unearned premium"),
+        Component(valuation.FUTURE_CLAIMS, "Future claims beyond unearned premium", future_claims=True),
         Component(valuation.CONVERSION_COST, "Conversion cost"),
-        Component(valuation.ASO_EXPENSE_GUARANTEE, "ASO expense guarantees"),
-        Component(valuation.STOP_LOSS, "Stop loss future claims"),
+        Component(valuation.ASO_EXPENSE_GUARANTEE, "ASO expense guarantees", cedable=False),
+        Component(valuation.STOP_LOSS, "Stop loss future claims", future_claims=True),
         Component(outstanding_premiums.COMPONENT, "Outstanding premiums", side="asset"),
     ],
-    tier=Tier.FUTURE_CLAIMS,
+    schedules=[
+        Schedule(
+            FUTURE_CLAIMS_SUMMARY,
+            pl.sum_horizontal("unearned_premium", "premium_deficiency", "conversion_cost"),
+            without=outstanding_premiums.COMPONENT,
+        )
+    ],
 )

@@ -17,7 +17,7 @@ from closebook.ibnr.options import NewClaims
 from closebook.ibnr.run_off import run_off_shares, worth
 from closebook.ibnr.triangle import Note
 from closebook.ibnr.valuation import value_by_development
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.basis.ibnr import coverage_of
 from closebook_contracts.contract import Contract
@@ -237,5 +237,5 @@ UNREPORTED_CLAIMS = Calculation(
     ],
     writes=[IBNR, DEVELOPMENT_FACTORS, IBNR_UNCERTAINTY],
     components=[Component(COMPONENT, "Incurred but not reported", incurred_claims=True)],
-    tier=Tier.IBNR,
+    schedules=[Schedule(IBNR, pl.col("ibnr"))],
 )

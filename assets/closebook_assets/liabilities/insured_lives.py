@@ -11,7 +11,7 @@ from closebook.future_claims import creditor, optional_cover, paid_up
 from closebook.future_claims.ageing import aged_certificates, aged_loans
 from closebook.future_claims.lives import COVERAGE_DATES
 from closebook.future_claims.term import COVERAGE
-from closebook_assets.calculation import Calculation, Component, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.contract import Extract, Result
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
@@ -53,7 +53,13 @@ def _life_by_life(
 
     reads = [extract, COVERAGES] if "benefit" in extract.columns else [extract]
     return Calculation(
-        component, with_summary, reads, [workings, summary], [Component(component, summary.title)]
+        component,
+        with_summary,
+        reads,
+        writes=[workings, summary],
+        components=[Component(component, summary.title, future_claims=True)],
+        schedules=[Schedule(summary, pl.col("liability"))],
+        by_record=True,
     )
 
 
@@ -72,6 +78,14 @@ def _optional(certificates: pl.DataFrame, scope: ValuationInputs) -> Valuation:
     return optional_cover.value_optional(certificates, plans, scope.interest, scope.valuation_date, ltd)
 
 
+def _with_refunds(_: ValuationInputs, valued: Valuation, rows: pl.DataFrame) -> pl.DataFrame:
+    """A loan that is floored at zero counts for nothing."""
+    refunds = valued.tables[results.CREDITOR_VALUES.name].select(
+        "record_id", refunds_value=pl.col("pv_refunds").cast(pl.Float64) * (pl.col("liability") != 0)
+    )
+    return rows.join(refunds, on="record_id", how="left", maintain_order="left")
+
+
 PAID_UP = _life_by_life(
     paid_up.COMPONENT, PAID_UP_LIVES, _paid_up, results.PAID_UP_VALUES, results.PAID_UP_SUMMARY
 )
@@ -79,15 +93,26 @@ CREDITOR = replace(
     _life_by_life(
         creditor.COMPONENT, CREDITOR_LOANS, _creditor, results.CREDITOR_VALUES, results.CREDITOR_SUMMARY
     ),
+    dated_by="issue_date",
+    is_monthly=lambda _: pl.col("cover") == "disability",
+    for_treaties=_with_refunds,
     age=lambda scope, now: aged_loans(
         _lives(scope, CREDITOR_LOANS), scope.basis.creditor, scope.valuation_date, now
     ),
     # The quarter's disabilities take their later payments with them, out of this liability.
-    components=[Component(creditor.COMPONENT, results.CREDITOR_SUMMARY.title, released_by_formula=True)],
+    components=[
+        Component(
+            creditor.COMPONENT, results.CREDITOR_SUMMARY.title, future_claims=True, released_by_formula=True
+        )
+    ],
 )
 OPTIONAL = replace(
     _life_by_life(
         optional_cover.COMPONENT, OPTIONAL_COVER, _optional, results.OPTIONAL_VALUES, results.OPTIONAL_SUMMARY
+    ),
+    dated_by="issue_date",
+    is_monthly=lambda scope: pl.col("benefit").is_in(
+        [name for name, plan in scope.basis.optional_cover.items() if plan.cover == "disability"]
     ),
     age=lambda scope, now: aged_certificates(
         _lives(scope, OPTIONAL_COVER), scope.basis.optional_cover, scope.valuation_date, now

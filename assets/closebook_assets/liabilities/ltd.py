@@ -1,5 +1,6 @@
 """Disabled lives: long-term and short-term disability income, and waiver of premium."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -10,7 +11,8 @@ from closebook.claims.payment_periods import DUE_AND_UNPAID
 from closebook.disability import ltd, waiver
 from closebook.disability.ageing import aged_income_claims
 from closebook.engine.valuation import Valuation
-from closebook_assets.calculation import Calculation, Component, ValuationInputs
+from closebook.refunds import pooling
+from closebook_assets.calculation import Calculation, Component, Pooling, Schedule, ValuationInputs
 from closebook_contracts.contract import Extract, Result
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from closebook_contracts.extracts.reported_claims import UNPAID_CLAIMS, WAIVER_CLAIMS
@@ -30,6 +32,7 @@ _INCOME = [
         "Recurrences and appeals not yet reported",
         incurred_claims=True,
         released_by_formula=True,
+        uses_retention=False,
     ),
     DUE,
 ]
@@ -91,28 +94,42 @@ def _age(extract: Extract, scope: ValuationInputs, now: date) -> pl.DataFrame:
     return aged_income_claims(scope[extract], assumed, scope.basis.inflation, scope.valuation_date, now)
 
 
-LTD = Calculation(
-    "ltd",
-    _value_ltd,
-    reads=[DISABILITY_CLAIMS],
-    writes=[DISABILITY_RESERVES, DISABILITY_SUMMARY],
-    components=_INCOME,
-    age=partial(_age, DISABILITY_CLAIMS),
+def _income(
+    name: str, value: Callable[[ValuationInputs], Valuation], extract: Extract, *writes: Result
+) -> Calculation:
+    """The last table that it writes is its summary."""
+    return Calculation(
+        name,
+        value,
+        reads=[extract],
+        writes=writes,
+        components=_INCOME,
+        schedules=[Schedule(writes[-1], pl.col("reserve") + pl.col("due_and_unpaid"))],
+        by_record=True,
+        dated_by="disability_date",
+        pooling=Pooling(
+            "income", ("monthly_threshold", "pool_after_months"), pooling.income_within_threshold
+        ),
+        cpi_share="cola_cpi_share",
+        is_monthly=lambda _: pl.lit(True),
+        age=partial(_age, extract),
+    )
+
+
+LTD = replace(
+    _income("ltd", _value_ltd, DISABILITY_CLAIMS, DISABILITY_RESERVES, DISABILITY_SUMMARY),
     independent_rows=lambda _: pl.lit(True),
 )
-STD = Calculation(
-    "std",
-    _value_std,
-    reads=[STD_CLAIMS],
-    writes=[STD_SUMMARY],
-    components=_INCOME,
-    age=partial(_age, STD_CLAIMS),
-)
+STD = _income("std", _value_std, STD_CLAIMS, STD_SUMMARY)
 WAIVER = Calculation(
     "waiver",
     _value_waiver,
     reads=[WAIVER_CLAIMS, UNPAID_CLAIMS],
     writes=[WAIVER_RESERVES, WAIVER_SUMMARY],
     components=[Component(waiver.COMPONENT, "Waiver of premium reserve", incurred_claims=True)],
+    schedules=[Schedule(WAIVER_SUMMARY, pl.col("reserve"))],
+    by_record=True,
+    dated_by="disability_date",
+    pooling=Pooling("waiver", ("pool_threshold", "pool_after_months"), pooling.waiver_within_threshold),
     age=_age_waivers,
 )

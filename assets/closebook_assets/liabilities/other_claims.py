@@ -11,7 +11,8 @@ from closebook.claims.unpaid import (
     value_within_ibnr,
 )
 from closebook.engine.valuation import Valuation
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook.refunds import pooling
+from closebook_assets.calculation import Calculation, Component, Pooling, Schedule, ValuationInputs
 from closebook_assets.liabilities.ltd import DUE, with_summary
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS
 from closebook_contracts.results.disability import ANNUITY_SUMMARY, CLAIMS_WITHIN_IBNR, UNPAID_SUMMARY
@@ -66,6 +67,12 @@ ANNUITIES = Calculation(
     reads=[ANNUITY_CLAIMS],
     writes=[ANNUITY_SUMMARY],
     components=[Component(kind, title, incurred_claims=True) for kind, title in _ANNUITY_TITLES.items()],
+    schedules=[Schedule(ANNUITY_SUMMARY, pl.col("reserve"))],
+    by_record=True,
+    dated_by="start_date",
+    pooling=Pooling("annuity", ("monthly_threshold",), pooling.annuities_within_threshold),
+    cpi_share="cola_cpi_share",
+    is_monthly=lambda _: pl.lit(True),
     age=lambda scope, now: aged_annuities(
         scope[ANNUITY_CLAIMS], scope.basis.annuities, scope.basis.inflation, scope.valuation_date, now
     ),
@@ -76,9 +83,12 @@ UNPAID = Calculation(
     reads=[UNPAID_CLAIMS],
     writes=[UNPAID_SUMMARY],
     components=[Component(NOT_ADMITTED, "Claims reported but not admitted", incurred_claims=True), DUE],
-    age=lambda scope, _: scope[UNPAID_CLAIMS].with_columns(
-        pl.col("amount", "case_estimate") * 0
-    ),  # all settled
+    schedules=[Schedule(UNPAID_SUMMARY, pl.col("reserve"))],
+    by_record=True,
+    dated_by="incurred_date",
+    pooling=Pooling("lump_sum", ("lump_sum_threshold",), pooling.lump_sums_within_threshold),
+    # By the next close they are all settled.
+    age=lambda scope, _: scope[UNPAID_CLAIMS].with_columns(pl.col("amount", "case_estimate") * 0),
 )
 KNOWN_WITHIN_IBNR = Calculation(
     "claims_within_ibnr",
@@ -86,5 +96,6 @@ KNOWN_WITHIN_IBNR = Calculation(
     reads=[UNPAID_CLAIMS],
     writes=[CLAIMS_WITHIN_IBNR],
     components=[Component(WITHIN_IBNR, "Less known claims within IBNR", incurred_claims=True)],
-    tier=Tier.FUTURE_CLAIMS,
+    schedules=[Schedule(CLAIMS_WITHIN_IBNR, -pl.col("deduction"))],
+    dated_by="incurred_date",
 )

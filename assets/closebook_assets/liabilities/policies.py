@@ -19,13 +19,13 @@ from closebook.life.results import (
     UNITS,
 )
 from closebook.life.valuation import ProductMemo, StatutoryMemo, has_step_on_total, value_policies
-from closebook_assets.calculation import Calculation, Component, ValuationInputs
+from closebook.reinsurance.policies import with_floor_shortfalls, without_unit_return
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.inputs import read_bases
-from closebook_contracts.remembering import remembered
 from closebook_contracts.results.policies import (
     POLICY_LIABILITIES,
     POLICY_SUMMARY,
@@ -37,7 +37,9 @@ from closebook_contracts.results.profit import PROFIT_MARGINS
 
 def _memos(scope: ValuationInputs) -> tuple[StatutoryMemo, MarginMemo, ProductMemo]:
     """Bases share statutory reserves, margins and unchanged products, for as long as the extract is in memory."""
-    return remembered(scope.data[POLICIES], (scope.segment, scope.valuation_date), [], lambda: ({}, [], {}))
+    return scope.data.cache.get(
+        scope.data[POLICIES], (scope.segment, scope.valuation_date), [], lambda: ({}, [], {})
+    )
 
 
 def _previous_margins(scope: ValuationInputs) -> PreviousMargins | None:
@@ -48,7 +50,7 @@ def _previous_margins(scope: ValuationInputs) -> PreviousMargins | None:
     table = scope.data.before(PROFIT_MARGINS)
     if table is None or table.is_empty():
         return None
-    bases = remembered(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+    bases = scope.data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
     name = scope.basis_name if scope.basis_name in bases.names else STATEMENT
     table = table.filter(basis=name)
     products = {
@@ -69,11 +71,7 @@ def with_open_claims(scope: ValuationInputs) -> pl.DataFrame:
     )
     found = claims.select("claim_id", "disability_date")
     shared = any(p.held_margins and p.held_margins.disabled_share for p in scope.basis.products.values())
-    if (
-        shared
-        and claims.height
-        and (best := ValuationInputs(scope.data, BEST_ESTIMATE, scope.segment)).basis.ltd
-    ):
+    if shared and claims.height and (best := scope.on(BEST_ESTIMATE)).basis.ltd:
         valued = value_ltd(claims, best.basis.ltd, best.interest, scope.valuation_date, best.basis.inflation)
         payments = valued.records.filter(component=DISABLED_LIFE_RESERVE)
         found = found.join(
@@ -86,7 +84,7 @@ def _value(scope: ValuationInputs) -> Valuation:
     policies = scope[POLICIES]
     if policies.is_empty():
         return Valuation()
-    best, rows = ValuationInputs(scope.data, BEST_ESTIMATE, scope.segment), with_open_claims(scope)
+    best, rows = scope.on(BEST_ESTIMATE), with_open_claims(scope)
     statutory_memo, margin_memo, product_memo = _memos(scope)
     carries = any(product.carries_rates for product in scope.basis.products.values())
     return value_policies(
@@ -102,7 +100,7 @@ def _value(scope: ValuationInputs) -> Valuation:
     )
 
 
-def _standing_alone(data: CloseData) -> pl.Expr:
+def _independent_rows(data: CloseData) -> pl.Expr:
     sharing = {
         name
         for basis in data.bases.resolved.values()
@@ -110,6 +108,21 @@ def _standing_alone(data: CloseData) -> pl.Expr:
         if product.carries_rates or has_step_on_total(product)
     }
     return ~pl.col("product").is_in(sorted(sharing)) & pl.col("claim_id").is_null()
+
+
+def policies_on_claim(scope: ValuationInputs) -> pl.DataFrame:
+    """The `policy_id, product, claim_id` of those whose claim has not closed."""
+    policies = scope[POLICIES].select("policy_id", "product", "claim_id").drop_nulls("claim_id")
+    claims = scope.data[DISABILITY_CLAIMS].filter(pl.col("status") != "closed")
+    return policies.join(claims, on="claim_id", how="semi", maintain_order="left")
+
+
+def _for_treaties(scope: ValuationInputs, valued: Valuation, rows: pl.DataFrame) -> pl.DataFrame:
+    """A policy whose claim is being paid leaves its life's retention to the claim."""
+    workings = valued.tables[POLICY_LIABILITIES.name]
+    rows = with_floor_shortfalls(without_unit_return(rows, workings), workings, scope.basis.products)
+    on_claim = pl.col("record_id").is_in(policies_on_claim(scope)["policy_id"].implode())
+    return rows.with_columns(member_id=pl.when(on_claim).then(None).otherwise("member_id"))
 
 
 INDIVIDUAL_LIFE = Calculation(
@@ -132,8 +145,16 @@ INDIVIDUAL_LIFE = Calculation(
         Component(FLOOR, "Effect of policy floors"),
         Component(DEFERRED_PREMIUM, "Deferred premium asset", side="asset"),
     ],
+    schedules=[Schedule(POLICY_SUMMARY, pl.col("liability"))],
+    by_record=True,
+    dated_by="issue_date",
+    is_monthly=lambda scope: pl.col("product").is_in(
+        [name for name, product in scope.basis.products.items() if product.disability]
+    ),
+    counted_by="policy_count",
+    for_treaties=_for_treaties,
     age=lambda scope, now: aged_policies(
         scope[POLICIES], scope.basis.products, scope.interest, scope.valuation_date, now
     ),
-    independent_rows=_standing_alone,
+    independent_rows=_independent_rows,
 )

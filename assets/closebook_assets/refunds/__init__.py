@@ -1,1 +1,1 @@
-"""Refund accounts, and what follows from them. Every `Calculation` declared here is valued in every close."""
+"""Refund accounts, and the assets that are tested against what the accounts leave."""

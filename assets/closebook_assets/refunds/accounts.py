@@ -1,5 +1,7 @@
 """Each refund group's experience account, CFR, ERR liability, deposits and recoverable deficit."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from closebook.conventions.money import to_cents
@@ -10,7 +12,7 @@ from closebook.refunds.amounts import added
 from closebook.refunds.experience import account_experience, with_groups_claims
 from closebook.refunds.liability import deficit_breakdown, refund_liabilities
 from closebook.refunds.notes import account_notes
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds import experience, margins
 from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
 from closebook_contracts.extracts.refund_accounts import DEPOSITS, REFUND_ACCOUNTS
@@ -24,7 +26,8 @@ from closebook_contracts.results.refunds import (
 )
 
 WORKINGS, COVERAGE_WORKINGS = "account_workings", "account_coverage_workings"
-"""Tables that the higher tiers read, and that are not stored."""
+"""Tables that later calculations read, and that are not stored."""
+RECOVERABLE_DEFICIT = Component("recoverable_deficit", "Recoverable deficits", side="asset")
 
 _GIVEN, _DEPOSITS, _RETROSPECTIVE = "given_claims_liability", "amounts_on_deposit", "retrospective_premium"
 _GUARANTEE_END = "interest_guarantee_end_date"
@@ -47,7 +50,7 @@ def _interest_guarantees(scope: ValuationInputs, accounts: pl.DataFrame) -> list
     accounts = accounts.filter(pl.col(_GUARANTEE_END) > scope.valuation_date)
     if accounts.is_empty():
         return []
-    assumed = ValuationInputs(scope.data, POLICYHOLDER, scope.segment).interest
+    assumed = scope.on(POLICYHOLDER).interest
     funds = [
         ("policyholder_liability", scope.basis.refunds.annual_runoff_rate or 0.0, assumed),
         ("cfr", 0.0, scope.interest),
@@ -124,27 +127,39 @@ def _value(scope: ValuationInputs) -> Valuation:
     return Valuation.combine([own, *on_deposit, *_interest_guarantees(scope, accounts)])
 
 
-REFUNDS = Calculation(
-    "refunds",
-    _value,
-    reads=list(dict.fromkeys([REFUND_ACCOUNTS, DEPOSITS, *experience.READS, *margins.READS])),
-    writes=[
-        REFUND_LIABILITIES,
-        EXPERIENCE_ACCOUNTS,
-        REFUND_POSITIONS,
-        DEFICIT_RECOVERY,
-        EXPERIENCE_BY_BENEFIT,
-    ],
-    components=[
-        Component(_GIVEN, "Incurred claims valued elsewhere"),
-        Component("cfr", "Claims fluctuation reserve"),
-        Component("err", "Experience rating refunds"),
-        Component("unpaid_refund", "Refunds declared and not yet paid"),
-        Component(guarantees.COMPONENT, "Interest crediting guarantees"),
-        Component(_DEPOSITS, "Amounts on deposit"),
-        Component("recoverable_deficit", "Recoverable deficits", side="asset"),
-        Component(_RETROSPECTIVE, "Retrospective premiums receivable", side="asset"),
-    ],
-    tier=Tier.REFUNDS,
-    by_basis=False,
-)
+def refunds_on(by_record: Sequence[Calculation]) -> Calculation:
+    """It reads the claims of each of these calculations that declares its `pooling`."""
+    claims = [calculation.reads[0] for calculation in by_record if calculation.pooling]
+    return Calculation(
+        "refunds",
+        _value,
+        reads=list(dict.fromkeys([REFUND_ACCOUNTS, DEPOSITS, *experience.READS, *claims, *margins.READS])),
+        writes=[
+            REFUND_LIABILITIES,
+            EXPERIENCE_ACCOUNTS,
+            REFUND_POSITIONS,
+            DEFICIT_RECOVERY,
+            EXPERIENCE_BY_BENEFIT,
+        ],
+        components=[
+            Component(_GIVEN, "Incurred claims valued elsewhere"),
+            Component("cfr", "Claims fluctuation reserve"),
+            Component("err", "Experience rating refunds"),
+            Component("unpaid_refund", "Refunds declared and not yet paid"),
+            Component(guarantees.COMPONENT, "Interest crediting guarantees"),
+            Component(_DEPOSITS, "Amounts on deposit"),
+            RECOVERABLE_DEFICIT,
+            Component(_RETROSPECTIVE, "Retrospective premiums receivable", side="asset"),
+        ],
+        schedules=[
+            Schedule(REFUND_POSITIONS, pl.col("cfr"), only="cfr"),
+            Schedule(REFUND_LIABILITIES, pl.col("err"), only="err"),
+            Schedule(
+                DEFICIT_RECOVERY,
+                -pl.col("recoverable_deficit"),
+                only=RECOVERABLE_DEFICIT.name,
+                rounded_by_row=True,
+            ),
+        ],
+        by_basis=False,
+    )

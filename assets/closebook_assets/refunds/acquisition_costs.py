@@ -5,7 +5,7 @@ import polars as pl
 from closebook.accounting.dac.groups import deferred_costs, premium_carriers
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds import margins
 from closebook_assets.refunds.accounts import WORKINGS
 from closebook_contracts.extracts.coverages import PREMIUMS
@@ -76,6 +76,6 @@ DAC = Calculation(
     reads=[ACQUISITION_COSTS, PREMIUMS, *margins.READS],
     writes=[DEFERRED_COSTS, MARGIN_TEST],
     components=[Component(_COMPONENT, "Deferred acquisition costs", side="asset")],
-    tier=Tier.RECOVERIES,
+    schedules=[Schedule(DEFERRED_COSTS, -pl.col("dac"))],
     by_basis=False,
 )

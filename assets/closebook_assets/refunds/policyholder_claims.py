@@ -6,7 +6,7 @@ from closebook.engine.valuation import Valuation
 from closebook.future_claims.term import COVERAGE
 from closebook.refunds.experience import HELD_HARMLESS
 from closebook.refunds.policyholder_claims import FUNDED, RECEIVABLE, hold_harmless, minimum_premium_fund
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
 from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
 from closebook_contracts.extracts.coverages import COVERAGES
@@ -17,7 +17,7 @@ def _value(scope: ValuationInputs) -> Valuation:
     if scope[COVERAGES].filter(HELD_HARMLESS | (pl.col("arrangement") == "minimum_premium")).is_empty():
         return Valuation()
     held, tables = scope.incurred_claims(), scope.valued(holding=["err"]).tables
-    collected = ValuationInputs(scope.data, STATEMENT, scope.segment).basis.refunds.collection_rate
+    collected = scope.on(STATEMENT).basis.refunds.collection_rate
     parts = [hold_harmless(scope[COVERAGES], held, scope.incurred_claims(POLICYHOLDER), collected)]
     if WORKINGS in tables:
         parts.append(minimum_premium_fund(tables[COVERAGE_WORKINGS], tables[WORKINGS], held))
@@ -35,5 +35,5 @@ BORNE_BY_POLICYHOLDERS = Calculation(
         Component(FUNDED, "Less claims that minimum premium groups fund"),
         Component(RECEIVABLE, "Hold harmless receivable", side="asset"),
     ],
-    tier=Tier.RECOVERIES,
+    schedules=[Schedule(POLICYHOLDER_CLAIMS, -pl.col("borne"))],
 )

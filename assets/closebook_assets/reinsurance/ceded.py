@@ -1,6 +1,6 @@
 """Each treaty in turn, and then the allowance for the reinsurers' default."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -20,24 +20,26 @@ from closebook.reinsurance.treaties import (
     RiskPremium,
     Treaty,
 )
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
+from closebook_assets.liabilities.policies import policies_on_claim
 from closebook_assets.reinsurance.covered import (
-    CEDABLE,
-    GROSS,
-    READS,
     covered_rows,
     flows_of_shares,
-    policies_on_claim,
+    owner_named,
     with_death_benefits,
 )
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.reinsurance import CATASTROPHES
-from closebook_contracts.remembering import remembered
 from closebook_contracts.results.reinsurance import CESSIONS, EXPOSURES, TREATIES
 
 CEDED, MODCO, DEFAULT_ALLOWANCE = "ceded_", "modco_", "reinsurer_default_allowance"
-CEDED_CLAIMS = [CEDED + c.name for c in CEDABLE.values() if c.incurred_claims]
 _LINE = ["benefit", "component", "group_id", "record_id"]
+
+
+def ceded_claims(scope: ValuationInputs) -> list[str]:
+    """The components that hold the reinsurers' share of incurred claims."""
+    return [CEDED + component.name for component in scope.components if component.is_gross_claims]
 
 
 def ceded_component(gross: Component) -> Component:
@@ -60,8 +62,11 @@ def _proportional(
         if not (block["share"] > 0).any():
             continue
         # The gross valuation stands for the records and assumptions that it was made from.
-        gross, work = scope.valued_by(GROSS[owner]), partial(_cede_block, scope, name, treaty, block)
-        yield from remembered(gross, ("ceded", name, benefit), (treaty, block["share"]), work)
+        gross, work = (
+            scope.valued_by(owner_named(scope, owner)),
+            partial(_cede_block, scope, name, treaty, block),
+        )
+        yield from scope.data.cache.get(gross, ("ceded", name, benefit), (treaty, block["share"]), work)
 
 
 def _cede_block(
@@ -115,9 +120,14 @@ def _layer(
 
 
 def _summary(
-    name: str, treaty: Treaty, ceded: Valuation, kept: Valuation, incurred: float | None
+    scope: ValuationInputs,
+    name: str,
+    treaty: Treaty,
+    ceded: Valuation,
+    kept: Valuation,
+    incurred: float | None,
 ) -> pl.DataFrame:
-    return treaty_totals(ceded, float(kept.records["amount"].sum()), CEDED_CLAIMS).with_columns(
+    return treaty_totals(ceded, float(kept.records["amount"].sum()), ceded_claims(scope)).with_columns(
         order=treaty.order,
         treaty=pl.lit(name),
         kind=pl.lit(treaty.kind),
@@ -168,7 +178,7 @@ def _value(scope: ValuationInputs) -> Valuation:
             rows = covered.with_columns(share=shares[name])
             ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
         kept = _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()
-        summary = _summary(name, treaty, ceded, kept, incurred)
+        summary = _summary(scope, name, treaty, ceded, kept, incurred)
         owed[name] = float(summary["ceded"].item())
         parts += [
             ceded,
@@ -188,17 +198,26 @@ def _value(scope: ValuationInputs) -> Valuation:
     return Valuation(records.filter(pl.col("amount") != 0), whole.cash_flows, whole.tables, notes)
 
 
-REINSURANCE = Calculation(
-    "reinsurance",
-    _value,
-    reads=list(dict.fromkeys([CLAIM_PAYMENTS, CATASTROPHES, *READS])),
-    writes=[TREATIES, EXPOSURES, CESSIONS],
-    components=[
-        *map(ceded_component, CEDABLE.values()),
-        *map(_modco_component, CEDABLE.values()),
-        Component(retained.COMPONENTS["stop_loss"], "Stop loss recoverable", "asset", ceded=True),
-        Component(retained.COMPONENTS["catastrophe"], "Catastrophe cover recoverable", "asset", ceded=True),
-        Component(DEFAULT_ALLOWANCE, "Allowance for reinsurers' default", "asset", ceded=True),
-    ],
-    tier=Tier.REINSURANCE,
-)
+def reinsurance_of(gross: Sequence[Calculation]) -> Calculation:
+    """It has a ceded line for each of their cedable components, and reads their records to value shares of them."""
+    cedable = dict.fromkeys(c for calculation in gross for c in calculation.components if c.cedable)
+    records = [table for calculation in gross if calculation.by_record for table in calculation.reads]
+    return Calculation(
+        "reinsurance",
+        _value,
+        reads=list(dict.fromkeys([CLAIM_PAYMENTS, CATASTROPHES, COVERAGES, *records])),
+        writes=[TREATIES, EXPOSURES, CESSIONS],
+        components=[
+            *map(ceded_component, cedable),
+            *map(_modco_component, cedable),
+            Component(retained.COMPONENTS["stop_loss"], "Stop loss recoverable", "asset", ceded=True),
+            Component(
+                retained.COMPONENTS["catastrophe"], "Catastrophe cover recoverable", "asset", ceded=True
+            ),
+            Component(DEFAULT_ALLOWANCE, "Allowance for reinsurers' default", "asset", ceded=True),
+        ],
+        schedules=[
+            Schedule(TREATIES, -pl.col("ceded"), without=DEFAULT_ALLOWANCE),
+            Schedule(EXPOSURES, pl.col("default_allowance"), only=DEFAULT_ALLOWANCE),
+        ],
+    )

@@ -1,6 +1,6 @@
 """The provision for interest rate risk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +14,14 @@ from closebook.scenarios.paths import Scenario, build_scenarios, forward_scenari
 from closebook.scenarios.portfolio import project_assets
 from closebook.scenarios.sensitive_cash_flows import by_month, extra_credited_interest, extra_price_growth
 from closebook.scenarios.settings import BASE
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs, all_components
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.scenarios import indexed_claims
 from closebook_assets.scenarios.funds import credited_funds
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
 from closebook_contracts.extracts.scenarios import ASSET_CASH_FLOWS, INTEREST_SCENARIOS, SUPPORTING_ASSETS
 from closebook_contracts.results.scenarios import CALM_LIABILITIES, CALM_PROJECTION
+
+_WRITES = [CALM_LIABILITIES, CALM_PROJECTION]
 
 
 def _value(scope: ValuationInputs) -> Valuation:
@@ -35,7 +37,7 @@ def _value(scope: ValuationInputs) -> Valuation:
     result = method.value_calm(
         valued, portfolio, scenarios, calm, _following(scope, valued, flows, scenarios[BASE])
     )
-    tables = {t.name: t.in_cents(result.tables[t.name]) for t in CALM.writes if t.name in result.tables}
+    tables = {t.name: t.in_cents(result.tables[t.name]) for t in _WRITES if t.name in result.tables}
     return replace(result, tables=tables, notes=pl.concat([result.notes, _unknown_benefits(scope, valued)]))
 
 
@@ -46,8 +48,9 @@ def _following(
     calm, years = scope.basis.calm, len(base.inflation)
     months, assumed = 12 * years + 1, forward_scenario(scope.interest, scope.basis.inflation, years)
     # The expenses of incurred claims are a share of the claims, and follow those.
-    claims = [component.name for component in all_components() if component.incurred_claims]
-    expenses = by_month(flows.filter(~pl.col("component").is_in(claims), kind="expenses"), months)
+    expenses = by_month(
+        flows.filter(~pl.col("component").is_in(scope.claim_components), kind="expenses"), months
+    )
     indexed = indexed_claims.IndexedClaims(scope, flows, months)
     funds, runoff = credited_funds(scope, valued), scope.basis.refunds.annual_runoff_rate or 0.0
     rates = base.short_rates(), assumed.short_rates()
@@ -75,18 +78,25 @@ def _unknown_benefits(scope: ValuationInputs, valued: Valuation) -> pl.DataFrame
     return pl.DataFrame(notes, NOTES, orient="row")
 
 
-CALM = Calculation(
-    method.BENEFIT,
-    _value,
-    reads=list(
-        dict.fromkeys(
-            [SUPPORTING_ASSETS, ASSET_CASH_FLOWS, INTEREST_SCENARIOS, DEPOSITS, *indexed_claims.READS]
-        )
-    ),
-    writes=[CALM_LIABILITIES, CALM_PROJECTION],
-    components=[
-        Component(method.DIFFERENCE, "CALM base scenario less present values"),
-        Component(method.PROVISION, "Provision for interest rate risk"),
-    ],
-    tier=Tier.SCENARIOS,
-)
+def calm_on(by_record: Sequence[Calculation]) -> Calculation:
+    """It reads the claims of each of these calculations that declares a `cpi_share`."""
+    indexed = [table for calculation in by_record if calculation.cpi_share for table in calculation.reads]
+    return Calculation(
+        method.BENEFIT,
+        _value,
+        reads=list(
+            dict.fromkeys([SUPPORTING_ASSETS, ASSET_CASH_FLOWS, INTEREST_SCENARIOS, DEPOSITS, *indexed])
+        ),
+        writes=_WRITES,
+        components=[
+            Component(method.DIFFERENCE, "CALM base scenario less present values"),
+            Component(method.PROVISION, "Provision for interest rate risk"),
+        ],
+        schedules=[
+            Schedule(
+                CALM_LIABILITIES,
+                pl.col("over_base").filter("adopted", pl.col("over_base") > 0),
+                only=method.PROVISION,
+            )
+        ],
+    )

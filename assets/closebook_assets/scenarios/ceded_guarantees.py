@@ -5,9 +5,9 @@ import polars as pl
 from closebook.engine.valuation import Valuation
 from closebook.reinsurance.policies import ceded_guarantees, common_shares, policy_shares
 from closebook.stochastic import funds
-from closebook_assets.calculation import Calculation, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Schedule, ValuationInputs
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
-from closebook_assets.reinsurance.ceded import REINSURANCE, ceded_component
+from closebook_assets.reinsurance.ceded import DEFAULT_ALLOWANCE, ceded_component
 from closebook_assets.reinsurance.covered import shares_of
 from closebook_assets.scenarios.stochastic import STOCHASTIC
 from closebook_contracts.extracts.policies import POLICIES
@@ -29,7 +29,7 @@ def _cost_of_shares(scope: ValuationInputs, costs: pl.DataFrame, shares: pl.Data
     )
     if mixed.is_empty():
         return scaled
-    simulated = STOCHASTIC.value(scope.with_rows(POLICIES, shares_of(mixed, POLICIES, shares))).records
+    simulated = STOCHASTIC.value(scope.with_rows(POLICIES, shares_of(mixed, INDIVIDUAL_LIFE, shares))).records
     return pl.concat([scaled, simulated.select(scaled.columns).cast(scaled.schema)])
 
 
@@ -42,7 +42,7 @@ def _value(scope: ValuationInputs) -> Valuation:
     costs = scope.valued_by(STOCHASTIC).records.filter(
         pl.col("benefit").is_in(products), component=_GROSS.name
     )
-    cessions = scope.valued_by(REINSURANCE).tables.get(CESSIONS.name)
+    cessions = scope.valued(holding=[DEFAULT_ALLOWANCE]).tables.get(CESSIONS.name)
     if costs.is_empty() or cessions is None:
         return Valuation()
     theirs = cessions.filter(
@@ -59,5 +59,5 @@ GUARANTEES = Calculation(
     reads=list(dict.fromkeys([POLICIES, *STOCHASTIC.reads])),
     writes=[CEDED_GUARANTEES],
     components=[_CEDED],
-    tier=Tier.CEDED_GUARANTEES,
+    schedules=[Schedule(CEDED_GUARANTEES, -pl.col("ceded"))],
 )

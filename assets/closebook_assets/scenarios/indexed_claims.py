@@ -10,18 +10,9 @@ import polars as pl
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
 from closebook.scenarios.sensitive_cash_flows import by_month
-from closebook_assets.calculation import Calculation, Tier, ValuationInputs, all_calculations, all_components
+from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.contract import Contract, declared_in
-from closebook_contracts.remembering import remembered
-
-_SHARE = "cola_cpi_share"
-_INDEXED = [
-    benefit
-    for benefit in declared_in("closebook_assets.liabilities", Calculation)
-    if benefit.tier is Tier.RECORDS and _SHARE in benefit.reads[0].columns
-]
-READS = [contract for benefit in _INDEXED for contract in benefit.reads]
+from closebook_contracts.contract import Contract
 
 _Path = tuple[float, ...] | None
 
@@ -35,9 +26,9 @@ class _BasisWithInflation:
 
 
 class _IndexedOnly(ValuationInputs):
-    def __init__(self, scope: ValuationInputs, inflation: _Path) -> None:
+    def __init__(self, scope: ValuationInputs, share: str, inflation: _Path) -> None:
         super().__init__(scope.data, scope.basis_name, scope.segment)
-        self._inflation = inflation
+        self._share, self._inflation = share, inflation
 
     @property
     def basis(self) -> Basis:
@@ -46,7 +37,7 @@ class _IndexedOnly(ValuationInputs):
 
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
         rows = super().__getitem__(contract)
-        return rows.filter(pl.col(_SHARE) > 0) if _SHARE in rows.columns else rows
+        return rows.filter(pl.col(self._share) > 0) if self._share in rows.columns else rows
 
 
 class IndexedClaims:
@@ -54,15 +45,14 @@ class IndexedClaims:
         """`flows` are those that CALM tests, over `months` months."""
         self._scope, self._months = scope, months
         self._valued = [
-            (benefit, valuations[scope.basis_name, scope.segment])
-            for benefit, valuations in zip(all_calculations(), scope.earlier, strict=False)
-            if benefit in _INDEXED and (scope[benefit.reads[0]][_SHARE] > 0).any()
+            (calculation, valuations[scope.basis_name, scope.segment])
+            for calculation, valuations in scope.earlier.items()
+            if calculation.cpi_share and (scope[calculation.reads[0]][calculation.cpi_share] > 0).any()
         ]
         self._assumed = dict(self._flows(None))
         reported = Valuation.combine(valued for _, valued in self._valued).cash_flows
         # Other expenses follow prices, and a treaty may share the claims without their expenses.
-        incurred = [component.name for component in all_components() if component.incurred_claims]
-        flows = flows.filter((pl.col("kind") == "claims") | pl.col("component").is_in(incurred))
+        flows = flows.filter((pl.col("kind") == "claims") | pl.col("component").is_in(scope.claim_components))
         self._gearing = {}
         for name, kind in self._assumed:
             own, every = (
@@ -79,13 +69,16 @@ class IndexedClaims:
 
     def _flows(self, inflation: _Path) -> Iterator[tuple[tuple[str, str], Floats]]:
         parts = [
-            remembered(valued, ("indexed", inflation), (), partial(self._revalued, benefit, inflation))
-            for benefit, valued in self._valued
+            self._scope.data.cache.get(
+                valued, ("indexed", inflation), (), partial(self._revalued, calculation, inflation)
+            )
+            for calculation, valued in self._valued
         ]
         for (name, kind), rows in (
             pl.concat(parts).group_by("benefit", "kind", maintain_order=True) if parts else ()
         ):
             yield (str(name), str(kind)), by_month(rows, self._months)
 
-    def _revalued(self, benefit: Calculation, inflation: _Path) -> pl.DataFrame:
-        return benefit.value(_IndexedOnly(self._scope, inflation)).cash_flows
+    def _revalued(self, calculation: Calculation, inflation: _Path) -> pl.DataFrame:
+        assert calculation.cpi_share
+        return calculation.value(_IndexedOnly(self._scope, calculation.cpi_share, inflation)).cash_flows

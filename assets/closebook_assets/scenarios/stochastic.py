@@ -22,14 +22,13 @@ from closebook.stochastic.policies import participating_guarantees
 from closebook.stochastic.settings import GuaranteedProduct
 from closebook.stochastic.simulation import Risk, simulate
 from closebook.stochastic.unit_linked import unit_linked_guarantees
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
 from closebook_assets.scenarios.funds import credited_funds
 from closebook_contracts.basis.stochastic import Stochastic
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
 from closebook_contracts.extracts.stochastic import ECONOMIC_SCENARIOS, POLICY_GUARANTEES
-from closebook_contracts.remembering import remembered
 from closebook_contracts.results.reinsurance import TREATIES
 from closebook_contracts.results.stochastic import STOCHASTIC_COSTS
 
@@ -63,7 +62,7 @@ def _financial_risks(
         if name in scope[POLICIES]["product"]:
             how = (scope.basis.products[name], terms, scope.interest, settings.model_points)
             work = partial(_guarantees, name, scope[POLICIES], promised, scope.valuation_date, *how)
-            yield remembered(
+            yield scope.data.cache.get(
                 scope[POLICIES], ("guarantees", name), (promised, scope.valuation_date, *how), work
             )
     in_cash = credited_funds(scope, valued).filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
@@ -117,5 +116,6 @@ STOCHASTIC = Calculation(
         Component(profit_sharing.COMPONENT, "Cost of future profit sharing"),
         Component(measures.MARGIN, "Stochastic margin over the mean"),
     ],
-    tier=Tier.SCENARIOS,
+    # Its row without a benefit is the total.
+    schedules=[Schedule(STOCHASTIC_COSTS, pl.col("booked").filter(pl.col("benefit").is_null()))],
 )

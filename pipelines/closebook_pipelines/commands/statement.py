@@ -18,7 +18,7 @@ def statement(
     group: Annotated[str | None, typer.Argument(metavar="[GROUP]", help="One group's id; else all.")] = None,
 ) -> None:
     """Write each refund group's statement, to send to its policyholder."""
-    from closebook_assets.statements.refund_statement import READS, Letterhead, render_statement
+    from closebook_assets.disclosures.statements.refund_statement import READS, Letterhead, render_statement
 
     require_a_safe_place(output, book, "--output")
     run = Book.open(book).require_result(close)

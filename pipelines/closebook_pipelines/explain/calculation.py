@@ -14,8 +14,8 @@ from closebook.engine.kernel import Floats
 from closebook.engine.trace import Lookup, Trace, tracing
 from closebook.engine.valuation import Valuation
 from closebook.rates import Curve, Rates
+from closebook_assets.analysis.revaluation import with_tables
 from closebook_assets.calculation import Calculation
-from closebook_assets.revaluing import with_tables
 from closebook_assets.valuer import Valuer
 from closebook_contracts.columns import Kind
 from closebook_pipelines.explain.assumptions import Setting, settings_for, texts_in
@@ -46,18 +46,18 @@ class RecordCalculation:
     """All amounts are in the currency of the record's segment."""
 
     def __init__(
-        self, books: Books, benefit: Calculation, row: pl.DataFrame, with_others: bool = False
+        self, books: Books, calculation: Calculation, row: pl.DataFrame, with_others: bool = False
     ) -> None:
         """`with_others` is for a value that rests on other records too, as a margin does on its product's."""
-        assert benefit.records
-        self.books, self.benefit, self.extract, self.row = books, benefit, benefit.records, row
+        assert calculation.records
+        self.books, self.calculation, self.extract, self.row = books, calculation, calculation.records, row
         self.record_id: str = row.select(self.extract.record_key).item()
         self.segment: str | None = books.data.with_segment(row)["segment"].item()
         self.basis = books.data.bases.resolved[books.basis, self.segment]
         self._alone, self.trace, self._keys_read = self._value(row)
         self.with_others = with_others
         self.valuation = (
-            books.valuer.value(benefit, books.basis, self.segment) if with_others else self._alone
+            books.valuer.value(calculation, books.basis, self.segment) if with_others else self._alone
         )
 
     @cached_property
@@ -160,8 +160,8 @@ class RecordCalculation:
             data = replace(data, bases=replace(data.bases, resolved=resolved))
         valuer = Valuer(data)
         with tracing() as trace:
-            valued = valuer.value(self.benefit, self.books.basis, self.segment)
-        return valued, trace, valuer.assumptions_read(self.benefit)
+            valued = valuer.value(self.calculation, self.books.basis, self.segment)
+        return valued, trace, valuer.assumptions_read(self.calculation)
 
     def _own_flows(self, alone: Valuation, booked: pl.DataFrame) -> pl.DataFrame:
         """The flows of the record alone, with an adjustment for what is booked otherwise among others.

@@ -8,7 +8,8 @@ import polars as pl
 
 from closebook.conventions.money import MONEY, to_cents
 from closebook.errors import InputError, suggest
-from closebook_assets.calculation import Calculation, all_calculations, all_components
+from closebook_assets.calculation import Calculation
+from closebook_assets.plan import CALCULATIONS, COMPONENTS
 from closebook_assets.valuer import Valuer
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.liabilities import RECORD_VALUES
@@ -90,26 +91,26 @@ class Books:
             return ""
         return f"Amounts are in {self.data.bases.segments[str(segment)].currency}, the currency of {segment}."
 
-    def as_booked(self, records: pl.DataFrame, benefit: Calculation, segment: str | None) -> pl.DataFrame:
+    def as_booked(self, records: pl.DataFrame, calculation: Calculation, segment: str | None) -> pl.DataFrame:
         """A valuation's records like `values`, with their amount in the segment's currency as `local`."""
         rate = self.exchange_rate(segment)
         return records.with_columns(
-            valued_as=pl.lit(benefit.name),
+            valued_as=pl.lit(calculation.name),
             segment=pl.lit(segment) if segment else pl.col("benefit"),
             local="amount",
             amount=to_cents(pl.col("amount").cast(pl.Float64) * rate) if rate != 1 else "amount",
         ).select(*LINE, "amount", "local")
 
 
-def benefit_named(name: str) -> Calculation:
-    for benefit in all_calculations():
-        if benefit.name == name:
-            return benefit
+def calculation_named(name: str) -> Calculation:
+    for calculation in CALCULATIONS:
+        if calculation.name == name:
+            return calculation
     raise InputError(f"This closebook cannot value {name}. Use the release that made the run.")
 
 
 def component_title() -> pl.Expr:
-    titles = {component.name: component.title for component in all_components()}
+    titles = {component.name: component.title for component in COMPONENTS}
     return pl.col("component").replace(titles).alias("description")
 
 

@@ -36,38 +36,38 @@ _STEPS = ["cash_flows", "adjustment", "rounding", "exchange", "other_valuations"
 
 @dataclass(frozen=True, kw_only=True)
 class RecordExplanation(Explanation):
-    calculation: RecordCalculation
+    worked: RecordCalculation
 
 
 def explain_record(books: Books, subject: Subject) -> Explanation:
-    benefit = subject.record_of
-    assert benefit and benefit.records
-    extract = benefit.records
+    calculation = subject.record_of
+    assert calculation and calculation.records
+    extract = calculation.records
     row = books.data[extract].filter(extract.record_key == subject.name)
     if row.is_empty():
         return _excluded(books, subject, extract)
     for with_others in (False, True):
-        calculation = RecordCalculation(books, benefit, row, with_others)
-        revalued = books.as_booked(calculation.records, benefit, calculation.segment)
-        if not (faults := differences(subject.rows.filter(valued_as=benefit.name), revalued)):
+        worked = RecordCalculation(books, calculation, row, with_others)
+        revalued = books.as_booked(worked.records, calculation, worked.segment)
+        if not (faults := differences(subject.rows.filter(valued_as=calculation.name), revalued)):
             break
-    more, beside, more_faults = workings_of(books, subject, subject.rows.remove(valued_as=benefit.name))
-    steps = _reconciled(calculation, revalued, beside, subject.rows)
+    more, beside, more_faults = workings_of(books, subject, subject.rows.remove(valued_as=calculation.name))
+    steps = _reconciled(worked, revalued, beside, subject.rows)
     faults += [
         f"The cash flows of {component} miss its value by {rounding:,.2f}."
         for component, rounding in steps.select("component", "rounding").iter_rows()
         if abs(rounding) > _HALF_A_CENT
     ]
-    currency = books.currency_note(calculation.segment)
+    currency = books.currency_note(worked.segment)
     sections = [
-        _summary(books, calculation, steps),
+        _summary(books, worked, steps),
         _source(books, extract, row),
-        assumptions_section(calculation.settings, calculation.words, "assumptions", "Assumptions"),
-        *_workings(calculation, currency),
-        _table_cells(calculation),
-        _streams(calculation, currency),
-        _months(calculation, currency),
-        Section("cash_flows", "Cash flows", calculation.cash_flows, currency, shown=0),
+        assumptions_section(worked.settings, worked.words, "assumptions", "Assumptions"),
+        *_workings(worked, currency),
+        _table_cells(worked),
+        _streams(worked, currency),
+        _months(worked, currency),
+        Section("cash_flows", "Cash flows", worked.cash_flows, currency, shown=0),
         *more,
     ]
     return RecordExplanation(
@@ -76,9 +76,9 @@ def explain_record(books: Books, subject: Subject) -> Explanation:
         total(subject.rows["amount"]),
         total(steps["explained"]),
         [section for section in sections if section.table.height],
-        _parts(calculation, steps),
+        _parts(worked, steps),
         faults + more_faults,
-        calculation=calculation,
+        calculation=worked,
     )
 
 
@@ -101,10 +101,10 @@ def _excluded(books: Books, subject: Subject, extract: Extract) -> Explanation:
 
 
 def _reconciled(
-    calculation: RecordCalculation, revalued: pl.DataFrame, beside: pl.DataFrame, booked: pl.DataFrame
+    worked: RecordCalculation, revalued: pl.DataFrame, beside: pl.DataFrame, booked: pl.DataFrame
 ) -> pl.DataFrame:
     """By component, the steps from the present value of the cash flows to the booked cent."""
-    flows, value = calculation.cash_flows, pl.col("present_value")
+    flows, value = worked.cash_flows, pl.col("present_value")
     rows = [
         flows.remove(_ADJUSTMENT).select("component", cash_flows=value),
         flows.filter(_ADJUSTMENT).select("component", adjustment=value),
@@ -124,15 +124,15 @@ def _reconciled(
     )
 
 
-def _summary(books: Books, calculation: RecordCalculation, steps: pl.DataFrame) -> Section:
+def _summary(books: Books, worked: RecordCalculation, steps: pl.DataFrame) -> Section:
     fine = steps.with_columns(pl.col("cash_flows", "adjustment").round(4).cast(_FINE)).with_columns(
         rounding=(pl.col("local").cast(_FINE) - pl.col("cash_flows") - pl.col("adjustment")).cast(_FINE)
     )
     used = [name for name in _STEPS if name in ("cash_flows", "rounding") or (steps[name] != 0).any()]
     notes = {
         "adjustment": "The adjustment is what the method or a floor books beyond the cash flows: see the workings.",
-        "exchange": f"{books.currency_note(calculation.segment)} Exchange turns them into the book's, at "
-        f"{books.exchange_rate(calculation.segment)}.",
+        "exchange": f"{books.currency_note(worked.segment)} Exchange turns them into the book's, at "
+        f"{books.exchange_rate(worked.segment)}.",
         "other_valuations": "Other valuations are made with the rest of the book, and have their own workings.",
     }
     amounts = (*used, "explained", "booked")
@@ -140,18 +140,16 @@ def _summary(books: Books, calculation: RecordCalculation, steps: pl.DataFrame) 
         "reconciliation",
         "From the present value of the cash flows to the booked figure",
         fine.select("component", component_title(), *amounts),
-        " ".join(
-            [*(note for name, note in notes.items() if name in used), *[_POOLED] * calculation.with_others]
-        ),
+        " ".join([*(note for name, note in notes.items() if name in used), *[_POOLED] * worked.with_others]),
         amounts if steps.height > 1 else (),
     )
 
 
-def _parts(calculation: RecordCalculation, steps: pl.DataFrame) -> pl.DataFrame:
+def _parts(worked: RecordCalculation, steps: pl.DataFrame) -> pl.DataFrame:
     closing = steps.select("component", pl.col(_STEPS[2:]).cast(pl.Float64)).unpivot(
         index="component", variable_name="kind"
     )
-    flows = calculation.cash_flows.rename({"present_value": "value"})
+    flows = worked.cash_flows.rename({"present_value": "value"})
     return pl.concat([flows, closing.filter(pl.col("value") != 0)], how="diagonal")
 
 
@@ -186,12 +184,12 @@ def _text(value: Any) -> str:
     )
 
 
-def _workings(calculation: RecordCalculation, currency: str) -> list[Section]:
+def _workings(worked: RecordCalculation, currency: str) -> list[Section]:
     """Its rows of the benefit's tables; and its product's, if its value rests on the others of that."""
-    sections, record = [], calculation.row.row(0, named=True)
-    keys = {"record_id": calculation.record_id, **{key: record[key] for key in calculation.extract.key[:1]}}
-    keys |= {"product": record["product"]} if calculation.with_others and "product" in record else {}
-    for name, table in calculation.valuation.tables.items():
+    sections, record = [], worked.row.row(0, named=True)
+    keys = {"record_id": worked.record_id, **{key: record[key] for key in worked.extract.key[:1]}}
+    keys |= {"product": record["product"]} if worked.with_others and "product" in record else {}
+    for name, table in worked.valuation.tables.items():
         key = next((key for key in keys if key in table.columns), None)
         if key and (own := table.filter(pl.col(key) == keys[key])).height:
             result = all_results().get(name)
@@ -200,13 +198,13 @@ def _workings(calculation: RecordCalculation, currency: str) -> list[Section]:
     return sections
 
 
-def _table_cells(calculation: RecordCalculation) -> Section:
+def _table_cells(worked: RecordCalculation) -> Section:
     """Months gone by count only for a method that looks back, which books an adjustment."""
-    starts = [int(month) for call in calculation.trace.calls for month in call.duration + call.origin]
-    first = 0 if calculation.cash_flows.filter(_ADJUSTMENT).height else min(starts, default=0)
+    starts = [int(month) for call in worked.trace.calls for month in call.duration + call.origin]
+    first = 0 if worked.cash_flows.filter(_ADJUSTMENT).height else min(starts, default=0)
     cells = {
         (read.key, read.lookup.source, cell.place, cell.rate): None
-        for read in calculation.reads
+        for read in worked.reads
         for number, row in enumerate(read.rows)
         if read.months is None or read.months[number].stop > first
         for period in row.periods
@@ -217,13 +215,13 @@ def _table_cells(calculation: RecordCalculation) -> Section:
     return Section("table_cells", "Table cells", table, "As printed, before any multiplier or interpolation.")
 
 
-def _streams(calculation: RecordCalculation, currency: str) -> Section:
-    months, frames = max(map(len, calculation.flows.values()), default=0), []
-    for number, stream in enumerate(calculation.parts.streams, 1):
+def _streams(worked: RecordCalculation, currency: str) -> Section:
+    months, frames = max(map(len, worked.flows.values()), default=0), []
+    for number, stream in enumerate(worked.parts.streams, 1):
         steps = np.flatnonzero(stream.amounts * stream.units)
         steps = steps[steps + stream.delay < months]
         month = steps + stream.delay
-        weight = stream.growth[steps] * calculation.discount(month)
+        weight = stream.growth[steps] * worked.discount(month)
         columns = {
             "stream": np.full(len(steps), number),
             "kind": [stream.flow[1]] * len(steps),
@@ -232,11 +230,11 @@ def _streams(calculation: RecordCalculation, currency: str) -> Section:
             "in_force": stream.life.in_force[steps] if stream.life else np.ones(len(steps)),
             "unit_flow": stream.units[steps],
             "weight": weight,
-            "present_value": stream.flows(months)[month] * calculation.discount(month),
+            "present_value": stream.flows(months)[month] * worked.discount(month),
         }
         frames.append(pl.DataFrame(columns, schema_overrides={"kind": pl.String}))
-    shares = (f"{flow[1]} also hold {share:g} x {of[1]}." for flow, of, share in calculation.parts.loadings)
-    untraced = (f"The {kind} could not be traced in full." for _, kind in calculation.parts.pasted)
+    shares = (f"{flow[1]} also hold {share:g} x {of[1]}." for flow, of, share in worked.parts.loadings)
+    untraced = (f"The {kind} could not be traced in full." for _, kind in worked.parts.pasted)
     note = [
         "present_value = amount x in_force x unit_flow x weight. in_force is at the start of the month that gives "
         "rise to the flow, unit_flow is per life then in force, and weight is the discount factor with any growth.",
@@ -248,14 +246,14 @@ def _streams(calculation: RecordCalculation, currency: str) -> Section:
     return Section("calculation", "Calculation", table, " ".join(filter(None, note)), shown=12)
 
 
-def _months(calculation: RecordCalculation, currency: str) -> Section:
-    flows = calculation.cash_flows.remove(_ADJUSTMENT)
+def _months(worked: RecordCalculation, currency: str) -> Section:
+    flows = worked.cash_flows.remove(_ADJUSTMENT)
     if flows.is_empty():
         return Section("months", "", flows)
     by_kind = flows.pivot("kind", index="month", values="amount", aggregate_function="sum")
     values = flows.group_by("month", maintain_order=True).agg(pl.col("present_value").sum())
     table = by_kind.join(values, on="month").sort("month")
-    month, lives = table["month"].to_numpy(), list(calculation.exits)
+    month, lives = table["month"].to_numpy(), list(worked.exits)
     in_force = {
         "in_force" if number == 1 else f"in_force_{number}": pl.Series(
             padded(life.in_force, int(month.max()) + 1, np.nan)[month], nan_to_null=True
@@ -264,12 +262,12 @@ def _months(calculation: RecordCalculation, currency: str) -> Section:
     }
     table = table.select(
         "month",
-        month_start(pl.col("month") + month_number(calculation.books.run.valuation_date))
+        month_start(pl.col("month") + month_number(worked.books.run.valuation_date))
         .dt.month_end()
         .alias("date"),
         *(values.alias(name) for name, values in in_force.items()),
         pl.col(by_kind.columns[1:]).round(2).cast(MONEY),
-        discount_factor=pl.Series(calculation.discount(month)),
+        discount_factor=pl.Series(worked.discount(month)),
         present_value=pl.col("present_value").round(4).cast(_FINE),
         running_total=pl.col("present_value").cum_sum().round(4).cast(_FINE),
     )

@@ -9,7 +9,8 @@ from heapq import nsmallest
 import polars as pl
 
 from closebook.errors import InputError
-from closebook_assets.calculation import Calculation, all_calculations
+from closebook_assets.calculation import Calculation
+from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.results.liabilities import BALANCE_SHEET
 from closebook_pipelines.explain.explanation import Books
 
@@ -44,7 +45,7 @@ class Subject:
 
 def is_record() -> pl.Expr:
     """Whether a booked amount is that of a claim or policy that is valued by itself."""
-    names = [benefit.name for benefit in all_calculations() if benefit.records]
+    names = [calculation.name for calculation in CALCULATIONS if calculation.records]
     return pl.col("valued_as").is_in(names) & pl.col("record_id").is_not_null()
 
 
@@ -86,19 +87,19 @@ def find(books: Books, text: str) -> Subject:
     )
 
 
-def record(books: Books, benefit: Calculation, record_id: str) -> Subject:
+def record(books: Books, calculation: Calculation, record_id: str) -> Subject:
     """With what other valuations book for the same record, such as its part of an IBNR."""
     same_id = books.values.filter(record_id=record_id)
-    own = same_id.filter(valued_as=benefit.name)
+    own = same_id.filter(valued_as=calculation.name)
     others = [
         other.name
-        for other in all_calculations()
+        for other in CALCULATIONS
         if other.name in same_id["valued_as"] and not other.records and not _has_own(books, other, record_id)
     ]
     beside = same_id.filter(pl.col("valued_as").is_in(others)).join(
         own, on=["benefit", "group_id"], how="semi", nulls_equal=True, maintain_order="left"
     )
-    return Subject(benefit.name, record_id, pl.concat([own, beside]), benefit)
+    return Subject(calculation.name, record_id, pl.concat([own, beside]), calculation)
 
 
 def sample(books: Books, within: Subject | None, size: int, seed: int) -> tuple[list[Subject], int]:
@@ -108,9 +109,9 @@ def sample(books: Books, within: Subject | None, size: int, seed: int) -> tuple[
     if ids.is_empty():
         raise InputError(f"{within.id if within else books.run.close} has no claims or policies to sample.")
     drawn = nsmallest(size, ids, key=lambda name: sha256(f"{seed}:{name}".encode()).digest())
-    benefits = {benefit.name: benefit for benefit in all_calculations()}
+    calculations = {calculation.name: calculation for calculation in CALCULATIONS}
     parts = (name.partition(":") for name in drawn)
-    return [record(books, benefits[kind], record_id) for kind, _, record_id in parts], len(ids)
+    return [record(books, calculations[kind], record_id) for kind, _, record_id in parts], len(ids)
 
 
 def _fitting(books: Books, name: str, kind: str | None) -> Iterator[Subject]:
@@ -119,11 +120,15 @@ def _fitting(books: Books, name: str, kind: str | None) -> Iterator[Subject]:
         if kind == total or (kind is None and (total != "segment" or books.named_segment(name))):
             rows = books.values.filter(pl.any_horizontal(key == name for key in keys))
             yield from [Subject(total, name, rows)] if rows.height else []
-    for benefit in all_calculations():
-        if kind in (None, benefit.name) and benefit.records:
-            read = books.run.table(benefit.records.name)  # with the rows that were excluded
-            if read is not None and read.height and read.filter(benefit.records.record_key == name).height:
-                yield record(books, benefit, name)
+    for calculation in CALCULATIONS:
+        if kind in (None, calculation.name) and calculation.records:
+            read = books.run.table(calculation.records.name)  # with the rows that were excluded
+            if (
+                read is not None
+                and read.height
+                and read.filter(calculation.records.record_key == name).height
+            ):
+                yield record(books, calculation, name)
     in_full = pl.format("{}/{}", "benefit", "record_id")
     items = books.values.filter(
         ~is_record(), pl.col("valued_as") == kind if kind else True, pl.col("record_id").is_not_null()
@@ -145,8 +150,8 @@ def _covers(first: Subject, second: Subject) -> bool:
     return first.rows.equals(second.rows)
 
 
-def _has_own(books: Books, benefit: Calculation, record_id: str) -> bool:
+def _has_own(books: Books, calculation: Calculation, record_id: str) -> bool:
     """Whether the id is that of something else, in a file that only this benefit values."""
-    of_records = {other.records for other in all_calculations()}
-    files = (read for read in benefit.reads if len(read.key) == 1 and read not in of_records)
+    of_records = {other.records for other in CALCULATIONS}
+    files = (read for read in calculation.reads if len(read.key) == 1 and read not in of_records)
     return any(books.data[file].filter(file.record_key == record_id).height for file in files)

@@ -6,8 +6,8 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.money import to_cents
-from closebook_assets.calculation import Calculation, all_calculations
-from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS
+from closebook_assets.calculation import Calculation
+from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.contract import Contract, Extract, Result
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -21,7 +21,7 @@ from closebook_pipelines.explain.explanation import (
     Books,
     Explanation,
     Section,
-    benefit_named,
+    calculation_named,
     component_title,
     differences,
     total,
@@ -101,10 +101,12 @@ def workings_of(
     revalued = [rows.clear()]
     named = pl.when(pl.col("segment").is_in(list(books.data.bases.segments))).then("segment").alias("named")
     for (name, segment), part in rows.group_by("valued_as", named, maintain_order=True):
-        benefit = benefit_named(name)
-        valued = books.as_booked(books.valuer.value(benefit, books.basis, segment).records, benefit, segment)
+        calculation = calculation_named(name)
+        valued = books.as_booked(
+            books.valuer.value(calculation, books.basis, segment).records, calculation, segment
+        )
         revalued.append(valued.join(part, on=LINE, how="semi", nulls_equal=True).select(rows.columns))
-        sections += _Aggregate(books, subject, benefit, segment, part).sections()
+        sections += _Aggregate(books, subject, calculation, segment, part).sections()
     again = pl.concat(revalued)
     return sections, again, differences(rows, again)
 
@@ -113,22 +115,27 @@ class _Aggregate:
     """Narrows what one benefit reads and writes, in one segment, to the rows behind some of its amounts."""
 
     def __init__(
-        self, books: Books, subject: Subject, benefit: Calculation, segment: str | None, rows: pl.DataFrame
+        self,
+        books: Books,
+        subject: Subject,
+        calculation: Calculation,
+        segment: str | None,
+        rows: pl.DataFrame,
     ) -> None:
-        self.books, self.subject, self.benefit, self.segment = books, subject, benefit, segment
-        self.basis_name = books.basis if benefit.by_basis else STATEMENT
+        self.books, self.subject, self.calculation, self.segment = books, subject, calculation, segment
+        self.basis_name = books.basis if calculation.by_basis else STATEMENT
         self.basis = books.data.bases.resolved[self.basis_name, segment]
         self.ids = rows["record_id"].drop_nulls().unique().to_list()
         self.groups = [] if rows["group_id"].has_nulls() else rows["group_id"].unique().to_list()
         self.benefits = [*rows["benefit"].unique(), *self.ids]
         # Some valuations book under a label of their own, which is no benefit of any row that they read.
-        tables = (books.data[table] for table in (*benefit.writes, *benefit.reads))
+        tables = (books.data[table] for table in (*calculation.writes, *calculation.reads))
         self.by_benefit = any(self._of_benefit(table).height for table in tables if _benefit_column(table))
-        self.ibnr = self._ibnr_sources(rows) if benefit is UNREPORTED_CLAIMS else None
+        self.ibnr = self._ibnr_sources(rows) if IBNR in calculation.writes else None
         self.accounted_to: date | None = None
 
     def sections(self) -> Iterator[Section]:
-        where = self.benefit.name + (f", {self.segment}" if self.segment else "")
+        where = self.calculation.name + (f", {self.segment}" if self.segment else "")
         prefix, currency = where.replace(", ", "."), self.books.currency_note(self.segment)
         if currency:
             currency += f" They are booked at {self.books.exchange_rate(self.segment)}."
@@ -151,7 +158,7 @@ class _Aggregate:
                     shown=_SOURCE_ROWS_SHOWN if is_source else _WORKINGS_SHOWN,
                 )
             )
-        read = self.books.valuer.assumptions_read(self.benefit)
+        read = self.books.valuer.assumptions_read(self.calculation)
         read = read & self.ibnr.assumptions if self.ibnr else read
         if settings := settings_for(self.basis, read, words, strict=False):
             yield assumptions_section(settings, words, f"{prefix}.assumptions", f"Assumptions ({where})")
@@ -159,16 +166,16 @@ class _Aggregate:
 
     def _contracts(self) -> list[Contract]:
         """Its results; and what it read, where the subject is narrow enough for that to be of use."""
-        if self.benefit.records:  # an amount on a whole product, which its summaries show
-            return [result for result in self.benefit.writes if result.section]
+        if self.calculation.records:  # an amount on a whole product, which its summaries show
+            return [result for result in self.calculation.writes if result.section]
         narrow = self.subject.kind != "benefit" and self.subject.kind != "segment"
-        of_records = {other.records for other in all_calculations()}
+        of_records = {other.records for other in CALCULATIONS}
         reads = [
             read
-            for read in self.benefit.reads
+            for read in self.calculation.reads
             if narrow and (read not in of_records or self._is_key_of(read))
         ]
-        return list(dict.fromkeys([*self.benefit.writes, *reads]))
+        return list(dict.fromkeys([*self.calculation.writes, *reads]))
 
     def _ibnr_sources(self, rows: pl.DataFrame) -> IbnrSources:
         """An item is an incurral period, or else is named for the section of basis.toml that adds it."""
@@ -213,7 +220,7 @@ class _Aggregate:
             rows = rows.filter(pl.col(_ACCOUNTED[contract]) > self.accounted_to)
         if contract is CLAIM_PAYMENTS:
             rows = rows.remove(pl.col("paid_date") > self.books.run.valuation_date)
-        if self.ibnr and contract not in self.benefit.writes:
+        if self.ibnr and contract not in self.calculation.writes:
             rows = self.ibnr.rows(contract.name, rows)
         return self.ibnr.of_origin(rows) if self.ibnr else rows
 

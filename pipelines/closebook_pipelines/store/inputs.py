@@ -9,7 +9,7 @@ from typing import Any
 
 from closebook.errors import InputError, suggest
 from closebook.tables import soa_path
-from closebook_assets.lineage.noting import notes
+from closebook_assets.trace import notes
 from closebook_contracts.reading import InputFile
 from closebook_contracts.reading.remote import Query, in_object_store, is_remote
 from closebook_pipelines.sources.object_stores import object_names, save_object

@@ -14,8 +14,7 @@ from typing import Any, Protocol
 
 import polars as pl
 
-from closebook_assets.lineage.noting import notes
-from closebook_assets.lineage.trace import StepTrace
+from closebook_assets.trace import StepTrace, notes
 from closebook_contracts.inputs import Inputs
 from closebook_contracts.spilling import is_large
 from closebook_pipelines.store.files import (

@@ -9,7 +9,7 @@ import pytest
 
 from closebook.conventions.indexing import indexed_assumptions
 from closebook_assets.analysis.movements.steps import movements
-from closebook_assets.revaluing import revalue, with_tables
+from closebook_assets.analysis.revaluation import revalue, with_tables
 from closebook_contracts.basis.changes import with_fields
 from closebook_contracts.checks.insured_lives import cover_ended
 from closebook_contracts.columns import Kind

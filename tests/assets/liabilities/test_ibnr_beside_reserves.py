@@ -6,7 +6,7 @@ import pytest
 
 from closebook.errors import InputError
 from closebook.ibnr.methods import ReportedComponent
-from closebook_assets.calculation import Tier, all_calculations
+from closebook_assets.plan import BY_RECORD
 from tests.assets.liabilities.test_ibnr_in_books import (
     CLAIM_HEADER,
     DISABILITY,
@@ -36,7 +36,7 @@ def test_the_average_delay_by_date_paid_overlaps_the_reserve_of_300(book, settin
 
 
 def test_a_component_is_one_that_reported_claims_are_booked_under(book):
-    earlier = [c for benefit in all_calculations() if benefit.tier < Tier.IBNR for c in benefit.components]
+    earlier = [c for calculation in BY_RECORD for c in calculation.components]
     assert set(get_args(ReportedComponent)) == {c.name for c in earlier if c.incurred_claims}
     basis = LTD + 'ibnr.ltd = { method = "factor", factor = 0.2, of = "reported_reserves", component = "%s" }'
     assert by_group(ibnr(book.write(basis=basis % "disabled_life_reserve", **DISABILITY))) == {"A": 60}

@@ -6,10 +6,10 @@ import shutil
 
 import pytest
 
-from closebook_assets.lineage.columns import query_sources
-from closebook_assets.lineage.graph import draw_lineage
-from closebook_assets.lineage.noting import Query
+from closebook_assets.disclosures.lineage.columns import query_sources
+from closebook_assets.disclosures.lineage.graph import draw_lineage
 from closebook_assets.queries import SQL
+from closebook_assets.trace import Query
 from tests.closed_book import closed_book
 
 

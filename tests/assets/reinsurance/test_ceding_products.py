@@ -3,9 +3,8 @@
 import polars as pl
 import pytest
 
-from closebook_assets.reinsurance.ceded import REINSURANCE
-from closebook_assets.revaluing import revalue
-from closebook_assets.scenarios.calm import CALM
+from closebook_assets.analysis.revaluation import revalue
+from closebook_assets.plan import CALM, REINSURANCE
 
 PRODUCTS = """
 interest.rate = 0.04

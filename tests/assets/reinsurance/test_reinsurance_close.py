@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
-from closebook_assets.calculation import all_calculations
-from closebook_assets.revaluing import revalue
+from closebook_assets.analysis.revaluation import revalue
+from closebook_assets.plan import CALCULATIONS
 
 BASIS = """
 [interest]
@@ -40,8 +40,8 @@ def valued(book, *treaties, **extracts):
     ).review()
     assert review.findings.filter(severity="error")["message"].to_list() == []
     valuer = revalue(review.data, [])
-    ours = next(benefit for benefit in all_calculations() if benefit.name == "reinsurance")
-    policies = next(benefit for benefit in all_calculations() if benefit.name == "policies")
+    ours = next(calculation for calculation in CALCULATIONS if calculation.name == "reinsurance")
+    policies = next(calculation for calculation in CALCULATIONS if calculation.name == "policies")
     gross = valuer.value(policies, "statement", None).records
     return valuer.value(ours, "statement", None), {row["record_id"]: row for row in gross.to_dicts()}
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook_assets.revaluing import with_tables
+from closebook_assets.analysis.revaluation import with_tables
 from closebook_contracts.basis.bases import load_bases
 from closebook_contracts.checks import group_methods
 from closebook_contracts.findings import gather

@@ -2,9 +2,8 @@
 
 import polars as pl
 
-from closebook_assets.analysis.experience.exits import start_date
 from closebook_assets.analysis.lines import components, earlier, payments_after, payments_by_month, premiums
-from closebook_assets.calculation import all_calculations
+from closebook_assets.plan import CALCULATIONS
 from closebook_assets.queries import query
 from closebook_assets.triangles import payments_begin
 from closebook_contracts.basis.bases import STATEMENT
@@ -20,10 +19,10 @@ from closebook_contracts.results.ibnr import IBNR
 from closebook_contracts.results.liabilities import RECORD_VALUES
 
 _OF_CLAIMS = [
-    (benefit, extract)
-    for benefit in all_calculations()
-    if isinstance(extract := benefit.reads[0], Extract) and extract.unique
-    if any(component.is_gross_claims for component in benefit.components)
+    (calculation, extract)
+    for calculation in CALCULATIONS
+    if isinstance(extract := calculation.reads[0], Extract) and extract.unique
+    if any(component.is_gross_claims for component in calculation.components)
 ]
 CLAIM_READS: list[Contract] = [
     *(RECORD_VALUES, IBNR, MOVEMENTS, CLAIM_PAYMENTS, PREMIUMS, COVERAGES),
@@ -42,11 +41,11 @@ def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
         claims=pl.concat(
             data[extract].select(
                 record_id=extract.record_key,
-                valued_as=pl.lit(benefit.name),
-                incurred_date=start_date(extract),
-                reported=benefit.records is not None,
+                valued_as=pl.lit(calculation.name),
+                incurred_date=calculation.start_date,
+                reported=calculation.by_record,
             )
-            for benefit, extract in _OF_CLAIMS
+            for calculation, extract in _OF_CLAIMS
         ),
         ibnr=on_statement(data[IBNR]),
         earlier=opening,

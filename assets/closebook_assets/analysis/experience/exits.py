@@ -4,12 +4,12 @@ import polars as pl
 
 from closebook_assets.analysis.actual_expected import UNDECIDED
 from closebook_assets.analysis.lines import earlier
-from closebook_assets.calculation import all_calculations
+from closebook_assets.plan import CALCULATIONS
 from closebook_assets.queries import query
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.contract import Contract, Extract
+from closebook_contracts.contract import Contract
 from closebook_contracts.exclusions import shows_deaths, valued_before
 from closebook_contracts.extracts.deaths import DEATHS
 from closebook_contracts.results.actual_expected import RECORD_EXITS
@@ -18,24 +18,18 @@ from closebook_contracts.results.experience import EXITS_BY_DURATION
 from closebook_contracts.results.liabilities import RECORD_VALUES
 
 EXIT_READS: list[Contract] = [RECORD_EXITS, DEATHS, EXCLUSIONS]
-_STARTS = ("disability_date", "start_date", "issue_date", "incurred_date")
-
-
-def start_date(extract: Extract) -> pl.Expr:
-    """The day on which a record's claim was incurred, or its cover began."""
-    return next((pl.col(name) for name in _STARTS if name in extract.columns), pl.lit(None, pl.Date))
 
 
 def exits_by_duration(data: CloseData) -> pl.DataFrame:
     starts = [
         rows.remove(UNDECIDED if extract in CLAIM_FILES else False).select(
             record_id=extract.record_key,
-            valued_as=pl.lit(benefit.name),
-            started=start_date(extract),
+            valued_as=pl.lit(calculation.name),
+            started=calculation.start_date,
             has_status=shows_deaths(data[EXCLUSIONS], extract),
         )
-        for benefit in all_calculations()
-        if (extract := benefit.records) and extract in RECORD_FILES
+        for calculation in CALCULATIONS
+        if (extract := calculation.records) and extract in RECORD_FILES
         if (rows := valued_before(data, extract)) is not None
     ]
     if not starts or data.previous is None:

@@ -69,7 +69,9 @@ def assumption_changes(assumed: Bases, indexed: Bases, goal: Bases) -> list[Chan
 
 def _errors(data: CloseData) -> Iterator[str]:
     """The checks that would keep these records from being valued on these assumptions."""
-    checked = CheckedData(data.valuation_date, data.bases, data.tables, data.previous, read=data.tables)
+    checked = CheckedData(
+        data.valuation_date, data.bases, data.tables, data.previous, read=data.tables, cache=data.cache
+    )
     for check in all_checks():
         if not (check.after_valuation or check.acceptable) and all(map(data.has, check.needs)):
             try:

@@ -9,8 +9,9 @@ import polars as pl
 from closebook.conventions.indexing import years_between
 from closebook_assets.analysis.movements.assumptions import as_indexed, previous_assumptions
 from closebook_assets.analysis.movements.expected import LINE
-from closebook_assets.calculation import ValuationInputs, all_calculations
-from closebook_assets.revaluing import progress_within, revalue, with_tables
+from closebook_assets.analysis.revaluation import progress_within, revalue, with_tables
+from closebook_assets.calculation import ValuationInputs
+from closebook_assets.plan import CALCULATIONS
 from closebook_assets.triangles import triangles_incurred_by
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import STATEMENT, Bases
@@ -50,20 +51,21 @@ def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: V
     closing_records, valuer = closing.records(STATEMENT), _before_new_claims(closing, opening.valuation_date)
     rows = [
         _rows_in_turn(extract, opening, opening_records, now, closing_records)
-        for extract in dict.fromkeys(benefit.records for benefit in all_calculations() if benefit.records)
+        for extract in dict.fromkeys(
+            calculation.records for calculation in CALCULATIONS if calculation.records
+        )
     ]
     steady = Valuer(with_tables(now, {part.name: part.steady for part in rows}))
     earlier, found = with_tables(now, {CLAIM_PAYMENTS.name: valuer.data[CLAIM_PAYMENTS]}), []
     for state in ("aged", "surviving", "corrected"):
         progress_within.debug("the %s records", state)
         tables = {part.name: _after(part.steady, getattr(part, state)) for part in rows}
-        valuer = revalue(with_tables(earlier, tables), [valuer, closing], head=steady)
-        found.append(valuer.records(STATEMENT).select(*LINE, *_KEPT))
-        valuer.stop_reusing()
+        following = revalue(with_tables(earlier, tables), [valuer, closing], unchanged_rows=steady)
+        found.append(following.records(STATEMENT).select(*LINE, *_KEPT))
+        valuer = following  # not sooner, or the cache would let go of the last state's valuations
     progress_within.debug("the current records")
     current = revalue(now, [valuer, closing])
     current.records(STATEMENT)
-    current.stop_reusing()
     return States(found[0], found[1], found[2], current, assumed)
 
 
@@ -97,10 +99,10 @@ def _rows_in_turn(
     current, steady = now[extract], now[extract].clear()
     if opening[extract].is_empty():
         return _Rows(extract.name, steady, steady, steady, steady)
-    owners = [benefit for benefit in all_calculations() if benefit.records is extract]
+    owners = [calculation for calculation in CALCULATIONS if calculation.records is extract]
     opened, closing = (
         records.select("valued_as", "record_id", "lives").filter(
-            pl.col("valued_as").is_in([benefit.name for benefit in owners])
+            pl.col("valued_as").is_in([calculation.name for calculation in owners])
         )
         for records in (opened, closing)
     )
@@ -164,7 +166,7 @@ def _among(extract: Extract, records: pl.DataFrame) -> pl.Expr:
 
 def _aged(opening: CloseData, extract: Extract, in_force: pl.Expr, now: CloseData) -> pl.DataFrame:
     rows = opening[extract].filter(in_force)
-    age = next((b.age for b in all_calculations() if b.records is extract and b.age), None)
+    age = next((c.age for c in CALCULATIONS if c.records is extract and c.age), None)
     if age is None or rows.is_empty():
         return rows
     then = with_tables(opening, {extract.name: rows})

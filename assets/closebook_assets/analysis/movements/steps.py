@@ -15,11 +15,10 @@ from closebook_assets.analysis.movements.expected import (
     with_lives_left,
 )
 from closebook_assets.analysis.movements.states import states_between
-from closebook_assets.calculation import all_calculations, all_components
+from closebook_assets.analysis.revaluation import VALUATION_READS, in_turn, revalue, rise
 from closebook_assets.close import Close
-from closebook_assets.liabilities.adjustments import MANUAL
-from closebook_assets.revaluing import VALUATION_READS, in_turn, revalue, rise
-from closebook_assets.steps import Output, step
+from closebook_assets.plan import CALCULATIONS, COMPONENTS
+from closebook_assets.step import Output, step
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.close_data import CloseData
@@ -32,7 +31,7 @@ _ASSUMPTION = "assumption: "
 _ALWAYS_SHOWN = ["opening", "unexplained", "closing"]
 
 
-@step("analysis", writes=[MOVEMENTS], after=["basis", "previous_close", LIABILITIES, *VALUATION_READS])
+@step(writes=[MOVEMENTS], after=["basis", "previous_close", LIABILITIES, *VALUATION_READS])
 def analyse_movements(close: Close) -> Output:
     close.note_revaluation(MOVEMENTS)
     return Output(
@@ -74,7 +73,7 @@ def _lines(records: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
 
 def _adjustments_apart(steps: list[Step], end: pl.DataFrame) -> list[Step]:
     """Whatever moves a manual adjustment, it is one step of its own."""
-    manual = pl.col("component") == MANUAL.name
+    manual = pl.col("component").is_in([component.name for component in COMPONENTS if component.manual])
     opening, *later = steps
     return [
         opening,
@@ -96,7 +95,9 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
         yield "reclassification", rise(before, opened)
 
     aged, corrected = states.aged, _lines(states.corrected)
-    by_record = pl.col("valued_as").is_in([benefit.name for benefit in all_calculations() if benefit.records])
+    by_record = pl.col("valued_as").is_in(
+        [calculation.name for calculation in CALCULATIONS if calculation.records]
+    )
     # An estimate for a period or group that the previous close did not have is new, whatever data it rests on.
     estimates, known = aged.remove(by_record), records.remove(by_record)
     fresh = _lines(estimates.join(known, on=[*RECORD, "group_id"], how="anti", nulls_equal=True))
@@ -106,7 +107,7 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
     payments = projected.select(*LINE, amount=-pl.col("payments"))
     beyond_flows = rise(pl.concat([opened, interest, payments]), expected)
     record_lines = pl.concat(_lines(rows.lazy().filter(by_record)) for rows in (records, aged))
-    by_formula = [component.name for component in all_components() if component.released_by_formula]
+    by_formula = [component.name for component in COMPONENTS if component.released_by_formula]
     released = beyond_flows.join(record_lines, on=LINE, how="semi").join(
         projected.filter("whole", ~pl.col("component").is_in(by_formula)), on=LINE, how="anti"
     )

@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from closebook_assets.calculation import all_components
 from closebook_assets.disclosures.layout import heading
+from closebook_assets.plan import COMPONENTS
 from closebook_contracts.columns import Column, Kind
 
 Amount = Decimal | float
@@ -68,7 +68,7 @@ def day(when: date) -> str:
 
 @cache
 def component_title(name: str) -> str:
-    return next((component.title for component in all_components() if component.name == name), heading(name))
+    return next((component.title for component in COMPONENTS if component.name == name), heading(name))
 
 
 def formatter(values: pl.Series, column: Column) -> Callable[[Any], str]:

@@ -6,13 +6,13 @@ from decimal import Decimal
 
 import polars as pl
 
-from closebook_assets.calculation import all_calculations
 from closebook_assets.disclosures.layout import counted, heading
 from closebook_assets.disclosures.report.blocks import Cell, Row, Table, number
 from closebook_assets.disclosures.report.charts import Scale
 from closebook_assets.disclosures.report.figures import component_title, money, share, whole
 from closebook_assets.disclosures.report.tables import largest
 from closebook_assets.disclosures.summaries import step_title
+from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.results.analysis import MOVEMENTS
@@ -56,7 +56,7 @@ class Summary:
 
 
 def summarise(data: CloseData) -> Summary:
-    valued = {table.name for benefit in all_calculations() for table in benefit.reads} & set(all_extracts())
+    valued = {table.name for calculation in CALCULATIONS for table in calculation.reads} & set(all_extracts())
     absent = data[EXTRACT_COUNTS].filter(supplied=False)["extract"]
     order = ["warning", "noted", "passed"]
     kinds = (_no_opening, _warnings, _unexplained, _materiality, _decisions, _not_done)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from closebook_assets.close import Close
-from closebook_assets.steps import GATE, Output, step
+from closebook_assets.step import GATE, Output, step
 from closebook_contracts.basis.bases import BEST_ESTIMATE, Bases
 from closebook_contracts.basis.changes import changes
 from closebook_contracts.basis.listing import Listed, listed
@@ -11,7 +11,7 @@ from closebook_contracts.inputs import read_bases
 from closebook_contracts.results.disclosures import ASSUMPTIONS
 
 
-@step("disclosures", writes=[ASSUMPTIONS], after=[GATE, "basis", "previous_close"])
+@step(writes=[ASSUMPTIONS], after=[GATE, "basis", "previous_close"])
 def list_assumptions(close: Close) -> Output:
     before = read_bases(close.previous.inputs, close.previous.close) if close.previous else None
     return Output({ASSUMPTIONS: assumptions(close.bases, before)})

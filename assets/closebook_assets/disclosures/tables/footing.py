@@ -9,13 +9,13 @@ import polars as pl
 from closebook.conventions.money import to_cents
 from closebook_assets.analysis.lines import components, earlier
 from closebook_assets.close import Close
-from closebook_assets.steps import CheckOn, Output, step
+from closebook_assets.plan import CALCULATIONS
+from closebook_assets.step import CheckOn, Output, step
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.checks.common import EXCHANGE_RATE, on_statement, with_exchange_rate
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract, Result
 from closebook_contracts.findings import finding, gather
-from closebook_contracts.results import all_results
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
 from closebook_contracts.results.disclosures import (
     CLAIMS_DEVELOPMENT,
@@ -36,50 +36,12 @@ from closebook_contracts.results.reinsurance import GROSS_CEDED_NET
 
 _SEGMENT, _LINE = ["segment"], ["segment", "component"]
 _CENT = Decimal("0.01")
-_VALUED_AS, _COMPONENT = pl.col("valued_as"), pl.col("component")
-_FOR_DEFAULT = _COMPONENT == "reinsurer_default_allowance"
-_SCHEDULES: list[tuple[str, pl.Expr, pl.Expr]] = [
-    # A benefit's table, the amount in it that is booked, and the records that hold that amount.
-    ("disability_summary", pl.col("reserve") + pl.col("due_and_unpaid"), _VALUED_AS == "ltd"),
-    ("std_summary", pl.col("reserve") + pl.col("due_and_unpaid"), _VALUED_AS == "std"),
-    ("waiver_summary", pl.col("reserve"), _VALUED_AS == "waiver"),
-    ("annuity_summary", pl.col("reserve"), _VALUED_AS == "annuities"),
-    ("unpaid_summary", pl.col("reserve"), _VALUED_AS == "unpaid_claims"),
-    ("ibnr", pl.col("ibnr"), _VALUED_AS == "ibnr"),
-    ("claims_within_ibnr", -pl.col("deduction"), _VALUED_AS == "claims_within_ibnr"),
-    (
-        "future_claims_summary",
-        pl.sum_horizontal("unearned_premium", "premium_deficiency", "conversion_cost"),
-        (_VALUED_AS == "future_claims") & (_COMPONENT != "outstanding_premiums"),
-    ),
-    ("paid_up_life_summary", pl.col("liability"), _VALUED_AS == "paid_up_life"),
-    ("creditor_summary", pl.col("liability"), _VALUED_AS == "creditor"),
-    ("optional_cover_summary", pl.col("liability"), _VALUED_AS == "optional_cover"),
-    ("policy_summary", pl.col("liability"), _VALUED_AS == "policies"),
-    ("reinsurance_treaties", -pl.col("ceded"), (_VALUED_AS == "reinsurance") & ~_FOR_DEFAULT),
-    ("reinsurer_exposures", pl.col("default_allowance"), _FOR_DEFAULT),
-    ("ceded_deficits", pl.col("reduction"), _VALUED_AS == "ceded_deficits"),
-    ("ceded_guarantees", -pl.col("ceded"), _VALUED_AS == "ceded_guarantees"),
-    ("refund_positions", pl.col("cfr"), _COMPONENT == "cfr"),
-    ("refund_liabilities", pl.col("err"), _COMPONENT == "err"),
-    ("deficit_recovery", -pl.col("recoverable_deficit"), _COMPONENT == "recoverable_deficit"),
-    ("policyholder_claims", -pl.col("borne"), _VALUED_AS == "policyholder_claims"),
-    ("deferred_costs", -pl.col("dac"), _COMPONENT == "deferred_acquisition_costs"),
-    ("deferred_tax", pl.col("deferred_tax"), _VALUED_AS == "tax"),
-    (
-        "calm_liabilities",
-        pl.col("over_base").filter("adopted", pl.col("over_base") > 0),
-        _COMPONENT == "interest_rate_risk",
-    ),
-    # Its row without a benefit is the total.
-    ("stochastic_costs", pl.col("booked").filter(pl.col("benefit").is_null()), _VALUED_AS == "stochastic"),
-    ("manual_adjustments", pl.col("amount"), _VALUED_AS == "adjustments"),
-]
+_SCHEDULES = [(calculation, schedule) for calculation in CALCULATIONS for schedule in calculation.schedules]
 FOOTING_READS: list[Contract] = [
     *(RECORD_VALUES, LIABILITIES, BALANCE_SHEET, GROSS_CEDED_NET, PROVISIONS, SENSITIVITIES, MATURITY),
     *(MOVEMENTS, ROLL_FORWARD, JOURNAL, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT),
     *(CLAIMS_DEVELOPMENT, LOSS_RATIOS, RESERVE_RUN_OFF, STATUTORY_RESERVES, STATUTORY_SUMMARY),
-    *(all_results()[name] for name, *_ in _SCHEDULES),
+    *(schedule.table for _, schedule in _SCHEDULES),
 ]
 _TABLES_FOOT = CheckOn(FOOTING.name, "tables_foot", "Each table's parts add up to its totals.")
 _TABLES_AGREE = CheckOn(FOOTING.name, "tables_agree", "Each table's totals are those of liabilities.")
@@ -96,7 +58,7 @@ class _Test:
     tolerance: Decimal = Decimal(0)
 
 
-@step("disclosures", writes=[FOOTING], after=FOOTING_READS, checks=[_TABLES_FOOT, _TABLES_AGREE])
+@step(writes=[FOOTING], after=FOOTING_READS, checks=[_TABLES_FOOT, _TABLES_AGREE])
 def prove_tables(close: Close) -> Output:
     table, findings = footing(close.data(FOOTING_READS))
     checks = {check: findings.filter(check=check.name) for check in (_TABLES_FOOT, _TABLES_AGREE)}
@@ -234,18 +196,21 @@ def _of_schedules(data: CloseData) -> Iterator[_Test]:
     """A schedule in another currency is converted whole, and its records one by one, so they may be cents apart."""
     foreign = [name for name, terms in data.bases.segments.items() if terms.exchange_rate]
     records = on_statement(data[RECORD_VALUES].select("basis", "segment", "component", "valued_as", "amount"))
-    for name, amount, held in _SCHEDULES:
-        table = all_results()[name]
+    for calculation, schedule in _SCHEDULES:
+        table, component = schedule.table, pl.col("component")
         rows = on_statement(data[table]) if "basis" in table.columns else data[table]
-        booked = records.filter(held)
+        booked = records.filter(
+            component == schedule.only if schedule.only else component.ne_missing(schedule.without),
+            valued_as=calculation.name,
+        )
         if rows.is_empty() and booked.is_empty():
             continue
-        totals = with_exchange_rate(data, rows.group_by("segment").agg(amount=amount.sum()))
+        totals = with_exchange_rate(data, rows.group_by("segment").agg(amount=schedule.amount.sum()))
         rate = pl.col(EXCHANGE_RATE)
         converted = (
             pl.when(rate == 1).then("amount").otherwise(to_cents(pl.col("amount").cast(pl.Float64) * rate))
         )
-        rounded_apart = rows.height if name == "deficit_recovery" else 0  # each security's part
+        rounded_apart = rows.height if schedule.rounded_by_row else 0
         tolerance = _CENT * (int(booked["segment"].is_in(foreign).sum()) + rounded_apart)
         yield _Test(table, "What is booked from it", _of(totals, converted), _of(booked), tolerance=tolerance)
     # Not every statutory reserve is booked. Those that are, are in policy_summary.

@@ -5,7 +5,7 @@ import polars as pl
 from closebook.errors import InputError, suggest
 from closebook_assets.analysis.lines import components
 from closebook_assets.queries import query
-from closebook_assets.steps import table_step
+from closebook_assets.step import table_step
 from closebook_contracts.basis.accounting import Accounts
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
@@ -51,8 +51,6 @@ def journal_accounts(codes: dict[str, Accounts]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=["component", "posted_to", "account", "account_from"], orient="row")
 
 
-@table_step(
-    "disclosures", reads=[MOVEMENTS, CASH_FLOWS, LIABILITIES], writes=[ROLL_FORWARD, MATURITY, JOURNAL]
-)
+@table_step(reads=[MOVEMENTS, CASH_FLOWS, LIABILITIES], writes=[ROLL_FORWARD, MATURITY, JOURNAL])
 def build_disclosures(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return roll_ups(data)

@@ -1,1 +1,1 @@
-"""The demo's lines of business. Every `Part` declared in this package is written into the book."""
+"""The demo's lines of business. Each is a `Part`, which book.py lists."""

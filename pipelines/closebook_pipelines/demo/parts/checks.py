@@ -1,11 +1,12 @@
 """Two flawed claims and what was decided about them, with control totals, the ledger and attestations."""
 
+from collections.abc import Sequence
 from datetime import date
+from functools import partial
 
 import polars as pl
 
 from closebook_contracts.checks.common import total
-from closebook_contracts.contract import declared_in
 from closebook_pipelines.demo.world import Part, World
 
 _CLAIM = {"group_id": "G012", "sex": "F", "elimination_months": 6, "benefit_end_age": 65}
@@ -65,17 +66,17 @@ _ATTESTED = {
 }
 
 
-def _others(world: World, as_at: date) -> dict[str, pl.DataFrame]:
+def _seen(others: Sequence[Part], world: World, as_at: date) -> dict[str, pl.DataFrame]:
     """The rest of the demo's coverages, payments and premiums: what the administrators and the ledger saw."""
-    parts = [part.extracts(world, as_at) for part in declared_in(__package__, Part) if part is not CHECKS]
+    parts = [part.extracts(world, as_at) for part in others]
     return {
         name: pl.concat((part[name] for part in parts if name in part), how="diagonal_relaxed")
         for name in ("coverages", "claim_payments", "premiums")
     }
 
 
-def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
-    seen = _others(world, as_at)
+def _extracts(others: Sequence[Part], world: World, as_at: date) -> dict[str, pl.DataFrame]:
+    seen = _seen(others, world, as_at)
     controls = (
         seen["premiums"].group_by("group_id").agg(rows=pl.len(), total=total("amount")).sort("group_id")
     )
@@ -105,13 +106,12 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     }
 
 
-CHECKS = Part(
-    _extracts,
-    basis="""
+def checks_on(others: Sequence[Part]) -> Part:
+    basis = """
         [checks]
         large_payment_by_benefit = { dental = 25_000, medical = 250_000 }
 
         [materiality]
         threshold = 2_000_000
-    """,
-)
+    """
+    return Part(partial(_extracts, others), basis)

@@ -9,8 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from closebook_assets.close import Close
-from closebook_assets.lineage.describing import BASIS, PREVIOUS_CLOSE, describe_lineage
-from closebook_assets.lineage.trace import traced
+from closebook_assets.disclosures.lineage.description import BASIS, PREVIOUS_CLOSE, describe_lineage
 
 _STAGES = {
     "Files": ("files",),
@@ -18,7 +17,7 @@ _STAGES = {
     "Triangles and checks": ("triangles", "checks"),
     "Valuation": ("liabilities",),
     "Refunds and recoveries": ("reinsurance", "refunds"),
-    "Analysis": ("analysis",),
+    "Analysis": ("scenarios", "accounting", "analysis"),
     "Disclosures": ("disclosures",),
 }
 _SIZE = {"width": 158, "height": 17, "gap": 34, "pitch": 21, "top": 26}
@@ -43,7 +42,7 @@ def lineage_html(close: Close) -> Markup:
     A click on any element of the page with `data-table` lights that table's path back to the files.
     `data-column` names a column of it. `data-benefit` and `data-component` keep to what books that line.
     """
-    return draw_lineage(describe_lineage(traced(close)))
+    return draw_lineage(describe_lineage(close))
 
 
 def draw_lineage(lineage: Mapping[str, Any]) -> Markup:

@@ -1,30 +1,22 @@
-"""A step loads, calls and records. closebook_assets/definitions.py makes Dagster assets of them all."""
+"""A step loads, calls and records. plan.py lists them, and definitions.py makes Dagster assets of them."""
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from graphlib import TopologicalSorter
-from importlib import import_module
 from inspect import getdoc
-from pathlib import Path
-from pkgutil import walk_packages
 from typing import Any
 
 import polars as pl
 
 from closebook.errors import InputError
 from closebook_assets.close import Close
-from closebook_assets.lineage.noting import taking_notes
-from closebook_assets.lineage.trace import CheckOutcome, StepTrace, TracedClose, now, watching_assumptions
+from closebook_assets.trace import CheckOutcome, StepTrace, now, taking_notes, watching_assumptions
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract, Result
 from closebook_contracts.findings import summarise
 
 GATE = "data_findings"
 """The asset whose blocking checks stand between the extracts and every valuation."""
-
-_FOR_DAGSTER = ("closebook_assets.definitions", "closebook_assets.metadata")
 
 progress = logging.getLogger("closebook.progress")
 
@@ -70,7 +62,7 @@ class Step:
     def description(self) -> str | None:
         return getdoc(self.work)
 
-    def run(self, close: TracedClose) -> Output:
+    def run(self, close: Close) -> Output:
         """Its output as it was recorded. Raises InputError if its input is refused, or the system fails it."""
         stopped = {name for earlier in close.steps if earlier.failure for name in earlier.writes}
         trace = StepTrace(self.name, self.group, self.writes, self.upstream)
@@ -96,7 +88,7 @@ class Step:
         _note_findings(trace, output)
         return output
 
-    def _recorded(self, close: TracedClose, output: Output) -> Output:
+    def _recorded(self, close: Close, output: Output) -> Output:
         tables, metadata = {}, {name: dict(output.metadata.get(name, {})) for name in self.writes}
         for name, contract in self.writes.items():
             if contract:
@@ -112,44 +104,31 @@ class Step:
 
 
 def step(
-    group: str,
     *,
     writes: Sequence[Contract | str],
     after: Iterable[Contract | str] = (),
     checks: Sequence[CheckOn] = (),
     name: str | None = None,
+    module: str | None = None,
 ) -> Callable[[Callable[[Close], Output]], Step]:
-    """One asset for each of `writes`: a table's contract, or the name of something that is no table."""
+    """One asset for each of `writes`: a table's contract, or the name of something that is no table.
+
+    Its group is the folder of the module that declares it.
+    """
     upstream = list(dict.fromkeys(map(_name, after)))
     contracts = {_name(written): written if isinstance(written, Contract) else None for written in writes}
-    return lambda work: Step(name or work.__name__, group, contracts, upstream, checks, work)
-
-
-def table_step(
-    group: str, *, reads: Sequence[Contract], writes: Sequence[Result]
-) -> Callable[[Callable[[CloseData], Mapping[Contract, pl.DataFrame]]], Step]:
-    """A step that makes tables from tables, once the checks have passed."""
-    return lambda work: step(group, writes=writes, after=[GATE, *reads], name=work.__name__)(
-        lambda close: Output(work(watching_assumptions(close.data(reads))))
+    return lambda work: Step(
+        name or work.__name__, (module or work.__module__).split(".")[1], contracts, upstream, checks, work
     )
 
 
-@cache
-def all_steps() -> list[Step]:
-    """Every step that this package declares, alone or in a list, each after those that it reads."""
-    names = [module.name for module in walk_packages([str(Path(__file__).parent)], "closebook_assets.")]
-    declared = [value for n in names if n not in _FOR_DAGSTER for value in vars(import_module(n)).values()]
-    found = [value for held in declared for value in (held if isinstance(held, list) else [held])]
-    makers = {asset: value for value in found if isinstance(value, Step) for asset in value.writes}
-    steps = {maker.name: maker for maker in makers.values()}
-    graph = {name: [makers[asset].name for asset in steps[name].upstream] for name in steps}
-    return [steps[name] for name in TopologicalSorter(graph).static_order()]
-
-
-def run_steps(close: TracedClose) -> None:
-    """A whole close that leaves no record in Dagster, as a replay must not."""
-    for each in all_steps():
-        each.run(close).stop_on_errors()
+def table_step(
+    *, reads: Sequence[Contract], writes: Sequence[Result]
+) -> Callable[[Callable[[CloseData], Mapping[Contract, pl.DataFrame]]], Step]:
+    """A step that makes tables from tables, once the checks have passed."""
+    return lambda work: step(writes=writes, after=[GATE, *reads], name=work.__name__, module=work.__module__)(
+        lambda close: Output(work(watching_assumptions(close.data(reads))))
+    )
 
 
 def severity(findings: pl.DataFrame) -> str:

@@ -2,7 +2,7 @@
 
 from closebook.engine.valuation import Valuation
 from closebook.future_claims import group_risk
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs, all_components
+from closebook_assets.calculation import Calculation, Component, ValuationInputs
 from closebook_assets.refunds.acquisition_costs import DAC
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.results.future_claims import GROUP_RISK
@@ -11,9 +11,8 @@ from closebook_contracts.results.future_claims import GROUP_RISK
 def _test_adequacy(scope: ValuationInputs) -> Valuation:
     if scope.basis.group_risk is None:
         return Valuation()
-    claims = [component.name for component in all_components() if component.incurred_claims]
     dac = [component.name for component in DAC.components]
-    return group_risk.compare_methods(scope.valued(), claims, dac, scope.basis.group_risk)
+    return group_risk.compare_methods(scope.valued(), scope.claim_components, dac, scope.basis.group_risk)
 
 
 ADEQUACY_TEST = Calculation(
@@ -22,5 +21,4 @@ ADEQUACY_TEST = Calculation(
     reads=[COVERAGES],
     writes=[GROUP_RISK],
     components=[Component(group_risk.COMPONENT, "Shortfall in the adequacy test")],
-    tier=Tier.TAX,
 )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import lru_cache
 
-from closebook_assets.lineage.noting import Query
+from closebook_assets.trace import Query
 from closebook_contracts.contract import Contract
 
 Source = tuple[str, str]

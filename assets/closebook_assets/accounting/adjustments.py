@@ -4,18 +4,18 @@ import polars as pl
 
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.extracts.adjustments import ADJUSTMENTS
 from closebook_contracts.results.disclosures import MANUAL_ADJUSTMENTS
 
-MANUAL = Component("manual_adjustment", "Manual adjustments")
+_MANUAL = Component("manual_adjustment", "Manual adjustments", manual=True)
 
 
 def _value(scope: ValuationInputs) -> Valuation:
     if scope[ADJUSTMENTS].is_empty():
         return Valuation()
     rows = scope[ADJUSTMENTS].with_columns(to_cents(pl.col("amount")))
-    records = rows.with_columns(component=pl.lit(MANUAL.name), record_id="adjustment_id")
+    records = rows.with_columns(component=pl.lit(_MANUAL.name), record_id="adjustment_id")
     return Valuation(records, tables={MANUAL_ADJUSTMENTS.name: rows})
 
 
@@ -24,7 +24,7 @@ BY_HAND = Calculation(
     _value,
     reads=[ADJUSTMENTS],
     writes=[MANUAL_ADJUSTMENTS],
-    components=[MANUAL],
-    tier=max(Tier),
+    components=[_MANUAL],
+    schedules=[Schedule(MANUAL_ADJUSTMENTS, pl.col("amount"))],
     by_basis=False,
 )

@@ -4,26 +4,25 @@ import polars as pl
 
 from closebook.engine.valuation import Valuation
 from closebook.reinsurance.deficits import ceded_deficits
-from closebook_assets.calculation import Calculation, Tier, ValuationInputs
-from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, REFUNDS, WORKINGS
-from closebook_assets.reinsurance.ceded import CEDED_CLAIMS, REINSURANCE, ceded_component
+from closebook_assets.calculation import Calculation, Schedule, ValuationInputs
+from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, RECOVERABLE_DEFICIT, WORKINGS
+from closebook_assets.reinsurance.ceded import ceded_claims, ceded_component
 from closebook_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
 from closebook_contracts.results.reinsurance import CEDED_DEFICITS
 
-_GROSS = next(component for component in REFUNDS.components if component.name == "recoverable_deficit")
-_CEDED = ceded_component(_GROSS)
+_CEDED = ceded_component(RECOVERABLE_DEFICIT)
 
 
 def _value(scope: ValuationInputs) -> Valuation:
     if scope[REFUND_ACCOUNTS].is_empty() or not scope.basis.reinsurance.in_order(scope.segment):
         return Valuation()
-    refunds = scope.valued_by(REFUNDS)
+    refunds, ceded = scope.valued(holding=[RECOVERABLE_DEFICIT.name]), ceded_claims(scope)
     table = ceded_deficits(
-        refunds.records.filter(component=_GROSS.name),
+        refunds.records.filter(component=RECOVERABLE_DEFICIT.name),
         refunds.tables[WORKINGS],
         refunds.tables[COVERAGE_WORKINGS],
         scope.incurred_claims(),
-        scope.valued_by(REINSURANCE).records.filter(pl.col("component").is_in(CEDED_CLAIMS)),
+        scope.valued(holding=ceded).records.filter(pl.col("component").is_in(ceded)),
     )
     records = table.with_columns(component=pl.lit(_CEDED.name), amount="reduction")
     return Valuation(records, tables={CEDED_DEFICITS.name: table})
@@ -35,6 +34,6 @@ DEFICITS = Calculation(
     reads=[REFUND_ACCOUNTS],
     writes=[CEDED_DEFICITS],
     components=[_CEDED],
-    tier=Tier.RECOVERIES,
-    by_basis=REFUNDS.by_basis,
+    schedules=[Schedule(CEDED_DEFICITS, pl.col("reduction"))],
+    by_basis=False,
 )

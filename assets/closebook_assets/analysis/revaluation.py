@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from closebook_assets.calculation import all_calculations
+from closebook_assets.plan import CALCULATIONS
 from closebook_assets.triangles import TRIANGLE_READS, rebuilt_triangles, triangles_wanted
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import STATEMENT, Bases
@@ -21,7 +21,7 @@ progress_within = logging.getLogger("closebook.progress.within")
 
 VALUATION_READS: list[Contract] = [
     *TRIANGLE_READS,
-    *(table for benefit in all_calculations() for table in benefit.reads),
+    *(table for calculation in CALCULATIONS for table in calculation.reads),
 ]
 """All that a step which revalues the book depends on."""
 
@@ -31,12 +31,15 @@ def with_tables(data: CloseData, tables: Mapping[str, pl.DataFrame]) -> CloseDat
 
 
 def revalue(
-    data: CloseData, reuse: Sequence[Valuer], hold: Valuer | None = None, head: Valuer | None = None
+    data: CloseData,
+    others: Sequence[Valuer],
+    fixed_from: Valuer | None = None,
+    unchanged_rows: Valuer | None = None,
 ) -> Valuer:
-    """A valuer for `data`, with its triangles built afresh unless one of `reuse` has the same ones."""
-    twin = next((valuer.data for valuer in reuse if _same_triangles(valuer.data, data)), None)
+    """A valuer for `data`, with its triangles built afresh unless one of `others` has the same ones."""
+    twin = next((valuer.data for valuer in others if _same_triangles(valuer.data, data)), None)
     triangles = {t.name: twin[t] for t in (TRIANGLES, PAID_BY_GROUP)} if twin else rebuilt_triangles(data)
-    return Valuer(with_tables(data, triangles), reuse, hold, head)
+    return Valuer(with_tables(data, triangles), fixed_from, unchanged_rows)
 
 
 def _same_triangles(built: CloseData, data: CloseData) -> bool:
@@ -59,7 +62,7 @@ def rise(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
 
 
 def in_turn(
-    start: Valuer, steps: Sequence[Change], end: Valuer, goal: Bases, hold: Valuer | None = None
+    start: Valuer, steps: Sequence[Change], end: Valuer, goal: Bases, fixed_from: Valuer | None = None
 ) -> Iterator[tuple[str, Valuer]]:
     """Makes each change on top of those before it. One that cannot stand alone waits for the next."""
     valuer, waiting = start, None
@@ -67,7 +70,7 @@ def in_turn(
         change = waiting + step if waiting else step
         try:
             bases = applied(valuer.data.bases, change, goal)
-            changed = revalue(replace(valuer.data, bases=bases), [valuer, end], hold)
+            changed = revalue(replace(valuer.data, bases=bases), [valuer, end], fixed_from)
             changed.records(STATEMENT)
         except ValueError:  # InputError is one, and so is a basis that is not valid
             if step is steps[-1]:

@@ -12,10 +12,11 @@ from typing import Any
 import closebook
 import closebook_assets
 import closebook_contracts
-from closebook_assets.calculation import all_calculations
-from closebook_assets.lineage.columns import query_sources, table_behind
-from closebook_assets.lineage.trace import StepTrace, TracedClose
+from closebook_assets.close import Close
+from closebook_assets.disclosures.lineage.columns import query_sources, table_behind
+from closebook_assets.plan import CALCULATIONS, valued_before
 from closebook_assets.queries import SQL
+from closebook_assets.trace import StepTrace
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.contract import Contract, Extract
 from closebook_contracts.inputs import BASIS_FILE
@@ -38,7 +39,7 @@ def code_version() -> str:
     return f"{version('closebook')}+{digest.hexdigest()[:12]}"
 
 
-def describe_lineage(close: TracedClose) -> dict[str, Any]:
+def describe_lineage(close: Close) -> dict[str, Any]:
     """The assets that have been made so far, each after all that it was made from."""
     steps = [step for step in close.steps if step.ended_at]
     contracts = {name: table for step in steps for name, table in step.writes.items() if table}
@@ -65,7 +66,7 @@ def describe_lineage(close: TracedClose) -> dict[str, Any]:
     }
 
 
-def _asset(close: TracedClose, step: StepTrace, name: str) -> Entry:
+def _asset(close: Close, step: StepTrace, name: str) -> Entry:
     gate = DATA_FINDINGS.name
     # A valuation waits for the checks without reading their findings.
     only_waits = gate in step.upstream and gate not in step.notes.tables and name != "manifest"
@@ -87,26 +88,26 @@ def _asset(close: TracedClose, step: StepTrace, name: str) -> Entry:
         entry["checked_by"] = gate
     if previous:
         entry["previous_close"] = previous
-    return entry | _benefit(close, name, entry["tables"])
+    return entry | _calculation(close, name, entry["tables"])
 
 
-def _benefit(close: TracedClose, name: str, tables: list[str]) -> Entry:
-    """For a benefit's table: the lines that it books, and only those earlier benefits that it did read."""
-    benefit = next((b for b in all_calculations() if name in (table.name for table in b.writes)), None)
-    if benefit is None or benefit.name not in close.valuations:
+def _calculation(close: Close, name: str, tables: list[str]) -> Entry:
+    """For a calculation's table: the lines that it books, and only those earlier ones that it did read."""
+    calculation = next((c for c in CALCULATIONS if name in (table.name for table in c.writes)), None)
+    if calculation is None or calculation.name not in close.valuations:
         return {}
-    read = close.valuer.results_read(benefit)
-    unread = {other.writes[0].name for other in benefit.follows if other.name not in read}
-    unread -= {table.name for table in benefit.reads}
-    lines = {line for valued in close.valuations[benefit.name].values() for line in valued.lines}
+    read = close.valuer.results_read(calculation)
+    unread = {other.writes[0].name for other in valued_before(calculation) if other.name not in read}
+    unread -= {table.name for table in calculation.reads}
+    lines = {line for valued in close.valuations[calculation.name].values() for line in valued.lines}
     return {
         "tables": [table for table in tables if table not in unread],
-        "benefit": benefit.name,
+        "benefit": calculation.name,
         "books": sorted(map(list, lines)),
     }
 
 
-def _extract(close: TracedClose, name: str) -> Entry:
+def _extract(close: Close, name: str) -> Entry:
     reading = close.supplied.readings[name]
     headers: dict[str, dict[str, str]] = {}
     for file, column, header in reading.column_names.select("file", "column", "header").rows():
@@ -156,7 +157,7 @@ def _tidy(origins: set[str]) -> list[str]:
     return sorted(o for o in origins if o.endswith(ALL_COLUMNS) or o.partition(".")[0] not in whole)
 
 
-def _assumptions(close: TracedClose, assets: Mapping[str, Entry]) -> dict[str, Entry]:
+def _assumptions(close: Close, assets: Mapping[str, Entry]) -> dict[str, Entry]:
     """Each key that was read: a hash of its values on every basis, the rate tables that they name,
     and whether basis.toml sets it or leaves it to its defaults.
     """

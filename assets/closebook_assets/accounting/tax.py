@@ -6,7 +6,7 @@ from closebook.accounting.tax import deferred_tax, tax_values
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation
 from closebook.refunds.policyholder_claims import FUNDED
-from closebook_assets.calculation import Calculation, Component, Tier, ValuationInputs, all_components
+from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds.accounts import WORKINGS
 from closebook_contracts.extracts.deferrals import TAX_VALUES
 from closebook_contracts.reading import normalise_name
@@ -21,12 +21,11 @@ def _value(scope: ValuationInputs) -> Valuation:
     if tax is None:
         return Valuation()
     valued = scope.valued()
-    reserves = [component.name for component in all_components() if component.incurred_claims]
     lines = (
         valued.records.group_by("benefit", "component", "group_id")
         .agg(pl.col("amount").sum())
         .with_columns(
-            health_reserve=pl.col("component").is_in(reserves + _SET_AGAINST_CLAIMS)
+            health_reserve=pl.col("component").is_in(scope.claim_components + _SET_AGAINST_CLAIMS)
             & pl.col("benefit").is_in([normalise_name(name) for name in tax.health_benefits])
         )
     )
@@ -54,6 +53,6 @@ TAX = Calculation(
         Component(_LIABILITY, "Deferred tax liability"),
         Component(_ASSET, "Deferred tax asset", side="asset"),
     ],
-    tier=Tier.TAX,
+    schedules=[Schedule(DEFERRED_TAX, pl.col("deferred_tax"))],
     by_basis=False,
 )

@@ -1,1 +1,0 @@
-"""What made each table, noted as the close runs; and the graph that the report draws of it."""

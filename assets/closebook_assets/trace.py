@@ -1,0 +1,119 @@
+"""The record of a close's steps. Whatever fetches a file, runs a query or reads an assumption notes it here."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, TypeVar, cast
+
+from closebook_contracts.basis.model import Basis
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Contract
+
+T = TypeVar("T")
+Place = tuple[str, str | None]
+"""A basis and a segment."""
+
+
+@dataclass(frozen=True)
+class Query:
+    text: str
+    sha256: str
+    frames: Mapping[str, tuple[str, ...]]
+    """The columns of each frame that it was given."""
+
+
+@dataclass
+class Notes:
+    files: list[str] = field(default_factory=list)
+    """In the order that they were fetched."""
+    tables: set[str] = field(default_factory=set)
+    previous: set[str] = field(default_factory=set)
+    """What was read of the previous close: its tables by name, and "inputs"."""
+    queries: dict[str, Query] = field(default_factory=dict)
+    assumptions: set[str] | None = None
+    """Top-level keys of the basis; None if the step's reading of it was not watched."""
+
+
+_current: ContextVar[Notes | None] = ContextVar("notes", default=None)
+
+
+def notes() -> Notes:
+    """Outside a step, they are thrown away."""
+    return _current.get() or Notes()
+
+
+@contextmanager
+def taking_notes(taken: Notes) -> Iterator[None]:
+    token = _current.set(taken)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+@dataclass(frozen=True)
+class CheckOutcome:
+    asset: str
+    name: str
+    findings: int
+    severity: str
+
+
+@dataclass
+class StepTrace:
+    name: str
+    group: str
+    writes: Mapping[str, Contract | None]
+    upstream: Sequence[str]
+    notes: Notes = field(default_factory=Notes)
+    checks: list[CheckOutcome] = field(default_factory=list)
+    started_at: str = field(default_factory=now)
+    ended_at: str | None = None
+    failure: str | None = None
+    """Why it stopped the close, in words that name no record, so that they can leave the machine."""
+
+
+class WatchedBasis:
+    """Stands in for a `Basis`. Reading anything but one of its keys counts as reading all of it."""
+
+    def __init__(self, read: Callable[[str | None], Any]) -> None:
+        self._read = read
+
+    def __getattr__(self, name: str) -> Any:
+        return self._read(name) if name in Basis.model_fields else getattr(self._read(None), name)
+
+
+class Watched(Mapping[Place, T]):
+    """Stands in for a mapping, and tells its owner what is read through it."""
+
+    def __init__(self, places: list[Place], read: Callable[[Place], T]) -> None:
+        self._places, self._read = places, read
+
+    def __getitem__(self, place: Place) -> T:
+        return self._read(place)
+
+    def __iter__(self) -> Iterator[Place]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
+def watching_assumptions(data: CloseData) -> CloseData:
+    """The same data, with each top-level key of the basis noted as it is read."""
+    read = notes().assumptions = set[str]()
+    bases = data.bases.resolved
+
+    def look_up(place: Place, key: str | None) -> Any:
+        read.update([key] if key else Basis.model_fields)
+        return getattr(bases[place], key) if key else bases[place]
+
+    watched = Watched(list(bases), lambda place: cast(Basis, WatchedBasis(partial(look_up, place))))
+    return replace(data, bases=replace(data.bases, resolved=watched))
