@@ -5,12 +5,12 @@ import polars as pl
 
 from benchmarks.measuring import Timed, timed
 from closebook.claims.payment_periods import project_with_cola
-from closebook.conventions.interest import Interest
 from closebook.disability.curves import payment_curves, rates_on_grid
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.disability.payments import DEFAULTS
 from closebook.disability.terms import with_calendar
 from closebook.engine.frames import with_defaults
+from closebook.rates.interest import Interest
 from closebook_pipelines.demo.large import claim_histories
 from closebook_pipelines.demo.world import HISTORY_END, World
 
@@ -44,13 +44,13 @@ def valuation(count: int) -> Timed:
 
 def projection(count: int) -> Timed:
     claims, grid = _on_grid(count)
-    spans = claims.with_columns(
+    periods = claims.with_columns(
         record=pl.int_range(count), after="duration_months", until="last_month", amount="monthly_benefit"
     )
     curves = payment_curves(grid)
     return timed(
-        lambda: project_with_cola(curves, spans, count, _DISCOUNT, None),
-        lambda future: {"reserves": future.values.sum(axis=1), "by_month": future.flows.sum(axis=1)},
+        lambda: project_with_cola(curves, periods, count, _DISCOUNT, None),
+        lambda future: {"reserves": sum(future.pv.values()), "by_month": sum(future.flows.values())},
     )
 
 

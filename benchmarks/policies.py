@@ -7,13 +7,14 @@ import polars as pl
 
 from benchmarks import basic_term
 from benchmarks.measuring import Timed, timed
-from closebook.conventions.interest import Interest
-from closebook.life.cash_flows import BENEFITS, all_legs
+from closebook.engine.kernel import total_of
+from closebook.life.cash_flows import BENEFITS, COSTS, all_cash_flows
 from closebook.life.cells import Cells
 from closebook.life.policies import is_valued, prepare
 from closebook.life.product import Product
 from closebook.life.projector import Projector
 from closebook.life.valuation import by_product, value_policies
+from closebook.rates.interest import Interest
 
 _MONTHS = 12 * 121 + 1
 
@@ -66,14 +67,16 @@ def projection(name: str, count: int) -> Timed:
             "premiums": np.concatenate([part.of("premiums") for part in parts]),
             "benefits": np.concatenate([part.of(*BENEFITS) for part in parts]),
             "net_by_month": _net_by_month(
-                part.flows @ [-1 if leg.kind == "premiums" else 1 for leg in part.legs] for part in parts
+                total_of(part.flows, *BENEFITS, *COSTS) - part.flows["premiums"] for part in parts
             ),
         }
 
     policies, products, interest, as_at = _case(name, count)
     ready = _cells(policies, products, as_at)
     return timed(
-        lambda: [Projector(cells, all_legs(cells.product, 1)).value(interest.discount) for cells in ready],
+        lambda: [
+            Projector(cells, all_cash_flows(cells.product, 1)).value(interest.discount) for cells in ready
+        ],
         results,
     )
 

@@ -17,7 +17,6 @@ from closebook.claims.cola import (
     rates_by_year,
 )
 from closebook.claims.payment_periods import (
-    Projection,
     discount_to_end,
     each_benefit,
     flows_from_now,
@@ -31,7 +30,7 @@ from closebook.conventions.assumptions import Assumptions, Multiplier, Share
 from closebook.conventions.dates import age_last_birthday, month_number, month_start
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
-from closebook.engine.kernel import Curves, Floats, assign_cells, cell_months
+from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, cell_months
 from closebook.engine.valuation import Valuation
 from closebook.rates import Mortality, MortalityImprovement, ProbabilityByAge, Rates, monthly_rate
 from closebook.rates.interest import Interest
@@ -233,9 +232,9 @@ def _value_claims(
 
     def paid(stays: pl.Expr, after: pl.Expr, until: str, share: pl.Expr) -> Projection:
         amount = pl.col("payment") * annuity.payment_multiplier * share
-        spans = still_to_come(claims.with_columns(after=after, until=until, amount=amount))
-        curves = Curves.on_grid(grid, stays, [stays * due])
-        return project_with_cola(curves, spans, claims.height, discount * growth, inflation)
+        periods = still_to_come(claims.with_columns(after=after, until=until, amount=amount))
+        curves = Curves.on_grid(grid, stays, payments=stays * due)
+        return project_with_cola(curves, periods, claims.height, discount * growth, inflation)
 
     at_risk = pl.col("remarriage_reduction")
     uncertain = pl.max_horizontal("deferred_months", "last_certain_month")
@@ -249,9 +248,9 @@ def _value_claims(
         component=pl.lit(kind),
         record_id="claim_id",
         amount_at_risk=pl.col("payment") * pl.col("payments_per_year") / 12,
-        claims_value=future.values[:, 0],
+        claims_value=future.pv["payments"],
         lives=_ON_A_LIFE.cast(pl.Float64),
-        expected_deaths=next_quarter(Curves.on_grid(grid, 1 - dies, [dies]), lives)[:, 0],
+        expected_deaths=next_quarter(Curves.on_grid(grid, 1 - dies, deaths=dies), lives)["deaths"],
     ).with_columns(amount=to_cents(pl.col("claims_value") * (1 + annuity.expense_rate)))
     reserves = valued.select(
         "claim_id",
@@ -262,6 +261,6 @@ def _value_claims(
         future_payments=to_cents(pl.col("claims_value")),
         reserve="amount",
     )
-    payments = future.flows[:, 0] * growth
+    payments = future.flows["payments"] * growth
     kinds = {"claims": (0.0, payments), "expenses": (0.0, payments * annuity.expense_rate)}
     return Valuation(valued, flows_from_now(benefit, kind, discount, kinds), {"annuity_reserves": reserves})

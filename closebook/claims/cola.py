@@ -59,14 +59,14 @@ def _cola_terms(claims: pl.DataFrame) -> pl.DataFrame:
     return with_defaults(claims, {"cola_rises_taken": 0}).select(*COLA_DEFAULTS, "cola_rises_taken")
 
 
-def cola_rises(spans: pl.DataFrame, inflation: Inflation, months: int) -> Indexation | None:
-    """How each span's amount rises over the next months; None if all are level."""
-    is_indexed = spans.select((pl.col("cola_rate") != 0) | (pl.col("cola_cpi_share") != 0)).to_series()
+def cola_indexation(periods: pl.DataFrame, inflation: Inflation, months: int) -> Indexation | None:
+    """How each period's amount rises over the next months; None if all are level."""
+    is_indexed = periods.select((pl.col("cola_rate") != 0) | (pl.col("cola_cpi_share") != 0)).to_series()
     if not is_indexed.any():
         return None
-    rising = _cola_terms(spans).filter(is_indexed)
+    rising = _cola_terms(periods).filter(is_indexed)
     rising, terms = assign_cells(rising, rising.columns)
-    row = np.full(spans.height, -1)
+    row = np.full(periods.height, -1)
     row[is_indexed.arg_true().to_numpy()] = rising["cell"].to_numpy()
     return Indexation(cola_growth(terms, inflation, months // 12 + 1)[0], row)
 

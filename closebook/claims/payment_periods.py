@@ -1,34 +1,22 @@
-"""A claim is one or more spans: an `amount` in each of the claim months from `after` + 1 to `until`.
+"""A claim is one or more payment periods: an `amount` in each of the claim months from `after` + 1 to `until`.
 
-Each span is one window of the kernel, on the curves of its `cell`. `record` is its claim's row number, and
+Each period is one window of the kernel, on the curves of its `cell`. `record` is its claim's row number, and
 month t after the valuation date is claim month `duration_months` + t.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from closebook.claims.cola import Inflation, cola_rises
-from closebook.engine.kernel import Curves, Floats, Indexation, Windows, window_sums
+from closebook.claims.cola import Inflation, cola_indexation
+from closebook.conventions.dates import QUARTER_MONTHS
+from closebook.engine.kernel import ByName, Curves, Floats, Indexation, Projection, Windows, window_sums
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.rates.interest import Interest
 
-QUARTER_MONTHS = 3
 DUE_AND_UNPAID = "claims_due_and_unpaid"
-
-
-@dataclass(frozen=True)
-class Projection:
-    values: Floats
-    """[record, kind]: present values."""
-    flows: Floats
-    """[month - 1, kind]: expected amounts at each month's end, added over the records."""
-
-    def __add__(self, other: "Projection") -> "Projection":
-        return Projection(self.values + other.values, self.flows + other.flows)
 
 
 def largest(claims: pl.DataFrame, months: pl.Expr) -> int:
@@ -41,46 +29,46 @@ def discount_to_end(claims: pl.DataFrame, interest: Interest) -> Floats:
     return interest.discount(np.arange(largest(claims, pl.col("last_month") - pl.col("duration_months"))) + 1)
 
 
-def still_to_come(spans: pl.DataFrame) -> pl.DataFrame:
+def still_to_come(periods: pl.DataFrame) -> pl.DataFrame:
     """The parts after the valuation date. Where `after` ends within a month, the rest of that month counts."""
     start = pl.max_horizontal("after", "duration_months")
-    spans = spans.filter(start < pl.col("until"), pl.col("amount") != 0).with_columns(after=start)
+    periods = periods.filter(start < pl.col("until"), pl.col("amount") != 0).with_columns(after=start)
     begun, ended = (edge.cast(pl.Int64) for edge in (pl.col("after").floor(), pl.col("after").ceil()))
-    rest = spans.filter(begun < ended).with_columns(
+    rest = periods.filter(begun < ended).with_columns(
         after=begun, until=ended, amount=pl.col("amount") * (ended - pl.col("after"))
     )
-    return pl.concat([spans.with_columns(after=ended).filter(pl.col("after") < pl.col("until")), rest])
+    return pl.concat([periods.with_columns(after=ended).filter(pl.col("after") < pl.col("until")), rest])
 
 
 def project_with_cola(
-    curves: Curves, spans: pl.DataFrame, records: int, weights: Floats, inflation: Inflation
+    curves: Curves, periods: pl.DataFrame, records: int, weights: Floats, inflation: Inflation
 ) -> Projection:
-    return project(curves, spans, records, weights, cola_rises(spans, inflation, len(weights)))
+    return project(curves, periods, records, weights, cola_indexation(periods, inflation, len(weights)))
 
 
 def project(
-    curves: Curves, spans: pl.DataFrame, records: int, weights: Floats, rises: Indexation | None = None
+    curves: Curves, periods: pl.DataFrame, records: int, weights: Floats, cola: Indexation | None = None
 ) -> Projection:
-    """Adds up each record's spans. A claim that starts after the valuation date is in force until then."""
-    duration = spans["duration_months"].to_numpy()
+    """Adds up each record's periods. A claim that starts after the valuation date is in force until then."""
+    duration = periods["duration_months"].to_numpy()
     windows = Windows(
-        spans["cell"],
+        periods["cell"],
         duration,
-        stop=spans["until"].to_numpy() - duration,
-        first=spans["after"].to_numpy() - duration,
+        stop=periods["until"].to_numpy() - duration,
+        first=periods["after"].to_numpy() - duration,
         origin=np.maximum(-duration, 0),
     )
-    sums = window_sums(curves, windows, spans["amount"].to_numpy(), weights, rises)
-    record = spans["record"].to_numpy()
-    values = [np.bincount(record, kind, minlength=records) for kind in sums.values.T]
-    return Projection(np.column_stack(values).astype(np.float64), sums.flows)
+    sums = window_sums(curves, windows, periods["amount"].to_numpy(), weights, cola)
+    record = periods["record"].to_numpy()
+    pv = {name: np.bincount(record, each, records).astype(np.float64) for name, each in sums.pv.items()}
+    return Projection(pv, sums.flows)
 
 
-def next_quarter(curves: Curves, claims: pl.DataFrame) -> Floats:
-    """[record, kind]: the unit flows of the next three months, or up to `last_month`, without discount."""
+def next_quarter(curves: Curves, claims: pl.DataFrame) -> ByName:
+    """[record]: the unit flows of the next three months, or up to `last_month`, without discount."""
     until = pl.min_horizontal("last_month", pl.col("duration_months") + QUARTER_MONTHS)
-    spans = claims.select("record", "cell", "duration_months", after=0, until=until, amount=1.0)
-    return project(curves, still_to_come(spans), claims.height, np.ones(QUARTER_MONTHS)).values
+    periods = claims.select("record", "cell", "duration_months", after=0, until=until, amount=1.0)
+    return project(curves, still_to_come(periods), claims.height, np.ones(QUARTER_MONTHS)).pv
 
 
 def flows_from_now(

@@ -4,6 +4,8 @@ from datetime import date, timedelta
 
 import polars as pl
 
+QUARTER_MONTHS = 3
+
 
 def month_number(day: pl.Expr | date) -> pl.Expr:
     """Months since January of the year 0, so that differences are whole calendar months."""

@@ -46,11 +46,11 @@ def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tupl
 
 def payment_curves(grid: pl.DataFrame, stays: pl.Expr = _STAYS) -> Curves:
     """A payment and its expenses fall at the end of each month, for those who stay until then."""
-    return Curves.on_grid(grid, stays, [stays, stays * pl.col("expense_rate")])
+    return Curves.on_grid(grid, stays, payments=stays, expenses=stays * pl.col("expense_rate"))
 
 
 def termination_curves(grid: pl.DataFrame) -> Curves:
-    return Curves.on_grid(grid, _STAYS, [pl.col("termination")])
+    return Curves.on_grid(grid, _STAYS, terminations=pl.col("termination"))
 
 
 def months_recovered(offsets: FutureOffsets) -> pl.Expr:
@@ -68,4 +68,4 @@ def awaiting_offset_curves(grid: pl.DataFrame, offsets: FutureOffsets) -> tuple[
     awarded = monthly_rate(pl.col("annual_approval"))
     awaits = _STAYS * (1 - awarded)
     recovered = _STAYS * awarded * months_recovered(offsets) * offsets.recovery
-    return payment_curves(grid, awaits), Curves.on_grid(grid, awaits, [-recovered, pl.lit(0.0)])
+    return payment_curves(grid, awaits), Curves.on_grid(grid, awaits, payments=-recovered)

@@ -10,7 +10,6 @@ import polars as pl
 from closebook.claims.cola import Inflation
 from closebook.claims.payment_periods import (
     DUE_AND_UNPAID,
-    Projection,
     discount_to_end,
     each_benefit,
     flows_from_now,
@@ -37,27 +36,18 @@ from closebook.disability.payments import (
     current_payment,
     income_problems,
     months_owed,
-    net_payment,
     reopening_share,
-    unpaid_spans,
+    unpaid_periods,
 )
-from closebook.disability.terms import REQUIRED, Approval, months_to_end, uninsured_months, with_calendar
+from closebook.disability.terms import REQUIRED, uninsured_months, with_calendar
 from closebook.engine.frames import with_defaults
-from closebook.engine.kernel import Curves, Floats, Windows, window_sums
+from closebook.engine.kernel import Curves, Floats, Projection, Windows, window_sums
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
 from closebook.engine.valuation import Valuation
 from closebook.rates.interest import Interest
 
-__all__ = [
-    "Approval",
-    "LtdAssumptions",
-    "current_payment",
-    "months_to_end",
-    "net_payment",
-    "value_ltd",
-    "value_std",
-]
+__all__ = ["LtdAssumptions", "value_ltd", "value_std"]
 
 BENEFIT, COMPONENT, REOPENED = "ltd", "disabled_life_reserve", "reopened_claims"
 _RESERVES = "disability_reserves"
@@ -144,26 +134,27 @@ def _value_claims(
         still_disabled=_still_disabled(claims, terminations, ltd.termination_lag_months),
         year=(pl.col("duration_months") - 1).clip(lower_bound=0) // 12 + 1,
     )
-    spans = unpaid_spans(claims)
-    future = _future_payments(spans, grid, ltd, inflation, claims.height, discount)
-    owed = spans.select(pl.col("payment") * pl.col("share") * months_owed()).to_series().to_numpy()
-    arrears = pl.Series(np.bincount(spans["record"].to_numpy(), owed, minlength=claims.height))
+    periods = unpaid_periods(claims)
+    future = _future_payments(periods, grid, ltd, inflation, claims.height, discount)
+    owed = periods.select(pl.col("payment") * pl.col("share") * months_owed()).to_series().to_numpy()
+    arrears = pl.Series(np.bincount(periods["record"].to_numpy(), owed, minlength=claims.height))
 
     # The terminations that the file will show next quarter are those since the claim was last known of.
     lag = ltd.termination_lag_months * _OPEN
     as_last_known = claims.with_columns((pl.col("duration_months") - lag).clip(lower_bound=0))
+    leaving = next_quarter(terminations, as_last_known)
     at_once = pl.col("back_payments") + pl.col("case_estimate")
     legal_cost = pl.col("status").replace_strict(
         ltd.legal_cost.model_dump(), default=0, return_dtype=pl.Float64
     )
     valued = (
         claims.with_columns(
-            future_payments=future.values[:, 0],
+            future_payments=future.pv["payments"],
             back_payments=pl.when(_OPEN).then(0.0).otherwise(arrears),
             due_and_unpaid=pl.when(_OPEN).then(arrears).otherwise(0.0),
             case_estimate=pl.col("case_estimate").fill_null(0),
             lives=(~CLOSED).cast(pl.Float64),
-            expected_terminations=~CLOSED * pl.Series(next_quarter(terminations, as_last_known)[:, 0]),
+            expected_terminations=~CLOSED * pl.Series(leaving["terminations"]),
         )
         .with_columns(
             expenses_now=at_once * ltd.expense_rate.at(claims) * ltd.expense_multiplier + legal_cost,
@@ -171,29 +162,22 @@ def _value_claims(
         )
         .with_columns(
             claims_value=pl.col("future_payments") + at_once,
-            expenses=pl.col("expenses_now") + pl.Series(future.values[:, 1]),
+            expenses=pl.col("expenses_now") + pl.Series(future.pv["expenses"]),
         )
         .with_columns(reserve=pl.col("claims_value") + pl.col("expenses"))
     )
     kinds = {
-        "claims": (total(valued["claims_now"]), future.flows[:, 0]),
-        "expenses": (total(valued["expenses_now"]), future.flows[:, 1]),
+        "claims": (total(valued["claims_now"]), future.flows["payments"]),
+        "expenses": (total(valued["expenses_now"]), future.flows["expenses"]),
     }
     flows = [
         flows_from_now(benefit, component, discount, kinds),
         paid_at_once(benefit, DUE_AND_UNPAID, "claims", valued["due_and_unpaid"]),
     ]
-    money = (
-        "monthly_payment",
-        "future_payments",
-        "back_payments",
-        "case_estimate",
-        "expenses",
-        "reserve",
-        "due_and_unpaid",
-    )
+    parts = ("future_payments", "back_payments", "case_estimate", "expenses")
+    money = to_cents(pl.col("monthly_payment", *parts, "reserve", "due_and_unpaid"))
     reserves = valued.select(
-        "claim_id", "group_id", "benefit", "status", "duration_months", "approval", to_cents(pl.col(money))
+        "claim_id", "group_id", "benefit", "status", "duration_months", "approval", money
     )
     return Valuation(_records(valued, component), pl.concat(flows), {_RESERVES: reserves})
 
@@ -213,7 +197,7 @@ def _still_disabled(claims: pl.DataFrame, curves: Curves, lag_months: int) -> pl
 
 
 def _future_payments(
-    spans: pl.DataFrame,
+    periods: pl.DataFrame,
     grid: pl.DataFrame,
     ltd: LtdAssumptions,
     inflation: Inflation,
@@ -222,9 +206,9 @@ def _future_payments(
 ) -> Projection:
     """Payments and their expenses. The part that an offset would take over also ends on its approval."""
     share, offset = pl.col("share") * pl.col("still_disabled"), awaited_offset(ltd)
-    kept = still_to_come(spans.with_columns(amount=(pl.col("payment") - offset) * share))
+    kept = still_to_come(periods.with_columns(amount=(pl.col("payment") - offset) * share))
     future = project_with_cola(payment_curves(grid), kept, records, discount, inflation)
-    awaiting = still_to_come(spans.with_columns(amount=offset * share))
+    awaiting = still_to_come(periods.with_columns(amount=offset * share))
     if ltd.future_offsets and awaiting.height:
         awaiting, grid = rates_on_grid(awaiting, ltd, "uninsured_months")
         payments, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)

@@ -61,7 +61,7 @@ def months_settled() -> pl.Expr:
     return pl.max_horizontal(paid, uninsured_months(), claim_month("recurrence_date") - 1).cast(pl.Float64)
 
 
-def unpaid_spans(claims: pl.DataFrame) -> pl.DataFrame:
+def unpaid_periods(claims: pl.DataFrame) -> pl.DataFrame:
     """Each claim's unpaid months, past and future: those of a temporary `payment`, and those of the full."""
     last_temporary = pl.min_horizontal(claim_month("temporary_end_date"), "last_month")
     changes = pl.when(pl.col("temporary_payment").is_not_null()).then(last_temporary)
@@ -77,12 +77,12 @@ def unpaid_spans(claims: pl.DataFrame) -> pl.DataFrame:
 
 
 def months_owed() -> pl.Expr:
-    """The months of an unpaid span that lie before the valuation date."""
+    """The months of an unpaid period that lie before the valuation date."""
     return (pl.min_horizontal("until", "duration_months") - pl.col("after")).clip(lower_bound=0)
 
 
 def awaited_offset(ltd: LtdAssumptions) -> pl.Expr:
-    """The part of a span's payment that an offset not yet approved would take over."""
+    """The part of a period's payment that an offset not yet approved would take over."""
     if ltd.future_offsets is None:
         return pl.lit(0.0)
     usual = pl.when(pl.col("monthly_offset") == 0).then(ltd.future_offsets.monthly_amount).otherwise(0.0)

@@ -32,7 +32,6 @@ from closebook.rates import ProbabilityByYear, Rates, Termination, monthly_death
 from closebook.rates.interest import Interest
 
 COMPONENT = "waiver_reserve"
-_PARTS = ("death_benefits", "expenses", "conversion_cost")
 _DEFAULTS = {**terms.DEFAULTS, "benefit": "life", "reduction_schedule": pl.String}
 
 
@@ -132,18 +131,23 @@ def _value_claims(
     )
     grid = _rates(cell_months(cells, largest(claims, pl.col("last_month"))), waiver)
     dies, recovers = pl.col("monthly_death_rate"), pl.col("monthly_recovery_rate")
-    stays, nothing = 1 - dies - recovers, pl.lit(0.0)
+    stays = 1 - dies - recovers
     conversion = waiver.conversion or Conversion(cost=0)
-    per_unit = [dies, dies * pl.col("expense_rate"), recovers * conversion.on_recovery * conversion.cost]
-    per_unit_lost = [nothing, nothing, stays * conversion.at_age_limit * conversion.cost]
+    covered = Curves.on_grid(
+        grid,
+        stays,
+        death_benefits=dies,
+        expenses=dies * pl.col("expense_rate"),
+        conversion_cost=recovers * conversion.on_recovery * conversion.cost,
+    )
+    ending = Curves.on_grid(grid, stays, conversion_cost=stays * conversion.at_age_limit * conversion.cost)
 
     discount, (cover, lost) = discount_to_end(claims, interest), _cover(claims, waiver)
-    future = project(Curves.on_grid(grid, stays, per_unit), cover, claims.height, discount)
-    future += project(Curves.on_grid(grid, stays, per_unit_lost), lost, claims.height, discount)
-    leaving = next_quarter(Curves.on_grid(grid, stays, [dies, recovers]), claims)
+    future = project(covered, cover, claims.height, discount) + project(ending, lost, claims.height, discount)
+    leaving = next_quarter(Curves.on_grid(grid, stays, deaths=dies, recoveries=recovers), claims)
 
-    pv, flows = (dict(zip(_PARTS, sums.T, strict=True)) for sums in (future.values, future.flows))
-    amounts = {**pv, "reserve": future.values.sum(axis=1)}
+    pv, flows = future.pv, future.flows
+    amounts = {**pv, "reserve": pv["death_benefits"] + pv["expenses"] + pv["conversion_cost"]}
     reserves = claims.with_columns(**amounts).select(
         "claim_id",
         "group_id",
@@ -160,8 +164,8 @@ def _value_claims(
         amount=reserves["reserve"],
         claims_value=pv["death_benefits"] + pv["conversion_cost"],
         lives=1.0,
-        expected_deaths=leaving[:, 0],
-        expected_terminations=leaving[:, 1],
+        expected_deaths=leaving["deaths"],
+        expected_terminations=leaving["recoveries"],
     )
     kinds = {
         "claims": (0.0, flows["death_benefits"] + flows["conversion_cost"]),
@@ -242,7 +246,7 @@ def less_lump_sums_claimed(claims: pl.DataFrame, unpaid: pl.DataFrame) -> pl.Dat
 
 
 def _cover(claims: pl.DataFrame, waiver: WaiverAssumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Spans of cover, and the last month of each that ends at an age. Today's layers share today's amount."""
+    """Periods of cover, and the last month of each that ends at an age. Today's layers share today's amount."""
     layers = _layers_in_force(claims, waiver).with_columns(
         after=uninsured_months(),
         until=pl.min_horizontal("ends", "last_month"),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Listed = NDArray[np.int32]
-"""[window]: cell, duration, origin, first, stop and row of rises; then its place as given, and as distinct."""
+"""[window]: cell, duration, origin, first, stop and row of the index; then its place as given, and as distinct."""
 
 _LANES = 8
 _TINY, _HUGE = 1e-100, 1e100
@@ -92,7 +92,7 @@ def by_cell(
 ) -> int:  # fmt: skip
     """Lists the windows that read anything, cell by cell, and counts them; -1 if one reaches outside.
 
-    `starts` is zeros, one more than the cells. `row` is that of the rises, or empty.
+    `starts` is zeros, one more than the cells. `row` is that of the index, or empty.
     """
     for r in range(len(cell)):
         if stop[r] > origin[r]:
@@ -155,7 +155,7 @@ def value_windows(
 
     Survival is multiplied up along a cell in runs. A run ends before its product could vanish or be missing,
     so the survival at a window's start can always be divided out. The last five arrays are working space;
-    `expected` has a spare row for flows with rises, and a spare year.
+    `expected` has a spare row for indexed flows, and a spare year.
     """
     (kinds, steps), months, period = weight.shape, expected.shape[1], due.shape[1]
     head = 0

@@ -10,9 +10,9 @@ of threads.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,10 +20,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from closebook.engine.trace import note_windows
+from closebook.engine.trace import KernelCall, active_trace
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+ByName = dict[str, Floats]
+"""An array for each flow. A name is a kind, such as `expenses`, or a part of one, such as `expenses.renewal`."""
 
 _RECORDS_PER_TASK = 16_384
 
@@ -45,39 +47,42 @@ def cell_months(cells: pl.DataFrame, months: int) -> pl.DataFrame:
     return cells[rows].hstack([pl.Series("month", np.tile(np.arange(months), cells.height))])
 
 
+def kind_of(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def total_of(flows: ByName, *kinds: str, without: str = "") -> Floats:
+    """Adds up the flows of these kinds, in the order in which they were projected."""
+    chosen = (flow for name, flow in flows.items() if kind_of(name) in kinds and name != without)
+    return sum(chosen, np.zeros(next(iter(flows.values())).shape))
+
+
 @dataclass(frozen=True)
 class Curves:
     survival: Floats
     """[cell, month]: the chance that a life in force at the month's start still is at its end."""
-    flows: Floats
-    """[cell, month, kind]: expected unit flows in the month, per life in force at its start."""
+    flows: ByName
+    """[cell, month]: expected unit flows in the month, per life in force at its start."""
+    due: ByName | None = None
+    """[cell, month of the year]: what multiplies each flow, if the curves are by year as their rates hold for one."""
 
     @classmethod
-    def on_grid(cls, grid: pl.DataFrame, survival: pl.Expr, flows: Sequence[pl.Expr]) -> "Curves":
+    def on_grid(cls, grid: pl.DataFrame, survival: pl.Expr, **flows: pl.Expr) -> "Curves":
         """Evaluates the expressions on a grid from `cell_months`."""
-        named = (expr.cast(pl.Float64).alias(f"_{n}") for n, expr in enumerate([survival, *flows]))
-        cell, *columns = grid.select("cell", *named)
+        columns = (expr.cast(pl.Float64).alias(f"_{n}") for n, expr in enumerate([survival, *flows.values()]))
+        cell, *series = grid.select("cell", *columns)
         cells = cell.n_unique()
-        stay, *units = (column.to_numpy().reshape(cells, len(cell) // max(cells, 1)) for column in columns)
-        return cls(stay, np.stack(units, axis=-1))
-
-
-@dataclass(frozen=True)
-class YearlyCurves:
-    """Curves whose rates hold for a year, which the kernel reads without writing out every month."""
-
-    yearly: Curves
-    """By year in place of month: each month's survival, and its flows before `due`."""
-    due: Floats
-    """[cell, month of the year, kind]: what multiplies the year's flow in each of its months."""
+        stay, *units = (column.to_numpy().reshape(cells, len(cell) // max(cells, 1)) for column in series)
+        return cls(stay, dict(zip(flows, units, strict=True)))
 
     @cached_property
-    def survival(self) -> Floats:
-        return np.repeat(self.yearly.survival, self.due.shape[1], axis=1)
-
-    @cached_property
-    def flows(self) -> Floats:
-        return (self.yearly.flows[:, :, None] * self.due[:, None]).reshape(*self.survival.shape, -1)
+    def monthly(self) -> "Curves":
+        """With every month written out, which the kernel itself does not need."""
+        if not (due := self.due):
+            return self
+        flows = {name: unit[:, :, None] * due[name][:, None] for name, unit in self.flows.items()}
+        survival = np.repeat(self.survival, next(iter(due.values())).shape[1], axis=1)
+        return Curves(survival, {name: unit.reshape(survival.shape) for name, unit in flows.items()})
 
 
 @dataclass(frozen=True)
@@ -106,49 +111,65 @@ class Indexation:
 
 
 @dataclass(frozen=True)
-class WindowSums:
-    values: Floats
-    """[window, kind]: amount x the sum over its steps of survival x unit flow x weight."""
-    survival: Floats
-    """[window]: the chance of staying in force from `origin` to `stop`."""
-    flows: Floats
-    """[step, kind]: amount x survival x unit flow, unweighted, added over the windows."""
+class Projection:
+    """What is expected of some records, flow by flow. Income and outgo are both positive."""
+
+    pv: ByName
+    """[record]: present values."""
+    flows: ByName
+    """[step]: expected amounts without discount, added over the records."""
+    survival: Floats = field(default_factory=lambda: np.empty(0))
+    """[record]: the chance of staying in force to the end. It is empty if a record has several ends."""
+    timing: Mapping[str, str] = field(default_factory=dict)
+    """When in its step each flow falls, if they differ in that."""
+
+    def of(self, *kinds: str, without: str = "") -> Floats:
+        """[record]: the present value of these kinds of flow."""
+        return total_of(self.pv, *kinds, without=without)
+
+    def __add__(self, other: "Projection") -> "Projection":
+        def added(first: ByName, second: ByName) -> ByName:
+            return first | {name: first.get(name, 0) + flow for name, flow in second.items()}
+
+        return Projection(added(self.pv, other.pv), added(self.flows, other.flows))
 
 
 def window_sums(
-    curves: Curves | YearlyCurves,
+    curves: Curves,
     windows: Windows,
-    amounts: ArrayLike,
-    weights: ArrayLike,
-    rises: Indexation | None = None,
-) -> WindowSums:
-    """Values every window. `amounts` is [window, kind]; `weights` is [step, kind], such as discount factors.
+    amounts: ArrayLike | ByName,
+    weights: ArrayLike | ByName,
+    indexation: Indexation | None = None,
+) -> Projection:
+    """A window's value is its amount x the sum over its steps of survival x unit flow x weight.
 
-    Either may have a single column, which then serves every kind.
+    `amounts` are by window, and `weights`, such as discount factors, by step. One array may serve every flow.
     """
-    note_windows(curves, windows, amounts, weights, rises)
-    if isinstance(curves, YearlyCurves):
-        due, curves = curves.due, curves.yearly
-    else:
-        due = np.ones((len(curves.flows), 1, curves.flows.shape[2]))
-    cells, periods, kinds = curves.flows.shape
-    count, months = len(np.asarray(windows.cell)), periods * due.shape[1]
+    names, count = list(curves.flows), len(np.asarray(windows.cell))
+    stay, unit = _plain(curves.survival), _plain(stacked(curves.flows, names))
+    cells, periods, kinds = unit.shape
+    due = _plain(stacked(curves.due, names) if curves.due else np.ones((cells, 1, kinds)))
+    amount, weight = _plain(stacked(amounts, names)), _plain(stacked(weights, names).T)
+    months, steps = periods * due.shape[1], weight.shape[1]
     cell, duration, origin, first, stop = (
         _plain(np.broadcast_to(column, count), np.int64)
         for column in (windows.cell, windows.duration, windows.origin, windows.first, windows.stop)
     )
-    stay, unit, due, amount, weight = map(
-        _plain, (curves.survival, curves.flows, due, _by_kind(amounts, kinds), _by_kind(weights, kinds).T)
-    )
-    steps = weight.shape[1]
-    index, row = (_plain(rises.index), _plain(rises.row, np.int64)) if rises else _LEVEL
+    index, row = (_plain(indexation.index), _plain(indexation.row, np.int64)) if indexation else _LEVEL
+    if trace := active_trace():
+        ends = np.maximum(stop, origin)
+        times = (cell.copy(), duration.copy(), origin.copy(), np.clip(first, origin, ends), ends)
+        given = named(names, amount), named(names, weight.T)
+        call = KernelCall(curves.monthly.survival, curves.monthly.flows, *times, *given)
+        trace.calls.append(call.year_by_year(index, row) if indexation else call)
     values, survival, flows = np.zeros((count, kinds)), np.ones(count), np.zeros((steps, kinds))
+    projection = Projection(named(names, values), named(names, flows), survival)
     if not count:
-        return WindowSums(values, survival, flows)
+        return projection
     from closebook.engine import compiled  # numba takes a while to load
 
     fits = stay.shape == (cells, periods) and due.shape[::2] == (cells, kinds) and len(amount) == count
-    if rises:
+    if indexation:
         fits &= len(row) == count and row.max() < len(index) and 12 * index.shape[1] >= steps + 12
     listed, starts = np.empty((count, 8), np.int32), np.zeros(cells + 1, np.int64)
     read = (
@@ -157,7 +178,7 @@ def window_sums(
         else -1
     )
     if read < 0:
-        raise IndexError("A window reaches outside its cell's curves, the amounts, weights or rises.")
+        raise IndexError("A window reaches outside its cell's curves, the amounts, weights or index.")
 
     def task(start: int) -> tuple[Floats, bool]:
         """Windows that differ only in their amounts are valued once."""
@@ -179,13 +200,18 @@ def window_sums(
             flows += part.T
             if not (finite and np.isfinite(flows).all()):
                 raise ArithmeticError("A window holds a rate, flow or amount that is missing or infinite.")
-    return WindowSums(values, survival, flows)
+    return projection
 
 
-def _by_kind(array: ArrayLike, kinds: int) -> Floats:
-    matrix = np.asarray(array, dtype=np.float64)
-    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    return np.broadcast_to(matrix, (len(matrix), kinds))
+def stacked(arrays: ArrayLike | ByName, names: Iterable[str]) -> Floats:
+    """For a compiled loop, which cannot read names: these flows side by side, along a last axis."""
+    columns = [arrays[name] if isinstance(arrays, dict) else arrays for name in names]
+    return np.stack(columns, axis=-1, dtype=np.float64)
+
+
+def named(names: Iterable[str], array: Floats) -> ByName:
+    """The reverse of `stacked`, without a copy."""
+    return {name: array[..., place] for place, name in enumerate(names)}
 
 
 def _plain(array: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""The outline that every benefit's valuation has, so that nothing downstream knows one from another."""
+"""The form that every benefit's results have, so that nothing downstream knows one from another."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

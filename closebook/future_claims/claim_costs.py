@@ -47,7 +47,7 @@ def factor_pattern(method: BenefitFactor, ltd: LtdAssumptions | None, valuation_
     if method.model_claims:
         rows = pl.DataFrame([claim.model_dump() for claim in method.model_claims])
         claims = FutureDisabilities.of(rows, ltd, valuation_date)
-        all_paid = (claims.payments.sum(axis=(1, 2)) > 0).all()
+        all_paid = (claims.payments.sum(axis=1) > 0).all()
         pattern = claims.pattern(np.ones(rows.height)) if all_paid else None
     if pattern is None:
         raise InputError("One of model_claims has no termination rates, or is paid nothing. Correct it.")
@@ -110,7 +110,7 @@ def census_incidence(
     incidence = grid.with_columns(rate=monthly_rate(annual))["rate"].to_numpy()
     claims = FutureDisabilities.of(grid, ltd, valuation_date) if design else None
     if claims:
-        paid = claims.payments.sum(axis=(1, 2))[claims.model]
+        paid = claims.payments.sum(axis=1)[claims.model]
         incidence = np.where(paid == 0, 0.0, np.where(np.isnan(paid), np.nan, incidence))
     incidence = incidence.reshape(-1, months)
     gaps = np.cumsum(np.isnan(incidence), axis=1)

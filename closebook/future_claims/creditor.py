@@ -15,8 +15,8 @@ from closebook.engine.kernel import assign_cells, cell_months
 from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.future_claims.lives import (
+    CoveredLives,
     PremiumPayingAssumptions,
-    Projection,
     Stream,
     monthly_scaled,
     on_cells,
@@ -73,7 +73,7 @@ class CreditorAssumptions(PremiumPayingAssumptions):
         return self
 
 
-def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_date: date) -> Projection:
+def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_date: date) -> CoveredLives:
     """A cell is an age at issue. The loan's rate, term and amount stay out of it."""
     optional = {
         "amortisation_months": pl.col("term_months"),
@@ -114,7 +114,7 @@ def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_d
             raise InputError("A loan has disability cover, so its plan needs a disability section. Add it.")
         grid, claims = _disability_claims(grid, disability, unpaid, loans.select(_term_left().max()).item())
         streams += claims
-    return Projection(loans, grid, streams, plan)
+    return CoveredLives(loans, grid, streams, plan)
 
 
 def value_creditor(
@@ -128,8 +128,8 @@ def value_creditor(
     for benefit in loans["benefit"].unique().sort():
         if benefit not in plans:
             raise InputError(f"There are no assumptions for the creditor plan {benefit}. Add them.")
-        projection = project_creditor(loans.filter(benefit=benefit), plans[benefit], valuation_date)
-        parts.append(value_lives(benefit, COMPONENT, projection, interest))
+        cover = project_creditor(loans.filter(benefit=benefit), plans[benefit], valuation_date)
+        parts.append(value_lives(benefit, COMPONENT, cover, interest))
     return Valuation.combine(parts)
 
 

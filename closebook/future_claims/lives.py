@@ -10,9 +10,19 @@ import polars as pl
 
 from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Share
 from closebook.conventions.cover import months_before_cover, months_to_cover_end
+from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
-from closebook.engine.kernel import Curves, Floats, Integers, Windows, assign_cells, cell_months, window_sums
+from closebook.engine.kernel import (
+    ByName,
+    Curves,
+    Floats,
+    Integers,
+    Windows,
+    assign_cells,
+    cell_months,
+    window_sums,
+)
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.errors import InputError
 from closebook.rates import Mortality, Rates, monthly_rate
@@ -20,7 +30,6 @@ from closebook.rates.interest import Interest
 
 NO_RATE = "A table has no rate for this life in a year of its cover. Correct the record, or extend the table."
 _KINDS = ("claims", "refunds", "expenses", "premiums")
-_QUARTER_MONTHS = 3
 _CURVES_AT_ONCE = 2_000
 COVERAGE_DATES = {
     "coverage_effective_date": "effective_date",
@@ -78,7 +87,7 @@ class Stream:
 
 
 @dataclass(frozen=True)
-class Projection:
+class CoveredLives:
     lives: pl.DataFrame
     """`record_id, group_id, member_id, amount_at_risk, cell, duration_months, months_left`, and amounts."""
     grid: pl.DataFrame
@@ -143,24 +152,24 @@ def on_cells(
     return lives, grid.with_columns(death=monthly_rate(pl.lit(annual)), lapse=0.0)
 
 
-def value_lives(benefit: str, component: str, projection: Projection, interest: Interest) -> Valuation:
+def value_lives(benefit: str, component: str, cover: CoveredLives, interest: Interest) -> Valuation:
     """The present value of claims, refunds and expenses less premiums, for each life.
 
     Premiums and upkeep fall at the start of a month; deaths, then lapses, at its end. The workings are in
     the table `<component>_values`.
     """
-    if (unrated := projection.unrated()).height:
+    if (unrated := cover.unrated()).height:
         raise InputError(f"{unrated['record_id'][0]}: {NO_RATE}")
-    terms = projection.assumptions
-    values, flows = _sum_streams(projection, np.ones(projection.lives.height), interest)
+    terms = cover.assumptions
+    values, flows = _sum_streams(cover, np.ones(cover.lives.height), interest)
     net = values["claims"] + values["refunds"] + values["expenses"] - values["premiums"]
     counts = np.ones(len(net))
     if isinstance(terms, PremiumPayingAssumptions) and not terms.allow_negative and (net < 0).any():
         counts = (net >= 0).astype(np.float64)
-        _, flows = _sum_streams(projection, counts, interest)
+        _, flows = _sum_streams(cover, counts, interest)
 
-    deaths, lapses = _leavers(projection)
-    records = projection.lives.with_columns(
+    deaths, lapses = _leavers(cover)
+    records = cover.lives.with_columns(
         to_cents(pl.lit(pl.Series(value))).alias(f"pv_{kind}") for kind, value in values.items()
     ).with_columns(
         benefit=pl.lit(benefit),
@@ -195,11 +204,9 @@ def _stays() -> pl.Expr:
     return (1 - pl.col("death")) * (1 - pl.col("lapse"))
 
 
-def _sum_streams(
-    projection: Projection, counts: Floats, interest: Interest
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
+def _sum_streams(cover: CoveredLives, counts: Floats, interest: Interest) -> tuple[ByName, ByName]:
     """By kind, with expenses added: each life's present value, and the flows by month from 0."""
-    terms = projection.assumptions
+    terms = cover.assumptions
     upkeep = Stream(
         "expenses",
         pl.lit(1.0),
@@ -207,14 +214,14 @@ def _sum_streams(
         delay_months=0,
         growth=(1 + terms.expense_inflation) ** (1 / 12),
     )
-    streams = [*projection.streams, upkeep]
-    steps = int(projection.lives["months_left"].to_numpy().max())
+    streams = [*cover.streams, upkeep]
+    steps = int(cover.lives["months_left"].to_numpy().max())
     discount = interest.discount(np.arange(steps + max(stream.delay_months for stream in streams)))
     values = {kind: np.zeros(len(counts)) for kind in _KINDS}
     flows = {kind: np.zeros(len(discount)) for kind in _KINDS}
     for stream in streams:
         months = slice(stream.delay_months, stream.delay_months + steps)
-        value, flow = _sum_stream(projection, stream, counts, discount[months])
+        value, flow = _sum_stream(cover, stream, counts, discount[months])
         values[stream.kind] += value
         flows[stream.kind][months] += flow
     on_premiums = terms.premium_expense_rate if isinstance(terms, PremiumPayingAssumptions) else 0
@@ -224,12 +231,12 @@ def _sum_streams(
 
 
 def _sum_stream(
-    projection: Projection, stream: Stream, counts: Floats, discount: Floats
+    cover: CoveredLives, stream: Stream, counts: Floats, discount: Floats
 ) -> tuple[Floats, Floats]:
     """Growth is in the weights, so that lives which differ only by it, as loans by their rate, share a cell."""
     step = np.arange(len(discount), dtype=np.float64)
     values, flows = np.zeros(len(counts)), np.zeros(len(discount))
-    windows = projection.lives.select(
+    windows = cover.lives.select(
         "cell",
         "duration_months",
         _row=pl.int_range(pl.len()),
@@ -241,7 +248,7 @@ def _sum_stream(
     if windows.is_empty():
         return values, flows
     for curves, part in _batches(
-        Curves.on_grid(projection.grid, _stays(), [stream.unit]), windows, stream.by_step
+        Curves.on_grid(cover.grid, _stays(), unit=stream.unit), windows, stream.by_step
     ):
         shape = part["_growth"][0] ** step * step**stream.power
         sums = window_sums(
@@ -250,8 +257,8 @@ def _sum_stream(
             part["_amount"].to_numpy(),
             discount * shape,
         )
-        values[part["_row"].to_numpy()] = sums.values[:, 0]
-        flows += sums.flows[:, 0] * shape
+        values[part["_row"].to_numpy()] = sums.pv["unit"]
+        flows += sums.flows["unit"] * shape
     return values, flows
 
 
@@ -269,18 +276,18 @@ def _batches(
             some = starts.slice(first, _CURVES_AT_ONCE)
             cell, duration = some["_cell"].to_numpy(), some["duration_months"].to_numpy()
             step = (month - duration[:, np.newaxis]).clip(0, by_step.factors.shape[1] - 1)
-            flows = curves.flows[cell] * by_step.factors[rows[cell], step][:, :, np.newaxis]
+            flows = {"unit": curves.flows["unit"][cell] * by_step.factors[rows[cell], step]}
             theirs = part.filter(pl.col("cell").is_between(first, first + some.height - 1))
             yield Curves(curves.survival[cell], flows), theirs.with_columns(pl.col("cell") - first)
 
 
-def _leavers(projection: Projection) -> tuple[Floats, Floats]:
+def _leavers(cover: CoveredLives) -> tuple[Floats, Floats]:
     """Each life's chance of dying, and of lapsing, in the next quarter."""
-    lives, death = projection.lives, pl.col("death")
+    lives, death = cover.lives, pl.col("death")
     sums = window_sums(
-        Curves.on_grid(projection.grid, _stays(), [death, (1 - death) * pl.col("lapse")]),
-        Windows(lives["cell"], lives["duration_months"], lives["months_left"].clip(0, _QUARTER_MONTHS)),
+        Curves.on_grid(cover.grid, _stays(), deaths=death, lapses=(1 - death) * pl.col("lapse")),
+        Windows(lives["cell"], lives["duration_months"], lives["months_left"].clip(0, QUARTER_MONTHS)),
         np.ones(lives.height),
-        np.ones(_QUARTER_MONTHS),
+        np.ones(QUARTER_MONTHS),
     )
-    return sums.values[:, 0], sums.values[:, 1]
+    return sums.pv["deaths"], sums.pv["lapses"]

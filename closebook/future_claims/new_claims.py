@@ -13,9 +13,11 @@ from closebook.disability.new_claims import model_claims
 from closebook.disability.payments import DEFAULTS
 from closebook.disability.terms import uninsured_months, with_calendar
 from closebook.engine.frames import with_defaults
-from closebook.engine.kernel import Curves, Floats, Integers, assign_cells
+from closebook.engine.kernel import ByName, Curves, Floats, Integers, assign_cells
 from closebook.errors import InputError
 from closebook.rates.interest import Interest
+
+_NO_PAYMENTS = dict.fromkeys(("payments", "expenses"), np.zeros((0, 1)))
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ class FutureDisabilities:
 
     model: Integers
     """[row]"""
-    payments: Floats
-    """[model, month, kind]: claims and expenses, from the end of the month of disability. NaN without rates."""
+    claims: Floats
+    """[model, month], from the end of the month of disability. NaN without rates."""
+    expenses: Floats
 
     @classmethod
     def of(cls, rows: pl.DataFrame, ltd: LtdAssumptions | None, valuation_date: date) -> "FutureDisabilities":
@@ -57,19 +60,26 @@ class FutureDisabilities:
         keys += [key for key in rate_keys(ltd.rates()) if key in rows.columns and key not in keys]
         rows, models = assign_cells(with_defaults(rows, {"cola_rate": 0.0}).select(keys), keys)
         rated = models.filter(ltd.termination.sources(models).is_not_null()).drop_nulls()
-        known = _unit_payments(rated, ltd, valuation_date) if rated.height else np.zeros((0, 1, 2))
-        payments = np.full((models.height, *known.shape[1:]), np.nan)
-        payments[rated["cell"].to_numpy()] = known
-        return cls(rows["cell"].to_numpy().astype(np.int64), payments)
+        known = _unit_payments(rated, ltd, valuation_date) if rated.height else _NO_PAYMENTS
+        claims, expenses = np.full((2, models.height, known["payments"].shape[1]), np.nan)
+        place = rated["cell"].to_numpy()
+        claims[place], expenses[place] = known["payments"], known["expenses"]
+        return cls(rows["cell"].to_numpy().astype(np.int64), claims, expenses)
+
+    @property
+    def payments(self) -> Floats:
+        return self.claims + self.expenses
 
     def values(self, interest: Interest, months: int) -> Floats:
         """[model, month]: the reserve, with expenses, at the end of each of the next months if disabled in it."""
-        return _forward_values(self.payments.sum(axis=2), interest, months)
+        return _forward_values(self.payments, interest, months)
 
     def pattern(self, weights: Floats) -> Pattern | None:
         """The payments of all the rows together, each by its weight; None if they are paid nothing."""
-        by_model = np.bincount(self.model, weights, len(self.payments))
-        claims, expenses = np.einsum("m,mtk->kt", by_model, np.nan_to_num(self.payments))
+        by_model = np.bincount(self.model, weights, len(self.claims))
+        claims, expenses = np.einsum(
+            "m,mtk->kt", by_model, np.nan_to_num(np.dstack([self.claims, self.expenses]))
+        )
         months = len(np.trim_zeros(claims, "b"))
         return Pattern(claims[:months], expenses[:months]) if months else None
 
@@ -81,7 +91,7 @@ def _forward_values(payments: Floats, interest: Interest, months: int) -> Floats
     return np.asarray(np.einsum("rk,mk->rm", payments, discount[incurred + later] / discount[incurred]))
 
 
-def _unit_payments(models: pl.DataFrame, ltd: LtdAssumptions, valuation_date: date) -> Floats:
+def _unit_payments(models: pl.DataFrame, ltd: LtdAssumptions, valuation_date: date) -> ByName:
     """What `value_ltd` projects for each model claim. The share that an offset would take also ends on its award."""
     claims = with_defaults(
         model_claims(models.with_columns(claim_id=pl.lit("model")), valuation_date), DEFAULTS
@@ -95,16 +105,19 @@ def _unit_payments(models: pl.DataFrame, ltd: LtdAssumptions, valuation_date: da
         claims[name].to_numpy() for name in ("cell", "uninsured_months", "last_month", "cola_rate")
     )
 
-    def expected(curves: Curves) -> Floats:
+    def expected(curves: Curves, name: str) -> Floats:
         lasting = np.ones_like(curves.survival)
         lasting[:, 2:] = np.cumprod(curves.survival[:, 1:-1], axis=1)
-        return np.asarray((lasting[:, :, np.newaxis] * curves.flows)[cell])
+        return np.asarray((lasting * curves.flows.get(name, 0))[cell])
 
-    paid, recovered = expected(payment_curves(grid)), np.zeros(1)
-    if ltd.future_offsets and (share := ltd.offset_share()):
-        awaiting, recoveries = map(expected, awaiting_offset_curves(grid, ltd.future_offsets))
-        paid, recovered = (1 - share) * paid + share * awaiting, share * recoveries
-    month = np.arange(paid.shape[1])
+    curves = payment_curves(grid)
+    month = np.arange(curves.survival.shape[1])
     index = (1 + cola[:, np.newaxis]) ** (month // 12)
     due = (month >= np.maximum(waiting, 1)[:, np.newaxis]) & (month < last[:, np.newaxis])
-    return np.where(due[:, :, np.newaxis], paid * index[:, :, np.newaxis] + recovered, 0.0)
+    paid = {name: expected(curves, name) * index for name in curves.flows}
+    if ltd.future_offsets and (share := ltd.offset_share()):
+        awaiting, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
+        for name in paid:
+            level = (1 - share) * expected(curves, name) + share * expected(awaiting, name)
+            paid[name] = level * index + share * expected(recoveries, name)
+    return {name: np.where(due, amounts, 0.0) for name, amounts in paid.items()}

@@ -16,8 +16,8 @@ from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.future_claims.lives import (
     ByStep,
+    CoveredLives,
     PremiumPayingAssumptions,
-    Projection,
     Stream,
     monthly_scaled,
     on_cells,
@@ -77,7 +77,7 @@ def project_optional(
     interest: Interest,
     valuation_date: date,
     ltd: LtdAssumptions | None,
-) -> Projection:
+) -> CoveredLives:
     """A cell is an age at issue. Rates step on anniversaries, and cover ends on a birthday."""
     lives = certificates.with_columns(
         record_id="certificate_id",
@@ -118,7 +118,7 @@ def project_optional(
     ]
     # Today's premium is that of the month before the window, whose scale must be known too.
     grid = grid.with_columns(scale_before=pl.col("scale").shift(1).over("cell"))
-    return Projection(lives, grid, streams, plan)
+    return CoveredLives(lives, grid, streams, plan)
 
 
 def value_optional(
@@ -137,8 +137,8 @@ def value_optional(
         if benefit not in plans:
             raise InputError(f"There are no assumptions for the optional plan {benefit}. Add them.")
         rows = certificates.filter(benefit=benefit)
-        projection = project_optional(rows, plans[benefit], interest, valuation_date, ltd)
-        parts.append(value_lives(benefit, COMPONENT, projection, interest))
+        cover = project_optional(rows, plans[benefit], interest, valuation_date, ltd)
+        parts.append(value_lives(benefit, COMPONENT, cover, interest))
     return Valuation.combine(parts)
 
 

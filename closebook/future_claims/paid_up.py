@@ -7,7 +7,7 @@ import polars as pl
 from closebook.conventions.dates import duration_months
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import Valuation
-from closebook.future_claims.lives import LifeAssumptions, Projection, Stream, on_cells, value_lives
+from closebook.future_claims.lives import CoveredLives, LifeAssumptions, Stream, on_cells, value_lives
 from closebook.rates.interest import Interest
 
 COMPONENT = "paid_up_life"
@@ -17,7 +17,7 @@ class PaidUpAssumptions(LifeAssumptions):
     """Paid-up life. Mortality goes by attained age, without selection."""
 
 
-def project_paid_up(lives: pl.DataFrame, plan: PaidUpAssumptions, valuation_date: date) -> Projection:
+def project_paid_up(lives: pl.DataFrame, plan: PaidUpAssumptions, valuation_date: date) -> CoveredLives:
     """A cell runs from birth, so a life's duration is its age in months."""
     optional = {"end_age": 121, "reduction_age": 121, "reduced_amount": pl.Float64}
     age_months = duration_months(pl.col("birth_date"), valuation_date)
@@ -34,7 +34,7 @@ def project_paid_up(lives: pl.DataFrame, plan: PaidUpAssumptions, valuation_date
         Stream("claims", pl.col("death"), pl.col("face_amount"), stop=unreduced_months),
         Stream("claims", pl.col("death"), reduced, first=unreduced_months),
     ]
-    return Projection(*on_cells(lives, [], plan), streams, plan)
+    return CoveredLives(*on_cells(lives, [], plan), streams, plan)
 
 
 def value_paid_up(

@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import duration_months
-from closebook.life.cash_flows import all_legs
+from closebook.life.cash_flows import all_cash_flows
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
 from closebook.life.policies import is_valued, policy_year, prepare, with_optional
@@ -23,7 +23,7 @@ def _with_later_funds(
         if product.has_fund and (rows := policies.filter(product=name)).height:
             in_force = prepare(with_optional(rows), product, then).filter(is_valued(product))
             if in_force.height:
-                projector = FundProjector(Cells(in_force, product), all_legs(product, 1))
+                projector = FundProjector(Cells(in_force, product), all_cash_flows(product, 1))
                 funds = projector.balances(interest.discount, duration_months(pl.col("issue_date"), now))
                 policies = policies.update(in_force.select("policy_id", fund_value=funds), on="policy_id")
     return policies

@@ -4,12 +4,13 @@ import numpy as np
 import polars as pl
 
 from closebook.engine.kernel import Floats
-from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN, all_legs
+from closebook.life.cash_flows import all_cash_flows
 from closebook.life.cells import Cells
+from closebook.life.gross_premium import gross_premium_liability
 from closebook.life.policies import months_in_force
 from closebook.life.problems import Problem, refuse
 from closebook.life.product import Retrospective
-from closebook.life.projections import Projection, flat
+from closebook.life.projections import flat
 from closebook.life.projector import Projector
 from closebook.rates.interest import Interest
 
@@ -17,14 +18,6 @@ _BONUS_RATES = (-0.2, 0.2)
 _NO_SURVIVORS = (
     "On the product's rates nobody stays in force this long to share the assets. Give asset_share."
 )
-
-
-def net_outgo(projection: Projection) -> Floats:
-    """The value of benefits, expenses and commission, less that of premiums and fees.
-
-    What units earn above the discount rate counts as income, since it pays for the benefits that it adds.
-    """
-    return projection.of(*BENEFITS, *COSTS) - projection.of(*INCOME, UNIT_RETURN)
 
 
 def without_survivors(cells: Cells) -> Problem:
@@ -46,7 +39,7 @@ def asset_shares(cells: Cells, settings: Retrospective, step_months: int) -> Flo
 
     A policy's own `asset_share` stands in place of that.
     """
-    projector = Projector(cells, all_legs(cells.product, step_months, past=True), step_months)
+    projector = Projector(cells, all_cash_flows(cells.product, step_months, past=True), step_months)
     policies, discount = cells.policies, flat(settings.rate)
     gone = policies.select(months_in_force().clip(lower_bound=0)).to_series()
     past = projector.value(
@@ -56,7 +49,7 @@ def asset_shares(cells: Cells, settings: Retrospective, step_months: int) -> Flo
     if (extinct := (past.survival == 0) & np.isnan(given)).any():
         refuse([Problem(policies.filter(extinct), "asset_share", _NO_SURVIVORS)])
     with np.errstate(divide="ignore", invalid="ignore"):
-        accumulated = projector.owed() - net_outgo(past) / (past.survival * discount(gone))
+        accumulated = projector.owed() - gross_premium_liability(past) / (past.survival * discount(gone))
     return np.where(np.isnan(given), accumulated, given)
 
 
@@ -72,9 +65,8 @@ def supportable_bonus_rate(cells: Cells, interest: Interest, assets: float) -> f
         product = cells.product.model_copy(
             update={"bonus": bonus.model_copy(update={"reversionary_rate": rate})}
         )
-        return (
-            float(net_outgo(Projector(cells, all_legs(product, 1)).value(interest.discount)).sum()) - assets
-        )
+        projection = Projector(cells, all_cash_flows(product, 1)).value(interest.discount)
+        return float(gross_premium_liability(projection).sum()) - assets
 
     # Secant steps from the assumed rate. The liability rises smoothly with the rate.
     before, rate = bonus.reversionary_rate - 0.005, bonus.reversionary_rate

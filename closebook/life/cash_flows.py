@@ -5,6 +5,7 @@ from typing import Literal
 
 import polars as pl
 
+from closebook.engine.kernel import Floats
 from closebook.life.cells import next_bonus
 from closebook.life.product import Product
 
@@ -13,15 +14,17 @@ BENEFITS = ("claims", "surrenders", "maturities")
 COSTS = ("expenses", "commission")
 # Kinds that are valued beside the cash flows, and are no cash themselves.
 ACQUISITION, FUND_FEES, UNIT_RETURN = "acquisition", "fund_fees", "unit_return"
+INITIAL_EXPENSE = "expenses.initial"
 
 _YEAR, _DEATHS = pl.col("policy_year"), pl.col("death_rate")
 
 
 @dataclass(frozen=True)
-class Leg:
+class CashFlow:
     """A flow of `amount` x `unit` x `due` for each policy in force at the start of a step."""
 
-    kind: str
+    name: str
+    """Its kind, and after a dot its part, if a policy may have several of that kind."""
     amount: pl.Expr
     """From the policy's columns."""
     unit: pl.Expr
@@ -33,9 +36,11 @@ class Leg:
     inflation: float = 0
     """Growth a year from time zero."""
     with_premiums: bool = False
-    """Whether it stops when premiums do. Only such a leg may depend on `premiums_per_year`."""
-    at_sale: bool = False
-    """Whether it is the initial expense, which is a cost of the sale and no service."""
+    """Whether it stops when premiums do. Only such a flow may depend on `premiums_per_year`."""
+
+    def in_steps(self, by_time: Floats) -> Floats:
+        """From a figure at each step's start and after the last, that at the time of this flow in each step."""
+        return by_time[:-1] if self.timing == "start" else by_time[1:]
 
 
 def instalments_due(per_year: pl.Expr, step_months: int, *, arrears: bool = False) -> pl.Expr:
@@ -66,19 +71,19 @@ def bonus_unit(product: Product, *, past: bool) -> pl.Expr:
     return next_bonus(product) / (next_year - so_far)
 
 
-def premium_legs(product: Product, step_months: int) -> list[Leg]:
+def premium_flows(product: Product, step_months: int) -> list[CashFlow]:
     """Premiums, policy fees and commission, at the start of the step in which an instalment is due."""
     due, scale = instalments_due(pl.col("premiums_per_year"), step_months), pl.col("premium_scale")
-    legs = [Leg("premiums", premium_unit(), scale, due=due, with_premiums=True)]
+    flows = [CashFlow("premiums", premium_unit(), scale, due=due, with_premiums=True)]
     if product.policy_fee:
-        legs.append(Leg("fees", pl.lit(product.policy_fee), pl.lit(1), due=due, with_premiums=True))
+        flows.append(CashFlow("fees", pl.lit(product.policy_fee), pl.lit(1), due=due, with_premiums=True))
     if product.initial_commission or product.renewal_commission:
         rate = pl.when(_YEAR == 1).then(product.initial_commission).otherwise(product.renewal_commission)
-        legs.append(Leg("commission", premium_unit(), scale * rate, due=due, with_premiums=True))
-    return legs
+        flows.append(CashFlow("commission", premium_unit(), scale * rate, due=due, with_premiums=True))
+    return flows
 
 
-def benefit_legs(product: Product, step_months: int, *, past: bool = False) -> list[Leg]:
+def benefit_flows(product: Product, step_months: int, *, past: bool = False) -> list[CashFlow]:
     """Deaths, then surrenders by the survivors, at the end of a step; maturities; and annuity payments."""
     scale = pl.col("benefit_scale")
     if product.has_fund:
@@ -86,54 +91,66 @@ def benefit_legs(product: Product, step_months: int, *, past: bool = False) -> l
     if income := product.disability:
         cost = (1 - _DEATHS) * pl.col("incidence_rate") * pl.col("claim_annuity") * scale
         handling = benefit_unit() * income.claim_expense_rate * product.expense_multiplier
-        return [Leg("claims", benefit_unit(), cost, "end"), Leg("expenses", handling, cost, "end")]
+        return [
+            CashFlow("claims", benefit_unit(), cost, "end"),
+            CashFlow("expenses.handling", handling, cost, "end"),
+        ]
     if product.kind == "annuity":
         arrears = product.annuity.timing == "arrears"
         due = instalments_due(pl.lit(product.annuity.payments_per_year), step_months, arrears=arrears)
-        return [Leg("claims", benefit_unit(), scale, "survival" if arrears else "start", due)]
+        return [CashFlow("claims", benefit_unit(), scale, "survival" if arrears else "start", due)]
 
     # Each part of the benefit: its amount, and its unit during a policy year and at that year's end.
-    parts = [(benefit_unit(), scale, scale)]
+    parts = {"basic": (benefit_unit(), scale, scale)}
     if bonus := product.bonus:
         first, during = bonus_unit(product, past=past), bonus.growth(_YEAR - 1)
-        parts = [(benefit_unit() - first * during, scale, scale), (first, during, bonus.growth(_YEAR))]
+        parts = {
+            "basic": (benefit_unit() - first * during, scale, scale),
+            "bonus": (first, during, bonus.growth(_YEAR)),
+        }
     with_terminal = 1 + pl.col("terminal_rate")
     surrendering = (1 - _DEATHS) * pl.col("lapse_rate") * pl.col("surrender_rate")
-    legs = []
-    for amount, during, at_end in parts:
+    flows = []
+    for part, (amount, during, at_end) in parts.items():
         if product.pays_on_death:
-            legs.append(Leg("claims", amount, _DEATHS * during * with_terminal, product.claim_timing))
+            flows.append(
+                CashFlow(f"claims.{part}", amount, _DEATHS * during * with_terminal, product.claim_timing)
+            )
         if product.lapse and product.surrender_values:
-            legs.append(Leg("surrenders", amount, surrendering * during, "end"))
+            flows.append(CashFlow(f"surrenders.{part}", amount, surrendering * during, "end"))
         if product.matures:
-            legs.append(Leg("maturities", amount, at_end * with_terminal, "maturity"))
-    return legs
+            flows.append(CashFlow(f"maturities.{part}", amount, at_end * with_terminal, "maturity"))
+    return flows
 
 
-def expense_legs(product: Product, step_months: int, *, past: bool = False) -> list[Leg]:
+def expense_flows(product: Product, step_months: int, *, past: bool = False) -> list[CashFlow]:
     """Initial and renewal expenses at the start of a step, and claim expenses with their claims.
 
     In yearly steps the first year bears no renewal expense, and inflation starts after the second.
     """
-    inflation, legs = product.expense_inflation, []
+    inflation, flows = product.expense_inflation, []
     prices = pl.lit(product.expense_multiplier)
     if product.initial_expense:
         initial = prices * product.initial_expense
-        legs.append(Leg("expenses", initial, _YEAR == 1, due=pl.col("month") == 0, at_sale=True))
+        flows.append(CashFlow(INITIAL_EXPENSE, initial, _YEAR == 1, due=pl.col("month") == 0))
     if past:
         prices /= (1 + inflation) ** (pl.col("months_since_issue") / 12)
     if product.renewal_expense:
         share = (_YEAR > 1) / (1 + inflation) if step_months == 12 else pl.lit(step_months / 12)
-        legs.append(Leg("expenses", prices * product.renewal_expense, share, inflation=inflation))
+        flows.append(
+            CashFlow("expenses.renewal", prices * product.renewal_expense, share, inflation=inflation)
+        )
     each_claim = prices * product.claim_expense
     if product.claim_expense and product.pays_on_death:
-        legs.append(Leg("expenses", each_claim, _DEATHS, product.claim_timing, inflation=inflation))
+        flows.append(
+            CashFlow("expenses.death", each_claim, _DEATHS, product.claim_timing, inflation=inflation)
+        )
     if product.claim_expense and product.matures:
-        legs.append(Leg("expenses", each_claim, pl.lit(1), "maturity", inflation=inflation))
-    return legs
+        flows.append(CashFlow("expenses.maturity", each_claim, pl.lit(1), "maturity", inflation=inflation))
+    return flows
 
 
-def acquisition_legs(product: Product, step_months: int) -> list[Leg]:
+def acquisition_flows(product: Product, step_months: int) -> list[CashFlow]:
     """The part of commission and expenses that is the cost of acquisition, less any entry fees set against it."""
     terms, first_year = product.acquisition, _YEAR == 1
     if not terms or not product.carries_rates:
@@ -143,23 +160,18 @@ def acquisition_legs(product: Product, step_months: int) -> list[Leg]:
         share -= 1 - pl.col("invested_share")
     due = instalments_due(pl.col("premiums_per_year"), step_months)
     expense = product.initial_expense * product.expense_multiplier * (terms.costs != "commission")
+    commission = pl.col("premium_scale") * share * first_year
     return [
-        Leg(
-            ACQUISITION,
-            premium_unit(),
-            pl.col("premium_scale") * share * first_year,
-            due=due,
-            with_premiums=True,
-        ),
-        Leg(ACQUISITION, pl.lit(expense), first_year, due=pl.col("month") == 0),
+        CashFlow(f"{ACQUISITION}.commission", premium_unit(), commission, due=due, with_premiums=True),
+        CashFlow(f"{ACQUISITION}.expense", pl.lit(expense), first_year, due=pl.col("month") == 0),
     ]
 
 
-def all_legs(product: Product, step_months: int, *, past: bool = False) -> list[Leg]:
+def all_cash_flows(product: Product, step_months: int, *, past: bool = False) -> list[CashFlow]:
     """`past` is for a projection from issue up to now, whose policies have `months_since_issue`."""
     return [
-        *premium_legs(product, step_months),
-        *benefit_legs(product, step_months, past=past),
-        *expense_legs(product, step_months, past=past),
-        *acquisition_legs(product, step_months),
+        *premium_flows(product, step_months),
+        *benefit_flows(product, step_months, past=past),
+        *expense_flows(product, step_months, past=past),
+        *acquisition_flows(product, step_months),
     ]

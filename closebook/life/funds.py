@@ -9,16 +9,19 @@ import polars as pl
 from numba import njit
 
 from closebook.conventions.dates import month_number
-from closebook.engine.kernel import Floats, Integers
-from closebook.life.cash_flows import FUND_FEES, UNIT_RETURN, Leg, benefit_unit, premium_unit
+from closebook.engine.kernel import Floats, Integers, Projection, named
+from closebook.life.cash_flows import FUND_FEES, UNIT_RETURN, benefit_unit, premium_unit
 from closebook.life.fund_terms import Fund
-from closebook.life.projections import Discount, Projection
+from closebook.life.projections import Discount
 from closebook.life.projector import Projector
 
-_LEGS = [
-    Leg(kind, pl.lit(1), pl.lit(1), "maturity" if kind == "maturities" else "end")
-    for kind in ("claims", "surrenders", "maturities", FUND_FEES, UNIT_RETURN)
-]
+_TIMING = {
+    "claims": "end",
+    "surrenders": "end",
+    "maturities": "maturity",
+    FUND_FEES: "end",
+    UNIT_RETURN: "end",
+}
 _YEARLY = (
     *("death_rate", "lapse_rate", "premium_scale", "benefit_scale", "invested_share"),
     *("ongoing_fee", "surrender_penalty", "terminal_rate"),
@@ -47,9 +50,9 @@ class FundPaths(NamedTuple):
     """Amounts are for all of a row's policies."""
 
     values: Floats
-    """[policy, leg]: present values at time zero."""
+    """[policy, flow]: present values at time zero."""
     flows: Floats
-    """[steps after time zero, leg]."""
+    """[steps after time zero, flow]."""
     closing: Floats
     """[policy]: one policy's fund at the end."""
     outgo: Floats
@@ -62,19 +65,17 @@ class FundProjector(Projector):
     def value(
         self, discount: Discount, until_months: pl.Expr | None = None, **columns: pl.Expr | float
     ) -> Projection:
-        shared, policies = (
-            super().value(discount, until_months, **columns),
-            self.policies.with_columns(**columns),
-        )
+        shared = super().value(discount, until_months, **columns)
+        policies = self.policies.with_columns(**columns)
         own = self._policies(policies, until_months)
-        factors = discount(np.arange(len(shared.flows)) * self.step_months)
+        factors = discount(np.arange(own.stop.max() + 1) * self.step_months)
         paths = self._paths(own, factors, factors, matures=until_months is None)
         now = self._steps(policies, pl.col("now_months"))
         return Projection(
-            [*shared.legs, *_LEGS],
-            np.hstack([shared.values, paths.values / factors[now][:, None]]),
+            shared.pv | named(_TIMING, paths.values / factors[now][:, None]),
+            shared.flows | named(_TIMING, paths.flows),
             shared.survival,
-            np.hstack([shared.flows, paths.flows]),
+            self._timing | _TIMING,
         )
 
     def balances(self, discount: Discount, until_months: pl.Expr, **columns: pl.Expr | float) -> Floats:
@@ -100,7 +101,7 @@ class FundProjector(Projector):
         amounts = policies.select("fund_value", premium_unit(), benefit_unit(), "policy_count").cast(
             pl.Float64
         )
-        times = (cell, duration, *self._span(policies, until_months), premiums_end, lapses_end)
+        times = (cell, duration, *self._start_and_stop(policies, until_months), premiums_end, lapses_end)
         return _Policies._make(np.array(column) for column in (*times, *whole, *amounts))
 
     @cached_property
@@ -121,8 +122,8 @@ class FundProjector(Projector):
         growth = forward if rate is None else np.full(steps, (1 + rate) ** (1 / self._per_year))
         earned = growth if linked else reserving[:-1] / reserving[1:]
         paths = FundPaths(
-            np.zeros((count, len(_LEGS))),
-            np.zeros((steps + 1, len(_LEGS))),
+            np.zeros((count, len(_TIMING))),
+            np.zeros((steps + 1, len(_TIMING))),
             np.zeros(count),
             np.zeros((count * by_step, steps, 2)),
         )
@@ -181,9 +182,9 @@ def _project(
             paid[_SURRENDERS] = lapsing * grown * (1 - yearly[c, year, _PENALTY])
             paid[_FEES] = fee + fixed * discount[t] / discount[t + 1]
             paid[_RETURN] = invested * (earned[t] - discount[t] / discount[t + 1])
-            for leg in range(5):
-                flows[t + 1, leg] += in_force * paid[leg]
-                values[p, leg] += in_force * paid[leg] * discount[t + 1]
+            for flow in range(5):
+                flows[t + 1, flow] += in_force * paid[flow]
+                values[p, flow] += in_force * paid[flow] * discount[t + 1]
             if len(outgo):
                 kept = (1 - dying - lapsing) * grown
                 outgo[p, t, 0] = count[p] * (invested - fund)

@@ -15,8 +15,8 @@ from closebook.life.margin_roll_forward import (
     MarginMemo,
     OpeningMargin,
     PreviousMargins,
-    brought_forward,
     carried_rates,
+    opening_margin,
 )
 from closebook.life.margins import (
     Amounts,
@@ -70,7 +70,7 @@ def with_margins(
     for name, product in products.items():
         if product.carries_rates:
             members = groups.setdefault(product.product_group or name, {})
-            members[name] = brought_forward(name, parts[name], interest, best, previous, memo)
+            members[name] = opening_margin(name, parts[name], interest, best, previous, memo)
     pooled = {}
     for group, members in groups.items():
         release = products[next(iter(members))]
@@ -81,12 +81,12 @@ def with_margins(
         ):
             release = release.carried_by("claims")
             for name in members:
-                member = brought_forward(name, parts[name], interest, best, previous, memo, on_claims=True)
+                member = opening_margin(name, parts[name], interest, best, previous, memo, on_claims=True)
                 members[name] = member._replace(without_carrier=parts[name].values.height)
         liabilities = {name: parts[name].values["liability"].to_numpy() for name in members}
         losses = {}
         for name, member in members.items():
-            members[name], losses[name] = _with_loss_brought(member, release, liabilities[name])
+            members[name], losses[name] = _with_opening_loss(member, release, liabilities[name])
         totals = Totals(*np.sum([member.now for member in members.values()], axis=0))
         rates = rates_for(Amounts(*np.sum([member.amounts for member in members.values()], axis=0)), totals)
         held = hold(totals, rates, release, sum(own.sum() for own in liabilities.values()))
@@ -120,7 +120,7 @@ def _reversible(row: Mapping[str, Any]) -> float:
     return max(min(float(row.get("loss_carried") or 0), float(row.get("losses_to_date") or 0)), 0.0)
 
 
-def _with_loss_brought(
+def _with_opening_loss(
     member: OpeningMargin, release: Product, liability: Floats
 ) -> tuple[OpeningMargin, float]:
     """The loss that earlier closes recognised, and that has not yet run off.

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numba import njit
 
-from closebook.engine.kernel import Floats, Integers, assign_cells, cell_months
-from closebook.life.cash_flows import Leg, benefit_unit
+from closebook.engine.kernel import ByName, Floats, Integers, Projection, assign_cells, cell_months, named
+from closebook.life.cash_flows import CashFlow, benefit_unit
 from closebook.life.cells import Cells
 from closebook.life.income_terms import DisabilityIncome
-from closebook.life.projections import Discount, Layout, Projection
+from closebook.life.projections import Discount, Layout
 from closebook.life.projector import Projector
 
 _ACTIVE = pl.col("claim_months").is_null()
@@ -65,8 +65,10 @@ class IncomeProjector(Projector):
 
     _STAYS = (1 - pl.col("death_rate")) * (1 - pl.col("incidence_rate"))
 
-    def __init__(self, cells: Cells, legs: Sequence[Leg], step_months: int, discount: Discount) -> None:
-        super().__init__(cells, legs, step_months)
+    def __init__(
+        self, cells: Cells, cash_flows: Sequence[CashFlow], step_months: int, discount: Discount
+    ) -> None:
+        super().__init__(cells, cash_flows, step_months)
         assert cells.product.disability
         self._terms = cells.product.disability
         self._claims = _claims(cells, self._terms, discount)
@@ -99,9 +101,9 @@ class IncomeProjector(Projector):
         deaths, others = super().exits(steps)
         return deaths * active, others * active
 
-    def _amounts(self, policies: pl.DataFrame) -> Floats:
-        active = policies.select(_ACTIVE).to_numpy()
-        return super()._amounts(policies) * (1 if self._terms.multi_state else active)
+    def _amounts(self, policies: pl.DataFrame) -> ByName:
+        share = 1 if self._terms.multi_state else policies.select(_ACTIVE).to_series().to_numpy()
+        return {name: amount * share for name, amount in super()._amounts(policies).items()}
 
     @cached_property
     def _rates(self) -> pl.DataFrame:
@@ -121,13 +123,10 @@ class IncomeProjector(Projector):
         self, policies: pl.DataFrame, discount: Discount, until_months: pl.Expr | None, by_kind: bool = False
     ) -> tuple[Projection, Floats]:
         layout, claims = self.layout(policies, until_months), self._claims
-        steps, legs = layout.growth.shape
+        steps, kinds = layout.growth.shape
         factors = discount(np.arange(steps + 1) * self.step_months)
-        values, survival, flows = (
-            np.zeros((policies.height, legs)),
-            np.ones(policies.height),
-            np.zeros((steps + 1, legs)),
-        )
+        values, flows = np.zeros((policies.height, kinds)), np.zeros((steps + 1, kinds))
+        survival = np.ones(policies.height)
         made = np.zeros((len(claims.reserve) * by_kind, steps + 1))
         claiming = self._on(self._rates, (1 - pl.col("death_rate")) * pl.col("incidence_rate"))
         cover = policies.select(benefit_unit() * pl.col("policy_count")).to_series().to_numpy(writable=True)
@@ -137,7 +136,9 @@ class IncomeProjector(Projector):
             values, survival, flows, made,
         )  # fmt: skip
         values /= factors[self._steps(policies, pl.col("now_months"))][:, None]
-        return Projection(self.legs, values, survival, flows), made
+        return Projection(
+            named(self._running, values), named(self._running, flows), survival, self._timing
+        ), made
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
@@ -164,11 +165,11 @@ def _walk(
             year, curve = step // per_year, 0 if step < lapses_end[p] else 1
             if t == origin[p] and t > start and active > 0:
                 at_origin = active
-            for leg in range(len(late)):
-                if t >= origin[p] and (step < premiums_end[p] or not with_premiums[leg]):
-                    paid = active * amounts[p, leg] * units[curve, c, step, leg] * growth[t, leg]
-                    flows[t + late[leg], leg] += paid
-                    values[p, leg] += paid * discount[t + late[leg]] / at_origin
+            for flow in range(len(late)):
+                if t >= origin[p] and (step < premiums_end[p] or not with_premiums[flow]):
+                    paid = active * amounts[p, flow] * units[curve, c, step, flow] * growth[t, flow]
+                    flows[t + late[flow], flow] += paid
+                    values[p, flow] += paid * discount[t + late[flow]] / at_origin
             claims = active * claiming[c, year]
             if len(made):
                 made[kind[c, year], t + 1] += claims * cover[p] * scale[c, year]

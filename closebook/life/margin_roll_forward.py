@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from closebook.conventions.indexing import indexed_assumptions, years_between
+from closebook.engine.kernel import Projection
 from closebook.errors import InputError
 from closebook.life.cash_flows import BENEFITS
 from closebook.life.cells import Cells
@@ -26,7 +27,6 @@ from closebook.life.methods import Measured, carrier_values, projector_for
 from closebook.life.policies import is_single_premium
 from closebook.life.problems import rate_problems, refuse
 from closebook.life.product import Product
-from closebook.life.projections import Projection
 from closebook.life.projector import Projector
 from closebook.rates.interest import Interest
 
@@ -43,7 +43,7 @@ class PreviousMargins:
     products: Mapping[str, Product]
     """Its best estimate's assumptions, with the basis's settings for margins: see `Product.planned_on`."""
 
-    def brought_to(self, valuation_date: date) -> "PreviousMargins":
+    def aged_to(self, valuation_date: date) -> "PreviousMargins":
         """Its assumptions as they should stand by now, with the carriers that its rates were on."""
         products = indexed_assumptions(
             dict(self.products), years_between(self.valuation_date, valuation_date)
@@ -87,7 +87,7 @@ def carried_rates(row: Mapping[str, Any]) -> MarginRates:
     )
 
 
-def brought_forward(
+def opening_margin(
     name: str,
     measured: Measured,
     interest: Interest,
@@ -108,25 +108,25 @@ def brought_forward(
     rows = previous.table.filter(product=name).drop("basis", strict=False).to_dicts() if previous else []
     old, since = (previous.products.get(name), previous.valuation_date) if previous else (None, None)
     policies, inputs = cells.policies.drop("cell"), (planned, best.interest, rows, old, since)
-    for known, given, brought in memo:
+    for known, given, opening in memo:
         if given == inputs and known.equals(policies):
-            return brought
+            return opening
     projector, projection = measured.projector, measured.projection
     if (planned, best.interest) != (own, interest):
         cells = Cells(policies, planned)
         refuse(rate_problems(cells))
         projector = projector_for(cells, best.interest)
         projection = projector.value(best.interest.discount)
-    brought = _brought(projector, projection, best.interest, rows[0] if rows else {}, old, since)
-    memo[:] = [*memo[-_REMEMBERED:], (policies, inputs, brought)]
-    return brought
+    opening = _opening_margin(projector, projection, best.interest, rows[0] if rows else {}, old, since)
+    memo[:] = [*memo[-_REMEMBERED:], (policies, inputs, opening)]
+    return opening
 
 
 def _totals(projector: Projector, interest: Interest) -> Totals:
     return carrier_values(projector, projector.value(interest.discount)).added()
 
 
-def _brought(
+def _opening_margin(
     projector: Projector,
     projection: Projection,
     interest: Interest,

@@ -6,16 +6,25 @@ import numpy as np
 import polars as pl
 
 from closebook.accounting.dac import straight_line
-from closebook.life.asset_share import asset_shares, net_outgo
-from closebook.life.cash_flows import ACQUISITION, BENEFITS, COSTS, FUND_FEES, INCOME, all_legs
+from closebook.engine.kernel import Projection
+from closebook.life.asset_share import asset_shares
+from closebook.life.cash_flows import (
+    ACQUISITION,
+    BENEFITS,
+    FUND_FEES,
+    INCOME,
+    INITIAL_EXPENSE,
+    all_cash_flows,
+)
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
+from closebook.life.gross_premium import gross_premium_liability, gross_premium_values
 from closebook.life.income import IncomeProjector
 from closebook.life.margins import Totals
 from closebook.life.net_premium import net_premium_values
 from closebook.life.policies import months_in_force
 from closebook.life.product import Product
-from closebook.life.projections import Projection, flat
+from closebook.life.projections import flat
 from closebook.life.projector import Projector
 from closebook.life.zeroisation import zeroised_reserves
 from closebook.rates.interest import Interest
@@ -39,10 +48,10 @@ class Measured:
 
 
 def projector_for(cells: Cells, interest: Interest, step_months: int = 1) -> Projector:
-    legs = all_legs(cells.product, step_months)
+    cash_flows = all_cash_flows(cells.product, step_months)
     if cells.product.disability:
-        return IncomeProjector(cells, legs, step_months, interest.discount)
-    return (FundProjector if cells.product.has_fund else Projector)(cells, legs, step_months)
+        return IncomeProjector(cells, cash_flows, step_months, interest.discount)
+    return (FundProjector if cells.product.has_fund else Projector)(cells, cash_flows, step_months)
 
 
 def measure(
@@ -54,13 +63,7 @@ def measure(
     projection = projector.value(interest.discount)
     issued = policies.select(months_in_force() > 0).to_series().to_numpy()
     values = pl.DataFrame(
-        {
-            "pv_premiums": projection.of(*INCOME),
-            "pv_benefits": projection.of(*BENEFITS),
-            "pv_expenses": projection.of(*COSTS),
-            "gross_premium_liability": net_outgo(projection),
-            "surrender_value": cells.surrender_values() * issued,
-        }
+        gross_premium_values(projection) | {"surrender_value": cells.surrender_values() * issued}
     )
     if settings := product.net_premium_settings:
         values = values.hstack(net_premium_values(policies, product, settings, interest, step_months))
@@ -68,7 +71,9 @@ def measure(
         values = values.with_columns(asset_share=asset_shares(cells, product.retrospective, step_months))
     units = (policies["fund_value"] * policies["policy_count"]).to_numpy() if product.has_fund else 0
     if product.has_fund:
-        values = values.with_columns(unit_reserve=units, non_unit_value=net_outgo(projection) - units)
+        values = values.with_columns(
+            unit_reserve=units, non_unit_value=gross_premium_liability(projection) - units
+        )
     if zeroisation := product.zeroisation_settings:
         reserving = interest.discount if zeroisation.rate is None else flat(zeroisation.rate)
         values = values.with_columns(
@@ -77,9 +82,9 @@ def measure(
 
     if product.method == "statutory":
         assert statutory is not None
-        booked = np.zeros((policies.height, 2))
-        booked[statutory["row"].to_numpy()] = statutory.select("reserve", "deferred_premium_asset").to_numpy()
-        values = values.with_columns(liability=booked[:, 0] - booked[:, 1])
+        booked = np.zeros(policies.height)
+        booked[statutory["row"].to_numpy()] = statutory["reserve"] - statutory["deferred_premium_asset"]
+        values = values.with_columns(liability=booked)
     elif product.method == "account_balance":
         values = values.with_columns(liability=units * (1 + product.fund_terms.balance_margin))
     else:
@@ -91,15 +96,15 @@ def carrier_values(projector: Projector, projection: Projection) -> Totals:
     """[policy]: what margins and deferred costs rest on."""
     product, policies = projector.cells.product, projector.policies
     margins, deferred = product.held_margins, product.deferred
-    carrier = projection.of(*CARRIERS[margins.carrier] if margins else (), at_sale=False)
+    carrier = projection.of(*CARRIERS[margins.carrier] if margins else (), without=INITIAL_EXPENSE)
     if margins and margins.disabled_share:
         carrier += margins.disabled_share * policies["claim_reserve"].fill_null(0).to_numpy()
-    recovery = projection.of(*CARRIERS[product.recovery_carrier] if deferred else (), at_sale=False)
+    recovery = projection.of(*CARRIERS[product.recovery_carrier] if deferred else (), without=INITIAL_EXPENSE)
     if deferred and deferred.amortisation_months:
         months = pl.min_horizontal(deferred.amortisation_months, 12 * pl.col("term_years"))
         left = policies.select(straight_line(months_in_force(), months)).to_series().to_numpy()
         recovery = np.abs(projector.first_year(ACQUISITION)) * left
-    return Totals(net_outgo(projection), carrier, recovery, projection.of(ACQUISITION))
+    return Totals(gross_premium_liability(projection), carrier, recovery, projection.of(ACQUISITION))
 
 
 def policy_floor(product: Product) -> pl.Expr:

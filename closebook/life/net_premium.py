@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from closebook.life.cash_flows import BENEFITS, all_legs
+from closebook.life.cash_flows import BENEFITS, all_cash_flows
 from closebook.life.cells import Cells
 from closebook.life.product import NetPremium, Product
 from closebook.life.projections import flat
@@ -21,7 +21,7 @@ def net_premium_values(
     """
     guaranteed = product.guaranteed()
     cells = Cells(policies, guaranteed)
-    projector = Projector(cells, all_legs(guaranteed, step_months), step_months)
+    projector = Projector(cells, all_cash_flows(guaranteed, step_months), step_months)
     discount = interest.discount if settings.rate is None else flat(settings.rate)
     office, count, year = (
         policies[name].to_numpy() for name in ("annual_premium", "policy_count", "policy_year")

@@ -11,30 +11,36 @@ import polars as pl
 from numpy.typing import NDArray
 
 from closebook.engine.kernel import (
+    ByName,
     Curves,
     Floats,
     Integers,
+    Projection,
     Windows,
-    WindowSums,
-    YearlyCurves,
     cell_months,
+    kind_of,
+    named,
+    stacked,
     window_sums,
 )
-from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, Leg
+from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, CashFlow
 from closebook.life.cells import Cells
-from closebook.life.projections import Discount, Layout, Projection, Steps
+from closebook.life.projections import Discount, Layout, Steps
 
 
 class Projector:
-    """Builds the curves of some legs once, and values the cells' policies on them as often as asked."""
+    """Builds the curves of some cash flows once, and values the cells' policies on them as often as asked."""
 
     _STAYS = 1 - pl.col("death_rate")
     """The chance of lasting a step, before lapses."""
 
-    def __init__(self, cells: Cells, legs: Sequence[Leg], step_months: int = 1) -> None:
+    def __init__(self, cells: Cells, cash_flows: Sequence[CashFlow], step_months: int = 1) -> None:
         self.step_months = step_months
-        self.legs = sorted(legs, key=lambda leg: leg.timing == "maturity")
-        self._running = sum(leg.timing != "maturity" for leg in legs)
+        self._running = {flow.name: flow for flow in cash_flows if flow.timing != "maturity"}
+        self._maturing = {flow.name: flow for flow in cash_flows if flow.timing == "maturity"}
+        self.cash_flows = self._running | self._maturing
+        self._timing = {name: flow.timing for name, flow in self.cash_flows.items()}
+        assert len(self.cash_flows) == len(cash_flows), "each flow has a name of its own"
         self._per_year = 12 // step_months
         self._take(cells)
 
@@ -53,134 +59,127 @@ class Projector:
     def value(
         self, discount: Discount, until_months: pl.Expr | None = None, **columns: pl.Expr | float
     ) -> Projection:
-        """From `now_months` to maturity, or to so many months after issue. `columns` replace the policies' own."""
+        """From `now_months` to maturity, or to so many months after issue. `columns` replace the policies' own.
+
+        Values are at `now_months`, for all of a row's policies if in force then. Flows are by time from zero.
+        """
         policies = self.policies.with_columns(**columns)
         cell, duration, term, premiums_end, lapses_end = self._times(policies)
         now = self._steps(policies, pl.col("now_months"))
-        origin, stop = self._span(policies, until_months)
+        origin, stop = self._start_and_stop(policies, until_months)
         turn = np.clip(lapses_end - duration, origin, stop)
 
-        steps, running = int(stop.max()), self._running
+        steps = int(stop.max())
         factors = discount(np.arange(steps + 1) * self.step_months)
         amounts, growth = self._amounts(policies), self._growth(steps + 1)
-        weights = growth * factors[:, None]
-        late = np.array([leg.timing != "start" for leg in self.legs[:running]])
-        step_weights = np.where(late, weights[1:, :running], weights[:-1, :running])
+        weights = {name: flow.in_steps(growth[name] * factors) for name, flow in self._running.items()}
 
         windows = Windows(cell, duration, turn, origin=origin)
-        sums = window_sums(self._lapsing, windows, amounts[:, :running], step_weights)
-        step_values, survival, step_flows = sums.values, sums.survival, sums.flows
+        sums = window_sums(self._lapsing, windows, amounts, weights)
+        survival = sums.survival
         if (premiums_end < lapses_end).any():
-            stops = [leg.with_premiums for leg in self.legs[:running]]
             windows = replace(windows, stop=np.clip(premiums_end - duration, origin, turn))
-            sums = window_sums(self._lapsing, windows, amounts[:, :running], step_weights)
-            step_values[:, stops], step_flows[:, stops] = sums.values[:, stops], sums.flows[:, stops]
+            paying = window_sums(self._lapsing, windows, amounts, weights)
+            for name in (name for name, flow in self._running.items() if flow.with_premiums):
+                sums.pv[name], sums.flows[name] = paying.pv[name], paying.flows[name]
         if (stop > turn).any():
-            windows, carried = Windows(cell, duration, stop, origin=turn), amounts * survival[:, None]
-            kept, sums = self._after_lapses(windows, premiums_end > lapses_end, carried, step_weights)
-            step_values[:, kept] += sums.values
-            step_flows[:, kept] += sums.flows
-            survival = survival * sums.survival
+            windows = Windows(cell, duration, stop, origin=turn)
+            later = self._after_lapses(windows, premiums_end > lapses_end, survival, amounts, weights)
+            sums, survival = sums + later, survival * later.survival
 
-        values, flows = step_values, np.zeros_like(growth)
-        if running < len(self.legs):
-            values = np.pad(values, ((0, 0), (0, len(self.legs) - running)))
-        flows[1:, :running] += step_flows * late
-        flows[:-1, :running] += step_flows * ~late
-        for number, leg in enumerate(self.legs):
-            if leg.timing == "maturity" and until_months is None:
-                paid = amounts[:, number] * survival * self._units(leg)[cell, term // self._per_year - 1]
-                values[:, number] = paid * weights[stop, number]
-                flows[:, number] = np.bincount(stop, paid, steps + 1)
-            elif leg.timing == "survival":
-                owed = self._owed(leg, policies)
-                values[:, number] += owed
-                flows[0, number] += owed.sum()
+        pv, flows = sums.pv, {}
+        for name, flow in self._running.items():
+            flows[name] = np.zeros(steps + 1)
+            flow.in_steps(flows[name])[:] = sums.flows[name]
+            if flow.timing == "survival":
+                owed = self._owed(flow, policies)
+                pv[name] += owed
+                flows[name][0] += owed.sum()
+        for name, flow in self._maturing.items():
+            paid = np.zeros(len(cell))
+            if until_months is None:
+                paid = amounts[name] * survival * self._at_term(flow, cell, term)
+            pv[name], flows[name] = paid * (growth[name] * factors)[stop], np.bincount(stop, paid, steps + 1)
         if now.any():
-            values /= factors[now][:, None]
-        return Projection(self.legs, values, survival, flows * growth)
+            pv = {name: value / factors[now] for name, value in pv.items()}
+        return Projection(pv, {name: flows[name] * growth[name] for name in flows}, survival, self._timing)
 
     def _after_lapses(
-        self, windows: Windows, paying: NDArray[np.bool_], amounts: Floats, weights: Floats
-    ) -> tuple[list[int], WindowSums]:
-        """The legs that still run, and their sums. Policies that pay no more share cells across frequencies."""
-        kept = [
-            number
-            for number, leg in enumerate(self.legs[: self._running])
-            if leg.kind != "surrenders" and (paying.any() or not leg.with_premiums)
-        ] or [0]
-        stops = np.array([self.legs[number].with_premiums for number in kept])
+        self, windows: Windows, paying: NDArray[np.bool_], survival: Floats, amounts: ByName, weights: ByName
+    ) -> Projection:
+        """The flows that still run. Policies that pay no more share cells across frequencies."""
+        carried = {
+            name: amounts[name] * survival * (paying if flow.with_premiums else 1)
+            for name, flow in self._running.items()
+            if kind_of(name) != "surrenders" and (paying.any() or not flow.with_premiums)
+        } or {next(iter(self._running)): survival * 0}
         cell = np.asarray(windows.cell)
         windows = replace(windows, cell=np.where(paying, cell, self.cells.paid_up_cell()[cell]))
-        yearly = self._staying.yearly
-        curves = YearlyCurves(
-            Curves(yearly.survival, yearly.flows.take(kept, axis=2)), self._dues.take(kept, axis=2)
-        )
-        return kept, window_sums(
-            curves, windows, amounts[:, kept] * (paying[:, None] | ~stops), weights[:, kept]
-        )
+        curves = replace(self._staying, flows={name: self._staying.flows[name] for name in carried})
+        return window_sums(curves, windows, carried, weights)
 
     def owed(self) -> Floats:
         """[policy]: annuity payments that fall on the day after the valuation date, and so are not yet made."""
-        owed = (self._owed(leg, self.policies) for leg in self.legs if leg.timing == "survival")
+        owed = (
+            self._owed(flow, self.policies) for flow in self._running.values() if flow.timing == "survival"
+        )
         return sum(owed, np.zeros(self.policies.height))
 
     def layout(self, policies: pl.DataFrame | None = None, until_months: pl.Expr | None = None) -> Layout:
-        policies, legs = self.policies if policies is None else policies, self.legs[: self._running]
+        policies, running = self.policies if policies is None else policies, self._running
         cell, duration, _, premiums_end, lapses_end = self._times(policies)
-        origin, stop = self._span(policies, until_months)
-        late = np.array([leg.timing != "start" for leg in legs], dtype=np.int64)
-        growth = self._growth(int(stop.max()) + 1)[:, : len(legs)]
+        origin, stop = self._start_and_stop(policies, until_months)
+        growth, curves = self._growth(int(stop.max()) + 1), (self._lapsing.monthly, self._staying.monthly)
         arrays: tuple[Any, ...] = (
             *(cell, duration, origin, stop, premiums_end, lapses_end),
-            self._amounts(policies)[:, : len(legs)],
-            np.where(late, growth[1:], growth[:-1]),
-            late,
-            np.array([leg.with_premiums for leg in legs], dtype=np.int64),
-            np.stack([self._lapsing.survival, self._staying.survival]),
-            np.stack([self._lapsing.flows, self._staying.flows]),
+            stacked(self._amounts(policies), running),
+            stacked({name: flow.in_steps(growth[name]) for name, flow in running.items()}, running),
+            np.array([flow.timing != "start" for flow in running.values()], dtype=np.int64),
+            np.array([flow.with_premiums for flow in running.values()], dtype=np.int64),
+            np.stack([each.survival for each in curves]),
+            np.stack([stacked(each.flows, running) for each in curves]),
         )
         return Layout(*(np.require(array, requirements=["C", "W"]) for array in arrays))
 
     def outgo_signs(self) -> Floats:
-        """[running leg]: 1 for outgo, -1 for income, and 0 for what is no cash."""
-        kinds = [leg.kind for leg in self.legs[: self._running]]
+        """[running flow]: 1 for outgo, -1 for income, and 0 for what is no cash."""
+        kinds = map(kind_of, self._running)
         return np.array([float(kind in (*BENEFITS, *COSTS)) - (kind in INCOME) for kind in kinds])
 
     def at_maturity(self) -> Floats:
-        """[policy]: what the legs pay if it is in force at the end of its term."""
+        """[policy]: what it is paid if it is in force at the end of its term."""
         cell, duration, term, *_ = self._times(self.policies)
         amounts, total = self._amounts(self.policies), np.zeros(len(cell))
-        for number, leg in enumerate(self.legs[self._running :], self._running):
-            growth = (1 + leg.inflation) ** ((term - duration) / self._per_year)
-            total += amounts[:, number] * self._units(leg)[cell, term // self._per_year - 1] * growth
+        for name, flow in self._maturing.items():
+            growth = (1 + flow.inflation) ** ((term - duration) / self._per_year)
+            total += amounts[name] * self._at_term(flow, cell, term) * growth
         return total
 
     def first_year(self, kind: str) -> Floats:
         """[policy]: a kind of flow over the first policy year, undiscounted, if the policy stays in force."""
         cell, amounts = self.policies["cell"].to_numpy(), self._amounts(self.policies)
-        parts = (
-            amounts[:, n] * self._units(leg)[cell, 0] for n, leg in enumerate(self.legs) if leg.kind == kind
-        )
-        return sum(parts, np.zeros(len(cell)))
+        flows = (flow for name, flow in self.cash_flows.items() if kind_of(name) == kind)
+        return sum((amounts[flow.name] * self._units(flow)[cell, 0] for flow in flows), np.zeros(len(cell)))
 
-    def by_step(self, rows: slice = slice(None)) -> Steps:
+    def by_step(self) -> Steps:
         """What `value` adds up, apart from anything due at once."""
-        policies = self.policies[rows]
-        cell, duration, term, premiums_end, lapses_end = (times[:, None] for times in self._times(policies))
+        cell, duration, term, premiums_end, lapses_end = (
+            each[:, None] for each in self._times(self.policies)
+        )
         steps = int((term - duration).max())
         own = duration + np.arange(steps)
         live, lapsing, place = (own >= 0) & (own < term), own < lapses_end, (cell, np.clip(own, 0, term - 1))
-        survival = np.where(lapsing, self._lapsing.survival[place], self._staying.survival[place])
-        units = np.where(lapsing[..., None], self._lapsing.flows[place], self._staying.flows[place])
-        growth, flows = self._growth(steps + 1), np.zeros((*own.shape, len(self.legs)))
-        for number, leg in enumerate(self.legs):
-            if leg.timing == "maturity":
-                unit = (own == term - 1) * survival * self._units(leg)[cell, term // self._per_year - 1]
+        before, after = self._lapsing.monthly, self._staying.monthly
+        survival = np.where(lapsing, before.survival[place], after.survival[place])
+        amounts, growth, flows = self._amounts(self.policies), self._growth(steps + 1), {}
+        for name, flow in self.cash_flows.items():
+            if flow.timing == "maturity":
+                unit = (own == term - 1) * survival * self._at_term(flow, cell, term)
             else:
-                unit = units[..., number] * (live & (own < premiums_end) if leg.with_premiums else live)
-            flows[..., number] = unit * (growth[:-1] if leg.timing == "start" else growth[1:])[:, number]
-        return Steps(np.where(live, survival, own < 0), flows * self._amounts(policies)[:, None, :])
+                unit = np.where(lapsing, before.flows[name][place], after.flows[name][place])
+                unit *= live & (own < premiums_end) if flow.with_premiums else live
+            flows[name] = unit * flow.in_steps(growth[name]) * amounts[name][:, None]
+        return Steps(np.where(live, survival, own < 0), flows)
 
     def exits(self, steps: int) -> tuple[Floats, Floats]:
         """[policy]: the chances of dying, and of lapsing or claiming, within the next steps."""
@@ -205,7 +204,9 @@ class Projector:
     def _steps(self, policies: pl.DataFrame, months: pl.Expr) -> Integers:
         return policies.with_columns(_steps=months.cast(pl.Int64) // self.step_months)["_steps"].to_numpy()
 
-    def _span(self, policies: pl.DataFrame, until_months: pl.Expr | None) -> tuple[Integers, Integers]:
+    def _start_and_stop(
+        self, policies: pl.DataFrame, until_months: pl.Expr | None
+    ) -> tuple[Integers, Integers]:
         """In steps from time zero: where each policy's projection starts, and where it stops."""
         duration = policies["duration_months"].to_numpy() // self.step_months
         end = policies["term_years"].to_numpy() * self._per_year
@@ -219,7 +220,7 @@ class Projector:
         term = policies["term_years"].to_numpy() * self._per_year
         premiums_end = np.minimum(policies["premium_years"].to_numpy() * self._per_year, term)
         # A lapse in the final step changes no flow but a surrender or a maturity. Without those, one window will do.
-        matters = exact or any(leg.kind == "surrenders" or leg.timing == "maturity" for leg in self.legs)
+        matters = exact or self._maturing or "surrenders" in map(kind_of, self._running)
         lapses_end = (
             np.minimum(premiums_end, term - 1) if matters and self.cells.product.lapse else premiums_end
         )
@@ -228,20 +229,23 @@ class Projector:
         duration = self._steps(policies, pl.col("duration_months"))
         return policies["cell"].to_numpy().astype(np.int64), duration, term, premiums_end, lapses_end
 
-    def _amounts(self, policies: pl.DataFrame) -> Floats:
-        amounts = ((leg.amount * pl.col("policy_count")).alias(f"_{n}") for n, leg in enumerate(self.legs))
-        return policies.select(amounts).to_numpy(order="c")
+    def _amounts(self, policies: pl.DataFrame) -> ByName:
+        amounts = {name: flow.amount * pl.col("policy_count") for name, flow in self.cash_flows.items()}
+        return {column.name: column.to_numpy() for column in policies.select(**amounts)}
 
-    def _growth(self, times: int) -> Floats:
-        inflation = np.array([leg.inflation for leg in self.legs], dtype=np.float64)
-        return (1 + inflation) ** (np.arange(times)[:, None] / self._per_year)
+    def _growth(self, times: int) -> ByName:
+        inflation = np.array([flow.inflation for flow in self.cash_flows.values()], dtype=np.float64)
+        return named(self.cash_flows, (1 + inflation) ** (np.arange(times)[:, None] / self._per_year))
 
-    def _owed(self, leg: Leg, policies: pl.DataFrame) -> Floats:
+    def _at_term(self, flow: CashFlow, cell: Integers, term: Integers) -> Floats:
+        return self._units(flow)[cell, term // self._per_year - 1]
+
+    def _owed(self, flow: CashFlow, policies: pl.DataFrame) -> Floats:
         cell, duration, *_ = self._times(policies)
         year, step = np.divmod(np.maximum(duration - 1, 0), self._per_year)
-        unit = self._units(leg)[cell, year] * self._due(leg)[cell, step] * (duration > 0)
+        unit = self._units(flow)[cell, year] * self._due[flow.name][cell, step] * (duration > 0)
         unit *= policies["now_months"].to_numpy() == 0
-        return np.asarray(unit * policies.select(leg.amount * pl.col("policy_count")).to_series().to_numpy())
+        return np.asarray(unit * policies.select(flow.amount * pl.col("policy_count")).to_series().to_numpy())
 
     @cached_property
     def _rates(self) -> pl.DataFrame:
@@ -260,32 +264,28 @@ class Projector:
         values = grid.with_columns(_value=quantity.cast(pl.Float64))["_value"]
         return values.to_numpy().reshape(self.cells.cells.height, -1)
 
-    def _units(self, leg: Leg) -> Floats:
-        return self._on(self._rates, leg.unit)
+    def _units(self, flow: CashFlow) -> Floats:
+        return self._on(self._rates, flow.unit)
 
-    def _due(self, leg: Leg) -> Floats:
-        steps = cell_months(self.cells.cells, self._per_year)
-        return self._on(steps.with_columns(pl.col("month") * self.step_months), leg.due)
+    @cached_property
+    def _due(self) -> ByName:
+        steps = cell_months(self.cells.cells, self._per_year).with_columns(pl.col("month") * self.step_months)
+        return {name: self._on(steps, flow.due) for name, flow in self._running.items()}
 
-    def _curves(self, rates: pl.DataFrame) -> YearlyCurves:
+    def _curves(self, rates: pl.DataFrame) -> Curves:
         """Rates hold for a policy year, so each curve is its yearly unit times what is due in each step."""
-        legs, alive = self.legs[: self._running], 1 - pl.col("death_rate")
-        units = [self._on(rates, leg.unit * alive if leg.timing == "survival" else leg.unit) for leg in legs]
-        survival = self._on(rates, self._STAYS * (1 - pl.col("lapse_rate")))
-        return YearlyCurves(Curves(survival, np.stack(units, axis=-1)), self._dues)
+        alive = 1 - pl.col("death_rate")
+        units = {
+            name: self._on(rates, flow.unit * alive if flow.timing == "survival" else flow.unit)
+            for name, flow in self._running.items()
+        }
+        return Curves(self._on(rates, self._STAYS * (1 - pl.col("lapse_rate"))), units, self._due)
 
     @cached_property
-    def _dues(self) -> Floats:
-        return np.stack([self._due(leg) for leg in self.legs[: self._running]], axis=-1)
-
-    @cached_property
-    def _lapsing(self) -> YearlyCurves:
+    def _lapsing(self) -> Curves:
         return self._curves(self._rates)
 
     @cached_property
-    def _staying(self) -> YearlyCurves:
-        return (
-            self._curves(self._rates.with_columns(lapse_rate=0.0))
-            if self.cells.product.lapse
-            else self._lapsing
-        )
+    def _staying(self) -> Curves:
+        lapses = self.cells.product.lapse
+        return self._curves(self._rates.with_columns(lapse_rate=0.0)) if lapses else self._lapsing

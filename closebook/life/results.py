@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.conventions.money import MONEY, to_cents
-from closebook.engine.kernel import Floats
+from closebook.engine.kernel import Floats, kind_of
 from closebook.engine.valuation import CASH_FLOWS, NOTES, monthly_flows
 from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN
 from closebook.life.methods import Measured, floor_level, policy_floor
@@ -27,7 +28,6 @@ UNITS, NON_UNIT, MULTI_STATE = "unit_reserve", "non_unit_reserve", "multi_state_
 MARGIN, RECOVERY, DAC = "profit_margin", "acquisition_recovery_margin", "policy_dac_asset"
 FLOOR, DEFERRED_PREMIUM = "policy_floor", "deferred_premium_asset"
 
-_MONTHS_A_QUARTER = 3
 _STATUSES = (IN_FORCE, EXPIRED, FUTURE)
 _ALWAYS = (
     "sum_insured",
@@ -141,7 +141,7 @@ def records(
         booked, others[NON_UNIT] = cents["unit_reserve"], beyond_units.filter(pl.col("amount") != 0)
         if product.fund_terms.rider == "includes_fund":
             at_risk = (at_risk - pl.col("fund_value")).clip(lower_bound=0)
-    deaths, lapses = measured.projector.exits(_MONTHS_A_QUARTER)
+    deaths, lapses = measured.projector.exits(QUARTER_MONTHS)
     main = cells.policies.select(
         "member_id",
         record_id="policy_id",
@@ -162,13 +162,13 @@ def cash_flows(
     """The expected flows, whatever the method. What is booked beyond their value is an `adjustment` with no cash."""
     projection, product = measured.projection, measured.projector.cells.product
     by_kind: dict[tuple[str, bool], Floats] = {}
-    for leg, flows in zip(projection.legs, projection.flows.T, strict=True):
-        if leg.kind not in (*INCOME, *BENEFITS, *COSTS):
+    for flow, amounts in projection.flows.items():
+        if (kind := kind_of(flow)) not in (*INCOME, *BENEFITS, *COSTS):
             continue
-        kind, outgo = ("premiums", -flows) if leg.kind in INCOME else (leg.kind, flows)
-        timed = (kind, leg.timing != "end")
+        kind, outgo = ("premiums", -amounts) if kind in INCOME else (kind, amounts)
+        timed = (kind, projection.timing[flow] != "end")
         by_kind[timed] = by_kind.get(timed, 0) + outgo
-    discount, main = interest.discount(np.arange(len(projection.flows))), _main_component(product)
+    discount, main = interest.discount(np.arange(len(projection.flows["premiums"]))), _main_component(product)
     parts = [
         monthly_flows(name, main, kind, flows, discount, 0, in_advance)
         for (kind, in_advance), flows in by_kind.items()

@@ -9,6 +9,7 @@ from closebook.life.cells import Cells, cell_keys
 from closebook.life.policies import months_in_force
 from closebook.life.problems import Problem, rate_problems
 from closebook.life.product import Product
+from closebook.life.results import counted
 from closebook.life.statutory_factors import on_table, reserve_factors
 from closebook.life.statutory_terms import Era, Statutory
 
@@ -173,4 +174,13 @@ def _reserves(policies: pl.DataFrame, product: Product, settings: Statutory, era
             timing=pl.lit(settings.timing),
         )
         .collect()
+    )
+
+
+def statutory_summary(cents: pl.DataFrame) -> pl.DataFrame:
+    return cents.group_by("product", "table", "rate", "method", "timing", maintain_order=True).agg(
+        pl.col(AMOUNTS).sum(),
+        first_issue_year=pl.col("issue_year").min(),
+        last_issue_year=pl.col("issue_year").max(),
+        policies=counted(pl.col("policy_count")),
     )

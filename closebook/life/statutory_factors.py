@@ -5,12 +5,12 @@ from math import log1p
 import numpy as np
 import polars as pl
 
-from closebook.engine.kernel import Floats
-from closebook.life.cash_flows import Leg, benefit_legs, premium_unit
+from closebook.engine.kernel import Floats, Projection
+from closebook.life.cash_flows import CashFlow, benefit_flows, premium_unit
 from closebook.life.cells import Cells
 from closebook.life.policies import END_AGE
 from closebook.life.product import Product
-from closebook.life.projections import Projection, flat
+from closebook.life.projections import flat
 from closebook.life.projector import Projector
 from closebook.life.statutory_terms import Era, Statutory
 
@@ -58,13 +58,13 @@ class _Values:
 
     def __init__(self, plans: pl.DataFrame, product: Product, settings: Statutory, rate: float) -> None:
         year = premium_year_value(rate, settings)
-        legs = [
-            *benefit_legs(product, 12),
-            Leg("premiums", premium_unit(), pl.col("premium_scale") * year, with_premiums=True),
-            Leg("fees", pl.lit(1.0), year, with_premiums=True),
+        cash_flows = [
+            *benefit_flows(product, 12),
+            CashFlow("premiums", premium_unit(), pl.col("premium_scale") * year, with_premiums=True),
+            CashFlow("fees", pl.lit(1.0), year, with_premiums=True),
         ]
         self.cells = Cells(plans, product)
-        self._projector, self._rate = Projector(self.cells, legs, 12), rate
+        self._projector, self._rate = Projector(self.cells, cash_flows, 12), rate
         self._acceleration = 1.0 if settings.timing == "curtate" else claim_acceleration(rate)
 
     def at(self, duration: pl.Expr, *, one_year: bool = False, **columns: pl.Expr) -> Projection:

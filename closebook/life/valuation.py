@@ -14,7 +14,7 @@ from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
 from closebook.engine.trace import active_trace
 from closebook.engine.valuation import NOTES, Valuation
-from closebook.life import results as outline
+from closebook.life import results
 from closebook.life.asset_share import supportable_bonus_rate
 from closebook.life.cash_flows import ACQUISITION
 from closebook.life.cells import Cells
@@ -24,7 +24,7 @@ from closebook.life.methods import Measured, carrier_values, measure
 from closebook.life.policies import is_valued, prepare, with_optional
 from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
-from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves
+from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves, statutory_summary
 from closebook.life.terms import Terms
 from closebook.rates.interest import Interest
 
@@ -112,7 +112,7 @@ def value_policies(
         {name: part[0] for name, part in measured.items()},
         interest,
         best,
-        previous.brought_to(valuation_date) if previous else None,
+        previous.aged_to(valuation_date) if previous else None,
         [] if margin_memo is None else margin_memo,
     )
     for name, (found, row) in pooled.items():
@@ -152,10 +152,10 @@ def _one_product(name: str, parts: list[Valuation]) -> Valuation:
         return parts[0]
     whole = joined(parts)
     tables = dict(whole.tables)
-    tables["policy_summary"] = summary = outline.summaries_added(tables["policy_summary"])
+    tables["policy_summary"] = summary = results.summaries_added(tables["policy_summary"])
     if "statutory_reserves" in tables:
-        tables["statutory_summary"] = _statutory_summary(tables["statutory_reserves"])
-    return replace(whole, tables=tables, notes=outline.notes(name, summary))
+        tables["statutory_summary"] = statutory_summary(tables["statutory_reserves"])
+    return replace(whole, tables=tables, notes=results.notes(name, summary))
 
 
 def _value_shard(
@@ -180,7 +180,7 @@ def _measure(
     refuse(record_problems(prepared, product))
     left_out = prepared.filter(~is_valued(product))
     valued = prepared.filter(is_valued(product)) if left_out.height else prepared
-    zeros = outline.workings_at_zero(left_out, product)
+    zeros = results.workings_at_zero(left_out, product)
     if valued.is_empty():
         return None, zeros, _Statutory(None, {})
     cells = Cells(valued, product)
@@ -190,7 +190,7 @@ def _measure(
 
 
 def _none_in_force(zeros: pl.DataFrame) -> Valuation:
-    return Valuation(tables={"policy_liabilities": zeros, "policy_summary": outline.summary(zeros)})
+    return Valuation(tables={"policy_liabilities": zeros, "policy_summary": results.summary(zeros)})
 
 
 def _margin_row(row: pl.DataFrame, measured: Measured) -> Valuation:
@@ -236,11 +236,11 @@ def _value_product(
     name: str, measured: Measured, zeros: pl.DataFrame, interest: Interest, statutory: _Statutory
 ) -> Valuation:
     cells, product = measured.projector.cells, measured.projector.cells.product
-    workings = outline.workings(measured)
-    records = outline.records(measured, workings, statutory.unrounded)
-    workings = pl.concat([outline.net_of_dac(workings, product), zeros], how="diagonal_relaxed")
-    summary = outline.summary(workings).with_columns(
-        floor_effect=pl.lit(records[outline.FLOOR]["amount"].sum(), MONEY),
+    workings = results.workings(measured)
+    records = results.records(measured, workings, statutory.unrounded)
+    workings = pl.concat([results.net_of_dac(workings, product), zeros], how="diagonal_relaxed")
+    summary = results.summary(workings).with_columns(
+        floor_effect=pl.lit(records[results.FLOOR]["amount"].sum(), MONEY),
         liability=pl.lit(sum(rows["amount"].sum() for rows in records.values()), MONEY),
     )
     if product.bonus and product.retrospective:
@@ -251,9 +251,9 @@ def _value_product(
     )
     return Valuation(
         Valuation.combine(Valuation(rows) for rows in labelled).records,
-        outline.cash_flows(name, measured, interest, records),
+        results.cash_flows(name, measured, interest, records),
         {"policy_liabilities": workings, "policy_summary": summary, **statutory.tables},
-        outline.notes(name, summary),
+        results.notes(name, summary),
     )
 
 
@@ -273,13 +273,4 @@ def _statutory(cells: Cells) -> _Statutory:
     if reserves.is_empty():
         return _Statutory(reserves, {})
     cents = reserves.drop("row").with_columns(to_cents(pl.col(AMOUNTS)))
-    return _Statutory(reserves, {"statutory_reserves": cents, "statutory_summary": _statutory_summary(cents)})
-
-
-def _statutory_summary(cents: pl.DataFrame) -> pl.DataFrame:
-    return cents.group_by("product", "table", "rate", "method", "timing", maintain_order=True).agg(
-        pl.col(AMOUNTS).sum(),
-        first_issue_year=pl.col("issue_year").min(),
-        last_issue_year=pl.col("issue_year").max(),
-        policies=outline.counted(pl.col("policy_count")),
-    )
+    return _Statutory(reserves, {"statutory_reserves": cents, "statutory_summary": statutory_summary(cents)})

@@ -62,9 +62,9 @@ def _reserves(
             curve = 0 if step < lapses_end[p] else 1
             survival[t] = stay[curve, cell[p], step]
             outgo[0, t], outgo[1, t] = (own[row, t, 0], own[row, t, 1]) if len(own) else (0.0, 0.0)
-            for leg in range(len(signs)):
-                if step < premiums_end[p] or not with_premiums[leg]:
-                    unit = units[curve, cell[p], step, leg] * growth[t, leg]
-                    outgo[late[leg], t] += signs[leg] * amounts[p, leg] * unit
+            for flow in range(len(signs)):
+                if step < premiums_end[p] or not with_premiums[flow]:
+                    unit = units[curve, cell[p], step, flow] * growth[t, flow]
+                    outgo[late[flow], t] += signs[flow] * amounts[p, flow] * unit
         a, b = origin[p], stop[p]
         reserves[row] = zeroise(outgo[0, a:b], outgo[1, a:b], survival[a:b], discount[a:b], at_term[row])[0]

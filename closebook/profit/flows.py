@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closebook.engine.kernel import Floats, Integers
+from closebook.engine.kernel import Floats, Integers, Projection, total_of
 from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN
-from closebook.life.projections import Projection
 
 
 class Flows(NamedTuple):
@@ -23,16 +22,13 @@ class Flows(NamedTuple):
     @classmethod
     def of(cls, projection: Projection, steps: int) -> "Flows":
         """Anything due at once counts as paid at the start of the first step."""
-        timed = np.pad(projection.flows, ((0, steps + 1 - len(projection.flows)), (0, 0)))
-        early = np.array([leg.timing == "start" for leg in projection.legs])
-        at_start, at_end = timed[:-1] * early, timed[1:] * ~early
-        at_start[0] = timed[0]
-
-        def total(flows: Floats, *kinds: str) -> Floats:
-            return np.asarray(flows[:, [leg.kind in kinds for leg in projection.legs]].sum(axis=1))
-
-        premiums, claims, expenses = (total(at_start + at_end, *kinds) for kinds in (INCOME, BENEFITS, COSTS))
-        return cls(premiums, claims, expenses, total(at_start, *BENEFITS, *COSTS), total(at_end, UNIT_RETURN))
+        at_start, at_end = {}, {}
+        for name, amounts in projection.flows.items():
+            timed, early = np.pad(amounts, (0, steps + 1 - len(amounts))), projection.timing[name] == "start"
+            at_start[name], at_end[name] = np.append(timed[0], timed[1:-1] * early), timed[1:] * (not early)
+        in_step = {name: at_start[name] + at_end[name] for name in at_start}
+        totals = (total_of(in_step, *kinds) for kinds in (INCOME, BENEFITS, COSTS))
+        return cls._make([*totals, total_of(at_start, *BENEFITS, *COSTS), total_of(at_end, UNIT_RETURN)])
 
     def net_values(self, discount: Floats) -> Floats:
         """Each step's outgo less income, discounted to time zero by the factors for the steps' starts and ends."""

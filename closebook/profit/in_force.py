@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.life.cells import Cells
 from closebook.life.margins import MarginRates, Totals, rates_at_issue
 from closebook.life.methods import projector_for
@@ -20,7 +21,6 @@ from closebook.profit.run_off import booked, claim_reserves, values_over_time
 from closebook.rates.interest import Interest
 
 IN_FORCE, NEW_BUSINESS = "in_force", "new_business"
-_QUARTER = 3
 
 
 class OnBasis(NamedTuple):
@@ -46,7 +46,7 @@ def projected_profit(
         return
     cells = Cells(valued, product)
     yield _project(IN_FORCE, cells, best_estimate.interest, bases, risk_discount_rate)
-    if (new := cells.policies.filter(pl.col("duration_months").is_between(1, _QUARTER))).height:
+    if (new := cells.policies.filter(pl.col("duration_months").is_between(1, QUARTER_MONTHS))).height:
         issued = cells.holding(new).at_issue()
         yield _project(NEW_BUSINESS, issued, best_estimate.interest, bases, risk_discount_rate)
 
@@ -56,12 +56,12 @@ def _project(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     refuse(rate_problems(cells))
     projection = projector_for(cells, interest).value(interest.discount)
-    steps = max(len(projection.flows) - 1, 1)
+    steps = max(len(projection.flows["premiums"]) - 1, 1)
     if any(basis.product.held_margins and basis.product.held_margins.disabled_share for basis in bases):
         steps = max(steps, len(claim_reserves(cells, interest, 1)))
     ends = np.arange(0, steps + 12, 12)
     flows, discount = Flows.of(projection, ends[-1]), interest.discount(np.arange(ends[-1] + 1))
-    months, new = np.insert(ends, 1, _QUARTER), business == NEW_BUSINESS
+    months, new = np.insert(ends, 1, QUARTER_MONTHS), business == NEW_BUSINESS
     values = values_over_time(
         cells, interest, [basis[:2] for basis in bases], (cells.product, interest), months, as_at_a_close=True
     )

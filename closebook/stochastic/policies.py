@@ -3,15 +3,18 @@
 import numpy as np
 import polars as pl
 
-from closebook.engine.kernel import Floats
+from closebook.engine.kernel import Floats, total_of
 from closebook.life.asset_share import asset_shares
-from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, Leg, all_legs
+from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, CashFlow, all_cash_flows
 from closebook.life.cells import Cells
 from closebook.life.product import Product
 from closebook.life.projector import Projector
 from closebook.rates.interest import Interest
 from closebook.stochastic.economy import forward_paths
 from closebook.stochastic.funds import FundGuarantees, Funds
+
+DEATH, LAPSE, MATURITY = range(3)
+"""The ways of leaving, along the last axis of `exit_chances`."""
 
 
 def model_points(policies: pl.DataFrame, size: pl.Expr, order: list[pl.Expr], most: int) -> pl.DataFrame:
@@ -40,9 +43,12 @@ def exit_chances(cells: Cells) -> tuple[Floats, Floats]:
     each = 1 / pl.col("policy_count")
     steps = Projector(
         cells,
-        [Leg("claims", each, pl.col("death_rate"), "end"), Leg("maturities", each, pl.lit(1), "maturity")],
+        [
+            CashFlow("claims", each, pl.col("death_rate"), "end"),
+            CashFlow("maturities", each, pl.lit(1), "maturity"),
+        ],
     ).by_step()
-    deaths, maturities = steps.flows[..., 0], steps.flows[..., 1]
+    deaths, maturities = steps.flows["claims"], steps.flows["maturities"]
     running = np.arange(deaths.shape[1]) < cells.policies.select(months_left()).to_numpy()
     lapses = np.where(running, 1 - steps.survival - deaths, 0)
     in_force = np.ones_like(deaths)
@@ -74,29 +80,25 @@ def participating_guarantees(
         return None
     cells, count = Cells(chosen, product), chosen.height
     promised = product.model_copy(update={"bonus": product.bonus.model_copy(update={"terminal_rate": None})})
-    projector = Projector(Cells(chosen, promised), all_legs(promised, 1))
-    flows = projector.by_step().flows
-
-    def of(*kinds: str) -> Floats:
-        return np.asarray(flows[..., [leg.kind in kinds for leg in projector.legs]].sum(axis=-1))
-
+    flows = Projector(Cells(chosen, promised), all_cash_flows(promised, 1)).by_step().flows
     in_force, leaving = exit_chances(cells)
-    paid = np.stack([of(kind) for kind in BENEFITS], axis=-1)
+    paid = np.stack([total_of(flows, kind) for kind in BENEFITS], axis=-1)
     guaranteed = np.divide(paid, leaving, out=np.zeros_like(paid), where=leaving > 0)
-    opening, contributions = asset_shares(cells, product.retrospective, 1), of(*INCOME) - of(*COSTS)
+    opening = asset_shares(cells, product.retrospective, 1)
+    contributions = total_of(flows, *INCOME) - total_of(flows, *COSTS)
     kept = np.ones_like(contributions)
     if future_surrender_profits:
         # With k lapses for each policy that stays, the next month opens with share + k x (share - surrender value).
-        staying = 1 - leaving[:, :-1, :2].sum(axis=-1)
-        lapses = np.divide(leaving[:, :-1, 1], staying, out=np.zeros_like(staying), where=staying > 1e-14)
+        staying = 1 - leaving[:, :-1, :MATURITY].sum(axis=-1)
+        lapses = np.divide(leaving[:, :-1, LAPSE], staying, out=np.zeros_like(staying), where=staying > 1e-14)
         kept[:, 1:] += lapses
-        contributions[:, 1:] = (contributions[:, 1:] - lapses * guaranteed[:, :-1, 1]) / kept[:, 1:]
-        guaranteed[:, :-1, 1] *= lapses == 0
-    central, share = forward_paths(interest, flows.shape[1]), opening
+        contributions[:, 1:] = (contributions[:, 1:] - lapses * guaranteed[:, :-1, LAPSE]) / kept[:, 1:]
+        guaranteed[:, :-1, LAPSE] *= lapses == 0
+    central, share = forward_paths(interest, kept.shape[1]), opening
     for month, cash in enumerate(central.cash[:, 0]):
         growth = cash * kept[:, month]
-        at_risk = np.maximum(guaranteed[:, month, 0] - (share + contributions[:, month]) * growth, 0)
-        contributions[:, month] -= leaving[:, month, 0] * at_risk / growth
+        at_risk = np.maximum(guaranteed[:, month, DEATH] - (share + contributions[:, month]) * growth, 0)
+        contributions[:, month] -= leaving[:, month, DEATH] * at_risk / growth
         share = (share + contributions[:, month]) * growth
     funds = Funds(
         equity_share,

@@ -8,14 +8,14 @@ import polars as pl
 
 from closebook.conventions.dates import month_number
 from closebook.engine.kernel import Floats
-from closebook.life.cash_flows import all_legs
+from closebook.life.cash_flows import all_cash_flows
 from closebook.life.cells import Cells
 from closebook.life.funds import FundProjector
 from closebook.life.product import Product
 from closebook.rates.interest import Interest
 from closebook.stochastic.economy import forward_paths
 from closebook.stochastic.funds import FundGuarantees, Funds
-from closebook.stochastic.policies import exit_chances, model_points, months_left
+from closebook.stochastic.policies import DEATH, exit_chances, model_points, months_left
 
 AMOUNTS = ("death_guarantee", "surrender_guarantee", "maturity_guarantee")
 MINIMUM_RATE = "minimum_credited_rate"
@@ -68,12 +68,12 @@ def unit_linked_guarantees(
 
     factors = interest.discount(np.arange(months + 1))
     into_funds = np.zeros((chosen.height, months))
-    for rows, outgo, _ in FundProjector(cells, all_legs(product, 1)).non_unit_outgo(factors, factors):
+    for rows, outgo, _ in FundProjector(cells, all_cash_flows(product, 1)).non_unit_outgo(factors, factors):
         into_funds[rows, : outgo.shape[1]] = outgo[..., 0]
     cover = np.zeros_like(leaving)
     if includes_fund:
         today = chosen["sum_insured"].to_numpy() * count / cells.benefit_scale(chosen["policy_year"])
-        cover[..., 0] = today[:, None] * monthly("benefit_scale")
+        cover[..., DEATH] = today[:, None] * monthly("benefit_scale")
     promised = chosen.select(
         pl.col(AMOUNTS).cast(pl.Float64).fill_null(0) * pl.col("policy_count")
     ).to_numpy()

@@ -9,7 +9,7 @@ from closebook.conventions.cover import has_ended
 from closebook.conventions.dates import duration_months
 from closebook.errors import InputError
 from closebook.future_claims.creditor import project_creditor
-from closebook.future_claims.lives import NO_RATE, Projection
+from closebook.future_claims.lives import NO_RATE, CoveredLives
 from closebook.future_claims.optional_cover import project_optional
 from closebook.future_claims.paid_up import project_paid_up
 from closebook.future_claims.term import COVERAGE
@@ -36,7 +36,7 @@ def _sound(rows: pl.DataFrame, extract: Extract, valuation_date: date) -> pl.Dat
     return rows.remove(pl.any_horizontal(faults))
 
 
-def _project(extract: Extract, rows: pl.DataFrame, basis: Basis, valuation_date: date) -> Projection:
+def _project(extract: Extract, rows: pl.DataFrame, basis: Basis, valuation_date: date) -> CoveredLives:
     if basis.interest is None:
         raise InputError("This cover needs rate under [interest] in basis.toml. Add it.")
     if extract is PAID_UP_LIVES:

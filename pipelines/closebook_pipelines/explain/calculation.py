@@ -142,7 +142,7 @@ class RecordCalculation:
         )
 
     @cached_property
-    def _timings(self) -> dict[tuple[int, int], Timing]:
+    def _timings(self) -> dict[tuple[int, str], Timing]:
         if self.trace.calls and self.flows:
             with suppress(ValueError):  # a benefit may refuse another rate, and its flows are then pasted
                 flat = (Interest(rate=Curve.of(rate)) for rate in (0.0, PROBE_RATE))

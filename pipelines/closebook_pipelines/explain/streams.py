@@ -82,25 +82,25 @@ def same(first: Floats, second: Floats, scale: float = 1) -> bool:
     return bool(np.allclose(first, second, rtol=1e-10, atol=1e-12 * scale))
 
 
-def timings(free: Sequence[KernelCall], probed: Sequence[KernelCall]) -> dict[tuple[int, int], Timing]:
-    """By call and kind, from the same valuation without interest and at `PROBE_RATE`."""
+def timings(free: Sequence[KernelCall], probed: Sequence[KernelCall]) -> dict[tuple[int, str], Timing]:
+    """By call and flow, from the same valuation without interest and at `PROBE_RATE`."""
     found = {}
     for number, (plain, discounted) in enumerate(zip(free, probed, strict=False)):
-        for kind, growth in enumerate(
-            plain.weights.T if plain.weights.shape == discounted.weights.shape else ()
-        ):
+        for name, growth in plain.weights.items():
+            if len(weights := discounted.weights.get(name, growth[:0])) != len(growth):
+                continue
             steps = np.flatnonzero(growth)
-            ratio = discounted.weights[steps, kind] / growth[steps]
+            ratio = weights[steps] / growth[steps]
             if not len(steps) or (ratio <= 0).any() or (ratio == 1).all():
                 continue
             delays = -12 * np.log(ratio) / np.log1p(PROBE_RATE) - steps
             if (delay := round(delays[0])) >= 0 and np.allclose(delays, delay, atol=1e-6):
-                found[number, kind] = Timing(delay, growth)
+                found[number, name] = Timing(delay, growth)
     return found
 
 
 def decompose(
-    calls: Sequence[KernelCall], timing: Mapping[tuple[int, int], Timing], flows: Mapping[Flow, Floats]
+    calls: Sequence[KernelCall], timing: Mapping[tuple[int, str], Timing], flows: Mapping[Flow, Floats]
 ) -> Decomposition:
     """`flows` are the record's expected amounts by month, all of one length."""
     months = max((len(amounts) for amounts in flows.values()), default=1)
@@ -121,7 +121,7 @@ def decompose(
     return result
 
 
-def _candidates(calls: Sequence[KernelCall], timing: Mapping[tuple[int, int], Timing]) -> list[Stream]:
+def _candidates(calls: Sequence[KernelCall], timing: Mapping[tuple[int, str], Timing]) -> list[Stream]:
     streams: list[Stream] = []
     lives: list[Life] = []
     last: list[Stream] = []
@@ -133,15 +133,15 @@ def _candidates(calls: Sequence[KernelCall], timing: Mapping[tuple[int, int], Ti
         cell, duration, origin = map(int, starts.pop())
         stop = int(call.stop[read].max())
         months = slice(duration + origin, duration + stop)
-        life = Life(duration, np.concatenate([np.ones(origin), call.curves.survival[cell, months]]), origin)
+        life = Life(duration, np.concatenate([np.ones(origin), call.survival[cell, months]]), origin)
         found = []
-        for kind in range(call.amounts.shape[1]):
-            timed = timing.get((number, kind))
+        for name in call.units:
+            timed = timing.get((number, name))
             if timed and len(timed.growth) >= stop:
                 amounts = np.zeros(stop)
                 for window in read:
-                    amounts[call.first[window] : call.stop[window]] += call.amounts[window, kind]
-                units = np.concatenate([np.zeros(origin), call.curves.flows[cell, months, kind]])
+                    amounts[call.first[window] : call.stop[window]] += call.amounts[name][window]
+                units = np.concatenate([np.zeros(origin), call.units[name][cell, months]])
                 found.append(Stream(life, timed.delay, amounts, timed.growth[:stop], units))
         if joined := _continued(last, found, life):
             streams[-len(last) :], last = joined, []

@@ -7,15 +7,15 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.errors import InputError
 from closebook.life.ageing import aged_policies
-from closebook.life.cash_flows import all_legs
+from closebook.life.cash_flows import all_cash_flows
 from closebook.life.cells import Cells
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.life.projector import Projector
 from closebook.life.valuation import value_policies
+from closebook.rates.interest import Interest
 from tests.life_cases import AS_AT, SULT, issued, makeham, policies, table, value
 
 CURVE = [0.02, 0.03, 0.035, 0.04]
@@ -197,12 +197,13 @@ def test_flows_by_step_add_up_to_the_values(name):
     product, interest = Product(mortality=SULT, **PRODUCTS[name]), Interest(rate=0.04)
     records = prepare(with_optional(policies(*random_rows(PRODUCTS[name], 1)[1:])), product, AS_AT)
     records = records.filter(pl.col("duration_months") < 12 * pl.col("term_years"))
-    projector = Projector(Cells(records, product), all_legs(product, 1))
+    projector = Projector(Cells(records, product), all_cash_flows(product, 1))
     steps = projector.by_step()
     in_force = np.cumprod(np.c_[np.ones(records.height), steps.survival[:, :-1]], axis=1)
-    months = np.arange(in_force.shape[1])[:, None] + [leg.timing != "start" for leg in projector.legs]
-    values = (steps.flows * in_force[..., None] * interest.discount(months)).sum(axis=1)
-    np.testing.assert_allclose(values, projector.value(interest.discount).values, atol=1e-6)
+    for name, pv in projector.value(interest.discount).pv.items():
+        months = np.arange(in_force.shape[1]) + (projector.cash_flows[name].timing != "start")
+        values = (steps.flows[name] * in_force * interest.discount(months)).sum(axis=1)
+        np.testing.assert_allclose(values, pv, atol=1e-6)
 
 
 def test_rates_go_by_sex_smoker_and_class():
