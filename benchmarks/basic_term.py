@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from closebook.conventions.dates import month_number, month_start
-from closebook.conventions.interest import Interest
 from closebook.engine.valuation import Valuation
 from closebook.life.product import Product
+from closebook.rates.interest import Interest
 
 VALUATION_DATE = date(2025, 12, 31)
 

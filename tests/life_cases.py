@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
+from closebook.rates.interest import Interest
 
 AS_AT = date(2026, 9, 30)
 

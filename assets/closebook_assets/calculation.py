@@ -8,9 +8,9 @@ from typing import Literal
 
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData

@@ -5,7 +5,6 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import duration_months
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.ibnr.booking import (
@@ -20,6 +19,7 @@ from closebook.ibnr.booking import (
 )
 from closebook.ibnr.methods import AverageDelay, Factor, LossRatio
 from closebook.ibnr.projection import mid_period_discount
+from closebook.rates.interest import Interest
 
 Formula = Factor | LossRatio | AverageDelay
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.kernel import Floats
 from closebook.errors import InputError
@@ -15,6 +14,7 @@ from closebook.ibnr.history import INCEPTION
 from closebook.ibnr.methods import MONTHS_IN, ChainLadder, TriangleMethod
 from closebook.ibnr.triangle import Note, Triangle, some
 from closebook.ibnr.uncertainty import Range, measure_range
+from closebook.rates.interest import Interest
 
 IMMATURE_BELOW = 0.3
 

@@ -6,12 +6,12 @@ import polars as pl
 
 from closebook.claims.cola import Inflation
 from closebook.claims.payment_periods import total
-from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.disability.new_claims import as_new, model_claims, recent_claims
 from closebook.disability.waiver import WaiverAssumptions, value_waiver
 from closebook.ibnr.methods import FormulaMethod, IbnrMethod
 from closebook.ibnr.options import NewClaims
+from closebook.rates.interest import Interest
 
 
 def kind_of_claim(section: str, method: IbnrMethod) -> NewClaims | None:

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
@@ -28,6 +27,7 @@ from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
 from closebook.ibnr.options import ExcludedCell
 from closebook.ibnr.projection import project
 from closebook.ibnr.triangle import Note, Triangle, some
+from closebook.rates.interest import Interest
 
 
 def value_by_development(

@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
@@ -15,6 +14,7 @@ from closebook.ibnr.layout import lay_out
 from closebook.ibnr.methods import TriangleMethod
 from closebook.ibnr.projection import project
 from closebook.ibnr.triangle import Note, Triangle
+from closebook.rates.interest import Interest
 
 _BENEFIT = "claims"
 

@@ -6,9 +6,9 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation, monthly_flows
+from closebook.rates.interest import Interest
 from closebook.reinsurance.layers import catastrophe_payoff
 from closebook.reinsurance.shares import ceded_shares, in_period, in_scope
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Treaty

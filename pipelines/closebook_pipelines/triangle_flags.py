@@ -6,9 +6,9 @@ from typing import Any
 from pydantic import ValidationError
 from typer import BadParameter
 
-from closebook.conventions.interest import Interest
 from closebook.ibnr.methods import BornhuetterFerguson, CapeCod, ChainLadder, TriangleMethod
 from closebook.ibnr.options import Exposure
+from closebook.rates.interest import Interest
 
 Keys = Mapping[str, Any]
 _METHODS = {"chain_ladder": ChainLadder, "bornhuetter_ferguson": BornhuetterFerguson, "cape_cod": CapeCod}

@@ -1,6 +1,6 @@
 import pytest
 
-from closebook.conventions.interest import Interest
+from closebook.rates.interest import Interest
 
 
 def test_a_flat_rate_and_its_spread():

@@ -4,12 +4,12 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.engine import tasks
 from closebook.life import valuation
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
+from closebook.rates.interest import Interest
 from closebook_pipelines.demo import large
 from closebook_pipelines.demo.world import HISTORY_END, World
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from closebook.conventions.assumptions import Assumptions, Number
-from closebook.conventions.interest import Interest
+from closebook.rates.interest import Interest
 from closebook_contracts.basis.accounting import AccountingSettings
 from closebook_contracts.basis.analysis import AnalysisSettings
 from closebook_contracts.basis.arrangements import ArrangementSections

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.engine.kernel import Floats
 from closebook.engine.trace import Lookup, Trace, tracing
 from closebook.engine.valuation import Valuation
 from closebook.rates import Curve, Rates
+from closebook.rates.interest import Interest
 from closebook_assets.analysis.revaluation import with_tables
 from closebook_assets.calculation import Calculation
 from closebook_assets.valuer import Valuer

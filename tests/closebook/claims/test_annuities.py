@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from closebook.claims.annuities import AnnuityAssumptions, value_annuities
-from closebook.conventions.interest import Interest
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 
 AS_AT = date(2026, 9, 30)
 # 1,000 each September, of which 2027, 2028 and 2029 are to come.

@@ -5,9 +5,9 @@ from datetime import date
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions, value_ltd, value_std
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 
 AS_AT = date(2026, 9, 30)
 NO_INTEREST = Interest(rate=0)

@@ -7,8 +7,8 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions, value_ltd
+from closebook.rates.interest import Interest
 
 AS_AT = date(2026, 9, 30)
 CPI = [0.07, -0.01, 0.01, 0.05, 0.02]

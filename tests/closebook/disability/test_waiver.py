@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from closebook.conventions.interest import Interest
 from closebook.disability.waiver import WaiverAssumptions, value_waiver
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 
 AS_AT = date(2026, 9, 30)
 # Turns 63 in October, so two years of cover are to come.

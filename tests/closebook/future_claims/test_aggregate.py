@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions
 from closebook.errors import InputError
 from closebook.future_claims.methods import AsoGuarantees, BenefitFactor, Incidence, StopLoss, UnearnedPremium
 from closebook.future_claims.outstanding_premiums import OutstandingAssumptions, value_outstanding_premiums
 from closebook.future_claims.valuation import value_future_claims
+from closebook.rates.interest import Interest
 
 AS_AT = date(2026, 12, 31)
 KEY = {"group_id": "G", "benefit": "b"}

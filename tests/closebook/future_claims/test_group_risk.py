@@ -7,12 +7,12 @@ import polars as pl
 import pytest
 
 from closebook.accounting.dac import amortise
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation
 from closebook.future_claims.group_risk import GroupRiskAssumptions, compare_methods
 from closebook.future_claims.methods import BenefitFactor
 from closebook.future_claims.valuation import value_future_claims
+from closebook.rates.interest import Interest
 
 PREMIUMS = [1000.0, 1050.0, 1100.0, 1100.0, 1100.0]
 DAC = [150, *amortise(150, [500, 500, 525, 525, 550, 550])["closing"]]

@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.disability.ltd import LtdAssumptions
 from closebook.errors import InputError
 from closebook.future_claims.ageing import aged_certificates, aged_loans
@@ -12,6 +11,7 @@ from closebook.future_claims.creditor import CreditorAssumptions, value_creditor
 from closebook.future_claims.loans import loan_payment, scheduled_balance
 from closebook.future_claims.optional_cover import OptionalAssumptions, value_optional
 from closebook.future_claims.paid_up import PaidUpAssumptions, value_paid_up
+from closebook.rates.interest import Interest
 
 AS_AT = date(2026, 12, 31)
 NO_INTEREST, CURVE = Interest(rate=0.0), Interest(rate=[0.02, 0.035, 0.05])

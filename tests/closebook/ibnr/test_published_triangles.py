@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.ibnr.methods import BornhuetterFerguson, CapeCod, ChainLadder
 from closebook.ibnr.projection import project
 from closebook.ibnr.triangle import Triangle
+from closebook.rates.interest import Interest
 from tests.valued_book import Valued
 
 

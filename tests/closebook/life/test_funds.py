@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from closebook.conventions.interest import Interest
 from closebook.errors import InputError
 from closebook.life.ageing import aged_policies
 from closebook.life.product import Product
+from closebook.rates.interest import Interest
 from tests.life_cases import AS_AT, SULT, makeham, policies, table, value
 
 FUND = {

@@ -5,11 +5,11 @@ from datetime import date
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.errors import InputError
 from closebook.life.margin_roll_forward import BestEstimate, PreviousMargins
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
+from closebook.rates.interest import Interest
 from tests.life_cases import policies
 
 DATES = (date(2026, 9, 30), date(2026, 12, 31), date(2027, 3, 31), date(2027, 6, 30))

@@ -8,12 +8,12 @@ import pytest
 
 from closebook.claims.annuities import Annuity
 from closebook.conventions.indexing import indexed_assumptions
-from closebook.conventions.interest import Interest
 from closebook.life.ageing import aged_policies
 from closebook.life.margin_roll_forward import PreviousMargins, carried_rates
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
 from closebook.profit.in_force import OnBasis, projected_profit
+from closebook.rates.interest import Interest
 from tests.life_cases import AS_AT, policies
 
 INTEREST, NEXT_CLOSE = Interest(rate=0.04), date(2026, 12, 31)

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from closebook.accounting.dac.groups import deferred_costs, premium_carriers
-from closebook.conventions.interest import Interest
+from closebook.rates.interest import Interest
 from closebook.refunds.account import projected_result, refunds_brought_forward, roll_accounts, unpaid_refund
 from closebook.refunds.experience import pooled_liabilities
 from closebook.refunds.liability import RefundAssumptions, refund_liabilities

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 from closebook.refunds.account import roll_accounts
 from closebook.refunds.guarantees import value_interest_guarantees
 from closebook.refunds.liability import RefundAssumptions, deficit_breakdown, refund_liabilities

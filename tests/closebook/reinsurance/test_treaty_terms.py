@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import monthly_flows
+from closebook.rates.interest import Interest
 from closebook.reinsurance.cessions import cede, present_value
 from closebook.reinsurance.deficits import ceded_deficits
 from closebook.reinsurance.retained import months_to_recovery, retained_claims, value_layer

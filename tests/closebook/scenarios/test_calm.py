@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 from closebook.scenarios.calm import value_calm
 from closebook.scenarios.paths import build_scenarios
 from closebook.scenarios.portfolio import Portfolio, project_assets

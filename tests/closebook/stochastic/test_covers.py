@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import pytest
 
-from closebook.conventions.interest import Interest
+from closebook.rates.interest import Interest
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic.covers import Cover
 from closebook.stochastic.measures import book_costs, standard_error

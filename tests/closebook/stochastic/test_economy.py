@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from closebook.conventions.interest import Interest
 from closebook.errors import InputError
+from closebook.rates.interest import Interest
 from closebook.stochastic.claims import claim_level, total_claims
 from closebook.stochastic.economy import generate_paths, given_paths, yearly_growth
 from closebook.stochastic.measures import book_costs, percentile, standard_error, tail_expectation

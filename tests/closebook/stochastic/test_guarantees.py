@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.conventions.interest import Interest
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
+from closebook.rates.interest import Interest
 from closebook.stochastic.crediting import CreditingGuarantees
 from closebook.stochastic.economy import generate_paths
 from closebook.stochastic.funds import FundGuarantees, Funds
