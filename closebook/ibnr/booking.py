@@ -8,7 +8,7 @@ import polars as pl
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import NOTES, monthly_flows
 from closebook.ibnr.methods import FormulaMethod, FromClaims, TriangleMethod
-from closebook.ibnr.projection import Projection
+from closebook.ibnr.projection import ProjectedTriangle
 from closebook.ibnr.triangle import Note
 
 COMPONENT = "ibnr"
@@ -69,7 +69,7 @@ def booked(benefit: str, shares: pl.DataFrame) -> pl.DataFrame:
     return shares.with_columns(benefit=pl.lit(benefit), component=pl.lit(COMPONENT), amount="ibnr")
 
 
-def payment_flows(benefit: str, projection: Projection, kept: float = 1) -> pl.DataFrame:
+def payment_flows(benefit: str, projection: ProjectedTriangle, kept: float = 1) -> pl.DataFrame:
     """Each future diagonal with its expenses, spread evenly over its months."""
     months = projection.lag_months
     by_month = np.repeat(projection.payments * kept / months, months)

@@ -20,7 +20,7 @@ IMMATURE_BELOW = 0.3
 
 
 @dataclass(frozen=True)
-class Projection:
+class ProjectedTriangle:
     triangle: Triangle
     method: TriangleMethod
     development: Development
@@ -115,7 +115,9 @@ class Projection:
         ]
 
 
-def project(triangle: Triangle, method: TriangleMethod, interest: Interest | None = None) -> Projection:
+def project(
+    triangle: Triangle, method: TriangleMethod, interest: Interest | None = None
+) -> ProjectedTriangle:
     """With c(k) the completion at lag k, a cumulative amount is projected to lag k as
 
     - chain ladder: the amount so far x the factors up to k;
@@ -149,7 +151,7 @@ def project(triangle: Triangle, method: TriangleMethod, interest: Interest | Non
         measured = measure_range(development.completed, development, method.average, method.uncertainty)
     loading = (1 + method.margin) * (1 + (measured.margin if measured else 0))
     discount = mid_period_discount(periods, _lag_months(triangle, method), method.discount, interest)
-    return Projection(
+    return ProjectedTriangle(
         triangle, method, development, rate, units, per_unit * loading, discount, measured, loading
     )
 
@@ -167,7 +169,7 @@ def mid_period_discount(periods: int, months: int, wanted: bool, interest: Inter
     return interest.discount((np.arange(periods) + 0.5) * months)
 
 
-def _history_cautions(projection: Projection) -> list[Note]:
+def _history_cautions(projection: ProjectedTriangle) -> list[Note]:
     triangle, development = projection.triangle, projection.development
     if not (count := int(triangle.cut.sum())):
         return []
@@ -194,7 +196,7 @@ def _history_cautions(projection: Projection) -> list[Note]:
     return [("ibnr_history_cut", message)]
 
 
-def _origin_cautions(projection: Projection) -> list[Note]:
+def _origin_cautions(projection: ProjectedTriangle) -> list[Note]:
     found, origins, method = [], projection.triangle.origins, projection.method
     completion = projection.development.completion[projection.development.latest_lag]
     by_rate = ~np.isnan(projection.expected_rate)
@@ -223,7 +225,7 @@ def _origin_cautions(projection: Projection) -> list[Note]:
     return found
 
 
-def _range_cautions(projection: Projection) -> list[Note]:
+def _range_cautions(projection: ProjectedTriangle) -> list[Note]:
     uncertainty = projection.method.uncertainty if isinstance(projection.method, ChainLadder) else None
     if uncertainty and projection.range is None:
         message = (

@@ -16,7 +16,7 @@ from closebook.ibnr.chain_ladder import excluded_ratios
 from closebook.ibnr.history import INCEPTION
 from closebook.ibnr.layout import lay_out
 from closebook.ibnr.methods import TriangleMethod
-from closebook.ibnr.projection import Projection
+from closebook.ibnr.projection import ProjectedTriangle
 from closebook.ibnr.triangle import Note, Triangle, some
 from closebook_contracts.reading import TriangleFile, normalise_name
 
@@ -78,7 +78,7 @@ def require_exclusions(triangle: Triangle, method: TriangleMethod) -> None:
             )
 
 
-def warnings_on(projection: Projection, cautions: list[Note]) -> list[str]:
+def warnings_on(projection: ProjectedTriangle, cautions: list[Note]) -> list[str]:
     """The projection's cautions, after those on the gaps that only a file can have."""
     triangle, latest_lag = projection.triangle, projection.development.latest_lag
     known = ~np.isnan(triangle.cumulative)
@@ -103,7 +103,7 @@ def warnings_on(projection: Projection, cautions: list[Note]) -> list[str]:
     return [*found, *(_by_flag(message) for _, message in (*cautions, *projection.cautions()))]
 
 
-def range_in_words(projection: Projection) -> str | None:
+def range_in_words(projection: ProjectedTriangle) -> str | None:
     if not (measured := projection.range):
         return None
     words = f"The chain ladder's total of {measured.estimate:,.2f} "
@@ -113,7 +113,7 @@ def range_in_words(projection: Projection) -> str | None:
     return words
 
 
-def _origins(projection: Projection) -> Printable:
+def _origins(projection: ProjectedTriangle) -> Printable:
     method = projection.method
     rows = projection.by_origin().with_columns(*steps_to_ibnr(method), latest=to_cents(pl.col("latest")))
     figures = ["latest", "completion", "ultimate", "ibnr"]
@@ -131,7 +131,7 @@ def _origins(projection: Projection) -> Printable:
     return rows, ["latest", "ultimate", "ibnr", "discount"]
 
 
-def _payments(projection: Projection) -> Printable:
+def _payments(projection: ProjectedTriangle) -> Printable:
     amounts = np.trim_zeros(projection.payments, "b")
     rows = pl.DataFrame(
         {
@@ -143,13 +143,13 @@ def _payments(projection: Projection) -> Printable:
     return rows.with_columns(to_cents(pl.col("amount", "present_value"))), ["amount", "present_value"]
 
 
-def _uncertainty(projection: Projection) -> Printable:
+def _uncertainty(projection: ProjectedTriangle) -> Printable:
     if projection.range is None:
         raise InputError("There is no standard error to print. Supply more origins.")
     return projection.range_table(), []
 
 
-VIEWS: dict[str, Callable[[Projection], Printable]] = {
+VIEWS: dict[str, Callable[[ProjectedTriangle], Printable]] = {
     "origins": _origins,
     "factors": lambda projection: (projection.factor_table(), []),
     "payments": _payments,
