@@ -9,8 +9,11 @@ from typing import Any
 _MODULES = {
     "notebook.valuations": [
         *("value_ltd", "value_std", "value_waiver", "value_annuities"),
-        *("value_paid_up", "value_creditor", "value_policies", "value_ibnr"),
+        *("value_paid_up", "value_creditor", "value_policies", "value_statutory", "value_ibnr"),
     ],
+    "notebook.refunds": ["value_refunds"],
+    "refunds.liability": ["RefundAssumptions"],
+    "refunds.margins": ["FutureMargins"],
     "accounting.dac.amortisation": ["amortise"],
     "errors": ["InputError"],
     "engine.valuation": ["Valuation"],

@@ -1,13 +1,15 @@
 """A notebook's records, which no contract has checked: typed as a close types them, or refused."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 import polars as pl
 import polars.selectors as cs
 
-from closebook.engine.frames import as_polars
+from closebook.engine.frames import as_polars, with_defaults
 from closebook.errors import InputError
 
 _TEXT = cs.ends_with("_id") | cs.matches("^(rate_class|product|benefit|reduction_schedule)$")
@@ -20,55 +22,141 @@ _AMOUNTS = cs.matches(
 )
 _FRACTIONS = cs.matches("^(cola_rate|cola_cap|loan_rate|remarriage_reduction)$")
 _CODES: dict[str, Sequence[str]] = {"sex": ("M", "F"), "smoker": ("S", "NS")}
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
+    ("false", "no", "n", "0", "0.0"), False
+)
+
+
+@dataclass(frozen=True)
+class Given:
+    """A frame as it was given, to read its cells and to name the first that is wrong."""
+
+    rows: pl.DataFrame
+    key: str
+    table: str = ""
+
+    def refuse(self, name: str, fails: pl.Expr, remedy: str) -> None:
+        for row in self.rows.select(fails).to_series().arg_true().head(1):
+            cell = "blank" if self.rows[name][row] is None else repr(self.rows[name][row])
+            place = f"{self.table}, row" if self.table else "Row"
+            record = f"{self.key} {self.rows[self.key][row]}"
+            raise InputError(f"{place} {row} (from 0), {record}: {name} is {cell}. {remedy}")
+
+    def require(self, names: Sequence[str]) -> None:
+        if missing := [name for name in names if name not in self.rows.columns]:
+            lacks = f"{self.table} lacks" if self.table else "The records lack"
+            raise InputError(f"{lacks} {', '.join(missing)}. Add what is missing.")
+        for name in names:
+            self.refuse(name, pl.col(name).is_null(), "Fill it in.")
+
+    def refuse_repeats(self, key: Sequence[str]) -> None:
+        repeated = ~pl.struct(key).is_first_distinct()
+        self.refuse(key[-1], repeated, "An earlier row has it too. Give each its own.")
+
+    def refuse_unknown(self, name: str, codes: Sequence[str]) -> None:
+        self.refuse(name, ~pl.col(name).cast(pl.String).is_in(codes), f"Write one of {', '.join(codes)}.")
+
+    def typed(self, name: str, dtype: type[pl.DataType]) -> pl.Expr:
+        """As a date, a flag or else a float."""
+        text = pl.col(name).cast(pl.String)
+        if dtype is pl.Date:
+            text = text.str.replace(r"^(\d{4}-\d\d)$", "${1}-01") if name == "month" else text
+            read = text.str.extract(r"^(\d{4}-\d\d-\d\d)$").str.to_date("%Y-%m-%d", strict=False)
+            remedy = "Give a date, or text as in 2026-09-30."
+        elif dtype is pl.Boolean:
+            read = text.str.to_lowercase().replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
+            remedy = "Write true or false."
+        else:
+            read, remedy = pl.col(name).cast(pl.Float64, strict=False), "Give a number."
+        self.refuse(name, pl.col(name).is_not_null() & read.is_null(), remedy)
+        return read
+
+
+def _with_text_ids(rows: pl.DataFrame) -> pl.DataFrame:
+    """pandas holds whole numbers as floats once a column has a blank."""
+    numbered = [ids.name for ids in rows.select(_TEXT & cs.float()) if (ids.drop_nulls() % 1 == 0).all()]
+    return rows.with_columns(cs.by_name(numbered).cast(pl.Int64)).with_columns(_TEXT.cast(pl.String))
 
 
 def as_records(
     frame: Any, valuation_date: date, key: str, *required: str, **codes: Sequence[str]
 ) -> pl.DataFrame:
     """Raises InputError for the first cell that would be misread, or that is blank in a `required` column."""
-    rows = as_polars(frame)
-    if missing := [name for name in (key, *required) if name not in rows.columns]:
-        raise InputError(f"The records lack {', '.join(missing)}. Add what is missing.")
-
-    def refuse(name: str, fails: pl.Expr, remedy: str) -> None:
-        for row in rows.select(fails).to_series().arg_true().head(1):
-            cell = "blank" if rows[name][row] is None else repr(rows[name][row])
-            raise InputError(f"Row {row} (from 0), {key} {rows[key][row]}: {name} is {cell}. {remedy}")
-
-    def typed(columns: cs.Selector, dtype: type[pl.DataType], remedy: str) -> list[pl.Expr]:
-        read = {}
-        for name in cs.expand_selector(rows, columns):
-            given = pl.col(name)
-            if dtype is pl.Date:
-                given = given.cast(pl.String)
-                read[name] = given.str.extract(r"^(\d{4}-\d\d-\d\d)$").str.to_date("%Y-%m-%d", strict=False)
-            else:
-                read[name] = given.cast(dtype, strict=False)
-            refuse(name, given.is_not_null() & read[name].is_null(), remedy)
-        return list(read.values())
-
-    for name in (key, *required):
-        refuse(name, pl.col(name).is_null(), "Fill it in.")
-    refuse(key, ~pl.col(key).is_first_distinct(), "An earlier row has it too. Give each its own.")
-    rows = rows.with_columns(
-        *typed(_DATES, pl.Date, "Give a date, or text as in 2026-09-30."),
-        *typed(_WHOLE | _AMOUNTS | _FRACTIONS, pl.Float64, "Give a number."),
+    given = Given(as_polars(frame), key)
+    given.require([key, *required])
+    given.refuse_repeats([key])
+    rows = given.rows.with_columns(
+        given.typed(name, dtype)
+        for columns, dtype in ((_DATES, pl.Date), (_WHOLE | _AMOUNTS | _FRACTIONS, pl.Float64))
+        for name in cs.expand_selector(given.rows, columns)
     )
-    for name in cs.expand_selector(rows, _PAST):
-        refuse(name, pl.col(name) > valuation_date, "It is after the valuation date. Correct it.")
+    given = Given(rows, key)
     rules: tuple[tuple[cs.Selector, Callable[[pl.Expr], pl.Expr], str], ...] = (
+        (_PAST, lambda cell: cell > valuation_date, "It is after the valuation date. Correct it."),
         (_WHOLE, lambda cell: (cell % 1 != 0) | (cell < 0), "Give a whole number, and not below zero."),
         (_AMOUNTS, lambda cell: (cell < 0) | cell.is_infinite(), "Give an amount, and not below zero."),
         (_FRACTIONS, lambda cell: ~cell.is_between(0, 1), "Give a fraction: for 3%, write 0.03."),
     )
     for columns, fails, remedy in rules:
         for name in cs.expand_selector(rows, columns):
-            refuse(name, fails(pl.col(name)), remedy)
+            given.refuse(name, fails(pl.col(name)), remedy)
     for name, known in (_CODES | codes).items():
         if name in rows.columns:
-            refuse(name, ~pl.col(name).cast(pl.String).is_in(known), f"Write one of {', '.join(known)}.")
-    # pandas holds whole numbers as floats once a column has a blank.
-    numbered = [ids.name for ids in rows.select(_TEXT & cs.float()) if (ids.drop_nulls() % 1 == 0).all()]
-    return rows.with_columns((_WHOLE | cs.by_name(numbered)).cast(pl.Int64)).with_columns(
-        _TEXT.cast(pl.String)
+            given.refuse_unknown(name, known)
+    return _with_text_ids(rows.with_columns(_WHOLE.cast(pl.Int64)))
+
+
+class Column(NamedTuple):
+    dtype: type[pl.DataType]
+    low: float = -inf
+    high: float = inf
+    default: float | None = None
+    codes: Sequence[str] = ()
+
+
+class Layout(NamedTuple):
+    """A frame whose columns cannot be told by their names. Each has a `group_id`."""
+
+    required: Mapping[str, Column]
+    optional: Mapping[str, Column]
+    key: Sequence[str] = ()
+    """The columns that no two rows may share."""
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        return {**self.required, **self.optional}
+
+
+def as_table(frame: pl.DataFrame, table: str, layout: Layout) -> pl.DataFrame:
+    """The layout's columns and no others, typed and with their defaults. `frame` is from `as_polars`."""
+    columns = layout.columns
+    if not frame.width:
+        return pl.DataFrame(schema={name: column.dtype for name, column in columns.items()})
+    blanks = {name: pl.lit(None, pl.String) for name in columns if name not in frame.columns}
+    Given(frame, "group_id", table).require(list(layout.required))
+    given = Given(_with_text_ids(frame.with_columns(**blanks).select(*columns)), "group_id", table)
+    rows = given.rows.with_columns(
+        *(
+            given.typed(name, column.dtype)
+            for name, column in columns.items()
+            if column.dtype is not pl.String
+        ),
+        # As a close spells the names of benefits.
+        cs.matches("^benefit$").str.to_lowercase().str.replace_all(r"[\s_-]+", "_").str.strip_chars("_"),
     )
+    given = Given(rows, "group_id", table)
+    for name, (dtype, low, high, _, codes) in columns.items():
+        cell = pl.col(name)
+        if codes:
+            given.refuse_unknown(name, codes)
+        if dtype is pl.Int64:
+            given.refuse(name, cell % 1 != 0, "Give a whole number.")
+        if dtype.is_numeric():
+            span = f" from {low:g} to {high:g}" if high < inf else ", and not below zero" * (low == 0)
+            hint = " For 3%, write 0.03." * (dtype is pl.Float64 and high < inf)
+            given.refuse(
+                name, ~cell.is_between(low, high) | cell.is_infinite(), f"Give a number{span}.{hint}"
+            )
+    if layout.key:
+        given.refuse_repeats(layout.key)
+    return with_defaults(rows, {n: c.dtype if c.default is None else c.default for n, c in columns.items()})

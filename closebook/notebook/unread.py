@@ -1,7 +1,7 @@
 """What a notebook's frame has that a valuation passes over: misspelt columns, and records with no value."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 
@@ -68,7 +68,7 @@ def with_notes(
     )
     notes = [
         valued.notes,
-        pl.DataFrame(list(_misspelt(records, extract)), schema=NOTES, orient="row"),
+        pl.DataFrame(list(_unread(records, extract)), schema=NOTES, orient="row"),
         unvalued.with_columns(check=pl.lit("record_not_valued"), key=key, message=message).select(
             NOTES.names()
         ),
@@ -89,26 +89,29 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.lower())
 
 
-def _misspelt(records: pl.DataFrame, extract: str) -> Iterator[tuple[str, str, str]]:
-    known, given = COLUMNS[extract], records.columns
-    absent = {_letters(name): name for name in known if name not in given}
-    for name in given:
-        if name in known or (extract == "policies" and name in _ON_CLAIM):
-            continue
+def misspelt(
+    records: pl.DataFrame, known: Collection[str], table: str = ""
+) -> Iterator[tuple[str, str, str]]:
+    """A note on each column that is not read, and looks like a known one that is absent."""
+    absent = {_letters(name): name for name in known if name not in records.columns}
+    for name in (name for name in records.columns if name not in known):
         letters = _letters(_OTHER_WORDS.get(_letters(name), name))
         within = [ours for ours in absent if len(letters) > 3 and (letters in ours or ours in letters)]
         if close := get_close_matches(letters, absent, n=1, cutoff=0.8) or within:
             message = (
-                f"The column {name} is not read, but looks like {absent[close[0]]}, which is absent and so is "
-                "taken as blank. If they are the same, rename it."
+                f"The column {name}{table and f' of {table}'} is not read, but looks like {absent[close[0]]}, "
+                "which is absent and so is taken as blank. If they are the same, rename it."
             )
             yield "unused_column", name, message
-        elif "status" in letters and "status" not in known:
-            yield (
-                "unread_status",
-                name,
-                f"The column {name} is not read. Leave out the records that have ended.",
-            )
+
+
+def _unread(records: pl.DataFrame, extract: str) -> Iterator[tuple[str, str, str]]:
+    known, given = COLUMNS[extract], records.columns
+    yield from misspelt(records.drop(_ON_CLAIM, strict=False) if extract == "policies" else records, known)
+    for name in given:
+        if "status" in _letters(name) and "status" not in known:
+            message = f"The column {name} is not read. Leave out the records that have ended."
+            yield "unread_status", name, message
     if extract == "policies" and "status" in given:
         for word in records["status"].drop_nulls().unique().sort():
             if word not in STATUSES:

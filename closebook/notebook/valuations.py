@@ -30,6 +30,7 @@ from closebook.life import statuses
 from closebook.life import valuation as life
 from closebook.life.product import Product
 from closebook.notebook.records import as_records
+from closebook.notebook.statutory import value_product
 from closebook.notebook.unread import with_notes
 
 _LIFE = ("group_id", "birth_date")
@@ -122,14 +123,29 @@ def value_policies(
     records: Any, assumptions: Mapping[str, Product], interest: Interest, valuation_date: date
 ) -> Valuation:
     """Individual policies, as in `policies`. `assumptions` goes by their `product`."""
+    policies, in_force = _policies(records, valuation_date)
+    valued = life.value_policies(in_force, assumptions, interest, valuation_date)
+    return with_notes(valued, policies, "policies")
+
+
+def value_statutory(records: Any, assumptions: Mapping[str, Product], valuation_date: date) -> Valuation:
+    """US statutory reserves of policies, as in `policies`, whichever method their products book."""
+    policies, in_force = _policies(records, valuation_date)
+    parts = (
+        value_product(name, rows, assumptions, valuation_date) for name, rows in life.by_product(in_force)
+    )
+    return with_notes(Valuation.combine(parts), policies, "policies")
+
+
+def _policies(records: Any, valuation_date: date) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """All of them, and those that have not left."""
     policies = as_records(records, valuation_date, "policy_id")
     if "status" in policies.columns:
         policies = policies.with_columns(status=statuses.as_code(pl.col("status")))
     left = with_defaults(policies, {"status": pl.String, "exit_date": pl.Date}).select(
         statuses.has_left(valuation_date)
     )
-    valued = life.value_policies(policies.filter(~left.to_series()), assumptions, interest, valuation_date)
-    return with_notes(valued, policies, "policies")
+    return policies, policies.filter(~left.to_series())
 
 
 def value_ibnr(

@@ -132,15 +132,16 @@ def coverage_experience(
         for basis, rows in ((POLICYHOLDER, policyholder), (STATEMENT, statement))
     )
     kept = (1 - pl.col("statement_expected_share").fill_null(0)) * (1 - pl.col("pooled_share"))
-    return (
-        joined(covered, *on_bases, future)
-        .with_columns(cents(pl.col("paid_claims", "charged_claims", "charged_by_person")))
-        .with_columns(
-            pooled_claims=pl.col("paid_claims") - pl.col("charged_claims"),
-            pooled_liability=pl.col("policyholder_gross") - pl.col("policyholder_liability"),
-            future_claims=pl.col("future_claims") * kept,
-        )
+    return with_charges(joined(covered, *on_bases, future)).with_columns(
+        pooled_liability=pl.col("policyholder_gross") - pl.col("policyholder_liability"),
+        future_claims=pl.col("future_claims") * kept,
     )
+
+
+def with_charges(covered: pl.DataFrame) -> pl.DataFrame:
+    """The columns of `pool_payments` in cents, and the `pooled_claims` that are not charged."""
+    in_cents = covered.with_columns(cents(pl.col("paid_claims", "charged_claims", "charged_by_person")))
+    return in_cents.with_columns(pooled_claims=pl.col("paid_claims") - pl.col("charged_claims"))
 
 
 def account_experience(accounts: pl.DataFrame, covered: pl.DataFrame, valuation_date: date) -> pl.DataFrame:

@@ -40,3 +40,28 @@ def value_interest_guarantees(
     )
     flows = monthly_flows(BENEFIT, COMPONENT, "refunds", costs.sum(axis=0), discount, first_month=1)
     return Valuation(records.filter(pl.col("amount") != 0), flows)
+
+
+def is_guaranteed(valuation_date: date) -> pl.Expr:
+    return pl.col("interest_guarantee_end_date") > valuation_date
+
+
+def on_accounts(
+    accounts: pl.DataFrame,
+    annual_runoff_rate: float,
+    assumed: Interest,
+    interest: Interest,
+    valuation_date: date,
+) -> list[Valuation]:
+    """Interest on the claims liability is set against what its basis assumes; on the CFR, against what is earned."""
+    funds = [("policyholder_liability", annual_runoff_rate, assumed), ("cfr", 0.0, interest)]
+    return [
+        value_interest_guarantees(
+            accounts.with_columns(fund=fund, record_id=pl.col("record_id") + f"/{fund}"),
+            runoff,
+            against,
+            interest,
+            valuation_date,
+        )
+        for fund, runoff, against in funds
+    ]

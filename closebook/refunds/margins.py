@@ -38,6 +38,12 @@ def premium_months(limit: pl.Expr, valuation_date: date) -> tuple[pl.Expr, pl.Ex
     return pl.min_horizontal(months_before_cover(valuation_date), stop), stop
 
 
+def with_standing(coverages: pl.DataFrame, accounts: pl.DataFrame | None) -> pl.DataFrame:
+    """The coverages, with whether their group has an account `in_deficit`."""
+    behind = [] if accounts is None else accounts.filter(pl.col("balance") < 0)["group_id"].to_list()
+    return coverages.with_columns(in_deficit=pl.col("group_id").is_in(behind))
+
+
 def future_margins(
     coverages: pl.DataFrame, margins: FutureMargins, interest: Interest, valuation_date: date
 ) -> pl.DataFrame:
