@@ -9,7 +9,7 @@ import polars as pl
 import polars.selectors as cs
 
 from closebook.conventions.cover import has_ended
-from closebook.conventions.interest import Interest
+from closebook.rates.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import as_polars
 from closebook.engine.valuation import NOTES, Valuation

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from closebook.engine.valuation import Valuation
 from closebook.claims.unpaid import WITHIN_IBNR
 from closebook.conventions.cover import COVER_DATES, has_ended, months_before_cover, months_covered
 from closebook.conventions.dates import month_number
@@ -144,11 +145,12 @@ def with_charges(covered: pl.DataFrame) -> pl.DataFrame:
     return in_cents.with_columns(pooled_claims=pl.col("paid_claims") - pl.col("charged_claims"))
 
 
-def account_experience(accounts: pl.DataFrame, covered: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
+def account_experience(accounts: pl.DataFrame, covered: pl.DataFrame, valuation_date: date, claims: pl.DataFrame | None = None) -> pl.DataFrame:
     """The accounts with what `roll_accounts` needs, from the `coverage_experience` of their coverages.
 
     Under minimum premium the claims fund, for the months of cover since the last accounting, meets payments first
     and then liabilities. A liability below zero is charged as zero, and noted in `negative_liability`.
+    An account with no coverage stands for the whole group, whose valued `claims` must not be booked twice.
     """
     ended, since = has_ended(valuation_date), months_since("accounting_date", valuation_date)
     in_force = ~ended & (months_before_cover(valuation_date) == 0)
@@ -178,8 +180,11 @@ def account_experience(accounts: pl.DataFrame, covered: pl.DataFrame, valuation_
         for basis in (POLICYHOLDER, STATEMENT)
     }
     liabilities = pl.col("policyholder_liability", "statement_liability")
+    records = Valuation().records if claims is None else claims
+    held = records.group_by("group_id").agg(held=pl.col("amount").sum().cast(pl.Float64))
     return (
         accounts.join(totals, on="account", how="left", maintain_order="left")
+        .join(held, on="group_id", how="left", maintain_order="left")
         .with_columns(
             pl.col("annual_premium", "premiums", "charged_claims").fill_null(0),
             uncovered=arrangement.is_null(),
@@ -189,19 +194,11 @@ def account_experience(accounts: pl.DataFrame, covered: pl.DataFrame, valuation_
         .with_columns(claims=pl.col("charged_claims") - funded, unused_fund=fund - funded)
         .with_columns(
             *(pl.coalesce(f"{basis}_liability", amount, 0.0) for basis, amount in insured.items()),
-            computed=insured[STATEMENT],
+            computed=pl.when("uncovered").then("held").otherwise(insured[STATEMENT]),
             retrospective=arrangement == "retrospective",
             no_risk=arrangement == "no_risk",
             terminated=pl.col("termination_date").is_not_null(),
             months_to_final_accounting=-months_since("final_accounting_date", valuation_date),
         )
         .with_columns(positive(liabilities), negative_liability=pl.min_horizontal(liabilities, 0.0))
-    )
-
-
-def with_groups_claims(accounts: pl.DataFrame, claims: pl.DataFrame) -> pl.DataFrame:
-    """An account with no coverage stands for the whole group, whose valued claims must not be booked twice."""
-    valued = claims.group_by("group_id").agg(held=pl.col("amount").sum().cast(pl.Float64))
-    return accounts.join(valued, on="group_id", how="left", maintain_order="left").with_columns(
-        computed=pl.when("uncovered").then("held").otherwise("computed")
     )

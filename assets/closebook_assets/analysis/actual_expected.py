@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from closebook.analysis.exits import actual_against_expected, exits
 from closebook.conventions.money import to_cents
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.checks.lives import known_deaths
@@ -18,7 +19,6 @@ from closebook_contracts.results.liabilities import RECORD_VALUES
 
 UNDECIDED = pl.col("status").is_in(["pending", "resisted", "appeal"])
 _CAUSE, _LEFT = pl.col("cause"), pl.col("lives_left")
-_BILLIONTHS = 10**9
 
 
 def exits_against_expected(
@@ -41,11 +41,7 @@ def exits_against_expected(
     if not parts:
         return {result: result.dtypes.to_frame() for result in (RECORD_EXITS, ACTUAL_EXPECTED)}
     records = pl.concat(parts)
-    share = _LEFT / pl.col("lives")
-    exits = records.filter(_LEFT > 0).with_columns(
-        to_cents(pl.col("amount", "amount_at_risk").cast(pl.Float64) * share), lives=_LEFT
-    )
-    return {RECORD_EXITS: exits, ACTUAL_EXPECTED: _actual_expected(records, data.has(DEATHS))}
+    return {RECORD_EXITS: exits(records), ACTUAL_EXPECTED: actual_against_expected(records, data.has(DEATHS))}
 
 
 def _with_cause(data: CloseData, records: pl.DataFrame, then: pl.DataFrame, extract: Extract) -> pl.DataFrame:
@@ -75,35 +71,4 @@ def _with_cause(data: CloseData, records: pl.DataFrame, then: pl.DataFrame, extr
     stayed = records.filter(_LEFT == 0)
     return pl.concat([left, stayed], how="diagonal").with_columns(
         undecided=among(claims_then, UNDECIDED), has_status=shows_deaths(data[EXCLUSIONS], extract)
-    )
-
-
-def _added(values: pl.Expr) -> pl.Expr:
-    """In whole billionths, so that the sum is the same in any order."""
-    return (values * _BILLIONTHS).round().cast(pl.Int64).sum() / _BILLIONTHS
-
-
-def _actual_expected(records: pl.DataFrame, has_register: bool) -> pl.DataFrame:
-    """Deaths stand apart where a rate expects them and the register or a status can show them."""
-    deaths = pl.col("expected_deaths")
-    apart = deaths.is_not_null() & ((pl.col("member_id").is_not_null() & has_register) | pl.col("has_status"))
-    terminations = pl.col("expected_terminations").fill_null(0) + deaths.fill_null(0) * ~apart
-    is_death = _CAUSE == "death"
-    return (
-        records.remove(pl.col("undecided") | (_CAUSE == "excluded"))
-        .group_by(ACTUAL_EXPECTED.key)
-        .agg(
-            lives=_added(pl.col("lives")),
-            expected_deaths=pl.when(apart.any()).then(_added(deaths.filter(apart))),
-            actual_deaths=pl.when(apart.any()).then(_added(_LEFT.filter(is_death & apart))),
-            expected_terminations=_added(terminations),
-            actual_terminations=_added(_LEFT.filter((_CAUSE == "termination") | (is_death & ~apart))),
-            other_exits=_added(_LEFT.filter(_CAUSE.is_in(["expiry", "other"]))),
-        )
-        .with_columns(
-            pl.when(pl.col(f"expected_{kind}s") > 0)
-            .then(pl.col(f"actual_{kind}s") / pl.col(f"expected_{kind}s"))
-            .alias(f"{kind}_ratio")
-            for kind in ("death", "termination")
-        )
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.analysis.earnings import policy_profit
 from closebook.conventions.money import to_cents
 from closebook.life.margin_roll_forward import carried_rates
 from closebook.profit.in_force import IN_FORCE, OnBasis, projected_profit
@@ -77,7 +78,7 @@ def _on_basis(data: CloseData, basis: str, segment: str | None, product: str) ->
 
 
 def _quarter(data: CloseData) -> pl.DataFrame:
-    """Profit = income - outgo - the increase in liability. A first close has no opening liability, and no rows."""
+    """A first close has no opening liability, and no rows."""
     opening = data.before(POLICY_SUMMARY)
     if opening is None or not data.has(POLICY_ACCOUNTS):
         return pl.DataFrame()
@@ -90,12 +91,4 @@ def _quarter(data: CloseData) -> pl.DataFrame:
         plans.select("product", planned_profit="planned_next_quarter"),
     ):
         rows = rows.join(other, on="product", how="left")
-    return (
-        rows.with_columns(
-            income=to_cents(pl.col("premiums") + pl.col("investment_income")),
-            outgo=to_cents(pl.col("claims") + pl.col("expenses")),
-            liability_increase=pl.col("closing").fill_null(0) - pl.col("opening").fill_null(0),
-        )
-        .with_columns(profit=pl.col("income") - pl.col("outgo") - pl.col("liability_increase"))
-        .with_columns(experience_profit=pl.col("profit") - pl.col("planned_profit"))
-    )
+    return policy_profit(rows)

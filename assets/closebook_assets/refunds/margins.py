@@ -12,12 +12,6 @@ from closebook_contracts.results.future_claims import FUTURE_CLAIMS
 READS = [COVERAGES, COVERAGE_TERMS]
 
 
-def coverages_with_standing(scope: ValuationInputs, accounts: pl.DataFrame | None) -> pl.DataFrame:
-    """The coverages, with whether their group has an account `in_deficit`."""
-    behind = [] if accounts is None else accounts.filter(pl.col("balance") < 0)["group_id"].to_list()
-    return scope[COVERAGES].with_columns(in_deficit=pl.col("group_id").is_in(behind))
-
-
 def group_margins(scope: ValuationInputs, margins: FutureMargins, coverages: pl.DataFrame) -> pl.DataFrame:
     terms = liability_terms(coverages, scope[COVERAGE_TERMS], scope.valuation_date).select(
         *COVERAGE, "term_months"

@@ -16,7 +16,8 @@ from closebook.scenarios.sensitive_cash_flows import by_month, extra_credited_in
 from closebook.scenarios.settings import BASE
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.scenarios import indexed_claims
-from closebook_assets.scenarios.funds import credited_funds
+from closebook.refunds.deposits import credited_funds
+from closebook_assets.refunds.accounts import WORKINGS
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
 from closebook_contracts.extracts.scenarios import ASSET_CASH_FLOWS, INTEREST_SCENARIOS, SUPPORTING_ASSETS
 from closebook_contracts.results.scenarios import CALM_LIABILITIES, CALM_PROJECTION
@@ -52,7 +53,8 @@ def _following(
         flows.filter(~pl.col("component").is_in(scope.claim_components), kind="expenses"), months
     )
     indexed = indexed_claims.IndexedClaims(scope, flows, months)
-    funds, runoff = credited_funds(scope, valued), scope.basis.refunds.annual_runoff_rate or 0.0
+    funds = credited_funds(scope[DEPOSITS], valued.tables.get(WORKINGS), scope.valuation_date)
+    runoff = scope.basis.refunds.annual_runoff_rate or 0.0
     rates = base.short_rates(), assumed.short_rates()
 
     def extra_outgo(scenario: Scenario) -> Floats:

@@ -24,7 +24,7 @@ from closebook.stochastic.simulation import Risk, simulate
 from closebook.stochastic.unit_linked import unit_linked_guarantees
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
-from closebook_assets.scenarios.funds import credited_funds
+from closebook.refunds.deposits import credited_funds
 from closebook_contracts.basis.stochastic import Stochastic
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
@@ -65,7 +65,8 @@ def _financial_risks(
             yield scope.data.cache.get(
                 scope[POLICIES], ("guarantees", name), (promised, scope.valuation_date, *how), work
             )
-    in_cash = credited_funds(scope, valued).filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
+    credited = credited_funds(scope[DEPOSITS], valued.tables.get(WORKINGS), scope.valuation_date)
+    in_cash = credited.filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
     if in_cash.height:
         on_claims = pl.col("record_id").str.ends_with("/policyholder_liability")
         booked = valued.records.filter(component=guarantees.COMPONENT).remove(on_claims)

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from closebook.engine.valuation import Valuation
 from closebook.accounting.dac.amortisation import on_carrier, straight_line, written_down
 from closebook.conventions.cover import COVER_DATES
 from closebook.conventions.dates import duration_months, month_number
@@ -11,6 +12,8 @@ from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
 from closebook.refunds.amounts import shared_out
 from closebook.refunds.margins import premium_months
+
+COMPONENT = "deferred_acquisition_costs"
 
 
 def premium_carriers(
@@ -69,3 +72,43 @@ def deferred_costs(costs: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
             .otherwise("written_down_share"),
         )
     )
+
+
+def value_deferred_costs(
+    costs: pl.DataFrame, margins: pl.DataFrame, accounts: pl.DataFrame | None, valuation_date: date
+) -> Valuation:
+    """Each group's `future_margins` go first to its deficits, and what they leave supports its costs.
+
+    `costs` is from `premium_carriers`, `margins` from `future_margins` and `accounts` from `refund_liabilities`.
+    """
+    uses = [costs.select("group_id", from_margins=pl.lit(0.0))]
+    if accounts is not None:
+        uses.append(accounts.filter(pl.col("unsecured") > 0).select("group_id", "from_margins"))
+    left = pl.col("future_margins") - pl.col("used_by_deficit")
+    groups = (
+        pl.concat(uses)
+        .group_by("group_id")
+        .agg(used_by_deficit=to_cents(pl.col("from_margins")).sum())
+        .join(margins, on="group_id", how="left")
+        .with_columns(to_cents(pl.col("future_margins").fill_null(0)))
+        .with_columns(margins_left=left.cast(pl.Float64))
+    )
+    costs = (
+        deferred_costs(costs.join(groups, on="group_id"), valuation_date)
+        .with_columns(to_cents(pl.col("unamortised", "dac")))
+        .with_columns(write_down=pl.col("unamortised") - pl.col("dac"))
+    )
+    used = costs.group_by("group_id").agg(used_by_dac=pl.col("dac").sum())
+    groups = (
+        groups.join(used, on="group_id", how="left")
+        .with_columns(pl.col("used_by_dac").fill_null(0))
+        .with_columns(unused=left - pl.col("used_by_dac"))
+    )
+    records = costs.filter(pl.col("dac") != 0).with_columns(
+        benefit=pl.lit("acquisition"), component=pl.lit(COMPONENT), record_id="cost_id", amount=-pl.col("dac")
+    )
+    message = "Group {}'s future margins cannot recover this cost, so {} is written off."
+    notes = costs.filter(pl.col("write_down") > 0).select(
+        check=pl.lit("dac_written_down"), key="cost_id", message=pl.format(message, "group_id", "write_down")
+    )
+    return Valuation(records, tables={"deferred_costs": costs, "margin_test": groups}, notes=notes)

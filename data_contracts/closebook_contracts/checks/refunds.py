@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.refunds.arrangements import short_of_premiums, unfit_terms, with_account, with_arrangement
 from closebook.conventions.cover import has_ended, months_covered
 from closebook.conventions.money import to_cents
 from closebook.future_claims.term import COVERAGE
@@ -21,7 +22,7 @@ from closebook_contracts.extracts.disability_claims import STD_CLAIMS
 from closebook_contracts.extracts.refund_accounts import DEPOSITS, POOLING_TERMS, REFUND_ACCOUNTS
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS
 from closebook_contracts.findings import Rule
-from closebook_contracts.refund_data import opened_accounts, with_account
+from closebook_contracts.refund_data import opened_accounts
 from closebook_contracts.results.refunds import EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
 
 
@@ -69,22 +70,8 @@ def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     yield data.apply(Rule(name, "group_id", given, message, "warning"), REFUND_ACCOUNTS, uncovered)
 
     dated = covered.join(accounts.select("account", "accounting_date"), on="account")
-    in_force = dated.filter(pl.col("annual_premium") > 0, pl.col("termination_date").is_null())
-    earned = (
-        data[PREMIUMS]
-        .join(in_force, on=COVERAGE)
-        .filter(pl.col("month").is_between(pl.col("accounting_date"), data.valuation_date, closed="right"))
-        .group_by("account")
-        .agg(months=pl.col("month").n_unique())
-    )
-    since = months_since("accounting_date", data.valuation_date)
-    on_risk = in_force.group_by("account").agg(due=months_covered(-since, 0, data.valuation_date).max())
-    running = accounts.join(on_risk, on="account").join(earned, on="account", how="left")
-    months, due = pl.col("months").fill_null(0), pl.col("due")
-    short = pl.format(
-        "The account runs for {} months and premiums has {} of them. Supply the rest.", due, months
-    )
-    yield data.apply(Rule(name, "accounting_date", months < due, short, "warning"), REFUND_ACCOUNTS, running)
+    running, short, months = short_of_premiums(accounts, dated, data[PREMIUMS], data.valuation_date)
+    yield data.apply(Rule(name, "accounting_date", short, months, "warning"), REFUND_ACCOUNTS, running)
     yield from _lost_history(data, dated)
     yield from _refunds_taken_as_paid(data, accounts)
 
@@ -162,44 +149,8 @@ def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
         "ASO has no IBNR to hold harmless. Clear the flag.",
     )
     yield data.apply(aso, COVERAGES)
-    kinds = covered.group_by("account").agg(
-        arrangement.min(), mixed=arrangement.n_unique() > 1, ended=has_ended(data.valuation_date).all()
-    )
-    accounts = accounts.join(kinds, on="account", how="left").with_columns(arrangement.fill_null("refund"))
-    minimum_premium = arrangement == "minimum_premium"
-    problems = [
-        (
-            "benefit",
-            pl.col("mixed"),
-            "Coverages with different arrangements cannot be cross-rated. Give each a row that names its benefit.",
-        ),
-        (
-            "claims_fund",
-            minimum_premium & ~_given("claims_fund"),
-            "A minimum premium account needs it. Fill it in.",
-        ),
-        (
-            "claims_fund",
-            ~minimum_premium & _given("claims_fund"),
-            "Only minimum premium has one. Clear it, or change the arrangement.",
-        ),
-        (
-            "retrospective_limit_rate",
-            (arrangement != "retrospective") & _given("retrospective_limit_rate"),
-            "Only a retrospective premium has one. Clear it, or change the arrangement.",
-        ),
-        (
-            "repayable_deficit",
-            (arrangement == "no_risk") & _given("repayable_deficit"),
-            "Under no risk the whole deficit is repayable. Clear this, or change the arrangement to refund.",
-        ),
-        (
-            "final_accounting_date",
-            _given("final_accounting_date") & ~pl.col("ended").fill_null(False),
-            "The account has cover in force. Give each of its coverages a termination_date, or clear this.",
-        ),
-    ]
-    for column, fails, message in problems:
+    accounts = with_arrangement(accounts, covered, data.valuation_date)
+    for column, fails, message in unfit_terms():
         yield data.apply(Rule(name, column, fails, message), REFUND_ACCOUNTS, accounts)
     if data.has(POOLING_TERMS):
         strays = data[POOLING_TERMS].join(covered.drop_nulls("account"), on=COVERAGE, how="anti")

@@ -4,13 +4,11 @@ from datetime import date
 
 import pandera.polars as pa
 
+from closebook.refunds.arrangements import ARRANGEMENTS
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
 
-ACCOUNTED = ("refund", "retrospective", "minimum_premium", "no_risk")
-"""The arrangements that have an experience account."""
-ARRANGEMENTS = ("pooled", "prospective", *ACCOUNTED, "hold_harmless", "aso")
 _SPELLINGS = {
     "fully pooled": "pooled",
     "prospectively rated": "prospective",

@@ -1,0 +1,1 @@
+"""What happened in the quarter, against what the previous close expected."""
