@@ -102,9 +102,13 @@ def _expected_outgo(flows: pl.DataFrame) -> dict[_Cash, Amounts]:
     return outgo
 
 
-def _against_expected(quarter: Quarter, cash: _Cash, supplied: Amounts, expected: Amounts) -> Iterator[Source]:
+def _against_expected(
+    quarter: Quarter, cash: _Cash, supplied: Amounts, expected: Amounts
+) -> Iterator[Source]:
     """Each benefit's cash is from the extracts, else the ledger, else as expected."""
-    ledger = _by_benefit(quarter.ledger.filter(item=cash.ledger_item).with_columns(to_cents(pl.col("amount"))))
+    ledger = _by_benefit(
+        quarter.ledger.filter(item=cash.ledger_item).with_columns(to_cents(pl.col("amount")))
+    )
     if cash is _INTEREST and ledger:  # the interest that it meets is not known by benefit
         ledger = {None: ledger.get(None, sum(ledger.values(), _ZERO))}
     booked = {benefit: amount for benefit, amount in ledger.items() if benefit not in supplied}

@@ -9,7 +9,6 @@ import polars as pl
 import polars.selectors as cs
 
 from closebook.conventions.cover import has_ended
-from closebook.rates.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import as_polars
 from closebook.engine.valuation import NOTES, Valuation
@@ -18,6 +17,7 @@ from closebook.future_claims.term import COVERAGE
 from closebook.notebook.records import Given, as_table
 from closebook.notebook.refund_frames import LAYOUTS, RATES, TABLES
 from closebook.notebook.unread import misspelt
+from closebook.rates.interest import Interest
 from closebook.refunds import arrangements, experience, guarantees, margins
 from closebook.refunds.account import awaits_payment
 from closebook.refunds.deposits import with_interest

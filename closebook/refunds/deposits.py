@@ -30,7 +30,9 @@ def by_group(deposits: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def credited_funds(deposits: pl.DataFrame, accounts: pl.DataFrame | None, valuation_date: date) -> pl.DataFrame:
+def credited_funds(
+    deposits: pl.DataFrame, accounts: pl.DataFrame | None, valuation_date: date
+) -> pl.DataFrame:
     """`FUNDS`: each deposit, and each account's CFR and claims liability, unless it is credited nothing."""
     months = positive((-months_since("interest_guarantee_end_date", valuation_date)).fill_null(0))
     parts = [deposits.with_columns(fund=_accumulated(valuation_date), backs_claims=False)]

@@ -4,11 +4,11 @@ from datetime import date
 
 import polars as pl
 
-from closebook.engine.valuation import Valuation
 from closebook.claims.unpaid import WITHIN_IBNR
 from closebook.conventions.cover import COVER_DATES, has_ended, months_before_cover, months_covered
 from closebook.conventions.dates import month_number
 from closebook.engine.frames import with_defaults
+from closebook.engine.valuation import Valuation
 from closebook.future_claims.term import COVERAGE
 from closebook.refunds.amounts import added, cents, months_since, positive
 from closebook.refunds.liability import RefundAssumptions
@@ -145,7 +145,9 @@ def with_charges(covered: pl.DataFrame) -> pl.DataFrame:
     return in_cents.with_columns(pooled_claims=pl.col("paid_claims") - pl.col("charged_claims"))
 
 
-def account_experience(accounts: pl.DataFrame, covered: pl.DataFrame, valuation_date: date, claims: pl.DataFrame | None = None) -> pl.DataFrame:
+def account_experience(
+    accounts: pl.DataFrame, covered: pl.DataFrame, valuation_date: date, claims: pl.DataFrame | None = None
+) -> pl.DataFrame:
     """The accounts with what `roll_accounts` needs, from the `coverage_experience` of their coverages.
 
     Under minimum premium the claims fund, for the months of cover since the last accounting, meets payments first

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from closebook.analysis.exits import actual_against_expected, exits
-from closebook.conventions.money import to_cents
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.checks.lives import known_deaths
 from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES

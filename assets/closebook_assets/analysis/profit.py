@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.analysis.earnings import policy_profit
-from closebook.conventions.money import to_cents
 from closebook.life.margin_roll_forward import carried_rates
 from closebook.profit.in_force import IN_FORCE, OnBasis, projected_profit
 from closebook_assets.calculation import ValuationInputs

@@ -5,21 +5,23 @@ from dataclasses import replace
 
 import polars as pl
 
-from closebook.refunds.deposits import with_interest
-from closebook.refunds.margins import with_standing
-from closebook.refunds.valuation import GIVEN, ON_DEPOSIT, RETROSPECTIVE, account_balances, value_accounts, value_deposits
-from closebook_contracts.extracts.coverages import COVERAGES
-from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation
-from closebook.refunds import deposits, guarantees
-from closebook.refunds.account import projected_result, roll_accounts, unpaid_refund
-from closebook.refunds.amounts import added
-from closebook.refunds.experience import account_experience, with_groups_claims
-from closebook.refunds.liability import deficit_breakdown, refund_liabilities
-from closebook.refunds.notes import account_notes
+from closebook.refunds import guarantees
+from closebook.refunds.deposits import with_interest
+from closebook.refunds.experience import account_experience
+from closebook.refunds.margins import with_standing
+from closebook.refunds.valuation import (
+    GIVEN,
+    ON_DEPOSIT,
+    RETROSPECTIVE,
+    account_balances,
+    value_accounts,
+    value_deposits,
+)
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds import experience, margins
 from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
+from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.refund_accounts import DEPOSITS, REFUND_ACCOUNTS
 from closebook_contracts.refund_data import opened_accounts
 from closebook_contracts.results.refunds import (

@@ -4,18 +4,15 @@ from dataclasses import replace
 
 import polars as pl
 
-from closebook.refunds.margins import with_standing
-from closebook_contracts.extracts.coverages import COVERAGES
-from closebook.accounting.dac.groups import COMPONENT, value_deferred_costs, premium_carriers
-from closebook.conventions.money import to_cents
+from closebook.accounting.dac.groups import COMPONENT, premium_carriers, value_deferred_costs
 from closebook.engine.valuation import Valuation
+from closebook.refunds.margins import with_standing
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds import margins
 from closebook_assets.refunds.accounts import WORKINGS
-from closebook_contracts.extracts.coverages import PREMIUMS
+from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS
 from closebook_contracts.results.recoveries import DEFERRED_COSTS, MARGIN_TEST
-
 
 
 def _costs(scope: ValuationInputs) -> pl.DataFrame:

@@ -9,15 +9,15 @@ import polars as pl
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.errors import suggest
+from closebook.refunds.deposits import credited_funds
 from closebook.scenarios import calm as method
 from closebook.scenarios.paths import Scenario, build_scenarios, forward_scenario
 from closebook.scenarios.portfolio import project_assets
 from closebook.scenarios.sensitive_cash_flows import by_month, extra_credited_interest, extra_price_growth
 from closebook.scenarios.settings import BASE
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
-from closebook_assets.scenarios import indexed_claims
-from closebook.refunds.deposits import credited_funds
 from closebook_assets.refunds.accounts import WORKINGS
+from closebook_assets.scenarios import indexed_claims
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
 from closebook_contracts.extracts.scenarios import ASSET_CASH_FLOWS, INTEREST_SCENARIOS, SUPPORTING_ASSETS
 from closebook_contracts.results.scenarios import CALM_LIABILITIES, CALM_PROJECTION

@@ -14,6 +14,7 @@ from closebook.errors import InputError
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.refunds import guarantees
+from closebook.refunds.deposits import credited_funds
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic import funds, measures, profit_sharing
 from closebook.stochastic.covers import Cover
@@ -24,7 +25,6 @@ from closebook.stochastic.simulation import Risk, simulate
 from closebook.stochastic.unit_linked import unit_linked_guarantees
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
-from closebook.refunds.deposits import credited_funds
 from closebook_contracts.basis.stochastic import Stochastic
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.refund_accounts import DEPOSITS

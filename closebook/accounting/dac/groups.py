@@ -4,12 +4,12 @@ from datetime import date
 
 import polars as pl
 
-from closebook.engine.valuation import Valuation
 from closebook.accounting.dac.amortisation import on_carrier, straight_line, written_down
 from closebook.conventions.cover import COVER_DATES
 from closebook.conventions.dates import duration_months, month_number
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
+from closebook.engine.valuation import Valuation
 from closebook.refunds.amounts import shared_out
 from closebook.refunds.margins import premium_months
 

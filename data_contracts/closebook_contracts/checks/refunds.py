@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from closebook.refunds.arrangements import short_of_premiums, unfit_terms, with_account, with_arrangement
-from closebook.conventions.cover import has_ended, months_covered
+from closebook.conventions.cover import has_ended
 from closebook.conventions.money import to_cents
 from closebook.future_claims.term import COVERAGE
 from closebook.refunds.account import OPENING, awaits_payment
-from closebook.refunds.amounts import months_since
+from closebook.refunds.arrangements import short_of_premiums, unfit_terms, with_account, with_arrangement
 from closebook.refunds.experience import with_terms
 from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
 from closebook_contracts.checks import check

@@ -1,16 +1,12 @@
 """Loads what the source of earnings and the distributable profit need."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from decimal import ROUND_HALF_UP, Decimal
-from typing import NamedTuple
+from decimal import Decimal
 
 import polars as pl
 
 from closebook.analysis import earnings
-from closebook.conventions.money import to_cents
 from closebook_assets.analysis.lines import components, earlier, payments_by_month, premiums
-from closebook_contracts.checks.common import ALWAYS, in_last_months, on_statement
+from closebook_contracts.checks.common import in_last_months, on_statement
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -26,9 +22,13 @@ PROFIT_READS: list[Contract] = [MOVEMENTS, LIABILITIES, CLAIM_PAYMENTS, PREMIUMS
 def profit_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
     rows = earnings.source_of_earnings(_quarter(data)) if data.previous else []
     places = {source: n for n, source in enumerate(dict.fromkeys(row.source for row in rows), start=1)}
-    by_source = [row._asdict() | {"position": places[row.source], "profit": row.cash + row.release} for row in rows]
+    by_source = [
+        row._asdict() | {"position": places[row.source], "profit": row.cash + row.release} for row in rows
+    ]
     opening = next(iter(earlier(data, DISTRIBUTABLE_PROFIT)["closing_capital"]), None)
-    distributable = earnings.distributable_profit(rows if data.previous else None, opening, required_capital(data))
+    distributable = earnings.distributable_profit(
+        rows if data.previous else None, opening, required_capital(data)
+    )
     return {
         PROFIT_BY_SOURCE: pl.DataFrame(by_source, schema=PROFIT_BY_SOURCE.dtypes),
         DISTRIBUTABLE_PROFIT: pl.DataFrame([distributable], schema=DISTRIBUTABLE_PROFIT.dtypes),
@@ -48,7 +48,9 @@ def _quarter(data: CloseData) -> earnings.Quarter:
         ledger=data[LEDGER],
         opening=on_statement(opening),
         closing=on_statement(closing),
-        held=pl.concat(rows.select("component") for rows in (opening, closing)).join(components(), on="component"),
+        held=pl.concat(rows.select("component") for rows in (opening, closing)).join(
+            components(), on="component"
+        ),
     )
 
 
