@@ -67,6 +67,13 @@ def common_shares(records: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def at_common_shares(costs: pl.DataFrame, common: pl.DataFrame) -> pl.DataFrame:
+    """`benefit, record_id, amount`: the ceded part of the costs of each product that has one of `common_shares`."""
+    return costs.join(common.filter(pl.col("share") > 0), on="benefit").select(
+        "benefit", "record_id", amount=pl.col("amount").cast(pl.Float64) * pl.col("share")
+    )
+
+
 def ceded_guarantees(costs: pl.DataFrame, of_shares: pl.DataFrame) -> pl.DataFrame:
     """The records of `costs`, with the `ceded` part: the same guarantee's cost on the ceded shares of the policies.
 

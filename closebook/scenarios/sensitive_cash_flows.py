@@ -22,6 +22,12 @@ def by_month(flows: pl.DataFrame, months: int) -> Floats:
     )
 
 
+def gearing(reported: pl.DataFrame, every: pl.DataFrame, months: int) -> Floats:
+    """By month from 0: all of a benefit's flows per unit of those of its reported claims; zero where those are."""
+    own = by_month(reported, months)
+    return np.asarray(np.divide(by_month(every, months), own, out=np.zeros(months), where=own != 0))
+
+
 def extra_price_growth(inflation: Floats, assumed: Floats) -> Floats:
     """By month from 0: prices under `inflation` over prices under `assumed`, less 1. Both go by year."""
     monthly = np.repeat(((1 + inflation) / (1 + assumed)) ** (1 / 12), 12)

@@ -5,7 +5,6 @@ import polars as pl
 from closebook.future_claims.term import COVERAGE
 from closebook.refunds.account import carried_forward, refunds_brought_forward
 from closebook.refunds.arrangements import numbered
-from closebook.refunds.arrangements import with_account as with_account
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
 from closebook_contracts.results.refunds import EXPERIENCE_ACCOUNTS, REFUND_POSITIONS

@@ -9,6 +9,7 @@ from closebook.engine.valuation import Valuation
 from closebook.future_claims.term import COVERAGE
 from closebook.future_claims.valuation import UNEARNED_PREMIUM
 from closebook.refunds import experience, pooling
+from closebook.refunds.arrangements import with_account
 from closebook.refunds.payments import RESERVED, TERMS, PooledPayments, pool_payments
 from closebook_assets.calculation import Calculation, Pooling, ValuationInputs
 from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
@@ -17,7 +18,6 @@ from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.refund_accounts import POOLING_TERMS
 from closebook_contracts.extracts.reported_claims import UNPAID_CLAIMS
-from closebook_contracts.refund_data import with_account
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS
 from closebook_contracts.spilling import filtered
 

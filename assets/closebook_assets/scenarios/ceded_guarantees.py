@@ -3,7 +3,7 @@
 import polars as pl
 
 from closebook.engine.valuation import Valuation
-from closebook.reinsurance.policies import ceded_guarantees, common_shares, policy_shares
+from closebook.reinsurance.policies import at_common_shares, ceded_guarantees, common_shares, policy_shares
 from closebook.stochastic import funds
 from closebook_assets.calculation import Calculation, Schedule, ValuationInputs
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
@@ -21,9 +21,7 @@ def _cost_of_shares(scope: ValuationInputs, costs: pl.DataFrame, shares: pl.Data
     """Where a product's policies have different shares, those shares are run through the same scenarios."""
     policies = scope.valued_by(INDIVIDUAL_LIFE).records.drop_nulls("record_id")
     same = common_shares(policies.filter(pl.col("benefit").is_in(costs["benefit"].implode())), shares)
-    scaled = costs.join(same.filter(pl.col("share") > 0), on="benefit").select(
-        "benefit", "record_id", amount=pl.col("amount").cast(pl.Float64) * pl.col("share")
-    )
+    scaled = at_common_shares(costs, same)
     mixed = scope[POLICIES].filter(
         pl.col("product").is_in(same.filter(pl.col("share").is_null())["benefit"].implode())
     )

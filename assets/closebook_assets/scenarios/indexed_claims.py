@@ -9,7 +9,7 @@ import polars as pl
 
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
-from closebook.scenarios.sensitive_cash_flows import by_month
+from closebook.scenarios.sensitive_cash_flows import by_month, gearing
 from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.contract import Contract
@@ -53,12 +53,12 @@ class IndexedClaims:
         reported = Valuation.combine(valued for _, valued in self._valued).cash_flows
         # Other expenses follow prices, and a treaty may share the claims without their expenses.
         flows = flows.filter((pl.col("kind") == "claims") | pl.col("component").is_in(scope.claim_components))
-        self._gearing = {}
-        for name, kind in self._assumed:
-            own, every = (
-                by_month(rows.filter(benefit=name, kind=kind), months) for rows in (reported, flows)
+        self._gearing = {
+            (name, kind): gearing(
+                *(rows.filter(benefit=name, kind=kind) for rows in (reported, flows)), months
             )
-            self._gearing[name, kind] = np.divide(every, own, out=np.zeros(months), where=own != 0)
+            for name, kind in self._assumed
+        }
 
     def extra_outgo(self, inflation: Floats) -> Floats:
         """By month from 0. A benefit's IBNR, future claims and recoveries rise in step with its reported claims."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import polars as pl
 
+from closebook.analysis.movement import LINE
 from closebook.conventions.indexing import years_between
 from closebook_assets.analysis.movements.assumptions import as_indexed, previous_assumptions
-from closebook_assets.analysis.movements.expected import LINE
 from closebook_assets.analysis.revaluation import progress_within, revalue, with_tables
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.plan import CALCULATIONS

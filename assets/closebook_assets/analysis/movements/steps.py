@@ -2,25 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
-from closebook_assets.analysis.lines import earlier
-from closebook_assets.analysis.movements.assumptions import assumption_changes
-from closebook_assets.analysis.movements.expected import (
+from closebook.analysis.movement import (
     LINE,
     RECORD,
     expected_survivors,
     projected_quarter,
     with_lives_left,
 )
+from closebook.rates.interest import Interest
+from closebook_assets.analysis.lines import earlier
+from closebook_assets.analysis.movements.assumptions import assumption_changes
 from closebook_assets.analysis.movements.states import states_between
 from closebook_assets.analysis.revaluation import VALUATION_READS, in_turn, revalue, rise
 from closebook_assets.close import Close
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
 from closebook_assets.step import Output, step
 from closebook_assets.valuer import Valuer
-from closebook_contracts.basis.bases import STATEMENT
+from closebook_contracts.basis.bases import STATEMENT, Bases
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.analysis import MOVEMENTS
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
@@ -102,7 +104,7 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
     estimates, known = aged.remove(by_record), records.remove(by_record)
     fresh = _lines(estimates.join(known, on=[*RECORD, "group_id"], how="anti", nulls_equal=True))
     expected = rise(fresh, _lines(expected_survivors(records, aged)))
-    projected = projected_quarter(records, flows, opening.bases)
+    projected = projected_quarter(records, flows, partial(_interest, opening.bases))
     interest = projected.select(*LINE, amount="interest")
     payments = projected.select(*LINE, amount=-pl.col("payments"))
     beyond_flows = rise(pl.concat([opened, interest, payments]), expected)
@@ -129,6 +131,10 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
         yield _ASSUMPTION + name, rise(before, current)
     if states.current.data.bases.segments != goal.segments:
         yield "exchange_rates", rise(current, _lines(closing.records(STATEMENT)))
+
+
+def _interest(bases: Bases, segment: str) -> Interest | None:
+    return bases.resolved[STATEMENT, segment if segment in bases.segments else None].interest
 
 
 def _members(data: CloseData) -> set[tuple[str, str]]:

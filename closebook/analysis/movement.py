@@ -1,16 +1,21 @@
 """What the previous close expected of the quarter, from its own cash flows and decrements."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from closebook.conventions.money import to_cents
-from closebook_contracts.basis.bases import STATEMENT, Bases
+from closebook.rates.interest import Interest
 
 LINE = ["segment", "benefit", "component"]
 RECORD = ["valued_as", "benefit", "record_id"]
 _MONTHS = 3
 
+InterestOf = Callable[[str], Interest | None]
+"""The interest on which a segment was valued."""
 
-def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, bases: Bases) -> pl.DataFrame:
+
+def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, interest_of: InterestOf) -> pl.DataFrame:
     """`interest` and `payments` for each line with cash flows, and whether those make up its `whole` liability.
 
     Interest is the unwinding of the discount: each later flow is three months nearer, on the same curve.
@@ -32,7 +37,7 @@ def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, bases: Bases) 
     implied = pl.when(amount * value > 0).then((amount / value) ** (_MONTHS / month)).otherwise(1)
     growth = pl.when(on_curve).then(pl.col("now") / pl.col("then")).otherwise(implied)
     lines = (
-        _with_discount(flows.filter(pl.col("amount") != 0), bases)
+        _with_discount(flows.filter(pl.col("amount") != 0), interest_of)
         .with_columns(interest=to_cents(pl.when(due).then(amount).otherwise(value * growth) - value))
         .group_by(LINE)
         .agg(
@@ -49,11 +54,11 @@ def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, bases: Bases) 
     return lines.join(opening, on=LINE).select(*LINE, pl.col("interest") + on_rest, "payments", whole=whole)
 
 
-def _with_discount(flows: pl.DataFrame, bases: Bases) -> pl.DataFrame:
+def _with_discount(flows: pl.DataFrame, interest_of: InterestOf) -> pl.DataFrame:
     """Adds the basis's discount factor for each flow, as it was `then` and as it is `now`, and a quarter's `rate`."""
     parts = [flows.clear().with_columns(then=1.0, now=1.0, rate=0.0)]
     for (segment,), rows in flows.group_by("segment"):
-        interest = bases.resolved[STATEMENT, segment if segment in bases.segments else None].interest
+        interest = interest_of(str(segment))
         months = {"then": rows["month"], "now": (rows["month"] - _MONTHS).clip(lower_bound=0)}
         factors = {name: interest.discount(t) if interest else 1.0 for name, t in months.items()}
         parts.append(
