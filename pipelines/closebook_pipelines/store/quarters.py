@@ -3,7 +3,6 @@
 import re
 from datetime import date
 
-from closebook.conventions.dates import quarter_end
 from closebook.errors import InputError
 
 _NAME = re.compile(r"([12][0-9]{3})Q([1-4])")
@@ -15,6 +14,8 @@ def is_close(name: str) -> bool:
 
 def valuation_date(close: str) -> date:
     """The quarter's last day."""
+    from closebook.conventions.dates import quarter_end  # which loads Polars, as --help must not
+
     if not is_close(close):
         raise InputError(f"{close} is not the name of a close. Write the year and quarter, as in 2026Q3.")
     return quarter_end(close)
