@@ -222,5 +222,5 @@ def test_the_manual_s_settings_are_valid_and_it_names_every_check(settings):
     page = (Path(__file__).parents[3] / "docs" / "files.md").read_text(encoding="utf-8")
     examples = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     assert all(settings(example).model_fields_set for example in examples)
-    assert len(examples) == 2
+    assert len(examples) == 3
     assert [check for check in READING_CHECKS if f"`{check}`" not in page] == []
