@@ -11,6 +11,7 @@ from closebook_pipelines.explain.explanation import Books
 from closebook_pipelines.explain.subjects import find
 from closebook_pipelines.store.book import Book
 from tests.conftest import ScratchBook
+from tests.lean_close import run_lean
 
 BASIS = """
 currency = "CAD"
@@ -120,7 +121,7 @@ def explained_book():
         coverages=COVERAGES,
     )
     (root / "terminations.csv").write_text(TERMINATIONS, encoding="utf-8")
-    book.run()
+    run_lean(book)
     shutil.rmtree(root / "2026Q3")
     (root / "terminations.csv").unlink()
     return Book.open(root)

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from tests.conftest import ScratchBook
+from tests.lean_close import run_lean
 
 BASIS = """
 currency = "CAD"
@@ -102,7 +103,7 @@ def two_quarters():
             "adjustments": _ADJUSTMENT.format(adjustment),
         }
         book.write(close, basis, **_EXTRACTS, **extracts)
-    book.first, book.second = book.run("2026Q2"), book.run("2026Q3")
+    book.first, book.second = run_lean(book, "2026Q2"), book.run("2026Q3")
     return book
 
 

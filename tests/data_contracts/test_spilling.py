@@ -6,6 +6,7 @@ import pytest
 from closebook_assets import queries as sql
 from closebook_contracts import spilling
 from closebook_pipelines.demo.large import write_large_book
+from tests.lean_close import run_lean
 
 
 @pytest.fixture
@@ -43,16 +44,15 @@ def test_a_close_is_the_same_with_its_payments_on_disk(book, request):
         (folder / f"{name}.csv").unlink()
     with (folder / "basis.toml").open("a", encoding="utf-8") as basis:
         basis.write('\n[segments.west]\ngroups = ["G00001", "G00002"]\n')
-        basis.write("[sensitivities]\ninterest = 0\nexpense = 0\ntermination = 0\n")
     coverages = (folder / "coverages.csv").read_text(encoding="utf-8")
     coverages = coverages.replace("refund", "pooled").replace("pooled", "aso", 1)
     (folder / "coverages.csv").write_text(coverages, encoding="utf-8")
     with (folder / "claim_payments.csv").open("a", encoding="utf-8") as payments:
         payments.write("Total,,,,,1.00\n")
-    in_memory = book.run()
+    in_memory = run_lean(book)
     payments = in_memory.table("claim_payments")
     batches = request.getfixturevalue("spill_early")
-    on_disk = book.run()
+    on_disk = run_lean(book)
     assert sum(batches) > 3 * 8000
     assert on_disk.table("claim_payments").equals(payments)
     for table in (f"tables/{name}.parquet" for name in in_memory.table_names):

@@ -6,6 +6,8 @@ the expected recovery of 1b totals 542,000 (printed 442,000), and the ERR of 1c'
 
 import polars as pl
 
+from tests.lean_close import run_lean
+
 BASIS = """
     [refunds]
     refund_share_in_surplus = 0.75
@@ -67,7 +69,7 @@ BREAKDOWNS = {
 
 
 def test_the_five_examples_come_out_exactly(book):
-    run = book.write(basis=BASIS, refund_accounts=ACCOUNTS).run()
+    run = run_lean(book.write(basis=BASIS, refund_accounts=ACCOUNTS))
 
     booked = run.table("liabilities").filter(basis="statement")
     for group, printed in BALANCE_SHEETS.items():

@@ -4,6 +4,8 @@ import re
 
 from polars.testing import assert_frame_equal
 
+from tests.lean_close import run_lean
+
 BASIS = """
     company = "Acme <Life>"
     currency = "CAD"
@@ -40,7 +42,7 @@ def files(opening="2026-03-31,0,100,900", margin=0.5, months=range(4, 10)):
 
 
 def test_a_close_rolls_on_from_the_one_before(book, value):
-    book.write("2026Q2", **files(margin=0.025)).run("2026Q2")
+    run_lean(book.write("2026Q2", **files(margin=0.025)), "2026Q2")
 
     stated, rolled = value(**files()), value(**files(opening=",,,"))
     assert_frame_equal(rolled.table("experience_accounts"), stated.table("experience_accounts"))
@@ -72,7 +74,7 @@ def test_a_close_rolls_on_from_the_one_before(book, value):
 
 
 def test_a_statement_foots_and_shows_only_what_its_policyholder_may_see(book, closebook, tmp_path):
-    book.write(**files()).run()
+    run_lean(book.write(**files()))
     printed = closebook("statement", book.root, "2026Q3", "--output", tmp_path / "out")
     assert printed.status == 0
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [

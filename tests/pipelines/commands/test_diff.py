@@ -6,6 +6,7 @@ import pytest
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.notices import opening_change_notice, previous_close_notice
 from tests.conftest import ScratchBook
+from tests.lean_close import run_lean
 from tests.two_quarters import BASIS, annuity, two_quarters
 
 
@@ -13,7 +14,8 @@ from tests.two_quarters import BASIS, annuity, two_quarters
 def rerun(tmp_path_factory):
     """The first quarter is run again, with a margin, after the second has opened from it."""
     book = ScratchBook(shutil.copytree(two_quarters().root, tmp_path_factory.mktemp("diff") / "book"))
-    book.again = book.write("2026Q2", BASIS + "[bases.statement]\nibnr.medical.margin = 0.2").run("2026Q2")
+    book.write("2026Q2", BASIS + "[bases.statement]\nibnr.medical.margin = 0.2")
+    book.again = run_lean(book, "2026Q2")
     return book
 
 
