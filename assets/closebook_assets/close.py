@@ -9,7 +9,6 @@ from typing import Any, Protocol
 
 import polars as pl
 
-from closebook_assets.calculation import Valuations
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.trace import StepTrace, notes
 from closebook_assets.valuer import Valuer
@@ -69,7 +68,6 @@ class Close:
     review: Review = field(init=False)
     previous: PreviousClose | None = None
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
-    valuations: dict[str, Valuations] = field(default_factory=dict)
     steps: list[StepTrace] = field(default_factory=list)
     made: set[str] = field(default_factory=set)
     """The assets that this run has materialised."""

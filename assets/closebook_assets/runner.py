@@ -33,7 +33,7 @@ def _valuation_step(calculation: Calculation) -> Step:
         module=calculation.value.__module__,
     )
     def value(close: Close) -> Output:
-        valuations = close.valuations[calculation.name] = close.valuer.value_all(calculation)
+        valuations = close.valuer.value_all(calculation)
         for result in calculation.writes:
             close.assumptions_read[result.name] = close.valuer.assumptions_read(calculation)
         return Output({result: calculation.table(result, valuations) for result in calculation.writes})

@@ -80,7 +80,7 @@ class StepTrace:
     """Why it stopped the close, in words that name no record, so that they can leave the machine."""
 
 
-class WatchedBasis:
+class _WatchedBasis:
     """Stands in for a `Basis`. Reading anything but one of its keys counts as reading all of it."""
 
     def __init__(self, read: Callable[[str | None], Any]) -> None:
@@ -106,14 +106,19 @@ class Watched(Mapping[Place, T]):
         return len(self._places)
 
 
+def with_watched_bases(data: CloseData, read: Callable[[Place, str | None], Any]) -> CloseData:
+    """The same data, in which `read` supplies each top-level key of a basis; or for None, the whole basis."""
+    bases = Watched(list(data.bases.resolved), lambda place: cast(Basis, _WatchedBasis(partial(read, place))))
+    return replace(data, bases=replace(data.bases, resolved=bases))
+
+
 def watching_assumptions(data: CloseData) -> CloseData:
     """The same data, with each top-level key of the basis noted as it is read."""
-    read = notes().assumptions = set[str]()
-    bases = data.bases.resolved
+    keys, bases = set[str](), data.bases.resolved
+    notes().assumptions = keys
 
-    def look_up(place: Place, key: str | None) -> Any:
-        read.update([key] if key else Basis.model_fields)
+    def read(place: Place, key: str | None) -> Any:
+        keys.update([key] if key else Basis.model_fields)
         return getattr(bases[place], key) if key else bases[place]
 
-    watched = Watched(list(bases), lambda place: cast(Basis, WatchedBasis(partial(look_up, place))))
-    return replace(data, bases=replace(data.bases, resolved=watched))
+    return with_watched_bases(data, read)

@@ -8,7 +8,7 @@ are also the run's record of which assumptions made which table.
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import polars as pl
 
@@ -17,7 +17,7 @@ from closebook.engine.shards import joined
 from closebook.engine.valuation import Valuation
 from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_assets.plan import CALCULATIONS, valued_before
-from closebook_assets.trace import Place, Watched, WatchedBasis
+from closebook_assets.trace import Place, Watched, with_watched_bases
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData
@@ -134,16 +134,12 @@ class Valuer:
             read[what] = self._look_up(what, basis)
             return read[what]
 
-        def watched_basis(place: Place) -> Basis:
-            return cast(Basis, WatchedBasis(lambda key: note("assumption", *place, key)))
-
         def watched_results(other: Calculation) -> Mapping[Place, Valuation]:
-            return Watched(places, lambda place: note("result", other, *place))
+            return Watched(list(self.data.bases.resolved), lambda place: note("result", other, *place))
 
-        places = list(self.data.bases.resolved)
         tables = {contract.name: self.data.tables[contract.name] for contract in calculation.reads}
         data = replace(self.data, tables=tables)
-        watched = replace(data, bases=replace(data.bases, resolved=Watched(places, watched_basis)))
+        watched = with_watched_bases(data, lambda place, key: note("assumption", *place, key))
         earlier = {other: watched_results(other) for other in valued_before(calculation)}
         scope = _WatchedInputs(watched, _OWN, segment, earlier)
         scope.note = note

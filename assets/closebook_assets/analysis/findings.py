@@ -50,9 +50,9 @@ _READS: list[Contract] = [
     *(DATA_FINDINGS, RECORD_VALUES, LIABILITIES, CASH_FLOWS, RECORD_EXITS, ACTUAL_EXPECTED),
 ]
 _WRITES = [FINDINGS, ACCEPTED_FINDINGS, CHECK_OUTCOMES, SCORESHEET, ATTESTATION_STATUS]
-_BY_RECORD = {calculation.name: calculation.records for calculation in CALCULATIONS if calculation.records}
+_BY_RECORD = {calculation: calculation.records for calculation in CALCULATIONS if calculation.records}
 _SOURCES = {
-    extract: [name for name, source in _BY_RECORD.items() if source is extract] for extract in RECORD_FILES
+    extract: [c.name for c, source in _BY_RECORD.items() if source is extract] for extract in RECORD_FILES
 }
 
 
@@ -85,10 +85,10 @@ def check_results(close: Close) -> Output:
 def _values(close: Close, keys: pl.Series) -> pl.DataFrame:
     """`extract, key, value`: the statement value of each of these records, if it is valued on its own."""
     parts = [pl.Schema({"extract": pl.String(), "key": pl.String(), "value": MONEY}).to_frame()]
-    for name, source in _BY_RECORD.items():
+    for calculation, source in _BY_RECORD.items():
         for segment, terms in [(None, Segment()), *close.bases.segments.items()]:
             value = to_cents(pl.col("amount").cast(pl.Float64) * (terms.exchange_rate or 1))
-            records = close.valuations[name][STATEMENT, segment].records
+            records = close.valuer.value(calculation, STATEMENT, segment).records
             records = records.filter(pl.col("record_id").is_in(keys.implode()))
             parts.append(
                 records.with_columns(extract=pl.lit(source.name)).select(
@@ -102,7 +102,7 @@ def _notes(calculation: Calculation, close: Close) -> list[pl.DataFrame]:
     """A valuation's warnings, once however many bases gave them, at the record's row in its first extract."""
     notes = pl.concat(
         valued.notes.with_columns(message=pl.lit(f"{segment}: " if segment else "") + pl.col("message"))
-        for (_, segment), valued in close.valuations[calculation.name].items()
+        for (_, segment), valued in close.valuer.value_all(calculation).items()
     ).unique(maintain_order=True)
     source = calculation.reads[0] if notes.height and isinstance(calculation.reads[0], Extract) else None
     if source:

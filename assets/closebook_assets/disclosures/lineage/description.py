@@ -94,12 +94,12 @@ def _asset(close: Close, step: StepTrace, name: str) -> Entry:
 def _calculation(close: Close, name: str, tables: list[str]) -> Entry:
     """For a calculation's table: the lines that it books, and only those earlier ones that it did read."""
     calculation = next((c for c in CALCULATIONS if name in (table.name for table in c.writes)), None)
-    if calculation is None or calculation.name not in close.valuations:
+    if calculation is None:
         return {}
     read = close.valuer.results_read(calculation)
     unread = {other.writes[0].name for other in valued_before(calculation) if other.name not in read}
     unread -= {table.name for table in calculation.reads}
-    lines = {line for valued in close.valuations[calculation.name].values() for line in valued.lines}
+    lines = {line for valued in close.valuer.value_all(calculation).values() for line in valued.lines}
     return {
         "tables": [table for table in tables if table not in unread],
         "benefit": calculation.name,

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
-from functools import cache
 from typing import Any
 
 import polars as pl
@@ -14,6 +13,7 @@ from closebook_contracts.columns import Column, Kind
 
 Amount = Decimal | float
 NIL = "\N{EN DASH}"
+_TITLES = {component.name: component.title for component in COMPONENTS}
 _IN_WORDS = (
     "segment",
     "benefit",
@@ -66,9 +66,8 @@ def day(when: date) -> str:
     return f"{when.day} {when:%B %Y}"
 
 
-@cache
 def component_title(name: str) -> str:
-    return next((component.title for component in COMPONENTS if component.name == name), heading(name))
+    return _TITLES.get(name) or heading(name)
 
 
 def formatter(values: pl.Series, column: Column) -> Callable[[Any], str]:

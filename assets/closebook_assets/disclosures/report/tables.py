@@ -17,6 +17,8 @@ from closebook_contracts.contract import Result
 
 MOST_ROWS = 150
 _FOLDED_ABOVE = 16
+_WIDTHS = {17: "widest densest", 13: "widest", 9: "wide"}
+"""The style of a table with more than so many columns."""
 _JUDGED = ("findings", "accepted_findings", "check_outcomes", "attestation_status")
 _NUMERIC = (Kind.MONEY, Kind.RATE, Kind.NUMBER, Kind.INTEGER)
 
@@ -58,15 +60,7 @@ def plain(table: Exhibit, shown: pl.DataFrame | None = None, most: int = MOST_RO
         body.append(Row(cells, line={key: row[key] for key in ("benefit", "component") if row.get(key)}))
     note = left_out(rows.height, table.rows.height, "rows", table.name, bool(table.totalled))
     foot = _totals(table, names + [""] * (bars in names)) if table.totalled and table.rows.height > 1 else []
-    style = (
-        "widest densest"
-        if len(names) > 17
-        else "widest"
-        if len(names) > 13
-        else "wide"
-        if len(names) > 9
-        else ""
-    )
+    style = next((style for most, style in _WIDTHS.items() if len(names) > most), "")
     return Table(table.name, head, body, foot, note, style)
 
 
