@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from closebook.engine.frames import with_defaults
 from closebook_assets.disclosures.layout import Exhibit, heading
 from closebook_contracts.columns import Column, Kind
 
@@ -63,6 +64,7 @@ def cash_flows_by_year(flows: Exhibit, rows: pl.DataFrame, index: list[str]) -> 
     later = _BANDS[-1][1] + 1
     titles = {year: f"Year {year}" for year in range(1, _SINGLE_YEARS + 1)}
     titles |= {first: f"Years {first} to {last}" for first, last in _BANDS} | {later: "Later"}
+    rows = with_defaults(rows, {"in_advance": False})  # an exhibit drops it if no benefit fills it in
     banded = rows.group_by(*index, place=place.otherwise(later), maintain_order=True).agg(
         pl.col("amount", "present_value").sum()
     )
