@@ -3,8 +3,9 @@
 from dataclasses import replace
 from unittest.mock import patch
 
-from closebook_assets import steps
+from closebook_assets import runner
 from closebook_assets.analysis import sensitivities
+from closebook_assets.step import Output
 
 
 def run_lean(book, close="2026Q3"):
@@ -13,11 +14,11 @@ def run_lean(book, close="2026Q3"):
     It verifies, but a replay would find the shocks missing.
     """
     lean = [
-        replace(step, work=lambda _: steps.Output()) if step.writes.keys() & {"report", "workbook"} else step
-        for step in steps.all_steps()
+        replace(step, work=lambda _: Output()) if step.writes.keys() & {"report", "workbook"} else step
+        for step in runner.all_steps()
     ]
     with (
-        patch.object(steps, "all_steps", lambda: lean),
+        patch.object(runner, "all_steps", lambda: lean),
         patch.object(sensitivities, "standard_shocks", lambda _: []),
     ):
         return book.run(close)
