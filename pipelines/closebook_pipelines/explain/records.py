@@ -36,7 +36,7 @@ _STEPS = ["cash_flows", "adjustment", "rounding", "exchange", "other_valuations"
 
 @dataclass(frozen=True, kw_only=True)
 class RecordExplanation(Explanation):
-    worked: RecordCalculation
+    calculation: RecordCalculation
 
 
 def explain_record(books: Books, subject: Subject) -> Explanation:
