@@ -47,17 +47,35 @@ class Column:
 
 
 _UNITS = {Kind.MONEY: "currency", Kind.RATE: "fraction", Kind.DATE: "date", Kind.MONTH: "month"}
+FIRST_YEAR, LAST_YEAR = 1901, 2150
+LARGEST = {Kind.MONEY: 1e13, Kind.INTEGER: 2**31 - 1, Kind.RATE: 1e100, Kind.NUMBER: 1e100}
+"""Beyond this, on either side of zero, a number is not real."""
 
 
 def column(kind: Kind, meaning: str, unit: str = "", alias: str | None = None, **options: Any) -> Any:
-    """A pandera field that carries its `Column`."""
+    """A pandera field that carries its `Column`. One with a default is optional."""
+    options.setdefault("optional", options.get("default") is not None)
     declared = Column(kind, meaning, unit or _UNITS.get(kind, ""), **options)
     return pa.Field(
         description=meaning,
         alias=alias,
         nullable=declared.optional or declared.blank,
+        required=not declared.optional,
+        ge=declared.low,
+        le=declared.high,
+        isin=list(declared.codes) or None,
         metadata={"column": declared},
     )
+
+
+def share(meaning: str, high: float = 1, **options: Any) -> Any:
+    """A rate that cannot be negative, and may be left out."""
+    return column(Kind.RATE, meaning, optional=True, low=0, high=high, **options)
+
+
+def optional_amount(meaning: str, unit: str = "", **options: Any) -> Any:
+    """Money that cannot be negative, and may be left out."""
+    return column(Kind.MONEY, meaning, unit, optional=True, low=0, **options)
 
 
 def sex(meaning: str = "Sex, for rates that differ by it", **options: Any) -> Any:

@@ -1,22 +1,20 @@
 """A table's contract: its pandera model, with what the model cannot say."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from importlib import import_module
 from inspect import getdoc
-from pkgutil import iter_modules
-from typing import TypeVar
 
 import pandera.polars as pa
 import polars as pl
 
 from closebook.conventions.money import MONEY, to_cents
 from closebook_contracts.columns import Column
+from closebook_contracts.date_rules import DatedRule
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
 
-T = TypeVar("T")
 _ROWS_WORTH_RUNS, _MOST_RUNS = 100_000, 200
 
 
@@ -35,16 +33,16 @@ class Contract:
     def schema(self) -> pa.DataFrameSchema:
         """The model's schema, in which a `Decimal` column holds cents."""
         schema: pa.DataFrameSchema = self.model.to_schema()
-        cents = [name for name, field in schema.columns.items() if field.dtype.type == pl.Decimal]
+        cents = [name for name, stated in schema.columns.items() if stated.dtype.type == pl.Decimal]
         return schema.update_columns({name: {"dtype": MONEY} for name in cents}) if cents else schema
 
     @cached_property
     def columns(self) -> dict[str, Column]:
-        return {name: field.metadata["column"] for name, field in self.schema.columns.items()}
+        return {name: stated.metadata["column"] for name, stated in self.schema.columns.items()}
 
     @cached_property
     def dtypes(self) -> pl.Schema:
-        return pl.Schema({name: field.dtype.type for name, field in self.schema.columns.items()})
+        return pl.Schema({name: stated.dtype.type for name, stated in self.schema.columns.items()})
 
     @property
     def record_key(self) -> pl.Expr:
@@ -56,14 +54,25 @@ class Contract:
 class Extract(Contract):
     """A file that the company supplies. Once read it has every column, and its source file and row."""
 
-    unique: bool = True
-    """Whether a key may appear only once."""
-    rules: Callable[[date], Iterable[Rule]] = lambda valuation_date: ()
-    """Rules that need only this extract and the valuation date."""
+    model: type[ExtractModel]
+    key: tuple[str, ...] = field(init=False)
+    dated_rules: Sequence[DatedRule] = ()
+    """Rules that need the valuation date, and so cannot be the model's."""
     claims_under: pl.Expr | None = None
     """For an extract of claims: the benefit of the group's coverage that a row falls under."""
     has_left: Callable[[date], pl.Expr] | None = None
     """The records that were no longer in force at a date. They are listed, but neither checked nor valued."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "key", self.model._key)
+
+    @property
+    def unique(self) -> bool:
+        """Whether a key may appear only once."""
+        return self.model._unique
+
+    def rules(self, valuation_date: date) -> list[Rule]:
+        return [*self.model.rules(), *(rule(valuation_date) for rule in self.dated_rules)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +120,3 @@ def stable_sort(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
         stable_sort(pl.concat(rows.slice(*run) for run in alike.select("start", "len").rows()), key[1:])
         for alike in by_value
     )
-
-
-def declared_in(package: str, kind: type[T]) -> list[T]:
-    """Every module-level `kind` in a package's modules, so that adding one needs no list elsewhere."""
-    modules = sorted(module.name for module in iter_modules(import_module(package).__path__))
-    values = (value for name in modules for value in vars(import_module(f"{package}.{name}")).values())
-    return list({id(value): value for value in values if isinstance(value, kind)}.values())

@@ -47,11 +47,12 @@ class Rule:
     amount: pl.Expr | None = None
     """The money at stake, where it can be known."""
 
+    def verdict(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """Yes or no, for pandera: collecting its failure cases is far slower than a filter."""
+        return rows.select(~self.fails.fill_null(False).any())
+
     def holds(self, rows: pl.DataFrame) -> bool:
-        """pandera gives the verdict only: collecting its failure cases is far slower than a filter."""
-        check = pa.Check(
-            lambda data: data.lazyframe.select(~self.fails.fill_null(False).any()), name=self.check
-        )
+        check = pa.Check(lambda data: self.verdict(data.lazyframe), name=self.check)
         return bool(check(rows.lazy()).check_passed.collect().item())  # type: ignore[union-attr,unused-ignore]
 
     def findings(self, rows: pl.DataFrame, extract: str | None, key: pl.Expr) -> pl.DataFrame:

@@ -66,7 +66,7 @@ class Review:
 
     @cached_property
     def _accepting(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        return accept(self.found, self.resolutions)
+        return accept(self.found, self.resolutions, all_checks())
 
     @property
     def accepted(self) -> pl.DataFrame:
@@ -149,7 +149,7 @@ def open_on_reading(supplied: Supplied, bases: Bases, valuation_date: date) -> d
         return found
     data, resolutions, by_users = _resolved(supplied, bases, valuation_date, None)
     return {
-        name: accept(still_standing(findings, by_users, data), resolutions)[0]
+        name: accept(still_standing(findings, by_users, data), resolutions, all_checks())[0]
         if findings.height
         else findings
         for name, findings in found.items()

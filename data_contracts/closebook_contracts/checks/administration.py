@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.errors import suggest
-from closebook_contracts.checks import NotRunError, check
 from closebook_contracts.checks.chance import poisson_tail
 from closebook_contracts.checks.common import (
     ALWAYS,
+    NotRunError,
     as_read,
+    check,
     in_last_months,
     limits,
     months_ago,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from closebook_contracts.checks import NotRunError, check
+from closebook_contracts.checks.common import NotRunError, check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.findings import Rule
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS

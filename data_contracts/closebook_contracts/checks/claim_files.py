@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook_contracts.checks import NotRunError, check
 from closebook_contracts.checks.common import (
     ALWAYS,
+    NotRunError,
     as_read,
+    check,
     limits,
     months_ago,
     percent,

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.disability.payments import net_payment
-from closebook_contracts.checks import NotRunError, check
 from closebook_contracts.checks.common import (
     ALWAYS,
+    NotRunError,
     as_read,
+    check,
     in_last_months,
     limits,
     months_ago,

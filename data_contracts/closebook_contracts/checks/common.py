@@ -1,9 +1,10 @@
-"""What many checks share."""
+"""How a check is declared, and what many checks share."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import wraps
+from inspect import getdoc
 from typing import Any, TypeVar, cast
 
 import polars as pl
@@ -12,15 +13,42 @@ from closebook.conventions.dates import month_number
 from closebook.conventions.money import to_cents
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.checks import Thresholds
-from closebook_contracts.checks import NotRunError
 from closebook_contracts.close_data import SEGMENT, CloseData
-from closebook_contracts.contract import Contract, Extract
+from closebook_contracts.contract import Contract, Extract, Result
 from closebook_contracts.findings import Rule
 
 _Workings = TypeVar("_Workings", bound=Callable[..., Any])
 
 ALWAYS = pl.lit(True)
 EXCHANGE_RATE = "to_book_currency"
+Finder = Callable[[CloseData], Iterable[pl.DataFrame]]
+
+
+class NotRunError(Exception):
+    """Raised by a finder that lacks a column, a threshold or the previous close. Its text is the reason.
+
+    Findings yielded before it still count, so a check that saw only part of its data can fire but cannot pass.
+    """
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    description: str
+    needs: tuple[Contract, ...]
+    """Without rows in each of these the check is not run. One that needs a result runs after the valuation."""
+    find: Finder
+    acceptable: bool = False
+    """Whether the valuation works in spite of its errors, so that a user may accept them."""
+
+    @property
+    def after_valuation(self) -> bool:
+        return any(isinstance(contract, Result) for contract in self.needs)
+
+
+def check(*needs: Contract, acceptable: bool = False) -> Callable[[Finder], Check]:
+    """Declares a check, named after its function. It must bear cells that are null because they were bad."""
+    return lambda find: Check(find.__name__, " ".join((getdoc(find) or "").split()), needs, find, acceptable)
 
 
 @dataclass(frozen=True)

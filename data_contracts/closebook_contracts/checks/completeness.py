@@ -6,8 +6,7 @@ import polars as pl
 
 from closebook.errors import suggest
 from closebook_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
-from closebook_contracts.checks import check
-from closebook_contracts.checks.common import first_of_each_coverage, supplied, warning
+from closebook_contracts.checks.common import check, first_of_each_coverage, supplied, warning
 from closebook_contracts.checks.record_files import RECORD_FILES
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts

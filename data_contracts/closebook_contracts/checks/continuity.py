@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.checks import NotRunError, check
 from closebook_contracts.checks.common import (
     ALWAYS,
+    NotRunError,
     as_read,
+    check,
     limits,
     previous_date,
     previous_table,

@@ -6,8 +6,7 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook_contracts.checks import NotRunError, check
-from closebook_contracts.checks.common import as_read, supplied, warning
+from closebook_contracts.checks.common import NotRunError, as_read, check, supplied, warning
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.columns import Kind
 from closebook_contracts.contract import Extract

@@ -21,8 +21,7 @@ from closebook.disability.waiver import waiver_problems, with_lump_sums_claimed
 from closebook.errors import suggest
 from closebook.rates import Termination
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks import check
-from closebook_contracts.checks.common import supplied
+from closebook_contracts.checks.common import check, supplied
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from closebook_contracts.checks import NotRunError, check
 from closebook_contracts.checks.chance import poisson_tail
-from closebook_contracts.checks.common import limits, previous_date
+from closebook_contracts.checks.common import NotRunError, check, limits, previous_date
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.findings import finding
 from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED

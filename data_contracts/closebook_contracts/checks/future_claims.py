@@ -11,7 +11,7 @@ from closebook.future_claims.coverages import problems, with_methods, without_te
 from closebook.future_claims.methods import BenefitFactor, Incidence
 from closebook.future_claims.term import COVERAGE
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks import check
+from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS

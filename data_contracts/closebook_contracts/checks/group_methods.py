@@ -16,9 +16,8 @@ from closebook.ibnr.options import NewClaims
 from closebook.ibnr.run_off import kind_of_claim, worth
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks import check
 from closebook_contracts.checks.analysis import material_amount
-from closebook_contracts.checks.common import on_statement, shown, warning
+from closebook_contracts.checks.common import check, on_statement, shown, warning
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS
 from closebook_contracts.extracts.coverages import COVERAGES

@@ -11,8 +11,7 @@ from closebook.ibnr.methods import AverageDelay, Factor, IbnrMethod, TriangleMet
 from closebook.ibnr.triangle import some
 from closebook.ibnr.valuation import history_date
 from closebook_contracts.basis.ibnr import coverage_of
-from closebook_contracts.checks import check
-from closebook_contracts.checks.common import months_ago, shared, total
+from closebook_contracts.checks.common import check, months_ago, shared, total
 from closebook_contracts.checks.ibnr import ibnr_methods
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract

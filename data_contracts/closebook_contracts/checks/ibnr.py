@@ -28,8 +28,8 @@ from closebook.ibnr.triangle import Triangle, some
 from closebook.ibnr.valuation import excluded_month
 from closebook_contracts.basis.ibnr import coverage_of
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks import check
 from closebook_contracts.checks.common import (
+    check,
     first_of_each_coverage,
     months_ago,
     shared,

@@ -14,7 +14,7 @@ from closebook.future_claims.optional_cover import project_optional
 from closebook.future_claims.paid_up import project_paid_up
 from closebook.future_claims.term import COVERAGE
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks import check
+from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS

@@ -5,9 +5,17 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.conventions.dates import age_last_birthday
-from closebook_contracts.checks import NotRunError, check
 from closebook_contracts.checks.chance import poisson_tail
-from closebook_contracts.checks.common import ALWAYS, as_read, in_last_months, limits, supplied, warning
+from closebook_contracts.checks.common import (
+    ALWAYS,
+    NotRunError,
+    as_read,
+    check,
+    in_last_months,
+    limits,
+    supplied,
+    warning,
+)
 from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.deaths import DEATHS

@@ -6,9 +6,10 @@ import polars as pl
 
 from closebook.conventions.dates import age_last_birthday, month_number
 from closebook.future_claims.loans import scheduled_balance
-from closebook_contracts.checks import NotRunError, check
 from closebook_contracts.checks.common import (
     EXCHANGE_RATE,
+    NotRunError,
+    check,
     limits,
     shown,
     supplied,

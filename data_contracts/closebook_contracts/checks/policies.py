@@ -14,8 +14,7 @@ from closebook.life.problems import Problem, unknown_product
 from closebook.life.product import Product
 from closebook.life.valuation import by_product, policy_problems
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.checks import check
-from closebook_contracts.checks.common import shared
+from closebook_contracts.checks.common import check, shared
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.extracts.policies import POLICIES

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.checks import NotRunError, check
 from closebook_contracts.checks.common import (
     EXCHANGE_RATE,
+    NotRunError,
+    check,
     in_last_months,
     limits,
     on_statement,

@@ -7,8 +7,7 @@ import polars as pl
 from closebook.conventions.dates import month_number
 from closebook.errors import suggest
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.checks import check
-from closebook_contracts.checks.common import ALWAYS
+from closebook_contracts.checks.common import ALWAYS, check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS

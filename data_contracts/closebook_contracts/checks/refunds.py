@@ -11,8 +11,7 @@ from closebook.refunds.account import OPENING, awaits_payment
 from closebook.refunds.arrangements import short_of_premiums, unfit_terms, with_account, with_arrangement
 from closebook.refunds.experience import with_terms
 from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
-from closebook_contracts.checks import check
-from closebook_contracts.checks.common import ALWAYS, shared
+from closebook_contracts.checks.common import ALWAYS, check, shared
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS

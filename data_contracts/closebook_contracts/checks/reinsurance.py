@@ -9,7 +9,7 @@ from closebook.future_claims import paid_up
 from closebook.refunds.experience import HELD_HARMLESS
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Layer, RiskPremium, Treaty
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.checks import check
+from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES

@@ -1,12 +1,11 @@
 """Matches the rows of `resolutions` to the findings that they accept."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import polars as pl
 
 from closebook.errors import suggest
-from closebook_contracts.checks import all_checks
-from closebook_contracts.checks.common import ALWAYS, warning
+from closebook_contracts.checks.common import ALWAYS, Check, warning
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.resolutions import RESOLUTIONS
 from closebook_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, gather
@@ -56,20 +55,19 @@ def matches(
     return pl.concat(parts).sort(carried[0], maintain_order=True)
 
 
-def _can_be_accepted() -> pl.Expr:
-    harmless = [check.name for check in all_checks() if check.acceptable]
-    return (pl.col("severity") == "warning") | pl.col("check").is_in(harmless)
-
-
-def accept(findings: pl.DataFrame, resolutions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def accept(
+    findings: pl.DataFrame, resolutions: pl.DataFrame, checks: Iterable[Check]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The findings left open, and those accepted. Of two resolutions for one finding, the narrower takes it."""
+    harmless = [check.name for check in checks if check.acceptable]
+    can_be_accepted = (pl.col("severity") == "warning") | pl.col("check").is_in(harmless)
     numbered = findings.with_row_index("finding")
     wanted = resolutions.filter(action="accept")
     narrowness = wanted.select(
         RESOLUTION, narrowness=pl.col("key").is_not_null() | pl.col("row").is_not_null()
     )
     accepted = (
-        matches(numbered.filter(_can_be_accepted()), wanted, _NAMES_A_FINDING)
+        matches(numbered.filter(can_be_accepted), wanted, _NAMES_A_FINDING)
         .join(narrowness, on=RESOLUTION)
         .sort("finding", ~pl.col("narrowness"), RESOLUTION)
         .filter(pl.col("finding").is_first_distinct())

@@ -8,7 +8,7 @@ from closebook.errors import suggest
 from closebook.scenarios.paths import scenario_names, scenario_problems
 from closebook.scenarios.portfolio import asset_problems
 from closebook.scenarios.settings import Calm
-from closebook_contracts.checks import check
+from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
 from closebook_contracts.extracts.scenarios import ASSET_CASH_FLOWS, INTEREST_SCENARIOS, SUPPORTING_ASSETS

@@ -14,8 +14,7 @@ from closebook.stochastic.policies import months_left
 from closebook.stochastic.unit_linked import AMOUNTS, MINIMUM_RATE
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks import check
-from closebook_contracts.checks.common import as_read
+from closebook_contracts.checks.common import as_read, check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.policies import POLICIES

@@ -10,8 +10,7 @@ from closebook.life.product import Product
 from closebook.rates import ByYear, Improvement, Rates
 from closebook.tables.company import KEY_COLUMNS
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks import check
-from closebook_contracts.checks.common import supplied, warning
+from closebook_contracts.checks.common import check, supplied, warning
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.coverage_terms import GROUP_CENSUS

@@ -1,12 +1,11 @@
 """Amounts that are booked by hand."""
 
-import pandera.polars as pa
-
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
+from closebook_contracts.extract_model import ExtractModel
 
 
-class Adjustments(pa.DataFrameModel):
+class Adjustments(ExtractModel, key=("adjustment_id",)):
     """One row per manual adjustment that is held at this close: its whole amount, not its change."""
 
     adjustment_id: str = column(Kind.ID, "The adjustment; it keeps its id from close to close")
@@ -19,4 +18,4 @@ class Adjustments(pa.DataFrameModel):
     approved_by: str = column(Kind.TEXT, "Who approved it")
 
 
-ADJUSTMENTS = Extract("adjustments", Adjustments, key=("adjustment_id",))
+ADJUSTMENTS = Extract("adjustments", Adjustments)

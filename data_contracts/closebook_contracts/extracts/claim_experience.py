@@ -3,15 +3,15 @@
 from collections.abc import Collection
 from datetime import date
 
-import pandera.polars as pa
 import polars as pl
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
+from closebook_contracts.extract_model import ExtractModel
 
 
-class ClaimReports(pa.DataFrameModel):
+class ClaimReports(ExtractModel, key=("claim_id",), unique=False):
     """The history of claims by the date of their report, for IBNR. No row is itself a liability."""
 
     claim_id: str = column(Kind.ID, "The claim; further rows for it add to its cost")
@@ -23,8 +23,10 @@ class ClaimReports(pa.DataFrameModel):
     )
     amount: float = column(Kind.MONEY, "The claim's whole cost, paid or not; negative for a reduction")
 
+    _rules = (in_order("incurred_date", "reported_date"),)
 
-class MemberCounts(pa.DataFrameModel):
+
+class MemberCounts(ExtractModel, key=("group_id", "benefit", "month")):
     """Members covered, by group, benefit and month."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -36,20 +38,10 @@ class MemberCounts(pa.DataFrameModel):
 CLAIM_REPORTS = Extract(
     "claim_reports",
     ClaimReports,
-    key=("claim_id",),
-    unique=False,
     claims_under=pl.col("benefit"),
-    rules=lambda valuation_date: [
-        in_order("incurred_date", "reported_date"),
-        left_for_later("reported_date", valuation_date, "amount"),
-    ],
+    dated_rules=[left_for_later("reported_date", "amount")],
 )
-MEMBER_COUNTS = Extract(
-    "member_counts",
-    MemberCounts,
-    key=("group_id", "benefit", "month"),
-    rules=lambda valuation_date: [left_for_later("month", valuation_date)],
-)
+MEMBER_COUNTS = Extract("member_counts", MemberCounts, dated_rules=[left_for_later("month")])
 
 
 def reported_costs(

@@ -2,15 +2,15 @@
 
 from datetime import date
 
-import pandera.polars as pa
 import polars as pl
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
+from closebook_contracts.extract_model import ExtractModel
 
 
-class ClaimPayments(pa.DataFrameModel):
+class ClaimPayments(ExtractModel, key=("claim_id",), unique=False):
     """One row per payment. A claim may have many."""
 
     claim_id: str = column(Kind.ID, "The claim")
@@ -24,16 +24,12 @@ class ClaimPayments(pa.DataFrameModel):
         Kind.ID, "The person claimed for, where claims are pooled by person", optional=True
     )
 
+    _rules = (in_order("incurred_date", "paid_date"), in_order("incurred_date", "reported_date"))
+
 
 CLAIM_PAYMENTS = Extract(
     "claim_payments",
     ClaimPayments,
-    key=("claim_id",),
-    unique=False,
     claims_under=pl.col("benefit"),
-    rules=lambda valuation_date: [
-        in_order("incurred_date", "paid_date"),
-        in_order("incurred_date", "reported_date"),
-        left_for_later("paid_date", valuation_date, "amount"),
-    ],
+    dated_rules=[left_for_later("paid_date", "amount")],
 )

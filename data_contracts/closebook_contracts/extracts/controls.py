@@ -2,19 +2,19 @@
 
 from datetime import date
 
-import pandera.polars as pa
 import polars as pl
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
 
 RECONCILED_ITEMS = ("claims_paid", "premiums_earned", "opening_liability")
 """The ledger's items that the valuation has a figure for. The others serve the analysis of profit."""
 
 
-class ControlTotals(pa.DataFrameModel):
+class ControlTotals(ExtractModel, key=("extract", "file", "group_id", "benefit"), unique=False):
     """One row per count or total that an administrator states for what it sent. Blanks narrow nothing."""
 
     extract: str = column(Kind.NAME, "The extract")
@@ -29,8 +29,18 @@ class ControlTotals(pa.DataFrameModel):
         Kind.NAME, "The column that is added; if blank, the extract's first money column", optional=True
     )
 
+    _rules = (
+        in_order("from_date", "to_date"),
+        Rule(
+            "missing_value",
+            "total",
+            pl.col("rows").is_null() & pl.col("total").is_null(),
+            "A control total needs rows, a total or both. Fill one in.",
+        ),
+    )
 
-class Ledger(pa.DataFrameModel):
+
+class Ledger(ExtractModel, key=("item", "benefit"), unique=False):
     """The general ledger's figures for the quarter, in the book's currency. Rows for one item are added."""
 
     item: str = column(
@@ -42,7 +52,7 @@ class Ledger(pa.DataFrameModel):
     amount: float = column(Kind.MONEY, "The ledger's figure, positive and without ASO business")
 
 
-class RefundsReported(pa.DataFrameModel):
+class RefundsReported(ExtractModel, key=("group_id",)):
     """One row per group: the refund in the latest accounting that was sent to the client."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -50,20 +60,6 @@ class RefundsReported(pa.DataFrameModel):
     refund: float = column(Kind.MONEY, "The refund reported; zero if there was none", low=0)
 
 
-def _control_rules(_: date) -> list[Rule]:
-    empty = pl.col("rows").is_null() & pl.col("total").is_null()
-    return [
-        in_order("from_date", "to_date"),
-        Rule("missing_value", "total", empty, "A control total needs rows, a total or both. Fill one in."),
-    ]
-
-
-CONTROL_TOTALS = Extract(
-    "control_totals",
-    ControlTotals,
-    key=("extract", "file", "group_id", "benefit"),
-    unique=False,
-    rules=_control_rules,
-)
-LEDGER = Extract("ledger", Ledger, key=("item", "benefit"), unique=False)
-REFUNDS_REPORTED = Extract("refunds_reported", RefundsReported, key=("group_id",))
+CONTROL_TOTALS = Extract("control_totals", ControlTotals)
+LEDGER = Extract("ledger", Ledger)
+REFUNDS_REPORTED = Extract("refunds_reported", RefundsReported)

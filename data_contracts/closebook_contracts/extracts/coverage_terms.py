@@ -2,104 +2,13 @@
 
 from datetime import date
 
-import pandera.polars as pa
 import polars as pl
 
-from closebook_contracts.columns import Kind, column, sex
+from closebook_contracts.columns import Kind, column, optional_amount, sex
 from closebook_contracts.contract import Extract
-from closebook_contracts.date_rules import elimination_in_months, not_after
+from closebook_contracts.date_rules import elimination_in_months, not_after, within_years
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
-
-
-class CoverageTerms(pa.DataFrameModel):
-    """Renewal, guarantees and billing: one row per row of coverages that has a liability for future claims."""
-
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
-    renewal_date: date = column(Kind.DATE, "The first day of the next policy year")
-    renewal_committed: bool = column(
-        Kind.FLAG, "Whether that year's rates were already promised", optional=True, default=False
-    )
-    guarantee_end_date: date = column(Kind.DATE, "The last day of a rate or fee guarantee", optional=True)
-    renewal_rate_change: float = column(
-        Kind.RATE, "The agreed rise in rates at the renewal date", optional=True, default=0, low=-0.9, high=3
-    )
-    later_rate_change: float = column(
-        Kind.RATE,
-        "The agreed rise at each later renewal within the guarantee",
-        optional=True,
-        default=0,
-        low=-0.9,
-        high=3,
-    )
-    premiums_per_year: int = column(
-        Kind.INTEGER, "Bills a year, in advance: 1, 2, 3, 4, 6 or 12", optional=True, default=12
-    )
-    paid_to_date: date = column(
-        Kind.DATE, "The last day covered by premiums already due, received or not", optional=True
-    )
-    unearned_premium: float = column(
-        Kind.MONEY, "The billing system's own figure, in place of paid_to_date", optional=True, low=0
-    )
-    benefit_factor: float = column(
-        Kind.RATE, "Claims per unit of premium, in place of the benefit's", optional=True, low=0, high=5
-    )
-    profit_margin: float = column(
-        Kind.RATE,
-        "The projection method's profit per unit of claims, as set at issue",
-        optional=True,
-        low=0,
-        high=5,
-    )
-    annual_fee: float = column(
-        Kind.MONEY, "ASO: the guaranteed expense charges", "currency a year", optional=True, low=0
-    )
-    annual_expense: float = column(
-        Kind.MONEY, "ASO: today's cost of the service", "currency a year", optional=True, low=0
-    )
-    expected_claims: float = column(
-        Kind.MONEY, "Aggregate stop loss: the plan's expected claims", "currency a year", optional=True, low=0
-    )
-    attachment_point: float = column(
-        Kind.MONEY,
-        "Aggregate stop loss: the year's claims above which it pays",
-        optional=True,
-        low=0,
-        additive=False,
-    )
-    stop_loss_limit: float = column(
-        Kind.MONEY, "Aggregate stop loss: the most it pays for a year", optional=True, low=0, additive=False
-    )
-
-
-class OutstandingPremiums(pa.DataFrameModel):
-    """Premiums that were due and not received at the valuation date. One row per bill."""
-
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
-    due_date: date = column(Kind.DATE, "When the bill fell due")
-    amount: float = column(Kind.MONEY, "The part not received", low=0)
-
-
-class GroupCensus(pa.DataFrameModel):
-    """Active lives of the coverages valued by explicit incidence. A row is one life, or several alike."""
-
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
-    sex: str = sex()
-    age: int = column(Kind.INTEGER, "Age last birthday at the valuation date", "years", low=15, high=120)
-    amount: float = column(
-        Kind.MONEY, "The row's total sum insured, or monthly benefit net of offsets", low=0
-    )
-    elimination_months: int = column(
-        Kind.INTEGER, "Disability: the wait before benefits start", "months", optional=True, low=1, high=120
-    )
-    benefit_end_age: int = column(
-        Kind.INTEGER, "Disability: the age at which benefits end", "years", optional=True, low=18, high=121
-    )
-    cola_rate: float = column(
-        Kind.RATE, "Disability: the rise at each anniversary", optional=True, default=0, low=0, high=0.2
-    )
 
 
 def _together(first: str, second: str) -> list[Rule]:
@@ -114,8 +23,50 @@ def _together(first: str, second: str) -> list[Rule]:
     ]
 
 
-def _term_rules(valuation_date: date) -> list[Rule]:
-    return [
+class CoverageTerms(ExtractModel, key=("group_id", "benefit")):
+    """Renewal, guarantees and billing: one row per row of coverages that has a liability for future claims."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
+    renewal_date: date = column(Kind.DATE, "The first day of the next policy year")
+    renewal_committed: bool = column(
+        Kind.FLAG, "Whether that year's rates were already promised", default=False
+    )
+    guarantee_end_date: date = column(Kind.DATE, "The last day of a rate or fee guarantee", optional=True)
+    renewal_rate_change: float = column(
+        Kind.RATE, "The agreed rise in rates at the renewal date", default=0, low=-0.9, high=3
+    )
+    later_rate_change: float = column(
+        Kind.RATE, "The agreed rise at each later renewal within the guarantee", default=0, low=-0.9, high=3
+    )
+    premiums_per_year: int = column(Kind.INTEGER, "Bills a year, in advance: 1, 2, 3, 4, 6 or 12", default=12)
+    paid_to_date: date = column(
+        Kind.DATE, "The last day covered by premiums already due, received or not", optional=True
+    )
+    unearned_premium: float = optional_amount("The billing system's own figure, in place of paid_to_date")
+    benefit_factor: float = column(
+        Kind.RATE, "Claims per unit of premium, in place of the benefit's", optional=True, low=0, high=5
+    )
+    profit_margin: float = column(
+        Kind.RATE,
+        "The projection method's profit per unit of claims, as set at issue",
+        optional=True,
+        low=0,
+        high=5,
+    )
+    annual_fee: float = optional_amount("ASO: the guaranteed expense charges", "currency a year")
+    annual_expense: float = optional_amount("ASO: today's cost of the service", "currency a year")
+    expected_claims: float = optional_amount(
+        "Aggregate stop loss: the plan's expected claims", "currency a year"
+    )
+    attachment_point: float = optional_amount(
+        "Aggregate stop loss: the year's claims above which it pays", additive=False
+    )
+    stop_loss_limit: float = optional_amount(
+        "Aggregate stop loss: the most it pays for a year", additive=False
+    )
+
+    _rules = (
         *_together("annual_fee", "annual_expense"),
         *_together("expected_claims", "attachment_point"),
         Rule(
@@ -138,30 +89,50 @@ def _term_rules(valuation_date: date) -> list[Rule]:
             ~pl.col("premiums_per_year").is_in([1, 2, 3, 4, 6, 12]),
             "Bills must be a whole number of months apart. Write 1, 2, 3, 4, 6 or 12.",
         ),
-        *(
-            Rule(
-                "impossible_date",
-                name,
-                pl.col(name).dt.year() > valuation_date.year + 50,
-                f"{name} is over 50 years away. Correct it, or value such cover life by life.",
-            )
-            for name in ("renewal_date", "guarantee_end_date", "paid_to_date")
-        ),
-    ]
+    )
 
 
-COVERAGE_TERMS = Extract("coverage_terms", CoverageTerms, key=("group_id", "benefit"), rules=_term_rules)
+class OutstandingPremiums(ExtractModel, key=("group_id", "benefit", "due_date"), unique=False):
+    """Premiums that were due and not received at the valuation date. One row per bill."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
+    due_date: date = column(Kind.DATE, "When the bill fell due")
+    amount: float = column(Kind.MONEY, "The part not received", low=0)
+
+
+class GroupCensus(ExtractModel, key=("group_id", "benefit"), unique=False):
+    """Active lives of the coverages valued by explicit incidence. A row is one life, or several alike."""
+
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
+    sex: str = sex()
+    age: int = column(Kind.INTEGER, "Age last birthday at the valuation date", "years", low=15, high=120)
+    amount: float = column(
+        Kind.MONEY, "The row's total sum insured, or monthly benefit net of offsets", low=0
+    )
+    elimination_months: int = column(
+        Kind.INTEGER, "Disability: the wait before benefits start", "months", optional=True, low=1, high=120
+    )
+    benefit_end_age: int = column(
+        Kind.INTEGER, "Disability: the age at which benefits end", "years", optional=True, low=18, high=121
+    )
+    cola_rate: float = column(
+        Kind.RATE, "Disability: the rise at each anniversary", default=0, low=0, high=0.2
+    )
+
+    _rules = (elimination_in_months(),)
+
+
+COVERAGE_TERMS = Extract(
+    "coverage_terms",
+    CoverageTerms,
+    dated_rules=[
+        within_years(50, name, "Correct it, or value such cover life by life.")
+        for name in ("renewal_date", "guarantee_end_date", "paid_to_date")
+    ],
+)
 OUTSTANDING_PREMIUMS = Extract(
-    "outstanding_premiums",
-    OutstandingPremiums,
-    key=("group_id", "benefit", "due_date"),
-    unique=False,
-    rules=lambda valuation_date: [not_after("due_date", valuation_date)],
+    "outstanding_premiums", OutstandingPremiums, dated_rules=[not_after("due_date")]
 )
-GROUP_CENSUS = Extract(
-    "group_census",
-    GroupCensus,
-    key=("group_id", "benefit"),
-    unique=False,
-    rules=lambda _: [elimination_in_months()],
-)
+GROUP_CENSUS = Extract("group_census", GroupCensus)

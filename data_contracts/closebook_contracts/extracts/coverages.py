@@ -2,12 +2,11 @@
 
 from datetime import date
 
-import pandera.polars as pa
-
 from closebook.refunds.arrangements import ARRANGEMENTS
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, column, optional_amount, share
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
+from closebook_contracts.extract_model import ExtractModel
 
 _SPELLINGS = {
     "fully pooled": "pooled",
@@ -18,7 +17,7 @@ _SPELLINGS = {
 }
 
 
-class Coverages(pa.DataFrameModel):
+class Coverages(ExtractModel, key=("group_id", "benefit")):
     """One row per group and benefit."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -31,27 +30,23 @@ class Coverages(pa.DataFrameModel):
     termination_date: date = column(
         Kind.DATE, "The last day of cover, if it has ended or will", optional=True
     )
-    face_amount: float = column(Kind.MONEY, "Sums insured in force", optional=True, low=0)
+    face_amount: float = optional_amount("Sums insured in force")
     documented: bool = column(Kind.FLAG, "Whether a signed financial agreement is on file", optional=True)
     administrator: str = column(
         Kind.ID, "The third party that administers the coverage; blank if none does", optional=True
     )
     self_administered: bool = column(
-        Kind.FLAG, "Whether the policyholder keeps the members' records", optional=True, default=False
+        Kind.FLAG, "Whether the policyholder keeps the members' records", default=False
     )
     grace_days: int = column(
         Kind.INTEGER, "How long a premium may be overdue", "days", optional=True, low=0, high=366
     )
     hold_harmless: bool = column(
-        Kind.FLAG, "Adds a hold harmless agreement to another arrangement", optional=True, default=False
+        Kind.FLAG, "Adds a hold harmless agreement to another arrangement", default=False
     )
-    collection_rate: float = column(
-        Kind.RATE,
+    collection_rate: float = share(
         "The share of what the policyholder owes by contract that will be collected; "
-        "replaces refunds.collection_rate",
-        optional=True,
-        low=0,
-        high=1,
+        "replaces refunds.collection_rate"
     )
     margin_rate: float = column(
         Kind.RATE,
@@ -61,8 +56,10 @@ class Coverages(pa.DataFrameModel):
         high=1,
     )
 
+    _rules = (in_order("effective_date", "termination_date"),)
 
-class Premiums(pa.DataFrameModel):
+
+class Premiums(ExtractModel, key=("group_id", "benefit", "month"), unique=False):
     """Premium earned, by group, benefit and month. Several rows for one month are added."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -71,16 +68,5 @@ class Premiums(pa.DataFrameModel):
     amount: float = column(Kind.MONEY, "Premium earned; negative for a correction")
 
 
-COVERAGES = Extract(
-    "coverages",
-    Coverages,
-    key=("group_id", "benefit"),
-    rules=lambda _: [in_order("effective_date", "termination_date")],
-)
-PREMIUMS = Extract(
-    "premiums",
-    Premiums,
-    key=("group_id", "benefit", "month"),
-    unique=False,
-    rules=lambda valuation_date: [left_for_later("month", valuation_date, "amount")],
-)
+COVERAGES = Extract("coverages", Coverages)
+PREMIUMS = Extract("premiums", Premiums, dated_rules=[left_for_later("month", "amount")])

@@ -2,14 +2,13 @@
 
 from datetime import date
 
-import pandera.polars as pa
-
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
+from closebook_contracts.extract_model import ExtractModel
 
 
-class Deaths(pa.DataFrameModel):
+class Deaths(ExtractModel, key=("member_id",)):
     """One row per life known to have died."""
 
     member_id: str = column(Kind.ID, "The insured life")
@@ -21,13 +20,7 @@ class Deaths(pa.DataFrameModel):
         personal=True,
     )
 
+    _rules = (in_order("birth_date", "death_date"),)
 
-DEATHS = Extract(
-    "deaths",
-    Deaths,
-    key=("member_id",),
-    rules=lambda valuation_date: [
-        in_order("birth_date", "death_date"),
-        left_for_later("death_date", valuation_date),
-    ],
-)
+
+DEATHS = Extract("deaths", Deaths, dated_rules=[left_for_later("death_date")])

@@ -2,14 +2,13 @@
 
 from datetime import date
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, column, share
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import not_after
+from closebook_contracts.extract_model import ExtractModel
 
 
-class AcquisitionCosts(pa.DataFrameModel):
+class AcquisitionCosts(ExtractModel, key=("cost_id",)):
     """One row per cost of acquiring a group that is deferred."""
 
     cost_id: str = column(Kind.ID, "The cost; it keeps its id from close to close")
@@ -20,20 +19,15 @@ class AcquisitionCosts(pa.DataFrameModel):
     method: str = column(
         Kind.CODE,
         "Evenly over time, or in step with the group's premium",
-        optional=True,
         default="straight_line",
         codes=("straight_line", "premium"),
     )
-    written_down_share: float = column(
-        Kind.RATE,
-        "The share lost to earlier write-downs; if blank, as the previous close left it",
-        optional=True,
-        low=0,
-        high=1,
+    written_down_share: float = share(
+        "The share lost to earlier write-downs; if blank, as the previous close left it"
     )
 
 
-class TaxValues(pa.DataFrameModel):
+class TaxValues(ExtractModel, key=("segment", "benefit", "component")):
     """One row per line of the balance sheet whose value for tax is given, in place of the rules in [tax]."""
 
     segment: str = column(Kind.ID, "The named segment, if the line is in one", optional=True)
@@ -44,10 +38,5 @@ class TaxValues(pa.DataFrameModel):
     )
 
 
-ACQUISITION_COSTS = Extract(
-    "acquisition_costs",
-    AcquisitionCosts,
-    key=("cost_id",),
-    rules=lambda valuation_date: [not_after("start_date", valuation_date)],
-)
-TAX_VALUES = Extract("tax_values", TaxValues, key=("segment", "benefit", "component"))
+ACQUISITION_COSTS = Extract("acquisition_costs", AcquisitionCosts, dated_rules=[not_after("start_date")])
+TAX_VALUES = Extract("tax_values", TaxValues)

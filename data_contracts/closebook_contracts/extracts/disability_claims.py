@@ -2,17 +2,17 @@
 
 from datetime import date
 
-import pandera.polars as pa
 import polars as pl
 
 from closebook.disability.statuses import CLOSE_REASONS, STATUSES
-from closebook_contracts.columns import Kind, column, sex
+from closebook_contracts.columns import Kind, column, optional_amount, sex, share
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import elimination_in_months, in_order, not_after
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
 
 
-class DisabledLives(pa.DataFrameModel):
+class DisabledLives(ExtractModel):
     """What disability and waiver claims share."""
 
     claim_id: str = column(Kind.ID, "The claim")
@@ -67,7 +67,6 @@ class DisabledLives(pa.DataFrameModel):
         Kind.INTEGER,
         "Time from disability for which the policyholder bears the claim (ASO)",
         "months",
-        optional=True,
         default=0,
         low=0,
         high=1200,
@@ -76,64 +75,42 @@ class DisabledLives(pa.DataFrameModel):
         Kind.ID, "The class, for rates that are keyed by it, such as occupation", optional=True
     )
 
+    _rules = (
+        in_order("birth_date", "disability_date"),
+        in_order("disability_date", "status_date"),
+        elimination_in_months(),
+    )
 
-class ColaTerms(pa.DataFrameModel):
+
+class ColaTerms(ExtractModel):
     """Cost-of-living adjustments: at a fixed rate, or tied to the consumer price index."""
 
-    cola_rate: float = column(
-        Kind.RATE, "The fixed rise at each anniversary", optional=True, default=0, low=0, high=0.2
-    )
-    cola_cpi_share: float = column(
-        Kind.RATE,
-        "Or the share of CPI inflation that is granted; 1 is all",
-        optional=True,
-        default=0,
-        low=0,
-        high=1,
-    )
+    cola_rate: float = column(Kind.RATE, "The fixed rise at each anniversary", default=0, low=0, high=0.2)
+    cola_cpi_share: float = share("Or the share of CPI inflation that is granted; 1 is all", default=0)
     cola_cap: float = column(
         Kind.RATE, "The most that a CPI rise can be in a year", optional=True, low=0, high=0.2
     )
     cola_catch_up: bool = column(
-        Kind.FLAG, "Whether inflation above the cap is granted in later years", optional=True, default=False
+        Kind.FLAG, "Whether inflation above the cap is granted in later years", default=False
     )
-    cola_carried: float = column(
-        Kind.RATE,
-        "With catch-up: the rise that the cap has held back so far",
-        optional=True,
-        default=0,
-        low=0,
-        high=1,
-    )
+    cola_carried: float = share("With catch-up: the rise that the cap has held back so far", default=0)
 
 
-class DisabilityClaims(ColaTerms, DisabledLives):
+class DisabilityClaims(ColaTerms, DisabledLives, key=("claim_id",)):
     """One row per long-term disability claim, as it stood at the valuation date."""
 
     monthly_benefit: float = column(
         Kind.MONEY, "Today's full benefit before offsets", "currency a month", low=0
     )
-    monthly_offset: float = column(
-        Kind.MONEY,
-        "Other income deducted from the benefit",
-        "currency a month",
-        optional=True,
-        default=0,
-        low=0,
+    monthly_offset: float = optional_amount(
+        "Other income deducted from the benefit", "currency a month", default=0
     )
-    expected_offset: float = column(
-        Kind.MONEY,
-        "A further offset that is not yet approved; 0 if none can be",
-        "currency a month",
-        optional=True,
-        low=0,
+    expected_offset: float = optional_amount(
+        "A further offset that is not yet approved; 0 if none can be", "currency a month"
     )
-    temporary_payment: float = column(
-        Kind.MONEY,
+    temporary_payment: float = optional_amount(
         "What is paid for now, after offsets, in place of the full benefit: a partial or rehabilitation benefit",
         "currency a month",
-        optional=True,
-        low=0,
     )
     temporary_end_date: date = column(
         Kind.DATE,
@@ -157,47 +134,14 @@ class DisabilityClaims(ColaTerms, DisabledLives):
     recurrence_date: date = column(
         Kind.DATE, "For a recurrence: when the disability came back", optional=True
     )
-    case_estimate: float = column(
-        Kind.MONEY,
-        "The expected cost of all unpaid benefits, which replaces their projection",
-        optional=True,
-        low=0,
+    case_estimate: float = optional_amount(
+        "The expected cost of all unpaid benefits, which replaces their projection"
     )
 
-
-class StdClaims(DisabilityClaims):
-    """One row per short-term disability claim whose benefit period is long enough to value it like LTD."""
-
-    benefit: str = column(Kind.NAME, "The coverage that the claim falls under", optional=True, default="std")
-    benefit_end_age: int = column(
-        Kind.INTEGER, "The age at which benefits end", "years", optional=True, low=18, high=121
-    )
-
-
-def disabled_life_rules(valuation_date: date) -> list[Rule]:
-    return [
-        in_order("birth_date", "disability_date"),
-        in_order("disability_date", "status_date"),
-        not_after("disability_date", valuation_date),
-        elimination_in_months(),
-        Rule(
-            "after_valuation_date",
-            "status_date",
-            pl.col("status_date") > valuation_date,
-            f"The claim took this status after the valuation date, {valuation_date}, and is valued by it all the "
-            "same: a closed one has no reserve. Give its status on that date, or accept this.",
-            "warning",
-        ),
-    ]
-
-
-def _rules(valuation_date: date) -> list[Rule]:
-    return [
-        *disabled_life_rules(valuation_date),
+    _rules = (
         in_order("disability_date", "recurrence_date"),
         in_order("disability_date", "paid_through_date"),
         in_order("disability_date", "temporary_end_date"),
-        not_after("recurrence_date", valuation_date),
         Rule(
             "missing_value",
             "status_date",
@@ -206,10 +150,31 @@ def _rules(valuation_date: date) -> list[Rule]:
             & pl.col("paid_through_date").is_null(),
             "Back payments on a suspended or appealed claim run from its status_date. Fill it in.",
         ),
-    ]
+    )
 
 
+class StdClaims(DisabilityClaims):
+    """One row per short-term disability claim whose benefit period is long enough to value it like LTD."""
+
+    benefit: str = column(Kind.NAME, "The coverage that the claim falls under", default="std")
+    benefit_end_age: int = column(
+        Kind.INTEGER, "The age at which benefits end", "years", optional=True, low=18, high=121
+    )
+
+
+def _status_taken_since(valuation_date: date) -> Rule:
+    message = (
+        f"The claim took this status after the valuation date, {valuation_date}, and is valued by it all the "
+        "same: a closed one has no reserve. Give its status on that date, or accept this."
+    )
+    return Rule(
+        "after_valuation_date", "status_date", pl.col("status_date") > valuation_date, message, "warning"
+    )
+
+
+DISABLED_LIFE_RULES = (not_after("disability_date"), _status_taken_since)
+_DATED_RULES = (*DISABLED_LIFE_RULES, not_after("recurrence_date"))
 DISABILITY_CLAIMS = Extract(
-    "disability_claims", DisabilityClaims, key=("claim_id",), rules=_rules, claims_under=pl.lit("ltd")
+    "disability_claims", DisabilityClaims, dated_rules=_DATED_RULES, claims_under=pl.lit("ltd")
 )
-STD_CLAIMS = Extract("std_claims", StdClaims, key=("claim_id",), rules=_rules, claims_under=pl.col("benefit"))
+STD_CLAIMS = Extract("std_claims", StdClaims, dated_rules=_DATED_RULES, claims_under=pl.col("benefit"))

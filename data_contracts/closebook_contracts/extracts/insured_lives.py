@@ -3,12 +3,12 @@
 from datetime import date
 from typing import Any
 
-import pandera.polars as pa
 import polars as pl
 
-from closebook_contracts.columns import Kind, column, sex, smoker
+from closebook_contracts.columns import Kind, column, optional_amount, sex, smoker
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, not_after
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
 
 
@@ -16,7 +16,7 @@ def _rate_class() -> Any:
     return column(Kind.ID, "The class, for rates that differ by it", optional=True)
 
 
-class PaidUpLives(pa.DataFrameModel):
+class PaidUpLives(ExtractModel, key=("certificate_id",)):
     """One row per paid-up life certificate in force."""
 
     certificate_id: str = column(Kind.ID, "The certificate")
@@ -25,9 +25,7 @@ class PaidUpLives(pa.DataFrameModel):
     sex: str = sex()
     birth_date: date = column(Kind.DATE, "The insured's date of birth", personal=True)
     face_amount: float = column(Kind.MONEY, "The sum insured, before any reduction below", low=0)
-    end_age: int = column(
-        Kind.INTEGER, "The age at which cover ends", "years", optional=True, default=121, low=18, high=121
-    )
+    end_age: int = column(Kind.INTEGER, "The age at which cover ends", "years", default=121, low=18, high=121)
     reduction_age: int = column(
         Kind.INTEGER,
         "The age from which the reduced amount applies",
@@ -36,12 +34,21 @@ class PaidUpLives(pa.DataFrameModel):
         low=18,
         high=121,
     )
-    reduced_amount: float = column(Kind.MONEY, "The sum insured from that age", optional=True, low=0)
+    reduced_amount: float = optional_amount("The sum insured from that age")
     smoker: str = smoker()
     rate_class: str = _rate_class()
 
+    _rules = (
+        Rule(
+            "missing_value",
+            "reduced_amount",
+            pl.col("reduction_age").is_null() != pl.col("reduced_amount").is_null(),
+            "A reduction needs reduction_age and reduced_amount. Fill in both, or neither.",
+        ),
+    )
 
-class CreditorLoans(pa.DataFrameModel):
+
+class CreditorLoans(ExtractModel, key=("loan_id",)):
     """One row per insured loan in force. A loan is repaid by level payments at the end of each month."""
 
     loan_id: str = column(Kind.ID, "The loan")
@@ -59,24 +66,35 @@ class CreditorLoans(pa.DataFrameModel):
     amortisation_months: int = column(
         Kind.INTEGER, "The time to repay, if longer than the cover", "months", optional=True, low=1, high=600
     )
-    balance: float = column(
-        Kind.MONEY, "The balance that the lender reports; if blank, the scheduled one", optional=True, low=0
-    )
+    balance: float = optional_amount("The balance that the lender reports; if blank, the scheduled one")
     balance_date: date = column(
         Kind.DATE, "The date of that balance, if not the valuation date", optional=True
     )
-    cover: str = column(
-        Kind.CODE, "What is insured", codes=("life", "disability", "both"), optional=True, default="life"
-    )
-    single_premium: float = column(Kind.MONEY, "The premium paid at issue", optional=True, default=0, low=0)
-    monthly_premium: float = column(
-        Kind.MONEY, "The level premium", "currency a month", optional=True, default=0, low=0
-    )
+    cover: str = column(Kind.CODE, "What is insured", codes=("life", "disability", "both"), default="life")
+    single_premium: float = optional_amount("The premium paid at issue", default=0)
+    monthly_premium: float = optional_amount("The level premium", "currency a month", default=0)
     smoker: str = smoker()
     rate_class: str = _rate_class()
 
+    _rules = (
+        in_order("birth_date", "issue_date"),
+        in_order("issue_date", "balance_date"),
+        Rule(
+            "out_of_range",
+            "amortisation_months",
+            pl.col("amortisation_months") < pl.col("term_months"),
+            "The loan is repaid before its cover ends. Shorten term_months, or correct this.",
+        ),
+        Rule(
+            "out_of_range",
+            "original_amount",
+            pl.col("original_amount") == 0,
+            "A loan of nothing has no schedule. Give the amount lent.",
+        ),
+    )
 
-class OptionalCover(pa.DataFrameModel):
+
+class OptionalCover(ExtractModel, key=("certificate_id",)):
     """One row per certificate of optional or association cover in force."""
 
     certificate_id: str = column(Kind.ID, "The certificate")
@@ -92,43 +110,11 @@ class OptionalCover(pa.DataFrameModel):
     smoker: str = smoker()
     rate_class: str = _rate_class()
 
-
-def _paid_up_rules(valuation_date: date) -> list[Rule]:
-    return [
-        not_after("birth_date", valuation_date),
-        Rule(
-            "missing_value",
-            "reduced_amount",
-            pl.col("reduction_age").is_null() != pl.col("reduced_amount").is_null(),
-            "A reduction needs reduction_age and reduced_amount. Fill in both, or neither.",
-        ),
-    ]
+    _rules = (in_order("birth_date", "issue_date"),)
 
 
-def _issue_rules(valuation_date: date) -> list[Rule]:
-    return [in_order("birth_date", "issue_date"), not_after("issue_date", valuation_date)]
-
-
-def _loan_rules(valuation_date: date) -> list[Rule]:
-    return [
-        *_issue_rules(valuation_date),
-        in_order("issue_date", "balance_date"),
-        not_after("balance_date", valuation_date),
-        Rule(
-            "out_of_range",
-            "amortisation_months",
-            pl.col("amortisation_months") < pl.col("term_months"),
-            "The loan is repaid before its cover ends. Shorten term_months, or correct this.",
-        ),
-        Rule(
-            "out_of_range",
-            "original_amount",
-            pl.col("original_amount") == 0,
-            "A loan of nothing has no schedule. Give the amount lent.",
-        ),
-    ]
-
-
-PAID_UP_LIVES = Extract("paid_up_lives", PaidUpLives, key=("certificate_id",), rules=_paid_up_rules)
-CREDITOR_LOANS = Extract("creditor_loans", CreditorLoans, key=("loan_id",), rules=_loan_rules)
-OPTIONAL_COVER = Extract("optional_cover", OptionalCover, key=("certificate_id",), rules=_issue_rules)
+PAID_UP_LIVES = Extract("paid_up_lives", PaidUpLives, dated_rules=[not_after("birth_date")])
+CREDITOR_LOANS = Extract(
+    "creditor_loans", CreditorLoans, dated_rules=[not_after("issue_date"), not_after("balance_date")]
+)
+OPTIONAL_COVER = Extract("optional_cover", OptionalCover, dated_rules=[not_after("issue_date")])

@@ -3,17 +3,17 @@
 from dataclasses import replace
 from datetime import date
 
-import pandera.polars as pa
 import polars as pl
 
 from closebook.life.statuses import ALIASES, EXIT_CAUSES, IN_FORCE, STATUSES, has_left
-from closebook_contracts.columns import Kind, column, sex, smoker
+from closebook_contracts.columns import Kind, column, optional_amount, sex, smoker
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import elimination_in_months, in_order
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
 
 
-class Policies(pa.DataFrameModel):
+class Policies(ExtractModel, key=("policy_id",)):
     """One row per individual policy, or per set of identical policies. Amounts are those of one policy."""
 
     policy_id: str = column(Kind.ID, "The policy")
@@ -61,27 +61,19 @@ class Policies(pa.DataFrameModel):
     mortality_rating: float = column(
         Kind.NUMBER,
         "The life's mortality against a standard life's: 1.5 is an extra 50%",
-        optional=True,
         default=1,
         low=0.1,
         high=10,
     )
-    policy_count: float = column(
-        Kind.NUMBER, "How many policies the row stands for", optional=True, default=1, low=0
-    )
-    declared_bonus: float = column(
-        Kind.MONEY, "Reversionary bonuses declared so far", optional=True, default=0, low=0
-    )
+    policy_count: float = column(Kind.NUMBER, "How many policies the row stands for", default=1, low=0)
+    declared_bonus: float = optional_amount("Reversionary bonuses declared so far", default=0)
     asset_share: float = column(
         Kind.MONEY,
         "The asset share from actual experience, in place of the one accumulated on the basis",
         optional=True,
     )
-    fund_value: float = column(
-        Kind.MONEY,
-        "Unit-linked, investment account or unitised with-profits: the fund at the valuation date, at the bid price",
-        optional=True,
-        low=0,
+    fund_value: float = optional_amount(
+        "Unit-linked, investment account or unitised with-profits: the fund at the valuation date, at the bid price"
     )
     elimination_months: int = column(
         Kind.INTEGER,
@@ -126,25 +118,8 @@ class Policies(pa.DataFrameModel):
         personal=True,
     )
 
-
-def _rules(valuation_date: date) -> list[Rule]:
-    status, exit_date = pl.col("status"), pl.col("exit_date")
-    return [
+    _rules = (
         replace(in_order("issue_date", "exit_date"), severity="warning"),
-        Rule(
-            "impossible_date",
-            "exit_date",
-            (status == IN_FORCE) & (exit_date <= valuation_date),
-            "The policy is in force, but its exit_date has passed. Clear the date, or correct the status.",
-        ),
-        Rule(
-            "after_valuation_date",
-            "exit_date",
-            status.is_in(list(EXIT_CAUSES)) & (exit_date > valuation_date),
-            f"The policy ended after the valuation date, {valuation_date}, so this close values it as in force. "
-            "Correct the date if it ended earlier.",
-            "warning",
-        ),
         in_order("birth_date", "issue_date"),
         elimination_in_months(),
         Rule(
@@ -165,7 +140,22 @@ def _rules(valuation_date: date) -> list[Rule]:
             pl.col("premium_years") > pl.col("term_years"),
             "premium_years is longer than term_years. Correct one of the two.",
         ),
-    ]
+    )
 
 
-POLICIES = Extract("policies", Policies, key=("policy_id",), rules=_rules, has_left=has_left)
+def _in_force_after_exit(valuation_date: date) -> Rule:
+    fails = (pl.col("status") == IN_FORCE) & (pl.col("exit_date") <= valuation_date)
+    message = "The policy is in force, but its exit_date has passed. Clear the date, or correct the status."
+    return Rule("impossible_date", "exit_date", fails, message)
+
+
+def _ended_since(valuation_date: date) -> Rule:
+    fails = pl.col("status").is_in(list(EXIT_CAUSES)) & (pl.col("exit_date") > valuation_date)
+    message = (
+        f"The policy ended after the valuation date, {valuation_date}, so this close values it as in force. "
+        "Correct the date if it ended earlier."
+    )
+    return Rule("after_valuation_date", "exit_date", fails, message, "warning")
+
+
+POLICIES = Extract("policies", Policies, dated_rules=[_in_force_after_exit, _ended_since], has_left=has_left)

@@ -1,12 +1,11 @@
 """What individual products received and paid in the quarter."""
 
-import pandera.polars as pa
-
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
+from closebook_contracts.extract_model import ExtractModel
 
 
-class PolicyAccounts(pa.DataFrameModel):
+class PolicyAccounts(ExtractModel, key=("product",)):
     """One row per individual product: the quarter's income and outgo, from the ledger."""
 
     product: str = column(Kind.NAME, "The product, as named under [products] in basis.toml")
@@ -21,4 +20,4 @@ class PolicyAccounts(pa.DataFrameModel):
     expenses: float = column(Kind.MONEY, "Expenses and commission")
 
 
-POLICY_ACCOUNTS = Extract("policy_accounts", PolicyAccounts, key=("product",))
+POLICY_ACCOUNTS = Extract("policy_accounts", PolicyAccounts)

@@ -3,25 +3,17 @@
 from datetime import date
 from typing import Any
 
-import pandera.polars as pa
 import polars as pl
 
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, column, optional_amount, share
 from closebook_contracts.contract import Extract
-from closebook_contracts.date_rules import not_after
+from closebook_contracts.date_rules import not_after, within_years
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
 
 
-def _share(meaning: str, default: float | None = 0, high: float = 1) -> Any:
-    return column(Kind.RATE, meaning, optional=True, default=default, low=0, high=high)
-
-
 def _own(setting: str) -> Any:
-    return _share(f"Replaces refunds.{setting} for this account", default=None)
-
-
-def _amount(meaning: str, unit: str = "") -> Any:
-    return column(Kind.MONEY, meaning, unit, optional=True, low=0)
+    return share(f"Replaces refunds.{setting} for this account")
 
 
 def _pool_by(replaces: str) -> Any:
@@ -31,7 +23,7 @@ def _pool_by(replaces: str) -> Any:
     return column(Kind.CODE, meaning, codes=("claim", "person"), optional=True)
 
 
-class RefundAccounts(pa.DataFrameModel):
+class RefundAccounts(ExtractModel, key=("group_id", "benefit")):
     """One row per experience account: its last accounting and the terms of its agreement."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -58,12 +50,16 @@ class RefundAccounts(pa.DataFrameModel):
         "The claims liability then, on the policyholder basis. Blank: from the previous close",
         blank=True,
     )
-    retention_rate: float = _share("The insurer's charge for expenses and profit, as a share of premium")
-    pool_threshold: float = _amount("The most that one claim is charged to the account; blank for no pooling")
-    pool_charge_rate: float = _share("The charge for pooling, as a share of premium")
-    credited_rate: float = _share("Interest credited to the account and the CFR, a year", high=0.3)
-    cfr_target_rate: float = _share("The full CFR, as a share of annual premium", high=3)
-    surplus_share: float = _share("The policyholder's share of surplus once the CFR is full", default=1)
+    retention_rate: float = share(
+        "The insurer's charge for expenses and profit, as a share of premium", default=0
+    )
+    pool_threshold: float = optional_amount(
+        "The most that one claim is charged to the account; blank for no pooling"
+    )
+    pool_charge_rate: float = share("The charge for pooling, as a share of premium", default=0)
+    credited_rate: float = share("Interest credited to the account and the CFR, a year", high=0.3, default=0)
+    cfr_target_rate: float = share("The full CFR, as a share of annual premium", high=3, default=0)
+    surplus_share: float = share("The policyholder's share of surplus once the CFR is full", default=1)
     policyholder_liability: float = column(
         Kind.MONEY,
         "Replaces the computed claims liability on the policyholder basis in this account",
@@ -74,17 +70,18 @@ class RefundAccounts(pa.DataFrameModel):
         "Replaces the computed claims liability on the statement basis in this account",
         optional=True,
     )
-    aggregate_pool_rate: float = _share(
-        "The most that incurred claims are charged in all, as a share of premium", default=None, high=5
+    aggregate_pool_rate: float = share(
+        "The most that incurred claims are charged in all, as a share of premium", high=5
     )
-    retrospective_limit_rate: float = _share(
+    retrospective_limit_rate: float = share(
         "Retrospective premium: the most that can be called, as a share of premium; blank for no limit",
-        default=None,
         high=3,
     )
-    claims_fund: float = _amount("Minimum premium: the claims that the policyholder pays", "currency a year")
+    claims_fund: float = optional_amount(
+        "Minimum premium: the claims that the policyholder pays", "currency a year"
+    )
     counts_future_claims: bool = column(
-        Kind.FLAG, "Whether the account is charged future claim liabilities too", optional=True, default=False
+        Kind.FLAG, "Whether the account is charged future claim liabilities too", default=False
     )
     interest_guarantee_end_date: date = column(
         Kind.DATE, "The last day for which credited_rate is guaranteed", optional=True
@@ -92,8 +89,10 @@ class RefundAccounts(pa.DataFrameModel):
     final_accounting_date: date = column(
         Kind.DATE, "For a terminated group: the date of its last accounting, still to come", optional=True
     )
-    letter_of_credit: float = _amount("What the insurer may draw to meet a deficit")
-    repayable_deficit: float = _amount("The most of a deficit that the policyholder must repay by contract")
+    letter_of_credit: float = optional_amount("What the insurer may draw to meet a deficit")
+    repayable_deficit: float = optional_amount(
+        "The most of a deficit that the policyholder must repay by contract"
+    )
     refund_share_in_surplus: float = _own("refund_share_in_surplus")
     refund_share_in_deficit: float = _own("refund_share_in_deficit")
     shortfall_recovery: float = _own("shortfall_recovery")
@@ -106,18 +105,22 @@ class RefundAccounts(pa.DataFrameModel):
         low=1,
         high=12,
     )
-    unpaid_refund: float = _amount(
+    unpaid_refund: float = optional_amount(
         "The last accounting's refund, as far as it is still owed. Blank: by refunds.payment_months"
     )
 
 
-class PoolingTerms(pa.DataFrameModel):
+class PoolingTerms(ExtractModel, key=("group_id", "benefit")):
     """What is pooled, and so not charged to an experience account: one row per coverage with terms of its own."""
 
     group_id: str = column(Kind.ID, "The group policy")
     benefit: str = column(Kind.NAME, "The benefit")
-    pool_threshold: float = _amount("The most that one claim is charged, waiver too; replaces the account's")
-    monthly_threshold: float = _amount("The most of a monthly income that is charged", "currency a month")
+    pool_threshold: float = optional_amount(
+        "The most that one claim is charged, waiver too; replaces the account's"
+    )
+    monthly_threshold: float = optional_amount(
+        "The most of a monthly income that is charged", "currency a month"
+    )
     pool_after_months: int = column(
         Kind.INTEGER,
         "Time from disability after which a claim is pooled",
@@ -126,15 +129,25 @@ class PoolingTerms(pa.DataFrameModel):
         low=0,
         high=1200,
     )
-    pooled_share: float = _share("The share pooled of all that is left; 1 for out-of-country claims")
-    expected_pooled_share: float = _share(
-        "The share of IBNR and future claims that the thresholds and duration are expected to pool",
-        default=None,
+    pooled_share: float = share(
+        "The share pooled of all that is left; 1 for out-of-country claims", default=0
+    )
+    expected_pooled_share: float = share(
+        "The share of IBNR and future claims that the thresholds and duration are expected to pool"
     )
     pool_by: str = _pool_by("the account's")
 
+    _rules = (
+        Rule(
+            "out_of_range",
+            "pool_threshold",
+            (pl.col("benefit") == "ltd") & pl.col("pool_threshold").is_not_null(),
+            "An LTD claim is not pooled by its total. Use monthly_threshold or pool_after_months.",
+        ),
+    )
 
-class Deposits(pa.DataFrameModel):
+
+class Deposits(ExtractModel, key=("group_id",), unique=False):
     """Amounts that policyholders have left on deposit. A group may have several rows."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -142,54 +155,26 @@ class Deposits(pa.DataFrameModel):
     balance_date: date = column(
         Kind.DATE, "The date of that balance; blank for the valuation date", optional=True
     )
-    credited_rate: float = _share("Interest credited, a year", high=0.3)
+    credited_rate: float = share("Interest credited, a year", high=0.3, default=0)
     right_of_offset: bool = column(
-        Kind.FLAG, "Whether the insurer may take it to meet a deficit", optional=True, default=False
+        Kind.FLAG, "Whether the insurer may take it to meet a deficit", default=False
     )
     interest_guarantee_end_date: date = column(
         Kind.DATE, "The last day for which credited_rate is guaranteed", optional=True
     )
 
 
-def _guarantee_rule(valuation_date: date) -> Rule:
-    name = "interest_guarantee_end_date"
-    far = pl.col(name).dt.year() > valuation_date.year + 100
-    return Rule("impossible_date", name, far, f"{name} is over 100 years away. Correct it.")
+def _final_accounting_passed(valuation_date: date) -> Rule:
+    name = "final_accounting_date"
+    message = "The final accounting has passed. Remove the account, and put what is still owed in deposits."
+    return Rule("impossible_date", name, pl.col(name) < valuation_date, message)
 
 
-def _account_rules(valuation_date: date) -> list[Rule]:
-    return [
-        not_after("accounting_date", valuation_date),
-        _guarantee_rule(valuation_date),
-        Rule(
-            "impossible_date",
-            "final_accounting_date",
-            pl.col("final_accounting_date") < valuation_date,
-            "The final accounting has passed. Remove the account, and put what is still owed in deposits.",
-        ),
-    ]
-
-
+_GUARANTEE_ENDS = within_years(100, "interest_guarantee_end_date")
 REFUND_ACCOUNTS = Extract(
-    "refund_accounts", RefundAccounts, key=("group_id", "benefit"), rules=_account_rules
+    "refund_accounts",
+    RefundAccounts,
+    dated_rules=[not_after("accounting_date"), _GUARANTEE_ENDS, _final_accounting_passed],
 )
-POOLING_TERMS = Extract(
-    "pooling_terms",
-    PoolingTerms,
-    key=("group_id", "benefit"),
-    rules=lambda _: [
-        Rule(
-            "out_of_range",
-            "pool_threshold",
-            (pl.col("benefit") == "ltd") & pl.col("pool_threshold").is_not_null(),
-            "An LTD claim is not pooled by its total. Use monthly_threshold or pool_after_months.",
-        )
-    ],
-)
-DEPOSITS = Extract(
-    "deposits",
-    Deposits,
-    key=("group_id",),
-    unique=False,
-    rules=lambda valuation_date: [not_after("balance_date", valuation_date), _guarantee_rule(valuation_date)],
-)
+POOLING_TERMS = Extract("pooling_terms", PoolingTerms)
+DEPOSITS = Extract("deposits", Deposits, dated_rules=[not_after("balance_date"), _GUARANTEE_ENDS])

@@ -2,13 +2,12 @@
 
 from datetime import date
 
-import pandera.polars as pa
-
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
+from closebook_contracts.extract_model import ExtractModel
 
 
-class Catastrophes(pa.DataFrameModel):
+class Catastrophes(ExtractModel, key=("treaty", "event_id")):
     """One row per event and catastrophe treaty. The claims themselves belong in the claim extracts as well."""
 
     treaty: str = column(Kind.ID, "The treaty, as basis.toml names it")
@@ -18,4 +17,4 @@ class Catastrophes(pa.DataFrameModel):
     claims: float = column(Kind.MONEY, "Its claims, paid and unpaid, net of earlier treaties", low=0)
 
 
-CATASTROPHES = Extract("catastrophes", Catastrophes, key=("treaty", "event_id"))
+CATASTROPHES = Extract("catastrophes", Catastrophes)

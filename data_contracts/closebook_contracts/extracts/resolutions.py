@@ -2,11 +2,11 @@
 
 from datetime import date
 
-import pandera.polars as pa
 import polars as pl
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
 
 ACTIONS = ("accept", "exclude", "approximate")
@@ -19,7 +19,12 @@ ATTESTATION_ITEMS = {
 }
 
 
-class Resolutions(pa.DataFrameModel):
+def _needs(action: str, columns: list[str], message: str) -> Rule:
+    lacks = (pl.col("action") == action) & pl.all_horizontal(pl.col(name).is_null() for name in columns)
+    return Rule("missing_value", columns[0], lacks, message)
+
+
+class Resolutions(ExtractModel, key=("action", "check", "key"), unique=False):
     """One row per decision: to accept a finding, to exclude a record, or to record an approximation."""
 
     action: str = column(
@@ -39,8 +44,15 @@ class Resolutions(pa.DataFrameModel):
     reason: str = column(Kind.TEXT, "Why")
     resolved_by: str = column(Kind.TEXT, "Who decided")
 
+    _rules = (
+        _needs("accept", ["check"], "Name the check whose finding is accepted."),
+        _needs("exclude", ["extract"], "Name the extract that the record is in."),
+        _needs("exclude", ["key", "row"], "Give the key or the row of the record to exclude."),
+        _needs("approximate", ["amount"], "Estimate the approximation's effect on the liabilities."),
+    )
 
-class Attestations(pa.DataFrameModel):
+
+class Attestations(ExtractModel, key=("item", "group_id"), unique=False):
     """One row per review that only a person can do."""
 
     item: str = column(Kind.CODE, "What was done", codes=tuple(ATTESTATION_ITEMS))
@@ -50,18 +62,5 @@ class Attestations(pa.DataFrameModel):
     note: str = column(Kind.TEXT, "What was found, or where the evidence is", optional=True)
 
 
-def _rules(_: date) -> list[Rule]:
-    def needs(action: str, columns: list[str], message: str) -> Rule:
-        lacks = (pl.col("action") == action) & pl.all_horizontal(pl.col(name).is_null() for name in columns)
-        return Rule("missing_value", columns[0], lacks, message)
-
-    return [
-        needs("accept", ["check"], "Name the check whose finding is accepted."),
-        needs("exclude", ["extract"], "Name the extract that the record is in."),
-        needs("exclude", ["key", "row"], "Give the key or the row of the record to exclude."),
-        needs("approximate", ["amount"], "Estimate the approximation's effect on the liabilities."),
-    ]
-
-
-RESOLUTIONS = Extract("resolutions", Resolutions, key=("action", "check", "key"), unique=False, rules=_rules)
-ATTESTATIONS = Extract("attestations", Attestations, key=("item", "group_id"), unique=False)
+RESOLUTIONS = Extract("resolutions", Resolutions)
+ATTESTATIONS = Extract("attestations", Attestations)

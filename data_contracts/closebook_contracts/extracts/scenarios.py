@@ -3,24 +3,25 @@
 from datetime import date
 from typing import Any
 
-import pandera.polars as pa
 import polars as pl
 
 from closebook.scenarios.portfolio import BOND, CASH, GIVEN
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, column, optional_amount
 from closebook_contracts.contract import Extract
+from closebook_contracts.date_rules import within_years
+from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
 
 
 def _deduction(meaning: str) -> Any:
-    return column(Kind.RATE, meaning, "fraction a year", optional=True, default=0, low=0, high=0.2)
+    return column(Kind.RATE, meaning, "fraction a year", default=0, low=0, high=0.2)
 
 
 def _rate(meaning: str, **options: Any) -> Any:
     return column(Kind.RATE, meaning, low=-0.1, high=0.3, **options)
 
 
-class SupportingAssets(pa.DataFrameModel):
+class SupportingAssets(ExtractModel, key=("asset_id",)):
     """One row per asset that backs the cash flows tested by CALM, in its segment's currency."""
 
     asset_id: str = column(Kind.ID, "The asset")
@@ -30,26 +31,23 @@ class SupportingAssets(pa.DataFrameModel):
     kind: str = column(
         Kind.CODE,
         "A bond, cash, or an asset whose payments are in asset_cash_flows",
-        optional=True,
         default=BOND,
         codes=(BOND, CASH, GIVEN),
     )
     statement_value: float = column(
         Kind.MONEY, "Its value on the balance sheet, with accrued interest", low=0
     )
-    face_value: float = column(Kind.MONEY, "For a bond: what is repaid at maturity", optional=True, low=0)
+    face_value: float = optional_amount("For a bond: what is repaid at maturity")
     coupon_rate: float = column(
         Kind.RATE, "For a bond: a year's coupons over the face value", optional=True, low=0, high=0.3
     )
-    coupons_per_year: int = column(
-        Kind.INTEGER, "For a bond: 1, 2, 3, 4, 6 or 12", optional=True, default=2, low=1, high=12
-    )
+    coupons_per_year: int = column(Kind.INTEGER, "For a bond: 1, 2, 3, 4, 6 or 12", default=2, low=1, high=12)
     maturity_date: date = column(Kind.DATE, "For a bond: the date of repayment", optional=True)
     default_rate: float = _deduction("The share of the asset lost to defaults, with any margin")
     expense_rate: float = _deduction("Investment expenses, as a share of the asset")
 
 
-class AssetCashFlows(pa.DataFrameModel):
+class AssetCashFlows(ExtractModel, key=("asset_id", "payment_date"), unique=False):
     """The payments still to come from each supporting asset of the kind cash_flows, before deductions."""
 
     asset_id: str = column(Kind.ID, "The asset")
@@ -57,7 +55,7 @@ class AssetCashFlows(pa.DataFrameModel):
     amount: float = column(Kind.MONEY, "Interest and principal", low=0)
 
 
-class InterestScenarios(pa.DataFrameModel):
+class InterestScenarios(ExtractModel, key=("segment", "scenario", "year")):
     """The company's own scenarios for CALM. A row holds from its year until the scenario's next row."""
 
     scenario: str = column(Kind.ID, "Its name; base replaces the forward rates of the valuation curve")
@@ -72,17 +70,13 @@ class InterestScenarios(pa.DataFrameModel):
     inflation: float = _rate("The year's rise in CPI; if blank, it follows the long rate", optional=True)
 
 
-def _payment_rules(valuation_date: date) -> list[Rule]:
-    name = "payment_date"
-    past, far = pl.col(name) <= valuation_date, pl.col(name).dt.year() > valuation_date.year + 120
-    return [
-        Rule("impossible_date", name, past, f"{name} is not after the valuation date. Remove the payment."),
-        Rule("impossible_date", name, far, f"{name} is over 120 years away. Correct it."),
-    ]
+def _already_paid(valuation_date: date) -> Rule:
+    message = "payment_date is not after the valuation date. Remove the payment."
+    return Rule("impossible_date", "payment_date", pl.col("payment_date") <= valuation_date, message)
 
 
-SUPPORTING_ASSETS = Extract("supporting_assets", SupportingAssets, key=("asset_id",))
+SUPPORTING_ASSETS = Extract("supporting_assets", SupportingAssets)
 ASSET_CASH_FLOWS = Extract(
-    "asset_cash_flows", AssetCashFlows, key=("asset_id", "payment_date"), unique=False, rules=_payment_rules
+    "asset_cash_flows", AssetCashFlows, dated_rules=[_already_paid, within_years(120, "payment_date")]
 )
-INTEREST_SCENARIOS = Extract("interest_scenarios", InterestScenarios, key=("segment", "scenario", "year"))
+INTEREST_SCENARIOS = Extract("interest_scenarios", InterestScenarios)

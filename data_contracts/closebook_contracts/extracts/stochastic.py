@@ -2,17 +2,16 @@
 
 from typing import Any
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, column, optional_amount
 from closebook_contracts.contract import Extract
+from closebook_contracts.extract_model import ExtractModel
 
 
 def _least(when: str) -> Any:
-    return column(Kind.MONEY, f"The least that the fund pays {when}", optional=True, low=0)
+    return optional_amount(f"The least that the fund pays {when}")
 
 
-class PolicyGuarantees(pa.DataFrameModel):
+class PolicyGuarantees(ExtractModel, key=("policy_id",)):
     """One row per policy whose fund is guaranteed. Amounts are those of one policy, and stay level."""
 
     policy_id: str = column(Kind.ID, "The policy, as in the policies extract")
@@ -28,7 +27,7 @@ class PolicyGuarantees(pa.DataFrameModel):
     )
 
 
-class EconomicScenarios(pa.DataFrameModel):
+class EconomicScenarios(ExtractModel, key=("segment", "scenario", "year")):
     """Equally likely scenarios for the stochastic valuation, in place of generated ones: a row for every year."""
 
     scenario: str = column(Kind.ID, "The scenario")
@@ -45,5 +44,5 @@ class EconomicScenarios(pa.DataFrameModel):
     )
 
 
-POLICY_GUARANTEES = Extract("policy_guarantees", PolicyGuarantees, key=("policy_id",))
-ECONOMIC_SCENARIOS = Extract("economic_scenarios", EconomicScenarios, key=("segment", "scenario", "year"))
+POLICY_GUARANTEES = Extract("policy_guarantees", PolicyGuarantees)
+ECONOMIC_SCENARIOS = Extract("economic_scenarios", EconomicScenarios)

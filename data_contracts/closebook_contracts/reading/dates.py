@@ -8,10 +8,10 @@ from datetime import date
 
 import polars as pl
 
+from closebook_contracts.columns import FIRST_YEAR, LAST_YEAR
 from closebook_contracts.reading.cells import TEXT, Distinct, Parsed, Problem
 from closebook_contracts.reading.files import Table
 
-FIRST_YEAR, LAST_YEAR = 1901, 2150
 """Anything outside is a slip or a placeholder, such as 1900-01-01 or 9999-12-31."""
 
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}

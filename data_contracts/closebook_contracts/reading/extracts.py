@@ -8,7 +8,6 @@ from itertools import combinations
 from operator import methodcaller
 
 import polars as pl
-from pandera.errors import SchemaError, SchemaErrors
 
 from closebook_contracts.contract import Extract
 from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule, finding, gather
@@ -105,12 +104,8 @@ def read_extract(
         for rule in extract.rules(valuation_date)
     ]
     found += [_by_header(findings, column_names) for findings in by_rule if findings.height]
-    in_force = rows
     if extract.has_left and flagged.select((left := extract.has_left(valuation_date)).any()).item():
-        in_force = rows.remove(left)
         found = _but_for_those_that_left(gather(found), flagged, left, column_names)
-    if not any((findings["severity"] == "error").any() for findings in found):
-        found += _against_the_model(extract, in_force)
     inferences = pl.DataFrame(notes, schema=_INFERENCES, orient="row")
     filtered = pl.concat(left_out)
     return Reading(rows, gather(found), inferences, column_names, rows.height + filtered.height, filtered)
@@ -231,14 +226,3 @@ def _duplicates(extract: Extract, rows: pl.DataFrame) -> pl.DataFrame:
 def _by_header(findings: pl.DataFrame, column_names: pl.DataFrame) -> pl.DataFrame:
     named = findings.join(column_names, on=["file", "column"], how="left", maintain_order="left")
     return named.with_columns(column=pl.coalesce("header", "column")).drop("header")
-
-
-def _against_the_model(extract: Extract, rows: pl.DataFrame) -> list[pl.DataFrame]:
-    """pandera has the last word on rows in which nothing else was found."""
-    try:
-        extract.schema.validate(rows.drop(SOURCE_FILE, SOURCE_ROW))
-    except (SchemaError, SchemaErrors) as error:
-        column, check = getattr(error.schema, "name", None), getattr(error, "check", None)
-        message = f"The rows break the contract of {extract.name}: {getattr(check, 'name', check)}."
-        return [finding("wrong_type", message, extract=extract.name, column=column)]
-    return []

@@ -11,12 +11,12 @@ from closebook_contracts.columns import Column
 from closebook_contracts.contract import Extract
 from closebook_contracts.findings import finding
 from closebook_contracts.reading.files import RefusalError, Table
+from closebook_contracts.reading.header_fit import likeliest_header
 from closebook_contracts.reading.headers import HeaderScore, Row, filled, is_value
 from closebook_contracts.reading.names import column_letters, header_positions, letters_of, quoted
 from closebook_contracts.reading.options import Options
+from closebook_contracts.reading.toml_lines import setting
 from closebook_contracts.reading.units import conversions
-from closebook_contracts.recognition.headers import likeliest_header
-from closebook_contracts.recognition.toml_lines import setting
 
 _PERIODS = {
     "day": r"\b(days?|daily)\b",

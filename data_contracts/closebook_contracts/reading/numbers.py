@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from closebook_contracts.columns import Column, Kind
+from closebook_contracts.columns import LARGEST, Column, Kind
 from closebook_contracts.reading.cells import TEXT, Distinct, Parsed, Problem
 from closebook_contracts.reading.files import Table
+from closebook_contracts.reading.toml_lines import MOST_REMEDIES, key, may_be_a_code, setting
 from closebook_contracts.reading.units import Conversion
 from closebook_contracts.reading.workbook_parts import NO_RESULT
-from closebook_contracts.recognition.toml_lines import MOST_REMEDIES, key, may_be_a_code, setting
 
-MAX_MONEY = 1e13
-_MAX_INTEGER = 2**31 - 1
 _MARK_NAMES = {".": "point", ",": "comma"}
 _CURRENCY = r"(?:us|ca|c|au|a|nz|hk|r)?\$(?: ?(?:us|ca)\b)?|[€£¥₹]|usd|cad|eur|gbp|aud|nzd|chf|jpy|zar|inr"
 _SIGN = r"[-+]?"
@@ -236,7 +234,7 @@ def _not_a_number(column: NumberColumn, texts: pl.Series, table: Table) -> pl.Ex
 
 def _range_problems(column: NumberColumn, table: Table) -> list[Problem]:
     declared = column.declared
-    most = {Kind.MONEY: MAX_MONEY, Kind.INTEGER: _MAX_INTEGER}.get(declared.kind, 1e100)
+    most = LARGEST[declared.kind]
     problems: list[Problem] = []
     if declared.low is not None:
         problems.append((declared.low > _VALUE, "out_of_range", f"is below {declared.low:g}. Correct it."))

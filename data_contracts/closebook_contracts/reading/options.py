@@ -84,11 +84,6 @@ def _takers(own: ExtractSettings, file_name: str, book: BookReading) -> list[tup
     ] or [("", _merged(book, own))]
 
 
-def extract_options(extract: str, file_name: str, settings: ReadingSettings) -> Options:
-    """Those of the first source that takes the file."""
-    return next(iter(source_options(extract, file_name, settings).values()))
-
-
 def table_options(file_name: str, settings: ReadingSettings | None) -> Options:
     book = settings.reading if settings else BookReading()
     own = [layout for pattern, layout in book.tables.items() if matches(file_name, pattern)]

@@ -9,9 +9,9 @@ from closebook_contracts.columns import Column, Kind
 from closebook_contracts.reading.cells import NULL_WORDS, TEXT, Distinct, Parsed, Problem, blanked, tidy
 from closebook_contracts.reading.files import Table
 from closebook_contracts.reading.names import normalise_name
+from closebook_contracts.reading.toml_lines import MOST_REMEDIES, may_be_a_code, setting
+from closebook_contracts.reading.vocabulary import meaning_of
 from closebook_contracts.reading.workbook_parts import NO_RESULT
-from closebook_contracts.recognition.toml_lines import MOST_REMEDIES, may_be_a_code, setting
-from closebook_contracts.recognition.vocabulary import meaning_of
 
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "oui", "vrai"), True),

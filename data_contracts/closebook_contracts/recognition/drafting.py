@@ -14,10 +14,10 @@ from closebook_contracts.reading import InputFile, ReadingSettings, assign_files
 from closebook_contracts.reading.names import letters_of, matches, normalise_name, quoted, sheet_matches
 from closebook_contracts.reading.options import source_options
 from closebook_contracts.reading.settings import ExtractSettings, SourceSettings
+from closebook_contracts.reading.toml_lines import Lines, comment, commented, setting
 from closebook_contracts.recognition.mapping import Files, Source, file_pattern, find_sources
 from closebook_contracts.recognition.sheets import Sheet, number_in
 from closebook_contracts.recognition.starter import needs_inflation, starter_sections
-from closebook_contracts.recognition.toml_lines import Lines, comment, commented, setting
 
 NEW_BASIS = """\
 # How the company's files are read, and the assumptions for this close. docs/basis-keys.md lists every key.

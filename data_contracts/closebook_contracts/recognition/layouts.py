@@ -8,9 +8,8 @@ from itertools import permutations
 from closebook_contracts.columns import Column, Kind
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts import all_extracts
-from closebook_contracts.recognition.headers import Fit, header_fit
-from closebook_contracts.recognition.sheets import Field, Sheet
-from closebook_contracts.recognition.vocabulary import (
+from closebook_contracts.reading.header_fit import Fit, header_fit
+from closebook_contracts.reading.vocabulary import (
     Meaning,
     benefits_named,
     is_harmless,
@@ -21,6 +20,7 @@ from closebook_contracts.recognition.vocabulary import (
     padding,
     words_of,
 )
+from closebook_contracts.recognition.sheets import Field, Sheet
 
 MEASURES = {
     "premiums": "amount",

@@ -10,12 +10,12 @@ from closebook.errors import InputError
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.reading import ReadingSettings, assign_files
 from closebook_contracts.reading.names import matches, normalise_name, sheet_matches
+from closebook_contracts.reading.toml_lines import Lines, commented, key, setting
+from closebook_contracts.reading.vocabulary import Meaning, meaning_of, words_of
 from closebook_contracts.recognition.file_names import is_of_quarter, patterns_for
 from closebook_contracts.recognition.layouts import KnownIds, Layout, lay_out, recognise
 from closebook_contracts.recognition.sheets import Sheet, joined
 from closebook_contracts.recognition.sources import benefit_in, source_lines
-from closebook_contracts.recognition.toml_lines import Lines, commented, key, setting
-from closebook_contracts.recognition.vocabulary import Meaning, meaning_of, words_of
 
 Files = Mapping[str, Sequence[Sheet]]
 """Each file's tables, by its name."""

@@ -5,11 +5,11 @@ import re
 import polars as pl
 
 from closebook_contracts.reading.names import letters_of
+from closebook_contracts.reading.toml_lines import Lines, setting
 from closebook_contracts.reading.units import conversions
+from closebook_contracts.reading.vocabulary import product_kind, words_in, words_of
 from closebook_contracts.recognition.layouts import Layout
 from closebook_contracts.recognition.sheets import Field
-from closebook_contracts.recognition.toml_lines import Lines, setting
-from closebook_contracts.recognition.vocabulary import product_kind, words_in, words_of
 
 DURATIONS = {"benefit_end_age": "age", "benefit_years": "years", "benefit_months": "months"}
 """The columns that say when a claim's benefits end. A company often has one for all three."""

@@ -19,8 +19,8 @@ from closebook_contracts.reading.opening import open_table, sheet_names
 from closebook_contracts.reading.options import Options
 from closebook_contracts.reading.other_rows import TOTAL_LABEL
 from closebook_contracts.reading.settings import BookReading, SourceSettings
+from closebook_contracts.reading.vocabulary import Words, is_header, is_personal, words_of
 from closebook_contracts.reading.workbook_parts import read_parts
-from closebook_contracts.recognition.vocabulary import Words, is_header, is_personal, words_of
 
 _SAMPLE_ROWS = 100_000
 _AMOUNTS = words_of("amount benefit premium paid offset balance reserve face sum value cfr surplus deficit")

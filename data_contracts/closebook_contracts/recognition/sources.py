@@ -5,12 +5,12 @@ from datetime import date
 
 from closebook_contracts.columns import Kind
 from closebook_contracts.reading.names import letters_of
+from closebook_contracts.reading.toml_lines import Lines, comment, setting
+from closebook_contracts.reading.vocabulary import Meaning, benefits_named, is_harmless, words_in
 from closebook_contracts.recognition.layouts import MEASURES, Layout, could_hold
 from closebook_contracts.recognition.periods import DURATIONS, term_from_plan
 from closebook_contracts.recognition.sheets import PLACEHOLDER, Field
-from closebook_contracts.recognition.toml_lines import Lines, comment, setting
 from closebook_contracts.recognition.values import in_percent, settings_for
-from closebook_contracts.recognition.vocabulary import Meaning, benefits_named, is_harmless, words_in
 
 _USUAL_VALUES: dict[str, str | int] = {
     "group_id": "all",

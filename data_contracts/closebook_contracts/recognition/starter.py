@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from closebook_contracts.reading import normalise_name
-from closebook_contracts.recognition.toml_lines import Lines, key
-from closebook_contracts.recognition.vocabulary import meaning_of, product_kind
+from closebook_contracts.reading.toml_lines import Lines, key
+from closebook_contracts.reading.vocabulary import meaning_of, product_kind
 
 _ALL_LIVES = ['mortality = { M = "soa:3275", F = "soa:3276" }  # 2015 VBT, by age last birthday']
 _BY_SMOKING = [

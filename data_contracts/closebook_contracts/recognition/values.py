@@ -4,12 +4,12 @@ import re
 
 from closebook_contracts.columns import Column, Kind
 from closebook_contracts.reading.names import letters_of, normalise_name, quoted
+from closebook_contracts.reading.toml_lines import Lines, setting
 from closebook_contracts.reading.units import conversions
+from closebook_contracts.reading.vocabulary import meaning_of, words_of
 from closebook_contracts.recognition.layouts import Layout
 from closebook_contracts.recognition.periods import DURATIONS, benefit_period, period
 from closebook_contracts.recognition.sheets import Field, number_in
-from closebook_contracts.recognition.toml_lines import Lines, setting
-from closebook_contracts.recognition.vocabulary import meaning_of, words_of
 
 _PAID_EVERY = {
     "week": "weekly",

@@ -1,10 +1,46 @@
-"""The tables that a run produces. Every `Result` declared in this package is one."""
+"""The tables that a run produces."""
 
 from functools import cache
 
-from closebook_contracts.contract import Result, declared_in
+from closebook_contracts.contract import Result
 
 
 @cache
 def all_results() -> dict[str, Result]:
-    return {result.name: result for result in declared_in(__name__, Result)}
+    """Imported when first asked for, as a command that needs one table should not wait for them all."""
+    from closebook_contracts.results import (  # noqa: I001
+        actual_expected, analysis, checking, disability, disclosures, experience, future_claims, ibnr,
+        liabilities, policies, profit, recoveries, refunds, reinsurance, scenarios, stochastic,
+    )  # fmt: skip
+
+    listed = [
+        actual_expected.RECORD_EXITS, actual_expected.ACTUAL_EXPECTED,
+        analysis.MOVEMENTS, analysis.PROVISIONS, analysis.SENSITIVITIES,
+        checking.DATA_FINDINGS, checking.FINDINGS, checking.ACCEPTED_FINDINGS, checking.SCORESHEET,
+        checking.ATTESTATION_STATUS, checking.EXTRACT_COUNTS, checking.CHECK_OUTCOMES, checking.INFERENCES,
+        checking.EXCLUSIONS,
+        disability.DISABILITY_RESERVES, disability.DISABILITY_SUMMARY, disability.STD_SUMMARY,
+        disability.WAIVER_RESERVES, disability.WAIVER_SUMMARY, disability.ANNUITY_SUMMARY,
+        disability.UNPAID_SUMMARY, disability.CLAIMS_WITHIN_IBNR,
+        disclosures.ROLL_FORWARD, disclosures.MATURITY, disclosures.CLAIMS_DEVELOPMENT, disclosures.JOURNAL,
+        disclosures.MANUAL_ADJUSTMENTS, disclosures.ASSUMPTIONS, disclosures.FOOTING,
+        experience.EXITS_BY_DURATION, experience.LOSS_RATIOS, experience.CLAIM_LIABILITIES,
+        experience.RESERVE_RUN_OFF, experience.PROFIT_BY_SOURCE, experience.DISTRIBUTABLE_PROFIT,
+        future_claims.FUTURE_CLAIMS, future_claims.FUTURE_CLAIMS_SUMMARY, future_claims.PAID_UP_VALUES,
+        future_claims.PAID_UP_SUMMARY, future_claims.CREDITOR_VALUES, future_claims.CREDITOR_SUMMARY,
+        future_claims.OPTIONAL_VALUES, future_claims.OPTIONAL_SUMMARY, future_claims.GROUP_RISK,
+        ibnr.TRIANGLES, ibnr.PAID_BY_GROUP, ibnr.IBNR, ibnr.DEVELOPMENT_FACTORS, ibnr.IBNR_UNCERTAINTY,
+        liabilities.RECORD_VALUES, liabilities.LIABILITIES, liabilities.CASH_FLOWS, liabilities.BALANCE_SHEET,
+        policies.POLICY_LIABILITIES, policies.POLICY_SUMMARY, policies.STATUTORY_RESERVES,
+        policies.STATUTORY_SUMMARY,
+        profit.PROFIT_MARGINS, profit.PROFIT_SIGNATURES, profit.PROFIT_MEASURES, profit.POLICY_PROFIT,
+        recoveries.POLICYHOLDER_CLAIMS, recoveries.MARGIN_TEST, recoveries.DEFERRED_COSTS,
+        recoveries.DEFERRED_TAX,
+        refunds.REFUND_LIABILITIES, refunds.EXPERIENCE_ACCOUNTS, refunds.REFUND_POSITIONS,
+        refunds.DEFICIT_RECOVERY, refunds.EXPERIENCE_BY_BENEFIT,
+        reinsurance.GROSS_CEDED_NET, reinsurance.TREATIES, reinsurance.EXPOSURES, reinsurance.CESSIONS,
+        reinsurance.CEDED_DEFICITS, reinsurance.CEDED_GUARANTEES,
+        scenarios.CALM_LIABILITIES, scenarios.CALM_PROJECTION,
+        stochastic.STOCHASTIC_COSTS,
+    ]  # fmt: skip
+    return {result.name: result for result in listed}

@@ -2,14 +2,14 @@
 
 from datetime import date
 
-import pandera.polars as pa
 import pytest
 
 from closebook_contracts.columns import Kind, column, sex
 from closebook_contracts.contract import Extract
+from closebook_contracts.extract_model import ExtractModel
 
 
-class Samples(pa.DataFrameModel):
+class Samples(ExtractModel, key=("record",)):
     record: str = column(Kind.ID, "The record")
     label: str = column(Kind.ID, "An id", optional=True)
     money: float = column(Kind.MONEY, "Money", optional=True)
@@ -31,7 +31,7 @@ def cells(read):
             *([f"r{n}", *row] for n, row in enumerate(zip(*columns.values(), strict=True))),
         ]
         text = "\n".join(delimiter.join(f'"{cell}"' for cell in row) for row in rows)
-        return read(text, Extract("samples", Samples, ("record",)), toml)
+        return read(text, Extract("samples", Samples), toml)
 
     return call
 
@@ -180,7 +180,7 @@ def test_no_message_quotes_a_date_of_birth(cells):
 
 
 def test_a_workbook_tells_numbers_from_text_that_looks_like_them(read):
-    extract = Extract("samples", Samples, ("record",))
+    extract = Extract("samples", Samples)
     assert read({"S": [["record", "money"], ["a", 1.234], ["b", "2,50"]]}, extract).rows[
         "money"
     ].to_list() == [1.234, 2.5]
@@ -194,4 +194,4 @@ def test_a_workbook_tells_numbers_from_text_that_looks_like_them(read):
 def test_dates_that_excel_half_converted_are_refused(read):
     days = [date(2026, 1, 2), date(2026, 5, 2), date(2026, 9, 3), "13/02/2026"]
     rows = [["record", "day"], *([f"r{n}", day] for n, day in enumerate(days))]
-    assert "swapped" in read({"S": rows}, Extract("samples", Samples, ("record",))).findings["message"].item()
+    assert "swapped" in read({"S": rows}, Extract("samples", Samples)).findings["message"].item()

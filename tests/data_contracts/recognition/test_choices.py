@@ -10,11 +10,10 @@ import pytest
 from closebook.errors import InputError
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.inputs import reading_settings
-from closebook_contracts.reading import InputFile, read_extract
+from closebook_contracts.reading import InputFile, read_extract, vocabulary
+from closebook_contracts.reading.header_fit import likeliest_header
 from closebook_contracts.reading.settings import BookReading
-from closebook_contracts.recognition import vocabulary
 from closebook_contracts.recognition.file_names import is_of_quarter, patterns_for
-from closebook_contracts.recognition.headers import likeliest_header
 from closebook_contracts.recognition.mapping import find_sources, of_other_quarters
 from closebook_contracts.recognition.sheets import sheets_in
 from tests.own_companies import write_workbook

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from closebook_contracts.contract import Extract
-from closebook_contracts.recognition.vocabulary import benefits_named, column_phrases, padding, words_of
+from closebook_contracts.reading.vocabulary import benefits_named, column_phrases, padding, words_of
 
 _OTHER_INCOME = words_of(
     "cpp qpp cppd wcb wsib cnesst wc ssdi ss other benefit disability family dependent award"
