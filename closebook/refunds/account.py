@@ -6,6 +6,7 @@ import polars as pl
 
 from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
+from closebook.future_claims.term import COVERAGE
 from closebook.refunds.amounts import cents, months_since, positive
 
 OPENING = ("accounting_date", "opening_balance", "opening_cfr", "opening_liability")
@@ -35,14 +36,13 @@ def carried_forward(accounts: pl.DataFrame, previous: pl.DataFrame, previous_dat
         "opening_liability": pl.col("policyholder_liability"),
     }
     before = previous.with_columns(pl.selectors.decimal().cast(pl.Float64)).select(
-        "group_id",
-        "benefit",
+        *COVERAGE,
         *(pl.col(name).alias(f"_kept_{name}") for name in OPENING),
         *(amount.alias(f"_settled_{name}") for name, amount in closing.items()),
     )
     day, kept_day = pl.col("accounting_date"), pl.col("_kept_accounting_date")
     return (
-        accounts.join(before, on=["group_id", "benefit"], how="left", nulls_equal=True, maintain_order="left")
+        accounts.join(before, on=COVERAGE, how="left", nulls_equal=True, maintain_order="left")
         .with_columns(day.fill_null(kept_day))
         .with_columns(
             pl.col(name).fill_null(
@@ -66,20 +66,15 @@ def refunds_brought_forward(
     previous close declares the surplus that is not carried forward.
     """
     before = previous.select(
-        "group_id",
-        "benefit",
+        *COVERAGE,
         _day="accounting_date",
         _surplus=pl.col("accrued_surplus").cast(pl.Float64),
         _unpaid=pl.col("unpaid_refund").cast(pl.Float64),
     )
-    day, declared = (
-        pl.col("accounting_date"),
-        positive(pl.col("_surplus") - positive(pl.col("opening_balance"))),
-    )
+    day = pl.col("accounting_date")
+    declared = positive(pl.col("_surplus") - positive(pl.col("opening_balance")))
     refund = pl.when(day == pl.col("_day")).then("_unpaid").when(day == previous_date).then(declared)
-    joined = accounts.join(
-        before, on=["group_id", "benefit"], how="left", nulls_equal=True, maintain_order="left"
-    )
+    joined = accounts.join(before, on=COVERAGE, how="left", nulls_equal=True, maintain_order="left")
     return joined.select(*accounts.columns, refund_brought_forward=refund)
 
 
@@ -142,17 +137,10 @@ def roll_accounts(accounts: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     `premiums` and `claims` since the last accounting, the `annual_premium` in force, and optionally the flag
     `retrospective`. Cash earns interest for half the period. An entry that the terms do not have is null.
     """
-    for name in (*OPENING, "policyholder_liability", "premiums", "claims", "annual_premium"):
+    given = (*OPENING[1:], "policyholder_liability", "premiums", "claims")
+    for name in ("accounting_date", *given, "annual_premium"):
         if name not in accounts.columns or accounts[name].has_nulls():
             raise InputError(f"Every refund account needs its {name}. Fill it in.")
-    given = (
-        "opening_balance",
-        "opening_cfr",
-        "opening_liability",
-        "policyholder_liability",
-        "premiums",
-        "claims",
-    )
     opening = pl.col("opening_balance") + pl.col("opening_liability")
     premiums, claims = pl.col("premiums"), pl.col("claims")
     cash = premiums - pl.col("retention") - pl.col("pool_charge") - claims

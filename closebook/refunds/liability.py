@@ -139,15 +139,9 @@ def _recoverable_deficits(rows: pl.DataFrame, refunds: RefundAssumptions) -> pl.
 def deficit_breakdown(liabilities: pl.DataFrame, refunds: RefundAssumptions) -> pl.DataFrame:
     """Each deficit by what secures it, as the note's Appendix 2 sets it out. Other security has a row if used."""
     in_deficit = liabilities.filter(pl.col("deficit") > 0)
-    amounts = (
-        "margin",
-        "provision",
-        "liability_difference",
-        "funded_difference",
-        "err",
-        "recoverable_deficit",
-    )
-    blank = {**dict.fromkeys(amounts, pl.lit(0.0)), "refund_share": pl.lit(None, pl.Float64)}
+    amounts = ("margin", "provision", "liability_difference", "funded_difference", "err")
+    blank = dict.fromkeys((*amounts, "recoverable_deficit"), pl.lit(0.0))
+    blank["refund_share"] = pl.lit(None, pl.Float64)
     certain = pl.lit(1.0)
 
     def part(security: str, deficit: str, likelihood: pl.Expr, **cells: pl.Expr) -> pl.DataFrame:

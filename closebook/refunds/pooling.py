@@ -8,8 +8,8 @@ from closebook.conventions.dates import duration_months
 from closebook.refunds.amounts import positive
 
 
-def _within(amount: pl.Expr, threshold: str) -> pl.Expr:
-    return pl.min_horizontal(amount, threshold)
+def _without_cola(capped: pl.Expr) -> pl.Expr:
+    return pl.when(~capped).then(pl.col("cola_rate", "cola_cpi_share", "cola_carried")).otherwise(0.0)
 
 
 def income_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
@@ -18,17 +18,16 @@ def income_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
     Offsets, whether approved or expected, come off the pooled part first.
     """
     net = positive(pl.col("monthly_benefit") - pl.col("monthly_offset"))
-    pooled = net - _within(net, "monthly_threshold")
+    pooled = net - pl.min_horizontal(net, "monthly_threshold")
     capped = (net >= pl.col("monthly_threshold")).fill_null(False)
     temporary = pl.col("temporary_payment")
     return claims.with_columns(
-        *(
-            pl.when(capped).then(0.0).otherwise(name).alias(name)
-            for name in ("cola_rate", "cola_cpi_share", "cola_carried")
-        ),
+        _without_cola(capped),
         monthly_benefit=pl.col("monthly_benefit") - pooled,
         expected_offset=positive(pl.col("expected_offset") - pooled),
-        temporary_payment=pl.when(temporary.is_not_null()).then(_within(temporary, "monthly_threshold")),
+        temporary_payment=pl.when(temporary.is_not_null()).then(
+            pl.min_horizontal(temporary, "monthly_threshold")
+        ),
         case_estimate=pl.col("case_estimate") * pl.when(net > 0).then(1 - pooled / net).otherwise(1),
     )
 
@@ -38,17 +37,14 @@ def annuities_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
     limit = pl.col("monthly_threshold") * 12 / pl.col("payments_per_year")
     capped = (pl.col("payment") >= limit).fill_null(False)
     return claims.with_columns(
-        *(
-            pl.when(capped).then(0.0).otherwise(name).alias(name)
-            for name in ("cola_rate", "cola_cpi_share", "cola_carried")
-        ),
+        _without_cola(capped),
         payment=pl.min_horizontal("payment", limit),
     )
 
 
 def waiver_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
     """Waiver claims whose death benefit is no more than `pool_threshold`."""
-    return claims.with_columns(face_amount=_within(pl.col("face_amount"), "pool_threshold"))
+    return claims.with_columns(face_amount=pl.min_horizontal("face_amount", "pool_threshold"))
 
 
 def lump_sums_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
