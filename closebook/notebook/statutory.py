@@ -12,8 +12,7 @@ from closebook.life.policies import IN_FORCE, prepare
 from closebook.life.problems import record_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.results import COMPONENTS, DEFERRED_PREMIUM
-from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves
-from closebook.life.valuation import _statutory_summary as statutory_summary
+from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves, statutory_summary
 
 
 def value_product(
