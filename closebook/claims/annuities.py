@@ -25,14 +25,15 @@ from closebook.claims.payment_periods import (
     project_with_cola,
     still_to_come,
 )
-from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
+from closebook.claims.problems import lacking_rates, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
 from closebook.conventions.dates import age_last_birthday, month_number, month_start
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, cell_months
+from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
-from closebook.rates import Mortality, MortalityImprovement, ProbabilityByAge, Rates, monthly_rate
+from closebook.rates import Mortality, MortalityImprovement, ProbabilityByAge, Rates, monthly_rate, rate_keys
 from closebook.rates.interest import Interest
 
 _DEFAULTS = {
@@ -161,7 +162,7 @@ def annuity_problems(
             yield Problem(
                 lives.head(1), None, f"Payments depend on the payee's life. Set {section}.mortality."
             )
-        unserved = [p for p in lacking_rates(lives, section, annuity.rates()) if p.claims.height]
+        unserved = [p for p in lacking_rates(lives, section, annuity.rates()) if p.rows.height]
         yield from unserved
         if not unserved and lives.height:
             today = _in_year(lives, pl.col("duration_months"))
@@ -220,7 +221,7 @@ def _value_claims(
 ) -> Valuation:
     if not annuity.improvement:
         claims = claims.with_columns(start_year=0)
-    keys = [*rate_keys(annuity.rates()), "issue_age", "start_year", "payments_per_year"]
+    keys = [*rate_keys(*annuity.rates().values()), "issue_age", "start_year", "payments_per_year"]
     claims, cells = assign_cells(claims, keys)
     grid = _in_year(cell_months(cells, largest(claims, pl.col("last_month"))), pl.col("month"))
     grid = grid.with_columns(**_annual_rates(grid, annuity))

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Field
 
-from closebook.claims.problems import Problem
 from closebook.conventions.assumptions import AnnualRate
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Floats, Indexation, assign_cells
+from closebook.engine.problems import Problem
 
 Inflation = float | Sequence[float] | None
 """An annual rate, or rates by year from the valuation date, of which the last repeats."""

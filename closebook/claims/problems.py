@@ -1,32 +1,17 @@
 """What stands in the way of valuing a claim. Stated once, for a notebook and for a close's checks."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from closebook.engine.problems import Problem, refuse_first
 from closebook.errors import InputError
 from closebook.rates import Rates
 
 
-@dataclass(frozen=True)
-class Problem:
-    claims: pl.DataFrame
-    """Those that have it. Often none."""
-    column: str | None
-    message: str | pl.Expr
-    stops: bool = True
-    """If not, the claims can be valued, but something that was given has no effect."""
-
-
 def refuse(problems: Iterable[Problem]) -> None:
-    """Raises InputError for the first claim that cannot be valued."""
-    for problem in problems:
-        if problem.stops and problem.claims.height:
-            message = pl.lit(problem.message) if isinstance(problem.message, str) else problem.message
-            claim, text = problem.claims.head(1).select("claim_id", message.alias("message")).row(0)
-            raise InputError(f"Claim {claim}: {text}")
+    refuse_first(problems, lambda claims: f"Claim {claims['claim_id'][0]}: ")
 
 
 def require(claims: pl.DataFrame, columns: Sequence[str]) -> None:
@@ -38,11 +23,6 @@ def require(claims: pl.DataFrame, columns: Sequence[str]) -> None:
         for name in columns
         if claims[name].has_nulls()
     )
-
-
-def rate_keys(rates: Mapping[str, Rates[Any]]) -> list[str]:
-    """The columns, such as sex, by which any of these rates vary."""
-    return sorted({key for table in rates.values() for key in table.keys})
 
 
 def lacking_rates(claims: pl.DataFrame, section: str, rates: Mapping[str, Rates[Any]]) -> Iterator[Problem]:

@@ -7,10 +7,11 @@ import polars as pl
 from pydantic import StrictBool
 
 from closebook.claims.payment_periods import DUE_AND_UNPAID, each_benefit, paid_at_once, total
-from closebook.claims.problems import Problem, refuse, require
+from closebook.claims.problems import refuse, require
 from closebook.conventions.assumptions import Amount, Assumptions, Share
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
+from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
 
 NOT_ADMITTED, WITHIN_IBNR = "claims_not_admitted", "claims_within_ibnr"

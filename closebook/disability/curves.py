@@ -3,10 +3,9 @@
 import polars as pl
 
 from closebook.claims.payment_periods import largest
-from closebook.claims.problems import rate_keys
 from closebook.disability.assumptions import FutureOffsets, LtdAssumptions
 from closebook.engine.kernel import Curves, assign_cells, cell_months
-from closebook.rates import monthly_rate
+from closebook.rates import monthly_rate, rate_keys
 
 _CLAIM_MONTH = pl.col("claim_month")
 _STAYS = 1 - pl.col("termination")
@@ -33,7 +32,13 @@ def termination_multiplier(grid: pl.DataFrame, ltd: LtdAssumptions) -> pl.Expr:
 def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The claims with their `cell`, and each cell's `termination` and `expense_rate` by claim month."""
     by_definition = ["own_occupation_months"] if ltd.occupation else []
-    shared = [*rate_keys(ltd.rates()), "elimination_months", "age_at_disability", *by_definition, *keys]
+    shared = [
+        *rate_keys(*ltd.rates().values()),
+        "elimination_months",
+        "age_at_disability",
+        *by_definition,
+        *keys,
+    ]
     claims, cells = assign_cells(claims.drop("cell", strict=False), shared)
     grid = cell_months(cells, largest(claims, pl.col("last_month"))).with_columns(
         claim_month=pl.col("month") + 1, year=pl.col("month") // 12 + 1

@@ -20,7 +20,7 @@ from closebook.claims.payment_periods import (
     still_to_come,
     total,
 )
-from closebook.claims.problems import Problem, refuse, require
+from closebook.claims.problems import refuse, require
 from closebook.conventions.money import to_cents
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.curves import (
@@ -42,6 +42,7 @@ from closebook.disability.payments import (
 from closebook.disability.terms import REQUIRED, uninsured_months, with_calendar
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Curves, Floats, Projection, Windows, window_sums
+from closebook.engine.problems import Problem
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
 from closebook.engine.valuation import Valuation

@@ -6,12 +6,13 @@ from datetime import date
 import polars as pl
 
 from closebook.claims.cola import COLA_DEFAULTS, Inflation, cola_problems
-from closebook.claims.problems import Problem, lacking_rates
+from closebook.claims.problems import lacking_rates
 from closebook.conventions.dates import duration_months, month_number
 from closebook.disability import terms
 from closebook.disability.assumptions import LtdAssumptions, Reopening
 from closebook.disability.terms import claim_month, term_problems, uninsured_months
 from closebook.engine.frames import with_defaults
+from closebook.engine.problems import Problem
 
 DEFAULTS = {
     **terms.DEFAULTS,

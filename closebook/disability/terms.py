@@ -5,9 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from closebook.claims.problems import Problem
 from closebook.conventions.assumptions import Assumptions, Share
 from closebook.conventions.dates import age_last_birthday, duration_months, month_number
+from closebook.engine.problems import Problem
 
 REQUIRED = ("claim_id", "group_id", "birth_date", "disability_date", "status", "elimination_months")
 DEFAULTS = {

@@ -19,7 +19,7 @@ from closebook.claims.payment_periods import (
     project,
     still_to_come,
 )
-from closebook.claims.problems import Problem, lacking_rates, rate_keys, refuse, require
+from closebook.claims.problems import lacking_rates, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
 from closebook.conventions.dates import duration_months
 from closebook.conventions.money import to_cents
@@ -27,8 +27,16 @@ from closebook.disability import terms
 from closebook.disability.terms import Approval, months_before_age, uninsured_months
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Curves, Floats, assign_cells, cell_months
+from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
-from closebook.rates import ProbabilityByYear, Rates, Termination, monthly_death_and_recovery, terminating_by
+from closebook.rates import (
+    ProbabilityByYear,
+    Rates,
+    Termination,
+    monthly_death_and_recovery,
+    rate_keys,
+    terminating_by,
+)
 from closebook.rates.interest import Interest
 
 COMPONENT = "waiver_reserve"
@@ -127,7 +135,7 @@ def _value_claims(
     waiver: WaiverAssumptions, interest: Interest, benefit: str, claims: pl.DataFrame
 ) -> Valuation:
     claims, cells = assign_cells(
-        claims, [*rate_keys(waiver.rates()), "elimination_months", "age_at_disability"]
+        claims, [*rate_keys(*waiver.rates().values()), "elimination_months", "age_at_disability"]
     )
     grid = _rates(cell_months(cells, largest(claims, pl.col("last_month"))), waiver)
     dies, recovers = pl.col("monthly_death_rate"), pl.col("monthly_recovery_rate")

@@ -1,7 +1,6 @@
 """Each coverage's terms and method, and what would stop it from being valued rightly."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
@@ -9,6 +8,7 @@ import polars as pl
 from closebook.conventions.cover import has_ended
 from closebook.conventions.dates import month_number, month_start
 from closebook.engine.frames import with_defaults
+from closebook.engine.problems import Problem
 from closebook.future_claims.methods import AsoGuarantees, FutureClaimsMethod, StopLoss
 from closebook.future_claims.term import COVERAGE, liability_terms
 
@@ -17,13 +17,6 @@ _NUMBERS = (
     "benefit_factor", "profit_margin", "annual_fee", "annual_expense",
     "expected_claims", "attachment_point", "stop_loss_limit", "face_amount",
 )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Problem:
-    column: str
-    fails: pl.Expr
-    message: str
 
 
 def with_methods(
@@ -72,48 +65,35 @@ def with_methods(
     return with_defaults(rows, defaults).with_columns(method=method.fill_null("unearned_premium"))
 
 
-def problems(methods: Mapping[str, FutureClaimsMethod]) -> Iterator[Problem]:
-    """Rules on the rows of `with_methods`: no figure is missing, and none is given in vain."""
+def problems(rows: pl.DataFrame, methods: Mapping[str, FutureClaimsMethod]) -> Iterator[Problem]:
+    """In the rows of `with_methods`: figures that are missing, or given in vain."""
     method = pl.col("method")
-
-    def given(column: str) -> pl.Expr:
-        return pl.col(column).is_not_null()
-
-    yield Problem(
-        "annual_fee",
-        given("annual_fee") & (method != ASO_GUARANTEE),
-        "Only an ASO coverage has a fee. Clear annual_fee and annual_expense, or correct the arrangement.",
+    fee, factor, attachment = (
+        pl.col(name).is_not_null() for name in ("annual_fee", "benefit_factor", "attachment_point")
     )
-    yield Problem(
-        "benefit_factor",
-        given("benefit_factor")
-        & (~method.is_in(["benefit_factor", "stop_loss"]) | given("attachment_point")),
-        "This coverage is not valued by a factor. Clear the cell, or set method under [future_claims.<benefit>].",
+    message = (
+        "Only an ASO coverage has a fee. Clear annual_fee and annual_expense, or correct the arrangement."
     )
-    yield Problem(
-        "attachment_point",
-        given("attachment_point") & (method != "stop_loss"),
-        'An attachment point needs method = "stop_loss" under [future_claims.<benefit>], and an insured coverage.',
-    )
+    yield Problem(rows.filter(fee, method != ASO_GUARANTEE), "annual_fee", message)
+    by_factor = method.is_in(["benefit_factor", "stop_loss"]) & ~attachment
+    message = "This coverage is not valued by a factor. Clear the cell, or set method under [future_claims.<benefit>]."
+    yield Problem(rows.filter(factor, ~by_factor), "benefit_factor", message)
+    message = 'An attachment point needs method = "stop_loss" under [future_claims.<benefit>], and an insured coverage.'
+    yield Problem(rows.filter(attachment, method != "stop_loss"), "attachment_point", message)
     for benefit, terms in methods.items():
+        section = f"future_claims.{benefit}"
         insured = (
             (pl.col("benefit") == benefit) & (pl.col("arrangement") != "aso") & (pl.col("term_months") > 0)
         )
         if terms.conversion:
-            message = (
-                f"future_claims.{benefit}.conversion needs this group's face_amount in coverages. Fill it in."
-            )
-            yield Problem("benefit", insured & ~given("face_amount"), message)
+            message = f"{section}.conversion needs this group's face_amount in coverages. Fill it in."
+            yield Problem(rows.filter(insured, pl.col("face_amount").is_null()), "benefit", message)
         if isinstance(terms, StopLoss) and terms.claims_volatility is None:
-            message = f"An attachment point needs claims_volatility under [future_claims.{benefit}]. Add it."
-            yield Problem("attachment_point", insured & given("attachment_point"), message)
+            message = f"An attachment point needs claims_volatility under [{section}]. Add it."
+            yield Problem(rows.filter(insured, attachment), "attachment_point", message)
         if isinstance(terms, StopLoss) and terms.benefit_factor is None:
-            message = (
-                f"Give an attachment_point, or a benefit_factor here or under [future_claims.{benefit}]."
-            )
-            yield Problem(
-                "benefit_factor", insured & ~given("attachment_point") & ~given("benefit_factor"), message
-            )
+            message = f"Give an attachment_point, or a benefit_factor here or under [{section}]."
+            yield Problem(rows.filter(insured, ~attachment, ~factor), "benefit_factor", message)
 
 
 def without_terms(

@@ -20,12 +20,11 @@ from closebook.future_claims.lives import (
     Stream,
     monthly_scaled,
     on_cells,
-    rate_keys,
     value_lives,
     within_coverage,
 )
 from closebook.future_claims.loans import balance_after, loan_payment, monthly_interest, scheduled_balance
-from closebook.rates import ProbabilityByAge, ProbabilityByYear, Termination, terminating_by
+from closebook.rates import ProbabilityByAge, ProbabilityByYear, Termination, rate_keys, terminating_by
 from closebook.rates.interest import Interest
 
 COMPONENT = "creditor"

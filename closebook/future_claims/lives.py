@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -25,7 +24,7 @@ from closebook.engine.kernel import (
 )
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.errors import InputError
-from closebook.rates import Mortality, Rates, monthly_rate
+from closebook.rates import Mortality, monthly_rate
 from closebook.rates.interest import Interest
 
 NO_RATE = "A table has no rate for this life in a year of its cover. Correct the record, or extend the table."
@@ -105,11 +104,6 @@ class CoveredLives:
         )
         end = start + self.lives["months_left"].to_numpy()
         return self.lives.filter(before.take(end, mode="clip") > before.take(start, mode="clip"))
-
-
-def rate_keys(*tables: Rates[Any] | None) -> list[str]:
-    """The columns by which any of the tables differs."""
-    return sorted({key for table in tables if table is not None for key in table.keys})
 
 
 def monthly_scaled(annual_rates: pl.Series, multiplier: float) -> pl.Expr:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.claims.problems import lacking_rates, rate_keys, refuse
+from closebook.claims.problems import lacking_rates, refuse
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.curves import awaiting_offset_curves, payment_curves, rates_on_grid
 from closebook.disability.new_claims import model_claims
@@ -15,6 +15,7 @@ from closebook.disability.terms import uninsured_months, with_calendar
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import ByName, Curves, Floats, Integers, assign_cells
 from closebook.errors import InputError
+from closebook.rates import rate_keys
 from closebook.rates.interest import Interest
 
 _NO_PAYMENTS = dict.fromkeys(("payments", "expenses"), np.zeros((0, 1)))
@@ -57,7 +58,7 @@ class FutureDisabilities:
         if ltd is None:
             raise InputError("Future disabilities run off like reported ones. Give termination under [ltd].")
         keys = ["sex", "age", "elimination_months", "benefit_end_age", "cola_rate"]
-        keys += [key for key in rate_keys(ltd.rates()) if key in rows.columns and key not in keys]
+        keys += [key for key in rate_keys(*ltd.rates().values()) if key in rows.columns and key not in keys]
         rows, models = assign_cells(with_defaults(rows, {"cola_rate": 0.0}).select(keys), keys)
         rated = models.filter(ltd.termination.sources(models).is_not_null()).drop_nulls()
         known = _unit_payments(rated, ltd, valuation_date) if rated.height else _NO_PAYMENTS

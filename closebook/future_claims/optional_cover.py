@@ -21,12 +21,11 @@ from closebook.future_claims.lives import (
     Stream,
     monthly_scaled,
     on_cells,
-    rate_keys,
     value_lives,
     within_coverage,
 )
 from closebook.future_claims.new_claims import FutureDisabilities
-from closebook.rates import ByAge, ProbabilityByYear, monthly_rate
+from closebook.rates import ByAge, ProbabilityByYear, monthly_rate, rate_keys
 from closebook.rates.interest import Interest
 
 COMPONENT = "optional_cover"

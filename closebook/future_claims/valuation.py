@@ -1,7 +1,6 @@
 """Future claims in aggregate: unearned premium, and each coverage's cash flows to the end of its term."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -11,6 +10,7 @@ from closebook.conventions.dates import month_number
 from closebook.conventions.money import to_cents
 from closebook.disability.ltd import LtdAssumptions
 from closebook.engine.kernel import Floats
+from closebook.engine.problems import refuse_first
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.errors import InputError
 from closebook.future_claims.claim_costs import (
@@ -66,43 +66,37 @@ def due_month() -> pl.Expr:
     return pl.max_horizontal(next_bill + (pl.col("month") - next_bill) // apart * apart, 0)
 
 
-@dataclass(frozen=True)
 class _Flow:
-    """Outgo of one kind; `amount` is incurred by `coverage` in `month`, and paid from then on by `shares`."""
+    """Outgo of one kind; each row's `amount` is incurred in its `month`, and paid from then on by `shares`."""
 
-    kind: str
-    coverage: pl.Series
-    month: pl.Series
-    amount: Floats
-    shares: Floats
-    discounted: bool = True
+    def __init__(
+        self,
+        kind: str,
+        rows: pl.DataFrame,
+        amount: pl.Expr,
+        month: pl.Expr,
+        shares: Floats | None = None,
+        discounted: bool = True,
+    ) -> None:
+        rows = rows.with_columns(_amount=amount.cast(pl.Float64), _month=month.cast(pl.Int64))
+        self.coverage, self.month, self.amount = (
+            rows[name].to_numpy() for name in ("coverage", "_month", "_amount")
+        )
+        self.kind, self.shares, self.discounted = kind, np.ones(1) if shares is None else shares, discounted
 
     def discount(self, interest: Interest | None) -> Floats:
-        months = np.arange(self.month.to_numpy().max(initial=0) + len(self.shares))
+        months = np.arange(self.month.max(initial=0) + len(self.shares))
         return _needed(interest).discount(months) if self.discounted else np.ones(len(months))
 
     def values(self, coverages: int, interest: Interest | None) -> Floats:
         worth = np.correlate(self.discount(interest), self.shares, "valid")
-        weighted = self.amount * worth[self.month.to_numpy()]
+        weighted = self.amount * worth[self.month]
         return np.bincount(self.coverage, weighted, coverages).astype(np.float64)
 
     def rows(self, benefit: str, component: str, counts: Floats, interest: Interest | None) -> pl.DataFrame:
-        incurred = np.bincount(self.month, self.amount * counts[self.coverage.to_numpy()], 1)
+        incurred = np.bincount(self.month, self.amount * counts[self.coverage], 1)
         paid = np.convolve(incurred, self.shares)
         return monthly_flows(benefit, component, self.kind, paid, self.discount(interest), 0)
-
-
-def _flow(
-    kind: str,
-    rows: pl.DataFrame,
-    amount: pl.Expr,
-    month: pl.Expr,
-    shares: Floats | None = None,
-    discounted: bool = True,
-) -> _Flow:
-    rows = rows.with_columns(_amount=amount.cast(pl.Float64), _month=month.cast(pl.Int64))
-    shares = np.ones(1) if shares is None else shares
-    return _Flow(kind, rows["coverage"], rows["_month"], rows["_amount"].to_numpy(), shares, discounted)
 
 
 def _needed(interest: Interest | None) -> Interest:
@@ -132,9 +126,7 @@ def value_future_claims(
             f"Group {lacking['group_id'][0]} has no terms for {lacking['benefit'][0]}. Add its row."
         )
     rows = with_methods(coverages, terms, methods, valuation_date, aso)
-    for problem in problems(methods):
-        if (failing := rows.filter(problem.fails)).height:
-            raise InputError(f"Group {failing['group_id'][0]}, {failing['benefit'][0]}: {problem.message}")
+    refuse_first(problems(rows, methods), lambda bad: f"Group {bad['group_id'][0]}, {bad['benefit'][0]}: ")
 
     parts = []
     is_aso = pl.col("arrangement") == "aso"
@@ -181,14 +173,14 @@ class _Block:
         covered = (pl.col("term_months") - pl.col("first_month")).clip(lower_bound=0)
         within_term = pl.col("annual_premium") / 12 * pl.min_horizontal("billed_months", covered)
         returned = (pl.col("unearned_premium") - within_term).round(6)
-        refund = _flow("refunds", self.coverages, returned, pl.lit(0), discounted=False)
-        earning = _flow("claims", self.months, billed_already(), pl.col("month") + 1, discounted=False)
+        refund = _Flow("refunds", self.coverages, returned, pl.lit(0), discounted=False)
+        earning = _Flow("claims", self.months, billed_already(), pl.col("month") + 1, discounted=False)
         self._book(UNEARNED_PREMIUM, [earning, refund])
 
     def project(self, component: str, outgo: list[_Flow], allow_negative: bool = False) -> None:
         """Books outgo less premiums to come less the unearned premium, where that is a deficiency."""
-        flows = [*outgo, _flow("premiums", self.months, billed_already() - pl.col("earned"), due_month())]
-        released = _flow("claims", self.months, -billed_already(), pl.col("month") + 1, discounted=False)
+        flows = [*outgo, _Flow("premiums", self.months, billed_already() - pl.col("earned"), due_month())]
+        released = _Flow("claims", self.months, -billed_already(), pl.col("month") + 1, discounted=False)
         values = self._by_kind(flows)
         beyond_unearned = np.sum(list(self._by_kind([*flows, released]).values()), axis=0)
         self._workings |= {
@@ -202,7 +194,7 @@ class _Block:
     def convert(self, conversion: Conversion) -> None:
         """Face amount in force x rate / 12 x cost, at the end of each month of the term."""
         cost = pl.col("face_amount") * pl.col("in_force") * conversion.rate / 12 * conversion.cost
-        flow = _flow("claims", self.months, cost, pl.col("month") + 1)
+        flow = _Flow("claims", self.months, cost, pl.col("month") + 1)
         self._workings[CONVERSION_COST] = self._book(CONVERSION_COST, [flow])
 
     def valuation(self) -> Valuation:
@@ -249,7 +241,7 @@ class _Block:
 def _aso_expenses(months: pl.DataFrame, aso: AsoGuarantees) -> _Flow:
     inflation = (1 + aso.expense_inflation) ** (pl.col("month") / 12)
     cost = pl.col("annual_expense") / 12 * inflation * (1 + aso.expense_margin)
-    return _flow("expenses", months, cost, pl.col("month"))
+    return _Flow("expenses", months, cost, pl.col("month"))
 
 
 def _outgo(
@@ -270,7 +262,7 @@ def _outgo(
     incurred = cost * trend_and_margin(method)
     upkeep = method.annual_expense / 12 * (1 + method.expense_inflation) ** (month / 12)
     return [
-        _flow("claims", block.months, incurred, month + 1, pattern.claims),
-        _flow("expenses", block.months, incurred, month + 1, pattern.expenses),
-        _flow("expenses", block.months, method.premium_expense_rate * pl.col("earned") + upkeep, month),
+        _Flow("claims", block.months, incurred, month + 1, pattern.claims),
+        _Flow("expenses", block.months, incurred, month + 1, pattern.expenses),
+        _Flow("expenses", block.months, method.premium_expense_rate * pl.col("earned") + upkeep, month),
     ]

@@ -4,11 +4,12 @@ import numpy as np
 import polars as pl
 
 from closebook.engine.kernel import Floats
+from closebook.engine.problems import Problem
 from closebook.life.cash_flows import all_cash_flows
 from closebook.life.cells import Cells
 from closebook.life.gross_premium import gross_premium_liability
 from closebook.life.policies import months_in_force
-from closebook.life.problems import Problem, refuse
+from closebook.life.problems import refuse
 from closebook.life.product import Retrospective
 from closebook.life.projections import flat
 from closebook.life.projector import Projector

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from closebook.engine.kernel import Floats, Integers, assign_cells, cell_months
 from closebook.life.policies import PERIODS
 from closebook.life.product import Product
-from closebook.rates import ByYear, Rates
+from closebook.rates import ByYear, Rates, rate_keys
 
 _YEAR = pl.col("policy_year")
 
@@ -126,7 +126,7 @@ def cell_keys(product: Product) -> list[str]:
         rates += [income.multi_state.recovery_share] if income.multi_state else []
     return [
         *(PERIODS if product.disability else ()),
-        *sorted({key for table in rates if table for key in table.keys}),
+        *rate_keys(*rates),
         "issue_age",
         "mortality_rating",
         "premiums_per_year",

@@ -14,6 +14,7 @@ from closebook.life.cells import Cells
 from closebook.life.income_terms import DisabilityIncome
 from closebook.life.projections import Discount, Layout
 from closebook.life.projector import Projector
+from closebook.rates import rate_keys
 
 _ACTIVE = pl.col("claim_months").is_null()
 
@@ -38,7 +39,7 @@ def _claims(cells: Cells, terms: DisabilityIncome, discount: Discount) -> _Claim
         last_month=pl.min_horizontal(to_end_age, wait + 12 * pl.col("benefit_years")).clip(lower_bound=0),
     )
     share = terms.multi_state.recovery_share if terms.multi_state else None
-    keys = sorted({*terms.termination.keys, *(share.keys if share else ())})
+    keys = rate_keys(terms.termination, share)
     years, kinds = assign_cells(
         years.drop("cell"), [*keys, "elimination_months", "age_at_disability", "last_month"]
     )

@@ -1,29 +1,24 @@
-"""What would stop a policy from being valued. The library raises the first; the checks list them all."""
+"""What would stop a policy from being valued."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from closebook.errors import InputError, suggest
+from closebook.engine.problems import Problem, refuse_first
+from closebook.errors import suggest
 from closebook.life.cells import Cells
 from closebook.life.policies import END_AGE, PERIODS
 from closebook.life.product import Product
 from closebook.life.terms import INSTALMENTS
 
 
-class Problem(NamedTuple):
-    rows: pl.DataFrame
-    column: str
-    message: str
-
-
 def refuse(problems: Iterable[Problem]) -> None:
-    for rows, _, message in problems:
+    def naming(rows: pl.DataFrame) -> str:
         others = f" (and {rows.height - 1:,} more)" if rows.height > 1 else ""
-        policy = f"Policy {rows['policy_id'][0]}{others}: " if rows["policy_id"][0] is not None else ""
-        raise InputError(policy + message)
+        return f"Policy {rows['policy_id'][0]}{others}: " if rows["policy_id"][0] is not None else ""
+
+    refuse_first(problems, naming)
 
 
 def _found(
@@ -45,20 +40,14 @@ def record_problems(policies: pl.DataFrame, product: Product) -> Iterator[Proble
     for name in ("sum_insured", "annual_premium", "policy_count", "declared_bonus", "mortality_rating"):
         bad = (pl.col(name) < 0) | ~pl.col(name).is_finite()
         yield from _found(policies, bad, name, f"{name} must be a number, and not negative. Correct it.")
+    age, term = pl.col("issue_age"), pl.col("term_years")
+    uneven = ~pl.col("premiums_per_year").is_in(INSTALMENTS)
+    outside_term = ~pl.col("premium_years").is_between(1, term) & (age + term < END_AGE)
     rules = [
+        (~age.is_between(0, END_AGE - 2), "issue_age", "The age at issue is outside 0 to 119. Correct it."),
+        (uneven, "premiums_per_year", "premiums_per_year must be 1, 2, 3, 4, 6 or 12."),
         (
-            ~pl.col("issue_age").is_between(0, END_AGE - 2),
-            "issue_age",
-            "The age at issue is outside 0 to 119. Correct it.",
-        ),
-        (
-            ~pl.col("premiums_per_year").is_in(INSTALMENTS),
-            "premiums_per_year",
-            "premiums_per_year must be 1, 2, 3, 4, 6 or 12.",
-        ),
-        (
-            ~pl.col("premium_years").is_between(1, pl.col("term_years"))
-            & (pl.col("issue_age") + pl.col("term_years") < END_AGE),
+            outside_term,
             "premium_years",
             "premium_years must be from 1 to term_years. Correct one of the two.",
         ),
@@ -100,37 +89,33 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
     reached = np.cumsum(certain_death, axis=1) - certain_death == 0
     keys = [name for name in ("sex", "smoker", "rate_class") if name in cells.cells.columns]
     lives = ", ".join([*keys, "age"])
-    needs = [
-        (f"{table} or improvement" if product.improvement else table, "annual_death_rate", "term_years"),
-        ("lapse", "annual_lapse_rate", "term_years"),
-        ("benefit_scale", "benefit_scale", "term_years"),
-        ("surrender_values", "surrender_rate", "term_years"),
-        ("bonus.terminal_rate", "terminal_rate", "term_years"),
-        ("premium_scale", "premium_scale", "premium_years"),
-    ]
+    needs = {
+        "annual_death_rate": f"{table} or improvement" if product.improvement else table,
+        "annual_lapse_rate": "lapse",
+        "benefit_scale": "benefit_scale",
+        "surrender_rate": "surrender_values",
+        "terminal_rate": "bonus.terminal_rate",
+        "premium_scale": "premium_scale",
+    }
     if product.has_fund:
+        del needs["surrender_rate"], needs["terminal_rate"]
         own = {"allocation": "invested_share", "terminal_bonus": "terminal_rate"}
         charges = ("allocation", "ongoing_fee", "surrender_penalty", "rider_charge", "terminal_bonus")
-        needs = [need for need in needs if need[1] not in ("surrender_rate", "terminal_rate")]
-        needs += [(f"fund.{key}", own.get(key, key), "term_years") for key in charges]
+        needs |= {own.get(key, key): f"fund.{key}" for key in charges}
     if product.disability:
-        needs += [
-            (
-                "disability.incidence, class_multipliers or elimination_multipliers",
-                "annual_incidence_rate",
-                "term_years",
-            ),
-            ("disability.termination or recovery_share", "has_termination", "term_years"),
-        ]
-    for key, quantity, last in needs:
+        incidence = "disability.incidence, class_multipliers or elimination_multipliers"
+        needs |= {
+            "annual_incidence_rate": incidence,
+            "has_termination": "disability.termination or recovery_share",
+        }
+    for quantity, key in needs.items():
         absent = pl.col(quantity).fill_null(0) == 0 if key == "premium_scale" else pl.col(quantity).is_null()
         gaps = (cells.by_year(absent) == 1) & (reached if key == "premium_scale" else True)
         if gaps.any():
             count = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0)))
-            cell, end = (
-                policies["cell"].to_numpy(),
-                np.minimum(policies[last].to_numpy(), policies["term_years"].to_numpy()),
-            )
+            cell, end = policies["cell"].to_numpy(), policies["term_years"].to_numpy()
+            if key == "premium_scale":
+                end = np.minimum(policies["premium_years"].to_numpy(), end)
             fails = count[cell, end] > count[cell, np.minimum(first, end) - 1]
             message = (
                 f"The product's {key} has no rate for this life ({lives}) in a year that it needs. "

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.engine.kernel import assign_cells
+from closebook.engine.problems import Problem
 from closebook.life.cells import Cells, cell_keys
 from closebook.life.policies import months_in_force
-from closebook.life.problems import Problem, rate_problems
+from closebook.life.problems import rate_problems
 from closebook.life.product import Product
 from closebook.life.results import counted
 from closebook.life.statutory_factors import on_table, reserve_factors

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from closebook.conventions.money import MONEY, to_cents
+from closebook.engine.problems import Problem
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
 from closebook.engine.trace import active_trace
@@ -22,7 +23,7 @@ from closebook.life.groups import with_margins
 from closebook.life.margin_roll_forward import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.methods import Measured, carrier_values, measure
 from closebook.life.policies import is_valued, prepare, with_optional
-from closebook.life.problems import Problem, rate_problems, record_problems, refuse, unknown_product
+from closebook.life.problems import rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves, statutory_summary
 from closebook.life.terms import Terms
@@ -167,9 +168,9 @@ def _value_shard(
     known: _Statutory | None,
 ) -> tuple[Valuation, _Statutory]:
     measured, zeros, statutory = _measure(rows, product, interest, valuation_date, known)
-    return _value_product(name, measured, zeros, interest, statutory) if measured else _none_in_force(
-        zeros
-    ), statutory
+    if measured is None:
+        return _none_in_force(zeros), statutory
+    return _value_product(name, measured, zeros, interest, statutory), statutory
 
 
 def _measure(

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 import polars as pl
 
-from closebook.claims.problems import Problem
+from closebook.engine.problems import Problem
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.life.statuses import EXIT_CAUSES, STATUSES
 
@@ -74,7 +74,7 @@ def with_notes(
         ),
     ]
     notes += [
-        problem.claims.with_columns(
+        problem.rows.with_columns(
             check=pl.lit("value_not_used"),
             key=key,
             message=pl.lit(problem.message) if isinstance(problem.message, str) else problem.message,

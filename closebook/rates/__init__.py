@@ -16,7 +16,7 @@ from closebook.rates.scales import (
     ProbabilityByAge,
     ProbabilityByYear,
 )
-from closebook.rates.spec import Rates
+from closebook.rates.spec import Rates, rate_keys
 from closebook.tables import TableLoader
 
 __all__ = [
@@ -33,5 +33,6 @@ __all__ = [
     "Termination",
     "monthly_death_and_recovery",
     "monthly_rate",
+    "rate_keys",
     "terminating_by",
 ]

@@ -259,6 +259,11 @@ class Rates(Generic[Table]):
         )
 
 
+def rate_keys(*tables: Rates[Any] | None) -> list[str]:
+    """The columns, such as sex, by which any of these rates vary."""
+    return sorted({key for table in tables if table is not None for key in table.keys})
+
+
 def _is_exported(reference: str, loader: TableLoader) -> bool:
     """Whether a file is the SOA's export of an XTbML table, and so no plain table."""
     try:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from closebook.claims.annuities import annuity_problems
-from closebook.claims.problems import Problem
 from closebook.claims.unpaid import unpaid_problems
 from closebook.conventions.dates import duration_months
 from closebook.conventions.money import to_cents
@@ -18,6 +17,7 @@ from closebook.disability.payments import (
 )
 from closebook.disability.terms import months_to_end
 from closebook.disability.waiver import waiver_problems, with_lump_sums_claimed
+from closebook.engine.problems import Problem
 from closebook.errors import suggest
 from closebook.rates import Termination
 from closebook_contracts.basis.model import Basis
@@ -51,11 +51,11 @@ def _as_findings(
     name: str, extract: Extract, data: CloseData, problems: Iterable[Problem]
 ) -> Iterator[pl.DataFrame]:
     for problem in problems:
-        if problem.claims.height:
+        if problem.rows.height:
             rule = Rule(
                 name, problem.column, pl.lit(True), problem.message, "error" if problem.stops else "warning"
             )
-            yield data.apply(rule, extract, problem.claims)
+            yield data.apply(rule, extract, problem.rows)
 
 
 def _paid_before_table(

@@ -81,8 +81,9 @@ def future_claims_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         if terms.is_empty() and not basis.future_claims:
             continue
         rows = with_methods(coverages, terms, basis.future_claims, data.valuation_date, basis.aso_guarantees)
-        for problem in problems(basis.future_claims):
-            yield data.apply(Rule(name, problem.column, problem.fails, problem.message), COVERAGE_TERMS, rows)
+        for failing, column, fault, _ in problems(rows, basis.future_claims):
+            if failing.height:
+                yield data.apply(Rule(name, column, pl.lit(True), fault), COVERAGE_TERMS, failing)
         projected = pl.col("method") != "unearned_premium"
         if basis.group_risk is None:
             message = (

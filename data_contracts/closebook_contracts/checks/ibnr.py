@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from closebook.claims.problems import Problem
 from closebook.disability.payments import income_problems
 from closebook.disability.waiver import waiver_problems
+from closebook.engine.problems import Problem
 from closebook.errors import InputError
 from closebook.ibnr.chain_ladder import develop
 from closebook.ibnr.expected import expected_rates
@@ -276,10 +276,10 @@ def _unvalued_stand_ins(
     elif claims.height and like.like == "ltd" and basis.ltd:
         problems = income_problems(claims, "ltd", basis.ltd, as_at, basis.inflation)
     for problem in problems:
-        if not (problem.stops and problem.claims.height):
+        if not (problem.stops and problem.rows.height):
             continue
         cause = pl.lit(problem.message) if isinstance(problem.message, str) else problem.message
-        failing = problem.claims.select("claim_id", cause.alias("cause"))
+        failing = problem.rows.select("claim_id", cause.alias("cause"))
         if like.model_claim:
             yield finding(name, f"ibnr.{benefit}.run_off.model_claim: {failing['cause'][0]}", key=benefit)
         else:

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.engine.problems import Problem
 from closebook.errors import suggest
 from closebook.life.asset_share import without_survivors
 from closebook.life.cells import Cells
 from closebook.life.groups import group_problems
 from closebook.life.margin_terms import unused_settings
 from closebook.life.policies import EXPIRED, FUTURE, is_valued, prepare
-from closebook.life.problems import Problem, unknown_product
+from closebook.life.problems import unknown_product
 from closebook.life.product import Product
 from closebook.life.valuation import by_product, policy_problems
 from closebook_contracts.basis.bases import STATEMENT
