@@ -17,7 +17,7 @@ _MODULES = {
     "accounting.dac.amortisation": ["amortise"],
     "errors": ["InputError"],
     "engine.valuation": ["Valuation"],
-    "conventions.interest": ["Interest"],
+    "rates.interest": ["Interest"],
     "rates": ["Mortality", "Termination"],
     "disability.assumptions": ["LtdAssumptions"],
     "disability.waiver": ["WaiverAssumptions"],

@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import Valuation, monthly_flows
+from closebook.rates.interest import Interest
 from closebook.refunds.amounts import months_since
 
 BENEFIT, COMPONENT = "refunds", "interest_guarantee"

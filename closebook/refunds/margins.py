@@ -9,9 +9,9 @@ from pydantic import Field
 
 from closebook.conventions.assumptions import Assumptions, Share
 from closebook.conventions.cover import COVER_DATES, months_before_cover, months_to_cover_end
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
+from closebook.rates.interest import Interest
 from closebook.refunds.amounts import positive
 
 

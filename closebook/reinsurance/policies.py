@@ -5,13 +5,13 @@ from datetime import date
 
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.conventions.money import to_cents
 from closebook.life.cells import Cells
 from closebook.life.methods import projector_for
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.life.results import DAC, UNITS
+from closebook.rates.interest import Interest
 
 
 def death_benefits(

@@ -7,12 +7,12 @@ from functools import partial
 
 import polars as pl
 
-from closebook.conventions.interest import Interest
 from closebook.engine.tasks import map_tasks
 from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
+from closebook.rates.interest import Interest
 from closebook.refunds import guarantees
 from closebook.refunds.deposits import credited_funds
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
