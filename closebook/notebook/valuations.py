@@ -13,7 +13,6 @@ from pydantic import TypeAdapter
 from closebook.claims import annuities
 from closebook.claims.annuities import AnnuityAssumptions
 from closebook.claims.cola import GrowthByYear, Inflation
-from closebook.conventions.interest import Interest
 from closebook.disability import ltd, waiver
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.payments import income_problems
@@ -32,6 +31,7 @@ from closebook.life.product import Product
 from closebook.notebook.records import as_records
 from closebook.notebook.statutory import value_product
 from closebook.notebook.unread import with_notes
+from closebook.rates.interest import Interest
 
 _LIFE = ("group_id", "birth_date")
 _LOAN = ("benefit", "issue_date", "original_amount", "loan_rate", "term_months")
