@@ -192,7 +192,7 @@ def test_every_kind_of_record_in_the_demo_is_explained_to_the_cent(demo_run):
 
 
 def is_traced_to_its_tables(calculation):
-    if calculation.benefit.name == "policies":
+    if calculation.calculation.name == "policies":
         product = calculation.basis.products[calculation.row["product"].item()]
         return product.kind in ("term", "endowment", "whole_life", "annuity")
-    return calculation.benefit.name in ("ltd", "std", "waiver")
+    return calculation.calculation.name in ("ltd", "std", "waiver")
