@@ -14,11 +14,13 @@ from closebook_contracts.inputs import read_bases
 from closebook_contracts.review import read_extracts, review_data
 from closebook_pipelines.cli import main
 from closebook_pipelines.demo.book import write_demo_book
+from closebook_pipelines.demo.world import NO_SENSITIVITIES
 from closebook_pipelines.resource import start_run
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.inputs import BookInputs
 from closebook_pipelines.store.quarters import valuation_date
 from closebook_pipelines.store.sealed import SealedRun
+from tests.lean_close import run_lean
 
 
 class ScratchBook:
@@ -88,13 +90,17 @@ def closebook(capsys, monkeypatch):
 
 @pytest.fixture(scope="session")
 def demo_book(tmp_path_factory):
-    """The demo, with its three quarters closed. Do not change it."""
+    """The demo, with its three quarters closed. Do not change it.
+
+    It has no sensitivities, and has documents for the last quarter only. .ci/run closes it whole.
+    """
     book = write_demo_book(tmp_path_factory.mktemp("demo"))
-    with (book.root / "2026Q3" / "basis.toml").open("a", encoding="utf-8") as basis:  # .ci/run has them all
-        basis.write("[sensitivities]\ninterest = 0\nmortality = 0\ntermination = 0\nexpense = 0\n")
-        basis.write("split_provision = false\n")
-    for close in book.closes():
-        ScratchBook(book.root).run(close)
+    *earlier, last = book.closes()
+    with (book.root / last / "basis.toml").open("a", encoding="utf-8") as basis:
+        basis.write(NO_SENSITIVITIES)
+    for close in earlier:
+        run_lean(ScratchBook(book.root), close)
+    ScratchBook(book.root).run(last)
     return book
 
 
@@ -103,12 +109,28 @@ def demo_run(demo_book):
     return demo_book.result("2026Q3")
 
 
+SHARED_BOOKS = ["explained_book", "two_quarters"]
+SLOWEST_FIRST = [
+    "demo",
+    *("test_guides.py", "test_faults.py", "test_operations.py", "test_ui.py", "test_cluster.py"),
+    *SHARED_BOOKS,
+    *("test_verifying.py", "test_movements.py", "test_spilling.py", "test_init_from.py", "test_promises.py"),
+]
+
+
+def group_of(item):
+    """A file's tests stay on one worker, and so do all that share a book, which is then closed once."""
+    if "demo_book" in item.fixturenames:
+        return "demo"
+    return next((book for book in SHARED_BOOKS if hasattr(item.module, book)), item.path.name)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keeps a file's tests on one worker, and all that use the demo on the same one, which starts with them."""
-    items.sort(key=lambda item: "demo_book" not in item.fixturenames)
+    """The slow groups go first, so that the workers end together on quick ones."""
+    place = {group: n for n, group in enumerate(SLOWEST_FIRST)}
+    items.sort(key=lambda item: place.get(group_of(item), len(place)))
     for item in items:
-        uses_demo = "demo_book" in item.fixturenames
-        item.add_marker(pytest.mark.xdist_group("demo" if uses_demo else item.path.name))
-        if uses_demo:
+        item.add_marker(pytest.mark.xdist_group(group_of(item)))
+        if group_of(item) == "demo":
             item.add_marker(pytest.mark.demo)

@@ -18,6 +18,7 @@ from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.inputs import BookInputs
 from tests.conftest import ScratchBook
+from tests.lean_close import run_lean
 from tests.two_quarters import STAYS, annuity, row, two_quarters
 
 
@@ -204,5 +205,5 @@ def test_a_table_that_does_not_foot_is_never_sealed(tmp_path, monkeypatch):
     shutil.copytree(two_quarters().root / "2026Q2", tmp_path / "2026Q2")
     monkeypatch.setattr(roll_ups, "roll_ups", without_a_step)
     with pytest.raises(InputError, match=r"roll_forward.*The steps add up to closing.*tables_foot"):
-        ScratchBook(tmp_path).run("2026Q2")
+        run_lean(ScratchBook(tmp_path), "2026Q2")
     assert Book.open(tmp_path).runs("2026Q2") == []

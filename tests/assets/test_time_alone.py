@@ -7,6 +7,7 @@ from closebook_assets.analysis.movements.steps import movements
 from closebook_assets.analysis.revaluation import revalue
 from closebook_contracts.sealed_data import sealed_data
 from tests.conftest import ScratchBook
+from tests.lean_close import run_lean
 
 BASIS = """
 interest.rate = 0.04
@@ -62,7 +63,7 @@ def extracts(years):
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
     book = ScratchBook(tmp_path_factory.mktemp("time"))
-    book.write("2026Q2", basis(0), **extracts(0)).run("2026Q2")
+    run_lean(book.write("2026Q2", basis(0), **extracts(0)), "2026Q2")
     return book
 
 

@@ -12,6 +12,7 @@ from closebook_assets.valuer import Valuer
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.profit import PROFIT_MARGINS, PROFIT_MEASURES, PROFIT_SIGNATURES
 from tests.conftest import ScratchBook
+from tests.lean_close import run_lean
 
 BASIS = """
     interest.rate = 0.04
@@ -44,7 +45,7 @@ def policy(count):
 def closed(tmp_path_factory):
     """A book whose first close is run, and what it is expected to earn and pay in the next quarter."""
     book = ScratchBook(tmp_path_factory.mktemp("margins") / "book")
-    first = book.write("2026Q2", basis=BASIS, policies=policy(COUNT)).run("2026Q2")
+    first = run_lean(book.write("2026Q2", basis=BASIS, policies=policy(COUNT)), "2026Q2")
     lives, opening = (
         IN_FORCE[:3],
         float(first.table("policy_summary").filter(basis="statement")["liability"].item()),
