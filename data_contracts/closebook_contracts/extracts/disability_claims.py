@@ -1,6 +1,7 @@
 """Long-term disability claims, and short-term ones that are valued like them."""
 
 from datetime import date
+from typing import ClassVar
 
 import polars as pl
 
@@ -75,7 +76,7 @@ class DisabledLives(ExtractModel):
         Kind.ID, "The class, for rates that are keyed by it, such as occupation", optional=True
     )
 
-    _rules = (
+    _rules: ClassVar[tuple[Rule, ...]] = (
         in_order("birth_date", "disability_date"),
         in_order("disability_date", "status_date"),
         elimination_in_months(),
