@@ -53,12 +53,10 @@ class IndexedClaims:
         reported = Valuation.combine(valued for _, valued in self._valued).cash_flows
         # Other expenses follow prices, and a treaty may share the claims without their expenses.
         flows = flows.filter((pl.col("kind") == "claims") | pl.col("component").is_in(scope.claim_components))
-        self._gearing = {
-            (name, kind): gearing(
-                *(rows.filter(benefit=name, kind=kind) for rows in (reported, flows)), months
-            )
-            for name, kind in self._assumed
-        }
+        self._gearing = {}
+        for name, kind in self._assumed:
+            own, every = (rows.filter(benefit=name, kind=kind) for rows in (reported, flows))
+            self._gearing[name, kind] = gearing(own, every, months)
 
     def extra_outgo(self, inflation: Floats) -> Floats:
         """By month from 0. A benefit's IBNR, future claims and recoveries rise in step with its reported claims."""
