@@ -25,7 +25,8 @@ def owner_named(scope: ValuationInputs, name: str) -> Calculation:
 def covered_rows(scope: ValuationInputs, benefits: Collection[str]) -> pl.DataFrame:
     """The values of these benefits and products, as `ceded_shares` takes them."""
     parts: list[pl.DataFrame] = []
-    for owner in scope.earlier:
+    # The order of the ceded cash flows decides the last bit of CALM's sums, and stored runs have this one.
+    for owner in sorted(scope.earlier, key=lambda calculation: calculation.value.__module__):
         records = scope.valued_by(owner).records
         if parts and records.is_empty():
             continue
