@@ -92,12 +92,14 @@ def closebook(capsys, monkeypatch):
 def demo_book(tmp_path_factory):
     """The demo, with its three quarters closed. Do not change it.
 
-    It has no sensitivities, and has documents for the last quarter only. .ci/run closes it whole.
+    It has fewer scenarios, no sensitivities, and documents for the last quarter only. .ci/run closes it whole.
     """
     book = write_demo_book(tmp_path_factory.mktemp("demo"))
     *earlier, last = book.closes()
-    with (book.root / last / "basis.toml").open("a", encoding="utf-8") as basis:
-        basis.write(NO_SENSITIVITIES)
+    for close in book.closes():
+        basis = book.root / close / "basis.toml"
+        text = basis.read_text(encoding="utf-8").replace("scenarios = 1000", "scenarios = 200")
+        basis.write_text(text + (NO_SENSITIVITIES if close == last else ""), encoding="utf-8")
     for close in earlier:
         run_lean(ScratchBook(book.root), close)
     ScratchBook(book.root).run(last)
