@@ -48,17 +48,8 @@ def value_by_development(
     """
     origins = cells["origin"].unique().sort()
     months = MONTHS_IN[method.grain]
-    lags = np.arange(cells["lag"].to_numpy().max() + 1)
-    # A cell before the history begins has no row.
-    cumulative = np.where(np.arange(len(origins))[:, None] + lags < len(origins), 0.0, np.nan)
-    amounts = cells["cumulative" if method.by == "paid" else "cumulative_reported"]
-    cumulative[origins.search_sorted(cells["origin"]), cells["lag"]] = amounts.cast(pl.Float64)
-    exposed, totals = _by_period(exposure, origins, months) if exposure is not None else (None, None)
-    triangle = Triangle(
-        origins.dt.strftime("%Y-%m").to_list(), range(cumulative.shape[1]), cumulative, totals
-    )
-    triangle = replace(triangle, whole_from=_whole_from(triangle, cells, method, origins[0]))
-    method, notes = _locate_exclusions(method, triangle, origins[0])
+    triangle, exposed = triangle_of(cells, method, exposure)
+    method, notes = locate_exclusions(method, triangle, origins[0])
     try:
         projection = project(triangle, method, interest)
     except InputError as error:
@@ -103,6 +94,24 @@ def value_by_development(
         },
         notes_on(benefit, [*notes, *projection.cautions(), *overlap]),
     )
+
+
+def triangle_of(
+    cells: pl.DataFrame, method: TriangleMethod, exposure: pl.DataFrame | None = None
+) -> tuple[Triangle, pl.DataFrame | None]:
+    """The triangle that the method develops, and each group's exposure by origin."""
+    origins = cells["origin"].unique().sort()
+    months = MONTHS_IN[method.grain]
+    lags = np.arange(cells["lag"].to_numpy().max() + 1)
+    # A cell before the history begins has no row.
+    cumulative = np.where(np.arange(len(origins))[:, None] + lags < len(origins), 0.0, np.nan)
+    amounts = cells["cumulative" if method.by == "paid" else "cumulative_reported"]
+    cumulative[origins.search_sorted(cells["origin"]), cells["lag"]] = amounts.cast(pl.Float64)
+    exposed, totals = _by_period(exposure, origins, months) if exposure is not None else (None, None)
+    triangle = Triangle(
+        origins.dt.strftime("%Y-%m").to_list(), range(cumulative.shape[1]), cumulative, totals
+    )
+    return replace(triangle, whole_from=_whole_from(triangle, cells, method, origins[0])), exposed
 
 
 def _whole_from(triangle: Triangle, cells: pl.DataFrame, method: TriangleMethod, first: date) -> int:
@@ -167,7 +176,7 @@ def excluded_month(cell: ExcludedCell) -> int | None:
     return 12 * int(found[1]) + int(found[2]) - 1 if found else None
 
 
-def _locate_exclusions(
+def locate_exclusions(
     method: TriangleMethod, triangle: Triangle, first: date
 ) -> tuple[TriangleMethod, list[Note]]:
     """Names each exclusion by its period. One can outlive its period in the extract, which is no error."""

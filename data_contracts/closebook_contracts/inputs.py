@@ -60,9 +60,10 @@ def reading_settings(content: bytes, file: str) -> ReadingSettings:
         return ReadingSettings()
 
 
-def read_bases(inputs: Inputs, close: str) -> Bases:
+def read_bases(inputs: Inputs, close: str, content: bytes | None = None) -> Bases:
+    """`content` stands in for that of basis.toml."""
     file = inputs.fetch(f"{close}/{BASIS_FILE}")
-    content = file.path.read_bytes()
+    content = file.path.read_bytes() if content is None else content
     tables = InputTables(inputs, reading_settings(content, file.name), quarter_end(close))
     bases = load_bases(content, file.name, tables)
     for pattern in bases.settings.reading.tables:

@@ -33,7 +33,7 @@ def changes(old: Bases, new: Bases) -> list[Change]:
     alike: dict[Key, list[tuple[Place, Key]]] = defaultdict(list)
     for place in (place for place in new.resolved if place in old.resolved):
         for key, pattern in _differences(old.resolved[place], new.resolved[place], (), ()):
-            if key[0] not in Settings.model_fields:
+            if key[0] not in Settings.model_fields and key[-1] != "reason":
                 alike[pattern].append((place, key))
     found = []
     for pattern, keys in sorted(alike.items(), key=lambda item: (item[0][0] in _MEASURED_LAST, item[0])):
