@@ -37,6 +37,10 @@ def as_code(status: pl.Expr) -> pl.Expr:
 
 
 def has_left(valuation_date: date) -> pl.Expr:
-    """A date of exit decides, as a file drawn after the quarter's end shows later exits. Else the status does."""
-    by_status = pl.col("status").is_in(list(EXIT_CAUSES))
-    return pl.coalesce(pl.col("exit_date") <= valuation_date, by_status, False)
+    """A date of exit decides, as a file drawn after the quarter's end shows later exits. Else the status does.
+
+    A policy that is said to be in force stays: a reinstated one may still show the date on which it lapsed.
+    """
+    status = pl.col("status")
+    ended = pl.coalesce(pl.col("exit_date") <= valuation_date, status.is_in(list(EXIT_CAUSES)), False)
+    return ended & status.ne_missing(IN_FORCE)

@@ -59,13 +59,20 @@ def test_ended_policies_are_not_valued_and_count_as_exits(book):
     assert table("findings", "key", check="after_valuation_date") == [("P5",)]
 
 
-@pytest.mark.parametrize(
-    ("end", "check"),
-    [("IF,2026-01-01,", "impossible_date"), ("RPU,,", "unknown_code"), ("Lapsed,soon,", "wrong_type")],
-)
-def test_a_status_in_doubt_is_an_error(book, end, check):
-    review = book.write(basis=BASIS, policies=policies(end)).review()
-    assert review.findings.filter(severity="error")["check"].to_list() == [check]
+def test_a_status_in_doubt_ends_no_policy_and_is_an_error_only_once_it_is_mapped(book):
+    ends = ["Reinstated,2026-01-01,", "RPU,,", "RPU,,", "IF,9999-12-31,", "Lapsed,soon,"]
+    review = book.write(basis=BASIS, policies=policies(*ends)).review()
+    assert review.data.tables["policies"]["policy_id"].to_list() == ["P0", "P1", "P2", "P3"]
+    assert review.findings.select("severity", "check", "key").rows() == [
+        ("warning", "impossible_date", "P0"),
+        ("warning", "unknown_code", "P1"),
+        ("warning", "impossible_date", "P3"),
+        ("warning", "wrong_type", "P4"),
+    ]
+    assert "1 more row" in checks(review, "unknown_code")["message"].item()
+    mapped = BASIS + 'extracts.policies.columns = { status = "Status", exit_date = "exit_date" }'
+    errors = book.write(basis=mapped).review().findings.filter(severity="error")
+    assert errors["key"].to_list() == ["P1", "P2", "P3", "P4"]
 
 
 def test_a_subfolder_is_a_finding_and_a_file_s_control_total_covers_its_parts(book):

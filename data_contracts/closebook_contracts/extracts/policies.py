@@ -145,8 +145,11 @@ class Policies(ExtractModel, key=("policy_id",)):
 
 def _in_force_after_exit(valuation_date: date) -> Rule:
     fails = (pl.col("status") == IN_FORCE) & (pl.col("exit_date") <= valuation_date)
-    message = "The policy is in force, but its exit_date has passed. Clear the date, or correct the status."
-    return Rule("impossible_date", "exit_date", fails, message)
+    message = (
+        "The policy is in force, and is valued, but its exit_date has passed. Clear the date if it was "
+        "reinstated, or correct the status."
+    )
+    return Rule("impossible_date", "exit_date", fails, message, "warning")
 
 
 def _ended_since(valuation_date: date) -> Rule:

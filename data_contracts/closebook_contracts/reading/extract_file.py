@@ -8,7 +8,7 @@ import polars as pl
 
 from closebook_contracts.columns import Kind
 from closebook_contracts.contract import Extract
-from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule, finding
+from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, Rule, Severity, finding
 from closebook_contracts.reading.cells import Parsed, shown, whole_ids
 from closebook_contracts.reading.dates import DateColumn, parse_dates
 from closebook_contracts.reading.files import (
@@ -117,7 +117,8 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
     unread = status_messages(extract, statuses, _cells_of(rows, cells), table, positions) if statuses else {}
     _judge_the_unread(extract, file, table, used, unread, reading)
     rows = _completed(extract, file, rows, match.refused, table, valuation_date, reading)
-    _judge_cells(extract, rows.with_columns(pl.lit(file.name).alias(SOURCE_FILE)), parsed, cells, reading)
+    named = rows.with_columns(pl.lit(file.name).alias(SOURCE_FILE))
+    _judge_cells(extract, named, parsed, cells, reading, _unmapped_endings(extract, options, valuation_date))
     if rows[UNNAMED].any() and "*" not in options.given.ignore_columns:
         message = (
             "This row has a value under no header, which is not read. Give the column a header, or clear it."
@@ -292,8 +293,19 @@ def _completed(
     return rows
 
 
+def _unmapped_endings(extract: Extract, options: Options, valuation_date: date) -> set[str]:
+    """The columns that end a record, and that no setting names. A file's "Status" may mean something else."""
+    endings = extract.has_left(valuation_date).meta.root_names() if extract.has_left else ()
+    return set(endings) - options.given.columns.keys() - options.given.codes.keys()
+
+
 def _judge_cells(
-    extract: Extract, rows: pl.DataFrame, parsed: dict[str, Parsed], cells: pl.DataFrame, reading: FileReading
+    extract: Extract,
+    rows: pl.DataFrame,
+    parsed: dict[str, Parsed],
+    cells: pl.DataFrame,
+    reading: FileReading,
+    only_warned: set[str],
 ) -> None:
     def judge(rule: Rule, among: pl.DataFrame) -> None:
         reading.findings.append(rule.findings(among, extract.name, extract.record_key))
@@ -317,8 +329,11 @@ def _judge_cells(
         bad = bad.join(problem, on=SOURCE_ROW, maintain_order="left")
         text, check, why = (pl.col("problem").struct[part] for part in ("text", "check", "why"))
         message = pl.concat_str(_as_shown(extract, name, text), why, separator=" ")
+        severity: Severity = "error"
+        if name in only_warned:
+            severity, message = "warning", message + " Until then it does not end the record."
         for kind in bad.select(check.unique().sort()).to_series():
-            if kind != "ambiguous_format":
+            if kind != "ambiguous_format" and severity == "error":
                 judge(Rule(kind, reading.headers[name], check == kind, message), bad)
                 continue
             # One setting settles them all, so one finding speaks for the column.
@@ -326,7 +341,9 @@ def _judge_cells(
                 rest = (
                     f" The same goes for {counted(alike.height - 1, 'more row')}." if alike.height > 1 else ""
                 )
-                judge(Rule(kind, reading.headers[name], check == kind, message + rest), alike.head(1))
+                judge(
+                    Rule(kind, reading.headers[name], check == kind, message + rest, severity), alike.head(1)
+                )
 
 
 def _as_shown(extract: Extract, name: str, text: pl.Expr) -> pl.Expr:
