@@ -27,6 +27,9 @@ def runs(book: BookArgument, output: FormatOption = Format.TABLE) -> None:
                 if record := signed.get(close):
                     row |= {"status": "signed", "signed_by": record["by"], "signed_at": record["at"]}
             rows.append(row)
+        if lost := opened.lost_run(close):
+            rows = [row for row in rows if row["run_id"] != lost]
+            rows.append({"close": close, "run_id": lost, "status": "damaged"})
     present = {row["run_id"] for row in rows}
     removed = {run["run_id"]: run for run, _ in opened.ledger.removed() if run["run_id"] not in present}
     rows += [

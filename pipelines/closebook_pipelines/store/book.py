@@ -6,7 +6,7 @@ from pathlib import Path
 from closebook.errors import InputError, suggest
 from closebook_pipelines.store.ledger import SIGN_OFFS, Ledger
 from closebook_pipelines.store.quarters import is_close, quarter_before, valuation_date
-from closebook_pipelines.store.sealed import SealedRun, was_sealed
+from closebook_pipelines.store.sealed import LATEST, SealedRun, was_sealed
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,24 @@ class Book:
         valuation_date(close)
         return sorted(path for path in (self.runs_folder / close).glob("[!.]*") if path.is_dir())
 
+    def lost_run(self, close: str) -> str | None:
+        """The id of the close's latest run, if it is gone."""
+        note = self.runs_folder / LATEST / close
+        run_id = note.read_text(encoding="utf-8", errors="replace").strip() if note.is_file() else ""
+        stands = any(folder.name >= run_id and was_sealed(folder) for folder in self.run_folders(close))
+        return run_id if run_id and not stands else None
+
     def runs(self, close: str) -> list[SealedRun]:
         """The complete runs of a close, oldest first.
 
-        A manifest that is missing or cannot be read is refused unless a later run replaces it, so that an old
+        A run that is missing or cannot be read is refused unless a later run replaces it, so that an old
         result never stands in for a newer one.
         """
+        if lost := self.lost_run(close):
+            raise InputError(
+                f"{self.runs_folder / close / lost}, the latest run of {close}, is missing. "
+                f"Restore it from a backup, or run {close} again."
+            )
         runs, refusals = [], {}
         for folder in self.run_folders(close):
             if was_sealed(folder):

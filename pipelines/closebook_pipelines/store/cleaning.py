@@ -110,6 +110,7 @@ def _sort_out_runs(book: Book, found: Leftovers) -> list[SealedRun]:
             except InputError as error:
                 found.spared.append(str(error))
     named = {record["run_id"] for record in book.ledger.records()} | {run.opened_from for run in complete}
+    named |= {book.lost_run(close) for close in book.closes()}
     for folder in unsealed:
         if was_sealed(folder) or folder.name in named:
             found.spared.append(

@@ -27,7 +27,15 @@ from closebook_pipelines.store.files import (
     write_atomically,
 )
 from closebook_pipelines.store.quarters import valuation_date
-from closebook_pipelines.store.sealed import EVENTS, MANIFEST, MANIFEST_FORMAT, RECEIPT, SealedRun, table_file
+from closebook_pipelines.store.sealed import (
+    EVENTS,
+    LATEST,
+    MANIFEST,
+    MANIFEST_FORMAT,
+    RECEIPT,
+    SealedRun,
+    table_file,
+)
 from closebook_pipelines.store.sealed_inputs import SealedInputs
 
 Events = list[dict[str, Any]]
@@ -176,6 +184,8 @@ class OpenRun:
         with suppress(OSError):  # the run is complete without them
             self.write_events()
             write_atomically(self.folder / RECEIPT, self.run_id.encode())
+            latest = private_folder(self.folder.parents[1] / LATEST)
+            write_atomically(latest / self.close, self.run_id.encode())
         return self.folder / MANIFEST
 
 

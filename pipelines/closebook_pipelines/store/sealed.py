@@ -19,6 +19,8 @@ EVENTS = "openlineage.jsonl"
 """Hashed in the manifest but written after it, as its last event says that the run is complete."""
 RECEIPT = "sealed"
 """Written after the manifest, so that a run that has lost its manifest is not taken for an unfinished one."""
+LATEST = "latest"
+"""A folder of runs/ with the id of each close's latest run, so that the loss of its whole folder shows."""
 
 
 def table_file(name: str) -> str:

@@ -91,4 +91,6 @@ def test_a_close_that_passes_over_a_quarter_says_that_it_opens_from_nothing(clos
         in closebook("show", root, "2026Q2").err
     )
     shutil.rmtree(root / "runs" / "2026Q2")
+    assert "the latest run of 2026Q2, is missing" in closebook("show", root, "2026Q3").err
+    shutil.rmtree(root / "runs" / "latest")
     assert "which 2026Q3 opened from, is missing" in closebook("show", root, "2026Q3").err

@@ -53,6 +53,27 @@ def test_no_older_run_stands_in_for_one_that_lost_its_manifest(closed, closebook
     assert closebook("show", closed.root, "2026Q2", "--run", older.run_id).status == 0
 
 
+def test_the_loss_of_the_latest_runs_whole_folder_shows_until_it_is_run_again(closed, closebook):
+    lost = closed.result("2026Q3")
+    later = later_run(lost)
+    aside = later.rename(closed.root / "aside")
+    shutil.copytree(lost.folder, older := lost.folder.with_name("20200101T000000Z-older"))
+    shutil.rmtree(lost.folder)
+    for command, *more in (("show", "2026Q3"), ("sql", "from ibnr"), ("verify", "2026Q3")):
+        refused = closebook(command, closed.root, *more)
+        assert refused.status == 1 and f"{lost.folder}, the latest run" in refused.err + refused.out
+    shutil.rmtree(older)
+    assert closebook("runs", closed.root, "--format", "csv").table["status"].to_list() == [
+        "latest",
+        "damaged",
+    ]
+    inputs = set((closed.runs_folder / "inputs").iterdir())
+    assert f"Run {lost.run_id} is missing" in closebook("clean", closed.root).err
+    assert set((closed.runs_folder / "inputs").iterdir()) == inputs
+    aside.rename(later)
+    assert closed.result("2026Q3").folder == later
+
+
 def test_a_later_run_replaces_one_that_lost_its_manifest(closed):
     lost = closed.result("2026Q3")
     later = later_run(lost)
