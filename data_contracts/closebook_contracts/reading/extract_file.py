@@ -32,7 +32,7 @@ from closebook_contracts.reading.opening import open_table
 from closebook_contracts.reading.options import Options
 from closebook_contracts.reading.other_rows import DATE_KINDS, NUMERIC_KINDS, TOTAL_LABEL, find_other_rows
 from closebook_contracts.reading.statuses import possible_statuses, status_messages
-from closebook_contracts.reading.units import conversions
+from closebook_contracts.reading.units import INSTALMENTS, conversions, instalments_of
 from closebook_contracts.reading.words import parse_words
 
 _FEW_VALUES = (Kind.NAME, Kind.CODE, Kind.FLAG, *DATE_KINDS)
@@ -127,6 +127,9 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
         reading.findings.append(
             finding("unused_column", message, "warning", extract=extract.name, file=file.name, row=first)
         )
+    for name in positions:
+        if options.given.units.get(name) == INSTALMENTS and (times := instalments_of(extract, name)):
+            rows = rows.with_columns((pl.col(name) * pl.col(times)).round(8))
     reading.rows = _with_defaults(extract, rows, reading).drop(OVERFLOW, UNNAMED)
     return reading
 
@@ -204,7 +207,7 @@ def _parse(
         declared, codes = extract.columns[name], given.codes.get(name)
         if declared.kind in NUMERIC_KINDS:
             in_percent = name in given.percent_columns
-            conversion = conversions(declared)[given.units[name]] if name in given.units else None
+            conversion = conversions(declared).get(given.units[name]) if name in given.units else None
             doubt = (
                 declared.kind == Kind.RATE and name in percent_signs - given.columns.keys() and not in_percent
             )

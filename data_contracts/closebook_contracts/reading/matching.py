@@ -16,7 +16,7 @@ from closebook_contracts.reading.headers import HeaderScore, Row, filled, is_val
 from closebook_contracts.reading.names import column_letters, header_positions, letters_of, quoted
 from closebook_contracts.reading.options import Options
 from closebook_contracts.reading.toml_lines import setting
-from closebook_contracts.reading.units import conversions
+from closebook_contracts.reading.units import INSTALMENTS, conversions, instalments_of
 
 _PERIODS = {
     "day": r"\b(days?|daily)\b",
@@ -24,6 +24,9 @@ _PERIODS = {
     "month": r"\b(months?|mths?|monthly)\b",
     "year": r"\b(years?|yrs?|yearly|annual\w*)\b",
 }
+
+MODAL = re.compile(r"^(?!.*(annual|year)).*(modal|instal)", re.IGNORECASE)
+"""The header of a premium that is one instalment, whatever the policy's mode."""
 
 
 @dataclass
@@ -84,6 +87,12 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
                 message = (
                     f"The header speaks of {period}s, but the values are read as {name}, in {unit}. "
                     f"{_conversion(name, extract.columns[name], period, section)}, or accept this if they are right."
+                )
+                match.findings.append(found("ambiguous_format", message, "warning", column=cell))
+            elif instalments_of(extract, name) and MODAL.match(cell):
+                message = (
+                    f"The header speaks of one instalment, but the values are read as {name}. Set "
+                    f"{setting('units', name, to=INSTALMENTS)} under {section}, or accept this if they are right."
                 )
                 match.findings.append(found("ambiguous_format", message, "warning", column=cell))
         elif positions:

@@ -13,7 +13,7 @@ from closebook_contracts.contract import Extract
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.reading.names import letters_of, normalise_name
 from closebook_contracts.reading.remote import in_object_store, require_a_plain_address
-from closebook_contracts.reading.units import Unit, conversions
+from closebook_contracts.reading.units import INSTALMENTS, Unit, conversions, instalments_of
 
 
 def _known_encoding(name: str) -> str:
@@ -204,7 +204,10 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
             elif key == "add_columns" and extract.columns[name].kind != Kind.MONEY:
                 yield f"{place}.{key}: {name} is not money."
             elif key == "units" and source.units[name] not in (
-                possible := conversions(extract.columns[name])
+                possible := [
+                    *conversions(extract.columns[name]),
+                    *[INSTALMENTS] * bool(instalments_of(extract, name)),
+                ]
             ):
                 remedy = f"It may be in {', '.join(possible)}." if possible else "It has no other unit."
                 yield f"{place}.units: {name} cannot be in {source.units[name]}. {remedy}"

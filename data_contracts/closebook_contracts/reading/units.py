@@ -6,13 +6,15 @@ from typing import Literal
 import polars as pl
 
 from closebook_contracts.columns import Column, Kind
+from closebook_contracts.contract import Extract
 
 Unit = Literal[
     "days", "weeks", "months", "years",
-    "weekly", "fortnightly", "monthly", "quarterly", "yearly",
+    "weekly", "fortnightly", "monthly", "quarterly", "yearly", "instalments",
     "cents", "thousands", "millions",
 ]  # fmt: skip
 
+INSTALMENTS: Unit = "instalments"
 _DAYS = {"days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
 _TIMES_A_YEAR = {"weekly": 52, "fortnightly": 26, "monthly": 12, "quarterly": 4, "yearly": 1}
 _OWN_TIMES_A_YEAR = {"currency a month": 12, "currency a year": 1}
@@ -44,3 +46,10 @@ def conversions(declared: Column) -> dict[str, Conversion]:
     if own_times := _OWN_TIMES_A_YEAR.get(declared.unit):
         found |= {unit: Conversion(times, own_times) for unit, times in _TIMES_A_YEAR.items()}
     return found
+
+
+def instalments_of(extract: Extract, name: str) -> str | None:
+    """The column of instalments a year, if this one may be given as one instalment: a modal premium."""
+    return (
+        "premiums_per_year" if name == "annual_premium" and "premiums_per_year" in extract.columns else None
+    )

@@ -3,9 +3,10 @@
 import re
 
 from closebook_contracts.columns import Column, Kind
+from closebook_contracts.reading.matching import MODAL
 from closebook_contracts.reading.names import letters_of, normalise_name, quoted
 from closebook_contracts.reading.toml_lines import Lines, setting
-from closebook_contracts.reading.units import conversions
+from closebook_contracts.reading.units import INSTALMENTS, conversions, instalments_of
 from closebook_contracts.reading.vocabulary import meaning_of, words_of
 from closebook_contracts.recognition.layouts import Layout
 from closebook_contracts.recognition.periods import DURATIONS, benefit_period, period
@@ -127,8 +128,11 @@ def _money(name: str, one: Field, layout: Layout) -> Lines:
     column, own = setting("columns", name, to=one.header), _OWN_PAYMENTS.get(declared.unit)
     unit = _paid_every(name, one, layout) if own else None
     in_thousands = "thousand" in one.words
-    if own and (unit is None or (in_thousands and unit != own)):
-        others = (setting("units", name, to=u) for u in ("weekly", "monthly", "yearly") if u != own)
+    modal = [INSTALMENTS] * bool(instalments_of(layout.extract, name))
+    if modal and MODAL.match(one.header) and not in_thousands:
+        lines.text += [column, setting("units", name, to=INSTALMENTS, note="times the instalments a year")]
+    elif own and (unit is None or (in_thousands and unit != own)):
+        others = (setting("units", name, to=u) for u in (*modal, "weekly", "monthly", "yearly") if u != own)
         lines.ask(f"Is {one} {own}? Take the first line, and a unit if it is not.", column, *others)
     elif re.search(r"deficit.*surplus", one.header, re.IGNORECASE) and "(deficit" not in one.header.lower():
         lines.ask(f"Is a surplus positive in {one}? If not, change the signs in the file.", column)

@@ -174,3 +174,17 @@ def test_nothing_is_overwritten_and_the_empty_extracts_go(book, closebook, start
         assert refused.status != 0 and why in refused.err
     assert (book.root / "2026Q1" / "dental paid.csv").read_text() == PAID
     assert (book.root / "2026Q1" / "basis.toml").read_text() == basis
+
+
+def test_a_modal_premium_is_multiplied_by_each_policys_own_mode(book, start, tmp_path):
+    rows = (f"P{mode},T10,M,40,2020-05-18,100000,25.10,{mode}" for mode in "MQA")
+    header = "Policy,Plan,Sex,Issue Age,Issue Date,Face,Modal Prem,Mode"
+    (file := tmp_path / "inforce.csv").write_text("\n".join([header, *rows]))
+    offered, basis = start(file), book.root / "2026Q1" / "basis.toml"
+    basis.write_text(half := offered.replace("# columns.annual_premium", "columns.annual_premium"))
+    [warning] = book.review("2026Q1").findings.filter(check="ambiguous_format")["message"]
+    assert 'units.annual_premium = "instalments"' in warning
+    basis.write_text(half.replace("# units.annual_premium", "units.annual_premium"))
+    review = book.review("2026Q1")
+    assert review.data.tables["policies"]["annual_premium"].to_list() == [301.2, 100.4, 25.1]
+    assert "ambiguous_format" not in review.findings["check"]
