@@ -61,6 +61,8 @@ def bring_in(origins: Sequence[Path], folder: Path, carried: Path | None, as_at:
     for path in unused:
         path.unlink()
         tell(f"Removed {path}, which had no rows")
+    for name in draft.rate_tables:
+        _keep_table(found.pop(name), name, folder)
     for name in sorted(found.keys() - present.keys()):
         shutil.copyfile(found[name], folder / name)
         tell(f"Copied {folder / name}")
@@ -80,6 +82,19 @@ def bring_in(origins: Sequence[Path], folder: Path, carried: Path | None, as_at:
         tell("If an answer brings in a benefit or product, run this command again for its assumptions.")
     if parse_toml(draft.text.encode(), BASIS_FILE).get("illustrative"):
         tell("The assumptions are illustrative. Replace them with your own, then set illustrative = false.")
+
+
+def _keep_table(origin: Path, name: str, folder: Path) -> None:
+    """Copies it to tables/. It never replaces another, on which an earlier close may rest."""
+    tables = folder.parent / "tables"
+    tables.mkdir(exist_ok=True)
+    for target in (tables / name, tables / f"{folder.name} {name}"):
+        if not target.exists():
+            shutil.copyfile(origin, target)
+        if filecmp.cmp(origin, target, shallow=False):
+            tell(f'Copied {target}, a rate table. To use it, name "tables/{target.name}" in the basis.')
+            return
+    tell(f"Passed over {origin}: it looks like a rate table, and {target} is there already and differs.")
 
 
 def _is_untouched(path: Path) -> bool:

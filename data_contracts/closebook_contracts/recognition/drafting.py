@@ -16,6 +16,7 @@ from closebook_contracts.reading.options import source_options
 from closebook_contracts.reading.settings import ExtractSettings, SourceSettings
 from closebook_contracts.reading.toml_lines import Lines, comment, commented, setting
 from closebook_contracts.recognition.mapping import Files, Source, file_pattern, find_sources
+from closebook_contracts.recognition.other_tables import other_table
 from closebook_contracts.recognition.sheets import Sheet, number_in
 from closebook_contracts.recognition.starter import needs_inflation, starter_sections
 
@@ -30,6 +31,10 @@ _ILLUSTRATIVE = "illustrative = true  # false says that the assumptions are the 
 _STARTER = """\
 # The assumptions below are illustrations, not advice. Rates are fractions: 0.04 is 4%.
 # Each section is the best estimate; [bases.statement] adds the margins that are booked."""
+_HOW_TO_USE = {
+    "rate table": "To use it, save it as a file in tables/, and name that in the basis",
+    "triangle": "A close needs the payments behind it; closebook ibnr values it on its own",
+}
 _BY_BENEFIT = ("ibnr", "unpaid_claims", "future_claims", "creditor", "optional_cover")
 _NO_ASSUMPTIONS = {"format", "company", "currency", "synthetic", "reading", "extracts"}
 
@@ -40,6 +45,8 @@ class Draft:
     told: list[str] = field(default_factory=list)
     """What was recognised, and what was not."""
     questions: list[str] = field(default_factory=list)
+    rate_tables: list[str] = field(default_factory=list)
+    """The files that belong in tables/, and not in the close's folder."""
 
     @property
     def settings(self) -> ReadingSettings:
@@ -208,15 +215,23 @@ def _add_strangers(draft: Draft, strangers: Sequence[Sheet], sources: Sequence[S
                 sheet.problem and not sheet.name
             )
             continue
+        kind = other_table(sheet)
+        if kind == "rate table" and sheet.file not in read and len(files[sheet.file]) == 1:
+            draft.rate_tables.append(sheet.file)
+            continue
         headers = ", ".join(
             quoted(one.header) for one in sheet.fields[:12] if not any(map(str.isdigit, one.header))
         )
         headed = sheet.is_headed and headers
-        draft.told.append(
-            f"{sheet} "
-            + (f"cannot be read. {sheet.problem}" if sheet.problem else "is no extract that closebook knows")
-        )
-        lines.text += comment(f"Not recognised: {sheet}" + (f", with {headers}." if headed else "."))
+        if kind:
+            draft.told.append(f"{sheet} looks like a {kind}. {_HOW_TO_USE[kind]}")
+            lines.text += comment(f"A {kind}, which is not read: {sheet}.")
+        else:
+            why = (
+                f"cannot be read. {sheet.problem}" if sheet.problem else "is no extract that closebook knows"
+            )
+            draft.told.append(f"{sheet} {why}")
+            lines.text += comment(f"Not recognised: {sheet}" + (f", with {headers}." if headed else "."))
         name, pattern = (
             ("ignore_sheets", sheet.name or "")
             if sheet.file in read

@@ -188,3 +188,24 @@ def test_a_modal_premium_is_multiplied_by_each_policys_own_mode(book, start, tmp
     review = book.review("2026Q1")
     assert review.data.tables["policies"]["annual_premium"].to_list() == [301.2, 100.4, 25.1]
     assert "ambiguous_format" not in review.findings["check"]
+
+
+def test_rate_tables_go_to_tables_and_triangles_are_pointed_out(book, start, tmp_path_factory):
+    own = tmp_path_factory.mktemp("own")
+    tables = {
+        "spot.csv": "Term,Spot rate (%)\n1,4\n2,4.1\n",
+        "treasury.csv": "Date,3 Mo,1 Yr\n03/31/2026,4.2,4.1\n",
+        "qx.csv": "Age,Male,Female\n40,0.002,0.001\n41,0.003,0.002\n",
+    }
+    others = {
+        "lags.csv": "Incurred,0,1,2\n2026-01,5,4,1\n2026-02,5,4,\n2026-03,5,,\n",
+        "dental paid.csv": PAID,
+    }
+    for name, text in (tables | others).items():
+        (own / name).write_text(text)
+    assert "A triangle, which is not read: lags.csv" in start(own)
+    assert {path.name for path in (book.root / "2026Q1").iterdir()} == {"basis.toml", *others}
+    (own / "spot.csv").write_text(later := "Term,Spot rate (%)\n1,5\n2,5.1\n")
+    start(own, close="2026Q2")
+    kept = {path.name: path.read_text() for path in (book.root / "tables").iterdir()}
+    assert kept == tables | {"2026Q2 spot.csv": later}
