@@ -11,6 +11,7 @@ from closebook.ibnr.triangle import Note, some
 
 IN_FORCE = {"premium": "annual_premium", "face_amount": "face_amount"}
 """The choices of `of` that are a column of coverages."""
+ON_CLAIMS = ("paid_claims", "reported_reserves")
 _LONGEST_USUAL_LAG = 12
 
 
@@ -23,7 +24,7 @@ def lag_months(method: Factor | LossRatio) -> float:
     if method.lag_months is not None:
         return method.lag_months
     assert isinstance(method, Factor)
-    return max(12 * method.factor, 1) if method.of in IN_FORCE else _LONGEST_USUAL_LAG
+    return _LONGEST_USUAL_LAG if method.of in ON_CLAIMS else max(12 * method.factor, 1)
 
 
 def _share_of_lag_covered(method: Factor | LossRatio, valuation_date: date) -> pl.Expr:
@@ -72,16 +73,33 @@ def amounts_in_force(
             f"to work their IBNR from. Give the last {IN_FORCE[method.of]} in coverages{source}."
         )
         notes.append(("ibnr_ended_cover_missing", message))
+    notes += _lag_assumed(rows, method, valuation_date)
+    return rows.select("group_id", pl.col("amount") * share), notes
+
+
+def average_premiums(
+    earned: pl.DataFrame, coverages: pl.DataFrame, method: Factor | LossRatio, valuation_date: date
+) -> tuple[pl.DataFrame, list[Note]]:
+    """Rows of `group_id, amount`, made annual over their months of cover, each times its share of the lag."""
+    dates = coverages.select("group_id", "effective_date", "termination_date")
+    rows = earned.join(dates, on="group_id", how="left", maintain_order="left")
+    months = months_covered(-method.months, 0, valuation_date)
+    annual = pl.col("amount") * 12 / pl.when(months > 0).then(months).otherwise(method.months)
+    amounts = rows.select("group_id", annual * _share_of_lag_covered(method, valuation_date))
+    return amounts, _lag_assumed(rows, method, valuation_date)
+
+
+def _lag_assumed(rows: pl.DataFrame, method: Factor | LossRatio, valuation_date: date) -> list[Note]:
     in_last_year = months_covered(-_LONGEST_USUAL_LAG, 0, valuation_date)
     unsure = rows.filter(in_last_year > 0, in_last_year < _LONGEST_USUAL_LAG, pl.col("amount") > 0)
-    if method.lag_months is None and unsure.height:
-        message = (
-            f"The cover of {some(unsure['group_id'].sort().to_list())} began or ended within the year, so its "
-            f"IBNR depends on how many months of claims the factor stands for. That is taken to be "
-            f"{lag_months(method):.3g}. Set lag_months."
-        )
-        notes.append(("ibnr_lag_assumed", message))
-    return rows.select("group_id", pl.col("amount") * share), notes
+    if method.lag_months is not None or unsure.is_empty():
+        return []
+    message = (
+        f"The cover of {some(unsure['group_id'].sort().to_list())} began or ended within the year, so its "
+        f"IBNR depends on how many months of claims the factor stands for. That is taken to be "
+        f"{lag_months(method):.3g}. Set lag_months."
+    )
+    return [("ibnr_lag_assumed", message)]
 
 
 def while_claims_can_come(

@@ -11,7 +11,7 @@ from closebook.conventions.cover import has_ended
 from closebook.engine.valuation import Valuation
 from closebook.ibnr.booking import COMPONENT, notes_on
 from closebook.ibnr.formulas import Formula, in_latest_months, value_by_formula
-from closebook.ibnr.in_force import IN_FORCE, amounts_in_force, while_claims_can_come
+from closebook.ibnr.in_force import IN_FORCE, amounts_in_force, average_premiums, while_claims_can_come
 from closebook.ibnr.methods import AverageDelay, Factor, FormulaMethod, IbnrMethod, NoIbnr, TriangleMethod
 from closebook.ibnr.options import NewClaims
 from closebook.ibnr.run_off import run_off_shares, worth
@@ -83,10 +83,10 @@ class _Sources:
         as_at = self.scope.valuation_date
         if isinstance(method, AverageDelay):
             return self._recent_claims(benefit, method), []
+        coverages = self.insured(COVERAGES, benefit)
         if method.of == "average_premium":
             earned = in_latest_months(self.insured(PREMIUMS, benefit), "month", method.months, as_at)
-            return earned.with_columns(pl.col("amount") * 12 / method.months), []
-        coverages = self.insured(COVERAGES, benefit)
+            return average_premiums(earned, coverages, method, as_at)
         if method.of in IN_FORCE:
             return amounts_in_force(coverages, self.rows(PREMIUMS, benefit), method, as_at)
         assert isinstance(method, Factor)

@@ -208,3 +208,27 @@ def test_a_waiver_holds_only_the_cover_that_is_not_already_claimed(following, fo
     }
     found = following.review().findings.filter(check="claim_counted_twice")
     assert found["key", "severity"].rows() == [("DIED", "warning"), ("ADVANCED", "warning")]
+
+
+def test_average_premium_follows_the_dates_of_cover(book):
+    """Each month of cover earns 1,000, so the IBNR is 1,000 for each of the latest three that had any."""
+    months = {"WHOLE": range(-2, 10), "JOINED": [8, 9], "LEFT": range(-2, 8), "GONE": range(-2, 4)}
+    premiums = [
+        f"{group},life,{2026 + (month - 1) // 12}-{(month - 1) % 12 + 1:02},1000"
+        for group, paid in months.items()
+        for month in paid
+    ]
+    book.write(
+        basis='ibnr.life = { method = "factor", factor = 0.25, of = "average_premium" }',
+        coverages="""
+            group_id,benefit,arrangement,annual_premium,effective_date,termination_date
+            WHOLE,life,pooled,12000,,
+            JOINED,life,pooled,12000,2026-08-01,
+            LEFT,life,pooled,0,,2026-07-31
+            GONE,life,pooled,0,,2026-03-31
+        """,
+        premiums="\n".join(["group_id,benefit,month,amount", *premiums]),
+    )
+    valued = Valued(book)
+    assert [valued.booked(group_id=group).get("ibnr", 0) for group in months] == [3000, 2000, 1000, 0]
+    assert valued.notes()["check"].to_list() == ["ibnr_lag_assumed"]
