@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.conventions.cover import COVER_DATES, months_before_cover
+from closebook.conventions.cover import COVER_DATES, months_before_cover, months_to_cover_end
 from closebook.conventions.dates import month_number
 from closebook.engine.frames import with_defaults
 
@@ -42,7 +42,7 @@ def liability_terms(coverages: pl.DataFrame, terms: pl.DataFrame, valuation_date
     """The coverages that have a row of `terms`, with its columns, `rate_adjustment_date` and `term_months`.
 
     The frames have the columns of the coverages and coverage_terms extracts. The term runs to the rate
-    adjustment date, or through the months already billed if they go further, and never past termination.
+    adjustment date, or through the months already billed if they go further, and never past termination's month.
     Cover starts with its month `first_month`, counting from 0; if that is after the term, there is no term.
     A renewal within a row's `renewal_notice_months`, if it has any, counts as committed.
     """
@@ -66,6 +66,5 @@ def liability_terms(coverages: pl.DataFrame, terms: pl.DataFrame, valuation_date
         months_before(pl.col("rate_adjustment_date"), valuation_date),
         pl.col("first_month") + pl.col("billed_months").round(2).ceil().cast(pl.Int64),
     )
-    to_termination = months_before(pl.col("termination_date").dt.offset_by("1d"), valuation_date)
-    term = pl.min_horizontal(at_fixed_rates, to_termination)
+    term = pl.min_horizontal(at_fixed_rates, months_to_cover_end(valuation_date))
     return rows.with_columns(term_months=term * (term > pl.col("first_month")))

@@ -7,6 +7,7 @@ import polars as pl
 
 from closebook.conventions.dates import month_number
 from closebook.conventions.money import to_cents
+from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.rates.interest import Interest
 from closebook.reinsurance.layers import catastrophe_payoff
@@ -37,11 +38,11 @@ def retained_claims(
 ) -> float:
     """Claims paid, and the liability for those unpaid, incurred in the period and net of earlier treaties.
 
-    `covered` is as `ceded_shares` takes it, with the share of each row that is `left`. `payments` and `events`
+    `covered` is from `in_parts`, with the share of each row that is `left`. `payments` and `events`
     have the columns of the claim_payments and catastrophes extracts.
     """
     within = in_scope(treaty) & in_period(treaty)
-    unpaid = covered.filter(within, "incurred")
+    unpaid = with_defaults(covered.filter(within, "incurred"), {"part": 1.0})
     paid = (
         payments.lazy()
         .filter(pl.col("paid_date") <= valuation_date)
@@ -73,7 +74,7 @@ def retained_claims(
     )
     return (
         total(paid, amount * pl.coalesce("left", as_lump_sum))
-        + total(unpaid, pl.coalesce("claims_value", amount) * pl.col("left"))
+        + total(unpaid, pl.coalesce("claims_value", amount) * pl.col("part") * pl.col("left"))
         - from_catastrophes
     )
 

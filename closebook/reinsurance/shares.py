@@ -11,7 +11,6 @@
 """
 
 from collections.abc import Iterator, Mapping
-from datetime import date, timedelta
 
 import polars as pl
 
@@ -32,23 +31,6 @@ def in_period(treaty: Treaty) -> pl.Expr:
     started = pl.col("date") >= treaty.start_date if treaty.start_date else pl.lit(True)
     not_ended = pl.col("date") <= treaty.end_date if treaty.end_date else pl.lit(True)
     return (started & not_ended).fill_null(False)
-
-
-def with_estimate_dates(
-    estimates: pl.DataFrame, coverages: pl.DataFrame, incurred: pl.Expr, valuation_date: date
-) -> pl.DataFrame:
-    """Adds the `date` by which a treaty takes or leaves each estimate.
-
-    IBNR goes by its period's first day, or else by the latest day of cover. Future claims go by the next day of cover.
-    """
-    key = ["group_id", "benefit"]
-    cover = coverages.select(*key, "effective_date", "termination_date")
-    period = pl.col("record_id").str.to_date("%Y-%m-%d", strict=False)
-    past = pl.coalesce(period, pl.min_horizontal("termination_date", valuation_date))
-    to_come = pl.max_horizontal("effective_date", valuation_date + timedelta(days=1))
-    return estimates.join(cover, on=key, how="left", maintain_order="left").with_columns(
-        date=pl.when(incurred).then(past).otherwise(to_come)
-    )
 
 
 def ceded_shares(covered: pl.DataFrame, treaties: Mapping[str, Treaty]) -> Iterator[tuple[str, pl.Series]]:

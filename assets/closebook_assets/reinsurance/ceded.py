@@ -11,6 +11,7 @@ from closebook.engine.valuation import NOTES, Valuation
 from closebook.reinsurance import layers, retained
 from closebook.reinsurance.cessions import Cession, cede, scaled, treaty_totals
 from closebook.reinsurance.credit import exposures
+from closebook.reinsurance.estimates import in_parts, share_of_whole
 from closebook.reinsurance.shares import ceded_shares, in_scope
 from closebook.reinsurance.treaties import (
     AggregateStopLoss,
@@ -168,14 +169,15 @@ def _value(scope: ValuationInputs) -> Valuation:
     if not treaties:
         return Valuation()
     covered = covered_rows(scope, {benefit for treaty in treaties.values() for benefit in treaty.benefits})
-    shares = dict(ceded_shares(covered, treaties))
-    covered = covered.with_columns(left=pl.lit(1.0) - sum(shares.values(), pl.lit(0.0)))
+    by_month = in_parts(covered, treaties)
+    shares = dict(ceded_shares(by_month, treaties))
+    by_month = by_month.with_columns(left=pl.lit(1.0) - sum(shares.values(), pl.lit(0.0)))
     parts, owed = [], {}
     for name, treaty in treaties.items():
         if isinstance(treaty, Layer):
-            ceded, incurred = _layer(scope, name, treaties, covered)
+            ceded, incurred = _layer(scope, name, treaties, by_month)
         else:
-            rows = covered.with_columns(share=shares[name])
+            rows = covered.with_columns(share=share_of_whole(by_month, shares[name]))
             ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
         kept = _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()
         summary = _summary(scope, name, treaty, ceded, kept, incurred)

@@ -8,14 +8,15 @@ import polars as pl
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import RECORDS
 from closebook.reinsurance.cessions import scaled, worth_the_shares
+from closebook.reinsurance.estimates import with_estimate_dates
 from closebook.reinsurance.policies import death_benefits
-from closebook.reinsurance.shares import with_estimate_dates
 from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_contracts.columns import Kind
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.results.future_claims import FUTURE_CLAIMS
 
-_OF_SOME = {"below_floor": pl.Float64, "refunds_value": pl.Float64}
+_OF_SOME = {"last_month": pl.Int64, "below_floor": pl.Float64, "refunds_value": pl.Float64}
 
 
 def owner_named(scope: ValuationInputs, name: str) -> Calculation:
@@ -45,9 +46,10 @@ def _described(scope: ValuationInputs, owner: Calculation, rows: pl.DataFrame) -
         )
         rows = rows.join(terms, on="record_id", how="left", maintain_order="left")
     else:
-        rows = with_estimate_dates(rows, scope[COVERAGES], incurred, scope.valuation_date).with_columns(
-            monthly=False
-        )
+        projected = scope.valued_by(owner).tables.get(FUTURE_CLAIMS.name)
+        methods, today = scope.basis.ibnr, scope.valuation_date
+        rows = with_estimate_dates(rows, scope[COVERAGES], incurred, today, methods, projected)
+        rows = rows.with_columns(monthly=False)
     if owner.for_treaties and rows.height:
         rows = owner.for_treaties(scope, scope.valued_by(owner), rows)
     # A claim that may reopen, or that has run out, takes none of its life's retention from the others.

@@ -32,6 +32,7 @@ def test_a_march_renewal_already_priced_gives_14_months_at_year_end():
         ({"renewal_date": MARCH, "renewal_committed": True, "guarantee_end_date": date(2027, 6, 30)}, 14),
         ({"renewal_date": MARCH, "renewal_committed": True, "termination_date": date(2027, 5, 31)}, 5),
         ({"renewal_date": MARCH, "termination_date": date(2026, 5, 31)}, 0),
+        ({"renewal_date": MARCH, "termination_date": date(2027, 1, 30)}, 1),
         ({"renewal_date": MARCH, "paid_to_date": date(2027, 4, 15)}, 4),
     ],
 )

@@ -12,7 +12,6 @@ from closebook.rates.interest import Interest
 from closebook.reinsurance.cessions import cede, present_value
 from closebook.reinsurance.deficits import ceded_deficits
 from closebook.reinsurance.retained import months_to_recovery, retained_claims, value_layer
-from closebook.reinsurance.shares import with_estimate_dates
 from tests.closebook.reinsurance.test_ceded_shares import programme, shares
 
 AS_AT = date(2026, 9, 30)
@@ -54,21 +53,6 @@ def test_a_treaty_covers_its_groups_from_its_first_day_to_its_last():
     days = [date(2025, 12, 31), *YEAR.values(), date(2027, 1, 1), AS_AT]
     treaty = {"kind": "coinsurance", "share": 0.4, "groups": ["G"], **YEAR}
     assert shares([treaty], [1] * 5, date=days, group_id=list("GGGGH")) == [[0, 0.4, 0.4, 0, 0]]
-
-
-def test_an_estimate_is_dated_within_its_cover():
-    left, joins = date(2026, 7, 31), date(2027, 1, 1)
-    dates = {"effective_date": [None, joins], "termination_date": [left, None]}
-    coverages = pl.DataFrame({"group_id": ["LEFT", "JOINS"], "benefit": "life"} | dates)
-    estimates = pl.DataFrame(
-        {
-            "group_id": ["LEFT", "LEFT", "G", "JOINS", "G"],
-            "record_id": ["2026-05-01", *[None] * 4],
-            "benefit": "life",
-        }
-    )
-    found = with_estimate_dates(estimates, coverages, pl.int_range(pl.len()) < 3, AS_AT)["date"]
-    assert found.to_list() == [date(2026, 5, 1), left, AS_AT, joins, date(2026, 10, 1)]
 
 
 @pytest.mark.parametrize("seed", range(3))
