@@ -1,4 +1,5 @@
 import polars as pl
+import pytest
 
 from closebook_contracts.checks.recoveries import unknown_tax_value
 from closebook_contracts.close_data import CloseData
@@ -52,3 +53,15 @@ def test_a_tax_value_for_no_line_is_refused(demo_run):
     tables = {"tax_values": given, "liabilities": demo_run.table("liabilities")}
     found = pl.concat(unknown_tax_value.find(CloseData(demo_run.valuation_date, None, tables)))
     assert found.select("severity", "key").rows() == [("error", "ltd/ibmr")]
+
+
+def test_the_demo_pools_a_persons_claims_together(demo_run):
+    paid = demo_run.table("claim_payments").filter(
+        pl.col("paid_date").dt.year() == 2026, group_id="G004", benefit="medical"
+    )
+    by_person, by_claim = (
+        (paid.group_by(key).agg(pl.sum("amount").cast(float))["amount"] - 7500).clip(0).sum()
+        for key in ("member_id", "claim_id")
+    )
+    row = demo_run.table("experience_by_benefit").filter(group_id="G004", benefit="medical")
+    assert float(row["pooled_claims"].item()) == pytest.approx(by_person) and by_person > by_claim

@@ -64,6 +64,13 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
             {"group_id": "G001", "benefit": "out_of_country", "pooled_share": 1.0},
             {"group_id": "G003", "benefit": "ltd", "monthly_threshold": 3500},
             {"group_id": "G003", "benefit": "life", "pool_threshold": 75_000, "expected_pooled_share": 0.1},
+            {
+                "group_id": "G004",
+                "benefit": "medical",
+                "pool_threshold": 7500,
+                "pool_by": "person",
+                "expected_pooled_share": 0.09,
+            },
             {"group_id": "G005", "benefit": "ltd", "pooled_share": 0.25},
             {"group_id": "G006", "benefit": "ltd", "pool_after_months": 60, "expected_pooled_share": 0.45},
             *(

@@ -36,6 +36,16 @@ def health_claims(
 
 
 @cache
+def _medical_claims(world: World) -> pl.DataFrame:
+    """With their claimants, a few of whom claim far more often than the rest."""
+    claims = health_claims(world, "medical", per_life_year=1.8, mean=570, spread=1.2, trend=0.06)
+    rank = pl.lit(world.random("medical claimants").random(claims.height + 1) ** 2).gather("number")
+    lives = pl.col("group_id").replace_strict(world.groups["group_id"], world.groups["lives"])
+    claimant = (rank * lives).cast(pl.Int64).cast(pl.String).str.zfill(4)
+    return claims.with_columns(member_id=pl.format("{}M{}", "group_id", claimant))
+
+
+@cache
 def death_claims(world: World) -> pl.DataFrame:
     claims, random = world.events("life", 0.0016), world.random("life amounts")
     reported = claims["day"].to_numpy() + random.gamma(2, 9, claims.height).astype(int)
@@ -53,7 +63,7 @@ def death_claims(world: World) -> pl.DataFrame:
 
 def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     payments = [
-        health_claims(world, "medical", per_life_year=1.8, mean=570, spread=1.2, trend=0.06),
+        _medical_claims(world),
         health_claims(world, "dental", per_life_year=1.0, mean=425, spread=0.7, trend=0.04),
         death_claims(world),
     ]
