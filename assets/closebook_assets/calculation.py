@@ -1,6 +1,6 @@
 """A calculation is one function from `ValuationInputs` to a `Valuation`, called for each basis and segment."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
@@ -175,6 +175,8 @@ class Calculation:
     """Some of its valuation's records, with whatever else a treaty must know of them."""
     age: Callable[[ValuationInputs, date], pl.DataFrame] | None = None
     """Its records as they should stand at a later date if they stay in force, where time alone changes them."""
+    lasting_shares: Callable[[ValuationInputs], Iterable[pl.DataFrame]] | None = None
+    """`record_id, share` of the value that should last a quarter, where that is not the record's chance of lasting."""
     independent_rows: Callable[[CloseData], pl.Expr] | None = None
     """Which rows of its extract have a value that depends on no other row, of any table."""
 

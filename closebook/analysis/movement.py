@@ -1,6 +1,6 @@
 """What the previous close expected of the quarter, from its own cash flows and decrements."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import polars as pl
 
@@ -67,10 +67,15 @@ def _with_discount(flows: pl.DataFrame, interest_of: InterestOf) -> pl.DataFrame
     return pl.concat(parts)
 
 
-def expected_survivors(opening: pl.DataFrame, aged: pl.DataFrame) -> pl.DataFrame:
-    """The aged records, each at its chance of lasting the quarter."""
+def expected_survivors(
+    opening: pl.DataFrame, aged: pl.DataFrame, lasting: Iterable[pl.DataFrame] = ()
+) -> pl.DataFrame:
+    """The aged records, each at its chance of lasting the quarter, unless `lasting` has its `share`."""
     leaving = pl.sum_horizontal("expected_deaths", "expected_terminations") / pl.col("lives").fill_null(1)
-    return _scaled(aged, opening.select(*RECORD, share=1 - leaving).filter(pl.col("share") < 1))
+    shares = opening.select(*RECORD, share=1 - leaving)
+    for own in lasting:
+        shares = shares.update(own, on=["valued_as", "record_id"])
+    return _scaled(aged, shares.filter(pl.col("share") < 1))
 
 
 def with_lives_left(surviving: pl.DataFrame, corrected: pl.DataFrame) -> pl.DataFrame:

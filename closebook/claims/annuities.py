@@ -27,7 +27,7 @@ from closebook.claims.payment_periods import (
 )
 from closebook.claims.problems import lacking_rates, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
-from closebook.conventions.dates import age_last_birthday, month_number, month_start
+from closebook.conventions.dates import QUARTER_MONTHS, age_last_birthday, month_number, month_start
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, cell_months
@@ -51,6 +51,8 @@ _DEFAULTS = {
 }
 _LAST_AGE = 121
 _ON_A_LIFE = pl.col("last_month").is_null() | (pl.col("last_month") > pl.col("last_certain_month"))
+_DIES = monthly_rate(pl.col("mortality"))
+_STAYS_SINGLE = (1 - _DIES) * (1 - monthly_rate(pl.col("remarriage")))
 
 
 class Annuity(Assumptions):
@@ -216,34 +218,78 @@ def aged_annuities(
     )
 
 
-def _value_claims(
-    kind: str, annuity: Annuity, interest: Interest, inflation: Inflation, benefit: str, claims: pl.DataFrame
-) -> Valuation:
+def _on_grid(claims: pl.DataFrame, annuity: Annuity) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The claims with their `cell`, and each cell's rates by month."""
     if not annuity.improvement:
         claims = claims.with_columns(start_year=0)
     keys = [*rate_keys(*annuity.rates().values()), "issue_age", "start_year", "payments_per_year"]
     claims, cells = assign_cells(claims, keys)
     grid = _in_year(cell_months(cells, largest(claims, pl.col("last_month"))), pl.col("month"))
-    grid = grid.with_columns(**_annual_rates(grid, annuity))
-    dies = monthly_rate(pl.col("mortality"))
-    due = (pl.col("month") % (12 // pl.col("payments_per_year")) == 0).cast(pl.Float64)
+    return claims, grid.with_columns(**_annual_rates(grid, annuity))
 
-    discount = discount_to_end(claims, interest)
-    growth = trend_index(annuity.trend, len(discount))
+
+def _payments(
+    claims: pl.DataFrame, grid: pl.DataFrame, annuity: Annuity, weights: Floats, inflation: Inflation
+) -> tuple[Projection, Projection, Projection]:
+    """Those that are certain, those that end on death, and those that end on remarriage too."""
+    due = (pl.col("month") % (12 // pl.col("payments_per_year")) == 0).cast(pl.Float64)
 
     def paid(stays: pl.Expr, after: pl.Expr, until: str, share: pl.Expr) -> Projection:
         amount = pl.col("payment") * annuity.payment_multiplier * share
         periods = still_to_come(claims.with_columns(after=after, until=until, amount=amount))
         curves = Curves.on_grid(grid, stays, payments=stays * due)
-        return project_with_cola(curves, periods, claims.height, discount * growth, inflation)
+        return project_with_cola(curves, periods, claims.height, weights, inflation)
 
     at_risk = pl.col("remarriage_reduction")
     uncertain = pl.max_horizontal("deferred_months", "last_certain_month")
-    future = (
-        paid(pl.lit(1.0), pl.col("deferred_months"), "last_certain_month", pl.lit(1.0))
-        + paid(1 - dies, uncertain, "last_month", 1 - at_risk)
-        + paid((1 - dies) * (1 - monthly_rate(pl.col("remarriage"))), uncertain, "last_month", at_risk)
+    return (
+        paid(pl.lit(1.0), pl.col("deferred_months"), "last_certain_month", pl.lit(1.0)),
+        paid(1 - _DIES, uncertain, "last_month", 1 - at_risk),
+        paid(_STAYS_SINGLE, uncertain, "last_month", at_risk),
     )
+
+
+def lasting_shares(
+    claims: pl.DataFrame,
+    annuities: AnnuityAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    inflation: Inflation = None,
+) -> Iterator[pl.DataFrame]:
+    """`record_id, share`: the reserve expected in a quarter's time, over that of a payee to whom nothing happens.
+
+    Only for claims where that is not the chance of living: certain payments outlast a death, and remarriage ends some.
+    """
+    claims = _with_calendar(claims, valuation_date).filter(
+        _ON_A_LIFE,
+        (pl.col("last_certain_month") > pl.col("duration_months")) | (pl.col("remarriage_reduction") > 0),
+    )
+    for (kind,), rows in claims.group_by("kind", maintain_order=True):
+        annuity = annuities.by_kind()[kind]
+        rows, grid = _on_grid(rows.with_columns(record=pl.int_range(pl.len())), annuity)
+        months_after = np.arange(len(discount_to_end(rows, interest))) + 1 - QUARTER_MONTHS
+        discount = interest.discount(months_after.clip(0)) * (months_after > 0)
+        later = discount * trend_index(annuity.trend, len(discount))
+        certain, for_life, while_single = (
+            pl.Series(part.pv["payments"]) for part in _payments(rows, grid, annuity, later, inflation)
+        )
+        alive, single = (
+            1 - next_quarter(Curves.on_grid(grid, stays, exits=1 - stays), rows)["exits"]
+            for stays in (1 - _DIES, _STAYS_SINGLE)
+        )
+        if_unchanged = certain + for_life / pl.Series(alive) + while_single / pl.Series(single)
+        share = (certain + for_life + while_single) / if_unchanged
+        yield rows.select(record_id="claim_id", share=share.fill_nan(None))
+
+
+def _value_claims(
+    kind: str, annuity: Annuity, interest: Interest, inflation: Inflation, benefit: str, claims: pl.DataFrame
+) -> Valuation:
+    claims, grid = _on_grid(claims, annuity)
+    discount = discount_to_end(claims, interest)
+    growth = trend_index(annuity.trend, len(discount))
+    certain, for_life, while_single = _payments(claims, grid, annuity, discount * growth, inflation)
+    future = certain + for_life + while_single
     lives = claims.with_columns(last_month=pl.when(_ON_A_LIFE).then("last_month").otherwise(0))
     valued = claims.with_columns(
         component=pl.lit(kind),
@@ -251,7 +297,7 @@ def _value_claims(
         amount_at_risk=pl.col("payment") * pl.col("payments_per_year") / 12,
         claims_value=future.pv["payments"],
         lives=_ON_A_LIFE.cast(pl.Float64),
-        expected_deaths=next_quarter(Curves.on_grid(grid, 1 - dies, deaths=dies), lives)["deaths"],
+        expected_deaths=next_quarter(Curves.on_grid(grid, 1 - _DIES, deaths=_DIES), lives)["deaths"],
     ).with_columns(amount=to_cents(pl.col("claims_value") * (1 + annuity.expense_rate)))
     reserves = valued.select(
         "claim_id",

@@ -6,9 +6,8 @@ import sys
 from pathlib import Path
 from zipfile import ZipFile
 
-from hatchling.builders.wheel import WheelBuilder
-
 from closebook_assets.lineage.describing import code_version
+from hatchling.builders.wheel import WheelBuilder
 
 PROJECT = """
 import assets, pipelines.orders, data_contracts.orders

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from closebook.claims.annuities import aged_annuities, value_annuities
+from closebook.claims.annuities import aged_annuities, lasting_shares, value_annuities
 from closebook.claims.unpaid import (
     NOT_ADMITTED,
     WITHIN_IBNR,
@@ -75,6 +75,13 @@ ANNUITIES = Calculation(
     is_monthly=lambda _: pl.lit(True),
     age=lambda scope, now: aged_annuities(
         scope[ANNUITY_CLAIMS], scope.basis.annuities, scope.basis.inflation, scope.valuation_date, now
+    ),
+    lasting_shares=lambda scope: lasting_shares(
+        scope[ANNUITY_CLAIMS],
+        scope.basis.annuities,
+        scope.interest,
+        scope.valuation_date,
+        scope.basis.inflation,
     ),
 )
 UNPAID = Calculation(

@@ -33,7 +33,7 @@ BASIS = """
     reductions.steps = [{ age = 55, share = 0.6 }]
     conversion = { cost = 0.2, at_age_limit = 0.3 }
     [annuities]
-    survivor_income.mortality = 0.02
+    survivor_income = { mortality = 0.02, remarriage = 0.05 }
     survivor_health = { mortality = 0.02, trend = 0.07 }
     [ibnr.ltd]
     method = "loss_ratio"
@@ -111,7 +111,10 @@ def drawn_extracts():
 
     def annuity():
         kind = draw.choice(["survivor_income", "survivor_health"])
-        return {"kind": kind, "start_date": ago(-400, 900), "payment": 800, "benefit_end_age": 60, **cola()}
+        terms = {"kind": kind, "start_date": ago(-400, 900), "payment": 800, "benefit_end_age": 60, **cola()}
+        reduction = draw.choice([0.0, 0.5, 1.0]) * (kind == "survivor_income")
+        certain_until = draw.choice([None, terms["start_date"] + timedelta(days=draw.randrange(1200))])
+        return terms | {"remarriage_reduction": reduction, "certain_until": certain_until}
 
     def loan():
         terms = {"original_amount": 50_000, "loan_rate": 0.06, "term_months": 48, "monthly_premium": 5}
@@ -261,3 +264,18 @@ def test_time_alone_leaves_nothing_unexplained(valuer):
     assert unexplained["segment", "component", "amount"].rows() == []
     trended = moved.filter(segment="life", component="future_claims").filter(pl.col("amount").abs() > 1)
     assert trended["step"].to_list() == ["opening", "interest", "expected_payments", "closing"]
+
+
+def test_inflation_whose_years_start_afresh_is_no_change_of_data(book):
+    """The claim rose by 6% in November. Its last six payments were to rise by 1%, and now rise by 6% again."""
+    claim = """
+        claim_id,group_id,member_id,sex,birth_date,disability_date,status,elimination_months,benefit_end_age,cola_cpi_share,monthly_benefit
+        D,G,M,F,1963-05-15,2024-11-10,open,6,65,1,{}
+    """
+    basis = 'inflation = [0.06, 0.01]\ninterest.rate = 0\nltd.termination = 0\nibnr.ltd.method = "none"'
+    then = Valued(book.write(basis=basis, disability_claims=claim.format(1000))).valuer
+    data = book.write(disability_claims=claim.format(1060)).review().data
+    now = replace(data, valuation_date=date(2026, 12, 31), previous=Opened(then))
+    moved = dict(movements(then.data, revalue(now, [])).select("step", pl.col("amount").cast(float)).rows())
+    assert moved["assumption: inflation (years start afresh)"] == pytest.approx(6 * 1060 * 0.05)
+    assert "data_changes" not in moved and moved["unexplained"] == 0

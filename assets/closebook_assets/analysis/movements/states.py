@@ -1,9 +1,12 @@
 """The books that lie between two closes. Each is valued whole, so a change carries all that follows from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import product
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from closebook.analysis.movement import LINE
@@ -23,21 +26,24 @@ from closebook_contracts.spilling import by_batch
 
 _KEPT = ("valued_as", "record_id", "group_id", "amount", "lives")
 _ROWS_WORTH_SPLITTING = 20_000
+_RISES_TAKEN = "cola_rises_taken"
 
 
 @dataclass(frozen=True)
 class States:
     """All at this close's date, on the previous close's exchange rates and its assumptions, indexed to today.
 
-    Of the first three only the statement records are kept, as a large book's would not fit in memory together.
+    Of the first four only the statement records are kept, as a large book's would not fit in memory together.
     """
 
     aged: pl.DataFrame
     """Every opening record, a quarter older, with the quarter's premiums and its payments on earlier claims."""
     surviving: pl.DataFrame
     """Less the records that have left."""
+    as_indexed: pl.DataFrame
+    """With the survivors' data as it now stands. A claim that has had its COLA is due the next year's inflation."""
     corrected: pl.DataFrame
-    """With the survivors' data as it now stands."""
+    """The same, with every claim due the first year's inflation, as in any close."""
     current: Valuer
     """With the new records, and the payments on claims incurred in the quarter: all of this close's data."""
     assumed: Bases
@@ -56,17 +62,27 @@ def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: V
         )
     ]
     steady = Valuer(with_tables(now, {part.name: part.steady for part in rows}))
-    earlier, found = with_tables(now, {CLAIM_PAYMENTS.name: valuer.data[CLAIM_PAYMENTS]}), []
-    for state in ("aged", "surviving", "corrected"):
+    earlier, found = with_tables(now, {CLAIM_PAYMENTS.name: valuer.data[CLAIM_PAYMENTS]}), {}
+    by_year = any(np.unique(basis.inflation or 0).size > 1 for basis in now.bases.resolved.values())
+    for state in ("aged", "surviving", *["as_indexed"] * by_year, "corrected"):
         progress_within.debug("the %s records", state)
         tables = {part.name: _after(part.steady, getattr(part, state)) for part in rows}
         following = revalue(with_tables(earlier, tables), [valuer, closing], unchanged_rows=steady)
-        found.append(following.records(STATEMENT).select(*LINE, *_KEPT))
+        found[state] = following.records(STATEMENT).select(*LINE, *_KEPT)
         valuer = following  # not sooner, or the cache would let go of the last state's valuations
     progress_within.debug("the current records")
     current = revalue(now, [valuer, closing])
     current.records(STATEMENT)
-    return States(found[0], found[1], found[2], current, assumed)
+    return States(**{"as_indexed": found["corrected"]} | found, current=current, assumed=assumed)
+
+
+def lasting_shares(opening: CloseData) -> Iterator[pl.DataFrame]:
+    """`valued_as, record_id, share`, from the calculations that give any."""
+    for calculation, segment in product(CALCULATIONS, (None, *opening.bases.segments)):
+        scope = ValuationInputs(opening, STATEMENT, segment)
+        if calculation.lasting_shares and scope[calculation.reads[0]].height:
+            for shares in calculation.lasting_shares(scope):
+                yield shares.with_columns(valued_as=pl.lit(calculation.name))
 
 
 def _before_new_claims(closing: Valuer, opened: date) -> Valuer:
@@ -91,6 +107,13 @@ class _Rows(NamedTuple):
     aged: pl.DataFrame
     surviving: pl.DataFrame
     corrected: pl.DataFrame
+
+    @property
+    def as_indexed(self) -> pl.DataFrame:
+        if _RISES_TAKEN not in self.aged.columns:
+            return self.corrected
+        taken = self.aged.select("claim_id", _RISES_TAKEN)
+        return self.corrected.join(taken, on="claim_id", how="left", maintain_order="left")
 
 
 def _rows_in_turn(

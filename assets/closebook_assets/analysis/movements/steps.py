@@ -16,7 +16,7 @@ from closebook.analysis.movement import (
 from closebook.rates.interest import Interest
 from closebook_assets.analysis.lines import earlier
 from closebook_assets.analysis.movements.assumptions import assumption_changes
-from closebook_assets.analysis.movements.states import states_between
+from closebook_assets.analysis.movements.states import lasting_shares, states_between
 from closebook_assets.analysis.revaluation import VALUATION_READS, in_turn, revalue, rise
 from closebook_assets.close import Close
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
@@ -103,7 +103,7 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
     # An estimate for a period or group that the previous close did not have is new, whatever data it rests on.
     estimates, known = aged.remove(by_record), records.remove(by_record)
     fresh = _lines(estimates.join(known, on=[*RECORD, "group_id"], how="anti", nulls_equal=True))
-    expected = rise(fresh, _lines(expected_survivors(records, aged)))
+    expected = rise(fresh, _lines(expected_survivors(records, aged, lasting_shares(opening))))
     projected = projected_quarter(records, flows, partial(_interest, opening.bases))
     interest = projected.select(*LINE, amount="interest")
     payments = projected.select(*LINE, amount=-pl.col("payments"))
@@ -122,7 +122,9 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
     surviving = _lines(with_lives_left(states.surviving, states.corrected))
     yield "decrements", rise(pl.concat([expected, fresh]), surviving)
     yield "experience", beyond_flows.join(record_lines, on=LINE, how="anti")
-    yield "data_changes", rise(surviving, corrected)
+    as_indexed = _lines(states.as_indexed)
+    yield "data_changes", rise(surviving, as_indexed)
+    yield _ASSUMPTION + "inflation (years start afresh)", rise(as_indexed, corrected)
 
     goal = closing.data.bases
     changed = assumption_changes(states.assumed, states.current.data.bases, goal)
