@@ -7,6 +7,7 @@ from closebook.errors import InputError
 from closebook.ibnr.chain_ladder import Development
 from closebook.ibnr.methods import MONTHS_IN, BornhuetterFerguson, CapeCod, ChainLadder, TriangleMethod
 from closebook.ibnr.options import Immature
+from closebook.ibnr.seasons import MATURE_FROM, seasonal_levels
 from closebook.ibnr.triangle import Mask, Triangle, some
 
 
@@ -30,17 +31,19 @@ def expected_rates(triangle: Triangle, development: Development, method: Triangl
         )
     usable &= ~np.isnan(completion)
 
+    terms = immature or method
+    assert isinstance(terms, Immature | BornhuetterFerguson | CapeCod)
+    level = (1 + terms.trend) ** -years_ago
+    ultimate = development.so_far * development.to_ultimate[development.latest_lag]
+    mature = usable & ~triangle.cut & (completion >= MATURE_FROM) & ~(needed & bool(immature))
+    level *= seasonal_levels(triangle, method, ultimate, exposure * level, mature)
     if immature:
-        level = (1 + immature.trend) ** -years_ago
         rate = immature.rate
         if rate is None:
-            ultimate = development.so_far * development.to_ultimate[development.latest_lag]
             rate = _rate(
                 ultimate / level, exposure, usable & _experience(periods_ago, immature), triangle.cut
             )
         return np.where(needed & usable, rate * level, np.nan)
-    assert isinstance(method, BornhuetterFerguson | CapeCod)
-    level = (1 + method.trend) ** -years_ago
     rate = method.rate if isinstance(method, BornhuetterFerguson) else None
     if rate is None:
         rate = _rate(development.so_far / level, exposure * completion, usable, triangle.cut)

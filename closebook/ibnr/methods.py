@@ -1,5 +1,6 @@
 """The ways to estimate a benefit's IBNR."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -30,6 +31,10 @@ ReportedComponent = Literal[
     "claims_not_admitted",
     "claims_due_and_unpaid",
 ]
+Seasonality = (
+    Literal["estimated"]
+    | Annotated[tuple[Annotated[Number, Field(gt=0, le=10)], ...], Field(min_length=12, max_length=12)]
+)
 _DEFAULT_MONTHS = 12
 
 
@@ -84,6 +89,23 @@ class TriangleMethod(FromClaims):
     """The factor from the last lag to the ultimate, such as 1.02."""
     history_from: Period | None = None
     """The day from which all claims are on file, or "inception" if none is missing. Else the claims show it."""
+    seasonality: Seasonality | None = None
+    """For expected claims: twelve factors by month of incurral, from January; or "estimated" from the triangle."""
+    working_days: StrictBool = False
+    """For expected claims: a period's are in proportion to its Mondays to Fridays, less holidays."""
+    holidays: tuple[date, ...] = ()
+    """Weekdays that are not working days, for every year of the triangle, such as [2025-12-25, 2026-01-01]."""
+
+    @model_validator(mode="after")
+    def _seasons_are_used(self) -> Self:
+        if self.holidays and not self.working_days:
+            raise ValueError("holidays has a use only with working_days = true. Add that, or remove them.")
+        if (self.seasonality or self.working_days) and (self.measure is None or self.grain == "year"):
+            raise ValueError(
+                "seasonality and working_days act on the expected claims of months or quarters. Use that grain, "
+                "with immature periods, Bornhuetter-Ferguson or Cape Cod."
+            )
+        return self
 
     @property
     def measure(self) -> Exposure | None:
