@@ -9,6 +9,7 @@ from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS
 from closebook_assets.liabilities.insured_lives import CREDITOR, OPTIONAL, PAID_UP
 from closebook_assets.liabilities.ltd import LTD, STD, WAIVER
 from closebook_assets.liabilities.other_claims import ANNUITIES, KNOWN_WITHIN_IBNR, UNPAID
+from closebook_assets.liabilities.other_models import OTHER_MODELS
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook_assets.refunds.accounts import refunds_on
 from closebook_assets.refunds.acquisition_costs import DAC
@@ -21,7 +22,7 @@ from closebook_assets.scenarios.stochastic import STOCHASTIC
 
 BY_RECORD = [PAID_UP, CREDITOR, OPTIONAL, LTD, STD, WAIVER, ANNUITIES, UNPAID, INDIVIDUAL_LIFE]
 """Claims and policies, valued one by one."""
-GROSS = [BY_RECORD, [UNREPORTED_CLAIMS], [CLAIMS_TO_COME, KNOWN_WITHIN_IBNR]]
+GROSS = [[*BY_RECORD, OTHER_MODELS], [UNREPORTED_CLAIMS], [CLAIMS_TO_COME, KNOWN_WITHIN_IBNR]]
 REINSURANCE = reinsurance_of([calculation for line in GROSS for calculation in line])
 REFUNDS = refunds_on(BY_RECORD)
 CALM = calm_on(BY_RECORD)

@@ -11,7 +11,7 @@ __all__ = ["Check", "NotRunError", "all_checks", "check"]
 def all_checks() -> list[Check]:
     from closebook_contracts.checks import (  # noqa: I001
         administration, analysis, claim_files, claims_paid, completeness, continuity, dates, disability,
-        exits, future_claims, group_methods, history, ibnr, insured_lives, lives, plausibility, policies,
+        exits, future_claims, group_methods, history, ibnr, insured_lives, lives, other_models, plausibility, policies,
         rate_tables, reasonableness, recoveries, refunds, reinsurance, scenarios, starter_basis, stochastic,
         tables,
     )  # fmt: skip
@@ -46,6 +46,7 @@ def all_checks() -> list[Check]:
         insured_lives.life_by_life_assumption_missing, insured_lives.cover_ended,
         insured_lives.future_claims_counted_twice,
         lives.dead_life_valued, lives.too_few_deaths,
+        other_models.cash_flows_incomplete,
         plausibility.unrealistic_age, plausibility.over_maximum_age, plausibility.large_amount,
         plausibility.incurred_outside_coverage, plausibility.loan_off_schedule,
         policies.policy_assumption_missing, policies.policy_account_unknown, policies.policy_not_in_force,

@@ -10,7 +10,7 @@ def all_extracts() -> dict[str, Extract]:
     """Imported when first asked for, as a command that needs one table should not wait for them all."""
     from closebook_contracts.extracts import (  # noqa: I001
         adjustments, claim_experience, claim_payments, controls, coverage_terms, coverages, deaths, deferrals,
-        disability_claims, insured_lives, policies, policy_accounts, refund_accounts, reinsurance,
+        disability_claims, insured_lives, other_models, policies, policy_accounts, refund_accounts, reinsurance,
         reported_claims, resolutions, scenarios, stochastic,
     )  # fmt: skip
 
@@ -25,6 +25,7 @@ def all_extracts() -> dict[str, Extract]:
         deferrals.ACQUISITION_COSTS, deferrals.TAX_VALUES,
         disability_claims.DISABILITY_CLAIMS, disability_claims.STD_CLAIMS,
         insured_lives.PAID_UP_LIVES, insured_lives.CREDITOR_LOANS, insured_lives.OPTIONAL_COVER,
+        other_models.LIABILITY_CASH_FLOWS,
         policies.POLICIES,
         policy_accounts.POLICY_ACCOUNTS,
         refund_accounts.REFUND_ACCOUNTS, refund_accounts.POOLING_TERMS, refund_accounts.DEPOSITS,

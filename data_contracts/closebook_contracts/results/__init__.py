@@ -10,7 +10,7 @@ def all_results() -> dict[str, Result]:
     """Imported when first asked for, as a command that needs one table should not wait for them all."""
     from closebook_contracts.results import (  # noqa: I001
         actual_expected, analysis, checking, disability, disclosures, experience, future_claims, ibnr,
-        liabilities, policies, profit, recoveries, refunds, reinsurance, scenarios, stochastic,
+        liabilities, other_models, policies, profit, recoveries, refunds, reinsurance, scenarios, stochastic,
     )  # fmt: skip
 
     listed = [
@@ -31,6 +31,7 @@ def all_results() -> dict[str, Result]:
         future_claims.OPTIONAL_VALUES, future_claims.OPTIONAL_SUMMARY, future_claims.GROUP_RISK,
         ibnr.TRIANGLES, ibnr.PAID_BY_GROUP, ibnr.IBNR, ibnr.DEVELOPMENT_FACTORS, ibnr.IBNR_UNCERTAINTY,
         liabilities.RECORD_VALUES, liabilities.LIABILITIES, liabilities.CASH_FLOWS, liabilities.BALANCE_SHEET,
+        other_models.MODELLED_LIABILITIES,
         policies.POLICY_LIABILITIES, policies.POLICY_SUMMARY, policies.STATUTORY_RESERVES,
         policies.STATUTORY_SUMMARY,
         profit.PROFIT_MARGINS, profit.PROFIT_SIGNATURES, profit.PROFIT_MEASURES, profit.POLICY_PROFIT,

@@ -202,7 +202,7 @@ class _Aggregate:
             rows = rows.filter(pl.col("segment").eq_missing(pl.lit(self.segment, pl.String)))
         else:
             rows = self.books.data.in_segment(rows, self.segment)
-        if "basis" in rows.columns:
+        if isinstance(contract, Result) and "basis" in rows.columns:
             rows = rows.filter(basis=self.basis_name)
         if self.by_benefit and (name := _benefit_column(rows)):
             rows = rows.filter(pl.col(name).cast(pl.String).is_in(self.benefits).fill_null(True))

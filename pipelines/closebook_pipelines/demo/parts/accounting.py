@@ -1,4 +1,4 @@
-"""A manual adjustment, account codes for the journal, and required capital."""
+"""A manual adjustment, another model's cash flows, account codes for the journal, and required capital."""
 
 from datetime import date
 
@@ -17,7 +17,19 @@ def _extracts(_: World, as_at: date) -> dict[str, pl.DataFrame]:
         "reason": "Paper claims that the administrator has yet to key in",
         "approved_by": "Chief actuary",
     }
-    return {"adjustments": pl.DataFrame([adjustment])}
+    return {"adjustments": pl.DataFrame([adjustment]), "liability_cash_flows": _long_term_care(as_at)}
+
+
+def _long_term_care(as_at: date) -> pl.DataFrame:
+    """A closed block, as its own model projects it."""
+    days = pl.date_range(date(2026, 1, 1), date(2045, 12, 1), "1mo", eager=True).dt.month_end()
+    in_force = 0.99 ** pl.int_range(len(days))
+    flows = pl.select(date=days, claims=(9_000 * in_force).round(2), premiums=(4_000 * in_force).round(2))
+    return (
+        flows.filter(pl.col("date") > as_at)
+        .unpivot(index="date", variable_name="kind", value_name="amount")
+        .with_columns(benefit=pl.lit("long_term_care"))
+    )
 
 
 ACCOUNTING = Part(
