@@ -1,6 +1,7 @@
 -- Grain: one row per segment and calendar year of incurral, with those before the last ten as one.
 -- Reads: claim_payments (in the book's currency), claim_liabilities, histories (where a segment's payments begin,
--- if earlier ones are missing). A year from before then has that day as its paid_from.
+-- if earlier ones are missing). A year from before then has that day as its paid_from, and a blank in
+-- each year of payment that ended before that day with nothing on file.
 with amounts as (
     select
         segment,
@@ -30,6 +31,7 @@ by_year as (
         sum(if(paid_in > 4, paid, 0)) as later,
         sum(paid) as paid,
         sum(liability) as liability,
+        year(max(paid_from)) - max(incurred) as years_unobserved,
         max(paid_from) filter (make_date(incurred, 1, 1) < paid_from) as paid_from
     from amounts
     left join histories using (segment)
@@ -44,10 +46,10 @@ select
         when 11 then 'Undated'
         else cast(year($valuation_date) + position - 10 as varchar)
     end as incurral_year,
-    year_1 as paid_in_year_1,
-    if(position < 10, year_2, null) as paid_in_year_2,
-    if(position < 9, year_3, null) as paid_in_year_3,
-    if(position < 8, year_4, null) as paid_in_year_4,
+    if(years_unobserved >= 1 and year_1 = 0, null, year_1) as paid_in_year_1,
+    if(position >= 10 or (years_unobserved >= 2 and year_2 = 0), null, year_2) as paid_in_year_2,
+    if(position >= 9 or (years_unobserved >= 3 and year_3 = 0), null, year_3) as paid_in_year_3,
+    if(position >= 8 or (years_unobserved >= 4 and year_4 = 0), null, year_4) as paid_in_year_4,
     if(position < 7, later, null) as paid_later,
     paid,
     liability,

@@ -40,7 +40,7 @@ def all_checks() -> list[Check]:
         group_methods.ibnr_ignores_basis, group_methods.waiting_claims_in_ibnr,
         group_methods.renewal_not_committed, group_methods.stop_loss_not_leveraged,
         history.incurral_far_back, history.history_ends_early, history.ibnr_history_short,
-        history.group_history_cut,
+        history.history_has_gap, history.group_history_cut,
         ibnr.ibnr_method_missing, ibnr.ibnr_data_missing, ibnr.ibnr_months_missing,
         ibnr.ibnr_assumption_missing, ibnr.ibnr_data_unused, ibnr.ibnr_total_negative,
         insured_lives.life_by_life_assumption_missing, insured_lives.cover_ended,

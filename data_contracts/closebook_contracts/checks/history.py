@@ -1,13 +1,15 @@
 """The claims history reaches from a sensible first date up to the valuation date."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
 
 import polars as pl
 
 from closebook.conventions.dates import month_number
 from closebook.errors import InputError
 from closebook.ibnr.history import INCEPTION, cut_histories, months_after
-from closebook.ibnr.methods import AverageDelay, Factor, IbnrMethod, TriangleMethod
+from closebook.ibnr.methods import MONTHS_IN, AverageDelay, Factor, IbnrMethod, TriangleMethod
 from closebook.ibnr.triangle import some
 from closebook.ibnr.valuation import history_date
 from closebook_contracts.basis.ibnr import coverage_of
@@ -23,12 +25,16 @@ _KNOWN_BY = {CLAIM_PAYMENTS: "paid_date", CLAIM_REPORTS: "reported_date"}
 _FAR_BACK_YEARS, _NO_REAL_CLAIM_YEARS, _GAP_YEARS = 10, 40, 10
 _QUIET_MONTHS, _USUAL_GAPS = 2, 2
 _SHARE_THAT_MATTERS = 0.05
+_BUSY_MONTH = 10
+"""With this many rows in the months either side, a month with none is no chance."""
+_PERIODS_FOR_FACTORS = 3
 _AGO = pl.col("ago")
+_COVERAGE = ["group_id", "benefit"]
 
 
 @shared
 def _months(data: CloseData, extract: Extract) -> pl.DataFrame:
-    """`segment, benefit, incurred_date, known_date`: the first days in each pair of months with an amount."""
+    """`segment, benefit, incurred_date, known_date, rows`: the first days in each pair of months with an amount."""
     return _by_month(data, data[extract].lazy().with_columns(data.segment_of(["group_id"])), extract)
 
 
@@ -42,7 +48,7 @@ def _by_month(data: CloseData, rows: pl.LazyFrame, extract: Extract) -> pl.DataF
             a=month_number(pl.col("incurred_date")),
             b=month_number(known),
         )
-        .agg(pl.col("incurred_date").min(), known_date=known.min())
+        .agg(pl.col("incurred_date").min(), known_date=known.min(), rows=pl.len())
         .drop("a", "b")
         .drop_nulls("benefit")
         .collect(engine="streaming")
@@ -141,6 +147,31 @@ def history_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
             yield finding("history_ends_early", message, severity, extract=extract.name, key=benefit)
 
 
+@check(acceptable=True)
+def history_has_gap(data: CloseData) -> Iterator[pl.DataFrame]:
+    """No month is missing from the middle of the claims that an IBNR rests on."""
+    gap, rows = _AGO.diff(), pl.col("rows")
+    for extract in filter(data.has, _KNOWN_BY):
+        for benefit in sorted({benefit for _, benefit, _ in _users(data, extract)}):
+            months = _months(data, extract).filter(benefit=benefit)
+            counts = months.group_by(ago=months_ago("known_date", data)).agg(rows.sum()).sort("ago")
+            busy = pl.min_horizontal(rows, rows.shift()) >= _BUSY_MONTH
+            # A file of quarterly totals has two empty months in every three.
+            gaps = counts.select(_AGO, gap=gap).filter(counts.select((gap > gap.median()) & busy).to_series())
+            missing = [
+                f"{months_after(data.valuation_date, later - ago):%Y-%m}"
+                for ago, length in gaps.reverse().rows()
+                for later in range(1, length)
+            ]
+            if missing:
+                message = (
+                    f"{extract.name} has no {benefit} row dated {some(missing)}, although the months either side "
+                    "have many. That counts as no claims, and distorts the IBNR. Supply the rows or, if there "
+                    "were none, accept this."
+                )
+                yield finding("history_has_gap", message, "warning", extract=extract.name, key=benefit)
+
+
 @check()
 def ibnr_history_short(data: CloseData) -> Iterator[pl.DataFrame]:
     """The history covers the months that an IBNR method adds up, and `history_from` is a date."""
@@ -175,39 +206,70 @@ def ibnr_history_short(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(CLAIM_PAYMENTS)
 def group_history_cut(data: CloseData) -> Iterator[pl.DataFrame]:
     """The groups of one triangle have payments from the same date. Some may have come from another system."""
-    developed = {b for _, b, m in _users(data, CLAIM_PAYMENTS) if isinstance(m, TriangleMethod)}
-    if not developed:
-        return
-    payments, coverage, triangle = (
-        data[CLAIM_PAYMENTS].lazy(),
-        ["group_id", "benefit"],
-        ["segment", "benefit"],
-    )
-    firsts = payments.group_by(coverage).agg(pl.col("incurred_date", "paid_date").min(), total("amount"))
-    begins, amount = pl.col("begins"), pl.col("amount")
+    as_at, payments = data.valuation_date, data[CLAIM_PAYMENTS].lazy()
+    methods = [(s, b, m) for s, b, m in _users(data, CLAIM_PAYMENTS) if isinstance(m, TriangleMethod)]
+    for groups in _late_groups(data, {benefit for _, benefit, _ in methods}):
+        rows = payments.join(groups.lazy().select(*_COVERAGE, "segment"), on=_COVERAGE)
+        for triangle, cut in cut_histories(_by_month(data, rows, CLAIM_PAYMENTS), as_at).items():
+            begins = cut.whole_from(1, as_at)
+            unsettled = [m for *its, m in methods if tuple(its) == triangle and not _allows_for(m, begins)]
+            if not unsettled:
+                continue
+            leaves_enough = begins <= months_after(
+                as_at, 1 - _PERIODS_FOR_FACTORS * MONTHS_IN[unsettled[0].grain]
+            )
+            message = (
+                f"The {triangle[1]} payments of the group {some(groups['group_id'].to_list())} begin in "
+                f"{cut.days[0]:%Y-%m}, later than the others', and lack the first payments on older claims. "
+                "In one triangle that raises the factors. Supply the earlier payments, "
+                + f"set history_from = {begins} under [ibnr.{triangle[1]}], " * leaves_enough
+                + "or give these groups a segment of their own. "
+                + f'If nothing is missing, set history_from = "{INCEPTION}".'
+            )
+            yield finding(
+                "group_history_cut", message, "warning", extract=CLAIM_PAYMENTS.name, key=str(triangle[1])
+            )
+
+
+def _allows_for(method: TriangleMethod, begins: date) -> bool:
+    """Whether `history_from` says that nothing is missing, or leaves out all that was paid before this day."""
+    with suppress(InputError):  # which ibnr_history_short reports
+        given = method.history_from
+        return given is not None and (given == INCEPTION or history_date(given) > months_after(begins, -1))
+    return False
+
+
+def _late_groups(data: CloseData, benefits: set[str]) -> list[pl.DataFrame]:
+    """Each set of groups whose payments begin together, after their triangle's and well after their first claim.
+
+    They must have a share that matters of what has been paid since, however long the history is before that.
+    """
+    if not benefits:
+        return []
+    payments, triangle = data[CLAIM_PAYMENTS].lazy(), ["segment", "benefit"]
+    firsts = payments.group_by(_COVERAGE).agg(pl.col("incurred_date", "paid_date").min(), total("amount"))
+    begins, amount, month = pl.col("begins"), pl.col("amount"), month_number(pl.col("paid_date"))
     cohort = [*triangle, "begins"]
     late = (
         data.with_segment(firsts.collect(engine="streaming"))
-        .with_columns(begins=month_number(pl.col("paid_date")))
+        .with_columns(begins=month)
         .filter(
-            pl.col("benefit").is_in(list(developed)),
+            pl.col("benefit").is_in(list(benefits)),
             begins > begins.min().over(triangle) + 1,
             (begins - month_number(pl.col("incurred_date"))).max().over(cohort) > 1,
-            amount.sum().over(cohort) > _SHARE_THAT_MATTERS * amount.sum().over(triangle),
         )
-        .sort("group_id")
     )
-    for groups in late.partition_by(cohort):
-        rows = payments.join(groups.lazy().select(*coverage, "segment"), on=coverage)
-        for (_, benefit), cut in cut_histories(
-            _by_month(data, rows, CLAIM_PAYMENTS), data.valuation_date
-        ).items():
-            message = (
-                f"The {benefit} payments of the group {some(groups['group_id'].to_list())} begin in "
-                f"{cut.days[0]:%Y-%m}, later than the others', and lack the first payments on older claims. "
-                "In one triangle that raises the factors. Supply the earlier payments, give these groups a "
-                "segment of their own, or set history_from to that month."
-            )
-            yield finding(
-                "group_history_cut", message, "warning", extract=CLAIM_PAYMENTS.name, key=str(benefit)
-            )
+    if late.is_empty():
+        return []
+    by_month = payments.group_by(data.segment_of(["group_id"]), "benefit", begins=month).agg(total("amount"))
+    paid_since = (
+        by_month.collect(engine="streaming")
+        .sort("begins", descending=True)
+        .select(*cohort, since=amount.cum_sum().over(triangle))
+    )
+    return (
+        late.join(paid_since, on=cohort, nulls_equal=True)
+        .filter(amount.sum().over(cohort) > _SHARE_THAT_MATTERS * pl.col("since"))
+        .sort("group_id")
+        .partition_by(cohort)
+    )

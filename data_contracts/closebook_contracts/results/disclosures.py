@@ -49,8 +49,10 @@ class ClaimsDevelopment(pa.DataFrameModel):
     incurral_year: str = column(
         Kind.TEXT, "One of the last ten, or earlier; undated is IBNR that belongs to no one year"
     )
-    paid_in_year_1: Decimal = money("Paid in the year of incurral")
-    paid_in_year_2: Decimal = money("Paid in the next year; blank if that has not begun", optional=True)
+    paid_in_year_1: Decimal = money(
+        "Paid in the year of incurral; blank if that is unobserved", optional=True
+    )
+    paid_in_year_2: Decimal = money("Paid in the next year; blank if unobserved or not begun", optional=True)
     paid_in_year_3: Decimal = money("Likewise in the third year", optional=True)
     paid_in_year_4: Decimal = money("Likewise in the fourth", optional=True)
     paid_later: Decimal = money("Paid after that", optional=True)

@@ -104,6 +104,27 @@ def test_one_group_whose_history_is_cut_is_named(book):
     rows = [row for row in payments().splitlines() if row[0] != "B" or row.split(",")[4] >= "2026"]
     found = findings(book.write(basis=CHAIN_LADDER, claim_payments="\n".join(rows)), "group_history_cut")
     assert "group B begin in 2026-01" in found["message"].item()
+    assert (remedy := "history_from = 2026-01-01") in found["message"].item()
+    assert findings(book.write(basis=CHAIN_LADDER + remedy), "group_history_cut").is_empty()
+    assert ibnr(Valued(book)) == pytest.approx(sum(TRUE.values()), abs=0.05)
+
+
+def test_a_group_that_came_lately_is_named_however_long_the_history(book):
+    rows = [row for row in payments().splitlines() if row[0] != "B" or row.split(",")[4] >= "2026-08"]
+    found = findings(book.write(basis=CHAIN_LADDER, claim_payments="\n".join(rows)), "group_history_cut")
+    assert "begin in 2026-08" in found["message"].item() and "= 2026" not in found["message"].item()
+
+
+@pytest.mark.parametrize(
+    ("absent", "named"),
+    [(["2026-08"], "2026-08"), (["2025-12", "2026-01", "2026-06"], "2025-12, 2026-01, 2026-06"), ([], None)],
+)
+def test_months_that_are_missing_from_the_middle_are_named(book, absent, named):
+    rows = [row for row in payments().splitlines() if row.split(",")[4][:7] not in absent]
+    found = findings(book.write(basis=CHAIN_LADDER, claim_payments="\n".join(rows)), "history_has_gap")
+    assert [text.split("dated ")[1].split(", although")[0] for text in found["message"]] == [named] * bool(
+        named
+    )
 
 
 def test_reports_that_are_cut(book):
@@ -155,8 +176,9 @@ def test_a_history_from_that_is_no_date_and_a_formula_that_reaches_past_the_hist
 
 def test_a_close_shows_what_is_missing_and_its_own_triangle_reads_back(book, request, tmp_path):
     run = book.write(basis=CHAIN_LADDER, claim_payments=payments("2026-02-15")).run()
-    years = run.table("claims_development").select("incurral_year", "paid_from")
-    assert years.row(0) == ("2025", date(2026, 3, 1))
+    years = run.table("claims_development").select("incurral_year", "paid_from", "paid_in_year_1")
+    assert years.row(0) == ("2025", date(2026, 3, 1), None)
+    assert years.row(1)[2] > 0
     assert "whole only from 2026-03" in (run.folder / "report.html").read_text(encoding="utf-8")
     cells, true = run.table("triangles"), pytest.approx(sum(TRUE.values()), abs=0.05)
     assert cells.filter(origin=date(2025, 12, 1))["lag"].min() == 2
