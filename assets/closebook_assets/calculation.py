@@ -82,12 +82,14 @@ class ValuationInputs:
         basis_name: str,
         segment: str | None,
         earlier: Mapping["Calculation", Valuations] | None = None,
+        workings: bool = True,
     ) -> None:
-        self.data, self.segment, self.earlier = data, segment, earlier or {}
+        """Without `workings`, nothing will be stored: leave out the notes, and tables that no later one reads."""
+        self.data, self.segment, self.earlier, self.workings = data, segment, earlier or {}, workings
         self._basis_name = basis_name
 
     def on(self, basis_name: str) -> "ValuationInputs":
-        return ValuationInputs(self.data, basis_name, self.segment, self.earlier)
+        return ValuationInputs(self.data, basis_name, self.segment, self.earlier, self.workings)
 
     @property
     def basis_name(self) -> str:
@@ -135,8 +137,9 @@ class ValuationInputs:
         return self.earlier[calculation][self._basis_name, self.segment]
 
     def with_rows(self, contract: Contract, rows: pl.DataFrame) -> "ValuationInputs":
-        """The same inputs, with other rows in one table."""
+        """The same inputs, with other rows in one table, whose workings are not wanted."""
         other = copy(self)
+        other.workings = False
         other.data = replace(self.data, tables={**self.data.tables, contract.name: rows})
         return other
 

@@ -29,19 +29,25 @@ _OWN = ""
 @dataclass(frozen=True)
 class _Valued:
     data: CloseData
+    has_workings: bool
     valuation: Valuation
     read: dict[tuple[Any, ...], Any] = field(repr=False)
 
 
 class Valuer:
     def __init__(
-        self, data: CloseData, fixed_from: "Valuer | None" = None, unchanged_rows: "Valuer | None" = None
+        self,
+        data: CloseData,
+        fixed_from: "Valuer | None" = None,
+        unchanged_rows: "Valuer | None" = None,
+        workings: bool = True,
     ) -> None:
         """`fixed_from` supplies the calculations that are not by basis, so that a change of basis leaves them be.
 
         `unchanged_rows` values the first rows of each extract of records, on the same bases. They must be independent.
+        Without `workings`, only the records and cash flows can be relied on.
         """
-        self.data = data
+        self.data, self._workings = data, workings
         self._fixed_from, self._unchanged_rows = fixed_from, unchanged_rows
         self._done: dict[tuple[str, str, str | None], _Valued] = {}
 
@@ -123,8 +129,10 @@ class Valuer:
                 )
 
     def _holds(self, old: _Valued, calculation: Calculation, basis: str) -> bool:
-        return _same_records(old.data, self.data, calculation) and all(
-            _same(self._look_up(what, basis), was) for what, was in old.read.items()
+        return (
+            (old.has_workings or not self._workings)
+            and _same_records(old.data, self.data, calculation)
+            and all(_same(self._look_up(what, basis), was) for what, was in old.read.items())
         )
 
     def _compute(self, calculation: Calculation, basis: str, segment: str | None) -> _Valued:
@@ -141,14 +149,14 @@ class Valuer:
         data = replace(self.data, tables=tables)
         watched = with_watched_bases(data, lambda place, key: note("assumption", *place, key))
         earlier = {other: watched_results(other) for other in valued_before(calculation)}
-        scope = _WatchedInputs(watched, _OWN, segment, earlier)
+        scope = _WatchedInputs(watched, _OWN, segment, earlier, self._workings)
         scope.note = note
         unchanged, extract = self._unchanged_rows, calculation.records
         if not (unchanged and extract and unchanged.data.has(extract)):
-            return _Valued(data, calculation.value(scope), read)
+            return _Valued(data, self._workings, calculation.value(scope), read)
         rest = calculation.value(scope.with_rows(extract, data[extract][unchanged.data[extract].height :]))
         first = unchanged._valued(calculation, basis, segment)
-        return _Valued(data, joined([first.valuation, rest]), read | first.read)
+        return _Valued(data, False, joined([first.valuation, rest]), read | first.read)
 
     def _look_up(self, what: tuple[Any, ...], own: str) -> Any:
         match what:

@@ -43,6 +43,13 @@ CASH_FLOWS = pl.Schema(
 NOTES = pl.Schema({"check": pl.String(), "key": pl.String(), "message": pl.String()})
 _SCHEMAS = {"records": RECORDS, "cash_flows": CASH_FLOWS, "notes": NOTES}
 _EMPTY = {name: schema.to_frame() for name, schema in _SCHEMAS.items()}
+_AS_COLUMNS = {
+    part: {
+        name: (pl.col(name).cast(dtype), pl.lit(None, dtype).alias(name)) for name, dtype in schema.items()
+    }
+    for part, schema in _SCHEMAS.items()
+}
+"""Each column if it is given, and if it is not."""
 
 
 @dataclass(frozen=True)
@@ -100,28 +107,32 @@ def monthly_flows(
     paid = np.flatnonzero(amount)
     if not len(paid):
         return _EMPTY["cash_flows"]
-    flows = {
-        "month": paid + first_month,
-        "amount": amount[paid],
-        "present_value": (amount * np.asarray(discount))[paid],
-    }
-    return pl.DataFrame(flows).select(
-        pl.lit(benefit).alias("benefit"),
-        pl.lit(component).alias("component"),
-        pl.lit(kind).alias("kind"),
-        pl.all(),
-        in_advance=kind in ("premiums", "commission") if in_advance is None else in_advance,
+    in_advance = kind in ("premiums", "commission") if in_advance is None else in_advance
+    return pl.DataFrame(
+        [
+            _repeated("benefit", benefit, len(paid)),
+            _repeated("component", component, len(paid)),
+            _repeated("kind", kind, len(paid)),
+            pl.Series("month", paid + first_month),
+            pl.Series("amount", amount[paid]),
+            pl.Series("present_value", (amount * np.asarray(discount))[paid]),
+            _repeated("in_advance", in_advance, len(paid)),
+        ]
     )
 
 
+def _repeated(name: str, value: str | bool, rows: int) -> pl.Series:
+    return pl.Series(name, [value], CASH_FLOWS[name]).new_from_index(0, rows)
+
+
 def _conform(frame: pl.DataFrame, part: str) -> pl.DataFrame:
-    if frame is _EMPTY[part] or (found := frame.schema) == _SCHEMAS[part]:
+    empty, found = _EMPTY[part], frame.columns
+    if frame is empty or (found == empty.columns and frame.dtypes == empty.dtypes):
         return frame
-    if part == "records" and not found["amount"].is_decimal():
+    if part == "records" and not frame["amount"].dtype.is_decimal():
         raise TypeError("A record's amount must have been rounded with to_cents.")
     if frame.is_empty():
-        return _EMPTY[part]
+        return empty
     return frame.select(
-        pl.col(name).cast(dtype) if name in found else pl.repeat(None, pl.len(), dtype=dtype).alias(name)
-        for name, dtype in _SCHEMAS[part].items()
+        given if name in found else blank for name, (given, blank) in _AS_COLUMNS[part].items()
     )

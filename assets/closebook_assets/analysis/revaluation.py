@@ -36,10 +36,13 @@ def revalue(
     fixed_from: Valuer | None = None,
     unchanged_rows: Valuer | None = None,
 ) -> Valuer:
-    """A valuer for `data`, with its triangles built afresh unless one of `others` has the same ones."""
+    """A valuer for `data`, with its triangles built afresh unless one of `others` has the same ones.
+
+    A variation on `others` is never stored, so it has no workings.
+    """
     twin = next((valuer.data for valuer in others if _same_triangles(valuer.data, data)), None)
     triangles = {t.name: twin[t] for t in (TRIANGLES, PAID_BY_GROUP)} if twin else rebuilt_triangles(data)
-    return Valuer(with_tables(data, triangles), fixed_from, unchanged_rows)
+    return Valuer(with_tables(data, triangles), fixed_from, unchanged_rows, workings=not others)
 
 
 def _same_triangles(built: CloseData, data: CloseData) -> bool:

@@ -27,7 +27,7 @@ class _BasisWithInflation:
 
 class _IndexedOnly(ValuationInputs):
     def __init__(self, scope: ValuationInputs, share: str, inflation: _Path) -> None:
-        super().__init__(scope.data, scope.basis_name, scope.segment)
+        super().__init__(scope.data, scope.basis_name, scope.segment, workings=False)
         self._share, self._inflation = share, inflation
 
     @property

@@ -61,7 +61,7 @@ def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: V
             calculation.records for calculation in CALCULATIONS if calculation.records
         )
     ]
-    steady = Valuer(with_tables(now, {part.name: part.steady for part in rows}))
+    steady = Valuer(with_tables(now, {part.name: part.steady for part in rows}), workings=False)
     earlier, found = with_tables(now, {CLAIM_PAYMENTS.name: valuer.data[CLAIM_PAYMENTS]}), {}
     by_year = any(np.unique(basis.inflation or 0).size > 1 for basis in now.bases.resolved.values())
     for state in ("aged", "surviving", *["as_indexed"] * by_year, "corrected"):
