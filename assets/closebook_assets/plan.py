@@ -14,6 +14,7 @@ from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook_assets.refunds.accounts import refunds_on
 from closebook_assets.refunds.acquisition_costs import DAC
 from closebook_assets.refunds.ceded_deficits import DEFICITS
+from closebook_assets.refunds.ceded_refunds import SHARED_REFUNDS
 from closebook_assets.refunds.policyholder_claims import BORNE_BY_POLICYHOLDERS
 from closebook_assets.reinsurance.ceded import reinsurance_of
 from closebook_assets.scenarios.calm import calm_on
@@ -31,7 +32,7 @@ VALUATIONS = [
     *GROSS,
     [REINSURANCE],
     [REFUNDS],
-    [DAC, BORNE_BY_POLICYHOLDERS, DEFICITS],
+    [DAC, BORNE_BY_POLICYHOLDERS, DEFICITS, SHARED_REFUNDS],
     [CALM, STOCHASTIC],
     [GUARANTEES],
     [BY_HAND, ADEQUACY_TEST, TAX],

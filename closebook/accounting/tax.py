@@ -4,6 +4,7 @@ import polars as pl
 
 from closebook.conventions.assumptions import Amount, Assumptions, Ratio, Share
 from closebook.conventions.money import to_cents
+from closebook.engine.frames import with_defaults
 
 _LINE = ["benefit", "component"]
 
@@ -31,12 +32,20 @@ def tax_values(
     """`benefit, component, rule, statement_value, tax_value, difference`, for each line that has a tax rule.
 
     `liabilities` has `benefit, component, amount`, the flag `health_reserve`, and one row for each group's CFR
-    with its `annual_premium`. `given` has `benefit, component, tax_value`, and prevails.
+    with its `annual_premium`. `given` has `benefit, component, tax_value`, and prevails. A ceded CFR needs
+    `group_id`, as it is deductible in the same proportion as its group's.
     """
-    amount, is_cfr = pl.col("amount").cast(pl.Float64), pl.col("component") == "cfr"
+    amount, is_cfr = pl.col("amount").cast(pl.Float64), pl.col("component").is_in(["cfr", "ceded_cfr"])
+    is_gross = pl.col("component") == "cfr"
+    liabilities = with_defaults(liabilities, {"group_id": pl.String}).with_columns(
+        gross_cfr=pl.when(is_gross).then(amount).otherwise((amount * is_gross).max().over("group_id"))
+    )
+    within_limit = pl.min_horizontal("gross_cfr", tax.cfr_limit_rate * pl.col("annual_premium").fill_null(0))
     deductible = (
-        pl.when(is_cfr)
-        .then(pl.min_horizontal(amount, tax.cfr_limit_rate * pl.col("annual_premium").fill_null(0)))
+        pl.when(is_gross)
+        .then(within_limit)
+        .when(is_cfr)
+        .then(within_limit * amount / pl.col("gross_cfr"))
         .when("health_reserve")
         .then(amount * tax.health_reserve_share)
     )

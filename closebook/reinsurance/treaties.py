@@ -65,7 +65,22 @@ class _Treaty(Assumptions):
         )
 
 
-class Coinsurance(_Treaty):
+class OriginalTerms(_Treaty):
+    """A share of the premiums that the policyholder pays, and so perhaps of those that it gets back."""
+
+    shares_refunds: bool = False
+    """Whether it also takes its share of refunds, fluctuation reserves and retrospective premiums."""
+
+    @model_validator(mode="after")
+    def _gives_up_reserves(self) -> Self:
+        if self.shares_refunds and getattr(self, "kind", None) == "modified_coinsurance":
+            raise ValueError(
+                "Under modified coinsurance the company keeps these reserves. Remove shares_refunds."
+            )
+        return self
+
+
+class Coinsurance(OriginalTerms):
     """A share on original terms: of premiums, benefits and reserves alike."""
 
     kind: Literal["coinsurance", "modified_coinsurance"]
@@ -76,7 +91,7 @@ class Coinsurance(_Treaty):
     """Allowances on policies, as a share of ceded premiums. If none, they meet the ceded share of expenses."""
 
 
-class ShareCeded(_Treaty):
+class ShareCeded(OriginalTerms):
     """Business that several insurers underwrite, each liable for its own share."""
 
     kind: Literal["share_ceded"]

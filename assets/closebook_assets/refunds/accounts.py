@@ -35,6 +35,11 @@ from closebook_contracts.results.refunds import (
 WORKINGS, COVERAGE_WORKINGS = "account_workings", "account_coverage_workings"
 """Tables that later calculations read, and that are not stored."""
 RECOVERABLE_DEFICIT = Component("recoverable_deficit", "Recoverable deficits", side="asset")
+_CFR, _ERR = Component("cfr", "Claims fluctuation reserve"), Component("err", "Experience rating refunds")
+_UNPAID = Component("unpaid_refund", "Refunds declared and not yet paid")
+_RETROSPECTIVE = Component(RETROSPECTIVE, "Retrospective premiums receivable", side="asset")
+OF_PREMIUMS = [_CFR, _ERR, _UNPAID, _RETROSPECTIVE]
+"""Premiums that are held for the policyholder or due from it, in which a treaty may share."""
 _WRITES = [REFUND_LIABILITIES, EXPERIENCE_ACCOUNTS, REFUND_POSITIONS, DEFICIT_RECOVERY, EXPERIENCE_BY_BENEFIT]
 
 
@@ -86,13 +91,13 @@ def refunds_on(by_record: Sequence[Calculation]) -> Calculation:
         writes=_WRITES,
         components=[
             Component(GIVEN, "Incurred claims valued elsewhere"),
-            Component("cfr", "Claims fluctuation reserve"),
-            Component("err", "Experience rating refunds"),
-            Component("unpaid_refund", "Refunds declared and not yet paid"),
+            _CFR,
+            _ERR,
+            _UNPAID,
             Component(guarantees.COMPONENT, "Interest crediting guarantees"),
             Component(ON_DEPOSIT, "Amounts on deposit"),
             RECOVERABLE_DEFICIT,
-            Component(RETROSPECTIVE, "Retrospective premiums receivable", side="asset"),
+            _RETROSPECTIVE,
         ],
         schedules=[
             Schedule(REFUND_POSITIONS, pl.col("cfr"), only="cfr"),

@@ -40,7 +40,7 @@ def all_results() -> dict[str, Result]:
         refunds.REFUND_LIABILITIES, refunds.EXPERIENCE_ACCOUNTS, refunds.REFUND_POSITIONS,
         refunds.DEFICIT_RECOVERY, refunds.EXPERIENCE_BY_BENEFIT,
         reinsurance.GROSS_CEDED_NET, reinsurance.TREATIES, reinsurance.EXPOSURES, reinsurance.CESSIONS,
-        reinsurance.CEDED_DEFICITS, reinsurance.CEDED_GUARANTEES,
+        reinsurance.CEDED_DEFICITS, reinsurance.CEDED_REFUNDS, reinsurance.CEDED_GUARANTEES,
         scenarios.CALM_LIABILITIES, scenarios.CALM_PROJECTION,
         stochastic.STOCHASTIC_COSTS,
     ]  # fmt: skip

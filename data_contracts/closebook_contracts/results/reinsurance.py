@@ -75,6 +75,18 @@ class CededDeficits(ByBasis):
     net: Decimal = money("The recoverable deficit that the company keeps")
 
 
+class CededRefunds(ByBasis):
+    """Each treaty's share of what a refund account owes its policyholder."""
+
+    treaty: str = column(Kind.ID, "The treaty")
+    group_id: str = column(Kind.ID, "The group policy")
+    record_id: str = column(Kind.ID, "The refund account")
+    component: str = column(Kind.NAME, "The gross component")
+    gross: Decimal = money("Before reinsurance; negative if it is owed to the company", additive=False)
+    share: float = column(Kind.RATE, "The treaty's share of the account's premiums")
+    ceded: Decimal = money("Gross x share")
+
+
 class CededGuarantees(ByBasis):
     """The part of each product's stochastic cost of guarantees that is ceded on original terms."""
 
@@ -99,6 +111,13 @@ CEDED_DEFICITS = Result(
     CededDeficits,
     (*_PLACE, "group_id", "record_id"),
     "Deficits net of reinsurance",
+    _SECTION,
+)
+CEDED_REFUNDS = Result(
+    "ceded_refunds",
+    CededRefunds,
+    (*_PLACE, "treaty", "group_id", "record_id", "component"),
+    "Ceded refunds",
     _SECTION,
 )
 CEDED_GUARANTEES = Result(

@@ -131,13 +131,15 @@ def test_gross_less_ceded_is_net_everywhere_in_the_demo(demo_run):
     for (basis,), rows in table.group_by("basis"):
         own = {
             name: demo_run.table(name).filter(basis=basis)
-            for name in ("liabilities", "reinsurer_exposures", "ceded_deficits")
+            for name in ("liabilities", "reinsurer_exposures", "ceded_deficits", "ceded_refunds")
         }
         assert rows["net"].sum() == own["liabilities"]["amount"].sum()
         lost = (
             own["reinsurer_exposures"]["default_allowance"].sum() + own["ceded_deficits"]["reduction"].sum()
         )
-        assert rows["ceded"].sum() == treaties.filter(basis=basis)["ceded"].sum() - lost
+        shared = own["ceded_refunds"]["ceded"].sum()
+        assert shared > 0
+        assert rows["ceded"].sum() == treaties.filter(basis=basis)["ceded"].sum() + shared - lost
     assert demo_run.table("balance_sheet")["statement"].sum() == table.filter(basis="statement")["net"].sum()
 
 

@@ -74,6 +74,15 @@ REINSURANCE = Part(
         groups = ["G009"]
         share = 0.3
 
+        [reinsurance.treaties.refund_medical]
+        kind = "coinsurance"
+        order = 6
+        benefits = ["medical"]
+        groups = ["G001"]
+        share = 0.25
+        shares_refunds = true
+        reinsurers = { reinsurer_b = 1 }
+
         [reinsurance.treaties.life_catastrophe]
         kind = "catastrophe"
         order = 7
