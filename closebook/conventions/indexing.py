@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 _Section = TypeVar("_Section")
-_IN_TODAYS_MONEY = ("renewal_expense", "claim_expense", "annual_expense")
+_IN_TODAYS_MONEY = ("renewal_expense", "claim_expense", "surrender_expense", "annual_expense")
 _CLAIM_LEVELS = ("benefit_factor", "incidence_multiplier")
 
 

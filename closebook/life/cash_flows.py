@@ -8,13 +8,14 @@ import polars as pl
 from closebook.engine.kernel import Floats
 from closebook.life.cells import next_bonus
 from closebook.life.product import Product
+from closebook.life.riders import claim_rate
 
 INCOME = ("premiums", "fees")
 BENEFITS = ("claims", "surrenders", "maturities")
 COSTS = ("expenses", "commission")
 # Kinds that are valued beside the cash flows, and are no cash themselves.
 ACQUISITION, FUND_FEES, UNIT_RETURN = "acquisition", "fund_fees", "unit_return"
-INITIAL_EXPENSE = "expenses.initial"
+INITIAL_EXPENSE, SURRENDER_EXPENSE = "expenses.initial", "expenses.surrender"
 
 _YEAR, _DEATHS = pl.col("policy_year"), pl.col("death_rate")
 
@@ -98,7 +99,8 @@ def benefit_flows(product: Product, step_months: int, *, past: bool = False) -> 
     if product.kind == "annuity":
         arrears = product.annuity.timing == "arrears"
         due = instalments_due(pl.lit(product.annuity.payments_per_year), step_months, arrears=arrears)
-        return [CashFlow("claims", benefit_unit(), scale, "survival" if arrears else "start", due)]
+        paying = scale * (pl.col("deferral_years") < _YEAR)
+        return [CashFlow("claims", benefit_unit(), paying, "survival" if arrears else "start", due)]
 
     # Each part of the benefit: its amount, and its unit during a policy year and at that year's end.
     parts = {"basic": (benefit_unit(), scale, scale)}
@@ -110,11 +112,11 @@ def benefit_flows(product: Product, step_months: int, *, past: bool = False) -> 
         }
     with_terminal = 1 + pl.col("terminal_rate")
     surrendering = (1 - _DEATHS) * pl.col("lapse_rate") * pl.col("surrender_rate")
-    flows = []
+    flows, claiming = [], claim_rate(product.kind, step_months)
     for part, (amount, during, at_end) in parts.items():
-        if product.pays_on_death:
+        if product.pays_lump_sums:
             flows.append(
-                CashFlow(f"claims.{part}", amount, _DEATHS * during * with_terminal, product.claim_timing)
+                CashFlow(f"claims.{part}", amount, claiming * during * with_terminal, product.claim_timing)
             )
         if product.lapse and product.surrender_values:
             flows.append(CashFlow(f"surrenders.{part}", amount, surrendering * during, "end"))
@@ -141,12 +143,18 @@ def expense_flows(product: Product, step_months: int, *, past: bool = False) -> 
             CashFlow("expenses.renewal", prices * product.renewal_expense, share, inflation=inflation)
         )
     each_claim = prices * product.claim_expense
-    if product.claim_expense and product.pays_on_death:
+    if product.claim_expense and product.pays_lump_sums:
+        claiming = claim_rate(product.kind, step_months)
         flows.append(
-            CashFlow("expenses.death", each_claim, _DEATHS, product.claim_timing, inflation=inflation)
+            CashFlow("expenses.death", each_claim, claiming, product.claim_timing, inflation=inflation)
         )
     if product.claim_expense and product.matures:
         flows.append(CashFlow("expenses.maturity", each_claim, pl.lit(1), "maturity", inflation=inflation))
+    if product.surrender_expense:
+        each, lapsing = prices * product.surrender_expense, (1 - _DEATHS) * pl.col("lapse_rate")
+        if product.disability:
+            lapsing *= 1 - pl.col("incidence_rate")
+        flows.append(CashFlow(SURRENDER_EXPENSE, each, lapsing, "end", inflation=inflation))
     return flows
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from closebook.engine.kernel import Floats, Integers, assign_cells, cell_months
+from closebook.life.lives import OF_EACH_LIFE, SECOND, as_second_life
 from closebook.life.policies import PERIODS
 from closebook.life.product import Product
 from closebook.rates import ByYear, Rates, rate_keys
@@ -19,7 +20,8 @@ class Cells:
     """One product's prepared policies, each with its `cell`, and `years`: a row per cell and policy year.
 
     `years` holds `annual_death_rate`, `annual_lapse_rate`, `benefit_scale`, `premium_scale`, `surrender_rate`
-    and `terminal_rate`. They are null where a table has no rate.
+    and `terminal_rate`. They are null where a table has no rate. The death rate is that of a claim that ends the
+    policy: on a first death, on both deaths within the year if either life keeps it going, or on death or illness.
     """
 
     def __init__(self, policies: pl.DataFrame, product: Product) -> None:
@@ -39,6 +41,7 @@ class Cells:
         """The policies as they stood just before their first premium."""
         first = self.holding(self.policies.with_columns(policy_year=pl.lit(1, pl.Int64)))
         blank = {"asset_share": pl.Float64, "claim_months": pl.Int64, "claim_reserve": pl.Float64}
+        blank |= {"dead_life": pl.String} if self.product.outlasts_a_death else {}
         return self.holding(
             first.rolled_forward(self.policies["policy_year"]).with_columns(
                 **{name: pl.lit(None, dtype) for name, dtype in blank.items()},
@@ -92,7 +95,12 @@ class Cells:
         if self.product.has_fund:
             benefit = pl.col("fund_value") * pl.col("policy_count")
         rates = self.at(pl.col("surrender_rate"), self.policies["policy_year"])
-        return np.asarray(rates * self.policies.select(benefit).to_series().to_numpy())
+        values = np.asarray(rates * self.policies.select(benefit).to_series().to_numpy())
+        if self.product.fund_terms.surrender_charge:
+            cover = (self.policies["sum_insured"] * self.policies["policy_count"]).to_numpy()
+            charges = cover * self.at(pl.col("surrender_charge"), self.policies["policy_year"])
+            values = np.maximum(values - charges, 0)
+        return values
 
 
 def next_bonus(product: Product) -> pl.Expr:
@@ -112,6 +120,7 @@ def cell_keys(product: Product) -> list[str]:
         product.surrender_values,
         product.bonus.terminal_rate if product.bonus else None,
         product.improvement.scale if product.improvement else None,
+        product.rider.incidence if product.rider else None,
     ]
     if fund := product.fund:
         rates += [
@@ -120,11 +129,13 @@ def cell_keys(product: Product) -> list[str]:
             fund.surrender_penalty,
             fund.rider_charge,
             fund.terminal_bonus,
+            fund.corridor,
+            fund.surrender_charge,
         ]
     if income := product.disability:
         rates += [income.incidence, income.class_multipliers, income.termination]
         rates += [income.multi_state.recovery_share] if income.multi_state else []
-    return [
+    keys = [
         *(PERIODS if product.disability else ()),
         *rate_keys(*rates),
         "issue_age",
@@ -132,7 +143,33 @@ def cell_keys(product: Product) -> list[str]:
         "premiums_per_year",
         *(["issue_year"] if product.improvement else []),
         *(["term_years"] if product.loan_rate is not None else []),
+        *(["deferral_years"] if product.kind == "annuity" else []),
     ]
+    return keys + [SECOND + name for name in OF_EACH_LIFE if name in keys and product.lives != "single"]
+
+
+def _death_rates(grid: pl.DataFrame, product: Product) -> pl.Series:
+    multiplier = pl.col("mortality_rating") * product.mortality_multiplier
+    if improvement := product.improvement:
+        dated = grid.with_columns(calendar_year=pl.col("issue_year") + _YEAR - 1)
+        multiplier *= pl.lit(improvement.scale.factors(dated, improvement.base_year))
+    return product.mortality.annual_rates(grid, multiplier)
+
+
+def _with_other_claims(rates: pl.DataFrame, grid: pl.DataFrame, product: Product) -> pl.DataFrame:
+    """The second life's death, an illness or an accident."""
+    first = pl.col("annual_death_rate")
+    if product.lives != "single":
+        second = pl.lit(_death_rates(as_second_life(grid), product))
+        ends = 1 - (1 - first) * (1 - second) if product.lives == "joint" else first * second
+        return rates.with_columns(first_death_rate=first, second_death_rate=second, annual_death_rate=ends)
+    if product.rider:
+        event = product.rider.annual_rates(grid)
+        ends = 1 - (1 - first) * (1 - event.fill_null(0)) if product.critical_illness else first
+        return rates.with_columns(
+            annual_mortality_rate=first, annual_event_rate=event, annual_death_rate=ends
+        )
+    return rates
 
 
 def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
@@ -141,14 +178,10 @@ def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
     def by_year(rates: ByYear | None, absent: float) -> pl.Expr:
         return pl.lit(rates.at(grid) if rates else absent)
 
-    multiplier = pl.col("mortality_rating") * product.mortality_multiplier
-    if improvement := product.improvement:
-        dated = grid.with_columns(calendar_year=pl.col("issue_year") + _YEAR - 1)
-        multiplier *= pl.lit(improvement.scale.factors(dated, improvement.base_year))
     premium_scale = pl.lit(product.premium_scale.at(grid) if product.premium_scale else 1.0)
     anniversaries = (_YEAR - 1).cast(pl.Float64)
     rates = grid.with_columns(
-        annual_death_rate=product.mortality.annual_rates(grid, multiplier),
+        annual_death_rate=_death_rates(grid, product),
         annual_lapse_rate=(by_year(product.lapse, 0.0) * product.lapse_multiplier).clip(upper_bound=1),
         benefit_scale=by_year(product.benefit_scale, 1.0)
         * (1 + product.benefit_indexation) ** anniversaries
@@ -157,6 +190,7 @@ def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
         surrender_rate=by_year(product.surrender_values, 0.0),
         terminal_rate=by_year(product.bonus.terminal_rate if product.bonus else None, 0.0),
     )
+    rates = _with_other_claims(rates, grid, product)
     if product.has_fund:
         fund, charge = product.fund_terms, product.fund_terms.rider_charge
         rates = rates.with_columns(
@@ -165,6 +199,8 @@ def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
             surrender_penalty=by_year(fund.surrender_penalty, 0.0),
             surrender_rate=1 - by_year(fund.surrender_penalty, 0.0),
             terminal_rate=by_year(fund.terminal_bonus, 0.0),
+            surrender_charge=by_year(fund.surrender_charge, 0.0),
+            corridor=pl.lit(fund.corridor.at(grid) if fund.corridor else 0.0),
             rider_charge=charge.annual_rates(grid, pl.col("mortality_rating")) if charge else pl.lit(0.0),
         )
     if income := product.disability:

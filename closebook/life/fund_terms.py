@@ -3,12 +3,13 @@
 from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import field_validator
+from pydantic import Strict, field_validator
 
 from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Number, Share, within
-from closebook.rates import ByYear, Mortality, ProbabilityByYear
+from closebook.rates import ByAge, ByYear, Mortality, ProbabilityByYear
 
-FUND_KINDS = ("unit_linked", "investment_account", "unitised_with_profits")
+FUND_KINDS = ("unit_linked", "investment_account", "unitised_with_profits", "universal_life")
+UNIVERSAL_LIFE_KEYS = ("corridor", "at_risk_discount_rate", "surrender_charge", "no_lapse_guarantee")
 
 
 class FeeChange(Assumptions):
@@ -32,7 +33,9 @@ class Fund(Assumptions):
     bid_offer_spread: Share = 0
     """The share by which the price at which units are valued is below that at which they are bought."""
     ongoing_fee: ProbabilityByYear = ProbabilityByYear.of(0)
-    """A share of the fund a year, by policy year: on each step's opening balance, taken at its end."""
+    """A share of the fund a year, by policy year, taken at the end of each step."""
+    ongoing_fee_on: Literal["opening_fund", "grown_fund"] = "opening_fund"
+    """Whether that fee is on the fund before or after the step's growth."""
     fixed_fee: Amount = 0
     """An amount a year, taken from the fund at the start of each step."""
     fee_changes: tuple[FeeChange, ...] = ()
@@ -49,6 +52,14 @@ class Fund(Assumptions):
     """The rate credited to an investment account, or the regular bonus on with-profits units, before fees."""
     terminal_bonus: ProbabilityByYear | None = None
     """Unitised with-profits: added on death or maturity, by policy year, as a share of the fund."""
+    corridor: ByAge | None = None
+    """Universal life: the least death benefit, as a multiple of the fund, by attained age."""
+    at_risk_discount_rate: AnnualRate | None = None
+    """Universal life: the death benefit is discounted over the step at this rate, to find the amount at risk."""
+    surrender_charge: ProbabilityByYear | None = None
+    """Universal life: kept on lapse, by policy year, as a share of the sum insured. It is at most the fund."""
+    no_lapse_guarantee: Annotated[bool, Strict()] | None = None
+    """Universal life: cover goes on when the fund cannot pay its charges. Otherwise the policy then ends."""
     balance_margin: Share = 0
     """With `method = "account_balance"`: a margin held on top, as a share of the fund."""
 

@@ -24,9 +24,10 @@ _TIMING = {
 }
 _YEARLY = (
     *("death_rate", "lapse_rate", "premium_scale", "benefit_scale", "invested_share"),
-    *("ongoing_fee", "surrender_penalty", "terminal_rate"),
+    *("ongoing_fee", "surrender_penalty", "terminal_rate", "corridor", "surrender_charge"),
 )
-_DEATH, _LAPSE, _PREMIUM, _COVER, _INVESTED, _FEE, _PENALTY, _TERMINAL, _RIDER_CHARGE = range(9)
+_DEATH, _LAPSE, _PREMIUM, _COVER, _INVESTED, _FEE, _PENALTY, _TERMINAL = range(8)
+_CORRIDOR, _SURRENDER_CHARGE, _RIDER_CHARGE = range(8, 11)
 _CLAIMS, _SURRENDERS, _MATURITIES, _FEES, _RETURN = range(5)
 _POLICIES_AT_A_TIME = 512
 
@@ -57,6 +58,8 @@ class FundPaths(NamedTuple):
     """[policy]: one policy's fund at the end."""
     outgo: Floats
     """[policy, step, start or end]: what the fund and its benefits take from the insurer's own account."""
+    ran_out: Integers
+    """[policy]: the steps after time zero at which it ends because its fund is empty; 0 if it does not."""
 
 
 class FundProjector(Projector):
@@ -71,12 +74,40 @@ class FundProjector(Projector):
         factors = discount(np.arange(own.stop.max() + 1) * self.step_months)
         paths = self._paths(own, factors, factors, matures=until_months is None)
         now = self._steps(policies, pl.col("now_months"))
+        times, lasts = len(shared.flows["premiums"]), paths.ran_out == 0
+        for name in () if lasts.all() else self._maturing:
+            shared.pv[name] *= lasts
+            paid = shared.pv[name] * factors[now] / factors[own.stop]
+            shared.flows[name] = np.bincount(own.stop, paid)[:times].astype(np.float64)
         return Projection(
             shared.pv | named(_TIMING, paths.values / factors[now][:, None]),
-            shared.flows | named(_TIMING, paths.flows),
-            shared.survival,
+            shared.flows | named(_TIMING, paths.flows[:times]),
+            shared.survival * lasts,
             self._timing | _TIMING,
         )
+
+    def at_maturity(self) -> Floats:
+        return np.asarray(super().at_maturity() * (self._ran_out(self.policies, None) == 0))
+
+    def _start_and_stop(
+        self, policies: pl.DataFrame, until_months: pl.Expr | None
+    ) -> tuple[Integers, Integers]:
+        origin, stop = super()._start_and_stop(policies, until_months)
+        ran_out = self._ran_out(policies, until_months)
+        return origin, np.where(ran_out > 0, ran_out, stop)
+
+    @property
+    def _ends_when_empty(self) -> bool:
+        product = self.cells.product
+        return product.kind == "universal_life" and not product.fund_terms.no_lapse_guarantee
+
+    def _ran_out(self, policies: pl.DataFrame, until_months: pl.Expr | None) -> Integers:
+        """`FundPaths.ran_out`. The fund grows at its credited rate, so discount plays no part."""
+        if not self._ends_when_empty:
+            return np.zeros(policies.height, dtype=np.int64)
+        own = self._policies(policies, until_months)
+        ones = np.ones(own.stop.max() + 1)
+        return self._paths(own, ones, ones, matures=False).ran_out
 
     def balances(self, discount: Discount, until_months: pl.Expr, **columns: pl.Expr | float) -> Floats:
         """[policy]: one policy's fund so many months after issue, if it stays in force."""
@@ -101,7 +132,7 @@ class FundProjector(Projector):
         amounts = policies.select("fund_value", premium_unit(), benefit_unit(), "policy_count").cast(
             pl.Float64
         )
-        times = (cell, duration, *self._start_and_stop(policies, until_months), premiums_end, lapses_end)
+        times = (cell, duration, *super()._start_and_stop(policies, until_months), premiums_end, lapses_end)
         return _Policies._make(np.array(column) for column in (*times, *whole, *amounts))
 
     @cached_property
@@ -126,8 +157,13 @@ class FundProjector(Projector):
             np.zeros((steps + 1, len(_TIMING))),
             np.zeros(count),
             np.zeros((count * by_step, steps, 2)),
+            np.zeros(count, dtype=np.int64),
         )
-        terms = (self.step_months, float(fund.fixed_fee), fund.rider == "includes_fund", matures)
+        terms = (
+            *(self.step_months, float(fund.fixed_fee), fund.rider == "includes_fund", matures),
+            *(fund.ongoing_fee_on == "grown_fund", self._ends_when_empty),
+            (1.0 + (fund.at_risk_discount_rate or 0)) ** (-1 / self._per_year),
+        )
         _project(*own, self._yearly, _changes(fund), growth, earned, np.array(factors), *terms, *paths)
         return paths
 
@@ -149,7 +185,8 @@ def _project(
     opening: Floats, premium: Floats, sum_insured: Floats, count: Floats,
     yearly: Floats, changes: Floats, growth: Floats, earned: Floats, discount: Floats,
     step_months: int, fixed_fee: float, includes_fund: bool, matures: bool,
-    values: Floats, flows: Floats, closing: Floats, outgo: Floats,
+    fee_on_grown: bool, ends_when_empty: bool, at_risk_discount: float,
+    values: Floats, flows: Floats, closing: Floats, outgo: Floats, ran_out: Integers,
 ) -> None:  # fmt: skip
     """Allocation, the fixed fee and the rider's charge; then growth less the ongoing fee; then deaths and lapses."""
     paid, length = np.zeros(5), step_months / 12
@@ -168,18 +205,25 @@ def _project(
                 n = instalments[p]
                 due = ((month + step_months) * n + 11) // 12 - (month * n + 11) // 12
                 invested += premium[p] * yearly[c, year, _PREMIUM] * yearly[c, year, _INVESTED] * due / n
+            short = fixed * length > invested
             fixed = min(fixed * length, invested)
             invested -= fixed
             at_risk = max(cover - invested, 0.0) if includes_fund else cover
-            invested = max(invested - at_risk * yearly[c, year, _RIDER_CHARGE], 0.0)
-            fee = invested * min(fee_rate * length, growth[t])
+            at_risk = max(at_risk, (yearly[c, year, _CORRIDOR] - 1) * invested)
+            at_risk = max(at_risk * at_risk_discount - invested * (1 - at_risk_discount), 0.0)
+            charge = at_risk * yearly[c, year, _RIDER_CHARGE]
+            short = short or charge > invested
+            invested = max(invested - charge, 0.0)
+            fee = invested * min(fee_rate * length * (growth[t] if fee_on_grown else 1.0), growth[t])
             grown = invested * growth[t] - fee
 
             dying = yearly[c, year, _DEATH]
             lapsing = (1 - dying) * yearly[c, year, _LAPSE] if step < lapses_end[p] else 0.0
             on_death = grown * (1 + yearly[c, year, _TERMINAL])
-            paid[_CLAIMS] = dying * (max(on_death, cover) if includes_fund else on_death + cover)
-            paid[_SURRENDERS] = lapsing * grown * (1 - yearly[c, year, _PENALTY])
+            on_death = max(on_death, cover) if includes_fund else on_death + cover
+            paid[_CLAIMS] = dying * max(on_death, yearly[c, year, _CORRIDOR] * grown)
+            kept_back = lapsing * cover * yearly[c, year, _SURRENDER_CHARGE]
+            paid[_SURRENDERS] = max(lapsing * grown * (1 - yearly[c, year, _PENALTY]) - kept_back, 0.0)
             paid[_FEES] = fee + fixed * discount[t] / discount[t + 1]
             paid[_RETURN] = invested * (earned[t] - discount[t] / discount[t + 1])
             for flow in range(5):
@@ -190,8 +234,11 @@ def _project(
                 outgo[p, t, 0] = count[p] * (invested - fund)
                 outgo[p, t, 1] = count[p] * (paid[_CLAIMS] + paid[_SURRENDERS] + kept - invested * earned[t])
             fund, in_force = grown, in_force * (1 - dying - lapsing)
+            if short and ends_when_empty:  # the step in which it falls short is the period of grace
+                ran_out[p] = t + 1
+                break
         closing[p] = fund
-        if matures:
+        if matures and not ran_out[p]:
             last_year = (duration[p] + stop[p]) * step_months // 12 - 1
             matured = in_force * fund * (1 + yearly[c, last_year, _TERMINAL])
             flows[stop[p], _MATURITIES] += matured

@@ -36,6 +36,8 @@ class DisabilityIncome(Assumptions):
     """The age at which payments end."""
     benefit_years: Annotated[int, Strict(), Field(ge=1, le=100)] | None = None
     """The longest that a claim is paid after its waiting period, if that ends sooner."""
+    waives_premiums: Annotated[bool, Strict()] = False
+    """A waiver rider: the benefit is a month's premium of the policy that it protects, and ends with the term."""
     cola_rate: Annotated[Number, within(0, 0.2)] = 0
     """The rise in payments at each anniversary of a claim."""
     claim_expense_rate: Share = 0

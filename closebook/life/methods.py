@@ -26,6 +26,7 @@ from closebook.life.policies import months_in_force
 from closebook.life.product import Product
 from closebook.life.projections import flat
 from closebook.life.projector import Projector
+from closebook.life.survivorship import life_projector
 from closebook.life.zeroisation import zeroised_reserves
 from closebook.rates.interest import Interest
 
@@ -51,7 +52,7 @@ def projector_for(cells: Cells, interest: Interest, step_months: int = 1) -> Pro
     cash_flows = all_cash_flows(cells.product, step_months)
     if cells.product.disability:
         return IncomeProjector(cells, cash_flows, step_months, interest.discount)
-    return (FundProjector if cells.product.has_fund else Projector)(cells, cash_flows, step_months)
+    return (FundProjector if cells.product.has_fund else life_projector)(cells, cash_flows, step_months)
 
 
 def measure(

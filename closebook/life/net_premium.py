@@ -7,7 +7,7 @@ from closebook.life.cash_flows import BENEFITS, all_cash_flows
 from closebook.life.cells import Cells
 from closebook.life.product import NetPremium, Product
 from closebook.life.projections import flat
-from closebook.life.projector import Projector
+from closebook.life.survivorship import life_projector
 from closebook.rates.interest import Interest
 
 
@@ -21,7 +21,7 @@ def net_premium_values(
     """
     guaranteed = product.guaranteed()
     cells = Cells(policies, guaranteed)
-    projector = Projector(cells, all_cash_flows(guaranteed, step_months), step_months)
+    projector = life_projector(cells, all_cash_flows(guaranteed, step_months), step_months)
     discount = interest.discount if settings.rate is None else flat(settings.rate)
     office, count, year = (
         policies[name].to_numpy() for name in ("annual_premium", "policy_count", "policy_year")
@@ -40,6 +40,7 @@ def net_premium_values(
         annual_premium=1.0,
         declared_bonus=0.0,
         policy_count=1.0,
+        dead_life=pl.lit(None, pl.String),
     )
     first_sum_insured = (
         policies["sum_insured"].to_numpy() * cells.benefit_scale(1) / cells.benefit_scale(year)

@@ -7,6 +7,7 @@ import polars as pl
 from closebook.conventions.dates import age_last_birthday, duration_months
 from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
+from closebook.life.lives import longest_term, with_lives
 from closebook.life.product import Product
 
 END_AGE = 121
@@ -70,7 +71,11 @@ def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> p
             *(pl.coalesce(name, pl.lit(getattr(terms, name), pl.Int64)) for name in PERIODS),
             claim_months=duration_months(pl.col("disability_date"), valuation_date).clip(lower_bound=0),
         )
-    term = pl.min_horizontal("term_years", END_AGE - pl.col("issue_age")).clip(lower_bound=1)
+        if terms.waives_premiums:
+            last_age = pl.col("issue_age") + pl.col("term_years")
+            policies = policies.with_columns(pl.min_horizontal("benefit_end_age", last_age))
+    policies = with_lives(policies, product, aged_on)
+    term = pl.min_horizontal("term_years", longest_term(product, END_AGE)).clip(lower_bound=1)
     blank_premium_years = 1 if product.kind == "annuity" else term
     duration = pl.col("duration_months")
     statuses = pl.Enum([IN_FORCE, EXPIRED, FUTURE])

@@ -8,6 +8,7 @@ import polars as pl
 from closebook.engine.problems import Problem, refuse_first
 from closebook.errors import suggest
 from closebook.life.cells import Cells
+from closebook.life.lives import SECOND, life_rules
 from closebook.life.policies import END_AGE, PERIODS
 from closebook.life.product import Product
 from closebook.life.terms import INSTALMENTS
@@ -58,11 +59,16 @@ def record_problems(policies: pl.DataFrame, product: Product) -> Iterator[Proble
         )
         rules.append((pl.col("declared_bonus") > 0, "declared_bonus", message))
     if product.kind == "annuity":
+        deferral = pl.col("deferral_years")
+        pays_until_payments = (deferral > 0) | (product.lives == "reversionary")
         for name in ("premium_years", "premiums_per_year"):
             message = (
                 f"An immediate annuity has one premium, so {name} is 1. The product says how it is paid out."
             )
-            rules.append((pl.col(name) > 1, name, message))
+            rules.append(((pl.col(name) > 1) & ~pays_until_payments, name, message))
+        message = "Premiums end when the deferral does. Correct premium_years or deferral_years."
+        rules.append(((deferral > 0) & (pl.col("premium_years") > deferral), "premium_years", message))
+    rules += life_rules(policies, product)
     if product.has_fund:
         fund = pl.col("fund_value")
         message = "A policy with a fund needs fund_value, of zero or more. Fill it in."
@@ -87,7 +93,8 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
     first = 1 if from_issue or product.net_premium_settings or product.retrospective else now
     certain_death = cells.by_year(pl.col("annual_death_rate").eq_missing(1))
     reached = np.cumsum(certain_death, axis=1) - certain_death == 0
-    keys = [name for name in ("sex", "smoker", "rate_class") if name in cells.cells.columns]
+    of_lives = ("sex", "smoker", "rate_class", f"{SECOND}sex", f"{SECOND}smoker")
+    keys = [name for name in of_lives if name in cells.cells.columns]
     lives = ", ".join([*keys, "age"])
     needs = {
         "annual_death_rate": f"{table} or improvement" if product.improvement else table,
@@ -101,7 +108,10 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
         del needs["surrender_rate"], needs["terminal_rate"]
         own = {"allocation": "invested_share", "terminal_bonus": "terminal_rate"}
         charges = ("allocation", "ongoing_fee", "surrender_penalty", "rider_charge", "terminal_bonus")
-        needs |= {own.get(key, key): f"fund.{key}" for key in charges}
+        needs |= {own.get(key, key): f"fund.{key}" for key in (*charges, "corridor", "surrender_charge")}
+    if product.rider:
+        rider = "critical_illness" if product.critical_illness else "accidental_death"
+        needs["annual_event_rate"] = f"{rider}.incidence"
     if product.disability:
         incidence = "disability.incidence, class_multipliers or elimination_multipliers"
         needs |= {

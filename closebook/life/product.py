@@ -15,9 +15,10 @@ from closebook.conventions.assumptions import (
     Share,
     within,
 )
-from closebook.life.fund_terms import Fund
+from closebook.life.fund_terms import UNIVERSAL_LIFE_KEYS, Fund
 from closebook.life.income_terms import DisabilityIncome
 from closebook.life.margin_terms import MARGINS, Release
+from closebook.life.riders import Incidence
 from closebook.life.statutory_terms import Statutory
 from closebook.life.terms import Flag, Terms, Years
 from closebook.rates import Mortality, MortalityImprovement, ProbabilityByYear
@@ -96,8 +97,10 @@ class Product(Release, Terms):
     """A policy a year, in valuation-date money."""
     claim_expense: Amount = 0
     """For each death claim or maturity, in valuation-date money."""
+    surrender_expense: Amount = 0
+    """For each lapse or surrender, in valuation-date money."""
     expense_inflation: AnnualRate = 0
-    """The growth of renewal and claim expenses."""
+    """The growth of renewal, claim and surrender expenses."""
     expense_multiplier: Multiplier = 1
     """Scales expenses, but not commission."""
     bonus: Bonus | None = None
@@ -106,6 +109,10 @@ class Product(Release, Terms):
     """For the kinds that have a fund."""
     disability: DisabilityIncome | None = None
     """For disability income."""
+    critical_illness: Incidence | None = None
+    """For that kind. On term, endowment or whole life it accelerates the sum insured. A claim ends the policy."""
+    accidental_death: Incidence | None = None
+    """For that kind: the deaths, among those of `mortality`, that are paid."""
     value_future_policies: Flag = False
     """Values policies dated after the valuation date as new business. Otherwise they are only reported."""
     method: Literal[
@@ -146,7 +153,33 @@ class Product(Release, Terms):
                 raise ValueError("Statutory reserves cover no annuities. Use net_premium with a rate.")
             for key in ("lapse", "surrender_values", "bonus", "premium_scale", "claim_expense"):
                 if getattr(self, key):
-                    raise ValueError(f"An immediate annuity has no {key}. Remove it.")
+                    raise ValueError(f"An annuity has no {key}. Remove it.")
+        if self.surrender_expense and not self.lapse:
+            raise ValueError("surrender_expense needs lapse rates. Add them, or remove it.")
+        return self
+
+    @model_validator(mode="after")
+    def _lives_and_riders_fit(self) -> Self:
+        def refuse(what: str, *keys: str) -> None:
+            for key in (key for key in keys if getattr(self, key)):
+                method = key.removesuffix("_settings")
+                raise ValueError(f"{method} cannot be used with {what}. Remove one of the two.")
+
+        if self.lives != "single":
+            if self.has_fund:
+                raise ValueError("A product with a fund is on one life. Remove lives.")
+            refuse("two lives", "statutory", "disability", "critical_illness", "accidental_death")
+        if self.outlasts_a_death:
+            what = "a guarantee period" if self.has_guarantee else f'lives = "{self.lives}"'
+            refuse(what, "retrospective", "zeroisation_settings")
+        if (self.kind == "accidental_death") != bool(self.accidental_death):
+            raise ValueError('kind = "accidental_death" and its table go together. Add or remove one.')
+        if self.kind == "critical_illness" and not self.critical_illness:
+            raise ValueError('kind = "critical_illness" needs critical_illness.incidence. Add it.')
+        if self.critical_illness and self.kind not in ("critical_illness", "term", "endowment", "whole_life"):
+            raise ValueError(f'critical_illness does not serve kind = "{self.kind}". Remove it.')
+        if self.rider:
+            refuse("critical illness or accidental death", "statutory", "bonus")
         return self
 
     @model_validator(mode="after")
@@ -171,13 +204,18 @@ class Product(Release, Terms):
                 raise ValueError(
                     f'kind = "{self.kind}" pays claims at the end of a step. Remove claim_timing.'
                 )
-        credited = self.kind in ("investment_account", "unitised_with_profits")
+        credited = self.kind in ("investment_account", "unitised_with_profits", "universal_life")
+        if self.kind == "universal_life" and fund.rider_charge is None:
+            raise ValueError(
+                'kind = "universal_life" needs fund.rider_charge, its cost of insurance. Add it.'
+            )
         if credited and fund.credited_rate is None:
             raise ValueError(f'kind = "{self.kind}" needs fund.credited_rate. Add it.')
         fits = {
             "credited_rate": credited,
             "growth_rate": not credited,
             "terminal_bonus": self.kind == "unitised_with_profits",
+            **dict.fromkeys(UNIVERSAL_LIFE_KEYS, self.kind == "universal_life"),
         }
         for key in (key for key, fit in fits.items() if not fit and getattr(fund, key) is not None):
             raise ValueError(f'fund.{key} does not serve kind = "{self.kind}". Remove it.')
@@ -199,6 +237,10 @@ class Product(Release, Terms):
     @property
     def booking_method(self) -> str:
         return self.method
+
+    @property
+    def rider(self) -> Incidence | None:
+        return self.critical_illness or self.accidental_death
 
     @property
     def fund_terms(self) -> Fund:

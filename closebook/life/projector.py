@@ -23,7 +23,7 @@ from closebook.engine.kernel import (
     stacked,
     window_sums,
 )
-from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, CashFlow
+from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, SURRENDER_EXPENSE, CashFlow
 from closebook.life.cells import Cells
 from closebook.life.projections import Discount, Layout, Steps
 
@@ -221,6 +221,7 @@ class Projector:
         premiums_end = np.minimum(policies["premium_years"].to_numpy() * self._per_year, term)
         # A lapse in the final step changes no flow but a surrender or a maturity. Without those, one window will do.
         matters = exact or self._maturing or "surrenders" in map(kind_of, self._running)
+        matters = matters or SURRENDER_EXPENSE in self._running
         lapses_end = (
             np.minimum(premiums_end, term - 1) if matters and self.cells.product.lapse else premiums_end
         )

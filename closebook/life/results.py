@@ -11,8 +11,9 @@ from closebook.engine.kernel import Floats, kind_of
 from closebook.engine.valuation import CASH_FLOWS, NOTES, monthly_flows
 from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN
 from closebook.life.methods import Measured, floor_level, policy_floor
-from closebook.life.policies import EXPIRED, FUTURE, IN_FORCE
+from closebook.life.policies import EXPIRED, FUTURE, IN_FORCE, policy_year
 from closebook.life.product import Product
+from closebook.life.riders import illness_share
 from closebook.rates.interest import Interest
 
 COMPONENTS = {
@@ -25,6 +26,7 @@ COMPONENTS = {
     "zeroised": "zeroised_reserve",
 }
 UNITS, NON_UNIT, MULTI_STATE = "unit_reserve", "non_unit_reserve", "multi_state_liability"
+SURVIVORSHIP = "survivorship_liability"
 MARGIN, RECOVERY, DAC = "profit_margin", "acquisition_recovery_margin", "policy_dac_asset"
 FLOOR, DEFERRED_PREMIUM = "policy_floor", "deferred_premium_asset"
 
@@ -44,6 +46,8 @@ _ALWAYS = (
 def _main_component(product: Product) -> str:
     if product.disability and product.disability.multi_state:
         return MULTI_STATE
+    if product.outlasts_a_death:
+        return SURVIVORSHIP
     return UNITS if product.has_fund else COMPONENTS[product.method]
 
 
@@ -134,7 +138,7 @@ def records(
         others[deferred_as] = cents.select(record_id="policy_id", amount=-pl.col("deferred_costs"))
         booked = booked + cents["deferred_costs"] if deferred_as == RECOVERY else booked
     at_risk = (pl.col("sum_insured") + pl.col("declared_bonus")) * bool(
-        product.pays_on_death or product.disability
+        product.pays_lump_sums or product.disability
     )
     if product.has_fund:
         beyond_units = cents.select(record_id="policy_id", amount=booked - cents["unit_reserve"])
@@ -142,6 +146,10 @@ def records(
         if product.fund_terms.rider == "includes_fund":
             at_risk = (at_risk - pl.col("fund_value")).clip(lower_bound=0)
     deaths, lapses = measured.projector.exits(QUARTER_MONTHS)
+    if product.critical_illness:  # a claim for illness is a termination, and no death
+        coming = cells.policies.select(policy_year(pl.col("duration_months") + 1)).to_series()
+        illnesses = deaths * cells.at(illness_share(), coming)
+        deaths, lapses = deaths - illnesses, lapses + illnesses
     main = cells.policies.select(
         "member_id",
         record_id="policy_id",
@@ -176,6 +184,7 @@ def cash_flows(
     beyond = {component: float(rows["amount"].sum()) for component, rows in booked.items()}
     explained = measured.values["gross_premium_liability"].to_numpy().sum() + projection.of(UNIT_RETURN).sum()
     by_flows = main in (COMPONENTS["gross_premium"], MULTI_STATE)
+    by_flows |= main == SURVIVORSHIP and product.method != "net_premium"
     beyond[main] = 0 if by_flows else beyond[main] - explained
     rows = [
         (name, component, "adjustment", 0, 0.0, value, False) for component, value in beyond.items() if value

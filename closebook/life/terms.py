@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import AfterValidator, Field, Strict, model_validator
 
-from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions
+from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Share
 from closebook.life.fund_terms import FUND_KINDS
 from closebook.rates import ByAge, ByYear, ProbabilityByYear
 
@@ -25,12 +25,18 @@ Instalments = Annotated[int, Strict(), AfterValidator(_whole_months_apart)]
 
 
 class AnnuityTerms(Assumptions):
-    """How an immediate annuity is paid."""
+    """How an annuity is paid. A policy's own periods and share stand in place of those given here."""
 
     payments_per_year: Instalments = 12
     """Equal instalments of the yearly amount."""
     timing: Literal["arrears", "advance"] = "arrears"
     """Whether each falls at the end or the start of its period."""
+    deferral_years: Annotated[int, Strict(), Field(ge=0, le=120)] = 0
+    """From issue until the first period starts. A death meanwhile is paid nothing."""
+    guarantee_years: Annotated[int, Strict(), Field(ge=0, le=120)] | None = None
+    """Once payments start, they are made in full for this long, whoever dies. With 0, only as each policy says."""
+    survivor_share: Share = 1
+    """The share of the annuity that the second life gets after the first life's death."""
 
 
 class Terms(Assumptions):
@@ -46,8 +52,13 @@ class Terms(Assumptions):
         "investment_account",
         "unitised_with_profits",
         "disability_income",
+        "universal_life",
+        "accidental_death",
+        "critical_illness",
     ]
-    """What is paid: a sum on death, at maturity or on either; an income while alive or disabled; or a fund."""
+    """What is paid: a sum on death, illness or maturity; an income while alive or disabled; or a fund."""
+    lives: Literal["single", "joint", "last_survivor", "reversionary"] = "single"
+    """`joint` ends at the first death, `last_survivor` at the second; `reversionary` pays a surviving second life."""
     age_basis: Literal["last_birthday", "nearest_birthday"] = "last_birthday"
     """How a birth date becomes an issue age. Match it to the mortality table."""
     premium_scale: ByAge | None = None
@@ -73,7 +84,26 @@ class Terms(Assumptions):
             raise ValueError('loan_rate serves only kind = "term". Remove it, or use benefit_scale.')
         if self.annuity != AnnuityTerms() and self.kind != "annuity":
             raise ValueError('annuity serves only kind = "annuity". Remove it.')
+        if self.lives == "reversionary" and (self.kind != "annuity" or self.has_guarantee):
+            raise ValueError(
+                'lives = "reversionary" serves only an annuity with no guarantee_years. Change one.'
+            )
+        if self.annuity.survivor_share != 1 and self.lives in ("single", "joint"):
+            raise ValueError('survivor_share needs lives = "last_survivor" or "reversionary". Set lives.')
         return self
+
+    @property
+    def has_guarantee(self) -> bool:
+        return self.annuity.guarantee_years is not None
+
+    @property
+    def outlasts_a_death(self) -> bool:
+        return self.has_guarantee or self.lives in ("last_survivor", "reversionary")
+
+    @property
+    def pays_lump_sums(self) -> bool:
+        """On a death or an illness."""
+        return self.pays_on_death or self.kind in ("accidental_death", "critical_illness")
 
     @property
     def has_fund(self) -> bool:

@@ -15,6 +15,7 @@ from closebook.conventions.assumptions import (
     CalendarYear,
     Multiplier,
     Number,
+    Ratio,
     within,
 )
 from closebook.life.margin_terms import Release
@@ -49,6 +50,14 @@ class Policy(Assumptions):
     """For rates that differ by it."""
     mortality_rating: Annotated[Number, within(0.1, 10)] = 1
     """The life's mortality against a standard life's."""
+    second_issue_age: Annotated[int, Strict(), Field(ge=0, le=119)] | None = None
+    """For a product on two lives."""
+    second_sex: Literal["M", "F"] | None = None
+    """For rates that differ by it."""
+    second_smoker: Literal["S", "NS"] | None = None
+    """For rates that differ by it."""
+    second_mortality_rating: Annotated[Number, within(0.1, 10)] = 1
+    """The second life's mortality against a standard life's."""
     issue_year: CalendarYear | None = None
     """Needed if mortality improves, or the statutory basis goes by issue year."""
 
@@ -94,6 +103,15 @@ class GivenFlows(Release):
         return self
 
 
+class BeforeIssue(Assumptions):
+    """Expenses that are met before the first step, and so fall in year 0."""
+
+    expense: Amount = 0
+    """An amount a policy."""
+    premium_share: Ratio = 0
+    """A share of the first year's premium."""
+
+
 class Solve(Assumptions):
     """Finds the premium, on the best estimate."""
 
@@ -116,6 +134,10 @@ class ProfitCase(Assumptions):
     """Its product, as in basis.toml."""
     cash_flows: GivenFlows | None = None
     """In place of a policy and product."""
+    before_issue: BeforeIssue | None = None
+    """Expenses at time 0."""
+    reserves: tuple[Number, ...] = ()
+    """Held in place of the method's, beside any fund: for each policy in force at the start of each step."""
     solve: Solve | None = None
     """Solves for the premium."""
     risk_discount_rate: AnnualRate | None = None
@@ -127,6 +149,11 @@ class ProfitCase(Assumptions):
     def _complete(self) -> Self:
         if (bool(self.policy), bool(self.product)) != (not self.cash_flows,) * 2:
             raise ValueError("Give both [policy] and [product], or else [cash_flows].")
+        if self.release.carries_rates and (self.before_issue or self.reserves):
+            raise ValueError(
+                "Margins and deferred costs cannot rest on before_issue or given reserves. "
+                "Use initial_expense, and a method."
+            )
         if self.policy and self.product:
             if (self.policy.annual_premium is None) == (self.solve is None):
                 raise ValueError("Give policy.annual_premium or [solve], but not both.")
@@ -144,6 +171,16 @@ class ProfitCase(Assumptions):
                     'Most claims end within months, so multi_state needs step = "month". Set it.'
                 )
         return self
+
+    @property
+    def expense_before_issue(self) -> float:
+        if not self.before_issue:
+            return 0.0
+        if self.cash_flows:
+            premium = sum(self.cash_flows.premiums[: 12 // self.step_months])
+        else:
+            premium = (self.policy and self.policy.annual_premium) or 0.0
+        return self.before_issue.expense + self.before_issue.premium_share * premium
 
     @property
     def step_months(self) -> int:

@@ -50,8 +50,10 @@ def solve_premium(case: ProfitCase, margin: float = 0) -> float:
     discount = discount_factors(case, steps)
 
     def shortfall(premium: float) -> float:
-        flows = expected_flows(with_premium(case, premium), steps)
-        return float(flows.net_values(discount).sum() + margin * (flows.premiums * discount[:-1]).sum())
+        priced = with_premium(case, premium)
+        flows = expected_flows(priced, steps)
+        outgo = priced.expense_before_issue + flows.net_values(discount).sum()
+        return float(outgo + margin * (flows.premiums * discount[:-1]).sum())
 
     before, needed = 0.0, shortfall(0)
     premium = max(abs(needed), 1)
@@ -179,8 +181,20 @@ def _run(cases: Cases, steps: int) -> dict[str, pl.DataFrame]:
             after = _held(revised, rates_for(carried, new), cases.revised.bases[name])
             change[at] = held["liability"][at] - after["liability"][0]
             held = {key: np.append(column[:at], after[key]) for key, column in held.items()}
+        if case.reserves:
+            held["liability"] = _given_reserves(case, steps) * seen.in_force + held.get("unit_reserve", 0)
+            change[:] = 0
         tables[name] = _table(case, seen, held).with_columns(assumption_change=change)
     return tables
+
+
+def _given_reserves(case: ProfitCase, steps: int) -> Floats:
+    if len(case.reserves) != steps:
+        raise InputError(
+            f"reserves has {len(case.reserves)} figures, but there are {steps} steps. "
+            "Give one for the start of each step, from time 0."
+        )
+    return np.append(case.reserves, 0.0)
 
 
 def _first_rates(case: ProfitCase, totals: Totals) -> MarginRates:
@@ -210,6 +224,10 @@ def _table(case: ProfitCase, seen: Outlook, held: Values) -> pl.DataFrame:
         during["non_unit_cash_flow"] = profits(seen.flows, seen.discount, held["unit_reserve"])["profit"]
     columns = {name: np.append(0.0, column) for name, column in during.items()}
     columns["profit"][0] = -liability[0]
+    if expense := case.expense_before_issue:
+        columns["expenses"][0] = expense
+        for name in columns.keys() & {"profit", "signature", "non_unit_cash_flow"}:
+            columns[name][0] -= expense
     return pl.DataFrame(
         {
             "year": (step * case.step_months + 11) // 12,

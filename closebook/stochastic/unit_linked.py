@@ -87,7 +87,7 @@ def unit_linked_guarantees(
         chosen["fund_value"].to_numpy() * count,
         chosen.select(months_left()).to_series().to_numpy(writable=True),
         12 - duration % 12,
-        1 - fees / 12 / central.equity[:, 0],
+        1 - fees / 12 / (1 if terms.ongoing_fee_on == "grown_fund" else central.equity[:, 0]),
         minimum,
         into_funds,
         in_force[..., None] * leaving,

@@ -83,7 +83,6 @@ def sex(meaning: str = "Sex, for rates that differ by it", **options: Any) -> An
     return column(Kind.CODE, meaning, codes=("M", "F"), aliases=aliases, **options)
 
 
-def smoker() -> Any:
+def smoker(meaning: str = "Smoker status, for rates that differ by it") -> Any:
     aliases = dict.fromkeys(["smoker", "y", "yes"], "S") | dict.fromkeys(["non-smoker", "n", "no"], "NS")
-    meaning = "Smoker status, for rates that differ by it"
     return column(Kind.CODE, meaning, codes=("S", "NS"), aliases=aliases, optional=True)

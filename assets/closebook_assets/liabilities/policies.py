@@ -16,6 +16,7 @@ from closebook.life.results import (
     MULTI_STATE,
     NON_UNIT,
     RECOVERY,
+    SURVIVORSHIP,
     UNITS,
 )
 from closebook.life.valuation import ProductMemo, StatutoryMemo, has_step_on_total, value_policies
@@ -137,6 +138,7 @@ INDIVIDUAL_LIFE = Calculation(
         Component(COMPONENTS["statutory"], "Statutory reserve"),
         Component(COMPONENTS["zeroised"], "Zeroised reserve"),
         Component(MULTI_STATE, "Active life reserve, with recoveries", released_by_formula=True),
+        Component(SURVIVORSHIP, "Policies that may outlast a death", released_by_formula=True),
         Component(UNITS, "Unit reserves and account balances", released_by_formula=True),
         Component(NON_UNIT, "Non-unit reserve"),
         Component(MARGIN, "Future profit margins"),

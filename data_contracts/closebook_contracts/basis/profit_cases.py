@@ -10,7 +10,7 @@ from closebook_contracts.basis.bases import Layer, Resolver
 from closebook_contracts.basis.overrides import Table, leaves
 from closebook_contracts.basis.toml_files import parse_toml
 
-_SHARED = ("step", "policy", "solve", "risk_discount_rate", "distributable_basis")
+_SHARED = ("step", "policy", "before_issue", "solve", "risk_discount_rate", "distributable_basis")
 _BOOKING = (
     "method",
     "margins",
@@ -20,6 +20,7 @@ _BOOKING = (
     "retrospective",
     "statutory",
     "floor",
+    "reserves",
 )
 _NOT_REVISED = ("interest", "expense_inflation", "fund", *Terms.model_fields, *_BOOKING)
 

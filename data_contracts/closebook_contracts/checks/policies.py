@@ -1,6 +1,7 @@
 """Individual policies have a product that can value them, and none is left out in silence."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
@@ -9,6 +10,7 @@ from closebook.errors import suggest
 from closebook.life.asset_share import without_survivors
 from closebook.life.cells import Cells
 from closebook.life.groups import group_problems
+from closebook.life.lives import FIRST_LIVES, SECOND_LIVES, as_second_life
 from closebook.life.margin_terms import unused_settings
 from closebook.life.policies import EXPIRED, FUTURE, is_valued, prepare
 from closebook.life.problems import unknown_product
@@ -24,6 +26,10 @@ from closebook_contracts.findings import Rule, finding
 from closebook_contracts.reading import normalise_name
 
 _END_OF_A_FULL_TABLE = 95
+_KINDS_WITH_A_TERM = (
+    *("term", "endowment", "pure_endowment"),
+    *("disability_income", "accidental_death", "critical_illness"),
+)
 _NEEDED = ("product", "sex", "issue_date", "sum_insured", "annual_premium", "premiums_per_year")
 
 
@@ -144,10 +150,7 @@ def policy_unlike_product(data: CloseData) -> Iterator[pl.DataFrame]:
                 key=name,
             )
         rules = []
-        if any(
-            product.kind in ("term", "endowment", "pure_endowment", "disability_income")
-            for product in settings
-        ):
+        if any(product.kind in _KINDS_WITH_A_TERM for product in settings):
             message = "term_years is blank, so the policy is valued to age 121. Fill it in if it ends sooner."
             rules.append(("term_years", pl.col("term_years").is_null(), message))
         if settings and not any(product.retrospective for product in settings):
@@ -175,4 +178,9 @@ def policy_past_table(data: CloseData) -> Iterator[pl.DataFrame]:
     for _, policies, settings, _ in _by_product(data):
         for mortality, product in {product.mortality: product for product in settings}.items():
             prepared = prepare(policies, product, data.valuation_date)
-            yield data.apply(rule, POLICIES, prepared.with_columns(mortality.last_ages(prepared)))
+            lives = {"issue_age": prepared.filter(FIRST_LIVES) if product.outlasts_a_death else prepared}
+            if product.lives != "single":
+                lives["second_issue_age"] = as_second_life(prepared.filter(SECOND_LIVES))
+            for column, rows in lives.items():
+                rows = rows.with_columns(mortality.last_ages(rows))
+                yield data.apply(replace(rule, column=column), POLICIES, rows)

@@ -158,6 +158,8 @@ def _product_problems(basis: Basis) -> Iterator[str]:
         key, product = f"stochastic.products.{name}", basis.products.get(name)
         if product is None:
             yield f"{key}: there is no such product. {suggest(name, basis.products)}"
+        elif product.kind == "universal_life":
+            yield f"{key}: universal life is not simulated. Remove it from here."
         elif product.has_fund:
             if basis.stochastic.products[name].surrender_profits != "past":
                 yield f"{key}: a fund takes no share of surrender profits. Remove surrender_profits."

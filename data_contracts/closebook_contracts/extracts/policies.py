@@ -5,8 +5,10 @@ from datetime import date
 
 import polars as pl
 
+from closebook.life.lives import DEAD_LIVES
 from closebook.life.statuses import ALIASES, EXIT_CAUSES, IN_FORCE, STATUSES, has_left
-from closebook_contracts.columns import Kind, column, optional_amount, sex, smoker
+from closebook_contracts import columns
+from closebook_contracts.columns import Kind, column, optional_amount
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import elimination_in_months, in_order
 from closebook_contracts.extract_model import ExtractModel
@@ -18,7 +20,7 @@ class Policies(ExtractModel, key=("policy_id",)):
 
     policy_id: str = column(Kind.ID, "The policy")
     product: str = column(Kind.NAME, "Its product, as named under [products] in basis.toml")
-    sex: str = sex()
+    sex: str = columns.sex()
     issue_age: int = column(
         Kind.INTEGER,
         "Age at issue on the mortality table's age basis; needed unless birth_date is given",
@@ -56,7 +58,7 @@ class Policies(ExtractModel, key=("policy_id",)):
         Kind.DATE, "The life's date of birth, used where issue_age is blank", optional=True, personal=True
     )
     member_id: str = column(Kind.ID, "The insured life, who may hold several policies", optional=True)
-    smoker: str = smoker()
+    smoker: str = columns.smoker()
     rate_class: str = column(Kind.ID, "The underwriting class, for rates that differ by it", optional=True)
     mortality_rating: float = column(
         Kind.NUMBER,
@@ -103,6 +105,51 @@ class Policies(ExtractModel, key=("policy_id",)):
         Kind.ID,
         "Disability income: the life's claim in disability_claims. Until it closes, the life is not active",
         optional=True,
+    )
+    second_sex: str = columns.sex("Two lives: the second life's sex", optional=True)
+    second_issue_age: int = column(
+        Kind.INTEGER,
+        "Two lives: the second life's age at issue; needed unless second_birth_date is given",
+        "years",
+        optional=True,
+        low=0,
+        high=119,
+    )
+    second_birth_date: date = column(
+        Kind.DATE, "Two lives: the second life's date of birth", optional=True, personal=True
+    )
+    second_smoker: str = columns.smoker("Two lives: the second life's smoker status")
+    second_mortality_rating: float = column(
+        Kind.NUMBER, "Two lives: the second life's rating; blank means 1", optional=True, low=0.1, high=10
+    )
+    dead_life: str = column(
+        Kind.CODE,
+        "The life that has died, where the policy goes on for the other or for a guarantee period",
+        optional=True,
+        codes=DEAD_LIVES,
+    )
+    deferral_years: int = column(
+        Kind.INTEGER,
+        "Annuity: from issue until payments start, if not the product's",
+        "years",
+        optional=True,
+        low=0,
+        high=120,
+    )
+    guarantee_years: int = column(
+        Kind.INTEGER,
+        "Annuity: how long payments are certain once they start, if not the product's",
+        "years",
+        optional=True,
+        low=0,
+        high=120,
+    )
+    survivor_share: float = column(
+        Kind.RATE,
+        "Annuity: the second life's share after the first life's death, if not the product's",
+        optional=True,
+        low=0,
+        high=1,
     )
     status: str = column(
         Kind.CODE,
