@@ -100,6 +100,7 @@ def _emit(waiting: list[Event], settings: "Settings") -> str | None:
                     transport.emit(event)
                     waiting.remove(event)
                 except HTTPError as error:
+                    assert error.response is not None
                     problem = f"status {error.response.status_code}"
                     if error.response.status_code not in _REFUSED_ALONE:
                         break

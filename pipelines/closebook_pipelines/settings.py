@@ -26,7 +26,9 @@ class Settings(dg.ConfigurableResource[Any]):
     book: str = _variable(BOOK_VARIABLE, "The book's folder.")
     scheduler: str = _variable(SCHEDULER_VARIABLE, "The address of a Dask cluster.")
     settle_seconds: int | None = Field(
-        None, ge=0, description=f"How long files must be still for the sensor. By default, {SETTLE_VARIABLE}."
+        default=None,
+        ge=0,
+        description=f"How long files must be still for the sensor. By default, {SETTLE_VARIABLE}.",
     )
     failure_webhook: str = _variable(WEBHOOK_VARIABLE, "Where a failed close is reported.", secret=True)
     openlineage_url: str = _variable("OPENLINEAGE_URL", "The server that gets lineage events.", secret=True)

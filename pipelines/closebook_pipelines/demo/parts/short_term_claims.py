@@ -87,6 +87,7 @@ SHORT_TERM_CLAIMS = Part(
         drop_high = 1
         drop_low = 1
         immature = { periods = 1, exposure = "members", experience_periods = 12, trend = 0.06 }
+        seasonality = "estimated"
         uncertainty = { model = "bootstrap", runs = 1000 }
 
         [ibnr.dental]
