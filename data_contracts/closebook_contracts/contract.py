@@ -1,13 +1,15 @@
 """A table's contract: its pandera model, with what the model cannot say."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from inspect import getdoc
+from typing import Any
 
 import pandera.polars as pa
 import polars as pl
+from pandera.engines.polars_engine import Engine
 
 from closebook.conventions.money import MONEY, to_cents
 from closebook_contracts.columns import Column
@@ -33,16 +35,21 @@ class Contract:
     def schema(self) -> pa.DataFrameSchema:
         """The model's schema, in which a `Decimal` column holds cents."""
         schema: pa.DataFrameSchema = self.model.to_schema()
-        cents = [name for name, stated in schema.columns.items() if stated.dtype.type == pl.Decimal]
+        cents = [name for name, dtype in self.dtypes.items() if dtype.is_decimal()]
         return schema.update_columns({name: {"dtype": MONEY} for name in cents}) if cents else schema
 
     @cached_property
+    def _fields(self) -> dict[str, tuple[Any, Any]]:
+        """Each column's annotation and field. A close that finds no fault has no need to build the schema."""
+        return dict(self.model.__fields__)
+
+    @cached_property
     def columns(self) -> dict[str, Column]:
-        return {name: stated.metadata["column"] for name, stated in self.schema.columns.items()}
+        return {name: stated.metadata["column"] for name, (_, stated) in self._fields.items()}
 
     @cached_property
     def dtypes(self) -> pl.Schema:
-        return pl.Schema({name: stated.dtype.type for name, stated in self.schema.columns.items()})
+        return pl.Schema({name: _dtype(hint.raw_annotation) for name, (hint, _) in self._fields.items()})
 
     @property
     def record_key(self) -> pl.Expr:
@@ -102,9 +109,29 @@ class Result(Contract):
         absent = {n for n, declared in self.columns.items() if declared.optional and n not in frame.columns}
         typed = frame.select(pl.col(n).cast(dtype) for n, dtype in self.dtypes.items() if n not in absent)
         ordered = stable_sort(typed, [name for name in self.key if name not in absent])
-        whole = ordered.with_columns(pl.lit(None, self.dtypes[name]).alias(name) for name in absent)
-        valid: pl.DataFrame = self.schema.validate(whole.select(self.dtypes.names()))
-        return valid
+        whole = ordered.select(pl.lit(None, t).alias(n) if n in absent else n for n, t in self.dtypes.items())
+        faults = [fault for n, about in self.columns.items() for fault in _faults(n, about, self.dtypes[n])]
+        if faults and whole.select(pl.any_horizontal(fault.any() for fault in faults)).item():
+            self.schema.validate(whole)  # which words the failure, but takes a query for each column
+        return whole
+
+
+@cache
+def _dtype(annotation: Any) -> Any:
+    return MONEY if (dtype := Engine.dtype(annotation).type) == pl.Decimal else dtype
+
+
+def _faults(name: str, declared: Column, dtype: pl.DataType) -> Iterator[pl.Expr]:
+    """The cells that the column's pandera field refuses."""
+    cell = pl.col(name)
+    if not (declared.optional or declared.blank):
+        yield (cell.fill_nan(None) if dtype.is_float() else cell).is_null()
+    if declared.low is not None:
+        yield cell < declared.low
+    if declared.high is not None:
+        yield cell > declared.high
+    if declared.codes:
+        yield ~cell.is_in(list(declared.codes))
 
 
 def stable_sort(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-import pandera.polars as pa
 import polars as pl
 
 from closebook.conventions.money import MONEY, to_cents
@@ -48,12 +47,11 @@ class Rule:
     """The money at stake, where it can be known."""
 
     def verdict(self, rows: pl.LazyFrame) -> pl.LazyFrame:
-        """Yes or no, for pandera: collecting its failure cases is far slower than a filter."""
+        """Yes or no, also for pandera: collecting its failure cases is far slower than a filter."""
         return rows.select(~self.fails.fill_null(False).any())
 
     def holds(self, rows: pl.DataFrame) -> bool:
-        check = pa.Check(lambda data: self.verdict(data.lazyframe), name=self.check)
-        return bool(check(rows.lazy()).check_passed.collect().item())  # type: ignore[union-attr,unused-ignore]
+        return bool(self.verdict(rows.lazy()).collect().item())
 
     def findings(self, rows: pl.DataFrame, extract: str | None, key: pl.Expr) -> pl.DataFrame:
         """One finding per failing row. Rows that are totals, not records, need no file or row."""
