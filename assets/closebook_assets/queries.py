@@ -1,8 +1,9 @@
 """Runs the queries in sql/ over Polars frames, in memory."""
 
 import hashlib
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,6 +18,7 @@ _IN_THE_WHEEL = Path(__file__).resolve().with_name("sql")
 SQL = _IN_THE_WHEEL if _IN_THE_WHEEL.is_dir() else _IN_THE_WHEEL.parents[2] / "sql"
 _BATCH_ROWS = 500_000
 _MEMORY_BEFORE_SPILLING = "3GB"
+_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
 
 class _Stream:
@@ -33,14 +35,30 @@ class _Stream:
         return batches.__arrow_c_stream__(requested_schema)
 
 
+@cache
+def _shared_database() -> duckdb.DuckDBPyConnection:
+    """Starting one takes longer than a small query. It holds nothing: a frame is known only to its connection."""
+    return duckdb.connect(config=_OFFLINE | {"temp_directory": ""})
+
+
+@contextmanager
+def _connection(rows: int) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A long table gets a database of its own, which can spill to disk, and gives its memory back."""
+    if rows <= _BATCH_ROWS and not is_large(rows):
+        with _shared_database().cursor() as connection:
+            yield connection
+        return
+    limit = {"memory_limit": _MEMORY_BEFORE_SPILLING} if is_large(rows) else {}
+    with (
+        TemporaryDirectory(prefix="closebook-") as scratch,
+        duckdb.connect(config=_OFFLINE | limit | {"temp_directory": scratch}) as connection,
+    ):
+        yield connection
+
+
 def query(name: str, parameters: Mapping[str, Any] | None = None, /, **tables: pl.DataFrame) -> pl.DataFrame:
     """The result of sql/<name>.sql, in no particular order."""
-    with ExitStack() as held:
-        scratch = held.enter_context(TemporaryDirectory(prefix="closebook-"))
-        config: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": scratch}
-        if any(is_large(frame.height) for frame in tables.values()):
-            config["memory_limit"] = _MEMORY_BEFORE_SPILLING
-        connection = held.enter_context(duckdb.connect(config=config))
+    with _connection(max((frame.height for frame in tables.values()), default=0)) as connection:
         connection.execute("set enable_progress_bar = false")
         for table, frame in tables.items():
             connection.register(table, _Stream(frame))
