@@ -1,22 +1,35 @@
 """Dagster's SQLite event log, with its connections kept open, for one command.
 
-Dagster opens a database, syncs it to disk and closes it several times for each event, and looks each asset up
-again for every step that follows it. That takes most of a small close. The files and their contents are the
+For each event, Dagster opens a database, builds several statements, syncs to disk and closes it, and then reads the
+event back for every asset that follows. That takes most of a small close. The files and their contents are the
 same as ever, so the UI reads them as usual.
 
 It rests on Dagster's private modules, so nothing imports it: `launch` names it, and does without it if it fails.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from dagster import AssetKey, EventLogEntry
+from dagster import AssetKey, DagsterEventType, EventLogEntry, EventLogRecord
+from dagster._core.events import ASSET_CHECK_EVENTS, ASSET_EVENTS, EVENT_TYPE_TO_PIPELINE_RUN_STATUS
 from dagster._core.storage.event_log import AssetRecord, SqliteEventLogStorage
-from sqlalchemy import Connection, StaticPool, create_engine
+from dagster._core.storage.event_log.base import AssetEntry
+from dagster._core.storage.event_log.schema import (
+    AssetCheckExecutionsTable,
+    AssetKeyTable,
+    SqlEventLogStorageTable,
+)
+from sqlalchemy import Connection, StaticPool, bindparam, create_engine, select
 
 _BUSY_SECONDS = 60
+_INDEXED = {*ASSET_EVENTS, *ASSET_CHECK_EVENTS, *EVENT_TYPE_TO_PIPELINE_RUN_STATUS}
+_ADD_EVENT = SqlEventLogStorageTable.insert()
+_ADD_ASSET = AssetKeyTable.insert().prefix_with("or ignore")
+_UPDATE_ASSET = AssetKeyTable.update().where(AssetKeyTable.c.asset_key == bindparam("asset"))
+_FIND_ASSET = select(AssetKeyTable.c.id).where(AssetKeyTable.c.asset_key == bindparam("asset"))
+_PLAN_CHECK = AssetCheckExecutionsTable.insert()
 
 
 class KeptOpenEventLog(SqliteEventLogStorage):
@@ -27,7 +40,7 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         self._tables: set[str] = set()
         self._partitions: set[tuple[str, str]] = set()
         self._records: dict[AssetKey, AssetRecord] = {}
-        self._tags: dict[AssetKey, dict[str, Mapping[str, Mapping[str, str]]]] = defaultdict(dict)
+        self._answers: dict[AssetKey, dict[str, Any]] = defaultdict(dict)
         super().__init__(base_dir, inst_data)
 
     def has_table(self, table_name: str) -> bool:
@@ -42,10 +55,36 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         return partition in self._partitions
 
     def store_event(self, event: EventLogEntry) -> None:
-        super().store_event(event)
-        if event.dagster_event and (key := event.dagster_event.asset_key):
-            self._records.pop(key, None)
-            self._tags.pop(key, None)
+        row, kind = self._event_to_row(event), event.dagster_event_type
+        with self.run_connection(event.run_id) as connection:
+            connection.execute(_ADD_EVENT, row)
+        if kind not in _INDEXED:
+            return
+        with self.index_connection() as connection:
+            event_id = connection.execute(_ADD_EVENT, row).lastrowid
+            if kind in ASSET_EVENTS:
+                self._store_asset_event_tags(connection, [event], [event_id])
+                self._update_asset(connection, event, event_id)
+            elif kind == DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
+                connection.execute(_PLAN_CHECK, _planned_checks(event, event_id, row))
+        if kind == DagsterEventType.ASSET_CHECK_EVALUATION:
+            self.store_asset_check_event(event, event_id)
+
+    def _update_asset(self, connection: Connection, event: EventLogEntry, event_id: int) -> None:
+        happened = event.get_dagster_event()
+        if not (key := happened.asset_key):
+            return
+        self._records.pop(key, None)
+        self._answers.pop(key, None)
+        indexed = self._has_asset_key_index_cols_on_connection(connection)
+        if values := self._get_asset_entry_values(event, event_id, indexed):
+            connection.execute(_ADD_ASSET, {"asset_key": key.to_string()})
+            connection.execute(_UPDATE_ASSET, {"asset": key.to_string(), **values})
+        if happened.is_step_materialization:
+            asset_id = connection.execute(_FIND_ASSET, {"asset": key.to_string()}).scalar_one()
+            record = EventLogRecord(storage_id=event_id, event_log_entry=event)
+            entry = AssetEntry(asset_key=key, last_materialization_record=record, last_run_id=event.run_id)
+            self._records[key] = AssetRecord(storage_id=asset_id, asset_entry=entry)
 
     def get_asset_records(self, asset_keys: Sequence[AssetKey] | None = None) -> Sequence[AssetRecord]:
         if asset_keys is None:
@@ -56,12 +95,17 @@ class KeptOpenEventLog(SqliteEventLogStorage):
             }
         return [self._records[key] for key in asset_keys if key in self._records]
 
-    def get_latest_tags_by_partition(
-        self, asset_key: AssetKey, *args: Any, **kwargs: Any
-    ) -> Mapping[str, Mapping[str, str]]:
-        known, question = self._tags[asset_key], repr((args, kwargs))
+    def get_latest_tags_by_partition(self, asset_key: AssetKey, *args: Any, **kwargs: Any) -> Any:
+        return self._answer(asset_key, super().get_latest_tags_by_partition, asset_key, *args, **kwargs)
+
+    def fetch_materializations(self, records_filter: Any, *args: Any, **kwargs: Any) -> Any:
+        asset = getattr(records_filter, "asset_key", records_filter)
+        return self._answer(asset, super().fetch_materializations, records_filter, *args, **kwargs)
+
+    def _answer(self, asset: AssetKey, ask: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+        known, question = self._answers[asset], repr((ask.__name__, args, kwargs))
         if question not in known:
-            known[question] = super().get_latest_tags_by_partition(asset_key, *args, **kwargs)
+            known[question] = ask(*args, **kwargs)
         return known[question]
 
     @classmethod
@@ -79,12 +123,11 @@ class KeptOpenEventLog(SqliteEventLogStorage):
     def _open_shard(self, shard: str) -> Connection:
         options = {"timeout": _BUSY_SECONDS, "check_same_thread": False}
         engine = create_engine(self.conn_string_for_shard(shard), poolclass=StaticPool, connect_args=options)
+        with engine.connect() as connection:
+            # With a write-ahead log, this loses nothing when the process is killed.
+            connection.exec_driver_sql("pragma synchronous = normal")
         self._initdb(engine)
-        connection = engine.connect()
-        # With a write-ahead log, this loses nothing when the process is killed.
-        connection.exec_driver_sql("pragma synchronous = normal")
-        connection.commit()
-        return connection
+        return engine.connect()
 
     def dispose(self) -> None:
         while self._open:
@@ -92,3 +135,22 @@ class KeptOpenEventLog(SqliteEventLogStorage):
             connection.close()
             connection.engine.dispose()
         super().dispose()
+
+
+def _planned_checks(event: EventLogEntry, event_id: int, row: dict[str, Any]) -> list[dict[str, Any]]:
+    planned = event.get_dagster_event().asset_check_planned_data
+    return [
+        {
+            "asset_key": planned.asset_key.to_string(),
+            "check_name": planned.check_name,
+            "partition": partition,
+            "run_id": event.run_id,
+            "execution_status": "PLANNED",
+            "evaluation_event": row["event"],
+            "evaluation_event_timestamp": row["timestamp"],
+            "evaluation_event_storage_id": event_id,
+        }
+        for partition in (
+            planned.partitions_subset.get_partition_keys() if planned.partitions_subset else [None]
+        )
+    ]
