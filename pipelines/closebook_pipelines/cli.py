@@ -14,6 +14,7 @@ import typer
 
 from closebook.errors import InputError
 from closebook_pipelines import commands
+from closebook_pipelines.process import prepare_process
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -41,6 +42,8 @@ def closebook(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 1 if input is refused, and 2 for wrong usage."""
+    if arguments is None:
+        prepare_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -1,4 +1,3 @@
-import atexit
 import gc
 from typing import Annotated
 from uuid import uuid4
@@ -15,8 +14,6 @@ from closebook_pipelines.progress import showing_progress
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.notices import opening_change_notice, previous_close_notice
 from closebook_pipelines.store.sealed import MANIFEST, SealedRun
-
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def run(
@@ -70,9 +67,7 @@ def _launch(book: Book, close: str, scheduler: str | None, run_id: str) -> Seale
     from closebook_pipelines.launch import book_instance, run_close
 
     gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()
-    atexit.register(gc.freeze)  # and again as the process ends
     with on_cluster(scheduler, book), book_instance(book) as instance, showing_progress():
         return run_close(book, close, instance, run_id)
 
