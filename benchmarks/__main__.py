@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import closes
+from benchmarks import closes, measuring
 from benchmarks.measuring import Row, Timed, apart, in_turn
 
 _LIFELIB_POINTS = 10_000
@@ -53,8 +53,13 @@ def bootstrap(_: Namespace) -> Iterator[Row]:
 
 CASES = {
     **{case.__name__: case for case in (basic_term, mixed, disability, triangles, bootstrap)},
-    "close": lambda options: closes.whole_close(options.scale),
+    "quarter": lambda options: closes.last_quarter(options.demo_book),
     "small": lambda options: closes.small_close(options.small_book),
+    "what_if": lambda options: closes.what_if(options.small_book),
+    "commands": lambda options: closes.other_commands(options.small_book),
+    "close": lambda options: closes.whole_close(options.scale),
+    "sensitivities": lambda options: closes.with_sensitivities(options.scale),
+    "growth": lambda options: closes.growth(options.scale),
     "spill": lambda options: closes.beyond_memory(options.scale),
 }
 
@@ -84,7 +89,10 @@ def main() -> int:
     parser.add_argument(
         "--small-book", type=Path, help="a book for the small close, in place of a generated one"
     )
+    parser.add_argument("--demo-book", type=Path, help="the demo book, if 0.1.0 has written and closed it")
+    parser.add_argument("--rounds", type=int, default=measuring.ROUNDS, help="the turns that each side takes")
     options = parser.parse_args()
+    measuring.ROUNDS = max(options.rounds, 1)
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"There is no case {min(unknown)}. Choose from {', '.join(CASES)}.")
     print(

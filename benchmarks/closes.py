@@ -3,19 +3,22 @@
 import os
 import shutil
 import signal
-from collections.abc import Iterator
-from contextlib import suppress
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import count
+from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 from time import sleep
 
-from benchmarks.measuring import ROUNDS, Row, Timed, apart, command, middle
+from benchmarks.measuring import ROOT, Row, Timed, apart, by_turns, command, middle
 
 _CLOSEBOOK = ["-m", "closebook_pipelines"]
 _BEFORE, _CLOSE = "2026Q2", "2026Q3"
 _CAP_GIGABYTES = 8
+_FIRST_RELEASE = "a606407"
+"""The commit of 0.1.0."""
 
 
 def write_book(root: Path, scale: float, payments: int | None = None, closes: int = 2) -> None:
@@ -58,54 +61,107 @@ def _with_totals(root: Path, ours: Timed, theirs: Timed) -> tuple[Timed, Timed]:
     return replace(ours, results=sealed.results), replace(theirs, results=supplied.results)
 
 
-def _close(scale: float) -> tuple[Timed, Timed, Timed]:
-    """The second of two quarters, so that it has movements; the same with its sensitivities; and the floor."""
+def _close(scale: float, sensitivities: bool = False) -> tuple[Timed, Timed]:
+    """The second of two quarters, so that it has movements; and the floor."""
     with TemporaryDirectory() as scratch:
         root = Path(scratch) / "book"
         apart("closes.write_book", root, scale)
-        basis = (root / _CLOSE / "basis.toml").read_text(encoding="utf-8")
-        apart("closes.leave_out_sensitivities", root)
+        if not sensitivities:
+            apart("closes.leave_out_sensitivities", root)
         command([*_CLOSEBOOK, "run", root, _BEFORE])
-        floors = [apart("closes.read_and_write", root / _CLOSE, Path(scratch)) for _ in range(3)]
-        ours = command([*_CLOSEBOOK, "run", root, _CLOSE])
-        floors += [apart("closes.read_and_write", root / _CLOSE, Path(scratch)) for _ in range(2)]
-        ours, floor = _with_totals(root, ours, middle(floors))
-        (root / _CLOSE / "basis.toml").write_text(basis, encoding="utf-8")
-        return ours, command([*_CLOSEBOOK, "run", root, _CLOSE]), floor
+        floor = partial(apart, "closes.read_and_write", root / _CLOSE, Path(scratch))
+        before, ours = [floor(), floor()], command([*_CLOSEBOOK, "run", root, _CLOSE])
+        return _with_totals(root, ours, middle([*before, floor()]))
 
 
 def whole_close(scale: float) -> Iterator[Row]:
-    (full, analysed, floor), (tenth, *_) = _close(scale), _close(scale / 10)
-    yield Row("Whole close", "typed read and write", full, floor, within=8, gigabytes=6, tolerance=0)
-    tenth = replace(tenth, results={})
+    yield Row("Whole close", "typed read and write", *_close(scale), within=8, gigabytes=6, tolerance=0)
+
+
+def with_sensitivities(scale: float) -> Iterator[Row]:
+    yield Row("Whole close, with sensitivities", "typed read and write", *_close(scale, True), tolerance=0)
+
+
+def growth(scale: float) -> Iterator[Row]:
+    full, tenth = _close(scale)[0], replace(_close(scale / 10)[0], results={})
     yield Row("Whole close", "a tenth of the size", full, tenth, within=10, gigabytes=10 * tenth.gigabytes)
-    yield Row("The same, with sensitivities", "typed read and write", analysed, replace(floor, results={}))
 
 
-def small_close(book: Path | None) -> Iterator[Row]:
-    """On a copy of the given book's latest close, or else on a generated book."""
+def last_quarter(book: Path | None) -> Iterator[Row]:
+    """Of the demo book that 0.1.0 writes and closes, unless that is given. Each run has a copy of its own."""
+    with TemporaryDirectory() as scratch:
+        release, archive = Path(scratch) / "release", Path(scratch) / "release.zip"
+        subprocess.run(["git", "archive", "--output", archive, _FIRST_RELEASE], cwd=ROOT, check=True)
+        shutil.unpack_archive(archive, release)
+        demo = book or Path(scratch) / "demo"
+
+        def ours(*arguments: object) -> Timed:
+            return command([*_CLOSEBOOK, *arguments])
+
+        def theirs(*arguments: object) -> Timed:
+            return command(["-m", "pipelines", *arguments], None, release, PYTHONPATH=str(release))
+
+        def run(side: Callable[..., Timed], which: Callable[[list[str]], str]) -> Timed:
+            root = shutil.copytree(demo, Path(mkdtemp(dir=scratch)) / "book")
+            return side("run", root, which(_closes(root)))
+
+        # Neither is timed until it has compiled its loops.
+        if book:
+            run(theirs, min)
+        else:
+            theirs("demo", demo)
+        run(ours, min)
+        timed = by_turns(partial(run, ours, max), partial(run, theirs, max))
+        yield Row("The last quarter of 0.1.0's demo", "0.1.0", timed[0], timed[1], faster=3)
+
+
+def _closes(root: Path) -> list[str]:
+    return [folder.name for folder in root.glob("????Q?")]
+
+
+@contextmanager
+def _small_book(book: Path | None) -> Iterator[tuple[Path, str]]:
+    """A copy of the given book, or else a generated one, and its latest quarter, which has been closed once."""
     with TemporaryDirectory() as scratch:
         root = Path(scratch) / "book"
         if book:
             shutil.copytree(book, root, ignore=shutil.ignore_patterns("runs"))
         else:
             apart("closes.write_book", root, 0.002, None, 1)
-        close = max(folder.name for folder in root.glob("????Q?"))
-        run, caches = ["run", root, close], (Path(scratch) / f"compiled-{n}" for n in count())
-        for name, arguments, within, fresh in (
-            ("Small close, first ever, compiling", run, 12, True),
-            ("Small close", run, 12, False),
-            ("closebook --help", ["--help"], 1, False),
-            ("closebook show", ["show", root, close], 1, False),
-        ):
-            rounds = []
-            for _ in range(ROUNDS):
-                if fresh:
-                    cache = str(next(caches))
-                    shutil.rmtree(root / "runs", ignore_errors=True)
-                ours = command([*_CLOSEBOOK, *arguments], NUMBA_CACHE_DIR=cache)
-                rounds.append((ours, command(["-c", "import dagster"])))
-            yield Row(name, "import dagster", *map(middle, zip(*rounds, strict=True)), within=within)
+        command([*_CLOSEBOOK, "run", root, close := max(_closes(root))])
+        yield root, close
+
+
+def _beside_dagster(name: str, ours: Callable[[], Timed], within: float) -> Row:
+    timed = by_turns(ours, partial(command, ["-c", "import dagster"]))
+    return Row(name, "import dagster", timed[0], timed[1], within=within)
+
+
+def _closebook(*arguments: object) -> Callable[[], Timed]:
+    return partial(command, [*_CLOSEBOOK, *arguments])
+
+
+def small_close(book: Path | None) -> Iterator[Row]:
+    with _small_book(book) as (root, close):
+        yield _beside_dagster("Small close", _closebook("run", root, close), 6)
+
+
+def what_if(book: Path | None) -> Iterator[Row]:
+    with _small_book(book) as (root, close):
+        tried = _closebook("what-if", root, close, "--set", "interest.rate=0.035")
+        yield _beside_dagster("closebook what-if", tried, 4)
+
+
+def other_commands(book: Path | None) -> Iterator[Row]:
+    with _small_book(book) as (root, close):
+
+        def first_ever() -> Timed:
+            shutil.rmtree(root / "runs")
+            return command([*_CLOSEBOOK, "run", root, close], NUMBA_CACHE_DIR=mkdtemp(dir=root.parent))
+
+        yield _beside_dagster("Small close, first ever, compiling", first_ever, 12)
+        yield _beside_dagster("closebook --help", _closebook("--help"), 1)
+        yield _beside_dagster("closebook show", _closebook("show", root, close), 1)
 
 
 def beyond_memory(scale: float) -> Iterator[Row]:

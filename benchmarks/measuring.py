@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from statistics import median
@@ -17,6 +18,7 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 ROUNDS = 5
+"""The turns that each side takes, unless --rounds says otherwise."""
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,17 @@ def timed(work: Callable[[], Any], results: Callable[[Any], Mapping[str, Any]], 
 
 
 def command(
-    arguments: Sequence[object], watch: Callable[[int], None] | None = None, **environment: str
+    arguments: Sequence[object],
+    watch: Callable[[int], None] | None = None,
+    folder: Path = ROOT,
+    **environment: str,
 ) -> Timed:
     """A whole Python process, from start to exit. `watch` is given its id while it runs."""
     with TemporaryFile() as output:
         started = perf_counter()
         process = subprocess.Popen(
             [sys.executable, *map(str, arguments)],
-            cwd=ROOT,
+            cwd=folder,
             env=os.environ | environment,
             stdout=output,
             stderr=output,
@@ -106,8 +111,13 @@ def apart(side: str, *arguments: object) -> Timed:
 
 
 def in_turn(sides: Sequence[str], *arguments: object) -> list[Timed]:
+    """The median round of each function of this package, named as module.function."""
+    return by_turns(*(partial(apart, side, *arguments) for side in sides))
+
+
+def by_turns(*sides: Callable[[], Timed]) -> list[Timed]:
     """The median round of each side. They take turns, so that a slow spell of the machine falls on them all."""
-    rounds = [[apart(side, *arguments) for side in sides] for _ in range(ROUNDS)]
+    rounds = [[side() for side in sides] for _ in range(ROUNDS)]
     return [middle(runs) for runs in zip(*rounds, strict=True)]
 
 
