@@ -15,6 +15,8 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from closebook.engine.frames import with_defaults
+from closebook.errors import InputError
+from closebook.reinsurance.at_issue import SETTLED, excess_in_turn
 from closebook.reinsurance.treaties import Layer, Proportional, Surplus, Treaty
 
 _RECORD = ["owner", "benefit", "record_id"]
@@ -33,14 +35,39 @@ def in_period(treaty: Treaty) -> pl.Expr:
     return (started & not_ended).fill_null(False)
 
 
-def ceded_shares(covered: pl.DataFrame, treaties: Mapping[str, Treaty]) -> Iterator[tuple[str, pl.Series]]:
-    """Each proportional treaty's share of each row's gross value, taken from what the earlier treaties leave."""
-    rows = covered.with_columns(left=pl.lit(1.0))
+def ceded_shares(
+    covered: pl.DataFrame,
+    treaties: Mapping[str, Treaty],
+    settled: pl.DataFrame | None = None,
+    expired: pl.DataFrame | None = None,
+) -> Iterator[tuple[str, pl.Series]]:
+    """Each proportional treaty's share of each row's gross value, taken from what the earlier treaties leave.
+
+    `settled` shares stand in place of those. `expired` cover used its life's retention until it `ended`.
+    """
+    settled, rows = SETTLED.to_frame() if settled is None else settled, covered
+    if expired is not None and expired.height:
+        rows = pl.concat([covered, expired.with_columns(owner=pl.lit(""), amount=0)], how="diagonal_relaxed")
+    rows = with_defaults(rows, {"ended": pl.Date}).with_columns(left=pl.lit(1.0))
     for name, treaty in treaties.items():
         if not isinstance(treaty, Layer):
-            share = _share(rows, treaty)
+            share = _share(_with_settled(rows, settled.filter(treaty=name)), treaty)
             rows = rows.with_columns(left=pl.col("left") - share)
-            yield name, share
+            yield name, share.head(covered.height)
+
+
+def _with_settled(rows: pl.DataFrame, settled: pl.DataFrame) -> pl.DataFrame:
+    if settled.is_empty():
+        return rows.with_columns(settled=pl.lit(None, pl.Float64))
+    left, share = pl.col("left"), pl.col("settled")
+    rows = rows.join(settled.drop("treaty"), on=["benefit", "record_id"], how="left", maintain_order="left")
+    rows = rows.with_columns(settled=pl.when((pl.col("of").fill_null(left) - left).abs() < 1e-9).then(share))
+    if (over := rows.filter(share > left + 1e-6, pl.col("ended").is_null())).height:
+        raise InputError(
+            f"Policy {over['record_id'][0]} has a ceded_share of {over['settled'][0]:g} under {settled['treaty'][0]}, "
+            f"but earlier treaties leave only {over['left'][0]:g}. Give it as a share of the whole policy."
+        )
+    return rows
 
 
 def _share(rows: pl.DataFrame, treaty: Proportional) -> pl.Series:
@@ -52,7 +79,7 @@ def _share(rows: pl.DataFrame, treaty: Proportional) -> pl.Series:
         stated = treaty.unreported_share
         unreported = reported * pl.col("left") if stated is None else stated * pl.col("left")
         share = pl.when("estimated").then(unreported * in_period(treaty)).otherwise(share * pl.col("excess"))
-    scoped = scoped.with_columns(share=share)
+    scoped = scoped.with_columns(share=pl.coalesce(pl.col("settled").clip(upper_bound="left"), share))
     # A floor on a product's total has no id. It belongs to the policies that are below it.
     shared = pl.col("record_id").is_null() & ~pl.col("estimated")
     if scoped.select(shared.any()).item():
@@ -92,13 +119,26 @@ def _with_excess(rows: pl.DataFrame, treaty: Surplus) -> pl.DataFrame:
     above = (own.cum_sum().over(life) - retention).clip(0, own).fill_null(0) * in_period(treaty)
     so_far = pl.col("above").cum_sum().over(life)
     over_limit = (so_far - limit).clip(0, pl.col("above")).fill_null(0)
-    excess = (
+    records = (
         rows.filter(~pl.col("estimated"), pl.col("amount_at_risk") > 0)
         .unique(_RECORD, keep="first", maintain_order=True)
         .with_columns(own=pl.col("amount_at_risk") * pl.col("left") / lives, alone=pl.when(alone).then("row"))
         .sort("date", *_RECORD)
         .with_columns(above=above)
-        .select(*_RECORD, excess=((pl.col("above") - over_limit) / own).fill_nan(0))
+        .with_columns(excess=((pl.col("above") - over_limit) / own).fill_nan(0))
     )
-    joined = rows.join(excess, on=_RECORD, how="left", maintain_order="left")
+    has_history = pl.col("settled").is_not_null() | pl.col("ended").is_not_null()
+    if records.select(has_history.any()).item():
+        # Where some of a life's cover is settled or has ended, the rest no longer follows from a running total.
+        settled = (pl.col("settled") / (treaty.share * pl.col("left"))).clip(0, 1)
+        numbered = records.with_row_index("place").with_columns(life=pl.col("place").min().over(life))
+        turns = (
+            numbered.filter(has_history.any().over("life"))
+            .sort("life", "place")
+            .with_columns(
+                retention=retention, limit=limit, within_dates=in_period(treaty), settled_excess=settled
+            )
+        )
+        records = records.with_columns(records["excess"].scatter(turns["place"], excess_in_turn(turns)))
+    joined = rows.join(records.select(*_RECORD, "excess"), on=_RECORD, how="left", maintain_order="left")
     return joined.with_columns(pl.col("excess").fill_null(0))

@@ -29,6 +29,7 @@ from closebook_assets.reinsurance.covered import (
     owner_named,
     with_death_benefits,
 )
+from closebook_assets.reinsurance.settled import settled_cessions
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.reinsurance import CATASTROPHES
@@ -170,7 +171,7 @@ def _value(scope: ValuationInputs) -> Valuation:
         return Valuation()
     covered = covered_rows(scope, {benefit for treaty in treaties.values() for benefit in treaty.benefits})
     by_month = in_parts(covered, treaties)
-    shares = dict(ceded_shares(by_month, treaties))
+    shares = dict(ceded_shares(by_month, treaties, *settled_cessions(scope)))
     by_month = by_month.with_columns(left=pl.lit(1.0) - sum(shares.values(), pl.lit(0.0)))
     parts, owed = [], {}
     for name, treaty in treaties.items():

@@ -10,7 +10,7 @@ __all__ = ["Check", "NotRunError", "all_checks", "check"]
 @cache
 def all_checks() -> list[Check]:
     from closebook_contracts.checks import (  # noqa: I001
-        administration, analysis, claim_files, claims_paid, completeness, continuity, dates, disability,
+        administration, analysis, cessions, claim_files, claims_paid, completeness, continuity, dates, disability,
         exits, future_claims, group_methods, history, ibnr, insured_lives, lives, other_models, plausibility, policies,
         rate_tables, reasonableness, recoveries, refunds, reinsurance, scenarios, starter_basis, stochastic,
         tables,
@@ -50,7 +50,7 @@ def all_checks() -> list[Check]:
         plausibility.unrealistic_age, plausibility.over_maximum_age, plausibility.large_amount,
         plausibility.incurred_outside_coverage, plausibility.loan_off_schedule,
         policies.policy_assumption_missing, policies.policy_account_unknown, policies.policy_not_in_force,
-        policies.policy_unlike_product, policies.policy_past_table,
+        policies.policy_unlike_product, policies.policy_past_table, cessions.cession_without_treaty,
         rate_tables.rate_table_in_doubt,
         reasonableness.liability_trend, reasonableness.premium_growth, reasonableness.ledger_differs,
         reasonableness.refund_reported_differs,

@@ -151,6 +151,16 @@ class Policies(ExtractModel, key=("policy_id",)):
         low=0,
         high=1,
     )
+    ceded_share: float = column(
+        Kind.RATE,
+        "The share of the policy that is reinsured, in place of what the treaty's terms give",
+        optional=True,
+        low=0,
+        high=1,
+    )
+    ceded_treaty: str = column(
+        Kind.ID, "The treaty that takes ceded_share, if several cover the product", optional=True
+    )
     status: str = column(
         Kind.CODE,
         "Where the policy stands; blank means in force. One that has ended is not valued, and counts as an exit",
