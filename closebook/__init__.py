@@ -27,7 +27,9 @@ _MODULES = {
     "life.product": ["Product"],
     "ibnr.methods": ["ChainLadder", "BornhuetterFerguson", "CapeCod"],
 }
-_HOME = {name: module for module, names in _MODULES.items() for name in names}
+_HOME = {name: f"closebook.{module}" for module, names in _MODULES.items() for name in names}
+# The one name that needs a book. Nothing in the library uses it.
+_HOME["open_book"] = "closebook_pipelines.trials.notebook"
 
 __all__ = sorted(_HOME)
 
@@ -35,7 +37,7 @@ __all__ = sorted(_HOME)
 def __getattr__(name: str) -> Any:
     if name not in _HOME:
         raise AttributeError(f"module 'closebook' has no attribute {name!r}")
-    return getattr(import_module(f"closebook.{_HOME[name]}"), name)
+    return getattr(import_module(_HOME[name]), name)
 
 
 def __dir__() -> list[str]:

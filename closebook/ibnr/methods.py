@@ -43,6 +43,8 @@ class _Method(Assumptions):
     """How the IBNR is estimated."""
     margin: Margin = 0
     """The result is multiplied by 1 + margin."""
+    reason: str | None = None
+    """Why the method and its factors were chosen. It is listed with the assumptions, and changes no figure."""
 
 
 class _Estimate(_Method):

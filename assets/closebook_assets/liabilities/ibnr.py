@@ -13,7 +13,7 @@ from closebook.ibnr.booking import COMPONENT, notes_on
 from closebook.ibnr.formulas import Formula, in_latest_months, value_by_formula
 from closebook.ibnr.in_force import IN_FORCE, amounts_in_force, average_premiums, while_claims_can_come
 from closebook.ibnr.methods import AverageDelay, Factor, FormulaMethod, IbnrMethod, NoIbnr, TriangleMethod
-from closebook.ibnr.options import NewClaims
+from closebook.ibnr.options import Exposure, NewClaims
 from closebook.ibnr.run_off import run_off_shares, worth
 from closebook.ibnr.triangle import Note
 from closebook.ibnr.valuation import value_by_development
@@ -73,11 +73,6 @@ class _Sources:
         aso = self.scope.data[COVERAGES].filter(benefit=benefit, arrangement="aso")
         return self.rows(extract, benefit).join(aso, on="group_id", how="anti", maintain_order="left")
 
-    def exposure(self, benefit: str, method: TriangleMethod) -> pl.DataFrame | None:
-        if method.measure == "members":
-            return self.insured(MEMBER_COUNTS, benefit).rename({"members": "amount"})
-        return self.insured(PREMIUMS, benefit) if method.measure else None
-
     def amounts(self, benefit: str, method: Formula) -> tuple[pl.DataFrame, list[Note]]:
         """`group_id, amount`: what the method's rate applies to."""
         as_at = self.scope.valuation_date
@@ -118,6 +113,13 @@ class _Sources:
         reserves = self.reported.filter(benefit=benefit)
         reserves = reserves.filter(component=component) if component else reserves
         return reserves.group_by("group_id").agg(pl.col("amount").sum()).sort("group_id")
+
+
+def exposure_of(scope: ValuationInputs, benefit: str, measure: Exposure | None) -> pl.DataFrame | None:
+    """`group_id, month, amount`: the insured groups' earned premium or members."""
+    if measure == "members":
+        return _Sources(scope).insured(MEMBER_COUNTS, benefit).rename({"members": "amount"})
+    return _Sources(scope).insured(PREMIUMS, benefit) if measure else None
 
 
 def _new_claims(scope: ValuationInputs, like: NewClaims) -> tuple[pl.DataFrame | None, float]:
@@ -194,7 +196,7 @@ def _value_benefit(sources: _Sources, benefit: str, method: IbnrMethod) -> Valua
         cells,
         by_group,
         method,
-        exposure=sources.exposure(benefit, method),
+        exposure=exposure_of(sources.scope, benefit, method.measure),
         interest=sources.scope.basis.interest,
         reserves=sources.reserves.get(benefit, 0),
     )

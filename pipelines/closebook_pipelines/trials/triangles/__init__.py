@@ -1,0 +1,1 @@
+"""The page on which an actuary chooses development factors."""
