@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.conventions.dates import age_last_birthday
+from closebook.life.lives import FIRST_LIVES
 from closebook_contracts.checks.chance import poisson_tail
 from closebook_contracts.checks.common import (
     ALWAYS,
@@ -46,6 +47,8 @@ def dead_life_valued(data: CloseData) -> Iterator[pl.DataFrame]:
         live = RECORD_FILES[extract].live
         if extract is ANNUITY_CLAIMS:  # with no date of birth, every payment is certain
             live = pl.col("birth_date").is_not_null()
+        elif "dead_life" in extract.columns:  # a policy may go on for a second life, or under a guarantee
+            live &= FIRST_LIVES
         dead = data[extract].filter(live).join(known_deaths(data), on="member_id", how="semi")
         yield data.apply(warning("dead_life_valued", "member_id", ALWAYS, message), extract, dead)
 
