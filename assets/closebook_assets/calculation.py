@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import polars as pl
 
@@ -16,6 +16,7 @@ from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract, Extract, Result
 
+T = TypeVar("T")
 Valuations = Mapping[tuple[str, str | None], Valuation]
 """One calculation's results, by basis and segment."""
 
@@ -89,7 +90,16 @@ class ValuationInputs:
         self._basis_name = basis_name
 
     def on(self, basis_name: str) -> "ValuationInputs":
-        return ValuationInputs(self.data, basis_name, self.segment, self.earlier, self.workings)
+        other = copy(self)
+        other._basis_name = basis_name
+        return other
+
+    def part(self, work: Callable[..., T], *given: Any) -> T:
+        """`work(self, *given)`, which the valuer reuses by itself if what it is given and what it reads are the same.
+
+        `work` must be a plain function of its module.
+        """
+        return work(self, *given)
 
     @property
     def basis_name(self) -> str:
@@ -140,7 +150,7 @@ class ValuationInputs:
         """The same inputs, with other rows in one table, whose workings are not wanted."""
         other = copy(self)
         other.workings = False
-        other.data = replace(self.data, tables={**self.data.tables, contract.name: rows})
+        other.data = self.data.with_tables({contract.name: rows})
         return other
 
     def incurred_claims(self, basis_name: str | None = None) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 
+Key = TypeVar("Key")
 T = TypeVar("T")
 Place = tuple[str, str | None]
 """A basis and a segment."""
@@ -90,20 +91,20 @@ class _WatchedBasis:
         return self._read(name) if name in Basis.model_fields else getattr(self._read(None), name)
 
 
-class Watched(Mapping[Place, T]):
+class Watched(Mapping[Key, T]):
     """Stands in for a mapping, and tells its owner what is read through it."""
 
-    def __init__(self, places: list[Place], read: Callable[[Place], T]) -> None:
-        self._places, self._read = places, read
+    def __init__(self, keys: list[Key], read: Callable[[Key], T]) -> None:
+        self._keys, self._read = keys, read
 
-    def __getitem__(self, place: Place) -> T:
-        return self._read(place)
+    def __getitem__(self, key: Key) -> T:
+        return self._read(key)
 
-    def __iter__(self) -> Iterator[Place]:
-        return iter(self._places)
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._keys)
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._keys)
 
 
 def with_watched_bases(data: CloseData, read: Callable[[Place, str | None], Any]) -> CloseData:

@@ -1,14 +1,14 @@
 """Values a whole book on any records, bases and date, and redoes only what a change touches.
 
-While a calculation runs, each assumption and earlier result that it reads is noted. Its valuation goes in the close's
-cache, and is reused for another basis, a sensitivity or a movement step if all of those are still the same. The notes
-are also the run's record of which assumptions made which table.
+While a calculation runs, each assumption, table and earlier result that it reads is noted. Its valuation goes in the
+close's cache, and is reused for another basis, a sensitivity or a movement step if all of those are still the same. So
+is each `part` of one. The notes are also the run's record of which assumptions made which table.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeVar, cast
 
 import polars as pl
 
@@ -21,17 +21,25 @@ from closebook_assets.trace import Place, Watched, with_watched_bases
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Contract
 
+T = TypeVar("T")
 _OWN = ""
 """Stands for whichever basis is being valued."""
+_MOST_ROWS_COMPARED = 10_000
+"""A longer table counts as changed unless it is the very same frame, and no part is kept for it."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class _Valued:
-    data: CloseData
+    """The result of a calculation or of a part of one, and all that it came from."""
+
     has_workings: bool
-    valuation: Valuation
-    read: dict[tuple[Any, ...], Any] = field(repr=False)
+    given: tuple[Any, ...]
+    read: dict[tuple[Any, ...], Any] = field(default_factory=dict, repr=False)
+    parts: list["_Valued"] = field(default_factory=list, repr=False)
+    """Held so that the cache keeps them."""
+    result: Any = None
 
 
 class Valuer:
@@ -54,15 +62,14 @@ class Valuer:
     def value(self, calculation: Calculation, basis: str, segment: str | None) -> Valuation:
         if not calculation.by_basis and self._fixed_from:
             return self._fixed_from.value(calculation, basis, segment)
-        return self._valued(calculation, basis, segment).valuation
+        valuation: Valuation = self._valued(calculation, basis, segment).result
+        return valuation
 
     def _valued(self, calculation: Calculation, basis: str, segment: str | None) -> _Valued:
         basis = basis if calculation.by_basis else STATEMENT
-        key, name = (calculation.name, basis, segment), ("valuation", calculation.name, segment)
+        key = (calculation.name, basis, segment)
         if key not in self._done:
-            fitting = (old for old in self.data.cache.offered(name) if self._holds(old, calculation, basis))
-            self._done[key] = next(fitting, None) or self._compute(calculation, basis, segment)
-            self.data.cache.offer(name, self._done[key])
+            self._done[key] = self._found(calculation, basis, segment, None, ())
         return self._done[key]
 
     def value_all(self, calculation: Calculation) -> dict[Place, Valuation]:
@@ -128,35 +135,39 @@ class Valuer:
                     segments[segment].exchange_rate if segment else None,
                 )
 
-    def _holds(self, old: _Valued, calculation: Calculation, basis: str) -> bool:
-        return (
-            (old.has_workings or not self._workings)
-            and _same_records(old.data, self.data, calculation)
-            and all(_same(self._look_up(what, basis), was) for what, was in old.read.items())
-        )
+    def _found(
+        self,
+        calculation: Calculation,
+        basis: str,
+        segment: str | None,
+        part: "_Part | None",
+        given: tuple[Any, ...],
+    ) -> _Valued:
+        """An earlier valuation that still holds, or else a new one."""
+        name = ("valuation", calculation.name, segment, part, self.data.valuation_date)
+        for old in self.data.cache.offered(name):
+            if (
+                (old.has_workings or not self._workings)
+                and all(map(_same, given, old.given))
+                and all(_same(self._look_up(what, basis), was) for what, was in old.read.items())
+            ):
+                return cast(_Valued, old)
+        new = _Valued(self._workings, given)
+        scope = _WatchedInputs(self, calculation, basis, segment, new)
+        new.result = part.work(scope.on(part.basis), *given) if part else self._compute(scope)
+        self.data.cache.offer(name, new)
+        return new
 
-    def _compute(self, calculation: Calculation, basis: str, segment: str | None) -> _Valued:
-        read: dict[tuple[Any, ...], Any] = {}
-
-        def note(*what: Any) -> Any:
-            read[what] = self._look_up(what, basis)
-            return read[what]
-
-        def watched_results(other: Calculation) -> Mapping[Place, Valuation]:
-            return Watched(list(self.data.bases.resolved), lambda place: note("result", other, *place))
-
-        tables = {contract.name: self.data.tables[contract.name] for contract in calculation.reads}
-        data = replace(self.data, tables=tables)
-        watched = with_watched_bases(data, lambda place, key: note("assumption", *place, key))
-        earlier = {other: watched_results(other) for other in valued_before(calculation)}
-        scope = _WatchedInputs(watched, _OWN, segment, earlier, self._workings)
-        scope.note = note
-        unchanged, extract = self._unchanged_rows, calculation.records
+    def _compute(self, scope: "_WatchedInputs") -> Valuation:
+        calculation, unchanged, extract = scope.calculation, self._unchanged_rows, scope.calculation.records
         if not (unchanged and extract and unchanged.data.has(extract)):
-            return _Valued(data, self._workings, calculation.value(scope), read)
-        rest = calculation.value(scope.with_rows(extract, data[extract][unchanged.data[extract].height :]))
-        first = unchanged._valued(calculation, basis, segment)
-        return _Valued(data, False, joined([first.valuation, rest]), read | first.read)
+            return calculation.value(scope)
+        rest = scope.with_rows(extract, scope.data[extract][unchanged.data[extract].height :])
+        first = unchanged._valued(calculation, scope.own_basis, scope.segment)
+        scope.valuing.read |= {
+            what: was for what, was in first.read.items() if what[0] not in ("table", "rows")
+        }
+        return joined([first.result, calculation.value(rest)])
 
     def _look_up(self, what: tuple[Any, ...], own: str) -> Any:
         match what:
@@ -165,26 +176,77 @@ class Valuer:
                 return getattr(found, key, None) if key else found
             case ("result", calculation, basis, segment):
                 return self.value(calculation, basis or own, segment)
+            case ("rows", table, segment):
+                return self.data.in_segment(self.data.tables[table], segment)
+            case ("table", table):
+                return self.data.tables[table]
+            case ("close",):
+                return self.data.previous, self.data.bases.segments
         return own
 
 
 def _same(now: Any, was: Any) -> bool:
-    return now is was or (not isinstance(was, Valuation) and bool(now == was))
+    if now is was:
+        return True
+    if isinstance(was, Valuation):
+        return _is_empty(was) and _is_empty(now)
+    if isinstance(was, pl.DataFrame):
+        return now.height == was.height and not _is_long(was) and (was.is_empty() or was.equals(now))
+    return bool(now == was)
 
 
-def _same_records(was: CloseData, now: CloseData, calculation: Calculation) -> bool:
-    tables = ((was[contract], now[contract]) for contract in calculation.reads)
-    return (
-        was.valuation_date == now.valuation_date
-        and was.previous is now.previous
-        and was.bases.segments == now.bases.segments
-        and all(old is new or old.height == new.height == 0 for old, new in tables)
-    )
+def _is_long(value: object) -> bool:
+    return isinstance(value, pl.DataFrame) and value.height > _MOST_ROWS_COMPARED
+
+
+def _is_empty(valued: Valuation) -> bool:
+    return not (valued.records.height or valued.cash_flows.height or valued.notes.height or valued.tables)
+
+
+class _Part(NamedTuple):
+    work: Callable[..., Any]
+    basis: str
 
 
 class _WatchedInputs(ValuationInputs):
-    note: Callable[..., Any]
+    """Notes in `valuing` all that is read through it."""
+
+    def __init__(
+        self, valuer: Valuer, calculation: Calculation, basis: str, segment: str | None, valuing: _Valued
+    ) -> None:
+        def note(*what: Any) -> Any:
+            valuing.read[what] = valuer._look_up(what, basis)
+            return valuing.read[what]
+
+        def results(other: Calculation) -> Mapping[Place, Valuation]:
+            return Watched(places, lambda place: note("result", other, *place))
+
+        places, declared = list(valuer.data.bases.resolved), {c.name: c.name for c in calculation.reads}
+        self._tables = Watched(list(declared), lambda name: note("table", declared[name]))
+        data = with_watched_bases(
+            replace(valuer.data, tables=self._tables), lambda place, key: note("assumption", *place, key)
+        )
+        earlier = {other: results(other) for other in valued_before(calculation)}
+        super().__init__(data, _OWN, segment, earlier, valuer._workings)
+        self.calculation, self.own_basis, self.valuing = calculation, basis, valuing
+        self._valuer, self._note, self._declared = valuer, note, declared
+        note("close")
 
     @property
     def basis_name(self) -> str:
-        return str(self.note("basis_name"))
+        return self._basis_name or str(self._note("basis_name"))
+
+    def __getitem__(self, contract: Contract) -> pl.DataFrame:
+        if self.data.tables is not self._tables:  # other rows were put in
+            return super().__getitem__(contract)
+        return cast(pl.DataFrame, self._note("rows", self._declared[contract.name], self.segment))
+
+    def part(self, work: Callable[..., T], *given: Any) -> T:
+        if self.data.tables is not self._tables or any(map(_is_long, given)):
+            return work(self, *given)
+        part = _Part(work, self._basis_name)
+        found = self._valuer._found(self.calculation, self.own_basis, self.segment, part, given)
+        self.valuing.read |= found.read
+        if not _is_long(found.result):
+            self.valuing.parts.append(found)
+        return cast(T, found.result)

@@ -92,6 +92,7 @@ def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_d
     )
     loans = loans.with_columns(
         months_left=_term_left(),
+        covered_payment=loan_payment() * pl.col("covers_disability"),
         amount_at_risk=pl.when(pl.col("cover") == "disability")
         .then(loan_payment())
         .otherwise(balance_after(duration) * pl.col("against_schedule")),
@@ -104,7 +105,7 @@ def project_creditor(loans: pl.DataFrame, plan: CreditorAssumptions, valuation_d
         grid = grid.with_columns(lapse=monthly_scaled(plan.repayment.at(grid), plan.repayment_multiplier))
     unpaid = (1 - plan.partial_prepayment_rate) ** (1 / 12)
     streams = [
-        Stream("premiums", pl.lit(1.0), pl.col("monthly_premium"), delay_months=0),
+        Stream("premiums", pl.lit(1.0), "monthly_premium", delay_months=0),
         *_death_claims(unpaid),
         *_refunds(plan),
     ]
@@ -186,7 +187,7 @@ def _disability_claims(
         Stream(
             "claims",
             pl.col("incidence") * still_disabled(month),
-            loan_payment() * pl.col("covers_disability"),
+            "covered_payment",
             delay_months=month,
             growth=unpaid,
             stop=_term_left() - month + 1,

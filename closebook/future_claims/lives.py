@@ -1,11 +1,13 @@
 """Cover valued life by life. Each kind describes its cells and streams, and this module values them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Share
 from closebook.conventions.cover import months_before_cover, months_to_cover_end
@@ -74,14 +76,14 @@ class Stream:
     kind: str
     unit: pl.Expr
     """On the grid."""
-    amount: pl.Expr
-    """On the lives, as are `growth`, `first` and `stop`."""
+    amount: pl.Expr | str | float
+    """On the lives, as are `growth`, `first` and `stop`. Text names a column."""
     delay_months: int = 1
     """From the start of the step to the flow."""
     growth: pl.Expr | float = 1
     power: int = 0
     first: pl.Expr | int = 0
-    stop: pl.Expr = field(default_factory=lambda: pl.col("months_left"))
+    stop: pl.Expr | str = "months_left"
     by_step: ByStep | None = None
 
 
@@ -204,7 +206,7 @@ def _sum_streams(cover: CoveredLives, counts: Floats, interest: Interest) -> tup
     upkeep = Stream(
         "expenses",
         pl.lit(1.0),
-        pl.lit(terms.annual_expense / 12),
+        terms.annual_expense / 12,
         delay_months=0,
         growth=(1 + terms.expense_inflation) ** (1 / 12),
     )
@@ -213,9 +215,11 @@ def _sum_streams(cover: CoveredLives, counts: Floats, interest: Interest) -> tup
     discount = interest.discount(np.arange(steps + max(stream.delay_months for stream in streams)))
     values = {kind: np.zeros(len(counts)) for kind in _KINDS}
     flows = {kind: np.zeros(len(discount)) for kind in _KINDS}
-    for stream in streams:
+    curves = Curves.on_grid(cover.grid, _stays(), **{str(n): stream.unit for n, stream in enumerate(streams)})
+    for stream, unit in zip(streams, curves.flows.values(), strict=True):
         months = slice(stream.delay_months, stream.delay_months + steps)
-        value, flow = _sum_stream(cover, stream, counts, discount[months])
+        own = Curves(curves.survival, {"unit": unit})
+        value, flow = _sum_stream(cover.lives, own, stream, counts, discount[months])
         values[stream.kind] += value
         flows[stream.kind][months] += flow
     on_premiums = terms.premium_expense_rate if isinstance(terms, PremiumPayingAssumptions) else 0
@@ -225,54 +229,59 @@ def _sum_streams(cover: CoveredLives, counts: Floats, interest: Interest) -> tup
 
 
 def _sum_stream(
-    cover: CoveredLives, stream: Stream, counts: Floats, discount: Floats
+    lives: pl.DataFrame, curves: Curves, stream: Stream, counts: Floats, discount: Floats
 ) -> tuple[Floats, Floats]:
     """Growth is in the weights, so that lives which differ only by it, as loans by their rate, share a cell."""
     step = np.arange(len(discount), dtype=np.float64)
     values, flows = np.zeros(len(counts)), np.zeros(len(discount))
-    windows = cover.lives.select(
-        "cell",
-        "duration_months",
-        _row=pl.int_range(pl.len()),
-        _amount=stream.amount * pl.Series(counts),
-        _growth=stream.growth,
-        _first=pl.max_horizontal(stream.first, "first_month"),
-        _stop=pl.min_horizontal(stream.stop, "months_left"),
-    ).filter(pl.col("_amount").ne_missing(0), pl.col("_stop") > pl.col("_first"))
-    if windows.is_empty():
-        return values, flows
-    for curves, part in _batches(
-        Curves.on_grid(cover.grid, _stays(), unit=stream.unit), windows, stream.by_step
-    ):
-        shape = part["_growth"][0] ** step * step**stream.power
-        sums = window_sums(
-            curves,
-            Windows(part["cell"], part["duration_months"], part["_stop"], part["_first"]),
-            part["_amount"].to_numpy(),
-            discount * shape,
-        )
-        values[part["_row"].to_numpy()] = sums.pv["unit"]
-        flows += sums.flows["unit"] * shape
+    cell, duration, amount, growth, first, stop = (
+        _by_life(lives, term)
+        for term in ("cell", "duration_months", stream.amount, stream.growth, stream.first, stream.stop)
+    )
+    amount = amount * counts
+    first, stop = (
+        np.fmax(first, _by_life(lives, "first_month")),
+        np.fmin(stop, _by_life(lives, "months_left")),
+    )
+    for alike in _by_growth(np.flatnonzero((amount != 0) & (stop > first)), growth):
+        shape = float(growth[alike[0]]) ** step * step**stream.power
+        for own, own_cell, chosen in _batches(curves, cell[alike], duration[alike], stream.by_step):
+            rows = alike[chosen]
+            windows = Windows(own_cell, duration[rows], stop[rows], first[rows])
+            sums = window_sums(own, windows, amount[rows], discount * shape)
+            values[rows] = sums.pv["unit"]
+            flows += sums.flows["unit"] * shape
     return values, flows
 
 
+def _by_life(lives: pl.DataFrame, term: pl.Expr | str | float) -> NDArray[Any]:
+    if isinstance(term, pl.Expr):
+        return np.broadcast_to(lives.select(term).to_series().to_numpy(), lives.height)
+    return lives[term].to_numpy() if isinstance(term, str) else np.broadcast_to(term, lives.height)
+
+
+def _by_growth(rows: Integers, growth: Floats) -> list[Integers]:
+    """The rows of each growth, in the order in which each first comes."""
+    rows = rows[np.argsort(growth[rows], kind="stable")]
+    parts = np.split(rows, np.flatnonzero(np.diff(growth[rows])) + 1) if len(rows) else []
+    return sorted(parts, key=lambda part: part[0])
+
+
 def _batches(
-    curves: Curves, windows: pl.DataFrame, by_step: ByStep | None
-) -> Iterator[tuple[Curves, pl.DataFrame]]:
-    """The windows of each growth. With `by_step`, each cell and duration has a curve of its own."""
-    for part in windows.partition_by("_growth", maintain_order=True):
-        if by_step is None:
-            yield curves, part
-            continue
-        rows, month = by_step.row.reshape(curves.survival.shape), np.arange(curves.survival.shape[1])
-        part, starts = assign_cells(part.rename({"cell": "_cell"}), ["_cell", "duration_months"])
-        for first in range(0, starts.height, _CURVES_AT_ONCE):
-            some = starts.slice(first, _CURVES_AT_ONCE)
-            cell, duration = some["_cell"].to_numpy(), some["duration_months"].to_numpy()
-            step = (month - duration[:, np.newaxis]).clip(0, by_step.factors.shape[1] - 1)
-            flows = {"unit": curves.flows["unit"][cell] * by_step.factors[rows[cell], step]}
-            theirs = part.filter(pl.col("cell").is_between(first, first + some.height - 1))
-            yield Curves(curves.survival[cell], flows), theirs.with_columns(pl.col("cell") - first)
+    curves: Curves, cell: Integers, duration: Integers, by_step: ByStep | None
+) -> Iterator[tuple[Curves, Integers, Integers | slice]]:
+    """Curves, the cells on them, and which windows those are. With `by_step`, each cell and duration has its own."""
+    if by_step is None:
+        yield curves, cell, slice(None)
+        return
+    rows, month = by_step.row.reshape(curves.survival.shape), np.arange(curves.survival.shape[1])
+    starts, start = np.unique(np.stack([cell, duration]), axis=1, return_inverse=True)
+    for first in range(0, starts.shape[1], _CURVES_AT_ONCE):
+        cells, durations = starts[:, first : first + _CURVES_AT_ONCE]
+        step = (month - durations[:, np.newaxis]).clip(0, by_step.factors.shape[1] - 1)
+        flows = {"unit": curves.flows["unit"][cells] * by_step.factors[rows[cells], step]}
+        theirs = np.flatnonzero((start >= first) & (start < first + len(cells)))
+        yield Curves(curves.survival[cells], flows), start[theirs] - first, theirs
 
 
 def _leavers(cover: CoveredLives) -> tuple[Floats, Floats]:

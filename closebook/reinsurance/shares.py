@@ -10,7 +10,7 @@
 - optionally `below_floor`: how much of a floor on its product's total the record calls for.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import polars as pl
 
@@ -33,6 +33,16 @@ def in_period(treaty: Treaty) -> pl.Expr:
     started = pl.col("date") >= treaty.start_date if treaty.start_date else pl.lit(True)
     not_ended = pl.col("date") <= treaty.end_date if treaty.end_date else pl.lit(True)
     return (started & not_ended).fill_null(False)
+
+
+def linked_benefits(treaties: Iterable[Treaty]) -> list[set[str]]:
+    """The treaties' benefits, in sets that no treaty spans, and that can therefore be ceded apart."""
+    sets: list[set[str]] = []
+    for treaty in treaties:
+        own = set(treaty.benefits)
+        joined = own.union(*(other for other in sets if other & own))
+        sets = [*(other for other in sets if not other & own), joined]
+    return sets
 
 
 def ceded_shares(

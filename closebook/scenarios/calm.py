@@ -37,6 +37,7 @@ def value_calm(
     scenarios: Mapping[str, Scenario],
     calm: Calm,
     extra_outgo: Callable[[Scenario], Floats] | None = None,
+    workings: bool = True,
 ) -> Valuation:
     """The provision for interest rate risk: the adopted scenario's liability less the base's, if that is more.
 
@@ -76,14 +77,13 @@ def value_calm(
     if calm.book == "liability":
         difference = liability - pl.col("present_values")
         lines.append(table.filter(scenario=BASE).select(component=pl.lit(DIFFERENCE), amount=difference))
+    records = pl.concat(lines, how="vertical_relaxed").filter(pl.col("amount") != 0)
+    records = records.with_columns(benefit=pl.lit(BENEFIT))
+    if not workings:
+        return Valuation(records)
     projection = pl.concat(_by_year(name, rolls[name], outgo[name], scenarios[name]) for name in rolls)
-    return Valuation(
-        pl.concat(lines, how="vertical_relaxed")
-        .filter(pl.col("amount") != 0)
-        .with_columns(benefit=pl.lit(BENEFIT)),
-        tables={LIABILITIES: table, PROJECTION: projection},
-        notes=_notes(_warnings(table, calm)),
-    )
+    tables = {LIABILITIES: table, PROJECTION: projection}
+    return Valuation(records, tables=tables, notes=_notes(_warnings(table, calm)))
 
 
 def _by_year(name: str, roll: Roll, outgo: Floats, scenario: Scenario) -> pl.DataFrame:

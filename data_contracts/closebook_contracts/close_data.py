@@ -1,7 +1,8 @@
 """What the checks and the valuation see of a close."""
 
+from collections import ChainMap
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Protocol
 
@@ -69,6 +70,10 @@ class CloseData:
 
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
         return self.tables[contract.name]
+
+    def with_tables(self, tables: Mapping[str, pl.DataFrame]) -> "CloseData":
+        """With these in place of its own, which are not read."""
+        return replace(self, tables=ChainMap(dict(tables), self.tables))  # type: ignore[arg-type]
 
     def has(self, contract: Contract) -> bool:
         return contract.name in self.tables and not self[contract].is_empty()

@@ -9,7 +9,7 @@ from closebook_contracts.results.future_claims import GROUP_RISK
 
 
 def _test_adequacy(scope: ValuationInputs) -> Valuation:
-    if scope.basis.group_risk is None:
+    if scope.basis.group_risk is None or not (scope.workings or scope.basis.group_risk.book_shortfall):
         return Valuation()
     dac = [component.name for component in DAC.components]
     return group_risk.compare_methods(scope.valued(), scope.claim_components, dac, scope.basis.group_risk)

@@ -1,8 +1,7 @@
 """Values the book again with something changed, for sensitivities and movements."""
 
 import logging
-from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -26,8 +25,7 @@ VALUATION_READS: list[Contract] = [
 """All that a step which revalues the book depends on."""
 
 
-def with_tables(data: CloseData, tables: Mapping[str, pl.DataFrame]) -> CloseData:
-    return replace(data, tables=ChainMap(dict(tables), data.tables))  # type: ignore[arg-type]
+with_tables = CloseData.with_tables
 
 
 def revalue(

@@ -27,7 +27,7 @@ def _in_aggregate(scope: ValuationInputs) -> Valuation:
         ltd=basis.ltd,
         aso=basis.aso_guarantees,
     )
-    if FUTURE_CLAIMS.name not in valued.tables:
+    if not scope.workings or FUTURE_CLAIMS.name not in valued.tables:
         return valued
     money = [name for name, dtype in FUTURE_CLAIMS_SUMMARY.dtypes.items() if dtype.is_decimal()]
     rows = pl.concat(
@@ -50,7 +50,7 @@ def _outstanding(scope: ValuationInputs) -> Valuation:
 
 CLAIMS_TO_COME = Calculation(
     "future_claims",
-    lambda scope: Valuation.combine([_in_aggregate(scope), _outstanding(scope)]),
+    lambda scope: Valuation.combine(map(scope.part, (_in_aggregate, _outstanding))),
     reads=[COVERAGE_TERMS, COVERAGES, GROUP_CENSUS, OUTSTANDING_PREMIUMS],
     writes=[FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY],
     components=[

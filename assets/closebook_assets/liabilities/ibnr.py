@@ -1,5 +1,6 @@
 """IBNR, for each benefit by its own method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,15 @@ from closebook.engine.valuation import Valuation
 from closebook.ibnr.booking import COMPONENT, notes_on
 from closebook.ibnr.formulas import Formula, in_latest_months, value_by_formula
 from closebook.ibnr.in_force import IN_FORCE, amounts_in_force, average_premiums, while_claims_can_come
-from closebook.ibnr.methods import AverageDelay, Factor, FormulaMethod, IbnrMethod, NoIbnr, TriangleMethod
+from closebook.ibnr.methods import (
+    AverageDelay,
+    Factor,
+    FormulaMethod,
+    FromClaims,
+    IbnrMethod,
+    NoIbnr,
+    TriangleMethod,
+)
 from closebook.ibnr.options import Exposure, NewClaims
 from closebook.ibnr.run_off import run_off_shares, worth
 from closebook.ibnr.triangle import Note
@@ -41,19 +50,13 @@ _DUE_NOW = pl.DataFrame({"kind": "claims", "month": 0, "amount": 1.0, "present_v
 
 @dataclass
 class _Sources:
-    """What one scope's methods work from. Whatever several benefits share is found once."""
+    """What one scope's methods work from."""
 
     scope: ValuationInputs
 
     @cached_property
-    def triangles(self) -> list[dict[tuple[str, ...], pl.DataFrame]]:
-        return [
-            self.scope[t].partition_by("benefit", "grain", as_dict=True) for t in (TRIANGLES, PAID_BY_GROUP)
-        ]
-
-    @cached_property
     def reported(self) -> pl.DataFrame:
-        return self.scope.incurred_claims()
+        return self.scope.part(ValuationInputs.incurred_claims)
 
     @cached_property
     def reserves(self) -> dict[str, float]:
@@ -122,15 +125,22 @@ def exposure_of(scope: ValuationInputs, benefit: str, measure: Exposure | None) 
     return _Sources(scope).insured(PREMIUMS, benefit) if measure else None
 
 
+def _amounts(scope: ValuationInputs, benefit: str, method: Formula) -> tuple[pl.DataFrame, list[Note]]:
+    return _Sources(scope).amounts(benefit, method)
+
+
+def _flows(scope: ValuationInputs, like: NewClaims) -> pl.DataFrame | None:
+    return flows_of_new_claims(scope.data, scope.basis, scope.segment, like)
+
+
 def _new_claims(scope: ValuationInputs, like: NewClaims) -> tuple[pl.DataFrame | None, float]:
     """Their pattern of payment, and their value over that on the best estimate if the IBNR follows it."""
-    flows = flows_of_new_claims(scope.data, scope.basis, scope.segment, like)
+    flows = scope.part(_flows, like)
     if flows is None:
         return None, 1
     if not like.follows_basis:
         return run_off_shares(flows), 1
-    best = scope.data.bases.resolved[BEST_ESTIMATE, scope.segment]
-    expected = flows_of_new_claims(scope.data, best, scope.segment, like)
+    expected = scope.on(BEST_ESTIMATE).part(_flows, like)
     return run_off_shares(flows), 1 if expected is None else worth(flows) / worth(expected)
 
 
@@ -147,15 +157,15 @@ def _nothing_to_go_on(sources: _Sources, benefit: str, coverage: str) -> Valuati
     return Valuation(notes=notes_on(benefit, [("ibnr_nothing_to_go_on", _NO_AMOUNT)]))
 
 
-def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
-    scope, coverage = sources.scope, coverage_of(benefit, method)
-    amounts, notes = sources.amounts(coverage, method)
+def _by_formula(scope: ValuationInputs, benefit: str, method: Formula, reserves: float) -> Valuation:
+    sources, coverage = _Sources(scope), coverage_of(benefit, method)
+    amounts, (*notes,) = scope.part(_amounts, coverage, method)
     if amounts.is_empty():
         return _nothing_to_go_on(sources, benefit, coverage)
-    ended = sources.insured(COVERAGES, coverage).select(has_ended(scope.valuation_date)).to_series()
-    all_ended = not ended.is_empty() and ended.all()
-    if (amounts["amount"] == 0).all() and sources.rows(CLAIM_PAYMENTS, coverage).height and not all_ended:
-        notes.append(("ibnr_nothing_to_go_on", _NO_AMOUNT))
+    if (amounts["amount"] == 0).all() and sources.rows(CLAIM_PAYMENTS, coverage).height:
+        ended = sources.insured(COVERAGES, coverage).select(has_ended(scope.valuation_date)).to_series()
+        if ended.is_empty() or not ended.all():
+            notes.append(("ibnr_nothing_to_go_on", _NO_AMOUNT))
     pattern, claim_value = _new_claims(scope, method.run_off) if method.run_off else (None, 1)
     if method.run_off and pattern is None:
         message = (
@@ -173,33 +183,41 @@ def _by_formula(sources: _Sources, benefit: str, method: Formula) -> Valuation:
         benefit,
         amounts,
         method,
-        interest=scope.basis.interest,
+        interest=scope.basis.interest if method.discount else None,
         run_off=pattern,
         booked_under=coverage,
-        reserves=sources.reserves.get(coverage, 0),
+        reserves=reserves,
         waiting_reserves=sources.waiting_reserves(benefit, method),
         claim_value=claim_value,
     )
     return Valuation.combine([valued, Valuation(notes=notes_on(benefit, notes))])
 
 
-def _value_benefit(sources: _Sources, benefit: str, method: IbnrMethod) -> Valuation:
-    if isinstance(method, NoIbnr):
-        return Valuation()
-    if not isinstance(method, TriangleMethod):
-        return _by_formula(sources, benefit, method)
-    cells, by_group = (tables.get((benefit, method.grain)) for tables in sources.triangles)
-    if cells is None or by_group is None:
-        return _nothing_to_go_on(sources, benefit, benefit)
+def _by_development(
+    scope: ValuationInputs, benefit: str, method: TriangleMethod, reserves: float
+) -> Valuation:
+    cells, by_group = (
+        scope[t].filter(benefit=benefit, grain=method.grain) for t in (TRIANGLES, PAID_BY_GROUP)
+    )
+    if cells.is_empty() or by_group.is_empty():
+        return _nothing_to_go_on(_Sources(scope), benefit, benefit)
     return value_by_development(
         benefit,
         cells,
         by_group,
         method,
-        exposure=exposure_of(sources.scope, benefit, method.measure),
-        interest=sources.scope.basis.interest,
-        reserves=sources.reserves.get(benefit, 0),
+        exposure=exposure_of(scope, benefit, method.measure),
+        interest=scope.basis.interest if method.discount else None,
+        reserves=reserves,
     )
+
+
+def _value_benefit(sources: _Sources, benefit: str, method: IbnrMethod) -> Valuation:
+    if isinstance(method, NoIbnr):
+        return Valuation()
+    reserves = sources.reserves.get(coverage_of(benefit, method), 0) if isinstance(method, FromClaims) else 0
+    work: Callable[..., Valuation] = _by_development if isinstance(method, TriangleMethod) else _by_formula
+    return sources.scope.part(work, benefit, method, reserves)
 
 
 def _unseen_claims(sources: _Sources, benefit: str, method: IbnrMethod) -> Valuation:

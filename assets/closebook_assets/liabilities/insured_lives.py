@@ -44,6 +44,8 @@ def _life_by_life(
         if rows.is_empty():
             return Valuation()
         valued = value(rows, scope)
+        if not scope.workings:
+            return valued
         by_plan = (
             valued.tables[workings.name]
             .group_by("benefit")

@@ -58,16 +58,22 @@ def _value(scope: ValuationInputs) -> Valuation:
     return Valuation.combine([own, *on_deposit, *_interest_guarantees(scope, own.tables[WORKINGS])])
 
 
+def _opened(scope: ValuationInputs) -> pl.DataFrame:
+    return scope.data.in_segment(opened_accounts(scope.data), scope.segment)
+
+
 def _accounts(scope: ValuationInputs, funds: pl.DataFrame) -> Valuation:
     refunds, today = scope.basis.refunds, scope.valuation_date
-    accounts = scope.data.in_segment(opened_accounts(scope.data), scope.segment)
+    accounts = scope.part(_opened)
     covered = experience.coverage_experience(scope, accounts)
     accounts = account_experience(accounts, covered, today, scope.incurred_claims(STATEMENT))
     accounts, available = account_balances(accounts, funds, refunds, today), None
     if test := scope.basis.future_margins:
         available = margins.group_margins(scope, test, with_standing(scope[COVERAGES], accounts))
     valued = value_accounts(accounts, covered, refunds, available)
-    stored = {result.name: result.in_cents(valued.tables[result.name]) for result in _WRITES}
+    stored = {
+        result.name: result.in_cents(valued.tables[result.name]) for result in _WRITES if scope.workings
+    }
     workings = {WORKINGS: valued.tables[EXPERIENCE_ACCOUNTS.name], COVERAGE_WORKINGS: covered}
     return replace(valued, tables=stored | workings)
 

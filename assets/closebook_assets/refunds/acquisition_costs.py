@@ -28,10 +28,10 @@ def _value(scope: ValuationInputs) -> Valuation:
     test = scope.basis.future_margins
     if test is None:
         return Valuation()
-    accounts = scope.valued().tables.get(WORKINGS)
+    accounts = scope.valued(holding=["err"]).tables.get(WORKINGS)
     coverages, today = with_standing(scope[COVERAGES], accounts), scope.valuation_date
     staying = coverages.with_columns(persistency=test.persistency_of(pl.col("in_deficit")))
-    costs = premium_carriers(_costs(scope), scope[PREMIUMS], staying, today)
+    costs = premium_carriers(scope.part(_costs), scope[PREMIUMS], staying, today)
     valued = value_deferred_costs(costs, margins.group_margins(scope, test, coverages), accounts, today)
     return replace(valued, tables={r.name: r.in_cents(valued.tables[r.name]) for r in DAC.writes})
 

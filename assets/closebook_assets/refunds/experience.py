@@ -116,7 +116,7 @@ def _liabilities(
         for calculation, rows in claims.items()
         if rows.height
     ]
-    counted = [c.name for c in scope.components if c.future_claims and not c.ceded]
+    counted = _future_components(scope, covered.filter("counts_future_claims")["benefit"])
     future = scope.valued(basis, counted).records
     return experience.pooled_liabilities(
         covered,
@@ -124,6 +124,21 @@ def _liabilities(
         future.filter(pl.col("component").is_in(counted)),
         pl.concat([Valuation().records.with_columns(part=pl.lit("")), *revalued]),
     )
+
+
+def _future_components(scope: ValuationInputs, benefits: pl.Series) -> list[str]:
+    """Those that may hold these benefits' future claims. Records have the same benefits on every basis."""
+    return [
+        component.name
+        for calculation in (scope.earlier if len(benefits) else ())
+        for component in calculation.components
+        if component.future_claims
+        and not component.ceded
+        and (
+            not calculation.by_record
+            or any(benefit in benefits for benefit, _ in scope.on(STATEMENT).valued_by(calculation).lines)
+        )
+    ]
 
 
 def _future_experience(scope: ValuationInputs) -> pl.DataFrame:

@@ -12,7 +12,7 @@ from closebook.reinsurance import layers, retained
 from closebook.reinsurance.cessions import Cession, cede, scaled, treaty_totals
 from closebook.reinsurance.credit import exposures
 from closebook.reinsurance.estimates import in_parts, share_of_whole
-from closebook.reinsurance.shares import ceded_shares, in_scope
+from closebook.reinsurance.shares import ceded_shares, in_scope, linked_benefits
 from closebook.reinsurance.treaties import (
     AggregateStopLoss,
     Catastrophe,
@@ -22,7 +22,7 @@ from closebook.reinsurance.treaties import (
     Treaty,
 )
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
-from closebook_assets.liabilities.policies import policies_on_claim
+from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE, policies_on_claim
 from closebook_assets.reinsurance.covered import (
     covered_rows,
     flows_of_shares,
@@ -164,30 +164,38 @@ def _claims_not_ceded(scope: ValuationInputs, ceded: Valuation) -> pl.DataFrame:
     return missed.select(check=pl.lit("claim_not_ceded"), key="claim_id", message=pl.lit(message))
 
 
+def _by_treaty(scope: ValuationInputs, names: list[str], covered: pl.DataFrame) -> dict[str, Valuation]:
+    """These treaties share no benefit with the others."""
+    every = scope.basis.reinsurance.in_order(scope.segment)
+    treaties, by_month = {name: every[name] for name in names}, in_parts(covered, every)
+    settled = scope.part(settled_cessions) if INDIVIDUAL_LIFE.name in covered["owner"] else (None, None)
+    shares, found = dict(ceded_shares(by_month, treaties, *settled)), {}
+    by_month = by_month.with_columns(left=pl.lit(1.0) - sum(shares.values(), pl.lit(0.0)))
+    for name, treaty in treaties.items():
+        if isinstance(treaty, Layer):
+            ceded, incurred = scope.part(_layer, name, treaties, by_month)
+        else:
+            rows = covered.with_columns(share=share_of_whole(by_month, shares[name]))
+            ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
+        kept = _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()
+        summary = Valuation(tables={TREATIES.name: _summary(scope, name, treaty, ceded, kept, incurred)})
+        notes = [Valuation(notes=_notes(name, treaty, covered))] if scope.workings else []
+        found[name] = Valuation.combine([ceded, kept, summary, *notes])
+    return found
+
+
 def _value(scope: ValuationInputs) -> Valuation:
     programme = scope.basis.reinsurance
     treaties = programme.in_order(scope.segment)
     if not treaties:
         return Valuation()
     covered = covered_rows(scope, {benefit for treaty in treaties.values() for benefit in treaty.benefits})
-    by_month = in_parts(covered, treaties)
-    shares = dict(ceded_shares(by_month, treaties, *settled_cessions(scope)))
-    by_month = by_month.with_columns(left=pl.lit(1.0) - sum(shares.values(), pl.lit(0.0)))
-    parts, owed = [], {}
-    for name, treaty in treaties.items():
-        if isinstance(treaty, Layer):
-            ceded, incurred = _layer(scope, name, treaties, by_month)
-        else:
-            rows = covered.with_columns(share=share_of_whole(by_month, shares[name]))
-            ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
-        kept = _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()
-        summary = _summary(scope, name, treaty, ceded, kept, incurred)
-        owed[name] = float(summary["ceded"].item())
-        parts += [
-            ceded,
-            kept,
-            Valuation(tables={TREATIES.name: summary}, notes=_notes(name, treaty, covered)),
-        ]
+    found: dict[str, Valuation] = {}
+    for benefits in linked_benefits(treaties.values()):
+        names = [name for name, treaty in treaties.items() if benefits.issuperset(treaty.benefits)]
+        found |= scope.part(_by_treaty, names, covered.filter(pl.col("benefit").is_in(list(benefits))))
+    parts = [found[name] for name in treaties]
+    owed = {name: float(found[name].tables[TREATIES.name]["ceded"].item()) for name in treaties}
     reinsurers = exposures(owed, programme)
     allowances = reinsurers.select(
         benefit=pl.lit(retained.BENEFIT),
@@ -197,7 +205,7 @@ def _value(scope: ValuationInputs) -> Valuation:
     )
     whole = Valuation.combine([*parts, Valuation(allowances, tables={EXPOSURES.name: reinsurers})])
     records = whole.records.group_by(_LINE, maintain_order=True).agg(pl.col("amount").sum())
-    notes = pl.concat([whole.notes, _claims_not_ceded(scope, whole)])
+    notes = pl.concat([whole.notes, _claims_not_ceded(scope, whole)]) if scope.workings else whole.notes
     return Valuation(records.filter(pl.col("amount") != 0), whole.cash_flows, whole.tables, notes)
 
 

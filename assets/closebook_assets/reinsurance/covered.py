@@ -17,6 +17,8 @@ from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS
 
 _OF_SOME = {"last_month": pl.Int64, "below_floor": pl.Float64, "refunds_value": pl.Float64}
+_FLAGS = dict.fromkeys(("monthly", "estimated", "incurred"), pl.Boolean)
+_COVERED = pl.Schema({**RECORDS, "date": pl.Date, "owner": pl.String, **_FLAGS, **_OF_SOME})
 
 
 def owner_named(scope: ValuationInputs, name: str) -> Calculation:
@@ -25,20 +27,17 @@ def owner_named(scope: ValuationInputs, name: str) -> Calculation:
 
 def covered_rows(scope: ValuationInputs, benefits: Collection[str]) -> pl.DataFrame:
     """The values of these benefits and products, as `ceded_shares` takes them."""
-    parts: list[pl.DataFrame] = []
     # The order of the ceded cash flows decides the last bit of CALM's sums, and stored runs have this one.
-    for owner in sorted(scope.earlier, key=lambda calculation: calculation.value.__module__):
-        records = scope.valued_by(owner).records
-        if parts and records.is_empty():
-            continue
-        cedable = [component.name for component in owner.components if component.cedable]
-        rows = records.filter(pl.col("benefit").is_in(list(benefits)), pl.col("component").is_in(cedable))
-        if rows.height or not parts:
-            parts.append(_described(scope, owner, rows))
-    return pl.concat(parts)
+    owners = sorted(scope.earlier, key=lambda calculation: calculation.value.__module__)
+    return pl.concat([_COVERED.to_frame(), *(scope.part(_described, owner, benefits) for owner in owners)])
 
 
-def _described(scope: ValuationInputs, owner: Calculation, rows: pl.DataFrame) -> pl.DataFrame:
+def _described(scope: ValuationInputs, owner: Calculation, benefits: Collection[str]) -> pl.DataFrame:
+    cedable = [component.name for component in owner.components if component.cedable]
+    rows = scope.valued_by(owner).records
+    rows = rows.filter(pl.col("benefit").is_in(list(benefits)), pl.col("component").is_in(cedable))
+    if rows.is_empty():
+        return _COVERED.to_frame()
     incurred = pl.col("component").is_in([c.name for c in owner.components if c.incurred_claims])
     if extract := owner.records:
         terms = scope[extract].select(
@@ -50,7 +49,7 @@ def _described(scope: ValuationInputs, owner: Calculation, rows: pl.DataFrame) -
         methods, today = scope.basis.ibnr, scope.valuation_date
         rows = with_estimate_dates(rows, scope[COVERAGES], incurred, today, methods, projected)
         rows = rows.with_columns(monthly=False)
-    if owner.for_treaties and rows.height:
+    if owner.for_treaties:
         rows = owner.for_treaties(scope, scope.valued_by(owner), rows)
     # A claim that may reopen, or that has run out, takes none of its life's retention from the others.
     dormant = pl.col("component").is_in([c.name for c in owner.components if not c.uses_retention])
@@ -63,7 +62,7 @@ def _described(scope: ValuationInputs, owner: Calculation, rows: pl.DataFrame) -
             estimated=not owner.by_record,
             incurred=incurred,
         )
-        .select(*RECORDS, "date", "monthly", "owner", "estimated", "incurred", *_OF_SOME)
+        .select(*_COVERED)
     )
 
 

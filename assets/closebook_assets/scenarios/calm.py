@@ -12,7 +12,7 @@ from closebook.errors import suggest
 from closebook.refunds.deposits import credited_funds
 from closebook.scenarios import calm as method
 from closebook.scenarios.paths import Scenario, build_scenarios, forward_scenario
-from closebook.scenarios.portfolio import project_assets
+from closebook.scenarios.portfolio import Portfolio, project_assets
 from closebook.scenarios.sensitive_cash_flows import by_month, extra_credited_interest, extra_price_growth
 from closebook.scenarios.settings import BASE
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
@@ -34,12 +34,16 @@ def _value(scope: ValuationInputs) -> Valuation:
     flows = method.tested_flows(valued, calm)
     years = method.horizon_years(flows)
     scenarios = build_scenarios(calm, scope.interest, scope.basis.inflation, years, scope[INTEREST_SCENARIOS])
-    portfolio = project_assets(scope[SUPPORTING_ASSETS], scope.valuation_date, scope[ASSET_CASH_FLOWS])
-    result = method.value_calm(
-        valued, portfolio, scenarios, calm, _following(scope, valued, flows, scenarios[BASE])
-    )
+    following = _following(scope, valued, flows, scenarios[BASE])
+    result = method.value_calm(valued, scope.part(_portfolio), scenarios, calm, following, scope.workings)
+    if not scope.workings:
+        return result
     tables = {t.name: t.in_cents(result.tables[t.name]) for t in _WRITES if t.name in result.tables}
     return replace(result, tables=tables, notes=pl.concat([result.notes, _unknown_benefits(scope, valued)]))
+
+
+def _portfolio(scope: ValuationInputs) -> Portfolio:
+    return project_assets(scope[SUPPORTING_ASSETS], scope.valuation_date, scope[ASSET_CASH_FLOWS])
 
 
 def _following(

@@ -1,6 +1,6 @@
 """The cost of guarantees and profit sharing, and the value of non-proportional covers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -25,6 +25,7 @@ from closebook.stochastic.simulation import Risk, simulate
 from closebook.stochastic.unit_linked import unit_linked_guarantees
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
+from closebook_assets.reinsurance.ceded import DEFAULT_ALLOWANCE
 from closebook_contracts.basis.stochastic import Stochastic
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
@@ -34,17 +35,30 @@ from closebook_contracts.results.stochastic import STOCHASTIC_COSTS
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    settings = scope.basis.stochastic
-    if settings is None:
+    if scope.basis.stochastic is None:
         return Valuation()
-    valued, given = scope.valued(), scope[ECONOMIC_SCENARIOS]
+    incurred = {
+        name: float(_treaties(scope).filter(treaty=name)["incurred_claims"].item())
+        for name, treaty in scope.basis.reinsurance.in_order(scope.segment).items()
+        if isinstance(treaty, AggregateStopLoss | Catastrophe) and treaty.end_date > scope.valuation_date
+    }
+    return scope.part(_simulated, scope.basis.stochastic, incurred)
+
+
+def _treaties(scope: ValuationInputs) -> pl.DataFrame:
+    return scope.valued(holding=[DEFAULT_ALLOWANCE]).tables[TREATIES.name]
+
+
+def _simulated(scope: ValuationInputs, settings: Stochastic, incurred: Mapping[str, float]) -> Valuation:
+    """`incurred` has the claims so far under each non-proportional cover that is still running."""
+    valued, given = scope.valued(holding=[guarantees.COMPONENT]), scope[ECONOMIC_SCENARIOS]
     financial = [risk for risk in _financial_risks(scope, settings, valued) if risk and risk.lines]
     if financial and given.is_empty() and settings.economy is None:
         where = f" of the segment {scope.segment}" if scope.segment else ""
         raise InputError(
             f"The guarantees{where} need scenarios. Add [stochastic.economy] to basis.toml, or economic_scenarios."
         )
-    risks = [*financial, *filter(None, _claim_risks(scope, settings, valued))]
+    risks = [*financial, *filter(None, _claim_risks(scope, settings, valued, incurred))]
     if not risks:
         return Valuation()
     costs = simulate(
@@ -95,16 +109,18 @@ def _guarantees(
     )
 
 
-def _claim_risks(scope: ValuationInputs, settings: Stochastic, valued: Valuation) -> Iterator[Risk | None]:
+def _claim_risks(
+    scope: ValuationInputs, settings: Stochastic, valued: Valuation, incurred: Mapping[str, float]
+) -> Iterator[Risk | None]:
     if settings.claims and WORKINGS in valued.tables:
         accounts, coverages = valued.tables[WORKINGS], valued.tables[COVERAGE_WORKINGS]
         yield profit_sharing.profit_sharing(
             accounts, coverages, settings.claims, scope.basis.refunds, scope.valuation_date
         )
-    for name, treaty in scope.basis.reinsurance.in_order(scope.segment).items():
-        if isinstance(treaty, AggregateStopLoss | Catastrophe) and treaty.end_date > scope.valuation_date:
-            incurred = valued.tables[TREATIES.name].filter(treaty=name)["incurred_claims"].item()
-            yield Cover(name, treaty, float(incurred), scope.valuation_date, scope.interest)
+    for name, claims in incurred.items():
+        treaty = scope.basis.reinsurance.treaties[name]
+        assert isinstance(treaty, AggregateStopLoss | Catastrophe)
+        yield Cover(name, treaty, claims, scope.valuation_date, scope.interest)
 
 
 STOCHASTIC = Calculation(

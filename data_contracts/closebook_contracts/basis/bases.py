@@ -114,6 +114,8 @@ class Resolver:
         self.file = file
         self.context = {"tables": tables} if tables else None
         self.problems: dict[str, None] = {}
+        self._sections: dict[tuple[Any, ...], BaseModel] = {}
+        """Those already validated, by their place and as written. Bases and segments share most of theirs."""
 
     def refuse(self, key: Key, problem: str) -> None:
         self.problems[f"{'.'.join(key)}: {problem}" if key else problem] = None
@@ -169,7 +171,9 @@ class Resolver:
 
         while True:
             try:
-                return model.model_validate(data, context=self.context)
+                valid = model.model_validate(self._with_known(data, (model,)), context=self.context)
+                self._remember(data, valid, (model,))
+                return valid
             except ValidationError as failure:
                 errors = [(key_of(error, data), error) for error in failure.errors()]
             # A basis that changes a method leaves behind the keys that only the old method had.
@@ -188,6 +192,22 @@ class Resolver:
             place = layers[max(writer(table_key), 0) if table_key else 0][0]
             self.refuse((*place, *key), explain(error, model))
         return None
+
+    def _with_known(self, table: Table, place: tuple[Any, ...]) -> Table:
+        """The table, with its sections that need no validating again in their place."""
+        return table | {
+            name: self._sections.get((*place, name, repr(inner))) or self._with_known(inner, (*place, name))
+            for name, inner in table.items()
+            if isinstance(inner, dict)
+        }
+
+    def _remember(self, table: Table, valid: object, place: tuple[Any, ...]) -> None:
+        for name, inner in table.items():
+            section = valid.get(name) if isinstance(valid, dict) else getattr(valid, name, None)
+            if isinstance(section, BaseModel):
+                self._sections[*place, name, repr(inner)] = section
+            elif isinstance(section, dict) and isinstance(inner, dict):
+                self._remember(inner, section, (*place, name))
 
 
 def _is_slip(name: str, meant: str) -> bool:

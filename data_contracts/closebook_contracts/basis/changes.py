@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 from pydantic import BaseModel
@@ -51,6 +52,16 @@ def applied(bases: Bases, change: Change, source: Bases) -> Bases:
     return replace(bases, resolved=resolved)
 
 
+def is_of_numbers(change: Change, *sides: Bases) -> bool:
+    """Whether it only puts one fraction or amount in place of another, so that no record lacks an assumption."""
+
+    def inner(section: Any, name: str) -> Any:
+        return section.get(name) if isinstance(section, dict) else getattr(section, name, None)
+
+    values = (reduce(inner, key, bases.resolved[place]) for place, key in change.keys for bases in sides)
+    return all(isinstance(value, float) for value in values)
+
+
 def rewritten(bases: Bases, basis: str, rewrite: Callable[[Basis], Basis]) -> Bases:
     """`bases` with one basis rewritten in every segment."""
     resolved = {place: rewrite(b) if place[0] == basis else b for place, b in bases.resolved.items()}
@@ -74,6 +85,8 @@ def _fields(model: BaseModel) -> dict[str, Any]:
 
 
 def _differences(old: Any, new: Any, key: Key, pattern: Key) -> Iterator[tuple[Key, Key]]:
+    if old is new:
+        return
     if isinstance(old, BaseModel) and type(old) is type(new):
         for name, value in _fields(old).items():
             yield from _differences(value, getattr(new, name), (*key, name), (*pattern, name))
@@ -83,7 +96,7 @@ def _differences(old: Any, new: Any, key: Key, pattern: Key) -> Iterator[tuple[K
             yield from _differences(
                 old.get(name, _ABSENT), new.get(name, _ABSENT), (*key, name), (*pattern, general)
             )
-    elif old is not new and old != new:
+    elif old != new:
         yield key, pattern
 
 

@@ -1,13 +1,12 @@
 """The assumptions on which the states between two closes are valued."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from closebook.conventions.indexing import indexed_assumptions
 from closebook_contracts.basis.bases import Bases
-from closebook_contracts.basis.changes import Change, applied, changes
+from closebook_contracts.basis.changes import Change, applied, changes, is_of_numbers
 from closebook_contracts.checks import NotRunError, all_checks
-from closebook_contracts.checks.common import CheckedData
+from closebook_contracts.checks.common import Check, CheckedData
 from closebook_contracts.close_data import CloseData
 
 
@@ -23,13 +22,12 @@ def previous_assumptions(old: Bases, now: CloseData) -> Bases:
     undone = changes(bases, old)
     if not undone:
         return bases
-    standing = set(_errors(now))
     for attempt in (sum(undone[1:], undone[0]), *undone):
         try:
             earlier = applied(bases, attempt, old)
         except ValueError:
             continue
-        if set(_errors(replace(now, bases=earlier))) <= standing:
+        if is_of_numbers(attempt, bases, old) or _can_be_valued(now, earlier):
             bases = earlier
             if not changes(bases, old):
                 break
@@ -67,15 +65,21 @@ def assumption_changes(assumed: Bases, indexed: Bases, goal: Bases) -> list[Chan
     ]
 
 
-def _errors(data: CloseData) -> Iterator[str]:
-    """The checks that would keep these records from being valued on these assumptions."""
-    checked = CheckedData(
-        data.valuation_date, data.bases, data.tables, data.previous, read=data.tables, cache=data.cache
+def _can_be_valued(now: CloseData, bases: Bases) -> bool:
+    """Whether these assumptions pass every check of the records that the close's own pass."""
+    other, own = (
+        CheckedData(now.valuation_date, assumed, now.tables, now.previous, read=now.tables, cache=now.cache)
+        for assumed in (bases, now.bases)
     )
-    for check in all_checks():
-        if not (check.after_valuation or check.acceptable) and all(map(data.has, check.needs)):
-            try:
-                if any("error" in findings["severity"] for findings in check.find(checked)):
-                    yield check.name
-            except NotRunError:
-                continue
+    return not any(
+        _fails(check, other) and not _fails(check, own)
+        for check in all_checks()
+        if not (check.after_valuation or check.acceptable) and all(map(now.has, check.needs))
+    )
+
+
+def _fails(check: Check, data: CheckedData) -> bool:
+    try:
+        return any("error" in findings["severity"] for findings in check.find(data))
+    except NotRunError:
+        return False
