@@ -1,9 +1,13 @@
-"""Takes frames as they come: from pandas, and without their optional columns."""
+"""Takes frames as they come, and reads them in few queries: each costs more than a small book's arithmetic."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
+
+_TYPES = {float: pl.Float64, int: pl.Int64, bool: pl.Boolean, str: pl.String}
 
 
 def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFrame:
@@ -11,17 +15,34 @@ def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFra
 
     A default is a value, whose type the column takes; a Polars type, which leaves it blank; or an expression.
     """
-    present = set(rows.columns)
-
-    def filled(name: str, default: Any) -> pl.Expr:
-        given = pl.col(name) if name in present else pl.lit(None)
-        if isinstance(default, type):
-            return given.cast(default)
+    present, filled = set(rows.columns), {}
+    for name, default in defaults.items():
         if isinstance(default, pl.Expr):
-            return pl.coalesce(given, default)
-        return given.cast(type(default)).fill_null(default)
+            filled[name] = pl.coalesce(name if name in present else pl.lit(None), default)
+            continue
+        dtype, value = (default, None) if isinstance(default, type) else (_TYPES[type(default)], default)
+        if name not in present:
+            filled[name] = pl.lit(value, dtype)
+        elif value is not None and rows[name].has_nulls():
+            filled[name] = pl.col(name).cast(dtype).fill_null(value)
+        elif rows[name].dtype != dtype:
+            filled[name] = pl.col(name).cast(dtype)
+    return rows.with_columns(**filled) if filled else rows
 
-    return rows.with_columns(filled(name, default).alias(name) for name, default in defaults.items())
+
+def evaluate(rows: pl.DataFrame, *quantities: pl.Expr) -> list[pl.Series]:
+    """Each quantity for every row. One query serves them all, and a plain column needs none."""
+    computed = {f"_{n}": each for n, each in enumerate(quantities) if not each.meta.is_column()}
+    found = rows.with_columns(**computed) if computed else rows
+    return [
+        found[f"_{n}" if f"_{n}" in computed else each.meta.output_name()]
+        for n, each in enumerate(quantities)
+    ]
+
+
+def as_floats(rows: pl.DataFrame, *quantities: pl.Expr) -> list[NDArray[np.float64]]:
+    """The same as arrays, with NaN for a blank."""
+    return [column.cast(pl.Float64).to_numpy() for column in evaluate(rows, *quantities)]
 
 
 def is_pandas_frame(value: object) -> bool:

@@ -1,10 +1,11 @@
 """What stands in the way of valuing a record. The library raises the first; a close's checks list them all."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
 
+from closebook.engine.frames import evaluate
 from closebook.errors import InputError
 
 
@@ -15,6 +16,17 @@ class Problem(NamedTuple):
     message: str | pl.Expr
     stops: bool = True
     """If not, the records can be valued, but something that was given has no effect."""
+
+
+Rule = tuple[pl.Expr, str, str]
+"""Which rows fail, the column at fault, and the message."""
+
+
+def broken(rows: pl.DataFrame, rules: Sequence[Rule], stops: bool = True) -> Iterator[Problem]:
+    """The rules that some row fails, in their order."""
+    for fails, (_, column, message) in zip(evaluate(rows, *(rule[0] for rule in rules)), rules, strict=True):
+        if fails.any():
+            yield Problem(rows.filter(fails), column, message, stops)
 
 
 def refuse_first(problems: Iterable[Problem], naming: Callable[[pl.DataFrame], str]) -> None:

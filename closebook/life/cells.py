@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from closebook.engine.frames import as_floats
 from closebook.engine.kernel import Floats, Integers, assign_cells, cell_months
 from closebook.life.lives import OF_EACH_LIFE, SECOND, as_second_life
 from closebook.life.policies import PERIODS
@@ -26,10 +27,9 @@ class Cells:
 
     def __init__(self, policies: pl.DataFrame, product: Product) -> None:
         self.product = product
-        self.policies, self.cells = assign_cells(policies.drop("cell", strict=False), cell_keys(product))
+        self.policies, self.cells = assign_cells(policies, cell_keys(product))
         self.year_count = int(policies["term_years"].to_numpy().max())
-        grid = cell_months(self.cells, self.year_count).with_columns(policy_year=pl.col("month") + 1)
-        self.years = _with_rates(grid.drop("month"), product)
+        self.years = _with_rates(cell_months(self.cells, self.year_count), product)
 
     def holding(self, policies: pl.DataFrame) -> "Cells":
         """The same cells for some of their policies, or for those policies at other times."""
@@ -53,8 +53,7 @@ class Cells:
 
     def by_year(self, quantity: pl.Expr) -> Floats:
         """[cell, policy year - 1]."""
-        values = self.years.with_columns(_value=quantity.cast(pl.Float64))["_value"]
-        return values.to_numpy().reshape(self.cells.height, self.year_count)
+        return as_floats(self.years, quantity)[0].reshape(self.cells.height, self.year_count)
 
     def at(self, quantity: pl.Expr, policy_year: ArrayLike) -> Floats:
         """Each policy's value of the quantity in a policy year."""
@@ -73,7 +72,7 @@ class Cells:
 
     def premium_scale(self, policy_year: ArrayLike) -> Floats:
         """Once premiums have ended, that of the last year in which they were due."""
-        year = np.minimum(policy_year, self.policies["premium_years"].to_numpy())
+        year = np.minimum(np.asarray(policy_year), self.policies["premium_years"].to_numpy())
         return self.at(pl.col("premium_scale"), year)
 
     def rolled_forward(self, from_year: ArrayLike) -> pl.DataFrame:
@@ -91,11 +90,14 @@ class Cells:
 
     def surrender_values(self) -> Floats:
         """This policy year's rate x (sum insured + declared bonuses) or x the fund, for all the row's policies."""
-        benefit = (pl.col("sum_insured") + pl.col("declared_bonus")) * pl.col("policy_count")
-        if self.product.has_fund:
-            benefit = pl.col("fund_value") * pl.col("policy_count")
-        rates = self.at(pl.col("surrender_rate"), self.policies["policy_year"])
-        values = np.asarray(rates * self.policies.select(benefit).to_series().to_numpy())
+        policies = self.policies
+        benefit = (
+            policies["fund_value"]
+            if self.product.has_fund
+            else policies["sum_insured"] + policies["declared_bonus"]
+        )
+        rates = self.at(pl.col("surrender_rate"), policies["policy_year"])
+        values: Floats = rates * (benefit * policies["policy_count"]).to_numpy()
         if self.product.fund_terms.surrender_charge:
             cover = (self.policies["sum_insured"] * self.policies["policy_count"]).to_numpy()
             charges = cover * self.at(pl.col("surrender_charge"), self.policies["policy_year"])
@@ -173,7 +175,10 @@ def _with_other_claims(rates: pl.DataFrame, grid: pl.DataFrame, product: Product
 
 
 def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
-    grid = grid.with_columns(age=pl.col("issue_age") + _YEAR - 1, year=_YEAR)
+    """`grid` is from `cell_months`, whose months here are years."""
+    year = grid["month"] + 1
+    grid = grid.with_columns(policy_year=year, age=grid["issue_age"] + year - 1, year=year)
+    grid.drop_in_place("month")
 
     def by_year(rates: ByYear | None, absent: float) -> pl.Expr:
         return pl.lit(rates.at(grid) if rates else absent)

@@ -139,7 +139,7 @@ class FundProjector(Projector):
     def _yearly(self) -> Floats:
         charge = 1 - (1 - pl.col("rider_charge")) ** (1 / self._per_year)
         quantities = [*map(pl.col, _YEARLY), charge]
-        return np.stack([self._on(self._rates, quantity) for quantity in quantities], axis=-1)
+        return np.dstack(self._on(self._rates, *quantities))
 
     def _paths(
         self, own: _Policies, factors: Floats, reserving: Floats, *, matures: bool, by_step: bool = False

@@ -129,10 +129,12 @@ class IncomeProjector(Projector):
         values, flows = np.zeros((policies.height, kinds)), np.zeros((steps + 1, kinds))
         survival = np.ones(policies.height)
         made = np.zeros((len(claims.reserve) * by_kind, steps + 1))
-        claiming = self._on(self._rates, (1 - pl.col("death_rate")) * pl.col("incidence_rate"))
+        claiming, scale = self._on(
+            self._rates, (1 - pl.col("death_rate")) * pl.col("incidence_rate"), pl.col("benefit_scale")
+        )
         cover = policies.select(benefit_unit() * pl.col("policy_count")).to_series().to_numpy(writable=True)
         _walk(
-            layout, self._per_year, np.array(claiming), np.array(self._on(self._rates, pl.col("benefit_scale"))), cover,
+            layout, self._per_year, np.array(claiming), np.array(scale), cover,
             claims.kind, claims.disabled, claims.recovering, *self._open_claims(policies), np.array(factors),
             values, survival, flows, made,
         )  # fmt: skip

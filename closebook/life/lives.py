@@ -6,6 +6,7 @@ import polars as pl
 
 from closebook.conventions.dates import age_last_birthday
 from closebook.engine.frames import with_defaults
+from closebook.engine.problems import Rule
 from closebook.life.terms import Terms
 
 SECOND = "second_"
@@ -24,9 +25,6 @@ FIRST_LIVES = ~pl.col("dead_life").is_in(["first", "both"]).fill_null(False)
 SECOND_LIVES = ~pl.col("dead_life").is_in(["second", "both"]).fill_null(False)
 GUARANTEE_ENDS = pl.col("deferral_years") + pl.col("guarantee_years")
 """In years from issue."""
-
-Rule = tuple[pl.Expr, str, str]
-"""What fails, the column to name, and the message."""
 
 
 def with_lives(policies: pl.DataFrame, product: Terms, aged_on: pl.Expr) -> pl.DataFrame:

@@ -62,7 +62,7 @@ def measure(
     product, policies = cells.product, cells.policies
     projector = projector_for(cells, interest, step_months)
     projection = projector.value(interest.discount)
-    issued = policies.select(months_in_force() > 0).to_series().to_numpy()
+    issued = (policies["duration_months"] + policies["now_months"]).to_numpy() > 0
     values = pl.DataFrame(
         gross_premium_values(projection) | {"surrender_value": cells.surrender_values() * issued}
     )
@@ -119,7 +119,7 @@ def policy_floor(product: Product) -> pl.Expr:
         least.append(pl.col("gross_premium_liability"))
     if product.floor != "none" and product.floor_by == "policy":
         least.append(floor_level(product))
-    return pl.max_horizontal(least)
+    return pl.max_horizontal(least) if len(least) > 1 else least[0]
 
 
 def floor_level(product: Product) -> pl.Expr:

@@ -29,12 +29,24 @@ _INCOME_COLUMNS = {
     "disability_date": pl.Date,
     "claim_reserve": pl.Float64,
 }
+_STATUSES = pl.Enum([IN_FORCE, EXPIRED, FUTURE])
+_STATUS = (
+    pl.when(pl.col("duration_months") < 1)
+    .then(pl.lit(FUTURE, _STATUSES))
+    .when(pl.col("duration_months") > 12 * pl.col("term_years"))
+    .then(pl.lit(EXPIRED, _STATUSES))
+    .otherwise(pl.lit(IN_FORCE, _STATUSES))
+)
+
+
+def require_columns(policies: pl.DataFrame) -> None:
+    if missing := [name for name in _REQUIRED if name not in policies.columns]:
+        raise InputError(f"The policies lack the column {missing[0]}. Add it.")
 
 
 def with_optional(policies: pl.DataFrame) -> pl.DataFrame:
     """Adds the optional columns that are absent, and fills the blanks that have a default."""
-    if missing := [name for name in _REQUIRED if name not in policies.columns]:
-        raise InputError(f"The policies lack the column {missing[0]}. Add it.")
+    require_columns(policies)
     return with_defaults(policies, _OPTIONAL | dict.fromkeys(("sum_insured", "annual_premium"), pl.Float64))
 
 
@@ -77,8 +89,6 @@ def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> p
     policies = with_lives(policies, product, aged_on)
     term = pl.min_horizontal("term_years", longest_term(product, END_AGE)).clip(lower_bound=1)
     blank_premium_years = 1 if product.kind == "annuity" else term
-    duration = pl.col("duration_months")
-    statuses = pl.Enum([IN_FORCE, EXPIRED, FUTURE])
     return policies.with_columns(
         term_years=term,
         premium_years=pl.col("premium_years").fill_null(blank_premium_years),
@@ -86,12 +96,8 @@ def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> p
         duration_months=duration_months(pl.col("issue_date"), valuation_date),
         now_months=pl.lit(0, pl.Int64),
     ).with_columns(
-        policy_year=policy_year(duration),
-        status=pl.when(duration < 1)
-        .then(pl.lit(FUTURE, statuses))
-        .when(duration > 12 * pl.col("term_years"))
-        .then(pl.lit(EXPIRED, statuses))
-        .otherwise(pl.lit(IN_FORCE, statuses)),
+        policy_year=policy_year(pl.col("duration_months")),
+        status=_STATUS,
     )
 
 

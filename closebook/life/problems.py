@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import polars as pl
 
-from closebook.engine.problems import Problem, refuse_first
+from closebook.engine.problems import Problem, Rule, broken, refuse_first
 from closebook.errors import suggest
 from closebook.life.cells import Cells
 from closebook.life.lives import SECOND, life_rules
@@ -22,37 +22,29 @@ def refuse(problems: Iterable[Problem]) -> None:
     refuse_first(problems, naming)
 
 
-def _found(
-    policies: pl.DataFrame, fails: pl.Expr | pl.Series, column: str, message: str
-) -> Iterator[Problem]:
-    if policies.select(pl.lit(fails).any() if isinstance(fails, pl.Series) else fails.any()).item():
-        yield Problem(policies.filter(fails), column, message)
-
-
 def unknown_product(name: str | None, policies: pl.DataFrame, products: Mapping[str, Product]) -> Problem:
     hint = suggest(name or "", products) if products else f"Add [products.{name}]."
     return Problem(policies, "product", f"basis.toml has no product {name}. {hint}")
 
 
+def _rules_of_any_product(policies: pl.DataFrame) -> Iterator[Rule]:
+    for name in ("issue_age", "issue_date", "sum_insured", "annual_premium", "premiums_per_year"):
+        if policies[name].has_nulls():
+            yield pl.col(name).is_null(), name, f"{name} is blank. Fill it in."
+    for name in ("sum_insured", "annual_premium", "policy_count", "declared_bonus", "mortality_rating"):
+        bad = ~pl.col(name).is_between(0.0, np.inf, closed="left")
+        yield bad, name, f"{name} must be a number, and not negative. Correct it."
+    age, term = pl.col("issue_age"), pl.col("term_years")
+    yield ~age.is_between(0, END_AGE - 2), "issue_age", "The age at issue is outside 0 to 119. Correct it."
+    uneven = ~pl.col("premiums_per_year").is_in(INSTALMENTS)
+    yield uneven, "premiums_per_year", "premiums_per_year must be 1, 2, 3, 4, 6 or 12."
+    outside_term = ~pl.col("premium_years").is_between(1, term) & (age + term < END_AGE)
+    yield outside_term, "premium_years", "premium_years must be from 1 to term_years. Correct one of the two."
+
+
 def record_problems(policies: pl.DataFrame, product: Product) -> Iterator[Problem]:
     """Prepared policies that contradict themselves or their product."""
-    for name in ("issue_age", "issue_date", "sum_insured", "annual_premium", "premiums_per_year"):
-        yield from _found(policies, pl.col(name).is_null(), name, f"{name} is blank. Fill it in.")
-    for name in ("sum_insured", "annual_premium", "policy_count", "declared_bonus", "mortality_rating"):
-        bad = (pl.col(name) < 0) | ~pl.col(name).is_finite()
-        yield from _found(policies, bad, name, f"{name} must be a number, and not negative. Correct it.")
-    age, term = pl.col("issue_age"), pl.col("term_years")
-    uneven = ~pl.col("premiums_per_year").is_in(INSTALMENTS)
-    outside_term = ~pl.col("premium_years").is_between(1, term) & (age + term < END_AGE)
-    rules = [
-        (~age.is_between(0, END_AGE - 2), "issue_age", "The age at issue is outside 0 to 119. Correct it."),
-        (uneven, "premiums_per_year", "premiums_per_year must be 1, 2, 3, 4, 6 or 12."),
-        (
-            outside_term,
-            "premium_years",
-            "premium_years must be from 1 to term_years. Correct one of the two.",
-        ),
-    ]
+    rules = [*_rules_of_any_product(policies)]
     if not product.bonus:
         message = (
             "The policy has a declared bonus, but its product has no bonus table. Add one, or clear the cell."
@@ -81,8 +73,7 @@ def record_problems(policies: pl.DataFrame, product: Product) -> Iterator[Proble
                 f'A product of kind "{product.kind}" has no {name}. Clear the cell, or correct the product.'
             )
             rules.append((given, name, message))
-    for fails, column, message in rules:
-        yield from _found(policies, fails, column, message)
+    return broken(policies, rules)
 
 
 def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "mortality") -> Iterator[Problem]:
@@ -91,7 +82,7 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
     now = policies["policy_year"].to_numpy()
     from_issue = from_issue or product.carries_rates
     first = 1 if from_issue or product.net_premium_settings or product.retrospective else now
-    certain_death = cells.by_year(pl.col("annual_death_rate").eq_missing(1))
+    certain_death = cells.by_year(pl.col("annual_death_rate")) == 1
     reached = np.cumsum(certain_death, axis=1) - certain_death == 0
     of_lives = ("sex", "smoker", "rate_class", f"{SECOND}sex", f"{SECOND}smoker")
     keys = [name for name in of_lives if name in cells.cells.columns]
@@ -119,8 +110,8 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
             "has_termination": "disability.termination or recovery_share",
         }
     for quantity, key in needs.items():
-        absent = pl.col(quantity).fill_null(0) == 0 if key == "premium_scale" else pl.col(quantity).is_null()
-        gaps = (cells.by_year(absent) == 1) & (reached if key == "premium_scale" else True)
+        rates = cells.by_year(pl.col(quantity))
+        gaps = (np.isnan(rates) | (rates == 0)) & reached if key == "premium_scale" else np.isnan(rates)
         if gaps.any():
             count = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0)))
             cell, end = policies["cell"].to_numpy(), policies["term_years"].to_numpy()
@@ -132,11 +123,15 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
                 "Correct the policy, or extend the table."
             )
             blank = next((name for name in keys if policies.filter(fails)[name].has_nulls()), "issue_age")
-            yield from _found(policies, pl.Series(fails), blank, message)
+            if fails.any():
+                yield Problem(policies.filter(fails), blank, message)
     for column, key, scale in (
         ("sum_insured", "benefit_scale", cells.benefit_scale(now)),
         ("annual_premium", "premium_scale", cells.premium_scale(now)),
     ):
-        past_table = np.isnan(scale) & ~reached[policies["cell"].to_numpy(), now - 1]
+        fails = scale == 0
+        if np.isnan(scale).any():  # past the table's end
+            fails |= np.isnan(scale) & ~reached[policies["cell"].to_numpy(), now - 1]
         message = f"The product's {key} is zero or missing this policy year, so {column} cannot be scaled. Correct it."
-        yield from _found(policies, pl.Series((scale == 0) | past_table), column, message)
+        if fails.any():
+            yield Problem(policies.filter(fails), column, message)

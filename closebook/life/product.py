@@ -23,6 +23,7 @@ from closebook.life.statutory_terms import Statutory
 from closebook.life.terms import Flag, Terms, Years
 from closebook.rates import Mortality, MortalityImprovement, ProbabilityByYear
 
+_COMPARED = ("net_premium", "retrospective", "statutory")
 _PLAIN_FUND = Fund.model_construct()
 
 
@@ -249,6 +250,11 @@ class Product(Release, Terms):
     @property
     def net_premium_settings(self) -> NetPremium | None:
         return self.net_premium or (NetPremium() if self.method == "net_premium" else None)
+
+    def booked_only(self) -> Self:
+        """Without the methods that only its workings show."""
+        shown = [key for key in _COMPARED if key != self.method and getattr(self, key)]
+        return self.model_copy(update=dict.fromkeys(shown)) if shown else self
 
     def guaranteed(self, **changes: object) -> Self:
         """The product without lapses or future bonuses, as net premium methods see it."""

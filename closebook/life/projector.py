@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from closebook.engine.frames import as_floats, evaluate, with_defaults
 from closebook.engine.kernel import (
     ByName,
     Curves,
@@ -63,7 +64,7 @@ class Projector:
 
         Values are at `now_months`, for all of a row's policies if in force then. Flows are by time from zero.
         """
-        policies = self.policies.with_columns(**columns)
+        policies = self.policies.with_columns(**columns) if columns else self.policies
         cell, duration, term, premiums_end, lapses_end = self._times(policies)
         now = self._steps(policies, pl.col("now_months"))
         origin, stop = self._start_and_stop(policies, until_months)
@@ -183,26 +184,18 @@ class Projector:
 
     def exits(self, steps: int) -> tuple[Floats, Floats]:
         """[policy]: the chances of dying, and of lapsing or claiming, within the next steps."""
+        from closebook.life.exits import expected_exits  # numba takes a while to load
+
         cell, duration, term, _, lapses_end = self._times(self.policies, exact=True)
-        rates = self._rates.select(
-            "death_rate", "lapse_rate", claim_rate=1 - pl.col("death_rate") - self._STAYS
+        dying = pl.col("death_rate")
+        rates = np.dstack(self._on(self._rates, dying, 1 - dying - self._STAYS, pl.col("lapse_rate")))
+        found: tuple[Floats, Floats] = expected_exits(
+            cell, duration, term, lapses_end, rates, self._per_year, steps
         )
-        death_rates, lapse_rates, claim_rates = (column.to_numpy() for column in rates)
-        deaths, lapses, in_force = np.zeros(len(cell)), np.zeros(len(cell)), np.ones(len(cell))
-        first_year, claims = cell * self.cells.year_count, claim_rates.any()
-        for own in (duration + step for step in range(steps)):
-            place = first_year + np.clip(own, 0, term - 1) // self._per_year
-            exposed = in_force * ((own >= 0) & (own < term))
-            dying = exposed * death_rates.take(place)
-            claiming = exposed * claim_rates.take(place) if claims else 0
-            lapsing = claiming + (exposed - dying - claiming) * lapse_rates.take(place) * (own < lapses_end)
-            deaths += dying
-            lapses += lapsing
-            in_force -= dying + lapsing
-        return deaths, lapses
+        return found
 
     def _steps(self, policies: pl.DataFrame, months: pl.Expr) -> Integers:
-        return policies.with_columns(_steps=months.cast(pl.Int64) // self.step_months)["_steps"].to_numpy()
+        return evaluate(policies, months)[0].cast(pl.Int64).to_numpy() // self.step_months
 
     def _start_and_stop(
         self, policies: pl.DataFrame, until_months: pl.Expr | None
@@ -231,8 +224,9 @@ class Projector:
         return policies["cell"].to_numpy().astype(np.int64), duration, term, premiums_end, lapses_end
 
     def _amounts(self, policies: pl.DataFrame) -> ByName:
-        amounts = {name: flow.amount * pl.col("policy_count") for name, flow in self.cash_flows.items()}
-        return {column.name: column.to_numpy() for column in policies.select(**amounts)}
+        count = policies["policy_count"].to_numpy()
+        amounts = as_floats(policies, *(flow.amount for flow in self.cash_flows.values()))
+        return {name: amount * count for name, amount in zip(self.cash_flows, amounts, strict=True)}
 
     def _growth(self, times: int) -> ByName:
         inflation = np.array([flow.inflation for flow in self.cash_flows.values()], dtype=np.float64)
@@ -254,33 +248,36 @@ class Projector:
 
     def _step_rates(self) -> pl.DataFrame:
         """An annual rate q is 1 - (1 - q)^(1/n) in each of a year's n steps. No window reads a missing rate."""
-        years = self.cells.years.with_columns(pl.selectors.float().fill_null(0))
+        gaps = [column.name for column in self.cells.years if column.has_nulls() and column.dtype.is_float()]
+        years = with_defaults(self.cells.years, dict.fromkeys(gaps, 0.0))
         death, lapse = (
             1 - (1 - pl.col(annual)) ** (1 / self._per_year)
             for annual in ("annual_death_rate", "annual_lapse_rate")
         )
         return years.with_columns(death_rate=death, lapse_rate=lapse)
 
-    def _on(self, grid: pl.DataFrame, quantity: pl.Expr) -> Floats:
-        values = grid.with_columns(_value=quantity.cast(pl.Float64))["_value"]
-        return values.to_numpy().reshape(self.cells.cells.height, -1)
+    def _on(self, grid: pl.DataFrame, *quantities: pl.Expr) -> list[Floats]:
+        return [values.reshape(self.cells.cells.height, -1) for values in as_floats(grid, *quantities)]
 
     def _units(self, flow: CashFlow) -> Floats:
-        return self._on(self._rates, flow.unit)
+        return self._on(self._rates, flow.unit)[0]
 
     @cached_property
     def _due(self) -> ByName:
-        steps = cell_months(self.cells.cells, self._per_year).with_columns(pl.col("month") * self.step_months)
-        return {name: self._on(steps, flow.due) for name, flow in self._running.items()}
+        steps = cell_months(self.cells.cells, self._per_year)
+        steps = steps.with_columns(steps["month"] * self.step_months)
+        return dict(
+            zip(self._running, self._on(steps, *(flow.due for flow in self._running.values())), strict=True)
+        )
 
     def _curves(self, rates: pl.DataFrame) -> Curves:
         """Rates hold for a policy year, so each curve is its yearly unit times what is due in each step."""
         alive = 1 - pl.col("death_rate")
-        units = {
-            name: self._on(rates, flow.unit * alive if flow.timing == "survival" else flow.unit)
-            for name, flow in self._running.items()
-        }
-        return Curves(self._on(rates, self._STAYS * (1 - pl.col("lapse_rate"))), units, self._due)
+        flows = (
+            flow.unit * alive if flow.timing == "survival" else flow.unit for flow in self._running.values()
+        )
+        stays, *units = self._on(rates, self._STAYS * (1 - pl.col("lapse_rate")), *flows)
+        return Curves(stays, dict(zip(self._running, units, strict=True)), self._due)
 
     @cached_property
     def _lapsing(self) -> Curves:

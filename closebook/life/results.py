@@ -7,6 +7,7 @@ import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.conventions.money import MONEY, to_cents
+from closebook.engine.frames import evaluate
 from closebook.engine.kernel import Floats, kind_of
 from closebook.engine.valuation import CASH_FLOWS, NOTES, monthly_flows
 from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN
@@ -31,6 +32,8 @@ MARGIN, RECOVERY, DAC = "profit_margin", "acquisition_recovery_margin", "policy_
 FLOOR, DEFERRED_PREMIUM = "policy_floor", "deferred_premium_asset"
 
 _STATUSES = (IN_FORCE, EXPIRED, FUTURE)
+_TOTALS = pl.col("product", "method").first(), pl.selectors.decimal().sum()
+_IN_CENTS = to_cents(pl.all())
 _ALWAYS = (
     "sum_insured",
     "pv_premiums",
@@ -79,14 +82,14 @@ def _labels(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
 def workings(measured: Measured) -> pl.DataFrame:
     """A row per policy, in cents. Its `liability` includes its `floor_effect`."""
     cells = measured.projector.cells
-    cents = measured.values.select(to_cents(pl.all()))
+    cents = measured.values.select(_IN_CENTS)
     if cells.product.held_margins:
         cents = cents.with_columns(pl.col("liability") + pl.col("profit_margin"))
     if _deferred_as(cells.product) == RECOVERY:
         cents = cents.with_columns(pl.col("liability") - pl.col("deferred_costs"))
-    cents = cents.with_columns(floored=policy_floor(cells.product))
-    cents = cents.with_columns(floor_effect=pl.col("floored") - pl.col("liability"), liability="floored")
-    return _labels(cells.policies, cells.product).hstack(cents.drop("floored"))
+    [floored] = evaluate(cents, policy_floor(cells.product))
+    cents = cents.with_columns(floor_effect=floored - cents["liability"], liability=floored)
+    return _labels(cells.policies, cells.product).hstack(cents)
 
 
 def workings_at_zero(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
@@ -102,14 +105,17 @@ def counted(counts: pl.Expr) -> pl.Expr:
 
 def summary(policies: pl.DataFrame) -> pl.DataFrame:
     """One row from a product's workings."""
-    counts = {status: counted(pl.col("policy_count").filter(status=status)) for status in _STATUSES}
-    return policies.select(pl.col("product", "method").first(), pl.selectors.decimal().sum(), **counts)
+    counts = {status: pl.col("policy_count").filter(status=status) for status in _STATUSES}
+    return policies.select(*_TOTALS, **{status: counted(count) for status, count in counts.items()})
 
 
 def summaries_added(rows: pl.DataFrame) -> pl.DataFrame:
     """One row from the summaries of a product's shards."""
-    counts = counted(pl.col(_STATUSES))
-    return rows.select(pl.col("product", "method").first(), pl.selectors.decimal().sum(), counts)
+    return rows.select(*_TOTALS, counted(pl.col(_STATUSES)))
+
+
+def _unless_zero(ids: pl.Series, amounts: pl.Series) -> pl.DataFrame:
+    return pl.DataFrame({"record_id": ids, "amount": amounts}).filter(amounts != 0)
 
 
 def records(
@@ -121,7 +127,7 @@ def records(
     """
     cells, count = measured.projector.cells, pl.col("policy_count")
     product = cells.product
-    floors = cents.filter(pl.col("floor_effect") != 0).select(record_id="policy_id", amount="floor_effect")
+    floors = _unless_zero(cents["policy_id"], cents["floor_effect"])
     if product.floor != "none" and product.floor_by == "product":
         shortfall = cents.select(amount=(floor_level(product) - pl.col("liability")).sum())
         floors = pl.concat([floors, shortfall.filter(pl.col("amount") > 0)], how="diagonal_relaxed")
@@ -129,8 +135,8 @@ def records(
     if product.method == "statutory" and statutory is not None:
         deferred = np.zeros(cents.height)
         deferred[statutory["row"].to_numpy()] = statutory["deferred_premium_asset"].to_numpy()
-        assets = cents.select(record_id="policy_id", amount=to_cents(pl.lit(pl.Series(-deferred))))
-        booked, others[DEFERRED_PREMIUM] = booked - assets["amount"], assets.filter(pl.col("amount") != 0)
+        [assets] = evaluate(cents, to_cents(pl.lit(pl.Series(-deferred))))
+        booked, others[DEFERRED_PREMIUM] = booked - assets, _unless_zero(cents["policy_id"], assets)
     if product.held_margins:
         others[MARGIN] = cents.select(record_id="policy_id", amount="profit_margin")
         booked -= cents["profit_margin"]
@@ -141,8 +147,8 @@ def records(
         product.pays_lump_sums or product.disability
     )
     if product.has_fund:
-        beyond_units = cents.select(record_id="policy_id", amount=booked - cents["unit_reserve"])
-        booked, others[NON_UNIT] = cents["unit_reserve"], beyond_units.filter(pl.col("amount") != 0)
+        others[NON_UNIT] = _unless_zero(cents["policy_id"], booked - cents["unit_reserve"])
+        booked = cents["unit_reserve"]
         if product.fund_terms.rider == "includes_fund":
             at_risk = (at_risk - pl.col("fund_value")).clip(lower_bound=0)
     deaths, lapses = measured.projector.exits(QUARTER_MONTHS)
@@ -189,7 +195,7 @@ def cash_flows(
     rows = [
         (name, component, "adjustment", 0, 0.0, value, False) for component, value in beyond.items() if value
     ]
-    return pl.concat([*parts, pl.DataFrame(rows, CASH_FLOWS, orient="row")])
+    return pl.concat([*parts, pl.DataFrame(rows, CASH_FLOWS, orient="row")] if rows else parts)
 
 
 def notes(name: str, product_summary: pl.DataFrame) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from closebook.conventions.money import MONEY, to_cents
+from closebook.engine.frames import evaluate
 from closebook.engine.problems import Problem
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
@@ -22,7 +23,7 @@ from closebook.life.cells import Cells
 from closebook.life.groups import with_margins
 from closebook.life.margin_roll_forward import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.methods import Measured, carrier_values, measure
-from closebook.life.policies import is_valued, prepare, with_optional
+from closebook.life.policies import is_valued, prepare, require_columns, with_optional
 from closebook.life.problems import rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves, statutory_summary
@@ -36,13 +37,17 @@ class _Statutory(NamedTuple):
 
 
 StatutoryMemo = MutableMapping[Hashable, _Statutory]
-ProductMemo = dict[str, list[tuple[Product, Interest, weakref.ref[Valuation]]]]
+ProductMemo = dict[str, list[tuple[Product, Interest, bool, weakref.ref[Valuation]]]]
 
 
 def by_product(policies: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
     """Each product's name and rows, with the optional columns filled in."""
-    parts = with_optional(policies).partition_by("product", as_dict=True)
-    return sorted(((name, rows) for (name,), rows in parts.items()), key=lambda part: str(part[0]))
+    require_columns(policies)
+    names = policies["product"]
+    if len(names) and names.eq_missing(names[0]).all():
+        return [(names[0], with_optional(policies))]
+    parts = policies.partition_by("product", as_dict=True).items()
+    return sorted(((name, with_optional(rows)) for (name,), rows in parts), key=lambda part: str(part[0]))
 
 
 def has_step_on_total(product: Product) -> bool:
@@ -74,13 +79,15 @@ def value_policies(
     margin_memo: MarginMemo | None = None,
     statutory_memo: StatutoryMemo | None = None,
     product_memo: ProductMemo | None = None,
+    workings: bool = True,
 ) -> Valuation:
     """Each policy by its product's booking method. `policies` has the columns of the policies extract.
 
     A disability income policy on claim also has its `disability_date` and, for a margin, its `claim_reserve`.
     Margins and deferred costs are set on `best_estimate`, if this basis is not it, and go on from `previous`.
     Calls on the same policies and dates may share a `statutory_memo` and a `product_memo`, empty dicts, and a
-    `margin_memo`, an empty list, to spare repeated work.
+    `margin_memo`, an empty list, to spare repeated work. Without `workings`, there may be no summary, notes or
+    methods other than the one that is booked.
     """
     memo = {} if statutory_memo is None else statutory_memo
     earlier = {} if product_memo is None or active_trace() else product_memo
@@ -92,22 +99,25 @@ def value_policies(
         if products[name].carries_rates:
             pooling[name] = rows
             continue
-        same = (kept() for *on, kept in earlier.get(name, ()) if on == [products[name], interest])
+        known = earlier.get(name, ())
+        same = (
+            kept() for *on, whole, kept in known if whole >= workings and on == [products[name], interest]
+        )
         done[name] = next(filter(None, same), None)
         if done[name] is None:
             alone[name] = rows
-    for name, valued in _value_alone(alone, products, interest, valuation_date, memo).items():
+    for name, valued in _value_alone(alone, products, interest, valuation_date, memo, workings).items():
         done[name] = valued
-        earlier.setdefault(name, []).append((products[name], interest, weakref.ref(valued)))
+        earlier.setdefault(name, []).append((products[name], interest, workings, weakref.ref(valued)))
     parts, measured = list(filter(None, done.values())), {}
     for name, rows in pooling.items():
         key = _statutory_key(name, products[name], 0)
-        found, zeros, statutory = _measure(rows, products[name], interest, valuation_date, memo.get(key))
+        found, left_out, statutory = _measure(rows, products[name], interest, valuation_date, memo.get(key))
         memo[key] = statutory
         if found:
-            measured[name] = found, zeros, statutory
+            measured[name] = found, left_out, statutory
         else:
-            parts.append(_none_in_force(zeros))
+            parts.append(_none_in_force(left_out, products[name]))
     best = best_estimate or BestEstimate(products, interest)
     pooled = with_margins(
         {name: part[0] for name, part in measured.items()},
@@ -117,8 +127,11 @@ def value_policies(
         [] if margin_memo is None else margin_memo,
     )
     for name, (found, row) in pooled.items():
-        _, zeros, statutory = measured[name]
-        parts += [_value_product(name, found, zeros, interest, statutory), _margin_row(row, found)]
+        _, left_out, statutory = measured[name]
+        parts += [
+            _value_product(name, found, left_out, interest, statutory, workings),
+            _margin_row(row, found),
+        ]
     whole = Valuation.combine(parts)
     weakref.finalize(whole, parts.clear)  # the memo's entries last for as long as this result does
     return whole
@@ -130,22 +143,25 @@ def _value_alone(
     interest: Interest,
     valuation_date: date,
     memo: StatutoryMemo,
+    workings: bool,
 ) -> dict[str, Valuation]:
     """Products that share no margin with others, as tasks. One with a step on its total is a single task."""
     calls = {}
     for name, rows in policies.items():
-        product = products[name]
+        product = products[name] if workings else products[name].booked_only()
         on_total = has_step_on_total(product)
         for number, shard in enumerate([rows] if on_total else shards(rows), start=0 if on_total else 1):
             key = _statutory_key(name, product, number)
-            calls[key] = name, shard, product, interest, valuation_date, memo.get(key)
+            calls[key] = name, shard, product, interest, valuation_date, memo.get(key), workings
     parts = defaultdict(list)
     for (key, (name, *_)), (valued, statutory) in zip(
         calls.items(), run_tasks(_value_shard, calls.values()), strict=True
     ):
         memo[key] = statutory
         parts[name].append(valued)
-    return {name: _one_product(name, valued) for name, valued in parts.items()}
+    return {
+        name: _one_product(name, valued) if workings else joined(valued) for name, valued in parts.items()
+    }
 
 
 def _one_product(name: str, parts: list[Valuation]) -> Valuation:
@@ -166,31 +182,34 @@ def _value_shard(
     interest: Interest,
     valuation_date: date,
     known: _Statutory | None,
+    workings: bool,
 ) -> tuple[Valuation, _Statutory]:
-    measured, zeros, statutory = _measure(rows, product, interest, valuation_date, known)
+    measured, left_out, statutory = _measure(rows, product, interest, valuation_date, known)
     if measured is None:
-        return _none_in_force(zeros), statutory
-    return _value_product(name, measured, zeros, interest, statutory), statutory
+        return _none_in_force(left_out, product), statutory
+    return _value_product(name, measured, left_out, interest, statutory, workings), statutory
 
 
 def _measure(
     rows: pl.DataFrame, product: Product, interest: Interest, valuation_date: date, known: _Statutory | None
 ) -> tuple[Measured | None, pl.DataFrame, _Statutory]:
-    """The policies that are valued, if any; the workings of the rest; and the statutory reserves, unless `known`."""
+    """The policies that are valued, if any; the rest; and the statutory reserves, unless `known`."""
     prepared = prepare(rows, product, valuation_date)
     refuse(record_problems(prepared, product))
-    left_out = prepared.filter(~is_valued(product))
-    valued = prepared.filter(is_valued(product)) if left_out.height else prepared
-    zeros = results.workings_at_zero(left_out, product)
+    [counts] = evaluate(prepared, is_valued(product))
+    valued, left_out = (
+        (prepared, prepared.clear()) if counts.all() else map(prepared.filter, (counts, ~counts))
+    )
     if valued.is_empty():
-        return None, zeros, _Statutory(None, {})
+        return None, left_out, _Statutory(None, {})
     cells = Cells(valued, product)
     refuse(rate_problems(cells))
     statutory = known or _statutory(cells)
-    return measure(cells, interest, statutory.unrounded), zeros, statutory
+    return measure(cells, interest, statutory.unrounded), left_out, statutory
 
 
-def _none_in_force(zeros: pl.DataFrame) -> Valuation:
+def _none_in_force(policies: pl.DataFrame, product: Product) -> Valuation:
+    zeros = results.workings_at_zero(policies, product)
     return Valuation(tables={"policy_liabilities": zeros, "policy_summary": results.summary(zeros)})
 
 
@@ -234,28 +253,36 @@ def _has_no_recovery_carrier(measured: Measured) -> bool:
 
 
 def _value_product(
-    name: str, measured: Measured, zeros: pl.DataFrame, interest: Interest, statutory: _Statutory
+    name: str,
+    measured: Measured,
+    left_out: pl.DataFrame,
+    interest: Interest,
+    statutory: _Statutory,
+    workings: bool,
 ) -> Valuation:
     cells, product = measured.projector.cells, measured.projector.cells.product
-    workings = results.workings(measured)
-    records = results.records(measured, workings, statutory.unrounded)
-    workings = pl.concat([results.net_of_dac(workings, product), zeros], how="diagonal_relaxed")
-    summary = results.summary(workings).with_columns(
+    cents = results.workings(measured)
+    records = results.records(measured, cents, statutory.unrounded)
+    cents = results.net_of_dac(cents, product)
+    if left_out.height:
+        cents = pl.concat([cents, results.workings_at_zero(left_out, product)], how="diagonal_relaxed")
+    booked = Valuation.combine(
+        Valuation(rows.with_columns(benefit=pl.lit(name), component=pl.lit(part)))
+        for part, rows in records.items()
+        if rows.height
+    ).records
+    flows, tables = results.cash_flows(name, measured, interest, records), {"policy_liabilities": cents}
+    if not workings:
+        return Valuation(booked, flows, tables)
+    summary = results.summary(cents).with_columns(
         floor_effect=pl.lit(records[results.FLOOR]["amount"].sum(), MONEY),
-        liability=pl.lit(sum(rows["amount"].sum() for rows in records.values()), MONEY),
+        liability=pl.lit(booked["amount"].sum(), MONEY),
     )
     if product.bonus and product.retrospective:
         rate = supportable_bonus_rate(cells, interest, float(measured.values["asset_share"].to_numpy().sum()))
         summary = summary.with_columns(supportable_bonus_rate=pl.lit(rate, pl.Float64))
-    labelled = (
-        rows.with_columns(benefit=pl.lit(name), component=pl.lit(part)) for part, rows in records.items()
-    )
-    return Valuation(
-        Valuation.combine(Valuation(rows) for rows in labelled).records,
-        results.cash_flows(name, measured, interest, records),
-        {"policy_liabilities": workings, "policy_summary": summary, **statutory.tables},
-        results.notes(name, summary),
-    )
+    tables |= {"policy_summary": summary, **statutory.tables}
+    return Valuation(booked, flows, tables, results.notes(name, summary))
 
 
 def _statutory_key(name: str, product: Product, shard: int) -> Hashable:

@@ -98,6 +98,7 @@ def _value(scope: ValuationInputs) -> Valuation:
         margin_memo=margin_memo,
         statutory_memo=statutory_memo,
         product_memo=product_memo if rows is policies else None,
+        workings=scope.workings,
     )
 
 
