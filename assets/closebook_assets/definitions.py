@@ -149,7 +149,7 @@ def _publishing_op(outputs: Sequence[str]) -> dg.OpDefinition:
             raise dg.Failure("This run has sealed nothing: launch the whole close.", allow_retries=False)
         for result in close.withheld:
             if _is_selected(result, context):
-                yield result
+                yield _versioned(close, result)
             elif isinstance(result, dg.MaterializeResult):  # it was made and sealed all the same
                 assert result.asset_key
                 yield dg.AssetMaterialization(result.asset_key, None, result.metadata, close.store.close)
@@ -161,7 +161,8 @@ def _run(step: Step, close: Close) -> Iterator[Result]:
     try:
         output = step.run(close)
         for name, contract in step.writes.items():
-            yield _materialised(close, name, contract, output)
+            result = _materialised(name, contract, output)
+            yield _versioned(close, result) if step.group in _AS_RECEIVED else result
         for check in step.checks:
             yield from _check_result(check, output)
         _stop_on_errors(close, output)
@@ -232,16 +233,23 @@ def _asset_spec(step: Step, name: str) -> dg.AssetSpec:
     )
 
 
-def _materialised(
-    close: Close, name: str, contract: Contract | None, output: Output
-) -> dg.MaterializeResult[None]:
+def _materialised(name: str, contract: Contract | None, output: Output) -> dg.MaterializeResult[None]:
     metadata = {
         **output.metadata[name],
         **(table_metadata(contract, output.tables[contract]) if contract else {}),
     }
-    sha256 = close.store.table_facts(name).get("sha256")
-    version = dg.DataVersion(sha256) if sha256 else None
-    return dg.MaterializeResult(asset_key=name, metadata=metadata, data_version=version)
+    return dg.MaterializeResult(asset_key=name, metadata=metadata)
+
+
+def _versioned(close: Close, result: Result) -> Result:
+    """With its table's hash, which is not known until the table has been written."""
+    if isinstance(result, dg.MaterializeResult) and result.asset_key:
+        sha256 = close.store.table_facts(result.asset_key.path[-1]).get("sha256")
+        version = dg.DataVersion(sha256) if sha256 else None
+        return dg.MaterializeResult(
+            asset_key=result.asset_key, metadata=result.metadata, data_version=version
+        )
+    return result
 
 
 def _check_result(check: CheckOn, output: Output) -> Iterator[dg.AssetCheckResult]:

@@ -100,6 +100,8 @@ class Step:
                     metadata[name]["path"] = close.store.write_table(name, table)
                 tables[contract] = table
             close.made.add(name)
+        for extract in (contract for contract in tables if not isinstance(contract, Result)):
+            close.store.table_facts(extract.name)  # waits for its file, as Dagster is told of it at once
         return Output(tables, metadata, output.checks, output.errors)
 
 

@@ -113,7 +113,7 @@ def start_run(
     with book_lock(book):
         held.callback(_remove, lock_file(book, run_id))
         held.enter_context(run_lock(book, run_id))
-        return OpenRun(
+        store = OpenRun(
             book.runs_folder / quarter / run_id,
             dagster_run_id,
             StoredInputs(book),
@@ -126,6 +126,8 @@ def start_run(
                 book=book.root,
             ),
         )
+    held.callback(store.stop_writing)
+    return store
 
 
 def _remove(lock: Path) -> None:

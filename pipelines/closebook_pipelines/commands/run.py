@@ -36,9 +36,13 @@ def run(
 
 
 def close_quarter(book: Book, close: str, scheduler: str | None = None) -> SealedRun:
+    from closebook_pipelines.store.copies import copying_ahead
+
     run_id = str(uuid4())
     try:
-        sealed = _launch(book, close, scheduler, run_id)
+        Book.open(book.root).require_close(close)
+        with copying_ahead(book, close):
+            sealed = _launch(book, close, scheduler, run_id)
     except BaseException as error:
         if not file_of_run(book, close, run_id, MANIFEST):
             report_failure_once(book.root.name, close, run_id, None, _cause(error))
@@ -60,7 +64,6 @@ def close_quarter(book: Book, close: str, scheduler: str | None = None) -> Seale
 
 
 def _launch(book: Book, close: str, scheduler: str | None, run_id: str) -> SealedRun:
-    Book.open(book.root).require_close(close)
     tell(f"Closing {close}")
     gc.disable()  # Looking for garbage among the libraries as they load would take a second.
     from closebook_pipelines.cluster import on_cluster

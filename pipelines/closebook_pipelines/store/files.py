@@ -17,11 +17,16 @@ PARTIAL = ".*.partial"
 
 _OWN_HASH = "content_sha256"
 _NO_HASH = "0" * 64
+_BLOCK_BYTES = 2**24
+"""Large, as a thread that hashes beside a busy one must wait its turn after every block."""
 
 
 def sha256(path: Path) -> str:
+    digest = hashlib.sha256()
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        while block := file.read(_BLOCK_BYTES):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def fault(path: Path, expected_sha256: str) -> str | None:

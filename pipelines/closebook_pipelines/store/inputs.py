@@ -1,6 +1,5 @@
 """A close's inputs: read in place for a check, and from a copy kept by hash for a run."""
 
-import shutil
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -14,16 +13,12 @@ from closebook_contracts.reading import InputFile
 from closebook_contracts.reading.remote import Query, in_object_store, is_remote
 from closebook_pipelines.sources.object_stores import object_names, save_object
 from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.copies import keep_copy
 from closebook_pipelines.store.files import (
     fault,
-    flush_to_disk,
-    hide_from_others,
     partial_in,
-    private_folder,
-    sha256,
 )
 from closebook_pipelines.store.sealed import SealedRun
-from closebook_pipelines.store.sealed_inputs import INPUTS
 
 _NOT_THE_USERS = (".", "~$", "Thumbs.db", "desktop.ini")
 """How the names of files begin that a system or an open spreadsheet leaves in a folder."""
@@ -88,26 +83,8 @@ class StoredInputs(BookInputs):
     def fetch(self, reference: str, query: Query | None = None) -> InputFile:
         notes().files.append(reference)
         if reference not in self.stored:
-            self.stored[reference] = self._store(super().fetch(reference, query).path)
+            self.stored[reference] = keep_copy(self._book, super().fetch(reference, query).path)
         return InputFile(reference, self.stored[reference])
-
-    def _store(self, original: Path) -> Path:
-        folder = private_folder(self._book.runs_folder / INPUTS)
-        partial = partial_in(folder)
-        try:
-            shutil.copyfile(original, partial)
-            kept = folder / sha256(partial)
-            if fault(kept, kept.name):
-                hide_from_others(partial)
-                flush_to_disk(partial)
-                try:
-                    partial.replace(kept)
-                except PermissionError:  # on Windows, if another run has just stored it and has it open
-                    if fault(kept, kept.name):
-                        raise
-        finally:
-            partial.unlink(missing_ok=True)
-        return kept
 
 
 def users_files(names: list[str]) -> set[str]:

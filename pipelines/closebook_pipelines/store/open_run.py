@@ -5,6 +5,7 @@ import json
 import platform
 import re
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cached_property
@@ -39,6 +40,7 @@ from closebook_pipelines.store.sealed import (
 from closebook_pipelines.store.sealed_inputs import SealedInputs
 
 Events = list[dict[str, Any]]
+_ROWS_WORTH_OVERLAPPING = 100_000
 
 
 def as_lines(events: Sequence[Mapping[str, Any]]) -> bytes:
@@ -92,6 +94,7 @@ class OpenRun:
         self._dagster_run_id = dagster_run_id
         self._find_previous, self._make_events = find_previous, make_events
         self._outputs: dict[str, dict[str, Any]] = {}
+        self._writer, self._writing = ThreadPoolExecutor(1), dict[str, Future[dict[str, Any]]]()
         self._previous: SealedRun | None = None
         for path in (folder.parent, folder, folder / "tables"):
             private_folder(path)
@@ -105,18 +108,20 @@ class OpenRun:
         return run and _NotedRun(run.folder, run.manifest, run.manifest_sha256)
 
     def write_table(self, name: str, table: pl.DataFrame) -> Path:
+        """A long table is written while the close goes on. If that fails, `table_facts` or the seal says so."""
         path = self.document(table_file(name))
-        # Python's file reports a full disk as an OSError. Polars would call it an error of the Parquet format.
-        with path.open("wb") as file:
-            try:
-                # One chunk and a fixed row group size make the bytes depend on the values alone.
-                whole = table if is_large(table.height) else table.rechunk()
-                whole.write_parquet(file, row_group_size=250_000, compression_level=1)
-            except pl.exceptions.ComputeError as error:
-                raise OSError(f"{path} could not be written. {error}") from error
-        hide_from_others(path)
-        self._outputs[table_file(name)] = {"sha256": sha256(path), "rows": table.height}
+        if table.height < _ROWS_WORTH_OVERLAPPING:
+            self._outputs[table_file(name)] = _write(path, table)
+        else:
+            self._writing[table_file(name)] = self._writer.submit(_write, path, table)
         return path
+
+    def stop_writing(self) -> None:
+        """Nothing touches the folder after this, so its lock may be let go."""
+        self._writer.shutdown(cancel_futures=True)
+
+    def _facts(self, output: str) -> dict[str, Any]:
+        return self._writing[output].result() if output in self._writing else self._outputs.get(output, {})
 
     def document(self, name: str) -> Path:
         self._outputs[name] = {}
@@ -133,7 +138,7 @@ class OpenRun:
         }
 
     def table_facts(self, name: str) -> dict[str, Any]:
-        known = self._outputs.get(table_file(name))
+        known = self._facts(table_file(name))
         return {"file": table_file(name), **known} if known else {}
 
     def previous_facts(self) -> dict[str, Any] | None:
@@ -154,8 +159,8 @@ class OpenRun:
 
     def seal(self, details: Mapping[str, Any]) -> Path:
         outputs = {}
-        for name, known in sorted(self._outputs.items()):
-            path = self.folder / name
+        for name in sorted(self._outputs):
+            path, known = self.folder / name, self._facts(name)
             hide_from_others(path)
             flush_to_disk(path)
             outputs[name] = {**(known or {"sha256": sha256(path)}), "bytes": path.stat().st_size}
@@ -187,6 +192,21 @@ class OpenRun:
             latest = private_folder(self.folder.parents[1] / LATEST)
             write_atomically(latest / self.close, self.run_id.encode())
         return self.folder / MANIFEST
+
+
+def _write(path: Path, table: pl.DataFrame) -> dict[str, Any]:
+    # Python's file reports a full disk as an OSError. Polars would call it an error of the Parquet format.
+    with path.open("wb") as file:
+        try:
+            # One chunk and a fixed row group size make the bytes depend on the values alone.
+            whole = table if is_large(table.height) else table.rechunk()
+            whole.write_parquet(file, row_group_size=250_000, compression_level=1)
+        except pl.exceptions.ComputeError as error:
+            raise OSError(f"{path} could not be written. {error}") from error
+    hide_from_others(path)
+    if table.height >= _ROWS_WORTH_OVERLAPPING:
+        flush_to_disk(path)  # or the seal would wait for it
+    return {"sha256": sha256(path), "rows": table.height}
 
 
 def library_versions() -> dict[str, str]:
