@@ -21,6 +21,10 @@ class _WithoutUnused(PathFinder):
 
 
 def prepare_process() -> None:
+    from closebook.conventions.assumptions import Assumptions
+
+    # Only the manual needs the fields' docstrings, for which pydantic parses the source of each class.
+    Assumptions.model_config["use_attribute_docstrings"] = False
     finders: list[Any] = sys.meta_path
     finders[:] = [_WithoutUnused if finder is PathFinder else finder for finder in finders]
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

@@ -34,6 +34,7 @@ _TIME = (
     r"(?:t|,? |:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
     r" ?(?:[ap]\.?m\.?)? ?(?:z|utc|[-+][0-9:]{2,5})?$"
 )
+_ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$"
 _SERIAL = r"^([0-9]{5})(?:[.,][0-9]+)?$"
 _DAY_NUMBER = r"^(-?[0-9]{1,5})(?:[.,][0-9]+)?$"
 _DAY_ZERO = {
@@ -116,6 +117,12 @@ def _stored_as_dates(column: DateColumn, table: Table) -> bool:
 
 def _every_way(texts: pl.DataFrame, column: DateColumn, table: Table) -> pl.DataFrame:
     """Each text's date in each order, where it has one. A spelling that fixes the order fills all three."""
+    if (
+        texts["text"].str.contains(_ISO).all()
+    ):  # most are, and preparing the patterns takes longer than using them
+        iso = TEXT.str.to_date("%Y-%m-%d", strict=False)
+        unambiguous = dict.fromkeys(("ordered", "short", "serial"), False)
+        return texts.with_columns(**dict.fromkeys(_ORDERS, iso), shaped=TEXT.is_not_null(), **unambiguous)
     plain = TEXT.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(_TIME, "")
     texts = texts.with_columns(plain=plain)
     spelt = pl.col("plain")

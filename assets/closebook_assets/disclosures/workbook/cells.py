@@ -67,9 +67,10 @@ def write_rows(sheet: Any, first_row: int, rows: pl.DataFrame, styles: Sequence[
 def width_of(values: pl.Series, title: str, widest: int) -> int:
     """Enough for the longest value, and for the longest word of the title beside its filter button."""
     if values.dtype.is_float() or values.dtype.is_decimal():
-        longest = len(f"({values.cast(pl.Float64).abs().fill_null(0).to_numpy().max(initial=0):,.2f})") + 2
+        ends: tuple[Any, Any] = (values.min(), values.max())
+        longest = len(f"({max(abs(end or 0) for end in ends):,.2f})") + 2
     else:
-        longest = int(values.cast(pl.String).str.len_chars().fill_null(0).to_numpy().max(initial=0))
+        longest = max((len(text) for text in values.cast(pl.String).to_list() if text), default=0)
     return min(max(longest + 2, *(len(word) + 4 for word in title.split(" ")), 8), widest)
 
 
