@@ -16,6 +16,7 @@ from closebook_contracts.review import read_extracts, review_data
 from closebook_pipelines.demo.parts import (
     accounting,
     checks,
+    couples_and_illness,
     coverages,
     disability,
     future_claims,
@@ -37,6 +38,7 @@ from closebook_pipelines.store.inputs import BookInputs
 from closebook_pipelines.store.quarters import valuation_date
 
 _BUSINESS = [
+    couples_and_illness.COUPLES_AND_ILLNESS,
     coverages.COVERAGES,
     disability.DISABILITY,
     future_claims.FUTURE_CLAIMS,

@@ -32,7 +32,7 @@ benefits = {}
 reinsurers.re = 1
 """
 PRODUCTS = {
-    "survivor": 'kind = "whole_life"\nlives = "last_survivor"\nlapse = 0.05\nsurrender_expense = 40',
+    "survivor": 'kind = "term"\nlives = "last_survivor"\nlapse = 0.05\nsurrender_expense = 40',
     "joint": 'kind = "term"\nlives = "joint"',
     "pension": 'kind = "annuity"\nlives = "last_survivor"\nannuity = { guarantee_years = 5, survivor_share = 0.6 }',
     "illness": 'kind = "term"\ncritical_illness.incidence = 0.004',
