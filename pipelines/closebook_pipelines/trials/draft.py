@@ -79,7 +79,7 @@ class Draft:
     def with_basis(self, content: bytes) -> "Draft":
         """The close with another basis.toml. It shares each valuation that the differences do not touch."""
         was, bases = self.valuer.data, read_bases(self._inputs, self.close, content)
-        same_files = _reading(bases) == _reading(was.bases)
+        same_files = _reading(bases, self.close) == _reading(was.bases, self.close)
         supplied = (
             self._supplied
             if same_files
@@ -119,9 +119,10 @@ def _checked(
     return CloseData(valuation_date(close), bases, review.data.tables, previous, cache=review.data.cache)
 
 
-def _reading(bases: Bases) -> list[object]:
+def _reading(bases: Bases, close: str) -> list[object]:
     """All that decides how the extracts are read. A rate table in the close's folder is not taken for one."""
-    return [set(bases.table_notes), *(getattr(bases.settings, key) for key in ReadingSettings.model_fields)]
+    tables = {name for name in bases.table_notes if name.startswith(close)}
+    return [tables, *(getattr(bases.settings, key) for key in ReadingSettings.model_fields)]
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -38,8 +38,13 @@ function ratioShades(ratios, average) {
 function amountsTable(figures, kind) {
   const amounts = figures[kind];
   const lags = amounts[0].map((_, lag) => lag);
-  const largest = lags.map((lag) => Math.max(...amounts.map((cells) => Math.abs(cells[lag])), 1));
-  const shade = (amount, lag) => `rgb(${amount < 0 ? "217 130 43" : "70 140 190"} / ${0.55 * (amount / largest[lag]) ** 2})`;
+  const ranges = lags.map((lag) => amounts.map((cells) => cells[lag]).filter((amount) => amount != null))
+    .map((column) => [Math.min(...column), Math.max(...column)]);
+  const shade = (amount, lag) => {
+    const [least, most] = ranges[lag];
+    if (amount == null || least === most) return "";
+    return amount < 0 ? "rgb(217 130 43 / 0.35)" : `rgb(70 140 190 / ${(0.6 * (amount - least)) / (most - least)})`;
+  };
   const rows = figures.origins.map((origin, n) =>
     row(origin, amounts[n].map((amount, lag) => el("td", { shade: shade(amount, lag) }, fixed(amount)))));
   return [head("Lag", lags.map(String)), el("tbody", {}, rows)];

@@ -1,10 +1,12 @@
 """The keys of an [ibnr.<benefit>] section that the page chooses, and where in basis.toml they go."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from closebook.errors import InputError
 from closebook.ibnr.methods import ChainLadder, IbnrMethod, TriangleMethod
+from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import BEST_ESTIMATE, Bases, load_bases
 from closebook_contracts.basis.messages import Key
 from closebook_contracts.basis.model import Segment
@@ -14,7 +16,17 @@ from closebook_pipelines.trials.draft import Draft
 from closebook_pipelines.trials.edits import as_toml, edited, spelt_as_in, value_at
 
 OF_FACTORS = ("average", "periods", "exclude", "drop_high", "drop_low", "selected_factors", "tail")
-OF_METHOD = ("method", "immature", "uncertainty", "loss_ratio", "cost_per_member", "exposure", "trend")
+OF_SEASONS = ("seasonality", "working_days", "holidays")
+OF_METHOD = (
+    "method",
+    "immature",
+    "uncertainty",
+    "loss_ratio",
+    "cost_per_member",
+    "exposure",
+    "trend",
+    *OF_SEASONS,
+)
 CHOSEN = (*OF_FACTORS, *OF_METHOD)
 _DEFAULTS = ChainLadder().model_dump(mode="json", exclude_none=True) | {"exposure": "premium", "trend": 0}
 
@@ -72,9 +84,10 @@ class Section:
     def bases_with(self, choices: Table) -> Bases:
         """This benefit's IBNR section alone, on every basis and segment, as basis.toml would then give it."""
         written = edited(self.draft.written, self.edits(choices))
+        if choices["method"] != "chain_ladder" and isinstance(self.saved, ChainLadder):
+            self._refuse_percentiles()
         bases = load_bases(as_toml(_only(written, self.benefit)), "basis.toml")
-        method = self.method_in(bases)
-        found = choices_of(method)
+        found = choices_of(self.method_in(bases))
         for name in found:
             if _holds_more(found[name], choices.get(name)):
                 raise InputError(
@@ -82,6 +95,41 @@ class Section:
                     "what is set there, but not remove it. Remove it there first."
                 )
         return bases
+
+    def _refuse_percentiles(self) -> None:
+        for name in self.draft.bases.names:
+            method = self.draft.bases.resolved[name, self.segment].ibnr[self.benefit]
+            if _percentile(method):
+                raise InputError(
+                    f"The {name} basis holds its margin at a percentile, which only the chain ladder measures. "
+                    "To use another method, give it a margin in basis.toml instead."
+                )
+
+    def valuer(self, bases: Bases) -> Valuer:
+        """For the close with the IBNR sections of `bases` in place of all its own."""
+        data = self.draft.valuer.data
+        resolved = {
+            place: basis.model_copy(
+                update={"ibnr": {n: _for_booking(m) for n, m in bases.resolved[place].ibnr.items()}}
+            )
+            for place, basis in data.bases.resolved.items()
+        }
+        return Valuer(replace(data, bases=replace(data.bases, resolved=resolved)))
+
+    @cached_property
+    def saved_valuer(self) -> Valuer:
+        """Each trial shares its claim reserves."""
+        return self.valuer(self.bases_with(choices_of(self.saved)))
+
+
+def _percentile(method: IbnrMethod) -> float | None:
+    return method.uncertainty.percentile if isinstance(method, ChainLadder) and method.uncertainty else None
+
+
+def _for_booking(method: IbnrMethod) -> IbnrMethod:
+    """A standard error that sets no margin takes time, and changes no amount."""
+    idle = isinstance(method, ChainLadder) and not _percentile(method)
+    return method.model_copy(update={"uncertainty": None}) if idle else method
 
 
 def _holds_more(found: Any, chosen: Any) -> bool:

@@ -35,17 +35,22 @@ class Request(BaseModel):
 
 class Desk:
     def __init__(self, book: Book, close: str) -> None:
-        self._draft, self._reading = Draft.read(book, close), 1
-        if not self._sections():
+        self._reading = 0
+        self._read(book, close)
+
+    def _read(self, book: Book, close: str) -> None:
+        draft = Draft.read(book, close)
+        if not (sections := _sections(draft)):
             raise InputError(
                 f"No benefit of {close} has both claims and a method that develops a triangle. "
                 'Give one method = "chain_ladder" under [ibnr.<benefit>].'
             )
+        self._draft, self._sections, self._reading = draft, sections, self._reading + 1
 
     def contents(self) -> dict[str, Any]:
         """The book is read again if it has changed."""
         if self._draft.outdated_by() or self._on_disk() != self._draft.content:
-            self._read_again()
+            self._read(self._draft.book, self._draft.close)
         draft = self._draft
         return {
             "reading": self._reading,
@@ -59,7 +64,7 @@ class Desk:
                     "saved": choices_of(s.saved),
                     "reason": s.saved.reason,
                 }
-                for s in self._sections()
+                for s in self._sections
             ],
         }
 
@@ -83,7 +88,7 @@ class Desk:
         if reason in ("", self._section(request).saved.reason):
             raise InputError("Give the reason for these choices. The auditor will read it.")
         content = self._content(request, reason)
-        draft.with_basis(content).lines(STATEMENT)  # which refuses what a run would
+        draft.with_basis(content)  # which runs the checks
         path = (draft.book.root / draft.basis_file).resolve()
         with book_lock(draft.book):
             self._require_saveable()
@@ -99,10 +104,6 @@ class Desk:
                 partial.unlink(missing_ok=True)
             flush_folder(path.parent)
         return self.contents()
-
-    def _read_again(self) -> None:
-        self._draft = Draft.read(self._draft.book, self._draft.close)
-        self._reading += 1
 
     def _on_disk(self) -> bytes:
         return (self._draft.book.root / self._draft.basis_file).read_bytes()
@@ -121,19 +122,9 @@ class Desk:
                 "nothing was saved. Reload the page to start from the book as it now is."
             )
 
-    def _sections(self) -> list[Section]:
-        built = self._draft.valuer.data[TRIANGLES].select("benefit", "segment", "grain").unique()
-        resolved = self._draft.bases.resolved
-        return [
-            Section(self._draft, benefit, segment)
-            for benefit, segment, grain in built.sort("benefit", "segment").rows()
-            if isinstance(method := resolved[BEST_ESTIMATE, segment].ibnr.get(benefit), TriangleMethod)
-            and method.grain == grain
-        ]
-
     def _section(self, request: Request) -> Section:
         if request.reading == self._reading:
-            for section in self._sections():
+            for section in self._sections:
                 if (section.benefit, section.segment) == (request.benefit, request.segment):
                     return section
         raise InputError("The book has changed since this page was opened. Reload the page.")
@@ -145,3 +136,14 @@ class Desk:
         if not (edits := section.edits(chosen)):
             raise InputError("These are the choices that basis.toml already has.")
         return rewritten(self._draft.content, edits | ({(*section.key, "reason"): reason} if reason else {}))
+
+
+def _sections(draft: Draft) -> list[Section]:
+    built = draft.valuer.data[TRIANGLES].select("benefit", "segment", "grain").unique()
+    resolved = draft.bases.resolved
+    return [
+        Section(draft, benefit, segment)
+        for benefit, segment, grain in built.sort("benefit", "segment").rows()
+        if isinstance(method := resolved[BEST_ESTIMATE, segment].ibnr.get(benefit), TriangleMethod)
+        and method.grain == grain
+    ]

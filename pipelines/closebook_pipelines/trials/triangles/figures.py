@@ -20,15 +20,22 @@ from closebook.ibnr.triangle import Triangle
 from closebook.ibnr.valuation import locate_exclusions, triangle_of
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS, exposure_of
-from closebook_assets.plan import valued_before
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import BEST_ESTIMATE, Bases
 from closebook_contracts.basis.overrides import Table
 from closebook_contracts.results.ibnr import IBNR, TRIANGLES
-from closebook_pipelines.trials.triangles.choices import CHOSEN, OF_FACTORS, OF_METHOD, Section, choices_of
+from closebook_pipelines.trials.triangles.choices import (
+    CHOSEN,
+    OF_FACTORS,
+    OF_METHOD,
+    OF_SEASONS,
+    Section,
+    choices_of,
+)
 
 _METHOD: TypeAdapter[IbnrMethod] = TypeAdapter(IbnrMethod)
 _RATE_OF: dict[Exposure, str] = {"premium": "loss_ratio", "members": "cost_per_member"}
+_NOTED = [name for name in CHOSEN if name != "uncertainty"]
 _LATEST = (3, 6, 12)
 """How many origins the averages that are offered for comparison go back."""
 
@@ -37,7 +44,7 @@ def figures(section: Section, choices: Table, earlier: Iterable[Table] = ()) -> 
     """`earlier` are choices that were tried before, whose methods keep their terms for comparison."""
     data, segment, bases = section.draft.valuer.data, section.segment, section.bases_with(choices)
     chosen, inputs = section.method_in(bases), ValuationInputs(data, BEST_ESTIMATE, segment)
-    trial = _valuer(section, bases)
+    trial = section.valuer(bases)
     valued = trial.value(UNREPORTED_CLAIMS, BEST_ESTIMATE, segment)
     cells = inputs[TRIANGLES].filter(benefit=section.benefit, grain=chosen.grain)
     first = cells["origin"].sort()[0]
@@ -72,30 +79,9 @@ def figures(section: Section, choices: Table, earlier: Iterable[Table] = ()) -> 
     }
 
 
-def _valuer(section: Section, bases: Bases) -> Valuer:
-    """For the close with this benefit's IBNR alone. The reserves that it reads are the draft's own."""
-    data = section.draft.valuer.data
-    for calculation in valued_before(UNREPORTED_CLAIMS):
-        section.draft.valuer.value_all(calculation)
-    resolved = {
-        place: basis.model_copy(
-            update={"ibnr": {n: _booking(m) for n, m in bases.resolved[place].ibnr.items()}}
-        )
-        for place, basis in data.bases.resolved.items()
-    }
-    return Valuer(replace(data, bases=replace(data.bases, resolved=resolved)))
-
-
-def _booking(method: IbnrMethod) -> IbnrMethod:
-    """A standard error that sets no margin takes time, and changes no amount."""
-    idle = isinstance(method, ChainLadder) and method.uncertainty and not method.uncertainty.percentile
-    return method.model_copy(update={"uncertainty": None}) if idle else method
-
-
 def _booked(section: Section, bases: Bases, trial: Valuer) -> Iterator[dict[str, Any]]:
     """The IBNR wherever the choices reach, with those of them that a basis or segment sets otherwise."""
-    saved = _valuer(section, section.bases_with(choices_of(section.saved)))
-    chosen = choices_of(section.method_in(bases))
+    saved, chosen = section.saved_valuer, choices_of(section.method_in(bases))
     for (basis, segment), resolved in bases.resolved.items():
         if section.segment in (None, segment) and (method := resolved.ibnr.get(section.benefit)):
             was, now = (valuer.value(UNREPORTED_CLAIMS, basis, segment).records for valuer in (saved, trial))
@@ -108,7 +94,7 @@ def _booked(section: Section, bases: Bases, trial: Valuer) -> Iterator[dict[str,
                     "saved": was["amount"].sum(),
                     "now": now["amount"].sum(),
                     "change": now["amount"].sum() - was["amount"].sum(),
-                    "overrides": [name for name in CHOSEN if own.get(name) != chosen.get(name)],
+                    "overrides": [name for name in _NOTED if own.get(name) != chosen.get(name)],
                 }
 
 
@@ -176,17 +162,17 @@ def _methods(
 ) -> Iterator[dict[str, Any]]:
     """Each method on the chosen factors, with the terms that it last had."""
     sources = [choices_of(section.saved), *earlier, chosen]
-    ladder = {"method": "chain_ladder"} | {
-        k: v for source in sources for k, v in source.items() if k == "uncertainty"
-    }
+    latest = {name: value for source in sources for name, value in source.items()}
+    ladder = {"method": "chain_ladder", **_among(latest, ["uncertainty"])}
     terms: dict[str, Table] = {"chain_ladder": ladder}
     for measure, rate in list(rates.items())[:1]:
-        terms["immature"] = ladder | {"immature": {"periods": 1, "exposure": measure}}
-        terms["bornhuetter_ferguson"] = {"method": "bornhuetter_ferguson", _RATE_OF[measure]: rate}
-        terms["cape_cod"] = {"method": "cape_cod", "exposure": measure}
-    terms |= {_kind(source): {k: v for k, v in source.items() if k in OF_METHOD} for source in sources}
+        seasons = _among(latest, OF_SEASONS)
+        terms["immature"] = ladder | seasons | {"immature": {"periods": 1, "exposure": measure}}
+        terms["bornhuetter_ferguson"] = seasons | {"method": "bornhuetter_ferguson", _RATE_OF[measure]: rate}
+        terms["cape_cod"] = seasons | {"method": "cape_cod", "exposure": measure}
+    terms |= {_kind(source): _among(source, OF_METHOD) for source in sources}
     for kind, own in terms.items():
-        choices = {name: value for name, value in chosen.items() if name in OF_FACTORS} | own
+        choices = _among(chosen, OF_FACTORS) | own
         found: Table = {"kind": kind, "choices": choices, "chosen": kind == _kind(chosen)}
         try:
             table = (valued if found["chosen"] else _alone(section, choices)).tables[IBNR.name]
@@ -199,6 +185,10 @@ def _methods(
                 "total": amounts.sum(),
                 "rate": table["expected_rate"][-1],
             }
+
+
+def _among(choices: Table, names: Iterable[str]) -> Table:
+    return {name: choices[name] for name in names if name in choices}
 
 
 def _kind(choices: Table) -> str:
@@ -214,6 +204,6 @@ def _alone(section: Section, choices: Table) -> Valuation:
         place: basis.model_copy(update={"ibnr": {section.benefit: method}})
         for place, basis in bases.resolved.items()
     }
-    return _valuer(section, replace(bases, resolved=alone)).value(
+    return section.valuer(replace(bases, resolved=alone)).value(
         UNREPORTED_CLAIMS, BEST_ESTIMATE, section.segment
     )

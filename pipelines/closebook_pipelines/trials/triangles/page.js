@@ -59,7 +59,8 @@ async function turnTo(triangle) {
   const kept = tried.get(nameOf(triangle));
   if (kept?.reading !== book.reading) {
     const choices = latest(triangle)?.changed ? latest(triangle).choices : saved;
-    const figures = await ask("try", { benefit, segment, choices });
+    const attempt = (those) => ask("try", { benefit, segment, choices: those });
+    const figures = await attempt(choices).catch(() => attempt(saved));
     tried.set(nameOf(triangle), { reading: book.reading, steps: [figures], terms: {} });
   }
   current = triangle;
