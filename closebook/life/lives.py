@@ -7,7 +7,7 @@ import polars as pl
 from closebook.conventions.dates import age_last_birthday
 from closebook.engine.frames import with_defaults
 from closebook.engine.problems import Rule
-from closebook.life.terms import Terms
+from closebook.life.product import Product
 
 SECOND = "second_"
 DEAD_LIVES = ("first", "second", "both")
@@ -27,8 +27,8 @@ GUARANTEE_ENDS = pl.col("deferral_years") + pl.col("guarantee_years")
 """In years from issue."""
 
 
-def with_lives(policies: pl.DataFrame, product: Terms, aged_on: pl.Expr) -> pl.DataFrame:
-    """Adds the columns that the product reads. A second life that has died needs no details of its own."""
+def with_lives(policies: pl.DataFrame, product: Product, aged_on: pl.Expr) -> pl.DataFrame:
+    """Adds the columns that the product reads. A dead second life needs details only for a value at issue."""
     if product.kind == "annuity":
         policies = with_defaults(policies, _ANNUITY).with_columns(
             pl.col(name).fill_null(pl.lit(getattr(product.annuity, name) or 0)) for name in _ANNUITY
@@ -41,6 +41,8 @@ def with_lives(policies: pl.DataFrame, product: Terms, aged_on: pl.Expr) -> pl.D
         pl.col("second_issue_age").fill_null(age_last_birthday(pl.col("second_birth_date"), aged_on)),
         pl.col("second_mortality_rating").fill_null(1.0),
     )
+    if product.net_premium_settings or product.carries_rates:
+        return policies
     return policies.with_columns(
         pl.coalesce(SECOND + name, pl.when(~SECOND_LIVES).then(name)) for name in OF_EACH_LIFE
     )
@@ -55,11 +57,11 @@ def as_second_life(rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def anyone_lives(product: Terms) -> pl.Expr:
+def anyone_lives(product: Product) -> pl.Expr:
     return FIRST_LIVES if product.lives == "single" else FIRST_LIVES | SECOND_LIVES
 
 
-def longest_term(product: Terms, end_age: int) -> pl.Expr:
+def longest_term(product: Product, end_age: int) -> pl.Expr:
     """Until the last life that matters reaches the end age. If none is left, until the guarantee ends."""
     age = pl.col("issue_age")
     if not product.outlasts_a_death:
@@ -71,7 +73,15 @@ def longest_term(product: Terms, end_age: int) -> pl.Expr:
     return pl.when(anyone_lives(product)).then(end_age - age).otherwise(GUARANTEE_ENDS.clip(0, end_age - age))
 
 
-def life_rules(policies: pl.DataFrame, product: Terms) -> Iterator[Rule]:
+def blank_premium_years(product: Product, term: pl.Expr) -> pl.Expr:
+    """The term. An annuity has a single premium, unless it is bought by instalments until its payments can start."""
+    if product.kind != "annuity":
+        return term
+    until = term if product.lives == "reversionary" else pl.col("deferral_years").clip(lower_bound=1)
+    return pl.when(pl.col("premiums_per_year") > 1).then(until).otherwise(1)
+
+
+def life_rules(policies: pl.DataFrame, product: Product) -> Iterator[Rule]:
     """For prepared policies: details that their product needs and they lack, or that it would not read."""
     yield from _unread(policies, product)
     if product.lives != "single":
@@ -103,7 +113,7 @@ def life_rules(policies: pl.DataFrame, product: Terms) -> Iterator[Rule]:
         yield dead.is_in(codes) & ~_goes_on(product), "dead_life", message
 
 
-def _goes_on(product: Terms) -> pl.Expr:
+def _goes_on(product: Product) -> pl.Expr:
     """After the deaths in `dead_life`."""
     if not product.outlasts_a_death:
         return pl.lit(False)
@@ -115,7 +125,7 @@ def _goes_on(product: Terms) -> pl.Expr:
     return anyone_lives(product) | (started & (pl.col("guarantee_years") > 0))
 
 
-def _unread(policies: pl.DataFrame, product: Terms) -> Iterator[Rule]:
+def _unread(policies: pl.DataFrame, product: Product) -> Iterator[Rule]:
     annuity, single = product.kind == "annuity", product.lives == "single"
     two_lives = "The product is on one life. Set its lives, or clear the cell."
     unread = [

@@ -7,7 +7,7 @@ import polars as pl
 from closebook.conventions.dates import age_last_birthday, duration_months
 from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
-from closebook.life.lives import longest_term, with_lives
+from closebook.life.lives import blank_premium_years, longest_term, with_lives
 from closebook.life.product import Product
 
 END_AGE = 121
@@ -88,10 +88,9 @@ def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> p
             policies = policies.with_columns(pl.min_horizontal("benefit_end_age", last_age))
     policies = with_lives(policies, product, aged_on)
     term = pl.min_horizontal("term_years", longest_term(product, END_AGE)).clip(lower_bound=1)
-    blank_premium_years = 1 if product.kind == "annuity" else term
     return policies.with_columns(
         term_years=term,
-        premium_years=pl.col("premium_years").fill_null(blank_premium_years),
+        premium_years=pl.col("premium_years").fill_null(blank_premium_years(product, term)),
         issue_year=pl.col("issue_date").dt.year().cast(pl.Int64),
         duration_months=duration_months(pl.col("issue_date"), valuation_date),
         now_months=pl.lit(0, pl.Int64),

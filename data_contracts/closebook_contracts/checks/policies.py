@@ -153,6 +153,11 @@ def policy_unlike_product(data: CloseData) -> Iterator[pl.DataFrame]:
         if any(product.kind in _KINDS_WITH_A_TERM for product in settings):
             message = "term_years is blank, so the policy is valued to age 121. Fill it in if it ends sooner."
             rules.append(("term_years", pl.col("term_years").is_null(), message))
+        for product in (product for product in settings[:1] if product.kind == "annuity"):
+            deferred = pl.col("deferral_years").fill_null(product.annuity.deferral_years) > 1
+            yearly = pl.col("premium_years").is_null() & (pl.col("premiums_per_year") == 1)
+            message = "premium_years is blank, so annual_premium is taken as a single premium. Fill it in."
+            rules.append(("premium_years", yearly & (deferred | (product.lives == "reversionary")), message))
         if settings and not any(product.retrospective for product in settings):
             message = "The product has no retrospective table, so this asset share is not used. Add one."
             rules.append(("asset_share", pl.col("asset_share").is_not_null(), message))

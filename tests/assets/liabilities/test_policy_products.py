@@ -122,6 +122,12 @@ def test_a_given_share_needs_one_treaty_with_room_for_it(tmp_path):
         Valued(book(0.8, "surplus")).table("cessions")
 
 
+def test_a_deferred_annuity_with_no_premium_years_is_queried(closed):
+    assert closed.second.table("findings").filter(check="policy_unlike_product")["key"].to_list() == [
+        "DEFERRED"
+    ]
+
+
 def test_every_product_is_ceded_and_moves_with_nothing_unexplained(closed):
     ceded = closed.second.table("cessions").filter(basis="statement", treaty="quarter")
     assert set(ceded["benefit"]) == set(PRODUCTS)

@@ -165,6 +165,12 @@ def test_a_birth_date_gives_the_second_age_and_a_widow_needs_no_partner():
     assert widow == pytest.approx(table(value(policies()))["liability"][0], abs=0.011)
 
 
+def test_instalments_on_a_deferred_annuity_run_until_it_starts():
+    rows = policies({}, {"premium_years": 10}, premiums_per_year=12, annual_premium=1200.0)
+    blank, given = table(value(rows, kind="annuity", annuity={"deferral_years": 10}))["pv_premiums"]
+    assert blank == given > 8000
+
+
 def test_a_net_premium_is_set_with_both_alive():
     rows = policies({}, {"dead_life": "first"}, second_issue_age=50, months=60)
     found = table(value(rows, lives="last_survivor", method="net_premium"))
@@ -178,6 +184,7 @@ def test_a_net_premium_is_set_with_both_alive():
     ("row", "product", "message"),
     [
         ({}, {"lives": "joint"}, "Fill in second_issue_age"),
+        ({"dead_life": "second"}, {"lives": "last_survivor", "method": "net_premium"}, "Fill in second"),
         ({"second_issue_age": 50}, {}, "on one life"),
         ({"second_issue_age": 50}, {"lives": "joint", "mortality": TABLES}, "second_sex"),
         ({"second_issue_age": 50, "dead_life": "first"}, {"lives": "joint"}, "has ended"),
