@@ -52,6 +52,7 @@ STEPS: list[str | Calculation] = [
     *CALCULATIONS,
     "analysis.liabilities:gather_values",
     "analysis.liabilities:total_liabilities",
+    "analysis.by_column:group_values",
     "analysis.profit:analyse_profit",
     "analysis.findings:compare_with_expected",
     "analysis.movements.steps:analyse_movements",

@@ -6,7 +6,7 @@ import polars as pl
 
 from closebook.claims.ageing import anniversaries, indexed, months_between
 from closebook.claims.cola import Inflation
-from closebook.conventions.dates import duration_months
+from closebook.conventions.dates import age_at_disability, duration_months
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.payments import awaited_offset, net_payment
 from closebook.rates import monthly_rate
@@ -40,8 +40,11 @@ def _with_expected_awards(claims: pl.DataFrame, ltd: LtdAssumptions, then: date,
         return claims
     unawarded = pl.lit(1.0)
     for month in range(months_between(then, now)):
-        year = (duration_months(pl.col("disability_date"), then) + month) // 12 + 1
-        unawarded *= 1 - monthly_rate(pl.lit(ltd.future_offsets.approval.at(claims.with_columns(year=year))))
+        claim_month = duration_months(pl.col("disability_date"), then) + month + 1
+        dated = claims.with_columns(
+            age_at_disability(), claim_month=claim_month, year=(claim_month + 11) // 12
+        )
+        unawarded *= 1 - monthly_rate(pl.lit(ltd.future_offsets.approval.at(dated).fill_null(0)))
     awaited = claims.with_columns(payment=net_payment()).select(awaited_offset(ltd)).to_series()
     awarded = (1 - unawarded) * awaited
     return claims.with_columns(

@@ -1,8 +1,8 @@
 """The assumptions for disability income claims."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, Strict
+from pydantic import Field, Strict, model_validator
 
 from closebook.conventions.assumptions import Amount, Assumptions, Multiplier, Share
 from closebook.disability.terms import Approval
@@ -64,12 +64,20 @@ class LegalCosts(Assumptions):
 class LtdAssumptions(Assumptions):
     """Disability income claims."""
 
-    termination: Annotated[Termination, terminating_by("death or recovery")]
+    termination: Annotated[Termination, terminating_by("death or recovery")] | None = None
     """Rates of death and recovery together, by age at disability and duration."""
+    death: Annotated[Termination, terminating_by("death")] | None = None
+    """In place of termination: rates of death, given with those of recovery."""
+    recovery: Annotated[Termination, terminating_by("recovery")] | None = None
+    """Rates of recovery. The multipliers for occupation and recurrence then apply to these alone."""
+    death_multiplier: Multiplier = 1
+    """Scales the rates of death, on top of termination_multiplier."""
+    recovery_multiplier: Multiplier = 1
+    """Scales the rates of recovery likewise."""
     termination_multiplier: Multiplier = 1
     """Scales the table's own rates, which are then capped at 1."""
     duration_multipliers: ByYear | None = None
-    """Further multipliers by claim year, which may be keyed by sex or class."""
+    """Further multipliers by claim year, which may be keyed by any column."""
     occupation: Occupation | None = None
     """Further multipliers by the definition of disability."""
     expense_rate: ProbabilityByYear = ProbabilityByYear.of(0)
@@ -91,6 +99,21 @@ class LtdAssumptions(Assumptions):
     case_estimate_multiplier: Multiplier = 1
     """Scales case estimates, as a margin."""
 
+    @model_validator(mode="after")
+    def _claims_end_one_way(self) -> Self:
+        if list(self.decrements()) not in (["termination"], ["death", "recovery"]):
+            raise ValueError("Give termination, or else both death and recovery.")
+        if self.termination and (self.death_multiplier, self.recovery_multiplier) != (1, 1):
+            raise ValueError(
+                "One table has both causes. Use termination_multiplier, or give death and recovery."
+            )
+        return self
+
+    def decrements(self) -> dict[str, Termination]:
+        """The tables by which claims end, by their keys."""
+        tables = {"termination": self.termination, "death": self.death, "recovery": self.recovery}
+        return {key: table for key, table in tables.items() if table is not None}
+
     def offset_share(self) -> float:
         """The share of a model claim's benefit that an offset takes over once it is approved."""
         offsets = self.future_offsets
@@ -99,7 +122,7 @@ class LtdAssumptions(Assumptions):
     def rates(self) -> dict[str, Rates[Any]]:
         """Every rate that is set, by its key."""
         rates: dict[str, Rates[Any] | None] = {
-            "termination": self.termination,
+            **self.decrements(),
             "duration_multipliers": self.duration_multipliers,
             "expense_rate": self.expense_rate,
             "future_offsets.approval": self.future_offsets.approval if self.future_offsets else None,

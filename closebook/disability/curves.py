@@ -1,11 +1,16 @@
 """Disability income per unit of monthly payment, by cell and claim month."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import polars as pl
 
 from closebook.claims.payment_periods import largest
 from closebook.disability.assumptions import FutureOffsets, LtdAssumptions
-from closebook.engine.kernel import Curves, assign_cells, cell_months
-from closebook.rates import monthly_rate, rate_keys
+from closebook.engine.kernel import Curves, cell_months
+from closebook.engine.problems import Problem
+from closebook.rates import monthly_death_and_recovery, monthly_rate
+from closebook.rates.cells import rate_cells
 
 _CLAIM_MONTH = pl.col("claim_month")
 _STAYS = 1 - pl.col("termination")
@@ -29,24 +34,60 @@ def termination_multiplier(grid: pl.DataFrame, ltd: LtdAssumptions) -> pl.Expr:
     return multiplier
 
 
+def _terminations(grid: pl.DataFrame, ltd: LtdAssumptions) -> pl.Series:
+    """Deaths and recoveries are shares of the same lives. No death comes of a new definition, or recurs."""
+    multiplier = termination_multiplier(grid, ltd)
+    if ltd.termination:
+        return ltd.termination.monthly_rates(grid, multiplier)
+    assert ltd.death
+    assert ltd.recovery
+    of_deaths = termination_multiplier(grid, ltd.model_copy(update={"occupation": None, "recurrence": None}))
+    deaths, recoveries = monthly_death_and_recovery(
+        grid, ltd.death, ltd.recovery, of_deaths * ltd.death_multiplier, multiplier * ltd.recovery_multiplier
+    )
+    return deaths + recoveries
+
+
+def _claim_months(claims: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    return cell_months(cells, largest(claims, pl.col("last_month"))).with_columns(
+        claim_month=pl.col("month") + 1, year=pl.col("month") // 12 + 1
+    )
+
+
+def outliving_rates(claims: pl.DataFrame, section: str, ltd: LtdAssumptions) -> Iterator[Problem]:
+    """Claims, with their calendar, that still have a month to run in which a table has no rate."""
+    for key, rates in ltd.rates().items():
+        if not rates.moving_keys or claims.is_empty() or not set(rates.keys) <= set(claims.columns):
+            continue
+        placed, cells = rate_cells(claims, [rates], "age_at_disability")
+        gaps = rates.lacks(_claim_months(claims, cells)).reshape(cells.height, -1)
+        so_far = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0)))
+        known = pl.max_horizontal(
+            pl.col("duration_months") - 1 - ltd.termination_lag_months, "elimination_months"
+        )
+        months = placed.select(first=known, last="last_month").fill_null(0).to_numpy().clip(0, gaps.shape[1])
+        cell = placed["cell"].to_numpy()
+        message = (
+            f"{section}.{key} has no rate for an age or a month that this claim reaches. Extend the table."
+        )
+        yield Problem(claims.filter(so_far[cell, months[:, 1]] > so_far[cell, months[:, 0]]), None, message)
+
+
 def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The claims with their `cell`, and each cell's `termination` and `expense_rate` by claim month."""
     by_definition = ["own_occupation_months"] if ltd.occupation else []
-    shared = [
-        *rate_keys(*ltd.rates().values()),
-        "elimination_months",
-        "age_at_disability",
-        *by_definition,
-        *keys,
-    ]
-    claims, cells = assign_cells(claims.drop("cell", strict=False), shared)
-    grid = cell_months(cells, largest(claims, pl.col("last_month"))).with_columns(
-        claim_month=pl.col("month") + 1, year=pl.col("month") // 12 + 1
-    )
+    exact = ["elimination_months", "age_at_disability", *by_definition, *keys]
+    claims, cells = rate_cells(claims, ltd.rates().values(), *exact)
+    grid = _claim_months(claims, cells)
     return claims, grid.with_columns(
-        termination=ltd.termination.monthly_rates(grid, termination_multiplier(grid, ltd)),
-        expense_rate=ltd.expense_rate.at(grid) * ltd.expense_multiplier,
+        termination=_needed(_terminations(grid, ltd)),
+        expense_rate=_needed(ltd.expense_rate.at(grid)) * ltd.expense_multiplier,
     )
+
+
+def _needed(rates: pl.Series) -> pl.Series:
+    """A cell's curve runs beyond its claims, to ages that a table need not have. `outliving_rates` finds the rest."""
+    return rates.fill_null(0)
 
 
 def payment_curves(grid: pl.DataFrame, stays: pl.Expr = _STAYS) -> Curves:
@@ -69,7 +110,7 @@ def awaiting_offset_curves(grid: pl.DataFrame, offsets: FutureOffsets) -> tuple[
 
     An award comes at a month's end, to those still disabled, and reduces that month's payment.
     """
-    grid = grid.with_columns(annual_approval=offsets.approval.at(grid))
+    grid = grid.with_columns(annual_approval=_needed(offsets.approval.at(grid)))
     awarded = monthly_rate(pl.col("annual_approval"))
     awaits = _STAYS * (1 - awarded)
     recovered = _STAYS * awarded * months_recovered(offsets) * offsets.recovery

@@ -158,7 +158,7 @@ def _value_claims(
             expected_terminations=~CLOSED * pl.Series(leaving["terminations"]),
         )
         .with_columns(
-            expenses_now=at_once * ltd.expense_rate.at(claims) * ltd.expense_multiplier + legal_cost,
+            expenses_now=at_once * _expense_rate_now(claims, ltd) * ltd.expense_multiplier + legal_cost,
             claims_now=at_once,
         )
         .with_columns(
@@ -181,6 +181,12 @@ def _value_claims(
         "claim_id", "group_id", "benefit", "status", "duration_months", "approval", money
     )
     return Valuation(_records(valued, component), pl.concat(flows), {_RESERVES: reserves})
+
+
+def _expense_rate_now(claims: pl.DataFrame, ltd: LtdAssumptions) -> pl.Series:
+    """That of the claim's latest month. One that has no rate for it, being past its end or unpaid, has none."""
+    month = pl.col("duration_months").clip(lower_bound=1)
+    return ltd.expense_rate.at(claims.with_columns(claim_month=month)).fill_null(0)
 
 
 def _still_disabled(claims: pl.DataFrame, curves: Curves, lag_months: int) -> pl.Expr:

@@ -1,5 +1,6 @@
 """Claims that stand for disabilities not yet known: those unreported, and those yet to happen."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import polars as pl
@@ -36,9 +37,15 @@ def recent_claims(claims: pl.DataFrame, months: int, valuation_date: date) -> pl
     return claims.filter(duration_months(pl.col("disability_date"), valuation_date) <= months)
 
 
-def as_new(claims: pl.DataFrame, duration: int, valuation_date: date) -> pl.DataFrame:
-    """Moves birth and disability by the same months, which keeps the age at disability and the benefit period."""
+def as_new(
+    claims: pl.DataFrame, duration: int, valuation_date: date, keys: Sequence[str] = ()
+) -> pl.DataFrame:
+    """Moves birth and disability by the same months, which keeps the age at disability and the benefit period.
+
+    `keys` are further columns that the rates need.
+    """
     shift = pl.format("{}mo", duration_months(pl.col("disability_date"), valuation_date) - duration)
-    return claims.select(pl.selectors.by_name(_TERMS, require_all=False)).with_columns(
-        pl.col("birth_date", "disability_date").dt.offset_by(shift), status=pl.lit("open")
-    )
+    return claims.select(
+        pl.selectors.by_name(*dict.fromkeys((*_TERMS, *keys)), require_all=False)
+        | pl.selectors.ends_with(" as rated")
+    ).with_columns(pl.col("birth_date", "disability_date").dt.offset_by(shift), status=pl.lit("open"))

@@ -7,10 +7,11 @@ import polars as pl
 
 from closebook.claims.cola import COLA_DEFAULTS, Inflation, cola_problems
 from closebook.claims.problems import lacking_rates
-from closebook.conventions.dates import duration_months, month_number
+from closebook.conventions.dates import age_at_disability, duration_months, month_number
 from closebook.disability import terms
 from closebook.disability.assumptions import LtdAssumptions, Reopening
-from closebook.disability.terms import claim_month, term_problems, uninsured_months
+from closebook.disability.curves import outliving_rates
+from closebook.disability.terms import claim_month, last_month, term_problems, uninsured_months
 from closebook.engine.frames import with_defaults
 from closebook.engine.problems import Problem
 
@@ -111,6 +112,21 @@ def reopening_share(ltd: LtdAssumptions, valuation_date: date) -> pl.Expr:
     return pl.coalesce(*shares, 0.0)
 
 
+def rate_problems(
+    claims: pl.DataFrame, section: str, ltd: LtdAssumptions, valuation_date: date
+) -> Iterator[Problem]:
+    """Claims that lack a rate, now or later."""
+    rates = ltd.rates()
+    yield from (lacking := list(lacking_rates(claims, section, rates, by_attained_age=True)))
+    if any(table.moving_keys for table in rates.values()) and not any(found.rows.height for found in lacking):
+        dated = claims.with_columns(
+            age_at_disability(),
+            duration_months=duration_months(pl.col("disability_date"), valuation_date),
+            last_month=last_month(),
+        )
+        yield from outliving_rates(dated.drop_nulls("last_month"), section, ltd)
+
+
 def income_problems(
     claims: pl.DataFrame, section: str, ltd: LtdAssumptions, valuation_date: date, inflation: Inflation
 ) -> Iterator[Problem]:
@@ -129,7 +145,7 @@ def income_problems(
 
     claims = claims.filter(~CLOSED | (reopening_share(ltd, valuation_date) > 0))
     yield from term_problems(claims, section, ltd.approval)
-    yield from lacking_rates(claims, section, ltd.rates())
+    yield from rate_problems(claims, section, ltd, valuation_date)
     yield from cola_problems(claims, inflation)
     undated = pl.col("temporary_end_date").is_not_null() & pl.col("temporary_payment").is_null()
     message = "temporary_end_date is given, but not what is paid until then. Fill in temporary_payment."

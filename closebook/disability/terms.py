@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.assumptions import Assumptions, Share
-from closebook.conventions.dates import age_last_birthday, duration_months, month_number
+from closebook.conventions.dates import age_at_disability, duration_months, month_number
 from closebook.engine.problems import Problem
 
 REQUIRED = ("claim_id", "group_id", "birth_date", "disability_date", "status", "elimination_months")
@@ -74,7 +74,7 @@ def is_waiting(lag_months: float, valuation_date: date) -> pl.Expr:
 
 def with_calendar(claims: pl.DataFrame, approval: Approval, valuation_date: date) -> pl.DataFrame:
     return claims.with_columns(
-        age_at_disability=age_last_birthday(pl.col("birth_date"), pl.col("disability_date")),
+        age_at_disability(),
         duration_months=duration_months(pl.col("disability_date"), valuation_date),
         last_month=last_month(),
         approval=pl.col("status").replace_strict(approval.by_status(), return_dtype=pl.Float64),

@@ -26,7 +26,7 @@ from closebook.conventions.money import to_cents
 from closebook.disability import terms
 from closebook.disability.terms import Approval, months_before_age, uninsured_months
 from closebook.engine.frames import with_defaults
-from closebook.engine.kernel import Curves, Floats, assign_cells, cell_months
+from closebook.engine.kernel import Curves, Floats, cell_months
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
 from closebook.rates import (
@@ -34,9 +34,9 @@ from closebook.rates import (
     Rates,
     Termination,
     monthly_death_and_recovery,
-    rate_keys,
     terminating_by,
 )
+from closebook.rates.cells import rate_cells
 from closebook.rates.interest import Interest
 
 COMPONENT = "waiver_reserve"
@@ -134,9 +134,7 @@ def value_waiver(
 def _value_claims(
     waiver: WaiverAssumptions, interest: Interest, benefit: str, claims: pl.DataFrame
 ) -> Valuation:
-    claims, cells = assign_cells(
-        claims, [*rate_keys(*waiver.rates().values()), "elimination_months", "age_at_disability"]
-    )
+    claims, cells = rate_cells(claims, waiver.rates().values(), "elimination_months", "age_at_disability")
     grid = _rates(cell_months(cells, largest(claims, pl.col("last_month"))), waiver)
     dies, recovers = pl.col("monthly_death_rate"), pl.col("monthly_recovery_rate")
     stays = 1 - dies - recovers

@@ -32,6 +32,7 @@ _RECORDS_PER_TASK = 16_384
 
 def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records with a `cell` number, in their order, and the cells: one row per combination of `keys`."""
+    keys = list(dict.fromkeys(keys))
     keyed = records.select(keys).with_row_index("_row")
     first_alike = keyed.select(pl.col("_row").min().over(keys)).to_series()
     cells = keyed.filter(keyed["_row"] == first_alike).sort(keys).with_row_index("cell")

@@ -57,6 +57,10 @@ class Lookup:
     grid: pl.DataFrame
     inputs: list[NDArray[np.float64]]
     results: NDArray[np.float64]
+    keys: str = ""
+    """The codes and bands that chose this table from those of its source."""
+    call: object = None
+    """The same for the lookups that served one grid between them."""
 
 
 @dataclass

@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.claims.problems import lacking_rates, refuse
+from closebook.claims.problems import refuse
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.curves import awaiting_offset_curves, payment_curves, rates_on_grid
 from closebook.disability.new_claims import model_claims
-from closebook.disability.payments import DEFAULTS
+from closebook.disability.payments import DEFAULTS, rate_problems
 from closebook.disability.terms import uninsured_months, with_calendar
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import ByName, Curves, Floats, Integers, assign_cells
@@ -54,13 +54,15 @@ class FutureDisabilities:
 
     @classmethod
     def of(cls, rows: pl.DataFrame, ltd: LtdAssumptions | None, valuation_date: date) -> "FutureDisabilities":
-        """The rows have `sex, age, elimination_months, benefit_end_age` and perhaps `cola_rate` and `rate_class`."""
+        """The rows have `sex, age, elimination_months, benefit_end_age` and perhaps `cola_rate` and the rates' keys."""
         if ltd is None:
             raise InputError("Future disabilities run off like reported ones. Give termination under [ltd].")
         keys = ["sex", "age", "elimination_months", "benefit_end_age", "cola_rate"]
         keys += [key for key in rate_keys(*ltd.rates().values()) if key in rows.columns and key not in keys]
         rows, models = assign_cells(with_defaults(rows, {"cola_rate": 0.0}).select(keys), keys)
-        rated = models.filter(ltd.termination.sources(models).is_not_null()).drop_nulls()
+        disabled = models.with_columns(age_at_disability="age")
+        rated = models.filter(rates.sources(disabled).is_not_null() for rates in ltd.decrements().values())
+        rated = rated.drop_nulls()
         known = _unit_payments(rated, ltd, valuation_date) if rated.height else _NO_PAYMENTS
         claims, expenses = np.full((2, models.height, known["payments"].shape[1]), np.nan)
         place = rated["cell"].to_numpy()
@@ -97,7 +99,7 @@ def _unit_payments(models: pl.DataFrame, ltd: LtdAssumptions, valuation_date: da
     claims = with_defaults(
         model_claims(models.with_columns(claim_id=pl.lit("model")), valuation_date), DEFAULTS
     )
-    refuse(lacking_rates(claims, "ltd", ltd.rates()))
+    refuse(rate_problems(claims, "ltd", ltd, valuation_date))
     claims = with_calendar(claims, ltd.approval, valuation_date).with_columns(
         uninsured_months=uninsured_months()
     )

@@ -1,6 +1,8 @@
 """The new disability or waiver claims that an IBNR stands for: what they are worth, and how they are paid."""
 
+from collections.abc import Sequence
 from datetime import date
+from math import nan
 
 import polars as pl
 
@@ -11,7 +13,9 @@ from closebook.disability.new_claims import as_new, model_claims, recent_claims
 from closebook.disability.waiver import WaiverAssumptions, value_waiver
 from closebook.ibnr.methods import FormulaMethod, IbnrMethod
 from closebook.ibnr.options import NewClaims
+from closebook.rates import rate_keys
 from closebook.rates.interest import Interest
+from closebook.tables.keys import AMOUNTS
 
 
 def kind_of_claim(section: str, method: IbnrMethod) -> NewClaims | None:
@@ -23,14 +27,17 @@ def kind_of_claim(section: str, method: IbnrMethod) -> NewClaims | None:
     )
 
 
-def stand_ins(claims: pl.DataFrame, like: NewClaims, valuation_date: date) -> pl.DataFrame:
+def stand_ins(
+    claims: pl.DataFrame, like: NewClaims, valuation_date: date, keys: Sequence[str] = ()
+) -> pl.DataFrame:
     """The model claim, or else the recent rows of disability_claims or waiver_claims, as open new claims."""
     if like.model_claim:
         unit = {"claim_id": "model_claim", "monthly_benefit": 1.0, "face_amount": 1.0}
+        unit |= {f"{key} as rated": nan for key in AMOUNTS if key in keys}  # a unit is in no band
         sample = model_claims(pl.DataFrame(like.model_claim.model_dump() | unit), valuation_date)
     else:
         sample = recent_claims(claims, like.recent_months, valuation_date)
-    return as_new(sample, like.duration_months, valuation_date)
+    return as_new(sample, like.duration_months, valuation_date, keys)
 
 
 def new_claim_flows(
@@ -42,7 +49,7 @@ def new_claim_flows(
     inflation: Inflation = None,
 ) -> pl.DataFrame | None:
     """`kind, month, amount, present_value`: the cash flows of `stand_ins`. None if they are paid nothing."""
-    sample = stand_ins(claims, like, valuation_date)
+    sample = stand_ins(claims, like, valuation_date, rate_keys(*assumed.rates().values()))
     if sample.is_empty():
         return None
     if isinstance(assumed, WaiverAssumptions):

@@ -78,10 +78,27 @@ def premium_flows(product: Product, step_months: int) -> list[CashFlow]:
     flows = [CashFlow("premiums", premium_unit(), scale, due=due, with_premiums=True)]
     if product.policy_fee:
         flows.append(CashFlow("fees", pl.lit(product.policy_fee), pl.lit(1), due=due, with_premiums=True))
+    if product.flat_extra:
+        insured, extra = pl.col("sum_insured") / pl.col("benefit_scale_now"), pl.col("flat_extra_rate")
+        flows.append(
+            CashFlow("fees.flat_extra", insured, extra * pl.col("benefit_scale"), due=due, with_premiums=True)
+        )
     if product.initial_commission or product.renewal_commission:
         rate = pl.when(_YEAR == 1).then(product.initial_commission).otherwise(product.renewal_commission)
         flows.append(CashFlow("commission", premium_unit(), scale * rate, due=due, with_premiums=True))
     return flows
+
+
+def benefit_parts(product: Product, *, past: bool = False) -> dict[str, tuple[pl.Expr, pl.Expr, pl.Expr]]:
+    """Each part of a lump sum: its amount, and its unit during a policy year and at that year's end."""
+    scale = pl.col("benefit_scale")
+    if not (bonus := product.bonus):
+        return {"basic": (benefit_unit(), scale, scale)}
+    first, during = bonus_unit(product, past=past), bonus.growth(_YEAR - 1)
+    return {
+        "basic": (benefit_unit() - first * during, scale, scale),
+        "bonus": (first, during, bonus.growth(_YEAR)),
+    }
 
 
 def benefit_flows(product: Product, step_months: int, *, past: bool = False) -> list[CashFlow]:
@@ -102,18 +119,10 @@ def benefit_flows(product: Product, step_months: int, *, past: bool = False) -> 
         paying = scale * (pl.col("deferral_years") < _YEAR)
         return [CashFlow("claims", benefit_unit(), paying, "survival" if arrears else "start", due)]
 
-    # Each part of the benefit: its amount, and its unit during a policy year and at that year's end.
-    parts = {"basic": (benefit_unit(), scale, scale)}
-    if bonus := product.bonus:
-        first, during = bonus_unit(product, past=past), bonus.growth(_YEAR - 1)
-        parts = {
-            "basic": (benefit_unit() - first * during, scale, scale),
-            "bonus": (first, during, bonus.growth(_YEAR)),
-        }
     with_terminal = 1 + pl.col("terminal_rate")
     surrendering = (1 - _DEATHS) * pl.col("lapse_rate") * pl.col("surrender_rate")
     flows, claiming = [], claim_rate(product.kind, step_months)
-    for part, (amount, during, at_end) in parts.items():
+    for part, (amount, during, at_end) in benefit_parts(product, past=past).items():
         if product.pays_lump_sums:
             flows.append(
                 CashFlow(f"claims.{part}", amount, claiming * during * with_terminal, product.claim_timing)

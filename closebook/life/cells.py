@@ -8,11 +8,13 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from closebook.engine.frames import as_floats
-from closebook.engine.kernel import Floats, Integers, assign_cells, cell_months
+from closebook.engine.kernel import Floats, Integers, cell_months
 from closebook.life.lives import OF_EACH_LIFE, SECOND, as_second_life
 from closebook.life.policies import PERIODS
 from closebook.life.product import Product
 from closebook.rates import ByYear, Rates, rate_keys
+from closebook.rates.cells import rate_cells
+from closebook.rates.keyed import with_rated_amounts
 
 _YEAR = pl.col("policy_year")
 
@@ -25,9 +27,12 @@ class Cells:
     policy: on a first death, on both deaths within the year if either life keeps it going, or on death or illness.
     """
 
-    def __init__(self, policies: pl.DataFrame, product: Product) -> None:
-        self.product = product
-        self.policies, self.cells = assign_cells(policies, cell_keys(product))
+    def __init__(self, policies: pl.DataFrame, product: Product, *other_rates: Rates[Any] | None) -> None:
+        """`other_rates` are not the product's, but are to be read on the same cells."""
+        self.product, rates = product, [*product_rates(product), *other_rates]
+        self._rate_keys = rate_keys(*rates)
+        rated = with_rated_amounts(policies, self._rate_keys)
+        self.policies, self.cells = rate_cells(rated, rates, *_exact_keys(product))
         self.year_count = int(policies["term_years"].to_numpy().max())
         self.years = _with_rates(cell_months(self.cells, self.year_count), product)
 
@@ -64,7 +69,9 @@ class Cells:
 
     def paid_up_cell(self) -> Integers:
         """[cell]: the first cell that differs from it in nothing but the frequency of premiums."""
-        others = [key for key in cell_keys(self.product) if key != "premiums_per_year"]
+        others = [
+            key for key in self.cells.columns[1:] if key != "premiums_per_year" or key in self._rate_keys
+        ]
         return self.cells.select(pl.col("cell").min().over(others).cast(pl.Int64)).to_series().to_numpy()
 
     def benefit_scale(self, policy_year: ArrayLike) -> Floats:
@@ -113,13 +120,14 @@ def next_bonus(product: Product) -> pl.Expr:
     return (pl.col("sum_insured") + pl.col("declared_bonus") * compounds) * product.bonus.reversionary_rate
 
 
-def cell_keys(product: Product) -> list[str]:
+def product_rates(product: Product) -> list[Rates[Any] | None]:
     rates: list[Rates[Any] | None] = [
         product.mortality,
         product.lapse,
         product.premium_scale,
         product.benefit_scale,
         product.surrender_values,
+        product.flat_extra,
         product.bonus.terminal_rate if product.bonus else None,
         product.improvement.scale if product.improvement else None,
         product.rider.incidence if product.rider else None,
@@ -137,9 +145,17 @@ def cell_keys(product: Product) -> list[str]:
     if income := product.disability:
         rates += [income.incidence, income.class_multipliers, income.termination]
         rates += [income.multi_state.recovery_share] if income.multi_state else []
+    return rates
+
+
+def cell_keys(product: Product) -> list[str]:
+    return list(dict.fromkeys([*rate_keys(*product_rates(product)), *_exact_keys(product)]))
+
+
+def _exact_keys(product: Product) -> list[str]:
+    """What a cell must know in full, whatever the rates are keyed by."""
     keys = [
         *(PERIODS if product.disability else ()),
-        *rate_keys(*rates),
         "issue_age",
         "mortality_rating",
         "premiums_per_year",
@@ -147,7 +163,8 @@ def cell_keys(product: Product) -> list[str]:
         *(["term_years"] if product.loan_rate is not None else []),
         *(["deferral_years"] if product.kind == "annuity" else []),
     ]
-    return keys + [SECOND + name for name in OF_EACH_LIFE if name in keys and product.lives != "single"]
+    used = [*keys, *rate_keys(*product_rates(product))] if product.lives != "single" else []
+    return keys + [SECOND + name for name in OF_EACH_LIFE if name in used]
 
 
 def _death_rates(grid: pl.DataFrame, product: Product) -> pl.Series:
@@ -195,6 +212,10 @@ def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
         surrender_rate=by_year(product.surrender_values, 0.0),
         terminal_rate=by_year(product.bonus.terminal_rate if product.bonus else None, 0.0),
     )
+    if product.flat_extra:
+        extra = by_year(product.flat_extra, 0.0)
+        deaths = pl.col("annual_death_rate") + extra.fill_null(0) * product.flat_extra_mortality
+        rates = rates.with_columns(flat_extra_rate=extra, annual_death_rate=deaths.clip(upper_bound=1))
     rates = _with_other_claims(rates, grid, product)
     if product.has_fund:
         fund, charge = product.fund_terms, product.fund_terms.rider_charge

@@ -4,14 +4,17 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from closebook.engine.kernel import Integers
 from closebook.engine.problems import Problem, Rule, broken, refuse_first
 from closebook.errors import suggest
-from closebook.life.cells import Cells
+from closebook.life.cells import Cells, product_rates
 from closebook.life.lives import SECOND, life_rules
 from closebook.life.policies import END_AGE, PERIODS
 from closebook.life.product import Product
 from closebook.life.terms import INSTALMENTS
+from closebook.rates import rate_keys
 
 
 def refuse(problems: Iterable[Problem]) -> None:
@@ -76,6 +79,28 @@ def record_problems(policies: pl.DataFrame, product: Product) -> Iterator[Proble
     return broken(policies, rules)
 
 
+def key_problems(policies: pl.DataFrame, product: Product) -> Iterator[Problem]:
+    """Rates that go by something that policies do not have."""
+    statutory = [era.mortality for era in product.statutory.eras()] if product.statutory else []
+    income = product.disability
+    on_claim = (
+        [income.termination, income.multi_state and income.multi_state.recovery_share] if income else []
+    )
+    for rates in filter(None, [*product_rates(product), *statutory]):
+        unfollowed = "attained_age" if any(rates is own for own in on_claim) else "claim_month"
+        for key in sorted((set(rates.keys) - set(policies.columns)) | (rates.moving_keys & {unfollowed})):
+            message = f"The product's rates vary by {key}, which its policies lack. Add the column, or change the key."
+            yield Problem(policies.head(1), None, message)
+
+
+def lacking_years(
+    cells: Cells, gaps: NDArray[np.bool_], first: Integers | int, last: Integers
+) -> NDArray[np.bool_]:
+    """[policy]: whether its cell has a gap from its `first` policy year to its `last`."""
+    count, cell = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0))), cells.policies["cell"].to_numpy()
+    return np.asarray(count[cell, last] > count[cell, np.minimum(first, last) - 1])
+
+
 def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "mortality") -> Iterator[Problem]:
     """Policies that reach a policy year for which one of the product's tables has no rate."""
     product, policies = cells.product, cells.policies
@@ -84,7 +109,8 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
     first = 1 if from_issue or product.net_premium_settings or product.retrospective else now
     certain_death = cells.by_year(pl.col("annual_death_rate")) == 1
     reached = np.cumsum(certain_death, axis=1) - certain_death == 0
-    of_lives = ("sex", "smoker", "rate_class", f"{SECOND}sex", f"{SECOND}smoker")
+    of_lives = ["sex", "smoker", "rate_class", f"{SECOND}sex", f"{SECOND}smoker"]
+    of_lives += [key for key in rate_keys(*product_rates(product)) if key not in (*of_lives, "issue_age")]
     keys = [name for name in of_lives if name in cells.cells.columns]
     lives = ", ".join([*keys, "age"])
     needs = {
@@ -100,6 +126,8 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
         own = {"allocation": "invested_share", "terminal_bonus": "terminal_rate"}
         charges = ("allocation", "ongoing_fee", "surrender_penalty", "rider_charge", "terminal_bonus")
         needs |= {own.get(key, key): f"fund.{key}" for key in (*charges, "corridor", "surrender_charge")}
+    if product.flat_extra:
+        needs["flat_extra_rate"] = "flat_extra"
     if product.rider:
         rider = "critical_illness" if product.critical_illness else "accidental_death"
         needs["annual_event_rate"] = f"{rider}.incidence"
@@ -113,11 +141,10 @@ def rate_problems(cells: Cells, *, from_issue: bool = False, table: str = "morta
         rates = cells.by_year(pl.col(quantity))
         gaps = (np.isnan(rates) | (rates == 0)) & reached if key == "premium_scale" else np.isnan(rates)
         if gaps.any():
-            count = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0)))
-            cell, end = policies["cell"].to_numpy(), policies["term_years"].to_numpy()
+            end = policies["term_years"].to_numpy()
             if key == "premium_scale":
                 end = np.minimum(policies["premium_years"].to_numpy(), end)
-            fails = count[cell, end] > count[cell, np.minimum(first, end) - 1]
+            fails = lacking_years(cells, gaps, first, end)
             message = (
                 f"The product's {key} has no rate for this life ({lives}) in a year that it needs. "
                 "Correct the policy, or extend the table."

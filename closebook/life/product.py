@@ -80,6 +80,8 @@ class Product(Release, Terms):
     """Annual rates of death."""
     mortality_multiplier: Multiplier = 1
     """Scales the table's own rates, which are then capped at 1."""
+    flat_extra_mortality: Ratio = 1
+    """The extra deaths that a flat extra stands for, as a multiple of its rate. They are added to the year's rate."""
     improvement: MortalityImprovement | None = None
     """Improvement by calendar year."""
     claim_timing: Literal["end", "start"] = "end"
@@ -145,6 +147,10 @@ class Product(Release, Terms):
             raise ValueError(f'method = "{self.method}" needs a {self.method} table with its rate. Add it.')
         if self.floor == "surrender_value" and self.surrender_values is None and not self.has_fund:
             raise ValueError('A floor at surrender value needs surrender_values. Add them, or use "zero".')
+        if self.flat_extra and not self.insures_one_death:
+            raise ValueError(
+                "flat_extra serves term, endowment and whole life cover on one life, with no rider."
+            )
         if self.floor == "none" and self.floor_by != "policy":
             raise ValueError('floor_by needs a floor. Add floor = "zero" or "surrender_value".')
         if self.bonus and (self.benefit_scale or self.benefit_indexation or self.loan_rate is not None):
@@ -244,6 +250,11 @@ class Product(Release, Terms):
         return self.critical_illness or self.accidental_death
 
     @property
+    def insures_one_death(self) -> bool:
+        """Whether it pays a sum insured on one life's death, and has no rider."""
+        return self.kind in ("term", "endowment", "whole_life") and self.lives == "single" and not self.rider
+
+    @property
     def fund_terms(self) -> Fund:
         return self.fund or _PLAIN_FUND
 
@@ -257,5 +268,5 @@ class Product(Release, Terms):
         return self.model_copy(update=dict.fromkeys(shown)) if shown else self
 
     def guaranteed(self, **changes: object) -> Self:
-        """The product without lapses or future bonuses, as net premium methods see it."""
-        return self.model_copy(update={"lapse": None, "bonus": None, **changes})
+        """The product without lapses, future bonuses or flat extras, as net premium methods see it."""
+        return self.model_copy(update={"lapse": None, "bonus": None, "flat_extra": None, **changes})

@@ -13,6 +13,7 @@ from closebook.life.product import Product
 from closebook.life.results import counted
 from closebook.life.statutory_factors import on_table, reserve_factors
 from closebook.life.statutory_terms import Era, Statutory
+from closebook.rates.keyed import with_rated_amounts
 
 AMOUNTS = (
     "sum_insured",
@@ -125,7 +126,8 @@ def statutory_reserves(policies: pl.DataFrame, product: Product) -> pl.DataFrame
 def _reserves(policies: pl.DataFrame, product: Product, settings: Statutory, era: Era) -> pl.DataFrame:
     guaranteed = on_table(product, era)
     keys = {*cell_keys(guaranteed), "term_years", "premium_years", "policy_year"} - {"premiums_per_year"}
-    policies, plans = assign_cells(policies.drop("cell", strict=False), sorted(keys))
+    policies = with_rated_amounts(policies.drop("cell", strict=False), keys)
+    policies, plans = assign_cells(policies, sorted({*keys, *policies.select("^.* as rated$").columns}))
     units = dict.fromkeys(["sum_insured", "annual_premium", "policy_count"], 1.0)
     plans = plans.with_columns(**units, declared_bonus=0.0, premiums_per_year=1, now_months=0)
     factors = reserve_factors(plans, guaranteed, settings, era.rate).with_columns(

@@ -67,6 +67,8 @@ class Terms(Assumptions):
     """The rise in the premium at each anniversary."""
     policy_fee: Amount = 0
     """A level yearly charge on top of the premium, collected with it and free of commission."""
+    flat_extra: ProbabilityByYear | None = None
+    """A yearly charge on top of the premium, free of commission, for each unit insured: 0.005 is 5 per 1,000."""
     benefit_scale: ByYear | None = None
     """The sum insured moves in proportion to these figures, by policy year."""
     benefit_indexation: AnnualRate = 0

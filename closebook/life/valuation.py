@@ -24,7 +24,7 @@ from closebook.life.groups import with_margins
 from closebook.life.margin_roll_forward import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.methods import Measured, carrier_values, measure
 from closebook.life.policies import is_valued, prepare, require_columns, with_optional
-from closebook.life.problems import rate_problems, record_problems, refuse, unknown_product
+from closebook.life.problems import key_problems, rate_problems, record_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves, statutory_summary
 from closebook.life.terms import Terms
@@ -59,6 +59,9 @@ def has_step_on_total(product: Product) -> bool:
 def policy_problems(policies: pl.DataFrame, product: Product, valuation_date: date) -> Iterator[Problem]:
     """What `value_policies` would refuse in one part from `by_product`."""
     prepared = prepare(policies, product, valuation_date)
+    if unkeyed := list(key_problems(prepared, product)):
+        yield from unkeyed
+        return
     faults = list(record_problems(prepared, product))
     yield from faults
     for fault in faults:
@@ -202,6 +205,7 @@ def _measure(
     )
     if valued.is_empty():
         return None, left_out, _Statutory(None, {})
+    refuse(key_problems(valued, product))
     cells = Cells(valued, product)
     refuse(rate_problems(cells))
     statutory = known or _statutory(cells)

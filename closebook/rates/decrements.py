@@ -4,7 +4,8 @@ import polars as pl
 from pydantic import AfterValidator
 
 from closebook.errors import InputError
-from closebook.rates.spec import Rates
+from closebook.rates.scales import ByYear
+from closebook.rates.spec import LATEST_YEAR, Rates
 from closebook.tables import mortality, termination
 from closebook.tables.cells import PROBABILITY, Cell
 from closebook.tables.mortality import MortalityTable
@@ -23,6 +24,7 @@ class Mortality(Rates[MortalityTable]):
     _layout = mortality.LAYOUT
     _limits = PROBABILITY
     _has_ultimate = True
+    _factor = ByYear
 
     def annual_rates(self, grid: pl.DataFrame, multiplier: float | pl.Expr = 1) -> pl.Series:
         """min(multiplier x q, 1) for each `issue_age` and `policy_year` (from 1).
@@ -31,11 +33,13 @@ class Mortality(Rates[MortalityTable]):
         age, the result is 1 whatever the multiplier.
         """
         inputs = "issue_age", "policy_year", multiplier
-        return self._look_up(grid, "annual_mortality_rate", MortalityTable.annual_rates, *inputs)
+        return self._look_up(
+            grid, "annual_mortality_rate", MortalityTable.annual_rates, *inputs, factors_scale="last input"
+        )
 
     def last_ages(self, grid: pl.DataFrame) -> pl.Series:
         """The last age at which each row's table has a rate of its own."""
-        return self._look_up(grid, "last_age", lambda table: table.last_age).cast(pl.Int64)
+        return self._of_tables(grid, "last_age", lambda table: table.last_age, LATEST_YEAR)
 
     @classmethod
     def _from_years(cls, values: list[float]) -> MortalityTable:
@@ -57,6 +61,7 @@ class Termination(Rates[TerminationTable]):
     _layout = termination.LAYOUT
     _limits = PROBABILITY
     _has_parts = False
+    _factor = ByYear
 
     def monthly_rates(self, grid: pl.DataFrame, multiplier: float | pl.Expr = 1) -> pl.Series:
         """The chance of ending in each `claim_month` (from 1), by `elimination_months`, `age_at_disability`.
@@ -65,14 +70,18 @@ class Termination(Rates[TerminationTable]):
         1 - (1 - min(multiplier x q, 1))^(1/n). It is zero within the elimination period.
         """
         inputs = "elimination_months", "age_at_disability", "claim_month", multiplier
-        return self._look_up(grid, "monthly_termination_rate", TerminationTable.monthly_rates, *inputs)
+        return self._look_up(
+            grid,
+            "monthly_termination_rate",
+            TerminationTable.monthly_rates,
+            *inputs,
+            factors_scale="last input",
+        )
 
     def shortest_elimination_months(self, grid: pl.DataFrame) -> pl.Series:
         """The months before each row's table starts. A claim paid sooner takes its first rate until then."""
-        months = self._look_up(
-            grid, "shortest_elimination_months", lambda table: table.shortest_elimination_months
-        )
-        return months.cast(pl.Int64)
+        name = "shortest_elimination_months"
+        return self._of_tables(grid, name, lambda table: table.shortest_elimination_months, year=1)
 
     @classmethod
     def _from_years(cls, values: list[float]) -> TerminationTable:

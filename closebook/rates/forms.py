@@ -11,6 +11,7 @@ import polars as pl
 from closebook.engine.frames import as_polars, is_pandas_frame
 from closebook.errors import InputError
 from closebook.tables.company import KEY_VALUES
+from closebook.tables.keys import DURATIONS, MEASURES, WORKING_NAMES, Band, band_of
 
 FORMS = 'a number, a list by year, "soa:<id>", or the path of an .xml, .csv or .xlsx file'
 _MISTAKEN_KEYS = {
@@ -48,7 +49,24 @@ def split_name(name: str) -> tuple[str, int | None, bool]:
     raise InputError(f'"{name}" names no table. Write {FORMS}.')
 
 
-def key_column(keys: list[str]) -> str:
+def keyed_by(spec: dict[str, object]) -> tuple[str, dict[str, str | Band]]:
+    """The column that a dict is keyed by, which `by` may name, and the code or band that each key stands for."""
+    named = spec.get("by")
+    if not isinstance(named, str) or not re.fullmatch(r"[^\W\d][\w ]*", named):
+        return _key_column(list(spec)), {key: key for key in spec}
+    column, keys = named.strip().lower().replace(" ", "_"), [key for key in spec if key != "by"]
+    if column in ("age", "duration", "term", *WORKING_NAMES):
+        raise InputError(
+            f'by = "{named}" is unclear. Name a column, such as issue_age, term_years or policy_year.'
+        )
+    if not keys:
+        raise InputError(f"There are no keys. Give a rate for each {column}.")
+    return DURATIONS.get(column, column), {
+        key: band_of(column, key) if column in MEASURES else key for key in keys
+    }
+
+
+def _key_column(keys: list[str]) -> str:
     """The column that a dict is keyed by. Keys that are neither sexes nor smoker statuses are classes."""
     if not keys:
         raise InputError('There are no keys. Write them as in { M = "soa:42", F = "soa:36" }.')

@@ -1,6 +1,6 @@
 """From a traced lookup back to the cells of its table, as they are printed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,8 +46,8 @@ class Reading:
         return 1 - float(np.prod(stays))
 
 
-def readings(lookup: Lookup) -> list[Reading]:
-    """One for each row, or none at all if the lookup was not of rates."""
+def readings(lookup: Lookup, under: str | None = None) -> list[Reading]:
+    """One for each row, or none at all if the lookup was not of rates. `under` is the source they are listed under."""
     rows = list(zip(*(array.tolist() for array in lookup.inputs), strict=True))
     match lookup.quantity:
         case "annual_mortality_rate":
@@ -64,7 +64,17 @@ def readings(lookup: Lookup) -> list[Reading]:
             }
         case _:
             return []
+    if whose := ", ".join(filter(None, [lookup.source * (under not in (None, lookup.source)), lookup.keys])):
+        found = {row: _placed_in(whose, reading) for row, reading in found.items()}
     return [found[row] for row in rows]
+
+
+def _placed_in(table: str, reading: Reading) -> Reading:
+    def placed(period: Period) -> Period:
+        cells = ((replace(cell, place=f"{table}: {cell.place}"), weight) for cell, weight in period.cells)
+        return replace(period, cells=tuple(cells))
+
+    return replace(reading, periods=tuple(map(placed, reading.periods)))
 
 
 def spot_curve(curve: Curve) -> SpotCurve:

@@ -27,7 +27,9 @@ class ByAge(Rates[Vector]):
 
     def at(self, grid: pl.DataFrame, *, repeat_last: bool = False) -> pl.Series:
         """The value at each `age`. Past the table's last age it is null, unless `repeat_last`."""
-        return self._look_up(grid, "rate", lambda table, age: table.at(age, repeat_last), "age")
+        return self._look_up(
+            grid, "rate", lambda table, age: table.at(age, repeat_last), "age", factors_scale="result"
+        )
 
     @classmethod
     def _from_number(cls, value: float) -> Vector:
@@ -60,7 +62,7 @@ class ByYear(Rates[Vector]):
 
     def at(self, grid: pl.DataFrame) -> pl.Series:
         """The value in each `year` (from 1). The last year's value repeats."""
-        return self._look_up(grid, "rate", Vector.at, "year")
+        return self._look_up(grid, "rate", Vector.at, "year", factors_scale="result")
 
     @classmethod
     def _from_years(cls, values: list[float]) -> Vector:
@@ -73,6 +75,9 @@ class ByYear(Rates[Vector]):
     @classmethod
     def _from_xtbml(cls, table: XtbmlTable, sequel: XtbmlTable | None, ultimate_only: bool) -> Vector:
         return vectors.by_year_from_xtbml(table, cls._limits)
+
+
+ByAge._factor = ByYear._factor = ByYear
 
 
 class ProbabilityByYear(ByYear):

@@ -86,9 +86,9 @@ def _on_risk_premiums(
     rows: pl.DataFrame, flows: pl.DataFrame, treaty: RiskPremium
 ) -> tuple[pl.Expr, pl.DataFrame]:
     recoveries, claims = pl.col("claims_value").fill_null(0), flows.filter(kind="claims")
-    if treaty.premium_rate is not None:
-        cost = treaty.premium_rate * pl.col("premiums_value").fill_null(0)
-        premiums = scaled(flows.filter(kind="premiums"), treaty.premium_rate)
+    if (rate := 1 if treaty.yrt else treaty.premium_rate) is not None:  # YRT's rows hold its own premiums
+        cost = rate * pl.col("premiums_value").fill_null(0)
+        premiums = scaled(flows.filter(kind="premiums"), rate)
     elif treaty.risk_premium_ratio is not None:
         cost = treaty.risk_premium_ratio * recoveries
         premiums = scaled(claims, -treaty.risk_premium_ratio).with_columns(kind=pl.lit("premiums"))

@@ -9,6 +9,7 @@ from pydantic import Field, Strict, model_validator
 
 from closebook.conventions.assumptions import Amount, Assumptions, Multiplier, Number, Ratio, Share
 from closebook.errors import suggest
+from closebook.rates import ByYear, Mortality
 
 Positive = Annotated[Number, Field(gt=0)]
 Day = Annotated[date, Strict()]
@@ -100,6 +101,17 @@ class ShareCeded(OriginalTerms):
     """The other insurers' share."""
 
 
+class Yrt(Assumptions):
+    """Yearly renewable term: premiums at the reinsurer's own rates, and recoveries, on the net amount at risk."""
+
+    rates: Mortality
+    """The premium for each unit at risk, due at the start of each policy year. A policy's rating scales it."""
+    multiplier: Multiplier = 1
+    """Scales those rates."""
+    reserves: ByYear | None = None
+    """What is not at risk, as a share of the sum insured and its bonuses. If none, the surrender value."""
+
+
 class RiskPremium(_Treaty):
     """The reinsurer pays a share of claims, for a premium of its own."""
 
@@ -107,6 +119,8 @@ class RiskPremium(_Treaty):
     """Reinsurance premiums on policies, as a multiple of the ceded share of their own premiums."""
     risk_premium_ratio: Ratio | None = None
     """Or as a multiple of the recoveries expected in each month, on the basis being valued."""
+    yrt: Yrt | None = None
+    """Or at the reinsurer's own rates, on the net amount at risk of individual policies."""
     allowance_rate: Ratio = 0
     """The share of reinsurance premiums that comes back as allowances."""
 
@@ -114,13 +128,15 @@ class RiskPremium(_Treaty):
     def _one_premium(self) -> Self:
         if self.premium_rate is not None and self.risk_premium_ratio is not None:
             raise ValueError("Give premium_rate or risk_premium_ratio, not both.")
+        if self.yrt and (self.premium_rate, self.risk_premium_ratio) != (None, None):
+            raise ValueError("yrt sets the premiums. Remove premium_rate and risk_premium_ratio.")
         if self.allowance_rate and not self.is_priced:
             raise ValueError("allowance_rate needs premium_rate or risk_premium_ratio. Add one.")
         return self
 
     @property
     def is_priced(self) -> bool:
-        return self.premium_rate is not None or self.risk_premium_ratio is not None
+        return (self.premium_rate, self.risk_premium_ratio, self.yrt) != (None, None, None)
 
 
 class QuotaShare(RiskPremium):

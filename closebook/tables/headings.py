@@ -58,7 +58,7 @@ def axis_of(name: str) -> str | None:
 def in_our_words(frame: pl.DataFrame, axes: Collection[str]) -> pl.DataFrame:
     """The frame with the headers and codes of a layout that has these axes. What is not known stays as it is."""
     is_curve = "term_years" in axes
-    names = {name: _our_name(name, axes) for name in frame.columns}
+    names = {name: our_name(name, axes) for name in frame.columns}
     names = {name: ours if list(names.values()).count(ours) == 1 else name for name, ours in names.items()}
     percents = [name for name, ours in names.items() if ours != name and re.search(_PERCENT, name)]
     frame = _as_fractions(frame, percents, _HIGHEST_INTEREST if is_curve or "calendar_year" in axes else 1)
@@ -75,13 +75,23 @@ def in_our_words(frame: pl.DataFrame, axes: Collection[str]) -> pl.DataFrame:
     return _by_term(frame, unitless) if is_curve else frame
 
 
-def _our_name(name: str, axes: Collection[str]) -> str:
+def is_code_column(name: str) -> bool:
+    """Whether a column can only be a key of the company's own, whose cells are text however they look."""
+    could_be_numbers = "rate|rate_per_1000|ultimate|(fe)?male|date|.*_(from|to)|(.*(year|month)_?)?[0-9].*"
+    return (
+        not axis_of(name)
+        and term_years(name) is None
+        and not any(re.fullmatch(could_be_numbers, our_name(name, axes)) for axes in ((), ("term_years",)))
+    )
+
+
+def our_name(name: str, axes: Collection[str]) -> str:
     is_curve, axis = "term_years" in axes, axis_of(name)
     if is_curve and axis in ("year", "term_months"):
         return "term_years" if axis == "year" else axis
-    if axis == "attained_age" and "issue_age" not in axes:
+    if axis == "attained_age" and "age" in axes and "issue_age" not in axes:
         axis = "age"
-    if axis and axis in (*axes, *_CODES, "rate_class", "attained_age"):
+    if axis and (axis in (*axes, *_CODES, "rate_class", "attained_age") or not is_curve):
         return axis
     plain, thousands = re.subn(_PER_1000, "", re.sub(f"(in)?({_PERCENT})", "", _letters(name)))
     if re.fullmatch(f"rate|value|{_SPOT if is_curve else _PROBABILITY}", plain):

@@ -1,6 +1,6 @@
 """A table's contract: its pandera model, with what the model cannot say."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
@@ -12,7 +12,7 @@ import polars as pl
 from pandera.engines.polars_engine import Engine
 
 from closebook.conventions.money import MONEY, to_cents
-from closebook_contracts.columns import Column
+from closebook_contracts.columns import Column, Kind
 from closebook_contracts.date_rules import DatedRule
 from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
@@ -69,9 +69,22 @@ class Extract(Contract):
     """For an extract of claims: the benefit of the group's coverage that a row falls under."""
     has_left: Callable[[date], pl.Expr] | None = None
     """The records that were no longer in force at a date. They are listed, but neither checked nor valued."""
+    own_columns: Mapping[str, Column] = field(default_factory=dict)
+    """Columns beyond the model's that one book has: numbers or codes."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "key", self.model._key)
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return super().columns | dict(self.own_columns)
+
+    @cached_property
+    def dtypes(self) -> pl.Schema:
+        own = self.own_columns.items()
+        return pl.Schema(
+            {**super().dtypes, **{n: pl.Float64 if c.kind is Kind.NUMBER else pl.String for n, c in own}}
+        )
 
     @property
     def unique(self) -> bool:

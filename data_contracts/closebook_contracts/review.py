@@ -19,6 +19,7 @@ from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.resolutions import RESOLUTIONS
 from closebook_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, gather
 from closebook_contracts.inputs import Inputs
+from closebook_contracts.own_columns import with_own_columns
 from closebook_contracts.reading import READING_CHECKS, Reading, assign_files, read_extract
 from closebook_contracts.reading.remote import is_remote
 from closebook_contracts.remote_extracts import fetch_remote
@@ -135,7 +136,8 @@ def read_extracts(inputs: Inputs, close: str, bases: Bases, valuation_date: date
             for file in files.get(name, [])
             if file in remote.files or not is_remote(file)
         ]
-        readings[name] = remote.checked(name, read_extract(extract, fetched, remote.settings, valuation_date))
+        wanted = with_own_columns(extract, bases) if fetched else extract
+        readings[name] = remote.checked(name, read_extract(wanted, fetched, remote.settings, valuation_date))
     found = gather([strays, *(reading.findings for reading in readings.values())])
     # Each extract that reads a workbook sees its unread sheets, and one finding for a sheet is enough.
     sheet = pl.struct(pl.col("file").str.replace(PART_OF_FILE, ""), "key", "check")

@@ -26,6 +26,7 @@ from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE, policies_on_c
 from closebook_assets.reinsurance.covered import (
     covered_rows,
     flows_of_shares,
+    on_yrt,
     owner_named,
     with_death_benefits,
 )
@@ -74,8 +75,12 @@ def _proportional(
 def _cede_block(
     scope: ValuationInputs, name: str, treaty: Proportional, block: pl.DataFrame
 ) -> list[Valuation]:
-    block = with_death_benefits(scope, block) if isinstance(treaty, RiskPremium) else block
-    flows, lines = flows_of_shares(scope, block), block.filter(pl.col("share") > 0)
+    if isinstance(treaty, RiskPremium) and treaty.yrt and block["owner"][0] == INDIVIDUAL_LIFE.name:
+        block, flows = on_yrt(scope, block, treaty.yrt)
+    else:
+        block = with_death_benefits(scope, block) if isinstance(treaty, RiskPremium) else block
+        flows = flows_of_shares(scope, block)
+    lines = block.filter(pl.col("share") > 0)
     return [
         _as_ceded(name, f"{CEDED}{component}", cede(line, flows.filter(component=component), treaty))
         for (component,), line in lines.group_by("component", maintain_order=True)

@@ -6,14 +6,18 @@ from math import isclose
 import polars as pl
 
 from closebook.engine.frames import with_defaults
-from closebook.engine.valuation import RECORDS
+from closebook.engine.valuation import CASH_FLOWS, RECORDS
+from closebook.rates.keyed import with_rated_amounts
 from closebook.reinsurance.cessions import scaled, worth_the_shares
 from closebook.reinsurance.estimates import with_estimate_dates
 from closebook.reinsurance.policies import death_benefits
+from closebook.reinsurance.treaties import Yrt
+from closebook.reinsurance.yrt import value_yrt
 from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_contracts.columns import Kind
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.own_columns import keys_used
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS
 
 _OF_SOME = {"last_month": pl.Int64, "below_floor": pl.Float64, "refunds_value": pl.Float64}
@@ -79,6 +83,21 @@ def with_death_benefits(scope: ValuationInputs, rows: pl.DataFrame) -> pl.DataFr
     )
 
 
+def on_yrt(scope: ValuationInputs, rows: pl.DataFrame, yrt: Yrt) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """One product's rows with the claims and premiums of its net amounts at risk, and the flows of their shares."""
+    theirs = (pl.col("share") > 0) & pl.col("claims_value").is_not_null()
+    shares = rows.filter(theirs).select(policy_id="record_id", treaty_share="share")
+    policies = scope[POLICIES].join(shares, on="policy_id", maintain_order="left")
+    if policies.is_empty():
+        return rows, CASH_FLOWS.to_frame()
+    product = scope.basis.products[rows["benefit"][0]]
+    values, flows = value_yrt(policies, product, yrt, scope.interest, scope.valuation_date)
+    rows = rows.join(values, on="record_id", how="left", maintain_order="left").with_columns(
+        pl.when(theirs).then(f"{name}_right").alias(name) for name in ("claims_value", "premiums_value")
+    )
+    return rows, flows.with_columns(component=pl.lit(rows.filter(theirs)["component"][0]))
+
+
 def shares_of(records: pl.DataFrame, owner: Calculation, weights: pl.DataFrame) -> pl.DataFrame:
     """The records in `weights`, each cut to its `share`: a policy by its count, any other by its amounts."""
     extract = owner.reads[0]
@@ -104,7 +123,8 @@ def flows_of_shares(scope: ValuationInputs, rows: pl.DataFrame) -> pl.DataFrame:
         weights = rows.filter(pl.col("share") > 0).select(
             pl.col("record_id").alias(extract.key[0]), pl.col("share") / top
         )
-        ceded = shares_of(scope[extract], owner, weights)
+        rated = with_rated_amounts(scope[extract], keys_used(extract, scope.data.bases))
+        ceded = shares_of(rated, owner, weights)
         flows = scaled(owner.value(scope.with_rows(extract, ceded)).cash_flows, top)
     if owner.counted_by:
         return flows

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from closebook.disability.assumptions import LtdAssumptions
 from closebook.life.income_terms import DisabilityIncome
 from closebook_contracts.basis.analysis import Sensitivities
 from closebook_contracts.basis.changes import with_fields
@@ -55,6 +56,9 @@ def _scale(keys: tuple[str, ...], factor: float, basis: Basis) -> Basis:
     def scaled(section: BaseModel, key: str, value: Any) -> Any:
         if isinstance(section, DisabilityIncome) and key == "claim_expense_rate":
             return value  # its product's expense_multiplier scales it
+        if isinstance(section, LtdAssumptions) and key in ("recovery_multiplier", "death_multiplier"):
+            # termination_multiplier scales both causes, and a single table has no deaths of its own.
+            return value * factor if key == "death_multiplier" and key in keys and section.death else value
         return value * factor if key in keys and isinstance(value, int | float) else value
 
     shocked: Basis = with_fields(basis, scaled)

@@ -6,7 +6,7 @@ import polars as pl
 
 from closebook.claims.annuities import annuity_problems
 from closebook.claims.unpaid import unpaid_problems
-from closebook.conventions.dates import duration_months
+from closebook.conventions.dates import age_at_disability, duration_months
 from closebook.conventions.money import to_cents
 from closebook.disability.payments import (
     CLOSED,
@@ -62,6 +62,8 @@ def _paid_before_table(
     data: CloseData, claims: pl.DataFrame, key: str, rates: Termination
 ) -> Iterator[Problem]:
     """The first of the young claims of each elimination period that is shorter than their table's."""
+    if "age_at_disability" in rates.keys:
+        claims = claims.with_columns(age_at_disability())
     if not set(rates.keys) <= set(claims.columns):
         return
     shortest = pl.col("shortest_elimination_months")
@@ -88,8 +90,10 @@ def _income_findings(data: CloseData, extract: Extract, section: str) -> Iterato
         yield from _sections_missing(name, extract, basis, "interest", section)
         if terms := getattr(basis, section):
             problems = income_problems(claims, section, terms, data.valuation_date, basis.inflation)
-            early = _paid_before_table(data, claims, f"{section}.termination", terms.termination)
-            yield from _as_findings(name, extract, data, [*problems, *early])
+            yield from _as_findings(name, extract, data, problems)
+            for cause, rates in terms.decrements().items():
+                early = _paid_before_table(data, claims, f"{section}.{cause}", rates)
+                yield from _as_findings(name, extract, data, early)
 
 
 @check(DISABILITY_CLAIMS)

@@ -26,6 +26,7 @@ from closebook.ibnr.options import NewClaims
 from closebook.ibnr.run_off import stand_ins
 from closebook.ibnr.triangle import Triangle, some
 from closebook.ibnr.valuation import excluded_month
+from closebook.rates import rate_keys
 from closebook_contracts.basis.ibnr import coverage_of
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.checks.common import (
@@ -269,7 +270,8 @@ def _unvalued_stand_ins(
     if extract.name not in data.tables:
         return
     closed = data.in_segment(data[extract], segment).filter(status="closed")
-    claims = stand_ins(closed, like, as_at)
+    assumed = basis.waiver if like.like == "waiver" else basis.ltd
+    claims = stand_ins(closed, like, as_at, rate_keys(*assumed.rates().values()) if assumed else ())
     problems: Iterable[Problem] = ()
     if claims.height and like.like == "waiver" and basis.waiver:
         problems = waiver_problems(claims, basis.waiver)

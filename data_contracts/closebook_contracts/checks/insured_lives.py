@@ -65,7 +65,7 @@ def life_by_life_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
                 used,
                 rows[extract.key[0]][0],
                 basis.interest is None,
-                basis.ltd and basis.ltd.termination,
+                basis.ltd and basis.ltd.rates(),
             )
             if same in seen:
                 continue

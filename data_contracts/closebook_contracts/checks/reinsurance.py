@@ -1,19 +1,24 @@
 """Treaties can be applied to the book's records."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import polars as pl
 
+from closebook.engine.problems import Problem
 from closebook.errors import suggest
 from closebook.future_claims import paid_up
+from closebook.life.valuation import policy_problems
 from closebook.refunds.experience import HELD_HARMLESS
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Layer, RiskPremium, Treaty
+from closebook.reinsurance.yrt import yrt_problems
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.insured_lives import PAID_UP_LIVES
+from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.reinsurance import CATASTROPHES
 from closebook_contracts.findings import Rule, finding
 from closebook_contracts.inputs import BASIS_FILE
@@ -23,6 +28,34 @@ def _named(data: CloseData, column: str, beside: str) -> set[str]:
     """The values of a column, in the extracts that also have the other."""
     extracts = (e for e in all_extracts().values() if data.has(e) and {column, beside} <= e.columns.keys())
     return {value for extract in extracts for value in data[extract][column].drop_nulls().unique()}
+
+
+def _insures_one_death(data: CloseData, name: str) -> bool:
+    products = [basis.products[name] for basis in data.bases.resolved.values() if name in basis.products]
+    return bool(products) and all(product.insures_one_death for product in products)
+
+
+def _without_yrt_rates(data: CloseData) -> Iterator[Problem]:
+    """Policies within a treaty's dates. Those that their own product cannot value have findings already."""
+    seen = []
+    for (_, segment), basis in data.bases.resolved.items():
+        for treaty in basis.reinsurance.in_order(segment).values():
+            if not (isinstance(treaty, RiskPremium) and treaty.yrt):
+                continue
+            for name in treaty.benefits:
+                if (
+                    (product := basis.products.get(name))
+                    and product.insures_one_death
+                    and (treaty, product, name) not in seen
+                ):
+                    seen.append((treaty, product, name))
+                    issued = pl.col("issue_date").is_between(
+                        treaty.start_date or date.min, treaty.end_date or date.max
+                    )
+                    rows = data.in_segment(data[POLICIES], segment).filter(issued, product=name)
+                    rows = rows.filter(pl.col("issue_age").is_not_null() | pl.col("birth_date").is_not_null())
+                    if rows.height and not any(policy_problems(rows, product, data.valuation_date)):
+                        yield from yrt_problems(rows, product, treaty.yrt, data.valuation_date)
 
 
 def _problems(treaty: Treaty, data: CloseData, products: set[str], in_force: set[str]) -> Iterator[str]:
@@ -38,6 +71,8 @@ def _problems(treaty: Treaty, data: CloseData, products: set[str], in_force: set
         product = data.bases.settings.products.get(benefit)
         if product and product.has_fund and isinstance(treaty, RiskPremium):
             yield f"It would recover the fund of {benefit} as if it were at risk. Cede the product by coinsurance."
+        if getattr(treaty, "yrt", None) and benefit in in_force and not _insures_one_death(data, benefit):
+            yield f"yrt covers policies that pay on one life's death, with no rider. Give {benefit} another treaty."
         if benefit == paid_up.COMPONENT and (treaty.start_date or treaty.end_date):
             yield "Paid-up lives have no date of issue. Give them a treaty without dates."
 
@@ -56,6 +91,8 @@ def treaty_cannot_be_applied(data: CloseData) -> Iterator[pl.DataFrame]:
         }
         for key, message in sorted(found):
             yield finding(name, message, file=BASIS_FILE, key=f"reinsurance.treaties.{key}")
+    for rows, column, text, _ in _without_yrt_rates(data) if treaties and data.has(POLICIES) else ():
+        yield data.apply(Rule(name, column, pl.col("product").is_not_null(), text), POLICIES, rows)
     if not data.has(CATASTROPHES):
         return
     programme = data.bases.resolved[STATEMENT, None].reinsurance

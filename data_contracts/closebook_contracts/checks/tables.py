@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import polars as pl
-from pydantic import BaseModel
 
+from closebook.conventions.dates import age_at_disability
 from closebook.life.product import Product
-from closebook.rates import ByYear, Improvement, Rates
+from closebook.rates import ByYear, Improvement, Rates, rate_keys
 from closebook.tables.company import KEY_COLUMNS
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.checks.common import check, supplied, warning
@@ -18,6 +18,7 @@ from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, ST
 from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, WAIVER_CLAIMS
+from closebook_contracts.own_columns import rates_in
 
 _SECTIONS = {
     POLICIES: ("products", "product"),
@@ -58,19 +59,26 @@ def table_unlike_lives(data: CloseData) -> Iterator[pl.DataFrame]:
                 if use.rates.states_lives
             }
             if uses:
-                kinds = _kinds_of_life(data.in_segment(data[extract], segment), extract)
+                keys = rate_keys(*(use.rates for use in uses.values()))
+                kinds = _kinds_of_life(data.in_segment(data[extract], segment), extract, keys)
                 for use in uses.values():
                     yield from _misfits(data, extract, kinds.filter(use.rows), use)
 
 
-def _kinds_of_life(rows: pl.DataFrame, extract: Extract) -> pl.DataFrame:
+def _kinds_of_life(rows: pl.DataFrame, extract: Extract, keys: list[str]) -> pl.DataFrame:
     """The first record of each kind, with the number of `records` like it."""
-    alike = [pl.col(name) for name in (*KEY_COLUMNS, _SECTIONS[extract][1]) if name and name in rows.columns]
+    if "age_at_disability" in keys and "disability_date" in rows.columns:
+        rows = rows.with_columns(age_at_disability())
+    names = dict.fromkeys((*KEY_COLUMNS, *keys, _SECTIONS[extract][1]))
+    alike = [pl.col(name) for name in names if name and name in rows.columns]
     if extract is POLICIES:
-        alike += [pl.col("issue_age").is_null(), pl.col("issue_date").dt.year()]
+        alike += [
+            pl.col("issue_age").is_null().alias("is aged"),
+            pl.col("issue_date").dt.year().alias("year of issue"),
+        ]
     places = rows.lazy().with_row_index("place").group_by(alike).agg(pl.col("place").min(), records=pl.len())
     firsts = places.sort("place").collect()
-    blank = {name: pl.lit(None, pl.String) for name in KEY_COLUMNS if name not in rows.columns}
+    blank = {name: pl.lit(None, pl.String) for name in (*KEY_COLUMNS, *keys) if name not in rows.columns}
     return rows[firsts["place"]].with_columns(firsts["records"], **blank)
 
 
@@ -98,11 +106,7 @@ def _product_tables(name: str, product: Product, rows: pl.Expr) -> Iterator[_Use
 
 
 def _tables(key: str, section: object, rows: pl.Expr) -> Iterator[_Use]:
-    if isinstance(section, Rates):
-        yield _Use(key, section, rows)
-    elif isinstance(section, BaseModel | dict):
-        for name, inner in dict(section).items():
-            yield from _tables(f"{key}.{name}", inner, rows)
+    return (_Use(name, rates, rows) for name, rates in rates_in(key, section))
 
 
 def _misfits(data: CloseData, extract: Extract, kinds: pl.DataFrame, use: _Use) -> Iterator[pl.DataFrame]:

@@ -1,6 +1,7 @@
 """The sections of basis.toml that say how to read the company's files."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Literal
 
@@ -8,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from closebook.conventions.assumptions import Assumptions
 from closebook.errors import suggest
-from closebook_contracts.columns import Kind
+from closebook.tables.keys import AGES_AND_TERMS, WORKING_NAMES
+from closebook_contracts.columns import Column, Kind
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.reading.names import letters_of, normalise_name
@@ -156,6 +158,8 @@ class ExtractSettings(SourceSettings):
 
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     """Settings for each administrator's files, by a name of your choice. They override those above."""
+    group_by: tuple[str, ...] = ()
+    """Columns by which the records' values are added up, ours or the company's own."""
 
 
 class ReadingSettings(Assumptions):
@@ -175,7 +179,14 @@ class ReadingSettings(Assumptions):
             if name not in known:
                 problems.append(f"{name} is no known extract. {suggest(name, known)}")
                 continue
-            problems += _problems(known[name], settings, name)
+            problems += _grouping_problems(known[name], settings.group_by)
+            own = {
+                column: Column(Kind.ID, "")
+                for column in settings.group_by
+                if column not in known[name].columns
+            }
+            extract = replace(known[name], own_columns=own) if own else known[name]
+            problems += _problems(extract, settings, name)
             if not settings.connection_env and any(
                 each.query and not each.connection_env for each in (settings, *settings.sources.values())
             ):
@@ -183,7 +194,7 @@ class ReadingSettings(Assumptions):
                     f"{name} needs connection_env: the variable that holds its query's database URL."
                 )
             for label, source in settings.sources.items():
-                problems += _problems(known[name], source, f"{name}.sources.{label}")
+                problems += _problems(extract, source, f"{name}.sources.{label}")
                 if not source.files and not source.query:
                     problems.append(f'{name}.sources.{label} needs files, such as files = "{label}_*.csv".')
         if problems:
@@ -191,11 +202,20 @@ class ReadingSettings(Assumptions):
         return extracts
 
 
+def _grouping_problems(extract: Extract, group_by: Iterable[str]) -> Iterable[str]:
+    for name in group_by:
+        place, declared = f"{extract.name}.group_by: {name}", extract.columns.get(name)
+        if name in (*extract.key, "member_id") or (declared and declared.personal):
+            yield f"{place} would show single members in the report. Remove it."
+        elif not declared and (name in (*WORKING_NAMES, *AGES_AND_TERMS) or name != normalise_name(name)):
+            yield f"{place} cannot name a column of your own. Choose another name, in lower case with no spaces."
+
+
 def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[str]:
     for key in ("columns", "codes", "constants", "percent_columns", "units", "by_benefit", "add_columns"):
         for name in getattr(source, key):
             if name not in extract.columns:
-                remedy = suggest(name, extract.columns)
+                remedy = f"{suggest(name, extract.columns)} If it is your own, list it in group_by."
                 if key == "columns" and (ours := source.columns[name]) in extract.columns:
                     remedy = f'Our name comes first: {ours} = "{name}".'
                 yield f"{place}.{key}: {name} is no column of {extract.name}. {remedy}"

@@ -7,7 +7,8 @@ import polars as pl
 
 from closebook.errors import suggest
 from closebook.ibnr.triangle import some
-from closebook.tables.headings import axis_of
+from closebook.tables.headings import axis_of, is_code_column
+from closebook.tables.keys import MEASURES, is_band
 from closebook_contracts.columns import Kind
 from closebook_contracts.findings import SOURCE_ROW
 from closebook_contracts.reading.cells import Parsed
@@ -64,10 +65,22 @@ def _mostly_numbers(parsed: Parsed) -> bool:
     return parsed.values.count() + parsed.problems.height - unread >= unread
 
 
+def _is_text(grid: Grid, position: int, name: str) -> bool:
+    """A company's own codes keep their leading zeros, and a band may stand among single numbers."""
+    if (axis_of(name) or name) in MEASURES:
+        return any(map(is_band, grid.text(position).drop_nulls().unique()))
+    return is_code_column(name)
+
+
 def _typed(grid: Grid, names: dict[int, str]) -> pl.DataFrame:
     percents = _percents(grid, names)
     parsed = grid.numbers(list(names), Kind.NUMBER, percents)
-    numeric = [position for position in names if _mostly_numbers(parsed[position])]
+    numeric = [
+        position
+        for position in names
+        if _mostly_numbers(parsed[position])
+        and (position in percents or not _is_text(grid, position, names[position]))
+    ]
     # In a column of text, "total" may be a key like any other.
     labels = [grid.text(position).str.contains(TOTAL_LABEL) for position in numeric]
     if any(label.any() for label in labels):
@@ -149,9 +162,13 @@ def _decode(grid: Grid, names: dict[int, str]) -> None:
             grid.cells = grid.cells.with_columns(pl.Series(cell_column(position), texts, pl.String))
 
 
+def _is_key(name: str) -> bool:
+    return bool(axis_of(name)) or name.endswith(("_from", "_to")) or is_code_column(name)
+
+
 def _percents(grid: Grid, names: dict[int, str]) -> list[int]:
     """The columns in which 3 means 3%. In a table with several columns of rates, "rate" stands for them all."""
-    rates = [position for position, name in names.items() if not axis_of(name)]
+    rates = [position for position, name in names.items() if not _is_key(name)]
     return [
         position
         for column in grid.table.options.given.percent_columns

@@ -31,6 +31,7 @@ def all_results() -> dict[str, Result]:
         future_claims.OPTIONAL_VALUES, future_claims.OPTIONAL_SUMMARY, future_claims.GROUP_RISK,
         ibnr.TRIANGLES, ibnr.PAID_BY_GROUP, ibnr.IBNR, ibnr.DEVELOPMENT_FACTORS, ibnr.IBNR_UNCERTAINTY,
         liabilities.RECORD_VALUES, liabilities.LIABILITIES, liabilities.CASH_FLOWS, liabilities.BALANCE_SHEET,
+        liabilities.LIABILITIES_BY_COLUMN,
         other_models.MODELLED_LIABILITIES,
         policies.POLICY_LIABILITIES, policies.POLICY_SUMMARY, policies.STATUTORY_RESERVES,
         policies.STATUTORY_SUMMARY,

@@ -79,3 +79,27 @@ CASH_FLOWS = Result("cash_flows", CashFlows, (*_LINE, "kind", "month", "in_advan
 BALANCE_SHEET = Result(
     "balance_sheet", BalanceSheet, ("segment", "component"), "Balance sheet", "Balance sheet"
 )
+
+
+class LiabilitiesByColumn(pa.DataFrameModel):
+    """The records' gross values by each column of the company's own that a rate uses, and each in group_by."""
+
+    basis: str = column(Kind.NAME, "The basis")
+    extract: str = column(Kind.NAME, "The extract")
+    column_: str = column(Kind.NAME, "The column that its records are grouped by", alias="column")
+    value: str = column(
+        Kind.TEXT, "The code or band; blank too for what no single record holds", optional=True
+    )
+    segment: str = line_segment()
+    component: str = column(Kind.NAME, "The kind of liability or asset")
+    records: int = column(Kind.INTEGER, "How many records")
+    amount: Decimal = money("Their value. Each column adds up to the extract's whole", additive=False)
+
+
+LIABILITIES_BY_COLUMN = Result(
+    "liabilities_by_column",
+    LiabilitiesByColumn,
+    ("basis", "extract", "column", "value", "segment", "component"),
+    "Liabilities by the company's own columns",
+    "Balance sheet",
+)

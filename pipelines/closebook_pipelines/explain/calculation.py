@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -100,6 +100,7 @@ class RecordCalculation:
     @cached_property
     def reads(self) -> list[Read]:
         tables = [(key, value) for key, value, _ in self.settings if isinstance(value, Rates)]
+        tables += [(f"{key}.times.{n}", one) for key, rates in tables for n, one in enumerate(rates.times, 1)]
 
         def key_of(lookup: Lookup) -> str:
             itself = (key for key, rates in tables if rates is lookup.rates)
@@ -108,7 +109,8 @@ class RecordCalculation:
             )
             return next(chain(itself, copies), lookup.quantity)
 
-        return [Read(key_of(lookup), lookup) for lookup in self.trace.lookups]
+        calls = (list(alike) for _, alike in groupby(self.trace.lookups, lambda lookup: lookup.call))
+        return [Read(key_of(first), first, tuple(later)) for first, *later in calls]
 
     @cached_property
     def amounts(self) -> list[Amount]:

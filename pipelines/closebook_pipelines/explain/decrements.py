@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import permutations
 
 import numpy as np
+import polars as pl
 
 from closebook.engine.kernel import Floats
 from closebook.engine.trace import Lookup
@@ -25,15 +26,17 @@ class Read:
 
     key: str
     lookup: Lookup
+    later: tuple[Lookup, ...] = ()
+    """Those of the tables that served the rest of the same grid, as an ultimate table follows a select one."""
 
     @cached_property
     def rows(self) -> list[Reading]:
-        return readings(self.lookup)
+        return [row for lookup in (self.lookup, *self.later) for row in readings(lookup, self.lookup.source)]
 
     @cached_property
     def months(self) -> list[range] | None:
         """For each row, the months of the cell that it serves."""
-        grid = self.lookup.grid
+        grid = pl.concat(lookup.grid for lookup in (self.lookup, *self.later))
         for name, length, first in (("month", 1, 0), ("policy_year", 12, 1), ("year", 12, 1)):
             if name in grid.columns and grid[name].dtype.is_integer() and not grid[name].has_nulls():
                 return [range((n - first) * length, (n - first + 1) * length) for n in grid[name]]

@@ -1,13 +1,17 @@
 """The assumptions on which the states between two closes are valued."""
 
 from dataclasses import replace
+from typing import Any
 
 from closebook.conventions.indexing import indexed_assumptions
+from closebook.rates import Rates
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.changes import Change, applied, changes, is_of_numbers
+from closebook_contracts.basis.messages import Key
 from closebook_contracts.checks import NotRunError, all_checks
 from closebook_contracts.checks.common import Check, CheckedData
 from closebook_contracts.close_data import CloseData
+from closebook_contracts.own_columns import RATED_SECTIONS
 
 
 def previous_assumptions(old: Bases, now: CloseData) -> Bases:
@@ -32,6 +36,32 @@ def previous_assumptions(old: Bases, now: CloseData) -> Bases:
             if not changes(bases, old):
                 break
     return bases
+
+
+def replaced_rates(assumed: Bases, old: Bases) -> Change | None:
+    """The rates that `previous_assumptions` could not keep, such as those by a column that is no longer read.
+
+    The keys beside them go with them, as a multiplier does with its table.
+    """
+    found = changes(assumed, old)
+    owners = {
+        (place, key[:-1])
+        for change in found
+        for place, key in change.keys
+        if key[0] in RATED_SECTIONS and isinstance(_at(old.resolved[place], key), Rates)
+    }
+    theirs = [
+        replace(change, keys=keys)
+        for change in found
+        if (keys := tuple((place, key) for place, key in change.keys if (place, key[:-1]) in owners))
+    ]
+    return sum(theirs[1:], theirs[0]) if theirs else None
+
+
+def _at(section: Any, key: Key) -> object:
+    for name in key:
+        section = section.get(name) if isinstance(section, dict) else getattr(section, name, None)
+    return section
 
 
 def as_indexed(assumed: Bases, old: Bases, years: float) -> Bases:

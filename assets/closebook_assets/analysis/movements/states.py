@@ -11,17 +11,21 @@ import polars as pl
 
 from closebook.analysis.movement import LINE
 from closebook.conventions.indexing import years_between
-from closebook_assets.analysis.movements.assumptions import as_indexed, previous_assumptions
+from closebook.errors import InputError
+from closebook.rates.keyed import with_rated_amounts
+from closebook_assets.analysis.movements.assumptions import as_indexed, previous_assumptions, replaced_rates
 from closebook_assets.analysis.revaluation import progress_within, revalue, with_tables
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.triangles import triangles_incurred_by
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import STATEMENT, Bases
+from closebook_contracts.basis.changes import Change, applied
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
-from closebook_contracts.findings import SOURCE_FILE
+from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW
+from closebook_contracts.own_columns import keys_used
 from closebook_contracts.spilling import by_batch
 
 _KEPT = ("valued_as", "record_id", "group_id", "amount", "lives")
@@ -33,13 +37,15 @@ _RISES_TAKEN = "cola_rises_taken"
 class States:
     """All at this close's date, on the previous close's exchange rates and its assumptions, indexed to today.
 
-    Of the first four only the statement records are kept, as a large book's would not fit in memory together.
+    Of the first five only the statement records are kept, as a large book's would not fit in memory together.
     """
 
     aged: pl.DataFrame
     """Every opening record, a quarter older, with the quarter's premiums and its payments on earlier claims."""
     surviving: pl.DataFrame
     """Less the records that have left."""
+    on_new_rates: pl.DataFrame
+    """The same, on the rates that have replaced any by which this close's records cannot be valued."""
     as_indexed: pl.DataFrame
     """With the survivors' data as it now stands. A claim that has had its COLA is due the next year's inflation."""
     corrected: pl.DataFrame
@@ -48,15 +54,18 @@ class States:
     """With the new records, and the payments on claims incurred in the quarter: all of this close's data."""
     assumed: Bases
     """The previous close's assumptions before they are indexed."""
+    replaced: Change | None
+    """What those rates are. The aged and surviving records are still on the old ones."""
 
 
 def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: Valuer) -> States:
     assumed = previous_assumptions(opening.bases, closing.data)
     years = years_between(opening.valuation_date, closing.data.valuation_date)
     now = replace(closing.data, bases=as_indexed(assumed, opening.bases, years))
+    replaced = replaced_rates(assumed, opening.bases)
     closing_records, valuer = closing.records(STATEMENT), _before_new_claims(closing, opening.valuation_date)
     rows = [
-        _rows_in_turn(extract, opening, opening_records, now, closing_records)
+        _rows_in_turn(extract, opening, opening_records, now, closing_records, may_split=not replaced)
         for extract in dict.fromkeys(
             calculation.records for calculation in CALCULATIONS if calculation.records
         )
@@ -64,16 +73,37 @@ def states_between(opening: CloseData, opening_records: pl.DataFrame, closing: V
     steady = Valuer(with_tables(now, {part.name: part.steady for part in rows}), workings=False)
     earlier, found = with_tables(now, {CLAIM_PAYMENTS.name: valuer.data[CLAIM_PAYMENTS]}), {}
     by_year = any(np.unique(basis.inflation or 0).size > 1 for basis in now.bases.resolved.values())
-    for state in ("aged", "surviving", *["as_indexed"] * by_year, "corrected"):
+    for state in (
+        "aged",
+        "surviving",
+        *["on_new_rates"] * bool(replaced),
+        *["as_indexed"] * by_year,
+        "corrected",
+    ):
         progress_within.debug("the %s records", state)
-        tables = {part.name: _after(part.steady, getattr(part, state)) for part in rows}
-        following = revalue(with_tables(earlier, tables), [valuer, closing], unchanged_rows=steady)
+        data = with_tables(earlier, {part.name: _after(part.steady, getattr(part, state)) for part in rows})
+        if replaced and state in ("aged", "surviving"):
+            data = replace(data, bases=applied(data.bases, replaced, opening.bases))
+        following = revalue(data, [valuer, closing], unchanged_rows=steady)
+        if state == "on_new_rates" and not _can_value(following):
+            continue
         found[state] = following.records(STATEMENT).select(*LINE, *_KEPT)
         valuer = following  # not sooner, or the cache would let go of the last state's valuations
     progress_within.debug("the current records")
     current = revalue(now, [valuer, closing])
     current.records(STATEMENT)
-    return States(**{"as_indexed": found["corrected"]} | found, current=current, assumed=assumed)
+    found.setdefault("as_indexed", found["corrected"])
+    found.setdefault("on_new_rates", found["as_indexed" if replaced else "surviving"])
+    return States(**found, current=current, assumed=assumed, replaced=replaced)
+
+
+def _can_value(valuer: Valuer) -> bool:
+    """A record that has been recoded may have no new rate for its old code. Its correction then goes with the rates."""
+    try:
+        valuer.records(STATEMENT)
+    except InputError:
+        return False
+    return True
 
 
 def lasting_shares(opening: CloseData) -> Iterator[pl.DataFrame]:
@@ -107,6 +137,18 @@ class _Rows(NamedTuple):
     aged: pl.DataFrame
     surviving: pl.DataFrame
     corrected: pl.DataFrame
+    key: tuple[str, ...] = ()
+
+    @property
+    def on_new_rates(self) -> pl.DataFrame:
+        """The survivors, with the columns that only this close has."""
+        new = [name for name in self.corrected.columns if name not in self.aged.columns]
+        if not new:
+            return self.surviving
+        known = self.surviving.drop(new, strict=False)
+        return known.join(
+            self.corrected.select(*self.key, *new), on=self.key, how="left", maintain_order="left"
+        )
 
     @property
     def as_indexed(self) -> pl.DataFrame:
@@ -117,7 +159,12 @@ class _Rows(NamedTuple):
 
 
 def _rows_in_turn(
-    extract: Extract, opening: CloseData, opened: pl.DataFrame, now: CloseData, closing: pl.DataFrame
+    extract: Extract,
+    opening: CloseData,
+    opened: pl.DataFrame,
+    now: CloseData,
+    closing: pl.DataFrame,
+    may_split: bool,
 ) -> _Rows:
     current, steady = now[extract], now[extract].clear()
     if opening[extract].is_empty():
@@ -130,7 +177,7 @@ def _rows_in_turn(
         for records in (opened, closing)
     )
     aged = _aged(opening, extract, _among(extract, opened), now)
-    if aged.height >= _ROWS_WORTH_SPLITTING:
+    if may_split and aged.height >= _ROWS_WORTH_SPLITTING:
         alone = (owner.independent_rows(now) if owner.independent_rows else False for owner in owners)
         in_force = _among(extract, closing.filter(pl.col("lives") > 0))
         is_steady = pl.all_horizontal(pl.lit(_unchanged(extract, aged, current)), in_force, *alone)
@@ -141,7 +188,7 @@ def _rows_in_turn(
         )
     surviving = _surviving(extract, aged, opened, closing, current)
     corrected = _where(current, extract.record_key.is_in(_keys(extract, surviving)))
-    return _Rows(extract.name, steady, aged, surviving, corrected)
+    return _Rows(extract.name, steady, aged, surviving, corrected, extract.key)
 
 
 def _unchanged(extract: Extract, aged: pl.DataFrame, current: pl.DataFrame) -> pl.Series:
@@ -149,7 +196,8 @@ def _unchanged(extract: Extract, aged: pl.DataFrame, current: pl.DataFrame) -> p
     places = current.select(*extract.key, place=pl.int_range(pl.len(), dtype=pl.UInt32))
     place = aged.select(extract.key).join(places, on=extract.key, how="left", maintain_order="left")["place"]
     same = place.is_not_null()
-    for name in extract.columns.keys() - extract.key:
+    # A column of the company's own that one close lacks is used by none of the rates that both are valued on.
+    for name in (set(aged.columns) & set(current.columns)) - {*extract.key, SOURCE_FILE, SOURCE_ROW}:
         if aged[name].null_count() < aged.height or current[name].null_count() < current.height:
             same &= aged[name].eq_missing(current[name].gather(place))
     return same
@@ -188,7 +236,7 @@ def _among(extract: Extract, records: pl.DataFrame) -> pl.Expr:
 
 
 def _aged(opening: CloseData, extract: Extract, in_force: pl.Expr, now: CloseData) -> pl.DataFrame:
-    rows = opening[extract].filter(in_force)
+    rows = with_rated_amounts(opening[extract].filter(in_force), keys_used(extract, opening.bases))
     age = next((c.age for c in CALCULATIONS if c.records is extract and c.age), None)
     if age is None or rows.is_empty():
         return rows

@@ -23,6 +23,7 @@ from closebook_assets.plan import CALCULATIONS, COMPONENTS
 from closebook_assets.step import Output, step
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import STATEMENT, Bases
+from closebook_contracts.basis.changes import applied
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.analysis import MOVEMENTS
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
@@ -91,7 +92,8 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
 
     states = states_between(opening, records, closing)
     if _members(opening) != _members(closing.data):
-        regrouped = revalue(replace(opening, bases=states.assumed), [])
+        bases = applied(states.assumed, states.replaced, opening.bases) if states.replaced else states.assumed
+        regrouped = revalue(replace(opening, bases=bases), [])
         opening, records = regrouped.data, regrouped.records(STATEMENT)
         before, opened, flows = opened, _lines(records), regrouped.cash_flows(STATEMENT)
         yield "reclassification", rise(before, opened)
@@ -123,7 +125,12 @@ def _steps(opening: CloseData, closing: Valuer) -> Iterator[Step]:
     yield "decrements", rise(pl.concat([expected, fresh]), surviving)
     yield "experience", beyond_flows.join(record_lines, on=LINE, how="anti")
     as_indexed = _lines(states.as_indexed)
+    if states.replaced:
+        rerated = rise(_lines(states.surviving), _lines(states.on_new_rates))
+        surviving = pl.concat([surviving, rerated])
     yield "data_changes", rise(surviving, as_indexed)
+    if states.replaced:
+        yield _ASSUMPTION + states.replaced.name, rerated
     yield _ASSUMPTION + "inflation (years start afresh)", rise(as_indexed, corrected)
 
     goal = closing.data.bases
