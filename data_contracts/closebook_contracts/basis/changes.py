@@ -38,7 +38,7 @@ def changes(old: Bases, new: Bases) -> list[Change]:
                 alike[pattern].append((place, key))
     found = []
     for pattern, keys in sorted(alike.items(), key=lambda item: (item[0][0] in _MEASURED_LAST, item[0])):
-        written = {key for _, key in keys}
+        written = {tuple(map(str, key)) for _, key in keys}  # a lag is a number
         found.append(Change(".".join(written.pop() if len(written) == 1 else pattern), tuple(keys)))
     return found
 
@@ -92,7 +92,7 @@ def _differences(old: Any, new: Any, key: Key, pattern: Key) -> Iterator[tuple[K
             yield from _differences(value, getattr(new, name), (*key, name), (*pattern, name))
     elif isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
-            general = "*" if name in old and name in new else name
+            general = "*" if name in old and name in new else str(name)
             yield from _differences(
                 old.get(name, _ABSENT), new.get(name, _ABSENT), (*key, name), (*pattern, general)
             )

@@ -118,6 +118,19 @@ def test_the_figures_of_each_method_and_of_every_segment_that_inherits(desk):
     assert [(line["saved"], line["now"]) for line in statement.values()] == [(330, 247.5), (11, 33)]
 
 
+def test_a_method_takes_with_it_only_the_keys_that_it_can_have(book):
+    own = 'method = "cape_cod"\nworking_days = true\ntrend = 0.1'
+    basis = BASIS.replace('method = "chain_ladder"', own).replace(
+        '["UK"]', '["UK"]\nibnr.medical.method = "none"'
+    )
+    desk = desk_of(written(book.root).write(basis=basis))
+    saved = desk.contents()["triangles"][0]["saved"]
+    ladder, *others = desk.trial(asking(**saved))["methods"]
+    assert ladder["total"] == 300 and all(method["choices"]["working_days"] for method in others)
+    desk.save(asking(reason="Mature enough", **ladder["choices"]))
+    assert desk.contents()["triangles"][0]["saved"] == SAVED
+
+
 def test_each_ratio_says_why_it_is_not_used(desk):
     def first_lag(**choices):
         return [states[0] for states in desk.trial(asking(**choices))["states"]]

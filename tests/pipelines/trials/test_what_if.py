@@ -96,6 +96,7 @@ def test_it_equals_a_real_run_where_features_meet(tmp_path):
     run = run_lean(book)
     for basis, lines in tried.items():
         assert by_line(lines, "after") == by_line(run.table("balance_sheet"), basis)
+    assert "assumption: ibnr.medical.selected_factors.2" in run.table("movements")["step"]
     # It sees that the file has changed.
     assert opened.what_if("2026Q3", {})["before"].sum() == run.table("balance_sheet")["statement"].sum()
     assert opened.table("2026Q3", "balance_sheet").equals(run.table("balance_sheet"))

@@ -20,7 +20,9 @@ def list_assumptions(close: Close) -> Output:
 def assumptions(now: Bases, before: Bases | None) -> pl.DataFrame:
     """A default is left out unless it has changed."""
     every = list(listed(now.describe(), (before or now).describe()))
-    differing = {(place, ".".join(key)) for c in changes(before or now, now) for place, key in c.keys}
+    differing = {
+        (place, ".".join(map(str, key))) for c in changes(before or now, now) for place, key in c.keys
+    }
     shown = {((row.basis, row.segment), row.key) for row in every if row.value != row.previous}
     # What differs although it reads the same is a rate table with other contents.
     rates = {(place, key) for place, key in differing if not _explained(key, shown)}
