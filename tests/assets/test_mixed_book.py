@@ -3,12 +3,16 @@
 import random
 from dataclasses import replace
 from datetime import date, timedelta
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from closebook_assets.analysis.revaluation import revalue, with_tables
+from closebook_assets.liabilities import ibnr
 from closebook_contracts.basis.changes import with_fields
+from closebook_contracts.cache import Cache
 from closebook_contracts.columns import Kind
 from closebook_contracts.extracts import all_extracts
 from tests.conftest import ScratchBook
@@ -210,3 +214,31 @@ def test_full_coinsurance_leaves_nothing_within_its_dates_and_takes_nothing_outs
     assert older and records.filter(is_older, ceded).is_empty()
     net = records.remove(is_older).group_by("benefit", "group_id", "record_id").agg(pl.sum("amount"))
     assert set(net["amount"]) == {0}
+
+
+def one_fewer(extract, rows):
+    return rows[1:] if extract.name in ("disability_claims", "policies") else rows.clone()
+
+
+@pytest.mark.parametrize(
+    ("changes", "triangles_developed"),
+    [
+        ({"termination_multiplier": lambda was: was * 0.9}, 0),
+        ({"rows": one_fewer}, 0),
+        ({"margin": lambda was: was + 0.1, "monthly_retention": lambda _: 1500.0}, 2),
+    ],
+)
+def test_what_is_reused_is_what_would_be_found_afresh(valuer, monkeypatch, changes, triangles_developed):
+    """The margin on the one triangle differs between the statement and the policyholder basis."""
+    before, data = totals(valuer), changed(valuer, **changes).data
+    afresh = revalue(replace(data, cache=Cache()), [])
+    expected = afresh.records("statement"), afresh.cash_flows("statement")
+    develop = Mock(wraps=ibnr.value_by_development)
+    monkeypatch.setattr(ibnr, "value_by_development", develop)
+    reusing = revalue(data, [valuer])
+    assert totals(reusing) != before
+    for found, whole in zip(
+        (reusing.records("statement"), reusing.cash_flows("statement")), expected, strict=True
+    ):
+        assert_frame_equal(found, whole, check_row_order=False, check_exact=True)
+    assert develop.call_count == triangles_developed
