@@ -53,7 +53,7 @@ class Valuer:
         """`fixed_from` supplies the calculations that are not by basis, so that a change of basis leaves them be.
 
         `unchanged_rows` values the first rows of each extract of records, on the same bases. They must be independent.
-        Without `workings`, only the records and cash flows can be relied on.
+        Without `workings`, only the records can be relied on.
         """
         self.data, self._workings = data, workings
         self._fixed_from, self._unchanged_rows = fixed_from, unchanged_rows

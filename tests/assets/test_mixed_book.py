@@ -216,29 +216,24 @@ def test_full_coinsurance_leaves_nothing_within_its_dates_and_takes_nothing_outs
     assert set(net["amount"]) == {0}
 
 
-def one_fewer(extract, rows):
-    return rows[1:] if extract.name in ("disability_claims", "policies") else rows.clone()
+def one_fewer(name):
+    return lambda extract, rows: rows[1:] if extract.name == name else rows
 
 
 @pytest.mark.parametrize(
     ("changes", "triangles_developed"),
     [
-        ({"termination_multiplier": lambda was: was * 0.9}, 0),
-        ({"rows": one_fewer}, 0),
-        ({"margin": lambda was: was + 0.1, "monthly_retention": lambda _: 1500.0}, 2),
+        ({"termination_multiplier": lambda was: was * 0.9, "rows": one_fewer("policies")}, 0),
+        ({"margin": lambda was: was * 2, "rows": one_fewer("disability_claims")}, 1),
     ],
 )
 def test_what_is_reused_is_what_would_be_found_afresh(valuer, monkeypatch, changes, triangles_developed):
-    """The margin on the one triangle differs between the statement and the policyholder basis."""
     before, data = totals(valuer), changed(valuer, **changes).data
     afresh = revalue(replace(data, cache=Cache()), [])
-    expected = afresh.records("statement"), afresh.cash_flows("statement")
+    expected = afresh.records("statement")
     develop = Mock(wraps=ibnr.value_by_development)
     monkeypatch.setattr(ibnr, "value_by_development", develop)
     reusing = revalue(data, [valuer])
     assert totals(reusing) != before
-    for found, whole in zip(
-        (reusing.records("statement"), reusing.cash_flows("statement")), expected, strict=True
-    ):
-        assert_frame_equal(found, whole, check_row_order=False, check_exact=True)
+    assert_frame_equal(reusing.records("statement"), expected, check_row_order=False, check_exact=True)
     assert develop.call_count == triangles_developed

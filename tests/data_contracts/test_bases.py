@@ -177,3 +177,14 @@ def test_a_curve_as_people_save_it_and_what_was_inferred(book):
 
 def test_a_table_of_deaths_alone_is_no_termination_table():
     assert "ltd.termination: " in refusal('[ltd]\ntermination = "soa:2034"')
+
+
+def test_a_section_that_a_basis_leaves_alone_is_validated_once():
+    resolved = load(LTD + "[bases.statement]\nltd.expense_rate = 0.05").resolved
+    best, statement = resolved["best_estimate", None], resolved["statement", None]
+    assert statement.interest is best.interest and statement.ibnr["medical"] is best.ibnr["medical"]
+    assert statement.ltd != best.ltd
+    assert "bases.statement.ltd.expense_multiplier" in refusal(
+        LTD.replace("[ltd]", "[ltd]\nexpense_multiplier = 1")
+        + "[bases.statement]\nltd.expense_multiplier = true"
+    )

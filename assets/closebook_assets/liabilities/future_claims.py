@@ -1,5 +1,6 @@
 """Future claims in aggregate, and outstanding premiums."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -7,25 +8,31 @@ import polars as pl
 from closebook.conventions.money import MONEY
 from closebook.engine.valuation import Valuation
 from closebook.future_claims import outstanding_premiums, valuation
+from closebook.future_claims.methods import BenefitFactor, FutureClaimsMethod, Incidence
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY
 
 
-def _in_aggregate(scope: ValuationInputs) -> Valuation:
-    basis = scope.basis
-    if scope[COVERAGE_TERMS].is_empty() and not basis.future_claims:
+def _pays_like_ltd(method: FutureClaimsMethod) -> bool:
+    if isinstance(method, Incidence):
+        return method.claim == "ltd"
+    return isinstance(method, BenefitFactor) and bool(method.model_claims)
+
+
+def _in_aggregate(scope: ValuationInputs, methods: Mapping[str, FutureClaimsMethod]) -> Valuation:
+    if scope[COVERAGE_TERMS].is_empty() and not methods:
         return Valuation()
     valued = valuation.value_future_claims(
         scope[COVERAGES],
         scope[COVERAGE_TERMS],
-        basis.future_claims,
-        basis.interest,
+        methods,
+        scope.basis.interest,
         scope.valuation_date,
         census=scope[GROUP_CENSUS],
-        ltd=basis.ltd,
-        aso=basis.aso_guarantees,
+        ltd=scope.basis.ltd if any(map(_pays_like_ltd, methods.values())) else None,
+        aso=scope.basis.aso_guarantees if "aso" in scope[COVERAGES]["arrangement"] else None,
     )
     if not scope.workings or FUTURE_CLAIMS.name not in valued.tables:
         return valued
@@ -48,9 +55,16 @@ def _outstanding(scope: ValuationInputs) -> Valuation:
     )
 
 
+def _value(scope: ValuationInputs) -> Valuation:
+    """A segment inherits every method, and has few of the benefits."""
+    held = scope[COVERAGES]["benefit"]
+    methods = {benefit: method for benefit, method in scope.basis.future_claims.items() if benefit in held}
+    return Valuation.combine([scope.part(_in_aggregate, methods), scope.part(_outstanding)])
+
+
 CLAIMS_TO_COME = Calculation(
     "future_claims",
-    lambda scope: Valuation.combine(map(scope.part, (_in_aggregate, _outstanding))),
+    _value,
     reads=[COVERAGE_TERMS, COVERAGES, GROUP_CENSUS, OUTSTANDING_PREMIUMS],
     writes=[FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY],
     components=[

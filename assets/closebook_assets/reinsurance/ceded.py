@@ -61,25 +61,24 @@ def _proportional(
     scope: ValuationInputs, name: str, treaty: Proportional, rows: pl.DataFrame
 ) -> Iterator[Valuation]:
     covered = rows.filter(pl.col("benefit").is_in(treaty.benefits))
+    with_flows = scope.workings or scope.basis.calm.enabled  # no other calculation reads them
     for (owner, benefit), block in covered.group_by("owner", "benefit", maintain_order=True):
         if not (block["share"] > 0).any():
             continue
         # The gross valuation stands for the records and assumptions that it was made from.
-        gross, work = (
-            scope.valued_by(owner_named(scope, owner)),
-            partial(_cede_block, scope, name, treaty, block),
-        )
-        yield from scope.data.cache.get(gross, ("ceded", name, benefit), (treaty, block["share"]), work)
+        gross, key = scope.valued_by(owner_named(scope, owner)), ("ceded", name, benefit, with_flows)
+        work = partial(_cede_block, scope, name, treaty, block, with_flows)
+        yield from scope.data.cache.get(gross, key, (treaty, block["share"]), work)
 
 
 def _cede_block(
-    scope: ValuationInputs, name: str, treaty: Proportional, block: pl.DataFrame
+    scope: ValuationInputs, name: str, treaty: Proportional, block: pl.DataFrame, with_flows: bool
 ) -> list[Valuation]:
     if isinstance(treaty, RiskPremium) and treaty.yrt and block["owner"][0] == INDIVIDUAL_LIFE.name:
         block, flows = on_yrt(scope, block, treaty.yrt)
     else:
         block = with_death_benefits(scope, block) if isinstance(treaty, RiskPremium) else block
-        flows = flows_of_shares(scope, block)
+        flows = flows_of_shares(scope, block) if with_flows else Valuation().cash_flows
     lines = block.filter(pl.col("share") > 0)
     return [
         _as_ceded(name, f"{CEDED}{component}", cede(line, flows.filter(component=component), treaty))

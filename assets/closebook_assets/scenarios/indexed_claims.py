@@ -1,7 +1,6 @@
 """Claims whose COLA is tied to CPI, valued again under a scenario's inflation."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -9,6 +8,7 @@ import polars as pl
 
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
+from closebook.rates.interest import Interest
 from closebook.scenarios.sensitive_cash_flows import by_month, gearing
 from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_contracts.basis.model import Basis
@@ -35,9 +35,19 @@ class _IndexedOnly(ValuationInputs):
         basis = super().basis
         return cast(Basis, _BasisWithInflation(basis, self._inflation)) if self._inflation else basis
 
+    @property
+    def interest(self) -> Interest:
+        """Only the amounts are wanted, and so a change of interest needs no revaluation."""
+        return Interest.model_validate({"rate": 0})
+
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
         rows = super().__getitem__(contract)
         return rows.filter(pl.col(self._share) > 0) if self._share in rows.columns else rows
+
+
+def _revalued(scope: ValuationInputs, calculation: Calculation, inflation: _Path) -> pl.DataFrame:
+    assert calculation.cpi_share
+    return calculation.value(_IndexedOnly(scope, calculation.cpi_share, inflation)).cash_flows
 
 
 class IndexedClaims:
@@ -66,17 +76,8 @@ class IndexedClaims:
         return extra
 
     def _flows(self, inflation: _Path) -> Iterator[tuple[tuple[str, str], Floats]]:
-        parts = [
-            self._scope.data.cache.get(
-                valued, ("indexed", inflation), (), partial(self._revalued, calculation, inflation)
-            )
-            for calculation, valued in self._valued
-        ]
+        parts = [self._scope.part(_revalued, calculation, inflation) for calculation, _ in self._valued]
         for (name, kind), rows in (
             pl.concat(parts).group_by("benefit", "kind", maintain_order=True) if parts else ()
         ):
             yield (str(name), str(kind)), by_month(rows, self._months)
-
-    def _revalued(self, calculation: Calculation, inflation: _Path) -> pl.DataFrame:
-        assert calculation.cpi_share
-        return calculation.value(_IndexedOnly(self._scope, calculation.cpi_share, inflation)).cash_flows

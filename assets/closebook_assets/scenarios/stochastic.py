@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from datetime import date
-from functools import partial
 
 import polars as pl
 
@@ -12,7 +10,6 @@ from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
-from closebook.rates.interest import Interest
 from closebook.refunds import guarantees
 from closebook.refunds.deposits import credited_funds
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
@@ -71,14 +68,9 @@ def _simulated(scope: ValuationInputs, settings: Stochastic, incurred: Mapping[s
 def _financial_risks(
     scope: ValuationInputs, settings: Stochastic, valued: Valuation
 ) -> Iterator[Risk | None]:
-    promised = scope[POLICY_GUARANTEES].select(list(POLICY_GUARANTEES.columns))
     for name, terms in sorted(settings.products.items()):
         if name in scope[POLICIES]["product"]:
-            how = (scope.basis.products[name], terms, scope.interest, settings.model_points)
-            work = partial(_guarantees, name, scope[POLICIES], promised, scope.valuation_date, *how)
-            yield scope.data.cache.get(
-                scope[POLICIES], ("guarantees", name), (promised, scope.valuation_date, *how), work
-            )
+            yield scope.part(_guarantees, name, scope.basis.products[name], terms, settings.model_points)
     credited = credited_funds(scope[DEPOSITS], valued.tables.get(WORKINGS), scope.valuation_date)
     in_cash = credited.filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
     if in_cash.height:
@@ -88,21 +80,16 @@ def _financial_risks(
 
 
 def _guarantees(
-    name: str,
-    policies: pl.DataFrame,
-    promised: pl.DataFrame,
-    valuation_date: date,
-    product: Product,
-    terms: GuaranteedProduct,
-    interest: Interest,
-    model_points: int,
+    scope: ValuationInputs, name: str, product: Product, terms: GuaranteedProduct, model_points: int
 ) -> Risk | None:
-    prepared = prepare(with_optional(policies.filter(product=name)), product, valuation_date)
+    interest, valuation_date = scope.interest, scope.valuation_date
+    prepared = prepare(with_optional(scope[POLICIES].filter(product=name)), product, valuation_date)
     if not product.has_fund:
         future = terms.surrender_profits == "past_and_future"
         return participating_guarantees(
             name, prepared, product, terms.equity_share, interest, model_points, future
         )
+    promised = scope[POLICY_GUARANTEES].select(list(POLICY_GUARANTEES.columns))
     guaranteed = prepared.join(promised, on="policy_id", how="left", maintain_order="left")
     return unit_linked_guarantees(
         name, guaranteed, product, terms.equity_share, interest, model_points, valuation_date
