@@ -61,7 +61,9 @@ class FutureDisabilities:
         keys += [key for key in rate_keys(*ltd.rates().values()) if key in rows.columns and key not in keys]
         rows, models = assign_cells(with_defaults(rows, {"cola_rate": 0.0}).select(keys), keys)
         disabled = models.with_columns(age_at_disability="age")
-        rated = models.filter(rates.sources(disabled).is_not_null() for rates in ltd.decrements().values())
+        rated = models.filter(
+            pl.lit(rates.sources(disabled)).is_not_null() for rates in ltd.decrements().values()
+        )
         rated = rated.drop_nulls()
         known = _unit_payments(rated, ltd, valuation_date) if rated.height else _NO_PAYMENTS
         claims, expenses = np.full((2, models.height, known["payments"].shape[1]), np.nan)
