@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measuring import Timed, timed
-from closebook.claims.payment_periods import project_with_cola
-from closebook.disability.curves import payment_curves, rates_on_grid
+from closebook.disability.curves import rates_on_grid
 from closebook.disability.ltd import LtdAssumptions, value_ltd
 from closebook.disability.payments import DEFAULTS
 from closebook.disability.terms import with_calendar
@@ -40,18 +39,6 @@ def valuation(count: int) -> Timed:
 
     claims = _claims(count)
     return timed(lambda: value_ltd(claims, _LTD, _INTEREST, HISTORY_END), results)
-
-
-def projection(count: int) -> Timed:
-    claims, grid = _on_grid(count)
-    periods = claims.with_columns(
-        record=pl.int_range(count), after="duration_months", until="last_month", amount="monthly_benefit"
-    )
-    curves = payment_curves(grid)
-    return timed(
-        lambda: project_with_cola(curves, periods, count, _DISCOUNT, None),
-        lambda future: {"reserves": sum(future.pv.values()), "by_month": sum(future.flows.values())},
-    )
 
 
 def loop(count: int) -> Timed:

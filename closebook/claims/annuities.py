@@ -13,6 +13,7 @@ from closebook.claims.cola import (
     COLA_DEFAULTS,
     GrowthByYear,
     Inflation,
+    cola_indexation,
     cola_problems,
     rates_by_year,
 )
@@ -22,7 +23,7 @@ from closebook.claims.payment_periods import (
     flows_from_now,
     largest,
     next_quarter,
-    project_with_cola,
+    project,
     still_to_come,
 )
 from closebook.claims.problems import lacking_rates, refuse, require
@@ -233,12 +234,13 @@ def _payments(
 ) -> tuple[Projection, Projection, Projection]:
     """Those that are certain, those that end on death, and those that end on remarriage too."""
     due = (pl.col("month") % (12 // pl.col("payments_per_year")) == 0).cast(pl.Float64)
+    cola = cola_indexation(claims, inflation, len(weights))
 
     def paid(stays: pl.Expr, after: pl.Expr, until: str, share: pl.Expr) -> Projection:
         amount = pl.col("payment") * annuity.payment_multiplier * share
         periods = still_to_come(claims.with_columns(after=after, until=until, amount=amount))
         curves = Curves.on_grid(grid, stays, payments=stays * due)
-        return project_with_cola(curves, periods, claims.height, weights, inflation)
+        return project(curves, periods, claims.height, weights, cola)
 
     at_risk = pl.col("remarriage_reduction")
     uncertain = pl.max_horizontal("deferred_months", "last_certain_month")

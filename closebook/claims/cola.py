@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from closebook.conventions.assumptions import AnnualRate
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Floats, Indexation, assign_cells
-from closebook.engine.problems import Problem
+from closebook.engine.problems import Problem, Rule, broken, first_of
 
 Inflation = float | Sequence[float] | None
 """An annual rate, or rates by year from the valuation date, of which the last repeats."""
@@ -28,6 +28,7 @@ COLA_DEFAULTS = {
     "cola_catch_up": False,
     "cola_carried": 0.0,
 }
+_TIED = pl.col("cola_cpi_share") > 0
 
 
 def rates_by_year(rates: float | Sequence[float], years: int) -> Floats:
@@ -51,36 +52,45 @@ def cola_growth(terms: pl.DataFrame, inflation: Inflation, years: int) -> tuple[
         granted = share * prices[taken + year]
         uncapped[:, year + 1] = uncapped[:, year] * (1 + granted)
         rise = np.where(catch_up, uncapped[:, year + 1] / indices[:, year] - 1, granted)
-        indices[:, year + 1] = indices[:, year] * (1 + fixed + np.clip(rise, 0, most))
+        indices[:, year + 1] = indices[:, year] * (1 + fixed + np.minimum(np.maximum(rise, 0), most))
     return indices, uncapped
 
 
 def _cola_terms(claims: pl.DataFrame) -> pl.DataFrame:
-    return with_defaults(claims, {"cola_rises_taken": 0}).select(*COLA_DEFAULTS, "cola_rises_taken")
+    return with_defaults(claims, {"cola_rises_taken": 0})[[*COLA_DEFAULTS, "cola_rises_taken"]]
 
 
-def cola_indexation(periods: pl.DataFrame, inflation: Inflation, months: int) -> Indexation | None:
-    """How each period's amount rises over the next months; None if all are level."""
-    is_indexed = periods.select((pl.col("cola_rate") != 0) | (pl.col("cola_cpi_share") != 0)).to_series()
-    if not is_indexed.any():
+def cola_indexation(claims: pl.DataFrame, inflation: Inflation, months: int) -> Indexation | None:
+    """How each row's amounts rise over the next months; None if all are level."""
+    indexed = np.flatnonzero(
+        (claims["cola_rate"].to_numpy() != 0) | (claims["cola_cpi_share"].to_numpy() != 0)
+    )
+    if not len(indexed):
         return None
-    rising = _cola_terms(periods).filter(is_indexed)
+    rising = _cola_terms(claims)[indexed]
     rising, terms = assign_cells(rising, rising.columns)
-    row = np.full(periods.height, -1)
-    row[is_indexed.arg_true().to_numpy()] = rising["cell"].to_numpy()
+    row = np.full(claims.height, -1)
+    row[indexed] = rising["cell"].to_numpy()
     return Indexation(cola_growth(terms, inflation, months // 12 + 1)[0], row)
 
 
-def cola_problems(claims: pl.DataFrame, inflation: Inflation) -> Iterator[Problem]:
-    tied = pl.col("cola_cpi_share") > 0
+def cola_rules(inflation: Inflation) -> Iterator[Rule]:
     if inflation is None:
         message = "COLA is tied to CPI. Set inflation at the top of basis.toml."
-        yield Problem(claims.filter(tied).head(1), "cola_cpi_share", message)
+        yield first_of(_TIED), "cola_cpi_share", message
     message = "COLA is both fixed and tied to CPI. Keep one; the limit on a CPI rise goes in cola_cap."
-    yield Problem(claims.filter(tied, pl.col("cola_rate") > 0), "cola_rate", message)
+    yield _TIED & (pl.col("cola_rate") > 0), "cola_rate", message
+
+
+def idle_cola_rules() -> Iterator[Rule]:
+    """Terms that have no effect."""
     limits = (pl.col("cola_cap") > 0) | pl.col("cola_catch_up")
     message = "A cap or catch-up has no effect unless COLA is tied to CPI. Fill in cola_cpi_share."
-    yield Problem(claims.filter(limits, ~tied), "cola_cpi_share", message, stops=False)
+    yield limits & ~_TIED, "cola_cpi_share", message
     message = "cola_carried has no effect without cola_catch_up. Correct one of the two."
-    idle = claims.filter(pl.col("cola_carried") > 0, ~pl.col("cola_catch_up"))
-    yield Problem(idle, "cola_carried", message, stops=False)
+    yield (pl.col("cola_carried") > 0) & ~pl.col("cola_catch_up"), "cola_carried", message
+
+
+def cola_problems(claims: pl.DataFrame, inflation: Inflation) -> Iterator[Problem]:
+    yield from broken(claims, [*cola_rules(inflation)])
+    yield from broken(claims, [*idle_cola_rules()], stops=False)

@@ -5,23 +5,72 @@ month t after the valuation date is claim month `duration_months` + t.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from closebook.claims.cola import Inflation, cola_indexation
 from closebook.conventions.dates import QUARTER_MONTHS
-from closebook.engine.kernel import ByName, Curves, Floats, Indexation, Projection, Windows, window_sums
+from closebook.engine.frames import evaluate, split_by
+from closebook.engine.kernel import (
+    ByName,
+    Curves,
+    Floats,
+    Indexation,
+    Integers,
+    Projection,
+    Windows,
+    window_sums,
+)
 from closebook.engine.valuation import Valuation, monthly_flows
 from closebook.rates.interest import Interest
 
 DUE_AND_UNPAID = "claims_due_and_unpaid"
 
 
+class Periods(NamedTuple):
+    """An entry for each period."""
+
+    row: Integers
+    """That of the frame that it came from."""
+    record: Integers
+    cell: Integers
+    duration_months: Integers
+    after: NDArray[Any]
+    until: NDArray[Any]
+    amount: Floats
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, **given: NDArray[Any]) -> "Periods":
+        """One for each row, from its columns of these names unless they are given."""
+        given["row"] = np.arange(rows.height)
+        return cls(*(given[name] if name in given else rows[name].to_numpy() for name in cls._fields))
+
+    @classmethod
+    def joined(cls, *parts: "Periods") -> "Periods":
+        some = [part for part in parts if len(part.record)] or [parts[0]]
+        return cls(*map(np.concatenate, zip(*some, strict=True))) if len(some) > 1 else some[0]
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Periods":
+        rows = slice(None) if chosen.all() else np.flatnonzero(chosen)
+        return self._make(column[rows] for column in self)
+
+    def to_come(self) -> "Periods":
+        """The parts after the valuation date. Where `after` ends within a month, the rest of that month counts."""
+        left = self._replace(after=np.fmax(self.after, self.duration_months))
+        left = left.where((left.after < left.until) & (left.amount != 0))
+        whole = left._replace(after=np.ceil(left.after))
+        begun = left.where(left.after < whole.after)
+        ends = np.ceil(begun.after)
+        rest = begun._replace(after=ends - 1, until=ends, amount=begun.amount * (ends - begun.after))
+        return self.joined(whole.where(whole.after < whole.until), rest)
+
+
 def largest(claims: pl.DataFrame, months: pl.Expr) -> int:
     """The longest of some periods, and at least one month."""
-    return max(int(claims.select(months.max()).item() or 0), 1)
+    return max(cast(int, evaluate(claims, months)[0].max() or 0), 1)
 
 
 def discount_to_end(claims: pl.DataFrame, interest: Interest) -> Floats:
@@ -29,46 +78,35 @@ def discount_to_end(claims: pl.DataFrame, interest: Interest) -> Floats:
     return interest.discount(np.arange(largest(claims, pl.col("last_month") - pl.col("duration_months"))) + 1)
 
 
-def still_to_come(periods: pl.DataFrame) -> pl.DataFrame:
-    """The parts after the valuation date. Where `after` ends within a month, the rest of that month counts."""
-    start = pl.max_horizontal("after", "duration_months")
-    periods = periods.filter(start < pl.col("until"), pl.col("amount") != 0).with_columns(after=start)
-    begun, ended = (edge.cast(pl.Int64) for edge in (pl.col("after").floor(), pl.col("after").ceil()))
-    rest = periods.filter(begun < ended).with_columns(
-        after=begun, until=ended, amount=pl.col("amount") * (ended - pl.col("after"))
-    )
-    return pl.concat([periods.with_columns(after=ended).filter(pl.col("after") < pl.col("until")), rest])
-
-
-def project_with_cola(
-    curves: Curves, periods: pl.DataFrame, records: int, weights: Floats, inflation: Inflation
-) -> Projection:
-    return project(curves, periods, records, weights, cola_indexation(periods, inflation, len(weights)))
+def still_to_come(periods: pl.DataFrame) -> Periods:
+    return Periods.of(periods).to_come()
 
 
 def project(
-    curves: Curves, periods: pl.DataFrame, records: int, weights: Floats, cola: Indexation | None = None
+    curves: Curves, periods: Periods, records: int, weights: Floats, cola: Indexation | None = None
 ) -> Projection:
-    """Adds up each record's periods. A claim that starts after the valuation date is in force until then."""
-    duration = periods["duration_months"].to_numpy()
+    """Adds up each record's periods. A claim that starts after the valuation date is in force until then.
+
+    `cola` is by row of the frame that the periods came from.
+    """
+    row, record, cell, duration, after, until, amount = periods
     windows = Windows(
-        periods["cell"],
-        duration,
-        stop=periods["until"].to_numpy() - duration,
-        first=periods["after"].to_numpy() - duration,
-        origin=np.maximum(-duration, 0),
+        cell, duration, until - duration, first=after - duration, origin=np.maximum(-duration, 0)
     )
-    sums = window_sums(curves, windows, periods["amount"].to_numpy(), weights, cola)
-    record = periods["record"].to_numpy()
-    pv = {name: np.bincount(record, each, records).astype(np.float64) for name, each in sums.pv.items()}
+    sums = window_sums(curves, windows, amount, weights, cola and replace(cola, row=cola.row[row]))
+    pv = {
+        name: np.bincount(record, each, records).astype(np.float64, copy=False)
+        for name, each in sums.pv.items()
+    }
     return Projection(pv, sums.flows)
 
 
 def next_quarter(curves: Curves, claims: pl.DataFrame) -> ByName:
     """[record]: the unit flows of the next three months, or up to `last_month`, without discount."""
-    until = pl.min_horizontal("last_month", pl.col("duration_months") + QUARTER_MONTHS)
-    periods = claims.select("record", "cell", "duration_months", after=0, until=until, amount=1.0)
-    return project(curves, still_to_come(periods), claims.height, np.ones(QUARTER_MONTHS)).pv
+    duration = claims["duration_months"].to_numpy()
+    until = np.fmin(claims["last_month"].to_numpy(), duration + QUARTER_MONTHS)
+    windows = Windows(claims["cell"], duration, until - duration, origin=np.maximum(-duration, 0))
+    return window_sums(curves, windows, np.ones(claims.height), np.ones(QUARTER_MONTHS)).pv
 
 
 def flows_from_now(
@@ -93,6 +131,6 @@ def total(amounts: pl.Series) -> float:
 def each_benefit(claims: pl.DataFrame, value: Callable[[str, pl.DataFrame], Valuation]) -> Valuation:
     """Values each coverage's claims by themselves, as cash flows go by coverage, numbered as `record`."""
     return Valuation.combine(
-        value(benefit, claims.filter(benefit=benefit).with_columns(record=pl.int_range(pl.len())))
-        for benefit in claims["benefit"].unique().sort()
+        value(benefit, rows.with_columns(record=pl.int_range(pl.len())))
+        for benefit, rows in split_by(claims, "benefit")
     )

@@ -44,9 +44,9 @@ def lacking_rates(
         elif absent := [key for key in table.keys if key not in claims.columns]:
             message = f"{section}.{name} varies by {absent[0]}, which claims lack. Key it by a column that they have."
             yield Problem(claims.head(1), None, message)
-        elif table.keys:
+        elif table.keys and (sources := table.sources(claims)).has_nulls():
             keys = " and ".join(table.keys)
             message = (
                 f"{section}.{name} has no rates for this claim's {keys}. Add them, or correct the claim."
             )
-            yield Problem(claims.filter(table.sources(claims).is_null()), table.keys[-1], message)
+            yield Problem(claims.filter(sources.is_null()), table.keys[-1], message)

@@ -9,7 +9,8 @@ QUARTER_MONTHS = 3
 
 def month_number(day: pl.Expr | date) -> pl.Expr:
     """Months since January of the year 0, so that differences are whole calendar months."""
-    day = pl.lit(day) if isinstance(day, date) else day
+    if isinstance(day, date):
+        return pl.lit(12 * day.year + day.month - 1, pl.Int64)
     return day.dt.year().cast(pl.Int64) * 12 + day.dt.month() - 1
 
 

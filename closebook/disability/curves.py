@@ -7,7 +7,7 @@ import polars as pl
 
 from closebook.claims.payment_periods import largest
 from closebook.disability.assumptions import FutureOffsets, LtdAssumptions
-from closebook.engine.kernel import Curves, cell_months
+from closebook.engine.kernel import Curves, Integers, cell_months
 from closebook.engine.problems import Problem
 from closebook.rates import monthly_death_and_recovery, monthly_rate
 from closebook.rates.cells import rate_cells
@@ -48,10 +48,9 @@ def _terminations(grid: pl.DataFrame, ltd: LtdAssumptions) -> pl.Series:
     return deaths + recoveries
 
 
-def _claim_months(claims: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    return cell_months(cells, largest(claims, pl.col("last_month"))).with_columns(
-        claim_month=pl.col("month") + 1, year=pl.col("month") // 12 + 1
-    )
+def _claim_months(cells: pl.DataFrame, months: int | Integers) -> pl.DataFrame:
+    grid = cell_months(cells, months)
+    return grid.with_columns(claim_month=grid["month"] + 1, year=grid["month"] // 12 + 1)
 
 
 def outliving_rates(claims: pl.DataFrame, section: str, ltd: LtdAssumptions) -> Iterator[Problem]:
@@ -60,7 +59,9 @@ def outliving_rates(claims: pl.DataFrame, section: str, ltd: LtdAssumptions) -> 
         if not rates.moving_keys or claims.is_empty() or not set(rates.keys) <= set(claims.columns):
             continue
         placed, cells = rate_cells(claims, [rates], "age_at_disability")
-        gaps = rates.lacks(_claim_months(claims, cells)).reshape(cells.height, -1)
+        gaps = rates.lacks(_claim_months(cells, largest(claims, pl.col("last_month")))).reshape(
+            cells.height, -1
+        )
         so_far = np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0)))
         known = pl.max_horizontal(
             pl.col("duration_months") - 1 - ltd.termination_lag_months, "elimination_months"
@@ -74,11 +75,13 @@ def outliving_rates(claims: pl.DataFrame, section: str, ltd: LtdAssumptions) -> 
 
 
 def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The claims with their `cell`, and each cell's `termination` and `expense_rate` by claim month."""
+    """The claims with their `cell`; and each cell's `termination` and `expense_rate`, until its last claim ends."""
     by_definition = ["own_occupation_months"] if ltd.occupation else []
     exact = ["elimination_months", "age_at_disability", *by_definition, *keys]
     claims, cells = rate_cells(claims, ltd.rates().values(), *exact)
-    grid = _claim_months(claims, cells)
+    months = np.ones(cells.height, np.int64)
+    np.maximum.at(months, claims["cell"].to_numpy(), claims["last_month"].to_numpy())
+    grid = _claim_months(cells, months)
     return claims, grid.with_columns(
         termination=_needed(_terminations(grid, ltd)),
         expense_rate=_needed(ltd.expense_rate.at(grid)) * ltd.expense_multiplier,
@@ -87,7 +90,7 @@ def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tupl
 
 def _needed(rates: pl.Series) -> pl.Series:
     """A cell's curve runs beyond its claims, to ages that a table need not have. `outliving_rates` finds the rest."""
-    return rates.fill_null(0)
+    return rates.fill_null(0) if rates.has_nulls() else rates
 
 
 def payment_curves(grid: pl.DataFrame, stays: pl.Expr = _STAYS) -> Curves:

@@ -3,22 +3,21 @@
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from closebook.claims.cola import Inflation
+from closebook.claims.cola import Inflation, cola_indexation
 from closebook.claims.payment_periods import (
     DUE_AND_UNPAID,
+    Periods,
     discount_to_end,
     each_benefit,
     flows_from_now,
     next_quarter,
     paid_at_once,
     project,
-    project_with_cola,
-    still_to_come,
-    total,
 )
 from closebook.claims.problems import refuse, require
 from closebook.conventions.money import to_cents
@@ -30,19 +29,18 @@ from closebook.disability.curves import (
     termination_curves,
 )
 from closebook.disability.payments import (
-    CLOSED,
     DEFAULTS,
     awaited_offset,
     current_payment,
-    income_problems,
     months_owed,
     reopening_share,
+    stopping_problems,
     unpaid_periods,
 )
 from closebook.disability.terms import REQUIRED, uninsured_months, with_calendar
-from closebook.engine.frames import with_defaults
-from closebook.engine.kernel import Curves, Floats, Projection, Windows, window_sums
-from closebook.engine.problems import Problem
+from closebook.engine.frames import as_floats, with_defaults
+from closebook.engine.kernel import Curves, Floats, Integers, Projection, Windows, window_sums
+from closebook.engine.problems import broken
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
 from closebook.engine.valuation import Valuation
@@ -52,7 +50,20 @@ __all__ = ["LtdAssumptions", "value_ltd", "value_std"]
 
 BENEFIT, COMPONENT, REOPENED = "ltd", "disabled_life_reserve", "reopened_claims"
 _RESERVES = "disability_reserves"
-_OPEN = pl.col("status") == "open"
+_UNDATED = (
+    pl.col("status_date").is_null()
+    & pl.col("paid_through_date").is_null()
+    & ((pl.col("status") == "suspended") | (pl.col("status") == "appeal"))
+)
+_PARTS = ("future_payments", "back_payments", "case_estimate", "expenses")
+
+
+class _Basis(NamedTuple):
+    ltd: LtdAssumptions
+    interest: Interest
+    valuation_date: date
+    inflation: Inflation
+    workings: bool
 
 
 def value_ltd(
@@ -61,15 +72,16 @@ def value_ltd(
     interest: Interest,
     valuation_date: date,
     inflation: Inflation = None,
+    *,
+    workings: bool = True,
 ) -> Valuation:
     """Reserve = (future payments + back payments + their expenses) x the approval share + legal costs.
 
     `claims` has the columns of the disability_claims extract. A closed claim has no row unless it may yet
     come back. Arrears on an open claim are a second record, due and unpaid. COLA on CPI needs `inflation`.
     """
-    return _value(
-        claims.with_columns(benefit=pl.lit(BENEFIT)), "ltd", ltd, interest, valuation_date, inflation
-    )
+    claims = claims.with_columns(benefit=pl.lit(BENEFIT))
+    return _value(claims, "ltd", _Basis(ltd, interest, valuation_date, inflation, workings))
 
 
 def value_std(
@@ -78,161 +90,147 @@ def value_std(
     interest: Interest,
     valuation_date: date,
     inflation: Inflation = None,
+    *,
+    workings: bool = True,
 ) -> Valuation:
     """The same for the std_claims extract, whose claims fall under their own `benefit`."""
-    valued = _value(
-        with_defaults(claims, {"benefit": "std"}), "std", std, interest, valuation_date, inflation
-    )
+    claims = with_defaults(claims, {"benefit": "std"})
+    valued = _value(claims, "std", _Basis(std, interest, valuation_date, inflation, workings))
     return replace(valued, tables={"std_reserves": valued.tables[_RESERVES]}) if valued.tables else valued
 
 
-def _value(
-    claims: pl.DataFrame,
-    section: str,
-    ltd: LtdAssumptions,
-    interest: Interest,
-    valuation_date: date,
-    inflation: Inflation,
-) -> Valuation:
+def _value(claims: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
     require(claims, [*REQUIRED, "monthly_benefit"])
     claims = with_defaults(claims, DEFAULTS)
-    stopped = pl.col("status").is_in(["suspended", "appeal"])
-    undated = claims.filter(stopped, pl.col("status_date").is_null(), pl.col("paid_through_date").is_null())
-    refuse([Problem(undated, "status_date", "Back payments run from status_date. Fill it in.")])
-    refuse(income_problems(claims, section, ltd, valuation_date, inflation))
-    calls = [(rows, ltd, interest, valuation_date, inflation) for rows in shards(claims)]
-    return joined(run_tasks(_value_shard, calls))
+    refuse(broken(claims, [(_UNDATED, "status_date", "Back payments run from status_date. Fill it in.")]))
+    refuse(stopping_problems(claims, section, basis.ltd, basis.valuation_date, basis.inflation))
+    return joined(run_tasks(_value_shard, [(rows, basis) for rows in shards(claims)]))
 
 
-def _value_shard(
-    claims: pl.DataFrame, ltd: LtdAssumptions, interest: Interest, valuation_date: date, inflation: Inflation
-) -> Valuation:
-    claims = with_calendar(claims, ltd.approval, valuation_date).with_columns(
-        approval=pl.col("approval") + reopening_share(ltd, valuation_date),
-        monthly_payment=current_payment(valuation_date),
-        uninsured_months=uninsured_months(),
-        case_estimate=pl.when(~CLOSED).then(pl.col("case_estimate") * ltd.case_estimate_multiplier),
+def _value_shard(claims: pl.DataFrame, basis: _Basis) -> Valuation:
+    claims = with_calendar(claims, basis.ltd.approval, basis.valuation_date).with_columns(
+        monthly_payment=current_payment(basis.valuation_date), uninsured_months=uninsured_months()
     )
-    parts = {COMPONENT: claims.filter(~CLOSED), REOPENED: claims.filter(CLOSED, pl.col("approval") > 0)}
+    parts = {COMPONENT: claims}
+    if (closed := claims["status"] == "closed").any():
+        chance = reopening_share(basis.ltd, basis.valuation_date)
+        back = claims.filter(closed).with_columns(approval=chance, case_estimate=pl.lit(None, pl.Float64))
+        parts = {COMPONENT: claims.filter(~closed), REOPENED: back.filter(back["approval"] > 0)}
     return Valuation.combine(
-        each_benefit(rows, partial(_value_claims, component, ltd, interest, inflation))
-        for component, rows in parts.items()
+        each_benefit(rows, partial(_value_claims, component, basis)) for component, rows in parts.items()
     )
 
 
-def _value_claims(
-    component: str,
-    ltd: LtdAssumptions,
-    interest: Interest,
-    inflation: Inflation,
-    benefit: str,
-    claims: pl.DataFrame,
-) -> Valuation:
+def _value_claims(component: str, basis: _Basis, benefit: str, claims: pl.DataFrame) -> Valuation:
+    ltd, is_open, is_live = basis.ltd, (claims["status"] == "open").to_numpy(), component != REOPENED
     claims, grid = rates_on_grid(claims, ltd)
-    terminations, discount = termination_curves(grid), discount_to_end(claims, interest)
-    claims = claims.with_columns(
-        share=pl.col("approval") * pl.col("case_estimate").is_null(),
-        still_disabled=_still_disabled(claims, terminations, ltd.termination_lag_months),
-        year=(pl.col("duration_months") - 1).clip(lower_bound=0) // 12 + 1,
-    )
-    periods = unpaid_periods(claims)
-    future = _future_payments(periods, grid, ltd, inflation, claims.height, discount)
-    owed = periods.select(pl.col("payment") * pl.col("share") * months_owed()).to_series().to_numpy()
-    arrears = pl.Series(np.bincount(periods["record"].to_numpy(), owed, minlength=claims.height))
+    terminations, discount = termination_curves(grid), discount_to_end(claims, basis.interest)
+    estimates = claims["case_estimate"].to_numpy() * ltd.case_estimate_multiplier
+    share = claims["approval"].to_numpy() * np.isnan(estimates)
+    lasted = np.where(is_open, _still_disabled(claims, terminations, ltd.termination_lag_months), 1.0)
 
-    # The terminations that the file will show next quarter are those since the claim was last known of.
-    lag = ltd.termination_lag_months * _OPEN
-    as_last_known = claims.with_columns((pl.col("duration_months") - lag).clip(lower_bound=0))
-    leaving = next_quarter(terminations, as_last_known)
-    at_once = pl.col("back_payments") + pl.col("case_estimate")
-    legal_cost = pl.col("status").replace_strict(
-        ltd.legal_cost.model_dump(), default=0, return_dtype=pl.Float64
+    periods = unpaid_periods(claims)
+    future = _future_payments(periods, share * lasted, grid, basis, discount)
+    record, (payment, months) = (
+        periods["record"].to_numpy(),
+        as_floats(periods, pl.col("payment"), months_owed()),
     )
-    valued = (
-        claims.with_columns(
-            future_payments=future.pv["payments"],
-            back_payments=pl.when(_OPEN).then(0.0).otherwise(arrears),
-            due_and_unpaid=pl.when(_OPEN).then(arrears).otherwise(0.0),
-            case_estimate=pl.col("case_estimate").fill_null(0),
-            lives=(~CLOSED).cast(pl.Float64),
-            expected_terminations=~CLOSED * pl.Series(leaving["terminations"]),
-        )
-        .with_columns(
-            expenses_now=at_once * _expense_rate_now(claims, ltd) * ltd.expense_multiplier + legal_cost,
-            claims_now=at_once,
-        )
-        .with_columns(
-            claims_value=pl.col("future_payments") + at_once,
-            expenses=pl.col("expenses_now") + pl.Series(future.pv["expenses"]),
-        )
-        .with_columns(reserve=pl.col("claims_value") + pl.col("expenses"))
+    arrears = np.bincount(record, payment * share[record] * months, claims.height)
+    back_payments, due = np.where(is_open, 0.0, arrears), np.where(is_open, arrears, 0.0)
+    case_estimate = np.where(np.isnan(estimates), 0.0, estimates)
+    at_once = back_payments + case_estimate
+    expenses_now = _expenses_now(claims, at_once, ltd)
+    claims_value, expenses = future.pv["payments"] + at_once, expenses_now + future.pv["expenses"]
+
+    valued = claims.with_columns(
+        future_payments=future.pv["payments"],
+        back_payments=back_payments,
+        case_estimate=case_estimate,
+        expenses=expenses,
+        reserve=claims_value + expenses,
+        due_and_unpaid=due,
+        claims_value=claims_value,
+        lives=float(is_live),
+        expected_terminations=_leaving(claims, terminations, ltd.termination_lag_months * is_open)
+        if is_live
+        else 0.0,
     )
     kinds = {
-        "claims": (total(valued["claims_now"]), future.flows["payments"]),
-        "expenses": (total(valued["expenses_now"]), future.flows["expenses"]),
+        "claims": (at_once.sum(), future.flows["payments"]),
+        "expenses": (expenses_now.sum(), future.flows["expenses"]),
     }
     flows = [
         flows_from_now(benefit, component, discount, kinds),
         paid_at_once(benefit, DUE_AND_UNPAID, "claims", valued["due_and_unpaid"]),
     ]
-    parts = ("future_payments", "back_payments", "case_estimate", "expenses")
-    money = to_cents(pl.col("monthly_payment", *parts, "reserve", "due_and_unpaid"))
-    reserves = valued.select(
-        "claim_id", "group_id", "benefit", "status", "duration_months", "approval", money
-    )
-    return Valuation(_records(valued, component), pl.concat(flows), {_RESERVES: reserves})
+    tables = {_RESERVES: _workings(valued)} if basis.workings else {}
+    return Valuation(_records(valued, component), pl.concat(flows), tables)
 
 
-def _expense_rate_now(claims: pl.DataFrame, ltd: LtdAssumptions) -> pl.Series:
-    """That of the claim's latest month. One that has no rate for it, being past its end or unpaid, has none."""
-    month = pl.col("duration_months").clip(lower_bound=1)
-    return ltd.expense_rate.at(claims.with_columns(claim_month=month)).fill_null(0)
+def _expenses_now(claims: pl.DataFrame, at_once: Floats, ltd: LtdAssumptions) -> Floats:
+    """Those of what is payable at once, at the rate of the claim's latest month if it has one; and legal costs."""
+    expenses = np.zeros(claims.height)
+    if at_once.any():
+        month = pl.Series(np.maximum(claims["duration_months"].to_numpy(), 1))
+        rate = ltd.expense_rate.at(claims.with_columns(claim_month=month, year=(month - 1) // 12 + 1))
+        expenses += at_once * np.nan_to_num(rate.to_numpy()) * ltd.expense_multiplier
+    for status, cost in ltd.legal_cost:
+        expenses += cost * (claims["status"] == status).to_numpy() if cost else 0
+    return expenses
 
 
-def _still_disabled(claims: pl.DataFrame, curves: Curves, lag_months: int) -> pl.Expr:
+def _still_disabled(claims: pl.DataFrame, curves: Curves, lag_months: int) -> Floats | float:
     """The chance that a claim shown as open did not end in the last `lag_months`."""
-    now = (
-        claims.select(pl.min_horizontal("duration_months", "last_month").clip(lower_bound=0))
-        .to_series()
-        .to_numpy()
-    )
+    if not lag_months:
+        return 1.0
+    now = np.minimum(claims["duration_months"].to_numpy(), claims["last_month"].to_numpy()).clip(0)
     known = np.maximum(now - lag_months, 0)
-    sums = window_sums(
-        curves, Windows(claims["cell"], known, now - known), np.ones(claims.height), np.ones(lag_months + 1)
-    )
-    return pl.when(_OPEN).then(pl.Series(sums.survival)).otherwise(1.0)
+    windows = Windows(claims["cell"], known, now - known)
+    return window_sums(curves, windows, np.ones(claims.height), np.ones(lag_months + 1)).survival
+
+
+def _leaving(claims: pl.DataFrame, terminations: Curves, lag_months: Integers) -> Floats:
+    """The terminations that the file will show next quarter are those since the claim was last known of."""
+    last_known = np.maximum(claims["duration_months"].to_numpy() - lag_months, 0)
+    return next_quarter(terminations, claims.with_columns(duration_months=last_known))["terminations"]
 
 
 def _future_payments(
-    periods: pl.DataFrame,
-    grid: pl.DataFrame,
-    ltd: LtdAssumptions,
-    inflation: Inflation,
-    records: int,
-    discount: Floats,
+    periods: pl.DataFrame, shares: Floats, grid: pl.DataFrame, basis: _Basis, discount: Floats
 ) -> Projection:
-    """Payments and their expenses. The part that an offset would take over also ends on its approval."""
-    share, offset = pl.col("share") * pl.col("still_disabled"), awaited_offset(ltd)
-    kept = still_to_come(periods.with_columns(amount=(pl.col("payment") - offset) * share))
-    future = project_with_cola(payment_curves(grid), kept, records, discount, inflation)
-    awaiting = still_to_come(periods.with_columns(amount=offset * share))
-    if ltd.future_offsets and awaiting.height:
-        awaiting, grid = rates_on_grid(awaiting, ltd, "uninsured_months")
+    """Payments and their expenses, each claim's at its share. What an offset would take also ends on its approval."""
+    ltd, records, share = basis.ltd, len(shares), shares[periods["record"].to_numpy()]
+    payment, offset = as_floats(periods, pl.col("payment"), awaited_offset(ltd))
+    cola = cola_indexation(periods, basis.inflation, len(discount))
+    kept = Periods.of(periods, amount=(payment - offset) * share).to_come()
+    future = project(payment_curves(grid), kept, records, discount, cola)
+    if ltd.future_offsets and len((awaiting := Periods.of(periods, amount=offset * share).to_come()).row):
+        rows, grid = rates_on_grid(periods[awaiting.row], ltd, "uninsured_months")
+        awaiting = awaiting._replace(cell=rows["cell"].to_numpy())
         payments, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
-        future += project_with_cola(payments, awaiting, records, discount, inflation)
-        level = with_defaults(awaiting, {"indexed_by": 1.0}).with_columns(
-            pl.col("amount") / pl.col("indexed_by")
+        future += project(payments, awaiting, records, discount, cola)
+        indexed_by = with_defaults(rows, {"indexed_by": 1.0})["indexed_by"].to_numpy()
+        future += project(
+            recoveries, awaiting._replace(amount=awaiting.amount / indexed_by), records, discount
         )
-        future += project(recoveries, level, records, discount)
     return future
 
 
+def _workings(valued: pl.DataFrame) -> pl.DataFrame:
+    money = to_cents(pl.col("monthly_payment", *_PARTS, "reserve", "due_and_unpaid"))
+    return valued.select("claim_id", "group_id", "benefit", "status", "duration_months", "approval", money)
+
+
 def _records(valued: pl.DataFrame, component: str) -> pl.DataFrame:
-    valued = valued.with_columns(record_id="claim_id")
-    reserves = valued.with_columns(
-        component=pl.lit(component), amount_at_risk="monthly_payment", amount=to_cents(pl.col("reserve"))
+    valued = valued.with_columns(
+        record_id="claim_id",
+        component=pl.lit(component),
+        amount_at_risk="monthly_payment",
+        amount=to_cents(pl.col("reserve")),
     )
-    due = valued.filter(pl.col("due_and_unpaid") > 0).select(
+    if not (is_due := valued["due_and_unpaid"] > 0).any():
+        return valued
+    due = valued.filter(is_due).select(
         "benefit",
         "group_id",
         "record_id",
@@ -240,4 +238,4 @@ def _records(valued: pl.DataFrame, component: str) -> pl.DataFrame:
         amount=to_cents(pl.col("due_and_unpaid")),
         claims_value="due_and_unpaid",
     )
-    return pl.concat([reserves, due], how="diagonal")
+    return Valuation.combine([Valuation(valued), Valuation(due)]).records

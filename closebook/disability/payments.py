@@ -5,15 +5,15 @@ from datetime import date
 
 import polars as pl
 
-from closebook.claims.cola import COLA_DEFAULTS, Inflation, cola_problems
+from closebook.claims.cola import COLA_DEFAULTS, Inflation, cola_rules, idle_cola_rules
 from closebook.claims.problems import lacking_rates
 from closebook.conventions.dates import age_at_disability, duration_months, month_number
 from closebook.disability import terms
 from closebook.disability.assumptions import LtdAssumptions, Reopening
 from closebook.disability.curves import outliving_rates
 from closebook.disability.terms import claim_month, last_month, term_problems, uninsured_months
-from closebook.engine.frames import with_defaults
-from closebook.engine.problems import Problem
+from closebook.engine.frames import evaluate, with_defaults
+from closebook.engine.problems import Problem, broken, first_of
 
 DEFAULTS = {
     **terms.DEFAULTS,
@@ -65,17 +65,14 @@ def months_settled() -> pl.Expr:
 
 def unpaid_periods(claims: pl.DataFrame) -> pl.DataFrame:
     """Each claim's unpaid months, past and future: those of a temporary `payment`, and those of the full."""
+    [settled] = evaluate(claims, months_settled())
+    full = claims.with_columns(after=settled, until="last_month", payment=net_payment().cast(pl.Float64))
+    if not claims["temporary_payment"].count():
+        return full
     last_temporary = pl.min_horizontal(claim_month("temporary_end_date"), "last_month")
-    changes = pl.when(pl.col("temporary_payment").is_not_null()).then(last_temporary)
-    temporary = claims.filter(changes.is_not_null()).with_columns(
-        after=months_settled(), until=changes, payment="temporary_payment"
-    )
-    full = claims.with_columns(
-        after=pl.max_horizontal(months_settled(), changes),
-        until="last_month",
-        payment=net_payment().cast(pl.Float64),
-    )
-    return pl.concat([temporary, full])
+    [changes] = evaluate(claims, pl.when(pl.col("temporary_payment").is_not_null()).then(last_temporary))
+    temporary = full.with_columns(until=changes, payment="temporary_payment").filter(changes.is_not_null())
+    return pl.concat([temporary, full.with_columns(after=pl.max_horizontal("after", changes))], rechunk=True)
 
 
 def months_owed() -> pl.Expr:
@@ -132,27 +129,50 @@ def income_problems(
 ) -> Iterator[Problem]:
     """What would stop these claims being valued, or be without effect."""
     claims = with_defaults(claims, DEFAULTS)
+    yield from stopping_problems(claims, section, ltd, valuation_date, inflation)
+    yield from idle_terms(claims, section, ltd, valuation_date)
+
+
+def _to_be_valued(claims: pl.DataFrame, ltd: LtdAssumptions, valuation_date: date) -> pl.DataFrame:
+    if not (closed := claims["status"] == "closed").any():
+        return claims
+    return claims.filter(~closed | (reopening_share(ltd, valuation_date) > 0))
+
+
+def stopping_problems(
+    claims: pl.DataFrame, section: str, ltd: LtdAssumptions, valuation_date: date, inflation: Inflation
+) -> Iterator[Problem]:
+    """For claims that have their `DEFAULTS`."""
     if reopenings := _reopenings(ltd).values():
         months = max(reopening.months for reopening in reopenings)
-        recent = claims.filter(CLOSED, (_months_closed(valuation_date) < months).fill_null(True))
-        for name in ("status_date", "close_reason"):
-            message = (
-                f"[{section}] provides for closed claims that come back, which needs {name}. Fill it in."
-            )
-            yield Problem(recent.filter(pl.col(name).is_null()), name, message)
-    message = "A closed claim's case estimate is not valued. Remove it, or correct the status."
-    yield Problem(claims.filter(CLOSED, pl.col("case_estimate") > 0), "case_estimate", message, stops=False)
-
-    claims = claims.filter(~CLOSED | (reopening_share(ltd, valuation_date) > 0))
+        recent = CLOSED & (_months_closed(valuation_date) < months).fill_null(True)
+        message = f"[{section}] provides for closed claims that come back, which needs {{}}. Fill it in."
+        blank = [name for name in ("status_date", "close_reason") if claims[name].has_nulls()]
+        yield from broken(
+            claims, [(recent & pl.col(name).is_null(), name, message.format(name)) for name in blank]
+        )
+    claims = _to_be_valued(claims, ltd, valuation_date)
     yield from term_problems(claims, section, ltd.approval)
     yield from rate_problems(claims, section, ltd, valuation_date)
-    yield from cola_problems(claims, inflation)
     undated = pl.col("temporary_end_date").is_not_null() & pl.col("temporary_payment").is_null()
     message = "temporary_end_date is given, but not what is paid until then. Fill in temporary_payment."
-    yield Problem(claims.filter(undated), "temporary_payment", message)
+    yield from broken(claims, [*cola_rules(inflation), (undated, "temporary_payment", message)])
+
+
+def idle_terms(
+    claims: pl.DataFrame, section: str, ltd: LtdAssumptions, valuation_date: date
+) -> Iterator[Problem]:
+    """Cells that have no effect."""
+    claims = with_defaults(claims, DEFAULTS)
+    message = "A closed claim's case estimate is not valued. Remove it, or correct the status."
+    yield from broken(
+        claims, [(CLOSED & (pl.col("case_estimate") > 0), "case_estimate", message)], stops=False
+    )
+    rules = [*idle_cola_rules()]
     for name, key in (("expected_offset", "future_offsets"), ("own_occupation_months", "occupation")):
         if getattr(ltd, key) is None:
             message = (
                 f"{name} has no effect, here or on other claims, until basis.toml has [{section}.{key}]."
             )
-            yield Problem(claims.filter(pl.col(name) > 0).head(1), name, message, stops=False)
+            rules.append((first_of(pl.col(name) > 0), name, message))
+    yield from broken(_to_be_valued(claims, ltd, valuation_date), rules, stops=False)

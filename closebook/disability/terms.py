@@ -7,7 +7,7 @@ import polars as pl
 
 from closebook.conventions.assumptions import Assumptions, Share
 from closebook.conventions.dates import age_at_disability, duration_months, month_number
-from closebook.engine.problems import Problem
+from closebook.engine.problems import Problem, broken
 
 REQUIRED = ("claim_id", "group_id", "birth_date", "disability_date", "status", "elimination_months")
 DEFAULTS = {
@@ -83,11 +83,11 @@ def with_calendar(claims: pl.DataFrame, approval: Approval, valuation_date: date
 
 def term_problems(claims: pl.DataFrame, section: str, approval: Approval) -> Iterator[Problem]:
     """For claims that are to be valued."""
-    lacks = claims.filter(~pl.col("status").is_in(list(approval.by_status())))
-    remedy = pl.format(
-        f"Set {section}.approval.{{}} in basis.toml: the share of such claims that is paid.", "status"
-    )
-    yield Problem(lacks.unique("status", keep="first", maintain_order=True), "status", remedy)
+    for status in claims["status"].unique(maintain_order=True):
+        if status is None or status in approval.by_status():
+            continue
+        remedy = f"Set {section}.approval.{status} in basis.toml: the share of such claims that is paid."
+        yield Problem(claims.filter(status=status).head(1), "status", remedy)
     endless = pl.all_horizontal(pl.col("benefit_end_age", "benefit_years", "benefit_months").is_null())
     message = "The claim has no end. Give benefit_end_age, benefit_years or benefit_months."
-    yield Problem(claims.filter(endless), "benefit_end_age", message)
+    yield from broken(claims, [(endless, "benefit_end_age", message)])

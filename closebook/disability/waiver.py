@@ -11,6 +11,7 @@ import polars as pl
 from pydantic import AfterValidator, Field, Strict
 
 from closebook.claims.payment_periods import (
+    Periods,
     discount_to_end,
     each_benefit,
     flows_from_now,
@@ -251,7 +252,7 @@ def less_lump_sums_claimed(claims: pl.DataFrame, unpaid: pl.DataFrame) -> pl.Dat
     return with_lump_sums_claimed(claims, unpaid).with_columns(face_amount=left).drop("claimed")
 
 
-def _cover(claims: pl.DataFrame, waiver: WaiverAssumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _cover(claims: pl.DataFrame, waiver: WaiverAssumptions) -> tuple[Periods, Periods]:
     """Periods of cover, and the last month of each that ends at an age. Today's layers share today's amount."""
     layers = _layers_in_force(claims, waiver).with_columns(
         after=uninsured_months(),

@@ -15,7 +15,7 @@ def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFra
 
     A default is a value, whose type the column takes; a Polars type, which leaves it blank; or an expression.
     """
-    present, filled = set(rows.columns), {}
+    present, filled = dict(zip(rows.columns, rows.dtypes, strict=True)), {}
     for name, default in defaults.items():
         if isinstance(default, pl.Expr):
             filled[name] = pl.coalesce(name if name in present else pl.lit(None), default)
@@ -25,7 +25,7 @@ def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFra
             filled[name] = pl.lit(value, dtype)
         elif value is not None and rows[name].has_nulls():
             filled[name] = pl.col(name).cast(dtype).fill_null(value)
-        elif rows[name].dtype != dtype:
+        elif present[name] != dtype:
             filled[name] = pl.col(name).cast(dtype)
     return rows.with_columns(**filled) if filled else rows
 
@@ -43,6 +43,15 @@ def evaluate(rows: pl.DataFrame, *quantities: pl.Expr) -> list[pl.Series]:
 def as_floats(rows: pl.DataFrame, *quantities: pl.Expr) -> list[NDArray[np.float64]]:
     """The same as arrays, with NaN for a blank."""
     return [column.cast(pl.Float64).to_numpy() for column in evaluate(rows, *quantities)]
+
+
+def split_by(rows: pl.DataFrame, column: str) -> list[tuple[str, pl.DataFrame]]:
+    """Each name in the column, in order, with its rows."""
+    names = rows[column]
+    if len(names) and names.eq_missing(names.head(1)).all():
+        return [(names[0], rows)]
+    parts = rows.partition_by(column, as_dict=True).items()
+    return sorted(((name, part) for (name,), part in parts), key=lambda part: str(part[0]))
 
 
 def is_pandas_frame(value: object) -> bool:
@@ -66,4 +75,4 @@ def as_polars(frame: Any) -> pl.DataFrame:
         .str.replace(r"\.0+$", ""),  # a float has too few digits
         (pl.selectors.categorical() | pl.selectors.enum()).cast(pl.String),
     )
-    return plain.collect()
+    return plain.collect(engine="in-memory")

@@ -9,9 +9,7 @@ on the other windows. Sums run in a fixed order, so that results do not depend o
 of threads.
 """
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,6 +18,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
+from closebook.engine.frames import as_floats, evaluate
+from closebook.engine.tasks import in_threads
 from closebook.engine.trace import KernelCall, active_trace
 
 Floats = NDArray[np.float64]
@@ -33,19 +33,20 @@ _RECORDS_PER_TASK = 16_384
 def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records with a `cell` number, in their order, and the cells: one row per combination of `keys`."""
     keys = list(dict.fromkeys(keys))
-    keyed = records.select(keys).with_row_index("_row")
-    first_alike = keyed.select(pl.col("_row").min().over(keys)).to_series()
-    cells = keyed.filter(keyed["_row"] == first_alike).sort(keys).with_row_index("cell")
+    keyed = records[keys].with_row_index("_row")
+    first_alike = evaluate(keyed, pl.col("_row").min().over(keys))[0].to_numpy()
+    cells = keyed[np.flatnonzero(first_alike == np.arange(keyed.height))].sort(keys).with_row_index("cell")
     cell_of_first = np.empty(records.height, np.uint32)
-    cell_of_first[cells["_row"].to_numpy()] = np.arange(cells.height)
-    cell = pl.Series("cell", cell_of_first[first_alike.to_numpy()])
-    return records.with_columns(cell), cells.drop("_row")
+    cell_of_first[cells.drop_in_place("_row").to_numpy()] = np.arange(cells.height)
+    return records.with_columns(pl.Series("cell", cell_of_first[first_alike])), cells
 
 
-def cell_months(cells: pl.DataFrame, months: int) -> pl.DataFrame:
-    """Each cell repeated for `month` = 0 to months - 1: the grid on which curves are written."""
-    rows = np.repeat(np.arange(cells.height, dtype=np.uint32), months)
-    return cells[rows].hstack([pl.Series("month", np.tile(np.arange(months), cells.height))])
+def cell_months(cells: pl.DataFrame, months: int | Integers) -> pl.DataFrame:
+    """Each cell repeated for `month` = 0 to months - 1, or to its own number: the grid on which curves are written."""
+    lengths = np.full(cells.height, months)
+    rows = np.repeat(np.arange(cells.height, dtype=np.uint32), lengths)
+    month = np.arange(len(rows)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    return cells[pl.Series(rows)].hstack([pl.Series("month", month)])
 
 
 def kind_of(name: str) -> str:
@@ -69,11 +70,12 @@ class Curves:
 
     @classmethod
     def on_grid(cls, grid: pl.DataFrame, survival: pl.Expr, **flows: pl.Expr) -> "Curves":
-        """Evaluates the expressions on a grid from `cell_months`."""
-        columns = (expr.cast(pl.Float64).alias(f"_{n}") for n, expr in enumerate([survival, *flows.values()]))
-        cell, *series = grid.select("cell", *columns)
-        cells = cell.n_unique()
-        stay, *units = (column.to_numpy().reshape(cells, len(cell) // max(cells, 1)) for column in series)
+        """Evaluates the expressions on a grid from `cell_months`. Past a cell's last month they are zero."""
+        lengths = np.bincount(grid["cell"].to_numpy())
+        written = np.arange(lengths.max(initial=0)) < lengths[lengths > 0, None]
+        stay, *units = curves = np.zeros((1 + len(flows), *written.shape))
+        for curve, values in zip(curves, as_floats(grid, survival, *flows.values()), strict=True):
+            curve[written] = values
         return cls(stay, dict(zip(flows, units, strict=True)))
 
     @cached_property
@@ -153,7 +155,7 @@ def window_sums(
     amount, weight = _plain(stacked(amounts, names)), _plain(stacked(weights, names).T)
     months, steps = periods * due.shape[1], weight.shape[1]
     cell, duration, origin, first, stop = (
-        _plain(np.broadcast_to(column, count), np.int64)
+        _plain(column if np.ndim(column) else np.full(count, column), np.int64)
         for column in (windows.cell, windows.duration, windows.origin, windows.first, windows.stop)
     )
     index, row = (_plain(indexation.index), _plain(indexation.row, np.int64)) if indexation else _LEVEL
@@ -170,6 +172,7 @@ def window_sums(
     from closebook.engine import compiled  # numba takes a while to load
 
     fits = stay.shape == (cells, periods) and due.shape[::2] == (cells, kinds) and len(amount) == count
+    fits &= all(len(column) == count for column in (duration, origin, first, stop))
     if indexation:
         fits &= len(row) == count and row.max() < len(index) and 12 * index.shape[1] >= steps + 12
     listed, starts = np.empty((count, 8), np.int32), np.zeros(cells + 1, np.int64)
@@ -195,12 +198,10 @@ def window_sums(
         )  # fmt: skip
         return part, compiled.share_out(rows, amount, unit_values, unit_survival, values, survival)
 
-    tasks = range(0, read, _RECORDS_PER_TASK)
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        for part, finite in threads.map(task, tasks) if len(tasks) > 1 else map(task, tasks):
-            flows += part.T
-            if not (finite and np.isfinite(flows).all()):
-                raise ArithmeticError("A window holds a rate, flow or amount that is missing or infinite.")
+    for part, finite in in_threads(task, range(0, read, _RECORDS_PER_TASK)):
+        flows += part.T
+        if not (finite and np.isfinite(flows).all()):
+            raise ArithmeticError("A window holds a rate, flow or amount that is missing or infinite.")
     return projection
 
 

@@ -32,10 +32,17 @@ def run_tasks(function: Callable[..., T], calls: Iterable[tuple[Any, ...]], thre
     if calls and (runner := _RUNNER.get()):
         return runner(function, calls)
     rows = sum(argument.height for call in calls for argument in call if isinstance(argument, pl.DataFrame))
-    if len(calls) < 2 or active_trace() or not (threads or rows >= _ROWS_WORTH_THREADS):
+    if active_trace() or not (threads or rows >= _ROWS_WORTH_THREADS):
         return [function(*call) for call in calls]
+    return in_threads(lambda call: function(*call), calls)
+
+
+def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """Like `map`, on all the cores of this machine."""
+    if len(items) < 2:
+        return [function(item) for item in items]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return list(pool.map(lambda call: function(*call), calls))
+        return list(pool.map(function, items))
 
 
 def map_tasks(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:

@@ -56,7 +56,7 @@ def new_claim_flows(
         valued = value_waiver(sample, assumed, interest, valuation_date)
     else:
         sample = sample.with_columns(expected_offset=assumed.offset_share()) if like.model_claim else sample
-        valued = value_ltd(sample, assumed, interest, valuation_date, inflation)
+        valued = value_ltd(sample, assumed, interest, valuation_date, inflation, workings=False)
     flows = valued.cash_flows.select("kind", "month", "amount", "present_value")
     return flows if worth(flows) > 0 else None
 

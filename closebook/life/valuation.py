@@ -10,7 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from closebook.conventions.money import MONEY, to_cents
-from closebook.engine.frames import evaluate
+from closebook.engine.frames import evaluate, split_by
 from closebook.engine.problems import Problem
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
@@ -43,11 +43,7 @@ ProductMemo = dict[str, list[tuple[Product, Interest, bool, weakref.ref[Valuatio
 def by_product(policies: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
     """Each product's name and rows, with the optional columns filled in."""
     require_columns(policies)
-    names = policies["product"]
-    if len(names) and names.eq_missing(names[0]).all():
-        return [(names[0], with_optional(policies))]
-    parts = policies.partition_by("product", as_dict=True).items()
-    return sorted(((name, with_optional(rows)) for (name,), rows in parts), key=lambda part: str(part[0]))
+    return [(name, with_optional(rows)) for name, rows in split_by(policies, "product")]
 
 
 def has_step_on_total(product: Product) -> bool:

@@ -6,10 +6,12 @@ from datetime import date
 from math import inf
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from closebook.engine.frames import as_polars, with_defaults
+from closebook.engine.frames import as_polars, evaluate, with_defaults
+from closebook.engine.problems import Rule
 from closebook.errors import InputError
 
 _TEXT = cs.ends_with("_id") | cs.matches("^(rate_class|product|benefit|reduction_schedule)$")
@@ -21,10 +23,16 @@ _AMOUNTS = cs.matches(
     "|(face|reduced|original)_amount|balance|single_premium|annual_premium|sum_insured)$"
 )
 _FRACTIONS = cs.matches("^(cola_rate|cola_cap|loan_rate|remarriage_reduction)$")
+_LARGEST_WHOLE = 2**53
 _CODES: dict[str, Sequence[str]] = {"sex": ("M", "F"), "smoker": ("S", "NS")}
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "0.0"), False
 )
+
+
+def _one_of(name: str, codes: Sequence[str]) -> Rule:
+    unknown = pl.all_horizontal(pl.col(name).cast(pl.String) != code for code in codes)
+    return unknown, name, f"Write one of {', '.join(codes)}."
 
 
 @dataclass(frozen=True)
@@ -36,28 +44,39 @@ class Given:
     table: str = ""
 
     def refuse(self, name: str, fails: pl.Expr, remedy: str) -> None:
-        for row in self.rows.select(fails).to_series().arg_true().head(1):
-            cell = "blank" if self.rows[name][row] is None else repr(self.rows[name][row])
-            place = f"{self.table}, row" if self.table else "Row"
-            record = f"{self.key} {self.rows[self.key][row]}"
-            raise InputError(f"{place} {row} (from 0), {record}: {name} is {cell}. {remedy}")
+        self.refuse_first([(fails, name, remedy)])
+
+    def refuse_first(self, rules: Sequence[Rule]) -> None:
+        for fails, (_, name, remedy) in zip(
+            evaluate(self.rows, *(rule[0] for rule in rules)), rules, strict=True
+        ):
+            if fails.any():
+                row = fails.arg_true()[0]
+                cell = "blank" if self.rows[name][row] is None else repr(self.rows[name][row])
+                place = f"{self.table}, row" if self.table else "Row"
+                record = f"{self.key} {self.rows[self.key][row]}"
+                raise InputError(f"{place} {row} (from 0), {record}: {name} is {cell}. {remedy}")
 
     def require(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.rows.columns]:
             lacks = f"{self.table} lacks" if self.table else "The records lack"
             raise InputError(f"{lacks} {', '.join(missing)}. Add what is missing.")
-        for name in names:
-            self.refuse(name, pl.col(name).is_null(), "Fill it in.")
+        self.refuse_first([(pl.col(name).is_null(), name, "Fill it in.") for name in names])
 
     def refuse_repeats(self, key: Sequence[str]) -> None:
+        hashes = np.sort(self.rows[list(key)].hash_rows().to_numpy())
+        if (hashes[1:] != hashes[:-1]).all():  # far quicker than comparing the keys
+            return
         repeated = ~pl.struct(key).is_first_distinct()
         self.refuse(key[-1], repeated, "An earlier row has it too. Give each its own.")
 
     def refuse_unknown(self, name: str, codes: Sequence[str]) -> None:
-        self.refuse(name, ~pl.col(name).cast(pl.String).is_in(codes), f"Write one of {', '.join(codes)}.")
+        self.refuse_first([_one_of(name, codes)])
 
     def typed(self, name: str, dtype: type[pl.DataType]) -> pl.Expr:
         """As a date, a flag or else a float."""
+        if self.rows[name].dtype == dtype:
+            return pl.col(name)
         text = pl.col(name).cast(pl.String)
         if dtype is pl.Date:
             text = text.str.replace(r"^(\d{4}-\d\d)$", "${1}-01") if name == "month" else text
@@ -87,22 +106,29 @@ def as_records(
     given.refuse_repeats([key])
     rows = given.rows.with_columns(
         given.typed(name, dtype)
-        for columns, dtype in ((_DATES, pl.Date), (_WHOLE | _AMOUNTS | _FRACTIONS, pl.Float64))
+        for columns, dtype in (
+            (_DATES, pl.Date),
+            ((_WHOLE - cs.integer()) | _AMOUNTS | _FRACTIONS, pl.Float64),
+        )
         for name in cs.expand_selector(given.rows, columns)
     )
-    given = Given(rows, key)
-    rules: tuple[tuple[cs.Selector, Callable[[pl.Expr], pl.Expr], str], ...] = (
+    limits: tuple[tuple[cs.Selector, Callable[[pl.Expr], pl.Expr], str], ...] = (
         (_PAST, lambda cell: cell > valuation_date, "It is after the valuation date. Correct it."),
-        (_WHOLE, lambda cell: (cell % 1 != 0) | (cell < 0), "Give a whole number, and not below zero."),
+        (
+            _WHOLE,
+            lambda cell: (cell != cell.floor()) | ~cell.is_between(0, _LARGEST_WHOLE),
+            "Give a whole number, and not below zero.",
+        ),
         (_AMOUNTS, lambda cell: (cell < 0) | cell.is_infinite(), "Give an amount, and not below zero."),
         (_FRACTIONS, lambda cell: ~cell.is_between(0, 1), "Give a fraction: for 3%, write 0.03."),
     )
-    for columns, fails, remedy in rules:
-        for name in cs.expand_selector(rows, columns):
-            given.refuse(name, fails(pl.col(name)), remedy)
-    for name, known in (_CODES | codes).items():
-        if name in rows.columns:
-            given.refuse_unknown(name, known)
+    rules = [
+        (fails(pl.col(name)), name, remedy)
+        for columns, fails, remedy in limits
+        for name in cs.expand_selector(rows, columns)
+    ]
+    rules += [_one_of(name, known) for name, known in (_CODES | codes).items() if name in rows.columns]
+    Given(rows, key).refuse_first(rules)
     return _with_text_ids(rows.with_columns(_WHOLE.cast(pl.Int64)))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 
+import numpy as np
 import polars as pl
 
 from closebook.engine.problems import Problem
@@ -57,9 +58,8 @@ def with_notes(
     """Adds a note for each column that looks misspelt, record with no value, and cell that has no effect."""
     key = COLUMNS[extract][0]
     # Cover that is in force may be worth nothing, but a claim may not.
-    in_force = pl.col("lives").ne_missing(0) & (key != "claim_id")
-    counted = valued.records.filter((pl.col("amount") != 0) | in_force)["record_id"]
-    unvalued = records.filter(~pl.col(key).is_in(counted.implode()))
+    counts = (valued.records["amount"] != 0) | (valued.records["lives"].ne_missing(0) & (key != "claim_id"))
+    unvalued = _other_than(records, key, valued.records["record_id"].filter(counts))
     status = pl.col("status").cast(pl.String) if "status" in records.columns else pl.lit(None, pl.String)
     why = pl.when(status.is_in(["closed", *EXIT_CAUSES])).then("its status is " + status)
     message = pl.format(
@@ -83,6 +83,16 @@ def with_notes(
         if not problem.stops
     ]
     return replace(valued, notes=pl.concat(notes))
+
+
+def _other_than(records: pl.DataFrame, key: str, ids: pl.Series) -> pl.DataFrame:
+    """The records whose key is not among the ids. Sorted hashes find them far sooner than the text would."""
+    if ids.head(records.height).equals(records[key]):
+        return records.clear()
+    hashes, known = records[key].hash(), np.sort(ids.hash().to_numpy())
+    wanted = np.sort(hashes.to_numpy())
+    absent = wanted[np.searchsorted(known, wanted, "left") == np.searchsorted(known, wanted, "right")]
+    return records.filter(hashes.is_in(pl.Series(absent).implode()))
 
 
 def _letters(name: str) -> str:

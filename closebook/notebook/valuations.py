@@ -15,7 +15,7 @@ from closebook.claims.annuities import AnnuityAssumptions
 from closebook.claims.cola import GrowthByYear, Inflation
 from closebook.disability import ltd, waiver
 from closebook.disability.assumptions import LtdAssumptions
-from closebook.disability.payments import income_problems
+from closebook.disability.payments import idle_terms
 from closebook.disability.statuses import CLOSE_REASONS, STATUSES
 from closebook.disability.waiver import WaiverAssumptions
 from closebook.engine.frames import as_polars, with_defaults
@@ -56,7 +56,7 @@ def value_ltd(
     """Long-term disability claims, as in `disability_claims`. COLA that is tied to CPI needs `inflation`."""
     claims = _disabled(records, valuation_date)
     valued = ltd.value_ltd(claims, assumptions, interest, valuation_date, _by_year(inflation))
-    idle = income_problems(claims, "ltd", assumptions, valuation_date, _by_year(inflation))
+    idle = idle_terms(claims, "ltd", assumptions, valuation_date)
     return with_notes(valued, claims, "disability_claims", idle)
 
 
@@ -71,7 +71,7 @@ def value_std(
     """Short-term disability claims, as in `std_claims`."""
     claims = _disabled(records, valuation_date)
     valued = ltd.value_std(claims, assumptions, interest, valuation_date, _by_year(inflation))
-    idle = income_problems(claims, "std", assumptions, valuation_date, _by_year(inflation))
+    idle = idle_terms(claims, "std", assumptions, valuation_date)
     return with_notes(valued, claims, "std_claims", idle)
 
 
@@ -141,7 +141,11 @@ def _policies(records: Any, valuation_date: date) -> tuple[pl.DataFrame, pl.Data
     """All of them, and those that have not left."""
     policies = as_records(records, valuation_date, "policy_id")
     if "status" in policies.columns:
-        policies = policies.with_columns(status=statuses.as_code(pl.col("status")))
+        words = policies["status"].cast(pl.String)
+        spelt = words.unique().to_frame().with_columns(code=statuses.as_code(pl.col("status")))
+        policies = policies.with_columns(
+            words.replace_strict(spelt["status"], spelt["code"], return_dtype=pl.String)
+        )
     left = with_defaults(policies, {"status": pl.String, "exit_date": pl.Date}).select(
         statuses.has_left(valuation_date)
     )

@@ -31,5 +31,5 @@ def rate_cells(
             values = as_numbers(keyed[key])
             start = np.array([edges[0] - 1, *edges])[np.searchsorted(edges, values, side="right")]
             starts.append(pl.Series(key, np.where(np.isnan(values), np.nan, start), nan_to_null=True))
-    keyed, cells = assign_cells(keyed.with_columns(starts), keys)
-    return records.drop("cell", strict=False).with_columns(keyed["cell"]), cells
+    keyed, cells = assign_cells(keyed.with_columns(starts) if starts else keyed, keys)
+    return records.with_columns(keyed["cell"]), cells

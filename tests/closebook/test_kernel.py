@@ -72,7 +72,7 @@ def test_threads_do_not_change_a_bit(monkeypatch):
     monkeypatch.setattr(kernel, "_RECORDS_PER_TASK", 16)
     results = []
     for threads in (1, 4):
-        monkeypatch.setattr(kernel.os, "cpu_count", lambda threads=threads: threads)
+        monkeypatch.setattr("os.cpu_count", lambda threads=threads: threads)
         results.append(window_sums(*random_case(1)))
     assert stacked(results[0].flows, NAMES).tobytes() == stacked(results[1].flows, NAMES).tobytes()
 

@@ -53,7 +53,12 @@ def _value_ltd(scope: ValuationInputs) -> Valuation:
         return Valuation()
     assert scope.basis.ltd, "ltd_assumption_missing has passed"
     valued = ltd.value_ltd(
-        claims, scope.basis.ltd, scope.interest, scope.valuation_date, scope.basis.inflation
+        claims,
+        scope.basis.ltd,
+        scope.interest,
+        scope.valuation_date,
+        scope.basis.inflation,
+        workings=scope.workings,
     )
     return with_summary(valued, DISABILITY_RESERVES.name, DISABILITY_SUMMARY)
 
@@ -64,7 +69,12 @@ def _value_std(scope: ValuationInputs) -> Valuation:
         return Valuation()
     assert scope.basis.std, "std_assumption_missing has passed"
     valued = ltd.value_std(
-        claims, scope.basis.std, scope.interest, scope.valuation_date, scope.basis.inflation
+        claims,
+        scope.basis.std,
+        scope.interest,
+        scope.valuation_date,
+        scope.basis.inflation,
+        workings=scope.workings,
     )
     return with_summary(valued, "std_reserves", STD_SUMMARY)
 
@@ -85,7 +95,7 @@ def _value_waiver(scope: ValuationInputs) -> Valuation:
         return Valuation()
     assert scope.basis.waiver, "waiver_assumption_missing has passed"
     valued = waiver.value_waiver(claims, scope.basis.waiver, scope.interest, scope.valuation_date)
-    return with_summary(valued, WAIVER_RESERVES.name, WAIVER_SUMMARY)
+    return with_summary(valued, WAIVER_RESERVES.name, WAIVER_SUMMARY) if scope.workings else valued
 
 
 def _age(extract: Extract, scope: ValuationInputs, now: date) -> pl.DataFrame:

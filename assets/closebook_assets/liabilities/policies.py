@@ -73,7 +73,9 @@ def with_open_claims(scope: ValuationInputs) -> pl.DataFrame:
     found = claims.select("claim_id", "disability_date")
     shared = any(p.held_margins and p.held_margins.disabled_share for p in scope.basis.products.values())
     if shared and claims.height and (best := scope.on(BEST_ESTIMATE)).basis.ltd:
-        valued = value_ltd(claims, best.basis.ltd, best.interest, scope.valuation_date, best.basis.inflation)
+        valued = value_ltd(
+            claims, best.basis.ltd, best.interest, scope.valuation_date, best.basis.inflation, workings=False
+        )
         payments = valued.records.filter(component=DISABLED_LIFE_RESERVE)
         found = found.join(
             payments.select(claim_id="record_id", claim_reserve="claims_value"), on="claim_id", how="left"
