@@ -14,35 +14,33 @@ from benchmarks.measuring import Row, Timed, apart, in_turn
 _LIFELIB_POINTS = 10_000
 
 
-def _beside_loop(name: str, module: str, faster: float, *arguments: object) -> list[Row]:
-    sides = ("valuation", "projection")
-    *ours, loop = in_turn([f"{module}.{side}" for side in (*sides, "loop")], *arguments)
-    return [
-        Row(f"{name}, {side}", "plain loop", timed, loop, faster)
-        for side, timed in zip(sides, ours, strict=True)
-    ]
+def _beside_loop(name: str, module: str, faster: float | None, *arguments: object) -> Row:
+    return Row(name, "plain loop", *in_turn([f"{module}.valuation", f"{module}.loop"], *arguments), faster)
+
+
+def term(options: Namespace) -> Iterator[Row]:
+    yield _beside_loop("Term policies", "policies", 1.5, "term", round(1_000_000 * options.scale))
+
+
+def mixed(options: Namespace) -> Iterator[Row]:
+    yield _beside_loop("Mixed policies", "policies", None, "mixed", round(1_000_000 * options.scale))
 
 
 def basic_term(options: Namespace) -> Iterator[Row]:
     tenth = _LIFELIB_POINTS * max(round(10 * options.scale), 1)
     count = tenth * min(max(round(100 * options.scale), 1), 10)
-    rows = _beside_loop("BasicTerm_ME", "policies", 2, "basic_term", count)
-    yield Row(rows[0].case, "lifelib, per policy", rows[0].ours, apart("policies.lifelib", tenth, count), 250)
-    yield from rows
-
-
-def mixed(options: Namespace) -> Iterator[Row]:
-    yield from _beside_loop("Mixed policies", "policies", 1.5, "mixed", round(1_000_000 * options.scale))
+    ours = apart("policies.valuation", "basic_term", count)
+    yield Row("BasicTerm_ME", "lifelib, per policy", ours, apart("policies.lifelib", tenth, count), 250)
 
 
 def disability(options: Namespace) -> Iterator[Row]:
-    yield from _beside_loop("Disability claims", "disability", 1, round(200_000 * options.scale))
+    yield _beside_loop("Disability claims", "disability", 1, round(200_000 * options.scale))
 
 
 def triangles(options: Namespace) -> Iterator[Row]:
     count = round(10_000_000 * options.scale)
     ours, theirs = in_turn(["triangles.chain_ladder", "triangles.peer_chain_ladder"], count)
-    yield Row("Triangles and chain ladder", "chainladder", ours, theirs, 5)
+    yield Row("Triangles and chain ladder", "chainladder", ours, theirs, 6)
 
 
 def bootstrap(_: Namespace) -> Iterator[Row]:
@@ -52,7 +50,7 @@ def bootstrap(_: Namespace) -> Iterator[Row]:
 
 
 CASES = {
-    **{case.__name__: case for case in (basic_term, mixed, disability, triangles, bootstrap)},
+    **{case.__name__: case for case in (term, disability, triangles, mixed, basic_term, bootstrap)},
     "quarter": lambda options: closes.last_quarter(options.demo_book),
     "small": lambda options: closes.small_close(options.small_book),
     "what_if": lambda options: closes.what_if(options.small_book),

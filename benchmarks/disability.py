@@ -1,11 +1,11 @@
-"""Open disability claims, three in ten with COLA: closebook's whole valuation, its projection, and a plain loop."""
+"""Open disability claims, three in ten with COLA: the public `value_ltd`, and a plain loop."""
 
 import numpy as np
 import polars as pl
 
 from benchmarks.measuring import Timed, timed
-from closebook.disability.curves import rates_on_grid
-from closebook.disability.ltd import LtdAssumptions, value_ltd
+from closebook import LtdAssumptions, value_ltd
+from closebook.disability.curves import rates_on_grid, termination_curves
 from closebook.disability.payments import DEFAULTS
 from closebook.disability.terms import with_calendar
 from closebook.engine.frames import with_defaults
@@ -23,12 +23,6 @@ def _claims(count: int) -> pl.DataFrame:
     return claim_histories(World(), count, 100).drop("reported", "ended").with_columns(status=pl.lit("open"))
 
 
-def _on_grid(count: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-    return rates_on_grid(
-        with_calendar(with_defaults(_claims(count), DEFAULTS), _LTD.approval, HISTORY_END), _LTD
-    )
-
-
 def valuation(count: int) -> Timed:
     def results(valued):
         flows = valued.cash_flows.filter(pl.col("month") > 0)
@@ -44,9 +38,10 @@ def valuation(count: int) -> Timed:
 def loop(count: int) -> Timed:
     from benchmarks.loops import claim_loop
 
-    claims, grid = _on_grid(count)
+    claims = with_calendar(with_defaults(_claims(count), DEFAULTS), _LTD.approval, HISTORY_END)
+    claims, grid = rates_on_grid(claims, _LTD)
     columns = claims.select("cell", "duration_months", "last_month", "monthly_benefit", "cola_rate")
-    rates = grid["termination"].to_numpy().reshape(grid["cell"].n_unique(), -1)
+    rates = termination_curves(grid).flows["terminations"]
     arguments = (*(column.to_numpy() for column in columns), rates, _DISCOUNT, _EXPENSE_RATE)
     return timed(
         lambda: claim_loop(*arguments), lambda found: {"reserves": found[0], "by_month": found[1].sum(axis=1)}

@@ -1,4 +1,4 @@
-"""Individual policies: closebook's whole valuation, its projection alone, a plain loop, and lifelib."""
+"""Individual policies: the public `value_policies`, a plain loop, and lifelib."""
 
 import tomllib
 
@@ -7,13 +7,11 @@ import polars as pl
 
 from benchmarks import basic_term
 from benchmarks.measuring import Timed, timed
-from closebook.engine.kernel import total_of
-from closebook.life.cash_flows import BENEFITS, COSTS, all_cash_flows
+from closebook import value_policies
 from closebook.life.cells import Cells
 from closebook.life.policies import is_valued, prepare
 from closebook.life.product import Product
-from closebook.life.projector import Projector
-from closebook.life.valuation import by_product, value_policies
+from closebook.life.valuation import by_product
 from closebook.rates.interest import Interest
 
 _MONTHS = 12 * 121 + 1
@@ -31,7 +29,11 @@ def _case(name: str, count: int):
 
     basis = tomllib.loads(large.BASIS)
     products = {name: Product(**terms) for name, terms in basis["products"].items()}
-    return large.policy_sales(World(), count), products, Interest(**basis["interest"]), HISTORY_END
+    if name == "term":  # three sales in five are
+        policies = large.policy_sales(World(), 2 * count).filter(product="level_term").head(count)
+    else:
+        policies = large.policy_sales(World(), count)
+    return policies.drop("leaves"), products, Interest(**basis["interest"]), HISTORY_END
 
 
 def _cells(policies, products, as_at) -> list[Cells]:
@@ -44,7 +46,7 @@ def _net_by_month(signed_flows) -> np.ndarray:
 
 
 def valuation(name: str, count: int) -> Timed:
-    """From a frame of policies: checks, rates, projection, expected exits, cents and workings."""
+    """From a frame of policies: checks, rates, projection, expected exits, cents, workings and notes."""
 
     def results(valued):
         flows = valued.cash_flows
@@ -59,29 +61,8 @@ def valuation(name: str, count: int) -> Timed:
     return timed(lambda: value_policies(*case), results)
 
 
-def projection(name: str, count: int) -> Timed:
-    """What the loop does: from policies in their cells, with rates looked up, to values and flows."""
-
-    def results(parts):
-        return {
-            "premiums": np.concatenate([part.of("premiums") for part in parts]),
-            "benefits": np.concatenate([part.of(*BENEFITS) for part in parts]),
-            "net_by_month": _net_by_month(
-                total_of(part.flows, *BENEFITS, *COSTS) - part.flows["premiums"] for part in parts
-            ),
-        }
-
-    policies, products, interest, as_at = _case(name, count)
-    ready = _cells(policies, products, as_at)
-    return timed(
-        lambda: [
-            Projector(cells, all_cash_flows(cells.product, 1)).value(interest.discount) for cells in ready
-        ],
-        results,
-    )
-
-
 def loop(name: str, count: int) -> Timed:
+    """Only values and flows, from policies in their cells with rates already looked up."""
     from benchmarks.loops import policy_loop
 
     def arguments(cells: Cells):

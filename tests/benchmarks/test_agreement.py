@@ -13,9 +13,7 @@ def test_the_valuation_agrees_with_the_plain_loop(module, arguments, monkeypatch
     monkeypatch.setattr(module, "timed", lambda work, results: measuring.timed(work, results, runs=1))
     for name in ("policy_loop", "claim_loop"):
         monkeypatch.setattr(loops, name, getattr(loops, name).py_func)
-    loop = module.loop(*arguments)
-    for side in (module.valuation, module.projection):
-        assert Row("", "", side(*arguments), loop).difference < 1e-12
+    assert Row("", "", module.valuation(*arguments), module.loop(*arguments)).difference < 1e-12
 
 
 def test_a_difference_or_a_miss_is_not_passed():
