@@ -1,6 +1,6 @@
 """A policy's cession is settled when it is issued, whatever then becomes of the life's other policies."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -47,7 +47,7 @@ def given_shares(policies: pl.DataFrame, treaties: Mapping[str, Treaty]) -> pl.D
 
 def carried_shares(
     policies: pl.DataFrame,
-    products: Mapping[str, Product],
+    varying: Sequence[str],
     treaties: Mapping[str, Treaty],
     *,
     before: pl.DataFrame,
@@ -57,9 +57,9 @@ def carried_shares(
 ) -> pl.DataFrame:
     """`SETTLED`: the shares above a retention that the previous close found, for policies that were in force then.
 
-    A share is worked out again if the retention has been changed, or the policy's own details have.
+    A share is worked out again if the retention has been changed, or the policy's own details have. The sum
+    insured of a `varying` product is expected to change.
     """
-    varying = [name for name, product in products.items() if _cover_varies(product)]
     months = duration_months(pl.col("issue_date"), date_before)
     was = before.filter(
         months > 0, months <= 12 * pl.col("term_years").fill_null(121), pl.col("ceded_share").is_null()
@@ -117,7 +117,7 @@ def _same_retention(first: Surplus, second: Surplus) -> bool:
     return all(getattr(first, key) == getattr(second, key) for key in _RETENTION_TERMS)
 
 
-def _cover_varies(product: Product) -> bool:
+def cover_varies(product: Product) -> bool:
     return bool(product.benefit_scale or product.benefit_indexation or product.loan_rate is not None)
 
 

@@ -143,7 +143,7 @@ def _with_excess(rows: pl.DataFrame, treaty: Surplus) -> pl.DataFrame:
         settled = (pl.col("settled") / (treaty.share * pl.col("left"))).clip(0, 1)
         numbered = records.with_row_index("place").with_columns(life=pl.col("place").min().over(life))
         turns = (
-            numbered.filter(has_history.any().over("life"))
+            numbered.filter((has_history.any() & pl.col("settled").has_nulls()).over("life"))
             .sort("life", "place")
             .with_columns(
                 retention=retention, limit=limit, within_dates=in_period(treaty), settled_excess=settled

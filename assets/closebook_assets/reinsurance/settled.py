@@ -2,10 +2,18 @@
 
 import polars as pl
 
-from closebook.reinsurance.at_issue import SOLD_AS, carried_shares, expired_cover, given_shares
+from closebook.reinsurance.at_issue import (
+    SETTLED,
+    SOLD_AS,
+    carried_shares,
+    cover_varies,
+    expired_cover,
+    given_shares,
+)
 from closebook.reinsurance.treaties import Surplus
 from closebook_assets.calculation import ValuationInputs
 from closebook_contracts.basis.bases import STATEMENT
+from closebook_contracts.close_data import PreviousClose
 from closebook_contracts.exclusions import valued_before
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.inputs import read_bases
@@ -22,28 +30,32 @@ def settled_cessions(scope: ValuationInputs) -> tuple[pl.DataFrame | None, pl.Da
     products = {name: product for name, product in scope.basis.products.items() if name in retained}
     if not products:
         return given, None
-    expired, previous = expired_cover(policies, products, scope.valuation_date), scope.data.previous
-    if not previous:
+    expired = expired_cover(policies, products, scope.valuation_date)
+    if not (previous := scope.data.previous):
         return given, expired
-    cache = scope.data.cache
-    before, cessions = cache.get(previous, "cessions", [], lambda: _ceded_before(scope))
-    bases = cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
-    if before is None or cessions is None or (STATEMENT, scope.segment) not in bases.resolved:
-        return given, expired
-    carried = carried_shares(
-        policies.filter(pl.col("product").is_in(list(products))),
-        products,
-        treaties,
-        before=before,
-        cessions=cessions,
-        treaties_before=bases.resolved[STATEMENT, scope.segment].reinsurance.in_order(scope.segment),
-        date_before=previous.valuation_date,
+    varying = [name for name, product in products.items() if cover_varies(product)]
+    carried = scope.data.cache.get(
+        scope.data[POLICIES],
+        ("carried shares", scope.segment),
+        (previous.run_id, treaties, varying, scope.data.bases.segments),
+        lambda: _carried(scope, previous, varying),
     )
     return pl.concat([given, carried]), expired
 
 
-def _ceded_before(scope: ValuationInputs) -> tuple[pl.DataFrame | None, pl.DataFrame | None]:
-    return (
-        valued_before(scope.data, POLICIES, [*SOLD_AS, "sum_insured", "ceded_share"]),
-        scope.data.before(CESSIONS, ["treaty", "benefit", "record_id", "share"], basis=STATEMENT),
+def _carried(scope: ValuationInputs, previous: PreviousClose, varying: list[str]) -> pl.DataFrame:
+    data, place = scope.data, (STATEMENT, scope.segment)
+    before = valued_before(data, POLICIES, [*SOLD_AS, "sum_insured", "ceded_share"])
+    cessions = data.before(CESSIONS, ["treaty", "benefit", "record_id", "share"], basis=STATEMENT)
+    bases = data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+    if before is None or cessions is None or place not in bases.resolved:
+        return SETTLED.to_frame()
+    return carried_shares(
+        scope[POLICIES],
+        varying,
+        scope.basis.reinsurance.in_order(scope.segment),
+        before=before,
+        cessions=cessions,
+        treaties_before=bases.resolved[place].reinsurance.in_order(scope.segment),
+        date_before=previous.valuation_date,
     )

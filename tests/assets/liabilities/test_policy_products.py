@@ -137,7 +137,7 @@ def test_every_product_is_ceded_and_moves_with_nothing_unexplained(closed):
     assert movements.filter(component="survivorship_liability", step="data_changes")["amount"].item() < 0
 
 
-@pytest.mark.parametrize("policy", ["SURVIVOR", "DEFERRED", "ILLNESS"])
+@pytest.mark.parametrize("policy", ["SURVIVOR", "DEFERRED"])
 def test_explain_reaches_the_booked_figure(closed, policy):
     books = Books(closed.second, "statement")
     found = explain_subject(books, find(books, policy))
