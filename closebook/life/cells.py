@@ -45,7 +45,11 @@ class Cells:
     def at_issue(self) -> "Cells":
         """The policies as they stood just before their first premium."""
         first = self.holding(self.policies.with_columns(policy_year=pl.lit(1, pl.Int64)))
-        blank = {"asset_share": pl.Float64, "claim_months": pl.Int64, "claim_reserve": pl.Float64}
+        blank: dict[str, type[pl.DataType]] = {
+            "asset_share": pl.Float64,
+            "claim_months": pl.Int64,
+            "claim_reserve": pl.Float64,
+        }
         blank |= {"dead_life": pl.String} if self.product.outlasts_a_death else {}
         return self.holding(
             first.rolled_forward(self.policies["policy_year"]).with_columns(
