@@ -24,6 +24,7 @@ TABLES = {
     "extras": "rating,policy_year,rate_per_1000 (blank),1,0 F5,1-6,5 F5,7,0",
     "yrt": "province,issue_age,policy_year,rate_per_1000 ON,30-59,1-4,3 ON,30-59,5-20,6 QC,30-59,1-20,4",
 }
+TABLES["yrt_by_zone"] = TABLES["yrt"].replace("province", "zone")
 BASIS = """
 [interest]
 rate = 0.04
@@ -96,7 +97,8 @@ def book(tmp_path_factory):
     earlier = BASIS[:start] + 'termination = { by = "plan", a = 0.2, b = 0.1 }\n' + BASIS[end:]
     claims = CLAIMS.replace("Diagnosis", "plan").replace(",01\n", ",a\n").replace(",X\n", ",b\n")
     left = "C,G,MC,M,1975-01-15,2022-08-10,open,6,65,1000,0,a"
-    book = written(root, earlier, "2026Q2", claims + left)
+    earlier = earlier.replace("province", "zone").replace("yrt.csv", "yrt_by_zone.csv")
+    book = written(root, earlier, "2026Q2", claims + left, POLICIES.replace("province", "zone"))
     book.first = run_lean(book, "2026Q2")
     book.second = run_lean(written(root))
     return book

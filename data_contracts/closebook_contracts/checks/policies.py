@@ -183,6 +183,8 @@ def policy_past_table(data: CloseData) -> Iterator[pl.DataFrame]:
     for _, policies, settings, _ in _by_product(data):
         for mortality, product in {product.mortality: product for product in settings}.items():
             prepared = prepare(policies, product, data.valuation_date)
+            if not set(mortality.keys) <= set(prepared.columns):  # policy_assumption_missing says so
+                continue
             lives = {"issue_age": prepared.filter(FIRST_LIVES) if product.outlasts_a_death else prepared}
             if product.lives != "single":
                 lives["second_issue_age"] = as_second_life(prepared.filter(SECOND_LIVES))

@@ -84,7 +84,9 @@ def write_close(root: Path, world: World, close: str) -> None:
             table.write_csv(root / "tables" / name)
         for name, rows in part.extracts(world, valuation_date(close)).items():
             extracts[name].append(
-                rows.select(pl.selectors.by_name(all_extracts()[name].columns, require_all=False))
+                rows.select(
+                    pl.selectors.by_name(*all_extracts()[name].columns, *part.own_columns, require_all=False)
+                )
             )
     for name, stack in extracts.items():
         pl.concat(stack, how="diagonal_relaxed").write_csv(root / close / f"{name}.csv")

@@ -83,3 +83,5 @@ class Part:
     """A line of its basis, and the line that replaces it in the last quarter."""
     tables: Callable[[], Mapping[str, pl.DataFrame]] = dict
     """Its CSV files in tables/, by file name."""
+    own_columns: tuple[str, ...] = ()
+    """The company's own columns in its extracts."""

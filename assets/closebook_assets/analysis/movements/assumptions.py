@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from closebook.conventions.indexing import indexed_assumptions
+from closebook.errors import InputError
 from closebook.rates import Rates
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.changes import Change, applied, changes, is_of_numbers
@@ -113,3 +114,5 @@ def _fails(check: Check, data: CheckedData) -> bool:
         return any("error" in findings["severity"] for findings in check.find(data))
     except NotRunError:
         return False
+    except InputError:  # the rates go by a column that is no longer read
+        return True

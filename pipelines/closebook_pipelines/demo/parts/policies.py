@@ -80,6 +80,7 @@ def _sales(world: World, product: str, plan: _Plan) -> pl.DataFrame:
             "sex": sex,
             "smoker": pl.Series(smoker if product == "level_term" else [None] * count, dtype=pl.String),
             "rate_class": random.choice(["preferred", "standard"], count, p=[0.3, 0.7]),
+            "province": world.random(f"provinces {product}").choice(["ON", "QC", "BC"], count),
             "mortality_rating": rating,
             "issue_age": age,
             "issue_date": issued,
@@ -164,6 +165,7 @@ _CSO_2017 = 'issued_from.2020 = { rate = 0.035, mortality = { M = "soa:3287", F 
 POLICIES = Part(
     _extracts,
     tables=_tables,
+    own_columns=("province",),
     basis=f"""
         [products.level_term]
         kind = "term"
@@ -200,7 +202,7 @@ POLICIES = Part(
         kind = "term"
         {_VBT}
         loan_rate = {_LOAN_RATE}
-        lapse = 0.08
+        lapse = {{ table = 0.08, times = [{{ by = "province", ON = 1, QC = 0.85, BC = 1.1 }}] }}
         renewal_expense = 60
         floor = "zero"
 

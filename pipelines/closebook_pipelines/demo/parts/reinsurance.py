@@ -53,6 +53,14 @@ REINSURANCE = Part(
         allowance_rate = 0.05
         reinsurers = { reinsurer_b = 1 }
 
+        [reinsurance.treaties.mortgage_yrt]
+        kind = "quota_share"
+        order = 3
+        benefits = ["mortgage_term"]
+        share = 0.5
+        yrt = { rates = { M = "soa:3265", F = "soa:3266" }, multiplier = 1.2 }
+        reinsurers = { reinsurer_b = 1 }
+
         [reinsurance.treaties.whole_life_coinsurance]
         kind = "coinsurance"
         order = 4
