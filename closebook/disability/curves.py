@@ -9,8 +9,10 @@ from closebook.claims.payment_periods import largest
 from closebook.disability.assumptions import FutureOffsets, LtdAssumptions
 from closebook.engine.kernel import Curves, Integers, cell_months
 from closebook.engine.problems import Problem
+from closebook.errors import InputError
 from closebook.rates import monthly_death_and_recovery, monthly_rate
 from closebook.rates.cells import rate_cells
+from closebook.tables.company import KEY_COLUMNS
 
 _CLAIM_MONTH = pl.col("claim_month")
 _STAYS = 1 - pl.col("termination")
@@ -79,6 +81,11 @@ def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tupl
     by_definition = ["own_occupation_months"] if ltd.occupation else []
     exact = ["elimination_months", "age_at_disability", *by_definition, *keys]
     claims, cells = rate_cells(claims, ltd.rates().values(), *exact)
+    for key, rates in ltd.rates().items():
+        if (own := set(rates.keys) - set(KEY_COLUMNS)) and rates.sources(cells).has_nulls():
+            raise InputError(
+                f"The valuation has a column of its own among {key}'s {sorted(own)}. Rename yours."
+            )
     months = np.ones(cells.height, np.int64)
     np.maximum.at(months, claims["cell"].to_numpy(), claims["last_month"].to_numpy())
     grid = _claim_months(cells, months)

@@ -76,7 +76,14 @@ def test_unreported_and_future_claims_run_off_on_keyed_rates():
     lives = heart.select("sex", "cause", "elimination_months", "benefit_end_age", age=50)
     first, second = (FutureDisabilities.of(lives, ltd, TODAY).claims for ltd in (keyed, plain))
     assert first == pytest.approx(second)
-    assert total(value_ltd(CLAIMS, keyed, INTEREST, TODAY), "2") > 0
+
+
+def test_offsets_that_are_awaited_follow_the_keyed_rates():
+    def valued(rates):
+        ltd = LtdAssumptions(termination=rates, future_offsets={"approval": rates, "monthly_amount": 400})
+        return total(value_ltd(CLAIMS, ltd, INTEREST, TODAY), "2")
+
+    assert valued(BY_CAUSE) == valued(0.1)
 
 
 def test_a_column_that_the_valuation_would_overwrite_is_refused():
