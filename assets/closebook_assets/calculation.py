@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from functools import wraps
+from inspect import unwrap
 from typing import Any, Literal, TypeVar
 
 import polars as pl
@@ -122,6 +124,14 @@ class ValuationInputs:
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
         return self.data.in_segment(self.data[contract], self.segment)
 
+    def has(self, *contracts: Contract) -> bool:
+        """Whether any of these tables has a row in this segment."""
+        return any(self[contract].height for contract in contracts)
+
+    @property
+    def has_treaties(self) -> bool:
+        return bool(self.basis.reinsurance.in_order(self.segment))
+
     @property
     def components(self) -> list[Component]:
         """Those of the earlier calculations."""
@@ -172,6 +182,8 @@ class Calculation:
     schedules: Sequence[Schedule] = ()
     by_basis: bool = True
     """If not, it is valued once, with the statement basis's assumptions, and is the same on every basis."""
+    applies: Callable[[ValuationInputs], bool] | None = field(default=None, kw_only=True)
+    """Whether there is such business to value. If it is valued by record, that need not be said."""
 
     by_record: bool = False
     """Whether it values the first table that it reads row by row. The fields below describe those rows."""
@@ -192,6 +204,18 @@ class Calculation:
     """`record_id, share` of the value that should last a quarter, where that is not the record's chance of lasting."""
     independent_rows: Callable[[CloseData], pl.Expr] | None = None
     """Which rows of its extract have a value that depends on no other row, of any table."""
+
+    def __post_init__(self) -> None:
+        value = unwrap(self.value)
+
+        @wraps(value)
+        def where_it_applies(scope: ValuationInputs) -> Valuation:
+            return value(scope) if self.has_business(scope) else Valuation()
+
+        object.__setattr__(self, "value", where_it_applies)
+
+    def has_business(self, scope: ValuationInputs) -> bool:
+        return self.applies(scope) if self.applies else not self.records or scope.has(self.records)
 
     @property
     def records(self) -> Extract | None:

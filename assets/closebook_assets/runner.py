@@ -3,7 +3,7 @@
 from functools import cache
 from pkgutil import resolve_name
 
-from closebook_assets.calculation import Calculation
+from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_assets.close import Close
 from closebook_assets.plan import STEPS, valued_before
 from closebook_assets.step import GATE, Output, Step, step
@@ -26,11 +26,16 @@ def run_steps(close: Close) -> None:
 def _valuation_step(calculation: Calculation) -> Step:
     earlier = [other.writes[0] for other in valued_before(calculation)]
 
+    def has_business(close: Close) -> bool:
+        data = close.valuer.data
+        return any(calculation.has_business(ValuationInputs(data, *place)) for place in data.bases.resolved)
+
     @step(
         writes=calculation.writes,
         after=[GATE, "basis", *calculation.reads, *earlier],
         name=f"value_{calculation.name}",
         module=calculation.value.__module__,
+        has_business=has_business,
     )
     def value(close: Close) -> Output:
         valuations = close.valuer.value_all(calculation)

@@ -48,6 +48,10 @@ class Output:
             raise InputError(self.refusal)
 
 
+def _always(_: Close) -> bool:
+    return True
+
+
 @dataclass(frozen=True)
 class Step:
     name: str
@@ -57,6 +61,8 @@ class Step:
     upstream: Sequence[str]
     checks: Sequence[CheckOn]
     work: Callable[[Close], Output]
+    has_business: Callable[[Close], bool] = _always
+    """If not, it has only empty tables to record, and is not announced."""
 
     @property
     def description(self) -> str | None:
@@ -73,8 +79,9 @@ class Step:
                 "whose inputs may differ: launch the whole close."
             )
             raise InputError(trace.failure)
-        progress.info("%s: %s", self.group, self.name.replace("_", " "))
         try:
+            if self.has_business(close):
+                progress.info("%s: %s", self.group, self.name.replace("_", " "))
             with taking_notes(trace.notes):
                 output = self.work(close)
             output = self._recorded(close, output)
@@ -112,6 +119,7 @@ def step(
     checks: Sequence[CheckOn] = (),
     name: str | None = None,
     module: str | None = None,
+    has_business: Callable[[Close], bool] = _always,
 ) -> Callable[[Callable[[Close], Output]], Step]:
     """One asset for each of `writes`: a table's contract, or the name of something that is no table.
 
@@ -120,17 +128,42 @@ def step(
     upstream = list(dict.fromkeys(map(_name, after)))
     contracts = {_name(written): written if isinstance(written, Contract) else None for written in writes}
     return lambda work: Step(
-        name or work.__name__, (module or work.__module__).split(".")[1], contracts, upstream, checks, work
+        name or work.__name__,
+        (module or work.__module__).split(".")[1],
+        contracts,
+        upstream,
+        checks,
+        work,
+        has_business,
     )
 
 
 def table_step(
-    *, reads: Sequence[Contract], writes: Sequence[Result]
+    *, reads: Sequence[Contract], writes: Sequence[Result], business: Sequence[Contract] = ()
 ) -> Callable[[Callable[[CloseData], Mapping[Contract, pl.DataFrame]]], Step]:
-    """A step that makes tables from tables, once the checks have passed."""
-    return lambda work: step(writes=writes, after=[GATE, *reads], name=work.__name__, module=work.__module__)(
-        lambda close: Output(work(watching_assumptions(close.data(reads))))
-    )
+    """A step that makes tables from tables, once the checks have passed.
+
+    If it names the tables of its `business`, and none has a row, it is not run, and its own tables are empty.
+    """
+
+    def has_business(close: Close) -> bool:
+        return not business or any(close.tables[contract.name].height for contract in business)
+
+    def declare(work: Callable[[CloseData], Mapping[Contract, pl.DataFrame]]) -> Step:
+        @step(
+            writes=writes,
+            after=[GATE, *reads],
+            name=work.__name__,
+            module=work.__module__,
+            has_business=has_business,
+        )
+        def make(close: Close) -> Output:
+            data = watching_assumptions(close.data(reads))
+            return Output(work(data) if has_business(close) else {table: pl.DataFrame() for table in writes})
+
+        return make
+
+    return declare
 
 
 def severity(findings: pl.DataFrame) -> str:

@@ -19,6 +19,7 @@ ADEQUACY_TEST = Calculation(
     group_risk.BENEFIT,
     _test_adequacy,
     reads=[COVERAGES],
+    applies=lambda scope: scope.basis.group_risk is not None,
     writes=[GROUP_RISK],
     components=[Component(group_risk.COMPONENT, "Shortfall in the adequacy test")],
 )

@@ -12,8 +12,6 @@ _MANUAL = Component("manual_adjustment", "Manual adjustments", manual=True)
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    if scope[ADJUSTMENTS].is_empty():
-        return Valuation()
     rows = scope[ADJUSTMENTS].with_columns(to_cents(pl.col("amount")))
     records = rows.with_columns(component=pl.lit(_MANUAL.name), record_id="adjustment_id")
     return Valuation(records, tables={MANUAL_ADJUSTMENTS.name: rows})
@@ -23,6 +21,7 @@ BY_HAND = Calculation(
     "adjustments",
     _value,
     reads=[ADJUSTMENTS],
+    applies=lambda scope: scope.has(ADJUSTMENTS),
     writes=[MANUAL_ADJUSTMENTS],
     components=[_MANUAL],
     schedules=[Schedule(MANUAL_ADJUSTMENTS, pl.col("amount"))],

@@ -18,8 +18,7 @@ _SET_AGAINST_CLAIMS = [FUNDED]
 
 def _value(scope: ValuationInputs) -> Valuation:
     tax = scope.basis.tax
-    if tax is None:
-        return Valuation()
+    assert tax
     valued = scope.valued()
     lines = (
         valued.records.group_by("benefit", "component", "group_id")
@@ -48,6 +47,7 @@ TAX = Calculation(
     "tax",
     _value,
     reads=[TAX_VALUES],
+    applies=lambda scope: scope.basis.tax is not None,
     writes=[DEFERRED_TAX],
     components=[
         Component(_LIABILITY, "Deferred tax liability"),

@@ -29,6 +29,7 @@ from closebook_contracts.results.profit import (
 @table_step(
     reads=[POLICIES, DISABILITY_CLAIMS, POLICY_ACCOUNTS, POLICY_SUMMARY, PROFIT_MARGINS],
     writes=[PROFIT_SIGNATURES, PROFIT_MEASURES, POLICY_PROFIT],
+    business=[POLICIES, POLICY_ACCOUNTS],
 )
 def analyse_profit(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return profit_tables(data)

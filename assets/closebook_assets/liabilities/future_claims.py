@@ -66,6 +66,7 @@ CLAIMS_TO_COME = Calculation(
     "future_claims",
     _value,
     reads=[COVERAGE_TERMS, COVERAGES, GROUP_CENSUS, OUTSTANDING_PREMIUMS],
+    applies=lambda scope: scope.has(COVERAGE_TERMS, OUTSTANDING_PREMIUMS) or bool(scope.basis.future_claims),
     writes=[FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY],
     components=[
         Component(valuation.UNEARNED_PREMIUM, "Unearned premium"),

@@ -255,6 +255,7 @@ UNREPORTED_CLAIMS = Calculation(
         *(TRIANGLES, PAID_BY_GROUP, COVERAGES, PREMIUMS, MEMBER_COUNTS),
         *(CLAIM_PAYMENTS, CLAIM_REPORTS, DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS, UNPAID_CLAIMS),
     ],
+    applies=lambda scope: bool(scope.basis.ibnr),
     writes=[IBNR, DEVELOPMENT_FACTORS, IBNR_UNCERTAINTY],
     components=[Component(COMPONENT, "Incurred but not reported", incurred_claims=True)],
     schedules=[Schedule(IBNR, pl.col("ibnr"))],

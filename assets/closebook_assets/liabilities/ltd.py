@@ -49,8 +49,6 @@ def with_summary(valued: Valuation, workings: str, summary: Result) -> Valuation
 
 def _value_ltd(scope: ValuationInputs) -> Valuation:
     claims = scope[DISABILITY_CLAIMS]
-    if claims.is_empty():
-        return Valuation()
     assert scope.basis.ltd, "ltd_assumption_missing has passed"
     valued = ltd.value_ltd(
         claims,
@@ -65,8 +63,6 @@ def _value_ltd(scope: ValuationInputs) -> Valuation:
 
 def _value_std(scope: ValuationInputs) -> Valuation:
     claims = scope[STD_CLAIMS]
-    if claims.is_empty():
-        return Valuation()
     assert scope.basis.std, "std_assumption_missing has passed"
     valued = ltd.value_std(
         claims,

@@ -27,16 +27,12 @@ _ANNUITY_TITLES = {
 
 def _value_annuities(scope: ValuationInputs) -> Valuation:
     claims, basis = scope[ANNUITY_CLAIMS], scope.basis
-    if claims.is_empty():
-        return Valuation()
     valued = value_annuities(claims, basis.annuities, scope.interest, scope.valuation_date, basis.inflation)
     return with_summary(valued, "annuity_reserves", ANNUITY_SUMMARY)
 
 
 def _value_unpaid(scope: ValuationInputs) -> Valuation:
     claims = scope[UNPAID_CLAIMS]
-    if claims.is_empty():
-        return Valuation()
     return with_summary(value_unpaid(claims, scope.basis.unpaid_claims), "unpaid_reserves", UNPAID_SUMMARY)
 
 
@@ -101,6 +97,7 @@ KNOWN_WITHIN_IBNR = Calculation(
     "claims_within_ibnr",
     _value_within_ibnr,
     reads=[UNPAID_CLAIMS],
+    applies=lambda scope: scope.has(UNPAID_CLAIMS),
     writes=[CLAIMS_WITHIN_IBNR],
     components=[Component(WITHIN_IBNR, "Less known claims within IBNR", incurred_claims=True)],
     schedules=[Schedule(CLAIMS_WITHIN_IBNR, -pl.col("deduction"))],

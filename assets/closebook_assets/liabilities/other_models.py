@@ -12,8 +12,6 @@ from closebook_contracts.results.other_models import MODELLED_LIABILITIES
 
 def _value(scope: ValuationInputs) -> Valuation:
     flows = scope[LIABILITY_CASH_FLOWS]
-    if flows.is_empty():
-        return Valuation()
     if (flows["basis"] != BEST_ESTIMATE).any():
         bases = [scope.basis_name]
         while bases[-1] != BEST_ESTIMATE:
@@ -26,6 +24,7 @@ OTHER_MODELS = Calculation(
     "other_models",
     _value,
     reads=[LIABILITY_CASH_FLOWS],
+    applies=lambda scope: scope.has(LIABILITY_CASH_FLOWS),
     writes=[MODELLED_LIABILITIES],
     components=[Component(COMPONENT, "Liabilities projected by other models")],
     schedules=[Schedule(MODELLED_LIABILITIES, pl.col("liability"))],

@@ -85,8 +85,6 @@ def with_open_claims(scope: ValuationInputs) -> pl.DataFrame:
 
 def _value(scope: ValuationInputs) -> Valuation:
     policies = scope[POLICIES]
-    if policies.is_empty():
-        return Valuation()
     best, rows = scope.on(BEST_ESTIMATE), with_open_claims(scope)
     statutory_memo, margin_memo, product_memo = _memos(scope)
     carries = any(product.carries_rates for product in scope.basis.products.values())

@@ -44,8 +44,6 @@ _WRITES = [REFUND_LIABILITIES, EXPERIENCE_ACCOUNTS, REFUND_POSITIONS, DEFICIT_RE
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    if scope[REFUND_ACCOUNTS].is_empty() and scope[DEPOSITS].is_empty():
-        return Valuation()
     today = scope.valuation_date
     funds = with_interest(scope[DEPOSITS], today)
     on_deposit = [value_deposits(funds)]
@@ -94,6 +92,7 @@ def refunds_on(by_record: Sequence[Calculation]) -> Calculation:
         "refunds",
         _value,
         reads=list(dict.fromkeys([REFUND_ACCOUNTS, DEPOSITS, *experience.READS, *claims, *margins.READS])),
+        applies=lambda scope: scope.has(REFUND_ACCOUNTS, DEPOSITS),
         writes=_WRITES,
         components=[
             Component(GIVEN, "Incurred claims valued elsewhere"),

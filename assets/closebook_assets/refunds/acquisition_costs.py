@@ -26,8 +26,7 @@ def _costs(scope: ValuationInputs) -> pl.DataFrame:
 
 def _value(scope: ValuationInputs) -> Valuation:
     test = scope.basis.future_margins
-    if test is None:
-        return Valuation()
+    assert test
     accounts = scope.valued(holding=["err"]).tables.get(WORKINGS)
     coverages, today = with_standing(scope[COVERAGES], accounts), scope.valuation_date
     staying = coverages.with_columns(persistency=test.persistency_of(pl.col("in_deficit")))
@@ -40,6 +39,7 @@ DAC = Calculation(
     "acquisition_costs",
     _value,
     reads=[ACQUISITION_COSTS, PREMIUMS, *margins.READS],
+    applies=lambda scope: scope.basis.future_margins is not None,
     writes=[DEFERRED_COSTS, MARGIN_TEST],
     components=[Component(COMPONENT, "Deferred acquisition costs", side="asset")],
     schedules=[Schedule(DEFERRED_COSTS, -pl.col("dac"))],

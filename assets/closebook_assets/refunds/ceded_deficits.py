@@ -14,8 +14,6 @@ _CEDED = ceded_component(RECOVERABLE_DEFICIT)
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    if scope[REFUND_ACCOUNTS].is_empty() or not scope.basis.reinsurance.in_order(scope.segment):
-        return Valuation()
     refunds, ceded = scope.valued(holding=[RECOVERABLE_DEFICIT.name]), ceded_claims(scope)
     table = ceded_deficits(
         refunds.records.filter(component=RECOVERABLE_DEFICIT.name),
@@ -32,6 +30,7 @@ DEFICITS = Calculation(
     "ceded_deficits",
     _value,
     reads=[REFUND_ACCOUNTS],
+    applies=lambda scope: scope.has(REFUND_ACCOUNTS) and scope.has_treaties,
     writes=[CEDED_DEFICITS],
     components=[_CEDED],
     schedules=[Schedule(CEDED_DEFICITS, pl.col("reduction"))],

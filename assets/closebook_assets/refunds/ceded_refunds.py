@@ -13,7 +13,7 @@ from closebook_contracts.results.reinsurance import CEDED_REFUNDS
 
 def _value(scope: ValuationInputs) -> Valuation:
     treaties = scope.basis.reinsurance.in_order(scope.segment)
-    if scope[REFUND_ACCOUNTS].is_empty() or not sharing_refunds(treaties):
+    if not sharing_refunds(treaties):
         return Valuation()
     shared = [component.name for component in OF_PREMIUMS]
     refunds = scope.valued(holding=shared)
@@ -34,6 +34,7 @@ SHARED_REFUNDS = Calculation(
     "ceded_refunds",
     _value,
     reads=[REFUND_ACCOUNTS],
+    applies=lambda scope: scope.has(REFUND_ACCOUNTS) and scope.has_treaties,
     writes=[CEDED_REFUNDS],
     components=[ceded_component(component) for component in OF_PREMIUMS],
     schedules=[Schedule(CEDED_REFUNDS, -pl.col("ceded"))],

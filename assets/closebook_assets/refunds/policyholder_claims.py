@@ -12,10 +12,10 @@ from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.results.recoveries import POLICYHOLDER_CLAIMS
 
+_MINIMUM_PREMIUM = pl.col("arrangement") == "minimum_premium"
+
 
 def _value(scope: ValuationInputs) -> Valuation:
-    if scope[COVERAGES].filter(HELD_HARMLESS | (pl.col("arrangement") == "minimum_premium")).is_empty():
-        return Valuation()
     held, tables = scope.incurred_claims(), scope.valued(holding=["err"]).tables
     collected = scope.on(STATEMENT).basis.refunds.collection_rate
     parts = [hold_harmless(scope[COVERAGES], held, scope.incurred_claims(POLICYHOLDER), collected)]
@@ -30,6 +30,7 @@ BORNE_BY_POLICYHOLDERS = Calculation(
     "policyholder_claims",
     _value,
     reads=[COVERAGES],
+    applies=lambda scope: not scope[COVERAGES].filter(HELD_HARMLESS | _MINIMUM_PREMIUM).is_empty(),
     writes=[POLICYHOLDER_CLAIMS],
     components=[
         Component(FUNDED, "Less claims that minimum premium groups fund"),

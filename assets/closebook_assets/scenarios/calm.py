@@ -26,8 +26,6 @@ _WRITES = [CALM_LIABILITIES, CALM_PROJECTION]
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    if scope[SUPPORTING_ASSETS].is_empty() or not scope.basis.calm.enabled:
-        return Valuation()
     calm, valued = scope.basis.calm, scope.valued()
     linked = [name for name, product in scope.basis.products.items() if product.kind == "unit_linked"]
     calm = calm.model_copy(update={"leave_out": (*calm.leave_out, *linked)})
@@ -93,6 +91,7 @@ def calm_on(by_record: Sequence[Calculation]) -> Calculation:
         reads=list(
             dict.fromkeys([SUPPORTING_ASSETS, ASSET_CASH_FLOWS, INTEREST_SCENARIOS, DEPOSITS, *indexed])
         ),
+        applies=lambda scope: scope.has(SUPPORTING_ASSETS) and scope.basis.calm.enabled,
         writes=_WRITES,
         components=[
             Component(method.DIFFERENCE, "CALM base scenario less present values"),

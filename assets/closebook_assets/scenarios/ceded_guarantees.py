@@ -32,7 +32,7 @@ def _cost_of_shares(scope: ValuationInputs, costs: pl.DataFrame, shares: pl.Data
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    treaties = scope.basis.reinsurance.in_order(scope.segment) if scope.basis.stochastic else {}
+    treaties = scope.basis.reinsurance.in_order(scope.segment)
     sharing = {name: t for name, t in treaties.items() if t.kind in ("coinsurance", "share_ceded")}
     if not sharing:
         return Valuation()
@@ -55,6 +55,7 @@ GUARANTEES = Calculation(
     "ceded_guarantees",
     _value,
     reads=list(dict.fromkeys([POLICIES, *STOCHASTIC.reads])),
+    applies=lambda scope: scope.basis.stochastic is not None and scope.has_treaties,
     writes=[CEDED_GUARANTEES],
     components=[_CEDED],
     schedules=[Schedule(CEDED_GUARANTEES, -pl.col("ceded"))],

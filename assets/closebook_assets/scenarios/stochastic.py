@@ -32,8 +32,6 @@ from closebook_contracts.results.stochastic import STOCHASTIC_COSTS
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    if scope.basis.stochastic is None:
-        return Valuation()
     incurred = {
         name: float(_treaties(scope).filter(treaty=name)["incurred_claims"].item())
         for name, treaty in scope.basis.reinsurance.in_order(scope.segment).items()
@@ -114,6 +112,7 @@ STOCHASTIC = Calculation(
     measures.BENEFIT,
     _value,
     reads=[ECONOMIC_SCENARIOS, POLICIES, POLICY_GUARANTEES, DEPOSITS],
+    applies=lambda scope: scope.basis.stochastic is not None,
     writes=[STOCHASTIC_COSTS],
     components=[
         Component(funds.COMPONENT, "Cost of guarantees"),
