@@ -191,8 +191,6 @@ def _by_treaty(scope: ValuationInputs, names: list[str], covered: pl.DataFrame) 
 def _value(scope: ValuationInputs) -> Valuation:
     programme = scope.basis.reinsurance
     treaties = programme.in_order(scope.segment)
-    if not treaties:
-        return Valuation()
     covered = covered_rows(scope, {benefit for treaty in treaties.values() for benefit in treaty.benefits})
     found: dict[str, Valuation] = {}
     for benefits in linked_benefits(treaties.values()):
@@ -221,6 +219,7 @@ def reinsurance_of(gross: Sequence[Calculation]) -> Calculation:
         "reinsurance",
         _value,
         reads=list(dict.fromkeys([CLAIM_PAYMENTS, CATASTROPHES, COVERAGES, *records])),
+        applies=lambda scope: scope.has_treaties,
         writes=[TREATIES, EXPOSURES, CESSIONS],
         components=[
             *map(ceded_component, cedable),
