@@ -22,7 +22,11 @@ totals as (
         if($has_previous, sum(if(item = 'opening', amount, 0)), null) as opening_liability,
         sum(if(item = 'closing', amount, 0)) as closing_liability,
         if($has_previous, sum(if(item = 'interest', amount, 0)), null) as interest,
-        if($has_previous, sum(if(item in ('exchange_rates', 'reclassification'), amount, 0)), null) as transfers
+        if(
+            $has_previous,
+            sum(if(item in ('release_corrections', 'reclassification', 'transfers', 'exchange_rates'), amount, 0)),
+            null
+        ) as transfers
     from amounts
     group by all
 )

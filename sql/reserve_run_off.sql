@@ -1,6 +1,7 @@
 -- Grain: one row per benefit, kind of claim and earlier close.
--- Reads: earlier (this table at the previous close), opening (claim_liabilities then), claim_liabilities,
--- claim_payments (in the book's currency), movements. Each close adds its own quarter to what it is handed.
+-- Reads: earlier (this table at the previous close), opening (claim_liabilities then, and what has been transferred
+-- since), claim_liabilities, claim_payments (in the book's currency), movements.
+-- Each close adds its own quarter to what it is handed.
 with closes as (
     select held_at from earlier
     union
@@ -12,7 +13,9 @@ growth as (
         segment,
         component,
         sum(amount) filter (step in ('interest', 'exchange_rates'))
-        / nullif(sum(amount) filter (step in ('opening', 'reclassification')), 0) as rate
+        / nullif(
+            sum(amount) filter (step in ('opening', 'release_corrections', 'reclassification', 'transfers')), 0
+        ) as rate
     from movements
     group by all
 ),
@@ -27,15 +30,25 @@ quarter_payments as (
 ),
 
 amounts as (
-    select benefit, claims, held_at, held, interest, paid_since, 0 as still_held, 0 as undated
+    select
+        benefit,
+        claims,
+        held_at,
+        held,
+        interest,
+        coalesce(transfers, 0) as transfers,
+        paid_since,
+        0 as still_held,
+        0 as undated
     from earlier
     union all
     select
         opening.benefit,
         if(opening.first_valued <= closes.held_at, 'reported', 'ibnr') as claims,
         closes.held_at,
-        if(closes.held_at = $opening_date, opening.amount, 0) as held,
+        if(closes.held_at = $opening_date and not opening.transferred, opening.amount, 0) as held,
         cast(opening.amount * coalesce(growth.rate, 0) as decimal(38, 2)) as interest,
+        if(opening.transferred, opening.amount, 0) as transfers,
         0 as paid_since,
         0 as still_held,
         0 as undated
@@ -51,6 +64,7 @@ amounts as (
         held_at,
         0 as held,
         0 as interest,
+        0 as transfers,
         amount as paid_since,
         0 as still_held,
         0 as undated
@@ -63,6 +77,7 @@ amounts as (
         held_at,
         0 as held,
         0 as interest,
+        0 as transfers,
         0 as paid_since,
         if(least(first_valued, incurred_to) <= held_at, amount, 0) as still_held,
         if(least(first_valued, incurred_to) <= held_at, 0, amount) as undated
@@ -77,6 +92,7 @@ totals as (
         held_at,
         sum(held) as held,
         sum(interest) as interest,
+        sum(transfers) as transfers,
         -- One quarter without payments leaves the total unknown for good.
         if(
             count(paid_since) = count(*) and benefit in (select benefit from claim_payments),
@@ -95,11 +111,12 @@ select
     held_at,
     held,
     interest,
+    transfers,
     paid_since,
     still_held,
-    if(undated = 0, held + interest - paid_since - still_held, null) as surplus,
+    if(undated = 0, held + interest + transfers - paid_since - still_held, null) as surplus,
     if(held > 0, surplus / held, null) as surplus_rate,
-    if(undated = 0, null, held + interest - paid_since - still_held) as surplus_at_most,
+    if(undated = 0, null, held + interest + transfers - paid_since - still_held) as surplus_at_most,
     undated
 from totals
 where held != 0 or paid_since != 0 or still_held != 0

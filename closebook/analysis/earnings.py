@@ -34,9 +34,11 @@ _STEPS = {
     "expected_payments": "Other expected release",
     "new_business": "New claims and new business",
     "decrements": "Terminations, deaths and lapses",
-    "experience": "Experience on IBNR and refunds",
+    "experience": "Experience on IBNR and other estimates",
+    "refund_accounts": "Refund accounts' result",
     "assumptions": "Changes of assumption",
 }
+_NOTES = {"transfers": "Before any cash that was paid or received with them."}
 
 
 class Source(NamedTuple):
@@ -89,7 +91,8 @@ def _sources(quarter: Quarter) -> Iterator[Source]:
     yield Source(_STEPS["expected_payments"], None, _ZERO, -rises.pop("expected_payments", _ZERO) - foreseen)
     for name, rise in rises.items():
         if name not in ("opening", "closing"):
-            yield Source(_STEPS.get(name, name.replace("_", " ").capitalize()), None, _ZERO, -rise)
+            title = _STEPS.get(name, name.replace("_", " ").capitalize())
+            yield Source(title, None, _ZERO, -rise, _NOTES.get(name))
 
 
 def _expected_outgo(flows: pl.DataFrame) -> dict[_Cash, Amounts]:

@@ -9,6 +9,7 @@ from closebook.rates.interest import Interest
 
 LINE = ["segment", "benefit", "component"]
 RECORD = ["valued_as", "benefit", "record_id"]
+ITEM = [*LINE, "valued_as", "group_id", "record_id"]
 _MONTHS = 3
 
 InterestOf = Callable[[str], Interest | None]
@@ -89,13 +90,26 @@ def with_lives_left(surviving: pl.DataFrame, corrected: pl.DataFrame) -> pl.Data
     return _scaled(surviving, left.select(*RECORD, share=pl.col("left") / pl.col("lives")))
 
 
+def shared_by_value(amounts: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
+    """Each line's amount, shared among its records by their values. What rounding leaves stays with the line."""
+    value = pl.col("amount").cast(pl.Float64)
+    rates = amounts.join(records.group_by(LINE).agg(whole=pl.col("amount").sum()), on=LINE).filter(
+        pl.col("whole") != 0
+    )
+    shares = records.join(rates.select(*LINE, rate=value / pl.col("whole").cast(pl.Float64)), on=LINE).select(
+        *ITEM, amount=to_cents(value * pl.col("rate"))
+    )
+    shared = shares.group_by(LINE).agg(-pl.col("amount").sum())
+    return pl.concat([shares, amounts, shared], how="diagonal")
+
+
 def _scaled(records: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
-    """The records' lines and amounts. They are joined kind by kind, as one key is far quicker than three."""
-    kind, amounts = RECORD[:-1], [*LINE, "amount"]
+    """The records' items and amounts. They are joined kind by kind, as one key is far quicker than three."""
+    kind, amounts = RECORD[:-1], [*ITEM, "amount"]
     by_kind = shares.partition_by(kind, as_dict=True, include_key=False)
     scaled = pl.coalesce(to_cents(pl.col("amount").cast(pl.Float64) * pl.col("share")), "amount")
     parts = [records.select(amounts).clear()]
-    for key, rows in records.select(*amounts, "valued_as", "record_id").group_by(kind):
+    for key, rows in records.select(amounts).group_by(kind):
         if key in by_kind:
             least = by_kind[key].group_by("record_id").agg(pl.col("share").min())
             rows = rows.join(least, on="record_id", how="left").with_columns(amount=scaled)

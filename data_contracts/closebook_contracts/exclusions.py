@@ -18,6 +18,7 @@ from closebook_contracts.results.checking import EXCLUSIONS
 from closebook_contracts.spilling import filtered
 
 _ASO = "Administrative services only: the policyholder bears the claim"
+IS_ASO = pl.col("reason") == _ASO
 _NOT_IN_FORCE = "Not in force: "
 _PLACE = ["extract", "file", "row"]
 _ABOUT_THE_FILE = ["ambiguous_format", "missing_column", "totals_row", "unused_column"]

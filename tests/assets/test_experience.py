@@ -80,7 +80,7 @@ def test_run_off_is_carried_forward(run):
         "reserve_run_off",
         {"opening_date": run.valuation_date},
         earlier=run.table("reserve_run_off"),
-        opening=held,
+        opening=held.with_columns(transferred=False),
         claim_liabilities=held,
         claim_payments=pl.DataFrame([payment | {"amount": Decimal(500)}]),
         movements=pl.DataFrame(steps | {"segment": "ltd", "component": "disabled_life_reserve"}),

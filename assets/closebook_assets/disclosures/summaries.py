@@ -11,6 +11,10 @@ _STEPS = {
     "expected_payments": "Expected payments and release",
     "decrements": "Terminations, deaths and lapses against expected",
     "experience": "Other experience",
+    "refund_accounts": "Refund accounts' result",
+    "release_corrections": "Corrections in this release of closebook",
+    "reclassification": "Transfers between segments and products",
+    "transfers": "Transfers on a change of arrangement",
     "first_close": "First valued at this close",
 }
 _SINGLE_YEARS = 5

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.analysis.events import renamed_products
+from closebook.refunds.arrangements import ACCOUNTED
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.checks.common import (
     ALWAYS,
+    EXCHANGE_RATE,
     NotRunError,
     as_read,
     check,
@@ -17,6 +20,7 @@ from closebook_contracts.checks.common import (
     shown,
     total,
     warning,
+    with_exchange_rate,
 )
 from closebook_contracts.checks.lives import known_deaths
 from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES, RecordFile
@@ -24,8 +28,11 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.exclusions import valued_before
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, finding
 from closebook_contracts.results.liabilities import RECORD_VALUES
+
+_OF_ACCOUNTS = ["cfr", "err", "unpaid_refund", "recoverable_deficit", "retrospective_premium"]
 
 
 @shared
@@ -90,6 +97,12 @@ def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         now = data[extract].select(*extract.key, *columns, SOURCE_FILE, SOURCE_ROW, live=file.live)
         same = now.select(*extract.key, *columns).hash_rows().is_in(was.hash_rows().implode())
         both = was.join(now.filter(~same, "live"), on=extract.key)  # most records are as they were
+        if extract is POLICIES and (renamed := renamed_products(then, now)).height:
+            yield _product_renamed(data, renamed, both)
+            both = both.join(
+                renamed, left_on=["was_product", "product"], right_on=["was", "product"], how="left"
+            )
+            both = both.with_columns(was_product=pl.when(pl.col("policies").is_null()).then("was_product"))
         for column in file.fixed:
             old, new = pl.col(f"was_{column}"), pl.col(column)
             values = (
@@ -107,6 +120,31 @@ def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         yield data.apply(warning(name, file.size, jumped, message), extract, both)
 
 
+def _product_renamed(data: CloseData, renamed: pl.DataFrame, changed: pl.DataFrame) -> pl.DataFrame:
+    """One finding for all the policies, with what the previous close held for them."""
+    values = _held_before(data, ["benefit", "record_id"]).join(
+        changed.select("product", benefit="was_product", record_id="policy_id"), on=["benefit", "record_id"]
+    )
+    values = values.group_by("product", was="benefit").agg(value=total("value"))
+    message = pl.format(
+        "All of {} has gone since the previous close, and {} of its policies are now {}. "
+        "Confirm that this is a change of name.",
+        "was",
+        "policies",
+        "product",
+    )
+    rule = warning("record_changed", "product", ALWAYS, message, pl.col("value"))
+    rows = renamed.join(values, on=["was", "product"], how="left", maintain_order="left")
+    return rule.findings(rows, POLICIES.name, pl.format("{}/{}", "was", "product"))
+
+
+def _held_before(data: CloseData, by: list[str], only: pl.Expr = ALWAYS) -> pl.DataFrame:
+    """The previous close's statement liability before reinsurance, as `value`, in the book's currency."""
+    values = data.before(RECORD_VALUES, basis=STATEMENT)
+    values = RECORD_VALUES.dtypes.to_frame() if values is None else values
+    return values.filter(only, pl.col("valued_as") != "reinsurance").group_by(by).agg(value=total("amount"))
+
+
 @check()
 def coverage_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """A coverage that was in force at the previous close is still listed, under the same arrangement."""
@@ -122,10 +160,45 @@ def coverage_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     message = "The coverage is gone since the previous close. Keep it, with its termination_date, while claims run off."
     yield data.apply(warning(name, None, in_force, message), COVERAGES, gone)
     both = data[COVERAGES].join(then.select(*COVERAGES.key, was="arrangement"), on=COVERAGES.key)
-    moved = pl.format("The arrangement was {} at the previous close. Confirm the new terms.", "was")
-    yield data.apply(
-        warning(name, "arrangement", pl.col("was") != pl.col("arrangement"), moved), COVERAGES, both
+    if (moved := both.filter(pl.col("was") != pl.col("arrangement"))).height:
+        yield _arrangement_changed(data, moved)
+
+
+def _arrangement_changed(data: CloseData, moved: pl.DataFrame) -> pl.DataFrame:
+    """With what the previous close held and this one does not. A group's account counts once."""
+    is_aso = pl.col("arrangement") == "aso"
+    has_no_account = pl.col("was").is_in(ACCOUNTED) & ~pl.col("arrangement").is_in(ACCOUNTED)
+    claims = _held_before(data, list(COVERAGES.key)).rename({"value": "claims"})
+    accounts = _held_before(data, ["record_id"], pl.col("component").is_in(_OF_ACCOUNTS))
+    own = pl.format("{}/{}", "group_id", "benefit")
+    account = pl.when(own.is_in(accounts["record_id"].implode())).then(own).otherwise("group_id")
+    rows = (
+        moved.with_columns(record_id=pl.when(has_no_account).then(account))
+        .join(claims, on=COVERAGES.key, how="left", maintain_order="left")
+        .join(accounts, on="record_id", how="left", maintain_order="left")
+        .with_columns(
+            claims=pl.when(is_aso).then("claims"),
+            balance=pl.when(pl.col("record_id").is_first_distinct()).then("value"),
+        )
     )
+    message = pl.concat_str(
+        pl.format("The arrangement was {} at the previous close. Confirm the new terms.", "was"),
+        pl.format(
+            "Under ASO none of the {} then held for it is valued. Do the claims incurred while it was insured "
+            "really leave? If not, keep them under an insured coverage that has ended.",
+            shown("claims"),
+        ),
+        pl.format(
+            "Its refund account then held {}. Was that paid out or settled? If not, keep the account.",
+            shown("balance"),
+        ),
+        separator=" ",
+        ignore_nulls=True,
+    )
+    at_stake = pl.coalesce(pl.col("claims") + pl.col("balance"), "claims", "balance")
+    # The amount of a finding on a row is in that row's currency.
+    rule = warning("coverage_changed", "arrangement", ALWAYS, message, at_stake / pl.col(EXCHANGE_RATE))
+    return data.apply(rule, COVERAGES, with_exchange_rate(data, rows))
 
 
 @check()

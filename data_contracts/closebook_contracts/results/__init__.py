@@ -15,7 +15,8 @@ def all_results() -> dict[str, Result]:
 
     listed = [
         actual_expected.RECORD_EXITS, actual_expected.ACTUAL_EXPECTED,
-        analysis.MOVEMENTS, analysis.PROVISIONS, analysis.SENSITIVITIES,
+        analysis.MOVEMENTS, analysis.TRANSFERS, analysis.EXPECTED_CASH_FLOWS,
+        analysis.PROVISIONS, analysis.SENSITIVITIES,
         checking.DATA_FINDINGS, checking.FINDINGS, checking.ACCEPTED_FINDINGS, checking.SCORESHEET,
         checking.ATTESTATION_STATUS, checking.EXTRACT_COUNTS, checking.CHECK_OUTCOMES, checking.INFERENCES,
         checking.EXCLUSIONS,

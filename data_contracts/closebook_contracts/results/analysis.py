@@ -7,6 +7,7 @@ import pandera.polars as pa
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import line_segment, money
+from closebook_contracts.results.liabilities import CASH_FLOWS, CashFlows
 
 
 class Movements(pa.DataFrameModel):
@@ -20,6 +21,22 @@ class Movements(pa.DataFrameModel):
     amount: Decimal = money(
         "The rise in the liability; for opening and closing, the liability", additive=False
     )
+
+
+class Transfers(pa.DataFrameModel):
+    """The step transfers of the movement, record by record, at the previous close's values."""
+
+    segment: str = line_segment()
+    benefit: str = column(Kind.NAME, "The benefit or product")
+    component: str = column(Kind.NAME, "The kind of liability or asset")
+    valued_as: str = column(Kind.NAME, "The part of the valuation that made it")
+    group_id: str = column(Kind.ID, "The group policy", optional=True)
+    record_id: str = column(Kind.ID, "The claim, account or incurral period", optional=True)
+    amount: Decimal = money("The rise in the liability; negative for what has left")
+
+
+class ExpectedCashFlows(CashFlows):
+    """What the previous close expected of this quarter, once restated for corrections and transfers."""
 
 
 class SensitivityResults(pa.DataFrameModel):
@@ -44,6 +61,13 @@ class Provisions(pa.DataFrameModel):
 
 
 MOVEMENTS = Result("movements", Movements, ("segment", "component", "position"), "Movements", "Movements")
+TRANSFERS = Result(
+    "transfers",
+    Transfers,
+    ("segment", "benefit", "component", "valued_as", "group_id", "record_id"),
+    "Transfers",
+)
+EXPECTED_CASH_FLOWS = Result("expected_cash_flows", ExpectedCashFlows, CASH_FLOWS.key, "Expected cash flows")
 PROVISIONS = Result(
     "provisions", Provisions, ("position", "segment"), "Provisions by assumption", "Sensitivities"
 )

@@ -41,7 +41,9 @@ class LossRatios(pa.DataFrameModel):
     opening_liability: Decimal = money("For incurred claims, at the previous close", optional=True)
     closing_liability: Decimal = money("For incurred claims, now")
     interest: Decimal = money("The part of the increase that is interest", optional=True)
-    transfers: Decimal = money("The part that is exchange rates, or business changing segment", optional=True)
+    transfers: Decimal = money(
+        "The part that is transfers, exchange rates or corrections to closebook", optional=True
+    )
     incurred_claims: Decimal = money("Paid claims plus the rest of the increase", optional=True)
     loss_ratio: float = column(Kind.RATE, "Incurred claims over earned premiums", optional=True)
 
@@ -69,12 +71,17 @@ class ReserveRunOff(pa.DataFrameModel):
     held_at: date = column(Kind.DATE, "The earlier close")
     held: Decimal = money("Its statement liability", additive=False)
     interest: Decimal = money("Added to it since, for interest and exchange rates", additive=False)
+    transfers: Decimal = money(
+        "Added to it since by changes of arrangement; negative for what has left",
+        optional=True,
+        additive=False,
+    )
     paid_since: Decimal = money(
         "Paid since on claims incurred by then; blank if not supplied", optional=True, additive=False
     )
     still_held: Decimal = money("The liability now for those claims", additive=False)
     surplus: Decimal = money(
-        "Held and interest, less paid since and still held; negative if too little was held",
+        "Held, interest and transfers, less paid since and still held; negative if too little was held",
         optional=True,
         additive=False,
     )

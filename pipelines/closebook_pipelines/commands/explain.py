@@ -14,7 +14,7 @@ from closebook_pipelines.arguments import (
 from closebook_pipelines.output import Format, print_table, tell
 from closebook_pipelines.store.book import Book
 
-_ID_HELP = "A line (segment/component, or a component), a benefit, a group, a claim or a policy."
+_ID_HELP = "A line (segment/component, or a component), a benefit, a group, a claim, a policy, or step:NAME."
 
 
 def explain(
@@ -54,19 +54,23 @@ def explain(
 
     from closebook_pipelines.explain.explaining import explain_subject
     from closebook_pipelines.explain.explanation import Books
+    from closebook_pipelines.explain.movement_steps import PREFIX, explain_step
     from closebook_pipelines.explain.printing import print_explanation
     from closebook_pipelines.explain.subjects import find, sample
     from closebook_pipelines.explain.workbook import write_explanation, write_pack
 
     books = Books(Book.open(book).require_result(close, run_id), basis)
-    subject = find(books, name) if name is not None else None
     if size is None:
-        assert subject
-        explanations = [explain_subject(books, subject)]
+        assert name is not None
+        if name.startswith(PREFIX):
+            explanations = [explain_step(books, name.removeprefix(PREFIX))]
+        else:
+            explanations = [explain_subject(books, find(books, name))]
         if workbook:
             write_explanation(workbook, books, explanations[0])
         print_explanation(books, explanations[0], output)
     else:
+        subject = find(books, name) if name is not None else None
         seed = 1 if seed is None else seed
         drawn, population = sample(books, subject, size, seed)
         explanations = [explain_subject(books, one) for one in drawn]

@@ -1,5 +1,9 @@
 """Incurred claims: the quarter's loss ratios, their development, and the run-off of earlier reserves."""
 
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
 import polars as pl
 
 from closebook_assets.analysis.lines import components, earlier, payments_after, payments_by_month, premiums
@@ -12,7 +16,7 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract, Extract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
-from closebook_contracts.results.analysis import MOVEMENTS
+from closebook_contracts.results.analysis import MOVEMENTS, TRANSFERS
 from closebook_contracts.results.disclosures import CLAIMS_DEVELOPMENT
 from closebook_contracts.results.experience import CLAIM_LIABILITIES, LOSS_RATIOS, RESERVE_RUN_OFF
 from closebook_contracts.results.ibnr import IBNR
@@ -25,31 +29,20 @@ _OF_CLAIMS = [
     if any(component.is_gross_claims for component in calculation.components)
 ]
 CLAIM_READS: list[Contract] = [
-    *(RECORD_VALUES, IBNR, MOVEMENTS, CLAIM_PAYMENTS, PREMIUMS, COVERAGES),
+    *(RECORD_VALUES, IBNR, MOVEMENTS, TRANSFERS, CLAIM_PAYMENTS, PREMIUMS, COVERAGES),
     *(extract for _, extract in _OF_CLAIMS),
 ]
 
 
 def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
     paid, now = payments_by_month(data), {"valuation_date": data.valuation_date}
-    incurred = components().filter("incurred_claims")["component"].implode()
-    opening = earlier(data, CLAIM_LIABILITIES)
-    held = query(
-        CLAIM_LIABILITIES.name,
-        now,
-        record_values=data[RECORD_VALUES].filter(pl.col("component").is_in(incurred), basis=STATEMENT),
-        claims=pl.concat(
-            data[extract].select(
-                record_id=extract.record_key,
-                valued_as=pl.lit(calculation.name),
-                incurred_date=calculation.start_date,
-                reported=calculation.by_record,
-            )
-            for calculation, extract in _OF_CLAIMS
-        ),
-        ibnr=on_statement(data[IBNR]),
-        earlier=opening,
-    )
+    opening = earlier(data, CLAIM_LIABILITIES).with_columns(transferred=False)
+    if data.previous and data.has(TRANSFERS):
+        values = data[TRANSFERS].filter(_is_incurred())
+        moved = _dated(values, partial(earlier, data), data.previous.valuation_date, opening)
+        opening = pl.concat([opening, moved.with_columns(transferred=True)], how="diagonal_relaxed")
+    values = data[RECORD_VALUES].filter(_is_incurred(), basis=STATEMENT)
+    held = _dated(values, data.__getitem__, data.valuation_date, opening)
     run_off = RESERVE_RUN_OFF.dtypes.to_frame()
     if data.previous and data.before(CLAIM_LIABILITIES) is not None:
         opened = data.previous.valuation_date
@@ -83,3 +76,32 @@ def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
             components=components(),
         ),
     }
+
+
+def _is_incurred() -> pl.Expr:
+    return pl.col("component").is_in(components().filter("incurred_claims")["component"].implode())
+
+
+def _dated(
+    values: pl.DataFrame, table: Callable[[Contract], pl.DataFrame], as_at: date, opening: pl.DataFrame
+) -> pl.DataFrame:
+    """The values as `claim_liabilities`, with their dates from the tables of one close."""
+    claims = pl.concat(
+        table(extract).select(
+            record_id=extract.record_key,
+            valued_as=pl.lit(calculation.name),
+            incurred_date=calculation.start_date,
+            reported=calculation.by_record,
+        )
+        for calculation, extract in _OF_CLAIMS
+    )
+    return query(
+        CLAIM_LIABILITIES.name,
+        {"valuation_date": as_at},
+        record_values=values,
+        claims=claims.unique(
+            ["valued_as", "record_id"], keep="first"
+        ),  # a stored file has its excluded twins
+        ibnr=on_statement(table(IBNR)),
+        earlier=opening,
+    )

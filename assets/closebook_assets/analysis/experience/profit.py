@@ -12,11 +12,19 @@ from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.controls import LEDGER
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
-from closebook_contracts.results.analysis import MOVEMENTS
+from closebook_contracts.results.analysis import EXPECTED_CASH_FLOWS, MOVEMENTS
 from closebook_contracts.results.experience import DISTRIBUTABLE_PROFIT, PROFIT_BY_SOURCE
-from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
+from closebook_contracts.results.liabilities import LIABILITIES
 
-PROFIT_READS: list[Contract] = [MOVEMENTS, LIABILITIES, CLAIM_PAYMENTS, PREMIUMS, COVERAGES, LEDGER]
+PROFIT_READS: list[Contract] = [
+    MOVEMENTS,
+    EXPECTED_CASH_FLOWS,
+    LIABILITIES,
+    CLAIM_PAYMENTS,
+    PREMIUMS,
+    COVERAGES,
+    LEDGER,
+]
 
 
 def profit_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
@@ -42,7 +50,7 @@ def _quarter(data: CloseData) -> earnings.Quarter:
     opening, closing = earlier(data, LIABILITIES), data[LIABILITIES]
     return earnings.Quarter(
         movements=data[MOVEMENTS],
-        expected_flows=on_statement(earlier(data, CASH_FLOWS)).join(components(), on="component"),
+        expected_flows=data[EXPECTED_CASH_FLOWS].join(components(), on="component"),
         premiums=in_quarter(premiums(data), "month"),
         claims=in_quarter(payments_by_month(data), "paid_date"),
         ledger=data[LEDGER],

@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from closebook.analysis.events import claim_events
 from closebook.analysis.movement import LINE
 from closebook.conventions.indexing import years_between
 from closebook.errors import InputError
 from closebook.rates.keyed import with_rated_amounts
 from closebook_assets.analysis.movements.assumptions import as_indexed, previous_assumptions, replaced_rates
+from closebook_assets.analysis.movements.causes import has_claim_status
 from closebook_assets.analysis.revaluation import progress_within, revalue, with_tables
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.plan import CALCULATIONS
@@ -31,6 +33,7 @@ from closebook_contracts.spilling import by_batch
 _KEPT = ("valued_as", "record_id", "group_id", "amount", "lives")
 _ROWS_WORTH_SPLITTING = 20_000
 _RISES_TAKEN = "cola_rises_taken"
+_SETTLED_BY_AGEING = ("status", "paid_through_date", "case_estimate", "amount")
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class States:
     aged: pl.DataFrame
     """Every opening record, a quarter older, with the quarter's premiums and its payments on earlier claims."""
     surviving: pl.DataFrame
-    """Less the records that have left."""
+    """Less the records that have left, and with what is still owed on claims that are waiting to be paid."""
     on_new_rates: pl.DataFrame
     """The same, on the rates that have replaced any by which this close's records cannot be valued."""
     as_indexed: pl.DataFrame
@@ -187,6 +190,7 @@ def _rows_in_turn(
             records.filter(pl.col("record_id").is_in(_keys(extract, aged))) for records in (opened, closing)
         )
     surviving = _surviving(extract, aged, opened, closing, current)
+    surviving = _still_owed(extract, surviving, opening, now)
     corrected = _where(current, extract.record_key.is_in(_keys(extract, surviving)))
     return _Rows(extract.name, steady, aged, surviving, corrected, extract.key)
 
@@ -219,6 +223,24 @@ def _surviving(
     if ended.is_empty():
         return rows
     return _after(rows.remove(_among(extract, ended)), current.filter(_among(extract, ended)))
+
+
+def _still_owed(extract: Extract, rows: pl.DataFrame, opening: CloseData, now: CloseData) -> pl.DataFrame:
+    """Ageing settled what was due at once. A claim that is still waiting is still owed it."""
+    if not has_claim_status(extract) or rows.is_empty():
+        return rows
+    then = opening[extract]
+    waiting = claim_events(then, now[extract], opening.valuation_date).filter(event="waiting")
+    then = then.join(waiting.join(rows, on="claim_id", how="semi"), on="claim_id", how="semi")
+    if then.is_empty():
+        return rows
+    indexed = with_tables(opening, {extract.name: then.with_columns(status=pl.lit("open"))})
+    unsettled = then.select("claim_id", pl.selectors.by_name(_SETTLED_BY_AGEING, require_all=False))
+    if "paid_through_date" in unsettled.columns:
+        paid = now[extract].select("claim_id", "paid_through_date")
+        unsettled = unsettled.update(paid, on="claim_id", include_nulls=True)
+    owed = _aged(indexed, extract, pl.lit(True), now).update(unsettled, on="claim_id", include_nulls=True)
+    return _after(rows.join(owed, on="claim_id", how="anti", maintain_order="left"), owed)
 
 
 def _where(rows: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:

@@ -1,0 +1,171 @@
+"""The previous close as it would have stood with this close's code, product names and arrangements.
+
+Restating it first keeps what has moved out of the quarter's interest, payments and decrements.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import polars as pl
+from pydantic import BaseModel
+
+from closebook.analysis.events import renamed_products
+from closebook.refunds.arrangements import with_account
+from closebook_assets.analysis.lines import earlier
+from closebook_assets.analysis.revaluation import revalue, with_tables
+from closebook_assets.disclosures.lineage.description import code_version
+from closebook_contracts.basis.bases import STATEMENT, Bases
+from closebook_contracts.basis.changes import with_fields
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.exclusions import IS_ASO, set_aside, without
+from closebook_contracts.extracts import all_extracts
+from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
+from closebook_contracts.reading import normalise_name
+from closebook_contracts.results.checking import EXCLUSIONS
+from closebook_contracts.results.liabilities import CASH_FLOWS, RECORD_VALUES
+
+_NAMING_PRODUCTS = ("products", "policy_products", "benefits")
+"""The keys of basis.toml, at any depth, that list products."""
+_TERMS_OF_ARRANGEMENT = ("claims_fund", "retrospective_limit_rate", "repayable_deficit")
+
+
+class Opening(NamedTuple):
+    data: CloseData
+    records: pl.DataFrame
+    flows: pl.DataFrame
+    """Like the records, on the statement basis."""
+    old_names: Mapping[str, str] = {}
+    """Of the products that this restatement renamed."""
+
+
+@runtime_checkable
+class _Sealed(Protocol):
+    manifest: dict[str, Any]
+
+
+def as_booked(opening: CloseData, now: CloseData) -> Opening:
+    return Opening(opening, *(earlier(now, table, basis=STATEMENT) for table in (RECORD_VALUES, CASH_FLOWS)))
+
+
+def revalued(data: CloseData) -> Opening:
+    valuer = revalue(data, [])
+    return Opening(valuer.data, valuer.records(STATEMENT), valuer.cash_flows(STATEMENT))
+
+
+def restatements(opening: Opening, now: CloseData) -> Iterator[tuple[str, Opening]]:
+    """Each that applies, under the name of its step, on top of those before it."""
+    for name, restate in (
+        ("release_corrections", _by_this_release),
+        ("reclassification", _under_new_names),
+        ("transfers", _under_new_arrangements),
+    ):
+        try:
+            restated = restate(opening, now)
+        except ValueError:  # last quarter's data cannot be valued so, which must not stop this close
+            continue
+        if restated:
+            yield name, (opening := restated)
+
+
+def _by_this_release(opening: Opening, now: CloseData) -> Opening | None:
+    run = now.previous
+    if isinstance(run, _Sealed) and run.manifest["lineage"]["code_version"] != code_version():
+        return revalued(opening.data)
+    return None
+
+
+def _under_new_names(opening: Opening, now: CloseData) -> Opening | None:
+    """A new name takes the assumptions that most of its policies had. No value changes, so none is found again."""
+    data = opening.data
+    if not (data.has(POLICIES) and now.has(POLICIES)):
+        return None
+    origins: dict[str, str] = {}
+    names: dict[str, str] = {}
+    for old, new, _ in renamed_products(data[POLICIES], now[POLICIES]).rows():
+        kinds = {_kind(data.bases, old), _kind(now.bases, new)}
+        if len(kinds) == 1 and origins.setdefault(new, old) == old:
+            names.setdefault(old, new)
+    if not names:
+        return None
+    tables = {
+        name: data[extract].with_columns(pl.col("product").replace(names))
+        for name, extract in all_extracts().items()
+        if "product" in extract.columns
+    }
+    return Opening(
+        with_tables(replace(data, bases=_bases_renamed(data.bases, origins)), tables),
+        with_names(opening.records, names, data.bases),
+        with_names(opening.flows, names, data.bases),
+        {new: old for old, new in names.items()},
+    )
+
+
+def with_names(rows: pl.DataFrame, names: Mapping[str, str], bases: Bases) -> pl.DataFrame:
+    """Other names for products, which are also their segments unless they are in a named one."""
+    segments = {name: other for name, other in names.items() if name not in bases.segments}
+    return rows.with_columns(pl.col("benefit").replace(names), pl.col("segment").replace(segments))
+
+
+def _kind(bases: Bases, product: str) -> str | None:
+    return next((b.products[product].kind for b in bases.resolved.values() if product in b.products), None)
+
+
+def _bases_renamed(bases: Bases, origins: Mapping[str, str]) -> Bases:
+    def heirs(name: str) -> list[str]:
+        return [new for new, old in origins.items() if old == normalise_name(name)]
+
+    def renamed(_: BaseModel, key: str, value: Any) -> Any:
+        if key in _NAMING_PRODUCTS and isinstance(value, dict):
+            kept = {name: terms for name, terms in value.items() if not heirs(name)}
+            return kept | {new: terms for name, terms in value.items() for new in heirs(name)}
+        if key in _NAMING_PRODUCTS and isinstance(value, tuple):
+            return tuple(new for name in value for new in heirs(name) or [name])
+        return value
+
+    resolved, segments = (with_fields(dict(part), renamed) for part in (bases.resolved, bases.segments))
+    return replace(bases, resolved=resolved, segments=segments)
+
+
+def _under_new_arrangements(opening: Opening, now: CloseData) -> Opening | None:
+    data = opening.data
+    if not (data.has(COVERAGES) and now.has(COVERAGES)):
+        return None
+    was = data[COVERAGES]
+    coverages = was.update(now[COVERAGES].select(*COVERAGES.key, "arrangement"), on=COVERAGES.key)
+    if coverages["arrangement"].equals(was["arrangement"]):
+        return None
+    tables = {COVERAGES.name: coverages, REFUND_ACCOUNTS.name: _accounts_left(data, coverages, now)}
+    if not (coverages["arrangement"] == "aso").equals(was["arrangement"] == "aso"):
+        tables |= _insured_claims(data, coverages, now)
+    return revalued(with_tables(data, tables))
+
+
+def _accounts_left(opening: CloseData, coverages: pl.DataFrame, now: CloseData) -> pl.DataFrame:
+    """Less those that have lost their last coverage. One of another kind takes the terms that this kind needs."""
+    accounts = opening[REFUND_ACCOUNTS].with_row_index("account")
+    before, after = (with_account(rows, accounts) for rows in (opening[COVERAGES], coverages))
+    closed = before.join(after, on="account", how="anti")
+    changed = after.join(before, on=[*COVERAGES.key, "arrangement"], how="anti")
+    terms = (
+        accounts.join(changed, on="account", how="semi")
+        .select("account", *COVERAGES.key)
+        .join(now[REFUND_ACCOUNTS], on=COVERAGES.key, nulls_equal=True)
+        .select("account", *_TERMS_OF_ARRANGEMENT)
+    )
+    left = accounts.join(closed, on="account", how="anti", maintain_order="left")
+    return left.update(terms, on="account", include_nulls=True).drop("account")
+
+
+def _insured_claims(opening: CloseData, coverages: pl.DataFrame, now: CloseData) -> dict[str, pl.DataFrame]:
+    """The previous close's claims and payments, had these been its ASO coverages."""
+    others = opening[EXCLUSIONS].remove(IS_ASO)
+    read = {
+        name: without(rows, name, others)
+        for name, extract in all_extracts().items()
+        if extract.claims_under is not None and (rows := now.before(extract)) is not None
+    }
+    uninsured = set_aside(with_tables(opening, read | {COVERAGES.name: coverages})).filter(IS_ASO)
+    return {name: without(rows, name, uninsured) for name, rows in read.items()}
