@@ -131,6 +131,31 @@ def test_a_method_takes_with_it_only_the_keys_that_it_can_have(book):
     assert desk.contents()["triangles"][0]["saved"] == SAVED
 
 
+def test_one_period_and_a_history_that_is_cut(book):
+    months = range(1, 10)
+    rows = [
+        f"{incurred},G,{benefit},2026-0{incurred}-01,2026-0{paid}-01,100"
+        for benefit, first in (("medical", 1), ("dental", 7))
+        for incurred in months
+        for paid in (incurred, incurred + 1)
+        if incurred >= first and 4 <= paid <= 9
+    ]
+    basis = """
+        ibnr.medical = { method = "chain_ladder", periods = 3, history_from = 2026-04-01 }
+        ibnr.dental = { method = "chain_ladder", grain = "quarter" }
+    """
+    desk = desk_of(book.write(basis=basis, claim_payments="\n".join([PAYMENTS.split()[0], *rows])))
+    cut = desk.trial(asking())
+    assert (cut["origins"][0], cut["cumulative"][0][:2], cut["states"][0][0]) == (
+        "2026-03",
+        [None, 100],
+        "unknown",
+    )
+    assert [(date["held"], date["since"]) for date in cut["hindsight"]] == [(100, 100)] * 3
+    young = desk.trial(Request(reading=1, benefit="dental", choices={"method": "chain_ladder", "tail": 1.2}))
+    assert (young["ratios"], young["hindsight"], young["methods"][0]["total"]) == ([[]], [], 100)
+
+
 def test_each_ratio_says_why_it_is_not_used(desk):
     def first_lag(**choices):
         return [states[0] for states in desk.trial(asking(**choices))["states"]]

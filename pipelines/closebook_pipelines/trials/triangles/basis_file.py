@@ -112,7 +112,7 @@ def _written(value: Any) -> str:
     if isinstance(value, list):
         lines = "".join(f"    {_written(item)},\n" for item in value)
         return f"[\n{lines}]" if value[1:] else f"[{''.join(map(_written, value))}]"
-    return tomlkit.item(value).as_string()
+    return str(tomlkit.item(value).as_string())
 
 
 def _comparable(value: Any) -> Any:

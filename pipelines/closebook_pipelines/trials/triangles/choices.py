@@ -31,7 +31,7 @@ CHOSEN = (*OF_FACTORS, *OF_METHOD)
 _DEFAULTS = ChainLadder().model_dump(mode="json", exclude_none=True) | {"exposure": "premium", "trend": 0}
 
 
-def choices_of(method: IbnrMethod) -> Table:
+def choices_of(method: IbnrMethod | TriangleMethod) -> Table:
     """Those that are not at their defaults."""
     chosen = method.model_dump(mode="json", include=set(CHOSEN), exclude_defaults=True)
     return chosen | {"method": method.method}

@@ -110,7 +110,7 @@ class Desk:
 
     def _signed(self) -> str | None:
         record = self._draft.book.ledger.standing(self._draft.close)
-        return record and f"{self._draft.close} was {record.describe()}. Reopen it before you save choices."
+        return f"{self._draft.close} was {record.describe()}. Reopen it to save choices." if record else None
 
     def _require_saveable(self) -> None:
         if signed := self._signed():

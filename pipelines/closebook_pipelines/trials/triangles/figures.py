@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from pydantic import TypeAdapter
 
+from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.ibnr.chain_ladder import Development, develop, excluded_ratios
@@ -93,7 +94,7 @@ def _booked(section: Section, bases: Bases, trial: Valuer) -> Iterator[dict[str,
                     "currency": terms and terms.currency,
                     "saved": was["amount"].sum(),
                     "now": now["amount"].sum(),
-                    "change": now["amount"].sum() - was["amount"].sum(),
+                    "change": pl.concat([now["amount"], -was["amount"]]).sum(),
                     "overrides": [name for name in _NOTED if own.get(name) != chosen.get(name)],
                 }
 
@@ -138,8 +139,9 @@ def _other_averages(
         yield average, periods, develop(triangle, other)
 
 
-def _listed(values: Any) -> Any:
-    return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+def _listed(values: Floats) -> Any:
+    """With None for what is not known."""
+    return np.ma.masked_invalid(values).tolist()
 
 
 def _starting_rates(triangles: Mapping[Exposure, Triangle], method: TriangleMethod) -> dict[Exposure, float]:
