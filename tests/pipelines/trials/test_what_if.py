@@ -45,11 +45,9 @@ def test_it_prints_each_line_before_and_after_and_writes_nothing(tmp_path, close
 
 def test_it_needs_no_dagster(tmp_path):
     small_book(tmp_path)
-    program = (
-        "import sys; sys.modules['dagster'] = None; from closebook_pipelines.cli import main; "
-        "main(['what-if', sys.argv[1], '2026Q3', '--set', 'ibnr.life.factor=0.2'])"
-    )
-    done = subprocess.run([sys.executable, "-c", program, tmp_path], capture_output=True, text=True)
+    program = "import sys; sys.modules['dagster'] = None; from closebook_pipelines.cli import main; main()"
+    arguments = ["what-if", tmp_path, "2026Q3", "--set", "ibnr.life.factor=0.2"]
+    done = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True)
     assert "3,565.00" in done.stdout, done.stderr
 
 
