@@ -4,11 +4,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, Strict, model_validator
 
-from closebook.conventions.assumptions import Amount, Assumptions, Multiplier, Share
+from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Share
 from closebook.disability.terms import Approval
 from closebook.rates import ByYear, ProbabilityByYear, Rates, Termination, terminating_by
 
 Months = Annotated[int, Strict(), Field(ge=0, le=1200)]
+_MODEL_BENEFIT = 3000
 
 
 class Occupation(Assumptions):
@@ -33,8 +34,8 @@ class FutureOffsets(Assumptions):
     """The annual chance of approval for a claimant who still awaits it, by claim year. End a list with 0."""
     monthly_amount: Amount = 0
     """The offset expected on claims that have no offset yet and a blank `expected_offset`."""
-    model_benefit: Annotated[Amount, Field(gt=0)] = 3000
-    """The monthly benefit of a typical new claim, against which that amount is set in model claims."""
+    model_benefit: Annotated[Amount, Field(gt=0)] = _MODEL_BENEFIT
+    """The monthly benefit of a typical new claim, against which model claims set that amount and annual_expense."""
     recovery: Share = 0
     """The share of an award for past months that the insurer recovers."""
     entitled_after_months: Months = 0
@@ -82,8 +83,12 @@ class LtdAssumptions(Assumptions):
     """Further multipliers by the definition of disability."""
     expense_rate: ProbabilityByYear = ProbabilityByYear.of(0)
     """Claim expenses, as a share of payments: a number, or a list by claim year."""
+    annual_expense: Amount = 0
+    """The cost of one claim for a year of benefit, whatever it pays, in today's money."""
+    expense_inflation: AnnualRate = 0
+    """The annual rise in that cost."""
     expense_multiplier: Multiplier = 1
-    """Scales those expenses."""
+    """Scales both kinds of expense."""
     approval: Approval = Approval()
     """The share of claims in each status that will be paid."""
     legal_cost: LegalCosts = LegalCosts()
@@ -113,6 +118,10 @@ class LtdAssumptions(Assumptions):
         """The tables by which claims end, by their keys."""
         tables = {"termination": self.termination, "death": self.death, "recovery": self.recovery}
         return {key: table for key, table in tables.items() if table is not None}
+
+    def claims_per_unit(self) -> float:
+        """How many claims a model claim stands for, as it has one unit of monthly benefit."""
+        return 1 / (self.future_offsets.model_benefit if self.future_offsets else _MODEL_BENEFIT)
 
     def offset_share(self) -> float:
         """The share of a model claim's benefit that an offset takes over once it is approved."""

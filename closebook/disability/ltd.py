@@ -28,15 +28,14 @@ from closebook.disability.curves import (
     rates_on_grid,
     termination_curves,
 )
+from closebook.disability.expenses import expenses_per_claim
 from closebook.disability.payments import (
     DEFAULTS,
-    awaited_offset,
-    current_payment,
     months_owed,
     reopening_share,
     stopping_problems,
-    unpaid_periods,
 )
+from closebook.disability.steps import Unpaid, unpaid_months, with_payment
 from closebook.disability.terms import REQUIRED, uninsured_months, with_calendar
 from closebook.engine.frames import as_floats, with_defaults
 from closebook.engine.kernel import Curves, Floats, Integers, Projection, Windows, window_sums
@@ -108,9 +107,8 @@ def _value(claims: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
 
 
 def _value_shard(claims: pl.DataFrame, basis: _Basis) -> Valuation:
-    claims = with_calendar(claims, basis.ltd.approval, basis.valuation_date).with_columns(
-        monthly_payment=current_payment(basis.valuation_date), uninsured_months=uninsured_months()
-    )
+    claims = with_calendar(claims, basis.ltd.approval, basis.valuation_date)
+    claims = with_payment(claims, basis.valuation_date, uninsured_months=uninsured_months())
     parts = {COMPONENT: claims}
     if (closed := claims["status"] == "closed").any():
         chance = reopening_share(basis.ltd, basis.valuation_date)
@@ -129,13 +127,14 @@ def _value_claims(component: str, basis: _Basis, benefit: str, claims: pl.DataFr
     share = claims["approval"].to_numpy() * np.isnan(estimates)
     lasted = np.where(is_open, _still_disabled(claims, terminations, ltd.termination_lag_months), 1.0)
 
-    periods = unpaid_periods(claims)
-    future = _future_payments(periods, share * lasted, grid, basis, discount)
-    record, (payment, months) = (
-        periods["record"].to_numpy(),
-        as_floats(periods, pl.col("payment"), months_owed()),
-    )
-    arrears = np.bincount(record, payment * share[record] * months, claims.height)
+    future, arrears = Projection({}, {}), np.zeros(claims.height)
+    for unpaid in unpaid_months(claims, ltd, basis.inflation):
+        future += _future_payments(claims, unpaid, share * lasted, grid, basis, discount)
+        record = unpaid.periods["record"].to_numpy()
+        payment, months = as_floats(unpaid.periods, pl.col("payment"), months_owed())
+        arrears += np.bincount(record, payment * share[record] * months, claims.height)
+    if ltd.annual_expense:
+        future += expenses_per_claim(claims, share * lasted, terminations.survival, ltd, discount)
     back_payments, due = np.where(is_open, 0.0, arrears), np.where(is_open, arrears, 0.0)
     case_estimate = np.where(np.isnan(estimates), 0.0, estimates)
     at_once = back_payments + case_estimate
@@ -196,20 +195,22 @@ def _leaving(claims: pl.DataFrame, terminations: Curves, lag_months: Integers) -
 
 
 def _future_payments(
-    periods: pl.DataFrame, shares: Floats, grid: pl.DataFrame, basis: _Basis, discount: Floats
+    claims: pl.DataFrame, unpaid: Unpaid, shares: Floats, grid: pl.DataFrame, basis: _Basis, discount: Floats
 ) -> Projection:
     """Payments and their expenses, each claim's at its share. What an offset would take also ends on its approval."""
+    periods, awaited = unpaid
     ltd, records, share = basis.ltd, len(shares), shares[periods["record"].to_numpy()]
-    payment, offset = as_floats(periods, pl.col("payment"), awaited_offset(ltd))
+    payment, offset = as_floats(periods, pl.col("payment"), awaited)
     cola = cola_indexation(periods, basis.inflation, len(discount))
     kept = Periods.of(periods, amount=(payment - offset) * share).to_come()
     future = project(payment_curves(grid), kept, records, discount, cola)
     if ltd.future_offsets and len((awaiting := Periods.of(periods, amount=offset * share).to_come()).row):
-        rows, grid = rates_on_grid(periods[awaiting.row], ltd, "uninsured_months")
-        awaiting = awaiting._replace(cell=rows["cell"].to_numpy())
+        theirs, place = np.unique(awaiting.record, return_inverse=True)
+        rows, grid = rates_on_grid(claims[theirs], ltd, "uninsured_months")
+        awaiting = awaiting._replace(cell=rows["cell"].to_numpy()[place])
         payments, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
         future += project(payments, awaiting, records, discount, cola)
-        indexed_by = with_defaults(rows, {"indexed_by": 1.0})["indexed_by"].to_numpy()
+        indexed_by = with_defaults(periods, {"indexed_by": 1.0})["indexed_by"].to_numpy()[awaiting.row]
         future += project(
             recoveries, awaiting._replace(amount=awaiting.amount / indexed_by), records, discount
         )

@@ -6,14 +6,17 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import duration_months, month_number, month_start
+from closebook.disability.offsets import OFFSETS, STEP_TERMS
 
 _TERMS = (
     *("claim_id", "group_id", "member_id", "benefit", "sex", "rate_class", "birth_date", "disability_date"),
     *("elimination_months", "benefit_end_age", "benefit_years", "benefit_months", "insured_after_months"),
     *("monthly_benefit", "monthly_offset", "expected_offset", "own_occupation_months"),
     *("cola_rate", "cola_cpi_share", "cola_cap", "cola_catch_up", "face_amount", "reduction_schedule"),
+    *STEP_TERMS,
 )
 """What a claim has from its first day. Its status and all that has happened to it since are left behind."""
+_DATES = ("birth_date", "disability_date", *(one.end_date for one in OFFSETS))
 
 
 def model_claims(lives: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
@@ -40,7 +43,7 @@ def recent_claims(claims: pl.DataFrame, months: int, valuation_date: date) -> pl
 def as_new(
     claims: pl.DataFrame, duration: int, valuation_date: date, keys: Sequence[str] = ()
 ) -> pl.DataFrame:
-    """Moves birth and disability by the same months, which keeps the age at disability and the benefit period.
+    """Moves a claim's dates by the same months, which keeps the age at disability and the benefit period.
 
     `keys` are further columns that the rates need.
     """
@@ -48,4 +51,4 @@ def as_new(
     return claims.select(
         pl.selectors.by_name(*dict.fromkeys((*_TERMS, *keys)), require_all=False)
         | pl.selectors.ends_with(" as rated")
-    ).with_columns(pl.col("birth_date", "disability_date").dt.offset_by(shift), status=pl.lit("open"))
+    ).with_columns(pl.selectors.by_name(_DATES, require_all=False).dt.offset_by(shift), status=pl.lit("open"))

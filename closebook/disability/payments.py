@@ -11,6 +11,7 @@ from closebook.conventions.dates import age_at_disability, duration_months, mont
 from closebook.disability import terms
 from closebook.disability.assumptions import LtdAssumptions, Reopening
 from closebook.disability.curves import outliving_rates
+from closebook.disability.offsets import idle_offset_terms, offset_problems
 from closebook.disability.terms import claim_month, last_month, term_problems, uninsured_months
 from closebook.engine.frames import evaluate, with_defaults
 from closebook.engine.problems import Problem, broken, first_of
@@ -35,10 +36,10 @@ def net_payment() -> pl.Expr:
     return (pl.col("monthly_benefit") - pl.col("monthly_offset")).clip(lower_bound=0)
 
 
-def current_payment(valuation_date: date) -> pl.Expr:
+def current_payment(valuation_date: date, full: pl.Expr) -> pl.Expr:
     """The valuation month's payment: the temporary one while it lasts, else the full one."""
     has_ended = month_number(pl.col("temporary_end_date")) < month_number(valuation_date)
-    return pl.when(has_ended).then(net_payment()).otherwise(pl.coalesce("temporary_payment", net_payment()))
+    return pl.when(has_ended).then(full).otherwise(pl.coalesce("temporary_payment", full))
 
 
 def months_settled() -> pl.Expr:
@@ -66,12 +67,16 @@ def months_settled() -> pl.Expr:
 def unpaid_periods(claims: pl.DataFrame) -> pl.DataFrame:
     """Each claim's unpaid months, past and future: those of a temporary `payment`, and those of the full."""
     [settled] = evaluate(claims, months_settled())
-    full = claims.with_columns(after=settled, until="last_month", payment=net_payment().cast(pl.Float64))
+    full = claims.with_columns(
+        after=settled, until="last_month", payment=net_payment().cast(pl.Float64), is_temporary=False
+    )
     if not claims["temporary_payment"].count():
         return full
     last_temporary = pl.min_horizontal(claim_month("temporary_end_date"), "last_month")
     [changes] = evaluate(claims, pl.when(pl.col("temporary_payment").is_not_null()).then(last_temporary))
-    temporary = full.with_columns(until=changes, payment="temporary_payment").filter(changes.is_not_null())
+    temporary = full.with_columns(until=changes, payment="temporary_payment", is_temporary=True).filter(
+        changes.is_not_null()
+    )
     return pl.concat([temporary, full.with_columns(after=pl.max_horizontal("after", changes))], rechunk=True)
 
 
@@ -80,12 +85,17 @@ def months_owed() -> pl.Expr:
     return (pl.min_horizontal("until", "duration_months") - pl.col("after")).clip(lower_bound=0)
 
 
-def awaited_offset(ltd: LtdAssumptions) -> pl.Expr:
-    """The part of a period's payment that an offset not yet approved would take over."""
+def expected_offset(ltd: LtdAssumptions, offsets: pl.Expr) -> pl.Expr:
+    """An offset not yet approved: the claim's own, or else the usual one if its `offsets` so far are nil."""
     if ltd.future_offsets is None:
         return pl.lit(0.0)
-    usual = pl.when(pl.col("monthly_offset") == 0).then(ltd.future_offsets.monthly_amount).otherwise(0.0)
-    return pl.min_horizontal(pl.coalesce("expected_offset", usual), "payment")
+    usual = pl.when(offsets == 0).then(ltd.future_offsets.monthly_amount).otherwise(0.0)
+    return pl.coalesce("expected_offset", usual)
+
+
+def awaited_offset(ltd: LtdAssumptions) -> pl.Expr:
+    """The part of a period's payment that it would take over, on a claim that is not stepped."""
+    return pl.min_horizontal(expected_offset(ltd, pl.col("monthly_offset")), "payment")
 
 
 def _reopenings(ltd: LtdAssumptions) -> dict[str, Reopening]:
@@ -157,6 +167,7 @@ def stopping_problems(
     undated = pl.col("temporary_end_date").is_not_null() & pl.col("temporary_payment").is_null()
     message = "temporary_end_date is given, but not what is paid until then. Fill in temporary_payment."
     yield from broken(claims, [*cola_rules(inflation), (undated, "temporary_payment", message)])
+    yield from offset_problems(claims, inflation)
 
 
 def idle_terms(
@@ -175,4 +186,6 @@ def idle_terms(
                 f"{name} has no effect, here or on other claims, until basis.toml has [{section}.{key}]."
             )
             rules.append((first_of(pl.col(name) > 0), name, message))
-    yield from broken(_to_be_valued(claims, ltd, valuation_date), rules, stops=False)
+    claims = _to_be_valued(claims, ltd, valuation_date)
+    yield from broken(claims, rules, stops=False)
+    yield from idle_offset_terms(claims)

@@ -9,6 +9,7 @@ import polars as pl
 from closebook.claims.problems import refuse
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.curves import awaiting_offset_curves, payment_curves, rates_on_grid
+from closebook.disability.expenses import monthly_expense
 from closebook.disability.new_claims import model_claims
 from closebook.disability.payments import DEFAULTS, rate_problems
 from closebook.disability.terms import uninsured_months, with_calendar
@@ -125,4 +126,6 @@ def _unit_payments(models: pl.DataFrame, ltd: LtdAssumptions, valuation_date: da
         for name in paid:
             level = (1 - share) * expected(curves, name) + share * expected(awaiting, name)
             paid[name] = level * index + share * expected(recoveries, name)
+    if ltd.annual_expense:
+        paid["expenses"] += expected(curves, "payments") * monthly_expense(ltd, month) * ltd.claims_per_unit()
     return {name: np.where(due, amounts, 0.0) for name, amounts in paid.items()}

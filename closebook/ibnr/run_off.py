@@ -55,7 +55,10 @@ def new_claim_flows(
     if isinstance(assumed, WaiverAssumptions):
         valued = value_waiver(sample, assumed, interest, valuation_date)
     else:
-        sample = sample.with_columns(expected_offset=assumed.offset_share()) if like.model_claim else sample
+        if like.model_claim:
+            sample = sample.with_columns(
+                expected_offset=assumed.offset_share(), claim_count=assumed.claims_per_unit()
+            )
         valued = value_ltd(sample, assumed, interest, valuation_date, inflation, workings=False)
     flows = valued.cash_flows.select("kind", "month", "amount", "present_value")
     return flows if worth(flows) > 0 else None

@@ -19,10 +19,12 @@ _DATES = cs.ends_with("_date") | cs.matches("^certain_until$")
 _PAST = cs.matches("^(birth|disability)_date$")
 _WHOLE = cs.ends_with("_months", "_years", "_age", "_per_year")
 _AMOUNTS = cs.matches(
-    "^(monthly_(benefit|offset|premium)|expected_offset|(temporary_)?payment|case_estimate"
-    "|(face|reduced|original)_amount|balance|single_premium|annual_premium|sum_insured)$"
+    "^(monthly_(benefit|offset|premium)|(expected|second|third)_offset|minimum_benefit|(temporary_)?payment"
+    "|case_estimate|(face|reduced|original)_amount|balance|single_premium|annual_premium|sum_insured)$"
 )
-_FRACTIONS = cs.matches("^(cola_rate|cola_cap|loan_rate|remarriage_reduction)$")
+_FRACTIONS = cs.matches("^(cola_rate|cola_cap|loan_rate|remarriage_reduction)$") | cs.ends_with(
+    "offset_cola_rate", "offset_cpi_share"
+)
 _LARGEST_WHOLE = 2**53
 _CODES: dict[str, Sequence[str]] = {"sex": ("M", "F"), "smoker": ("S", "NS")}
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(

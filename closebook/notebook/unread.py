@@ -8,6 +8,7 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
+from closebook.disability.offsets import STEP_TERMS
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.life.statuses import EXIT_CAUSES, STATUSES
@@ -21,7 +22,7 @@ _DISABLED = (
 _INCOME = (
     *(*_DISABLED, *_COLA, "monthly_benefit", "monthly_offset", "expected_offset", "temporary_payment"),
     *("temporary_end_date", "own_occupation_months", "paid_through_date", "original_claim_id"),
-    *("recurrence_date", "case_estimate"),
+    *("recurrence_date", "case_estimate", *STEP_TERMS),
 )
 COLUMNS = {
     "disability_claims": _INCOME,

@@ -15,6 +15,7 @@ from closebook.claims.annuities import AnnuityAssumptions
 from closebook.claims.cola import GrowthByYear, Inflation
 from closebook.disability import ltd, waiver
 from closebook.disability.assumptions import LtdAssumptions
+from closebook.disability.offsets import COLA_DAYS
 from closebook.disability.payments import idle_terms
 from closebook.disability.statuses import CLOSE_REASONS, STATUSES
 from closebook.disability.waiver import WaiverAssumptions
@@ -38,7 +39,14 @@ _LOAN = ("benefit", "issue_date", "original_amount", "loan_rate", "term_months")
 
 
 def _disabled(records: Any, valuation_date: date) -> pl.DataFrame:
-    return as_records(records, valuation_date, "claim_id", status=STATUSES, close_reason=CLOSE_REASONS)
+    return as_records(
+        records,
+        valuation_date,
+        "claim_id",
+        status=STATUSES,
+        close_reason=CLOSE_REASONS,
+        cola_timing=COLA_DAYS,
+    )
 
 
 def _by_year(inflation: float | Sequence[float] | None) -> Inflation:

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import duration_months
+from closebook.disability.offsets import stepped
 from closebook.refunds.amounts import positive
 
 
@@ -15,8 +16,13 @@ def _without_cola(capped: pl.Expr) -> pl.Expr:
 def income_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
     """Disability claims that pay no more than `monthly_threshold`. A claim at the threshold is indexed no further.
 
-    Offsets, whether approved or expected, come off the pooled part first.
+    Offsets, whether approved or expected, come off the pooled part first. A stepped claim keeps its terms, and
+    each month's payment is limited as it is worked out.
     """
+    if (is_stepped := stepped(claims)) is not None:
+        limited = claims.filter(is_stepped).with_columns(payment_limit="monthly_threshold")
+        parts = [income_within_threshold(claims.filter(~is_stepped)), limited]
+        return pl.concat(parts, how="diagonal_relaxed")
     net = positive(pl.col("monthly_benefit") - pl.col("monthly_offset"))
     pooled = net - pl.min_horizontal(net, "monthly_threshold")
     capped = (net >= pl.col("monthly_threshold")).fill_null(False)

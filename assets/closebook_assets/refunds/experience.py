@@ -95,7 +95,8 @@ def _revalued(scope: ValuationInputs, calculation: Calculation, claims: pl.DataF
     if "pool_after_months" in calculation.pooling.terms:
         copies["later"] = pooling.after_pooling_starts(copies["capped"], scope.valuation_date)
     named = (rows.with_columns(claim_id=f"{part} " + pl.col("claim_id")) for part, rows in copies.items())
-    copied = scope.with_rows(extract, pl.concat(named, how="vertical_relaxed").select(scope[extract].columns))
+    columns = pl.selectors.by_name(*scope[extract].columns, "payment_limit", require_all=False)
+    copied = scope.with_rows(extract, pl.concat(named, how="vertical_relaxed").select(columns))
     record = pl.col("record_id")
     whole = scope.valued_by(calculation).records.filter(record.is_in(claims["claim_id"].implode()))
     pooled = calculation.value(copied).records.with_columns(part=record.str.extract(r"^(\w+)"))

@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 import polars as pl
 
+from closebook.disability.offsets import OFFSETS
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
 from closebook.rates.interest import Interest
@@ -25,6 +26,12 @@ class _BasisWithInflation:
         return getattr(self._basis, name)
 
 
+def _indexed(rows: pl.DataFrame, share: str) -> pl.DataFrame:
+    """The claims that follow CPI, or have an offset that does."""
+    shares = [name for name in (share, *(one.cpi_share for one in OFFSETS)) if name in rows.columns]
+    return rows.filter(pl.any_horizontal(pl.col(shares) > 0)) if shares else rows
+
+
 class _IndexedOnly(ValuationInputs):
     def __init__(self, scope: ValuationInputs, share: str, inflation: _Path) -> None:
         super().__init__(scope.data, scope.basis_name, scope.segment, workings=False)
@@ -41,8 +48,7 @@ class _IndexedOnly(ValuationInputs):
         return Interest.model_validate({"rate": 0})
 
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
-        rows = super().__getitem__(contract)
-        return rows.filter(pl.col(self._share) > 0) if self._share in rows.columns else rows
+        return _indexed(super().__getitem__(contract), self._share)
 
 
 def _revalued(scope: ValuationInputs, calculation: Calculation, inflation: _Path) -> pl.DataFrame:
@@ -57,7 +63,7 @@ class IndexedClaims:
         self._valued = [
             (calculation, valuations[scope.basis_name, scope.segment])
             for calculation, valuations in scope.earlier.items()
-            if calculation.cpi_share and (scope[calculation.reads[0]][calculation.cpi_share] > 0).any()
+            if calculation.cpi_share and _indexed(scope[calculation.reads[0]], calculation.cpi_share).height
         ]
         self._assumed = dict(self._flows(None))
         reported = Valuation.combine(valued for _, valued in self._valued).cash_flows

@@ -56,6 +56,8 @@ def _scale(keys: tuple[str, ...], factor: float, basis: Basis) -> Basis:
     def scaled(section: BaseModel, key: str, value: Any) -> Any:
         if isinstance(section, DisabilityIncome) and key == "claim_expense_rate":
             return value  # its product's expense_multiplier scales it
+        if isinstance(section, LtdAssumptions) and key == "annual_expense":
+            return value  # and likewise
         if isinstance(section, LtdAssumptions) and key in ("recovery_multiplier", "death_multiplier"):
             # termination_multiplier scales both causes, and a single table has no deaths of its own.
             return value * factor if key == "death_multiplier" and key in keys and section.death else value

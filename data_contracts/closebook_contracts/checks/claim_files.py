@@ -1,10 +1,12 @@
 """Disability and waiver claims are kept up to date, and agree with one another."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import polars as pl
 
 from closebook.conventions.dates import month_number
+from closebook.disability.offsets import OFFSETS, first_rise, month_of
 from closebook_contracts.checks.common import (
     ALWAYS,
     NotRunError,
@@ -23,6 +25,7 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from closebook_contracts.extracts.reported_claims import WAIVER_CLAIMS
+from closebook_contracts.findings import Rule
 
 _STATUS = pl.col("status")
 _INCOME_FILES = (DISABILITY_CLAIMS, STD_CLAIMS)
@@ -154,19 +157,24 @@ def claim_added_late(data: CloseData) -> Iterator[pl.DataFrame]:
 @check()
 def offset_miscoded(data: CloseData) -> Iterator[pl.DataFrame]:
     """An offset is a monthly amount, and is no larger than the benefit."""
-    offset, name = pl.col("monthly_offset"), "offset_miscoded"
+    for extract, one in product(supplied(data, _INCOME_FILES), OFFSETS):
+        if data[extract][one.amount].count():
+            yield from (data.apply(rule, extract) for rule in _offset_rules(data, one.amount))
+
+
+def _offset_rules(data: CloseData, column: str) -> Iterator[Rule]:
+    offset = pl.col(column)
     tiny = pl.format("An offset of {} looks like a share or a code. Give the monthly amount.", shown(offset))
     above = pl.format(
         "The offset of {} is above the benefit of {}. It may be a yearly amount, or the two may be swapped.",
         shown(offset),
         shown("monthly_benefit"),
     )
-    for extract in supplied(data, _INCOME_FILES):
-        for fails, message in (
-            (offset.is_between(0, limits(data).small_offset, closed="none"), tiny),
-            (offset > pl.col("monthly_benefit"), above),
-        ):
-            yield data.apply(warning(name, "monthly_offset", NOT_CLOSED & fails, message), extract)
+    for fails, message in (
+        (offset.is_between(0, limits(data).small_offset, closed="none"), tiny),
+        (offset > pl.col("monthly_benefit"), above),
+    ):
+        yield warning("offset_miscoded", column, NOT_CLOSED & fails, message)
 
 
 @check()
@@ -176,8 +184,8 @@ def cola_miscoded(data: CloseData) -> Iterator[pl.DataFrame]:
     odd = NOT_CLOSED & (rate > 0) & ~rate.is_between(most.lowest_cola_rate, most.highest_cola_rate)
     message = pl.format("A COLA rate of {} a year is unlikely. Write 0.03 for 3%.", rate)
     # The benefit rises in the anniversary's month, so a quarter that ends in it may not show the rise yet.
-    months = months_ago("disability_date", data)
-    rose = (months > 12) & (months % 12).is_between(1, 2) & (months_payable(data) > 12)
+    months = month_of(data.valuation_date) - first_rise()
+    rose = (months > 0) & (months % 12).is_between(1, 2) & (months_payable(data) > 12)
     stale = (_STATUS == "open") & rose & (rate > 0) & (pl.col("monthly_benefit") == pl.col("benefit_before"))
     not_raised = pl.format(
         "The benefit did not rise at its anniversary, though its COLA is {}. Give today's amount, or no COLA.",

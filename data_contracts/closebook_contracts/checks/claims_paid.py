@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from closebook.disability.payments import net_payment
+from closebook.disability.offsets import all_offsets, full_payment, month_of
 from closebook_contracts.checks.common import (
     ALWAYS,
     NotRunError,
@@ -60,7 +60,9 @@ def _with_history(data: CloseData) -> pl.DataFrame:
 def _assumed(data: CloseData, ago: pl.Expr) -> pl.Expr:
     """The payment that the file implies for a recent month."""
     had_ended = (months_ago("temporary_end_date", data) > ago).fill_null(False)
-    return pl.coalesce(pl.when(~had_ended).then("temporary_payment"), net_payment())
+    return pl.coalesce(
+        pl.when(~had_ended).then("temporary_payment"), full_payment(month_of(data.valuation_date) - ago)
+    )
 
 
 def _agrees(data: CloseData) -> pl.Expr:
@@ -82,7 +84,7 @@ def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
     # A claim's first and last payments are for parts of a month.
     whole_month = (months_payable(data) - _AGO > 2) & ~RECORD_FILES[DISABILITY_CLAIMS].has_run_out(data)
     assumed = _assumed(data, _AGO)
-    gross = (pl.col("monthly_offset") > 0) & ((_PAID - pl.col("monthly_benefit")).abs() < 1)
+    gross = (all_offsets() > 0) & ((_PAID - pl.col("monthly_benefit")).abs() < 1)
     message = pl.format(
         "The reserve assumes {} a month, and the latest month's payments were {}. {}",
         shown(assumed),
@@ -95,15 +97,19 @@ def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
     yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data))
 
 
+def _full(data: CloseData) -> pl.Expr:
+    return full_payment(month_of(data.valuation_date))
+
+
 def _far_from(usual: pl.Expr, data: CloseData) -> pl.Expr:
-    return (usual > 0) & ((net_payment() - usual).abs() > limits(data).temporary_change * usual)
+    return (usual > 0) & ((_full(data) - usual).abs() > limits(data).temporary_change * usual)
 
 
 @check(DISABILITY_CLAIMS)
 def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     """A payment that is different only for now is not valued as if it lasted."""
     name, temporary = "temporary_payment_valued", pl.col("temporary_payment")
-    endless = NOT_CLOSED & (temporary != net_payment()) & pl.col("temporary_end_date").is_null()
+    endless = NOT_CLOSED & (temporary != _full(data)) & pl.col("temporary_end_date").is_null()
     message = "The temporary payment has no end, so it is valued for the whole claim. Give its last month."
     yield data.apply(warning(name, "temporary_end_date", endless, message), DISABILITY_CLAIMS)
     zeroed = (pl.col("status") == "suspended") & (pl.col("monthly_benefit") == 0)
@@ -112,7 +118,7 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     yield data.apply(warning(name, "monthly_benefit", zeroed, message), DISABILITY_CLAIMS)
 
-    before = data.before(DISABILITY_CLAIMS, ["claim_id", *set(net_payment().meta.root_names())])
+    before = data.before(DISABILITY_CLAIMS, ["claim_id", *set(_full(data).meta.root_names())])
     try:
         claims = _with_history(data)
         paid_as_valued = ~_OPEN | _agrees(data).fill_null(True)  # the rest are for payments_differ
@@ -123,15 +129,15 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
             ) from None
         claims, paid_as_valued = data[DISABILITY_CLAIMS].with_columns(usual=pl.lit(None, pl.Float64)), ALWAYS
     # A rise in the payments is most often the end of a temporary payment, so only a rise on file counts.
-    usual: pl.Expr = pl.when(pl.col("usual") > net_payment()).then("usual")
+    usual: pl.Expr = pl.when(pl.col("usual") > _full(data)).then("usual")
     if before is not None:
-        claims = claims.join(before.select("claim_id", then=net_payment()), on="claim_id", how="left")
+        claims = claims.join(before.select("claim_id", then=_full(data)), on="claim_id", how="left")
         usual = pl.when(_far_from(pl.col("then"), data)).then("then").otherwise(usual)
     claims, moved = claims.with_columns(usual=usual), _far_from(pl.col("usual"), data)
     remedy = pl.format(
         "The claim is valued at {} a month for good, but was usually {}. If the change is temporary, "
         "give the full benefit, with temporary_payment and temporary_end_date.",
-        shown(net_payment()),
+        shown(_full(data)),
         shown("usual"),
     )
     fails = NOT_CLOSED & temporary.is_null() & ~zeroed & moved & paid_as_valued

@@ -8,14 +8,14 @@ from closebook.claims.annuities import annuity_problems
 from closebook.claims.unpaid import unpaid_problems
 from closebook.conventions.dates import age_at_disability, duration_months
 from closebook.conventions.money import to_cents
+from closebook.disability.offsets import full_payment
 from closebook.disability.payments import (
     CLOSED,
     income_problems,
     months_settled,
-    net_payment,
     reopening_share,
 )
-from closebook.disability.terms import months_to_end
+from closebook.disability.terms import last_month, months_to_end
 from closebook.disability.waiver import waiver_problems, with_lump_sums_claimed
 from closebook.engine.problems import Problem
 from closebook.errors import suggest
@@ -157,7 +157,7 @@ def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
         name, "benefit_end_age", ~CLOSED & (months_to_end(data.valuation_date) < 0), message, "warning"
     )
     message = "Offsets take up the whole benefit, so the claim has no reserve. Check both amounts."
-    offset = Rule(name, "monthly_offset", ~CLOSED & (net_payment() == 0), message, "warning")
+    offset = Rule(name, "monthly_offset", ~CLOSED & (full_payment(last_month()) == 0), message, "warning")
     yield from (data.apply(ended, e) for e in supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS)))
     yield from (data.apply(offset, e) for e in (DISABILITY_CLAIMS, STD_CLAIMS) if data.has(e))
 

@@ -1,10 +1,11 @@
 """Long-term disability claims, and short-term ones that are valued like them."""
 
 from datetime import date
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import polars as pl
 
+from closebook.disability.offsets import COLA_DAYS, OFFSETS
 from closebook.disability.statuses import CLOSE_REASONS, STATUSES
 from closebook_contracts.columns import Kind, column, optional_amount, sex, share
 from closebook_contracts.contract import Extract
@@ -97,6 +98,23 @@ class ColaTerms(ExtractModel):
     cola_carried: float = share("With catch-up: the rise that the cap has held back so far", default=0)
 
 
+def _own_rate(offset: str) -> Any:
+    meaning = (
+        f"The fixed rise of {offset}; 0 freezes it. With no indexing of its own, it rises as the benefit does"
+    )
+    return column(Kind.RATE, meaning, optional=True, low=0, high=0.2)
+
+
+def _own_cpi_share(offset: str) -> Any:
+    return share(f"Or the share of CPI inflation by which {offset} rises")
+
+
+def _last_month(offset: str) -> Any:
+    return column(
+        Kind.DATE, f"The last month for which {offset} is deducted; if blank, it lasts", optional=True
+    )
+
+
 class DisabilityClaims(ColaTerms, DisabledLives, key=("claim_id",)):
     """One row per long-term disability claim, as it stood at the valuation date."""
 
@@ -105,6 +123,27 @@ class DisabilityClaims(ColaTerms, DisabledLives, key=("claim_id",)):
     )
     monthly_offset: float = optional_amount(
         "Other income deducted from the benefit", "currency a month", default=0
+    )
+    offset_cola_rate: float = _own_rate("that offset")
+    offset_cpi_share: float = _own_cpi_share("that offset")
+    offset_end_date: date = _last_month("that offset")
+    second_offset: float = optional_amount("Another offset, with terms of its own", "currency a month")
+    second_offset_cola_rate: float = _own_rate("the second offset")
+    second_offset_cpi_share: float = _own_cpi_share("the second offset")
+    second_offset_end_date: date = _last_month("the second offset")
+    third_offset: float = optional_amount("And another", "currency a month")
+    third_offset_cola_rate: float = _own_rate("the third offset")
+    third_offset_cpi_share: float = _own_cpi_share("the third offset")
+    third_offset_end_date: date = _last_month("the third offset")
+    minimum_benefit: float = optional_amount(
+        "The least that is paid after offsets; it is not indexed", "currency a month"
+    )
+    cola_timing: str = column(
+        Kind.CODE,
+        "When the benefit and its offsets rise; if blank, on the anniversary of disability",
+        optional=True,
+        codes=COLA_DAYS,
+        aliases={"1 january": "january", "january 1": "january", "jan": "january"},
     )
     expected_offset: float = optional_amount(
         "A further offset that is not yet approved; 0 if none can be", "currency a month"
@@ -143,6 +182,7 @@ class DisabilityClaims(ColaTerms, DisabledLives, key=("claim_id",)):
         in_order("disability_date", "recurrence_date"),
         in_order("disability_date", "paid_through_date"),
         in_order("disability_date", "temporary_end_date"),
+        *(in_order("disability_date", one.end_date) for one in OFFSETS),
         Rule(
             "missing_value",
             "status_date",

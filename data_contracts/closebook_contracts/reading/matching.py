@@ -60,6 +60,10 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
     # A file with none of the company's headers is in our own layout.
     theirs = given.columns if any(header_positions(name, header) for name in given.columns.values()) else {}
     claimed = {n for name in theirs.values() for n in header_positions(name, header)}
+    for name, added in given.add_columns.items():  # or a second offset would also be deducted by itself
+        claimed |= {n for one in added for n in header_positions(one, header)} - {
+            *header_positions(name, header)
+        }
     ignored = {n for name in given.ignore_columns for n in header_positions(name, header)}
     places = {
         name: header_positions(theirs[name], header)

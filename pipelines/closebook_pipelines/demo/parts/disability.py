@@ -17,6 +17,7 @@ _REHABILITATION_MONTHS, _REHABILITATION_SHARE = 6, 0.6
 _BACK_AT_WORK, _RECURRED = date(2025, 1, 1), date(2025, 3, 1)
 _WAIVER_ELIMINATION_MONTHS = 9
 _GROUP = pl.col("group_id")
+_OFFSET_FROZEN = _GROUP == "G007"
 _RECURS = (
     (pl.col("number") % 40 == 0)
     & (pl.col("decided") < month_number(_BACK_AT_WORK))
@@ -93,7 +94,8 @@ def _indexed(amount: str, month: pl.Expr) -> pl.Expr:
 
 
 def _offset(month: pl.Expr) -> pl.Expr:
-    return _indexed("first_offset", month) * (month >= pl.col("offset_approved"))
+    amount = pl.when(_OFFSET_FROZEN).then("first_offset").otherwise(_indexed("first_offset", month))
+    return amount * (month >= pl.col("offset_approved"))
 
 
 def _in_rehabilitation(month: pl.Expr) -> pl.Expr:
@@ -138,6 +140,8 @@ def claims_on_file(world: World, as_at: date) -> pl.DataFrame:
             status_date=month_start(pl.coalesce(pl.when(holds).then(since) for holds, _, since in stages)),
             monthly_benefit=_indexed("first_benefit", now),
             monthly_offset=_offset(now),
+            offset_cola_rate=pl.when(_OFFSET_FROZEN).then(0.0),
+            minimum_benefit=pl.when(_OFFSET_FROZEN).then(100.0),
             cola_rate=pl.when(~on_cpi).then("past_cola"),
             cola_cpi_share=pl.when(on_cpi).then(1.0),
             cola_cap=pl.when(on_cpi).then(0.03),
@@ -249,6 +253,7 @@ DISABILITY = Part(
         duration_multipliers = { M = [1.05, 1.0], F = [1.1, 1.0] }
         occupation = { months = 24, change_multiplier = 1.3, change_months = 3 }
         expense_rate = [0.08, 0.05, 0.035]
+        annual_expense = 120
         approval = { pending = 0.85, resisted = 0.3, suspended = 0.95, appeal = 0.1 }
         legal_cost = { resisted = 12000, appeal = 8000 }
         future_offsets = { approval = [0.15, 0.4, 0], monthly_amount = 625, recovery = 0.5, entitled_after_months = 4 }
