@@ -45,7 +45,9 @@ COLUMNS = {
         *("policy_id", "product", *_RATED, "smoker", "issue_age", "issue_date", "term_years", "sum_insured"),
         *("annual_premium", "premiums_per_year", "premium_years", "mortality_rating", "policy_count"),
         *("declared_bonus", "asset_share", "fund_value", "elimination_months", "benefit_years"),
-        *("benefit_end_age", "claim_id", "status", "exit_date"),
+        *("benefit_end_age", "claim_id", "status", "exit_date", "second_sex", "second_issue_age"),
+        *("second_birth_date", "second_smoker", "second_mortality_rating", "dead_life", "deferral_years"),
+        *("guarantee_years", "survivor_share", "ceded_share", "ceded_treaty"),
     ),
 }
 """The columns of each extract that the library values, with its key first."""
