@@ -145,7 +145,7 @@ class Rates(Generic[Table]):
 
         With a `year`, the rows are records and need no duration: it is their first table for that year.
         """
-        columns = {}
+        columns: dict[str, pl.Series] = {}
         for key in self._columns:
             if year and key in MOVING:
                 columns |= {key: pl.repeat(year, grid.height, eager=True)} if key == "year" else {}

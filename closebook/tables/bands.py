@@ -18,7 +18,8 @@ Content = TypeVar("Content")
 
 def with_band_columns(frame: pl.DataFrame, axes: Collection[str]) -> tuple[pl.DataFrame, list[str]]:
     """The frame with each `<column>_from` headed `<column>`, and those columns."""
-    names, stems = {}, []
+    names: dict[str, str] = {}
+    stems = []
     for name in frame.columns:
         if name.endswith("_from"):
             theirs = name.removesuffix("_from")
