@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from math import inf
 
+import numpy as np
 import polars as pl
 
 from closebook.conventions.money import to_cents
@@ -27,8 +28,10 @@ class Cession:
 
 def present_value(flows: pl.DataFrame, *kinds: str) -> float:
     """Of some kinds of flow, or of all."""
-    chosen = flows.filter(pl.col("kind").is_in(kinds)) if kinds else flows
-    return float(chosen["present_value"].to_numpy().sum())
+    values = flows["present_value"].to_numpy()
+    if kinds:
+        values = values[np.any([(flows["kind"] == kind).to_numpy() for kind in kinds], axis=0)]
+    return float(values.sum())
 
 
 def scaled(flows: pl.DataFrame, factor: float) -> pl.DataFrame:
@@ -61,20 +64,19 @@ def worth_the_shares(flows: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 
     Flows give the timing only: offsets, costs per life and floors do not shrink with a record's own amounts.
     """
-    rows = with_defaults(rows, {"refunds_value": pl.Float64})
 
-    def of_shares(value: pl.Expr) -> float:
-        return float(rows.select(pl.col("share") * value.fill_null(0)).to_series().to_numpy().sum())
+    def of_shares(name: str) -> float:
+        return float((rows["share"].to_numpy() * np.nan_to_num(rows[name].cast(pl.Float64).to_numpy())).sum())
 
     known = {"claims": "claims_value", "refunds": "refunds_value", "premiums": "premiums_value"}
     worth = {
-        kind: of_shares(pl.col(name)) * (-1 if kind == "premiums" else 1)
+        kind: of_shares(name) * (-1 if kind == "premiums" else 1)
         for kind, name in known.items()
-        if rows[name].is_not_null().any()
+        if name in rows.columns and rows[name].null_count() < rows.height
     }
     rest = flows.filter(~pl.col("kind").is_in([*worth, ADJUSTMENT]))
     parts = [(flows.filter(kind=kind), value) for kind, value in worth.items()]
-    parts.append((rest, of_shares(_GROSS) - sum(worth.values())))
+    parts.append((rest, of_shares("amount") - sum(worth.values())))
     return pl.concat(scaled(part, value / (present_value(part) or inf)) for part, value in parts)
 
 
