@@ -214,8 +214,8 @@ def test_shortcuts_for_large_books_change_no_step(tmp_path, monkeypatch):
     monkeypatch.setattr(states, "_ROWS_WORTH_SPLITTING", 1)
     sizes, rows_in_turn = {}, states._rows_in_turn
 
-    def noting(*arguments):
-        rows = rows_in_turn(*arguments)
+    def noting(*arguments, **options):
+        rows = rows_in_turn(*arguments, **options)
         sizes[rows.name] = min(rows.steady.height, rows.aged.height)
         return rows
 
