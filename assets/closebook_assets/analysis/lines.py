@@ -1,7 +1,7 @@
 """What the roll-ups share: the components as a table, and the quarter's transactions in the book's currency."""
 
 from datetime import date
-from functools import cache, partial
+from functools import cache
 
 import polars as pl
 
@@ -46,10 +46,9 @@ def payments_by_month(data: CloseData) -> pl.DataFrame:
     totals = (
         _payments(data).group_by(SEGMENT, "benefit", *months).agg(pl.col(dates).min(), pl.col("amount").sum())
     )
-    work = partial(totals.select(SEGMENT, "benefit", *dates, "amount").collect, engine="streaming")
-    return data.cache.get(
-        data[CLAIM_PAYMENTS], "by month", [data.valuation_date, data[COVERAGES], data.bases.segments], work
-    )
+    plan = totals.select(SEGMENT, "benefit", *dates, "amount")
+    inputs = [data.valuation_date, data[COVERAGES], data.bases.segments]
+    return data.cache.get(data[CLAIM_PAYMENTS], "by month", inputs, lambda: plan.collect(engine="streaming"))
 
 
 def payments_after(data: CloseData, day: date) -> pl.DataFrame:
