@@ -43,10 +43,11 @@ def chain_ladder(count: int) -> Timed:
     def work():
         cells = query("triangles", as_at(HISTORY_END), payments=payments, reports=reports, grains=grains)
         reserves = []
+        cells = cells.select("benefit", "origin", "lag", pl.col("cumulative").cast(pl.Float64))
         for rows in cells.sort("benefit", "origin", "lag").partition_by("benefit"):
-            size = rows["origin"].n_unique()
+            size = rows["lag"].max() + 1
             cumulative = np.full((size, size), np.nan)
-            cumulative[np.add.outer(range(size), range(size)) < size] = rows["cumulative"].cast(pl.Float64)
+            cumulative[np.add.outer(range(size), range(size)) < size] = rows["cumulative"].to_numpy()
             triangle = Triangle(list(map(str, range(size))), range(size), cumulative)
             reserves.append(project(triangle, _METHOD).payments.sum())
         return reserves

@@ -3,16 +3,16 @@
 -- Periods are counted back from the valuation date, so that the latest diagonal is always a whole period.
 -- A cell with no claim is a zero; a cell after the valuation date has no row.
 -- first_paid and first_reported are the cell's earliest days, which show where the history begins.
--- $valuation_month is 12 x year + month: date_diff is slower on millions of rows.
+-- $valuation_month is 12 x year + month: on millions of rows date_diff is slower, as are wider keys and filter.
 with monthly as (
     select
         segment,
         benefit,
-        cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as integer) as incurred_months_ago,
-        cast($valuation_month - 12 * year(paid_date) - month(paid_date) as integer) as known_months_ago,
+        cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as smallint) as incurred_months_ago,
+        cast($valuation_month - 12 * year(paid_date) - month(paid_date) as smallint) as known_months_ago,
         sum(cast(amount as decimal(18, 4))) as paid,
         0 as reported,
-        min(paid_date) filter (amount != 0) as first_paid,
+        min(case when amount != 0 then paid_date end) as first_paid,
         null as first_reported
     from payments
     where paid_date <= $valuation_date
@@ -21,12 +21,12 @@ with monthly as (
     select
         segment,
         benefit,
-        cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as integer) as incurred_months_ago,
-        cast($valuation_month - 12 * year(reported_date) - month(reported_date) as integer) as known_months_ago,
+        cast($valuation_month - 12 * year(incurred_date) - month(incurred_date) as smallint) as incurred_months_ago,
+        cast($valuation_month - 12 * year(reported_date) - month(reported_date) as smallint) as known_months_ago,
         0 as paid,
         sum(cast(amount as decimal(18, 4))) as reported,
         null as first_paid,
-        min(reported_date) filter (amount != 0) as first_reported
+        min(case when amount != 0 then reported_date end) as first_reported
     from reports
     where reported_date <= $valuation_date
     group by all
