@@ -50,7 +50,7 @@ def model_points() -> pl.DataFrame:
 
 def assumptions() -> tuple[dict[str, Product], Interest]:
     mortality = _sheet("mort_table")
-    mortality.columns = ["age", *(str(year) for year in range(1, mortality.width))]
+    mortality.columns = ["attained_age", *(str(year) for year in range(1, mortality.width))]
     product = Product(
         kind="term",
         mortality=mortality,
