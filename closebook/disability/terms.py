@@ -73,21 +73,23 @@ def is_waiting(lag_months: float, valuation_date: date) -> pl.Expr:
 
 
 def with_calendar(claims: pl.DataFrame, approval: Approval, valuation_date: date) -> pl.DataFrame:
-    return claims.with_columns(
+    shares = (pl.when(status=status).then(float(share)) for status, share in approval.by_status().items())
+    dated = claims.lazy().with_columns(  # lazily, so that each date's month is found once
         age_at_disability(),
         duration_months=duration_months(pl.col("disability_date"), valuation_date),
         last_month=last_month(),
-        approval=pl.col("status").replace_strict(approval.by_status(), return_dtype=pl.Float64),
+        approval=pl.coalesce(shares),
     )
+    return dated.collect(engine="in-memory")
 
 
 def term_problems(claims: pl.DataFrame, section: str, approval: Approval) -> Iterator[Problem]:
     """For claims that are to be valued."""
-    for status in claims["status"].unique(maintain_order=True):
-        if status is None or status in approval.by_status():
-            continue
-        remedy = f"Set {section}.approval.{status} in basis.toml: the share of such claims that is paid."
-        yield Problem(claims.filter(status=status).head(1), "status", remedy)
+    known = pl.any_horizontal(pl.col("status") == status for status in approval.by_status())
+    for lacking in broken(claims, [(~known, "status", "")]):
+        for status in lacking.rows["status"].unique(maintain_order=True):
+            remedy = f"Set {section}.approval.{status} in basis.toml: the share of such claims that is paid."
+            yield Problem(lacking.rows.filter(status=status).head(1), "status", remedy)
     endless = pl.all_horizontal(pl.col("benefit_end_age", "benefit_years", "benefit_months").is_null())
     message = "The claim has no end. Give benefit_end_age, benefit_years or benefit_months."
     yield from broken(claims, [(endless, "benefit_end_age", message)])

@@ -45,10 +45,16 @@ def as_floats(rows: pl.DataFrame, *quantities: pl.Expr) -> list[NDArray[np.float
     return [column.cast(pl.Float64).to_numpy() for column in evaluate(rows, *quantities)]
 
 
+def varies(column: pl.Series) -> bool:
+    if blanks := column.null_count():
+        return blanks < len(column)
+    return len(column) > 1 and bool((column != column.head(1)).any())
+
+
 def split_by(rows: pl.DataFrame, column: str) -> list[tuple[str, pl.DataFrame]]:
     """Each name in the column, in order, with its rows."""
     names = rows[column]
-    if len(names) and names.eq_missing(names.head(1)).all():
+    if len(names) and not varies(names):
         return [(names[0], rows)]
     parts = rows.partition_by(column, as_dict=True).items()
     return sorted(((name, part) for (name,), part in parts), key=lambda part: str(part[0]))

@@ -18,7 +18,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from closebook.engine.frames import as_floats, evaluate
+from closebook.engine.frames import as_floats, evaluate, varies
 from closebook.engine.tasks import in_threads
 from closebook.engine.trace import KernelCall, active_trace
 
@@ -34,7 +34,10 @@ def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFra
     """The records with a `cell` number, in their order, and the cells: one row per combination of `keys`."""
     keys = list(dict.fromkeys(keys))
     keyed = records[keys].with_row_index("_row")
-    first_alike = evaluate(keyed, pl.col("_row").min().over(keys))[0].to_numpy()
+    varying = [key for key in keys if varies(keyed[key])]
+    first_alike = np.zeros(keyed.height, np.uint32)
+    if varying:
+        first_alike = evaluate(keyed, pl.col("_row").min().over(varying))[0].to_numpy()
     cells = keyed[np.flatnonzero(first_alike == np.arange(keyed.height))].sort(keys).with_row_index("cell")
     cell_of_first = np.empty(records.height, np.uint32)
     cell_of_first[cells.drop_in_place("_row").to_numpy()] = np.arange(cells.height)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
-from closebook.conventions.money import MONEY, to_cents
+from closebook.conventions.money import MONEY, in_cents, to_cents
 from closebook.engine.frames import evaluate
 from closebook.engine.kernel import Floats, kind_of
 from closebook.engine.valuation import CASH_FLOWS, NOTES, monthly_flows
@@ -33,7 +33,6 @@ FLOOR, DEFERRED_PREMIUM = "policy_floor", "deferred_premium_asset"
 
 _STATUSES = (IN_FORCE, EXPIRED, FUTURE)
 _TOTALS = pl.col("product", "method").first(), pl.selectors.decimal().sum()
-_IN_CENTS = to_cents(pl.all())
 _ALWAYS = (
     "sum_insured",
     "pv_premiums",
@@ -82,7 +81,7 @@ def _labels(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
 def workings(measured: Measured) -> pl.DataFrame:
     """A row per policy, in cents. Its `liability` includes its `floor_effect`."""
     cells = measured.projector.cells
-    cents = measured.values.select(_IN_CENTS)
+    cents = measured.values.with_columns(in_cents(measured.values))
     if cells.product.held_margins:
         cents = cents.with_columns(pl.col("liability") + pl.col("profit_margin"))
     if _deferred_as(cells.product) == RECOVERY:

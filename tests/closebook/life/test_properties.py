@@ -125,3 +125,19 @@ def test_a_list_of_trends_moves_on_with_the_date():
     assert later.trend == pytest.approx([1.1**0.75 * 1.06**0.25 - 1, 1.06**0.75 * 1.04**0.25 - 1, 0.04])
     level = Annuity(trend=0.05)
     assert indexed_assumptions(level, 0.25) is level
+
+
+def test_a_valuation_without_workings_books_the_same_and_is_not_taken_for_one_with_them():
+    shown = {"net_premium": {}, "retrospective": {"rate": 0.04}, "statutory": STATUTORY["statutory"]}
+    rows = records("endowment", {}, 1)
+    for method in ("gross_premium", *shown):
+        given = rows, {"p": product("endowment", shown | {"method": method})}, INTEREST, AS_AT
+        memos = {"product_memo": {}, "statutory_memo": {}}
+        bare, whole = value_policies(*given, **memos, workings=False), value_policies(*given, **memos)
+        assert bare.records.equals(whole.records)
+        assert bare.cash_flows.equals(whole.cash_flows)
+        assert set(whole.tables) - set(bare.tables) == {
+            "policy_summary",
+            "statutory_reserves",
+            "statutory_summary",
+        }
