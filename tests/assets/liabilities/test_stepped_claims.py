@@ -4,6 +4,9 @@ import polars as pl
 import pytest
 
 from closebook_assets.liabilities.ltd import LTD
+from closebook_contracts.basis.analysis import Sensitivities
+from closebook_contracts.basis.model import Basis
+from closebook_contracts.basis.shocks import standard_shocks
 from closebook_pipelines.explain.calculation import RecordCalculation
 from closebook_pipelines.explain.explanation import Books
 from tests.assets.refunds.test_arrangements import OPENING, csv
@@ -116,3 +119,9 @@ def test_an_offset_that_is_added_to_the_first_is_not_also_the_second(book):
     claims = files(1000, 200)["disability_claims"].replace("second_offset,", "Second Offset,")
     read = book.write("2026Q4", added + BASIS, disability_claims=claims).review("2026Q4").data[LTD.records]
     assert read.filter(claim_id="SEVERAL")["monthly_offset", "second_offset"].row(0) == (300, None)
+
+
+def test_the_expense_shock_scales_the_cost_of_a_claim_once():
+    basis = Basis(format=1, ltd={"termination": 0, "annual_expense": 120})
+    shocked = dict(standard_shocks(Sensitivities(expense=0.5)))["expense +50%"](basis).ltd
+    assert shocked.annual_expense * shocked.expense_multiplier == 180

@@ -132,3 +132,11 @@ def test_a_refund_account_is_credited_its_share_of_a_rise_in_rates(book):
     )
     extra = annuity(0.04) * (1.035 ** (1 / 12) - 1.03 ** (1 / 12))
     assert by_scenario(book)["up"] == pytest.approx(annuity(0.06) * (1 + extra / 1000), abs=0.05)
+
+
+def test_an_offset_that_follows_cpi_lowers_a_level_benefit_by_the_scenarios_inflation(book):
+    claims = f"{HEAD},second_offset,second_offset_cpi_share\nD1,{CLAIM},500,1"
+    book.write(basis=BASIS, disability_claims=claims, supporting_assets=CASH)
+    terms = {"base": (0.04, 0.02), "up": (0.06, 0.04), "down": (0.03, 0.01)}
+    by_hand = {name: annuity(rate) - annuity(rate, rise) / 2 for name, (rate, rise) in terms.items()}
+    assert by_scenario(book) == pytest.approx(by_hand, abs=0.03)
