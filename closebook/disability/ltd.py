@@ -20,7 +20,7 @@ from closebook.claims.payment_periods import (
     project,
 )
 from closebook.claims.problems import refuse, require
-from closebook.conventions.money import to_cents
+from closebook.conventions.money import in_cents, to_cents
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.curves import (
     awaiting_offset_curves,
@@ -218,8 +218,8 @@ def _future_payments(
 
 
 def _workings(valued: pl.DataFrame) -> pl.DataFrame:
-    money = to_cents(pl.col("monthly_payment", *_PARTS, "reserve", "due_and_unpaid"))
-    return valued.select("claim_id", "group_id", "benefit", "status", "duration_months", "approval", money)
+    money = in_cents(valued[name] for name in ("monthly_payment", *_PARTS, "reserve", "due_and_unpaid"))
+    return valued.select("claim_id", "group_id", "benefit", "status", "duration_months", "approval", *money)
 
 
 def _records(valued: pl.DataFrame, component: str) -> pl.DataFrame:
