@@ -203,7 +203,7 @@ def test_nothing_is_unexplained_when_the_columns_change_and_amounts_cross_a_band
     assert [step for step in reserve if "ltd.recovery" in step and "ltd.termination" in step]
 
 
-def test_a_changed_code_is_a_change_of_data_in_a_large_file_too(book, tmp_path, monkeypatch):
+def test_a_changed_code_is_a_change_of_data_in_a_large_file_too(book, monkeypatch):
     monkeypatch.setattr(states, "_ROWS_WORTH_SPLITTING", 0)
     moved = POLICIES.replace("20000,1,QC", "20000,1,ON")
     closing = Valued(written(book.root, close="2026Q4", policies=moved), "2026Q4").valuer
@@ -223,20 +223,27 @@ def test_explain_names_the_cells_of_every_table(book):
     )
 
 
-@pytest.mark.parametrize(
-    ("claims", "policies", "key", "words"),
-    [
-        (CLAIMS.replace(",X\n", ",Y\n"), POLICIES, "B", "has no rates for this claim's diagnosis"),
-        (CLAIMS.replace("6,65,5000", "6,70,5000"), POLICIES, "B", "ltd.recovery has no rate for an age"),
-        (CLAIMS, POLICIES.replace("1,ON,F5", "1,ON,F6"), "R1", "flat_extra has no rate"),
-        (CLAIMS, POLICIES.replace("M,40,2024-08-10,10", "M,40,2024-08-10,25"), "E1", "yrt.rates has no rate"),
-        (CLAIMS, POLICIES.replace(",rating,", ",other,"), None, "rating is missing"),
-    ],
-)
-def test_a_record_with_no_rate_is_a_finding(tmp_path, claims, policies, key, words):
-    errors = written(tmp_path, claims=claims, policies=policies).review().findings.filter(severity="error")
-    assert set(errors["key"]) == {key}
-    assert errors["message"].str.contains(words, literal=True).any()
+def errors_in(root, claims, policies):
+    errors = written(root, claims=claims, policies=policies).review().findings.filter(severity="error")
+    return dict(errors.group_by("key").agg(pl.col("message").str.join(" ")).rows())
+
+
+def test_a_record_with_no_rate_is_a_finding(tmp_path):
+    policies = POLICIES.replace("1,ON,F5", "1,ON,F6").replace("M,40,2024-08-10,10", "M,40,2024-08-10,25")
+    errors = errors_in(tmp_path, CLAIMS.replace(",X\n", ",Y\n"), policies)
+    assert errors.keys() == {"B", "R1", "E1"}
+    assert "has no rates for this claim's diagnosis" in errors["B"]
+    assert "flat_extra has no rate" in errors["R1"]
+    assert "yrt.rates has no rate" in errors["E1"]
+
+
+def test_so_are_outliving_a_table_and_lacking_a_column_whose_blanks_have_a_rate(tmp_path):
+    errors = errors_in(
+        tmp_path, CLAIMS.replace("6,65,5000", "6,70,5000"), POLICIES.replace(",rating,", ",other,")
+    )
+    assert errors.keys() == {"B", None}
+    assert "ltd.recovery has no rate for an age" in errors["B"]
+    assert "rating is missing" in errors[None]
 
 
 def test_a_shock_to_terminations_counts_once_and_one_to_mortality_reaches_deaths(book):
