@@ -21,8 +21,10 @@ from closebook_contracts.own_columns import keys_used
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS
 
 _OF_SOME = {"last_month": pl.Int64, "below_floor": pl.Float64, "refunds_value": pl.Float64}
-_FLAGS = dict.fromkeys(("monthly", "estimated", "incurred"), pl.Boolean)
-_COVERED = pl.Schema({**RECORDS, "date": pl.Date, "owner": pl.String, **_FLAGS, **_OF_SOME})
+_TERMS = {"date": pl.Date, "owner": pl.String} | dict.fromkeys(
+    ("monthly", "estimated", "incurred"), pl.Boolean
+)
+_COVERED = pl.DataFrame(schema=[*RECORDS.items(), *_TERMS.items(), *_OF_SOME.items()])
 
 
 def owner_named(scope: ValuationInputs, name: str) -> Calculation:
@@ -33,7 +35,7 @@ def covered_rows(scope: ValuationInputs, benefits: Collection[str]) -> pl.DataFr
     """The values of these benefits and products, as `ceded_shares` takes them."""
     # The order of the ceded cash flows decides the last bit of CALM's sums, and stored runs have this one.
     owners = sorted(scope.earlier, key=lambda calculation: calculation.value.__module__)
-    return pl.concat([_COVERED.to_frame(), *(scope.part(_described, owner, benefits) for owner in owners)])
+    return pl.concat([_COVERED, *(scope.part(_described, owner, benefits) for owner in owners)])
 
 
 def _described(scope: ValuationInputs, owner: Calculation, benefits: Collection[str]) -> pl.DataFrame:
@@ -41,7 +43,7 @@ def _described(scope: ValuationInputs, owner: Calculation, benefits: Collection[
     rows = scope.valued_by(owner).records
     rows = rows.filter(pl.col("benefit").is_in(list(benefits)), pl.col("component").is_in(cedable))
     if rows.is_empty():
-        return _COVERED.to_frame()
+        return _COVERED
     incurred = pl.col("component").is_in([c.name for c in owner.components if c.incurred_claims])
     if extract := owner.records:
         terms = scope[extract].select(
@@ -66,7 +68,7 @@ def _described(scope: ValuationInputs, owner: Calculation, benefits: Collection[
             estimated=not owner.by_record,
             incurred=incurred,
         )
-        .select(*_COVERED)
+        .select(_COVERED.columns)
     )
 
 
