@@ -92,6 +92,8 @@ def extracts(later):
             R,dental,refund,12000
             POOLED,dental,{either("refund", "pooled")},12000
         """,
+        "coverage_terms": "group_id,benefit,renewal_date,annual_fee,annual_expense\n"
+        f"IN,ltd,2027-01-01,{either('100,100', ',')}",
         "refund_accounts": "group_id,accounting_date,opening_balance,opening_cfr,opening_liability,retention_rate,"
         f"pool_charge_rate,credited_rate,cfr_target_rate\nR{account}" + either(f"\nPOOLED{account}", ""),
         "premiums": "\n".join(

@@ -20,6 +20,7 @@ from closebook_contracts.basis.changes import with_fields
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.exclusions import IS_ASO, set_aside, without
 from closebook_contracts.extracts import all_extracts
+from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
@@ -140,6 +141,7 @@ def _under_new_arrangements(opening: Opening, now: CloseData) -> Opening | None:
     tables = {COVERAGES.name: coverages, REFUND_ACCOUNTS.name: _accounts_left(data, coverages, now)}
     if not (coverages["arrangement"] == "aso").equals(was["arrangement"] == "aso"):
         tables |= _insured_claims(data, coverages, now)
+        tables[COVERAGE_TERMS.name] = _fees_left(data[COVERAGE_TERMS], coverages)
     return revalued(with_tables(data, tables))
 
 
@@ -157,6 +159,15 @@ def _accounts_left(opening: CloseData, coverages: pl.DataFrame, now: CloseData) 
     )
     left = accounts.join(closed, on="account", how="anti", maintain_order="left")
     return left.update(terms, on="account", include_nulls=True).drop("account")
+
+
+def _fees_left(terms: pl.DataFrame, coverages: pl.DataFrame) -> pl.DataFrame:
+    """Only an ASO coverage has a fee."""
+    insured = coverages.remove(arrangement="aso").select(COVERAGES.key)
+    no_fee = insured.with_columns(
+        pl.lit(None, pl.Float64).alias(name) for name in ("annual_fee", "annual_expense")
+    )
+    return terms.update(no_fee, on=COVERAGES.key, include_nulls=True)
 
 
 def _insured_claims(opening: CloseData, coverages: pl.DataFrame, now: CloseData) -> dict[str, pl.DataFrame]:
