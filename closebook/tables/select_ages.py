@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import pairwise
 from math import log
-from statistics import median
+from statistics import median, pstdev
 
 from closebook.errors import InputError
 from closebook.tables.cells import Cell
@@ -54,6 +54,11 @@ def _graded_by_issue_age(rates: dict[tuple[int, int], float]) -> bool:
     ]
     if len(steps) < 3:
         return False
-    along_row, along_diagonal = map(median, zip(*steps, strict=True))
+    rows, diagonals = zip(*steps, strict=True)
+    if 4 * pstdev(rows) < pstdev(
+        diagonals
+    ):  # one factor of selection on every row, which only the attained age gives
+        return False
+    along_row, along_diagonal = median(rows), median(diagonals)
     close = 1 if last > _WORN_OFF_YEARS else 0.25
     return bool(-0.25 * along_row < along_diagonal < close * along_row)

@@ -122,6 +122,18 @@ def test_a_select_tables_cells_show_its_age(load):
     assert rate(load(Mortality, stops_short), 50, 2) == 0.2
 
 
+def test_select_factors_on_the_attained_age_are_read_although_they_match_a_years_ageing(load):
+    def ultimate(age):
+        return 0.0005 + 0.00002 * 1.1**age
+
+    rows = [
+        ",".join(map(str, [age, *(ultimate(age) * 1.1 ** (t - 6) for t in range(1, 7))]))
+        for age in range(20, 86)
+    ]
+    table = load(Mortality, " / ".join(["Age,1,2,3,4,5,6", *rows]))
+    assert rate(table, 40, 3) == pytest.approx(ultimate(42) / 1.1**3)
+
+
 def test_doubts_are_warnings(book):
     book.write(basis='interest.rate = "curve.csv"\n[products.term]\nkind = "term"\nmortality = "q.csv"')
     (book.root / "curve.csv").write_text("Date,1 Yr,10 Yr\n2026-06-30,4,5\n")
