@@ -27,7 +27,11 @@ def test_every_folder_is_a_group():
 
 def test_a_valuation_reads_the_lines_above_it_and_none_beside_it():
     assert plan.valued_before(plan.WAIVER) == []
-    assert plan.valued_before(plan.KNOWN_WITHIN_IBNR) == [*plan.BY_RECORD, plan.UNREPORTED_CLAIMS]
+    assert plan.valued_before(plan.KNOWN_WITHIN_IBNR) == [
+        *plan.BY_RECORD,
+        plan.OTHER_MODELS,
+        plan.UNREPORTED_CLAIMS,
+    ]
 
 
 def test_a_calculation_by_record_has_a_unique_key_and_declares_only_its_own_columns():
