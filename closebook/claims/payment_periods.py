@@ -55,7 +55,8 @@ class Periods(NamedTuple):
 
     def where(self, chosen: NDArray[np.bool_]) -> "Periods":
         rows = slice(None) if chosen.all() else np.flatnonzero(chosen)
-        return self._make(column[rows] for column in self)
+        columns: list[Any] = [column[rows] for column in self]
+        return Periods(*columns)
 
     def to_come(self) -> "Periods":
         """The parts after the valuation date. Where `after` ends within a month, the rest of that month counts."""

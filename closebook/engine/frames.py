@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-_TYPES = {float: pl.Float64, int: pl.Int64, bool: pl.Boolean, str: pl.String}
+_TYPES: dict[type, Any] = {float: pl.Float64, int: pl.Int64, bool: pl.Boolean, str: pl.String}
 
 
 def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFrame:
@@ -20,6 +20,7 @@ def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFra
         if isinstance(default, pl.Expr):
             filled[name] = pl.coalesce(name if name in present else pl.lit(None), default)
             continue
+        dtype: Any
         dtype, value = (default, None) if isinstance(default, type) else (_TYPES[type(default)], default)
         if name not in present:
             filled[name] = pl.lit(value, dtype)

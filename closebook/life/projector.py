@@ -88,7 +88,8 @@ class Projector:
             later = self._after_lapses(windows, premiums_end > lapses_end, survival, amounts, weights)
             sums, survival = sums + later, survival * later.survival
 
-        pv, flows = sums.pv, {}
+        pv = sums.pv
+        flows: ByName = {}
         for name, flow in self._running.items():
             flows[name] = np.zeros(steps + 1)
             flow.in_steps(flows[name])[:] = sums.flows[name]
