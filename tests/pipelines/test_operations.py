@@ -6,6 +6,7 @@ import re
 import socket
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import dagster as dg
@@ -16,6 +17,7 @@ from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
 from closebook.errors import InputError
 from closebook_assets.definitions import all_assets
 from closebook_assets.disclosures.tables import footing
+from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS
 from closebook_pipelines import backfills, notifying
 from closebook_pipelines.definitions import close_definitions, defs
 from closebook_pipelines.launch import book_instance, run_close
@@ -74,7 +76,8 @@ def merged(told):
         )
         own = dg.Definitions(assets=[board_pack], asset_checks=[within_plan])
         both = dg.Definitions.merge(close_definitions(settings), own)
-        patch.setattr(footing, "_SCHEDULES", [("ibnr", pl.col("ibnr") * 2, pl.col("valued_as") == "ibnr")])
+        doubled = replace(UNREPORTED_CLAIMS.schedules[0], amount=pl.col("ibnr") * 2)
+        patch.setattr(footing, "_SCHEDULES", [(UNREPORTED_CLAIMS, doubled)])
         with book_instance(Book(run.folder.parents[2])) as quick:
             result = both.resolve_job_def("close").execute_in_process(
                 instance=quick, partition_key="2026Q3", raise_on_error=False
