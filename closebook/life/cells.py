@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from closebook.engine.frames import as_floats
 from closebook.engine.kernel import Floats, Integers, cell_months
-from closebook.life.lives import OF_EACH_LIFE, SECOND, as_second_life
+from closebook.life.lives import OF_EACH_LIFE, SECOND, as_second_life, unshared_keys
 from closebook.life.policies import PERIODS
 from closebook.life.product import Product
 from closebook.rates import ByYear, Rates, rate_keys
@@ -32,7 +32,8 @@ class Cells:
         self.product, rates = product, [*product_rates(product), *other_rates]
         self._rate_keys = rate_keys(*rates)
         rated = with_rated_amounts(policies, self._rate_keys)
-        self.policies, self.cells = rate_cells(rated, rates, *_exact_keys(product))
+        seconds = (SECOND + key for key in unshared_keys(policies, product))
+        self.policies, self.cells = rate_cells(rated, rates, *_exact_keys(product), *seconds)
         self.year_count = int(policies["term_years"].to_numpy().max())
         self.years = _with_rates(cell_months(self.cells, self.year_count), product)
 
@@ -183,12 +184,14 @@ def _with_other_claims(rates: pl.DataFrame, grid: pl.DataFrame, product: Product
     """The second life's death, an illness or an accident."""
     first = pl.col("annual_death_rate")
     if product.lives != "single":
-        second = pl.lit(_death_rates(as_second_life(grid), product))
+        second = pl.lit(_death_rates(as_second_life(grid, product), product))
         ends = 1 - (1 - first) * (1 - second) if product.lives == "joint" else first * second
         return rates.with_columns(first_death_rate=first, second_death_rate=second, annual_death_rate=ends)
     if product.rider:
         event = product.rider.annual_rates(grid)
-        ends = 1 - (1 - first) * (1 - event.fill_null(0)) if product.critical_illness else first
+        known = event.fill_null(0)
+        # Accidents are among the deaths, so deaths are never the fewer.
+        ends = 1 - (1 - first) * (1 - known) if product.critical_illness else first.clip(lower_bound=known)
         return rates.with_columns(
             annual_mortality_rate=first, annual_event_rate=event, annual_death_rate=ends
         )

@@ -8,6 +8,8 @@ from closebook.conventions.dates import age_last_birthday
 from closebook.engine.frames import with_defaults
 from closebook.engine.problems import Rule
 from closebook.life.product import Product
+from closebook.rates import rate_keys
+from closebook.tables.keys import MEASURES
 
 SECOND = "second_"
 DEAD_LIVES = ("first", "second", "both")
@@ -48,10 +50,27 @@ def with_lives(policies: pl.DataFrame, product: Product, aged_on: pl.Expr) -> pl
     )
 
 
-def as_second_life(rows: pl.DataFrame) -> pl.DataFrame:
+def shared_keys(product: Product) -> list[str]:
+    """The keys of mortality, such as `rate_class`, that two lives share unless the second has its own."""
+    if product.lives == "single":
+        return []
+    keys = rate_keys(product.mortality, product.improvement.scale if product.improvement else None)
+    return [key for key in keys if key not in (*OF_EACH_LIFE, *MEASURES) and not key.startswith(SECOND)]
+
+
+def unshared_keys(rows: pl.DataFrame, product: Product) -> list[str]:
+    """Those of `shared_keys` that some second life has for itself."""
+    keys = (key for key in shared_keys(product) if SECOND + key in rows.columns)
+    return [key for key in keys if rows[SECOND + key].count()]
+
+
+def as_second_life(rows: pl.DataFrame, product: Product) -> pl.DataFrame:
     """The rows with the second life's details in place of the first's."""
     known = [name for name in OF_EACH_LIFE if SECOND + name in rows.columns]
-    rows = rows.with_columns(pl.col(SECOND + name).alias(name) for name in known)
+    rows = rows.with_columns(
+        *(pl.col(SECOND + name).alias(name) for name in known),
+        *(pl.coalesce(SECOND + key, key).alias(key) for key in unshared_keys(rows, product)),
+    )
     if "age" in rows.columns:
         rows = rows.with_columns(age=pl.col("issue_age") + pl.col("policy_year") - 1)
     return rows

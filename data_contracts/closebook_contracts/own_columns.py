@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from closebook.life.lives import SECOND, shared_keys
 from closebook.rates import Rates, rate_keys
 from closebook.tables.company import KEY_COLUMNS
 from closebook.tables.keys import AGES_AND_TERMS, BLANK
@@ -74,4 +75,10 @@ def with_own_columns(extract: Extract, bases: Bases) -> Extract:
             own[name] = Column(
                 Kind.NUMBER if edges else Kind.ID, "The company's own", optional=not needed, blank=True
             )
+    if extract.name == "policies":
+        products = (each for basis in bases.resolved.values() for each in basis.products.values())
+        for key in sorted({key for each in products for key in shared_keys(each)}):
+            if (key in own or key in KEY_COLUMNS) and SECOND + key not in extract.columns:
+                kind = own[key].kind if key in own else Kind.ID
+                own.setdefault(SECOND + key, Column(kind, "The second life's", optional=True, blank=True))
     return replace(extract, own_columns=own) if own else extract

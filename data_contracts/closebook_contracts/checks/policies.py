@@ -187,7 +187,7 @@ def policy_past_table(data: CloseData) -> Iterator[pl.DataFrame]:
                 continue
             lives = {"issue_age": prepared.filter(FIRST_LIVES) if product.outlasts_a_death else prepared}
             if product.lives != "single":
-                lives["second_issue_age"] = as_second_life(prepared.filter(SECOND_LIVES))
+                lives["second_issue_age"] = as_second_life(prepared.filter(SECOND_LIVES), product)
             for column, rows in lives.items():
                 rows = rows.with_columns(mortality.last_ages(rows))
                 yield data.apply(replace(rule, column=column), POLICIES, rows)
