@@ -33,6 +33,7 @@ from closebook_assets.reinsurance.covered import (
 from closebook_assets.reinsurance.settled import settled_cessions
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.extracts.reinsurance import CATASTROPHES
 from closebook_contracts.results.reinsurance import CESSIONS, EXPOSURES, TREATIES
 
@@ -218,7 +219,7 @@ def reinsurance_of(gross: Sequence[Calculation]) -> Calculation:
     return Calculation(
         "reinsurance",
         _value,
-        reads=list(dict.fromkeys([CLAIM_PAYMENTS, CATASTROPHES, COVERAGES, *records])),
+        reads=list(dict.fromkeys([CLAIM_PAYMENTS, CATASTROPHES, COVERAGES, LIABILITY_CASH_FLOWS, *records])),
         applies=lambda scope: scope.has_treaties,
         writes=[TREATIES, EXPOSURES, CESSIONS],
         components=[

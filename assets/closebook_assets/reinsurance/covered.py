@@ -5,6 +5,7 @@ from math import isclose
 
 import polars as pl
 
+from closebook.accounting.other_models import BLOCK
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import CASH_FLOWS, RECORDS
 from closebook.rates.keyed import with_rated_amounts
@@ -14,8 +15,10 @@ from closebook.reinsurance.policies import death_benefits
 from closebook.reinsurance.treaties import Yrt
 from closebook.reinsurance.yrt import value_yrt
 from closebook_assets.calculation import Calculation, ValuationInputs
+from closebook_assets.liabilities.other_models import OTHER_MODELS
 from closebook_contracts.columns import Kind
 from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.own_columns import keys_used
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS
@@ -114,13 +117,17 @@ def shares_of(records: pl.DataFrame, owner: Calculation, weights: pl.DataFrame) 
 def flows_of_shares(scope: ValuationInputs, rows: pl.DataFrame) -> pl.DataFrame:
     """The cash flows of each row's `share`. The rows are all of one owner's for one benefit.
 
-    Records with different shares are valued again. Estimates run off as their line does.
+    Records and other models' blocks with different shares are valued again. Estimates run off as their line does.
     """
     owner, benefit = owner_named(scope, rows["owner"][0]), rows["benefit"][0]
     shares = rows["share"].to_numpy()
     flows, top = scope.valued_by(owner).cash_flows.filter(benefit=benefit), float(shares.max())
     if isclose(shares.min(), top):
         return scaled(flows, top)
+    if owner is OTHER_MODELS:
+        given = scope[LIABILITY_CASH_FLOWS].join(rows.select(*BLOCK, "share"), on=BLOCK, nulls_equal=True)
+        ceded = given.with_columns(pl.col("amount").cast(pl.Float64) * pl.col("share")).drop("share")
+        return owner.value(scope.with_rows(LIABILITY_CASH_FLOWS, ceded)).cash_flows
     if extract := owner.records:
         weights = rows.filter(pl.col("share") > 0).select(
             pl.col("record_id").alias(extract.key[0]), pl.col("share") / top

@@ -10,6 +10,7 @@ from closebook.errors import suggest
 from closebook.future_claims import paid_up
 from closebook.life.valuation import policy_problems
 from closebook.refunds.experience import HELD_HARMLESS
+from closebook.reinsurance.shares import in_scope
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Layer, RiskPremium, Treaty
 from closebook.reinsurance.yrt import yrt_problems
 from closebook_contracts.basis.bases import STATEMENT
@@ -18,6 +19,7 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.insured_lives import PAID_UP_LIVES
+from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.reinsurance import CATASTROPHES
 from closebook_contracts.findings import Rule, finding
@@ -75,6 +77,22 @@ def _problems(treaty: Treaty, data: CloseData, products: set[str], in_force: set
             yield f"yrt covers policies that pay on one life's death, with no rider. Give {benefit} another treaty."
         if benefit == paid_up.COMPONENT and (treaty.start_date or treaty.end_date):
             yield "Paid-up lives have no date of issue. Give them a treaty without dates."
+    yield from _on_other_models(treaty, data)
+
+
+def _on_other_models(treaty: Treaty, data: CloseData) -> Iterator[str]:
+    """Their cash flows name no life and no date of issue, so only a share of the whole can be ceded."""
+    if isinstance(treaty, Layer) or treaty.segment not in (None, *data.bases.segments):
+        return
+    needs_records = isinstance(treaty, RiskPremium) or getattr(treaty, "allowance_rate", None) is not None
+    if data.has(LIABILITY_CASH_FLOWS) and (needs_records or treaty.start_date or treaty.end_date):
+        flows = data.in_segment(data[LIABILITY_CASH_FLOWS], treaty.segment).filter(in_scope(treaty))
+        for benefit in flows["benefit"].unique():
+            yield (
+                f"The liability_cash_flows of {benefit} can be ceded only as a share on original terms. Use "
+                "coinsurance with no dates and no allowance_rate, and give the part that it covers a benefit "
+                "or group_id of its own."
+            )
 
 
 @check()
