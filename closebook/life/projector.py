@@ -101,7 +101,8 @@ class Projector:
             paid = np.zeros(len(cell))
             if until_months is None:
                 paid = amounts[name] * survival * self._at_term(flow, cell, term)
-            pv[name], flows[name] = paid * (growth[name] * factors)[stop], np.bincount(stop, paid, steps + 1)
+            pv[name] = paid * (growth[name] * factors)[stop]
+            flows[name] = np.bincount(stop, paid, steps + 1).astype(np.float64, copy=False)
         if now.any():
             pv = {name: value / factors[now] for name, value in pv.items()}
         return Projection(pv, {name: flows[name] * growth[name] for name in flows}, survival, self._timing)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.analysis.events import claim_events
+from closebook.refunds.policyholder_claims import RECEIVABLE
 from closebook_assets.analysis.movements.opening import Opening
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
 from closebook_assets.refunds.accounts import OF_PREMIUMS, RECOVERABLE_DEFICIT
-from closebook_assets.refunds.policyholder_claims import RECEIVABLE
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.exclusions import IS_ASO, ended_records

@@ -48,7 +48,8 @@ class _Sealed(Protocol):
 
 
 def as_booked(opening: CloseData, now: CloseData) -> Opening:
-    return Opening(opening, *(earlier(now, table, basis=STATEMENT) for table in (RECORD_VALUES, CASH_FLOWS)))
+    records, flows = (earlier(now, table, basis=STATEMENT) for table in (RECORD_VALUES, CASH_FLOWS))
+    return Opening(opening, records, flows)
 
 
 def revalued(data: CloseData) -> Opening:
