@@ -17,6 +17,7 @@ from closebook.rates.interest import Interest
 from closebook_assets.analysis.revaluation import with_tables
 from closebook_assets.calculation import Calculation
 from closebook_assets.valuer import Valuer
+from closebook_contracts.cache import Cache
 from closebook_contracts.columns import Kind
 from closebook_pipelines.explain.assumptions import Setting, settings_for, texts_in
 from closebook_pipelines.explain.decrements import Exits, Read, exits_of
@@ -154,8 +155,8 @@ class RecordCalculation:
     def _value(
         self, row: pl.DataFrame, interest: Interest | None = None
     ) -> tuple[Valuation, Trace, set[str]]:
-        # A copy, so that nothing that a benefit remembers about its extract cuts the trace short.
-        data = with_tables(self.books.data, {self.extract.name: row.clone()})
+        # A cache of its own, as a valuation that was reused would leave no trace.
+        data = replace(with_tables(self.books.data, {self.extract.name: row}), cache=Cache())
         if interest:
             bases = data.bases.resolved.items()
             resolved = {place: basis.model_copy(update={"interest": interest}) for place, basis in bases}

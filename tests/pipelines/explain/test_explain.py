@@ -191,8 +191,16 @@ def test_every_kind_of_record_in_the_demo_is_explained_to_the_cent(demo_run):
             assert all(exits.decrements for exits in calculation.exits.values()), name
 
 
+def test_a_record_is_traced_although_its_file_has_just_been_valued():
+    again = Books(books().run, "statement")
+    again.valuer.records("statement")
+    calculation = explain_subject(again, find(again, "W1")).calculation
+    assert calculation.parts.streams and not calculation.parts.pasted
+
+
 def is_traced_to_its_tables(calculation):
     if calculation.calculation.name == "policies":
         product = calculation.basis.products[calculation.row["product"].item()]
-        return product.kind in ("term", "endowment", "whole_life", "annuity")
+        one_table = product.lives == "single" and not product.critical_illness
+        return one_table and product.kind in ("term", "endowment", "whole_life", "annuity")
     return calculation.calculation.name in ("ltd", "std", "waiver")
