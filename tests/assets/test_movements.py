@@ -197,7 +197,7 @@ def test_in_the_demo_next_to_nothing_is_unexplained(demo_book):
 def test_the_demo_changes_one_assumption_in_its_last_quarter(demo_run):
     changed = demo_run.table("movements").drop_nulls("assumption")
     changed = changed.remove(pl.col("assumption").str.ends_with("(not indexed)"))
-    assert set(changed["assumption"]) == {"paid_up_life.annual_expense"}
+    assert set(changed["assumption"]) == {"paid_up_life.annual_expense", "inflation (years start afresh)"}
     assert changed.filter(component="paid_up_life")["amount"].sum() > 0
 
 

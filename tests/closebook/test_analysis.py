@@ -99,6 +99,6 @@ def test_a_reserve_beyond_its_cash_flows_earns_the_quarters_rate():
 
 def test_records_are_cut_to_the_lives_that_stay():
     record = {"valued_as": "ltd", "record_id": "A", "expected_deaths": 0.5, "expected_terminations": 1.5}
-    opening = money({"amount": 1000, "lives": 10.0}, **LINE, **record)
+    opening = money({"amount": 1000, "lives": 10.0}, **LINE, **record).with_columns(group_id=None)
     assert expected_survivors(opening, opening)["amount"].item() == 800
     assert with_lives_left(opening, opening.with_columns(lives=7.0))["amount"].item() == 700

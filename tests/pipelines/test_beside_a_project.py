@@ -6,13 +6,14 @@ import sys
 from pathlib import Path
 from zipfile import ZipFile
 
-from closebook_assets.lineage.describing import code_version
 from hatchling.builders.wheel import WheelBuilder
+
+from closebook_assets.disclosures.lineage.description import code_version
 
 PROJECT = """
 import assets, pipelines.orders, data_contracts.orders
 import closebook_assets.queries, closebook_pipelines.definitions, pipelines.definitions
-from closebook_assets.lineage.describing import code_version
+from closebook_assets.disclosures.lineage.description import code_version
 
 assert pipelines.definitions.defs is closebook_pipelines.definitions.defs
 print(assets.OWNER, pipelines.orders.OWNER, data_contracts.orders.OWNER, code_version(), closebook_assets.queries.SQL)
