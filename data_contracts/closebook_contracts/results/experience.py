@@ -10,6 +10,13 @@ from closebook_contracts.contract import Result
 from closebook_contracts.results.common import count_of_lives, line_segment, money
 
 _SECTION = "Experience"
+EARNINGS_SECTIONS = {
+    "expected_profit": "Expected profit on business in force",
+    "new_business": "Impact of new business",
+    "experience": "Experience gains and losses",
+    "assumptions": "Changes of assumption",
+    "other": "Other",
+}
 
 
 class ExitsByDuration(pa.DataFrameModel):
@@ -94,6 +101,21 @@ class ReserveRunOff(pa.DataFrameModel):
     undated: Decimal = money("IBNR now that may or may not be for claims incurred by then", additive=False)
 
 
+class SourceOfEarnings(pa.DataFrameModel):
+    """The quarter's profit before current tax, by line of business. Income is positive and cost negative."""
+
+    segment: str = line_segment()
+    position: int = column(Kind.INTEGER, "The source's place in the order, which is the same in every line")
+    section: str = column(Kind.CODE, "The part of the analysis", codes=tuple(EARNINGS_SECTIONS))
+    source: str = column(Kind.NAME, "The source of profit")
+    description: str = column(Kind.TEXT, "The source in words")
+    expected: Decimal = money("For experience: what was expected, on the best estimate", optional=True)
+    actual: Decimal = money("For experience: what happened", optional=True)
+    profit: Decimal = money("The gain; for experience, actual less expected")
+    incomplete: bool = column(Kind.FLAG, "Whether cash that belongs in this row is unknown")
+    note: str = column(Kind.TEXT, "What the figure leaves out or assumes", optional=True)
+
+
 class ProfitBySource(pa.DataFrameModel):
     """The quarter's accounting profit, before current tax. Rows whose cash is expected are estimates."""
 
@@ -141,6 +163,9 @@ RESERVE_RUN_OFF = Result(
     ("benefit", "claims", "held_at"),
     "Run-off of earlier reserves",
     _SECTION,
+)
+SOURCE_OF_EARNINGS = Result(
+    "source_of_earnings", SourceOfEarnings, ("segment", "position"), "Source of earnings", "Profit"
 )
 PROFIT_BY_SOURCE = Result(
     "profit_by_source", ProfitBySource, ("position", "cash_from"), "Profit by source", _SECTION

@@ -13,7 +13,7 @@ from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.controls import LEDGER
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.results.analysis import EXPECTED_CASH_FLOWS, MOVEMENTS
-from closebook_contracts.results.experience import DISTRIBUTABLE_PROFIT, PROFIT_BY_SOURCE
+from closebook_contracts.results.experience import DISTRIBUTABLE_PROFIT, PROFIT_BY_SOURCE, SOURCE_OF_EARNINGS
 from closebook_contracts.results.liabilities import LIABILITIES
 
 PROFIT_READS: list[Contract] = [
@@ -38,6 +38,7 @@ def profit_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
         rows if data.previous else None, opening, required_capital(data)
     )
     return {
+        SOURCE_OF_EARNINGS: SOURCE_OF_EARNINGS.dtypes.to_frame(),
         PROFIT_BY_SOURCE: pl.DataFrame(by_source, schema=PROFIT_BY_SOURCE.dtypes),
         DISTRIBUTABLE_PROFIT: pl.DataFrame([distributable], schema=DISTRIBUTABLE_PROFIT.dtypes),
     }

@@ -16,6 +16,7 @@ from closebook_contracts.results.experience import (
     LOSS_RATIOS,
     PROFIT_BY_SOURCE,
     RESERVE_RUN_OFF,
+    SOURCE_OF_EARNINGS,
 )
 
 
@@ -27,6 +28,6 @@ def measure_experience(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return claim_tables(data) | {EXITS_BY_DURATION: exits_by_duration(data)}
 
 
-@table_step(reads=PROFIT_READS, writes=[PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT])
+@table_step(reads=PROFIT_READS, writes=[SOURCE_OF_EARNINGS, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT])
 def find_sources_of_profit(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return profit_tables(data)
