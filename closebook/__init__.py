@@ -26,6 +26,9 @@ _MODULES = {
     "future_claims.creditor": ["CreditorAssumptions"],
     "life.product": ["Product"],
     "ibnr.methods": ["ChainLadder", "BornhuetterFerguson", "CapeCod"],
+    "ifrs17.terms": ["ContractGroup", "ReportingPeriod"],
+    "ifrs17.balances": ["open_group"],
+    "ifrs17.roll": ["roll_group"],
 }
 _HOME = {name: f"closebook.{module}" for module, names in _MODULES.items() for name in names}
 # The one name that needs a book. Nothing in the library uses it.

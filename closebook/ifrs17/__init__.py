@@ -1,0 +1,1 @@
+"""IFRS 17. Numbers in brackets are the standard's paragraphs."""
