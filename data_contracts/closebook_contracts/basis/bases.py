@@ -99,12 +99,20 @@ def load_bases(content: bytes, file: str, tables: TableLoader | None = None) -> 
     bases = Bases({k: v for k, v in resolved.items() if v}, {k: v for k, v in terms.items() if v}, extends)
     for key, problem in _segment_problems(bases):
         resolver.refuse(key, problem)
-    if (capital := bases.settings.required_capital) and capital.basis not in (None, *bases.names):
-        resolver.refuse(
-            ("required_capital", "basis"), f"No such basis. {suggest(str(capital.basis), bases.names)}"
-        )
+    for key, named in _bases_named(bases.settings):
+        if named not in (None, *bases.names):
+            resolver.refuse(key, f"No such basis. {suggest(str(named), bases.names)}")
     resolver.finish()
     return bases
+
+
+def _bases_named(settings: Settings) -> Iterator[tuple[Key, str | None]]:
+    if capital := settings.required_capital:
+        yield ("required_capital", "basis"), capital.basis
+    if ifrs17 := settings.ifrs17:
+        yield ("ifrs17", "basis"), ifrs17.basis
+        yield ("ifrs17", "risk_adjustment", "margins"), ifrs17.risk_adjustment.margins
+        yield ("ifrs17", "risk_adjustment", "shock"), ifrs17.risk_adjustment.shock
 
 
 class Resolver:

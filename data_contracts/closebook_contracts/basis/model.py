@@ -13,6 +13,7 @@ from closebook_contracts.basis.checks import CheckSettings
 from closebook_contracts.basis.claims import ReportedClaimSections
 from closebook_contracts.basis.future_claims import FutureClaimSections
 from closebook_contracts.basis.ibnr import IbnrSections
+from closebook_contracts.basis.ifrs17 import Ifrs17Settings
 from closebook_contracts.basis.life import LifeSections
 from closebook_contracts.basis.reinsurance import ReinsuranceSections
 from closebook_contracts.basis.scenarios import ScenarioSections
@@ -22,7 +23,7 @@ from closebook_contracts.reading import ReadingSettings
 FORMAT = 1
 
 
-class Settings(AccountingSettings, AnalysisSettings, CheckSettings, ReadingSettings):
+class Settings(Ifrs17Settings, AccountingSettings, AnalysisSettings, CheckSettings, ReadingSettings):
     """What holds for the whole close, and so cannot differ by basis or segment."""
 
     format: Literal[1]

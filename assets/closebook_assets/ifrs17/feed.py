@@ -1,0 +1,196 @@
+"""A feed is a function from the `Quarter` to a `Feed`: one kind of business as groups of contracts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from closebook.engine.kernel import Floats
+from closebook.ifrs17.risk_adjustment import at_confidence_level, cost_of_capital
+from closebook.rates.interest import Interest
+from closebook.rates.scales import Curve
+from closebook_assets.calculation import ValuationInputs
+from closebook_assets.plan import CALCULATIONS
+from closebook_assets.trace import Watched
+from closebook_assets.valuer import Valuer
+from closebook_contracts.basis.bases import Bases
+from closebook_contracts.basis.ifrs17 import Ifrs17, Portfolio
+from closebook_contracts.basis.ifrs17_bases import ESTIMATE, MARGINS, SHOCK, source_bases, with_ifrs17_bases
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.contract import Contract
+from closebook_contracts.inputs import read_bases
+from closebook_contracts.results.ifrs17 import IFRS17_CURVES
+
+_LONGEST_TERM_YEARS = 150
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Amounts are in the segment's currency, and positive for income and outgo alike. Reinsurance held is as the
+    reinsurer would enter it. Any frame may be left out.
+    """
+
+    groups: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`group, portfolio, segment, cohort, profitability, model, held`, and optionally `default_rate`.
+
+    `transition` is true of a group that comes in at its closing estimate, with no result for the quarter. By default
+    that is one with no `new` estimate, in the first close under IFRS 17. Only then are `unearned` and `deferred` read.
+    """
+    covers: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`IFRS17_COVERS`."""
+    contracts: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`IFRS17_CONTRACTS`, with the feed's own rows of the previous close."""
+    flows: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`group, estimate, basis, month` and any of the lists of `IFRS17_CASH_FLOWS` but the two of risk.
+
+    Here claims leave out expenses, which are `expenses` and `expenses_in_advance`. `new` and `closing` are given on each
+    of `Quarter.bases`, and `financial` on the first alone. A list that is all null there is not restated.
+    """
+    actuals: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`group, kind, amount, stands_in`, which is true of an expected amount. A kind that is left out is as expected."""
+    lines: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`IFRS17_LINES`."""
+    findings: Sequence[pl.DataFrame] = ()
+    """Warnings."""
+
+
+def group_name(portfolio: pl.Expr, cohort: pl.Expr, profitability: pl.Expr) -> pl.Expr:
+    """As in term/2026/remaining. A part that is null is left out."""
+    return pl.concat_str(portfolio, cohort, profitability, separator="/", ignore_nulls=True).alias("group")
+
+
+def month_of(month: pl.Expr, in_advance: pl.Expr) -> pl.Expr:
+    """The month of an estimate, from 1, that holds a row of `Valuation.cash_flows`. What is due now is in the first."""
+    return pl.max_horizontal(month + in_advance.fill_null(False), 1).alias("month")
+
+
+def yearly_rates(interest: Interest | None) -> tuple[float, ...]:
+    """Spot rates for 1, 2, 3... years, up to the term from which they are flat."""
+    if interest is None:
+        return (0.0,)
+    rates = np.round(interest.rate.at(np.arange(1, _LONGEST_TERM_YEARS + 1)) + interest.spread, 12)
+    return tuple(rates[: np.flatnonzero(np.diff(rates, prepend=np.inf))[-1] + 1].tolist())
+
+
+def as_interest(rates: Sequence[float]) -> Interest:
+    return Interest(rate=Curve.of(list(rates)))
+
+
+@dataclass(frozen=True)
+class Quarter:
+    """All that a feed may read."""
+
+    data: CloseData
+    """Every extract and valuation table, and the book's own bases."""
+    booked: Valuer
+    """The close's valuer."""
+
+    @cached_property
+    def settings(self) -> Ifrs17:
+        return self.data.bases.settings.ifrs17 or Ifrs17()
+
+    @property
+    def end(self) -> date:
+        return self.data.valuation_date
+
+    @property
+    def start(self) -> date:
+        """The last day of the quarter before."""
+        return self.end.replace(month=self.end.month - 2, day=1) - timedelta(days=1)
+
+    @property
+    def segments(self) -> list[str | None]:
+        return [None, *self.data.bases.segments]
+
+    @property
+    def bases(self) -> list[str]:
+        """Those to project on: ESTIMATE, and then MARGINS, SHOCK or both."""
+        return list(source_bases(self.data.bases))
+
+    @cached_property
+    def valuer(self) -> Valuer:
+        """For those bases. It reuses each of the close's valuations whose assumptions are the same."""
+        bases = with_ifrs17_bases(self.data.bases, source_bases(self.data.bases))
+        return Valuer(replace(self.booked.data, bases=bases), fixed_from=self.booked)
+
+    def scope(self, basis: str, segment: str | None) -> ValuationInputs:
+        valuer = self.valuer
+        places = list(valuer.data.bases.resolved)
+        earlier = {c: Watched(places, lambda place, c=c: valuer.value(c, *place)) for c in CALCULATIONS}  # type: ignore[misc]
+        return ValuationInputs(valuer.data, basis, segment, earlier)
+
+    def opening_scope(self, basis: str, segment: str | None) -> ValuationInputs:
+        """This close's tables at the quarter's start, on the previous close's assumptions where it had them."""
+        now = self.valuer.data.bases
+        bases = replace(now, resolved={**now.resolved, **self._previous_made})
+        return ValuationInputs(
+            replace(self.valuer.data, valuation_date=self.start, bases=bases), basis, segment
+        )
+
+    @cached_property
+    def _previous_made(self) -> dict[tuple[str, str | None], object]:
+        was = self.previous_bases
+        return dict(with_ifrs17_bases(was, source_bases(was)).resolved) if was else {}
+
+    @cached_property
+    def previous_bases(self) -> Bases | None:
+        """The previous close's, if it was under IFRS 17."""
+        if not (previous := self.data.previous) or self.is_transition:
+            return None
+        return self.data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+
+    @cached_property
+    def is_transition(self) -> bool:
+        """Whether there is no previous close, or it was not under IFRS 17."""
+        return self._curves_before.is_empty()
+
+    def before(self, contract: Contract, **equal: str) -> pl.DataFrame:
+        """The previous close's table, with no rows if it had none."""
+        table = self.data.before(contract, None, **equal)
+        return contract.dtypes.to_frame() if table is None else table
+
+    def portfolio(self, member: str, segment: str | None, default: str | None = None) -> str:
+        return self.settings.portfolio(member, segment, default)
+
+    def terms(self, portfolio: str) -> Portfolio:
+        return self.settings.terms(portfolio)
+
+    def cohort(self, day: pl.Expr) -> pl.Expr:
+        """The year in which the day's financial year ends."""
+        return (day.dt.year().cast(pl.Int64) + (day.dt.month() > self.settings.year_end_month)).alias(
+            "cohort"
+        )
+
+    def closing_rates(self, segment: str | None) -> tuple[float, ...]:
+        """The discount curve at the valuation date. `as_interest` discounts on it."""
+        place = ESTIMATE, segment if segment in self.segments else None
+        return yearly_rates(self.valuer.data.bases.resolved[place].interest)
+
+    def opening_rates(self, segment: str | None) -> tuple[float, ...]:
+        """The previous close's; at transition, this one's."""
+        return self.rates_before.get((segment, None)) or self.closing_rates(segment)
+
+    @cached_property
+    def rates_before(self) -> dict[tuple[str | None, str | None], tuple[float, ...]]:
+        """The previous close's curves, by segment and group."""
+        curves = self._curves_before.group_by("segment", "group").agg("rate")
+        return {(segment, group): tuple(rates) for segment, group, rates in curves.rows()}
+
+    @cached_property
+    def _curves_before(self) -> pl.DataFrame:
+        return self.before(IFRS17_CURVES)
+
+    @property
+    def risk_basis(self) -> str:
+        """The one whose excess over the estimate gives the risk adjustment."""
+        return MARGINS if self.settings.risk_adjustment.method == "margins" else SHOCK
+
+    def risk(self, excess: Floats, discount: Floats) -> Floats:
+        """The risk adjustment at the start of each month, from that excess by `value_left`. It is never below zero."""
+        terms, excess = self.settings.risk_adjustment, np.maximum(excess, 0)
+        if terms.confidence_level and terms.shock_percentile:
+            return at_confidence_level(excess, terms.shock_percentile, terms.confidence_level)
+        return excess if terms.cost_rate is None else cost_of_capital(excess, terms.cost_rate, discount)

@@ -1,0 +1,69 @@
+"""The bases on which IFRS 17 projects. They are made from the book's own, and appear in no other table."""
+
+from dataclasses import replace
+from typing import Any
+
+from pydantic import BaseModel
+
+from closebook.errors import InputError
+from closebook.life.fund_terms import Fund
+from closebook.life.product import Product
+from closebook_contracts.basis.bases import BEST_ESTIMATE, Bases
+from closebook_contracts.basis.changes import Change, applied, changes, with_fields
+from closebook_contracts.basis.ifrs17 import Ifrs17
+
+ESTIMATE, MARGINS, SHOCK = "ifrs17:estimate", "ifrs17:margins", "ifrs17:shock"
+
+_FINANCIAL = {"interest", "inflation", "calm", "stochastic", "credited_rate"}
+_FULFILMENT = {"method": "gross_premium", "floor": "none", "floor_by": "policy"}
+
+
+def source_bases(bases: Bases) -> dict[str, str]:
+    """For each that the section needs, the book's basis that it is made from."""
+    section = bases.settings.ifrs17 or Ifrs17()
+    risk = section.risk_adjustment
+    sources = {
+        ESTIMATE: section.basis or ("ifrs17" if "ifrs17" in bases.names else BEST_ESTIMATE),
+        MARGINS: risk.margins if risk.method == "margins" else None,
+        SHOCK: risk.shock,
+    }
+    return {name: source for name, source in sources.items() if source}
+
+
+def with_ifrs17_bases(bases: Bases, sources: dict[str, str]) -> Bases:
+    """A risk basis is the estimate's, with what its source changes of the non-financial assumptions."""
+    resolved, estimate = dict(bases.resolved), sources[ESTIMATE]
+    for name, source in sources.items():
+        made = _as_fulfilment(bases, estimate, name)
+        if name != ESTIMATE:
+            start = estimate if estimate in _ancestry(bases, source) else BEST_ESTIMATE
+            loaded = _as_fulfilment(bases, source, name)
+            keys = [key for c in changes(_as_fulfilment(bases, start, name), loaded) for key in c.keys]
+            margins = tuple((place, key) for place, key in keys if not {key[0], key[-1]} & _FINANCIAL)
+            try:
+                made = applied(made, Change(name, margins), loaded)
+            except ValueError:
+                raise InputError(
+                    f"The keys of the basis {source} do not fit on top of the basis {estimate}, as the risk "
+                    f'adjustment needs. Name a basis with extends = "{estimate}" under [ifrs17.risk_adjustment].'
+                ) from None
+        resolved |= made.resolved
+    return replace(bases, resolved=resolved, extends={**bases.extends, **sources})
+
+
+def _ancestry(bases: Bases, name: str) -> list[str]:
+    return [name] if name == BEST_ESTIMATE else [name, *_ancestry(bases, bases.extends[name])]
+
+
+def _as_fulfilment(bases: Bases, source: str, name: str) -> Bases:
+    """One basis under another name: cash flows alone, with no floor, and units that grow at the forward rates."""
+
+    def fulfilment(section: BaseModel, key: str, value: Any) -> Any:
+        if isinstance(section, Product):
+            return _FULFILMENT.get(key, value)
+        if isinstance(section, Fund) and key == "growth_rate":
+            return None
+        return key == "allow_negative" or value
+
+    places = ((segment, basis) for (own, segment), basis in bases.resolved.items() if own == source)
+    return replace(bases, resolved={(name, seg): with_fields(basis, fulfilment) for seg, basis in places})
