@@ -30,6 +30,10 @@ def soa_path(id: int) -> Path:
     return path
 
 
+def soa_name(id: int) -> str:
+    return _header(soa_path(id))[0]
+
+
 def recognise(identity: str, name: str, description: str) -> int | None:
     """The id of the SOA table that a file is, or was copied from. Its own number may be anybody's."""
     if not re.fullmatch("[0-9]{1,9}", identity) or not (path := _folder() / f"t{identity}.xml").is_file():

@@ -3,6 +3,7 @@
 import polars as pl
 
 from closebook.engine.frames import with_defaults
+from closebook_assets.disclosures.assumption_words import assumption_in_words
 from closebook_assets.disclosures.layout import Exhibit, heading
 from closebook_contracts.columns import Column, Kind
 
@@ -15,6 +16,7 @@ _STEPS = {
     "release_corrections": "Corrections in this release of closebook",
     "reclassification": "Transfers between segments and products",
     "transfers": "Transfers on a change of arrangement",
+    "assumptions": "Changes of assumption",
     "first_close": "First valued at this close",
 }
 _SINGLE_YEARS = 5
@@ -29,8 +31,8 @@ YEAR = (
 
 
 def step_title(step: str) -> str:
-    kind, colon, key = step.partition(":")
-    return _STEPS.get(step) or heading(kind) + colon + key
+    _, colon, key = step.partition(": ")
+    return f"Assumption ({assumption_in_words(key)})" if colon else _STEPS.get(step) or heading(step)
 
 
 def across(

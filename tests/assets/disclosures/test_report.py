@@ -80,7 +80,7 @@ def test_it_begins_with_the_total_its_change_and_the_largest_drivers(moved):
     summary = words(moved, "summary")
     assert "Net liability 707 Statement basis Change since 2026Q2 (293) Down 29.3% from 1,000" in summary
     assert (
-        "Assumption: ltd.margin LTD: (310) (310) Interest LTD: 10 10 Unexplained LTD: 7 7 Change (293)"
+        "Assumption (LTD: margin) LTD: (310) (310) Interest LTD: 10 10 Unexplained LTD: 7 7 Change (293)"
         in summary
     )
     assert f"2026Q2, run {closed_data().previous.run_id}" in summary

@@ -1,0 +1,193 @@
+"""Assumptions as an actuary would say them: "1987 GLTD basic, 90%" for a table and its multiplier."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import takewhile
+from pathlib import PureWindowsPath
+from typing import Any
+
+from closebook.errors import InputError
+from closebook.tables.soa import soa_name
+from closebook_assets.disclosures.layout import heading
+from closebook_contracts.basis.model import Settings
+
+Section = Mapping[str, Any]
+"""A part of a resolved basis, as plain data."""
+
+_UNSAID = ("products", "annuities", "treaties", "reinsurers")
+"""Parts of a key that the name after them makes plain."""
+_CODES = {"M": "male", "F": "female", "NS": "non-smoker", "S": "smoker"}
+_SHARE = re.compile(
+    r"(^|_)(rate|multipliers?|margin|share|ratio|factor|spread|shift|trend|inflation|indexation|percentile|"
+    r"volatility|probability|commission|approval|mortality|termination|death|recovery|incidence|lapse)(\.|$)"
+)
+_NO_SHARE = re.compile(r"exchange_rate|(^|_)(months|years?|age|amount)(\.|$)")
+_TABLE = re.compile(r"soa:\d+|.+\.(csv|tsv|txt|xlsx?|xlsm|xml|parquet)", re.IGNORECASE)
+_RATES = ("termination", "mortality", "death", "recovery", "incidence", "lapse")
+_EXPENSES = {"expense_rate": "", "renewal_expense": " a year", "annual_expense": " a year"}
+_NOT_KEY = ("interest", "reinsurance", "calm", "stochastic", "profit", *Settings.model_fields)
+_MOST_LISTED = 4
+
+
+def assumption_in_words(key: str) -> str:
+    """A key of basis.toml, or several with commas between them. `*` stands for several names."""
+    said = []
+    for one in key.split(", "):
+        parts = [part for part in one.split(".") if part != "*"]
+        first, *rest = [part for part in parts[:-1] if part not in _UNSAID] + parts[-1:]
+        details = ", ".join(_CODES.get(part) or in_sentence(part) for part in rest)
+        said.append(": ".join(filter(None, [heading(first), details])))
+    return "; ".join(said)
+
+
+def in_sentence(name: str) -> str:
+    words = heading(name)
+    return words if words[1:] != words[1:].lower() else words.lower()
+
+
+def value_in_words(key: str, value: str) -> str:
+    """A value of the table `assumptions`, where all but text is JSON."""
+    with suppress(ValueError):
+        return _value(key, json.loads(value))
+    return _value(key, value)
+
+
+def rate_table_in_words(*references: str) -> str:
+    """Tables that differ only in the end of their names, as by sex, go by what they share."""
+    names = list(dict.fromkeys(map(_table_name, references)))
+    if len(names) > 1 and all(reference.startswith("soa:") for reference in references):
+        words = zip(*(name.replace(",", " ,").split() for name in names), strict=False)
+        shared = [same[0] for same in takewhile(lambda same: len(set(same)) == 1, words)]
+        if re.search("[A-Za-z]", title := " ".join(shared).replace(" ,", ",").rstrip(",")):
+            return title
+    return _listed(names, "; ")
+
+
+def _table_name(reference: str) -> str:
+    if not reference.startswith("soa:"):
+        return f"Own table {PureWindowsPath(reference).name}"
+    number = reference.removeprefix("soa:")
+    with suppress(InputError):
+        name = re.sub(r"\s+[-\N{EN DASH}]\s+", ", ", soa_name(int(number)))
+        return name.replace("Basic Table", "basic").replace("Valutation Table", "valuation")
+    return f"SOA table {number}"
+
+
+def values_in_words(key: str, values: list[Any]) -> str:
+    """The values that one assumption has for several kinds of life."""
+    tables = [value for value in values if isinstance(value, str) and _TABLE.fullmatch(value)]
+    others = list(dict.fromkeys(_value(key, value) for value in values if value not in tables))
+    return _listed([rate_table_in_words(*tables)] * bool(tables) + others, "; ")
+
+
+def _value(key: str, value: Any) -> str:
+    match value:
+        case bool():
+            return "Yes" if value else "No"
+        case str():
+            return _table_name(value) if _TABLE.fullmatch(value) else _code(value)
+        case list():
+            return ", ".join(_value(key, part) for part in value)
+        case dict():
+            return ", ".join(f"{in_sentence(name)} {_value(name, part)}" for name, part in value.items())
+    dotted = key.replace(".", "._")
+    if _SHARE.search(dotted) and not _NO_SHARE.search(dotted):
+        return f"{value * 100:.10g}%"
+    return f"{value:,.10g}" if abs(value) >= 10_000 else f"{value:.10g}"
+
+
+def _code(text: str) -> str:
+    return heading(text) if re.fullmatch("[a-z][a-z_]*", text) else text
+
+
+def _listed(parts: list[str], joint: str) -> str:
+    more = len(parts) - _MOST_LISTED
+    return joint.join(parts[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+
+
+def _leaves(value: Any) -> list[Any]:
+    return [leaf for part in value.values() for leaf in _leaves(part)] if isinstance(value, dict) else [value]
+
+
+def key_assumptions(basis: Section) -> dict[tuple[str, ...], str]:
+    """What a reader would ask about first, by its key. Within a section the weightiest comes first."""
+    found = {}
+    if interest := basis.get("interest"):
+        rate, spread = _rates("rate", interest["rate"]), interest.get("spread", 0)
+        moved = f", {'plus' if spread > 0 else 'less'} {_value('spread', abs(spread))}" * bool(spread)
+        found["discount_rate",] = rate.replace("Own table", "Own curve") + moved
+    if "inflation" in basis:
+        found["inflation",] = _rates("inflation", basis["inflation"])
+    for name, section in basis.items():
+        if name not in _NOT_KEY:
+            found.update(_of_section((name,), section))
+    return found
+
+
+def _of_section(path: tuple[str, ...], section: Any) -> Iterator[tuple[tuple[str, ...], str]]:
+    if not isinstance(section, dict):
+        return
+    method = section.get("method", "gross_premium")
+    if method == "statutory" and "statutory" in section:  # it is booked on rates of its own
+        terms = section["statutory"]
+        parts = (
+            _code(terms["method"]),
+            _rates("", terms.get("mortality")),
+            _rates("rate", terms.get("rate")),
+        )
+        yield (*path, "statutory_reserve"), ", ".join([*filter(None, parts), *_by_issue(terms)])
+        return
+    if method != "gross_premium":
+        yield (*path, "method") if path[0] == "products" else path, _method(section)
+    for name in _RATES:
+        if section.get(name):
+            yield (*path, name), _decrement(name, section)
+    for name, measure in _EXPENSES.items() if path[0] != "ibnr" else ():
+        if section.get(name):
+            yield (*path, name), _rates(name, section[name]) + measure + _times("expense", section)
+    if section.get("margin") and "method" not in section:
+        yield (*path, "margin"), _value("margin", section["margin"])
+    for name, inner in section.items() if len(path) == 1 else ():
+        if name not in (*_RATES, "future_offsets"):
+            yield from _of_section((*path, name), inner)
+    if len(path) > 1:
+        yield from _of_section((*path, "disability"), section.get("disability"))
+
+
+def _by_issue(terms: Section) -> list[str]:
+    return [f"other terms from {min(terms['issued_from'])}"] if terms.get("issued_from") else []
+
+
+def _rates(name: str, value: Any) -> str:
+    """A list is by year, and its last rate goes on."""
+    if isinstance(value, list) and len(value) > 1:
+        return f"{_value(name, value[0])} at first, {_value(name, value[-1])} ultimately"
+    if isinstance(value, dict) and all(isinstance(leaf, list) for leaf in _leaves(value)):
+        return _listed(list(dict.fromkeys(_rates(name, leaf) for leaf in _leaves(value))), "; ")
+    return "" if value is None else values_in_words(name, _leaves(value))
+
+
+def _times(name: str, section: Section) -> str:
+    multiplier = section.get(f"{name}_multiplier", 1)
+    return "" if multiplier == 1 else f", {_rates('multiplier', multiplier)}"
+
+
+def _decrement(name: str, section: Section) -> str:
+    notes = {
+        "adjusted by duration": name == "termination" and section.get("duration_multipliers"),
+        "with improvement": name == "mortality" and section.get("improvement"),
+    }
+    said = _rates(name, section[name]) + _times(name, section)
+    return ", ".join([said, *(note for note, applies in notes.items() if applies)])
+
+
+def _method(section: Section) -> str:
+    shares = {
+        "{}": section.get("factor") or section.get("benefit_factor") or section.get("loss_ratio"),
+        "margin of {}": section.get("margin") or section.get("incidence_margin"),
+        "at the {} level": section.get("uncertainty", {}).get("percentile"),
+    }
+    said = [form.format(_rates("rate", share)) for form, share in shares.items() if share]
+    return ", ".join([heading(section["method"]), *said])
