@@ -49,9 +49,7 @@ def test_every_link_leads_somewhere_and_folded_detail_opens(page):
 
 def test_a_click_on_a_figure_lights_its_path_back_to_the_files(page):
     page.locator('#balance_sheet [data-component="disabled_life_reserve"] [data-column="statement"]').click()
-    lit = page.eval_on_selector_all(
-        "#lineage-graph .lineage-node.lit", "boxes => boxes.map(b => b.dataset.node)"
-    )
+    lit = page.eval_on_selector_all(".lineage-dock .lineage-node", "boxes => boxes.map(b => b.dataset.node)")
     assert {"balance_sheet", "disability_reserves", "file:2026Q3/disability_claims.csv"} <= set(lit)
     assert "ibnr" not in lit
     assert "disability_claims.csv" in page.inner_text(".lineage-dock")

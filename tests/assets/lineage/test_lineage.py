@@ -96,13 +96,16 @@ def test_a_click_on_a_figure_lights_its_path_back_to_the_files(lineage):
     with sync_api.sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page()
         page.set_content(f"{figures}{draw_lineage(lineage)}")
+        assert page.locator("[data-node]:visible, svg path").count() == 0
+        page.click('summary:has-text("Valuation")')
+        page.click('button[data-node="ibnr"]')
+        assert page.locator('.lineage-chosen [data-node="triangles"]').count() == 1
+        assert page.locator('.lineage-chosen [data-node="balance_sheet"]').count() == 0
 
         def lit(figure):
             page.click(figure)
             return set(
-                page.eval_on_selector_all(
-                    ".lineage-dock .lit[data-node]", "all => all.map(e => e.dataset.node)"
-                )
+                page.eval_on_selector_all(".lineage-dock [data-node]", "all => all.map(e => e.dataset.node)")
             )
 
         disability = {"file:2026Q3/disability_claims.csv", "file:soa:1482", "assumption:ltd", "liabilities"}

@@ -1,4 +1,4 @@
-"""A run's lineage as one piece of HTML that needs nothing else: an SVG, its style and its script."""
+"""A run's lineage as one piece of HTML that needs nothing else: its stages, and a script to draw a path."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -9,19 +9,20 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from closebook_assets.close import Close
+from closebook_assets.disclosures.layout import heading
 from closebook_assets.disclosures.lineage.description import BASIS, PREVIOUS_CLOSE, describe_lineage
+from closebook_contracts.results import all_results
 
 _STAGES = {
     "Files": ("files",),
     "Extracts and assumptions": ("extracts", "assumptions"),
     "Triangles and checks": ("triangles", "checks"),
     "Valuation": ("liabilities",),
-    "Refunds and recoveries": ("reinsurance", "refunds"),
-    "Analysis": ("scenarios", "accounting", "analysis"),
+    "Recoveries and other lines": ("reinsurance", "refunds", "scenarios", "accounting"),
+    "Analysis": ("analysis",),
+    "IFRS 17": ("ifrs17",),
     "Disclosures": ("disclosures",),
 }
-_SIZE = {"width": 158, "height": 17, "gap": 34, "pitch": 21, "top": 26}
-_LETTERS = 26
 _SOA = "soa:"
 
 
@@ -32,14 +33,14 @@ class _Node:
     sources: list[str] = field(default_factory=list)
     """The ids of the nodes that it is made from."""
     facts: Mapping[str, Any] = field(default_factory=dict)
-    column: int = 0
+    stage: str = ""
     row: int = 0
 
 
 def lineage_html(close: Close) -> Markup:
-    """The graph of all that the run has made so far. Put it in a page once, unescaped.
+    """The stages of all that the run has made so far. Put it in a page once, unescaped.
 
-    A click on any element of the page with `data-table` lights that table's path back to the files.
+    A click on any element of the page with `data-table` draws that table's path back to the files.
     `data-column` names a column of it. `data-benefit` and `data-component` keep to what books that line.
     """
     return draw_lineage(describe_lineage(close))
@@ -48,16 +49,13 @@ def lineage_html(close: Close) -> Markup:
 def draw_lineage(lineage: Mapping[str, Any]) -> Markup:
     """The same, from the `lineage` of a manifest."""
     nodes = _nodes(lineage)
-    titles = _place(nodes)
+    stages = _place(nodes)
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
     )
     page = environment.get_template("graph.html.j2").render(
         nodes={key: asdict(node) for key, node in nodes.items()},
-        titles=titles,
-        size=_SIZE,
-        rows=max(node.row for node in nodes.values()) + 1,
-        letters=_LETTERS,
+        stages=stages,
     )
     return Markup(page)
 
@@ -76,7 +74,9 @@ def _nodes(lineage: Mapping[str, Any]) -> dict[str, _Node]:
                 label = soa[0] + (f" and {len(soa) - 1} more" if soa[1:] else "")
                 files.append(f"file:{', '.join(soa)}")
                 nodes[files[-1]] = _Node(label, "files", facts={"name": ", ".join(soa)})
-            nodes[f"assumption:{key}"] = _Node(f"[{key}]", "assumptions", files, {"name": key})
+            nodes[f"assumption:{key}"] = _Node(
+                f"{heading(key)} assumptions", "assumptions", files, {"name": key}
+            )
     if previous := lineage["previous"]:
         facts = {
             "name": f"run {previous['run_id']} of {previous['close']}",
@@ -91,12 +91,15 @@ def _nodes(lineage: Mapping[str, Any]) -> dict[str, _Node]:
                 sources += basis_file
             shown = ("sha256", "rows", "sql", "columns", "origins", "benefit", "books")
             facts = {"name": name, **{key: entry[key] for key in shown if key in entry}}
-            nodes[name] = _Node(name, entry["group"], [s for s in sources if s in nodes], facts)
+            label = result.title if (result := all_results().get(name)) else heading(name)
+            nodes[name] = _Node(
+                label, entry["group"], [s for s in dict.fromkeys(sources) if s in nodes], facts
+            )
     return nodes
 
 
-def _place(nodes: dict[str, _Node]) -> list[str]:
-    """A column for each stage, ordered so that lines cross less. Returns the columns' titles."""
+def _place(nodes: dict[str, _Node]) -> dict[str, list[str]]:
+    """The nodes of each stage, ordered so that lines cross less."""
     stages = {
         title: keys
         for title, groups in _STAGES.items()
@@ -104,7 +107,7 @@ def _place(nodes: dict[str, _Node]) -> list[str]:
     }
     users = [source for keys in stages.values() for key in keys for source in nodes[key].sources]
     stages["Files"].sort(key=lambda key: users.index(key) if key in users else len(users))
-    for column, keys in enumerate(stages.values()):
+    for title, keys in stages.items():
         for row, key in enumerate(keys):
-            nodes[key].column, nodes[key].row = column, row
-    return list(stages)
+            nodes[key].stage, nodes[key].row = title, row
+    return stages
