@@ -18,6 +18,7 @@ select
     entries.entry,
     accounts.posted_to,
     accounts.account,
+    accounts.account_name,
     accounts.account_from,
     entries.segment,
     entries.component,

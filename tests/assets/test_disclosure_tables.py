@@ -99,6 +99,19 @@ def test_the_journal_uses_the_companys_codes_then_the_fallbacks(run):
     assert entry("ltd", "ceded_ibnr") == [("ceded_ibnr", "none", 50, 0), ("5000", "default", 0, 50)]
 
 
+def test_an_account_has_one_name():
+    codes = bases("""[accounts]
+        ibnr = { balance_sheet = "1", income = "5" }
+        cfr = { balance_sheet = "2", income = "5" }""").settings.accounts
+    accounts = roll_ups.journal_accounts(codes, {"2": "Policyholders' funds"})
+    names = dict(accounts.select("account", "account_name").rows())
+    assert accounts.select("account", "account_name").n_unique() == len(names)
+    assert names["2"] == "Policyholders' funds"
+    assert names["5"] == "Change in policy liabilities and related assets"
+    assert names["change_in_disabled_life_reserve"] == f"{names['disabled_life_reserve']}: change"
+    assert not any("_" in name for name in names.values())
+
+
 def bases(text):
     return load_bases(f"format = 1\n{text}".encode(), "basis.toml")
 

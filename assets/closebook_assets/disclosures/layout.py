@@ -58,15 +58,22 @@ _LEADING = (
 _MOVED = {"actual_expected": "Experience", "gross_ceded_net": "Balance sheet"} | dict.fromkeys(
     ("profit_by_source", "distributable_profit", "policy_profit", "profit_measures"), "Profit"
 )
-_ACRONYMS = "ibnr cfr err ltd std dac aso pv npv irr tpd cola cpi crvm fpt nlp cte calm uk us"
+_ACRONYMS = (
+    "ibnr cfr err ltd std dac aso pv npv irr tpd cola cpi crvm fpt nlp cte calm uk us "
+    "ifrs csm paa gmm vfa oci lrc lic pmpm"
+)
 _PHRASES = {
     "cape cod": "Cape Cod",
     "reinsurers share": "reinsurers' share",
     "bornhuetter ferguson": "Bornhuetter-Ferguson",
     "united states": "United States",
     "paid up life": "paid-up life",
+    "out of country": "out-of-country",
+    "non unit value": "non-unit value",
+    "non unit cash flow": "non-unit cash flow",
+    "non performance": "non-performance",
 }
-_SPELLINGS = {word: word.upper() for word in _ACRONYMS.split()} | {"adnd": "AD&D"}
+_SPELLINGS = {word: word.upper() for word in _ACRONYMS.split()} | {"adnd": "AD&D", "ifrs17": "IFRS 17"}
 
 
 def sections(also: Mapping[str, list[Result]]) -> dict[str, list[Result]]:

@@ -32,5 +32,7 @@ class RequiredCapital(Assumptions):
 class AccountingSettings(Assumptions):
     accounts: dict[str, Accounts] = Field(default_factory=dict)
     """Account codes for the journal, by component. Those under `default` serve for any that are not given."""
+    account_names: dict[str, _Code] = Field(default_factory=dict)
+    """The name of each account code. An account without one is named after what is posted to it."""
     required_capital: RequiredCapital | None = None
     """Needed for distributable profit."""

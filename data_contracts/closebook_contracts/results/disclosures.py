@@ -72,6 +72,7 @@ class Journal(pa.DataFrameModel):
     entry: int = column(Kind.INTEGER, "The entry's number")
     posted_to: str = column(Kind.CODE, "The side of the entry", codes=("balance_sheet", "income"))
     account: str = column(Kind.ID, "The company's code from [accounts]; without one, a name")
+    account_name: str = column(Kind.TEXT, "From [account_names], or else after what is posted to it")
     account_from: str = column(
         Kind.CODE,
         "Whether the code is the component's own, the default, or a name for want of either",

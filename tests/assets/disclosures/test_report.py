@@ -192,8 +192,8 @@ def test_many_findings_are_counted_in_full_and_listed_in_part():
     )
     text = words(page_of(data_with(blank=True, findings=many)))
     assert "Common 99,999 warnings, 104,998 at stake." in text
-    assert "common 777 Look at it. 5,000" in text
-    assert "rare 0 Look at it. 1 21 of 100,000 rows are shown. For them all: closebook export" in text
+    assert "Common 777 Look at it. 5,000" in text
+    assert "Rare 0 Look at it. 1 21 of 100,000 rows are shown. For them all: closebook export" in text
 
 
 def test_a_long_table_is_totalled_in_full():

@@ -52,7 +52,7 @@ def test_the_contents_lead_to_a_sheet_for_every_table(values, data):
 
 def test_totals_are_by_basis_and_currency(values):
     totals = [
-        row for row in table(values["IBNR"]) if row["Segment"] == "Total" and row["Basis"] == "statement"
+        row for row in table(values["IBNR"]) if row["Segment"] == "Total" and row["Basis"] == "Statement"
     ]
     assert {row["Currency"]: row["IBNR"] for row in totals} == {"CAD": 265, "GBP": 100}
     assert "in each row's currency" in values["IBNR"]["A2"].value
@@ -68,8 +68,14 @@ def test_movements_have_a_column_for_each_step(values, data):
 def test_triangles_and_cash_flows_are_wide(values):
     august = next(row for row in table(values["Triangles"]) if row["Origin"] == datetime(2026, 8, 1))
     assert (august["Lag 0"], august["Lag 1"]) == (100, 100)
-    claims = next(row for row in table(values["Cash flows"]) if row["Component"] == "disabled_life_reserve")
+    claims = next(row for row in table(values["Cash flows"]) if row["Component"] == "Disabled life reserve")
     assert claims["Year 1"] == claims["Present value"] == pytest.approx(3000, rel=0.05)
+
+
+def test_labels_are_words(values):
+    for sheet in ("Balance sheet", "Liabilities", "Movements", "IBNR", "Check outcomes"):
+        labels = {value for row in table(values[sheet]) for value in row.values() if isinstance(value, str)}
+        assert [label for label in labels if "_" in label and " " not in label] == []
 
 
 def test_users_text_stays_text(path):

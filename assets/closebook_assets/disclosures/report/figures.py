@@ -7,29 +7,11 @@ from typing import Any
 
 import polars as pl
 
-from closebook_assets.disclosures.layout import heading
-from closebook_assets.plan import COMPONENTS
+from closebook_assets.disclosures.words import label_of
 from closebook_contracts.columns import Column, Kind
 
 Amount = Decimal | float
 NIL = "\N{EN DASH}"
-_TITLES = {component.name: component.title for component in COMPONENTS}
-_IN_WORDS = (
-    "segment",
-    "benefit",
-    "product",
-    "scenario",
-    "risk",
-    "arrangement",
-    "treaty",
-    "source",
-    "method",
-    "basis",
-    "kind",
-    "item",
-    "starts_from",
-)
-"""Other names, such as those of checks and extracts, are shown as they are typed."""
 
 
 def whole(amount: Amount) -> str:
@@ -66,10 +48,6 @@ def day(when: date) -> str:
     return f"{when.day} {when:%B %Y}"
 
 
-def component_title(name: str) -> str:
-    return _TITLES.get(name) or heading(name)
-
-
 def formatter(values: pl.Series, column: Column) -> Callable[[Any], str]:
     """One format for all of a column's values, which are not null."""
     match column.kind:
@@ -86,6 +64,4 @@ def formatter(values: pl.Series, column: Column) -> Callable[[Any], str]:
             return lambda value: "Yes" if value else "No"
         case Kind.MONTH:
             return "{:%Y-%m}".format
-    if values.name == "component":
-        return component_title
-    return heading if column.kind is Kind.CODE or values.name in _IN_WORDS else str
+    return label_of(values.name, column) or str

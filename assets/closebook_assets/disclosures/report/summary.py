@@ -9,9 +9,10 @@ import polars as pl
 from closebook_assets.disclosures.layout import counted, heading
 from closebook_assets.disclosures.report.blocks import Cell, Row, Table, number
 from closebook_assets.disclosures.report.charts import Scale
-from closebook_assets.disclosures.report.figures import component_title, money, share, whole
+from closebook_assets.disclosures.report.figures import money, share, whole
 from closebook_assets.disclosures.report.tables import largest
 from closebook_assets.disclosures.summaries import step_title
+from closebook_assets.disclosures.words import component_title
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts

@@ -14,6 +14,10 @@ from closebook_contracts.results.disclosures import JOURNAL, MATURITY, ROLL_FORW
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
 
 _DEFAULT = "default"
+_SHARED_ACCOUNTS = {
+    "balance_sheet": "Policy liabilities and related assets",
+    "income": "Change in policy liabilities and related assets",
+}
 
 
 def roll_ups(data: CloseData) -> dict[Contract, pl.DataFrame]:
@@ -26,29 +30,36 @@ def roll_ups(data: CloseData) -> dict[Contract, pl.DataFrame]:
         JOURNAL: query(
             JOURNAL.name,
             {"has_previous": data.previous is not None},
-            accounts=journal_accounts(data.bases.settings.accounts),
+            accounts=journal_accounts(data.bases.settings.accounts, data.bases.settings.account_names),
             **moved,
         ),
     }
 
 
-def journal_accounts(codes: dict[str, Accounts]) -> pl.DataFrame:
-    """Each component's own code, else the default, else a name."""
-    known = components()["component"].to_list()
+def journal_accounts(codes: dict[str, Accounts], names: dict[str, str]) -> pl.DataFrame:
+    """Each component's own code, else the default, else a name. A code has one name wherever it is used."""
+    known = dict(components().select("component", "title").rows())
     for name in sorted(codes.keys() - {*known, _DEFAULT}):
         raise InputError(
             f"basis.toml: accounts.{name}: No such component. {suggest(name, [*known, _DEFAULT])}"
         )
     rows = []
-    for component in known:
-        for side, name in (("balance_sheet", component), ("income", f"change_in_{component}")):
+    for component, title in known.items():
+        for side, name, words in (
+            ("balance_sheet", component, title),
+            ("income", f"change_in_{component}", f"{title}: change"),
+        ):
             choices = (
                 (getattr(codes.get(component), side, None), "component"),
                 (getattr(codes.get(_DEFAULT), side, None), _DEFAULT),
                 (name, "none"),
             )
-            rows.append((component, side, *next(choice for choice in choices if choice[0])))
-    return pl.DataFrame(rows, schema=["component", "posted_to", "account", "account_from"], orient="row")
+            rows.append((component, side, words, *next(choice for choice in choices if choice[0])))
+    columns = ["component", "posted_to", "words", "account", "account_from"]
+    shared = pl.col("posted_to").first().over("account").replace_strict(_SHARED_ACCOUNTS)
+    after_use = pl.when(pl.len().over("account") == 1).then("words").otherwise(shared)
+    given = pl.col("account").replace_strict(names, default=None, return_dtype=pl.String)
+    return pl.DataFrame(rows, columns, orient="row").with_columns(account_name=given.fill_null(after_use))
 
 
 @table_step(reads=[MOVEMENTS, CASH_FLOWS, LIABILITIES], writes=[ROLL_FORWARD, MATURITY, JOURNAL])

@@ -10,14 +10,14 @@ import polars as pl
 from xlsxwriter import Workbook
 
 from closebook_assets.disclosures.layout import CURRENCY, Exhibit, exhibit, heading, sections
-from closebook_assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line, step_title
+from closebook_assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line
+from closebook_assets.disclosures.words import in_words
 from closebook_assets.disclosures.workbook.cells import Styles, write_text
 from closebook_assets.disclosures.workbook.sheets import HEADER_ROW, Sheet, write_sheet
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
-from closebook_contracts.results.disclosures import ROLL_FORWARD
 from closebook_contracts.results.ibnr import TRIANGLES
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
 from closebook_contracts.results.profit import PROFIT_SIGNATURES
@@ -81,7 +81,7 @@ def _list_sheets(contents: Any, sheets: list[Sheet], styles: Styles) -> None:
 def _sheets(data: CloseData) -> Iterator[Sheet]:
     for section, results in _SECTIONS.items():
         for result in filter(data.has, results):
-            table = _reshaped(result, exhibit(result, data))
+            table = in_words(_reshaped(result, exhibit(result, data)))
             subtotals = {PROVISIONS: ["assumption"]}.get(result, ["side"] * ("side" in table.rows.columns))
             yield Sheet(section, table.of(table.rows.drop("position", strict=False)), subtotals)
 
@@ -95,8 +95,6 @@ def _reshaped(result: Result, table: Exhibit) -> Exhibit:
         titles = {position: heading(name) for position, name in shocks.rows()}
         wide = across(table, rows.rename({"position": "place"}), ["segment"], "change", titles)
         return replace(wide, about="The rise in the liability under each shock and on each further basis.")
-    if result is ROLL_FORWARD:
-        return table.of(rows.with_columns(step=pl.Series(map(step_title, rows["step"]))))
     if result is CASH_FLOWS:
         booked = rows.filter(pl.col("basis").is_in([BEST_ESTIMATE, STATEMENT]))
         index = ["basis", "segment", "component", "kind"]

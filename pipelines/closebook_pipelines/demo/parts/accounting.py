@@ -46,5 +46,10 @@ ACCOUNTING = Part(
         err = { balance_sheet = "2420", income = "5410" }
         recoverable_deficit = { balance_sheet = "1410", income = "5410" }
         deferred_tax_asset = { balance_sheet = "1810", income = "7120" }
+
+        [account_names]
+        2390 = "Other policy liabilities"
+        5390 = "Change in other policy liabilities"
+        5410 = "Experience rating refunds"
     """,
 )

@@ -9,9 +9,10 @@ import polars as pl
 from closebook_assets.disclosures.layout import exhibit, heading
 from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, SideBySide, Table, number
 from closebook_assets.disclosures.report.charts import Scale, direction, drawn
-from closebook_assets.disclosures.report.figures import component_title, day, money, percent, share
+from closebook_assets.disclosures.report.figures import day, money, percent, share
 from closebook_assets.disclosures.report.tables import MOST_ROWS, largest, left_out, panel
 from closebook_assets.disclosures.summaries import across, movements_by_line, step_title
+from closebook_assets.disclosures.words import component_title
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES

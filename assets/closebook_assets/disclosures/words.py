@@ -1,0 +1,34 @@
+"""Names and codes as the report and the workbook write them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import polars as pl
+
+from closebook_assets.disclosures.layout import Exhibit, heading
+from closebook_assets.disclosures.summaries import step_title
+from closebook_assets.plan import COMPONENTS
+from closebook_contracts.columns import Column, Kind
+
+_TITLES = {component.name: component.title for component in COMPONENTS}
+_CHOSEN_NAMES = ("product_group", "reinsurer", "risk", "scenario", "sensitivity", "treaty")
+"""Columns of text that hold names. Ids, files and the user's own words are shown as they are typed."""
+
+
+def component_title(name: str) -> str:
+    return _TITLES.get(name) or heading(name)
+
+
+def label_of(name: str, column: Column) -> Callable[[str], str] | None:
+    """What puts a column's values into words, if they are names or codes."""
+    if column.kind not in (Kind.CODE, Kind.NAME) and name not in _CHOSEN_NAMES:
+        return None
+    return {"component": component_title, "step": step_title}.get(name, heading)
+
+
+def in_words(table: Exhibit) -> Exhibit:
+    labelled = []
+    for values in table.rows.select(pl.col(pl.String, pl.Enum).cast(pl.String)):
+        if label := label_of(values.name, table.columns[values.name]):
+            labelled.append(values.replace({name: label(name) for name in values.drop_nulls().unique()}))
+    return replace(table, rows=table.rows.with_columns(labelled))
