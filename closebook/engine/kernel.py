@@ -9,7 +9,7 @@ on the other windows. Sums run in a fixed order, so that results do not depend o
 of threads.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -104,6 +104,8 @@ class Windows:
     """The first step that counts. Decrements before it still apply, as for a deferred annuity."""
     origin: ArrayLike = 0
     """The step at whose start the life is known to be in force, for a window that continues another."""
+    group: Integers | None = None
+    """Numbers from 0. If they are given, the flows of each group are added up apart, as [group, step]."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ class Projection:
     pv: ByName
     """[record]: present values."""
     flows: ByName
-    """[step]: expected amounts without discount, added over the records."""
+    """[step], or [group, step]: expected amounts without discount, added over the records."""
     survival: Floats = field(default_factory=lambda: np.empty(0))
     """[record]: the chance of staying in force to the end. It is empty if a record has several ends."""
     timing: Mapping[str, str] = field(default_factory=dict)
@@ -168,8 +170,11 @@ def window_sums(
         given = named(names, amount), named(names, weight.T)
         call = KernelCall(curves.monthly.survival, curves.monthly.flows, *times, *given)
         trace.calls.append(call.year_by_year(index, row) if indexation else call)
-    values, survival, flows = np.zeros((count, kinds)), np.ones(count), np.zeros((steps, kinds))
-    projection = Projection(named(names, values), named(names, flows), survival)
+    values, survival, group = np.zeros((count, kinds)), np.ones(count), windows.group
+    flows = np.zeros((1 if group is None else group.max(initial=0) + 1, steps, kinds))
+    projection = Projection(
+        named(names, values), named(names, flows[0] if group is None else flows), survival
+    )
     if not count:
         return projection
     from closebook.engine import compiled  # numba takes a while to load
@@ -187,9 +192,8 @@ def window_sums(
     if read < 0:
         raise IndexError("A window reaches outside its cell's curves, the amounts, weights or index.")
 
-    def task(start: int) -> tuple[Floats, bool]:
+    def task(rows: NDArray[np.int32]) -> tuple[Floats, bool]:
         """Windows that differ only in their amounts are valued once."""
-        rows = listed[start : min(start + _RECORDS_PER_TASK, read)]
         table = np.zeros(2 << (len(rows) - 1).bit_length(), np.int32)
         distinct, totals = np.empty((len(rows), 6), np.int32), np.zeros((len(rows), kinds))
         found = compiled.distinct_windows(rows, amount, table, distinct, totals)
@@ -201,11 +205,23 @@ def window_sums(
         )  # fmt: skip
         return part, compiled.share_out(rows, amount, unit_values, unit_survival, values, survival)
 
-    for part, finite in in_threads(task, range(0, read, _RECORDS_PER_TASK)):
-        flows += part.T
-        if not (finite and np.isfinite(flows).all()):
+    tasks = list(_tasks(listed[:read], group))
+    for (own, _), (part, finite) in zip(tasks, in_threads(task, [rows for _, rows in tasks]), strict=True):
+        flows[own] += part.T
+        if not (finite and np.isfinite(flows[own]).all()):
             raise ArithmeticError("A window holds a rate, flow or amount that is missing or infinite.")
     return projection
+
+
+def _tasks(listed: NDArray[np.int32], group: Integers | None) -> Iterator[tuple[int, NDArray[np.int32]]]:
+    """Runs of windows, each within one group and still in order of cell."""
+    parts = [listed]
+    if group is not None:
+        own = group[listed[:, 6]].astype(np.min_scalar_type(group.max()))
+        parts = np.split(listed[np.argsort(own, kind="stable")], np.cumsum(np.bincount(own)))
+    for number, rows in enumerate(parts):
+        for start in range(0, len(rows), _RECORDS_PER_TASK):
+            yield number, rows[start : start + _RECORDS_PER_TASK]
 
 
 def stacked(arrays: ArrayLike | ByName, names: Iterable[str]) -> Floats:

@@ -15,6 +15,8 @@ BENEFITS = ("claims", "surrenders", "maturities")
 COSTS = ("expenses", "commission")
 # Kinds that are valued beside the cash flows, and are no cash themselves.
 ACQUISITION, FUND_FEES, UNIT_RETURN = "acquisition", "fund_fees", "unit_return"
+COVER, REPAID, FUND_GROWTH = "cover", "repaid", "fund_growth"
+"""The benefit in force; the part of claims that would have been paid whatever happened; what funds earn before fees."""
 INITIAL_EXPENSE, SURRENDER_EXPENSE = "expenses.initial", "expenses.surrender"
 
 _YEAR, _DEATHS = pl.col("policy_year"), pl.col("death_rate")
@@ -41,7 +43,7 @@ class CashFlow:
 
     def in_steps(self, by_time: Floats) -> Floats:
         """From a figure at each step's start and after the last, that at the time of this flow in each step."""
-        return by_time[:-1] if self.timing == "start" else by_time[1:]
+        return by_time[..., :-1] if self.timing == "start" else by_time[..., 1:]
 
 
 def instalments_due(per_year: pl.Expr, step_months: int, *, arrears: bool = False) -> pl.Expr:

@@ -10,10 +10,18 @@ from numba import njit
 
 from closebook.conventions.dates import month_number
 from closebook.engine.kernel import Floats, Integers, Projection, named
-from closebook.life.cash_flows import FUND_FEES, UNIT_RETURN, benefit_unit, premium_unit
+from closebook.life.cash_flows import (
+    COVER,
+    FUND_FEES,
+    FUND_GROWTH,
+    REPAID,
+    UNIT_RETURN,
+    benefit_unit,
+    premium_unit,
+)
 from closebook.life.fund_terms import Fund
 from closebook.life.projections import Discount
-from closebook.life.projector import Projector
+from closebook.life.projector import GROUP, Projector
 
 _TIMING = {
     "claims": "end",
@@ -22,13 +30,15 @@ _TIMING = {
     FUND_FEES: "end",
     UNIT_RETURN: "end",
 }
+_BY_GROUP = {REPAID: "end", FUND_GROWTH: "end", COVER: "start"}
+"""Further flows, with no values, that are projected only for policies in groups."""
 _YEARLY = (
     *("death_rate", "lapse_rate", "premium_scale", "benefit_scale", "invested_share"),
     *("ongoing_fee", "surrender_penalty", "terminal_rate", "corridor", "surrender_charge"),
 )
 _DEATH, _LAPSE, _PREMIUM, _COVER, _INVESTED, _FEE, _PENALTY, _TERMINAL = range(8)
 _CORRIDOR, _SURRENDER_CHARGE, _RIDER_CHARGE = range(8, 11)
-_CLAIMS, _SURRENDERS, _MATURITIES, _FEES, _RETURN = range(5)
+_CLAIMS, _SURRENDERS, _MATURITIES, _FEES, _RETURN, _REPAID, _GROWTH, _IN_FORCE = range(8)
 _POLICIES_AT_A_TIME = 512
 
 
@@ -45,6 +55,7 @@ class _Policies(NamedTuple):
     premium: Floats
     sum_insured: Floats
     policy_count: Floats
+    group: Integers
 
 
 class FundPaths(NamedTuple):
@@ -53,7 +64,7 @@ class FundPaths(NamedTuple):
     values: Floats
     """[policy, flow]: present values at time zero."""
     flows: Floats
-    """[steps after time zero, flow]."""
+    """[group, steps after time zero, flow]."""
     closing: Floats
     """[policy]: one policy's fund at the end."""
     outgo: Floats
@@ -72,18 +83,20 @@ class FundProjector(Projector):
         policies = self.policies.with_columns(**columns)
         own = self._policies(policies, until_months)
         factors = discount(np.arange(own.stop.max() + 1) * self.step_months)
-        paths = self._paths(own, factors, factors, matures=until_months is None)
+        grouped = GROUP in policies.columns
+        paths = self._paths(own, factors, factors, matures=until_months is None, grouped=grouped)
         now = self._steps(policies, pl.col("now_months"))
-        times, lasts = len(shared.flows["premiums"]), paths.ran_out == 0
+        times, lasts = shared.flows["premiums"].shape[-1], paths.ran_out == 0
         for name in () if lasts.all() else self._maturing:
             shared.pv[name] *= lasts
             paid = shared.pv[name] * factors[now] / factors[own.stop]
-            shared.flows[name] = np.bincount(own.stop, paid)[:times].astype(np.float64)
+            shared.flows[name] = self._added(policies, own.stop, paid, len(factors))[..., :times]
+        timing, flows = (_TIMING | _BY_GROUP, paths.flows) if grouped else (_TIMING, paths.flows[0])
         return Projection(
             shared.pv | named(_TIMING, paths.values / factors[now][:, None]),
-            shared.flows | named(_TIMING, paths.flows[:times]),
+            shared.flows | named(timing, flows[..., :times, :]),
             shared.survival * lasts,
-            self._timing | _TIMING,
+            self._timing | timing,
         )
 
     def at_maturity(self) -> Floats:
@@ -133,7 +146,9 @@ class FundProjector(Projector):
             pl.Float64
         )
         times = (cell, duration, *super()._start_and_stop(policies, until_months), premiums_end, lapses_end)
-        return _Policies._make(np.array(column) for column in (*times, *whole, *amounts))
+        group = self._groups(policies)
+        columns = (*times, *whole, *amounts, np.zeros_like(cell) if group is None else group)
+        return _Policies._make(np.array(column) for column in columns)
 
     @cached_property
     def _yearly(self) -> Floats:
@@ -142,7 +157,14 @@ class FundProjector(Projector):
         return np.dstack(self._on(self._rates, *quantities))
 
     def _paths(
-        self, own: _Policies, factors: Floats, reserving: Floats, *, matures: bool, by_step: bool = False
+        self,
+        own: _Policies,
+        factors: Floats,
+        reserving: Floats,
+        *,
+        matures: bool,
+        by_step: bool = False,
+        grouped: bool = False,
     ) -> FundPaths:
         """Unit-linked assets earn what the units do. Others earn the `reserving` rate, whatever is credited."""
         product, count, steps = self.cells.product, len(own.cell), len(factors) - 1
@@ -154,7 +176,7 @@ class FundProjector(Projector):
         earned = growth if linked else reserving[:-1] / reserving[1:]
         paths = FundPaths(
             np.zeros((count, len(_TIMING))),
-            np.zeros((steps + 1, len(_TIMING))),
+            np.zeros((own.group.max(initial=0) + 1, steps + 1, len(_TIMING) + grouped * len(_BY_GROUP))),
             np.zeros(count),
             np.zeros((count * by_step, steps, 2)),
             np.zeros(count, dtype=np.int64),
@@ -182,16 +204,16 @@ def _changes(fund: Fund) -> Floats:
 def _project(
     cell: Integers, duration: Integers, origin: Integers, stop: Integers, premiums_end: Integers,
     lapses_end: Integers, issue_month: Integers, instalments: Integers,
-    opening: Floats, premium: Floats, sum_insured: Floats, count: Floats,
+    opening: Floats, premium: Floats, sum_insured: Floats, count: Floats, group: Integers,
     yearly: Floats, changes: Floats, growth: Floats, earned: Floats, discount: Floats,
     step_months: int, fixed_fee: float, includes_fund: bool, matures: bool,
     fee_on_grown: bool, ends_when_empty: bool, at_risk_discount: float,
-    values: Floats, flows: Floats, closing: Floats, outgo: Floats, ran_out: Integers,
+    values: Floats, by_group: Floats, closing: Floats, outgo: Floats, ran_out: Integers,
 ) -> None:  # fmt: skip
     """Allocation, the fixed fee and the rider's charge; then growth less the ongoing fee; then deaths and lapses."""
     paid, length = np.zeros(5), step_months / 12
     for p in range(len(cell)):
-        c, fund, in_force = cell[p], opening[p], count[p]
+        c, fund, in_force, flows = cell[p], opening[p], count[p], by_group[group[p]]
         for t in range(origin[p], stop[p]):
             step = duration[p] + t
             year, month = divmod(step * step_months, 12)
@@ -221,7 +243,8 @@ def _project(
             lapsing = (1 - dying) * yearly[c, year, _LAPSE] if step < lapses_end[p] else 0.0
             on_death = grown * (1 + yearly[c, year, _TERMINAL])
             on_death = max(on_death, cover) if includes_fund else on_death + cover
-            paid[_CLAIMS] = dying * max(on_death, yearly[c, year, _CORRIDOR] * grown)
+            on_death = max(on_death, yearly[c, year, _CORRIDOR] * grown)
+            paid[_CLAIMS] = dying * on_death
             kept_back = lapsing * cover * yearly[c, year, _SURRENDER_CHARGE]
             paid[_SURRENDERS] = max(lapsing * grown * (1 - yearly[c, year, _PENALTY]) - kept_back, 0.0)
             paid[_FEES] = fee + fixed * discount[t] / discount[t + 1]
@@ -229,6 +252,10 @@ def _project(
             for flow in range(5):
                 flows[t + 1, flow] += in_force * paid[flow]
                 values[p, flow] += in_force * paid[flow] * discount[t + 1]
+            if flows.shape[1] > _REPAID:
+                flows[t + 1, _REPAID] += in_force * dying * grown
+                flows[t + 1, _GROWTH] += in_force * invested * (growth[t] - 1)
+                flows[t, _IN_FORCE] += in_force * on_death
             if len(outgo):
                 kept = (1 - dying - lapsing) * grown
                 outgo[p, t, 0] = count[p] * (invested - fund)

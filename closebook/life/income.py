@@ -126,7 +126,9 @@ class IncomeProjector(Projector):
         layout, claims = self.layout(policies, until_months), self._claims
         steps, kinds = layout.growth.shape
         factors = discount(np.arange(steps + 1) * self.step_months)
-        values, flows = np.zeros((policies.height, kinds)), np.zeros((steps + 1, kinds))
+        given = self._groups(policies)
+        group = np.zeros(policies.height, np.int64) if given is None else given
+        values, flows = np.zeros((policies.height, kinds)), np.zeros((group.max() + 1, steps + 1, kinds))
         survival = np.ones(policies.height)
         made = np.zeros((len(claims.reserve) * by_kind, steps + 1))
         claiming, scale = self._on(
@@ -134,21 +136,24 @@ class IncomeProjector(Projector):
         )
         cover = policies.select(benefit_unit() * pl.col("policy_count")).to_series().to_numpy(writable=True)
         _walk(
-            layout, self._per_year, np.array(claiming), np.array(scale), cover,
+            layout, self._per_year, np.array(claiming), np.array(scale), cover, group,
             claims.kind, claims.disabled, claims.recovering, *self._open_claims(policies), np.array(factors),
             values, survival, flows, made,
         )  # fmt: skip
         values /= factors[self._steps(policies, pl.col("now_months"))][:, None]
         return Projection(
-            named(self._running, values), named(self._running, flows), survival, self._timing
+            named(self._running, values),
+            named(self._running, flows[0] if given is None else flows),
+            survival,
+            self._timing,
         ), made
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
 def _walk(
-    layout: Layout, per_year: int, claiming: Floats, scale: Floats, cover: Floats,
+    layout: Layout, per_year: int, claiming: Floats, scale: Floats, cover: Floats, group: Integers,
     kind: Integers, disabled: Floats, recovering: Floats, open_kind: Integers, open_months: Integers, discount: Floats,
-    values: Floats, survival: Floats, flows: Floats, made: Floats,
+    values: Floats, survival: Floats, by_group: Floats, made: Floats,
 ) -> None:  # fmt: skip
     """Active(t + 1) = active(t) x staying + the recoveries, in that month, from every earlier claim."""
     cell, duration, origin, stop, premiums_end, lapses_end = layout[:6]
@@ -156,7 +161,7 @@ def _walk(
     months = recovering.shape[1]
     back = np.zeros(len(discount) + months + 1)
     for p in range(len(cell)):
-        c, active, start = cell[p], 1.0, max(0, -duration[p])
+        c, active, start, flows = cell[p], 1.0, max(0, -duration[p]), by_group[group[p]]
         back[:] = 0.0
         if open_months[p] >= 0:
             active, k, gone = 0.0, open_kind[p], open_months[p]

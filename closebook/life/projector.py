@@ -28,6 +28,9 @@ from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, SURRENDER_EXPENSE
 from closebook.life.cells import Cells
 from closebook.life.projections import Discount, Layout, Steps
 
+GROUP = "_group"
+"""Where policies have this column, of numbers from 0, flows are added up for each number apart, as [group, step]."""
+
 
 class Projector:
     """Builds the curves of some cash flows once, and values the cells' policies on them as often as asked."""
@@ -75,7 +78,8 @@ class Projector:
         amounts, growth = self._amounts(policies), self._growth(steps + 1)
         weights = {name: flow.in_steps(growth[name] * factors) for name, flow in self._running.items()}
 
-        windows = Windows(cell, duration, turn, origin=origin)
+        group = self._groups(policies)
+        windows = Windows(cell, duration, turn, origin=origin, group=group)
         sums = window_sums(self._lapsing, windows, amounts, weights)
         survival = sums.survival
         if (premiums_end < lapses_end).any():
@@ -84,28 +88,38 @@ class Projector:
             for name in (name for name, flow in self._running.items() if flow.with_premiums):
                 sums.pv[name], sums.flows[name] = paying.pv[name], paying.flows[name]
         if (stop > turn).any():
-            windows = Windows(cell, duration, stop, origin=turn)
+            windows = Windows(cell, duration, stop, origin=turn, group=group)
             later = self._after_lapses(windows, premiums_end > lapses_end, survival, amounts, weights)
             sums, survival = sums + later, survival * later.survival
 
         pv = sums.pv
         flows: ByName = {}
         for name, flow in self._running.items():
-            flows[name] = np.zeros(steps + 1)
+            flows[name] = np.zeros((*sums.flows[name].shape[:-1], steps + 1))
             flow.in_steps(flows[name])[:] = sums.flows[name]
             if flow.timing == "survival":
                 owed = self._owed(flow, policies)
                 pv[name] += owed
-                flows[name][0] += owed.sum()
+                flows[name][..., 0] += owed.sum() if group is None else np.bincount(group, owed)
         for name, flow in self._maturing.items():
             paid = np.zeros(len(cell))
             if until_months is None:
                 paid = amounts[name] * survival * self._at_term(flow, cell, term)
             pv[name] = paid * (growth[name] * factors)[stop]
-            flows[name] = np.bincount(stop, paid, steps + 1).astype(np.float64, copy=False)
+            flows[name] = self._added(policies, stop, paid, steps + 1)
         if now.any():
             pv = {name: value / factors[now] for name, value in pv.items()}
         return Projection(pv, {name: flows[name] * growth[name] for name in flows}, survival, self._timing)
+
+    def _groups(self, policies: pl.DataFrame) -> Integers | None:
+        return policies[GROUP].cast(pl.Int64).to_numpy(writable=True) if GROUP in policies.columns else None
+
+    def _added(self, policies: pl.DataFrame, time: Integers, paid: Floats, times: int) -> Floats:
+        """The flows of one payment for each policy."""
+        if (group := self._groups(policies)) is None:
+            return np.bincount(time, paid, times).astype(np.float64, copy=False)
+        by_both = np.bincount(group * times + time, paid, (group.max() + 1) * times)
+        return by_both.astype(np.float64, copy=False).reshape(-1, times)
 
     def _after_lapses(
         self, windows: Windows, paying: NDArray[np.bool_], survival: Floats, amounts: ByName, weights: ByName

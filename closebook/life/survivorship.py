@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from closebook.engine.kernel import ByName, Floats, Projection, kind_of
-from closebook.life.cash_flows import BENEFITS, CashFlow
+from closebook.life.cash_flows import BENEFITS, COVER, REPAID, CashFlow
 from closebook.life.cells import Cells
 from closebook.life.lives import FIRST_LIVES, GUARANTEE_ENDS, SECOND_LIVES
 from closebook.life.policies import months_in_force
@@ -20,6 +20,8 @@ from closebook.life.product import Product
 from closebook.life.projections import Discount
 from closebook.life.projector import Projector
 
+CERTAIN = f"{REPAID}.certain"
+"""A flow of this name counts only within a guarantee period that began at issue."""
 _NONE, _ALL = pl.lit(0.0), pl.lit(1.0)
 
 
@@ -33,11 +35,15 @@ class _Part:
     benefits: pl.Expr
     premiums: pl.Expr
     ends_with_guarantee: bool = False
+    repaid: pl.Expr | None = None
+    """The weight for payments that were certain from issue, if it has any."""
 
     def weight(self, flow: CashFlow) -> pl.Expr:
         if flow.with_premiums:
             return self.premiums
-        return self.benefits if kind_of(flow.name) in BENEFITS else self.in_force
+        if flow.name == CERTAIN:
+            return _NONE if self.repaid is None else self.repaid
+        return self.benefits if kind_of(flow.name) in (*BENEFITS, COVER, REPAID) else self.in_force
 
     def term_years(self) -> pl.Expr:
         term = pl.col("term_years")
@@ -60,7 +66,8 @@ def _parts(product: Product) -> Iterator[_Part]:
         # Once payments have started, one part stands for the payments certain, whoever is alive.
         certain = running * pl.when(started).then(float(life is lives[0])).otherwise(life.in_force)
         until_payments_start = life.annual_death_rate * (pl.col("policy_year") <= pl.col("deferral_years"))
-        yield _Part(until_payments_start, certain, certain, certain, ends_with_guarantee=True)
+        repaid = certain * (pl.col("deferral_years") == 0)
+        yield _Part(until_payments_start, certain, certain, certain, ends_with_guarantee=True, repaid=repaid)
 
 
 def _lives(product: Product) -> list[_Part]:
@@ -123,7 +130,8 @@ class SurvivorshipProjector(Projector):
             found = projector.value(discount, until_months, policy_count=count)
             for name, amounts in found.flows.items():
                 pv[name] = pv.get(name, 0) + found.pv[name]
-                flows[name] = flows.get(name, 0) + np.pad(amounts, (0, steps + 1 - len(amounts)))
+                flows.setdefault(name, np.zeros((*amounts.shape[:-1], steps + 1)))
+                flows[name][..., : amounts.shape[-1]] += amounts
             lasts = (
                 policies.select(still_guaranteed).to_series().to_numpy() if part.ends_with_guarantee else 1
             )
