@@ -85,7 +85,7 @@ def test_the_report_has_the_total_says_what_is_missing_and_escapes_text(runs):
 def test_the_workbook_has_numbers_and_formulas_but_none_of_the_users(runs):
     path = runs[0].folder / "disclosures.xlsx"
     formulas, values = openpyxl.load_workbook(path), openpyxl.load_workbook(path, data_only=True)
-    assert formulas.sheetnames[0] == "Contents"
+    assert formulas.sheetnames[0] == "Summary"
     totals = [cell for row in formulas["Balance sheet"] for cell in row if cell.data_type == "f"]
     assert 3465 in [values["Balance sheet"][cell.coordinate].value for cell in totals]
     assert {cell.data_type for row in formulas["Liabilities"] for cell in row if cell.value == "=1+1"} == {

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import polars as pl
 
+from closebook_assets.disclosures.assumption_words import assumption_in_words, value_in_words
 from closebook_assets.disclosures.layout import Exhibit, heading
 from closebook_assets.disclosures.summaries import step_title
 from closebook_assets.plan import COMPONENTS
 from closebook_contracts.columns import Column, Kind
 
 _TITLES = {component.name: component.title for component in COMPONENTS}
-_CHOSEN_NAMES = ("product_group", "reinsurer", "risk", "scenario", "sensitivity", "treaty")
+_CHOSEN_NAMES = ("assumption", "product_group", "reinsurer", "risk", "scenario", "sensitivity", "treaty")
 """Columns of text that hold names. Ids, files and the user's own words are shown as they are typed."""
 
 
@@ -23,7 +24,23 @@ def label_of(name: str, column: Column) -> Callable[[str], str] | None:
     """What puts a column's values into words, if they are names or codes."""
     if column.kind not in (Kind.CODE, Kind.NAME) and name not in _CHOSEN_NAMES:
         return None
-    return {"component": component_title, "step": step_title}.get(name, heading)
+    return {"component": component_title, "step": step_title, "assumption": assumption_in_words}.get(
+        name, heading
+    )
+
+
+def assumptions_in_words(table: Exhibit) -> Exhibit:
+    """The list of assumptions with its values in words, and each one's key for whoever edits the basis."""
+    values = [
+        pl.Series(
+            name,
+            [value and value_in_words(key, value) for key, value in table.rows["assumption", name].rows()],
+        )
+        for name in ("value", "previous")
+        if name in table.rows.columns
+    ]
+    listed = table.of(table.rows.with_columns(*values, key="assumption"), key=table.columns["assumption"])
+    return replace(listed, headings={"key": "Key in basis.toml"})
 
 
 def in_words(table: Exhibit) -> Exhibit:

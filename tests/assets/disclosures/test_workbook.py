@@ -44,10 +44,26 @@ def values(path):
 
 def test_the_contents_lead_to_a_sheet_for_every_table(values, data):
     links = [cell for cell in values["Contents"]["B"] if cell.hyperlink]
-    assert [cell.hyperlink.location for cell in links] == [f"'{name}'!A1" for name in values.sheetnames[1:]]
+    assert [cell.hyperlink.location for cell in links] == [f"'{name}'!A1" for name in values.sheetnames[2:]]
     titles = {result.title for result in all_results().values() if result.section and data.has(result)}
     assert titles <= {cell.value for cell in links}
-    assert {sheet.freeze_panes[1:] for sheet in values} == {str(HEADER + 1)}
+    assert {sheet.freeze_panes[1:] for sheet in values.worksheets[1:]} == {str(HEADER + 1)}
+
+
+def test_it_opens_on_a_summary_that_agrees_with_the_tables(values, data):
+    assert values.active.title == "Summary"
+    first = {row[0]: row[1:] for row in reversed(list(values.active.values))}
+    net = float(data.tables["balance_sheet"]["statement"].sum())
+    assert first["Total"][2] == first["Closing liability"][2] == net
+    assert first["Medical"][2] == float(
+        data.tables["balance_sheet"].filter(segment="medical")["statement"].sum()
+    )
+
+
+def test_assumptions_are_in_words_beside_their_keys(values):
+    [row] = [row for row in table(values["Assumptions"]) if row["Key in basis.toml"] == "ltd.termination"]
+    assert row["Assumption"] == "LTD: termination"
+    assert row["Value"].startswith("1987 GLTD")
 
 
 def test_totals_are_by_basis_and_currency(values):

@@ -20,6 +20,7 @@ NUMBER_FORMATS = {
     Kind.DATE: "yyyy-mm-dd",
     Kind.MONTH: "yyyy-mm",
 }
+_WHOLE_UNITS = "#,##0_);(#,##0)"
 _DATES = (Kind.DATE, Kind.MONTH)
 _FIRST_DATE = date(1900, 3, 1)
 """Excel has no days before 1900, and counts that year's February wrongly."""
@@ -36,6 +37,8 @@ class Styles:
         self.number_header = book.add_format({**header, "align": "right"})
         self.label = book.add_format(total)
         self.total = book.add_format({**total, "num_format": NUMBER_FORMATS[Kind.MONEY]})
+        self.whole = book.add_format({"num_format": _WHOLE_UNITS})
+        self.whole_total = book.add_format({**total, "num_format": _WHOLE_UNITS})
         self.wrapped = book.add_format({"text_wrap": True})
         self.of_kind = {
             kind: book.add_format({"num_format": pattern, "align": "left" if kind in _DATES else "right"})

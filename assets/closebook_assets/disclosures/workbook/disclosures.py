@@ -1,4 +1,4 @@
-"""disclosures.xlsx: a contents sheet, then a sheet for each table that has rows."""
+"""disclosures.xlsx: a summary and the contents, then a sheet for each table that has rows."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,15 +9,18 @@ from typing import Any
 import polars as pl
 from xlsxwriter import Workbook
 
+from closebook_assets.disclosures.front import front_figures
 from closebook_assets.disclosures.layout import CURRENCY, Exhibit, exhibit, heading, sections
 from closebook_assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line
-from closebook_assets.disclosures.words import in_words
+from closebook_assets.disclosures.words import assumptions_in_words, in_words
 from closebook_assets.disclosures.workbook.cells import Styles, write_text
 from closebook_assets.disclosures.workbook.sheets import HEADER_ROW, Sheet, write_sheet
+from closebook_assets.disclosures.workbook.summary import write_summary
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
+from closebook_contracts.results.disclosures import ASSUMPTIONS
 from closebook_contracts.results.ibnr import TRIANGLES
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
 from closebook_contracts.results.profit import PROFIT_SIGNATURES
@@ -44,12 +47,14 @@ def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None
     sheets = list(_sheets(data))
     with Workbook(path) as book:
         styles = Styles(book)
+        summary, of_run = book.add_worksheet("Summary"), f"{subtitle()}. Run {run_id}."
+        write_summary(summary, front_figures(data), f"Valuation summary, {close}", of_run, styles)
         contents = book.add_worksheet("Contents")
         for sheet in sheets:
             about = subtitle("each row's currency") if CURRENCY in sheet.exhibit.rows.columns else subtitle()
             write_sheet(book.add_worksheet(_name(sheet)), sheet, about, close, styles)
         write_text(contents, 0, 0, f"Disclosures, {close}", styles.title)
-        write_text(contents, 1, 0, f"{subtitle()}. Run {run_id}.", styles.about)
+        write_text(contents, 1, 0, of_run, styles.about)
         records = (
             f"For records and monthly cash flows: closebook export BOOK {close} TABLE --output FILE.xlsx"
         )
@@ -95,6 +100,8 @@ def _reshaped(result: Result, table: Exhibit) -> Exhibit:
         titles = {position: heading(name) for position, name in shocks.rows()}
         wide = across(table, rows.rename({"position": "place"}), ["segment"], "change", titles)
         return replace(wide, about="The rise in the liability under each shock and on each further basis.")
+    if result is ASSUMPTIONS:
+        return assumptions_in_words(table)
     if result is CASH_FLOWS:
         booked = rows.filter(pl.col("basis").is_in([BEST_ESTIMATE, STATEMENT]))
         index = ["basis", "segment", "component", "kind"]
