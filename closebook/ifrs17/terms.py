@@ -4,7 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import polars as pl
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictInt,
+    field_validator,
+    model_validator,
+)
 
 from closebook.conventions.assumptions import Amount, Assumptions, Number, Share
 from closebook.rates.interest import Interest
@@ -22,8 +30,15 @@ def _as_list(given: Any) -> Any:
     raise ValueError("This is a list with an entry for each step. Put it in brackets, as in [100, 100].")
 
 
+def _is_money(amount: float) -> float:
+    if abs(amount) > 1e18:
+        raise ValueError(f"{amount:g} is too large to be an amount. Correct it.")
+    return amount
+
+
+Money = Annotated[Number, AfterValidator(_is_money)]
 DiscountCurve = Annotated[Interest, BeforeValidator(_as_interest)]
-ByStep = Annotated[list[Number] | None, BeforeValidator(_as_list)]
+ByStep = Annotated[list[Money] | None, BeforeValidator(_as_list)]
 _NEGATIVE_UNITS = "Coverage units cannot be negative. Give the quantity of cover, or 0 where there is none."
 
 
@@ -69,19 +84,19 @@ class Lists(Assumptions):
 class Actual(Assumptions):
     """What happened in a period. Each amount is by default what was expected."""
 
-    premiums: Number | None = None
+    premiums: Money | None = None
     """Received in cash."""
-    acquisition: Number | None = None
+    acquisition: Money | None = None
     """Paid in cash."""
-    claims: Number | None = None
+    claims: Money | None = None
     """Claims and expenses incurred, with their risk adjustment."""
-    claims_risk: Number | None = None
+    claims_risk: Money | None = None
     """The risk adjustment within `claims`. It only divides the reconciliations' columns."""
-    investment: Number | None = None
+    investment: Money | None = None
     """Investment components that fell due."""
-    units: Number | None = None
+    units: Money | None = None
     """Coverage units provided."""
-    paid: Number | None = None
+    paid: Money | None = None
     """Claims, expenses and investment components paid, whenever they were incurred."""
 
     @field_validator("units")
@@ -109,7 +124,7 @@ class ReportingPeriod(Assumptions):
     """The share of recoveries expected to be lost, from the period's end."""
     locked_rate: DiscountCurve | None = None
     """A new locked-in curve from the period's start (28). It keeps its age."""
-    underlying_return: Number | None = None
+    underlying_return: Money | None = None
     """Under the variable fee approach, the change in the fair value of the underlying items."""
 
     @field_validator("new")
@@ -147,17 +162,17 @@ class ContractGroup(Assumptions):
     """For reinsurance held, the share of recoveries expected to be lost (63)."""
     opening: Lists | None = None
     """The estimate of contracts that are already in force."""
-    opening_csm: Number | None = None
+    opening_csm: Money | None = None
     """Their CSM or, below zero, their loss component."""
-    fair_value: Number | None = None
+    fair_value: Money | None = None
     """Instead, their fair value (C20)."""
-    opening_unearned: Number | None = None
+    opening_unearned: Money | None = None
     """Under the premium allocation approach, their premiums received and not yet earned."""
-    opening_deferred: Number | None = None
+    opening_deferred: Money | None = None
     """Their acquisition cash flows that are not yet amortised."""
     age_months: Annotated[StrictInt, Field(ge=0)] | None = None
     """How long ago their curve was locked in."""
-    opening_year_release: Number | None = None
+    opening_year_release: Money | None = None
     """For reporting year to date from within a year, the CSM that the year has released so far."""
     opening_year_units: Amount | None = None
     """The coverage units that it has provided so far."""
