@@ -40,9 +40,10 @@ def test_groups_are_printed_in_the_order_of_the_file_with_their_own_periods(ifrs
 @pytest.mark.parametrize(
     ("csv", "claims"),
     [
-        ('\ufeffPremiums,Claims,Units\r\n"1,000",,1\r\n,200,1\r\n,300\r\n', [0, 200, 300]),
+        ('\ufeffPremiums,Claims,Units\r\n"1,000.00",,1\r\n,200,1\r\n,300\r\n', [0, 200, 300]),
         ("claims,units\n,\n200,1\n300,1\n", [0, 200, 300]),
         ("claims\n100\n\n300\n", [100, 0, 300]),
+        ("claims,units\n", [0, 0, 0]),
         ("claims;units\n100,5;1\n", [100.5, 0, 0]),
     ],
 )
@@ -58,6 +59,7 @@ def test_every_row_of_an_estimates_file_is_a_step(ifrs17, csv, claims):
     [
         (None, "groups.a.periods.1.new: There is no file"),
         ("premium,claims\n1,2\n", 'flows.csv, row 1, column "premium": No such list. Did you mean premiums?'),
+        ('claims\n"1,000"\n', "a thousands mark. Write plain numbers."),
         ("claims,claims\n1,2\n", "It appears twice"),
         ("premiums,claims\n1,2\n3,lots\n", 'flows.csv, row 3, column "claims"'),
         ("units\n1\n-2\n", "groups.a.periods.1.new.units: Entry 2 is -2"),
