@@ -69,6 +69,8 @@ class Close:
     previous: PreviousClose | None = None
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     steps: list[StepTrace] = field(default_factory=list)
+    later_findings: list[pl.DataFrame] = field(default_factory=list)
+    """Warnings from steps after the valuation, for the table of findings."""
     made: set[str] = field(default_factory=set)
     """The assets that this run has materialised."""
 

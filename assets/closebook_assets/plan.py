@@ -59,6 +59,7 @@ STEPS: list[str | Calculation] = [
     "analysis.sensitivities:measure_sensitivities",
     "analysis.experience.steps:measure_experience",
     "analysis.experience.steps:find_sources_of_profit",
+    "ifrs17.steps:roll_groups",
     "analysis.findings:check_results",
     "disclosures.tables.assumptions:list_assumptions",
     "disclosures.balance_sheet:build_balance_sheet",

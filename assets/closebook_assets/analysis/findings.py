@@ -32,6 +32,7 @@ from closebook_contracts.results.checking import (
     FINDINGS,
     SCORESHEET,
 )
+from closebook_contracts.results.ifrs17 import IFRS17_GROUPS
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
 from closebook_contracts.review import RESOLVING_CHECKS, review_results
 
@@ -64,10 +65,10 @@ def compare_with_expected(data: CloseData) -> dict[Contract, pl.DataFrame]:
     return exits_against_expected(data, _SOURCES)
 
 
-@step(writes=_WRITES, after=_READS, checks=_ASSET_CHECKS)
+@step(writes=_WRITES, after=[*_READS, IFRS17_GROUPS], checks=_ASSET_CHECKS)
 def check_results(close: Close) -> Output:
     notes = [part for calculation in CALCULATIONS for part in _notes(calculation, close)]
-    notes += alternative_findings(close.valuer)
+    notes += [*alternative_findings(close.valuer), *close.later_findings]
     review = review_results(close.review, close.supplied, close.data(_READS), notes, partial(_values, close))
     return Output(
         {

@@ -1,14 +1,16 @@
 """A feed is a function from the `Quarter` to a `Feed`: one kind of business as groups of contracts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from closebook.engine.kernel import Floats
+from closebook.ifrs17.estimate import LISTS, Estimate, Values
 from closebook.ifrs17.risk_adjustment import at_confidence_level, cost_of_capital
 from closebook.rates.interest import Interest
 from closebook.rates.scales import Curve
@@ -19,10 +21,14 @@ from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.ifrs17 import Ifrs17, Portfolio
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE, MARGINS, SHOCK, source_bases, with_ifrs17_bases
+from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.inputs import read_bases
 from closebook_contracts.results.ifrs17 import IFRS17_CURVES
+
+Curves = dict[tuple[str | None, str | None], tuple[float, ...]]
+"""Yearly spot rates, by segment and group. The current curve has no group."""
 
 _LONGEST_TERM_YEARS = 150
 
@@ -46,15 +52,46 @@ class Feed:
     flows: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`group, estimate, basis, month` and any of the lists of `IFRS17_CASH_FLOWS` but the two of risk.
 
-    Here claims leave out expenses, which are `expenses` and `expenses_in_advance`. `new` and `closing` are given on each
-    of `Quarter.bases`, and `financial` on the first alone. A list that is all null there is not restated.
+    Here claims leave out expenses, which are `expenses` and `expenses_in_advance`. `new` and `closing` are given on
+    each of `Quarter.bases`, and `financial` on the first alone. A list that is all null there is not restated.
     """
     actuals: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """`group, kind, amount, stands_in`, which is true of an expected amount. A kind that is left out is as expected."""
+    """`group, kind, amount, stands_in`, which is true of an expected amount. A kind that is left out is as expected.
+
+    The kinds are those of `actual_cash_flows`, as paid; `units`; `claims_accrued` and `investment_accrued`, which lead
+    from paid to incurred; and `incurred_share`, the share of the closing incurred claims that adds to `claims_accrued`.
+    """
     lines: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`IFRS17_LINES`."""
+    tables: Mapping[Contract, pl.DataFrame] = field(default_factory=dict)
+    """Any of its own, to be stored."""
     findings: Sequence[pl.DataFrame] = ()
     """Warnings."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """A row of `Feed.groups`."""
+
+    name: str
+    portfolio: str
+    model: str
+    segment: str | None = None
+    cohort: int | None = None
+    profitability: str | None = None
+    held: bool = False
+    default_rate: float | None = None
+    unearned: float = 0.0
+    deferred: float = 0.0
+    known: bool = False
+    """Whether the previous close had it."""
+    transition: bool = False
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> Self:
+        keys = ["portfolio", "model", "segment", "cohort", "profitability", "held", "unearned", "deferred"]
+        keys += ["default_rate"] if row.get("held") else []
+        return cls(row["group"], **{key: row[key] for key in keys if row.get(key) is not None})
 
 
 def group_name(portfolio: pl.Expr, cohort: pl.Expr, profitability: pl.Expr) -> pl.Expr:
@@ -76,7 +113,18 @@ def yearly_rates(interest: Interest | None) -> tuple[float, ...]:
 
 
 def as_interest(rates: Sequence[float]) -> Interest:
+    return _interest(tuple(rates))
+
+
+@cache
+def _interest(rates: tuple[float, ...]) -> Interest:
     return Interest(rate=Curve.of(list(rates)))
+
+
+def values_of(lists: Mapping[str, Floats], rates: Sequence[float]) -> Values:
+    """Of an estimate, by month."""
+    estimate = Estimate({name: lists[name].tolist() if name in lists else [] for name in LISTS}, 1)
+    return estimate.valued(as_interest(rates).discount)
 
 
 @dataclass(frozen=True)
@@ -131,7 +179,7 @@ class Quarter:
         )
 
     @cached_property
-    def _previous_made(self) -> dict[tuple[str, str | None], object]:
+    def _previous_made(self) -> dict[tuple[str, str | None], Basis]:
         was = self.previous_bases
         return dict(with_ifrs17_bases(was, source_bases(was)).resolved) if was else {}
 
@@ -164,6 +212,10 @@ class Quarter:
             "cohort"
         )
 
+    def exchange_rate(self, segment: str | None) -> float:
+        terms = self.data.bases.segments.get(segment or "")
+        return (terms.exchange_rate if terms else None) or 1.0
+
     def closing_rates(self, segment: str | None) -> tuple[float, ...]:
         """The discount curve at the valuation date. `as_interest` discounts on it."""
         place = ESTIMATE, segment if segment in self.segments else None
@@ -174,8 +226,7 @@ class Quarter:
         return self.rates_before.get((segment, None)) or self.closing_rates(segment)
 
     @cached_property
-    def rates_before(self) -> dict[tuple[str | None, str | None], tuple[float, ...]]:
-        """The previous close's curves, by segment and group."""
+    def rates_before(self) -> Curves:
         curves = self._curves_before.group_by("segment", "group").agg("rate")
         return {(segment, group): tuple(rates) for segment, group, rates in curves.rows()}
 

@@ -13,10 +13,7 @@ from closebook_contracts.results.other_models import MODELLED_LIABILITIES
 def _value(scope: ValuationInputs) -> Valuation:
     flows = scope[LIABILITY_CASH_FLOWS]
     if (flows["basis"] != BEST_ESTIMATE).any():
-        bases = [scope.basis_name]
-        while bases[-1] != BEST_ESTIMATE:
-            bases.append(scope.data.bases.extends[bases[-1]])
-        flows = flows_on(flows, bases)
+        flows = flows_on(flows, scope.data.bases.ancestry(scope.basis_name))
     return value_cash_flows(flows, scope.interest, scope.valuation_date)
 
 

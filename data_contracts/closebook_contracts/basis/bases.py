@@ -40,6 +40,10 @@ class Bases:
         """The top level of the file: the best estimate, and all that is the same on every basis."""
         return self.resolved[BEST_ESTIMATE, None]
 
+    def ancestry(self, name: str) -> list[str]:
+        """A basis, the one that it extends, and so on to the best estimate."""
+        return [name] if name == BEST_ESTIMATE else [name, *self.ancestry(self.extends[name])]
+
     def describe(self) -> dict[str, Any]:
         """Every assumption on every basis, defaults included, as plain data."""
         return {

@@ -83,6 +83,8 @@ class OpeningBalance(Assumptions):
     """The contractual service margin, or below zero the loss component."""
     fair_value: Number | None = None
     """The fair value of the remaining coverage. The CSM is its excess over the fulfilment cash flows."""
+    unearned: Number | None = None
+    """Under the PAA: premiums received and not yet earned. By default, those of the valuation."""
     deferred: Amount | None = None
     """Acquisition costs that have been paid and not yet amortised."""
     locked_rate: Curve | None = None
@@ -112,7 +114,7 @@ class Ifrs17(Policies):
     """Measures the book under IFRS 17 too. It adds tables, and changes no other figure."""
 
     basis: str | None = None
-    """The basis of the estimates and the discount curve. By default `ifrs17` if there is one, else the best estimate."""
+    """The basis of the estimates and their discount curve. By default `ifrs17`, or else the best estimate."""
     year_to_date: _Flag = False
     """Each quarter measures the release of the CSM afresh from the start of the year."""
     year_end_month: Literal[3, 6, 9, 12] = 12

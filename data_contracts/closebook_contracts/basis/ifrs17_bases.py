@@ -36,7 +36,7 @@ def with_ifrs17_bases(bases: Bases, sources: dict[str, str]) -> Bases:
     for name, source in sources.items():
         made = _as_fulfilment(bases, estimate, name)
         if name != ESTIMATE:
-            start = estimate if estimate in _ancestry(bases, source) else BEST_ESTIMATE
+            start = estimate if estimate in bases.ancestry(source) else BEST_ESTIMATE
             loaded = _as_fulfilment(bases, source, name)
             keys = [key for c in changes(_as_fulfilment(bases, start, name), loaded) for key in c.keys]
             margins = tuple((place, key) for place, key in keys if not {key[0], key[-1]} & _FINANCIAL)
@@ -49,10 +49,6 @@ def with_ifrs17_bases(bases: Bases, sources: dict[str, str]) -> Bases:
                 ) from None
         resolved |= made.resolved
     return replace(bases, resolved=resolved, extends={**bases.extends, **sources})
-
-
-def _ancestry(bases: Bases, name: str) -> list[str]:
-    return [name] if name == BEST_ESTIMATE else [name, *_ancestry(bases, bases.extends[name])]
 
 
 def _as_fulfilment(bases: Bases, source: str, name: str) -> Bases:

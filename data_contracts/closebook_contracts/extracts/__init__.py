@@ -9,12 +9,14 @@ from closebook_contracts.contract import Extract
 def all_extracts() -> dict[str, Extract]:
     """Imported when first asked for, as a command that needs one table should not wait for them all."""
     from closebook_contracts.extracts import (  # noqa: I001
+        actual_cash_flows,
         adjustments, claim_experience, claim_payments, controls, coverage_terms, coverages, deaths, deferrals,
         disability_claims, insured_lives, other_models, policies, policy_accounts, refund_accounts, reinsurance,
         reported_claims, resolutions, scenarios, stochastic,
     )  # fmt: skip
 
     listed = [
+        actual_cash_flows.ACTUAL_CASH_FLOWS,
         adjustments.ADJUSTMENTS,
         claim_experience.CLAIM_REPORTS, claim_experience.MEMBER_COUNTS,
         claim_payments.CLAIM_PAYMENTS,

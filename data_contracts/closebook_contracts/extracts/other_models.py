@@ -5,6 +5,7 @@ import datetime
 import polars as pl
 
 from closebook.accounting.other_models import KINDS
+from closebook.conventions.dates import QUARTER_MONTHS, month_number
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import within_years
@@ -21,6 +22,21 @@ class LiabilityCashFlows(ExtractModel, key=("benefit", "group_id", "basis", "kin
     amount: float = column(Kind.MONEY, "The expected amount, positive for premiums too", low=0)
     basis: str = column(Kind.NAME, "The basis on which it was projected", default="best_estimate")
     group_id: str = column(Kind.ID, "The group policy, if it concerns one", optional=True)
+    cohort: int = column(
+        Kind.INTEGER, "For IFRS 17: the year in which the contracts were issued", optional=True
+    )
+    profitability: str = column(Kind.NAME, "For IFRS 17: such as onerous or remaining", optional=True)
+    units: float = column(
+        Kind.NUMBER,
+        "For IFRS 17: coverage units, on one row of each month. By default, the benefits",
+        optional=True,
+        low=0,
+    )
+    new_business: bool = column(
+        Kind.FLAG,
+        "For IFRS 17: the contracts were issued in the quarter, and their flows run from issue",
+        optional=True,
+    )
 
 
 def _past(valuation_date: datetime.date) -> Rule:
@@ -28,9 +44,11 @@ def _past(valuation_date: datetime.date) -> Rule:
         "date is not after the valuation date, so the flow counts as paid and is not valued. "
         "If it is still to be paid, give it a later date."
     )
-    return Rule(
-        "impossible_date", "date", pl.col("date") <= valuation_date, message, "warning", pl.col("amount")
+    since_issue = pl.col("new_business") & (
+        month_number(valuation_date) - month_number(pl.col("date")) < QUARTER_MONTHS
     )
+    past = (pl.col("date") <= valuation_date) & ~since_issue.fill_null(False)
+    return Rule("impossible_date", "date", past, message, "warning", pl.col("amount"))
 
 
 LIABILITY_CASH_FLOWS = Extract(

@@ -49,7 +49,7 @@ class Ifrs17Lines(pa.DataFrameModel):
 
 
 class Ifrs17CashFlows(_OfGroup):
-    """Each group's estimates, in its own currency. Income and outgo are both positive."""
+    """Each group's estimates, unrounded and in its own currency. Income and outgo are both positive."""
 
     estimate: str = column(
         Kind.CODE,
@@ -57,24 +57,25 @@ class Ifrs17CashFlows(_OfGroup):
         codes=("new", "financial", "closing"),
     )
     month: int = column(Kind.INTEGER, "The month, from 1", "months after the estimate's date", low=1)
-    premiums: Decimal = money("Premiums, at the start of the month", blank=True)
-    acquisition: Decimal = money("Acquisition costs, at its start", blank=True)
-    claims: Decimal = money("Claims to be incurred, with expenses, at its end", blank=True)
-    investment: Decimal = money("Investment components, at its end", blank=True)
-    claims_in_advance: Decimal = money("Claims and expenses at its start", blank=True)
-    investment_in_advance: Decimal = money("Investment components at its start", blank=True)
-    expenses: Decimal = money("The expenses within both columns of claims", blank=True)
+    premiums: float = money("Premiums, at the start of the month", blank=True)
+    acquisition: float = money("Acquisition costs, at its start", blank=True)
+    claims: float = money("Claims to be incurred, with expenses, at its end", blank=True)
+    investment: float = money("Investment components, at its end", blank=True)
+    claims_in_advance: float = money("Claims and expenses at its start", blank=True)
+    investment_in_advance: float = money("Investment components at its start", blank=True)
+    expenses: float = money("The expenses within both columns of claims", blank=True)
     units: float = column(Kind.NUMBER, "Coverage units", blank=True, low=0)
-    unpaid: Decimal = money("Payments on what has been incurred, at its end", blank=True)
-    risk: Decimal = money("The risk adjustment for coverage, at its start", blank=True, additive=False)
-    unpaid_risk: Decimal = money("The risk adjustment for incurred claims", blank=True, additive=False)
+    unpaid: float = money("Payments on what has been incurred, at its end", blank=True)
+    unpaid_in_advance: float = money("The same at its start", blank=True)
+    risk: float = money("The risk adjustment for coverage, at its start", blank=True, additive=False)
+    unpaid_risk: float = money("The risk adjustment for incurred claims", blank=True, additive=False)
 
 
 class Ifrs17Actuals(_OfGroup):
-    """What happened to each group in the quarter, in its own currency."""
+    """What happened to each group in the quarter, unrounded and in its own currency."""
 
     kind: str = column(Kind.NAME, "A kind of cash flow, an accrual, coverage units or the underlying return")
-    amount: Decimal = money("The amount. Income and outgo are both positive", additive=False)
+    amount: float = money("The amount. Income and outgo are both positive", additive=False)
     source: str = column(
         Kind.CODE,
         "Where it is from: actual_cash_flows, the other extracts, or the estimate",
@@ -132,7 +133,7 @@ class Ifrs17Balances(_Labelled):
 
 
 class Ifrs17Groups(_Labelled):
-    """Each group's closing liabilities and its result for the quarter. Assets and income from reinsurance are negative."""
+    """Each group's closing liabilities and its result for the quarter. Reinsurance held is negated."""
 
     pv: Decimal = money("The present value of the cash flows of the remaining coverage")
     risk: Decimal = money("The risk adjustment for that coverage")

@@ -1,0 +1,202 @@
+"""Gathers the feeds, and rolls each group of contracts through the quarter."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import polars as pl
+
+from closebook.conventions.dates import QUARTER_MONTHS
+from closebook.errors import InputError
+from closebook.ifrs17.balances import Balances, open_group
+from closebook.ifrs17.case import Case
+from closebook.ifrs17.movements import COLUMNS, to_the_cent
+from closebook.ifrs17.roll import Roll, at_transition, roll_group
+from closebook.ifrs17.terms import ContractGroup
+from closebook_assets.close import Close
+from closebook_assets.ifrs17 import curves as curve_tables
+from closebook_assets.ifrs17.actuals import actuals_of
+from closebook_assets.ifrs17.estimates import as_table, estimates_of, from_table
+from closebook_assets.ifrs17.feed import Feed, Group, Quarter, yearly_rates
+from closebook_assets.ifrs17.other_models import other_models
+from closebook_assets.ifrs17.periods import Previous, as_file
+from closebook_assets.ifrs17.risk import disclosed_risk
+from closebook_assets.ifrs17.transition import in_transition
+from closebook_assets.plan import CALCULATIONS
+from closebook_assets.step import GATE, Output, step
+from closebook_contracts.contract import Contract, Result
+from closebook_contracts.extracts import all_extracts
+from closebook_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
+from closebook_contracts.results.ifrs17 import (
+    IFRS17_ACTUALS,
+    IFRS17_BALANCES,
+    IFRS17_CASH_FLOWS,
+    IFRS17_CONTRACTS,
+    IFRS17_COVERS,
+    IFRS17_CURVES,
+    IFRS17_GROUPS,
+    IFRS17_LINES,
+    IFRS17_MOVEMENTS,
+    IFRS17_RISK,
+)
+from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
+
+FEEDS: list[Callable[[Quarter], Feed]] = [
+    other_models,
+]
+FEED_TABLES: list[Result] = []
+"""Those that feeds keep for themselves, in `Feed.tables`."""
+
+_READS: list[Contract] = [
+    *all_extracts().values(),
+    *(table for calculation in CALCULATIONS for table in calculation.writes if not table.stored_only),
+    *(TRIANGLES, PAID_BY_GROUP, RECORD_VALUES, LIABILITIES, CASH_FLOWS),
+]
+_WRITES = [
+    *(IFRS17_CONTRACTS, IFRS17_COVERS, IFRS17_LINES, IFRS17_CASH_FLOWS, IFRS17_ACTUALS, IFRS17_CURVES),
+    *(IFRS17_RISK, IFRS17_BALANCES, IFRS17_GROUPS, IFRS17_MOVEMENTS, *FEED_TABLES),
+]
+
+
+def under_ifrs17(close: Close) -> bool:
+    return close.bases.settings.ifrs17 is not None
+
+
+@step(writes=_WRITES, after=[GATE, "basis", "previous_close", *_READS], has_business=under_ifrs17)
+def roll_groups(close: Close) -> Output:
+    tables: dict[Contract, pl.DataFrame] = dict.fromkeys(_WRITES, pl.DataFrame())
+    if under_ifrs17(close):
+        made, findings = measure(Quarter(close.data(_READS), close.valuer))
+        tables |= made
+        close.later_findings += findings
+    return Output(tables)
+
+
+def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.DataFrame]]:
+    """The tables, and the findings."""
+    fed = _together([feed(quarter) for feed in FEEDS])
+    previous = Previous(
+        {row["group"]: row for row in quarter.before(IFRS17_BALANCES).iter_rows(named=True)},
+        from_table(quarter.before(IFRS17_CASH_FLOWS, estimate="closing")),
+        quarter.rates_before,
+    )
+    groups = {group.name: group for group in _groups(quarter, fed, previous)}
+    covers = IFRS17_COVERS.conform(fed.covers).filter(pl.col("group").is_in(list(groups)))
+    estimates, excesses = estimates_of(quarter, fed.flows, {name: g.segment for name, g in groups.items()})
+    actuals, on_actuals = actuals_of(quarter, groups, fed.actuals, estimates, previous.estimates)
+    risk, on_risk = disclosed_risk(quarter, groups, estimates, excesses)
+    entering, on_transition = in_transition(quarter, groups, estimates, covers)
+    curves, weights = curve_tables.locked_in(quarter, groups, previous, estimates, actuals)
+    written = as_file(
+        quarter.settings, quarter.end, groups.values(), previous, estimates, curves, actuals, covers
+    )
+
+    booked: dict[str, dict[str, float]] = {name: dict.fromkeys(COLUMNS, 0.0) for name in groups}
+    for name, _, column, amount in quarter.before(IFRS17_MOVEMENTS, step="closing").rows():
+        booked[name][column] = amount
+    figures, movements, balances = [], [], []
+    for name, roll in _rolls(Case(**written), {name: terms for name, (terms, _) in entering.items()}):
+        group, closing, was = groups[name], roll.closing, previous.balances.get(name, {})
+        rate = quarter.exchange_rate(group.segment)
+        moved = roll.movements.translated(was.get("exchange_rate", rate), rate)
+        row, steps = to_the_cent(moved, roll.figures["oci"] * rate, booked[name])
+        figures.append(row.with_columns(group=pl.lit(name)))
+        movements.append(steps.with_columns(group=pl.lit(name)))
+        if group.transition:
+            curves[group.segment, name] = yearly_rates(closing.locked_rate)
+            weights[name] = abs(closing.values().unpaid if group.model == "paa" else closing.values().outgo)
+        how = entering[name][1] if group.transition else was.get("transition")
+        balances.append(
+            _carried(group, closing)
+            | {"locked_weight": weights[name], "exchange_rate": rate, "transition": how}
+        )
+    carried = pl.DataFrame(balances, IFRS17_BALANCES.dtypes)
+    labels = carried.select("group", "portfolio", "segment", "cohort", "profitability", "model", "held")
+    tables: dict[Contract, pl.DataFrame] = {
+        **fed.tables,
+        IFRS17_CONTRACTS: fed.contracts,
+        IFRS17_COVERS: covers,
+        IFRS17_LINES: IFRS17_LINES.conform(fed.lines).unique(),
+        IFRS17_CASH_FLOWS: as_table(estimates),
+        IFRS17_ACTUALS: actuals,
+        IFRS17_CURVES: curve_tables.as_table(curves),
+        IFRS17_RISK: risk,
+        IFRS17_BALANCES: carried,
+        IFRS17_GROUPS: labels.join(pl.concat(figures), on="group") if figures else pl.DataFrame(),
+        IFRS17_MOVEMENTS: _stacked(movements),
+    }
+    return tables, [*fed.findings, *on_actuals, *on_risk, *on_transition]
+
+
+def _stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    frames = [frame for frame in frames if frame.height]
+    return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+
+
+def _together(feeds: list[Feed]) -> Feed:
+    frames = (each.name for each in fields(Feed) if each.name not in ("tables", "findings"))
+    return Feed(
+        **{name: _stacked([getattr(feed, name) for feed in feeds]) for name in frames},
+        tables={contract: table for feed in feeds for contract, table in feed.tables.items()},
+        findings=[found for feed in feeds for found in feed.findings],
+    )
+
+
+def _groups(quarter: Quarter, fed: Feed, previous: Previous) -> Iterator[Group]:
+    """Those that the feeds give, and those of the previous close that had anything left."""
+    has_new = set(fed.flows.filter(estimate="new")["group"].unique()) if fed.flows.height else set()
+    seen: dict[str, Mapping[str, Any]] = dict(previous.balances)
+    given = set()
+    for row in fed.groups.iter_rows(named=True):
+        group = Group.of(row)
+        was = seen.setdefault(group.name, row)
+        for key in ("model", "held", "segment"):
+            if (before := getattr(Group.of(was), key)) != getattr(group, key):
+                raise InputError(
+                    f"Under IFRS 17, the group {group.name} has {key} {before}, and cannot also have "
+                    f"{getattr(group, key)}. Give such business a portfolio of its own, under [ifrs17.portfolios]."
+                )
+        if group.name not in given:
+            given.add(group.name)
+            known, enters = group.name in previous.balances, row.get("transition")
+            if enters is None:
+                enters = quarter.is_transition and group.name not in has_new
+            yield replace(group, known=known, transition=enters and not known)
+    for name, was in previous.balances.items():
+        left = any(abs(was[key]) >= 0.001 for key in ("csm", "loss_component", "deferred", "unearned"))
+        if name not in given and (left or (name, "closing") in previous.estimates):
+            yield replace(Group.of(was), known=True)
+
+
+def _rolls(case: Case, entering: Mapping[str, ContractGroup]) -> Iterator[tuple[str, Roll]]:
+    """Contracts issued come first, as reinsurance held follows their losses."""
+    rolls: dict[str, Roll] = {}
+    closings: dict[str, Balances] = {}
+    for name, terms in sorted({**case.groups, **entering}.items(), key=lambda item: (item[1].held, item[0])):
+        if name in entering:
+            closing = open_group(terms, covered=closings)
+            roll = Roll(closing, {"oci": 0.0}, at_transition(terms, closing))
+        else:
+            [period] = case.groups[name].periods
+            roll = rolls[name] = roll_group(
+                terms,
+                open_group(terms),
+                period,
+                months=QUARTER_MONTHS,
+                year_to_date=case.year_to_date,
+                covered=rolls,
+            )
+        closings[name] = roll.closing
+        yield name, roll
+
+
+def _carried(group: Group, closing: Balances) -> dict[str, Any]:
+    labels = ("portfolio", "segment", "cohort", "profitability", "model", "held")
+    amounts = ("csm", "loss_component", "deferred", "unearned", "default_rate", "age_months")
+    return {
+        "group": group.name,
+        **{key: getattr(group, key) for key in labels},
+        **{key: getattr(closing, key) for key in amounts},
+        "released_in_year": closing.year_release,
+        "units_in_year": closing.year_units,
+    }
