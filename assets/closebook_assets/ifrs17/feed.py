@@ -112,6 +112,11 @@ def yearly_rates(interest: Interest | None) -> tuple[float, ...]:
     return tuple(rates[: np.flatnonzero(np.diff(rates, prepend=np.inf))[-1] + 1].tolist())
 
 
+def curves_in(table: pl.DataFrame) -> Curves:
+    curves = table.group_by("segment", "group").agg("rate")
+    return {(segment, group): tuple(rates) for segment, group, rates in curves.rows()}
+
+
 def as_interest(rates: Sequence[float]) -> Interest:
     return _interest(tuple(rates))
 
@@ -193,7 +198,7 @@ class Quarter:
     @cached_property
     def is_transition(self) -> bool:
         """Whether there is no previous close, or it was not under IFRS 17."""
-        return self._curves_before.is_empty()
+        return not self.rates_before
 
     def before(self, contract: Contract, **equal: str) -> pl.DataFrame:
         """The previous close's table, with no rows if it had none."""
@@ -227,12 +232,7 @@ class Quarter:
 
     @cached_property
     def rates_before(self) -> Curves:
-        curves = self._curves_before.group_by("segment", "group").agg("rate")
-        return {(segment, group): tuple(rates) for segment, group, rates in curves.rows()}
-
-    @cached_property
-    def _curves_before(self) -> pl.DataFrame:
-        return self.before(IFRS17_CURVES)
+        return curves_in(self.before(IFRS17_CURVES))
 
     @property
     def risk_basis(self) -> str:

@@ -7,17 +7,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.ifrs17.estimate import LISTS
 from closebook_assets.ifrs17.actuals import as_actual
-from closebook_assets.ifrs17.estimates import Estimates, as_lists
-from closebook_assets.ifrs17.feed import Curves, Group
+from closebook_assets.ifrs17.estimates import Estimates, as_lists, from_table
+from closebook_assets.ifrs17.feed import Curves, Group, curves_in
 from closebook_contracts.basis.ifrs17 import Ifrs17
+from closebook_contracts.close_data import PreviousClose, stored_table
 from closebook_contracts.extracts.actual_cash_flows import UNDERLYING_RETURN
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CASH_FLOWS, IFRS17_CURVES
 
 _NOTHING_LEFT: dict[str, list[float]] = {name: [] for name in LISTS}
 
@@ -29,6 +31,19 @@ class Previous:
     balances: Mapping[str, Mapping[str, Any]]
     estimates: Estimates
     curves: Curves
+
+    @classmethod
+    def of(cls, run: PreviousClose | None) -> Self:
+        if run is None or (balances := stored_table(run, IFRS17_BALANCES)) is None:
+            return cls({}, {}, {})
+        estimates, curves = (
+            stored_table(run, IFRS17_CASH_FLOWS, estimate="closing"),
+            stored_table(run, IFRS17_CURVES),
+        )
+        assert estimates is not None and curves is not None
+        return cls(
+            {row["group"]: row for row in balances.to_dicts()}, from_table(estimates), curves_in(curves)
+        )
 
 
 def terms_of(settings: Ifrs17, group: Group, covers: pl.DataFrame) -> dict[str, Any]:

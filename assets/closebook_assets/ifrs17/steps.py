@@ -16,7 +16,7 @@ from closebook.ifrs17.terms import ContractGroup
 from closebook_assets.close import Close
 from closebook_assets.ifrs17 import curves as curve_tables
 from closebook_assets.ifrs17.actuals import actuals_of
-from closebook_assets.ifrs17.estimates import as_table, estimates_of, from_table
+from closebook_assets.ifrs17.estimates import as_table, estimates_of
 from closebook_assets.ifrs17.feed import Feed, Group, Quarter, yearly_rates
 from closebook_assets.ifrs17.other_models import other_models
 from closebook_assets.ifrs17.periods import Previous, as_file
@@ -75,11 +75,7 @@ def roll_groups(close: Close) -> Output:
 def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.DataFrame]]:
     """The tables, and the findings."""
     fed = _together([feed(quarter) for feed in FEEDS])
-    previous = Previous(
-        {row["group"]: row for row in quarter.before(IFRS17_BALANCES).iter_rows(named=True)},
-        from_table(quarter.before(IFRS17_CASH_FLOWS, estimate="closing")),
-        quarter.rates_before,
-    )
+    previous = Previous.of(quarter.data.previous)
     groups = {group.name: group for group in _groups(quarter, fed, previous)}
     covers = IFRS17_COVERS.conform(fed.covers).filter(pl.col("group").is_in(list(groups)))
     estimates, excesses = estimates_of(quarter, fed.flows, {name: g.segment for name, g in groups.items()})

@@ -21,7 +21,7 @@ _PLACE = "ifrs17.transition.balances"
 
 def in_transition(
     quarter: Quarter, groups: Mapping[str, Group], estimates: Estimates, covers: pl.DataFrame
-) -> tuple[dict[str, tuple[ContractGroup, str | None]], list[pl.DataFrame]]:
+) -> tuple[dict[str, tuple[ContractGroup, str]], list[pl.DataFrame]]:
     """Each such group at the valuation date, with whether its margin is given or at fair value; and findings."""
     settings = quarter.settings.transition
     measured = {group.portfolio for group in groups.values() if group.known}
@@ -39,8 +39,8 @@ def in_transition(
     for entry, members in sharing.items():
         given = settings.balances[entry] if entry else OpeningBalance()
         for group, keys in zip(members, _balances(quarter, entry, given, members, estimates), strict=True):
-            how = None if group.model == "paa" else "fair_value" if given.csm is None else "given"
-            if how and "opening_csm" not in keys:
+            how = "unearned" if group.model == "paa" else "fair_value" if given.csm is None else "given"
+            if group.model != "paa" and "opening_csm" not in keys:
                 by_default.add(group.portfolio)
             rates = quarter.closing_rates(group.segment)
             locked = yearly_rates(Interest(rate=given.locked_rate)) if given.locked_rate else rates

@@ -13,7 +13,7 @@ def all_checks() -> list[Check]:
         administration, analysis, cessions, claim_files, claims_paid, completeness, continuity, dates, disability,
         exits, future_claims, group_methods, history, ibnr, insured_lives, lives, other_models, plausibility, policies,
         rate_tables, reasonableness, recoveries, refunds, reinsurance, scenarios, starter_basis, stochastic,
-        tables,
+        tables, ifrs17,
     )  # fmt: skip
 
     return [
@@ -43,6 +43,7 @@ def all_checks() -> list[Check]:
         history.history_has_gap, history.group_history_cut,
         ibnr.ibnr_method_missing, ibnr.ibnr_data_missing, ibnr.ibnr_months_missing,
         ibnr.ibnr_assumption_missing, ibnr.ibnr_data_unused, ibnr.ibnr_total_negative,
+        ifrs17.ifrs17_policy_changed,
         insured_lives.life_by_life_assumption_missing, insured_lives.cover_ended,
         insured_lives.future_claims_counted_twice,
         lives.dead_life_valued, lives.too_few_deaths,

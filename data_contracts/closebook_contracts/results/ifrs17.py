@@ -127,7 +127,7 @@ class Ifrs17Balances(_Labelled):
     transition: str = column(
         Kind.CODE,
         "How it came in, if it was in force at transition",
-        codes=("given", "fair_value"),
+        codes=("given", "fair_value", "unearned"),
         optional=True,
     )
 

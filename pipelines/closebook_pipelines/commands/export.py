@@ -13,13 +13,31 @@ def export(
     book: BookArgument,
     close: CloseArgument,
     tables: Annotated[list[str], typer.Argument(metavar="TABLE...", help="Result tables or extracts.")],
-    output: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .xlsx or .csv.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE", help="A name that ends in .xlsx or .csv, or in .toml for ifrs17_groups."
+        ),
+    ],
     run_id: RunOption = None,
 ) -> None:
-    """Write whole tables to Excel or CSV, split where they pass Excel's row limit."""
+    """Write whole tables to Excel or CSV, split where they pass Excel's row limit.
+
+    As TOML, ifrs17_groups is the quarter's input to `closebook ifrs17`.
+    """
     opened = Book.open(book)
-    require_a_safe_place(output, book, "--output", ".xlsx", ".csv")
+    require_a_safe_place(
+        output, book, "--output", ".xlsx", ".csv", *[".toml"] * (tables == ["ifrs17_groups"])
+    )
     run = opened.require_result(close, run_id)
+    if output.suffix.lower() == ".toml":
+        from closebook_assets.ifrs17.export import groups_as_toml
+
+        text = groups_as_toml(run)
+        output.parent.mkdir(parents=True, exist_ok=True)
+        output.write_text(text, encoding="utf-8")
+        print(output)
+        return
     from closebook_assets.disclosures.workbook.export import export_csv, export_excel
 
     found = {}

@@ -1,0 +1,70 @@
+"""IFRS 17 goes on from the previous close under the same policies."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from closebook_contracts.basis.ifrs17 import Ifrs17, Policies
+from closebook_contracts.checks.common import NotRunError, check
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.findings import finding
+from closebook_contracts.inputs import read_bases
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
+
+_NAME = "ifrs17_policy_changed"
+_FIXED = ("portfolio", "model", "expense_acquisition", "year_end_month")
+"""The balances that were carried forward have no meaning under another choice."""
+_RESTATE = "To apply it in retrospect, as IAS 8 asks, change every close since transition and run them again."
+
+
+@check()
+def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
+    """The portfolios, models and accounting policies of IFRS 17 are those of the previous close."""
+    groups, previous = data.before(IFRS17_BALANCES), data.previous
+    if previous is None or groups is None or groups.is_empty():
+        raise NotRunError("The previous close has no groups under IFRS 17.")
+    if (now := data.bases.settings.ifrs17) is None:
+        message = (
+            f"{previous.close} was under IFRS 17, and this basis.toml has no [ifrs17]. Its groups and their CSM "
+            "end here, and a later close would start at transition again. Put the section back."
+        )
+        yield finding(_NAME, message, "warning")
+        return
+    was = read_bases(previous.inputs, previous.close).settings.ifrs17 or Ifrs17()
+    for subject, key, old, new in _choices(data, groups, was, now):
+        if old != new:
+            said = f"Under [ifrs17], the {key} of {subject} has changed from {_shown(old)} to {_shown(new)}."
+            if key in _FIXED:
+                message = f"{said} The balances cannot be carried forward so. Put it back. {_RESTATE}"
+                yield finding(_NAME, message, key=f"{subject}/{key}")
+            else:
+                message = f"{said} It applies from this quarter. {_RESTATE}"
+                yield finding(_NAME, message, "warning", key=f"{subject}/{key}")
+
+
+def _choices(
+    data: CloseData, groups: pl.DataFrame, was: Ifrs17, now: Ifrs17
+) -> Iterator[tuple[str, str, Any, Any]]:
+    """Each subject and key, with its earlier choice and its present one."""
+    for key in ("year_to_date", "year_end_month"):
+        yield "the book", key, getattr(was, key), getattr(now, key)
+    yield "the book", "risk_adjustment.method", was.risk_adjustment.method, now.risk_adjustment.method
+    for portfolio, models in groups.group_by("portfolio").agg(pl.col("model").unique().sort()).rows():
+        old, new = was.terms(portfolio), now.terms(portfolio)
+        if new.model and new.model != old.model and new.model not in models:
+            yield portfolio, "model", models[0], new.model
+        for key in Policies.model_fields:
+            if key != "expense_acquisition" or "paa" in models:
+                yield portfolio, key, getattr(old, key), getattr(new, key)
+    lines = data.before(IFRS17_LINES)
+    assert lines is not None
+    issued = lines.join(groups.remove(held=True), on="portfolio", how="semi")
+    for portfolio, named, benefit in issued.select("portfolio", "segment", "benefit").unique().rows():
+        segment = named if portfolio.startswith(f"{named}.") else None
+        if was.portfolio(benefit, segment) == portfolio:
+            yield benefit, "portfolio", portfolio, now.portfolio(benefit, segment)
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
