@@ -43,6 +43,13 @@ def test_a_downgrade_of_the_reinsurer_is_a_loss_at_once():
     )
 
 
+def test_a_loss_recovery_component_opens_as_given_or_at_its_share():
+    onerous = {"a": open_group(ContractGroup(model="gmm", rate=0, opening={}, opening_csm=-200))}
+    treaty = {"model": "paa", "rate": 0, "held": True, "covers": {"a": 0.3}, "opening": {"units": [1]}}
+    for keys, expected in (({}, 60), ({"opening_loss_recovery": 25}, 25), ({"opening": {}}, 0)):
+        assert open_group(ContractGroup(**treaty | keys), covered=onerous).loss_component == approx(expected)
+
+
 def test_an_onerous_group_under_the_premium_allocation_approach():
     new = {"premiums": [1000], "acquisition": [100], "claims": [600, 600], "risk": [40, 20], "units": [1, 1]}
     figures = one_year({"new": new}, model="paa").figures

@@ -85,7 +85,9 @@ def open_group(
         loss = sum(
             (group.covers.get(name, 0) * each.loss_component for name, each in (covered or {}).items()), 0.0
         )
-        if group.model == "paa" and not opening.estimate.has_units:
+        if group.opening_loss_recovery is not None:
+            loss = group.opening_loss_recovery
+        elif group.model == "paa" and not opening.estimate.has_units:
             loss = 0.0
     elif group.model == "paa":
         csm, loss = 0.0, opening.onerous_amount()

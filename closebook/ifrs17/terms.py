@@ -172,6 +172,8 @@ class ContractGroup(Assumptions):
     """Their acquisition cash flows that are not yet amortised."""
     age_months: Annotated[StrictInt, Field(ge=0)] | None = None
     """How long ago their curve was locked in."""
+    opening_loss_recovery: Money | None = None
+    """For reinsurance held, its loss-recovery component. By default, its share of the covered groups' losses."""
     opening_year_release: Money | None = None
     """For reporting year to date from within a year, the CSM that the year has released so far."""
     opening_year_units: Amount | None = None
@@ -198,7 +200,11 @@ class ContractGroup(Assumptions):
                 self.expense_acquisition,
                 "cannot go with expense_acquisition. Remove one",
             ),
-            (("covers", "default_rate"), not self.held, "is for reinsurance. Add held = true, or remove it"),
+            (
+                ("covers", "default_rate", "opening_loss_recovery"),
+                not self.held,
+                "is for reinsurance. Add held = true, or remove it",
+            ),
             (("fair_value",), self._gives("opening_csm"), "and opening_csm both set the margin. Remove one"),
             (
                 beside_opening,
