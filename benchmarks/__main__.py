@@ -57,6 +57,8 @@ CASES = {
     "commands": lambda options: closes.other_commands(options.small_book),
     "close": lambda options: closes.whole_close(options.scale),
     "sensitivities": lambda options: closes.with_sensitivities(options.scale),
+    "ifrs17": lambda options: closes.under_ifrs17(options.scale, sensitivities=False),
+    "ifrs17_sensitivities": lambda options: closes.under_ifrs17(options.scale, sensitivities=True),
     "growth": lambda options: closes.growth(options.scale),
     "spill": lambda options: closes.beyond_memory(options.scale),
 }

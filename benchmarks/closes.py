@@ -30,8 +30,18 @@ def write_book(root: Path, scale: float, payments: int | None = None, closes: in
 def leave_out_sensitivities(root: Path) -> None:
     from closebook_pipelines.demo.world import NO_SENSITIVITIES
 
+    _add_to_basis(root, NO_SENSITIVITIES)
+
+
+def turn_on_ifrs17(root: Path) -> None:
+    from closebook_pipelines.demo.large import IFRS17
+
+    _add_to_basis(root, IFRS17)
+
+
+def _add_to_basis(root: Path, sections: str) -> None:
     for path in root.glob("*/basis.toml"):
-        path.write_text(path.read_text(encoding="utf-8") + NO_SENSITIVITIES, encoding="utf-8")
+        path.write_text(path.read_text(encoding="utf-8") + sections, encoding="utf-8")
 
 
 def read_and_write(folder: Path, target: Path) -> None:
@@ -61,13 +71,15 @@ def _with_totals(root: Path, ours: Timed, theirs: Timed) -> tuple[Timed, Timed]:
     return replace(ours, results=sealed.results), replace(theirs, results=supplied.results)
 
 
-def _close(scale: float, sensitivities: bool = False) -> tuple[Timed, Timed]:
+def _close(scale: float, sensitivities: bool = False, ifrs17: bool = False) -> tuple[Timed, Timed]:
     """The second of two quarters, so that it has movements; and the floor."""
     with TemporaryDirectory() as scratch:
         root = Path(scratch) / "book"
         apart("closes.write_book", root, scale)
         if not sensitivities:
             apart("closes.leave_out_sensitivities", root)
+        if ifrs17:
+            apart("closes.turn_on_ifrs17", root)
         command([*_CLOSEBOOK, "run", root, _BEFORE])
         floor = partial(apart, "closes.read_and_write", root / _CLOSE, Path(scratch))
         before, ours = [floor(), floor()], command([*_CLOSEBOOK, "run", root, _CLOSE])
@@ -80,6 +92,12 @@ def whole_close(scale: float) -> Iterator[Row]:
 
 def with_sensitivities(scale: float) -> Iterator[Row]:
     yield Row("Whole close, with sensitivities", "typed read and write", *_close(scale, True), tolerance=0)
+
+
+def under_ifrs17(scale: float, sensitivities: bool) -> Iterator[Row]:
+    under, plain = (_close(scale, sensitivities, ifrs17)[0] for ifrs17 in (True, False))
+    name = f"Whole close{', with sensitivities,' * sensitivities} under IFRS 17"
+    yield Row(name, "the same without it", under, plain, within=1.25, tolerance=0)
 
 
 def growth(scale: float) -> Iterator[Row]:

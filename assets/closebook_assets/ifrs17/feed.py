@@ -59,7 +59,7 @@ class Feed:
     """`group, kind, amount, stands_in`, which is true of an expected amount. A kind that is left out is as expected.
 
     The kinds are those of `actual_cash_flows`, as paid; `units`; `claims_accrued` and `investment_accrued`, which lead
-    from paid to incurred; and `incurred_share`, the share of the closing incurred claims that adds to `claims_accrued`.
+    from paid to incurred; and `claims_risk`, the risk adjustment within the claims incurred.
     """
     lines: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`IFRS17_LINES`."""

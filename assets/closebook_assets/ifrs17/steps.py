@@ -13,6 +13,7 @@ from closebook.ifrs17.case import Case
 from closebook.ifrs17.movements import COLUMNS, to_the_cent
 from closebook.ifrs17.roll import Roll, at_transition, roll_group
 from closebook.ifrs17.terms import ContractGroup
+from closebook.ifrs17.treaties import loss_recovery_notes
 from closebook_assets.close import Close
 from closebook_assets.ifrs17 import curves as curve_tables
 from closebook_assets.ifrs17.actuals import actuals_of
@@ -26,6 +27,7 @@ from closebook_assets.plan import CALCULATIONS
 from closebook_assets.step import GATE, Output, step
 from closebook_contracts.contract import Contract, Result
 from closebook_contracts.extracts import all_extracts
+from closebook_contracts.findings import finding
 from closebook_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 from closebook_contracts.results.ifrs17 import (
     IFRS17_ACTUALS,
@@ -121,7 +123,12 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
         IFRS17_GROUPS: labels.join(pl.concat(figures), on="group") if figures else pl.DataFrame(),
         IFRS17_MOVEMENTS: _stacked(movements),
     }
-    return tables, [*fed.findings, *on_actuals, *on_risk, *on_transition]
+    losing = carried.filter(pl.col("loss_component") >= 0.005)["group"]
+    on_treaties = [
+        finding(check, message, "warning", key=key)
+        for check, key, message in loss_recovery_notes(fed.covers, losing.to_list()).rows()
+    ]
+    return tables, [*fed.findings, *on_actuals, *on_risk, *on_transition, *on_treaties]
 
 
 def _stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:

@@ -29,6 +29,8 @@ class Ifrs17Contracts(_OfGroup):
     extract: str = column(Kind.NAME, "The extract that lists the contract")
     record_id: str = column(Kind.ID, "The policy, or the group policy and benefit")
     cohort: int = column(Kind.INTEGER, "The year in which it was recognised", optional=True)
+    first_month: date = column(Kind.MONTH, "A group policy's first month in the group", optional=True)
+    last_month: date = column(Kind.MONTH, "The last month of that contract year", optional=True)
     since: date = column(Kind.DATE, "The valuation date of the close that placed it")
 
 

@@ -80,6 +80,14 @@ products.whole_life.mortality_multiplier = 1.1
 extends = "statement"
 interest.spread = -0.01
 """
+IFRS17 = """
+[bases.ifrs17]
+interest.spread = 0.002
+
+[ifrs17]
+risk_adjustment = { method = "confidence_level", confidence_level = 0.8, shock = "statement", shock_percentile = 0.75 }
+transition.fair_value_margin = 0.03
+"""
 
 
 def write_large_book(root: Path, scale: float, payments: int | None = None, closes: int = 2) -> Book:

@@ -222,7 +222,8 @@ def test_each_method_of_risk_adjustment_and_its_confidence_level(book, method, r
 
 
 def test_an_ifrs17_basis_gives_the_curve_and_a_margin_gives_fair_value(book):
-    section = "[bases.ifrs17]\ninterest.spread = 0.005\n[ifrs17]\ntransition.fair_value_margin = 0.03"
+    section = "[bases.ifrs17]\ninterest.spread = 0.005\n[ifrs17]\nyear_end_month = 6\n"
+    section += "transition.fair_value_margin = 0.03"
     tables, findings = measured(write(book, "2026Q3", section))
     row = tables["ifrs17_groups"].filter(group="bond/2020")
     assert row["pv", "csm"].row(0) == approx((1000 * v(0.045, 6), 30 * v(0.045, 6)), abs=0.01)
