@@ -81,10 +81,10 @@ class Close:
     def valuer(self) -> Valuer:
         return Valuer(self._data(self.tables))
 
-    def note_revaluation(self, *tables: Contract) -> None:
+    def note_revaluation(self, *tables: Contract, also: Iterable[str] = ()) -> None:
         """These tables come from valuing the whole book again, and so rest on all that any calculation read."""
         read = {key for calculation in CALCULATIONS for key in self.valuer.assumptions_read(calculation)}
-        self.assumptions_read.update((table.name, read) for table in tables)
+        self.assumptions_read.update((table.name, {*read, *also}) for table in tables)
 
     def data(self, reads: Iterable[Contract]) -> CloseData:
         """Only the tables that a step declares, so that the asset graph cannot drift from the code."""

@@ -45,6 +45,11 @@ def actuals_of(
         if not group.transition
     }
     findings = list(_apply_extract(quarter, groups, actuals))
+    for name, amounts in actuals.items():
+        if share := amounts.pop("incurred_share", None):
+            closing = values_of(now.get((name, "closing"), {}), quarter.closing_rates(groups[name].segment))
+            amounts["claims_accrued"].amount += share.amount * (closing.unpaid + closing.unpaid_risk)
+            amounts["claims_risk"] = _Amount(share.amount * closing.unpaid_risk, share.source)
     rows = [
         (name, kind, each.amount, each.source)
         for name, amounts in actuals.items()

@@ -1,7 +1,7 @@
 """A feed is a function from the `Quarter` to a `Feed`: one kind of business as groups of contracts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date, timedelta
 from functools import cache, cached_property
 from typing import Any, Self
@@ -59,7 +59,7 @@ class Feed:
     """`group, kind, amount, stands_in`, which is true of an expected amount. A kind that is left out is as expected.
 
     The kinds are those of `actual_cash_flows`, as paid; `units`; `claims_accrued` and `investment_accrued`, which lead
-    from paid to incurred; and `claims_risk`, the risk adjustment within the claims incurred.
+    from paid to incurred; and `incurred_share`, the share of the closing incurred claims that adds to `claims_accrued`.
     """
     lines: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`IFRS17_LINES`."""
@@ -67,6 +67,21 @@ class Feed:
     """Any of its own, to be stored."""
     findings: Sequence[pl.DataFrame] = ()
     """Warnings."""
+
+    @classmethod
+    def together(cls, feeds: Sequence["Feed"]) -> "Feed":
+        frames = (each.name for each in fields(cls) if each.name not in ("tables", "findings"))
+        contracts = dict.fromkeys(contract for feed in feeds for contract in feed.tables)
+        return cls(
+            **{name: stacked([getattr(feed, name) for feed in feeds]) for name in frames},
+            tables={c: stacked([feed.tables[c] for feed in feeds if c in feed.tables]) for c in contracts},
+            findings=[found for feed in feeds for found in feed.findings],
+        )
+
+
+def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    filled = [frame for frame in frames if frame.height]
+    return pl.concat(filled, how="diagonal_relaxed") if filled else pl.DataFrame()
 
 
 @dataclass(frozen=True)

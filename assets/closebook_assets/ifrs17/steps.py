@@ -1,7 +1,7 @@
 """Gathers the feeds, and rolls each group of contracts through the quarter."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -18,15 +18,17 @@ from closebook_assets.close import Close
 from closebook_assets.ifrs17 import curves as curve_tables
 from closebook_assets.ifrs17.actuals import actuals_of
 from closebook_assets.ifrs17.estimates import as_table, estimates_of
-from closebook_assets.ifrs17.feed import Feed, Group, Quarter, yearly_rates
+from closebook_assets.ifrs17.feed import Feed, Group, Quarter, stacked, yearly_rates
 from closebook_assets.ifrs17.other_models import other_models
 from closebook_assets.ifrs17.periods import Previous, as_file
 from closebook_assets.ifrs17.risk import disclosed_risk
 from closebook_assets.ifrs17.transition import in_transition
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.step import GATE, Output, step
+from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.contract import Contract, Result
 from closebook_contracts.extracts import all_extracts
+from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS
 from closebook_contracts.findings import finding
 from closebook_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 from closebook_contracts.results.ifrs17 import (
@@ -71,12 +73,16 @@ def roll_groups(close: Close) -> Output:
         made, findings = measure(Quarter(close.data(_READS), close.valuer))
         tables |= made
         close.later_findings += findings
+        close.note_revaluation(*_WRITES, also={"ifrs17", "interest"})
+    elif close.tables[ACTUAL_CASH_FLOWS.name].height:
+        message = "actual_cash_flows serves only IFRS 17, and is not used. Add [ifrs17] to basis.toml, or remove it."
+        close.later_findings.append(finding("actual_cash_flows_unplaced", message, "warning"))
     return Output(tables)
 
 
 def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.DataFrame]]:
     """The tables, and the findings."""
-    fed = _together([feed(quarter) for feed in FEEDS])
+    fed = Feed.together([feed(quarter) for feed in FEEDS])
     previous = Previous.of(quarter.data.previous)
     groups = {group.name: group for group in _groups(quarter, fed, previous)}
     covers = IFRS17_COVERS.conform(fed.covers).filter(pl.col("group").is_in(list(groups)))
@@ -121,28 +127,31 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
         IFRS17_RISK: risk,
         IFRS17_BALANCES: carried,
         IFRS17_GROUPS: labels.join(pl.concat(figures), on="group") if figures else pl.DataFrame(),
-        IFRS17_MOVEMENTS: _stacked(movements),
+        IFRS17_MOVEMENTS: stacked(movements),
     }
     losing = carried.filter(pl.col("loss_component") >= 0.005)["group"]
     on_treaties = [
         finding(check, message, "warning", key=key)
         for check, key, message in loss_recovery_notes(fed.covers, losing.to_list()).rows()
     ]
-    return tables, [*fed.findings, *on_actuals, *on_risk, *on_transition, *on_treaties]
+    return tables, [
+        *fed.findings,
+        *on_actuals,
+        *on_risk,
+        *on_transition,
+        *on_treaties,
+        *_undiscounted(quarter, groups),
+    ]
 
 
-def _stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    frames = [frame for frame in frames if frame.height]
-    return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
-
-
-def _together(feeds: list[Feed]) -> Feed:
-    frames = (each.name for each in fields(Feed) if each.name not in ("tables", "findings"))
-    return Feed(
-        **{name: _stacked([getattr(feed, name) for feed in feeds]) for name in frames},
-        tables={contract: table for feed in feeds for contract, table in feed.tables.items()},
-        findings=[found for feed in feeds for found in feed.findings],
-    )
+def _undiscounted(quarter: Quarter, groups: Mapping[str, Group]) -> Iterator[pl.DataFrame]:
+    bases = quarter.valuer.data.bases.resolved
+    if any(bases.get((ESTIMATE, g.segment), bases[ESTIMATE, None]).interest is None for g in groups.values()):
+        message = (
+            "With no [interest], nothing is discounted under IFRS 17. The standard allows that only for claims that "
+            "are paid within a year (59(b)). Otherwise, add a rate."
+        )
+        yield finding("ifrs17_not_discounted", message, "warning")
 
 
 def _groups(quarter: Quarter, fed: Feed, previous: Previous) -> Iterator[Group]:

@@ -31,7 +31,8 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         )
         yield finding(_NAME, message, "warning")
         return
-    was = read_bases(previous.inputs, previous.close).settings.ifrs17 or Ifrs17()
+    bases = data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+    was = bases.settings.ifrs17 or Ifrs17()
     for subject, key, old, new in _choices(data, groups, was, now):
         if old != new:
             said = f"Under [ifrs17], the {key} of {subject} has changed from {_shown(old)} to {_shown(new)}."
