@@ -34,7 +34,7 @@ def estimates_of(
         on = {
             basis: _added(part, months) for (basis,), part in rows.partition_by("basis", as_dict=True).items()
         }
-        lists = estimates[group, name] = on.pop(ESTIMATE, None) or _added(rows.clear(), months)
+        lists = estimates[group, name] = on.pop(ESTIMATE) if ESTIMATE in on else _added(rows.clear(), months)
         if name == "financial":
             given = {each.replace("expenses", "claims") for each in _FED if rows[each].count()}
             given |= {"expenses"} if "claims" in given else set()
@@ -56,7 +56,9 @@ def estimates_of(
 def _added(rows: pl.DataFrame, months: int) -> ByMonth:
     """In the order of the rows, with expenses among the claims."""
     month = rows["month"].to_numpy() - 1
-    lists = {name: np.bincount(month, rows[name].fill_null(0).to_numpy(), months) + 0.0 for name in _FED}
+    lists = {
+        name: np.bincount(month, rows[name].fill_null(0).to_numpy(), months).astype(float) for name in _FED
+    }
     in_advance = lists.pop("expenses_in_advance")
     return lists | {
         "claims": lists["claims"] + lists["expenses"],
