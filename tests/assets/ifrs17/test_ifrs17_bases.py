@@ -43,7 +43,7 @@ def test_the_margins_are_the_statements_non_financial_ones_on_top_of_the_ifrs17_
         term, account = basis.products["term"], basis.products["account"]
         assert (term.mortality_multiplier, term.renewal_expense) == (multiplier, 70)
         assert (term.method, term.floor) == ("gross_premium", "none")
-        assert (basis.interest, basis.inflation) == (bases.resolved["ifrs17", "uk"].interest, 0.02)
+        assert (basis.interest, basis.inflation) == (bases.resolved["ifrs17", "uk"].interest, (0.02,))
         assert account.fund.credited_rate == 0.03
 
 
