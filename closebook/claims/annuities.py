@@ -30,7 +30,7 @@ from closebook.claims.problems import lacking_rates, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
 from closebook.conventions.dates import QUARTER_MONTHS, age_last_birthday, month_number, month_start
 from closebook.conventions.money import to_cents
-from closebook.engine.frames import with_defaults
+from closebook.engine.frames import evaluate, with_defaults
 from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, cell_months
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
@@ -105,16 +105,17 @@ def _years_deferred(valuation_date: date) -> pl.Expr:
 def _with_calendar(claims: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     """Claim months count from the first payment, or if that is deferred, from whole years before it."""
     start, now = month_number(pl.col("start_date")), month_number(valuation_date)
-    deferred_months = 12 * _years_deferred(valuation_date)
-    before = start - deferred_months - 1
+    claims = with_defaults(claims, _DEFAULTS).with_columns(
+        deferred_months=12 * _years_deferred(valuation_date)
+    )
+    before = pl.lit(evaluate(claims, start - pl.col("deferred_months") - 1)[0])
     end_age = pl.col("benefit_end_age").fill_null(_LAST_AGE)
     last = pl.min_horizontal(
         month_number(pl.col("end_date")), month_number(pl.col("birth_date")) + 12 * end_age - 1
     )
     last_certain = month_number(pl.col("certain_until"))
-    return with_defaults(claims, _DEFAULTS).with_columns(
+    return claims.with_columns(
         duration_months=now - before,
-        deferred_months=deferred_months,
         last_certain_month=(last_certain - before).fill_null(0),
         last_month=pl.when(last.is_not_null()).then(pl.max_horizontal(last, last_certain) - before),
         issue_age=age_last_birthday(pl.col("birth_date"), month_start(before + 1).dt.month_end()).clip(

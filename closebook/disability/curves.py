@@ -7,7 +7,7 @@ import polars as pl
 
 from closebook.claims.payment_periods import largest
 from closebook.disability.assumptions import FutureOffsets, LtdAssumptions
-from closebook.engine.kernel import Curves, Integers, cell_months
+from closebook.engine.kernel import Curves, Integers, assign_cells, cell_months
 from closebook.engine.problems import Problem
 from closebook.errors import InputError
 from closebook.rates import monthly_death_and_recovery, monthly_rate
@@ -52,7 +52,19 @@ def _terminations(grid: pl.DataFrame, ltd: LtdAssumptions) -> pl.Series:
 
 def _claim_months(cells: pl.DataFrame, months: int | Integers) -> pl.DataFrame:
     grid = cell_months(cells, months)
-    return grid.with_columns(claim_month=grid["month"] + 1, year=grid["month"] // 12 + 1)
+    month = grid["month"].to_numpy()
+    return grid.with_columns(pl.Series("claim_month", month + 1), pl.Series("year", month // 12 + 1))
+
+
+def claim_grid(claims: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    """Each cell's `claim_month` and `year`, until its last claim ends."""
+    return _claim_months(cells, _longest(claims, cells))
+
+
+def _longest(claims: pl.DataFrame, cells: pl.DataFrame) -> Integers:
+    months = np.ones(cells.height, np.int64)
+    np.maximum.at(months, claims["cell"].to_numpy(), claims["last_month"].to_numpy())
+    return months
 
 
 def outliving_rates(claims: pl.DataFrame, section: str, ltd: LtdAssumptions) -> Iterator[Problem]:
@@ -86,13 +98,20 @@ def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tupl
             raise InputError(
                 f"The valuation has a column of its own among {key}'s {sorted(own)}. Rename yours."
             )
-    months = np.ones(cells.height, np.int64)
-    np.maximum.at(months, claims["cell"].to_numpy(), claims["last_month"].to_numpy())
-    grid = _claim_months(cells, months)
+    grid = claim_grid(claims, cells)
     return claims, grid.with_columns(
         termination=_needed(_terminations(grid, ltd)),
         expense_rate=_needed(ltd.expense_rate.at(grid)) * ltd.expense_multiplier,
     )
+
+
+def with_cells_split(claims: pl.DataFrame, grid: pl.DataFrame, key: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`rates_on_grid` with one more key, for some of the claims that are on `grid`. No rate is looked up again."""
+    claims, cells = assign_cells(claims.with_columns(whole="cell"), ["whole", key])
+    months = cell_months(cells, _longest(claims, cells))
+    starts = np.flatnonzero(grid["month"].to_numpy() == 0)
+    rows = grid[starts[months["whole"].to_numpy()] + months["month"].to_numpy()]
+    return claims, rows.with_columns(months["cell"], months[key])
 
 
 def _needed(rates: pl.Series) -> pl.Series:

@@ -27,6 +27,7 @@ from closebook.disability.curves import (
     payment_curves,
     rates_on_grid,
     termination_curves,
+    with_cells_split,
 )
 from closebook.disability.expenses import expenses_per_claim
 from closebook.disability.payments import (
@@ -206,7 +207,7 @@ def _future_payments(
     future = project(payment_curves(grid), kept, records, discount, cola)
     if ltd.future_offsets and len((awaiting := Periods.of(periods, amount=offset * share).to_come()).row):
         theirs, place = np.unique(awaiting.record, return_inverse=True)
-        rows, grid = rates_on_grid(claims[theirs], ltd, "uninsured_months")
+        rows, grid = with_cells_split(claims[theirs], grid, "uninsured_months")
         awaiting = awaiting._replace(cell=rows["cell"].to_numpy()[place])
         payments, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
         future += project(payments, awaiting, records, discount, cola)

@@ -15,7 +15,6 @@ from closebook.claims.payment_periods import (
     discount_to_end,
     each_benefit,
     flows_from_now,
-    largest,
     next_quarter,
     project,
     still_to_come,
@@ -25,9 +24,10 @@ from closebook.conventions.assumptions import Assumptions, Multiplier, Share
 from closebook.conventions.dates import duration_months
 from closebook.conventions.money import to_cents
 from closebook.disability import terms
+from closebook.disability.curves import claim_grid
 from closebook.disability.terms import Approval, months_before_age, uninsured_months
 from closebook.engine.frames import with_defaults
-from closebook.engine.kernel import Curves, Floats, cell_months
+from closebook.engine.kernel import Curves, Floats
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
 from closebook.rates import (
@@ -136,7 +136,7 @@ def _value_claims(
     waiver: WaiverAssumptions, interest: Interest, benefit: str, claims: pl.DataFrame
 ) -> Valuation:
     claims, cells = rate_cells(claims, waiver.rates().values(), "elimination_months", "age_at_disability")
-    grid = _rates(cell_months(cells, largest(claims, pl.col("last_month"))), waiver)
+    grid = _rates(claim_grid(claims, cells), waiver)
     dies, recovers = pl.col("monthly_death_rate"), pl.col("monthly_recovery_rate")
     stays = 1 - dies - recovers
     conversion = waiver.conversion or Conversion(cost=0)
@@ -184,7 +184,6 @@ def _value_claims(
 
 
 def _rates(grid: pl.DataFrame, waiver: WaiverAssumptions) -> pl.DataFrame:
-    grid = grid.with_columns(claim_month=pl.col("month") + 1, year=pl.col("month") // 12 + 1)
     multipliers = (
         waiver.death_multiplier * (1 + waiver.margin),
         waiver.recovery_multiplier * (1 - waiver.margin),

@@ -108,16 +108,19 @@ def monthly_flows(
     if not len(paid):
         return _EMPTY["cash_flows"]
     in_advance = kind in ("premiums", "commission") if in_advance is None else in_advance
-    return pl.DataFrame(
-        [
-            _repeated("benefit", benefit, len(paid)),
-            _repeated("component", component, len(paid)),
-            _repeated("kind", kind, len(paid)),
-            pl.Series("month", paid + first_month),
-            pl.Series("amount", amount[paid]),
-            pl.Series("present_value", (amount * np.asarray(discount))[paid]),
-            _repeated("in_advance", in_advance, len(paid)),
-        ]
+    return (
+        _repeated("benefit", benefit, len(paid))
+        .to_frame()
+        .hstack(
+            [
+                _repeated("component", component, len(paid)),
+                _repeated("kind", kind, len(paid)),
+                pl.Series("month", paid + first_month),
+                pl.Series("amount", amount[paid]),
+                pl.Series("present_value", (amount * np.asarray(discount))[paid]),
+                _repeated("in_advance", in_advance, len(paid)),
+            ]
+        )
     )
 
 

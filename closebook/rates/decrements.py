@@ -12,6 +12,8 @@ from closebook.tables.mortality import MortalityTable
 from closebook.tables.termination import Cause, TerminationTable
 from closebook.tables.xtbml import XtbmlTable
 
+_CAUSES = ("death", "recovery")
+
 
 def monthly_rate(annual: pl.Expr) -> pl.Expr:
     """1 - (1 - q)^(1/12): the monthly rate that leaves as many alive after a year as the annual rate q."""
@@ -124,12 +126,14 @@ def monthly_death_and_recovery(
             recovery._look_up(grid, "recovery_months", TerminationTable.period_months, *inputs),
         ]
     )
-    months = pl.min_horizontal("death_months", "recovery_months")
-    died, recovered = (1 - (1 - pl.col(cause)) ** months for cause in ("death", "recovery"))
-    total = died + recovered
+    months, died, recovered = pl.min_horizontal("death_months", "recovery_months"), *map(pl.col, _CAUSES)
+    total, scale = died + recovered, pl.col("scale")
     monthly_total = 1 - (1 - total.clip(upper_bound=1)) ** (1 / months)
-    scale = pl.when(total == 0).then(0.0).otherwise(monthly_total / total)
-    return rates.select(monthly_death_rate=died * scale, monthly_recovery_rate=recovered * scale)
+    return (
+        rates.with_columns((1 - (1 - pl.col(cause)) ** months).alias(cause) for cause in _CAUSES)
+        .with_columns(scale=pl.when(total == 0).then(0.0).otherwise(monthly_total / total))
+        .select(monthly_death_rate=died * scale, monthly_recovery_rate=recovered * scale)
+    )
 
 
 def terminating_by(cause: Cause) -> AfterValidator:

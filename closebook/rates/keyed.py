@@ -11,6 +11,9 @@ from closebook.engine.kernel import Floats, Integers
 from closebook.errors import InputError
 from closebook.tables.keys import AMOUNTS, BLANK, Band, Lives, described
 
+_FEW_CODES = 4
+"""It is quicker to compare a column with each of so many than to look its values up."""
+
 
 class _Key:
     """Sorts one column's values into classes, each of which all the tables treat alike."""
@@ -22,6 +25,7 @@ class _Key:
             raise InputError(f"{column} has bands in one table and codes in another. Use one or the other.")
         self._places = {value: place for place, value in enumerate([*self.codes, *self.edges], 1)}
         self.size = len(self._places) + 1
+        self._each_code, self._enum = [pl.Series([code]) for code in self.codes], pl.Enum(self.codes)
 
     def covered_by(self, value: str | Band | None) -> Sequence[int]:
         if isinstance(value, Band):
@@ -36,7 +40,10 @@ class _Key:
         if values.dtype.is_float():
             texts = texts.str.strip_suffix(".0")
         texts = texts.fill_null(BLANK) if BLANK in self.codes else texts
-        places = texts.cast(pl.Enum(self.codes), strict=False).to_physical().cast(pl.Int64)
+        if len(self.codes) <= _FEW_CODES and not texts.has_nulls():
+            found = ((texts == code).to_numpy() * place for place, code in enumerate(self._each_code, 1))
+            return sum(found, np.zeros(len(texts), np.int64))
+        places = texts.cast(self._enum, strict=False).to_physical().cast(pl.Int64)
         return (places + 1).fill_null(0).to_numpy()
 
 

@@ -84,8 +84,10 @@ def in_parts(covered: pl.DataFrame, treaties: Mapping[str, Treaty]) -> pl.DataFr
     first, last = month_number(pl.col("date")), pl.col("last_month")
     days = {day for treaty in treaties.values() for day in (treaty.start_date, treaty.end_date) if day}
     rows = covered.with_row_index("whole").with_columns(part=1.0)
+    if not (days and rows["last_month"].count()):
+        return rows
     spanning = rows.filter(last.is_not_null()).filter(
-        first < last, pl.any_horizontal(False, *(month_number(day).is_between(first, last) for day in days))
+        first < last, pl.any_horizontal(month_number(day).is_between(first, last) for day in days)
     )
     if spanning.is_empty():
         return rows

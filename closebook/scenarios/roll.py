@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
-from closebook.engine.kernel import Floats
+from closebook.engine.kernel import Floats, Integers
 from closebook.errors import InputError
 from closebook.scenarios.paths import Scenario
 from closebook.scenarios.portfolio import Portfolio
@@ -38,28 +39,34 @@ def run_off(portfolio: Portfolio, outgo: Floats, scenario: Scenario, calm: Calm)
     last = len(outgo) - 1
     month = np.arange(last)
     term = np.minimum(max(12 * calm.reinvestment_years, 1), last - month)
-    invested = ((1 + scenario.yields(month, term) - calm.reinvestment_deduction) ** (term / 12)).tolist()
-    owed = ((1 + scenario.yields(month, 1) + calm.borrowing_spread) ** (1 / 12)).tolist()
-    matures, income = (month + term).tolist(), _until(last, portfolio.flows, scenario)
+    invested = (1 + scenario.yields(month, term) - calm.reinvestment_deduction) ** (term / 12)
+    owed = (1 + scenario.yields(month, 1) + calm.borrowing_spread) ** (1 / 12)
+    matures, income = month + term, _until(last, portfolio.flows, scenario)
     if not (income > 0).any():
         raise InputError("The supporting assets pay nothing. Check their amounts.")
 
-    def roll(share: float) -> tuple[list[float], list[float]]:
-        cash, maturing = (share * income - outgo).tolist(), [0.0] * (last + 1)
-        for t in range(last):
-            cash[t] += maturing[t]
-            if cash[t] > 0:
-                maturing[matures[t]] += cash[t] * invested[t]
-            else:
-                cash[t + 1] += cash[t] * owed[t]
-        cash[last] += maturing[last]
+    def roll(share: float) -> tuple[Floats, Floats]:
+        cash, maturing = share * income - outgo, np.zeros(last + 1)
+        _roll(cash, maturing, matures, invested, owed)
         return cash, maturing
 
-    share = _root(lambda share: roll(share)[0][last], float(np.abs(outgo).sum() / income.sum()) or 1.0)
-    cash, maturing = (np.array(values) for values in roll(share))
+    share = _root(lambda share: float(roll(share)[0][last]), float(np.abs(outgo).sum() / income.sum()) or 1.0)
+    cash, maturing = roll(share)
     cash[last] = 0
     liability = share * portfolio.statement_value
     return Roll(share, liability, share * income, maturing, np.maximum(cash, 0), np.maximum(-cash, 0))
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]
+def _roll(cash: Floats, maturing: Floats, matures: Integers, invested: Floats, owed: Floats) -> None:
+    last = len(cash) - 1
+    for t in range(last):
+        cash[t] += maturing[t]
+        if cash[t] > 0:
+            maturing[matures[t]] += cash[t] * invested[t]
+        else:
+            cash[t + 1] += cash[t] * owed[t]
+    cash[last] += maturing[last]
 
 
 def _until(last: int, flows: Floats, scenario: Scenario) -> Floats:

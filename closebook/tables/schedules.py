@@ -43,6 +43,8 @@ class Schedule:
 
     def monthly_rates(self, age: Floats, claim_month: Floats, multiplier: Floats) -> Floats:
         month = self.month_index(claim_month)
+        firsts, lengths = runs(self.periods[month, 0], age, multiplier)
+        month, age, multiplier = month[firsts], age[firsts], multiplier[firsts]
         position = np.interp(age, self.ages, np.arange(len(self.ages)))
         lower = position.astype(np.int64)
         upper = np.minimum(lower + 1, len(self.ages) - 1)
@@ -53,7 +55,15 @@ class Schedule:
             below, above = self.rates[period, lower[rows]], self.rates[period, upper[rows]]
             rate = below + (above - below) * (position[rows] - lower[rows])
             survival[rows] *= (1 - np.minimum(rate * multiplier[rows], 1)) ** shares[month[rows]]
-        return 1 - survival
+        return np.repeat(1 - survival, lengths)
+
+
+def runs(*columns: Floats | Integers) -> tuple[Integers, Integers]:
+    """The first row and the length of each run of equal rows. The months of a claim year are such a run."""
+    changes = np.ones(len(columns[0]), np.bool_)
+    changes[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    firsts = np.flatnonzero(changes)
+    return firsts, np.diff(firsts, append=len(changes))
 
 
 def span_of(cell: Cell) -> _Span:

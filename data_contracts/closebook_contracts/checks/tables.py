@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from closebook.conventions.dates import age_at_disability
+from closebook.engine.frames import evaluate
 from closebook.life.product import Product
 from closebook.rates import ByYear, Improvement, Rates, rate_keys
 from closebook.tables.company import KEY_COLUMNS
@@ -127,10 +128,11 @@ def _misfits(data: CloseData, extract: Extract, kinds: pl.DataFrame, use: _Use) 
     if not isinstance(use.rates, Improvement | ByYear):
         lives["age_basis"] = ages, remedy
     for trait, (own, advice) in lives.items():
-        rows = kinds.with_columns(table=use.rates.sources(kinds), stated=stated[trait], own=own)
-        rows = rows.filter(pl.col("stated") != pl.col("own"))
-        if rows.is_empty():
+        if not stated[trait].count() or not (unlike := evaluate(kinds, own != stated[trait])[0]).any():
             continue
+        rows = kinds.with_columns(table=use.rates.sources(kinds), stated=stated[trait], own=own).filter(
+            unlike
+        )
         alike = ["stated", "own"]
         rows = rows.with_columns(pl.col("records").sum().over(alike), setting=pl.lit(use.key))
         message = pl.format(
