@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import polars as pl
@@ -125,7 +125,12 @@ def monthly_flows(
 
 
 def _repeated(name: str, value: str | bool, rows: int) -> pl.Series:
-    return pl.Series(name, [value], CASH_FLOWS[name]).new_from_index(0, rows)
+    return _one(name, value).new_from_index(0, rows)
+
+
+@lru_cache(maxsize=512)
+def _one(name: str, value: str | bool) -> pl.Series:
+    return pl.Series(name, [value], CASH_FLOWS[name])
 
 
 def _conform(frame: pl.DataFrame, part: str) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import product, starmap
 from typing import Any
 
 from pydantic import BaseModel
@@ -36,14 +36,18 @@ def rates_in(key: str, section: object) -> Iterator[tuple[str, Rates[Any]]]:
     """Every rate in a section, at any depth, with its key."""
     if isinstance(section, Rates):
         yield key, section
-    elif isinstance(section, BaseModel | dict):
+    elif isinstance(section, dict | BaseModel):
         for name, inner in dict(section).items():
-            yield from rates_in(f"{key}.{name}", inner)
+            if not isinstance(inner, float | int | str | None):
+                yield from rates_in(f"{key}.{name}", inner)
 
 
 def _rates_of(extract: Extract, bases: Bases) -> Iterator[Rates[Any]]:
-    for basis, section in product(bases.resolved.values(), _SECTIONS.get(extract.name, ())):
-        yield from (rates for _, rates in rates_in(section, getattr(basis, section)))
+    """Bases and segments share most of their sections and products, and each is searched once."""
+    sections = starmap(getattr, product(bases.resolved.values(), _SECTIONS.get(extract.name, ())))
+    parts = (part for each in sections for part in (each.values() if isinstance(each, dict) else [each]))
+    for part in {id(part): part for part in parts}.values():
+        yield from (rates for _, rates in rates_in("", part))
 
 
 def keys_used(extract: Extract, bases: Bases) -> list[str]:

@@ -68,10 +68,16 @@ def _launch(book: Book, close: str, scheduler: str | None, run_id: str) -> Seale
     gc.disable()  # Looking for garbage among the libraries as they load would take a second.
     from closebook_pipelines.cluster import on_cluster
     from closebook_pipelines.launch import book_instance, run_close
+    from closebook_pipelines.second_process import with_second_process
 
     gc.freeze()
     gc.enable()
-    with on_cluster(scheduler, book), book_instance(book) as instance, showing_progress():
+    with (
+        on_cluster(scheduler, book),
+        with_second_process(),
+        book_instance(book) as instance,
+        showing_progress(),
+    ):
         return run_close(book, close, instance, run_id)
 
 

@@ -29,8 +29,10 @@ def verify(
     verdict = verify_close(opened, close, run_id, signers)
     if replay and verdict.run and not verdict.problems:
         from closebook_pipelines.replay import replay_run
+        from closebook_pipelines.second_process import with_second_process
 
-        replay_run(verdict.run, verdict)
+        with with_second_process():
+            replay_run(verdict.run, verdict)
     if verdict.problems or not verdict.run:
         print("\n".join(verdict.problems))
         tell(f"{close} does not verify. Problems: {len(verdict.problems):,}.")

@@ -5,19 +5,21 @@ Restating it first keeps what has moved out of the quarter's interest, payments 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from functools import partial
+from typing import Any, NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 import polars as pl
 from pydantic import BaseModel
 
 from closebook.analysis.events import renamed_products
 from closebook.refunds.arrangements import with_account
+from closebook_assets import ahead
 from closebook_assets.analysis.lines import earlier
 from closebook_assets.analysis.revaluation import revalue, with_tables
 from closebook_assets.disclosures.lineage.description import code_version
 from closebook_contracts.basis.bases import STATEMENT, Bases
 from closebook_contracts.basis.changes import with_fields
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import CloseData, PreviousClose
 from closebook_contracts.exclusions import IS_ASO, set_aside, without
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
@@ -26,8 +28,11 @@ from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.checking import EXCLUSIONS
+from closebook_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 from closebook_contracts.results.liabilities import CASH_FLOWS, RECORD_VALUES
+from closebook_contracts.sealed_data import sealed_data
 
+_RESTATED = "the previous close, by this release"
 _NAMING_PRODUCTS = ("products", "policy_products", "benefits")
 """The keys of basis.toml, at any depth, that list products."""
 _TERMS_OF_ARRANGEMENT = ("claims_fund", "retrospective_limit_rate", "repayable_deficit")
@@ -73,10 +78,30 @@ def restatements(opening: Opening, now: CloseData) -> Iterator[tuple[str, Openin
 
 
 def _by_this_release(opening: Opening, now: CloseData) -> Opening | None:
-    run = now.previous
-    if isinstance(run, _Sealed) and run.manifest["lineage"]["code_version"] != code_version():
-        return revalued(opening.data)
-    return None
+    if not _is_by_other_code(now.previous):
+        return None
+    triangles, records, flows = ahead.result(_RESTATED, partial(_restated, opening.data))
+    return Opening(with_tables(opening.data, triangles), records, flows)
+
+
+def _is_by_other_code(run: PreviousClose | None) -> TypeGuard[_Sealed]:
+    return isinstance(run, _Sealed) and run.manifest["lineage"]["code_version"] != code_version()
+
+
+def _restated(data: CloseData) -> tuple[dict[str, pl.DataFrame], pl.DataFrame, pl.DataFrame]:
+    data, records, flows, _ = revalued(data)
+    return {table.name: data[table] for table in (TRIANGLES, PAID_BY_GROUP)}, records, flows
+
+
+def begin_restatement(previous: PreviousClose) -> None:
+    work = partial(_restated_ahead, previous)
+    if _is_by_other_code(previous):
+        tables = (previous.manifest["outputs"].get(f"tables/{name}.parquet", {}) for name in all_extracts())
+        ahead.begin(work, [table.get("rows", 0) for table in tables])
+
+
+def _restated_ahead(previous: PreviousClose) -> Iterator[tuple[str, Any]]:
+    yield _RESTATED, _restated(sealed_data(previous))
 
 
 def _under_new_names(opening: Opening, now: CloseData) -> Opening | None:
