@@ -1,10 +1,11 @@
--- Grain: one row per segment and calendar year of incurral, with those before the last ten as one.
--- Reads: claim_payments (in the book's currency), claim_liabilities, histories (where a segment's payments begin,
+-- Grain: one row per segment, benefit and calendar year of incurral, with those before the last ten as one.
+-- Reads: claim_payments (in the book's currency), claim_liabilities, histories (where a benefit's payments begin,
 -- if earlier ones are missing). A year from before then has that day as its paid_from, and a blank in
 -- each year of payment that ended before that day with nothing on file.
 with amounts as (
     select
         segment,
+        benefit,
         year(incurred_date) as incurred,
         year(paid_date) - year(incurred_date) + 1 as paid_in,
         amount as paid,
@@ -13,6 +14,7 @@ with amounts as (
     union all
     select
         segment,
+        benefit,
         if(year(incurred_from) = year(incurred_to), year(incurred_from), null) as incurred,
         null as paid_in,
         0 as paid,
@@ -23,6 +25,7 @@ with amounts as (
 by_year as (
     select
         segment,
+        benefit,
         if(incurred is null, 11, greatest(incurred - year($valuation_date) + 10, 0)) as position,
         sum(if(paid_in = 1, paid, 0)) as year_1,
         sum(if(paid_in = 2, paid, 0)) as year_2,
@@ -34,12 +37,13 @@ by_year as (
         year(max(paid_from)) - max(incurred) as years_unobserved,
         max(paid_from) filter (make_date(incurred, 1, 1) < paid_from) as paid_from
     from amounts
-    left join histories using (segment)
+    left join histories using (segment, benefit)
     group by all
 )
 
 select
     segment,
+    benefit,
     position,
     case position
         when 0 then 'Earlier'

@@ -101,7 +101,7 @@ def _observed(cells: pl.DataFrame, histories: pl.DataFrame) -> pl.DataFrame:
 
 
 def payments_begin(data: CloseData, by_month: pl.DataFrame) -> pl.DataFrame:
-    """`segment, paid_from`, for each segment of `payments_by_month` in which a benefit's history is cut."""
+    """`segment, benefit, paid_from`, for each benefit of `payments_by_month` whose history is cut."""
     cuts = cut_histories(by_month.rename({"paid_date": "known_date"}), data.valuation_date)
     rows = []
     for segment, benefit in by_month.select("segment", "benefit").unique().rows():
@@ -110,9 +110,9 @@ def payments_begin(data: CloseData, by_month: pl.DataFrame) -> pl.DataFrame:
         if given != INCEPTION:
             cut = cuts.get((segment, benefit))
             days = (cut and cut.whole_from(1, data.valuation_date), given and history_date(given))
-            rows += [(segment, day) for day in days if day]
-    begins = pl.DataFrame(rows, schema={"segment": pl.String, "paid_from": pl.Date}, orient="row")
-    return begins.group_by("segment").max()
+            rows += [(segment, benefit, day) for day in days if day]
+    schema = {"segment": pl.String, "benefit": pl.String, "paid_from": pl.Date}
+    return pl.DataFrame(rows, schema, orient="row").group_by("segment", "benefit").max()
 
 
 def as_at(day: date) -> dict[str, date | int]:

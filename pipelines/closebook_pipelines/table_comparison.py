@@ -17,11 +17,15 @@ def difference(then: pl.DataFrame, now: pl.DataFrame) -> str | None:
 
 
 def difference_in_figures(then: pl.DataFrame, now: pl.DataFrame) -> str | None:
-    """Other code may add columns and rows of nil, reword, reorder, and add floats up in another order."""
+    """Other code may add columns and rows of nil, split rows, reword, reorder, and add floats up in another order."""
     columns = [name for name in then.columns if name not in _PRESENTATION]
     if lost := [name for name in columns if name not in now.columns]:
         return f"it has no {', '.join(lost)}"
+    split = now.height > then.height and now.width > then.width
     then, now = (_as_text(table.select(columns)) for table in (then, now))
+    if split and (money := now.select(pl.selectors.decimal()).columns):
+        sums = [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in money]
+        then, now = (table.group_by(pl.exclude(money)).agg(sums).select(columns) for table in (then, now))
     if then.height != now.height:
         then, now = _without_nil(then), _without_nil(now)
     if then.height != now.height:

@@ -51,3 +51,11 @@ def test_other_code_may_change_all_but_the_figures(now):
 )
 def test_a_cent_is_a_difference(now, said):
     assert difference_in_figures(STORED, now) == said
+
+
+def test_rows_may_be_split_by_a_new_column_if_they_add_up():
+    def table(amounts, **labels):
+        return pl.DataFrame({"segment": "uk", **labels, "paid": amounts}).cast({"paid": pl.Decimal(38, 2)})
+
+    assert difference_in_figures(table([10]), table([7, 3], benefit=["life", "ltd"])) is None
+    assert difference_in_figures(table([10]), table([7, 4], benefit=["life", "ltd"])) == "it differs in paid"

@@ -45,6 +45,7 @@ class ClaimsDevelopment(pa.DataFrameModel):
     """Claims by calendar year of incurral, before reinsurance. Paid claims go back as far as the extract does."""
 
     segment: str = line_segment()
+    benefit: str = column(Kind.NAME, "The benefit")
     position: int = column(Kind.INTEGER, "The year's place in the order")
     incurral_year: str = column(
         Kind.TEXT, "One of the last ten, or earlier; undated is IBNR that belongs to no one year"
@@ -130,7 +131,11 @@ class Footing(pa.DataFrameModel):
 ROLL_FORWARD = Result("roll_forward", RollForward, ("position",), "Roll-forward", "Movements")
 MATURITY = Result("maturity", Maturity, ("business", "segment"), "Maturity of cash flows", "Cash flows")
 CLAIMS_DEVELOPMENT = Result(
-    "claims_development", ClaimsDevelopment, ("segment", "position"), "Claims development", "Experience"
+    "claims_development",
+    ClaimsDevelopment,
+    ("segment", "benefit", "position"),
+    "Claims development",
+    "Experience",
 )
 JOURNAL = Result("journal", Journal, ("entry", "posted_to"), "Journal entries", "Journal")
 MANUAL_ADJUSTMENTS = Result(
