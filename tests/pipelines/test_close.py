@@ -78,7 +78,7 @@ def test_the_report_has_the_total_says_what_is_missing_and_escapes_text(runs):
     assert "3,465" in page
     assert "&lt;b&gt;A &amp; B" in page
     assert "<b>A" not in page
-    assert "refund_accounts" in page.split("Not supplied")[1].split("</p>")[0]
+    assert "Refund accounts" in page.split("Not supplied")[1].split("</p>")[0]
     assert "1962-01" not in page
 
 

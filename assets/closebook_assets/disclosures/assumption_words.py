@@ -11,7 +11,7 @@ from typing import Any
 from closebook.errors import InputError
 from closebook.tables.soa import soa_name
 from closebook_assets.disclosures.layout import heading
-from closebook_contracts.basis.model import Settings
+from closebook_contracts.basis.model import Basis, Settings
 
 Section = Mapping[str, Any]
 """A part of a resolved basis, as plain data."""
@@ -28,30 +28,41 @@ _TABLE = re.compile(r"soa:\d+|.+\.(csv|tsv|txt|xlsx?|xlsm|xml|parquet)", re.IGNO
 _RATES = ("termination", "mortality", "death", "recovery", "incidence", "lapse")
 _EXPENSES = {"expense_rate": "", "renewal_expense": " a year", "annual_expense": " a year"}
 _NOT_KEY = ("interest", "reinsurance", "calm", "stochastic", "profit", *Settings.model_fields)
-_MOST_LISTED = 4
+_MOST_LISTED = 3
+
+
+def keys_of(name: str) -> tuple[list[str], str]:
+    """The keys in the name of a step of the movement, and any remark in brackets after them."""
+    keys, bracket, remark = name.partition(" (")
+    return keys.split(", "), bracket + remark
 
 
 def assumption_in_words(key: str) -> str:
-    """A key of basis.toml, or several with commas between them. `*` stands for several names."""
+    """A key of basis.toml, or those of a step of the movement, where `*` stands for several names."""
+    keys, remark = keys_of(key)
     said = []
-    for one in key.split(", "):
-        parts = [part for part in one.split(".") if part != "*"]
+    for one in keys:
+        parts = [part for part in one.split(".") if part != "*"] or [one]
         first, *rest = [part for part in parts[:-1] if part not in _UNSAID] + parts[-1:]
-        details = ", ".join(_CODES.get(part) or in_sentence(part) for part in rest)
+        details = ", ".join(_CODES.get(part) or _in_sentence(part) for part in rest)
         said.append(": ".join(filter(None, [heading(first), details])))
-    return "; ".join(said)
+    return (_listed(said) if len(said) < 3 else f"{said[0]} and {len(said) - 1} more") + remark
 
 
-def in_sentence(name: str) -> str:
+def _in_sentence(name: str) -> str:
     words = heading(name)
     return words if words[1:] != words[1:].lower() else words.lower()
 
 
-def value_in_words(key: str, value: str) -> str:
-    """A value of the table `assumptions`, where all but text is JSON."""
+def value_in_words(key: str, *values: str) -> str:
+    """A value of the table `assumptions`, where all but text is JSON; or its values for several kinds of life."""
+    return _values(key, list(map(_parsed, values)))
+
+
+def _parsed(value: str) -> Any:
     with suppress(ValueError):
-        return _value(key, json.loads(value))
-    return _value(key, value)
+        return json.loads(value)
+    return value
 
 
 def rate_table_in_words(*references: str) -> str:
@@ -62,7 +73,7 @@ def rate_table_in_words(*references: str) -> str:
         shared = [same[0] for same in takewhile(lambda same: len(set(same)) == 1, words)]
         if re.search("[A-Za-z]", title := " ".join(shared).replace(" ,", ",").rstrip(",")):
             return title
-    return _listed(names, "; ")
+    return _listed(names)
 
 
 def _table_name(reference: str) -> str:
@@ -75,15 +86,16 @@ def _table_name(reference: str) -> str:
     return f"SOA table {number}"
 
 
-def values_in_words(key: str, values: list[Any]) -> str:
-    """The values that one assumption has for several kinds of life."""
+def _values(key: str, values: list[Any]) -> str:
     tables = [value for value in values if isinstance(value, str) and _TABLE.fullmatch(value)]
     others = list(dict.fromkeys(_value(key, value) for value in values if value not in tables))
-    return _listed([rate_table_in_words(*tables)] * bool(tables) + others, "; ")
+    return _listed([rate_table_in_words(*tables)] * bool(tables) + others)
 
 
 def _value(key: str, value: Any) -> str:
     match value:
+        case None:
+            return ""
         case bool():
             return "Yes" if value else "No"
         case str():
@@ -91,7 +103,7 @@ def _value(key: str, value: Any) -> str:
         case list():
             return ", ".join(_value(key, part) for part in value)
         case dict():
-            return ", ".join(f"{in_sentence(name)} {_value(name, part)}" for name, part in value.items())
+            return ", ".join(f"{_in_sentence(name)} {_value(name, part)}" for name, part in value.items())
     dotted = key.replace(".", "._")
     if _SHARE.search(dotted) and not _NO_SHARE.search(dotted):
         return f"{value * 100:.10g}%"
@@ -102,22 +114,25 @@ def _code(text: str) -> str:
     return heading(text) if re.fullmatch("[a-z][a-z_]*", text) else text
 
 
-def _listed(parts: list[str], joint: str) -> str:
+def _listed(parts: list[str]) -> str:
     more = len(parts) - _MOST_LISTED
-    return joint.join(parts[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+    return "; ".join(parts[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def _leaves(value: Any) -> list[Any]:
     return [leaf for part in value.values() for leaf in _leaves(part)] if isinstance(value, dict) else [value]
 
 
-def key_assumptions(basis: Section) -> dict[tuple[str, ...], str]:
+def key_assumptions(resolved: Basis) -> dict[tuple[str, ...], str]:
     """What a reader would ask about first, by its key. Within a section the weightiest comes first."""
-    found = {}
-    if interest := basis.get("interest"):
-        rate, spread = _rates("rate", interest["rate"]), interest.get("spread", 0)
+    basis, found = resolved.model_dump(mode="json", exclude_none=True), dict[tuple[str, ...], str]()
+    if resolved.interest:
+        rate, spread = _rates("rate", basis["interest"]["rate"]), resolved.interest.spread
         moved = f", {'plus' if spread > 0 else 'less'} {_value('spread', abs(spread))}" * bool(spread)
         found["discount_rate",] = rate.replace("Own table", "Own curve") + moved
+        if "%" not in rate:
+            one, ten = (resolved.interest.discount([12 * term])[0] ** (-1 / term) - 1 for term in (1, 10))
+            found["discount_rate",] += f": {one:.2%} for 1 year, {ten:.2%} for 10"
     if "inflation" in basis:
         found["inflation",] = _rates("inflation", basis["inflation"])
     for name, section in basis.items():
@@ -165,8 +180,8 @@ def _rates(name: str, value: Any) -> str:
     if isinstance(value, list) and len(value) > 1:
         return f"{_value(name, value[0])} at first, {_value(name, value[-1])} ultimately"
     if isinstance(value, dict) and all(isinstance(leaf, list) for leaf in _leaves(value)):
-        return _listed(list(dict.fromkeys(_rates(name, leaf) for leaf in _leaves(value))), "; ")
-    return "" if value is None else values_in_words(name, _leaves(value))
+        return _listed(list(dict.fromkeys(_rates(name, leaf) for leaf in _leaves(value))))
+    return _values(name, _leaves(value))
 
 
 def _times(name: str, section: Section) -> str:

@@ -2,6 +2,7 @@
 
 from closebook_assets.close import Close
 from closebook_assets.disclosures.lineage.graph import lineage_html
+from closebook_assets.disclosures.report.commentary import read_commentary
 from closebook_assets.disclosures.report.page import REPORT_READS, render_report
 from closebook_assets.disclosures.workbook.disclosures import WORKBOOK_READS, write_workbook
 from closebook_assets.step import Output, step
@@ -11,7 +12,9 @@ from closebook_assets.step import Output, step
 def make_report(close: Close) -> Output:
     """report.html: one file, which opens offline."""
     path = close.store.document("report.html")
-    page = render_report(close.data(REPORT_READS), close.store.close, close.store.run_id, lineage_html(close))
+    store, lineage = close.store, lineage_html(close)
+    commentary = read_commentary(store.inputs, store.close, close.bases.settings.reading.encoding)
+    page = render_report(close.data(REPORT_READS), store.close, store.run_id, lineage, commentary)
     path.write_text(page, encoding="utf-8", newline="\n")
     return Output(metadata={"report": {"path": str(path)}})
 

@@ -19,6 +19,14 @@ _STEPS = {
     "assumptions": "Changes of assumption",
     "first_close": "First valued at this close",
 }
+_LINES = {
+    "acquisition": "Acquisition costs",
+    "calm": "Interest rate risk",
+    "refunds": "Refund accounts",
+    "reinsurance": "Reinsurance, not by line",
+    "stochastic": "Stochastic margin",
+    "tax": "Deferred tax",
+}
 _SINGLE_YEARS = 5
 _BANDS = ((6, 10), (11, 15), (16, 20), (21, 30), (31, 50))
 
@@ -32,7 +40,14 @@ YEAR = (
 
 def step_title(step: str) -> str:
     _, colon, key = step.partition(": ")
-    return f"Assumption ({assumption_in_words(key)})" if colon else _STEPS.get(step) or heading(step)
+    return (
+        f"Assumption \N{EN DASH} {assumption_in_words(key)}" if colon else _STEPS.get(step) or heading(step)
+    )
+
+
+def line_title(segment: str) -> str:
+    """A line of business. What belongs to no one benefit or product is booked under a short name."""
+    return _LINES.get(segment) or heading(segment)
 
 
 def across(

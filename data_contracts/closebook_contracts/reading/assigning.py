@@ -18,7 +18,8 @@ _DATA_SUFFIXES = frozenset(
     {"csv", "tsv", "psv", "txt", "tab", "dat", "parquet", "pq", "gz", "bz2", "xz", "zip", "json"}
     | {"xlsx", "xlsm", "xlsb", "xls", "ods"}
 )
-_NEVER_DATA = ("basis.toml", "thumbs.db", "desktop.ini")
+COMMENTARY_FILE = "commentary.md"
+_NEVER_DATA = ("basis.toml", COMMENTARY_FILE, "thumbs.db", "desktop.ini")
 
 
 @dataclass(frozen=True)

@@ -78,9 +78,9 @@ def moved():
 
 def test_it_begins_with_the_total_its_change_and_the_largest_drivers(moved):
     summary = words(moved, "summary")
-    assert "Net liability 707 Statement basis Change since 2026Q2 (293) Down 29.3% from 1,000" in summary
+    assert "Net liability 707 After reinsurance Change since 2026Q2 (293) Down 29.3% from 1,000" in summary
     assert (
-        "Assumption (LTD: margin) LTD: (310) (310) Interest LTD: 10 10 Unexplained LTD: 7 7 Change (293)"
+        "LTD: margin LTD: (310) (310) Interest LTD: 10 10 Unexplained LTD: 7 7 Change since 2026Q2 (293)"
         in summary
     )
     assert f"2026Q2, run {closed_data().previous.run_id}" in summary
@@ -88,7 +88,8 @@ def test_it_begins_with_the_total_its_change_and_the_largest_drivers(moved):
 
 def test_it_says_what_needs_attention(moved):
     summary = words(moved, "summary")
-    assert "Large amount 2 warnings, 42 at stake. Old age 1 warning, no amount known." in summary
+    assert "Large amount 2 warnings, 42 at stake." in summary
+    assert "Old age 1 warning, no amount known." in summary
     assert "Accepted findings 1, with 5 at stake." in summary
     assert "Scoresheet 5 with no materiality threshold set." in summary
     assert "Rows excluded 1 as not insured, not in force or filtered out." in summary
@@ -99,8 +100,8 @@ def test_it_says_what_needs_attention(moved):
 
 def test_extracts_that_only_serve_checks_are_not_missed(moved):
     missing = words(moved, "summary").split("Not supplied")[1]
-    assert "policies" in missing
-    assert not re.search("ledger|control_totals|resolutions|claim_payments", missing)
+    assert "Policies" in missing
+    assert not re.search("Ledger|Control totals|Resolutions|Claim payments", missing)
 
 
 def test_each_bar_of_the_waterfall_starts_where_the_last_ended(moved):
@@ -167,7 +168,7 @@ def test_it_names_no_member():
 
 def test_an_empty_first_close_says_so():
     summary = words(page_of(data_with(blank=True)), "summary")
-    assert "Net liability 0 Statement basis Change First close" in summary
+    assert "Net liability 0 After reinsurance Change First close" in summary
     assert "Nothing was valued." in summary
     assert "Previous close None." in summary
 
@@ -199,8 +200,7 @@ def test_many_findings_are_counted_in_full_and_listed_in_part():
 def test_a_long_table_is_totalled_in_full():
     groups = [{"group_id": f"G{number}", "cfr": 3} for number in range(1_000)]
     text = words(page_of(data_with(blank=True, refund_liabilities=groups)))
-    assert "3,000" in text
-    assert "150 of 1,000 rows are shown; totals include the rest" in text
+    assert re.search(r"850 other rows \D*2,550 \D*Total \D*3,000 \D*150 of 1,000 rows are shown", text)
 
 
 @pytest.mark.parametrize(
@@ -227,4 +227,6 @@ def test_small_components_are_added_up_so_that_the_balance_sheet_foots():
     line = {"side": "liability", "segment": "ltd"}
     lines = [line | {"component": f"c{n}", "description": f"Part {n}", "statement": n} for n in range(1, 16)]
     text = words(page_of(data_with(blank=True, balance_sheet=lines))).replace("\N{EN DASH} ", "")
-    assert "Part 4 4 3 others 6 Total liabilities 120 Net liability 120 Every component 15 rows" in text
+    assert (
+        "Part 4 4 3 others 6 Liabilities, before assets 120 Net liability 120 Every component 15 rows" in text
+    )

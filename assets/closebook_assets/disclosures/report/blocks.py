@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 from markupsafe import Markup
 
+SUBTOTAL, RUNNING, SINGLE, OPENING = "subtotal", "running", "single", "opening"
+"""Rows in bold: the sum of a part of a table, the sum of all so far, a part with one row, and a starting figure."""
+
 
 @dataclass(frozen=True, slots=True)
 class Cell:

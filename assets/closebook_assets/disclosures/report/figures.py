@@ -1,6 +1,6 @@
 """Figures and dates as the report writes them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
@@ -42,6 +42,12 @@ def short(amount: float) -> str:
     )
     text = f"{abs(amount) / size:g}{suffix}"
     return f"({text})" if amount < 0 else text
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """In a sentence: a, b and c."""
+    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def day(when: date) -> str:

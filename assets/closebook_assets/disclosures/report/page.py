@@ -7,10 +7,12 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from closebook_assets.disclosures.layout import counted, sections
-from closebook_assets.disclosures.report import figures
+from closebook_assets.disclosures.front import front_figures
+from closebook_assets.disclosures.layout import Exhibit, counted, heading, sections
+from closebook_assets.disclosures.report import attention, figures
 from closebook_assets.disclosures.report.blocks import Block
-from closebook_assets.disclosures.report.summary import summarise
+from closebook_assets.disclosures.report.commentary import commentary_html
+from closebook_assets.disclosures.report.front import FrontTables
 from closebook_assets.disclosures.report.tables import on_statement, panel
 from closebook_assets.disclosures.report.views import (
     analysis,
@@ -23,7 +25,7 @@ from closebook_assets.disclosures.report.views import (
 )
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
-from closebook_contracts.results.checking import EXCLUSIONS
+from closebook_contracts.results.checking import EXCLUSIONS, INFERENCES
 from closebook_contracts.results.ibnr import TRIANGLES
 from closebook_contracts.results.liabilities import CASH_FLOWS
 from closebook_contracts.results.profit import PROFIT_SIGNATURES
@@ -43,10 +45,17 @@ _VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
     "check_outcomes": checking.check_outcomes,
     "exclusions": checking.exclusions,
     "extract_counts": checking.extract_counts,
+    "roll_forward": lambda _: [],  # the front has all of it
 }
-_WITH_BARS = {"calm_liabilities": "over_base", "loss_ratios": "loss_ratio"}
+_SCHEDULES: dict[str, Callable[[Exhibit], Iterable[Block]]] = {
+    "calm_liabilities": lambda table: schedules.with_bars(table, "over_base"),
+    "claims_development": schedules.claims_development,
+    "loss_ratios": schedules.loss_ratios,
+    "policy_summary": schedules.policies,
+    "stochastic_costs": schedules.stochastic_costs,
+}
 _ADDED_UP = {
-    "claims_development": (["position", "incurral_year"], "by segment"),
+    "source_of_earnings": (["position", "section", "description"], "by line, with what is missing"),
     "gross_ceded_net": (["component"], "line by line"),
     "maturity": (["business"], "by segment"),
     "journal": (["posted_to", "account"], "one by one"),
@@ -55,7 +64,7 @@ _SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Profit": [PROFIT_SIGNATURES],
 REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES]
 
 
-def render_report(data: CloseData, close: str, run_id: str, lineage: Markup) -> str:
+def render_report(data: CloseData, close: str, run_id: str, lineage: Markup, commentary: str = "") -> str:
     shown = {
         name: [block for result in filter(data.has, results) for block in _view(result, data)]
         for name, results in sorted(_SECTIONS.items(), key=lambda section: section[0] != "Movements")
@@ -72,8 +81,11 @@ def render_report(data: CloseData, close: str, run_id: str, lineage: Markup) -> 
         share=figures.share,
         day=figures.day,
         counted=counted,
+        heading=heading,
+        percent=figures.percent,
         kind=lambda block: type(block).__name__,
     )
+    front = FrontTables(front_figures(data))
     return environment.get_template("report.html.j2").render(
         settings=data.bases.settings,
         close=close,
@@ -81,7 +93,12 @@ def render_report(data: CloseData, close: str, run_id: str, lineage: Markup) -> 
         previous=data.previous,
         run_id=run_id,
         version=version("closebook"),
-        summary=summarise(data),
+        figures=front.figures,
+        front=front,
+        points=attention.points(data),
+        not_supplied=attention.not_supplied(data),
+        inferences=data[INFERENCES].height,
+        commentary=commentary_html(commentary),
         sections={name: blocks for name, blocks in shown.items() if blocks},
         lineage=lineage,
     )
@@ -91,14 +108,10 @@ def _view(result: Result, data: CloseData) -> Iterable[Block]:
     if result.name in _VIEWS:
         return _VIEWS[result.name](data)
     table = on_statement(result, data)
-    if result.name in _WITH_BARS:
-        return schedules.with_bars(table, _WITH_BARS[result.name])
+    if result.name in _SCHEDULES:
+        return _SCHEDULES[result.name](table)
     if result.name in _ADDED_UP:
         return schedules.added_up(table, *_ADDED_UP[result.name])
-    if result.name == "policy_summary":
-        return schedules.policies(table)
-    if result.name == "roll_forward":
-        return schedules.roll_forward(table) if data.previous else []
     if result.name == "assumptions":
         return schedules.assumptions(table, data.previous is not None)
     return [panel(table)]

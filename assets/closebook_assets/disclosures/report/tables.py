@@ -58,8 +58,15 @@ def plain(table: Exhibit, shown: pl.DataFrame | None = None, most: int = MOST_RO
             title = ", in ".join(filter(None, [heading(segment), row.get(CURRENCY)]))
             body.append(Row([Cell(title, span=len(head))], "side"))
         body.append(Row(cells, line={key: row[key] for key in ("benefit", "component") if row.get(key)}))
-    note = left_out(rows.height, table.rows.height, "rows", table.name, bool(table.totalled))
-    foot = _totals(table, names + [""] * (bars in names)) if table.totalled and table.rows.height > 1 else []
+    foot, names = [], names + [""] * (bars in names)
+    if table.totalled and table.rows.height > 1:
+        foot = _totals(table, table.rows, names, "Total")
+    if foot and (hidden := table.rows.height - rows.height):
+        less_shown = pl.concat([table.rows, rows.with_columns(-pl.col(table.totalled))], how="diagonal")
+        body += _totals(
+            table, less_shown, names, "Other rows" if table.apart else counted(hidden, "other row")
+        )
+    note = left_out(rows.height, table.rows.height, "rows", table.name)
     style = next((style for most, style in _WIDTHS.items() if len(names) > most), "")
     return Table(table.name, head, body, foot, note, style)
 
@@ -72,17 +79,24 @@ def heads(table: Exhibit, names: Sequence[str]) -> list[Cell]:
     ]
 
 
-def left_out(shown: int, count: int, things: str, name: str, totalled: bool = False) -> str:
+def left_out(shown: int, count: int, things: str, name: str) -> str:
     if shown >= count:
         return ""
     pointer = f"For them all: closebook export BOOK CLOSE {name} --output {name}.xlsx"
-    return f"{shown:,} of {count:,} {things} are shown{'; totals include the rest' * totalled}. {pointer}"
+    return f"{shown:,} of {count:,} {things} are shown. {pointer}"
 
 
 def largest(rows: pl.DataFrame, most: int) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The first rows and the rest. The rest is never one row, which might as well be named."""
     most += rows.height == most + 1
     return rows.head(most), rows.slice(most)
+
+
+def with_others(rows: pl.DataFrame, most: int, noun: str) -> pl.DataFrame:
+    """The first rows, and the rest added up in one whose `title` counts them, so that a total still foots."""
+    named, rest = largest(rows, most)
+    others = rest.select(pl.selectors.decimal().sum(), title=pl.lit(counted(rest.height, f"other {noun}")))
+    return pl.concat([named, others], how="diagonal_relaxed") if rest.height else named
 
 
 def amounts(row: Mapping[str, Any], names: Sequence[str]) -> list[Cell]:
@@ -102,20 +116,20 @@ def _cells(table: Exhibit, values: pl.Series) -> list[Cell]:
     return [Cell(text, style) for text in texts]
 
 
-def total_title(currency: str) -> str:
+def total_title(currency: str, title: str = "Total") -> str:
     """Not "Total in CAD", which would be read as everything, converted."""
-    return f"Total of {currency or 'home'} amounts"
+    return f"{title} of {currency or 'home'} amounts"
 
 
-def _totals(table: Exhibit, names: list[str]) -> list[Row]:
+def _totals(table: Exhibit, added: pl.DataFrame, names: list[str], name: str) -> list[Row]:
     sums, apart = table.sums, table.apart
-    totals = table.rows.group_by(apart, maintain_order=True).agg(sums) if apart else table.rows.select(sums)
+    totals = added.group_by(apart, maintain_order=True).agg(sums) if apart else added.select(sums)
     first = min(map(names.index, table.totalled))
     rows = []
     for total in totals.filter(pl.any_horizontal(pl.col(table.totalled).is_not_null())).to_dicts():
-        title = total_title(total[CURRENCY]) if CURRENCY in apart else "Total"
+        title = total_title(total[CURRENCY], name) if CURRENCY in apart else name
         words = [heading(total[key]).lower() for key in apart if key != CURRENCY]
         label = [Cell(", ".join([title, *words]), span=first)] if first else []
-        rest = [amounts(total, [name])[0] if name in total else Cell() for name in names[first:]]
+        rest = [amounts(total, [key])[0] if key in total else Cell() for key in names[first:]]
         rows.append(Row([*label, *rest]))
     return rows

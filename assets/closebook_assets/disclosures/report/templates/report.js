@@ -9,6 +9,8 @@
     unfold.textContent = open ? "Close all detail" : "Open all detail";
   });
 
+  if (new URLSearchParams(location.search).has("appendix")) document.getElementById("print-appendix").checked = true;
+  document.getElementById("print").addEventListener("click", () => print());
   let folded = [];
   addEventListener("beforeprint", () => setOpen((folded = details.filter((part) => !part.open)), true));
   addEventListener("afterprint", () => setOpen(folded, false));

@@ -6,8 +6,19 @@ from itertools import accumulate
 
 import polars as pl
 
-from closebook_assets.disclosures.layout import exhibit, heading
-from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, SideBySide, Table, number
+from closebook_assets.disclosures.assumption_words import assumption_in_words
+from closebook_assets.disclosures.layout import counted, exhibit, heading
+from closebook_assets.disclosures.report.blocks import (
+    OPENING,
+    RUNNING,
+    Block,
+    Cell,
+    Panel,
+    Row,
+    SideBySide,
+    Table,
+    number,
+)
 from closebook_assets.disclosures.report.charts import Scale, direction, drawn
 from closebook_assets.disclosures.report.figures import day, money, percent, share
 from closebook_assets.disclosures.report.tables import MOST_ROWS, largest, left_out, panel
@@ -65,7 +76,8 @@ def _waterfall(steps: pl.DataFrame, ends: dict[str, str]) -> Table:
         ]
         shapes = drawn(bar, *gap, scale.rule(float(amount), *rule))
         return Row(
-            [Cell(f"Net liability at {ends[end]}"), number(money(amount), "amount"), shapes], "subtotal"
+            [Cell(f"Net liability at {ends[end]}"), number(money(amount), "amount"), shapes],
+            OPENING if end == "opening" else RUNNING,
         )
 
     rows = [
@@ -107,7 +119,7 @@ def actual_expected(data: CloseData) -> Iterator[Block]:
 
 def _against(rows: pl.DataFrame, cause: str) -> Table:
     actual, expected = f"actual_{cause}", f"expected_{cause}"
-    shown = rows.sort(expected, descending=True, maintain_order=True).head(8)
+    shown, rest = largest(rows.sort(expected, descending=True, maintain_order=True), 8)
     scale = Scale.around([*shown[actual], *shown[expected]])
 
     def figures(seen: float, hoped: float) -> list[Cell]:
@@ -127,10 +139,13 @@ def _against(rows: pl.DataFrame, cause: str) -> Table:
         )
         for row in shown.to_dicts()
     ]
+
+    def added(title: str, lines: pl.DataFrame) -> Row:
+        return Row([Cell(title, span=2), *figures(float(lines[actual].sum()), float(lines[expected].sum()))])
+
+    body += [added(counted(rest.height, "other line"), rest)] * bool(rest.height)
     head = [Cell(span=2), *map(number, ["Actual", "Expected", "A/E"])]
-    foot = Row([Cell("All lines", span=2), *figures(float(rows[actual].sum()), float(rows[expected].sum()))])
-    note = f"The {shown.height} largest of {rows.height} lines." * (shown.height < rows.height)
-    return Table(ACTUAL_EXPECTED.name, head, body, [foot], note)
+    return Table(ACTUAL_EXPECTED.name, head, body, [added("All lines", rows)])
 
 
 def sensitivities(data: CloseData) -> Iterator[Block]:
@@ -177,7 +192,7 @@ def provisions(data: CloseData) -> Iterator[Block]:
     rows = [
         Row(
             [
-                Cell(key),
+                Cell(assumption_in_words(key)),
                 number(money(amount), "amount"),
                 number(share(amount, total)),
                 scale.change(float(amount)),

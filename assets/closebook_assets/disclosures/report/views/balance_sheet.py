@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import polars as pl
 
+from closebook_assets.disclosures.front import by_part
 from closebook_assets.disclosures.layout import Exhibit, counted, exhibit, heading
-from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, Table
+from closebook_assets.disclosures.report.blocks import RUNNING, SUBTOTAL, Block, Cell, Panel, Row, Table
 from closebook_assets.disclosures.report.tables import amounts, heads, largest, panel
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.liabilities import BALANCE_SHEET
 
-_SIDES = {"liability": "Liabilities", "asset": "Assets"}
+_SIDES = {
+    "liability": ("Liabilities", "Liabilities, before assets"),
+    "asset": ("Assets other than reinsurance", "Total assets"),
+    "reinsurance": ("Reinsurance", "Total reinsurance"),
+}
 _LINE = {"benefit": "segment", "component": "component"}
 _MOST_COMPONENTS, _MOST_LINES = 12, 400
 _LARGEST_FIRST = -pl.col("statement").abs()
@@ -19,6 +24,7 @@ _LARGEST_FIRST = -pl.col("statement").abs()
 
 def balance_sheet(data: CloseData) -> Iterator[Block]:
     sheet = exhibit(BALANCE_SHEET, data)
+    sheet = replace(sheet, rows=by_part(sheet.rows))
     sums = pl.col(sheet.totalled).sum()
 
     components = sheet.rows.group_by("side", "component", "description").agg(sums)
@@ -46,9 +52,11 @@ def _by_side(sheet: Exhibit, rows: pl.DataFrame, labels: list[str], most: int) -
         sums = part.select(pl.col(names).sum()).row(0, named=True)
         return Row([Cell(title, span=len(labels)), *amounts(sums, names)], style)
 
-    for side, title in _SIDES.items():
+    for side, (title, subtotal) in _SIDES.items():
         if (part := rows.filter(side=side)).is_empty():
             continue
+        if side == "reinsurance":
+            body.append(total("Gross liability", rows.remove(side=side), RUNNING))
         body.append(Row([Cell(title, span=len(labels) + len(names))], "side"))
         named, rest = largest(part, most)
         for row in named.to_dicts():
@@ -59,6 +67,6 @@ def _by_side(sheet: Exhibit, rows: pl.DataFrame, labels: list[str], most: int) -
             body.append(Row([*words, *amounts(row, names)], line=line))
         if rest.height:
             body.append(total(f"{rest.height:,} others", rest))
-        body.append(total(f"Total {title.lower()}", part, "subtotal"))
+        body.append(total(subtotal, part, SUBTOTAL))
     head = heads(replace(sheet, headings={"description": "Component"}), [*labels, *names])
     return Table(sheet.name, head, body, [total("Net liability", rows)])

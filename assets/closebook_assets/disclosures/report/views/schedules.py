@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
 
 import polars as pl
 
-from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted
-from closebook_assets.disclosures.report.blocks import Block, Panel, Row
-from closebook_assets.disclosures.report.tables import panel, plain
-from closebook_assets.disclosures.summaries import step_title
+from closebook.stochastic.measures import TOTAL
+from closebook_assets.disclosures.front import total_loss_ratio
+from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, heading
+from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, number
+from closebook_assets.disclosures.report.figures import money, percent
+from closebook_assets.disclosures.report.tables import left_out, panel, plain
 
-_MOST_ASSUMPTIONS = 1_000
+_MOST_ASSUMPTIONS, _MOST_BENEFITS = 1_000, 30
 _BY_METHOD = {
     *("net_premium_liability", "loading_surplus", "asset_share", "unit_reserve", "non_unit_value"),
     *("zeroised_liability", "profit_margin", "deferred_costs", "surrender_value", "supportable_bonus_rate"),
@@ -46,14 +49,58 @@ def policies(table: Exhibit) -> Iterator[Block]:
         yield panel(figures, folded=True, anchor="")
 
 
-def roll_forward(table: Exhibit) -> Iterator[Block]:
-    steps = table.rows["step"].to_list()
-    listed = plain(table.of(table.rows.with_columns(step=pl.Series(map(step_title, steps)))))
-    rows = [
-        Row(row.cells, "subtotal" * (step in ("opening", "closing")))
-        for row, step in zip(listed.rows, steps, strict=False)
+def loss_ratios(table: Exhibit) -> Iterator[Block]:
+    """Lines with no ratio stand apart, so that the total's is that of the figures above it."""
+    has_ratio = pl.col("loss_ratio").is_not_null() if "loss_ratio" in table.rows.columns else pl.lit(False)
+    rated, others = table.rows.filter(has_ratio), table.rows.remove(has_ratio)
+    if rated.height:
+        listed = plain(table.of(rated), bars="loss_ratio")
+        ratio = number(percent(total_loss_ratio(rated), 2), "loss_ratio")
+        foot = [Row([*row.cells[:-2], ratio, Cell()]) for row in listed.foot]
+        yield replace(panel(table), blocks=[replace(listed, foot=foot)])
+    if others.height:
+        about = "Their premiums, their payments or their opening liability are not known."
+        apart = replace(table.of(others), title="Lines with no loss ratio", about=about)
+        yield panel(apart, anchor="" if rated.height else None)
+
+
+def claims_development(table: Exhibit) -> Iterator[Block]:
+    """Benefits are paid at such different speeds that their sum would say nothing."""
+    line = [name for name in ("segment", "benefit") if name in table.rows.columns]
+    parts = sorted(table.rows.partition_by(line), key=lambda rows: -abs(rows["liability"].sum()))
+    panels = [
+        Panel(
+            ": ".join(map(heading, dict.fromkeys(rows[line].row(0)))),
+            "",
+            [plain(table.of(rows.drop(line)))],
+            folded=place > 0,
+            aside=f"Liability {money(Decimal(rows['liability'].sum()))}",
+        )
+        for place, rows in enumerate(parts[:_MOST_BENEFITS])
     ]
-    yield Panel(table.title, table.about, [replace(listed, rows=rows)], anchor=table.name)
+    about = f"{table.about} {left_out(len(panels), len(parts), 'benefits', table.name)}"
+    yield Panel(table.title, about, panels, anchor=table.name)
+
+
+def stochastic_costs(table: Exhibit) -> Iterator[Block]:
+    """What is booked adds up, with the margin as a row of its own. Percentiles do not, so they stand apart."""
+    is_total, booked = pl.col("risk") == TOTAL, pl.col("booked")
+    rows = table.rows
+    segment = pl.col("segment") if "segment" in rows.columns else pl.lit(0)
+    labels = pl.selectors.by_name("segment", CURRENCY, "benefit", require_all=False)
+    sums = ["mean", "already_booked", "booked"]
+    parts = rows.select(
+        labels,
+        pl.when(is_total).then(pl.lit("Margin on all risks together")).otherwise("risk").alias("risk"),
+        pl.when(~is_total).then(pl.col(sums[:-1])),
+        pl.when(is_total).then(2 * booked - booked.sum().over(segment)).otherwise(booked).alias("booked"),
+    )
+    about = "The mean cost of each one-sided risk, and what is booked for it. Recoveries are negative."
+    added = table.of(parts, **{name: replace(table.columns[name], additive=True) for name in sums})
+    yield panel(replace(added, about=about))
+    spread = rows.drop(sums[1:]).with_columns(pl.col("risk").replace(TOTAL, "All risks together"))
+    about = "Percentiles do not add up, as the risks do not all go badly in the same scenarios."
+    yield panel(replace(table.of(spread), title="Distribution of each cost", about=about), anchor="")
 
 
 def assumptions(table: Exhibit, has_previous: bool) -> Iterator[Block]:

@@ -135,26 +135,25 @@ def _by_benefit(data: CloseData) -> Table:
         .sort(pl.col("ibnr").abs(), descending=True, maintain_order=True)
         .rows()
     )
-    rows, totals = [], dict[str, Decimal]()
+    rows, totals, others = [], dict[str, Decimal](), dict[str, Decimal]()
     for segment, benefit, methods, amount in lines:
         currency = currency_of(data, segment)
         totals[currency] = totals.get(currency, 0) + amount
+        if len(rows) == _MOST_BENEFITS:
+            others[currency] = others.get(currency, 0) + amount
+            continue
         title = _title(segment, benefit) + f", in {currency}" * (currency != own)
         cells = [Cell(title), Cell(", ".join(map(heading, methods))), number(money(amount), "ibnr")]
         rows.append(Row(cells, line={"benefit": benefit}))
-    foot = [
-        Row(
-            [
-                Cell("Total" if totals.keys() == {own} else total_title(currency), span=2),
-                number(money(total), "ibnr"),
-            ]
-        )
-        for currency, total in totals.items()
-    ]
-    note = left_out(min(len(rows), _MOST_BENEFITS), len(rows), "benefits", IBNR.name, totalled=True)
-    return Table(
-        IBNR.name, [Cell("Benefit"), Cell("Method"), number("IBNR")], rows[:_MOST_BENEFITS], foot, note
-    )
+
+    def added(title: str, sums: dict[str, Decimal]) -> Iterator[Row]:
+        for currency, total in sums.items():
+            label = title if totals.keys() == {own} else total_title(currency, title)
+            yield Row([Cell(label, span=2), number(money(total), "ibnr")])
+
+    head = [Cell("Benefit"), Cell("Method"), number("IBNR")]
+    note = left_out(len(rows), len(lines), "benefits", IBNR.name)
+    return Table(IBNR.name, head, [*rows, *added("Other benefits", others)], [*added("Total", totals)], note)
 
 
 def _title(segment: str | None, benefit: str) -> str:

@@ -1,18 +1,14 @@
-"""The first page: the total, its change, what drove it and what needs attention."""
+"""What the signing actuary should know before signing: open findings, decisions, and what was not done."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from decimal import Decimal
 
 import polars as pl
 
+from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.layout import counted, heading
-from closebook_assets.disclosures.report.blocks import Cell, Row, Table, number
-from closebook_assets.disclosures.report.charts import Scale
-from closebook_assets.disclosures.report.figures import money, share, whole
+from closebook_assets.disclosures.report.figures import listed, share, whole
 from closebook_assets.disclosures.report.tables import largest
-from closebook_assets.disclosures.summaries import step_title
-from closebook_assets.disclosures.words import component_title
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
@@ -24,14 +20,11 @@ from closebook_contracts.results.checking import (
     EXCLUSIONS,
     EXTRACT_COUNTS,
     FINDINGS,
-    INFERENCES,
     SCORESHEET,
 )
 from closebook_contracts.results.liabilities import BALANCE_SHEET
 
-_MOST_DRIVERS = 6
-_MOST_CHECKS = 6
-_ENDS = ["opening", "closing"]
+_MOST_CHECKS = 5
 
 
 @dataclass(frozen=True)
@@ -43,77 +36,20 @@ class Point:
     title: str
     text: str
     anchor: str = ""
+    test: str = ""
+    """What the check behind it tests."""
 
 
-@dataclass(frozen=True)
-class Summary:
-    totals: dict[str, Decimal]
-    opening: Decimal | None
-    """The previous close's net liability, if there was one."""
-    drivers: Table | None
-    points: list[Point]
-    not_supplied: list[str]
-    inferences: int
-
-
-def summarise(data: CloseData) -> Summary:
-    valued = {table.name for calculation in CALCULATIONS for table in calculation.reads} & set(all_extracts())
-    absent = data[EXTRACT_COUNTS].filter(supplied=False)["extract"]
+def points(data: CloseData) -> list[Point]:
     order = ["warning", "noted", "passed"]
     kinds = (_no_opening, _warnings, _unexplained, _materiality, _decisions, _not_done)
-    points = [point for kind in kinds for point in kind(data)]
-    return Summary(
-        data[BALANCE_SHEET].select(pl.selectors.decimal().sum()).row(0, named=True),
-        _step(data, "opening") if data.previous else None,
-        _drivers(data) if data.previous else _largest_lines(data),
-        sorted(points, key=lambda point: order.index(point.mark)),
-        [name for name in absent if name in valued],
-        data[INFERENCES].height,
-    )
+    return sorted((point for kind in kinds for point in kind(data)), key=lambda p: order.index(p.mark))
 
 
-def _step(data: CloseData, step: str) -> Decimal:
-    return Decimal(data[MOVEMENTS].filter(step=step)["amount"].sum())
-
-
-def _drivers(data: CloseData) -> Table | None:
-    """The largest steps, each with the segment that it moved most. The rest is one row, so that it foots."""
-    parts = data[MOVEMENTS].filter(~pl.col("step").is_in(_ENDS)).group_by("step", "segment")
-    steps = (
-        parts.agg(pl.col("amount").sum())
-        .sort(-pl.col("amount").abs(), "segment")
-        .group_by("step")
-        .agg(pl.col("amount").sum(), segment=pl.first("segment"), part=pl.first("amount"))
-        .filter(pl.col("amount") != 0)
-        .sort(-pl.col("amount").abs(), "step")
-    )
-    steps, rest = largest(steps, _MOST_DRIVERS)
-    drivers = [
-        (step_title(step), f"{heading(segment)}: {whole(part)}", amount)
-        for step, amount, segment, part in steps.rows()
-    ]
-    if rest.height:
-        drivers.append((counted(rest.height, "other step"), "", rest["amount"].sum()))
-    return _ranked(MOVEMENTS.name, "amount", drivers, "Change")
-
-
-def _largest_lines(data: CloseData) -> Table | None:
-    lines = data[BALANCE_SHEET].group_by("component").agg(pl.col("statement").sum())
-    lines, rest = largest(lines.sort(-pl.col("statement").abs(), "component"), _MOST_DRIVERS)
-    items = [(component_title(name), "", amount) for name, amount in lines.rows()]
-    if rest.height:
-        items.append((counted(rest.height, "other component"), "", rest["statement"].sum()))
-    return _ranked(BALANCE_SHEET.name, "statement", items, "Net liability")
-
-
-def _ranked(source: str, column: str, items: list[tuple[str, str, Decimal]], total: str) -> Table | None:
-    scale = Scale.around(float(amount) for *_, amount in items)
-    rows = [
-        Row([Cell(title, "noted", hint=note), scale.change(float(amount)), number(money(amount), column)])
-        for title, note, amount in items
-    ]
-    foot = Row([Cell(total, span=2), number(money(sum(amount for *_, amount in items)), column)])
-    return Table(source, [], rows, [foot], style="ranked") if items else None
+def not_supplied(data: CloseData) -> list[str]:
+    """The extracts that a valuation could have used."""
+    valued = {table.name for calculation in CALCULATIONS for table in calculation.reads} & set(all_extracts())
+    return [name for name in data[EXTRACT_COUNTS].filter(supplied=False)["extract"] if name in valued]
 
 
 def _no_opening(data: CloseData) -> Iterator[Point]:
@@ -134,9 +70,11 @@ def _warnings(data: CloseData) -> Iterator[Point]:
         .sort("stake", "len", "check", descending=[True, True, False])
     )
     checks, rest = largest(checks, _MOST_CHECKS)
+    tests = dict(data[CHECK_OUTCOMES]["check", "description"].rows())
     for check, count, stake, known in checks.rows():
         at_stake = f"{'at least ' * (known < count)}{whole(stake)} at stake" if known else "no amount known"
-        yield Point("warning", heading(check), f"{counted(count, 'warning')}, {at_stake}.", "open-findings")
+        text = f"{counted(count, 'warning')}, {at_stake}."
+        yield Point("warning", heading(check), text, "open-findings", tests.get(check, ""))
     if rest.height:
         text = f"{counted(int(rest['len'].sum()), 'warning')}, {whole(rest['stake'].sum())} known to be at stake."
         yield Point("warning", counted(rest.height, "other check"), text, "open-findings")
@@ -146,8 +84,8 @@ def _warnings(data: CloseData) -> Iterator[Point]:
 
 def _unexplained(data: CloseData) -> Iterator[Point]:
     if data.previous and data.has(MOVEMENTS):
-        amount = _step(data, "unexplained")
-        size = share(abs(amount), _step(data, "closing"), 3)
+        amount = Front(data).step("unexplained")
+        size = share(abs(amount), Front(data).step("closing"), 3)
         fired = any("unexplained_movement" in data[found]["check"] for found in (FINDINGS, ACCEPTED_FINDINGS))
         text = whole(amount) + (f", or {size} of the net liability." if size else ".")
         yield Point("warning" if fired else "passed", "Unexplained movement", text, MOVEMENTS.name)
@@ -183,7 +121,7 @@ def _decisions(data: CloseData) -> Iterator[Point]:
 
 def _not_done(data: CloseData) -> Iterator[Point]:
     if items := data[ATTESTATION_STATUS].filter(status="open")["item"].unique(maintain_order=True).to_list():
-        text = "; ".join(map(heading, items))
+        text = listed(list(map(heading, items)), 4)
         yield Point("warning", "Open attestations", f"{text}.", ATTESTATION_STATUS.name)
     outcomes = data[CHECK_OUTCOMES]
     if not_run := outcomes.filter(status="not_run").height:
