@@ -18,14 +18,16 @@ def sign(
     run_id: Annotated[str | None, typer.Option("--run", help="A run other than the latest.")] = None,
     key: KeyOption = None,
 ) -> None:
-    """Sign a run off. It then stands for its close until the close is reopened."""
+    """Sign a run off, and write its certificate. It then stands for its close until the close is reopened."""
+    from closebook_pipelines.store.certificate import certificate_path
     from closebook_pipelines.store.signing import sign_close
 
     opened = Book.open(book)
     record = sign_close(opened, close, by, run_id, key)
     print(f"Run {record['run_id']} of {close} was {record.describe()}.")
     print(f"Manifest SHA-256: {record['manifest_sha256']}\nRecord SHA-256: {record.sha256}")
-    tell(f"Record: {record.path}\nKeep the record's hash outside the book, as in the signed opinion.")
+    tell(f"Record: {record.path}\nCertificate: {certificate_path(opened, record)}")
+    tell("Keep the record's hash outside the book: print the certificate, and file it with the report.")
     run = opened.require_result(close)
     if run.previous and not opened.ledger.standing(run.previous.close):
         tell(f"It opens from {run.previous.close}, which is not signed.")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from closebook.errors import InputError
 from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.certificate import certificate_path, write_certificate
 from closebook_pipelines.store.inputs import changed_inputs
 from closebook_pipelines.store.keys import sign_with
 from closebook_pipelines.store.ledger import Record
@@ -20,8 +21,11 @@ def sign_close(book: Book, close: str, by: str, run_id: str | None = None, key: 
     with book_lock(book):
         signed = book.ledger.signed()
         if standing := signed.get(close):
+            if not certificate_path(book, standing).exists():  # it is lost, or 0.1.0 signed the run
+                write_certificate(book, standing)
             raise InputError(
-                f"{close} was {standing.describe()}. To sign another run, first record why, with: "
+                f"{close} was {standing.describe()}, and its certificate is {certificate_path(book, standing)}. "
+                "To sign another run, first record why, with: "
                 f"closebook reopen {book.root} {close} --by NAME --reason TEXT"
             )
         if obstacles := _obstacles(book, run):
@@ -32,9 +36,11 @@ def sign_close(book: Book, close: str, by: str, run_id: str | None = None, key: 
             "record_sha256": earlier.sha256,
         }
         fields = {"close": close, "run_id": run.run_id, "manifest_sha256": run.manifest_sha256, "by": by}
-        return book.ledger.append(
+        record = book.ledger.append(
             {"action": "sign", **fields, "previous_signed_close": chained}, _signer(key)
         )
+        write_certificate(book, record)
+        return record
 
 
 def reopen_close(book: Book, close: str, by: str, reason: str, key: Path | None = None) -> Record:
@@ -43,7 +49,13 @@ def reopen_close(book: Book, close: str, by: str, reason: str, key: Path | None 
         if not (standing := book.ledger.standing(close)):
             raise InputError(f"{close} is not signed, so there is nothing to reopen.")
         reopened = {name: standing[name] for name in ("close", "run_id", "manifest_sha256")}
-        return book.ledger.append({"action": "reopen", **reopened, **said}, _signer(key))
+        record = book.ledger.append({"action": "reopen", **reopened, **said}, _signer(key))
+        if certificate_path(book, standing).exists():
+            try:
+                write_certificate(book, standing, reopening=record)
+            except InputError:  # a close may be reopened because its run is lost
+                certificate_path(book, standing).unlink()
+        return record
 
 
 def _obstacles(book: Book, run: SealedRun) -> list[str]:

@@ -1,9 +1,13 @@
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.closed_book import closed_book
+from closebook_pipelines.store.certificate import certificate_path
+from closebook_pipelines.store.signing import sign_close
+from tests.closed_book import closed_book, copy_of_closed_book
+from tests.report_data import crowded_page
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed.")
@@ -40,6 +44,7 @@ def test_every_link_leads_somewhere_and_folded_detail_opens(page):
 
     folded = page.locator("details:not([open]) td").first
     assert not folded.is_visible()
+    page.check("#print-appendix")
     page.emulate_media(media="print")
     assert folded.evaluate("cell => cell.checkVisibility()")
     page.emulate_media(media="screen")
@@ -53,3 +58,29 @@ def test_a_click_on_a_figure_lights_its_path_back_to_the_files(page):
     assert {"balance_sheet", "disability_reserves", "file:2026Q3/disability_claims.csv"} <= set(lit)
     assert "ibnr" not in lit
     assert "disability_claims.csv" in page.inner_text(".lineage-dock")
+
+
+def printed_pages(page, paper):
+    return len(re.findall(rb"/Type /Page\b", page.pdf(format=paper)))
+
+
+def test_the_appendix_is_printed_only_when_asked_for(page):
+    front = printed_pages(page, "A4")
+    page.check("#print-appendix")
+    assert front <= 6 < printed_pages(page, "A4")
+
+
+def test_the_front_of_a_crowded_book_prints_on_six_pages(browser):
+    page = browser.new_page(offline=True)
+    page.set_content(crowded_page())
+    assert printed_pages(page, "A4") <= printed_pages(page, "Letter") <= 6
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 672, "height": 900})  # A4 less its margins
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_certificate_is_one_page(browser, tmp_path):
+    book = copy_of_closed_book(tmp_path / "book")
+    page = browser.new_page(offline=True)
+    page.goto(certificate_path(book, sign_close(book, "2026Q3", "Chief Actuary")).as_uri())
+    assert printed_pages(page, "Letter") == 1
