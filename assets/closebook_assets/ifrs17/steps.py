@@ -19,6 +19,7 @@ from closebook_assets.ifrs17 import curves as curve_tables
 from closebook_assets.ifrs17.actuals import actuals_of
 from closebook_assets.ifrs17.estimates import as_table, estimates_of
 from closebook_assets.ifrs17.feed import Feed, Group, Quarter, stacked, yearly_rates
+from closebook_assets.ifrs17.group.feed import group_business
 from closebook_assets.ifrs17.other_models import other_models
 from closebook_assets.ifrs17.periods import Previous, as_file
 from closebook_assets.ifrs17.risk import disclosed_risk
@@ -43,12 +44,14 @@ from closebook_contracts.results.ifrs17 import (
     IFRS17_MOVEMENTS,
     IFRS17_RISK,
 )
+from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
 
 FEEDS: list[Callable[[Quarter], Feed]] = [
+    group_business,
     other_models,
 ]
-FEED_TABLES: list[Result] = []
+FEED_TABLES: list[Result] = [IFRS17_INCURRED_CLAIMS]
 """Those that feeds keep for themselves, in `Feed.tables`."""
 
 _READS: list[Contract] = [

@@ -25,7 +25,9 @@ class Policies(Assumptions):
     unlikely_margin: Share | None = None
     """Contracts whose CSM at issue is above this share of their premiums' value are unlikely to turn onerous."""
     refunds: Literal["investment", "claims"] = "investment"
-    """Whether experience refunds, the CFR and deposits are investment components or claims."""
+    """Whether experience refunds and the CFR are investment components or claims."""
+    deposits: Literal["investment", "distinct"] = "investment"
+    """Whether amounts on deposit are investment components, or `distinct` ones that the standard leaves out."""
 
 
 class Portfolio(Policies):

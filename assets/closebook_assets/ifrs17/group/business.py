@@ -1,0 +1,166 @@
+"""One segment's group business, as every part of its feed sees it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from closebook.conventions.dates import month_number
+from closebook.future_claims.term import COVERAGE
+from closebook.ifrs17.spreading import totals
+from closebook.ifrs17.treaties import treaty_year
+from closebook.rates.interest import Interest
+from closebook.refunds.arrangements import ACCOUNTED
+from closebook.reinsurance.treaties import Layer, Treaty
+from closebook_assets.calculation import ValuationInputs
+from closebook_assets.ifrs17.feed import Quarter, as_interest
+from closebook_assets.plan import CALCULATIONS
+from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.contract import Contract, Extract, Result
+from closebook_contracts.exclusions import valued_before
+from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CASH_FLOWS
+
+NO_TREATY = pl.lit(None, pl.String).alias("treaty")
+LABELS = ["group", "portfolio", "cohort", "treaty"]
+
+
+@dataclass(frozen=True)
+class Business:
+    quarter: Quarter
+    segment: str | None
+
+    @cached_property
+    def scope(self) -> ValuationInputs:
+        return self.on(ESTIMATE)
+
+    def on(self, basis: str) -> ValuationInputs:
+        return self.quarter.scope(basis, self.segment)
+
+    @cached_property
+    def now(self) -> int:
+        """The `month_number` of the valuation date."""
+        return int(pl.select(month_number(self.quarter.end)).item())
+
+    @cached_property
+    def interest(self) -> Interest:
+        return as_interest(self.quarter.closing_rates(self.segment))
+
+    @cached_property
+    def treaties(self) -> dict[str, Treaty]:
+        return self.scope.basis.reinsurance.in_order(self.segment)
+
+    def __getitem__(self, extract: Extract) -> pl.DataFrame:
+        return self.scope[extract]
+
+    def table(self, result: Result, basis: str = ESTIMATE) -> pl.DataFrame:
+        """One of a calculation's workings."""
+        calculation = next(each for each in CALCULATIONS if result in each.writes)
+        rows = self.on(basis).valued_by(calculation).tables.get(result.name, pl.DataFrame())
+        return stacked(result.dtypes.to_frame(), rows).select(list(result.columns))
+
+    def before(self, contract: Contract, **equal: str) -> pl.DataFrame:
+        """The segment's rows of a table of the previous close."""
+        data = self.quarter.data
+        rows = valued_before(data, contract) if isinstance(contract, Extract) else None
+        return data.in_segment(self.quarter.before(contract, **equal) if rows is None else rows, self.segment)
+
+    @cached_property
+    def coverages(self) -> pl.DataFrame:
+        """Those that are insured. ASO is a service, and outside the standard."""
+        return self[COVERAGES].filter(pl.col("arrangement") != "aso")
+
+    def insured(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.join(
+            self[COVERAGES].filter(arrangement="aso"), on=COVERAGE, how="anti", maintain_order="left"
+        )
+
+    def by_benefit(
+        self, rows: pl.DataFrame, amounts: Collection[str], accounts: bool = False
+    ) -> pl.DataFrame:
+        """Shares each `group_id`'s amounts among its insured benefits, by premium. With none, its benefit is null.
+
+        If `accounts`, only those in a refund account share, where there are any.
+        """
+        accounted, is_aso = pl.col("accounted"), pl.col("arrangement") == "aso"
+        in_account = pl.col("arrangement").is_in(ACCOUNTED) & accounts
+        both = (self[COVERAGES], self.before(COVERAGES))
+        coverages = (
+            stacked(
+                *(each.select(*COVERAGE, "annual_premium", aso=is_aso, accounted=in_account) for each in both)
+            )
+            .group_by(COVERAGE, maintain_order=True)
+            .agg(pl.first("annual_premium", "aso"), accounted.any())
+        )
+        premium = pl.col("annual_premium")
+        weights = (
+            coverages.filter(~pl.col("aso"), accounted | ~accounted.any().over("group_id"))
+            .with_columns(weight=pl.when(premium.max().over("group_id") > 0).then(premium).otherwise(1.0))
+            .select(*COVERAGE, weight=pl.col("weight") / pl.col("weight").cum_sum().last().over("group_id"))
+        )
+        shared = rows.drop("benefit", strict=False).join(
+            weights, on="group_id", how="left", maintain_order="left_right"
+        )
+        return shared.with_columns(pl.col(amounts).cast(pl.Float64) * pl.col("weight").fill_null(1)).drop(
+            "weight"
+        )
+
+    def with_portfolio(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """That of a row's `treaty` if it has one, and otherwise of its `benefit`."""
+        member = pl.coalesce("treaty", "benefit")
+        names = rows.select(member.unique()).to_series()
+        portfolios = {name: self.quarter.portfolio(name, self.segment) for name in names}
+        return rows.with_columns(portfolio=member.replace_strict(portfolios, return_dtype=pl.String))
+
+    def policy(self, rows: pl.DataFrame, key: str, dtype: type[pl.DataType]) -> pl.Expr:
+        """One of the accounting policies of each row's `portfolio`."""
+        chosen = {name: getattr(self.quarter.terms(name), key) for name in rows["portfolio"].unique()}
+        return pl.col("portfolio").replace_strict(chosen, default=None, return_dtype=dtype)
+
+    def in_treaty_years(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Adds the `LABELS` of each `treaty` in its `month`. A stop loss or catastrophe cover has one period."""
+        years = (
+            pl.when(treaty=name).then(
+                treaty_year(
+                    treaty, month_number(treaty.start_date) if isinstance(treaty, Layer) else pl.col("month")
+                )
+            )
+            for name, treaty in self.treaties.items()
+        )
+        rows = self.with_portfolio(rows).with_columns(cohort=pl.coalesce(*years, pl.lit(None, pl.Int64)))
+        return rows.with_columns(group=pl.format("{}/{}", "treaty", "cohort"))
+
+    @cached_property
+    def opening(self) -> pl.DataFrame:
+        """Each group of the previous close, with its labels and the totals of its closing estimate."""
+        lists = ["premiums", "units", "unpaid", "unpaid_in_advance"]
+        flows = self.quarter.before(IFRS17_CASH_FLOWS, estimate="closing")
+        groups = (
+            self.before(IFRS17_BALANCES).filter(model="paa").select("group", "portfolio", "cohort", "held")
+        )
+        added = groups.join(totals(flows, ["group"], *lists), on="group", how="left", maintain_order="left")
+        return added.with_columns(pl.col(lists).fill_null(0))
+
+
+def stacked(*frames: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat(frames, how="diagonal_relaxed")
+
+
+def actuals(
+    rows: pl.DataFrame, stands_in: pl.Expr | bool = False, **kinds: pl.Expr | str | float
+) -> pl.DataFrame:
+    """`Feed.actuals`, from a column for each kind."""
+    wide = rows.select("group", stands_in=stands_in, **kinds).with_columns(
+        pl.col(list(kinds)).cast(pl.Float64)
+    )
+    return wide.unpivot(index=["group", "stands_in"], variable_name="kind", value_name="amount")
+
+
+def closing(flows: pl.DataFrame, basis: str, name: str) -> pl.DataFrame:
+    """`Feed.flows`, with each `amount` in this list. It falls `month` months on, and so may be due now."""
+    month, amount = pl.col("month"), pl.col("amount")
+    lists = {name: amount * (month > 0), f"{name}_in_advance": amount * (month == 0)}
+    return flows.select(
+        "group", estimate=pl.lit("closing"), basis=pl.lit(basis), month=month.clip(1), **lists
+    )

@@ -1,0 +1,309 @@
+"""The remaining coverage of group contracts: their placing in groups, their premiums and their onerous test."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from closebook.conventions.cover import months_covered
+from closebook.conventions.dates import QUARTER_MONTHS, month_number, month_start
+from closebook.future_claims.methods import Projected
+from closebook.future_claims.term import COVERAGE
+from closebook.ifrs17.group_contracts import CONTRACT, new_contracts, profitability, with_contract
+from closebook.ifrs17.spreading import run_off, totals
+from closebook_assets.ifrs17.feed import Feed, group_name
+from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, closing, stacked
+from closebook_assets.ifrs17.group.outlook import balances, outlook, patterns
+from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
+from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS
+from closebook_contracts.results.ifrs17 import IFRS17_CONTRACTS
+
+_A_CENT = 0.01
+
+
+@dataclass(frozen=True)
+class Cover:
+    business: Business
+
+    @cached_property
+    def outlooks(self) -> dict[str, pl.DataFrame]:
+        return {basis: outlook(self.business, basis) for basis in self.business.quarter.bases}
+
+    @cached_property
+    def _coverages(self) -> pl.DataFrame:
+        """Every insured coverage that any extract shows, with its dates, its balances and its outlook."""
+        business = self.business
+        held, ahead = balances(business), self.outlooks[ESTIMATE]
+        keys = (rows.select(COVERAGE) for rows in (business.coverages, self._premiums, held, ahead))
+        rows = pl.concat(keys).unique(maintain_order=True)
+        for more in (
+            business.coverages.select(*COVERAGE, "annual_premium", "effective_date", "termination_date"),
+            business[COVERAGE_TERMS].select(*COVERAGE, "renewal_date", "guarantee_end_date"),
+            held,
+            ahead,
+        ):
+            rows = rows.join(more, on=COVERAGE, how="left", maintain_order="left")
+        methods = business.scope.basis.future_claims.items()
+        costs = {
+            key: pl.col("benefit").replace_strict(
+                {name: getattr(method, key) for name, method in methods if isinstance(method, Projected)},
+                default=0.0,
+                return_dtype=pl.Float64,
+            )
+            for key in ("premium_expense_rate", "annual_expense")
+        }
+        return rows.with_columns(
+            pl.col("annual_premium", "unearned", "outstanding").fill_null(0),
+            pl.col("is_lifelong").fill_null(False),
+            **costs,
+        )
+
+    @cached_property
+    def _premiums(self) -> pl.DataFrame:
+        quarter = self.business.quarter
+        rows = self.business[PREMIUMS].filter(
+            pl.col("month").is_between(quarter.start, quarter.end, closed="right")
+        )
+        rows = self.business.insured(rows).with_columns(month=month_number(pl.col("month")))
+        return totals(rows, [*COVERAGE, "month"], "amount")
+
+    @cached_property
+    def _earned(self) -> pl.DataFrame:
+        """By coverage and month. Where `premiums` has none of the quarter, the premium in force stands in."""
+        now, end = self.business.now, self.business.quarter.end
+        lag = pl.col("month") - now
+        expected = (
+            self._coverages.join(self._premiums, on=COVERAGE, how="anti")
+            .with_columns(month=pl.int_ranges(now + 1 - QUARTER_MONTHS, now + 1))
+            .explode("month")
+            .filter(months_covered(lag - 1, lag, end) > 0, pl.col("annual_premium") > 0)
+            .select(*COVERAGE, "month", amount=pl.col("annual_premium") / 12, stands_in=True)
+        )
+        rows = stacked(self._premiums.with_columns(stands_in=False), expected)
+        return self._dated(rows.clear() if self.business.quarter.is_transition else rows)
+
+    @cached_property
+    def _costs(self) -> pl.DataFrame:
+        """Acquisition costs that are new in this close; at transition, all of them."""
+        business, month = self.business, month_number(pl.col("start_date"))
+        costs = business[ACQUISITION_COSTS]
+        if not business.quarter.is_transition:
+            costs = costs.join(business.before(ACQUISITION_COSTS), on="cost_id", how="anti")
+            month = month.clip(business.now + 1 - QUARTER_MONTHS)
+        rows = business.by_benefit(costs.select("group_id", "amount", month=month), ["amount"])
+        return self._dated(rows)
+
+    def _dated(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """With their coverage's columns, and a `month` within its cover."""
+        within = pl.max_horizontal("month", month_number(pl.col("effective_date")))
+        rows = rows.join(self._coverages, on=COVERAGE, maintain_order="left")
+        return rows.with_columns(month=pl.min_horizontal(within, month_number(pl.col("termination_date"))))
+
+    @cached_property
+    def _standing(self) -> pl.DataFrame:
+        """Coverages in force or with a balance, at the `month` of the contract that holds what is still to come."""
+        has_future = (pl.col("unearned") != 0) | pl.col("claims").is_not_null()
+        in_force = months_covered(-1, 0, self.business.quarter.end) > 0
+        rows = self._coverages.filter(has_future | in_force)
+        return self._dated(rows.select(*COVERAGE, month=self.business.now + has_future.cast(pl.Int64)))
+
+    @cached_property
+    def _owing(self) -> pl.DataFrame:
+        rows = self._coverages.filter(pl.col("outstanding") != 0)
+        return self._dated(rows.select(*COVERAGE, month=pl.lit(self.business.now, pl.Int64)))
+
+    @cached_property
+    def _placed(self) -> pl.DataFrame:
+        """The previous close's contracts."""
+        quarter, key, name = self.business.quarter, pl.col("record_id"), pl.col("group")
+        rows = quarter.before(IFRS17_CONTRACTS, extract=COVERAGES.name).with_columns(
+            month_number(pl.col("first_month", "last_month")),
+            group_id=key.str.extract("(?s)^(.*)/"),
+            benefit=key.str.extract("([^/]*)$"),
+            portfolio=name.str.extract("^(.*)/.*/"),
+            profitability=name.str.extract("([^/]*)$"),
+        )
+        segment = pl.coalesce(
+            *(pl.when(name.str.starts_with(f"{each}.")).then(pl.lit(each)) for each in quarter.segments[1:]),
+            None,
+        )
+        return rows.filter(segment.eq_missing(self.business.segment))
+
+    @cached_property
+    def contracts(self) -> pl.DataFrame:
+        """Those, and the ones that this close places."""
+        business, quarter = self.business, self.business.quarter
+        wanted = [
+            self._standing,
+            self._owing,
+            self._earned,
+            *([] if quarter.is_transition else [self._costs]),
+        ]
+        new = new_contracts(stacked(*wanted), self._placed, quarter.settings.year_end_month)
+        new = business.with_portfolio(new.with_columns(NO_TREATY))
+        margins = self._margins(stacked(self._placed, new))
+        new = new.join(margins, on=CONTRACT, how="left", maintain_order="left").with_columns(
+            quarter.cohort(month_start(pl.col("first_month"))),
+            profitability=profitability(
+                pl.col("margin"), pl.col("premiums"), business.policy(new, "unlikely_margin", pl.Float64)
+            ),
+            extract=pl.lit(COVERAGES.name),
+            record_id=pl.concat_str(COVERAGE, separator="/"),
+            since=quarter.end,
+        )
+        new = new.with_columns(group_name(pl.col("portfolio"), pl.col("cohort"), pl.col("profitability")))
+        return stacked(self._placed, new.select(self._placed.columns)).with_columns(NO_TREATY)
+
+    def _deferred(self, contracts: pl.DataFrame) -> pl.DataFrame:
+        """The costs with their contracts, and the part of each that is `deferred` at the valuation date."""
+        rows, last = with_contract(self._costs, contracts).drop_nulls("first_month"), self._last_month()
+        left = (last - self.business.now) / (last + 1 - pl.col("first_month")).clip(1)
+        expensed = self.business.policy(rows, "expense_acquisition", pl.Boolean)
+        return rows.with_columns(deferred=pl.col("amount") * left.clip(0, 1) * ~expensed)
+
+    @staticmethod
+    def _last_month() -> pl.Expr:
+        return pl.min_horizontal("last_month", month_number(pl.col("termination_date")))
+
+    def _margins(self, contracts: pl.DataFrame) -> pl.DataFrame:
+        """What each projected contract's remaining `premiums` leave after its outgo, risk and deferred costs."""
+        quarter = self.business.quarter
+        net = pl.col("claims") - pl.col("premiums")
+        year = self.business.interest.discount(np.arange(13))
+        risk_rate = quarter.risk(np.arange(12, 0, -1) / 12, year)[0]
+        rows = (
+            with_contract(self._standing, contracts)
+            .join(self.outlooks[quarter.risk_basis].select(*COVERAGE, adverse=net), on=COVERAGE, how="left")
+            .join(totals(self._deferred(contracts), CONTRACT, "deferred"), on=CONTRACT, how="left")
+        )
+        risk = risk_rate * (pl.col("adverse") - net).clip(0).fill_null(0)
+        return rows.select(
+            *CONTRACT,
+            margin=pl.col("unearned") - net - risk - pl.col("deferred").fill_null(0),
+            premiums=pl.col("premiums") + pl.col("unearned"),
+        )
+
+    @cached_property
+    def earned(self) -> pl.DataFrame:
+        return with_contract(self._earned, self.contracts)
+
+    @cached_property
+    def owing(self) -> pl.DataFrame:
+        return with_contract(self._owing, self.contracts)
+
+    @cached_property
+    def ahead(self) -> pl.DataFrame:
+        """What is to come of each coverage, with its contract.
+
+        One that is not projected has its premiums to the contract's end. Beside projected ones it breaks even, so as
+        not to hide their losses.
+        """
+        rows, is_projected = with_contract(self._standing, self.contracts), pl.col("claims").is_not_null()
+        months = (self._last_month() - self.business.now).clip(0)
+        to_come = (pl.col("annual_premium") / 12 * months - pl.col("unearned")).clip(0)
+        return rows.with_columns(
+            pl.col("term_months").fill_null(months),
+            pl.col("premiums").fill_null(to_come),
+            pl.col("claims").fill_null((to_come + pl.col("unearned")) * is_projected.any().over("group")),
+            is_projected=is_projected,
+        )
+
+    def feed(self) -> Feed:
+        business, earned, costs = self.business, self.earned, self._deferred(self.contracts)
+        shapes = patterns(business, self.ahead)
+        flows = {}
+        for basis, values in self.outlooks.items():
+            rows = self.ahead.update(values.select(*COVERAGE, "claims", "premiums"), on=COVERAGE)
+            rows = totals(rows, ["group", "pattern", "term_months"], "claims", "premiums").unpivot(
+                ["claims", "premiums"], index=["group", "pattern", "term_months"], variable_name="side"
+            )
+            flows[basis] = run_off(
+                rows.filter(pl.col("value") != 0), shapes, ["pattern", "term_months", "side"]
+            )
+        expenses = pl.col("amount") * pl.col("premium_expense_rate") + pl.col("annual_expense") / 12
+        allocated = premium_allocation(
+            business,
+            stacked(
+                self.contracts.select(*LABELS, "profitability"),
+                earned.select(*LABELS, "profitability", "stands_in", earned="amount", expenses=expenses),
+                self.ahead.select(*LABELS, "profitability", "unearned"),
+                self.owing.select(*LABELS, "profitability", "outstanding"),
+                costs.select(*LABELS, "profitability", "deferred", acquisition="amount"),
+            ),
+            flows,
+        )
+        dates = (month_start(pl.col(name)).alias(name) for name in ("first_month", "last_month"))
+        return Feed(
+            groups=allocated.groups,
+            flows=allocated.flows,
+            actuals=allocated.actuals,
+            contracts=self.contracts.with_columns(dates).select(list(IFRS17_CONTRACTS.columns)),
+        )
+
+
+def premium_allocation(business: Business, rows: pl.DataFrame, flows: dict[str, pl.DataFrame]) -> Feed:
+    """Groups whose revenue is the premium `earned`, and whose balance is `unearned` less `outstanding`.
+
+    `flows` are the `side, month, amount` to come, by basis. The units are the premiums still to be earned, so those
+    of the opening estimate less its premiums give the opening balance, and with it the cash received.
+    """
+    amounts = ["earned", "unearned", "outstanding", "expenses", "deferred", "acquisition"]
+    rows = stacked(rows, pl.DataFrame(schema=dict.fromkeys(amounts, pl.Float64)))
+    groups = (
+        totals(
+            rows.with_columns(expected=pl.col("earned") * pl.col("stands_in")),
+            [*LABELS, "profitability"],
+            *amounts,
+            "expected",
+        )
+        .join(
+            business.opening.select("group", "units", "premiums"),
+            on="group",
+            how="left",
+            maintain_order="left",
+        )
+        .with_columns(
+            balance=pl.col("unearned") - pl.col("outstanding"),
+            opening=(pl.col("units") - pl.col("premiums")).fill_null(0),
+        )
+    )
+    is_premium = pl.col("side") == "premiums"
+    to_come = flows[ESTIMATE]
+    # Cover with no premium left to earn is given a cent of it, as a group with no units has no loss component.
+    unpriced = groups.filter(pl.col("unearned") <= 0).join(to_come, on="group", how="semi")
+    unpriced = unpriced.join(to_come.filter(is_premium), on="group", how="anti")
+    now = pl.concat(
+        [
+            groups.select("group", premiums="outstanding", units="unearned"),
+            unpriced.select("group", premiums=_A_CENT, units=_A_CENT),
+        ]
+    ).filter((pl.col("premiums") != 0) | (pl.col("units") != 0))
+    parts = []
+    for basis, each in flows.items():
+        premiums = each.filter(is_premium).select(
+            "group", pl.col("month") + 1, premiums="amount", units="amount"
+        )
+        parts += [
+            stacked(premiums, now.with_columns(month=1)).with_columns(
+                estimate=pl.lit("closing"), basis=pl.lit(basis)
+            ),
+            closing(each.remove(is_premium), basis, "claims"),
+        ]
+    groups = groups.filter(
+        pl.any_horizontal(pl.col(*amounts, "units", "premiums").fill_null(0) != 0)
+        | pl.col("group").is_in(to_come["group"].implode())
+    )
+    cash = pl.col("earned") - pl.col("expected") + pl.col("balance") - pl.col("opening")
+    return Feed(
+        groups=groups.select(*LABELS, "profitability", "deferred", unearned="balance"),
+        flows=stacked(*parts),
+        actuals=stacked(
+            actuals(
+                groups, premiums=cash, units=pl.col("earned").clip(0), acquisition="acquisition", claims=0
+            ),
+            actuals(groups, True, premiums="expected", expenses="expenses"),
+        ),
+    )
