@@ -11,6 +11,7 @@ from closebook_pipelines.store.quarters import is_close
 from closebook_pipelines.store.sealed import SealedRun, was_sealed
 
 _TEXTS = ["name", "before", "after"]
+_IFRS17 = ["lrc", "lic", "csm", "loss_component", "revenue", "profit", "oci"]
 _LINE = ["segment", "component"]
 _RECORD = ["segment", "benefit", "component", "valued_as", "group_id", "record_id"]
 
@@ -77,14 +78,27 @@ def moved(a: SealedRun, b: SealedRun, basis: str, by_record: bool) -> pl.DataFra
         table = run.table(name)
         assert table is not None, "every sealed run has it"
         sides.append(table.filter(basis=basis).group_by(by).agg(pl.col("amount").sum().alias(side)))
-    return (
-        sides[0]
-        .join(sides[1], on=by, how="full", coalesce=True, nulls_equal=True)
-        .with_columns(change=pl.col("after").fill_null(0) - pl.col("before").fill_null(0))
-        .filter(pl.col("change") != 0)
-        .sort(-pl.col("change").abs(), *by)
-        .drop("valued_as", strict=False)
-    )
+    both = sides[0].join(sides[1], on=by, how="full", coalesce=True, nulls_equal=True)
+    return _changes(both, by).drop("valued_as", strict=False)
+
+
+def _changes(rows: pl.DataFrame, by: list[str]) -> pl.DataFrame:
+    rows = rows.with_columns(change=pl.col("after").fill_null(0) - pl.col("before").fill_null(0))
+    return rows.filter(pl.col("change") != 0).sort(-pl.col("change").abs(), *by)
+
+
+def ifrs17_groups(a: SealedRun, b: SealedRun) -> pl.DataFrame | None:
+    """Each group's balances and profit that differ. None if neither run is under IFRS 17."""
+    sides = [
+        table.unpivot(_IFRS17, index="group", variable_name="component").with_columns(side=pl.lit(side))
+        for run, side in ((a, "before"), (b, "after"))
+        if (table := run.table("ifrs17_groups")) is not None and table.height
+    ]
+    if not sides:
+        return None
+    amounts = {side: pl.col("value").filter(side=side).first() for side in ("before", "after")}
+    rows = pl.concat(sides).group_by(pl.col("group").alias("name"), "component").agg(**amounts)
+    return _changes(rows, ["name", "component"])
 
 
 def as_one_table(parts: dict[str, pl.DataFrame]) -> pl.DataFrame:
@@ -92,7 +106,7 @@ def as_one_table(parts: dict[str, pl.DataFrame]) -> pl.DataFrame:
     texts = {"before": "was", "after": "now"}
     stacked = pl.concat(
         (
-            (table.rename(texts) if "name" in table.columns else table).with_columns(
+            (table.rename(texts) if table.columns == _TEXTS else table).with_columns(
                 pl.repeat(kind, pl.len(), dtype=pl.String).alias("kind")
             )
             for kind, table in parts.items()

@@ -19,6 +19,7 @@ _OTHERS = "*"
 _ORDER = (
     "Balance sheet",
     "Movements",
+    "IFRS 17",
     "IBNR",
     "Experience",
     "Cash flows",
@@ -53,6 +54,8 @@ _LEADING = (
     "exclusions",
     "scoresheet",
     "attestation_status",
+    *(f"ifrs17_{name}" for name in ("position", "results", "revenue", "coverage_and_claims", "components")),
+    *(f"ifrs17_{name}" for name in ("new_business", "csm_run_off", "methods", "risk")),
 )
 """The tables that come first in their sections."""
 _MOVED = {"actual_expected": "Experience", "gross_ceded_net": "Balance sheet"} | dict.fromkeys(
@@ -138,7 +141,7 @@ class Exhibit:
     def apart(self) -> list[str]:
         """The columns across which amounts never add up."""
         # New business is part of the business in force, whereas gross and ceded business add up.
-        overlapping = ["business"] * self.name.startswith("profit_")
+        overlapping = ["business"] * self.name.startswith("profit_") + ["period"] * self.name.startswith("ifrs17_")
         return [name for name in ("basis", *overlapping, CURRENCY) if name in self.rows.columns]
 
     def of(self, rows: pl.DataFrame, /, **columns: Column) -> "Exhibit":

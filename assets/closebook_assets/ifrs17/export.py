@@ -22,7 +22,9 @@ from closebook_contracts.results.ifrs17 import (
 )
 
 
-def groups_as_toml(run: PreviousClose) -> str:
+def case_of(run: PreviousClose) -> tuple[dict[str, Any], list[Group]]:
+    """The keys of the quarter's `Case`, and every group, whether in it or in transition."""
+
     def table(contract: Contract) -> pl.DataFrame:
         stored = stored_table(run, contract)
         return contract.dtypes.to_frame() if stored is None else stored
@@ -45,6 +47,11 @@ def groups_as_toml(run: PreviousClose) -> str:
         table(IFRS17_ACTUALS),
         table(IFRS17_COVERS),
     )
+    return case, groups
+
+
+def groups_as_toml(run: PreviousClose) -> str:
+    case, groups = case_of(run)
     if not (written := case.pop("groups")):
         raise InputError(
             f"Every group enters IFRS 17 at the end of {run.close}, so it has no quarter. Export a later close."

@@ -3,9 +3,11 @@
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, Strict, model_validator
+from pydantic import Field, Strict, field_validator, model_validator
 
 from closebook.conventions.assumptions import Amount, Assumptions, Number, Share, within
+from closebook.errors import suggest
+from closebook.ifrs17.journal import ACCOUNTS
 from closebook.rates.scales import Curve
 from closebook_contracts.reading import normalise_name
 
@@ -127,6 +129,15 @@ class Ifrs17(Policies):
     """By default, the statement basis's margins on non-financial assumptions."""
     transition: Transition = Transition()
     """The opening balances."""
+    accounts: dict[str, Annotated[str, Field(min_length=1)]] = Field(default_factory=dict)
+    """Account codes for the journal, such as `csm = "2310"`. `[account_names]` gives a code its name."""
+
+    @field_validator("accounts")
+    @classmethod
+    def _accounts_are_known(cls, accounts: dict[str, str]) -> dict[str, str]:
+        for key in sorted(accounts.keys() - ACCOUNTS.keys()):
+            raise ValueError(f"{key} is no account of the journal. {suggest(key, ACCOUNTS)}")
+        return accounts
 
     @model_validator(mode="after")
     def _one_portfolio_each(self) -> Self:

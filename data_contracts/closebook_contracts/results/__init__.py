@@ -11,7 +11,7 @@ def all_results() -> dict[str, Result]:
     from closebook_contracts.results import (  # noqa: I001
         actual_expected, analysis, checking, disability, disclosures, experience, future_claims, ibnr,
         liabilities, other_models, policies, profit, recoveries, refunds, reinsurance, scenarios, stochastic,
-        ifrs17,
+        ifrs17, ifrs17_disclosures,
     )  # fmt: skip
 
     listed = [
@@ -33,6 +33,7 @@ def all_results() -> dict[str, Result]:
         future_claims.PAID_UP_SUMMARY, future_claims.CREDITOR_VALUES, future_claims.CREDITOR_SUMMARY,
         future_claims.OPTIONAL_VALUES, future_claims.OPTIONAL_SUMMARY, future_claims.GROUP_RISK,
         ibnr.TRIANGLES, ibnr.PAID_BY_GROUP, ibnr.IBNR, ibnr.DEVELOPMENT_FACTORS, ibnr.IBNR_UNCERTAINTY,
+        *ifrs17_disclosures.DISCLOSURES, ifrs17_disclosures.FOOTING,
         ifrs17.IFRS17_CONTRACTS, ifrs17.IFRS17_COVERS, ifrs17.IFRS17_LINES, ifrs17.IFRS17_CASH_FLOWS,
         ifrs17.IFRS17_ACTUALS, ifrs17.IFRS17_CURVES, ifrs17.IFRS17_RISK, ifrs17.IFRS17_BALANCES,
         ifrs17.IFRS17_GROUPS, ifrs17.IFRS17_MOVEMENTS,

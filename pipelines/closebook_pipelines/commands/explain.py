@@ -14,7 +14,10 @@ from closebook_pipelines.arguments import (
 from closebook_pipelines.output import Format, print_table, tell
 from closebook_pipelines.store.book import Book
 
-_ID_HELP = "A line (segment/component, or a component), a benefit, a group, a claim, a policy, or step:NAME."
+_ID_HELP = (
+    "A line (segment/component, or a component), a benefit, a group, a claim, a policy, step:NAME, "
+    "or ifrs17:NAME for a group of contracts or a portfolio."
+)
 
 
 def explain(
@@ -64,6 +67,10 @@ def explain(
         assert name is not None
         if name.startswith(PREFIX):
             explanations = [explain_step(books, name.removeprefix(PREFIX))]
+        elif name.startswith("ifrs17:"):
+            from closebook_pipelines.explain.ifrs17 import explain_ifrs17
+
+            explanations = [explain_ifrs17(books, name.partition(":")[2])]
         else:
             explanations = [explain_subject(books, find(books, name))]
         if workbook:

@@ -43,31 +43,34 @@ FOOTING_READS: list[Contract] = [
     *(CLAIMS_DEVELOPMENT, LOSS_RATIOS, RESERVE_RUN_OFF, STATUTORY_RESERVES, STATUTORY_SUMMARY),
     *(schedule.table for _, schedule in _SCHEDULES),
 ]
-_TABLES_FOOT = CheckOn(FOOTING.name, "tables_foot", "Each table's parts add up to its totals.")
-_TABLES_AGREE = CheckOn(FOOTING.name, "tables_agree", "Each table's totals are those of liabilities.")
+FOOTS = CheckOn(FOOTING.name, "tables_foot", "Each table's parts add up to its totals.")
+AGREES = CheckOn(FOOTING.name, "tables_agree", "Each table's totals are those of liabilities.")
 
 
 @dataclass(frozen=True)
-class _Test:
+class Proof:
     table: Contract
     text: str
     found: pl.LazyFrame
     expected: pl.LazyFrame
     """Both have `amount`, and the columns by which they are compared."""
-    check: CheckOn = _TABLES_AGREE
+    check: CheckOn = AGREES
     tolerance: Decimal = Decimal(0)
 
 
-@step(writes=[FOOTING], after=FOOTING_READS, checks=[_TABLES_FOOT, _TABLES_AGREE])
+@step(writes=[FOOTING], after=FOOTING_READS, checks=[FOOTS, AGREES])
 def prove_tables(close: Close) -> Output:
     table, findings = footing(close.data(FOOTING_READS))
-    checks = {check: findings.filter(check=check.name) for check in (_TABLES_FOOT, _TABLES_AGREE)}
+    checks = {check: findings.filter(check=check.name) for check in (FOOTS, AGREES)}
     return Output({FOOTING: table}, checks=checks, errors=findings)
 
 
 def footing(data: CloseData) -> tuple[pl.DataFrame, pl.DataFrame]:
+    return proved([*_of_balances(data), *_of_the_quarter(data), *_of_claims(data), *_of_schedules(data)])
+
+
+def proved(tests: Sequence[Proof]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The `footing` table, and an error for each of its tests that fails."""
-    tests = [*_of_balances(data), *_of_the_quarter(data), *_of_claims(data), *_of_schedules(data)]
     rows, errors = [], []
     for test, compared in zip(tests, pl.collect_all(map(_compared, tests)), strict=True):
         total, expected, difference = compared.row(0)
@@ -82,7 +85,7 @@ def footing(data: CloseData) -> tuple[pl.DataFrame, pl.DataFrame]:
     return pl.DataFrame(rows, schema=FOOTING.dtypes, orient="row"), gather(errors)
 
 
-def _compared(test: _Test) -> pl.LazyFrame:
+def _compared(test: Proof) -> pl.LazyFrame:
     by = [name for name in test.found.collect_schema() if name != "amount"]
     sides = [test.found.rename({"amount": "total"}), test.expected.rename({"amount": "expected"})]
     sums = pl.col("total", "expected").sum()
@@ -91,108 +94,108 @@ def _compared(test: _Test) -> pl.LazyFrame:
     return lines.select(sums, difference=(pl.col("total") - pl.col("expected")).abs().sum())
 
 
-def _of(rows: pl.DataFrame, amount: pl.Expr | str = "amount", by: Sequence[str] = ()) -> pl.LazyFrame:
+def amounts(rows: pl.DataFrame, amount: pl.Expr | str = "amount", by: Sequence[str] = ()) -> pl.LazyFrame:
     return rows.lazy().select(*by, amount=amount)
 
 
-def _adds_across(data: CloseData, table: Result, total: str, *parts: str | pl.Expr) -> _Test:
+def adds_across(data: CloseData, table: Result, total: str, *parts: str | pl.Expr) -> Proof:
     rows = data[table].filter(pl.col(total).is_not_null()).with_row_index("line")
-    found, expected = _of(rows, pl.sum_horizontal(parts), ["line"]), _of(rows, total, ["line"])
-    return _Test(table, f"Each row adds up to its {total.replace('_', ' ')}", found, expected, _TABLES_FOOT)
+    found, expected = amounts(rows, pl.sum_horizontal(parts), ["line"]), amounts(rows, total, ["line"])
+    return Proof(table, f"Each row adds up to its {total.replace('_', ' ')}", found, expected, FOOTS)
 
 
-def _of_balances(data: CloseData) -> Iterator[_Test]:
+def _of_balances(data: CloseData) -> Iterator[Proof]:
     every, sheet = data[LIABILITIES], data[BALANCE_SHEET]
     now, best = on_statement(every), every.filter(basis=BEST_ESTIMATE)
     by = ["basis", *_LINE]
-    yield _Test(
+    yield Proof(
         LIABILITIES,
         "All bases are the sums of their records",
-        _of(every, by=by),
-        _of(data[RECORD_VALUES], by=by),
+        amounts(every, by=by),
+        amounts(data[RECORD_VALUES], by=by),
     )
-    yield _Test(BALANCE_SHEET, "The statement column", _of(sheet, "statement", _LINE), _of(now, by=_LINE))
-    yield _Test(BALANCE_SHEET, "The best estimate", _of(sheet, "best_estimate", _LINE), _of(best, by=_LINE))
-    yield _adds_across(data, BALANCE_SHEET, "statement", "best_estimate", "provision")
-    yield _Test(
+    yield Proof(BALANCE_SHEET, "The statement column", amounts(sheet, "statement", _LINE), amounts(now, by=_LINE))
+    yield Proof(BALANCE_SHEET, "The best estimate", amounts(sheet, "best_estimate", _LINE), amounts(best, by=_LINE))
+    yield adds_across(data, BALANCE_SHEET, "statement", "best_estimate", "provision")
+    yield Proof(
         BALANCE_SHEET,
         "The previous close",
-        _of(sheet, "previous", _LINE),
-        _of(on_statement(earlier(data, LIABILITIES)), by=_LINE),
+        amounts(sheet, "previous", _LINE),
+        amounts(on_statement(earlier(data, LIABILITIES)), by=_LINE),
     )
-    yield _adds_across(data, BALANCE_SHEET, "change", "statement", -pl.col("previous"))
+    yield adds_across(data, BALANCE_SHEET, "change", "statement", -pl.col("previous"))
     split = ["basis", "segment", "benefit"]
-    yield _Test(
+    yield Proof(
         GROSS_CEDED_NET,
         "The net of every basis",
-        _of(data[GROSS_CEDED_NET], "net", split),
-        _of(every, by=split),
+        amounts(data[GROSS_CEDED_NET], "net", split),
+        amounts(every, by=split),
     )
-    yield _adds_across(data, GROSS_CEDED_NET, "net", "gross", -pl.col("ceded"))
-    margins = _of(pl.concat([now, best.with_columns(-pl.col("amount"))]), by=_SEGMENT)
-    yield _Test(PROVISIONS, "Statement less best estimate", _of(data[PROVISIONS], by=_SEGMENT), margins)
+    yield adds_across(data, GROSS_CEDED_NET, "net", "gross", -pl.col("ceded"))
+    margins = amounts(pl.concat([now, best.with_columns(-pl.col("amount"))]), by=_SEGMENT)
+    yield Proof(PROVISIONS, "Statement less best estimate", amounts(data[PROVISIONS], by=_SEGMENT), margins)
     shocks = data[SENSITIVITIES]
     bases = shocks.select("position", basis="starts_from").unique().join(every, on="basis")
-    yield _Test(
+    yield Proof(
         SENSITIVITIES,
         "The bases that they start from",
-        _of(shocks, "base", ["position", "segment"]),
-        _of(bases, by=["position", "segment"]),
+        amounts(shocks, "base", ["position", "segment"]),
+        amounts(bases, by=["position", "segment"]),
     )
-    yield _adds_across(data, SENSITIVITIES, "liability", "base", "change")
-    yield _Test(
-        MATURITY, "The statement liability", _of(data[MATURITY], "liability", _SEGMENT), _of(now, by=_SEGMENT)
+    yield adds_across(data, SENSITIVITIES, "liability", "base", "change")
+    yield Proof(
+        MATURITY, "The statement liability", amounts(data[MATURITY], "liability", _SEGMENT), amounts(now, by=_SEGMENT)
     )
     bands = ("within_1_year", "years_2_to_5", "years_6_to_10", "years_11_to_20", "later")
-    yield _adds_across(data, MATURITY, "undiscounted", *bands)
-    yield _adds_across(
+    yield adds_across(data, MATURITY, "undiscounted", *bands)
+    yield adds_across(
         data, MATURITY, "liability", "undiscounted", "discount", "adjustments", "not_projected", "rounding"
     )
 
 
-def _of_the_quarter(data: CloseData) -> Iterator[_Test]:
+def _of_the_quarter(data: CloseData) -> Iterator[Proof]:
     now, before = on_statement(data[LIABILITIES]), on_statement(earlier(data, LIABILITIES))
     for table, amount, by in ((MOVEMENTS, "amount", _LINE), (ROLL_FORWARD, "net", [])):
         opening, closing = (data[table].filter(step=name) for name in ("opening", "closing"))
-        yield _Test(table, "Opening is the previous close's", _of(opening, amount, by), _of(before, by=by))
-        yield _Test(table, "Closing is the statement liability", _of(closing, amount, by), _of(now, by=by))
-        steps = _of(data[table].remove(step="closing"), amount, by)
-        yield _Test(table, "The steps add up to closing", steps, _of(closing, amount, by), _TABLES_FOOT)
-    yield _adds_across(data, ROLL_FORWARD, "net", "gross_liabilities", "other_assets", "reinsurers_share")
+        yield Proof(table, "Opening is the previous close's", amounts(opening, amount, by), amounts(before, by=by))
+        yield Proof(table, "Closing is the statement liability", amounts(closing, amount, by), amounts(now, by=by))
+        steps = amounts(data[table].remove(step="closing"), amount, by)
+        yield Proof(table, "The steps add up to closing", steps, amounts(closing, amount, by), FOOTS)
+    yield adds_across(data, ROLL_FORWARD, "net", "gross_liabilities", "other_assets", "reinsurers_share")
 
     rise, journal = pl.concat([now, before.with_columns(-pl.col("amount"))]), data[JOURNAL]
-    debits, credits = (_of(journal, side, ["entry"]) for side in ("debit", "credit"))
-    yield _Test(JOURNAL, "Each entry's debits equal its credits", debits, credits, _TABLES_FOOT)
-    posted = _of(journal.filter(posted_to="balance_sheet"), pl.col("credit") - pl.col("debit"), _LINE)
-    yield _Test(JOURNAL, "The increase in the liability", posted, _of(rise, by=_LINE))
+    debits, credits = (amounts(journal, side, ["entry"]) for side in ("debit", "credit"))
+    yield Proof(JOURNAL, "Each entry's debits equal its credits", debits, credits, FOOTS)
+    posted = amounts(journal.filter(posted_to="balance_sheet"), pl.col("credit") - pl.col("debit"), _LINE)
+    yield Proof(JOURNAL, "The increase in the liability", posted, amounts(rise, by=_LINE))
     if data.previous:
         profit = data[PROFIT_BY_SOURCE]
-        yield _Test(
+        yield Proof(
             PROFIT_BY_SOURCE,
             "The fall in the liability",
-            _of(profit, "release"),
-            _of(rise, -pl.col("amount")),
+            amounts(profit, "release"),
+            amounts(rise, -pl.col("amount")),
         )
-        yield _adds_across(data, PROFIT_BY_SOURCE, "profit", "cash", "release")
-        accounting = _of(data[DISTRIBUTABLE_PROFIT], "accounting_profit")
-        yield _Test(DISTRIBUTABLE_PROFIT, "Profit by source", accounting, _of(profit, "profit"), _TABLES_FOOT)
+        yield adds_across(data, PROFIT_BY_SOURCE, "profit", "cash", "release")
+        accounting = amounts(data[DISTRIBUTABLE_PROFIT], "accounting_profit")
+        yield Proof(DISTRIBUTABLE_PROFIT, "Profit by source", accounting, amounts(profit, "profit"), FOOTS)
 
 
-def _of_claims(data: CloseData) -> Iterator[_Test]:
+def _of_claims(data: CloseData) -> Iterator[Proof]:
     incurred = pl.col("component").is_in(components().filter("incurred_claims")["component"].implode())
-    now = _of(on_statement(data[LIABILITIES]).filter(incurred), by=_SEGMENT)
+    now = amounts(on_statement(data[LIABILITIES]).filter(incurred), by=_SEGMENT)
     text = "The liability for incurred claims"
-    yield _Test(CLAIMS_DEVELOPMENT, text, _of(data[CLAIMS_DEVELOPMENT], "liability", _SEGMENT), now)
+    yield Proof(CLAIMS_DEVELOPMENT, text, amounts(data[CLAIMS_DEVELOPMENT], "liability", _SEGMENT), now)
     years = (*(f"paid_in_year_{year}" for year in (1, 2, 3, 4)), "paid_later")
-    yield _adds_across(data, CLAIMS_DEVELOPMENT, "ultimate", *years, "liability")
-    yield _Test(LOSS_RATIOS, text, _of(data[LOSS_RATIOS], "closing_liability", _SEGMENT), now)
+    yield adds_across(data, CLAIMS_DEVELOPMENT, "ultimate", *years, "liability")
+    yield Proof(LOSS_RATIOS, text, amounts(data[LOSS_RATIOS], "closing_liability", _SEGMENT), now)
     if data.previous and data.has(RESERVE_RUN_OFF):
         latest = data[RESERVE_RUN_OFF].filter(held_at=data.previous.valuation_date)
-        before = _of(on_statement(earlier(data, LIABILITIES)).filter(incurred), by=["benefit"])
-        yield _Test(RESERVE_RUN_OFF, "What the previous close held", _of(latest, "held", ["benefit"]), before)
+        before = amounts(on_statement(earlier(data, LIABILITIES)).filter(incurred), by=["benefit"])
+        yield Proof(RESERVE_RUN_OFF, "What the previous close held", amounts(latest, "held", ["benefit"]), before)
 
 
-def _of_schedules(data: CloseData) -> Iterator[_Test]:
+def _of_schedules(data: CloseData) -> Iterator[Proof]:
     """A schedule in another currency is converted whole, and its records one by one, so they may be cents apart."""
     foreign = [name for name, terms in data.bases.segments.items() if terms.exchange_rate]
     records = on_statement(data[RECORD_VALUES].select("basis", "segment", "component", "valued_as", "amount"))
@@ -212,9 +215,9 @@ def _of_schedules(data: CloseData) -> Iterator[_Test]:
         )
         rounded_apart = rows.height if schedule.rounded_by_row else 0
         tolerance = _CENT * (int(booked["segment"].is_in(foreign).sum()) + rounded_apart)
-        yield _Test(table, "What is booked from it", _of(totals, converted), _of(booked), tolerance=tolerance)
+        yield Proof(table, "What is booked from it", amounts(totals, converted), amounts(booked), tolerance=tolerance)
     # Not every statutory reserve is booked. Those that are, are in policy_summary.
     summary, policies = (
-        _of(data[table], "reserve", ["product"]) for table in (STATUTORY_SUMMARY, STATUTORY_RESERVES)
+        amounts(data[table], "reserve", ["product"]) for table in (STATUTORY_SUMMARY, STATUTORY_RESERVES)
     )
-    yield _Test(STATUTORY_SUMMARY, "The reserves of its policies", summary, policies, _TABLES_FOOT)
+    yield Proof(STATUTORY_SUMMARY, "The reserves of its policies", summary, policies, FOOTS)

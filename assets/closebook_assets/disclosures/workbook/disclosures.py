@@ -14,6 +14,7 @@ from closebook_assets.disclosures.layout import CURRENCY, Exhibit, exhibit, head
 from closebook_assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line
 from closebook_assets.disclosures.words import assumptions_in_words, in_words
 from closebook_assets.disclosures.workbook.cells import Styles, write_text
+from closebook_assets.disclosures.workbook.ifrs17 import write_statements
 from closebook_assets.disclosures.workbook.sheets import HEADER_ROW, Sheet, write_sheet
 from closebook_assets.disclosures.workbook.summary import write_summary
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
@@ -22,6 +23,7 @@ from closebook_contracts.contract import Result
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
 from closebook_contracts.results.disclosures import ASSUMPTIONS
 from closebook_contracts.results.ibnr import TRIANGLES
+from closebook_contracts.results.ifrs17_disclosures import POSITION, YEAR
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
 from closebook_contracts.results.profit import PROFIT_SIGNATURES
 
@@ -33,7 +35,7 @@ _SECTIONS = sections(
         "Profit": [PROFIT_SIGNATURES],
     }
 )
-WORKBOOK_READS = [result for results in _SECTIONS.values() for result in results]
+WORKBOOK_READS = [*(result for results in _SECTIONS.values() for result in results), YEAR]
 
 
 def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None:
@@ -50,6 +52,8 @@ def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None
         summary, of_run = book.add_worksheet("Summary"), f"{subtitle()}. Run {run_id}."
         write_summary(summary, front_figures(data), f"Valuation summary, {close}", of_run, styles)
         contents = book.add_worksheet("Contents")
+        if data.has(POSITION):
+            write_statements(book.add_worksheet("IFRS 17 statements"), data, subtitle(), styles)
         for sheet in sheets:
             about = subtitle("each row's currency") if CURRENCY in sheet.exhibit.rows.columns else subtitle()
             write_sheet(book.add_worksheet(_name(sheet)), sheet, about, close, styles)

@@ -50,7 +50,6 @@ VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
         exhibit(made.JOURNAL, data), ["posted_to", "account", "account_name"], "one by one"
     ),
     made.FOOTING.name: lambda data: [panel(exhibit(made.FOOTING, data), folded=True)],
-    made.YEAR.name: lambda _: [],
     IFRS17_GROUPS.name: _groups,
 }
 
