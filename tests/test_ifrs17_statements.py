@@ -24,13 +24,24 @@ def stored(case):
         balances = openings[name] = open_group(group, step_months=case.step_months or 12, covered=openings)
         for number, period in enumerate(group.periods[:2], group.start):
             covered = rolls.setdefault(number, {})
-            roll = covered[name] = roll_group(group, balances, period, months=case.period_months, covered=covered)
+            roll = covered[name] = roll_group(
+                group, balances, period, months=case.period_months, covered=covered
+            )
             figures, moved = to_the_cent(roll.movements, roll.figures["oci"])
-            labels = {"portfolio": name, "model": group.model, "held": group.held, "profitability": "remaining"}
+            labels = {
+                "portfolio": name,
+                "model": group.model,
+                "held": group.held,
+                "profitability": "remaining",
+            }
             tables = figures.with_columns(**{key: pl.lit(value) for key, value in labels.items()}), moved
-            periods.setdefault(number, []).append([table.with_columns(group=pl.lit(name)) for table in tables])
+            periods.setdefault(number, []).append(
+                [table.with_columns(group=pl.lit(name)) for table in tables]
+            )
             balances = roll.closing
-    return {number: [pl.concat(each) for each in zip(*tables, strict=True)] for number, tables in periods.items()}
+    return {
+        number: [pl.concat(each) for each in zip(*tables, strict=True)] for number, tables in periods.items()
+    }
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +108,9 @@ def test_new_business_has_onerous_groups_and_their_recovery_apart(ledgers):
 def test_a_portfolio_is_an_asset_or_a_liability_at_each_date():
     cells = [("issued", "opening", -5), ("issued", "closing", 7), ("held", "opening", 3)]
     ledger = pl.DataFrame(cells, ["business", "step", "amount"], orient="row")
-    table = statements.position(ledger.with_columns(portfolio="business", column=pl.lit("pv"))).sort("business")
+    table = statements.position(ledger.with_columns(portfolio="business", column=pl.lit("pv"))).sort(
+        "business"
+    )
     assert table.select("previous_side", "side").rows() == [("liability", "asset"), ("asset", "liability")]
 
 
@@ -156,13 +169,31 @@ def test_maturity_is_outgo_less_income(keys, first, sixth):
 
 
 def test_claims_development_keeps_each_year_ends_estimate_at_todays_exchange_rate():
-    schema = {"business": pl.String, "portfolio": pl.String, "incurral_year": pl.Int64, "exchange_rate": pl.Float64}
+    schema = {
+        "business": pl.String,
+        "portfolio": pl.String,
+        "incurral_year": pl.Int64,
+        "exchange_rate": pl.Float64,
+    }
     table = pl.DataFrame(schema=schema | dict.fromkeys(["paid", *run_off.DEVELOPMENT_YEARS], MONEY))
     for year, paid, to_pay, rate in ((2025, 10, 80, 1.0), (2025, 40, 60, 1.0), (2026, 70, 45, 2.0)):
-        groups = pl.concat([one_group(lic=88, incurred_risk=4, exchange_rate=rate), one_group(group="refunds", lic=7)])
-        claims = pl.DataFrame({"group": "g", "incurral_year": 2025, "paid_to_date": paid, "undiscounted": to_pay})
+        groups = pl.concat(
+            [one_group(lic=88, incurred_risk=4, exchange_rate=rate), one_group(group="refunds", lic=7)]
+        )
+        claims = pl.DataFrame(
+            {"group": "g", "incurral_year": 2025, "paid_to_date": paid, "undiscounted": to_pay}
+        )
         table = run_off.claims_development(groups, claims, table, year)
-    columns = ["estimate_1", "estimate_2", "estimate_3", "paid", "undiscounted", "discount", "undated", "liability"]
+    columns = [
+        "estimate_1",
+        "estimate_2",
+        "estimate_3",
+        "paid",
+        "undiscounted",
+        "discount",
+        "undated",
+        "liability",
+    ]
     assert table.sort("incurral_year").select(columns).rows() == [
         (None, None, None, 0, 0, None, 7, 7),
         (200, 230, None, 140, 90, -6, None, 88),
@@ -176,5 +207,7 @@ def test_the_bridge_names_what_no_group_measures(ledgers):
     ).with_columns(pl.selectors.integer().cast(MONEY), segment="benefit", component="title")
     measured = liabilities.head(2).select("segment", "benefit", "component", portfolio="benefit")
     table = bridge(liabilities, measured, ledgers[1].filter(pl.col("portfolio").is_in(["3A", "10"])))
-    assert list(map(float, table["net"])) == approx([1740, -40, -320, 372 - 380, 88, 80 + 36, 165, 1741], abs=0.5)
+    assert list(map(float, table["net"])) == approx(
+        [1740, -40, -320, 372 - 380, 88, 80 + 36, 165, 1741], abs=0.5
+    )
     assert table["line"][1] == "Outside IFRS 17: Deferred tax"

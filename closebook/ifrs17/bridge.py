@@ -53,9 +53,9 @@ def bridge(liabilities: pl.DataFrame, measured: pl.DataFrame, ledger: pl.DataFra
         (END, closing, "total"),
     ]
     rows = pl.concat(
-        rows.with_columns(order=order, line=pl.lit(line) if isinstance(line, str) else line, amount=amount).select(
-            "order", "line", "business", "amount"
-        )
+        rows.with_columns(
+            order=order, line=pl.lit(line) if isinstance(line, str) else line, amount=amount
+        ).select("order", "line", "business", "amount")
         for order, (line, rows, amount) in enumerate(steps)
     )
     amount = pl.col("amount")

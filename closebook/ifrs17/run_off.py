@@ -48,7 +48,9 @@ def maturity(groups: pl.DataFrame, closing: pl.DataFrame) -> pl.DataFrame:
         names = [name + timing for name in lists for timing in ("", "_in_advance")]
         return pl.sum_horizontal(pl.selectors.by_name(names, require_all=False).cast(pl.Float64))
 
-    coverage = pl.when(pl.col("model") != "paa").then(paid("claims", "investment", "acquisition") - paid("premiums"))
+    coverage = pl.when(pl.col("model") != "paa").then(
+        paid("claims", "investment", "acquisition") - paid("premiums")
+    )
     flows = closing.join(groups.select("group", "model"), "group", maintain_order="left")
     flows = flows.select("group", "month", amount=coverage.otherwise(0) + paid("unpaid"))
     value = pl.col("pv") + pl.col("lic") - pl.col("incurred_risk")
@@ -86,7 +88,10 @@ def claims_development(
     rows = (
         now.agg(amounts.sum(), pl.col("exchange_rate").max())
         .join(earlier, key, "full", coalesce=True)
-        .with_columns(pl.col("paid").fill_null(pl.col("was_paid")), pl.col("exchange_rate").fill_null(pl.col("was_rate")))
+        .with_columns(
+            pl.col("paid").fill_null(pl.col("was_paid")),
+            pl.col("exchange_rate").fill_null(pl.col("was_rate")),
+        )
         .with_columns(amounts.fill_null(0))
         .with_columns(ultimate=pl.col("paid") + pl.col("undiscounted"))
     )
@@ -99,6 +104,8 @@ def claims_development(
             .alias(name)
             for years_later, name in enumerate(DEVELOPMENT_YEARS)
         ),
-        discount=pl.when(age.is_not_null()).then(pl.col("liability") - pl.col("risk") - pl.col("undiscounted")),
+        discount=pl.when(age.is_not_null()).then(
+            pl.col("liability") - pl.col("risk") - pl.col("undiscounted")
+        ),
         undated=pl.when(age.is_null()).then(pl.col("liability") - pl.col("risk")),
     )

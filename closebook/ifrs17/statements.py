@@ -211,7 +211,9 @@ def new_business(ledger: pl.DataFrame) -> pl.DataFrame:
         ledger.filter(pl.col("step").is_in(NEW))
         .group_by(*PORTFOLIO, "onerous")
         .agg(
-            **{flow: amount_in("pv", steps=[f"new_{flow}"]) for flow in ("claims", "acquisition", "premiums")},
+            **{
+                flow: amount_in("pv", steps=[f"new_{flow}"]) for flow in ("claims", "acquisition", "premiums")
+            },
             **{column: amount_in(column) for column in ("risk", "csm")},
             loss=amount_in("loss_component"),
         )

@@ -10,12 +10,12 @@ from closebook.ifrs17.bridge import END, START
 from closebook.ifrs17.run_off import BANDS, DEVELOPMENT_YEARS
 from closebook.ifrs17.statements import CASH_FLOWS, FINANCE_RESULT, OTHER_INCOME, SERVICE_RESULT
 from closebook_assets.disclosures.layout import heading
-from closebook_assets.disclosures.report.blocks import OPENING, RUNNING, SUBTOTAL
 from closebook_assets.disclosures.report.figures import day
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results import ifrs17_disclosures as made
 
+SUBTOTAL, RUNNING, OPENING = "subtotal", "running", "opening"
 HEADING, PART, NOTE = "side", "part", "memo"
 BUSINESSES = {"issued": "Insurance contracts issued", "held": "Reinsurance contracts held"}
 _IN_BRACKETS = "Assets are in brackets."
@@ -54,7 +54,9 @@ class Statement:
 
     def each(self, rows: pl.DataFrame, by: str = "line", style: str = "") -> list[int]:
         parts = rows.sort("position" if by == "line" else by).partition_by(by)
-        return [self.add(part[by][0] if by == "line" else heading(part[by][0]), part, style) for part in parts]
+        return [
+            self.add(part[by][0] if by == "line" else heading(part[by][0]), part, style) for part in parts
+        ]
 
     def total(self, label: str, of: Sequence[int], style: str = RUNNING, less: Sequence[int] = ()) -> int:
         adds = dict.fromkeys(of, 1) | dict.fromkeys(less, -1)
@@ -184,7 +186,10 @@ def _reconciliations(data: CloseData, table: Result, about: str, **columns: str)
                 lines += [statement.total(section, added, SUBTOTAL)] if section else added
             statement.total("Closing balance", lines)
             for end, balances in (("Closing", closing), ("Opening", opening)):  # 99(b)
-                assets, liabilities = balances.filter(pl.col("total") < 0), balances.filter(pl.col("total") >= 0)
+                assets, liabilities = (
+                    balances.filter(pl.col("total") < 0),
+                    balances.filter(pl.col("total") >= 0),
+                )
                 if assets.height and liabilities.height:
                     statement.add(f"{end} liabilities", liabilities, NOTE)
                     statement.add(f"{end} assets", assets, NOTE)
@@ -218,14 +223,20 @@ def _new_business(data: CloseData) -> Iterator[Statement]:
         "csm": "Contractual service margin",
     }
     issued = pl.col("business") == "issued"
-    kinds = {"Not onerous": issued & ~pl.col("onerous"), "Onerous": issued & pl.col("onerous"), "All issued": issued}
+    kinds = {
+        "Not onerous": issued & ~pl.col("onerous"),
+        "Onerous": issued & pl.col("onerous"),
+        "All issued": issued,
+    }
     for when, is_detail, rows in _in_periods(data, made.NEW_BUSINESS):
         columns = kinds | ({"Reinsurance held": ~issued} if "held" in rows["business"] else {})
         about = "Present values at recognition, without the premium allocation approach (paragraph 107)."
         title, headings = made.NEW_BUSINESS.title + when, {name: name for name in columns}
         statement = Statement(made.NEW_BUSINESS, title, about, headings, is_detail)
         added = [
-            statement.add(label, rows.select(pl.col(line).filter(on).sum().alias(n) for n, on in columns.items()))
+            statement.add(
+                label, rows.select(pl.col(line).filter(on).sum().alias(n) for n, on in columns.items())
+            )
             for line, label in lines.items()
         ]
         statement.total("Loss recognised, or recovered", added)
@@ -263,18 +274,29 @@ def _triangle(title: str, rows: pl.DataFrame, years: dict[str, pl.Expr]) -> Stat
     statement = Statement(made.CLAIMS_DEVELOPMENT, title, about, {name: name for name in (*years, "Total")})
     for later, column in enumerate(DEVELOPMENT_YEARS):
         if rows[column].count():
-            label = f"{later} year{'s' * (later > 1)} later" if later else "At the end of the year of incurral"
+            label = (
+                f"{later} year{'s' * (later > 1)} later" if later else "At the end of the year of incurral"
+            )
             statement.add(label, across(pl.col(column), total=False), NOTE)
     lines = [statement.add("Current estimate", across(pl.col("ultimate")), OPENING)]
     lines = [statement.total("Still to pay", [*lines, statement.add("Paid so far", across(-pl.col("paid")))])]
-    others = {"discount": "Discounting", "risk": "Risk adjustment", "undated": "Refunds, deposits and undated claims"}
-    lines += [statement.add(label, across(pl.col(name))) for name, label in others.items() if rows[name].count()]
+    others = {
+        "discount": "Discounting",
+        "risk": "Risk adjustment",
+        "undated": "Refunds, deposits and undated claims",
+    }
+    lines += [
+        statement.add(label, across(pl.col(name))) for name, label in others.items() if rows[name].count()
+    ]
     statement.total("Liability for incurred claims", lines)
     return statement
 
 
 def _bridge(data: CloseData) -> Iterator[Statement]:
-    rows, columns = data[made.BRIDGE], {"issued": "Contracts issued", "held": "Reinsurance held", "net": "Net"}
+    rows, columns = (
+        data[made.BRIDGE],
+        {"issued": "Contracts issued", "held": "Reinsurance held", "net": "Net"},
+    )
     statement = Statement(made.BRIDGE, made.BRIDGE.title, _IN_BRACKETS, columns)
     lines = [statement.add(START, rows.filter(line=START), OPENING)]
     statement.total(END, [*lines, *statement.each(rows.remove(pl.col("line").is_in([START, END])))])
@@ -308,7 +330,9 @@ def in_brief(data: CloseData) -> Iterator[Statement]:
     service, is_revenue = rows.filter(section=SERVICE_RESULT), pl.col("position") == 1
     headings = columns | ({"before": "Previous quarter"} if compared else {})
     brief = Statement(made.RESULTS, "The quarter's result", "", headings)
-    revenue = brief.add("Insurance revenue, or reinsurance premiums", sides(service.filter(is_revenue), *amounts))
+    revenue = brief.add(
+        "Insurance revenue, or reinsurance premiums", sides(service.filter(is_revenue), *amounts)
+    )
     expenses = brief.add("Service expenses, or recoveries", sides(service.remove(is_revenue), *amounts))
     result = brief.total(SERVICE_RESULT, [revenue, expenses])
     finance = brief.add(FINANCE_RESULT, sides(rows.filter(section=FINANCE_RESULT), *amounts))
@@ -318,7 +342,9 @@ def in_brief(data: CloseData) -> Iterator[Statement]:
     yield brief
     rows = data[made.POSITION]
     before = data.before(made.POSITION) if compared else None
-    rows = pl.concat([rows.with_columns(now=True), (rows.clear() if before is None else before).with_columns(now=False)])
+    rows = pl.concat(
+        [rows.with_columns(now=True), (rows.clear() if before is None else before).with_columns(now=False)]
+    )
     headings = columns | ({"before": "Previous close"} if compared else {})
     brief = Statement(made.POSITION, "The liability", "", headings)
     parts = {

@@ -141,7 +141,9 @@ class Exhibit:
     def apart(self) -> list[str]:
         """The columns across which amounts never add up."""
         # New business is part of the business in force, whereas gross and ceded business add up.
-        overlapping = ["business"] * self.name.startswith("profit_") + ["period"] * self.name.startswith("ifrs17_")
+        overlapping = ["business"] * self.name.startswith("profit_") + ["period"] * self.name.startswith(
+            "ifrs17_"
+        )
         return [name for name in ("basis", *overlapping, CURRENCY) if name in self.rows.columns]
 
     def of(self, rows: pl.DataFrame, /, **columns: Column) -> "Exhibit":

@@ -85,7 +85,9 @@ def draw_up_notes(data: CloseData) -> Tables:
     )
     closing, end = data[IFRS17_CASH_FLOWS].filter(estimate="closing"), data.valuation_date
     year = end.year + (end.month > _settings(data).year_end_month)
-    claims = pl.DataFrame(schema={"group": pl.String, "incurral_year": pl.Int64, "paid_to_date": MONEY, "undiscounted": MONEY})
+    claims = pl.DataFrame(
+        schema={"group": pl.String, "incurral_year": pl.Int64, "paid_to_date": MONEY, "undiscounted": MONEY}
+    )
     return {
         made.CSM_RUN_OFF: run_off.csm_run_off(groups, closing),
         made.MATURITY: run_off.maturity(groups, closing).join(_surrender_values(data), PORTFOLIO, "left"),
@@ -142,7 +144,9 @@ def _at_set_terms(curves: pl.DataFrame) -> pl.DataFrame:
     """A stored curve has every year up to its last, and is flat from there."""
     current = curves.filter(pl.col("group").is_null()).sort("term_years").group_by("segment").agg("rate")
     rows = [(name, term, rates[:term][-1]) for name, rates in current.rows() for term in _TERMS_YEARS]
-    return pl.DataFrame(rows, {"segment": pl.String, "term_years": pl.Int64, "rate": pl.Float64}, orient="row")
+    return pl.DataFrame(
+        rows, {"segment": pl.String, "term_years": pl.Int64, "rate": pl.Float64}, orient="row"
+    )
 
 
 def _methods(settings: Ifrs17, groups: pl.DataFrame) -> pl.DataFrame:
@@ -150,7 +154,9 @@ def _methods(settings: Ifrs17, groups: pl.DataFrame) -> pl.DataFrame:
     for (business, portfolio), members in groups.group_by(BUSINESS, "portfolio"):
         terms, models = settings.terms(portfolio), set(members["model"])
         choices = [
-            "finance is split between profit and OCI" if terms.oci and models != {"vfa"} else "finance is in profit"
+            "finance is split between profit and OCI"
+            if terms.oci and models != {"vfa"}
+            else "finance is in profit"
         ]
         if "paa" in models:
             choices += [

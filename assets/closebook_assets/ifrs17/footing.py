@@ -101,11 +101,17 @@ def _of_notes(data: CloseData) -> Iterator[Proof]:
     yield adds_across(data, made.NEW_BUSINESS, "loss", "claims", "acquisition", "premiums", "risk", "csm")
     yield adds_across(data, made.CSM_RUN_OFF, "csm", *BANDS)
     yield adds_across(data, made.MATURITY, "present_value", *BANDS, "discount")
-    yield adds_across(data, made.CLAIMS_DEVELOPMENT, "liability", "undiscounted", "discount", "undated", "risk")
+    yield adds_across(
+        data, made.CLAIMS_DEVELOPMENT, "liability", "undiscounted", "discount", "undated", "risk"
+    )
     values = data[IFRS17_MOVEMENTS].filter(pl.col("column").is_in(["pv", "incurred_pv"]), step="closing")
-    yield Proof(made.MATURITY, "The value carried", amounts(data[made.MATURITY], "present_value"), amounts(values))
+    yield Proof(
+        made.MATURITY, "The value carried", amounts(data[made.MATURITY], "present_value"), amounts(values)
+    )
     bridge = data[made.BRIDGE]
     first, last = (amounts(bridge.filter(line=line), "net") for line in (START, END))
     yield Proof(made.BRIDGE, "The statement liability", first, amounts(on_statement(data[LIABILITIES])))
     yield Proof(made.BRIDGE, "The groups' liability", last, amounts(data[IFRS17_GROUPS], _CARRYING))
-    yield Proof(made.BRIDGE, "The lines add up to the last", amounts(bridge.remove(line=END), "net"), last, FOOTS)
+    yield Proof(
+        made.BRIDGE, "The lines add up to the last", amounts(bridge.remove(line=END), "net"), last, FOOTS
+    )

@@ -182,7 +182,9 @@ IFRS17_CASH_FLOWS = Result(
 )
 IFRS17_ACTUALS = Result("ifrs17_actuals", Ifrs17Actuals, ("group", "kind"), "IFRS 17 actual cash flows")
 IFRS17_CURVES = Result("ifrs17_curves", Ifrs17Curves, ("segment", "group", "term_years"), "IFRS 17 curves")
-IFRS17_RISK = Result("ifrs17_risk", Ifrs17Risk, ("held",), "Risk adjustment and its confidence level", "IFRS 17")
+IFRS17_RISK = Result(
+    "ifrs17_risk", Ifrs17Risk, ("held",), "Risk adjustment and its confidence level", "IFRS 17"
+)
 IFRS17_BALANCES = Result("ifrs17_balances", Ifrs17Balances, ("group",), "IFRS 17 balances carried forward")
 IFRS17_GROUPS = Result("ifrs17_groups", Ifrs17Groups, ("group",), "Groups of contracts", "IFRS 17")
 IFRS17_MOVEMENTS = Result("ifrs17_movements", Ifrs17Movements, ("group",), "IFRS 17 movements")

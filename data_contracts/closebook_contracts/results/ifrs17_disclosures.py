@@ -87,7 +87,7 @@ class Ifrs17Results(_Income):
 
 
 class Ifrs17Revenue(_Income):
-    """What makes up insurance revenue, and the allocation of reinsurance premiums (paragraph 106). Income is positive."""
+    """What makes up revenue, and the allocation of reinsurance premiums (paragraph 106). Income is positive."""
 
 
 class Ifrs17CoverageAndClaims(_Reconciliation):
@@ -101,7 +101,7 @@ class Ifrs17CoverageAndClaims(_Reconciliation):
 
 
 class Ifrs17Components(_Reconciliation):
-    """Cash flows, risk adjustment and CSM, from opening to closing (paragraph 101). Not the premium allocation approach."""
+    """Cash flows, risk adjustment and CSM, from opening to closing (paragraph 101), without the PAA."""
 
     pv: Decimal = _part("The present value of future cash flows")
     risk: Decimal = _part("The risk adjustment")
@@ -128,7 +128,7 @@ class Ifrs17CsmRunOff(_InBands):
 
 
 class Ifrs17Maturity(_InBands):
-    """When outgo less income falls due (paragraph 132), without remaining coverage under the premium allocation approach."""
+    """When outgo less income falls due (paragraph 132), without remaining coverage under the PAA."""
 
     undiscounted: Decimal = money("All of those")
     discount: Decimal = money("Discounting, and the allowance for reinsurers' default")

@@ -34,13 +34,17 @@ _SHOWN = 15
 def explain_ifrs17(books: Books, name: str) -> Explanation:
     every = books.data[IFRS17_GROUPS]
     if every.is_empty():
-        raise InputError(f"{books.run.close} has no groups under IFRS 17. Add [ifrs17] to basis.toml, and run it.")
+        raise InputError(
+            f"{books.run.close} has no groups under IFRS 17. Add [ifrs17] to basis.toml, and run it."
+        )
     if books.basis != STATEMENT:
         raise InputError("IFRS 17 has its own basis. Leave out --basis.")
     kind = "group" if name in every["group"] else "portfolio"
     if (groups := every.filter(pl.col(kind) == name)).is_empty():
         known = {*every["group"], *every["portfolio"]}
-        raise InputError(f"{books.run.close} has no group or portfolio {name} under IFRS 17. {suggest(name, known)}")
+        raise InputError(
+            f"{books.run.close} has no group or portfolio {name} under IFRS 17. {suggest(name, known)}"
+        )
 
     def own(table: pl.DataFrame) -> pl.DataFrame:
         return table.join(groups, "group", "semi", maintain_order="left")
@@ -51,20 +55,26 @@ def explain_ifrs17(books: Books, name: str) -> Explanation:
     if 0 < abs(left := booked - total(parts["value"])) <= _ROUNDING * groups.height:
         parts = pl.concat([parts, pl.DataFrame([(name, "rounding", left)], parts.schema, orient="row")])
     explained = total(parts["value"])
-    faults = [f"{name} is booked at {booked:,}, but its estimates give {explained:,}."] * (booked != explained)
+    faults = [f"{name} is booked at {booked:,}, but its estimates give {explained:,}."] * (
+        booked != explained
+    )
     figures = groups.select(pl.col(FIGURES).sum()).unpivot(variable_name="figure", value_name="amount")
     lines = books.data[IFRS17_LINES].join(groups, "portfolio", "semi", maintain_order="left")
     own_currency = "In each group's own currency, with reinsurance held as the reinsurer has it."
     sections = [
         Section("parts", "The liability, from its estimates", parts, totals=("value",), shown=3 * _SHOWN),
-        Section("figures", "Closing balances and the quarter's result", figures.filter(pl.col("amount") != 0)),
+        Section(
+            "figures", "Closing balances and the quarter's result", figures.filter(pl.col("amount") != 0)
+        ),
         Section(
             "movements",
             "From opening to closing",
             _movements(own(books.data[IFRS17_MOVEMENTS])),
             "Each amount is the rise in the liability. The loss component is within the other columns.",
         ),
-        Section("actuals", "What happened", _in_cents(own(books.data[IFRS17_ACTUALS])), own_currency, shown=_SHOWN),
+        Section(
+            "actuals", "What happened", _in_cents(own(books.data[IFRS17_ACTUALS])), own_currency, shown=_SHOWN
+        ),
         Section(
             "estimate",
             "The closing estimate, by year",
@@ -76,7 +86,10 @@ def explain_ifrs17(books: Books, name: str) -> Explanation:
         Section(
             "contracts",
             "Contracts, by when they were placed",
-            own(books.data[IFRS17_CONTRACTS]).group_by("group", "extract", "since").len("records").sort(pl.all()),
+            own(books.data[IFRS17_CONTRACTS])
+            .group_by("group", "extract", "since")
+            .len("records")
+            .sort(pl.all()),
             "The table ifrs17_contracts lists them.",
             shown=_SHOWN,
         ),
@@ -126,7 +139,9 @@ def _rolled_again(books: Books, groups: pl.DataFrame) -> Iterator[str]:
 
 
 def _movements(moved: pl.DataFrame) -> pl.DataFrame:
-    columns = {name: pl.col("amount").filter(column=name).sum() for name in COLUMNS if name in moved["column"]}
+    columns = {
+        name: pl.col("amount").filter(column=name).sum() for name in COLUMNS if name in moved["column"]
+    }
     return moved.group_by("step").agg(**columns).sort(pl.col("step").cast(pl.Enum(STEPS)))
 
 

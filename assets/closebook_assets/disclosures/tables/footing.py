@@ -99,8 +99,8 @@ def amounts(rows: pl.DataFrame, amount: pl.Expr | str = "amount", by: Sequence[s
 
 
 def adds_across(data: CloseData, table: Result, total: str, *parts: str | pl.Expr) -> Proof:
-    rows = data[table].filter(pl.col(total).is_not_null()).with_row_index("line")
-    found, expected = amounts(rows, pl.sum_horizontal(parts), ["line"]), amounts(rows, total, ["line"])
+    rows = data[table].filter(pl.col(total).is_not_null()).with_row_index("row")
+    found, expected = amounts(rows, pl.sum_horizontal(parts), ["row"]), amounts(rows, total, ["row"])
     return Proof(table, f"Each row adds up to its {total.replace('_', ' ')}", found, expected, FOOTS)
 
 
@@ -114,8 +114,12 @@ def _of_balances(data: CloseData) -> Iterator[Proof]:
         amounts(every, by=by),
         amounts(data[RECORD_VALUES], by=by),
     )
-    yield Proof(BALANCE_SHEET, "The statement column", amounts(sheet, "statement", _LINE), amounts(now, by=_LINE))
-    yield Proof(BALANCE_SHEET, "The best estimate", amounts(sheet, "best_estimate", _LINE), amounts(best, by=_LINE))
+    yield Proof(
+        BALANCE_SHEET, "The statement column", amounts(sheet, "statement", _LINE), amounts(now, by=_LINE)
+    )
+    yield Proof(
+        BALANCE_SHEET, "The best estimate", amounts(sheet, "best_estimate", _LINE), amounts(best, by=_LINE)
+    )
     yield adds_across(data, BALANCE_SHEET, "statement", "best_estimate", "provision")
     yield Proof(
         BALANCE_SHEET,
@@ -144,7 +148,10 @@ def _of_balances(data: CloseData) -> Iterator[Proof]:
     )
     yield adds_across(data, SENSITIVITIES, "liability", "base", "change")
     yield Proof(
-        MATURITY, "The statement liability", amounts(data[MATURITY], "liability", _SEGMENT), amounts(now, by=_SEGMENT)
+        MATURITY,
+        "The statement liability",
+        amounts(data[MATURITY], "liability", _SEGMENT),
+        amounts(now, by=_SEGMENT),
     )
     bands = ("within_1_year", "years_2_to_5", "years_6_to_10", "years_11_to_20", "later")
     yield adds_across(data, MATURITY, "undiscounted", *bands)
@@ -157,8 +164,12 @@ def _of_the_quarter(data: CloseData) -> Iterator[Proof]:
     now, before = on_statement(data[LIABILITIES]), on_statement(earlier(data, LIABILITIES))
     for table, amount, by in ((MOVEMENTS, "amount", _LINE), (ROLL_FORWARD, "net", [])):
         opening, closing = (data[table].filter(step=name) for name in ("opening", "closing"))
-        yield Proof(table, "Opening is the previous close's", amounts(opening, amount, by), amounts(before, by=by))
-        yield Proof(table, "Closing is the statement liability", amounts(closing, amount, by), amounts(now, by=by))
+        yield Proof(
+            table, "Opening is the previous close's", amounts(opening, amount, by), amounts(before, by=by)
+        )
+        yield Proof(
+            table, "Closing is the statement liability", amounts(closing, amount, by), amounts(now, by=by)
+        )
         steps = amounts(data[table].remove(step="closing"), amount, by)
         yield Proof(table, "The steps add up to closing", steps, amounts(closing, amount, by), FOOTS)
     yield adds_across(data, ROLL_FORWARD, "net", "gross_liabilities", "other_assets", "reinsurers_share")
@@ -192,7 +203,9 @@ def _of_claims(data: CloseData) -> Iterator[Proof]:
     if data.previous and data.has(RESERVE_RUN_OFF):
         latest = data[RESERVE_RUN_OFF].filter(held_at=data.previous.valuation_date)
         before = amounts(on_statement(earlier(data, LIABILITIES)).filter(incurred), by=["benefit"])
-        yield Proof(RESERVE_RUN_OFF, "What the previous close held", amounts(latest, "held", ["benefit"]), before)
+        yield Proof(
+            RESERVE_RUN_OFF, "What the previous close held", amounts(latest, "held", ["benefit"]), before
+        )
 
 
 def _of_schedules(data: CloseData) -> Iterator[Proof]:
@@ -215,7 +228,9 @@ def _of_schedules(data: CloseData) -> Iterator[Proof]:
         )
         rounded_apart = rows.height if schedule.rounded_by_row else 0
         tolerance = _CENT * (int(booked["segment"].is_in(foreign).sum()) + rounded_apart)
-        yield Proof(table, "What is booked from it", amounts(totals, converted), amounts(booked), tolerance=tolerance)
+        yield Proof(
+            table, "What is booked from it", amounts(totals, converted), amounts(booked), tolerance=tolerance
+        )
     # Not every statutory reserve is booked. Those that are, are in policy_summary.
     summary, policies = (
         amounts(data[table], "reserve", ["product"]) for table in (STATUTORY_SUMMARY, STATUTORY_RESERVES)

@@ -31,9 +31,13 @@ def _write_statement(page: Any, statement: Statement, top: int, styles: Styles) 
         write_text(page, top, column, title, styles.number_header)
     for line, entry in enumerate(statement.entries, top + 1):
         is_bold = entry.adds or not entry.figures
-        write_text(page, line, 0, "    " * (entry.style == PART) + entry.label, styles.label if is_bold else None)
+        write_text(
+            page, line, 0, "    " * (entry.style == PART) + entry.label, styles.label if is_bold else None
+        )
         for column, figure in enumerate(entry.figures, 1):
-            terms = (f"{'+-'[sign < 0]}{xl_rowcol_to_cell(top + 1 + n, column)}" for n, sign in entry.adds.items())
+            terms = (
+                f"{'+-'[sign < 0]}{xl_rowcol_to_cell(top + 1 + n, column)}" for n, sign in entry.adds.items()
+            )
             if entry.adds:
                 formula = "=" + "".join(terms).removeprefix("+")
                 page.write_formula(line, column, formula, styles.whole_total, float(figure or 0))
