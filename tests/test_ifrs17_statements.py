@@ -13,6 +13,7 @@ from closebook.ifrs17.bridge import bridge
 from closebook.ifrs17.case import Case
 from closebook.ifrs17.journal import ACCOUNTS, journal
 from closebook.ifrs17.movements import to_the_cent
+from closebook_contracts.results.ifrs17_disclosures import CLAIMS_DEVELOPMENT
 from tests.test_ifrs17_examples import GROUPS
 from tests.test_ifrs17_roll import random_case
 
@@ -168,21 +169,28 @@ def test_maturity_is_outgo_less_income(keys, first, sixth):
     assert (row["year_1"], row["years_6_to_10"], row["discount"]) == (first, sixth, 10 - first - sixth)
 
 
+def incurred(**columns):
+    return pl.DataFrame({"group": "g", "portfolio": "p", "held": False, "exchange_rate": 1.0, **columns})
+
+
+NO_HISTORY = CLAIMS_DEVELOPMENT.dtypes.to_frame()
+
+
+def test_a_treatys_recoverable_is_shared_among_its_years_of_incurral():
+    claims = incurred(incurral_year=[2025, 2026], paid_to_date=0, undiscounted=[10, 30], held=True)
+    table = run_off.claims_development(
+        one_group(lic=-40, incurred_risk=-4, held=True), claims, NO_HISTORY, 2026
+    )
+    assert table.sort("incurral_year")["discount", "risk", "liability"].rows() == [(1, -1, -10), (3, -3, -30)]
+
+
 def test_claims_development_keeps_each_year_ends_estimate_at_todays_exchange_rate():
-    schema = {
-        "business": pl.String,
-        "portfolio": pl.String,
-        "incurral_year": pl.Int64,
-        "exchange_rate": pl.Float64,
-    }
-    table = pl.DataFrame(schema=schema | dict.fromkeys(["paid", *run_off.DEVELOPMENT_YEARS], MONEY))
+    table = NO_HISTORY
     for year, paid, to_pay, rate in ((2025, 10, 80, 1.0), (2025, 40, 60, 1.0), (2026, 70, 45, 2.0)):
         groups = pl.concat(
             [one_group(lic=88, incurred_risk=4, exchange_rate=rate), one_group(group="refunds", lic=7)]
         )
-        claims = pl.DataFrame(
-            {"group": "g", "incurral_year": 2025, "paid_to_date": paid, "undiscounted": to_pay}
-        )
+        claims = incurred(incurral_year=2025, paid_to_date=paid, undiscounted=to_pay, exchange_rate=rate)
         table = run_off.claims_development(groups, claims, table, year)
     columns = [
         "estimate_1",

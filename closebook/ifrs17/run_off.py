@@ -67,20 +67,29 @@ def claims_development(
 ) -> pl.DataFrame:
     """Each incurral year's undiscounted estimates, leading to the liability for incurred claims (130).
 
-    `claims` has `group, incurral_year, paid_to_date, undiscounted`. `before` is the previous close's result, whose
+    `claims` has `group, portfolio, held, exchange_rate, incurral_year, paid_to_date, undiscounted`. A group's
+    liability is shared among its years by what is still to pay. `before` is the previous close's result, whose
     estimates are kept at this close's exchange rate. That of the current `year` is replaced until the year ends.
     """
-    key = [*PORTFOLIO, "incurral_year"]
-    labels = groups.select("group", BUSINESS, "portfolio", "exchange_rate", "held")
-    dated = claims.select("group", "incurral_year", paid="paid_to_date", undiscounted="undiscounted")
-    dated = dated.join(labels, "group").with_columns(
-        to_cents(pl.col("paid", "undiscounted").cast(pl.Float64) * _AS_BOOKED)
+    key, amounts = [*PORTFOLIO, "incurral_year"], pl.col("paid", "undiscounted", "risk", "liability")
+    dated = claims.select(
+        *("group", BUSINESS, "portfolio", "incurral_year", "exchange_rate"),
+        paid=to_cents(pl.col("paid_to_date") * _AS_BOOKED),
+        undiscounted=to_cents(pl.col("undiscounted") * _AS_BOOKED),
     )
-    booked = groups.join(dated.group_by("group").agg(pl.col("incurral_year").max()), "group", "left")
-    booked = booked.filter(pl.col("incurral_year").is_not_null() | (pl.col("lic") != 0)).select(
-        BUSINESS, "portfolio", "incurral_year", "exchange_rate", risk="incurred_risk", liability="lic"
+    to_pay = pl.col("undiscounted").cast(pl.Float64).abs().cum_sum()
+    shares = dated.sort("incurral_year", maintain_order=True).select(
+        "group", "incurral_year", so_far=(to_pay / to_pay.last()).fill_nan(1).over("group")
     )
-    amounts = pl.col("paid", "undiscounted", "risk", "liability")
+    booked = (
+        groups.filter((pl.col("lic") != 0) | (pl.col("incurred_risk") != 0))
+        .select("group", BUSINESS, "portfolio", "exchange_rate", risk="incurred_risk", liability="lic")
+        .join(shares, "group", "left", maintain_order="left_right")
+        .with_columns(to_cents(pl.col("risk", "liability").cast(pl.Float64) * pl.col("so_far").fill_null(1)))
+        .with_columns(
+            pl.col(name) - pl.col(name).shift().over("group").fill_null(0) for name in ("risk", "liability")
+        )
+    )
     now = pl.concat([dated, booked], how="diagonal_relaxed").group_by(key)
     earlier = before.drop_nulls("incurral_year").select(
         *key, *DEVELOPMENT_YEARS, was_paid="paid", was_rate="exchange_rate"

@@ -123,7 +123,7 @@ def test_the_documents_and_lineage_have_the_statements(closed):
 def test_explain_works_a_group_again_and_says_if_it_differs(closed, closebook, tmp_path):
     book, _, run = closed
     parts = closebook("explain", book.root, "2026Q4", "ifrs17:uk.care", "--format", "csv").table
-    assert parts["part", "value"].rows() == [("claims and expenses", 240), ("contractual service margin", 24)]
+    assert parts["part", "value"].rows() == [("claims and expenses", 240), ("contractual service margin", 30)]
     printed = closebook("explain", book.root, "2026Q3", "ifrs17:care", "--workbook", tmp_path / "care.xlsx")
     assert "Booked 600.00; explained 600.00. They agree" in printed.out
     assert "Did you mean savings?" in closebook("explain", book.root, "2026Q4", "ifrs17:saving").err
