@@ -10,12 +10,12 @@ from closebook.ifrs17.bridge import END, START
 from closebook.ifrs17.run_off import BANDS, DEVELOPMENT_YEARS
 from closebook.ifrs17.statements import CASH_FLOWS, FINANCE_RESULT, OTHER_INCOME, SERVICE_RESULT
 from closebook_assets.disclosures.layout import heading
+from closebook_assets.disclosures.report.blocks import OPENING, RUNNING, SUBTOTAL
 from closebook_assets.disclosures.report.figures import day
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results import ifrs17_disclosures as made
 
-SUBTOTAL, RUNNING, OPENING = "subtotal", "running", "opening"
 HEADING, PART, NOTE = "side", "part", "memo"
 BUSINESSES = {"issued": "Insurance contracts issued", "held": "Reinsurance contracts held"}
 _IN_BRACKETS = "Assets are in brackets."

@@ -1,6 +1,6 @@
 """The tables of the signing report. Each is cut to a length at which all of them print on six pages."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -24,16 +24,13 @@ from closebook_assets.disclosures.report.blocks import (
 from closebook_assets.disclosures.report.charts import Scale
 from closebook_assets.disclosures.report.figures import day, listed, money, percent, share
 from closebook_assets.disclosures.report.tables import largest, with_others
-from closebook_assets.disclosures.report.views import key_assumptions
+from closebook_assets.disclosures.report.views import ifrs17, key_assumptions
 from closebook_assets.disclosures.summaries import line_title
-from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.analysis import MOVEMENTS, SENSITIVITIES
 from closebook_contracts.results.disclosures import ROLL_FORWARD
 from closebook_contracts.results.experience import EARNINGS_SECTIONS, LOSS_RATIOS, SOURCE_OF_EARNINGS
 from closebook_contracts.results.liabilities import BALANCE_SHEET
 
-_FURTHER: dict[str, Callable[[CloseData], Iterable[Block]]] = {}
-"""Sections that follow the sensitivities, by title. Together they have half a page."""
 _MOST_DRIVERS, _MOST_RATIOS, _MOST_LINES, _MOST_COMPONENTS, _MOST_EARNERS, _MOST_SHOCKS = 5, 7, 15, 7, 3, 12
 _THOUSANDS_FROM = 1_000_000_000
 _TITLE = pl.col("segment").map_elements(line_title, pl.String).alias("title")
@@ -57,7 +54,7 @@ class FrontTables:
             "Source of earnings": self._earnings(),
             "Key assumptions": [*key_assumptions.in_use(data), *key_assumptions.changed(data, self.money)],
             "Sensitivities": self._sensitivities(),
-            **{title: view(data) for title, view in _FURTHER.items()},
+            "IFRS 17": ifrs17.on_the_front(data, self.money),
         }
         return {title: shown for title, blocks in found.items() if (shown := list(blocks))}
 

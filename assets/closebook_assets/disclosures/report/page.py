@@ -19,6 +19,7 @@ from closebook_assets.disclosures.report.views import (
     balance_sheet,
     cash_flows,
     checking,
+    ifrs17,
     profit,
     schedules,
     triangles,
@@ -27,6 +28,7 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results.checking import EXCLUSIONS, INFERENCES
 from closebook_contracts.results.ibnr import TRIANGLES
+from closebook_contracts.results.ifrs17_disclosures import YEAR
 from closebook_contracts.results.liabilities import CASH_FLOWS
 from closebook_contracts.results.profit import PROFIT_SIGNATURES
 
@@ -45,6 +47,7 @@ _VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
     "check_outcomes": checking.check_outcomes,
     "exclusions": checking.exclusions,
     "extract_counts": checking.extract_counts,
+    **ifrs17.VIEWS,
     "roll_forward": lambda _: [],  # the front has all of it
 }
 _SCHEDULES: dict[str, Callable[[Exhibit], Iterable[Block]]] = {
@@ -61,7 +64,7 @@ _ADDED_UP = {
     "journal": (["posted_to", "account"], "one by one"),
 }
 _SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Profit": [PROFIT_SIGNATURES], "Data": [EXCLUSIONS]})
-REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES]
+REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES, YEAR]
 
 
 def render_report(data: CloseData, close: str, run_id: str, lineage: Markup, commentary: str = "") -> str:

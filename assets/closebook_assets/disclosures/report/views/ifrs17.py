@@ -5,9 +5,9 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 
-from closebook_assets.disclosures.ifrs17 import HEADING, RUNNING, STATEMENTS, Statement, in_brief
+from closebook_assets.disclosures.ifrs17 import HEADING, STATEMENTS, Statement, in_brief
 from closebook_assets.disclosures.layout import exhibit
-from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, Table, number
+from closebook_assets.disclosures.report.blocks import RUNNING, Block, Cell, Panel, Row, Table, number
 from closebook_assets.disclosures.report.figures import money
 from closebook_assets.disclosures.report.tables import panel
 from closebook_assets.disclosures.report.views.schedules import added_up
