@@ -10,7 +10,7 @@ from closebook.ifrs17.bridge import END, START
 from closebook.ifrs17.run_off import BANDS, DEVELOPMENT_YEARS
 from closebook.ifrs17.statements import CASH_FLOWS, FINANCE_RESULT, OTHER_INCOME, SERVICE_RESULT
 from closebook_assets.disclosures.layout import heading
-from closebook_assets.disclosures.report.blocks import OPENING, RUNNING, SUBTOTAL
+from closebook_assets.disclosures.report.blocks import OPENING, RUNNING, SINGLE, SUBTOTAL
 from closebook_assets.disclosures.report.figures import day
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
@@ -26,8 +26,8 @@ class Entry:
     label: str
     style: str
     figures: Sequence[Decimal | None] = ()
-    adds: Mapping[int, int] = field(default_factory=dict)
-    """Of a total: the entries that it adds up, each with its sign."""
+    adds: Sequence[int] = ()
+    """Of a total: the entries that it adds up."""
 
 
 @dataclass
@@ -58,13 +58,12 @@ class Statement:
             self.add(part[by][0] if by == "line" else heading(part[by][0]), part, style) for part in parts
         ]
 
-    def total(self, label: str, of: Sequence[int], style: str = RUNNING, less: Sequence[int] = ()) -> int:
-        adds = dict.fromkeys(of, 1) | dict.fromkeys(less, -1)
+    def total(self, label: str, of: Sequence[int], style: str = RUNNING) -> int:
         sums: list[Decimal | None] = [
-            sum((sign * (self.entries[n].figures[column] or 0) for n, sign in adds.items()), Decimal(0))
+            sum((self.entries[n].figures[column] or 0 for n in of), Decimal(0))
             for column in range(len(self.columns))
         ]
-        return self._place(Entry(label, style, sums, adds))
+        return self._place(Entry(label, style, sums, of))
 
     def by_portfolio(self, rows: pl.DataFrame) -> "Statement":
         totals = []
@@ -95,7 +94,7 @@ def _position(data: CloseData) -> Iterator[Statement]:
     rows, dates = data[made.POSITION], {"total": day(data.valuation_date)}
     dates |= {"previous": day(data.previous.valuation_date)} if data.previous and _has_opening(data) else {}
     about = "Each portfolio is an asset or a liability as a whole (paragraph 78)."
-    sheet, totals = Statement(made.POSITION, made.POSITION.title, about, dates), []
+    sheet = Statement(made.POSITION, made.POSITION.title, about, dates)
     for side, plural, sign in (("asset", "assets", -1), ("liability", "liabilities", 1)):
         on_side = rows.with_columns(
             pl.when(pl.col(its_side) == side).then(pl.col(amount) * sign).otherwise(0).alias(amount)
@@ -105,8 +104,7 @@ def _position(data: CloseData) -> Iterator[Statement]:
             sheet.add(f"{kind} contract {plural}", on_side.filter(business=business), PART)
             for business, kind in (("issued", "Insurance"), ("held", "Reinsurance"))
         ]
-        totals.append(sheet.total(plural.capitalize(), lines, SUBTOTAL))
-    sheet.total("Net liability", totals[1:], less=totals[:1])
+        sheet.total(plural.capitalize(), lines, SUBTOTAL)
     yield sheet
     columns = {"lrc": "Remaining coverage", "lic": "Incurred claims", "total": "Carrying amount"}
     columns |= {"csm": "Of which CSM", "loss_component": "Of which loss component"}
@@ -119,7 +117,7 @@ def _results(data: CloseData) -> Iterator[Statement]:
     about = "Expenses are in brackets. Investment income, other expenses and tax are not here."
     results = Statement(made.RESULTS, made.RESULTS.title, about, periods(data))
     service, is_revenue = rows.filter(section=SERVICE_RESULT), pl.col("position") == 1
-    lines = [results.add("Insurance revenue", service.filter(is_revenue, business="issued"))]
+    lines = [results.add("Insurance revenue", service.filter(is_revenue, business="issued"), SINGLE)]
     for title, parts in (
         ("Insurance service expenses", service.filter(~is_revenue, business="issued")),
         ("Net result of reinsurance contracts held", service.filter(business="held")),
@@ -181,7 +179,7 @@ def _reconciliations(data: CloseData, table: Result, about: str, **columns: str)
             for (_, section), parts in changes.group_by(
                 pl.col("section").rle_id().alias("run"), "section", maintain_order=True
             ):
-                added = statement.each(parts, style=PART * bool(section))
+                added = statement.each(parts, style=PART if section else SINGLE)
                 section = "Total cash flows" if section == CASH_FLOWS else section
                 lines += [statement.total(section, added, SUBTOTAL)] if section else added
             statement.total("Closing balance", lines)

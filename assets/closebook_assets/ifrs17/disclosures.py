@@ -86,7 +86,15 @@ def draw_up_notes(data: CloseData) -> Tables:
     closing, end = data[IFRS17_CASH_FLOWS].filter(estimate="closing"), data.valuation_date
     year = end.year + (end.month > _settings(data).year_end_month)
     claims = pl.DataFrame(
-        schema={"group": pl.String, "incurral_year": pl.Int64, "paid_to_date": MONEY, "undiscounted": MONEY}
+        schema={
+            "group": pl.String,
+            "portfolio": pl.String,
+            "held": pl.Boolean,
+            "exchange_rate": pl.Float64,
+            "incurral_year": pl.Int64,
+            "paid_to_date": MONEY,
+            "undiscounted": MONEY,
+        }
     )
     return {
         made.CSM_RUN_OFF: run_off.csm_run_off(groups, closing),

@@ -65,7 +65,7 @@ def assert_foots(page):
             figures = figures_of(cells)
             if in_foot or style in ("subtotal", "running"):
                 sums += [] if in_foot else [([figures], list(part if style == "subtotal" else every))]
-            else:
+            elif style != "memo":
                 assert not any(text == "Total" for text in cells.values()), f"A total among the rows: {cells}"
                 every.append(figures)
                 part.append(figures)

@@ -15,6 +15,7 @@ from closebook_contracts.results.ifrs17_disclosures import DISCLOSURES
 from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.explain.explanation import Books
 from closebook_pipelines.explain.ifrs17 import explain_ifrs17
+from tests.assets.disclosures.test_signing_report import assert_foots
 from tests.conftest import ScratchBook
 from tests.lean_close import run_lean
 
@@ -112,10 +113,11 @@ def test_the_documents_and_lineage_have_the_statements(closed):
     page = (run.folder / "report.html").read_text(encoding="utf-8")
     assert "Insurance contracts issued: measurement components, year to date" in page
     assert "<b>earned" not in page
+    assert assert_foots(page) > 100
     book = load_workbook(run.folder / "disclosures.xlsx", data_only=True)
     cells = [row[:2] for row in book["IFRS 17 statements"].values]
     net = float(run.table("ifrs17_position")["total"].sum())
-    assert dict(cells)["Net liability"] == approx(net)
+    assert dict(cells)["Net liability under IFRS 17"] == approx(net)
     assert "IFRS 17 journal" in book.sheetnames
     assert all(table.name in json.dumps(run.manifest["lineage"]) for table in DISCLOSURES)
 

@@ -35,11 +35,8 @@ def _write_statement(page: Any, statement: Statement, top: int, styles: Styles) 
             page, line, 0, "    " * (entry.style == PART) + entry.label, styles.label if is_bold else None
         )
         for column, figure in enumerate(entry.figures, 1):
-            terms = (
-                f"{'+-'[sign < 0]}{xl_rowcol_to_cell(top + 1 + n, column)}" for n, sign in entry.adds.items()
-            )
             if entry.adds:
-                formula = "=" + "".join(terms).removeprefix("+")
+                formula = "=" + "+".join(xl_rowcol_to_cell(top + 1 + n, column) for n in entry.adds)
                 page.write_formula(line, column, formula, styles.whole_total, float(figure or 0))
             elif figure is not None:
                 page.write_number(line, column, float(figure), styles.whole)
