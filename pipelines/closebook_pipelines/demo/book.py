@@ -1,18 +1,20 @@
 """Writes the demo book."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from inspect import cleandoc
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from closebook_assets.analysis.revaluation import revalue
+from closebook_assets.analysis.revaluation import revalue, statement_lines
 from closebook_assets.plan import REFUNDS
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.inputs import BASIS_FILE, read_bases
 from closebook_contracts.results.refunds import REFUND_LIABILITIES
 from closebook_contracts.review import read_extracts, review_data
+from closebook_pipelines.demo import typical
 from closebook_pipelines.demo.parts import (
     accounting,
     checks,
@@ -32,12 +34,14 @@ from closebook_pipelines.demo.parts import (
     short_term_claims,
     stochastic,
 )
-from closebook_pipelines.demo.world import CLOSES, NO_SENSITIVITIES, OPENING_CLOSE, Part, World
+from closebook_pipelines.demo.world import CLOSES, NO_SENSITIVITIES, OPENING_CLOSE, Extracts, Part, World
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.inputs import BookInputs
 from closebook_pipelines.store.quarters import valuation_date
 
-_BUSINESS = [
+PARTS = [
+    accounting.ACCOUNTING,
+    checks.CHECKS,
     couples_and_illness.COUPLES_AND_ILLNESS,
     coverages.COVERAGES,
     disability.DISABILITY,
@@ -54,7 +58,7 @@ _BUSINESS = [
     short_term_claims.SHORT_TERM_CLAIMS,
     stochastic.STOCHASTIC,
 ]
-PARTS = [accounting.ACCOUNTING, checks.checks_on([accounting.ACCOUNTING, *_BUSINESS]), *_BUSINESS]
+"""Of the full demo."""
 _HEAD = """\
 # A synthetic book. Its records are invented, and its assumptions are illustrations, not advice.
 format = 1
@@ -66,33 +70,41 @@ _QUICK = (
 )
 
 
-def write_demo_book(root: Path) -> Book:
-    world = World()
-    world.opening_liabilities = _opening_liabilities(world)
+def write_demo_book(root: Path, *, full: bool = True) -> Book:
+    """With every feature, or else the typical insurer that `closebook demo` writes by default."""
+    world, parts = (World(), PARTS) if full else (typical.world(), typical.PARTS)
+    _value_opening(world, parts)
     for close in CLOSES:
-        write_close(root, world, close)
+        write_close(root, world, close, parts)
     return Book.open(root)
 
 
-def write_close(root: Path, world: World, close: str) -> None:
+def write_close(root: Path, world: World, close: str, parts: Sequence[Part] = PARTS) -> None:
     for folder in (close, "tables"):
         (root / folder).mkdir(parents=True, exist_ok=True)
-    (root / close / BASIS_FILE).write_text(_basis(is_last=close == CLOSES[-1]), encoding="utf-8")
-    extracts = defaultdict(list)
-    for part in PARTS:
+    (root / close / BASIS_FILE).write_text(_basis(parts, is_last=close == CLOSES[-1]), encoding="utf-8")
+    if paragraphs := [cleandoc(part.commentary[close]) for part in parts if close in part.commentary]:
+        (root / close / "commentary.md").write_text("\n\n".join(paragraphs) + "\n", encoding="utf-8")
+    for part in parts:
         for name, table in part.tables().items():
             table.write_csv(root / "tables" / name)
-        for name, rows in part.extracts(world, valuation_date(close)).items():
-            extracts[name].append(
-                rows.select(
-                    pl.selectors.by_name(*all_extracts()[name].columns, *part.own_columns, require_all=False)
-                )
-            )
-    for name, stack in extracts.items():
-        pl.concat(stack, how="diagonal_relaxed").write_csv(root / close / f"{name}.csv")
+    as_at, own = valuation_date(close), [name for part in parts for name in part.own_columns]
+    extracts = _stacked((part.extracts(world, as_at) for part in parts), own)
+    accounts = [part.accounts(world, as_at, extracts) for part in parts]
+    for name, rows in _stacked([extracts, *accounts], own).items():
+        rows.write_csv(root / close / f"{name}.csv")
 
 
-def _basis(*, is_last: bool) -> str:
+def _stacked(shares: Iterable[Extracts], own_columns: Sequence[str]) -> Extracts:
+    stacks = defaultdict(list)
+    for share in shares:
+        for name, rows in share.items():
+            kept = pl.selectors.by_name(*all_extracts()[name].columns, *own_columns, require_all=False)
+            stacks[name].append(rows.select(kept))
+    return {name: pl.concat(stack, how="diagonal_relaxed") for name, stack in stacks.items()}
+
+
+def _basis(parts: Sequence[Part], *, is_last: bool) -> str:
     def lines(texts: list[str]) -> str:
         return "\n".join(cleandoc(text) for text in texts if text)
 
@@ -100,19 +112,25 @@ def _basis(*, is_last: bool) -> str:
         return part.basis.replace(*part.revision) if is_last and part.revision else part.basis
 
     blocks = [
-        lines([_HEAD, *(part.top_level for part in PARTS)]),
-        *(cleandoc(sections(part)) for part in PARTS if part.basis),
-        lines(["[bases.statement]", *(part.statement for part in PARTS)]),
-        lines(["[bases.policyholder]", 'extends = "statement"', *(part.policyholder for part in PARTS)]),
+        lines([_HEAD, *(part.top_level for part in parts)]),
+        *(cleandoc(sections(part)) for part in parts if part.basis),
+        lines(["[bases.statement]", *(part.statement for part in parts)]),
+        lines(["[bases.policyholder]", 'extends = "statement"', *(part.policyholder for part in parts)]),
     ]
     return "\n\n".join(blocks) + "\n" + ("" if is_last else _QUICK)
 
 
-def _opening_liabilities(world: World) -> dict[str, float]:
+def _value_opening(world: World, parts: Sequence[Part]) -> None:
     with TemporaryDirectory() as scratch:
-        write_close(Path(scratch), world, OPENING_CLOSE)
+        write_close(Path(scratch), world, OPENING_CLOSE, parts)
         inputs, as_at = BookInputs(Book.open(Path(scratch))), valuation_date(OPENING_CLOSE)
         bases = read_bases(inputs, OPENING_CLOSE)
         data = review_data(read_extracts(inputs, OPENING_CLOSE, bases, as_at), bases, as_at, None).data
-    accounts = REFUNDS.table(REFUND_LIABILITIES, revalue(data, []).value_all(REFUNDS))
-    return dict(accounts.select("group_id", pl.col("policyholder_liability").cast(pl.Float64)).rows())
+    valuer = revalue(data, [])
+    accounts = REFUNDS.table(REFUND_LIABILITIES, valuer.value_all(REFUNDS))
+    world.opening_liabilities = {
+        group: float(amount) for group, amount in accounts["group_id", "policyholder_liability"].rows()
+    }
+    world.opening_by_benefit = {
+        benefit: float(amount) for benefit, amount in statement_lines(valuer, ["benefit"]).rows()
+    }

@@ -17,6 +17,7 @@ HISTORY_END = date(2026, 9, 30)
 
 _LIVES = (2400, 1800, 1300, 950, 800, 620, 450, 380, 240, 160, 90, 60)
 _ARRANGEMENTS = ("refund",) * 6 + ("prospective",) * 3 + ("pooled",) * 3
+_EXPERIENCE = (0.9, 1.2, 0.85, 1.25, 0.9, 1.0, 1.05, 0.95, 1.0, 1.1, 0.9, 1.0)
 NO_SENSITIVITIES = """
 [sensitivities]
 interest = 0
@@ -26,6 +27,7 @@ lapse = 0
 expense = 0
 split_provision = false
 """
+Extracts = Mapping[str, pl.DataFrame]
 
 
 @dataclass(eq=False)
@@ -33,6 +35,11 @@ class World:
     seed: int = 2026
     opening_liabilities: Mapping[str, float] = field(default_factory=dict)
     """Each refund group's policyholder liability at the opening close."""
+    opening_by_benefit: Mapping[str, float] = field(default_factory=dict)
+    """Each benefit's net statement liability then."""
+    further_groups: int = 0
+    """Beyond the twelve that the parts know by name. They have no refund accounts, and claim as priced."""
+    disability_incidence: float = 0.006
 
     def random(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that one part's draws never move another's."""
@@ -41,12 +48,13 @@ class World:
     @cached_property
     def groups(self) -> pl.DataFrame:
         """`group_id, lives, arrangement`, and `experience`: the group's claims against what was priced."""
+        further = self.random("further groups").lognormal(6.3, 0.7, self.further_groups).astype(int).tolist()
         return pl.DataFrame(
             {
-                "group_id": [f"G{number:03}" for number in range(1, len(_LIVES) + 1)],
-                "lives": _LIVES,
-                "arrangement": _ARRANGEMENTS,
-                "experience": (0.9, 1.2, 0.85, 1.25, 0.9, 1.0, 1.05, 0.95, 1.0, 1.1, 0.9, 1.0),
+                "group_id": [f"G{number:03}" for number in range(1, len(_LIVES) + len(further) + 1)],
+                "lives": [*_LIVES, *further],
+                "arrangement": [*_ARRANGEMENTS, *("prospective" if n > 300 else "pooled" for n in further)],
+                "experience": [*_EXPERIENCE, *[1.0] * len(further)],
             }
         )
 
@@ -69,7 +77,7 @@ def numbered(prefix: str, width: int = 6) -> pl.Expr:
 
 @dataclass(frozen=True)
 class Part:
-    extracts: Callable[[World, date], Mapping[str, pl.DataFrame]]
+    extracts: Callable[[World, date], Extracts] = lambda world, as_at: {}
     """Its rows of each extract as at a valuation date. Parts' rows for one extract are stacked."""
     basis: str = ""
     """Its sections of basis.toml."""
@@ -85,3 +93,11 @@ class Part:
     """Its CSV files in tables/, by file name."""
     own_columns: tuple[str, ...] = ()
     """The company's own columns in its extracts."""
+    accounts: Callable[[World, date, Extracts], Extracts] = lambda world, as_at, extracts: {}
+    """Its rows that are added up from all parts' extracts, as the ledger is."""
+    commentary: Mapping[str, str] = field(default_factory=dict)
+    """Its paragraphs of the actuary's commentary, by close."""
+
+
+def in_quarter(day: str, as_at: date) -> pl.Expr:
+    return pl.col(day).is_between(as_at.replace(month=as_at.month - 2, day=1), as_at)

@@ -1,13 +1,11 @@
 """Two flawed claims and what was decided about them, with control totals, the ledger and attestations."""
 
-from collections.abc import Sequence
 from datetime import date
-from functools import partial
 
 import polars as pl
 
 from closebook_contracts.checks.common import total
-from closebook_pipelines.demo.world import Part, World
+from closebook_pipelines.demo.world import Extracts, Part, World, in_quarter
 
 _CLAIM = {"group_id": "G012", "sex": "F", "elimination_months": 6, "benefit_end_age": 65}
 _FLAWED = [
@@ -66,17 +64,16 @@ _ATTESTED = {
 }
 
 
-def _seen(others: Sequence[Part], world: World, as_at: date) -> dict[str, pl.DataFrame]:
-    """The rest of the demo's coverages, payments and premiums: what the administrators and the ledger saw."""
-    parts = [part.extracts(world, as_at) for part in others]
+def _extracts(_: World, as_at: date) -> Extracts:
+    attestations = pl.DataFrame({"item": _ATTESTED.keys(), "attested_by": _ATTESTED.values()})
     return {
-        name: pl.concat((part[name] for part in parts if name in part), how="diagonal_relaxed")
-        for name in ("coverages", "claim_payments", "premiums")
+        "disability_claims": pl.DataFrame([_CLAIM | claim for claim in _FLAWED]),
+        "resolutions": pl.DataFrame(_RESOLUTIONS),
+        "attestations": attestations.with_columns(attested_date=as_at),
     }
 
 
-def _extracts(others: Sequence[Part], world: World, as_at: date) -> dict[str, pl.DataFrame]:
-    seen = _seen(others, world, as_at)
+def _accounts(world: World, as_at: date, seen: Extracts) -> Extracts:
     controls = (
         seen["premiums"].group_by("group_id").agg(rows=pl.len(), total=total("amount")).sort("group_id")
     )
@@ -86,7 +83,7 @@ def _extracts(others: Sequence[Part], world: World, as_at: date) -> dict[str, pl
     )
     ledger = pl.concat(
         seen[name]
-        .filter(pl.col(day).is_between(as_at.replace(month=as_at.month - 2, day=1), as_at))
+        .filter(in_quarter(day, as_at))
         .join(apart, on="benefit", how="anti")
         .group_by("benefit")
         .agg(item=pl.lit(item), amount=total("amount"))
@@ -96,22 +93,17 @@ def _extracts(others: Sequence[Part], world: World, as_at: date) -> dict[str, pl
             ("premiums_earned", "premiums", "month"),
         )
     )
-    attestations = pl.DataFrame({"item": _ATTESTED.keys(), "attested_by": _ATTESTED.values()})
-    return {
-        "disability_claims": pl.DataFrame([_CLAIM | claim for claim in _FLAWED]),
-        "resolutions": pl.DataFrame(_RESOLUTIONS),
-        "attestations": attestations.with_columns(attested_date=as_at),
-        "control_totals": controls.with_columns(extract=pl.lit("premiums")),
-        "ledger": ledger,
-    }
+    return {"control_totals": controls.with_columns(extract=pl.lit("premiums")), "ledger": ledger}
 
 
-def checks_on(others: Sequence[Part]) -> Part:
-    basis = """
+CHECKS = Part(
+    _extracts,
+    accounts=_accounts,
+    basis="""
         [checks]
         large_payment_by_benefit = { dental = 25_000, medical = 250_000 }
 
         [materiality]
         threshold = 2_000_000
-    """
-    return Part(partial(_extracts, others), basis)
+    """,
+)

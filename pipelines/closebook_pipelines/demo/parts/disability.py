@@ -29,7 +29,8 @@ _RECURS = (
 @cache
 def claim_histories(world: World) -> pl.DataFrame:
     """Every claim, with the month numbers in which it is `reported`, `decided`, `suspended` and has `ended`."""
-    claims, random = world.events("ltd", 0.006, _FIRST_DISABILITY), world.random("ltd terms")
+    claims = world.events("ltd", world.disability_incidence, _FIRST_DISABILITY)
+    random = world.random("ltd terms")
     count, group = claims.height, pl.col("group_id").str.slice(1).cast(pl.Int64)
     disputed = random.random(count) < 0.08
     claims = claims.with_columns(

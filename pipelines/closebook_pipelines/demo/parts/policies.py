@@ -1,6 +1,8 @@
 """Individual policies of each kind, sold since 2008, which lapse, die and mature."""
 
+from collections.abc import Mapping
 from datetime import date
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +12,10 @@ from closebook.conventions.dates import duration_months, month_number
 from closebook_pipelines.demo.world import HISTORY_END, HISTORY_START, Part, World, numbered
 
 _FIRST_SALE = date(2008, 1, 1)
-_INDEXATION, _LOAN_RATE, _BONUS_RATE = 0.02, 0.05, 0.015
+INDEXATION, _LOAN_RATE, _BONUS_RATE = 0.02, 0.05, 0.015
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
     sold: int
     ages: tuple[int, int]
     terms: tuple[int, ...]
@@ -25,15 +27,15 @@ class _Plan(NamedTuple):
 
 
 _PLANS = {
-    "level_term": _Plan(260, (25, 55), (10, 20, 30), 400_000, 1.15, 0.06),
-    "stepped_term": _Plan(160, (25, 50), (15, 20), 300_000, 1.25, 0.09),
-    "mortgage_term": _Plan(110, (28, 48), (20, 25), 350_000, 0.65, 0.08),
-    "endowment": _Plan(60, (25, 50), (15, 20, 25), 40_000, 1.15, 0.03),
-    "pure_endowment": _Plan(25, (25, 45), (20, 25), 30_000, 1.05, 0.02),
-    "whole_life": _Plan(110, (25, 60), (), 80_000, 1.25, 0.03),
-    "limited_pay": _Plan(50, (30, 60), (), 60_000, 1.2, 0.02, (1, 10, 20)),
-    "participating": _Plan(70, (25, 50), (20, 25), 50_000, 1.3, 0.03),
-    "annuity": _Plan(30, (60, 75), (), 7_000, 1.25, 0, (1,)),
+    "level_term": Plan(260, (25, 55), (10, 20, 30), 400_000, 1.15, 0.06),
+    "stepped_term": Plan(160, (25, 50), (15, 20), 300_000, 1.25, 0.09),
+    "mortgage_term": Plan(110, (28, 48), (20, 25), 350_000, 0.65, 0.08),
+    "endowment": Plan(60, (25, 50), (15, 20, 25), 40_000, 1.15, 0.03),
+    "pure_endowment": Plan(25, (25, 45), (20, 25), 30_000, 1.05, 0.02),
+    "whole_life": Plan(110, (25, 60), (), 80_000, 1.25, 0.03),
+    "limited_pay": Plan(50, (30, 60), (), 60_000, 1.2, 0.02, (1, 10, 20)),
+    "participating": Plan(70, (25, 50), (20, 25), 50_000, 1.3, 0.03),
+    "annuity": Plan(30, (60, 75), (), 7_000, 1.25, 0, (1,)),
 }
 
 
@@ -58,7 +60,8 @@ def _premium_rate(
     return np.asarray(benefits / (value * (year < paying[:, None])).sum(axis=1))
 
 
-def _sales(world: World, product: str, plan: _Plan) -> pl.DataFrame:
+@cache
+def _sales(world: World, product: str, plan: Plan) -> pl.DataFrame:
     random, count = world.random(f"policies {product}"), plan.sold
     age = random.integers(*plan.ages, count, endpoint=True)
     term = random.choice(plan.terms, count) if plan.terms else 121 - age
@@ -98,9 +101,14 @@ def _sales(world: World, product: str, plan: _Plan) -> pl.DataFrame:
     )
 
 
-def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
-    sales = pl.concat((_sales(world, *plan) for plan in _PLANS.items()), how="diagonal_relaxed")
-    sales = sales.sort("issue_date", maintain_order=True).with_row_index("number", offset=1)
+def sales_of(plans: Mapping[str, Plan], world: World) -> pl.DataFrame:
+    """Every policy ever sold, as at its issue, with the `exit_date` on which it lapses or has `died`."""
+    sales = pl.concat((_sales(world, *plan) for plan in plans.items()), how="diagonal_relaxed")
+    return sales.sort("issue_date", maintain_order=True).with_row_index("number", offset=1)
+
+
+def policies_of(plans: Mapping[str, Plan], world: World, as_at: date) -> dict[str, pl.DataFrame]:
+    sales = sales_of(plans, world)
     months, term, age = (
         duration_months(pl.col("issue_date"), as_at),
         pl.col("term_years"),
@@ -112,7 +120,7 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
 
     # Amounts are those of the current policy year.
     years, product = (months - 1) // 12, pl.col("product")
-    stepped, indexed = product == "stepped_term", (1 + _INDEXATION) ** years
+    stepped, indexed = product == "stepped_term", (1 + INDEXATION) ** years
     ages = policies.select(now=age + years, then=age).to_numpy()
     step_up = pl.Series(_death_rate(ages[:, 0]) / _death_rate(ages[:, 1]))
     owing = (1 - (1 + _LOAN_RATE) ** (years - term)) / (1 - (1 + _LOAN_RATE) ** -term)
@@ -163,7 +171,7 @@ _CSO = 'mortality = { M = "soa:1136", F = "soa:1139" }'
 _CSO_2017 = 'issued_from.2020 = { rate = 0.035, mortality = { M = "soa:3287", F = "soa:3288" } }'
 
 POLICIES = Part(
-    _extracts,
+    partial(policies_of, _PLANS),
     tables=_tables,
     own_columns=("province",),
     basis=f"""
@@ -187,8 +195,8 @@ POLICIES = Part(
         kind = "term"
         {_VBT}
         premium_scale = "tables/stepped_premiums.csv"
-        premium_indexation = {_INDEXATION}
-        benefit_indexation = {_INDEXATION}
+        premium_indexation = {INDEXATION}
+        benefit_indexation = {INDEXATION}
         policy_fee = 30
         lapse = [0.12, 0.10, 0.09]
         initial_commission = 0.6
@@ -259,7 +267,7 @@ POLICIES = Part(
         kind = "annuity"
         mortality = {{ M = "soa:2790", F = "soa:2791" }}
         improvement = {{ scale = {{ M = "soa:2798", F = "soa:2799" }}, base_year = 2014 }}
-        benefit_indexation = {_INDEXATION}
+        benefit_indexation = {INDEXATION}
         renewal_expense = 40
     """,
     statement="""

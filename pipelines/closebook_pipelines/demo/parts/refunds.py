@@ -9,7 +9,8 @@ from closebook_pipelines.demo.world import OPENING_CLOSE, Part, World
 from closebook_pipelines.store.quarters import valuation_date
 
 _LAST_ACCOUNTING = valuation_date(OPENING_CLOSE)
-_REFUND_PAID = _LAST_ACCOUNTING + timedelta(days=120)
+REFUND, REFUND_PAID = 180_000, _LAST_ACCOUNTING + timedelta(days=120)
+"""What the last accounting left due to G001, and the day on which it is paid."""
 _USUAL_TERMS = {
     "retention_rate": 0.09,
     "pool_threshold": 50_000,
@@ -39,17 +40,17 @@ _DENTAL_LIABILITY = 35_000
 """The part of G003's opening liability that belongs to its dental plan, which has an account of its own."""
 
 
-def account(group_id: str, opening_liability: float, **terms: Any) -> dict[str, Any]:
+def account(group_id: str, opening_liability: float, as_at: date, **terms: Any) -> dict[str, Any]:
     opening = {"accounting_date": _LAST_ACCOUNTING, "opening_liability": round(opening_liability, 2)}
+    if group_id == "G001" and _LAST_ACCOUNTING < as_at < REFUND_PAID:
+        opening["unpaid_refund"] = REFUND
     return {"group_id": group_id, **opening, **_USUAL_TERMS, **terms}
 
 
 def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     liabilities = {group: world.opening_liabilities.get(group, 0.0) for group in _TERMS}
     liabilities["G003"] -= _DENTAL_LIABILITY
-    accounts = [account(group, liabilities[group], **terms) for group, terms in _TERMS.items()]
-    if _LAST_ACCOUNTING < as_at < _REFUND_PAID:
-        accounts[0]["unpaid_refund"] = 180_000
+    accounts = [account(group, liabilities[group], as_at, **terms) for group, terms in _TERMS.items()]
     dental = {
         "benefit": "dental",
         "opening_cfr": 0,
@@ -57,7 +58,7 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         "claims_fund": 540_000,
         "retention_rate": 0.7,
     }
-    accounts.append(account("G003", _DENTAL_LIABILITY, **dental))
+    accounts.append(account("G003", _DENTAL_LIABILITY, as_at, **dental))
     rows: dict[str, list[dict[str, Any]]] = {
         "refund_accounts": accounts,
         "pooling_terms": [

@@ -77,7 +77,8 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         },
     }
     accounts = [
-        account(group, world.opening_liabilities.get(group, 0.0), **own) for group, own in terms.items()
+        account(group, world.opening_liabilities.get(group, 0.0), as_at, **own)
+        for group, own in terms.items()
     ]
     renewals = pl.DataFrame({"group_id": ["R001", "R002"], "benefit": ["accident", "extended_health"]})
     return {

@@ -1,0 +1,238 @@
+"""The default demo: a healthy group life and health insurer, with a block of term insurance and annuities.
+
+Its records come from the full demo's parts. It has more lives, so that chance does not swamp a quarter's profit,
+and far fewer kinds of business.
+"""
+
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import polars as pl
+
+from closebook.conventions.dates import month_number
+from closebook_contracts.checks.common import total
+from closebook_contracts.extracts.resolutions import ATTESTATION_ITEMS
+from closebook_pipelines.demo.parts import checks, coverages, disability, interest, policies, refunds
+from closebook_pipelines.demo.parts.policies import INDEXATION, Plan
+from closebook_pipelines.demo.parts.short_term_claims import SHORT_TERM_CLAIMS
+from closebook_pipelines.demo.world import HISTORY_END, Extracts, Part, World, in_quarter, numbered
+
+_PRICES = coverages.PRICES | {"ltd": (800, 0.02), "life": (260, 0.01)}
+_PLANS = {
+    "level_term": Plan(20_000, (25, 55), (10, 20, 30), 250_000, 1.3, 0.06),
+    "annuity": Plan(1_000, (60, 75), (), 7_000, 1.3, 0, (1,)),
+}
+_ACCOUNTS = {
+    "G001": {"opening_cfr": 950_000},
+    "G002": {"opening_cfr": 0, "opening_balance": -350_000},
+    "G003": {"opening_cfr": 480_000},
+    "G004": {"opening_cfr": 120_000},
+    "G005": {"opening_cfr": 300_000},
+    "G006": {"opening_cfr": 180_000},
+}
+_CEDED_SHARE, _ALLOWANCE = 0.2, 0.14
+_YIELD, _GROWTH = 0.04, 0.04
+_GROUP_EXPENSES = {"medical": 0.13, "dental": 0.13, "life": 0.15, "ltd": 0.15}
+"""Administration, commission and premium tax, as shares of premiums."""
+_LTD_CLAIM_EXPENSES = 0.05
+_FIRST_COMMISSION = {"level_term": 0.6, "annuity": 0.02}
+_LATER_COMMISSION, _INITIAL_EXPENSE, _RENEWAL_EXPENSE = 0.04, 250, 60
+
+
+def world() -> World:
+    return World(further_groups=54, disability_incidence=0.0035)
+
+
+def _refund_accounts(world: World, as_at: date) -> Extracts:
+    terms = {"retention_rate": 0.16, "pool_threshold": 150_000, "pool_charge_rate": 0.01}
+    accounts = [
+        refunds.account(group, world.opening_liabilities.get(group, 0.0), as_at, **terms, **own)
+        for group, own in _ACCOUNTS.items()
+    ]
+    return {"refund_accounts": pl.DataFrame(accounts)}
+
+
+def _flaws(world: World, as_at: date) -> Extracts:
+    """The full demo's, with the long suspension left open. In the last quarter, a death that was missed."""
+    flaws = dict(checks.CHECKS.extracts(world, as_at))
+    flaws["resolutions"] = flaws["resolutions"].filter(pl.col("action") != "accept")
+    flaws["attestations"] = pl.DataFrame({"item": list(ATTESTATION_ITEMS)}).with_columns(
+        attested_by=pl.lit("Valuation actuary"), attested_date=as_at
+    )
+    if as_at == HISTORY_END:
+        paid = policies.sales_of(_PLANS, world).filter(pl.col("exit_date") > as_at, product="annuity")
+        flaws["deaths"] = paid.head(1).select(member_id=numbered("L"), death_date=date(2026, 7, 19))
+    return flaws
+
+
+def _policy_cash(world: World, as_at: date) -> pl.DataFrame:
+    """Each product's premiums, claims and expenses in the quarter, month by month from its policies."""
+    months = pl.select(month=month_number(as_at) - pl.int_range(3))
+    elapsed = pl.col("month") - month_number(pl.col("issue_date"))
+    to_exit = month_number(pl.col("exit_date")) - pl.col("month")
+    is_due = (elapsed % (12 // pl.col("premiums_per_year")) == 0) & (
+        elapsed < 12 * pl.coalesce("premium_years", "term_years")
+    )
+    premium = is_due * pl.col("annual_premium") / pl.col("premiums_per_year")
+    first_commission = pl.col("product").replace_strict(_FIRST_COMMISSION)
+    commission = premium * pl.when(elapsed < 12).then(first_commission).otherwise(_LATER_COMMISSION)
+    share_paid = (
+        pl.when(product="annuity")
+        .then((to_exit > 0) * (1 + INDEXATION) ** (elapsed // 12) / 12)
+        .otherwise(pl.col("died") & (to_exit == 0))
+    )
+    return (
+        policies.sales_of(_PLANS, world)
+        .join(months, how="cross")
+        .filter(elapsed >= 0, to_exit >= 0, elapsed < 12 * pl.col("term_years").fill_null(121))
+        .with_columns(
+            premiums_earned=premium,
+            claims_paid=share_paid * pl.col("sum_insured"),
+            expenses=commission + _RENEWAL_EXPENSE / 12 + _INITIAL_EXPENSE * (elapsed == 0),
+        )
+        .group_by(benefit="product")
+        .agg(total(item).alias(item) for item in ("premiums_earned", "claims_paid", "expenses"))
+    )
+
+
+def _ledger(world: World, as_at: date, extracts: Extracts) -> Extracts:
+    """The quarter's cash for every benefit, so that the source of earnings assumes none."""
+    accounts = checks.CHECKS.accounts(world, as_at, extracts)
+    benefit, premiums, claims = pl.col("benefit"), pl.col("premiums_earned"), pl.col("claims_paid")
+    is_ltd, years = benefit == "ltd", as_at.month / 12 - 0.25
+    group = (
+        accounts["ledger"]
+        .pivot("item", index="benefit")
+        .with_columns(
+            expenses=premiums * benefit.replace_strict(_GROUP_EXPENSES)
+            + is_ltd * claims * _LTD_CLAIM_EXPENSES,
+            reinsurance_cost=pl.when(is_ltd).then(
+                _CEDED_SHARE * (premiums * (1 - _ALLOWANCE) - claims * (1 + _LTD_CLAIM_EXPENSES))
+            ),
+        )
+    )
+    invested = benefit.replace_strict(world.opening_by_benefit, default=0.0) * (1 + _GROWTH) ** years
+    by_benefit = (
+        pl.concat([group, _policy_cash(world, as_at)], how="diagonal")
+        .with_columns(investment_income=invested.clip(0) * _YIELD / 4)
+        .unpivot(index="benefit", variable_name="item", value_name="amount")
+        .drop_nulls()
+    )
+    refund = pl.select(day=refunds.REFUND_PAID).select(
+        item=pl.lit("refunds_paid"), amount=in_quarter("day", as_at) * float(refunds.REFUND)
+    )
+    ledger = pl.concat([by_benefit, refund], how="diagonal").with_columns(pl.col("amount").round(2))
+    return {**accounts, "ledger": ledger.sort("item", "benefit")}
+
+
+_COMMENTARY = {
+    "2026Q1": "This is the company's first close in closebook, so it has no movements and no profit.",
+    "2026Q2": "No assumption or method was changed in the quarter. Last year's refund was paid to G001 in April.",
+    "2026Q3": """
+        Draft.
+    """,
+}
+
+PARTS = [
+    replace(interest.INTEREST, statement="interest.spread = -0.005"),
+    Part(partial(coverages.priced_at, _PRICES)),
+    replace(
+        disability.DISABILITY,
+        basis="""
+            [ltd]
+            termination = { M = "soa:1478", F = "soa:1481" }    # 1987 GLTD, basic
+            expense_rate = 0.045
+            approval = { pending = 0.85, resisted = 0.3, suspended = 0.95, appeal = 0.1 }
+            future_offsets = { approval = [0.15, 0.4, 0], monthly_amount = 625 }
+
+            [waiver]
+            death = { M = "soa:2034", F = "soa:2035" }    # 2005 group term life waiver study
+            recovery = { M = "soa:2036", F = "soa:2037" }
+            death_multiplier = 0.6
+            approval = { pending = 0.85, resisted = 0.3, suspended = 0.95, appeal = 0.1 }
+            reductions.from_60 = [{ age = 60, share = 0.65 }]
+
+            [ibnr.ltd]
+            method = "loss_ratio"
+            loss_ratio = 0.72
+            lag_months = 4.5
+            net_of_waiting_claims = false    # the lag is for claims that are not yet on file
+            run_off = { like = "ltd", duration_months = 2, follows_basis = true }
+        """,
+        revision=("expense_rate = 0.045", "expense_rate = 0.047    # 0.045 until this quarter"),
+    ),
+    replace(
+        SHORT_TERM_CLAIMS,
+        basis="""
+            [ibnr.medical]
+            method = "chain_ladder"
+            grain = "month"
+            periods = 12
+            immature = { periods = 1, exposure = "members", experience_periods = 12, trend = 0.06 }
+
+            [ibnr.dental]
+            method = "chain_ladder"
+            grain = "quarter"
+
+            [ibnr.life]
+            method = "factor"
+            factor = 0.07
+        """,
+        statement="""
+            ibnr.medical.margin = 0.05
+            ibnr.dental.margin = 0.05
+            ibnr.life.margin = 0.10
+        """,
+        policyholder="",
+    ),
+    Part(
+        _refund_accounts,
+        basis="""
+            [refunds]
+            refund_share_in_surplus = 0.75
+            refund_share_in_deficit = 0.60
+        """,
+    ),
+    Part(
+        basis=f"""
+            [reinsurance.reinsurers]
+            reinsurer_a = {{ default_probability = 0.005, loss_given_default = 0.5 }}
+
+            [reinsurance.treaties.ltd_quota_share]
+            kind = "quota_share"
+            order = 1
+            benefits = ["ltd"]
+            share = {_CEDED_SHARE}
+            reinsurers = {{ reinsurer_a = 1 }}
+        """
+    ),
+    Part(
+        partial(policies.policies_of, _PLANS),
+        basis=f"""
+            [products.level_term]
+            kind = "term"
+            mortality.NS = {{ M = "soa:3265", F = "soa:3266" }}    # 2015 VBT
+            mortality.S = {{ M = "soa:3267", F = "soa:3268" }}
+            lapse = {_PLANS["level_term"].lapse_rate}
+            initial_commission = {_FIRST_COMMISSION["level_term"]}
+            renewal_commission = {_LATER_COMMISSION}
+            initial_expense = {_INITIAL_EXPENSE}
+            renewal_expense = {_RENEWAL_EXPENSE}
+
+            [products.annuity]
+            kind = "annuity"
+            mortality = {{ M = "soa:2790", F = "soa:2791" }}    # CPM2014
+            improvement = {{ scale = {{ M = "soa:2798", F = "soa:2799" }}, base_year = 2014 }}
+            benefit_indexation = {INDEXATION}
+            initial_commission = {_FIRST_COMMISSION["annuity"]}
+            initial_expense = {_INITIAL_EXPENSE}
+            renewal_expense = {_RENEWAL_EXPENSE}
+        """,
+        statement="""
+            products.level_term.mortality_multiplier = 1.1
+            products.annuity.mortality_multiplier = 0.93
+        """,
+    ),
+    replace(checks.CHECKS, extracts=_flaws, accounts=_ledger, commentary=_COMMENTARY),
+]
