@@ -81,7 +81,8 @@ class Step:
             raise InputError(trace.failure)
         try:
             if self.has_business(close):
-                progress.info("%s: %s", self.group, self.name.replace("_", " "))
+                place = {"steps_begun": len(close.steps)}
+                progress.info("%s: %s", self.group, self.name.replace("_", " "), extra=place)
             with taking_notes(trace.notes):
                 output = self.work(close)
             output = self._recorded(close, output)

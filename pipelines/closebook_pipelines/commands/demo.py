@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -6,7 +7,9 @@ import typer
 from closebook.errors import InputError
 from closebook_pipelines.commands.run import close_quarter
 from closebook_pipelines.commands.show import print_result
-from closebook_pipelines.output import Format, tell
+from closebook_pipelines.outcome import print_summary, tell_outcome
+from closebook_pipelines.output import Format
+from closebook_pipelines.progress import progress_bar
 
 
 def demo(
@@ -22,18 +25,31 @@ def demo(
             "and 1M policies.",
         ),
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Write a book with every feature instead. It takes a few minutes.")
+    ] = False,
 ) -> None:
-    """Write a synthetic book of three linked quarters, close them, and print the last balance sheet."""
+    """Write a synthetic insurer's three quarters, close them, and print a summary; or the balance sheet, if piped."""
+    if full and scale:
+        raise typer.BadParameter("--full and --scale write different books. Give one of them.")
     if folder.is_file() or any(folder.glob("*")):
         raise InputError(
             f"{folder} is not empty, and the demo overwrites nothing. Delete it, or name another folder."
         )
-    tell(f"Writing a synthetic book to {folder}")
-    from closebook_pipelines.demo.book import write_demo_book
-    from closebook_pipelines.demo.large import write_large_book
+    on_terminal = sys.stdout.isatty()
+    with progress_bar(stages=3 if scale else 4) as announce:
+        announce(f"Writing a synthetic book to {folder}")
+        from closebook_pipelines.demo.book import write_demo_book
+        from closebook_pipelines.demo.large import write_large_book
 
-    book = write_large_book(folder, scale) if scale else write_demo_book(folder)
-    runs = [close_quarter(book, close) for close in book.closes()]
-    print(f"Balance sheet of the synthetic book at {runs[-1].valuation_date}\n")
-    print_result(runs[-1], "balance_sheet", Format.TABLE)
-    print(f"\nReport: {runs[-1].folder / 'report.html'}")
+        book = write_large_book(folder, scale) if scale else write_demo_book(folder, full=full)
+        for close in book.closes():
+            sealed = close_quarter(book, close, announce=announce)
+            if not on_terminal:
+                tell_outcome(book, sealed)
+    if on_terminal:
+        print_summary(book, sealed)
+    else:
+        print(f"Balance sheet of the synthetic book at {sealed.valuation_date}\n")
+        print_result(sealed, "balance_sheet", Format.TABLE)
+        print(f"\nReport: {sealed.folder / 'report.html'}")

@@ -1,25 +1,32 @@
 import gc
+import sys
+from collections.abc import Callable
 from typing import Annotated
 from uuid import uuid4
 
 import typer
 
 from closebook.errors import InputError
-from closebook_pipelines.arguments import BookArgument, CloseArgument, FormatOption
+from closebook_pipelines.arguments import BookArgument, CloseArgument
 from closebook_pipelines.commands.show import print_result
 from closebook_pipelines.instance import SCHEDULER_VARIABLE, file_of_run
 from closebook_pipelines.notifying import report_failure_once
+from closebook_pipelines.outcome import print_summary, tell_outcome
 from closebook_pipelines.output import Format, tell
-from closebook_pipelines.progress import showing_progress
+from closebook_pipelines.progress import progress_bar, showing_progress
 from closebook_pipelines.store.book import Book
-from closebook_pipelines.store.notices import opening_change_notice, previous_close_notice
 from closebook_pipelines.store.sealed import MANIFEST, SealedRun
 
 
 def run(
     book: BookArgument,
     close: CloseArgument,
-    output: FormatOption = Format.TABLE,
+    output: Annotated[
+        Format | None,
+        typer.Option(
+            "--format", help="Print the balance sheet. csv and json hold plain numbers and no total row."
+        ),
+    ] = None,
     scheduler: Annotated[
         str | None,
         typer.Option(
@@ -29,42 +36,36 @@ def run(
         ),
     ] = None,
 ) -> None:
-    """Run a close, seal it, and print its balance sheet."""
-    sealed = close_quarter(Book(book.resolve()), close, scheduler)
-    print_result(sealed, "balance_sheet", output)
-    tell(f"Report: {sealed.folder / 'report.html'}")
+    """Run a close, seal it, and print a summary; or its balance sheet, if piped or given --format."""
+    opened = Book(book.resolve())
+    with progress_bar(1) as announce:
+        sealed = close_quarter(opened, close, scheduler, announce)
+    if output is None and sys.stdout.isatty():
+        print_summary(opened, sealed)
+    else:
+        tell_outcome(opened, sealed)
+        print_result(sealed, "balance_sheet", output or Format.TABLE)
+        tell(f"Report: {sealed.folder / 'report.html'}")
 
 
-def close_quarter(book: Book, close: str, scheduler: str | None = None) -> SealedRun:
+def close_quarter(
+    book: Book, close: str, scheduler: str | None = None, announce: Callable[[str], None] = tell
+) -> SealedRun:
     from closebook_pipelines.store.copies import copying_ahead
 
     run_id = str(uuid4())
     try:
         Book.open(book.root).require_close(close)
         with copying_ahead(book, close):
-            sealed = _launch(book, close, scheduler, run_id)
+            announce(f"Closing {close}")
+            return _launch(book, close, scheduler, run_id)
     except BaseException as error:
         if not file_of_run(book, close, run_id, MANIFEST):
             report_failure_once(book.root.name, close, run_id, None, _cause(error))
         raise
-    warnings = sealed.manifest["outputs"]["tables/findings.parquet"]["rows"]
-    tell(f"Sealed {close} as run {sealed.run_id}.")
-    for notice in filter(None, (opening_change_notice(book, sealed), previous_close_notice(book, sealed))):
-        tell(notice)
-    signed = book.ledger.standing(close)
-    if warnings:
-        named = f" --run {sealed.run_id}" if signed else ""
-        tell(f"Warnings: {warnings:,}. See them with: closebook show {book.root} {close} findings{named}")
-    if signed and signed["run_id"] != sealed.run_id:
-        tell(
-            f"This run does not stand for {close}: run {signed['run_id']} was {signed.describe()}. "
-            f"To replace it: closebook reopen {book.root} {close} --by NAME --reason TEXT"
-        )
-    return sealed
 
 
 def _launch(book: Book, close: str, scheduler: str | None, run_id: str) -> SealedRun:
-    tell(f"Closing {close}")
     gc.disable()  # Looking for garbage among the libraries as they load would take a second.
     from closebook_pipelines.cluster import on_cluster
     from closebook_pipelines.launch import book_instance, run_close

@@ -18,7 +18,7 @@ from closebook_pipelines.demo.parts.policies import INDEXATION, Plan
 from closebook_pipelines.demo.parts.short_term_claims import SHORT_TERM_CLAIMS
 from closebook_pipelines.demo.world import HISTORY_END, Extracts, Part, World, in_quarter, numbered
 
-_PRICES = coverages.PRICES | {"ltd": (800, 0.02), "life": (260, 0.01)}
+_PRICES = {"medical": (1340, 0.06), "dental": (560, 0.04), "ltd": (800, 0.02), "life": (240, 0.01)}
 _PLANS = {
     "level_term": Plan(20_000, (25, 55), (10, 20, 30), 250_000, 1.3, 0.06),
     "annuity": Plan(1_000, (60, 75), (), 7_000, 1.3, 0, (1,)),
@@ -32,7 +32,7 @@ _ACCOUNTS = {
     "G006": {"opening_cfr": 180_000},
 }
 _CEDED_SHARE, _ALLOWANCE = 0.2, 0.14
-_YIELD, _GROWTH = 0.04, 0.04
+_YIELD = 0.04
 _GROUP_EXPENSES = {"medical": 0.13, "dental": 0.13, "life": 0.15, "ltd": 0.15}
 """Administration, commission and premium tax, as shares of premiums."""
 _LTD_CLAIM_EXPENSES = 0.05
@@ -66,6 +66,12 @@ def _flaws(world: World, as_at: date) -> Extracts:
     return flaws
 
 
+def _earned(world: World, benefit: str) -> pl.Expr:
+    """A quarter's income on the assets behind a benefit's liability, which changes little in the year."""
+    invested = pl.col(benefit).replace_strict(world.opening_by_benefit, default=0.0).clip(0)
+    return (invested * _YIELD / 4).round(2)
+
+
 def _policy_cash(world: World, as_at: date) -> pl.DataFrame:
     """Each product's premiums, claims and expenses in the quarter, month by month from its policies."""
     months = pl.select(month=month_number(as_at) - pl.int_range(3))
@@ -87,12 +93,14 @@ def _policy_cash(world: World, as_at: date) -> pl.DataFrame:
         .join(months, how="cross")
         .filter(elapsed >= 0, to_exit >= 0, elapsed < 12 * pl.col("term_years").fill_null(121))
         .with_columns(
-            premiums_earned=premium,
-            claims_paid=share_paid * pl.col("sum_insured"),
+            premiums=premium,
+            claims=share_paid * pl.col("sum_insured"),
             expenses=commission + _RENEWAL_EXPENSE / 12 + _INITIAL_EXPENSE * (elapsed == 0),
         )
-        .group_by(benefit="product")
-        .agg(total(item).alias(item) for item in ("premiums_earned", "claims_paid", "expenses"))
+        .group_by("product")
+        .agg(total(item).round(2).alias(item) for item in ("premiums", "claims", "expenses"))
+        .with_columns(investment_income=_earned(world, "product"))
+        .sort("product")
     )
 
 
@@ -100,7 +108,7 @@ def _ledger(world: World, as_at: date, extracts: Extracts) -> Extracts:
     """The quarter's cash for every benefit, so that the source of earnings assumes none."""
     accounts = checks.CHECKS.accounts(world, as_at, extracts)
     benefit, premiums, claims = pl.col("benefit"), pl.col("premiums_earned"), pl.col("claims_paid")
-    is_ltd, years = benefit == "ltd", as_at.month / 12 - 0.25
+    is_ltd = benefit == "ltd"
     group = (
         accounts["ledger"]
         .pivot("item", index="benefit")
@@ -112,10 +120,8 @@ def _ledger(world: World, as_at: date, extracts: Extracts) -> Extracts:
             ),
         )
     )
-    invested = benefit.replace_strict(world.opening_by_benefit, default=0.0) * (1 + _GROWTH) ** years
     by_benefit = (
-        pl.concat([group, _policy_cash(world, as_at)], how="diagonal")
-        .with_columns(investment_income=invested.clip(0) * _YIELD / 4)
+        group.with_columns(investment_income=_earned(world, "benefit"))
         .unpivot(index="benefit", variable_name="item", value_name="amount")
         .drop_nulls()
     )
@@ -123,7 +129,11 @@ def _ledger(world: World, as_at: date, extracts: Extracts) -> Extracts:
         item=pl.lit("refunds_paid"), amount=in_quarter("day", as_at) * float(refunds.REFUND)
     )
     ledger = pl.concat([by_benefit, refund], how="diagonal").with_columns(pl.col("amount").round(2))
-    return {**accounts, "ledger": ledger.sort("item", "benefit")}
+    return {
+        **accounts,
+        "ledger": ledger.sort("item", "benefit"),
+        "policy_accounts": _policy_cash(world, as_at),
+    }
 
 
 _COMMENTARY = {
@@ -135,7 +145,7 @@ _COMMENTARY = {
 }
 
 PARTS = [
-    replace(interest.INTEREST, statement="interest.spread = -0.005"),
+    replace(interest.INTEREST, statement="interest.spread = -0.005", policyholder=""),
     Part(partial(coverages.priced_at, _PRICES)),
     replace(
         disability.DISABILITY,
@@ -158,7 +168,6 @@ PARTS = [
             loss_ratio = 0.72
             lag_months = 4.5
             net_of_waiting_claims = false    # the lag is for claims that are not yet on file
-            run_off = { like = "ltd", duration_months = 2, follows_basis = true }
         """,
         revision=("expense_rate = 0.045", "expense_rate = 0.047    # 0.045 until this quarter"),
     ),

@@ -38,7 +38,7 @@ class World:
     opening_by_benefit: Mapping[str, float] = field(default_factory=dict)
     """Each benefit's net statement liability then."""
     further_groups: int = 0
-    """Beyond the twelve that the parts know by name. They have no refund accounts, and claim as priced."""
+    """Beyond the twelve that the parts know by name. They have no refund accounts or health plans, and claim as priced."""
     disability_incidence: float = 0.006
 
     def random(self, purpose: str) -> np.random.Generator:
@@ -58,13 +58,18 @@ class World:
             }
         )
 
+    def groups_with(self, benefit: str) -> pl.DataFrame:
+        return self.groups.head(len(_LIVES)) if benefit in ("medical", "dental") else self.groups
+
     def events(self, purpose: str, per_life_year: float, start: date = HISTORY_START) -> pl.DataFrame:
         """Poisson events in each group, in order of their `day`, numbered from 1."""
-        random, days = self.random(purpose), (HISTORY_END - start).days + 1
-        expected = self.groups["lives"] * self.groups["experience"] * per_life_year * days / 365.25
-        groups = self.groups["group_id"].gather(
-            np.repeat(np.arange(self.groups.height), random.poisson(expected))
+        random, days, covered = (
+            self.random(purpose),
+            (HISTORY_END - start).days + 1,
+            self.groups_with(purpose),
         )
+        expected = covered["lives"] * covered["experience"] * per_life_year * days / 365.25
+        groups = covered["group_id"].gather(np.repeat(np.arange(covered.height), random.poisson(expected)))
         events = pl.DataFrame(
             {"group_id": groups, "day": np.datetime64(start) + random.integers(0, days, len(groups))}
         )

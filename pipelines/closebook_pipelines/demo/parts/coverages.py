@@ -8,14 +8,14 @@ import polars as pl
 from closebook_pipelines.demo.world import HISTORY_START, Extracts, Part, World
 
 # A year's premium per life at the start of the history, and its rise each January.
-PRICES = {"medical": (1250, 0.06), "dental": (520, 0.04), "ltd": (1150, 0.02), "life": (240, 0.01)}
+_PRICES = {"medical": (1250, 0.06), "dental": (520, 0.04), "ltd": (1150, 0.02), "life": (240, 0.01)}
 _MINIMUM_PREMIUM, _INSURED_SHARE = "G003/dental", 0.15
 # Where a coverage's arrangement is a variant of its group's.
 _VARIANTS = {
     _MINIMUM_PREMIUM: "minimum_premium",
     "G007/medical": "hold_harmless",
-    **{f"G004/{benefit}": "no_risk" for benefit in PRICES},
-    **{f"G002/{benefit}": "retrospective" for benefit in PRICES},
+    **{f"G004/{benefit}": "no_risk" for benefit in _PRICES},
+    **{f"G002/{benefit}": "retrospective" for benefit in _PRICES},
 }
 
 
@@ -32,15 +32,17 @@ def coverage_rows(
 
 
 def priced_at(prices: Mapping[str, tuple[float, float]], world: World, as_at: date) -> Extracts:
-    """Every group has every benefit, under the group's own arrangement."""
-    benefits = [coverage_rows(world.groups, benefit, *price, as_at) for benefit, price in prices.items()]
+    """Each coverage is under the group's own arrangement."""
+    benefits = [
+        coverage_rows(world.groups_with(benefit), benefit, *price, as_at) for benefit, price in prices.items()
+    ]
     coverages, premiums = (pl.concat(rows[name] for rows in benefits) for name in ("coverages", "premiums"))
     terms = {"documented": True, "grace_days": 31, "self_administered": pl.col("group_id") == "G001"}
     return {"coverages": coverages.with_columns(**terms), "premiums": premiums}
 
 
 def _extracts(world: World, as_at: date) -> Extracts:
-    coverages, premiums = priced_at(PRICES, world, as_at).values()
+    coverages, premiums = priced_at(_PRICES, world, as_at).values()
     coverage = pl.concat_str("group_id", "benefit", separator="/")
     insured = pl.when(coverage == _MINIMUM_PREMIUM).then(_INSURED_SHARE).otherwise(1.0)
     premiums = premiums.with_columns(amount=(pl.col("amount") * insured).round(2))

@@ -22,6 +22,7 @@ _RECURS = (
     (pl.col("number") % 40 == 0)
     & (pl.col("decided") < month_number(_BACK_AT_WORK))
     & (pl.col("ended") > month_number(_RECURRED))
+    & ~(month_number(_BACK_AT_WORK) - pl.col("suspended")).is_between(1, _SUSPENSION_MONTHS)
 )
 """A few claimants went back to work for two months, and have claimed again under a new number."""
 

@@ -70,9 +70,9 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     months = pl.select(month=pl.date_range(HISTORY_START, as_at, "1mo"))
     return {
         "claim_payments": pl.concat(payments, how="diagonal").filter(pl.col("paid_date") <= as_at),
-        "member_counts": world.groups.join(months, how="cross", maintain_order="left_right").with_columns(
-            benefit=pl.lit("medical"), members="lives"
-        ),
+        "member_counts": world.groups_with("medical")
+        .join(months, how="cross", maintain_order="left_right")
+        .with_columns(benefit=pl.lit("medical"), members="lives"),
         "deaths": death_claims(world).filter(pl.col("reported_date") <= as_at),
     }
 
