@@ -243,5 +243,17 @@ PARTS = [
             products.annuity.mortality_multiplier = 0.93
         """,
     ),
+    Part(
+        basis="""
+            [ifrs17.risk_adjustment]
+            method = "confidence_level"
+            confidence_level = 0.8
+            shock = "statement"
+            shock_percentile = 0.75
+
+            [ifrs17.transition]
+            fair_value_margin = 0.04
+        """
+    ),
     replace(checks.CHECKS, extracts=_flaws, accounts=_ledger, commentary=_COMMENTARY),
 ]

@@ -38,7 +38,7 @@ class World:
     opening_by_benefit: Mapping[str, float] = field(default_factory=dict)
     """Each benefit's net statement liability then."""
     further_groups: int = 0
-    """Beyond the twelve that the parts know by name. They have no refund accounts or health plans, and claim as priced."""
+    """Beyond the twelve that the parts know by name. They have only life and LTD cover, and no refund accounts."""
     disability_incidence: float = 0.006
 
     def random(self, purpose: str) -> np.random.Generator:
