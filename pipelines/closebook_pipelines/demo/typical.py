@@ -140,7 +140,17 @@ _COMMENTARY = {
     "2026Q1": "This is the company's first close in closebook, so it has no movements and no profit.",
     "2026Q2": "No assumption or method was changed in the quarter. Last year's refund was paid to G001 in April.",
     "2026Q3": """
-        Draft.
+        The company and its records are invented. This commentary is the file `commentary.md` in the close's folder.
+
+        **Assumptions.** The yearly expense study put the cost of managing LTD claims at 4.7% of benefits, up from
+        4.5%. No other assumption or method has changed. Interest risk is held as a margin of 0.5% off the curve.
+
+        **Data.** Two findings are open, and together they are well below materiality.
+
+        - An annuitant who died in July is still on the policy file. Payments will be stopped, and the liability
+          released next quarter.
+        - An LTD claim has been suspended since July 2025, awaiting a specialist's report. It stays reserved for
+          until the claims department decides it.
     """,
 }
 
