@@ -92,7 +92,11 @@ def test_the_demo_foots_and_has_one_gross_liability(demo_run):
     page = (demo_run.folder / "report.html").read_text(encoding="utf-8")
     assert assert_foots(page) > 300
     gross = demo_run.table("maturity").filter(business="gross")["liability"].sum()
-    assert set(re.findall(r"[Gg]ross liability (?:is )?([\d,]*\d)", words(page))) == {f"{gross:,.0f}"}
+    rows = [
+        cells for table in Tables(page).tables for *_, cells in table if cells.get(0) == "Gross liability"
+    ]
+    assert len(rows) > 2 and all(f"{gross:,.0f}" in cells.values() for cells in rows)
+    assert f"The gross liability is {gross:,.0f}" in words(page, "summary")
     assert "soa:" not in words(page, "summary")
 
 
