@@ -5,7 +5,7 @@ from datetime import timedelta
 import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
-from closebook.conventions.money import MONEY, to_cents
+from closebook.conventions.money import to_cents
 from closebook.ifrs17 import run_off, statements
 from closebook.ifrs17.bridge import bridge
 from closebook.ifrs17.journal import ACCOUNTS, journal
@@ -26,6 +26,7 @@ from closebook_contracts.results.ifrs17 import (
     IFRS17_LINES,
     IFRS17_MOVEMENTS,
 )
+from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS
 from closebook_contracts.results.liabilities import LIABILITIES
 from closebook_contracts.results.policies import POLICY_SUMMARY
 
@@ -71,7 +72,15 @@ def draw_up_statements(data: CloseData) -> Tables:
 
 
 @table_step(
-    reads=[*_ROLLED, IFRS17_BALANCES, IFRS17_CASH_FLOWS, IFRS17_CURVES, IFRS17_LINES, POLICY_SUMMARY],
+    reads=[
+        *_ROLLED,
+        IFRS17_BALANCES,
+        IFRS17_CASH_FLOWS,
+        IFRS17_CURVES,
+        IFRS17_LINES,
+        IFRS17_INCURRED_CLAIMS,
+        POLICY_SUMMARY,
+    ],
     writes=[made.CSM_RUN_OFF, made.MATURITY, made.CLAIMS_DEVELOPMENT, made.METHODS, made.DISCOUNT_RATES],
     business=[IFRS17_GROUPS],
 )
@@ -85,16 +94,8 @@ def draw_up_notes(data: CloseData) -> Tables:
     )
     closing, end = data[IFRS17_CASH_FLOWS].filter(estimate="closing"), data.valuation_date
     year = end.year + (end.month > _settings(data).year_end_month)
-    claims = pl.DataFrame(
-        schema={
-            "group": pl.String,
-            "portfolio": pl.String,
-            "held": pl.Boolean,
-            "exchange_rate": pl.Float64,
-            "incurral_year": pl.Int64,
-            "paid_to_date": MONEY,
-            "undiscounted": MONEY,
-        }
+    claims = with_exchange_rate(data, data[IFRS17_INCURRED_CLAIMS]).with_columns(
+        held=pl.col("treaty").is_not_null(), exchange_rate=pl.col(EXCHANGE_RATE).cast(pl.Float64)
     )
     return {
         made.CSM_RUN_OFF: run_off.csm_run_off(groups, closing),
