@@ -5,7 +5,7 @@ close's cache, and is reused for another basis, a sensitivity or a movement step
 is each `part` of one. The notes are also the run's record of which assumptions made which table.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar, cast
@@ -91,16 +91,17 @@ class Valuer:
 
     def records(self, basis: str) -> pl.DataFrame:
         """Every record's value in the book's currency, with its `segment` and its calculation's name as `valued_as`."""
-        return self._statement_records if basis == STATEMENT else self._records(basis)
+        return self._statement_records if basis == STATEMENT else self.records_of(CALCULATIONS, basis)
 
     @cached_property
     def _statement_records(self) -> pl.DataFrame:
         """Kept, unlike those of other bases, which are asked for once."""
-        return self._records(STATEMENT)
+        return self.records_of(CALCULATIONS, STATEMENT)
 
-    def _records(self, basis: str) -> pl.DataFrame:
+    def records_of(self, calculations: Sequence[Calculation], basis: str) -> pl.DataFrame:
+        """Those of some calculations, for which the later ones need not be valued."""
         parts: list[pl.DataFrame] = []
-        for valued, labels, rate in self._parts(basis):
+        for valued, labels, rate in self._parts(basis, calculations):
             if parts and valued.records.is_empty():
                 continue
             rows = valued.records.with_columns(**labels)
@@ -118,12 +119,14 @@ class Valuer:
             valued.cash_flows.with_columns(
                 to_cents(pl.col("amount", "present_value") * (rate or 1)), **labels
             )
-            for valued, labels, rate in self._parts(basis)
+            for valued, labels, rate in self._parts(basis, CALCULATIONS)
         )
 
-    def _parts(self, basis: str) -> Iterator[tuple[Valuation, dict[str, pl.Expr], float | None]]:
+    def _parts(
+        self, basis: str, calculations: Sequence[Calculation]
+    ) -> Iterator[tuple[Valuation, dict[str, pl.Expr], float | None]]:
         segments = self.data.bases.segments
-        for calculation in CALCULATIONS:
+        for calculation in calculations:
             for segment in (None, *segments):
                 labels = {
                     "segment": pl.lit(segment) if segment else pl.col("benefit"),

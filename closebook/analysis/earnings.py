@@ -1,150 +1,149 @@
-"""The source of earnings: cash, less the increase in the liability. Assumed cash is always marked as expected."""
+"""The source of earnings: cash, less the increase in the liability. Assumed cash is always marked as such."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from decimal import ROUND_HALF_UP, Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from closebook.analysis.line_earnings import ZERO, Entry, Known, Line, cash_of, line_entries, times
+from closebook.analysis.sources import (
+    CASH,
+    CLAIMS,
+    EXPENSES,
+    INVESTMENT,
+    PREMIUMS,
+    REFUNDS,
+    REINSURANCE,
+    SOURCES,
+)
 from closebook.conventions.money import to_cents
 
-Amounts = dict[str | None, Decimal]
-"""By benefit; None stands for all together."""
-_ZERO = Decimal("0.00")
+Ledger = Mapping[tuple[str, str | None], Decimal]
+"""By item and benefit, as the ledger gives it. A benefit of None stands for all together."""
+Entries = list[tuple[str, Entry]]
+"""Each with its segment."""
+UNALLOCATED = "unallocated"
+_VARIANCES = {EXPENSES: "expenses", INVESTMENT: "investment", REFUNDS: "refunds", REINSURANCE: "reinsurance"}
 
 
-class _Cash(NamedTuple):
-    source: str
-    ledger_item: str
-    sign: int
-    """1 if the ledger's figure is income."""
-    if_expected: str
-
-
-_PREMIUMS = _Cash("Premiums", "premiums_earned", 1, "Those expected of the opening records only.")
-_CLAIMS = _Cash("Claims", "claims_paid", -1, "Those expected of the opening records, whoever died or left.")
-_EXPENSES = _Cash("Expenses", "expenses", -1, "Only those that the opening liability provided for.")
-_REFUNDS = _Cash("Refunds", "refunds_paid", -1, "Experience refunds that were paid are left out.")
-_REINSURANCE = _Cash("Reinsurance", "reinsurance_cost", -1, "Only what the opening value provided for.")
-_INTEREST = _Cash("Investment income", "investment_income", 1, "Taken as the interest on the liability.")
-_BY_KIND = {"premiums": _PREMIUMS, "expenses": _EXPENSES, "commission": _EXPENSES, "refunds": _REFUNDS}
-_NOT_YET_EARNED = ["unearned_premium", "outstanding_premiums"]
-_STEPS = {
-    "expected_payments": "Other expected release",
-    "new_business": "New claims and new business",
-    "decrements": "Terminations, deaths and lapses",
-    "experience": "Experience on IBNR and other estimates",
-    "refund_accounts": "Refund accounts' result",
-    "assumptions": "Changes of assumption",
-}
-_NOTES = {"transfers": "Before any cash that was paid or received with them."}
-
-
-class Source(NamedTuple):
+class Summed(NamedTuple):
     source: str
     cash_from: str | None
     cash: Decimal
     release: Decimal
-    note: str | None = None
+    profit: Decimal
+    note: str | None
 
 
-class Quarter(NamedTuple):
-    """Amounts are in cents, and on the statement basis."""
-
-    movements: pl.DataFrame
-    """`position, step, assumption, amount`."""
-    expected_flows: pl.DataFrame
-    """The previous close's cash flows, with whether each is `ceded`."""
-    premiums: pl.DataFrame
-    """`benefit, amount`: earned in the quarter, with a row for each benefit that the extracts cover."""
-    claims: pl.DataFrame
-    """The same, of claims paid."""
-    ledger: pl.DataFrame
-    """`item, benefit, amount`."""
-    opening: pl.DataFrame
-    """`benefit, component, amount`: the liabilities at the previous close."""
-    closing: pl.DataFrame
-    held: pl.DataFrame
-    """`component, ceded`: what either close holds, on any basis."""
+def earnings_entries(lines: Sequence[Line], ledger: Ledger) -> Entries:
+    """Each line's cash is from the extracts, else the ledger, else the records, else as expected."""
+    lines = [replace(line, known=dict(line.known)) for line in lines]
+    totals: dict[str, Decimal] = {}
+    for item, cash in CASH.items():  # premiums first, as expected claims and expenses follow from them
+        booked = {benefit: cash.sign * amount for (of, benefit), amount in ledger.items() if of == item}
+        for benefit in filter(None, booked):
+            _share_out(booked[benefit], item, [line for line in lines if line.benefit == benefit])
+        if None in booked and _covers_the_rest(booked[None], item, lines):
+            totals[item] = booked[None]
+    entries = [(line.segment, entry) for line in lines for entry in line_entries(line)]
+    for item, total in totals.items():
+        rest = total - cash_of([entry for _, entry in entries], item)
+        entries.append((UNALLOCATED, Entry(_VARIANCES.get(item, "other_cash"), ZERO, rest, item, "ledger")))
+    return _without_moves(entries)
 
 
-def source_of_earnings(quarter: Quarter) -> list[Source]:
-    """Each source's profit is its `cash` plus its `release` of liability."""
-    return [row for row in _sources(quarter) if row.cash or row.release or row.note]
+def _share_out(amount: Decimal, item: str, lines: Sequence[Line]) -> None:
+    """Among those that lack it, in proportion to their estimates."""
+    lacking = [line for line in lines if item not in line.known]
+    weights = [abs(cash_of(line_entries(line), item)) for line in lacking]
+    weights = weights if any(weights) else [Decimal(1)] * len(lacking)
+    for n, line in enumerate(lacking):
+        share = times(amount, weights[n] / sum(weights[n:])) if weights[n] else ZERO
+        line.known[item], amount = Known(share, "ledger"), amount - share
 
 
-def _by_benefit(rows: pl.DataFrame) -> Amounts:
-    return dict(rows.group_by("benefit").agg(pl.col("amount").sum()).iter_rows())
+def _covers_the_rest(total: Decimal, item: str, lines: Sequence[Line]) -> bool:
+    """Puts the ledger's total for all benefits to the lines that have no figure of their own.
+
+    Premiums and claims are shared among them, unless the total is plainly that of the other lines alone.
+    Any other total says nothing of one line.
+    """
+    lacking = [line for line in lines if item not in line.known]
+    if item not in (PREMIUMS, CLAIMS):
+        for line in lacking:
+            line.known[item] = Known(None, "ledger")
+        return True
+    rest = total - sum((line.known[item].amount or ZERO for line in lines if item in line.known), ZERO)
+    estimates = [(line, cash_of(line_entries(line), item)) for line in lacking]
+    if len(lacking) < len(lines) and abs(rest) < abs(sum(estimate for _, estimate in estimates)) / 10:
+        return False
+    _share_out(rest, item, [line for line, estimate in estimates if estimate])
+    for line in lacking:
+        line.known.setdefault(item, Known(ZERO, "ledger"))
+    return True
 
 
-def _sources(quarter: Quarter) -> Iterator[Source]:
-    step = pl.when(pl.col("assumption").is_null()).then("step").otherwise(pl.lit("assumptions"))
-    moves = quarter.movements.sort("position").group_by(step, maintain_order=True).agg(pl.col("amount").sum())
-    rises: dict[str, Decimal] = dict(moves.iter_rows())
-    expected = _expected_outgo(quarter.expected_flows)
-    supplied = {_PREMIUMS: _by_benefit(quarter.premiums), _CLAIMS: _by_benefit(quarter.claims)}
-    expected[_INTEREST] = {None: -rises.pop("interest", _ZERO)}
-    for cash in (_PREMIUMS, _CLAIMS, _EXPENSES, _REFUNDS, _REINSURANCE, _INTEREST):
-        yield from _against_expected(quarter, cash, supplied.get(cash, {}), expected[cash])
-    foreseen = sum(sum(amounts.values()) for cash, amounts in expected.items() if cash is not _INTEREST)
-    yield Source(_STEPS["expected_payments"], None, _ZERO, -rises.pop("expected_payments", _ZERO) - foreseen)
-    for name, rise in rises.items():
-        if name not in ("opening", "closing"):
-            title = _STEPS.get(name, name.replace("_", " ").capitalize())
-            yield Source(title, None, _ZERO, -rise, _NOTES.get(name))
+def _without_moves(entries: Entries) -> Entries:
+    """Business that moves to another line takes its assets along, so only a change in its value is profit."""
+    moved = sum((entry.release for _, entry in entries if entry.source == "reclassification"), ZERO)
+    kept = [(segment, entry) for segment, entry in entries if entry.source != "reclassification"]
+    return [*kept, (UNALLOCATED, Entry("reclassification", moved))]
 
 
-def _expected_outgo(flows: pl.DataFrame) -> dict[_Cash, Amounts]:
-    """Those of the flows that fall in the quarter."""
-    month = pl.col("month") + pl.col("in_advance").fill_null(False).cast(pl.Int64)
-    due = flows.filter(month <= 3, pl.col("kind") != "adjustment").group_by("ceded", "kind", "benefit")
-    outgo: dict[_Cash, Amounts] = defaultdict(lambda: defaultdict(Decimal))
-    for ceded, kind, benefit, amount in due.agg(pl.col("amount").sum()).iter_rows():
-        outgo[_REINSURANCE if ceded else _BY_KIND.get(kind, _CLAIMS)][benefit] += amount
-    return outgo
+def source_of_earnings(entries: Entries) -> Iterator[dict[str, Any]]:
+    """A row for each segment and source that has an amount, or is incomplete."""
+    rows: dict[tuple[str, str], list[Entry]] = defaultdict(list)
+    for segment, entry in entries:
+        rows[segment, entry.source].append(entry)
+        rows[segment, entry.against].append(Entry(entry.against, entry.expected))
+    positions = {name: n for n, name in enumerate(SOURCES, start=1)}
+    for (segment, name), parts in rows.items():
+        expected = sum((entry.expected for entry in parts), ZERO)
+        actual = sum((entry.cash + entry.release for entry in parts), ZERO)
+        incomplete = any(entry.note and entry.origin == "expected" for entry in parts)
+        source = SOURCES[name]
+        if expected or actual or incomplete:
+            yield {
+                "segment": segment,
+                "position": positions[name],
+                "section": source.section,
+                "source": name,
+                "description": source.description,
+                "expected": expected if source.section == "experience" else None,
+                "actual": actual if source.section == "experience" else None,
+                "profit": actual - expected,
+                "incomplete": incomplete,
+                "note": " ".join(sorted({entry.note for entry in parts if entry.note})) or None,
+            }
 
 
-def _against_expected(
-    quarter: Quarter, cash: _Cash, supplied: Amounts, expected: Amounts
-) -> Iterator[Source]:
-    """Each benefit's cash is from the extracts, else the ledger, else as expected."""
-    ledger = _by_benefit(
-        quarter.ledger.filter(item=cash.ledger_item).with_columns(to_cents(pl.col("amount")))
-    )
-    if cash is _INTEREST and ledger:  # the interest that it meets is not known by benefit
-        ledger = {None: ledger.get(None, sum(ledger.values(), _ZERO))}
-    booked = {benefit: amount for benefit, amount in ledger.items() if benefit not in supplied}
-    if None in booked:  # the total for all benefits, of which the extracts have shown a part
-        booked = {None: booked[None] - sum(supplied.values())}
-    unearned = _rise_in_unearned(quarter) if cash is _PREMIUMS else {}
-
-    def total(amounts: Amounts, origin: str) -> Decimal:
-        def origin_of(benefit: str | None) -> str:
-            in_ledger = benefit in booked or None in booked
-            return "extracts" if benefit in supplied else "ledger" if in_ledger else "expected"
-
-        return sum((amount for benefit, amount in amounts.items() if origin_of(benefit) == origin), _ZERO)
-
-    for origin, amounts in (("extracts", supplied), ("ledger", booked)):
-        actual = cash.sign * total(amounts, origin) + total(unearned, origin)
-        yield Source(cash.source, origin, actual, total(expected, origin))
-    assumed = total(expected, "expected")
-    if assumed or (not supplied and not booked and _can_arise(quarter, cash)):
-        yield Source(cash.source, "expected", -assumed, assumed, f"Not actual. {cash.if_expected}")
-
-
-def _can_arise(quarter: Quarter, cash: _Cash) -> bool:
-    """A book with no refund accounts or treaties need not be told that their cash is missing."""
-    lines = {_REFUNDS: pl.col("component").is_in(["err", "cfr"]), _REINSURANCE: pl.col("ceded")}
-    return cash not in lines or quarter.held.filter(lines[cash]).height > 0
-
-
-def _rise_in_unearned(quarter: Quarter) -> Amounts:
-    """Premium received, less premium earned."""
-    lines = [quarter.closing, quarter.opening.with_columns(-pl.col("amount"))]
-    both = pl.concat(rows.select("benefit", "component", "amount") for rows in lines)
-    return _by_benefit(both.filter(pl.col("component").is_in(_NOT_YET_EARNED)))
+def profit_by_source(entries: Entries) -> list[Summed]:
+    """The same profit for the whole book in fewer sources, beside each kind of cash and where it is from."""
+    cash: dict[tuple[str, str | None], Decimal] = defaultdict(Decimal)
+    profit: dict[tuple[str, str | None], Decimal] = defaultdict(Decimal)
+    assumed = {}
+    for _, entry in entries:
+        row: tuple[str, str | None] = SOURCES[entry.source].summed_as, None
+        if entry.item:
+            paid = CASH[entry.item].title, "extracts" if entry.origin == "records" else entry.origin
+            cash[paid] += entry.cash
+            if entry.origin == "expected":
+                assumed[paid] = f"Not actual. {CASH[entry.item].if_unknown}"
+        profit[row] += entry.cash + entry.release - entry.expected
+        profit[SOURCES[entry.against].summed_as, None] += entry.expected
+    for title, origin in sorted(cash, key=str):  # a kind of cash that is a source too needs no second row
+        if origin != "expected" and cash[title, origin] and (title, None) in profit:
+            profit[title, origin] = profit.pop((title, None))
+    titles = [*(kind.title for kind in CASH.values()), *(source.summed_as for source in SOURCES.values())]
+    return [
+        Summed(*row, cash[row], profit[row] - cash[row], profit[row], assumed.get(row))
+        for title in dict.fromkeys(titles)
+        for origin in ("extracts", "ledger", "expected", None)
+        if cash[row := (title, origin)] or profit[row] or row in assumed
+    ]
 
 
 def required_capital(
@@ -155,14 +154,14 @@ def required_capital(
     capital = Decimal(str(amount)) + Decimal(str(liability_rate)) * sum(net for net in segments if net > 0)
     if solvency is not None:
         capital += max(sum(solvency["amount"]) - sum(segments), 0)
-    return Decimal(capital).quantize(_ZERO, ROUND_HALF_UP)
+    return Decimal(capital).quantize(ZERO, ROUND_HALF_UP)
 
 
 def distributable_profit(
-    sources: Sequence[Source] | None, opening: Decimal | None, closing: Decimal | None
+    sources: Sequence[Summed] | None, opening: Decimal | None, closing: Decimal | None
 ) -> dict[str, Decimal | str | None]:
     """Accounting profit + the opening capital - the closing capital. A first close has no `sources`."""
-    accounting = None if sources is None else sum((row.cash + row.release for row in sources), _ZERO)
+    accounting = None if sources is None else sum((row.profit for row in sources), ZERO)
     distributable, notes = None, []
     if assumed := [row.source.lower() for row in sources or () if row.cash_from == "expected"]:
         notes.append(f"An estimate: cash is expected, not actual, for some or all of {', '.join(assumed)}.")

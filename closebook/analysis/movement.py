@@ -11,9 +11,16 @@ LINE = ["segment", "benefit", "component"]
 RECORD = ["valued_as", "benefit", "record_id"]
 ITEM = [*LINE, "valued_as", "group_id", "record_id"]
 _MONTHS = 3
+_CEDED = "reinsurance"
 
 InterestOf = Callable[[str], Interest | None]
 """The interest on which a segment was valued."""
+
+
+def is_due() -> pl.Expr:
+    """Whether a cash flow falls in the quarter."""
+    month = pl.col("month")
+    return (month < _MONTHS) | ((month == _MONTHS) & ~pl.col("in_advance").fill_null(False))
 
 
 def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, interest_of: InterestOf) -> pl.DataFrame:
@@ -27,7 +34,7 @@ def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, interest_of: I
         pl.col("present_value").cast(pl.Float64),
         pl.col("month"),
     )
-    due = (month < _MONTHS) | ((month == _MONTHS) & ~pl.col("in_advance").fill_null(False))
+    due = is_due()
     # A line that is undiscounted, or has a rate of its own, unwinds at the rate that its present values imply.
     off_curve, undiscounted = (
         to_cents((expected - value).abs()).sum().over(LINE) for expected in (amount * pl.col("then"), amount)
@@ -72,11 +79,34 @@ def expected_survivors(
     opening: pl.DataFrame, aged: pl.DataFrame, lasting: Iterable[pl.DataFrame] = ()
 ) -> pl.DataFrame:
     """The aged records, each at its chance of lasting the quarter, unless `lasting` has its `share`."""
-    leaving = pl.sum_horizontal("expected_deaths", "expected_terminations") / pl.col("lives").fill_null(1)
-    shares = opening.select(*RECORD, share=1 - leaving)
+    return _scaled(aged, _lasting(opening, lasting).drop("dying"))
+
+
+def expected_releases(
+    opening: pl.DataFrame, aged: pl.DataFrame, lasting: Iterable[pl.DataFrame] = ()
+) -> pl.DataFrame:
+    """`LINE, amount, by_death`: what the aged records exceed their `expected_survivors` by, and the deaths' part."""
+    value, share = pl.col("amount").cast(pl.Float64), pl.col("share")
+    surviving_death = pl.max_horizontal(share, 1 - pl.col("dying"))
+    return (
+        _with_shares(aged, _lasting(opening, lasting))
+        .drop_nulls("share")
+        .group_by(LINE)
+        .agg(
+            (pl.col("amount") - to_cents(value * share)).sum(),
+            by_death=(pl.col("amount") - to_cents(value * surviving_death)).sum(),
+        )
+    )
+
+
+def _lasting(opening: pl.DataFrame, lasting: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """The records that may leave: the `share` of each that should last, and its chance of `dying`."""
+    lives = pl.col("lives").fill_null(1)
+    leaving = pl.sum_horizontal("expected_deaths", "expected_terminations") / lives
+    shares = opening.select(*RECORD, share=1 - leaving, dying=pl.col("expected_deaths").fill_null(0) / lives)
     for own in lasting:
         shares = shares.update(own, on=["valued_as", "record_id"])
-    return _scaled(aged, shares.filter(pl.col("share") < 1))
+    return shares.filter(pl.col("share") < 1)
 
 
 def with_lives_left(surviving: pl.DataFrame, corrected: pl.DataFrame) -> pl.DataFrame:
@@ -104,14 +134,25 @@ def shared_by_value(amounts: pl.DataFrame, records: pl.DataFrame) -> pl.DataFram
 
 
 def _scaled(records: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
-    """The records' items and amounts. They are joined kind by kind, as one key is far quicker than three."""
-    kind, amounts = RECORD[:-1], [*ITEM, "amount"]
-    by_kind = shares.partition_by(kind, as_dict=True, include_key=False)
     scaled = pl.coalesce(to_cents(pl.col("amount").cast(pl.Float64) * pl.col("share")), "amount")
-    parts = [records.select(amounts).clear()]
-    for key, rows in records.select(amounts).group_by(kind):
-        if key in by_kind:
-            least = by_kind[key].group_by("record_id").agg(pl.col("share").min())
-            rows = rows.join(least, on="record_id", how="left").with_columns(amount=scaled)
-        parts.append(rows.select(amounts))
-    return pl.concat(parts)
+    return _with_shares(records, shares).select(*ITEM, amount=scaled)
+
+
+def _with_shares(records: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
+    """The records' items and amounts, with their shares. What reinsurers hold of a record has that record's.
+
+    They are joined kind by kind, as one key is far quicker than three.
+    """
+    kind, records = RECORD[:-1], records.select(*ITEM, "amount")
+    by_kind = {
+        key: rows.group_by("record_id").min()
+        for key, rows in shares.partition_by(kind, as_dict=True, include_key=False).items()
+    }
+    parts = [records.clear().join(shares.clear().drop(kind), on="record_id")]
+    for (valued_as, benefit), rows in records.group_by(kind):
+        own = [part for key, part in by_kind.items() if key[1] == benefit and valued_as in (key[0], _CEDED)]
+        if own:
+            least = own[0] if len(own) == 1 else pl.concat(own).group_by("record_id").min()
+            rows = rows.join(least, on="record_id", how="left")
+        parts.append(rows)
+    return pl.concat(parts, how="diagonal")

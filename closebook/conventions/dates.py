@@ -29,7 +29,7 @@ def age_at_disability() -> pl.Expr:
     return age_last_birthday(pl.col("birth_date"), pl.col("disability_date")).alias("age_at_disability")
 
 
-def duration_months(event: pl.Expr, valuation_date: date) -> pl.Expr:
+def duration_months(event: pl.Expr, valuation_date: pl.Expr | date) -> pl.Expr:
     """d: months from the event's month up to and including the valuation month."""
     return month_number(valuation_date) - month_number(event) + 1
 

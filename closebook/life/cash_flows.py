@@ -46,7 +46,7 @@ class CashFlow:
         return by_time[..., :-1] if self.timing == "start" else by_time[..., 1:]
 
 
-def instalments_due(per_year: pl.Expr, step_months: int, *, arrears: bool = False) -> pl.Expr:
+def instalments_due(per_year: pl.Expr, step_months: int | pl.Expr, *, arrears: bool = False) -> pl.Expr:
     """The share of a year's instalments that fall within the step."""
 
     def due_by(month: pl.Expr) -> pl.Expr:

@@ -106,7 +106,8 @@ def test_profit_is_cash_less_the_increase_in_the_liability(run):
     table = run.table("profit_by_source")
     claims = row(table, source="Claims")
     assert (claims["cash_from"], claims["cash"]) == ("extracts", -5640)
-    assert claims["release"] == approx(EXPECTED_CLAIMS + 100, abs=0.05)
+    # With no expected loss ratio, the quarter's medical claims meet the whole premium.
+    assert claims["profit"] == (1000 - 300 - 210) + (200 - 80)
     assert row(table, source="Manual adjustments")["profit"] == -30
     assert row(table, source="Changes of assumption")["profit"] == -150
     cash = 6200 - 5640 + EXPECTED_CLAIMS / 4 + 0.75 * INTEREST
@@ -134,7 +135,6 @@ def test_the_ledger_stands_in_for_missing_payments(run, benefit, amount):
     }
     table = profit_tables(with_tables(data, tables))[PROFIT_BY_SOURCE].filter(source="Claims")
     assert dict(table.select("cash_from", "cash").rows()) == {"extracts": -540, "ledger": -5200}
-    assert row(table, cash_from="ledger")["release"] == approx(EXPECTED_CLAIMS, abs=0.05)
 
 
 def with_settings(data, text):

@@ -207,11 +207,10 @@ def test_transfers_are_no_claims_and_no_surplus(book, moved):
 
 
 def test_profit_expects_no_payment_of_a_claim_that_has_left(book):
-    profit = book.second.table("profit_by_source")
+    profit, expected = map(book.second.table, ("profit_by_source", "earnings_workings"))
     to_come = (1000 + 100 + 300 + 500 + 1050) * sum(STAYS**t for t in (1, 2, 3))
-    assert row(profit, source="Claims", cash_from="extracts")["release"] == approx(
-        to_come + 3150 - 4500, abs=0.1
-    )
+    claims = row(expected, figure="expected_claims", **RESERVE)["amount"]
+    assert claims == approx(to_come + 3150 - 4500, abs=0.1)
     assert row(profit, source="Refund accounts' result")["profit"] == -2100
 
 

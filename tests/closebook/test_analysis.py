@@ -1,6 +1,5 @@
 """The sums behind the analysis of a quarter, on frames and by hand."""
 
-from decimal import Decimal
 
 import polars as pl
 import pytest
@@ -31,35 +30,6 @@ def test_deaths_stand_apart_only_where_they_can_be_seen():
     ratios = ["death_ratio", "termination_ratio"]
     assert actual_against_expected(records, True).select(ratios).row(0) == (1 / 0.5, 2 / 1.5)
     assert actual_against_expected(records, False).select(ratios).row(0) == (None, 3 / 2)
-
-
-def test_earnings_are_cash_less_the_rise_in_the_liability():
-    """Claims of 80 were paid where 100 were expected, and 12 was earned where 10 was needed."""
-    steps = {"opening": 1000, "interest": 10, "expected_payments": -100, "decrements": -30, "closing": 880}
-    moves = [
-        {"position": n, "step": step, "amount": amount} for n, (step, amount) in enumerate(steps.items())
-    ]
-    held, flow = money({"amount": 1000}, **LINE, ceded=False), {"kind": "claims", "in_advance": False}
-    sources = earnings.source_of_earnings(
-        earnings.Quarter(
-            movements=money(*moves, assumption=None),
-            expected_flows=money({"month": 3}, {"month": 4}, **LINE, **flow, amount=100, ceded=False),
-            premiums=money({"amount": 0}, **LINE),
-            claims=money({"amount": 80}, **LINE),
-            ledger=money({"item": "investment_income", "amount": 12}, **LINE),
-            opening=held,
-            closing=held,
-            held=held,
-        )
-    )
-    profits = {row.source: row.cash + row.release for row in sources}
-    assert profits == {
-        "Claims": 20,
-        "Expenses": 0,
-        "Investment income": 2,
-        "Terminations, deaths and lapses": 30,
-    }
-    assert earnings.distributable_profit(sources, Decimal(50), Decimal(44))["distributable_profit"] == 58
 
 
 def test_capital_is_held_on_positive_segments_and_for_solvency():

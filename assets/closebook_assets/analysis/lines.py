@@ -61,14 +61,14 @@ def premiums(data: CloseData) -> pl.DataFrame:
     """`premiums` up to the valuation date, labelled as payments are, without the fees of ASO business."""
     rows = data[PREMIUMS].select("group_id", "benefit", "month", "amount")
     insured = rows.join(data[COVERAGES].filter(arrangement="aso"), on=COVERAGES.key, how="anti")
-    return _in_book(data, insured).filter(pl.col("month") <= data.valuation_date).drop("group_id").collect()
+    return in_book(data, insured).filter(pl.col("month") <= data.valuation_date).drop("group_id").collect()
 
 
 def _payments(data: CloseData) -> pl.LazyFrame:
-    return _in_book(data, data[CLAIM_PAYMENTS]).filter(pl.col("paid_date") <= data.valuation_date)
+    return in_book(data, data[CLAIM_PAYMENTS]).filter(pl.col("paid_date") <= data.valuation_date)
 
 
-def _in_book(data: CloseData, rows: pl.DataFrame) -> pl.LazyFrame:
+def in_book(data: CloseData, rows: pl.DataFrame) -> pl.LazyFrame:
     segment = data.segment_of(rows.columns)
     rate = exchange_rate(data, segment)
     amount = pl.col("amount") if rate is None else pl.col("amount") * rate

@@ -2,9 +2,11 @@
 
 from typing import Annotated
 
-from pydantic import Strict
+from pydantic import Field, Strict
 
+from closebook.analysis.sources import ExpectedExperience
 from closebook.conventions.assumptions import Assumptions, Number, within
+from closebook_contracts.basis.names import BY_NAME
 
 _Shock = Annotated[Number, within(0, 0.9)]
 
@@ -31,3 +33,5 @@ class Sensitivities(Assumptions):
 class AnalysisSettings(Assumptions):
     sensitivities: Sensitivities = Sensitivities()
     """The standard sensitivities. Every further basis under [bases] is shown as a sensitivity too."""
+    expected_experience: Annotated[dict[str, ExpectedExperience], BY_NAME] = Field(default_factory=dict)
+    """For the source of earnings: what the quarter's group premiums were expected to pay for, by benefit."""

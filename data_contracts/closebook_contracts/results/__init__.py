@@ -28,7 +28,7 @@ def all_results() -> dict[str, Result]:
         disclosures.MANUAL_ADJUSTMENTS, disclosures.ASSUMPTIONS, disclosures.FOOTING,
         experience.EXITS_BY_DURATION, experience.LOSS_RATIOS, experience.CLAIM_LIABILITIES,
         experience.RESERVE_RUN_OFF, experience.PROFIT_BY_SOURCE, experience.DISTRIBUTABLE_PROFIT,
-        experience.SOURCE_OF_EARNINGS,
+        experience.EARNINGS_WORKINGS, experience.SOURCE_OF_EARNINGS,
         future_claims.FUTURE_CLAIMS, future_claims.FUTURE_CLAIMS_SUMMARY, future_claims.PAID_UP_VALUES,
         future_claims.PAID_UP_SUMMARY, future_claims.CREDITOR_VALUES, future_claims.CREDITOR_SUMMARY,
         future_claims.OPTIONAL_VALUES, future_claims.OPTIONAL_SUMMARY, future_claims.GROUP_RISK,

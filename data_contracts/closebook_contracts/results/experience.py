@@ -101,6 +101,16 @@ class ReserveRunOff(pa.DataFrameModel):
     undated: Decimal = money("IBNR now that may or may not be for claims incurred by then", additive=False)
 
 
+class EarningsWorkings(pa.DataFrameModel):
+    """The movement by benefit, what the best estimate expected of the quarter, and what the records say was paid."""
+
+    segment: str = line_segment()
+    benefit: str = column(Kind.NAME, "The benefit or product")
+    component: str = column(Kind.NAME, "The kind of liability or asset")
+    figure: str = column(Kind.NAME, "A step of the movement, or another figure of the source of earnings")
+    amount: Decimal = money("A rise in the liability, outgo, or a liability that is released", additive=False)
+
+
 class SourceOfEarnings(pa.DataFrameModel):
     """The quarter's profit before current tax, by line of business. Income is positive and cost negative."""
 
@@ -128,7 +138,9 @@ class ProfitBySource(pa.DataFrameModel):
         optional=True,
     )
     cash: Decimal = money("Income less outgo")
-    release: Decimal = money("The fall in the net statement liability")
+    release: Decimal = money(
+        "What the liability and the premiums provided; in all, the fall in the liability"
+    )
     profit: Decimal = money("Cash plus release")
     note: str = column(Kind.TEXT, "What the figure leaves out or assumes", optional=True)
 
@@ -163,6 +175,12 @@ RESERVE_RUN_OFF = Result(
     ("benefit", "claims", "held_at"),
     "Run-off of earlier reserves",
     _SECTION,
+)
+EARNINGS_WORKINGS = Result(
+    "earnings_workings",
+    EarningsWorkings,
+    ("segment", "benefit", "component", "figure"),
+    "Workings of the source of earnings",
 )
 SOURCE_OF_EARNINGS = Result(
     "source_of_earnings", SourceOfEarnings, ("segment", "position"), "Source of earnings", "Profit"

@@ -12,6 +12,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from closebook.analysis.events import renamed_products
+from closebook.rates.interest import Interest
 from closebook.refunds.arrangements import with_account
 from closebook_assets import ahead
 from closebook_assets.analysis.lines import earlier
@@ -60,6 +61,10 @@ def as_booked(opening: CloseData, now: CloseData) -> Opening:
 def revalued(data: CloseData) -> Opening:
     valuer = revalue(data, [])
     return Opening(valuer.data, valuer.records(STATEMENT), valuer.cash_flows(STATEMENT))
+
+
+def interest_on(bases: Bases, basis: str, segment: str) -> Interest | None:
+    return bases.resolved[basis, segment if segment in bases.segments else None].interest
 
 
 def restatements(opening: Opening, now: CloseData) -> Iterator[tuple[str, Opening]]:

@@ -15,7 +15,8 @@ from closebook.analysis.movement import (
     shared_by_value,
     with_lives_left,
 )
-from closebook.rates.interest import Interest
+from closebook_assets.analysis.experience import workings
+from closebook_assets.analysis.experience.record_cash import EXIT_CAUSES, dated_exits
 from closebook_assets.analysis.movements import opening as restating
 from closebook_assets.analysis.movements.assumptions import assumption_changes
 from closebook_assets.analysis.movements.causes import BEFORE_NEW_DATA, by_cause, record_events
@@ -26,11 +27,12 @@ from closebook_assets.close import Close
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
 from closebook_assets.step import Output, step
 from closebook_assets.valuer import Valuer
-from closebook_contracts.basis.bases import STATEMENT, Bases
+from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.changes import applied
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.analysis import EXPECTED_CASH_FLOWS, MOVEMENTS, TRANSFERS
 from closebook_contracts.results.checking import EXCLUSIONS
+from closebook_contracts.results.experience import EARNINGS_WORKINGS
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
 from closebook_contracts.sealed_data import sealed_data
 
@@ -58,12 +60,13 @@ _AMOUNT = pl.col("amount")
 
 
 @step(
-    writes=[MOVEMENTS, TRANSFERS, EXPECTED_CASH_FLOWS],
-    after=["basis", "previous_close", LIABILITIES, EXCLUSIONS, *VALUATION_READS],
+    writes=[MOVEMENTS, TRANSFERS, EXPECTED_CASH_FLOWS, EARNINGS_WORKINGS],
+    after=["basis", "previous_close", LIABILITIES, EXCLUSIONS, *EXIT_CAUSES, *VALUATION_READS],
 )
 def analyse_movements(close: Close) -> Output:
-    close.note_revaluation(MOVEMENTS, TRANSFERS, EXPECTED_CASH_FLOWS)
+    close.note_revaluation(MOVEMENTS, TRANSFERS, EXPECTED_CASH_FLOWS, EARNINGS_WORKINGS)
     movement = _Movement(sealed_data(close.previous) if close.previous else None, close.valuer)
+    movement.exits = dated_exits(close.data(EXIT_CAUSES), close.review.data)
     steps = movement.steps()
     due = movement.flows.filter(pl.col("month") <= 3).with_columns(basis=pl.lit(STATEMENT))
     return Output(
@@ -71,6 +74,7 @@ def analyse_movements(close: Close) -> Output:
             MOVEMENTS: _table(steps),
             TRANSFERS: steps.get("transfers", pl.DataFrame()),
             EXPECTED_CASH_FLOWS: due.group_by(CASH_FLOWS.key).agg(pl.col("amount", "present_value").sum()),
+            EARNINGS_WORKINGS: movement.for_earnings(steps),
         }
     )
 
@@ -113,6 +117,21 @@ class _Movement:
         self._events = pl.DataFrame(schema=dict.fromkeys(("benefit", "record_id", "event"), pl.String))
         self.flows = CASH_FLOWS.dtypes.to_frame()
         """The opening cash flows as `steps` restated them, less what is still owed on waiting claims."""
+        self.exits: pl.DataFrame | None = None
+        """Set it to have `steps` gather what the source of earnings needs too."""
+        self._figures: list[pl.DataFrame] = []
+        self._old_names: dict[str, str] = {}
+
+    def for_earnings(self, steps: dict[str, pl.DataFrame]) -> pl.DataFrame:
+        """The table `earnings_workings`, in which a renamed product has its new name throughout."""
+        if self._opening is None:
+            return pl.DataFrame()
+        names = {old: new for new, old in self._old_names.items()}
+        renamed = {
+            name: restating.with_names(rows, names, self._opening.bases) for name, rows in steps.items()
+        }
+        by_step = workings.by_line(workings.of_steps(renamed)).filter(_AMOUNT != 0)
+        return pl.concat([by_step, *self._figures])
 
     def steps(self) -> dict[str, pl.DataFrame]:
         end = self._items(self._closing.records(STATEMENT))
@@ -159,6 +178,10 @@ class _Movement:
                 yield "reclassification", rise(as_before, amounts)
                 amounts = as_before
             yield from by_cause(name, amounts, self._events)
+        if self.exits is not None:
+            self._old_names, opening = old_names, opening._replace(old_names=old_names)
+            figures = workings.of_quarter(opening, opening.data is not data, self.flows, states, self.exits)
+            self._figures.append(workings.by_line(figures))
         yield from self._on_assumptions(states)
 
     def _on_records(self, opening: Opening, states: States) -> Iterator[Step]:
@@ -168,7 +191,9 @@ class _Movement:
         estimates, known = aged.remove(by_record), records.remove(by_record)
         fresh = items(estimates.join(known, on=[*RECORD, "group_id"], how="anti", nulls_equal=True))
         expected = rise(fresh, items(expected_survivors(records, aged, lasting_shares(opening.data))))
-        projected = projected_quarter(records, opening.flows, partial(_interest, opening.data.bases))
+        projected = projected_quarter(
+            records, opening.flows, partial(restating.interest_on, opening.data.bases, STATEMENT)
+        )
         interest = _as_items(projected.select(*LINE, amount="interest"))
         interest = shared_by_value(interest, items(records)) if self._in_detail else interest
         payments = _as_items(projected.select(*LINE, amount=-pl.col("payments")))
@@ -189,6 +214,8 @@ class _Movement:
         surviving = items(with_lives_left(states.surviving, states.corrected))
         of_events = rise(*(items(_of(rows, self._events)) for rows in (aged, states.surviving)))
         yield "decrements", rise(pl.concat([expected, fresh, of_events]), surviving)
+        released_by_exits = rise(pl.concat([expected, fresh]), items(aged)).filter(_AMOUNT != 0)
+        self._figures.append(workings.by_line([("statement_release", released_by_exits)]))
         yield BEFORE_NEW_DATA, of_events
         still_owed = _of(of_events, self._events.filter(event="waiting")).with_columns(
             -_AMOUNT, present_value=-_AMOUNT, kind=pl.lit("claims"), month=0
@@ -237,10 +264,6 @@ def _adjustments_apart(steps: list[Step], end: pl.DataFrame) -> list[Step]:
         *((name, amounts.remove(manual)) for name, amounts in later),
         ("manual_adjustments", rise(opening[1].filter(manual), end.filter(manual))),
     ]
-
-
-def _interest(bases: Bases, segment: str) -> Interest | None:
-    return bases.resolved[STATEMENT, segment if segment in bases.segments else None].interest
 
 
 def _members(data: CloseData) -> set[tuple[str, str]]:
