@@ -110,7 +110,7 @@ def test_profit_is_cash_less_the_increase_in_the_liability(run):
     assert claims["profit"] == (1000 - 300 - 210) + (200 - 80)
     assert row(table, source="Manual adjustments")["profit"] == -30
     assert row(table, source="Changes of assumption")["profit"] == -150
-    cash = 6200 - 5640 + EXPECTED_CLAIMS / 4 + 0.75 * INTEREST
+    cash = 6200 - 5640 + (5100 - 5000) / 4 + 0.75 * INTEREST  # the reinsurer has a quarter of LTD
     increase = 0.75 * (1700 * annuity(9) - 2000 * annuity(12) + 200) + 110 + 30
     summary = row(run.table("distributable_profit"), note=run.table("distributable_profit")["note"].item())
     assert summary["accounting_profit"] == approx(cash - increase, abs=0.2)

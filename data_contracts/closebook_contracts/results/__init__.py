@@ -11,7 +11,7 @@ def all_results() -> dict[str, Result]:
     from closebook_contracts.results import (  # noqa: I001
         actual_expected, analysis, checking, disability, disclosures, experience, future_claims, ibnr,
         liabilities, other_models, policies, profit, recoveries, refunds, reinsurance, scenarios, stochastic,
-        ifrs17, ifrs17_disclosures,
+        ifrs17, ifrs17_claims, ifrs17_disclosures,
     )  # fmt: skip
 
     listed = [
@@ -36,7 +36,7 @@ def all_results() -> dict[str, Result]:
         *ifrs17_disclosures.DISCLOSURES, ifrs17_disclosures.FOOTING,
         ifrs17.IFRS17_CONTRACTS, ifrs17.IFRS17_COVERS, ifrs17.IFRS17_LINES, ifrs17.IFRS17_CASH_FLOWS,
         ifrs17.IFRS17_ACTUALS, ifrs17.IFRS17_CURVES, ifrs17.IFRS17_RISK, ifrs17.IFRS17_BALANCES,
-        ifrs17.IFRS17_GROUPS, ifrs17.IFRS17_MOVEMENTS,
+        ifrs17.IFRS17_GROUPS, ifrs17.IFRS17_MOVEMENTS, ifrs17_claims.IFRS17_INCURRED_CLAIMS,
         liabilities.RECORD_VALUES, liabilities.LIABILITIES, liabilities.CASH_FLOWS, liabilities.BALANCE_SHEET,
         liabilities.LIABILITIES_BY_COLUMN,
         other_models.MODELLED_LIABILITIES,

@@ -29,6 +29,7 @@ from closebook_contracts.results.experience import (
     LOSS_RATIOS,
     PROFIT_BY_SOURCE,
     RESERVE_RUN_OFF,
+    SOURCE_OF_EARNINGS,
 )
 from closebook_contracts.results.liabilities import BALANCE_SHEET, LIABILITIES, RECORD_VALUES
 from closebook_contracts.results.policies import STATUTORY_RESERVES, STATUTORY_SUMMARY
@@ -39,7 +40,7 @@ _CENT = Decimal("0.01")
 _SCHEDULES = [(calculation, schedule) for calculation in CALCULATIONS for schedule in calculation.schedules]
 FOOTING_READS: list[Contract] = [
     *(RECORD_VALUES, LIABILITIES, BALANCE_SHEET, GROSS_CEDED_NET, PROVISIONS, SENSITIVITIES, MATURITY),
-    *(MOVEMENTS, ROLL_FORWARD, JOURNAL, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT),
+    *(MOVEMENTS, ROLL_FORWARD, JOURNAL, SOURCE_OF_EARNINGS, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT),
     *(CLAIMS_DEVELOPMENT, LOSS_RATIOS, RESERVE_RUN_OFF, STATUTORY_RESERVES, STATUTORY_SUMMARY),
     *(schedule.table for _, schedule in _SCHEDULES),
 ]
@@ -188,6 +189,10 @@ def _of_the_quarter(data: CloseData) -> Iterator[Proof]:
             amounts(rise, -pl.col("amount")),
         )
         yield adds_across(data, PROFIT_BY_SOURCE, "profit", "cash", "release")
+        earned = pl.concat([amounts(profit, "cash"), amounts(rise, -pl.col("amount"))])
+        by_line = amounts(data[SOURCE_OF_EARNINGS], "profit")
+        yield Proof(SOURCE_OF_EARNINGS, "Cash less the increase in the liability", by_line, earned)
+        yield adds_across(data, SOURCE_OF_EARNINGS, "actual", "expected", "profit")
         accounting = amounts(data[DISTRIBUTABLE_PROFIT], "accounting_profit")
         yield Proof(DISTRIBUTABLE_PROFIT, "Profit by source", accounting, amounts(profit, "profit"), FOOTS)
 
