@@ -40,10 +40,8 @@ def _of(section: str, *lines: Line) -> list[Line]:
 
 
 # fmt: off
-_OPENING = [
-    Line(("opening",), "Opening balance"),
-    Line(("transition",), "Recognised at transition", account="transition"),
-]
+TRANSITION = Line(("transition",), "Recognised at transition", account="transition")
+_OPENING = [Line(("opening",), "Opening balance"), TRANSITION]
 _PAST_SERVICE = Line(("past_service",), "Changes to liabilities for incurred claims",
                      "Changes to amounts recoverable for incurred claims", account="service_expense")
 _NON_PERFORMANCE = Line(("non_performance",), "Change in the risk of reinsurers' non-performance",

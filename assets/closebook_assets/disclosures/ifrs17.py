@@ -8,7 +8,7 @@ import polars as pl
 
 from closebook.ifrs17.bridge import END, START
 from closebook.ifrs17.run_off import BANDS, DEVELOPMENT_YEARS
-from closebook.ifrs17.statements import CASH_FLOWS, FINANCE_RESULT, OTHER_INCOME, SERVICE_RESULT
+from closebook.ifrs17.statements import CASH_FLOWS, FINANCE_RESULT, OTHER_INCOME, SERVICE_RESULT, TRANSITION
 from closebook_assets.disclosures.layout import heading
 from closebook_assets.disclosures.report.blocks import OPENING, RUNNING, SINGLE, SUBTOTAL
 from closebook_assets.disclosures.report.figures import day
@@ -76,16 +76,25 @@ class Statement:
 
 
 def _has_opening(data: CloseData) -> bool:
-    return data[made.RESULTS]["previous_quarter"].count() > 0 or (data[made.POSITION]["previous"] != 0).any()
+    return (data[made.POSITION]["previous"] != 0).any()
 
 
-def periods(data: CloseData) -> dict[str, str]:
+def _has_previous_result(data: CloseData) -> bool:
+    return data[made.RESULTS]["previous_quarter"].count() > 0
+
+
+def transition_note(data: CloseData, period: str = "quarter") -> str:
+    rows = data[made.COVERAGE_AND_CLAIMS].filter(period=period, line=TRANSITION.title)
+    return " Contracts in force at transition have no result until the quarter after it." * bool(rows.height)
+
+
+def _periods(data: CloseData) -> dict[str, str]:
     """The year to date is left out where it is the quarter."""
     since = data[made.YEAR]["since"][0] if data.has(made.YEAR) else data.valuation_date
     longer = (data.valuation_date - since).days > 92
     return (
         {"quarter": "This quarter"}
-        | ({"previous_quarter": "Previous quarter"} if _has_opening(data) else {})
+        | ({"previous_quarter": "Previous quarter"} if _has_previous_result(data) else {})
         | ({"year_to_date": f"Since {day(since)}"} if longer else {})
     )
 
@@ -115,14 +124,21 @@ def _position(data: CloseData) -> Iterator[Statement]:
 def _results(data: CloseData) -> Iterator[Statement]:
     rows = data[made.RESULTS]
     about = "Expenses are in brackets. Investment income, other expenses and tax are not here."
-    results = Statement(made.RESULTS, made.RESULTS.title, about, periods(data))
+    about += transition_note(data, "year_to_date")
+    results = Statement(made.RESULTS, made.RESULTS.title, about, _periods(data))
     service, is_revenue = rows.filter(section=SERVICE_RESULT), pl.col("position") == 1
     lines = [results.add("Insurance revenue", service.filter(is_revenue, business="issued"), SINGLE)]
-    for title, parts in (
-        ("Insurance service expenses", service.filter(~is_revenue, business="issued")),
-        ("Net result of reinsurance contracts held", service.filter(business="held")),
+    for section, title, parts in (
+        (
+            "Expenses of contracts issued",
+            "Insurance service expenses",
+            service.filter(~is_revenue, business="issued"),
+        ),
+        (BUSINESSES["held"], "Net result of reinsurance", service.filter(business="held")),
     ):
-        lines += [results.total(title, results.each(parts, style=PART), SUBTOTAL)] if parts.height else []
+        if parts.height:
+            results.head(section)
+            lines.append(results.total(title, results.each(parts, style=PART), SUBTOTAL))
     so_far = results.total(SERVICE_RESULT, lines)
     so_far = results.total("Effect on profit", [so_far, *results.each(_held_last(rows, FINANCE_RESULT))])
     if (oci := _held_last(rows, OTHER_INCOME)).height:
@@ -149,7 +165,7 @@ def _held_last(rows: pl.DataFrame, section: str) -> pl.DataFrame:
 
 def _revenue(data: CloseData) -> Iterator[Statement]:
     about = "Investment components are left out of revenue and expenses alike (paragraphs 85 and 106)."
-    analysis = Statement(made.REVENUE, made.REVENUE.title, about, periods(data))
+    analysis = Statement(made.REVENUE, made.REVENUE.title, about, _periods(data))
     for business, title in (("issued", "Insurance revenue"), ("held", "Allocation of reinsurance premiums")):
         if lines := analysis.each(data[made.REVENUE].filter(business=business), style=PART):
             analysis.total(title, lines, SUBTOTAL)
@@ -158,7 +174,7 @@ def _revenue(data: CloseData) -> Iterator[Statement]:
 
 def _in_periods(data: CloseData, table: Result) -> Iterator[tuple[str, bool, pl.DataFrame]]:
     """The quarter's rows and then the year's, each with words for its title and whether it is detail."""
-    for period in [name for name in periods(data) if name != "previous_quarter"]:
+    for period in [name for name in _periods(data) if name != "previous_quarter"]:
         if (rows := data[table].filter(period=period)).height:
             yield ", year to date" * (period != "quarter"), period != "quarter", rows
 
@@ -286,7 +302,7 @@ def _triangle(title: str, rows: pl.DataFrame, years: dict[str, pl.Expr]) -> Stat
     lines += [
         statement.add(label, across(pl.col(name))) for name, label in others.items() if rows[name].count()
     ]
-    statement.total("Liability for incurred claims", lines)
+    statement.total(f"{'Asset' if 'held' in rows['business'] else 'Liability'} for incurred claims", lines)
     return statement
 
 
@@ -323,10 +339,9 @@ def in_brief(data: CloseData) -> Iterator[Statement]:
         return rows.select(**parts, net=amount.sum(), before=before.sum())
 
     columns = {"issued": "Contracts issued", "held": "Reinsurance held", "net": "Net"}
-    compared = _has_opening(data)
     rows, amounts = data[made.RESULTS], (pl.col("quarter"), pl.col("previous_quarter"))
     service, is_revenue = rows.filter(section=SERVICE_RESULT), pl.col("position") == 1
-    headings = columns | ({"before": "Previous quarter"} if compared else {})
+    headings = columns | ({"before": "Previous quarter"} if _has_previous_result(data) else {})
     brief = Statement(made.RESULTS, "The quarter's result", "", headings)
     revenue = brief.add(
         "Insurance revenue, or reinsurance premiums", sides(service.filter(is_revenue), *amounts)
@@ -337,8 +352,9 @@ def in_brief(data: CloseData) -> Iterator[Statement]:
     result = brief.total("Effect on profit", [result, finance])
     if (oci := rows.filter(section=OTHER_INCOME)).height:
         brief.total("Effect on comprehensive income", [result, brief.add(OTHER_INCOME, sides(oci, *amounts))])
-    yield brief
-    rows = data[made.POSITION]
+    if rows.height:
+        yield brief
+    rows, compared = data[made.POSITION], _has_opening(data)
     before = data.before(made.POSITION) if compared else None
     rows = pl.concat(
         [rows.with_columns(now=True), (rows.clear() if before is None else before).with_columns(now=False)]
@@ -346,8 +362,8 @@ def in_brief(data: CloseData) -> Iterator[Statement]:
     headings = columns | ({"before": "Previous close"} if compared else {})
     brief = Statement(made.POSITION, "The liability", "", headings)
     parts = {
+        "Remaining coverage, before the CSM": pl.col("lrc") - pl.col("csm"),
         "Contractual service margin": pl.col("csm"),
-        "Other remaining coverage": pl.col("lrc") - pl.col("csm"),
         "Incurred claims": pl.col("lic"),
     }
     lines = [

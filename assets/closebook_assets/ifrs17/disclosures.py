@@ -45,6 +45,10 @@ Tables = dict[Contract, pl.DataFrame]
     business=[IFRS17_GROUPS],
 )
 def draw_up_statements(data: CloseData) -> Tables:
+    return statements_of(data)
+
+
+def statements_of(data: CloseData) -> Tables:
     settings, quarter, end = _settings(data), _ledger(data), data.valuation_date
     before = earlier(data, made.YEAR)
     if (end.month - settings.year_end_month) % 12 == QUARTER_MONTHS:
@@ -53,7 +57,10 @@ def draw_up_statements(data: CloseData) -> Tables:
     since = before["since"].min() or (end - timedelta(days=75)).replace(day=1)
     periods = {"quarter": quarter, "year_to_date": year}
     previous = statements.ledger_of(*(earlier(data, table) for table in _ROLLED))
-    compared = periods | ({"previous_quarter": previous} if previous.height else {})
+    is_comparable = previous.height and (
+        "opening" in previous["step"] or "transition" not in previous["step"]
+    )
+    compared = periods | ({"previous_quarter": previous} if is_comparable else {})
     tables: Tables = {
         table: pl.concat(cut(ledger).with_columns(period=pl.lit(name)) for name, ledger in periods.items())
         for table, cut in (

@@ -42,7 +42,7 @@ class _Income(_OfPortfolio):
     position: int = column(Kind.INTEGER, "The line's place in the order")
     line: str = column(Kind.TEXT, "The income or expense")
     quarter: Decimal = money("In this quarter")
-    previous_quarter: Decimal = money("In the quarter before, if that was under IFRS 17", optional=True)
+    previous_quarter: Decimal = money("In the quarter before, if that came after transition", optional=True)
     year_to_date: Decimal = money("In the financial year so far, or since transition")
 
 

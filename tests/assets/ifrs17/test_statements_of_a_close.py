@@ -1,6 +1,8 @@
 """The statements of a sealed close: their figures, their checks, the documents, `explain`, `diff` and replay."""
 
 import json
+from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 
 import polars as pl
@@ -9,9 +11,10 @@ from openpyxl import load_workbook
 from pytest import approx
 
 from closebook.errors import InputError
+from closebook_assets.ifrs17.disclosures import statements_of
 from closebook_assets.ifrs17.footing import footing, prove_statements
 from closebook_contracts.basis.bases import load_bases
-from closebook_contracts.results.ifrs17_disclosures import DISCLOSURES
+from closebook_contracts.results.ifrs17_disclosures import DISCLOSURES, REVENUE
 from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.explain.explanation import Books
 from closebook_pipelines.explain.ifrs17 import explain_ifrs17
@@ -51,10 +54,10 @@ def closed(tmp_path_factory):
     return book, run_lean(book, "2026Q3"), book.run("2026Q4")
 
 
-def test_results_are_for_the_quarter_the_one_before_and_the_year(closed):
+def test_results_are_for_the_quarter_and_the_year(closed):
     rows = closed[2].table("ifrs17_results")
-    columns = ("quarter", "previous_quarter", "year_to_date")
-    assert rows.filter(portfolio="care", line="Insurance revenue").select(columns).row(0) == (300, 300, 600)
+    columns = ("quarter", "previous_quarter", "year_to_date")  # the quarter of transition is no comparative
+    assert rows.filter(portfolio="care", line="Insurance revenue").select(columns).row(0) == (300, None, 600)
     oci = rows.filter(section="Other comprehensive income")
     assert oci.select("portfolio", "quarter").rows() == [("savings", 1000 - 640)]
 
@@ -65,12 +68,11 @@ def test_the_year_keeps_transition_and_exchange_differences_apart(closed):
     assert (totals["Recognised at transition"], totals["Exchange differences"]) == (220, 110)
 
 
-def test_a_new_financial_year_starts_afresh(closed, tmp_path):
-    book = ScratchBook(tmp_path)
-    for close, flows in (("2026Q3", SOLD + LATER.format("yes")), ("2026Q4", LATER.format(""))):
-        basis = BASIS.format(rate=0, pound=2).replace("[ifrs17]", "[ifrs17]\nyear_end_month = 9")
-        run = run_lean(book.write(close, basis, liability_cash_flows=IN_FORCE + flows), close)
-    assert run.table("ifrs17_revenue").filter(portfolio="care")["year_to_date"].sum() == 300
+def test_a_new_financial_year_starts_afresh_beside_the_quarter_before(closed):
+    run = closed[2]
+    next_quarter = replace(sealed_data(run), valuation_date=date(2027, 3, 31), previous=run)
+    revenue = statements_of(next_quarter)[REVENUE].filter(portfolio="care")
+    assert revenue["previous_quarter", "year_to_date"].sum().row(0) == (300, 300)
 
 
 def test_the_notes_have_the_curve_the_policies_and_the_accounts(closed):

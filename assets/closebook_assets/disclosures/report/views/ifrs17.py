@@ -5,16 +5,23 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 
-from closebook_assets.disclosures.ifrs17 import HEADING, STATEMENTS, Statement, in_brief
-from closebook_assets.disclosures.layout import exhibit
+from closebook_assets.disclosures.ifrs17 import (
+    BUSINESSES,
+    HEADING,
+    STATEMENTS,
+    Statement,
+    in_brief,
+    transition_note,
+)
+from closebook_assets.disclosures.layout import counted, exhibit, heading
 from closebook_assets.disclosures.report.blocks import RUNNING, Block, Cell, Panel, Row, Table, number
-from closebook_assets.disclosures.report.figures import money
+from closebook_assets.disclosures.report.figures import money, percent
 from closebook_assets.disclosures.report.tables import panel
 from closebook_assets.disclosures.report.views.schedules import added_up
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results import ifrs17_disclosures as made
-from closebook_contracts.results.ifrs17 import IFRS17_GROUPS
+from closebook_contracts.results.ifrs17 import IFRS17_GROUPS, IFRS17_RISK
 
 Money = Callable[[Decimal | None], str]
 
@@ -44,17 +51,67 @@ def _groups(data: CloseData) -> Iterator[Block]:
     yield panel(table.of(table.rows.select(shown)), folded=True)
 
 
+def _methods(data: CloseData) -> Iterator[Block]:
+    table = exhibit(made.METHODS, data)
+    yield panel(table.of(table.rows.sort("business", descending=True, maintain_order=True)))
+
+
+def _risk(data: CloseData) -> Iterator[Block]:
+    rows = [
+        Row(
+            [
+                Cell(f"{BUSINESSES['held' if held else 'issued']}, by {heading(method).lower()}"),
+                number(money(risk), "risk"),
+                number(percent(level) or "Not measured", "confidence_level"),
+            ]
+        )
+        for held, method, risk, level in data[IFRS17_RISK][
+            "held", "method", "risk", "confidence_level"
+        ].rows()
+    ]
+    head = [Cell(), number("Risk adjustment"), number("Confidence level")]
+    table = Table(IFRS17_RISK.name, head, rows, style="statement")
+    yield Panel(IFRS17_RISK.title, "For the whole book (paragraph 119).", [table], anchor=IFRS17_RISK.name)
+
+
+def _discount_rates(data: CloseData) -> Iterator[Block]:
+    result, curves = made.DISCOUNT_RATES, data[made.DISCOUNT_RATES].partition_by("segment")
+    rows = [
+        Row(
+            [
+                Cell(f"{heading(curve['segment'][0] or 'the book')}{when}"),
+                *(number(percent(rate, 2), column) for rate in curve[column]),
+            ]
+        )
+        for curve in curves
+        for column, when in (("rate", ""), ("previous", ", at the previous close"))
+        if curve[column].count()
+    ]
+    head = [Cell(), *(number(counted(term, "year")) for term in curves[0]["term_years"])]
+    yield Panel(
+        result.title,
+        result.description,
+        [Table(result.name, head, rows, style="statement")],
+        anchor=result.name,
+    )
+
+
 VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
     **{result.name: partial(_statements, result) for result in STATEMENTS},
     made.JOURNAL.name: lambda data: added_up(
         exhibit(made.JOURNAL, data), ["posted_to", "account", "account_name"], "one by one"
     ),
     made.FOOTING.name: lambda data: [panel(exhibit(made.FOOTING, data), folded=True)],
+    made.METHODS.name: _methods,
+    made.DISCOUNT_RATES.name: _discount_rates,
+    IFRS17_RISK.name: _risk,
     IFRS17_GROUPS.name: _groups,
 }
 
 
-def on_the_front(data: CloseData, write: Money = money) -> Iterator[Block]:
+def on_the_front(data: CloseData, write: Money) -> Iterator[Block]:
     if data.has(made.POSITION):
         about = "Expenses and assets are in brackets. The appendix has the statements and their notes."
-        yield Panel("", about, [_table(brief, write, brief.title) for brief in in_brief(data)])
+        yield Panel(
+            "", about + transition_note(data), [_table(brief, write, brief.title) for brief in in_brief(data)]
+        )
