@@ -1,6 +1,6 @@
 """The remaining coverage of group contracts: their placing in groups, their premiums and their onerous test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS
+from closebook_contracts.findings import finding
 from closebook_contracts.results.ifrs17 import IFRS17_CONTRACTS
 
 _A_CENT = 0.01
@@ -236,12 +237,21 @@ class Cover:
             flows,
         )
         dates = (month_start(pl.col(name)).alias(name) for name in ("first_month", "last_month"))
-        return Feed(
-            groups=allocated.groups,
-            flows=allocated.flows,
-            actuals=allocated.actuals,
-            contracts=self.contracts.with_columns(dates).select(list(IFRS17_CONTRACTS.columns)),
+        contracts = self.contracts.with_columns(dates).select(list(IFRS17_CONTRACTS.columns))
+        return replace(allocated, contracts=contracts, findings=self._long_contracts())
+
+    def _long_contracts(self) -> list[pl.DataFrame]:
+        """A warning for each portfolio that gains contracts of more than a year."""
+        is_long = pl.col("last_month") - pl.col("first_month") >= 12
+        long = self.contracts.filter(is_long, since=self.business.quarter.end)
+        message = (
+            "{} has new contracts that last more than a year, by a rate guarantee or as cover that is valued life by "
+            "life. They are measured by the premium allocation approach: confirm that they are eligible (53(a))."
         )
+        return [
+            finding("ifrs17_long_contracts", message.format(name), "warning", key=name)
+            for name in long["portfolio"].unique().sort()
+        ]
 
 
 def premium_allocation(business: Business, rows: pl.DataFrame, flows: dict[str, pl.DataFrame]) -> Feed:

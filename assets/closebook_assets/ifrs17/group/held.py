@@ -25,8 +25,10 @@ def proportional_treaties(cover: Cover) -> Feed:
     """A treaty year has its share of each month's premiums, and of the balances of the months that it covers."""
     business = cover.business
     treaties = {name: treaty for name, treaty in business.treaties.items() if not isinstance(treaty, Layer)}
-    claims_ratio = pl.col("claims") / (pl.col("premiums") + pl.col("unearned"))
-    ratios = cover.ahead.filter("is_projected").select(*COVERAGE, claims_ratio=claims_ratio.fill_nan(None))
+    premiums = pl.col("premiums") + pl.col("unearned")
+    ratios = cover.ahead.filter("is_projected", premiums > 0).select(
+        *COVERAGE, claims_ratio=pl.col("claims") / premiums - pl.col("premium_expense_rate")
+    )
     parts = {"earned": cover.earned, "ahead": cover.ahead, "owing": cover.owing}
     rows = stacked(*(rows.with_columns(part=pl.lit(name)) for name, rows in parts.items()))
     rows = _shares(business, treaties, rows.join(ratios, on=COVERAGE, how="left", maintain_order="left"))
@@ -141,7 +143,7 @@ def _shares(business: Business, treaties: dict[str, Proportional], rows: pl.Data
             .with_columns(
                 treaty=pl.lit(name),
                 rate=rate,
-                is_guessed=rate.is_null() | isinstance(treaty, Surplus),
+                is_guessed=isinstance(treaty, Surplus) or getattr(treaty, "premium_rate", 1) is None,
                 starts=pl.lit(treaty.start_date, pl.Date),
                 ends=pl.lit(treaty.end_date, pl.Date),
             )
