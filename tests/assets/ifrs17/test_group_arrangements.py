@@ -115,11 +115,11 @@ def opened(tmp_path_factory):
 @pytest.fixture(scope="module")
 def tables(opened):
     """N joins in October at a loss, before the surplus treaty begins."""
-    changes = dict(
-        coverages=COVERAGES + "N,life,pooled,1200,2026-10-01",
-        coverage_terms=EXTRACTS["coverage_terms"] + "    N,life,2027-10-01,,1.4",
-        catastrophes="treaty,event_id,event_date,lives,claims\ncat,1,2026-11-05,3,800",
-    )
+    changes = {
+        "coverages": COVERAGES + "N,life,pooled,1200,2026-10-01",
+        "coverage_terms": EXTRACTS["coverage_terms"] + "    N,life,2027-10-01,,1.4",
+        "catastrophes": "treaty,event_id,event_date,lives,claims\ncat,1,2026-11-05,3,800",
+    }
     basis = BASIS.format(inflation=0.1, premium_due=0, recovered=100)
     return measured(opened[0].write("2026Q4", basis, **EXTRACTS | changes), "2026Q4")
 

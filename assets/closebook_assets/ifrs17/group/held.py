@@ -43,10 +43,9 @@ def proportional_treaties(cover: Cover) -> Feed:
     billed = pl.min_horizontal(12 * pl.col("unearned") / pl.col("annual_premium"), "term_months")
     ahead = ahead.with_columns(pl.col("unearned") * within(billed), within=within(pl.col("term_months")))
     ceded = pl.col("share") * pl.col("rate").fill_null(1)
-    to_come = totals(
-        ahead.with_columns(amount=pl.col("premiums") * ceded * pl.col("within")), ["group"], "amount"
-    )
-    to_come = to_come.with_columns(month=0, side=pl.when(pl.col("amount") > 0).then(pl.lit("premiums")))
+    to_come = ahead.with_columns(amount=pl.col("premiums") * ceded * pl.col("within"))
+    to_come = totals(to_come.filter((pl.col("amount") > 0) | (pl.col("claims") > 0)), ["group"], "amount")
+    side = pl.when(pl.col("amount") > 0).then(pl.lit("premiums")).otherwise(pl.lit("claims"))
     was = business.opening.filter("held", pl.col("group").str.contains(r"/\d+$")).with_columns(
         treaty=pl.col("group").str.extract("(?s)^(.*)/")
     )
@@ -61,7 +60,7 @@ def proportional_treaties(cover: Cover) -> Feed:
             ahead.select(*LABELS, pl.col("unearned") * ceded),
             owing.select(*LABELS, pl.col("outstanding") * ceded),
         ).with_columns(profitability=pl.lit(None, pl.String)),
-        {ESTIMATE: to_come.with_columns(pl.col("side").fill_null("claims"))},
+        {ESTIMATE: to_come.with_columns(month=0, side=side)},
     )
     return replace(allocated, covers=_covers(cover, ahead))
 
