@@ -1,5 +1,6 @@
 """One product's policies by each of its methods. A close and a profit test both come through here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from closebook.life.cash_flows import (
     FUND_FEES,
     INCOME,
     INITIAL_EXPENSE,
+    CashFlow,
     all_cash_flows,
 )
 from closebook.life.cells import Cells
@@ -48,8 +50,11 @@ class Measured:
     """On the gross premium method."""
 
 
-def projector_for(cells: Cells, interest: Interest, step_months: int = 1) -> Projector:
-    cash_flows = all_cash_flows(cells.product, step_months)
+def projector_for(
+    cells: Cells, interest: Interest, step_months: int = 1, cash_flows: Sequence[CashFlow] = ()
+) -> Projector:
+    """By default, for all the product's cash flows."""
+    cash_flows = cash_flows or all_cash_flows(cells.product, step_months)
     if cells.product.disability:
         return IncomeProjector(cells, cash_flows, step_months, interest.discount)
     return (FundProjector if cells.product.has_fund else life_projector)(cells, cash_flows, step_months)

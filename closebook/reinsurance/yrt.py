@@ -18,6 +18,8 @@ from closebook.rates import rate_keys
 from closebook.rates.interest import Interest
 from closebook.reinsurance.treaties import Yrt
 
+_AT_RISK = (1 + pl.col("terminal_rate") - pl.col("reserve_rate")).clip(lower_bound=0)
+
 
 def _cells(policies: pl.DataFrame, product: Product, yrt: Yrt) -> Cells:
     """With `yrt_rate` and `reserve_rate` in each policy year."""
@@ -54,26 +56,37 @@ def yrt_problems(
         yield from _problems(_cells(valued, product, yrt), yrt)
 
 
-def value_yrt(
-    policies: pl.DataFrame, product: Product, yrt: Yrt, interest: Interest, valuation_date: date
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`record_id, claims_value, premiums_value` of each whole policy, and the cash flows of their `treaty_share`.
+def yrt_projector(prepared: pl.DataFrame, product: Product, yrt: Yrt, *others: CashFlow) -> Projector:
+    """For the claims and premiums of each policy's `treaty_share`, and any other flows.
 
     At risk in a policy year = death benefit - reserve rate x (sum insured + bonuses), if that is positive.
     The premium is the year's rate x that amount, at the start of the year.
     """
-    cells = _cells(prepare(with_optional(policies), product, valuation_date), product, yrt)
+    cells = _cells(prepared, product, yrt)
     refuse(_problems(cells, yrt))
-    at_risk = (1 + pl.col("terminal_rate") - pl.col("reserve_rate")).clip(lower_bound=0)
     flows = []
     for part, (amount, during, _) in benefit_parts(product).items():
-        cover, unit = amount * pl.col("treaty_share"), during * at_risk
+        cover, unit = amount * pl.col("treaty_share"), during * _AT_RISK
         flows += [
             CashFlow(f"claims.{part}", cover, unit * pl.col("death_rate"), product.claim_timing),
             CashFlow(f"premiums.{part}", cover, unit * pl.col("yrt_rate"), due=pl.col("month") == 0),
         ]
-    projection = Projector(cells, flows).value(interest.discount)
-    values = cells.policies.select(
+    return Projector(cells, [*flows, *others])
+
+
+def shares_at_risk(policies: pl.DataFrame, product: Product, yrt: Yrt, day: date) -> pl.Series:
+    """The share of each policy's death benefit that is at risk on that day."""
+    cells = _cells(prepare(with_optional(policies), product, day), product, yrt)
+    return pl.Series(cells.at(_AT_RISK / (1 + pl.col("terminal_rate")), cells.policies["policy_year"]))
+
+
+def value_yrt(
+    policies: pl.DataFrame, product: Product, yrt: Yrt, interest: Interest, valuation_date: date
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`record_id, claims_value, premiums_value` of each whole policy, and the cash flows of their `treaty_share`."""
+    projector = yrt_projector(prepare(with_optional(policies), product, valuation_date), product, yrt)
+    projection = projector.value(interest.discount)
+    values = projector.policies.select(
         record_id="policy_id",
         **{
             f"{kind}_value": pl.Series(projection.of(kind)) / pl.col("treaty_share")
@@ -81,7 +94,7 @@ def value_yrt(
         },
     )
     frames = []
-    for flow in flows:
+    for flow in projector.cash_flows.values():
         kind, amounts = flow.name.partition(".")[0], projection.flows[flow.name]
         outgo = -amounts if kind == "premiums" else amounts
         discount = interest.discount(np.arange(len(amounts)))

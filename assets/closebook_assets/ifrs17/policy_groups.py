@@ -1,0 +1,177 @@
+"""Places each individual policy in a group of contracts once, and each disability claim in its policy's group."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import polars as pl
+
+from closebook.engine.frames import split_by
+from closebook.engine.tasks import run_tasks, shards
+from closebook.ifrs17.policy_placing import PLACED, profitability_at_issue
+from closebook.reinsurance.treaties import Layer, Proportional
+from closebook_assets.ifrs17.feed import Quarter, as_interest, group_name
+from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.findings import finding
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CONTRACTS
+
+LABELS = pl.Schema(
+    {
+        name: IFRS17_BALANCES.dtypes[name]
+        for name in ("group", "portfolio", "segment", "cohort", "profitability", "model", "held")
+    }
+)
+_IS_POLICY = pl.col("extract") == POLICIES.name
+_LONGEST_DELAY = "-1y"
+
+
+class Placements(NamedTuple):
+    contracts: pl.DataFrame
+    """`IFRS17_CONTRACTS`: those of earlier closes, and then this one's."""
+    policies: pl.DataFrame
+    """For each row of the extract, in its order: its `group` if it is recognised, and whether it is projected as `new`."""
+    groups: pl.DataFrame
+    """`LABELS`, and whether it comes in at `transition`."""
+    findings: list[pl.DataFrame]
+
+
+def placements(quarter: Quarter) -> Placements:
+    return quarter.data.cache.get(quarter, "policy placements", [], lambda: _placements(quarter))
+
+
+def _placements(quarter: Quarter) -> Placements:
+    before = quarter.before(IFRS17_CONTRACTS).filter(
+        pl.col("extract").is_in([POLICIES.name, DISABILITY_CLAIMS.name])
+    )
+    known = before.filter(_IS_POLICY).select("group", policy_id="record_id")
+    policies = quarter.data[POLICIES]
+    rows = policies.select("policy_id", "claim_id").join(
+        known, on="policy_id", how="left", maintain_order="left"
+    )
+    parts = list(_newly_placed(quarter, policies.filter(rows["group"].is_null())))
+    placed = pl.concat([pl.DataFrame(schema=PLACED | LABELS), *parts], how="diagonal_relaxed")
+    is_late = pl.col("issue_date") <= quarter.start
+    placed = placed.with_columns(transition=is_late.any().over("group") & quarter.is_transition)
+
+    fresh = placed.select("policy_id", placed="group", new=pl.col("assessed") & ~pl.col("transition"))
+    rows = rows.join(fresh, on="policy_id", how="left", maintain_order="left")
+    rows = rows.with_columns(pl.col("new").fill_null(False), group=pl.coalesce("group", "placed"))
+
+    labels = placed.select(*LABELS, "transition").unique("group", maintain_order=True)
+    carried = quarter.before(IFRS17_BALANCES).join(before.select("group").unique(), on="group", how="semi")
+    groups = pl.concat([carried.select(*LABELS, transition=False), labels]).unique(
+        "group", keep="first", maintain_order=True
+    )
+    claims = (
+        rows.select("group", record_id="claim_id")
+        .drop_nulls()
+        .unique("record_id", keep="first", maintain_order=True)
+        .join(before.remove(_IS_POLICY), on="record_id", how="anti")
+        .join(groups.select("group", "cohort"), on="group")
+    )
+    added = [
+        own.select("group", "record_id", "cohort", extract=pl.lit(extract.name), since=pl.lit(quarter.end))
+        for extract, own in (
+            (POLICIES, placed.rename({"policy_id": "record_id"})),
+            (DISABILITY_CLAIMS, claims),
+        )
+    ]
+    contracts = pl.concat([before, *added], how="diagonal_relaxed")
+    return Placements(contracts, rows.select("group", "new"), groups, list(_findings(quarter, placed)))
+
+
+def _newly_placed(quarter: Quarter, unplaced: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """On this close's assumptions, and the curve at the quarter's start."""
+    for segment in quarter.segments:
+        products, adverse = (
+            quarter.scope(basis, segment).basis.products for basis in (ESTIMATE, quarter.risk_basis)
+        )
+        interest = as_interest(quarter.opening_rates(segment))
+        for name, rows in split_by(quarter.data.in_segment(unplaced, segment), "product"):
+            portfolio = quarter.portfolio(name, segment)
+            terms = quarter.terms(portfolio)
+            alike = (
+                terms.kind
+                for other, terms in products.items()
+                if quarter.portfolio(other, segment) == portfolio
+            )
+            given = (
+                products[name],
+                adverse[name],
+                interest,
+                quarter.end,
+                quarter.settings.risk_adjustment.of,
+                terms.unlikely_margin,
+            )
+            yield (
+                pl.concat(run_tasks(profitability_at_issue, [(shard, *given) for shard in shards(rows)]))
+                .with_columns(
+                    quarter.cohort(pl.col("issue_date")),
+                    portfolio=pl.lit(portfolio),
+                    segment=pl.lit(segment, pl.String),
+                    model=pl.lit(terms.model or ("vfa" if set(alike) == {"unit_linked"} else "gmm")),
+                    held=False,
+                )
+                .with_columns(group_name(pl.col("portfolio"), pl.col("cohort"), pl.col("profitability")))
+            )
+
+
+def _findings(quarter: Quarter, placed: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    long_ago = pl.col("issue_date") <= pl.lit(quarter.start).dt.offset_by(_LONGEST_DELAY)
+    for check, holds, message in (
+        (
+            "ifrs17_not_assessed",
+            ~pl.col("assessed"),
+            "could not be projected from issue, as a table lacks their early years, so they are placed among the "
+            "remaining contracts. Extend the tables back to their issue.",
+        ),
+        (
+            "ifrs17_reported_late",
+            long_ago & ~pl.col("transition"),
+            "are new to this close, but were issued over a year before the quarter. They count as new business, with "
+            "all their premiums since issue. If their policy_id has changed, change it back.",
+        ),
+    ):
+        for portfolio, count, first in (
+            placed.filter(holds).group_by("portfolio").agg(pl.len(), pl.min("policy_id")).rows()
+        ):
+            text = f"{count:,} of the policies of {portfolio} {message}"
+            yield finding(check, text, "warning", extract=POLICIES.name, key=first)
+
+
+def treaties_on(
+    quarter: Quarter, product: str, segment: str | None, opening: bool = False
+) -> dict[str, Proportional]:
+    scope = (quarter.opening_scope if opening else quarter.scope)(ESTIMATE, segment)
+    treaties = scope.basis.reinsurance.in_order(segment).items()
+    return {
+        name: treaty
+        for name, treaty in treaties
+        if product in treaty.benefits and not isinstance(treaty, Layer)
+    }
+
+
+def held_group(treaty: pl.Expr, cohort: pl.Expr) -> pl.Expr:
+    """A treaty has a group for the policies of each cohort."""
+    return group_name(treaty, cohort, pl.lit("policies"))
+
+
+def claim_groups(quarter: Quarter, segment: str | None) -> pl.DataFrame:
+    """`benefit, record_id, treaty, group` of the disability claims on policies: gross, and under each treaty on both."""
+    placed = placements(quarter)
+    own = placed.groups.filter(pl.col("segment").eq_missing(segment)).select("group", "portfolio")
+    claims = placed.contracts.remove(_IS_POLICY).join(own, on="group", maintain_order="left")
+    covering = {
+        (quarter.portfolio(name, segment), treaty)
+        for name, product in quarter.scope(ESTIMATE, segment).basis.products.items()
+        if product.disability
+        for treaty in treaties_on(quarter, name, segment)
+    }
+    treaties = pl.DataFrame(sorted(covering), dict.fromkeys(("portfolio", "treaty"), pl.String), orient="row")
+    ceded = claims.join(treaties, on="portfolio", maintain_order="left").with_columns(
+        held_group(pl.col("treaty"), pl.col("cohort"))
+    )
+    return pl.concat([claims, ceded], how="diagonal").select(
+        pl.lit("ltd").alias("benefit"), "record_id", "treaty", "group"
+    )
