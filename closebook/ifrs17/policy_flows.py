@@ -146,16 +146,19 @@ def at_quarter_start(projector: Projector, discount: Discount) -> Projector:
     return projector.holding(cells.holding(rows))
 
 
-def expected_funds(block: Block) -> pl.DataFrame:
-    """`policy_id, expected_fund` of one policy at the quarter's end, for those whose term lasts until then."""
+def fund_surprises(block: Block, closing: pl.DataFrame) -> pl.DataFrame:
+    """`policy_id, group, policy_count, surprise`: how far each `closing` fund is above what the block expects of it."""
+    stayed = closing.select("policy_id", "group", "policy_count", surprise="fund_value")
     if (cells := block.cells()) is None:
-        return pl.DataFrame(schema={"policy_id": pl.String, "expected_fund": pl.Float64})
+        return stayed.clear()
     projector = projector_for(cells, block.interest)
     projector = at_quarter_start(projector, block.discount) if block.is_new else projector
     assert isinstance(projector, FundProjector)
     until = pl.col("duration_months") + QUARTER_MONTHS
-    funds = projector.policies.with_columns(expected_fund=projector.balances(block.discount, until))
-    return funds.filter(until.is_between(1, 12 * pl.col("term_years"))).select("policy_id", "expected_fund")
+    funds = projector.policies.with_columns(expected=projector.balances(block.discount, until))
+    funds = funds.filter(until.is_between(1, 12 * pl.col("term_years"))).select("policy_id", "expected")
+    found = stayed.join(funds, on="policy_id", maintain_order="left")
+    return found.with_columns(pl.col("surprise") - pl.col("expected")).drop("expected")
 
 
 def _with_arrears(projection: Projection, projector: Projector) -> Projection:

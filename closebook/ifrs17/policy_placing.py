@@ -7,17 +7,17 @@ import numpy as np
 import polars as pl
 
 from closebook.engine.kernel import Floats, Projection, kind_of
+from closebook.engine.tasks import run_tasks, shards
 from closebook.ifrs17.risk_adjustment import value_left
 from closebook.life.cash_flows import BENEFITS, COSTS, INCOME
 from closebook.life.cells import Cells
 from closebook.life.gross_premium import gross_premium_liability
 from closebook.life.methods import projector_for
-from closebook.life.policies import FUTURE, is_valued, prepare, with_optional
+from closebook.life.policies import END_AGE, FUTURE, is_valued, prepare, with_optional
 from closebook.life.problems import rate_problems
 from closebook.life.product import Product
 from closebook.rates.interest import Interest
 
-ONEROUS, REMAINING, UNLIKELY = "onerous", "remaining", "unlikely"
 PLACED = pl.Schema(
     {
         "policy_id": pl.String(),
@@ -26,6 +26,8 @@ PLACED = pl.Schema(
         "assessed": pl.Boolean(),
     }
 )
+_MONTHS = 12 * END_AGE + 1
+_SIGNS = dict.fromkeys((*BENEFITS, *COSTS), 1) | dict.fromkeys(INCOME, -1)
 
 
 def profitability_at_issue(
@@ -42,49 +44,60 @@ def profitability_at_issue(
     A policy's risk adjustment is its excess on the `adverse` assumptions, times the ratio that `risk` gives all these
     policies together. One whose tables do not reach back to its issue is not `assessed`, and counts as remaining.
     """
+    calls = [(rows, product, adverse, interest, valuation_date) for rows in shards(policies)]
+    if not (parts := [part for part in run_tasks(_at_issue, calls) if part]):
+        return PLACED.to_frame()
+    excess = np.abs(np.sum([left for _, left in parts], axis=0))
+    ratio = risk(excess, interest.discount(np.arange(_MONTHS + 1)))[0] / excess[0] if excess[0] else 0
+    fulfilment = pl.col("value") + pl.col("excess").clip(lower_bound=0) * ratio
+    margin = pl.col("premiums") * pl.lit(unlikely_margin, pl.Float64)
+    profitability = (
+        pl.when("assessed", fulfilment >= 0.005)
+        .then(pl.lit("onerous"))
+        .when("assessed", -fulfilment > margin)
+        .then(pl.lit("unlikely"))
+        .otherwise(pl.lit("remaining"))
+    )
+    placed = pl.concat(rows for rows, _ in parts).with_columns(profitability=profitability)
+    return placed.filter((pl.col("status") != FUTURE) | (pl.col("profitability") == "onerous"))[
+        PLACED.names()
+    ]
+
+
+def _at_issue(
+    policies: pl.DataFrame, product: Product, adverse: Product, interest: Interest, valuation_date: date
+) -> tuple[pl.DataFrame, Floats] | None:
+    """Each policy's values; and by month from issue, the excess of them all on the flows that are left."""
     valued = prepare(with_optional(policies), product, valuation_date).filter(is_valued(product))
     if valued.is_empty():
-        return PLACED.to_frame()
-    projection, assessed = _from_issue(valued, product, interest)
-    fulfilment = gross_premium_liability(projection)
-    if adverse != product:
-        loaded, known = _from_issue(valued, adverse, interest)
-        assessed &= known
-        discount = interest.discount(np.arange(len(projection.flows["premiums"]) + 1))
-        excess = np.abs(_values_left(loaded, discount) - _values_left(projection, discount))
-        ratio = risk(excess, discount)[0] / excess[0] if excess[0] else 0
-        fulfilment += np.maximum(gross_premium_liability(loaded) - fulfilment, 0) * ratio
-    margin = np.inf if unlikely_margin is None else unlikely_margin * projection.of(*INCOME)
-    kind = np.select([~assessed, fulfilment >= 0.005, -fulfilment > margin], [0, 1, 2], 0)
-    placed = valued.with_columns(
-        profitability=pl.Series([REMAINING, ONEROUS, UNLIKELY])[kind], assessed=assessed
+        return None
+    best, known = _from_issue(valued, product, interest)
+    loaded, also_known = (best, known) if adverse == product else _from_issue(valued, adverse, interest)
+    value, discount = gross_premium_liability(best), interest.discount(np.arange(_MONTHS + 1))
+    rows = valued.select("policy_id", "issue_date", "status").with_columns(
+        value=value,
+        excess=gross_premium_liability(loaded) - value,
+        premiums=best.of(*INCOME),
+        assessed=known & also_known,
     )
-    return placed.filter((pl.col("status") != FUTURE) | (pl.col("profitability") == ONEROUS))[PLACED.names()]
+    return rows, _values_left(loaded, discount) - _values_left(best, discount)
 
 
-def _from_issue(valued: pl.DataFrame, product: Product, interest: Interest) -> tuple[Projection, Floats]:
-    """A policy that lacks a rate is projected as if it had ended."""
+def _from_issue(valued: pl.DataFrame, product: Product, interest: Interest) -> tuple[Projection, pl.Series]:
+    """Also which policies have all the rates that they need. The others count for nothing."""
     cells = Cells(valued, product)
     lacking = [problem.rows["policy_id"] for problem in rate_problems(cells, from_issue=True)]
     known = ~valued["policy_id"].is_in(pl.concat([valued["policy_id"].clear(), *lacking]).implode())
-    cells.years = (
-        cells.years.with_columns(pl.col("premium_scale", "benefit_scale").fill_null(1))
-        if lacking
-        else cells.years
-    )
-    issued = cells.at_issue()
-    projection = projector_for(issued, interest).value(
-        interest.discount, policy_count=pl.col("policy_count") * known
-    )
-    return projection, known.to_numpy(writable=True)
+    if lacking:
+        cells.years = cells.years.with_columns(pl.col("premium_scale", "benefit_scale").fill_null(1))
+    projector = projector_for(cells.at_issue(), interest)
+    return projector.value(interest.discount, policy_count=pl.col("policy_count") * known), known
 
 
 def _values_left(projection: Projection, discount: Floats) -> Floats:
     """[month]: the value then of outgo less income."""
-    signs = dict.fromkeys((*BENEFITS, *COSTS), 1) | dict.fromkeys(INCOME, -1)
-    net = {True: np.zeros(len(discount) - 1), False: np.zeros(len(discount) - 1)}
+    at_start, at_end = np.zeros((2, _MONTHS))
     for name, flow in projection.flows.items():
-        net[projection.timing[name] == "end"][: len(flow)] += (
-            signs.get(kind_of(name), 0) * flow[: len(discount) - 1]
-        )
-    return value_left(net[False], np.roll(net[True], -1), discount)
+        net = at_end if projection.timing[name] == "end" else at_start
+        net[: len(flow)] += _SIGNS.get(kind_of(name), 0) * flow
+    return value_left(at_start, np.roll(at_end, -1), discount)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import polars as pl
 
 from closebook.engine.frames import split_by
-from closebook.engine.tasks import run_tasks, shards
 from closebook.ifrs17.policy_placing import PLACED, profitability_at_issue
 from closebook.reinsurance.treaties import Layer, Proportional
 from closebook_assets.ifrs17.feed import Quarter, as_interest, group_name
@@ -96,16 +95,16 @@ def _newly_placed(quarter: Quarter, unplaced: pl.DataFrame) -> Iterator[pl.DataF
                 for other, terms in products.items()
                 if quarter.portfolio(other, segment) == portfolio
             )
-            given = (
-                products[name],
-                adverse[name],
-                interest,
-                quarter.end,
-                quarter.settings.risk_adjustment.of,
-                terms.unlikely_margin,
-            )
             yield (
-                pl.concat(run_tasks(profitability_at_issue, [(shard, *given) for shard in shards(rows)]))
+                profitability_at_issue(
+                    rows,
+                    products[name],
+                    adverse[name],
+                    interest,
+                    quarter.end,
+                    quarter.risk,
+                    terms.unlikely_margin,
+                )
                 .with_columns(
                     quarter.cohort(pl.col("issue_date")),
                     portfolio=pl.lit(portfolio),

@@ -1,0 +1,233 @@
+"""The feed of individual policies, and of the proportional reinsurance held on them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from closebook.conventions.dates import QUARTER_MONTHS
+from closebook.ifrs17.policy_flows import AMOUNTS, FUND_GROWTH, Block, fund_surprises
+from closebook.reinsurance.treaties import Coinsurance, ShareCeded
+from closebook.stochastic.funds import COMPONENT as GUARANTEE_COST
+from closebook_assets.ifrs17.feed import Feed, Quarter, as_interest
+from closebook_assets.ifrs17.policy_actuals import actuals
+from closebook_assets.ifrs17.policy_blocks import (
+    Blocks,
+    closing_blocks,
+    on_basis,
+    opening_blocks,
+    projected,
+)
+from closebook_assets.ifrs17.policy_groups import held_group, placements, treaties_on
+from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
+from closebook_assets.reinsurance.ceded import CEDED
+from closebook_assets.scenarios.stochastic import STOCHASTIC
+from closebook_contracts.basis.bases import BEST_ESTIMATE
+from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_COVERS, IFRS17_LINES
+from closebook_contracts.results.liabilities import LIABILITIES
+
+_IS_HELD = pl.col("treaty").is_not_null()
+
+
+def individual_policies(quarter: Quarter) -> Feed:
+    placed = placements(quarter)
+    if placed.contracts.is_empty():
+        return Feed()
+    now, before = closing_blocks(quarter), opening_blocks(quarter)
+    best = projected(now)
+    guarantees = list(_guarantees(quarter, best))
+    parts = [best.with_columns(basis=pl.lit(ESTIMATE))]
+    for basis in quarter.bases[1:]:
+        loaded = {
+            place: block
+            for place, block in on_basis(quarter, now, basis).items()
+            if block.product != now[place].product
+        }
+        same = best.filter(~pl.col("product").is_in([place.product for place in loaded]))
+        parts.append(pl.concat([same, projected(loaded)]).with_columns(basis=pl.lit(basis)))
+    parts += [cost.with_columns(basis=pl.lit(basis)) for cost in guarantees for basis in quarter.bases]
+    starting = before | {place: block for place, block in now.items() if block.is_new}
+    parts.append(_financial_change(quarter, starting, now).with_columns(basis=pl.lit(ESTIMATE)))
+
+    first_months = pl.concat(
+        [projected(before, QUARTER_MONTHS), best.filter(pl.col("month") <= QUARTER_MONTHS, estimate="new")]
+    )
+    pairs = pl.concat([best, first_months]).select("group", "treaty").unique(maintain_order=True)
+    pairs = pairs.join(placed.groups, on="group", maintain_order="left").with_columns(
+        measured_in=pl.when(_IS_HELD).then(held_group(pl.col("treaty"), pl.col("cohort"))).otherwise("group")
+    )
+    pairs = pairs.with_columns(pl.col("transition").any().over("measured_in"))
+
+    def in_groups(rows: pl.DataFrame) -> pl.DataFrame:
+        names = pairs.select("group", "treaty", "measured_in", "transition")
+        rows = rows.join(names, on=["group", "treaty"], nulls_equal=True, maintain_order="left")
+        return rows.with_columns(group="measured_in")
+
+    flows = in_groups(pl.concat(parts, how="diagonal")).remove(
+        pl.col("transition") & (pl.col("estimate") != "closing")
+    )
+    issued = placed.groups.filter(
+        pl.col("group").is_in([*pairs["group"], *placed.policies["group"].drop_nulls().unique()])
+    )
+    return Feed(
+        groups=pl.concat([issued, *_held_groups(quarter, pairs.filter(_IS_HELD))], how="diagonal_relaxed"),
+        covers=_covers(quarter, best, pairs, now),
+        contracts=placed.contracts,
+        flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS).drop(FUND_GROWTH),
+        actuals=in_groups(actuals(quarter, first_months, starting, now)).select(
+            "group", "kind", "amount", "stands_in"
+        ),
+        lines=_lines(quarter),
+        findings=placed.findings,
+    )
+
+
+def _financial_change(quarter: Quarter, starting: Blocks, now: Blocks) -> pl.DataFrame:
+    """What this close's curve, credited rates and fund values add to the flows that were expected (B97).
+
+    Under the VFA the CSM takes these changes like any other, so they need not be set apart.
+    """
+    general = placements(quarter).groups.filter(pl.col("model") != "vfa")["group"].implode()
+    was, restated = {}, {}
+    for place, block in starting.items():
+        product, closing = block.product, now.get(place._replace(estimate="closing"))
+        if not closing or not (
+            product.has_fund or (product.disability and closing.interest != block.interest)
+        ):
+            continue
+        if (rows := block.policies.filter(pl.col("group").is_in(general))).is_empty():
+            continue
+        was[place] = block = replace(block, policies=rows)
+        if product.fund and (rate := closing.product.fund_terms.credited_rate) is not None:
+            product = product.model_copy(
+                update={"fund": product.fund.model_copy(update={"credited_rate": rate})}
+            )
+        block = replace(block, product=product, interest=closing.interest, earlier_interest=block.interest)
+        restated[place] = (
+            _with_actual_funds(block, closing) if product.has_fund and not block.is_new else block
+        )
+    both = pl.concat([projected(restated), projected(was).with_columns(-pl.col(AMOUNTS))])
+    return both.with_columns(estimate=pl.lit("financial_change"))
+
+
+def _with_actual_funds(block: Block, closing: Block) -> Block:
+    """With the opening funds that would have grown to the closing ones."""
+    rate = block.product.fund_terms.credited_rate
+    growth = (
+        1 / block.discount(np.array(QUARTER_MONTHS)) if rate is None else (1 + rate) ** (QUARTER_MONTHS / 12)
+    )
+    surprises = fund_surprises(block, closing.policies).select("policy_id", "surprise")
+    rows = block.policies.join(surprises, on="policy_id", how="left", maintain_order="left")
+    fund = pl.col("fund_value") + pl.col("surprise").fill_null(0) / float(growth)
+    return replace(block, policies=rows.with_columns(fund.clip(lower_bound=0)))
+
+
+def _values(quarter: Quarter, flows: pl.DataFrame, *lists: str) -> pl.DataFrame:
+    """Of these lists in the closing estimate: `value`, and their last `month` with its `discount`."""
+    parts = []
+    for segment in quarter.segments:
+        rows = flows.filter(pl.col("segment").eq_missing(segment), estimate="closing")
+        month, discount = rows["month"].to_numpy(), as_interest(quarter.closing_rates(segment)).discount
+        at_end, at_start = (pl.sum_horizontal(name + when for name in lists) for when in ("", "_in_advance"))
+        rows = rows.with_columns(discount=discount(month))
+        parts.append(
+            rows.with_columns(value=at_end * pl.col("discount") + at_start * pl.Series(discount(month - 1)))
+        )
+    return (
+        pl.concat(parts)
+        .filter(pl.col("value") > 0)
+        .group_by("product", "segment", "group", "treaty", maintain_order=True)
+        .agg(_total("value"), pl.col("month", "discount").get(pl.col("month").arg_max()))
+    )
+
+
+def _total(column: str) -> pl.Expr:
+    """A running sum is added in a fixed order."""
+    return pl.col(column).cum_sum().last()
+
+
+def _guarantees(quarter: Quarter, flows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """A product's cost of guarantees has no flows. Its groups share it by the value of their benefits, as a claim in
+    their last month that has the same value. Coinsurance recovers its share.
+    """
+    for segment in quarter.segments:
+        costs = quarter.booked.value(STOCHASTIC, BEST_ESTIMATE, segment).records.filter(
+            component=GUARANTEE_COST
+        )
+        for name, cost in costs.group_by("benefit").agg(pl.sum("amount")).sort("benefit").rows():
+            sharing = [
+                key
+                for key, treaty in treaties_on(quarter, name, segment).items()
+                if isinstance(treaty, Coinsurance | ShareCeded) and treaty.kind != "modified_coinsurance"
+            ]
+            rows = _values(quarter, flows.filter(product=name), "claims", "investment")
+            rate = float(cost) / pl.col("value").filter(~_IS_HELD).cum_sum().last()
+            yield rows.filter(~_IS_HELD | pl.col("treaty").is_in(sharing)).select(
+                "group",
+                "treaty",
+                "month",
+                claims=rate * pl.col("value") / pl.col("discount"),
+                estimate=pl.lit("closing"),
+            )
+
+
+def _held_groups(quarter: Quarter, pairs: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    for row in pairs.unique("measured_in", maintain_order=True).iter_rows(named=True):
+        portfolio = quarter.portfolio(row["treaty"], row["segment"])
+        yield pl.DataFrame([{key: row[key] for key in ("segment", "cohort", "transition")}]).with_columns(
+            group=pl.lit(row["measured_in"]),
+            portfolio=pl.lit(portfolio),
+            model=pl.lit(quarter.terms(portfolio).model or "gmm"),
+            held=True,
+            default_rate=0.0,
+        )
+
+
+def _covers(quarter: Quarter, flows: pl.DataFrame, pairs: pl.DataFrame, now: Blocks) -> pl.DataFrame:
+    """The share of a group's claims that a treaty recovers is by present value (B119D)."""
+    values = (
+        _values(quarter, flows, "claims")
+        .group_by("group", "treaty", maintain_order=True)
+        .agg(_total("value"))
+    )
+    shares = values.filter(_IS_HELD).join(values.remove(_IS_HELD).select("group", gross="value"), on="group")
+    if shares.is_empty():
+        return pl.DataFrame()
+    shares = shares.join(pairs, on=["group", "treaty"]).select(
+        "treaty",
+        group="measured_in",
+        covered_group="group",
+        share=(pl.col("value") / pl.col("gross")).clip(0, 1),
+    )
+    starts = {name: treaty.start_date for block in now.values() for name, treaty in block.treaties.items()}
+    issued = pl.concat(block.policies.select("issue_date", covered_group="group") for block in now.values())
+    earlier = quarter.before(IFRS17_COVERS).select("group", "covered_group", was_covered=True)
+    was_measured = pl.col("covered_group").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
+    starts_later = pl.col("treaty").replace_strict(starts, return_dtype=pl.Date) > pl.col("issue_date")
+    return (
+        shares.join(issued.group_by("covered_group").min(), on="covered_group")
+        .join(earlier, on=["group", "covered_group"], how="left")
+        .select(
+            *IFRS17_COVERS.columns,
+            began_late=starts_later.fill_null(False) | (was_measured & pl.col("was_covered").is_null()),
+            ends_early=False,  # a treaty's dates are those of issue, and it covers a policy for its whole term
+        )
+    )
+
+
+def _lines(quarter: Quarter) -> pl.DataFrame:
+    """A ceded line goes with its product's first treaty. Reserves kept under modified coinsurance are left out."""
+    own, found = {GUARANTEE_COST, *(component.name for component in INDIVIDUAL_LIFE.components)}, []
+    for line, product, component in (
+        quarter.data[LIABILITIES].select("segment", "benefit", "component").unique().rows()
+    ):
+        segment = line if line in quarter.segments else None
+        if (
+            component.removeprefix(CEDED) in own
+            and product in quarter.scope(ESTIMATE, segment).basis.products
+        ):
+            member = product if component in own else next(iter(treaties_on(quarter, product, segment)))
+            found.append((quarter.portfolio(member, segment), line, product, component))
+    return pl.DataFrame(found, IFRS17_LINES.dtypes, orient="row")

@@ -1,0 +1,174 @@
+"""What groups of individual policies paid and received: from the ledger, else the records, else as expected."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from closebook.analysis.policy_cash import exit_costs
+
+from closebook.engine.kernel import ByName, Floats
+from closebook.ifrs17.policy_flows import FUND_GROWTH, IN_ADVANCE, Block, fund_surprises, share_column
+from closebook.life.product import Product
+from closebook.reinsurance.treaties import RiskPremium
+from closebook.reinsurance.yrt import shares_at_risk
+from closebook_assets.ifrs17.feed import Quarter
+from closebook_assets.ifrs17.policy_blocks import Blocks, Place
+from closebook_assets.ifrs17.policy_groups import placements
+from closebook_contracts.exclusions import shows_deaths
+from closebook_contracts.extracts.actual_cash_flows import CASH_KINDS, UNDERLYING_RETURN
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.deaths import DEATHS
+from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.extracts.policy_accounts import POLICY_ACCOUNTS
+from closebook_contracts.results.actual_expected import RECORD_EXITS
+from closebook_contracts.results.checking import EXCLUSIONS
+
+_ACTUALS = pl.Schema(
+    dict.fromkeys(("group", "treaty", "kind"), pl.String())
+    | {"amount": pl.Float64(), "stands_in": pl.Boolean()}
+)
+
+
+def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blocks) -> pl.DataFrame:
+    """`expected` has the quarter's flows of the `starting` policies, which are the opening and the new ones."""
+    parts = [_ACTUALS.to_frame()]
+    for (name, segment), flows in expected.group_by("product", "segment", maintain_order=True):
+        opening, new, closing = (
+            (starting | now).get(Place(name, segment, each)) for each in ("opening", "new", "closing")
+        )
+        blocks = list(filter(None, (opening, new)))
+        left = _exits(quarter, name, opening) if opening else None
+        for (treaty,), rows in flows.group_by("treaty", maintain_order=True):
+            groups = rows["group"].unique(maintain_order=True)
+            amounts = {kind: _by_group(groups, rows, _both(kind, rows)) for kind in (*CASH_KINDS, "units")}
+            known = _from_records(quarter, name, blocks[0], groups, left, treaty)
+            if treaty is None:
+                known |= _from_ledger(quarter, name, closing, amounts, known)
+                if closing and closing.product.has_fund:
+                    known[UNDERLYING_RETURN] = _fund_return(groups, rows, blocks, closing)
+            del amounts["units"]
+            parts += [
+                pl.DataFrame({"group": groups, "amount": amount})
+                .with_columns(
+                    treaty=pl.lit(treaty, pl.String), kind=pl.lit(kind), stands_in=kind not in known
+                )
+                .select(_ACTUALS.names())
+                for kind, amount in (amounts | known).items()
+            ]
+    variable = placements(quarter).groups.filter(model="vfa")["group"].implode()
+    return pl.concat(parts).filter((pl.col("kind") != UNDERLYING_RETURN) | pl.col("group").is_in(variable))
+
+
+def _both(kind: str, flows: pl.DataFrame) -> pl.Expr:
+    return pl.sum_horizontal(name for name in (kind, kind + IN_ADVANCE) if name in flows.columns)
+
+
+def _by_group(groups: pl.Series, rows: pl.DataFrame, amount: pl.Expr) -> Floats:
+    numbered = rows.select("group", amount=amount).join(
+        groups.to_frame().with_row_index(), on="group", maintain_order="left"
+    )
+    return (
+        np.bincount(numbered["index"].to_numpy(), numbered["amount"].fill_null(0).to_numpy(), len(groups))
+        + 0.0
+    )
+
+
+def _exits(quarter: Quarter, name: str, opening: Block) -> pl.DataFrame:
+    """The policies that left, with the `kind` and `amount` of what they were paid, and the `investment` within it."""
+    product = opening.product
+    exits = (
+        quarter.data[RECORD_EXITS]
+        .filter(benefit=name)
+        .select("cause", policy_id="record_id", policy_count="lives")
+    )
+    rows = opening.policies.drop("policy_count").join(exits, on="policy_id", maintain_order="left")
+    costs = exit_costs(rows, {name: product}, quarter.start, quarter.end).drop("product")
+    repaid = pl.col("fund_value") * pl.col("policy_count") if product.has_fund else pl.col("surrender_value")
+    return rows.join(costs, on="policy_id", maintain_order="left").with_columns(
+        investment=pl.when(kind="claims")
+        .then(pl.min_horizontal("amount", repaid))
+        .when((pl.col("kind") == "surrenders") | product.pays_on_death)
+        .then("amount")
+        .otherwise(0)
+    )
+
+
+def _from_records(
+    quarter: Quarter,
+    name: str,
+    block: Block,
+    groups: pl.Series,
+    left: pl.DataFrame | None,
+    treaty_name: str | None,
+) -> ByName:
+    """Claims and investment components, where exits show them. Claims that have extracts of their own are left to those."""
+    product = block.product
+    if product.kind == "annuity":
+        return {}
+    if left is None:
+        return dict.fromkeys(("claims", "investment"), np.zeros(len(groups)))
+    paid, investment = pl.col("amount"), pl.col("investment")
+    if treaty_name is None:
+        paid *= (pl.col("kind") != "claims") | (not _has_payments(quarter, name, product))
+    elif treaty := block.treaties.get(treaty_name):
+        share = pl.col(share_column(treaty_name))
+        if isinstance(treaty, RiskPremium):
+            share, investment = share * (pl.col("kind") == "claims"), pl.lit(0.0)
+            if treaty.yrt and (left := left.filter(share > 0)).height:
+                share *= shares_at_risk(left, product, treaty.yrt, quarter.start)
+        paid, investment = paid * share, investment * share
+    else:  # the treaty is new
+        paid = investment = pl.lit(0.0)
+    known = {"investment": _by_group(groups, left, investment)}
+    if _has_payments(quarter, name, product, treaty_name) or _exits_show_claims(quarter, product, left):
+        known["claims"] = _by_group(groups, left, paid - investment)
+    return known
+
+
+def _has_payments(quarter: Quarter, name: str, product: Product, treaty: str | None = None) -> bool:
+    """Whether the extracts of claims give the product's, as they do for disability income."""
+    return bool(product.disability) or (treaty is None and name in quarter.data[CLAIM_PAYMENTS]["benefit"])
+
+
+def _exits_show_claims(quarter: Quarter, product: Product, left: pl.DataFrame) -> bool:
+    """A termination may hide an illness, or a death if nothing tells of deaths; and a death may be no accident."""
+    deaths_show = shows_deaths(quarter.data[EXCLUSIONS], POLICIES)
+    deaths_show |= quarter.data.has(DEATHS) and not left["member_id"].has_nulls()
+    unclear = ["termination"] * bool(product.critical_illness or (product.pays_lump_sums and not deaths_show))
+    return not left["cause"].is_in(unclear + ["death"] * bool(product.accidental_death)).any()
+
+
+def _from_ledger(
+    quarter: Quarter, name: str, closing: Block | None, expected: ByName, known: ByName
+) -> ByName:
+    """A product's row of policy_accounts, shared among its groups as the amounts that it replaces are."""
+    accounts = quarter.data[POLICY_ACCOUNTS].filter(product=name).to_dicts()
+    if not accounts or (quarter.is_transition and closing and not closing.policies["new"].all()):
+        return {}
+    amounts = expected | known
+
+    def shared(total: float, *kinds: str) -> Iterator[tuple[str, Floats]]:
+        """With nothing to go by, the first kind takes it all, by coverage units."""
+        if whole := sum(amounts[kind].sum() for kind in kinds):
+            return ((kind, amounts[kind] * total / whole) for kind in kinds)
+        units = amounts["units"] if amounts["units"].any() else np.ones_like(amounts["units"])
+        return ((kind, units / units.sum() * total * (kind == kinds[0])) for kind in kinds)
+
+    row = accounts[0]
+    found = dict([*shared(row["premiums"], "premiums"), *shared(row["expenses"], "expenses", "acquisition")])
+    if closing and _has_payments(quarter, name, closing.product):
+        return found
+    if (
+        "claims" not in known
+        and "investment" in known
+        and (rest := row["claims"] - known["investment"].sum()) >= 0
+    ):
+        return found | dict(shared(rest, "claims"))
+    return found | dict(shared(row["claims"], "claims", "investment"))
+
+
+def _fund_return(groups: pl.Series, expected: pl.DataFrame, starting: list[Block], closing: Block) -> Floats:
+    """What was expected, and whatever more the funds of the policies that stayed have come to."""
+    surprises = pl.concat(fund_surprises(block, closing.policies) for block in starting)
+    beyond = _by_group(groups, surprises, pl.col("surprise") * pl.col("policy_count"))
+    return _by_group(groups, expected, pl.col(FUND_GROWTH)) + beyond

@@ -1,0 +1,101 @@
+"""Individual policies as blocks to project: each product's rows, with their groups and their ceded shares."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import polars as pl
+
+from closebook.conventions.indexing import indexed_assumptions, years_between
+from closebook.engine.frames import split_by
+from closebook.ifrs17.policy_flows import FLOWS, Block, flows_by_group, share_column
+from closebook_assets.calculation import ValuationInputs
+from closebook_assets.ifrs17.feed import Quarter, as_interest
+from closebook_assets.ifrs17.policy_groups import placements, treaties_on
+from closebook_assets.liabilities.policies import with_open_claims
+from closebook_contracts.basis.bases import STATEMENT
+from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.exclusions import valued_before
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.results.reinsurance import CESSIONS
+
+
+class Place(NamedTuple):
+    product: str
+    segment: str | None
+    estimate: str
+    """`opening`, `new` or `closing`."""
+
+
+Blocks = dict[Place, Block]
+
+
+def closing_blocks(quarter: Quarter) -> Blocks:
+    """Those in force at the valuation date and, of those, the ones that are new."""
+    rows = quarter.data[POLICIES].with_columns(*placements(quarter).policies)
+    cessions, blocks = quarter.data[CESSIONS].filter(basis=STATEMENT), {}
+    for segment in quarter.segments:
+        scope = ValuationInputs(quarter.valuer.data, ESTIMATE, segment).with_rows(POLICIES, rows)
+        for name, block in _by_product(quarter, scope, cessions, opening=False):
+            blocks[Place(name, segment, "closing")] = block
+            if (new := block.policies.filter("new")).height:
+                interest = as_interest(quarter.opening_rates(segment))
+                blocks[Place(name, segment, "new")] = replace(
+                    block, policies=new, interest=interest, is_new=True
+                )
+    return on_basis(quarter, blocks, ESTIMATE)
+
+
+def on_basis(quarter: Quarter, blocks: Blocks, basis: str) -> Blocks:
+    """New policies have this close's assumptions, with expenses in the money of the quarter's start."""
+    back = years_between(quarter.end, quarter.start)
+    return {
+        place: replace(block, product=indexed_assumptions(product, back) if block.is_new else product)
+        for place, block in blocks.items()
+        for product in [quarter.scope(basis, place.segment).basis.products[place.product]]
+    }
+
+
+def opening_blocks(quarter: Quarter) -> Blocks:
+    """The previous close's policies, on its assumptions."""
+    if quarter.is_transition or (policies := valued_before(quarter.data, POLICIES)) is None:
+        return {}
+    placed = placements(quarter).contracts.filter(pl.col("since") <= quarter.start, extract=POLICIES.name)
+    rows = policies.join(placed.select("group", policy_id="record_id"), on="policy_id", maintain_order="left")
+    claims, cessions = (
+        valued_before(quarter.data, DISABILITY_CLAIMS),
+        quarter.before(CESSIONS, basis=STATEMENT),
+    )
+    blocks = {}
+    for segment in quarter.segments:
+        scope = quarter.opening_scope(ESTIMATE, segment).with_rows(POLICIES, rows)
+        scope = scope if claims is None else scope.with_rows(DISABILITY_CLAIMS, claims)
+        for name, block in _by_product(quarter, scope, cessions, opening=True):
+            blocks[Place(name, segment, "opening")] = block
+    return blocks
+
+
+def _by_product(
+    quarter: Quarter, scope: ValuationInputs, cessions: pl.DataFrame, opening: bool
+) -> Iterator[tuple[str, Block]]:
+    rates = (quarter.opening_rates if opening else quarter.closing_rates)(scope.segment)
+    for name, rows in split_by(with_open_claims(scope).drop_nulls("group"), "product"):
+        treaties = treaties_on(quarter, name, scope.segment, opening)
+        for treaty in treaties:
+            shares = cessions.filter(treaty=treaty, benefit=name).unique("record_id")
+            shares = shares.select(pl.col("share").alias(share_column(treaty)), policy_id="record_id")
+            rows = rows.join(shares, on="policy_id", how="left", maintain_order="left")
+        yield (
+            name,
+            Block(rows, scope.basis.products[name], as_interest(rates), scope.valuation_date, treaties),
+        )
+
+
+def projected(blocks: Mapping[Place, Block], months: int | None = None) -> pl.DataFrame:
+    """`FLOWS`, with the fields of each block's place."""
+    parts = [
+        flows.with_columns(pl.lit(value, pl.String).alias(key) for key, value in place._asdict().items())
+        for place, flows in zip(blocks, flows_by_group(list(blocks.values()), months), strict=True)
+    ]
+    return pl.concat([pl.DataFrame(schema=FLOWS | dict.fromkeys(Place._fields, pl.String())), *parts])
