@@ -8,6 +8,7 @@ import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.ifrs17.policy_flows import AMOUNTS, FUND_GROWTH, Block, fund_surprises
+from closebook.ifrs17.treaties import default_rates
 from closebook.reinsurance.treaties import Coinsurance, ShareCeded
 from closebook.stochastic.funds import COMPONENT as GUARANTEE_COST
 from closebook_assets.ifrs17.feed import Feed, Quarter, as_interest
@@ -21,12 +22,14 @@ from closebook_assets.ifrs17.policy_blocks import (
 )
 from closebook_assets.ifrs17.policy_groups import held_group, placements, treaties_on
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
+from closebook_assets.plan import REINSURANCE
 from closebook_assets.reinsurance.ceded import CEDED
 from closebook_assets.scenarios.stochastic import STOCHASTIC
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_COVERS, IFRS17_LINES
 from closebook_contracts.results.liabilities import LIABILITIES
+from closebook_contracts.results.reinsurance import EXPOSURES, TREATIES
 
 _IS_HELD = pl.col("treaty").is_not_null()
 
@@ -175,13 +178,16 @@ def _guarantees(quarter: Quarter, flows: pl.DataFrame) -> Iterator[pl.DataFrame]
 
 def _held_groups(quarter: Quarter, pairs: pl.DataFrame) -> Iterator[pl.DataFrame]:
     for row in pairs.unique("measured_in", maintain_order=True).iter_rows(named=True):
-        portfolio = quarter.portfolio(row["treaty"], row["segment"])
+        segment, programme = row["segment"], quarter.scope(ESTIMATE, row["segment"]).basis.reinsurance
+        portfolio = quarter.portfolio(row["treaty"], segment)
+        ceded = quarter.booked.value(REINSURANCE, BEST_ESTIMATE, segment).tables
+        rates = default_rates(programme, ceded[TREATIES.name], ceded[EXPOSURES.name]) if ceded else {}
         yield pl.DataFrame([{key: row[key] for key in ("segment", "cohort", "transition")}]).with_columns(
             group=pl.lit(row["measured_in"]),
             portfolio=pl.lit(portfolio),
             model=pl.lit(quarter.terms(portfolio).model or "gmm"),
             held=True,
-            default_rate=0.0,
+            default_rate=rates.get(row["treaty"], 0.0),
         )
 
 

@@ -101,7 +101,7 @@ def _from_records(
     left: pl.DataFrame | None,
     treaty_name: str | None,
 ) -> ByName:
-    """Claims and investment components, where exits show them. Claims that have extracts of their own are left to those."""
+    """Claims and investment components, where exits show them, less any claims that other extracts give."""
     product = block.product
     if product.kind == "annuity":
         return {}

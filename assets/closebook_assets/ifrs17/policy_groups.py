@@ -29,7 +29,7 @@ class Placements(NamedTuple):
     contracts: pl.DataFrame
     """`IFRS17_CONTRACTS`: those of earlier closes, and then this one's."""
     policies: pl.DataFrame
-    """For each row of the extract, in its order: its `group` if it is recognised, and whether it is projected as `new`."""
+    """For each row of the extract, in its order: its `group` if it is recognised, and whether it is `new`."""
     groups: pl.DataFrame
     """`LABELS`, and whether it comes in at `transition`."""
     findings: list[pl.DataFrame]
@@ -157,7 +157,7 @@ def held_group(treaty: pl.Expr, cohort: pl.Expr) -> pl.Expr:
 
 
 def claim_groups(quarter: Quarter, segment: str | None) -> pl.DataFrame:
-    """`benefit, record_id, treaty, group` of the disability claims on policies: gross, and under each treaty on both."""
+    """`benefit, record_id, treaty, group` of the disability claims on policies: gross, and by treaty."""
     placed = placements(quarter)
     own = placed.groups.filter(pl.col("segment").eq_missing(segment)).select("group", "portfolio")
     claims = placed.contracts.remove(_IS_POLICY).join(own, on="group", maintain_order="left")
