@@ -16,12 +16,14 @@ ByMonth = dict[str, Floats]
 Estimates = Mapping[tuple[str, str], ByMonth]
 """The lists of `IFRS17_CASH_FLOWS`, by group and estimate."""
 
+_CHANGE = "financial_change"
+"""A feed may give the rise in its lists under this name, in place of the `financial` lists themselves."""
 _STORED = [*LISTS, "expenses"]
 _FED = [*(name for name in _STORED if not name.endswith("risk")), "expenses_in_advance"]
 
 
 def estimates_of(
-    quarter: Quarter, flows: pl.DataFrame, segments: Mapping[str, str | None]
+    quarter: Quarter, flows: pl.DataFrame, segments: Mapping[str, str | None], before: Estimates
 ) -> tuple[Estimates, dict[tuple[str, str], dict[str, float]]]:
     """The estimates; and by group and risk basis, the closing excess of that basis for `risk` and `unpaid_risk`."""
     estimates: dict[tuple[str, str], ByMonth] = {}
@@ -35,6 +37,8 @@ def estimates_of(
             basis: _added(part, months) for (basis,), part in rows.partition_by("basis", as_dict=True).items()
         }
         lists = estimates[group, name] = on.pop(ESTIMATE) if ESTIMATE in on else _added(rows.clear(), months)
+        if name == _CHANGE:
+            continue
         if name == "financial":
             given = {each.replace("expenses", "claims") for each in _FED if rows[each].count()}
             given |= {"expenses"} if "claims" in given else set()
@@ -50,7 +54,21 @@ def estimates_of(
                 excesses[group, basis] = {part: float(left[0]) for part, left in excess.items()}
             if basis == quarter.risk_basis:
                 lists |= {part: quarter.risk(left, discount) for part, left in excess.items()}
+    for group in [group for group, name in estimates if name == _CHANGE]:
+        expected = before.get((group, "closing"), {}), estimates.get((group, "new"), {})
+        restated = _restated(estimates.pop((group, _CHANGE)), *expected)
+        estimates[group, "financial"] = restated | estimates.get((group, "financial"), {})
     return estimates, excesses
+
+
+def _restated(change: ByMonth, *expected: ByMonth) -> ByMonth:
+    """Each list that changes, added to those that were expected."""
+    months = max(len(amounts) for lists in (change, *expected) for amounts in lists.values())
+    restated = {name: np.zeros(months) for name in change if change[name].any() and name != "units"}
+    for lists in (change, *expected):
+        for name in restated.keys() & lists.keys():
+            restated[name][: len(lists[name])] += lists[name]
+    return restated
 
 
 def _added(rows: pl.DataFrame, months: int) -> ByMonth:

@@ -22,6 +22,7 @@ from closebook_assets.ifrs17.feed import Feed, Group, Quarter, stacked, yearly_r
 from closebook_assets.ifrs17.group.feed import group_business
 from closebook_assets.ifrs17.other_models import other_models
 from closebook_assets.ifrs17.periods import Previous, as_file
+from closebook_assets.ifrs17.policies import individual_policies
 from closebook_assets.ifrs17.risk import disclosed_risk
 from closebook_assets.ifrs17.transition import in_transition
 from closebook_assets.plan import CALCULATIONS
@@ -31,6 +32,8 @@ from closebook_contracts.contract import Contract, Result
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS
 from closebook_contracts.findings import finding
+from closebook_contracts.results.actual_expected import RECORD_EXITS
+from closebook_contracts.results.checking import EXCLUSIONS
 from closebook_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 from closebook_contracts.results.ifrs17 import (
     IFRS17_ACTUALS,
@@ -50,6 +53,7 @@ from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, REC
 FEEDS: list[Callable[[Quarter], Feed]] = [
     group_business,
     other_models,
+    individual_policies,
 ]
 FEED_TABLES: list[Result] = [IFRS17_INCURRED_CLAIMS]
 """Those that feeds keep for themselves, in `Feed.tables`."""
@@ -57,7 +61,7 @@ FEED_TABLES: list[Result] = [IFRS17_INCURRED_CLAIMS]
 _READS: list[Contract] = [
     *all_extracts().values(),
     *(table for calculation in CALCULATIONS for table in calculation.writes if not table.stored_only),
-    *(TRIANGLES, PAID_BY_GROUP, RECORD_VALUES, LIABILITIES, CASH_FLOWS),
+    *(TRIANGLES, PAID_BY_GROUP, RECORD_VALUES, LIABILITIES, CASH_FLOWS, RECORD_EXITS, EXCLUSIONS),
 ]
 _WRITES = [
     *(IFRS17_CONTRACTS, IFRS17_COVERS, IFRS17_LINES, IFRS17_CASH_FLOWS, IFRS17_ACTUALS, IFRS17_CURVES),
@@ -89,7 +93,8 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
     previous = Previous.of(quarter.data.previous)
     groups = {group.name: group for group in _groups(quarter, fed, previous)}
     covers = IFRS17_COVERS.conform(fed.covers).filter(pl.col("group").is_in(list(groups)))
-    estimates, excesses = estimates_of(quarter, fed.flows, {name: g.segment for name, g in groups.items()})
+    segments = {name: group.segment for name, group in groups.items()}
+    estimates, excesses = estimates_of(quarter, fed.flows, segments, previous.estimates)
     actuals, on_actuals = actuals_of(quarter, groups, fed.actuals, estimates, previous.estimates)
     risk, on_risk = disclosed_risk(quarter, groups, estimates, excesses)
     entering, on_transition = in_transition(quarter, groups, estimates, covers)
