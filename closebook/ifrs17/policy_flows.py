@@ -84,9 +84,9 @@ def _shard_flows(block: Block, policies: pl.DataFrame, months: int | None) -> pl
     numbered = policies.with_columns(pl.col("group").cast(pl.Enum(names)).to_physical().alias(GROUP))
     if (cells := replace(block, policies=numbered).cells()) is None:
         return FLOWS.to_frame()
-    projector = projector_for(cells, block.interest, cash_flows=_cash_flows(cells.product))
+    projector = projector_for(cells, block.interest, cash_flows=cash_flows_and_cover(cells.product))
     if block.is_new:
-        projector = at_quarter_start(projector, block.discount)
+        projector = _at_quarter_start(projector, block.discount)
     until = None if months is None else (pl.col("duration_months") + months).clip(lower_bound=0)
 
     def project(own: Projector) -> Projection:
@@ -102,8 +102,7 @@ def _shard_flows(block: Block, policies: pl.DataFrame, months: int | None) -> pl
         rows = ceded.with_columns(pl.col("policy_count") * share)
         shares = ceded[share_column(name)].to_numpy()
         if isinstance(treaty, RiskPremium) and treaty.yrt:
-            cover = (flow for flow in projector.cash_flows.values() if kind_of(flow.name) == COVER)
-            own = yrt_projector(rows.with_columns(treaty_share=1.0), cells.product, treaty.yrt, *cover)
+            own = yrt_projector(rows.with_columns(treaty_share=1.0), cells.product, treaty.yrt, *_cover(cells.product))
             lists = _held(project(own), treaty, cells.product)
         elif len(shares) == cells.policies.height and shares.min() == shares.max():
             lists = {key: flow * shares[0] for key, flow in _held(gross, treaty, cells.product).items()}
@@ -113,7 +112,7 @@ def _shard_flows(block: Block, policies: pl.DataFrame, months: int | None) -> pl
     return pl.concat(frames).filter(pl.col("month") <= months) if months else pl.concat(frames)
 
 
-def _cash_flows(product: Product) -> list[CashFlow]:
+def cash_flows_and_cover(product: Product) -> list[CashFlow]:
     """The product's own, and beside them its cover and the parts of them that IFRS 17 sets apart."""
     flows = [flow for flow in flows_of.all_cash_flows(product, 1) if kind_of(flow.name) != ACQUISITION]
     by_name, year = {flow.name: flow for flow in flows}, pl.col("policy_year")
@@ -125,17 +124,20 @@ def _cash_flows(product: Product) -> list[CashFlow]:
         payments = by_name["claims"]
         flows.append(CashFlow(COVER, payments.amount, payments.unit))
         return [*flows, replace(payments, name=CERTAIN)] if product.has_guarantee else flows
-    for part, (amount, during, _) in flows_of.benefit_parts(product).items():
-        flows.append(CashFlow(f"{COVER}.{part}", amount, during))
-        if product.surrender_values and product.pays_on_death:
-            claims, rate = by_name[f"claims.{part}"], pl.col("surrender_rate") / (1 + pl.col("terminal_rate"))
-            flows.append(
-                replace(claims, name=f"{REPAID}.{part}", unit=claims.unit * rate.clip(upper_bound=1))
-            )
-    return flows
+    if product.surrender_values and product.pays_on_death:
+        share = (pl.col("surrender_rate") / (1 + pl.col("terminal_rate"))).clip(upper_bound=1)
+        for part in flows_of.benefit_parts(product):
+            claims = by_name[f"claims.{part}"]
+            flows.append(replace(claims, name=f"{REPAID}.{part}", unit=claims.unit * share))
+    return flows + _cover(product)
 
 
-def at_quarter_start(projector: Projector, discount: Discount) -> Projector:
+def _cover(product: Product) -> list[CashFlow]:
+    parts = flows_of.benefit_parts(product).items()
+    return [CashFlow(f"{COVER}.{part}", amount, during) for part, (amount, during, _) in parts]
+
+
+def _at_quarter_start(projector: Projector, discount: Discount) -> Projector:
     """Its policies from issue, with time zero three months ago. One issued before then has lasted until then."""
     cells = projector.cells
     months = cells.policies["duration_months"] - QUARTER_MONTHS
@@ -152,7 +154,7 @@ def fund_surprises(block: Block, closing: pl.DataFrame) -> pl.DataFrame:
     if (cells := block.cells()) is None:
         return stayed.clear()
     projector = projector_for(cells, block.interest)
-    projector = at_quarter_start(projector, block.discount) if block.is_new else projector
+    projector = _at_quarter_start(projector, block.discount) if block.is_new else projector
     assert isinstance(projector, FundProjector)
     until = pl.col("duration_months") + QUARTER_MONTHS
     funds = projector.policies.with_columns(expected=projector.balances(block.discount, until))
@@ -236,8 +238,7 @@ def _held(projection: Projection, treaty: Proportional, product: Product) -> ByN
             premiums = premiums * (1 if treaty.premium_rate is None else treaty.premium_rate)
         else:
             premiums = recovered * treaty.risk_premium_ratio
-        units = lists.get("units", recovered)  # YRT on a fund's rider has no other measure
-        return claims | {"premiums": premiums * (1 - treaty.allowance_rate), "units": units}
+        return claims | {"premiums": premiums * (1 - treaty.allowance_rate), "units": lists["units"]}
     costs = {name: lists.pop(name, 0.0) for name in ("acquisition", "expenses" + IN_ADVANCE)}
     if isinstance(treaty, Coinsurance) and treaty.allowance_rate is not None:
         lists.pop("expenses", None)

@@ -8,14 +8,16 @@ import polars as pl
 
 from closebook.engine.kernel import Floats, Projection, kind_of
 from closebook.engine.tasks import run_tasks, shards
-from closebook.ifrs17.risk_adjustment import value_left
-from closebook.life.cash_flows import BENEFITS, COSTS, INCOME
+from closebook.ifrs17.policy_flows import cash_flows_and_cover
+from closebook.ifrs17.risk_adjustment import same_survivors, value_left
+from closebook.life.cash_flows import BENEFITS, COSTS, COVER, INCOME
 from closebook.life.cells import Cells
 from closebook.life.gross_premium import gross_premium_liability
 from closebook.life.methods import projector_for
 from closebook.life.policies import END_AGE, FUTURE, is_valued, prepare, with_optional
 from closebook.life.problems import rate_problems
 from closebook.life.product import Product
+from closebook.life.projector import GROUP
 from closebook.rates.interest import Interest
 
 PLACED = pl.Schema(
@@ -80,24 +82,26 @@ def _at_issue(
         premiums=best.of(*INCOME),
         assessed=known & also_known,
     )
-    return rows, _values_left(loaded, discount) - _values_left(best, discount)
+    (left, cover), (adverse_left, adverse_cover) = (_values_left(each, discount) for each in (best, loaded))
+    return rows, adverse_left * same_survivors(cover, adverse_cover) - left
 
 
 def _from_issue(valued: pl.DataFrame, product: Product, interest: Interest) -> tuple[Projection, pl.Series]:
     """Also which policies have all the rates that they need. The others count for nothing."""
-    cells = Cells(valued, product)
+    cells = Cells(valued.with_columns(pl.lit(0).alias(GROUP)), product)
     lacking = [problem.rows["policy_id"] for problem in rate_problems(cells, from_issue=True)]
     known = ~valued["policy_id"].is_in(pl.concat([valued["policy_id"].clear(), *lacking]).implode())
     if lacking:
         cells.years = cells.years.with_columns(pl.col("premium_scale", "benefit_scale").fill_null(1))
-    projector = projector_for(cells.at_issue(), interest)
+    projector = projector_for(cells.at_issue(), interest, cash_flows=cash_flows_and_cover(product))
     return projector.value(interest.discount, policy_count=pl.col("policy_count") * known), known
 
 
-def _values_left(projection: Projection, discount: Floats) -> Floats:
-    """[month]: the value then of outgo less income."""
-    at_start, at_end = np.zeros((2, _MONTHS))
-    for name, flow in projection.flows.items():
+def _values_left(projection: Projection, discount: Floats) -> tuple[Floats, Floats]:
+    """[month]: the value then of outgo less income, and the cover in force."""
+    at_start, at_end, cover = np.zeros((3, _MONTHS))
+    for name, [flow] in projection.flows.items():
         net = at_end if projection.timing[name] == "end" else at_start
         net[: len(flow)] += _SIGNS.get(kind_of(name), 0) * flow
-    return value_left(at_start, np.roll(at_end, -1), discount)
+        cover[: len(flow)] += (kind_of(name) == COVER) * flow
+    return value_left(at_start, np.roll(at_end, -1), discount), cover

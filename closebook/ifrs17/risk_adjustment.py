@@ -18,6 +18,17 @@ def value_left(at_start: Floats, at_end: Floats, discount: Floats) -> Floats:
     return np.asarray(np.cumsum(values[::-1])[::-1] / discount[:-1])
 
 
+def same_survivors(in_force: Floats, adverse_in_force: Floats) -> Floats:
+    """What scales an adverse basis's values to the cover that the estimate expects to be in force at each month.
+
+    A later close measures the risk of the policies that are there, not of those that the adverse basis would have left.
+    Where either has no cover, the last ratio holds.
+    """
+    known = (in_force > 0) & (adverse_in_force > 0)
+    ratios = np.append(1.0, in_force[known] / adverse_in_force[known])
+    return ratios[np.cumsum(known)]
+
+
 def at_confidence_level(excess: Floats, shock_percentile: float, level: float) -> Floats:
     """risk(t) = D(t) x z(level) / z(shock_percentile), as if the value of the flows were normal."""
     return excess * _NORMAL.inv_cdf(level) / _NORMAL.inv_cdf(shock_percentile)

@@ -7,7 +7,7 @@ import polars as pl
 
 from closebook.engine.kernel import Floats
 from closebook.ifrs17.estimate import LISTS
-from closebook.ifrs17.risk_adjustment import value_left
+from closebook.ifrs17.risk_adjustment import same_survivors, value_left
 from closebook_assets.ifrs17.feed import Quarter, as_interest
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.results.ifrs17 import IFRS17_CASH_FLOWS
@@ -19,7 +19,7 @@ Estimates = Mapping[tuple[str, str], ByMonth]
 _CHANGE = "financial_change"
 """A feed may give the rise in its lists under this name, in place of the `financial` lists themselves."""
 _STORED = [*LISTS, "expenses"]
-_FED = [*(name for name in _STORED if not name.endswith("risk")), "expenses_in_advance"]
+_FED = [*(name for name in _STORED if not name.endswith("risk")), "expenses_in_advance", "in_force"]
 
 
 def estimates_of(
@@ -37,6 +37,7 @@ def estimates_of(
             basis: _added(part, months) for (basis,), part in rows.partition_by("basis", as_dict=True).items()
         }
         lists = estimates[group, name] = on.pop(ESTIMATE) if ESTIMATE in on else _added(rows.clear(), months)
+        in_force = lists.pop("in_force")
         if name == _CHANGE:
             continue
         if name == "financial":
@@ -49,7 +50,9 @@ def estimates_of(
         best = _values_left(lists, discount)
         lists |= dict.fromkeys(best, np.zeros(months))
         for basis, adverse in on.items():
-            excess = {part: left - best[part] for part, left in _values_left(adverse, discount).items()}
+            loaded = _values_left(adverse, discount)
+            loaded["risk"] *= same_survivors(in_force, adverse["in_force"])
+            excess = {part: left - best[part] for part, left in loaded.items()}
             if name == "closing":
                 excesses[group, basis] = {part: float(left[0]) for part, left in excess.items()}
             if basis == quarter.risk_basis:

@@ -57,7 +57,8 @@ def individual_policies(quarter: Quarter) -> Feed:
     first_months = pl.concat(
         [projected(before, QUARTER_MONTHS), best.filter(pl.col("month") <= QUARTER_MONTHS, estimate="new")]
     )
-    pairs = pl.concat([best, first_months]).select("group", "treaty").unique(maintain_order=True)
+    happened = actuals(quarter, first_months, starting, now)
+    pairs = pl.concat(rows.select("group", "treaty") for rows in (best, happened)).unique(maintain_order=True)
     pairs = pairs.join(placed.groups, on="group", maintain_order="left").with_columns(
         measured_in=pl.when(_IS_HELD).then(held_group(pl.col("treaty"), pl.col("cohort"))).otherwise("group")
     )
@@ -78,8 +79,8 @@ def individual_policies(quarter: Quarter) -> Feed:
         groups=pl.concat([issued, *_held_groups(quarter, pairs.filter(_IS_HELD))], how="diagonal_relaxed"),
         covers=_covers(quarter, best, pairs, now),
         contracts=placed.contracts,
-        flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS).drop(FUND_GROWTH),
-        actuals=in_groups(actuals(quarter, first_months, starting, now)).select(
+        flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS, in_force="units").drop(FUND_GROWTH),
+        actuals=in_groups(happened).select(
             "group", "kind", "amount", "stands_in"
         ),
         lines=_lines(quarter),

@@ -1,5 +1,6 @@
 """What groups of individual policies paid and received: from the ledger, else the records, else as expected."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -32,21 +33,20 @@ _ACTUALS = pl.Schema(
 def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blocks) -> pl.DataFrame:
     """`expected` has the quarter's flows of the `starting` policies, which are the opening and the new ones."""
     parts = [_ACTUALS.to_frame()]
-    for (name, segment), flows in expected.group_by("product", "segment", maintain_order=True):
+    for name, segment in dict.fromkeys(place[:2] for place in starting):
         opening, new, closing = (
             (starting | now).get(Place(name, segment, each)) for each in ("opening", "new", "closing")
         )
         blocks = list(filter(None, (opening, new)))
-        left = _exits(quarter, name, opening) if opening else None
-        for (treaty,), rows in flows.group_by("treaty", maintain_order=True):
-            groups = rows["group"].unique(maintain_order=True)
+        product, left = blocks[0].product, _exits(quarter, name, blocks[0])
+        for treaty, groups in _groups(blocks).items():
+            rows = expected.filter(pl.col("treaty").eq_missing(treaty), product=name)
             amounts = {kind: _by_group(groups, rows, _both(kind, rows)) for kind in (*CASH_KINDS, "units")}
             known = _from_records(quarter, name, blocks[0], groups, left, treaty)
-            if treaty is None:
-                known |= _from_ledger(quarter, name, closing, amounts, known)
-                if closing and closing.product.has_fund:
-                    known[UNDERLYING_RETURN] = _fund_return(groups, rows, blocks, closing)
-            del amounts["units"]
+            if treaty is None and not (quarter.is_transition and closing and not closing.policies["new"].all()):
+                known |= _from_ledger(quarter, name, product, amounts, known)
+            if treaty is None and product.has_fund:
+                known[UNDERLYING_RETURN] = _fund_return(groups, rows, blocks, closing)
             parts += [
                 pl.DataFrame({"group": groups, "amount": amount})
                 .with_columns(
@@ -54,9 +54,20 @@ def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blo
                 )
                 .select(_ACTUALS.names())
                 for kind, amount in (amounts | known).items()
+                if kind != "units"
             ]
     variable = placements(quarter).groups.filter(model="vfa")["group"].implode()
     return pl.concat(parts).filter((pl.col("kind") != UNDERLYING_RETURN) | pl.col("group").is_in(variable))
+
+
+def _groups(blocks: list[Block]) -> dict[str | None, pl.Series]:
+    """All the blocks' groups, and by treaty those of which it has a share."""
+    found: dict[str | None, set[str]] = defaultdict(set)
+    for block in blocks:
+        for treaty in (None, *block.treaties):
+            has_share = pl.col(share_column(treaty)) > 0 if treaty else pl.col("group").is_not_null()
+            found[treaty].update(block.policies.select(pl.col("group").filter(has_share).unique())["group"])
+    return {treaty: pl.Series("group", sorted(names), pl.String) for treaty, names in found.items()}
 
 
 def _both(kind: str, flows: pl.DataFrame) -> pl.Expr:
@@ -73,15 +84,15 @@ def _by_group(groups: pl.Series, rows: pl.DataFrame, amount: pl.Expr) -> Floats:
     )
 
 
-def _exits(quarter: Quarter, name: str, opening: Block) -> pl.DataFrame:
+def _exits(quarter: Quarter, name: str, block: Block) -> pl.DataFrame:
     """The policies that left, with the `kind` and `amount` of what they were paid, and the `investment` within it."""
-    product = opening.product
+    product = block.product
     exits = (
         quarter.data[RECORD_EXITS]
         .filter(benefit=name)
         .select("cause", policy_id="record_id", policy_count="lives")
     )
-    rows = opening.policies.drop("policy_count").join(exits, on="policy_id", maintain_order="left")
+    rows = block.policies.drop("policy_count").join(exits, on="policy_id", maintain_order="left")
     costs = exit_costs(rows, {name: product}, quarter.start, quarter.end).drop("product")
     repaid = pl.col("fund_value") * pl.col("policy_count") if product.has_fund else pl.col("surrender_value")
     return rows.join(costs, on="policy_id", maintain_order="left").with_columns(
@@ -98,15 +109,13 @@ def _from_records(
     name: str,
     block: Block,
     groups: pl.Series,
-    left: pl.DataFrame | None,
+    left: pl.DataFrame,
     treaty_name: str | None,
 ) -> ByName:
     """Claims and investment components, where exits show them, less any claims that other extracts give."""
     product = block.product
     if product.kind == "annuity":
         return {}
-    if left is None:
-        return dict.fromkeys(("claims", "investment"), np.zeros(len(groups)))
     paid, investment = pl.col("amount"), pl.col("investment")
     if treaty_name is None:
         paid *= (pl.col("kind") != "claims") | (not _has_payments(quarter, name, product))
@@ -120,7 +129,7 @@ def _from_records(
     else:  # the treaty is new
         paid = investment = pl.lit(0.0)
     known = {"investment": _by_group(groups, left, investment)}
-    if _has_payments(quarter, name, product, treaty_name) or _exits_show_claims(quarter, product, left):
+    if _has_payments(quarter, name, product, treaty_name) or _exits_show_claims(quarter, block, left):
         known["claims"] = _by_group(groups, left, paid - investment)
     return known
 
@@ -130,20 +139,22 @@ def _has_payments(quarter: Quarter, name: str, product: Product, treaty: str | N
     return bool(product.disability) or (treaty is None and name in quarter.data[CLAIM_PAYMENTS]["benefit"])
 
 
-def _exits_show_claims(quarter: Quarter, product: Product, left: pl.DataFrame) -> bool:
-    """A termination may hide an illness, or a death if nothing tells of deaths; and a death may be no accident."""
-    deaths_show = shows_deaths(quarter.data[EXCLUSIONS], POLICIES)
-    deaths_show |= quarter.data.has(DEATHS) and not left["member_id"].has_nulls()
-    unclear = ["termination"] * bool(product.critical_illness or (product.pays_lump_sums and not deaths_show))
-    return not left["cause"].is_in(unclear + ["death"] * bool(product.accidental_death)).any()
+def _exits_show_claims(quarter: Quarter, block: Block, left: pl.DataFrame) -> bool:
+    """They do not if nothing tells deaths from lapses. A termination may be an illness, and a death no accident."""
+    product = block.product
+    has_register = quarter.data.has(DEATHS) and not block.policies["member_id"].has_nulls()
+    if product.pays_lump_sums and not (has_register or shows_deaths(quarter.data[EXCLUSIONS], POLICIES)):
+        return not block.is_new and left.filter(cause="termination").is_empty()
+    unclear = "termination" if product.critical_illness else "death" if product.accidental_death else None
+    return unclear not in left["cause"].drop_nulls().to_list()
 
 
 def _from_ledger(
-    quarter: Quarter, name: str, closing: Block | None, expected: ByName, known: ByName
+    quarter: Quarter, name: str, product: Product, expected: ByName, known: ByName
 ) -> ByName:
     """A product's row of policy_accounts, shared among its groups as the amounts that it replaces are."""
     accounts = quarter.data[POLICY_ACCOUNTS].filter(product=name).to_dicts()
-    if not accounts or (quarter.is_transition and closing and not closing.policies["new"].all()):
+    if not accounts:
         return {}
     amounts = expected | known
 
@@ -156,7 +167,7 @@ def _from_ledger(
 
     row = accounts[0]
     found = dict([*shared(row["premiums"], "premiums"), *shared(row["expenses"], "expenses", "acquisition")])
-    if closing and _has_payments(quarter, name, closing.product):
+    if _has_payments(quarter, name, product):
         return found
     if (
         "claims" not in known
@@ -167,8 +178,9 @@ def _from_ledger(
     return found | dict(shared(row["claims"], "claims", "investment"))
 
 
-def _fund_return(groups: pl.Series, expected: pl.DataFrame, starting: list[Block], closing: Block) -> Floats:
+def _fund_return(groups: pl.Series, expected: pl.DataFrame, starting: list[Block], closing: Block | None) -> Floats:
     """What was expected, and whatever more the funds of the policies that stayed have come to."""
-    surprises = pl.concat(fund_surprises(block, closing.policies) for block in starting)
-    beyond = _by_group(groups, surprises, pl.col("surprise") * pl.col("policy_count"))
-    return _by_group(groups, expected, pl.col(FUND_GROWTH)) + beyond
+    earned = _by_group(groups, expected, pl.col(FUND_GROWTH))
+    for surprises in (fund_surprises(block, closing.policies) for block in starting if closing):
+        earned += _by_group(groups, surprises, pl.col("surprise") * pl.col("policy_count"))
+    return earned

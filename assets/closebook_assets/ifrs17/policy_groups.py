@@ -10,9 +10,11 @@ from closebook.ifrs17.policy_placing import PLACED, profitability_at_issue
 from closebook.reinsurance.treaties import Layer, Proportional
 from closebook_assets.ifrs17.feed import Quarter, as_interest, group_name
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.exclusions import ended_records
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.findings import finding
+from closebook_contracts.results.checking import EXCLUSIONS
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CONTRACTS
 
 LABELS = pl.Schema(
@@ -77,7 +79,7 @@ def _placements(quarter: Quarter) -> Placements:
         )
     ]
     contracts = pl.concat([before, *added], how="diagonal_relaxed")
-    return Placements(contracts, rows.select("group", "new"), groups, list(_findings(quarter, placed)))
+    return Placements(contracts, rows.select("group", "new"), groups, [*_findings(quarter, placed), *_deaths_unplaced(quarter, known)])
 
 
 def _newly_placed(quarter: Quarter, unplaced: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -137,6 +139,20 @@ def _findings(quarter: Quarter, placed: pl.DataFrame) -> Iterator[pl.DataFrame]:
         ):
             text = f"{count:,} of the policies of {portfolio} {message}"
             yield finding(check, text, "warning", extract=POLICIES.name, key=first)
+
+
+def _deaths_unplaced(quarter: Quarter, known: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """A policy that began and ended between two closes has no exit on record."""
+    if quarter.is_transition:
+        return
+    died = ended_records(quarter.data[EXCLUSIONS], POLICIES).filter(cause="death")
+    died = died.join(ended_records(quarter.before(EXCLUSIONS), POLICIES), on="key", how="anti")
+    if died.height and (died := died.join(known, left_on="key", right_on="policy_id", how="anti")).height:
+        message = (
+            f"{died.height:,} of the policies ended in death before any close valued them, so they are in no group. "
+            "Their claims count only if policy_accounts or actual_cash_flows includes them. See that one does."
+        )
+        yield finding("ifrs17_never_placed", message, "warning", extract=POLICIES.name, key=min(died["key"]))
 
 
 def treaties_on(
