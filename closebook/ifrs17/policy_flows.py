@@ -102,7 +102,9 @@ def _shard_flows(block: Block, policies: pl.DataFrame, months: int | None) -> pl
         rows = ceded.with_columns(pl.col("policy_count") * share)
         shares = ceded[share_column(name)].to_numpy()
         if isinstance(treaty, RiskPremium) and treaty.yrt:
-            own = yrt_projector(rows.with_columns(treaty_share=1.0), cells.product, treaty.yrt, *_cover(cells.product))
+            own = yrt_projector(
+                rows.with_columns(treaty_share=1.0), cells.product, treaty.yrt, *_cover(cells.product)
+            )
             lists = _held(project(own), treaty, cells.product)
         elif len(shares) == cells.policies.height and shares.min() == shares.max():
             lists = {key: flow * shares[0] for key, flow in _held(gross, treaty, cells.product).items()}

@@ -54,6 +54,7 @@ class Feed:
 
     Here claims leave out expenses, which are `expenses` and `expenses_in_advance`. `new` and `closing` are given on
     each of `Quarter.bases`, and `financial` on the first alone. A list that is all null there is not restated.
+    A column `in_force`, a measure of the cover left, keeps later months' risk to the same survivors on each basis.
     """
     actuals: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`group, kind, amount, stands_in`, which is true of an expected amount. A kind that is left out is as expected.

@@ -79,10 +79,10 @@ def individual_policies(quarter: Quarter) -> Feed:
         groups=pl.concat([issued, *_held_groups(quarter, pairs.filter(_IS_HELD))], how="diagonal_relaxed"),
         covers=_covers(quarter, best, pairs, now),
         contracts=placed.contracts,
-        flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS, in_force="units").drop(FUND_GROWTH),
-        actuals=in_groups(happened).select(
-            "group", "kind", "amount", "stands_in"
+        flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS, in_force="units").drop(
+            FUND_GROWTH
         ),
+        actuals=in_groups(happened).select("group", "kind", "amount", "stands_in"),
         lines=_lines(quarter),
         findings=placed.findings,
     )

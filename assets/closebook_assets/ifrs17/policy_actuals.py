@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from closebook.analysis.policy_cash import exit_costs
 
+from closebook.analysis.policy_cash import exit_costs
 from closebook.engine.kernel import ByName, Floats
 from closebook.ifrs17.policy_flows import FUND_GROWTH, IN_ADVANCE, Block, fund_surprises, share_column
 from closebook.life.product import Product
@@ -43,7 +43,9 @@ def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blo
             rows = expected.filter(pl.col("treaty").eq_missing(treaty), product=name)
             amounts = {kind: _by_group(groups, rows, _both(kind, rows)) for kind in (*CASH_KINDS, "units")}
             known = _from_records(quarter, name, blocks[0], groups, left, treaty)
-            if treaty is None and not (quarter.is_transition and closing and not closing.policies["new"].all()):
+            if treaty is None and not (
+                quarter.is_transition and closing and not closing.policies["new"].all()
+            ):
                 known |= _from_ledger(quarter, name, product, amounts, known)
             if treaty is None and product.has_fund:
                 known[UNDERLYING_RETURN] = _fund_return(groups, rows, blocks, closing)
@@ -149,9 +151,7 @@ def _exits_show_claims(quarter: Quarter, block: Block, left: pl.DataFrame) -> bo
     return unclear not in left["cause"].drop_nulls().to_list()
 
 
-def _from_ledger(
-    quarter: Quarter, name: str, product: Product, expected: ByName, known: ByName
-) -> ByName:
+def _from_ledger(quarter: Quarter, name: str, product: Product, expected: ByName, known: ByName) -> ByName:
     """A product's row of policy_accounts, shared among its groups as the amounts that it replaces are."""
     accounts = quarter.data[POLICY_ACCOUNTS].filter(product=name).to_dicts()
     if not accounts:
@@ -178,7 +178,9 @@ def _from_ledger(
     return found | dict(shared(row["claims"], "claims", "investment"))
 
 
-def _fund_return(groups: pl.Series, expected: pl.DataFrame, starting: list[Block], closing: Block | None) -> Floats:
+def _fund_return(
+    groups: pl.Series, expected: pl.DataFrame, starting: list[Block], closing: Block | None
+) -> Floats:
     """What was expected, and whatever more the funds of the policies that stayed have come to."""
     earned = _by_group(groups, expected, pl.col(FUND_GROWTH))
     for surprises in (fund_surprises(block, closing.policies) for block in starting if closing):

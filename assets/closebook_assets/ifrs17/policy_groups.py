@@ -79,7 +79,12 @@ def _placements(quarter: Quarter) -> Placements:
         )
     ]
     contracts = pl.concat([before, *added], how="diagonal_relaxed")
-    return Placements(contracts, rows.select("group", "new"), groups, [*_findings(quarter, placed), *_deaths_unplaced(quarter, known)])
+    return Placements(
+        contracts,
+        rows.select("group", "new"),
+        groups,
+        [*_findings(quarter, placed), *_deaths_unplaced(quarter, known)],
+    )
 
 
 def _newly_placed(quarter: Quarter, unplaced: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -25,7 +25,7 @@ INCOME = {
 }
 PRODUCTS = {
     "term": {"kind": "term", "lapse": 0.1, "claim_timing": "start", "claim_expense": 50},
-    "endowment": {"kind": "endowment", "lapse": 0.1, "surrender_values": [0.1, 0.5], "bonus": {"reversionary_rate": 0.02}},
+    "endowment": {"kind": "endowment", "lapse": 0.1, "surrender_values": 0.5, "bonus": {"reversionary_rate": 0.02}},
     "guaranteed annuity": {"kind": "annuity", "annuity": {"guarantee_years": 3}},
     "last survivor": {"kind": "whole_life", "lives": "last_survivor"},
     "unit-linked": {"kind": "unit_linked", "lapse": 0.1, "claim_expense": 50, "fund": {"ongoing_fee": 0.01}},
