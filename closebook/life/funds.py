@@ -253,7 +253,10 @@ def _project(
                 flows[t + 1, flow] += in_force * paid[flow]
                 values[p, flow] += in_force * paid[flow] * discount[t + 1]
             if flows.shape[1] > _REPAID:
-                flows[t + 1, _REPAID] += in_force * dying * grown
+                cash_value = (
+                    grown * (1 - yearly[c, year, _PENALTY]) - cover * yearly[c, year, _SURRENDER_CHARGE]
+                )
+                flows[t + 1, _REPAID] += in_force * dying * max(cash_value, 0.0)
                 flows[t + 1, _GROWTH] += in_force * invested * (growth[t] - 1)
                 flows[t, _IN_FORCE] += in_force * on_death
             if len(outgo):

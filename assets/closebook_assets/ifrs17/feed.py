@@ -156,6 +156,8 @@ class Quarter:
     """Every extract and valuation table, and the book's own bases."""
     booked: Valuer
     """The close's valuer."""
+    exits: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """From `dated_exits`."""
 
     @cached_property
     def settings(self) -> Ifrs17:

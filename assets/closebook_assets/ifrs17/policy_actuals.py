@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -12,17 +13,14 @@ from closebook.ifrs17.policy_flows import FUND_GROWTH, IN_ADVANCE, Block, fund_s
 from closebook.life.product import Product
 from closebook.reinsurance.treaties import RiskPremium
 from closebook.reinsurance.yrt import shares_at_risk
+from closebook_assets.analysis.experience.record_cash import policy_exit_costs
 from closebook_assets.ifrs17.feed import Quarter
 from closebook_assets.ifrs17.policy_blocks import Blocks, Place
 from closebook_assets.ifrs17.policy_groups import placements
-from closebook_contracts.exclusions import shows_deaths
 from closebook_contracts.extracts.actual_cash_flows import CASH_KINDS, UNDERLYING_RETURN
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
-from closebook_contracts.extracts.deaths import DEATHS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.policy_accounts import POLICY_ACCOUNTS
-from closebook_contracts.results.actual_expected import RECORD_EXITS
-from closebook_contracts.results.checking import EXCLUSIONS
 
 _ACTUALS = pl.Schema(
     dict.fromkeys(("group", "treaty", "kind"), pl.String())
@@ -88,18 +86,18 @@ def _by_group(groups: pl.Series, rows: pl.DataFrame, amount: pl.Expr) -> Floats:
 
 def _exits(quarter: Quarter, name: str, block: Block) -> pl.DataFrame:
     """The policies that left, with the `kind` and `amount` of what they were paid, and the `investment` within it."""
-    product = block.product
-    exits = (
-        quarter.data[RECORD_EXITS]
-        .filter(benefit=name)
-        .select("cause", policy_id="record_id", policy_count="lives")
+    product, exits = block.product, quarter.exits.filter(benefit=name)
+    opening = replace(
+        quarter.data, valuation_date=quarter.start, bases=quarter.previous_bases or quarter.data.bases
     )
-    rows = block.policies.drop("policy_count").join(exits, on="policy_id", maintain_order="left")
-    costs = exit_costs(rows, {name: product}, quarter.start, quarter.end).drop("product")
-    repaid = pl.col("fund_value") * pl.col("policy_count") if product.has_fund else pl.col("surrender_value")
+    rows = block.policies.join(
+        exits.select("cause", "may_be_death", policy_id="record_id"), on="policy_id", maintain_order="left"
+    )
+    paid = policy_exit_costs(opening.with_tables({POLICIES.name: rows.drop("cause")}), quarter.data, exits)
+    costs = pl.concat([exit_costs(rows.clear(), {}, quarter.start, quarter.end), *paid]).drop("product")
     return rows.join(costs, on="policy_id", maintain_order="left").with_columns(
         investment=pl.when(kind="claims")
-        .then(pl.min_horizontal("amount", repaid))
+        .then(pl.min_horizontal("amount", "surrender_value"))
         .when((pl.col("kind") == "surrenders") | product.pays_on_death)
         .then("amount")
         .otherwise(0)
@@ -131,7 +129,7 @@ def _from_records(
     else:  # the treaty is new
         paid = investment = pl.lit(0.0)
     known = {"investment": _by_group(groups, left, investment)}
-    if _has_payments(quarter, name, product, treaty_name) or _exits_show_claims(quarter, block, left):
+    if _has_payments(quarter, name, product, treaty_name) or _exits_show_claims(block, left):
         known["claims"] = _by_group(groups, left, paid - investment)
     return known
 
@@ -141,14 +139,13 @@ def _has_payments(quarter: Quarter, name: str, product: Product, treaty: str | N
     return bool(product.disability) or (treaty is None and name in quarter.data[CLAIM_PAYMENTS]["benefit"])
 
 
-def _exits_show_claims(quarter: Quarter, block: Block, left: pl.DataFrame) -> bool:
-    """They do not if nothing tells deaths from lapses. A termination may be an illness, and a death no accident."""
+def _exits_show_claims(block: Block, left: pl.DataFrame) -> bool:
+    """A termination may hide a death or an illness, and a death may be no accident. New policies have no exits."""
     product = block.product
-    has_register = quarter.data.has(DEATHS) and not block.policies["member_id"].has_nulls()
-    if product.pays_lump_sums and not (has_register or shows_deaths(quarter.data[EXCLUSIONS], POLICIES)):
-        return not block.is_new and left.filter(cause="termination").is_empty()
-    unclear = "termination" if product.critical_illness else "death" if product.accidental_death else None
-    return unclear not in left["cause"].drop_nulls().to_list()
+    unclear = pl.col("may_be_death")
+    unclear |= (pl.col("cause") == "termination") & bool(product.critical_illness)
+    unclear |= (pl.col("cause") == "death") & bool(product.accidental_death)
+    return not product.pays_lump_sums or not (block.is_new or left.filter(unclear).height)
 
 
 def _from_ledger(quarter: Quarter, name: str, product: Product, expected: ByName, known: ByName) -> ByName:

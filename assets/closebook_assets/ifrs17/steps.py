@@ -14,6 +14,7 @@ from closebook.ifrs17.movements import COLUMNS, to_the_cent
 from closebook.ifrs17.roll import Roll, at_transition, roll_group
 from closebook.ifrs17.terms import ContractGroup
 from closebook.ifrs17.treaties import loss_recovery_notes
+from closebook_assets.analysis.experience.record_cash import EXIT_CAUSES, dated_exits
 from closebook_assets.close import Close
 from closebook_assets.ifrs17 import curves as curve_tables
 from closebook_assets.ifrs17.actuals import actuals_of
@@ -32,7 +33,6 @@ from closebook_contracts.contract import Contract, Result
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS
 from closebook_contracts.findings import finding
-from closebook_contracts.results.actual_expected import RECORD_EXITS
 from closebook_contracts.results.checking import EXCLUSIONS
 from closebook_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 from closebook_contracts.results.ifrs17 import (
@@ -61,7 +61,7 @@ FEED_TABLES: list[Result] = [IFRS17_INCURRED_CLAIMS]
 _READS: list[Contract] = [
     *all_extracts().values(),
     *(table for calculation in CALCULATIONS for table in calculation.writes if not table.stored_only),
-    *(TRIANGLES, PAID_BY_GROUP, RECORD_VALUES, LIABILITIES, CASH_FLOWS, RECORD_EXITS, EXCLUSIONS),
+    *(TRIANGLES, PAID_BY_GROUP, RECORD_VALUES, LIABILITIES, CASH_FLOWS, *EXIT_CAUSES, EXCLUSIONS),
 ]
 _WRITES = [
     *(IFRS17_CONTRACTS, IFRS17_COVERS, IFRS17_LINES, IFRS17_CASH_FLOWS, IFRS17_ACTUALS, IFRS17_CURVES),
@@ -77,7 +77,8 @@ def under_ifrs17(close: Close) -> bool:
 def roll_groups(close: Close) -> Output:
     tables: dict[Contract, pl.DataFrame] = dict.fromkeys(_WRITES, pl.DataFrame())
     if under_ifrs17(close):
-        made, findings = measure(Quarter(close.data(_READS), close.valuer))
+        data = close.data(_READS)
+        made, findings = measure(Quarter(data, close.valuer, dated_exits(data, close.review.data)))
         tables |= made
         close.later_findings += findings
         close.note_revaluation(*_WRITES, also={"ifrs17", "interest"})

@@ -127,9 +127,9 @@ def test_the_surrender_value_within_a_death_claim_and_a_maturity_are_investment_
     )
 
 
-def test_the_fund_within_a_death_claim_is_an_investment_component_and_counts_as_cover():
-    lists = one_policy(product(kind="unit_linked"), fund_value=490.0)
-    assert (lists["claims"][0], lists["investment"][0]) == pytest.approx((1000 * MONTHLY, 500 * MONTHLY))
+def test_a_funds_surrender_value_is_an_investment_component_and_the_fund_counts_as_cover():
+    lists = one_policy(product(kind="unit_linked", fund={"surrender_penalty": 0.1}), fund_value=490.0)
+    assert (lists["claims"][0], lists["investment"][0]) == pytest.approx((1050 * MONTHLY, 450 * MONTHLY))
     assert lists["units"][0] == pytest.approx(1500)
 
 

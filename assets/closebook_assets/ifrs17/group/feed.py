@@ -19,6 +19,7 @@ from closebook_assets.ifrs17.group.held import proportional_treaties
 from closebook_assets.ifrs17.group.layers import layer
 from closebook_assets.ifrs17.group.outlook import LIFE_BY_LIFE
 from closebook_assets.ifrs17.group.refunds import REFUND_COMPONENTS, refunds
+from closebook_assets.ifrs17.policy_groups import claim_groups
 from closebook_assets.liabilities.future_claims import CLAIMS_TO_COME
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.refunds.accounts import RECOVERABLE_DEFICIT
@@ -60,7 +61,7 @@ def _has_any(business: Business) -> bool:
 
 def _of_segment(business: Business) -> Feed:
     cover = Cover(business)
-    placed = pl.DataFrame(schema=dict.fromkeys(("benefit", "record_id", "treaty", "group"), pl.String))
+    placed = claim_groups(business.quarter, business.segment)
     fed = Feed.together(
         [
             cover.feed(),
