@@ -148,7 +148,7 @@ def _findings(quarter: Quarter, placed: pl.DataFrame) -> Iterator[pl.DataFrame]:
 
 def _deaths_unplaced(quarter: Quarter, known: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """A policy that began and ended between two closes has no exit on record."""
-    if quarter.is_transition:
+    if known.is_empty():
         return
     died = ended_records(quarter.data[EXCLUSIONS], POLICIES).filter(cause="death")
     died = died.join(ended_records(quarter.before(EXCLUSIONS), POLICIES), on="key", how="anti")
