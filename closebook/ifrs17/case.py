@@ -14,7 +14,7 @@ from closebook.ifrs17.movements import FIGURES
 from closebook.ifrs17.roll import Roll, roll_group
 from closebook.ifrs17.terms import ContractGroup, ReportingPeriod
 
-Count = Annotated[StrictInt, Field(ge=1)]
+Count = Annotated[StrictInt, Field(ge=1, le=100_000)]
 
 
 class GroupHistory(ContractGroup):

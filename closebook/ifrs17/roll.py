@@ -305,10 +305,13 @@ def _recovery(group: ContractGroup, covered: Mapping[str, Roll], this: _Period) 
         return sum(losses, 0.0)
 
     shares = [(name, share) for name, share in group.covers.items() if name in covered]
-    changes = (
-        share_of(step) if this.start.has_units else 0.0 for step in ("new_margins", "losses", "finance")
+    covering = this.start.has_units
+    return _Recovery(
+        on_new_contracts=share_of("new_margins") if covering else 0.0,
+        on_changes=share_of("losses") if covering else 0.0,
+        finance=share_of("finance") if covering else 0.0,
+        closing=share_of("closing") if this.end.has_units else 0.0,
     )
-    return _Recovery(*changes, closing=share_of("closing") if this.end.has_units else 0.0)
 
 
 def _given(amount: float | None, otherwise: float) -> float:

@@ -170,7 +170,7 @@ class ContractGroup(Assumptions):
     """Under the premium allocation approach, their premiums received and not yet earned."""
     opening_deferred: Money | None = None
     """Their acquisition cash flows that are not yet amortised."""
-    age_months: Annotated[StrictInt, Field(ge=0)] | None = None
+    age_months: Annotated[StrictInt, Field(ge=0, le=12_000)] | None = None
     """How long ago their curve was locked in."""
     opening_loss_recovery: Money | None = None
     """For reinsurance held, its loss-recovery component. By default, its share of the covered groups' losses."""

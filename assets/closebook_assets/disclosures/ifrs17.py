@@ -60,7 +60,7 @@ class Statement:
 
     def total(self, label: str, of: Sequence[int], style: str = RUNNING) -> int:
         sums: list[Decimal | None] = [
-            sum((self.entries[n].figures[column] or 0 for n in of), Decimal(0))
+            sum((self.entries[n].figures[column] or Decimal(0) for n in of), Decimal(0))
             for column in range(len(self.columns))
         ]
         return self._place(Entry(label, style, sums, of))

@@ -39,6 +39,9 @@ def load_case(path: Path) -> tuple[Case, list[str]]:
         except InputError as refusal:
             resolver.refuse((*place, key), str(refusal))
             table[key] = {}
+    for key in [key for key in written if key not in Case.model_fields]:
+        resolver.refuse((key,), f"There is no such key here. {suggest(key, Case.model_fields)}")
+        del written[key]
     try:
         case = Case.model_validate(written, context=resolver.context)
         problems = list(case.problems())

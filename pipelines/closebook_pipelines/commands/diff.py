@@ -37,7 +37,7 @@ def diff(
         "record": every_record.head(records),
     }
     if (under_ifrs17 := differences.ifrs17_groups(a, b)) is not None:
-        parts["ifrs17"] = under_ifrs17
+        parts["ifrs17"] = under_ifrs17.head(records)
     if output is not Format.TABLE:
         print_table(differences.as_one_table(parts), output)
         return
@@ -48,7 +48,7 @@ def diff(
         "run": "Changes of code or previous close",
         "line": "Lines that moved",
         "record": f"Records that moved most, of {every_record.height:,}",
-        "ifrs17": "IFRS 17 groups that moved",
+        "ifrs17": "Figures of IFRS 17 groups that moved most",
     }
     for kind, table in parts.items():
         print(f"{titles[kind]}{':' if table.height else ': none'}")

@@ -25,7 +25,6 @@ from closebook_contracts.results.ifrs17 import (
 )
 from closebook_pipelines.explain.explanation import Books, Explanation, Section, total
 
-PREFIX = "ifrs17:"
 _ROUNDING = 0.25
 """The most that the cents of a group's movements can leave over."""
 _SHOWN = 15
@@ -73,7 +72,11 @@ def explain_ifrs17(books: Books, name: str) -> Explanation:
             "Each amount is the rise in the liability. The loss component is within the other columns.",
         ),
         Section(
-            "actuals", "What happened", _in_cents(own(books.data[IFRS17_ACTUALS])), own_currency, shown=_SHOWN
+            "actuals",
+            "What happened",
+            _in_cents(own(books.data[IFRS17_ACTUALS]).remove(amount=0)),
+            own_currency,
+            shown=_SHOWN,
         ),
         Section(
             "estimate",
@@ -96,7 +99,9 @@ def explain_ifrs17(books: Books, name: str) -> Explanation:
     ]
     shown = [section for section in sections if section.table.height]
     faults += _rolled_again(books, groups)
-    return Explanation(PREFIX + name, f"IFRS 17 {kind} {name}", booked, explained, shown, parts, faults[:10])
+    return Explanation(
+        f"ifrs17:{name}", f"IFRS 17 {kind} {name}", booked, explained, shown, parts, faults[:10]
+    )
 
 
 def _parts(books: Books, groups: pl.DataFrame) -> Iterator[tuple[str, str, float]]:
