@@ -9,7 +9,7 @@ ACCOUNT = ["group_id", "account_benefit"]
 
 
 def expected_refunds(accounts: pl.DataFrame, coverages: pl.DataFrame) -> pl.DataFrame:
-    """Adds each account's `expected_accrual`, the `interest_credited` within it, and its `paid_refunds`.
+    """Adds each account's `expected_accrual` and its `paid_refunds`.
 
     `accounts` has this close's terms and entries, the share of a deficit that is `recoverable`, and the previous
     close's entries with the suffix `_then`. `coverages` has each one's `premiums` in the quarter and opening
@@ -45,7 +45,6 @@ def expected_refunds(accounts: pl.DataFrame, coverages: pl.DataFrame) -> pl.Data
     paid = declared + pl.col("unpaid_refund_then").fill_null(0) - pl.col("unpaid_refund").fill_null(0)
     return accounts.join(expected, on=ACCOUNT, nulls_equal=True, maintain_order="left").with_columns(
         expected_accrual=_held(start + result) - _held(start) + in_quarter("cfr_interest"),
-        interest_credited=interest + in_quarter("cfr_interest"),
         paid_refunds=pl.when(~runs_on | (paid != 0)).then(paid),
     )
 

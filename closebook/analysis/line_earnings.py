@@ -88,6 +88,8 @@ class Line:
     """Whether its liability provides for its premiums, as an individual product's does."""
     loss_ratio: float | None = None
     expense_ratio: float = 0
+    interest_rate: float = 0
+    """A quarter's, on the best estimate, for what is held in refund accounts."""
     premium_in_force: Decimal = ZERO
     """A quarter's, for use if none is supplied."""
     paid_on_earlier: Decimal | None = None
@@ -229,7 +231,8 @@ class _Analysis:
     def _refunds(self, part: Part) -> None:
         self._release("refunds", -part.of(*_OPERATING))
         self._expect("refunds", -part.of("expected_accrual"), _PLANNED)
-        self._as_expected("investment", INVESTMENT, part.of("interest_credited"), part.ceded, _PLANNED)
+        earned = times(part.of("opening", "reclassification", "transfers"), self.line.interest_rate)
+        self._as_expected("investment", INVESTMENT, earned, ceded=False, against=_PLANNED)
         self._cash("refunds", REFUNDS, -part.of("paid_refunds"), ceded=part.ceded)
         if "paid_refunds" in part.figures and not part.ceded:
             self._unknown("refunds", REFUNDS)
@@ -277,7 +280,7 @@ class _Analysis:
         self._release(on_exit, -part.of("reopened_claims", "refund_accounts"))
         beyond_flows = -part.of("expected_payments", "statement_flows", "experience")
         self._release(_PLANNED if part.role == "cover" else on_exit, beyond_flows)
-        if part.role == "cover" or self.line.is_long_term:
+        if part.role == "cover":
             self._new_cover(part)
         else:
             self._new_claims(part)

@@ -23,6 +23,10 @@ def is_due() -> pl.Expr:
     return (month < _MONTHS) | ((month == _MONTHS) & ~pl.col("in_advance").fill_null(False))
 
 
+def quarterly_rate(interest: Interest | None) -> float:
+    return 1 / float(interest.discount([_MONTHS])[0]) - 1 if interest else 0.0
+
+
 def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, interest_of: InterestOf) -> pl.DataFrame:
     """`interest` and `payments` for each line with cash flows, and whether those make up its `whole` liability.
 
@@ -69,9 +73,7 @@ def _with_discount(flows: pl.DataFrame, interest_of: InterestOf) -> pl.DataFrame
         interest = interest_of(str(segment))
         months = {"then": rows["month"], "now": (rows["month"] - _MONTHS).clip(lower_bound=0)}
         factors = {name: interest.discount(t) if interest else 1.0 for name, t in months.items()}
-        parts.append(
-            rows.with_columns(**factors, rate=1 / interest.discount([_MONTHS])[0] - 1 if interest else 0.0)
-        )
+        parts.append(rows.with_columns(**factors, rate=quarterly_rate(interest)))
     return pl.concat(parts)
 
 

@@ -42,15 +42,15 @@ CASH = {
 }
 """By the ledger's item."""
 
-_EXPECTED, _NEW = "Expected profit", "New claims and new business"
+_EXPECTED = "Expected profit"
 _EXITS, _ESTIMATES = "Terminations, deaths and lapses", "Experience on IBNR and other estimates"
 SOURCES = {
     "expected_profit": Source("expected_profit", "Margins in premiums and reserves", _EXPECTED),
     "pfad_release": Source("expected_profit", "Release of PfAD", _EXPECTED),
     "pfad_on_new_claims": Source("expected_profit", "PfAD set up on new claims and IBNR", _EXPECTED),
-    "new_business": Source("new_business", "Gain or strain of new business", _NEW),
+    "new_business": Source("new_business", "Gain or strain of new business", "New business"),
     "mortality": Source("experience", "Mortality", _EXITS),
-    "incidence": Source("experience", "Disability incidence", _NEW),
+    "incidence": Source("experience", "Disability incidence", "Disability incidence"),
     "terminations": Source("experience", "Claim terminations", _EXITS),
     "claim_decisions": Source("experience", "Claim decisions", "Claim decisions"),
     "lapses": Source("experience", "Lapses and surrenders", _EXITS),

@@ -185,6 +185,12 @@ def test_a_rename_hides_no_change_of_assumption(moved):
     assert "data_changes" not in steps_of(moved, segment="level") | steps_of(moved, segment="term")
 
 
+def test_a_rename_is_no_profit_under_either_name(book):
+    earnings = book.second.table("source_of_earnings")
+    assert "term" not in earnings["segment"] and "reclassification" not in earnings["source"]
+    assert row(earnings, segment="level", source="lapses")["actual"] > 0
+
+
 def test_warnings_carry_their_amount(book, moved):
     findings = book.second.table("findings")
     left = row(findings, check="coverage_changed", key="OUT/ltd")

@@ -20,7 +20,7 @@ RATES = f"mortality = {1 - (1 - DIES) ** 12}\nlapse = {1 - (1 - LAPSES) ** 12}\n
 V_STATEMENT = 1.04 ** (-1 / 12)
 # By product: the policies that die and that lapse.
 PRODUCTS = {"term": (1, 4), "term_ceded": (1, 4), "death": (2, 4), "death_ceded": (2, 4), "lapse": (1, 6)}
-PRODUCTS |= {"sold": (1, 4)}
+PRODUCTS |= {"sold_ceded": (1, 4)}
 # By benefit: its group, and what is paid on the second quarter's claims and on the third's.
 HEALTH = {
     "medical": ("G", 400, 400),
@@ -50,7 +50,7 @@ BASIS = "\n".join(
         *(f"[ibnr.{name}]\nmethod = 'chain_ladder'\ngrain = 'quarter'" for name in HEALTH),
         *(f"[expected_experience.{name}]\nloss_ratio = 0.8\nexpense_ratio = 0.06" for name in HEALTH),
         *(f"[segments.{name}]\ngroups = ['{group}']" for name, group in SEGMENTS.items()),
-        treaty("life", ["term_ceded", "death_ceded", "medical_ceded", "costly_ceded"]),
+        treaty("life", ["term_ceded", "death_ceded", "sold_ceded", "medical_ceded", "costly_ceded"]),
         treaty("income", ["ltd"], "segment = 'ltd_ceded'"),
         treaty("account", ["drugs_ceded"], "segment = 'shared'\nshares_refunds = true"),
         "[bases.statement]\ninterest.rate = 0.04\nltd.termination_multiplier = 0.9",
@@ -76,7 +76,7 @@ def extracts(later):
             paid = 1000 * sum(DISABLED**t for t in (1, 2, 3))
             payments += [(f"{group}{n}", group, "ltd", "2020-07-01", "2026-09-30", f"{paid:.2f}")] * later
     if later:
-        policies.append(("new", "sold", "2026-08-01", 1, 1, "in_force"))
+        policies.append(("new", "sold_ceded", "2026-08-01", 1, 1, "in_force"))
         claims.append(("new", "LN", "2026-03-01", "open"))
     for name, (group, on_earlier, on_new) in HEALTH.items():
         history = [("01", "02", 400), ("01", "05", 400), ("04", "05", 400)]
@@ -177,8 +177,12 @@ def test_expected_profit_is_the_margins(run, suffix, kept):
 def test_a_refund_account_leaves_the_insurer_its_retention(run):
     table = run.table("source_of_earnings")
     lines = table.filter(pl.col("segment").is_in(["drugs", "refunds"]), section="expected_profit")
-    assert float(lines["profit"].sum()) == approx(1000 * (0.1 - 0.06), abs=0.02)
-    assert float(table.filter(segment="shared")["profit"].sum()) == approx(0.75 * 40, abs=0.02)
+    # And the interest that it earns on what it holds, less what it credits.
+    then, now = (row(each.table("experience_accounts"), group_id="R") for each in (run.previous, run))
+    spread = then["balance"] * (1.06**0.25 - 1) - (now["interest"] - then["interest"])
+    assert float(lines["profit"].sum()) == approx(1000 * (0.1 - 0.06) + spread, abs=0.05)
+    shared = 40 + (1800 - 1600) * (1.06**0.25 - 1)
+    assert float(table.filter(segment="shared")["profit"].sum()) == approx(0.75 * shared, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -187,7 +191,7 @@ def test_a_refund_account_leaves_the_insurer_its_retention(run):
         ("death", {"mortality": policy_reserve(9) - 10_000}),
         ("death_ceded", {"mortality": 0.75 * (policy_reserve(9) - 10_000)}),
         ("lapse", {"lapses": 2 * (policy_reserve(9) - 1000)}),
-        ("sold", {"new_business": 2 * 50 - 50 - policy_reserve(10)}),
+        ("sold_ceded", {"new_business": 0.75 * (2 * 50 - 50 - policy_reserve(10))}),
         ("recovery", {"terminations": claim_reserve(9)}),
         ("disabled", {"incidence": -claim_reserve(9, 1, 1.06 ** (-1 / 12))}),
         ("costly", {"health_claims": -100}),

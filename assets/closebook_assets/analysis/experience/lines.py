@@ -8,6 +8,7 @@ import polars as pl
 from closebook.analysis import sources
 from closebook.analysis.earnings import Ledger
 from closebook.analysis.line_earnings import ZERO, Known, Line, Part, Role
+from closebook.analysis.movement import quarterly_rate
 from closebook.conventions.money import to_cents
 from closebook_assets.analysis.experience.refunds import REFUND_READS, add_refund_figures
 from closebook_assets.analysis.lines import earlier, in_book, payments_after, payments_by_month, premiums
@@ -141,6 +142,7 @@ def _add_expectations(line: Line, data: CloseData) -> None:
     line.expense_ratio = getattr(future, "premium_expense_rate", 0)
     if given.expense_ratio is not None:
         line.expense_ratio = given.expense_ratio
+    line.interest_rate = quarterly_rate(basis.interest)
     held = {part.component for part in line.parts}
     has_policies = any(part.role == "cover" and part.component != "paid_up_life" for part in line.parts)
     line.is_long_term = bool(product or (has_policies and not (given.loss_ratio or future)))

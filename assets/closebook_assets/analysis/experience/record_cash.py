@@ -13,6 +13,7 @@ from closebook.life.product import Product
 from closebook.reinsurance.treaties import RiskPremium
 from closebook_assets.analysis.movements.opening import Opening
 from closebook_assets.calculation import ValuationInputs
+from closebook_assets.liabilities.insured_lives import CREDITOR, OPTIONAL
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook_assets.plan import REINSURANCE
 from closebook_assets.reinsurance.ceded import CEDED
@@ -23,7 +24,7 @@ from closebook_contracts.checks.common import as_read, exchange_rate
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.deaths import DEATHS
-from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS
+from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
 from closebook_contracts.results.reinsurance import CESSIONS
@@ -77,7 +78,7 @@ def _scopes(data: CloseData, policies: pl.DataFrame) -> Iterator[ValuationInputs
 
 
 def cash_by_records(
-    opening: Opening, current: Valuer, exits: pl.DataFrame, expected: pl.DataFrame
+    opening: Opening, current: Valuer, events: pl.DataFrame, exits: pl.DataFrame, expected: pl.DataFrame
 ) -> Iterator[tuple[str | pl.Expr, pl.DataFrame]]:
     """Figures of `earnings_workings`, gross and ceded. `expected` has the quarter's cash flows.
 
@@ -102,7 +103,7 @@ def cash_by_records(
             figure = "paid_on_deaths"
         if figure:
             yield figure, amount
-    if (new := _new_policies(opening, current)).height:
+    if (new := _new_cover(opening, current, events)) is not None:
         yield "new_" + _KIND.replace({"commission": "expenses"}), new
 
 
@@ -139,8 +140,8 @@ def _figure_of_product(product: Product, kind: str) -> str | None:
     return f"paid_{kind}" if shown.get(kind) else None
 
 
-def _basis(data: CloseData, segment: str) -> Basis:
-    return data.bases.resolved[BEST_ESTIMATE, segment if segment in data.bases.segments else None]
+def _basis(data: CloseData, segment: str, name: str = BEST_ESTIMATE) -> Basis:
+    return data.bases.resolved[name, segment if segment in data.bases.segments else None]
 
 
 def _exit_costs(opening: Opening, now: CloseData, exits: pl.DataFrame) -> pl.DataFrame:
@@ -156,26 +157,45 @@ def _exit_costs(opening: Opening, now: CloseData, exits: pl.DataFrame) -> pl.Dat
 
 def _on_lines(cash: pl.DataFrame, records: pl.DataFrame, now: CloseData) -> pl.DataFrame:
     """Amounts by policy, on the lines of their records and in the book's currency."""
-    rows = cash.drop("product").rename({"policy_id": "record_id"})
+    rows = cash.drop("product", strict=False).rename({"policy_id": "record_id"})
     rows = rows.join(records.select(*LINE, "record_id"), on="record_id")
     rate = exchange_rate(now, pl.col("segment"))
     return rows.with_columns(to_cents(pl.selectors.float() * (1 if rate is None else rate)))
 
 
-def _new_policies(opening: Opening, current: Valuer) -> pl.DataFrame:
-    now = current.data
-    recent = now[POLICIES].filter(duration_months(pl.col("issue_date"), now.valuation_date) <= 12)
-    if recent.is_empty():
-        return recent
-    was = pl.col("record_id").is_in(recent["policy_id"].implode()) & _IS_POLICY
-    rows = recent.remove(pl.col("policy_id").is_in(opening.records.filter(was)["record_id"].implode()))
-    records = current.records(STATEMENT).filter(was, pl.col("lives").is_not_null())
-    parts = [
-        _on_lines(new_policy_cash(scope[POLICIES], scope.basis.products, now.valuation_date), records, now)
-        for scope in _scopes(now, rows)
-    ]
+def _new_cover(opening: Opening, current: Valuer, events: pl.DataFrame) -> pl.DataFrame | None:
+    """The cash since issue of first-year cover that the previous close neither valued nor excluded."""
+    now, parts = current.data, []
+    months = duration_months(pl.col("issue_date"), now.valuation_date)
+    premiums = {
+        CREDITOR_LOANS: pl.col("single_premium") + pl.col("monthly_premium") * months,
+        OPTIONAL_COVER: pl.col("annual_premium") * months / 12,
+    }
+    for calculation in (INDIVIDUAL_LIFE, CREDITOR, OPTIONAL):
+        extract = calculation.records
+        assert extract
+        if (recent := now[extract].filter(months.is_between(1, 12))).is_empty():
+            continue
+        ids = recent.select(extract.record_key).to_series().implode()
+        is_recent = (pl.col("valued_as") == calculation.name) & pl.col("record_id").is_in(ids)
+        known = pl.concat(
+            rows.select("benefit", "record_id") for rows in (opening.records.filter(is_recent), events)
+        )
+        records = current.records(STATEMENT).filter(is_recent, pl.col("lives") > 0)
+        records = records.join(known, on=known.columns, how="anti")
+        rows = recent.filter(extract.record_key.is_in(records["record_id"].implode()))
+        if extract is POLICIES:
+            found = [
+                new_policy_cash(scope[POLICIES], scope.basis.products, now.valuation_date)
+                for scope in _scopes(now, rows)
+            ]
+        else:
+            found = [
+                rows.select(policy_id=extract.record_key, kind=pl.lit("premiums"), amount=-premiums[extract])
+            ]
+        parts += [_on_lines(cash, records, now) for cash in found if cash.height]
     if not parts:
-        return rows
+        return None
     valued = (current.value(REINSURANCE, STATEMENT, segment) for segment in (None, *now.bases.segments))
     cessions = [v.tables[CESSIONS.name].select(_CESSION) for v in valued if CESSIONS.name in v.tables]
     return _with_ceded(pl.concat(parts), pl.concat(cessions) if cessions else None, now)
@@ -186,8 +206,8 @@ def _with_ceded(cash: pl.DataFrame, cessions: pl.DataFrame | None, data: CloseDa
     if cessions is None:
         return cash
     parts = [cash]
-    for (name,), rows in cash.join(cessions, on=_RECORD).group_by("treaty"):
-        treaty = data.bases.resolved[STATEMENT, None].reinsurance.treaties[str(name)]
+    for (segment, name), rows in cash.join(cessions, on=_RECORD).group_by("segment", "treaty"):
+        treaty = _basis(data, str(segment), STATEMENT).reinsurance.treaties[str(name)]
         amount = _AMOUNT.cast(pl.Float64)
         if isinstance(treaty, RiskPremium):
             if treaty.yrt and "surrender_value" in rows.columns:

@@ -18,7 +18,7 @@ from closebook_contracts.extracts.refund_accounts import REFUND_ACCOUNTS
 from closebook_contracts.results.refunds import EXPERIENCE_ACCOUNTS, EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
 
 REFUND_READS: list[Contract] = [REFUND_ACCOUNTS, EXPERIENCE_ACCOUNTS, EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS]
-_FIGURES = ("expected_accrual", "interest_credited", "paid_refunds")
+_FIGURES = ("expected_accrual", "paid_refunds")
 _TERMS = ("retention_rate", "pool_charge_rate", "cfr_target_rate", "surplus_share", "deficit_recovery")
 _KEY = COVERAGES.key
 

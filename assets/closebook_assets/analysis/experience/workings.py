@@ -1,18 +1,25 @@
 """What the source of earnings needs of the movement: its steps by benefit, and what the best estimate expected."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date
 from functools import partial
 
 import polars as pl
 
-from closebook.analysis.movement import LINE, expected_releases, is_due, projected_quarter, with_lives_left
+from closebook.analysis.movement import (
+    LINE,
+    expected_releases,
+    is_due,
+    projected_quarter,
+    quarterly_rate,
+    with_lives_left,
+)
 from closebook.conventions.money import MONEY, to_cents
 from closebook_assets.analysis.experience.record_cash import cash_by_records
 from closebook_assets.analysis.movements.opening import Opening, interest_on
 from closebook_assets.analysis.movements.states import States, lasting_shares
 from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
-from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.liabilities import CASH_FLOWS, RECORD_VALUES
@@ -42,7 +49,12 @@ def of_steps(steps: Mapping[str, pl.DataFrame]) -> Figures:
 
 
 def of_quarter(
-    opening: Opening, is_restated: bool, flows: pl.DataFrame, states: States, exits: pl.DataFrame
+    opening: Opening,
+    is_restated: bool,
+    flows: pl.DataFrame,
+    states: States,
+    events: pl.DataFrame,
+    exits: pl.DataFrame,
 ) -> Figures:
     """`flows` are the statement's, less what is still owed on waiting claims. `exits` are from `dated_exits`."""
     now = states.current.data
@@ -64,8 +76,8 @@ def of_quarter(
         )
         yield "death_release", aged
         yield "death_release", with_lives_left(surviving, corrected).with_columns(-_AMOUNT)
-    yield from _of_new_claims(opening, states.current)
-    yield from cash_by_records(opening, states.current, exits, best_flows.filter(is_due()))
+    yield from _of_new_claims(opening.data.valuation_date, states, events)
+    yield from cash_by_records(opening, states.current, events, exits, best_flows.filter(is_due()))
 
 
 def _best_estimate(opening: Opening, now: CloseData, is_restated: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -105,11 +117,7 @@ def _expected_interest(opening: Opening, records: pl.DataFrame, flows: pl.DataFr
     discounted = opening.flows.filter(pl.col("present_value") != _AMOUNT, _AMOUNT != 0).select(LINE).unique()
     held = [opening.records.select(*LINE, "amount"), records.select(*LINE, -_AMOUNT)]
     pfad = pl.concat(held).group_by(LINE).agg(_AMOUNT.sum()).join(discounted, on=LINE)
-    rates = {
-        segment: 1 / float(interest.discount([3])[0]) - 1
-        for segment in pfad["segment"].unique()
-        if (interest := interest_of(segment))
-    }
+    rates = {segment: quarterly_rate(interest_of(segment)) for segment in pfad["segment"].unique()}
     rate = pl.col("segment").replace_strict(rates, default=0.0, return_dtype=pl.Float64)
     return pl.concat([own, pfad.with_columns(to_cents(_AMOUNT.cast(pl.Float64) * rate))])
 
@@ -123,23 +131,23 @@ def _on_opening_lines(exits: pl.DataFrame, opening: Opening) -> pl.DataFrame:
     return exits.join(left.select(*key, "segment", "valued_as").unique(key), on=key)
 
 
-def _of_new_claims(opening: Opening, current: Valuer) -> Figures:
-    """The claims that were incurred before the quarter, and how much of a new claim's value is PfAD."""
-    data, known = current.data, opening.records.filter(_IS_CLAIM).select(*_RECORD, "component")
-    values = {basis: current.records_of(_OF_CLAIMS, basis) for basis in (STATEMENT, BEST_ESTIMATE)}
+def _of_new_claims(opened: date, states: States, events: pl.DataFrame) -> Figures:
+    """How much of a new claim's value is PfAD, and the new claims that were incurred before the quarter."""
+    current, data = states.current, states.current.data
     # An IBNR has one margin for all its periods.
-    new = {
-        basis: rows.join(known.remove(component="ibnr"), on=known.columns, how="anti")
-        for basis, rows in values.items()
-    }
-    yield "value_of_new_claims", new[STATEMENT]
-    yield "pfad_in_new_claims", new[STATEMENT]
-    yield "pfad_in_new_claims", new[BEST_ESTIMATE].with_columns(-_AMOUNT)
+    known = pl.concat([states.corrected.filter(_IS_CLAIM).remove(component="ibnr"), events], how="diagonal")
+    booked, best = (
+        current.records_of(_OF_CLAIMS, basis).join(known, on=_RECORD, how="anti")
+        for basis in (STATEMENT, BEST_ESTIMATE)
+    )
+    yield "value_of_new_claims", booked
+    yield "pfad_in_new_claims", booked
+    yield "pfad_in_new_claims", best.with_columns(-_AMOUNT)
     earlier = [
-        data[extract].filter(c.start_date <= opening.data.valuation_date).select(record_id=extract.record_key)
+        data[extract].filter(c.start_date <= opened).select(record_id=extract.record_key)
         for c in _OF_CLAIMS
         if (extract := c.records) and data.has(extract)
     ]
     if earlier:
-        late = new[STATEMENT].join(pl.concat(earlier), on="record_id", how="semi")
+        late = booked.remove(component="ibnr").join(pl.concat(earlier), on="record_id", how="semi")
         yield "late_claims", current.records(STATEMENT).filter(_IS_CLAIM).join(late, on=_RECORD, how="semi")

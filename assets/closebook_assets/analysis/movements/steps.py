@@ -158,11 +158,14 @@ class _Movement:
     def _since(self, data: CloseData) -> Iterator[Step]:
         now = self._closing.data
         opening, old_names = restating.as_booked(data, now), dict[str, str]()
+        is_restated = _members(data) != _members(now)
         yield "opening", self._items(opening.records)
         for name, restated in restating.restatements(opening, now):
             # Transfers are stored record by record.
             items = (lambda rows: rows.select(*ITEM, "amount")) if name == "transfers" else self._items
-            yield name, rise(items(opening.records), items(restated.records)).filter(_AMOUNT != 0)
+            moved = rise(items(opening.records), items(restated.records)).filter(_AMOUNT != 0)
+            yield name, moved
+            is_restated |= name != "release_corrections" or not moved.is_empty()
             opening, old_names = restated, old_names | dict(restated.old_names)
 
         states = states_between(opening.data, opening.records, self._closing)
@@ -180,7 +183,7 @@ class _Movement:
             yield from by_cause(name, amounts, self._events)
         if self.exits is not None:
             self._old_names, opening = old_names, opening._replace(old_names=old_names)
-            figures = workings.of_quarter(opening, opening.data is not data, self.flows, states, self.exits)
+            figures = workings.of_quarter(opening, is_restated, self.flows, states, self._events, self.exits)
             self._figures.append(workings.by_line(figures))
         yield from self._on_assumptions(states)
 
