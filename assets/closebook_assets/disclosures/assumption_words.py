@@ -8,6 +8,8 @@ from itertools import takewhile
 from pathlib import PureWindowsPath
 from typing import Any
 
+from pydantic import BaseModel
+
 from closebook.errors import InputError
 from closebook.tables.soa import soa_name
 from closebook_assets.disclosures.layout import heading
@@ -24,7 +26,7 @@ _SHARE = re.compile(
     r"volatility|probability|commission|approval|mortality|termination|death|recovery|incidence|lapse)(\.|$)"
 )
 _NO_SHARE = re.compile(r"exchange_rate|(^|_)(months|years?|age|amount)(\.|$)")
-_TABLE = re.compile(r"soa:\d+|.+\.(csv|tsv|txt|xlsx?|xlsm|xml|parquet)", re.IGNORECASE)
+_TABLE = re.compile(r"(?:soa: ?(\d+)|(.+\.(?:xml|xtbml|csv|xlsx)))(?::(part\d+|ultimate))?", re.IGNORECASE)
 _RATES = ("termination", "mortality", "death", "recovery", "incidence", "lapse")
 _EXPENSES = {"expense_rate": "", "renewal_expense": " a year", "annual_expense": " a year"}
 _NOT_KEY = ("interest", "reinsurance", "calm", "stochastic", "profit", *Settings.model_fields)
@@ -68,22 +70,24 @@ def _parsed(value: str) -> Any:
 def rate_table_in_words(*references: str) -> str:
     """Tables that differ only in the end of their names, as by sex, go by what they share."""
     names = list(dict.fromkeys(map(_table_name, references)))
-    if len(names) > 1 and all(reference.startswith("soa:") for reference in references):
+    if len(names) > 1 and not any(name.startswith("Own table") for name in names):
         words = zip(*(name.replace(",", " ,").split() for name in names), strict=False)
         shared = [same[0] for same in takewhile(lambda same: len(set(same)) == 1, words)]
         if re.search("[A-Za-z]", title := " ".join(shared).replace(" ,", ",").rstrip(",")):
-            return title
+            return title + ", ultimate" * all(name.endswith(", ultimate") for name in names)
     return _listed(names)
 
 
 def _table_name(reference: str) -> str:
-    if not reference.startswith("soa:"):
-        return f"Own table {PureWindowsPath(reference).name}"
-    number = reference.removeprefix("soa:")
-    with suppress(InputError):
-        name = re.sub(r"\s+[-\N{EN DASH}]\s+", ", ", soa_name(int(number)))
-        return name.replace("Basic Table", "basic").replace("Valutation Table", "valuation")
-    return f"SOA table {number}"
+    if not (found := _TABLE.fullmatch(reference)):
+        return reference
+    number, file, part = found.groups()
+    name = f"Own table {PureWindowsPath(file).name}" if file else f"SOA table {number}"
+    if number:
+        with suppress(InputError):
+            name = re.sub(r"\s+[-\N{EN DASH}]\s+", ", ", soa_name(int(number)))
+    name = name.replace("Basic Table", "basic").replace("Valutation Table", "valuation")
+    return f"{name}, {part.lower().replace('part', 'part ')}" if part else name
 
 
 def _values(key: str, values: list[Any]) -> str:
@@ -120,7 +124,9 @@ def _listed(parts: list[str]) -> str:
 
 
 def _leaves(value: Any) -> list[Any]:
-    return [leaf for part in value.values() for leaf in _leaves(part)] if isinstance(value, dict) else [value]
+    if not isinstance(value, dict):
+        return [value]
+    return [leaf for name, part in value.items() if name != "by" for leaf in _leaves(part)]
 
 
 def key_assumptions(resolved: Basis) -> dict[tuple[str, ...], str]:
@@ -136,8 +142,13 @@ def key_assumptions(resolved: Basis) -> dict[tuple[str, ...], str]:
     if "inflation" in basis:
         found["inflation",] = _rates("inflation", basis["inflation"])
     for name, section in basis.items():
-        if name not in _NOT_KEY:
+        if name in _NOT_KEY:
+            continue
+        if isinstance(getattr(resolved, name), BaseModel):
             found.update(_of_section((name,), section))
+        if name == "annuities" or isinstance(getattr(resolved, name), dict):
+            for own_name, inner in section.items():
+                found.update(_of_section((name, own_name), inner))
     return found
 
 
@@ -164,11 +175,7 @@ def _of_section(path: tuple[str, ...], section: Any) -> Iterator[tuple[tuple[str
             yield (*path, name), _rates(name, section[name]) + measure + _times("expense", section)
     if section.get("margin") and "method" not in section:
         yield (*path, "margin"), _value("margin", section["margin"])
-    for name, inner in section.items() if len(path) == 1 else ():
-        if name not in (*_RATES, "future_offsets"):
-            yield from _of_section((*path, name), inner)
-    if len(path) > 1:
-        yield from _of_section((*path, "disability"), section.get("disability"))
+    yield from _of_section((*path, "disability"), section.get("disability"))
 
 
 def _by_issue(terms: Section) -> list[str]:

@@ -184,6 +184,7 @@ def test_key_assumptions_are_in_words(book):
         interest.rate = "curve.csv"
         ltd = { termination = { M = "soa:1478", F = "soa:1481" }, expense_rate = [0.08, 0.035] }
         ibnr.medical.method = "chain_ladder"
+        ibnr.death = { method = "factor", factor = 0.07 }
         [bases.statement]
         ltd.termination_multiplier = 0.9
         interest.spread = -0.005
@@ -194,6 +195,7 @@ def test_key_assumptions_are_in_words(book):
         ("discount_rate",): "Own curve curve.csv, less 0.5%: 2.50% for 1 year, 3.50% for 10",
         ("ltd", "termination"): "1987 GLTD basic, 90%",
         ("ltd", "expense_rate"): "8% at first, 3.5% ultimately",
+        ("ibnr", "death"): "Factor, 7%",
         ("ibnr", "medical"): "Chain ladder, margin of 5%",
     }
     text = words(page_of(replace(closed_data(), bases=bases)), "summary")
@@ -234,6 +236,7 @@ def test_each_change_of_assumption_has_its_words_and_its_effect():
     [
         ("products.term.mortality.M", "soa:42", "Term: mortality, male = 1980 CSO, Male, ANB"),
         ("ltd.termination_lag_months", "1", "LTD: termination lag months = 1"),
+        ("ltd.termination", "soa: 1482:ultimate", "LTD: termination = 1987 GLTD valuation, Male, ultimate"),
         ("exchange_rate", "1.37", "Exchange rate = 1.37"),
         ("ltd.legal_cost.resisted", "12000.0", "LTD: legal cost, resisted = 12,000"),
         ("calm.enabled", "true", "CALM: enabled = Yes"),

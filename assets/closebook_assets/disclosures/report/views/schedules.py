@@ -67,7 +67,7 @@ def loss_ratios(table: Exhibit) -> Iterator[Block]:
 def claims_development(table: Exhibit) -> Iterator[Block]:
     """Benefits are paid at such different speeds that their sum would say nothing."""
     line = [name for name in ("segment", "benefit") if name in table.rows.columns]
-    parts = sorted(table.rows.partition_by(line), key=lambda rows: -abs(rows["liability"].sum()))
+    parts = sorted(table.rows.partition_by(line), key=lambda rows: -abs(Decimal(rows["liability"].sum())))
     panels = [
         Panel(
             ": ".join(map(heading, dict.fromkeys(rows[line].row(0)))),

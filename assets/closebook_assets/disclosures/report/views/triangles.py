@@ -135,7 +135,7 @@ def _by_benefit(data: CloseData) -> Table:
         .sort(pl.col("ibnr").abs(), descending=True, maintain_order=True)
         .rows()
     )
-    rows, totals, others = [], dict[str, Decimal](), dict[str, Decimal]()
+    rows, totals, others = list[Row](), dict[str, Decimal](), dict[str, Decimal]()
     for segment, benefit, methods, amount in lines:
         currency = currency_of(data, segment)
         totals[currency] = totals.get(currency, 0) + amount
