@@ -16,7 +16,7 @@ from closebook.reinsurance.treaties import RiskPremium
 from closebook_assets.calculation import Calculation
 from closebook_assets.ifrs17.feed import Feed
 from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, closing, stacked
-from closebook_assets.ifrs17.group.payments import paid_by_month
+from closebook_assets.ifrs17.group.payments import paid_by_month, with_placed
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE, source_bases
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -68,7 +68,7 @@ def _dated(business: Business, basis: str, calculation: Calculation) -> pl.DataF
     """Its claims' values, with the months in which they were incurred."""
     scope, now = business.on(basis), business.now
     rows = scope.valued_by(calculation).records.filter(
-        pl.col("component").is_in(CLAIM_COMPONENTS[calculation])
+        pl.col("component").is_in(CLAIM_COMPONENTS[calculation]), pl.col("amount") != 0
     )
     if rows.is_empty():
         rows = rows.with_columns(date=pl.lit(None, pl.Date), last_month=now)
@@ -138,12 +138,7 @@ def _ceded(business: Business, basis: str, gross: pl.DataFrame) -> pl.DataFrame:
 def _values(business: Business, basis: str, placed: pl.DataFrame) -> pl.DataFrame:
     gross = pl.concat(_dated(business, basis, calculation) for calculation in CLAIM_COMPONENTS)
     own = _less_funded(business, basis, gross).with_columns(NO_TREATY, with_expenses=True)
-    rows = stacked(own, _ceded(business, basis, gross)).join(
-        placed.rename({"group": "placed"}),
-        on=["benefit", "record_id", "treaty"],
-        how="left",
-        nulls_equal=True,
-    )
+    rows = with_placed(stacked(own, _ceded(business, basis, gross)).lazy(), placed)
     line = ["treaty", "placed", "owner", "benefit", "component", "with_expenses"]
     rows = _labelled(business, by_month(totals(rows, [*line, "first_month", "last_month"], "value")))
     rows = rows.with_columns(era=_era(business, pl.col("incurral_year")))

@@ -30,12 +30,17 @@ def paid_by_month(business: Business, placed: pl.DataFrame) -> pl.DataFrame:
     else:
         gross = _less_funded(business, filtered(payments, in_quarter))
         rows = stacked(gross.with_columns(NO_TREATY), *_recoveries(business, gross, payments)).lazy()
-    if placed.height:
-        own = placed.lazy().rename({"group": "placed"})
-        rows = rows.join(own, on=["benefit", "record_id", "treaty"], how="left", nulls_equal=True)
-    else:
-        rows = rows.with_columns(placed=pl.lit(None, pl.String))
-    return totals(rows.with_columns(month=month_number(pl.col("date"))), _MONTH, "amount")
+    return totals(
+        with_placed(rows, placed).with_columns(month=month_number(pl.col("date"))), _MONTH, "amount"
+    )
+
+
+def with_placed(rows: pl.LazyFrame, placed: pl.DataFrame) -> pl.LazyFrame:
+    """Adds `placed`: the group of a claim that belongs to another feed."""
+    if placed.is_empty():
+        return rows.with_columns(placed=pl.lit(None, pl.String))
+    own = placed.lazy().rename({"group": "placed"})
+    return rows.join(own, on=["benefit", "record_id", "treaty"], how="left", nulls_equal=True)
 
 
 def _less_funded(business: Business, paid: pl.DataFrame) -> pl.DataFrame:
