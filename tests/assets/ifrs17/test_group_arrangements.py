@@ -209,6 +209,16 @@ def test_at_transition_each_balance_finds_its_group(book):
         shares_refunds = true
         start_date = 2025-10-01
         reinsurers.re = 1
+        [reinsurance.treaties.stop]
+        kind = "stop_loss"
+        order = 2
+        benefits = ["medical"]
+        start_date = 2026-04-01
+        end_date = 2027-03-31
+        attachment_point = 100
+        expected_claims = 365
+        claims_volatility = 0.1
+        reinsurers.re = 1
     """
     book.write(
         basis=basis,
@@ -231,4 +241,5 @@ def test_at_transition_each_balance_finds_its_group(book):
         "medical/refunds": -120,
         "dental/refunds": 800 - 100,
         "half/ceded refunds": -400,
+        "stop/2026": approx(-(120 + 182 - 100) * 183 / 365, abs=0.01),  # 182 days are still to come
     }

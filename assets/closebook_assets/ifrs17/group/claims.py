@@ -138,9 +138,9 @@ def _ceded(business: Business, basis: str, gross: pl.DataFrame) -> pl.DataFrame:
 def _values(business: Business, basis: str, placed: pl.DataFrame) -> pl.DataFrame:
     gross = pl.concat(_dated(business, basis, calculation) for calculation in CLAIM_COMPONENTS)
     own = _less_funded(business, basis, gross).with_columns(NO_TREATY, with_expenses=True)
-    rows = with_placed(stacked(own, _ceded(business, basis, gross)).lazy(), placed)
+    claims = with_placed(stacked(own, _ceded(business, basis, gross)).lazy(), placed)
     line = ["treaty", "placed", "owner", "benefit", "component", "with_expenses"]
-    rows = _labelled(business, by_month(totals(rows, [*line, "first_month", "last_month"], "value")))
+    rows = _labelled(business, by_month(totals(claims, [*line, "first_month", "last_month"], "value")))
     rows = rows.with_columns(era=_era(business, pl.col("incurral_year")))
     by = list(dict.fromkeys([*_ROW, *_PATTERN, "is_new"]))
     return totals(rows, by, "value").filter(pl.col("value") != 0)
