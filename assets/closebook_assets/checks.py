@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from closebook_assets.analysis.sensitivities import begin_sensitivities
 from closebook_assets.close import Close
 from closebook_assets.step import GATE, CheckOn, Output, step
 from closebook_contracts.checks import all_checks
@@ -54,6 +55,8 @@ def check_data(close: Close) -> Output:
     ]
     on_tables = pl.DataFrame(notes, schema=INFERENCES.dtypes, orient="row")
     errors = review.findings.filter(severity="error")
+    if errors.is_empty():
+        begin_sensitivities(close.valuer.data)
     return Output(
         {
             DATA_FINDINGS: review.findings,

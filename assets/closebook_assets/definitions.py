@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from closebook_assets.disclosures.lineage.description import code_version
 from closebook_assets.disclosures.privacy import summarise_for_logs
 from closebook_assets.metadata import column_schema, table_metadata
 from closebook_assets.runner import all_steps
-from closebook_assets.step import CheckOn, Output, Step, severity
+from closebook_assets.step import GATE, CheckOn, Output, Step, severity
 from closebook_contracts.contract import Contract
 
 warnings.filterwarnings("ignore", category=dg.PreviewWarning)  # asset checks by partition
@@ -38,6 +38,8 @@ Result = dg.MaterializeResult[None] | dg.AssetCheckResult
 class DagsterClose(Close):
     withheld: list[Result] = field(default_factory=list)
     """What Dagster will be told once the run is sealed."""
+    idle: list[Step] = field(default_factory=list)
+    """The steps with no business, and so no op, whose empty tables are still to be stored."""
 
 
 def all_assets() -> list[dg.AssetsDefinition]:
@@ -79,27 +81,25 @@ def _as_sealed_assets(steps: Sequence[Step]) -> dg.AssetsDefinition:
     maker = {name: step.name for step in steps for name in step.writes}
     received = list(dict.fromkeys(name for step in steps for name in step.upstream if name not in maker))
 
-    @dg.op(ins={name: dg.In(dg.Nothing) for name in received}, out=dg.Out(dg.Nothing))
-    def start_valuation() -> None:
-        """Waits for the extracts and their checks."""
-
-    after = {step.name: {maker.get(name, start_valuation.name) for name in step.upstream} for step in steps}
-    publish = _publishing_op([*specs, *checks])
+    optional = {step.name: step for step in steps if step.has_business is not Step.has_business}
+    start, publish = _starting_op(received, optional), _publishing_op([*specs, *checks])
+    after = {
+        step.name: {start.name, *(maker[name] for name in step.upstream if name in maker)} for step in steps
+    }
     after[publish.name] = {maker["manifest"]}
     graph = dg.GraphDefinition(
         "valuation",
-        node_defs=[start_valuation, *map(_as_op, steps), publish],
+        node_defs=[start, *(_as_op(step, step.name in optional) for step in steps), publish],
         dependencies={
             op: {
                 "after": dg.MultiDependencyDefinition(
                     [dg.DependencyDefinition(name) for name in sorted(earlier)]
-                )
+                ),
+                **({"business": dg.DependencyDefinition(start.name, op)} if op in optional else {}),
             }
             for op, earlier in after.items()
         },
-        input_mappings=[
-            start_valuation.input_dict[name].mapping_to(start_valuation.name, name) for name in received
-        ],
+        input_mappings=[start.input_dict[name].mapping_to(start.name, name) for name in received],
         output_mappings=[output.mapping_from(publish.name, output.name) for output in publish.output_defs],
     )
     return dg.AssetsDefinition(
@@ -112,11 +112,40 @@ def _as_sealed_assets(steps: Sequence[Step]) -> dg.AssetsDefinition:
     )
 
 
-def _as_op(step: Step) -> dg.OpDefinition:
+def _starting_op(received: Sequence[str], optional: Mapping[str, Step]) -> dg.OpDefinition:
+    @dg.op(
+        ins={name: dg.In(dg.Nothing) for name in received},
+        out={name: dg.Out(dg.Nothing, is_required=False) for name in ("result", *optional)},
+        required_resource_keys={"close"},
+    )
+    def start_valuation(context: dg.OpExecutionContext) -> Iterator[Any]:
+        """Waits for the extracts and their checks. Dagster skips the ops for business that the book does not have."""
+        close: DagsterClose = context.resources.close
+        for name, step in optional.items():
+            if GATE in close.made and not step.has_business(close):
+                close.idle.append(step)
+            else:
+                yield dg.Output(None, name)
+        _store_idle(close)
+        yield dg.Output(None)
+
+    return start_valuation
+
+
+def _store_idle(close: DagsterClose) -> None:
+    """Each as soon as all that it follows has been made, which is when Dagster skips its op."""
+    stopped = {name for earlier in close.steps if earlier.failure for name in earlier.writes}
+    for step in list(close.idle):
+        if close.made.issuperset(step.upstream) and stopped.isdisjoint(step.upstream):
+            close.idle.remove(step)
+            close.withheld += _run(step, close)
+
+
+def _as_op(step: Step, is_optional: bool) -> dg.OpDefinition:
     @dg.op(
         name=step.name,
         description=step.description,
-        ins={"after": dg.In(dg.Nothing)},
+        ins={name: dg.In(dg.Nothing) for name in ("after", *["business"] * is_optional)},
         out=dg.Out(dg.Nothing),
         required_resource_keys={"close"},
     )
@@ -125,6 +154,7 @@ def _as_op(step: Step) -> dg.OpDefinition:
         try:
             for result in _run(step, close):
                 close.withheld.append(result)
+            _store_idle(close)
         except dg.Failure:
             for result in close.withheld:  # nothing will be published, but the checks say why
                 if isinstance(result, dg.AssetCheckResult):

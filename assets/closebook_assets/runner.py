@@ -3,10 +3,9 @@
 from functools import cache
 from pkgutil import resolve_name
 
-from closebook_assets.analysis.sensitivities import begin_sensitivities
 from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_assets.close import Close
-from closebook_assets.plan import CALCULATIONS, STEPS, valued_before
+from closebook_assets.plan import STEPS, valued_before
 from closebook_assets.step import GATE, Output, Step, step
 
 
@@ -39,8 +38,6 @@ def _valuation_step(calculation: Calculation) -> Step:
         has_business=has_business,
     )
     def value(close: Close) -> Output:
-        if calculation is CALCULATIONS[0]:
-            begin_sensitivities(close.valuer.data)
         valuations = close.valuer.value_all(calculation)
         for result in calculation.writes:
             close.assumptions_read[result.name] = close.valuer.assumptions_read(calculation)

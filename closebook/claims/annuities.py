@@ -52,8 +52,8 @@ _DEFAULTS = {
 }
 _LAST_AGE = 121
 _ON_A_LIFE = pl.col("last_month").is_null() | (pl.col("last_month") > pl.col("last_certain_month"))
-_DIES = monthly_rate(pl.col("mortality"))
-_STAYS_SINGLE = (1 - _DIES) * (1 - monthly_rate(pl.col("remarriage")))
+_DIES = pl.col("monthly_mortality")
+_STAYS_SINGLE = (1 - _DIES) * (1 - pl.col("monthly_remarriage"))
 
 
 class Annuity(Assumptions):
@@ -227,7 +227,9 @@ def _on_grid(claims: pl.DataFrame, annuity: Annuity) -> tuple[pl.DataFrame, pl.D
     keys = [*rate_keys(*annuity.rates().values()), "issue_age", "start_year", "payments_per_year"]
     claims, cells = assign_cells(claims, keys)
     grid = _in_year(cell_months(cells, largest(claims, pl.col("last_month"))), pl.col("month"))
-    return claims, grid.with_columns(**_annual_rates(grid, annuity))
+    annual = _annual_rates(grid, annuity)
+    monthly = {f"monthly_{name}": monthly_rate(pl.col(name)) for name in annual}
+    return claims, grid.with_columns(**annual).with_columns(**monthly)
 
 
 def _payments(

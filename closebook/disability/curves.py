@@ -139,8 +139,8 @@ def awaiting_offset_curves(grid: pl.DataFrame, offsets: FutureOffsets) -> tuple[
 
     An award comes at a month's end, to those still disabled, and reduces that month's payment.
     """
-    grid = grid.with_columns(annual_approval=_needed(offsets.approval.at(grid)))
-    awarded = monthly_rate(pl.col("annual_approval"))
+    grid = grid.with_columns(awarded=monthly_rate(pl.lit(_needed(offsets.approval.at(grid)))))
+    awarded = pl.col("awarded")
     awaits = _STAYS * (1 - awarded)
     recovered = _STAYS * awarded * months_recovered(offsets) * offsets.recovery
     return payment_curves(grid, awaits), Curves.on_grid(grid, awaits, payments=-recovered)

@@ -38,7 +38,8 @@ def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFra
     first_alike = np.zeros(keyed.height, np.uint32)
     if varying:
         first_alike = evaluate(keyed, pl.col("_row").min().over(varying))[0].to_numpy()
-    cells = keyed[np.flatnonzero(first_alike == np.arange(keyed.height))].sort(keys).with_row_index("cell")
+    cells = keyed[pl.Series(np.flatnonzero(first_alike == np.arange(keyed.height)), dtype=pl.UInt32)]
+    cells = (cells.sort(varying) if varying else cells).with_row_index("cell")
     cell_of_first = np.empty(records.height, np.uint32)
     cell_of_first[cells.drop_in_place("_row").to_numpy()] = np.arange(cells.height)
     return records.with_columns(pl.Series("cell", cell_of_first[first_alike])), cells

@@ -2,7 +2,11 @@
 
 import logging
 
+import dagster as dg
+
 from closebook_contracts.results import all_results
+from closebook_pipelines.launch import run_close
+from closebook_pipelines.store.book import Book
 from tests.small_book import small_book
 
 
@@ -23,3 +27,16 @@ def test_only_the_books_own_business_is_announced_and_every_table_is_stored(tmp_
     ]
     assert set(all_results()) <= set(run.table_names)
     assert run.table("policy_summary").schema == all_results()["policy_summary"].dtypes
+
+
+def test_dagster_runs_no_op_for_it_and_still_publishes_its_tables(tmp_path):
+    book, instance = Book.open(small_book(tmp_path).root), dg.DagsterInstance.ephemeral()
+    run = run_close(book, "2026Q3", instance)
+    started = instance.all_logs(run.manifest["dagster_run_id"], dg.DagsterEventType.STEP_START)
+    ops = sorted(event.step_key.removeprefix("valuation.") for event in started)
+    assert [op for op in ops if op.startswith("value_") or op == "analyse_profit"] == [
+        "value_ibnr",
+        "value_ltd",
+    ]
+    assert set(all_results()) <= set(run.table_names)
+    assert instance.get_latest_materialization_event(dg.AssetKey("policy_summary"))

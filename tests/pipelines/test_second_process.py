@@ -30,7 +30,7 @@ def revaluations(data):
 
 def test_its_results_are_the_closes_own_and_work_that_fails_is_passed_over():
     data, second = sealed_data(two_quarters().second), SecondProcess()
-    data = revalue(replace(data, tables={name: data.tables[name] for name in all_extracts()}), []).data
+    data = replace(data, tables={name: data.tables[name] for name in all_extracts()})
     with patch.object(opening, "code_version", lambda: "another"):
         own, queries = revaluations(data)
         with (

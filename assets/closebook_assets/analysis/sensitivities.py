@@ -81,7 +81,7 @@ def begin_sensitivities(data: CloseData) -> None:
 
 def _last_first(data: CloseData) -> Iterator[tuple[str, pl.DataFrame]]:
     """The close starts from the other end."""
-    valuer = Valuer(data, workings=False)
+    valuer = Valuer(revalue(data, []).data, workings=False)
     valuer.records(STATEMENT)  # for each shock to reuse what it does not touch
     for name, shocked in reversed(list(_shocks(data.bases))):
         yield name, _shocked_lines(valuer, shocked)

@@ -92,7 +92,7 @@ def _as_ceded(treaty_name: str, component: str, cession: Cession) -> Valuation:
         *_LINE, "share", treaty=pl.lit(treaty_name), gross="amount", ceded=-pl.col("ceded")
     )
     return Valuation(
-        cession.rows.select(*_LINE, amount="ceded").with_columns(component=pl.lit(component)),
+        cession.rows.select("benefit", "group_id", "record_id", component=pl.lit(component), amount="ceded"),
         cession.flows.with_columns(component=pl.lit(component)),
         {CESSIONS.name: workings},
     )

@@ -124,7 +124,7 @@ class SealedRun:
     def scan(self, name: str) -> "pl.LazyFrame | None":
         import polars as pl
 
-        if name not in self.table_names:
+        if table_file(name) not in self.manifest["outputs"]:
             return None
         return pl.scan_parquet(self.verified(table_file(name)), glob=False, hive_partitioning=False)
 
