@@ -13,7 +13,7 @@ from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, M
 from closebook.conventions.cover import months_before_cover, months_to_cover_end
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.conventions.money import to_cents
-from closebook.engine.frames import evaluate, with_defaults
+from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import (
     ByName,
     Curves,
@@ -256,7 +256,7 @@ def _sum_stream(
 
 def _by_life(lives: pl.DataFrame, term: pl.Expr | str | float) -> NDArray[Any]:
     if isinstance(term, pl.Expr):
-        return evaluate(lives, term)[0].to_numpy()
+        return np.broadcast_to(lives.select(term).to_series().to_numpy(), lives.height)
     return lives[term].to_numpy() if isinstance(term, str) else np.broadcast_to(term, lives.height)
 
 
