@@ -26,6 +26,8 @@ from closebook.rates.interest import Interest
 from closebook.reinsurance.treaties import Coinsurance, Proportional, RiskPremium
 from closebook.reinsurance.yrt import yrt_projector
 
+IN_GROUP = "group of contracts"
+"""The column that names a policy's group. The space keeps it apart from any column of the company's own."""
 IN_ADVANCE = "_in_advance"
 _OUTGO = ("claims", "expenses", "investment")
 AMOUNTS = ("premiums", "acquisition", *_OUTGO, *(name + IN_ADVANCE for name in _OUTGO), "units", FUND_GROWTH)
@@ -41,7 +43,7 @@ def share_column(treaty: str) -> str:
 
 @dataclass(frozen=True)
 class Block:
-    """One product's policies at a date. Each has its `group`, and a `share_column` for each of the treaties."""
+    """One product's policies at a date. Each has `IN_GROUP`, and a `share_column` for each of the treaties."""
 
     policies: pl.DataFrame
     product: Product
@@ -72,7 +74,7 @@ class Block:
 
 
 def flows_by_group(blocks: list[Block], months: int | None = None) -> list[pl.DataFrame]:
-    """`FLOWS` of each block, for so many months or to the end. A key may have several rows, to be added up."""
+    """`FLOWS` of each block: to the end, or for so many months, which may lack maturities. Rows of one key add up."""
     parts = [block.shards() for block in blocks]
     calls = [(replace(part, policies=pl.DataFrame()), part.policies, months) for own in parts for part in own]
     found = iter(run_tasks(_shard_flows, calls))
@@ -80,14 +82,16 @@ def flows_by_group(blocks: list[Block], months: int | None = None) -> list[pl.Da
 
 
 def _shard_flows(block: Block, policies: pl.DataFrame, months: int | None) -> pl.DataFrame:
-    names = policies["group"].unique().sort()
-    numbered = policies.with_columns(pl.col("group").cast(pl.Enum(names)).to_physical().alias(GROUP))
+    names = policies[IN_GROUP].unique().sort()
+    numbered = policies.with_columns(pl.col(IN_GROUP).cast(pl.Enum(names)).to_physical().alias(GROUP))
     if (cells := replace(block, policies=numbered).cells()) is None:
         return FLOWS.to_frame()
     projector = projector_for(cells, block.interest, cash_flows=cash_flows_and_cover(cells.product))
     if block.is_new:
         projector = _at_quarter_start(projector, block.discount)
-    until = None if months is None else (pl.col("duration_months") + months).clip(lower_bound=0)
+    # A projection that is cut short has no maturities, and so none of their expenses.
+    is_cut = months and not (cells.product.matures and cells.product.claim_expense)
+    until = (pl.col("duration_months") + months).clip(lower_bound=0) if is_cut else None
 
     def project(own: Projector) -> Projection:
         projection = own.value(block.discount, until)
@@ -152,7 +156,7 @@ def _at_quarter_start(projector: Projector, discount: Discount) -> Projector:
 
 def fund_surprises(block: Block, closing: pl.DataFrame) -> pl.DataFrame:
     """`policy_id, group, policy_count, surprise`: how far each `closing` fund is above what the block expects of it."""
-    stayed = closing.select("policy_id", "group", "policy_count", surprise="fund_value")
+    stayed = closing.select("policy_id", "policy_count", group=IN_GROUP, surprise="fund_value")
     if (cells := block.cells()) is None:
         return stayed.clear()
     projector = projector_for(cells, block.interest)

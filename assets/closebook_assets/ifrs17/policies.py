@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
-from closebook.ifrs17.policy_flows import AMOUNTS, FUND_GROWTH, Block, fund_surprises
+from closebook.ifrs17.policy_flows import AMOUNTS, FUND_GROWTH, IN_GROUP, Block, fund_surprises
 from closebook.ifrs17.treaties import default_rates
 from closebook.reinsurance.treaties import Coinsurance, ShareCeded
 from closebook.stochastic.funds import COMPONENT as GUARANTEE_COST
@@ -73,7 +73,7 @@ def individual_policies(quarter: Quarter) -> Feed:
         pl.col("transition") & (pl.col("estimate") != "closing")
     )
     issued = placed.groups.filter(
-        pl.col("group").is_in([*pairs["group"], *placed.policies["group"].drop_nulls().unique()])
+        pl.col("group").is_in([*pairs["group"], *placed.policies[IN_GROUP].drop_nulls().unique()])
     )
     return Feed(
         groups=pl.concat([issued, *_held_groups(quarter, pairs.filter(_IS_HELD))], how="diagonal_relaxed"),
@@ -101,7 +101,7 @@ def _financial_change(quarter: Quarter, starting: Blocks, now: Blocks) -> pl.Dat
             product.has_fund or (product.disability and closing.interest != block.interest)
         ):
             continue
-        if (rows := block.policies.filter(pl.col("group").is_in(general))).is_empty():
+        if (rows := block.policies.filter(pl.col(IN_GROUP).is_in(general))).is_empty():
             continue
         was[place] = block = replace(block, policies=rows)
         if product.fund and (rate := closing.product.fund_terms.credited_rate) is not None:
@@ -209,7 +209,7 @@ def _covers(quarter: Quarter, flows: pl.DataFrame, pairs: pl.DataFrame, now: Blo
         share=(pl.col("value") / pl.col("gross")).clip(0, 1),
     )
     starts = {name: treaty.start_date for block in now.values() for name, treaty in block.treaties.items()}
-    issued = pl.concat(block.policies.select("issue_date", covered_group="group") for block in now.values())
+    issued = pl.concat(block.policies.select("issue_date", covered_group=IN_GROUP) for block in now.values())
     earlier = quarter.before(IFRS17_COVERS).select("group", "covered_group", was_covered=True)
     was_measured = pl.col("covered_group").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
     starts_later = pl.col("treaty").replace_strict(starts, return_dtype=pl.Date) > pl.col("issue_date")

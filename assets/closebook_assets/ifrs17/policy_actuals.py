@@ -9,14 +9,14 @@ import polars as pl
 
 from closebook.analysis.policy_cash import exit_costs
 from closebook.engine.kernel import ByName, Floats
-from closebook.ifrs17.policy_flows import FUND_GROWTH, IN_ADVANCE, Block, fund_surprises, share_column
+from closebook.ifrs17.policy_flows import FUND_GROWTH, IN_ADVANCE, IN_GROUP, Block, fund_surprises, share_column
 from closebook.life.product import Product
 from closebook.reinsurance.treaties import RiskPremium
 from closebook.reinsurance.yrt import shares_at_risk
 from closebook_assets.analysis.experience.record_cash import policy_exit_costs
 from closebook_assets.ifrs17.feed import Quarter
 from closebook_assets.ifrs17.policy_blocks import Blocks, Place
-from closebook_assets.ifrs17.policy_groups import placements
+from closebook_assets.ifrs17.policy_groups import IS_NEW, placements
 from closebook_contracts.extracts.actual_cash_flows import CASH_KINDS, UNDERLYING_RETURN
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.policies import POLICIES
@@ -36,13 +36,13 @@ def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blo
             (starting | now).get(Place(name, segment, each)) for each in ("opening", "new", "closing")
         )
         blocks = list(filter(None, (opening, new)))
-        product, left = blocks[0].product, _exits(quarter, name, blocks[0])
+        product, left = blocks[0].product, _exits(quarter, blocks[0])
         for treaty, groups in _groups(blocks).items():
             rows = expected.filter(pl.col("treaty").eq_missing(treaty), product=name)
             amounts = {kind: _by_group(groups, rows, _both(kind, rows)) for kind in (*CASH_KINDS, "units")}
             known = _from_records(quarter, name, blocks[0], groups, left, treaty)
             if treaty is None and not (
-                quarter.is_transition and closing and not closing.policies["new"].all()
+                quarter.is_transition and closing and not closing.policies[IS_NEW].all()
             ):
                 known |= _from_ledger(quarter, name, product, amounts, known)
             if treaty is None and product.has_fund:
@@ -65,8 +65,8 @@ def _groups(blocks: list[Block]) -> dict[str | None, pl.Series]:
     found: dict[str | None, set[str]] = defaultdict(set)
     for block in blocks:
         for treaty in (None, *block.treaties):
-            has_share = pl.col(share_column(treaty)) > 0 if treaty else pl.col("group").is_not_null()
-            found[treaty].update(block.policies.select(pl.col("group").filter(has_share).unique())["group"])
+            has_share = pl.col(share_column(treaty)) > 0 if treaty else pl.col(IN_GROUP).is_not_null()
+            found[treaty].update(block.policies.select(pl.col(IN_GROUP).filter(has_share).unique()).to_series())
     return {treaty: pl.Series("group", sorted(names), pl.String) for treaty, names in found.items()}
 
 
@@ -84,9 +84,9 @@ def _by_group(groups: pl.Series, rows: pl.DataFrame, amount: pl.Expr) -> Floats:
     )
 
 
-def _exits(quarter: Quarter, name: str, block: Block) -> pl.DataFrame:
+def _exits(quarter: Quarter, block: Block) -> pl.DataFrame:
     """The policies that left, with the `kind` and `amount` of what they were paid, and the `investment` within it."""
-    product, exits = block.product, quarter.exits.filter(benefit=name)
+    product, exits = block.product, quarter.exits.filter(benefit=block.policies["product"][0])
     opening = replace(
         quarter.data, valuation_date=quarter.start, bases=quarter.previous_bases or quarter.data.bases
     )
@@ -96,6 +96,7 @@ def _exits(quarter: Quarter, name: str, block: Block) -> pl.DataFrame:
     paid = policy_exit_costs(opening.with_tables({POLICIES.name: rows.drop("cause")}), quarter.data, exits)
     costs = pl.concat([exit_costs(rows.clear(), {}, quarter.start, quarter.end), *paid]).drop("product")
     return rows.join(costs, on="policy_id", maintain_order="left").with_columns(
+        group=IN_GROUP,
         investment=pl.when(kind="claims")
         .then(pl.min_horizontal("amount", "surrender_value"))
         .when((pl.col("kind") == "surrenders") | product.pays_on_death)

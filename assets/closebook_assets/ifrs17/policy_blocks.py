@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import polars as pl
 
+from closebook.analysis.events import renamed_products
 from closebook.conventions.indexing import indexed_assumptions, years_between
 from closebook.engine.frames import split_by
-from closebook.ifrs17.policy_flows import FLOWS, Block, flows_by_group, share_column
+from closebook.ifrs17.policy_flows import FLOWS, IN_GROUP, Block, flows_by_group, share_column
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.ifrs17.feed import Quarter, as_interest
-from closebook_assets.ifrs17.policy_groups import placements, treaties_on
+from closebook_assets.ifrs17.policy_groups import IS_NEW, placements, treaties_on
 from closebook_assets.liabilities.policies import with_open_claims
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
@@ -39,7 +40,7 @@ def closing_blocks(quarter: Quarter) -> Blocks:
         scope = ValuationInputs(quarter.valuer.data, ESTIMATE, segment).with_rows(POLICIES, rows)
         for name, block in _by_product(quarter, scope, cessions, opening=False):
             blocks[Place(name, segment, "closing")] = block
-            if (new := block.policies.filter("new")).height:
+            if (new := block.policies.filter(IS_NEW)).height:
                 interest = as_interest(quarter.opening_rates(segment))
                 blocks[Place(name, segment, "new")] = replace(
                     block, policies=new, interest=interest, is_new=True
@@ -58,11 +59,11 @@ def on_basis(quarter: Quarter, blocks: Blocks, basis: str) -> Blocks:
 
 
 def opening_blocks(quarter: Quarter) -> Blocks:
-    """The previous close's policies, on its assumptions."""
+    """The previous close's policies, on its assumptions. A product that has been renamed goes by its new name."""
     if quarter.is_transition or (policies := valued_before(quarter.data, POLICIES)) is None:
         return {}
     placed = placements(quarter).contracts.filter(pl.col("since") <= quarter.start, extract=POLICIES.name)
-    rows = policies.join(placed.select("group", policy_id="record_id"), on="policy_id", maintain_order="left")
+    rows = policies.join(placed.select(pl.col("group").alias(IN_GROUP), policy_id="record_id"), on="policy_id", maintain_order="left")
     claims, cessions = (
         valued_before(quarter.data, DISABILITY_CLAIMS),
         quarter.before(CESSIONS, basis=STATEMENT),
@@ -73,6 +74,12 @@ def opening_blocks(quarter: Quarter) -> Blocks:
         scope = scope if claims is None else scope.with_rows(DISABILITY_CLAIMS, claims)
         for name, block in _by_product(quarter, scope, cessions, opening=True):
             blocks[Place(name, segment, "opening")] = block
+    now = quarter.data[POLICIES]
+    if gone := {place.product for place in blocks} - set(now["product"].unique()):
+        for old, new, _ in renamed_products(rows, now).filter(pl.nth(0).is_in(gone)).rows():
+            for place in [place for place in blocks if place.product == old]:
+                if (renamed := place._replace(product=new)) not in blocks:
+                    blocks[renamed] = blocks.pop(place)
     return blocks
 
 
@@ -80,7 +87,7 @@ def _by_product(
     quarter: Quarter, scope: ValuationInputs, cessions: pl.DataFrame, opening: bool
 ) -> Iterator[tuple[str, Block]]:
     rates = (quarter.opening_rates if opening else quarter.closing_rates)(scope.segment)
-    for name, rows in split_by(with_open_claims(scope).drop_nulls("group"), "product"):
+    for name, rows in split_by(with_open_claims(scope).drop_nulls(IN_GROUP), "product"):
         treaties = treaties_on(quarter, name, scope.segment, opening)
         for treaty in treaties:
             shares = cessions.filter(treaty=treaty, benefit=name).unique("record_id")

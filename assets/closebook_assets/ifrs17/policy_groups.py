@@ -6,6 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from closebook.engine.frames import split_by
+from closebook.ifrs17.policy_flows import IN_GROUP
 from closebook.ifrs17.policy_placing import PLACED, profitability_at_issue
 from closebook.reinsurance.treaties import Layer, Proportional
 from closebook_assets.ifrs17.feed import Quarter, as_interest, group_name
@@ -23,6 +24,7 @@ LABELS = pl.Schema(
         for name in ("group", "portfolio", "segment", "cohort", "profitability", "model", "held")
     }
 )
+IS_NEW = "is new"
 _IS_POLICY = pl.col("extract") == POLICIES.name
 _LONGEST_DELAY = "-1y"
 
@@ -31,7 +33,7 @@ class Placements(NamedTuple):
     contracts: pl.DataFrame
     """`IFRS17_CONTRACTS`: those of earlier closes, and then this one's."""
     policies: pl.DataFrame
-    """For each row of the extract, in its order: its `group` if it is recognised, and whether it is `new`."""
+    """For each row of the extract, in its order: `IN_GROUP` if it is recognised, and `IS_NEW`."""
     groups: pl.DataFrame
     """`LABELS`, and whether it comes in at `transition`."""
     findings: list[pl.DataFrame]
@@ -81,7 +83,7 @@ def _placements(quarter: Quarter) -> Placements:
     contracts = pl.concat([before, *added], how="diagonal_relaxed")
     return Placements(
         contracts,
-        rows.select("group", "new"),
+        rows.select(pl.col("group").alias(IN_GROUP), pl.col("new").alias(IS_NEW)),
         groups,
         [*_findings(quarter, placed), *_deaths_unplaced(quarter, known)],
     )

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.ifrs17.policy_flows import AMOUNTS, Block, flows_by_group, fund_surprises, share_column
+from closebook.ifrs17.policy_flows import AMOUNTS, IN_GROUP, Block, flows_by_group, fund_surprises, share_column
 from closebook.ifrs17.policy_placing import profitability_at_issue
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
@@ -40,6 +40,10 @@ def product(**terms):
     return Product.model_validate({"kind": "term", "mortality": 0.1} | terms)
 
 
+def named(rows):
+    return rows.rename({"group": IN_GROUP})
+
+
 def one_policy(terms, months=3, is_new=False, treaty=None, **columns):
     """Its lists by month, without interest."""
     usual = {"sum_insured": 1000.0, "annual_premium": 120.0, "premiums_per_year": 12, "term_years": 2}
@@ -47,7 +51,7 @@ def one_policy(terms, months=3, is_new=False, treaty=None, **columns):
         pl.lit(0.5).alias(share_column("t"))
     )
     [flows] = flows_by_group(
-        [Block(rows, terms, NO_INTEREST, AS_AT, {"t": treaty} if treaty else {}, is_new)]
+        [Block(named(rows), terms, NO_INTEREST, AS_AT, {"t": treaty} if treaty else {}, is_new)]
     )
     flows = flows.filter(pl.col("treaty").is_not_null() == bool(treaty))
     return {name: np.bincount(flows["month"] - 1, flows[name]) for name in AMOUNTS}
@@ -80,7 +84,7 @@ def test_each_group_has_the_flows_of_its_policies_alone_and_they_are_worth_its_l
         *drawn, annual_premium=900.0, premiums_per_year=1 if terms.kind == "annuity" else 4, **own
     )
     together, alone = flows_by_group(
-        [Block(part, terms, CURVE, AS_AT) for part in (rows, rows.filter(group="b"))]
+        [Block(named(part), terms, CURVE, AS_AT) for part in (rows, rows.filter(group="b"))]
     )
     assert together.filter(group="b")[AMOUNTS].to_numpy() == pytest.approx(
         alone[AMOUNTS].to_numpy(), abs=1e-6
@@ -163,7 +167,7 @@ def test_a_treaty_has_its_share_of_claims_and_its_premiums_net_of_allowances(
 
 
 def test_a_fund_is_compared_with_what_its_premiums_and_growth_should_have_made_it():
-    rows = policies(group="a", term_years=2, annual_premium=100.0, fund_value=900.0)
+    rows = named(policies(group="a", term_years=2, annual_premium=100.0, fund_value=900.0))
     block = Block(rows, product(kind="investment_account", fund={"credited_rate": 0.04}), CURVE, AS_AT)
     closing = rows.with_columns(fund_value=1050.0, policy_count=1.0)
     assert fund_surprises(block, closing)["surprise"].item() == pytest.approx(1050 - 1000 * 1.04**0.25)
