@@ -9,7 +9,14 @@ import polars as pl
 
 from closebook.analysis.policy_cash import exit_costs
 from closebook.engine.kernel import ByName, Floats
-from closebook.ifrs17.policy_flows import FUND_GROWTH, IN_ADVANCE, IN_GROUP, Block, fund_surprises, share_column
+from closebook.ifrs17.policy_flows import (
+    FUND_GROWTH,
+    IN_ADVANCE,
+    IN_GROUP,
+    Block,
+    fund_surprises,
+    share_column,
+)
 from closebook.life.product import Product
 from closebook.reinsurance.treaties import RiskPremium
 from closebook.reinsurance.yrt import shares_at_risk
@@ -66,7 +73,9 @@ def _groups(blocks: list[Block]) -> dict[str | None, pl.Series]:
     for block in blocks:
         for treaty in (None, *block.treaties):
             has_share = pl.col(share_column(treaty)) > 0 if treaty else pl.col(IN_GROUP).is_not_null()
-            found[treaty].update(block.policies.select(pl.col(IN_GROUP).filter(has_share).unique()).to_series())
+            found[treaty].update(
+                block.policies.select(pl.col(IN_GROUP).filter(has_share).unique()).to_series()
+            )
     return {treaty: pl.Series("group", sorted(names), pl.String) for treaty, names in found.items()}
 
 
@@ -101,7 +110,7 @@ def _exits(quarter: Quarter, block: Block) -> pl.DataFrame:
         .then(pl.min_horizontal("amount", "surrender_value"))
         .when((pl.col("kind") == "surrenders") | product.pays_on_death)
         .then("amount")
-        .otherwise(0)
+        .otherwise(0),
     )
 
 

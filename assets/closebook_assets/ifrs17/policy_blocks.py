@@ -63,7 +63,11 @@ def opening_blocks(quarter: Quarter) -> Blocks:
     if quarter.is_transition or (policies := valued_before(quarter.data, POLICIES)) is None:
         return {}
     placed = placements(quarter).contracts.filter(pl.col("since") <= quarter.start, extract=POLICIES.name)
-    rows = policies.join(placed.select(pl.col("group").alias(IN_GROUP), policy_id="record_id"), on="policy_id", maintain_order="left")
+    rows = policies.join(
+        placed.select(pl.col("group").alias(IN_GROUP), policy_id="record_id"),
+        on="policy_id",
+        maintain_order="left",
+    )
     claims, cessions = (
         valued_before(quarter.data, DISABILITY_CLAIMS),
         quarter.before(CESSIONS, basis=STATEMENT),

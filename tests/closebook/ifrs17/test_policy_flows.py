@@ -6,7 +6,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from closebook.ifrs17.policy_flows import AMOUNTS, IN_GROUP, Block, flows_by_group, fund_surprises, share_column
+from closebook.ifrs17.policy_flows import (
+    AMOUNTS,
+    IN_GROUP,
+    Block,
+    flows_by_group,
+    fund_surprises,
+    share_column,
+)
 from closebook.ifrs17.policy_placing import profitability_at_issue
 from closebook.life.product import Product
 from closebook.life.valuation import value_policies
