@@ -55,7 +55,12 @@ class Statement:
     def each(self, rows: pl.DataFrame, by: str = "line", style: str = "") -> list[int]:
         parts = rows.sort("position" if by == "line" else by).partition_by(by)
         return [
-            self.add(part[by][0] if by == "line" else heading(part[by][0]), part, style) for part in parts
+            self.add(
+                part[by][0] if by == "line" else ": ".join(map(heading, part[by][0].split(".", 1))),
+                part,
+                style,
+            )
+            for part in parts
         ]
 
     def total(self, label: str, of: Sequence[int], style: str = RUNNING) -> int:
@@ -90,12 +95,12 @@ def transition_note(data: CloseData, period: str = "quarter") -> str:
 
 def _periods(data: CloseData) -> dict[str, str]:
     """The year to date is left out where it is the quarter."""
-    since = data[made.YEAR]["since"][0] if data.has(made.YEAR) else data.valuation_date
-    longer = (data.valuation_date - since).days > 92
+    rows = data[made.COVERAGE_AND_CLAIMS]
+    longer = rows.drop("period").is_unique().any()
     return (
         {"quarter": "This quarter"}
         | ({"previous_quarter": "Previous quarter"} if _has_previous_result(data) else {})
-        | ({"year_to_date": f"Since {day(since)}"} if longer else {})
+        | ({"year_to_date": "Year to date"} if longer else {})
     )
 
 

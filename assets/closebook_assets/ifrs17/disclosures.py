@@ -1,7 +1,5 @@
 """The statements and notes that are drawn from the groups and their movements."""
 
-from datetime import timedelta
-
 import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
@@ -9,7 +7,7 @@ from closebook.conventions.money import to_cents
 from closebook.ifrs17 import run_off, statements
 from closebook.ifrs17.bridge import bridge
 from closebook.ifrs17.journal import ACCOUNTS, journal
-from closebook.ifrs17.statements import BUSINESS, LEDGER, PORTFOLIO
+from closebook.ifrs17.statements import BUSINESS, PORTFOLIO
 from closebook_assets.analysis.lines import components, earlier
 from closebook_assets.step import table_step
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
@@ -53,8 +51,7 @@ def statements_of(data: CloseData) -> Tables:
     before = earlier(data, made.YEAR)
     if (end.month - settings.year_end_month) % 12 == QUARTER_MONTHS:
         before = before.clear()
-    year = statements.year_to_date(before.select(*LEDGER, "amount"), quarter)
-    since = before["since"].min() or (end - timedelta(days=75)).replace(day=1)
+    year = statements.year_to_date(before, quarter)
     periods = {"quarter": quarter, "year_to_date": year}
     previous = statements.ledger_of(*(earlier(data, table) for table in _ROLLED))
     is_comparable = previous.height and (
@@ -74,7 +71,7 @@ def statements_of(data: CloseData) -> Tables:
         made.RESULTS: statements.results(compared),
         made.REVENUE: statements.revenue(compared),
         made.JOURNAL: journal(quarter).join(_accounts(data), "ledger_account", maintain_order="left"),
-        made.YEAR: year.with_columns(since=since),
+        made.YEAR: year,
     }
 
 

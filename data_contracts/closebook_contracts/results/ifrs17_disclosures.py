@@ -1,6 +1,5 @@
 """The statements and notes under IFRS 17, in the book's currency. Assets are negative, unless income is said to be."""
 
-from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -64,7 +63,6 @@ class Ifrs17Year(_OfPortfolio):
     step: str = column(Kind.NAME, "As in ifrs17_movements; or oci, the part of finance outside profit")
     column_: str = column(Kind.NAME, "The part of the liability", alias="column")
     amount: Decimal = _part("The balance, or the rise in it")
-    since: date = column(Kind.DATE, "The first day of the first quarter that is included")
 
 
 class Ifrs17Position(_OfPortfolio):

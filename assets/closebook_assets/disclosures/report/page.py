@@ -28,7 +28,6 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results.checking import EXCLUSIONS, INFERENCES
 from closebook_contracts.results.ibnr import TRIANGLES
-from closebook_contracts.results.ifrs17_disclosures import YEAR
 from closebook_contracts.results.liabilities import CASH_FLOWS
 from closebook_contracts.results.profit import PROFIT_SIGNATURES
 
@@ -64,7 +63,7 @@ _ADDED_UP = {
     "journal": (["posted_to", "account"], "one by one"),
 }
 _SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Profit": [PROFIT_SIGNATURES], "Data": [EXCLUSIONS]})
-REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES, YEAR]
+REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES]
 
 
 def render_report(data: CloseData, close: str, run_id: str, lineage: Markup, commentary: str = "") -> str:

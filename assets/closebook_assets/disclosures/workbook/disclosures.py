@@ -23,7 +23,7 @@ from closebook_contracts.contract import Result
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
 from closebook_contracts.results.disclosures import ASSUMPTIONS
 from closebook_contracts.results.ibnr import TRIANGLES
-from closebook_contracts.results.ifrs17_disclosures import POSITION, YEAR
+from closebook_contracts.results.ifrs17_disclosures import POSITION
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES
 from closebook_contracts.results.profit import PROFIT_SIGNATURES
 
@@ -35,7 +35,7 @@ _SECTIONS = sections(
         "Profit": [PROFIT_SIGNATURES],
     }
 )
-WORKBOOK_READS = [*(result for results in _SECTIONS.values() for result in results), YEAR]
+WORKBOOK_READS = [result for results in _SECTIONS.values() for result in results]
 
 
 def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None:

@@ -12,7 +12,7 @@ from closebook_contracts.close_data import CloseData
 def write_statements(page: Any, data: CloseData, subtitle: str, styles: Styles) -> None:
     page.hide_gridlines(2)
     page.set_column(0, 0, 58)
-    page.set_column(1, 12, 17)
+    page.set_column(1, 12, 21)
     page.set_landscape()
     page.fit_to_pages(1, 0)
     write_text(page, 0, 0, "Statements under IFRS 17", styles.title)
