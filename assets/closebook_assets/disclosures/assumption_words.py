@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from closebook.errors import InputError
 from closebook.tables.soa import soa_name
-from closebook_assets.disclosures.layout import heading
+from closebook_assets.disclosures.layout import counted, heading
 from closebook_contracts.basis.model import Basis, Settings
 
 Section = Mapping[str, Any]
@@ -124,7 +124,8 @@ def _listed(parts: list[str]) -> str:
 
 
 def _leaves(value: Any) -> list[Any]:
-    if not isinstance(value, dict):
+    """The rates of each kind of life."""
+    if not isinstance(value, dict) or value.keys() & {"times", "select_years"}:
         return [value]
     return [leaf for name, part in value.items() if name != "by" for leaf in _leaves(part)]
 
@@ -183,11 +184,18 @@ def _by_issue(terms: Section) -> list[str]:
 
 
 def _rates(name: str, value: Any) -> str:
-    """A list is by year, and its last rate goes on."""
-    if isinstance(value, list) and len(value) > 1:
-        return f"{_value(name, value[0])} at first, {_value(name, value[-1])} ultimately"
-    if isinstance(value, dict) and all(isinstance(leaf, list) for leaf in _leaves(value)):
-        return _listed(list(dict.fromkeys(_rates(name, leaf) for leaf in _leaves(value))))
+    """Any of the forms in which rates are written. A list is by year, and its last rate goes on."""
+    match value:
+        case {"table": table, "times": factors}:
+            return f"{_rates(name, table)}, times {_listed([_rates('multiplier', each) for each in factors])}"
+        case {"select": select, "select_years": years, "ultimate": ultimate}:
+            return f"{_rates(name, select)} to year {years}, then {_rates(name, ultimate)}"
+        case [dict(), *_]:
+            return f"Own table of {counted(len(value), 'row')}"
+        case [first, *_, last]:
+            return f"{_value(name, first)} at first, {_value(name, last)} ultimately"
+        case dict() if not all(isinstance(leaf, str) for leaf in _leaves(value)):
+            return _listed(list(dict.fromkeys(_rates(name, leaf) for leaf in _leaves(value))))
     return _values(name, _leaves(value))
 
 

@@ -183,8 +183,13 @@ def test_key_assumptions_are_in_words(book):
         format = 1
         interest.rate = "curve.csv"
         ltd = { termination = { M = "soa:1478", F = "soa:1481" }, expense_rate = [0.08, 0.035] }
-        ibnr.medical.method = "chain_ladder"
-        ibnr.death = { method = "factor", factor = 0.07 }
+        [products.term]
+        kind = "term"
+        mortality.M = { select = 0.001, select_years = 5, ultimate = "soa:2360:ultimate" }
+        mortality.F = { table = [{ age = 40, rate = 0.002 }], times = [0.8] }
+        [ibnr]
+        medical.method = "chain_ladder"
+        death = { method = "factor", factor = 0.07 }
         [bases.statement]
         ltd.termination_multiplier = 0.9
         interest.spread = -0.005
@@ -195,6 +200,11 @@ def test_key_assumptions_are_in_words(book):
         ("discount_rate",): "Own curve curve.csv, less 0.5%: 2.50% for 1 year, 3.50% for 10",
         ("ltd", "termination"): "1987 GLTD basic, 90%",
         ("ltd", "expense_rate"): "8% at first, 3.5% ultimately",
+        (
+            "products",
+            "term",
+            "mortality",
+        ): "0.1% to year 5, then AM92, ultimate; Own table of 1 row, times 80%",
         ("ibnr", "death"): "Factor, 7%",
         ("ibnr", "medical"): "Chain ladder, margin of 5%",
     }
