@@ -123,7 +123,10 @@ def _starting_op(received: Sequence[str], optional: Mapping[str, Step]) -> dg.Op
         close: DagsterClose = context.resources.close
         for name, step in optional.items():
             if GATE in close.made and not step.has_business(close):
-                close.idle.append(step)
+                close.idle.append(step)  # and so is a later step whose business is one of its tables
+                close.tables |= {
+                    table.name: table.dtypes.to_frame() for table in step.writes.values() if table
+                }
             else:
                 yield dg.Output(None, name)
         _store_idle(close)

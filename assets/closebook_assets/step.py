@@ -148,7 +148,9 @@ def table_step(
     """
 
     def has_business(close: Close) -> bool:
-        return not business or any(close.tables[contract.name].height for contract in business)
+        """A table that is still to be made may have rows."""
+        tables = (close.tables.get(contract.name) for contract in business)
+        return not business or any(table is None or table.height for table in tables)
 
     def declare(work: Callable[[CloseData], Mapping[Contract, pl.DataFrame]]) -> Step:
         @step(

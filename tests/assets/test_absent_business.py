@@ -39,4 +39,5 @@ def test_dagster_runs_no_op_for_it_and_still_publishes_its_tables(tmp_path):
         "value_ltd",
     ]
     assert set(all_results()) <= set(run.table_names)
+    assert not {"roll_groups", "draw_up_statements"} & set(ops)
     assert instance.get_latest_materialization_event(dg.AssetKey("policy_summary"))
