@@ -3,11 +3,14 @@
 import random
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import polars as pl
 from markupsafe import Markup
 
+from closebook_assets.disclosures.report.blocks import Cell, Panel, Row, Table
 from closebook_assets.disclosures.report.page import render_report
+from closebook_assets.disclosures.report.views import ifrs17
 from closebook_assets.plan import COMPONENTS
 from closebook_contracts.basis.bases import load_bases
 from closebook_contracts.results import all_results
@@ -85,7 +88,7 @@ def crowded_page():
             | {"description": f"Source of earnings number {n}"}
             for line in lines
             for n, section in enumerate(
-                [*sections[:1] * 3, sections[1], *sections[2:3] * 11, *sections[3:] * 5]
+                [*sections[:1] * 3, sections[1], *sections[2:3] * 11, sections[3], *sections[4:] * 9]
             )
         ],
         loss_ratios=[
@@ -127,4 +130,6 @@ def crowded_page():
     basis = f"format = 1\nsynthetic = true\nillustrative = true\ninterest.rate = 0.04\n{products}"
     data = replace(data, bases=load_bases(basis.encode(), "basis.toml"))
     commentary = ("Claims in this quarter were much as we expected them. " * 10 + "\n\n") * 5
-    return render_report(data, "2026Q3", "20261015T090000Z-0123abcd", Markup(), commentary)
+    ifrs_17 = Panel("", "As long as its tables.", [Table("", [], [Row([Cell("A row")])] * 14)])
+    with patch.object(ifrs17, "on_the_front", lambda *_: [ifrs_17]):
+        return render_report(data, "2026Q3", "20261015T090000Z-0123abcd", Markup(), commentary)

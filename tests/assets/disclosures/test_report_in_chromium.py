@@ -84,3 +84,9 @@ def test_a_certificate_is_one_page(browser, tmp_path):
     page = browser.new_page(offline=True)
     page.goto(certificate_path(book, sign_close(book, "2026Q3", "Chief Actuary")).as_uri())
     assert printed_pages(page, "Letter") == 1
+
+
+def test_the_demo_prints_on_six_pages(browser, demo_run):
+    page = browser.new_page(offline=True)
+    page.goto((demo_run.folder / "report.html").as_uri())
+    assert printed_pages(page, "Letter") <= 6

@@ -65,6 +65,10 @@ def assert_foots(page):
             figures = figures_of(cells)
             if in_foot or style in ("subtotal", "running"):
                 sums += [] if in_foot else [([figures], list(part if style == "subtotal" else every))]
+            elif style == "within":
+                if not sums or sums[-1][0][0] is not every[-1]:
+                    sums.append(([every[-1]], []))
+                sums[-1][1].append(figures)
             elif style != "memo":
                 assert not any(text == "Total" for text in cells.values()), f"A total among the rows: {cells}"
                 every.append(figures)
@@ -90,7 +94,7 @@ def test_every_total_foots_to_the_rows_that_are_shown():
 
 def test_the_demo_foots_and_has_one_gross_liability(demo_run):
     page = (demo_run.folder / "report.html").read_text(encoding="utf-8")
-    assert assert_foots(page) > 300
+    assert assert_foots(page) > 100
     gross = demo_run.table("maturity").filter(business="gross")["liability"].sum()
     rows = [
         cells for table in Tables(page).tables for *_, cells in table if cells.get(0) == "Gross liability"
@@ -171,10 +175,11 @@ def test_the_source_of_earnings_is_by_line_and_says_what_is_incomplete():
     text = words(page, "summary").replace("\N{EN DASH}", "0")
     assert "Profit of the quarter 35 Incomplete" in text
     assert (
-        "Source LTD Medical All lines Expected profit on business in force 50 0 50 Terminations (20) 0 (20) "
-        "Expenses 0 5 5 Experience gains and losses (20) 5 (15) Profit before current tax 30 5 35"
+        "Source LTD Medical All lines Expected profit on business in force 50 0 50 Release of PfAD 50 0 50 "
+        "Experience gains and losses (20) 5 (15) Terminations (20) 0 (20) Expenses 0 5 5 "
+        "Profit before current tax 30 5 35"
     ) in text
-    assert "some cash is not known for Medical." in text
+    assert "cash is not known: Expenses, for Medical." in text
 
 
 def test_key_assumptions_are_in_words(book):

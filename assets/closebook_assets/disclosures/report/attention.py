@@ -10,6 +10,7 @@ from closebook_assets.disclosures.layout import counted, heading
 from closebook_assets.disclosures.report.figures import listed, share, whole
 from closebook_assets.disclosures.report.tables import largest
 from closebook_assets.plan import CALCULATIONS
+from closebook_contracts.checks import all_checks
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.results.analysis import MOVEMENTS
@@ -70,7 +71,7 @@ def _warnings(data: CloseData) -> Iterator[Point]:
         .sort("stake", "len", "check", descending=[True, True, False])
     )
     checks, rest = largest(checks, _MOST_CHECKS)
-    tests = dict(data[CHECK_OUTCOMES]["check", "description"].rows())
+    tests = {check.name: check.description for check in all_checks()}
     for check, count, stake, known in checks.rows():
         at_stake = f"{'at least ' * (known < count)}{whole(stake)} at stake" if known else "no amount known"
         text = f"{counted(count, 'warning')}, {at_stake}."

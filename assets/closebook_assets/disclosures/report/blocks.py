@@ -7,6 +7,8 @@ from markupsafe import Markup
 
 SUBTOTAL, RUNNING, SINGLE, OPENING = "subtotal", "running", "single", "opening"
 """Rows in bold: the sum of a part of a table, the sum of all so far, a part with one row, and a starting figure."""
+WITHIN = "within"
+"""Rows that add up to the bold one above them."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,7 +13,7 @@ from closebook_assets.disclosures.report.blocks import (
     OPENING,
     RUNNING,
     SINGLE,
-    SUBTOTAL,
+    WITHIN,
     Block,
     Cell,
     Panel,
@@ -31,7 +31,7 @@ from closebook_contracts.results.disclosures import ROLL_FORWARD
 from closebook_contracts.results.experience import EARNINGS_SECTIONS, LOSS_RATIOS, SOURCE_OF_EARNINGS
 from closebook_contracts.results.liabilities import BALANCE_SHEET
 
-_MOST_DRIVERS, _MOST_RATIOS, _MOST_LINES, _MOST_COMPONENTS, _MOST_EARNERS, _MOST_SHOCKS = 5, 7, 15, 7, 3, 12
+_MOST_DRIVERS, _MOST_RATIOS, _MOST_LINES, _MOST_COMPONENTS, _MOST_EARNERS, _MOST_SHOCKS = 5, 7, 12, 5, 3, 12
 _THOUSANDS_FROM = 1_000_000_000
 _TITLE = pl.col("segment").map_elements(line_title, pl.String).alias("title")
 
@@ -194,20 +194,15 @@ class FrontTables:
         for section, title in EARNINGS_SECTIONS.items():
             within = every.filter(section=section).sort("position")
             sources = within.partition_by("position")
-            if len(sources) > 1:
-                rows += [row(source["description"][0], source, "part") for source in sources]
-            if sources:
-                only = f": {sources[0]['description'][0]}" * (section == "other" and len(sources) == 1)
-                rows.append(row(title + only, within, SUBTOTAL if len(sources) > 1 else SINGLE))
-        unknown = sizes.join(every.filter("incomplete"), "segment", "semi").sort(-pl.col("size"), "segment")
-        names = listed(list(map(line_title, unknown["segment"])))
-        note = (
-            f"\N{DAGGER} Incomplete: some cash is not known for {names}. The appendix says what is missing."
-        )
-        foot = [row("Profit before current tax", every)]
-        table = Table(
-            SOURCE_OF_EARNINGS.name, _head("Source", *lines), rows, foot, note * bool(names), "dense"
-        )
+            rows += [row(title, within, SINGLE)] * bool(sources)
+            if len(sources) > 1 or section not in ("new_business", "assumptions"):
+                rows += [row(source["description"][0], source, WITHIN) for source in sources]
+        unknown = every.filter("incomplete").sort("position", "segment")
+        what = listed(unknown["description"].unique(maintain_order=True).to_list(), 3)
+        where = listed(list(map(line_title, unknown["segment"].unique(maintain_order=True))), 3)
+        note = f"\N{DAGGER} Incomplete, as cash is not known: {what}, for {where}. The appendix says more."
+        head, foot = _head("Source", *lines), [row("Profit before current tax", every)]
+        table = Table(SOURCE_OF_EARNINGS.name, head, rows, foot, note * bool(what), "dense")
         yield Panel("", "Losses are in brackets. Experience is actual against expected.", [table])
 
     def _sensitivities(self) -> Iterator[Block]:
