@@ -61,7 +61,7 @@ def _share_out(amount: Decimal, item: str, lines: Sequence[Line]) -> None:
     weights = [abs(cash_of(line_entries(line), item)) for line in lacking]
     weights = weights if any(weights) else [Decimal(1)] * len(lacking)
     for n, line in enumerate(lacking):
-        share = times(amount, weights[n] / sum(weights[n:])) if weights[n] else ZERO
+        share = times(amount, weights[n] / sum(weights[n:], ZERO)) if weights[n] else ZERO
         line.known[item], amount = Known(share, "ledger"), amount - share
 
 

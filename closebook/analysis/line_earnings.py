@@ -86,6 +86,7 @@ class Line:
     """The source for the quarter's claims."""
     is_long_term: bool = False
     """Whether its liability provides for its premiums, as an individual product's does."""
+    is_reinsured: bool = False
     loss_ratio: float | None = None
     expense_ratio: float = 0
     interest_rate: float = 0
@@ -152,6 +153,8 @@ class _Analysis:
         self._quarters_cover()
         for item, source in ((EXPENSES, "expenses"), (INVESTMENT, "investment"), (REFUNDS, "refunds")):
             self._settle(item, source)
+        if line.is_reinsured:
+            self._unknown("reinsurance", REINSURANCE)
         self._settle(REINSURANCE, "reinsurance")
 
     def _release(self, source: str, amount: Decimal, note: str | None = None) -> None:
@@ -201,13 +204,12 @@ class _Analysis:
         for step, (section, *_) in SOURCES.items():
             if section in ("assumptions", "other") and step != "data_changes":
                 self._release(step, -part.of(step), _NOTES.get(step))
-        changed = part.of("data_changes")
-        if (
-            part.component == "unit_reserve"
-        ):  # what the funds earned beyond the forecast is the policyholders'
+        changed = ZERO if part.role == "balance" else part.of("data_changes")
+        if part.component == "unit_reserve":
+            # What the funds earned beyond the forecast is the policyholders'.
             self._release("investment", -changed)
             self._cash("investment", INVESTMENT, changed, ceded=part.ceded)
-        elif part.role != "balance":
+        else:
             self._release(_DATA_SHOWS.get(part.component, "data_changes"), -changed)
 
     def _balance(self, part: Part) -> None:
@@ -316,7 +318,9 @@ class _Analysis:
         amounts = {name: part.of("paid_on_open_claims") for name, part in gross.items()}
         due = {name: part.of("expected_claims") for name, part in gross.items() if name != "waiver_reserve"}
         if not any(amounts.values()) and line.paid_on_earlier > 0 < (whole := sum(due.values(), ZERO)):
-            amounts |= {name: times(x, min(1, line.paid_on_earlier / whole)) for name, x in due.items()}
+            amounts |= {
+                name: times(x, min(Decimal(1), line.paid_on_earlier / whole)) for name, x in due.items()
+            }
             self.entries.append(Entry("terminations", origin="expected", note=_NOTES["unmatched"]))
         for part in parts:
             whole_part = gross.get(part.component, part)

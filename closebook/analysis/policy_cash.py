@@ -39,7 +39,8 @@ def exit_costs(
             .otherwise(duration_months(issued, pl.col("exit_date")))
             .fill_null(duration_months(issued, now) - 1)
         )
-        later = cells.holding(cells.policies.with_columns(policy_year=policy_year(months)))
+        year = pl.max_horizontal(policy_year(months), "policy_year")
+        later = cells.holding(cells.policies.with_columns(policy_year=year))
         later = later.holding(later.rolled_forward(cells.policies["policy_year"]))
         with_terminal = pl.lit(1 + later.at(pl.col("terminal_rate"), later.policies["policy_year"]))
         on_death, on_maturity = _lump_sums(later, with_terminal)
@@ -57,7 +58,7 @@ def exit_costs(
                 surrender_value="surrender_value",
             )
         )
-    return pl.concat(parts)
+    return pl.concat(parts).fill_nan(0)  # a benefit that has been scaled down to nothing
 
 
 def _lump_sums(cells: Cells, with_terminal: pl.Expr) -> tuple[pl.Expr, pl.Expr]:

@@ -12,6 +12,7 @@ from closebook.analysis.events import claim_events, renamed_products
 from closebook_assets.analysis.movements import opening as restating
 from closebook_assets.analysis.movements.steps import movements
 from closebook_assets.analysis.revaluation import revalue, with_tables
+from closebook_contracts.checks.reasonableness import liability_trend
 from closebook_contracts.sealed_data import sealed_data
 from tests.conftest import ScratchBook
 from tests.lean_close import run_lean
@@ -183,6 +184,16 @@ def test_a_rename_hides_no_change_of_assumption(moved):
     assert new["assumption: products.level.mortality"] == approx(new["closing"] / 2, rel=0.02)
     assert old["decrements"] == approx(-new["closing"] / 4, rel=0.03)  # P3 is in exclusions, but it lapsed
     assert "data_changes" not in steps_of(moved, segment="level") | steps_of(moved, segment="term")
+
+
+def test_a_renamed_product_is_compared_with_itself(book):
+    data, line = sealed_data(book.second), {"basis": "statement", "component": "gross_premium_liability"}
+    raised = data.tables["liabilities"].with_columns(pl.col("amount") * 1000)
+    (trends,) = liability_trend.find(data.with_tables({"liabilities": raised}))
+    rise = (
+        raised.filter(**line)["amount"].sum() - book.first.table("liabilities").filter(**line)["amount"].sum()
+    )
+    assert row(trends, key="level/gross_premium_liability")["amount"] == approx(float(rise))
 
 
 def test_a_rename_is_no_profit_under_either_name(book):

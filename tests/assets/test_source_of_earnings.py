@@ -42,7 +42,7 @@ def treaty(name, benefits, more=""):
     return f"[reinsurance.treaties.{name}]\n{terms}\nbenefits = {benefits}\n{more}"
 
 
-BASIS = "\n".join(
+BASIS = "sensitivities.split_provision = false\n" + "\n".join(
     [
         f"[interest]\nrate = 0.06\n[ltd]\ntermination = {1 - DISABLED**12}\n[ibnr.ltd]\nmethod = 'none'",
         "[expected_experience.ltd]\nloss_ratio = 0\n[reinsurance.reinsurers]\nre.default_probability = 0",
@@ -86,6 +86,8 @@ def extracts(later):
             for incurred, paid, amount in history
         ]
         premiums += [(group, name, f"2026-0{m}", 400 if m % 3 else 200) for m in range(1, 10 if later else 7)]
+    accounts = dict.fromkeys(("R", "RC", "RX"), "2025-12-31,0,0,0")
+    accounts |= {"RC": "2026-06-30,,,"} if later else {}  # which pays its refund
     arrangements = {name: "refund" if name.startswith("drugs") else "pooled" for name in HEALTH}
     return {
         "policies": table(
@@ -107,7 +109,7 @@ def extracts(later):
         ),
         "refund_accounts": table(
             "group_id,accounting_date,opening_balance,opening_cfr,opening_liability,retention_rate,credited_rate",
-            [(group, "2025-12-31", 0, 0, 0, 0.1, 0.04 * (group == "R")) for group in ("R", "RC", "RX")],
+            [(group, opening, 0.1, 0.04 * (group == "R")) for group, opening in accounts.items()],
         ),
     }
 

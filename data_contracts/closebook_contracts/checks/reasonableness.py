@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from closebook.analysis.events import renamed_products
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.checks.common import (
     EXCHANGE_RATE,
@@ -52,11 +53,22 @@ def _noticeable(data: CloseData, before: pl.DataFrame) -> pl.Expr:
     return (_NOW - _WAS).abs() > limits(data).small_liability_change * whole
 
 
+def _under_new_names(data: CloseData, before: pl.DataFrame) -> pl.DataFrame:
+    """The previous close's lines, with each renamed product's under its name now."""
+    if not data.has(POLICIES) or set(before["segment"]) <= set(data[LIABILITIES]["segment"]):
+        return before
+    if (then := valued_before(data, POLICIES, ["policy_id", "product"])) is None:
+        return before
+    names = renamed_products(then, data[POLICIES]).unique("was", keep="first")
+    return before.with_columns(pl.col("segment").replace(names["was"], names["product"]))
+
+
 @check(LIABILITIES)
 def liability_trend(data: CloseData) -> Iterator[pl.DataFrame]:
     """No line of the balance sheet has moved sharply since the previous close."""
     before, by = previous_table(data, LIABILITIES), ["segment", "component"]
-    lines = _side_by_side(on_statement(data[LIABILITIES]), on_statement(before), by, pl.col("amount"))
+    then = _under_new_names(data, on_statement(before))
+    lines = _side_by_side(on_statement(data[LIABILITIES]), then, by, pl.col("amount"))
     sharp = ((_NOW - _WAS).abs() > limits(data).liability_change * _WAS.abs()) & _noticeable(data, before)
     message = pl.format(
         "The liability went from {} to {} in the quarter. Find the cause, and accept this with it as the reason.",

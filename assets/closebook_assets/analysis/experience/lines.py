@@ -10,6 +10,7 @@ from closebook.analysis.earnings import Ledger
 from closebook.analysis.line_earnings import ZERO, Known, Line, Part, Role
 from closebook.analysis.movement import quarterly_rate
 from closebook.conventions.money import to_cents
+from closebook.reinsurance.treaties import Layer
 from closebook_assets.analysis.experience.refunds import REFUND_READS, add_refund_figures
 from closebook_assets.analysis.lines import earlier, in_book, payments_after, payments_by_month, premiums
 from closebook_assets.calculation import Component
@@ -90,11 +91,13 @@ def _role(component: Component, has_reserve: bool) -> Role:
 
 def _paid_on_open_claims(data: CloseData) -> pl.DataFrame:
     """The quarter's payments on the claims that had a reserve for an income, or a waiver, at the previous close."""
-    held = pl.col("component").is_in([name for name, role in _ROLES.items() if role in ("income", "annuity")])
+    held = pl.col("component").is_in(
+        [name for name, role in _ROLES.items() if role in ("income", "annuity")] + [_DUE]
+    )
     claims = earlier(data, CLAIM_LIABILITIES).filter(held).drop_nulls("claim_id")
     if data.previous is None or claims.is_empty():
         return EARNINGS_WORKINGS.dtypes.to_frame()
-    claims = claims.group_by("benefit", "claim_id").agg(pl.col("component").min())
+    claims = claims.group_by("benefit", "claim_id").agg(pl.col("component").max())
     paid = payments_after(data, data.previous.valuation_date).join(claims, on=["benefit", "claim_id"])
     return paid.group_by(*_BENEFIT, "component", figure=pl.lit("paid_on_open_claims")).agg(_AMOUNT.sum())
 
@@ -106,15 +109,17 @@ def _add_cash(lines: _Lines, data: CloseData) -> None:
     eighths = (
         in_book(data, rows.select(*COVERAGES.key, amount=pl.col("annual_premium") / 8)) for rows in in_force
     )
-    for *key, amount in pl.concat(eighths).group_by(_BENEFIT).agg(_AMOUNT.sum()).collect().rows():
-        lines[tuple(key)].premium_in_force = amount
+    for segment, benefit, amount in pl.concat(eighths).group_by(_BENEFIT).agg(_AMOUNT.sum()).collect().rows():
+        lines[segment, benefit].premium_in_force = amount
     earned = premiums(data).group_by(_BENEFIT).agg(_AMOUNT.filter(in_last_months("month", 3, data)).sum())
     is_paid, is_earlier = (
         in_last_months("paid_date", 3, data),
         pl.col("incurred_date") <= data.previous.valuation_date,
     )
-    paid = payments_by_month(data).group_by(_BENEFIT)
-    paid = paid.agg(-_AMOUNT.filter(is_paid).sum(), on_earlier=_AMOUNT.filter(is_paid, is_earlier).sum())
+    by_benefit = payments_by_month(data).group_by(_BENEFIT)
+    paid = by_benefit.agg(
+        -_AMOUNT.filter(is_paid).sum(), on_earlier=_AMOUNT.filter(is_paid, is_earlier).sum()
+    )
     for item, rows in ((sources.PREMIUMS, earned), (sources.CLAIMS, paid)):
         amounts = {(row[SEGMENT], row["benefit"]): row for row in rows.to_dicts()}
         benefits = set(rows["benefit"])
@@ -142,6 +147,8 @@ def _add_expectations(line: Line, data: CloseData) -> None:
     line.expense_ratio = getattr(future, "premium_expense_rate", 0)
     if given.expense_ratio is not None:
         line.expense_ratio = given.expense_ratio
+    treaties = basis.reinsurance.in_order(named).values()
+    line.is_reinsured = any(benefit in t.benefits for t in treaties if not isinstance(t, Layer))
     line.interest_rate = quarterly_rate(basis.interest)
     held = {part.component for part in line.parts}
     has_policies = any(part.role == "cover" and part.component != "paid_up_life" for part in line.parts)

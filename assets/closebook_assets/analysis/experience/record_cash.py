@@ -94,10 +94,10 @@ def cash_by_records(
     unknown = exits.filter("may_be_death").select("segment", "benefit").unique()
     lines = pl.concat([costs.select(*LINE, "kind"), expected.select(*LINE, "kind")]).unique()
     lines = lines.join(unknown.with_columns(unknown=True), on=unknown.columns, how="left")
-    for *line, kind, is_unknown in lines.rows():
-        figure = _figure(opening.data, *line, kind)
-        where = dict(zip(LINE, line, strict=True))
-        amount = costs.filter(kind=kind, **where).select(_AMOUNT.sum()).with_columns(**_literals(where))
+    for segment, benefit, component, kind, is_unknown in lines.rows():
+        figure = _figure(opening.data, segment, benefit, component, kind)
+        line = {"segment": pl.lit(segment), "benefit": pl.lit(benefit), "component": pl.lit(component)}
+        amount = costs.filter(kind=kind, **line).select(_AMOUNT.sum(), **line)
         if figure == "paid_claims" and is_unknown:
             yield "deaths_unknown", amount.with_columns(_AMOUNT * 0)
             figure = "paid_on_deaths"
@@ -105,10 +105,6 @@ def cash_by_records(
             yield figure, amount
     if (new := _new_cover(opening, current, events)) is not None:
         yield "new_" + _KIND.replace({"commission": "expenses"}), new
-
-
-def _literals(values: dict[str, str]) -> dict[str, pl.Expr]:
-    return {name: pl.lit(value) for name, value in values.items()}
 
 
 def _figure(opening: CloseData, segment: str, benefit: str, component: str, kind: str) -> str | None:
