@@ -268,7 +268,7 @@ def _in_bands(data: CloseData, table: Result, **columns: str) -> Iterator[Statem
 
 
 def _maturity(data: CloseData) -> Iterator[Statement]:
-    on_demand = {"on_demand": "Payable on demand"} if data[made.MATURITY]["on_demand"].count() else {}
+    on_demand = {"on_demand": "Payable on demand"} if data[made.MATURITY]["on_demand"].sum() else {}
     return _in_bands(data, made.MATURITY, discount="Discount", present_value="Present value", **on_demand)
 
 
@@ -285,7 +285,8 @@ def _claims_development(data: CloseData) -> Iterator[Statement]:
 
 def _triangle(title: str, rows: pl.DataFrame, years: dict[str, pl.Expr]) -> Statement:
     def across(amount: pl.Expr, total: bool = True) -> pl.DataFrame:
-        columns = years | {"Total": pl.lit(total)}
+        columns = years | {"Total": pl.lit(True)}
+        columns |= {} if total else dict.fromkeys(("Earlier", "Total"), pl.lit(False))  # of several years
         parts = {name: amount.filter(on & amount.is_not_null()) for name, on in columns.items()}
         return rows.select(pl.when(part.len() > 0).then(part.sum()).alias(n) for n, part in parts.items())
 

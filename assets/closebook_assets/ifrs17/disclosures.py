@@ -103,7 +103,7 @@ def draw_up_notes(data: CloseData) -> Tables:
     )
     return {
         made.CSM_RUN_OFF: run_off.csm_run_off(groups, closing),
-        made.MATURITY: run_off.maturity(groups, closing).join(_surrender_values(data), PORTFOLIO, "left"),
+        made.MATURITY: run_off.maturity(groups, closing).join(surrender_values(data), PORTFOLIO, "left"),
         made.CLAIMS_DEVELOPMENT: run_off.claims_development(
             groups, claims, earlier(data, made.CLAIMS_DEVELOPMENT), year
         ),
@@ -142,7 +142,7 @@ def _accounts(data: CloseData) -> pl.DataFrame:
     return pl.DataFrame(rows, ["ledger_account", "posted_to", "account", "account_name"], orient="row")
 
 
-def _surrender_values(data: CloseData) -> pl.DataFrame:
+def surrender_values(data: CloseData) -> pl.DataFrame:
     products = with_exchange_rate(data, on_statement(data[POLICY_SUMMARY])).select(
         segment=pl.coalesce("segment", "product"),
         benefit="product",

@@ -11,7 +11,7 @@ from openpyxl import load_workbook
 from pytest import approx
 
 from closebook.errors import InputError
-from closebook_assets.ifrs17.disclosures import statements_of
+from closebook_assets.ifrs17.disclosures import statements_of, surrender_values
 from closebook_assets.ifrs17.footing import footing, prove_statements
 from closebook_contracts.basis.bases import load_bases
 from closebook_contracts.results.ifrs17_disclosures import DISCLOSURES, REVENUE
@@ -87,6 +87,19 @@ def test_the_notes_have_the_curve_the_policies_and_the_accounts(closed):
     assert named.select("account_name", "credit").rows() == [("Revenue <b>earned</b>", 300)]
     with pytest.raises(InputError, match="Did you mean revenue"):
         load_bases(b'format = 1\n[ifrs17]\naccounts.revenu = "1"', "basis.toml")
+
+
+def test_surrender_values_are_payable_on_demand_in_the_books_currency(closed):
+    products = {
+        "basis": "statement",
+        "segment": [None, "uk"],
+        "product": ["bond", "care"],
+        "surrender_value": 70,
+    }
+    on_demand = surrender_values(
+        sealed_data(closed[2]).with_tables({"policy_summary": pl.DataFrame(products)})
+    )
+    assert on_demand.sort("portfolio").rows() == [("issued", "savings", 70), ("issued", "uk.care", 210)]
 
 
 def test_a_cent_out_in_any_table_fails_a_blocking_check(closed):

@@ -24,6 +24,8 @@ from closebook_contracts.results import ifrs17_disclosures as made
 from closebook_contracts.results.ifrs17 import IFRS17_GROUPS, IFRS17_RISK
 
 Money = Callable[[Decimal | None], str]
+_MOST_CHARACTERS = 110
+"""Of the figures that fit across the page."""
 
 
 def _table(statement: Statement, write: Money = money, label: str = "") -> Table:
@@ -36,13 +38,18 @@ def _table(statement: Statement, write: Money = money, label: str = "") -> Table
     ]
     foot = [replace(rows.pop(), style="")] if rows and rows[-1].style == RUNNING else []
     head = [Cell(label), *map(number, statement.columns.values())]
-    return Table(statement.source.name, head, rows, foot, style="statement" + " wide" * (len(traced) > 7))
+    return Table(statement.source.name, head, rows, foot, style="statement" + " widest" * (len(traced) > 7))
 
 
 def _statements(result: Result, data: CloseData) -> Iterator[Block]:
     for place, statement in enumerate(STATEMENTS[result](data)):
         anchor = "" if place else result.name
-        yield Panel(statement.title, statement.about, [_table(statement)], statement.is_detail, anchor)
+        largest = max((abs(each or 0) for entry in statement.entries for each in entry.figures), default=0)
+        if len(statement.columns) * len(money(largest)) > _MOST_CHARACTERS:
+            table = _table(statement, lambda amount: money(amount and amount / 1000), "In thousands")
+        else:
+            table = _table(statement)
+        yield Panel(statement.title, statement.about, [table], statement.is_detail, anchor)
 
 
 def _groups(data: CloseData) -> Iterator[Block]:
