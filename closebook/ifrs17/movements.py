@@ -41,15 +41,13 @@ class Movements(dict[str, dict[str, float]]):
     """The rise in the liability, by step and column."""
 
     def add(self, step: str, **amounts: float) -> None:
-        self[step] = {
-            **self.get(step, {}),
-            **{name: self.at(step, name) + each for name, each in amounts.items()},
-        }
+        row = self.get(step, {})
+        self[step] = row | {name: row.get(name, 0.0) + each for name, each in amounts.items()}
 
     def at(self, steps: str | tuple[str, ...], columns: str | tuple[str, ...] = CARRIED) -> float:
         """The sum of some steps, in some columns."""
-        steps, columns = ((each,) if isinstance(each, str) else each for each in (steps, columns))
-        return fsum(self.get(step, {}).get(column, 0.0) for step in steps for column in columns)
+        steps, columns = [(each,) if isinstance(each, str) else each for each in (steps, columns)]
+        return fsum([self[step].get(column, 0.0) for step in steps if step in self for column in columns])
 
     def times(self, factor: float) -> "Movements":
         return Movements(
@@ -125,11 +123,13 @@ def to_the_cent(
         if abs(residue) > 1:
             raise ArithmeticError(f"The opening {column} differs from what was booked, by {residue:,.2f}.")
     rounded.add("finance", **residues)
-    cells = [(step, column) for step in STEPS for column in COLUMNS]
+    cells = [(step, column) for step in STEPS for column in COLUMNS if column in rounded.get(step, ())]
     movements = pl.DataFrame(cells, ["step", "column"], orient="row").with_columns(
         amount=_cents([rounded.at(*cell) for cell in cells])
     )
-    figures = pl.DataFrame([figures_of(rounded, oci)]).select(to_cents(pl.all()))
+    totals = figures_of(rounded, oci)
+    cents = _cents(list(totals.values()))
+    figures = pl.DataFrame({name: cents.slice(place, 1) for place, name in enumerate(totals)})
     return figures, movements.filter(pl.col("amount") != 0)
 
 

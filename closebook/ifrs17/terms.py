@@ -36,9 +36,14 @@ def _is_money(amount: float) -> float:
     return amount
 
 
+def _are_money(amounts: list[float] | None) -> list[float] | None:
+    _is_money(max(amounts or [0.0], key=abs))
+    return amounts
+
+
 Money = Annotated[Number, AfterValidator(_is_money)]
 DiscountCurve = Annotated[Interest, BeforeValidator(_as_interest)]
-ByStep = Annotated[list[Money] | None, BeforeValidator(_as_list)]
+ByStep = Annotated[list[Number] | None, BeforeValidator(_as_list), AfterValidator(_are_money)]
 _NEGATIVE_UNITS = "Coverage units cannot be negative. Give the quantity of cover, or 0 where there is none."
 
 

@@ -77,9 +77,12 @@ def _restated(change: ByMonth, *expected: ByMonth) -> ByMonth:
 def _added(rows: pl.DataFrame, months: int) -> ByMonth:
     """In the order of the rows, with expenses among the claims."""
     month = rows["month"].to_numpy() - 1
-    lists = {
-        name: np.bincount(month, rows[name].fill_null(0).to_numpy(), months).astype(float) for name in _FED
-    }
+    lists = {name: np.zeros(months) for name in _FED}
+    for name, amounts in lists.items():
+        if (column := rows[name]).null_count() < rows.height:
+            amounts += np.bincount(
+                month, (column.fill_null(0) if column.has_nulls() else column).to_numpy(), months
+            )
     in_advance = lists.pop("expenses_in_advance")
     return lists | {
         "claims": lists["claims"] + lists["expenses"],
@@ -116,4 +119,5 @@ def from_table(table: pl.DataFrame) -> Estimates:
 
 def as_lists(lists: ByMonth) -> dict[str, list[float]]:
     """As the roll takes them."""
-    return {name: np.trim_zeros(lists[name], "b").tolist() for name in LISTS if name in lists}
+    lengths = {name: np.flatnonzero(lists[name]).max(initial=-1) + 1 for name in LISTS if name in lists}
+    return {name: lists[name][:length].tolist() for name, length in lengths.items()}

@@ -198,7 +198,9 @@ def test_the_section_changes_no_other_table(closed, book):
         (1000 * v(0.05, 3), 0), abs=0.01
     )
     assert "bond" in findings.filter(check="ifrs17_opening_balance_missing")["key"]
-    assert "left blank" in findings.filter(check="ifrs17_risk_adjustment")["message"].item()
+    on_risk = dict(findings.filter(check="ifrs17_risk_adjustment")["key", "message"].rows())
+    assert "left blank" in on_risk["confidence_level"]
+    assert "no risk adjustment for uk.care," in on_risk["margins"]
 
 
 Z = NormalDist().inv_cdf
