@@ -7,13 +7,21 @@ import polars as pl
 from closebook_pipelines.demo.world import Part, World
 
 _CARE_CASH_BY_MONTH = {6: (11_480.0, 26_900.0), 9: (11_190.0, 24_150.0)}
+_RESOLUTION = {
+    "action": "accept",
+    "check": "ifrs17_expected_stands_in",
+    "amount": 0.0,
+    "reason": "The ledger does not yet split all of its cash by portfolio. The statement liability is not affected",
+    "resolved_by": "Valuation actuary",
+}
 
 
 def _extracts(_: World, as_at: date) -> dict[str, pl.DataFrame]:
-    if not (cash := _CARE_CASH_BY_MONTH.get(as_at.month)):
-        return {}
-    rows = {"portfolio": "long_term_care", "kind": ["premiums", "claims"], "amount": cash}
-    return {"actual_cash_flows": pl.DataFrame(rows)}
+    extracts = {"resolutions": pl.DataFrame([_RESOLUTION])}
+    if cash := _CARE_CASH_BY_MONTH.get(as_at.month):
+        rows = {"portfolio": "long_term_care", "kind": ["premiums", "claims"], "amount": cash}
+        extracts["actual_cash_flows"] = pl.DataFrame(rows)
+    return extracts
 
 
 IFRS17 = Part(
