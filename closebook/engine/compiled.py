@@ -12,25 +12,28 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Listed = NDArray[np.int32]
-"""[window]: cell, duration, origin, first, stop and row of the index; then its place as given, and as distinct."""
+"""[window]: cell, duration, origin, first, stop and row of the index; then its place as given, and as distinct.
+
+A level window has no row, and there holds -1 less the number of its group.
+"""
 
 _LANES = 8
 _TINY, _HUGE = 1e-100, 1e100
 
 
 def _write_sweep(
-    _: Any, unit: Any, weight: Any, flows: Any, month: Any, step: Any, count: Any, amount: Any
+    _: Any, unit: Any, weight: Any, flows: Any, month: Any, step: Any, into: Any, count: Any, amount: Any
 ) -> Any:
-    """For `count` entries, from `month` of `unit` and `step` of the others: adds amount x unit to the flows,
-    and returns the sum of unit x weight.
+    """For `count` entries, from `month` of `unit`, `step` of `weight` and `into` of `flows`: adds amount x unit to
+    the flows, and returns the sum of unit x weight.
 
     That sum is kept in eight lanes, spelt out here. A compiler would vectorise it only if it were free to
     reorder it, and the last bit would then depend on the processor.
     """
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        month, step, count, amount = arguments[3:]
-        arrays = zip(signature.args[:3], arguments[:3], (month, step, step), strict=True)
+        month, step, into, count, amount = arguments[3:]
+        arrays = zip(signature.args[:3], arguments[:3], (month, step, into), strict=True)
         starts = [builder.gep(context.make_array(t)(context, builder, a).data, [at]) for t, a, at in arrays]
 
         def add_up(kind: Any, width: int, factor: Any, begin: Any, end: Any, start_at: Any) -> Any:
@@ -50,7 +53,7 @@ def _write_sweep(
             sums = [builder.fadd(a, b) for a, b in zip(sums[:half], sums[half:], strict=True)]
         return add_up(amount.type, 1, amount, whole, count, sums[0])
 
-    return types.float64(unit, weight, flows, types.int64, types.int64, types.int64, types.float64), write
+    return types.float64(unit, weight, flows, *[types.int64] * 4, types.float64), write
 
 
 def _write_raise_year(_: Any, flows: Any, source: Any, target: Any, year: Any, factor: Any) -> Any:
@@ -151,7 +154,7 @@ def value_windows(
     values: Floats, survival: Floats, flows: Floats,
     alive: Floats, after: Floats, expected: Floats, run_end: Integers, last_flow: Integers,
 ) -> None:  # fmt: skip
-    """Adds to `values`, per unit of amount, and to `flows`. Those and `weight` are [kind, step].
+    """Adds to `values`, per unit of amount, and to `flows`, which are [group, kind, step]. `weight` is [kind, step].
 
     Survival is multiplied up along a cell in runs. A run ends before its product could vanish or be missing,
     so the survival at a window's start can always be divided out. The last five arrays are working space;
@@ -196,7 +199,10 @@ def value_windows(
                                 _raise_year(
                                     expected, k * months, kinds * months, year, index[row, year - this_year]
                                 )
-                        total = _sweep(expected, weight, flows, month, step, count, totals[w, k] * scale)
+                        into = step + max(-1 - row, 0) * kinds * steps
+                        total = _sweep(
+                            expected, weight, flows, month, step, into, count, totals[w, k] * scale
+                        )
                         values[w, k] += total * scale
                 chance, now = chance * (after[end - 1] / alive[now]), end
             survival[w] = chance

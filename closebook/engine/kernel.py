@@ -9,7 +9,7 @@ on the other windows. Sums run in a fixed order, so that results do not depend o
 of threads.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -106,7 +106,10 @@ class Windows:
     origin: ArrayLike = 0
     """The step at whose start the life is known to be in force, for a window that continues another."""
     group: Integers | None = None
-    """Numbers from 0. If they are given, the flows of each group are added up apart, as [group, step]."""
+    """Numbers from 0. If they are given, the flows of each group are added up apart, as [group, step].
+
+    Indexed windows cannot have groups.
+    """
 
 
 @dataclass(frozen=True)
@@ -182,8 +185,15 @@ def window_sums(
 
     fits = stay.shape == (cells, periods) and due.shape[::2] == (cells, kinds) and len(amount) == count
     fits &= all(len(column) == count for column in (duration, origin, first, stop))
+    if group is not None:
+        fits &= not indexation and len(group) == count and group.min() >= 0
+        row = _plain(-1 - group, np.int64)
     if indexation:
-        fits &= len(row) == count and row.max() < len(index) and 12 * index.shape[1] >= steps + 12
+        fits &= (
+            len(row) == count
+            and -1 <= row.min() <= row.max() < len(index)
+            and 12 * index.shape[1] >= steps + 12
+        )
     listed, starts = np.empty((count, 8), np.int32), np.zeros(cells + 1, np.int64)
     read = (
         compiled.by_cell(cell, duration, origin, first, stop, row, months, steps, starts, listed)
@@ -193,12 +203,14 @@ def window_sums(
     if read < 0:
         raise IndexError("A window reaches outside its cell's curves, the amounts, weights or index.")
 
-    def task(rows: NDArray[np.int32]) -> tuple[Floats, bool]:
+    def task(start: int) -> tuple[Floats, bool]:
         """Windows that differ only in their amounts are valued once."""
+        rows = listed[start : min(start + _RECORDS_PER_TASK, read)]
         table = np.zeros(2 << (len(rows) - 1).bit_length(), np.int32)
         distinct, totals = np.empty((len(rows), 6), np.int32), np.zeros((len(rows), kinds))
         found = compiled.distinct_windows(rows, amount, table, distinct, totals)
-        unit_values, unit_survival, part = np.zeros((found, kinds)), np.empty(found), np.zeros((kinds, steps))
+        unit_values, unit_survival = np.zeros((found, kinds)), np.empty(found)
+        part = np.zeros((len(flows), kinds, steps))
         compiled.value_windows(
             stay, unit, due, weight, index, distinct[:found], totals, unit_values, unit_survival, part,
             np.empty(months), np.empty(months), np.zeros((kinds + 1, months + 12)),
@@ -206,23 +218,11 @@ def window_sums(
         )  # fmt: skip
         return part, compiled.share_out(rows, amount, unit_values, unit_survival, values, survival)
 
-    tasks = list(_tasks(listed[:read], group))
-    for (own, _), (part, finite) in zip(tasks, in_threads(task, [rows for _, rows in tasks]), strict=True):
-        flows[own] += part.T
-        if not (finite and np.isfinite(flows[own]).all()):
+    for part, finite in in_threads(task, range(0, read, _RECORDS_PER_TASK)):
+        flows += part.transpose(0, 2, 1)
+        if not (finite and np.isfinite(flows).all()):
             raise ArithmeticError("A window holds a rate, flow or amount that is missing or infinite.")
     return projection
-
-
-def _tasks(listed: NDArray[np.int32], group: Integers | None) -> Iterator[tuple[int, NDArray[np.int32]]]:
-    """Runs of windows, each within one group and still in order of cell."""
-    parts = [listed]
-    if group is not None:
-        own = group[listed[:, 6]].astype(np.min_scalar_type(group.max()))
-        parts = np.split(listed[np.argsort(own, kind="stable")], np.cumsum(np.bincount(own)))
-    for number, rows in enumerate(parts):
-        for start in range(0, len(rows), _RECORDS_PER_TASK):
-            yield number, rows[start : start + _RECORDS_PER_TASK]
 
 
 def stacked(arrays: ArrayLike | ByName, names: Iterable[str]) -> Floats:

@@ -78,12 +78,10 @@ def opening_blocks(quarter: Quarter) -> Blocks:
         scope = scope if claims is None else scope.with_rows(DISABILITY_CLAIMS, claims)
         for name, block in _by_product(quarter, scope, cessions, opening=True):
             blocks[Place(name, segment, "opening")] = block
-    now = quarter.data[POLICIES]
-    if gone := {place.product for place in blocks} - set(now["product"].unique()):
-        for old, new, _ in renamed_products(rows, now).filter(pl.nth(0).is_in(gone)).rows():
-            for place in [place for place in blocks if place.product == old]:
-                if (renamed := place._replace(product=new)) not in blocks:
-                    blocks[renamed] = blocks.pop(place)
+    for old, new, _ in renamed_products(rows, quarter.data[POLICIES]).rows():
+        for place in [place for place in blocks if place.product == old]:
+            if (renamed := place._replace(product=new)) not in blocks:
+                blocks[renamed] = blocks.pop(place)
     return blocks
 
 

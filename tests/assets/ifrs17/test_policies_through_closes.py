@@ -18,7 +18,7 @@ currency = "CAD"
 interest.rate = {rate}
 [products.term]
 kind = "term"
-mortality = 0.02
+mortality = [{{ group = "standard", rate = 0.02 }}]
 initial_commission = 0.1
 renewal_expense = 12
 [products.savings]
@@ -37,6 +37,15 @@ fund.credited_rate = {credited}
 kind = "disability_income"
 mortality = 0
 disability = {{ incidence = 0.02, termination = 0, elimination_months = 0, benefit_years = 1 }}
+[products.secure]
+kind = "unit_linked"
+mortality = 0
+fund.ongoing_fee = 0.06
+[stochastic]
+scenarios = 100
+seed = 1
+products.secure.equity_share = 0.5
+economy.equity_volatility = 0.1
 [products.pension]
 kind = "annuity"
 mortality = 0
@@ -49,7 +58,8 @@ termination = 0
 [ibnr.ltd]
 method = "none"
 [reinsurance]
-reinsurers.re.default_probability = 0.01
+reinsurers.re.default_probability = 0
+reinsurers.other.default_probability = 0.01
 [reinsurance.treaties.excess]
 kind = "surplus"
 order = 1
@@ -57,16 +67,24 @@ benefits = ["term"]
 retention = 6000
 premium_rate = 0.9
 reinsurers.re = 1
+[reinsurance.treaties.half]
+kind = "coinsurance"
+order = 2
+benefits = ["secure"]
+share = 0.5
+reinsurers.other = 1
 [bases.statement]
 products.term.mortality_multiplier = 1.1
 products.savings.mortality_multiplier = 1.1
 products.linked.mortality_multiplier = 1.1
 [ifrs17]
+portfolios.linked.products = ["linked", "units"]
 transition.balances."uk.pension".csm = 45
 """
 CLOSES = ("2026Q1", "2026Q2", "2026Q3", "2026Q4", "2027Q1")
 TERM, ONEROUS, SAVINGS = "term/2026/remaining", "term/2026/onerous", "savings/2026/remaining"
 LINKED, ACCOUNT, INCOME = (f"{name}/2026/remaining" for name in ("linked", "account", "income"))
+SECURE, COINSURED = "secure/2026/remaining", "half/2026/policies"
 HELD, PENSION = "excess/2026/policies", "uk.pension/2025/remaining"
 POLICIES = {
     "T1": ("term", 10_000, 300, 12, 100),
@@ -75,6 +93,7 @@ POLICIES = {
     "U1": ("linked", 500, 1_000, 1, 100),
     "A1": ("account", 0, 1_000, 1, 100),
     "D1": ("income", 100, 600, 1, 1),
+    "G1": ("secure", 0, 1_000, 1, 100),
     "P1": ("pension", 1_200, 1_300, 1, 1),
     "late": ("term", 10_000, 300, 12, 10),
 }
@@ -107,16 +126,18 @@ def policies(quarter):
                 "term_years": 1,
             },
             **{"sum_insured": insured, "annual_premium": premium, "premiums_per_year": instalments},
+            "group": "standard",
             "issue_date": ISSUED.get(name, date(2026, 1, 1)),
             "policy_count": count * (0.98 ** (min(months, 6) / 12) if name[0] in "TSU" else 1),
         }
     rows["U1"]["fund_value"] = 1000 * MONTH_OF_GROWTH**months
+    rows["G1"]["fund_value"] = rows["U1"]["fund_value"]
     rows["A1"]["fund_value"] = 1000 * 1.01 ** (months / 12)
     if quarter == 1:
         del rows["late"]
     if quarter > 2:
         rows["late"]["status"], rows["D1"]["claim_id"], rows["T2"]["annual_premium"] = "died", "C1", 600
-        rows["U1"]["fund_value"] += 50
+        rows["U1"] |= {"product": "units", "fund_value": rows["U1"]["fund_value"] + 50}
         rows["S1"]["policy_count"] -= 20
         rows["brief"] = rows["late"] | {"policy_id": "brief", "issue_date": date(2026, 7, 1)}
     return pl.DataFrame(list(rows.values()), infer_schema_length=None).write_csv()
@@ -128,6 +149,7 @@ def runs(tmp_path_factory):
     for quarter, close in enumerate(CLOSES, start=1):
         extracts = {
             "policies": policies(quarter),
+            "policy_guarantees": "policy_id,maturity_guarantee\nG1,950",
             "coverages": "group_id,benefit,arrangement,annual_premium\nindividual,ltd,pooled,0",
         }
         if quarter > 2:
@@ -136,6 +158,7 @@ def runs(tmp_path_factory):
         if quarter == 4:
             extracts["policy_accounts"] = LEDGER
         basis = BASIS.format(rate=0.04 if quarter < 4 else 0.05, credited=0.01 if quarter < 3 else 0.02)
+        basis = basis.replace("products.linked", "products.units") if quarter > 2 else basis
         runs[close] = run_lean(book.write(close, basis, **extracts), close)
     return runs
 
@@ -159,14 +182,14 @@ def total(runs, group, *kinds):
     return table(runs, "ifrs17_actuals", group=group).filter(pl.col("kind").is_in(kinds))["amount"].sum()
 
 
-NEW = [TERM, ONEROUS, SAVINGS, LINKED, ACCOUNT, INCOME, HELD]
+NEW = [TERM, ONEROUS, SAVINGS, LINKED, ACCOUNT, INCOME, HELD, SECURE, COINSURED]
 
 
 def test_a_policy_is_placed_once_and_stays_although_its_premium_rises_tenfold(runs):
     placed = table(runs, "ifrs17_contracts", close="2027Q1").filter(pl.col("extract") != "coverages")
     assert dict(placed.select("record_id", "group").rows()) == {
         **{"T1": TERM, "late": TERM, "T2": ONEROUS, "S1": SAVINGS, "U1": LINKED, "A1": ACCOUNT},
-        **{"D1": INCOME, "C1": INCOME, "P1": PENSION},
+        **{"D1": INCOME, "C1": INCOME, "G1": SECURE, "P1": PENSION},
     }
     assert placed.filter(record_id="late")["since"].item() == date(2026, 6, 30)
     assert [figures(runs, "2026Q1", group)["model"] for group in (LINKED, ACCOUNT, HELD)] == [
@@ -182,8 +205,16 @@ def test_the_value_of_the_cash_flows_is_the_best_estimate_liability(runs):
     for product in ("term", "savings", "account", "income", "pension"):
         gross = booked.filter(~pl.col("component").str.starts_with("ceded"), benefit=product)["amount"].sum()
         assert groups.filter(pl.col("portfolio").str.ends_with(product))["pv"].sum() == approx(gross, abs=0.1)
-    ceded = booked.filter(component="ceded_gross_premium_liability")["amount"].sum()
+    ceded = booked.filter(component="ceded_gross_premium_liability", benefit="term")["amount"].sum()
     assert groups.filter(group=HELD)["pv"].item() == approx(ceded, abs=0.1)
+
+
+def test_a_guarantee_is_held_at_its_cost_and_coinsurance_takes_its_share_less_default(runs):
+    booked = table(runs, "liabilities", basis="best_estimate", close="2026Q2", benefit="secure")
+    gross = booked.filter(~pl.col("component").str.starts_with("ceded"))["amount"].sum()
+    assert booked.filter(component="guarantee_cost")["amount"].sum() > 100
+    assert figures(runs, "2026Q2", SECURE)["pv"] == approx(gross, abs=0.05)
+    assert figures(runs, "2026Q2", COINSURED)["pv"] == approx(-gross / 2 * 0.99, rel=1e-3)
 
 
 @pytest.mark.parametrize("group", NEW)
@@ -193,7 +224,7 @@ def test_total_profit_is_net_cash(runs, group):
         runs, group, "acquisition", "claims", "expenses", "investment"
     )
     assert rows.select("lrc", "lic").row(-1) == (0, 0)
-    assert rows["profit"].sum() == approx(-cash if group == HELD else cash, abs=0.05)
+    assert rows["profit"].sum() == approx(-cash if group in (HELD, COINSURED) else cash, abs=0.05)
 
 
 @pytest.mark.parametrize("group", [TERM, SAVINGS, LINKED, ACCOUNT])
@@ -261,7 +292,7 @@ def test_the_ledger_is_shared_among_a_products_groups_by_what_was_expected(runs)
         assert sum(shares) == approx(whole)
 
 
-def test_the_underlying_return_is_what_the_funds_earned(runs):
+def test_the_underlying_return_is_what_the_funds_earned_although_their_product_is_renamed(runs):
     lives, fund = 100 * 0.98**0.5, 1000 * MONTH_OF_GROWTH**6
     expected = sum(lives * 0.98 ** (n / 12) * fund * MONTH_OF_GROWTH**n for n in range(3)) * (
         1.04 ** (1 / 12) - 1
