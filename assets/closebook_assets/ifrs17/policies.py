@@ -12,7 +12,7 @@ from closebook.ifrs17.treaties import default_rates
 from closebook.reinsurance.treaties import Coinsurance, ShareCeded
 from closebook.stochastic.funds import COMPONENT as GUARANTEE_COST
 from closebook_assets.ifrs17.feed import Feed, Quarter, as_interest
-from closebook_assets.ifrs17.policy_actuals import actuals
+from closebook_assets.ifrs17.policy_actuals import accounts_left_out, actuals
 from closebook_assets.ifrs17.policy_blocks import (
     Blocks,
     closing_blocks,
@@ -84,7 +84,7 @@ def individual_policies(quarter: Quarter) -> Feed:
         ),
         actuals=in_groups(happened).select("group", "kind", "amount", "stands_in"),
         lines=_lines(quarter),
-        findings=placed.findings,
+        findings=[*placed.findings, *accounts_left_out(quarter, starting)],
     )
 
 

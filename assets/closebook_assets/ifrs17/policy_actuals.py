@@ -28,6 +28,7 @@ from closebook_contracts.extracts.actual_cash_flows import CASH_KINDS, UNDERLYIN
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.policy_accounts import POLICY_ACCOUNTS
+from closebook_contracts.findings import finding
 
 _ACTUALS = pl.Schema(
     dict.fromkeys(("group", "treaty", "kind"), pl.String())
@@ -183,6 +184,22 @@ def _from_ledger(quarter: Quarter, name: str, product: Product, expected: ByName
     ):
         return found | dict(shared(rest, "claims"))
     return found | dict(shared(row["claims"], "claims", "investment"))
+
+
+def accounts_left_out(quarter: Quarter, starting: Blocks) -> Iterator[pl.DataFrame]:
+    with_cash = quarter.data[POLICY_ACCOUNTS].filter(
+        pl.any_horizontal(pl.col("premiums", "claims", "expenses") != 0)
+    )
+    for name in (
+        () if quarter.is_transition else set(with_cash["product"]) - {place.product for place in starting}
+    ):
+        message = (
+            f"{name} had no policies in the quarter, so its cash in policy_accounts is in no group under IFRS 17. "
+            "Give it in actual_cash_flows, under the group that it belongs to."
+        )
+        yield finding(
+            "actual_cash_flows_unplaced", message, "warning", extract=POLICY_ACCOUNTS.name, key=name
+        )
 
 
 def _fund_return(
