@@ -10,6 +10,7 @@ import polars as pl
 
 from closebook_assets.analysis.revaluation import revalue, statement_lines
 from closebook_assets.plan import REFUNDS
+from closebook_assets.valuer import Valuer
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.inputs import BASIS_FILE, read_bases
 from closebook_contracts.results.refunds import REFUND_LIABILITIES
@@ -75,7 +76,11 @@ _QUICK = (
 def write_demo_book(root: Path, *, full: bool = True) -> Book:
     """With every feature, or else the typical insurer that `closebook demo` writes by default."""
     world, parts = (World(), PARTS) if full else (typical.world(), typical.PARTS)
-    _value_opening(world, parts)
+    opening = _opening_valuer(world, parts)
+    accounts = REFUNDS.table(REFUND_LIABILITIES, opening.value_all(REFUNDS))
+    world.opening_liabilities = _by_name(accounts["group_id", "policyholder_liability"])
+    if not full:
+        world.opening_by_benefit = _by_name(statement_lines(opening, ["benefit"]))
     for close in CLOSES:
         write_close(root, world, close, parts)
     return Book.open(root)
@@ -122,17 +127,14 @@ def _basis(parts: Sequence[Part], *, is_last: bool) -> str:
     return "\n\n".join(blocks) + "\n" + ("" if is_last else _QUICK)
 
 
-def _value_opening(world: World, parts: Sequence[Part]) -> None:
+def _opening_valuer(world: World, parts: Sequence[Part]) -> Valuer:
     with TemporaryDirectory() as scratch:
         write_close(Path(scratch), world, OPENING_CLOSE, parts)
         inputs, as_at = BookInputs(Book.open(Path(scratch))), valuation_date(OPENING_CLOSE)
         bases = read_bases(inputs, OPENING_CLOSE)
         data = review_data(read_extracts(inputs, OPENING_CLOSE, bases, as_at), bases, as_at, None).data
-    valuer = revalue(data, [])
-    accounts = REFUNDS.table(REFUND_LIABILITIES, valuer.value_all(REFUNDS))
-    world.opening_liabilities = {
-        group: float(amount) for group, amount in accounts["group_id", "policyholder_liability"].rows()
-    }
-    world.opening_by_benefit = {
-        benefit: float(amount) for benefit, amount in statement_lines(valuer, ["benefit"]).rows()
-    }
+    return revalue(data, [])
+
+
+def _by_name(amounts: pl.DataFrame) -> dict[str, float]:
+    return {name: float(amount) for name, amount in amounts.rows()}

@@ -16,14 +16,15 @@ from closebook_contracts.extracts.resolutions import ATTESTATION_ITEMS
 from closebook_pipelines.demo.parts import checks, coverages, disability, interest, policies, refunds
 from closebook_pipelines.demo.parts.policies import INDEXATION, Plan
 from closebook_pipelines.demo.parts.short_term_claims import SHORT_TERM_CLAIMS
-from closebook_pipelines.demo.world import HISTORY_END, Extracts, Part, World, in_quarter, numbered
+from closebook_pipelines.demo.world import CLOSES, HISTORY_END, Extracts, Part, World, in_quarter, numbered
+from closebook_pipelines.store.quarters import valuation_date
 
 _PRICES = {"medical": (1340, 0.06), "dental": (560, 0.04), "ltd": (800, 0.02), "life": (240, 0.01)}
 _PLANS = {
     "level_term": Plan(20_000, (25, 55), (10, 20, 30), 250_000, 1.3, 0.06),
     "annuity": Plan(1_000, (60, 75), (), 7_000, 1.3, 0, (1,)),
 }
-_ACCOUNTS = {
+_OPENING_BALANCES = {
     "G001": {"opening_cfr": 950_000},
     "G002": {"opening_cfr": 0, "opening_balance": -350_000},
     "G003": {"opening_cfr": 480_000},
@@ -31,24 +32,25 @@ _ACCOUNTS = {
     "G005": {"opening_cfr": 300_000},
     "G006": {"opening_cfr": 180_000},
 }
-_CEDED_SHARE, _ALLOWANCE = 0.2, 0.14
+_CEDED_SHARE, _ALLOWANCE = 0.2, 0.11
 _YIELD = 0.04
-_GROUP_EXPENSES = {"medical": 0.13, "dental": 0.13, "life": 0.15, "ltd": 0.15}
-"""Administration, commission and premium tax, as shares of premiums."""
-_LTD_CLAIM_EXPENSES = 0.05
+_GROUP_COMMISSION, _OVERHEADS = 0.07, 0.04
+"""Shares of group premiums. Commission includes premium tax."""
+_CLAIM_EXPENSES = {"medical": 0.035, "dental": 0.035, "life": 0.02, "ltd": 0.047}
 _FIRST_COMMISSION = {"level_term": 0.6, "annuity": 0.02}
 _LATER_COMMISSION, _INITIAL_EXPENSE, _RENEWAL_EXPENSE = 0.04, 250, 60
 
 
 def world() -> World:
-    return World(further_groups=54, disability_incidence=0.0035)
+    """In this seed's last two quarters, claims are close to those expected."""
+    return World(seed=5, further_groups=54, disability_incidence=0.0035)
 
 
 def _refund_accounts(world: World, as_at: date) -> Extracts:
     terms = {"retention_rate": 0.16, "pool_threshold": 150_000, "pool_charge_rate": 0.01}
     accounts = [
         refunds.account(group, world.opening_liabilities.get(group, 0.0), as_at, **terms, **own)
-        for group, own in _ACCOUNTS.items()
+        for group, own in _OPENING_BALANCES.items()
     ]
     return {"refund_accounts": pl.DataFrame(accounts)}
 
@@ -104,36 +106,38 @@ def _policy_cash(world: World, as_at: date) -> pl.DataFrame:
     )
 
 
-def _ledger(world: World, as_at: date, extracts: Extracts) -> Extracts:
-    """The quarter's cash for every benefit, so that the source of earnings assumes none."""
-    accounts = checks.CHECKS.accounts(world, as_at, extracts)
+def _accounts(world: World, as_at: date, extracts: Extracts) -> Extracts:
+    """The quarter's cash for every benefit, so that neither the source of earnings nor IFRS 17 assumes any."""
+    accounts = dict(checks.CHECKS.accounts(world, as_at, extracts))
     benefit, premiums, claims = pl.col("benefit"), pl.col("premiums_earned"), pl.col("claims_paid")
-    is_ltd = benefit == "ltd"
-    group = (
-        accounts["ledger"]
-        .pivot("item", index="benefit")
-        .with_columns(
-            expenses=premiums * benefit.replace_strict(_GROUP_EXPENSES)
-            + is_ltd * claims * _LTD_CLAIM_EXPENSES,
-            reinsurance_cost=pl.when(is_ltd).then(
-                _CEDED_SHARE * (premiums * (1 - _ALLOWANCE) - claims * (1 + _LTD_CLAIM_EXPENSES))
-            ),
-        )
-    )
-    by_benefit = (
-        group.with_columns(investment_income=_earned(world, "benefit"))
-        .unpivot(index="benefit", variable_name="item", value_name="amount")
-        .drop_nulls()
+    claim_expenses = claims * benefit.replace_strict(_CLAIM_EXPENSES)
+    ceded = pl.when(benefit == "ltd").then(_CEDED_SHARE)
+    ceded_premiums = ceded * premiums * (1 - _ALLOWANCE)
+    cash = accounts["ledger"].pivot("item", index="benefit")
+    ledger = cash.with_columns(
+        expenses=premiums * (_GROUP_COMMISSION + _OVERHEADS) + claim_expenses,
+        reinsurance_cost=ceded_premiums - ceded * (claims + claim_expenses),
+        investment_income=_earned(world, "benefit"),
     )
     refund = pl.select(day=refunds.REFUND_PAID).select(
         item=pl.lit("refunds_paid"), amount=in_quarter("day", as_at) * float(refunds.REFUND)
     )
-    ledger = pl.concat([by_benefit, refund], how="diagonal").with_columns(pl.col("amount").round(2))
-    return {
-        **accounts,
-        "ledger": ledger.sort("item", "benefit"),
-        "policy_accounts": _policy_cash(world, as_at),
-    }
+    accounts["ledger"] = pl.concat([_in_rows(ledger, "benefit", "item"), refund], how="diagonal")
+    accounts["policy_accounts"] = _policy_cash(world, as_at)
+    if as_at > valuation_date(CLOSES[0]):  # which is the date of transition to IFRS 17
+        issued = cash.select(
+            portfolio=benefit, acquisition=premiums * _GROUP_COMMISSION, expenses=claim_expenses
+        )
+        held = cash.select(portfolio=pl.lit("ltd_quota_share"), premiums=ceded_premiums)
+        accounts["actual_cash_flows"] = pl.concat(
+            _in_rows(each, "portfolio", "kind") for each in (issued, held)
+        )
+    return accounts
+
+
+def _in_rows(amounts: pl.DataFrame, index: str, name: str) -> pl.DataFrame:
+    rows = amounts.unpivot(index=index, variable_name=name, value_name="amount").drop_nulls()
+    return rows.with_columns(pl.col("amount").round(2))
 
 
 _COMMENTARY = {
@@ -156,7 +160,16 @@ _COMMENTARY = {
 
 PARTS = [
     replace(interest.INTEREST, statement="interest.spread = -0.005", policyholder=""),
-    Part(partial(coverages.priced_at, _PRICES)),
+    Part(
+        partial(coverages.priced_at, _PRICES),
+        basis="""
+            [expected_experience]
+            medical = { loss_ratio = 0.78, expense_ratio = 0.137 }
+            dental = { loss_ratio = 0.78, expense_ratio = 0.137 }
+            life = { loss_ratio = 0.72, expense_ratio = 0.123 }
+            ltd = { loss_ratio = 0.76, expense_ratio = 0.11 }
+        """,
+    ),
     replace(
         disability.DISABILITY,
         basis="""
@@ -265,5 +278,5 @@ PARTS = [
             fair_value_margin = 0.04
         """
     ),
-    replace(checks.CHECKS, extracts=_flaws, accounts=_ledger, commentary=_COMMENTARY),
+    replace(checks.CHECKS, extracts=_flaws, accounts=_accounts, commentary=_COMMENTARY),
 ]
