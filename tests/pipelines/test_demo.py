@@ -3,8 +3,10 @@ from datetime import date
 import polars as pl
 import pytest
 
+from closebook_pipelines.demo import typical
 from closebook_pipelines.demo.book import write_close
 from closebook_pipelines.demo.world import World
+from tests.conftest import ScratchBook
 
 
 def test_the_same_seed_writes_the_same_files(tmp_path):
@@ -62,3 +64,33 @@ def test_a_recurrence_continues_a_closed_claim_from_the_same_date(demo_run):
 def test_individual_lives_that_died_are_in_the_register_and_off_the_file(demo_run):
     dead = {life for life in demo_run.table("deaths")["member_id"] if life.startswith("L")}
     assert dead and not dead & set(demo_run.table("policies")["member_id"])
+
+
+@pytest.fixture(scope="module")
+def typical_book(tmp_path_factory):
+    """The default demo's last quarter, written and not closed."""
+    book = ScratchBook(tmp_path_factory.mktemp("typical"))
+    write_close(book.root, typical.world(), "2026Q3", typical.PARTS)
+    return book
+
+
+def test_the_default_demo_has_two_flaws_and_holds_interest_risk_once(typical_book):
+    found = typical_book.review().findings
+    assert sorted(found["check"]) == ["dead_life_valued", "suspended_too_long"]
+    basis = (typical_book.root / "2026Q3" / "basis.toml").read_text(encoding="utf-8")
+    assert "interest.spread" in basis and "calm" not in basis
+    assert "4.7%" in (typical_book.root / "2026Q3" / "commentary.md").read_text(encoding="utf-8")
+    assert "expense_rate = 0.047" in basis
+
+
+def test_the_default_demos_ledger_pays_the_deaths_on_its_policy_file(typical_book):
+    policies, accounts = (
+        pl.read_csv(typical_book.root / "2026Q3" / f"{name}.csv", infer_schema_length=None)
+        for name in ("policies", "policy_accounts")
+    )
+    claims = dict(accounts["product", "claims"].rows())
+    assert (
+        claims["level_term"] == policies.filter(product="level_term", status="died")["sum_insured"].sum() > 0
+    )
+    annuities = policies.filter(product="annuity", status="in_force")["sum_insured"].sum()
+    assert claims["annuity"] == pytest.approx(annuities / 4, rel=0.02)

@@ -1,6 +1,8 @@
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
+from uuid import uuid4
 
 import typer
 
@@ -9,7 +11,9 @@ from closebook_pipelines.commands.run import close_quarter
 from closebook_pipelines.commands.show import print_result
 from closebook_pipelines.outcome import print_summary, tell_outcome
 from closebook_pipelines.output import Format
-from closebook_pipelines.progress import progress_bar
+from closebook_pipelines.progress import progress_bar, showing_progress
+from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.sealed import SealedRun
 
 
 def demo(
@@ -44,7 +48,11 @@ def demo(
 
         book = write_large_book(folder, scale) if scale else write_demo_book(folder, full=full)
         for close in book.closes():
-            sealed = close_quarter(book, close, announce=announce)
+            if full or scale or close == book.closes()[-1]:
+                sealed = close_quarter(book, close, announce=announce)
+            else:
+                announce(f"Closing {close}")
+                sealed = _close_without_dagster(book, close)
             if not on_terminal:
                 tell_outcome(book, sealed)
     if on_terminal:
@@ -53,3 +61,16 @@ def demo(
         print(f"Balance sheet of the synthetic book at {sealed.valuation_date}\n")
         print_result(sealed, "balance_sheet", Format.TABLE)
         print(f"\nReport: {sealed.folder / 'report.html'}")
+
+
+def _close_without_dagster(book: Book, close: str) -> SealedRun:
+    """The same steps and the same sealed run, sooner: Dagster's record takes a quarter of a small close."""
+    from closebook_assets.close import Close
+    from closebook_assets.runner import run_steps
+    from closebook_pipelines.resource import start_run
+    from closebook_pipelines.second_process import with_second_process
+
+    with ExitStack() as held, with_second_process(), showing_progress():
+        store = start_run(book, close, str(uuid4()), held)
+        run_steps(Close(store))
+    return SealedRun.open(store.folder)

@@ -19,7 +19,7 @@ from closebook_pipelines.demo.parts.short_term_claims import SHORT_TERM_CLAIMS
 from closebook_pipelines.demo.world import CLOSES, HISTORY_END, Extracts, Part, World, in_quarter, numbered
 from closebook_pipelines.store.quarters import valuation_date
 
-_PRICES = {"medical": (1340, 0.06), "dental": (560, 0.04), "ltd": (800, 0.02), "life": (240, 0.01)}
+_PRICES = {"medical": (1340, 0.06), "dental": (560, 0.04), "ltd": (760, 0.02), "life": (240, 0.01)}
 _PLANS = {
     "level_term": Plan(20_000, (25, 55), (10, 20, 30), 250_000, 1.3, 0.06),
     "annuity": Plan(1_000, (60, 75), (), 7_000, 1.3, 0, (1,)),
@@ -43,7 +43,7 @@ _LATER_COMMISSION, _INITIAL_EXPENSE, _RENEWAL_EXPENSE = 0.04, 250, 60
 
 def world() -> World:
     """In this seed's last two quarters, claims are close to those expected."""
-    return World(seed=5, further_groups=54, disability_incidence=0.0035)
+    return World(seed=20, further_groups=54, disability_incidence=0.0035)
 
 
 def _refund_accounts(world: World, as_at: date) -> Extracts:
@@ -119,10 +119,12 @@ def _accounts(world: World, as_at: date, extracts: Extracts) -> Extracts:
         reinsurance_cost=ceded_premiums - ceded * (claims + claim_expenses),
         investment_income=_earned(world, "benefit"),
     )
-    refund = pl.select(day=refunds.REFUND_PAID).select(
-        item=pl.lit("refunds_paid"), amount=in_quarter("day", as_at) * float(refunds.REFUND)
+    refund_cash = pl.select(day=refunds.REFUND_PAID).select(
+        benefit=pl.lit("refunds"),
+        refunds_paid=in_quarter("day", as_at) * float(refunds.REFUND),
+        investment_income=extracts["refund_accounts"]["opening_cfr"].sum() * _YIELD / 4,
     )
-    accounts["ledger"] = pl.concat([_in_rows(ledger, "benefit", "item"), refund], how="diagonal")
+    accounts["ledger"] = pl.concat(_in_rows(each, "benefit", "item") for each in (ledger, refund_cash))
     accounts["policy_accounts"] = _policy_cash(world, as_at)
     if as_at > valuation_date(CLOSES[0]):  # which is the date of transition to IFRS 17
         issued = cash.select(
@@ -164,10 +166,10 @@ PARTS = [
         partial(coverages.priced_at, _PRICES),
         basis="""
             [expected_experience]
-            medical = { loss_ratio = 0.78, expense_ratio = 0.137 }
+            medical = { loss_ratio = 0.76, expense_ratio = 0.137 }
             dental = { loss_ratio = 0.78, expense_ratio = 0.137 }
             life = { loss_ratio = 0.72, expense_ratio = 0.123 }
-            ltd = { loss_ratio = 0.76, expense_ratio = 0.11 }
+            ltd = { loss_ratio = 0.74, expense_ratio = 0.11 }
         """,
     ),
     replace(

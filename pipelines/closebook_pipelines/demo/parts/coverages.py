@@ -8,7 +8,7 @@ import polars as pl
 from closebook_pipelines.demo.world import HISTORY_START, Extracts, Part, World
 
 # A year's premium per life at the start of the history, and its rise each January.
-_PRICES = {"medical": (1250, 0.06), "dental": (520, 0.04), "ltd": (1150, 0.02), "life": (240, 0.01)}
+_PRICES = {"medical": (1250, 0.06), "dental": (520, 0.04), "ltd": (1450, 0.02), "life": (240, 0.01)}
 _MINIMUM_PREMIUM, _INSURED_SHARE = "G003/dental", 0.15
 # Where a coverage's arrangement is a variant of its group's.
 _VARIANTS = {

@@ -13,6 +13,5 @@ INTEREST = Part(
         [interest]
         rate = "tables/spot.csv"
     """,
-    statement="interest.spread = -0.005",
     policyholder="interest.spread = -0.01",
 )

@@ -16,7 +16,7 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
     """Bonds are held at par, with the interest accrued since their June or December coupon."""
     rung = np.arange(len(_MATURITIES))
     coupons = (
-        0.031 + 0.0028 * np.log(1 + rung / 2) + world.random("coupons").uniform(0, 0.002, len(rung))
+        0.036 + 0.0028 * np.log(1 + rung / 2) + world.random("coupons").uniform(0, 0.002, len(rung))
     ).round(4)
     faces = (_FIRST_FACE * _TAPER**rung).round(-4)
     bonds = pl.DataFrame(
@@ -75,8 +75,8 @@ SCENARIOS = Part(
         scenarios.flatter = { method = "twist", short_shift = 0.005, long_shift = -0.005 }
     """,
     statement="""
-        calm.enabled = true
-        segments.reinsurance_received.calm.enabled = false
+        calm.enabled = true    # which provides for interest risk, so the curve has no margin
+        segments.reinsurance_received.calm.enabled = false    # the named segments are short-term business
         segments.united_states.calm.enabled = false
         segments.acquired_block.calm.enabled = false
     """,
