@@ -25,12 +25,12 @@ _PLANS = {
     "annuity": Plan(1_000, (60, 75), (), 7_000, 1.3, 0, (1,)),
 }
 _OPENING_BALANCES = {
-    "G001": {"opening_cfr": 950_000},
+    "G001": {"opening_cfr": 650_000},
     "G002": {"opening_cfr": 0, "opening_balance": -350_000},
-    "G003": {"opening_cfr": 480_000},
+    "G003": {"opening_cfr": 380_000},
     "G004": {"opening_cfr": 120_000},
-    "G005": {"opening_cfr": 300_000},
-    "G006": {"opening_cfr": 180_000},
+    "G005": {"opening_cfr": 220_000},
+    "G006": {"opening_cfr": 150_000},
 }
 _CEDED_SHARE, _ALLOWANCE = 0.2, 0.11
 _YIELD = 0.04
@@ -46,8 +46,18 @@ def world() -> World:
     return World(seed=20, further_groups=54, disability_incidence=0.0035)
 
 
+def _coverages(world: World, as_at: date) -> Extracts:
+    """Only medical and dental experience is refunded."""
+    rows = coverages.priced_at(_PRICES, world, as_at)
+    arrangement = pl.col("arrangement")
+    kept = pl.when(pl.col("benefit").is_in(["life", "ltd"])).then(
+        arrangement.replace("refund", "prospective")
+    )
+    return {**rows, "coverages": rows["coverages"].with_columns(arrangement=kept.otherwise(arrangement))}
+
+
 def _refund_accounts(world: World, as_at: date) -> Extracts:
-    terms = {"retention_rate": 0.16, "pool_threshold": 150_000, "pool_charge_rate": 0.01}
+    terms = {"retention_rate": 0.16, "pool_charge_rate": 0.01}
     accounts = [
         refunds.account(group, world.opening_liabilities.get(group, 0.0), as_at, **terms, **own)
         for group, own in _OPENING_BALANCES.items()
@@ -163,7 +173,7 @@ _COMMENTARY = {
 PARTS = [
     replace(interest.INTEREST, statement="interest.spread = -0.005", policyholder=""),
     Part(
-        partial(coverages.priced_at, _PRICES),
+        _coverages,
         basis="""
             [expected_experience]
             medical = { loss_ratio = 0.76, expense_ratio = 0.137 }
