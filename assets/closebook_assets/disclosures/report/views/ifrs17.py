@@ -44,7 +44,7 @@ def _table(statement: Statement, write: Money = money, label: str = "") -> Table
 def _statements(result: Result, data: CloseData) -> Iterator[Block]:
     for place, statement in enumerate(STATEMENTS[result](data)):
         anchor = "" if place else result.name
-        largest = max((abs(each or 0) for entry in statement.entries for each in entry.figures), default=0)
+        largest = max([0, *(abs(float(each or 0)) for entry in statement.entries for each in entry.figures)])
         if len(statement.columns) * len(money(largest)) > _MOST_CHARACTERS:
             table = _table(statement, lambda amount: money(amount and amount / 1000), "In thousands")
         else:
