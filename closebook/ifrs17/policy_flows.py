@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.engine.kernel import ByName, Floats, Projection, kind_of
@@ -55,11 +56,11 @@ class Block:
     earlier_interest: Interest | None = None
     """The curve for the first three months, if `interest` is the one that holds after them."""
 
-    def discount(self, months: Floats) -> Floats:
+    def discount(self, months: ArrayLike) -> Floats:
         if self.earlier_interest is None:
             return self.interest.discount(months)
         first = np.minimum(months, QUARTER_MONTHS)
-        return self.earlier_interest.discount(first) * self.interest.discount(months - first)
+        return self.earlier_interest.discount(first) * self.interest.discount(np.subtract(months, first))
 
     def cells(self) -> Cells | None:
         """Of those that have not run out."""

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
-from closebook.ifrs17.policy_flows import AMOUNTS, FUND_GROWTH, IN_GROUP, Block, fund_surprises
+from closebook.ifrs17.policy_flows import AMOUNTS, IN_GROUP, Block, fund_surprises
 from closebook.ifrs17.treaties import default_rates
+from closebook.life.cash_flows import FUND_GROWTH
 from closebook.reinsurance.treaties import Coinsurance, ShareCeded
 from closebook.stochastic.funds import COMPONENT as GUARANTEE_COST
 from closebook_assets.ifrs17.feed import Feed, Quarter, as_interest
@@ -119,9 +119,7 @@ def _financial_change(quarter: Quarter, starting: Blocks, now: Blocks) -> pl.Dat
 def _with_actual_funds(block: Block, closing: Block) -> Block:
     """With the opening funds that would have grown to the closing ones."""
     rate = block.product.fund_terms.credited_rate
-    growth = (
-        1 / block.discount(np.array(QUARTER_MONTHS)) if rate is None else (1 + rate) ** (QUARTER_MONTHS / 12)
-    )
+    growth = 1 / block.discount(QUARTER_MONTHS) if rate is None else (1 + rate) ** (QUARTER_MONTHS / 12)
     surprises = fund_surprises(block, closing.policies).select("policy_id", "surprise")
     rows = block.policies.join(surprises, on="policy_id", how="left", maintain_order="left")
     fund = pl.col("fund_value") + pl.col("surprise").fill_null(0) / float(growth)

@@ -10,13 +10,13 @@ import polars as pl
 from closebook.analysis.policy_cash import exit_costs
 from closebook.engine.kernel import ByName, Floats
 from closebook.ifrs17.policy_flows import (
-    FUND_GROWTH,
     IN_ADVANCE,
     IN_GROUP,
     Block,
     fund_surprises,
     share_column,
 )
+from closebook.life.cash_flows import FUND_GROWTH
 from closebook.life.product import Product
 from closebook.reinsurance.treaties import RiskPremium
 from closebook.reinsurance.yrt import shares_at_risk
@@ -88,10 +88,8 @@ def _by_group(groups: pl.Series, rows: pl.DataFrame, amount: pl.Expr) -> Floats:
     numbered = rows.select("group", amount=amount).join(
         groups.to_frame().with_row_index(), on="group", maintain_order="left"
     )
-    return (
-        np.bincount(numbered["index"].to_numpy(), numbered["amount"].fill_null(0).to_numpy(), len(groups))
-        + 0.0
-    )
+    sums = np.bincount(numbered["index"].to_numpy(), numbered["amount"].fill_null(0).to_numpy(), len(groups))
+    return sums.astype(np.float64)
 
 
 def _exits(quarter: Quarter, block: Block) -> pl.DataFrame:
