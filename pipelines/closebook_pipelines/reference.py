@@ -34,7 +34,7 @@ def pages() -> dict[str, str]:
     ]
     keys = [
         "# Keys of basis.toml",
-        "[The basis](basis.md) says how bases and segments override these.",
+        "[Books and bases](books.md#the-basis) says how bases and segments override these.",
         *_sections(Basis, "", {}),
         *_sections(Segment, "segments.<name>", {}),
     ]

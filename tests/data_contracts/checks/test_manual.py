@@ -9,8 +9,7 @@ from closebook_contracts.extracts.resolutions import ATTESTATION_ITEMS
 from closebook_contracts.reading import READING_CHECKS
 from closebook_contracts.review import RESOLVING_CHECKS
 
-DOCS = Path(__file__).parents[3] / "docs"
-CHECKS, RESOLVING = ((DOCS / name).read_text(encoding="utf-8") for name in ("checks.md", "resolving.md"))
+CHECKS = (Path(__file__).parents[3] / "docs" / "checks.md").read_text(encoding="utf-8")
 NAMES = {*READING_CHECKS, *RESOLVING_CHECKS, *(check.name for check in all_checks())}
 
 
@@ -34,9 +33,9 @@ def test_every_check_and_threshold_is_listed():
 
 
 def test_the_examples_are_read_without_a_fault(book):
-    names = ("control_totals", "ledger", "refunds_reported", "resolutions", "attestations")
-    files = dict(zip(names, re.findall(r"```csv\n(.*?)```", CHECKS + RESOLVING, re.DOTALL), strict=True))
-    basis = "".join(re.findall(r"```toml\n(.*?)```", CHECKS + RESOLVING, re.DOTALL))
+    names = ("resolutions", "attestations", "control_totals", "ledger", "refunds_reported")
+    files = dict(zip(names, re.findall(r"```csv\n(.*?)```", CHECKS, re.DOTALL), strict=True))
+    basis = "".join(re.findall(r"```toml\n(.*?)```", CHECKS, re.DOTALL))
     reviewed = book.write(basis=basis, **files).review()
     assert not set(reviewed.findings["check"]) & set(READING_CHECKS)
     assert reviewed.resolutions.height == 4
