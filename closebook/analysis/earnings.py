@@ -58,7 +58,7 @@ def earnings_entries(lines: Sequence[Line], ledger: Ledger) -> Entries:
 def _share_out(amount: Decimal, item: str, lines: Sequence[Line]) -> None:
     """Among those that lack it, in proportion to their estimates."""
     lacking = [line for line in lines if item not in line.known]
-    weights = [abs(cash_of(line_entries(line), item)) for line in lacking]
+    weights: list[Decimal] = [abs(cash_of(line_entries(line), item)) for line in lacking]
     weights = weights if any(weights) else [Decimal(1)] * len(lacking)
     for n, line in enumerate(lacking):
         share = times(amount, weights[n] / sum(weights[n:], ZERO)) if weights[n] else ZERO
