@@ -115,11 +115,6 @@ def group_name(portfolio: pl.Expr, cohort: pl.Expr, profitability: pl.Expr) -> p
     return pl.concat_str(portfolio, cohort, profitability, separator="/", ignore_nulls=True).alias("group")
 
 
-def month_of(month: pl.Expr, in_advance: pl.Expr) -> pl.Expr:
-    """The month of an estimate, from 1, that holds a row of `Valuation.cash_flows`. What is due now is in the first."""
-    return pl.max_horizontal(month + in_advance.fill_null(False), 1).alias("month")
-
-
 def yearly_rates(interest: Interest | None) -> tuple[float, ...]:
     """Spot rates for 1, 2, 3... years, up to the term from which they are flat."""
     if interest is None:
