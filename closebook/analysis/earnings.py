@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from closebook.analysis.line_earnings import ZERO, Entry, Known, Line, cash_of, line_entries, times
+from closebook.analysis.line_earnings import ZERO, Entry, Known, Line, cash_of, line_entries, ratio, times
 from closebook.analysis.sources import (
     CASH,
     CLAIMS,
@@ -58,10 +58,10 @@ def earnings_entries(lines: Sequence[Line], ledger: Ledger) -> Entries:
 def _share_out(amount: Decimal, item: str, lines: Sequence[Line]) -> None:
     """Among those that lack it, in proportion to their estimates."""
     lacking = [line for line in lines if item not in line.known]
-    weights: list[Decimal] = [abs(cash_of(line_entries(line), item)) for line in lacking]
+    weights = [abs(cash_of(line_entries(line), item)) for line in lacking]
     weights = weights if any(weights) else [Decimal(1)] * len(lacking)
     for n, line in enumerate(lacking):
-        share = times(amount, weights[n] / sum(weights[n:], ZERO)) if weights[n] else ZERO
+        share = times(amount, ratio(weights[n], sum(weights[n:], ZERO)))
         line.known[item], amount = Known(share, "ledger"), amount - share
 
 
@@ -78,7 +78,7 @@ def _covers_the_rest(total: Decimal, item: str, lines: Sequence[Line]) -> bool:
         return True
     rest = total - sum((line.known[item].amount or ZERO for line in lines if item in line.known), ZERO)
     estimates = [(line, cash_of(line_entries(line), item)) for line in lacking]
-    if len(lacking) < len(lines) and abs(rest) < abs(sum(estimate for _, estimate in estimates)) / 10:
+    if len(lacking) < len(lines) and 10 * abs(rest) < abs(sum((cash for _, cash in estimates), ZERO)):
         return False
     _share_out(rest, item, [line for line, estimate in estimates if estimate])
     for line in lacking:
