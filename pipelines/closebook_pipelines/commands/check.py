@@ -38,7 +38,7 @@ def check(
     if accounts := bases.settings.accounts:
         from closebook_assets.disclosures.tables.roll_ups import journal_accounts
 
-        journal_accounts(accounts)  # which refuses an unknown component
+        journal_accounts(accounts, bases.settings.account_names)  # which refuses an unknown component
     review = review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, opened.previous(close))
     if outcomes:
         print_table(review.outcomes.drop(["description"] if output is Format.TABLE else []), output)
