@@ -93,7 +93,7 @@ def progress_bar(stages: int) -> Iterator[Callable[[str], None]]:
     task, latest, titles = bar.add_task("", total=stages), _Latest(), list[str]()
 
     def draw() -> None:
-        done, description = max(len(titles) - 1, 0), "".join(titles[-1:])
+        done, description = max(len(titles) - 1.0, 0.0), "".join(titles[-1:])
         if begun := latest.steps_begun:
             from closebook_assets.plan import STEPS  # which is slow to load, until a step has begun
 

@@ -132,7 +132,7 @@ def _accounts(world: World, as_at: date, extracts: Extracts) -> Extracts:
     refund_cash = pl.select(day=refunds.REFUND_PAID).select(
         benefit=pl.lit("refunds"),
         refunds_paid=in_quarter("day", as_at) * float(refunds.REFUND),
-        investment_income=extracts["refund_accounts"]["opening_cfr"].sum() * _YIELD / 4,
+        investment_income=float(extracts["refund_accounts"]["opening_cfr"].sum()) * _YIELD / 4,
     )
     accounts["ledger"] = pl.concat(_in_rows(each, "benefit", "item") for each in (ledger, refund_cash))
     accounts["policy_accounts"] = _policy_cash(world, as_at)

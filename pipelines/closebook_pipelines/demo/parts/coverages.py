@@ -37,8 +37,10 @@ def priced_at(prices: Mapping[str, tuple[float, float]], world: World, as_at: da
         coverage_rows(world.groups_with(benefit), benefit, *price, as_at) for benefit, price in prices.items()
     ]
     coverages, premiums = (pl.concat(rows[name] for rows in benefits) for name in ("coverages", "premiums"))
-    terms = {"documented": True, "grace_days": 31, "self_administered": pl.col("group_id") == "G001"}
-    return {"coverages": coverages.with_columns(**terms), "premiums": premiums}
+    coverages = coverages.with_columns(
+        documented=True, grace_days=31, self_administered=pl.col("group_id") == "G001"
+    )
+    return {"coverages": coverages, "premiums": premiums}
 
 
 def _extracts(world: World, as_at: date) -> Extracts:
