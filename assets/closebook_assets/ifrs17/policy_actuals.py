@@ -125,6 +125,7 @@ def _from_records(
     product = block.product
     if product.kind == "annuity":
         return {}
+    has_claims = _has_payments(quarter, name, product, treaty_name) or _exits_show_claims(block, left)
     paid, investment = pl.col("amount"), pl.col("investment")
     if treaty_name is None:
         paid *= (pl.col("kind") != "claims") | (not _has_payments(quarter, name, product))
@@ -138,7 +139,7 @@ def _from_records(
     else:  # the treaty is new
         paid = investment = pl.lit(0.0)
     known = {"investment": _by_group(groups, left, investment)}
-    if _has_payments(quarter, name, product, treaty_name) or _exits_show_claims(block, left):
+    if has_claims:
         known["claims"] = _by_group(groups, left, paid - investment)
     return known
 

@@ -65,7 +65,7 @@ kind = "surplus"
 order = 1
 benefits = ["term"]
 retention = 6000
-premium_rate = 0.9
+yrt = {{ rates = 0.025, reserves = 0.25 }}
 reinsurers.re = 1
 [reinsurance.treaties.half]
 kind = "coinsurance"
@@ -268,7 +268,7 @@ def test_policies_in_force_at_transition_enter_with_the_margin_that_is_given(run
 
 def test_deaths_surrenders_maturities_and_recoveries_come_from_the_records(runs):
     assert actual(runs, "2026Q3", TERM, "claims") == (100_000, "extracts")
-    assert actual(runs, "2026Q3", HELD, "claims") == (approx(40_000), "extracts")
+    assert actual(runs, "2026Q3", HELD, "claims") == (approx(100_000 * 0.4 * 0.75), "extracts")
     assert actual(runs, "2026Q3", SAVINGS, "investment") == (approx(10_000), "extracts")
     assert actual(runs, "2027Q1", SAVINGS, "investment") == (
         approx(1000 * (100 * 0.98**0.5 - 20)),
@@ -280,7 +280,7 @@ def test_deaths_surrenders_maturities_and_recoveries_come_from_the_records(runs)
 
 
 def test_claims_stand_in_with_a_finding_while_nothing_tells_deaths_from_lapses(runs):
-    assert actual(runs, "2026Q2", TERM, "claims")[1] == "expected"
+    assert [actual(runs, "2026Q2", group, "claims")[1] for group in (TERM, HELD)] == ["expected"] * 2
     assert "term" in table(runs, "findings", check="ifrs17_expected_stands_in", close="2026Q2")["key"]
 
 
@@ -316,4 +316,4 @@ def test_a_disability_is_an_incurred_claim_of_its_policys_group(runs):
 
 def test_a_treaty_covers_the_share_of_a_groups_claims_that_it_recovers(runs):
     covers = table(runs, "ifrs17_covers", close="2026Q2").select("group", "covered_group", "share")
-    assert covers.rows() == [(HELD, TERM, approx(0.4))]
+    assert covers.rows() == [(HELD, TERM, approx(0.4 * 0.75))]
