@@ -87,18 +87,18 @@ def _as_sealed_assets(steps: Sequence[Step]) -> dg.AssetsDefinition:
         step.name: {start.name, *(maker[name] for name in step.upstream if name in maker)} for step in steps
     }
     after[publish.name] = {maker["manifest"]}
+    dependencies: dict[str, dict[str, Any]] = {
+        op: {
+            "after": dg.MultiDependencyDefinition([dg.DependencyDefinition(name) for name in sorted(earlier)])
+        }
+        for op, earlier in after.items()
+    }
+    for op in optional:
+        dependencies[op]["business"] = dg.DependencyDefinition(start.name, op)
     graph = dg.GraphDefinition(
         "valuation",
         node_defs=[start, *(_as_op(step, step.name in optional) for step in steps), publish],
-        dependencies={
-            op: {
-                "after": dg.MultiDependencyDefinition(
-                    [dg.DependencyDefinition(name) for name in sorted(earlier)]
-                ),
-                **({"business": dg.DependencyDefinition(start.name, op)} if op in optional else {}),
-            }
-            for op, earlier in after.items()
-        },
+        dependencies=dependencies,
         input_mappings=[start.input_dict[name].mapping_to(start.name, name) for name in received],
         output_mappings=[output.mapping_from(publish.name, output.name) for output in publish.output_defs],
     )
