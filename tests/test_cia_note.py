@@ -11,7 +11,7 @@ from closebook_contracts.results import all_results
 from closebook_pipelines.reference import pages
 
 DOCS = Path(__file__).parents[1] / "docs"
-NOTE = (DOCS / "cia-note.md").read_text(encoding="utf-8")
+NOTE = (DOCS / "published-examples.md").read_text(encoding="utf-8").partition("## The CIA's note")[2]
 ROWS = [line.strip("| ").split(" | ") for line in NOTE.splitlines() if line.startswith("| ")][2:]
 
 
