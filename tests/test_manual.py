@@ -42,5 +42,6 @@ def test_every_link_leads_to_a_file_and_a_heading():
     ids=lambda page: page.name,
 )
 def test_the_python_examples_run(page):
+    notebook = {}
     for code in re.findall(r"```python\n(.*?)```", text(page), re.DOTALL):
-        exec(code, {})
+        exec(code, notebook)

@@ -17,7 +17,7 @@ from closebook.rates.interest import Interest
 
 _BONUS_RATES = (-0.2, 0.2)
 _NO_SURVIVORS = (
-    "On the product's rates nobody stays in force this long to share the assets. Give asset_share."
+    "On the product's rates no policy survives this long, so no asset share can be found. Give asset_share."
 )
 
 

@@ -47,7 +47,7 @@ def group_problems(products: Mapping[str, Product]) -> Iterator[str]:
         if product.carries_rates and first.setdefault(group, (name, way))[1] != way:
             yield (
                 f"{first[group][0]} and {name} are in the product group {group}, so they need the same method, "
-                "carriers and deferral. Make those agree, or set them apart."
+                "carriers and deferral. Make those agree, or give them different product groups."
             )
 
 

@@ -160,7 +160,7 @@ def _unread(policies: pl.DataFrame, product: Product) -> Iterator[Rule]:
             "survivor_share",
             product.annuity.survivor_share if annuity else 0,
             not (annuity and product.lives in ("last_survivor", "reversionary")),
-            'survivor_share serves an annuity with lives = "last_survivor" or "reversionary". Clear the cell.',
+            'survivor_share is only for an annuity with lives = "last_survivor" or "reversionary". Clear the cell.',
         ),
     ]
     for name, harmless, is_unread, message in unread:

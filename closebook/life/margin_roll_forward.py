@@ -103,7 +103,7 @@ def opening_margin(
         planned = planned.carried_by("claims")
     if planned.kind != own.kind:
         raise InputError(
-            f"{name} is of one kind on the best estimate and of another on a basis. Make them agree."
+            f"{name} has one kind on the best estimate and another on a basis. Give it the same kind on both."
         )
     rows = previous.table.filter(product=name).drop("basis", strict=False).to_dicts() if previous else []
     old, since = (previous.products.get(name), previous.valuation_date) if previous else (None, None)
@@ -202,7 +202,9 @@ def _on_old_assumptions(
         return None
     earlier = Cells(cells.policies.filter(rows), old)
     refuse(
-        problem._replace(message=f"Its margin needs the previous close's assumptions too. {problem.message}")
+        problem._replace(
+            message=f"Its profit margin also needs the previous close's assumptions. {problem.message}"
+        )
         for problem in rate_problems(earlier)
     )
     return _totals(projector_for(earlier, interest), interest)

@@ -14,7 +14,7 @@ MARGINS = "margin_on_services"
 def unused_settings(bases: Sequence["Release"]) -> Iterator[str]:
     """A message for each table that is given, but has no effect on any of these bases."""
     if any(basis.margins for basis in bases) and not any(basis.held_margins for basis in bases):
-        yield f'No basis holds the margins. Set method = "{MARGINS}" on one, or remove them.'
+        yield f'No basis uses the settings under margins. Set method = "{MARGINS}" on one, or remove them.'
     wanted = any(basis.acquisition and basis.acquisition.deferral != "none" for basis in bases)
     if wanted and not any(basis.deferred for basis in bases):
         yield (
@@ -128,9 +128,9 @@ class Release(Assumptions):
     def check_release(self, *, has_fees: bool, has_fund: bool, has_disabled_lives: bool) -> None:
         carriers = [terms.carrier for terms in (self.margins, self.acquisition) if terms]
         if "fees" in carriers and not has_fees:
-            raise ValueError("There are no fees to serve as a carrier. Choose another carrier.")
+            raise ValueError("There are no fees to use as the profit carrier. Choose another carrier.")
         if self.acquisition and self.acquisition.net_of_entry_fees and not has_fund:
-            raise ValueError("acquisition.net_of_entry_fees serves only a product with a fund. Remove it.")
+            raise ValueError("acquisition.net_of_entry_fees is only for a product with a fund. Remove it.")
         margins = self.margins
         if margins and margins.disabled_share and not (has_disabled_lives and margins.carrier == "claims"):
             raise ValueError(

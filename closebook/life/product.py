@@ -149,7 +149,7 @@ class Product(Release, Terms):
             raise ValueError('A floor at surrender value needs surrender_values. Add them, or use "zero".')
         if self.flat_extra and not self.insures_one_death:
             raise ValueError(
-                "flat_extra serves term, endowment and whole life cover on one life, with no rider."
+                "flat_extra is only for term, endowment and whole life cover on one life, with no rider."
             )
         if self.floor == "none" and self.floor_by != "policy":
             raise ValueError('floor_by needs a floor. Add floor = "zero" or "surrender_value".')
@@ -157,7 +157,9 @@ class Product(Release, Terms):
             raise ValueError("Bonuses attach to a level sum insured. Remove bonus, or the keys that vary it.")
         if self.kind == "annuity":
             if self.statutory:
-                raise ValueError("Statutory reserves cover no annuities. Use net_premium with a rate.")
+                raise ValueError(
+                    "Statutory reserves are not available for annuities. Use net_premium with a rate."
+                )
             for key in ("lapse", "surrender_values", "bonus", "premium_scale", "claim_expense"):
                 if getattr(self, key):
                     raise ValueError(f"An annuity has no {key}. Remove it.")
@@ -180,11 +182,13 @@ class Product(Release, Terms):
             what = "a guarantee period" if self.has_guarantee else f'lives = "{self.lives}"'
             refuse(what, "retrospective", "zeroisation_settings")
         if (self.kind == "accidental_death") != bool(self.accidental_death):
-            raise ValueError('kind = "accidental_death" and its table go together. Add or remove one.')
+            raise ValueError(
+                'kind = "accidental_death" needs an accidental_death table, and no other kind may have one.'
+            )
         if self.kind == "critical_illness" and not self.critical_illness:
             raise ValueError('kind = "critical_illness" needs critical_illness.incidence. Add it.')
         if self.critical_illness and self.kind not in ("critical_illness", "term", "endowment", "whole_life"):
-            raise ValueError(f'critical_illness does not serve kind = "{self.kind}". Remove it.')
+            raise ValueError(f'critical_illness does not apply to kind = "{self.kind}". Remove it.')
         if self.rider:
             refuse("critical illness or accidental death", "statutory", "bonus")
         return self
@@ -194,7 +198,7 @@ class Product(Release, Terms):
         income, fund = self.kind == "disability_income", self.fund_terms
         if income != bool(self.disability):
             raise ValueError(
-                'kind = "disability_income" and a disability table go together. Add or remove one.'
+                'kind = "disability_income" needs a disability table, and no other kind may have one.'
             )
         if not self.has_fund and (self.fund or self.method == "account_balance"):
             raise ValueError(
@@ -205,7 +209,7 @@ class Product(Release, Terms):
             for key in (*unfit, *["claim_expense"] * income):
                 if getattr(self, key):
                     raise ValueError(
-                        f'{key.removesuffix("_settings")} does not serve kind = "{self.kind}". Remove it.'
+                        f'{key.removesuffix("_settings")} does not apply to kind = "{self.kind}". Remove it.'
                     )
             if self.claim_timing != "end":
                 raise ValueError(
@@ -225,14 +229,14 @@ class Product(Release, Terms):
             **dict.fromkeys(UNIVERSAL_LIFE_KEYS, self.kind == "universal_life"),
         }
         for key in (key for key, fit in fits.items() if not fit and getattr(fund, key) is not None):
-            raise ValueError(f'fund.{key} does not serve kind = "{self.kind}". Remove it.')
+            raise ValueError(f'fund.{key} does not apply to kind = "{self.kind}". Remove it.')
         if self.disability and self.disability.multi_state and self.zeroisation_settings:
             raise ValueError(
-                "Zeroisation follows one state. Remove disability.multi_state, or choose another method."
+                "A multi-state product cannot be zeroised. Remove disability.multi_state, or choose another method."
             )
         if self.value_future_policies and self.method in (MARGINS, "account_balance", "zeroised"):
             raise ValueError(
-                f'method = "{self.method}" holds nothing before issue. Remove value_future_policies.'
+                f'method = "{self.method}" cannot value a policy before its issue. Remove value_future_policies.'
             )
         if self.value_future_policies and self.deferred:
             raise ValueError("No cost is deferred before issue. Remove value_future_policies.")

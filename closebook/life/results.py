@@ -201,13 +201,13 @@ def notes(name: str, product_summary: pl.DataFrame) -> pl.DataFrame:
     totals, found = product_summary.row(0, named=True), []
     if totals.get("loading_surplus", 0) < 0:
         message = (
-            f"The office premiums of {name} leave too little over its net premiums to meet its expenses: see "
+            f"The office premiums of {name} do not exceed its net premiums by enough to pay its expenses: see "
             "loading_surplus in policy_summary. Set net_premium.premium_cap, or provide for the rest."
         )
         found.append(("net_premium_loading", name, message))
     if totals["method"] == "account_balance" and totals["liability"] + 1 < totals["gross_premium_liability"]:
         message = (
-            f"The fees of {name} will not meet its costs, so its account balances are less than its gross premium "
+            f"The fees of {name} will not cover its costs, so its account balances are less than its gross premium "
             'liability. Use method = "zeroised", or provide for the rest.'
         )
         found.append(("account_balance_too_low", name, message))

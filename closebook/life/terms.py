@@ -83,12 +83,12 @@ class Terms(Assumptions):
     @model_validator(mode="after")
     def _terms_fit_the_kind(self) -> Self:
         if self.loan_rate is not None and self.kind != "term":
-            raise ValueError('loan_rate serves only kind = "term". Remove it, or use benefit_scale.')
+            raise ValueError('loan_rate is only for kind = "term". Remove it, or use benefit_scale.')
         if self.annuity != AnnuityTerms() and self.kind != "annuity":
-            raise ValueError('annuity serves only kind = "annuity". Remove it.')
+            raise ValueError('annuity is only for kind = "annuity". Remove it.')
         if self.lives == "reversionary" and (self.kind != "annuity" or self.has_guarantee):
             raise ValueError(
-                'lives = "reversionary" serves only an annuity with no guarantee_years. Change one.'
+                'lives = "reversionary" is only for an annuity with no guarantee_years. Change one.'
             )
         if self.annuity.survivor_share != 1 and self.lives in ("single", "joint"):
             raise ValueError('survivor_share needs lives = "last_survivor" or "reversionary". Set lives.')

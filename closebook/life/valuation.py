@@ -221,7 +221,7 @@ def _margin_row(row: pl.DataFrame, measured: Measured) -> Valuation:
     if margins and totals["without_carrier"] and (at_stake or margins.opening_rate):
         message = (
             f"{totals['without_carrier']:,} of the policies of {name} have no {margins.carrier} to come that could "
-            "carry their margin, so their claims stand in. "
+            "carry their margin, so their claims are used as the profit carrier. "
             + ("The opening_rate gives them no margin. " if margins.opening_rate else "")
             + 'Set margins.carrier = "claims", in a product of their own if others still have a carrier.'
         )

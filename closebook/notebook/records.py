@@ -70,7 +70,7 @@ class Given:
         if (hashes[1:] != hashes[:-1]).all():  # far quicker than comparing the keys
             return
         repeated = ~pl.struct(key).is_first_distinct()
-        self.refuse(key[-1], repeated, "An earlier row has it too. Give each its own.")
+        self.refuse(key[-1], repeated, "An earlier row has the same id. Give each row its own.")
 
     def refuse_unknown(self, name: str, codes: Sequence[str]) -> None:
         self.refuse_first([_one_of(name, codes)])

@@ -129,7 +129,7 @@ def _refuse_dates(given: Frames, refunds: RefundAssumptions, today: date) -> Non
             "refund_accounts",
             final,
             pl.col(final) < today,
-            "It has passed. Put what is still owed in deposits.",
+            "This date has passed. Put what is still owed in deposits.",
         ),
     ]
     for table, first, last in (
@@ -214,7 +214,11 @@ def _gaps(
     running, short, message = arrangements.short_of_premiums(accounts, covered, given["premiums"], today)
     yield notes(running.filter(short), "refund_data_missing", message)
     owed = accounts.filter(awaits_payment(refunds.payment_months, today), pl.col("unpaid_refund").is_null())
-    yield notes(owed, "refund_data_missing", "By payment_months a refund is still owed. Give unpaid_refund.")
+    yield notes(
+        owed,
+        "refund_data_missing",
+        "According to payment_months, a refund is still owed. Give unpaid_refund.",
+    )
     if refunds.project_to_term:
         termless = covered.filter(
             pl.col("future_claims").is_null(), ~has_ended(today), ~pl.col("counts_future_claims")

@@ -151,7 +151,7 @@ class ProfitCase(Assumptions):
             raise ValueError("Give both [policy] and [product], or else [cash_flows].")
         if self.release.carries_rates and (self.before_issue or self.reserves):
             raise ValueError(
-                "Margins and deferred costs cannot rest on before_issue or given reserves. "
+                "Margins and deferred costs cannot be combined with before_issue or given reserves. "
                 "Use initial_expense, and a method."
             )
         if self.policy and self.product:
@@ -161,7 +161,7 @@ class ProfitCase(Assumptions):
                 self.product.statutory and self.product.statutory.issued_from
             )
             if by_issue_year and self.policy.issue_year is None:
-                raise ValueError("The product's rates go by calendar year. Add policy.issue_year.")
+                raise ValueError("The product's rates vary by calendar year. Add policy.issue_year.")
             if self.product.fund_terms.fee_changes and self.policy.issue_year is None:
                 raise ValueError(
                     "Fees change on a date. Add policy.issue_year: the policy starts on its 1 January."

@@ -69,7 +69,9 @@ def solve_premium(case: ProfitCase, margin: float = 0) -> float:
         before, needed, premium = premium, gap, max(premium + gap / slope, premium / 1e6)
         if abs(premium - before) <= 1e-10 * max(before, 1):
             return premium
-    raise InputError("No premium will do: commission and the margin take all of it. Lower one of them.")
+    raise InputError(
+        "No premium can earn this margin: with commission, it takes the whole premium. Lower one of them."
+    )
 
 
 def profit_test(cases: Cases | Mapping[str, ProfitCase]) -> pl.DataFrame:

@@ -47,7 +47,18 @@ def value_calm(
         raise InputError(f"calm.adopted: no such scenario. {suggest(calm.adopted, scenarios)}")
     flows = tested_flows(valued, calm)
     if flows.is_empty():
-        return Valuation(notes=_notes(iter([("calm_not_applied", "No liability has cash flows to test.")])))
+        return Valuation(
+            notes=_notes(
+                iter(
+                    [
+                        (
+                            "calm_not_applied",
+                            "CALM was not applied, because no liability has cash flows to project.",
+                        )
+                    ]
+                )
+            )
+        )
     months = int(flows["month"].to_numpy().max()) + 1
     expected, booked = by_month(flows, months), float(valued.records["amount"].sum())
     outgo = {
@@ -119,12 +130,12 @@ def _warnings(table: pl.DataFrame, calm: Calm) -> Iterator[tuple[str, str]]:
         message = f"The scenario {name} needs {share:.1%} of the supporting assets, so more of the same are assumed."
         yield "calm_assets", f"{message} Add the assets that would be used."
     if share < 0:
-        message = "The cash flows tested are worth less than nothing, so the assets are taken as sold short."
+        message = "The cash flows in CALM have a negative value, so the assets are assumed to be sold short."
         yield "calm_assets", f"{message} List the products whose premiums cause it in calm.leave_out."
     if adopted["over_base"] < 0:
         yield (
             "calm_adopted",
-            f"The scenario {name} costs less than the base, so no provision is held. Adopt another.",
+            f"The scenario {name} costs less than the base, so no PfAD is held. Adopt another.",
         )
     short = float(base["liability"] - base["present_values"])
     if calm.book == "provision" and short > _TOLERATED_SHORTFALL * abs(float(base["assets_needed"])):

@@ -87,7 +87,7 @@ def scenario_problems(calm: Calm, given: pl.DataFrame, inflation: Inflation) -> 
         if name in calm.scenarios:
             yield f"The scenario {name} is under calm.scenarios too. Rename one of the two."
     if inflation is None and "inflation" in given.columns and given["inflation"].is_not_null().any():
-        yield "A scenario's inflation is set against the basis's. Set inflation at the top of basis.toml."
+        yield "A scenario gives inflation, but the basis has none. Set inflation at the top of basis.toml."
 
 
 def _generators(calm: Calm, given: set[str]) -> dict[str, Parallel | Grade | Twist]:

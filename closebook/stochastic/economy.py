@@ -106,7 +106,7 @@ def given_problems(given: pl.DataFrame, inflation: Inflation) -> Iterator[str]:
     if years.height < 2:
         yield "There is only one economic scenario. Supply enough of them for a distribution."
     if inflation is None and "inflation" in given.columns and given["inflation"].is_not_null().any():
-        yield "A scenario's inflation is set against the basis's. Set inflation at the top of basis.toml."
+        yield "A scenario gives inflation, but the basis has none. Set inflation at the top of basis.toml."
 
 
 def yearly_growth(given: pl.DataFrame, inflation: Inflation, months: int) -> Floats:

@@ -30,9 +30,9 @@ class Economy(Assumptions):
     interest_inflation_correlation: _Correlation = 0
     """Between the monthly shocks to interest and to inflation."""
     interest_equity_correlation: _Correlation = 0
-    """Between those to interest and to equities."""
+    """Between the monthly shocks to interest and to equities."""
     inflation_equity_correlation: _Correlation = 0
-    """Between those to inflation and to equities."""
+    """Between the monthly shocks to inflation and to equities."""
 
     def _correlations(self) -> Floats:
         a, b, c = (
@@ -45,7 +45,9 @@ class Economy(Assumptions):
     @model_validator(mode="after")
     def _correlations_can_hold_together(self) -> Self:
         if np.linalg.eigvalsh(self._correlations())[0] < 1e-9:
-            raise ValueError("The three correlations cannot hold together. Bring them nearer to zero.")
+            raise ValueError(
+                "The three correlations do not form a valid correlation matrix. Bring them nearer to zero."
+            )
         return self
 
 
@@ -68,7 +70,7 @@ class GuaranteedProduct(Assumptions):
     equity_share: Share
     """The part of its funds or asset shares that is in equities, rebalanced monthly. The rest is in cash."""
     surrender_profits: Literal["past", "past_and_future"] = "past"
-    """Participating: which surrenders' profits and losses are shared among the asset shares that stay."""
+    """Participating: whether asset shares take the profits and losses on past surrenders only, or future ones too."""
 
 
 class Simulation(Assumptions):

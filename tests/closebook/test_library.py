@@ -55,7 +55,7 @@ def test_claims_are_valued_as_they_were_read(read):
 @pytest.mark.parametrize(
     ("column", "cell", "reason"),
     [
-        ("claim_id", "A", "Row 1 .* earlier row has it"),
+        ("claim_id", "A", "Row 1 .* earlier row has the same id"),
         ("birth_date", "20/05/1980", "birth_date is '20/05/1980'. Give a date"),
         ("disability_date", "2026-10-01", "after the valuation date"),
         ("status", "Open", "Write one of open"),

@@ -40,7 +40,7 @@ def load_profit_cases(content: bytes, file: str, tables: TableLoader | None = No
             resolver.refuse((*place, key), "This is the same on every basis. Set it at the top level only.")
     for layers, barred, message in (
         (revision, _NOT_REVISED, "Only non-economic assumptions can be revised. Remove it."),
-        (experience, _BOOKING, "Experience changes what happens, not what is held. Set this on a basis."),
+        (experience, _BOOKING, "[experience] changes what happens, not the reserves. Set this on a basis."),
     ):
         for place, overrides in layers:
             for path in (path for path, _ in leaves(overrides) if set(path[:2]) & set(barred)):

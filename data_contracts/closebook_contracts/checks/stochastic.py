@@ -166,4 +166,4 @@ def _product_problems(basis: Basis) -> Iterator[str]:
         elif not product.bonus:
             yield f"{key}: the product has neither a fund nor bonuses. Remove it from here."
         elif not product.retrospective:
-            yield f"{key}: its guarantees are set against asset shares. Add products.{name}.retrospective."
+            yield f"{key}: valuing its guarantees needs asset shares. Add products.{name}.retrospective."

@@ -36,7 +36,7 @@ class Policies(ExtractModel, key=("policy_id",)):
     sum_insured: float = column(
         Kind.MONEY,
         "The benefit before bonuses in the policy year of the valuation date; for an annuity, a year's payments; "
-        "beside a fund, the rider's cover; for disability income, a month's benefit",
+        "with a fund, the life cover; for disability income, a month's benefit",
         low=0,
     )
     annual_premium: float = column(
@@ -67,7 +67,7 @@ class Policies(ExtractModel, key=("policy_id",)):
         low=0.1,
         high=10,
     )
-    policy_count: float = column(Kind.NUMBER, "How many policies the row stands for", default=1, low=0)
+    policy_count: float = column(Kind.NUMBER, "How many policies the row represents", default=1, low=0)
     declared_bonus: float = optional_amount("Reversionary bonuses declared so far", default=0)
     asset_share: float = column(
         Kind.MONEY,
@@ -163,7 +163,7 @@ class Policies(ExtractModel, key=("policy_id",)):
     )
     status: str = column(
         Kind.CODE,
-        "Where the policy stands; blank means in force. One that has ended is not valued, and counts as an exit",
+        "The policy's status; blank means in force. One that has ended is not valued, and counts as an exit",
         optional=True,
         codes=STATUSES,
         aliases=ALIASES,

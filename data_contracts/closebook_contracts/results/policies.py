@@ -21,13 +21,15 @@ class _Values(pa.DataFrameModel):
     loading_surplus: Decimal = money(
         "The present value of office less net premiums, less that of expenses", optional=True
     )
-    asset_share: Decimal = money("Premiums less outgo since issue, accumulated", optional=True)
+    asset_share: Decimal = money(
+        "The asset share: premiums less outgo since issue, accumulated", optional=True
+    )
     unit_reserve: Decimal = money("The policies' funds", optional=True)
     non_unit_value: Decimal = money(
         "The present value of non-unit outgo less income: the gross premium liability less the funds",
         optional=True,
     )
-    zeroised_liability: Decimal = money("Any fund, and the reserve that leaves no later loss", optional=True)
+    zeroised_liability: Decimal = money("The zeroised reserve, plus any fund", optional=True)
     profit_margin: Decimal = money("The value of future profit margins", optional=True)
     deferred_costs: Decimal = money("Acquisition costs still to be recovered", optional=True)
     surrender_value: Decimal = money("What a lapse would be paid now")
@@ -40,10 +42,10 @@ class _Values(pa.DataFrameModel):
 class _Policy(ByBasis):
     policy_id: str = column(Kind.ID, "The policy")
     product: str = column(Kind.NAME, "Its product")
-    method: str = column(Kind.CODE, "The method that books it")
+    method: str = column(Kind.CODE, "The valuation method that is booked")
     status: str = column(Kind.CODE, "Whether it is in force, has expired or starts later")
     duration_months: int = column(Kind.INTEGER, "Time since issue", "months")
-    policy_count: float = column(Kind.NUMBER, "How many policies the row stands for")
+    policy_count: float = column(Kind.NUMBER, "How many policies the row represents")
 
 
 class PolicyLiabilities(_Values, _Policy):
@@ -54,7 +56,7 @@ class PolicyLiabilities(_Values, _Policy):
 
 class _Product(ByBasis):
     product: str = column(Kind.NAME, "The product")
-    method: str = column(Kind.CODE, "The method that books it")
+    method: str = column(Kind.CODE, "The valuation method that is booked")
     in_force: float = column(Kind.NUMBER, "Policies in force")
     expired: float = column(Kind.NUMBER, "Policies past their term, which have no value")
     future: float = column(Kind.NUMBER, "Policies dated after the valuation date")
@@ -76,9 +78,11 @@ class _Reserves(pa.DataFrameModel):
     deferred_premium: Decimal = money("The year's net premium that is not yet due")
     mid_terminal_reserve: Decimal = money("The basic reserve, interpolated between terminal reserves")
     unearned_premium: Decimal = money("Net premium already due for the time after the valuation date")
-    deficiency_reserve: Decimal = money("For gross premiums below the net premiums")
-    immediate_payment_reserve: Decimal = money("For paying claims before the end of the year of death")
-    cash_value_excess: Decimal = money("The surrender value above all other reserves")
+    deficiency_reserve: Decimal = money("The reserve for gross premiums that are below the net premiums")
+    immediate_payment_reserve: Decimal = money(
+        "The reserve for paying claims before the end of the year of death"
+    )
+    cash_value_excess: Decimal = money("The excess of the surrender value over all other reserves")
     reserve: Decimal = money(
         "The mean reserve, or mid-terminal plus unearned premium, and the three further reserves"
     )

@@ -16,7 +16,9 @@ class ProfitMargins(ByBasis):
 
     product: str = column(Kind.NAME, "The product")
     product_group: str = column(Kind.TEXT, "The products that share its rates")
-    carrier: str = column(Kind.CODE, "What profit is released in proportion to", optional=True)
+    carrier: str = column(
+        Kind.CODE, "The profit carrier, in proportion to which profit is released", optional=True
+    )
     carrier_value: Decimal = money("The carrier's present value", optional=True, additive=False)
     margin_rate: float = column(Kind.RATE, "The margin, as a share of the carrier", optional=True)
     opening_margin: Decimal = money("The margin at the previous close", optional=True)
@@ -24,11 +26,11 @@ class ProfitMargins(ByBasis):
     respread: Decimal = money("The gain from changes of non-economic assumptions", optional=True)
     profit_margin: Decimal = money("The value of future profit margins", optional=True)
     loss_recognised: Decimal = money("The loss recognised at this close; below zero, one that is reversed")
-    losses_to_date: Decimal = money("The same, added over all closes")
-    loss_carried: Decimal = money("The loss that has not run off, which a gain must first make good")
+    losses_to_date: Decimal = money("The losses recognised, added over all closes")
+    loss_carried: Decimal = money("The loss that has not run off, which a gain must first reverse")
     loss_rate: float = column(Kind.RATE, "The loss that runs off, as a share of the carrier", optional=True)
     recovery_rate: float = column(
-        Kind.RATE, "The share of their carrier that recovers acquisition costs", optional=True
+        Kind.RATE, "The share of the carrier that recovers acquisition costs", optional=True
     )
     deferred_costs: Decimal = money("Acquisition costs still to be recovered", optional=True)
     written_down: Decimal = money(
@@ -60,7 +62,9 @@ class ProfitSignatures(_Business):
     liability: Decimal = money("The liability at the year's end, net of deferred costs", additive=False)
     profit: Decimal = money("Income less outgo less the increase in liability")
     non_unit_cash_flow: Decimal = money("The profit if only the funds were held", optional=True)
-    capital: Decimal = money("What the distributable basis holds on top", optional=True, additive=False)
+    capital: Decimal = money(
+        "What the distributable basis holds beyond the liability", optional=True, additive=False
+    )
     distributable_profit: Decimal = money(
         "The profit on that basis; in year 0, the capital now tied up", optional=True
     )
@@ -71,13 +75,13 @@ class ProfitMeasures(_Business):
 
     pv_premiums: Decimal = money("The present value of premiums", additive=False)
     pv_profit: Decimal = money("The present value of profit", additive=False)
-    pv_profit_earned: Decimal = money("The same at the earned rate", additive=False)
+    pv_profit_earned: Decimal = money("The present value of profit at the earned rate", additive=False)
     margin: float = column(Kind.RATE, "The value of profit over that of premiums", optional=True)
     irr: float = column(Kind.RATE, "The internal rate of return, if there is just one", optional=True)
     payback_years: float = column(
         Kind.NUMBER, "When discounted profit has repaid the strain", "years", optional=True
     )
-    capital_strain: Decimal = money("The most that shareholders are out of pocket", additive=False)
+    capital_strain: Decimal = money("The capital strain: the largest cumulative loss", additive=False)
     pv_distributable: Decimal = money(
         "The present value of distributable profit", optional=True, additive=False
     )
@@ -92,7 +96,9 @@ class PolicyProfit(_Product):
 
     income: Decimal = money("Premiums and investment income")
     outgo: Decimal = money("Claims and expenses")
-    liability_increase: Decimal = money("Since the previous close, net of deferred costs")
+    liability_increase: Decimal = money(
+        "The increase in the liability since the previous close, net of deferred costs"
+    )
     profit: Decimal = money("Income less outgo less that increase")
     planned_profit: Decimal = money("What the previous close expected of its policies", optional=True)
     experience_profit: Decimal = money(

@@ -17,11 +17,13 @@ class CalmLiabilities(ByBasis):
         Kind.FLAG, "Whether its excess over the base is the provision for interest rate risk"
     )
     share_of_assets: float = column(
-        Kind.RATE, "The part of the supporting assets that runs out with the last payment"
+        Kind.RATE, "The share of the supporting assets needed to pay the liabilities"
     )
-    assets_needed: Decimal = money("The statement value of that part", additive=False)
+    assets_needed: Decimal = money("The statement value of the assets needed", additive=False)
     added_back: Decimal = money("Benefits left out, and amounts booked without cash flows", additive=False)
-    liability: Decimal = money("The two together, net of reinsurance and before tax", additive=False)
+    liability: Decimal = money(
+        "The assets needed plus the amount added back, net of reinsurance and before tax", additive=False
+    )
     over_base: Decimal = money("Its excess over the base scenario's", additive=False)
     present_values: Decimal = money("The same business as booked at the valuation rate", additive=False)
 

@@ -27,12 +27,12 @@ class StochasticCosts(ByBasis):
     percentile_50: Decimal = _statistic("The median")
     percentile_95: Decimal = _statistic("The cost that 95% of scenarios do not exceed")
     percentile_99: Decimal = _statistic("The cost that 99% of scenarios do not exceed")
-    level: float = column(Kind.RATE, "The level of the next two columns")
+    level: float = column(Kind.RATE, "The level of the percentile and the CTE")
     percentile: Decimal = _statistic("The cost that this share of scenarios do not exceed")
-    cte: Decimal = _statistic("The conditional tail expectation: the mean of the other scenarios")
+    cte: Decimal = _statistic("The conditional tail expectation (CTE): the mean cost beyond that percentile")
     already_booked: Decimal = _statistic("What the deterministic valuation holds for it")
     booked: Decimal = _statistic(
-        "What is added to that; for the total, with the margin of the chosen measure"
+        "The amount booked in addition; for the total, with the margin of the chosen measure"
     )
 
 

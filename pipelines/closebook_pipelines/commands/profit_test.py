@@ -66,12 +66,12 @@ def profit_test(
             case.product for case in cases.bases.values() if case.product and getattr(case.product, method)
         ]
         if products and all(product.method != method for product in products):
-            tell(f'No basis holds the {method} reserve. To see it, set product.method = "{method}" on one.')
+            tell(f'No basis uses the {method} reserve. To see it, set product.method = "{method}" on one.')
     releases = [case.release for case in cases.bases.values()]
     if any(each.zeroisation for each in releases) and all(
         each.booking_method != "zeroised" for each in releases
     ):
-        tell('No basis holds the zeroised reserve. To see it, set method = "zeroised" on one.')
+        tell('No basis uses the zeroised reserve. To see it, set method = "zeroised" on one.')
     for message in unused_settings(releases):
         tell(message)
     steps = emergence.profit_test(cases)

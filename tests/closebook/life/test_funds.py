@@ -144,10 +144,10 @@ def test_an_account_balance_that_is_not_enough_is_pointed_out():
         ({"kind": "term", "fund": {}}, "has no fund"),
         ({"kind": "term", "method": "account_balance"}, "has no fund"),
         ({"kind": "investment_account"}, "needs fund.credited_rate"),
-        ({"kind": "unit_linked", "fund": {"terminal_bonus": 0.1}}, "fund.terminal_bonus does not serve"),
-        ({"kind": "unit_linked", "surrender_values": 0.5}, "surrender_values does not serve"),
+        ({"kind": "unit_linked", "fund": {"terminal_bonus": 0.1}}, "fund.terminal_bonus does not apply to"),
+        ({"kind": "unit_linked", "surrender_values": 0.5}, "surrender_values does not apply to"),
         ({"kind": "term", "margins": {"carrier": "fees"}}, "no fees"),
-        ({"kind": "disability_income"}, "go together"),
+        ({"kind": "disability_income"}, "no other kind may have one"),
     ],
 )
 def test_settings_that_do_not_fit_are_refused(settings, message):

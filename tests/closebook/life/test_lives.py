@@ -198,7 +198,7 @@ def test_a_net_premium_is_set_with_both_alive():
         ({"deferral_years": 5}, {}, "Only an annuity"),
         ({"deferral_years": 5, "premium_years": 6}, {"kind": "annuity"}, "Premiums end"),
         ({"deferral_years": 5, "term_years": 5}, {"kind": "annuity"}, "nothing is paid"),
-        ({"survivor_share": 0.5}, {"kind": "annuity"}, "survivor_share serves"),
+        ({"survivor_share": 0.5}, {"kind": "annuity"}, "survivor_share is only for"),
     ],
 )
 def test_details_that_do_not_fit_the_product_are_refused(row, product, message):
@@ -216,7 +216,7 @@ def test_details_that_do_not_fit_the_product_are_refused(row, product, message):
         ({"lives": "last_survivor", "method": "zeroised"}, "zeroisation cannot"),
         ({"lives": "last_survivor", "retrospective": {"rate": 0.04}}, "retrospective cannot"),
         ({"lives": "joint", "kind": "unit_linked"}, "on one life"),
-        ({"lives": "reversionary"}, "only an annuity"),
+        ({"lives": "reversionary"}, "only for an annuity"),
     ],
 )
 def test_a_method_that_cannot_follow_two_lives_says_so(product, message):

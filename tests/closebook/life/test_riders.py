@@ -127,14 +127,14 @@ def test_universal_life_that_runs_out_leaves_no_later_profit_or_loss():
     ("product", "message"),
     [
         ({"kind": "critical_illness"}, "needs critical_illness.incidence"),
-        ({"accidental_death": INCIDENCE}, "go together"),
-        ({"kind": "annuity", "critical_illness": INCIDENCE}, "does not serve"),
+        ({"accidental_death": INCIDENCE}, "no other kind may have one"),
+        ({"kind": "annuity", "critical_illness": INCIDENCE}, "does not apply to"),
         (
             {"critical_illness": INCIDENCE, "statutory": {"method": "crvm", "rate": 0.04, "mortality": 0.01}},
             "statutory cannot",
         ),
         ({"kind": "universal_life", "fund": {"credited_rate": 0.03}}, "cost of insurance"),
-        ({"kind": "unit_linked", "fund": {"corridor": 1.5}}, "corridor does not serve"),
+        ({"kind": "unit_linked", "fund": {"corridor": 1.5}}, "corridor does not apply to"),
         ({"surrender_expense": 40}, "needs lapse"),
     ],
 )

@@ -56,7 +56,7 @@ def test_a_longer_horizon_keeps_the_earlier_months_and_a_premium_raises_equities
 
 
 def test_impossible_correlations_are_refused():
-    with pytest.raises(ValidationError, match="cannot hold together"):
+    with pytest.raises(ValidationError, match="valid correlation matrix"):
         Economy(
             interest_inflation_correlation=0.9,
             interest_equity_correlation=0.9,

@@ -187,7 +187,7 @@ def test_monthly_steps_print_by_year_or_by_step(run):
             "bases.higher_expenses.policy: This is the same",
         ),
         ("[solve]\nmargin = 0", "", "Give policy.annual_premium or [solve]"),
-        ("margin = 0", "margin = 0.85", "No premium will do"),
+        ("margin = 0", "margin = 0.85", "No premium can earn this margin"),
         ('"soa:60065"', '"rates.csv"', "no file rates.csv"),
         ('"soa:60065"', "{ S = 0.01, NS = 0.02 }", "no rate for this life (smoker"),
     ],
