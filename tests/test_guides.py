@@ -4,13 +4,17 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 
 import dagster as dg
 import pytest
+import requests
 
 from closebook_pipelines.launch import book_instance
 from closebook_pipelines.store.book import Book
@@ -26,12 +30,45 @@ STEP = re.compile(
 )
 
 
+@contextmanager
+def serving(arguments):
+    """Starts the UI on a free port, and gives a function that asks it a question once it is up."""
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+
+    def ask(query):
+        deadline = time.monotonic() + 180
+        while time.monotonic() < deadline and ui.poll() is None:
+            with suppress(requests.RequestException):
+                return requests.post(
+                    f"http://127.0.0.1:{port}/graphql", json={"query": query}, timeout=60
+                ).json()
+            time.sleep(0.3)
+        pytest.fail("The UI did not answer.")
+
+    with subprocess.Popen(
+        [sys.executable, "-m", "closebook_pipelines", *arguments, "--port", str(port)]
+    ) as ui:
+        try:
+            ask("{version}")
+            yield ask
+        finally:
+            ui.terminate()
+
+
+@pytest.fixture(scope="module")
+def short_demo(tmp_path_factory):
+    """Where the first guide that runs `closebook demo` leaves it for the next."""
+    return tmp_path_factory.mktemp("guides") / "closebook-demo"
+
+
 @pytest.fixture
-def follow(tmp_path, monkeypatch, closebook):
+def follow(tmp_path, monkeypatch, closebook, short_demo):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     shutil.copy(ROOT / "workspace.yaml", tmp_path)
     monkeypatch.chdir(tmp_path)
-    printed, notebook = {}, {}
+    printed, notebook, servers = {}, {}, ExitStack()
 
     def run(line):
         program, *arguments = shlex.split(line, comments=True)
@@ -49,9 +86,18 @@ def follow(tmp_path, monkeypatch, closebook):
             subprocess.run([program, *map(os.path.expandvars, arguments)], check=True, capture_output=True)
         elif program == "dagster":
             subprocess.run([sys.executable, "-m", "dagster", *arguments], check=True, capture_output=True)
-        elif "until Ctrl+C" not in line:  # the tests of operations start the UI
+        elif program == "sha256sum":
+            printed[program] = [sha256(path.read_bytes()).hexdigest() for path in Path().glob(*arguments)]
+        elif "until Ctrl+C" in line:
+            printed["ui"] = servers.enter_context(serving(arguments))
+        elif arguments == ["demo"] and short_demo.exists():
+            shutil.copytree(short_demo, short_demo.name)
+        else:
+            assert program == "closebook", line
             result = printed[" ".join(arguments)] = closebook(*arguments)
             assert result.status == ("exits with 1" in line), f"{line}\n{result.out}\n{result.err}"
+            if arguments == ["demo"]:
+                shutil.copytree(short_demo.name, short_demo)
 
     def guide(name):
         text = (ROOT / "docs" / "guides" / f"{name}.md").read_text(encoding="utf-8")
@@ -59,9 +105,9 @@ def follow(tmp_path, monkeypatch, closebook):
             if step["path"]:
                 Path(step["path"]).write_text(step["text"])
             elif step["edited"]:
-                Path(step["edited"]).write_text(
-                    Path(step["edited"]).read_text().replace(step["old"], step["new"])
-                )
+                before = Path(step["edited"]).read_text()
+                assert step["old"] in before, step[0]
+                Path(step["edited"]).write_text(before.replace(step["old"], step["new"]))
             elif step["code"]:
                 exec(step["code"], notebook)
             else:
@@ -69,7 +115,8 @@ def follow(tmp_path, monkeypatch, closebook):
                     run(line)
         return printed, notebook
 
-    return guide
+    with servers:
+        yield guide
 
 
 def test_the_actuary_closes_and_signs_and_the_auditor_reproduces(follow):
@@ -98,13 +145,38 @@ def test_the_actuary_closes_and_signs_and_the_auditor_reproduces(follow):
     assert "A test record" in printed["show audit 2026Q2 exclusions"].out
     assert Path("claim.xlsx").exists()
 
+    (certificate,) = (
+        path.read_text(encoding="utf-8") for path in Path("audit/runs/certificates").glob("2026Q3-*")
+    )
+    hashes = re.findall(r"SHA-256: (\w+)", printed["verify audit 2026Q3"].out)
+    assert len(hashes) == 2 and all(fact in certificate for fact in (signed.run_id, *hashes))
+    assert [digest for digest in printed["sha256sum"] if digest in certificate] == [
+        sha256(report.read_bytes()).hexdigest()
+    ]
+    guide = (ROOT / "docs" / "guides" / "auditor.md").read_text(encoding="utf-8")
+    line = printed["explain audit 2026Q3 ltd/disabled_life_reserve"].out
+    assert all(amount in guide and amount in line for amount in ("1,168,620.57", "263,171.46"))
+
+    assert "Net liability under IFRS 17" in printed["show closebook-demo 2026Q3 ifrs17_bridge"].out
+    explained = printed["explain closebook-demo 2026Q3 ifrs17:ltd"].out
+    assert "agree to the cent" in explained and "statement basis" not in explained
+    booked = Book.open(Path("closebook-demo")).result("2026Q3").table("ifrs17_groups")
+    redone = printed["ifrs17 groups.toml --format csv"].table
+    for figure in ("lrc", "lic", "revenue"):
+        assert dict(redone["group", figure].rows()) == pytest.approx(
+            {group: float(amount) for group, amount in booked["group", figure].rows()}, abs=0.25
+        )
+
 
 def test_an_auditor_who_names_the_wrong_folder_is_told_which_to_name(closebook, tmp_path):
     assert "BOOK is the folder that holds runs/" in closebook("runs", tmp_path).err
 
 
 def test_the_engineer_finds_the_cause_in_dagsters_records(follow):
-    follow("engineer")
+    printed, _ = follow("engineer")
+    assert printed["runs closebook-demo"].out.split().count("latest") == 3
+    shown = printed["ui"]("{runsOrError {... on Runs {results {status}}}}")["data"]["runsOrError"]["results"]
+    assert {run["status"] for run in shown} == {"FAILURE", "SUCCESS"}
     book = Book.open(Path("ops-book"))
     with book_instance(book) as instance:
         (failed,) = instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE]))
@@ -116,5 +188,7 @@ def test_the_engineer_finds_the_cause_in_dagsters_records(follow):
     assert float(book.result("2026Q3").table("balance_sheet")["statement"].sum()) == pytest.approx(
         95 * 80 / 120, abs=0.01
     )
-    if POSTGRESQL:  # 80 was paid at the second lag, on 215 at the first
-        assert float(book.result("2026Q4").table("balance_sheet")["statement"].sum()) == 43 * 80 / 215
+    if not POSTGRESQL:
+        pytest.skip("All but the guide's last section passed. That one needs CLOSEBOOK_TEST_POSTGRES.")
+    # 80 was paid at the second lag, on 215 at the first
+    assert float(book.result("2026Q4").table("balance_sheet")["statement"].sum()) == 43 * 80 / 215

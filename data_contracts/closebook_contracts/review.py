@@ -27,7 +27,9 @@ from closebook_contracts.results.checking import CHECK_OUTCOMES, EXCLUSIONS
 
 RESOLVING_CHECKS = {
     UNUSED_RESOLUTION: "Each resolution accepts a finding or excludes a record.",
-    MATERIALITY_EXCEEDED: "The scoresheet adds up to no more than the materiality threshold.",
+    MATERIALITY_EXCEEDED: (
+        "Accepted findings, excluded records and approximations add up to no more than the materiality threshold."
+    ),
 }
 _UNUSABLE = ["unreadable_file", "missing_column"]
 _LATER = "It needs results, so it is left to closebook run."

@@ -75,7 +75,7 @@ def _run_all(
         return [_unpack(_result(client, address, future), folder) for future in futures]
     except KilledWorker:
         raise ClusterError(
-            f"One task ended worker after worker at {address}. Give each more memory."
+            f"The same task has crashed several workers at {address}. Give each more memory."
         ) from None
     except (CancelledError, ClosedClientError, ConnectionError):
         raise ClusterError(f"The Dask scheduler at {address} was lost. Start it, and run again.") from None

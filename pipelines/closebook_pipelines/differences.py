@@ -23,7 +23,9 @@ def find_run(book: Book, name: str) -> SealedRun:
     folders = {f.name: f for c in book.closes() for f in book.run_folders(c) if was_sealed(f)}
     if name not in folders:
         book.refuse_if_removed(name)
-        raise InputError(f"{name} is no close, and no complete run of this book. {suggest(name, folders)}")
+        raise InputError(
+            f"{name} is neither a close nor a complete run of this book. {suggest(name, folders)}"
+        )
     return SealedRun.open(folders[name])
 
 

@@ -114,7 +114,7 @@ def _failure_of(result: dg.ExecuteInProcessResult) -> Exception:
                 return InputError("The close was interrupted, and left no result.")
         if error:
             return CloseCrashedError(f"{event.step_key or 'The run'} failed.\n{error.to_string()}")
-    return CloseCrashedError(f"The run ended unsealed. {result.all_events[-1].message}")
+    return CloseCrashedError(f"The run ended before it was sealed. {result.all_events[-1].message}")
 
 
 def _causes(error: Any) -> Iterator[Any]:

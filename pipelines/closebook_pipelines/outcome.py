@@ -45,7 +45,7 @@ def _signed_notices(book: Book, run: SealedRun) -> Iterator[str]:
     signed = book.ledger.standing(run.close)
     if signed and signed["run_id"] != run.run_id:
         yield (
-            f"This run does not stand for {run.close}: run {signed['run_id']} was {signed.describe()}. "
+            f"This is not the current run of {run.close}, because run {signed['run_id']} was {signed.describe()}. "
             f"To replace it: closebook reopen {book.root} {run.close} --by NAME --reason TEXT"
         )
 

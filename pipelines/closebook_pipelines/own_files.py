@@ -47,7 +47,7 @@ def bring_in(origins: Sequence[Path], folder: Path, carried: Path | None, as_at:
     found = _gathered(origins, folder)
     files = {name: sheets_in(InputFile(name, path), reading) for name, path in found.items()}
     for name in of_other_quarters(files, as_at):
-        tell(f"Passed over {found.pop(name)}: it is of another quarter.")
+        tell(f"Passed over {found.pop(name)}: it is for another quarter.")
         del files[name]
     present = {path.name: path for path in folder.glob("*") if path.is_file()}
     unused = [path for path in present.values() if _is_untouched(path) and path not in found.values()]

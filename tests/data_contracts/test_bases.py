@@ -101,10 +101,10 @@ def test_a_benefit_may_be_spelt_as_the_company_spells_it():
         (LTD + "[bases.Statement]\nltd.expense_rate = 0.1", "bases.Statement: Did you mean statement?"),
         ('[bases.a]\nextends = "b"\n[bases.b]\nextends = "a"', "It extends itself."),
         ('[bases.a]\nextends = "statment"', "bases.a.extends: No such basis. Did you mean statement?"),
-        ('[bases.a]\ncurrency = "USD"', "bases.a.currency: This holds for the whole close."),
+        ('[bases.a]\ncurrency = "USD"', "bases.a.currency: This applies to the whole close."),
         ("[bases.best_estimate]", "The top level is the best estimate."),
         ("[interest]\nrate = 4%", "line 3"),
-        ('[segments.uk]\ngroups = ["A"]\ncurrency = "GBP"', "exchange_rate go together"),
+        ('[segments.uk]\ngroups = ["A"]\ncurrency = "GBP"', "exchange_rate, or neither"),
         ('[segments.a]\ngroups = ["A"]\n[segments.b]\ngroups = ["A"]', "A is already in the segment a"),
         (
             '[segments.a]\npolicy_products = ["Term 10"]\n[segments.b]\npolicy_products = ["term_10"]',

@@ -155,7 +155,7 @@ def test_a_source_may_be_declared_empty(book, warehouse):
     ("url", "cause"),
     [
         ("", "WAREHOUSE is not set"),
-        ("sqlite:///{folder}/none.db", "which is no file"),
+        ("sqlite:///{folder}/none.db", "which is not a file"),
         ("postgres://reader:{password}@127.0.0.1:{port}/claims", "Connection refused"),
         ("postgresql://reader@127.0.0.1:{port}/claims?password={password}&{password}=1", "***"),
         ("postgresql://reader:x@{password}@127.0.0.1:{port}/claims", "write @ as %40"),

@@ -175,7 +175,7 @@ class Resolver:
         data: Table = {}
         for number, (place, table) in enumerate(layers):
             for name in table.keys() & Settings.model_fields.keys() if number else ():
-                self.refuse((*place, name), "This holds for the whole close. Set it at the top level only.")
+                self.refuse((*place, name), "This applies to the whole close. Set it at the top level only.")
             data = overlay(data, table)
 
         def writer(key: Key) -> int:
@@ -238,7 +238,10 @@ def _clashes(
         for place, table in general:
             if holds(table, key) and not any(holds(overrides, key) for _, overrides in specific):
                 settled = ".".join((*place, "segments", segment, *key))
-                yield (*place, *key), f"The segment {segment} sets this too. Say which holds, with {settled}."
+                yield (
+                    (*place, *key),
+                    f"The segment {segment} sets this too. Say which value applies, with {settled}.",
+                )
 
 
 def _segment_problems(bases: Bases) -> Iterator[tuple[Key, str]]:
@@ -254,4 +257,7 @@ def _segment_problems(bases: Bases) -> Iterator[tuple[Key, str]]:
                 yield ("segments", name, member[0]), f"{member[1]} is already in the segment {taken[member]}."
         foreign = terms.currency not in (None, bases.settings.currency)
         if foreign != (terms.exchange_rate is not None):
-            yield ("segments", name), "A currency other than the book's and an exchange_rate go together."
+            yield (
+                ("segments", name),
+                "Give both a currency other than the book's and an exchange_rate, or neither.",
+            )

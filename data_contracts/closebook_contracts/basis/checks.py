@@ -14,7 +14,7 @@ _Amount = Annotated[Number, Field(ge=0)]
 
 
 class Thresholds(Assumptions):
-    """When a check fires. Amounts are in the book's currency."""
+    """When a check reports a finding. Amounts are in the book's currency."""
 
     suspended_months: _Months = 4
     """The longest that a claim may stay suspended."""
@@ -89,9 +89,9 @@ class Thresholds(Assumptions):
     size_jump: Annotated[Number, Field(gt=1)] = 5
     """A record's size looks miscoded when it is multiplied or divided by this much in a quarter."""
     significance: Annotated[Number, Field(gt=0, lt=0.5)] = 0.005
-    """A count of deaths, terminations or payments fires if one as extreme has less chance than this."""
+    """A count of deaths, terminations or payments is reported if one as extreme has a lower probability than this."""
     experience_tolerance: Share = 0.20
-    """Deaths or terminations within this share of those expected never fire, however large the book."""
+    """Deaths or terminations within this share of those expected are never reported, however large the book."""
     old_age: _Age = 75
     """From this age, a block of lives must show deaths in every six months."""
     old_age_death_rate: Share = 0.04
@@ -101,7 +101,7 @@ class Thresholds(Assumptions):
     small_difference: _Amount = 1000
     """A difference from a refund estimate, the ledger or earlier payments below this is ignored."""
     attestation_months: _Months = 12
-    """How long an attestation stands."""
+    """How long an attestation remains valid."""
 
 
 class Materiality(Assumptions):
@@ -117,4 +117,4 @@ class CheckSettings(Assumptions):
     checks: Thresholds = Field(default_factory=Thresholds)
     """The thresholds of the data checks."""
     materiality: Materiality = Field(default_factory=Materiality)
-    """The standard against which the scoresheet is added up."""
+    """The standard of materiality for accepted findings, excluded records and approximations."""

@@ -172,7 +172,8 @@ def control_total_missing(data: CloseData) -> Iterator[pl.DataFrame]:
             controlled |= set(groups.filter(file_name(pl.col(SOURCE_FILE)).is_in(names))["group_id"])
     lacks = ~pl.col("group_id").is_in(list(controlled - {None}))
     message = (
-        "Others keep this group's records, and control_totals has no row for it or its file. Ask for one."
+        "This group is self-administered or has a third-party administrator, and control_totals has no row "
+        "for it or its file. Ask for one."
     )
     rule = warning("control_total_missing", "group_id", lacks, message)
     yield data.apply(rule, COVERAGES, outside.unique("group_id", keep="first"))

@@ -33,7 +33,7 @@ def unexplained_movement(data: CloseData) -> Iterator[pl.DataFrame]:
     total = lines.select(pl.col("amount").sum(), line=pl.lit("total"))
     message = pl.format(
         f"{{}} of the movement is unexplained, which is more than {limit:,.0f}. Look for a change of method, "
-        "or records that did not run on as the previous close projected them.",
+        "or records that did not develop as the previous close projected.",
         "amount",
     )
     fails = pl.col("amount").cast(pl.Float64).abs() > limit
@@ -45,7 +45,8 @@ def unexplained_movement(data: CloseData) -> Iterator[pl.DataFrame]:
 def margin_lowers_liability(data: CloseData) -> Iterator[pl.DataFrame]:
     """No margin of the statement basis lowers a segment's liability."""
     message = pl.format(
-        "The margin on {} lowers the liability of {}, so it is not adverse there. Turn it round for that segment.",
+        "The margin on {} lowers the liability of {}, so it is not adverse there. Reverse its direction for "
+        "that segment.",
         "assumption",
         "segment",
     )

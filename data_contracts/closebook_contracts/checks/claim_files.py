@@ -84,7 +84,7 @@ def waiver_claim_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         .remove(months_ago("birth_date", data) >= 12 * pl.col("waiver_end_age"))
     )
     message = pl.format(
-        "The claimant has no live waiver claim. Add it or record its decline; "
+        "The claimant has no active waiver claim. Add it or record its decline; "
         "or, if {} has no waiver cover, list it in checks.groups_without_waiver.",
         "group_id",
     )
@@ -127,7 +127,7 @@ def recurrence_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
         )
         remedy = pl.format(
             "The claim overlaps or closely follows the member's claim {}. If it is a recurrence, "
-            "date it from the original disability, and keep only one of the two live.",
+            "date it from the original disability, and close one of the two.",
             "earlier_id",
         )
         yield data.apply(warning(name, "disability_date", ALWAYS, remedy), extract, pairs)

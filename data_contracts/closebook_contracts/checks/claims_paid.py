@@ -135,7 +135,7 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
         usual = pl.when(_far_from(pl.col("then"), data)).then("then").otherwise(usual)
     claims, moved = claims.with_columns(usual=usual), _far_from(pl.col("usual"), data)
     remedy = pl.format(
-        "The claim is valued at {} a month for good, but was usually {}. If the change is temporary, "
+        "The claim is valued at {} a month for its whole term, but was usually {}. If the change is temporary, "
         "give the full benefit, with temporary_payment and temporary_end_date.",
         shown(_full(data)),
         shown("usual"),
@@ -207,7 +207,8 @@ def incurral_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
     payments = payments.filter(pl.col("incurred_date") != pl.col("disability_date"))
     elsewhere = months_ago("incurred_date", data) != months_ago("disability_date", data)
     message = pl.format(
-        "The claim's disability began on {}. Date its payments' incurral then.", "disability_date"
+        "The claim's disability began on {}. Use that as the incurred_date of its payments.",
+        "disability_date",
     )
     rule = warning("incurral_misdated", "incurred_date", ALWAYS, message, _PAID)
     yield data.apply(rule, CLAIM_PAYMENTS, _per_claim(payments.collect(engine="streaming").filter(elsewhere)))

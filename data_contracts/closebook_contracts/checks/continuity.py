@@ -53,7 +53,7 @@ def _then_and_now(data: CloseData) -> list[tuple[RecordFile, pl.DataFrame, pl.Da
 
 @check()
 def record_vanished(data: CloseData) -> Iterator[pl.DataFrame]:
-    """A record that was valued at the previous close is still on file, unless it has died or run out."""
+    """A record that was valued at the previous close is still on file, unless it has died or expired."""
     name = "record_vanished"
     for file, then, now in _then_and_now(data):
         extract, live = file.extract, then.filter(file.live)
@@ -71,8 +71,8 @@ def record_vanished(data: CloseData) -> Iterator[pl.DataFrame]:
             yield data.apply(warning(name, None, ALWAYS, message, pl.col("value")), extract, gone)
         elif gone.height > limits(data).vanished_share * live.height:
             message = (
-                f"{gone.height:,} of the {live.height:,} records valued at the previous close are gone, neither "
-                f"dead nor run out, such as {', '.join(gone['record_id'].sort().head(3))}. "
+                f"{gone.height:,} of the {live.height:,} records valued at the previous close are gone, "
+                f"without having died or expired, such as {', '.join(gone['record_id'].sort().head(3))}. "
                 "Check that the extract is complete."
             )
             rule = warning(name, None, ALWAYS, message, pl.col("value"))
@@ -89,7 +89,7 @@ def _with_value(data: CloseData, records: pl.DataFrame) -> pl.DataFrame:
 
 @check()
 def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
-    """What should never change about a record is as it was at the previous close, and its size is near."""
+    """What should never change about a record is as it was at the previous close, and its size is similar."""
     name, jump = "record_changed", limits(data).size_jump
     for file, then, _ in _then_and_now(data):
         extract, columns = file.extract, [*file.fixed, file.size]

@@ -53,7 +53,7 @@ def file_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
         if stopped or (extract.name in _FILES_OF_EVENTS and silent > 120):
             message = (
                 f"The latest {column} is in {latest:%B %Y}, {silent} months before the valuation date. Check that "
-                "this is the quarter's file, and that its dates are read rightly. If nothing is newer, accept this."
+                "this is the quarter's file, and that its dates are read correctly. If nothing is newer, accept this."
             )
             yield finding("file_ends_early", message, "warning", extract=extract.name, key=extract.name)
 

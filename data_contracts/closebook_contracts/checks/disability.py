@@ -73,7 +73,7 @@ def _paid_before_table(
     )
     message = pl.format(
         f"{key} has no rates for an elimination period under {{}} months. Claims with one of {{}} ({{}} in all) take "
-        "those for the longer period, whose first rate also serves the months before. Name a table that covers "
+        "those for the longer period, whose first rate is also used for the earlier months. Name a table that covers "
         "them, or accept this.",
         shortest,
         "elimination_months",
@@ -189,7 +189,8 @@ def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
 def _recurred_already(name: str, data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
     has_recurred = pl.col("claim_id").is_in(data[extract]["original_claim_id"].drop_nulls().implode())
     message = (
-        "Another claim continues this one, yet it is held in case it recurs. Set close_reason to recurred."
+        "Another claim continues this one, but this one still has a reserve in case it recurs. Set "
+        "close_reason to recurred."
     )
     for basis, claims in data.each_basis(extract):
         if terms := getattr(basis, section):

@@ -197,7 +197,7 @@ def ibnr_history_short(data: CloseData) -> Iterator[pl.DataFrame]:
                 if (begins := cut.whole_from(1, as_at)) > months_after(as_at, 1 + int(-months // 1)):
                     message = (
                         f"The IBNR of {benefit} adds up the claims of the latest {months:g} months, but "
-                        f"{extract.name} is whole only from {begins:%Y-%m}, so it is too low. Supply the "
+                        f"{extract.name} is complete only from {begins:%Y-%m}, so it is too low. Supply the "
                         "earlier rows, or use fewer months."
                     )
                     yield finding(name, message, "warning", extract=extract.name, key=benefit)
@@ -221,7 +221,7 @@ def group_history_cut(data: CloseData) -> Iterator[pl.DataFrame]:
             message = (
                 f"The {triangle[1]} payments of the group {some(groups['group_id'].to_list())} begin in "
                 f"{cut.days[0]:%Y-%m}, later than the others', and lack the first payments on older claims. "
-                "In one triangle that raises the factors. Supply the earlier payments, "
+                "In a shared triangle, that overstates the age-to-age factors. Supply the earlier payments, "
                 + f"set history_from = {begins} under [ibnr.{triangle[1]}], " * leaves_enough
                 + "or give these groups a segment of their own. "
                 + f'If nothing is missing, set history_from = "{INCEPTION}".'

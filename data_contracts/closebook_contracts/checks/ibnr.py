@@ -150,7 +150,7 @@ def _months_needed(method: IbnrMethod) -> tuple[Extract, int] | None:
 
 @check()
 def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
-    """Premiums and member counts have every recent month that an IBNR method needs. No row is not zero."""
+    """Premiums and member counts have every recent month that an IBNR method needs. A missing row is not zero."""
     for segment, benefit, method in ibnr_methods(data):
         need = _months_needed(method)
         if need is None or need[0].name not in data.tables:
@@ -314,7 +314,7 @@ def ibnr_total_negative(data: CloseData) -> Iterator[pl.DataFrame]:
     lowest = totals.sort("ibnr", "basis").unique(["segment", "benefit"], keep="first")
     message = pl.format(
         "The IBNR of {} is {} on the basis {}, and is booked as it is. Look for recoveries or reversals in the "
-        "claims, and for factors below 1.",
+        "claims, and for age-to-age factors below 1.",
         "benefit",
         shown("ibnr"),
         "basis",

@@ -15,7 +15,9 @@ from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
 _NAME = "ifrs17_policy_changed"
 _FIXED = ("portfolio", "model", "expense_acquisition", "year_end_month")
 """The balances that were carried forward have no meaning under another choice."""
-_RESTATE = "To apply it in retrospect, as IAS 8 asks, change every close since transition and run them again."
+_RESTATE = (
+    "To apply it retrospectively, as IAS 8 requires, change every close since transition and run them again."
+)
 
 
 @check()
@@ -37,7 +39,10 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         if old != new:
             said = f"Under [ifrs17], the {key} of {subject} has changed from {_shown(old)} to {_shown(new)}."
             if key in _FIXED:
-                message = f"{said} The balances cannot be carried forward so. Put it back. {_RESTATE}"
+                message = (
+                    f"{said} The balances cannot be carried forward across this change. Change it back. "
+                    f"{_RESTATE}"
+                )
                 yield finding(_NAME, message, key=f"{subject}/{key}")
             else:
                 message = f"{said} It applies from this quarter. {_RESTATE}"

@@ -33,7 +33,7 @@ def known_deaths(data: CloseData) -> pl.DataFrame:
 
 @check(DEATHS)
 def dead_life_valued(data: CloseData) -> Iterator[pl.DataFrame]:
-    """No life in the death register has a live claim, certificate or policy."""
+    """No life in the death register has an active claim, certificate or policy."""
     files = [
         extract for extract in supplied(data, RECORD_FILES) if data[extract]["member_id"].is_not_null().any()
     ]
@@ -92,4 +92,4 @@ def too_few_deaths(data: CloseData) -> Iterator[pl.DataFrame]:
         )
         yield finding("too_few_deaths", message, "warning", extract=PAID_UP_LIVES.name)
     elif too_few(placed):
-        raise NotRunError("Recent deaths cannot be placed by age. Add birth_date to deaths.")
+        raise NotRunError("The ages of recent deaths are not known. Add birth_date to deaths.")

@@ -30,7 +30,7 @@ def cash_flows_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
         "This benefit and group have no best estimate flows. Add them, or leave basis blank for all bases."
     )
     partial = pl.format(
-        "The {} flows of this benefit and group replace the best estimate's whole, and have no {}. "
+        "The {} flows of this benefit and group replace all of its best estimate flows, but have no {}. "
         "Add them, with an amount of 0 if there are none.",
         "basis",
         lacking.list.join(" or "),

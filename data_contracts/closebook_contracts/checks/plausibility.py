@@ -54,7 +54,10 @@ def unrealistic_age(data: CloseData) -> Iterator[pl.DataFrame]:
         message = f"The age at issue is above {most.oldest_issue_age}. Check it."
         yield data.apply(warning(name, column, age > most.oldest_issue_age, message), extract)
         if extract is POLICIES:
-            message = "issue_age, which is valued, is over a year from the age by birth_date. Correct one."
+            message = (
+                "issue_age, which the valuation uses, is over a year from the age that birth_date gives. "
+                "Correct one."
+            )
             yield data.apply(warning(name, "issue_age", (age - at_issue).abs() > 1, message), extract)
 
 
@@ -141,7 +144,7 @@ def incurred_outside_coverage(data: CloseData) -> Iterator[pl.DataFrame]:
 def loan_off_schedule(data: CloseData) -> Iterator[pl.DataFrame]:
     """The balance that a lender reports is near the loan's schedule."""
     if data[CREDITOR_LOANS]["balance"].is_null().all():
-        raise NotRunError("No balance in creditor_loans, so the schedules stand in for the balances.")
+        raise NotRunError("No balance in creditor_loans, so the scheduled balances are used.")
     scheduled = scheduled_balance(data.valuation_date)
     gap = pl.col("balance") - scheduled
     message = pl.format(

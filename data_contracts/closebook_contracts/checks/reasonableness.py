@@ -71,7 +71,8 @@ def liability_trend(data: CloseData) -> Iterator[pl.DataFrame]:
     lines = _side_by_side(on_statement(data[LIABILITIES]), then, by, pl.col("amount"))
     sharp = ((_NOW - _WAS).abs() > limits(data).liability_change * _WAS.abs()) & _noticeable(data, before)
     message = pl.format(
-        "The liability went from {} to {} in the quarter. Find the cause, and accept this with it as the reason.",
+        "The liability went from {} to {} in the quarter. Find the cause, and give it as the reason when you "
+        "accept this.",
         shown(_WAS),
         shown(_NOW),
     )
@@ -194,7 +195,7 @@ def ledger_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     yield data.apply(warning("ledger_differs", "amount", differs, message, gap), LEDGER, rows)
     lacks = (
-        "The valuation's data has nothing to set against this. Check the benefit's name, and its extracts."
+        "The valuation's data has nothing to compare this with. Check the benefit's name, and its extracts."
     )
     unmatched = pl.col("ours").is_null() & (pl.col("booked") != 0)
     yield data.apply(warning("ledger_differs", "benefit", unmatched, lacks, pl.col("booked")), LEDGER, rows)

@@ -27,7 +27,11 @@ def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
             yield finding(name, "[future_margins] needs rate under [interest], to discount with. Add it.")
         if basis.future_margins is None and data.has(ACQUISITION_COSTS):
             rule = Rule(
-                name, "amount", ALWAYS, "A deferred cost must be tested. Add [future_margins] to basis.toml."
+                name,
+                "amount",
+                ALWAYS,
+                "A deferred acquisition cost (DAC) must be tested for recoverability. Add [future_margins] "
+                "to basis.toml.",
             )
             yield data.apply(rule, ACQUISITION_COSTS, data.in_segment(data[ACQUISITION_COSTS], segment))
         if basis.future_margins is None and data.has(COVERAGES):
@@ -39,7 +43,10 @@ def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
     if not data.has(ACQUISITION_COSTS) or not {COVERAGES.name, PREMIUMS.name} <= data.tables.keys():
         return
     costs = data[ACQUISITION_COSTS]
-    message = "The group has no coverage, and so no margins. Add it to coverages, or remove the cost."
+    message = (
+        "The group has no coverage, and so no future margins to recover the cost from. Add it to "
+        "coverages, or remove the cost."
+    )
     strays = costs.join(data[COVERAGES], on="group_id", how="anti")
     yield data.apply(Rule(name, "group_id", ALWAYS, message), ACQUISITION_COSTS, strays)
     first = data[PREMIUMS].group_by("group_id").agg(first_month=pl.col("month").min())

@@ -55,8 +55,8 @@ def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         return
     accounts, covered = found
     message = (
-        "This is blank, and the previous close cannot supply it: that needs a run of the quarter before with this "
-        "account, and no accounting since but one at that quarter's end. Fill it in."
+        "This is blank, and the previous close cannot supply it: it can only do so if its run had this "
+        "account, and any accounting since was at that quarter's end. Fill it in."
     )
     for column in OPENING:
         yield data.apply(Rule(name, column, ~_given(column), message), REFUND_ACCOUNTS, accounts)

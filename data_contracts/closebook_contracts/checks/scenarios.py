@@ -60,7 +60,7 @@ def _settings(data: CloseData) -> Iterator[tuple[str, Severity]]:
                 "warning",
             )
         if enabled and assets.is_empty():
-            message = "has no supporting_assets, so no provision for interest rate risk"
+            message = "has no supporting_assets, so it has no PfAD for interest rate risk"
             yield f"{where} {message}. Supply them, or set calm.enabled = false for it.", "warning"
         for basis in enabled if assets.height else ():
             calm, names = basis.calm, scenario_names(basis.calm, given)

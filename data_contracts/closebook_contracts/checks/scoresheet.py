@@ -66,14 +66,14 @@ def against_materiality(sheet: pl.DataFrame, threshold: float) -> pl.DataFrame:
     if added > threshold:
         message = (
             f"Accepted findings, excluded records and approximations add up to {added:,.2f}, above the "
-            f"materiality threshold of {threshold:,.2f}. Correct the largest in the scoresheet."
+            f"materiality threshold of {threshold:,.2f}. The table scoresheet lists them: correct the largest."
         )
         excess = finding(MATERIALITY_EXCEEDED, message, "warning", key="total")
         found.append(excess.with_columns(amount=to_cents(pl.lit(float(added)))))
     if unknown := sheet.filter(measure="unknown")["row"].to_list():
         message = (
-            f"The scoresheet's total leaves out {len(unknown):,} with no amount, the first in row {unknown[0]} "
-            "of resolutions. Estimate each amount, or write 0."
+            f"The total that is tested for materiality leaves out {len(unknown):,} with no amount, the first "
+            f"in row {unknown[0]} of resolutions. Estimate each amount, or write 0."
         )
         found.append(finding(MATERIALITY_EXCEEDED, message, "warning", key="unknown"))
     return gather(found)

@@ -162,7 +162,7 @@ def _stranger(name: str) -> pl.DataFrame:
     hint = f"Did you mean {close[0]}?" if close else suggest(stem, known)
     section = f"[extracts.{close[0] if close else '<extract>'}]"
     message = (
-        f'This file is no known extract. {hint} Rename it, or set files = "{name}" under {section}; '
+        f'This file is not a known extract. {hint} Rename it, or set files = "{name}" under {section}; '
         f"closebook init BOOK CLOSE --from FILE works out that section. {ignore}"
     )
     return finding("unknown_file", message, file=name)

@@ -228,7 +228,7 @@ def _settled(
             "wrong_type",
             f"is not a {noun}. Write it like {example}.",
         ),
-        (any_way.is_null(), "impossible_date", f"is no {noun} of the calendar. Correct it."),
+        (any_way.is_null(), "impossible_date", f"is no {noun} in the calendar. Correct it."),
         (
             pl.col("short") & (2 * shorts < dates) & ~century_known,
             "impossible_date",
@@ -238,7 +238,7 @@ def _settled(
         (
             value.is_null(),
             "impossible_date",
-            f"is no date in the order {_ORDERS[order or 'dmy']}, in which this column is read. "
+            f"is not a date in the order {_ORDERS[order or 'dmy']}, in which this column is read. "
             f"Correct it. Is the whole file in another order? {set_order}",
         ),
         (

@@ -64,7 +64,9 @@ class Grid:
         if problems.height:
             first = problems.sort("index", "position").with_columns(shown(pl.col("text"))).row(0, named=True)
             rest = (
-                f" The same or the like goes for {problems.height - 1:,} more." if problems.height > 1 else ""
+                f" The same or a similar problem is in {problems.height - 1:,} more."
+                if problems.height > 1
+                else ""
             )
             raise self.refusal(f"{first['text']} {first['why']}{rest}", first["index"], first["position"])
 

@@ -89,13 +89,13 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
             cell, unit = header[positions[0]], extract.columns[name].unit
             if name not in given.codes and (period := _other_period(cell, unit)):
                 message = (
-                    f"The header speaks of {period}s, but the values are read as {name}, in {unit}. "
+                    f"The header suggests {period}s, but the values are read as {name}, in {unit}. "
                     f"{_conversion(name, extract.columns[name], period, section)}, or accept this if they are right."
                 )
                 match.findings.append(found("ambiguous_format", message, "warning", column=cell))
             elif instalments_of(extract, name) and MODAL.match(cell):
                 message = (
-                    f"The header speaks of one instalment, but the values are read as {name}. Set "
+                    f"The header suggests a modal premium, but the values are read as {name}. Set "
                     f"{setting('units', name, to=INSTALMENTS)} under {section}, or accept this if they are right."
                 )
                 match.findings.append(found("ambiguous_format", message, "warning", column=cell))

@@ -160,7 +160,7 @@ def _settled(
     either = f"could have a decimal mark or a thousands mark. {options.remedy('decimal', '.', ',')}"
     by_other_mark = (
         f"has a decimal {_MARK_NAMES[other]}, but this column is read with a {_MARK_NAMES[mark or '.']}. "
-        f"Correct it. Is the whole file written so? {options.remedy('decimal', other)}"
+        f"Correct it. Is the whole file written that way? {options.remedy('decimal', other)}"
     )
     currencies = sorted(set(readings["currency"].drop_nulls()))
     signs = {"$" if "$" in c else {"eur": "€", "gbp": "£"}.get(c, c) for c in currencies}
@@ -171,7 +171,11 @@ def _settled(
         (_VALUE.is_null() & pl.col(other).is_not_null(), "wrong_type", by_other_mark),
         (TEXT == NO_RESULT, "wrong_type", "has no value. Open the workbook in Excel and save it again."),
         (_VALUE.is_null() & (TEXT == "-"), "wrong_type", "could be zero or a blank. Write 0, or clear it."),
-        (TEXT.str.starts_with("#"), "wrong_type", "is a spreadsheet error. Mend the cell, and save again."),
+        (
+            TEXT.str.starts_with("#"),
+            "wrong_type",
+            "is a spreadsheet error. Correct the cell, and save again.",
+        ),
         (_VALUE.is_null() | ~_VALUE.is_finite(), "wrong_type", _not_a_number(column, words, table)),
         (
             pl.col("percent") & (kind in (Kind.MONEY, Kind.INTEGER)),

@@ -39,7 +39,9 @@ class Options:
 
     def past_limit(self, key: str, what: str) -> str:
         remedy = (
-            "" if self.section is None else f" If it is sound, raise {key} under [reading] in basis.toml."
+            ""
+            if self.section is None
+            else f" If the file is correct, raise {key} under [reading] in basis.toml."
         )
         return f"{what}, which is past the limit of {getattr(self.limits, key):,}. Check the export.{remedy}"
 

@@ -89,7 +89,7 @@ def find_other_rows(
         header = table.title_of(positions[total["column"]])
         message = (
             f"The total of {quoted(header)} is {total['stated']:,.2f}, but the rows above add up to "
-            f"{total['added']:,.2f}. Check that no rows were lost or added since it was struck."
+            f"{total['added']:,.2f}. Check that no rows were lost or added since the total was calculated."
         )
         other.disagreements.append((total[SOURCE_ROW], header, message))
     return other

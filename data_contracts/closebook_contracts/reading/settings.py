@@ -22,7 +22,7 @@ def _known_encoding(name: str) -> str:
     try:
         "a".encode(name)
     except (LookupError, ValueError):
-        raise ValueError(f"{name} is no known encoding. Examples: cp1252, cp1251, gbk, cp932.") from None
+        raise ValueError(f"{name} is not a known encoding. Examples: cp1252, cp1251, gbk, cp932.") from None
     return name
 
 
@@ -177,7 +177,7 @@ class ReadingSettings(Assumptions):
         problems: list[str] = []
         for name, settings in extracts.items():
             if name not in known:
-                problems.append(f"{name} is no known extract. {suggest(name, known)}")
+                problems.append(f"{name} is not a known extract. {suggest(name, known)}")
                 continue
             problems += _grouping_problems(known[name], settings.group_by)
             own = {
@@ -218,7 +218,7 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
                 remedy = f"{suggest(name, extract.columns)} If it is your own, list it in group_by."
                 if key == "columns" and (ours := source.columns[name]) in extract.columns:
                     remedy = f'Our name comes first: {ours} = "{name}".'
-                yield f"{place}.{key}: {name} is no column of {extract.name}. {remedy}"
+                yield f"{place}.{key}: {name} is not a column of {extract.name}. {remedy}"
             elif key == "percent_columns" and extract.columns[name].kind != Kind.RATE:
                 yield f"{place}.{key}: {name} is not a rate."
             elif key == "add_columns" and extract.columns[name].kind != Kind.MONEY:
@@ -255,7 +255,7 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
                 remedy = suggest(ours, declared.codes)
                 if letters_of(theirs) in allowed:
                     remedy = f'Your code comes first: "{ours}" = "{theirs}".'
-                yield f"{place}.codes.{name}: {ours} is no code of {name}. {remedy}"
+                yield f"{place}.codes.{name}: {ours} is not a code of {name}. {remedy}"
 
 
 def _by_benefit_problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[str]:

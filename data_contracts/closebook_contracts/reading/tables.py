@@ -106,7 +106,7 @@ def _names(grid: Grid) -> dict[int, str]:
     ours = {_key(theirs): name for name, theirs in given.columns.items()}
     for theirs in given.columns.values():
         if _key(theirs) not in map(_key, titles):
-            message = f"columns names {quoted(theirs)}, which is no header. {suggest(theirs, titles)}"
+            message = f"columns names {quoted(theirs)}, which is not a header. {suggest(theirs, titles)}"
             raise RefusalError(message, table.header_row)
     # Once the rates are named, other columns of them, such as other currencies', are of no use.
     only_named = (
@@ -147,7 +147,7 @@ def _positions(grid: Grid, names: dict[int, str], column: str, setting: str) -> 
     ]
     if not found:
         raise RefusalError(
-            f"{setting} names {quoted(column)}, which is no column. {suggest(column, names.values())}"
+            f"{setting} names {quoted(column)}, which is not a column. {suggest(column, names.values())}"
         )
     return found
 

@@ -74,7 +74,7 @@ def upright(grid: Grid) -> Grid:
         *grid.notes,
         "Development runs down the side, and the origins across the top.",
         *(
-            f"The column {quoted(table.header[p])} is no origin, and is ignored."
+            f"The column {quoted(table.header[p])} is not an origin period, and is ignored."
             for p in rest
             if p not in origins
         ),

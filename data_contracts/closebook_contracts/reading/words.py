@@ -21,7 +21,7 @@ _ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "
 _SPREADSHEET_ERROR: Problem = (
     TEXT.is_in(_ERRORS),
     "wrong_type",
-    "is a spreadsheet error, not a value. Mend the cell, and save again.",
+    "is a spreadsheet error, not a value. Correct the cell, and save again.",
 )
 _ROUNDED_ID: Problem = (
     TEXT.str.contains(r"^[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+$"),
@@ -59,7 +59,7 @@ def parse_words(name: str, cells: pl.Series, declared: Column, table: Table) -> 
     meanings = {normalise_name(word).replace("_", ""): code for word, code in spellings.items()}
     key = pl.col("value").str.replace_all("_", "").str.strip_suffix(".0").str.strip_suffix(".")
     values = values.with_columns(value=key.replace_strict(meanings, default=None, return_dtype=pl.String))
-    why = f"is no known code. Ours are {', '.join(declared.codes)}. " + _remedy(
+    why = f"is not a known code. The codes are {', '.join(declared.codes)}. " + _remedy(
         name, values, declared.codes, table
     )
     return distinct.spread(values, [_SPREADSHEET_ERROR, (unknown, "unknown_code", why)])

@@ -228,7 +228,9 @@ def _add_strangers(draft: Draft, strangers: Sequence[Sheet], sources: Sequence[S
             lines.text += comment(f"A {kind}, which is not read: {sheet}.")
         else:
             why = (
-                f"cannot be read. {sheet.problem}" if sheet.problem else "is no extract that closebook knows"
+                f"cannot be read. {sheet.problem}"
+                if sheet.problem
+                else "is not an extract that closebook knows"
             )
             draft.told.append(f"{sheet} {why}")
             lines.text += comment(f"Not recognised: {sheet}" + (f", with {headers}." if headed else "."))

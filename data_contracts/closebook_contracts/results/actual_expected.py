@@ -29,7 +29,7 @@ class RecordExits(_Line):
     amount_at_risk: Decimal = money(
         "Their sum insured or monthly benefit at the previous close", optional=True, additive=False
     )
-    amount: Decimal = money("The best estimate then of the lives that left")
+    amount: Decimal = money("The best estimate liability of the lives that left, at the previous close")
 
 
 class ActualExpected(_Line):
@@ -41,10 +41,12 @@ class ActualExpected(_Line):
     )
     actual_deaths: float = count_of_lives("Those that left and are in the death register", optional=True)
     death_ratio: float = column(Kind.RATE, "Actual over expected deaths", optional=True)
-    expected_terminations: float = count_of_lives("Recoveries or lapses, with deaths that are not apart")
+    expected_terminations: float = count_of_lives(
+        "Recoveries or lapses, with any deaths that are not counted separately"
+    )
     actual_terminations: float = count_of_lives("Those that left for those causes")
     termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
-    other_exits: float = count_of_lives("Those that ran out or were settled")
+    other_exits: float = count_of_lives("Those that expired or were settled")
 
 
 _LINE = ("segment", "benefit", "component")

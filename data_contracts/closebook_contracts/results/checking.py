@@ -28,7 +28,7 @@ class Findings(pa.DataFrameModel):
 
 
 class AcceptedFindings(Findings):
-    """Findings that somebody has accepted. Their records are valued as they stand."""
+    """Findings that somebody has accepted. Their records are valued unchanged."""
 
     reason: str = column(Kind.TEXT, "Why it was accepted")
     resolved_by: str = column(Kind.TEXT, "Who accepted it")

@@ -39,7 +39,9 @@ def clean(
     superseded = f"superseded runs, {len(found.superseded):,}; " if retention else ""
     tell(f"{done}: incomplete runs, {len(found.runs):,}; {superseded}stored inputs, {len(found.inputs):,}.")
     if retention and found.spared:
-        tell("No superseded run is removed while another is at work or damaged, as it may rest on one.")
+        tell(
+            "No superseded run is removed while another is running or damaged, as that one may depend on it."
+        )
     if found.record:
         tell(f"Record: {found.record.path}")
     if found.runs and not dry_run:

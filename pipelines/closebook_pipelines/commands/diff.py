@@ -13,10 +13,12 @@ _HASH_DIGITS = 12
 def diff(
     book: BookArgument,
     first: Annotated[str, typer.Argument(metavar="A", help="A close, as in 2026Q2, or a run's id.")],
-    second: Annotated[str, typer.Argument(metavar="B", help="The close or run to set against it.")],
+    second: Annotated[str, typer.Argument(metavar="B", help="The close or run to compare it with.")],
     output: FormatOption = Format.TABLE,
     basis: Annotated[str, typer.Option(help="The basis whose figures are compared.")] = "statement",
-    records: Annotated[int, typer.Option(min=0, help="How many of the records that moved most.")] = 20,
+    records: Annotated[
+        int, typer.Option(min=0, help="How many of the records that moved most to list.")
+    ] = 20,
 ) -> None:
     """Say what changed between two runs or closes."""
     import polars as pl

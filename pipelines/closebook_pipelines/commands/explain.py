@@ -29,7 +29,9 @@ def explain(
     run_id: RunOption = None,
     workbook: Annotated[
         Path | None,
-        typer.Option("--workbook", metavar="FILE", help="Also write an .xlsx whose formulas redo a reserve."),
+        typer.Option(
+            "--workbook", metavar="FILE", help="Also write an .xlsx whose formulas recalculate a reserve."
+        ),
     ] = None,
     size: Annotated[
         int | None,
@@ -42,14 +44,14 @@ def explain(
         ),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option("--seed", metavar="S", help="Decides which are drawn; 1 if not given.")
+        int | None, typer.Option("--seed", metavar="S", help="The seed of the sample; 1 if not given.")
     ] = None,
 ) -> None:
-    """Show how a line's, a group's, a claim's or a policy's figure arose."""
+    """Show how the figure for a balance sheet line, a group, a claim or a policy was calculated."""
     if name is None and size is None:
         raise typer.BadParameter("Name what to explain, or draw records with --sample.", param_hint="ID")
     if seed is not None and size is None:
-        raise typer.BadParameter("It serves only with --sample.", param_hint="--seed")
+        raise typer.BadParameter("It is used only with --sample.", param_hint="--seed")
     if workbook:
         require_a_safe_place(workbook, book, "--workbook", ".xlsx")
 

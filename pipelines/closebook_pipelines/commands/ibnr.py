@@ -30,30 +30,38 @@ def ibnr(
     method: Annotated[
         Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"], _option("Default: chain_ladder.")
     ] = "chain_ladder",
-    average: Annotated[Literal["volume", "simple"], _option("Of the ratios. Default: volume.")] = "volume",
+    average: Annotated[
+        Literal["volume", "simple"], _option("How age-to-age factors are averaged. Default: volume.")
+    ] = "volume",
     periods: Annotated[int | None, _option("Use only the latest N origins for each factor.", "N")] = None,
     exclude: Annotated[
         list[str] | None,
-        _option("Leave out an origin's ratio from a lag, or all its ratios.", "ORIGIN[:LAG]"),
+        _option("Leave out an origin's age-to-age factor at one lag, or at all lags.", "ORIGIN[:LAG]"),
     ] = None,
-    drop_high: Annotated[int | None, _option("Leave out each lag's N highest ratios.", "N")] = None,
-    drop_low: Annotated[int | None, _option("Leave out each lag's N lowest ratios.", "N")] = None,
-    select: Annotated[list[str] | None, _option("Set the factor from a lag.", "LAG=FACTOR")] = None,
-    tail: Annotated[float | None, _option("The factor from the last lag to the ultimate.")] = None,
+    drop_high: Annotated[
+        int | None, _option("Leave out each lag's N highest age-to-age factors.", "N")
+    ] = None,
+    drop_low: Annotated[int | None, _option("Leave out each lag's N lowest age-to-age factors.", "N")] = None,
+    select: Annotated[
+        list[str] | None, _option("Select the age-to-age factor from a lag to the next.", "LAG=FACTOR")
+    ] = None,
+    tail: Annotated[float | None, _option("The tail factor, from the last lag to the ultimate.")] = None,
     premium: Annotated[
         str | None, _option("The column of earned premium, or one amount for every origin.", "COLUMN")
     ] = None,
     members: Annotated[
         str | None, _option("The column of member months, or one number for every origin.", "COLUMN")
     ] = None,
-    loss_ratio: Annotated[float | None, _option("Expected claims per unit of premium, such as 0.8.")] = None,
-    cost_per_member: Annotated[float | None, _option("Expected claims per member month.")] = None,
-    trend: Annotated[float | None, _option("Yearly growth of claims per unit. Needs --grain.")] = None,
+    loss_ratio: Annotated[float | None, _option("The expected loss ratio, such as 0.8.")] = None,
+    cost_per_member: Annotated[float | None, _option("Expected claims per member per month (PMPM).")] = None,
+    trend: Annotated[
+        float | None, _option("The annual trend in the loss ratio or PMPM cost. Needs --grain.")
+    ] = None,
     immature: Annotated[
         int | None, _option("Estimate the latest N origins from premium or members.", "N")
     ] = None,
     experience_periods: Annotated[
-        int | None, _option("Take their rate from only the N origins before them.", "N")
+        int | None, _option("Take their loss ratio or PMPM cost from only the N origins before them.", "N")
     ] = None,
     uncertainty: Annotated[
         Literal["mack", "bootstrap"] | None, _option("Measure the standard error.")

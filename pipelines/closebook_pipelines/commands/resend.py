@@ -17,7 +17,7 @@ def resend(
         str | None, typer.Option("--run", help="Send all of this run's events, delivered or not.")
     ] = None,
 ) -> None:
-    """Send the OpenLineage events that OPENLINEAGE_URL has not yet taken."""
+    """Send the OpenLineage events that have not yet reached OPENLINEAGE_URL."""
     from closebook_pipelines.settings import Settings
 
     opened, settings = Book.open(book), Settings()

@@ -18,7 +18,7 @@ def sign(
     run_id: Annotated[str | None, typer.Option("--run", help="A run other than the latest.")] = None,
     key: KeyOption = None,
 ) -> None:
-    """Sign a run off, and write its certificate. It then stands for its close until the close is reopened."""
+    """Sign a run off, and write its certificate. No later run replaces it until the close is reopened."""
     from closebook_pipelines.store.certificate import certificate_path
     from closebook_pipelines.store.signing import sign_close
 
@@ -30,6 +30,6 @@ def sign(
     tell("Keep the record's hash outside the book: print the certificate, and file it with the report.")
     run = opened.require_result(close)
     if run.previous and not opened.ledger.standing(run.previous.close):
-        tell(f"It opens from {run.previous.close}, which is not signed.")
+        tell(f"Its opening figures are from {run.previous.close}, which is not signed.")
     if notice := previous_close_notice(opened, run):
         tell(notice)

@@ -66,13 +66,12 @@ class Books:
     def valuer(self) -> Valuer:
         return Valuer(self.data)
 
-    @property
-    def heading(self) -> str:
+    def heading(self, subject_id: str = "") -> str:
         settings = self.data.bases.settings
         parts = [
             settings.company,
             f"{self.run.close}, run {self.run.run_id}",
-            f"{self.basis} basis",
+            "under IFRS 17" if subject_id.startswith("ifrs17:") else f"{self.basis} basis",
             settings.currency,
             "synthetic data" * settings.synthetic,
             "illustrative assumptions" * settings.illustrative,

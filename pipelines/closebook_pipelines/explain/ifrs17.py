@@ -59,7 +59,7 @@ def explain_ifrs17(books: Books, name: str) -> Explanation:
     )
     figures = groups.select(pl.col(FIGURES).sum()).unpivot(variable_name="figure", value_name="amount")
     lines = books.data[IFRS17_LINES].join(groups, "portfolio", "semi", maintain_order="left")
-    own_currency = "In each group's own currency, with reinsurance held as the reinsurer has it."
+    own_currency = "In each group's own currency, with reinsurance held shown from the reinsurer's side."
     sections = [
         Section("parts", "The liability, from its estimates", parts, totals=("value",), shown=3 * _SHOWN),
         Section(
@@ -73,7 +73,7 @@ def explain_ifrs17(books: Books, name: str) -> Explanation:
         ),
         Section(
             "actuals",
-            "What happened",
+            "Actual cash flows and coverage units",
             _in_cents(own(books.data[IFRS17_ACTUALS]).remove(amount=0)),
             own_currency,
             shown=_SHOWN,
@@ -88,7 +88,7 @@ def explain_ifrs17(books: Books, name: str) -> Explanation:
         Section("lines", "The portfolio's lines of the statement liability", lines, shown=_SHOWN),
         Section(
             "contracts",
-            "Contracts, by when they were placed",
+            "Contracts, by when they were allocated to their group",
             own(books.data[IFRS17_CONTRACTS])
             .group_by("group", "extract", "since")
             .len("records")

@@ -17,7 +17,7 @@ _SHOWN, _MOST_ROWS = 20, 20_000
 _AMOUNT = pl.col("amount")
 _NOTES = {
     "interest": "A line's interest is shared among its records by their opening values.",
-    "expected_payments": "A record's is the fall in its expected value, beyond its share of interest.",
+    "expected_payments": "A record's amount is the fall in its expected value, apart from its share of interest.",
 }
 
 

@@ -30,7 +30,7 @@ def _say(text: str) -> None:
 
 
 def _print_sections(books: Books, explanation: Explanation) -> None:
-    for line in (explanation.title, books.heading, verdict(explanation)):
+    for line in (explanation.title, books.heading(explanation.id), verdict(explanation)):
         _say(line)
     for section in explanation.sections:
         if section.shown == 0:

@@ -30,7 +30,7 @@ from closebook_pipelines.explain.totals import workings_of
 _FINE = pl.Decimal(38, 4)
 _HALF_A_CENT = 0.00501
 _ADJUSTMENT = pl.col("kind") == "adjustment"
-_POOLED = "Its value rests on other records too, so the whole file was valued again."
+_POOLED = "Its value depends on other records too, so the whole file was valued again."
 _STEPS = ["cash_flows", "adjustment", "rounding", "exchange", "other_valuations"]
 
 
@@ -54,7 +54,7 @@ def explain_record(books: Books, subject: Subject) -> Explanation:
     more, beside, more_faults = workings_of(books, subject, subject.rows.remove(valued_as=calculation.name))
     steps = _reconciled(worked, revalued, beside, subject.rows)
     faults += [
-        f"The cash flows of {component} miss its value by {rounding:,.2f}."
+        f"The cash flows of {component} differ from its value by {rounding:,.2f}."
         for component, rounding in steps.select("component", "rounding").iter_rows()
         if abs(rounding) > _HALF_A_CENT
     ]

@@ -52,7 +52,7 @@ def write_explanation(path: Path, books: Books, explanation: Explanation) -> Non
 def write_pack(path: Path, books: Books, explanations: Sequence[Explanation], how_drawn: str) -> None:
     with _workbook(path, books) as (book, styles):
         index = Sheet(book, styles, "Index", [12, 34, 18, 18, 18, 14])
-        index.title("Audit sample", f"{books.heading}. Manifest SHA-256 {books.run.manifest_sha256}.")
+        index.title("Audit sample", f"{books.heading()}. Manifest SHA-256 {books.run.manifest_sha256}.")
         index.paragraph(how_drawn)
         _write_faults(index, [fault for explanation in explanations for fault in explanation.faults])
         index.header("Sheets", "Record", "Booked", "Recomputed", "Of which pasted", "Difference", numbers=4)
@@ -84,7 +84,7 @@ def _write_faults(sheet: Sheet, faults: list[str]) -> None:
 
 def _write_tables(book: Any, styles: Styles, books: Books, explanation: Explanation) -> None:
     summary = Sheet(book, styles, "Summary", [36, 24, 30, 40, 12, 18])
-    summary.title(explanation.title, f"{books.heading}. {verdict(explanation)}")
+    summary.title(explanation.title, f"{books.heading(explanation.id)}. {verdict(explanation)}")
     summary.paragraph("The figures are pasted from the run. Only totals are formulas.")
     _write_faults(summary, explanation.faults)
     for section in explanation.sections[:2]:
@@ -111,7 +111,9 @@ def _write_record(
     inputs = Sheet(book, styles, f"{prefix}Inputs", [44, 24, 50, 16, 16, 16, 16, 16, 16])
     rates = Sheet(book, styles, f"{prefix}Rates", [40, 28, 62, 14])
     months = Sheet(book, styles, f"{prefix}Months", [14] * 9)
-    summary.title(explanation.title, f"{books.heading}. Before any edit: {verdict(explanation)}")
+    summary.title(
+        explanation.title, f"{books.heading(explanation.id)}. Before any edit: {verdict(explanation)}"
+    )
     _write_faults(summary, explanation.faults)
     summary.paragraph(f"{_LEGEND} {books.currency_note(calculation.segment)}")
     columns = _write_inputs(inputs, explanation, calculation)

@@ -74,7 +74,7 @@ def _url(variable: str) -> sa.URL:
         and not Path(url.database or "").is_file()
     ):
         raise InputError(
-            f"{variable} names {Path(url.database or '').absolute()}, which is no file. "
+            f"{variable} names {Path(url.database or '').absolute()}, which is not a file. "
             "A full path follows three slashes: sqlite:////data/claims.db or sqlite:///C:/data/claims.db."
         )
     if _is_postgresql(url) and url.get_driver_name().startswith("psycopg"):
@@ -94,7 +94,9 @@ def _bound(query: Query) -> tuple[sa.TextClause, Mapping[str, Any]]:
         if not (name := found["name"]):
             return found[0].replace(":", r"\:")
         if name not in query.parameters:
-            raise InputError(f"The query's :{name} is no known parameter. {suggest(name, query.parameters)}")
+            raise InputError(
+                f"The query's :{name} is not a known parameter. {suggest(name, query.parameters)}"
+            )
         used[name] = query.parameters[name]
         return f":{name} "  # the space parts it from a cast such as ::date
 

@@ -107,7 +107,10 @@ class Book:
         standing = self.result(quarter_before(run.close))
         if standing is None or standing.run_id == run.opened_from:
             return None
-        return f"It did not open from run {standing.run_id}, which now stands for {standing.close}."
+        return (
+            f"Its opening figures are not from run {standing.run_id}, which is now the current run of "
+            f"{standing.close}."
+        )
 
     def previous(self, close: str) -> SealedRun | None:
         """The previous quarter's result, with every output checked against its manifest."""

@@ -72,8 +72,8 @@ class Ledger:
         claimed = {record.signature for record in self.records() if record["signed_with_key"]}
         if strays := sorted(set(self.folder.glob("[!.]*.sig")) - claimed):
             raise InputError(
-                f"No record claims the signature {', '.join(map(str, strays))}. Restore its record from a backup or, "
-                "if signing was cut short, move the signature out of the book."
+                f"No sign-off record goes with the signature {', '.join(map(str, strays))}. Restore its "
+                "record from a backup or, if signing was cut short, move the signature out of the book."
             )
 
     def append(self, fields: Mapping[str, Any], sign: Callable[[bytes], bytes] | None = None) -> Record:

@@ -12,7 +12,7 @@ def previous_close_notice(book: Book, run: SealedRun) -> str | None:
     try:
         standing, runs = book.result(quarter), book.runs(quarter)
     except InputError as error:
-        return f"Whether {quarter} has been run again cannot be told: {error}"
+        return f"closebook cannot tell whether {quarter} has been run again: {error}"
     if standing is None:
         if used:
             return f"Run {used} of {quarter}, which {run.close} opened from, is missing. Restore it from a backup."
@@ -25,8 +25,8 @@ def previous_close_notice(book: Book, run: SealedRun) -> str | None:
     if standing.run_id != used:
         start = f"run {used} of {quarter}" if used else "no previous close"
         return (
-            f"Run {run.run_id} of {run.close} opened from {start}, but run {standing.run_id} now stands for "
-            f"{quarter}. To open from that one: closebook run {book.root} {run.close}"
+            f"Run {run.run_id} of {run.close} opened from {start}, but run {standing.run_id} is now the current "
+            f"run of {quarter}. To take the opening figures from that one: closebook run {book.root} {run.close}"
         )
     if runs and runs[-1].run_id != used:
         return f"{quarter} has a later run, {runs[-1].run_id}, than the signed one that {run.close} opens from, {used}."

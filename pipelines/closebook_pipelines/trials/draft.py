@@ -102,7 +102,7 @@ class Draft:
         changed += [f"{self.close}/{name}" for name in sorted(added)]
         standing = self.book.result(quarter := quarter_before(self.close))
         if (standing and standing.run_id) != (self._previous and self._previous.run_id):
-            changed.append(f"the run that stands for {quarter}")
+            changed.append(f"the current run of {quarter}")
         return changed
 
     def lines(self, basis: str) -> pl.DataFrame:

@@ -53,7 +53,7 @@ def test_whatever_any_check_says_of_a_record_stays_private(tmp_path):
     found += [finding(name, said, "warning", extract="coverages", key=BORN) for name in READING_CHECKS]
     text = shared_text(pl.concat(found), tmp_path)
     assert MEMBER not in text and BORN not in text
-    assert "row 2 (D1): Fails the test: No life in the death register has a live claim" in text
+    assert "row 2 (D1): Fails the test: No life in the death register has an active claim" in text
 
 
 def test_the_faults_of_the_planted_book_name_no_member(tmp_path):

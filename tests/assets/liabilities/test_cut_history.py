@@ -179,7 +179,7 @@ def test_a_close_shows_what_is_missing_and_its_own_triangle_reads_back(book, req
     years = run.table("claims_development").select("incurral_year", "paid_from", "paid_in_year_1")
     assert years.row(0) == ("2025", date(2026, 3, 1), None)
     assert years.row(1)[2] > 0
-    assert "whole only from 2026-03" in (run.folder / "report.html").read_text(encoding="utf-8")
+    assert "complete only from 2026-03" in (run.folder / "report.html").read_text(encoding="utf-8")
     cells, true = run.table("triangles"), pytest.approx(sum(TRUE.values()), abs=0.05)
     assert cells.filter(origin=date(2025, 12, 1))["lag"].min() == 2
 

@@ -168,7 +168,7 @@ def test_many_bad_rows_are_all_listed_and_soon(read):
         ('extracts.disability_claims.codes.status.A = "opne"', "Did you mean open?"),
         ('extracts.claim_payments.sources.a.sheet = "x"', "needs files"),
         ('extracts.claim_payments.percent_columns = "amount"', "not a rate"),
-        ('reading.encoding = "ansi-9"', "no known encoding"),
+        ('reading.encoding = "ansi-9"', "not a known encoding"),
     ],
 )
 def test_faulty_settings_are_refused_with_the_likely_fix(settings, toml, remedy):

@@ -33,7 +33,7 @@ def test_two_closes(closebook):
         ("B", round(-1000 * annuity(12), 2)),
         ("N", round(700 * annuity(9), 2)),
     ]
-    assert "now stands" not in printed.err
+    assert "now the current run" not in printed.err
 
 
 def test_two_runs_of_one_close(closebook, rerun):
@@ -48,7 +48,7 @@ def test_two_runs_of_one_close(closebook, rerun):
     ("arguments", "message"),
     [
         (["2026Q1"], "no complete run"),
-        (["latest"], "is no close"),
+        (["latest"], "is neither a close"),
         (["2026Q3", "--basis", "x"], "no basis x"),
     ],
 )
@@ -64,8 +64,8 @@ def test_show_and_diff_say_that_the_previous_close_was_rerun(closebook, rerun):
         closebook("show", rerun.root, "2026Q3"),
         closebook("diff", rerun.root, "2026Q2", "2026Q3"),
     ):
-        assert f"run {rerun.again.run_id} now stands for 2026Q2" in printed.err
-        assert "now stands" not in printed.out
+        assert f"run {rerun.again.run_id} is now the current run of 2026Q2" in printed.err
+        assert "now the current run" not in printed.out
 
 
 def test_a_later_run_than_the_signed_one_is_mentioned(rerun, monkeypatch):

@@ -103,8 +103,8 @@ def test_every_signature_has_its_record_and_every_record_its_signature(closed, k
     first.signature.write_bytes(signature)
 
     last.path.unlink()
-    assert f"No record claims the signature {last.signature}" in verify_close(closed, "2026Q3").problems[0]
-    with pytest.raises(InputError, match="No record claims"):  # as the next record would bury it
+    assert f"goes with the signature {last.signature}" in verify_close(closed, "2026Q3").problems[0]
+    with pytest.raises(InputError, match="No sign-off record"):  # as the next record would bury it
         reopen_close(closed, "2026Q2", "Actuary", "Late claims")
 
 

@@ -93,7 +93,7 @@ def test_a_spreadsheets_lock_file_is_no_input(closed, sign):
 
 def test_a_run_that_opened_from_a_replaced_close_is_refused(closed, sign):
     later_run(closed.result("2026Q2"))
-    assert "which now stands for 2026Q2" in sign().err
+    assert "which is now the current run of 2026Q2" in sign().err
 
 
 def test_a_damaged_run_or_one_with_open_errors_is_refused(closed, sign):
