@@ -60,7 +60,9 @@ class Draft:
         content = inputs.fetch(f"{close}/{BASIS_FILE}").path.read_bytes()
         bases = read_bases(inputs, close, content)
         supplied = read_extracts(inputs, close, bases, valuation_date(close))
-        data = _checked(supplied, bases, close, previous, f"{close} cannot be valued as it stands.")
+        data = _checked(
+            supplied, bases, close, previous, f"{close} cannot be valued until its errors are corrected."
+        )
         return cls(book, close, content, revalue(data, []), inputs, listed, supplied, previous)
 
     @property
@@ -85,7 +87,9 @@ class Draft:
             if same_files
             else read_extracts(self._inputs, self.close, bases, was.valuation_date)
         )
-        data = _checked(supplied, bases, self.close, self._previous, "The checks would stop such a run.")
+        data = _checked(
+            supplied, bases, self.close, self._previous, "With this change, the checks would stop the run."
+        )
         same_triangles = bases.segments == was.bases.segments and triangles_wanted(data) == triangles_wanted(
             was
         )

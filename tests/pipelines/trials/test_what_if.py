@@ -151,7 +151,7 @@ def test_a_change_to_segments_or_to_reading_reaches_the_triangles(opened):
         ("ibnr.medical.periods=", "does not set it"),
         ("segments.uk.groups.1=X", "is a list"),
         ("ibnr.medical=", "cannot be used"),
-        ("ibnr.medical.method=cape_cod", "The checks would stop such a run"),
+        ("ibnr.medical.method=cape_cod", "With this change, the checks would stop the run"),
     ],
 )
 def test_a_bad_setting_is_refused_with_its_remedy(opened, setting, said):
@@ -170,5 +170,5 @@ def test_what_else_is_refused(opened, book):
     small_book(book.root).write(
         basis=BASIS.replace('[ibnr.ltd]\nmethod = "none"', "").replace("[ltd]\ntermination = 0", "")
     )
-    with pytest.raises(InputError, match="cannot be valued as it stands"):
+    with pytest.raises(InputError, match="cannot be valued until its errors are corrected"):
         open_book(book.root).what_if("2026Q3", {})
