@@ -131,6 +131,13 @@ def test_the_actuary_closes_and_signs_and_the_auditor_reproduces(follow):
     signed = Book.open(Path("my-book")).result("2026Q3")
     reserves = signed.table("disability_reserves").filter(basis="best_estimate")
     assert notebook["valued"].records["amount"].to_list() == reserves["reserve"].head(2).to_list()
+    moved = signed.table("movements")["amount"]
+    manual = (ROOT / "docs" / "movements.md").read_text(encoding="utf-8")
+    assert [amount for amount in moved if f"| {amount:,.2f} |" not in manual] == []
+    tried = printed["what-if my-book 2026Q3 --set interest.rate=0.035"].out
+    assert all(figure in tried and figure in guide for figure in ("31,435.70", "1,168,620.57"))
+    sealed = Path("my-book/runs/2026Q3", signed.run_id, "report.html")
+    assert "from 4% to <strong>3.5%</strong>" in sealed.read_text(encoding="utf-8")
 
     printed, _ = follow("auditor")
     assert printed["runs audit"].out.split().count("signed") == 2
