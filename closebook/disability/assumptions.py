@@ -110,7 +110,8 @@ class LtdAssumptions(Assumptions):
             raise ValueError("Give termination, or else both death and recovery.")
         if self.termination and (self.death_multiplier, self.recovery_multiplier) != (1, 1):
             raise ValueError(
-                "One table has both causes. Use termination_multiplier, or give death and recovery."
+                "A termination table does not separate deaths from recoveries. Use "
+                "termination_multiplier, or give death and recovery."
             )
         return self
 

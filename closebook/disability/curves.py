@@ -96,7 +96,8 @@ def rates_on_grid(claims: pl.DataFrame, ltd: LtdAssumptions, *keys: str) -> tupl
     for key, rates in ltd.rates().items():
         if (own := set(rates.keys) - set(KEY_COLUMNS)) and rates.sources(cells).has_nulls():
             raise InputError(
-                f"The valuation has a column of its own among {key}'s {sorted(own)}. Rename yours."
+                f"closebook already uses the name of one of the columns that {key} varies by: "
+                f"{sorted(own)}. Rename your column."
             )
     grid = claim_grid(claims, cells)
     return claims, grid.with_columns(

@@ -88,7 +88,10 @@ def term_problems(claims: pl.DataFrame, section: str, approval: Approval) -> Ite
     known = pl.any_horizontal(pl.col("status") == status for status in approval.by_status())
     for lacking in broken(claims, [(~known, "status", "")]):
         for status in lacking.rows["status"].unique(maintain_order=True):
-            remedy = f"Set {section}.approval.{status} in basis.toml: the share of such claims that is paid."
+            remedy = (
+                f"Set {section}.approval.{status} in basis.toml: the chance that a claim with this status "
+                "is paid."
+            )
             yield Problem(lacking.rows.filter(status=status).head(1), "status", remedy)
     endless = pl.all_horizontal(pl.col("benefit_end_age", "benefit_years", "benefit_months").is_null())
     message = "The claim has no end. Give benefit_end_age, benefit_years or benefit_months."

@@ -57,7 +57,10 @@ class FutureDisabilities:
     def of(cls, rows: pl.DataFrame, ltd: LtdAssumptions | None, valuation_date: date) -> "FutureDisabilities":
         """The rows have `sex, age, elimination_months, benefit_end_age` and perhaps `cola_rate` and the rates' keys."""
         if ltd is None:
-            raise InputError("Future disabilities run off like reported ones. Give termination under [ltd].")
+            raise InputError(
+                "Future disability claims are valued with the same termination rates as reported ones. Give "
+                "termination under [ltd]."
+            )
         keys = ["sex", "age", "elimination_months", "benefit_end_age", "cola_rate"]
         keys += [key for key in rate_keys(*ltd.rates().values()) if key in rows.columns and key not in keys]
         rows, models = assign_cells(with_defaults(rows, {"cola_rate": 0.0}).select(keys), keys)

@@ -26,8 +26,9 @@ def net_of_reserves(
         return 1, []
     if method.net_of_reserves is None:
         message = (
-            "An estimate by date paid covers all that is unpaid, and this benefit has reserves for reported "
-            "claims as well. Set net_of_reserves = true to count them once, or false if the estimate leaves them out."
+            "An IBNR estimated from payments covers all unpaid claims, and this benefit also has "
+            "reserves for reported claims, so they may be counted twice. Set net_of_reserves = true to "
+            "count them once, or false if the estimate leaves them out."
         )
         return 1, [("ibnr_double_count", message)]
     return share_kept(estimate, reserves)

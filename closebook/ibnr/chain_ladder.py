@@ -123,10 +123,13 @@ def _extremes(cumulative: Floats, used: Mask, high: int, low: int) -> Mask:
 def factor_cautions(development: Development, method: TriangleMethod) -> list[Note]:
     found, lags = [], development.lags
     if len(lags) == 1 and method.tail == 1:
-        found.append(("ibnr_no_factor", "There is one lag only, so nothing develops."))
+        found.append(("ibnr_no_factor", "The triangle has only one lag, so nothing develops."))
     unsupported = [lags[lag] for lag in np.flatnonzero(np.isnan(development.averages[:-1]))]
     if bare := [lag for lag in unsupported if lag not in method.selected_factors]:
-        message = f"The factor from lag {some(bare)} has nothing to go on and is taken as 1."
+        message = (
+            f"The factor from lag {some(bare)} has no age-to-age ratios to average, and is taken "
+            "as 1. Select a factor if that is wrong."
+        )
         found.append(("ibnr_no_factor", message))
     if negative := [lags[lag] for lag in np.flatnonzero(development.factors <= 0)]:
         message = (

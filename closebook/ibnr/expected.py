@@ -62,7 +62,7 @@ def _rate(claims: Floats, exposure: Floats, counted: Mask, cut: Mask) -> float:
     total = exposure[counted].sum()
     if not total > 0:
         raise InputError(
-            "No period has the exposure to take an expected rate from. Supply the earlier periods' premium "
-            "or members, or give a loss ratio or a cost per member."
+            "No period has the premium or members from which to work out a loss ratio or PMPM. Supply "
+            "them for the earlier periods, or give loss_ratio or cost_per_member."
         )
     return float(claims[counted].sum() / total)

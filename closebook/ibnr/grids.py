@@ -104,7 +104,8 @@ def _months(label: str) -> tuple[int, int]:
     """A period's first month from year 0, and its length; 1 for a month or a date."""
     if not (found := _PERIOD.fullmatch(label)):
         raise InputError(
-            f"Development is given as periods, but the origin {label} is none. Give lags: 0, 1, 2."
+            f"The columns are calendar periods, but the origin {label} is not a period. Name the "
+            "columns by lag: 0, 1, 2."
         )
     year, month, quarter = (int(part or 0) for part in found.groups())
     return (

@@ -64,7 +64,9 @@ class FromClaims(_Estimate):
     @model_validator(mode="after")
     def _nets_paid_only(self) -> Self:
         if self.net_of_reserves and self.by == "reported":
-            raise ValueError("An estimate by date reported holds no reported claims. Remove net_of_reserves.")
+            raise ValueError(
+                'An IBNR with by = "reported" already leaves out reported claims. Remove net_of_reserves.'
+            )
         return self
 
 

@@ -189,7 +189,10 @@ def _history_cautions(projection: ProjectedTriangle) -> list[Note]:
             "the others, and is less sure. "
         )
     if np.isnan(development.averages).all():
-        message += "No factor can be had from so short a history, so the IBNR is far too low unless they are selected. "
+        message += (
+            "The history is too short to give any age-to-age factors, so the IBNR is far too low "
+            "unless you select them. "
+        )
     message += (
         f'Supply a longer history if there is one. If nothing is missing, set history_from to "{INCEPTION}".'
     )
@@ -202,8 +205,8 @@ def _origin_cautions(projection: ProjectedTriangle) -> list[Note]:
     by_rate = ~np.isnan(projection.expected_rate)
     for origin in np.flatnonzero((completion < IMMATURE_BELOW) & ~by_rate).tolist():
         message = (
-            f"The period {origins[origin]} is only {completion[origin]:.1%} complete, so its estimate swings "
-            "with a few payments. A loss ratio or cost per member for immature periods, Bornhuetter-Ferguson "
+            f"The period {origins[origin]} is only {completion[origin]:.1%} complete, so its estimate "
+            "swings with a few payments. A loss ratio or PMPM for immature periods, Bornhuetter-Ferguson "
             "and Cape Cod are steadier."
         )
         found.append(("ibnr_immature", message))
@@ -218,8 +221,8 @@ def _origin_cautions(projection: ProjectedTriangle) -> list[Note]:
             found.append(("ibnr_negative", message))
     elif developed := [origins[o] for o in np.flatnonzero(~by_rate & (completion != 1)).tolist()]:
         message = (
-            f"The period {some(developed)} lacks the {method.measure} or the completion for expected claims, "
-            "so the chain ladder estimates it."
+            f"The period {some(developed)} lacks the {method.measure} or the completion factor that "
+            "expected claims need, so the chain ladder estimates it."
         )
         found.append(("ibnr_exposure_missing", message))
     return found

@@ -193,6 +193,8 @@ def locate_exclusions(
             located.append(named)
         else:
             place = cell.origin if cell.lag is None else f"{cell.origin} at lag {cell.lag}"
-            message = f"exclude names {place}, where the triangle has no ratio. Correct or remove it."
+            message = (
+                f"exclude names {place}, where the triangle has no age-to-age ratio. Correct or remove it."
+            )
             notes.append(("ibnr_idle_exclusion", message))
     return method.model_copy(update={"exclude": tuple(located)}), notes

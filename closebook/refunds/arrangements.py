@@ -53,22 +53,23 @@ def unfit_terms() -> list[tuple[str, pl.Expr, str]]:
         (
             "claims_fund",
             minimum_premium & pl.col("claims_fund").is_null(),
-            "A minimum premium account needs it. Fill it in.",
+            "A minimum premium account needs a claims_fund. Fill it in.",
         ),
         (
             "claims_fund",
             ~minimum_premium & pl.col("claims_fund").is_not_null(),
-            "Only minimum premium has one. Clear it, or change the arrangement.",
+            "Only a minimum premium account has a claims_fund. Clear it, or change the arrangement.",
         ),
         (
             "retrospective_limit_rate",
             (arrangement != "retrospective") & pl.col("retrospective_limit_rate").is_not_null(),
-            "Only a retrospective premium has one. Clear it, or change the arrangement.",
+            "Only a retrospective account has a retrospective_limit_rate. Clear it, or change the arrangement.",
         ),
         (
             "repayable_deficit",
             (arrangement == "no_risk") & pl.col("repayable_deficit").is_not_null(),
-            "Under no risk the whole deficit is repayable. Clear this, or change the arrangement to refund.",
+            "Under the no_risk arrangement the whole deficit is repayable. Clear this, or change the "
+            "arrangement to refund.",
         ),
         (
             "final_accounting_date",

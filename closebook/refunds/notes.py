@@ -51,8 +51,8 @@ def _given_liability(accounts: pl.DataFrame) -> pl.DataFrame:
 def _negative_liability(accounts: pl.DataFrame) -> pl.DataFrame:
     amount = to_cents(pl.col("negative_liability"))
     message = pl.format(
-        "The account's claim liability comes to {}, so it is charged none. Check the group's recoveries, "
-        "its IBNR and any liability that is given.",
+        "The account's claim liability comes to {}, so it is treated as zero. Check the group's "
+        "recoveries, its IBNR and any liability that is given.",
         amount,
     )
     return _notes(accounts.filter(amount < 0), "negative_claim_liability", message)
@@ -77,7 +77,8 @@ def _unbooked_profit(covered: pl.DataFrame) -> pl.DataFrame:
     )
     message = pl.format(
         "Accounts are credited with future {} profits that the liability for future claims leaves out, "
-        "which overstates the two together. Set future_claims.{}.allow_negative to mirror them.",
+        "which overstates the two together. Set future_claims.{}.allow_negative so that the liability "
+        "counts them too.",
         "benefit",
         "benefit",
     )
@@ -107,8 +108,8 @@ def _estimates_not_pooled(covered: pl.DataFrame) -> pl.DataFrame:
     # A new claim's payments say nothing of how much a duration will pool.
     at_stake = charged * pl.when(pl.col("pool_after_months").is_null()).then(of_payments).otherwise(1)
     message = pl.format(
-        "The account is charged {} of IBNR and future claims as if no threshold or duration would pool any. "
-        "Give expected_pooled_share in pooling_terms; 0 confirms it.",
+        "The account is charged {} of IBNR and future claims as if no threshold or duration would pool "
+        "any. Give expected_pooled_share in pooling_terms, with 0 if none will be pooled.",
         to_cents(charged),
     )
     rows = covered.filter(pl.col("policyholder_expected_share").is_null(), kept > 0, _is_material(at_stake))

@@ -1,4 +1,4 @@
-"""The terms of reinsurance treaties, and the standing of the reinsurers."""
+"""The terms of reinsurance treaties, and the reinsurers' credit risk."""
 
 from datetime import date
 from itertools import combinations
@@ -38,7 +38,7 @@ class _Treaty(Assumptions):
     end_date: Day | None = None
     """The last such date."""
     reinsurers: dict[str, Share] = Field(default_factory=dict)
-    """Each reinsurer's part of the treaty. The parts add up to 1."""
+    """Each reinsurer's share of the treaty. The shares add up to 1."""
     collateral: dict[str, Amount] = Field(default_factory=dict)
     """What each reinsurer has pledged for it, in trust or by letter of credit."""
 
@@ -50,9 +50,11 @@ class _Treaty(Assumptions):
             if self.reinsurers or self.collateral:
                 raise ValueError("Each insurer owes only its own share. Remove reinsurers and collateral.")
         elif not isclose(placed := sum(self.reinsurers.values()), 1, abs_tol=1e-9):
-            raise ValueError(f"The parts in reinsurers add up to {placed:g}. Make them add up to 1.")
+            raise ValueError(f"The shares in reinsurers add up to {placed:g}. Make them add up to 1.")
         if strangers := sorted(self.collateral.keys() - self.reinsurers.keys()):
-            raise ValueError(f"{strangers[0]} gives collateral but has no part. Add it to reinsurers.")
+            raise ValueError(
+                f"{strangers[0]} gives collateral but has no share of the treaty. Add it to reinsurers."
+            )
         return self
 
     def overlaps(self, other: "_Treaty") -> bool:
@@ -156,11 +158,11 @@ class Surplus(RiskPremium):
     retention: Amount | None = None
     """The lump sum kept on one life. If none, lump sums are not ceded."""
     limit: Positive | None = None
-    """The most lump sum ceded on one life."""
+    """The most lump sum above the retention that is reinsured on one life, before `share` is applied."""
     monthly_retention: Amount | None = None
     """The monthly benefit kept on one life. If none, monthly benefits are not ceded."""
     monthly_limit: Positive | None = None
-    """The most monthly benefit ceded on one life."""
+    """The same for monthly benefits, above `monthly_retention`."""
     share: Share = 1
     """The share of the excess that is ceded."""
     unreported_share: Share | None = None
@@ -185,7 +187,7 @@ class Layer(_Treaty):
     attachment_point: Amount
     """The retained claims above which it pays."""
     limit: Positive | None = None
-    """The width of the layer."""
+    """The width of the layer above the attachment point, before `share` is applied."""
     share: Share = 1
     """The share of the layer that is ceded."""
     recovered: Amount = 0
@@ -257,11 +259,14 @@ class Reinsurance(Assumptions):
 
 def _clash(earlier: Treaty, later: Treaty) -> str | None:
     if earlier.order == later.order:
-        return "Give each an order of its own."
+        return "Give each a different order, to say which applies first."
     if not isinstance(earlier, Layer):
         return None
     if not isinstance(later, Layer) or (earlier.kind, later.kind) == ("stop_loss", "catastrophe"):
-        return "Order them so: shares and retentions, then catastrophe covers, then stop losses."
+        return (
+            "Set their order so that shares and retentions apply first, then catastrophe covers, then "
+            "stop losses."
+        )
     if earlier.kind == later.kind and max(earlier.attachment_point, later.attachment_point) < min(
         earlier.top, later.top
     ):

@@ -68,7 +68,7 @@ def test_a_monthly_threshold_needs_to_know_the_claim():
         ({"records": {"opening_cfr": None}}, "opening_cfr is blank"),
         ({"records": {"accounting_date": "2026-12-31"}}, "after the valuation date"),
         ({"records": {"counts_future_claims": "maybe"}}, "true or false"),
-        ({"records": {"claims_fund": 5}}, "Only minimum premium"),
+        ({"records": {"claims_fund": 5}}, "Only a minimum premium account"),
         ({"records": {"group_id": 8}}, "no refund coverage"),
         ({"records": {"interest_guarantee_end_date": "2027-12-31"}}, "annual_runoff_rate"),
         ({"coverages": {"arrangement": "refunds"}}, "Write one of pooled"),

@@ -44,7 +44,10 @@ from closebook_contracts.results.ibnr import (
 )
 from closebook_contracts.unreported import flows_of_new_claims, waiting_claims
 
-_NO_AMOUNT = "The method finds no amount to work from, so the IBNR is zero. Check that it suits the benefit."
+_NO_AMOUNT = (
+    "The method finds no premium, claims or other amount to work from, so the IBNR is zero. "
+    "Check that it suits the benefit."
+)
 _DUE_NOW = pl.DataFrame({"kind": "claims", "month": 0, "amount": 1.0, "present_value": 1.0})
 
 
@@ -169,8 +172,9 @@ def _by_formula(scope: ValuationInputs, benefit: str, method: Formula, reserves:
     pattern, claim_value = _new_claims(scope, method.run_off) if method.run_off else (None, 1)
     if method.run_off and pattern is None:
         message = (
-            "No recent claim shows how new ones are paid, so this IBNR has no pattern of payment and cannot "
-            "follow the basis. Give run_off.model_claim, or raise run_off.recent_months."
+            "No recent claim shows how new ones are paid, so this IBNR has no payment pattern and "
+            "run_off.follows_basis has no effect. Give run_off.model_claim, or raise "
+            "run_off.recent_months."
         )
         notes.append(("ibnr_no_run_off", message))
     # One line's cash flows must add up to all of it, so a part with no pattern beside one with is due now.

@@ -149,7 +149,7 @@ def _notes(name: str, treaty: Treaty, covered: pl.DataFrame) -> pl.DataFrame:
     missing = sorted(set(treaty.benefits) - set(found["benefit"].unique()))
     missing += [f"group {group}" for group in sorted(set(treaty.groups) - set(found["group_id"].unique()))]
     message = (
-        f"Treaty {name} finds no value of {', '.join(missing)} to cede. Check the spelling. "
+        f"Treaty {name} finds no liability for {', '.join(missing)} to cede. Check the spelling. "
         "Business in a named segment needs a treaty with that segment."
     )
     return pl.DataFrame([("treaty_covers_nothing", name, message)] if missing else [], NOTES, orient="row")

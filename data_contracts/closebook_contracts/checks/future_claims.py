@@ -68,7 +68,9 @@ def coverage_terms_unmatched(data: CloseData) -> Iterator[pl.DataFrame]:
             yield _each(data, COVERAGES, lacking, name, message)
     named = {benefit for basis in data.bases.resolved.values() for benefit in basis.future_claims}
     for benefit in named - set(data[COVERAGES]["benefit"].unique()):
-        message = f"future_claims.{benefit} values nothing, as coverages has no such benefit. Check its name."
+        message = (
+            f"future_claims.{benefit} is not used, because coverages has no such benefit. Check its name."
+        )
         yield finding(name, message, "warning", extract=COVERAGES.name, key=benefit)
 
 

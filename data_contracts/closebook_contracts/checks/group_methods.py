@@ -160,7 +160,10 @@ def renewal_not_committed(data: CloseData) -> Iterator[pl.DataFrame]:
                 f"Coverages that renew within a month ({coverages.height:,} in all) are not marked renewal_committed, "
                 "so nothing is held for their next year."
             )
-            remedy = f"Mark them, or under [{section}] set renewal_notice_months = 1, or 0 if rates are open."
+            remedy = (
+                f"Mark them, or under [{section}] set renewal_notice_months = 1, or 0 if their rates can "
+                "still be changed."
+            )
             try:
                 rise = _rise_in_future_claims(data, segment, coverages, methods, aso)
             except InputError as error:
@@ -184,8 +187,9 @@ def stop_loss_not_leveraged(data: CloseData) -> Iterator[pl.DataFrame]:
             methods = {benefit: method.model_copy(update={"trend_and_margin_on": "claims"})}
             rise = _rise_in_future_claims(data, segment, coverages, methods, basis.aso_guarantees)
             message = (
-                "Trend and margin raise the cost of the layer in proportion. On the plan's claims beneath it, they "
-                f"would make the liability {{}} {'higher' if rise > 0 else 'lower'}. Under [future_claims.{benefit}], "
-                'set trend_and_margin_on = "claims", or "layer" if they were set for the layer.'
+                "Trend and margin are applied to the cost of the stop loss layer. Applied to the plan's "
+                "underlying claims, they would make the liability {} "
+                f"{'higher' if rise > 0 else 'lower'}. Under [future_claims.{benefit}], set "
+                'trend_and_margin_on = "claims", or "layer" if they were set for the layer.'
             )
             yield _if_material(data, "stop_loss_not_leveraged", segment, benefit, rise, message)

@@ -87,8 +87,8 @@ def tax_terms(data: CloseData) -> Iterator[pl.DataFrame]:
             and tax.future_taxable_income == home.future_taxable_income
         ):
             message = (
-                f"The segment {segment} would count the same tax.future_taxable_income again. "
-                f"Give it its own part, with segments.{segment}.tax.future_taxable_income."
+                f"The segment {segment} would count the same tax.future_taxable_income again. Give it "
+                f"its own share, with segments.{segment}.tax.future_taxable_income."
             )
             yield finding(name, message, key=segment)
     if data.has(TAX_VALUES):

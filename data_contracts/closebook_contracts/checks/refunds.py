@@ -90,8 +90,9 @@ def _refunds_taken_as_paid(data: CloseData, accounts: pl.DataFrame) -> Iterator[
             rule = Rule(name, "opening_balance", refund > 0, message, "warning", refund)
         else:
             message = pl.lit(
-                "By refunds.payment_months the last accounting's refund is still owed, and the previous close "
-                "cannot tell its amount, so none is booked. Fill it in, with 0 if there is none."
+                "According to refunds.payment_months, the last accounting's refund is still owed, but "
+                "the previous close does not show its amount, so none is booked. Fill it in, with 0 if "
+                "there is none."
             )
             unknown = awaits_payment(months, data.valuation_date) & refund.is_null()
             rule = Rule(name, "unpaid_refund", unknown, message, "warning")
@@ -207,7 +208,9 @@ def refund_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         statement, policyholder = (data.bases.resolved[basis, segment] for basis in (STATEMENT, POLICYHOLDER))
         rules = []
         if statement.interest is None or policyholder.interest is None:
-            rule = Rule(name, guarantee, guaranteed, "A guarantee needs rate under [interest]. Add it.")
+            rule = Rule(
+                name, guarantee, guaranteed, "An interest guarantee needs rate under [interest]. Add it."
+            )
             rules += [(rule, REFUND_ACCOUNTS), (rule, DEPOSITS)]
         if statement.refunds.annual_runoff_rate is None:
             message = "This needs annual_runoff_rate under [refunds]. Add it."

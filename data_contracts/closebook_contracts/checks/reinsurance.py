@@ -65,7 +65,10 @@ def _problems(treaty: Treaty, data: CloseData, products: set[str], in_force: set
         yield f"There is no segment {treaty.segment}. {suggest(treaty.segment, data.bases.segments)}"
     for benefit in treaty.benefits:
         if benefit in in_force and isinstance(treaty, RiskPremium) and not treaty.is_priced:
-            yield f"It covers {benefit}, which is in force. Add premium_rate or risk_premium_ratio."
+            yield (
+                f"It covers {benefit}, which is in force, so it needs a reinsurance premium. Add "
+                "premium_rate or risk_premium_ratio."
+            )
         if benefit in products and isinstance(treaty, AggregateStopLoss):
             yield f"No extract holds the claims paid on {benefit}, which a stop loss needs. Remove it."
         if benefit in products and treaty.groups:

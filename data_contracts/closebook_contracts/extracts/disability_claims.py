@@ -149,7 +149,8 @@ class DisabilityClaims(ColaTerms, DisabledLives, key=("claim_id",)):
         "A further offset that is not yet approved; 0 if none can be", "currency a month"
     )
     temporary_payment: float = optional_amount(
-        "What is paid for now, after offsets, in place of the full benefit: a partial or rehabilitation benefit",
+        "What is paid temporarily, after offsets, in place of the full benefit: a partial "
+        "or rehabilitation benefit",
         "currency a month",
     )
     temporary_end_date: date = column(

@@ -89,7 +89,7 @@ class CreditorLoans(ExtractModel, key=("loan_id",)):
             "out_of_range",
             "original_amount",
             pl.col("original_amount") == 0,
-            "A loan of nothing has no schedule. Give the amount lent.",
+            "The loan's original amount is zero, so it has no repayment schedule. Give the amount lent.",
         ),
     )
 

@@ -43,18 +43,21 @@ class RefundAccounts(ExtractModel, key=("group_id", "benefit")):
         blank=True,
     )
     opening_cfr: float = column(
-        Kind.MONEY, "The claims fluctuation reserve then. Blank: from the previous close", blank=True, low=0
+        Kind.MONEY,
+        "The claims fluctuation reserve (CFR) at the last accounting. Blank: from the previous close",
+        blank=True,
+        low=0,
     )
     opening_liability: float = column(
         Kind.MONEY,
-        "The claims liability then, on the policyholder basis. Blank: from the previous close",
+        "The claims liability at the last accounting, on the policyholder basis. Blank: from the previous close",
         blank=True,
     )
     retention_rate: float = share(
         "The insurer's charge for expenses and profit, as a share of premium", default=0
     )
     pool_threshold: float = optional_amount(
-        "The most that one claim is charged to the account; blank for no pooling"
+        "The most that the account is charged for one claim; blank for no pooling"
     )
     pool_charge_rate: float = share("The charge for pooling, as a share of premium", default=0)
     credited_rate: float = share("Interest credited to the account and the CFR, a year", high=0.3, default=0)
@@ -71,7 +74,7 @@ class RefundAccounts(ExtractModel, key=("group_id", "benefit")):
         optional=True,
     )
     aggregate_pool_rate: float = share(
-        "The most that incurred claims are charged in all, as a share of premium", high=5
+        "The most that the account is charged for all its incurred claims, as a share of premium", high=5
     )
     retrospective_limit_rate: float = share(
         "Retrospective premium: the most that can be called, as a share of premium; blank for no limit",
@@ -116,10 +119,11 @@ class PoolingTerms(ExtractModel, key=("group_id", "benefit")):
     group_id: str = column(Kind.ID, "The group policy")
     benefit: str = column(Kind.NAME, "The benefit")
     pool_threshold: float = optional_amount(
-        "The most that one claim is charged, waiver too; replaces the account's"
+        "The most that the account is charged for one claim, including a waiver; replaces the account's "
+        "own threshold"
     )
     monthly_threshold: float = optional_amount(
-        "The most of a monthly income that is charged", "currency a month"
+        "The most that the account is charged for a month of an income claim", "currency a month"
     )
     pool_after_months: int = column(
         Kind.INTEGER,

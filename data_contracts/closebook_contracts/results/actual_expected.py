@@ -39,12 +39,12 @@ class ActualExpected(_Line):
     expected_deaths: float = count_of_lives(
         "Blank where deaths are counted among terminations", optional=True
     )
-    actual_deaths: float = count_of_lives("Those that left and are in the death register", optional=True)
+    actual_deaths: float = count_of_lives("The lives that are known to have died", optional=True)
     death_ratio: float = column(Kind.RATE, "Actual over expected deaths", optional=True)
     expected_terminations: float = count_of_lives(
         "Recoveries or lapses, with any deaths that are not counted separately"
     )
-    actual_terminations: float = count_of_lives("Those that left for those causes")
+    actual_terminations: float = count_of_lives("The lives that actually left for those causes")
     termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
     other_exits: float = count_of_lives("Those that expired or were settled")
 

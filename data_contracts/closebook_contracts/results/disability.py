@@ -16,7 +16,7 @@ class _Claim(ByBasis):
     group_id: str = column(Kind.ID, "The group policy")
     status: str = column(Kind.CODE, "The claim's status")
     duration_months: int = column(Kind.INTEGER, "Time since disability", "months")
-    approval: float = column(Kind.RATE, "The share of such claims that is paid")
+    approval: float = column(Kind.RATE, "The chance that a claim with this status is paid")
 
 
 class _ByStatus(ByBasis):
@@ -27,11 +27,15 @@ class _ByStatus(ByBasis):
 class _Income(pa.DataFrameModel):
     monthly_payment: Decimal = money("Today's benefit less offsets, or the temporary payment")
     future_payments: Decimal = money("The present value of future payments, times the approval share")
-    back_payments: Decimal = money("Past months of claims not in payment, times the approval share")
+    back_payments: Decimal = money(
+        "Benefits for past months on claims that are not in payment, times the approval share"
+    )
     case_estimate: Decimal = money("Case estimates, which replace both")
     expenses: Decimal = money("Claim expenses and legal costs")
     reserve: Decimal = money("Those four together, rounded once")
-    due_and_unpaid: Decimal = money("Past months of open claims, which are booked apart from the reserve")
+    due_and_unpaid: Decimal = money(
+        "Arrears on open claims, which are booked separately from the disabled life reserve (DLR)"
+    )
 
 
 class _Waiver(pa.DataFrameModel):

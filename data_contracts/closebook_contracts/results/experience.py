@@ -30,13 +30,17 @@ class ExitsByDuration(pa.DataFrameModel):
     expected_deaths: float = count_of_lives(
         "Blank where deaths are counted among terminations", optional=True
     )
-    actual_deaths: float = count_of_lives("Those that left and are in the death register", optional=True)
+    actual_deaths: float = count_of_lives("The lives that are known to have died", optional=True)
     death_ratio: float = column(Kind.RATE, "Actual over expected deaths", optional=True)
-    expected_terminations: float = count_of_lives("Recoveries or lapses, with deaths that are not apart")
-    actual_terminations: float = count_of_lives("Those that left for those causes")
+    expected_terminations: float = count_of_lives(
+        "Expected recoveries or lapses, including deaths where the table does not separate them"
+    )
+    actual_terminations: float = count_of_lives("The lives that actually left for those causes")
     termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
-    expected_release: Decimal = money("The best estimate then of the lives expected to die or terminate")
-    actual_release: Decimal = money("The best estimate then of those that did")
+    expected_release: Decimal = money(
+        "The previous close's best estimate liability for the lives expected to die or terminate"
+    )
+    actual_release: Decimal = money("The same for the lives that actually did")
 
 
 class LossRatios(pa.DataFrameModel):
@@ -94,7 +98,8 @@ class ReserveRunOff(pa.DataFrameModel):
     )
     surplus_rate: float = column(Kind.RATE, "The surplus over what was held", optional=True)
     surplus_at_most: Decimal = money(
-        "In its place where some IBNR is undated: the surplus if none of that is for those claims",
+        "Replaces surplus where some IBNR has no incurral date: the surplus if none of that IBNR is for "
+        "these claims",
         optional=True,
         additive=False,
     )
@@ -138,9 +143,7 @@ class ProfitBySource(pa.DataFrameModel):
         optional=True,
     )
     cash: Decimal = money("Income less outgo")
-    release: Decimal = money(
-        "What the liability and the premiums provided; in all, the fall in the liability"
-    )
+    release: Decimal = money("Profit less cash; the total is the fall in the liability")
     profit: Decimal = money("Cash plus release")
     note: str = column(Kind.TEXT, "What the figure leaves out or assumes", optional=True)
 

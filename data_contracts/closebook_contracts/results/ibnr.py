@@ -56,17 +56,23 @@ class Ibnr(ByBasis):
     paid: Decimal = money("Paid up to the valuation date", optional=True)
     reported: Decimal = money("The cost of reported claims, where the triangle is of those", optional=True)
     completion: float = column(
-        Kind.RATE, "The share of the ultimate that the factors expect to be known by now", optional=True
+        Kind.RATE,
+        "The completion factor: the share of the ultimate that the factors expect to be known by now",
+        optional=True,
     )
     exposure: Decimal = money(
         "The premium, member months or other amount that the rate applies to", optional=True, additive=False
     )
     expected_rate: float = column(
-        Kind.NUMBER, "Claims per unit of exposure, before any margin", optional=True
+        Kind.NUMBER,
+        "Claims per unit of exposure, such as a loss ratio or PMPM, before any margin",
+        optional=True,
     )
     ultimate: Decimal = money("Claims paid or reported, plus those to come with their margin", optional=True)
     discount: Decimal = money("Taken off for interest", optional=True)
-    held_in_reserves: Decimal = money("Taken off as claim reserves already hold it", optional=True)
+    held_in_reserves: Decimal = money(
+        "The amount deducted because reserves for reported claims already hold it", optional=True
+    )
     expenses: Decimal = money("Added for settling the claims", optional=True)
     ibnr: Decimal = money("The liability, with the basis's margin")
     standard_error: Decimal = money("Of the chain ladder's estimate", optional=True, additive=False)
@@ -80,15 +86,19 @@ class DevelopmentFactors(ByBasis):
 
     benefit: str = column(Kind.NAME, "The benefit")
     lag: int = column(Kind.INTEGER, "The lag that the factor develops from")
-    factor: float = column(Kind.NUMBER, "Growth to the next lag; for the tail, to the ultimate")
+    factor: float = column(
+        Kind.NUMBER, "The age-to-age factor to the next lag; for the tail, to the ultimate"
+    )
     source: str = column(
         Kind.CODE,
-        "Where the factor is from; with none it is 1",
+        "Where the factor comes from; if there is no source, the factor is 1",
         codes=("average", "selected", "tail", "none"),
     )
     average: float = column(Kind.NUMBER, "The average of the triangle's ratios", optional=True)
     origins_used: int = column(Kind.INTEGER, "How many incurral periods that average rests on")
-    completion: float = column(Kind.RATE, "The share of the ultimate known by this lag", optional=True)
+    completion: float = column(
+        Kind.RATE, "The completion factor: the share of the ultimate known by this lag", optional=True
+    )
 
 
 class IbnrUncertainty(ByBasis):

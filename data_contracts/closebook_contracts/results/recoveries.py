@@ -42,7 +42,7 @@ class DeferredCosts(_InSegment):
     cost_id: str = column(Kind.ID, "The cost")
     amount: Decimal = money("The cost as first deferred")
     unamortised: Decimal = money("What amortisation and earlier write-downs have left")
-    write_down: Decimal = money("Written off at this close, for want of margins")
+    write_down: Decimal = money("Written off at this close, because future margins cannot recover it")
     dac: Decimal = money("The asset")
     written_down_share: float = column(Kind.RATE, "The share lost to all write-downs so far")
 

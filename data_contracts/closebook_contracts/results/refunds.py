@@ -46,7 +46,7 @@ class RefundPositions(_Account):
     termination_date: date = column(Kind.DATE, "When the last of its coverages ended", optional=True)
     opening_cfr: Decimal = money("The claims fluctuation reserve at the last accounting")
     cfr_interest: Decimal = money("Plus interest credited to it")
-    to_cfr: Decimal = money("Plus the part of the balance that fills it")
+    to_cfr: Decimal = money("Plus the part of the balance that fills the CFR")
     cfr: Decimal = money("The claims fluctuation reserve now")
     insurer_share: Decimal = money("The part of the balance that the insurer keeps")
     accrued_surplus: Decimal = money("The policyholder's part; negative for a deficit")
@@ -76,7 +76,7 @@ class RefundLiabilities(_Group):
     statement_liability: Decimal = money("The incurred claims liability on the statement basis")
     deposit: Decimal = money("Amounts on deposit", optional=True)
     cfr: Decimal = money("The claims fluctuation reserve")
-    err: Decimal = money("The liability for experience rating refunds")
+    err: Decimal = money("The liability for experience rating refunds (ERR)")
     recoverable_deficit: Decimal = money("The asset for the recovery of a deficit")
     unpaid_refund: Decimal = money("Refunds declared and not yet paid", optional=True)
 
@@ -88,8 +88,11 @@ class DeficitRecovery(_Account):
     deficit: Decimal = money("This part of the deficit")
     likelihood: float = column(Kind.RATE, "The likelihood of its recovery")
     expected_recovery: Decimal = money("The deficit times that likelihood")
-    margin: float = column(Kind.RATE, "The margin for adverse deviations on that")
-    provision: Decimal = money("Held back by that margin, by any cap and by the test of future margins")
+    margin: float = column(Kind.RATE, "The margin for adverse deviations (MfAD) on that recovery")
+    provision: Decimal = money(
+        "The provision for adverse deviations (PfAD): what is held back by that margin, by any cap "
+        "and by the test of future margins"
+    )
     liability_difference: Decimal = money("The policyholder liability's excess over the statement one")
     funded_difference: Decimal = money("What is left of that excess after the deficit")
     refund_share: float = column(Kind.RATE, "How much of that is refunded", optional=True)

@@ -88,7 +88,7 @@ def test_offsets_that_are_awaited_follow_the_keyed_rates():
 
 def test_a_column_that_the_valuation_would_overwrite_is_refused():
     ltd = LtdAssumptions(termination={"by": "monthly_payment", "back": 0.3, "heart": 0.1})
-    with pytest.raises(InputError, match="Rename yours"):
+    with pytest.raises(InputError, match="Rename your column"):
         value_ltd(CLAIMS.rename({"cause": "monthly_payment"}), ltd, INTEREST, TODAY)
 
 

@@ -81,7 +81,7 @@ def test_a_reinsurers_treaties_are_set_off_before_its_collateral():
     [
         ({"reinsurers": {"a": 0.9}}, "add up to 0.9"),
         ({"reinsurers": {"c": 1}}, "reinsurer c"),
-        ({"order": 0}, "order of its own"),
+        ({"order": 0}, "a different order"),
     ],
 )
 def test_unclear_terms_are_refused(terms, message):

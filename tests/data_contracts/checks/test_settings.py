@@ -49,7 +49,7 @@ def test_an_asset_share_needs_survivors_to_share_it(book):
             'method = "chain_ladder", immature = { periods = 1, exposure = "premium" }',
             0,
             100,
-            "No period has the exposure",
+            "No period has the premium or members",
         ),
     ],
 )
