@@ -1,18 +1,19 @@
 """What the checks and the valuation see of a close."""
 
 from collections import ChainMap
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Protocol
 
 import polars as pl
 
+from closebook.engine.problems import Problem
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.cache import Cache
 from closebook_contracts.contract import Contract
-from closebook_contracts.findings import Rule
+from closebook_contracts.findings import Rule, error, warning
 from closebook_contracts.inputs import Inputs
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.spilling import is_large, spilled
@@ -65,6 +66,8 @@ class CloseData:
     bases: Bases
     tables: Mapping[str, pl.DataFrame]
     previous: PreviousClose | None = None
+    read: Mapping[str, pl.DataFrame] = field(default_factory=dict, kw_only=True, repr=False)
+    """For the checks: the extracts as they were before any row was set aside."""
     cache: Cache = field(default_factory=Cache, kw_only=True, compare=False, repr=False)
     """Shared by all that is made from this data with `replace`."""
 
@@ -133,3 +136,9 @@ class CloseData:
         known = [name for name in contract.key if name in rows.columns]
         key = pl.concat_str(known, separator="/", ignore_nulls=True) if known else pl.lit(None)
         return rule.findings(rows, contract.name, key)
+
+    def findings_of(self, problems: Iterable[Problem], contract: Contract) -> Iterator[pl.DataFrame]:
+        """What the library finds wrong with the table's records."""
+        for rows, column, message, stops in problems:
+            if rows.height:
+                yield self.apply((error if stops else warning)(column, pl.lit(True), message), contract, rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import polars as pl
@@ -85,6 +86,22 @@ def finding(
     """A single finding, about a file or a setting."""
     values = (check, severity, extract, file, row, column, key, message, None)
     return pl.DataFrame([values], schema=FINDING_COLUMNS, orient="row")
+
+
+# A check's own rules and findings have no name, as `check` gives them its own.
+
+
+def error(column: str | None, fails: pl.Expr, message: pl.Expr | str, amount: pl.Expr | None = None) -> Rule:
+    return Rule("", column, fails, message, "error", amount)
+
+
+def warning(
+    column: str | None, fails: pl.Expr, message: pl.Expr | str, amount: pl.Expr | None = None
+) -> Rule:
+    return Rule("", column, fails, message, "warning", amount)
+
+
+report = partial(finding, "")
 
 
 def gather(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:

@@ -10,7 +10,7 @@ import polars as pl
 from closebook.conventions.money import to_cents
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.checks import Check, NotRunError, all_checks
-from closebook_contracts.checks.common import EXCHANGE_RATE, CheckedData, with_exchange_rate
+from closebook_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
 from closebook_contracts.checks.resolving import RESOLUTION, UNUSED_RESOLUTION, accept, in_force, unused
 from closebook_contracts.checks.scoresheet import MATERIALITY_EXCEEDED, against_materiality, scoresheet
 from closebook_contracts.close_data import CloseData, PreviousClose
@@ -55,7 +55,7 @@ class Supplied:
 class Review:
     """What the checks have found so far, and what the resolutions make of it."""
 
-    data: CheckedData
+    data: CloseData
     """The rows that are to be valued."""
     exclusions: pl.DataFrame
     found: pl.DataFrame
@@ -162,10 +162,10 @@ def open_on_reading(supplied: Supplied, bases: Bases, valuation_date: date) -> d
 
 def _resolved(
     supplied: Supplied, bases: Bases, valuation_date: date, previous: PreviousClose | None
-) -> tuple[CheckedData, pl.DataFrame, pl.DataFrame]:
+) -> tuple[CloseData, pl.DataFrame, pl.DataFrame]:
     """The rows that users do not exclude, the resolutions in force, and the rows that those exclude."""
     read = {name: reading.rows for name, reading in supplied.readings.items()}
-    data = CheckedData(valuation_date, bases, read, previous)
+    data = CloseData(valuation_date, bases, read, previous)
     resolutions = in_force(read[RESOLUTIONS.name], supplied.findings)
     by_users = chosen(data, resolutions)
     return _less(data, by_users), resolutions, by_users
@@ -225,10 +225,11 @@ def review_results(
 
 
 def run_checks(
-    checks: Iterable[Check], data: CheckedData, supplied: Supplied
+    checks: Iterable[Check], data: CloseData, supplied: Supplied
 ) -> tuple[pl.DataFrame, dict[str, str]]:
     """Their findings, and the reason for each that lacked its data, and so has not passed."""
-    found, not_run, data = [], {}, replace(data, workings={})
+    found, not_run = [], {}
+    data = replace(data)  # which owns the `shared` workings, so that they end with this round
     for check in checks:
         try:
             if lacking := [contract.name for contract in check.needs if not data.has(contract)]:
@@ -241,13 +242,13 @@ def run_checks(
     return supplied.in_users_words(_in_book_currency(findings, data)), not_run
 
 
-def _less(data: CheckedData, exclusions: pl.DataFrame) -> CheckedData:
+def _less(data: CloseData, exclusions: pl.DataFrame) -> CloseData:
     if exclusions.is_empty():
         return data
     return replace(data, tables={name: without(rows, name, exclusions) for name, rows in data.tables.items()})
 
 
-def _in_book_currency(findings: pl.DataFrame, data: CheckedData) -> pl.DataFrame:
+def _in_book_currency(findings: pl.DataFrame, data: CloseData) -> pl.DataFrame:
     """An amount on a row is in the currency of that row's segment."""
     if not any(terms.exchange_rate for terms in data.bases.segments.values()):
         return findings

@@ -12,8 +12,9 @@ from closebook_contracts.basis.changes import changes, rewritten
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.basis.shocks import interest_shocks
 from closebook_contracts.checks.analysis import material_amount
-from closebook_contracts.checks.common import ALWAYS, shown, warning
+from closebook_contracts.checks.common import ALWAYS, shown
 from closebook_contracts.extracts.stochastic import ECONOMIC_SCENARIOS
+from closebook_contracts.findings import Rule
 
 _SURRENDER_PROFITS = (
     "Asset shares are credited with past surrender profits, but not with future ones, which would change the "
@@ -37,7 +38,7 @@ def alternative_findings(valuer: Valuer) -> Iterator[pl.DataFrame]:
         return revalue(replace(valuer.data, bases=other), [start, valuer], fixed_from=valuer)
 
     def found(check: str, key: str, message: str, usual: Valuer, better: Valuer) -> pl.DataFrame:
-        rule = warning(check, None, ALWAYS, pl.format(message, shown("amount")), pl.col("amount"))
+        rule = Rule(check, None, ALWAYS, pl.format(message, shown("amount")), "warning", pl.col("amount"))
         difference = pl.DataFrame({"amount": [_liability(better) - _liability(usual)]})
         material = pl.col("amount").abs() > material_amount(valuer.data, _liability(valuer))
         return rule.findings(difference.filter(material), None, pl.lit(key))

@@ -16,7 +16,6 @@ from closebook_contracts.checks.common import (
     months_ago,
     shown,
     total,
-    warning,
 )
 from closebook_contracts.checks.resolving import file_name, matches
 from closebook_contracts.close_data import CloseData
@@ -27,7 +26,7 @@ from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.controls import CONTROL_TOTALS
 from closebook_contracts.extracts.coverage_terms import OUTSTANDING_PREMIUMS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
-from closebook_contracts.findings import SOURCE_FILE, Rule, finding
+from closebook_contracts.findings import SOURCE_FILE, error, report, warning
 
 _COVERAGE = ["group_id", "benefit"]
 _DATED_BY = {CLAIM_PAYMENTS: "paid_date", PREMIUMS: "month", OUTSTANDING_PREMIUMS: "due_date"}
@@ -39,7 +38,7 @@ def premium_overdue(data: CloseData) -> Iterator[pl.DataFrame]:
     days = (data.valuation_date - pl.col("due_date")).dt.total_days()
     overdue = (days > limits(data).overdue_days) & (pl.col("amount") > 0)
     message = pl.format("The premium is {} days overdue. Ask whether it will be collected.", days)
-    rule = warning("premium_overdue", "due_date", overdue, message, pl.col("amount"))
+    rule = warning("due_date", overdue, message, pl.col("amount"))
     yield data.apply(rule, OUTSTANDING_PREMIUMS)
 
 
@@ -75,7 +74,7 @@ def paid_past_grace(data: CloseData) -> Iterator[pl.DataFrame]:
         "claims",
         "example",
     )
-    rule = warning("paid_past_grace", "due_date", pl.col("paid") > 0, message, pl.col("paid"))
+    rule = warning("due_date", pl.col("paid") > 0, message, pl.col("paid"))
     yield data.apply(rule, OUTSTANDING_PREMIUMS, oldest.join(paid, on=_COVERAGE))
 
 
@@ -134,7 +133,7 @@ def backlog_changed(data: CloseData) -> Iterator[pl.DataFrame]:
                 f"{benefit} claims {', and '.join(changes)}. If the backlog has changed, past completion "
                 "factors misstate the IBNR: ask for the count of claims in process."
             )
-            yield finding("backlog_changed", message, "warning", extract=CLAIM_PAYMENTS.name, key=benefit)
+            yield report(message, "warning", extract=CLAIM_PAYMENTS.name, key=benefit)
 
 
 @check(COVERAGES)
@@ -150,7 +149,7 @@ def arrangement_undocumented(data: CloseData) -> Iterator[pl.DataFrame]:
         "or a deficit recovery.",
         "arrangement",
     )
-    rule = warning("arrangement_undocumented", "documented", ~pl.col("documented").fill_null(False), message)
+    rule = warning("documented", ~pl.col("documented").fill_null(False), message)
     yield data.apply(rule, COVERAGES, shared)
 
 
@@ -175,22 +174,19 @@ def control_total_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         "This group is self-administered or has a third-party administrator, and control_totals has no row "
         "for it or its file. Ask for one."
     )
-    rule = warning("control_total_missing", "group_id", lacks, message)
+    rule = warning("group_id", lacks, message)
     yield data.apply(rule, COVERAGES, outside.unique("group_id", keep="first"))
 
 
 @check(CONTROL_TOTALS, acceptable=True)
 def control_total_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     """The rows read, excluded ones included, agree with each control total."""
-    name, stated = (
-        "control_total_differs",
-        data[CONTROL_TOTALS].drop_nulls("extract").with_row_index("control"),
-    )
+    stated = data[CONTROL_TOTALS].drop_nulls("extract").with_row_index("control")
     for (target, column), controls in stated.group_by("extract", "total_of"):
         extract = all_extracts().get(target)
         if extract is None:
             message = f"There is no extract called {target}. {suggest(target, all_extracts())}".strip()
-            yield data.apply(Rule(name, "extract", ALWAYS, message), CONTROL_TOTALS, controls)
+            yield data.apply(error("extract", ALWAYS, message), CONTROL_TOTALS, controls)
             continue
         money = [n for n, declared in extract.columns.items() if declared.kind is Kind.MONEY]
         column = column or next(iter(money), None)
@@ -205,9 +201,7 @@ def control_total_differs(data: CloseData) -> Iterator[pl.DataFrame]:
                 f"money column {column or 'at all'}" if given == "total" else f"column for {given} to go by"
             )
             message = f"{target} has no {lacking}. Correct this control total."
-            yield data.apply(
-                Rule(name, given, pl.col(given).is_not_null(), message), CONTROL_TOTALS, controls
-            )
+            yield data.apply(error(given, pl.col(given).is_not_null(), message), CONTROL_TOTALS, controls)
             controls = controls.filter(pl.col(given).is_null())
         if (rows := as_read(data, extract)) is None:
             continue
@@ -221,10 +215,8 @@ def control_total_differs(data: CloseData) -> Iterator[pl.DataFrame]:
             shown("total"),
         )
         for rule in (
-            Rule(name, "rows", pl.col("rows") != pl.col("read_rows"), count),
-            Rule(
-                name, "total", gap.abs().round(2) > limits(data).control_tolerance_amount, added, amount=gap
-            ),
+            error("rows", pl.col("rows") != pl.col("read_rows"), count),
+            error("total", gap.abs().round(2) > limits(data).control_tolerance_amount, added, gap),
         ):
             yield data.apply(rule, CONTROL_TOTALS, compared)
 

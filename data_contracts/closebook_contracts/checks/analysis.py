@@ -6,7 +6,7 @@ import polars as pl
 
 from closebook_contracts.checks.common import NotRunError, check
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.findings import Rule
+from closebook_contracts.findings import warning
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS
 
 _DEFAULT_SHARE = 0.001
@@ -37,7 +37,7 @@ def unexplained_movement(data: CloseData) -> Iterator[pl.DataFrame]:
         "amount",
     )
     fails = pl.col("amount").cast(pl.Float64).abs() > limit
-    rule = Rule("unexplained_movement", None, fails, message, "warning", pl.col("amount"))
+    rule = warning(None, fails, message, pl.col("amount"))
     yield rule.findings(pl.concat([lines, total]), None, pl.col("line"))
 
 
@@ -53,5 +53,5 @@ def margin_lowers_liability(data: CloseData) -> Iterator[pl.DataFrame]:
     margins = data[PROVISIONS].filter(
         pl.col("assumption") != "other", ~pl.col("segment").is_in(_CONSEQUENCES)
     )
-    rule = Rule("margin_lowers_liability", None, pl.col("amount") <= -1, message, "warning", pl.col("amount"))
+    rule = warning(None, pl.col("amount") <= -1, message, pl.col("amount"))
     yield rule.findings(margins, None, pl.format("{}/{}", "segment", "assumption"))

@@ -18,14 +18,13 @@ from closebook_contracts.checks.common import (
     previous_date,
     shown,
     supplied,
-    warning,
 )
 from closebook_contracts.checks.record_files import CLAIM_FILES, NOT_CLOSED, months_payable
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from closebook_contracts.extracts.reported_claims import WAIVER_CLAIMS
-from closebook_contracts.findings import Rule
+from closebook_contracts.findings import Rule, warning
 
 _STATUS = pl.col("status")
 _INCOME_FILES = (DISABILITY_CLAIMS, STD_CLAIMS)
@@ -44,7 +43,7 @@ def suspended_too_long(data: CloseData) -> Iterator[pl.DataFrame]:
             "months",
         )
         too_long = pl.col("months") > limits(data).suspended_months
-        yield data.apply(warning("suspended_too_long", "status_date", too_long, message), extract, claims)
+        yield data.apply(warning("status_date", too_long, message), extract, claims)
     if undated:
         raise NotRunError("Some suspended claims have no status_date.")
 
@@ -59,7 +58,7 @@ def pending_too_long(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     too_long = (_STATUS == "pending") & (months > limits(data).pending_months)
     for extract in supplied(data, CLAIM_FILES):
-        yield data.apply(warning("pending_too_long", "status", too_long, message), extract)
+        yield data.apply(warning("status", too_long, message), extract)
 
 
 @check(DISABILITY_CLAIMS, WAIVER_CLAIMS)
@@ -89,13 +88,13 @@ def waiver_claim_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         "group_id",
     )
     due = months_ago("disability_date", data) > limits(data).waiver_lag_months
-    yield data.apply(warning("waiver_claim_missing", "member_id", due, message), DISABILITY_CLAIMS, claims)
+    yield data.apply(warning("member_id", due, message), DISABILITY_CLAIMS, claims)
 
 
 @check()
 def recurrence_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
     """A recurrence carries the date of the original disability, which sets its termination rates."""
-    name, disabled = "recurrence_misdated", pl.col("disability_date")
+    disabled = pl.col("disability_date")
     for extract in supplied(data, CLAIM_FILES):
         claims, before = data[extract], data.before(extract)
         known = claims.select(*extract.columns)
@@ -116,7 +115,7 @@ def recurrence_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
             follows |= pl.col("original_claim_id") == pl.col("earlier_id")
             same_day = NOT_CLOSED & (disabled == pl.col("recurrence_date"))
             message = "disability_date is the date of the recurrence. Give that of the original disability."
-            yield data.apply(warning(name, "disability_date", same_day, message), extract)
+            yield data.apply(warning("disability_date", same_day, message), extract)
             claims = claims.remove(same_day)
         pairs = (
             claims.filter(NOT_CLOSED)
@@ -130,7 +129,7 @@ def recurrence_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
             "date it from the original disability, and close one of the two.",
             "earlier_id",
         )
-        yield data.apply(warning(name, "disability_date", ALWAYS, remedy), extract, pairs)
+        yield data.apply(warning("disability_date", ALWAYS, remedy), extract, pairs)
 
 
 @check()
@@ -151,7 +150,7 @@ def claim_added_late(data: CloseData) -> Iterator[pl.DataFrame]:
         new = data[extract].join(before, on="claim_id", how="anti")
         if "recurrence_date" in new.columns:
             new = new.filter(pl.col("recurrence_date").is_null(), pl.col("original_claim_id").is_null())
-        yield data.apply(warning("claim_added_late", "disability_date", late, message), extract, new)
+        yield data.apply(warning("disability_date", late, message), extract, new)
 
 
 @check()
@@ -174,13 +173,13 @@ def _offset_rules(data: CloseData, column: str) -> Iterator[Rule]:
         (offset.is_between(0, limits(data).small_offset, closed="none"), tiny),
         (offset > pl.col("monthly_benefit"), above),
     ):
-        yield warning("offset_miscoded", column, NOT_CLOSED & fails, message)
+        yield warning(column, NOT_CLOSED & fails, message)
 
 
 @check()
 def cola_miscoded(data: CloseData) -> Iterator[pl.DataFrame]:
     """A COLA rate is plausible, and the benefit on file rose at the last anniversary if it has one."""
-    rate, name, most = pl.col("cola_rate"), "cola_miscoded", limits(data)
+    rate, most = pl.col("cola_rate"), limits(data)
     odd = NOT_CLOSED & (rate > 0) & ~rate.is_between(most.lowest_cola_rate, most.highest_cola_rate)
     message = pl.format("A COLA rate of {} a year is unlikely. Write 0.03 for 3%.", rate)
     # The benefit rises in the anniversary's month, so a quarter that ends in it may not show the rise yet.
@@ -192,8 +191,8 @@ def cola_miscoded(data: CloseData) -> Iterator[pl.DataFrame]:
         percent(rate),
     )
     for extract in supplied(data, _INCOME_FILES):
-        yield data.apply(warning(name, "cola_rate", odd, message), extract)
+        yield data.apply(warning("cola_rate", odd, message), extract)
         if (before := data.before(extract)) is not None:
             then = before.select("claim_id", benefit_before="monthly_benefit")
             claims = data[extract].join(then, on="claim_id")
-            yield data.apply(warning(name, "monthly_benefit", stale, not_raised), extract, claims)
+            yield data.apply(warning("monthly_benefit", stale, not_raised), extract, claims)

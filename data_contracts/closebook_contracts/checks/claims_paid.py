@@ -16,12 +16,12 @@ from closebook_contracts.checks.common import (
     shared,
     shown,
     total,
-    warning,
 )
 from closebook_contracts.checks.record_files import NOT_CLOSED, RECORD_FILES, months_payable
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from closebook_contracts.findings import warning
 
 _OPEN = pl.col("status") == "open"
 _PAID, _AGO = pl.col("paid"), pl.col("ago")
@@ -93,7 +93,7 @@ def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
         .then(pl.lit("The offset is not being deducted, or the benefit on file is already net of it."))
         .otherwise(pl.lit("Check the benefit, offset and COLA on file.")),
     )
-    rule = warning("payments_differ", "monthly_benefit", recent & whole_month & ~_agrees(data), message)
+    rule = warning("monthly_benefit", recent & whole_month & ~_agrees(data), message)
     yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data))
 
 
@@ -108,15 +108,15 @@ def _far_from(usual: pl.Expr, data: CloseData) -> pl.Expr:
 @check(DISABILITY_CLAIMS)
 def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     """A payment that is different only for now is not valued as if it lasted."""
-    name, temporary = "temporary_payment_valued", pl.col("temporary_payment")
+    temporary = pl.col("temporary_payment")
     endless = NOT_CLOSED & (temporary != _full(data)) & pl.col("temporary_end_date").is_null()
     message = "The temporary payment has no end, so it is valued for the whole claim. Give its last month."
-    yield data.apply(warning(name, "temporary_end_date", endless, message), DISABILITY_CLAIMS)
+    yield data.apply(warning("temporary_end_date", endless, message), DISABILITY_CLAIMS)
     zeroed = (pl.col("status") == "suspended") & (pl.col("monthly_benefit") == 0)
     message = (
         "The benefit is nil while suspended, so nothing is reserved. Give the benefit that would resume."
     )
-    yield data.apply(warning(name, "monthly_benefit", zeroed, message), DISABILITY_CLAIMS)
+    yield data.apply(warning("monthly_benefit", zeroed, message), DISABILITY_CLAIMS)
 
     before = data.before(DISABILITY_CLAIMS, ["claim_id", *set(_full(data).meta.root_names())])
     try:
@@ -141,7 +141,7 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
         shown("usual"),
     )
     fails = NOT_CLOSED & temporary.is_null() & ~zeroed & moved & paid_as_valued
-    yield data.apply(warning(name, "monthly_benefit", fails, remedy), DISABILITY_CLAIMS, claims)
+    yield data.apply(warning("monthly_benefit", fails, remedy), DISABILITY_CLAIMS, claims)
 
 
 @check(DISABILITY_CLAIMS)
@@ -155,9 +155,7 @@ def paid_not_on_file(data: CloseData) -> Iterator[pl.DataFrame]:
         "The claim was paid this quarter and is not in disability_claims, so it has no reserve. "
         "Add it, as closed if it has ended."
     )
-    yield data.apply(
-        warning("paid_not_on_file", "claim_id", _PAID > 0, message, _PAID), CLAIM_PAYMENTS, strays
-    )
+    yield data.apply(warning("claim_id", _PAID > 0, message, _PAID), CLAIM_PAYMENTS, strays)
 
 
 @check(DISABILITY_CLAIMS)
@@ -176,7 +174,7 @@ def on_file_not_paid(data: CloseData) -> Iterator[pl.DataFrame]:
         .then(pl.lit("has no payment in claim_payments"))
         .otherwise(pl.format("was last paid {} months ago", _AGO)),
     )
-    rule = warning("on_file_not_paid", "status", unpaid, message)
+    rule = warning("status", unpaid, message)
     yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data))
 
 
@@ -193,7 +191,7 @@ def paid_after_closing(data: CloseData) -> Iterator[pl.DataFrame]:
         "The claim closed on {} and is still being paid, with no reserve. Reopen it, or recover the money.",
         "closed",
     )
-    rule = warning("paid_after_closing", "paid_date", _PAID > 0, message, _PAID)
+    rule = warning("paid_date", _PAID > 0, message, _PAID)
     yield data.apply(rule, CLAIM_PAYMENTS, _per_claim(late))
     if closed["closed"].has_nulls():
         raise NotRunError("Some closed claims have no status_date.")
@@ -210,7 +208,7 @@ def incurral_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
         "The claim's disability began on {}. Use that as the incurred_date of its payments.",
         "disability_date",
     )
-    rule = warning("incurral_misdated", "incurred_date", ALWAYS, message, _PAID)
+    rule = warning("incurred_date", ALWAYS, message, _PAID)
     yield data.apply(rule, CLAIM_PAYMENTS, _per_claim(payments.collect(engine="streaming").filter(elsewhere)))
 
 

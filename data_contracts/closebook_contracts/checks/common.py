@@ -1,7 +1,7 @@
 """How a check is declared, and what many checks share."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
 from functools import wraps
 from inspect import getdoc
@@ -15,7 +15,6 @@ from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.checks import Thresholds
 from closebook_contracts.close_data import SEGMENT, CloseData
 from closebook_contracts.contract import Contract, Extract, Result
-from closebook_contracts.findings import Rule
 
 _Workings = TypeVar("_Workings", bound=Callable[..., Any])
 
@@ -48,16 +47,15 @@ class Check:
 
 def check(*needs: Contract, acceptable: bool = False) -> Callable[[Finder], Check]:
     """Declares a check, named after its function. It must bear cells that are null because they were bad."""
-    return lambda find: Check(find.__name__, " ".join((getdoc(find) or "").split()), needs, find, acceptable)
 
+    def declare(find: Finder) -> Check:
+        def named(data: CloseData) -> Iterator[pl.DataFrame]:
+            for found in find(data):
+                yield found.with_columns(check=pl.lit(find.__name__)) if found.height else found
 
-@dataclass(frozen=True)
-class CheckedData(CloseData):
-    """The rows to be valued, with the extracts as they were before any row was set aside."""
+        return Check(find.__name__, " ".join((getdoc(find) or "").split()), needs, named, acceptable)
 
-    read: Mapping[str, pl.DataFrame] = field(default_factory=dict)
-    workings: dict[Hashable, Any] | None = None
-    """What `shared` functions have returned, while one round of checks runs."""
+    return declare
 
 
 def shared(work: _Workings) -> _Workings:
@@ -65,11 +63,7 @@ def shared(work: _Workings) -> _Workings:
 
     @wraps(work)
     def once(data: CloseData, *arguments: Hashable) -> Any:
-        if not isinstance(data, CheckedData) or data.workings is None:
-            return work(data, *arguments)
-        if (key := (work, *arguments)) not in data.workings:
-            data.workings[key] = work(data, *arguments)
-        return data.workings[key]
+        return data.cache.get(data, (work, *arguments), [], lambda: work(data, *arguments))
 
     return cast(_Workings, once)
 
@@ -87,17 +81,11 @@ def first_of_each_coverage(data: CloseData, extract: Extract) -> pl.DataFrame:
 
 def as_read(data: CloseData, extract: Extract) -> pl.DataFrame | None:
     """With its excluded rows. None if its files could not be read."""
-    return (data.read if isinstance(data, CheckedData) else data.tables).get(extract.name)
+    return (data.read or data.tables).get(extract.name)
 
 
 def limits(data: CloseData) -> Thresholds:
     return data.bases.settings.checks
-
-
-def warning(
-    check: str, column: str | None, fails: pl.Expr, message: pl.Expr | str, amount: pl.Expr | None = None
-) -> Rule:
-    return Rule(check, column, fails, message, "warning", amount)
 
 
 def supplied(data: CloseData, extracts: Iterable[Extract]) -> list[Extract]:

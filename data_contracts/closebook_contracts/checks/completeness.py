@@ -6,13 +6,13 @@ import polars as pl
 
 from closebook.errors import suggest
 from closebook_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
-from closebook_contracts.checks.common import check, first_of_each_coverage, supplied, warning
+from closebook_contracts.checks.common import check, first_of_each_coverage, supplied
 from closebook_contracts.checks.record_files import RECORD_FILES
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.deaths import DEATHS
-from closebook_contracts.findings import Rule, finding
+from closebook_contracts.findings import report, warning
 from closebook_contracts.reading import normalise_name
 
 
@@ -25,7 +25,7 @@ def unknown_coverage(data: CloseData) -> Iterator[pl.DataFrame]:
         "group_id",
         "benefit",
     )
-    rule = Rule("unknown_coverage", "group_id", pl.lit(True), message, "warning")
+    rule = warning("group_id", pl.lit(True), message)
     for extract in all_extracts().values():
         if (extract is PREMIUMS or extract.claims_under is not None) and data.has(extract):
             pair = ["group_id", "benefit"]
@@ -54,7 +54,7 @@ def id_written_differently(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     for extract in extracts if unmatched.height else ():
         alike = RECORD_FILES[extract].live & plain.is_in(dead)
-        yield data.apply(warning("id_written_differently", "member_id", alike, message), extract)
+        yield data.apply(warning("member_id", alike, message), extract)
 
 
 @check()
@@ -70,7 +70,7 @@ def empty_segment(data: CloseData) -> Iterator[pl.DataFrame]:
             if (member if key == "groups" else normalise_name(member)) not in known:
                 hint = suggest(member, known) if len(known) < 1000 else ""
                 message = f"segments.{name}.{key} lists {member}, which no extract has. {hint}"
-                yield finding("empty_segment", message.strip(), key=member)
+                yield report(message.strip(), key=member)
 
 
 @check()
@@ -93,4 +93,4 @@ def unused_setting(data: CloseData) -> Iterator[pl.DataFrame]:
             messages[key] = (
                 f"{key} has no effect: only the statement basis's is used. Move it there, or remove it."
             )
-    yield from (finding("unused_setting", message, "warning", key=key) for key, message in messages.items())
+    yield from (report(message, "warning", key=key) for key, message in messages.items())

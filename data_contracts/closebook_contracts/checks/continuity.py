@@ -19,7 +19,6 @@ from closebook_contracts.checks.common import (
     shared,
     shown,
     total,
-    warning,
     with_exchange_rate,
 )
 from closebook_contracts.checks.lives import known_deaths
@@ -29,7 +28,7 @@ from closebook_contracts.exclusions import valued_before
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.policies import POLICIES
-from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, finding
+from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, report, warning
 from closebook_contracts.results.liabilities import RECORD_VALUES
 
 _OF_ACCOUNTS = ["cfr", "err", "unpaid_refund", "recoverable_deficit", "retrospective_premium"]
@@ -54,7 +53,6 @@ def _then_and_now(data: CloseData) -> list[tuple[RecordFile, pl.DataFrame, pl.Da
 @check()
 def record_vanished(data: CloseData) -> Iterator[pl.DataFrame]:
     """A record that was valued at the previous close is still on file, unless it has died or expired."""
-    name = "record_vanished"
     for file, then, now in _then_and_now(data):
         extract, live = file.extract, then.filter(file.live)
         gone = (
@@ -68,14 +66,14 @@ def record_vanished(data: CloseData) -> Iterator[pl.DataFrame]:
         gone = _with_value(data, gone.with_columns(record_id=extract.record_key))
         if extract in CLAIM_FILES and now.height:
             message = "The claim was valued at the previous close and is gone. Restore it, as closed if it has ended."
-            yield data.apply(warning(name, None, ALWAYS, message, pl.col("value")), extract, gone)
+            yield data.apply(warning(None, ALWAYS, message, pl.col("value")), extract, gone)
         elif gone.height > limits(data).vanished_share * live.height:
             message = (
                 f"{gone.height:,} of the {live.height:,} records valued at the previous close are gone, "
                 f"without having died or expired, such as {', '.join(gone['record_id'].sort().head(3))}. "
                 "Check that the extract is complete."
             )
-            rule = warning(name, None, ALWAYS, message, pl.col("value"))
+            rule = warning(None, ALWAYS, message, pl.col("value"))
             yield rule.findings(gone.select(value=total("value")), extract.name, pl.lit(None))
 
 
@@ -90,7 +88,7 @@ def _with_value(data: CloseData, records: pl.DataFrame) -> pl.DataFrame:
 @check()
 def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """What should never change about a record is as it was at the previous close, and its size is similar."""
-    name, jump = "record_changed", limits(data).size_jump
+    jump = limits(data).size_jump
     for file, then, _ in _then_and_now(data):
         extract, columns = file.extract, [*file.fixed, file.size]
         was = then.select(*extract.key, pl.col(columns).name.prefix("was_"))
@@ -111,13 +109,13 @@ def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
             message = pl.format(
                 "This has changed since the previous close{}. Confirm that it is a correction.", values
             )
-            yield data.apply(warning(name, column, old != new, message), extract, both)
+            yield data.apply(warning(column, old != new, message), extract, both)
         old, new = pl.col(f"was_{file.size}"), pl.col(file.size)
         jumped = (old > 0) & (new > 0) & ((new >= jump * old) | (old >= jump * new))
         message = pl.format(
             "This was {} at the previous close and is now {}. Check it.", shown(old), shown(new)
         )
-        yield data.apply(warning(name, file.size, jumped, message), extract, both)
+        yield data.apply(warning(file.size, jumped, message), extract, both)
 
 
 def _product_renamed(data: CloseData, renamed: pl.DataFrame, changed: pl.DataFrame) -> pl.DataFrame:
@@ -133,7 +131,7 @@ def _product_renamed(data: CloseData, renamed: pl.DataFrame, changed: pl.DataFra
         "policies",
         "product",
     )
-    rule = warning("record_changed", "product", ALWAYS, message, pl.col("value"))
+    rule = warning("product", ALWAYS, message, pl.col("value"))
     rows = renamed.join(values, on=["was", "product"], how="left", maintain_order="left")
     return rule.findings(rows, POLICIES.name, pl.format("{}/{}", "was", "product"))
 
@@ -148,17 +146,17 @@ def _held_before(data: CloseData, by: list[str], only: pl.Expr = ALWAYS) -> pl.D
 @check()
 def coverage_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """A coverage that was in force at the previous close is still listed, under the same arrangement."""
-    name, then, now = "coverage_changed", previous_table(data, COVERAGES), as_read(data, COVERAGES)
+    then, now = previous_table(data, COVERAGES), as_read(data, COVERAGES)
     if now is None:
         raise NotRunError("coverages could not be read.")
     if now.is_empty():
         message = "The previous close had coverages, and this one has none. Supply them."
-        yield finding(name, message, "warning", extract=COVERAGES.name)
+        yield report(message, "warning", extract=COVERAGES.name)
         return
     gone = then.join(now, on=COVERAGES.key, how="anti").drop(SOURCE_FILE, SOURCE_ROW)
     in_force = (pl.col("termination_date") > data.valuation_date).fill_null(True)
     message = "The coverage is gone since the previous close. Keep it, with its termination_date, while claims run off."
-    yield data.apply(warning(name, None, in_force, message), COVERAGES, gone)
+    yield data.apply(warning(None, in_force, message), COVERAGES, gone)
     both = data[COVERAGES].join(then.select(*COVERAGES.key, was="arrangement"), on=COVERAGES.key)
     if (moved := both.filter(pl.col("was") != pl.col("arrangement"))).height:
         yield _arrangement_changed(data, moved)
@@ -197,7 +195,7 @@ def _arrangement_changed(data: CloseData, moved: pl.DataFrame) -> pl.DataFrame:
     )
     at_stake = pl.coalesce(pl.col("claims") + pl.col("balance"), "claims", "balance")
     # The amount of a finding on a row is in that row's currency.
-    rule = warning("coverage_changed", "arrangement", ALWAYS, message, at_stake / pl.col(EXCHANGE_RATE))
+    rule = warning("arrangement", ALWAYS, message, at_stake / pl.col(EXCHANGE_RATE))
     return data.apply(rule, COVERAGES, with_exchange_rate(data, rows))
 
 
@@ -229,5 +227,5 @@ def history_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         shown("was"),
         shown("now"),
     )
-    rule = warning("history_changed", None, gap.abs() > limits(data).small_difference, message, gap)
+    rule = warning(None, gap.abs() > limits(data).small_difference, message, gap)
     yield rule.findings(both, CLAIM_PAYMENTS.name, pl.col("benefit"))

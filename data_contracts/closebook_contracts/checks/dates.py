@@ -6,12 +6,12 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook_contracts.checks.common import NotRunError, as_read, check, supplied, warning
+from closebook_contracts.checks.common import NotRunError, as_read, check, supplied
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.columns import Kind
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts import all_extracts
-from closebook_contracts.findings import finding
+from closebook_contracts.findings import report, warning
 
 _FILES_OF_EVENTS = {
     "premiums": "month",
@@ -55,7 +55,7 @@ def file_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
                 f"The latest {column} is in {latest:%B %Y}, {silent} months before the valuation date. Check that "
                 "this is the quarter's file, and that its dates are read correctly. If nothing is newer, accept this."
             )
-            yield finding("file_ends_early", message, "warning", extract=extract.name, key=extract.name)
+            yield report(message, "warning", extract=extract.name, key=extract.name)
 
 
 def _months_since(day: date, now: date) -> int:
@@ -106,4 +106,4 @@ def stray_date(data: CloseData) -> Iterator[pl.DataFrame]:
                 f"{name} is in {last} or earlier, far too long ago for this close. Correct its century or, if it "
                 "stands for a blank, list it in blanks in basis.toml."
             )
-            yield data.apply(warning("stray_date", name, year.dt.year() <= last, message), extract)
+            yield data.apply(warning(name, year.dt.year() <= last, message), extract)

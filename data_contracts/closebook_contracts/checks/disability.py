@@ -1,6 +1,6 @@
 """Reported claims have what their valuation needs, and none is counted twice."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -9,12 +9,7 @@ from closebook.claims.unpaid import unpaid_problems
 from closebook.conventions.dates import age_at_disability, duration_months
 from closebook.conventions.money import to_cents
 from closebook.disability.offsets import full_payment
-from closebook.disability.payments import (
-    CLOSED,
-    income_problems,
-    months_settled,
-    reopening_share,
-)
+from closebook.disability.payments import CLOSED, income_problems, months_settled, reopening_share
 from closebook.disability.terms import last_month, months_to_end
 from closebook.disability.waiver import waiver_problems, with_lump_sums_claimed
 from closebook.engine.problems import Problem
@@ -28,7 +23,7 @@ from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
-from closebook_contracts.findings import Rule, finding
+from closebook_contracts.findings import error, report, warning
 
 _SELECT_MONTHS = 24
 """How long a claim's rates depend on its elimination period."""
@@ -40,22 +35,11 @@ _NEEDED_KEYS = {
 }
 
 
-def _sections_missing(name: str, extract: Extract, basis: Basis, *sections: str) -> Iterator[pl.DataFrame]:
+def _sections_missing(extract: Extract, basis: Basis, *sections: str) -> Iterator[pl.DataFrame]:
     for section in sections:
         if getattr(basis, section) is None:
             message = f"{extract.name} needs {_NEEDED_KEYS[section]} under [{section}] in basis.toml. Add it."
-            yield finding(name, message, extract=extract.name, key=section)
-
-
-def _as_findings(
-    name: str, extract: Extract, data: CloseData, problems: Iterable[Problem]
-) -> Iterator[pl.DataFrame]:
-    for problem in problems:
-        if problem.rows.height:
-            rule = Rule(
-                name, problem.column, pl.lit(True), problem.message, "error" if problem.stops else "warning"
-            )
-            yield data.apply(rule, extract, problem.rows)
+            yield report(message, extract=extract.name, key=section)
 
 
 def _paid_before_table(
@@ -85,15 +69,14 @@ def _paid_before_table(
 
 
 def _income_findings(data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
-    name = f"{section}_assumption_missing"
     for basis, claims in data.each_basis(extract):
-        yield from _sections_missing(name, extract, basis, "interest", section)
+        yield from _sections_missing(extract, basis, "interest", section)
         if terms := getattr(basis, section):
             problems = income_problems(claims, section, terms, data.valuation_date, basis.inflation)
-            yield from _as_findings(name, extract, data, problems)
+            yield from data.findings_of(problems, extract)
             for cause, rates in terms.decrements().items():
                 early = _paid_before_table(data, claims, f"{section}.{cause}", rates)
-                yield from _as_findings(name, extract, data, early)
+                yield from data.findings_of(early, extract)
 
 
 @check(DISABILITY_CLAIMS)
@@ -111,24 +94,22 @@ def std_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(WAIVER_CLAIMS)
 def waiver_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Waiver claims have interest, death and recovery rates, an approval share and their reduction schedule."""
-    name = "waiver_assumption_missing"
     for basis, claims in data.each_basis(WAIVER_CLAIMS):
-        yield from _sections_missing(name, WAIVER_CLAIMS, basis, "interest", "waiver")
+        yield from _sections_missing(WAIVER_CLAIMS, basis, "interest", "waiver")
         if basis.waiver:
-            yield from _as_findings(name, WAIVER_CLAIMS, data, waiver_problems(claims, basis.waiver))
+            yield from data.findings_of(waiver_problems(claims, basis.waiver), WAIVER_CLAIMS)
             for cause in ("death", "recovery"):
                 early = _paid_before_table(data, claims, f"waiver.{cause}", getattr(basis.waiver, cause))
-                yield from _as_findings(name, WAIVER_CLAIMS, data, early)
+                yield from data.findings_of(early, WAIVER_CLAIMS)
 
 
 @check(ANNUITY_CLAIMS)
 def annuity_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Annuity claims have interest and their kind's assumptions, and those paid on a life have its rates."""
-    name = "annuity_assumption_missing"
     for basis, claims in data.each_basis(ANNUITY_CLAIMS):
-        yield from _sections_missing(name, ANNUITY_CLAIMS, basis, "interest")
+        yield from _sections_missing(ANNUITY_CLAIMS, basis, "interest")
         problems = annuity_problems(claims, basis.annuities, data.valuation_date, basis.inflation)
-        yield from _as_findings(name, ANNUITY_CLAIMS, data, problems)
+        yield from data.findings_of(problems, ANNUITY_CLAIMS)
 
 
 @check(UNPAID_CLAIMS)
@@ -141,23 +122,18 @@ def approval_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         message = (
             f"unpaid_claims.{benefit} is for a benefit with no coverage or claim. {suggest(benefit, known)}"
         )
-        yield finding("approval_missing", message, "warning", extract=UNPAID_CLAIMS.name, key=benefit)
+        yield report(message, "warning", extract=UNPAID_CLAIMS.name, key=benefit)
     for basis, claims in data.each_basis(UNPAID_CLAIMS):
-        yield from _as_findings(
-            "approval_missing", UNPAID_CLAIMS, data, unpaid_problems(claims, basis.unpaid_claims)
-        )
+        yield from data.findings_of(unpaid_problems(claims, basis.unpaid_claims), UNPAID_CLAIMS)
 
 
 @check()
 def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
     """A disability or waiver claim that is not closed has a benefit to come."""
-    name = "ltd_nothing_to_pay"
     message = "The claim is past the end of its benefit, so no future payment is valued. Close or correct it."
-    ended = Rule(
-        name, "benefit_end_age", ~CLOSED & (months_to_end(data.valuation_date) < 0), message, "warning"
-    )
+    ended = warning("benefit_end_age", ~CLOSED & (months_to_end(data.valuation_date) < 0), message)
     message = "Offsets take up the whole benefit, so the claim has no reserve. Check both amounts."
-    offset = Rule(name, "monthly_offset", ~CLOSED & (full_payment(last_month()) == 0), message, "warning")
+    offset = warning("monthly_offset", ~CLOSED & (full_payment(last_month()) == 0), message)
     yield from (data.apply(ended, e) for e in supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS)))
     yield from (data.apply(offset, e) for e in (DISABILITY_CLAIMS, STD_CLAIMS) if data.has(e))
 
@@ -165,28 +141,27 @@ def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
 @check()
 def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
     """No unpaid claim is also paid, owed as back payments or a waiver, and no recurrence is also provided for."""
-    name = "claim_counted_twice"
     supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, UNPAID_CLAIMS))
     for extract, section in ((DISABILITY_CLAIMS, "ltd"), (STD_CLAIMS, "std")):
         if data.has(extract):
-            yield from _recurred_already(name, data, extract, section)
+            yield from _recurred_already(data, extract, section)
             if data.has(UNPAID_CLAIMS):
-                yield _owed_already(name, data, extract)
+                yield _owed_already(data, extract)
     if data.has(UNPAID_CLAIMS) and data.has(CLAIM_PAYMENTS):
-        yield _paid_already(name, data)
+        yield _paid_already(data)
     if data.has(UNPAID_CLAIMS) and data.has(WAIVER_CLAIMS):
         message = (
             "unpaid_claims has a claim on this life, so only the cover beyond that claim is reserved here. If the "
             "member has died, close this waiver. If the claim is on another life or cover, correct its member_id "
             "or benefit."
         )
-        rule = Rule(name, "member_id", pl.col("claimed") > 0, message, "warning")
+        rule = warning("member_id", pl.col("claimed") > 0, message)
         yield data.apply(
             rule, WAIVER_CLAIMS, with_lump_sums_claimed(data[WAIVER_CLAIMS], data[UNPAID_CLAIMS])
         )
 
 
-def _recurred_already(name: str, data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
+def _recurred_already(data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
     has_recurred = pl.col("claim_id").is_in(data[extract]["original_claim_id"].drop_nulls().implode())
     message = (
         "Another claim continues this one, but this one still has a reserve in case it recurs. Set "
@@ -195,12 +170,10 @@ def _recurred_already(name: str, data: CloseData, extract: Extract, section: str
     for basis, claims in data.each_basis(extract):
         if terms := getattr(basis, section):
             held = reopening_share(terms, data.valuation_date) > 0
-            yield data.apply(
-                Rule(name, "close_reason", has_recurred & held, message, "warning"), extract, claims
-            )
+            yield data.apply(warning("close_reason", has_recurred & held, message), extract, claims)
 
 
-def _owed_already(name: str, data: CloseData, extract: Extract) -> pl.DataFrame:
+def _owed_already(data: CloseData, extract: Extract) -> pl.DataFrame:
     assert extract.claims_under is not None
     owing = (
         data[extract]
@@ -214,12 +187,10 @@ def _owed_already(name: str, data: CloseData, extract: Extract) -> pl.DataFrame:
     message = (
         f"{extract.name} values this claim's back payments. Remove the row, or advance paid_through_date."
     )
-    return data.apply(
-        Rule(name, "claim_id", pl.lit(True), message, amount=pl.col("amount")), UNPAID_CLAIMS, twice
-    )
+    return data.apply(error("claim_id", pl.lit(True), message, pl.col("amount")), UNPAID_CLAIMS, twice)
 
 
-def _paid_already(name: str, data: CloseData) -> pl.DataFrame:
+def _paid_already(data: CloseData) -> pl.DataFrame:
     """Income claims are left out: their earlier payments say nothing about the one that is due."""
     keys, unpaid = ["claim_id", "group_id", "benefit"], data[UNPAID_CLAIMS]
     payments = (
@@ -233,7 +204,5 @@ def _paid_already(name: str, data: CloseData) -> pl.DataFrame:
     message = (
         "claim_payments shows this much or more as paid on the claim. Remove the row if nothing more is owed."
     )
-    rule = Rule(
-        name, "amount", pl.col("paid") >= to_cents(pl.col("amount")), message, "warning", pl.col("amount")
-    )
+    rule = warning("amount", pl.col("paid") >= to_cents(pl.col("amount")), message, pl.col("amount"))
     return data.apply(rule, UNPAID_CLAIMS, unpaid.join(paid, on=keys, maintain_order="left"))

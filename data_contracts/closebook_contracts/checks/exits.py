@@ -7,7 +7,7 @@ import polars as pl
 from closebook_contracts.checks.chance import poisson_tail
 from closebook_contracts.checks.common import NotRunError, check, limits, previous_date
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.findings import finding
+from closebook_contracts.findings import report
 from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED
 from closebook_contracts.results.liabilities import RECORD_VALUES
 
@@ -30,4 +30,4 @@ def actual_against_expected(data: CloseData) -> Iterator[pl.DataFrame]:
                     f"{expected:,.1f} expected. Check that the data is complete, and then the assumption."
                 )
                 key = "/".join(dict.fromkeys([line["segment"], line["benefit"], line["component"], kind]))
-                yield finding("actual_against_expected", message, "warning", key=key)
+                yield report(message, "warning", key=key)

@@ -17,11 +17,11 @@ from closebook.ibnr.run_off import kind_of_claim, worth
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.checks.analysis import material_amount
-from closebook_contracts.checks.common import check, on_statement, shown, warning
+from closebook_contracts.checks.common import check, on_statement, shown
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS
 from closebook_contracts.extracts.coverages import COVERAGES
-from closebook_contracts.findings import finding
+from closebook_contracts.findings import report, warning
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS
 from closebook_contracts.results.ibnr import IBNR
 from closebook_contracts.results.liabilities import LIABILITIES, RECORD_VALUES
@@ -37,13 +37,13 @@ def _exchange_rate(data: CloseData, segment: str | None) -> float:
 
 
 def _if_material(
-    data: CloseData, name: str, segment: str | None, key: str, difference: float, message: str
+    data: CloseData, segment: str | None, key: str, difference: float, message: str
 ) -> pl.DataFrame:
     """A warning with the difference in place of {}, if it is material."""
     liability = float(on_statement(data[LIABILITIES])["amount"].sum()) if data.has(LIABILITIES) else 0
     limit = material_amount(data, liability)
     amount, (before, after) = pl.col("amount"), message.rsplit("{}", 1)
-    rule = warning(name, None, amount.abs() > limit, before + shown(amount.abs()) + after, amount)
+    rule = warning(None, amount.abs() > limit, before + shown(amount.abs()) + after, amount)
     return rule.findings(
         pl.DataFrame({"amount": difference}), None, pl.lit(f"{segment}/{key}" if segment else key)
     )
@@ -84,9 +84,7 @@ def ibnr_ignores_basis(data: CloseData) -> Iterator[pl.DataFrame]:
                     f"{booked / best - 1:.1%}, which is {{}} less. Under [ibnr.{section}], set run_off = "
                     f'{{ like = "{like.like}", follows_basis = true }}, or false to keep it as it is.'
                 )
-                yield _if_material(
-                    data, "ibnr_ignores_basis", segment, section, max(best * rise - booked, 0), message
-                )
+                yield _if_material(data, segment, section, max(best * rise - booked, 0), message)
 
 
 @check(IBNR, RECORD_VALUES)
@@ -104,7 +102,7 @@ def waiting_claims_in_ibnr(data: CloseData) -> Iterator[pl.DataFrame]:
                 f"period, {{}} is held twice. Under [ibnr.{section}], set net_of_waiting_claims = true, or false if "
                 "the lag leaves out claims that are on file."
             )
-            yield _if_material(data, "waiting_claims_in_ibnr", segment, section, twice, message)
+            yield _if_material(data, segment, section, twice, message)
 
 
 def _rise_in_future_claims(
@@ -131,7 +129,7 @@ def _rise_in_future_claims(
 @check(FUTURE_CLAIMS)
 def renewal_not_committed(data: CloseData) -> Iterator[pl.DataFrame]:
     """No deficiency is missed because a renewal in the month after the valuation is not marked as committed."""
-    name, next_month = "renewal_not_committed", {"renewal_notice_months": 1}
+    next_month = {"renewal_notice_months": 1}
     imminent = data[COVERAGE_TERMS].filter(
         pl.col("renewal_date") > data.valuation_date,
         months_before(pl.col("renewal_date"), data.valuation_date) == 0,
@@ -166,11 +164,11 @@ def renewal_not_committed(data: CloseData) -> Iterator[pl.DataFrame]:
             )
             try:
                 rise = _rise_in_future_claims(data, segment, coverages, methods, aso)
-            except InputError as error:
-                yield finding(name, f"{opening} {remedy} To value that year: {error}", "warning", key=section)
+            except InputError as refusal:
+                yield report(f"{opening} {remedy} To value that year: {refusal}", "warning", key=section)
             else:
                 message = f"{opening} If their rates are fixed, the liability is {{}} too low. {remedy}"
-                yield _if_material(data, name, segment, section, max(rise, 0), message)
+                yield _if_material(data, segment, section, max(rise, 0), message)
 
 
 @check(FUTURE_CLAIMS)
@@ -192,4 +190,4 @@ def stop_loss_not_leveraged(data: CloseData) -> Iterator[pl.DataFrame]:
                 f"{'higher' if rise > 0 else 'lower'}. Under [future_claims.{benefit}], set "
                 'trend_and_margin_on = "claims", or "layer" if they were set for the layer.'
             )
-            yield _if_material(data, "stop_loss_not_leveraged", segment, benefit, rise, message)
+            yield _if_material(data, segment, benefit, rise, message)

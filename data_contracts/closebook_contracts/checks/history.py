@@ -19,7 +19,7 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.claim_experience import CLAIM_REPORTS
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
-from closebook_contracts.findings import Rule, Severity, finding
+from closebook_contracts.findings import Severity, error, report, warning
 
 _KNOWN_BY = {CLAIM_PAYMENTS: "paid_date", CLAIM_REPORTS: "reported_date"}
 _FAR_BACK_YEARS, _NO_REAL_CLAIM_YEARS, _GAP_YEARS = 10, 40, 10
@@ -103,9 +103,8 @@ def incurral_far_back(data: CloseData) -> Iterator[pl.DataFrame]:
             pl.col("incurred_date").dt.year(),
             "benefit",
         )
-        severities: dict[Severity, pl.Expr] = {"error": stops, "warning": ~stops}
-        for severity, fails in severities.items():
-            rule = Rule("incurral_far_back", "incurred_date", fails, message, severity, pl.col("amount"))
+        for severity, fails in ((error, stops), (warning, ~stops)):
+            rule = severity("incurred_date", fails, message, pl.col("amount"))
             yield data.apply(rule, extract, far)
 
 
@@ -144,7 +143,7 @@ def history_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
                 + ". Supply the later rows, or check how the dates are read. If the claims have ended, accept this."
             )
             severity: Severity = "error" if stale and benefit in used else "warning"
-            yield finding("history_ends_early", message, severity, extract=extract.name, key=benefit)
+            yield report(message, severity, extract=extract.name, key=benefit)
 
 
 @check(acceptable=True)
@@ -169,13 +168,13 @@ def history_has_gap(data: CloseData) -> Iterator[pl.DataFrame]:
                     "have many. That counts as no claims, and distorts the IBNR. Supply the rows or, if there "
                     "were none, accept this."
                 )
-                yield finding("history_has_gap", message, "warning", extract=extract.name, key=benefit)
+                yield report(message, "warning", extract=extract.name, key=benefit)
 
 
 @check()
 def ibnr_history_short(data: CloseData) -> Iterator[pl.DataFrame]:
     """The history covers the months that an IBNR method adds up, and `history_from` is a date."""
-    name, as_at = "ibnr_history_short", data.valuation_date
+    as_at = data.valuation_date
     for extract in filter(data.has, _KNOWN_BY):
         cuts = None
         for segment, benefit, method in _users(data, extract):
@@ -186,8 +185,8 @@ def ibnr_history_short(data: CloseData) -> Iterator[pl.DataFrame]:
                         and history_date(method.history_from) > as_at
                     ):
                         raise InputError("history_from is after the valuation date. Correct it.")
-                except InputError as error:
-                    yield finding(name, f"ibnr.{benefit}: {error}", key=benefit)
+                except InputError as refusal:
+                    yield report(f"ibnr.{benefit}: {refusal}", key=benefit)
                 continue
             cuts = cut_histories(_months(data, extract), as_at) if cuts is None else cuts
             if cut := cuts.get((segment, benefit)):
@@ -200,7 +199,7 @@ def ibnr_history_short(data: CloseData) -> Iterator[pl.DataFrame]:
                         f"{extract.name} is complete only from {begins:%Y-%m}, so it is too low. Supply the "
                         "earlier rows, or use fewer months."
                     )
-                    yield finding(name, message, "warning", extract=extract.name, key=benefit)
+                    yield report(message, "warning", extract=extract.name, key=benefit)
 
 
 @check(CLAIM_PAYMENTS)
@@ -226,9 +225,7 @@ def group_history_cut(data: CloseData) -> Iterator[pl.DataFrame]:
                 + "or give these groups a segment of their own. "
                 + f'If nothing is missing, set history_from = "{INCEPTION}".'
             )
-            yield finding(
-                "group_history_cut", message, "warning", extract=CLAIM_PAYMENTS.name, key=str(triangle[1])
-            )
+            yield report(message, "warning", extract=CLAIM_PAYMENTS.name, key=str(triangle[1]))
 
 
 def _allows_for(method: TriangleMethod, begins: date) -> bool:

@@ -29,15 +29,7 @@ from closebook.ibnr.valuation import excluded_month
 from closebook.rates import rate_keys
 from closebook_contracts.basis.ibnr import coverage_of
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks.common import (
-    check,
-    first_of_each_coverage,
-    months_ago,
-    shared,
-    shown,
-    total,
-    warning,
-)
+from closebook_contracts.checks.common import check, first_of_each_coverage, months_ago, shared, shown, total
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS, reported_costs
@@ -45,7 +37,7 @@ from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.extracts.reported_claims import WAIVER_CLAIMS
-from closebook_contracts.findings import Rule, Severity, finding
+from closebook_contracts.findings import Severity, error, report, warning
 from closebook_contracts.results.ibnr import IBNR
 
 _AGO = pl.col("ago")
@@ -79,24 +71,19 @@ def ibnr_method_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         "benefit",
         "benefit",
     )
-    severities: dict[Extract, Severity] = {
-        CLAIM_PAYMENTS: "error",
-        CLAIM_REPORTS: "error",
-        COVERAGES: "warning",
-    }
+    severities = {CLAIM_PAYMENTS: error, CLAIM_REPORTS: error, COVERAGES: warning}
     for extract in filter(data.has, severities):
         rows = data.with_segment(first_of_each_coverage(data, extract))
         firsts = rows.unique(["segment", "benefit"], keep="first", maintain_order=True)
         for (_, segment), basis in data.bases.resolved.items():
             lacks = ~pl.col("benefit").is_in(list(basis.ibnr))
-            rule = Rule("ibnr_method_missing", "benefit", lacks, message, severities[extract])
+            rule = severities[extract]("benefit", lacks, message)
             yield data.apply(rule, extract, data.in_segment(firsts, segment))
 
 
 @check()
 def ibnr_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Each IBNR method has the claims, coverages, premiums or members that it works from."""
-    name = "ibnr_data_missing"
     found = {e: _benefits(data, e) for e in (CLAIM_PAYMENTS, CLAIM_REPORTS, COVERAGES, PREMIUMS)}
     by_report, by_face = set(), set()
     for segment, benefit, method in ibnr_methods(data):
@@ -119,7 +106,7 @@ def ibnr_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
             )
             has_claims = benefit in found[CLAIM_PAYMENTS] | found[CLAIM_REPORTS]
             severity: Severity = "error" if has_claims or coverage != benefit else "warning"
-            yield finding(name, message, severity, extract=source.name, key=benefit)
+            yield report(message, severity, extract=source.name, key=benefit)
 
     as_at = data.valuation_date
     undated = (pl.col("paid_date") <= as_at) & (pl.col("reported_date") > as_at).fill_null(True)
@@ -130,8 +117,8 @@ def ibnr_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     needs_face = "This benefit's IBNR is a factor of face_amount. Fill it in."
     for extract, wanted, rule in (
-        (CLAIM_PAYMENTS, by_report, Rule(name, "reported_date", undated, needs_date)),
-        (COVERAGES, by_face, Rule(name, "face_amount", no_face, needs_face)),
+        (CLAIM_PAYMENTS, by_report, error("reported_date", undated, needs_date)),
+        (COVERAGES, by_face, error("face_amount", no_face, needs_face)),
     ):
         for segment, benefit in wanted if data.has(extract) else ():
             yield data.apply(rule, extract, data.in_segment(data[extract].filter(benefit=benefit), segment))
@@ -167,13 +154,13 @@ def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
                     f"ibnr.{benefit} needs {extract.name} of {coverage}{where} for {some(absent)}. "
                     "Supply them, with 0 for a month with none."
                 )
-                yield finding("ibnr_months_missing", message, extract=extract.name, key=benefit)
+                yield report(message, extract=extract.name, key=benefit)
         elif isinstance(method, TriangleMethod):
             try:
                 _try_expected_rates(data, segment, benefit, method, exposure)
-            except InputError as error:
-                message = f"ibnr.{benefit}{where}: {error}"
-                yield finding("ibnr_months_missing", message, extract=extract.name, key=benefit)
+            except InputError as refusal:
+                message = f"ibnr.{benefit}{where}: {refusal}"
+                yield report(message, extract=extract.name, key=benefit)
 
 
 def _month(data: CloseData, ago: int) -> str:
@@ -256,7 +243,7 @@ def ibnr_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
                 for cell in (method.exclude if isinstance(method, TriangleMethod) else ())
                 if excluded_month(cell) is None
             ]
-            yield from (finding("ibnr_assumption_missing", message, key=benefit) for message in problems)
+            yield from (report(message, key=benefit) for message in problems)
             if run_off:
                 yield from _unvalued_stand_ins(data, basis, segment, benefit, run_off)
 
@@ -265,7 +252,7 @@ def _unvalued_stand_ins(
     data: CloseData, basis: Basis, segment: str | None, benefit: str, like: NewClaims
 ) -> Iterator[pl.DataFrame]:
     """The model claim, and closed claims, which are valued for this alone. Live claims have checks of their own."""
-    name, as_at = "ibnr_assumption_missing", data.valuation_date
+    as_at = data.valuation_date
     extract = WAIVER_CLAIMS if like.like == "waiver" else DISABILITY_CLAIMS
     if extract.name not in data.tables:
         return
@@ -283,10 +270,10 @@ def _unvalued_stand_ins(
         cause = pl.lit(problem.message) if isinstance(problem.message, str) else problem.message
         failing = problem.rows.select("claim_id", cause.alias("cause"))
         if like.model_claim:
-            yield finding(name, f"ibnr.{benefit}.run_off.model_claim: {failing['cause'][0]}", key=benefit)
+            yield report(f"ibnr.{benefit}.run_off.model_claim: {failing['cause'][0]}", key=benefit)
         else:
             message = f"ibnr.{benefit}.run_off values this closed claim as a new one. " + pl.col("cause")
-            rule = Rule(name, problem.column, pl.lit(True), message)
+            rule = error(problem.column, pl.lit(True), message)
             yield data.apply(rule, extract, closed.join(failing, on="claim_id"))
 
 
@@ -303,7 +290,7 @@ def ibnr_data_unused(data: CloseData) -> Iterator[pl.DataFrame]:
             message = pl.format(
                 f"No IBNR method reads the {{}} rows. Use {remedy}, or leave them out.", "benefit"
             )
-            rule = Rule("ibnr_data_unused", "benefit", ~pl.col("benefit").is_in(read), message, "warning")
+            rule = warning("benefit", ~pl.col("benefit").is_in(read), message)
             yield data.apply(rule, extract, data[extract].unique("benefit", keep="first"))
 
 
@@ -319,5 +306,5 @@ def ibnr_total_negative(data: CloseData) -> Iterator[pl.DataFrame]:
         shown("ibnr"),
         "basis",
     )
-    rule = warning("ibnr_total_negative", None, pl.col("ibnr") < 0, message)
+    rule = warning(None, pl.col("ibnr") < 0, message)
     yield rule.findings(lowest, None, pl.concat_str("segment", "benefit", separator="/", ignore_nulls=True))

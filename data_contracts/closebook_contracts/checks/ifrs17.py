@@ -8,11 +8,10 @@ import polars as pl
 from closebook_contracts.basis.ifrs17 import Ifrs17, Policies
 from closebook_contracts.checks.common import NotRunError, check
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.findings import finding
+from closebook_contracts.findings import report
 from closebook_contracts.inputs import read_bases
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
 
-_NAME = "ifrs17_policy_changed"
 _FIXED = ("portfolio", "model", "expense_acquisition", "year_end_month")
 """The balances that were carried forward have no meaning under another choice."""
 _RESTATE = (
@@ -31,7 +30,7 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
             f"{previous.close} was under IFRS 17, and this basis.toml has no [ifrs17]. Its groups and their CSM "
             "end here, and a later close would start at transition again. Put the section back."
         )
-        yield finding(_NAME, message, "warning")
+        yield report(message, "warning")
         return
     bases = data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
     was = bases.settings.ifrs17 or Ifrs17()
@@ -43,10 +42,10 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
                     f"{said} The balances cannot be carried forward across this change. Change it back. "
                     f"{_RESTATE}"
                 )
-                yield finding(_NAME, message, key=f"{subject}/{key}")
+                yield report(message, key=f"{subject}/{key}")
             else:
                 message = f"{said} It applies from this quarter. {_RESTATE}"
-                yield finding(_NAME, message, "warning", key=f"{subject}/{key}")
+                yield report(message, "warning", key=f"{subject}/{key}")
 
 
 def _choices(

@@ -20,10 +20,9 @@ from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
-from closebook_contracts.findings import Rule, finding
+from closebook_contracts.findings import error, report, warning
 
 _EXTRACTS = (PAID_UP_LIVES, CREDITOR_LOANS, OPTIONAL_COVER)
-_MISSING = "life_by_life_assumption_missing"
 
 
 def _sound(rows: pl.DataFrame, extract: Extract, valuation_date: date) -> pl.DataFrame:
@@ -79,10 +78,10 @@ def life_by_life_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 def _unrated(data: CloseData, extract: Extract, rows: pl.DataFrame, basis: Basis) -> pl.DataFrame:
     try:
         unrated = _project(extract, rows, basis, data.valuation_date).unrated()
-    except InputError as error:
+    except InputError as refusal:
         key = rows["benefit"][0] if "benefit" in rows.columns else None
-        return finding(_MISSING, str(error), extract=extract.name, key=key)
-    return data.apply(Rule(_MISSING, None, pl.lit(True), NO_RATE), extract, unrated)
+        return report(str(refusal), extract=extract.name, key=key)
+    return data.apply(error(None, pl.lit(True), NO_RATE), extract, unrated)
 
 
 @check()
@@ -94,13 +93,13 @@ def cover_ended(data: CloseData) -> Iterator[pl.DataFrame]:
             ("term_months", "issue_date", 1) if extract is CREDITOR_LOANS else ("end_age", "birth_date", 12)
         )
         ended = duration_months(pl.col(start), data.valuation_date) > months * pl.col(column)
-        yield data.apply(Rule("cover_ended", column, ended, message, "warning"), extract)
+        yield data.apply(warning(column, ended, message), extract)
     if data.has(COVERAGES):
         message = (
             "The coverage has ended, so nothing is held for its certificates or loans, except those with a single "
             "premium. Remove them, or clear termination_date if their cover goes on."
         )
-        rule = Rule("cover_ended", "termination_date", has_ended(data.valuation_date), message, "warning")
+        rule = warning("termination_date", has_ended(data.valuation_date), message)
         for extract in filter(data.has, (CREDITOR_LOANS, OPTIONAL_COVER)):
             yield data.apply(rule, COVERAGES, data[COVERAGES].join(data[extract], on=COVERAGE, how="semi"))
 
@@ -108,16 +107,15 @@ def cover_ended(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(COVERAGES)
 def future_claims_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
     """A coverage that is valued life by life has no unearned premium or projection in aggregate as well."""
-    name = "future_claims_counted_twice"
     why = "This coverage is valued life by life, which already provides for all its future claims."
     for extract in filter(data.has, (CREDITOR_LOANS, OPTIONAL_COVER)):
         for basis, coverages in data.each_basis(COVERAGES):
             projected = pl.col("benefit").is_in(list(basis.future_claims))
-            rule = Rule(name, "benefit", projected, f"{why} Remove the benefit's [future_claims] section.")
+            rule = error("benefit", projected, f"{why} Remove the benefit's [future_claims] section.")
             yield data.apply(rule, COVERAGES, coverages.join(data[extract], on=COVERAGE, how="semi"))
         if data.has(COVERAGE_TERMS):
             unearned = (pl.col("paid_to_date") > data.valuation_date) | (pl.col("unearned_premium") > 0)
-            rule = Rule(name, "benefit", unearned, f"{why} Clear its paid_to_date and unearned_premium.")
+            rule = error("benefit", unearned, f"{why} Clear its paid_to_date and unearned_premium.")
             yield data.apply(
                 rule, COVERAGE_TERMS, data[COVERAGE_TERMS].join(data[extract], on=COVERAGE, how="semi")
             )

@@ -15,14 +15,13 @@ from closebook_contracts.checks.common import (
     in_last_months,
     limits,
     supplied,
-    warning,
 )
 from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.deaths import DEATHS
 from closebook_contracts.extracts.insured_lives import PAID_UP_LIVES
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS
-from closebook_contracts.findings import SOURCE_FILE, finding
+from closebook_contracts.findings import SOURCE_FILE, report, warning
 
 
 def known_deaths(data: CloseData) -> pl.DataFrame:
@@ -50,7 +49,7 @@ def dead_life_valued(data: CloseData) -> Iterator[pl.DataFrame]:
         elif "dead_life" in extract.columns:  # a policy may go on for a second life, or under a guarantee
             live &= FIRST_LIVES
         dead = data[extract].filter(live).join(known_deaths(data), on="member_id", how="semi")
-        yield data.apply(warning("dead_life_valued", "member_id", ALWAYS, message), extract, dead)
+        yield data.apply(warning("member_id", ALWAYS, message), extract, dead)
 
 
 @check(PAID_UP_LIVES)
@@ -90,6 +89,6 @@ def too_few_deaths(data: CloseData) -> Iterator[pl.DataFrame]:
             f"{f'at most {possible}' if possible else 'no'} deaths among them in six months, against at least "
             f"{expected:.0f} expected. Check that deaths reach the register and that dead lives leave the file."
         )
-        yield finding("too_few_deaths", message, "warning", extract=PAID_UP_LIVES.name)
+        yield report(message, "warning", extract=PAID_UP_LIVES.name)
     elif too_few(placed):
         raise NotRunError("The ages of recent deaths are not known. Add birth_date to deaths.")

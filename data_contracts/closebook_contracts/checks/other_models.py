@@ -6,12 +6,10 @@ import polars as pl
 
 from closebook.accounting.other_models import BLOCK
 from closebook_contracts.basis.bases import BEST_ESTIMATE
-from closebook_contracts.checks.common import check, warning
+from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
-from closebook_contracts.findings import Rule, finding
-
-_NAME = "cash_flows_incomplete"
+from closebook_contracts.findings import error, report, warning
 
 
 @check(LIABILITY_CASH_FLOWS)
@@ -36,10 +34,10 @@ def cash_flows_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
         lacking.list.join(" or "),
     )
     for rule in (
-        Rule(_NAME, "basis", ~pl.col("basis").is_in(data.bases.names), unknown),
-        Rule(_NAME, "basis", ~pl.col("has_best"), no_best),
-        warning(_NAME, "kind", lacking.list.len() > 0, partial),
+        error("basis", ~pl.col("basis").is_in(data.bases.names), unknown),
+        error("basis", ~pl.col("has_best"), no_best),
+        warning("kind", lacking.list.len() > 0, partial),
     ):
         yield data.apply(rule, LIABILITY_CASH_FLOWS, blocks)
     if any(basis.interest is None for basis, _ in data.each_basis(LIABILITY_CASH_FLOWS)):
-        yield finding(_NAME, "liability_cash_flows needs rate under [interest] in basis.toml. Add it.")
+        yield report("liability_cash_flows needs rate under [interest] in basis.toml. Add it.")

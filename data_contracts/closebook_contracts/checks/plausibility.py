@@ -13,7 +13,6 @@ from closebook_contracts.checks.common import (
     limits,
     shown,
     supplied,
-    warning,
     with_exchange_rate,
 )
 from closebook_contracts.checks.record_files import CLAIM_FILES, NOT_CLOSED, RECORD_FILES
@@ -24,6 +23,7 @@ from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, ST
 from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
+from closebook_contracts.findings import warning
 
 _BORN = pl.col("birth_date")
 _INCURRED = {
@@ -36,7 +36,7 @@ _INCURRED = {
 @check()
 def unrealistic_age(data: CloseData) -> Iterator[pl.DataFrame]:
     """Ages at disability and at issue are realistic."""
-    name, most = "unrealistic_age", limits(data)
+    most = limits(data)
     at_issue = age_last_birthday(_BORN, pl.col("issue_date"))
     for extract in supplied(data, (*CLAIM_FILES, CREDITOR_LOANS, OPTIONAL_COVER, POLICIES)):
         if extract in CLAIM_FILES:
@@ -44,7 +44,7 @@ def unrealistic_age(data: CloseData) -> Iterator[pl.DataFrame]:
             age = age_last_birthday(_BORN, pl.col("disability_date"))
             message = f"The age at disability is outside {low} to {high}. Check both dates."
             odd = NOT_CLOSED & (age >= 0) & ~age.is_between(low, high)
-            yield data.apply(warning(name, "birth_date", odd, message), extract)
+            yield data.apply(warning("birth_date", odd, message), extract)
             continue
         column, age = (
             ("issue_age", pl.coalesce("issue_age", at_issue))
@@ -52,13 +52,13 @@ def unrealistic_age(data: CloseData) -> Iterator[pl.DataFrame]:
             else ("birth_date", at_issue)
         )
         message = f"The age at issue is above {most.oldest_issue_age}. Check it."
-        yield data.apply(warning(name, column, age > most.oldest_issue_age, message), extract)
+        yield data.apply(warning(column, age > most.oldest_issue_age, message), extract)
         if extract is POLICIES:
             message = (
                 "issue_age, which the valuation uses, is over a year from the age that birth_date gives. "
                 "Correct one."
             )
-            yield data.apply(warning(name, "issue_age", (age - at_issue).abs() > 1, message), extract)
+            yield data.apply(warning("issue_age", (age - at_issue).abs() > 1, message), extract)
 
 
 @check()
@@ -72,13 +72,13 @@ def over_maximum_age(data: CloseData) -> Iterator[pl.DataFrame]:
             years = (month_number(data.valuation_date) - month_number(pl.col("issue_date"))) // 12
             age, column = pl.coalesce(pl.col("issue_age") + years, age), "issue_age"
         too_old = RECORD_FILES[extract].live & (age > most)
-        yield data.apply(warning("over_maximum_age", column, too_old, message), extract)
+        yield data.apply(warning(column, too_old, message), extract)
 
 
 @check()
 def large_amount(data: CloseData) -> Iterator[pl.DataFrame]:
     """No payment, benefit, sum insured or premium is so large that it is probably miscoded."""
-    name, most = "large_amount", limits(data)
+    most = limits(data)
     payment = pl.lit(most.large_payment)
     for benefit, limit in most.large_payment_by_benefit.items():
         payment = pl.when(benefit=benefit).then(limit).otherwise(payment)
@@ -104,15 +104,15 @@ def large_amount(data: CloseData) -> Iterator[pl.DataFrame]:
             shown(threshold),
         )
         if extract in RECORD_FILES:
-            rule = warning(name, column, large & RECORD_FILES[extract].live, message)
+            rule = warning(column, large & RECORD_FILES[extract].live, message)
         else:
-            rule = warning(name, column, large, message, pl.col(column))
+            rule = warning(column, large, message, pl.col(column))
         yield data.apply(rule, extract, with_exchange_rate(data, data[extract]))
     if data.has(POLICIES):
         regular = pl.col("premium_years").ne_missing(1) & (pl.col("sum_insured") > 0)
         dear = regular & (pl.col("annual_premium") > most.large_premium_rate * pl.col("sum_insured"))
         advice = "The yearly premium is out of proportion to the sum insured. Check both, and premium_years."
-        yield data.apply(warning(name, "annual_premium", dear, advice), POLICIES)
+        yield data.apply(warning("annual_premium", dear, advice), POLICIES)
 
 
 @check(COVERAGES)
@@ -136,7 +136,7 @@ def incurred_outside_coverage(data: CloseData) -> Iterator[pl.DataFrame]:
             .otherwise(pl.format("after cover ended on {}", ends)),
         )
         amount = pl.col("amount") if "amount" in rows.columns else None
-        rule = warning("incurred_outside_coverage", _INCURRED[extract], outside, message, amount)
+        rule = warning(_INCURRED[extract], outside, message, amount)
         yield data.apply(rule, extract, rows)
 
 
@@ -153,4 +153,4 @@ def loan_off_schedule(data: CloseData) -> Iterator[pl.DataFrame]:
         shown(scheduled),
     )
     far = gap.is_finite() & (gap.abs() > limits(data).loan_tolerance * pl.col("original_amount"))
-    yield data.apply(warning("loan_off_schedule", "balance", far, message, gap), CREDITOR_LOANS)
+    yield data.apply(warning("balance", far, message, gap), CREDITOR_LOANS)

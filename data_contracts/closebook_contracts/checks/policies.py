@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from closebook.engine.problems import Problem
 from closebook.errors import suggest
 from closebook.life.asset_share import without_survivors
 from closebook.life.cells import Cells
@@ -22,7 +21,7 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.policy_accounts import POLICY_ACCOUNTS
-from closebook_contracts.findings import Rule, finding
+from closebook_contracts.findings import Rule, error, report, warning
 from closebook_contracts.reading import normalise_name
 
 _END_OF_A_FULL_TABLE = 95
@@ -52,43 +51,32 @@ def _by_product(data: CloseData) -> list[tuple[str, pl.DataFrame, list[Product],
 @check(POLICIES)
 def policy_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Policies have interest, a product that their details fit, and its rates for every year that they need."""
-    check_name = "policy_assumption_missing"
-
-    def found(problem: Problem) -> pl.DataFrame:
-        rule = Rule(check_name, problem.column, pl.col("product").is_not_null(), problem.message)
-        return data.apply(rule, POLICIES, problem.rows)
 
     if any(basis.interest is None for basis, _ in data.each_basis(POLICIES)):
         message = "Policies need rate under [interest] in basis.toml. Add it."
-        yield finding(check_name, message, extract=POLICIES.name, key="interest")
+        yield report(message, extract=POLICIES.name, key="interest")
     for name, policies, settings, products in _by_product(data):
         if name not in products:
-            yield found(unknown_product(name, policies, products))
+            yield from data.findings_of([unknown_product(name, policies, products)], POLICIES)
         for product in settings:
             problems = list(policy_problems(policies, product, data.valuation_date))
-            yield from map(found, problems)
+            yield from data.findings_of(problems, POLICIES)
             if product.retrospective and not problems:
                 valued = prepare(policies, product, data.valuation_date).filter(is_valued(product))
                 if valued.height:
-                    yield found(without_survivors(Cells(valued, product)))
+                    yield from data.findings_of([without_survivors(Cells(valued, product))], POLICIES)
     messages = (
         message for basis, _ in data.each_basis(POLICIES) for message in group_problems(basis.products)
     )
     for message in dict.fromkeys([*messages, *_profit_problems(data)]):
-        yield finding(check_name, message, extract=POLICIES.name, key="products")
+        yield report(message, extract=POLICIES.name, key="products")
     if data[POLICIES]["claim_id"].is_not_null().any():
         claim = pl.col("claim_id")
-        for fails, message in (
-            (
-                ~claim.is_in(data[DISABILITY_CLAIMS]["claim_id"].implode()),
-                "disability_claims has no such claim. Add it, or clear the cell.",
-            ),
-            (
-                claim.is_duplicated(),
-                "Two policies name this claim. Give each policy's benefit a claim of its own.",
-            ),
-        ):
-            yield data.apply(Rule(check_name, "claim_id", claim.is_not_null() & fails, message), POLICIES)
+        known = claim.is_in(data[DISABILITY_CLAIMS]["claim_id"].implode())
+        message = "disability_claims has no such claim. Add it, or clear the cell."
+        yield data.apply(error("claim_id", claim.is_not_null() & ~known, message), POLICIES)
+        message = "Two policies name this claim. Give each policy's benefit a claim of its own."
+        yield data.apply(error("claim_id", claim.is_not_null() & claim.is_duplicated(), message), POLICIES)
 
 
 def _profit_problems(data: CloseData) -> Iterator[str]:
@@ -106,23 +94,21 @@ def policy_account_unknown(data: CloseData) -> Iterator[pl.DataFrame]:
     """Each product's income and outgo belongs to a product of basis.toml."""
     known = [name for basis in data.bases.resolved.values() for name in basis.products]
     message = "basis.toml has no such product. Correct the name, or add the product."
-    yield data.apply(
-        Rule("policy_account_unknown", "product", ~pl.col("product").is_in(known), message), POLICY_ACCOUNTS
-    )
+    yield data.apply(error("product", ~pl.col("product").is_in(known), message), POLICY_ACCOUNTS)
 
 
-def _not_as_expected(product: Product) -> Iterator[tuple[str, pl.Expr, str]]:
+def _not_as_expected(product: Product) -> Iterator[Rule]:
     status = pl.col("status")
     message = (
         "The policy's term has ended, so it has no value. Remove it, or correct its issue_date or term_years."
     )
-    yield "term_years", status == EXPIRED, message
+    yield warning("term_years", status == EXPIRED, message)
     if not product.value_future_policies:
         message = (
             "The policy starts after the valuation date, so this close does not value it. "
             "Correct the date, or set value_future_policies for its product."
         )
-        yield "issue_date", status == FUTURE, message
+        yield warning("issue_date", status == FUTURE, message)
 
 
 @check(POLICIES)
@@ -131,10 +117,7 @@ def policy_not_in_force(data: CloseData) -> Iterator[pl.DataFrame]:
     for _, policies, settings, _ in _by_product(data):
         for product in settings[:1]:
             prepared = prepare(policies, product, data.valuation_date)
-            for column, fails, message in _not_as_expected(product):
-                yield data.apply(
-                    Rule("policy_not_in_force", column, fails, message, "warning"), POLICIES, prepared
-                )
+            yield from (data.apply(rule, POLICIES, prepared) for rule in _not_as_expected(product))
 
 
 @check(POLICIES)
@@ -142,29 +125,22 @@ def policy_unlike_product(data: CloseData) -> Iterator[pl.DataFrame]:
     """A policy has a term if its product's kind has one, and no asset share or setting goes unused."""
     for name, policies, settings, _ in _by_product(data):
         for message in unused_settings(settings):
-            yield finding(
-                "policy_unlike_product",
-                f"{name}: {message}",
-                severity="warning",
-                extract=POLICIES.name,
-                key=name,
-            )
+            yield report(f"{name}: {message}", "warning", extract=POLICIES.name, key=name)
         rules = []
         if any(product.kind in _KINDS_WITH_A_TERM for product in settings):
             message = "term_years is blank, so the policy is valued to age 121. Fill it in if it ends sooner."
-            rules.append(("term_years", pl.col("term_years").is_null(), message))
+            rules.append(warning("term_years", pl.col("term_years").is_null(), message))
         for product in (product for product in settings[:1] if product.kind == "annuity"):
             deferred = pl.col("deferral_years").fill_null(product.annuity.deferral_years) > 1
             yearly = pl.col("premium_years").is_null() & (pl.col("premiums_per_year") == 1)
             message = "premium_years is blank, so annual_premium is taken as a single premium. Fill it in."
-            rules.append(("premium_years", yearly & (deferred | (product.lives == "reversionary")), message))
+            rules.append(
+                warning("premium_years", yearly & (deferred | (product.lives == "reversionary")), message)
+            )
         if settings and not any(product.retrospective for product in settings):
             message = "The product has no retrospective table, so this asset share is not used. Add one."
-            rules.append(("asset_share", pl.col("asset_share").is_not_null(), message))
-        for column, fails, message in rules:
-            yield data.apply(
-                Rule("policy_unlike_product", column, fails, message, "warning"), POLICIES, policies
-            )
+            rules.append(warning("asset_share", pl.col("asset_share").is_not_null(), message))
+        yield from (data.apply(rule, POLICIES, policies) for rule in rules)
 
 
 @check(POLICIES)
@@ -179,7 +155,7 @@ def policy_past_table(data: CloseData) -> Iterator[pl.DataFrame]:
     beyond = (age + pl.col("policy_year") > last_age) | (
         (age + pl.col("term_years") > last_age) & (last_age < _END_OF_A_FULL_TABLE)
     )
-    rule = Rule("policy_past_table", "issue_age", beyond & (pl.col("status") != EXPIRED), message, "warning")
+    rule = warning("issue_age", beyond & (pl.col("status") != EXPIRED), message)
     for _, policies, settings, _ in _by_product(data):
         for mortality, product in {product.mortality: product for product in settings}.items():
             prepared = prepare(policies, product, data.valuation_date)

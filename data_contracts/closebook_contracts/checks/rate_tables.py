@@ -6,7 +6,7 @@ import polars as pl
 
 from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.findings import finding
+from closebook_contracts.findings import report
 from closebook_contracts.reading.grids import Caution
 
 
@@ -16,4 +16,4 @@ def rate_table_in_doubt(data: CloseData) -> Iterator[pl.DataFrame]:
     for file, notes in data.bases.table_notes.items():
         for note in notes:
             if isinstance(note, Caution):
-                yield finding("rate_table_in_doubt", str(note), "warning", file=file)
+                yield report(str(note), "warning", file=file)

@@ -18,7 +18,6 @@ from closebook_contracts.checks.common import (
     previous_table,
     shown,
     total,
-    warning,
     with_exchange_rate,
 )
 from closebook_contracts.close_data import CloseData
@@ -28,6 +27,7 @@ from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.controls import LEDGER, RECONCILED_ITEMS, REFUNDS_REPORTED
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.findings import warning
 from closebook_contracts.results.actual_expected import RECORD_EXITS
 from closebook_contracts.results.liabilities import LIABILITIES, RECORD_VALUES
 from closebook_contracts.results.refunds import REFUND_LIABILITIES, REFUND_POSITIONS
@@ -76,7 +76,7 @@ def liability_trend(data: CloseData) -> Iterator[pl.DataFrame]:
         shown(_WAS),
         shown(_NOW),
     )
-    rule = warning("liability_trend", None, sharp, message, _NOW - _WAS)
+    rule = warning(None, sharp, message, _NOW - _WAS)
     yield rule.findings(lines, None, pl.concat_str(by, separator="/"))
 
 
@@ -129,7 +129,7 @@ def premium_growth(data: CloseData) -> Iterator[pl.DataFrame]:
             percent(growth),
         )
         apart = (growth - pl.col("premium")).abs() > limits(data).growth_gap
-        rule = warning("premium_growth", None, apart, message, _NOW - _WAS if name == "ibnr" else None)
+        rule = warning(None, apart, message, _NOW - _WAS if name == "ibnr" else None)
         yield rule.findings(
             measure.filter(_WAS > 0).join(premiums, on="benefit"), None, pl.col("benefit") + f"/{name}"
         )
@@ -193,18 +193,18 @@ def ledger_differs(data: CloseData) -> Iterator[pl.DataFrame]:
         shown("booked"),
         shown("ours"),
     )
-    yield data.apply(warning("ledger_differs", "amount", differs, message, gap), LEDGER, rows)
+    yield data.apply(warning("amount", differs, message, gap), LEDGER, rows)
     lacks = (
         "The valuation's data has nothing to compare this with. Check the benefit's name, and its extracts."
     )
     unmatched = pl.col("ours").is_null() & (pl.col("booked") != 0)
-    yield data.apply(warning("ledger_differs", "benefit", unmatched, lacks, pl.col("booked")), LEDGER, rows)
+    yield data.apply(warning("benefit", unmatched, lacks, pl.col("booked")), LEDGER, rows)
 
 
 @check(REFUNDS_REPORTED, LIABILITIES)
 def refund_reported_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     """A refund reported to a client is near our estimate of that account's surplus."""
-    most, name = limits(data), "refund_reported_differs"
+    most = limits(data)
     closes = [(data.valuation_date, data[REFUND_POSITIONS], data[REFUND_LIABILITIES])]
     accounts, results = data.before(REFUND_POSITIONS), data.before(REFUND_LIABILITIES)
     if accounts is not None and results is not None:
@@ -237,9 +237,9 @@ def refund_reported_differs(data: CloseData) -> Iterator[pl.DataFrame]:
         "as_at",
         shown("estimate"),
     )
-    yield data.apply(warning(name, "refund", gap.abs() > allowed, message, gap), REFUNDS_REPORTED, rows)
+    yield data.apply(warning("refund", gap.abs() > allowed, message, gap), REFUNDS_REPORTED, rows)
     unknown = ~pl.col("group_id").is_in(estimates["group_id"].implode())
     lacks = "The group has no refund account, so no refund was provided for. Add it to refund_accounts."
-    yield data.apply(warning(name, "group_id", unknown, lacks, pl.col("refund")), REFUNDS_REPORTED)
+    yield data.apply(warning("group_id", unknown, lacks, pl.col("refund")), REFUNDS_REPORTED)
     if rows.height < data[REFUNDS_REPORTED].height:
         raise NotRunError("Some refunds have no estimate from within a quarter of their accounting_date.")

@@ -12,7 +12,7 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS, TAX_VALUES
-from closebook_contracts.findings import Rule, finding
+from closebook_contracts.findings import error, report, warning
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.liabilities import LIABILITIES
 
@@ -20,14 +20,12 @@ from closebook_contracts.results.liabilities import LIABILITIES
 @check()
 def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
     """Deferred acquisition costs have future margins to be tested against, and the premiums that carry them."""
-    name = "margin_test_incomplete"
     for segment in (None, *data.bases.segments):
         basis = data.bases.resolved[STATEMENT, segment]
         if basis.future_margins and basis.interest is None:
-            yield finding(name, "[future_margins] needs rate under [interest], to discount with. Add it.")
+            yield report("[future_margins] needs rate under [interest], to discount with. Add it.")
         if basis.future_margins is None and data.has(ACQUISITION_COSTS):
-            rule = Rule(
-                name,
+            rule = error(
                 "amount",
                 ALWAYS,
                 "A deferred acquisition cost (DAC) must be tested for recoverability. Add [future_margins] "
@@ -38,7 +36,7 @@ def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
             message = (
                 "margin_rate is not used without [future_margins] in basis.toml. Add that, or clear this."
             )
-            rule = Rule(name, "margin_rate", pl.col("margin_rate").is_not_null(), message, "warning")
+            rule = warning("margin_rate", pl.col("margin_rate").is_not_null(), message)
             yield data.apply(rule, COVERAGES, data.in_segment(data[COVERAGES], segment))
     if not data.has(ACQUISITION_COSTS) or not {COVERAGES.name, PREMIUMS.name} <= data.tables.keys():
         return
@@ -48,11 +46,11 @@ def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
         "coverages, or remove the cost."
     )
     strays = costs.join(data[COVERAGES], on="group_id", how="anti")
-    yield data.apply(Rule(name, "group_id", ALWAYS, message), ACQUISITION_COSTS, strays)
+    yield data.apply(error("group_id", ALWAYS, message), ACQUISITION_COSTS, strays)
     first = data[PREMIUMS].group_by("group_id").agg(first_month=pl.col("month").min())
     short = (month_number(pl.col("first_month")) > month_number(pl.col("start_date"))).fill_null(True)
     message = "premiums does not go back to this month for the group. Supply it, or use straight_line."
-    rule = Rule(name, "start_date", (pl.col("method") == "premium") & short, message)
+    rule = error("start_date", (pl.col("method") == "premium") & short, message)
     yield data.apply(rule, ACQUISITION_COSTS, costs.join(first, on="group_id", how="left"))
 
 
@@ -68,7 +66,6 @@ def _benefits(data: CloseData) -> set[str]:
 @check()
 def tax_terms(data: CloseData) -> Iterator[pl.DataFrame]:
     """The tax settings name real benefits, count taxable income once, and are there if tax values are given."""
-    name = "tax_terms"
     taxes = {segment: data.bases.resolved[STATEMENT, segment].tax for segment in (None, *data.bases.segments)}
     home, known = taxes[None], _benefits(data) if any(taxes.values()) else set()
     for segment, tax in taxes.items():
@@ -79,7 +76,7 @@ def tax_terms(data: CloseData) -> Iterator[pl.DataFrame]:
                 message = (
                     f"tax.health_benefits lists {benefit}, which no extract has. {suggest(benefit, known)}"
                 )
-                yield finding(name, message.strip(), "warning", key=benefit)
+                yield report(message.strip(), "warning", key=benefit)
         if (
             segment
             and home
@@ -90,13 +87,11 @@ def tax_terms(data: CloseData) -> Iterator[pl.DataFrame]:
                 f"The segment {segment} would count the same tax.future_taxable_income again. Give it "
                 f"its own share, with segments.{segment}.tax.future_taxable_income."
             )
-            yield finding(name, message, key=segment)
+            yield report(message, key=segment)
     if data.has(TAX_VALUES):
         taxed = [segment or "" for segment, tax in taxes.items() if tax]
         message = "There is no such segment, or it has no [tax] in basis.toml. Correct the name, or add the section."
-        yield data.apply(
-            Rule(name, "segment", ~pl.col("segment").fill_null("").is_in(taxed), message), TAX_VALUES
-        )
+        yield data.apply(error("segment", ~pl.col("segment").fill_null("").is_in(taxed), message), TAX_VALUES)
 
 
 @check(TAX_VALUES, LIABILITIES)
@@ -111,4 +106,4 @@ def unknown_tax_value(data: CloseData) -> Iterator[pl.DataFrame]:
         how="anti",
     )
     message = "The liabilities table has no such line, so this value is not used. Correct the names, or remove the row."
-    yield data.apply(Rule("unknown_tax_value", "component", ALWAYS, message), TAX_VALUES, strays)
+    yield data.apply(error("component", ALWAYS, message), TAX_VALUES, strays)

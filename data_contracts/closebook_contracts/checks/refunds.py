@@ -19,7 +19,7 @@ from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.disability_claims import STD_CLAIMS
 from closebook_contracts.extracts.refund_accounts import DEPOSITS, POOLING_TERMS, REFUND_ACCOUNTS
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS
-from closebook_contracts.findings import Rule
+from closebook_contracts.findings import error, warning
 from closebook_contracts.refund_data import opened_accounts
 from closebook_contracts.results.refunds import EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
 
@@ -42,15 +42,13 @@ def refund_account_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     if found := _accounts_and_coverages(data):
         lacks = pl.col("account").is_null() & ~has_ended(data.valuation_date)
         message = "The group has no row in refund_accounts, so no refund is valued. Add one, or change the arrangement."
-        yield data.apply(
-            Rule("refund_account_missing", "arrangement", lacks, message, "warning"), COVERAGES, found[1]
-        )
+        yield data.apply(warning("arrangement", lacks, message), COVERAGES, found[1])
 
 
 @check(REFUND_ACCOUNTS)
 def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """A refund account has opening figures, coverages, and premiums and claims for the months that it runs."""
-    name, found = "refund_data_missing", _accounts_and_coverages(data)
+    found = _accounts_and_coverages(data)
     if found is None or not {PREMIUMS.name, CLAIM_PAYMENTS.name} <= data.tables.keys():
         return
     accounts, covered = found
@@ -59,23 +57,23 @@ def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
         "account, and any accounting since was at that quarter's end. Fill it in."
     )
     for column in OPENING:
-        yield data.apply(Rule(name, column, ~_given(column), message), REFUND_ACCOUNTS, accounts)
+        yield data.apply(error(column, ~_given(column), message), REFUND_ACCOUNTS, accounts)
 
     uncovered = accounts.join(covered, on="account", how="anti")
     given = _given("policyholder_liability") & _given("statement_liability")
     message = "The account has no refund coverage, so no premium or claim enters it. Add it to coverages."
-    yield data.apply(Rule(name, "group_id", ~given, message), REFUND_ACCOUNTS, uncovered)
-    yield data.apply(Rule(name, "group_id", given, message, "warning"), REFUND_ACCOUNTS, uncovered)
+    yield data.apply(error("group_id", ~given, message), REFUND_ACCOUNTS, uncovered)
+    yield data.apply(warning("group_id", given, message), REFUND_ACCOUNTS, uncovered)
 
     dated = covered.join(accounts.select("account", "accounting_date"), on="account")
     running, short, months = short_of_premiums(accounts, dated, data[PREMIUMS], data.valuation_date)
-    yield data.apply(Rule(name, "accounting_date", short, months, "warning"), REFUND_ACCOUNTS, running)
+    yield data.apply(warning("accounting_date", short, months), REFUND_ACCOUNTS, running)
     yield from _lost_history(data, dated)
     yield from _refunds_taken_as_paid(data, accounts)
 
 
 def _refunds_taken_as_paid(data: CloseData, accounts: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    name, refund = "refund_data_missing", pl.col("refund_brought_forward")
+    refund = pl.col("refund_brought_forward")
     unconfirmed = data[REFUND_ACCOUNTS].filter(~_given("opening_balance"))
     for segment in (None, *data.bases.segments):
         months = data.bases.resolved[STATEMENT, segment].refunds.payment_months
@@ -87,7 +85,7 @@ def _refunds_taken_as_paid(data: CloseData, accounts: pl.DataFrame) -> Iterator[
                 to_cents(refund),
             )
             rows = rows.join(unconfirmed, on=COVERAGE, how="semi", nulls_equal=True)
-            rule = Rule(name, "opening_balance", refund > 0, message, "warning", refund)
+            rule = warning("opening_balance", refund > 0, message, refund)
         else:
             message = pl.lit(
                 "According to refunds.payment_months, the last accounting's refund is still owed, but "
@@ -95,7 +93,7 @@ def _refunds_taken_as_paid(data: CloseData, accounts: pl.DataFrame) -> Iterator[
                 "there is none."
             )
             unknown = awaits_payment(months, data.valuation_date) & refund.is_null()
-            rule = Rule(name, "unpaid_refund", unknown, message, "warning")
+            rule = warning("unpaid_refund", unknown, message)
         yield data.apply(rule, REFUND_ACCOUNTS, rows)
 
 
@@ -129,20 +127,19 @@ def _lost_history(data: CloseData, dated: pl.DataFrame) -> Iterator[pl.DataFrame
             "Supply every month since the last accounting.",
             total,
         )
-        rule = Rule("refund_data_missing", "benefit", ~_given("now"), message, amount=pl.col(total))
+        rule = error("benefit", ~_given("now"), message, pl.col(total))
         yield data.apply(rule, COVERAGES, rows)
 
 
 @check(COVERAGES)
 def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
     """The terms of each account, and of its pooling, fit its financial arrangement."""
-    name, found = "arrangement_terms", _accounts_and_coverages(data)
+    found = _accounts_and_coverages(data)
     if found is None:
         return
     accounts, covered = found
     arrangement = pl.col("arrangement")
-    aso = Rule(
-        name,
+    aso = error(
         "hold_harmless",
         pl.col("hold_harmless") & (arrangement == "aso"),
         "ASO has no IBNR to hold harmless. Clear the flag.",
@@ -150,19 +147,19 @@ def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
     yield data.apply(aso, COVERAGES)
     accounts = with_arrangement(accounts, covered, data.valuation_date)
     for column, fails, message in unfit_terms():
-        yield data.apply(Rule(name, column, fails, message), REFUND_ACCOUNTS, accounts)
+        yield data.apply(error(column, fails, message), REFUND_ACCOUNTS, accounts)
     if data.has(POOLING_TERMS):
         strays = data[POOLING_TERMS].join(covered.drop_nulls("account"), on=COVERAGE, how="anti")
         message = (
             "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
         )
-        yield data.apply(Rule(name, "benefit", ALWAYS, message), POOLING_TERMS, strays)
+        yield data.apply(error("benefit", ALWAYS, message), POOLING_TERMS, strays)
         incomes = {"ltd"}.union(
             *(data[e]["benefit"].drop_nulls().unique() for e in (STD_CLAIMS, ANNUITY_CLAIMS) if data.has(e))
         )
         idle = _given("monthly_threshold") & ~pl.col("benefit").is_in(sorted(incomes))
         message = "No income claim falls under this benefit, so this pools nothing. For lump sums use pool_threshold."
-        yield data.apply(Rule(name, "monthly_threshold", idle, message, "warning"), POOLING_TERMS)
+        yield data.apply(warning("monthly_threshold", idle, message), POOLING_TERMS)
 
 
 @check(CLAIM_PAYMENTS)
@@ -195,29 +192,27 @@ def pooled_person_unknown(data: CloseData) -> Iterator[pl.DataFrame]:
             "as a person of its own, so too little may be pooled. Fill in member_id in claim_payments.",
             "payments",
         )
-        rule = Rule("pooled_person_unknown", "benefit", ALWAYS, message, "warning", pl.col("paid"))
+        rule = warning("benefit", ALWAYS, message, pl.col("paid"))
         yield data.apply(rule, COVERAGES, by_person.join(nameless, on=COVERAGE))
 
 
 @check()
 def refund_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Interest guarantees, final accountings and projections have the assumptions and terms that they need."""
-    name, guarantee = "refund_assumption_missing", "interest_guarantee_end_date"
+    guarantee = "interest_guarantee_end_date"
     guaranteed = pl.col(guarantee) > data.valuation_date
     for segment in (None, *data.bases.segments):
         statement, policyholder = (data.bases.resolved[basis, segment] for basis in (STATEMENT, POLICYHOLDER))
         rules = []
         if statement.interest is None or policyholder.interest is None:
-            rule = Rule(
-                name, guarantee, guaranteed, "An interest guarantee needs rate under [interest]. Add it."
-            )
+            rule = error(guarantee, guaranteed, "An interest guarantee needs rate under [interest]. Add it.")
             rules += [(rule, REFUND_ACCOUNTS), (rule, DEPOSITS)]
         if statement.refunds.annual_runoff_rate is None:
             message = "This needs annual_runoff_rate under [refunds]. Add it."
             rules += [
-                (Rule(name, guarantee, guaranteed, message), REFUND_ACCOUNTS),
+                (error(guarantee, guaranteed, message), REFUND_ACCOUNTS),
                 (
-                    Rule(name, "final_accounting_date", _given("final_accounting_date"), message),
+                    error("final_accounting_date", _given("final_accounting_date"), message),
                     REFUND_ACCOUNTS,
                 ),
             ]
@@ -234,7 +229,7 @@ def refund_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
                 "The coverage has no row in coverage_terms, so its account is not projected for it. Add one."
             )
             yield data.apply(
-                Rule(name, "benefit", ~has_ended(data.valuation_date), message, "warning"),
+                warning("benefit", ~has_ended(data.valuation_date), message),
                 COVERAGES,
                 termless,
             )

@@ -22,7 +22,7 @@ from closebook_contracts.extracts.insured_lives import PAID_UP_LIVES
 from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.reinsurance import CATASTROPHES
-from closebook_contracts.findings import Rule, finding
+from closebook_contracts.findings import error, report, warning
 from closebook_contracts.inputs import BASIS_FILE
 
 
@@ -101,7 +101,6 @@ def _on_other_models(treaty: Treaty, data: CloseData) -> Iterator[str]:
 @check()
 def treaty_cannot_be_applied(data: CloseData) -> Iterator[pl.DataFrame]:
     """Each treaty has the terms that its business needs, and each catastrophe falls under a treaty."""
-    name = "treaty_cannot_be_applied"
     treaties = [pair for basis in data.bases.resolved.values() for pair in basis.reinsurance.treaties.items()]
     if treaties:
         products = _named(data, "product", "issue_date")
@@ -111,16 +110,16 @@ def treaty_cannot_be_applied(data: CloseData) -> Iterator[pl.DataFrame]:
             (key, text) for key, terms in treaties for text in _problems(terms, data, products, in_force)
         }
         for key, message in sorted(found):
-            yield finding(name, message, file=BASIS_FILE, key=f"reinsurance.treaties.{key}")
-    for rows, column, text, _ in _without_yrt_rates(data) if treaties and data.has(POLICIES) else ():
-        yield data.apply(Rule(name, column, pl.col("product").is_not_null(), text), POLICIES, rows)
+            yield report(message, file=BASIS_FILE, key=f"reinsurance.treaties.{key}")
+    if treaties and data.has(POLICIES):
+        yield from data.findings_of(_without_yrt_rates(data), POLICIES)
     if not data.has(CATASTROPHES):
         return
     programme = data.bases.resolved[STATEMENT, None].reinsurance
     covers = {key: terms for key, terms in programme.treaties.items() if isinstance(terms, Catastrophe)}
     treaty, day = pl.col("treaty"), pl.col("event_date")
     message = f"basis.toml has no such catastrophe treaty. {suggest('', covers)}"
-    yield data.apply(Rule(name, "treaty", ~treaty.is_in(list(covers)), message), CATASTROPHES)
+    yield data.apply(error("treaty", ~treaty.is_in(list(covers)), message), CATASTROPHES)
     for key, terms in covers.items():
         outside = (treaty == key) & ~day.is_between(
             terms.start_date, min(terms.end_date, data.valuation_date)
@@ -128,7 +127,7 @@ def treaty_cannot_be_applied(data: CloseData) -> Iterator[pl.DataFrame]:
         message = (
             "The event is outside the treaty's dates, or after the valuation date. Correct or remove it."
         )
-        yield data.apply(Rule(name, "event_date", outside, message), CATASTROPHES)
+        yield data.apply(error("event_date", outside, message), CATASTROPHES)
 
 
 @check(COVERAGES)
@@ -144,5 +143,5 @@ def claims_relieved_twice(data: CloseData) -> Iterator[pl.DataFrame]:
                     f"The policyholder bears some of these claims and the treaty {key} shares in them too, so the "
                     "net liability is too low. List the treaty's groups without this one, or book an adjustment."
                 )
-                rule = Rule("claims_relieved_twice", "arrangement", covers, message, "warning")
+                rule = warning("arrangement", covers, message)
                 yield data.apply(rule, COVERAGES, data.in_segment(borne, segment))

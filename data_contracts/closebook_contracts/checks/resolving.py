@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable, Sequence
 import polars as pl
 
 from closebook.errors import suggest
-from closebook_contracts.checks.common import ALWAYS, Check, warning
+from closebook_contracts.checks.common import ALWAYS, Check
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.resolutions import RESOLUTIONS
-from closebook_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, gather
+from closebook_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, Rule, gather
 
 RESOLUTION = "resolution"
 """A resolution's place among those in force."""
@@ -106,6 +106,6 @@ def unused(idle: pl.DataFrame, still_open: pl.DataFrame, checks: Collection[str]
         unknown("check", checks),
         pl.lit("This accepts nothing: no open finding fits it. Correct its key or row, or remove it."),
     )
-    return warning(UNUSED_RESOLUTION, None, ALWAYS, message).findings(
+    return Rule(UNUSED_RESOLUTION, None, ALWAYS, message, "warning").findings(
         idle, RESOLUTIONS.name, RESOLUTIONS.record_key
     )

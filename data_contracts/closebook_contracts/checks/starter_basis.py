@@ -6,7 +6,7 @@ import polars as pl
 
 from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.findings import finding
+from closebook_contracts.findings import report
 
 
 @check()
@@ -17,4 +17,4 @@ def illustrative_basis(data: CloseData) -> Iterator[pl.DataFrame]:
             "The assumptions are illustrative, and so are the figures. Replace them with the company's own, "
             "then set illustrative = false in basis.toml."
         )
-        yield finding("illustrative_basis", message, "warning")
+        yield report(message, "warning")

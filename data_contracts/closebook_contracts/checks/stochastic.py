@@ -15,14 +15,13 @@ from closebook.stochastic.unit_linked import AMOUNTS, MINIMUM_RATE
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.checks.common import as_read, check
+from closebook_contracts.checks.scenarios import unknown_segments
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.refund_accounts import DEPOSITS, REFUND_ACCOUNTS
 from closebook_contracts.extracts.stochastic import ECONOMIC_SCENARIOS, POLICY_GUARANTEES
-from closebook_contracts.findings import Rule, Severity, finding
-
-_NAME = "stochastic_inputs"
+from closebook_contracts.findings import error, report, warning
 
 
 @check()
@@ -31,11 +30,8 @@ def stochastic_inputs(data: CloseData) -> Iterator[pl.DataFrame]:
     if not {ECONOMIC_SCENARIOS.name, COVERAGES.name} <= data.tables.keys():
         return
     if data.has(ECONOMIC_SCENARIOS):
-        unknown = pl.col("segment").is_not_null() & ~pl.col("segment").is_in(list(data.bases.segments))
-        message = "basis.toml has no such segment. Name one under [segments], or leave this blank."
-        yield data.apply(Rule(_NAME, "segment", unknown, message), ECONOMIC_SCENARIOS)
-    for message, severity in dict.fromkeys(_settings(data)):
-        yield finding(_NAME, message, severity)
+        yield unknown_segments(data, ECONOMIC_SCENARIOS)
+    yield from _settings(data)
 
 
 @check(POLICY_GUARANTEES)
@@ -43,13 +39,13 @@ def guarantee_not_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     """Each guarantee is on a known policy, whose product has a fund and is valued stochastically."""
     if POLICIES.name not in data.tables:
         return
-    name, product = "guarantee_not_valued", pl.col("product")
+    product = pl.col("product")
     policies = data[POLICIES].select("policy_id", "product").unique("policy_id", keep="first")
     rows = data[POLICY_GUARANTEES].join(policies, on="policy_id", how="left", maintain_order="left")
     message = "The policy is not in the policies extract. Correct the id, or remove the row."
     on_file = as_read(data, POLICIES)  # one that has ended is still there
     unknown = ~pl.col("policy_id").is_in((policies if on_file is None else on_file)["policy_id"].implode())
-    yield data.apply(Rule(name, "policy_id", unknown, message, "warning"), POLICY_GUARANTEES, rows)
+    yield data.apply(warning("policy_id", unknown, message), POLICY_GUARANTEES, rows)
     for segment in (None, *data.bases.segments):
         basis, own = (
             data.bases.resolved[STATEMENT, segment],
@@ -62,29 +58,29 @@ def guarantee_not_valued(data: CloseData) -> Iterator[pl.DataFrame]:
             "Its guarantees are not valued. Set stochastic.products.{}.equity_share.", product
         )
         for fails, remedy in ((~has_fund, no_fund), (has_fund & ~listed, unlisted)):
-            yield data.apply(Rule(name, "policy_id", fails, remedy), POLICY_GUARANTEES, own)
+            yield data.apply(error("policy_id", fails, remedy), POLICY_GUARANTEES, own)
 
 
-def _settings(data: CloseData) -> Iterator[tuple[str, Severity]]:
+def _settings(data: CloseData) -> Iterator[pl.DataFrame]:
     benefits = set(data[COVERAGES]["benefit"].drop_nulls())
     for segment in (None, *data.bases.segments):
         given = data.in_segment(data[ECONOMIC_SCENARIOS], segment)
         bases = [b for (_, place), b in data.bases.resolved.items() if place == segment and b.stochastic]
         if given.height and not bases:
-            yield "economic_scenarios are not used. Add [stochastic] to basis.toml.", "warning"
+            yield report("economic_scenarios are not used. Add [stochastic] to basis.toml.", "warning")
         for basis in bases:
             assert basis.stochastic
-            yield from ((problem, "error") for problem in _problems(basis, given))
-            yield from ((problem, "error") for problem in _scenario_problems(data, basis, segment, given))
+            yield from map(report, _problems(basis, given))
+            yield from map(report, _scenario_problems(data, basis, segment, given))
             if segment is None:
-                yield from ((problem, "error") for problem in _product_problems(basis))
+                yield from map(report, _product_problems(basis))
             if basis.stochastic.scenario_spread and not data.has(ECONOMIC_SCENARIOS):
-                yield (
+                yield report(
                     "stochastic.scenario_spread moves only economic_scenarios. Use interest.spread.",
                     "warning",
                 )
             for name in sorted(basis.stochastic.claims.keys() - benefits):
-                yield (
+                yield report(
                     f"stochastic.claims.{name}: no coverage has this benefit. {suggest(name, benefits)}",
                     "warning",
                 )

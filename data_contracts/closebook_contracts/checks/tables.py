@@ -11,7 +11,7 @@ from closebook.life.product import Product
 from closebook.rates import ByYear, Improvement, Rates, rate_keys
 from closebook.tables.company import KEY_COLUMNS
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks.common import check, supplied, warning
+from closebook_contracts.checks.common import check, supplied
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.coverage_terms import GROUP_CENSUS
@@ -19,6 +19,7 @@ from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, ST
 from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, WAIVER_CLAIMS
+from closebook_contracts.findings import warning
 from closebook_contracts.own_columns import rates_in
 
 _SECTIONS = {
@@ -143,7 +144,5 @@ def _misfits(data: CloseData, extract: Extract, kinds: pl.DataFrame, use: _Use) 
             pl.col("own").replace(_WORDS),
             "records",
         )
-        rule = warning(
-            "table_unlike_lives", trait if trait in extract.columns else None, pl.lit(True), message
-        )
+        rule = warning(trait if trait in extract.columns else None, pl.lit(True), message)
         yield data.apply(rule, extract, rows.unique(alike, keep="first", maintain_order=True))

@@ -10,7 +10,7 @@ from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.changes import Change, applied, changes, is_of_numbers
 from closebook_contracts.basis.messages import Key
 from closebook_contracts.checks import NotRunError, all_checks
-from closebook_contracts.checks.common import Check, CheckedData
+from closebook_contracts.checks.common import Check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.own_columns import RATED_SECTIONS
 
@@ -99,7 +99,7 @@ def assumption_changes(assumed: Bases, indexed: Bases, goal: Bases) -> list[Chan
 def _can_be_valued(now: CloseData, bases: Bases) -> bool:
     """Whether these assumptions pass every check of the records that the close's own pass."""
     other, own = (
-        CheckedData(now.valuation_date, assumed, now.tables, now.previous, read=now.tables, cache=now.cache)
+        CloseData(now.valuation_date, assumed, now.tables, now.previous, cache=now.cache)
         for assumed in (bases, now.bases)
     )
     return not any(
@@ -109,7 +109,7 @@ def _can_be_valued(now: CloseData, bases: Bases) -> bool:
     )
 
 
-def _fails(check: Check, data: CheckedData) -> bool:
+def _fails(check: Check, data: CloseData) -> bool:
     try:
         return any("error" in findings["severity"] for findings in check.find(data))
     except NotRunError:
