@@ -7,7 +7,7 @@ import pytest
 
 from closebook import ContractGroup, InputError, ReportingPeriod, open_group, roll_group
 from closebook.ifrs17.case import Case, roll_case
-from closebook.ifrs17.movements import CHANGES, FIGURES, NEW, Movements, check_footing, to_the_cent
+from closebook.ifrs17.movements import CHANGES, FIGURES, NEW, Movements, as_tables, check_footing, in_cents
 from tests.ifrs17_by_hand import NAMES, by_hand
 
 approx = pytest.approx
@@ -109,7 +109,7 @@ def test_movements_that_do_not_foot_are_never_returned():
     with pytest.raises(ArithmeticError, match="csm"):
         check_footing(Movements(opening={"csm": 5.0}, closing={"csm": 5.01}))
     with pytest.raises(ArithmeticError, match="what was booked"):
-        to_the_cent(Movements(opening={"csm": 5.0}, closing={"csm": 5.0}), 0, booked={"csm": 7})
+        in_cents(Movements(opening={"csm": 5.0}, closing={"csm": 5.0}), 0, booked={"csm": 7})
 
 
 def test_a_period_must_fit_its_group():
@@ -186,8 +186,11 @@ def test_movements_in_cents_foot_exactly_in_any_currency(seed):
     for group in case.groups.values():
         opening = open_group(group, step_months=case.step_months)
         roll = roll_group(group, opening, group.periods[0], months=case.period_months)
-        figures, cents = to_the_cent(roll.movements.translated(1.21, 1.37), 1.37 * roll.figures["oci"])
-        assert list(map(float, figures.row(0))) == approx([1.37 * x for x in roll.figures.values()], abs=0.15)
+        rounded = in_cents(roll.movements.translated(1.21, 1.37), 1.37 * roll.figures["oci"])
+        figures, cents = as_tables({"any": rounded})
+        assert list(map(float, figures.row(0)[1:])) == approx(
+            [1.37 * x for x in roll.figures.values()], abs=0.15
+        )
         signed = (
             pl.when(pl.col("step").is_in(("opening", *CHANGES))).then("amount").otherwise(-pl.col("amount"))
         )

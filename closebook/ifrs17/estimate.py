@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import zip_longest
-from math import fsum
-from operator import mul
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from closebook.engine.kernel import Floats
 from closebook.ifrs17.terms import Lists
 from closebook.rates.interest import Interest
 
 LISTS = tuple(Lists.model_fields)
+_NONE = np.zeros(0)
 
-Discount = Callable[[ArrayLike], NDArray[np.float64]]
+Discount = Callable[[ArrayLike], Floats]
 """The discount factors for terms in months."""
 
 
@@ -53,40 +52,50 @@ class Values:
 class Estimate:
     """Every list, by step from one date. Entries past a list's end are zero."""
 
-    lists: Mapping[str, list[float]]
+    lists: Mapping[str, Floats]
+    """One that is left out is all zeros."""
     step_months: int
 
     @classmethod
     def of(cls, given: Lists | None, step_months: int) -> "Estimate":
-        return cls({name: [] for name in LISTS}, step_months).restated(given or Lists())
+        return cls({}, step_months).restated(given or Lists())
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.lists.get(name, _NONE)
 
     def restated(self, given: Lists) -> "Estimate":
         """Each list that is given replaces its namesake whole."""
-        return Estimate({**self.lists, **{k: v for k, v in given if v is not None}}, self.step_months)
+        lists = {name: np.array(entries, np.float64) for name, entries in given if entries is not None}
+        return Estimate({**self.lists, **lists}, self.step_months)
 
     def plus(self, other: "Estimate") -> "Estimate":
-        pairs = {name: zip_longest(self.lists[name], other.lists[name], fillvalue=0.0) for name in LISTS}
-        return Estimate({name: [a + b for a, b in pairs[name]] for name in LISTS}, self.step_months)
+        lists = {}
+        for name in {**self.lists, **other.lists}:
+            shorter, longer = sorted((self[name], other[name]), key=len)
+            lists[name] = longer.copy()
+            lists[name][: len(shorter)] += shorter
+        return Estimate(lists, self.step_months)
 
     def after(self, steps: int) -> "Estimate":
         return Estimate({name: entries[steps:] for name, entries in self.lists.items()}, self.step_months)
 
     def total(self, name: str, steps: int | None = None) -> float:
         """The undiscounted sum of a list and of what is paid with it in advance, or of their first steps."""
-        return fsum(self.lists[name][:steps] + self.lists.get(f"{name}_in_advance", [])[:steps])
+        return float(self[name][:steps].sum() + self[f"{name}_in_advance"][:steps].sum())
 
     @property
     def has_units(self) -> bool:
         return self.total("units") > 0
 
     def valued(self, discount: Discount) -> Values:
-        factors = discount(self.step_months * np.arange(max(map(len, self.lists.values())) + 1)).tolist()
+        factors = discount(self.step_months * np.arange(max(map(len, self.lists.values()), default=0) + 1))
 
-        def at_start(name: str) -> float:
-            return fsum(map(mul, self.lists[name], factors))
+        def at_start(name: str, later: int = 0) -> float:
+            amounts = self[name]
+            return float((amounts * factors[later : later + len(amounts)]).sum()) if len(amounts) else 0.0
 
         def at_end(name: str) -> float:
-            return fsum(map(mul, self.lists[name], factors[1:])) + at_start(f"{name}_in_advance")
+            return at_start(name, 1) + at_start(f"{name}_in_advance")
 
         return Values(
             premiums=at_start("premiums"),

@@ -1,7 +1,7 @@
 """A group's movements in a period, from which its results and every reconciliation are cut."""
 
 from collections.abc import Mapping
-from math import fsum
+from math import copysign, floor, fsum
 
 import polars as pl
 
@@ -46,7 +46,8 @@ class Movements(dict[str, dict[str, float]]):
 
     def at(self, steps: str | tuple[str, ...], columns: str | tuple[str, ...] = CARRIED) -> float:
         """The sum of some steps, in some columns."""
-        steps, columns = [(each,) if isinstance(each, str) else each for each in (steps, columns)]
+        steps = (steps,) if isinstance(steps, str) else steps
+        columns = (columns,) if isinstance(columns, str) else columns
         return fsum([self[step].get(column, 0.0) for step in steps if step in self for column in columns])
 
     def times(self, factor: float) -> "Movements":
@@ -100,21 +101,19 @@ def check_footing(moved: Movements) -> None:
             raise ArithmeticError(f"The movements of {column} miss its closing balance by {gap:,.4f}.")
 
 
-def to_the_cent(
+def in_cents(
     moved: Movements, oci: float, booked: Mapping[str, float] | None = None
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A row of `FIGURES`, and the movements as `step, column, amount`, in cents that foot exactly.
+) -> tuple[dict[str, float], Movements]:
+    """`FIGURES` and the movements, in whole cents that foot exactly.
 
     What rounding leaves over goes to finance. `booked` is the previous close's closing by column, which then
     opens this one.
     """
     if booked is not None:
         moved = Movements(moved, opening={column: float(amount) for column, amount in booked.items()})
-    cells = [(step, column) for step, row in moved.items() for column in row]
-    *amounts, oci = _cents([*(moved[step][column] for step, column in cells), oci]).cast(pl.Float64)
-    rounded = Movements()
-    for (step, column), amount in zip(cells, amounts, strict=True):
-        rounded.add(step, **{column: amount})
+    rounded = Movements(
+        {step: {column: _cents(amount) for column, amount in row.items()} for step, row in moved.items()}
+    )
     # A change for future service moves the whole liability by its loss alone.
     for steps, step in ((NEW, "new_claims"), ("estimates", "estimates"), ("losses", "losses")):
         rounded.add(step, pv=rounded.at(steps, "loss_component") - rounded.at(steps))
@@ -123,15 +122,34 @@ def to_the_cent(
         if abs(residue) > 1:
             raise ArithmeticError(f"The opening {column} differs from what was booked, by {residue:,.2f}.")
     rounded.add("finance", **residues)
-    cells = [(step, column) for step in STEPS for column in COLUMNS if column in rounded.get(step, ())]
-    movements = pl.DataFrame(cells, ["step", "column"], orient="row").with_columns(
-        amount=_cents([rounded.at(*cell) for cell in cells])
+    return figures_of(rounded, _cents(oci)), rounded
+
+
+def _cents(amount: float) -> float:
+    return copysign(floor(abs(amount) * 100 + 0.5), amount) / 100
+
+
+def as_tables(groups: Mapping[str, tuple[dict[str, float], Movements]]) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """From `in_cents` of each group: `group` and its `FIGURES`; and `group, step, column, amount`."""
+    figures = pl.DataFrame(
+        [{"group": name, **row} for name, (row, _) in groups.items()],
+        {"group": pl.String, **dict.fromkeys(FIGURES, pl.Float64)},
     )
-    totals = figures_of(rounded, oci)
-    cents = _cents(list(totals.values()))
-    figures = pl.DataFrame({name: cents.slice(place, 1) for place, name in enumerate(totals)})
-    return figures, movements.filter(pl.col("amount") != 0)
+    cells = [
+        (name, step, column, moved[step][column])
+        for name, (_, moved) in groups.items()
+        for step in STEPS
+        for column in COLUMNS
+        if column in moved.get(step, ())
+    ]
+    keys = dict.fromkeys(("group", "step", "column"), pl.String)
+    movements = pl.DataFrame(cells, {**keys, "amount": pl.Float64}, orient="row")
+    return (
+        figures.with_columns(to_cents(pl.col(FIGURES))),
+        movements.with_columns(to_cents(pl.col("amount"))).filter(pl.col("amount") != 0),
+    )
 
 
-def _cents(amounts: list[float]) -> pl.Series:
-    return pl.select(to_cents(pl.lit(pl.Series(amounts, dtype=pl.Float64)))).to_series()
+def to_the_cent(moved: Movements, oci: float) -> tuple[pl.DataFrame, pl.DataFrame]:
+    figures, movements = as_tables({"": in_cents(moved, oci)})
+    return figures.drop("group"), movements.drop("group")

@@ -155,19 +155,26 @@ def _at_quarter_start(projector: Projector, discount: Discount) -> Projector:
     return projector.holding(cells.holding(rows))
 
 
-def fund_surprises(block: Block, closing: pl.DataFrame) -> pl.DataFrame:
-    """`policy_id, group, policy_count, surprise`: how far each `closing` fund is above what the block expects of it."""
-    stayed = closing.select("policy_id", "policy_count", group=IN_GROUP, surprise="fund_value")
+def expected_funds(block: Block) -> pl.DataFrame:
+    """`policy_id, fund_value` three months on, or at maturity if that is sooner; and whether it is then `in_force`."""
     if (cells := block.cells()) is None:
-        return stayed.clear()
+        return block.policies.clear().select("policy_id", "fund_value", in_force=pl.lit(True))
     projector = projector_for(cells, block.interest)
     projector = _at_quarter_start(projector, block.discount) if block.is_new else projector
     assert isinstance(projector, FundProjector)
     until = pl.col("duration_months") + QUARTER_MONTHS
-    funds = projector.policies.with_columns(expected=projector.balances(block.discount, until))
-    funds = funds.filter(until.is_between(1, 12 * pl.col("term_years"))).select("policy_id", "expected")
-    found = stayed.join(funds, on="policy_id", maintain_order="left")
-    return found.with_columns(pl.col("surprise") - pl.col("expected")).drop("expected")
+    return projector.policies.select(
+        "policy_id",
+        fund_value=projector.balances(block.discount, until),
+        in_force=until.is_between(1, 12 * pl.col("term_years")),
+    )
+
+
+def fund_surprises(block: Block, closing: pl.DataFrame) -> pl.DataFrame:
+    """`policy_id, group, policy_count, surprise`: how far each `closing` fund is above what the block expects of it."""
+    stayed = closing.select("policy_id", "policy_count", group=IN_GROUP, surprise="fund_value")
+    found = stayed.join(expected_funds(block).filter("in_force"), on="policy_id", maintain_order="left")
+    return found.select("policy_id", "policy_count", "group", pl.col("surprise") - pl.col("fund_value"))
 
 
 def _with_arrears(projection: Projection, projector: Projector) -> Projection:

@@ -1,16 +1,19 @@
 """The feeds' flows on each basis become one estimate, with its risk adjustment."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from closebook.engine.kernel import Floats
-from closebook.ifrs17.estimate import LISTS
+from closebook.engine.kernel import Floats, Integers
+from closebook.ifrs17.estimate import LISTS, Estimate
 from closebook.ifrs17.risk_adjustment import same_survivors, value_left
 from closebook_assets.ifrs17.feed import Quarter, as_interest
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
-from closebook_contracts.results.ifrs17 import IFRS17_CASH_FLOWS
 
 ByMonth = dict[str, Floats]
 Estimates = Mapping[tuple[str, str], ByMonth]
@@ -30,20 +33,25 @@ def estimates_of(
     excesses: dict[tuple[str, str], dict[str, float]] = {}
     if flows.is_empty():
         return estimates, excesses
-    flows = flows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in _FED if name not in flows)
-    for (group, name), rows in flows.partition_by("group", "estimate", as_dict=True).items():
-        months = int(rows["month"].to_numpy().max())
-        on = {
-            basis: _added(part, months) for (basis,), part in rows.partition_by("basis", as_dict=True).items()
-        }
-        lists = estimates[group, name] = on.pop(ESTIMATE) if ESTIMATE in on else _added(rows.clear(), months)
+    given = {name: flows[name].is_not_null().to_numpy() for name in _FED if name in flows}
+    columns = {name: flows[name].fill_null(0).to_numpy() for name in ("month", *given)}
+    places: dict[tuple[str, str], dict[str, Integers]] = defaultdict(dict)
+    keys = flows.select("group", "estimate", "basis").with_row_index()
+    keys = keys.group_by("group", "estimate", "basis", maintain_order=True).agg("index")
+    for (group, name, basis), numbers in zip(keys.drop("index").rows(), keys["index"], strict=True):
+        places[group, name][basis] = numbers.to_numpy().astype(np.int64)
+    for (group, name), by_basis in places.items():
+        rows = np.concatenate(list(by_basis.values()))
+        months = int(columns["month"][rows].max())
+        on = {basis: _added(columns, own, months) for basis, own in ({ESTIMATE: rows[:0]} | by_basis).items()}
+        lists = estimates[group, name] = on.pop(ESTIMATE)
         in_force = lists.pop("in_force")
         if name == _CHANGE:
             continue
         if name == "financial":
-            given = {each.replace("expenses", "claims") for each in _FED if rows[each].count()}
-            given |= {"expenses"} if "claims" in given else set()
-            estimates[group, name] = {each: lists[each] for each in _STORED if each in given}
+            kept = {each.replace("expenses", "claims") for each in given if given[each][rows].any()}
+            kept |= {"expenses"} if "claims" in kept else set()
+            estimates[group, name] = {each: lists[each] for each in _STORED if each in kept}
             continue
         rates = (quarter.closing_rates if name == "closing" else quarter.opening_rates)(segments[group])
         discount = as_interest(rates).discount(np.arange(months + 1))
@@ -66,23 +74,18 @@ def estimates_of(
 
 def _restated(change: ByMonth, *expected: ByMonth) -> ByMonth:
     """Each list that changes, added to those that were expected."""
-    months = max(len(amounts) for lists in (change, *expected) for amounts in lists.values())
-    restated = {name: np.zeros(months) for name in change if change[name].any() and name != "units"}
-    for lists in (change, *expected):
-        for name in restated.keys() & lists.keys():
-            restated[name][: len(lists[name])] += lists[name]
-    return restated
+    changed = [name for name in change if change[name].any() and name != "units"]
+    total = reduce(Estimate.plus, (Estimate(lists, 1) for lists in (change, *expected)))
+    months = max(map(len, total.lists.values()))
+    return {name: np.pad(total[name], (0, months - len(total[name]))) for name in changed}
 
 
-def _added(rows: pl.DataFrame, months: int) -> ByMonth:
+def _added(columns: Mapping[str, NDArray[Any]], rows: Integers, months: int) -> ByMonth:
     """In the order of the rows, with expenses among the claims."""
-    month = rows["month"].to_numpy() - 1
+    month = columns["month"][rows] - 1
     lists = {name: np.zeros(months) for name in _FED}
-    for name, amounts in lists.items():
-        if (column := rows[name]).null_count() < rows.height:
-            amounts += np.bincount(
-                month, (column.fill_null(0) if column.has_nulls() else column).to_numpy(), months
-            )
+    for name in lists.keys() & columns.keys():
+        lists[name] += np.bincount(month, columns[name][rows], months)
     in_advance = lists.pop("expenses_in_advance")
     return lists | {
         "claims": lists["claims"] + lists["expenses"],
@@ -100,14 +103,15 @@ def _values_left(lists: ByMonth, discount: Floats) -> ByMonth:
 
 
 def as_table(estimates: Estimates) -> pl.DataFrame:
-    parts = [
-        pl.DataFrame(lists).with_columns(
-            group=pl.lit(group), estimate=pl.lit(name), month=pl.int_range(1, pl.len() + 1)
-        )
-        for (group, name), lists in estimates.items()
-        if lists
-    ]
-    return pl.concat([IFRS17_CASH_FLOWS.dtypes.to_frame(), *parts], how="diagonal")
+    months = {key: len(next(iter(lists.values()))) for key, lists in estimates.items() if lists}
+    keys = pl.DataFrame(list(months), dict.fromkeys(("group", "estimate"), pl.String), orient="row")
+    keys = keys[np.repeat(np.arange(len(months)), list(months.values()))]
+
+    def column(name: str) -> pl.Series:
+        parts = (estimates[key].get(name, np.full(length, np.nan)) for key, length in months.items())
+        return pl.Series(name, np.concatenate([np.zeros(0), *parts]), nan_to_null=True)
+
+    return keys.with_columns(*map(column, _STORED), month=pl.int_range(1, pl.len() + 1).over(keys.columns))
 
 
 def from_table(table: pl.DataFrame) -> Estimates:
@@ -119,5 +123,5 @@ def from_table(table: pl.DataFrame) -> Estimates:
 
 def as_lists(lists: ByMonth) -> dict[str, list[float]]:
     """As the roll takes them."""
-    lengths = {name: np.flatnonzero(lists[name]).max(initial=-1) + 1 for name in LISTS if name in lists}
+    lengths = {name: lists[name].nonzero()[0].max(initial=-1) + 1 for name in LISTS if name in lists}
     return {name: lists[name][:length].tolist() for name, length in lengths.items()}

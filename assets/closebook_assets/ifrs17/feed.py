@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from closebook.engine.kernel import Floats
-from closebook.ifrs17.estimate import LISTS, Estimate, Values
+from closebook.ifrs17.estimate import Estimate, Values
 from closebook.ifrs17.risk_adjustment import at_confidence_level, cost_of_capital
 from closebook.rates.interest import Interest
 from closebook.rates.scales import Curve
@@ -97,7 +97,7 @@ class Group:
     profitability: str | None = None
     held: bool = False
     default_rate: float | None = None
-    unearned: float = 0.0
+    unearned: float | None = None
     deferred: float = 0.0
     known: bool = False
     """Whether the previous close had it."""
@@ -139,8 +139,7 @@ def _interest(rates: tuple[float, ...]) -> Interest:
 
 def values_of(lists: Mapping[str, Floats], rates: Sequence[float]) -> Values:
     """Of an estimate, by month."""
-    estimate = Estimate({name: lists[name].tolist() if name in lists else [] for name in LISTS}, 1)
-    return estimate.valued(as_interest(rates).discount)
+    return Estimate(lists, 1).valued(as_interest(rates).discount)
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,20 @@
-"""The feed of business that another model projects."""
+"""The feed of business that another model projects, and of the coinsurance held on it."""
 
 import polars as pl
 
-from closebook.accounting.other_models import COMPONENT, flows_on
+from closebook.accounting.other_models import BLOCK, COMPONENT, flows_on
 from closebook.conventions.dates import QUARTER_MONTHS, month_number
 from closebook.errors import InputError
-from closebook_assets.ifrs17.feed import Feed, Quarter, group_name
+from closebook_assets.ifrs17.feed import Feed, Quarter, group_name, stacked
+from closebook_assets.ifrs17.held import IS_HELD, covers, held_groups
+from closebook_assets.ifrs17.policy_groups import placements
+from closebook_assets.reinsurance.ceded import CEDED
+from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.findings import Rule, summarise
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
+from closebook_contracts.results.reinsurance import CESSIONS
 
 _LISTS = {
     "premiums": ["premiums"],
@@ -36,47 +41,100 @@ def other_models(quarter: Quarter) -> Feed:
         group_name(pl.col("portfolio"), pl.col("cohort"), pl.col("profitability")),
         month=month_number(pl.col("date")) - month_number(quarter.end),
     )
-    is_known = pl.col("group").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
-    is_new = pl.col("new_business").fill_null(False)
-    rows = rows.with_columns(transition=~is_known & ~is_new.all().over("group"))
-    rows = rows.filter(pl.col("month") > pl.when("transition").then(0).otherwise(-QUARTER_MONTHS * is_new))
-    _refuse(
-        quarter,
-        rows,
-        is_new & (pl.col("cohort") != quarter.cohort(pl.lit(quarter.end))),
-        "new_business is for contracts issued in this quarter, and the cohort is another year's. Correct one of them.",
-    )
-    lists = {name: pl.col("amount") * pl.col("kind").is_in(kinds) for name, kinds in _LISTS.items()}
-    has_units = pl.col("units").is_not_null().any().over("group")
+    is_new, kind = pl.col("new_business").fill_null(False), pl.col("kind")
+    lists = {name: pl.col("amount") * kind.is_in(kinds) for name, kinds in _LISTS.items()}
+    has_units = pl.col("units").is_not_null().any().over("group", "basis")
     lists["units"] = pl.when(has_units).then("units").otherwise(lists["claims"] + lists["investment"])
+    rows = rows.with_columns(**lists, measured_in="group")
+    rows = pl.concat([rows, _ceded(quarter, rows)], how="diagonal_relaxed")
+    is_known = pl.col("measured_in").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
+    rows = rows.with_columns(transition=~is_known & ~is_new.all().over("measured_in"))
+    is_new &= ~pl.col("transition")
+    _refuse_misfits(quarter, rows.remove(IS_HELD), is_new)
+    rows = rows.filter(pl.col("month") > -QUARTER_MONTHS * is_new)
+
     ancestry, parts = quarter.valuer.data.bases.ancestry, []
-    groups = flows_on(rows, ancestry(ESTIMATE)).unique("group", keep="first", maintain_order=True)
+    best = flows_on(rows, ancestry(ESTIMATE))
+    pairs = best.unique(["group", "treaty"], keep="first", maintain_order=True).with_columns(began_late=False)
     for basis in quarter.bases:
         flows = flows_on(rows, list(dict.fromkeys([*ancestry(basis)[:-1], *ancestry(ESTIMATE)])))
         _refuse(
             quarter,
-            flows,
-            ~pl.col("group").is_in(groups["group"].implode()),
+            flows.remove(IS_HELD),
+            "cohort",
+            ~pl.col("group").is_in(pairs["group"].implode()),
             "The best estimate has no flows of this cohort and profitability. Label the rows of every basis alike.",
         )
-        flows = flows.with_columns(**lists, basis=pl.lit(basis))
-        new = flows.filter(is_new, ~pl.col("transition")).with_columns(pl.col("month") + QUARTER_MONTHS)
+        flows = flows.with_columns(basis=pl.lit(basis), group="measured_in")
+        new = flows.filter(is_new).with_columns(pl.col("month") + QUARTER_MONTHS)
         parts += [
             part.filter(pl.col("month") > 0).select("group", "basis", "month", *lists, estimate=pl.lit(name))
             for name, part in (("closing", flows), ("new", new))
         ]
+    issued = pairs.remove(IS_HELD).select(
+        "group", "portfolio", "segment", "cohort", "profitability", "model", "transition"
+    )
+    ahead = best.filter(pl.col("month") > 0).with_columns(
+        product="benefit", estimate=pl.lit("closing"), claims_in_advance=0.0
+    )
+    ceded_lines = [
+        (quarter.portfolio(treaty, segment), segment, benefit, CEDED + COMPONENT)
+        for treaty, segment, benefit in rows.filter(IS_HELD)
+        .select("treaty", "segment", "benefit")
+        .unique()
+        .rows()
+    ]
+    lines = [
+        labels.with_columns(component=pl.lit(COMPONENT)),
+        pl.DataFrame(ceded_lines, IFRS17_LINES.dtypes, orient="row"),
+    ]
     return Feed(
-        groups=groups.select(
-            "group", "portfolio", "segment", "cohort", "profitability", "model", "transition"
-        ),
+        groups=stacked([issued, *held_groups(quarter, pairs)]),
+        covers=covers(quarter, ahead, pairs),
         flows=pl.concat(parts),
-        lines=labels.with_columns(segment=pl.coalesce("segment", "benefit"), component=pl.lit(COMPONENT)),
+        lines=stacked(lines).with_columns(segment=pl.coalesce("segment", "benefit")),
     )
 
 
-def _refuse(quarter: Quarter, rows: pl.DataFrame, fails: pl.Expr, message: str) -> None:
+def _ceded(quarter: Quarter, rows: pl.DataFrame) -> pl.DataFrame:
+    """Each treaty's share of the rows. Its share of commission is an allowance, and so reduces its premiums (86)."""
+    shares = quarter.data[CESSIONS].filter(basis=STATEMENT, component=COMPONENT)
+    ceded = rows.join(
+        shares.select(*BLOCK, "treaty", "share"), on=BLOCK, nulls_equal=True, maintain_order="left_right"
+    )
+    return ceded.with_columns(pl.col(*_LISTS, "units") * pl.col("share")).with_columns(
+        pl.col("premiums") - pl.col("acquisition"),
+        acquisition=0.0,
+        measured_in=group_name(pl.col("treaty"), pl.col("cohort"), pl.lit("modelled")),
+    )
+
+
+def _refuse_misfits(quarter: Quarter, rows: pl.DataFrame, is_new: pl.Expr) -> None:
+    for column, fails, message in (
+        (
+            "cohort",
+            is_new & (pl.col("cohort") != quarter.cohort(pl.lit(quarter.end))),
+            "new_business is for contracts issued in this quarter, and the cohort is another year's. Correct one.",
+        ),
+        (
+            "new_business",
+            is_new & (pl.col("month") <= -QUARTER_MONTHS),
+            "new_business is for contracts issued in this quarter, and this flow is dated before it. If the previous "
+            "close had these contracts, clear the column on all their rows. If not, date this flow within the quarter.",
+        ),
+        (
+            "profitability",
+            pl.col("group").is_in(placements(quarter).groups["group"].implode()),
+            "Under IFRS 17 these flows would join a group of individual policies, whose actual cash flows leave them "
+            "out. Give them a profitability or a portfolio of their own.",
+        ),
+    ):
+        _refuse(quarter, rows, column, fails, message)
+
+
+def _refuse(quarter: Quarter, rows: pl.DataFrame, column: str, fails: pl.Expr, message: str) -> None:
     found = quarter.data.apply(
-        Rule("cash_flows_incomplete", "cohort", fails, message), LIABILITY_CASH_FLOWS, rows
+        Rule("cash_flows_incomplete", column, fails, message), LIABILITY_CASH_FLOWS, rows
     )
     if found.height:
         raise InputError(f"The close is stopped.\n{summarise(found, each=3)}")

@@ -4,7 +4,7 @@ The roll and the export both start here, so that the command reproduces the clos
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self
@@ -71,8 +71,9 @@ def as_file(
     curves: Curves,
     actuals: pl.DataFrame,
     covers: pl.DataFrame,
+    as_curve: Callable[[Sequence[float]], Any] = list,
 ) -> dict[str, Any]:
-    """The keys of a `Case`, without the groups in transition."""
+    """The keys of a `Case`, without the groups in transition. Curves that are ready made need no checking."""
     rolled = [group for group in groups if not group.transition]
     covers = covers.filter(pl.col("covered_group").is_in([group.name for group in rolled]))
     amounts: dict[str, dict[str, float]] = defaultdict(dict)
@@ -83,7 +84,7 @@ def as_file(
     for group in rolled:
         name, rates = group.name, curves[group.segment, None]
         terms = terms_of(settings, group, covers)
-        terms["rate"] = list(previous.curves.get((group.segment, None), rates))
+        terms["rate"] = as_curve(previous.curves.get((group.segment, None), rates))
         period = {
             **{
                 each: as_lists(estimates[name, each])
@@ -92,8 +93,8 @@ def as_file(
             },
             "estimate": _NOTHING_LEFT | as_lists(estimates.get((name, "closing"), {})),
             "actual": as_actual(amounts[name]),
-            "rate": list(rates),
-            "locked_rate": list(curves[group.segment, name]),
+            "rate": as_curve(rates),
+            "locked_rate": as_curve(curves[group.segment, name]),
         }
         if group.model == "vfa":
             period[UNDERLYING_RETURN] = amounts[name].get(UNDERLYING_RETURN, 0.0)
@@ -101,6 +102,7 @@ def as_file(
             terms["default_rate"] = period["default_rate"] = group.default_rate or 0.0
         if name in previous.balances:
             terms |= _opening(group, previous, year_goes_on)
+            terms["locked_rate"] = as_curve(previous.curves[group.segment, name])
         written[name] = terms | {"periods": [period]}
     return {
         "period_months": QUARTER_MONTHS,
@@ -114,7 +116,6 @@ def _opening(group: Group, previous: Previous, year_goes_on: bool) -> dict[str, 
     was = previous.balances[group.name]
     keys = {
         "opening": as_lists(previous.estimates.get((group.name, "closing"), {})),
-        "locked_rate": list(previous.curves[group.segment, group.name]),
         "age_months": was["age_months"],
     }
     if was["deferred"]:

@@ -7,11 +7,11 @@ import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.ifrs17.policy_flows import AMOUNTS, IN_GROUP, Block, fund_surprises
-from closebook.ifrs17.treaties import default_rates
 from closebook.life.cash_flows import FUND_GROWTH
 from closebook.reinsurance.treaties import Coinsurance, ShareCeded
 from closebook.stochastic.funds import COMPONENT as GUARANTEE_COST
-from closebook_assets.ifrs17.feed import Feed, Quarter, as_interest
+from closebook_assets.ifrs17.feed import Feed, Quarter
+from closebook_assets.ifrs17.held import IS_HELD, closing_values, covers, held_groups
 from closebook_assets.ifrs17.policy_actuals import accounts_left_out, actuals
 from closebook_assets.ifrs17.policy_blocks import (
     Blocks,
@@ -22,16 +22,12 @@ from closebook_assets.ifrs17.policy_blocks import (
 )
 from closebook_assets.ifrs17.policy_groups import held_group, placements, treaties_on
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
-from closebook_assets.plan import REINSURANCE
 from closebook_assets.reinsurance.ceded import CEDED
 from closebook_assets.scenarios.stochastic import STOCHASTIC
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_COVERS, IFRS17_LINES
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
 from closebook_contracts.results.liabilities import LIABILITIES
-from closebook_contracts.results.reinsurance import EXPOSURES, TREATIES
-
-_IS_HELD = pl.col("treaty").is_not_null()
 
 
 def individual_policies(quarter: Quarter) -> Feed:
@@ -60,9 +56,10 @@ def individual_policies(quarter: Quarter) -> Feed:
     happened = actuals(quarter, first_months, starting, now)
     pairs = pl.concat(rows.select("group", "treaty") for rows in (best, happened)).unique(maintain_order=True)
     pairs = pairs.join(placed.groups, on="group", maintain_order="left").with_columns(
-        measured_in=pl.when(_IS_HELD).then(held_group(pl.col("treaty"), pl.col("cohort"))).otherwise("group")
+        measured_in=pl.when(IS_HELD).then(held_group(pl.col("treaty"), pl.col("cohort"))).otherwise("group")
     )
-    pairs = pairs.with_columns(pl.col("transition").any().over("measured_in"))
+    is_known = pl.col("measured_in").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
+    pairs = pairs.with_columns(pl.col("transition").any().over("measured_in") & ~is_known)
 
     def in_groups(rows: pl.DataFrame) -> pl.DataFrame:
         names = pairs.select("group", "treaty", "measured_in", "transition")
@@ -72,19 +69,16 @@ def individual_policies(quarter: Quarter) -> Feed:
     flows = in_groups(pl.concat(parts, how="diagonal")).remove(
         pl.col("transition") & (pl.col("estimate") != "closing")
     )
-    issued = placed.groups.filter(
-        pl.col("group").is_in([*pairs["group"], *placed.policies[IN_GROUP].drop_nulls().unique()])
-    )
     return Feed(
-        groups=pl.concat([issued, *_held_groups(quarter, pairs.filter(_IS_HELD))], how="diagonal_relaxed"),
-        covers=_covers(quarter, best, pairs, now),
+        groups=pl.concat([placed.groups, *held_groups(quarter, pairs)], how="diagonal_relaxed"),
+        covers=covers(quarter, best, _with_late_starts(pairs, now)),
         contracts=placed.contracts,
         flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS, in_force="units").drop(
             FUND_GROWTH
         ),
         actuals=in_groups(happened).select("group", "kind", "amount", "stands_in"),
         lines=_lines(quarter),
-        findings=[*placed.findings, *accounts_left_out(quarter, starting)],
+        findings=[*placed.findings, *accounts_left_out(quarter, starting, now)],
     )
 
 
@@ -126,30 +120,6 @@ def _with_actual_funds(block: Block, closing: Block) -> Block:
     return replace(block, policies=rows.with_columns(fund.clip(lower_bound=0)))
 
 
-def _values(quarter: Quarter, flows: pl.DataFrame, *lists: str) -> pl.DataFrame:
-    """Of these lists in the closing estimate: `value`, and their last `month` with its `discount`."""
-    parts = []
-    for segment in quarter.segments:
-        rows = flows.filter(pl.col("segment").eq_missing(segment), estimate="closing")
-        month, discount = rows["month"].to_numpy(), as_interest(quarter.closing_rates(segment)).discount
-        at_end, at_start = (pl.sum_horizontal(name + when for name in lists) for when in ("", "_in_advance"))
-        rows = rows.with_columns(discount=discount(month))
-        parts.append(
-            rows.with_columns(value=at_end * pl.col("discount") + at_start * pl.Series(discount(month - 1)))
-        )
-    return (
-        pl.concat(parts)
-        .filter(pl.col("value") > 0)
-        .group_by("product", "segment", "group", "treaty", maintain_order=True)
-        .agg(_total("value"), pl.col("month", "discount").get(pl.col("month").arg_max()))
-    )
-
-
-def _total(column: str) -> pl.Expr:
-    """A running sum is added in a fixed order."""
-    return pl.col(column).cum_sum().last()
-
-
 def _guarantees(quarter: Quarter, flows: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """A product's cost of guarantees has no flows. Its groups share it by the value of their benefits, as a claim in
     their last month that has the same value. Coinsurance recovers its share.
@@ -164,9 +134,9 @@ def _guarantees(quarter: Quarter, flows: pl.DataFrame) -> Iterator[pl.DataFrame]
                 for key, treaty in treaties_on(quarter, name, segment).items()
                 if isinstance(treaty, Coinsurance | ShareCeded) and treaty.kind != "modified_coinsurance"
             ]
-            rows = _values(quarter, flows.filter(product=name), "claims", "investment")
-            rate = float(cost) / pl.col("value").filter(~_IS_HELD).cum_sum().last()
-            yield rows.filter(~_IS_HELD | pl.col("treaty").is_in(sharing)).select(
+            rows = closing_values(quarter, flows.filter(product=name), "claims", "investment")
+            rate = float(cost) / pl.col("value").filter(~IS_HELD).cum_sum().last()
+            yield rows.filter(~IS_HELD | pl.col("treaty").is_in(sharing)).select(
                 "group",
                 "treaty",
                 "month",
@@ -175,51 +145,17 @@ def _guarantees(quarter: Quarter, flows: pl.DataFrame) -> Iterator[pl.DataFrame]
             )
 
 
-def _held_groups(quarter: Quarter, pairs: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    for row in pairs.unique("measured_in", maintain_order=True).iter_rows(named=True):
-        segment, programme = row["segment"], quarter.scope(ESTIMATE, row["segment"]).basis.reinsurance
-        portfolio = quarter.portfolio(row["treaty"], segment)
-        ceded = quarter.booked.value(REINSURANCE, BEST_ESTIMATE, segment).tables
-        rates = default_rates(programme, ceded[TREATIES.name], ceded[EXPOSURES.name]) if ceded else {}
-        yield pl.DataFrame([{key: row[key] for key in ("segment", "cohort", "transition")}]).with_columns(
-            group=pl.lit(row["measured_in"]),
-            portfolio=pl.lit(portfolio),
-            model=pl.lit(quarter.terms(portfolio).model or "gmm"),
-            held=True,
-            default_rate=rates.get(row["treaty"], 0.0),
-        )
-
-
-def _covers(quarter: Quarter, flows: pl.DataFrame, pairs: pl.DataFrame, now: Blocks) -> pl.DataFrame:
-    """The share of a group's claims that a treaty recovers is by present value (B119D)."""
-    values = (
-        _values(quarter, flows, "claims")
-        .group_by("group", "treaty", maintain_order=True)
-        .agg(_total("value"))
-    )
-    shares = values.filter(_IS_HELD).join(values.remove(_IS_HELD).select("group", gross="value"), on="group")
-    if shares.is_empty():
-        return pl.DataFrame()
-    shares = shares.join(pairs, on=["group", "treaty"]).select(
-        "treaty",
-        group="measured_in",
-        covered_group="group",
-        share=(pl.col("value") / pl.col("gross")).clip(0, 1),
-    )
+def _with_late_starts(pairs: pl.DataFrame, now: Blocks) -> pl.DataFrame:
+    """Whether the treaty `began_late`, after one of the group's policies. It then covers each for its whole term."""
     starts = {name: treaty.start_date for block in now.values() for name, treaty in block.treaties.items()}
-    issued = pl.concat(block.policies.select("issue_date", covered_group=IN_GROUP) for block in now.values())
-    earlier = quarter.before(IFRS17_COVERS).select("group", "covered_group", was_covered=True)
-    was_measured = pl.col("covered_group").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
-    starts_later = pl.col("treaty").replace_strict(starts, return_dtype=pl.Date) > pl.col("issue_date")
-    return (
-        shares.join(issued.group_by("covered_group").min(), on="covered_group")
-        .join(earlier, on=["group", "covered_group"], how="left")
-        .select(
-            *IFRS17_COVERS.columns,
-            began_late=starts_later.fill_null(False) | (was_measured & pl.col("was_covered").is_null()),
-            ends_early=False,  # a treaty's dates are those of issue, and it covers a policy for its whole term
-        )
+    if not any(starts.values()):
+        return pairs.with_columns(began_late=False)
+    issued = pl.concat(block.policies.select("issue_date", group=IN_GROUP) for block in now.values())
+    is_later = pl.col("treaty").replace_strict(starts, default=None, return_dtype=pl.Date) > pl.col(
+        "issue_date"
     )
+    pairs = pairs.join(issued.group_by("group").min(), on="group", how="left")
+    return pairs.with_columns(began_late=is_later.fill_null(False))
 
 
 def _lines(quarter: Quarter) -> pl.DataFrame:

@@ -13,6 +13,7 @@ from closebook.ifrs17.policy_flows import (
     IN_ADVANCE,
     IN_GROUP,
     Block,
+    expected_funds,
     fund_surprises,
     share_column,
 )
@@ -20,13 +21,12 @@ from closebook.life.cash_flows import FUND_GROWTH
 from closebook.life.product import Product
 from closebook.reinsurance.treaties import RiskPremium
 from closebook.reinsurance.yrt import shares_at_risk
-from closebook_assets.analysis.experience.record_cash import policy_exit_costs
+from closebook_assets.analysis.experience.record_cash import as_they_left
 from closebook_assets.ifrs17.feed import Quarter
 from closebook_assets.ifrs17.policy_blocks import Blocks, Place
-from closebook_assets.ifrs17.policy_groups import IS_NEW, placements
+from closebook_assets.ifrs17.policy_groups import placements
 from closebook_contracts.extracts.actual_cash_flows import CASH_KINDS, UNDERLYING_RETURN
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
-from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.policy_accounts import POLICY_ACCOUNTS
 from closebook_contracts.findings import finding
 
@@ -38,7 +38,7 @@ _ACTUALS = pl.Schema(
 
 def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blocks) -> pl.DataFrame:
     """`expected` has the quarter's flows of the `starting` policies, which are the opening and the new ones."""
-    parts = [_ACTUALS.to_frame()]
+    parts, entering = [_ACTUALS.to_frame()], _entering(quarter, now)
     for name, segment in dict.fromkeys(place[:2] for place in starting):
         opening, new, closing = (
             (starting | now).get(Place(name, segment, each)) for each in ("opening", "new", "closing")
@@ -49,9 +49,7 @@ def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blo
             rows = expected.filter(pl.col("treaty").eq_missing(treaty), product=name)
             amounts = {kind: _by_group(groups, rows, _both(kind, rows)) for kind in (*CASH_KINDS, "units")}
             known = _from_records(quarter, name, blocks[0], groups, left, treaty)
-            if treaty is None and not (
-                quarter.is_transition and closing and not closing.policies[IS_NEW].all()
-            ):
+            if treaty is None and name not in entering:
                 known |= _from_ledger(quarter, name, product, amounts, known)
             if treaty is None and product.has_fund:
                 known[UNDERLYING_RETURN] = _fund_return(groups, rows, blocks, closing)
@@ -66,6 +64,12 @@ def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blo
             ]
     variable = placements(quarter).groups.filter(model="vfa")["group"].implode()
     return pl.concat(parts).filter((pl.col("kind") != UNDERLYING_RETURN) | pl.col("group").is_in(variable))
+
+
+def _entering(quarter: Quarter, now: Blocks) -> set[str]:
+    """Products with a group in transition. The ledger's figures for them are not all for groups that have a quarter."""
+    groups = placements(quarter).groups.filter("transition")["group"].implode()
+    return {place.product for place, block in now.items() if block.policies[IN_GROUP].is_in(groups).any()}
 
 
 def _groups(blocks: list[Block]) -> dict[str | None, pl.Series]:
@@ -94,15 +98,11 @@ def _by_group(groups: pl.Series, rows: pl.DataFrame, amount: pl.Expr) -> Floats:
 
 def _exits(quarter: Quarter, block: Block) -> pl.DataFrame:
     """The policies that left, with the `kind` and `amount` of what they were paid, and the `investment` within it."""
-    product, exits = block.product, quarter.exits.filter(benefit=block.policies["product"][0])
-    opening = replace(
-        quarter.data, valuation_date=quarter.start, bases=quarter.previous_bases or quarter.data.bases
-    )
-    rows = block.policies.join(
-        exits.select("cause", "may_be_death", policy_id="record_id"), on="policy_id", maintain_order="left"
-    )
-    paid = policy_exit_costs(opening.with_tables({POLICIES.name: rows.drop("cause")}), quarter.data, exits)
-    costs = pl.concat([exit_costs(rows.clear(), {}, quarter.start, quarter.end), *paid]).drop("product")
+    product, name = block.product, block.policies["product"][0]
+    rows = as_they_left(block.policies, quarter.data, quarter.exits.filter(benefit=name))
+    if product.has_fund and rows.height:  # as the estimate grew them, so that the exit alone is a variance
+        rows = rows.update(expected_funds(replace(block, policies=rows)).drop("in_force"), on="policy_id")
+    costs = exit_costs(rows, {name: product}, quarter.start, quarter.end).drop("product")
     return rows.join(costs, on="policy_id", maintain_order="left").with_columns(
         group=IN_GROUP,
         investment=pl.when(kind="claims")
@@ -185,13 +185,11 @@ def _from_ledger(quarter: Quarter, name: str, product: Product, expected: ByName
     return found | dict(shared(row["claims"], "claims", "investment"))
 
 
-def accounts_left_out(quarter: Quarter, starting: Blocks) -> Iterator[pl.DataFrame]:
+def accounts_left_out(quarter: Quarter, starting: Blocks, now: Blocks) -> Iterator[pl.DataFrame]:
     with_cash = quarter.data[POLICY_ACCOUNTS].filter(
         pl.any_horizontal(pl.col("premiums", "claims", "expenses") != 0)
     )
-    for name in (
-        () if quarter.is_transition else set(with_cash["product"]) - {place.product for place in starting}
-    ):
+    for name in set(with_cash["product"]) - {place.product for place in starting} - _entering(quarter, now):
         message = (
             f"{name} had no policies in the quarter, so its cash in policy_accounts is in no group under IFRS 17. "
             "Give it in actual_cash_flows, under the group that it belongs to."

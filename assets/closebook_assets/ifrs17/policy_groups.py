@@ -35,7 +35,7 @@ class Placements(NamedTuple):
     policies: pl.DataFrame
     """For each row of the extract, in its order: `IN_GROUP` if it is recognised, and `IS_NEW`."""
     groups: pl.DataFrame
-    """`LABELS`, and whether it comes in at `transition`."""
+    """`LABELS`, and whether it comes in at `transition`. One that has emptied stays, as a policy may be reinstated."""
     findings: list[pl.DataFrame]
 
 
@@ -55,7 +55,11 @@ def _placements(quarter: Quarter) -> Placements:
     parts = list(_newly_placed(quarter, policies.filter(rows["group"].is_null())))
     placed = pl.concat([pl.DataFrame(schema=PLACED | LABELS), *parts], how="diagonal_relaxed")
     is_late = pl.col("issue_date") <= quarter.start
-    placed = placed.with_columns(transition=is_late.any().over("group") & quarter.is_transition)
+    is_measured = pl.col("portfolio").is_in(quarter.before(IFRS17_BALANCES)["portfolio"].implode())
+    comes_in_force = (
+        _issued_long_ago(quarter).any().over("portfolio") & ~is_measured
+    ) | quarter.is_transition
+    placed = placed.with_columns(transition=is_late.any().over("group") & comes_in_force)
 
     fresh = placed.select("policy_id", placed="group", new=pl.col("assessed") & ~pl.col("transition"))
     rows = rows.join(fresh, on="policy_id", how="left", maintain_order="left")
@@ -125,8 +129,11 @@ def _newly_placed(quarter: Quarter, unplaced: pl.DataFrame) -> Iterator[pl.DataF
             )
 
 
+def _issued_long_ago(quarter: Quarter) -> pl.Expr:
+    return pl.col("issue_date") <= pl.lit(quarter.start).dt.offset_by(_LONGEST_DELAY)
+
+
 def _findings(quarter: Quarter, placed: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    long_ago = pl.col("issue_date") <= pl.lit(quarter.start).dt.offset_by(_LONGEST_DELAY)
     for check, holds, message in (
         (
             "ifrs17_not_assessed",
@@ -136,7 +143,7 @@ def _findings(quarter: Quarter, placed: pl.DataFrame) -> Iterator[pl.DataFrame]:
         ),
         (
             "ifrs17_reported_late",
-            long_ago & ~pl.col("transition"),
+            _issued_long_ago(quarter) & ~pl.col("transition"),
             "are new to this close, but were issued over a year before the quarter. They count as new business, with "
             "all their premiums since issue. If their policy_id has changed, change it back.",
         ),

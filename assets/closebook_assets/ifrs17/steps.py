@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 import polars as pl
@@ -10,7 +11,7 @@ from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.errors import InputError
 from closebook.ifrs17.balances import Balances, open_group
 from closebook.ifrs17.case import Case
-from closebook.ifrs17.movements import COLUMNS, to_the_cent
+from closebook.ifrs17.movements import COLUMNS, as_tables, in_cents
 from closebook.ifrs17.roll import Roll, at_transition, roll_group
 from closebook.ifrs17.terms import ContractGroup
 from closebook.ifrs17.treaties import loss_recovery_notes
@@ -19,7 +20,7 @@ from closebook_assets.close import Close
 from closebook_assets.ifrs17 import curves as curve_tables
 from closebook_assets.ifrs17.actuals import actuals_of
 from closebook_assets.ifrs17.estimates import as_table, estimates_of
-from closebook_assets.ifrs17.feed import Feed, Group, Quarter, stacked, yearly_rates
+from closebook_assets.ifrs17.feed import Feed, Group, Quarter, as_interest, yearly_rates
 from closebook_assets.ifrs17.group.feed import group_business
 from closebook_assets.ifrs17.other_models import other_models
 from closebook_assets.ifrs17.periods import Previous, as_file
@@ -33,6 +34,7 @@ from closebook_contracts.contract import Contract, Result
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS
 from closebook_contracts.findings import finding
+from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.checking import EXCLUSIONS
 from closebook_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 from closebook_contracts.results.ifrs17 import (
@@ -101,20 +103,26 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
     entering, on_transition = in_transition(quarter, groups, estimates, covers)
     curves, weights = curve_tables.locked_in(quarter, groups, previous, estimates, actuals)
     written = as_file(
-        quarter.settings, quarter.end, groups.values(), previous, estimates, curves, actuals, covers
+        quarter.settings,
+        quarter.end,
+        groups.values(),
+        previous,
+        estimates,
+        curves,
+        actuals,
+        covers,
+        as_interest,
     )
 
     booked: dict[str, dict[str, float]] = {name: dict.fromkeys(COLUMNS, 0.0) for name in groups}
     for name, _, column, amount in quarter.before(IFRS17_MOVEMENTS, step="closing").rows():
         booked[name][column] = amount
-    figures, movements, balances = [], [], []
+    rounded, balances = {}, []
     for name, roll in _rolls(Case(**written), {name: terms for name, (terms, _) in entering.items()}):
         group, closing, was = groups[name], roll.closing, previous.balances.get(name, {})
         rate = quarter.exchange_rate(group.segment)
         moved = roll.movements.translated(was.get("exchange_rate", rate), rate)
-        row, steps = to_the_cent(moved, roll.figures["oci"] * rate, booked[name])
-        figures.append(row.with_columns(group=pl.lit(name)))
-        movements.append(steps.with_columns(group=pl.lit(name)))
+        rounded[name] = in_cents(moved, roll.figures["oci"] * rate, booked[name])
         if group.transition:
             curves[group.segment, name] = yearly_rates(closing.locked_rate)
             weights[name] = abs(closing.values().unpaid if group.model == "paa" else closing.values().outgo)
@@ -123,6 +131,7 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
             _carried(group, closing)
             | {"locked_weight": weights[name], "exchange_rate": rate, "transition": how}
         )
+    figures, movements = as_tables(rounded)
     carried = pl.DataFrame(balances, IFRS17_BALANCES.dtypes)
     labels = carried.select("group", "portfolio", "segment", "cohort", "profitability", "model", "held")
     tables: dict[Contract, pl.DataFrame] = {
@@ -135,8 +144,8 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
         IFRS17_CURVES: curve_tables.as_table(curves),
         IFRS17_RISK: risk,
         IFRS17_BALANCES: carried,
-        IFRS17_GROUPS: labels.join(pl.concat(figures), on="group") if figures else pl.DataFrame(),
-        IFRS17_MOVEMENTS: stacked(movements),
+        IFRS17_GROUPS: labels.join(figures, on="group"),
+        IFRS17_MOVEMENTS: movements,
     }
     losing = carried.filter(pl.col("loss_component") >= 0.005)["group"]
     on_treaties = [
@@ -150,6 +159,7 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
         *on_transition,
         *on_treaties,
         *_undiscounted(quarter, groups),
+        *_misnamed(quarter, groups, tables[IFRS17_LINES]),
     ]
 
 
@@ -161,6 +171,23 @@ def _undiscounted(quarter: Quarter, groups: Mapping[str, Group]) -> Iterator[pl.
             "are paid within a year (59(b)). Otherwise, add a rate."
         )
         yield finding("ifrs17_not_discounted", message, "warning")
+
+
+def _misnamed(quarter: Quarter, groups: Mapping[str, Group], lines: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """A portfolio may list a name that has gone, so only one that is like that of unlisted business is reported."""
+    declared = quarter.settings.portfolios
+    used = {group.portfolio.removeprefix(f"{group.segment}.") for group in groups.values()}
+    known = {*lines["benefit"], *(group.portfolio for group in groups.values()), *used}
+    for basis in quarter.data.bases.resolved.values():
+        known |= {*basis.products, *map(normalise_name, basis.reinsurance.treaties)}
+    for portfolio, terms in declared.items():
+        for name in (name for name in terms.members or [portfolio] if name not in known):
+            if meant := get_close_matches(name, sorted(used - declared.keys()), n=1):
+                message = (
+                    f"[ifrs17.portfolios.{portfolio}] names {name}, which this book does not have, and {meant[0]} is "
+                    "a portfolio of its own. If that was meant, correct it and close again: contracts are placed once."
+                )
+                yield finding("ifrs17_portfolio_misnamed", message, "warning", key=name)
 
 
 def _groups(quarter: Quarter, fed: Feed, previous: Previous) -> Iterator[Group]:

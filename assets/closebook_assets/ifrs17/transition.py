@@ -17,6 +17,14 @@ from closebook_contracts.basis.ifrs17 import OpeningBalance
 from closebook_contracts.findings import finding
 
 _PLACE = "ifrs17.transition.balances"
+_NO_MARGIN = (
+    "{0} enters IFRS 17 with no opening balance, so its fair value is taken to be its fulfilment cash flows, and it "
+    'has no CSM to release. Give csm or fair_value under [{1}."{0}"], or set ifrs17.transition.fair_value_margin.'
+)
+_NONE_UNEARNED = (
+    "{0} enters the premium allocation approach with no unearned premium, so cover that has been paid for counts as "
+    'a loss. Give unearned under [{1}."{0}"], even if it is 0.'
+)
 
 
 def in_transition(
@@ -35,13 +43,16 @@ def in_transition(
             f'basis.toml cannot be used:\n  {_PLACE}."{unused[0]}": No contracts in force take these balances. '
             f"{suggest(unused[0], sorted(entering - settings.balances.keys()))}"
         )
-    opened, by_default = {}, set()
+    opened, missing = {}, {}
     for entry, members in sharing.items():
         given = settings.balances[entry] if entry else OpeningBalance()
         for group, keys in zip(members, _balances(quarter, entry, given, members, estimates), strict=True):
             how = "unearned" if group.model == "paa" else "fair_value" if given.csm is None else "given"
+            closing = estimates.get((group.name, "closing"), {})
             if group.model != "paa" and "opening_csm" not in keys:
-                by_default.add(group.portfolio)
+                missing[group.portfolio] = _NO_MARGIN
+            elif keys.get("opening_unearned", 0) is None and any(closing.get("units", ())):
+                missing[group.portfolio] = _NONE_UNEARNED
             rates = quarter.closing_rates(group.segment)
             locked = yearly_rates(Interest(rate=given.locked_rate)) if given.locked_rate else rates
             terms = terms_of(quarter.settings, group, covers) | {
@@ -49,19 +60,14 @@ def in_transition(
                 "locked_rate": list(locked),
                 "age_months": given.age_months,
                 "default_rate": group.default_rate,
-                "opening": as_lists(estimates.get((group.name, "closing"), {})),
+                "opening": as_lists(closing),
             }
             if terms.get("expense_acquisition"):
                 keys.pop("opening_deferred")
             opened[group.name] = ContractGroup(**terms, **keys), how
-    message = (
-        "{0} enters IFRS 17 with no opening balance, so its fair value is taken to be its fulfilment cash flows, and "
-        'it has no CSM to release. Give csm or fair_value under [{1}."{0}"], or set '
-        "ifrs17.transition.fair_value_margin."
-    )
     return opened, [
         finding("ifrs17_opening_balance_missing", message.format(name, _PLACE), "warning", key=name)
-        for name in by_default
+        for name, message in missing.items()
     ]
 
 

@@ -149,6 +149,8 @@ class Ifrs17(Policies):
                 raise ValueError(f"A portfolio's name cannot hold a slash. Rename {name}.")
             if terms.treaties and (terms.benefits or terms.products):
                 raise ValueError(f"{name} mixes treaties with contracts issued. Give them a portfolio each.")
+            if terms.treaties and terms.model == "vfa":
+                raise ValueError(f"Reinsurance held cannot take the VFA (B109). Remove the model of {name}.")
         return self
 
     def portfolio(self, member: str, segment: str | None, default: str | None = None) -> str:

@@ -14,8 +14,9 @@ from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.ifrs17.feed import Quarter
 from closebook_assets.ifrs17.steps import measure
 from closebook_contracts.results import all_results
+from closebook_contracts.results.reinsurance import CESSIONS
 from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lean_close import ANALYSES, run_lean
 
 BOOK = """
 currency = "CAD"
@@ -87,7 +88,8 @@ def write(book, close, section=SECTION, **extracts):
 def closed(tmp_path_factory):
     book = ScratchBook(tmp_path_factory.mktemp("book"))
     extracts = {"2027Q1": {"actual_cash_flows": ACTUALS}}
-    return book, {close: run_lean(write(book, close, **extracts.get(close, {})), close) for close in FLOWS}
+    skipped = dict.fromkeys(FLOWS, ANALYSES) | {"2026Q3": ()}
+    return book, {c: run_lean(write(book, c, **extracts.get(c, {})), c, skipped[c]) for c in FLOWS}
 
 
 def floats(table):
@@ -103,7 +105,8 @@ def group(closed, close, name):
 def measured(book, close="2026Q3"):
     """The step alone, without a close."""
     valuer = revalue(book.review(close).data, [])
-    tables, findings = measure(Quarter(valuer.data, valuer))
+    data = valuer.data.with_tables({CESSIONS.name: CESSIONS.dtypes.to_frame()})
+    tables, findings = measure(Quarter(data, valuer))
     return {c.name: floats(table) for c, table in tables.items()}, pl.concat(findings)
 
 
@@ -249,6 +252,7 @@ def test_an_ifrs17_basis_gives_the_curve_and_a_margin_gives_fair_value(book):
             "",
             "care is listed more than once",
         ),
+        ('portfolios.re = { treaties = ["half"], model = "vfa" }', "", "cannot take the VFA"),
         ("", "", "row 5, column cohort .*the cohort is another year's"),
     ],
 )
@@ -257,6 +261,24 @@ def test_what_cannot_be_placed_is_refused(book, section, actuals, said):
     extracts = {"actual_cash_flows": f"portfolio,cohort,kind,amount\n{actuals}"} if actuals else {}
     with pytest.raises(InputError, match=said):
         measured(write(book, "2026Q3", f"[ifrs17]\n{year}\n{section}", **extracts))
+
+
+@pytest.mark.parametrize(
+    ("section", "check", "key"),
+    [
+        ('portfolios.savings.benefits = ["bonds"]', "ifrs17_portfolio_misnamed", "bonds"),
+        ('portfolios.bond.model = "paa"', "ifrs17_opening_balance_missing", "bond"),
+    ],
+)
+def test_settings_that_would_miss_their_mark_are_warned_of(book, section, check, key):
+    section = f"[ifrs17]\nyear_end_month = 6\ntransition.fair_value_margin = 0.03\n{section}"
+    assert measured(write(book, "2026Q3", section))[1].filter(check=check)["key"].to_list() == [key]
+
+
+def test_new_business_that_the_previous_close_had_is_refused(book):
+    write(book, "2026Q4").write("2026Q4", liability_cash_flows=HEADER + FLOWS["2026Q3"])
+    with pytest.raises(InputError, match=r"column new_business .*dated before it"):
+        measured(book, "2026Q4")
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from closebook.ifrs17.case import Case, roll_case
 from closebook.ifrs17.movements import FIGURES
 from closebook_assets.ifrs17.export import groups_as_toml
 from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lean_close import ANALYSES, run_lean
 
 BASIS = """
 currency = "CAD"
@@ -159,7 +159,7 @@ def runs(tmp_path_factory):
             extracts["policy_accounts"] = LEDGER
         basis = BASIS.format(rate=0.04 if quarter < 4 else 0.05, credited=0.01 if quarter < 3 else 0.02)
         basis = basis.replace("products.linked", "products.units") if quarter > 2 else basis
-        runs[close] = run_lean(book.write(close, basis, **extracts), close)
+        runs[close] = run_lean(book.write(close, basis, **extracts), close, ANALYSES)
     return runs
 
 

@@ -56,12 +56,20 @@ def dated_exits(data: CloseData, checked: CloseData) -> pl.DataFrame:
     return exits.join(dates, on="record_id", how="left")
 
 
-def policy_exit_costs(opening: CloseData, now: CloseData, exits: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """`exit_costs` of these `dated_exits`, segment by segment and in its currency. Funds have grown as expected."""
-    left = exits.select("cause", "exit_date", policy_id="record_id", policy_count="lives")
-    rows = opening[POLICIES].drop("policy_count", "exit_date", strict=False).join(left, on="policy_id")
-    rows = rows.join(now[DEATHS].select("member_id", "death_date").unique("member_id"), "member_id", "left")
-    rows = rows.with_columns(pl.col("exit_date").fill_null(pl.col("death_date")))
+def as_they_left(policies: pl.DataFrame, now: CloseData, exits: pl.DataFrame) -> pl.DataFrame:
+    """The policies among these `dated_exits`, as `exit_costs` takes them."""
+    left = exits.select("cause", "exit_date", "may_be_death", policy_id="record_id", policy_count="lives")
+    rows = policies.drop("policy_count", "exit_date", strict=False).join(
+        left, on="policy_id", maintain_order="left"
+    )
+    deaths = now[DEATHS].select("member_id", "death_date").unique("member_id")
+    rows = rows.join(deaths, "member_id", "left", maintain_order="left")
+    return rows.with_columns(pl.col("exit_date").fill_null(pl.col("death_date")))
+
+
+def _policy_exit_costs(opening: CloseData, now: CloseData, exits: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """`exit_costs`, segment by segment and in its currency. Funds have grown as expected."""
+    rows = as_they_left(opening[POLICIES], now, exits)
     then, today = opening.valuation_date, now.valuation_date
     for scope in _scopes(opening, rows):
         policies, products = scope[POLICIES], scope.basis.products
@@ -147,7 +155,9 @@ def _exit_costs(opening: Opening, now: CloseData, exits: pl.DataFrame) -> pl.Dat
     lives = exits.filter(~_IS_POLICY, ~no_cover, cause="death")
     parts = [lives.select(*LINE, "record_id", kind=pl.lit("claims"), amount="amount_at_risk")]
     if (policies := exits.filter(_IS_POLICY)).height:
-        parts += [_on_lines(costs, policies, now) for costs in policy_exit_costs(opening.data, now, policies)]
+        parts += [
+            _on_lines(costs, policies, now) for costs in _policy_exit_costs(opening.data, now, policies)
+        ]
     return pl.concat(parts, how="diagonal").filter(_AMOUNT != 0)
 
 

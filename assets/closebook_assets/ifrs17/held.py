@@ -1,0 +1,77 @@
+"""Groups of proportional reinsurance held on individual policies, or on the cash flows of another model.
+
+`flows` have `product, segment, group, treaty, estimate, month` and their lists. With a `treaty`, they are what that
+group cedes. `pairs` have each such `group, treaty`, the group of reinsurance that it is `measured_in`, and that one's
+`segment, cohort, transition`.
+"""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closebook.ifrs17.treaties import default_rates
+from closebook_assets.ifrs17.feed import Quarter, as_interest
+from closebook_assets.plan import REINSURANCE
+from closebook_contracts.basis.bases import BEST_ESTIMATE
+from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_COVERS
+from closebook_contracts.results.reinsurance import EXPOSURES, TREATIES
+
+IS_HELD = pl.col("treaty").is_not_null()
+_VALUE = pl.col("value").cum_sum().last()
+"""A running sum is added in a fixed order."""
+
+
+def closing_values(quarter: Quarter, flows: pl.DataFrame, *lists: str) -> pl.DataFrame:
+    """Of these lists in the closing estimate: `value`, and their last `month` with its `discount`."""
+    parts = []
+    for segment in quarter.segments:
+        rows = flows.filter(pl.col("segment").eq_missing(segment), estimate="closing")
+        month, discount = rows["month"].to_numpy(), as_interest(quarter.closing_rates(segment)).discount
+        at_end, at_start = (pl.sum_horizontal(name + when for name in lists) for when in ("", "_in_advance"))
+        rows = rows.with_columns(discount=discount(month))
+        parts.append(
+            rows.with_columns(value=at_end * pl.col("discount") + at_start * pl.Series(discount(month - 1)))
+        )
+    return (
+        pl.concat(parts)
+        .filter(pl.col("value") > 0)
+        .group_by("product", "segment", "group", "treaty", maintain_order=True)
+        .agg(_VALUE, pl.col("month", "discount").get(pl.col("month").arg_max()))
+    )
+
+
+def held_groups(quarter: Quarter, pairs: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    for row in pairs.filter(IS_HELD).unique("measured_in", maintain_order=True).iter_rows(named=True):
+        segment, programme = row["segment"], quarter.scope(ESTIMATE, row["segment"]).basis.reinsurance
+        portfolio = quarter.portfolio(row["treaty"], segment)
+        ceded = quarter.booked.value(REINSURANCE, BEST_ESTIMATE, segment).tables
+        rates = default_rates(programme, ceded[TREATIES.name], ceded[EXPOSURES.name]) if ceded else {}
+        yield pl.DataFrame([{key: row[key] for key in ("segment", "cohort", "transition")}]).with_columns(
+            group=pl.lit(row["measured_in"]),
+            portfolio=pl.lit(portfolio),
+            model=pl.lit(quarter.terms(portfolio).model or "gmm"),
+            held=True,
+            default_rate=rates.get(row["treaty"], 0.0),
+        )
+
+
+def covers(quarter: Quarter, flows: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
+    """The share of a group's claims that a treaty recovers is by present value (B119D).
+
+    The treaty `began_late` if the pair says so, or if it has been added to a group that was measured without it.
+    """
+    if pairs.filter(IS_HELD).is_empty():
+        return pl.DataFrame()
+    values = (
+        closing_values(quarter, flows, "claims").group_by("group", "treaty", maintain_order=True).agg(_VALUE)
+    )
+    shares = values.filter(IS_HELD).join(values.remove(IS_HELD).select("group", gross="value"), on="group")
+    shares = shares.join(pairs, on=["group", "treaty"]).with_columns(
+        group="measured_in", covered_group="group", share=(pl.col("value") / pl.col("gross")).clip(0, 1)
+    )
+    earlier = quarter.before(IFRS17_COVERS).select("group", "covered_group", was_covered=True)
+    was_measured = pl.col("covered_group").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
+    return shares.join(earlier, on=["group", "covered_group"], how="left").select(
+        *IFRS17_COVERS.columns, pl.col("began_late") | (was_measured & pl.col("was_covered").is_null())
+    )
