@@ -5,6 +5,7 @@ Commands import what they need when they run, so that --help and show start at o
 
 import io
 import logging
+import re
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -20,7 +21,9 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for _module in iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name))
+    _command = getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name)
+    # The list of commands would otherwise cut each one's first sentence short.
+    app.command(short_help=re.split(r"(?<=\.)\s", _command.__doc__ or "")[0])(_command)
 
 
 def _print_version(asked: bool) -> None:

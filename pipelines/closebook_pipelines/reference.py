@@ -83,8 +83,9 @@ def _given(parameter: Any) -> str:
 
 def _help(parameter: Any) -> str:
     annotation = parameter.type_descriptor.annotation
-    enums = [kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, EnumType)]
-    choices = ", ".join(f"`{choice}`" for kind in enums for choice in list[Any](kind))
+    kinds = (annotation, *get_args(annotation))
+    values = [choice for kind in kinds if isinstance(kind, EnumType) for choice in list[Any](kind)]
+    choices = ", ".join([f"`{value}`" for value in values] or _choices(annotation)).replace('"', "")
     return f"{f'One of {choices}.' if choices else ''} {parameter.help or ''}"
 
 

@@ -98,6 +98,11 @@ def test_help_imports_none_of_the_heavy_libraries():
     )
 
 
+def test_help_gives_each_command_a_whole_sentence(closebook):
+    listed = closebook("--help").out.split("Commands:")[1]
+    assert "..." not in listed and "no complete run needs." in " ".join(listed.split())
+
+
 def test_quarters():
     assert [str(valuation_date(f"2024Q{q}"))[5:] for q in "1234"] == ["03-31", "06-30", "09-30", "12-31"]
     assert [quarter_before(close) for close in ("2026Q1", "2026Q4")] == ["2025Q4", "2026Q3"]

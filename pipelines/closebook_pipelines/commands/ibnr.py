@@ -28,7 +28,8 @@ def ibnr(
     ] = False,
     cumulative: Annotated[bool, typer.Option("--cumulative", help="Each cell is the amount so far.")] = False,
     method: Annotated[
-        Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"], _option("Default: chain_ladder.")
+        Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"],
+        _option("The reserving method. Default: chain_ladder."),
     ] = "chain_ladder",
     average: Annotated[
         Literal["volume", "simple"], _option("How age-to-age factors are averaged. Default: volume.")
@@ -67,9 +68,11 @@ def ibnr(
         Literal["mack", "bootstrap"] | None, _option("Measure the standard error.")
     ] = None,
     percentile: Annotated[float | None, _option("Raise the IBNR to this percentile, such as 0.75.")] = None,
-    last_sigma: Annotated[Literal["mack", "log_linear"] | None, _option("For mack. Default: mack.")] = None,
-    runs: Annotated[int | None, _option("For bootstrap. Default: 10000.")] = None,
-    seed: Annotated[int | None, _option("For bootstrap. Default: 1.")] = None,
+    last_sigma: Annotated[
+        Literal["mack", "log_linear"] | None, _option("How Mack's last sigma is extrapolated. Default: mack.")
+    ] = None,
+    runs: Annotated[int | None, _option("The bootstrap's number of simulations. Default: 10000.")] = None,
+    seed: Annotated[int | None, _option("The bootstrap's random seed. Default: 1.")] = None,
     margin: Annotated[float | None, _option("Multiply the IBNR by 1 + this.")] = None,
     interest: Annotated[float | None, _option("Discount at this annual rate. Needs --grain.")] = None,
     grain: Annotated[
