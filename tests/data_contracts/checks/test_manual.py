@@ -27,9 +27,14 @@ def test_all_29_items_map_to_checks_or_attestations_that_exist():
 
 def test_every_check_and_threshold_is_listed():
     tables = CHECKS[CHECKS.index("## What each check") : CHECKS.index("## Figures")]
-    rows = dict(re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", tables, re.MULTILINE))
+    rows = dict(re.findall(r"^\| `(\w+)` \|[^|]*\|(.*)$", tables, re.MULTILINE))
     assert rows.keys() == {check.name for check in all_checks()}
     assert quoted(" ".join(rows.values())) | {"attestation_months"} == set(Thresholds.model_fields)
+
+
+def test_the_errors_that_can_be_accepted_are_listed():
+    listed = quoted(re.search(r"errors that you can accept are ([^.]*)", CHECKS)[1])
+    assert {check.name for check in all_checks() if check.acceptable} - listed == {"history_has_gap"}  # warns
 
 
 def test_the_examples_are_read_without_a_fault(book):
