@@ -73,6 +73,20 @@ def share(meaning: str, high: float = 1, **options: Any) -> Any:
     return column(Kind.RATE, meaning, optional=True, low=0, high=high, **options)
 
 
+def optional_years(meaning: str, low: int, high: int, default: int | None = None) -> Any:
+    """An age or a term in whole years, which may be left out ."""
+    return column(Kind.INTEGER, meaning, "years", optional=True, low=low, high=high, default=default)
+
+
+def optional_months(meaning: str, low: int, high: int, default: int | None = None) -> Any:
+    """The same in whole months."""
+    return column(Kind.INTEGER, meaning, "months", optional=True, low=low, high=high, default=default)
+
+
+def optional_date(meaning: str, **options: Any) -> Any:
+    return column(Kind.DATE, meaning, optional=True, **options)
+
+
 def optional_amount(meaning: str, unit: str = "", **options: Any) -> Any:
     """Money that cannot be negative, and may be left out."""
     return column(Kind.MONEY, meaning, unit, optional=True, low=0, **options)

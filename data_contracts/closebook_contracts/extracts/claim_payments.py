@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, column, optional_date
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
 from closebook_contracts.extract_model import ExtractModel
@@ -19,7 +19,7 @@ class ClaimPayments(ExtractModel, key=("claim_id",), unique=False):
     incurred_date: date = column(Kind.DATE, "The date of the service, death or disability")
     paid_date: date = column(Kind.DATE, "The date of the payment")
     amount: float = column(Kind.MONEY, "The amount paid; negative for a recovery")
-    reported_date: date = column(Kind.DATE, "The date on which the claim was reported", optional=True)
+    reported_date: date = optional_date("The date on which the claim was reported")
     member_id: str = column(
         Kind.ID, "The person claimed for, where claims are pooled by person", optional=True
     )

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, column, optional_date
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order
 from closebook_contracts.extract_model import ExtractModel
@@ -21,8 +21,8 @@ class ControlTotals(ExtractModel, key=("extract", "file", "group_id", "benefit")
     file: str = column(Kind.TEXT, "Only the rows of this file", optional=True)
     group_id: str = column(Kind.ID, "Only the rows of this group", optional=True)
     benefit: str = column(Kind.NAME, "Only the rows of this benefit or product", optional=True)
-    from_date: date = column(Kind.DATE, "Only payments or premiums from this date", optional=True)
-    to_date: date = column(Kind.DATE, "Only payments or premiums up to this date", optional=True)
+    from_date: date = optional_date("Only payments or premiums from this date")
+    to_date: date = optional_date("Only payments or premiums up to this date")
     rows: int = column(Kind.INTEGER, "How many rows there should be", optional=True, low=0)
     total: float = column(Kind.MONEY, "What they should add up to", optional=True, additive=False)
     total_of: str = column(

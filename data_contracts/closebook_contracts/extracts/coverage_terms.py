@@ -4,7 +4,16 @@ from datetime import date
 
 import polars as pl
 
-from closebook_contracts.columns import Kind, column, optional_amount, sex
+from closebook_contracts.columns import (
+    Kind,
+    column,
+    optional_amount,
+    optional_date,
+    optional_months,
+    optional_years,
+    sex,
+    share,
+)
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import elimination_in_months, not_after, within_years
 from closebook_contracts.extract_model import ExtractModel
@@ -32,7 +41,7 @@ class CoverageTerms(ExtractModel, key=("group_id", "benefit")):
     renewal_committed: bool = column(
         Kind.FLAG, "Whether that year's rates were already promised", default=False
     )
-    guarantee_end_date: date = column(Kind.DATE, "The last day of a rate or fee guarantee", optional=True)
+    guarantee_end_date: date = optional_date("The last day of a rate or fee guarantee")
     renewal_rate_change: float = column(
         Kind.RATE, "The agreed rise in rates at the renewal date", default=0, low=-0.9, high=3
     )
@@ -40,20 +49,10 @@ class CoverageTerms(ExtractModel, key=("group_id", "benefit")):
         Kind.RATE, "The agreed rise at each later renewal within the guarantee", default=0, low=-0.9, high=3
     )
     premiums_per_year: int = column(Kind.INTEGER, "Bills a year, in advance: 1, 2, 3, 4, 6 or 12", default=12)
-    paid_to_date: date = column(
-        Kind.DATE, "The last day covered by premiums already due, received or not", optional=True
-    )
+    paid_to_date: date = optional_date("The last day covered by premiums already due, received or not")
     unearned_premium: float = optional_amount("The billing system's own figure, in place of paid_to_date")
-    benefit_factor: float = column(
-        Kind.RATE, "Claims per unit of premium, in place of the benefit's", optional=True, low=0, high=5
-    )
-    profit_margin: float = column(
-        Kind.RATE,
-        "The projection method's profit per unit of claims, as set at issue",
-        optional=True,
-        low=0,
-        high=5,
-    )
+    benefit_factor: float = share("Claims per unit of premium, in place of the benefit's", high=5)
+    profit_margin: float = share("The projection method's profit per unit of claims, as set at issue", high=5)
     annual_fee: float = optional_amount("ASO: the guaranteed expense charges", "currency a year")
     annual_expense: float = optional_amount("ASO: today's cost of the service", "currency a year")
     expected_claims: float = optional_amount(
@@ -111,15 +110,9 @@ class GroupCensus(ExtractModel, key=("group_id", "benefit"), unique=False):
     amount: float = column(
         Kind.MONEY, "The row's total sum insured, or monthly benefit net of offsets", low=0
     )
-    elimination_months: int = column(
-        Kind.INTEGER, "Disability: the wait before benefits start", "months", optional=True, low=1, high=120
-    )
-    benefit_end_age: int = column(
-        Kind.INTEGER, "Disability: the age at which benefits end", "years", optional=True, low=18, high=121
-    )
-    cola_rate: float = column(
-        Kind.RATE, "Disability: the rise at each anniversary", default=0, low=0, high=0.2
-    )
+    elimination_months: int = optional_months("Disability: the wait before benefits start", low=1, high=120)
+    benefit_end_age: int = optional_years("Disability: the age at which benefits end", low=18, high=121)
+    cola_rate: float = share("Disability: the rise at each anniversary", high=0.2, default=0)
 
     _rules = (elimination_in_months(),)
 

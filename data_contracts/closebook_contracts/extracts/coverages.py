@@ -3,7 +3,7 @@
 from datetime import date
 
 from closebook.refunds.arrangements import ARRANGEMENTS
-from closebook_contracts.columns import Kind, column, optional_amount, share
+from closebook_contracts.columns import Kind, column, optional_amount, optional_date, share
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
 from closebook_contracts.extract_model import ExtractModel
@@ -26,10 +26,8 @@ class Coverages(ExtractModel, key=("group_id", "benefit")):
     annual_premium: float = column(
         Kind.MONEY, "Premium in force at the valuation date", "currency a year", low=0
     )
-    effective_date: date = column(Kind.DATE, "The first day of cover", optional=True)
-    termination_date: date = column(
-        Kind.DATE, "The last day of cover, if it has ended or will", optional=True
-    )
+    effective_date: date = optional_date("The first day of cover")
+    termination_date: date = optional_date("The last day of cover, if it has ended or will")
     face_amount: float = optional_amount("Sums insured in force")
     documented: bool = column(Kind.FLAG, "Whether a signed financial agreement is on file", optional=True)
     administrator: str = column(

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, column, optional_date
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
 from closebook_contracts.extract_model import ExtractModel
@@ -13,11 +13,8 @@ class Deaths(ExtractModel, key=("member_id",)):
 
     member_id: str = column(Kind.ID, "The insured life")
     death_date: date = column(Kind.DATE, "The date of death", personal=True)
-    birth_date: date = column(
-        Kind.DATE,
-        "Tells deaths at old ages from others, once a life has left its file",
-        optional=True,
-        personal=True,
+    birth_date: date = optional_date(
+        "Tells deaths at old ages from others, once a life has left its file", personal=True
     )
 
     _rules = (in_order("birth_date", "death_date"),)

@@ -7,7 +7,16 @@ import polars as pl
 
 from closebook.disability.offsets import COLA_DAYS, OFFSETS
 from closebook.disability.statuses import CLOSE_REASONS, STATUSES
-from closebook_contracts.columns import Kind, column, optional_amount, sex, share
+from closebook_contracts.columns import (
+    Kind,
+    column,
+    optional_amount,
+    optional_date,
+    optional_months,
+    optional_years,
+    sex,
+    share,
+)
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import elimination_in_months, in_order, not_after
 from closebook_contracts.extract_model import ExtractModel
@@ -26,10 +35,8 @@ class DisabledLives(ExtractModel):
         Kind.DATE, "When the disability began; for a recurrence, the original date"
     )
     status: str = column(Kind.CODE, "Where the claim stands", codes=STATUSES)
-    status_date: date = column(
-        Kind.DATE,
-        "When the claim took this status; back payments on suspension or appeal run from it",
-        optional=True,
+    status_date: date = optional_date(
+        "When the claim took this status; back payments on suspension or appeal run from it"
     )
     close_reason: str = column(
         Kind.CODE,
@@ -49,29 +56,14 @@ class DisabledLives(ExtractModel):
         low=18,
         high=121,
     )
-    benefit_years: int = column(
-        Kind.INTEGER,
-        "The longest that benefits run after the elimination period",
-        "years",
-        optional=True,
-        low=1,
-        high=100,
+    benefit_years: int = optional_years(
+        "The longest that benefits run after the elimination period", low=1, high=100
     )
-    benefit_months: int = column(
-        Kind.INTEGER,
-        "The same in months. The earliest end that is given counts",
-        "months",
-        optional=True,
-        low=1,
-        high=1200,
+    benefit_months: int = optional_months(
+        "The same in months. The earliest end that is given counts", low=1, high=1200
     )
-    insured_after_months: int = column(
-        Kind.INTEGER,
-        "Time from disability for which the policyholder bears the claim (ASO)",
-        "months",
-        default=0,
-        low=0,
-        high=1200,
+    insured_after_months: int = optional_months(
+        "Time from disability for which the policyholder bears the claim (ASO)", low=0, high=1200, default=0
     )
     rate_class: str = column(
         Kind.ID, "The class, for rates that are keyed by it, such as occupation", optional=True
@@ -87,11 +79,9 @@ class DisabledLives(ExtractModel):
 class ColaTerms(ExtractModel):
     """Cost-of-living adjustments: at a fixed rate, or tied to the consumer price index."""
 
-    cola_rate: float = column(Kind.RATE, "The fixed rise at each anniversary", default=0, low=0, high=0.2)
+    cola_rate: float = share("The fixed rise at each anniversary", high=0.2, default=0)
     cola_cpi_share: float = share("Or the share of CPI inflation that is granted; 1 is all", default=0)
-    cola_cap: float = column(
-        Kind.RATE, "The most that a CPI rise can be in a year", optional=True, low=0, high=0.2
-    )
+    cola_cap: float = share("The most that a CPI rise can be in a year", high=0.2)
     cola_catch_up: bool = column(
         Kind.FLAG, "Whether inflation above the cap is granted in later years", default=False
     )
@@ -102,7 +92,7 @@ def _own_rate(offset: str) -> Any:
     meaning = (
         f"The fixed rise of {offset}; 0 freezes it. With no indexing of its own, it rises as the benefit does"
     )
-    return column(Kind.RATE, meaning, optional=True, low=0, high=0.2)
+    return share(meaning, high=0.2)
 
 
 def _own_cpi_share(offset: str) -> Any:
@@ -110,9 +100,7 @@ def _own_cpi_share(offset: str) -> Any:
 
 
 def _last_month(offset: str) -> Any:
-    return column(
-        Kind.DATE, f"The last month for which {offset} is deducted; if blank, it lasts", optional=True
-    )
+    return optional_date(f"The last month for which {offset} is deducted; if blank, it lasts")
 
 
 class DisabilityClaims(ColaTerms, DisabledLives, key=("claim_id",)):
@@ -153,28 +141,17 @@ class DisabilityClaims(ColaTerms, DisabledLives, key=("claim_id",)):
         "or rehabilitation benefit",
         "currency a month",
     )
-    temporary_end_date: date = column(
-        Kind.DATE,
-        "The last month of the temporary payment; if blank, it lasts as long as the claim",
-        optional=True,
+    temporary_end_date: date = optional_date(
+        "The last month of the temporary payment; if blank, it lasts as long as the claim"
     )
-    own_occupation_months: int = column(
-        Kind.INTEGER,
-        "The own-occupation period, after the elimination period",
-        "months",
-        optional=True,
-        low=0,
-        high=1200,
+    own_occupation_months: int = optional_months(
+        "The own-occupation period, after the elimination period", low=0, high=1200
     )
-    paid_through_date: date = column(
-        Kind.DATE,
-        "The last day for which benefits have been paid; if blank, the status decides",
-        optional=True,
+    paid_through_date: date = optional_date(
+        "The last day for which benefits have been paid; if blank, the status decides"
     )
     original_claim_id: str = column(Kind.ID, "For a recurrence: the claim that it continues", optional=True)
-    recurrence_date: date = column(
-        Kind.DATE, "For a recurrence: when the disability came back", optional=True
-    )
+    recurrence_date: date = optional_date("For a recurrence: when the disability came back")
     case_estimate: float = optional_amount(
         "The expected cost of all unpaid benefits, which replaces their projection"
     )
@@ -199,9 +176,7 @@ class StdClaims(DisabilityClaims):
     """One row per short-term disability claim whose benefit period is long enough to value it like LTD."""
 
     benefit: str = column(Kind.NAME, "The coverage that the claim falls under", default="std")
-    benefit_end_age: int = column(
-        Kind.INTEGER, "The age at which benefits end", "years", optional=True, low=18, high=121
-    )
+    benefit_end_age: int = optional_years("The age at which benefits end", low=18, high=121)
 
 
 def _status_taken_since(valuation_date: date) -> Rule:

@@ -5,7 +5,16 @@ from typing import Any
 
 import polars as pl
 
-from closebook_contracts.columns import Kind, column, optional_amount, sex, smoker
+from closebook_contracts.columns import (
+    Kind,
+    column,
+    optional_amount,
+    optional_date,
+    optional_months,
+    optional_years,
+    sex,
+    smoker,
+)
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, not_after
 from closebook_contracts.extract_model import ExtractModel
@@ -25,15 +34,8 @@ class PaidUpLives(ExtractModel, key=("certificate_id",)):
     sex: str = sex()
     birth_date: date = column(Kind.DATE, "The insured's date of birth", personal=True)
     face_amount: float = column(Kind.MONEY, "The sum insured, before any reduction below", low=0)
-    end_age: int = column(Kind.INTEGER, "The age at which cover ends", "years", default=121, low=18, high=121)
-    reduction_age: int = column(
-        Kind.INTEGER,
-        "The age from which the reduced amount applies",
-        "years",
-        optional=True,
-        low=18,
-        high=121,
-    )
+    end_age: int = optional_years("The age at which cover ends", low=18, high=121, default=121)
+    reduction_age: int = optional_years("The age from which the reduced amount applies", low=18, high=121)
     reduced_amount: float = optional_amount("The sum insured from that age")
     smoker: str = smoker()
     rate_class: str = _rate_class()
@@ -63,13 +65,9 @@ class CreditorLoans(ExtractModel, key=("loan_id",)):
         Kind.RATE, "Yearly interest, a twelfth of which is charged monthly", low=0, high=0.6
     )
     term_months: int = column(Kind.INTEGER, "The length of the cover", "months", low=1, high=600)
-    amortisation_months: int = column(
-        Kind.INTEGER, "The time to repay, if longer than the cover", "months", optional=True, low=1, high=600
-    )
+    amortisation_months: int = optional_months("The time to repay, if longer than the cover", low=1, high=600)
     balance: float = optional_amount("The balance that the lender reports; if blank, the scheduled one")
-    balance_date: date = column(
-        Kind.DATE, "The date of that balance, if not the valuation date", optional=True
-    )
+    balance_date: date = optional_date("The date of that balance, if not the valuation date")
     cover: str = column(Kind.CODE, "What is insured", codes=("life", "disability", "both"), default="life")
     single_premium: float = optional_amount("The premium paid at issue", default=0)
     monthly_premium: float = optional_amount("The level premium", "currency a month", default=0)

@@ -8,7 +8,15 @@ import polars as pl
 from closebook.life.lives import DEAD_LIVES
 from closebook.life.statuses import ALIASES, EXIT_CAUSES, IN_FORCE, STATUSES, has_left
 from closebook_contracts import columns
-from closebook_contracts.columns import Kind, column, optional_amount
+from closebook_contracts.columns import (
+    Kind,
+    column,
+    optional_amount,
+    optional_date,
+    optional_months,
+    optional_years,
+    share,
+)
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import elimination_in_months, in_order
 from closebook_contracts.extract_model import ExtractModel
@@ -21,13 +29,8 @@ class Policies(ExtractModel, key=("policy_id",)):
     policy_id: str = column(Kind.ID, "The policy")
     product: str = column(Kind.NAME, "Its product, as named under [products] in basis.toml")
     sex: str = columns.sex()
-    issue_age: int = column(
-        Kind.INTEGER,
-        "Age at issue on the mortality table's age basis; needed unless birth_date is given",
-        "years",
-        optional=True,
-        low=0,
-        high=119,
+    issue_age: int = optional_years(
+        "Age at issue on the mortality table's age basis; needed unless birth_date is given", low=0, high=119
     )
     issue_date: date = column(Kind.DATE, "The date of issue")
     term_years: int = column(
@@ -46,17 +49,10 @@ class Policies(ExtractModel, key=("policy_id",)):
         low=0,
     )
     premiums_per_year: int = column(Kind.INTEGER, "Instalments a year: 1, 2, 3, 4, 6 or 12", low=1, high=12)
-    premium_years: int = column(
-        Kind.INTEGER,
-        "How long premiums are due; blank means the whole term, and 1 a single premium",
-        "years",
-        optional=True,
-        low=1,
-        high=121,
+    premium_years: int = optional_years(
+        "How long premiums are due; blank means the whole term, and 1 a single premium", low=1, high=121
     )
-    birth_date: date = column(
-        Kind.DATE, "The life's date of birth, used where issue_age is blank", optional=True, personal=True
-    )
+    birth_date: date = optional_date("The life's date of birth, used where issue_age is blank", personal=True)
     member_id: str = column(Kind.ID, "The insured life, who may hold several policies", optional=True)
     smoker: str = columns.smoker()
     rate_class: str = column(Kind.ID, "The underwriting class, for rates that differ by it", optional=True)
@@ -77,29 +73,14 @@ class Policies(ExtractModel, key=("policy_id",)):
     fund_value: float = optional_amount(
         "Unit-linked, investment account or unitised with-profits: the fund at the valuation date, at the bid price"
     )
-    elimination_months: int = column(
-        Kind.INTEGER,
-        "Disability income: the waiting period, if not the product's",
-        "months",
-        optional=True,
-        low=0,
-        high=120,
+    elimination_months: int = optional_months(
+        "Disability income: the waiting period, if not the product's", low=0, high=120
     )
-    benefit_years: int = column(
-        Kind.INTEGER,
-        "Disability income: the longest that a claim is paid, if not the product's",
-        "years",
-        optional=True,
-        low=1,
-        high=100,
+    benefit_years: int = optional_years(
+        "Disability income: the longest that a claim is paid, if not the product's", low=1, high=100
     )
-    benefit_end_age: int = column(
-        Kind.INTEGER,
-        "Disability income: the age at which payments end, if not the product's",
-        "years",
-        optional=True,
-        low=18,
-        high=121,
+    benefit_end_age: int = optional_years(
+        "Disability income: the age at which payments end, if not the product's", low=18, high=121
     )
     claim_id: str = column(
         Kind.ID,
@@ -107,17 +88,10 @@ class Policies(ExtractModel, key=("policy_id",)):
         optional=True,
     )
     second_sex: str = columns.sex("Two lives: the second life's sex", optional=True)
-    second_issue_age: int = column(
-        Kind.INTEGER,
-        "Two lives: the second life's age at issue; needed unless second_birth_date is given",
-        "years",
-        optional=True,
-        low=0,
-        high=119,
+    second_issue_age: int = optional_years(
+        "Two lives: the second life's age at issue; needed unless second_birth_date is given", low=0, high=119
     )
-    second_birth_date: date = column(
-        Kind.DATE, "Two lives: the second life's date of birth", optional=True, personal=True
-    )
+    second_birth_date: date = optional_date("Two lives: the second life's date of birth", personal=True)
     second_smoker: str = columns.smoker("Two lives: the second life's smoker status")
     second_mortality_rating: float = column(
         Kind.NUMBER, "Two lives: the second life's rating; blank means 1", optional=True, low=0.1, high=10
@@ -128,35 +102,17 @@ class Policies(ExtractModel, key=("policy_id",)):
         optional=True,
         codes=DEAD_LIVES,
     )
-    deferral_years: int = column(
-        Kind.INTEGER,
-        "Annuity: from issue until payments start, if not the product's",
-        "years",
-        optional=True,
-        low=0,
-        high=120,
+    deferral_years: int = optional_years(
+        "Annuity: from issue until payments start, if not the product's", low=0, high=120
     )
-    guarantee_years: int = column(
-        Kind.INTEGER,
-        "Annuity: how long payments are certain once they start, if not the product's",
-        "years",
-        optional=True,
-        low=0,
-        high=120,
+    guarantee_years: int = optional_years(
+        "Annuity: how long payments are certain once they start, if not the product's", low=0, high=120
     )
-    survivor_share: float = column(
-        Kind.RATE,
-        "Annuity: the second life's share after the first life's death, if not the product's",
-        optional=True,
-        low=0,
-        high=1,
+    survivor_share: float = share(
+        "Annuity: the second life's share after the first life's death, if not the product's"
     )
-    ceded_share: float = column(
-        Kind.RATE,
-        "The share of the policy that is reinsured, in place of what the treaty's terms give",
-        optional=True,
-        low=0,
-        high=1,
+    ceded_share: float = share(
+        "The share of the policy that is reinsured, in place of what the treaty's terms give"
     )
     ceded_treaty: str = column(
         Kind.ID, "The treaty that takes ceded_share, if several cover the product", optional=True
@@ -168,11 +124,8 @@ class Policies(ExtractModel, key=("policy_id",)):
         codes=STATUSES,
         aliases=ALIASES,
     )
-    exit_date: date = column(
-        Kind.DATE,
-        "When it ended; if that is after the valuation date, it is still valued",
-        optional=True,
-        personal=True,
+    exit_date: date = optional_date(
+        "When it ended; if that is after the valuation date, it is still valued", personal=True
     )
 
     _rules = (

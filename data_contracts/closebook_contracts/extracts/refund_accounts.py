@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from closebook_contracts.columns import Kind, column, optional_amount, share
+from closebook_contracts.columns import Kind, column, optional_amount, optional_date, optional_months, share
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import not_after, within_years
 from closebook_contracts.extract_model import ExtractModel
@@ -86,11 +86,9 @@ class RefundAccounts(ExtractModel, key=("group_id", "benefit")):
     counts_future_claims: bool = column(
         Kind.FLAG, "Whether the account is charged future claim liabilities too", default=False
     )
-    interest_guarantee_end_date: date = column(
-        Kind.DATE, "The last day for which credited_rate is guaranteed", optional=True
-    )
-    final_accounting_date: date = column(
-        Kind.DATE, "For a terminated group: the date of its last accounting, still to come", optional=True
+    interest_guarantee_end_date: date = optional_date("The last day for which credited_rate is guaranteed")
+    final_accounting_date: date = optional_date(
+        "For a terminated group: the date of its last accounting, still to come"
     )
     letter_of_credit: float = optional_amount("What the insurer may draw to meet a deficit")
     repayable_deficit: float = optional_amount(
@@ -125,13 +123,8 @@ class PoolingTerms(ExtractModel, key=("group_id", "benefit")):
     monthly_threshold: float = optional_amount(
         "The most that the account is charged for a month of an income claim", "currency a month"
     )
-    pool_after_months: int = column(
-        Kind.INTEGER,
-        "Time from disability after which a claim is pooled",
-        "months",
-        optional=True,
-        low=0,
-        high=1200,
+    pool_after_months: int = optional_months(
+        "Time from disability after which a claim is pooled", low=0, high=1200
     )
     pooled_share: float = share(
         "The share pooled of all that is left; 1 for out-of-country claims", default=0
@@ -156,16 +149,12 @@ class Deposits(ExtractModel, key=("group_id",), unique=False):
 
     group_id: str = column(Kind.ID, "The group policy")
     balance: float = column(Kind.MONEY, "The amount on deposit, with interest to the balance date", low=0)
-    balance_date: date = column(
-        Kind.DATE, "The date of that balance; blank for the valuation date", optional=True
-    )
+    balance_date: date = optional_date("The date of that balance; blank for the valuation date")
     credited_rate: float = share("Interest credited, a year", high=0.3, default=0)
     right_of_offset: bool = column(
         Kind.FLAG, "Whether the insurer may take it to meet a deficit", default=False
     )
-    interest_guarantee_end_date: date = column(
-        Kind.DATE, "The last day for which credited_rate is guaranteed", optional=True
-    )
+    interest_guarantee_end_date: date = optional_date("The last day for which credited_rate is guaranteed")
 
 
 def _final_accounting_passed(valuation_date: date) -> Rule:

@@ -4,7 +4,15 @@ from datetime import date
 
 import polars as pl
 
-from closebook_contracts.columns import Kind, column, optional_amount, sex, share
+from closebook_contracts.columns import (
+    Kind,
+    column,
+    optional_amount,
+    optional_date,
+    optional_years,
+    sex,
+    share,
+)
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, not_after
 from closebook_contracts.extract_model import ExtractModel
@@ -40,22 +48,13 @@ class _Annuities(ExtractModel):
     benefit: str = column(Kind.NAME, "The coverage that the claim falls under", default="life")
     member_id: str = column(Kind.ID, "The life that is paid, not the member who died", optional=True)
     sex: str = sex("The payee's sex, for rates that differ by it", optional=True)
-    birth_date: date = column(
-        Kind.DATE,
-        "The payee's date of birth; needed unless every payment is certain",
-        optional=True,
-        personal=True,
+    birth_date: date = optional_date(
+        "The payee's date of birth; needed unless every payment is certain", personal=True
     )
     rate_class: str = column(Kind.ID, "The class, for rates that are keyed by it", optional=True)
-    end_date: date = column(
-        Kind.DATE, "The last month of payment; with no end, payments are for life", optional=True
-    )
-    benefit_end_age: int = column(
-        Kind.INTEGER, "The age at which payments end, if sooner", "years", optional=True, low=1, high=121
-    )
-    certain_until: date = column(
-        Kind.DATE, "The last month that is paid whether or not the payee lives", optional=True
-    )
+    end_date: date = optional_date("The last month of payment; with no end, payments are for life")
+    benefit_end_age: int = optional_years("The age at which payments end, if sooner", low=1, high=121)
+    certain_until: date = optional_date("The last month that is paid whether or not the payee lives")
     remarriage_reduction: float = share(
         "The share of the payment lost on remarriage; 1 if it ends", default=0
     )

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from closebook.scenarios.portfolio import BOND, CASH, GIVEN
-from closebook_contracts.columns import Kind, column, optional_amount
+from closebook_contracts.columns import Kind, column, optional_amount, optional_date, share
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import within_years
 from closebook_contracts.extract_model import ExtractModel
@@ -38,11 +38,9 @@ class SupportingAssets(ExtractModel, key=("asset_id",)):
         Kind.MONEY, "Its value on the balance sheet, with accrued interest", low=0
     )
     face_value: float = optional_amount("For a bond: what is repaid at maturity")
-    coupon_rate: float = column(
-        Kind.RATE, "For a bond: a year's coupons over the face value", optional=True, low=0, high=0.3
-    )
+    coupon_rate: float = share("For a bond: a year's coupons over the face value", high=0.3)
     coupons_per_year: int = column(Kind.INTEGER, "For a bond: 1, 2, 3, 4, 6 or 12", default=2, low=1, high=12)
-    maturity_date: date = column(Kind.DATE, "For a bond: the date of repayment", optional=True)
+    maturity_date: date = optional_date("For a bond: the date of repayment")
     default_rate: float = _deduction("The share of the asset lost to defaults, with any margin")
     expense_rate: float = _deduction("Investment expenses, as a share of the asset")
 

@@ -6,7 +6,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import count_of_lives, line_segment, money
+from closebook_contracts.results.common import count_of_lives, line_segment, money, untotalled
 
 
 class _Line(pa.DataFrameModel):
@@ -26,8 +26,8 @@ class RecordExits(_Line):
         codes=("death", "termination", "expiry", "other", "excluded"),
     )
     lives: float = count_of_lives("The lives that left")
-    amount_at_risk: Decimal = money(
-        "Their sum insured or monthly benefit at the previous close", optional=True, additive=False
+    amount_at_risk: Decimal = untotalled(
+        "Their sum insured or monthly benefit at the previous close", optional=True
     )
     amount: Decimal = money("The best estimate liability of the lives that left, at the previous close")
 

@@ -6,7 +6,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import line_segment, money
+from closebook_contracts.results.common import line_segment, money, untotalled
 from closebook_contracts.results.liabilities import CASH_FLOWS, CashFlows
 
 
@@ -18,9 +18,7 @@ class Movements(pa.DataFrameModel):
     position: int = column(Kind.INTEGER, "The step's place in the order")
     step: str = column(Kind.NAME, "The cause, from opening to closing")
     assumption: str = column(Kind.TEXT, "For a change of assumption: its key in basis.toml", optional=True)
-    amount: Decimal = money(
-        "The rise in the liability; for opening and closing, the liability", additive=False
-    )
+    amount: Decimal = untotalled("The rise in the liability; for opening and closing, the liability")
 
 
 class Transfers(pa.DataFrameModel):
@@ -46,9 +44,9 @@ class SensitivityResults(pa.DataFrameModel):
     sensitivity: str = column(Kind.TEXT, "The shock, or the name of the basis")
     starts_from: str = column(Kind.NAME, "The basis that it is measured against")
     segment: str = line_segment()
-    base: Decimal = money("The liability on that basis", additive=False)
-    liability: Decimal = money("The liability under the sensitivity", additive=False)
-    change: Decimal = money("The difference", additive=False)
+    base: Decimal = untotalled("The liability on that basis")
+    liability: Decimal = untotalled("The liability under the sensitivity")
+    change: Decimal = untotalled("The difference")
 
 
 class Provisions(pa.DataFrameModel):

@@ -8,7 +8,7 @@ import pandera.polars as pa
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
 from closebook_contracts.extracts.resolutions import ACTIONS
-from closebook_contracts.results.common import money
+from closebook_contracts.results.common import money, untotalled
 
 _SECTION = "Data"
 
@@ -24,7 +24,7 @@ class Findings(pa.DataFrameModel):
     column_: str = column(Kind.TEXT, "The column, as that file names it", optional=True, alias="column")
     key: str = column(Kind.ID, "The record's id", optional=True)
     message: str = column(Kind.TEXT, "What is wrong, and the remedy")
-    amount: Decimal = money("The amount at stake, where it can be known", optional=True, additive=False)
+    amount: Decimal = untotalled("The amount at stake, where it can be known", optional=True)
 
 
 class AcceptedFindings(Findings):
@@ -47,9 +47,7 @@ class Scoresheet(pa.DataFrameModel):
         Kind.CODE, "Where the amount comes from", codes=("estimate", "amount_at_stake", "unknown")
     )
     amount: Decimal = money("The effect as estimated, else the whole amount at stake", optional=True)
-    headroom: Decimal = money(
-        "The materiality threshold less the amounts so far", optional=True, additive=False
-    )
+    headroom: Decimal = untotalled("The materiality threshold less the amounts so far", optional=True)
 
 
 class AttestationStatus(pa.DataFrameModel):

@@ -11,6 +11,11 @@ def money(meaning: str, **options: Any) -> Any:
     return column(Kind.MONEY, meaning, **options)
 
 
+def untotalled(meaning: str, optional: bool = False) -> Any:
+    """Money that makes no sense added down the rows."""
+    return money(meaning, optional=optional, additive=False)
+
+
 def count_of_lives(meaning: str, optional: bool = False) -> Any:
     return column(Kind.NUMBER, meaning, "lives", optional=optional)
 

@@ -7,7 +7,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import line_segment, money, named_segment
+from closebook_contracts.results.common import line_segment, money, named_segment, untotalled
 
 
 class RollForward(pa.DataFrameModel):
@@ -15,10 +15,10 @@ class RollForward(pa.DataFrameModel):
 
     position: int = column(Kind.INTEGER, "The step's place in the order")
     step: str = column(Kind.NAME, "The step of the movement analysis, with all assumptions as one")
-    gross_liabilities: Decimal = money("Liabilities before reinsurance", additive=False)
-    other_assets: Decimal = money("Assets other than reinsurance, as negatives", additive=False)
-    reinsurers_share: Decimal = money("Negative where reinsurance reduces the liability", additive=False)
-    net: Decimal = money("All three together", additive=False)
+    gross_liabilities: Decimal = untotalled("Liabilities before reinsurance")
+    other_assets: Decimal = untotalled("Assets other than reinsurance, as negatives")
+    reinsurers_share: Decimal = untotalled("Negative where reinsurance reduces the liability")
+    net: Decimal = untotalled("All three together")
 
 
 class Maturity(pa.DataFrameModel):
@@ -120,12 +120,10 @@ class Footing(pa.DataFrameModel):
 
     table: str = column(Kind.NAME, "The table")
     test: str = column(Kind.TEXT, "What is compared")
-    total: Decimal = money("The table's figure", additive=False)
-    expected: Decimal = money("The figure that it must agree with", additive=False)
-    difference: Decimal = money("The differences line by line, added without their signs", additive=False)
-    tolerance: Decimal = money(
-        "Zero, unless amounts are rounded in parts or in another currency", additive=False
-    )
+    total: Decimal = untotalled("The table's figure")
+    expected: Decimal = untotalled("The figure that it must agree with")
+    difference: Decimal = untotalled("The differences line by line, added without their signs")
+    tolerance: Decimal = untotalled("Zero, unless amounts are rounded in parts or in another currency")
 
 
 ROLL_FORWARD = Result("roll_forward", RollForward, ("position",), "Roll-forward", "Movements")

@@ -7,7 +7,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import count_of_lives, line_segment, money
+from closebook_contracts.results.common import count_of_lives, line_segment, money, untotalled
 
 _SECTION = "Experience"
 EARNINGS_SECTIONS = {
@@ -80,30 +80,26 @@ class ReserveRunOff(pa.DataFrameModel):
         Kind.CODE, "Claims that had a reserve of their own then, or all others", codes=("reported", "ibnr")
     )
     held_at: date = column(Kind.DATE, "The earlier close")
-    held: Decimal = money("Its statement liability", additive=False)
-    interest: Decimal = money("Added to it since, for interest and exchange rates", additive=False)
-    transfers: Decimal = money(
-        "Added to it since by changes of arrangement; negative for what has left",
-        optional=True,
-        additive=False,
+    held: Decimal = untotalled("Its statement liability")
+    interest: Decimal = untotalled("Added to it since, for interest and exchange rates")
+    transfers: Decimal = untotalled(
+        "Added to it since by changes of arrangement; negative for what has left", optional=True
     )
-    paid_since: Decimal = money(
-        "Paid since on claims incurred by then; blank if not supplied", optional=True, additive=False
+    paid_since: Decimal = untotalled(
+        "Paid since on claims incurred by then; blank if not supplied", optional=True
     )
-    still_held: Decimal = money("The liability now for those claims", additive=False)
-    surplus: Decimal = money(
+    still_held: Decimal = untotalled("The liability now for those claims")
+    surplus: Decimal = untotalled(
         "Held, interest and transfers, less paid since and still held; negative if too little was held",
         optional=True,
-        additive=False,
     )
     surplus_rate: float = column(Kind.RATE, "The surplus over what was held", optional=True)
-    surplus_at_most: Decimal = money(
+    surplus_at_most: Decimal = untotalled(
         "Replaces surplus where some IBNR has no incurral date: the surplus if none of that IBNR is for "
         "these claims",
         optional=True,
-        additive=False,
     )
-    undated: Decimal = money("IBNR now that may or may not be for claims incurred by then", additive=False)
+    undated: Decimal = untotalled("IBNR now that may or may not be for claims incurred by then")
 
 
 class EarningsWorkings(pa.DataFrameModel):
@@ -113,7 +109,7 @@ class EarningsWorkings(pa.DataFrameModel):
     benefit: str = column(Kind.NAME, "The benefit or product")
     component: str = column(Kind.NAME, "The kind of liability or asset")
     figure: str = column(Kind.NAME, "A step of the movement, or another figure of the source of earnings")
-    amount: Decimal = money("A rise in the liability, outgo, or a liability that is released", additive=False)
+    amount: Decimal = untotalled("A rise in the liability, outgo, or a liability that is released")
 
 
 class SourceOfEarnings(pa.DataFrameModel):

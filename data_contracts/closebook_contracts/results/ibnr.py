@@ -7,7 +7,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import ByBasis, money, named_segment
+from closebook_contracts.results.common import ByBasis, money, named_segment, untotalled
 
 _SECTION = "IBNR"
 
@@ -24,13 +24,11 @@ class Triangles(_Origin):
 
     lag: int = column(Kind.INTEGER, "Periods from incurral to payment or report; 0 is the same period")
     paid: Decimal = money("Paid at this lag")
-    cumulative: Decimal = money("Paid up to and including this lag", additive=False)
+    cumulative: Decimal = untotalled("Paid up to and including this lag")
     reported: Decimal = money(
         "The cost of claims reported at this lag, if a basis develops it", optional=True
     )
-    cumulative_reported: Decimal = money(
-        "The same, up to and including this lag", optional=True, additive=False
-    )
+    cumulative_reported: Decimal = untotalled("The same, up to and including this lag", optional=True)
     paid_from: date = column(
         Kind.DATE,
         "If earlier payments are not on file, the first day of the first whole period",
@@ -60,8 +58,8 @@ class Ibnr(ByBasis):
         "The completion factor: the share of the ultimate that the factors expect to be known by now",
         optional=True,
     )
-    exposure: Decimal = money(
-        "The premium, member months or other amount that the rate applies to", optional=True, additive=False
+    exposure: Decimal = untotalled(
+        "The premium, member months or other amount that the rate applies to", optional=True
     )
     expected_rate: float = column(
         Kind.NUMBER,
@@ -75,7 +73,7 @@ class Ibnr(ByBasis):
     )
     expenses: Decimal = money("Added for settling the claims", optional=True)
     ibnr: Decimal = money("The liability, with the basis's margin")
-    standard_error: Decimal = money("Of the chain ladder's estimate", optional=True, additive=False)
+    standard_error: Decimal = untotalled("Of the chain ladder's estimate", optional=True)
     history_from: date = column(
         Kind.DATE, "The period's claims so far and ultimate lack amounts from before this day", optional=True
     )
@@ -106,10 +104,10 @@ class IbnrUncertainty(ByBasis):
 
     benefit: str = column(Kind.NAME, "The benefit")
     model: str = column(Kind.CODE, "How the range is measured", codes=("mack", "bootstrap"))
-    estimate: Decimal = money("The chain ladder's estimate", additive=False)
-    standard_error: Decimal = money("Its standard error", additive=False)
+    estimate: Decimal = untotalled("The chain ladder's estimate")
+    standard_error: Decimal = untotalled("Its standard error")
     percentile: float = column(Kind.RATE, "The chosen percentile", optional=True)
-    at_percentile: Decimal = money("The amount at that percentile", optional=True, additive=False)
+    at_percentile: Decimal = untotalled("The amount at that percentile", optional=True)
     margin: float = column(Kind.RATE, "The share that this adds to the IBNR", optional=True)
 
 

@@ -7,7 +7,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import line_segment, money, named_segment
+from closebook_contracts.results.common import line_segment, money, named_segment, untotalled
 
 
 class _OfGroup(pa.DataFrameModel):
@@ -77,7 +77,7 @@ class Ifrs17Actuals(_OfGroup):
     """What happened to each group in the quarter, unrounded and in its own currency."""
 
     kind: str = column(Kind.NAME, "A kind of cash flow, an accrual, coverage units or the underlying return")
-    amount: float = money("The amount. Income and outgo are both positive", additive=False)
+    amount: float = untotalled("The amount. Income and outgo are both positive")
     source: str = column(
         Kind.CODE,
         "Where it is from: actual_cash_flows, the other extracts, or the estimate",
@@ -163,7 +163,7 @@ class Ifrs17Movements(_OfGroup):
 
     step: str = column(Kind.NAME, "The opening or closing balance, or a cause of change")
     column_: str = column(Kind.NAME, "The part of the liability", alias="column")
-    amount: Decimal = money("The balance, or the rise in it", additive=False)
+    amount: Decimal = untotalled("The balance, or the rise in it")
 
 
 IFRS17_CONTRACTS = Result(

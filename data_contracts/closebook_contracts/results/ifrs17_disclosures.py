@@ -7,19 +7,15 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import money
+from closebook_contracts.results.common import money, untotalled
 from closebook_contracts.results.disclosures import Footing
 
 SECTION = "IFRS 17"
 _SIDES = ("asset", "liability")
 
 
-def _part(meaning: str) -> Any:
-    return money(meaning, additive=False)
-
-
 def _estimate(when: str) -> Any:
-    return money(f"The estimate of all its claims {when}", optional=True, additive=False)
+    return untotalled(f"The estimate of all its claims {when}", optional=True)
 
 
 class _OfPortfolio(pa.DataFrameModel):
@@ -62,7 +58,7 @@ class Ifrs17Year(_OfPortfolio):
     onerous: bool = column(Kind.FLAG, "Whether they are onerous, or booked a loss on new contracts")
     step: str = column(Kind.NAME, "As in ifrs17_movements; or oci, the part of finance outside profit")
     column_: str = column(Kind.NAME, "The part of the liability", alias="column")
-    amount: Decimal = _part("The balance, or the rise in it")
+    amount: Decimal = untotalled("The balance, or the rise in it")
 
 
 class Ifrs17Position(_OfPortfolio):
@@ -91,20 +87,20 @@ class Ifrs17Revenue(_Income):
 class Ifrs17CoverageAndClaims(_Reconciliation):
     """Remaining coverage and incurred claims, from opening to closing (paragraph 100)."""
 
-    coverage: Decimal = _part("Remaining coverage, without the loss component")
-    loss_component: Decimal = _part("The loss component, or the loss-recovery component")
-    incurred_pv: Decimal = _part("Incurred claims: the present value of their cash flows")
-    incurred_risk: Decimal = _part("Incurred claims: their risk adjustment")
-    total: Decimal = _part("All four")
+    coverage: Decimal = untotalled("Remaining coverage, without the loss component")
+    loss_component: Decimal = untotalled("The loss component, or the loss-recovery component")
+    incurred_pv: Decimal = untotalled("Incurred claims: the present value of their cash flows")
+    incurred_risk: Decimal = untotalled("Incurred claims: their risk adjustment")
+    total: Decimal = untotalled("All four")
 
 
 class Ifrs17Components(_Reconciliation):
     """Cash flows, risk adjustment and CSM, from opening to closing (paragraph 101), without the PAA."""
 
-    pv: Decimal = _part("The present value of future cash flows")
-    risk: Decimal = _part("The risk adjustment")
-    csm: Decimal = _part("The contractual service margin")
-    total: Decimal = _part("All three")
+    pv: Decimal = untotalled("The present value of future cash flows")
+    risk: Decimal = untotalled("The risk adjustment")
+    csm: Decimal = untotalled("The contractual service margin")
+    total: Decimal = untotalled("All three")
 
 
 class Ifrs17NewBusiness(_OfPeriod):
@@ -180,9 +176,9 @@ class Ifrs17Bridge(pa.DataFrameModel):
 
     position: int = column(Kind.INTEGER, "The line's place in the order")
     line: str = column(Kind.TEXT, "The liability, or a difference between the two")
-    issued: Decimal = _part("Contracts issued")
-    held: Decimal = _part("Reinsurance held")
-    net: Decimal = _part("Both")
+    issued: Decimal = untotalled("Contracts issued")
+    held: Decimal = untotalled("Reinsurance held")
+    net: Decimal = untotalled("Both")
 
 
 class Ifrs17Journal(_OfPortfolio):

@@ -6,7 +6,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import line_segment, money
+from closebook_contracts.results.common import line_segment, money, untotalled
 
 
 class _Line(pa.DataFrameModel):
@@ -23,7 +23,7 @@ class RecordValues(_Line):
     group_id: str = column(Kind.ID, "The group policy", optional=True)
     record_id: str = column(Kind.ID, "The claim, policy or incurral period", optional=True)
     member_id: str = column(Kind.ID, "The insured life", optional=True)
-    amount_at_risk: Decimal = money("The sum insured or monthly benefit", optional=True, additive=False)
+    amount_at_risk: Decimal = untotalled("The sum insured or monthly benefit", optional=True)
     amount: Decimal = money("The liability")
     lives: float = column(Kind.NUMBER, "How many lives the record stands for", optional=True)
     expected_deaths: float = column(Kind.NUMBER, "Deaths expected in the next quarter", optional=True)
@@ -93,7 +93,7 @@ class LiabilitiesByColumn(pa.DataFrameModel):
     segment: str = line_segment()
     component: str = column(Kind.NAME, "The kind of liability or asset")
     records: int = column(Kind.INTEGER, "How many records")
-    amount: Decimal = money("Their value. Each column adds up to the extract's whole", additive=False)
+    amount: Decimal = untotalled("Their value. Each column adds up to the extract's whole")
 
 
 LIABILITIES_BY_COLUMN = Result(

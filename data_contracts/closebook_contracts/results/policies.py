@@ -6,13 +6,13 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import ByBasis, money, named_segment
+from closebook_contracts.results.common import ByBasis, money, named_segment, untotalled
 
 _SECTION = "Individual life"
 
 
 class _Values(pa.DataFrameModel):
-    sum_insured: Decimal = money("This year's benefit before bonuses, or this year's annuity", additive=False)
+    sum_insured: Decimal = untotalled("This year's benefit before bonuses, or this year's annuity")
     pv_premiums: Decimal = money("The present value of premiums and policy fees")
     pv_benefits: Decimal = money("The present value of claims, surrenders, maturities and annuity payments")
     pv_expenses: Decimal = money("The present value of expenses and commission")

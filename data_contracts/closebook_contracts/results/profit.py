@@ -6,7 +6,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import ByBasis, money, named_segment
+from closebook_contracts.results.common import ByBasis, money, named_segment, untotalled
 
 _SECTION = "Individual life"
 
@@ -19,7 +19,7 @@ class ProfitMargins(ByBasis):
     carrier: str = column(
         Kind.CODE, "The profit carrier, in proportion to which profit is released", optional=True
     )
-    carrier_value: Decimal = money("The carrier's present value", optional=True, additive=False)
+    carrier_value: Decimal = untotalled("The carrier's present value", optional=True)
     margin_rate: float = column(Kind.RATE, "The margin, as a share of the carrier", optional=True)
     opening_margin: Decimal = money("The margin at the previous close", optional=True)
     new_business: Decimal = money("The margin set at this close; below zero, a loss", optional=True)
@@ -59,12 +59,10 @@ class ProfitSignatures(_Business):
     claims: Decimal = money("All benefits")
     expenses: Decimal = money("Expenses and commission")
     interest: Decimal = money("Interest on the liability and the cash flows")
-    liability: Decimal = money("The liability at the year's end, net of deferred costs", additive=False)
+    liability: Decimal = untotalled("The liability at the year's end, net of deferred costs")
     profit: Decimal = money("Income less outgo less the increase in liability")
     non_unit_cash_flow: Decimal = money("The profit if only the funds were held", optional=True)
-    capital: Decimal = money(
-        "What the distributable basis holds beyond the liability", optional=True, additive=False
-    )
+    capital: Decimal = untotalled("What the distributable basis holds beyond the liability", optional=True)
     distributable_profit: Decimal = money(
         "The profit on that basis; in year 0, the capital now tied up", optional=True
     )
@@ -73,20 +71,18 @@ class ProfitSignatures(_Business):
 class ProfitMeasures(_Business):
     """What each product's expected profit is worth, at the risk discount rate."""
 
-    pv_premiums: Decimal = money("The present value of premiums", additive=False)
-    pv_profit: Decimal = money("The present value of profit", additive=False)
-    pv_profit_earned: Decimal = money("The present value of profit at the earned rate", additive=False)
+    pv_premiums: Decimal = untotalled("The present value of premiums")
+    pv_profit: Decimal = untotalled("The present value of profit")
+    pv_profit_earned: Decimal = untotalled("The present value of profit at the earned rate")
     margin: float = column(Kind.RATE, "The value of profit over that of premiums", optional=True)
     irr: float = column(Kind.RATE, "The internal rate of return, if there is just one", optional=True)
     payback_years: float = column(
         Kind.NUMBER, "When discounted profit has repaid the strain", "years", optional=True
     )
-    capital_strain: Decimal = money("The capital strain: the largest cumulative loss", additive=False)
-    pv_distributable: Decimal = money(
-        "The present value of distributable profit", optional=True, additive=False
-    )
-    cost_of_capital: Decimal = money(
-        "The value of profit less that of distributable profit", optional=True, additive=False
+    capital_strain: Decimal = untotalled("The capital strain: the largest cumulative loss")
+    pv_distributable: Decimal = untotalled("The present value of distributable profit", optional=True)
+    cost_of_capital: Decimal = untotalled(
+        "The value of profit less that of distributable profit", optional=True
     )
     planned_next_quarter: Decimal = money("The profit expected in the next three months", optional=True)
 

@@ -6,7 +6,7 @@ import pandera.polars as pa
 
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import ByBasis, line_segment, money
+from closebook_contracts.results.common import ByBasis, line_segment, money, untotalled
 
 
 class GrossCededNet(pa.DataFrameModel):
@@ -35,8 +35,8 @@ class Treaties(ByBasis):
     )
     modco_reserve: Decimal = money("The reserve kept under modified coinsurance")
     ceded: Decimal = money("Recoveries - premiums + allowances + adjustment - modco reserve")
-    incurred_claims: Decimal = money(
-        "For a stop loss or catastrophe cover: retained claims so far", optional=True, additive=False
+    incurred_claims: Decimal = untotalled(
+        "For a stop loss or catastrophe cover: retained claims so far", optional=True
     )
 
 
@@ -59,7 +59,7 @@ class Cessions(ByBasis):
     component: str = column(Kind.NAME, "The gross component")
     group_id: str = column(Kind.ID, "The group policy", optional=True)
     record_id: str = column(Kind.ID, "The claim, policy or incurral period", optional=True)
-    gross: Decimal = money("The record's gross value", additive=False)
+    gross: Decimal = untotalled("The record's gross value")
     share: float = column(Kind.RATE, "The treaty's share of the whole record")
     ceded: Decimal = money("The value of that share, before any modco reserve")
 
@@ -82,7 +82,7 @@ class CededRefunds(ByBasis):
     group_id: str = column(Kind.ID, "The group policy")
     record_id: str = column(Kind.ID, "The refund account")
     component: str = column(Kind.NAME, "The gross component")
-    gross: Decimal = money("Before reinsurance; negative if it is owed to the company", additive=False)
+    gross: Decimal = untotalled("Before reinsurance; negative if it is owed to the company")
     share: float = column(Kind.RATE, "The treaty's share of the account's premiums")
     ceded: Decimal = money("Gross x share")
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from closebook.scenarios.calm import LIABILITIES, PROJECTION
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import ByBasis, money
+from closebook_contracts.results.common import ByBasis, money, untotalled
 
 
 class CalmLiabilities(ByBasis):
@@ -19,13 +19,13 @@ class CalmLiabilities(ByBasis):
     share_of_assets: float = column(
         Kind.RATE, "The share of the supporting assets needed to pay the liabilities"
     )
-    assets_needed: Decimal = money("The statement value of the assets needed", additive=False)
-    added_back: Decimal = money("Benefits left out, and amounts booked without cash flows", additive=False)
-    liability: Decimal = money(
-        "The assets needed plus the amount added back, net of reinsurance and before tax", additive=False
+    assets_needed: Decimal = untotalled("The statement value of the assets needed")
+    added_back: Decimal = untotalled("Benefits left out, and amounts booked without cash flows")
+    liability: Decimal = untotalled(
+        "The assets needed plus the amount added back, net of reinsurance and before tax"
     )
-    over_base: Decimal = money("Its excess over the base scenario's", additive=False)
-    present_values: Decimal = money("The same business as booked at the valuation rate", additive=False)
+    over_base: Decimal = untotalled("Its excess over the base scenario's")
+    present_values: Decimal = untotalled("The same business as booked at the valuation rate")
 
 
 class CalmProjection(ByBasis):
@@ -42,7 +42,7 @@ class CalmProjection(ByBasis):
     liability_flows: Decimal = money("Net outgo under this scenario")
     maturing: Decimal = money("The proceeds of earlier reinvestment")
     reinvested: Decimal = money("Spare cash invested, month by month")
-    borrowed: Decimal = money("The loan outstanding at the end of the year", additive=False)
+    borrowed: Decimal = untotalled("The loan outstanding at the end of the year")
 
 
 CALM_LIABILITIES = Result(
