@@ -7,6 +7,7 @@ from closebook.rates.decrements import (
     monthly_rate,
     terminating_by,
 )
+from closebook.rates.lookup import rate_keys
 from closebook.rates.scales import (
     ByAge,
     ByYear,
@@ -16,7 +17,7 @@ from closebook.rates.scales import (
     ProbabilityByAge,
     ProbabilityByYear,
 )
-from closebook.rates.spec import Rates, rate_keys
+from closebook.rates.spec import Rates
 from closebook.tables import TableLoader
 
 __all__ = [

@@ -9,7 +9,8 @@ import polars as pl
 from closebook.engine.kernel import assign_cells
 from closebook.errors import InputError
 from closebook.rates.keyed import as_numbers, key_values
-from closebook.rates.spec import Rates, rate_keys
+from closebook.rates.lookup import rate_keys
+from closebook.rates.spec import Rates
 
 
 def rate_cells(

@@ -4,8 +4,9 @@ import polars as pl
 from pydantic import AfterValidator
 
 from closebook.errors import InputError
+from closebook.rates.lookup import LATEST_YEAR
 from closebook.rates.scales import ByYear
-from closebook.rates.spec import LATEST_YEAR, Rates
+from closebook.rates.spec import Rates
 from closebook.tables import mortality, termination
 from closebook.tables.cells import PROBABILITY, Cell
 from closebook.tables.mortality import MortalityTable
@@ -24,6 +25,7 @@ class Mortality(Rates[MortalityTable]):
     """Annual rates of death. A list goes by policy year."""
 
     _layout = mortality.LAYOUT
+    _from_years = staticmethod(mortality.from_years)
     _limits = PROBABILITY
     _has_ultimate = True
     _factor = ByYear
@@ -44,10 +46,6 @@ class Mortality(Rates[MortalityTable]):
         return self._of_tables(grid, "last_age", lambda table: table.last_age, LATEST_YEAR)
 
     @classmethod
-    def _from_years(cls, values: list[float]) -> MortalityTable:
-        return mortality.from_years(values)
-
-    @classmethod
     def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> MortalityTable:
         table = mortality.from_cells(cells)
         return table.without_selection() if ultimate_only else table
@@ -61,6 +59,7 @@ class Termination(Rates[TerminationTable]):
     """Rates at which disability claims end. A number is an annual rate, and a list goes by claim year."""
 
     _layout = termination.LAYOUT
+    _from_years = staticmethod(termination.from_years)
     _limits = PROBABILITY
     _has_parts = False
     _factor = ByYear
@@ -84,10 +83,6 @@ class Termination(Rates[TerminationTable]):
         """The months before each row's table starts. A claim paid sooner takes its first rate until then."""
         name = "shortest_elimination_months"
         return self._of_tables(grid, name, lambda table: table.shortest_elimination_months, year=1)
-
-    @classmethod
-    def _from_years(cls, values: list[float]) -> TerminationTable:
-        return termination.from_years(values)
 
     @classmethod
     def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> TerminationTable:

@@ -35,8 +35,8 @@ class ByAge(Rates[Vector]):
     def _from_number(cls, value: float) -> Vector:
         return vectors.at_every_age(value)
 
-    @classmethod
-    def _from_years(cls, values: list[float]) -> Vector:
+    @staticmethod
+    def _from_years(values: list[float]) -> Vector:
         raise InputError("A list goes by year, but these rates go by age. Name a table of age, rate.")
 
     @classmethod
@@ -58,15 +58,12 @@ class ByYear(Rates[Vector]):
     """Amounts by policy or claim year that are not negative, such as multipliers by duration."""
 
     _layout = vectors.YEAR_LAYOUT
+    _from_years = staticmethod(vectors.by_year_from_years)
     _limits = NOT_NEGATIVE
 
     def at(self, grid: pl.DataFrame) -> pl.Series:
         """The value in each `year` (from 1). The last year's value repeats."""
         return self._look_up(grid, "rate", Vector.at, "year", factors_scale="result")
-
-    @classmethod
-    def _from_years(cls, values: list[float]) -> Vector:
-        return vectors.by_year_from_years(values)
 
     @classmethod
     def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> Vector:
@@ -90,6 +87,7 @@ class Improvement(Rates[ImprovementScale]):
     """Annual rates of mortality improvement. A list goes by year, from the year after the base year."""
 
     _layout = improvement.LAYOUT
+    _from_years = staticmethod(improvement.from_years)
     _limits = improvement.LIMITS
 
     def factors(self, grid: pl.DataFrame, base_year: int) -> pl.Series:
@@ -104,10 +102,6 @@ class Improvement(Rates[ImprovementScale]):
             "age",
             "calendar_year",
         )
-
-    @classmethod
-    def _from_years(cls, values: list[float]) -> ImprovementScale:
-        return improvement.from_years(values)
 
     @classmethod
     def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> ImprovementScale:
@@ -133,6 +127,7 @@ class Curve(Rates[SpotCurve]):
     """Annual effective spot rates. A list holds those for terms of 1, 2, 3... years."""
 
     _layout = vectors.CURVE_LAYOUT
+    _from_years = staticmethod(vectors.curve_from_years)
     _limits = vectors.INTEREST
 
     @classmethod
@@ -145,10 +140,6 @@ class Curve(Rates[SpotCurve]):
         """The spot rate for each term: linear between the curve's terms, and flat beyond its ends."""
         curve = self._branches[0].table
         return np.asarray(np.interp(np.asarray(term_years, dtype=np.float64), curve.term_years, curve.rates))
-
-    @classmethod
-    def _from_years(cls, values: list[float]) -> SpotCurve:
-        return vectors.curve_from_years(values)
 
     @classmethod
     def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> SpotCurve:

@@ -1,69 +1,43 @@
-"""From what a user writes for a rate to one table for each kind of life, and back."""
+"""From what a user writes for a rate to one table for each kind of life."""
 
-import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass, replace
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import lru_cache
 from numbers import Real
 from pathlib import PurePath
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 from pydantic_core import core_schema
 
 from closebook.engine.frames import as_polars, is_pandas_frame
-from closebook.engine.kernel import Floats, Integers
-from closebook.engine.trace import Lookup, active_trace
 from closebook.errors import InputError
 from closebook.rates.forms import FORMS, as_written, frame_of, keyed_by, split_name
-from closebook.rates.keyed import key_index, key_values, rows_by_number
+from closebook.rates.lookup import Branch, RateLookup, Table
 from closebook.tables.bands import with_last_duration_repeating
-from closebook.tables.cells import Cell, Limits
+from closebook.tables.cells import Cell
 from closebook.tables.company import KEY_COLUMNS, Layout, read_cells
 from closebook.tables.content import with_one_part
-from closebook.tables.keys import MEASURES, MOVING, Band, Lives, described, narrowed
-from closebook.tables.lives import StatedLives, stated_lives
+from closebook.tables.keys import MEASURES, Lives, described, narrowed
+from closebook.tables.lives import stated_lives
 from closebook.tables.loading import FileLoader, TableLoader, with_source_rows
 from closebook.tables.soa_csv import is_soa_csv, read_soa_csv
-from closebook.tables.vectors import Vector
 from closebook.tables.xtbml import XtbmlTable, read_xtbml
 
-Table = TypeVar("Table")
-LATEST_YEAR = 1000
 _cached: Callable[[Callable[..., Any]], Callable[..., Any]] = lru_cache(maxsize=128)
 
 
-@dataclass(frozen=True)
-class _Branch(Generic[Table]):
-    lives: Lives
-    table: Table
-    source: str
-    stated: StatedLives = field(default_factory=StatedLives)
-    factors: "tuple[Rates[Any], ...]" = ()
-    """Tables that multiply its rates."""
-
-
-class Rates(Generic[Table]):
-    """What every kind of rate shares. Immutable, and equal to another of the same content."""
+class Rates(RateLookup[Table]):
+    """What every kind of rate shares."""
 
     _layout: ClassVar[Layout]
-    _limits: ClassVar[Limits]
+    _from_years: ClassVar[Callable[[list[float]], Any]]
     _has_ultimate: ClassVar[bool] = False
     _has_parts: ClassVar[bool] = True
     _factor: ClassVar["type[Rates[Any]] | None"] = None
     """The kind of table that may multiply it."""
-
-    def __init__(self, spec: object, branches: Sequence[_Branch[Table]]) -> None:
-        self._spec = spec
-        self._branches = tuple(sorted(branches, key=lambda branch: _in_order(branch.lives)))
-        self._lives = tuple(branch.lives for branch in self._branches)
-        self._columns = tuple(sorted({column for lives in self._lives for column, _ in lives}))
-        self._index = key_index(self._lives, self._columns) if self._columns else None
-        self.times = tuple({id(one): one for branch in branches for one in branch.factors}.values())
-        """The tables that multiply any of its own."""
 
     @classmethod
     def of(cls, spec: object, loader: TableLoader | None = None) -> Self:
@@ -73,150 +47,11 @@ class Rates(Generic[Table]):
         branches = cls._read(spec, loader or FileLoader())
         return cls(as_written(spec), branches)
 
-    @property
-    def spec(self) -> object:
-        """What the user wrote, in plain types."""
-        return self._spec
-
-    @cached_property
-    def keys(self) -> tuple[str, ...]:
-        """The columns of a record that a lookup needs, such as `sex` or `diagnosis`."""
-        used = {*self._columns, *rate_keys(*self.times)} - set(MOVING)
-        return (*(column for column in KEY_COLUMNS if column in used), *sorted(used - set(KEY_COLUMNS)))
-
-    @cached_property
-    def moving_keys(self) -> frozenset[str]:
-        """Its keys that change as a record ages: of `attained_age`, `year` and `claim_month`."""
-        return frozenset(self._columns).intersection(MOVING).union(*(one.moving_keys for one in self.times))
-
-    def band_edges(self, key: str) -> list[float]:
-        """Where the bands of one of its keys start and stop. There are none if any table has codes for it."""
-        edges = [factor.band_edges(key) for factor in self.times if key in factor.keys]
-        if self._index and key in self._columns:
-            edges.append(self._index.keys[key].edges)
-        return sorted({edge for own in edges for edge in own}) if all(edges) else []
-
-    def has_code(self, key: str, code: str) -> bool:
-        return any((key, code) in lives for lives in self._lives) or any(
-            one.has_code(key, code) for one in self.times
-        )
-
-    def sources(self, grid: pl.DataFrame) -> pl.Series:
-        """The table that serves each row, such as "soa:1478"; null where it, or a factor of it, is lacking.
-
-        Where tables follow one another it is the first, and the last must be there too.
-        """
-        none = len(self._branches)
-        years = (1, LATEST_YEAR) if "year" in self._columns else (1,)
-        when = [self._branch_numbers(grid, year) for year in years]
-        lacking = np.any([each == none for each in when], axis=0)
-        for factor in self.times:
-            lacking |= (
-                self._takes(factor)[np.array(when)].any(axis=0) & factor.sources(grid).is_null().to_numpy()
-            )
-        sources = pl.Series("source", [*(branch.source for branch in self._branches), None], pl.String)
-        return sources.gather(np.where(lacking, none, when[0]))
-
-    def lacks(self, grid: pl.DataFrame) -> NDArray[np.bool_]:
-        """Whether each row, at its own age and duration, has no table or no factor."""
-        numbers = self._branch_numbers(grid)
-        lacking = numbers == len(self._branches)
-        for factor in self.times:
-            lacking |= self._takes(factor)[numbers] & factor.lacks(grid)
-        return np.asarray(lacking)
-
-    def _takes(self, factor: "Rates[Any]") -> NDArray[np.bool_]:
-        """By branch number."""
-        return np.array([*(any(own is factor for own in branch.factors) for branch in self._branches), False])
-
-    @property
-    def states_lives(self) -> bool:
-        """Whether any of its tables says whom it is for."""
-        return any(any(branch.stated) for branch in self._branches)
-
-    def stated_lives(self, grid: pl.DataFrame) -> pl.DataFrame:
-        """The `sex`, `smoker` and `age_basis` that each row's table says it is for; null where it is silent."""
-        stated = [*(branch.stated for branch in self._branches), StatedLives()]
-        schema = dict.fromkeys(StatedLives._fields, pl.String)
-        return pl.DataFrame(stated, schema, orient="row")[self._branch_numbers(grid, year=1)]
-
-    def _branch_numbers(self, grid: pl.DataFrame, year: int | None = None) -> Integers:
-        """Each row's place in `_branches`; one past the end if none serves it.
-
-        With a `year`, the rows are records and need no duration: it is their first table for that year.
-        """
-        columns: dict[str, pl.Series] = {}
-        for key in self._columns:
-            if year and key in MOVING:
-                columns |= {key: pl.repeat(year, grid.height, eager=True)} if key == "year" else {}
-            elif (values := key_values(grid, key)) is None:
-                raise InputError(f"These rates vary by {key}, so the records need that column.")
-            else:
-                columns[key] = values
-        if not columns or not self._index:
-            return np.zeros(grid.height, np.int64)
-        is_whole = len(columns) == len(self._columns)
-        return (self._index if is_whole else key_index(self._lives, tuple(columns))).numbers(columns)
-
-    def _of_tables(
-        self, grid: pl.DataFrame, name: str, trait: Callable[[Table], int], year: int
-    ) -> pl.Series:
-        """A trait of the table that serves each record in a given year."""
-        traits = pl.Series(name, [*(trait(branch.table) for branch in self._branches), None], pl.Int64)
-        return traits.gather(self._branch_numbers(grid, year))
-
-    def _look_up(
-        self,
-        grid: pl.DataFrame,
-        name: str,
-        rates: Callable[..., Floats],
-        *inputs: str | float | pl.Expr,
-        factors_scale: Literal["last input", "result"] | None = None,
-    ) -> pl.Series:
-        """`rates(table, *inputs)` for each row, from its own table. Null in, or no table, gives null."""
-        arrays = [_by_row(grid, given) for given in inputs]
-        numbers, none = self._branch_numbers(grid), len(self._branches)
-        for array in arrays:
-            numbers[~np.isfinite(array)] = none
-        factors = {id(factor): factor._as_factor(grid) for factor in self.times if factors_scale}
-        result, trace, call = np.full(grid.height, np.nan), active_trace(), object()
-        for branch, rows in zip(self._branches, rows_by_number(numbers, none), strict=True):
-            if not len(rows):
-                continue
-            scale = None
-            if factors and branch.factors:
-                scale = np.prod([factors[id(factor)][rows] for factor in branch.factors], axis=0)
-                rows, scale = rows[np.isfinite(scale)], scale[np.isfinite(scale)]
-            given = [array[rows] for array in arrays]
-            if scale is not None and factors_scale == "last input":
-                given[-1] = given[-1] * scale
-            result[rows] = rates(branch.table, *given)
-            if scale is not None and factors_scale == "result":
-                result[rows] = np.minimum(result[rows] * scale, self._limits.high)
-            if trace and len(rows):
-                whom = described(tuple(item for item in branch.lives if item[0] not in KEY_COLUMNS))
-                read = grid[rows], given, result[rows]
-                trace.lookups.append(Lookup(self, name, branch.source, branch.table, *read, whom, call))
-        return pl.Series(name, result, pl.Float64, nan_to_null=True)
-
-    def _as_factor(self, grid: pl.DataFrame) -> Floats:
-        """For rates by year: their value in each row of another rate's grid. Level ones need no year."""
-        year = key_values(grid, "year")
-        tables: list[Any] = [branch.table for branch in self._branches]
-        if year is None and any(len(table.values) > 2 for table in tables):
-            raise InputError("A factor goes by year, but the rates that it multiplies are not read by year.")
-        years = pl.lit(1 if year is None else year)
-        return self._look_up(grid, "rate", Vector.at, years, factors_scale="result").to_numpy()
-
     # What each kind of rate provides.
 
     @classmethod
     def _from_number(cls, value: float) -> Table:
-        return cls._from_years([value])
-
-    @classmethod
-    def _from_years(cls, values: list[float]) -> Table:
-        raise NotImplementedError
+        return cast(Table, cls._from_years([value]))
 
     @classmethod
     def _from_cells(cls, cells: list[Cell], ultimate_only: bool) -> Table:
@@ -234,7 +69,7 @@ class Rates(Generic[Table]):
     # Reading a spec.
 
     @classmethod
-    def _read(cls, spec: object, loader: TableLoader) -> list[_Branch[Table]]:
+    def _read(cls, spec: object, loader: TableLoader) -> list[Branch[Table]]:
         if isinstance(spec, cls):
             return list(spec._branches)
         if isinstance(spec, Mapping):
@@ -246,16 +81,16 @@ class Rates(Generic[Table]):
                 raise InputError("The list is empty. Give at least the first year's rate.")
             if not all(isinstance(row, dict) for row in spec):
                 values = [cls._number(value, f"year {year}") for year, value in enumerate(spec, 1)]
-                return [_Branch((), cls._from_years(values), "list by year")]
+                return [Branch((), cls._from_years(values), "list by year")]
             spec = frame_of(list(spec))
         if isinstance(spec, pl.DataFrame) or is_pandas_frame(spec):
             tables = _understand_frame(cls, _Content(with_source_rows(as_polars(spec), first_row=1)), False)
-            return [_Branch(lives, table, "rows given") for lives, table in tables]
+            return [Branch(lives, table, "rows given") for lives, table in tables]
         if not isinstance(spec, Real):
             raise InputError(f"A {type(spec).__name__} is not a rate of this kind. Write {FORMS}.")
         if isinstance(spec, int) and cls._limits.high == 1 and spec > 100:
             raise InputError(f'{spec} is too high for a rate. For an SOA table, write "soa:{spec}".')
-        return [_Branch((), cls._from_number(cls._number(spec)), str(spec))]
+        return [Branch((), cls._from_number(cls._number(spec)), str(spec))]
 
     @classmethod
     def _number(cls, value: object, place: str = "") -> float:
@@ -264,7 +99,7 @@ class Rates(Generic[Table]):
         return cls._limits.check(float(value), place)
 
     @classmethod
-    def _read_dict(cls, spec: dict[str, object], loader: TableLoader) -> list[_Branch[Table]]:
+    def _read_dict(cls, spec: dict[str, object], loader: TableLoader) -> list[Branch[Table]]:
         if "times" in spec:
             return cls._read_product(spec, loader)
         if "select_years" in spec:
@@ -272,7 +107,7 @@ class Rates(Generic[Table]):
         return cls._read_keyed(spec, loader)
 
     @classmethod
-    def _read_product(cls, spec: dict[str, object], loader: TableLoader) -> list[_Branch[Table]]:
+    def _read_product(cls, spec: dict[str, object], loader: TableLoader) -> list[Branch[Table]]:
         """`{ table = ..., times = [...] }`. Keys, or a select and an ultimate table, may stand for `table`."""
         written, rest = spec["times"], {key: inner for key, inner in spec.items() if key != "times"}
         if cls._factor is None:
@@ -293,7 +128,7 @@ class Rates(Generic[Table]):
         return [replace(branch, factors=(*branch.factors, *factors)) for branch in branches]
 
     @classmethod
-    def _read_select(cls, spec: dict[str, object], loader: TableLoader) -> list[_Branch[Table]]:
+    def _read_select(cls, spec: dict[str, object], loader: TableLoader) -> list[Branch[Table]]:
         years = spec.get("select_years")
         if spec.keys() != {"select", "ultimate", "select_years"} or type(years) is not int or years < 1:
             raise InputError(
@@ -303,7 +138,7 @@ class Rates(Generic[Table]):
         return cls._read_keyed(by_year, loader)
 
     @classmethod
-    def _read_keyed(cls, spec: dict[str, object], loader: TableLoader) -> list[_Branch[Table]]:
+    def _read_keyed(cls, spec: dict[str, object], loader: TableLoader) -> list[Branch[Table]]:
         column, written = keyed_by(spec)
         values = with_last_duration_repeating({((column, value),): key for key, value in written.items()})
         if len(values) < len(written):
@@ -328,7 +163,7 @@ class Rates(Generic[Table]):
         return branches
 
     @classmethod
-    def _read_named(cls, name: str, loader: TableLoader) -> list[_Branch[Table]]:
+    def _read_named(cls, name: str, loader: TableLoader) -> list[Branch[Table]]:
         reference, part, ultimate_only = split_name(name)
         if ultimate_only and not cls._has_ultimate:
             raise InputError(f'{name}: ":ultimate" serves only mortality and rates by age. Remove it.')
@@ -353,38 +188,18 @@ class Rates(Generic[Table]):
             raise InputError(f"{title}: {error}") from error
         source = f"{name} then {sequel_name}" if sequel_name else name
         about = table.description if part is None else table.parts[part - 1].description
-        return [_Branch((), understood, source, stated_lives(table.name, about))]
+        return [Branch((), understood, source, stated_lives(table.name, about))]
 
     @classmethod
     def _read_frame(
         cls, name: str, reference: str, ultimate_only: bool, loader: TableLoader
-    ) -> list[_Branch[Table]]:
+    ) -> list[Branch[Table]]:
         frame = _Content(loader.read_frame(reference))
         try:
             tables = _understand_frame(cls, frame, ultimate_only)
         except InputError as error:
             raise InputError(f"{reference}: {error}") from None
-        return [_Branch(lives, table, name) for lives, table in tables]
-
-    # Being a value, and a pydantic field.
-
-    @cached_property
-    def _digest(self) -> bytes:
-        return _digest(
-            [
-                (branch.lives, branch.table, [one._digest for one in branch.factors])
-                for branch in self._branches
-            ]
-        )
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Rates) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}.of({self._spec!r})"
+        return [Branch(lives, table, name) for lives, table in tables]
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: object, handler: object) -> core_schema.CoreSchema:
@@ -398,29 +213,12 @@ class Rates(Generic[Table]):
         )
 
 
-def rate_keys(*tables: Rates[Any] | None) -> list[str]:
-    """The columns, such as sex, by which any of these rates vary."""
-    return sorted({key for table in tables if table is not None for key in table.keys})
-
-
-def _in_order(lives: Lives) -> list[tuple[str, bool, str | Band]]:
-    return [(column, isinstance(value, Band), value) for column, value in lives]
-
-
 def _is_exported(reference: str, loader: TableLoader) -> bool:
     """Whether a file is the SOA's export of an XTbML table, and so no plain table."""
     try:
         return is_soa_csv(loader.read_bytes(reference))
     except InputError:
         return False
-
-
-def _by_row(grid: pl.DataFrame, given: str | float | pl.Expr) -> Floats:
-    """A column, a number or an expression. Only the last needs a query, which costs more than a small lookup."""
-    if not isinstance(given, str | pl.Expr):
-        return np.full(grid.height, float(given))
-    values = grid[given] if isinstance(given, str) else grid.with_columns(_given=given)["_given"]
-    return values.cast(pl.Float64).to_numpy()
 
 
 class _Content:
@@ -461,15 +259,3 @@ def _understand_xtbml(
     kind: Any, table: XtbmlTable, sequel: XtbmlTable | None, part: int | None, ultimate_only: bool
 ) -> Any:
     return kind._from_xtbml(table if part is None else with_one_part(table, part), sequel, ultimate_only)
-
-
-def _digest(value: object) -> bytes:
-    if isinstance(value, np.ndarray):
-        content = repr(value.shape).encode() + value.tobytes()
-    elif is_dataclass(value):
-        content = type(value).__name__.encode() + _digest([getattr(value, f.name) for f in fields(value)])
-    elif isinstance(value, list | tuple):
-        content = b"".join(map(_digest, value))
-    else:
-        content = repr(value).encode()
-    return hashlib.sha256(content).digest()
