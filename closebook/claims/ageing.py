@@ -12,11 +12,6 @@ import polars as pl
 
 from closebook.claims.cola import Inflation, cola_growth
 from closebook.conventions.dates import duration_months
-from closebook.conventions.indexing import years_between
-
-
-def months_between(then: date, now: date) -> int:
-    return round(12 * years_between(then, now))
 
 
 def anniversaries(start: str, then: date, now: date) -> pl.Expr:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from closebook.claims.ageing import anniversaries, indexed, months_between
+from closebook.claims.ageing import anniversaries, indexed
 from closebook.claims.cola import (
     COLA_DEFAULTS,
     GrowthByYear,
@@ -28,7 +28,13 @@ from closebook.claims.payment_periods import (
 )
 from closebook.claims.problems import lacking_rates, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
-from closebook.conventions.dates import QUARTER_MONTHS, age_last_birthday, month_number, month_start
+from closebook.conventions.dates import (
+    QUARTER_MONTHS,
+    age_last_birthday,
+    month_number,
+    month_start,
+    months_between,
+)
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import evaluate, with_defaults
 from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, cell_months

@@ -19,6 +19,17 @@ def month_start(number: pl.Expr) -> pl.Expr:
     return pl.date(number // 12, number % 12 + 1, 1)
 
 
+def months_between(then: date, now: date) -> int:
+    """In whole calendar months."""
+    return 12 * (now.year - then.year) + now.month - then.month
+
+
+def months_after(day: date, months: int) -> date:
+    """The first day of the month that is so many after the day's own."""
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, 1)
+
+
 def quarter_end(name: str) -> date:
     """The last day of a quarter that is named as in 2026Q3."""
     year, quarter = int(name[:4]), int(name[5])

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from closebook.conventions.dates import months_between
+
 _Section = TypeVar("_Section")
 _IN_TODAYS_MONEY = ("renewal_expense", "claim_expense", "surrender_expense", "annual_expense")
 _CLAIM_LEVELS = ("benefit_factor", "incidence_multiplier")
@@ -13,7 +15,7 @@ _CLAIM_LEVELS = ("benefit_factor", "incidence_multiplier")
 
 def years_between(then: date, now: date) -> float:
     """In whole calendar months."""
-    return (12 * (now.year - then.year) + now.month - then.month) / 12
+    return months_between(then, now) / 12
 
 
 def indexed_assumptions(section: _Section, years: float) -> _Section:

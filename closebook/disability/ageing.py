@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 
-from closebook.claims.ageing import anniversaries, indexed, months_between
+from closebook.claims.ageing import anniversaries, indexed
 from closebook.claims.cola import Inflation
-from closebook.conventions.dates import age_at_disability, duration_months
+from closebook.conventions.dates import age_at_disability, duration_months, months_between
 from closebook.disability.assumptions import LtdAssumptions
 from closebook.disability.offsets import (
     OFFSETS,

@@ -5,8 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.claims.ageing import months_between
-from closebook.conventions.dates import age_last_birthday, duration_months
+from closebook.conventions.dates import age_last_birthday, duration_months, months_between
 from closebook.conventions.indexing import years_between
 from closebook.future_claims.creditor import CreditorAssumptions
 from closebook.future_claims.optional_cover import OptionalAssumptions

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.conventions.dates import month_number
+from closebook.conventions.dates import month_number, months_after, months_between
 from closebook.engine.kernel import Integers
 from closebook.ibnr.triangle import Mask
 
@@ -44,13 +44,8 @@ class CutHistory:
         return starts[0] if first <= usual else months_after(starts[0], months)
 
 
-def months_after(day: date, months: int) -> date:
-    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    return date(year, month + 1, 1)
-
-
 def period_start(day: date, months: int, valuation_date: date) -> date:
-    ago = 12 * (valuation_date.year - day.year) + valuation_date.month - day.month
+    ago = months_between(day, valuation_date)
     return months_after(valuation_date, 1 - (ago // months + 1) * months)
 
 

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.conventions.dates import month_number
+from closebook.conventions.dates import month_number, months_after
 from closebook.conventions.money import to_cents
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
@@ -22,7 +22,7 @@ from closebook.ibnr.booking import (
     steps_to_ibnr,
 )
 from closebook.ibnr.chain_ladder import excluded_ratios
-from closebook.ibnr.history import INCEPTION, months_after
+from closebook.ibnr.history import INCEPTION
 from closebook.ibnr.methods import MONTHS_IN, TriangleMethod
 from closebook.ibnr.options import ExcludedCell
 from closebook.ibnr.projection import project

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import polars as pl
 
-from closebook.conventions.dates import month_number
+from closebook.conventions.dates import month_number, months_after
 from closebook.conventions.money import to_cents
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.checks import Thresholds
@@ -123,9 +123,7 @@ def months_ago(day: pl.Expr | str, data: CloseData) -> pl.Expr:
 
 def in_last_months(day: str, months: int, data: CloseData) -> pl.Expr:
     """In the whole months that end on the valuation date."""
-    now = data.valuation_date
-    year, month = divmod(now.year * 12 + now.month - months, 12)
-    return pl.col(day).is_between(date(year, month + 1, 1), now)
+    return pl.col(day).is_between(months_after(data.valuation_date, 1 - months), data.valuation_date)
 
 
 def with_exchange_rate(data: CloseData, rows: pl.DataFrame) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.conventions.dates import month_number
+from closebook.conventions.dates import month_number, months_between
 from closebook_contracts.checks.common import NotRunError, as_read, check, supplied
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.columns import Kind
@@ -39,7 +39,7 @@ def file_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
         assert rows is not None
         days = rows[column].filter(rows[column] <= data.valuation_date)
         latest = days.max()
-        if not isinstance(latest, date) or (silent := _months_since(latest, data.valuation_date)) < 3:
+        if not isinstance(latest, date) or (silent := months_between(latest, data.valuation_date)) < 3:
             continue
         months = days.to_frame().select(month_number(pl.col(column))).to_series()
         if extract.columns[column].kind == Kind.MONTH:
@@ -56,10 +56,6 @@ def file_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
                 "this is the quarter's file, and that its dates are read correctly. If nothing is newer, accept this."
             )
             yield report(message, "warning", extract=extract.name, key=extract.name)
-
-
-def _months_since(day: date, now: date) -> int:
-    return 12 * (now.year - day.year) + now.month - day.month
 
 
 def _is_overdue(months: pl.Series, silent: int) -> bool:

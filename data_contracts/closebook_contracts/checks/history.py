@@ -6,9 +6,9 @@ from datetime import date
 
 import polars as pl
 
-from closebook.conventions.dates import month_number
+from closebook.conventions.dates import month_number, months_after
 from closebook.errors import InputError
-from closebook.ibnr.history import INCEPTION, cut_histories, months_after
+from closebook.ibnr.history import INCEPTION, cut_histories
 from closebook.ibnr.methods import MONTHS_IN, AverageDelay, Factor, IbnrMethod, TriangleMethod
 from closebook.ibnr.triangle import some
 from closebook.ibnr.valuation import history_date

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
+from closebook.conventions.dates import months_after
 from closebook.disability.payments import income_problems
 from closebook.disability.waiver import waiver_problems
 from closebook.engine.problems import Problem
@@ -164,8 +165,7 @@ def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 
 
 def _month(data: CloseData, ago: int) -> str:
-    year, month = divmod(12 * data.valuation_date.year + data.valuation_date.month - 1 - ago, 12)
-    return f"{year}-{month + 1:02}"
+    return f"{months_after(data.valuation_date, -ago):%Y-%m}"
 
 
 @shared

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from closebook.conventions.dates import month_number
+from closebook.conventions.dates import months_between
 from closebook.errors import suggest
 from closebook.life.policies import prepare, with_optional
 from closebook.refunds.amounts import months_since
@@ -107,10 +107,7 @@ def _scenario_problems(
             yield f"The guarantees{where} need scenarios. {remedy}"
     elif isinstance(last_year, int):
         covers = [
-            (
-                f"the treaty {name}",
-                pl.select(month_number(t.end_date) - month_number(data.valuation_date)).item(),
-            )
+            (f"the treaty {name}", months_between(data.valuation_date, t.end_date))
             for name, t in basis.reinsurance.in_order(segment).items()
             if isinstance(t, Layer)
         ]

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import closebook
-from closebook.ibnr.history import months_after
+from closebook.conventions.dates import months_after
 from closebook_assets.triangles import triangles_incurred_by
 from tests.valued_book import Valued
 

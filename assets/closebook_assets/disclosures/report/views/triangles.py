@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from closebook.ibnr.history import months_after
+from closebook.conventions.dates import months_after
 from closebook_assets.disclosures.layout import currency_of, heading
 from closebook_assets.disclosures.report import charts
 from closebook_assets.disclosures.report.blocks import (
