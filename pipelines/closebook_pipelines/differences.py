@@ -77,8 +77,7 @@ def moved(a: SealedRun, b: SealedRun, basis: str, by_record: bool) -> pl.DataFra
             raise InputError(
                 f"Run {run.run_id} of {run.close} has no basis {basis}. {suggest(basis, run.manifest['bases'])}"
             )
-        table = run.table(name)
-        assert table is not None, "every sealed run has it"
+        table = run.require_table(name)
         sides.append(table.filter(basis=basis).group_by(by).agg(pl.col("amount").sum().alias(side)))
     both = sides[0].join(sides[1], on=by, how="full", coalesce=True, nulls_equal=True)
     return _changes(both, by).drop("valued_as", strict=False)

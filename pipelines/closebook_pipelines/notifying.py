@@ -29,10 +29,6 @@ _REFUSED_ALONE = (400, 413, 422)
 log = logging.getLogger("closebook.notifying")
 
 
-def lineage_namespace(book_name: str, settings: "Settings | None" = None) -> str:
-    return _or_defaults(settings).openlineage_namespace or f"closebook://{book_name}"
-
-
 def outbox(book: Book) -> Path:
     """Holds a file for each run that has events still to be delivered."""
     return book.runs_folder / "outbox"
@@ -60,19 +56,6 @@ def deliver(book: Book, run_id: str, events: Sequence[Event], settings: "Setting
                 f"To send them: closebook resend {book.root}" if kept else f"{path} could not be written.",
             )
     return len(waiting)
-
-
-def send_events(events: Sequence[Event], settings: "Settings | None" = None) -> None:
-    """For events that belong to no book, and so have no outbox."""
-    settings = _or_defaults(settings)
-    if settings.sends_lineage and (problem := _emit(list(events), settings)):
-        log.warning("OPENLINEAGE_URL did not take the events (%s).", problem)
-
-
-def _or_defaults(settings: "Settings | None") -> "Settings":
-    from closebook_pipelines.settings import Settings
-
-    return settings or Settings()
 
 
 def _keep(path: Path, events: Sequence[Event]) -> bool:
@@ -131,16 +114,13 @@ _reported: set[str] = set()
 def report_failure_once(
     book_name: str, close: str, dagster_run_id: str, step: str | None, cause: str, webhook: str | None = None
 ) -> None:
-    """The run and the command that launched it may both see a failure. The first to speak knows more."""
-    if dagster_run_id not in _reported:
-        _reported.add(dagster_run_id)
-        report_failure(book_name, close, dagster_run_id, step, cause, webhook)
+    """The run and the command that launched it may both see a failure. The first to speak knows more.
 
-
-def report_failure(
-    book_name: str, close: str, dagster_run_id: str, step: str | None, cause: str, webhook: str | None = None
-) -> None:
-    """It needs neither the book nor the disk."""
+    It needs neither the book nor the disk.
+    """
+    if dagster_run_id in _reported:
+        return
+    _reported.add(dagster_run_id)
     if not (url := os.environ.get(WEBHOOK_VARIABLE) if webhook is None else webhook):
         return
     import requests

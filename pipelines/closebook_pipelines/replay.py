@@ -118,9 +118,7 @@ def _difference(run: SealedRun, replayed: SealedRun, name: str, only_figures: bo
 
 
 def _net_liability(run: SealedRun) -> str:
-    sheet = run.table("balance_sheet")
-    assert sheet is not None, "every sealed run has it"
-    return f"{sheet['statement'].sum():,.2f}"
+    return f"{run.require_table('balance_sheet')['statement'].sum():,.2f}"
 
 
 def _other_software(run: SealedRun) -> str | None:

@@ -17,8 +17,8 @@ from closebook_assets.disclosures.lineage.description import describe_lineage
 from closebook_pipelines.backfills import wait_for_quarter_before
 from closebook_pipelines.cluster import on_cluster
 from closebook_pipelines.instance import BOOK_VARIABLE, PARTITION_TAG
-from closebook_pipelines.notifying import deliver, lineage_namespace, report_failure_once
-from closebook_pipelines.openlineage import Ending, run_events
+from closebook_pipelines.notifying import deliver, report_failure_once
+from closebook_pipelines.openlineage import Ending, Json, run_events
 from closebook_pipelines.settings import Settings
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.inputs import StoredInputs
@@ -65,13 +65,8 @@ class CloseResource(Settings):
                     if ending := _ending(close, run):
                         failed(ending.step, ending.cause)
                         with suppress(OSError):
-                            lineage, namespace = (
-                                describe_lineage(close),
-                                lineage_namespace(book.root.name, self),
-                            )
-                            store.events = run_events(
-                                namespace, quarter, run.run_id, close.steps, lineage, book.root, ending
-                            )
+                            events = _events_of(book, quarter, run.run_id, self)
+                            store.events = events(close.steps, describe_lineage(close), ending=ending)
                             store.write_events()
                 held.close()  # a slow server must not keep the book busy
                 if self.sends_lineage:
@@ -118,16 +113,15 @@ def start_run(
             dagster_run_id,
             StoredInputs(book),
             partial(book.previous, quarter),
-            partial(
-                run_events,
-                lineage_namespace(book.root.name, settings),
-                quarter,
-                dagster_run_id,
-                book=book.root,
-            ),
+            _events_of(book, quarter, dagster_run_id, settings or Settings()),
         )
     held.callback(store.stop_writing)
     return store
+
+
+def _events_of(book: Book, quarter: str, dagster_run_id: str, settings: Settings) -> partial[list[Json]]:
+    namespace = settings.lineage_namespace(book.root.name)
+    return partial(run_events, namespace, quarter, dagster_run_id, book=book.root)
 
 
 def _remove(lock: Path) -> None:

@@ -44,6 +44,9 @@ class Settings(dg.ConfigurableResource[Any]):
     def sends_lineage(self) -> bool:
         return bool(self.openlineage_url) and not self.openlineage_disabled
 
+    def lineage_namespace(self, book_name: str) -> str:
+        return self.openlineage_namespace or f"closebook://{book_name}"
+
     def seconds_to_settle(self, default: int) -> int:
         """Its variable is read only here, so that a slip in it stops the sensor and no close."""
         if self.settle_seconds is not None:

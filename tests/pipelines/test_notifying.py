@@ -10,7 +10,7 @@ import time
 import pytest
 
 from closebook_pipelines import notifying
-from closebook_pipelines.notifying import deliver, outbox, read_events, report_failure, send_events
+from closebook_pipelines.notifying import deliver, outbox, read_events, report_failure_once
 from closebook_pipelines.resource import _interruptible
 from closebook_pipelines.settings import Settings
 from closebook_pipelines.store.book import Book
@@ -91,11 +91,10 @@ def test_nothing_is_sent_or_kept_when_lineage_is_disabled(empty, closebook, monk
         monkeypatch.setenv("OPENLINEAGE_URL", address)
         monkeypatch.setenv("OPENLINEAGE_DISABLED", " True")
         deliver(empty, "run", EVENTS, Settings())
-        send_events(EVENTS)
         assert "OPENLINEAGE_DISABLED" in closebook("resend", empty.root).err
         assert (posts, waiting(empty)) == ([], [])
         monkeypatch.setenv("OPENLINEAGE_DISABLED", "false")
-        send_events(EVENTS)
+        deliver(empty, "run", EVENTS, Settings())
     assert len(posts) == 4
 
 
@@ -119,7 +118,7 @@ def test_a_whole_run_can_be_sent_again_unless_its_record_is_in_doubt(tmp_path, c
 def test_the_webhook_is_tried_once(monkeypatch):
     with listening(500) as (address, posts):
         monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", address)
-        report_failure("book", "2026Q3", "id", None, "")
+        report_failure_once("book", "2026Q3", "id", None, "")
     assert len(posts) == 1
 
 

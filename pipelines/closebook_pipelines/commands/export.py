@@ -3,7 +3,6 @@ from typing import Annotated
 
 import typer
 
-from closebook.errors import InputError, suggest
 from closebook_pipelines.arguments import BookArgument, CloseArgument, RunOption, require_a_safe_place
 from closebook_pipelines.output import tell
 from closebook_pipelines.store.book import Book
@@ -40,11 +39,7 @@ def export(
         return
     from closebook_assets.disclosures.workbook.export import export_csv, export_excel
 
-    found = {}
-    for name in tables:
-        if (table := run.table(name)) is None:
-            raise InputError(f"{run.close} has no table {name}. {suggest(name, run.table_names)}")
-        found[name] = table
+    found = {name: run.require_table(name) for name in tables}
     if output.suffix.lower() == ".csv":
         written = export_csv(output, found)
     else:

@@ -2,7 +2,6 @@ from typing import Annotated
 
 import typer
 
-from closebook.errors import InputError, suggest
 from closebook_pipelines.arguments import BookArgument, CloseArgument, FormatOption, RunOption
 from closebook_pipelines.output import Format, print_table, tell
 from closebook_pipelines.store.book import Book
@@ -28,9 +27,7 @@ def show(
 
 
 def print_result(run: SealedRun, name: str, output: Format) -> None:
-    table = run.table(name)
-    if table is None:
-        raise InputError(f"{run.close} has no table {name}. {suggest(name, run.table_names)}")
+    table = run.require_table(name)
     totals = (
         ["best_estimate", "provision", "statement", "previous", "change"] if name == "balance_sheet" else []
     )

@@ -82,17 +82,14 @@ class Books:
         """Business outside the named segments is labelled with its benefit."""
         return label if label in self.data.bases.segments else None
 
-    def exchange_rate(self, segment: str | None) -> float:
-        return (self.data.bases.segments[segment].exchange_rate or 1.0) if segment else 1.0
-
     def currency_note(self, segment: str | None) -> str:
-        if self.exchange_rate(segment) == 1:
+        if self.data.bases.exchange_rate(segment) == 1:
             return ""
         return f"Amounts are in {self.data.bases.segments[str(segment)].currency}, the currency of {segment}."
 
     def as_booked(self, records: pl.DataFrame, calculation: Calculation, segment: str | None) -> pl.DataFrame:
         """A valuation's records like `values`, with their amount in the segment's currency as `local`."""
-        rate = self.exchange_rate(segment)
+        rate = self.data.bases.exchange_rate(segment)
         return records.with_columns(
             valued_as=pl.lit(calculation.name),
             segment=pl.lit(segment) if segment else pl.col("benefit"),

@@ -137,7 +137,7 @@ def _rolled_again(books: Books, groups: pl.DataFrame) -> Iterator[str]:
     case, _ = case_of(books.run)
     again = {row["group"]: row for row in roll_case(Case(**case)).to_dicts()}
     for booked in groups.filter(pl.col("group").is_in(list(again))).to_dicts():
-        name, rate = booked["group"], books.exchange_rate(booked["segment"])
+        name, rate = booked["group"], books.data.bases.exchange_rate(booked["segment"])
         for figure in FIGURES:
             if abs((found := rate * again[name][figure]) - float(booked[figure])) > _ROUNDING:
                 yield f"The {figure} of {name} is booked at {booked[figure]:,}, but rolls to {found:,.2f}."

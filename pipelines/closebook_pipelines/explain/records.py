@@ -83,9 +83,7 @@ def explain_record(books: Books, subject: Subject) -> Explanation:
 
 
 def _excluded(books: Books, subject: Subject, extract: Extract) -> Explanation:
-    read = books.run.table(extract.name)
-    assert read is not None
-    rows = read.filter(extract.record_key == subject.name)
+    rows = books.run.require_table(extract.name).filter(extract.record_key == subject.name)
     why = books.data[EXCLUSIONS].filter(extract=extract.name, key=subject.name)
     sections = [Section("exclusions", "Read, but not valued", why), _source(books, extract, rows.head(1))]
     nothing = subject.rows.clear()
@@ -132,7 +130,7 @@ def _summary(books: Books, worked: RecordCalculation, steps: pl.DataFrame) -> Se
     notes = {
         "adjustment": "The adjustment is what the method or a floor books beyond the cash flows: see the workings.",
         "exchange": f"{books.currency_note(worked.segment)} Exchange turns them into the book's, at "
-        f"{books.exchange_rate(worked.segment)}.",
+        f"{books.data.bases.exchange_rate(worked.segment)}.",
         "other_valuations": "Other valuations are made with the rest of the book, and have their own workings.",
     }
     amounts = (*used, "explained", "booked")

@@ -12,7 +12,7 @@ from closebook.errors import InputError
 from closebook_assets.calculation import Calculation
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.results.liabilities import BALANCE_SHEET
-from closebook_pipelines.explain.explanation import Books
+from closebook_pipelines.explain.explanation import Books, calculation_named
 
 _SEGMENT_LINE = pl.format("{}/{}", "segment", "component")
 _TOTALS = {
@@ -109,9 +109,8 @@ def sample(books: Books, within: Subject | None, size: int, seed: int) -> tuple[
     if ids.is_empty():
         raise InputError(f"{within.id if within else books.run.close} has no claims or policies to sample.")
     drawn = nsmallest(size, ids, key=lambda name: sha256(f"{seed}:{name}".encode()).digest())
-    calculations = {calculation.name: calculation for calculation in CALCULATIONS}
     parts = (name.partition(":") for name in drawn)
-    return [record(books, calculations[kind], record_id) for kind, _, record_id in parts], len(ids)
+    return [record(books, calculation_named(kind), record_id) for kind, _, record_id in parts], len(ids)
 
 
 def _fitting(books: Books, name: str, kind: str | None) -> Iterator[Subject]:

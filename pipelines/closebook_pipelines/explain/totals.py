@@ -138,7 +138,7 @@ class _Aggregate:
         where = self.calculation.name + (f", {self.segment}" if self.segment else "")
         prefix, currency = where.replace(", ", "."), self.books.currency_note(self.segment)
         if currency:
-            currency += f" They are booked at {self.books.exchange_rate(self.segment)}."
+            currency += f" They are booked at {self.books.data.bases.exchange_rate(self.segment)}."
         words, found = set(self.benefits) | set(self.groups), []
         for contract in self._contracts():
             if (rows := self._narrowed(contract)).is_empty():

@@ -139,7 +139,7 @@ def _write_record(
         address = summary.line(part.component, part.kind, part.amount, part.value, how, pattern="fine")[3]
         value = part.value.value if isinstance(part.value, Formula) else part.value
         cells[part.component, part.is_live].append(Formula(address.partition("!")[2], value))
-    return _write_result(summary, top, components, cells, books.exchange_rate(calculation.segment))
+    return _write_result(summary, top, components, cells, books.data.bases.exchange_rate(calculation.segment))
 
 
 def _write_inputs(sheet: Sheet, explanation: Explanation, calculation: RecordCalculation) -> dict[str, str]:

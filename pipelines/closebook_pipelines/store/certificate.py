@@ -23,8 +23,7 @@ def write_certificate(book: Book, record: Record, reopening: Record | None = Non
     run = SealedRun.named(
         book.runs_folder, record["close"], record["run_id"], record["manifest_sha256"], "it was signed"
     )
-    split, findings = run.table("gross_ceded_net"), run.table("findings")
-    assert split is not None and findings is not None, "every sealed run has them"
+    split, findings = run.require_table("gross_ceded_net"), run.require_table("findings")
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
     )

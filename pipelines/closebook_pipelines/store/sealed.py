@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from closebook.errors import InputError
+from closebook.errors import InputError, suggest
 from closebook_pipelines.store.files import fault, read_with_own_hash
 from closebook_pipelines.store.sealed_inputs import INPUTS, SealedInputs
 
@@ -127,6 +127,11 @@ class SealedRun:
         if table_file(name) not in self.manifest["outputs"]:
             return None
         return pl.scan_parquet(self.verified(table_file(name)), glob=False, hive_partitioning=False)
+
+    def require_table(self, name: str) -> "pl.DataFrame":
+        if (table := self.table(name)) is None:
+            raise InputError(f"{self.close} has no table {name}. {suggest(name, self.table_names)}")
+        return table
 
     def table(self, name: str) -> "pl.DataFrame | None":
         if (stored := self.scan(name)) is None:
