@@ -12,6 +12,7 @@ from closebook.future_claims.ageing import aged_certificates, aged_loans
 from closebook.future_claims.lives import COVERAGE_DATES
 from closebook.future_claims.term import COVERAGE
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
+from closebook_assets.liabilities.ltd import with_summary
 from closebook_contracts.contract import Extract, Result
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
@@ -21,7 +22,7 @@ from closebook_contracts.results import future_claims as results
 def _lives(scope: ValuationInputs, extract: Extract) -> pl.DataFrame:
     """With the dates of their group's coverage. Aged records keep those that they were valued with."""
     rows = scope[extract]
-    if "benefit" not in rows.columns or rows.is_empty():
+    if "benefit" not in rows.columns:
         return rows
     coverages = scope[COVERAGES].select(*COVERAGE, *COVERAGE_DATES.values())
     dates = rows.select(COVERAGE).join(coverages, on=COVERAGE, how="left", maintain_order="left")
@@ -39,24 +40,14 @@ def _life_by_life(
     workings: Result,
     summary: Result,
 ) -> Calculation:
-    def with_summary(scope: ValuationInputs) -> Valuation:
-        rows = _lives(scope, extract)
-        if rows.is_empty():
-            return Valuation()
-        valued = value(rows, scope)
-        if not scope.workings:
-            return valued
-        by_plan = (
-            valued.tables[workings.name]
-            .group_by("benefit")
-            .agg(pl.selectors.decimal().sum(), records=pl.len())
-        )
-        return replace(valued, tables={**valued.tables, summary.name: by_plan})
+    def value_lives(scope: ValuationInputs) -> Valuation:
+        valued = value(_lives(scope, extract), scope)
+        return with_summary(valued, summary, "records") if scope.workings else valued
 
     reads = [extract, COVERAGES] if "benefit" in extract.columns else [extract]
     return Calculation(
         component,
-        with_summary,
+        value_lives,
         reads,
         writes=[workings, summary],
         components=[Component(component, summary.title, future_claims=True)],

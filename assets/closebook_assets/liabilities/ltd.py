@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
-from functools import partial
 
 import polars as pl
 
@@ -38,41 +37,14 @@ _INCOME = [
 ]
 
 
-def with_summary(valued: Valuation, workings: str, summary: Result) -> Valuation:
-    """Adds a table of the claims' count and totals, by the last columns of its key."""
-    if workings not in valued.tables:
+def with_summary(valued: Valuation, summary: Result, counted_as: str = "claims") -> Valuation:
+    """Adds the count and totals of its one table of records, by the last columns of the summary's key."""
+    if not valued.tables:
         return valued
+    [records] = valued.tables.values()
     by = [name for name in summary.key if name not in ("basis", "segment")]
-    totals = valued.tables[workings].group_by(by).agg(pl.selectors.decimal().sum(), claims=pl.len())
+    totals = records.group_by(by).agg(pl.selectors.decimal().sum(), pl.len().alias(counted_as))
     return replace(valued, tables={**valued.tables, summary.name: totals})
-
-
-def _value_ltd(scope: ValuationInputs) -> Valuation:
-    claims = scope[DISABILITY_CLAIMS]
-    assert scope.basis.ltd, "ltd_assumption_missing has passed"
-    valued = ltd.value_ltd(
-        claims,
-        scope.basis.ltd,
-        scope.interest,
-        scope.valuation_date,
-        scope.basis.inflation,
-        workings=scope.workings,
-    )
-    return with_summary(valued, DISABILITY_RESERVES.name, DISABILITY_SUMMARY)
-
-
-def _value_std(scope: ValuationInputs) -> Valuation:
-    claims = scope[STD_CLAIMS]
-    assert scope.basis.std, "std_assumption_missing has passed"
-    valued = ltd.value_std(
-        claims,
-        scope.basis.std,
-        scope.interest,
-        scope.valuation_date,
-        scope.basis.inflation,
-        workings=scope.workings,
-    )
-    return with_summary(valued, "std_reserves", STD_SUMMARY)
 
 
 def _waived_cover(scope: ValuationInputs) -> pl.DataFrame:
@@ -91,21 +63,24 @@ def _value_waiver(scope: ValuationInputs) -> Valuation:
         return Valuation()
     assert scope.basis.waiver, "waiver_assumption_missing has passed"
     valued = waiver.value_waiver(claims, scope.basis.waiver, scope.interest, scope.valuation_date)
-    return with_summary(valued, WAIVER_RESERVES.name, WAIVER_SUMMARY) if scope.workings else valued
-
-
-def _age(extract: Extract, scope: ValuationInputs, now: date) -> pl.DataFrame:
-    assumed = scope.basis.ltd if extract is DISABILITY_CLAIMS else scope.basis.std
-    assert assumed, "the claims were valued on this basis"
-    return aged_income_claims(scope[extract], assumed, scope.basis.inflation, scope.valuation_date, now)
+    return with_summary(valued, WAIVER_SUMMARY) if scope.workings else valued
 
 
 def _income(
-    name: str, value: Callable[[ValuationInputs], Valuation], extract: Extract, *writes: Result
+    section: str, value_claims: Callable[..., Valuation], extract: Extract, *writes: Result
 ) -> Calculation:
-    """The last table that it writes is its summary."""
+    """`section` has its assumptions in basis.toml. The last table that it writes is its summary."""
+
+    def value(scope: ValuationInputs) -> Valuation:
+        terms = (getattr(scope.basis, section), scope.interest, scope.valuation_date, scope.basis.inflation)
+        return with_summary(value_claims(scope[extract], *terms, workings=scope.workings), writes[-1])
+
+    def age(scope: ValuationInputs, now: date) -> pl.DataFrame:
+        assumed = getattr(scope.basis, section)
+        return aged_income_claims(scope[extract], assumed, scope.basis.inflation, scope.valuation_date, now)
+
     return Calculation(
-        name,
+        section,
         value,
         reads=[extract],
         writes=writes,
@@ -118,15 +93,15 @@ def _income(
         ),
         cpi_share="cola_cpi_share",
         is_monthly=lambda _: pl.lit(True),
-        age=partial(_age, extract),
+        age=age,
     )
 
 
 LTD = replace(
-    _income("ltd", _value_ltd, DISABILITY_CLAIMS, DISABILITY_RESERVES, DISABILITY_SUMMARY),
+    _income("ltd", ltd.value_ltd, DISABILITY_CLAIMS, DISABILITY_RESERVES, DISABILITY_SUMMARY),
     independent_rows=lambda _: pl.lit(True),
 )
-STD = _income("std", _value_std, STD_CLAIMS, STD_SUMMARY)
+STD = _income("std", ltd.value_std, STD_CLAIMS, STD_SUMMARY)
 WAIVER = Calculation(
     "waiver",
     _value_waiver,

@@ -28,12 +28,11 @@ _ANNUITY_TITLES = {
 def _value_annuities(scope: ValuationInputs) -> Valuation:
     claims, basis = scope[ANNUITY_CLAIMS], scope.basis
     valued = value_annuities(claims, basis.annuities, scope.interest, scope.valuation_date, basis.inflation)
-    return with_summary(valued, "annuity_reserves", ANNUITY_SUMMARY)
+    return with_summary(valued, ANNUITY_SUMMARY)
 
 
 def _value_unpaid(scope: ValuationInputs) -> Valuation:
-    claims = scope[UNPAID_CLAIMS]
-    return with_summary(value_unpaid(claims, scope.basis.unpaid_claims), "unpaid_reserves", UNPAID_SUMMARY)
+    return with_summary(value_unpaid(scope[UNPAID_CLAIMS], scope.basis.unpaid_claims), UNPAID_SUMMARY)
 
 
 def _value_within_ibnr(scope: ValuationInputs) -> Valuation:

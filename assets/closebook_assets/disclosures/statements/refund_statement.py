@@ -12,6 +12,7 @@ import polars as pl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from closebook_assets.disclosures.layout import heading
+from closebook_assets.disclosures.report.figures import day
 from closebook_contracts.results.refunds import (
     EXPERIENCE_ACCOUNTS,
     EXPERIENCE_BY_BENEFIT,
@@ -42,10 +43,6 @@ def _money(amount: Decimal) -> str:
     return f"({-amount:,.2f})" if amount < 0 else f"{abs(amount):,.2f}"
 
 
-def _day(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"
-
-
 @cache
 def _template() -> Template:
     environment = Environment(
@@ -55,7 +52,7 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(money=_money, day=_day, heading=heading)
+    environment.filters.update(money=_money, day=day, heading=heading)
     return environment.get_template("refund_statement.html.j2")
 
 
