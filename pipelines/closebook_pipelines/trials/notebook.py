@@ -8,7 +8,6 @@ from typing import Any
 
 import polars as pl
 
-from closebook.errors import InputError, suggest
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.trials.comparison import what_if
 from closebook_pipelines.trials.draft import Draft
@@ -34,10 +33,7 @@ class OpenBook:
 
     def table(self, close: str, name: str, *, run: str | None = None) -> pl.DataFrame:
         """A table of the close's signed run, else of its latest complete one, checked against its hash."""
-        sealed = self._book.require_result(close, run)
-        if (table := sealed.table(name)) is None:
-            raise InputError(f"{close} has no table {name}. {suggest(name, sealed.table_names)}")
-        return table
+        return self._book.require_result(close, run).require_table(name)
 
     def what_if(self, close: str, changes: Mapping[str, Any], *, basis: str = "statement") -> pl.DataFrame:
         """Each line before and after changes to basis.toml, such as {"interest.rate": 0.035}.
