@@ -78,7 +78,8 @@ def _covers_the_rest(total: Decimal, item: str, lines: Sequence[Line]) -> bool:
         return True
     rest = total - sum((line.known[item].amount or ZERO for line in lines if item in line.known), ZERO)
     estimates = [(line, cash_of(line_entries(line), item)) for line in lacking]
-    if len(lacking) < len(lines) and 10 * abs(rest) < abs(sum((cash for _, cash in estimates), ZERO)):
+    estimated = sum((cash for _, cash in estimates), ZERO)
+    if len(lacking) < len(lines) and estimated and 10 * rest / estimated < 1:
         return False
     _share_out(rest, item, [line for line, estimate in estimates if estimate])
     for line in lacking:

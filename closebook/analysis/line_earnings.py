@@ -30,7 +30,7 @@ _BY_RECORD = ("income", "annuity", "cover")
 _PFAD, _PLANNED, _NEW_PFAD = "pfad_release", "expected_profit", "pfad_on_new_claims"
 _DATA_SHOWS = {"survivorship_liability": "mortality", "multi_state_liability": "incidence"}
 """A policy that outlasts the event stays in the file, so its experience is a change in its data."""
-_NOTES = {
+NOTES = {
     "deaths": "Deaths cannot be told from lapses without a register or a status, and are taken as expected.",
     "new_cover": "The premiums and costs of new cover are missing.",
     "no_ratio": "With no expected loss ratio, claims are set against the premium less expenses.",
@@ -203,7 +203,7 @@ class _Analysis:
         self._as_expected("investment", INVESTMENT, part.of("expected_interest"), ceded=False)
         for step, (section, *_) in SOURCES.items():
             if section in ("assumptions", "other") and step != "data_changes":
-                self._release(step, -part.of(step), _NOTES.get(step))
+                self._release(step, -part.of(step), NOTES.get(step))
         changed = ZERO if part.role == "balance" else part.of("data_changes")
         if part.component == "unit_reserve":
             # What the funds earned beyond the forecast is the policyholders'.
@@ -306,7 +306,7 @@ class _Analysis:
             least = part.of("paid_on_deaths") if kind == "claims" else ZERO
             self._cash(row, CLAIMS, -max(expected, least, key=abs), ceded=part.ceded)
             if expected and not part.ceded:
-                self._unknown(row, CLAIMS, _NOTES["deaths"] if "deaths_unknown" in part.figures else None)
+                self._unknown(row, CLAIMS, NOTES["deaths"] if "deaths_unknown" in part.figures else None)
 
     def _payments_on_open_claims(self) -> dict[tuple[str, bool], Decimal]:
         """By component, gross and ceded, where the extracts have them."""
@@ -321,7 +321,7 @@ class _Analysis:
             amounts |= {
                 name: times(x, min(Decimal(1), line.paid_on_earlier / whole)) for name, x in due.items()
             }
-            self.entries.append(Entry("terminations", origin="expected", note=_NOTES["unmatched"]))
+            self.entries.append(Entry("terminations", origin="expected", note=NOTES["unmatched"]))
         for part in parts:
             whole_part = gross.get(part.component, part)
             share = _share(part, whole_part) if part.ceded else 1
@@ -334,7 +334,7 @@ class _Analysis:
         for kind, item in (("premiums", PREMIUMS), ("expenses", EXPENSES), ("claims", CLAIMS)):
             self._cash("new_business", item, -part.of(f"new_{kind}"), "records", part.ceded)
         if part.of("new_business") and not part.ceded and not self.line.total("new_premiums", *_BY_RECORD):
-            self._unknown("new_business", PREMIUMS, _NOTES["new_cover"])
+            self._unknown("new_business", PREMIUMS, NOTES["new_cover"])
 
     def _new_claims(self, part: Part) -> None:
         """At the best estimate. Those incurred before the quarter are the IBNR's, if it can be split there."""
@@ -364,7 +364,9 @@ class _Analysis:
         if self.line.is_dated:
             self._expect(source, -expected)
         else:  # what it was expected to pay is set up again, and neither is an event
-            self._release(source, expected, _NOTES["undated"])
+            self.entries.append(
+                Entry(source, expected, note=NOTES["undated"] if part.of("opening") else None)
+            )
             self._release(_PFAD, -expected)
             self._incurred -= ZERO if part.ceded else expected
 
@@ -395,7 +397,7 @@ class _Analysis:
         line = self.line
         if line.is_long_term:
             self._unknown("expenses", EXPENSES)
-            unpriced = any(entry.note == _NOTES["new_cover"] for entry in self.entries)
+            unpriced = any(entry.note == NOTES["new_cover"] for entry in self.entries)
             self._settle(PREMIUMS, "new_business" if unpriced else "lapses")
             if CLAIMS not in line.known:  # a claim that is not yet paid has been charged as a liability
                 unpaid = min(line.total("new_business", "ibnr"), line.total("paid_claims", "cover"))
@@ -408,7 +410,7 @@ class _Analysis:
             self._unknown(line.claims, PREMIUMS)
         expenses, share = times(premium, line.expense_ratio), self._ceded_share()
         claims = premium - expenses if line.loss_ratio is None else times(premium, line.loss_ratio)
-        self._expect(line.claims, -claims, _PLANNED, _NOTES["no_ratio"] if line.loss_ratio is None else None)
+        self._expect(line.claims, -claims, _PLANNED, NOTES["no_ratio"] if line.loss_ratio is None else None)
         self._expect(line.claims, times(claims, share), _PLANNED)
         self._as_expected("expenses", EXPENSES, -expenses, ceded=False, against=_PLANNED)
         self._cash(_PLANNED, PREMIUMS, -times(premium - expenses, share), ceded=True)

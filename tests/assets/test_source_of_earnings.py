@@ -20,7 +20,12 @@ RATES = f"mortality = {1 - (1 - DIES) ** 12}\nlapse = {1 - (1 - LAPSES) ** 12}\n
 V_STATEMENT = 1.04 ** (-1 / 12)
 # By product: the policies that die and that lapse.
 PRODUCTS = {"term": (1, 4), "term_ceded": (1, 4), "death": (2, 4), "death_ceded": (2, 4), "lapse": (1, 6)}
-PRODUCTS |= {"sold_ceded": (1, 4)}
+METHODS = {
+    "net_premium": "method = 'net_premium'",
+    "statutory": "method = 'statutory'\nstatutory = { method = 'crvm', rate = 0.03, mortality = 0.06 }",
+    "margins_ceded": "method = 'margin_on_services'",
+}
+PRODUCTS |= dict.fromkeys(["sold_ceded", "term_abroad", *METHODS], (1, 4))
 # By benefit: its group, and what is paid on the second quarter's claims and on the third's.
 HEALTH = {
     "medical": ("G", 400, 400),
@@ -31,9 +36,10 @@ HEALTH = {
     "drugs": ("R", 400, 400),
     "drugs_ceded": ("RC", 400, 400),
     "drugs_costly": ("RX", 400, 430),
+    "drugs_abroad": ("RA", 400, 400),
 }
 # By group: how many of its ten claims end.
-DISABILITY = {"L": 1, "LC": 1, "LX": 2, "LN": 1}
+DISABILITY = {"L": 1, "LC": 1, "LX": 2, "LN": 1, "LA": 1}
 SEGMENTS = {"ltd_ceded": "LC", "recovery": "LX", "disabled": "LN", "shared": "RC", "bad_account": "RX"}
 
 
@@ -46,11 +52,18 @@ BASIS = "sensitivities.split_provision = false\n" + "\n".join(
     [
         f"[interest]\nrate = 0.06\n[ltd]\ntermination = {1 - DISABLED**12}\n[ibnr.ltd]\nmethod = 'none'",
         "[expected_experience.ltd]\nloss_ratio = 0\n[reinsurance.reinsurers]\nre.default_probability = 0",
-        *(f"[products.{name}]\nkind = 'term'\n{RATES}\ninitial_expense = 50" for name in PRODUCTS),
+        *(
+            f"[products.{name}]\nkind = 'term'\n{RATES}\ninitial_expense = 50\n{METHODS.get(name, '')}"
+            for name in PRODUCTS
+        ),
         *(f"[ibnr.{name}]\nmethod = 'chain_ladder'\ngrain = 'quarter'" for name in HEALTH),
         *(f"[expected_experience.{name}]\nloss_ratio = 0.8\nexpense_ratio = 0.06" for name in HEALTH),
         *(f"[segments.{name}]\ngroups = ['{group}']" for name, group in SEGMENTS.items()),
-        treaty("life", ["term_ceded", "death_ceded", "sold_ceded", "medical_ceded", "costly_ceded"]),
+        "[segments.abroad]\ngroups = ['LA', 'RA']\npolicy_products = ['term_abroad']",
+        "currency = 'GBP'\nexchange_rate = 2.5",
+        treaty(
+            "life", [name for name in (*PRODUCTS, *HEALTH) if name.endswith("ceded") and "drugs" not in name]
+        ),
         treaty("income", ["ltd"], "segment = 'ltd_ceded'"),
         treaty("account", ["drugs_ceded"], "segment = 'shared'\nshares_refunds = true"),
         "[bases.statement]\ninterest.rate = 0.04\nltd.termination_multiplier = 0.9",
@@ -86,7 +99,7 @@ def extracts(later):
             for incurred, paid, amount in history
         ]
         premiums += [(group, name, f"2026-0{m}", 400 if m % 3 else 200) for m in range(1, 10 if later else 7)]
-    accounts = dict.fromkeys(("R", "RC", "RX"), "2025-12-31,0,0,0")
+    accounts = dict.fromkeys(("R", "RC", "RX", "RA"), "2025-12-31,0,0,0")
     accounts |= {"RC": "2026-06-30,,,"} if later else {}  # which pays its refund
     arrangements = {name: "refund" if name.startswith("drugs") else "pooled" for name in HEALTH}
     return {
@@ -117,7 +130,7 @@ def extracts(later):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     book = ScratchBook(tmp_path_factory.mktemp("earnings"))
-    run_lean(book.write("2026Q2", BASIS, **extracts(later=False)), "2026Q2")
+    run_lean(book.write("2026Q2", BASIS.replace("rate = 2.5", "rate = 2"), **extracts(later=False)), "2026Q2")
     return run_lean(book.write("2026Q3", BASIS, **extracts(later=True)))
 
 
@@ -154,7 +167,18 @@ def claim_reserve(months, multiplier=0.9, v=V_STATEMENT):
 
 @pytest.mark.parametrize(
     "segment",
-    ["term", "term_ceded", "ltd", "ltd_ceded", "medical", "medical_ceded", "drugs", "refunds", "shared"],
+    [
+        "term",
+        "term_ceded",
+        "ltd",
+        "ltd_ceded",
+        "medical",
+        "medical_ceded",
+        "drugs",
+        "refunds",
+        "shared",
+        *METHODS,
+    ],
 )
 def test_a_quarter_that_goes_as_assumed_has_no_experience(run, segment):
     assert unforeseen(run, segment) == {}
@@ -174,6 +198,18 @@ def test_expected_profit_is_the_margins(run, suffix, kept):
     assert expected("ltd") == approx({"pfad_release": kept * (10 * then * growth - 9 * now)}, abs=0.2)
     by_hand = {"expected_profit": 140 * kept, "pfad_release": 40 * kept, "pfad_on_new_claims": -40 * kept}
     assert expected("medical") == approx(by_hand, abs=0.05)
+
+
+def test_a_new_exchange_rate_is_no_experience(run):
+    """The pound goes from 2 to 2.5, so the opening liability costs a quarter more."""
+    opening = run.table("movements").filter(segment="abroad", step="opening")["amount"].sum()
+    assert unforeseen(run, "abroad") == approx({"exchange_rates": -float(opening) / 4}, abs=0.5)
+
+
+def test_the_reinsurers_share_of_a_margin_is_released_as_expected(run):
+    moved = run.table("movements").filter(segment="margins_ceded", step="expected_payments")
+    released = dict(moved.select("component", pl.col("amount").cast(float)).rows())
+    assert released["ceded_profit_margin"] == approx(-released["profit_margin"] / 4, abs=0.05)
 
 
 def test_a_refund_account_leaves_the_insurer_its_retention(run):
@@ -267,13 +303,14 @@ def test_the_ledger_replaces_what_the_records_say(run):
 
 def test_a_total_for_all_benefits_is_no_lines_experience(run):
     table = with_tables(run, [("expenses", None, 1000)])[SOURCE_OF_EARNINGS]
-    assert profits(table, "unallocated", "experience") == {"expenses": 60 * len(HEALTH) + 50 - 1000}
+    assert profits(table, "unallocated", "experience") == {"expenses": 60 * (len(HEALTH) + 1.5) + 50 - 1000}
     assert not table.filter(source="expenses")["incomplete"].any()
 
 
-def test_a_total_of_the_group_claims_alone_wipes_out_no_death(run):
-    paid = run.table("claim_payments").filter(pl.col("paid_date").dt.quarter() == 3)["amount"].sum()
-    table = with_tables(run, [("claims_paid", None, paid)])[SOURCE_OF_EARNINGS]
+@pytest.mark.parametrize("share", [1, 0.5])
+def test_a_total_of_no_more_than_the_group_claims_wipes_out_no_death(run, share):
+    paid = float(run.table("loss_ratios")["paid_claims"].sum())
+    table = with_tables(run, [("claims_paid", None, share * paid)])[SOURCE_OF_EARNINGS]
     assert profits(table, "death", "experience") == unforeseen(run, "death")
 
 

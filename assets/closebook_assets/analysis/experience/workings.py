@@ -1,6 +1,6 @@
 """What the source of earnings needs of the movement: its steps by benefit, and what the best estimate expected."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from functools import partial
 
@@ -14,13 +14,14 @@ from closebook.analysis.movement import (
     quarterly_rate,
     with_lives_left,
 )
+from closebook.analysis.sources import SOURCES
 from closebook.conventions.money import MONEY, to_cents
 from closebook_assets.analysis.experience.record_cash import cash_by_records
 from closebook_assets.analysis.movements.opening import Opening, interest_on
 from closebook_assets.analysis.movements.states import States, lasting_shares
 from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
-from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
+from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT, Bases
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.liabilities import CASH_FLOWS, RECORD_VALUES
 
@@ -46,6 +47,27 @@ def by_line(figures: Figures) -> pl.DataFrame:
 def of_steps(steps: Mapping[str, pl.DataFrame]) -> Figures:
     for name, amounts in steps.items():
         yield "assumptions" if name.startswith("assumption") else name, amounts
+
+
+def at_closing_rates(figures: pl.DataFrame, steps: Collection[str], used: Bases, now: Bases) -> pl.DataFrame:
+    """The movement runs on the previous close's exchange rates, and the quarter's cash is converted at this close's.
+
+    So what meets that cash is converted again, and what its steps change by comes out of `exchange_rates`.
+    """
+    rises = {
+        name: rate / before - 1
+        for name, terms in now.segments.items()
+        if (rate := terms.exchange_rate or 1) != (before := used.segments[name].exchange_rate or 1)
+    }
+    if not rises:
+        return figures
+    as_moved = [name for name, source in SOURCES.items() if source.section in ("assumptions", "other")]
+    figure = pl.col("figure")
+    rise = pl.col("segment").replace_strict(rises, default=0.0, return_dtype=pl.Float64)
+    added = figures.remove(figure.is_in([*as_moved, "closing"]))
+    added = added.with_columns(to_cents(_AMOUNT.cast(pl.Float64) * rise)).filter(_AMOUNT != 0)
+    of_steps = added.filter(figure.is_in(list(steps)), figure != "opening").with_columns(-_AMOUNT)
+    return by_line([(figure, figures), (figure, added), ("exchange_rates", of_steps)])
 
 
 def of_quarter(

@@ -25,6 +25,7 @@ from closebook_assets.analysis.movements.states import States, lasting_shares, s
 from closebook_assets.analysis.revaluation import VALUATION_READS, in_turn, rise
 from closebook_assets.close import Close
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
+from closebook_assets.reinsurance.ceded import CEDED
 from closebook_assets.step import Output, step
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import STATEMENT
@@ -121,6 +122,7 @@ class _Movement:
         """Set it to have `steps` gather what the source of earnings needs too."""
         self._figures: list[pl.DataFrame] = []
         self._old_names: dict[str, str] = {}
+        self._bases_used = closing.data.bases
 
     def for_earnings(self, steps: dict[str, pl.DataFrame]) -> pl.DataFrame:
         """The table `earnings_workings`, in which a renamed product has its new name throughout."""
@@ -131,7 +133,8 @@ class _Movement:
             name: restating.with_names(rows, names, self._opening.bases) for name, rows in steps.items()
         }
         by_step = workings.by_line(workings.of_steps(renamed)).filter(_AMOUNT != 0)
-        return pl.concat([by_step, *self._figures])
+        figures = pl.concat([by_step, *self._figures])
+        return workings.at_closing_rates(figures, steps, self._bases_used, self._closing.data.bases)
 
     def steps(self) -> dict[str, pl.DataFrame]:
         end = self._items(self._closing.records(STATEMENT))
@@ -183,6 +186,7 @@ class _Movement:
             yield from by_cause(name, amounts, self._events)
         if self.exits is not None:
             self._old_names, opening = old_names, opening._replace(old_names=old_names)
+            self._bases_used = states.current.data.bases
             figures = workings.of_quarter(opening, is_restated, self.flows, states, self._events, self.exits)
             self._figures.append(workings.by_line(figures))
         yield from self._on_assumptions(states)
@@ -204,9 +208,14 @@ class _Movement:
         record_lines = pl.concat(
             rows.lazy().filter(by_record).select(LINE).unique().collect() for rows in (records, aged)
         )
-        released = beyond_flows.join(record_lines, on=LINE, how="semi")
         by_formula = [component.name for component in COMPONENTS if component.released_by_formula]
         whole = projected.filter("whole", ~pl.col("component").is_in(by_formula))
+        # The reinsurers' share of what is held beyond its cash flows is released as that is.
+        shared = record_lines.join(whole, on=LINE, how="anti").with_columns(
+            component=CEDED + pl.col("component")
+        )
+        record_lines = pl.concat([record_lines, shared.join(whole, on=LINE, how="anti")])
+        released = beyond_flows.join(record_lines, on=LINE, how="semi")
         # Where cash flows make up a record line, what they and its revaluation disagree by is left unexplained.
         unexplained = _lines(released.join(whole, on=LINE, how="semi"))
         yield "interest", interest
