@@ -100,10 +100,11 @@ def test_the_journal_uses_the_companys_codes_then_the_fallbacks(run):
 
 
 def test_an_account_has_one_name():
-    codes = bases("""[accounts]
+    settings = bases("""account_names.2 = "Policyholders' funds"
+        [accounts]
         ibnr = { balance_sheet = "1", income = "5" }
-        cfr = { balance_sheet = "2", income = "5" }""").settings.accounts
-    accounts = roll_ups.journal_accounts(codes, {"2": "Policyholders' funds"})
+        cfr = { balance_sheet = "2", income = "5" }""").settings
+    accounts = roll_ups.journal_accounts(settings)
     names = dict(accounts.select("account", "account_name").rows())
     assert accounts.select("account", "account_name").n_unique() == len(names)
     assert names["2"] == "Policyholders' funds"
@@ -119,6 +120,17 @@ def bases(text):
 def test_an_account_for_no_component_is_refused(data):
     with pytest.raises(InputError, match=r"accounts\.ibrn: No such component\. Did you mean ibnr"):
         roll_ups.roll_ups(replace(data, bases=bases('[accounts.ibrn]\nincome = "1"')))
+
+
+@pytest.mark.parametrize(("code", "is_used"), [("2390", True), ("4000", True), ("2309", False)])
+def test_check_refuses_a_name_for_an_account_that_nothing_uses(book, closebook, code, is_used):
+    basis = f"""accounts.default.balance_sheet = "2390"
+        ifrs17.accounts.revenue = "4000"
+        account_names.{code} = "A name"
+        interest.rate = 0.04"""
+    printed = closebook("check", book.write(basis=basis).root, "2026Q3")
+    assert (f"account_names.{code}: Nothing is posted" in printed.err) != is_used
+    assert ("Errors: " in printed.err) == is_used
 
 
 def changed(table):

@@ -35,10 +35,10 @@ def check(
 
     inputs, as_at = BookInputs(opened), valuation_date(close)
     bases = read_bases(inputs, close)
-    if accounts := bases.settings.accounts:
+    if bases.settings.accounts or bases.settings.account_names:
         from closebook_assets.disclosures.tables.roll_ups import journal_accounts
 
-        journal_accounts(accounts, bases.settings.account_names)  # which refuses an unknown component
+        journal_accounts(bases.settings)  # which refuses an unknown component or code
     review = review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, opened.previous(close))
     if outcomes:
         print_table(review.outcomes.drop(["description"] if output is Format.TABLE else []), output)

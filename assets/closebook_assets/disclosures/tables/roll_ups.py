@@ -3,10 +3,11 @@
 import polars as pl
 
 from closebook.errors import InputError, suggest
+from closebook.ifrs17.journal import ACCOUNTS
 from closebook_assets.analysis.lines import components
 from closebook_assets.queries import query
 from closebook_assets.step import table_step
-from closebook_contracts.basis.accounting import Accounts
+from closebook_contracts.basis.model import Settings
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.results.analysis import MOVEMENTS
@@ -30,14 +31,15 @@ def roll_ups(data: CloseData) -> dict[Contract, pl.DataFrame]:
         JOURNAL: query(
             JOURNAL.name,
             {"has_previous": data.previous is not None},
-            accounts=journal_accounts(data.bases.settings.accounts, data.bases.settings.account_names),
+            accounts=journal_accounts(data.bases.settings),
             **moved,
         ),
     }
 
 
-def journal_accounts(codes: dict[str, Accounts], names: dict[str, str]) -> pl.DataFrame:
+def journal_accounts(settings: Settings) -> pl.DataFrame:
     """Each component's own code, else the default, else a name. A code has one name wherever it is used."""
+    codes, names = settings.accounts, settings.account_names
     known = dict(components().select("component", "title").rows())
     for name in sorted(codes.keys() - {*known, _DEFAULT}):
         raise InputError(
@@ -55,6 +57,13 @@ def journal_accounts(codes: dict[str, Accounts], names: dict[str, str]) -> pl.Da
                 (name, "none"),
             )
             rows.append((component, side, words, *next(choice for choice in choices if choice[0])))
+    used = {account for *_, account, _ in rows}
+    used |= {settings.ifrs17.accounts.get(key, key) for key in ACCOUNTS} if settings.ifrs17 else set()
+    for code in sorted(names.keys() - used):
+        raise InputError(
+            f"basis.toml: account_names.{code}: Nothing is posted to this account. "
+            "Give the code to a component under [accounts], or remove its name."
+        )
     columns = ["component", "posted_to", "words", "account", "account_from"]
     shared = pl.col("posted_to").first().over("account").replace_strict(_SHARED_ACCOUNTS)
     after_use = pl.when(pl.len().over("account") == 1).then("words").otherwise(shared)
