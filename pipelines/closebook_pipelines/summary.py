@@ -4,14 +4,11 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from math import ceil
 
-import polars as pl
-
 from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.layout import counted, heading
 from closebook_assets.disclosures.report.figures import day, percent, whole
 from closebook_assets.disclosures.report.tables import largest
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.results.checking import FINDINGS
 
 _WIDTH, _ROWS = 80, 28
 """Two more rows hold the command and the next prompt."""
@@ -27,7 +24,7 @@ def summary_lines(data: CloseData, closing: Sequence[str]) -> list[str]:
             _liability(front),
             _change(front, most),
             _profit(front),
-            _findings(data, most),
+            _findings(front, most),
         ]
         lines = [line for block in map(list, blocks) if block for line in (*block, "")] + list(closing)
         if sum(ceil(len(line) / _WIDTH) or 1 for line in lines) <= _ROWS:
@@ -71,22 +68,19 @@ def _change(front: Front, most: int) -> Iterator[str]:
 def _profit(front: Front) -> Iterator[str]:
     if front.profit is not None:
         yield _row(
-            "Profit before tax" + " (some cash is not known)" * front.profit_is_incomplete, front.profit
+            "Profit before current tax" + " (some cash is not known)" * front.profit_is_incomplete,
+            front.profit,
         )
     if front.loss_ratio is not None:
         yield _row("Loss ratio", percent(front.loss_ratio))
 
 
-def _findings(data: CloseData, most: int) -> Iterator[str]:
-    findings = data[FINDINGS]
-    if findings.is_empty():
+def _findings(front: Front, most: int) -> Iterator[str]:
+    if front.findings.is_empty():
         yield "No open findings."
         return
-    yield _row(counted(findings.height, "open finding"), "At stake")
-    checks = findings.group_by("check").agg(
-        pl.len(), stake=pl.col("amount").abs().sum(), known=pl.col("amount").count()
-    )
-    checks, rest = largest(checks.sort("stake", "len", "check", descending=[True, True, False]), min(most, 3))
+    yield _row(counted(int(front.findings["findings"].sum()), "open finding"), "At stake")
+    checks, rest = largest(front.findings, min(most, 3))
     rows = [
         (heading(check) + f" ({n:,})" * (n > 1), n, stake, known) for check, n, stake, known in checks.rows()
     ]

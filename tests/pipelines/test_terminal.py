@@ -98,7 +98,7 @@ def test_a_run_shows_one_bar_and_leaves_only_a_summary(tmp_path, monkeypatch, cl
     )
     assert figure(lines, "Net liability") == round(now)
     assert figure(lines, "Change in the quarter") == round(now - before)
-    assert figure(lines, "Profit before tax") == round(run.table("profit_by_source")["profit"].sum())
+    assert figure(lines, "Profit before current tax") == round(run.table("profit_by_source")["profit"].sum())
     drivers = "\n".join(lines).split("Change in the quarter")[1].split("\n\n")[0].splitlines()[1:]
     assert sum(figure([line], "  ") for line in drivers) == pytest.approx(float(now - before), abs=2)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import PureWindowsPath
-from typing import Any
+from typing import Any, get_origin
 
 from pydantic import BaseModel
 
@@ -23,8 +23,13 @@ _UNSAID = ("products", "annuities", "treaties", "reinsurers")
 _CODES = {"M": "male", "F": "female", "NS": "non-smoker", "S": "smoker"}
 _SHARE = re.compile(
     r"(^|_)(rate|multipliers?|margin|share|ratio|factor|spread|shift|trend|inflation|indexation|percentile|"
-    r"volatility|probability|commission|approval|mortality|termination|death|recovery|incidence|lapse)(\.|$)"
+    r"volatility|probability|commission|approval|mortality|termination|death|recovery|incidence|lapse|"
+    r"share_in_\w+|loss_given_default|reinsurers)(\.|$)"
 )
+_BY_NAME = [name for name, field in Basis.model_fields.items() if get_origin(field.annotation) is dict]
+_BY_NAME += [r"reinsurance\.(treaties|reinsurers)", r"stochastic\.(claims|products)", r"calm\.scenarios"]
+_NAMED = re.compile(rf"^({'|'.join(_BY_NAME)})\.[^.]+\.")
+"""The start of a key, to the end of a name that the user chose: a `quota_share` has settings that are no share."""
 _NO_SHARE = re.compile(r"exchange_rate|(^|_)(months|years?|age|amount)(\.|$)")
 _TABLE = re.compile(r"(?:soa: ?(\d+)|(.+\.(?:xml|xtbml|csv|xlsx)))(?::(part\d+|ultimate))?", re.IGNORECASE)
 _RATES = ("termination", "mortality", "death", "recovery", "incidence", "lapse")
@@ -58,7 +63,7 @@ def _in_sentence(name: str) -> str:
 
 def value_in_words(key: str, *values: str) -> str:
     """A value of the table `assumptions`, where all but text is JSON; or its values for several kinds of life."""
-    return _values(key, list(map(_parsed, values)))
+    return _values(_NAMED.sub("", key), list(map(_parsed, values)))
 
 
 def _parsed(value: str) -> Any:

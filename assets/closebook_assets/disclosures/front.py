@@ -14,16 +14,13 @@ from closebook_assets.analysis.lines import components
 from closebook_assets.disclosures.summaries import step_title
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.analysis import MOVEMENTS, SENSITIVITIES
+from closebook_contracts.results.checking import FINDINGS
 from closebook_contracts.results.disclosures import ROLL_FORWARD
 from closebook_contracts.results.experience import LOSS_RATIOS, PROFIT_BY_SOURCE, SOURCE_OF_EARNINGS
 from closebook_contracts.results.liabilities import BALANCE_SHEET
 
 ENDS = ["opening", "closing"]
 _AMOUNT = pl.col("amount")
-
-
-def front_figures(data: CloseData) -> "Front":
-    return Front(data)
 
 
 def by_part(sheet: pl.DataFrame) -> pl.DataFrame:
@@ -132,6 +129,14 @@ class Front:
         shocks, by = self.data[SENSITIVITIES], ["position", "sensitivity", "starts_from"]
         bases = shocks.group_by("position").agg(pl.col("base").sum())
         return _with_largest_part(shocks, by, "change").join(bases, on="position").sort("position")
+
+    @cached_property
+    def findings(self) -> pl.DataFrame:
+        """`check, findings, at_stake`, largest first, and how many of each one's amounts are `known`."""
+        checks = self.data[FINDINGS].group_by("check")
+        return checks.agg(findings=pl.len(), at_stake=_AMOUNT.abs().sum(), known=_AMOUNT.count()).sort(
+            "at_stake", "findings", "check", descending=[True, True, False]
+        )
 
 
 def _with_largest_part(rows: pl.DataFrame, by: list[str], name: str) -> pl.DataFrame:

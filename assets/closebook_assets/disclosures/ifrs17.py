@@ -12,6 +12,7 @@ from closebook.ifrs17.statements import CASH_FLOWS, FINANCE_RESULT, OTHER_INCOME
 from closebook_assets.disclosures.layout import heading
 from closebook_assets.disclosures.report.blocks import OPENING, RUNNING, SINGLE, SUBTOTAL
 from closebook_assets.disclosures.report.figures import day
+from closebook_assets.disclosures.summaries import portfolio_title
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results import ifrs17_disclosures as made
@@ -56,7 +57,7 @@ class Statement:
         parts = rows.sort("position" if by == "line" else by).partition_by(by)
         return [
             self.add(
-                part[by][0] if by == "line" else ": ".join(map(heading, part[by][0].split(".", 1))),
+                part[by][0] if by == "line" else portfolio_title(part[by][0]),
                 part,
                 style,
             )

@@ -44,6 +44,7 @@ _LEADING = (
     "actual_expected",
     "exits_by_duration",
     "cash_flows",
+    "source_of_earnings",
     "profit_by_source",
     "distributable_profit",
     "profit_signatures",
@@ -76,7 +77,8 @@ _PHRASES = {
     "non unit cash flow": "non-unit cash flow",
     "non performance": "non-performance",
 }
-_SPELLINGS = {word: word.upper() for word in _ACRONYMS.split()} | {"adnd": "AD&D", "ifrs17": "IFRS 17"}
+_SPELLINGS = {word: word.upper() for word in _ACRONYMS.split()}
+_SPELLINGS |= {"adnd": "AD&D", "ifrs17": "IFRS 17", "pfad": "PfAD", "mfad": "MfAD"}
 
 
 def sections(also: Mapping[str, list[Result]]) -> dict[str, list[Result]]:
@@ -155,6 +157,7 @@ class Exhibit:
 def exhibit(result: Result, data: CloseData) -> Exhibit:
     """A result with nothing that names a member, and with each row's currency where it may not be the book's."""
     rows = without_members(result, data)
+    rows = rows.drop("source") if result.name == "source_of_earnings" else rows  # it has a description
     shown = Exhibit(result.name, result.title, result.description, rows, result.columns)
     has_money = any(column.kind is Kind.MONEY for column in result.columns.values())
     if (

@@ -50,6 +50,11 @@ def line_title(segment: str) -> str:
     return _LINES.get(segment) or heading(segment)
 
 
+def portfolio_title(portfolio: str) -> str:
+    """That of a named segment begins with the segment and a dot."""
+    return ": ".join(map(heading, portfolio.split(".", 1)))
+
+
 def across(
     source: Exhibit,
     rows: pl.DataFrame,

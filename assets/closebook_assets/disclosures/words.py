@@ -7,12 +7,15 @@ import polars as pl
 
 from closebook_assets.disclosures.assumption_words import assumption_in_words, value_in_words
 from closebook_assets.disclosures.layout import Exhibit, heading
-from closebook_assets.disclosures.summaries import step_title
+from closebook_assets.disclosures.summaries import line_title, portfolio_title, step_title
 from closebook_assets.plan import COMPONENTS
 from closebook_contracts.columns import Column, Kind
 
 _TITLES = {component.name: component.title for component in COMPONENTS}
-_CHOSEN_NAMES = ("assumption", "product_group", "reinsurer", "risk", "scenario", "sensitivity", "treaty")
+_CHOSEN_NAMES = (
+    *("assumption", "portfolio", "product_group", "reinsurer"),
+    *("risk", "scenario", "sensitivity", "treaty"),
+)
 """Columns of text that hold names. Ids, files and the user's own words are shown as they are typed."""
 
 
@@ -20,13 +23,20 @@ def component_title(name: str) -> str:
     return _TITLES.get(name) or heading(name)
 
 
+_OWN_WORDS: dict[str, Callable[[str], str]] = {
+    "assumption": assumption_in_words,
+    "benefit": line_title,
+    "component": component_title,
+    "portfolio": portfolio_title,
+    "segment": line_title,
+    "step": step_title,
+}
+
+
 def label_of(name: str, column: Column) -> Callable[[str], str] | None:
     """What puts a column's values into words, if they are names or codes."""
-    if column.kind not in (Kind.CODE, Kind.NAME) and name not in _CHOSEN_NAMES:
-        return None
-    return {"component": component_title, "step": step_title, "assumption": assumption_in_words}.get(
-        name, heading
-    )
+    is_name = column.kind in (Kind.CODE, Kind.NAME) or name in _CHOSEN_NAMES
+    return _OWN_WORDS.get(name, heading) if is_name else None
 
 
 def assumptions_in_words(table: Exhibit) -> Exhibit:

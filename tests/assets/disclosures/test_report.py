@@ -227,6 +227,4 @@ def test_small_components_are_added_up_so_that_the_balance_sheet_foots():
     line = {"side": "liability", "segment": "ltd"}
     lines = [line | {"component": f"c{n}", "description": f"Part {n}", "statement": n} for n in range(1, 16)]
     text = words(page_of(data_with(blank=True, balance_sheet=lines))).replace("\N{EN DASH} ", "")
-    assert (
-        "Part 4 4 3 others 6 Liabilities, before assets 120 Net liability 120 Every component 15 rows" in text
-    )
+    assert "Part 4 4 3 others 6 Net liability 120 Every component 15 rows" in text

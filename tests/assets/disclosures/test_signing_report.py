@@ -5,14 +5,16 @@ from html.parser import HTMLParser
 import pytest
 
 from closebook_assets.disclosures.assumption_words import assumption_in_words, key_assumptions, value_in_words
-from closebook_assets.disclosures.front import front_figures
+from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.report.commentary import commentary_html, read_commentary
 from closebook_contracts.basis.bases import load_bases
 from closebook_contracts.inputs import InputTables
+from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.inputs import BookInputs
 from tests.assets.disclosures.test_report import page_of, words
 from tests.report_data import closed_data, crowded_page, data_with
+from tests.two_quarters import two_quarters
 
 
 class Tables(HTMLParser):
@@ -151,7 +153,7 @@ def test_the_total_loss_ratio_leaves_out_a_line_with_no_ratio():
     names = ("segment", "earned_premiums", "incurred_claims", "loss_ratio")
     data = data_with(loss_ratios=[dict(zip(names, line, strict=True)) for line in lines])
     text = words(page_of(data)).replace("\N{EN DASH} ", "")
-    assert front_figures(data).loss_ratio == 320 / 400
+    assert Front(data).loss_ratio == 320 / 400
     assert "Total 400 320 80.0% Left out, as their premiums or claims are not known: Dental." in text
     assert "Total 400 320 80.00% Lines with no loss ratio" in text
 
@@ -180,6 +182,23 @@ def test_the_source_of_earnings_is_by_line_and_says_what_is_incomplete():
         "Profit before current tax 30 5 35"
     ) in text
     assert "cash is not known: Expenses, for Medical." in text
+
+
+def test_the_front_says_which_experience_holds_a_margin_or_a_run_off():
+    text = words(page_of(sealed_data(two_quarters().second)), "summary")
+    assert re.search("No loss ratio was expected of [^.]*Medical[^.]*, so the margin", text)
+    assert "The IBNR of LTD cannot be split" in text
+
+
+def test_the_appendix_names_accounts_assumptions_and_lines():
+    text = words(page_of(closed_data()))
+    assert "Balance sheet ibnr Incurred but not reported" in text.split("Journal entries, one by one")[0]
+    assert "IBNR: life, factor 10% New ibnr.life.factor" in text and "soa:" not in text
+    assert "Profit Source of earnings" in text and "Pfad" not in text
+    sheet = [
+        {"side": "liability", "segment": "calm", "component": "cfr", "statement": 1, "description": "Part"}
+    ]
+    assert "CALM" not in words(page_of(data_with(blank=True, balance_sheet=sheet)))
 
 
 def test_key_assumptions_are_in_words(book):
@@ -252,6 +271,9 @@ def test_each_change_of_assumption_has_its_words_and_its_effect():
         ("products.term.mortality.M", "soa:42", "Term: mortality, male = 1980 CSO, Male, ANB"),
         ("ltd.termination_lag_months", "1", "LTD: termination lag months = 1"),
         ("ltd.termination", "soa: 1482:ultimate", "LTD: termination = 1987 GLTD valuation, Male, ultimate"),
+        ("products.accidental_death.policy_fee", "60.0", "Accidental death: policy fee = 60"),
+        ("reinsurance.treaties.quota_share.order", "1", "Reinsurance: quota share, order = 1"),
+        ("reinsurance.treaties.quota_share.share", "0.2", "Reinsurance: quota share, share = 20%"),
         ("exchange_rate", "1.37", "Exchange rate = 1.37"),
         ("ltd.legal_cost.resisted", "12000.0", "LTD: legal cost, resisted = 12,000"),
         ("calm.enabled", "true", "CALM: enabled = Yes"),

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import polars as pl
-
 from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.layout import counted, heading
 from closebook_assets.disclosures.report.figures import listed, share, whole
@@ -64,20 +62,15 @@ def _no_opening(data: CloseData) -> Iterator[Point]:
 
 
 def _warnings(data: CloseData) -> Iterator[Point]:
-    checks = (
-        data[FINDINGS]
-        .group_by("check")
-        .agg(pl.len(), stake=pl.col("amount").abs().sum(), known=pl.col("amount").count())
-        .sort("stake", "len", "check", descending=[True, True, False])
-    )
-    checks, rest = largest(checks, _MOST_CHECKS)
+    checks, rest = largest(Front(data).findings, _MOST_CHECKS)
     tests = {check.name: check.description for check in all_checks()}
     for check, count, stake, known in checks.rows():
         at_stake = f"{'at least ' * (known < count)}{whole(stake)} at stake" if known else "no amount known"
         text = f"{counted(count, 'warning')}, {at_stake}."
         yield Point("warning", heading(check), text, "open-findings", tests.get(check, ""))
     if rest.height:
-        text = f"{counted(int(rest['len'].sum()), 'warning')}, {whole(rest['stake'].sum())} known to be at stake."
+        count, stake = rest["findings", "at_stake"].sum().row(0)
+        text = f"{counted(count, 'warning')}, {whole(stake)} known to be at stake."
         yield Point("warning", counted(rest.height, "other check"), text, "open-findings")
     if checks.is_empty():
         yield Point("passed", "No open findings", "", CHECK_OUTCOMES.name)

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from closebook.analysis.line_earnings import NOTES
 from closebook_assets.disclosures.front import Front, total_loss_ratio
 from closebook_assets.disclosures.layout import counted, heading
 from closebook_assets.disclosures.report.blocks import (
@@ -33,6 +34,11 @@ from closebook_contracts.results.liabilities import BALANCE_SHEET
 
 _MOST_DRIVERS, _MOST_RATIOS, _MOST_LINES, _MOST_COMPONENTS, _MOST_EARNERS, _MOST_SHOCKS = 5, 7, 12, 5, 3, 12
 _THOUSANDS_FROM = 1_000_000_000
+_CAVEATS = {
+    "no_ratio": "No loss ratio was expected of {}, so the margin in premiums is within the claims' experience.",
+    "undated": "The IBNR of {} cannot be split by incurral date, so its run-off is within the quarter's claims.",
+}
+"""By the note of `source_of_earnings`: what a reader would otherwise take for pure experience."""
 _TITLE = pl.col("segment").map_elements(line_title, pl.String).alias("title")
 
 
@@ -197,12 +203,8 @@ class FrontTables:
             rows += [row(title, within, SINGLE)] * bool(sources)
             if len(sources) > 1 or section not in ("new_business", "assumptions"):
                 rows += [row(source["description"][0], source, WITHIN) for source in sources]
-        unknown = every.filter("incomplete").sort("position", "segment")
-        what = listed(unknown["description"].unique(maintain_order=True).to_list(), 3)
-        where = listed(list(map(line_title, unknown["segment"].unique(maintain_order=True))), 3)
-        note = f"\N{DAGGER} Incomplete, as cash is not known: {what}, for {where}. The appendix says more."
         head, foot = _head("Source", *lines), [row("Profit before current tax", every)]
-        table = Table(SOURCE_OF_EARNINGS.name, head, rows, foot, note * bool(what), "dense")
+        table = Table(SOURCE_OF_EARNINGS.name, head, rows, foot, " ".join(_caveats(every)), "dense")
         yield Panel("", "Losses are in brackets. Experience is actual against expected.", [table])
 
     def _sensitivities(self) -> Iterator[Block]:
@@ -227,6 +229,19 @@ class FrontTables:
         note = f"The {shocks.height} largest of {every.height}." * (shocks.height < every.height)
         about = "The change in the net liability under each, taken alone."
         yield Panel("", about, [Table(SENSITIVITIES.name, head, rows, note=note)])
+
+
+def _caveats(earnings: pl.DataFrame) -> Iterator[str]:
+    def lines(rows: pl.DataFrame) -> str:
+        return listed(list(map(line_title, rows["segment"].unique(maintain_order=True))), 3)
+
+    earnings = earnings.sort("position", "segment")
+    if (unknown := earnings.filter("incomplete")).height:
+        what = listed(unknown["description"].unique(maintain_order=True).to_list(), 3)
+        yield f"\N{DAGGER} Incomplete, as cash is not known: {what}, for {lines(unknown)}. The appendix says more."
+    for name, caveat in _CAVEATS.items():
+        if (noted := earnings.filter(pl.col("note").str.contains(NOTES[name], literal=True))).height:
+            yield caveat.format(lines(noted))
 
 
 def _head(label: str, *figures: str) -> list[Cell]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from closebook_assets.disclosures.front import front_figures
+from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.layout import Exhibit, counted, heading, sections
 from closebook_assets.disclosures.report import attention, figures
 from closebook_assets.disclosures.report.blocks import Block
@@ -60,7 +60,7 @@ _ADDED_UP = {
     "source_of_earnings": (["position", "section", "description"], "by line, with what is missing"),
     "gross_ceded_net": (["component"], "line by line"),
     "maturity": (["business"], "by segment"),
-    "journal": (["posted_to", "account"], "one by one"),
+    "journal": (["posted_to", "account", "account_name"], "one by one"),
 }
 _SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Profit": [PROFIT_SIGNATURES], "Data": [EXCLUSIONS]})
 REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES]
@@ -87,7 +87,7 @@ def render_report(data: CloseData, close: str, run_id: str, lineage: Markup, com
         percent=figures.percent,
         kind=lambda block: type(block).__name__,
     )
-    front = FrontTables(front_figures(data))
+    front = FrontTables(Front(data))
     return environment.get_template("report.html.j2").render(
         settings=data.bases.settings,
         close=close,

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 from xlsxwriter import Workbook
 
-from closebook_assets.disclosures.front import front_figures
+from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.layout import CURRENCY, Exhibit, exhibit, heading, sections
 from closebook_assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line
 from closebook_assets.disclosures.words import assumptions_in_words, in_words
@@ -50,7 +50,7 @@ def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None
     with Workbook(path) as book:
         styles = Styles(book)
         summary, of_run = book.add_worksheet("Summary"), f"{subtitle()}. Run {run_id}."
-        write_summary(summary, front_figures(data), f"Valuation summary, {close}", of_run, styles)
+        write_summary(summary, Front(data), f"Valuation summary, {close}", of_run, styles)
         contents = book.add_worksheet("Contents")
         if data.has(POSITION):
             write_statements(book.add_worksheet("IFRS 17 statements"), data, subtitle(), styles)

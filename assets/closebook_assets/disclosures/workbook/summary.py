@@ -8,6 +8,7 @@ from xlsxwriter.utility import xl_range
 
 from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.layout import heading
+from closebook_assets.disclosures.summaries import line_title
 from closebook_assets.disclosures.workbook.cells import Styles, write_rows, write_text
 from closebook_contracts.columns import Kind
 
@@ -61,7 +62,8 @@ def _headed(rows: pl.DataFrame, **headings: str) -> pl.DataFrame:
 
 
 def _in_words(rows: pl.DataFrame, name: str) -> pl.DataFrame:
-    return rows.with_columns(pl.Series(name, map(heading, rows[name]), pl.String))
+    title = line_title if name == "segment" else heading
+    return rows.with_columns(pl.Series(name, map(title, rows[name]), pl.String))
 
 
 def _blocks(front: Front) -> Iterator[_Block]:

@@ -22,7 +22,7 @@ from closebook_assets.disclosures.report.blocks import (
 from closebook_assets.disclosures.report.charts import Scale, direction, drawn
 from closebook_assets.disclosures.report.figures import day, money, percent, share
 from closebook_assets.disclosures.report.tables import MOST_ROWS, largest, left_out, panel
-from closebook_assets.disclosures.summaries import across, movements_by_line, step_title
+from closebook_assets.disclosures.summaries import across, line_title, movements_by_line, step_title
 from closebook_assets.disclosures.words import component_title
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED
@@ -129,7 +129,7 @@ def _against(rows: pl.DataFrame, cause: str) -> Table:
     body = [
         Row(
             [
-                Cell(heading(row["segment"]), "noted", hint=component_title(row["component"])),
+                Cell(line_title(row["segment"]), "noted", hint=component_title(row["component"])),
                 drawn(
                     scale.bar(0, row[actual], "level", 20, 28), scale.bar(0, row[expected], "pale", 52, 28)
                 ),

@@ -6,9 +6,10 @@ from dataclasses import replace
 import polars as pl
 
 from closebook_assets.disclosures.front import by_part
-from closebook_assets.disclosures.layout import Exhibit, counted, exhibit, heading
+from closebook_assets.disclosures.layout import Exhibit, counted, exhibit
 from closebook_assets.disclosures.report.blocks import RUNNING, SUBTOTAL, Block, Cell, Panel, Row, Table
 from closebook_assets.disclosures.report.tables import amounts, heads, largest, panel
+from closebook_assets.disclosures.summaries import line_title
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.liabilities import BALANCE_SHEET
 
@@ -60,13 +61,14 @@ def _by_side(sheet: Exhibit, rows: pl.DataFrame, labels: list[str], most: int) -
         body.append(Row([Cell(title, span=len(labels) + len(names))], "side"))
         named, rest = largest(part, most)
         for row in named.to_dicts():
-            words = [Cell(heading(row[name]) if name == "segment" else row[name]) for name in labels]
+            words = [Cell(line_title(row[name]) if name == "segment" else row[name]) for name in labels]
             if "segment" in labels:
                 words[-1] = replace(words[-1], hint=f"{row['segment']}/{row['component']}")
             line = {key: row[name] for key, name in _LINE.items() if name in row}
             body.append(Row([*words, *amounts(row, names)], line=line))
         if rest.height:
             body.append(total(f"{rest.height:,} others", rest))
-        body.append(total(subtotal, part, SUBTOTAL))
+        if "asset" in rows["side"] or side == "reinsurance":  # or else it is the gross liability
+            body.append(total(subtotal, part, SUBTOTAL))
     head = heads(replace(sheet, headings={"description": "Component"}), [*labels, *names])
     return Table(sheet.name, head, body, [total("Net liability", rows)])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.layout import Exhibit, counted, exhibit
 from closebook_assets.disclosures.report.blocks import Block, Panel
 from closebook_assets.disclosures.report.tables import panel, plain
@@ -26,16 +27,10 @@ _WITHHELD = (
 
 def findings(data: CloseData) -> Iterator[Block]:
     table = exhibit(FINDINGS, data)
-    stake = pl.when(pl.col("amount").count() > 0).then(pl.col("amount").abs().sum())
-    checks = (
-        data[FINDINGS]
-        .group_by("check")
-        .agg(findings=pl.len(), at_stake=stake)
-        .join(data[CHECK_OUTCOMES].select("check", "description"), on="check", how="left")
-        .sort("at_stake", "findings", "check", descending=[True, True, False], nulls_last=True)
-    )
+    tests = data[CHECK_OUTCOMES].select("check", "description")
+    checks = Front(data).findings.join(tests, on="check", how="left", maintain_order="left")
     by_check = table.of(
-        checks.select("check", "description", "findings", "at_stake"),
+        checks.select("check", "description", "findings", pl.when(pl.col("known") > 0).then("at_stake")),
         description=CHECK_OUTCOMES.columns["description"],
         findings=CHECK_OUTCOMES.columns["findings"],
         at_stake=Column(Kind.MONEY, "The known amounts, without regard to sign", additive=False),

@@ -118,7 +118,10 @@ VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
 
 def on_the_front(data: CloseData, write: Money) -> Iterator[Block]:
     if data.has(made.POSITION):
-        about = "Expenses and assets are in brackets. The appendix has the statements and their notes."
+        about = (
+            "Expenses and assets are in brackets. Unlike the profit above, this result leaves out investment income "
+            "and other expenses. The appendix has the statements, and the bridge from the statement liability."
+        )
         yield Panel(
             "", about + transition_note(data), [_table(brief, write, brief.title) for brief in in_brief(data)]
         )

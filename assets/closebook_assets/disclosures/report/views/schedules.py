@@ -12,6 +12,7 @@ from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, head
 from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, number
 from closebook_assets.disclosures.report.figures import money, percent
 from closebook_assets.disclosures.report.tables import left_out, panel, plain
+from closebook_assets.disclosures.words import assumptions_in_words
 
 _MOST_ASSUMPTIONS, _MOST_BENEFITS = 1_000, 30
 _BY_METHOD = {
@@ -104,6 +105,7 @@ def stochastic_costs(table: Exhibit) -> Iterator[Block]:
 
 
 def assumptions(table: Exhibit, has_previous: bool) -> Iterator[Block]:
+    table = assumptions_in_words(table)
     rows = table.rows
     if "change" in rows.columns:
         changed = table.of(rows.drop_nulls("change"))
