@@ -12,7 +12,7 @@ from closebook.ifrs17 import run_off, statements
 from closebook.ifrs17.bridge import bridge
 from closebook.ifrs17.case import Case
 from closebook.ifrs17.journal import ACCOUNTS, journal
-from closebook.ifrs17.movements import to_the_cent
+from closebook.ifrs17.movements import as_tables, in_cents
 from closebook_contracts.results.ifrs17_disclosures import CLAIMS_DEVELOPMENT
 from tests.test_ifrs17_examples import GROUPS
 from tests.test_ifrs17_roll import random_case
@@ -28,7 +28,7 @@ def stored(case):
             roll = covered[name] = roll_group(
                 group, balances, period, months=case.period_months, covered=covered
             )
-            figures, moved = to_the_cent(roll.movements, roll.figures["oci"])
+            figures, moved = as_tables({name: in_cents(roll.movements, roll.figures["oci"])})
             labels = {
                 "portfolio": name,
                 "model": group.model,
@@ -214,8 +214,9 @@ def test_the_bridge_names_what_no_group_measures(ledgers):
         | {"statement": [500, 1200, 40], "best_estimate": [380, 1000, 0], "ceded": False}
     ).with_columns(pl.selectors.integer().cast(MONEY), segment="benefit", component="title")
     measured = liabilities.head(2).select("segment", "benefit", "component", portfolio="benefit")
-    table = bridge(liabilities, measured, ledgers[1].filter(pl.col("portfolio").is_in(["3A", "10"])))
+    tie_out = pl.DataFrame({"held": False, "part": "incurred", "difference": -7}).cast({"difference": MONEY})
+    table = bridge(liabilities, measured, ledgers[1].filter(pl.col("portfolio").is_in(["3A", "10"])), tie_out)
     assert list(map(float, table["net"])) == approx(
-        [1740, -40, -320, 372 - 380, 88, 80 + 36, 165, 1741], abs=0.5
+        [1740, -40, -320, 372 - 380, 88 + 7, -7, 80 + 36, 165, 1741], abs=0.5
     )
     assert table["line"][1] == "Outside IFRS 17: Deferred tax"

@@ -3,17 +3,20 @@
 import polars as pl
 
 from closebook.ifrs17.movements import CARRIED
-from closebook.ifrs17.statements import amount_in
+from closebook.ifrs17.statements import BUSINESS, amount_in
 
 _LINE = ["segment", "benefit", "component"]
 START, END = "Statement liability", "Net liability under IFRS 17"
 
 
-def bridge(liabilities: pl.DataFrame, measured: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
+def bridge(
+    liabilities: pl.DataFrame, measured: pl.DataFrame, ledger: pl.DataFrame, tie_out: pl.DataFrame
+) -> pl.DataFrame:
     """`position, line, issued, held, net`. The lines before the last add up to it.
 
     `liabilities` has `segment, benefit, component, title, ceded, statement, best_estimate`, and `measured` has the
-    `portfolio` of those that a group measures. Every other is named as outside.
+    `portfolio` of those that a group measures. Every other is named as outside. `tie_out` has each `difference` between
+    the groups and the valuation, by `held` and `part`. It gets its own line, so that no remeasurement hides it.
     """
     portfolios = ledger.group_by("portfolio").agg(pl.col("paa").any(), pl.col("business").max())
     within = measured.join(portfolios, "portfolio", "left").group_by(_LINE)
@@ -34,8 +37,10 @@ def bridge(liabilities: pl.DataFrame, measured: pl.DataFrame, ledger: pl.DataFra
         )
     )
     onerous = closing.filter("own_paa")
+    other = tie_out.select(BUSINESS, paa=pl.col("part") != "coverage", amount="difference")
     remeasured = pl.concat(
         [
+            other.with_columns(-pl.col("amount")),
             closing.select("business", "paa", amount="flows"),
             onerous.select("business", "paa", amount=-pl.col("loss")),
             inside.select("business", "paa", amount=-pl.col("best_estimate")),
@@ -47,6 +52,7 @@ def bridge(liabilities: pl.DataFrame, measured: pl.DataFrame, ledger: pl.DataFra
         ("Provisions for adverse deviations", inside, pl.col("best_estimate") - pl.col("statement")),
         ("Discount rates, floors and booking methods", remeasured.remove("paa"), "amount"),
         ("Premium allocation approach, and its claims' discount rates", remeasured.filter("paa"), "amount"),
+        ("Other differences from the valuation", other, "amount"),
         ("Onerous contracts under the premium allocation approach", onerous, "loss"),
         ("Risk adjustment", closing, "risk"),
         ("Contractual service margin", closing, "csm"),

@@ -8,8 +8,6 @@ import polars as pl
 from closebook.conventions.dates import month_number
 from closebook.future_claims.term import COVERAGE
 
-NEVER = 12 * 9999 + 11
-"""The last month of cover that is never renewed."""
 CONTRACT = [*COVERAGE, "first_month"]
 
 
@@ -27,28 +25,23 @@ def with_contract(rows: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
 def new_contracts(wanted: pl.DataFrame, placed: pl.DataFrame, year_end_month: int = 12) -> pl.DataFrame:
     """`group_id, benefit, first_month, last_month` of the contracts for months that no `placed` one covers.
 
-    `wanted` has each `month` with its coverage's `renewal_date, guarantee_end_date, effective_date, is_lifelong`.
+    `wanted` has each `month` with its coverage's `renewal_date, guarantee_end_date, effective_date`.
     A contract runs a year from the anniversary of the renewal date, or else of the effective date, or else with the
-    financial year. A rate guarantee lengthens it, and cover that is valued life by life is one contract throughout.
+    financial year. A rate guarantee lengthens it.
     """
     month, ended = pl.col("month"), pl.col("last_month")
     renewal, guarantee, effective = (
         month_number(pl.col(f"{name}_date")) for name in ("renewal", "guarantee_end", "effective")
     )
     anniversary = month - (month - pl.coalesce(renewal, effective, year_end_month)) % 12
-    lifelong = pl.col("is_lifelong")
-    first = pl.max_horizontal(
-        pl.when(~lifelong | effective.is_null()).then(anniversary), effective, ended + 1
-    )
+    first = pl.max_horizontal(anniversary, effective, ended + 1)
     return (
         with_contract(wanted, placed.select(*CONTRACT, "last_month"))
         .filter(ended.is_null() | (ended < month))
         .select(
             *COVERAGE,
             first_month=pl.min_horizontal(first, month),
-            last_month=pl.when(lifelong)
-            .then(NEVER)
-            .otherwise(pl.max_horizontal(anniversary + 11, guarantee)),
+            last_month=pl.max_horizontal(anniversary + 11, guarantee),
         )
         .group_by(*COVERAGE, "last_month")
         .agg(pl.col("first_month").min())

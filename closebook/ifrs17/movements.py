@@ -148,8 +148,3 @@ def as_tables(groups: Mapping[str, tuple[dict[str, float], Movements]]) -> tuple
         figures.with_columns(to_cents(pl.col(FIGURES))),
         movements.with_columns(to_cents(pl.col("amount"))).filter(pl.col("amount") != 0),
     )
-
-
-def to_the_cent(moved: Movements, oci: float) -> tuple[pl.DataFrame, pl.DataFrame]:
-    figures, movements = as_tables({"": in_cents(moved, oci)})
-    return figures.drop("group"), movements.drop("group")

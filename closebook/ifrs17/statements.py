@@ -22,6 +22,7 @@ SERVICE_RESULT, FINANCE_RESULT, OTHER_INCOME = (
     "Other comprehensive income",
 )
 CASH_FLOWS = "Cash flows"
+REVENUE_LINES = "Insurance revenue", "Allocation of reinsurance premiums"
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ _NON_PERFORMANCE = Line(("non_performance",), "Change in the risk of reinsurers'
                         account="non_performance")
 _SERVICE = _of(
     SERVICE_RESULT,
-    Line(REVENUE, "Insurance revenue", "Allocation of reinsurance premiums", account="revenue"),
+    Line(REVENUE, *REVENUE_LINES, account="revenue"),
     Line(("claims_incurred", "loss_allocated"), "Incurred claims and other expenses",
          "Recoveries of incurred claims", account="service_expense"),
     Line(("acquisition_amortised",), "Amortisation of acquisition cash flows", account="service_expense"),

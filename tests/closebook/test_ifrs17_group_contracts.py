@@ -17,7 +17,6 @@ def test_every_month_falls_in_one_contract_of_at_most_a_year_however_renewals_mo
             renewal_date=pl.Series([date(2030, month, 1) for month in random.integers(1, 13, count)]),
             guarantee_end_date=pl.lit(None, pl.Date),
             effective_date=date(2020, 5, 1),
-            is_lifelong=False,
         ).join(pl.DataFrame({"month": range(quarter, quarter + 3)}), how="cross")
         placed = pl.concat([placed, new_contracts(wanted, placed)])
         found = with_contract(wanted, placed)

@@ -24,7 +24,7 @@ from closebook_contracts.results.ifrs17 import (
     IFRS17_LINES,
     IFRS17_MOVEMENTS,
 )
-from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS
+from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS, IFRS17_TIE_OUT
 from closebook_contracts.results.liabilities import LIABILITIES
 from closebook_contracts.results.policies import POLICY_SUMMARY
 
@@ -117,11 +117,19 @@ def draw_up_notes(data: CloseData) -> Tables:
     }
 
 
-@table_step(reads=[*_ROLLED, IFRS17_LINES, LIABILITIES], writes=[made.BRIDGE], business=[IFRS17_GROUPS])
+@table_step(
+    reads=[*_ROLLED, IFRS17_LINES, IFRS17_TIE_OUT, LIABILITIES],
+    writes=[made.BRIDGE],
+    business=[IFRS17_GROUPS],
+)
 def bridge_from_the_statement(data: CloseData) -> Tables:
     bases = {basis: pl.col("amount").filter(basis=basis).sum() for basis in (STATEMENT, BEST_ESTIMATE)}
     lines = data[LIABILITIES].group_by("segment", "benefit", "component").agg(**bases)
-    return {made.BRIDGE: bridge(lines.join(components(), "component"), data[IFRS17_LINES], _ledger(data))}
+    return {
+        made.BRIDGE: bridge(
+            lines.join(components(), "component"), data[IFRS17_LINES], _ledger(data), data[IFRS17_TIE_OUT]
+        )
+    }
 
 
 def _settings(data: CloseData) -> Ifrs17:

@@ -8,7 +8,7 @@ import polars as pl
 from closebook.ifrs17.bridge import END, START
 from closebook.ifrs17.movements import CARRIED, CASH
 from closebook.ifrs17.run_off import BANDS
-from closebook.ifrs17.statements import OTHER_INCOME
+from closebook.ifrs17.statements import OTHER_INCOME, REVENUE_LINES
 from closebook_assets.analysis.lines import earlier
 from closebook_assets.close import Close
 from closebook_assets.disclosures.tables.footing import FOOTS, Proof, adds_across, amounts, proved
@@ -84,11 +84,21 @@ def _of_results(data: CloseData) -> Iterator[Proof]:
         (made.JOURNAL, "profit", journal.filter(posted_to="income"), credit, "profit"),
         (made.NEW_BUSINESS, "new CSM", data[made.NEW_BUSINESS].filter(period="quarter"), "csm", "new_csm"),
         (made.POSITION, "liability", data[made.POSITION], "total", _CARRYING),
+        (made.POSITION, "CSM", data[made.POSITION], "csm", "csm"),
+        (made.POSITION, "loss component", data[made.POSITION], "loss_component", "loss_component"),
         (made.CSM_RUN_OFF, "CSM", data[made.CSM_RUN_OFF], "csm", "csm"),
         (made.CLAIMS_DEVELOPMENT, "incurred claims", data[made.CLAIMS_DEVELOPMENT], "liability", "lic"),
     ):
         expected = amounts(data[IFRS17_GROUPS], of_groups, _BY)
         yield Proof(table, f"The groups' {text}", amounts(rows, amount, _BY), expected)
+    year = data[made.COVERAGE_AND_CLAIMS].filter(period="year_to_date")
+    earned = year.filter(pl.col("line").is_in(results["line"].implode()))
+    for table, rows in (
+        (made.RESULTS, earned),
+        (made.REVENUE, earned.filter(pl.col("line").is_in(REVENUE_LINES))),
+    ):
+        found = amounts(data[table], "year_to_date", _BY)
+        yield Proof(table, "The year's reconciliation", found, amounts(rows, -pl.col("total"), _BY))
     debits, credits = (amounts(journal, side, ["entry"]) for side in ("debit", "credit"))
     yield Proof(made.JOURNAL, "Each entry's debits equal its credits", debits, credits, FOOTS)
     rise = amounts(data[made.POSITION], pl.col("total") - pl.col("previous"), _BY)

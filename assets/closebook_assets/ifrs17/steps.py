@@ -26,6 +26,7 @@ from closebook_assets.ifrs17.other_models import other_models
 from closebook_assets.ifrs17.periods import Previous, as_file
 from closebook_assets.ifrs17.policies import individual_policies
 from closebook_assets.ifrs17.risk import disclosed_risk
+from closebook_assets.ifrs17.tie_out import tie_out
 from closebook_assets.ifrs17.transition import in_transition
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.step import GATE, Output, step
@@ -49,7 +50,7 @@ from closebook_contracts.results.ifrs17 import (
     IFRS17_MOVEMENTS,
     IFRS17_RISK,
 )
-from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS
+from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS, IFRS17_TIE_OUT
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
 
 FEEDS: list[Callable[[Quarter], Feed]] = [
@@ -57,7 +58,7 @@ FEEDS: list[Callable[[Quarter], Feed]] = [
     other_models,
     individual_policies,
 ]
-FEED_TABLES: list[Result] = [IFRS17_INCURRED_CLAIMS]
+FEED_TABLES: list[Result] = [IFRS17_INCURRED_CLAIMS, IFRS17_TIE_OUT]
 """Those that feeds keep for themselves, in `Feed.tables`."""
 
 _READS: list[Contract] = [
@@ -134,8 +135,10 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
     figures, movements = as_tables(rounded)
     carried = pl.DataFrame(balances, IFRS17_BALANCES.dtypes)
     labels = carried.select("group", "portfolio", "segment", "cohort", "profitability", "model", "held")
+    tied, on_tie_out = tie_out(quarter, fed, groups, estimates, carried)
     tables: dict[Contract, pl.DataFrame] = {
         **fed.tables,
+        IFRS17_TIE_OUT: tied,
         IFRS17_CONTRACTS: fed.contracts,
         IFRS17_COVERS: covers,
         IFRS17_LINES: IFRS17_LINES.conform(fed.lines).unique(),
@@ -158,6 +161,7 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
         *on_risk,
         *on_transition,
         *on_treaties,
+        *on_tie_out,
         *_undiscounted(quarter, groups),
         *_misnamed(quarter, groups, tables[IFRS17_LINES]),
     ]

@@ -37,6 +37,7 @@ def all_results() -> dict[str, Result]:
         ifrs17.IFRS17_CONTRACTS, ifrs17.IFRS17_COVERS, ifrs17.IFRS17_LINES, ifrs17.IFRS17_CASH_FLOWS,
         ifrs17.IFRS17_ACTUALS, ifrs17.IFRS17_CURVES, ifrs17.IFRS17_RISK, ifrs17.IFRS17_BALANCES,
         ifrs17.IFRS17_GROUPS, ifrs17.IFRS17_MOVEMENTS, ifrs17_claims.IFRS17_INCURRED_CLAIMS,
+        ifrs17_claims.IFRS17_TIE_OUT,
         liabilities.RECORD_VALUES, liabilities.LIABILITIES, liabilities.CASH_FLOWS, liabilities.BALANCE_SHEET,
         liabilities.LIABILITIES_BY_COLUMN,
         other_models.MODELLED_LIABILITIES,

@@ -1,4 +1,6 @@
-"""Incurred claims under IFRS 17."""
+"""Incurred claims under IFRS 17, and the tie-out of the groups to the valuation."""
+
+from decimal import Decimal
 
 import pandera.polars as pa
 
@@ -8,7 +10,7 @@ from closebook_contracts.results.common import money, named_segment
 
 
 class Ifrs17IncurredClaims(pa.DataFrameModel):
-    """Claims and their expenses by year of incurral, unrounded. Under a treaty they are recoveries, and positive too."""
+    """Claims and their expenses by year of incurral, unrounded. A treaty's recoveries are positive too."""
 
     segment: str = named_segment()
     group: str = column(Kind.ID, "The group that holds their liability")
@@ -26,6 +28,27 @@ class Ifrs17IncurredClaims(pa.DataFrameModel):
     expected_expenses: float = money("The same of expenses")
 
 
+class Ifrs17TieOut(pa.DataFrameModel):
+    """What the groups hold, against a valuation of the same business on the IFRS 17 basis. Assets are negative."""
+
+    segment: str = column(Kind.NAME, "The named segment; else blank", optional=True)
+    held: bool = column(Kind.FLAG, "Whether it is reinsurance held")
+    part: str = column(
+        Kind.CODE,
+        "Incurred claims, with refunds and deposits; the cash flows of remaining coverage; or group premiums unearned",
+        codes=("incurred", "coverage", "unearned"),
+    )
+    valued: Decimal = money("The total of the valuation's records")
+    by_design: Decimal = money(
+        "Discounting on the curve, unsecured deficits, distinct deposits and non-proportional covers"
+    )
+    measured: Decimal = money("The groups' value, before the risk adjustment and any allowance for default")
+    difference: Decimal = money("That, less the other two")
+
+
+IFRS17_TIE_OUT = Result(
+    "ifrs17_tie_out", Ifrs17TieOut, ("segment", "held", "part"), "IFRS 17 tie-out to the valuation"
+)
 IFRS17_INCURRED_CLAIMS = Result(
     "ifrs17_incurred_claims",
     Ifrs17IncurredClaims,

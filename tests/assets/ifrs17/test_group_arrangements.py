@@ -16,9 +16,14 @@ currency = "CAD"
 interest.rate = 0
 inflation = {inflation}
 ltd = {{ termination = 0, expense_rate = 0.05 }}
-ibnr = {{ ltd.method = "none", life.method = "none", vision.method = "none", medical.method = "none" }}
+ibnr.ltd.method = "none"
+ibnr.life.method = "none"
+ibnr.vision.method = "none"
+ibnr.medical.method = "none"
+ibnr.dental.method = "none"
+ibnr.drugs.method = "none"
+future_claims.dental = {{ method = "benefit_factor", benefit_factor = 0.8 }}
 future_claims.life = {{ method = "benefit_factor", benefit_factor = 0.5, premium_expense_rate = 0.1 }}
-creditor.loans.mortality = 0
 segments.uk = {{ groups = ["UK"], currency = "GBP", exchange_rate = 2 }}
 reinsurance.reinsurers.re.default_probability = 0
 [reinsurance.treaties.excess]
@@ -54,26 +59,25 @@ D,ltd,pooled,2400,2026-01-01
 V,vision,refund,1200,2026-01-01
 M,medical,minimum_premium,1200,2026-01-01
 UK,vision,pooled,1200,2026-01-01
-B,loans,pooled,0,2026-01-01
+T,dental,pooled,1200,2026-01-01
+R,drugs,refund,0,2026-01-01
 """
 EXTRACTS = {
     "coverages": COVERAGES,
     "coverage_terms": """
         group_id,benefit,renewal_date,guarantee_end_date,benefit_factor
         L,life,2027-01-01,2027-06-30,
+        T,dental,2027-01-01,,
     """,
     "disability_claims": """
         claim_id,group_id,member_id,sex,birth_date,disability_date,status,elimination_months,benefit_end_age,monthly_benefit,cola_cpi_share
         D1,D,M1,F,1962-07-15,2024-03-01,open,6,65,1000,1
     """,
-    "creditor_loans": """
-        loan_id,group_id,benefit,member_id,sex,birth_date,issue_date,original_amount,loan_rate,term_months,single_premium
-        1,B,loans,M2,F,1980-01-01,2026-07-01,1000,0,12,120
-    """,
     "refund_accounts": """
-        group_id,benefit,accounting_date,opening_balance,opening_cfr,opening_liability,claims_fund,credited_rate
-        V,vision,2026-08-31,0,1000,0,,0.1
-        M,medical,2026-08-31,0,0,0,1200,0
+        group_id,benefit,accounting_date,opening_balance,opening_cfr,opening_liability,claims_fund,credited_rate,statement_liability
+        V,vision,2026-08-31,0,1000,0,,0.1,
+        M,medical,2026-08-31,0,0,0,1200,0,
+        R,drugs,2026-08-31,0,0,350,,0,250
     """,
     "deposits": "group_id,balance\nV,700",
     "claim_payments": """
@@ -86,13 +90,13 @@ EXTRACTS = {
     "premiums": "group_id,benefit,month,amount\n"
     + "".join(
         f"{who},2026-{month:02},{amount}\n"
-        for who, amount in {"L,life": 100, "V,vision": 100, "M,medical": 100, "B,loans": 10}.items()
+        for who, amount in {"L,life": 100, "V,vision": 100, "M,medical": 100}.items()
         for month in range(9, 13)
     ),
 }
 
 
-def measured(book, close="2026Q3"):
+def measured(book, close="2026Q3", ties=True):
     """The step alone, without a close."""
     review = book.review(close)
     assert review.findings.filter(severity="error")["message"].to_list() == []
@@ -101,6 +105,7 @@ def measured(book, close="2026Q3"):
     tables = {
         c.name: rows.with_columns(pl.selectors.decimal().cast(pl.Float64)) for c, rows in tables.items()
     }
+    assert not ties or (tables["ifrs17_tie_out"]["difference"].abs() < 0.05).all()
     return tables | {"findings": pl.concat(findings)}
 
 
@@ -118,6 +123,8 @@ def tables(opened):
     changes = {
         "coverages": COVERAGES + "N,life,pooled,1200,2026-10-01",
         "coverage_terms": EXTRACTS["coverage_terms"] + "    N,life,2027-10-01,,1.4",
+        "refund_accounts": EXTRACTS["refund_accounts"].replace("drugs,2026-08-31", "drugs,2026-11-30"),
+        "refunds_reported": "group_id,accounting_date,refund\nR,2026-11-30,70",
         "catastrophes": "treaty,event_id,event_date,lives,claims\ncat,1,2026-11-05,3,800",
     }
     basis = BASIS.format(inflation=0.1, premium_due=0, recovered=100)
@@ -129,10 +136,7 @@ def group(tables, name, *columns):
 
 
 def test_a_rate_guarantee_lengthens_a_contract_and_a_wide_margin_sets_it_apart(opened, tables):
-    assert opened[1].table("findings").filter(check="ifrs17_long_contracts")["key"].sort().to_list() == [
-        "life",
-        "loans",
-    ]
+    assert opened[1].table("findings").filter(check="ifrs17_long_contracts")["key"].to_list() == ["life"]
     assert "ifrs17_long_contracts" not in tables["findings"]["check"]
     [row] = tables["ifrs17_contracts"].filter(record_id="L/life").to_dicts()
     assert (row["group"], str(row["last_month"])) == ("life/2026/unlikely", "2027-06-01")
@@ -160,9 +164,18 @@ def test_a_new_view_of_cpi_is_finance_and_expected_payments_stand_in(tables):
     assert "premiums (600.00), claims (3,000.00), expenses (150.00)" in message
 
 
-def test_a_single_premium_is_earned_over_its_loan(tables):
-    assert group(tables, "loans/2026/unlikely", "lrc", "revenue") == [60, 30]
-    assert tables["ifrs17_actuals"].filter(group="loans/2026/unlikely", kind="premiums")["amount"].sum() == 0
+def test_a_benefit_with_no_payments_on_file_has_its_expected_claims_or_a_warning(tables):
+    assert group(tables, "dental/2026/remaining", "revenue", "service_expense") == [300, 0.8 * 300]
+    assert "claims (240.00)" in tables["findings"].filter(key="dental")["message"].item()
+    missing = tables["findings"].filter(check="ifrs17_actuals_missing")
+    assert missing["key"].sort().to_list() == ["uk.vision", "vision"]
+
+
+def test_a_liability_given_for_an_account_is_incurred_claims_and_a_reported_refund_is_paid(tables):
+    """R's accounting in November reports 70, where its surplus in September was 100."""
+    assert tables["ifrs17_groups"].filter(portfolio="drugs", group="drugs/claims 2026")["lic"].item() == 250
+    paid = tables["ifrs17_actuals"].filter(group="drugs/refunds", kind="investment")
+    assert paid["amount", "source"].rows() == [(70, "extracts")]
 
 
 def test_claims_within_a_minimum_premium_fund_are_not_the_insurers(tables):

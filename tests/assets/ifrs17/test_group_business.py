@@ -207,6 +207,11 @@ def test_total_profit_is_net_cash_and_the_opening_liability(runs):
         assert [quarters[-1]["lrc"], quarters[-1]["lic"]] == [0, 0]
 
 
+def test_the_groups_tie_to_the_valuation_at_every_close(runs):
+    for close in CLOSES[:-1]:
+        assert runs[close].table("ifrs17_tie_out")["difference"].abs().max() <= 0.02
+
+
 def test_claims_are_kept_by_year_of_incurral(runs):
     rows = runs["2027Q1"].table("ifrs17_incurred_claims").filter(portfolio="disability")
     assert rows["incurral_year"].to_list() == [2024, 2026]

@@ -106,21 +106,27 @@ def test_a_cent_out_in_any_table_fails_a_blocking_check(closed):
     data = sealed_data(closed[2])
     assert footing(data)[1].is_empty()
     assert all(check.blocking for check in prove_statements.checks)
-    for name, column in {
-        "groups": "profit",
-        "movements": "amount",
-        "position": "lrc",
-        "results": "quarter",
-        "revenue": "quarter",
-        "coverage_and_claims": "coverage",
-        "components": "csm",
-        "csm_run_off": "later",
-        "maturity": "year_1",
-        "bridge": "net",
-        "journal": "debit",
-    }.items():
+    for cell in [
+        "groups.profit",
+        "groups.loss_component",
+        "movements.amount",
+        "position.lrc",
+        "position.csm",
+        "results.quarter",
+        "results.year_to_date",
+        "revenue.quarter",
+        "revenue.year_to_date",
+        "coverage_and_claims.coverage",
+        "components.csm",
+        "new_business.claims",
+        "csm_run_off.later",
+        "maturity.year_1",
+        "bridge.net",
+        "journal.debit",
+    ]:
+        name, column = cell.split(".")
         table = data.tables[f"ifrs17_{name}"].with_columns(pl.col(column) + Decimal("0.01"))
-        assert f"ifrs17_{name}" in footing(data.with_tables({f"ifrs17_{name}": table}))[1]["key"]
+        assert footing(data.with_tables({f"ifrs17_{name}": table}))[1].height, cell
 
 
 def test_the_documents_and_lineage_have_the_statements(closed):

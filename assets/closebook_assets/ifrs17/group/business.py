@@ -7,6 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from closebook.conventions.dates import month_number
+from closebook.future_claims import paid_up
 from closebook.future_claims.term import COVERAGE
 from closebook.ifrs17.spreading import totals
 from closebook.ifrs17.treaties import treaty_year
@@ -15,15 +16,21 @@ from closebook.refunds.arrangements import ACCOUNTED
 from closebook.reinsurance.treaties import Layer, Treaty
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.ifrs17.feed import Quarter, as_interest
-from closebook_assets.plan import CALCULATIONS
+from closebook_assets.plan import BY_RECORD, CALCULATIONS
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.contract import Contract, Extract, Result
 from closebook_contracts.exclusions import valued_before
-from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from closebook_contracts.findings import finding
+from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CASH_FLOWS
 
 NO_TREATY = pl.lit(None, pl.String).alias("treaty")
 LABELS = ["group", "portfolio", "cohort", "treaty"]
+LIVES = {each: each.records for each in BY_RECORD if each.records and each.components[0].future_claims}
+"""The calculations of cover that is valued life by life, and their extracts."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,35 @@ class Business:
     def coverages(self) -> pl.DataFrame:
         """Those that are insured. ASO is a service, and outside the standard."""
         return self[COVERAGES].filter(pl.col("arrangement") != "aso")
+
+    @cached_property
+    def premiums(self) -> pl.DataFrame:
+        """The quarter's, by insured coverage and `month`."""
+        in_quarter = pl.col("month").is_between(self.quarter.start, self.quarter.end, closed="right")
+        rows = self.insured(self[PREMIUMS].filter(in_quarter)).with_columns(
+            month_number(pl.col("month")).alias("month")
+        )
+        return totals(rows, [*COVERAGE, "month"], "amount")
+
+    @cached_property
+    def has_payments(self) -> pl.Expr:
+        """Whether `claim_payments` has any row of the `benefit`."""
+        return pl.col("benefit").is_in(self.quarter.data[CLAIM_PAYMENTS]["benefit"].unique().to_list())
+
+    @cached_property
+    def is_life_by_life(self) -> pl.Expr:
+        """Whether the `benefit` is paid-up, creditor or optional cover, at this close or the last."""
+        plans = (
+            with_plan(rows)["benefit"] for each in LIVES.values() for rows in (self[each], self.before(each))
+        )
+        return pl.col("benefit").is_in(pl.concat(plans).unique().to_list())
+
+    def unless_given(self, portfolio: str, kind: str, message: str) -> list[pl.DataFrame]:
+        """A warning that the extracts lack some cash, unless `actual_cash_flows` has that kind for the portfolio."""
+        given = self.quarter.data[ACTUAL_CASH_FLOWS].filter(kind=kind)["portfolio"]
+        if any(normalise_name(name.split("/")[0]) == normalise_name(portfolio) for name in given):
+            return []
+        return [finding("ifrs17_actuals_missing", message, "warning", key=portfolio)]
 
     def insured(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.join(
@@ -141,6 +177,11 @@ class Business:
         )
         added = groups.join(totals(flows, ["group"], *lists), on="group", how="left", maintain_order="left")
         return added.with_columns(pl.col(lists).fill_null(0))
+
+
+def with_plan(lives: pl.DataFrame) -> pl.DataFrame:
+    """Paid-up life is one plan, and its extract names none."""
+    return lives if "benefit" in lives else lives.with_columns(benefit=pl.lit(paid_up.COMPONENT))
 
 
 def stacked(*frames: pl.DataFrame) -> pl.DataFrame:

@@ -19,9 +19,8 @@ from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, 
 from closebook_assets.ifrs17.group.payments import paid_by_month, with_placed
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE, source_bases
-from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.results.ifrs17 import IFRS17_CASH_FLOWS
-from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS
+from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS, IFRS17_TIE_OUT
 from closebook_contracts.results.reinsurance import CESSIONS
 
 CLAIM_COMPONENTS = {
@@ -60,7 +59,13 @@ def incurred_claims(business: Business, placed: pl.DataFrame) -> Feed:
             actuals(paid, claims_accrued=pl.col("on_new_claims") - pl.col("paid")),
             actuals(live.filter(pl.col("value") != 0), incurred_share=pl.col("new_value") / pl.col("value")),
         ),
-        tables={IFRS17_INCURRED_CLAIMS: rows.with_columns(segment=pl.lit(business.segment, pl.String))},
+        tables={
+            IFRS17_INCURRED_CLAIMS: rows.with_columns(segment=pl.lit(business.segment, pl.String)),
+            IFRS17_TIE_OUT: stacked(  # the curve, in place of the valuation's discounting
+                rows.select("treaty", by_design="value"),
+                values[ESTIMATE].select("treaty", by_design=-pl.col("value")),
+            ),
+        },
     )
 
 
@@ -241,7 +246,7 @@ def _by_year(business: Business, flows: pl.DataFrame, payments: pl.DataFrame) ->
     payments = payments.select(
         *_ROW, claims=paid, on_new_claims=paid * pl.col("is_new"), earlier=amount - paid
     )
-    on_file = pl.col("benefit").is_in(business.quarter.data[CLAIM_PAYMENTS]["benefit"].unique().implode())
+    on_file = business.has_payments
     before = business.before(IFRS17_INCURRED_CLAIMS).select(
         *_ROW,
         earlier="paid_to_date",

@@ -14,10 +14,10 @@ from closebook.ifrs17.group_contracts import CONTRACT, new_contracts, profitabil
 from closebook.ifrs17.spreading import run_off, totals
 from closebook_assets.ifrs17.feed import Feed, group_name
 from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, closing, stacked
-from closebook_assets.ifrs17.group.outlook import balances, outlook, patterns
+from closebook_assets.ifrs17.group.outlook import balances, claims_ratios, outlook, patterns
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
-from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS
 from closebook_contracts.findings import finding
 from closebook_contracts.results.ifrs17 import IFRS17_CONTRACTS
@@ -45,31 +45,31 @@ class Cover:
             business[COVERAGE_TERMS].select(*COVERAGE, "renewal_date", "guarantee_end_date"),
             held,
             ahead,
+            claims_ratios(business),
         ):
             rows = rows.join(more, on=COVERAGE, how="left", maintain_order="left")
         methods = business.scope.basis.future_claims.items()
         costs = {
             key: pl.col("benefit").replace_strict(
-                {name: getattr(method, key) for name, method in methods if isinstance(method, Projected)},
+                {
+                    name: float(getattr(method, key))
+                    for name, method in methods
+                    if isinstance(method, Projected)
+                },
                 default=0.0,
                 return_dtype=pl.Float64,
             )
             for key in ("premium_expense_rate", "annual_expense")
         }
         return rows.with_columns(
-            pl.col("annual_premium", "unearned", "outstanding").fill_null(0),
-            pl.col("is_lifelong").fill_null(False),
+            pl.col("unearned", "outstanding").fill_null(0),
+            pl.col("annual_premium").fill_null(0) * ~business.is_life_by_life,
             **costs,
         )
 
     @cached_property
     def _premiums(self) -> pl.DataFrame:
-        quarter = self.business.quarter
-        rows = self.business[PREMIUMS].filter(
-            pl.col("month").is_between(quarter.start, quarter.end, closed="right")
-        )
-        rows = self.business.insured(rows).with_columns(month=month_number(pl.col("month")))
-        return totals(rows, [*COVERAGE, "month"], "amount")
+        return self.business.premiums.remove(self.business.is_life_by_life)
 
     @cached_property
     def _earned(self) -> pl.DataFrame:
@@ -189,7 +189,13 @@ class Cover:
 
     @cached_property
     def earned(self) -> pl.DataFrame:
-        return with_contract(self._earned, self.contracts)
+        """With the `expected_claims` that stand in for a benefit that has neither payments nor claim liabilities."""
+        reserved = self.business.scope.incurred_claims()["benefit"].unique().to_list()
+        is_bare = ~self.business.has_payments & ~pl.col("benefit").is_in(reserved)
+        rows = with_contract(self._earned, self.contracts)
+        return rows.with_columns(
+            expected_claims=pl.when(is_bare).then(pl.col("amount") * pl.col("claims_ratio"))
+        )
 
     @cached_property
     def owing(self) -> pl.DataFrame:
@@ -218,18 +224,23 @@ class Cover:
         flows = {}
         for basis, values in self.outlooks.items():
             rows = self.ahead.update(values.select(*COVERAGE, "claims", "premiums"), on=COVERAGE)
-            rows = totals(rows, ["group", "pattern", "term_months"], "claims", "premiums").unpivot(
-                ["claims", "premiums"], index=["group", "pattern", "term_months"], variable_name="side"
+            rows = totals(rows, ["group", "term_months"], "claims", "premiums").unpivot(
+                ["claims", "premiums"], index=["group", "term_months"], variable_name="side"
             )
-            flows[basis] = run_off(
-                rows.filter(pl.col("value") != 0), shapes, ["pattern", "term_months", "side"]
-            )
+            flows[basis] = run_off(rows.filter(pl.col("value") != 0), shapes, ["term_months", "side"])
         expenses = pl.col("amount") * pl.col("premium_expense_rate") + pl.col("annual_expense") / 12
         allocated = premium_allocation(
             business,
             stacked(
                 self.contracts.select(*LABELS, "profitability"),
-                earned.select(*LABELS, "profitability", "stands_in", earned="amount", expenses=expenses),
+                earned.select(
+                    *LABELS,
+                    "profitability",
+                    "stands_in",
+                    "expected_claims",
+                    earned="amount",
+                    expenses=expenses,
+                ),
                 self.ahead.select(*LABELS, "profitability", "unearned"),
                 self.owing.select(*LABELS, "profitability", "outstanding"),
                 costs.select(*LABELS, "profitability", "deferred", acquisition="amount"),
@@ -238,15 +249,30 @@ class Cover:
         )
         dates = (month_start(pl.col(name)).alias(name) for name in ("first_month", "last_month"))
         contracts = self.contracts.with_columns(dates).select(list(IFRS17_CONTRACTS.columns))
-        return replace(allocated, contracts=contracts, findings=self._long_contracts())
+        return replace(allocated, contracts=contracts, findings=[*self._long_contracts(), *self._no_claims()])
+
+    def _no_claims(self) -> list[pl.DataFrame]:
+        """No LTD claim is paid in its first quarter, so its reserve is all of its cost."""
+        rows = self.earned.filter(~self.business.has_payments, pl.col("expected_claims").is_null()).remove(
+            benefit="ltd"
+        )
+        message = (
+            "{} earns premiums and has no rows in claim_payments, so its IFRS 17 result lacks the claims that were "
+            "both incurred and paid in the quarter. Add its payments, or give its claims in actual_cash_flows."
+        )
+        return [
+            found
+            for portfolio, benefit in sorted(rows.select("portfolio", "benefit").unique().rows())
+            for found in self.business.unless_given(portfolio, "claims", message.format(benefit))
+        ]
 
     def _long_contracts(self) -> list[pl.DataFrame]:
         """A warning for each portfolio that gains contracts of more than a year."""
         is_long = pl.col("last_month") - pl.col("first_month") >= 12
         long = self.contracts.filter(is_long, since=self.business.quarter.end)
         message = (
-            "{} has new contracts that last more than a year, by a rate guarantee or as cover that is valued life by "
-            "life. They are measured by the premium allocation approach: confirm that they are eligible (53(a))."
+            "{} has new contracts that last more than a year, by a rate guarantee. They are measured by the "
+            "premium allocation approach: confirm that they are eligible (53(a))."
         )
         return [
             finding("ifrs17_long_contracts", message.format(name), "warning", key=name)
@@ -260,7 +286,7 @@ def premium_allocation(business: Business, rows: pl.DataFrame, flows: dict[str, 
     `flows` are the `side, month, amount` to come, by basis. The units are the premiums still to be earned, so those
     of the opening estimate less its premiums give the opening balance, and with it the cash received.
     """
-    amounts = ["earned", "unearned", "outstanding", "expenses", "deferred", "acquisition"]
+    amounts = ["earned", "unearned", "outstanding", "expenses", "expected_claims", "deferred", "acquisition"]
     rows = stacked(rows, pl.DataFrame(schema=dict.fromkeys(amounts, pl.Float64)))
     groups = (
         totals(
@@ -311,9 +337,7 @@ def premium_allocation(business: Business, rows: pl.DataFrame, flows: dict[str, 
         groups=groups.select(*LABELS, "profitability", "deferred", unearned="balance"),
         flows=stacked(*parts),
         actuals=stacked(
-            actuals(
-                groups, premiums=cash, units=pl.col("earned").clip(0), acquisition="acquisition", claims=0
-            ),
-            actuals(groups, True, premiums="expected", expenses="expenses"),
+            actuals(groups, premiums=cash, units=pl.col("earned").clip(0), acquisition="acquisition"),
+            actuals(groups, True, premiums="expected", expenses="expenses", claims="expected_claims"),
         ),
     )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
 from closebook.ifrs17.treaties import default_rates
 from closebook.refunds import guarantees
@@ -12,13 +13,13 @@ from closebook.refunds.valuation import ON_DEPOSIT
 from closebook.reinsurance import retained
 from closebook.reinsurance.treaties import Layer
 from closebook_assets.ifrs17.feed import Feed, Quarter
-from closebook_assets.ifrs17.group.business import NO_TREATY, Business
+from closebook_assets.ifrs17.group.business import LIVES, NO_TREATY, Business
 from closebook_assets.ifrs17.group.claims import CLAIM_COMPONENTS, incurred_claims
 from closebook_assets.ifrs17.group.cover import Cover
 from closebook_assets.ifrs17.group.held import proportional_treaties
 from closebook_assets.ifrs17.group.layers import layer
-from closebook_assets.ifrs17.group.outlook import LIFE_BY_LIFE
-from closebook_assets.ifrs17.group.refunds import REFUND_COMPONENTS, refunds
+from closebook_assets.ifrs17.group.lives import insured_lives
+from closebook_assets.ifrs17.group.refunds import OPTION_COMPONENTS, REFUND_COMPONENTS, refunds
 from closebook_assets.ifrs17.policy_groups import claim_groups
 from closebook_assets.liabilities.future_claims import CLAIMS_TO_COME
 from closebook_assets.plan import CALCULATIONS
@@ -27,12 +28,15 @@ from closebook_assets.reinsurance.ceded import CEDED, DEFAULT_ALLOWANCE
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from closebook_contracts.results.ifrs17 import IFRS17_CONTRACTS
+from closebook_contracts.results.ifrs17_claims import IFRS17_TIE_OUT
 from closebook_contracts.results.reinsurance import EXPOSURES, TREATIES
 
 _GROSS = [
     *(name for names in CLAIM_COMPONENTS.values() for name in names),
-    *(c.name for each in (*LIFE_BY_LIFE, CLAIMS_TO_COME) for c in each.components if c.cedable),
+    *(c.name for each in (*LIVES, CLAIMS_TO_COME) for c in each.components if c.cedable),
     *REFUND_COMPONENTS,
+    *OPTION_COMPONENTS,
     FUNDED,
 ]
 _HELD = [
@@ -44,13 +48,13 @@ _HELD = [
 
 def group_business(quarter: Quarter) -> Feed:
     segments = (Business(quarter, segment) for segment in quarter.segments)
-    return Feed.together([_of_segment(business) for business in segments if _has_any(business)])
+    lives = pl.col("extract").is_in([each.name for each in LIVES.values()])
+    placed = Feed(contracts=quarter.before(IFRS17_CONTRACTS).filter(lives))
+    return Feed.together([placed, *(_of_segment(business) for business in segments if _has_any(business))])
 
 
 def _has_any(business: Business) -> bool:
-    valued = (
-        each.has_business(business.scope) for each in (*CLAIM_COMPONENTS, *LIFE_BY_LIFE, CLAIMS_TO_COME)
-    )
+    valued = (each.has_business(business.scope) for each in (*CLAIM_COMPONENTS, *LIVES, CLAIMS_TO_COME))
     return (
         business.scope.has(COVERAGES, PREMIUMS, CLAIM_PAYMENTS)
         or any(valued)
@@ -65,6 +69,7 @@ def _of_segment(business: Business) -> Feed:
     fed = Feed.together(
         [
             cover.feed(),
+            insured_lives(business),
             *([proportional_treaties(cover)] if business.treaties else []),
             *(
                 layer(business, name, terms)
@@ -77,23 +82,26 @@ def _of_segment(business: Business) -> Feed:
     )
     if fed.groups.is_empty():
         return fed
-    for portfolio in fed.groups["portfolio"].unique():
+    groups = with_defaults(fed.groups, {"model": pl.String}).with_columns(pl.col("model").fill_null("paa"))
+    for portfolio, model in groups.group_by("portfolio").agg(pl.min("model")).sort("portfolio").rows():
         terms = business.quarter.terms(portfolio)
-        if terms.model not in (None, "paa") and not terms.products and not terms.treaties:
+        if terms.model not in (None, model) and not terms.products and not terms.treaties:
             raise InputError(
-                f"The portfolio {portfolio} has group business, which takes the premium allocation approach. "
-                "Remove its model under [ifrs17.portfolios]."
+                f"The portfolio {portfolio} has group business, which takes the premium allocation approach, or the "
+                "general model if it is valued life by life. Remove its model under [ifrs17.portfolios]."
             )
     rates = default_rates(
         business.scope.basis.reinsurance, business.table(TREATIES), business.table(EXPOSURES)
     )
-    groups = fed.groups.with_columns(
-        segment=pl.lit(business.segment, pl.String),
-        model=pl.lit("paa"),
+    segment = pl.lit(business.segment, pl.String)
+    groups = groups.with_columns(
+        segment=segment,
+        is_group_cover=pl.col("model") == "paa",
         held=pl.col("treaty").is_not_null(),
         default_rate=pl.col("treaty").replace_strict(rates, default=0.0, return_dtype=pl.Float64),
     )
-    return replace(fed, groups=groups, lines=_lines(business, groups))
+    tables = {**fed.tables, IFRS17_TIE_OUT: fed.tables[IFRS17_TIE_OUT].with_columns(segment=segment)}
+    return replace(fed, groups=groups, lines=_lines(business, groups), tables=tables)
 
 
 def _lines(business: Business, groups: pl.DataFrame) -> pl.DataFrame:

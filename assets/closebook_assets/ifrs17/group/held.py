@@ -5,7 +5,6 @@ from dataclasses import replace
 import polars as pl
 
 from closebook.conventions.dates import month_number, month_start
-from closebook.future_claims.term import COVERAGE
 from closebook.ifrs17.spreading import totals
 from closebook.ifrs17.treaties import net_premium_rate
 from closebook.reinsurance.shares import ceded_shares, in_scope
@@ -13,7 +12,6 @@ from closebook.reinsurance.treaties import Layer, Proportional, Surplus
 from closebook_assets.ifrs17.feed import Feed
 from closebook_assets.ifrs17.group.business import LABELS, Business, stacked
 from closebook_assets.ifrs17.group.cover import Cover, premium_allocation
-from closebook_assets.ifrs17.group.outlook import LIFE_BY_LIFE
 from closebook_assets.plan import BY_RECORD
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.results.reinsurance import CESSIONS
@@ -25,20 +23,16 @@ def proportional_treaties(cover: Cover) -> Feed:
     """A treaty year has its share of each month's premiums, and of the balances of the months that it covers."""
     business = cover.business
     treaties = {name: treaty for name, treaty in business.treaties.items() if not isinstance(treaty, Layer)}
-    premiums = pl.col("premiums") + pl.col("unearned")
-    ratios = cover.ahead.filter("is_projected", premiums > 0).select(
-        *COVERAGE, claims_ratio=pl.col("claims") / premiums - pl.col("premium_expense_rate")
-    )
     parts = {"earned": cover.earned, "ahead": cover.ahead, "owing": cover.owing}
     rows = stacked(*(rows.with_columns(part=pl.lit(name)) for name, rows in parts.items()))
-    rows = _shares(business, treaties, rows.join(ratios, on=COVERAGE, how="left", maintain_order="left"))
+    rows = _shares(business, treaties, rows)
     rows = business.in_treaty_years(rows.rename({"group": "covered_group"}))
     earned, ahead, owing = (rows.filter(part=name) for name in parts)
 
     # Only the months before the treaty ends are ceded.
     def within(months: pl.Expr) -> pl.Expr:
         share = (month_number(pl.col("ends")) - business.now) / months
-        return pl.when(~pl.col("is_lifelong")).then(share.fill_nan(1).clip(0, 1)).fill_null(1)
+        return share.fill_nan(1).clip(0, 1).fill_null(1)
 
     billed = pl.min_horizontal(12 * pl.col("unearned") / pl.col("annual_premium"), "term_months")
     ahead = ahead.with_columns(pl.col("unearned") * within(billed), within=within(pl.col("term_months")))
@@ -55,7 +49,10 @@ def proportional_treaties(cover: Cover) -> Feed:
         stacked(
             was.filter(~pl.col("treaty").is_in(layers)).select(LABELS),
             earned.select(
-                *LABELS, earned=pl.col("amount") * ceded, stands_in=pl.col("stands_in") | pl.col("is_guessed")
+                *LABELS,
+                pl.col("expected_claims") * pl.col("share"),
+                earned=pl.col("amount") * ceded,
+                stands_in=pl.col("stands_in") | pl.col("is_guessed"),
             ),
             ahead.select(*LABELS, pl.col("unearned") * ceded),
             owing.select(*LABELS, pl.col("outstanding") * ceded),
@@ -87,7 +84,7 @@ def _covers(cover: Cover, ahead: pl.DataFrame) -> pl.DataFrame:
 def _shares(business: Business, treaties: dict[str, Proportional], rows: pl.DataFrame) -> pl.DataFrame:
     """The rows that each `treaty` covers in their `month`, with its `share` and its net premium `rate`.
 
-    A surplus treaty has its share of unreported claims; and any treaty its share of lives that are valued one by one.
+    A surplus treaty has its share of unreported claims.
     """
     scope, cessions = business.scope, business.table(CESSIONS)
     benefits = [benefit for treaty in treaties.values() for benefit in treaty.benefits]
@@ -96,14 +93,16 @@ def _shares(business: Business, treaties: dict[str, Proportional], rows: pl.Data
         scope.valued_by(each).records.filter(pl.col("benefit").is_in(rows["benefit"].unique().implode()))
         for each in BY_RECORD
     )
-    lifelong = pl.col("component").is_in([c.name for each in LIFE_BY_LIFE for c in each.components])
 
-    def by_value(name: str, of: pl.DataFrame, by: list[str]) -> pl.DataFrame:
-        of = of.join(cessions.filter(treaty=name).select(*_RECORD, "share"), on=_RECORD, how="left")
+    def by_value(name: str) -> pl.DataFrame:
+        of = records.join(cessions.filter(treaty=name).select(*_RECORD, "share"), on=_RECORD, how="left")
         of = totals(
-            of.with_columns(ceded=pl.col("share") * pl.col("claims_value")), by, "ceded", "claims_value"
+            of.with_columns(ceded=pl.col("share") * pl.col("claims_value")),
+            ["benefit"],
+            "ceded",
+            "claims_value",
         )
-        return of.select(*by, share=(pl.col("ceded") / pl.col("claims_value")).fill_nan(0))
+        return of.select("benefit", share=(pl.col("ceded") / pl.col("claims_value")).fill_nan(0))
 
     estimates = rows.with_columns(
         date=month_start(pl.col("month")).dt.month_end(),
@@ -133,13 +132,11 @@ def _shares(business: Business, treaties: dict[str, Proportional], rows: pl.Data
                 month_number(pl.lit(day, pl.Date)) for day in (treaty.start_date, treaty.end_date)
             )
             outside = ((month < starts) | (month > ends)).fill_null(False)
-            theirs = theirs.update(by_value(name, records.filter(~lifelong), ["benefit"]), on="benefit")
+            theirs = theirs.update(by_value(name), on="benefit")
             theirs = theirs.with_columns(pl.col("share") * ~outside)
         rate = net_premium_rate(treaty, pl.col("premium_expense_rate"), pl.col("claims_ratio"))
         parts.append(
-            theirs.update(by_value(name, records.filter(lifelong), COVERAGE), on=COVERAGE)
-            .filter(in_scope(treaty), pl.col("share") > 0)
-            .with_columns(
+            theirs.filter(in_scope(treaty), pl.col("share") > 0).with_columns(
                 treaty=pl.lit(name),
                 rate=rate,
                 is_guessed=isinstance(treaty, Surplus) or getattr(treaty, "premium_rate", 1) is None,

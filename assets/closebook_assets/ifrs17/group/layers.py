@@ -10,6 +10,8 @@ from closebook_assets.ifrs17.feed import Feed
 from closebook_assets.ifrs17.group.business import LABELS, Business, actuals, closing, stacked
 from closebook_assets.plan import REINSURANCE
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES
+from closebook_contracts.results.ifrs17_claims import IFRS17_TIE_OUT
 
 
 def layer(business: Business, name: str, treaty: Layer) -> Feed:
@@ -47,7 +49,22 @@ def layer(business: Business, name: str, treaty: Layer) -> Feed:
         claims=recovered,
         claims_accrued=gained if months else -recovered,
     )
-    return Feed(groups=row.select(LABELS), flows=stacked(*flows), actuals=amounts)
+    message = (
+        f"No premium is known for the treaty {name}, so it costs nothing under IFRS 17. Give what is paid in "
+        "actual_cash_flows, or what was prepaid at transition as unearned under [ifrs17.transition.balances]."
+    )
+    unearned = business.before(IFRS17_BALANCES).filter(group=row["group"][0])["unearned"].sum()
+    is_free = months and not (
+        quarter.is_transition or unearned or treaty.premium_due or (was and was.premium_due)
+    )
+    value = recoverable[ESTIMATE] * float(business.interest.discount(max(last, 0)))
+    return Feed(
+        groups=row.select(LABELS),
+        flows=stacked(*flows),
+        actuals=amounts,
+        tables={IFRS17_TIE_OUT: row.select("treaty", by_design=value)},
+        findings=business.unless_given(row["portfolio"][0], "premiums", message) if is_free else [],
+    )
 
 
 def _recoverable(business: Business, basis: str, name: str, treaty: Layer) -> float:

@@ -13,30 +13,44 @@ from closebook.refunds.amounts import positive
 from closebook.refunds.deposits import with_interest
 from closebook.refunds.policyholder_claims import RECEIVABLE
 from closebook.refunds.valuation import ON_DEPOSIT
+from closebook.stochastic import funds as stochastic_funds
+from closebook.stochastic import profit_sharing
 from closebook_assets.ifrs17.feed import Feed
 from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, closing, stacked
 from closebook_assets.refunds.accounts import OF_PREMIUMS, RECOVERABLE_DEFICIT
-from closebook_contracts.basis.bases import STATEMENT
+from closebook_assets.scenarios.stochastic import STOCHASTIC
+from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.extracts.controls import REFUNDS_REPORTED
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
+from closebook_contracts.results.ifrs17_claims import IFRS17_TIE_OUT
 from closebook_contracts.results.refunds import DEFICIT_RECOVERY, EXPERIENCE_ACCOUNTS, REFUND_POSITIONS
 from closebook_contracts.results.reinsurance import CEDED_REFUNDS
 
 REFUND_COMPONENTS = [*(c.name for c in (*OF_PREMIUMS, RECOVERABLE_DEFICIT)), guarantees.COMPONENT, RECEIVABLE]
+OPTION_COMPONENTS = [stochastic_funds.COMPONENT, profit_sharing.COMPONENT]
 _AMOUNTS = ["balance", "paid", "expected", "interest"]
 
 
 def refunds(business: Business) -> Feed:
     accounts = _accounts(business)
-    own = business.by_benefit(stacked(_balances(business), accounts), _AMOUNTS, accounts=True)
+    # An unsecured deficit is left out: it would be recovered from renewals, which are other contracts.
+    unsecured = business.table(DEFICIT_RECOVERY).filter(security="unsecured")
+    unsecured = unsecured.select(
+        "group_id", NO_TREATY, balance=pl.col("recoverable_deficit").cast(pl.Float64)
+    )
+    own = business.by_benefit(stacked(_balances(business), unsecured, accounts), _AMOUNTS, accounts=True)
     deposits = business.by_benefit(_deposits(business), ["balance", "interest"])
     rows = stacked(
         stacked(own, _ceded(business, accounts)).with_columns(what=pl.lit("refunds")),
         deposits.with_columns(what=pl.lit("deposits")),
     ).with_columns(pl.col("benefit").fill_null(guarantees.BENEFIT))
     rows = business.with_portfolio(rows)
-    rows = rows.remove(business.policy(rows, "deposits", pl.String) == "distinct", what="deposits")
+    is_distinct = (business.policy(rows, "deposits", pl.String) == "distinct") & (
+        pl.col("what") == "deposits"
+    )
+    left_out = stacked(unsecured, rows.filter(is_distinct).with_columns(-pl.col("balance")))
+    rows = rows.remove(is_distinct)
     rows = rows.with_columns(
         group=pl.coalesce(pl.format("{}/ceded refunds", "treaty"), pl.format("{}/{}", "portfolio", "what")),
         cohort=pl.lit(None, pl.Int64),
@@ -62,6 +76,7 @@ def refunds(business: Business) -> Feed:
     restated = rows.filter(pl.col("credited") != pl.col("opening"))
     return Feed(
         groups=rows.select(LABELS),
+        tables={IFRS17_TIE_OUT: left_out.select("treaty", by_design="balance")},
         flows=stacked(
             closing(due, ESTIMATE, "unpaid"),
             restated.select(
@@ -85,13 +100,13 @@ def refunds(business: Business) -> Feed:
 
 
 def _balances(business: Business) -> pl.DataFrame:
-    """An unsecured deficit is left out: it would be recovered from renewals, which are other contracts."""
+    """What the accounts owe, and the mean cost of the guarantees and profit sharing on them."""
     booked = business.scope.valued(holding=REFUND_COMPONENTS).records
-    booked = booked.filter(pl.col("component").is_in(REFUND_COMPONENTS)).select("group_id", balance="amount")
-    unsecured = business.table(DEFICIT_RECOVERY).filter(security="unsecured")
-    return stacked(booked, unsecured.select("group_id", balance="recoverable_deficit")).with_columns(
-        NO_TREATY, pl.col("balance").cast(pl.Float64)
-    )
+    options = business.quarter.booked.value(STOCHASTIC, BEST_ESTIMATE, business.segment).records
+    return stacked(
+        booked.filter(pl.col("component").is_in(REFUND_COMPONENTS)),
+        options.filter(pl.col("component").is_in(OPTION_COMPONENTS), benefit=guarantees.BENEFIT),
+    ).select("group_id", NO_TREATY, balance=pl.col("amount").cast(pl.Float64))
 
 
 def _accounts(business: Business) -> pl.DataFrame:

@@ -41,5 +41,7 @@ IFRS17 = Part(
         [ifrs17.transition]
         fair_value_margin = 0.04
         balances.long_term_care = { csm = 25_000, locked_rate = 0.03, age_months = 60 }
+        balances.life_catastrophe.unearned = 18_000
+        balances.medical_stop_loss.unearned = 30_000
     """,
 )
