@@ -22,7 +22,7 @@ from closebook_contracts.results import future_claims as results
 def _lives(scope: ValuationInputs, extract: Extract) -> pl.DataFrame:
     """With the dates of their group's coverage. Aged records keep those that they were valued with."""
     rows = scope[extract]
-    if "benefit" not in rows.columns:
+    if "benefit" not in rows.columns or rows.is_empty():
         return rows
     coverages = scope[COVERAGES].select(*COVERAGE, *COVERAGE_DATES.values())
     dates = rows.select(COVERAGE).join(coverages, on=COVERAGE, how="left", maintain_order="left")
