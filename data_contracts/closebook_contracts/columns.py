@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, ClassVar
 
 import pandera.polars as pa
 
@@ -44,6 +44,19 @@ class Column:
     """Whether money in this column may be totalled down the rows."""
     personal: bool = False
     """Values are kept out of messages, logs and the report."""
+
+
+class TableModel(pa.DataFrameModel):
+    """The base of every table's pandera model."""
+
+    _key: ClassVar[tuple[str, ...]] = ()
+    _unique: ClassVar[bool] = True
+
+    def __init_subclass__(cls, key: tuple[str, ...] = (), unique: bool = True) -> None:
+        """`key` identifies a record. In an extract, `unique` says that it may appear only once."""
+        super().__init_subclass__()  # type: ignore[no-untyped-call]
+        if key:
+            cls._key, cls._unique = key, unique
 
 
 _UNITS = {Kind.MONEY: "currency", Kind.RATE: "fraction", Kind.DATE: "date", Kind.MONTH: "month"}

@@ -12,7 +12,7 @@ import polars as pl
 from pandera.engines.polars_engine import Engine
 
 from closebook.conventions.money import MONEY, to_cents
-from closebook_contracts.columns import Column, Kind
+from closebook_contracts.columns import Column, Kind, TableModel
 from closebook_contracts.date_rules import DatedRule
 from closebook_contracts.extract_model import ExtractModel
 from closebook_contracts.findings import Rule
@@ -23,9 +23,12 @@ _ROWS_WORTH_RUNS, _MOST_RUNS = 100_000, 200
 @dataclass(frozen=True, eq=False)
 class Contract:
     name: str
-    model: type[pa.DataFrameModel]
-    key: tuple[str, ...]
-    """The columns that identify a record."""
+    model: type[TableModel]
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        """The columns that identify a record."""
+        return self.model._key
 
     @property
     def description(self) -> str:
@@ -62,7 +65,6 @@ class Extract(Contract):
     """A file that the company supplies. Once read it has every column, and its source file and row."""
 
     model: type[ExtractModel]
-    key: tuple[str, ...] = field(init=False)
     dated_rules: Sequence[DatedRule] = ()
     """Rules that need the valuation date, and so cannot be the model's."""
     claims_under: pl.Expr | None = None
@@ -71,9 +73,6 @@ class Extract(Contract):
     """The records that were no longer in force at a date. They are listed, but neither checked nor valued."""
     own_columns: Mapping[str, Column] = field(default_factory=dict)
     """Columns beyond the model's that one book has: numbers or codes."""
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "key", self.model._key)
 
     @cached_property
     def columns(self) -> dict[str, Column]:

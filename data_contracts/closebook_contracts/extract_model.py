@@ -7,23 +7,15 @@ from typing import Any, ClassVar
 import pandera.polars as pa
 import polars as pl
 
-from closebook_contracts.columns import FIRST_YEAR, LARGEST, LAST_YEAR, Column, Kind
+from closebook_contracts.columns import FIRST_YEAR, LARGEST, LAST_YEAR, Column, Kind, TableModel
 from closebook_contracts.findings import Rule
 
 
-class ExtractModel(pa.DataFrameModel):
+class ExtractModel(TableModel):
     """`validate` refuses what the reader would, but for the rules that need a valuation date."""
 
-    _key: ClassVar[tuple[str, ...]] = ()
-    _unique: ClassVar[bool] = True
     _rules: ClassVar[tuple[Rule, ...]] = ()
     """A model has these as well as those of its bases."""
-
-    def __init_subclass__(cls, key: tuple[str, ...] = (), unique: bool = True) -> None:
-        """`key` identifies a record, and `unique` says that it may appear only once."""
-        super().__init_subclass__()  # type: ignore[no-untyped-call]
-        if key:
-            cls._key, cls._unique = key, unique
 
     @classmethod
     def rules(cls) -> list[Rule]:

@@ -2,25 +2,24 @@
 
 from datetime import date
 
-import pandera.polars as pa
 import polars as pl
 import pytest
 from pandera.errors import SchemaError
 
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.results import all_results
 
 
-class Rates(pa.DataFrameModel):
+class Rates(TableModel, key=("day",)):
     day: date = column(Kind.DATE, "Day")
     sex: str = column(Kind.CODE, "Sex", codes=("M", "F"), optional=True)
     rate: float = column(Kind.RATE, "Rate", low=0, high=1)
     factor: float = column(Kind.NUMBER, "Factor")
 
 
-RATES = Result("rates", Rates, ("day",), "Rates")
+RATES = Result("rates", Rates, "Rates")
 SOUND = {"day": date(2026, 9, 30), "sex": None, "rate": 1.0, "factor": -2.0}
 
 

@@ -2,20 +2,18 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import count_of_lives, line_segment, money, untotalled
 
 
-class _Line(pa.DataFrameModel):
+class _Line(TableModel):
     segment: str = line_segment()
     benefit: str = column(Kind.NAME, "The benefit or product")
     component: str = column(Kind.NAME, "The kind of liability")
 
 
-class RecordExits(_Line):
+class RecordExits(_Line, key=("segment", "benefit", "component", "group_id", "record_id")):
     """Each record that was in force at the previous close, and stands for fewer lives or none at this one."""
 
     group_id: str = column(Kind.ID, "The group policy", optional=True)
@@ -32,7 +30,7 @@ class RecordExits(_Line):
     amount: Decimal = money("The best estimate liability of the lives that left, at the previous close")
 
 
-class ActualExpected(_Line):
+class ActualExpected(_Line, key=("segment", "benefit", "component")):
     """The quarter's exits against the previous close's best estimate. Undecided claims are left out."""
 
     lives: float = count_of_lives("In force at the previous close")
@@ -49,6 +47,5 @@ class ActualExpected(_Line):
     other_exits: float = count_of_lives("Those that expired or were settled")
 
 
-_LINE = ("segment", "benefit", "component")
-RECORD_EXITS = Result("record_exits", RecordExits, (*_LINE, "group_id", "record_id"), "Records that left")
-ACTUAL_EXPECTED = Result("actual_expected", ActualExpected, _LINE, "Actual against expected", "Data")
+RECORD_EXITS = Result("record_exits", RecordExits, "Records that left")
+ACTUAL_EXPECTED = Result("actual_expected", ActualExpected, "Actual against expected", "Data")

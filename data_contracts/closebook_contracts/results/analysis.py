@@ -2,15 +2,13 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import line_segment, money, untotalled
-from closebook_contracts.results.liabilities import CASH_FLOWS, CashFlows
+from closebook_contracts.results.liabilities import CashFlows
 
 
-class Movements(pa.DataFrameModel):
+class Movements(TableModel, key=("segment", "component", "position")):
     """From the previous close's statement liability to this one's. The steps before closing add up to it."""
 
     segment: str = line_segment()
@@ -21,7 +19,7 @@ class Movements(pa.DataFrameModel):
     amount: Decimal = untotalled("The rise in the liability; for opening and closing, the liability")
 
 
-class Transfers(pa.DataFrameModel):
+class Transfers(TableModel, key=("segment", "benefit", "component", "valued_as", "group_id", "record_id")):
     """The step transfers of the movement, record by record, at the previous close's values."""
 
     segment: str = line_segment()
@@ -37,7 +35,7 @@ class ExpectedCashFlows(CashFlows):
     """What the previous close expected of this quarter, once restated for corrections and transfers."""
 
 
-class SensitivityResults(pa.DataFrameModel):
+class SensitivityResults(TableModel, key=("position", "segment")):
     """The liability under each standard shock and on each further basis, against the basis that it starts from."""
 
     position: int = column(Kind.INTEGER, "The sensitivity's place in the order")
@@ -49,7 +47,7 @@ class SensitivityResults(pa.DataFrameModel):
     change: Decimal = untotalled("The difference")
 
 
-class Provisions(pa.DataFrameModel):
+class Provisions(TableModel, key=("position", "segment")):
     """The provision for adverse deviations by assumption, as each margin is added in turn to the best estimate."""
 
     position: int = column(Kind.INTEGER, "The margin's place in the order")
@@ -58,17 +56,8 @@ class Provisions(pa.DataFrameModel):
     amount: Decimal = money("The provision")
 
 
-MOVEMENTS = Result("movements", Movements, ("segment", "component", "position"), "Movements", "Movements")
-TRANSFERS = Result(
-    "transfers",
-    Transfers,
-    ("segment", "benefit", "component", "valued_as", "group_id", "record_id"),
-    "Transfers",
-)
-EXPECTED_CASH_FLOWS = Result("expected_cash_flows", ExpectedCashFlows, CASH_FLOWS.key, "Expected cash flows")
-PROVISIONS = Result(
-    "provisions", Provisions, ("position", "segment"), "Provisions by assumption", "Sensitivities"
-)
-SENSITIVITIES = Result(
-    "sensitivities", SensitivityResults, ("position", "segment"), "Sensitivities", "Sensitivities"
-)
+MOVEMENTS = Result("movements", Movements, "Movements", "Movements")
+TRANSFERS = Result("transfers", Transfers, "Transfers")
+EXPECTED_CASH_FLOWS = Result("expected_cash_flows", ExpectedCashFlows, "Expected cash flows")
+PROVISIONS = Result("provisions", Provisions, "Provisions by assumption", "Sensitivities")
+SENSITIVITIES = Result("sensitivities", SensitivityResults, "Sensitivities", "Sensitivities")

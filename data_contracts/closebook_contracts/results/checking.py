@@ -3,9 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.extracts.resolutions import ACTIONS
 from closebook_contracts.results.common import money, untotalled
@@ -13,7 +11,7 @@ from closebook_contracts.results.common import money, untotalled
 _SECTION = "Data"
 
 
-class Findings(pa.DataFrameModel):
+class Findings(TableModel, key=("severity", "extract", "file", "row", "check")):
     """What the checks and the valuation found, and nobody has accepted. Only errors stop a close."""
 
     check: str = column(Kind.NAME, "The check that found it")
@@ -34,7 +32,7 @@ class AcceptedFindings(Findings):
     resolved_by: str = column(Kind.TEXT, "Who accepted it")
 
 
-class Scoresheet(pa.DataFrameModel):
+class Scoresheet(TableModel, key=("row",)):
     """Accepted findings, excluded records and approximations, added up without regard to sign."""
 
     row: int = column(Kind.INTEGER, "The row in resolutions")
@@ -50,7 +48,7 @@ class Scoresheet(pa.DataFrameModel):
     headroom: Decimal = untotalled("The materiality threshold less the amounts so far", optional=True)
 
 
-class AttestationStatus(pa.DataFrameModel):
+class AttestationStatus(TableModel, key=("item", "group_id")):
     """The reviews that only a person can do. Each is open until somebody records it."""
 
     item: str = column(Kind.NAME, "The review")
@@ -62,7 +60,7 @@ class AttestationStatus(pa.DataFrameModel):
     note: str = column(Kind.TEXT, "What was found", optional=True)
 
 
-class CheckOutcomes(pa.DataFrameModel):
+class CheckOutcomes(TableModel, key=("check",)):
     """Every check, and how it came out. One that lacked its data is not run."""
 
     check: str = column(Kind.NAME, "The check")
@@ -75,7 +73,7 @@ class CheckOutcomes(pa.DataFrameModel):
     reason: str = column(Kind.TEXT, "Why it was not run", optional=True)
 
 
-class Exclusions(pa.DataFrameModel):
+class Exclusions(TableModel, key=("extract", "file", "row")):
     """Each row that was read and not valued."""
 
     extract: str = column(Kind.NAME, "The extract")
@@ -88,7 +86,7 @@ class Exclusions(pa.DataFrameModel):
     )
 
 
-class ExtractCounts(pa.DataFrameModel):
+class ExtractCounts(TableModel, key=("extract",)):
     """What was supplied. Rows read equal rows valued plus rows excluded."""
 
     extract: str = column(Kind.NAME, "The extract")
@@ -98,7 +96,7 @@ class ExtractCounts(pa.DataFrameModel):
     rows_excluded: int = column(Kind.INTEGER, "Records listed in exclusions")
 
 
-class Inferences(pa.DataFrameModel):
+class Inferences(TableModel, key=("extract", "file")):
     """What the reader inferred about each file, or filled in."""
 
     extract: str = column(Kind.NAME, "The extract")
@@ -107,19 +105,12 @@ class Inferences(pa.DataFrameModel):
     note: str = column(Kind.TEXT, "What was inferred")
 
 
-_FINDING_ORDER = ("severity", "extract", "file", "row", "check")
-DATA_FINDINGS = Result("data_findings", Findings, _FINDING_ORDER, "Findings before the valuation")
-FINDINGS = Result("findings", Findings, _FINDING_ORDER, "Findings", _SECTION)
-ACCEPTED_FINDINGS = Result(
-    "accepted_findings", AcceptedFindings, _FINDING_ORDER, "Accepted findings", _SECTION
-)
-SCORESHEET = Result("scoresheet", Scoresheet, ("row",), "Materiality scoresheet", _SECTION)
-ATTESTATION_STATUS = Result(
-    "attestation_status", AttestationStatus, ("item", "group_id"), "Attestations", _SECTION
-)
-EXTRACT_COUNTS = Result("extract_counts", ExtractCounts, ("extract",), "Extracts", _SECTION)
-CHECK_OUTCOMES = Result("check_outcomes", CheckOutcomes, ("check",), "Checks", _SECTION)
-INFERENCES = Result(
-    "inferences", Inferences, ("extract", "file"), "What was inferred from the files", _SECTION
-)
-EXCLUSIONS = Result("exclusions", Exclusions, ("extract", "file", "row"), "Rows not valued")
+DATA_FINDINGS = Result("data_findings", Findings, "Findings before the valuation")
+FINDINGS = Result("findings", Findings, "Findings", _SECTION)
+ACCEPTED_FINDINGS = Result("accepted_findings", AcceptedFindings, "Accepted findings", _SECTION)
+SCORESHEET = Result("scoresheet", Scoresheet, "Materiality scoresheet", _SECTION)
+ATTESTATION_STATUS = Result("attestation_status", AttestationStatus, "Attestations", _SECTION)
+EXTRACT_COUNTS = Result("extract_counts", ExtractCounts, "Extracts", _SECTION)
+CHECK_OUTCOMES = Result("check_outcomes", CheckOutcomes, "Checks", _SECTION)
+INFERENCES = Result("inferences", Inferences, "What was inferred from the files", _SECTION)
+EXCLUSIONS = Result("exclusions", Exclusions, "Rows not valued")

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 
 
 def money(meaning: str, **options: Any) -> Any:
@@ -30,7 +28,7 @@ def named_segment() -> Any:
     )
 
 
-class ByBasis(pa.DataFrameModel):
+class ByBasis(TableModel):
     """The start of a benefit's workings. The run fills in both columns."""
 
     basis: str = column(Kind.NAME, "The basis")

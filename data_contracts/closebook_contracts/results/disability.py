@@ -2,9 +2,7 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, money
 
@@ -24,7 +22,7 @@ class _ByStatus(ByBasis):
     claims: int = column(Kind.INTEGER, "How many there are")
 
 
-class _Income(pa.DataFrameModel):
+class _Income(TableModel):
     monthly_payment: Decimal = money("Today's benefit less offsets, or the temporary payment")
     future_payments: Decimal = money("The present value of future payments, times the approval share")
     back_payments: Decimal = money(
@@ -38,7 +36,7 @@ class _Income(pa.DataFrameModel):
     )
 
 
-class _Waiver(pa.DataFrameModel):
+class _Waiver(TableModel):
     face_amount: Decimal = money("Today's death benefit")
     death_benefits: Decimal = money("Their present value, times the approval share")
     conversion_cost: Decimal = money("The same for conversions to individual policies")
@@ -46,23 +44,23 @@ class _Waiver(pa.DataFrameModel):
     reserve: Decimal = money("Those three together, rounded once")
 
 
-class DisabilityReserves(_Income, _Claim):
+class DisabilityReserves(_Income, _Claim, key=("basis", "claim_id")):
     """The reserve for each long-term disability claim that is not closed, or may yet come back."""
 
 
-class DisabilitySummary(_Income, _ByStatus):
+class DisabilitySummary(_Income, _ByStatus, key=("basis", "segment", "status")):
     """Disability claims and reserves by status. The closed ones are those that may yet come back."""
 
 
-class WaiverReserves(_Waiver, _Claim):
+class WaiverReserves(_Waiver, _Claim, key=("basis", "claim_id")):
     """The reserve for each waiver of premium claim that is not closed."""
 
 
-class WaiverSummary(_Waiver, _ByStatus):
+class WaiverSummary(_Waiver, _ByStatus, key=("basis", "segment", "status")):
     """Waiver of premium claims and reserves by status."""
 
 
-class AnnuitySummary(ByBasis):
+class AnnuitySummary(ByBasis, key=("basis", "segment", "kind")):
     """Claims paid as an annuity, by kind."""
 
     kind: str = column(Kind.CODE, "What is paid")
@@ -76,7 +74,7 @@ class _ByBenefit(ByBasis):
     benefit: str = column(Kind.NAME, "The benefit")
 
 
-class UnpaidSummary(_ByBenefit):
+class UnpaidSummary(_ByBenefit, key=("basis", "segment", "benefit", "status")):
     """Lump sums that are reported and not yet paid. Those admitted are due and unpaid."""
 
     status: str = column(Kind.CODE, "The claims' status")
@@ -85,7 +83,7 @@ class UnpaidSummary(_ByBenefit):
     reserve: Decimal = money("Their expected cost, with any margin and expenses")
 
 
-class ClaimsWithinIbnr(_ByBenefit):
+class ClaimsWithinIbnr(_ByBenefit, key=("basis", "segment", "benefit")):
     """Known unpaid claims that a benefit's IBNR also covers, and that are taken out of it."""
 
     ibnr: Decimal = money("The IBNR, which estimates all that is unpaid")
@@ -93,24 +91,11 @@ class ClaimsWithinIbnr(_ByBenefit):
     deduction: Decimal = money("That cost with the IBNR's margin, and at most the IBNR")
 
 
-_CLAIM, _STATUS = ("basis", "claim_id"), ("basis", "segment", "status")
-DISABILITY_RESERVES = Result("disability_reserves", DisabilityReserves, _CLAIM, "Reserves by claim")
-DISABILITY_SUMMARY = Result(
-    "disability_summary", DisabilitySummary, _STATUS, "Long-term disability", _SECTION
-)
-STD_SUMMARY = Result("std_summary", DisabilitySummary, _STATUS, "Short-term disability", _SECTION)
-WAIVER_RESERVES = Result("waiver_reserves", WaiverReserves, _CLAIM, "Waiver reserves by claim")
-WAIVER_SUMMARY = Result("waiver_summary", WaiverSummary, _STATUS, "Waiver of premium", _SECTION)
-ANNUITY_SUMMARY = Result(
-    "annuity_summary", AnnuitySummary, ("basis", "segment", "kind"), "Claims paid as annuities", _SECTION
-)
-UNPAID_SUMMARY = Result(
-    "unpaid_summary", UnpaidSummary, ("basis", "segment", "benefit", "status"), "Unpaid lump sums", _SECTION
-)
-CLAIMS_WITHIN_IBNR = Result(
-    "claims_within_ibnr",
-    ClaimsWithinIbnr,
-    ("basis", "segment", "benefit"),
-    "Known claims within IBNR",
-    "IBNR",
-)
+DISABILITY_RESERVES = Result("disability_reserves", DisabilityReserves, "Reserves by claim")
+DISABILITY_SUMMARY = Result("disability_summary", DisabilitySummary, "Long-term disability", _SECTION)
+STD_SUMMARY = Result("std_summary", DisabilitySummary, "Short-term disability", _SECTION)
+WAIVER_RESERVES = Result("waiver_reserves", WaiverReserves, "Waiver reserves by claim")
+WAIVER_SUMMARY = Result("waiver_summary", WaiverSummary, "Waiver of premium", _SECTION)
+ANNUITY_SUMMARY = Result("annuity_summary", AnnuitySummary, "Claims paid as annuities", _SECTION)
+UNPAID_SUMMARY = Result("unpaid_summary", UnpaidSummary, "Unpaid lump sums", _SECTION)
+CLAIMS_WITHIN_IBNR = Result("claims_within_ibnr", ClaimsWithinIbnr, "Known claims within IBNR", "IBNR")

@@ -3,14 +3,12 @@
 from datetime import date
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import line_segment, money, named_segment, untotalled
 
 
-class RollForward(pa.DataFrameModel):
+class RollForward(TableModel, key=("position",)):
     """From the previous close to this one, on the statement basis. The steps before closing add up to it."""
 
     position: int = column(Kind.INTEGER, "The step's place in the order")
@@ -21,7 +19,7 @@ class RollForward(pa.DataFrameModel):
     net: Decimal = untotalled("All three together")
 
 
-class Maturity(pa.DataFrameModel):
+class Maturity(TableModel, key=("business", "segment")):
     """When the statement basis's cash flows fall, outgo less income, and how they lead to the liability."""
 
     business: str = column(
@@ -41,7 +39,7 @@ class Maturity(pa.DataFrameModel):
     liability: Decimal = money("The statement liability")
 
 
-class ClaimsDevelopment(pa.DataFrameModel):
+class ClaimsDevelopment(TableModel, key=("segment", "benefit", "position")):
     """Claims by calendar year of incurral, before reinsurance. Paid claims go back as far as the extract does."""
 
     segment: str = line_segment()
@@ -67,7 +65,7 @@ class ClaimsDevelopment(pa.DataFrameModel):
     )
 
 
-class Journal(pa.DataFrameModel):
+class Journal(TableModel, key=("entry", "posted_to")):
     """One entry for each line of the balance sheet that changed in the quarter. Every entry balances."""
 
     entry: int = column(Kind.INTEGER, "The entry's number")
@@ -86,7 +84,7 @@ class Journal(pa.DataFrameModel):
     credit: Decimal = money("The credit")
 
 
-class ManualAdjustments(pa.DataFrameModel):
+class ManualAdjustments(TableModel, key=("adjustment_id",)):
     """The amounts that were booked by hand, with their reasons."""
 
     segment: str = named_segment()
@@ -98,7 +96,7 @@ class ManualAdjustments(pa.DataFrameModel):
     approved_by: str = column(Kind.TEXT, "Who approved it")
 
 
-class AssumptionList(pa.DataFrameModel):
+class AssumptionList(TableModel, key=("position",)):
     """The best estimate's assumptions, what each basis and segment sets otherwise, and what has changed."""
 
     position: int = column(Kind.INTEGER, "The assumption's place in the order")
@@ -115,7 +113,7 @@ class AssumptionList(pa.DataFrameModel):
     )
 
 
-class Footing(pa.DataFrameModel):
+class Footing(TableModel, key=("table", "test")):
     """Each table's total against the figure that it must agree with. A difference stops the close."""
 
     table: str = column(Kind.NAME, "The table")
@@ -126,18 +124,10 @@ class Footing(pa.DataFrameModel):
     tolerance: Decimal = untotalled("Zero, unless amounts are rounded in parts or in another currency")
 
 
-ROLL_FORWARD = Result("roll_forward", RollForward, ("position",), "Roll-forward", "Movements")
-MATURITY = Result("maturity", Maturity, ("business", "segment"), "Maturity of cash flows", "Cash flows")
-CLAIMS_DEVELOPMENT = Result(
-    "claims_development",
-    ClaimsDevelopment,
-    ("segment", "benefit", "position"),
-    "Claims development",
-    "Experience",
-)
-JOURNAL = Result("journal", Journal, ("entry", "posted_to"), "Journal entries", "Journal")
-MANUAL_ADJUSTMENTS = Result(
-    "manual_adjustments", ManualAdjustments, ("adjustment_id",), "Manual adjustments", "Balance sheet"
-)
-ASSUMPTIONS = Result("assumptions", AssumptionList, ("position",), "Assumptions", "Assumptions")
-FOOTING = Result("footing", Footing, ("table", "test"), "Agreement of the tables", "Data")
+ROLL_FORWARD = Result("roll_forward", RollForward, "Roll-forward", "Movements")
+MATURITY = Result("maturity", Maturity, "Maturity of cash flows", "Cash flows")
+CLAIMS_DEVELOPMENT = Result("claims_development", ClaimsDevelopment, "Claims development", "Experience")
+JOURNAL = Result("journal", Journal, "Journal entries", "Journal")
+MANUAL_ADJUSTMENTS = Result("manual_adjustments", ManualAdjustments, "Manual adjustments", "Balance sheet")
+ASSUMPTIONS = Result("assumptions", AssumptionList, "Assumptions", "Assumptions")
+FOOTING = Result("footing", Footing, "Agreement of the tables", "Data")

@@ -3,9 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import count_of_lives, line_segment, money, untotalled
 
@@ -19,7 +17,7 @@ EARNINGS_SECTIONS = {
 }
 
 
-class ExitsByDuration(pa.DataFrameModel):
+class ExitsByDuration(TableModel, key=("segment", "component", "position")):
     """The quarter's exits against the previous close's best estimate, by duration at that close."""
 
     segment: str = line_segment()
@@ -43,7 +41,7 @@ class ExitsByDuration(pa.DataFrameModel):
     actual_release: Decimal = money("The same for the lives that actually did")
 
 
-class LossRatios(pa.DataFrameModel):
+class LossRatios(TableModel, key=("segment",)):
     """The quarter's incurred claims over its earned premiums, on the statement basis and before reinsurance."""
 
     segment: str = line_segment()
@@ -59,7 +57,9 @@ class LossRatios(pa.DataFrameModel):
     loss_ratio: float = column(Kind.RATE, "Incurred claims over earned premiums", optional=True)
 
 
-class ClaimLiabilities(pa.DataFrameModel):
+class ClaimLiabilities(
+    TableModel, key=("segment", "benefit", "component", "claim_id", "incurred_from", "incurred_to")
+):
     """The statement liability for incurred claims, before reinsurance, with the dates of incurral."""
 
     segment: str = line_segment()
@@ -72,7 +72,7 @@ class ClaimLiabilities(pa.DataFrameModel):
     amount: Decimal = money("The liability")
 
 
-class ReserveRunOff(pa.DataFrameModel):
+class ReserveRunOff(TableModel, key=("benefit", "claims", "held_at")):
     """What each earlier close held for incurred claims, against what has emerged. Before reinsurance."""
 
     benefit: str = column(Kind.NAME, "The benefit")
@@ -102,7 +102,7 @@ class ReserveRunOff(pa.DataFrameModel):
     undated: Decimal = untotalled("IBNR now that may or may not be for claims incurred by then")
 
 
-class EarningsWorkings(pa.DataFrameModel):
+class EarningsWorkings(TableModel, key=("segment", "benefit", "component", "figure")):
     """The movement by benefit, what the best estimate expected of the quarter, and what the records say was paid."""
 
     segment: str = line_segment()
@@ -112,7 +112,7 @@ class EarningsWorkings(pa.DataFrameModel):
     amount: Decimal = untotalled("A rise in the liability, outgo, or a liability that is released")
 
 
-class SourceOfEarnings(pa.DataFrameModel):
+class SourceOfEarnings(TableModel, key=("segment", "position")):
     """The quarter's profit before current tax, by line of business. Income is positive and cost negative."""
 
     segment: str = line_segment()
@@ -127,7 +127,7 @@ class SourceOfEarnings(pa.DataFrameModel):
     note: str = column(Kind.TEXT, "What the figure leaves out or assumes", optional=True)
 
 
-class ProfitBySource(pa.DataFrameModel):
+class ProfitBySource(TableModel, key=("position", "cash_from")):
     """The quarter's accounting profit, before current tax. Rows whose cash is expected are estimates."""
 
     position: int = column(Kind.INTEGER, "The source's place in the order")
@@ -144,7 +144,7 @@ class ProfitBySource(pa.DataFrameModel):
     note: str = column(Kind.TEXT, "What the figure leaves out or assumes", optional=True)
 
 
-class DistributableProfit(pa.DataFrameModel):
+class DistributableProfit(TableModel, key=("note",)):
     """Accounting profit, plus the release of the capital that is required beyond the statement liability."""
 
     accounting_profit: Decimal = money("The total of profit by source", optional=True)
@@ -155,38 +155,12 @@ class DistributableProfit(pa.DataFrameModel):
 
 
 EXITS_BY_DURATION = Result(
-    "exits_by_duration",
-    ExitsByDuration,
-    ("segment", "component", "position"),
-    "Actual against expected by duration",
-    _SECTION,
+    "exits_by_duration", ExitsByDuration, "Actual against expected by duration", _SECTION
 )
-LOSS_RATIOS = Result("loss_ratios", LossRatios, ("segment",), "Incurred loss ratios", _SECTION)
-CLAIM_LIABILITIES = Result(
-    "claim_liabilities",
-    ClaimLiabilities,
-    ("segment", "benefit", "component", "claim_id", "incurred_from", "incurred_to"),
-    "Claim liabilities by date of incurral",
-)
-RESERVE_RUN_OFF = Result(
-    "reserve_run_off",
-    ReserveRunOff,
-    ("benefit", "claims", "held_at"),
-    "Run-off of earlier reserves",
-    _SECTION,
-)
-EARNINGS_WORKINGS = Result(
-    "earnings_workings",
-    EarningsWorkings,
-    ("segment", "benefit", "component", "figure"),
-    "Workings of the source of earnings",
-)
-SOURCE_OF_EARNINGS = Result(
-    "source_of_earnings", SourceOfEarnings, ("segment", "position"), "Source of earnings", "Profit"
-)
-PROFIT_BY_SOURCE = Result(
-    "profit_by_source", ProfitBySource, ("position", "cash_from"), "Profit by source", _SECTION
-)
-DISTRIBUTABLE_PROFIT = Result(
-    "distributable_profit", DistributableProfit, ("note",), "Distributable profit", _SECTION
-)
+LOSS_RATIOS = Result("loss_ratios", LossRatios, "Incurred loss ratios", _SECTION)
+CLAIM_LIABILITIES = Result("claim_liabilities", ClaimLiabilities, "Claim liabilities by date of incurral")
+RESERVE_RUN_OFF = Result("reserve_run_off", ReserveRunOff, "Run-off of earlier reserves", _SECTION)
+EARNINGS_WORKINGS = Result("earnings_workings", EarningsWorkings, "Workings of the source of earnings")
+SOURCE_OF_EARNINGS = Result("source_of_earnings", SourceOfEarnings, "Source of earnings", "Profit")
+PROFIT_BY_SOURCE = Result("profit_by_source", ProfitBySource, "Profit by source", _SECTION)
+DISTRIBUTABLE_PROFIT = Result("distributable_profit", DistributableProfit, "Distributable profit", _SECTION)

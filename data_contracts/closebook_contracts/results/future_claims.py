@@ -10,7 +10,7 @@ from closebook_contracts.results.common import ByBasis, money
 _SECTION = "Future claims"
 
 
-class FutureClaims(ByBasis):
+class FutureClaims(ByBasis, key=("basis", "group_id", "benefit")):
     """Each coverage's term, unearned premium and projection to the end of that term."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -27,7 +27,7 @@ class FutureClaims(ByBasis):
     conversion_cost: Decimal = money("The cost of conversions within the term", optional=True)
 
 
-class FutureClaimsSummary(ByBasis):
+class FutureClaimsSummary(ByBasis, key=("basis", "segment", "benefit", "method")):
     """Future claims by benefit and method. A deficiency is found coverage by coverage."""
 
     benefit: str = column(Kind.NAME, "The benefit")
@@ -54,7 +54,7 @@ class _LifeByLife(ByBasis):
     )
 
 
-class LifeByLifeValues(_LifeByLife):
+class LifeByLifeValues(_LifeByLife, key=("basis", "record_id")):
     """The liability for the future claims of each certificate or loan."""
 
     record_id: str = column(Kind.ID, "The certificate or loan")
@@ -62,13 +62,13 @@ class LifeByLifeValues(_LifeByLife):
     months_left: int = column(Kind.INTEGER, "The rest of its cover", "months")
 
 
-class LifeByLifeSummary(_LifeByLife):
+class LifeByLifeSummary(_LifeByLife, key=("basis", "segment", "benefit")):
     """Cover that is valued life by life, by plan."""
 
     records: int = column(Kind.INTEGER, "How many certificates or loans there are")
 
 
-class GroupRisk(ByBasis):
+class GroupRisk(ByBasis, key=("basis", "segment", "group_id")):
     """The accumulation and projection methods side by side, for each group with a projected coverage."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -88,24 +88,16 @@ class GroupRisk(ByBasis):
 
 def _life_by_life(component: str, title: str) -> tuple[Result, Result]:
     return (
-        Result(f"{component}_values", LifeByLifeValues, ("basis", "record_id"), f"{title} by record"),
-        Result(f"{component}_summary", LifeByLifeSummary, ("basis", "segment", "benefit"), title, _SECTION),
+        Result(f"{component}_values", LifeByLifeValues, f"{title} by record"),
+        Result(f"{component}_summary", LifeByLifeSummary, title, _SECTION),
     )
 
 
-FUTURE_CLAIMS = Result(
-    "future_claims", FutureClaims, ("basis", "group_id", "benefit"), "Future claims by coverage"
-)
+FUTURE_CLAIMS = Result("future_claims", FutureClaims, "Future claims by coverage")
 FUTURE_CLAIMS_SUMMARY = Result(
-    "future_claims_summary",
-    FutureClaimsSummary,
-    ("basis", "segment", "benefit", "method"),
-    "Unearned premium and rate guarantees",
-    _SECTION,
+    "future_claims_summary", FutureClaimsSummary, "Unearned premium and rate guarantees", _SECTION
 )
 PAID_UP_VALUES, PAID_UP_SUMMARY = _life_by_life("paid_up_life", "Paid-up life")
 CREDITOR_VALUES, CREDITOR_SUMMARY = _life_by_life("creditor", "Creditor insurance")
 OPTIONAL_VALUES, OPTIONAL_SUMMARY = _life_by_life("optional_cover", "Optional and association cover")
-GROUP_RISK = Result(
-    "group_risk", GroupRisk, ("basis", "segment", "group_id"), "Accumulation and projection methods", _SECTION
-)
+GROUP_RISK = Result("group_risk", GroupRisk, "Accumulation and projection methods", _SECTION)

@@ -3,23 +3,21 @@
 from datetime import date
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, money, named_segment, untotalled
 
 _SECTION = "IBNR"
 
 
-class _Origin(pa.DataFrameModel):
+class _Origin(TableModel):
     segment: str = named_segment()
     benefit: str = column(Kind.NAME, "The benefit")
     grain: str = column(Kind.CODE, "The length of a period", codes=("month", "quarter", "year"))
     origin: date = column(Kind.DATE, "The first day of the incurral period")
 
 
-class Triangles(_Origin):
+class Triangles(_Origin, key=("segment", "benefit", "grain", "origin", "lag")):
     """Claims by incurral period and lag, with a zero where there were none and no row before the history begins."""
 
     lag: int = column(Kind.INTEGER, "Periods from incurral to payment or report; 0 is the same period")
@@ -37,7 +35,7 @@ class Triangles(_Origin):
     reported_from: date = column(Kind.DATE, "The same for reports", optional=True)
 
 
-class PaidByGroup(_Origin):
+class PaidByGroup(_Origin, key=("segment", "benefit", "grain", "origin", "group_id")):
     """Each group's payments to date by incurral period, by which IBNR is allocated."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -45,7 +43,7 @@ class PaidByGroup(_Origin):
     reported: Decimal = money("The cost of claims reported by then, if a basis develops it", optional=True)
 
 
-class Ibnr(ByBasis):
+class Ibnr(ByBasis, key=("basis", "segment", "benefit", "origin")):
     """IBNR by benefit and incurral period. A method with no triangle has one row, with no period."""
 
     benefit: str = column(Kind.NAME, "The benefit")
@@ -79,7 +77,7 @@ class Ibnr(ByBasis):
     )
 
 
-class DevelopmentFactors(ByBasis):
+class DevelopmentFactors(ByBasis, key=("basis", "segment", "benefit", "lag")):
     """The chain ladder's factors."""
 
     benefit: str = column(Kind.NAME, "The benefit")
@@ -99,7 +97,7 @@ class DevelopmentFactors(ByBasis):
     )
 
 
-class IbnrUncertainty(ByBasis):
+class IbnrUncertainty(ByBasis, key=("basis", "segment", "benefit")):
     """The range of the chain ladder's estimate, before selected factors, a tail, expected claims and interest."""
 
     benefit: str = column(Kind.NAME, "The benefit")
@@ -111,17 +109,8 @@ class IbnrUncertainty(ByBasis):
     margin: float = column(Kind.RATE, "The share that this adds to the IBNR", optional=True)
 
 
-_ORIGIN = ("segment", "benefit", "grain", "origin")
-TRIANGLES = Result("triangles", Triangles, (*_ORIGIN, "lag"), "Paid triangles")
-PAID_BY_GROUP = Result("paid_by_group", PaidByGroup, (*_ORIGIN, "group_id"), "Paid claims by group")
-IBNR = Result("ibnr", Ibnr, ("basis", "segment", "benefit", "origin"), "IBNR by incurral period", _SECTION)
-DEVELOPMENT_FACTORS = Result(
-    "development_factors",
-    DevelopmentFactors,
-    ("basis", "segment", "benefit", "lag"),
-    "Development factors",
-    _SECTION,
-)
-IBNR_UNCERTAINTY = Result(
-    "ibnr_uncertainty", IbnrUncertainty, ("basis", "segment", "benefit"), "Uncertainty of the IBNR", _SECTION
-)
+TRIANGLES = Result("triangles", Triangles, "Paid triangles")
+PAID_BY_GROUP = Result("paid_by_group", PaidByGroup, "Paid claims by group")
+IBNR = Result("ibnr", Ibnr, "IBNR by incurral period", _SECTION)
+DEVELOPMENT_FACTORS = Result("development_factors", DevelopmentFactors, "Development factors", _SECTION)
+IBNR_UNCERTAINTY = Result("ibnr_uncertainty", IbnrUncertainty, "Uncertainty of the IBNR", _SECTION)

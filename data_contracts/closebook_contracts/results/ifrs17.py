@@ -3,14 +3,12 @@
 from datetime import date
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import line_segment, money, named_segment, untotalled
 
 
-class _OfGroup(pa.DataFrameModel):
+class _OfGroup(TableModel):
     group: str = column(Kind.ID, "The group of contracts: its portfolio, cohort and profitability")
 
 
@@ -23,7 +21,7 @@ class _Labelled(_OfGroup):
     held: bool = column(Kind.FLAG, "Whether it is reinsurance held")
 
 
-class Ifrs17Contracts(_OfGroup):
+class Ifrs17Contracts(_OfGroup, key=("extract", "group", "record_id")):
     """The group of each contract. It is placed once, and stays there."""
 
     extract: str = column(Kind.NAME, "The extract that lists the contract")
@@ -34,14 +32,14 @@ class Ifrs17Contracts(_OfGroup):
     since: date = column(Kind.DATE, "The valuation date of the close that placed it")
 
 
-class Ifrs17Covers(_OfGroup):
+class Ifrs17Covers(_OfGroup, key=("group", "covered_group")):
     """The groups of contracts issued whose losses each group of reinsurance held recovers."""
 
     covered_group: str = column(Kind.ID, "The group of contracts issued")
     share: float = column(Kind.RATE, "The share of its claims that is recovered")
 
 
-class Ifrs17Lines(pa.DataFrameModel):
+class Ifrs17Lines(TableModel, key=("portfolio", "segment", "benefit", "component")):
     """The lines of the statement liability that each portfolio measures under IFRS 17."""
 
     portfolio: str = column(Kind.ID, "The portfolio")
@@ -50,7 +48,7 @@ class Ifrs17Lines(pa.DataFrameModel):
     component: str = column(Kind.NAME, "The kind of liability or asset")
 
 
-class Ifrs17CashFlows(_OfGroup):
+class Ifrs17CashFlows(_OfGroup, key=("group", "estimate", "month")):
     """Each group's estimates, unrounded and in its own currency. Income and outgo are both positive."""
 
     estimate: str = column(
@@ -73,7 +71,7 @@ class Ifrs17CashFlows(_OfGroup):
     unpaid_risk: float = money("The risk adjustment for incurred claims", blank=True, additive=False)
 
 
-class Ifrs17Actuals(_OfGroup):
+class Ifrs17Actuals(_OfGroup, key=("group", "kind")):
     """What happened to each group in the quarter, unrounded and in its own currency."""
 
     kind: str = column(Kind.NAME, "A kind of cash flow, an accrual, coverage units or the underlying return")
@@ -85,7 +83,7 @@ class Ifrs17Actuals(_OfGroup):
     )
 
 
-class Ifrs17Curves(pa.DataFrameModel):
+class Ifrs17Curves(TableModel, key=("segment", "group", "term_years")):
     """Each segment's discount curve and each group's locked-in curve. A curve is flat after its last term."""
 
     segment: str = named_segment()
@@ -94,7 +92,7 @@ class Ifrs17Curves(pa.DataFrameModel):
     rate: float = column(Kind.RATE, "The annual effective spot rate")
 
 
-class Ifrs17Risk(pa.DataFrameModel):
+class Ifrs17Risk(TableModel, key=("held",)):
     """The risk adjustment of the whole book, and the confidence level to which it corresponds."""
 
     held: bool = column(Kind.FLAG, "Whether it is that of reinsurance held")
@@ -111,7 +109,7 @@ def _carried(meaning: str) -> float:
     return column(Kind.NUMBER, meaning)  # type: ignore[no-any-return]
 
 
-class Ifrs17Balances(_Labelled):
+class Ifrs17Balances(_Labelled, key=("group",)):
     """What each group carries to the next close: unrounded, in its own currency, and held as the reinsurer would."""
 
     csm: float = _carried("The contractual service margin")
@@ -134,7 +132,7 @@ class Ifrs17Balances(_Labelled):
     )
 
 
-class Ifrs17Groups(_Labelled):
+class Ifrs17Groups(_Labelled, key=("group",)):
     """Each group's closing liabilities and its result for the quarter. Reinsurance held is negated."""
 
     pv: Decimal = money("The present value of the cash flows of the remaining coverage")
@@ -158,7 +156,7 @@ class Ifrs17Groups(_Labelled):
     profit: Decimal = money("Revenue less service expense, finance expense and non-performance")
 
 
-class Ifrs17Movements(_OfGroup):
+class Ifrs17Movements(_OfGroup, key=("group",)):
     """Each group's liability from opening to closing, in the book's currency."""
 
     step: str = column(Kind.NAME, "The opening or closing balance, or a cause of change")
@@ -166,25 +164,13 @@ class Ifrs17Movements(_OfGroup):
     amount: Decimal = untotalled("The balance, or the rise in it")
 
 
-IFRS17_CONTRACTS = Result(
-    "ifrs17_contracts",
-    Ifrs17Contracts,
-    ("extract", "group", "record_id"),
-    "IFRS 17 contracts",
-    stored_only=True,
-)
-IFRS17_COVERS = Result("ifrs17_covers", Ifrs17Covers, ("group", "covered_group"), "IFRS 17 groups reinsured")
-IFRS17_LINES = Result(
-    "ifrs17_lines", Ifrs17Lines, ("portfolio", "segment", "benefit", "component"), "IFRS 17 scope"
-)
-IFRS17_CASH_FLOWS = Result(
-    "ifrs17_cash_flows", Ifrs17CashFlows, ("group", "estimate", "month"), "IFRS 17 estimates"
-)
-IFRS17_ACTUALS = Result("ifrs17_actuals", Ifrs17Actuals, ("group", "kind"), "IFRS 17 actual cash flows")
-IFRS17_CURVES = Result("ifrs17_curves", Ifrs17Curves, ("segment", "group", "term_years"), "IFRS 17 curves")
-IFRS17_RISK = Result(
-    "ifrs17_risk", Ifrs17Risk, ("held",), "Risk adjustment and its confidence level", "IFRS 17"
-)
-IFRS17_BALANCES = Result("ifrs17_balances", Ifrs17Balances, ("group",), "IFRS 17 balances carried forward")
-IFRS17_GROUPS = Result("ifrs17_groups", Ifrs17Groups, ("group",), "Groups of contracts", "IFRS 17")
-IFRS17_MOVEMENTS = Result("ifrs17_movements", Ifrs17Movements, ("group",), "IFRS 17 movements")
+IFRS17_CONTRACTS = Result("ifrs17_contracts", Ifrs17Contracts, "IFRS 17 contracts", stored_only=True)
+IFRS17_COVERS = Result("ifrs17_covers", Ifrs17Covers, "IFRS 17 groups reinsured")
+IFRS17_LINES = Result("ifrs17_lines", Ifrs17Lines, "IFRS 17 scope")
+IFRS17_CASH_FLOWS = Result("ifrs17_cash_flows", Ifrs17CashFlows, "IFRS 17 estimates")
+IFRS17_ACTUALS = Result("ifrs17_actuals", Ifrs17Actuals, "IFRS 17 actual cash flows")
+IFRS17_CURVES = Result("ifrs17_curves", Ifrs17Curves, "IFRS 17 curves")
+IFRS17_RISK = Result("ifrs17_risk", Ifrs17Risk, "Risk adjustment and its confidence level", "IFRS 17")
+IFRS17_BALANCES = Result("ifrs17_balances", Ifrs17Balances, "IFRS 17 balances carried forward")
+IFRS17_GROUPS = Result("ifrs17_groups", Ifrs17Groups, "Groups of contracts", "IFRS 17")
+IFRS17_MOVEMENTS = Result("ifrs17_movements", Ifrs17Movements, "IFRS 17 movements")

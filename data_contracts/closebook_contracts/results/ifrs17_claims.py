@@ -2,14 +2,12 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import money, named_segment
 
 
-class Ifrs17IncurredClaims(pa.DataFrameModel):
+class Ifrs17IncurredClaims(TableModel, key=("group", "treaty", "benefit", "incurral_year")):
     """Claims and their expenses by year of incurral, unrounded. A treaty's recoveries are positive too."""
 
     segment: str = named_segment()
@@ -28,7 +26,7 @@ class Ifrs17IncurredClaims(pa.DataFrameModel):
     expected_expenses: float = money("The same of expenses")
 
 
-class Ifrs17TieOut(pa.DataFrameModel):
+class Ifrs17TieOut(TableModel, key=("segment", "held", "part")):
     """What the groups hold, against a valuation of the same business on the IFRS 17 basis. Assets are negative."""
 
     segment: str = column(Kind.NAME, "The named segment; else blank", optional=True)
@@ -46,12 +44,7 @@ class Ifrs17TieOut(pa.DataFrameModel):
     difference: Decimal = money("That, less the other two")
 
 
-IFRS17_TIE_OUT = Result(
-    "ifrs17_tie_out", Ifrs17TieOut, ("segment", "held", "part"), "IFRS 17 tie-out to the valuation"
-)
+IFRS17_TIE_OUT = Result("ifrs17_tie_out", Ifrs17TieOut, "IFRS 17 tie-out to the valuation")
 IFRS17_INCURRED_CLAIMS = Result(
-    "ifrs17_incurred_claims",
-    Ifrs17IncurredClaims,
-    ("group", "treaty", "benefit", "incurral_year"),
-    "IFRS 17 claims by year of incurral",
+    "ifrs17_incurred_claims", Ifrs17IncurredClaims, "IFRS 17 claims by year of incurral"
 )

@@ -3,9 +3,7 @@
 from decimal import Decimal
 from typing import Any
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import money, untotalled
 from closebook_contracts.results.disclosures import Footing
@@ -18,7 +16,7 @@ def _estimate(when: str) -> Any:
     return untotalled(f"The estimate of all its claims {when}", optional=True)
 
 
-class _OfPortfolio(pa.DataFrameModel):
+class _OfPortfolio(TableModel):
     business: str = column(Kind.CODE, "Contracts issued, or reinsurance held", codes=("issued", "held"))
     portfolio: str = column(Kind.ID, "The portfolio")
 
@@ -51,7 +49,7 @@ class _InBands(_OfPortfolio):
     later: Decimal = money("After that")
 
 
-class Ifrs17Year(_OfPortfolio):
+class Ifrs17Year(_OfPortfolio, key=("business", "portfolio", "paa", "onerous", "step", "column")):
     """The movements of the financial year so far, which the next close adds to."""
 
     paa: bool = column(Kind.FLAG, "Whether the groups are under the premium allocation approach")
@@ -61,7 +59,7 @@ class Ifrs17Year(_OfPortfolio):
     amount: Decimal = untotalled("The balance, or the rise in it")
 
 
-class Ifrs17Position(_OfPortfolio):
+class Ifrs17Position(_OfPortfolio, key=("business", "portfolio")):
     """Each portfolio's carrying amount, which makes it an asset or a liability (paragraph 78)."""
 
     side: str = column(Kind.CODE, "Where it is in the statement of financial position", codes=_SIDES)
@@ -74,17 +72,17 @@ class Ifrs17Position(_OfPortfolio):
     previous_side: str = column(Kind.CODE, "Where it was then", codes=_SIDES)
 
 
-class Ifrs17Results(_Income):
+class Ifrs17Results(_Income, key=("business", "portfolio", "position")):
     """The insurance service and finance results (paragraph 80). Income is positive."""
 
     section: str = column(Kind.TEXT, "The service result, the finance result or other comprehensive income")
 
 
-class Ifrs17Revenue(_Income):
+class Ifrs17Revenue(_Income, key=("business", "portfolio", "position")):
     """What makes up revenue, and the allocation of reinsurance premiums (paragraph 106). Income is positive."""
 
 
-class Ifrs17CoverageAndClaims(_Reconciliation):
+class Ifrs17CoverageAndClaims(_Reconciliation, key=("period", "business", "portfolio", "position")):
     """Remaining coverage and incurred claims, from opening to closing (paragraph 100)."""
 
     coverage: Decimal = untotalled("Remaining coverage, without the loss component")
@@ -94,7 +92,7 @@ class Ifrs17CoverageAndClaims(_Reconciliation):
     total: Decimal = untotalled("All four")
 
 
-class Ifrs17Components(_Reconciliation):
+class Ifrs17Components(_Reconciliation, key=("period", "business", "portfolio", "position")):
     """Cash flows, risk adjustment and CSM, from opening to closing (paragraph 101), without the PAA."""
 
     pv: Decimal = untotalled("The present value of future cash flows")
@@ -103,7 +101,7 @@ class Ifrs17Components(_Reconciliation):
     total: Decimal = untotalled("All three")
 
 
-class Ifrs17NewBusiness(_OfPeriod):
+class Ifrs17NewBusiness(_OfPeriod, key=("period", "business", "portfolio", "onerous")):
     """Contracts as they were first recognised (paragraph 107). Not the premium allocation approach."""
 
     onerous: bool = column(Kind.FLAG, "Whether their group is onerous; or if held, recovers such a loss")
@@ -115,13 +113,13 @@ class Ifrs17NewBusiness(_OfPeriod):
     loss: Decimal = money("All of those: the loss recognised, or recovered")
 
 
-class Ifrs17CsmRunOff(_InBands):
+class Ifrs17CsmRunOff(_InBands, key=("business", "portfolio")):
     """When the closing CSM is expected to be earned, by coverage units and before interest (paragraph 109)."""
 
     csm: Decimal = money("The closing contractual service margin")
 
 
-class Ifrs17Maturity(_InBands):
+class Ifrs17Maturity(_InBands, key=("business", "portfolio")):
     """When outgo less income falls due (paragraph 132), without remaining coverage under the PAA."""
 
     undiscounted: Decimal = money("All of those")
@@ -130,7 +128,7 @@ class Ifrs17Maturity(_InBands):
     on_demand: Decimal = money("Surrender values, which are payable on demand", optional=True)
 
 
-class Ifrs17ClaimsDevelopment(_OfPortfolio):
+class Ifrs17ClaimsDevelopment(_OfPortfolio, key=("business", "portfolio", "incurral_year")):
     """Undiscounted claims by year of incurral, as estimated at each year's end or at this close (paragraph 130)."""
 
     incurral_year: int = column(Kind.INTEGER, "Blank for refunds, deposits and undated claims", optional=True)
@@ -154,7 +152,7 @@ class Ifrs17ClaimsDevelopment(_OfPortfolio):
     exchange_rate: float = column(Kind.NUMBER, "The rate at which all of the row is in the book's currency")
 
 
-class Ifrs17Methods(_OfPortfolio):
+class Ifrs17Methods(_OfPortfolio, key=("business", "portfolio")):
     """How each portfolio is measured, and the accounting policies chosen (paragraphs 117 and 118)."""
 
     model: str = column(Kind.TEXT, "The measurement model")
@@ -162,7 +160,7 @@ class Ifrs17Methods(_OfPortfolio):
     policies: str = column(Kind.TEXT, "The choices that bear on it")
 
 
-class Ifrs17DiscountRates(pa.DataFrameModel):
+class Ifrs17DiscountRates(TableModel, key=("segment", "term_years")):
     """The yield curve at set terms, as annual effective spot rates (paragraph 120)."""
 
     segment: str = column(Kind.NAME, "The named segment; blank for all other business", optional=True)
@@ -171,7 +169,7 @@ class Ifrs17DiscountRates(pa.DataFrameModel):
     previous: float = column(Kind.RATE, "At the previous close", optional=True)
 
 
-class Ifrs17Bridge(pa.DataFrameModel):
+class Ifrs17Bridge(TableModel, key=("position",)):
     """From the statement liability to that under IFRS 17. The lines before the last add up to it."""
 
     position: int = column(Kind.INTEGER, "The line's place in the order")
@@ -181,7 +179,7 @@ class Ifrs17Bridge(pa.DataFrameModel):
     net: Decimal = untotalled("Both")
 
 
-class Ifrs17Journal(_OfPortfolio):
+class Ifrs17Journal(_OfPortfolio, key=("entry",)):
     """The quarter's entries under IFRS 17: one for each portfolio and line of paragraph 100. Every entry balances."""
 
     entry: int = column(Kind.INTEGER, "The entry's number")
@@ -195,37 +193,27 @@ class Ifrs17Journal(_OfPortfolio):
     credit: Decimal = money("The credit")
 
 
-def _result(name: str, model: type[pa.DataFrameModel], title: str, *key: str) -> Result:
-    return Result(f"ifrs17_{name}", model, key, title, SECTION)
+def _result(name: str, model: type[TableModel], title: str) -> Result:
+    return Result(f"ifrs17_{name}", model, title, SECTION)
 
 
-_OF = ("business", "portfolio")
-POSITION = _result("position", Ifrs17Position, "Statement of financial position", *_OF)
-RESULTS = _result("results", Ifrs17Results, "Insurance service and finance results", *_OF, "position")
-REVENUE = _result("revenue", Ifrs17Revenue, "Analysis of insurance revenue", *_OF, "position")
+POSITION = _result("position", Ifrs17Position, "Statement of financial position")
+RESULTS = _result("results", Ifrs17Results, "Insurance service and finance results")
+REVENUE = _result("revenue", Ifrs17Revenue, "Analysis of insurance revenue")
 COVERAGE_AND_CLAIMS = _result(
-    "coverage_and_claims",
-    Ifrs17CoverageAndClaims,
-    "Remaining coverage and incurred claims",
-    *("period", *_OF, "position"),
+    "coverage_and_claims", Ifrs17CoverageAndClaims, "Remaining coverage and incurred claims"
 )
-COMPONENTS = _result("components", Ifrs17Components, "Measurement components", "period", *_OF, "position")
-NEW_BUSINESS = _result(
-    "new_business", Ifrs17NewBusiness, "Contracts initially recognised", "period", *_OF, "onerous"
-)
-CSM_RUN_OFF = _result("csm_run_off", Ifrs17CsmRunOff, "Expected recognition of the CSM", *_OF)
-METHODS = _result("methods", Ifrs17Methods, "Models and accounting policies", *_OF)
-DISCOUNT_RATES = _result("discount_rates", Ifrs17DiscountRates, "Discount rates", "segment", "term_years")
-CLAIMS_DEVELOPMENT = _result(
-    "claims_development", Ifrs17ClaimsDevelopment, "Development of claims", *_OF, "incurral_year"
-)
-MATURITY = _result("maturity", Ifrs17Maturity, "Maturity analysis", *_OF)
-BRIDGE = _result("bridge", Ifrs17Bridge, "Bridge from the statement liability", "position")
-JOURNAL = _result("journal", Ifrs17Journal, "Journal entries under IFRS 17", "entry")
-FOOTING = _result("footing", Footing, "Agreement of the IFRS 17 tables", "table", "test")
-YEAR = Result(
-    "ifrs17_year", Ifrs17Year, (*_OF, "paa", "onerous", "step", "column"), "IFRS 17 movements of the year"
-)
+COMPONENTS = _result("components", Ifrs17Components, "Measurement components")
+NEW_BUSINESS = _result("new_business", Ifrs17NewBusiness, "Contracts initially recognised")
+CSM_RUN_OFF = _result("csm_run_off", Ifrs17CsmRunOff, "Expected recognition of the CSM")
+METHODS = _result("methods", Ifrs17Methods, "Models and accounting policies")
+DISCOUNT_RATES = _result("discount_rates", Ifrs17DiscountRates, "Discount rates")
+CLAIMS_DEVELOPMENT = _result("claims_development", Ifrs17ClaimsDevelopment, "Development of claims")
+MATURITY = _result("maturity", Ifrs17Maturity, "Maturity analysis")
+BRIDGE = _result("bridge", Ifrs17Bridge, "Bridge from the statement liability")
+JOURNAL = _result("journal", Ifrs17Journal, "Journal entries under IFRS 17")
+FOOTING = _result("footing", Footing, "Agreement of the IFRS 17 tables")
+YEAR = Result("ifrs17_year", Ifrs17Year, "IFRS 17 movements of the year")
 DISCLOSURES = [
     *(POSITION, RESULTS, REVENUE, COVERAGE_AND_CLAIMS, COMPONENTS, NEW_BUSINESS, CSM_RUN_OFF),
     *(METHODS, DISCOUNT_RATES, CLAIMS_DEVELOPMENT, MATURITY, BRIDGE, JOURNAL, YEAR),

@@ -2,21 +2,21 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import line_segment, money, untotalled
 
 
-class _Line(pa.DataFrameModel):
+class _Line(TableModel):
     basis: str = column(Kind.NAME, "The basis")
     segment: str = line_segment()
     benefit: str = column(Kind.NAME, "The benefit or product")
     component: str = column(Kind.NAME, "The kind of liability or asset")
 
 
-class RecordValues(_Line):
+class RecordValues(
+    _Line, key=("basis", "segment", "benefit", "component", "valued_as", "group_id", "record_id")
+):
     """The value of each claim, policy or account, by component. Assets are negative."""
 
     valued_as: str = column(Kind.NAME, "The part of the valuation that made it, such as ltd, waiver or ibnr")
@@ -34,14 +34,14 @@ class RecordValues(_Line):
     )
 
 
-class Liabilities(_Line):
+class Liabilities(_Line, key=("basis", "segment", "benefit", "component", "group_id")):
     """Every liability, and every asset as a negative: a basis's rows add up to its net liability."""
 
     group_id: str = column(Kind.ID, "The group policy", optional=True)
     amount: Decimal = money("The liability")
 
 
-class CashFlows(_Line):
+class CashFlows(_Line, key=("basis", "segment", "benefit", "component", "kind", "month", "in_advance")):
     """Expected cash flows. Outgo is positive and income negative."""
 
     kind: str = column(Kind.NAME, "The kind of flow, such as claims or expenses")
@@ -53,7 +53,7 @@ class CashFlows(_Line):
     present_value: Decimal = money("That amount as it enters the liability")
 
 
-class BalanceSheet(pa.DataFrameModel):
+class BalanceSheet(TableModel, key=("segment", "component")):
     """Liabilities, and assets as negatives, by segment and component."""
 
     side: str = column(Kind.CODE, "The side of the balance sheet", codes=("liability", "asset"))
@@ -67,21 +67,13 @@ class BalanceSheet(pa.DataFrameModel):
     change: Decimal = money("The increase since then", optional=True)
 
 
-_LINE = ("basis", "segment", "benefit", "component")
-RECORD_VALUES = Result(
-    "record_values",
-    RecordValues,
-    (*_LINE, "valued_as", "group_id", "record_id"),
-    "Values by record",
-)
-LIABILITIES = Result("liabilities", Liabilities, (*_LINE, "group_id"), "Liabilities")
-CASH_FLOWS = Result("cash_flows", CashFlows, (*_LINE, "kind", "month", "in_advance"), "Cash flows")
-BALANCE_SHEET = Result(
-    "balance_sheet", BalanceSheet, ("segment", "component"), "Balance sheet", "Balance sheet"
-)
+RECORD_VALUES = Result("record_values", RecordValues, "Values by record")
+LIABILITIES = Result("liabilities", Liabilities, "Liabilities")
+CASH_FLOWS = Result("cash_flows", CashFlows, "Cash flows")
+BALANCE_SHEET = Result("balance_sheet", BalanceSheet, "Balance sheet", "Balance sheet")
 
 
-class LiabilitiesByColumn(pa.DataFrameModel):
+class LiabilitiesByColumn(TableModel, key=("basis", "extract", "column", "value", "segment", "component")):
     """The records' gross values by each column of the company's own that a rate uses, and each in group_by."""
 
     basis: str = column(Kind.NAME, "The basis")
@@ -97,9 +89,5 @@ class LiabilitiesByColumn(pa.DataFrameModel):
 
 
 LIABILITIES_BY_COLUMN = Result(
-    "liabilities_by_column",
-    LiabilitiesByColumn,
-    ("basis", "extract", "column", "value", "segment", "component"),
-    "Liabilities by the company's own columns",
-    "Balance sheet",
+    "liabilities_by_column", LiabilitiesByColumn, "Liabilities by the company's own columns", "Balance sheet"
 )

@@ -8,7 +8,7 @@ from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, money
 
 
-class ModelledLiabilities(ByBasis):
+class ModelledLiabilities(ByBasis, key=("basis", "segment", "benefit", "group_id")):
     """The present values of the cash flows in liability_cash_flows."""
 
     benefit: str = column(Kind.NAME, "The benefit or product")
@@ -20,10 +20,4 @@ class ModelledLiabilities(ByBasis):
     liability: Decimal = money("Benefits plus expenses less premiums, rounded once")
 
 
-MODELLED_LIABILITIES = Result(
-    VALUES,
-    ModelledLiabilities,
-    ("basis", "segment", "benefit", "group_id"),
-    "Business projected by other models",
-    "Cash flows",
-)
+MODELLED_LIABILITIES = Result(VALUES, ModelledLiabilities, "Business projected by other models", "Cash flows")

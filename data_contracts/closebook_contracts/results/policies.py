@@ -2,16 +2,14 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, money, named_segment, untotalled
 
 _SECTION = "Individual life"
 
 
-class _Values(pa.DataFrameModel):
+class _Values(TableModel):
     sum_insured: Decimal = untotalled("This year's benefit before bonuses, or this year's annuity")
     pv_premiums: Decimal = money("The present value of premiums and policy fees")
     pv_benefits: Decimal = money("The present value of claims, surrenders, maturities and annuity payments")
@@ -48,7 +46,7 @@ class _Policy(ByBasis):
     policy_count: float = column(Kind.NUMBER, "How many policies the row represents")
 
 
-class PolicyLiabilities(_Values, _Policy):
+class PolicyLiabilities(_Values, _Policy, key=("basis", "policy_id")):
     """The values of each row of the policies extract, for all the policies that it stands for."""
 
     net_premium: Decimal = money("This year's premium on the net premium method", optional=True)
@@ -62,7 +60,7 @@ class _Product(ByBasis):
     future: float = column(Kind.NUMBER, "Policies dated after the valuation date")
 
 
-class PolicySummary(_Values, _Product):
+class PolicySummary(_Values, _Product, key=("basis", "segment", "product")):
     """Individual policies and their liabilities by product."""
 
     supportable_bonus_rate: float = column(
@@ -72,7 +70,7 @@ class PolicySummary(_Values, _Product):
     )
 
 
-class _Reserves(pa.DataFrameModel):
+class _Reserves(TableModel):
     sum_insured: Decimal = money("This year's benefit before bonuses")
     mean_reserve: Decimal = money("The basic reserve, as if the year's net premium were all paid")
     deferred_premium: Decimal = money("The year's net premium that is not yet due")
@@ -89,7 +87,7 @@ class _Reserves(pa.DataFrameModel):
     deferred_premium_asset: Decimal = money("The deferred premium, if it is the mean reserve that is held")
 
 
-class _StatutoryBasis(pa.DataFrameModel):
+class _StatutoryBasis(TableModel):
     segment: str = named_segment()
     table: str = column(Kind.TEXT, "The valuation table")
     rate: float = column(Kind.RATE, "The valuation rate")
@@ -107,7 +105,7 @@ class _StatutoryPolicy(_StatutoryBasis):
     terminal_end: Decimal = money("The terminal reserve at its end")
 
 
-class StatutoryReserves(_Reserves, _StatutoryPolicy):
+class StatutoryReserves(_Reserves, _StatutoryPolicy, key=("policy_id",)):
     """The statutory reserve of each policy in force whose product has statutory settings."""
 
 
@@ -117,26 +115,15 @@ class _StatutoryLine(_StatutoryBasis):
     policies: float = column(Kind.NUMBER, "Policies in force")
 
 
-class StatutorySummary(_Reserves, _StatutoryLine):
+class StatutorySummary(
+    _Reserves, _StatutoryLine, key=("segment", "table", "rate", "method", "timing", "product")
+):
     """Statutory reserves by table, rate and method, whether or not they are booked."""
 
 
 POLICY_LIABILITIES = Result(
-    "policy_liabilities", PolicyLiabilities, ("basis", "policy_id"), "Liabilities by policy", stored_only=True
+    "policy_liabilities", PolicyLiabilities, "Liabilities by policy", stored_only=True
 )
-POLICY_SUMMARY = Result(
-    "policy_summary", PolicySummary, ("basis", "segment", "product"), "Policies by product", _SECTION
-)
-STATUTORY_RESERVES = Result(
-    "statutory_reserves",
-    StatutoryReserves,
-    ("policy_id",),
-    "Statutory reserves by policy",
-)
-STATUTORY_SUMMARY = Result(
-    "statutory_summary",
-    StatutorySummary,
-    ("segment", "table", "rate", "method", "timing", "product"),
-    "Statutory reserves",
-    _SECTION,
-)
+POLICY_SUMMARY = Result("policy_summary", PolicySummary, "Policies by product", _SECTION)
+STATUTORY_RESERVES = Result("statutory_reserves", StatutoryReserves, "Statutory reserves by policy")
+STATUTORY_SUMMARY = Result("statutory_summary", StatutorySummary, "Statutory reserves", _SECTION)

@@ -2,16 +2,14 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, money, named_segment, untotalled
 
 _SECTION = "Individual life"
 
 
-class ProfitMargins(ByBasis):
+class ProfitMargins(ByBasis, key=("basis", "segment", "product")):
     """Margins and deferred acquisition costs by product, with the rates that the next close carries on."""
 
     product: str = column(Kind.NAME, "The product")
@@ -38,7 +36,7 @@ class ProfitMargins(ByBasis):
     )
 
 
-class _Product(pa.DataFrameModel):
+class _Product(TableModel):
     segment: str = named_segment()
     product: str = column(Kind.NAME, "The product")
 
@@ -49,7 +47,7 @@ class _Business(_Product):
     )
 
 
-class ProfitSignatures(_Business):
+class ProfitSignatures(_Business, key=("segment", "product", "business", "year")):
     """Expected profit by product and year: best estimate cash flows against the statement liability."""
 
     year: int = column(
@@ -68,7 +66,7 @@ class ProfitSignatures(_Business):
     )
 
 
-class ProfitMeasures(_Business):
+class ProfitMeasures(_Business, key=("segment", "product", "business")):
     """What each product's expected profit is worth, at the risk discount rate."""
 
     pv_premiums: Decimal = untotalled("The present value of premiums")
@@ -87,7 +85,7 @@ class ProfitMeasures(_Business):
     planned_next_quarter: Decimal = money("The profit expected in the next three months", optional=True)
 
 
-class PolicyProfit(_Product):
+class PolicyProfit(_Product, key=("segment", "product")):
     """The quarter's profit on the statement basis, for each product in policy_accounts."""
 
     income: Decimal = money("Premiums and investment income")
@@ -102,23 +100,7 @@ class PolicyProfit(_Product):
     )
 
 
-PROFIT_MARGINS = Result(
-    "profit_margins",
-    ProfitMargins,
-    ("basis", "segment", "product"),
-    "Profit margins and deferred costs",
-    _SECTION,
-)
-PROFIT_SIGNATURES = Result(
-    "profit_signatures", ProfitSignatures, ("segment", "product", "business", "year"), "Profit signatures"
-)
-PROFIT_MEASURES = Result(
-    "profit_measures",
-    ProfitMeasures,
-    ("segment", "product", "business"),
-    "The value of future profit",
-    _SECTION,
-)
-POLICY_PROFIT = Result(
-    "policy_profit", PolicyProfit, ("segment", "product"), "Profit of the quarter", _SECTION
-)
+PROFIT_MARGINS = Result("profit_margins", ProfitMargins, "Profit margins and deferred costs", _SECTION)
+PROFIT_SIGNATURES = Result("profit_signatures", ProfitSignatures, "Profit signatures")
+PROFIT_MEASURES = Result("profit_measures", ProfitMeasures, "The value of future profit", _SECTION)
+POLICY_PROFIT = Result("policy_profit", PolicyProfit, "Profit of the quarter", _SECTION)

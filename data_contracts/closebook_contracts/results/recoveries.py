@@ -2,20 +2,18 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, money, named_segment
 
 _SECTION = "Recoveries and tax"
 
 
-class _InSegment(pa.DataFrameModel):
+class _InSegment(TableModel):
     segment: str = named_segment()
 
 
-class PolicyholderClaims(ByBasis):
+class PolicyholderClaims(ByBasis, key=("basis", "group_id", "benefit", "component")):
     """Claim liabilities that a policyholder will bear, under a hold harmless or minimum premium agreement."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -25,7 +23,7 @@ class PolicyholderClaims(ByBasis):
     borne: Decimal = money("What the policyholder bears, after any allowance for its credit")
 
 
-class MarginTest(_InSegment):
+class MarginTest(_InSegment, key=("group_id",)):
     """Each group's future margins, and what is to be recovered from them. A deficit comes first."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -35,7 +33,7 @@ class MarginTest(_InSegment):
     unused: Decimal = money("What is left")
 
 
-class DeferredCosts(_InSegment):
+class DeferredCosts(_InSegment, key=("group_id", "cost_id")):
     """Each deferred acquisition cost."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -47,7 +45,7 @@ class DeferredCosts(_InSegment):
     written_down_share: float = column(Kind.RATE, "The share lost to all write-downs so far")
 
 
-class DeferredTax(_InSegment):
+class DeferredTax(_InSegment, key=("segment", "benefit", "component")):
     """Each line whose value for tax has a rule of its own. All others are taxed at their statement value."""
 
     benefit: str = column(Kind.NAME, "The benefit or product")
@@ -63,16 +61,8 @@ class DeferredTax(_InSegment):
 
 
 POLICYHOLDER_CLAIMS = Result(
-    "policyholder_claims",
-    PolicyholderClaims,
-    ("basis", "group_id", "benefit", "component"),
-    "Claims borne by policyholders",
-    _SECTION,
+    "policyholder_claims", PolicyholderClaims, "Claims borne by policyholders", _SECTION
 )
-MARGIN_TEST = Result("margin_test", MarginTest, ("group_id",), "Future margins", _SECTION)
-DEFERRED_COSTS = Result(
-    "deferred_costs", DeferredCosts, ("group_id", "cost_id"), "Deferred acquisition costs", _SECTION
-)
-DEFERRED_TAX = Result(
-    "deferred_tax", DeferredTax, ("segment", "benefit", "component"), "Deferred tax", _SECTION
-)
+MARGIN_TEST = Result("margin_test", MarginTest, "Future margins", _SECTION)
+DEFERRED_COSTS = Result("deferred_costs", DeferredCosts, "Deferred acquisition costs", _SECTION)
+DEFERRED_TAX = Result("deferred_tax", DeferredTax, "Deferred tax", _SECTION)

@@ -3,9 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import money, named_segment
 
@@ -13,7 +11,7 @@ _SECTION = "Refund accounting"
 _SECURITIES = ("cfr", "deposit", "liability_difference", "letter_of_credit", "contract", "unsecured")
 
 
-class _Group(pa.DataFrameModel):
+class _Group(TableModel):
     segment: str = named_segment()
     group_id: str = column(Kind.ID, "The group policy")
 
@@ -22,7 +20,7 @@ class _Account(_Group):
     benefit: str = column(Kind.NAME, "The coverage, if it is accounted for alone", optional=True)
 
 
-class ExperienceAccounts(_Account):
+class ExperienceAccounts(_Account, key=("group_id", "benefit")):
     """Each account from its last accounting to the valuation date."""
 
     opening_balance: Decimal = money("Surplus brought forward; negative for a deficit")
@@ -38,7 +36,7 @@ class ExperienceAccounts(_Account):
     balance: Decimal = money("The experience balance")
 
 
-class RefundPositions(_Account):
+class RefundPositions(_Account, key=("group_id", "benefit")):
     """What becomes of each account's balance: the CFR is filled, and the rest is shared."""
 
     arrangement: str = column(Kind.NAME, "The financial arrangement")
@@ -53,7 +51,7 @@ class RefundPositions(_Account):
     unpaid_refund: Decimal = money("The last accounting's refund, as far as it is still owed", optional=True)
 
 
-class ExperienceByBenefit(_Group):
+class ExperienceByBenefit(_Group, key=("group_id", "benefit")):
     """The premiums, claims and liabilities of each coverage in an account, before any figure that is given."""
 
     benefit: str = column(Kind.NAME, "The benefit")
@@ -66,7 +64,7 @@ class ExperienceByBenefit(_Group):
     statement_liability: Decimal = money("The liability on the statement basis, after pooling")
 
 
-class RefundLiabilities(_Group):
+class RefundLiabilities(_Group, key=("group_id",)):
     """What each group's accounts put on the balance sheet."""
 
     balance: Decimal = money("The experience balance; negative for a deficit")
@@ -81,7 +79,7 @@ class RefundLiabilities(_Group):
     unpaid_refund: Decimal = money("Refunds declared and not yet paid", optional=True)
 
 
-class DeficitRecovery(_Account):
+class DeficitRecovery(_Account, key=("group_id", "benefit", "security")):
     """Each deficit by what secures it, as in Appendix 2 of the CIA's educational note 20067."""
 
     security: str = column(Kind.CODE, "What secures this part", codes=_SECURITIES)
@@ -100,15 +98,8 @@ class DeficitRecovery(_Account):
     recoverable_deficit: Decimal = money("The asset")
 
 
-_ACCOUNT = ("group_id", "benefit")
-REFUND_LIABILITIES = Result(
-    "refund_liabilities", RefundLiabilities, ("group_id",), "Refund liabilities", _SECTION
-)
-EXPERIENCE_ACCOUNTS = Result(
-    "experience_accounts", ExperienceAccounts, _ACCOUNT, "Experience accounts", _SECTION
-)
-REFUND_POSITIONS = Result("refund_positions", RefundPositions, _ACCOUNT, "Surplus and CFR", _SECTION)
-DEFICIT_RECOVERY = Result("deficit_recovery", DeficitRecovery, (*_ACCOUNT, "security"), "Deficits", _SECTION)
-EXPERIENCE_BY_BENEFIT = Result(
-    "experience_by_benefit", ExperienceByBenefit, _ACCOUNT, "Experience by benefit"
-)
+REFUND_LIABILITIES = Result("refund_liabilities", RefundLiabilities, "Refund liabilities", _SECTION)
+EXPERIENCE_ACCOUNTS = Result("experience_accounts", ExperienceAccounts, "Experience accounts", _SECTION)
+REFUND_POSITIONS = Result("refund_positions", RefundPositions, "Surplus and CFR", _SECTION)
+DEFICIT_RECOVERY = Result("deficit_recovery", DeficitRecovery, "Deficits", _SECTION)
+EXPERIENCE_BY_BENEFIT = Result("experience_by_benefit", ExperienceByBenefit, "Experience by benefit")

@@ -2,14 +2,12 @@
 
 from decimal import Decimal
 
-import pandera.polars as pa
-
-from closebook_contracts.columns import Kind, column
+from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, line_segment, money, untotalled
 
 
-class GrossCededNet(pa.DataFrameModel):
+class GrossCededNet(TableModel, key=("basis", "segment", "benefit", "component")):
     """Every liability, and every asset as a negative, before and after reinsurance, in the book's currency."""
 
     basis: str = column(Kind.NAME, "The basis")
@@ -21,7 +19,7 @@ class GrossCededNet(pa.DataFrameModel):
     net: Decimal = money("Gross less ceded")
 
 
-class Treaties(ByBasis):
+class Treaties(ByBasis, key=("basis", "segment", "order", "treaty")):
     """The value of each treaty to the company."""
 
     order: int = column(Kind.INTEGER, "Its place in the programme")
@@ -40,7 +38,7 @@ class Treaties(ByBasis):
     )
 
 
-class Exposures(ByBasis):
+class Exposures(ByBasis, key=("basis", "segment", "reinsurer")):
     """What each reinsurer owes, and how far that is secured."""
 
     reinsurer: str = column(Kind.ID, "The reinsurer")
@@ -51,7 +49,7 @@ class Exposures(ByBasis):
     default_allowance: Decimal = money("Unsecured x loss rate")
 
 
-class Cessions(ByBasis):
+class Cessions(ByBasis, key=("basis", "segment", "treaty", "benefit", "component", "group_id", "record_id")):
     """Each treaty's share of each value."""
 
     treaty: str = column(Kind.ID, "The treaty")
@@ -64,7 +62,7 @@ class Cessions(ByBasis):
     ceded: Decimal = money("The value of that share, before any modco reserve")
 
 
-class CededDeficits(ByBasis):
+class CededDeficits(ByBasis, key=("basis", "segment", "group_id", "record_id")):
     """The part of each recoverable deficit that reinsurance recoveries meet."""
 
     group_id: str = column(Kind.ID, "The group policy")
@@ -75,7 +73,7 @@ class CededDeficits(ByBasis):
     net: Decimal = money("The recoverable deficit that the company keeps")
 
 
-class CededRefunds(ByBasis):
+class CededRefunds(ByBasis, key=("basis", "segment", "treaty", "group_id", "record_id", "component")):
     """Each treaty's share of what a refund account owes its policyholder."""
 
     treaty: str = column(Kind.ID, "The treaty")
@@ -87,7 +85,7 @@ class CededRefunds(ByBasis):
     ceded: Decimal = money("Gross x share")
 
 
-class CededGuarantees(ByBasis):
+class CededGuarantees(ByBasis, key=("basis", "segment", "benefit", "record_id")):
     """The part of each product's stochastic cost of guarantees that is ceded on original terms."""
 
     benefit: str = column(Kind.NAME, "The product")
@@ -97,29 +95,11 @@ class CededGuarantees(ByBasis):
     ceded: Decimal = money("Gross x share")
 
 
-_SECTION, _PLACE = "Reinsurance", ("basis", "segment")
-GROSS_CEDED_NET = Result(
-    "gross_ceded_net", GrossCededNet, (*_PLACE, "benefit", "component"), "Gross, ceded and net", _SECTION
-)
-TREATIES = Result("reinsurance_treaties", Treaties, (*_PLACE, "order", "treaty"), "Treaties", _SECTION)
-EXPOSURES = Result("reinsurer_exposures", Exposures, (*_PLACE, "reinsurer"), "Reinsurers", _SECTION)
-CESSIONS = Result(
-    "cessions", Cessions, (*_PLACE, "treaty", "benefit", "component", "group_id", "record_id"), "Cessions"
-)
-CEDED_DEFICITS = Result(
-    "ceded_deficits",
-    CededDeficits,
-    (*_PLACE, "group_id", "record_id"),
-    "Deficits net of reinsurance",
-    _SECTION,
-)
-CEDED_REFUNDS = Result(
-    "ceded_refunds",
-    CededRefunds,
-    (*_PLACE, "treaty", "group_id", "record_id", "component"),
-    "Ceded refunds",
-    _SECTION,
-)
-CEDED_GUARANTEES = Result(
-    "ceded_guarantees", CededGuarantees, (*_PLACE, "benefit", "record_id"), "Ceded guarantees", _SECTION
-)
+_SECTION = "Reinsurance"
+GROSS_CEDED_NET = Result("gross_ceded_net", GrossCededNet, "Gross, ceded and net", _SECTION)
+TREATIES = Result("reinsurance_treaties", Treaties, "Treaties", _SECTION)
+EXPOSURES = Result("reinsurer_exposures", Exposures, "Reinsurers", _SECTION)
+CESSIONS = Result("cessions", Cessions, "Cessions")
+CEDED_DEFICITS = Result("ceded_deficits", CededDeficits, "Deficits net of reinsurance", _SECTION)
+CEDED_REFUNDS = Result("ceded_refunds", CededRefunds, "Ceded refunds", _SECTION)
+CEDED_GUARANTEES = Result("ceded_guarantees", CededGuarantees, "Ceded guarantees", _SECTION)

@@ -8,7 +8,7 @@ from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, money, untotalled
 
 
-class CalmLiabilities(ByBasis):
+class CalmLiabilities(ByBasis, key=("basis", "segment", "position")):
     """The liability under each interest scenario, by the Canadian Asset Liability Method."""
 
     position: int = column(Kind.INTEGER, "The order of the scenarios; the base is 0")
@@ -28,7 +28,7 @@ class CalmLiabilities(ByBasis):
     present_values: Decimal = untotalled("The same business as booked at the valuation rate")
 
 
-class CalmProjection(ByBasis):
+class CalmProjection(ByBasis, key=("basis", "segment", "scenario", "year")):
     """The assets needed and the liabilities, rolled forward under each scenario."""
 
     scenario: str = column(Kind.ID, "The scenario")
@@ -46,12 +46,6 @@ class CalmProjection(ByBasis):
 
 
 CALM_LIABILITIES = Result(
-    LIABILITIES,
-    CalmLiabilities,
-    ("basis", "segment", "position"),
-    "Liability by interest scenario",
-    "Scenarios and guarantees",
+    LIABILITIES, CalmLiabilities, "Liability by interest scenario", "Scenarios and guarantees"
 )
-CALM_PROJECTION = Result(
-    PROJECTION, CalmProjection, ("basis", "segment", "scenario", "year"), "Roll forward by interest scenario"
-)
+CALM_PROJECTION = Result(PROJECTION, CalmProjection, "Roll forward by interest scenario")

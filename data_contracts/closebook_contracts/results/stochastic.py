@@ -8,7 +8,7 @@ from closebook_contracts.contract import Result
 from closebook_contracts.results.common import ByBasis, untotalled
 
 
-class StochasticCosts(ByBasis):
+class StochasticCosts(ByBasis, key=("basis", "segment", "position")):
     """The present value of each one-sided risk over the scenarios, and of their total. Recoveries are negative."""
 
     position: int = column(Kind.INTEGER, "The order of the rows")
@@ -31,10 +31,4 @@ class StochasticCosts(ByBasis):
     )
 
 
-STOCHASTIC_COSTS = Result(
-    TABLE,
-    StochasticCosts,
-    ("basis", "segment", "position"),
-    "Stochastic valuation",
-    "Scenarios and guarantees",
-)
+STOCHASTIC_COSTS = Result(TABLE, StochasticCosts, "Stochastic valuation", "Scenarios and guarantees")
