@@ -51,7 +51,7 @@ def in_transition(
             closing = estimates.get((group.name, "closing"), {})
             if group.model != "paa" and "opening_csm" not in keys:
                 missing[group.portfolio] = _NO_MARGIN
-            elif keys.get("opening_unearned", 0) is None and any(closing.get("units", ())):
+            elif not group.held and keys.get("opening_unearned", 0) is None and any(closing.get("units", ())):
                 missing[group.portfolio] = _NONE_UNEARNED
             rates = quarter.closing_rates(group.segment)
             locked = yearly_rates(Interest(rate=given.locked_rate)) if given.locked_rate else rates
