@@ -105,55 +105,36 @@ def adds_across(data: CloseData, table: Result, total: str, *parts: str | pl.Exp
     return Proof(table, f"Each row adds up to its {total.replace('_', ' ')}", found, expected, FOOTS)
 
 
+def _agrees(
+    data: CloseData, table: Result, text: str, column: str, lines: pl.DataFrame, by: Sequence[str]
+) -> Proof:
+    """The table's column against the `amount` of these lines."""
+    return Proof(table, text, amounts(data[table], column, by), amounts(lines, by=by))
+
+
 def _of_balances(data: CloseData) -> Iterator[Proof]:
-    every, sheet = data[LIABILITIES], data[BALANCE_SHEET]
+    every, before = data[LIABILITIES], on_statement(earlier(data, LIABILITIES))
     now, best = on_statement(every), every.filter(basis=BEST_ESTIMATE)
     by = ["basis", *_LINE]
-    yield Proof(
-        LIABILITIES,
-        "All bases are the sums of their records",
-        amounts(every, by=by),
-        amounts(data[RECORD_VALUES], by=by),
+    yield _agrees(
+        data, LIABILITIES, "All bases are the sums of their records", "amount", data[RECORD_VALUES], by
     )
-    yield Proof(
-        BALANCE_SHEET, "The statement column", amounts(sheet, "statement", _LINE), amounts(now, by=_LINE)
-    )
-    yield Proof(
-        BALANCE_SHEET, "The best estimate", amounts(sheet, "best_estimate", _LINE), amounts(best, by=_LINE)
-    )
+    yield _agrees(data, BALANCE_SHEET, "The statement column", "statement", now, _LINE)
+    yield _agrees(data, BALANCE_SHEET, "The best estimate", "best_estimate", best, _LINE)
     yield adds_across(data, BALANCE_SHEET, "statement", "best_estimate", "provision")
-    yield Proof(
-        BALANCE_SHEET,
-        "The previous close",
-        amounts(sheet, "previous", _LINE),
-        amounts(on_statement(earlier(data, LIABILITIES)), by=_LINE),
-    )
+    yield _agrees(data, BALANCE_SHEET, "The previous close", "previous", before, _LINE)
     yield adds_across(data, BALANCE_SHEET, "change", "statement", -pl.col("previous"))
     split = ["basis", "segment", "benefit"]
-    yield Proof(
-        GROSS_CEDED_NET,
-        "The net of every basis",
-        amounts(data[GROSS_CEDED_NET], "net", split),
-        amounts(every, by=split),
-    )
+    yield _agrees(data, GROSS_CEDED_NET, "The net of every basis", "net", every, split)
     yield adds_across(data, GROSS_CEDED_NET, "net", "gross", -pl.col("ceded"))
-    margins = amounts(pl.concat([now, best.with_columns(-pl.col("amount"))]), by=_SEGMENT)
-    yield Proof(PROVISIONS, "Statement less best estimate", amounts(data[PROVISIONS], by=_SEGMENT), margins)
-    shocks = data[SENSITIVITIES]
-    bases = shocks.select("position", basis="starts_from").unique().join(every, on="basis")
-    yield Proof(
-        SENSITIVITIES,
-        "The bases that they start from",
-        amounts(shocks, "base", ["position", "segment"]),
-        amounts(bases, by=["position", "segment"]),
+    margins = pl.concat([now, best.with_columns(-pl.col("amount"))])
+    yield _agrees(data, PROVISIONS, "Statement less best estimate", "amount", margins, _SEGMENT)
+    bases = data[SENSITIVITIES].select("position", basis="starts_from").unique().join(every, on="basis")
+    yield _agrees(
+        data, SENSITIVITIES, "The bases that they start from", "base", bases, ["position", "segment"]
     )
     yield adds_across(data, SENSITIVITIES, "liability", "base", "change")
-    yield Proof(
-        MATURITY,
-        "The statement liability",
-        amounts(data[MATURITY], "liability", _SEGMENT),
-        amounts(now, by=_SEGMENT),
-    )
+    yield _agrees(data, MATURITY, "The statement liability", "liability", now, _SEGMENT)
     bands = ("within_1_year", "years_2_to_5", "years_6_to_10", "years_11_to_20", "later")
     yield adds_across(data, MATURITY, "undiscounted", *bands)
     yield adds_across(
