@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -16,7 +17,7 @@ from closebook.errors import InputError
 from closebook.future_claims.term import COVERAGE
 from closebook.notebook.records import Given, as_table
 from closebook.notebook.refund_frames import LAYOUTS, RATES, TABLES
-from closebook.notebook.unread import misspelt
+from closebook.notebook.unread import misspelt, notes_on
 from closebook.rates.interest import Interest
 from closebook.refunds import arrangements, experience, guarantees, margins
 from closebook.refunds.account import awaits_payment
@@ -120,35 +121,31 @@ def _coverage_experience(
     ).with_columns(policyholder_estimates=0.0, policyholder_expected_share=0.0, profit_left_out=False)
 
 
+def _refuse(given: Frames, table: str, name: str, fails: pl.Expr, remedy: str) -> None:
+    Given(given[table], "group_id", table).refuse(name, fails, remedy)
+
+
 def _refuse_dates(given: Frames, refunds: RefundAssumptions, today: date) -> None:
     late, final = "It is after the valuation date. Correct it.", "final_accounting_date"
-    rules = [
-        ("refund_accounts", "accounting_date", pl.col("accounting_date") > today, late),
-        ("deposits", "balance_date", pl.col("balance_date") > today, late),
-        (
-            "refund_accounts",
-            final,
-            pl.col(final) < today,
-            "This date has passed. Put what is still owed in deposits.",
-        ),
-    ]
+    _refuse(given, "refund_accounts", "accounting_date", pl.col("accounting_date") > today, late)
+    _refuse(given, "deposits", "balance_date", pl.col("balance_date") > today, late)
+    passed = "This date has passed. Put what is still owed in deposits."
+    _refuse(given, "refund_accounts", final, pl.col(final) < today, passed)
     for table, first, last in (
         ("claim_payments", "incurred_date", "paid_date"),
         ("coverages", "effective_date", "termination_date"),
     ):
-        rules.append(
-            (table, last, pl.col(last) < pl.col(first), f"It is before {first}. Correct one of them.")
+        _refuse(
+            given, table, last, pl.col(last) < pl.col(first), f"It is before {first}. Correct one of them."
         )
     guarantee = "interest_guarantee_end_date"
     for table in ("refund_accounts", "deposits"):
         far = pl.col(guarantee).dt.year() > today.year + 100
-        rules.append((table, guarantee, far, "It is over 100 years away. Correct it."))
+        _refuse(given, table, guarantee, far, "It is over 100 years away. Correct it.")
     if refunds.annual_runoff_rate is None:
         remedy = "This needs annual_runoff_rate among the assumptions. Add it."
-        rules.append(("refund_accounts", final, pl.col(final).is_not_null(), remedy))
-        rules.append(("refund_accounts", guarantee, guarantees.is_guaranteed(today), remedy))
-    for table, name, fails, remedy in rules:
-        Given(given[table], "group_id", table).refuse(name, fails, remedy)
+        _refuse(given, "refund_accounts", final, pl.col(final).is_not_null(), remedy)
+        _refuse(given, "refund_accounts", guarantee, guarantees.is_guaranteed(today), remedy)
 
 
 def _refuse_accounts(
@@ -157,8 +154,7 @@ def _refuse_accounts(
     def among(rows: pl.DataFrame) -> pl.Expr:
         return pl.struct(COVERAGE).is_in(rows.select(pl.struct(COVERAGE)).to_series().implode())
 
-    def refuse(table: str, name: str, fails: pl.Expr, remedy: str) -> None:
-        Given(given[table], "group_id", table).refuse(name, fails, remedy)
+    refuse = partial(_refuse, given)
 
     covered = in_accounts.drop_nulls("account")
     terms = arrangements.with_arrangement(accounts, covered, today).sort("row")
@@ -178,12 +174,8 @@ def _refuse_accounts(
     remedy = "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
     refuse("pooling_terms", "benefit", ~among(covered), remedy)
     remedy = "An LTD claim is not pooled by its total. Use monthly_threshold or pool_after_months."
-    refuse(
-        "pooling_terms",
-        "pool_threshold",
-        pl.col("pool_threshold").is_not_null() & (pl.col("benefit") == "ltd"),
-        remedy,
-    )
+    by_total = pl.col("pool_threshold").is_not_null() & (pl.col("benefit") == "ltd")
+    refuse("pooling_terms", "pool_threshold", by_total, remedy)
     needed = covered.join(accounts.filter(~own_figures), on="account", how="semi")
     remedy = "Give it a row in liabilities, with 0 if there are none, or give its account both liabilities."
     refuse("coverages", "benefit", among(needed) & ~among(given["liabilities"]), remedy)
@@ -205,9 +197,7 @@ def _gaps(
     """Notes on what is valued although something seems to be missing."""
 
     def notes(rows: pl.DataFrame, check: str, message: str | pl.Expr) -> pl.DataFrame:
-        key = pl.concat_str(COVERAGE, separator="/", ignore_nulls=True)
-        text = pl.lit(message) if isinstance(message, str) else message
-        return rows.with_columns(check=pl.lit(check), key=key, message=text).select(NOTES.names())
+        return notes_on(rows, check, pl.concat_str(COVERAGE, separator="/", ignore_nulls=True), message)
 
     lacking = in_accounts.filter(pl.col("account").is_null(), ~has_ended(today))
     yield notes(lacking, "refund_account_missing", "The coverage has no account, so no refund is valued.")

@@ -72,20 +72,15 @@ def with_notes(
     notes = [
         valued.notes,
         pl.DataFrame(list(_unread(records, extract)), schema=NOTES, orient="row"),
-        unvalued.with_columns(check=pl.lit("record_not_valued"), key=key, message=message).select(
-            NOTES.names()
-        ),
-    ]
-    notes += [
-        problem.rows.with_columns(
-            check=pl.lit("value_not_used"),
-            key=key,
-            message=pl.lit(problem.message) if isinstance(problem.message, str) else problem.message,
-        ).select(NOTES.names())
-        for problem in problems
-        if not problem.stops
+        notes_on(unvalued, "record_not_valued", key, message),
+        *(notes_on(idle.rows, "value_not_used", key, idle.message) for idle in problems if not idle.stops),
     ]
     return replace(valued, notes=pl.concat(notes))
+
+
+def notes_on(rows: pl.DataFrame, check: str, key: str | pl.Expr, message: str | pl.Expr) -> pl.DataFrame:
+    text = pl.lit(message) if isinstance(message, str) else message
+    return rows.with_columns(check=pl.lit(check), key=key, message=text).select(NOTES.names())
 
 
 def _other_than(records: pl.DataFrame, key: str, ids: pl.Series) -> pl.DataFrame:
