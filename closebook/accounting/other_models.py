@@ -12,11 +12,9 @@ from closebook.rates.interest import Interest
 
 COMPONENT = "modelled_liability"
 VALUES = "modelled_liabilities"
-BENEFITS, EXPENSES, PREMIUMS = (
-    ("claims", "surrenders", "maturities", "refunds"),
-    ("expenses", "commission"),
-    "premiums",
-)
+BENEFITS = ("claims", "surrenders", "maturities", "refunds")
+EXPENSES = ("expenses", "commission")
+PREMIUMS = "premiums"
 KINDS = (*BENEFITS, *EXPENSES, PREMIUMS)
 BLOCK = ["benefit", "group_id"]
 """A block's flows on one basis are a whole: they replace those of the basis that it extends."""

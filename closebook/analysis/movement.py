@@ -33,11 +33,9 @@ def projected_quarter(records: pl.DataFrame, flows: pl.DataFrame, interest_of: I
     Interest is the unwinding of the discount: each later flow is three months nearer, on the same curve.
     Any rest of the liability, such as a net premium reserve's margin, earns the curve's three-month rate.
     """
-    amount, value, month = (
-        pl.col("amount").cast(pl.Float64),
-        pl.col("present_value").cast(pl.Float64),
-        pl.col("month"),
-    )
+    amount = pl.col("amount").cast(pl.Float64)
+    value = pl.col("present_value").cast(pl.Float64)
+    month = pl.col("month")
     due = is_due()
     # A line that is undiscounted, or has a rate of its own, unwinds at the rate that its present values imply.
     off_curve, undiscounted = (

@@ -61,10 +61,8 @@ def _write_raise_year(_: Any, flows: Any, source: Any, target: Any, year: Any, f
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         flows, source, target, year, factor = arguments
-        data, vector = (
-            context.make_array(signature.args[0])(context, builder, flows).data,
-            ir.VectorType(factor.type, 12),
-        )
+        data = context.make_array(signature.args[0])(context, builder, flows).data
+        vector = ir.VectorType(factor.type, 12)
         first = builder.mul(year, year.type(12))
         read, written = (
             builder.bitcast(builder.gep(data, [builder.add(start, first)]), vector.as_pointer())

@@ -239,10 +239,8 @@ def _sum_stream(
         for term in ("cell", "duration_months", stream.amount, stream.growth, stream.first, stream.stop)
     )
     amount = amount * counts
-    first, stop = (
-        np.fmax(first, _by_life(lives, "first_month")),
-        np.fmin(stop, _by_life(lives, "months_left")),
-    )
+    first = np.fmax(first, _by_life(lives, "first_month"))
+    stop = np.fmin(stop, _by_life(lives, "months_left"))
     for alike in _by_growth(np.flatnonzero((amount != 0) & (stop > first)), growth):
         shape = float(growth[alike[0]]) ** step * step**stream.power
         for own, own_cell, chosen in _batches(curves, cell[alike], duration[alike], stream.by_step):

@@ -117,10 +117,8 @@ class SurvivorshipProjector(Projector):
         parts = list(self._each(policies))
         pv: ByName = {}
         flows: ByName = {}
-        steps, survival = (
-            int(self._start_and_stop(policies, until_months)[1].max()),
-            np.zeros(policies.height),
-        )
+        steps = int(self._start_and_stop(policies, until_months)[1].max())
+        survival = np.zeros(policies.height)
         until = 12 * pl.col("term_years") if until_months is None else until_months
         still_guaranteed = until < 12 * GUARANTEE_ENDS
         for (part, weight, projector), chance in zip(

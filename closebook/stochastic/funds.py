@@ -86,11 +86,9 @@ def _add_costs(
     for policy in range(len(opening)):
         fund, least, in_force = np.full(count, opening[policy]), np.full(count, opening[policy]), 1.0
         for month in range(months_left[policy]):
-            paid_in, after_fee, minimum = (
-                contributions[policy, month],
-                kept[policy, month],
-                minimum_growth[policy],
-            )
+            paid_in = contributions[policy, month]
+            after_fee = kept[policy, month]
+            minimum = minimum_growth[policy]
             for path in range(count):
                 fund[path] = (fund[path] + paid_in) * growth[month, path] * after_fee
             if minimum > 0:

@@ -35,11 +35,9 @@ class Economy(Assumptions):
     """Between the monthly shocks to inflation and to equities."""
 
     def _correlations(self) -> Floats:
-        a, b, c = (
-            self.interest_inflation_correlation,
-            self.interest_equity_correlation,
-            self.inflation_equity_correlation,
-        )
+        a = self.interest_inflation_correlation
+        b = self.interest_equity_correlation
+        c = self.inflation_equity_correlation
         return np.array([[1, a, b], [a, 1, c], [b, c, 1]], dtype=np.float64)
 
     @model_validator(mode="after")

@@ -45,11 +45,9 @@ def unit_linked_guarantees(
         return None
     cells = Cells(chosen, product)
     chosen, (in_force, leaving) = cells.policies, exit_chances(cells)
-    count, duration, months = (
-        chosen["policy_count"].to_numpy(),
-        chosen["duration_months"].to_numpy(),
-        leaving.shape[1],
-    )
+    count = chosen["policy_count"].to_numpy()
+    duration = chosen["duration_months"].to_numpy()
+    months = leaving.shape[1]
     year = np.minimum((duration[:, None] + np.arange(months)) // 12, cells.year_count - 1)
 
     def monthly(quantity: str) -> Floats:

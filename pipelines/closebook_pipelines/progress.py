@@ -97,10 +97,8 @@ def progress_bar(stages: int) -> Iterator[Callable[[str], None]]:
         if begun := latest.steps_begun:
             from closebook_assets.plan import STEPS  # which is slow to load, until a step has begun
 
-            done, description = (
-                done + (begun - 1) / len(STEPS),
-                f"{description}: {latest.doing.partition(': ')[2]}",
-            )
+            done = done + (begun - 1) / len(STEPS)
+            description = f"{description}: {latest.doing.partition(': ')[2]}"
         bar.update(task, completed=done, description=printable(description), refresh=True)
 
     def announce(title: str) -> None:

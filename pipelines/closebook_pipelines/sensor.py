@@ -55,10 +55,8 @@ def _tick(context: dg.SensorEvaluationContext, settings: Settings) -> dg.SensorR
         unchanged = before.get(close, {}).get("state") == state
         seen[close] = before[close] if unchanged else {"state": state, "since": now, "done": False}
 
-    requests, skipped = (
-        [],
-        "No close has files that have changed and then been left alone for the settling time.",
-    )
+    requests = []
+    skipped = "No close has files that have changed and then been left alone for the settling time."
     for close, folder in seen.items() if not _is_busy(book, context.instance) else ():
         try:
             opening = book.result(earlier := quarter_before(close))

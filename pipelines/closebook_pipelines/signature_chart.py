@@ -35,10 +35,8 @@ def write_signature_chart(years: pl.DataFrame, name: str, file: Path) -> None:
 def _svg(years: pl.DataFrame, name: str) -> str:
     years = years.with_columns(pl.col("signature").round(2) + 0.0)
     low, high = min(0.0, *years["signature"]), max(0.0, *years["signature"])
-    panels, ticks = (
-        years.partition_by("basis", maintain_order=True),
-        charts.ticks(low, max(high, low + 0.04), 4),
-    )
+    panels = years.partition_by("basis", maintain_order=True)
+    ticks = charts.ticks(low, max(high, low + 0.04), 4)
     height = _HEAD + _PANEL * len(panels)
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{_WIDTH}" viewBox="0 0 {_WIDTH} {height}">',

@@ -48,10 +48,8 @@ def _projections(data: CloseData) -> Iterator[list[pl.DataFrame]]:
         scope = ValuationInputs(data, STATEMENT, segment)
         if not (settings := scope.basis.profit):
             continue
-        wanted, solvency = (
-            [normalise_name(name) for name in settings.products or ()],
-            settings.distributable_basis,
-        )
+        wanted = [normalise_name(name) for name in settings.products or ()]
+        solvency = settings.distributable_basis
         for (product,), policies in with_open_claims(scope).partition_by("product", as_dict=True).items():
             if product in wanted or not wanted:
                 for tables in projected_profit(
@@ -67,10 +65,8 @@ def _projections(data: CloseData) -> Iterator[list[pl.DataFrame]]:
 
 
 def _on_basis(data: CloseData, basis: str, segment: str | None, product: str) -> OnBasis:
-    scope, rows = (
-        ValuationInputs(data, basis, segment),
-        data[PROFIT_MARGINS].filter(basis=basis, product=product),
-    )
+    scope = ValuationInputs(data, basis, segment)
+    rows = data[PROFIT_MARGINS].filter(basis=basis, product=product)
     row, terms = next(iter(rows.to_dicts()), {}), scope.basis.products[product]
     if row.get("carrier"):
         terms = terms.carried_by(row["carrier"])

@@ -47,10 +47,8 @@ def guarantee_not_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     unknown = ~pl.col("policy_id").is_in((policies if on_file is None else on_file)["policy_id"].implode())
     yield data.apply(warning("policy_id", unknown, message), POLICY_GUARANTEES, rows)
     for segment in (None, *data.bases.segments):
-        basis, own = (
-            data.bases.resolved[STATEMENT, segment],
-            data.in_segment(rows, segment).drop_nulls("product"),
-        )
+        basis = data.bases.resolved[STATEMENT, segment]
+        own = data.in_segment(rows, segment).drop_nulls("product")
         has_fund = product.is_in([known for known, terms in basis.products.items() if terms.has_fund])
         listed = product.is_in(list(basis.stochastic.products if basis.stochastic else ()))
         no_fund = pl.format("The product {} has no fund to guarantee. Remove the row.", product)

@@ -167,9 +167,7 @@ def _product(product: str, policies: pl.DataFrame) -> Starter:
     if kind == "annuity":
         lines, margin = [*_ANNUITANTS, 'age_basis = "nearest_birthday"'], 0.95
     else:
-        lines, margin = (
-            [*_mortality(policies), _LAPSE, "renewal_commission = 0.04", *_BY_KIND.get(kind, [])],
-            1.1,
-        )
+        lines = [*_mortality(policies), _LAPSE, "renewal_commission = 0.04", *_BY_KIND.get(kind, [])]
+        margin = 1.1
     lines = [f'kind = "{kind}"', *lines, "renewal_expense = 60  # a year, for each policy"]
     return Starter(("products", product), lines, [f"mortality_multiplier = {margin}"], doubt)

@@ -33,10 +33,8 @@ def what_if(draft: Draft, changes: Mapping[str, Any], basis: str) -> tuple[pl.Da
 
 def compare(before: Draft, after: Draft, basis: str) -> pl.DataFrame:
     """Every line that is in either, in the balance sheet's order. Assets are negative."""
-    was, now = (
-        before.lines(basis).rename({"amount": "before"}),
-        after.lines(basis).rename({"amount": "after"}),
-    )
+    was = before.lines(basis).rename({"amount": "before"})
+    now = after.lines(basis).rename({"amount": "after"})
     return (
         was.join(now, on=["segment", "component"], how="full", coalesce=True)
         .join(components(), on="component")
