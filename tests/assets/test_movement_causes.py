@@ -10,6 +10,7 @@ from pytest import approx
 
 from closebook.analysis.events import claim_events, renamed_products
 from closebook_assets.analysis.movements import opening as restating
+from closebook_assets.analysis.movements.causes import by_cause
 from closebook_assets.analysis.movements.steps import movements
 from closebook_assets.analysis.revaluation import revalue, with_tables
 from closebook_contracts.checks.reasonableness import liability_trend
@@ -307,3 +308,11 @@ def test_a_policy_that_changes_product_is_no_rename():
     then = pl.DataFrame({"policy_id": ["1", "2", "3"], "product": ["term", "term", "old"]})
     now = then.with_columns(product=pl.Series(["term", "whole", "new"]))
     assert renamed_products(then, now).rows() == [("old", "new", 1)]
+
+
+def test_what_a_claims_decision_does_to_a_refund_account_is_the_accounts_result():
+    lines = [("ltd", "disabled_life_reserve", "C", 100), ("refunds", "err", "G", -100)]
+    amounts = pl.DataFrame(lines, ["benefit", "component", "record_id", "amount"], orient="row")
+    events = pl.DataFrame({"benefit": ["ltd"], "record_id": ["C"], "event": ["decided"]})
+    steps = {name: rows["amount"].sum() for name, rows in by_cause("data_changes", amounts, events)}
+    assert steps == {"data_changes": 0, "claim_decisions": 100, "refund_accounts": -100}

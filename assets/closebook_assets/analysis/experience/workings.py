@@ -19,8 +19,8 @@ from closebook.conventions.money import MONEY, to_cents
 from closebook_assets.analysis.experience.record_cash import cash_by_records
 from closebook_assets.analysis.movements.opening import Opening, interest_on
 from closebook_assets.analysis.movements.states import States, lasting_shares
-from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
+from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT, Bases
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.liabilities import CASH_FLOWS, RECORD_VALUES
@@ -105,7 +105,7 @@ def of_quarter(
 def _best_estimate(opening: Opening, now: CloseData, is_restated: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The opening records and cash flows on that basis."""
     if is_restated:
-        valuer = revalue(opening.data, [])
+        valuer = Valuer(opening.data)  # whose triangles are already those of the restatement
         return valuer.records(BEST_ESTIMATE), valuer.cash_flows(BEST_ESTIMATE)
     columns = [*LINE, "valued_as", "record_id", "amount", *_LIVES]
     records = now.before(RECORD_VALUES, columns, basis=BEST_ESTIMATE)

@@ -35,7 +35,6 @@ _STEP_OF_EVENT: dict[str, dict[str, str]] = {
 """By the step whose valuations show a record's change: where each event takes it."""
 _BALANCES = {RECEIVABLE, *(component.name for component in (*OF_PREMIUMS, RECOVERABLE_DEFICIT))}
 _OF_REFUND_ACCOUNTS = [c.name for c in COMPONENTS if (c.of or c.name) in _BALANCES]
-_IN_AN_ACCOUNTS_RESULT = ("new_business", "decrements", "experience")
 
 
 def by_cause(step: str, amounts: pl.DataFrame, events: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -44,7 +43,8 @@ def by_cause(step: str, amounts: pl.DataFrame, events: pl.DataFrame) -> Iterator
         yield step, amounts
         return
     moves, step = _STEP_OF_EVENT[step], "decrements" if step == BEFORE_NEW_DATA else step
-    of_account = pl.col("component").is_in(_OF_REFUND_ACCOUNTS) & (step in _IN_AN_ACCOUNTS_RESULT)
+    # An account moves with all that befalls its claims: their decisions and corrections too.
+    of_account = pl.col("component").is_in(_OF_REFUND_ACCOUNTS)
     of_event = pl.col("event").replace_strict(moves, default=None, return_dtype=pl.String)
     placed = amounts.join(events, on=["benefit", "record_id"], how="left").select(
         *amounts.columns,
