@@ -44,6 +44,9 @@ class Bases:
         """A basis, the one that it extends, and so on to the best estimate."""
         return [name] if name == BEST_ESTIMATE else [name, *self.ancestry(self.extends[name])]
 
+    def exchange_rate(self, segment: str | None) -> float:
+        return (self.segments[segment].exchange_rate or 1.0) if segment else 1.0
+
     def describe(self) -> dict[str, Any]:
         """Every assumption on every basis, defaults included, as plain data."""
         return {
