@@ -190,3 +190,4 @@ def test_what_an_actuary_should_look_at_is_found(runs):
     assert found(runs, "ifrs17_reported_late") == [("2027Q2", "forgotten")]
     assert ("2026Q3", "late/2026/policies") in found(runs, "ifrs17_treaty_after_loss")
     assert found(runs, "actual_cash_flows_unplaced") == [("2027Q2", "linked")]
+    assert not found(runs, "ifrs17_differs_from_valuation")
