@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import pandera.polars as pa
 import polars as pl
 
-from closebook_contracts.columns import FIRST_YEAR, LARGEST, LAST_YEAR, Column, Kind, TableModel
+from closebook_contracts.columns import FIRST_YEAR, LARGEST, LAST_YEAR, Column, Kind, TableModel, column
 from closebook_contracts.findings import Rule
 
 
@@ -37,6 +37,11 @@ class ExtractModel(TableModel):
             for rule in cls.rules()
         ]
         return schema
+
+
+class OfCoverage(ExtractModel):
+    group_id: str = column(Kind.ID, "The group policy")
+    benefit: str = column(Kind.NAME, "The benefit")
 
 
 def _plausible(declared: Column) -> list[pa.Check]:

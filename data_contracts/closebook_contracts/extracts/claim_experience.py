@@ -8,7 +8,7 @@ import polars as pl
 from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
-from closebook_contracts.extract_model import ExtractModel
+from closebook_contracts.extract_model import ExtractModel, OfCoverage
 
 
 class ClaimReports(ExtractModel, key=("claim_id",), unique=False):
@@ -26,11 +26,9 @@ class ClaimReports(ExtractModel, key=("claim_id",), unique=False):
     _rules = (in_order("incurred_date", "reported_date"),)
 
 
-class MemberCounts(ExtractModel, key=("group_id", "benefit", "month")):
+class MemberCounts(OfCoverage, key=("group_id", "benefit", "month")):
     """Members covered, by group, benefit and month."""
 
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
     month: date = column(Kind.MONTH, "The month of cover")
     members: float = column(Kind.NUMBER, "How many were covered in that month", "members", low=0, high=1e9)
 

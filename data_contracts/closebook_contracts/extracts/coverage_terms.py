@@ -16,7 +16,7 @@ from closebook_contracts.columns import (
 )
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import elimination_in_months, not_after, within_years
-from closebook_contracts.extract_model import ExtractModel
+from closebook_contracts.extract_model import OfCoverage
 from closebook_contracts.findings import Rule
 
 
@@ -32,11 +32,9 @@ def _together(first: str, second: str) -> list[Rule]:
     ]
 
 
-class CoverageTerms(ExtractModel, key=("group_id", "benefit")):
+class CoverageTerms(OfCoverage, key=("group_id", "benefit")):
     """Renewal, guarantees and billing: one row per row of coverages that has a liability for future claims."""
 
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
     renewal_date: date = column(Kind.DATE, "The first day of the next policy year")
     renewal_committed: bool = column(
         Kind.FLAG, "Whether that year's rates were already promised", default=False
@@ -91,20 +89,16 @@ class CoverageTerms(ExtractModel, key=("group_id", "benefit")):
     )
 
 
-class OutstandingPremiums(ExtractModel, key=("group_id", "benefit", "due_date"), unique=False):
+class OutstandingPremiums(OfCoverage, key=("group_id", "benefit", "due_date"), unique=False):
     """Premiums that were due and not received at the valuation date. One row per bill."""
 
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
     due_date: date = column(Kind.DATE, "When the bill fell due")
     amount: float = column(Kind.MONEY, "The part not received", low=0)
 
 
-class GroupCensus(ExtractModel, key=("group_id", "benefit"), unique=False):
+class GroupCensus(OfCoverage, key=("group_id", "benefit"), unique=False):
     """Active lives of the coverages valued by explicit incidence. A row is one life, or several alike."""
 
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
     sex: str = sex()
     age: int = column(Kind.INTEGER, "Age last birthday at the valuation date", "years", low=15, high=120)
     amount: float = column(

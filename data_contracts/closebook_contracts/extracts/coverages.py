@@ -6,7 +6,7 @@ from closebook.refunds.arrangements import ARRANGEMENTS
 from closebook_contracts.columns import Kind, column, optional_amount, optional_date, share
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import in_order, left_for_later
-from closebook_contracts.extract_model import ExtractModel
+from closebook_contracts.extract_model import ExtractModel, OfCoverage
 
 _SPELLINGS = {
     "fully pooled": "pooled",
@@ -57,11 +57,9 @@ class Coverages(ExtractModel, key=("group_id", "benefit")):
     _rules = (in_order("effective_date", "termination_date"),)
 
 
-class Premiums(ExtractModel, key=("group_id", "benefit", "month"), unique=False):
+class Premiums(OfCoverage, key=("group_id", "benefit", "month"), unique=False):
     """Premium earned, by group, benefit and month. Several rows for one month are added."""
 
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
     month: date = column(Kind.MONTH, "The month in which the premium was earned")
     amount: float = column(Kind.MONEY, "Premium earned; negative for a correction")
 

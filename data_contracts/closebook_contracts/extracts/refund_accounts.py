@@ -8,7 +8,7 @@ import polars as pl
 from closebook_contracts.columns import Kind, column, optional_amount, optional_date, optional_months, share
 from closebook_contracts.contract import Extract
 from closebook_contracts.date_rules import not_after, within_years
-from closebook_contracts.extract_model import ExtractModel
+from closebook_contracts.extract_model import ExtractModel, OfCoverage
 from closebook_contracts.findings import Rule
 
 
@@ -111,11 +111,9 @@ class RefundAccounts(ExtractModel, key=("group_id", "benefit")):
     )
 
 
-class PoolingTerms(ExtractModel, key=("group_id", "benefit")):
+class PoolingTerms(OfCoverage, key=("group_id", "benefit")):
     """What is pooled, and so not charged to an experience account: one row per coverage with terms of its own."""
 
-    group_id: str = column(Kind.ID, "The group policy")
-    benefit: str = column(Kind.NAME, "The benefit")
     pool_threshold: float = optional_amount(
         "The most that the account is charged for one claim, including a waiver; replaces the account's "
         "own threshold"

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import line_segment, money, untotalled
+from closebook_contracts.results.common import Line, line_segment, money, untotalled
 from closebook_contracts.results.liabilities import CashFlows
 
 
@@ -19,12 +19,9 @@ class Movements(TableModel, key=("segment", "component", "position")):
     amount: Decimal = untotalled("The rise in the liability; for opening and closing, the liability")
 
 
-class Transfers(TableModel, key=("segment", "benefit", "component", "valued_as", "group_id", "record_id")):
+class Transfers(Line, key=("segment", "benefit", "component", "valued_as", "group_id", "record_id")):
     """The step transfers of the movement, record by record, at the previous close's values."""
 
-    segment: str = line_segment()
-    benefit: str = column(Kind.NAME, "The benefit or product")
-    component: str = column(Kind.NAME, "The kind of liability or asset")
     valued_as: str = column(Kind.NAME, "The part of the valuation that made it")
     group_id: str = column(Kind.ID, "The group policy", optional=True)
     record_id: str = column(Kind.ID, "The claim, account or incurral period", optional=True)

@@ -33,3 +33,11 @@ class ByBasis(TableModel):
 
     basis: str = column(Kind.NAME, "The basis")
     segment: str = named_segment()
+
+
+class Line(TableModel):
+    """A line of the balance sheet, by benefit."""
+
+    segment: str = line_segment()
+    benefit: str = column(Kind.NAME, "The benefit or product")
+    component: str = column(Kind.NAME, "The kind of liability or asset")

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import count_of_lives, line_segment, money, untotalled
+from closebook_contracts.results.common import Line, count_of_lives, line_segment, money, untotalled
 
 _SECTION = "Experience"
 EARNINGS_SECTIONS = {
@@ -102,12 +102,9 @@ class ReserveRunOff(TableModel, key=("benefit", "claims", "held_at")):
     undated: Decimal = untotalled("IBNR now that may or may not be for claims incurred by then")
 
 
-class EarningsWorkings(TableModel, key=("segment", "benefit", "component", "figure")):
+class EarningsWorkings(Line, key=("segment", "benefit", "component", "figure")):
     """The movement by benefit, what the best estimate expected of the quarter, and what the records say was paid."""
 
-    segment: str = line_segment()
-    benefit: str = column(Kind.NAME, "The benefit or product")
-    component: str = column(Kind.NAME, "The kind of liability or asset")
     figure: str = column(Kind.NAME, "A step of the movement, or another figure of the source of earnings")
     amount: Decimal = untotalled("A rise in the liability, outgo, or a liability that is released")
 

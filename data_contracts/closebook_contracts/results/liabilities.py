@@ -7,7 +7,7 @@ from closebook_contracts.contract import Result
 from closebook_contracts.results.common import line_segment, money, untotalled
 
 
-class _Line(TableModel):
+class LineOnBasis(TableModel):
     basis: str = column(Kind.NAME, "The basis")
     segment: str = line_segment()
     benefit: str = column(Kind.NAME, "The benefit or product")
@@ -15,7 +15,7 @@ class _Line(TableModel):
 
 
 class RecordValues(
-    _Line, key=("basis", "segment", "benefit", "component", "valued_as", "group_id", "record_id")
+    LineOnBasis, key=("basis", "segment", "benefit", "component", "valued_as", "group_id", "record_id")
 ):
     """The value of each claim, policy or account, by component. Assets are negative."""
 
@@ -34,14 +34,14 @@ class RecordValues(
     )
 
 
-class Liabilities(_Line, key=("basis", "segment", "benefit", "component", "group_id")):
+class Liabilities(LineOnBasis, key=("basis", "segment", "benefit", "component", "group_id")):
     """Every liability, and every asset as a negative: a basis's rows add up to its net liability."""
 
     group_id: str = column(Kind.ID, "The group policy", optional=True)
     amount: Decimal = money("The liability")
 
 
-class CashFlows(_Line, key=("basis", "segment", "benefit", "component", "kind", "month", "in_advance")):
+class CashFlows(LineOnBasis, key=("basis", "segment", "benefit", "component", "kind", "month", "in_advance")):
     """Expected cash flows. Outgo is positive and income negative."""
 
     kind: str = column(Kind.NAME, "The kind of flow, such as claims or expenses")

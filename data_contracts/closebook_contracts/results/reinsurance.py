@@ -2,18 +2,15 @@
 
 from decimal import Decimal
 
-from closebook_contracts.columns import Kind, TableModel, column
+from closebook_contracts.columns import Kind, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import ByBasis, line_segment, money, untotalled
+from closebook_contracts.results.common import ByBasis, money, untotalled
+from closebook_contracts.results.liabilities import LineOnBasis
 
 
-class GrossCededNet(TableModel, key=("basis", "segment", "benefit", "component")):
+class GrossCededNet(LineOnBasis, key=("basis", "segment", "benefit", "component")):
     """Every liability, and every asset as a negative, before and after reinsurance, in the book's currency."""
 
-    basis: str = column(Kind.NAME, "The basis")
-    segment: str = line_segment()
-    benefit: str = column(Kind.NAME, "The benefit or product")
-    component: str = column(Kind.NAME, "The kind of liability or asset")
     gross: Decimal = money("Before reinsurance")
     ceded: Decimal = money("The reinsurers' part, after any reserve kept under modified coinsurance")
     net: Decimal = money("Gross less ceded")
