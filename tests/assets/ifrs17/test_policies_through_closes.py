@@ -312,6 +312,11 @@ def test_a_disability_is_an_incurred_claim_of_its_policys_group(runs):
     reserve = sum(100 * 1.04 ** (-month / 12) for month in range(1, 5))
     assert (row["lic"], row["service_expense"]) == approx((reserve, 200 + reserve), abs=0.02)
     assert total(runs, INCOME, "claims") == 600
+    assert (
+        "disabled_life_reserve"
+        in table(runs, "ifrs17_lines", close="2026Q3", portfolio="income")["component"]
+    )
+    assert table(runs, "findings", check="ifrs17_differs_from_valuation", close="2026Q3").is_empty()
 
 
 def test_a_treaty_covers_the_share_of_a_groups_claims_that_it_recovers(runs):

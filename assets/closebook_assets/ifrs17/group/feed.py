@@ -13,7 +13,7 @@ from closebook.refunds.valuation import ON_DEPOSIT
 from closebook.reinsurance import retained
 from closebook.reinsurance.treaties import Layer
 from closebook_assets.ifrs17.feed import Feed, Quarter
-from closebook_assets.ifrs17.group.business import LIVES, NO_TREATY, Business
+from closebook_assets.ifrs17.group.business import LIVES, NO_TREATY, Business, stacked
 from closebook_assets.ifrs17.group.claims import CLAIM_COMPONENTS, incurred_claims
 from closebook_assets.ifrs17.group.cover import Cover
 from closebook_assets.ifrs17.group.held import proportional_treaties
@@ -80,9 +80,10 @@ def _of_segment(business: Business) -> Feed:
             refunds(business),
         ]
     )
-    if fed.groups.is_empty():
-        return fed
-    groups = with_defaults(fed.groups, {"model": pl.String}).with_columns(pl.col("model").fill_null("paa"))
+    segment = pl.lit(business.segment, pl.String)
+    tables = {**fed.tables, IFRS17_TIE_OUT: fed.tables[IFRS17_TIE_OUT].with_columns(segment=segment)}
+    groups = with_defaults(fed.groups, dict.fromkeys(("group", "portfolio", "treaty", "model"), pl.String))
+    groups = groups.filter(pl.col("group").is_not_null()).with_columns(pl.col("model").fill_null("paa"))
     for portfolio, model in groups.group_by("portfolio").agg(pl.min("model")).sort("portfolio").rows():
         terms = business.quarter.terms(portfolio)
         if terms.model not in (None, model) and not terms.products and not terms.treaties:
@@ -93,15 +94,21 @@ def _of_segment(business: Business) -> Feed:
     rates = default_rates(
         business.scope.basis.reinsurance, business.table(TREATIES), business.table(EXPOSURES)
     )
-    segment = pl.lit(business.segment, pl.String)
     groups = groups.with_columns(
         segment=segment,
         is_group_cover=pl.col("model") == "paa",
         held=pl.col("treaty").is_not_null(),
         default_rate=pl.col("treaty").replace_strict(rates, default=0.0, return_dtype=pl.Float64),
     )
-    tables = {**fed.tables, IFRS17_TIE_OUT: fed.tables[IFRS17_TIE_OUT].with_columns(segment=segment)}
-    return replace(fed, groups=groups, lines=_lines(business, groups), tables=tables)
+    on_policies = business.with_portfolio(placed.select("group", "treaty", "benefit").unique()).select(
+        "group",
+        "treaty",
+        portfolio=pl.when(pl.col("treaty").is_null())
+        .then(pl.col("group").str.extract("^([^/]*)"))
+        .otherwise("portfolio"),
+        has_claims_of="benefit",
+    )
+    return replace(fed, groups=groups, lines=_lines(business, stacked(groups, on_policies)), tables=tables)
 
 
 def _lines(business: Business, groups: pl.DataFrame) -> pl.DataFrame:
@@ -114,8 +121,9 @@ def _lines(business: Business, groups: pl.DataFrame) -> pl.DataFrame:
         orient="row",
     ).with_columns(segment=pl.coalesce(pl.lit(business.segment, pl.String), "benefit"))
     lines = business.with_portfolio(lines.with_columns(NO_TREATY)).select(*lines.columns, own="portfolio")
-    rows = lines.join(groups.select("portfolio", "treaty", "group"), how="cross")
+    rows = lines.join(groups.select("portfolio", "treaty", "group", "has_claims_of"), how="cross")
     is_shared = pl.col("benefit").is_in([guarantees.BENEFIT, retained.BENEFIT])
+    is_own = (pl.col("portfolio") == pl.col("own")) | pl.col("benefit").eq_missing(pl.col("has_claims_of"))
     is_covered = (
         (pl.col("treaty") == name) & pl.col("benefit").is_in(terms.benefits)
         for name, terms in business.treaties.items()
@@ -125,5 +133,5 @@ def _lines(business: Business, groups: pl.DataFrame) -> pl.DataFrame:
         .then(component.is_in(_HELD) & pl.any_horizontal(is_shared, *is_covered))
         .when(component == ON_DEPOSIT)
         .then(pl.col("group").str.ends_with("/deposits"))
-        .otherwise(component.is_in(_GROSS) & (is_shared | (pl.col("portfolio") == pl.col("own"))))
+        .otherwise(component.is_in(_GROSS) & (is_shared | is_own))
     ).select("portfolio", "segment", "benefit", "component")

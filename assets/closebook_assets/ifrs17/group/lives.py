@@ -131,8 +131,10 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
     groups = [labels.with_columns(NO_TREATY, group=pl.lit(name), profitability=pl.lit(name.split("/")[-1]))]
     lists, covers = [estimates(name, flows, single)], []
     for treaty, terms in business.treaties.items():
+        if isinstance(terms, Layer) or benefit not in terms.benefits:
+            continue
         ceded = {b: _ceded(business, b, treaty, valued[b].records, valued[b].cash_flows) for b in valued}
-        if isinstance(terms, Layer) or not (share := ceded[ESTIMATE][0]):
+        if not (share := ceded[ESTIMATE][0]):
             continue
         held, nothing = f"{treaty}/lives {cohort}", pl.lit(0.0)
         rate = pl.select(net_premium_rate(terms, nothing, nothing)).item() or 0.0
