@@ -142,7 +142,11 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
         groups.append(labels.with_columns(group=pl.lit(held), treaty=pl.lit(treaty)))
         lists.append(estimates(held, theirs, single * share * rate))
         covers.append(
-            {"group": held, "covered_group": name, "recovered": share * flows[ESTIMATE]["claims"].sum()}
+            {
+                "group": held,
+                "covered_group": name,
+                "recovered": share * float(flows[ESTIMATE]["claims"].sum()),
+            }
         )
     return Feed(
         groups=business.with_portfolio(stacked(*groups)).with_columns(
@@ -187,9 +191,8 @@ def _fulfilment(business: Business, flows: dict[str, pl.DataFrame]) -> float:
     def left(rows: pl.DataFrame) -> Floats:
         month = rows["month"].to_numpy() - 1
         at_start, at_end = rows["expenses_in_advance"] - rows["premiums"], rows["claims"] + rows["investment"]
-        return value_left(
-            np.bincount(month, at_start, _LAST_MONTH), np.bincount(month, at_end, _LAST_MONTH), discount
-        )
+        start, end = (np.bincount(month, each, _LAST_MONTH).astype(np.float64) for each in (at_start, at_end))
+        return value_left(start, end, discount)
 
     best = left(flows[ESTIMATE])
     return float(best[0] + quarter.risk(left(flows[quarter.risk_basis]) - best, discount)[0])
