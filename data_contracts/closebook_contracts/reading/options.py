@@ -4,12 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from closebook_contracts.reading.names import matches
-from closebook_contracts.reading.settings import (
-    BookReading,
-    ExtractSettings,
-    ReadingSettings,
-    SourceSettings,
-)
+from closebook_contracts.reading.settings import BookReading, ExtractSettings, ReadingSettings, SourceSettings
 
 _FLAGS = ("decimal", "date_order", "encoding", "sheet")
 
@@ -90,8 +85,3 @@ def table_options(file_name: str, settings: ReadingSettings | None) -> Options:
     book = settings.reading if settings else BookReading()
     own = [layout for pattern, layout in book.tables.items() if matches(file_name, pattern)]
     return Options(_merged(book, *own), book, f'reading.tables."{file_name}"')
-
-
-def command_options(file_name: str, settings: ReadingSettings | None, flags: SourceSettings) -> Options:
-    base = table_options(file_name, settings)
-    return Options(_merged(base.given, flags), base.limits, None)

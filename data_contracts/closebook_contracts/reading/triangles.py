@@ -16,10 +16,10 @@ from closebook_contracts.reading.files import InputFile, RefusalError, cell_colu
 from closebook_contracts.reading.grids import Grid, open_grid
 from closebook_contracts.reading.headers import filled, is_value
 from closebook_contracts.reading.names import letters_of, normalise_name, quoted
-from closebook_contracts.reading.options import command_options
+from closebook_contracts.reading.options import Options
 from closebook_contracts.reading.other_rows import TOTAL_LABEL
 from closebook_contracts.reading.periods import grain_of, lag_of, periods_of
-from closebook_contracts.reading.settings import ReadingSettings, SourceSettings
+from closebook_contracts.reading.settings import BookReading, SourceSettings
 from closebook_contracts.reading.triangle_edges import Edge, Refuse, lag_edge, origin_edge
 from closebook_contracts.reading.triangle_sides import (
     AMOUNT,
@@ -56,7 +56,6 @@ class TriangleFile:
 
 def read_triangle(
     file: InputFile,
-    settings: ReadingSettings | None = None,
     *,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -66,7 +65,7 @@ def read_triangle(
     amount: str | None = None,
     cumulative: bool | None = None,
 ) -> TriangleFile:
-    """The keywords are the command line's flags, which override `settings`. Raises `InputError`.
+    """The keywords are the command line's flags. Raises `InputError`.
 
     `cumulative` only chooses between two columns of amounts, in a long file that has both kinds.
     """
@@ -78,7 +77,7 @@ def read_triangle(
         flag = str(first["loc"][0]).replace("_", "-")
         raise InputError(f"--{flag}: {first['msg'].removeprefix('Value error, ').rstrip('.')}.") from None
     try:
-        grid = open_grid(file, command_options(file.name, settings, flags), header_score)
+        grid = open_grid(file, Options(flags, BookReading(), section=None), header_score)
         for column, value in (where or {}).items():
             _keep_rows(grid, column, value)
         return _read(upright(grid), amount, cumulative)
