@@ -33,7 +33,8 @@ class Rates(RateLookup[Table]):
     """What every kind of rate shares."""
 
     _layout: ClassVar[Layout]
-    _from_years: ClassVar[Callable[[list[float]], Any]]
+    _from_years: ClassVar[Callable[..., Any]]
+    """Makes its table from a list by year."""
     _has_ultimate: ClassVar[bool] = False
     _has_parts: ClassVar[bool] = True
     _factor: ClassVar["type[Rates[Any]] | None"] = None
