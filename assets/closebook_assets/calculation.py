@@ -230,13 +230,11 @@ class Calculation:
     def table(self, result: Result, valuations: Valuations) -> pl.DataFrame:
         """One of its workings, over all segments, and over all bases if the table has a basis column."""
         parts = [
-            valuation.tables[result.name].with_columns(basis=pl.lit(name), segment=pl.lit(segment, pl.String))
+            rows.with_columns(basis=pl.lit(name), segment=pl.lit(segment, pl.String))
             for (name, segment), valuation in valuations.items()
-            if result.name in valuation.tables and ("basis" in result.columns or name == STATEMENT)
+            if (rows := valuation.tables.get(result.name)) is not None
+            and rows.height
+            and ("basis" in result.columns or name == STATEMENT)
         ]
-        kept = [
-            part.select(pl.selectors.by_name(result.columns, require_all=False))
-            for part in parts
-            if part.height
-        ]
+        kept = [part.select(pl.selectors.by_name(result.columns, require_all=False)) for part in parts]
         return pl.concat(kept, how="diagonal_relaxed") if kept else result.dtypes.to_frame()

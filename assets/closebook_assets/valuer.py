@@ -8,6 +8,7 @@ is each `part` of one. The notes are also the run's record of which assumptions 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple, TypeVar, cast
 
 import polars as pl
@@ -101,10 +102,7 @@ class Valuer:
     def records_of(self, calculations: Sequence[Calculation], basis: str) -> pl.DataFrame:
         """Those of some calculations, for which the later ones need not be valued."""
         parts: list[pl.DataFrame] = []
-        for valued, labels, rate in self._parts(basis, calculations):
-            if parts and valued.records.is_empty():
-                continue
-            rows = valued.records.with_columns(**labels)
+        for rows, rate in self._labelled("records", basis, calculations):
             if rate:
                 rows = rows.with_columns(
                     pl.col("amount_at_risk", "claims_value", "premiums_value") * rate,
@@ -116,27 +114,23 @@ class Valuer:
     def cash_flows(self, basis: str) -> pl.DataFrame:
         """Likewise for the cash flows, in cents."""
         return pl.concat(
-            valued.cash_flows.with_columns(
-                to_cents(pl.col("amount", "present_value") * (rate or 1)), **labels
-            )
-            for valued, labels, rate in self._parts(basis, CALCULATIONS)
+            rows.with_columns(to_cents(pl.col("amount", "present_value") * (rate or 1)))
+            for rows, rate in self._labelled("cash_flows", basis, CALCULATIONS)
         )
 
-    def _parts(
-        self, basis: str, calculations: Sequence[Calculation]
-    ) -> Iterator[tuple[Valuation, dict[str, pl.Expr], float | None]]:
+    def _labelled(
+        self, frame: str, basis: str, calculations: Sequence[Calculation]
+    ) -> Iterator[tuple[pl.DataFrame, float | None]]:
+        """That frame of each valuation, with its exchange rate. Only the first may be empty: it gives the columns."""
         segments = self.data.bases.segments
-        for calculation in calculations:
-            for segment in (None, *segments):
-                labels = {
-                    "segment": pl.lit(segment) if segment else pl.col("benefit"),
-                    "valued_as": pl.lit(calculation.name),
-                }
-                yield (
-                    self.value(calculation, basis, segment),
-                    labels,
-                    segments[segment].exchange_rate if segment else None,
+        for place, (calculation, segment) in enumerate(product(calculations, (None, *segments))):
+            rows: pl.DataFrame = getattr(self.value(calculation, basis, segment), frame)
+            if rows.height or not place:
+                labelled = rows.with_columns(
+                    segment=pl.lit(segment) if segment else pl.col("benefit"),
+                    valued_as=pl.lit(calculation.name),
                 )
+                yield labelled, segments[segment].exchange_rate if segment else None
 
     def _found(
         self,

@@ -72,6 +72,8 @@ class Valuation:
     @cached_property
     def lines(self) -> list[tuple[str, str]]:
         """Each benefit and component that has a record."""
+        if self.records.is_empty():
+            return []
         return self.records.select(
             pl.struct("benefit", "component").rle().struct["value"].unique().struct.unnest()
         ).rows()

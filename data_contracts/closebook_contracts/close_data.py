@@ -14,7 +14,7 @@ from closebook_contracts.basis.model import Basis
 from closebook_contracts.cache import Cache
 from closebook_contracts.contract import Contract
 from closebook_contracts.findings import Rule, error, warning
-from closebook_contracts.inputs import Inputs
+from closebook_contracts.inputs import Inputs, read_bases
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.spilling import is_large, spilled
 
@@ -41,6 +41,15 @@ class PreviousClose(Protocol):
 
     def scan(self, name: str) -> pl.LazyFrame | None:
         """One of its extracts or result tables, if it has it."""
+
+
+_SEALED_BASES = Cache()
+
+
+def sealed_bases(run: PreviousClose) -> Bases:
+    """Read once, with all their tables, for as long as the run is open."""
+    inputs = run.inputs  # asked for every time, which is how the lineage learns of it
+    return _SEALED_BASES.get(run, "bases", [], lambda: read_bases(inputs, run.close))
 
 
 def stored_table(

@@ -86,6 +86,8 @@ def shows_deaths(exclusions: pl.DataFrame, extract: Extract) -> bool:
 
 def without(rows: pl.DataFrame, extract: str, exclusions: pl.DataFrame) -> pl.DataFrame:
     """An extract's rows less those set aside."""
+    if rows.is_empty() or exclusions.is_empty():
+        return rows
     for (file,), excluded in exclusions.filter(extract=extract).group_by("file"):
         listed = (pl.col(SOURCE_FILE) == file) & pl.col(SOURCE_ROW).is_in(excluded["row"].implode())
         rows = filtered(rows, ~listed.fill_null(False))

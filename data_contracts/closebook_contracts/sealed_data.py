@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from closebook_contracts.close_data import CloseData, PreviousClose, stored_table
+from closebook_contracts.close_data import CloseData, PreviousClose, sealed_bases, stored_table
 from closebook_contracts.exclusions import without
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW
-from closebook_contracts.inputs import read_bases
 from closebook_contracts.results import all_results
 from closebook_contracts.results.checking import EXCLUSIONS
 
@@ -19,7 +18,7 @@ _SOURCE = {SOURCE_FILE: pl.String(), SOURCE_ROW: pl.Int64()}
 
 def sealed_data(run: PreviousClose) -> CloseData:
     """Its bases, the rows of its extracts that it valued, and its results. A table is read when first wanted."""
-    return CloseData(run.valuation_date, read_bases(run.inputs, run.close), _Tables(run), run.previous)
+    return CloseData(run.valuation_date, sealed_bases(run), _Tables(run), run.previous)
 
 
 class _Tables(Mapping[str, pl.DataFrame]):

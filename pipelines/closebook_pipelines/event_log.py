@@ -38,6 +38,7 @@ class KeptOpenEventLog(SqliteEventLogStorage):
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         self._open: dict[str, Connection] = {}
         self._tables: set[str] = set()
+        self._indexed = False
         self._partitions: set[tuple[str, str]] = set()
         self._records: dict[AssetKey, AssetRecord] = {}
         self._answers: dict[AssetKey, dict[str, Any]] = defaultdict(dict)
@@ -76,8 +77,8 @@ class KeptOpenEventLog(SqliteEventLogStorage):
             return
         self._records.pop(key, None)
         self._answers.pop(key, None)
-        indexed = self._has_asset_key_index_cols_on_connection(connection)
-        if values := self._get_asset_entry_values(event, event_id, indexed):
+        self._indexed = self._indexed or self._has_asset_key_index_cols_on_connection(connection)
+        if values := self._get_asset_entry_values(event, event_id, self._indexed):
             connection.execute(_ADD_ASSET, {"asset_key": key.to_string()})
             connection.execute(_UPDATE_ASSET, {"asset": key.to_string(), **values})
         if happened.is_step_materialization:

@@ -90,6 +90,8 @@ def _values(close: Close, keys: pl.Series) -> pl.DataFrame:
         for segment, terms in [(None, Segment()), *close.bases.segments.items()]:
             value = to_cents(pl.col("amount").cast(pl.Float64) * (terms.exchange_rate or 1))
             records = close.valuer.value(calculation, STATEMENT, segment).records
+            if records.is_empty():
+                continue
             records = records.filter(pl.col("record_id").is_in(keys.implode()))
             parts.append(
                 records.with_columns(extract=pl.lit(source.name)).select(
@@ -101,11 +103,15 @@ def _values(close: Close, keys: pl.Series) -> pl.DataFrame:
 
 def _notes(calculation: Calculation, close: Close) -> list[pl.DataFrame]:
     """A valuation's warnings, once however many bases gave them, at the record's row in its first extract."""
-    notes = pl.concat(
+    given = [
         valued.notes.with_columns(message=pl.lit(f"{segment}: " if segment else "") + pl.col("message"))
         for (_, segment), valued in close.valuer.value_all(calculation).items()
-    ).unique(maintain_order=True)
-    source = calculation.reads[0] if notes.height and isinstance(calculation.reads[0], Extract) else None
+        if valued.notes.height
+    ]
+    if not given:
+        return []
+    notes = pl.concat(given).unique(maintain_order=True)
+    source = calculation.reads[0] if isinstance(calculation.reads[0], Extract) else None
     if source:
         places = close.tables[source.name].select(SOURCE_FILE, SOURCE_ROW, key=source.record_key)
         notes = notes.join(places.unique("key", keep="first"), on="key", how="left", maintain_order="left")

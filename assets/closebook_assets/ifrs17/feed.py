@@ -22,9 +22,8 @@ from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.ifrs17 import Ifrs17, Portfolio
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE, MARGINS, SHOCK, source_bases, with_ifrs17_bases
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import CloseData, sealed_bases
 from closebook_contracts.contract import Contract
-from closebook_contracts.inputs import read_bases
 from closebook_contracts.results.ifrs17 import IFRS17_CURVES
 
 Curves = dict[tuple[str | None, str | None], tuple[float, ...]]
@@ -205,7 +204,7 @@ class Quarter:
         """The previous close's, if it was under IFRS 17."""
         if not (previous := self.data.previous) or self.is_transition:
             return None
-        return self.data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+        return sealed_bases(previous)
 
     @cached_property
     def is_transition(self) -> bool:

@@ -23,10 +23,9 @@ from closebook.life.valuation import ProductMemo, StatutoryMemo, has_step_on_tot
 from closebook.reinsurance.policies import with_floor_shortfalls, without_unit_return
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import CloseData, sealed_bases
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.extracts.policies import POLICIES
-from closebook_contracts.inputs import read_bases
 from closebook_contracts.results.policies import (
     POLICY_LIABILITIES,
     POLICY_SUMMARY,
@@ -51,7 +50,7 @@ def _previous_margins(scope: ValuationInputs) -> PreviousMargins | None:
     table = scope.data.before(PROFIT_MARGINS)
     if table is None or table.is_empty():
         return None
-    bases = scope.data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+    bases = sealed_bases(previous)
     name = scope.basis_name if scope.basis_name in bases.names else STATEMENT
     table = table.filter(basis=name)
     products = {

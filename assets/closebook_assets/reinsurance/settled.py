@@ -13,10 +13,9 @@ from closebook.reinsurance.at_issue import (
 from closebook.reinsurance.treaties import Surplus
 from closebook_assets.calculation import ValuationInputs
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.close_data import PreviousClose
+from closebook_contracts.close_data import PreviousClose, sealed_bases
 from closebook_contracts.exclusions import valued_before
 from closebook_contracts.extracts.policies import POLICIES
-from closebook_contracts.inputs import read_bases
 from closebook_contracts.results.reinsurance import CESSIONS
 
 
@@ -47,7 +46,7 @@ def _carried(scope: ValuationInputs, previous: PreviousClose, varying: list[str]
     data, place = scope.data, (STATEMENT, scope.segment)
     before = valued_before(data, POLICIES, [*SOLD_AS, "sum_insured", "ceded_share"])
     cessions = data.before(CESSIONS, ["treaty", "benefit", "record_id", "share"], basis=STATEMENT)
-    bases = data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+    bases = sealed_bases(previous)
     if before is None or cessions is None or place not in bases.resolved:
         return SETTLED.to_frame()
     return carried_shares(

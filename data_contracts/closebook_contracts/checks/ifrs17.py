@@ -7,9 +7,8 @@ import polars as pl
 
 from closebook_contracts.basis.ifrs17 import Ifrs17, Policies
 from closebook_contracts.checks.common import NotRunError, check
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import CloseData, sealed_bases
 from closebook_contracts.findings import report
-from closebook_contracts.inputs import read_bases
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
 
 _FIXED = ("portfolio", "model", "expense_acquisition", "year_end_month")
@@ -32,7 +31,7 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         )
         yield report(message, "warning")
         return
-    bases = data.cache.get(previous, "bases", [], lambda: read_bases(previous.inputs, previous.close))
+    bases = sealed_bases(previous)
     was = bases.settings.ifrs17 or Ifrs17()
     for subject, key, old, new in _choices(data, groups, was, now):
         if old != new:

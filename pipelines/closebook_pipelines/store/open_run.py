@@ -1,6 +1,7 @@
 """A run that is being written. Its manifest comes last: a folder without one is not a result."""
 
 import hashlib
+import io
 import json
 import platform
 import re
@@ -8,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import requires, version
 from pathlib import Path
 from typing import Any, Protocol
@@ -41,6 +42,7 @@ from closebook_pipelines.store.sealed_inputs import SealedInputs
 
 Events = list[dict[str, Any]]
 _ROWS_WORTH_OVERLAPPING = 100_000
+_PARQUET: dict[str, Any] = {"row_group_size": 250_000, "compression_level": 1}
 
 
 def as_lines(events: Sequence[Mapping[str, Any]]) -> bytes:
@@ -198,9 +200,12 @@ def _write(path: Path, table: pl.DataFrame) -> dict[str, Any]:
     # Python's file reports a full disk as an OSError. Polars would call it an error of the Parquet format.
     with path.open("wb") as file:
         try:
-            # One chunk and a fixed row group size make the bytes depend on the values alone.
-            whole = table if is_large(table.height) else table.rechunk()
-            whole.write_parquet(file, row_group_size=250_000, compression_level=1)
+            if table.height:
+                # One chunk and a fixed row group size make the bytes depend on the values alone.
+                whole = table if is_large(table.height) else table.rechunk()
+                whole.write_parquet(file, **_PARQUET)
+            else:
+                file.write(_without_rows(tuple(table.schema.items())))
         except pl.exceptions.ComputeError as error:
             raise OSError(f"{path} could not be written. {error}") from error
     hide_from_others(path)
@@ -209,6 +214,13 @@ def _write(path: Path, table: pl.DataFrame) -> dict[str, Any]:
     return {"sha256": sha256(path), "rows": table.height}
 
 
+@cache
+def _without_rows(columns: tuple[tuple[str, pl.DataType], ...]) -> bytes:
+    pl.DataFrame(schema=dict(columns)).write_parquet(file := io.BytesIO(), **_PARQUET)
+    return file.getvalue()
+
+
+@cache
 def library_versions() -> dict[str, str]:
     libraries = [
         re.split(r"[^\w.-]", line)[0] for line in requires("closebook") or () if "extra ==" not in line

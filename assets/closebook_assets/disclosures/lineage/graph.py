@@ -13,6 +13,9 @@ from closebook_assets.disclosures.layout import heading
 from closebook_assets.disclosures.lineage.description import BASIS, PREVIOUS_CLOSE, describe_lineage
 from closebook_contracts.results import all_results
 
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
+)
 _STAGES = {
     "Files": ("files",),
     "Extracts and assumptions": ("extracts", "assumptions"),
@@ -50,10 +53,7 @@ def draw_lineage(lineage: Mapping[str, Any]) -> Markup:
     """The same, from the `lineage` of a manifest."""
     nodes = _nodes(lineage)
     stages = _place(nodes)
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
-    )
-    page = environment.get_template("graph.html.j2").render(
+    page = _TEMPLATES.get_template("graph.html.j2").render(
         nodes={key: asdict(node) for key, node in nodes.items()},
         stages=stages,
     )

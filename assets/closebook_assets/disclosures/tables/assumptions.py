@@ -7,13 +7,13 @@ from closebook_assets.step import GATE, Output, step
 from closebook_contracts.basis.bases import BEST_ESTIMATE, Bases
 from closebook_contracts.basis.changes import changes
 from closebook_contracts.basis.listing import Listed, listed
-from closebook_contracts.inputs import read_bases
+from closebook_contracts.close_data import sealed_bases
 from closebook_contracts.results.disclosures import ASSUMPTIONS
 
 
 @step(writes=[ASSUMPTIONS], after=[GATE, "basis", "previous_close"])
 def list_assumptions(close: Close) -> Output:
-    before = read_bases(close.previous.inputs, close.previous.close) if close.previous else None
+    before = sealed_bases(close.previous) if close.previous else None
     return Output({ASSUMPTIONS: assumptions(close.bases, before)})
 
 
