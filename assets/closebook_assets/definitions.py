@@ -31,6 +31,9 @@ CLOSES = dg.DynamicPartitionsDefinition(name=CLOSES_NAME)
 _AS_RECEIVED = ("extracts", "checks")
 """The groups that Dagster is told of at once: what a run was given, and what is wrong with it."""
 
+_NEVER = "never"
+"""An output that no op gives."""
+
 Result = dg.MaterializeResult[None] | dg.AssetCheckResult
 
 
@@ -94,7 +97,11 @@ def _as_sealed_assets(steps: Sequence[Step]) -> dg.AssetsDefinition:
         for op, earlier in after.items()
     }
     for op in optional:
-        dependencies[op]["business"] = dg.DependencyDefinition(start.name, op)
+        # Dagster skips an op when all of these are missing from ops that ended well. So one that follows a failure
+        # is abandoned instead. If it were skipped then, Dagster's executor would wait for it for ever.
+        earlier = (dg.DependencyDefinition(name, _NEVER) for name in sorted(after[op] - {start.name}))
+        business = dg.DependencyDefinition(start.name, op)
+        dependencies[op]["business"] = dg.MultiDependencyDefinition([business, *earlier])
     graph = dg.GraphDefinition(
         "valuation",
         node_defs=[start, *(_as_op(step, step.name in optional) for step in steps), publish],
@@ -149,7 +156,7 @@ def _as_op(step: Step, is_optional: bool) -> dg.OpDefinition:
         name=step.name,
         description=step.description,
         ins={name: dg.In(dg.Nothing) for name in ("after", *["business"] * is_optional)},
-        out=dg.Out(dg.Nothing),
+        out={"result": dg.Out(dg.Nothing), _NEVER: dg.Out(dg.Nothing, is_required=False)},
         required_resource_keys={"close"},
     )
     def work(context: dg.OpExecutionContext) -> Iterator[Any]:
