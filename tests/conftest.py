@@ -1,5 +1,9 @@
+import gc
 import io
 import logging
+import os
+import shutil
+import sys
 from contextlib import ExitStack
 from dataclasses import dataclass
 from inspect import cleandoc
@@ -90,18 +94,18 @@ def closebook(capsys, monkeypatch):
 
 @pytest.fixture(scope="session")
 def demo_book(tmp_path_factory):
-    """The demo, with its three quarters closed. Do not change it.
+    """The full demo, with its last two quarters closed. Do not change it.
 
-    It has fewer scenarios, no sensitivities, and documents for the last quarter only. .ci/run closes it whole.
+    It has fewer scenarios, no sensitivities, and documents for the last quarter only.
     """
     book = write_demo_book(tmp_path_factory.mktemp("demo"))
-    *earlier, last = book.closes()
+    first, earlier, last = book.closes()
+    shutil.rmtree(book.root / first)
     for close in book.closes():
         basis = book.root / close / "basis.toml"
         text = basis.read_text(encoding="utf-8").replace("scenarios = 1000", "scenarios = 200")
         basis.write_text(text + (NO_SENSITIVITIES if close == last else ""), encoding="utf-8")
-    for close in earlier:
-        run_lean(ScratchBook(book.root), close)
+    run_lean(ScratchBook(book.root), earlier)
     ScratchBook(book.root).run(last)
     return book
 
@@ -114,7 +118,7 @@ def demo_run(demo_book):
 SHARED_BOOKS = ["explained_book", "two_quarters"]
 SLOWEST_FIRST = [
     "demo",
-    *("test_guides.py", "test_faults.py", "test_operations.py", "test_ui.py", "test_cluster.py"),
+    *("test_guides.py", "test_faults.py", "test_operations.py", "test_cluster.py"),
     *SHARED_BOOKS,
     *("test_verifying.py", "test_movements.py", "test_spilling.py", "test_init_from.py", "test_promises.py"),
 ]
@@ -125,6 +129,17 @@ def group_of(item):
     if "demo_book" in item.fixturenames:
         return "demo"
     return next((book for book in SHARED_BOOKS if hasattr(item.module, book)), item.path.name)
+
+
+def pytest_configure():
+    """The tests start many processes, each of which would otherwise compile the source again."""
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+    gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every search for garbage would go through all the libraries
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -4,20 +4,19 @@ import os
 import re
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
-import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack
 from hashlib import sha256
 from pathlib import Path
 
 import dagster as dg
 import pytest
-import requests
 
 from closebook_pipelines.launch import book_instance
 from closebook_pipelines.store.book import Book
+from tests.served_ui import serving
+from tests.two_quarters import assert_next_to_nothing_unexplained
 
 ROOT = Path(__file__).parent.parent
 POSTGRESQL = os.environ.get("CLOSEBOOK_TEST_POSTGRES")
@@ -28,33 +27,6 @@ STEP = re.compile(
     r"|```python\n(?P<code>.*?)```",
     re.DOTALL,
 )
-
-
-@contextmanager
-def serving(arguments):
-    """Starts the UI on a free port, and gives a function that asks it a question once it is up."""
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
-
-    def ask(query):
-        deadline = time.monotonic() + 180
-        while time.monotonic() < deadline and ui.poll() is None:
-            with suppress(requests.RequestException):
-                return requests.post(
-                    f"http://127.0.0.1:{port}/graphql", json={"query": query}, timeout=60
-                ).json()
-            time.sleep(0.3)
-        pytest.fail("The UI did not answer.")
-
-    with subprocess.Popen(
-        [sys.executable, "-m", "closebook_pipelines", *arguments, "--port", str(port)]
-    ) as ui:
-        try:
-            ask("{version}")
-            yield ask
-        finally:
-            ui.terminate()
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +61,7 @@ def follow(tmp_path, monkeypatch, closebook, short_demo):
         elif program == "sha256sum":
             printed[program] = [sha256(path.read_bytes()).hexdigest() for path in Path().glob(*arguments)]
         elif "until Ctrl+C" in line:
-            printed["ui"] = servers.enter_context(serving(arguments))
+            printed["ui"] = servers.enter_context(serving(*arguments))
         elif arguments == ["demo"] and short_demo.exists():
             shutil.copytree(short_demo, short_demo.name)
         else:
@@ -182,6 +154,8 @@ def test_an_auditor_who_names_the_wrong_folder_is_told_which_to_name(closebook, 
 def test_the_engineer_finds_the_cause_in_dagsters_records(follow):
     printed, _ = follow("engineer")
     assert printed["runs closebook-demo"].out.split().count("latest") == 3
+    for close in ("2026Q2", "2026Q3"):
+        assert_next_to_nothing_unexplained(Book.open(Path("closebook-demo")).result(close))
     shown = printed["ui"]("{runsOrError {... on Runs {results {status}}}}")["data"]["runsOrError"]["results"]
     assert {run["status"] for run in shown} == {"FAILURE", "SUCCESS"}
     book = Book.open(Path("ops-book"))

@@ -111,3 +111,9 @@ def row(table, **where):
     """The one row that matches, with money as floats."""
     (found,) = table.filter(**where).to_dicts()
     return {name: float(value) if hasattr(value, "quantize") else value for name, value in found.items()}
+
+
+def assert_next_to_nothing_unexplained(run):
+    table = run.table("movements")
+    unexplained = table.filter(step="unexplained")["amount"].abs().sum()
+    assert unexplained < table.filter(step="closing")["amount"].sum() / 1000

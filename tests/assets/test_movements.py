@@ -14,7 +14,7 @@ from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.demo.large import write_large_book
 from tests.conftest import ScratchBook
 from tests.lean_close import run_lean
-from tests.two_quarters import STAYS, V, annuity
+from tests.two_quarters import STAYS, V, annuity, assert_next_to_nothing_unexplained
 
 BASIS = """
 currency = "CAD"
@@ -187,11 +187,8 @@ def test_a_group_that_changes_segment_is_reclassified(book):
     assert max(abs(amount) for key, amount in after.items() if key[2] == "unexplained") < 0.2
 
 
-def test_in_the_demo_next_to_nothing_is_unexplained(demo_book):
-    for close in ("2026Q2", "2026Q3"):
-        table = demo_book.result(close).table("movements")
-        unexplained = table.filter(step="unexplained")["amount"].abs().sum()
-        assert unexplained < table.filter(step="closing")["amount"].sum() / 1000
+def test_in_the_demo_next_to_nothing_is_unexplained(demo_run):
+    assert_next_to_nothing_unexplained(demo_run)
 
 
 def test_the_demo_changes_one_assumption_in_its_last_quarter(demo_run):

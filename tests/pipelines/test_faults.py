@@ -15,6 +15,7 @@ import duckdb
 import pytest
 
 from closebook_assets.definitions import is_interruption
+from closebook_assets.step import progress
 from closebook_pipelines.launch import book_instance
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.verifying import verify_close
@@ -31,7 +32,7 @@ def wait(name):
 
 logging.getLogger("closebook.progress").addFilter(lambda record: wait(record.getMessage()))
 sys.addaudithook(lambda event, paths: event == "os.rename" and "manifest.json" in str(paths[1]) and wait("rename"))
-main(sys.argv[1:])
+main()
 """
 
 
@@ -134,13 +135,22 @@ def test_a_signal_during_a_query_is_known_for_one():
     assert not is_interruption(RuntimeError("Query failed"))
 
 
-def test_two_runs_at_once_both_seal_while_a_third_is_killed(tmp_path):
+def test_two_runs_at_once_both_seal_while_a_third_is_killed(tmp_path, closebook, monkeypatch):
+    """Two processes race to make Dagster's databases. This one then goes step for step with the one that is left."""
     book = copy_of_closed_book(tmp_path / "book")
-    with stepped_run(book) as killed, stepped_run(book) as one, stepped_run(book) as other:
+    with stepped_run(book) as killed, stepped_run(book) as other:
+        theirs, taken = steps(other), []
+
+        def in_step(record):
+            taken.append((record.getMessage(), next(theirs)))
+            if taken[-1][0].startswith("liabilities"):
+                killed.kill()
+
         assert any(step.startswith("liabilities") for step in steps(killed))
-        killed.kill()
-        taken = list(zip(steps(one), steps(other), strict=True))
-        assert (len(taken) > 10, one.wait(), other.wait()) == (True, 0, 0)
+        monkeypatch.setattr(progress, "filters", [in_step])
+        assert closebook("run", book.root, "2026Q3").status == 0
+        assert len(taken) > 10 and all(one == two for one, two in taken)
+        assert (list(theirs), other.wait(), killed.wait() != 0) == (["rename"], 0, True)
     runs = book.runs("2026Q3")
     assert [verify_close(book, "2026Q3", run.run_id).problems for run in runs] == [[]] * 3
     assert len({run.manifest["outputs"]["tables/liabilities.parquet"]["sha256"] for run in runs}) == 1
@@ -191,7 +201,7 @@ def test_a_full_disk_stops_the_run_plainly_and_the_next_one_works(small_disk, mo
         with stepped_run(book) as process:
             assert any(step.startswith("analysis") for step in steps(process))
             fill(small_disk)
-            _, said = process.communicate("")
+            _, said = process.communicate("", timeout=300)
     assert ["could not start" in body["cause"] for *_, body in posts] == [False]
     assert process.returncode == 1
     assert "Traceback" not in said
