@@ -96,6 +96,15 @@ class CloseData:
         """The previous close's table. Only these columns are read, and only rows with the values in `equal`."""
         return stored_table(self.previous, contract, columns, **equal) if self.previous else None
 
+    def rows_of(self, contract: Contract) -> pl.DataFrame:
+        """No rows, if the extract could not be read."""
+        return self[contract] if self.has(contract) else contract.dtypes.to_frame()
+
+    def values_in(self, column: str, contracts: Iterable[Contract]) -> set[str]:
+        """All that a column holds, in those of these tables that have it."""
+        tables = (self[each] for each in contracts if column in each.columns and self.has(each))
+        return {value for table in tables for value in table[column].drop_nulls().unique()}
+
     def with_segment(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows with the named `segment` that their group or product is in, else null."""
         return rows if SEGMENT in rows.columns else rows.with_columns(self.segment_of(rows.columns))

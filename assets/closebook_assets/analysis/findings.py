@@ -13,7 +13,6 @@ from closebook_assets.close import Close
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.step import CheckOn, Output, step, table_step
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.basis.model import Segment
 from closebook_contracts.checks import all_checks
 from closebook_contracts.checks.record_files import RECORD_FILES
 from closebook_contracts.checks.scoresheet import attestation_status
@@ -87,8 +86,8 @@ def _values(close: Close, keys: pl.Series) -> pl.DataFrame:
     """`extract, key, value`: the statement value of each of these records, if it is valued on its own."""
     parts = [pl.Schema({"extract": pl.String(), "key": pl.String(), "value": MONEY}).to_frame()]
     for calculation, source in _BY_RECORD.items():
-        for segment, terms in [(None, Segment()), *close.bases.segments.items()]:
-            value = to_cents(pl.col("amount").cast(pl.Float64) * (terms.exchange_rate or 1))
+        for segment in (None, *close.bases.segments):
+            value = to_cents(pl.col("amount").cast(pl.Float64) * close.bases.exchange_rate(segment))
             records = close.valuer.value(calculation, STATEMENT, segment).records
             if records.is_empty():
                 continue

@@ -40,6 +40,11 @@ class Bases:
         """The top level of the file: the best estimate, and all that is the same on every basis."""
         return self.resolved[BEST_ESTIMATE, None]
 
+    @property
+    def on_statement(self) -> dict[str | None, Basis]:
+        """The statement basis of each segment."""
+        return {segment: self.resolved[STATEMENT, segment] for segment in (None, *self.segments)}
+
     def ancestry(self, name: str) -> list[str]:
         """A basis, the one that it extends, and so on to the best estimate."""
         return [name] if name == BEST_ESTIMATE else [name, *self.ancestry(self.extends[name])]

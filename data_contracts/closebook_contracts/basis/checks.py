@@ -4,13 +4,12 @@ from typing import Annotated
 
 from pydantic import Field, Strict
 
-from closebook.conventions.assumptions import Assumptions, Number, Ratio, Share
+from closebook.conventions.assumptions import Amount, Assumptions, Number, Ratio, Share
 from closebook_contracts.basis.names import BY_NAME
 
 _Count = Annotated[int, Strict(), Field(ge=0, le=100_000)]
 _Age = Annotated[int, Strict(), Field(ge=0, le=130)]
 _Months = Annotated[int, Strict(), Field(ge=1, le=600)]
-_Amount = Annotated[Number, Field(ge=0)]
 
 
 class Thresholds(Assumptions):
@@ -36,17 +35,17 @@ class Thresholds(Assumptions):
     """The highest realistic issue age of a policy."""
     maximum_age: _Age = 100
     """Insured lives above this age are listed for review."""
-    large_payment: _Amount = 1_000_000
+    large_payment: Amount = 1_000_000
     """The largest plausible claim payment."""
-    large_payment_by_benefit: Annotated[dict[str, _Amount], BY_NAME] = Field(default_factory=dict)
+    large_payment_by_benefit: Annotated[dict[str, Amount], BY_NAME] = Field(default_factory=dict)
     """Replaces large_payment for the benefits named."""
-    large_monthly_benefit: _Amount = 30_000
+    large_monthly_benefit: Amount = 30_000
     """The largest plausible monthly benefit."""
-    large_sum_insured: _Amount = 10_000_000
+    large_sum_insured: Amount = 10_000_000
     """The largest plausible sum insured or loan."""
     large_premium_rate: Ratio = 1
     """The largest plausible annual premium of a policy, as a share of its sum insured."""
-    small_offset: _Amount = 10
+    small_offset: Amount = 10
     """An offset above zero and below this looks like a share or a code, not an amount."""
     lowest_cola_rate: Share = 0.0025
     """The lowest plausible COLA rate, other than none."""
@@ -70,7 +69,7 @@ class Thresholds(Assumptions):
     """The grace period for premiums, where coverages gives none."""
     overdue_days: _Count = 60
     """How long a premium may be outstanding."""
-    control_tolerance_amount: _Amount = 1
+    control_tolerance_amount: Amount = 1
     """How far a total may be from its control total."""
     loan_tolerance: Share = 0.10
     """How far a loan's balance may be from its schedule, as a share of the amount lent."""
@@ -98,7 +97,7 @@ class Thresholds(Assumptions):
     """A low estimate of the annual death rate of those lives."""
     refund_tolerance: Share = 0.10
     """How far a refund reported to a client may be from the estimate."""
-    small_difference: _Amount = 1000
+    small_difference: Amount = 1000
     """A difference from a refund estimate, the ledger or earlier payments below this is ignored."""
     attestation_months: _Months = 12
     """How long an attestation remains valid."""

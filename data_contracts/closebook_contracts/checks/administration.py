@@ -46,7 +46,7 @@ def premium_overdue(data: CloseData) -> Iterator[pl.DataFrame]:
 def paid_past_grace(data: CloseData) -> Iterator[pl.DataFrame]:
     """Claims for a period whose premium is unpaid are not paid once its grace period is over."""
     bills = data[OUTSTANDING_PREMIUMS].filter(pl.col("amount") > 0).sort("due_date", maintain_order=True)
-    coverages = data.tables.get(COVERAGES.name, COVERAGES.dtypes.to_frame())
+    coverages = data.rows_of(COVERAGES)
     oldest = (
         bills.unique(_COVERAGE, keep="first")
         .join(coverages.select(*_COVERAGE, "grace_days"), on=_COVERAGE, how="left")
@@ -159,7 +159,7 @@ def control_total_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     outside = data[COVERAGES].filter(pl.col("self_administered") | pl.col("administrator").is_not_null())
     if outside.is_empty():
         raise NotRunError("No coverage is marked self_administered or has an administrator.")
-    controls = data.tables.get(CONTROL_TOTALS.name, CONTROL_TOTALS.dtypes.to_frame())
+    controls = data.rows_of(CONTROL_TOTALS)
     controlled = set(controls["group_id"])
     for (name,), files in (
         controls.filter(pl.col("group_id").is_null()).drop_nulls("file").group_by("extract")

@@ -64,8 +64,7 @@ def empty_segment(data: CloseData) -> Iterator[pl.DataFrame]:
         listed = [
             (name, member) for name, terms in data.bases.segments.items() for member in getattr(terms, key)
         ]
-        tables = [data[e] for e in all_extracts().values() if listed and column in e.columns and data.has(e)]
-        known = {value for table in tables for value in table[column].drop_nulls().unique()}
+        known = data.values_in(column, all_extracts().values()) if listed else set()
         for name, member in listed:
             if (member if key == "groups" else normalise_name(member)) not in known:
                 hint = suggest(member, known) if len(known) < 1000 else ""
@@ -78,8 +77,7 @@ def unused_setting(data: CloseData) -> Iterator[pl.DataFrame]:
     """No limit is for a benefit that no extract has, and no basis sets what only the statement basis decides."""
     messages = {}
     if limited := set(data.bases.settings.checks.large_payment_by_benefit):
-        tables = [data[e] for e in all_extracts().values() if "benefit" in e.columns and data.has(e)]
-        known = {benefit for table in tables for benefit in table["benefit"].drop_nulls().unique()}
+        known = data.values_in("benefit", all_extracts().values())
         for benefit in limited - known if known else ():
             key = f"checks.large_payment_by_benefit.{benefit}"
             messages[key] = f"{key} is for a benefit that no extract has. {suggest(benefit, known)}"

@@ -115,9 +115,7 @@ def annuity_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(UNPAID_CLAIMS)
 def approval_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """A lump sum that is not admitted has a case estimate or an approval share, under its benefit's name."""
-    known = {
-        b for e in (UNPAID_CLAIMS, COVERAGES) if data.has(e) for b in data[e]["benefit"].drop_nulls().unique()
-    }
+    known = data.values_in("benefit", (UNPAID_CLAIMS, COVERAGES))
     for benefit in {name for basis in data.bases.resolved.values() for name in basis.unpaid_claims} - known:
         message = (
             f"unpaid_claims.{benefit} is for a benefit with no coverage or claim. {suggest(benefit, known)}"

@@ -13,14 +13,9 @@ from closebook.future_claims.term import COVERAGE
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.checks.common import ALWAYS, check
 from closebook_contracts.close_data import CloseData
-from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.findings import error, report, warning
-
-
-def _rows(data: CloseData, extract: Extract) -> pl.DataFrame:
-    return data[extract] if data.has(extract) else extract.dtypes.to_frame()
 
 
 def _firsts(rows: pl.DataFrame) -> pl.DataFrame:
@@ -31,7 +26,7 @@ def _firsts(rows: pl.DataFrame) -> pl.DataFrame:
 @check(COVERAGE_TERMS)
 def renewal_date_passed(data: CloseData) -> Iterator[pl.DataFrame]:
     """A coverage in force renews after the valuation date. An old date would cut its term short."""
-    ended = _rows(data, COVERAGES).filter(has_ended(data.valuation_date))
+    ended = data.rows_of(COVERAGES).filter(has_ended(data.valuation_date))
     message = (
         f"renewal_date is not after the valuation date, {data.valuation_date}. "
         "Give the next renewal, or a termination_date in coverages."
@@ -69,7 +64,7 @@ def coverage_terms_unmatched(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(COVERAGES)
 def future_claims_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Each coverage's method has its interest, figures and census, and uses every figure that is given."""
-    terms = _rows(data, COVERAGE_TERMS)
+    terms = data.rows_of(COVERAGE_TERMS)
     for basis, coverages in data.each_basis(COVERAGES):
         if terms.is_empty() and not basis.future_claims:
             continue
@@ -104,7 +99,7 @@ def _claim_costs(data: CloseData, basis: Basis, coverages: pl.DataFrame) -> Iter
         factor_pattern(method, basis.ltd, data.valuation_date)
     if not isinstance(method, Incidence):
         return
-    census = _rows(data, GROUP_CENSUS)
+    census = data.rows_of(GROUP_CENSUS)
     message = (
         "This benefit is valued by explicit incidence, so the coverage needs rows in group_census. Add them."
     )
@@ -131,7 +126,7 @@ def census_not_used(data: CloseData) -> Iterator[pl.DataFrame]:
     """Each row of the census belongs to a coverage that is valued by explicit incidence."""
     methods = (item for basis in data.bases.resolved.values() for item in basis.future_claims.items())
     explicit = sorted({benefit for benefit, method in methods if isinstance(method, Incidence)})
-    using = _rows(data, COVERAGES).filter(pl.col("benefit").is_in(explicit)).remove(arrangement="aso")
+    using = data.rows_of(COVERAGES).filter(pl.col("benefit").is_in(explicit)).remove(arrangement="aso")
     message = (
         "These lives are not valued. They need an insured coverage, "
         'and method = "incidence" under [future_claims.<benefit>].'

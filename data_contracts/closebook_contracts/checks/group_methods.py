@@ -15,7 +15,6 @@ from closebook.ibnr.methods import Factor, LossRatio
 from closebook.ibnr.options import NewClaims
 from closebook.ibnr.run_off import kind_of_claim, worth
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
-from closebook_contracts.basis.model import Basis
 from closebook_contracts.checks.analysis import material_amount
 from closebook_contracts.checks.common import check, on_statement, shown
 from closebook_contracts.close_data import CloseData
@@ -26,14 +25,6 @@ from closebook_contracts.results.future_claims import FUTURE_CLAIMS
 from closebook_contracts.results.ibnr import IBNR
 from closebook_contracts.results.liabilities import LIABILITIES, RECORD_VALUES
 from closebook_contracts.unreported import flows_of_new_claims, waiting_claims
-
-
-def _statement_bases(data: CloseData) -> Iterator[tuple[str | None, Basis]]:
-    return ((segment, data.bases.resolved[STATEMENT, segment]) for segment in (None, *data.bases.segments))
-
-
-def _exchange_rate(data: CloseData, segment: str | None) -> float:
-    return (data.bases.segments[segment].exchange_rate if segment else None) or 1
 
 
 def _if_material(
@@ -52,7 +43,7 @@ def _if_material(
 def _ibnr(data: CloseData, basis: str, segment: str | None, section: str) -> float:
     """In the book's currency."""
     rows = data[IBNR].filter(pl.col("segment").eq_missing(segment), basis=basis, benefit=section)
-    return float(rows["ibnr"].sum()) * _exchange_rate(data, segment)
+    return float(rows["ibnr"].sum()) * data.bases.exchange_rate(segment)
 
 
 def _rise_in_claim_value(data: CloseData, segment: str | None, like: NewClaims) -> float:
@@ -70,7 +61,7 @@ def _rise_in_claim_value(data: CloseData, segment: str | None, like: NewClaims) 
 @check(IBNR)
 def ibnr_ignores_basis(data: CloseData) -> Iterator[pl.DataFrame]:
     """The IBNR of disability and waiver claims has as much margin as the statement basis puts on a new claim."""
-    for segment, basis in _statement_bases(data):
+    for segment, basis in data.bases.on_statement.items():
         for section, method in basis.ibnr.items():
             like = kind_of_claim(section, method)
             on_reserves = isinstance(method, Factor) and method.of == "reported_reserves"
@@ -90,7 +81,7 @@ def ibnr_ignores_basis(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(IBNR, RECORD_VALUES)
 def waiting_claims_in_ibnr(data: CloseData) -> Iterator[pl.DataFrame]:
     """A claim in its elimination period is not both reserved and within the lag of a loss ratio's IBNR."""
-    for segment, basis in _statement_bases(data):
+    for segment, basis in data.bases.on_statement.items():
         for section, method in basis.ibnr.items():
             if not isinstance(method, LossRatio) or method.net_of_waiting_claims is not None:
                 continue
@@ -123,7 +114,7 @@ def _rise_in_future_claims(
         return float(valued.records["amount"].sum())
 
     rise = liability(methods, aso) - liability(basis.future_claims, basis.aso_guarantees)
-    return rise * _exchange_rate(data, segment)
+    return rise * data.bases.exchange_rate(segment)
 
 
 @check(FUTURE_CLAIMS)
@@ -136,7 +127,7 @@ def renewal_not_committed(data: CloseData) -> Iterator[pl.DataFrame]:
         ~pl.col("renewal_committed"),
     )
     is_aso = pl.col("arrangement") == "aso"
-    for segment, basis in _statement_bases(data):
+    for segment, basis in data.bases.on_statement.items():
         renewing = data.in_segment(data[COVERAGES], segment).join(
             imminent, on=COVERAGE, how="semi", maintain_order="left"
         )
@@ -175,7 +166,7 @@ def renewal_not_committed(data: CloseData) -> Iterator[pl.DataFrame]:
 def stop_loss_not_leveraged(data: CloseData) -> Iterator[pl.DataFrame]:
     """Trend and margin on a stop loss layer come to as much as they would on the claims beneath it."""
     layers = data[COVERAGE_TERMS].drop_nulls("attachment_point")
-    for segment, basis in _statement_bases(data):
+    for segment, basis in data.bases.on_statement.items():
         for benefit, method in basis.future_claims.items():
             if not isinstance(method, StopLoss) or method.trend_and_margin_on:
                 continue

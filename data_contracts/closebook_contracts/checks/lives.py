@@ -26,8 +26,9 @@ from closebook_contracts.findings import SOURCE_FILE, report, warning
 
 def known_deaths(data: CloseData) -> pl.DataFrame:
     """`member_id` of each life that died by the valuation date."""
-    register = data.tables.get(DEATHS.name, DEATHS.dtypes.to_frame())
-    return register.filter(pl.col("death_date") <= data.valuation_date).select("member_id").unique()
+    return (
+        data.rows_of(DEATHS).filter(pl.col("death_date") <= data.valuation_date).select("member_id").unique()
+    )
 
 
 @check(DEATHS)

@@ -20,8 +20,7 @@ from closebook_contracts.results.liabilities import LIABILITIES
 @check()
 def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
     """Deferred acquisition costs have future margins to be tested against, and the premiums that carry them."""
-    for segment in (None, *data.bases.segments):
-        basis = data.bases.resolved[STATEMENT, segment]
+    for segment, basis in data.bases.on_statement.items():
         if basis.future_margins and basis.interest is None:
             yield report("[future_margins] needs rate under [interest], to discount with. Add it.")
         if basis.future_margins is None and data.has(ACQUISITION_COSTS):
@@ -66,7 +65,7 @@ def _benefits(data: CloseData) -> set[str]:
 @check()
 def tax_terms(data: CloseData) -> Iterator[pl.DataFrame]:
     """The tax settings name real benefits, count taxable income once, and are there if tax values are given."""
-    taxes = {segment: data.bases.resolved[STATEMENT, segment].tax for segment in (None, *data.bases.segments)}
+    taxes = {segment: basis.tax for segment, basis in data.bases.on_statement.items()}
     home, known = taxes[None], _benefits(data) if any(taxes.values()) else set()
     for segment, tax in taxes.items():
         if tax is None:

@@ -75,8 +75,8 @@ def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 def _refunds_taken_as_paid(data: CloseData, accounts: pl.DataFrame) -> Iterator[pl.DataFrame]:
     refund = pl.col("refund_brought_forward")
     unconfirmed = data[REFUND_ACCOUNTS].filter(~_given("opening_balance"))
-    for segment in (None, *data.bases.segments):
-        months = data.bases.resolved[STATEMENT, segment].refunds.payment_months
+    for segment, basis in data.bases.on_statement.items():
+        months = basis.refunds.payment_months
         rows = data.in_segment(accounts, segment).filter(~_given("unpaid_refund"))
         if months is None:
             message = pl.format(
@@ -154,9 +154,7 @@ def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
             "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
         )
         yield data.apply(error("benefit", ALWAYS, message), POOLING_TERMS, strays)
-        incomes = {"ltd"}.union(
-            *(data[e]["benefit"].drop_nulls().unique() for e in (STD_CLAIMS, ANNUITY_CLAIMS) if data.has(e))
-        )
+        incomes = {"ltd"} | data.values_in("benefit", (STD_CLAIMS, ANNUITY_CLAIMS))
         idle = _given("monthly_threshold") & ~pl.col("benefit").is_in(sorted(incomes))
         message = "No income claim falls under this benefit, so this pools nothing. For lump sums use pool_threshold."
         yield data.apply(warning("monthly_threshold", idle, message), POOLING_TERMS)
@@ -170,11 +168,10 @@ def pooled_person_unknown(data: CloseData) -> Iterator[pl.DataFrame]:
         return
     accounts, coverages = found
     own_terms = data[POOLING_TERMS].select(list(POOLING_TERMS.columns))
-    for segment in (None, *data.bases.segments):
-        refunds = data.bases.resolved[STATEMENT, segment].refunds
-        by_person = with_terms(data.in_segment(coverages, segment), accounts, own_terms, refunds).filter(
-            _given("lump_sum_threshold"), pl.col("benefit") != "ltd", pool_by="person"
-        )
+    for segment, basis in data.bases.on_statement.items():
+        by_person = with_terms(
+            data.in_segment(coverages, segment), accounts, own_terms, basis.refunds
+        ).filter(_given("lump_sum_threshold"), pl.col("benefit") != "ltd", pool_by="person")
         if by_person.is_empty():
             continue
         nameless = (
@@ -203,22 +200,16 @@ def refund_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     guaranteed = pl.col(guarantee) > data.valuation_date
     for segment in (None, *data.bases.segments):
         statement, policyholder = (data.bases.resolved[basis, segment] for basis in (STATEMENT, POLICYHOLDER))
-        rules = []
+        accounts, deposits = (data.in_segment(data.rows_of(e), segment) for e in (REFUND_ACCOUNTS, DEPOSITS))
         if statement.interest is None or policyholder.interest is None:
             rule = error(guarantee, guaranteed, "An interest guarantee needs rate under [interest]. Add it.")
-            rules += [(rule, REFUND_ACCOUNTS), (rule, DEPOSITS)]
+            yield data.apply(rule, REFUND_ACCOUNTS, accounts)
+            yield data.apply(rule, DEPOSITS, deposits)
         if statement.refunds.annual_runoff_rate is None:
             message = "This needs annual_runoff_rate under [refunds]. Add it."
-            rules += [
-                (error(guarantee, guaranteed, message), REFUND_ACCOUNTS),
-                (
-                    error("final_accounting_date", _given("final_accounting_date"), message),
-                    REFUND_ACCOUNTS,
-                ),
-            ]
-        for rule, extract in rules:
-            if data.has(extract):
-                yield data.apply(rule, extract, data.in_segment(data[extract], segment))
+            final = error("final_accounting_date", _given("final_accounting_date"), message)
+            yield data.apply(error(guarantee, guaranteed, message), REFUND_ACCOUNTS, accounts)
+            yield data.apply(final, REFUND_ACCOUNTS, accounts)
         if (
             statement.refunds.project_to_term
             and COVERAGE_TERMS.name in data.tables

@@ -28,8 +28,7 @@ from closebook_contracts.inputs import BASIS_FILE
 
 def _named(data: CloseData, column: str, beside: str) -> set[str]:
     """The values of a column, in the extracts that also have the other."""
-    extracts = (e for e in all_extracts().values() if data.has(e) and {column, beside} <= e.columns.keys())
-    return {value for extract in extracts for value in data[extract][column].drop_nulls().unique()}
+    return data.values_in(column, (each for each in all_extracts().values() if beside in each.columns))
 
 
 def _insures_one_death(data: CloseData, name: str) -> bool:
@@ -134,8 +133,8 @@ def treaty_cannot_be_applied(data: CloseData) -> Iterator[pl.DataFrame]:
 def claims_relieved_twice(data: CloseData) -> Iterator[pl.DataFrame]:
     """No treaty shares in claims that the policyholder bears, under hold harmless or minimum premium terms."""
     borne = data[COVERAGES].filter(HELD_HARMLESS | (pl.col("arrangement") == "minimum_premium"))
-    for segment in (None, *data.bases.segments):
-        for key, treaty in data.bases.resolved[STATEMENT, segment].reinsurance.treaties.items():
+    for segment, basis in data.bases.on_statement.items():
+        for key, treaty in basis.reinsurance.treaties.items():
             if treaty.segment == segment and not isinstance(treaty, Layer):
                 covers = pl.col("benefit").is_in(treaty.benefits)
                 covers &= pl.col("group_id").is_in(treaty.groups) if treaty.groups else True

@@ -86,7 +86,7 @@ def is_recent(data: CloseData) -> pl.Expr:
 def attestation_status(data: CloseData) -> pl.DataFrame:
     """Every item, with its latest attestation for each group."""
     items = pl.DataFrame({"item": ATTESTATION_ITEMS.keys(), "description": ATTESTATION_ITEMS.values()})
-    recorded = data.tables.get(ATTESTATIONS.name, ATTESTATIONS.dtypes.to_frame())
+    recorded = data.rows_of(ATTESTATIONS)
     latest = recorded.sort("attested_date", maintain_order=True).unique(ATTESTATIONS.key, keep="last")
     status = pl.when(is_recent(data)).then(pl.lit("attested")).otherwise(pl.lit("open"))
     return ATTESTATION_STATUS.conform(items.join(latest, on="item", how="left").with_columns(status=status))

@@ -12,7 +12,6 @@ from closebook.reinsurance.treaties import Layer
 from closebook.stochastic.economy import given_problems
 from closebook.stochastic.policies import months_left
 from closebook.stochastic.unit_linked import AMOUNTS, MINIMUM_RATE
-from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.checks.common import as_read, check
 from closebook_contracts.checks.scenarios import unknown_segments
@@ -46,8 +45,7 @@ def guarantee_not_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     on_file = as_read(data, POLICIES)  # one that has ended is still there
     unknown = ~pl.col("policy_id").is_in((policies if on_file is None else on_file)["policy_id"].implode())
     yield data.apply(warning("policy_id", unknown, message), POLICY_GUARANTEES, rows)
-    for segment in (None, *data.bases.segments):
-        basis = data.bases.resolved[STATEMENT, segment]
+    for segment, basis in data.bases.on_statement.items():
         own = data.in_segment(rows, segment).drop_nulls("product")
         has_fund = product.is_in([known for known, terms in basis.products.items() if terms.has_fund])
         listed = product.is_in(list(basis.stochastic.products if basis.stochastic else ()))

@@ -12,8 +12,9 @@ import polars as pl
 from closebook.engine.kernel import Floats
 from closebook.engine.trace import Lookup, Trace, tracing
 from closebook.engine.valuation import Valuation
-from closebook.rates import Curve, Rates
+from closebook.rates import Curve
 from closebook.rates.interest import Interest
+from closebook.rates.lookup import RateLookup
 from closebook_assets.analysis.revaluation import with_tables
 from closebook_assets.calculation import Calculation
 from closebook_assets.valuer import Valuer
@@ -100,7 +101,7 @@ class RecordCalculation:
 
     @cached_property
     def reads(self) -> list[Read]:
-        tables = [(key, value) for key, value, _ in self.settings if isinstance(value, Rates)]
+        tables = [(key, value) for key, value, _ in self.settings if isinstance(value, RateLookup)]
         tables += [(f"{key}.times.{n}", one) for key, rates in tables for n, one in enumerate(rates.times, 1)]
 
         def key_of(lookup: Lookup) -> str:
