@@ -21,6 +21,7 @@ from closebook_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, 
 from closebook_contracts.inputs import Inputs
 from closebook_contracts.own_columns import with_own_columns
 from closebook_contracts.reading import READING_CHECKS, Reading, assign_files, read_extract
+from closebook_contracts.reading.extracts import by_header
 from closebook_contracts.reading.remote import is_remote
 from closebook_contracts.remote_extracts import fetch_remote
 from closebook_contracts.results.checking import CHECK_OUTCOMES, EXCLUSIONS
@@ -41,14 +42,6 @@ class Supplied:
 
     readings: Mapping[str, Reading]
     findings: pl.DataFrame
-
-    def in_users_words(self, findings: pl.DataFrame) -> pl.DataFrame:
-        """Findings with the user's own header in place of our name for the column."""
-        headers = pl.concat(reading.column_names for reading in self.readings.values()).unique(
-            ["file", "column"]
-        )
-        named = findings.join(headers, on=["file", "column"], how="left", maintain_order="left")
-        return named.with_columns(column=pl.coalesce("header", "column")).select(findings.columns)
 
 
 @dataclass(frozen=True)
@@ -239,7 +232,8 @@ def run_checks(
         except NotRunError as lack:
             not_run[check.name] = str(lack)
     findings = gather(found).unique(maintain_order=True)
-    return supplied.in_users_words(_in_book_currency(findings, data)), not_run
+    headers = pl.concat(reading.column_names for reading in supplied.readings.values())
+    return by_header(_in_book_currency(findings, data), headers.unique(["file", "column"])), not_run
 
 
 def _less(data: CloseData, exclusions: pl.DataFrame) -> CloseData:

@@ -103,7 +103,7 @@ def read_extract(
         _unless_bad(rule, flagged).findings(flagged, extract.name, extract.record_key)
         for rule in extract.rules(valuation_date)
     ]
-    found += [_by_header(findings, column_names) for findings in by_rule if findings.height]
+    found += [by_header(findings, column_names) for findings in by_rule if findings.height]
     if extract.has_left and flagged.select((left := extract.has_left(valuation_date)).any()).item():
         found = _but_for_those_that_left(gather(found), flagged, left, column_names)
     inferences = pl.DataFrame(notes, schema=_INFERENCES, orient="row")
@@ -223,6 +223,7 @@ def _duplicates(extract: Extract, rows: pl.DataFrame) -> pl.DataFrame:
     return rule.findings(keyed, extract.name, extract.record_key)
 
 
-def _by_header(findings: pl.DataFrame, column_names: pl.DataFrame) -> pl.DataFrame:
+def by_header(findings: pl.DataFrame, column_names: pl.DataFrame) -> pl.DataFrame:
+    """Findings with the user's own header in place of our name for the column."""
     named = findings.join(column_names, on=["file", "column"], how="left", maintain_order="left")
     return named.with_columns(column=pl.coalesce("header", "column")).drop("header")

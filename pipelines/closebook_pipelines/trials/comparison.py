@@ -64,9 +64,7 @@ def _slips(written: Table, key: Key) -> Iterator[str]:
 
 def _overriding(draft: Draft, basis: str, key: Key, edits: Mapping[Key, Any]) -> Iterator[str]:
     """The places that set this key too, and prevail over it on this basis."""
-    line = [basis]
-    while line[0] != BEST_ESTIMATE:
-        line.insert(0, draft.bases.extends[line[0]])
+    line = draft.bases.ancestry(basis)[::-1]
     on_basis, rest = (key[1], key[2:]) if key[0] == "bases" and key[2:] else (BEST_ESTIMATE, key)
     segment, rest = (rest[1], rest[2:]) if rest[0] == "segments" and rest[2:] else (None, rest)
     for name in line[line.index(on_basis) :] if on_basis in line else ():

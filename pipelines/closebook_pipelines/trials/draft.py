@@ -120,7 +120,7 @@ def _checked(
     review = review_data(supplied, bases, valuation_date(close), previous)
     if (errors := review.findings.filter(severity="error")).height:
         raise InputError(f"{refusal}\n{summarise(errors)}")
-    return CloseData(valuation_date(close), bases, review.data.tables, previous, cache=review.data.cache)
+    return replace(review.data, read={})
 
 
 def _reading(bases: Bases, close: str) -> list[object]:
