@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 
 import polars as pl
 
+from closebook.analysis.line_earnings import Role
 from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.rates.interest import Interest
@@ -46,6 +47,8 @@ class Component:
     """Whether it is a line of reinsurance ceded, and so in the net liability but not the gross."""
     of: str | None = None
     """The gross component that a ceded one is set against, if there is just one."""
+    earns_as: Role | None = None
+    """Its kind of business in the source of earnings, if that is not its calculation's."""
 
     @property
     def is_gross_claims(self) -> bool:
@@ -184,6 +187,8 @@ class Calculation:
     """If not, it is valued once, with the statement basis's assumptions, and is the same on every basis."""
     applies: Callable[[ValuationInputs], bool] | None = field(default=None, kw_only=True)
     """Whether there is such business to value. If it is valued by record, that need not be said."""
+    earns_as: Role = field(default="other", kw_only=True)
+    """Its kind of business, by which the source of earnings puts each step of its movement to a source."""
 
     by_record: bool = False
     """Whether it values the first table that it reads row by row. The fields below describe those rows."""

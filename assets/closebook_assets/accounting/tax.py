@@ -55,4 +55,5 @@ TAX = Calculation(
     ],
     schedules=[Schedule(DEFERRED_TAX, pl.col("deferred_tax"))],
     by_basis=False,
+    earns_as="tax",
 )

@@ -69,12 +69,12 @@ CLAIMS_TO_COME = Calculation(
     applies=lambda scope: scope.has(COVERAGE_TERMS, OUTSTANDING_PREMIUMS) or bool(scope.basis.future_claims),
     writes=[FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY],
     components=[
-        Component(valuation.UNEARNED_PREMIUM, "Unearned premium"),
+        Component(valuation.UNEARNED_PREMIUM, "Unearned premium", earns_as="balance"),
         Component(valuation.FUTURE_CLAIMS, "Future claims beyond unearned premium", future_claims=True),
         Component(valuation.CONVERSION_COST, "Conversion cost"),
         Component(valuation.ASO_EXPENSE_GUARANTEE, "ASO expense guarantees", cedable=False),
         Component(valuation.STOP_LOSS, "Stop loss future claims", future_claims=True),
-        Component(outstanding_premiums.COMPONENT, "Outstanding premiums", side="asset"),
+        Component(outstanding_premiums.COMPONENT, "Outstanding premiums", side="asset", earns_as="balance"),
     ],
     schedules=[
         Schedule(
@@ -83,4 +83,5 @@ CLAIMS_TO_COME = Calculation(
             without=outstanding_premiums.COMPONENT,
         )
     ],
+    earns_as="group_cover",
 )

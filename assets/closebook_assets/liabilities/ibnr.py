@@ -263,4 +263,5 @@ UNREPORTED_CLAIMS = Calculation(
     writes=[IBNR, DEVELOPMENT_FACTORS, IBNR_UNCERTAINTY],
     components=[Component(COMPONENT, "Incurred but not reported", incurred_claims=True)],
     schedules=[Schedule(IBNR, pl.col("ibnr"))],
+    earns_as="ibnr",
 )

@@ -53,6 +53,7 @@ def _life_by_life(
         components=[Component(component, summary.title, future_claims=True)],
         schedules=[Schedule(summary, pl.col("liability"))],
         by_record=True,
+        earns_as="cover",
     )
 
 

@@ -94,6 +94,7 @@ def _income(
         cpi_share="cola_cpi_share",
         is_monthly=lambda _: pl.lit(True),
         age=age,
+        earns_as="income",
     )
 
 
@@ -113,4 +114,5 @@ WAIVER = Calculation(
     dated_by="disability_date",
     pooling=Pooling("waiver", ("pool_threshold", "pool_after_months"), pooling.waiver_within_threshold),
     age=_age_waivers,
+    earns_as="income",
 )

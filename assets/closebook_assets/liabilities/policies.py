@@ -159,4 +159,5 @@ INDIVIDUAL_LIFE = Calculation(
         scope[POLICIES], scope.basis.products, scope.interest, scope.valuation_date, now
     ),
     independent_rows=_independent_rows,
+    earns_as="cover",
 )

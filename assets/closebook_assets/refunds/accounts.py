@@ -99,8 +99,8 @@ def refunds_on(by_record: Sequence[Calculation]) -> Calculation:
             _CFR,
             _ERR,
             _UNPAID,
-            Component(guarantees.COMPONENT, "Interest crediting guarantees"),
-            Component(ON_DEPOSIT, "Amounts on deposit"),
+            Component(guarantees.COMPONENT, "Interest crediting guarantees", earns_as="other"),
+            Component(ON_DEPOSIT, "Amounts on deposit", earns_as="balance"),
             RECOVERABLE_DEFICIT,
             _RETROSPECTIVE,
         ],
@@ -115,4 +115,5 @@ def refunds_on(by_record: Sequence[Calculation]) -> Calculation:
             ),
         ],
         by_basis=False,
+        earns_as="refunds",
     )

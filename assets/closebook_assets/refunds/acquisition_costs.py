@@ -44,4 +44,5 @@ DAC = Calculation(
     components=[Component(COMPONENT, "Deferred acquisition costs", side="asset")],
     schedules=[Schedule(DEFERRED_COSTS, -pl.col("dac"))],
     by_basis=False,
+    earns_as="group_cover",
 )

@@ -37,4 +37,5 @@ BORNE_BY_POLICYHOLDERS = Calculation(
         Component(RECEIVABLE, "Hold harmless receivable", side="asset"),
     ],
     schedules=[Schedule(POLICYHOLDER_CLAIMS, -pl.col("borne"))],
+    earns_as="refunds",
 )

@@ -229,10 +229,13 @@ def reinsurance_of(gross: Sequence[Calculation]) -> Calculation:
             Component(
                 retained.COMPONENTS["catastrophe"], "Catastrophe cover recoverable", "asset", ceded=True
             ),
-            Component(DEFAULT_ALLOWANCE, "Allowance for reinsurers' default", "asset", ceded=True),
+            Component(
+                DEFAULT_ALLOWANCE, "Allowance for reinsurers' default", "asset", ceded=True, earns_as="other"
+            ),
         ],
         schedules=[
             Schedule(TREATIES, -pl.col("ceded"), without=DEFAULT_ALLOWANCE),
             Schedule(EXPOSURES, pl.col("default_allowance"), only=DEFAULT_ALLOWANCE),
         ],
+        earns_as="layer",
     )

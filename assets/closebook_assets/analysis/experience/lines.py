@@ -30,21 +30,7 @@ LINE_READS: list[Contract] = [
     *(EARNINGS_WORKINGS, CLAIM_LIABILITIES, CLAIM_PAYMENTS, PREMIUMS, COVERAGES, LEDGER, POLICY_ACCOUNTS),
     *REFUND_READS,
 ]
-_BY_CALCULATION: dict[str, Role] = {
-    **dict.fromkeys(("paid_up_life", "creditor", "optional_cover", "policies"), "cover"),
-    **dict.fromkeys(("ltd", "std", "waiver"), "income"),
-    **dict.fromkeys(("unpaid_claims", "ibnr", "claims_within_ibnr"), "ibnr"),
-    **dict.fromkeys(("future_claims", "acquisition_costs"), "group_cover"),
-    **dict.fromkeys(("refunds", "policyholder_claims"), "refunds"),
-    "annuities": "annuity",
-    "reinsurance": "layer",
-    "tax": "tax",
-}
-_ROLES: dict[str, Role] = {
-    **{part.name: _BY_CALCULATION.get(c.name, "other") for c in CALCULATIONS for part in c.components},
-    **dict.fromkeys(("unearned_premium", "outstanding_premiums", "amounts_on_deposit"), "balance"),
-    **dict.fromkeys(("interest_guarantee", "reinsurer_default_allowance"), "other"),
-}
+_ROLES = {part.name: part.earns_as or c.earns_as for c in CALCULATIONS for part in c.components}
 _COMPONENTS = {component.name: component for component in COMPONENTS}
 _RESERVE, _DUE = "disabled_life_reserve", "claims_due_and_unpaid"
 _BENEFIT = [SEGMENT, "benefit"]
