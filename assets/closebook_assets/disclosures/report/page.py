@@ -64,6 +64,22 @@ _ADDED_UP = {
 }
 _SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Profit": [PROFIT_SIGNATURES], "Data": [EXCLUSIONS]})
 REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES]
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters.update(
+    whole=figures.whole,
+    share=figures.share,
+    day=figures.day,
+    counted=counted,
+    heading=heading,
+    percent=figures.percent,
+    kind=lambda block: type(block).__name__,
+)
 
 
 def render_report(data: CloseData, close: str, run_id: str, lineage: Markup, commentary: str = "") -> str:
@@ -71,24 +87,8 @@ def render_report(data: CloseData, close: str, run_id: str, lineage: Markup, com
         name: [block for result in filter(data.has, results) for block in _view(result, data)]
         for name, results in sorted(_SECTIONS.items(), key=lambda section: section[0] != "Movements")
     }
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent / "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(
-        whole=figures.whole,
-        share=figures.share,
-        day=figures.day,
-        counted=counted,
-        heading=heading,
-        percent=figures.percent,
-        kind=lambda block: type(block).__name__,
-    )
     front = FrontTables(Front(data))
-    return environment.get_template("report.html.j2").render(
+    return _TEMPLATES.get_template("report.html.j2").render(
         settings=data.bases.settings,
         close=close,
         valuation_date=data.valuation_date,
