@@ -146,7 +146,8 @@ def _from_records(
 
 def _has_payments(quarter: Quarter, name: str, product: Product, treaty: str | None = None) -> bool:
     """Whether the extracts of claims give the product's, as they do for disability income."""
-    return bool(product.disability) or (treaty is None and name in quarter.data[CLAIM_PAYMENTS]["benefit"])
+    benefits = quarter.data[CLAIM_PAYMENTS]["benefit"]
+    return bool(product.disability) or (treaty is None and (benefits == name).any())
 
 
 def _exits_show_claims(block: Block, left: pl.DataFrame) -> bool:

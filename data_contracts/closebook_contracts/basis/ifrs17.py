@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, field_validator, model_validator
 
-from closebook.conventions.assumptions import Amount, Assumptions, Number, Share, within
+from closebook.conventions.assumptions import Amount, Assumptions, Number, Share, Spread, within
 from closebook.errors import suggest
 from closebook.ifrs17.journal import ACCOUNTS
 from closebook.rates.scales import Curve
@@ -119,6 +119,8 @@ class Ifrs17(Policies):
 
     basis: str | None = None
     """The basis of the estimates and their discount curve. By default `ifrs17`, or else the best estimate."""
+    illiquidity_premium: Spread = 0.0
+    """Added to that basis's discount rates at every term and in every segment, under IFRS 17 alone."""
     year_to_date: _Flag = False
     """Each quarter measures the release of the CSM afresh from the start of the year."""
     year_end_month: Literal[3, 6, 9, 12] = 12

@@ -11,6 +11,7 @@ from closebook.life.product import Product
 from closebook_contracts.basis.bases import BEST_ESTIMATE, Bases
 from closebook_contracts.basis.changes import Change, applied, changes, with_fields
 from closebook_contracts.basis.ifrs17 import Ifrs17
+from closebook_contracts.basis.model import Basis
 
 ESTIMATE, MARGINS, SHOCK = "ifrs17:estimate", "ifrs17:margins", "ifrs17:shock"
 
@@ -33,6 +34,7 @@ def source_bases(bases: Bases) -> dict[str, str]:
 def with_ifrs17_bases(bases: Bases, sources: dict[str, str]) -> Bases:
     """A risk basis is the estimate's, with what its source changes of the non-financial assumptions."""
     resolved, estimate = dict(bases.resolved), sources[ESTIMATE]
+    premium = (bases.settings.ifrs17 or Ifrs17()).illiquidity_premium
     for name, source in sources.items():
         made = _as_fulfilment(bases, estimate, name)
         if name != ESTIMATE:
@@ -47,8 +49,19 @@ def with_ifrs17_bases(bases: Bases, sources: dict[str, str]) -> Bases:
                     f"The keys of the basis {source} do not fit on top of the basis {estimate}, as the risk "
                     f'adjustment needs. Name a basis with extends = "{estimate}" under [ifrs17.risk_adjustment].'
                 ) from None
-        resolved |= made.resolved
+        resolved |= {place: _less_liquid(basis, premium) for place, basis in made.resolved.items()}
     return replace(bases, resolved=resolved, extends={**bases.extends, **sources})
+
+
+def _less_liquid(basis: Basis, premium: float) -> Basis:
+    if not premium:
+        return basis
+    if basis.interest is None:
+        raise InputError(
+            "basis.toml: ifrs17.illiquidity_premium has no rate to be added to. Set interest.rate."
+        )
+    interest = basis.interest.model_copy(update={"spread": basis.interest.spread + premium})
+    return basis.model_copy(update={"interest": interest})
 
 
 def _as_fulfilment(bases: Bases, source: str, name: str) -> Bases:

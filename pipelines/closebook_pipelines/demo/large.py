@@ -81,10 +81,8 @@ extends = "statement"
 interest.spread = -0.01
 """
 IFRS17 = """
-[bases.ifrs17]
-interest.spread = 0.002
-
 [ifrs17]
+illiquidity_premium = 0.002
 risk_adjustment = { method = "confidence_level", confidence_level = 0.8, shock = "statement", shock_percentile = 0.75 }
 transition.fair_value_margin = 0.03
 """

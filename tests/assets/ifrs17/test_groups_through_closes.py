@@ -226,8 +226,9 @@ def test_each_method_of_risk_adjustment_and_its_confidence_level(book, method, r
     assert row["confidence_level"] == approx(NormalDist().cdf(Z(0.995) * risk / SHOCK))
 
 
-def test_an_ifrs17_basis_gives_the_curve_and_a_margin_gives_fair_value(book):
-    section = "[bases.ifrs17]\ninterest.spread = 0.005\n[ifrs17]\nyear_end_month = 6\n"
+def test_a_basis_and_a_premium_give_the_curve_and_a_margin_gives_fair_value(book):
+    section = "[bases.ifrs17]\ninterest.spread = 0.002\n"
+    section += "[ifrs17]\nilliquidity_premium = 0.003\nyear_end_month = 6\n"
     section += "transition.fair_value_margin = 0.03"
     tables, findings = measured(write(book, "2026Q3", section))
     row = tables["ifrs17_groups"].filter(group="bond/2020")

@@ -1,3 +1,5 @@
+from pytest import approx
+
 from closebook_contracts.basis.bases import STATEMENT, load_bases
 from closebook_contracts.basis.changes import changes, rewritten
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE, MARGINS, source_bases, with_ifrs17_bases
@@ -45,6 +47,15 @@ def test_the_margins_are_the_statements_non_financial_ones_on_top_of_the_ifrs17_
         assert (term.method, term.floor) == ("gross_premium", "none")
         assert (basis.interest, basis.inflation) == (bases.resolved["ifrs17", "uk"].interest, (0.02,))
         assert account.fund.credited_rate == 0.03
+
+
+def test_the_illiquidity_premium_is_on_each_segments_own_curve_and_on_no_booked_basis():
+    bases = load("[ifrs17]\nilliquidity_premium = 0.01")
+    made = with_ifrs17_bases(bases, source_bases(bases)).resolved
+    for name in (ESTIMATE, MARGINS):
+        assert 1 / made[name, None].interest.discount(12) == approx(1.055)
+        assert 1 / made[name, "uk"].interest.discount(12) == approx(1.035)
+    assert 1 / made["ifrs17", None].interest.discount(12) == approx(1.045)
 
 
 def test_the_section_adds_no_basis_and_no_step_to_a_movement_or_a_sensitivity():
