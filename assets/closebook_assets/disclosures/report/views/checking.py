@@ -21,7 +21,7 @@ from closebook_contracts.results.checking import (
 
 _MOST_PER_CHECK = 20
 _WITHHELD = (
-    "Where a message could quote a record, the check is described instead. The table findings has every message."
+    "Where a message could quote a record, the check is described. The table findings has every message."
 )
 
 
