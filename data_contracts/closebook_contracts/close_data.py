@@ -8,8 +8,10 @@ from typing import Any, Protocol
 
 import polars as pl
 
+from closebook.conventions.dates import month_number, months_after
 from closebook.engine.problems import Problem
 from closebook_contracts.basis.bases import Bases
+from closebook_contracts.basis.checks import Thresholds
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.cache import Cache
 from closebook_contracts.contract import Contract
@@ -18,7 +20,7 @@ from closebook_contracts.inputs import Inputs, read_bases
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.spilling import is_large, spilled
 
-SEGMENT = "segment"
+SEGMENT, EXCHANGE_RATE = "segment", "to_book_currency"
 
 
 class PreviousClose(Protocol):
@@ -122,6 +124,36 @@ class CloseData:
             if segment_of and column in columns
         ]
         return pl.coalesce(found or pl.lit(None, pl.String)).alias(SEGMENT)
+
+    def as_read(self, extract: Contract) -> pl.DataFrame | None:
+        """With its excluded rows. None if its files could not be read."""
+        return (self.read or self.tables).get(extract.name)
+
+    @property
+    def limits(self) -> Thresholds:
+        return self.bases.settings.checks
+
+    def months_ago(self, day: pl.Expr | str) -> pl.Expr:
+        """Calendar months from the day's month to the valuation month, in which it is 0."""
+        return month_number(self.valuation_date) - month_number(pl.col(day) if isinstance(day, str) else day)
+
+    def in_last_months(self, day: str, months: int) -> pl.Expr:
+        """In the whole months that end on the valuation date."""
+        return pl.col(day).is_between(months_after(self.valuation_date, 1 - months), self.valuation_date)
+
+    def with_exchange_rate(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows with `EXCHANGE_RATE`, which turns their money into the book's currency."""
+        rate = self.exchange_rate(pl.col(SEGMENT))
+        if rate is None:
+            return rows.with_columns(pl.lit(1.0).alias(EXCHANGE_RATE))
+        return self.with_segment(rows).with_columns(rate.alias(EXCHANGE_RATE))
+
+    def exchange_rate(self, segment: pl.Expr) -> pl.Expr | None:
+        """Each segment's rate to the book's currency; None if the book has one currency."""
+        rates = {
+            name: terms.exchange_rate for name, terms in self.bases.segments.items() if terms.exchange_rate
+        }
+        return segment.replace_strict(rates, default=1.0, return_dtype=pl.Float64) if rates else None
 
     def in_segment(self, rows: pl.DataFrame, segment: str | None) -> pl.DataFrame:
         """One segment's rows. A table that names no group, product or segment belongs to them all."""

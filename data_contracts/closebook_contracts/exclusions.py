@@ -5,10 +5,9 @@ from collections.abc import Collection
 import polars as pl
 
 from closebook.life.statuses import EXIT_CAUSES
-from closebook_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
 from closebook_contracts.checks.record_files import RECORD_FILES
 from closebook_contracts.checks.resolving import RESOLUTION, matches
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import EXCHANGE_RATE, CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES
@@ -44,7 +43,7 @@ def chosen(data: CloseData, resolutions: pl.DataFrame) -> pl.DataFrame:
             continue
         is_money_moved = "amount" in extract.columns and extract not in RECORD_FILES
         amount = pl.col("amount") * pl.col(EXCHANGE_RATE) if is_money_moved else None
-        rows = _placed(with_exchange_rate(data, data[extract]), extract).select(*_PLACE, "key", amount=amount)
+        rows = _placed(data.with_exchange_rate(data[extract]), extract).select(*_PLACE, "key", amount=amount)
         found = matches(rows, wanted, [*_PLACE, "key"])
         # A bare row number that fits several files says nothing about which was meant.
         bare = wanted.filter(pl.col("key").is_null())[RESOLUTION].implode()

@@ -32,6 +32,8 @@ FINDING_COLUMNS = pl.Schema(
     }
 )
 _NONE = FINDING_COLUMNS.to_frame()
+ALWAYS = pl.lit(True)
+"""For a rule whose rows have already been picked out."""
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,9 @@ import polars as pl
 from closebook.conventions.money import to_cents
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.checks import Check, NotRunError, all_checks
-from closebook_contracts.checks.common import EXCHANGE_RATE, with_exchange_rate
 from closebook_contracts.checks.resolving import RESOLUTION, UNUSED_RESOLUTION, accept, in_force, unused
 from closebook_contracts.checks.scoresheet import MATERIALITY_EXCEEDED, against_materiality, scoresheet
-from closebook_contracts.close_data import CloseData, PreviousClose
+from closebook_contracts.close_data import EXCHANGE_RATE, CloseData, PreviousClose
 from closebook_contracts.exclusions import chosen, set_aside, still_standing, without
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.resolutions import RESOLUTIONS
@@ -250,7 +249,7 @@ def _in_book_currency(findings: pl.DataFrame, data: CloseData) -> pl.DataFrame:
     if not names:
         return findings
     rates = pl.concat(
-        with_exchange_rate(data, data.read[name]).select(
+        data.with_exchange_rate(data.read[name]).select(
             EXCHANGE_RATE, extract=pl.lit(name), file=pl.col(SOURCE_FILE).cast(pl.String), row=SOURCE_ROW
         )
         for name in names

@@ -12,9 +12,9 @@ from closebook_contracts.basis.changes import changes, rewritten
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.basis.shocks import interest_shocks
 from closebook_contracts.checks.analysis import material_amount
-from closebook_contracts.checks.common import ALWAYS, shown
+from closebook_contracts.checks.common import shown
 from closebook_contracts.extracts.stochastic import ECONOMIC_SCENARIOS
-from closebook_contracts.findings import Rule
+from closebook_contracts.findings import ALWAYS, Rule
 
 _SURRENDER_PROFITS = (
     "Asset shares are credited with past surrender profits, but not with future ones, which would change the "

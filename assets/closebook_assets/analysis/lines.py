@@ -8,7 +8,6 @@ import polars as pl
 from closebook.conventions.dates import month_number
 from closebook.conventions.money import to_cents
 from closebook_assets.plan import COMPONENTS
-from closebook_contracts.checks.common import exchange_rate
 from closebook_contracts.close_data import SEGMENT, CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -70,6 +69,6 @@ def _payments(data: CloseData) -> pl.LazyFrame:
 
 def in_book(data: CloseData, rows: pl.DataFrame) -> pl.LazyFrame:
     segment = data.segment_of(rows.columns)
-    rate = exchange_rate(data, segment)
+    rate = data.exchange_rate(segment)
     amount = pl.col("amount") if rate is None else pl.col("amount") * rate
     return rows.lazy().with_columns(segment=pl.coalesce(segment, "benefit"), amount=to_cents(amount))

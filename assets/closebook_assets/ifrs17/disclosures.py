@@ -12,8 +12,8 @@ from closebook_assets.analysis.lines import components, earlier
 from closebook_assets.step import table_step
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.basis.ifrs17 import Ifrs17
-from closebook_contracts.checks.common import EXCHANGE_RATE, on_statement, with_exchange_rate
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.checks.common import on_statement
+from closebook_contracts.close_data import EXCHANGE_RATE, CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.results import ifrs17_disclosures as made
 from closebook_contracts.results.ifrs17 import (
@@ -98,7 +98,7 @@ def draw_up_notes(data: CloseData) -> Tables:
     )
     closing, end = data[IFRS17_CASH_FLOWS].filter(estimate="closing"), data.valuation_date
     year = end.year + (end.month > _settings(data).year_end_month)
-    claims = with_exchange_rate(data, data[IFRS17_INCURRED_CLAIMS]).with_columns(
+    claims = data.with_exchange_rate(data[IFRS17_INCURRED_CLAIMS]).with_columns(
         held=pl.col("treaty").is_not_null(), exchange_rate=pl.col(EXCHANGE_RATE).cast(pl.Float64)
     )
     return {
@@ -151,7 +151,7 @@ def _accounts(data: CloseData) -> pl.DataFrame:
 
 
 def surrender_values(data: CloseData) -> pl.DataFrame:
-    products = with_exchange_rate(data, on_statement(data[POLICY_SUMMARY])).select(
+    products = data.with_exchange_rate(on_statement(data[POLICY_SUMMARY])).select(
         segment=pl.coalesce("segment", "product"),
         benefit="product",
         on_demand=to_cents(pl.col("surrender_value").cast(pl.Float64) * pl.col(EXCHANGE_RATE)),

@@ -6,17 +6,7 @@ import polars as pl
 
 from closebook.errors import suggest
 from closebook_contracts.checks.chance import poisson_tail
-from closebook_contracts.checks.common import (
-    ALWAYS,
-    NotRunError,
-    as_read,
-    check,
-    in_last_months,
-    limits,
-    months_ago,
-    shown,
-    total,
-)
+from closebook_contracts.checks.common import NotRunError, check, shown, total
 from closebook_contracts.checks.resolving import file_name, matches
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.columns import Kind
@@ -26,7 +16,7 @@ from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.controls import CONTROL_TOTALS
 from closebook_contracts.extracts.coverage_terms import OUTSTANDING_PREMIUMS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
-from closebook_contracts.findings import SOURCE_FILE, error, report, warning
+from closebook_contracts.findings import ALWAYS, SOURCE_FILE, error, report, warning
 
 _COVERAGE = ["group_id", "benefit"]
 _DATED_BY = {CLAIM_PAYMENTS: "paid_date", PREMIUMS: "month", OUTSTANDING_PREMIUMS: "due_date"}
@@ -36,7 +26,7 @@ _DATED_BY = {CLAIM_PAYMENTS: "paid_date", PREMIUMS: "month", OUTSTANDING_PREMIUM
 def premium_overdue(data: CloseData) -> Iterator[pl.DataFrame]:
     """No premium has been outstanding for long."""
     days = (data.valuation_date - pl.col("due_date")).dt.total_days()
-    overdue = (days > limits(data).overdue_days) & (pl.col("amount") > 0)
+    overdue = (days > data.limits.overdue_days) & (pl.col("amount") > 0)
     message = pl.format("The premium is {} days overdue. Ask whether it will be collected.", days)
     rule = warning("due_date", overdue, message, pl.col("amount"))
     yield data.apply(rule, OUTSTANDING_PREMIUMS)
@@ -52,7 +42,7 @@ def paid_past_grace(data: CloseData) -> Iterator[pl.DataFrame]:
         .join(coverages.select(*_COVERAGE, "grace_days"), on=_COVERAGE, how="left")
         .with_columns(
             grace_ends=pl.col("due_date")
-            + pl.duration(days=pl.col("grace_days").fill_null(limits(data).grace_days))
+            + pl.duration(days=pl.col("grace_days").fill_null(data.limits.grace_days))
         )
     )
     paid = (
@@ -88,18 +78,18 @@ def _median_days(among: pl.Expr) -> pl.Expr:
 @check(CLAIM_PAYMENTS)
 def backlog_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """Claims were paid as fast, and in the last month as often, as over the year before."""
-    most, paid, n = limits(data), pl.col("paid_date"), pl.col("n")
+    most, paid, n = data.limits, pl.col("paid_date"), pl.col("n")
     days = (paid - pl.coalesce("reported_date", "incurred_date")).dt.total_days()
-    span = pl.sum_horizontal(in_last_months("paid_date", months, data) for months in (1, 3, 7))
+    span = pl.sum_horizontal(data.in_last_months("paid_date", months) for months in (1, 3, 7))
     counts = (
         data[CLAIM_PAYMENTS]
         .lazy()
-        .filter(in_last_months("paid_date", 15, data), pl.col("benefit") != "ltd")
+        .filter(data.in_last_months("paid_date", 15), pl.col("benefit") != "ltd")
         .group_by("benefit", days=days, span=span)
         .agg(paid.min(), n=pl.len())
         .collect(engine="streaming")
     )
-    ago, months = months_ago(paid, data), months_ago(paid.min(), data)
+    ago, months = data.months_ago(paid), data.months_ago(paid.min())
     pace = (
         counts.sort("days")
         .group_by("benefit")
@@ -164,7 +154,7 @@ def control_total_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     for (name,), files in (
         controls.filter(pl.col("group_id").is_null()).drop_nulls("file").group_by("extract")
     ):
-        rows = as_read(data, all_extracts()[name]) if name in all_extracts() else None
+        rows = data.as_read(all_extracts()[name]) if name in all_extracts() else None
         if rows is not None and "group_id" in rows.columns:
             names = files.select(file_name(pl.col("file"))).to_series().implode()
             groups = rows.select(SOURCE_FILE, "group_id").unique()
@@ -203,7 +193,7 @@ def control_total_differs(data: CloseData) -> Iterator[pl.DataFrame]:
             message = f"{target} has no {lacking}. Correct this control total."
             yield data.apply(error(given, pl.col(given).is_not_null(), message), CONTROL_TOTALS, controls)
             controls = controls.filter(pl.col(given).is_null())
-        if (rows := as_read(data, extract)) is None:
+        if (rows := data.as_read(extract)) is None:
             continue
         compared = _compared(rows, extract, controls, column if column in money else None)
         remedy = "Get the missing rows or a corrected total, or accept the difference."
@@ -216,7 +206,7 @@ def control_total_differs(data: CloseData) -> Iterator[pl.DataFrame]:
         )
         for rule in (
             error("rows", pl.col("rows") != pl.col("read_rows"), count),
-            error("total", gap.abs().round(2) > limits(data).control_tolerance_amount, added, gap),
+            error("total", gap.abs().round(2) > data.limits.control_tolerance_amount, added, gap),
         ):
             yield data.apply(rule, CONTROL_TOTALS, compared)
 

@@ -7,24 +7,13 @@ import polars as pl
 
 from closebook.conventions.dates import month_number
 from closebook.disability.offsets import OFFSETS, first_rise, month_of
-from closebook_contracts.checks.common import (
-    ALWAYS,
-    NotRunError,
-    as_read,
-    check,
-    limits,
-    months_ago,
-    percent,
-    previous_date,
-    shown,
-    supplied,
-)
+from closebook_contracts.checks.common import NotRunError, check, percent, previous_date, shown, supplied
 from closebook_contracts.checks.record_files import CLAIM_FILES, NOT_CLOSED, months_payable
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from closebook_contracts.extracts.reported_claims import WAIVER_CLAIMS
-from closebook_contracts.findings import Rule, warning
+from closebook_contracts.findings import ALWAYS, Rule, warning
 
 _STATUS = pl.col("status")
 _INCOME_FILES = (DISABILITY_CLAIMS, STD_CLAIMS)
@@ -36,13 +25,13 @@ def suspended_too_long(data: CloseData) -> Iterator[pl.DataFrame]:
     undated = False
     for extract in supplied(data, CLAIM_FILES):
         since = pl.coalesce(pl.selectors.by_name("status_date", "paid_through_date", require_all=False))
-        claims = data[extract].filter(status="suspended").with_columns(months=months_ago(since, data))
+        claims = data[extract].filter(status="suspended").with_columns(months=data.months_ago(since))
         undated |= claims["months"].has_nulls()
         message = pl.format(
             "The claim has been suspended for {} months, and is still reserved for. Close it or resume it.",
             "months",
         )
-        too_long = pl.col("months") > limits(data).suspended_months
+        too_long = pl.col("months") > data.limits.suspended_months
         yield data.apply(warning("status_date", too_long, message), extract, claims)
     if undated:
         raise NotRunError("Some suspended claims have no status_date.")
@@ -51,12 +40,12 @@ def suspended_too_long(data: CloseData) -> Iterator[pl.DataFrame]:
 @check()
 def pending_too_long(data: CloseData) -> Iterator[pl.DataFrame]:
     """No waiver or disability claim stays pending so long that a decision has probably gone uncoded."""
-    months = pl.min_horizontal(months_ago("status_date", data), months_payable(data))
+    months = pl.min_horizontal(data.months_ago("status_date"), months_payable(data))
     message = pl.format(
         "The claim has been pending for {} months. Ask whether it was approved or declined, and code that.",
         months,
     )
-    too_long = (_STATUS == "pending") & (months > limits(data).pending_months)
+    too_long = (_STATUS == "pending") & (months > data.limits.pending_months)
     for extract in supplied(data, CLAIM_FILES):
         yield data.apply(warning("status", too_long, message), extract)
 
@@ -64,7 +53,7 @@ def pending_too_long(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(DISABILITY_CLAIMS, WAIVER_CLAIMS)
 def waiver_claim_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """An LTD claimant has a waiver claim if the group has both covers."""
-    waivers = as_read(data, WAIVER_CLAIMS)
+    waivers = data.as_read(WAIVER_CLAIMS)
     assert waivers is not None
     groups = waivers["group_id"]
     if data.has(COVERAGES):
@@ -76,18 +65,18 @@ def waiver_claim_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     claims = (
         data[DISABILITY_CLAIMS]
         .filter(_STATUS == "open", pl.col("group_id").is_in(groups.implode()))
-        .remove(pl.col("group_id").is_in(list(limits(data).groups_without_waiver)))
+        .remove(pl.col("group_id").is_in(list(data.limits.groups_without_waiver)))
         .drop_nulls("member_id")
         .join(answered, on=["group_id", "member_id"], how="anti")
         .join(cover_ends, on="group_id", how="left")
-        .remove(months_ago("birth_date", data) >= 12 * pl.col("waiver_end_age"))
+        .remove(data.months_ago("birth_date") >= 12 * pl.col("waiver_end_age"))
     )
     message = pl.format(
         "The claimant has no active waiver claim. Add it or record its decline; "
         "or, if {} has no waiver cover, list it in checks.groups_without_waiver.",
         "group_id",
     )
-    due = months_ago("disability_date", data) > limits(data).waiver_lag_months
+    due = data.months_ago("disability_date") > data.limits.waiver_lag_months
     yield data.apply(warning("member_id", due, message), DISABILITY_CLAIMS, claims)
 
 
@@ -110,7 +99,7 @@ def recurrence_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
             goes_on=NOT_CLOSED,
         )
         gap = month_number(disabled) - month_number(pl.col("closed"))
-        follows = pl.col("goes_on") | (gap <= limits(data).recurrence_months)
+        follows = pl.col("goes_on") | (gap <= data.limits.recurrence_months)
         if "original_claim_id" in claims.columns:
             follows |= pl.col("original_claim_id") == pl.col("earlier_id")
             same_day = NOT_CLOSED & (disabled == pl.col("recurrence_date"))
@@ -145,7 +134,7 @@ def claim_added_late(data: CloseData) -> Iterator[pl.DataFrame]:
         "check its dates, and that IBNR allows for such delays.",
         months_payable(data),
     )
-    late = NOT_CLOSED & (months_payable(data) > limits(data).added_late_months)
+    late = NOT_CLOSED & (months_payable(data) > data.limits.added_late_months)
     for extract, before in known:
         new = data[extract].join(before, on="claim_id", how="anti")
         if "recurrence_date" in new.columns:
@@ -170,7 +159,7 @@ def _offset_rules(data: CloseData, column: str) -> Iterator[Rule]:
         shown("monthly_benefit"),
     )
     for fails, message in (
-        (offset.is_between(0, limits(data).small_offset, closed="none"), tiny),
+        (offset.is_between(0, data.limits.small_offset, closed="none"), tiny),
         (offset > pl.col("monthly_benefit"), above),
     ):
         yield warning(column, NOT_CLOSED & fails, message)
@@ -179,7 +168,7 @@ def _offset_rules(data: CloseData, column: str) -> Iterator[Rule]:
 @check()
 def cola_miscoded(data: CloseData) -> Iterator[pl.DataFrame]:
     """A COLA rate is plausible, and the benefit on file rose at the last anniversary if it has one."""
-    rate, most = pl.col("cola_rate"), limits(data)
+    rate, most = pl.col("cola_rate"), data.limits
     odd = NOT_CLOSED & (rate > 0) & ~rate.is_between(most.lowest_cola_rate, most.highest_cola_rate)
     message = pl.format("A COLA rate of {} a year is unlikely. Write 0.03 for 3%.", rate)
     # The benefit rises in the anniversary's month, so a quarter that ends in it may not show the rise yet.

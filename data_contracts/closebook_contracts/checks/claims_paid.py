@@ -5,23 +5,12 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook.disability.offsets import all_offsets, full_payment, month_of
-from closebook_contracts.checks.common import (
-    ALWAYS,
-    NotRunError,
-    as_read,
-    check,
-    in_last_months,
-    limits,
-    months_ago,
-    shared,
-    shown,
-    total,
-)
+from closebook_contracts.checks.common import NotRunError, check, shared, shown, total
 from closebook_contracts.checks.record_files import NOT_CLOSED, RECORD_FILES, months_payable
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
-from closebook_contracts.findings import warning
+from closebook_contracts.findings import ALWAYS, warning
 
 _OPEN = pl.col("status") == "open"
 _PAID, _AGO = pl.col("paid"), pl.col("ago")
@@ -44,7 +33,7 @@ def _with_history(data: CloseData) -> pl.DataFrame:
         _ltd_payments(data)
         .lazy()
         .join(claims.lazy().select("claim_id", claim).unique(), on="claim_id")
-        .group_by(claim, ago=months_ago("paid_date", data))
+        .group_by(claim, ago=data.months_ago("paid_date"))
         .agg(paid=total("amount"))
         .filter(_PAID > 0)
         .sort(claim.cast(pl.Int64) * 2**32 + _AGO)  # far quicker than by two columns
@@ -59,7 +48,7 @@ def _with_history(data: CloseData) -> pl.DataFrame:
 
 def _assumed(data: CloseData, ago: pl.Expr) -> pl.Expr:
     """The payment that the file implies for a recent month."""
-    had_ended = (months_ago("temporary_end_date", data) > ago).fill_null(False)
+    had_ended = (data.months_ago("temporary_end_date") > ago).fill_null(False)
     return pl.coalesce(
         pl.when(~had_ended).then("temporary_payment"), full_payment(month_of(data.valuation_date) - ago)
     )
@@ -71,7 +60,7 @@ def _agrees(data: CloseData) -> pl.Expr:
     # A payment may be for the month before, and so from before a temporary payment ended.
     in_arrears = _assumed(data, _AGO + 1)
     months = (_PAID / assumed).round().clip(1, pl.coalesce("gap", months_payable(data)).clip(lower_bound=1))
-    tolerance = limits(data).payment_tolerance + pl.col("cola_rate") + 0.05 * pl.col("cola_cpi_share")
+    tolerance = data.limits.payment_tolerance + pl.col("cola_rate") + 0.05 * pl.col("cola_cpi_share")
     return pl.any_horizontal(
         (_PAID - owed).abs() <= tolerance * owed for owed in (assumed * months, in_arrears)
     )
@@ -80,7 +69,7 @@ def _agrees(data: CloseData) -> pl.Expr:
 @check(DISABILITY_CLAIMS)
 def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
     """An open claim's latest payment is the one that its reserve assumes."""
-    recent = _OPEN & (limits(data).unpaid_months > _AGO)
+    recent = _OPEN & (data.limits.unpaid_months > _AGO)
     # A claim's first and last payments are for parts of a month.
     whole_month = (months_payable(data) - _AGO > 2) & ~RECORD_FILES[DISABILITY_CLAIMS].has_run_out(data)
     assumed = _assumed(data, _AGO)
@@ -102,7 +91,7 @@ def _full(data: CloseData) -> pl.Expr:
 
 
 def _far_from(usual: pl.Expr, data: CloseData) -> pl.Expr:
-    return (usual > 0) & ((_full(data) - usual).abs() > limits(data).temporary_change * usual)
+    return (usual > 0) & ((_full(data) - usual).abs() > data.limits.temporary_change * usual)
 
 
 @check(DISABILITY_CLAIMS)
@@ -147,9 +136,9 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(DISABILITY_CLAIMS)
 def paid_not_on_file(data: CloseData) -> Iterator[pl.DataFrame]:
     """Each LTD claim that was paid in the quarter is in disability_claims."""
-    on_file = as_read(data, DISABILITY_CLAIMS)
+    on_file = data.as_read(DISABILITY_CLAIMS)
     assert on_file is not None
-    strays = _ltd_payments(data).filter(in_last_months("paid_date", 3, data))
+    strays = _ltd_payments(data).filter(data.in_last_months("paid_date", 3))
     strays = _per_claim(strays.join(on_file, on="claim_id", how="anti", maintain_order="left"))
     message = (
         "The claim was paid this quarter and is not in disability_claims, so it has no reserve. "
@@ -161,13 +150,13 @@ def paid_not_on_file(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(DISABILITY_CLAIMS)
 def on_file_not_paid(data: CloseData) -> Iterator[pl.DataFrame]:
     """An open LTD claim is being paid."""
-    insured = months_ago("disability_date", data) - pl.max_horizontal(
+    insured = data.months_ago("disability_date") - pl.max_horizontal(
         "elimination_months", "insured_after_months"
     )
     months = pl.min_horizontal(_AGO, insured)
     due = (_assumed(data, pl.lit(0)) > 0) & ~RECORD_FILES[DISABILITY_CLAIMS].has_run_out(data)
-    just_approved = (months_ago("status_date", data) == 0).fill_null(False)
-    unpaid = _OPEN & due & ~just_approved & (months >= limits(data).unpaid_months)
+    just_approved = (data.months_ago("status_date") == 0).fill_null(False)
+    unpaid = _OPEN & due & ~just_approved & (months >= data.limits.unpaid_months)
     message = pl.format(
         "The claim is open and {}. Close or suspend it, or supply its payments.",
         pl.when(_AGO.is_null())
@@ -185,7 +174,7 @@ def paid_after_closing(data: CloseData) -> Iterator[pl.DataFrame]:
     closed = data[DISABILITY_CLAIMS].filter(status="closed").select("claim_id", closed="status_date")
     days = (pl.col("paid_date") - pl.col("closed")).dt.total_days()
     late = payments.join(closed, on="claim_id", maintain_order="left").filter(
-        days > limits(data).final_payment_days
+        days > data.limits.final_payment_days
     )
     message = pl.format(
         "The claim closed on {} and is still being paid, with no reserve. Reopen it, or recover the money.",
@@ -203,7 +192,7 @@ def incurral_misdated(data: CloseData) -> Iterator[pl.DataFrame]:
     claims = data[DISABILITY_CLAIMS].select("claim_id", "disability_date")
     payments = _ltd_payments(data).lazy().join(claims.lazy(), on="claim_id", maintain_order="left")
     payments = payments.filter(pl.col("incurred_date") != pl.col("disability_date"))
-    elsewhere = months_ago("incurred_date", data) != months_ago("disability_date", data)
+    elsewhere = data.months_ago("incurred_date") != data.months_ago("disability_date")
     message = pl.format(
         "The claim's disability began on {}. Use that as the incurred_date of its payments.",
         "disability_date",

@@ -9,17 +9,13 @@ from typing import Any, TypeVar, cast
 
 import polars as pl
 
-from closebook.conventions.dates import month_number, months_after
 from closebook.conventions.money import to_cents
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.basis.checks import Thresholds
-from closebook_contracts.close_data import SEGMENT, CloseData
+from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract, Extract, Result
 
 _Workings = TypeVar("_Workings", bound=Callable[..., Any])
 
-ALWAYS = pl.lit(True)
-EXCHANGE_RATE = "to_book_currency"
 Finder = Callable[[CloseData], Iterable[pl.DataFrame]]
 
 
@@ -79,15 +75,6 @@ def first_of_each_coverage(data: CloseData, extract: Extract) -> pl.DataFrame:
     return rows[places]
 
 
-def as_read(data: CloseData, extract: Extract) -> pl.DataFrame | None:
-    """With its excluded rows. None if its files could not be read."""
-    return (data.read or data.tables).get(extract.name)
-
-
-def limits(data: CloseData) -> Thresholds:
-    return data.bases.settings.checks
-
-
 def supplied(data: CloseData, extracts: Iterable[Extract]) -> list[Extract]:
     """Those of the extracts that have rows. A check that finds none is not run."""
     extracts = list(extracts)
@@ -114,30 +101,6 @@ def previous_table(
 
 def on_statement(table: pl.DataFrame) -> pl.DataFrame:
     return table.filter(basis=STATEMENT)
-
-
-def months_ago(day: pl.Expr | str, data: CloseData) -> pl.Expr:
-    """Calendar months from the day's month to the valuation month, in which it is 0."""
-    return month_number(data.valuation_date) - month_number(pl.col(day) if isinstance(day, str) else day)
-
-
-def in_last_months(day: str, months: int, data: CloseData) -> pl.Expr:
-    """In the whole months that end on the valuation date."""
-    return pl.col(day).is_between(months_after(data.valuation_date, 1 - months), data.valuation_date)
-
-
-def with_exchange_rate(data: CloseData, rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows with `EXCHANGE_RATE`, which turns their money into the book's currency."""
-    rate = exchange_rate(data, pl.col(SEGMENT))
-    if rate is None:
-        return rows.with_columns(pl.lit(1.0).alias(EXCHANGE_RATE))
-    return data.with_segment(rows).with_columns(rate.alias(EXCHANGE_RATE))
-
-
-def exchange_rate(data: CloseData, segment: pl.Expr) -> pl.Expr | None:
-    """Each segment's rate to the book's currency; None if the book has one currency."""
-    rates = {name: terms.exchange_rate for name, terms in data.bases.segments.items() if terms.exchange_rate}
-    return segment.replace_strict(rates, default=1.0, return_dtype=pl.Float64) if rates else None
 
 
 def total(amount: pl.Expr | str) -> pl.Expr:

@@ -8,27 +8,22 @@ from closebook.analysis.events import renamed_products
 from closebook.refunds.arrangements import ACCOUNTED
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.checks.common import (
-    ALWAYS,
-    EXCHANGE_RATE,
     NotRunError,
-    as_read,
     check,
-    limits,
     previous_date,
     previous_table,
     shared,
     shown,
     total,
-    with_exchange_rate,
 )
 from closebook_contracts.checks.lives import known_deaths
 from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES, RecordFile
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import EXCHANGE_RATE, CloseData
 from closebook_contracts.exclusions import valued_before
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.policies import POLICIES
-from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, report, warning
+from closebook_contracts.findings import ALWAYS, SOURCE_FILE, SOURCE_ROW, report, warning
 from closebook_contracts.results.liabilities import RECORD_VALUES
 
 _OF_ACCOUNTS = ["cfr", "err", "unpaid_refund", "recoverable_deficit", "retrospective_premium"]
@@ -39,7 +34,7 @@ def _then_and_now(data: CloseData) -> list[tuple[RecordFile, pl.DataFrame, pl.Da
     """Each file with the rows valued at the previous close, and all that were read at this one."""
     previous_date(data)
     files = [
-        (file, valued_before(data, file.extract, file.columns), as_read(data, file.extract))
+        (file, valued_before(data, file.extract, file.columns), data.as_read(file.extract))
         for file in RECORD_FILES.values()
     ]
     found = [
@@ -67,7 +62,7 @@ def record_vanished(data: CloseData) -> Iterator[pl.DataFrame]:
         if extract in CLAIM_FILES and now.height:
             message = "The claim was valued at the previous close and is gone. Restore it, as closed if it has ended."
             yield data.apply(warning(None, ALWAYS, message, pl.col("value")), extract, gone)
-        elif gone.height > limits(data).vanished_share * live.height:
+        elif gone.height > data.limits.vanished_share * live.height:
             message = (
                 f"{gone.height:,} of the {live.height:,} records valued at the previous close are gone, "
                 f"without having died or expired, such as {', '.join(gone['record_id'].sort().head(3))}. "
@@ -88,7 +83,7 @@ def _with_value(data: CloseData, records: pl.DataFrame) -> pl.DataFrame:
 @check()
 def record_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """What should never change about a record is as it was at the previous close, and its size is similar."""
-    jump = limits(data).size_jump
+    jump = data.limits.size_jump
     for file, then, _ in _then_and_now(data):
         extract, columns = file.extract, [*file.fixed, file.size]
         was = then.select(*extract.key, pl.col(columns).name.prefix("was_"))
@@ -146,7 +141,7 @@ def _held_before(data: CloseData, by: list[str], only: pl.Expr = ALWAYS) -> pl.D
 @check()
 def coverage_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """A coverage that was in force at the previous close is still listed, under the same arrangement."""
-    then, now = previous_table(data, COVERAGES), as_read(data, COVERAGES)
+    then, now = previous_table(data, COVERAGES), data.as_read(COVERAGES)
     if now is None:
         raise NotRunError("coverages could not be read.")
     if now.is_empty():
@@ -196,13 +191,13 @@ def _arrangement_changed(data: CloseData, moved: pl.DataFrame) -> pl.DataFrame:
     at_stake = pl.coalesce(pl.col("claims") + pl.col("balance"), "claims", "balance")
     # The amount of a finding on a row is in that row's currency.
     rule = warning("arrangement", ALWAYS, message, at_stake / pl.col(EXCHANGE_RATE))
-    return data.apply(rule, COVERAGES, with_exchange_rate(data, rows))
+    return data.apply(rule, COVERAGES, data.with_exchange_rate(rows))
 
 
 @check()
 def history_changed(data: CloseData) -> Iterator[pl.DataFrame]:
     """The payments that the previous close saw in the year before it are still there, and no others."""
-    until, now = previous_date(data), as_read(data, CLAIM_PAYMENTS)
+    until, now = previous_date(data), data.as_read(CLAIM_PAYMENTS)
     then = data.previous.scan(CLAIM_PAYMENTS.name) if data.previous else None
     if then is None or then.select("amount").head(1).collect().is_empty():
         raise NotRunError("The previous close has no claim_payments.")
@@ -227,5 +222,5 @@ def history_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         shown("was"),
         shown("now"),
     )
-    rule = warning(None, gap.abs() > limits(data).small_difference, message, gap)
+    rule = warning(None, gap.abs() > data.limits.small_difference, message, gap)
     yield rule.findings(both, CLAIM_PAYMENTS.name, pl.col("benefit"))

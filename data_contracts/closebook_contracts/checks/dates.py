@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from closebook.conventions.dates import month_number, months_between
-from closebook_contracts.checks.common import NotRunError, as_read, check, supplied
+from closebook_contracts.checks.common import NotRunError, check, supplied
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.columns import Kind
 from closebook_contracts.contract import Extract
@@ -35,7 +35,7 @@ def file_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
     """An extract's dates run up to this close, as they would not in an earlier quarter's file."""
     dated_by = _FILES_OF_EVENTS | _FILES_OF_RECORDS
     for extract in supplied(data, (all_extracts()[name] for name in dated_by)):
-        column, rows = dated_by[extract.name], as_read(data, extract)
+        column, rows = dated_by[extract.name], data.as_read(extract)
         assert rows is not None
         days = rows[column].filter(rows[column] <= data.valuation_date)
         latest = days.max()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from closebook_contracts.checks.chance import poisson_tail
-from closebook_contracts.checks.common import NotRunError, check, limits, previous_date
+from closebook_contracts.checks.common import NotRunError, check, previous_date
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.findings import report
 from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED
@@ -18,7 +18,7 @@ def actual_against_expected(data: CloseData) -> Iterator[pl.DataFrame]:
     previous_date(data)
     if not data.has(ACTUAL_EXPECTED):
         raise NotRunError("The previous close valued no lives.")
-    most = limits(data)
+    most = data.limits
     for line in data[ACTUAL_EXPECTED].iter_rows(named=True):
         for kind in ("deaths", "terminations"):
             actual, expected = line[f"actual_{kind}"], line[f"expected_{kind}"]

@@ -11,11 +11,11 @@ from closebook.future_claims.coverages import problems, with_methods, without_te
 from closebook.future_claims.methods import BenefitFactor, Incidence
 from closebook.future_claims.term import COVERAGE
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks.common import ALWAYS, check
+from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
 from closebook_contracts.extracts.coverages import COVERAGES
-from closebook_contracts.findings import error, report, warning
+from closebook_contracts.findings import ALWAYS, error, report, warning
 
 
 def _firsts(rows: pl.DataFrame) -> pl.DataFrame:

@@ -13,7 +13,7 @@ from closebook.ibnr.methods import MONTHS_IN, AverageDelay, Factor, IbnrMethod, 
 from closebook.ibnr.triangle import some
 from closebook.ibnr.valuation import history_date
 from closebook_contracts.basis.ibnr import coverage_of
-from closebook_contracts.checks.common import check, months_ago, shared, total
+from closebook_contracts.checks.common import check, shared, total
 from closebook_contracts.checks.ibnr import ibnr_methods
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
@@ -77,10 +77,10 @@ def _users(data: CloseData, extract: Extract) -> list[tuple[str | None, str, Ibn
 @check(acceptable=True)
 def incurral_far_back(data: CloseData) -> Iterator[pl.DataFrame]:
     """No claim was incurred ten years before the rest of its benefit's. Forty years back, it stops a triangle."""
-    age = months_ago("incurred_date", data)
+    age = data.months_ago("incurred_date")
     for extract in filter(data.has, _KNOWN_BY):
         rows = data[extract]
-        if not rows.select(months_ago(pl.col("incurred_date").min(), data) > 12 * _FAR_BACK_YEARS).item():
+        if not rows.select(data.months_ago(pl.col("incurred_date").min()) > 12 * _FAR_BACK_YEARS).item():
             continue
         ages = _months(data, extract).select("benefit", ago=age).unique().sort("ago")
         gap = _AGO.diff(1).over("benefit")
@@ -114,10 +114,10 @@ def history_ends_early(data: CloseData) -> Iterator[pl.DataFrame]:
     for extract in filter(data.has, _KNOWN_BY):
         known = pl.col(_KNOWN_BY[extract])
         lasts = data[extract].lazy().filter(known <= data.valuation_date).group_by("benefit").agg(known.max())
-        if not lasts.select((months_ago(known, data) > 0).any()).collect(engine="streaming").item():
+        if not lasts.select((data.months_ago(known) > 0).any()).collect(engine="streaming").item():
             continue
         used = {benefit for _, benefit, _ in _users(data, extract)}
-        months = _months(data, extract).group_by("benefit", ago=months_ago("known_date", data))
+        months = _months(data, extract).group_by("benefit", ago=data.months_ago("known_date"))
         ends = (
             months.agg(pl.col("known_date").min())
             .sort("ago")
@@ -153,7 +153,7 @@ def history_has_gap(data: CloseData) -> Iterator[pl.DataFrame]:
     for extract in filter(data.has, _KNOWN_BY):
         for benefit in sorted({benefit for _, benefit, _ in _users(data, extract)}):
             months = _months(data, extract).filter(benefit=benefit)
-            counts = months.group_by(ago=months_ago("known_date", data)).agg(rows.sum()).sort("ago")
+            counts = months.group_by(ago=data.months_ago("known_date")).agg(rows.sum()).sort("ago")
             busy = pl.min_horizontal(rows, rows.shift()) >= _BUSY_MONTH
             # A file of quarterly totals has two empty months in every three.
             gaps = counts.select(_AGO, gap=gap).filter(counts.select((gap > gap.median()) & busy).to_series())

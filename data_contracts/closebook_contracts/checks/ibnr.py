@@ -30,7 +30,7 @@ from closebook.ibnr.valuation import excluded_month
 from closebook.rates import rate_keys
 from closebook_contracts.basis.ibnr import coverage_of
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks.common import check, first_of_each_coverage, months_ago, shared, shown, total
+from closebook_contracts.checks.common import check, first_of_each_coverage, shared, shown, total
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.claim_experience import CLAIM_REPORTS, MEMBER_COUNTS, reported_costs
@@ -145,7 +145,7 @@ def ibnr_months_missing(data: CloseData) -> Iterator[pl.DataFrame]:
             continue
         (extract, months), coverage = need, coverage_of(benefit, method)
         exposure = _insured(data, extract, coverage, segment)
-        given = set(exposure.select(months_ago("month", data)).to_series().unique())
+        given = set(exposure.select(data.months_ago("month")).to_series().unique())
         where = f" in {segment}" if segment else ""
         if absent := [_month(data, ago) for ago in reversed(range(months)) if ago not in given]:
             signs_of_business = [CLAIM_PAYMENTS, CLAIM_REPORTS]
@@ -194,7 +194,7 @@ def _claims_by_month(data: CloseData, benefit: str, segment: str | None, by: str
             costs.filter(pl.col("reported_date") <= data.valuation_date),
         ]
     rows = pl.concat(data.in_segment(part, segment).select("incurred_date", "amount") for part in known)
-    return rows.group_by(ago=months_ago("incurred_date", data)).agg(claims=total("amount")).filter(_AGO >= 0)
+    return rows.group_by(ago=data.months_ago("incurred_date")).agg(claims=total("amount")).filter(_AGO >= 0)
 
 
 def _try_expected_rates(
@@ -208,7 +208,7 @@ def _try_expected_rates(
         return
     period = _AGO // months
     exposed = (
-        exposure.with_columns(ago=months_ago("month", data))
+        exposure.with_columns(ago=data.months_ago("month"))
         .group_by(period)
         .agg(units=total("members" if method.measure == "members" else "amount"), months=_AGO.n_unique())
         .filter(months=months)

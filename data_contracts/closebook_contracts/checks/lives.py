@@ -7,21 +7,13 @@ import polars as pl
 from closebook.conventions.dates import age_last_birthday
 from closebook.life.lives import FIRST_LIVES
 from closebook_contracts.checks.chance import poisson_tail
-from closebook_contracts.checks.common import (
-    ALWAYS,
-    NotRunError,
-    as_read,
-    check,
-    in_last_months,
-    limits,
-    supplied,
-)
+from closebook_contracts.checks.common import NotRunError, check, supplied
 from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.deaths import DEATHS
 from closebook_contracts.extracts.insured_lives import PAID_UP_LIVES
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS
-from closebook_contracts.findings import SOURCE_FILE, report, warning
+from closebook_contracts.findings import ALWAYS, SOURCE_FILE, report, warning
 
 
 def known_deaths(data: CloseData) -> pl.DataFrame:
@@ -56,7 +48,7 @@ def dead_life_valued(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(PAID_UP_LIVES)
 def too_few_deaths(data: CloseData) -> Iterator[pl.DataFrame]:
     """A block of old paid-up lives shows deaths in every six months. It needs no previous close."""
-    most, register = limits(data), data.tables.get(DEATHS.name)
+    most, register = data.limits, data.tables.get(DEATHS.name)
     files = register.schema[SOURCE_FILE] if register is not None else None
     if register is None or (isinstance(files, pl.Enum) and files.categories.is_empty()):
         raise NotRunError("No deaths file.")
@@ -67,17 +59,17 @@ def too_few_deaths(data: CloseData) -> Iterator[pl.DataFrame]:
         raise NotRunError(f"Too few paid-up lives aged {most.old_age} or more to be sure of a death.")
 
     before = data.before(PAID_UP_LIVES)
-    listed = [rows for rows in (as_read(data, PAID_UP_LIVES), before) if rows is not None]
+    listed = [rows for rows in (data.as_read(PAID_UP_LIVES), before) if rows is not None]
     paid_up = pl.concat(rows.select("member_id", was_old=is_old) for rows in listed).unique(
         "member_id", keep="first"
     )
     # A dead life has usually left the file, so a death that nothing places may still be one of these.
-    deaths = register.filter(in_last_months("death_date", 6, data)).join(paid_up, on="member_id", how="left")
+    deaths = register.filter(data.in_last_months("death_date", 6)).join(paid_up, on="member_id", how="left")
     for extract in filter(data.has, CLAIM_FILES):
         claimant = pl.col("member_id").is_in(data[extract]["member_id"].implode())
         deaths = deaths.remove(claimant & pl.col("was_old").is_null())
     if before is not None:
-        deaths = deaths.remove(in_last_months("death_date", 3, data) & pl.col("was_old").is_null())
+        deaths = deaths.remove(data.in_last_months("death_date", 3) & pl.col("was_old").is_null())
     old = deaths.select(pl.coalesce("was_old", is_old)).to_series()
     placed, possible = int(old.sum()), int(old.sum()) + old.null_count()
 

@@ -6,17 +6,9 @@ import polars as pl
 
 from closebook.conventions.dates import age_last_birthday, month_number
 from closebook.future_claims.loans import scheduled_balance
-from closebook_contracts.checks.common import (
-    EXCHANGE_RATE,
-    NotRunError,
-    check,
-    limits,
-    shown,
-    supplied,
-    with_exchange_rate,
-)
+from closebook_contracts.checks.common import NotRunError, check, shown, supplied
 from closebook_contracts.checks.record_files import CLAIM_FILES, NOT_CLOSED, RECORD_FILES
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import EXCHANGE_RATE, CloseData
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
@@ -36,7 +28,7 @@ _INCURRED = {
 @check()
 def unrealistic_age(data: CloseData) -> Iterator[pl.DataFrame]:
     """Ages at disability and at issue are realistic."""
-    most = limits(data)
+    most = data.limits
     at_issue = age_last_birthday(_BORN, pl.col("issue_date"))
     for extract in supplied(data, (*CLAIM_FILES, CREDITOR_LOANS, OPTIONAL_COVER, POLICIES)):
         if extract in CLAIM_FILES:
@@ -64,7 +56,7 @@ def unrealistic_age(data: CloseData) -> Iterator[pl.DataFrame]:
 @check()
 def over_maximum_age(data: CloseData) -> Iterator[pl.DataFrame]:
     """Few paid-up lives, waiver claimants, payees or policyholders are above the maximum age."""
-    most = limits(data).maximum_age
+    most = data.limits.maximum_age
     message = f"The life is over {most}. Confirm that it is alive and that its age is right."
     for extract in supplied(data, (PAID_UP_LIVES, WAIVER_CLAIMS, ANNUITY_CLAIMS, POLICIES)):
         age, column = age_last_birthday(_BORN, data.valuation_date), "birth_date"
@@ -78,7 +70,7 @@ def over_maximum_age(data: CloseData) -> Iterator[pl.DataFrame]:
 @check()
 def large_amount(data: CloseData) -> Iterator[pl.DataFrame]:
     """No payment, benefit, sum insured or premium is so large that it is probably miscoded."""
-    most = limits(data)
+    most = data.limits
     payment = pl.lit(most.large_payment)
     for benefit, limit in most.large_payment_by_benefit.items():
         payment = pl.when(benefit=benefit).then(limit).otherwise(payment)
@@ -107,7 +99,7 @@ def large_amount(data: CloseData) -> Iterator[pl.DataFrame]:
             rule = warning(column, large & RECORD_FILES[extract].live, message)
         else:
             rule = warning(column, large, message, pl.col(column))
-        yield data.apply(rule, extract, with_exchange_rate(data, data[extract]))
+        yield data.apply(rule, extract, data.with_exchange_rate(data[extract]))
     if data.has(POLICIES):
         regular = pl.col("premium_years").ne_missing(1) & (pl.col("sum_insured") > 0)
         dear = regular & (pl.col("annual_premium") > most.large_premium_rate * pl.col("sum_insured"))
@@ -152,5 +144,5 @@ def loan_off_schedule(data: CloseData) -> Iterator[pl.DataFrame]:
         shown("balance"),
         shown(scheduled),
     )
-    far = gap.is_finite() & (gap.abs() > limits(data).loan_tolerance * pl.col("original_amount"))
+    far = gap.is_finite() & (gap.abs() > data.limits.loan_tolerance * pl.col("original_amount"))
     yield data.apply(warning("balance", far, message, gap), CREDITOR_LOANS)

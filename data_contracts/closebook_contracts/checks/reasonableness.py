@@ -7,20 +7,16 @@ import polars as pl
 from closebook.analysis.events import renamed_products
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.checks.common import (
-    EXCHANGE_RATE,
     NotRunError,
     check,
-    in_last_months,
-    limits,
     on_statement,
     percent,
     previous_date,
     previous_table,
     shown,
     total,
-    with_exchange_rate,
 )
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import EXCHANGE_RATE, CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.exclusions import valued_before
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -50,7 +46,7 @@ def _side_by_side(now: pl.DataFrame, then: pl.DataFrame, by: list[str], figure: 
 
 def _noticeable(data: CloseData, before: pl.DataFrame) -> pl.Expr:
     whole = max(float(on_statement(rows)["amount"].abs().sum()) for rows in (data[LIABILITIES], before))
-    return (_NOW - _WAS).abs() > limits(data).small_liability_change * whole
+    return (_NOW - _WAS).abs() > data.limits.small_liability_change * whole
 
 
 def _under_new_names(data: CloseData, before: pl.DataFrame) -> pl.DataFrame:
@@ -69,7 +65,7 @@ def liability_trend(data: CloseData) -> Iterator[pl.DataFrame]:
     before, by = previous_table(data, LIABILITIES), ["segment", "component"]
     then = _under_new_names(data, on_statement(before))
     lines = _side_by_side(on_statement(data[LIABILITIES]), then, by, pl.col("amount"))
-    sharp = ((_NOW - _WAS).abs() > limits(data).liability_change * _WAS.abs()) & _noticeable(data, before)
+    sharp = ((_NOW - _WAS).abs() > data.limits.liability_change * _WAS.abs()) & _noticeable(data, before)
     message = pl.format(
         "The liability went from {} to {} in the quarter. Find the cause, and give it as the reason when you "
         "accept this.",
@@ -82,7 +78,7 @@ def liability_trend(data: CloseData) -> Iterator[pl.DataFrame]:
 
 def _in_force(data: CloseData, rows: pl.DataFrame, extract: Extract) -> pl.DataFrame:
     """`benefit, premium, insured`, at today's exchange rates."""
-    rows = with_exchange_rate(data, rows)
+    rows = data.with_exchange_rate(rows)
     if extract is POLICIES:
         each = pl.col("policy_count").fill_null(1) * _IN_BOOK
         return rows.select(
@@ -117,7 +113,7 @@ def premium_growth(data: CloseData) -> Iterator[pl.DataFrame]:
         # A handful of lives moves a great deal by chance.
         "lives": _side_by_side(lives, lives_then, by, pl.col("lives")).filter(_WAS >= 30),
         "ibnr": _side_by_side(ibnr[0], ibnr[1], by, pl.col("amount")).filter(
-            _noticeable(data, liabilities) | ((_NOW - _WAS).abs() <= limits(data).growth_gap * _WAS)
+            _noticeable(data, liabilities) | ((_NOW - _WAS).abs() <= data.limits.growth_gap * _WAS)
         ),
     }
     words = {"sums_insured": "sums insured", "lives": "the lives valued", "ibnr": "IBNR"}
@@ -128,7 +124,7 @@ def premium_growth(data: CloseData) -> Iterator[pl.DataFrame]:
             percent(pl.col("premium")),
             percent(growth),
         )
-        apart = (growth - pl.col("premium")).abs() > limits(data).growth_gap
+        apart = (growth - pl.col("premium")).abs() > data.limits.growth_gap
         rule = warning(None, apart, message, _NOW - _WAS if name == "ibnr" else None)
         yield rule.findings(
             measure.filter(_WAS > 0).join(premiums, on="benefit"), None, pl.col("benefit") + f"/{name}"
@@ -155,10 +151,10 @@ def _ours(data: CloseData) -> pl.DataFrame:
         ("premiums_earned", PREMIUMS, "month"),
     ):
         if data.has(extract):
-            rows = with_exchange_rate(data, data[extract])
+            rows = data.with_exchange_rate(data[extract])
             if extract is PREMIUMS and data.has(COVERAGES):
                 rows = rows.join(data[COVERAGES].filter(arrangement="aso"), on=COVERAGES.key, how="anti")
-            add(item, rows, pl.col("amount") * _IN_BOOK * in_last_months(day, 3, data))
+            add(item, rows, pl.col("amount") * _IN_BOOK * data.in_last_months(day, 3))
     if data.has(POLICIES):
         regular = data[POLICIES].filter(pl.col("premium_years").ne_missing(1))
         paying = pl.col("issue_date").dt.offset_by(pl.format("{}y", "premium_years")) > data.valuation_date
@@ -176,7 +172,7 @@ def _ours(data: CloseData) -> pl.DataFrame:
 @check(LEDGER, LIABILITIES)
 def ledger_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     """The quarter's claims and premiums, and the opening liability, agree with the ledger."""
-    most, ours, by = limits(data), _ours(data), list(LEDGER.key)
+    most, ours, by = data.limits, _ours(data), list(LEDGER.key)
     together = ours.group_by("item").agg(ours=total("ours"), estimated=pl.col("estimated").any())
     ledger = (
         data[LEDGER]
@@ -204,7 +200,7 @@ def ledger_differs(data: CloseData) -> Iterator[pl.DataFrame]:
 @check(REFUNDS_REPORTED, LIABILITIES)
 def refund_reported_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     """A refund reported to a client is near our estimate of that account's surplus."""
-    most = limits(data)
+    most = data.limits
     closes = [(data.valuation_date, data[REFUND_POSITIONS], data[REFUND_LIABILITIES])]
     accounts, results = data.before(REFUND_POSITIONS), data.before(REFUND_LIABILITIES)
     if accounts is not None and results is not None:
@@ -223,7 +219,7 @@ def refund_reported_differs(data: CloseData) -> Iterator[pl.DataFrame]:
     # An estimate speaks of a refund if its account had not yet been settled, and it was made within a quarter of it.
     days_apart = (pl.col("as_at") - pl.col("accounting_date")).dt.total_days().abs()
     rows = (
-        with_exchange_rate(data, data[REFUNDS_REPORTED])
+        data.with_exchange_rate(data[REFUNDS_REPORTED])
         .join(estimates, on="group_id")
         .filter(pl.col("runs_from") < pl.col("accounting_date"), days_apart <= 92)
         .sort(days_apart, "as_at")

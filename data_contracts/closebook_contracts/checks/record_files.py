@@ -6,13 +6,13 @@ import polars as pl
 
 from closebook.conventions.dates import month_number
 from closebook.disability import terms
-from closebook_contracts.checks.common import ALWAYS, months_ago
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER, PAID_UP_LIVES
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, WAIVER_CLAIMS
+from closebook_contracts.findings import ALWAYS
 
 CLAIM_FILES = (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS)
 NOT_CLOSED = pl.col("status") != "closed"
@@ -49,7 +49,7 @@ def _after_months(start: str, months: pl.Expr) -> pl.Expr:
 
 def months_payable(data: CloseData) -> pl.Expr:
     """A claim's months past its elimination period, up to and including the valuation month."""
-    return months_ago("disability_date", data) + 1 - pl.col("elimination_months")
+    return data.months_ago("disability_date") + 1 - pl.col("elimination_months")
 
 
 _CLAIM_ENDS = _after_months("disability_date", terms.last_month())

@@ -7,12 +7,12 @@ import polars as pl
 from closebook.conventions.dates import month_number
 from closebook.errors import suggest
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.checks.common import ALWAYS, check
+from closebook_contracts.checks.common import check
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS, TAX_VALUES
-from closebook_contracts.findings import error, report, warning
+from closebook_contracts.findings import ALWAYS, error, report, warning
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.liabilities import LIABILITIES
 

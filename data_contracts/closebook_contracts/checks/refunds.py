@@ -11,7 +11,7 @@ from closebook.refunds.account import OPENING, awaits_payment
 from closebook.refunds.arrangements import short_of_premiums, unfit_terms, with_account, with_arrangement
 from closebook.refunds.experience import with_terms
 from closebook_contracts.basis.bases import POLICYHOLDER, STATEMENT
-from closebook_contracts.checks.common import ALWAYS, check, shared
+from closebook_contracts.checks.common import check, shared
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
@@ -19,7 +19,7 @@ from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.disability_claims import STD_CLAIMS
 from closebook_contracts.extracts.refund_accounts import DEPOSITS, POOLING_TERMS, REFUND_ACCOUNTS
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS
-from closebook_contracts.findings import error, warning
+from closebook_contracts.findings import ALWAYS, error, warning
 from closebook_contracts.refund_data import opened_accounts
 from closebook_contracts.results.refunds import EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
 

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable, Sequence
 import polars as pl
 
 from closebook.errors import suggest
-from closebook_contracts.checks.common import ALWAYS, Check
+from closebook_contracts.checks.common import Check
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.resolutions import RESOLUTIONS
-from closebook_contracts.findings import PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, Rule, gather
+from closebook_contracts.findings import ALWAYS, PART_OF_FILE, SOURCE_FILE, SOURCE_ROW, Rule, gather
 
 RESOLUTION = "resolution"
 """A resolution's place among those in force."""

@@ -4,7 +4,7 @@ import polars as pl
 
 from closebook.conventions.money import to_cents
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.checks.common import limits, months_ago, total
+from closebook_contracts.checks.common import total
 from closebook_contracts.checks.record_files import RECORD_FILES
 from closebook_contracts.checks.resolving import RESOLUTION
 from closebook_contracts.close_data import CloseData
@@ -80,7 +80,7 @@ def against_materiality(sheet: pl.DataFrame, threshold: float) -> pl.DataFrame:
 
 
 def is_recent(data: CloseData) -> pl.Expr:
-    return months_ago("attested_date", data) < limits(data).attestation_months
+    return data.months_ago("attested_date") < data.limits.attestation_months
 
 
 def attestation_status(data: CloseData) -> pl.DataFrame:

@@ -13,7 +13,7 @@ from closebook.stochastic.economy import given_problems
 from closebook.stochastic.policies import months_left
 from closebook.stochastic.unit_linked import AMOUNTS, MINIMUM_RATE
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks.common import as_read, check
+from closebook_contracts.checks.common import check
 from closebook_contracts.checks.scenarios import unknown_segments
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts.coverages import COVERAGES
@@ -42,7 +42,7 @@ def guarantee_not_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     policies = data[POLICIES].select("policy_id", "product").unique("policy_id", keep="first")
     rows = data[POLICY_GUARANTEES].join(policies, on="policy_id", how="left", maintain_order="left")
     message = "The policy is not in the policies extract. Correct the id, or remove the row."
-    on_file = as_read(data, POLICIES)  # one that has ended is still there
+    on_file = data.as_read(POLICIES)  # one that has ended is still there
     unknown = ~pl.col("policy_id").is_in((policies if on_file is None else on_file)["policy_id"].implode())
     yield data.apply(warning("policy_id", unknown, message), POLICY_GUARANTEES, rows)
     for segment, basis in data.bases.on_statement.items():

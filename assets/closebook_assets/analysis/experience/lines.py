@@ -17,7 +17,6 @@ from closebook_assets.calculation import Component
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
 from closebook_assets.reinsurance.ceded import MODCO
 from closebook_contracts.basis.bases import BEST_ESTIMATE
-from closebook_contracts.checks.common import exchange_rate, in_last_months
 from closebook_contracts.close_data import SEGMENT, CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -97,9 +96,9 @@ def _add_cash(lines: _Lines, data: CloseData) -> None:
     )
     for segment, benefit, amount in pl.concat(eighths).group_by(_BENEFIT).agg(_AMOUNT.sum()).collect().rows():
         lines[segment, benefit].premium_in_force = amount
-    earned = premiums(data).group_by(_BENEFIT).agg(_AMOUNT.filter(in_last_months("month", 3, data)).sum())
+    earned = premiums(data).group_by(_BENEFIT).agg(_AMOUNT.filter(data.in_last_months("month", 3)).sum())
     is_paid, is_earlier = (
-        in_last_months("paid_date", 3, data),
+        data.in_last_months("paid_date", 3),
         pl.col("incurred_date") <= data.previous.valuation_date,
     )
     by_benefit = payments_by_month(data).group_by(_BENEFIT)
@@ -158,7 +157,7 @@ def ledger_figures(data: CloseData) -> Ledger:
     accounts = data.with_segment(data[POLICY_ACCOUNTS])
     items = {"premiums": sources.PREMIUMS, "claims": sources.CLAIMS}
     items |= {"expenses": sources.EXPENSES, "investment_income": sources.INVESTMENT}
-    rate = exchange_rate(data, pl.col(SEGMENT))
+    rate = data.exchange_rate(pl.col(SEGMENT))
     # The claims of disability income count the rise in reserves, which LTD has already.
     disability = [
         n for basis in data.bases.resolved.values() for n, p in basis.products.items() if p.disability

@@ -20,7 +20,6 @@ from closebook_assets.reinsurance.ceded import CEDED
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.checks.common import as_read, exchange_rate
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.deaths import DEATHS
@@ -50,7 +49,7 @@ def dated_exits(data: CloseData, checked: CloseData) -> pl.DataFrame:
         cause=pl.when(unknown, is_annuity).then(pl.lit("death")).otherwise("cause"),
         may_be_death=unknown & ~is_annuity,
     )
-    policies = as_read(checked, POLICIES)
+    policies = checked.as_read(POLICIES)
     dates = (POLICIES.dtypes.to_frame() if policies is None else policies).drop_nulls("exit_date")
     dates = dates.group_by(record_id="policy_id").agg(pl.col("exit_date").min())
     return exits.join(dates, on="record_id", how="left")
@@ -165,7 +164,7 @@ def _on_lines(cash: pl.DataFrame, records: pl.DataFrame, now: CloseData) -> pl.D
     """Amounts by policy, on the lines of their records and in the book's currency."""
     rows = cash.drop("product", strict=False).rename({"policy_id": "record_id"})
     rows = rows.join(records.select(*LINE, "record_id"), on="record_id")
-    rate = exchange_rate(now, pl.col("segment"))
+    rate = now.exchange_rate(pl.col("segment"))
     return rows.with_columns(to_cents(pl.selectors.float() * (1 if rate is None else rate)))
 
 

@@ -10,7 +10,7 @@ from closebook.conventions.money import to_cents
 from closebook.refunds.guarantees import BENEFIT
 from closebook_assets.analysis.lines import earlier
 from closebook_contracts.basis.bases import STATEMENT
-from closebook_contracts.checks.common import exchange_rate, in_last_months, total
+from closebook_contracts.checks.common import total
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
@@ -27,7 +27,7 @@ def add_refund_figures(lines: dict[tuple[str, str], Line], data: CloseData) -> N
     """The reinsurers have the same share of each figure as of the accounts' liability."""
     if not data.has(EXPERIENCE_ACCOUNTS):
         return
-    rate = exchange_rate(data, pl.col("segment"))
+    rate = data.exchange_rate(pl.col("segment"))
     in_cents = to_cents(pl.col(_FIGURES) * (1 if rate is None else rate))
     accounts = expected_refunds(_accounts(data), _coverages(data, list(lines.values()))).with_columns(
         in_cents
@@ -71,7 +71,7 @@ def _coverages(data: CloseData, lines: Sequence[Line]) -> pl.DataFrame:
     held = pl.col("policyholder_liability")
     opening = earlier(data, EXPERIENCE_BY_BENEFIT).select(*_KEY, liability=held.cast(pl.Float64))
     earned = (
-        data[PREMIUMS].filter(in_last_months("month", 3, data)).group_by(_KEY).agg(premiums=total("amount"))
+        data[PREMIUMS].filter(data.in_last_months("month", 3)).group_by(_KEY).agg(premiums=total("amount"))
     )
     rates = [{"segment": line.segment, "benefit": line.benefit, **claims_outlook(line)} for line in lines]
     return (

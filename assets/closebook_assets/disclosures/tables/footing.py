@@ -12,8 +12,8 @@ from closebook_assets.close import Close
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.step import CheckOn, Output, step
 from closebook_contracts.basis.bases import BEST_ESTIMATE
-from closebook_contracts.checks.common import EXCHANGE_RATE, on_statement, with_exchange_rate
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.checks.common import on_statement
+from closebook_contracts.close_data import EXCHANGE_RATE, CloseData
 from closebook_contracts.contract import Contract, Result
 from closebook_contracts.findings import finding, gather
 from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
@@ -207,7 +207,7 @@ def _of_schedules(data: CloseData) -> Iterator[Proof]:
         )
         if rows.is_empty() and booked.is_empty():
             continue
-        totals = with_exchange_rate(data, rows.group_by("segment").agg(amount=schedule.amount.sum()))
+        totals = data.with_exchange_rate(rows.group_by("segment").agg(amount=schedule.amount.sum()))
         rate = pl.col(EXCHANGE_RATE)
         converted = (
             pl.when(rate == 1).then("amount").otherwise(to_cents(pl.col("amount").cast(pl.Float64) * rate))
