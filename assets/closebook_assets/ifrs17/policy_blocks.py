@@ -9,6 +9,7 @@ import polars as pl
 from closebook.analysis.events import renamed_products
 from closebook.conventions.indexing import indexed_assumptions, years_between
 from closebook.engine.frames import split_by
+from closebook.errors import InputError
 from closebook.ifrs17.policy_flows import FLOWS, IN_GROUP, Block, flows_by_group, share_column
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.ifrs17.feed import Quarter, as_interest
@@ -39,6 +40,7 @@ def closing_blocks(quarter: Quarter) -> Blocks:
     for segment in quarter.segments:
         scope = ValuationInputs(quarter.valuer.data, ESTIMATE, segment).with_rows(POLICIES, rows)
         for name, block in _by_product(quarter, scope, cessions, opening=False):
+            _refuse_another_currency(quarter, name, segment, block)
             blocks[Place(name, segment, "closing")] = block
             if (new := block.policies.filter(IS_NEW)).height:
                 interest = as_interest(quarter.opening_rates(segment))
@@ -46,6 +48,17 @@ def closing_blocks(quarter: Quarter) -> Blocks:
                     block, policies=new, interest=interest, is_new=True
                 )
     return on_basis(quarter, blocks, ESTIMATE)
+
+
+def _refuse_another_currency(quarter: Quarter, product: str, segment: str | None, block: Block) -> None:
+    """A group keeps the segment in which it began, and its balances are in that one's currency."""
+    rate, groups = quarter.exchange_rate(segment), placements(quarter).groups["group", "segment"].rows()
+    foreign = [name for name, own in groups if quarter.exchange_rate(own) != rate]
+    if foreign and (moved := block.policies.filter(pl.col(IN_GROUP).is_in(foreign))).height:
+        raise InputError(
+            f"Policies of {product} have moved to a segment whose exchange rate is not that of their group under "
+            f"IFRS 17, {moved[IN_GROUP][0]}. Move them back, or make the change in every close since transition."
+        )
 
 
 def on_basis(quarter: Quarter, blocks: Blocks, basis: str) -> Blocks:
