@@ -91,7 +91,7 @@ def test_curves(load, content, toml):
     ("kind", "content", "toml", "words"),
     [
         (Mortality, "Age,qx (%) / 50,0.5", "", "percent_columns"),
-        (Mortality, "Age,qx / 50,0.5", 'columns.rate = "q_x2"', "no header"),
+        (Mortality, "Age,qx / 50,0.5", 'columns.rate = "q_x2"', "not a header"),
         (Curve, DATED.replace("09/30", "08/31"), "", "none for 2026-09-30"),
         (Curve, "Date,1 Yr,10 Yr / 2026-09-30,0.05,0.15", "", "percentages or fractions"),
         (Curve, "Term,Rate / 3,0.04 / 6,0.04 / 12,0.04", "", "could be months"),
