@@ -170,7 +170,9 @@ def _disability_claims(
 ) -> tuple[pl.DataFrame, list[Stream]]:
     """One stream per claim month c: a loan payment, c months after a disability, if the cover still runs."""
     last = max(min(longest_months, terms.elimination_months + (terms.benefit_months or longest_months)), 1)
-    grid, claimants = _by_claimant(grid, [*terms.termination.keys, "age"])
+    keys = [*terms.termination.keys, "age"]
+    numbered, claimants = assign_cells(grid.select(keys), keys)
+    grid = grid.with_columns(claimant=numbered["cell"])
     months = cell_months(claimants, last).with_columns(
         age_at_disability="age", claim_month=pl.col("month") + 1, elimination_months=terms.elimination_months
     )
@@ -194,8 +196,3 @@ def _disability_claims(
         )
         for month in range(terms.elimination_months + 1, last + 1)
     ]
-
-
-def _by_claimant(grid: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
-    numbered, claimants = assign_cells(grid.select(keys), keys)
-    return grid.with_columns(claimant=numbered["cell"]), claimants

@@ -37,9 +37,7 @@ class Triangle:
             raise InputError("A triangle needs at least one amount, and none that is infinite.")
 
     @classmethod
-    def from_incremental(
-        cls, origins: Sequence[str], lags: Sequence[int], amounts: ArrayLike, exposure: Floats | None = None
-    ) -> "Triangle":
+    def from_incremental(cls, origins: Sequence[str], lags: Sequence[int], amounts: ArrayLike) -> "Triangle":
         """Adds along each row. A blank before a known amount leaves the row's total unknown, and is refused."""
         increments = np.asarray(amounts, dtype=np.float64)
         known = ~np.isnan(increments)
@@ -50,7 +48,7 @@ class Triangle:
                 f"There is no amount for {some(cells)}, but there are later ones, so the total paid is not "
                 "known. Fill in each such cell, with 0 if nothing was paid."
             )
-        return cls(origins, lags, np.cumsum(increments, axis=1), exposure)
+        return cls(origins, lags, np.cumsum(increments, axis=1))
 
     @property
     def lag_step(self) -> int:

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.conventions.dates import month_number, months_after
+from closebook.conventions.dates import month_number, months_after, months_between
 from closebook.conventions.money import to_cents
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
@@ -118,7 +118,7 @@ def _whole_from(triangle: Triangle, cells: pl.DataFrame, method: TriangleMethod,
     """The first whole diagonal. `history_from` decides, unless the file has since come to begin later still."""
 
     def diagonal(day: date) -> int:
-        months = 12 * (day.year - first.year) + day.month - first.month + (day.day > 1)
+        months = months_between(first, day) + (day.day > 1)
         return max(-(-months // MONTHS_IN[method.grain]), 0)
 
     if method.history_from == INCEPTION:

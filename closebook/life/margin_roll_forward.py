@@ -122,10 +122,6 @@ def opening_margin(
     return opening
 
 
-def _totals(projector: Projector, interest: Interest) -> Totals:
-    return carrier_values(projector, projector.value(interest.discount)).added()
-
-
 def _opening_margin(
     projector: Projector,
     projection: Projection,
@@ -207,4 +203,5 @@ def _on_old_assumptions(
         )
         for problem in rate_problems(earlier)
     )
-    return _totals(projector_for(earlier, interest), interest)
+    projector = projector_for(earlier, interest)
+    return carrier_values(projector, projector.value(interest.discount)).added()

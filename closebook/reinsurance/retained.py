@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.conventions.dates import month_number
+from closebook.conventions.dates import months_between
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import Valuation, monthly_flows
@@ -80,7 +80,7 @@ def retained_claims(
 
 
 def months_to_recovery(treaty: AggregateStopLoss | Catastrophe, valuation_date: date) -> int:
-    return max(int(pl.select(month_number(treaty.end_date) - month_number(valuation_date)).item()), 0)
+    return max(months_between(valuation_date, treaty.end_date), 0)
 
 
 def value_layer(

@@ -15,12 +15,10 @@ def claim_level(benefit: str, model: RandomClaims, draws: Draws, count: int) -> 
     return draws.random(f"level {benefit}").gamma(1 / variance, variance, count)
 
 
-def cost_of_claims(number: Floats, model: RandomClaims, random: np.random.Generator) -> Floats:
-    """A sum of gamma-distributed claims is itself gamma, so none is drawn alone."""
-    variance = model.severity_volatility**2
-    return np.asarray(random.gamma(number / variance, model.mean_claim * variance))
-
-
 def total_claims(expected: Floats, model: RandomClaims, random: np.random.Generator) -> Floats:
-    """Compound Poisson totals with these means."""
-    return cost_of_claims(np.asarray(random.poisson(expected / model.mean_claim), np.float64), model, random)
+    """Compound Poisson totals with these means.
+
+    A sum of gamma-distributed claims is itself gamma, so none is drawn alone.
+    """
+    number, variance = random.poisson(expected / model.mean_claim), model.severity_volatility**2
+    return np.asarray(random.gamma(number / variance, model.mean_claim * variance))

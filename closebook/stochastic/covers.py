@@ -4,17 +4,14 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-import polars as pl
 
-from closebook.conventions.dates import month_number
 from closebook.engine.kernel import Floats
 from closebook.rates.interest import Interest
 from closebook.reinsurance import layers
+from closebook.reinsurance.retained import BENEFIT, months_to_recovery
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic.economy import Paths
 from closebook.stochastic.simulation import Draws, Line
-
-BENEFIT = "reinsurance"
 
 
 @dataclass(frozen=True)
@@ -30,8 +27,7 @@ class Cover:
 
     @property
     def months(self) -> int:
-        months = pl.select(month_number(self.treaty.end_date) - month_number(self.valuation_date)).item()
-        return max(int(months), 1)
+        return max(months_to_recovery(self.treaty, self.valuation_date), 1)
 
     @property
     def lines(self) -> list[Line]:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.conventions.dates import month_number
+from closebook.conventions.dates import months_between
 from closebook.engine.kernel import Floats
 from closebook.life.cash_flows import all_cash_flows
 from closebook.life.cells import Cells
@@ -61,7 +61,7 @@ def unit_linked_guarantees(
     fees = monthly("ongoing_fee")
     for change in terms.fee_changes:
         if change.ongoing_fee is not None:
-            first = pl.select(month_number(change.date) - month_number(valuation_date) - 1).item()
+            first = months_between(valuation_date, change.date) - 1
             fees[:, max(first, 0) :] = change.ongoing_fee
 
     factors = interest.discount(np.arange(months + 1))

@@ -1,5 +1,6 @@
 """The cells of a table, wherever they came from, and the checks that every use makes of them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -55,6 +56,15 @@ class Limits:
 
 PROBABILITY = Limits(0, 1)
 NOT_NEGATIVE = Limits(0, np.inf)
+
+
+def finite(text: str) -> float | None:
+    """None for text that is not a number, or is nan or inf."""
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
 
 
 def lines_along(cells: Iterable[Cell], axis: str) -> list[list[Cell]]:

@@ -16,7 +16,7 @@ from closebook.tables.bands import (
     with_last_duration_repeating,
     written_as_bands,
 )
-from closebook.tables.cells import Cell
+from closebook.tables.cells import Cell, finite
 from closebook.tables.headings import in_our_words
 from closebook.tables.keys import DURATIONS, MEASURES, WORKING_NAMES, Band, Lives
 from closebook.tables.select_ages import with_true_ages
@@ -211,11 +211,7 @@ def _can_be_key(name: str, layout: Layout, unused: set[str]) -> bool:
 
 
 def _number(value: object, column: str, row: int) -> float:
-    try:
-        number = float(str(value))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
+    if (number := finite(str(value))) is None:
         raise InputError(f'Row {row}, column {column}: "{value}" is not a number. Write it as in 0.04 or 40.')
     return number
 

@@ -2,13 +2,13 @@
 
 import csv
 import io
-import math
 import re
 from collections.abc import Iterator
 from functools import lru_cache
 
 from closebook.errors import InputError
 from closebook.tables import content
+from closebook.tables.cells import finite
 from closebook.tables.soa import recognise, soa_path
 from closebook.tables.xtbml import MAX_BYTES, Part, XtbmlTable, read_xtbml
 
@@ -123,10 +123,6 @@ def _position(text: str, row: int) -> int:
 
 
 def _rate(text: str, row: int) -> float:
-    try:
-        rate = float(text.replace(",", ".") if re.match("-?0,", text) else text)
-    except ValueError:
-        rate = math.nan
-    if not math.isfinite(rate):
+    if (rate := finite(text.replace(",", ".") if re.match("-?0,", text) else text)) is None:
         raise InputError(f'Row {row} has "{text[:20]}", which is not a number. Correct it.')
     return rate

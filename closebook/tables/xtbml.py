@@ -1,6 +1,5 @@
 """The XTbML reader. It reports what a file holds, and leaves the meaning to the reader of each use."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from xml.etree.ElementTree import Element, ParseError
@@ -9,6 +8,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from closebook.errors import InputError
+from closebook.tables.cells import finite
 from closebook.tables.soa import recognise
 
 MAX_BYTES = 10_000_000
@@ -120,11 +120,7 @@ def _position(element: Element, number: int) -> int:
 
 
 def _value(text: str, key: tuple[int, ...], number: int) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
+    if (value := finite(text)) is None:
         raise InputError(f'Part {number} has "{text[:20]}" at {_place(key)}, which is not a number.')
     return value
 

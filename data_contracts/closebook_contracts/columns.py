@@ -61,6 +61,7 @@ class TableModel(pa.DataFrameModel):
 
 _UNITS = {Kind.MONEY: "currency", Kind.RATE: "fraction", Kind.DATE: "date", Kind.MONTH: "month"}
 FIRST_YEAR, LAST_YEAR = 1901, 2150
+"""Anything outside is a slip or a placeholder, such as 1900-01-01 or 9999-12-31."""
 LARGEST = {Kind.MONEY: 1e13, Kind.INTEGER: 2**31 - 1, Kind.RATE: 1e100, Kind.NUMBER: 1e100}
 """Beyond this, on either side of zero, a number is not real."""
 

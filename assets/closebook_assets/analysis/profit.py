@@ -7,6 +7,7 @@ import polars as pl
 from closebook.analysis.earnings import policy_profit
 from closebook.life.margin_roll_forward import carried_rates
 from closebook.profit.in_force import IN_FORCE, OnBasis, projected_profit
+from closebook_assets.analysis.lines import earlier
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.liabilities.policies import with_open_claims
 from closebook_assets.step import table_step
@@ -78,8 +79,7 @@ def _quarter(data: CloseData) -> pl.DataFrame:
     opening = data.before(POLICY_SUMMARY)
     if opening is None or not data.has(POLICY_ACCOUNTS):
         return pl.DataFrame()
-    plans = data.before(PROFIT_MEASURES)
-    plans = (PROFIT_MEASURES.dtypes.to_frame() if plans is None else plans).filter(business=IN_FORCE)
+    plans = earlier(data, PROFIT_MEASURES, business=IN_FORCE)
     rows = data.with_segment(data[POLICY_ACCOUNTS])
     for other in (
         opening.filter(basis=STATEMENT).select("product", opening="liability"),

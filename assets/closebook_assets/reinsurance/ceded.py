@@ -126,22 +126,6 @@ def _layer(
     return retained.value_layer(name, treaty, expected, month, scope.interest if month else None), incurred
 
 
-def _summary(
-    scope: ValuationInputs,
-    name: str,
-    treaty: Treaty,
-    ceded: Valuation,
-    kept: Valuation,
-    incurred: float | None,
-) -> pl.DataFrame:
-    return treaty_totals(ceded, float(kept.records["amount"].sum()), ceded_claims(scope)).with_columns(
-        order=treaty.order,
-        treaty=pl.lit(name),
-        kind=pl.lit(treaty.kind),
-        incurred_claims=to_cents(pl.lit(incurred, pl.Float64)),
-    )
-
-
 def _notes(name: str, treaty: Treaty, covered: pl.DataFrame) -> pl.DataFrame:
     if treaty.kind == "catastrophe":
         return NOTES.to_frame()
@@ -183,9 +167,14 @@ def _by_treaty(scope: ValuationInputs, names: list[str], covered: pl.DataFrame) 
             rows = covered.with_columns(share=share_of_whole(by_month, shares[name]))
             ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
         kept = _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()
-        summary = Valuation(tables={TREATIES.name: _summary(scope, name, treaty, ceded, kept, incurred)})
+        totals = treaty_totals(ceded, float(kept.records["amount"].sum()), ceded_claims(scope)).with_columns(
+            order=treaty.order,
+            treaty=pl.lit(name),
+            kind=pl.lit(treaty.kind),
+            incurred_claims=to_cents(pl.lit(incurred, pl.Float64)),
+        )
         notes = [Valuation(notes=_notes(name, treaty, covered))] if scope.workings else []
-        found[name] = Valuation.combine([ceded, kept, summary, *notes])
+        found[name] = Valuation.combine([ceded, kept, Valuation(tables={TREATIES.name: totals}), *notes])
     return found
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from closebook_contracts.reading.files import own_categories
-from closebook_contracts.reading.names import normalise_name
+from closebook_contracts.reading.names import value_key
 
 TEXT = pl.col("text")
 NULL_WORDS = ("NULL", "null", "\\N")
@@ -87,11 +87,8 @@ class Distinct:
         assert isinstance(coded.dtype, pl.Categorical)
         text = tidy(coded.dtype.categories.to_series())
         if codes:
-            meanings = {normalise_name(theirs) or theirs: ours for theirs, ours in codes.items()}
-            keys = (None if t is None else normalise_name(t) or t for t in text)
-            text = pl.Series(
-                [meanings.get(k, t) if k else t for k, t in zip(keys, text, strict=True)], dtype=pl.String
-            )
+            meanings = {value_key(theirs): ours for theirs, ours in codes.items()}
+            text = pl.Series([t and meanings.get(value_key(t), t) for t in text], dtype=pl.String)
         blank = text.str.to_lowercase().is_in(
             [word.strip().lower() for word in (*NULL_WORDS, *(blanks or ()))]
         )

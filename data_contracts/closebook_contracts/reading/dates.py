@@ -12,8 +12,6 @@ from closebook_contracts.columns import FIRST_YEAR, LAST_YEAR
 from closebook_contracts.reading.cells import TEXT, Distinct, Parsed, Problem
 from closebook_contracts.reading.files import Table
 
-"""Anything outside is a slip or a placeholder, such as 1900-01-01 or 9999-12-31."""
-
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _MONTH_NAMES = (
     "jan january janv janvier januar",

@@ -131,11 +131,11 @@ def _read_parts(
     except RefusalError as refusal:
         return {}, [refused(refusal, file.name)]
     readings, refusals = {}, []
-    for part in parts:
+    for part, options in parts:
         try:
-            readings[part.file.name] = read_file(extract, part.file, part.options, valuation_date)
+            readings[part.name] = read_file(extract, part, options, valuation_date)
         except RefusalError as refusal:
-            refusals.append(refused(refusal, part.file.name))
+            refusals.append(refused(refusal, part.name))
     # A column that one source reads needs no warning from another that shares its sheet.
     for reading in readings.values() if parts[1:] else ():
         read = [

@@ -191,9 +191,7 @@ def keep_to_bytes(unpacked: int, packed: int, options: Options) -> None:
 def keep_to_text(long_text: int, packed: int, options: Options) -> None:
     """Text is copied about ten times as it is read, so it may swell a tenth as far as bytes may."""
     if long_text > max(500_000, packed // 10) * options.limits.max_expansion:
-        remedy = " If the file is correct, raise max_expansion under [reading] in basis.toml." * bool(
-            options.section
-        )
+        remedy = options.raising("max_expansion")
         raise RefusalError(
             f"Long texts are repeated in so many cells that the file would swell to "
             f"{long_text / 1e6:,.0f} megabytes or more. Export it without that column.{remedy}"

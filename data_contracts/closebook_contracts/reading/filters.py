@@ -10,7 +10,7 @@ import polars as pl
 from closebook_contracts.findings import SOURCE_ROW
 from closebook_contracts.reading.cells import Distinct
 from closebook_contracts.reading.files import RefusalError, Table, cell_column
-from closebook_contracts.reading.names import counted, header_positions, normalise_name, quoted
+from closebook_contracts.reading.names import counted, header_positions, quoted, value_key
 
 LEFT_OUT = pl.Schema({SOURCE_ROW: pl.Int64(), "reason": pl.String()})
 MOST_VALUES = 12
@@ -51,10 +51,6 @@ def row_filters(table: Table) -> list[RowFilter]:
         for setting in ("keep_rows", "skip_rows")
         for header, values in getattr(table.options.given, setting).items()
     ]
-
-
-def value_key(text: str | None) -> str:
-    return normalise_name(text or "") or text or ""
 
 
 def tidy_values(cells: pl.Series, table: Table) -> pl.Series:

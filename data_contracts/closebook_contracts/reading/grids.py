@@ -68,9 +68,9 @@ class Grid:
                 if problems.height > 1
                 else ""
             )
-            raise self.refusal(f"{first['text']} {first['why']}{rest}", first["index"], first["position"])
+            raise self.refusal(first["position"], first["index"], f"{first['text']} {first['why']}{rest}")
 
-    def refusal(self, message: str, index: int, position: int) -> RefusalError:
+    def refusal(self, position: int, index: int, message: str) -> RefusalError:
         """About one cell, at its place in the user's file."""
         if self.turned_from is None:
             return RefusalError(message, self.row(index), self.table.title_of(position))

@@ -26,18 +26,13 @@ def header_fit(header: str, extract: Extract, column: str) -> Fit | None:
         *(phrase.words for phrase in benefits_named(header).values() if phrase.sure),
         _OTHER_INCOME if column == "monthly_offset" else (),
     )
-    fits = [
-        (
-            words - phrase.words <= spare,
-            Fit(phrase.sure and words - phrase.words <= spare, len(phrase.words), rank),
-        )
-        for rank, phrase in enumerate(column_phrases(extract.name, column))
-        if phrase.words and phrase.words <= words
-    ]
-    # Of a phrase that is itself doubtful, a part is no evidence.
-    phrases = column_phrases(extract.name, column)
-    kept = [fit for whole, fit in fits if whole or phrases[fit.rank].sure]
-    return max(kept, key=lambda fit: (fit.sure, fit.words, -fit.rank), default=None)
+    fits = []
+    for rank, phrase in enumerate(column_phrases(extract.name, column)):
+        whole = words - phrase.words <= spare
+        # Of a phrase that is itself doubtful, a part is no evidence.
+        if phrase.words and phrase.words <= words and (whole or phrase.sure):
+            fits.append(Fit(phrase.sure and whole, len(phrase.words), rank))
+    return max(fits, key=lambda fit: (fit.sure, fit.words, -fit.rank), default=None)
 
 
 def likeliest_header(headers: Iterable[str], extract: Extract, column: str) -> str | None:

@@ -14,6 +14,11 @@ def normalise_name(text: str) -> str:
     return re.sub(r"[\s_\-\u2010-\u2015\u200b\ufeff]+", "_", plain).strip("_")
 
 
+def value_key(text: str | None) -> str:
+    """What a company's code is known by: its name or, if it is only punctuation, itself."""
+    return normalise_name(text or "") or text or ""
+
+
 @lru_cache(maxsize=2048)
 def letters_of(header: str) -> str:
     """A header's letters and digits, so that "Claim ID", "ClaimId" and "claim_id" meet."""

@@ -23,22 +23,23 @@ class Options:
     def changed(self, **settings: Any) -> "Options":
         return replace(self, given=self.given.model_copy(update=settings))
 
-    def remedy(self, key: str, *examples: str | int, otherwise: str = "") -> str:
-        """A sentence that names the setting. `otherwise` serves where the command line has no such flag."""
+    def remedy(self, key: str, *examples: str | int) -> str:
+        """A sentence that names the setting; empty where the command line has no such flag."""
         if self.section is not None:
             values = " or ".join(f'"{e}"' if isinstance(e, str) else str(e) for e in examples)
             return f"Set {key} = {values} under [{self.section}] in basis.toml."
         if key not in _FLAGS:
-            return otherwise
+            return ""
         return "Add " + " or ".join(f'--{key.replace("_", "-")} "{e}"' for e in examples) + "."
 
+    def raising(self, key: str) -> str:
+        """A further sentence on a limit, which only a book can raise."""
+        remedy = f" If the file is correct, raise {key} under [reading] in basis.toml."
+        return "" if self.section is None else remedy
+
     def past_limit(self, key: str, what: str) -> str:
-        remedy = (
-            ""
-            if self.section is None
-            else f" If the file is correct, raise {key} under [reading] in basis.toml."
-        )
-        return f"{what}, which is past the limit of {getattr(self.limits, key):,}. Check the export.{remedy}"
+        limit = getattr(self.limits, key)
+        return f"{what}, which is past the limit of {limit:,}. Check the export.{self.raising(key)}"
 
 
 def _merged(*layers: Any) -> SourceSettings:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from closebook.errors import suggest
 from closebook_contracts.reading.files import InputFile, RefusalError
@@ -12,15 +12,11 @@ from closebook_contracts.reading.options import Options, source_options
 from closebook_contracts.reading.settings import ReadingSettings
 
 
-@dataclass(frozen=True)
-class Part:
-    file: InputFile
-    """Where a file has several parts, each one's name tells it apart: 2026Q3/paid.xlsx [Dental]."""
-    options: Options
+def parts_of(extract: str, file: InputFile, settings: ReadingSettings) -> list[tuple[InputFile, Options]]:
+    """Raises `RefusalError` if a sheet that is named is not there.
 
-
-def parts_of(extract: str, file: InputFile, settings: ReadingSettings) -> list[Part]:
-    """Raises `RefusalError` if a sheet that is named is not there."""
+    Where a file has several parts, each one's name tells it apart: 2026Q3/paid.xlsx [Dental].
+    """
     sheets = [
         (source, by_sheet)
         for source, options in source_options(extract, file.name, settings).items()
@@ -33,9 +29,9 @@ def parts_of(extract: str, file: InputFile, settings: ReadingSettings) -> list[P
         for benefit, by_benefit in _by_benefit(options)
     ]
     if len(labelled) == 1:
-        return [Part(file, labelled[0][1])]
+        return [(file, labelled[0][1])]
     return [
-        Part(replace(file, name=f"{file.name} [{', '.join(filter(None, words)).replace('/', '-')}]"), options)
+        (replace(file, name=f"{file.name} [{', '.join(filter(None, words)).replace('/', '-')}]"), options)
         for words, options in labelled
     ]
 

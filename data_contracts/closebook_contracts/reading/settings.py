@@ -13,7 +13,7 @@ from closebook.tables.keys import AGES_AND_TERMS, WORKING_NAMES
 from closebook_contracts.columns import Column, Kind
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts import all_extracts
-from closebook_contracts.reading.names import letters_of, normalise_name
+from closebook_contracts.reading.names import letters_of, normalise_name, value_key
 from closebook_contracts.reading.remote import in_object_store, require_a_plain_address
 from closebook_contracts.reading.units import INSTALMENTS, Unit, conversions, instalments_of
 
@@ -242,9 +242,7 @@ def _problems(extract: Extract, source: SourceSettings, place: str) -> Iterable[
     for name in sorted(source.columns.keys() & source.constants.keys()):
         yield f"{place}: {name} is under both columns and constants. Keep one."
     for name, codes in source.codes.items():
-        if len({(normalise_name(k) or k, v) for k, v in codes.items()}) > len(
-            {normalise_name(k) or k for k in codes}
-        ):
+        if len({(value_key(k), v) for k, v in codes.items()}) > len(set(map(value_key, codes))):
             yield f"{place}.codes.{name}: two codes differ only in case or spacing, and so are one."
         declared = extract.columns.get(name)
         if declared is None or declared.kind != Kind.CODE:

@@ -7,8 +7,8 @@ import polars as pl
 
 from closebook_contracts.contract import Extract
 from closebook_contracts.reading.files import Table, cell_column
-from closebook_contracts.reading.filters import MOST_VALUES, tally, tidy_values, value_key, words_of
-from closebook_contracts.reading.names import counted, header_positions, quoted
+from closebook_contracts.reading.filters import MOST_VALUES, tally, tidy_values, words_of
+from closebook_contracts.reading.names import counted, header_positions, quoted, value_key
 
 _STATUS_HEADER = re.compile(
     r"\b(stat|sts|status|statut|stato|estado|in ?force|active|inactive|lapsed?|void(ed)?|cancell?ed|deleted"

@@ -16,7 +16,14 @@ from closebook_contracts.reading.curves import is_curve_header, on_one_date, wit
 from closebook_contracts.reading.files import InputFile, RefusalError, cell_column
 from closebook_contracts.reading.grids import Caution, Grid, open_grid
 from closebook_contracts.reading.headers import Row, filled, is_value
-from closebook_contracts.reading.names import column_letters, letters_of, matches, normalise_name, quoted
+from closebook_contracts.reading.names import (
+    column_letters,
+    letters_of,
+    matches,
+    normalise_name,
+    quoted,
+    value_key,
+)
 from closebook_contracts.reading.options import table_options
 from closebook_contracts.reading.other_rows import TOTAL_LABEL
 from closebook_contracts.reading.settings import ReadingSettings
@@ -154,11 +161,9 @@ def _positions(grid: Grid, names: dict[int, str], column: str, setting: str) -> 
 
 def _decode(grid: Grid, names: dict[int, str]) -> None:
     for column, codes in grid.table.options.given.codes.items():
-        meanings = {normalise_name(theirs) or theirs: ours or None for theirs, ours in codes.items()}
+        meanings = {value_key(theirs): ours or None for theirs, ours in codes.items()}
         for position in _positions(grid, names, column, "codes"):
-            texts = [
-                text and meanings.get(normalise_name(text) or text, text) for text in grid.text(position)
-            ]
+            texts = [text and meanings.get(value_key(text), text) for text in grid.text(position)]
             grid.cells = grid.cells.with_columns(pl.Series(cell_column(position), texts, pl.String))
 
 

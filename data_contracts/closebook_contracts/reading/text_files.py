@@ -42,10 +42,6 @@ class _Top:
         return int(alike > 0 and whole >= 0.9 * cells), alike, sum(is_value(c) for r in self.rows for c in r)
 
 
-def _reader(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
 def _top(text: str, delimiter: str) -> _Top:
     reader = csv.reader(
         (line[0] for line in _LINE.finditer(text)), delimiter=delimiter, skipinitialspace=True
@@ -148,10 +144,9 @@ def _irregular(
         lines.clear()
 
     with path.open(encoding="utf-8-sig", newline="") as stream:
+        reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
         try:
-            for number, row in enumerate(
-                islice(_reader(stream, delimiter), header_row, None), header_row + 1
-            ):
+            for number, row in enumerate(islice(reader, header_row, None), header_row + 1):
                 if len(row) > width:
                     stray = len(row) > usual and delimiter == "," and row[width - 1]
                     if "".join(row[width:]).strip() or (stray and _SPLIT_NUMBER.search(",".join(row))):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -20,7 +21,7 @@ from closebook_contracts.reading.options import Options
 from closebook_contracts.reading.other_rows import TOTAL_LABEL
 from closebook_contracts.reading.periods import grain_of, lag_of, periods_of
 from closebook_contracts.reading.settings import BookReading, SourceSettings
-from closebook_contracts.reading.triangle_edges import Edge, Refuse, lag_edge, origin_edge
+from closebook_contracts.reading.triangle_edges import Edge, lag_edge, origin_edge
 from closebook_contracts.reading.triangle_sides import (
     AMOUNT,
     DEVELOPMENT,
@@ -224,15 +225,11 @@ def _skip_totals(grid: Grid, positions: Sequence[int]) -> None:
         raise RefusalError("The triangle has only totals. Export it again, by origin.")
 
 
-def _refuser(grid: Grid, position: int) -> Refuse:
-    return lambda index, message: grid.refusal(message, index, position)
-
-
 def _labels(grid: Grid, position: int) -> list[str]:
     text = grid.text(position)
     if text.has_nulls():
         message = "The cell is blank. Fill it in or, if the row is a total or a note, delete the row."
-        raise _refuser(grid, position)(text.is_null().arg_true()[0], message)
+        raise grid.refusal(position, text.is_null().arg_true()[0], message)
     return text.to_list()
 
 
@@ -270,11 +267,11 @@ def _one_triangle(grid: Grid, rows: tuple[int, int]) -> str:
 
 def _wide(grid: Grid, origin: int, lags: list[int]) -> tuple[Edge, Edge, NDArray[np.float64]]:
     table = grid.table
-    origins = origin_edge(_labels(grid, origin), grid, _refuser(grid, origin))
+    origins = origin_edge(_labels(grid, origin), grid, partial(grid.refusal, origin))
     if repeat := _first_repeat(origins.places):
         twin = "Another column" if grid.turned_from else f"Row {grid.row(repeat[0])}"
         message = f"{twin} has the same origin period. {_one_triangle(grid, repeat)}"
-        raise _refuser(grid, origin)(repeat[1], message)
+        raise grid.refusal(origin, repeat[1], message)
     headers = [table.header[position] for position in lags]
     values = _amounts(grid, lags)
     rows, columns = np.indices(values.shape).reshape(2, -1)
@@ -290,7 +287,7 @@ def _wide(grid: Grid, origin: int, lags: list[int]) -> tuple[Edge, Edge, NDArray
         rows, columns = rows[keep], columns[keep]
 
     def refuse(index: int, message: str) -> RefusalError:
-        return grid.refusal(message, int(rows[index]), lags[columns[index]])
+        return grid.refusal(lags[columns[index]], int(rows[index]), message)
 
     by_cell = Edge(
         origins.labels,
@@ -305,11 +302,11 @@ def _wide(grid: Grid, origin: int, lags: list[int]) -> tuple[Edge, Edge, NDArray
 
 
 def _long(grid: Grid, origin: int, development: int, amount: int) -> tuple[Edge, Edge, NDArray[np.float64]]:
-    origins = origin_edge(_labels(grid, origin), grid, _refuser(grid, origin))
-    edge = lag_edge(_labels(grid, development), origins, grid, _refuser(grid, development))
+    origins = origin_edge(_labels(grid, origin), grid, partial(grid.refusal, origin))
+    edge = lag_edge(_labels(grid, development), origins, grid, partial(grid.refusal, development))
     if repeat := _first_repeat(list(zip(origins.places, edge.places, strict=True))):
         message = f"Row {grid.row(repeat[0])} has the same origin and lag. {_one_triangle(grid, repeat)}"
-        raise _refuser(grid, development)(repeat[1], message)
+        raise grid.refusal(development, repeat[1], message)
     return origins, edge, _placed(origins, edge, _amounts(grid, [amount])[:, 0])
 
 

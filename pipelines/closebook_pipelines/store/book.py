@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from closebook.errors import InputError, suggest
-from closebook_pipelines.store.ledger import SIGN_OFFS, Ledger
+from closebook_pipelines.store.ledger import SIGN_OFFS, Ledger, Record
 from closebook_pipelines.store.quarters import is_close, quarter_before, valuation_date
 from closebook_pipelines.store.sealed import LATEST, SealedRun, was_sealed
 
@@ -80,11 +80,15 @@ class Book:
     def result(self, close: str) -> SealedRun | None:
         """The run that stands for a close: the signed one, else its latest complete one."""
         if signed := self.ledger.standing(close):
-            return SealedRun.named(
-                self.runs_folder, close, signed["run_id"], signed["manifest_sha256"], "it was signed"
-            )
+            return self.run_in(signed)
         runs = self.runs(close)
         return runs[-1] if runs else None
+
+    def run_in(self, record: Record) -> SealedRun:
+        """The exact run that a sign-off or a reopening names."""
+        return SealedRun.named(
+            self.runs_folder, record["close"], record["run_id"], record["manifest_sha256"], "it was signed"
+        )
 
     def require_result(self, close: str, run_id: str | None = None) -> SealedRun:
         if run_id is not None:

@@ -9,7 +9,6 @@ from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.files import private_folder, write_atomically
 from closebook_pipelines.store.keys import check_signature
 from closebook_pipelines.store.ledger import Record
-from closebook_pipelines.store.sealed import SealedRun
 
 CERTIFICATES = "certificates"
 
@@ -20,9 +19,7 @@ def certificate_path(book: Book, record: Record) -> Path:
 
 def write_certificate(book: Book, record: Record, reopening: Record | None = None) -> None:
     """After a `reopening` it says that it is withdrawn."""
-    run = SealedRun.named(
-        book.runs_folder, record["close"], record["run_id"], record["manifest_sha256"], "it was signed"
-    )
+    run = book.run_in(record)
     split, findings = run.require_table("gross_ceded_net"), run.require_table("findings")
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import stat
 from collections.abc import Mapping
 from contextlib import suppress
@@ -68,12 +69,15 @@ def flush_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes, *, keep_mode: bool = False) -> None:
+    """The file is hidden from others, unless it is to keep the mode of the one that it replaces."""
     partial = partial_in(path.parent)
     try:
         partial.write_bytes(content)
         hide_from_others(partial)
         flush_to_disk(partial)
+        if keep_mode:
+            shutil.copymode(path, partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

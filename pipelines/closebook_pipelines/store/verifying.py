@@ -82,9 +82,7 @@ def _check_sign_offs(book: Book, run: SealedRun, allowed_signers: Path | None, v
             continue
         note = f"Run {record['run_id']} was {record.describe()}"
         with verdict.noting_refusals():
-            SealedRun.named(
-                book.runs_folder, run.close, record["run_id"], record["manifest_sha256"], "it was signed"
-            )
+            book.run_in(record)
         with verdict.noting_refusals():
             if record["signed_with_key"]:
                 note += f", with the key {check_signature(record, allowed_signers)}"

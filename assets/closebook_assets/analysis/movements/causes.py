@@ -14,7 +14,7 @@ from closebook_contracts.contract import Extract
 from closebook_contracts.exclusions import IS_ASO, ended_records
 from closebook_contracts.results.checking import EXCLUSIONS
 
-_SCHEMA = pl.Schema(dict.fromkeys(("benefit", "record_id", "event"), pl.String()))
+EVENTS = pl.Schema(dict.fromkeys(("benefit", "record_id", "event"), pl.String()))
 BEFORE_NEW_DATA = "before_new_data"
 """No step itself: the part of `decrements` that is the surviving less the aged value of records with an event."""
 _STEP_OF_EVENT: dict[str, dict[str, str]] = {
@@ -64,7 +64,7 @@ def record_events(opening: Opening, now: CloseData, closing: pl.DataFrame) -> pl
 
     What reinsurers hold of a record has the same benefit and id, and so follows it.
     """
-    parts = [_SCHEMA.to_frame()]
+    parts = [EVENTS.to_frame()]
     for calculation in CALCULATIONS:
         if calculation.records and (found := list(_events(calculation.records, opening.data, now))):
             events = pl.concat(found).unique("record_id", keep="first")
@@ -72,7 +72,7 @@ def record_events(opening: Opening, now: CloseData, closing: pl.DataFrame) -> pl
                 records.lazy()
                 .filter(valued_as=calculation.name)
                 .join(events.lazy(), on="record_id")
-                .select(_SCHEMA.names())
+                .select(EVENTS.names())
                 .collect()
                 for records in (opening.records, closing)
             ]

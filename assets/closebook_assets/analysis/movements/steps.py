@@ -19,7 +19,7 @@ from closebook_assets.analysis.experience import workings
 from closebook_assets.analysis.experience.record_cash import EXIT_CAUSES, dated_exits
 from closebook_assets.analysis.movements import opening as restating
 from closebook_assets.analysis.movements.assumptions import assumption_changes
-from closebook_assets.analysis.movements.causes import BEFORE_NEW_DATA, by_cause, record_events
+from closebook_assets.analysis.movements.causes import BEFORE_NEW_DATA, EVENTS, by_cause, record_events
 from closebook_assets.analysis.movements.opening import Opening
 from closebook_assets.analysis.movements.states import States, lasting_shares, states_between
 from closebook_assets.analysis.revaluation import VALUATION_READS, in_turn, rise
@@ -115,7 +115,7 @@ class _Movement:
 
     def __init__(self, opening: CloseData | None, closing: Valuer, in_detail: bool = False) -> None:
         self._opening, self._closing, self._in_detail = opening, closing, in_detail
-        self._events = pl.DataFrame(schema=dict.fromkeys(("benefit", "record_id", "event"), pl.String))
+        self._events = EVENTS.to_frame()
         self.flows = CASH_FLOWS.dtypes.to_frame()
         """The opening cash flows as `steps` restated them, less what is still owed on waiting claims."""
         self.exits: pl.DataFrame | None = None

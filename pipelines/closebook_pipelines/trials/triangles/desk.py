@@ -1,7 +1,6 @@
 """What the page can ask for: a close's triangles, the figures under some choices, and to save them."""
 
 import os
-import shutil
 from difflib import unified_diff
 from typing import Any
 
@@ -13,7 +12,7 @@ from closebook.ibnr.methods import TriangleMethod
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.results.ibnr import TRIANGLES
 from closebook_pipelines.store.book import Book
-from closebook_pipelines.store.files import flush_folder, flush_to_disk, partial_in
+from closebook_pipelines.store.files import write_atomically
 from closebook_pipelines.store.locks import book_lock
 from closebook_pipelines.trials.comparison import compare
 from closebook_pipelines.trials.draft import Draft
@@ -94,15 +93,7 @@ class Desk:
             self._require_saveable()
             if not os.access(path, os.W_OK):
                 raise InputError(f"{draft.basis_file} is read-only, so nothing was saved.")
-            partial = partial_in(path.parent)
-            try:
-                partial.write_bytes(content)
-                flush_to_disk(partial)
-                shutil.copymode(path, partial)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
-            flush_folder(path.parent)
+            write_atomically(path, content, keep_mode=True)
         return self.contents()
 
     def _on_disk(self) -> bytes:
