@@ -165,8 +165,8 @@ def test_a_selection_of_assets_never_borrows_from_another_run(runs, root):
 
 
 def test_assets_flow_one_way_through_their_groups():
-    groups = "extracts checks triangles liabilities reinsurance refunds scenarios accounting analysis disclosures seal"
-    order = groups.split()
+    groups = "extracts checks triangles liabilities reinsurance refunds scenarios accounting analysis"
+    order = [*groups.split(), "ifrs17", "disclosures", "seal"]
     specs = {spec.key: spec for spec in defs.resolve_all_asset_specs()}
     for spec in specs.values():
         assert spec.description, spec.key

@@ -189,7 +189,7 @@ def _heat_maps(triangle: _Triangle, folded: bool) -> Panel:
     )
     if triangle.history_from:
         about += (
-            f" The history is whole only from {triangle.history_from:%Y-%m}. Earlier periods lack their first "
+            f" The history is complete only from {triangle.history_from:%Y-%m}. Earlier periods lack their first "
             "amounts, so they have no ratios, and their totals to date are of what is on file."
         )
     blocks: list[Block] = [_amounts(triangle)]
