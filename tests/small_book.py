@@ -51,3 +51,22 @@ D1,=1+1,M1,F,1962-01-15,2024-03-01,open,6,65,1000
 def small_book(root, close="2026Q3"):
     extracts = {"claim_payments": PAYMENTS, "coverages": COVERAGES, "disability_claims": CLAIMS}
     return ScratchBook(root).write(close, basis=BASIS, **extracts)
+
+
+TERM = """
+[products.term]
+kind = "term"
+mortality = 0
+[ifrs17]
+"""
+# Nobody dies, so its twelve premiums of 100 are all margin: a CSM of 1,200, of which each quarter earns 300.
+POLICY = """
+policy_id,product,sex,issue_age,issue_date,term_years,sum_insured,annual_premium,premiums_per_year
+P1,term,F,40,2026-10-01,1,100000,1200,12
+"""
+
+
+def ifrs17_book(root, close):
+    """The same under IFRS 17, with a term policy that is sold in 2026Q4."""
+    book = small_book(root, close).write(close, basis=BASIS + TERM)
+    return book.write(close, policies=POLICY) if close >= "2026Q4" else book

@@ -21,7 +21,8 @@ from closebook_contracts.extracts import all_extracts
 from closebook_contracts.reading import READING_CHECKS
 from closebook_contracts.results import all_results
 from closebook_pipelines.cli import app
-from tests.small_book import small_book
+from tests.lean_close import run_lean
+from tests.small_book import ifrs17_book, small_book
 
 PROMISED = Path(__file__).with_name("public_names.txt")
 
@@ -97,6 +98,23 @@ def test_a_signed_book_of_format_1_replays_and_closes_again(tmp_path, closebook)
     assert closebook("explain", tmp_path, "2026Q3", "D1").status == 0
     movements = small_book(tmp_path, "2026Q4").run("2026Q4").table("movements")
     assert movements.filter(step="opening")["amount"].sum() == 3465
+
+
+def test_a_signed_book_under_ifrs_17_replays_and_closes_again(tmp_path, closebook):
+    """The fixture is `ifrs17_book` as 0.2.0 closed and signed it. Never make it again."""
+
+    def margin(groups):
+        return groups.filter(group="term/2026/remaining").select("csm_release", "csm").row(0)
+
+    with ZipFile(Path(__file__).with_name("ifrs17_book.zip")) as archive:
+        archive.extractall(tmp_path)
+    replayed = closebook("verify", tmp_path, "2026Q4", "--replay")
+    assert replayed.status == 0, replayed.out
+    assert closebook("runs", tmp_path).out.split().count("signed") == 2
+    shown = closebook("show", tmp_path, "2026Q4", "ifrs17_groups", "--format", "csv")
+    assert margin(shown.table) == (300, 900)
+    assert closebook("explain", tmp_path, "2026Q4", "ifrs17:term").status == 0
+    assert margin(run_lean(ifrs17_book(tmp_path, "2027Q1"), "2027Q1").table("ifrs17_groups")) == (300, 600)
 
 
 if __name__ == "__main__":
