@@ -167,8 +167,10 @@ def test_a_selection_of_assets_never_borrows_from_another_run(runs, root):
 def test_assets_flow_one_way_through_their_groups():
     groups = "extracts checks triangles liabilities reinsurance refunds scenarios accounting analysis"
     order = [*groups.split(), "ifrs17", "disclosures", "seal"]
+    gathered = {"findings", "accepted_findings", "check_outcomes", "scoresheet", "attestation_status"}
     specs = {spec.key: spec for spec in defs.resolve_all_asset_specs()}
     for spec in specs.values():
         assert spec.description, spec.key
+        latest = "ifrs17" if spec.key.path[-1] in gathered else spec.group_name
         for dependency in spec.deps:
-            assert order.index(specs[dependency.asset_key].group_name) <= order.index(spec.group_name)
+            assert order.index(specs[dependency.asset_key].group_name) <= order.index(latest)
