@@ -91,7 +91,7 @@ def test_it_says_what_needs_attention(moved):
     assert "Large amount 2 warnings, 42 at stake." in summary
     assert "Old age 1 warning, no amount known." in summary
     assert "Accepted findings 1, with 5 at stake." in summary
-    assert "Scoresheet 5 with no materiality threshold set." in summary
+    assert "Known errors and approximations 5 with no materiality threshold set." in summary
     assert "Rows excluded 1 as not insured, not in force or filtered out." in summary
     assert "Open attestations" in summary
     assert "Checks not run" in summary

@@ -95,7 +95,9 @@ def _materiality(data: CloseData) -> Iterator[Point]:
     )
     text = f"{whole(total)} {against}" + f", and {counted(unknown, 'item')} with no amount" * bool(unknown)
     within = threshold and total <= threshold and not unknown
-    yield Point("passed" if within else "warning", "Scoresheet", f"{text}.", SCORESHEET.name)
+    yield Point(
+        "passed" if within else "warning", "Known errors and approximations", f"{text}.", SCORESHEET.name
+    )
 
 
 def _decisions(data: CloseData) -> Iterator[Point]:
