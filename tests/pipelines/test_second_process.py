@@ -36,7 +36,7 @@ def test_its_results_are_the_closes_own_and_work_that_fails_is_passed_over():
         with (
             ahead.working_ahead(second),
             patch.object(ahead, "_FEWEST_EXTRACTS", 1),
-            patch.object(opening, "_restated", side_effect=AssertionError),
+            patch.object(opening, "revalued", side_effect=AssertionError),
             patch.object(sensitivities, "_shocked_lines", side_effect=AssertionError),
         ):
             second.begin(partial(int, "a refused input"))

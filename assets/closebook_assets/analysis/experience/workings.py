@@ -20,10 +20,7 @@ from closebook_assets.analysis.experience.record_cash import cash_by_records
 from closebook_assets.analysis.movements.opening import Opening, interest_on
 from closebook_assets.analysis.movements.states import States, lasting_shares
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
-from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT, Bases
-from closebook_contracts.close_data import CloseData
-from closebook_contracts.results.liabilities import CASH_FLOWS, RECORD_VALUES
 
 Figures = Iterable[tuple[str | pl.Expr, pl.DataFrame]]
 """Each one's name, and rows with `LINE, amount`."""
@@ -31,7 +28,6 @@ _AMOUNT = pl.col("amount")
 _OF_CLAIMS = [c for c in CALCULATIONS if any(component.is_gross_claims for component in c.components)]
 _IS_CLAIM = pl.col("component").is_in([c.name for c in COMPONENTS if c.incurred_claims])
 _RECORD = ["benefit", "record_id"]
-_LIVES = ("lives", "expected_deaths", "expected_terminations")
 
 
 def by_line(figures: Figures) -> pl.DataFrame:
@@ -72,15 +68,13 @@ def at_closing_rates(figures: pl.DataFrame, steps: Collection[str], used: Bases,
 
 def of_quarter(
     opening: Opening,
-    is_restated: bool,
     flows: pl.DataFrame,
     states: States,
     events: pl.DataFrame,
     exits: pl.DataFrame,
 ) -> Figures:
     """`flows` are the statement's, less what is still owed on waiting claims. `exits` are from `dated_exits`."""
-    now = states.current.data
-    records, best_flows = _best_estimate(opening, now, is_restated)
+    records, best_flows = opening.best_estimate()
     yield "statement_flows", flows.filter(is_due())
     yield "expected_" + pl.col("kind"), _less_still_owed(best_flows, opening.flows, flows).filter(is_due())
     yield "expected_interest", _expected_interest(opening, records, best_flows)
@@ -100,18 +94,6 @@ def of_quarter(
         yield "death_release", with_lives_left(surviving, corrected).with_columns(-_AMOUNT)
     yield from _of_new_claims(opening.data.valuation_date, states, events)
     yield from cash_by_records(opening, states.current, events, exits, best_flows.filter(is_due()))
-
-
-def _best_estimate(opening: Opening, now: CloseData, is_restated: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The opening records and cash flows on that basis."""
-    if is_restated:
-        valuer = Valuer(opening.data)  # whose triangles are already those of the restatement
-        return valuer.records(BEST_ESTIMATE), valuer.cash_flows(BEST_ESTIMATE)
-    columns = [*LINE, "valued_as", "record_id", "amount", *_LIVES]
-    records = now.before(RECORD_VALUES, columns, basis=BEST_ESTIMATE)
-    flows = now.before(CASH_FLOWS, None, basis=BEST_ESTIMATE)
-    assert records is not None and flows is not None
-    return records, flows
 
 
 def _less_still_owed(best: pl.DataFrame, booked: pl.DataFrame, restated: pl.DataFrame) -> pl.DataFrame:

@@ -3,22 +3,24 @@
 Restating it first keeps what has moved out of the quarter's interest, payments and decrements.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 import polars as pl
 from pydantic import BaseModel
 
 from closebook.analysis.events import renamed_products
+from closebook.analysis.movement import LINE
 from closebook.rates.interest import Interest
 from closebook.refunds.arrangements import with_account
 from closebook_assets import ahead
 from closebook_assets.analysis.lines import earlier
-from closebook_assets.analysis.revaluation import revalue, with_tables
+from closebook_assets.analysis.revaluation import revalue, rise, with_tables
 from closebook_assets.disclosures.lineage.description import code_version
-from closebook_contracts.basis.bases import STATEMENT, Bases
+from closebook_assets.valuer import Valuer
+from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT, Bases
 from closebook_contracts.basis.changes import with_fields
 from closebook_contracts.close_data import CloseData, PreviousClose
 from closebook_contracts.exclusions import IS_ASO, set_aside, without
@@ -34,9 +36,23 @@ from closebook_contracts.results.liabilities import CASH_FLOWS, RECORD_VALUES
 from closebook_contracts.sealed_data import sealed_data
 
 _RESTATED = "the previous close, by this release"
+_RESTATED_BEST_ESTIMATE = "its best estimate, by this release"
+_OF_BEST_ESTIMATE = [
+    *LINE,
+    "valued_as",
+    "record_id",
+    "amount",
+    "lives",
+    "expected_deaths",
+    "expected_terminations",
+]
 _NAMING_PRODUCTS = ("products", "policy_products", "benefits")
 """The keys of basis.toml, at any depth, that list products."""
 _TERMS_OF_ARRANGEMENT = ("claims_fund", "retrospective_limit_rate", "repayable_deficit")
+
+
+Values = tuple[pl.DataFrame, pl.DataFrame]
+"""Records and cash flows, on one basis."""
 
 
 class Opening(NamedTuple):
@@ -44,6 +60,8 @@ class Opening(NamedTuple):
     records: pl.DataFrame
     flows: pl.DataFrame
     """Like the records, on the statement basis."""
+    best_estimate: Callable[[], Values]
+    """Only the source of earnings asks for it, and only of the last restatement."""
     old_names: Mapping[str, str] = {}
     """Of the products that this restatement renamed."""
 
@@ -54,13 +72,21 @@ class _Sealed(Protocol):
 
 
 def as_booked(opening: CloseData, now: CloseData) -> Opening:
-    records, flows = (earlier(now, table, basis=STATEMENT) for table in (RECORD_VALUES, CASH_FLOWS))
-    return Opening(opening, records, flows)
+    def on(basis: str, columns: list[str] | None = None) -> Values:
+        records = now.before(RECORD_VALUES, columns, basis=basis)
+        assert records is not None
+        return records, earlier(now, CASH_FLOWS, basis=basis)
+
+    return Opening(opening, *on(STATEMENT), partial(on, BEST_ESTIMATE, _OF_BEST_ESTIMATE))
 
 
 def revalued(data: CloseData) -> Opening:
     valuer = revalue(data, [])
-    return Opening(valuer.data, valuer.records(STATEMENT), valuer.cash_flows(STATEMENT))
+    return Opening(valuer.data, *_values(valuer, STATEMENT), partial(_values, valuer, BEST_ESTIMATE))
+
+
+def _values(valuer: Valuer, basis: str) -> Values:
+    return valuer.records(basis), valuer.cash_flows(basis)
 
 
 def interest_on(bases: Bases, basis: str, segment: str) -> Interest | None:
@@ -85,17 +111,25 @@ def restatements(opening: Opening, now: CloseData) -> Iterator[tuple[str, Openin
 def _by_this_release(opening: Opening, now: CloseData) -> Opening | None:
     if not _is_by_other_code(now.previous):
         return None
-    triangles, records, flows = ahead.result(_RESTATED, partial(_restated, opening.data))
-    return Opening(with_tables(opening.data, triangles), records, flows)
+    here = cache(partial(revalued, opening.data))
+    triangles, records, flows = ahead.result(_RESTATED, lambda: _to_send(here()))
+    best = opening.best_estimate
+    if _is_corrected(opening.records, records):
+        best = partial(ahead.result, _RESTATED_BEST_ESTIMATE, lambda: here().best_estimate())
+    return Opening(with_tables(opening.data, triangles), records, flows, best)
+
+
+def _is_corrected(booked: pl.DataFrame, restated: pl.DataFrame) -> bool:
+    return bool((rise(booked, restated.select(*LINE, "amount"))["amount"] != 0).any())
 
 
 def _is_by_other_code(run: PreviousClose | None) -> TypeGuard[_Sealed]:
     return isinstance(run, _Sealed) and run.manifest["lineage"]["code_version"] != code_version()
 
 
-def _restated(data: CloseData) -> tuple[dict[str, pl.DataFrame], pl.DataFrame, pl.DataFrame]:
-    data, records, flows, _ = revalued(data)
-    return {table.name: data[table] for table in (TRIANGLES, PAID_BY_GROUP)}, records, flows
+def _to_send(restated: Opening) -> tuple[dict[str, pl.DataFrame], pl.DataFrame, pl.DataFrame]:
+    triangles = {table.name: restated.data[table] for table in (TRIANGLES, PAID_BY_GROUP)}
+    return triangles, restated.records, restated.flows
 
 
 def begin_restatement(previous: PreviousClose) -> None:
@@ -106,7 +140,10 @@ def begin_restatement(previous: PreviousClose) -> None:
 
 
 def _restated_ahead(previous: PreviousClose) -> Iterator[tuple[str, Any]]:
-    yield _RESTATED, _restated(sealed_data(previous))
+    restated = revalued(sealed_data(previous))
+    yield _RESTATED, _to_send(restated)
+    if _is_corrected(restated.data[RECORD_VALUES].filter(basis=STATEMENT), restated.records):
+        yield _RESTATED_BEST_ESTIMATE, restated.best_estimate()
 
 
 def _under_new_names(opening: Opening, now: CloseData) -> Opening | None:
@@ -127,10 +164,14 @@ def _under_new_names(opening: Opening, now: CloseData) -> Opening | None:
         for name, extract in all_extracts().items()
         if "product" in extract.columns
     }
+
+    def renamed(records: pl.DataFrame, flows: pl.DataFrame) -> Values:
+        return with_names(records, names, data.bases), with_names(flows, names, data.bases)
+
     return Opening(
         with_tables(replace(data, bases=_bases_renamed(data.bases, origins)), tables),
-        with_names(opening.records, names, data.bases),
-        with_names(opening.flows, names, data.bases),
+        *renamed(opening.records, opening.flows),
+        lambda: renamed(*opening.best_estimate()),
         {new: old for old, new in names.items()},
     )
 

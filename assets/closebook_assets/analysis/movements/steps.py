@@ -161,14 +161,11 @@ class _Movement:
     def _since(self, data: CloseData) -> Iterator[Step]:
         now = self._closing.data
         opening, old_names = restating.as_booked(data, now), dict[str, str]()
-        is_restated = _members(data) != _members(now)
         yield "opening", self._items(opening.records)
         for name, restated in restating.restatements(opening, now):
             # Transfers are stored record by record.
             items = (lambda rows: rows.select(*ITEM, "amount")) if name == "transfers" else self._items
-            moved = rise(items(opening.records), items(restated.records)).filter(_AMOUNT != 0)
-            yield name, moved
-            is_restated |= name != "release_corrections" or not moved.is_empty()
+            yield name, rise(items(opening.records), items(restated.records)).filter(_AMOUNT != 0)
             opening, old_names = restated, old_names | dict(restated.old_names)
 
         states = states_between(opening.data, opening.records, self._closing)
@@ -187,7 +184,7 @@ class _Movement:
         if self.exits is not None:
             self._old_names, opening = old_names, opening._replace(old_names=old_names)
             self._bases_used = states.current.data.bases
-            figures = workings.of_quarter(opening, is_restated, self.flows, states, self._events, self.exits)
+            figures = workings.of_quarter(opening, self.flows, states, self._events, self.exits)
             self._figures.append(workings.by_line(figures))
         yield from self._on_assumptions(states)
 
