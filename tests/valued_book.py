@@ -2,8 +2,14 @@
 
 import polars as pl
 
+from closebook_assets.analysis.movements import steps
 from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.plan import CALCULATIONS
+
+
+def movements(opening, closing):
+    """The table of that name, from the previous close's data and this close's valuer."""
+    return steps._table(steps._Movement(opening, closing).steps())
 
 
 class Valued:

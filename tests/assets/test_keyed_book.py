@@ -4,7 +4,6 @@ import polars as pl
 import pytest
 
 from closebook_assets.analysis.movements import states
-from closebook_assets.analysis.movements.steps import movements
 from closebook_contracts.basis.shocks import standard_shocks
 from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.explain.explaining import explain_subject
@@ -12,7 +11,7 @@ from closebook_pipelines.explain.explanation import Books
 from closebook_pipelines.explain.subjects import find
 from tests.conftest import ScratchBook
 from tests.lean_close import run_lean
-from tests.valued_book import Valued
+from tests.valued_book import Valued, movements
 
 V = 1.04 ** (-1 / 12)
 TABLES = {

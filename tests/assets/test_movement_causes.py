@@ -9,15 +9,17 @@ import pytest
 from pytest import approx
 
 from closebook.analysis.events import claim_events, renamed_products
+from closebook.errors import InputError
 from closebook_assets.analysis.movements import opening as restating
 from closebook_assets.analysis.movements.causes import by_cause
-from closebook_assets.analysis.movements.steps import movements
 from closebook_assets.analysis.revaluation import revalue, with_tables
+from closebook_assets.valuer import Valuer
 from closebook_contracts.checks.reasonableness import liability_trend
 from closebook_contracts.sealed_data import sealed_data
 from tests.conftest import ScratchBook
 from tests.lean_close import run_lean
 from tests.two_quarters import STAYS, annuity, row
+from tests.valued_book import movements
 
 BASIS = """
 [interest]
@@ -201,6 +203,16 @@ def test_a_rename_is_no_profit_under_either_name(book):
     earnings = book.second.table("source_of_earnings")
     assert "term" not in earnings["segment"] and "reclassification" not in earnings["source"]
     assert row(earnings, segment="level", source="lapses")["actual"] > 0
+
+
+def test_a_rename_needs_no_valuation_of_the_previous_close(book):
+    now = sealed_data(book.second)
+    with patch.object(Valuer, "records", side_effect=InputError("The previous close cannot be valued.")):
+        [(step, opening)] = restating.restatements(restating.as_booked(sealed_data(now.previous), now), now)
+        records, flows = opening.best_estimate()
+    booked = book.first.table("liabilities").filter(basis="best_estimate", segment="term")["amount"].sum()
+    assert (step, records.filter(segment="level")["amount"].sum()) == ("reclassification", booked)
+    assert "level" in flows["benefit"] and "term" not in flows["benefit"]
 
 
 def test_warnings_carry_their_amount(book, moved):

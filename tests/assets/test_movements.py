@@ -8,13 +8,13 @@ from polars.testing import assert_frame_equal
 
 from closebook_assets import triangles
 from closebook_assets.analysis.movements import states
-from closebook_assets.analysis.movements.steps import movements
 from closebook_assets.analysis.revaluation import revalue
 from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.demo.large import write_large_book
 from tests.conftest import ScratchBook
 from tests.lean_close import run_lean
 from tests.two_quarters import STAYS, V, annuity, assert_next_to_nothing_unexplained
+from tests.valued_book import movements
 
 BASIS = """
 currency = "CAD"

@@ -3,11 +3,11 @@
 import polars as pl
 import pytest
 
-from closebook_assets.analysis.movements.steps import movements
 from closebook_assets.analysis.revaluation import revalue
 from closebook_contracts.sealed_data import sealed_data
 from tests.conftest import ScratchBook
 from tests.lean_close import run_lean
+from tests.valued_book import movements
 
 BASIS = """
 interest.rate = 0.04

@@ -8,14 +8,13 @@ import polars as pl
 import pytest
 
 from closebook.conventions.indexing import indexed_assumptions
-from closebook_assets.analysis.movements.steps import movements
 from closebook_assets.analysis.revaluation import revalue, with_tables
 from closebook_contracts.basis.changes import with_fields
 from closebook_contracts.checks.insured_lives import cover_ended
 from closebook_contracts.columns import Kind
 from closebook_contracts.extracts import all_extracts
 from tests.conftest import ScratchBook
-from tests.valued_book import Valued
+from tests.valued_book import Valued, movements
 
 AS_AT = date(2026, 9, 30)
 BASIS = """

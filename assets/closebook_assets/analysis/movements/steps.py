@@ -80,10 +80,6 @@ def analyse_movements(close: Close) -> Output:
     )
 
 
-def movements(opening: CloseData | None, closing: Valuer) -> pl.DataFrame:
-    return _table(_Movement(opening, closing).steps())
-
-
 def records_behind(name: str, opening: CloseData | None, closing: Valuer) -> pl.DataFrame:
     """`ITEM, amount`, adding up to one step. What belongs to a line as a whole has no record."""
     steps = _Movement(opening, closing, in_detail=True).steps()
