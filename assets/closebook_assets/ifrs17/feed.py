@@ -24,7 +24,7 @@ from closebook_contracts.basis.ifrs17_bases import ESTIMATE, MARGINS, SHOCK, sou
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData, sealed_bases
 from closebook_contracts.contract import Contract
-from closebook_contracts.results.ifrs17 import IFRS17_CURVES
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CURVES
 
 Curves = dict[tuple[str | None, str | None], tuple[float, ...]]
 """Yearly spot rates, by segment and group. The current curve has no group."""
@@ -229,8 +229,10 @@ class Quarter:
         )
 
     def exchange_rate(self, segment: str | None) -> float:
-        terms = self.data.bases.segments.get(segment or "")
-        return (terms.exchange_rate if terms else None) or 1.0
+        """A segment that has gone keeps its last rate. If that is a foreign one, its groups have run off."""
+        if segment in self.segments:
+            return self.data.bases.exchange_rate(segment)
+        return float(self.before(IFRS17_BALANCES).filter(segment=segment)["exchange_rate"][0])
 
     def closing_rates(self, segment: str | None) -> tuple[float, ...]:
         """The discount curve at the valuation date. `as_interest` discounts on it."""

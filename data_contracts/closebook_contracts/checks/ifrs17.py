@@ -5,11 +5,12 @@ from typing import Any
 
 import polars as pl
 
+from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.ifrs17 import Ifrs17, Policies
 from closebook_contracts.checks.common import NotRunError, check
 from closebook_contracts.close_data import CloseData, sealed_bases
 from closebook_contracts.findings import report
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_GROUPS, IFRS17_LINES
 
 _FIXED = ("portfolio", "model", "expense_acquisition", "year_end_month")
 """The balances that were carried forward have no meaning under another choice."""
@@ -32,6 +33,7 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         yield report(message, "warning")
         return
     bases = sealed_bases(previous)
+    yield from _currencies_changed(data, bases)
     was = bases.settings.ifrs17 or Ifrs17()
     for subject, key, old, new in _choices(data, groups, was, now):
         if old != new:
@@ -45,6 +47,25 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
             else:
                 message = f"{said} It applies from this quarter. {_RESTATE}"
                 yield report(message, "warning", key=f"{subject}/{key}")
+
+
+def _currencies_changed(data: CloseData, was: Bases) -> Iterator[pl.DataFrame]:
+    """A group's balances are in its segment's currency, and need that currency's rate until they have run off."""
+    groups = data.before(IFRS17_GROUPS)
+    assert groups is not None
+    carrying = groups.filter(pl.any_horizontal(pl.col("lrc", "lic", "csm") != 0))
+    for name in carrying["segment"].drop_nulls().unique().sort():
+        if (old := _foreign_currency(was, name)) != _foreign_currency(data.bases, name):
+            message = (
+                f"The segment {name} still has balances under IFRS 17, in {old or 'the currency of the book'}. "
+                f"Keep [segments.{name}] in that currency until a close has run them off."
+            )
+            yield report(message, key=f"{name}/currency")
+
+
+def _foreign_currency(bases: Bases, segment: str) -> str | None:
+    terms = bases.segments.get(segment)
+    return terms.currency if terms and terms.exchange_rate else None
 
 
 def _choices(

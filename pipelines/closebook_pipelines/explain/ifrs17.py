@@ -17,6 +17,7 @@ from closebook_assets.ifrs17.periods import Previous
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.results.ifrs17 import (
     IFRS17_ACTUALS,
+    IFRS17_BALANCES,
     IFRS17_CASH_FLOWS,
     IFRS17_CONTRACTS,
     IFRS17_GROUPS,
@@ -136,8 +137,9 @@ def _parts(books: Books, groups: pl.DataFrame) -> Iterator[tuple[str, str, float
 def _rolled_again(books: Books, groups: pl.DataFrame) -> Iterator[str]:
     case, _ = case_of(books.run)
     again = {row["group"]: row for row in roll_case(Case(**case)).to_dicts()}
-    for booked in groups.filter(pl.col("group").is_in(list(again))).to_dicts():
-        name, rate = booked["group"], books.data.bases.exchange_rate(booked["segment"])
+    rates = books.data[IFRS17_BALANCES].select("group", "exchange_rate")
+    for booked in groups.filter(pl.col("group").is_in(list(again))).join(rates, "group").to_dicts():
+        name, rate = booked["group"], booked["exchange_rate"]
         for figure in FIGURES:
             if abs((found := rate * again[name][figure]) - float(booked[figure])) > _ROUNDING:
                 yield f"The {figure} of {name} is booked at {booked[figure]:,}, but rolls to {found:,.2f}."
