@@ -100,6 +100,7 @@ def as_file(
             period[UNDERLYING_RETURN] = amounts[name].get(UNDERLYING_RETURN, 0.0)
         if group.held:
             terms["default_rate"] = period["default_rate"] = group.default_rate or 0.0
+            terms |= {"opening": {}, "opening_loss_recovery": 0.0}  # a new one has none of earlier losses
         if name in previous.balances:
             terms |= _opening(group, previous, year_goes_on)
             terms["locked_rate"] = as_curve(previous.curves[group.segment, name])
