@@ -40,13 +40,14 @@ def check_data(close: Close) -> Output:
     )
     close.tables.update(review.data.tables)
     readings = close.supplied.readings
+    excluded = dict(review.exclusions["extract"].value_counts().rows())
     counts = pl.DataFrame(
         {
             "extract": name,
             "supplied": reading.rows_read > 0,
             "rows_read": reading.rows_read,
             "rows_valued": len(review.data.tables.get(name, ())),
-            "rows_excluded": review.exclusions.filter(extract=name).height,
+            "rows_excluded": excluded.get(name, 0),
         }
         for name, reading in readings.items()
     )

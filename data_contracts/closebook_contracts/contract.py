@@ -20,6 +20,17 @@ from closebook_contracts.findings import Rule
 _ROWS_WORTH_RUNS, _MOST_RUNS = 100_000, 200
 
 
+class _Types(pl.Schema):
+    """Builds its frame of no rows once. Most of a close's tables are empty, and are asked for many times."""
+
+    def to_frame(self, *, eager: bool = True) -> Any:
+        return self._no_rows.clone() if eager else self._no_rows.lazy()
+
+    @cached_property
+    def _no_rows(self) -> pl.DataFrame:
+        return super().to_frame()
+
+
 @dataclass(frozen=True, eq=False)
 class Contract:
     name: str
@@ -52,7 +63,7 @@ class Contract:
 
     @cached_property
     def dtypes(self) -> pl.Schema:
-        return pl.Schema({name: _dtype(hint.raw_annotation) for name, (hint, _) in self._fields.items()})
+        return _Types({name: _dtype(hint.raw_annotation) for name, (hint, _) in self._fields.items()})
 
     @property
     def record_key(self) -> pl.Expr:
@@ -80,10 +91,8 @@ class Extract(Contract):
 
     @cached_property
     def dtypes(self) -> pl.Schema:
-        own = self.own_columns.items()
-        return pl.Schema(
-            {**super().dtypes, **{n: pl.Float64 if c.kind is Kind.NUMBER else pl.String for n, c in own}}
-        )
+        own = {n: pl.Float64 if c.kind is Kind.NUMBER else pl.String for n, c in self.own_columns.items()}
+        return _Types({**super().dtypes, **own}) if own else super().dtypes
 
     @property
     def unique(self) -> bool:
@@ -115,17 +124,25 @@ class Result(Contract):
         """The model's columns, typed, sorted and validated. Money must already be in cents."""
         if frame.is_empty():
             return self.dtypes.to_frame()
+        given = frame.schema
         for name, dtype in self.dtypes.items():
-            if dtype.is_decimal() and name in frame.columns and frame.schema[name].is_float():
+            if dtype.is_decimal() and name in given and given[name].is_float():
                 raise TypeError(f"{self.name}.{name} must be rounded with to_cents.")
-        absent = {n for n, declared in self.columns.items() if declared.optional and n not in frame.columns}
+        absent = {n for n, declared in self.columns.items() if declared.optional and n not in given}
         typed = frame.select(pl.col(n).cast(dtype) for n, dtype in self.dtypes.items() if n not in absent)
-        ordered = stable_sort(typed, [name for name in self.key if name not in absent])
-        whole = ordered.select(pl.lit(None, t).alias(n) if n in absent else n for n, t in self.dtypes.items())
-        faults = [fault for n, about in self.columns.items() for fault in _faults(n, about, self.dtypes[n])]
-        if faults and whole.select(pl.any_horizontal(fault.any() for fault in faults)).item():
+        whole = stable_sort(typed, [name for name in self.key if name not in absent])
+        if absent:
+            whole = whole.select(
+                pl.lit(None, t).alias(n) if n in absent else n for n, t in self.dtypes.items()
+            )
+        if self._faults and any(whole.select(self._faults).row(0)):
             self.schema.validate(whole)  # which words the failure, but takes a query for each column
         return whole
+
+    @cached_property
+    def _faults(self) -> list[pl.Expr]:
+        faults = (fault for n, about in self.columns.items() for fault in _faults(n, about, self.dtypes[n]))
+        return [fault.any().alias(str(place)) for place, fault in enumerate(faults)]
 
 
 @cache

@@ -32,6 +32,7 @@ FINDING_COLUMNS = pl.Schema(
     }
 )
 _NONE = FINDING_COLUMNS.to_frame()
+_ROWS_WORTH_STREAMING = 100_000
 ALWAYS = pl.lit(True)
 """For a rule whose rows have already been picked out."""
 
@@ -54,6 +55,8 @@ class Rule:
         return rows.select(~self.fails.fill_null(False).any())
 
     def holds(self, rows: pl.DataFrame) -> bool:
+        if rows.height < _ROWS_WORTH_STREAMING:
+            return not rows.select(self.fails).to_series().cast(pl.Boolean).any()
         return bool(self.verdict(rows.lazy()).collect().item())
 
     def findings(self, rows: pl.DataFrame, extract: str | None, key: pl.Expr) -> pl.DataFrame:

@@ -179,6 +179,7 @@ def review_data(
     filtered = [
         EXCLUSIONS.conform(reading.left_out.with_columns(extract=pl.lit(name)))
         for name, reading in supplied.readings.items()
+        if reading.left_out.height
     ]
     exclusions = pl.concat([listed.select(*EXCLUSIONS.columns), uninsured, *filtered])
 

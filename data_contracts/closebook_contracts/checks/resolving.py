@@ -59,6 +59,8 @@ def accept(
     findings: pl.DataFrame, resolutions: pl.DataFrame, checks: Iterable[Check]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The findings left open, and those accepted. Of two resolutions for one finding, the narrower takes it."""
+    if "accept" not in resolutions["action"]:
+        return findings, findings.clear().hstack(resolutions[list(_CARRIED)].clear())
     harmless = [check.name for check in checks if check.acceptable]
     can_be_accepted = (pl.col("severity") == "warning") | pl.col("check").is_in(harmless)
     numbered = findings.with_row_index("finding")

@@ -23,7 +23,7 @@ Problem = tuple[pl.Expr, str, pl.Expr | str]
 class Parsed:
     values: pl.Series
     """Null where the cell is blank or bad."""
-    problems: pl.DataFrame = field(default_factory=PROBLEM_COLUMNS.to_frame)
+    problems: pl.DataFrame = field(default_factory=PROBLEM_COLUMNS.to_frame().clone)
     """One row per bad cell, in order."""
     notes: list[str] = field(default_factory=list)
 
@@ -92,9 +92,15 @@ class Distinct:
         blank = text.str.to_lowercase().is_in(
             [word.strip().lower() for word in (*NULL_WORDS, *(blanks or ()))]
         )
-        words = ", ".join(sorted(set(text.filter(blank))))
-        text = blanked(text.set(blank.fill_null(False), None), [""])
+        words = ", ".join(sorted(set(text.filter(blank)))) if blank.any() else ""
+        text = blanked(text.set(blank.fill_null(False), None) if words else text, [""])
         return cls(text.to_frame("text"), coded.to_physical(), [f"Read {words} as blank."] if words else [])
+
+    def sound(self, values: pl.Series, notes: Sequence[str] = ()) -> Parsed:
+        """From a value for each distinct text to every cell, with no problems."""
+        # Chunk by chunk, so that Polars need not copy the file's other columns to line up with this one.
+        by_cell = pl.concat([values.gather(chunk) for chunk in self.places.get_chunks()])
+        return Parsed(by_cell, notes=[*self.notes, *notes])
 
     def spread(self, values: pl.DataFrame, problems: Sequence[Problem], notes: Sequence[str] = ()) -> Parsed:
         """From `text` and `value` by distinct text to every cell. The first problem that fits is told."""
@@ -106,9 +112,7 @@ class Distinct:
         judged = values.with_columns(check=check, why=why).with_columns(
             value=pl.when(pl.col("check").is_null()).then("value")
         )
-        # Chunk by chunk, so that Polars need not copy the file's other columns to line up with this one.
-        values_by_cell = pl.concat([judged["value"].gather(chunk) for chunk in self.places.get_chunks()])
-        parsed = Parsed(values_by_cell, notes=[*self.notes, *notes])
+        parsed = self.sound(judged["value"], notes)
         if judged["check"].count():
             index = judged["check"].is_not_null().gather(self.places).arg_true()
             found = judged.select("text", "check", "why")[self.places.gather(index)]

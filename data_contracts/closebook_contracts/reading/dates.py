@@ -33,6 +33,8 @@ _TIME = (
     r" ?(?:[ap]\.?m\.?)? ?(?:z|utc|[-+][0-9:]{2,5})?$"
 )
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$"
+_AS_ISO = TEXT.str.to_date("%Y-%m-%d", strict=False)
+_PLAUSIBLE = date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31)
 _SERIAL = r"^([0-9]{5})(?:[.,][0-9]+)?$"
 _DAY_NUMBER = r"^(-?[0-9]{1,5})(?:[.,][0-9]+)?$"
 _DAY_ZERO = {
@@ -82,8 +84,11 @@ def parse_dates(columns: Mapping[str, DateColumn], table: Table) -> dict[str, Pa
     for name, column in columns.items():
         if _stored_as_dates(column, table):
             parsed[name] = Parsed(column.cells.dt.month_start() if column.months else column.cells)
+            continue
+        distinct = Distinct.of(column.cells, table.options.given.blanks, column.codes)
+        if (days := _sound_iso_dates(distinct.texts)) is not None:
+            parsed[name] = distinct.sound(days.dt.month_start() if column.months else days)
         else:
-            distinct = Distinct.of(column.cells, table.options.given.blanks, column.codes)
             written[name] = distinct, _every_way(distinct.texts, column, table)
             proofs_in_file += _proofs(written[name][1])
     doubt = _epoch_in_doubt(columns, {name: readings for name, (_, readings) in written.items()}, table)
@@ -110,17 +115,17 @@ def _epoch_in_doubt(
 def _stored_as_dates(column: DateColumn, table: Table) -> bool:
     if column.cells.dtype != pl.Date or column.codes or table.options.given.blanks:
         return False
-    return column.cells.is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31)).all()
+    return column.cells.is_between(*_PLAUSIBLE).all()
+
+
+def _sound_iso_dates(texts: pl.DataFrame) -> pl.Series | None:
+    """The quick way: the dates, if all are written like 2026-09-30 and break no rule."""
+    days = texts.select(pl.when(TEXT.str.contains(_ISO)).then(_AS_ISO)).to_series()
+    return days if days.is_between(*_PLAUSIBLE).sum() == texts["text"].count() else None
 
 
 def _every_way(texts: pl.DataFrame, column: DateColumn, table: Table) -> pl.DataFrame:
     """Each text's date in each order, where it has one. A spelling that fixes the order fills all three."""
-    if (
-        texts["text"].str.contains(_ISO).all()
-    ):  # most are, and preparing the patterns takes longer than using them
-        iso = TEXT.str.to_date("%Y-%m-%d", strict=False)
-        unambiguous = dict.fromkeys(("ordered", "short", "serial"), False)
-        return texts.with_columns(**dict.fromkeys(_ORDERS, iso), shaped=TEXT.is_not_null(), **unambiguous)
     plain = TEXT.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(_TIME, "")
     texts = texts.with_columns(plain=plain)
     spelt = pl.col("plain")

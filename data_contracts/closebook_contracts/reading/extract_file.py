@@ -48,7 +48,7 @@ class FileReading:
     findings: list[pl.DataFrame] = field(default_factory=list)
     notes: list[tuple[str | None, str]] = field(default_factory=list)
     """Each with the header that it is about, if any."""
-    left_out: pl.DataFrame = field(default_factory=LEFT_OUT.to_frame)
+    left_out: pl.DataFrame = field(default_factory=LEFT_OUT.to_frame().clone)
     """The records that keep_rows and skip_rows leave out."""
     sheet: str | None = None
 
@@ -269,9 +269,8 @@ def _completed(
     reading: FileReading,
 ) -> pl.DataFrame:
     """Adds the columns that the file lacks: constants, or else nulls."""
-    for name in extract.columns:
-        if name in rows.columns:
-            continue
+    added, present = {}, set(rows.columns)
+    for name in (name for name in extract.columns if name not in present):
         value, bad = None, name in refused
         if not bad and (text := table.options.given.constants.get(name)) is not None:
             as_typed = replace(table, delimiter=None, plain=False, options=table.options.changed(units={}))
@@ -290,10 +289,10 @@ def _completed(
                 reading.findings.append(
                     finding(check, message, extract=extract.name, file=file.name, column=name)
                 )
-        rows = rows.with_columns(pl.lit(value, extract.dtypes[name]).alias(name))
+        added[name] = pl.lit(value, extract.dtypes[name])
         if bad:
-            rows = rows.with_columns(pl.lit(True).alias(bad_flag(name)))
-    return rows
+            added[bad_flag(name)] = pl.lit(True)
+    return rows.with_columns(**added)
 
 
 def _unmapped_endings(extract: Extract, options: Options, valuation_date: date) -> set[str]:
@@ -368,17 +367,20 @@ def _with_defaults(extract: Extract, rows: pl.DataFrame, reading: FileReading) -
             (pl.col(OVERFLOW) | (pl.col(flag) if flag in rows.columns else False)).alias(flag)
             for flag in map(bad_flag, extract.columns)
         )
+    filled = {}
     for name, declared in extract.columns.items():
         if declared.default is None:
             continue
-        blank = rows[name].is_null()
+        blank, count = pl.col(name).is_null(), rows[name].null_count()
         if bad_flag(name) in rows.columns:
-            blank &= ~rows[bad_flag(name)]
-        if count := int(blank.sum()):
-            default = pl.lit(declared.default).cast(extract.dtypes[name])
-            rows = rows.with_columns(pl.when(blank).then(default).otherwise(name).alias(name))
+            blank &= ~pl.col(bad_flag(name))
+            count = rows.select(blank.sum()).item()
+        if count:
+            filled[name] = (
+                pl.when(blank).then(pl.lit(declared.default).cast(extract.dtypes[name])).otherwise(name)
+            )
             note = f"Filled {counted(count, 'blank cell')} with the default, {declared.default}."
             if name not in reading.headers:
                 note = f"The column is absent; {counted(count, 'row')} took the default, {declared.default}."
             reading.notes.append((reading.headers.get(name, name), note))
-    return rows
+    return rows.with_columns(**filled)

@@ -36,9 +36,10 @@ READING_CHECKS = {
     "after_valuation_date": "Transactions are dated no later than the valuation date",
 }
 _ABOUT_A_CELL = ["wrong_type", "missing_value", "out_of_range", "unknown_code", "impossible_date"]
-_INFERENCES = pl.Schema(dict.fromkeys(["extract", "file", "column", "note"], pl.String()))
-_LEFT_OUT = pl.Schema({"file": pl.String(), "row": pl.Int64(), "reason": pl.String()})
-_COLUMN_NAMES = pl.Schema(dict.fromkeys(["file", "column", "header"], pl.String()))
+_INFERENCES = pl.DataFrame(schema=dict.fromkeys(["extract", "file", "column", "note"], pl.String))
+_LEFT_OUT = pl.DataFrame(schema={"file": pl.String, "row": pl.Int64, "reason": pl.String})
+_COLUMN_NAMES = pl.DataFrame(schema=dict.fromkeys(["file", "column", "header"], pl.String))
+_SOURCES = pl.DataFrame(schema={SOURCE_FILE: pl.Enum([]), SOURCE_ROW: pl.Int64})
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Reading:
     """The user's header for each column that a file has: file, column and header."""
     rows_read: int
     """Records, good or bad. Titles, blank rows and totals are not records."""
-    left_out: pl.DataFrame = field(default_factory=_LEFT_OUT.to_frame)
+    left_out: pl.DataFrame = field(default_factory=_LEFT_OUT.clone)
     """The records that keep_rows and skip_rows leave out of `rows`: file, row and reason."""
 
 
@@ -60,9 +61,12 @@ def read_extract(
     extract: Extract, files: Sequence[InputFile], settings: ReadingSettings, valuation_date: date
 ) -> Reading:
     """Never raises for bad input: whatever is wrong is in the findings."""
+    if not files:
+        no_rows = extract.dtypes.to_frame().hstack(_SOURCES)
+        return Reading(no_rows, gather([]), _INFERENCES.clone(), _COLUMN_NAMES.clone(), 0)
     found: list[pl.DataFrame] = []
     readings: dict[str, FileReading] = {}
-    left_out = [_LEFT_OUT.to_frame()]
+    left_out = [_LEFT_OUT]
     seen: list[InputFile] = []
     for file in files:
         if twin := next((other for other in seen if _same_bytes(file, other)), None):
@@ -77,14 +81,6 @@ def read_extract(
             seen.append(file)
     names = pl.Enum(list(readings or dict.fromkeys(file.name for file in files)))
     schema = pl.Schema({**extract.dtypes, SOURCE_FILE: names, SOURCE_ROW: pl.Int64()})
-    if not files:
-        return Reading(
-            schema.to_frame(),
-            gather([]),
-            pl.DataFrame(schema=_INFERENCES),
-            pl.DataFrame(schema=_COLUMN_NAMES),
-            0,
-        )
     parts: list[pl.DataFrame] = []
     notes, headers = [], []
     for name, reading in readings.items():
@@ -97,7 +93,7 @@ def read_extract(
         headers += [(name, column, header) for column, header in reading.headers.items()]
     flagged = pl.concat(parts or [schema.to_frame()], how="diagonal")
     rows = flagged.select(schema.names())
-    column_names = pl.DataFrame(headers, schema=_COLUMN_NAMES, orient="row")
+    column_names = pl.DataFrame(headers, schema=_COLUMN_NAMES.schema, orient="row")
     by_rule = [_duplicates(extract, flagged)]
     by_rule += [
         _unless_bad(rule, flagged).findings(flagged, extract.name, extract.record_key)
@@ -106,7 +102,7 @@ def read_extract(
     found += [by_header(findings, column_names) for findings in by_rule if findings.height]
     if extract.has_left and flagged.select((left := extract.has_left(valuation_date)).any()).item():
         found = _but_for_those_that_left(gather(found), flagged, left, column_names)
-    inferences = pl.DataFrame(notes, schema=_INFERENCES, orient="row")
+    inferences = pl.DataFrame(notes, schema=_INFERENCES.schema, orient="row")
     filtered = pl.concat(left_out)
     return Reading(rows, gather(found), inferences, column_names, rows.height + filtered.height, filtered)
 
@@ -164,11 +160,10 @@ def _left_out_by_all(parts: dict[str, FileReading]) -> Iterator[pl.DataFrame]:
     """Each row once, and none that another part of its sheet reads."""
     earlier: list[FileReading] = []
     for name, reading in parts.items():
-        rows = reading.left_out
+        if (rows := reading.left_out).is_empty():
+            continue
         taken = [other.rows for other in parts.values() if other.sheet == reading.sheet and other.rows.height]
-        for other in (
-            (*taken, *(e.left_out for e in earlier if e.sheet == reading.sheet)) if rows.height else ()
-        ):
+        for other in (*taken, *(e.left_out for e in earlier if e.sheet == reading.sheet)):
             rows = rows.join(other, on=SOURCE_ROW, how="anti")
         earlier.append(reading)
         yield rows.select(file=pl.lit(name), row=SOURCE_ROW, reason="reason").head(rows.height).sort("row")

@@ -18,6 +18,7 @@ _FLAGS = {
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "non", "faux"), False),
 }
 _ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#ERROR", NO_RESULT)
+_UNKNOWN = pl.col("value").is_null()
 _SPREADSHEET_ERROR: Problem = (
     TEXT.is_in(_ERRORS),
     "wrong_type",
@@ -43,26 +44,29 @@ def parse_words(name: str, cells: pl.Series, declared: Column, table: Table) -> 
     if declared.kind in (Kind.ID, Kind.TEXT):
         problems = [_SPREADSHEET_ERROR, _ROUNDED_ID] if declared.kind == Kind.ID else [_SPREADSHEET_ERROR]
         return distinct.spread(distinct.texts.with_columns(value=TEXT), problems)
-    names = [None if text is None else normalise_name(text) or None for text in distinct.texts["text"]]
-    values = distinct.texts.with_columns(value=pl.Series(names, dtype=pl.String))
-    if declared.kind == Kind.NAME:
-        return distinct.spread(values, [_SPREADSHEET_ERROR])
-    unknown = pl.col("value").is_null()
+    texts = distinct.texts["text"].to_list()
+    names = [None if text is None else normalise_name(text) or None for text in texts]
+    value = _meanings(names, declared)
+    if value.null_count() == texts.count(None) and set(texts).isdisjoint(_ERRORS):
+        return distinct.sound(value)
+    values, problems = distinct.texts.with_columns(value=value), [_SPREADSHEET_ERROR]
     if declared.kind == Kind.FLAG:
-        flag = pl.col("value").replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
-        values = values.with_columns(value=flag)
-        why = "is neither yes nor no. Write yes, no, true, false, 1 or 0. " + _remedy(
-            name, values, ("yes", "no"), table
-        )
-        return distinct.spread(values, [_SPREADSHEET_ERROR, (unknown, "wrong_type", why)])
-    spellings = {**declared.aliases, **{code: code for code in declared.codes}}
-    meanings = {normalise_name(word).replace("_", ""): code for word, code in spellings.items()}
-    key = pl.col("value").str.replace_all("_", "").str.strip_suffix(".0").str.strip_suffix(".")
-    values = values.with_columns(value=key.replace_strict(meanings, default=None, return_dtype=pl.String))
-    why = f"is not a known code. The codes are {', '.join(declared.codes)}. " + _remedy(
-        name, values, declared.codes, table
-    )
-    return distinct.spread(values, [_SPREADSHEET_ERROR, (unknown, "unknown_code", why)])
+        why = "is neither yes nor no. Write yes, no, true, false, 1 or 0. "
+        problems.append((_UNKNOWN, "wrong_type", why + _remedy(name, values, ("yes", "no"), table)))
+    elif declared.kind == Kind.CODE:
+        why = f"is not a known code. The codes are {', '.join(declared.codes)}. "
+        problems.append((_UNKNOWN, "unknown_code", why + _remedy(name, values, declared.codes, table)))
+    return distinct.spread(values, problems)
+
+
+def _meanings(names: Sequence[str | None], declared: Column) -> pl.Series:
+    if declared.kind == Kind.FLAG:
+        return pl.Series([name and _FLAGS.get(name) for name in names], dtype=pl.Boolean)
+    if declared.kind == Kind.CODE:
+        spellings = {**declared.aliases, **{code: code for code in declared.codes}}
+        codes = {normalise_name(word).replace("_", ""): code for word, code in spellings.items()}
+        names = [n and codes.get(n.replace("_", "").removesuffix(".0").removesuffix(".")) for n in names]
+    return pl.Series(names, dtype=pl.String)
 
 
 def _remedy(name: str, values: pl.DataFrame, ours: Sequence[str], table: Table) -> pl.Expr:
@@ -74,7 +78,7 @@ def _remedy(name: str, values: pl.DataFrame, ours: Sequence[str], table: Table) 
         lead = f"Did you mean {close[0]}? Then set" if close else "Set"
         return f"{lead} {setting('codes', name, text, to=close[0] if close else '...')}"
 
-    strangers = values.filter(pl.col("value").is_null())["text"].drop_nulls().unique().sort()
+    strangers = values.filter(_UNKNOWN)["text"].drop_nulls().unique().sort()
     lines = {text: line(text) for text in strangers.head(MOST_REMEDIES) if may_be_a_code(text)}
     otherwise = f'Map it to one with codes.{name}."..." = "..."'
     remedy = TEXT.replace_strict(lines, default=otherwise, return_dtype=pl.String)

@@ -171,7 +171,7 @@ class OpenRun:
         sealed_at = datetime.now(UTC).isoformat(timespec="microseconds")
         if self.events:
             self.events[-1]["eventTime"] = sealed_at
-            lines = as_lines(self.events)
+        if lines := as_lines(self.events):
             outputs[EVENTS] = {"sha256": hashlib.sha256(lines).hexdigest(), "bytes": len(lines)}
         manifest = {
             "format": MANIFEST_FORMAT,
@@ -189,7 +189,8 @@ class OpenRun:
         }
         write_atomically(self.folder / MANIFEST, with_own_hash(manifest))
         with suppress(OSError):  # the run is complete without them
-            self.write_events()
+            if lines:
+                write_atomically(self.folder / EVENTS, lines)
             write_atomically(self.folder / RECEIPT, self.run_id.encode())
             latest = private_folder(self.folder.parents[1] / LATEST)
             write_atomically(latest / self.close, self.run_id.encode())

@@ -24,6 +24,7 @@ from closebook_contracts.results.checking import DATA_FINDINGS
 
 BASIS, PREVIOUS_CLOSE = "basis", "previous_close"
 ALL_COLUMNS = "*"
+_WRITERS = {table.name: calculation for calculation in CALCULATIONS for table in calculation.writes}
 
 Entry = dict[str, Any]
 
@@ -93,8 +94,7 @@ def _asset(close: Close, step: StepTrace, name: str) -> Entry:
 
 def _calculation(close: Close, name: str, tables: list[str]) -> Entry:
     """For a calculation's table: the lines that it books, and only those earlier ones that it did read."""
-    calculation = next((c for c in CALCULATIONS if name in (table.name for table in c.writes)), None)
-    if calculation is None:
+    if (calculation := _WRITERS.get(name)) is None:
         return {}
     read = close.valuer.results_read(calculation)
     unread = {other.writes[0].name for other in valued_before(calculation) if other.name not in read}

@@ -1,7 +1,7 @@
 """A run's lineage as one piece of HTML that needs nothing else: its stages, and a script to draw a path."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +54,7 @@ def draw_lineage(lineage: Mapping[str, Any]) -> Markup:
     nodes = _nodes(lineage)
     stages = _place(nodes)
     page = _TEMPLATES.get_template("graph.html.j2").render(
-        nodes={key: asdict(node) for key, node in nodes.items()},
+        nodes={key: vars(node) for key, node in nodes.items()},
         stages=stages,
     )
     return Markup(page)
