@@ -37,8 +37,11 @@ class _Stream:
 
 @cache
 def _shared_database() -> duckdb.DuckDBPyConnection:
-    """Starting one takes longer than a small query. It holds nothing: a frame is known only to its connection."""
-    return duckdb.connect(config=_OFFLINE | {"temp_directory": ""})
+    """Starting one takes longer than a small query. It holds nothing: a frame is known only to its connection.
+
+    Its frames come in one batch, so a second thread would only wait.
+    """
+    return duckdb.connect(config=_OFFLINE | {"temp_directory": "", "threads": 1})
 
 
 @contextmanager

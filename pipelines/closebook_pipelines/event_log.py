@@ -8,7 +8,7 @@ It rests on Dagster's private modules, so nothing imports it: `launch` names it,
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,12 +21,14 @@ from dagster._core.storage.event_log.schema import (
     AssetKeyTable,
     SqlEventLogStorageTable,
 )
-from sqlalchemy import Connection, StaticPool, bindparam, create_engine, select
+from sqlalchemy import Connection, StaticPool, bindparam, create_engine, inspect, select
 
 _BUSY_SECONDS = 60
 _INDEXED = {*ASSET_EVENTS, *ASSET_CHECK_EVENTS, *EVENT_TYPE_TO_PIPELINE_RUN_STATUS}
+_IN_BURSTS = {*ASSET_EVENTS, *ASSET_CHECK_EVENTS, DagsterEventType.STEP_OUTPUT}
+"""These come by the hundred, with no work between them. They are committed with the next event of another kind."""
 _ADD_EVENT = SqlEventLogStorageTable.insert()
-_ADD_ASSET = AssetKeyTable.insert().prefix_with("or ignore")
+_ADD_ASSET = AssetKeyTable.insert()
 _UPDATE_ASSET = AssetKeyTable.update().where(AssetKeyTable.c.asset_key == bindparam("asset"))
 _FIND_ASSET = select(AssetKeyTable.c.id).where(AssetKeyTable.c.asset_key == bindparam("asset"))
 _PLAN_CHECK = AssetCheckExecutionsTable.insert()
@@ -37,6 +39,7 @@ class KeptOpenEventLog(SqliteEventLogStorage):
 
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         self._open: dict[str, Connection] = {}
+        self._burst: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._tables: set[str] = set()
         self._indexed = False
         self._partitions: set[tuple[str, str]] = set()
@@ -57,10 +60,20 @@ class KeptOpenEventLog(SqliteEventLogStorage):
 
     def store_event(self, event: EventLogEntry) -> None:
         row, kind = self._event_to_row(event), event.dagster_event_type
-        with self.run_connection(event.run_id) as connection:
-            connection.execute(_ADD_EVENT, row)
-        if kind not in _INDEXED:
-            return
+        self._burst[event.run_id].append(row)
+        if kind in _INDEXED:
+            self._index(event, row)
+        if kind not in _IN_BURSTS:
+            self._end_burst()
+
+    def _end_burst(self) -> None:
+        burst, self._burst = self._burst, defaultdict(list)
+        for run_id, rows in burst.items():
+            with self.run_connection(run_id) as connection:
+                connection.execute(_ADD_EVENT, rows)
+
+    def _index(self, event: EventLogEntry, row: dict[str, Any]) -> None:
+        kind = event.dagster_event_type
         with self.index_connection() as connection:
             event_id = connection.execute(_ADD_EVENT, row).lastrowid
             if kind in ASSET_EVENTS:
@@ -78,11 +91,11 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         self._records.pop(key, None)
         self._answers.pop(key, None)
         self._indexed = self._indexed or self._has_asset_key_index_cols_on_connection(connection)
-        if values := self._get_asset_entry_values(event, event_id, self._indexed):
-            connection.execute(_ADD_ASSET, {"asset_key": key.to_string()})
-            connection.execute(_UPDATE_ASSET, {"asset": key.to_string(), **values})
+        name, values = key.to_string(), self._get_asset_entry_values(event, event_id, self._indexed)
+        if values and not connection.execute(_UPDATE_ASSET, {"asset": name, **values}).rowcount:
+            connection.execute(_ADD_ASSET, {"asset_key": name, **values})
         if happened.is_step_materialization:
-            asset_id = connection.execute(_FIND_ASSET, {"asset": key.to_string()}).scalar_one()
+            asset_id = connection.execute(_FIND_ASSET, {"asset": name}).scalar_one()
             record = EventLogRecord(storage_id=event_id, event_log_entry=event)
             entry = AssetEntry(asset_key=key, last_materialization_record=record, last_run_id=event.run_id)
             self._records[key] = AssetRecord(storage_id=asset_id, asset_entry=entry)
@@ -96,17 +109,22 @@ class KeptOpenEventLog(SqliteEventLogStorage):
             }
         return [self._records[key] for key in asset_keys if key in self._records]
 
-    def get_latest_tags_by_partition(self, asset_key: AssetKey, *args: Any, **kwargs: Any) -> Any:
-        return self._answer(asset_key, super().get_latest_tags_by_partition, asset_key, *args, **kwargs)
+    def get_latest_tags_by_partition(
+        self, asset_key: AssetKey, event_type: Any, tag_keys: Sequence[str], *args: Any, **kwargs: Any
+    ) -> Any:
+        record = self._records.get(asset_key)
+        last = record and record.asset_entry.last_materialization_record
+        made = last.asset_materialization if last and last.event_type == event_type else None
+        tags = {key: tag for key, tag in (made.tags or {}).items() if key in tag_keys} if made else {}
+        if made and tags and not args and kwargs == {"asset_partitions": [made.partition]}:
+            return {made.partition: tags}
+        return super().get_latest_tags_by_partition(asset_key, event_type, tag_keys, *args, **kwargs)
 
     def fetch_materializations(self, records_filter: Any, *args: Any, **kwargs: Any) -> Any:
         asset = getattr(records_filter, "asset_key", records_filter)
-        return self._answer(asset, super().fetch_materializations, records_filter, *args, **kwargs)
-
-    def _answer(self, asset: AssetKey, ask: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        known, question = self._answers[asset], repr((ask.__name__, args, kwargs))
+        known, question = self._answers[asset], repr((records_filter, args, kwargs))
         if question not in known:
-            known[question] = ask(*args, **kwargs)
+            known[question] = super().fetch_materializations(records_filter, *args, **kwargs)
         return known[question]
 
     @classmethod
@@ -118,8 +136,17 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         with self._db_lock:
             if shard not in self._open:
                 self._open[shard] = self._open_shard(shard)
-            with self._open[shard].begin():
-                yield self._open[shard]
+            connection = self._open[shard]
+            try:
+                if not connection.in_transaction():
+                    connection.begin()
+                yield connection
+                for each in () if self._burst else self._open.values():
+                    each.commit()
+            except BaseException:
+                for each in self._open.values():
+                    each.rollback()
+                raise
 
     def _open_shard(self, shard: str) -> Connection:
         options = {"timeout": _BUSY_SECONDS, "check_same_thread": False}
@@ -127,14 +154,18 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         with engine.connect() as connection:
             # With a write-ahead log, this loses nothing when the process is killed.
             connection.exec_driver_sql("pragma synchronous = normal")
-        self._initdb(engine)
+        if not inspect(engine).has_table("alembic_version"):
+            self._initdb(engine)
         return engine.connect()
 
     def dispose(self) -> None:
-        while self._open:
-            _, connection = self._open.popitem()
-            connection.close()
-            connection.engine.dispose()
+        try:
+            self._end_burst()
+        finally:
+            while self._open:
+                _, connection = self._open.popitem()
+                connection.close()
+                connection.engine.dispose()
         super().dispose()
 
 

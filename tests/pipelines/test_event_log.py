@@ -46,7 +46,12 @@ def test_the_same_events_leave_the_same_rows_and_give_the_same_answers(tmp_path)
             theirs.store_event(event)
         assert ours.get_asset_records([claims.key]) == theirs.get_asset_records([claims.key])
         assert ours.fetch_materializations(claims.key, 1) == theirs.fetch_materializations(claims.key, 1)
-    ours.dispose()
+        question = claims.key, dg.DagsterEventType.ASSET_MATERIALIZATION, ["dagster/data_version"]
+        for asked in QUARTERS.get_partition_keys():
+            tags = ours.get_latest_tags_by_partition(*question, asset_partitions=[asked])
+            assert tags == theirs.get_latest_tags_by_partition(*question, asset_partitions=[asked])
+            assert bool(tags) == (asked <= quarter)
     assert all(contents(ours.path_for_shard("index")).values())
-    for shard in shards:
+    for shard in shards:  # as another process sees them, while ours is still open
         assert contents(ours.path_for_shard(shard)) == contents(theirs.path_for_shard(shard))
+    ours.dispose()

@@ -79,9 +79,12 @@ def _clean(column: NumberColumn, table: Table) -> pl.Series | None:
         return None
     if column.declared.kind == Kind.INTEGER and (values != values.floor()).any():
         return None
-    ends = pl.DataFrame({"value": [values.min(), values.max()]}, schema={"value": pl.Float64})
-    broken = ends.select(pl.any_horizontal(fails for fails, _, _ in _range_problems(column, table)).any())
-    return None if broken.item() else values
+    declared, most = column.declared, LARGEST[column.declared.kind]
+    low, high = (
+        -most if declared.low is None else declared.low,
+        most if declared.high is None else declared.high,
+    )
+    return None if (values < low).any() or (values > high).any() else values
 
 
 def _both_ways(texts: pl.DataFrame, column: NumberColumn, table: Table) -> pl.DataFrame:

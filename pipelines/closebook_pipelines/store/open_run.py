@@ -198,15 +198,16 @@ class OpenRun:
 
 
 def _write(path: Path, table: pl.DataFrame) -> dict[str, Any]:
+    if table.is_empty():
+        content = _without_rows(tuple(table.columns), tuple(table.dtypes))
+        path.write_bytes(content)
+        hide_from_others(path)
+        return {"sha256": hashlib.sha256(content).hexdigest(), "rows": 0}
     # Python's file reports a full disk as an OSError. Polars would call it an error of the Parquet format.
     with path.open("wb") as file:
         try:
-            if table.height:
-                # One chunk and a fixed row group size make the bytes depend on the values alone.
-                whole = table if is_large(table.height) else table.rechunk()
-                whole.write_parquet(file, **_PARQUET)
-            else:
-                file.write(_without_rows(tuple(table.schema.items())))
+            # One chunk and a fixed row group size make the bytes depend on the values alone.
+            (table if is_large(table.height) else table.rechunk()).write_parquet(file, **_PARQUET)
         except pl.exceptions.ComputeError as error:
             raise OSError(f"{path} could not be written. {error}") from error
     hide_from_others(path)
@@ -216,8 +217,8 @@ def _write(path: Path, table: pl.DataFrame) -> dict[str, Any]:
 
 
 @cache
-def _without_rows(columns: tuple[tuple[str, pl.DataType], ...]) -> bytes:
-    pl.DataFrame(schema=dict(columns)).write_parquet(file := io.BytesIO(), **_PARQUET)
+def _without_rows(names: tuple[str, ...], dtypes: tuple[pl.DataType, ...]) -> bytes:
+    pl.DataFrame(schema=dict(zip(names, dtypes, strict=True))).write_parquet(file := io.BytesIO(), **_PARQUET)
     return file.getvalue()
 
 

@@ -110,7 +110,7 @@ def _calculation(close: Close, name: str, tables: list[str]) -> Entry:
 def _extract(close: Close, name: str) -> Entry:
     reading = close.supplied.readings[name]
     headers: dict[str, dict[str, str]] = {}
-    for file, column, header in reading.column_names.select("file", "column", "header").rows():
+    for file, column, header in reading.column_names.rows():
         headers.setdefault(file, {})[column] = header
     entry = {"rows": reading.rows.height, "files": list(headers), "headers": headers}
     return entry | ({"rows_valued": close.tables[name].height} if name in close.tables else {})
