@@ -5,10 +5,9 @@ import polars as pl
 
 from benchmarks.measuring import Timed, timed
 from closebook import LtdAssumptions, value_ltd
-from closebook.disability.curves import rates_on_grid, termination_curves
-from closebook.disability.payments import DEFAULTS
+from closebook.disability.curves import rates_on_grid
+from closebook.disability.payments import income_columns
 from closebook.disability.terms import with_calendar
-from closebook.engine.frames import with_defaults
 from closebook.rates.interest import Interest
 from closebook_pipelines.demo.large import claim_histories
 from closebook_pipelines.demo.world import HISTORY_END, World
@@ -38,11 +37,11 @@ def valuation(count: int) -> Timed:
 def loop(count: int) -> Timed:
     from benchmarks.loops import claim_loop
 
-    claims = with_calendar(with_defaults(_claims(count), DEFAULTS), _LTD.approval, HISTORY_END)
-    claims, grid = rates_on_grid(claims, _LTD)
-    columns = claims.select("cell", "duration_months", "last_month", "monthly_benefit", "cola_rate")
-    rates = termination_curves(grid).flows["terminations"]
-    arguments = (*(column.to_numpy() for column in columns), rates, _DISCOUNT, _EXPENSE_RATE)
+    claims, rates = rates_on_grid(with_calendar(income_columns(_claims(count)), HISTORY_END), _LTD)
+    columns = (
+        claims[name] for name in ("cell", "duration_months", "last_month", "monthly_benefit", "cola_rate")
+    )
+    arguments = (*columns, rates.termination, _DISCOUNT, _EXPENSE_RATE)
     return timed(
         lambda: claim_loop(*arguments), lambda found: {"reserves": found[0], "by_month": found[1].sum(axis=1)}
     )

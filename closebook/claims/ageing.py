@@ -10,8 +10,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.claims.cola import Inflation, cola_growth
+from closebook.claims.cola import COLA_DEFAULTS, Inflation, cola_growth
 from closebook.conventions.dates import duration_months
+from closebook.engine.columns import Columns
 
 
 def anniversaries(start: str, then: date, now: date) -> pl.Expr:
@@ -29,7 +30,7 @@ def indexed(
     taken = claims.select(rises).to_series().to_numpy()
     paid, uncapped = (
         index[np.arange(claims.height), taken]
-        for index in cola_growth(claims, inflation, int(taken.max(initial=0)))
+        for index in cola_growth(Columns(claims, COLA_DEFAULTS), inflation, int(taken.max(initial=0)))
     )
     return claims.with_columns(
         pl.col(amounts) * pl.Series(paid),

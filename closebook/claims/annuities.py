@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,13 +18,13 @@ from closebook.claims.cola import (
     rates_by_year,
 )
 from closebook.claims.payment_periods import (
+    Periods,
     discount_to_end,
     each_benefit,
     flows_from_now,
     largest,
     next_quarter,
     project,
-    still_to_come,
 )
 from closebook.claims.problems import lacking_rates, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
@@ -36,8 +36,9 @@ from closebook.conventions.dates import (
     months_between,
 )
 from closebook.conventions.money import to_cents
-from closebook.engine.frames import evaluate, with_defaults
-from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, cell_months
+from closebook.engine.columns import Columns
+from closebook.engine.frames import as_floats, evaluate, split_by, with_defaults
+from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, by_cell_and_month, cell_months
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
 from closebook.rates import Mortality, MortalityImprovement, ProbabilityByAge, Rates, monthly_rate, rate_keys
@@ -58,8 +59,6 @@ _DEFAULTS = {
 }
 _LAST_AGE = 121
 _ON_A_LIFE = pl.col("last_month").is_null() | (pl.col("last_month") > pl.col("last_certain_month"))
-_DIES = pl.col("monthly_mortality")
-_STAYS_SINGLE = (1 - _DIES) * (1 - pl.col("monthly_remarriage"))
 
 
 class Annuity(Assumptions):
@@ -153,28 +152,33 @@ def annuity_problems(
     claims: pl.DataFrame, annuities: AnnuityAssumptions, valuation_date: date, inflation: Inflation
 ) -> Iterator[Problem]:
     """What would stop these claims being valued, or be without effect."""
-    claims, kinds = _with_calendar(claims, valuation_date), annuities.by_kind()
+    return _problems(_with_calendar(claims, valuation_date), annuities, inflation)
+
+
+def _problems(claims: pl.DataFrame, annuities: AnnuityAssumptions, inflation: Inflation) -> Iterator[Problem]:
+    kinds = annuities.by_kind()
     unknown = claims.filter(~pl.col("kind").is_in(pl.Series(list(kinds), dtype=pl.String).implode()))
     message = pl.format("These claims need [annuities.{}] in basis.toml. Add it.", "kind")
     yield Problem(unknown.unique("kind", keep="first", maintain_order=True), "kind", message)
     uneven = claims.filter(~pl.col("payments_per_year").is_in([1, 2, 3, 4, 6, 12]))
     yield Problem(uneven, "payments_per_year", "payments_per_year must be 1, 2, 3, 4, 6 or 12. Correct it.")
-    yield from cola_problems(claims, inflation)
+    yield from cola_problems(Columns(claims), inflation)
     no_age = pl.col("birth_date").is_null()
     yield Problem(
         claims.filter(no_age, _ON_A_LIFE | pl.col("benefit_end_age").is_not_null()),
         "birth_date",
         "Payments depend on the payee's life or age. Give birth_date, or one date as certain_until and end_date.",
     )
-    for kind, annuity in kinds.items():
-        section, lives = f"annuities.{kind}", claims.filter(~no_age, _ON_A_LIFE, kind=kind)
+    on_lives = dict(split_by(claims.filter(~no_age, _ON_A_LIFE), "kind"))
+    for kind in (kind for kind in kinds if kind in on_lives):
+        section, annuity, lives = f"annuities.{kind}", kinds[kind], on_lives[kind]
         if annuity.mortality is None:
             yield Problem(
                 lives.head(1), None, f"Payments depend on the payee's life. Set {section}.mortality."
             )
         unserved = [p for p in lacking_rates(lives, section, annuity.rates()) if p.rows.height]
         yield from unserved
-        if not unserved and lives.height:
+        if not unserved:
             today = _in_year(lives, pl.col("duration_months"))
             today = today.with_columns(**_annual_rates(today, annuity))
             for key, applies in (
@@ -200,10 +204,13 @@ def value_annuities(
     certain up to certain_until, and after that if the payee is then alive.
     """
     require(claims, ["claim_id", "group_id", "kind", "start_date", "payment"])
-    refuse(annuity_problems(claims, annuities, valuation_date, inflation))
     claims = _with_calendar(claims, valuation_date)
+    refuse(_problems(claims, annuities, inflation))
+    rows = Columns(claims, _DEFAULTS)
     return Valuation.combine(
-        each_benefit(claims.filter(kind=kind), partial(_value_claims, kind, annuity, interest, inflation))
+        each_benefit(
+            rows.where(rows.is_in("kind", kind)), partial(_value_claims, kind, annuity, interest, inflation)
+        )
         for kind, annuity in annuities.by_kind().items()
     )
 
@@ -226,37 +233,47 @@ def aged_annuities(
     )
 
 
-def _on_grid(claims: pl.DataFrame, annuity: Annuity) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The claims with their `cell`, and each cell's rates by month."""
-    if not annuity.improvement:
-        claims = claims.with_columns(start_year=0)
+class _Chances(NamedTuple):
+    """[cell, month]"""
+
+    is_due: Floats
+    dies: Floats
+    lives: Floats
+    stays_single: Floats
+
+
+def _on_grid(claims: Columns, annuity: Annuity) -> tuple[Columns, _Chances]:
+    """The claims with their `cell`, and each cell's chances by month."""
+    claims = claims if annuity.improvement else claims.adding(start_year=0)
     keys = [*rate_keys(*annuity.rates().values()), "issue_age", "start_year", "payments_per_year"]
-    claims, cells = assign_cells(claims, keys)
-    grid = _in_year(cell_months(cells, largest(claims, pl.col("last_month"))), pl.col("month"))
+    numbered, cells = assign_cells(claims.to_frame("start_year"), keys)
+    grid = _in_year(cell_months(cells, largest(claims["last_month"])), pl.col("month"))
     annual = _annual_rates(grid, annuity)
-    monthly = {f"monthly_{name}": monthly_rate(pl.col(name)) for name in annual}
-    return claims, grid.with_columns(**annual).with_columns(**monthly)
+    is_due = pl.col("month") % (12 // pl.col("payments_per_year")) == 0
+    found = as_floats(grid.with_columns(**annual), is_due, *(monthly_rate(pl.col(name)) for name in annual))
+    due, dies, remarries = by_cell_and_month(grid, *found)
+    chances = _Chances(due, dies, 1 - dies, (1 - dies) * (1 - remarries))
+    return claims.adding(cell=numbered["cell"].to_numpy()), chances
 
 
 def _payments(
-    claims: pl.DataFrame, grid: pl.DataFrame, annuity: Annuity, weights: Floats, inflation: Inflation
+    claims: Columns, chances: _Chances, annuity: Annuity, weights: Floats, inflation: Inflation
 ) -> tuple[Projection, Projection, Projection]:
     """Those that are certain, those that end on death, and those that end on remarriage too."""
-    due = (pl.col("month") % (12 // pl.col("payments_per_year")) == 0).cast(pl.Float64)
     cola = cola_indexation(claims, inflation, len(weights))
 
-    def paid(stays: pl.Expr, after: pl.Expr, until: str, share: pl.Expr) -> Projection:
-        amount = pl.col("payment") * annuity.payment_multiplier * share
-        periods = still_to_come(claims.with_columns(after=after, until=until, amount=amount))
-        curves = Curves.on_grid(grid, stays, payments=stays * due)
+    def paid(stays: Floats, after: Floats, until: str, share: Floats | float) -> Projection:
+        amount = claims["payment"] * annuity.payment_multiplier * share
+        periods = Periods.of(claims, after=after, until=claims[until], amount=amount).to_come()
+        curves = Curves(stays, {"payments": stays * chances.is_due})
         return project(curves, periods, claims.height, weights, cola)
 
-    at_risk = pl.col("remarriage_reduction")
-    uncertain = pl.max_horizontal("deferred_months", "last_certain_month")
+    at_risk = claims["remarriage_reduction"]
+    uncertain = np.fmax(claims["deferred_months"], claims["last_certain_month"])
     return (
-        paid(pl.lit(1.0), pl.col("deferred_months"), "last_certain_month", pl.lit(1.0)),
-        paid(1 - _DIES, uncertain, "last_month", 1 - at_risk),
-        paid(_STAYS_SINGLE, uncertain, "last_month", at_risk),
+        paid(np.ones_like(chances.lives), claims["deferred_months"], "last_certain_month", 1.0),
+        paid(chances.lives, uncertain, "last_month", 1 - at_risk),
+        paid(chances.stays_single, uncertain, "last_month", at_risk),
     )
 
 
@@ -275,41 +292,46 @@ def lasting_shares(
         _ON_A_LIFE,
         (pl.col("last_certain_month") > pl.col("duration_months")) | (pl.col("remarriage_reduction") > 0),
     )
-    for (kind,), rows in claims.group_by("kind", maintain_order=True):
+    for (kind,), of_kind in claims.group_by("kind", maintain_order=True):
         annuity = annuities.by_kind()[kind]
-        rows, grid = _on_grid(rows.with_columns(record=pl.int_range(pl.len())), annuity)
+        rows, chances = _on_grid(Columns(of_kind).adding(record=np.arange(of_kind.height)), annuity)
         months_after = np.arange(len(discount_to_end(rows, interest))) + 1 - QUARTER_MONTHS
         discount = interest.discount(months_after.clip(0)) * (months_after > 0)
         later = discount * trend_index(annuity.trend, len(discount))
         certain, for_life, while_single = (
-            pl.Series(part.pv["payments"]) for part in _payments(rows, grid, annuity, later, inflation)
+            pl.Series(part.pv["payments"]) for part in _payments(rows, chances, annuity, later, inflation)
         )
         alive, single = (
-            1 - next_quarter(Curves.on_grid(grid, stays, exits=1 - stays), rows)["exits"]
-            for stays in (1 - _DIES, _STAYS_SINGLE)
+            1 - next_quarter(Curves(stays, {"exits": 1 - stays}), rows)["exits"]
+            for stays in (chances.lives, chances.stays_single)
         )
         if_unchanged = certain + for_life / pl.Series(alive) + while_single / pl.Series(single)
         share = (certain + for_life + while_single) / if_unchanged
-        yield rows.select(record_id="claim_id", share=share.fill_nan(None))
+        yield of_kind.select(record_id="claim_id", share=share.fill_nan(None))
 
 
 def _value_claims(
-    kind: str, annuity: Annuity, interest: Interest, inflation: Inflation, benefit: str, claims: pl.DataFrame
+    kind: str, annuity: Annuity, interest: Interest, inflation: Inflation, benefit: str, claims: Columns
 ) -> Valuation:
-    claims, grid = _on_grid(claims, annuity)
+    claims, chances = _on_grid(claims, annuity)
     discount = discount_to_end(claims, interest)
     growth = trend_index(annuity.trend, len(discount))
-    certain, for_life, while_single = _payments(claims, grid, annuity, discount * growth, inflation)
+    certain, for_life, while_single = _payments(claims, chances, annuity, discount * growth, inflation)
     future = certain + for_life + while_single
-    lives = claims.with_columns(last_month=pl.when(_ON_A_LIFE).then("last_month").otherwise(0))
-    valued = claims.with_columns(
-        component=pl.lit(kind),
-        record_id="claim_id",
-        amount_at_risk=pl.col("payment") * pl.col("payments_per_year") / 12,
-        claims_value=future.pv["payments"],
-        lives=_ON_A_LIFE.cast(pl.Float64),
-        expected_deaths=next_quarter(Curves.on_grid(grid, 1 - _DIES, deaths=_DIES), lives)["deaths"],
-    ).with_columns(amount=to_cents(pl.col("claims_value") * (1 + annuity.expense_rate)))
+    is_certain = claims["last_month"] <= claims["last_certain_month"]
+    lives = claims.adding(last_month=np.where(is_certain, 0, claims["last_month"]))
+    valued = (
+        claims.to_frame()
+        .with_columns(
+            component=pl.lit(kind),
+            record_id="claim_id",
+            amount_at_risk=pl.col("payment") * pl.col("payments_per_year") / 12,
+            claims_value=future.pv["payments"],
+            lives=_ON_A_LIFE.cast(pl.Float64),
+            expected_deaths=next_quarter(Curves(chances.lives, {"deaths": chances.dies}), lives)["deaths"],
+        )
+        .with_columns(amount=to_cents(pl.col("claims_value") * (1 + annuity.expense_rate)))
+    )
     reserves = valued.select(
         "claim_id",
         "group_id",

@@ -6,14 +6,14 @@ month t after the valuation date is claim month `duration_months` + t.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from closebook.conventions.dates import QUARTER_MONTHS
-from closebook.engine.frames import evaluate, split_by
+from closebook.engine.columns import Columns
 from closebook.engine.kernel import (
     ByName,
     Curves,
@@ -22,6 +22,7 @@ from closebook.engine.kernel import (
     Integers,
     Projection,
     Windows,
+    number_cells,
     window_sums,
 )
 from closebook.engine.valuation import Valuation, monthly_flows
@@ -34,7 +35,7 @@ class Periods(NamedTuple):
     """An entry for each period."""
 
     row: Integers
-    """That of the frame that it came from."""
+    """That of the columns that it came from."""
     record: Integers
     cell: Integers
     duration_months: Integers
@@ -43,10 +44,10 @@ class Periods(NamedTuple):
     amount: Floats
 
     @classmethod
-    def of(cls, rows: pl.DataFrame, **given: NDArray[Any]) -> "Periods":
+    def of(cls, rows: Columns, **given: NDArray[Any]) -> "Periods":
         """One for each row, from its columns of these names unless they are given."""
         given["row"] = np.arange(rows.height)
-        return cls(*(given[name] if name in given else rows[name].to_numpy() for name in cls._fields))
+        return cls(*(given[name] if name in given else rows[name] for name in cls._fields))
 
     @classmethod
     def joined(cls, *parts: "Periods") -> "Periods":
@@ -69,18 +70,14 @@ class Periods(NamedTuple):
         return self.joined(whole.where(whole.after < whole.until), rest)
 
 
-def largest(claims: pl.DataFrame, months: pl.Expr) -> int:
+def largest(months: NDArray[Any]) -> int:
     """The longest of some periods, and at least one month."""
-    return max(cast(int, evaluate(claims, months)[0].max() or 0), 1)
+    return int(np.fmax.reduce(months, initial=1))
 
 
-def discount_to_end(claims: pl.DataFrame, interest: Interest) -> Floats:
+def discount_to_end(claims: Columns, interest: Interest) -> Floats:
     """v(t) for each month t = 1, 2, ... up to the latest `last_month` of any claim."""
-    return interest.discount(np.arange(largest(claims, pl.col("last_month") - pl.col("duration_months"))) + 1)
-
-
-def still_to_come(periods: pl.DataFrame) -> Periods:
-    return Periods.of(periods).to_come()
+    return interest.discount(np.arange(largest(claims["last_month"] - claims["duration_months"])) + 1)
 
 
 def project(
@@ -88,7 +85,7 @@ def project(
 ) -> Projection:
     """Adds up each record's periods. A claim that starts after the valuation date is in force until then.
 
-    `cola` is by row of the frame that the periods came from.
+    `cola` is by row of the columns that the periods came from.
     """
     row, record, cell, duration, after, until, amount = periods
     windows = Windows(
@@ -102,12 +99,14 @@ def project(
     return Projection(pv, sums.flows)
 
 
-def next_quarter(curves: Curves, claims: pl.DataFrame) -> ByName:
+def next_quarter(curves: Curves, claims: Columns) -> ByName:
     """[record]: the unit flows of the next three months, or up to `last_month`, without discount."""
-    duration = claims["duration_months"].to_numpy()
-    until = np.fmin(claims["last_month"].to_numpy(), duration + QUARTER_MONTHS)
-    windows = Windows(claims["cell"], duration, until - duration, origin=np.maximum(-duration, 0))
-    return window_sums(curves, windows, np.ones(claims.height), np.ones(QUARTER_MONTHS)).pv
+    cell, duration = claims["cell"], claims["duration_months"]
+    months = np.fmax(np.fmin(claims["last_month"] - duration, QUARTER_MONTHS), 0).astype(np.int8)
+    kind, rows = number_cells(claims.height, months, cell, duration)
+    windows = Windows(cell[rows], duration[rows], months[rows], origin=np.maximum(-duration[rows], 0))
+    found = window_sums(curves, windows, np.ones(len(rows)), np.ones(QUARTER_MONTHS))
+    return {name: values[kind] for name, values in found.pv.items()}
 
 
 def flows_from_now(
@@ -129,9 +128,9 @@ def total(amounts: pl.Series) -> float:
     return float(amounts.cast(pl.Float64).to_numpy().sum())
 
 
-def each_benefit(claims: pl.DataFrame, value: Callable[[str, pl.DataFrame], Valuation]) -> Valuation:
+def each_benefit(claims: Columns, value: Callable[[str, Columns], Valuation]) -> Valuation:
     """Values each coverage's claims by themselves, as cash flows go by coverage, numbered as `record`."""
     return Valuation.combine(
-        value(benefit, rows.with_columns(record=pl.int_range(pl.len())))
-        for benefit, rows in split_by(claims, "benefit")
+        value(benefit, rows.adding(record=np.arange(rows.height)))
+        for benefit, rows in claims.split_by("benefit")
     )

@@ -17,7 +17,8 @@ def refuse(problems: Iterable[Problem]) -> None:
 
 def require(claims: pl.DataFrame, columns: Sequence[str]) -> None:
     """Raises InputError unless each column is there and has no blank."""
-    if missing := [name for name in columns if name not in claims.columns]:
+    present = claims.columns
+    if missing := [name for name in columns if name not in present]:
         raise InputError(f"The claims lack {', '.join(missing)}. Add what is missing.")
     refuse(
         Problem(claims.filter(pl.col(name).is_null()), name, f"{name} is blank. Fill it in.")
@@ -44,9 +45,9 @@ def lacking_rates(
         elif absent := [key for key in table.keys if key not in claims.columns]:
             message = f"{section}.{name} varies by {absent[0]}, which claims lack. Key it by a column that they have."
             yield Problem(claims.head(1), None, message)
-        elif table.keys and (sources := table.sources(claims)).has_nulls():
+        elif table.keys and (unserved := table.unserved(claims)).any():
             keys = " and ".join(table.keys)
             message = (
                 f"{section}.{name} has no rates for this claim's {keys}. Add them, or correct the claim."
             )
-            yield Problem(claims.filter(sources.is_null()), table.keys[-1], message)
+            yield Problem(claims.filter(unserved), table.keys[-1], message)

@@ -1,16 +1,15 @@
 """Lump sums that are reported and not yet paid: those not admitted, and those due and unpaid."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 
 import polars as pl
 from pydantic import StrictBool
 
-from closebook.claims.payment_periods import DUE_AND_UNPAID, each_benefit, paid_at_once, total
+from closebook.claims.payment_periods import DUE_AND_UNPAID, paid_at_once, total
 from closebook.claims.problems import refuse, require
 from closebook.conventions.assumptions import Amount, Assumptions, Share
 from closebook.conventions.money import to_cents
-from closebook.engine.frames import with_defaults
+from closebook.engine.frames import split_by, with_defaults
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
 
@@ -76,7 +75,8 @@ def value_unpaid(claims: pl.DataFrame, unpaid: Mapping[str, UnpaidAssumptions]) 
     """
     require(claims, ["claim_id", "group_id", "benefit", "status", "amount"])
     refuse(unpaid_problems(claims, unpaid))
-    return each_benefit(with_defaults(claims, _DEFAULTS), partial(_value_claims, unpaid))
+    by_benefit = split_by(with_defaults(claims, _DEFAULTS), "benefit")
+    return Valuation.combine(_value_claims(unpaid, benefit, rows) for benefit, rows in by_benefit)
 
 
 def _value_claims(unpaid: Mapping[str, UnpaidAssumptions], benefit: str, claims: pl.DataFrame) -> Valuation:

@@ -10,8 +10,12 @@ QUARTER_MONTHS = 3
 def month_number(day: pl.Expr | date) -> pl.Expr:
     """Months since January of the year 0, so that differences are whole calendar months."""
     if isinstance(day, date):
-        return pl.lit(12 * day.year + day.month - 1, pl.Int64)
+        return pl.lit(month_of_date(day), pl.Int64)
     return day.dt.year().cast(pl.Int64) * 12 + day.dt.month() - 1
+
+
+def month_of_date(day: date) -> int:
+    return 12 * day.year + day.month - 1
 
 
 def month_start(number: pl.Expr) -> pl.Expr:
@@ -26,7 +30,7 @@ def months_between(then: date, now: date) -> int:
 
 def months_after(day: date, months: int) -> date:
     """The first day of the month that is so many after the day's own."""
-    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    year, month = divmod(month_of_date(day) + months, 12)
     return date(year, month + 1, 1)
 
 

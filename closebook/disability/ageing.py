@@ -6,19 +6,19 @@ import polars as pl
 
 from closebook.claims.ageing import anniversaries, indexed
 from closebook.claims.cola import Inflation
-from closebook.conventions.dates import age_at_disability, duration_months, months_between
+from closebook.conventions.dates import months_between
 from closebook.disability.assumptions import LtdAssumptions
+from closebook.disability.curves import in_claim_month
 from closebook.disability.offsets import (
     OFFSETS,
     STEP_TERMS,
     all_offsets,
     first_rise,
-    month_of,
     rises_by,
     stepped,
-    with_step_terms,
 )
-from closebook.disability.payments import awaited_offset, expected_offset, net_payment
+from closebook.disability.payments import awaited_offset, expected_offset, income_columns, net_payment
+from closebook.disability.terms import claim_month, with_calendar
 from closebook.engine.frames import with_defaults
 from closebook.rates import monthly_rate
 
@@ -32,9 +32,11 @@ def aged_income_claims(
     amounts, rises = _AMOUNTS, anniversaries("disability_date", then, now)
     aged = indexed(_with_expected_awards(claims, ltd, then, now), amounts, rises, inflation)
     aged = aged.with_columns(unawarded=1.0)
-    if (is_stepped := stepped(claims)) is not None:
+    if (is_stepped := stepped(income_columns(claims))).any():
         amounts = [*amounts, *(one.amount for one in OFFSETS[1:]), "minimum_benefit"]
-        theirs = _aged_in_steps(with_step_terms(claims.filter(is_stepped)), ltd, inflation, then, now)
+        theirs = _aged_in_steps(
+            with_defaults(claims.filter(is_stepped), STEP_TERMS), ltd, inflation, then, now
+        )
         aged = with_defaults(aged, STEP_TERMS).update(theirs, on="claim_id", include_nulls=True)
     # A disputed claim's legal costs were due at once too, which leaves its approved share in payment.
     disputed = pl.col("status").is_in(
@@ -56,9 +58,12 @@ def _aged_in_steps(
     claims: pl.DataFrame, ltd: LtdAssumptions, inflation: Inflation, then: date, now: date
 ) -> pl.DataFrame:
     """Each offset takes its own rise. What an award is worth differs by month, so its chance is kept apart."""
-    rises = rises_by(month_of(now), first_rise()) - rises_by(month_of(then), first_rise())
+    terms = income_columns(claims)
+    before, after = (rises_by(claim_month(terms, day), first_rise(terms)) for day in (then, now))
+    rises = pl.lit(pl.Series(after - before))
     claims = claims.with_columns(
-        expected_offset=expected_offset(ltd, all_offsets()), unawarded=_unawarded(claims, ltd, then, now)
+        expected_offset=expected_offset(terms, ltd, all_offsets(terms)),
+        unawarded=_unawarded(claims, ltd, then, now),
     )
     aged = indexed(claims, ["monthly_benefit", "temporary_payment"], rises, inflation)
     for one in OFFSETS:
@@ -66,7 +71,8 @@ def _aged_in_steps(
         amounts, also = (
             ([one.amount, "expected_offset"], ["indexed_by"]) if one is OFFSETS[0] else ([one.amount], [])
         )
-        own = indexed(claims.with_columns(**one.cola_terms()), amounts, rises, inflation)
+        own_terms = claims.with_columns(**one.cola_terms(terms)).cast({"cola_catch_up": pl.Boolean})
+        own = indexed(own_terms, amounts, rises, inflation)
         aged = aged.with_columns(own.select(*amounts, *also))
     return aged
 
@@ -75,11 +81,10 @@ def _unawarded(claims: pl.DataFrame, ltd: LtdAssumptions, then: date, now: date)
     unawarded = pl.lit(1.0)
     if ltd.future_offsets is None:
         return unawarded
+    terms = with_calendar(income_columns(claims), then)
+    aged, duration = terms.to_frame("age_at_disability"), terms["duration_months"]
     for month in range(months_between(then, now)):
-        claim_month = duration_months(pl.col("disability_date"), then) + month + 1
-        dated = claims.with_columns(
-            age_at_disability(), claim_month=claim_month, year=(claim_month + 11) // 12
-        )
+        dated = in_claim_month(aged, duration + month + 1)
         unawarded *= 1 - monthly_rate(pl.lit(ltd.future_offsets.approval.at(dated).fill_null(0)))
     return unawarded
 
@@ -89,7 +94,8 @@ def _with_expected_awards(claims: pl.DataFrame, ltd: LtdAssumptions, then: date,
     if ltd.future_offsets is None:
         return claims
     unawarded = _unawarded(claims, ltd, then, now)
-    awaited = claims.with_columns(payment=net_payment()).select(awaited_offset(ltd)).to_series()
+    terms = income_columns(claims)
+    awaited = pl.Series(awaited_offset(terms, ltd, net_payment(terms)))
     awarded = (1 - unawarded) * awaited
     return claims.with_columns(
         pl.col("monthly_offset") + awarded,

@@ -16,46 +16,36 @@ from closebook.claims.payment_periods import (
     each_benefit,
     flows_from_now,
     next_quarter,
-    paid_at_once,
     project,
 )
 from closebook.claims.problems import refuse, require
 from closebook.conventions.money import in_cents, to_cents
 from closebook.disability.assumptions import LtdAssumptions
-from closebook.disability.curves import (
-    awaiting_offset_curves,
-    payment_curves,
-    rates_on_grid,
-    termination_curves,
-    with_cells_split,
-)
+from closebook.disability.curves import ClaimRates, awaiting_offset_curves, in_claim_month, rates_on_grid
 from closebook.disability.expenses import expenses_per_claim
 from closebook.disability.payments import (
-    DEFAULTS,
+    income_columns,
+    is_closed,
     months_owed,
     reopening_share,
     stopping_problems,
+    to_be_valued,
 )
-from closebook.disability.steps import Unpaid, unpaid_months, with_payment
-from closebook.disability.terms import REQUIRED, uninsured_months, with_calendar
-from closebook.engine.frames import as_floats, with_defaults
-from closebook.engine.kernel import Curves, Floats, Integers, Projection, Windows, window_sums
-from closebook.engine.problems import broken
+from closebook.disability.steps import unpaid_months, with_payment
+from closebook.disability.terms import REQUIRED, approval_share, with_calendar
+from closebook.engine.columns import Columns, filled
+from closebook.engine.kernel import Floats, Integers, Projection, Windows, window_sums
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
-from closebook.engine.valuation import Valuation
+from closebook.engine.valuation import Valuation, as_record_values, monthly_flows
 from closebook.rates.interest import Interest
 
 __all__ = ["LtdAssumptions", "value_ltd", "value_std"]
 
 BENEFIT, COMPONENT, REOPENED = "ltd", "disabled_life_reserve", "reopened_claims"
 _RESERVES = "disability_reserves"
-_UNDATED = (
-    pl.col("status_date").is_null()
-    & pl.col("paid_through_date").is_null()
-    & ((pl.col("status") == "suspended") | (pl.col("status") == "appeal"))
-)
 _PARTS = ("future_payments", "back_payments", "case_estimate", "expenses")
+_RECORD_ID, _RESERVE, _DUE = pl.col("claim_id").cast(pl.String), pl.col("reserve"), pl.col("due_and_unpaid")
 
 
 class _Basis(NamedTuple):
@@ -80,8 +70,8 @@ def value_ltd(
     `claims` has the columns of the disability_claims extract. A closed claim has no row unless it may yet
     come back. Arrears on an open claim are a second record, due and unpaid. COLA on CPI needs `inflation`.
     """
-    claims = claims.with_columns(benefit=pl.lit(BENEFIT))
-    return _value(claims, "ltd", _Basis(ltd, interest, valuation_date, inflation, workings))
+    claims = claims.drop("benefit") if "benefit" in claims.columns else claims
+    return _value(claims, BENEFIT, _Basis(ltd, interest, valuation_date, inflation, workings))
 
 
 def value_std(
@@ -94,55 +84,56 @@ def value_std(
     workings: bool = True,
 ) -> Valuation:
     """The same for the std_claims extract, whose claims fall under their own `benefit`."""
-    claims = with_defaults(claims, {"benefit": "std"})
     valued = _value(claims, "std", _Basis(std, interest, valuation_date, inflation, workings))
     return replace(valued, tables={"std_reserves": valued.tables[_RESERVES]}) if valued.tables else valued
 
 
 def _value(claims: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
     require(claims, [*REQUIRED, "monthly_benefit"])
-    claims = with_defaults(claims, DEFAULTS)
-    refuse(broken(claims, [(_UNDATED, "status_date", "Back payments run from status_date. Fill it in.")]))
-    refuse(stopping_problems(claims, section, basis.ltd, basis.valuation_date, basis.inflation))
-    return joined(run_tasks(_value_shard, [(rows, basis) for rows in shards(claims)]))
+    return joined(run_tasks(_value_shard, [(rows, section, basis) for rows in shards(claims)]))
 
 
-def _value_shard(claims: pl.DataFrame, basis: _Basis) -> Valuation:
-    claims = with_calendar(claims, basis.ltd.approval, basis.valuation_date)
-    claims = with_payment(claims, basis.valuation_date, uninsured_months=uninsured_months())
-    parts = {COMPONENT: claims}
-    if (closed := claims["status"] == "closed").any():
-        chance = reopening_share(basis.ltd, basis.valuation_date)
-        back = claims.filter(closed).with_columns(approval=chance, case_estimate=pl.lit(None, pl.Float64))
-        parts = {COMPONENT: claims.filter(~closed), REOPENED: back.filter(back["approval"] > 0)}
+def _value_shard(rows: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
+    ltd, today, claims = basis.ltd, basis.valuation_date, income_columns(rows, section)
+    if (stopped := claims.is_in("status", "suspended", "appeal")).any():
+        undated = stopped & claims.is_blank("status_date") & claims.is_blank("paid_through_date")
+        refuse(claims.broken([(undated, "status_date", "Back payments run from status_date. Fill it in.")]))
+    refuse(stopping_problems(claims, section, ltd, today, basis.inflation))
+    claims = with_payment(with_calendar(to_be_valued(claims, ltd, today), today))
+    live = claims.where(~is_closed(claims))
+    parts = {COMPONENT: live.adding(approval=approval_share(live, ltd.approval))}
+    if live.height < claims.height:
+        closed = claims.where(is_closed(claims))
+        parts[REOPENED] = closed.adding(approval=reopening_share(closed, ltd, today), case_estimate=np.nan)
     return Valuation.combine(
-        each_benefit(rows, partial(_value_claims, component, basis)) for component, rows in parts.items()
+        each_benefit(part, partial(_value_claims, component, basis)) for component, part in parts.items()
     )
 
 
-def _value_claims(component: str, basis: _Basis, benefit: str, claims: pl.DataFrame) -> Valuation:
-    ltd, is_open, is_live = basis.ltd, (claims["status"] == "open").to_numpy(), component != REOPENED
-    claims, grid = rates_on_grid(claims, ltd)
-    terminations, discount = termination_curves(grid), discount_to_end(claims, basis.interest)
-    estimates = claims["case_estimate"].to_numpy() * ltd.case_estimate_multiplier
-    share = claims["approval"].to_numpy() * np.isnan(estimates)
-    lasted = np.where(is_open, _still_disabled(claims, terminations, ltd.termination_lag_months), 1.0)
+def _value_claims(component: str, basis: _Basis, benefit: str, claims: Columns) -> Valuation:
+    ltd, is_open, is_live = basis.ltd, claims.is_in("status", "open"), component != REOPENED
+    claims, rates = rates_on_grid(claims, ltd)
+    discount, lag_months = discount_to_end(claims, basis.interest), ltd.termination_lag_months
+    share = claims["approval"] * np.isnan(claims["case_estimate"])
+    lasting = (
+        share * np.where(is_open, _still_disabled(claims, rates, lag_months), 1.0) if lag_months else share
+    )
 
     future, arrears = Projection({}, {}), np.zeros(claims.height)
-    for unpaid in unpaid_months(claims, ltd, basis.inflation):
-        future += _future_payments(claims, unpaid, share * lasted, grid, basis, discount)
-        record = unpaid.periods["record"].to_numpy()
-        payment, months = as_floats(unpaid.periods, pl.col("payment"), months_owed())
-        arrears += np.bincount(record, payment * share[record] * months, claims.height)
+    for periods in unpaid_months(claims, ltd, basis.inflation):
+        future += _future_payments(claims, periods, lasting, rates, basis, discount)
+        if (months := months_owed(periods)).any():
+            record = periods["record"]
+            arrears += np.bincount(record, periods["payment"] * share[record] * months, claims.height)
     if ltd.annual_expense:
-        future += expenses_per_claim(claims, share * lasted, terminations.survival, ltd, discount)
-    back_payments, due = np.where(is_open, 0.0, arrears), np.where(is_open, arrears, 0.0)
-    case_estimate = np.where(np.isnan(estimates), 0.0, estimates)
+        future += expenses_per_claim(claims, lasting, rates.stays, ltd, discount)
+    back_payments, due = arrears * ~is_open, arrears * is_open
+    case_estimate = filled(claims["case_estimate"] * ltd.case_estimate_multiplier, 0.0)
     at_once = back_payments + case_estimate
-    expenses_now = _expenses_now(claims, at_once, ltd)
+    expenses_now = _expenses_now(claims, rates, at_once, ltd)
     claims_value, expenses = future.pv["payments"] + at_once, expenses_now + future.pv["expenses"]
 
-    valued = claims.with_columns(
+    valued = claims.adding(
         future_payments=future.pv["payments"],
         back_payments=back_payments,
         case_estimate=case_estimate,
@@ -150,94 +141,95 @@ def _value_claims(component: str, basis: _Basis, benefit: str, claims: pl.DataFr
         reserve=claims_value + expenses,
         due_and_unpaid=due,
         claims_value=claims_value,
-        lives=float(is_live),
-        expected_terminations=_leaving(claims, terminations, ltd.termination_lag_months * is_open)
-        if is_live
-        else 0.0,
+        expected_terminations=_leaving(claims, rates, lag_months * is_open) if is_live else 0.0,
     )
     kinds = {
         "claims": (at_once.sum(), future.flows["payments"]),
         "expenses": (expenses_now.sum(), future.flows["expenses"]),
     }
-    flows = [
-        flows_from_now(benefit, component, discount, kinds),
-        paid_at_once(benefit, DUE_AND_UNPAID, "claims", valued["due_and_unpaid"]),
-    ]
-    tables = {_RESERVES: _workings(valued)} if basis.workings else {}
-    return Valuation(_records(valued, component), pl.concat(flows), tables)
+    flows = flows_from_now(benefit, component, discount, kinds)
+    flows = flows.vstack(monthly_flows(benefit, DUE_AND_UNPAID, "claims", [due.sum()], 1, first_month=0))
+    tables = {_RESERVES: _workings(valued, benefit)} if basis.workings else {}
+    return Valuation(_records(valued, benefit, component), flows, tables)
 
 
-def _expenses_now(claims: pl.DataFrame, at_once: Floats, ltd: LtdAssumptions) -> Floats:
+def _expenses_now(claims: Columns, rates: ClaimRates, at_once: Floats, ltd: LtdAssumptions) -> Floats:
     """Those of what is payable at once, at the rate of the claim's latest month if it has one; and legal costs."""
     expenses = np.zeros(claims.height)
-    if at_once.any():
-        month = pl.Series(np.maximum(claims["duration_months"].to_numpy(), 1))
-        rate = ltd.expense_rate.at(claims.with_columns(claim_month=month, year=(month - 1) // 12 + 1))
-        expenses += at_once * np.nan_to_num(rate.to_numpy()) * ltd.expense_multiplier
+    if len(owed := np.flatnonzero(at_once)):
+        month = np.maximum(claims["duration_months"][owed], 1)
+        rate = ltd.expense_rate.at(in_claim_month(rates.cells[pl.Series(claims["cell"][owed])], month))
+        expenses[owed] = at_once[owed] * filled(rate.to_numpy(), 0) * ltd.expense_multiplier
     for status, cost in ltd.legal_cost:
-        expenses += cost * (claims["status"] == status).to_numpy() if cost else 0
+        if cost:
+            expenses += cost * claims.is_in("status", status)
     return expenses
 
 
-def _still_disabled(claims: pl.DataFrame, curves: Curves, lag_months: int) -> Floats | float:
+def _still_disabled(claims: Columns, rates: ClaimRates, lag_months: int) -> Floats:
     """The chance that a claim shown as open did not end in the last `lag_months`."""
-    if not lag_months:
-        return 1.0
-    now = np.minimum(claims["duration_months"].to_numpy(), claims["last_month"].to_numpy()).clip(0)
+    now = np.maximum(np.minimum(claims["duration_months"], claims["last_month"]), 0)
     known = np.maximum(now - lag_months, 0)
     windows = Windows(claims["cell"], known, now - known)
-    return window_sums(curves, windows, np.ones(claims.height), np.ones(lag_months + 1)).survival
+    return window_sums(
+        rates.terminations(), windows, np.ones(claims.height), np.ones(lag_months + 1)
+    ).survival
 
 
-def _leaving(claims: pl.DataFrame, terminations: Curves, lag_months: Integers) -> Floats:
+def _leaving(claims: Columns, rates: ClaimRates, lag_months: Integers) -> Floats:
     """The terminations that the file will show next quarter are those since the claim was last known of."""
-    last_known = np.maximum(claims["duration_months"].to_numpy() - lag_months, 0)
-    return next_quarter(terminations, claims.with_columns(duration_months=last_known))["terminations"]
+    last_known = np.maximum(claims["duration_months"] - lag_months, 0)
+    return next_quarter(rates.terminations(), claims.adding(duration_months=last_known))["terminations"]
 
 
 def _future_payments(
-    claims: pl.DataFrame, unpaid: Unpaid, shares: Floats, grid: pl.DataFrame, basis: _Basis, discount: Floats
+    claims: Columns, periods: Columns, shares: Floats, rates: ClaimRates, basis: _Basis, discount: Floats
 ) -> Projection:
     """Payments and their expenses, each claim's at its share. What an offset would take also ends on its approval."""
-    periods, awaited = unpaid
-    ltd, records, share = basis.ltd, len(shares), shares[periods["record"].to_numpy()]
-    payment, offset = as_floats(periods, pl.col("payment"), awaited)
+    offsets, records = basis.ltd.future_offsets, claims.height
+    share, awaited = shares[periods["record"]], periods["awaited"]
     cola = cola_indexation(periods, basis.inflation, len(discount))
-    kept = Periods.of(periods, amount=(payment - offset) * share).to_come()
-    future = project(payment_curves(grid), kept, records, discount, cola)
-    if ltd.future_offsets and len((awaiting := Periods.of(periods, amount=offset * share).to_come()).row):
-        theirs, place = np.unique(awaiting.record, return_inverse=True)
-        rows, grid = with_cells_split(claims[theirs], grid, "uninsured_months")
-        awaiting = awaiting._replace(cell=rows["cell"].to_numpy()[place])
-        payments, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
+    kept = Periods.of(periods, amount=(periods["payment"] - awaited) * share).to_come()
+    future = project(rates.payments(), kept, records, discount, cola)
+    if offsets and len((awaiting := Periods.of(periods, amount=awaited * share).to_come()).row):
+        cell, payments, recoveries = awaiting_offset_curves(claims.take(awaiting.record), rates, offsets)
+        awaiting = awaiting._replace(cell=cell)
         future += project(payments, awaiting, records, discount, cola)
-        indexed_by = with_defaults(periods, {"indexed_by": 1.0})["indexed_by"].to_numpy()[awaiting.row]
-        future += project(
-            recoveries, awaiting._replace(amount=awaiting.amount / indexed_by), records, discount
-        )
+        unindexed = awaiting._replace(amount=awaiting.amount / periods["indexed_by"][awaiting.row])
+        future += project(recoveries, unindexed, records, discount)
     return future
 
 
-def _workings(valued: pl.DataFrame) -> pl.DataFrame:
-    money = in_cents(valued[name] for name in ("monthly_payment", *_PARTS, "reserve", "due_and_unpaid"))
-    return valued.select("claim_id", "group_id", "benefit", "status", "duration_months", "approval", *money)
+def _workings(valued: Columns, benefit: str) -> pl.DataFrame:
+    money = ("monthly_payment", *_PARTS, "reserve", "due_and_unpaid")
+    rows = valued.to_frame("duration_months", "approval", *money)
+    return rows.select(
+        "claim_id",
+        "group_id",
+        pl.lit(benefit).alias("benefit"),
+        "status",
+        pl.col("duration_months").cast(pl.Int64),
+        "approval",
+        *in_cents(rows[name] for name in money),
+    )
 
 
-def _records(valued: pl.DataFrame, component: str) -> pl.DataFrame:
-    valued = valued.with_columns(
-        record_id="claim_id",
+def _records(valued: Columns, benefit: str, component: str) -> pl.DataFrame:
+    rows = valued.to_frame("monthly_payment", "reserve", "claims_value", "expected_terminations")
+    names = {"benefit": pl.lit(benefit), "record_id": _RECORD_ID}
+    records = as_record_values(
+        rows,
+        **names,
         component=pl.lit(component),
-        amount_at_risk="monthly_payment",
-        amount=to_cents(pl.col("reserve")),
+        amount_at_risk=pl.col("monthly_payment"),
+        amount=to_cents(_RESERVE),
+        lives=pl.lit(float(component != REOPENED)),
     )
     if not (is_due := valued["due_and_unpaid"] > 0).any():
-        return valued
-    due = valued.filter(is_due).select(
-        "benefit",
-        "group_id",
-        "record_id",
-        component=pl.lit(DUE_AND_UNPAID),
-        amount=to_cents(pl.col("due_and_unpaid")),
-        claims_value="due_and_unpaid",
+        return records
+    due = valued.where(is_due).to_frame("due_and_unpaid")[["claim_id", "group_id", "due_and_unpaid"]]
+    return records.vstack(
+        as_record_values(
+            due, **names, component=pl.lit(DUE_AND_UNPAID), amount=to_cents(_DUE), claims_value=_DUE
+        )
     )
-    return Valuation.combine([Valuation(valued), Valuation(due)]).records

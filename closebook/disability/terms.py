@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from closebook.conventions.assumptions import Assumptions, Share
-from closebook.conventions.dates import age_at_disability, duration_months, month_number
-from closebook.engine.problems import Problem, broken
+from closebook.conventions.dates import duration_months, month_of_date
+from closebook.engine.columns import Array, Columns
+from closebook.engine.problems import Problem
 
 REQUIRED = ("claim_id", "group_id", "birth_date", "disability_date", "status", "elimination_months")
 DEFAULTS = {
@@ -38,32 +40,29 @@ class Approval(Assumptions):
         return {"open": 1.0, "closed": 0.0, **self.model_dump(exclude_none=True)}
 
 
-def claim_month(day: str) -> pl.Expr:
-    """The claim month in which a column's date falls. That of the disability is the first."""
-    return month_number(pl.col(day)) - month_number(pl.col("disability_date")) + 1
+def claim_month(claims: Columns, day: str | date) -> Array:
+    """The claim month in which a date, or a column's date, falls. That of the disability is the first."""
+    month = month_of_date(day) if isinstance(day, date) else claims.month(day)
+    return month + 1 - claims.month("disability_date")
 
 
-def months_before_age(age: pl.Expr) -> pl.Expr:
+def months_before_age(claims: Columns, age: Array) -> Array:
     """The claim months before the one in which the claimant reaches an age."""
-    return claim_month("birth_date") + 12 * age - 1
+    return claim_month(claims, "birth_date") - 1 + 12 * age
 
 
-def last_month() -> pl.Expr:
+def last_month(claims: Columns) -> Array:
     """The last claim month of benefit: by the end age or the benefit period, whichever comes first."""
-    period_months = pl.min_horizontal(12 * pl.col("benefit_years"), "benefit_months")
-    return pl.min_horizontal(
-        months_before_age(pl.col("benefit_end_age")), pl.col("elimination_months") + period_months
-    )
+    by_age = months_before_age(claims, claims["benefit_end_age"])
+    if not claims.has("benefit_years", "benefit_months"):
+        return by_age
+    period_months = np.fmin(12 * claims["benefit_years"], claims["benefit_months"])
+    return np.fmin(by_age, claims["elimination_months"] + period_months)
 
 
-def months_to_end(valuation_date: date) -> pl.Expr:
-    """Month ends of benefit still to come; negative once the last has gone by."""
-    return last_month() - duration_months(pl.col("disability_date"), valuation_date)
-
-
-def uninsured_months() -> pl.Expr:
+def uninsured_months(claims: Columns) -> Array:
     """The claim months that cost the insurer nothing: the elimination period, or a longer ASO period."""
-    return pl.max_horizontal("elimination_months", "insured_after_months")
+    return np.fmax(claims["elimination_months"], claims["insured_after_months"])
 
 
 def is_waiting(lag_months: float, valuation_date: date) -> pl.Expr:
@@ -72,27 +71,34 @@ def is_waiting(lag_months: float, valuation_date: date) -> pl.Expr:
     return (duration <= pl.col("elimination_months")) & (duration < lag_months + 1)
 
 
-def with_calendar(claims: pl.DataFrame, approval: Approval, valuation_date: date) -> pl.DataFrame:
-    shares = (pl.when(status=status).then(float(share)) for status, share in approval.by_status().items())
-    dated = claims.lazy().with_columns(  # lazily, so that each date's month is found once
-        age_at_disability(),
-        duration_months=duration_months(pl.col("disability_date"), valuation_date),
-        last_month=last_month(),
-        approval=pl.coalesce(shares),
+def with_calendar(claims: Columns, valuation_date: date) -> Columns:
+    """Adds `age_at_disability`, last birthday; and the claim months that every valuation needs."""
+    months_of_age = claims.month("disability_date") - claims.month("birth_date")
+    return claims.adding(
+        age_at_disability=(months_of_age - (claims.day("disability_date") < claims.day("birth_date"))) // 12,
+        duration_months=claim_month(claims, valuation_date),
+        last_month=last_month(claims),
+        uninsured_months=uninsured_months(claims),
     )
-    return dated.collect(engine="in-memory")
 
 
-def term_problems(claims: pl.DataFrame, section: str, approval: Approval) -> Iterator[Problem]:
+def approval_share(claims: Columns, approval: Approval) -> Array:
+    shares = np.zeros(claims.height)
+    for status, share in approval.by_status().items():
+        shares[claims.is_in("status", status)] = share
+    return shares
+
+
+def term_problems(claims: Columns, section: str, approval: Approval) -> Iterator[Problem]:
     """For claims that are to be valued."""
-    known = pl.any_horizontal(pl.col("status") == status for status in approval.by_status())
-    for lacking in broken(claims, [(~known, "status", "")]):
+    unknown = ~claims.is_in("status", *approval.by_status()) & ~claims.is_blank("status")
+    for lacking in claims.broken([(unknown, "status", "")]):
         for status in lacking.rows["status"].unique(maintain_order=True):
             remedy = (
                 f"Set {section}.approval.{status} in basis.toml: the chance that a claim with this status "
                 "is paid."
             )
             yield Problem(lacking.rows.filter(status=status).head(1), "status", remedy)
-    endless = pl.all_horizontal(pl.col("benefit_end_age", "benefit_years", "benefit_months").is_null())
+    by_age, by_years, by_months = map(claims.is_blank, ("benefit_end_age", "benefit_years", "benefit_months"))
     message = "The claim has no end. Give benefit_end_age, benefit_years or benefit_months."
-    yield from broken(claims, [(endless, "benefit_end_age", message)])
+    yield from claims.broken([(by_age & by_years & by_months, "benefit_end_age", message)])

@@ -17,27 +17,25 @@ from closebook.claims.payment_periods import (
     flows_from_now,
     next_quarter,
     project,
-    still_to_come,
 )
 from closebook.claims.problems import lacking_rates, refuse, require
 from closebook.conventions.assumptions import Assumptions, Multiplier, Share
-from closebook.conventions.dates import duration_months
 from closebook.conventions.money import to_cents
 from closebook.disability import terms
-from closebook.disability.curves import claim_grid
-from closebook.disability.terms import Approval, months_before_age, uninsured_months
-from closebook.engine.frames import with_defaults
-from closebook.engine.kernel import Curves, Floats
+from closebook.disability.curves import claim_cells, claim_grid, longest
+from closebook.disability.terms import Approval, claim_month, months_before_age
+from closebook.engine.columns import Columns
+from closebook.engine.kernel import Curves, Floats, by_cell_and_month
 from closebook.engine.problems import Problem
-from closebook.engine.valuation import Valuation
+from closebook.engine.valuation import Valuation, as_record_values
 from closebook.rates import (
     ProbabilityByYear,
     Rates,
     Termination,
     monthly_death_and_recovery,
+    rate_keys,
     terminating_by,
 )
-from closebook.rates.cells import rate_cells
 from closebook.rates.interest import Interest
 
 COMPONENT = "waiver_reserve"
@@ -102,18 +100,26 @@ class WaiverAssumptions(Assumptions):
         return {"death": self.death, "recovery": self.recovery, "expense_rate": self.expense_rate}
 
 
+def _live(claims: pl.DataFrame) -> Columns:
+    rows = Columns(claims, _DEFAULTS)
+    return rows.where(~rows.is_in("status", "closed"))
+
+
 def waiver_problems(claims: pl.DataFrame, waiver: WaiverAssumptions) -> Iterator[Problem]:
     """What would stop these claims being valued."""
-    claims = with_defaults(claims, _DEFAULTS).filter(pl.col("status") != "closed")
+    return _problems(_live(claims), waiver)
+
+
+def _problems(claims: Columns, waiver: WaiverAssumptions) -> Iterator[Problem]:
     yield from terms.term_problems(claims, "waiver", waiver.approval)
-    yield from lacking_rates(claims, "waiver", waiver.rates())
-    unknown = claims.filter(
-        ~pl.col("reduction_schedule").is_in(pl.Series(list(waiver.reductions), dtype=pl.String).implode())
-    )
+    yield from lacking_rates(claims.to_frame(*rate_keys(*waiver.rates().values())), "waiver", waiver.rates())
+    is_known = claims.is_blank("reduction_schedule") | claims.is_in("reduction_schedule", *waiver.reductions)
+    if is_known.all():
+        return
     message = pl.format(
         "basis.toml has no waiver.reductions.{}. Add it, or correct the name.", "reduction_schedule"
     )
-    yield Problem(unknown, "reduction_schedule", message)
+    yield Problem(claims.where(~is_known).to_frame(), "reduction_schedule", message)
 
 
 def value_waiver(
@@ -125,54 +131,56 @@ def value_waiver(
     Closed claims have no reserve and no row.
     """
     require(claims, [*terms.REQUIRED, "face_amount"])
-    refuse(waiver_problems(claims, waiver))
-    live = with_defaults(claims, _DEFAULTS).filter(pl.col("status") != "closed")
-    return each_benefit(
-        terms.with_calendar(live, waiver.approval, valuation_date), partial(_value_claims, waiver, interest)
+    refuse(_problems(live := _live(claims), waiver))
+    live = terms.with_calendar(live, valuation_date).adding(
+        approval=terms.approval_share(live, waiver.approval)
     )
+    return each_benefit(live, partial(_value_claims, waiver, interest))
 
 
-def _value_claims(
-    waiver: WaiverAssumptions, interest: Interest, benefit: str, claims: pl.DataFrame
-) -> Valuation:
-    claims, cells = rate_cells(claims, waiver.rates().values(), "elimination_months", "age_at_disability")
-    grid = _rates(claim_grid(claims, cells), waiver)
-    dies, recovers = pl.col("monthly_death_rate"), pl.col("monthly_recovery_rate")
-    stays = 1 - dies - recovers
+def _value_claims(waiver: WaiverAssumptions, interest: Interest, benefit: str, claims: Columns) -> Valuation:
+    claims, cells = claim_cells(claims, waiver.rates().values(), "elimination_months", "age_at_disability")
+    stays, dies, recovers, expense_rate = _rates(claim_grid(cells, longest(claims, cells.height)), waiver)
     conversion = waiver.conversion or Conversion(cost=0)
-    covered = Curves.on_grid(
-        grid,
+    covered = Curves(
         stays,
-        death_benefits=dies,
-        expenses=dies * pl.col("expense_rate"),
-        conversion_cost=recovers * conversion.on_recovery * conversion.cost,
+        {
+            "death_benefits": dies,
+            "expenses": dies * expense_rate,
+            "conversion_cost": recovers * conversion.on_recovery * conversion.cost,
+        },
     )
-    ending = Curves.on_grid(grid, stays, conversion_cost=stays * conversion.at_age_limit * conversion.cost)
+    ending = Curves(stays, {"conversion_cost": stays * conversion.at_age_limit * conversion.cost})
 
     discount, (cover, lost) = discount_to_end(claims, interest), _cover(claims, waiver)
     future = project(covered, cover, claims.height, discount) + project(ending, lost, claims.height, discount)
-    leaving = next_quarter(Curves.on_grid(grid, stays, deaths=dies, recoveries=recovers), claims)
+    leaving = next_quarter(Curves(stays, {"deaths": dies, "recoveries": recovers}), claims)
 
     pv, flows = future.pv, future.flows
     amounts = {**pv, "reserve": pv["death_benefits"] + pv["expenses"] + pv["conversion_cost"]}
-    reserves = claims.with_columns(**amounts).select(
+    values = {
+        **amounts,
+        "claims_value": pv["death_benefits"] + pv["conversion_cost"],
+        "expected_deaths": leaving["deaths"],
+        "expected_terminations": leaving["recoveries"],
+    }
+    valued = claims.adding(**values).to_frame("benefit", "duration_months", "approval", *values)
+    reserves = valued.select(
         "claim_id",
         "group_id",
         "benefit",
         "status",
-        "duration_months",
+        pl.col("duration_months").cast(pl.Int64),
         "approval",
         to_cents(pl.col("face_amount", *amounts)),
     )
-    records = claims.with_columns(
+    records = as_record_values(
+        valued,
         component=pl.lit(COMPONENT),
-        record_id="claim_id",
-        amount_at_risk="face_amount",
-        amount=reserves["reserve"],
-        claims_value=pv["death_benefits"] + pv["conversion_cost"],
-        lives=1.0,
-        expected_deaths=leaving["deaths"],
-        expected_terminations=leaving["recoveries"],
+        record_id=pl.col("claim_id"),
+        amount_at_risk=pl.col("face_amount"),
+        amount=pl.lit(reserves["reserve"]),
+        lives=pl.lit(1.0),
     )
     kinds = {
         "claims": (0.0, flows["death_benefits"] + flows["conversion_cost"]),
@@ -183,49 +191,46 @@ def _value_claims(
     )
 
 
-def _rates(grid: pl.DataFrame, waiver: WaiverAssumptions) -> pl.DataFrame:
+def _rates(grid: pl.DataFrame, waiver: WaiverAssumptions) -> Floats:
+    """By cell and claim month: the chances of staying disabled, dying and recovering, and the expense rate."""
     multipliers = (
         waiver.death_multiplier * (1 + waiver.margin),
         waiver.recovery_multiplier * (1 - waiver.margin),
     )
     decrements = monthly_death_and_recovery(grid, waiver.death, waiver.recovery, *multipliers)
-    return grid.with_columns(
-        *decrements, expense_rate=waiver.expense_rate.at(grid) * waiver.expense_multiplier
-    )
+    dies, recovers = (rates.to_numpy() for rates in decrements)
+    expense_rate = waiver.expense_rate.at(grid).to_numpy() * waiver.expense_multiplier
+    return by_cell_and_month(grid, 1 - dies - recovers, dies, recovers, expense_rate)
 
 
-def _layers(waiver: WaiverAssumptions) -> pl.DataFrame:
-    """A schedule slices the original amount into layers, each of which ends at an age or never."""
-    layers: list[tuple[str | None, int | None, float]] = [(None, None, 1.0)]
+def _layers_in_force(claims: Columns, waiver: WaiverAssumptions) -> Columns:
+    """A row for each `layer` that a claim has at its `duration_months`, with the claim month in which it `ends`.
+
+    A schedule slices the original amount into layers, each of which ends at an age or never.
+    """
+    whose, ages, sizes = [claims.is_blank("reduction_schedule")], [np.nan], [1.0]
     for name, steps in waiver.reductions.items():
-        shares = [1.0, *(step.share for step in steps), 0.0]
-        ages = [*(step.age for step in steps), None]
-        layers += [(name, age, high - low) for age, (high, low) in zip(ages, pairwise(shares), strict=True)]
-    schema = {"reduction_schedule": pl.String, "layer_end_age": pl.Int64, "layer": pl.Float64}
-    return pl.DataFrame(layers, schema=schema, orient="row").filter(pl.col("layer") > 0)
-
-
-def _layers_in_force(claims: pl.DataFrame, waiver: WaiverAssumptions) -> pl.DataFrame:
-    """A row for each layer that a claim has at its `duration_months`, with the claim month in which it `ends`."""
-    return (
-        claims.join(_layers(waiver), on="reduction_schedule", nulls_equal=True, maintain_order="left_right")
-        .with_columns(ends=months_before_age(pl.min_horizontal("layer_end_age", "benefit_end_age")))
-        .filter(pl.col("ends").is_null() | (pl.col("ends") >= pl.col("duration_months").clip(lower_bound=1)))
-    )
+        whose += [claims.is_in("reduction_schedule", name)] * (len(steps) + 1)
+        ages += [*(step.age for step in steps), np.nan]
+        sizes += [high - low for high, low in pairwise([1.0, *(step.share for step in steps), 0.0])]
+    claim, layer = np.nonzero(np.transpose(whose) & (np.array(sizes) > 0))
+    layers = claims.take(claim)
+    ends = months_before_age(layers, np.fmin(np.array(ages)[layer], layers["benefit_end_age"]))
+    has_ended = ends < np.maximum(layers["duration_months"], 1)
+    return layers.adding(layer=np.array(sizes)[layer], ends=ends).where(~has_ended)
 
 
 def aged_waivers(claims: pl.DataFrame, waiver: WaiverAssumptions, then: date, now: date) -> pl.DataFrame:
     """As they should stand at a later date if they last: with the reductions that have come since."""
-    claims = claims.with_row_index("record")
+    rows = Columns(claims).adding(record=np.arange(claims.height))
 
     def share_in_force(day: date) -> Floats:
-        duration = duration_months(pl.col("disability_date"), day)
-        layers = _layers_in_force(claims.with_columns(duration_months=duration), waiver)
+        layers = _layers_in_force(rows.adding(duration_months=claim_month(rows, day)), waiver)
         return np.bincount(layers["record"], layers["layer"], claims.height).astype(np.float64)
 
     before, after = share_in_force(then), share_in_force(now)
     kept = np.divide(after, before, out=np.ones(claims.height), where=after > 0)
-    return claims.drop("record").with_columns(pl.col("face_amount") * pl.Series(kept))
+    return claims.with_columns(pl.col("face_amount") * pl.Series(kept))
 
 
 def with_lump_sums_claimed(claims: pl.DataFrame, unpaid: pl.DataFrame) -> pl.DataFrame:
@@ -251,16 +256,12 @@ def less_lump_sums_claimed(claims: pl.DataFrame, unpaid: pl.DataFrame) -> pl.Dat
     return with_lump_sums_claimed(claims, unpaid).with_columns(face_amount=left).drop("claimed")
 
 
-def _cover(claims: pl.DataFrame, waiver: WaiverAssumptions) -> tuple[Periods, Periods]:
+def _cover(claims: Columns, waiver: WaiverAssumptions) -> tuple[Periods, Periods]:
     """Periods of cover, and the last month of each that ends at an age. Today's layers share today's amount."""
-    layers = _layers_in_force(claims, waiver).with_columns(
-        after=uninsured_months(),
-        until=pl.min_horizontal("ends", "last_month"),
-        amount=pl.col("face_amount")
-        * pl.col("approval")
-        * pl.col("layer")
-        / pl.col("layer").cum_sum().last().over("record"),
-    )
-    lost = layers.filter(pl.col("until") == pl.col("ends"))
-    final_month = pl.max_horizontal("after", pl.col("until") - 1)
-    return still_to_come(layers), still_to_come(lost.with_columns(after=final_month))
+    layers = _layers_in_force(claims, waiver)
+    record, layer, after = layers["record"], layers["layer"], layers["uninsured_months"]
+    until = np.fmin(layers["ends"], layers["last_month"])
+    amount = layers["face_amount"] * layers["approval"] * layer / np.bincount(record, layer)[record]
+    cover = Periods.of(layers, after=after, until=until, amount=amount)
+    lost = cover._replace(after=np.fmax(after, until - 1)).where(until == layers["ends"])
+    return cover.to_come(), lost.to_come()

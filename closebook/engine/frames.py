@@ -1,6 +1,6 @@
 """Takes frames as they come, and reads them in few queries: each costs more than a small book's arithmetic."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 _TYPES: dict[type, Any] = {float: pl.Float64, int: pl.Int64, bool: pl.Boolean, str: pl.String}
+_FEW_CODES = 6
+"""It is quicker to compare a column with each of so many than to look its values up."""
 
 
 def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFrame:
@@ -15,7 +17,7 @@ def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFra
 
     A default is a value, whose type the column takes; a Polars type, which leaves it blank; or an expression.
     """
-    present, filled = dict(zip(rows.columns, rows.dtypes, strict=True)), {}
+    present, filled = set(rows.columns), {}
     for name, default in defaults.items():
         if isinstance(default, pl.Expr):
             filled[name] = pl.coalesce(name if name in present else pl.lit(None), default)
@@ -26,9 +28,15 @@ def with_defaults(rows: pl.DataFrame, defaults: Mapping[str, Any]) -> pl.DataFra
             filled[name] = pl.lit(value, dtype)
         elif value is not None and rows[name].has_nulls():
             filled[name] = pl.col(name).cast(dtype).fill_null(value)
-        elif present[name] != dtype:
+        elif rows[name].dtype != dtype:
             filled[name] = pl.col(name).cast(dtype)
     return rows.with_columns(**filled) if filled else rows
+
+
+def with_series(rows: pl.DataFrame, *columns: pl.Series) -> pl.DataFrame:
+    """`with_columns`, which needs no query if they are all new."""
+    are_new = {column.name for column in columns}.isdisjoint(rows.columns)
+    return rows.hstack(list(columns)) if are_new else rows.with_columns(columns)
 
 
 def evaluate(rows: pl.DataFrame, *quantities: pl.Expr) -> list[pl.Series]:
@@ -44,6 +52,26 @@ def evaluate(rows: pl.DataFrame, *quantities: pl.Expr) -> list[pl.Series]:
 def as_floats(rows: pl.DataFrame, *quantities: pl.Expr) -> list[NDArray[np.float64]]:
     """The same as arrays, with NaN for a blank."""
     return [column.cast(pl.Float64).to_numpy() for column in evaluate(rows, *quantities)]
+
+
+def as_numbers(column: pl.Series) -> NDArray[Any]:
+    """Whole numbers stay so if there is no blank. A blank, or text that is no number, is NaN."""
+    is_plain = isinstance(column.dtype, pl.Float64 | pl.Int64 | pl.Int32)
+    return (column if is_plain else column.cast(pl.Float64, strict=False)).to_numpy()
+
+
+def is_code(texts: pl.Series, code: str) -> NDArray[np.bool_]:
+    found = (texts if isinstance(texts.dtype, pl.String) else texts.cast(pl.String)) == code
+    return found.cast(pl.UInt8).to_numpy() == 1 if found.has_nulls() else found.to_numpy()
+
+
+def places_among(texts: pl.Series, codes: Sequence[str]) -> NDArray[Any]:
+    """Each text's place among the codes, from 1; 0 for any other, or a blank."""
+    if len(codes) <= _FEW_CODES:
+        found = (is_code(texts, code) * np.int8(place) for place, code in enumerate(codes, 1))
+        return sum(found, np.zeros(len(texts), np.int8))
+    places = texts.cast(pl.Enum(codes), strict=False).to_physical().cast(pl.Int64) + 1
+    return (places.fill_null(0) if places.has_nulls() else places).to_numpy()
 
 
 def varies(column: pl.Series) -> bool:

@@ -18,7 +18,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from closebook.engine.frames import as_floats, evaluate, varies
+from closebook.engine.frames import as_floats, as_numbers, places_among, with_series
 from closebook.engine.tasks import in_threads
 from closebook.engine.trace import KernelCall, active_trace
 
@@ -28,21 +28,57 @@ ByName = dict[str, Floats]
 """An array for each flow. A name is a kind, such as `expenses`, or a part of one, such as `expenses.renewal`."""
 
 _RECORDS_PER_TASK = 16_384
+_FEW_PLACES = 16_384
+"""Keys with no more possible values than this are counted off, not sorted."""
+_FIRST_ROWS = 1000
+"""Enough, as a rule, to show all the codes in a column."""
 
 
 def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records with a `cell` number, in their order, and the cells: one row per combination of `keys`."""
-    keys = list(dict.fromkeys(keys))
-    keyed = records[keys].with_row_index("_row")
-    varying = [key for key in keys if varies(keyed[key])]
-    first_alike = np.zeros(keyed.height, np.uint32)
-    if varying:
-        first_alike = evaluate(keyed, pl.col("_row").min().over(varying))[0].to_numpy()
-    cells = keyed[pl.Series(np.flatnonzero(first_alike == np.arange(keyed.height)), dtype=pl.UInt32)]
-    cells = (cells.sort(varying) if varying else cells).with_row_index("cell")
-    cell_of_first = np.empty(records.height, np.uint32)
-    cell_of_first[cells.drop_in_place("_row").to_numpy()] = np.arange(cells.height)
-    return records.with_columns(pl.Series("cell", cell_of_first[first_alike])), cells
+    columns = [records.get_column(key) for key in dict.fromkeys(keys)]
+    cell, examples = number_cells(records.height, *map(_sortable, columns))
+    numbers = pl.Series("cell", cell)
+    return with_series(records, numbers), pl.DataFrame([numbers, *columns])[pl.Series(examples)]
+
+
+def number_cells(rows: int, *keys: NDArray[Any]) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    """Each row's cell, numbered in the order of the keys with blanks first; and one row of each cell."""
+    combined, size = np.zeros(rows, np.int64), 1
+    for key in keys if rows else ():
+        places, count = _places(key)
+        if count > 1:
+            combined *= count
+            combined += places
+            size *= count
+        if size > 4 * rows + _FEW_PLACES:
+            distinct, combined = np.unique(combined, return_inverse=True)
+            size = len(distinct)
+    example = np.full(size, rows, np.uint32)
+    example[combined] = np.arange(rows, dtype=np.uint32)
+    occurs = example < rows
+    return (np.cumsum(occurs, dtype=np.uint32) - 1)[combined], example[occurs]
+
+
+def _places(key: NDArray[Any]) -> tuple[NDArray[Any] | int, int]:
+    """Whole numbers from 0 that sort as the key does, and a bound on them."""
+    low, high = key.min().item(), key.max().item()
+    if low == high:
+        return 0, 1
+    if key.dtype.kind != "f" and high - low < _FEW_PLACES:
+        return key - low, high - low + 1
+    key = np.fmax(key, -np.inf) if np.isnan(low) else key
+    distinct = np.unique(key)
+    return np.searchsorted(distinct, key), len(distinct)
+
+
+def _sortable(column: pl.Series) -> NDArray[Any]:
+    if not isinstance(column.dtype, pl.String | pl.Categorical):
+        return as_numbers(column.to_physical() if isinstance(column.dtype, pl.Enum) else column)
+    places = places_among(column, sorted(set(column.head(_FIRST_ROWS).to_list()) - {None}))
+    if np.count_nonzero(places) == column.count():
+        return places
+    return places_among(column, sorted(column.drop_nulls().unique()))
 
 
 def cell_months(cells: pl.DataFrame, months: int | Integers) -> pl.DataFrame:
@@ -51,6 +87,16 @@ def cell_months(cells: pl.DataFrame, months: int | Integers) -> pl.DataFrame:
     rows = np.repeat(np.arange(cells.height, dtype=np.uint32), lengths)
     month = np.arange(len(rows)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     return cells[pl.Series(rows)].hstack([pl.Series("month", month)])
+
+
+def by_cell_and_month(grid: pl.DataFrame, *columns: Floats) -> Floats:
+    """[column, cell, month], from the columns of a grid from `cell_months`. Past a cell's last month it is zero."""
+    lengths = np.bincount(grid["cell"].to_numpy())
+    written = np.arange(lengths.max(initial=0)) < lengths[lengths > 0, None]
+    curves = np.zeros((len(columns), *written.shape))
+    for curve, values in zip(curves, columns, strict=True):
+        curve[written] = values
+    return curves
 
 
 def kind_of(name: str) -> str:
@@ -74,12 +120,8 @@ class Curves:
 
     @classmethod
     def on_grid(cls, grid: pl.DataFrame, survival: pl.Expr, **flows: pl.Expr) -> "Curves":
-        """Evaluates the expressions on a grid from `cell_months`. Past a cell's last month they are zero."""
-        lengths = np.bincount(grid["cell"].to_numpy())
-        written = np.arange(lengths.max(initial=0)) < lengths[lengths > 0, None]
-        stay, *units = curves = np.zeros((1 + len(flows), *written.shape))
-        for curve, values in zip(curves, as_floats(grid, survival, *flows.values()), strict=True):
-            curve[written] = values
+        """Evaluates the expressions on a grid from `cell_months`."""
+        stay, *units = by_cell_and_month(grid, *as_floats(grid, survival, *flows.values()))
         return cls(stay, dict(zip(flows, units, strict=True)))
 
     @cached_property
@@ -238,7 +280,8 @@ def named(names: Iterable[str], array: Floats) -> ByName:
 
 def _plain(array: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
     """Contiguous and read-only, so that each loop is compiled for one type of array."""
-    view: NDArray[Any] = np.require(array, dtype, ["C", "A"]).view()
+    view: NDArray[Any] = np.ascontiguousarray(array, dtype)
+    view = view.view() if view.flags.aligned else view.copy()
     view.flags.writeable = False
     return view
 

@@ -81,7 +81,8 @@ class Valuation:
     @classmethod
     def combine(cls, parts: Iterable["Valuation"]) -> "Valuation":
         """All the parts' rows, in order."""
-        parts = list(parts)
+        if len(parts := list(parts)) == 1:
+            return parts[0]
 
         def stacked(name: str) -> pl.DataFrame:
             frames = [frame for part in parts if (frame := getattr(part, name)).height]
@@ -136,13 +137,24 @@ def _one(name: str, value: str | bool) -> pl.Series:
 
 
 def _conform(frame: pl.DataFrame, part: str) -> pl.DataFrame:
-    empty, found = _EMPTY[part], frame.columns
-    if frame is empty or (found == empty.columns and frame.dtypes == empty.dtypes):
+    empty = _EMPTY[part]
+    if frame is empty or (frame.columns == empty.columns and frame.dtypes == empty.dtypes):
         return frame
     if part == "records" and not frame["amount"].dtype.is_decimal():
         raise TypeError("A record's amount must have been rounded with to_cents.")
     if frame.is_empty():
         return empty
+    return _selected(frame, part)
+
+
+def as_record_values(frame: pl.DataFrame, **computed: pl.Expr) -> pl.DataFrame:
+    """`RECORDS`, from these expressions and the frame's own columns, in one query."""
+    return _selected(frame, "records", **computed)
+
+
+def _selected(frame: pl.DataFrame, part: str, **computed: pl.Expr) -> pl.DataFrame:
+    found = set(frame.columns)
     return frame.select(
-        given if name in found else blank for name, (given, blank) in _AS_COLUMNS[part].items()
+        computed[name].alias(name) if name in computed else given if name in found else blank
+        for name, (given, blank) in _AS_COLUMNS[part].items()
     )

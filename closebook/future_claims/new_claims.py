@@ -8,11 +8,11 @@ import polars as pl
 
 from closebook.claims.problems import refuse
 from closebook.disability.assumptions import LtdAssumptions
-from closebook.disability.curves import awaiting_offset_curves, payment_curves, rates_on_grid
+from closebook.disability.curves import awaiting_offset_curves, rates_on_grid
 from closebook.disability.expenses import monthly_expense
 from closebook.disability.new_claims import model_claims
-from closebook.disability.payments import DEFAULTS, rate_problems
-from closebook.disability.terms import uninsured_months, with_calendar
+from closebook.disability.payments import income_columns, rate_problems
+from closebook.disability.terms import with_calendar
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import ByName, Curves, Floats, Integers, assign_cells
 from closebook.errors import InputError
@@ -102,33 +102,26 @@ def _forward_values(payments: Floats, interest: Interest, months: int) -> Floats
 
 def _unit_payments(models: pl.DataFrame, ltd: LtdAssumptions, valuation_date: date) -> ByName:
     """What `value_ltd` projects for each model claim. The share that an offset would take also ends on its award."""
-    claims = with_defaults(
-        model_claims(models.with_columns(claim_id=pl.lit("model")), valuation_date), DEFAULTS
-    )
+    claims = income_columns(model_claims(models.with_columns(claim_id=pl.lit("model")), valuation_date))
     refuse(rate_problems(claims, "ltd", ltd, valuation_date))
-    claims = with_calendar(claims, ltd.approval, valuation_date).with_columns(
-        uninsured_months=uninsured_months()
-    )
-    claims, grid = rates_on_grid(claims, ltd, "uninsured_months")
-    cell, waiting, last, cola = (
-        claims[name].to_numpy() for name in ("cell", "uninsured_months", "last_month", "cola_rate")
-    )
+    claims, rates = rates_on_grid(with_calendar(claims, valuation_date), ltd)
+    waiting, last, cola = claims["uninsured_months"], claims["last_month"], claims["cola_rate"]
 
-    def expected(curves: Curves, name: str) -> Floats:
+    def expected(curves: Curves, name: str, cell: Integers = claims["cell"]) -> Floats:
         lasting = np.ones_like(curves.survival)
         lasting[:, 2:] = np.cumprod(curves.survival[:, 1:-1], axis=1)
         return np.asarray((lasting * curves.flows.get(name, 0))[cell])
 
-    curves = payment_curves(grid)
+    curves = rates.payments()
     month = np.arange(curves.survival.shape[1])
     index = (1 + cola[:, np.newaxis]) ** (month // 12)
     due = (month >= np.maximum(waiting, 1)[:, np.newaxis]) & (month < last[:, np.newaxis])
     paid = {name: expected(curves, name) * index for name in curves.flows}
     if ltd.future_offsets and (share := ltd.offset_share()):
-        awaiting, recoveries = awaiting_offset_curves(grid, ltd.future_offsets)
+        own, awaiting, recoveries = awaiting_offset_curves(claims, rates, ltd.future_offsets)
         for name in paid:
-            level = (1 - share) * expected(curves, name) + share * expected(awaiting, name)
-            paid[name] = level * index + share * expected(recoveries, name)
+            level = (1 - share) * expected(curves, name) + share * expected(awaiting, name, own)
+            paid[name] = level * index + share * expected(recoveries, name, own)
     if ltd.annual_expense:
         paid["expenses"] += expected(curves, "payments") * monthly_expense(ltd, month) * ltd.claims_per_unit()
     return {name: np.where(due, amounts, 0.0) for name, amounts in paid.items()}

@@ -1,14 +1,15 @@
 """Records that have the same rates share a cell."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
 
+from closebook.engine.frames import as_numbers, with_series
 from closebook.engine.kernel import assign_cells
 from closebook.errors import InputError
-from closebook.rates.keyed import as_numbers, key_values
+from closebook.rates.keyed import key_values
 from closebook.rates.lookup import rate_keys
 from closebook.rates.spec import Rates
 
@@ -24,13 +25,13 @@ def rate_cells(
     keys = list(dict.fromkeys([*rate_keys(*tables), *exact]))
     if absent := [key for key in keys if key not in records.columns]:
         raise InputError(f"The rates vary by {absent[0]}, so the records need that column.")
-    keyed, starts = pl.DataFrame({key: key_values(records, key) for key in keys}), []
+    keyed = {key: key_values(records, key) for key in keys}
     for key in (key for key in keys if key not in exact):
         by_table = [table.band_edges(key) for table in tables if key in table.keys]
         if all(by_table):
             edges = sorted({edge for own in by_table for edge in own if np.isfinite(edge)})
-            values = as_numbers(keyed[key])
+            values = as_numbers(cast(pl.Series, keyed[key]))
             start = np.array([edges[0] - 1, *edges])[np.searchsorted(edges, values, side="right")]
-            starts.append(pl.Series(key, np.where(np.isnan(values), np.nan, start), nan_to_null=True))
-    keyed, cells = assign_cells(keyed.with_columns(starts) if starts else keyed, keys)
-    return records.with_columns(keyed["cell"]), cells
+            keyed[key] = pl.Series(key, np.where(np.isnan(values), np.nan, start), nan_to_null=True)
+    numbered, cells = assign_cells(pl.DataFrame(keyed), keys)
+    return with_series(records, numbered["cell"]), cells

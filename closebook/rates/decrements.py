@@ -1,19 +1,19 @@
 """The rates at which lives die and claims end."""
 
+import numpy as np
 import polars as pl
 from pydantic import AfterValidator
 
 from closebook.errors import InputError
-from closebook.rates.lookup import LATEST_YEAR
+from closebook.rates.lookup import LATEST_YEAR, Multiplier
 from closebook.rates.scales import ByYear
 from closebook.rates.spec import Rates
 from closebook.tables import mortality, termination
 from closebook.tables.cells import PROBABILITY, Cell
 from closebook.tables.mortality import MortalityTable
+from closebook.tables.schedules import runs
 from closebook.tables.termination import Cause, TerminationTable
 from closebook.tables.xtbml import XtbmlTable
-
-_CAUSES = ("death", "recovery")
 
 
 def monthly_rate(annual: pl.Expr) -> pl.Expr:
@@ -30,7 +30,7 @@ class Mortality(Rates[MortalityTable]):
     _has_ultimate = True
     _factor = ByYear
 
-    def annual_rates(self, grid: pl.DataFrame, multiplier: float | pl.Expr = 1) -> pl.Series:
+    def annual_rates(self, grid: pl.DataFrame, multiplier: Multiplier = 1) -> pl.Series:
         """min(multiplier x q, 1) for each `issue_age` and `policy_year` (from 1).
 
         q is select where the table has a select rate, else ultimate. From age 120, or past the table's last
@@ -64,7 +64,7 @@ class Termination(Rates[TerminationTable]):
     _has_parts = False
     _factor = ByYear
 
-    def monthly_rates(self, grid: pl.DataFrame, multiplier: float | pl.Expr = 1) -> pl.Series:
+    def monthly_rates(self, grid: pl.DataFrame, multiplier: Multiplier = 1) -> pl.Series:
         """The chance of ending in each `claim_month` (from 1), by `elimination_months`, `age_at_disability`.
 
         The table's rate q for a period of n months is interpolated by age, and the result is
@@ -104,8 +104,8 @@ def monthly_death_and_recovery(
     grid: pl.DataFrame,
     death: Termination,
     recovery: Termination,
-    death_multiplier: float | pl.Expr = 1,
-    recovery_multiplier: float | pl.Expr = 1,
+    death_multiplier: Multiplier = 1,
+    recovery_multiplier: Multiplier = 1,
 ) -> pl.DataFrame:
     """`monthly_death_rate` and `monthly_recovery_rate`, of those disabled at the start of each claim month.
 
@@ -113,21 +113,24 @@ def monthly_death_and_recovery(
     1 - q(death) - q(recovery). The monthly total is 1 - (1 - total)^(1/n), shared in proportion.
     """
     inputs = "elimination_months", "claim_month"
-    rates = pl.DataFrame(
-        [
-            death.monthly_rates(grid, death_multiplier).alias("death"),
-            recovery.monthly_rates(grid, recovery_multiplier).alias("recovery"),
-            death._look_up(grid, "death_months", TerminationTable.period_months, *inputs),
-            recovery._look_up(grid, "recovery_months", TerminationTable.period_months, *inputs),
-        ]
+    dying = death.monthly_rates(grid, death_multiplier).to_numpy()
+    recovering = recovery.monthly_rates(grid, recovery_multiplier).to_numpy()
+    months = np.fmin(
+        death._look_up(grid, "death_months", TerminationTable.period_months, *inputs).to_numpy(),
+        recovery._look_up(grid, "recovery_months", TerminationTable.period_months, *inputs).to_numpy(),
     )
-    months, died, recovered = pl.min_horizontal("death_months", "recovery_months"), *map(pl.col, _CAUSES)
-    total, scale = died + recovered, pl.col("scale")
-    monthly_total = 1 - (1 - total.clip(upper_bound=1)) ** (1 / months)
-    return (
-        rates.with_columns((1 - (1 - pl.col(cause)) ** months).alias(cause) for cause in _CAUSES)
-        .with_columns(scale=pl.when(total == 0).then(0.0).otherwise(monthly_total / total))
-        .select(monthly_death_rate=died * scale, monthly_recovery_rate=recovered * scale)
+    firsts, lengths = runs(dying, recovering, months)
+    months = months[firsts]
+    # The last bit of float_power, unlike that of power, does not depend on the processor.
+    died, recovered = (1 - np.float_power(1 - rates[firsts], months) for rates in (dying, recovering))
+    total = died + recovered
+    monthly_total = 1 - np.float_power(1 - np.minimum(total, 1), 1 / months)
+    scale = np.divide(monthly_total, total, out=np.zeros(len(total)), where=total != 0)
+    return pl.DataFrame(
+        [
+            pl.Series(f"monthly_{cause}_rate", np.repeat(rates * scale, lengths), nan_to_null=True)
+            for cause, rates in (("death", died), ("recovery", recovered))
+        ]
     )
 
 

@@ -3,16 +3,15 @@
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import product
+from math import prod
 
 import numpy as np
 import polars as pl
 
-from closebook.engine.kernel import Floats, Integers
+from closebook.engine.frames import as_numbers, places_among
+from closebook.engine.kernel import Integers
 from closebook.errors import InputError
 from closebook.tables.keys import AMOUNTS, BLANK, Band, Lives, described
-
-_FEW_CODES = 4
-"""It is quicker to compare a column with each of so many than to look its values up."""
 
 
 class _Key:
@@ -25,7 +24,6 @@ class _Key:
             raise InputError(f"{column} has bands in one table and codes in another. Use one or the other.")
         self._places = {value: place for place, value in enumerate([*self.codes, *self.edges], 1)}
         self.size = len(self._places) + 1
-        self._each_code, self._enum = [pl.Series([code]) for code in self.codes], pl.Enum(self.codes)
 
     def covered_by(self, value: str | Band | None) -> Sequence[int]:
         if isinstance(value, Band):
@@ -39,12 +37,8 @@ class _Key:
         texts = values.cast(pl.String)
         if values.dtype.is_float():
             texts = texts.str.strip_suffix(".0")
-        texts = texts.fill_null(BLANK) if BLANK in self.codes else texts
-        if len(self.codes) <= _FEW_CODES and not texts.has_nulls():
-            found = ((texts == code).to_numpy() * place for place, code in enumerate(self._each_code, 1))
-            return sum(found, np.zeros(len(texts), np.int64))
-        places = texts.cast(self._enum, strict=False).to_physical().cast(pl.Int64)
-        return (places + 1).fill_null(0).to_numpy()
+        is_blank = BLANK in self.codes and texts.has_nulls()
+        return places_among(texts.fill_null(BLANK) if is_blank else texts, self.codes)
 
 
 class KeyIndex:
@@ -62,26 +56,28 @@ class KeyIndex:
                         f"The rates for {described(tables[first])} overlap those for {described(tables[number])}. "
                         "End each band before the next starts."
                     )
+        self._sizes = [key.size for key in self.keys.values()]
         places = self._places(list(np.array(list(served)).T))
         order = np.argsort(places)
         self._served, self._none = places[order], len(tables)
         self._numbers = np.array(list(served.values()))[order]
 
     def _places(self, classes: Sequence[Integers]) -> Integers:
-        return np.ravel_multi_index(tuple(classes), [key.size for key in self.keys.values()])
+        return np.ravel_multi_index(tuple(classes), self._sizes)
 
     def numbers(self, columns: dict[str, pl.Series]) -> Integers:
         """Each row's table; one past the last if none serves it."""
         places = self._places([key.classes(columns[name]) for name, key in self.keys.items()])
+        if (possible := prod(self._sizes)) < len(places):
+            return self._numbers_at(np.arange(possible))[places]
+        return self._numbers_at(places)
+
+    def _numbers_at(self, places: Integers) -> Integers:
         found = np.searchsorted(self._served, places).clip(max=len(self._served) - 1)
         return np.where(self._served[found] == places, self._numbers[found], self._none)
 
 
 key_index = lru_cache(maxsize=256)(KeyIndex)
-
-
-def as_numbers(values: pl.Series) -> Floats:
-    return values.cast(pl.Float64, strict=False).to_numpy()
 
 
 def with_rated_amounts(records: pl.DataFrame, keys: Iterable[str]) -> pl.DataFrame:
@@ -95,8 +91,8 @@ def with_rated_amounts(records: pl.DataFrame, keys: Iterable[str]) -> pl.DataFra
 
 
 def _as_rated(records: pl.DataFrame, key: str) -> pl.Series:
-    fixed = records.get_column(f"{key} as rated", default=None)
-    return records[key] if fixed is None else fixed.fill_null(records[key])
+    fixed = f"{key} as rated"
+    return records[fixed].fill_null(records[key]) if fixed in records.columns else records[key]
 
 
 def key_values(grid: pl.DataFrame, key: str) -> pl.Series | None:

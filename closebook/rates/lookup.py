@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from closebook.engine.frames import as_numbers
 from closebook.engine.kernel import Floats, Integers
 from closebook.engine.trace import Lookup, active_trace
 from closebook.errors import InputError
@@ -21,6 +22,8 @@ from closebook.tables.lives import StatedLives
 from closebook.tables.vectors import Vector
 
 Table = TypeVar("Table")
+Multiplier = float | Floats | pl.Expr
+"""One number, or one for each row of a grid."""
 LATEST_YEAR = 1000
 
 
@@ -81,16 +84,20 @@ class RateLookup(Generic[Table]):
 
         Where tables follow one another it is the first, and the last must be there too.
         """
-        none = len(self._branches)
-        years = (1, LATEST_YEAR) if "year" in self._columns else (1,)
-        when = [self._branch_numbers(grid, year) for year in years]
-        lacking = np.any([each == none for each in when], axis=0)
-        for factor in self.times:
-            lacking |= (
-                self._takes(factor)[np.array(when)].any(axis=0) & factor.sources(grid).is_null().to_numpy()
-            )
         sources = pl.Series("source", [*(branch.source for branch in self._branches), None], pl.String)
-        return sources.gather(np.where(lacking, none, when[0]))
+        return sources.gather(
+            np.where(self.unserved(grid), len(self._branches), self._branch_numbers(grid, 1))
+        )
+
+    def unserved(self, grid: pl.DataFrame) -> NDArray[np.bool_]:
+        """The records that have no source."""
+        lacking = np.zeros(grid.height, np.bool_)
+        for year in (1, LATEST_YEAR) if "year" in self._columns else (1,):
+            numbers = self._branch_numbers(grid, year)
+            lacking |= numbers == len(self._branches)
+            for factor in self.times:
+                lacking |= self._takes(factor)[numbers] & factor.unserved(grid)
+        return lacking
 
     def lacks(self, grid: pl.DataFrame) -> NDArray[np.bool_]:
         """Whether each row, at its own age and duration, has no table or no factor."""
@@ -145,7 +152,7 @@ class RateLookup(Generic[Table]):
         grid: pl.DataFrame,
         name: str,
         rates: Callable[..., Floats],
-        *inputs: str | float | pl.Expr,
+        *inputs: str | Multiplier,
         factors_scale: Literal["last input", "result"] | None = None,
     ) -> pl.Series:
         """`rates(table, *inputs)` for each row, from its own table. Null in, or no table, gives null."""
@@ -180,7 +187,7 @@ class RateLookup(Generic[Table]):
         tables: list[Any] = [branch.table for branch in self._branches]
         if year is None and any(len(table.values) > 2 for table in tables):
             raise InputError("A factor goes by year, but the rates that it multiplies are not read by year.")
-        years = pl.lit(1 if year is None else year)
+        years = 1 if year is None else as_numbers(year)
         return self._look_up(grid, "rate", Vector.at, years, factors_scale="result").to_numpy()
 
     @cached_property
@@ -211,10 +218,10 @@ def _in_order(lives: Lives) -> list[tuple[str, bool, str | Band]]:
     return [(column, isinstance(value, Band), value) for column, value in lives]
 
 
-def _by_row(grid: pl.DataFrame, given: str | float | pl.Expr) -> Floats:
-    """A column, a number or an expression. Only the last needs a query, which costs more than a small lookup."""
+def _by_row(grid: pl.DataFrame, given: str | Multiplier) -> Floats:
+    """Only an expression needs a query, which costs more than a small lookup."""
     if not isinstance(given, str | pl.Expr):
-        return np.full(grid.height, float(given))
+        return np.full(grid.height, given, np.float64)
     values = grid[given] if isinstance(given, str) else grid.with_columns(_given=given)["_given"]
     return values.cast(pl.Float64).to_numpy()
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from closebook.conventions.dates import duration_months
 from closebook.disability.offsets import stepped
+from closebook.disability.payments import income_columns
 from closebook.refunds.amounts import positive
 
 
@@ -19,7 +20,7 @@ def income_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
     Offsets, whether approved or expected, come off the pooled part first. A stepped claim keeps its terms, and
     each month's payment is limited as it is worked out.
     """
-    if (is_stepped := stepped(claims)) is not None:
+    if (is_stepped := stepped(income_columns(claims))).any():
         limited = claims.filter(is_stepped).with_columns(payment_limit="monthly_threshold")
         parts = [income_within_threshold(claims.filter(~is_stepped)), limited]
         return pl.concat(parts, how="diagonal_relaxed")

@@ -6,7 +6,9 @@ from itertools import product
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook.disability.offsets import OFFSETS, first_rise, month_of
+from closebook.disability.offsets import OFFSETS, first_rise
+from closebook.disability.terms import claim_month
+from closebook.engine.columns import Columns
 from closebook_contracts.checks.common import NotRunError, check, percent, previous_date, shown, supplied
 from closebook_contracts.checks.record_files import CLAIM_FILES, NOT_CLOSED, months_payable
 from closebook_contracts.close_data import CloseData
@@ -172,7 +174,7 @@ def cola_miscoded(data: CloseData) -> Iterator[pl.DataFrame]:
     odd = NOT_CLOSED & (rate > 0) & ~rate.is_between(most.lowest_cola_rate, most.highest_cola_rate)
     message = pl.format("A COLA rate of {} a year is unlikely. Write 0.03 for 3%.", rate)
     # The benefit rises in the anniversary's month, so a quarter that ends in it may not show the rise yet.
-    months = month_of(data.valuation_date) - first_rise()
+    months = pl.col("months_since_first_rise")
     rose = (months > 0) & (months % 12).is_between(1, 2) & (months_payable(data) > 12)
     stale = (_STATUS == "open") & rose & (rate > 0) & (pl.col("monthly_benefit") == pl.col("benefit_before"))
     not_raised = pl.format(
@@ -184,4 +186,7 @@ def cola_miscoded(data: CloseData) -> Iterator[pl.DataFrame]:
         if (before := data.before(extract)) is not None:
             then = before.select("claim_id", benefit_before="monthly_benefit")
             claims = data[extract].join(then, on="claim_id")
+            terms = Columns(claims)
+            since = claim_month(terms, data.valuation_date) - first_rise(terms)
+            claims = claims.with_columns(months_since_first_rise=pl.Series(since, nan_to_null=True))
             yield data.apply(warning("monthly_benefit", stale, not_raised), extract, claims)

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from closebook.disability.offsets import all_offsets, full_payment, month_of
+from closebook.disability.offsets import OFFSETS, STEP_TERMS, full_payment
+from closebook.disability.terms import claim_month
+from closebook.engine.columns import Columns
 from closebook_contracts.checks.common import NotRunError, check, shared, shown, total
 from closebook_contracts.checks.record_files import NOT_CLOSED, RECORD_FILES, months_payable
 from closebook_contracts.close_data import CloseData
@@ -13,7 +15,7 @@ from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.findings import ALWAYS, warning
 
 _OPEN = pl.col("status") == "open"
-_PAID, _AGO = pl.col("paid"), pl.col("ago")
+_PAID, _AGO, _FULL = pl.col("paid"), pl.col("ago"), pl.col("full")
 
 
 @shared
@@ -26,7 +28,10 @@ def _ltd_payments(data: CloseData) -> pl.DataFrame:
 
 @shared
 def _with_history(data: CloseData) -> pl.DataFrame:
-    """Each claim with its latest month's `paid`, `ago` months back, the `gap` before that, and the `usual`."""
+    """Each claim with its latest month's `paid`, `ago` months back, the `gap` before that, and the `usual`.
+
+    Beside them are the payments that the file implies: for that month, the one before, and the valuation month.
+    """
     claim = pl.col("claim")
     claims = data[DISABILITY_CLAIMS].with_columns(claim=pl.col("claim_id").rank("dense"))
     months = (
@@ -43,22 +48,30 @@ def _with_history(data: CloseData) -> pl.DataFrame:
     latest = months.with_columns(gap=gap).filter(claim.ne_missing(claim.shift()))
     earlier = months.filter(_AGO.is_between(3, 11)).group_by(claim).agg(usual=_PAID.median(), count=pl.len())
     usual = earlier.filter(pl.col("count") >= 3).drop("count")
-    return claims.join(latest, on="claim", how="left").join(usual, on="claim", how="left")
-
-
-def _assumed(data: CloseData, ago: pl.Expr) -> pl.Expr:
-    """The payment that the file implies for a recent month."""
-    had_ended = (data.months_ago("temporary_end_date") > ago).fill_null(False)
-    return pl.coalesce(
-        pl.when(~had_ended).then("temporary_payment"), full_payment(month_of(data.valuation_date) - ago)
+    claims = claims.join(latest, on="claim", how="left").join(usual, on="claim", how="left")
+    return claims.with_columns(
+        assumed=_assumed(data, claims, _AGO),
+        assumed_before=_assumed(data, claims, _AGO + 1),
+        assumed_now=_assumed(data, claims, pl.lit(0)),
     )
+
+
+def _full(data: CloseData, claims: pl.DataFrame, ago: pl.Expr | int = 0) -> pl.Series:
+    """The full payment that the file implies for a recent month."""
+    terms = Columns(claims.with_columns(ago=ago))
+    month = claim_month(terms, data.valuation_date) - terms["ago"]
+    return pl.Series(full_payment(terms, month), nan_to_null=True)
+
+
+def _assumed(data: CloseData, claims: pl.DataFrame, ago: pl.Expr) -> pl.Expr:
+    had_ended = (data.months_ago("temporary_end_date") > ago).fill_null(False)
+    return pl.coalesce(pl.when(~had_ended).then("temporary_payment"), _full(data, claims, ago))
 
 
 def _agrees(data: CloseData) -> pl.Expr:
     """The latest payment is the assumed one, for a month or for each of the months that it catches up."""
-    assumed = _assumed(data, _AGO)
     # A payment may be for the month before, and so from before a temporary payment ended.
-    in_arrears = _assumed(data, _AGO + 1)
+    assumed, in_arrears = pl.col("assumed"), pl.col("assumed_before")
     months = (_PAID / assumed).round().clip(1, pl.coalesce("gap", months_payable(data)).clip(lower_bound=1))
     tolerance = data.limits.payment_tolerance + pl.col("cola_rate") + 0.05 * pl.col("cola_cpi_share")
     return pl.any_horizontal(
@@ -72,11 +85,11 @@ def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
     recent = _OPEN & (data.limits.unpaid_months > _AGO)
     # A claim's first and last payments are for parts of a month.
     whole_month = (months_payable(data) - _AGO > 2) & ~RECORD_FILES[DISABILITY_CLAIMS].has_run_out(data)
-    assumed = _assumed(data, _AGO)
-    gross = (all_offsets() > 0) & ((_PAID - pl.col("monthly_benefit")).abs() < 1)
+    offsets = pl.sum_horizontal(one.amount for one in OFFSETS)
+    gross = (offsets > 0) & ((_PAID - pl.col("monthly_benefit")).abs() < 1)
     message = pl.format(
         "The reserve assumes {} a month, and the latest month's payments were {}. {}",
-        shown(assumed),
+        shown("assumed"),
         shown(_PAID),
         pl.when(gross)
         .then(pl.lit("The offset is not being deducted, or the benefit on file is already net of it."))
@@ -86,19 +99,19 @@ def payments_differ(data: CloseData) -> Iterator[pl.DataFrame]:
     yield data.apply(rule, DISABILITY_CLAIMS, _with_history(data))
 
 
-def _full(data: CloseData) -> pl.Expr:
-    return full_payment(month_of(data.valuation_date))
-
-
 def _far_from(usual: pl.Expr, data: CloseData) -> pl.Expr:
-    return (usual > 0) & ((_full(data) - usual).abs() > data.limits.temporary_change * usual)
+    return (usual > 0) & ((_FULL - usual).abs() > data.limits.temporary_change * usual)
 
 
 @check(DISABILITY_CLAIMS)
 def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     """A payment that is different only for now is not valued as if it lasted."""
     temporary = pl.col("temporary_payment")
-    endless = NOT_CLOSED & (temporary != _full(data)) & pl.col("temporary_end_date").is_null()
+    endless = (
+        NOT_CLOSED
+        & (temporary != _full(data, data[DISABILITY_CLAIMS]))
+        & pl.col("temporary_end_date").is_null()
+    )
     message = "The temporary payment has no end, so it is valued for the whole claim. Give its last month."
     yield data.apply(warning("temporary_end_date", endless, message), DISABILITY_CLAIMS)
     zeroed = (pl.col("status") == "suspended") & (pl.col("monthly_benefit") == 0)
@@ -107,7 +120,9 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
     )
     yield data.apply(warning("monthly_benefit", zeroed, message), DISABILITY_CLAIMS)
 
-    before = data.before(DISABILITY_CLAIMS, ["claim_id", *set(_full(data).meta.root_names())])
+    before = data.before(
+        DISABILITY_CLAIMS, ["claim_id", "disability_date", "monthly_benefit", "monthly_offset", *STEP_TERMS]
+    )
     try:
         claims = _with_history(data)
         paid_as_valued = ~_OPEN | _agrees(data).fill_null(True)  # the rest are for payments_differ
@@ -117,16 +132,17 @@ def temporary_payment_valued(data: CloseData) -> Iterator[pl.DataFrame]:
                 "No ltd payments or previous close to show each claim's usual payment."
             ) from None
         claims, paid_as_valued = data[DISABILITY_CLAIMS].with_columns(usual=pl.lit(None, pl.Float64)), ALWAYS
+    claims = claims.with_columns(full=_full(data, claims))
     # A rise in the payments is most often the end of a temporary payment, so only a rise on file counts.
-    usual: pl.Expr = pl.when(pl.col("usual") > _full(data)).then("usual")
+    usual: pl.Expr = pl.when(pl.col("usual") > _FULL).then("usual")
     if before is not None:
-        claims = claims.join(before.select("claim_id", then=_full(data)), on="claim_id", how="left")
+        claims = claims.join(before.select("claim_id", then=_full(data, before)), on="claim_id", how="left")
         usual = pl.when(_far_from(pl.col("then"), data)).then("then").otherwise(usual)
     claims, moved = claims.with_columns(usual=usual), _far_from(pl.col("usual"), data)
     remedy = pl.format(
         "The claim is valued at {} a month for its whole term, but was usually {}. If the change is temporary, "
         "give the full benefit, with temporary_payment and temporary_end_date.",
-        shown(_full(data)),
+        shown(_FULL),
         shown("usual"),
     )
     fails = NOT_CLOSED & temporary.is_null() & ~zeroed & moved & paid_as_valued
@@ -154,7 +170,7 @@ def on_file_not_paid(data: CloseData) -> Iterator[pl.DataFrame]:
         "elimination_months", "insured_after_months"
     )
     months = pl.min_horizontal(_AGO, insured)
-    due = (_assumed(data, pl.lit(0)) > 0) & ~RECORD_FILES[DISABILITY_CLAIMS].has_run_out(data)
+    due = (pl.col("assumed_now") > 0) & ~RECORD_FILES[DISABILITY_CLAIMS].has_run_out(data)
     just_approved = (data.months_ago("status_date") == 0).fill_null(False)
     unpaid = _OPEN & due & ~just_approved & (months >= data.limits.unpaid_months)
     message = pl.format(

@@ -9,9 +9,10 @@ from closebook.claims.unpaid import unpaid_problems
 from closebook.conventions.dates import age_at_disability, duration_months
 from closebook.conventions.money import to_cents
 from closebook.disability.offsets import full_payment
-from closebook.disability.payments import CLOSED, income_problems, months_settled, reopening_share
-from closebook.disability.terms import last_month, months_to_end
+from closebook.disability.payments import income_columns, income_problems, months_settled, reopening_share
+from closebook.disability.terms import with_calendar
 from closebook.disability.waiver import waiver_problems, with_lump_sums_claimed
+from closebook.engine.columns import Columns, Flags
 from closebook.engine.problems import Problem
 from closebook.errors import suggest
 from closebook.rates import Termination
@@ -25,6 +26,7 @@ from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, ST
 from closebook_contracts.extracts.reported_claims import ANNUITY_CLAIMS, UNPAID_CLAIMS, WAIVER_CLAIMS
 from closebook_contracts.findings import error, report, warning
 
+_CLOSED = pl.col("status") == "closed"
 _SELECT_MONTHS = 24
 """How long a claim's rates depend on its elimination period."""
 _NEEDED_KEYS = {
@@ -53,7 +55,7 @@ def _paid_before_table(
     shortest = pl.col("shortest_elimination_months")
     young = duration_months(pl.col("disability_date"), data.valuation_date) < shortest.clip(_SELECT_MONTHS)
     early = claims.with_columns(rates.shortest_elimination_months(claims)).filter(
-        ~CLOSED, young, pl.col("elimination_months") < shortest
+        ~_CLOSED, young, pl.col("elimination_months") < shortest
     )
     message = pl.format(
         f"{key} has no rates for an elimination period under {{}} months. Claims with one of {{}} ({{}} in all) take "
@@ -128,12 +130,23 @@ def approval_missing(data: CloseData) -> Iterator[pl.DataFrame]:
 @check()
 def ltd_nothing_to_pay(data: CloseData) -> Iterator[pl.DataFrame]:
     """A disability or waiver claim that is not closed has a benefit to come."""
-    message = "The claim is past the end of its benefit, so no future payment is valued. Close or correct it."
-    ended = warning("benefit_end_age", ~CLOSED & (months_to_end(data.valuation_date) < 0), message)
-    message = "Offsets take up the whole benefit, so the claim has no reserve. Check both amounts."
-    offset = warning("monthly_offset", ~CLOSED & (full_payment(last_month()) == 0), message)
-    yield from (data.apply(ended, e) for e in supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS)))
-    yield from (data.apply(offset, e) for e in (DISABILITY_CLAIMS, STD_CLAIMS) if data.has(e))
+    ended = "The claim is past the end of its benefit, so no future payment is valued. Close or correct it."
+    offset = "Offsets take up the whole benefit, so the claim has no reserve. Check both amounts."
+    for extract in supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS)):
+        claims = _with_calendar(data, extract)
+        is_past = _live(claims["last_month"] < claims["duration_months"])
+        yield data.apply(warning("benefit_end_age", is_past, ended), extract)
+        if extract is not WAIVER_CLAIMS:
+            is_nil = _live(full_payment(claims, claims["last_month"]) == 0)
+            yield data.apply(warning("monthly_offset", is_nil, offset), extract)
+
+
+def _with_calendar(data: CloseData, extract: Extract) -> Columns:
+    return with_calendar(income_columns(data[extract]), data.valuation_date)
+
+
+def _live(chosen: Flags) -> pl.Expr:
+    return ~_CLOSED & pl.lit(pl.Series(chosen))
 
 
 @check()
@@ -167,20 +180,15 @@ def _recurred_already(data: CloseData, extract: Extract, section: str) -> Iterat
     )
     for basis, claims in data.each_basis(extract):
         if terms := getattr(basis, section):
-            held = reopening_share(terms, data.valuation_date) > 0
+            held = pl.Series(reopening_share(income_columns(claims), terms, data.valuation_date) > 0)
             yield data.apply(warning("close_reason", has_recurred & held, message), extract, claims)
 
 
 def _owed_already(data: CloseData, extract: Extract) -> pl.DataFrame:
     assert extract.claims_under is not None
-    owing = (
-        data[extract]
-        .with_columns(
-            duration_months=duration_months(pl.col("disability_date"), data.valuation_date),
-            benefit=extract.claims_under,
-        )
-        .filter(~CLOSED, months_settled() < pl.col("duration_months"))
-    )
+    claims = _with_calendar(data, extract)
+    is_owed = _live(months_settled(claims) < claims["duration_months"])
+    owing = data[extract].filter(is_owed).with_columns(benefit=extract.claims_under)
     twice = data[UNPAID_CLAIMS].join(owing, on=["claim_id", "benefit"], how="semi", maintain_order="left")
     message = (
         f"{extract.name} values this claim's back payments. Remove the row, or advance paid_through_date."

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import polars as pl
 
 from closebook.conventions.dates import month_number
-from closebook.disability import terms
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
@@ -52,7 +51,11 @@ def months_payable(data: CloseData) -> pl.Expr:
     return data.months_ago("disability_date") + 1 - pl.col("elimination_months")
 
 
-_CLAIM_ENDS = _after_months("disability_date", terms.last_month())
+_BENEFIT_MONTHS = pl.min_horizontal(12 * pl.col("benefit_years"), "benefit_months")
+_CLAIM_ENDS = pl.min_horizontal(
+    _before_age("benefit_end_age"),
+    _after_months("disability_date", pl.col("elimination_months") + _BENEFIT_MONTHS),
+)
 _LIFE = ("member_id", "sex", "birth_date")
 _CLAIM = (*_LIFE, "disability_date", "elimination_months", "benefit_end_age")
 
