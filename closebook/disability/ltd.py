@@ -27,7 +27,6 @@ from closebook.disability.payments import (
     income_columns,
     is_closed,
     months_owed,
-    reopening_share,
     stopping_problems,
     to_be_valued,
 )
@@ -104,7 +103,7 @@ def _value_shard(rows: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
     parts = {COMPONENT: live.adding(approval=approval_share(live, ltd.approval))}
     if live.height < claims.height:
         closed = claims.where(is_closed(claims))
-        parts[REOPENED] = closed.adding(approval=reopening_share(closed, ltd, today), case_estimate=np.nan)
+        parts[REOPENED] = closed.adding(approval=closed["reopening"], case_estimate=np.nan)
     return Valuation.combine(
         each_benefit(part, partial(_value_claims, component, basis)) for component, part in parts.items()
     )

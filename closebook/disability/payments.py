@@ -124,19 +124,19 @@ def reopening_share(claims: Columns, ltd: LtdAssumptions, valuation_date: date) 
     """rate x (1 - whole months since closing / months): the chance that a closed claim will yet come back."""
     shares = np.zeros(claims.height)
     for reason, reopening in _reopenings(ltd).items():
-        left = np.fmax(1 - _months_closed(claims, valuation_date) * (1 / reopening.months), 0)
-        shares = np.where(
-            is_closed(claims) & claims.is_in("close_reason", reason), reopening.rate * left, shares
-        )
+        if (theirs := is_closed(claims) & claims.is_in("close_reason", reason)).any():
+            # Divided by Polars, whose last bit is the one that sealed runs hold.
+            gone_by = pl.Series(_months_closed(claims, valuation_date)[theirs]) / reopening.months
+            shares[theirs] = reopening.rate * np.fmax(1 - gone_by.to_numpy(), 0)
     return shares
 
 
 def to_be_valued(claims: Columns, ltd: LtdAssumptions, valuation_date: date) -> Columns:
-    """All but the closed claims that cannot come back."""
-    closed = is_closed(claims)
-    return (
-        claims.where(~closed | (reopening_share(claims, ltd, valuation_date) > 0)) if closed.any() else claims
-    )
+    """All but the closed claims that cannot come back. The other closed ones have their chance of `reopening`."""
+    if not (closed := is_closed(claims)).any():
+        return claims
+    chance = reopening_share(claims, ltd, valuation_date)
+    return claims.adding(reopening=chance).where(~closed | (chance > 0))
 
 
 def rate_problems(
