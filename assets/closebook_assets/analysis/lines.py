@@ -13,6 +13,9 @@ from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 
+IS_CEDED = pl.col("component").is_in([c.name for c in COMPONENTS if c.ceded])
+IS_GROSS_CLAIM = pl.col("component").is_in([c.name for c in COMPONENTS if c.is_gross_claims])
+
 
 @cache
 def components() -> pl.DataFrame:

@@ -10,7 +10,8 @@ from functools import cached_property
 
 import polars as pl
 
-from closebook_assets.analysis.lines import components
+from closebook_assets.analysis.lines import IS_CEDED
+from closebook_assets.disclosures.layout import sums_of
 from closebook_assets.disclosures.summaries import step_title
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.analysis import MOVEMENTS, SENSITIVITIES
@@ -25,21 +26,14 @@ _AMOUNT = pl.col("amount")
 
 def by_part(sheet: pl.DataFrame) -> pl.DataFrame:
     """`balance_sheet` with reinsurance ceded as a `side` of its own."""
-    ceded = pl.col("component").is_in(components().filter("ceded")["component"].implode())
-    return sheet.with_columns(
-        side=pl.when(ceded).then(pl.lit("reinsurance")).otherwise(pl.col("side").cast(pl.String))
-    )
+    side = pl.col("side").cast(pl.String)
+    return sheet.with_columns(side=pl.when(IS_CEDED).then(pl.lit("reinsurance")).otherwise(side))
 
 
 def total_loss_ratio(lines: pl.DataFrame) -> float | None:
     """Of the rows of `loss_ratios` that have a ratio: premiums with no known claims would flatter it."""
     claims, premiums = lines.drop_nulls("loss_ratio")["incurred_claims", "earned_premiums"].sum().row(0)
     return float(claims) / float(premiums) if premiums else None
-
-
-def _sum(*names: str) -> list[pl.Expr]:
-    """Blanks add up to a blank."""
-    return [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in names]
 
 
 @dataclass(frozen=True)
@@ -57,14 +51,14 @@ class Front:
             amount.filter(~ceded).sum().alias("gross"),
             amount.filter(ceded).sum().alias("reinsurance"),
             amount.sum().alias("net"),
-            *_sum("provision", "previous", "change"),
+            *sums_of("provision", "previous", "change"),
         ).sort(-pl.col("gross").abs(), "segment")
 
     @cached_property
     def components(self) -> pl.DataFrame:
         """`side, component, description, statement, previous, change`: from the liabilities to the net."""
         parts = by_part(self.data[BALANCE_SHEET]).group_by("side", "component", "description")
-        return parts.agg(_sum("statement", "previous", "change")).sort(
+        return parts.agg(sums_of("statement", "previous", "change")).sort(
             -pl.col("statement").abs(), "component"
         )
 

@@ -10,6 +10,7 @@ from closebook_assets.disclosures.privacy import without_members
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.columns import Column, Kind
 from closebook_contracts.contract import Result
+from closebook_contracts.reading.names import counted as counted
 from closebook_contracts.results import all_results
 
 CURRENCY = "currency"
@@ -59,9 +60,6 @@ _LEADING = (
     *(f"ifrs17_{name}" for name in ("new_business", "csm_run_off", "methods", "risk")),
 )
 """The tables that come first in their sections."""
-_MOVED = {"actual_expected": "Experience", "gross_ceded_net": "Balance sheet"} | dict.fromkeys(
-    ("profit_by_source", "distributable_profit", "policy_profit", "profit_measures"), "Profit"
-)
 _ACRONYMS = (
     "ibnr cfr err ltd std dac aso pv npv irr tpd cola cpi crvm fpt nlp cte calm uk us "
     "ifrs csm paa gmm vfa oci lrc lic pmpm"
@@ -86,7 +84,7 @@ def sections(also: Mapping[str, list[Result]]) -> dict[str, list[Result]]:
     found: dict[str, list[Result]] = {name: [] for name in _ORDER if name != _OTHERS}
     for result in all_results().values():
         if result.section:
-            found.setdefault(_MOVED.get(result.name, result.section), []).append(result)
+            found.setdefault(result.section, []).append(result)
     for name, results in also.items():
         found[name] += [result for result in results if not result.section]
     order = sorted(found, key=lambda name: _ORDER.index(name if name in _ORDER else _OTHERS))
@@ -103,14 +101,18 @@ def heading(name: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def currency_of(data: CloseData, segment: str | None) -> str:
     terms = data.bases.segments.get(segment or "")
-    own = terms and (terms.currency or (f"{segment}'s" if terms.exchange_rate not in (None, 1) else ""))
-    return own or data.bases.settings.currency
+    return (terms and terms.currency) or data.bases.settings.currency
+
+
+def sums_of(*names: str) -> list[pl.Expr]:
+    """Blanks add up to a blank, not to nil."""
+    return [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in names]
+
+
+def without_blank_columns(rows: pl.DataFrame) -> pl.DataFrame:
+    return pl.DataFrame([values for values in rows if values.count()])
 
 
 @dataclass(frozen=True)
@@ -135,23 +137,15 @@ class Exhibit:
         return [name for name, column in columns if column.kind is Kind.MONEY and column.additive]
 
     @property
-    def sums(self) -> list[pl.Expr]:
-        """Blanks add up to a blank, not to nil."""
-        return [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in self.totalled]
-
-    @property
     def apart(self) -> list[str]:
         """The columns across which amounts never add up."""
         # New business is part of the business in force, whereas gross and ceded business add up.
-        overlapping = ["business"] * self.name.startswith("profit_") + ["period"] * self.name.startswith(
-            "ifrs17_"
-        )
+        overlapping = {"profit": ["business"], "ifrs17": ["period"]}.get(self.name.partition("_")[0], [])
         return [name for name in ("basis", *overlapping, CURRENCY) if name in self.rows.columns]
 
     def of(self, rows: pl.DataFrame, /, **columns: Column) -> "Exhibit":
         """The same with other rows, less any column that is blank."""
-        filled = rows.select(name for name in rows.columns if rows[name].null_count() < rows.height)
-        return replace(self, rows=filled, columns={**self.columns, **columns})
+        return replace(self, rows=without_blank_columns(rows), columns={**self.columns, **columns})
 
 
 def exhibit(result: Result, data: CloseData) -> Exhibit:
@@ -160,12 +154,8 @@ def exhibit(result: Result, data: CloseData) -> Exhibit:
     rows = rows.drop("source") if result.name == "source_of_earnings" else rows  # it has a description
     shown = Exhibit(result.name, result.title, result.description, rows, result.columns)
     has_money = any(column.kind is Kind.MONEY for column in result.columns.values())
-    if (
-        has_money
-        and "segment" in rows.columns
-        and result.columns["segment"].optional
-        and CURRENCY not in rows.columns
-    ):
+    in_own_currency = "segment" in rows.columns and result.columns["segment"].optional
+    if has_money and in_own_currency and CURRENCY not in rows.columns:
         currencies = {name: currency_of(data, name) for name in rows["segment"].drop_nulls().unique()}
         if set(currencies.values()) - {own := currency_of(data, None)}:
             named = pl.col("segment").replace_strict(currencies, default=own, return_dtype=pl.String)

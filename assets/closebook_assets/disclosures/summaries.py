@@ -1,5 +1,7 @@
 """Long tables in the shape that people read them in."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from closebook.engine.frames import with_defaults
@@ -56,30 +58,28 @@ def portfolio_title(portfolio: str) -> str:
 
 
 def across(
-    source: Exhibit,
-    rows: pl.DataFrame,
-    index: list[str],
-    values: str,
-    titles: dict[int, str],
-    additive: bool = True,
+    table: Exhibit, index: list[str], values: str, by: str, titles: dict[int, str], additive: bool = True
 ) -> Exhibit:
-    """`values` added up with a column for each `place`, under its title."""
-    wide = rows.group_by(index, maintain_order=True).agg(
-        pl.when((pl.col("place") == place).any())
-        .then(pl.col(values).filter(place=place).sum())
-        .alias(f"_{place}")
-        for place in titles
+    """`values` added up with a column for each value of `by`, under its title."""
+    amounts = {f"_{place}": pl.col(values).filter(pl.col(by) == place) for place in titles}
+    wide = table.rows.group_by(index, maintain_order=True).agg(
+        **{name: pl.when(amount.len() > 0).then(amount.sum()) for name, amount in amounts.items()}
     )
-    declared = Column(Kind.MONEY, source.columns[values].meaning, additive=additive)
-    headings = {f"_{place}": title for place, title in titles.items()}
-    columns = {**source.columns, **dict.fromkeys(headings, declared)}
-    return Exhibit(source.name, source.title, source.about, wide, columns, headings)
+    declared = Column(Kind.MONEY, table.columns[values].meaning, additive=additive)
+    headings = dict(zip(amounts, titles.values(), strict=True))
+    return replace(
+        table, rows=wide, columns={**table.columns, **dict.fromkeys(amounts, declared)}, headings=headings
+    )
+
+
+def sensitivities_by_segment(table: Exhibit, most: int | None = None) -> Exhibit:
+    shocks = table.rows["position", "sensitivity"].unique().sort("position").rows()[:most]
+    return across(table, ["segment"], "change", "position", {n: heading(name) for n, name in shocks})
 
 
 def movements_by_line(movements: Exhibit, index: list[str]) -> Exhibit:
-    steps = movements.rows.select("position", "step").unique().sort("position")
-    titles = {position: step_title(step) for position, step in steps.rows()}
-    return across(movements, movements.rows.rename({"position": "place"}), index, "amount", titles)
+    steps = movements.rows["position", "step"].unique().sort("position").rows()
+    return across(movements, index, "amount", "position", {n: step_title(step) for n, step in steps})
 
 
 def cash_flows_by_year(flows: Exhibit, rows: pl.DataFrame, index: list[str]) -> Exhibit:
@@ -94,6 +94,6 @@ def cash_flows_by_year(flows: Exhibit, rows: pl.DataFrame, index: list[str]) -> 
     banded = rows.group_by(*index, place=place.otherwise(later), maintain_order=True).agg(
         pl.col("amount", "present_value").sum()
     )
-    wide = across(flows, banded, index, "amount", titles)
+    wide = across(replace(flows, rows=banded), index, "amount", "place", titles)
     values = banded.group_by(index, maintain_order=True).agg(pl.col("present_value").sum())
     return wide.of(wide.rows.with_columns(values["present_value"]))

@@ -1,6 +1,6 @@
 """Names and codes as the report and the workbook write them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -53,9 +53,10 @@ def assumptions_in_words(table: Exhibit) -> Exhibit:
     return replace(listed, headings={"key": "Key in basis.toml"})
 
 
-def in_words(table: Exhibit) -> Exhibit:
+def in_words(rows: pl.DataFrame, columns: Mapping[str, Column]) -> pl.DataFrame:
     labelled = []
-    for values in table.rows.select(pl.col(pl.String, pl.Enum).cast(pl.String)):
-        if label := label_of(values.name, table.columns[values.name]):
-            labelled.append(values.replace({name: label(name) for name in values.drop_nulls().unique()}))
-    return replace(table, rows=table.rows.with_columns(labelled))
+    for values in (values for values in rows if not values.dtype.is_numeric()):
+        if values.name in columns and (label := label_of(values.name, columns[values.name])):
+            words = {name: label(name) for name in set(values) if name is not None}
+            labelled.append(pl.Series(values.name, list(map(words.get, values)), pl.String))
+    return rows.with_columns(labelled)

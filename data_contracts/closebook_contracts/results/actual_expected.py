@@ -4,16 +4,10 @@ from decimal import Decimal
 
 from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import count_of_lives, line_segment, money, untotalled
+from closebook_contracts.results.common import Line, count_of_lives, money, untotalled
 
 
-class _Line(TableModel):
-    segment: str = line_segment()
-    benefit: str = column(Kind.NAME, "The benefit or product")
-    component: str = column(Kind.NAME, "The kind of liability")
-
-
-class RecordExits(_Line, key=("segment", "benefit", "component", "group_id", "record_id")):
+class RecordExits(Line, key=("segment", "benefit", "component", "group_id", "record_id")):
     """Each record that was in force at the previous close, and stands for fewer lives or none at this one."""
 
     group_id: str = column(Kind.ID, "The group policy", optional=True)
@@ -30,10 +24,8 @@ class RecordExits(_Line, key=("segment", "benefit", "component", "group_id", "re
     amount: Decimal = money("The best estimate liability of the lives that left, at the previous close")
 
 
-class ActualExpected(_Line, key=("segment", "benefit", "component")):
-    """The quarter's exits against the previous close's best estimate. Undecided claims are left out."""
-
-    lives: float = count_of_lives("In force at the previous close")
+class CountedExits(TableModel):
+    lives: float = count_of_lives("In force at the previous close, without undecided claims")
     expected_deaths: float = count_of_lives(
         "Blank where deaths are counted among terminations", optional=True
     )
@@ -44,8 +36,13 @@ class ActualExpected(_Line, key=("segment", "benefit", "component")):
     )
     actual_terminations: float = count_of_lives("The lives that actually left for those causes")
     termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
+
+
+class ActualExpected(CountedExits, Line, key=("segment", "benefit", "component")):
+    """The quarter's exits against the previous close's best estimate. Undecided claims are left out."""
+
     other_exits: float = count_of_lives("Those that expired or were settled")
 
 
 RECORD_EXITS = Result("record_exits", RecordExits, "Records that left")
-ACTUAL_EXPECTED = Result("actual_expected", ActualExpected, "Actual against expected", "Data")
+ACTUAL_EXPECTED = Result("actual_expected", ActualExpected, "Actual against expected", "Experience")

@@ -5,7 +5,8 @@ from decimal import Decimal
 
 from closebook_contracts.columns import Kind, TableModel, column
 from closebook_contracts.contract import Result
-from closebook_contracts.results.common import Line, count_of_lives, line_segment, money, untotalled
+from closebook_contracts.results.actual_expected import CountedExits
+from closebook_contracts.results.common import Line, line_segment, money, untotalled
 
 _SECTION = "Experience"
 EARNINGS_SECTIONS = {
@@ -17,24 +18,16 @@ EARNINGS_SECTIONS = {
 }
 
 
-class ExitsByDuration(TableModel, key=("segment", "component", "position")):
-    """The quarter's exits against the previous close's best estimate, by duration at that close."""
-
+class _Band(TableModel):
     segment: str = line_segment()
     component: str = column(Kind.NAME, "The kind of liability")
     position: int = column(Kind.INTEGER, "The band's place in the order")
     duration: str = column(Kind.TEXT, "Time since the disability, the start of payment or the issue")
-    lives: float = count_of_lives("In force at the previous close, without undecided claims")
-    expected_deaths: float = count_of_lives(
-        "Blank where deaths are counted among terminations", optional=True
-    )
-    actual_deaths: float = count_of_lives("The lives that are known to have died", optional=True)
-    death_ratio: float = column(Kind.RATE, "Actual over expected deaths", optional=True)
-    expected_terminations: float = count_of_lives(
-        "Expected recoveries or lapses, including deaths where the table does not separate them"
-    )
-    actual_terminations: float = count_of_lives("The lives that actually left for those causes")
-    termination_ratio: float = column(Kind.RATE, "Actual over expected terminations", optional=True)
+
+
+class ExitsByDuration(CountedExits, _Band, key=("segment", "component", "position")):
+    """The quarter's exits against the previous close's best estimate, by duration at that close."""
+
     expected_release: Decimal = money(
         "The previous close's best estimate liability for the lives expected to die or terminate"
     )
@@ -159,5 +152,5 @@ CLAIM_LIABILITIES = Result("claim_liabilities", ClaimLiabilities, "Claim liabili
 RESERVE_RUN_OFF = Result("reserve_run_off", ReserveRunOff, "Run-off of earlier reserves", _SECTION)
 EARNINGS_WORKINGS = Result("earnings_workings", EarningsWorkings, "Workings of the source of earnings")
 SOURCE_OF_EARNINGS = Result("source_of_earnings", SourceOfEarnings, "Source of earnings", "Profit")
-PROFIT_BY_SOURCE = Result("profit_by_source", ProfitBySource, "Profit by source", _SECTION)
-DISTRIBUTABLE_PROFIT = Result("distributable_profit", DistributableProfit, "Distributable profit", _SECTION)
+PROFIT_BY_SOURCE = Result("profit_by_source", ProfitBySource, "Profit by source", "Profit")
+DISTRIBUTABLE_PROFIT = Result("distributable_profit", DistributableProfit, "Distributable profit", "Profit")

@@ -102,5 +102,5 @@ class PolicyProfit(_Product, key=("segment", "product")):
 
 PROFIT_MARGINS = Result("profit_margins", ProfitMargins, "Profit margins and deferred costs", _SECTION)
 PROFIT_SIGNATURES = Result("profit_signatures", ProfitSignatures, "Profit signatures")
-PROFIT_MEASURES = Result("profit_measures", ProfitMeasures, "The value of future profit", _SECTION)
-POLICY_PROFIT = Result("policy_profit", PolicyProfit, "Profit of the quarter", _SECTION)
+PROFIT_MEASURES = Result("profit_measures", ProfitMeasures, "The value of future profit", "Profit")
+POLICY_PROFIT = Result("policy_profit", PolicyProfit, "Profit of the quarter", "Profit")

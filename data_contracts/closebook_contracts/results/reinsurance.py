@@ -93,7 +93,7 @@ class CededGuarantees(ByBasis, key=("basis", "segment", "benefit", "record_id"))
 
 
 _SECTION = "Reinsurance"
-GROSS_CEDED_NET = Result("gross_ceded_net", GrossCededNet, "Gross, ceded and net", _SECTION)
+GROSS_CEDED_NET = Result("gross_ceded_net", GrossCededNet, "Gross, ceded and net", "Balance sheet")
 TREATIES = Result("reinsurance_treaties", Treaties, "Treaties", _SECTION)
 EXPOSURES = Result("reinsurer_exposures", Exposures, "Reinsurers", _SECTION)
 CESSIONS = Result("cessions", Cessions, "Cessions")

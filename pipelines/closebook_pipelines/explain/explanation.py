@@ -110,10 +110,6 @@ def component_title() -> pl.Expr:
     return pl.col("component").replace(titles).alias("description")
 
 
-def without_blank_columns(table: pl.DataFrame) -> pl.DataFrame:
-    return table.select(name for name in table.columns if table[name].null_count() < table.height)
-
-
 def total(amounts: pl.Series) -> Decimal:
     return Decimal(amounts.cast(MONEY).sum()).quantize(Decimal("0.01"))
 

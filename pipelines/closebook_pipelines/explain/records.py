@@ -8,6 +8,7 @@ import polars as pl
 
 from closebook.conventions.dates import month_number, month_start
 from closebook.conventions.money import MONEY
+from closebook_assets.disclosures.layout import without_blank_columns
 from closebook_contracts.contract import Extract
 from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW
 from closebook_contracts.results import all_results
@@ -21,7 +22,6 @@ from closebook_pipelines.explain.explanation import (
     component_title,
     differences,
     total,
-    without_blank_columns,
 )
 from closebook_pipelines.explain.streams import padded
 from closebook_pipelines.explain.subjects import Subject

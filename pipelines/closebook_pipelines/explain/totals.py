@@ -7,6 +7,7 @@ import polars as pl
 
 from closebook.conventions.money import to_cents
 from closebook_assets.calculation import Calculation
+from closebook_assets.disclosures.layout import without_blank_columns
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.contract import Contract, Extract, Result
@@ -25,7 +26,6 @@ from closebook_pipelines.explain.explanation import (
     component_title,
     differences,
     total,
-    without_blank_columns,
 )
 from closebook_pipelines.explain.subjects import Subject, exact_id, is_record
 from closebook_pipelines.explain.unreported import HOW_BOOKED, IbnrSources

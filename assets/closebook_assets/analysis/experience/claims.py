@@ -6,9 +6,18 @@ from functools import partial
 
 import polars as pl
 
-from closebook_assets.analysis.lines import components, earlier, payments_after, payments_by_month, premiums
+from closebook_assets.analysis.experience.exits import EXIT_READS, exits_by_duration
+from closebook_assets.analysis.lines import (
+    IS_GROSS_CLAIM,
+    components,
+    earlier,
+    payments_after,
+    payments_by_month,
+    premiums,
+)
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.queries import query
+from closebook_assets.step import table_step
 from closebook_assets.triangles import payments_begin
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.checks.common import on_statement
@@ -18,7 +27,12 @@ from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.results.analysis import MOVEMENTS, TRANSFERS
 from closebook_contracts.results.disclosures import CLAIMS_DEVELOPMENT
-from closebook_contracts.results.experience import CLAIM_LIABILITIES, LOSS_RATIOS, RESERVE_RUN_OFF
+from closebook_contracts.results.experience import (
+    CLAIM_LIABILITIES,
+    EXITS_BY_DURATION,
+    LOSS_RATIOS,
+    RESERVE_RUN_OFF,
+)
 from closebook_contracts.results.ibnr import IBNR
 from closebook_contracts.results.liabilities import RECORD_VALUES
 
@@ -28,20 +42,24 @@ _OF_CLAIMS = [
     if isinstance(extract := calculation.reads[0], Extract) and extract.unique
     if any(component.is_gross_claims for component in calculation.components)
 ]
-CLAIM_READS: list[Contract] = [
-    *(RECORD_VALUES, IBNR, MOVEMENTS, TRANSFERS, CLAIM_PAYMENTS, PREMIUMS, COVERAGES),
-    *(extract for _, extract in _OF_CLAIMS),
-]
 
 
-def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
+@table_step(
+    reads=[
+        *(RECORD_VALUES, IBNR, MOVEMENTS, TRANSFERS, CLAIM_PAYMENTS, PREMIUMS, COVERAGES),
+        *(extract for _, extract in _OF_CLAIMS),
+        *EXIT_READS,
+    ],
+    writes=[CLAIM_LIABILITIES, RESERVE_RUN_OFF, CLAIMS_DEVELOPMENT, LOSS_RATIOS, EXITS_BY_DURATION],
+)
+def measure_experience(data: CloseData) -> dict[Contract, pl.DataFrame]:
     paid, now = payments_by_month(data), {"valuation_date": data.valuation_date}
     opening = earlier(data, CLAIM_LIABILITIES).with_columns(transferred=False)
     if data.previous and data.has(TRANSFERS):
-        values = data[TRANSFERS].filter(_is_incurred())
+        values = data[TRANSFERS].filter(IS_GROSS_CLAIM)
         moved = _dated(values, partial(earlier, data), data.previous.valuation_date, opening)
         opening = pl.concat([opening, moved.with_columns(transferred=True)], how="diagonal_relaxed")
-    values = data[RECORD_VALUES].filter(_is_incurred(), basis=STATEMENT)
+    values = data[RECORD_VALUES].filter(IS_GROSS_CLAIM, basis=STATEMENT)
     held = _dated(values, data.__getitem__, data.valuation_date, opening)
     run_off = RESERVE_RUN_OFF.dtypes.to_frame()
     if data.previous and data.before(CLAIM_LIABILITIES) is not None:
@@ -75,11 +93,8 @@ def claim_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
             movements=data[MOVEMENTS],
             components=components(),
         ),
+        EXITS_BY_DURATION: exits_by_duration(data),
     }
-
-
-def _is_incurred() -> pl.Expr:
-    return pl.col("component").is_in(components().filter("incurred_claims")["component"].implode())
 
 
 def _dated(

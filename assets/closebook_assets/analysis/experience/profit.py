@@ -7,13 +7,19 @@ import polars as pl
 from closebook.analysis import earnings
 from closebook_assets.analysis.experience.lines import LINE_READS, ledger_figures, lines_of_business
 from closebook_assets.analysis.lines import earlier
+from closebook_assets.step import table_step
 from closebook_contracts.checks.common import on_statement
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.results.experience import DISTRIBUTABLE_PROFIT, PROFIT_BY_SOURCE, SOURCE_OF_EARNINGS
 from closebook_contracts.results.liabilities import LIABILITIES
 
-PROFIT_READS: list[Contract] = [*LINE_READS, LIABILITIES]
+
+@table_step(
+    reads=[*LINE_READS, LIABILITIES], writes=[SOURCE_OF_EARNINGS, PROFIT_BY_SOURCE, DISTRIBUTABLE_PROFIT]
+)
+def find_sources_of_profit(data: CloseData) -> dict[Contract, pl.DataFrame]:
+    return profit_tables(data)
 
 
 def profit_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:

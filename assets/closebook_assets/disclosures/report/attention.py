@@ -39,10 +39,11 @@ class Point:
     """What the check behind it tests."""
 
 
-def points(data: CloseData) -> list[Point]:
-    order = ["warning", "noted", "passed"]
-    kinds = (_no_opening, _warnings, _unexplained, _materiality, _decisions, _not_done)
-    return sorted((point for kind in kinds for point in kind(data)), key=lambda p: order.index(p.mark))
+def points(front: Front) -> list[Point]:
+    data, order = front.data, ["warning", "noted", "passed"]
+    found = [*_no_opening(data), *_warnings(front), *_unexplained(front)]
+    found += [*_materiality(data), *_decisions(data), *_not_done(data)]
+    return sorted(found, key=lambda point: order.index(point.mark))
 
 
 def not_supplied(data: CloseData) -> list[str]:
@@ -61,8 +62,8 @@ def _no_opening(data: CloseData) -> Iterator[Point]:
         yield Point("warning", "Valued as a first close", text, BALANCE_SHEET.name)
 
 
-def _warnings(data: CloseData) -> Iterator[Point]:
-    checks, rest = largest(Front(data).findings, _MOST_CHECKS)
+def _warnings(front: Front) -> Iterator[Point]:
+    checks, rest = largest(front.findings, _MOST_CHECKS)
     tests = {check.name: check.description for check in all_checks()}
     for check, count, stake, known in checks.rows():
         at_stake = f"{'at least ' * (known < count)}{whole(stake)} at stake" if known else "no amount known"
@@ -76,10 +77,10 @@ def _warnings(data: CloseData) -> Iterator[Point]:
         yield Point("passed", "No open findings", "", CHECK_OUTCOMES.name)
 
 
-def _unexplained(data: CloseData) -> Iterator[Point]:
-    if data.previous and data.has(MOVEMENTS):
-        amount = Front(data).step("unexplained")
-        size = share(abs(amount), Front(data).step("closing"), 3)
+def _unexplained(front: Front) -> Iterator[Point]:
+    if (data := front.data).previous and data.has(MOVEMENTS):
+        amount = front.step("unexplained")
+        size = share(abs(amount), front.step("closing"), 3)
         fired = any("unexplained_movement" in data[found]["check"] for found in (FINDINGS, ACCEPTED_FINDINGS))
         text = whole(amount) + (f", or {size} of the net liability." if size else ".")
         yield Point("warning" if fired else "passed", "Unexplained movement", text, MOVEMENTS.name)

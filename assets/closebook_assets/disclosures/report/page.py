@@ -1,10 +1,10 @@
 """Puts the sections in order and fills in the page."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from closebook_assets.disclosures.front import Front
@@ -13,7 +13,8 @@ from closebook_assets.disclosures.report import attention, figures
 from closebook_assets.disclosures.report.blocks import Block
 from closebook_assets.disclosures.report.commentary import commentary_html
 from closebook_assets.disclosures.report.front import FrontTables
-from closebook_assets.disclosures.report.tables import on_statement, panel
+from closebook_assets.disclosures.report.tables import on_statement, panel, plain
+from closebook_assets.disclosures.report.templating import templates
 from closebook_assets.disclosures.report.views import (
     analysis,
     balance_sheet,
@@ -32,46 +33,44 @@ from closebook_contracts.results.liabilities import CASH_FLOWS
 from closebook_contracts.results.profit import PROFIT_SIGNATURES
 
 _VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
-    "balance_sheet": balance_sheet.balance_sheet,
     "movements": analysis.movements,
     "ibnr": triangles.ibnr,
-    "development_factors": triangles.development_factors,
     "actual_expected": analysis.actual_expected,
     "cash_flows": cash_flows.cash_flows,
-    "sensitivities": analysis.sensitivities,
-    "provisions": analysis.provisions,
     "profit_signatures": profit.profit_signatures,
     "findings": checking.findings,
-    "accepted_findings": checking.accepted_findings,
-    "check_outcomes": checking.check_outcomes,
     "exclusions": checking.exclusions,
-    "extract_counts": checking.extract_counts,
+    "assumptions": schedules.assumptions,
     **ifrs17.VIEWS,
     "roll_forward": lambda _: [],  # the front has all of it
 }
 _SCHEDULES: dict[str, Callable[[Exhibit], Iterable[Block]]] = {
-    "calm_liabilities": lambda table: schedules.with_bars(table, "over_base"),
+    "balance_sheet": balance_sheet.balance_sheet,
+    "sensitivities": analysis.sensitivities,
+    "provisions": analysis.provisions,
+    "accepted_findings": checking.largest_findings,
+    "check_outcomes": checking.check_outcomes,
+    "extract_counts": checking.extract_counts,
+    "ifrs17_groups": ifrs17.groups,
+    "ifrs17_methods": ifrs17.methods,
+    "calm_liabilities": lambda table: [replace(panel(table), blocks=[plain(table, bars="over_base")])],
     "claims_development": schedules.claims_development,
     "loss_ratios": schedules.loss_ratios,
     "policy_summary": schedules.policies,
     "stochastic_costs": schedules.stochastic_costs,
+    **dict.fromkeys(["development_factors", "ifrs17_footing"], lambda table: [panel(table, folded=True)]),
 }
+"""The views that need only their own table."""
 _ADDED_UP = {
     "source_of_earnings": (["position", "section", "description"], "by line, with what is missing"),
     "gross_ceded_net": (["component"], "line by line"),
     "maturity": (["business"], "by segment"),
-    "journal": (["posted_to", "account", "account_name"], "one by one"),
+    **dict.fromkeys(["journal", "ifrs17_journal"], (["posted_to", "account", "account_name"], "one by one")),
 }
 _SECTIONS = sections({"Cash flows": [CASH_FLOWS], "Profit": [PROFIT_SIGNATURES], "Data": [EXCLUSIONS]})
 REPORT_READS = [*(result for results in _SECTIONS.values() for result in results), TRIANGLES]
-_TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent / "templates"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_TEMPLATES.filters.update(
+_TEMPLATES = templates(
+    Path(__file__).parent / "templates",
     whole=figures.whole,
     share=figures.share,
     day=figures.day,
@@ -97,7 +96,7 @@ def render_report(data: CloseData, close: str, run_id: str, lineage: Markup, com
         version=version("closebook"),
         figures=front.figures,
         front=front,
-        points=attention.points(data),
+        points=attention.points(front.figures),
         not_supplied=attention.not_supplied(data),
         inferences=data[INFERENCES].height,
         commentary=commentary_html(commentary),
@@ -114,6 +113,4 @@ def _view(result: Result, data: CloseData) -> Iterable[Block]:
         return _SCHEDULES[result.name](table)
     if result.name in _ADDED_UP:
         return schedules.added_up(table, *_ADDED_UP[result.name])
-    if result.name == "assumptions":
-        return schedules.assumptions(table, data.previous is not None)
     return [panel(table)]

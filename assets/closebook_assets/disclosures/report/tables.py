@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit, heading
+from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit, heading, sums_of
 from closebook_assets.disclosures.report.blocks import Cell, Panel, Row, Table, number
 from closebook_assets.disclosures.report.charts import Scale
 from closebook_assets.disclosures.report.figures import formatter, money
@@ -36,6 +36,11 @@ def panel(table: Exhibit, folded: bool | None = None, anchor: str | None = None)
     folded = table.rows.height > _FOLDED_ABOVE if folded is None else folded
     anchor = table.name if anchor is None else anchor
     return Panel(table.title, table.about, [plain(table)], folded, anchor, counted(table.rows.height, "row"))
+
+
+def detail(table: Exhibit, title: str, about: str = "") -> Panel:
+    """Folded beneath a summary, which has the anchor."""
+    return panel(replace(table, title=title, about=about or table.about), folded=True, anchor="")
 
 
 def plain(table: Exhibit, shown: pl.DataFrame | None = None, most: int = MOST_ROWS, bars: str = "") -> Table:
@@ -122,7 +127,7 @@ def total_title(currency: str, title: str = "Total") -> str:
 
 
 def _totals(table: Exhibit, added: pl.DataFrame, names: list[str], name: str) -> list[Row]:
-    sums, apart = table.sums, table.apart
+    sums, apart = sums_of(*table.totalled), table.apart
     totals = added.group_by(apart, maintain_order=True).agg(sums) if apart else added.select(sums)
     first = min(map(names.index, table.totalled))
     rows = []

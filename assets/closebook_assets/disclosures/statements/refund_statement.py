@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from closebook_assets.disclosures.layout import heading
 from closebook_assets.disclosures.report.figures import day
+from closebook_assets.disclosures.report.templating import templates
 from closebook_contracts.results.refunds import (
     EXPERIENCE_ACCOUNTS,
     EXPERIENCE_BY_BENEFIT,
@@ -43,17 +42,7 @@ def _money(amount: Decimal) -> str:
     return f"({-amount:,.2f})" if amount < 0 else f"{abs(amount):,.2f}"
 
 
-@cache
-def _template() -> Template:
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(money=_money, day=day, heading=heading)
-    return environment.get_template("refund_statement.html.j2")
+_TEMPLATES = templates(Path(__file__).parent, money=_money, day=day, heading=heading)
 
 
 def _account(account: dict[str, Any], by_benefit: pl.DataFrame) -> dict[str, Any]:
@@ -78,7 +67,7 @@ def render_statement(group_id: str, tables: Mapping[str, pl.DataFrame], letterhe
         tables[result.name].filter(group_id=group_id) for result in READS
     )
     accounts = entries.join(positions, on=["group_id", "benefit"], nulls_equal=True, maintain_order="left")
-    return _template().render(
+    return _TEMPLATES.get_template("refund_statement.html.j2").render(
         group_id=group_id,
         head=letterhead,
         accounts=[_account(account, by_benefit) for account in accounts.to_dicts()],

@@ -7,7 +7,7 @@ from decimal import Decimal
 import polars as pl
 
 from closebook.conventions.money import to_cents
-from closebook_assets.analysis.lines import components, earlier
+from closebook_assets.analysis.lines import IS_GROSS_CLAIM, earlier
 from closebook_assets.close import Close
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.step import CheckOn, Output, step
@@ -179,8 +179,7 @@ def _of_the_quarter(data: CloseData) -> Iterator[Proof]:
 
 
 def _of_claims(data: CloseData) -> Iterator[Proof]:
-    incurred = pl.col("component").is_in(components().filter("incurred_claims")["component"].implode())
-    now = amounts(on_statement(data[LIABILITIES]).filter(incurred), by=_SEGMENT)
+    now = amounts(on_statement(data[LIABILITIES]).filter(IS_GROSS_CLAIM), by=_SEGMENT)
     text = "The liability for incurred claims"
     yield Proof(CLAIMS_DEVELOPMENT, text, amounts(data[CLAIMS_DEVELOPMENT], "liability", _SEGMENT), now)
     years = (*(f"paid_in_year_{year}" for year in (1, 2, 3, 4)), "paid_later")
@@ -188,7 +187,7 @@ def _of_claims(data: CloseData) -> Iterator[Proof]:
     yield Proof(LOSS_RATIOS, text, amounts(data[LOSS_RATIOS], "closing_liability", _SEGMENT), now)
     if data.previous and data.has(RESERVE_RUN_OFF):
         latest = data[RESERVE_RUN_OFF].filter(held_at=data.previous.valuation_date)
-        before = amounts(on_statement(earlier(data, LIABILITIES)).filter(incurred), by=["benefit"])
+        before = amounts(on_statement(earlier(data, LIABILITIES)).filter(IS_GROSS_CLAIM), by=["benefit"])
         yield Proof(
             RESERVE_RUN_OFF, "What the previous close held", amounts(latest, "held", ["benefit"]), before
         )

@@ -56,6 +56,18 @@ def write_text(sheet: Any, row: int, column: int, text: str, style: Any = None) 
         sheet.write_string(row, column, text, style)
 
 
+def start_page(sheet: Any, title: str, subtitle: str, styles: Styles, widths: Sequence[int] = ()) -> None:
+    """It prints one page wide. A sheet that is given its widths is laid out like a document, with no grid."""
+    write_text(sheet, 0, 0, title, styles.title)
+    write_text(sheet, 1, 0, subtitle, styles.about)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    if widths:
+        sheet.hide_gridlines(2)
+    for position, width in enumerate(widths):
+        sheet.set_column(position, position, width)
+
+
 def write_rows(sheet: Any, first_row: int, rows: pl.DataFrame, styles: Sequence[Any]) -> None:
     """Row by row, with a style for each column. A null is an empty cell."""
     # Through text, as only that gives the float nearest to the cents.

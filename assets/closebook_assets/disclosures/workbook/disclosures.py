@@ -1,8 +1,7 @@
 """disclosures.xlsx: a summary and the contents, then a sheet for each table that has rows."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +10,21 @@ from xlsxwriter import Workbook
 
 from closebook_assets.disclosures.front import Front
 from closebook_assets.disclosures.layout import CURRENCY, Exhibit, exhibit, heading, sections
-from closebook_assets.disclosures.summaries import across, cash_flows_by_year, movements_by_line
+from closebook_assets.disclosures.summaries import (
+    across,
+    cash_flows_by_year,
+    movements_by_line,
+    sensitivities_by_segment,
+)
 from closebook_assets.disclosures.words import assumptions_in_words, in_words
-from closebook_assets.disclosures.workbook.cells import Styles, write_text
+from closebook_assets.disclosures.workbook.cells import Styles, start_page, write_text
 from closebook_assets.disclosures.workbook.ifrs17 import write_statements
-from closebook_assets.disclosures.workbook.sheets import HEADER_ROW, Sheet, write_sheet
+from closebook_assets.disclosures.workbook.sheets import HEADER_ROW, write_sheet
 from closebook_assets.disclosures.workbook.summary import write_summary
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
-from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
+from closebook_contracts.results.analysis import MOVEMENTS, SENSITIVITIES
 from closebook_contracts.results.disclosures import ASSUMPTIONS
 from closebook_contracts.results.ibnr import TRIANGLES
 from closebook_contracts.results.ifrs17_disclosures import POSITION
@@ -46,7 +50,10 @@ def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None
         marks = ["synthetic data" * settings.synthetic, "illustrative assumptions" * settings.illustrative]
         return ", ".join(filter(None, [*parts, *marks]))
 
-    sheets = list(_sheets(data))
+    sheets = {
+        name: [_shown(each, data) for each in results if data.has(each)]
+        for name, results in _SECTIONS.items()
+    }
     with Workbook(path) as book:
         styles = Styles(book)
         summary, of_run = book.add_worksheet("Summary"), f"{subtitle()}. Run {run_id}."
@@ -54,11 +61,10 @@ def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None
         contents = book.add_worksheet("Contents")
         if data.has(POSITION):
             write_statements(book.add_worksheet("IFRS 17 statements"), data, subtitle(), styles)
-        for sheet in sheets:
-            about = subtitle("each row's currency") if CURRENCY in sheet.exhibit.rows.columns else subtitle()
-            write_sheet(book.add_worksheet(_name(sheet)), sheet, about, close, styles)
-        write_text(contents, 0, 0, f"Disclosures, {close}", styles.title)
-        write_text(contents, 1, 0, of_run, styles.about)
+        for table in chain(*sheets.values()):
+            about = subtitle("each row's currency") if CURRENCY in table.rows.columns else subtitle()
+            write_sheet(book.add_worksheet(_name(table)), table, about, close, styles)
+        start_page(contents, f"Disclosures, {close}", of_run, styles, [26, 42, 115])
         records = (
             f"For records and monthly cash flows: closebook export BOOK {close} TABLE --output FILE.xlsx"
         )
@@ -66,33 +72,26 @@ def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None
         _list_sheets(contents, sheets, styles)
 
 
-def _name(sheet: Sheet) -> str:
-    return heading(sheet.exhibit.name)[:31]
+def _name(table: Exhibit) -> str:
+    return heading(table.name)[:31]
 
 
-def _list_sheets(contents: Any, sheets: list[Sheet], styles: Styles) -> None:
-    contents.hide_gridlines(2)
+def _list_sheets(contents: Any, sheets: dict[str, list[Exhibit]], styles: Styles) -> None:
     contents.freeze_panes(HEADER_ROW + 1, 0)
-    contents.set_landscape()
-    contents.fit_to_pages(1, 0)
-    for position, (title, width) in enumerate({"Section": 26, "Sheet": 42, "What it holds": 115}.items()):
-        contents.set_column(position, position, width)
-        contents.write_string(HEADER_ROW, position, title, styles.header)
+    contents.write_row(HEADER_ROW, 0, ["Section", "Sheet", "What it holds"], styles.header)
     line = HEADER_ROW + 1
-    for section, members in groupby(sheets, lambda sheet: sheet.section):
-        contents.write_string(line, 0, section)
-        for sheet in members:
-            contents.write_url(line, 1, f"internal:'{_name(sheet)}'!A1", string=sheet.exhibit.title)
-            contents.write_string(line, 2, sheet.exhibit.about)
+    for section, tables in sheets.items():
+        for table in tables:
+            if table is tables[0]:
+                contents.write_string(line, 0, section)
+            contents.write_url(line, 1, f"internal:'{_name(table)}'!A1", string=table.title)
+            contents.write_string(line, 2, table.about)
             line += 1
 
 
-def _sheets(data: CloseData) -> Iterator[Sheet]:
-    for section, results in _SECTIONS.items():
-        for result in filter(data.has, results):
-            table = in_words(_reshaped(result, exhibit(result, data)))
-            subtotals = {PROVISIONS: ["assumption"]}.get(result, ["side"] * ("side" in table.rows.columns))
-            yield Sheet(section, table.of(table.rows.drop("position", strict=False)), subtotals)
+def _shown(result: Result, data: CloseData) -> Exhibit:
+    table = _reshaped(result, exhibit(result, data))
+    return table.of(in_words(table.rows, table.columns).drop("position", strict=False))
 
 
 def _reshaped(result: Result, table: Exhibit) -> Exhibit:
@@ -100,9 +99,7 @@ def _reshaped(result: Result, table: Exhibit) -> Exhibit:
     if result is MOVEMENTS:
         return movements_by_line(table, ["segment", "component"])
     if result is SENSITIVITIES:
-        shocks = rows.select("position", "sensitivity").unique().sort("position")
-        titles = {position: heading(name) for position, name in shocks.rows()}
-        wide = across(table, rows.rename({"position": "place"}), ["segment"], "change", titles)
+        wide = sensitivities_by_segment(table)
         return replace(wide, about="The rise in the liability under each shock and on each further basis.")
     if result is ASSUMPTIONS:
         return assumptions_in_words(table)
@@ -111,13 +108,10 @@ def _reshaped(result: Result, table: Exhibit) -> Exhibit:
         index = ["basis", "segment", "component", "kind"]
         return cash_flows_by_year(table, booked, index)
     if result is TRIANGLES:
-        index = [
-            name
-            for name in ("segment", "currency", "benefit", "grain", "paid_from", "origin")
-            if name in rows.columns
-        ]
+        labels = ("segment", CURRENCY, "benefit", "grain", "paid_from", "origin")
+        index = [name for name in labels if name in rows.columns]
         titles = {lag: f"Lag {lag}" for lag in rows["lag"].unique().sort()}
-        wide = across(table, rows.rename({"lag": "place"}), index, "paid", titles, additive=False)
+        wide = across(table, index, "paid", "lag", titles, additive=False)
         return replace(wide, about="Claims paid at each lag after their incurral period; not cumulative.")
     if "side" in rows.columns:
         return table.of(rows.sort("side", descending=True, maintain_order=True))

@@ -5,18 +5,12 @@ from typing import Any
 from xlsxwriter.utility import xl_rowcol_to_cell
 
 from closebook_assets.disclosures.ifrs17 import PART, STATEMENTS, Statement
-from closebook_assets.disclosures.workbook.cells import Styles, write_text
+from closebook_assets.disclosures.workbook.cells import Styles, start_page, write_text
 from closebook_contracts.close_data import CloseData
 
 
 def write_statements(page: Any, data: CloseData, subtitle: str, styles: Styles) -> None:
-    page.hide_gridlines(2)
-    page.set_column(0, 0, 58)
-    page.set_column(1, 12, 21)
-    page.set_landscape()
-    page.fit_to_pages(1, 0)
-    write_text(page, 0, 0, "Statements under IFRS 17", styles.title)
-    write_text(page, 1, 0, subtitle, styles.about)
+    start_page(page, "Statements under IFRS 17", subtitle, styles, [58, *[21] * 12])
     line = 3
     for result in filter(data.has, STATEMENTS):
         for statement in STATEMENTS[result](data):

@@ -1,14 +1,12 @@
 """One disclosure table on one sheet."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from closebook_assets.disclosures.layout import Exhibit
-from closebook_assets.disclosures.workbook.cells import Styles, width_of, write_rows, write_text
+from closebook_assets.disclosures.workbook.cells import Styles, start_page, width_of, write_rows, write_text
 from closebook_contracts.columns import Kind
 
 MOST_ROWS = 5_000
@@ -18,19 +16,9 @@ _WIDEST = 70
 _MOST_FROZEN_WIDTH = 64
 
 
-@dataclass(frozen=True)
-class Sheet:
-    section: str
-    exhibit: Exhibit
-    subtotals: Sequence[str] = ()
-    """Columns by which it is also totalled."""
-
-
-def write_sheet(page: Any, sheet: Sheet, subtitle: str, close: str, styles: Styles) -> None:
-    table = sheet.exhibit
+def write_sheet(page: Any, table: Exhibit, subtitle: str, close: str, styles: Styles) -> None:
     rows = table.rows.head(MOST_ROWS)
-    write_text(page, 0, 0, table.title, styles.title)
-    write_text(page, 1, 0, subtitle, styles.about)
+    start_page(page, table.title, subtitle, styles)
     write_text(page, 2, 0, table.about, styles.about)
     titles = [table.heading(name) for name in rows.columns]
     widths = [width_of(values, title, _WIDEST) for values, title in zip(rows, titles, strict=True)]
@@ -49,8 +37,6 @@ def write_sheet(page: Any, sheet: Sheet, subtitle: str, close: str, styles: Styl
     page.freeze_panes(_FIRST_ROW, _frozen_columns(rows, widths))
     page.autofilter(HEADER_ROW, 0, HEADER_ROW + rows.height, rows.width - 1)
     page.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-    page.set_landscape()
-    page.fit_to_pages(1, 0)
     page.repeat_rows(HEADER_ROW)
     page.set_footer("&L&A&RPage &P of &N")
     if rows.height < table.rows.height:
@@ -61,8 +47,9 @@ def write_sheet(page: Any, sheet: Sheet, subtitle: str, close: str, styles: Styl
         write_text(page, HEADER_ROW - 1, 0, note, styles.label)
     elif table.totalled:
         line = _FIRST_ROW + rows.height + 1
-        for by in [*([[*table.apart, *sheet.subtotals]] if sheet.subtotals else []), table.apart]:
-            line = _write_totals(page, table, by, line, styles)
+        if (part := "assumption" if table.name == "provisions" else "side") in rows.columns:
+            line = _write_totals(page, table, [*table.apart, part], line, styles)
+        _write_totals(page, table, table.apart, line, styles)
 
 
 def _fit_rows(page: Any, long_texts: pl.DataFrame) -> None:

@@ -7,10 +7,11 @@ import polars as pl
 from xlsxwriter.utility import xl_range
 
 from closebook_assets.disclosures.front import Front
-from closebook_assets.disclosures.layout import heading
-from closebook_assets.disclosures.summaries import line_title
-from closebook_assets.disclosures.workbook.cells import Styles, write_rows, write_text
+from closebook_assets.disclosures.layout import without_blank_columns
+from closebook_assets.disclosures.words import in_words
+from closebook_assets.disclosures.workbook.cells import Styles, start_page, write_rows, write_text
 from closebook_contracts.columns import Kind
+from closebook_contracts.results.analysis import SENSITIVITIES
 
 _FIRST_LINE = 3
 
@@ -24,13 +25,7 @@ class _Block(NamedTuple):
 
 
 def write_summary(page: Any, front: Front, title: str, subtitle: str, styles: Styles) -> None:
-    page.hide_gridlines(2)
-    page.set_column(0, 0, 52)
-    page.set_column(1, 6, 18)
-    page.set_landscape()
-    page.fit_to_pages(1, 0)
-    write_text(page, 0, 0, title, styles.title)
-    write_text(page, 1, 0, subtitle, styles.about)
+    start_page(page, title, subtitle, styles, [52, *[18] * 6])
     line = _FIRST_LINE
     for block in _blocks(front):
         if block.rows.height:
@@ -38,7 +33,7 @@ def write_summary(page: Any, front: Front, title: str, subtitle: str, styles: St
 
 
 def _write_block(page: Any, block: _Block, line: int, styles: Styles) -> int:
-    rows = block.rows.select(values for values in block.rows if values.count())
+    rows = without_blank_columns(block.rows)
     for position, values in enumerate(rows):
         write_text(page, line, position, values.name, styles.header_of(values))
     of_figures = [
@@ -58,19 +53,16 @@ def _write_block(page: Any, block: _Block, line: int, styles: Styles) -> int:
 
 
 def _headed(rows: pl.DataFrame, **headings: str) -> pl.DataFrame:
-    return rows.select(*headings).rename(headings)
-
-
-def _in_words(rows: pl.DataFrame, name: str) -> pl.DataFrame:
-    title = line_title if name == "segment" else heading
-    return rows.with_columns(pl.Series(name, map(title, rows[name]), pl.String))
+    """The labels are a title, a segment or a sensitivity, and `sensitivities` declares those that are names."""
+    return in_words(rows.select(*headings), SENSITIVITIES.columns).rename(headings)
 
 
 def _blocks(front: Front) -> Iterator[_Block]:
     sides = {"gross": "Gross", "reinsurance": "Reinsurance", "net": "Net"}
-    lines = _in_words(front.balance_sheet, "segment")
     more = {"provision": "Of which PfAD", "previous": "Previous close", "change": "Change"}
-    yield _Block(_headed(lines, segment="Liability by line of business", **sides, **more), "Total")
+    yield _Block(
+        _headed(front.balance_sheet, segment="Liability by line of business", **sides, **more), "Total"
+    )
 
     steps = front.roll_forward.filter(pl.col("step") != "closing")
     yield _Block(_headed(steps, title="Roll-forward", **sides), "Closing liability")
@@ -82,11 +74,10 @@ def _blocks(front: Front) -> Iterator[_Block]:
         "Some cash is unknown. The sheet Source of earnings says where." * front.profit_is_incomplete,
     )
 
-    ratios = _in_words(front.loss_ratios, "segment")
+    ratios = front.loss_ratios
     amounts = {"earned_premiums": "Earned premiums", "incurred_claims": "Incurred claims"}
     total = ratios.select(pl.col(*amounts).sum(), segment=pl.lit("Total"), loss_ratio=front.loss_ratio)
     ratios = pl.concat([ratios, total], how="diagonal_relaxed") if ratios.height else ratios
     yield _Block(_headed(ratios, segment="Loss ratios", **amounts, loss_ratio="Loss ratio"))
 
-    shocks = _in_words(front.sensitivities, "sensitivity")
-    yield _Block(_headed(shocks, sensitivity="Sensitivities", change="Rise in the liability"))
+    yield _Block(_headed(front.sensitivities, sensitivity="Sensitivities", change="Rise in the liability"))

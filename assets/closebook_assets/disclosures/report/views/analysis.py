@@ -7,7 +7,7 @@ from itertools import accumulate
 import polars as pl
 
 from closebook_assets.disclosures.assumption_words import assumption_in_words
-from closebook_assets.disclosures.layout import counted, exhibit, heading
+from closebook_assets.disclosures.layout import Exhibit, counted, exhibit, heading
 from closebook_assets.disclosures.report.blocks import (
     OPENING,
     RUNNING,
@@ -21,16 +21,25 @@ from closebook_assets.disclosures.report.blocks import (
 )
 from closebook_assets.disclosures.report.charts import Scale, direction, drawn
 from closebook_assets.disclosures.report.figures import day, money, percent, share
-from closebook_assets.disclosures.report.tables import MOST_ROWS, largest, left_out, panel
-from closebook_assets.disclosures.summaries import across, line_title, movements_by_line, step_title
+from closebook_assets.disclosures.report.tables import MOST_ROWS, detail, largest, left_out, panel
+from closebook_assets.disclosures.summaries import (
+    line_title,
+    movements_by_line,
+    sensitivities_by_segment,
+    step_title,
+)
 from closebook_assets.disclosures.words import component_title
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED
-from closebook_contracts.results.analysis import MOVEMENTS, PROVISIONS, SENSITIVITIES
+from closebook_contracts.results.analysis import MOVEMENTS
 
-_MOST_BARS = 15
+_MOST_BARS, _MOST_ACROSS = 15, 14
 _AMOUNT = pl.col("amount")
 _SHORT_STEPS = {"new_business": "New", "expected_payments": "Expected payments", "decrements": "Decrements"}
+_EXITS = {
+    "terminations": "Recoveries and lapses in the quarter, in lives.",
+    "deaths": "Where they are counted apart from terminations, in lives.",
+}
 
 
 def movements(data: CloseData) -> Iterator[Block]:
@@ -52,8 +61,7 @@ def movements(data: CloseData) -> Iterator[Block]:
     about = "The same steps, with the changes of assumption together."
     for name in ("segment", "component"):
         wide = movements_by_line(table.of(merged), [name])
-        rows = wide.rows.sort(-pl.last().abs(), name)
-        yield panel(replace(wide, title=f"By {name}", about=about, rows=rows), folded=True, anchor="")
+        yield detail(replace(wide, rows=wide.rows.sort(-pl.last().abs(), name)), f"By {name}", about)
 
 
 def _waterfall(steps: pl.DataFrame, ends: dict[str, str]) -> Table:
@@ -67,10 +75,9 @@ def _waterfall(steps: pl.DataFrame, ends: dict[str, str]) -> Table:
 
     def end_row(end: str, amount: float, rule: tuple[int, int]) -> Row:
         bar = scale.bar(floor if cut else 0, float(amount), "level")
+        span = scale.high - floor
         gap = [
-            scale.bar(
-                floor + (scale.high - floor) * at, floor + (scale.high - floor) * (at + 0.006), "gap", 0, 100
-            )
+            scale.bar(floor + span * at, floor + span * (at + 0.006), "gap", 0, 100)
             for at in (0.03, 0.045)
             if cut
         ]
@@ -100,16 +107,11 @@ def _waterfall(steps: pl.DataFrame, ends: dict[str, str]) -> Table:
 
 
 def actual_expected(data: CloseData) -> Iterator[Block]:
-    panels = [
-        Panel(title, about, [_against(rows, cause)])
-        for cause, title, about in (
-            ("terminations", "Terminations", "Recoveries and lapses in the quarter, in lives."),
-            ("deaths", "Deaths", "Where they are counted apart from terminations, in lives."),
-        )
-        if (
-            rows := data[ACTUAL_EXPECTED].filter(pl.col(f"expected_{cause}") + pl.col(f"actual_{cause}") > 0)
-        ).height
-    ]
+    panels = []
+    for cause, about in _EXITS.items():
+        rows = data[ACTUAL_EXPECTED].filter(pl.col(f"expected_{cause}") + pl.col(f"actual_{cause}") > 0)
+        if rows.height:
+            panels.append(Panel(heading(cause), about, [_against(rows, cause)]))
     table = exhibit(ACTUAL_EXPECTED, data)
     yield Panel(
         table.title, f"{table.about} Dark bars are actual, and pale ones expected.", [SideBySide(panels)]
@@ -148,8 +150,7 @@ def _against(rows: pl.DataFrame, cause: str) -> Table:
     return Table(ACTUAL_EXPECTED.name, head, body, [added("All lines", rows)])
 
 
-def sensitivities(data: CloseData) -> Iterator[Block]:
-    table = exhibit(SENSITIVITIES, data)
+def sensitivities(table: Exhibit) -> Iterator[Block]:
     totals = (
         table.rows.group_by("position", "sensitivity", "starts_from")
         .agg(pl.col("base", "liability", "change").sum())
@@ -171,18 +172,12 @@ def sensitivities(data: CloseData) -> Iterator[Block]:
     ]
     head = [Cell("Sensitivity"), Cell("Against"), *map(number, ["Liability", "Change", "Share", ""])]
     yield Panel(table.title, table.about, [Table(table.name, head, rows)], anchor=table.name)
-    titles = {
-        position: heading(name) for position, name in totals.select("position", "sensitivity").head(14).rows()
-    }
-    wide = across(table, table.rows.rename({"position": "place"}), ["segment"], "change", titles)
-    about = "The change in each segment's liability. " + left_out(
-        len(titles), totals.height, "sensitivities", table.name
-    )
-    yield panel(replace(wide, title="Sensitivities by segment", about=about), folded=True, anchor="")
+    note = left_out(_MOST_ACROSS, totals.height, "sensitivities", table.name)
+    about = f"The change in each segment's liability. {note}"
+    yield detail(sensitivities_by_segment(table, _MOST_ACROSS), "Sensitivities by segment", about)
 
 
-def provisions(data: CloseData) -> Iterator[Block]:
-    table = exhibit(PROVISIONS, data)
+def provisions(table: Exhibit) -> Iterator[Block]:
     totals = table.rows.group_by("assumption").agg(_AMOUNT.sum()).sort(-_AMOUNT.abs(), "assumption")
     named, rest = largest(totals, _MOST_BARS)
     items, total = named.rows(), totals["amount"].sum()
@@ -203,4 +198,4 @@ def provisions(data: CloseData) -> Iterator[Block]:
     head = [Cell("Assumption"), *map(number, ["Provision", "Share", ""])]
     foot = Row([Cell("Total"), number(money(total), "amount"), Cell(span=2)])
     yield Panel(table.title, table.about, [Table(table.name, head, rows, [foot])], anchor=table.name)
-    yield panel(replace(table, title="Provisions by assumption and segment"), folded=True, anchor="")
+    yield detail(table, "Provisions by assumption and segment")

@@ -6,12 +6,10 @@ from dataclasses import replace
 import polars as pl
 
 from closebook_assets.disclosures.front import by_part
-from closebook_assets.disclosures.layout import Exhibit, counted, exhibit
+from closebook_assets.disclosures.layout import Exhibit, counted
 from closebook_assets.disclosures.report.blocks import RUNNING, SUBTOTAL, Block, Cell, Panel, Row, Table
-from closebook_assets.disclosures.report.tables import amounts, heads, largest, panel
+from closebook_assets.disclosures.report.tables import amounts, detail, heads, largest
 from closebook_assets.disclosures.summaries import line_title
-from closebook_contracts.close_data import CloseData
-from closebook_contracts.results.liabilities import BALANCE_SHEET
 
 _SIDES = {
     "liability": ("Liabilities", "Liabilities, before assets"),
@@ -23,8 +21,7 @@ _MOST_COMPONENTS, _MOST_LINES = 12, 400
 _LARGEST_FIRST = -pl.col("statement").abs()
 
 
-def balance_sheet(data: CloseData) -> Iterator[Block]:
-    sheet = exhibit(BALANCE_SHEET, data)
+def balance_sheet(sheet: Exhibit) -> Iterator[Block]:
     sheet = replace(sheet, rows=by_part(sheet.rows))
     sums = pl.col(sheet.totalled).sum()
 
@@ -32,13 +29,13 @@ def balance_sheet(data: CloseData) -> Iterator[Block]:
     components = components.sort(_LARGEST_FIRST, "component")
     table = _by_side(sheet, components, ["description"], _MOST_COMPONENTS)
     about = "Assets are negative. The provision is for adverse deviations: statement less best estimate."
-    yield Panel("By component", about, [table], anchor=BALANCE_SHEET.name)
+    yield Panel("By component", about, [table], anchor=sheet.name)
     if len((every := _by_side(sheet, components, ["description"], _MOST_LINES)).rows) > len(table.rows):
         yield Panel("Every component", "", [every], True, aside=counted(components.height, "row"))
 
     segments = sheet.rows.group_by("segment").agg(sums).sort(_LARGEST_FIRST, "segment")
     about = "Liabilities less assets, for each named segment, and for each benefit or product outside them."
-    yield panel(replace(sheet, title="By segment", about=about, rows=segments), folded=True, anchor="")
+    yield detail(replace(sheet, rows=segments), "By segment", about)
 
     table = _by_side(sheet, sheet.rows, ["segment", "description"], _MOST_LINES)
     about = f"{sheet.about} Beside each is its ID for closebook explain."

@@ -11,13 +11,7 @@ from closebook_assets.disclosures.report.blocks import Block, Panel
 from closebook_assets.disclosures.report.tables import panel, plain
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.columns import Column, Kind
-from closebook_contracts.results.checking import (
-    ACCEPTED_FINDINGS,
-    CHECK_OUTCOMES,
-    EXCLUSIONS,
-    EXTRACT_COUNTS,
-    FINDINGS,
-)
+from closebook_contracts.results.checking import CHECK_OUTCOMES, EXCLUSIONS, FINDINGS
 
 _MOST_PER_CHECK = 20
 _WITHHELD = (
@@ -36,14 +30,10 @@ def findings(data: CloseData) -> Iterator[Block]:
         at_stake=Column(Kind.MONEY, "The known amounts, without regard to sign", additive=False),
     )
     yield Panel("Open findings by check", table.about, [plain(by_check)], anchor="open-findings")
-    yield _largest(replace(table, title="Open findings", about=_WITHHELD))
+    yield from largest_findings(replace(table, title="Open findings", about=_WITHHELD))
 
 
-def accepted_findings(data: CloseData) -> Iterator[Block]:
-    yield _largest(exhibit(ACCEPTED_FINDINGS, data))
-
-
-def _largest(table: Exhibit) -> Panel:
+def largest_findings(table: Exhibit) -> Iterator[Block]:
     """Where there are many, the checks take turns, each with its largest amounts first."""
     rows = table.rows.drop("extract", "severity", strict=False)
     if "amount" in rows.columns:
@@ -51,13 +41,11 @@ def _largest(table: Exhibit) -> Panel:
     turn = pl.int_range(pl.len()).over("check")
     shown = rows.filter(turn < _MOST_PER_CHECK).sort(turn, maintain_order=True).head(150)
     listed = plain(replace(table, rows=rows), shown.sort("check", maintain_order=True))
-    return Panel(
-        table.title, table.about, [listed], rows.height > 16, table.name, counted(rows.height, "finding")
-    )
+    aside = counted(rows.height, "finding")
+    yield Panel(table.title, table.about, [listed], rows.height > 16, table.name, aside)
 
 
-def check_outcomes(data: CloseData) -> Iterator[Block]:
-    table = exhibit(CHECK_OUTCOMES, data)
+def check_outcomes(table: Exhibit) -> Iterator[Block]:
     if (skipped := table.rows.filter(status="not_run")).height:
         rows = skipped.select("check", "description", "reason")
         about = "A check that lacks its data has not passed."
@@ -78,7 +66,6 @@ def exclusions(data: CloseData) -> Iterator[Block]:
     yield panel(table.of(counts, rows=Column(Kind.INTEGER, "How many"), first_row=EXCLUSIONS.columns["row"]))
 
 
-def extract_counts(data: CloseData) -> Iterator[Block]:
-    table = exhibit(EXTRACT_COUNTS, data)
+def extract_counts(table: Exhibit) -> Iterator[Block]:
     if (supplied := table.rows.filter("supplied").drop("supplied")).height:
         yield panel(table.of(supplied))

@@ -13,15 +13,14 @@ from closebook_assets.disclosures.ifrs17 import (
     in_brief,
     transition_note,
 )
-from closebook_assets.disclosures.layout import counted, exhibit, heading
+from closebook_assets.disclosures.layout import Exhibit, counted, heading
 from closebook_assets.disclosures.report.blocks import RUNNING, Block, Cell, Panel, Row, Table, number
 from closebook_assets.disclosures.report.figures import money, percent
 from closebook_assets.disclosures.report.tables import panel
-from closebook_assets.disclosures.report.views.schedules import added_up
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Result
 from closebook_contracts.results import ifrs17_disclosures as made
-from closebook_contracts.results.ifrs17 import IFRS17_GROUPS, IFRS17_RISK
+from closebook_contracts.results.ifrs17 import IFRS17_RISK
 
 Money = Callable[[Decimal | None], str]
 _MOST_CHARACTERS = 110
@@ -52,14 +51,12 @@ def _statements(result: Result, data: CloseData) -> Iterator[Block]:
         yield Panel(statement.title, statement.about, [table], statement.is_detail, anchor)
 
 
-def _groups(data: CloseData) -> Iterator[Block]:
-    table = exhibit(IFRS17_GROUPS, data)
+def groups(table: Exhibit) -> Iterator[Block]:
     shown = ["group", "model", "lrc", "lic", "csm", "loss_component", "revenue", "service_expense", "profit"]
     yield panel(table.of(table.rows.select(shown)), folded=True)
 
 
-def _methods(data: CloseData) -> Iterator[Block]:
-    table = exhibit(made.METHODS, data)
+def methods(table: Exhibit) -> Iterator[Block]:
     yield panel(table.of(table.rows.sort("business", descending=True, maintain_order=True)))
 
 
@@ -105,14 +102,8 @@ def _discount_rates(data: CloseData) -> Iterator[Block]:
 
 VIEWS: dict[str, Callable[[CloseData], Iterable[Block]]] = {
     **{result.name: partial(_statements, result) for result in STATEMENTS},
-    made.JOURNAL.name: lambda data: added_up(
-        exhibit(made.JOURNAL, data), ["posted_to", "account", "account_name"], "one by one"
-    ),
-    made.FOOTING.name: lambda data: [panel(exhibit(made.FOOTING, data), folded=True)],
-    made.METHODS.name: _methods,
     made.DISCOUNT_RATES.name: _discount_rates,
     IFRS17_RISK.name: _risk,
-    IFRS17_GROUPS.name: _groups,
 }
 
 

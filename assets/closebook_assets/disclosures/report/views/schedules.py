@@ -8,11 +8,13 @@ import polars as pl
 
 from closebook.stochastic.measures import TOTAL
 from closebook_assets.disclosures.front import total_loss_ratio
-from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, heading
+from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit, heading, sums_of
 from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, number
 from closebook_assets.disclosures.report.figures import money, percent
-from closebook_assets.disclosures.report.tables import left_out, panel, plain
+from closebook_assets.disclosures.report.tables import detail, left_out, panel, plain
 from closebook_assets.disclosures.words import assumptions_in_words
+from closebook_contracts.close_data import CloseData
+from closebook_contracts.results.disclosures import ASSUMPTIONS
 
 _MOST_ASSUMPTIONS, _MOST_BENEFITS = 1_000, 30
 _BY_METHOD = {
@@ -21,20 +23,20 @@ _BY_METHOD = {
 }
 
 
-def with_bars(table: Exhibit, column: str) -> Iterator[Block]:
-    yield replace(panel(table), blocks=[plain(table, bars=column)])
-
-
-def added_up(table: Exhibit, by: list[str], detail: str) -> Iterator[Block]:
+def added_up(table: Exhibit, by: list[str], in_full: str) -> Iterator[Block]:
     """Totals by a few columns, with the whole table folded beneath."""
     order = [
         pl.col(name).cast(pl.Enum(codes)) if (codes := table.columns[name].codes) else pl.col(name)
         for name in by
     ]
     begins = pl.selectors.by_name("paid_from", require_all=False).max()
-    totals = table.rows.group_by(*table.apart, *by).agg(*table.sums, begins).sort(*table.apart, *order)
+    totals = (
+        table.rows.group_by(*table.apart, *by)
+        .agg(*sums_of(*table.totalled), begins)
+        .sort(*table.apart, *order)
+    )
     yield panel(table.of(totals))
-    yield panel(replace(table, title=f"{table.title}, {detail}"), folded=True, anchor="")
+    yield detail(table, f"{table.title}, {in_full}")
 
 
 def policies(table: Exhibit) -> Iterator[Block]:
@@ -44,10 +46,7 @@ def policies(table: Exhibit) -> Iterator[Block]:
     yield panel(table.of(rows.drop(by_method)))
     if by_method:
         labels = pl.selectors.by_name("segment", CURRENCY, "product", "method", require_all=False)
-        figures = replace(
-            table.of(rows.select(labels, *by_method)), title=f"{table.title}, each method's figures"
-        )
-        yield panel(figures, folded=True, anchor="")
+        yield detail(table.of(rows.select(labels, *by_method)), f"{table.title}, each method's figures")
 
 
 def loss_ratios(table: Exhibit) -> Iterator[Block]:
@@ -104,14 +103,14 @@ def stochastic_costs(table: Exhibit) -> Iterator[Block]:
     yield panel(replace(table.of(spread), title="Distribution of each cost", about=about), anchor="")
 
 
-def assumptions(table: Exhibit, has_previous: bool) -> Iterator[Block]:
-    table = assumptions_in_words(table)
+def assumptions(data: CloseData) -> Iterator[Block]:
+    table = assumptions_in_words(exhibit(ASSUMPTIONS, data))
     rows = table.rows
     if "change" in rows.columns:
         changed = table.of(rows.drop_nulls("change"))
         about = "Since the previous close. Contents is a rate table of the same name with other rates."
         yield panel(replace(changed, title="What changed", about=about), anchor="")
-    elif has_previous:
+    elif data.previous:
         yield Panel("What changed", "No assumption has changed since the previous close.", [])
     listed = plain(table, most=_MOST_ASSUMPTIONS)
     yield Panel("Every assumption", table.about, [listed], True, table.name, counted(rows.height, "row"))

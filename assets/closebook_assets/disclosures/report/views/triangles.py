@@ -265,7 +265,3 @@ def _ratios(triangle: _Triangle) -> Table:
     head = [Cell("Incurred"), *(number(f"{lag} to {lag + 1}") for lag in lags)]
     foot = [triangle.under("Average", "average", lags, 0), triangle.under("Factor", "factor", lags, 0)]
     return Table(TRIANGLES.name, head, rows, foot, style="heat")
-
-
-def development_factors(data: CloseData) -> Iterator[Block]:
-    yield panel(on_statement(DEVELOPMENT_FACTORS, data), folded=True)
