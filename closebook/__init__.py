@@ -11,7 +11,6 @@ _MODULES = {
         *("value_ltd", "value_std", "value_waiver", "value_annuities"),
         *("value_paid_up", "value_creditor", "value_policies", "value_statutory", "value_ibnr"),
     ],
-    "notebook.refunds": ["value_refunds"],
     "refunds.liability": ["RefundAssumptions"],
     "refunds.margins": ["FutureMargins"],
     "accounting.dac.amortisation": ["amortise"],
@@ -31,7 +30,8 @@ _MODULES = {
     "ifrs17.roll": ["roll_group"],
 }
 _HOME = {name: f"closebook.{module}" for module, names in _MODULES.items() for name in names}
-# The one name that needs a book. Nothing in the library uses it.
+# The two names that need the contracts of the extracts, or a book. Nothing in the library uses them.
+_HOME["value_refunds"] = "closebook_assets.refunds.notebook"
 _HOME["open_book"] = "closebook_pipelines.trials.notebook"
 
 __all__ = sorted(_HOME)

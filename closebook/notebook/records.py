@@ -1,16 +1,15 @@
 """A notebook's records, which no contract has checked: typed as a close types them, or refused."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from closebook.engine.frames import as_polars, evaluate, with_defaults
+from closebook.engine.frames import as_polars, evaluate
 from closebook.engine.problems import Rule
 from closebook.errors import InputError
 
@@ -32,7 +31,7 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
 )
 
 
-def _one_of(name: str, codes: Sequence[str]) -> Rule:
+def one_of(name: str, codes: Sequence[str]) -> Rule:
     unknown = pl.all_horizontal(pl.col(name).cast(pl.String) != code for code in codes)
     return unknown, name, f"Write one of {', '.join(codes)}."
 
@@ -72,9 +71,6 @@ class Given:
         repeated = ~pl.struct(key).is_first_distinct()
         self.refuse(key[-1], repeated, "An earlier row has the same id. Give each row its own.")
 
-    def refuse_unknown(self, name: str, codes: Sequence[str]) -> None:
-        self.refuse_first([_one_of(name, codes)])
-
     def typed(self, name: str, dtype: type[pl.DataType]) -> pl.Expr:
         """As a date, a flag or else a float."""
         if self.rows[name].dtype == dtype:
@@ -93,7 +89,7 @@ class Given:
         return read
 
 
-def _with_text_ids(rows: pl.DataFrame) -> pl.DataFrame:
+def with_text_ids(rows: pl.DataFrame) -> pl.DataFrame:
     """pandas holds whole numbers as floats once a column has a blank."""
     numbered = [ids.name for ids in rows.select(_TEXT & cs.float()) if (ids.drop_nulls() % 1 == 0).all()]
     return rows.with_columns(cs.by_name(numbered).cast(pl.Int64)).with_columns(_TEXT.cast(pl.String))
@@ -129,62 +125,6 @@ def as_records(
         for columns, fails, remedy in limits
         for name in cs.expand_selector(rows, columns)
     ]
-    rules += [_one_of(name, known) for name, known in (_CODES | codes).items() if name in rows.columns]
+    rules += [one_of(name, known) for name, known in (_CODES | codes).items() if name in rows.columns]
     Given(rows, key).refuse_first(rules)
-    return _with_text_ids(rows.with_columns(_WHOLE.cast(pl.Int64)))
-
-
-class Column(NamedTuple):
-    dtype: type[pl.DataType]
-    low: float = -inf
-    high: float = inf
-    default: float | None = None
-    codes: Sequence[str] = ()
-
-
-class Layout(NamedTuple):
-    """A frame whose columns cannot be told by their names. Each has a `group_id`."""
-
-    required: Mapping[str, Column]
-    optional: Mapping[str, Column]
-    key: Sequence[str] = ()
-    """The columns that no two rows may share."""
-
-    @property
-    def columns(self) -> dict[str, Column]:
-        return {**self.required, **self.optional}
-
-
-def as_table(frame: pl.DataFrame, table: str, layout: Layout) -> pl.DataFrame:
-    """The layout's columns and no others, typed and with their defaults. `frame` is from `as_polars`."""
-    columns = layout.columns
-    if not frame.width:
-        return pl.DataFrame(schema={name: column.dtype for name, column in columns.items()})
-    blanks = {name: pl.lit(None, pl.String) for name in columns if name not in frame.columns}
-    Given(frame, "group_id", table).require(list(layout.required))
-    given = Given(_with_text_ids(frame.with_columns(**blanks).select(*columns)), "group_id", table)
-    rows = given.rows.with_columns(
-        *(
-            given.typed(name, column.dtype)
-            for name, column in columns.items()
-            if column.dtype is not pl.String
-        ),
-        # As a close spells the names of benefits.
-        cs.matches("^benefit$").str.to_lowercase().str.replace_all(r"[\s_-]+", "_").str.strip_chars("_"),
-    )
-    given = Given(rows, "group_id", table)
-    for name, (dtype, low, high, _, codes) in columns.items():
-        cell = pl.col(name)
-        if codes:
-            given.refuse_unknown(name, codes)
-        if dtype is pl.Int64:
-            given.refuse(name, cell % 1 != 0, "Give a whole number.")
-        if dtype.is_numeric():
-            span = f" from {low:g} to {high:g}" if high < inf else ", and not below zero" * (low == 0)
-            hint = " For 3%, write 0.03." * (dtype is pl.Float64 and high < inf)
-            given.refuse(
-                name, ~cell.is_between(low, high) | cell.is_infinite(), f"Give a number{span}.{hint}"
-            )
-    if layout.key:
-        given.refuse_repeats(layout.key)
-    return with_defaults(rows, {n: c.dtype if c.default is None else c.default for n, c in columns.items()})
+    return with_text_ids(rows.with_columns(_WHOLE.cast(pl.Int64)))

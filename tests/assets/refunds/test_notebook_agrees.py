@@ -2,15 +2,12 @@
 
 import io
 from datetime import date
-from math import inf
 
 import polars as pl
-import pytest
 from polars.testing import assert_frame_equal
 
 import closebook
-from closebook.notebook.refund_frames import LAYOUTS, TABLES
-from closebook_contracts.extracts import all_extracts
+from closebook_assets.refunds.notebook import TABLES
 from tests.assets.refunds.test_arrangements import BASIS, OPENING, csv
 from tests.valued_book import Valued
 
@@ -81,17 +78,7 @@ def test_a_notebook_agrees_with_a_close(book):
         booked = close.valuer.records("statement").filter(benefit=benefit)
         assert sorted(valued.records.select(line).rows()) == sorted(booked.select(line).rows())
         assert booked["component"].n_unique() == components
-    for name in TABLES:
+    for name in (result.name for result in TABLES):
         ours = refunds.tables[name].with_columns(pl.selectors.decimal().cast(pl.Float64))
         theirs = close.table(name).drop("segment", "pooled_liability", strict=False)
         assert_frame_equal(ours, theirs, check_dtypes=False, check_row_order=False, check_column_order=False)
-
-
-@pytest.mark.parametrize("name", sorted(LAYOUTS.keys() & all_extracts().keys()))
-def test_the_frames_have_the_ranges_and_defaults_of_their_extracts(name):
-    declared = all_extracts()[name].columns
-    assert name != "refund_accounts" or declared.keys() == LAYOUTS[name].columns.keys()
-    for column, ours in LAYOUTS[name].columns.items():
-        if theirs := declared.get(column):
-            limits = (-inf if theirs.low is None else theirs.low, inf if theirs.high is None else theirs.high)
-            assert (ours.low, ours.high, ours.default) == (*limits, theirs.default), column

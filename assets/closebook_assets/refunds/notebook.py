@@ -10,13 +10,11 @@ import polars as pl
 import polars.selectors as cs
 
 from closebook.conventions.cover import has_ended
-from closebook.conventions.money import to_cents
 from closebook.engine.frames import as_polars
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.errors import InputError
 from closebook.future_claims.term import COVERAGE
-from closebook.notebook.records import Given, as_table
-from closebook.notebook.refund_frames import LAYOUTS, RATES, TABLES
+from closebook.notebook.records import Given
 from closebook.notebook.unread import misspelt, notes_on
 from closebook.rates.interest import Interest
 from closebook.refunds import arrangements, experience, guarantees, margins
@@ -26,8 +24,15 @@ from closebook.refunds.liability import RefundAssumptions
 from closebook.refunds.margins import FutureMargins
 from closebook.refunds.payments import pool_payments
 from closebook.refunds.valuation import account_balances, value_accounts, value_deposits
+from closebook_assets.refunds.notebook_frames import FRAMES, as_table
+from closebook_contracts.results import refunds as results
 
 Frames = Mapping[str, pl.DataFrame]
+TABLES = (
+    *(results.REFUND_LIABILITIES, results.EXPERIENCE_ACCOUNTS, results.REFUND_POSITIONS),
+    *(results.DEFICIT_RECOVERY, results.EXPERIENCE_BY_BENEFIT),
+)
+_ONLY_IN_A_CLOSE = ("segment", "pooled_liability")
 _LIABILITIES = ("policyholder_liability", "statement_liability")
 
 
@@ -63,15 +68,15 @@ def value_refunds(
         deposits,
     )
     raw = {
-        name: pl.DataFrame() if frame is None else as_polars(frame)
-        for name, frame in zip(LAYOUTS, frames, strict=True)
+        extract: pl.DataFrame() if frame is None else as_polars(frame)
+        for extract, frame in zip(FRAMES, frames, strict=True)
     }
-    given = {name: as_table(rows, name, LAYOUTS[name]) for name, rows in raw.items()}
+    given = {extract.name: as_table(rows, extract, valuation_date) for extract, rows in raw.items()}
     given["premiums"] = given["premiums"].with_columns(pl.col("month").dt.month_start())
     accounts = arrangements.numbered(given["refund_accounts"].with_row_index("row"))
     accounts = accounts.with_columns(refund_brought_forward=pl.lit(None, pl.Float64))
     in_accounts = arrangements.with_account(given["coverages"], accounts)
-    _refuse_dates(given, assumptions, valuation_date)
+    _refuse_without_run_off(given, assumptions, valuation_date)
     _refuse_accounts(given, accounts, in_accounts, assumptions, valuation_date)
 
     covered = _coverage_experience(given, accounts, in_accounts, assumptions, valuation_date)
@@ -94,13 +99,12 @@ def value_refunds(
         ]
     )
     tables = {
-        name: whole.tables[name]
-        .select(columns)
-        .with_columns(to_cents((cs.float() - cs.by_name(RATES, require_all=False)).as_expr()))
+        result.name: result.in_cents(whole.tables[result.name])
+        .select(name for name in result.columns if name not in _ONLY_IN_A_CLOSE)
         .sort(cs.by_name(COVERAGE, require_all=False), maintain_order=True)
-        for name, columns in TABLES.items()
+        for result in TABLES
     }
-    unread = [note for name, rows in raw.items() for note in misspelt(rows, LAYOUTS[name].columns, name)]
+    unread = [note for extract, rows in raw.items() for note in misspelt(rows, extract.columns, extract.name)]
     notes = [
         whole.notes,
         pl.DataFrame(unread, NOTES, orient="row"),
@@ -125,23 +129,8 @@ def _refuse(given: Frames, table: str, name: str, fails: pl.Expr, remedy: str) -
     Given(given[table], "group_id", table).refuse(name, fails, remedy)
 
 
-def _refuse_dates(given: Frames, refunds: RefundAssumptions, today: date) -> None:
-    late, final = "It is after the valuation date. Correct it.", "final_accounting_date"
-    _refuse(given, "refund_accounts", "accounting_date", pl.col("accounting_date") > today, late)
-    _refuse(given, "deposits", "balance_date", pl.col("balance_date") > today, late)
-    passed = "This date has passed. Put what is still owed in deposits."
-    _refuse(given, "refund_accounts", final, pl.col(final) < today, passed)
-    for table, first, last in (
-        ("claim_payments", "incurred_date", "paid_date"),
-        ("coverages", "effective_date", "termination_date"),
-    ):
-        _refuse(
-            given, table, last, pl.col(last) < pl.col(first), f"It is before {first}. Correct one of them."
-        )
-    guarantee = "interest_guarantee_end_date"
-    for table in ("refund_accounts", "deposits"):
-        far = pl.col(guarantee).dt.year() > today.year + 100
-        _refuse(given, table, guarantee, far, "It is over 100 years away. Correct it.")
+def _refuse_without_run_off(given: Frames, refunds: RefundAssumptions, today: date) -> None:
+    final, guarantee = "final_accounting_date", "interest_guarantee_end_date"
     if refunds.annual_runoff_rate is None:
         remedy = "This needs annual_runoff_rate among the assumptions. Add it."
         _refuse(given, "refund_accounts", final, pl.col(final).is_not_null(), remedy)
@@ -173,9 +162,6 @@ def _refuse_accounts(
         )
     remedy = "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
     refuse("pooling_terms", "benefit", ~among(covered), remedy)
-    remedy = "An LTD claim is not pooled by its total. Use monthly_threshold or pool_after_months."
-    by_total = pl.col("pool_threshold").is_not_null() & (pl.col("benefit") == "ltd")
-    refuse("pooling_terms", "pool_threshold", by_total, remedy)
     needed = covered.join(accounts.filter(~own_figures), on="account", how="semi")
     remedy = "Give it a row in liabilities, with 0 if there are none, or give its account both liabilities."
     refuse("coverages", "benefit", among(needed) & ~among(given["liabilities"]), remedy)
