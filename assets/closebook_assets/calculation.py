@@ -49,6 +49,9 @@ class Component:
     """The gross component that a ceded one is set against, if there is just one."""
     earns_as: Role | None = None
     """Its kind of business in the source of earnings, if that is not its calculation's."""
+    data_shows: str = "data_changes"
+    """The source of earnings that a change in its records' data belongs to. A policy that outlasts a death, say,
+    stays in the file, so that its mortality shows as such a change."""
 
     @property
     def is_gross_claims(self) -> bool:

@@ -18,18 +18,20 @@ from closebook.analysis.sources import (
 
 ZERO = Decimal("0.00")
 Role = Literal[
-    "income", "annuity", "ibnr", "cover", "group_cover", "refunds", "balance", "layer", "tax", "other"
-]
-"""Claims in payment, those that only death ends, IBNR with unpaid claims, cover by record and in aggregate, refund
-accounts, balances that only hold cash, non-proportional reinsurance, deferred tax, and other provisions."""
+    "income", "waiver", "annuity", "ibnr", "unpaid", "cover", "group_cover", "refunds", "balance", "deposit",
+    "layer", "tax", "other",
+]  # fmt: skip
+"""Claims in payment, waived premiums, claims that only death ends, IBNR, known claims not yet paid, cover by record
+and in aggregate, refund accounts, balances that only hold premiums or refunds, non-proportional reinsurance,
+deferred tax, and other provisions."""
+RESERVED = ("income", "waiver", "annuity")
+"""The claims that have a reserve of their own."""
+UNRESERVED = ("ibnr", "unpaid")
 _OPERATING = (
     *("expected_payments", "new_business", "reopened_claims", "claim_decisions", "decrements"),
     *("refund_accounts", "experience"),
 )
-_BY_RECORD = ("income", "annuity", "cover")
 _PFAD, _PLANNED, _NEW_PFAD = "pfad_release", "expected_profit", "pfad_on_new_claims"
-_DATA_SHOWS = {"survivorship_liability": "mortality", "multi_state_liability": "incidence"}
-"""A policy that outlasts the event stays in the file, so its experience is a change in its data."""
 NOTES = {
     "deaths": "Deaths cannot be told from lapses without a register or a status, and are taken as expected.",
     "new_cover": "The premiums and costs of new cover are missing.",
@@ -64,6 +66,8 @@ class Part(NamedTuple):
     ceded: bool
     figures: Mapping[str, Decimal]
     """Those of the table `earnings_workings`."""
+    data_shows: str = "data_changes"
+    """The source of the changes in its records' data."""
 
     def of(self, *names: str) -> Decimal:
         return sum((self.figures.get(name, ZERO) for name in names), ZERO)
@@ -87,6 +91,8 @@ class Line:
     is_long_term: bool = False
     """Whether its liability provides for its premiums, as an individual product's does."""
     is_reinsured: bool = False
+    has_claim_file: bool = False
+    """Whether its new claims show in the records. Others cannot be told without their payments."""
     loss_ratio: float | None = None
     expense_ratio: float = 0
     interest_rate: float = 0
@@ -117,7 +123,7 @@ def line_entries(line: Line) -> list[Entry]:
 
 def claims_outlook(line: Line) -> dict[str, float | None]:
     """What a refund account may expect of the benefit's claims, before reinsurance. See `expected_refunds`."""
-    parts = [part for part in line.parts if part.role in ("income", "annuity", "ibnr") and not part.ceded]
+    parts = [part for part in line.parts if part.role in RESERVED + UNRESERVED and not part.ceded]
     entries = line_entries(replace(line, parts=parts))
 
     def profit(source: str) -> Decimal:
@@ -148,7 +154,7 @@ class _Analysis:
         self._paid_on_open = self._payments_on_open_claims()
         for part in line.parts:
             self._of_any(part)
-            getattr(self, "_by_record" if part.role in _BY_RECORD else f"_{part.role}")(part)
+            self._by_role(part)
         self._run_off()
         self._quarters_cover()
         for item, source in ((EXPENSES, "expenses"), (INVESTMENT, "investment"), (REFUNDS, "refunds")):
@@ -204,16 +210,34 @@ class _Analysis:
         for step, (section, *_) in SOURCES.items():
             if section in ("assumptions", "other") and step != "data_changes":
                 self._release(step, -part.of(step), NOTES.get(step))
-        changed = ZERO if part.role == "balance" else part.of("data_changes")
-        if part.component == "unit_reserve":
-            # What the funds earned beyond the forecast is the policyholders'.
-            self._release("investment", -changed)
+        changed = ZERO if part.role in ("balance", "deposit") else part.of("data_changes")
+        self._release(part.data_shows, -changed)
+        if part.data_shows == "investment":  # what the funds earned beyond the forecast is the policyholders'
             self._cash("investment", INVESTMENT, changed, ceded=part.ceded)
-        else:
-            self._release(_DATA_SHOWS.get(part.component, "data_changes"), -changed)
+
+    def _by_role(self, part: Part) -> None:
+        match part.role:
+            case "income" | "waiver" | "annuity" | "cover":
+                self._by_record(part)
+            case "ibnr" | "unpaid":
+                self._ibnr(part)
+            case "balance" | "deposit":
+                self._balance(part)
+            case "group_cover":
+                self._group_cover(part)
+            case "refunds":
+                self._refunds(part)
+            case "layer":
+                self._release("reinsurance", -part.of(*_OPERATING))
+                self._cash("reinsurance", REINSURANCE, -part.of("statement_flows"), ceded=True)
+                self._unknown("reinsurance", REINSURANCE)
+            case "tax":
+                self._release("deferred_tax", -part.of(*_OPERATING))
+            case "other":
+                self._other(part)
 
     def _balance(self, part: Part) -> None:
-        item = REINSURANCE if part.ceded else REFUNDS if part.component == "amounts_on_deposit" else PREMIUMS
+        item = REINSURANCE if part.ceded else REFUNDS if part.role == "deposit" else PREMIUMS
         if rise := part.of(*_OPERATING, "data_changes"):
             origin = "expected" if part.ceded else "records"
             self.entries.append(Entry(_PLANNED, -rise, rise, item, origin, is_balance=True))
@@ -222,13 +246,10 @@ class _Analysis:
         """Its premiums and claims are those of the quarter's cover. What it released for them was expected."""
         renewed = part.of("experience") if part.of("statement_flows") else ZERO
         self._release("new_business", -part.of("new_business") - renewed)
-        margin = part.of("statement_flows") - self._expected_flows(part)
+        kinds = ("premiums", "claims", "surrenders", "maturities", "refunds", "expenses", "commission")
+        margin = part.of("statement_flows") - part.of(*(f"expected_{kind}" for kind in kinds))
         self._release(_PFAD, margin)
         self._release(_PLANNED, part.of("new_business") + renewed - margin - part.of(*_OPERATING))
-
-    def _expected_flows(self, part: Part) -> Decimal:
-        kinds = ("premiums", "claims", "surrenders", "maturities", "refunds", "expenses", "commission")
-        return part.of(*(f"expected_{kind}" for kind in kinds))
 
     def _refunds(self, part: Part) -> None:
         self._release("refunds", -part.of(*_OPERATING))
@@ -238,14 +259,6 @@ class _Analysis:
         self._cash("refunds", REFUNDS, -part.of("paid_refunds"), ceded=part.ceded)
         if "paid_refunds" in part.figures and not part.ceded:
             self._unknown("refunds", REFUNDS)
-
-    def _layer(self, part: Part) -> None:
-        self._release("reinsurance", -part.of(*_OPERATING))
-        self._cash("reinsurance", REINSURANCE, -part.of("statement_flows"), ceded=True)
-        self._unknown("reinsurance", REINSURANCE)
-
-    def _tax(self, part: Part) -> None:
-        self._release("deferred_tax", -part.of(*_OPERATING))
 
     def _other(self, part: Part) -> None:
         self._flows(part)
@@ -269,8 +282,9 @@ class _Analysis:
 
     def _by_record(self, part: Part) -> None:
         self._flows(part)
-        on_death = "mortality" if self._ends_by_death(part) else "terminations"
-        on_exit = {"cover": "lapses", "annuity": "mortality", "income": "terminations"}[part.role]
+        # The rates of a disabled life annuity do not set deaths apart.
+        on_death = "terminations" if part.role == "income" else "mortality"
+        on_exit = {"cover": "lapses", "annuity": "mortality"}.get(part.role, "terminations")
         # The step is what the statement basis expected the exits to release, less what they did.
         released = part.of("statement_release") - part.of("decrements")
         self._release(_PFAD, -part.of("statement_release"))
@@ -287,10 +301,6 @@ class _Analysis:
         else:
             self._new_claims(part)
         self._benefits(part, self.line.claims if part.role == "cover" else on_death)
-
-    def _ends_by_death(self, part: Part) -> bool:
-        """Whether its rates set deaths apart. Those of a disabled life annuity do not."""
-        return part.role != "income" or part.component == "waiver_reserve"
 
     def _benefits(self, part: Part, source: str) -> None:
         kinds = {"claims": source, "surrenders": "lapses", "maturities": "lapses", "refunds": "lapses"}
@@ -313,10 +323,10 @@ class _Analysis:
         line, paid = self.line, dict[tuple[str, bool], Decimal]()
         if line.paid_on_earlier is None:
             return paid
-        parts = [part for part in line.parts if part.role in ("income", "annuity")]
+        parts = [part for part in line.parts if part.role in RESERVED]
         gross = {part.component: part for part in parts if not part.ceded}
         amounts = {name: part.of("paid_on_open_claims") for name, part in gross.items()}
-        due = {name: part.of("expected_claims") for name, part in gross.items() if name != "waiver_reserve"}
+        due = {name: part.of("expected_claims") for name, part in gross.items() if part.role != "waiver"}
         if not any(amounts.values()) and line.paid_on_earlier > 0 < (whole := sum(due.values(), ZERO)):
             amounts |= {
                 name: times(x, min(Decimal(1), line.paid_on_earlier / whole)) for name, x in due.items()
@@ -333,17 +343,15 @@ class _Analysis:
         self._release("new_business", -part.of("new_business"))
         for kind, item in (("premiums", PREMIUMS), ("expenses", EXPENSES), ("claims", CLAIMS)):
             self._cash("new_business", item, -part.of(f"new_{kind}"), "records", part.ceded)
-        if part.of("new_business") and not part.ceded and not self.line.total("new_premiums", *_BY_RECORD):
+        if part.of("new_business") and not part.ceded and not self.line.total("new_premiums", "cover"):
             self._unknown("new_business", PREMIUMS, NOTES["new_cover"])
 
     def _new_claims(self, part: Part) -> None:
         """At the best estimate. Those incurred before the quarter are the IBNR's, if it can be split there."""
-        late = part.of("late_claims") if self.line.is_dated and self._holds_ibnr() else ZERO
+        holds_ibnr = any(other.role == "ibnr" and other.of("opening") for other in self.line.parts)
+        late = part.of("late_claims") if self.line.is_dated and holds_ibnr else ZERO
         self._claims_set_up(part, "ibnr_run_off", late)
         self._claims_set_up(part, self.line.claims, part.of("new_business") - late)
-
-    def _holds_ibnr(self) -> bool:
-        return any(part.component == "ibnr" and part.of("opening") for part in self.line.parts)
 
     def _claims_set_up(self, part: Part, source: str, amount: Decimal) -> None:
         gross = next((p for p in self.line.parts if p.component == part.component and not p.ceded), part)
@@ -374,19 +382,19 @@ class _Analysis:
         """The payments on earlier claims that had no reserve for an income."""
         line, source = self.line, self._run_off_source()
         if line.paid_on_earlier is None:
-            paid = line.total("expected_claims", "ibnr")
+            paid = line.total("expected_claims", *UNRESERVED)
             if paid:
                 self._unknown(source, CLAIMS)
         else:
             paid = line.paid_on_earlier - sum(x for (_, ceded), x in self._paid_on_open.items() if not ceded)
-            source = source if any(part.role == "ibnr" for part in line.parts) else line.claims
+            source = source if any(part.role in UNRESERVED for part in line.parts) else line.claims
         self._cash(source, CLAIMS, -paid)
         self._cash(source, CLAIMS, times(paid, self._ceded_share("expected_claims", "opening")), ceded=True)
         self._incurred += paid if source == line.claims else ZERO
 
     def _ceded_share(self, *figures: str) -> Decimal:
         """Of claims that have no reserve of their own: as of the IBNR, or else of the reported claims."""
-        for roles in (("ibnr",), ("income", "annuity")):
+        for roles in (UNRESERVED, RESERVED):
             for figure in (*figures, "closing"):
                 if gross := self.line.total(figure, *roles):
                     return -self.line.total(figure, *roles, ceded=True) / gross
@@ -400,7 +408,7 @@ class _Analysis:
             unpriced = any(entry.note == NOTES["new_cover"] for entry in self.entries)
             self._settle(PREMIUMS, "new_business" if unpriced else "lapses")
             if CLAIMS not in line.known:  # a claim that is not yet paid has been charged as a liability
-                unpaid = min(line.total("new_business", "ibnr"), line.total("paid_claims", "cover"))
+                unpaid = min(line.total("new_business", *UNRESERVED), line.total("paid_claims", "cover"))
                 self._cash(line.claims, CLAIMS, max(unpaid, ZERO), "records")
             self._settle(CLAIMS, line.claims)
             return
@@ -419,8 +427,7 @@ class _Analysis:
             self._unknown("expenses", EXPENSES)
             self._unknown("investment", INVESTMENT)
             self._unknown(line.claims, CLAIMS)
-            # New disabilities show in the records. Other claims cannot be told without their payments.
-            if not any(part.component == "disabled_life_reserve" for part in line.parts):
+            if not line.has_claim_file:
                 paid = max(claims - self._incurred, ZERO)
         self._cash(line.claims, CLAIMS, -paid)
         paid -= self._settle(CLAIMS, line.claims)

@@ -34,6 +34,7 @@ def test_the_sources_add_up(seed):
                 role,
                 ceded,
                 {name: amount() for name in draw.sample(STEPS + OTHERS, 25)},
+                draw.choice(["data_changes", "mortality", "investment"]),
             )
             for role in get_args(Role)
             for ceded in (False, True)

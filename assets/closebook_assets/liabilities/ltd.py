@@ -114,5 +114,5 @@ WAIVER = Calculation(
     dated_by="disability_date",
     pooling=Pooling("waiver", ("pool_threshold", "pool_after_months"), pooling.waiver_within_threshold),
     age=_age_waivers,
-    earns_as="income",
+    earns_as="waiver",
 )

@@ -92,7 +92,7 @@ UNPAID = Calculation(
     pooling=Pooling("lump_sum", ("lump_sum_threshold",), pooling.lump_sums_within_threshold),
     # By the next close they are all settled.
     age=lambda scope, _: scope[UNPAID_CLAIMS].with_columns(pl.col("amount", "case_estimate") * 0),
-    earns_as="ibnr",
+    earns_as="unpaid",
 )
 KNOWN_WITHIN_IBNR = Calculation(
     "claims_within_ibnr",
@@ -103,5 +103,5 @@ KNOWN_WITHIN_IBNR = Calculation(
     components=[Component(WITHIN_IBNR, "Less known claims within IBNR", incurred_claims=True)],
     schedules=[Schedule(CLAIMS_WITHIN_IBNR, -pl.col("deduction"))],
     dated_by="incurred_date",
-    earns_as="ibnr",
+    earns_as="unpaid",
 )

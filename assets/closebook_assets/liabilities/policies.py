@@ -137,9 +137,21 @@ INDIVIDUAL_LIFE = Calculation(
         Component(COMPONENTS["retrospective"], "Retrospective liability"),
         Component(COMPONENTS["statutory"], "Statutory reserve"),
         Component(COMPONENTS["zeroised"], "Zeroised reserve"),
-        Component(MULTI_STATE, "Active life reserve, with recoveries", released_by_formula=True),
-        Component(SURVIVORSHIP, "Policies that may outlast a death", released_by_formula=True),
-        Component(UNITS, "Unit reserves and account balances", released_by_formula=True),
+        Component(
+            MULTI_STATE,
+            "Active life reserve, with recoveries",
+            released_by_formula=True,
+            data_shows="incidence",
+        ),
+        Component(
+            SURVIVORSHIP,
+            "Policies that may outlast a death",
+            released_by_formula=True,
+            data_shows="mortality",
+        ),
+        Component(
+            UNITS, "Unit reserves and account balances", released_by_formula=True, data_shows="investment"
+        ),
         Component(NON_UNIT, "Non-unit reserve"),
         Component(MARGIN, "Future profit margins"),
         Component(RECOVERY, "Acquisition cost recovery margin"),

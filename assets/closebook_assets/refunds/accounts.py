@@ -100,7 +100,7 @@ def refunds_on(by_record: Sequence[Calculation]) -> Calculation:
             _ERR,
             _UNPAID,
             Component(guarantees.COMPONENT, "Interest crediting guarantees", earns_as="other"),
-            Component(ON_DEPOSIT, "Amounts on deposit", earns_as="balance"),
+            Component(ON_DEPOSIT, "Amounts on deposit", earns_as="deposit"),
             RECOVERABLE_DEFICIT,
             _RETROSPECTIVE,
         ],

@@ -7,7 +7,7 @@ import polars as pl
 
 from closebook.analysis import sources
 from closebook.analysis.earnings import Ledger
-from closebook.analysis.line_earnings import ZERO, Known, Line, Part, Role
+from closebook.analysis.line_earnings import RESERVED, ZERO, Known, Line, Part, Role
 from closebook.analysis.movement import quarterly_rate
 from closebook.conventions.money import to_cents
 from closebook.reinsurance.treaties import Layer
@@ -52,7 +52,8 @@ def lines_of_business(data: CloseData, ledger: Ledger) -> list[Line]:
     for (segment, benefit, name), own in figures.items():
         component = _COMPONENTS[name]
         role = _role(component, has_reserve=(segment, benefit, _RESERVE) in figures)
-        lines[segment, benefit].parts.append(Part(component.of or name, role, component.ceded, own))
+        part = Part(component.of or name, role, component.ceded, own, component.data_shows)
+        lines[segment, benefit].parts.append(part)
     _add_cash(lines, data)
     for benefit in {benefit for _, benefit in ledger if benefit} - {benefit for _, benefit in lines}:
         lines[benefit, benefit] = Line(benefit, benefit)
@@ -76,9 +77,7 @@ def _role(component: Component, has_reserve: bool) -> Role:
 
 def _paid_on_open_claims(data: CloseData) -> pl.DataFrame:
     """The quarter's payments on the claims that had a reserve for an income, or a waiver, at the previous close."""
-    held = pl.col("component").is_in(
-        [name for name, role in _ROLES.items() if role in ("income", "annuity")] + [_DUE]
-    )
+    held = pl.col("component").is_in([_DUE, *(name for name, role in _ROLES.items() if role in RESERVED)])
     claims = earlier(data, CLAIM_LIABILITIES).filter(held).drop_nulls("claim_id")
     if data.previous is None or claims.is_empty():
         return EARNINGS_WORKINGS.dtypes.to_frame()
@@ -136,10 +135,11 @@ def _add_expectations(line: Line, data: CloseData) -> None:
     line.is_reinsured = any(benefit in t.benefits for t in treaties if not isinstance(t, Layer))
     line.interest_rate = quarterly_rate(basis.interest)
     held = {part.component for part in line.parts}
+    line.has_claim_file = _RESERVE in held
     has_policies = any(part.role == "cover" and part.component != "paid_up_life" for part in line.parts)
     line.is_long_term = bool(product or (has_policies and not (given.loss_ratio or future)))
     cover = "disability" if getattr(product, "disability", None) else getattr(plan, "cover", None)
-    if cover == "disability" or _RESERVE in held or benefit in ("ltd", "std") or "disab" in benefit:
+    if cover == "disability" or line.has_claim_file or benefit in ("ltd", "std") or "disab" in benefit:
         line.claims = "incidence"
     elif cover != "health" and (
         line.is_long_term or {"waiver_reserve", "paid_up_life"} & held or _is_life(benefit)
