@@ -110,6 +110,13 @@ def component_title() -> pl.Expr:
     return pl.col("component").replace(titles).alias("description")
 
 
+def with_rest(rows: pl.DataFrame, most: int, *amounts: str) -> pl.DataFrame:
+    """The first rows, and one that adds up the amounts of the rest, so that a total is still of them all."""
+    rest = rows.slice(most)
+    others = rest.select(pl.lit(f"{rest.height:,} more").alias(rows.columns[0]), pl.col(amounts).sum())
+    return pl.concat([rows.head(most), others], how="diagonal") if rest.height else rows
+
+
 def total(amounts: pl.Series) -> Decimal:
     return Decimal(amounts.cast(MONEY).sum()).quantize(Decimal("0.01"))
 

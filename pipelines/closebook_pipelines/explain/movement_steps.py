@@ -8,7 +8,14 @@ from closebook_assets.disclosures.summaries import step_title
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.results.analysis import MOVEMENTS
 from closebook_contracts.sealed_data import sealed_data
-from closebook_pipelines.explain.explanation import Books, Explanation, Section, component_title, total
+from closebook_pipelines.explain.explanation import (
+    Books,
+    Explanation,
+    Section,
+    component_title,
+    total,
+    with_rest,
+)
 from closebook_pipelines.explain.subjects import exact_id
 
 PREFIX = "step:"
@@ -40,14 +47,12 @@ def explain_step(books: Books, name: str) -> Explanation:
         .filter(_AMOUNT != 0)
         .sort(-_AMOUNT.abs(), "id", "group_id", *_LINE)
     )
-    rest = ranked.slice(_MOST_ROWS)
-    others = rest.select(id=pl.lit(f"{rest.height:,} more"), amount=_AMOUNT.sum()).head(min(rest.height, 1))
     sections = [
         Section("lines", "Lines", lines.select(*_LINE, component_title(), "amount"), totals=("amount",)),
         Section(
             "records",
             "Records, largest first",
-            pl.concat([ranked.head(_MOST_ROWS), others], how="diagonal"),
+            with_rest(ranked, _MOST_ROWS, "amount"),
             _NOTES.get(name, "Each amount is the rise in the liability."),
             ("amount",),
             _SHOWN,

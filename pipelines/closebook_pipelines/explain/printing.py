@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from closebook_pipelines.explain.explanation import Books, Explanation
+from closebook_pipelines.explain.explanation import Books, Explanation, with_rest
 from closebook_pipelines.output import Format, as_json, print_table, printable
 
 _WIDTH = 110
@@ -39,11 +39,12 @@ def _print_sections(books: Books, explanation: Explanation) -> None:
         _say(f"== {section.title}")
         if section.note:
             _say(section.note)
-        rows = section.table.head(section.shown or section.table.height)
+        table, shown = section.table, section.shown or section.table.height
+        rows = with_rest(table, shown, *section.totals) if section.totals else table.head(shown)
         if section.name == "table_cells":  # with all the digits that the table has
             rows = rows.with_columns(pl.Series("rate", [f"{rate:.12g}" for rate in rows["rate"]]))
         print_table(rows, totals=section.totals)
-        if hidden := section.table.height - rows.height:
+        if (hidden := table.height - shown) > 0:
             print(f"... and {hidden:,} more rows, which --format json and --workbook have.")
     print()
     _say(verdict(explanation))

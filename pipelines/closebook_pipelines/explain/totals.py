@@ -26,6 +26,7 @@ from closebook_pipelines.explain.explanation import (
     component_title,
     differences,
     total,
+    with_rest,
 )
 from closebook_pipelines.explain.subjects import Subject, exact_id, is_record
 from closebook_pipelines.explain.unreported import HOW_BOOKED, IbnrSources
@@ -85,9 +86,7 @@ def _largest(subject: Subject, rows: pl.DataFrame) -> Section:
         .agg(pl.when(pl.col("group_id").n_unique() == 1).then(pl.col("group_id").first()), _AMOUNT.sum())
         .sort(_AMOUNT.abs(), "id", descending=[True, False])
     )
-    rest = ranked.slice(LARGEST)
-    others = rest.select(id=pl.lit(f"{rest.height:,} more"), amount=_AMOUNT.sum())
-    table = pl.concat([ranked.head(LARGEST), others.head(min(rest.height, 1))], how="diagonal")
+    table = with_rest(ranked, LARGEST, "amount")
     title = "Largest shares" if subject.is_item else "Largest records"
     table = table.drop("group_id") if subject.is_item else without_blank_columns(table)
     return Section("largest", title, table, "Each can be explained by its id.", ("amount",))
