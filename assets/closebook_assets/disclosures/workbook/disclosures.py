@@ -54,7 +54,7 @@ def write_workbook(path: Path, data: CloseData, close: str, run_id: str) -> None
         name: [_shown(each, data) for each in results if data.has(each)]
         for name, results in _SECTIONS.items()
     }
-    with Workbook(path) as book:
+    with Workbook(path, {"in_memory": True}) as book:
         styles = Styles(book)
         summary, of_run = book.add_worksheet("Summary"), f"{subtitle()}. Run {run_id}."
         write_summary(summary, Front(data), f"Valuation summary, {close}", of_run, styles)
