@@ -1,6 +1,5 @@
 """Writes the demo book."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from inspect import cleandoc
 from pathlib import Path
@@ -8,13 +7,11 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from closebook_assets.analysis.revaluation import revalue, statement_lines
+from closebook_assets.analysis.revaluation import statement_lines
 from closebook_assets.plan import REFUNDS
-from closebook_assets.valuer import Valuer
 from closebook_contracts.extracts import all_extracts
-from closebook_contracts.inputs import BASIS_FILE, read_bases
+from closebook_contracts.inputs import BASIS_FILE
 from closebook_contracts.results.refunds import REFUND_LIABILITIES
-from closebook_contracts.review import read_extracts, review_data
 from closebook_pipelines.demo import typical
 from closebook_pipelines.demo.parts import (
     accounting,
@@ -36,10 +33,18 @@ from closebook_pipelines.demo.parts import (
     short_term_claims,
     stochastic,
 )
-from closebook_pipelines.demo.world import CLOSES, NO_SENSITIVITIES, OPENING_CLOSE, Extracts, Part, World
+from closebook_pipelines.demo.world import (
+    CLOSES,
+    NO_SENSITIVITIES,
+    OPENING_CLOSE,
+    Extracts,
+    Part,
+    World,
+    stacked,
+)
 from closebook_pipelines.store.book import Book
-from closebook_pipelines.store.inputs import BookInputs
 from closebook_pipelines.store.quarters import valuation_date
+from closebook_pipelines.trials.draft import Draft
 
 PARTS = [
     accounting.ACCOUNTING,
@@ -76,7 +81,9 @@ _QUICK = (
 def write_demo_book(root: Path, *, full: bool = True) -> Book:
     """With every feature, or else the typical insurer that `closebook demo` writes by default."""
     world, parts = (World(), PARTS) if full else (typical.world(), typical.PARTS)
-    opening = _opening_valuer(world, parts)
+    with TemporaryDirectory() as scratch:
+        write_close(Path(scratch), world, OPENING_CLOSE, parts)
+        opening = Draft.read(Book.open(Path(scratch)), OPENING_CLOSE).valuer
     accounts = REFUNDS.table(REFUND_LIABILITIES, opening.value_all(REFUNDS))
     world.opening_liabilities = _by_name(accounts["group_id", "policyholder_liability"])
     if not full:
@@ -103,12 +110,10 @@ def write_close(root: Path, world: World, close: str, parts: Sequence[Part] = PA
 
 
 def _stacked(shares: Iterable[Extracts], own_columns: Sequence[str]) -> Extracts:
-    stacks = defaultdict(list)
-    for share in shares:
-        for name, rows in share.items():
-            kept = pl.selectors.by_name(*all_extracts()[name].columns, *own_columns, require_all=False)
-            stacks[name].append(rows.select(kept))
-    return {name: pl.concat(stack, how="diagonal_relaxed") for name, stack in stacks.items()}
+    def kept(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows[[column for column in (*all_extracts()[name].columns, *own_columns) if column in rows]]
+
+    return stacked({name: kept(name, rows) for name, rows in share.items()} for share in shares)
 
 
 def _basis(parts: Sequence[Part], *, is_last: bool) -> str:
@@ -125,15 +130,6 @@ def _basis(parts: Sequence[Part], *, is_last: bool) -> str:
         lines(["[bases.policyholder]", 'extends = "statement"', *(part.policyholder for part in parts)]),
     ]
     return "\n\n".join(blocks) + "\n" + ("" if is_last else _QUICK)
-
-
-def _opening_valuer(world: World, parts: Sequence[Part]) -> Valuer:
-    with TemporaryDirectory() as scratch:
-        write_close(Path(scratch), world, OPENING_CLOSE, parts)
-        inputs, as_at = BookInputs(Book.open(Path(scratch))), valuation_date(OPENING_CLOSE)
-        bases = read_bases(inputs, OPENING_CLOSE)
-        data = review_data(read_extracts(inputs, OPENING_CLOSE, bases, as_at), bases, as_at, None).data
-    return revalue(data, [])
 
 
 def _by_name(amounts: pl.DataFrame) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """What all parts of the demo share. Each simulates its whole history, and shows it as at a valuation date."""
 
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -102,6 +103,14 @@ class Part:
     """Its rows that are added up from all parts' extracts, as the ledger is."""
     commentary: Mapping[str, str] = field(default_factory=dict)
     """Its paragraphs of the actuary's commentary, by close."""
+
+
+def stacked(shares: Iterable[Extracts]) -> dict[str, pl.DataFrame]:
+    stacks = defaultdict(list)
+    for share in shares:
+        for name, rows in share.items():
+            stacks[name].append(rows)
+    return {name: pl.concat(stack, how="diagonal_relaxed") for name, stack in stacks.items()}
 
 
 def in_quarter(day: str, as_at: date) -> pl.Expr:

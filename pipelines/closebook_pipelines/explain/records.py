@@ -173,13 +173,9 @@ def _upright(row: pl.DataFrame, declared: dict[str, Any]) -> pl.DataFrame:
 
 
 def _text(value: Any) -> str:
-    return (
-        f"{value:.15g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def _workings(worked: RecordCalculation, currency: str) -> list[Section]:

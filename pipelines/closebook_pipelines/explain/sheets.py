@@ -9,6 +9,7 @@ from typing import Any
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
 from closebook_assets.disclosures.layout import heading
+from closebook_assets.disclosures.workbook import cells
 from closebook_assets.disclosures.workbook.cells import write_text
 from closebook_pipelines.explain.explanation import Section
 
@@ -29,17 +30,14 @@ class Formula:
     """What it comes to, for viewers that do not calculate."""
 
 
-class Styles:
+class Styles(cells.Styles):
     def __init__(self, book: Any) -> None:
+        super().__init__(book)
         self._book = book
         self._made: dict[tuple[str, bool, bool], Any] = {}
-        self.title = book.add_format({"bold": True, "font_size": 14})
-        self.subtitle = book.add_format({"bold": True, "font_size": 12, "font_color": "#17557D"})
+        self.subtitle = book.add_format({"bold": True, "font_size": 12, "font_color": cells.BLUE})
         self.about = book.add_format({"font_color": "#5B6B7B", "text_wrap": True, "valign": "top"})
         self.alarm = book.add_format({"bold": True, "font_color": "#C00000", "text_wrap": True})
-        header = {"bold": True, "bg_color": "#17557D", "font_color": "white", "text_wrap": True}
-        self.header = book.add_format(header | {"valign": "top"})
-        self.right_header = book.add_format(header | {"valign": "top", "align": "right"})
         self.text = book.add_format({"indent": 1})
 
     def number(self, pattern: str, pasted: bool, bold: bool = False) -> Any:
@@ -111,7 +109,7 @@ class Sheet:
         """The last `numbers` columns are aligned to the right."""
         self.cells.set_row(self.row, 15 * lines + 2)
         for column, name in enumerate(names):
-            style = self.styles.right_header if column >= len(names) - numbers else self.styles.header
+            style = self.styles.number_header if column >= len(names) - numbers else self.styles.header
             write_text(self.cells, self.row, column, name, style)
         self.row += 1
 

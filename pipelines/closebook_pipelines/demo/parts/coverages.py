@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook_pipelines.demo.world import HISTORY_START, Extracts, Part, World
+from closebook_pipelines.demo.world import HISTORY_START, Extracts, Part, World, stacked
 
 # A year's premium per life at the start of the history, and its rise each January.
 _PRICES = {"medical": (1250, 0.06), "dental": (520, 0.04), "ltd": (1450, 0.02), "life": (240, 0.01)}
@@ -31,12 +31,20 @@ def coverage_rows(
     return {"coverages": rows.filter(month=as_at.replace(day=1)), "premiums": rows}
 
 
+def one_coverage(
+    group_id: str, benefit: str, arrangement: str, lives: int, price: float, as_at: date
+) -> Extracts:
+    group = pl.DataFrame(
+        {"group_id": group_id, "lives": lives, "arrangement": arrangement, "documented": True}
+    )
+    return coverage_rows(group, benefit, price, 0, as_at)
+
+
 def priced_at(prices: Mapping[str, tuple[float, float]], world: World, as_at: date) -> Extracts:
     """Each coverage is under the group's own arrangement."""
-    benefits = [
+    coverages, premiums = stacked(
         coverage_rows(world.groups_with(benefit), benefit, *price, as_at) for benefit, price in prices.items()
-    ]
-    coverages, premiums = (pl.concat(rows[name] for rows in benefits) for name in ("coverages", "premiums"))
+    ).values()
     coverages = coverages.with_columns(
         documented=True, grace_days=31, self_administered=pl.col("group_id") == "G001"
     )

@@ -6,8 +6,8 @@ from itertools import product
 import polars as pl
 
 from closebook.conventions.dates import month_number, month_start
-from closebook_pipelines.demo.parts.coverages import coverage_rows
-from closebook_pipelines.demo.world import Part, World
+from closebook_pipelines.demo.parts.coverages import one_coverage
+from closebook_pipelines.demo.world import Part, World, stacked
 
 _RENEWAL_MONTHS = (1, 1, 1, 1, 1, 1, 3, 7, 11, 4, 6, 12)
 _GUARANTEED, _ASO = "F001", "F002"
@@ -73,22 +73,17 @@ def _census() -> pl.DataFrame:
 
 
 def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
-    def cover(
-        group: str, lives: int, arrangement: str, benefit: str, price: float
-    ) -> dict[str, pl.DataFrame]:
-        groups = pl.DataFrame({"group_id": group, "lives": lives, "arrangement": arrangement})
-        return coverage_rows(groups.with_columns(documented=True), benefit, price, 0, as_at)
-
-    life = cover(_GUARANTEED, _GUARANTEED_LIVES, "pooled", "salaried_life", 135)
+    life = dict(one_coverage(_GUARANTEED, "salaried_life", "pooled", _GUARANTEED_LIVES, 135, as_at))
     life["coverages"] = life["coverages"].with_columns(face_amount=float(_GUARANTEED_LIVES * _SUM_INSURED))
-    covers = [life, cover(_ASO, 1100, "aso", "medical", 0), cover(_ASO, 1100, "pooled", "stop_loss", 20)]
+    administered = one_coverage(_ASO, "medical", "aso", 1100, 0, as_at)
+    stop_loss = one_coverage(_ASO, "stop_loss", "pooled", 1100, 20, as_at)
     bills = {
         "group_id": ["G009", "G009", "G005"],
         "benefit": ["medical", "dental", "ltd"],
         "amount": [29_000, 11_600, 40_000],
     }
     return {
-        **{name: pl.concat((rows[name] for rows in covers), how="diagonal_relaxed") for name in life},
+        **stacked([life, administered, stop_loss]),
         "coverage_terms": pl.concat([_renewals(world, as_at), _guarantees(as_at)], how="diagonal_relaxed"),
         "group_census": _census(),
         "outstanding_premiums": pl.DataFrame(bills).with_columns(due_date=as_at.replace(day=15)),

@@ -10,7 +10,7 @@ from closebook.conventions.dates import age_last_birthday, month_number, month_s
 from closebook_pipelines.demo.parts import short_term_claims
 from closebook_pipelines.demo.parts.coverages import coverage_rows
 from closebook_pipelines.demo.parts.disability import months_survived
-from closebook_pipelines.demo.world import HISTORY_END, HISTORY_START, Part, World, numbered
+from closebook_pipelines.demo.world import HISTORY_END, HISTORY_START, Part, World, numbered, stacked
 
 _GROUPS = ["G007", "G008"]
 _IN_GROUPS = pl.col("group_id").is_in(_GROUPS)
@@ -163,7 +163,7 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         _accidents(world).filter(~pl.col("declined"), pl.col("paid_date") <= as_at),
     ]
     return {
-        **{name: pl.concat(rows[name] for rows in covered) for name in covered[0]},
+        **stacked(covered),
         "std_claims": _std_claims(world, as_at),
         "annuity_claims": annuities.filter(pl.col("reported") <= now, now < pl.col("ended")),
         "unpaid_claims": _unpaid(world, as_at),

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from closebook_pipelines.demo.parts.coverages import coverage_rows
+from closebook_pipelines.demo.parts.coverages import one_coverage
 from closebook_pipelines.demo.parts.refunds import account
-from closebook_pipelines.demo.world import HISTORY_END, HISTORY_START, Part, World, numbered
+from closebook_pipelines.demo.world import HISTORY_END, HISTORY_START, Part, World, numbered, stacked
 
 _TERMINATED, _TERMINATION, _FINAL_ACCOUNTING = "R004", date(2026, 3, 31), date(2027, 3, 31)
 _LOSS_RATIO = 0.76
@@ -56,17 +56,8 @@ def _payments(world: World, cover: _Cover) -> pl.DataFrame:
 
 
 def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
-    covers = [
-        coverage_rows(
-            pl.DataFrame({"group_id": c.group_id, "lives": c.lives, "arrangement": c.arrangement}),
-            c.benefit,
-            c.price,
-            0,
-            as_at,
-        )
-        for c in _COVERS
-    ]
-    coverages, premiums = (pl.concat(rows[name] for rows in covers) for name in ("coverages", "premiums"))
+    covers = (one_coverage(c.group_id, c.benefit, c.arrangement, c.lives, c.price, as_at) for c in _COVERS)
+    coverages, premiums = stacked(covers).values()
     leaves, has_left = pl.col("group_id") == _TERMINATED, as_at >= _TERMINATION
     terms: dict[str, dict[str, Any]] = {
         "R001": {"opening_cfr": 0, "cfr_target_rate": 0, "surplus_share": 0.3, "counts_future_claims": True},
@@ -85,7 +76,6 @@ def _extracts(world: World, as_at: date) -> dict[str, pl.DataFrame]:
         "coverages": coverages.with_columns(
             annual_premium=pl.when(leaves & has_left).then(0.0).otherwise("annual_premium"),
             termination_date=pl.when(leaves).then(_TERMINATION),
-            documented=True,
             grace_days=31,
         ),
         "premiums": premiums.remove(leaves, pl.col("month") > _TERMINATION),
