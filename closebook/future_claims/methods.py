@@ -15,7 +15,7 @@ from closebook.conventions.assumptions import (
     Share,
     within,
 )
-from closebook.ibnr.options import ModelClaim
+from closebook.ibnr.options import ModelClaim, require_whole
 from closebook.rates import ProbabilityByAge
 
 NoticeMonths = Annotated[int, Field(ge=0, le=12, strict=True)]
@@ -89,10 +89,7 @@ class BenefitFactor(Projected):
             raise ValueError("model_claims needs the pricing_rate at which the premiums were set. Add it.")
         if any(claim.elimination_months == 0 for claim in self.model_claims):
             raise ValueError("A model claim needs elimination_months of 1 or more.")
-        if self.payment_pattern and abs(sum(self.payment_pattern) - 1) > 1e-6:
-            raise ValueError(
-                f"payment_pattern adds up to {sum(self.payment_pattern):g}. Make it add up to 1."
-            )
+        require_whole(self.payment_pattern)
         return self
 
 

@@ -16,6 +16,7 @@ from closebook.ibnr.options import (
     NewClaims,
     Period,
     Uncertainty,
+    require_whole,
 )
 
 Grain = Literal["month", "quarter", "year"]
@@ -171,8 +172,7 @@ class FormulaMethod(_Estimate):
 
     @model_validator(mode="after")
     def _one_pattern(self) -> Self:
-        if self.payment_pattern and abs(sum(self.payment_pattern) - 1) > 1e-9:
-            raise ValueError(f"payment_pattern adds up to {sum(self.payment_pattern):.10g}. Make it 1.")
+        require_whole(self.payment_pattern)
         if self.run_off and (self.payment_pattern or self.discount):
             raise ValueError(
                 "With run_off the estimate is already a present value with a pattern. "

@@ -141,3 +141,8 @@ class NewClaims(Assumptions):
         if self.model_claim and self.model_claim.cola_rate and self.like == "waiver":
             raise ValueError("A waiver claim has no cola_rate. Remove it.")
         return self
+
+
+def require_whole(payment_pattern: tuple[float, ...]) -> None:
+    if payment_pattern and abs(sum(payment_pattern) - 1) > 1e-6:
+        raise ValueError(f"payment_pattern adds up to {sum(payment_pattern):.10g}. Make it add up to 1.")
