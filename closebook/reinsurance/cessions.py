@@ -1,15 +1,17 @@
 """The value and cash flows of a treaty's share of one line. As in every valuation, assets are negative."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
-from closebook.engine.valuation import Valuation
+from closebook.engine.kernel import Floats
+from closebook.engine.valuation import CASH_FLOWS, Valuation
 from closebook.errors import InputError
 from closebook.reinsurance.treaties import Coinsurance, Proportional, RiskPremium
 
@@ -26,16 +28,47 @@ class Cession:
     """Recoveries are negative `claims`, reinsurance premiums positive, and allowances negative `commission`."""
 
 
+def _is_among(column: pl.Series, names: Collection[str]) -> NDArray[np.bool_]:
+    found = np.zeros(len(column), bool)
+    for name in names:
+        found |= column.eq_missing(name).to_numpy()
+    return found
+
+
+def _where(rows: pl.DataFrame, chosen: NDArray[np.bool_]) -> pl.DataFrame:
+    """Rows that lie together, as those of a line or a kind of flow mostly do, need no query."""
+    places = np.flatnonzero(chosen)
+    if not len(places):
+        return rows.head(0)
+    together = places[-1] - places[0] < len(places)
+    return rows.slice(int(places[0]), len(places)) if together else rows.filter(pl.Series(chosen))
+
+
+def having(rows: pl.DataFrame, column: str, *names: str) -> pl.DataFrame:
+    """The rows with one of these names in the column."""
+    return _where(rows, _is_among(rows[column], names))
+
+
+def _without(rows: pl.DataFrame, column: str, *names: str) -> pl.DataFrame:
+    return _where(rows, ~_is_among(rows[column], names))
+
+
+def each(rows: pl.DataFrame, column: str) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each name in the column, in the order in which it first comes, with its rows."""
+    return ((name, having(rows, column, name)) for name in rows[column].unique(maintain_order=True))
+
+
 def present_value(flows: pl.DataFrame, *kinds: str) -> float:
     """Of some kinds of flow, or of all."""
     values = flows["present_value"].to_numpy()
-    if kinds:
-        values = values[np.any([(flows["kind"] == kind).to_numpy() for kind in kinds], axis=0)]
-    return float(values.sum())
+    return float((values[_is_among(flows["kind"], kinds)] if kinds else values).sum())
 
 
-def scaled(flows: pl.DataFrame, factor: float) -> pl.DataFrame:
-    return flows.with_columns(pl.col("amount", "present_value") * factor)
+def scaled(flows: pl.DataFrame, factor: float | Floats) -> pl.DataFrame:
+    flows = flows.clone()
+    for name in ("amount", "present_value"):
+        flows.replace_column(flows.get_column_index(name), pl.Series(name, flows[name].to_numpy() * factor))
+    return flows
 
 
 def cede(rows: pl.DataFrame, flows: pl.DataFrame, treaty: Proportional) -> Cession:
@@ -46,9 +79,9 @@ def cede(rows: pl.DataFrame, flows: pl.DataFrame, treaty: Proportional) -> Cessi
     """
     rows = with_defaults(rows, {"refunds_value": pl.Float64})
     incurred, estimated = rows["incurred"][0], rows["estimated"][0]
-    in_force, flows = not incurred and not estimated, flows.filter(pl.col("kind") != ADJUSTMENT)
+    in_force, flows = not incurred and not estimated, _without(flows, "kind", ADJUSTMENT)
     if isinstance(treaty, RiskPremium) and incurred:
-        value, flows = pl.coalesce("claims_value", _GROSS), flows.filter(kind="claims")
+        value, flows = pl.coalesce("claims_value", _GROSS), having(flows, "kind", "claims")
     elif isinstance(treaty, RiskPremium) and in_force:
         value, flows = _on_risk_premiums(rows, flows, treaty)
     elif isinstance(treaty, Coinsurance) and in_force and treaty.allowance_rate is not None:
@@ -74,8 +107,8 @@ def worth_the_shares(flows: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
         for kind, name in known.items()
         if name in rows.columns and rows[name].null_count() < rows.height
     }
-    rest = flows.filter(~pl.col("kind").is_in([*worth, ADJUSTMENT]))
-    parts = [(flows.filter(kind=kind), value) for kind, value in worth.items()]
+    rest = _without(flows, "kind", *worth, ADJUSTMENT)
+    parts = [(having(flows, "kind", kind), value) for kind, value in worth.items()]
     parts.append((rest, of_shares("amount") - sum(worth.values())))
     return pl.concat(scaled(part, value / (present_value(part) or inf)) for part, value in parts)
 
@@ -87,10 +120,10 @@ def _allowances(premiums: pl.DataFrame, rate: float) -> pl.DataFrame:
 def _on_risk_premiums(
     rows: pl.DataFrame, flows: pl.DataFrame, treaty: RiskPremium
 ) -> tuple[pl.Expr, pl.DataFrame]:
-    recoveries, claims = pl.col("claims_value").fill_null(0), flows.filter(kind="claims")
+    recoveries, claims = pl.col("claims_value").fill_null(0), having(flows, "kind", "claims")
     if (rate := 1 if treaty.yrt else treaty.premium_rate) is not None:  # YRT's rows hold its own premiums
         cost = rate * pl.col("premiums_value").fill_null(0)
-        premiums = scaled(flows.filter(kind="premiums"), rate)
+        premiums = scaled(having(flows, "kind", "premiums"), rate)
     elif treaty.risk_premium_ratio is not None:
         cost = treaty.risk_premium_ratio * recoveries
         premiums = scaled(claims, -treaty.risk_premium_ratio).with_columns(kind=pl.lit("premiums"))
@@ -105,11 +138,11 @@ def _on_risk_premiums(
 
 
 def _with_allowances(flows: pl.DataFrame, rate: float) -> tuple[pl.Expr, pl.DataFrame]:
-    kinds, premiums = (*BENEFIT_KINDS, "refunds"), flows.filter(kind="premiums")
+    kinds, premiums = (*BENEFIT_KINDS, "refunds"), having(flows, "kind", "premiums")
     return (
         pl.sum_horizontal("claims_value", "refunds_value")
         - pl.col("premiums_value").fill_null(0) * (1 - rate),
-        pl.concat([flows.filter(pl.col("kind").is_in(kinds)), premiums, _allowances(premiums, rate)]),
+        pl.concat([having(flows, "kind", *kinds), premiums, _allowances(premiums, rate)]),
     )
 
 
@@ -118,20 +151,17 @@ def _footed(flows: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 
     Rounding goes into the flows. What a formula or a floor books beyond them is an adjustment with no cash.
     """
-    flows = flows.filter(pl.col("amount") != 0)
+    flows = _where(flows, flows["amount"].to_numpy() != 0)
     gap = float(rows["ceded"].sum()) - present_value(flows)
     if rows["incurred"][0] and abs(gap) < abs(value := present_value(flows)):
         return scaled(flows, 1 + gap / value)
     for kind in ("expenses", *BENEFIT_KINDS):
         if abs(gap) < min(0.01 * rows.height, abs(value := present_value(flows, kind))):
-            factor = pl.when(kind=kind).then(1 + gap / value).otherwise(1)
-            return flows.with_columns(pl.col("amount", "present_value") * factor)
+            return scaled(flows, np.where(_is_among(flows["kind"], [kind]), 1 + gap / value, 1))
     if abs(gap) < 0.005:
         return flows
-    adjustment = rows.head(1).select(
-        "benefit", "component", kind=pl.lit(ADJUSTMENT), month=0, amount=0.0, present_value=gap
-    )
-    return pl.concat([flows, adjustment], how="diagonal_relaxed")
+    adjustment = (rows["benefit"][0], rows["component"][0], ADJUSTMENT, 0, 0.0, gap, None)
+    return pl.concat([flows, pl.DataFrame([adjustment], CASH_FLOWS, orient="row")])
 
 
 def treaty_totals(ceded: Valuation, modco_reserve: float, claim_lines: Collection[str]) -> pl.DataFrame:
@@ -143,7 +173,7 @@ def treaty_totals(ceded: Valuation, modco_reserve: float, claim_lines: Collectio
     amounts = {
         "premiums": present_value(flows, "premiums"),
         "allowances": -present_value(flows, "expenses", "commission"),
-        "adjustment": -present_value(flows.remove(pl.col("component").is_in(list(claim_lines))), ADJUSTMENT),
+        "adjustment": -present_value(_without(flows, "component", *claim_lines), ADJUSTMENT),
         "modco_reserve": modco_reserve,
         "ceded": -float(ceded.records["amount"].sum()) - modco_reserve,
     }

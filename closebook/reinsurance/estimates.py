@@ -9,7 +9,7 @@ import polars as pl
 
 from closebook.conventions.cover import months_before_cover
 from closebook.conventions.dates import month_number, month_start
-from closebook.engine.frames import with_defaults
+from closebook.engine.frames import evaluate, with_defaults
 from closebook.future_claims.outstanding_premiums import COMPONENT as OUTSTANDING_PREMIUMS
 from closebook.future_claims.term import COVERAGE
 from closebook.future_claims.valuation import UNEARNED_PREMIUM
@@ -86,16 +86,18 @@ def in_parts(covered: pl.DataFrame, treaties: Mapping[str, Treaty]) -> pl.DataFr
     rows = covered.with_row_index("whole").with_columns(part=1.0)
     if not (days and rows["last_month"].count()):
         return rows
-    spanning = rows.filter(last.is_not_null()).filter(
-        first < last, pl.any_horizontal(month_number(day).is_between(first, last) for day in days)
-    )
-    if spanning.is_empty():
+    spans = (first < last) & pl.any_horizontal(month_number(day).is_between(first, last) for day in days)
+    [is_spanning] = evaluate(rows, spans.fill_null(False))
+    if not is_spanning.any():
         return rows
-    months = spanning.with_columns(month=pl.int_ranges(first, last + 1), part=1 / (last + 1 - first))
-    months = months.explode("month").with_columns(
-        date=pl.max_horizontal("date", month_start(pl.col("month")))
+    months = (
+        rows.lazy()
+        .filter(is_spanning)
+        .with_columns(month=pl.int_ranges(first, last + 1), part=1 / (last + 1 - first))
+        .explode("month")
+        .with_columns(date=pl.max_horizontal("date", month_start(pl.col("month"))))
     )
-    return pl.concat([rows.remove(pl.col("whole").is_in(spanning["whole"].implode())), months.drop("month")])
+    return pl.concat([rows.filter(~is_spanning), months.collect(engine="in-memory")[rows.columns]])
 
 
 def share_of_whole(parts: pl.DataFrame, shares: pl.Series) -> pl.Series:

@@ -12,14 +12,17 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
 import polars as pl
 
 from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
 from closebook.reinsurance.at_issue import SETTLED, excess_in_turn
+from closebook.reinsurance.cessions import having
 from closebook.reinsurance.treaties import Layer, Proportional, Surplus, Treaty
 
 _RECORD = ["owner", "benefit", "record_id"]
+_NONE_SETTLED = SETTLED.to_frame()
 
 
 def in_scope(treaty: Treaty) -> pl.Expr:
@@ -55,13 +58,13 @@ def ceded_shares(
 
     `settled` shares stand in place of those. `expired` cover used its life's retention until it `ended`.
     """
-    settled, rows = SETTLED.to_frame() if settled is None else settled, covered
+    settled, rows = _NONE_SETTLED if settled is None else settled, covered
     if expired is not None and expired.height:
         rows = pl.concat([covered, expired.with_columns(owner=pl.lit(""), amount=0)], how="diagonal_relaxed")
     rows = with_defaults(rows, {"ended": pl.Date}).with_columns(left=pl.lit(1.0))
     for name, treaty in treaties.items():
         if not isinstance(treaty, Layer):
-            share = _share(_with_settled(rows, settled.filter(treaty=name)), treaty)
+            share = _share(_with_settled(rows, having(settled, "treaty", name)), treaty)
             rows = rows.with_columns(left=pl.col("left") - share)
             yield name, share.head(covered.height)
 
@@ -92,16 +95,16 @@ def _share(rows: pl.DataFrame, treaty: Proportional) -> pl.Series:
     scoped = scoped.with_columns(share=pl.coalesce(pl.col("settled").clip(upper_bound="left"), share))
     # A floor on a product's total has no id. It belongs to the policies that are below it.
     shared = pl.col("record_id").is_null() & ~pl.col("estimated")
-    if scoped.select(shared.any()).item():
+    if scoped["record_id"].has_nulls() and scoped.select(shared.any()).item():
         own = ~shared & ~pl.col("estimated")
         weights = (pl.col("below_floor") * own, pl.col("amount").cast(pl.Float64).abs() * own)
         theirs = pl.coalesce((_total(w * pl.col("share")) / _total(w)).fill_nan(None) for w in weights)
         scoped = with_defaults(scoped, {"below_floor": 0.0}).with_columns(
             share=pl.when(shared).then(theirs.fill_null(0)).otherwise("share")
         )
-    return (
-        pl.zeros(rows.height, pl.Float64, eager=True).scatter(scoped["row"], scoped["share"]).alias("share")
-    )
+    shares = np.zeros(rows.height)
+    shares[scoped["row"].to_numpy()] = scoped["share"].to_numpy()
+    return pl.Series("share", shares)
 
 
 def _total(value: pl.Expr) -> pl.Expr:
@@ -138,7 +141,7 @@ def _with_excess(rows: pl.DataFrame, treaty: Surplus) -> pl.DataFrame:
         .with_columns(excess=((pl.col("above") - over_limit) / own).fill_nan(0))
     )
     has_history = pl.col("settled").is_not_null() | pl.col("ended").is_not_null()
-    if records.select(has_history.any()).item():
+    if records["settled"].count() or records["ended"].count():
         # Where some of a life's cover is settled or has ended, the rest no longer follows from a running total.
         settled = (pl.col("settled") / (treaty.share * pl.col("left"))).clip(0, 1)
         numbered = records.with_row_index("place").with_columns(life=pl.col("place").min().over(life))

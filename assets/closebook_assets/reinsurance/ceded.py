@@ -9,7 +9,7 @@ import polars as pl
 from closebook.conventions.money import to_cents
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.reinsurance import layers, retained
-from closebook.reinsurance.cessions import Cession, cede, scaled, treaty_totals
+from closebook.reinsurance.cessions import cede, each, having, scaled, treaty_totals
 from closebook.reinsurance.credit import exposures
 from closebook.reinsurance.estimates import in_parts, share_of_whole
 from closebook.reinsurance.shares import ceded_shares, in_scope, linked_benefits
@@ -25,7 +25,9 @@ from closebook_assets.calculation import Calculation, Component, Schedule, Valua
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE, policies_on_claim
 from closebook_assets.reinsurance.covered import (
     covered_rows,
+    estimated_flows,
     flows_of_shares,
+    is_estimate,
     on_yrt,
     owner_named,
     with_death_benefits,
@@ -59,41 +61,46 @@ def _modco_component(gross: Component) -> Component:
 
 
 def _proportional(
-    scope: ValuationInputs, name: str, treaty: Proportional, rows: pl.DataFrame
+    scope: ValuationInputs, name: str, treaty: Proportional, rows: pl.DataFrame, estimated: pl.DataFrame
 ) -> Iterator[Valuation]:
-    covered = rows.filter(pl.col("benefit").is_in(treaty.benefits))
     with_flows = scope.workings or scope.basis.calm.enabled  # no other calculation reads them
-    for (owner, benefit), block in covered.group_by("owner", "benefit", maintain_order=True):
-        if not (block["share"] > 0).any():
-            continue
-        # The gross valuation stands for the records and assumptions that it was made from.
-        gross, key = scope.valued_by(owner_named(scope, owner)), ("ceded", name, benefit, with_flows)
-        work = partial(_cede_block, scope, name, treaty, block, with_flows)
-        yield from scope.data.cache.get(gross, key, (treaty, block["share"]), work)
+    for owner_name, owned in each(having(rows, "benefit", *treaty.benefits), "owner"):
+        owner = owner_named(scope, owner_name)
+        for benefit, block in each(owned, "benefit"):
+            if not (block["share"] > 0).any():
+                continue
+            work = partial(_cede_block, scope, name, treaty, block, with_flows)
+            if is_estimate(owner):
+                yield work(estimated)
+            else:
+                # The gross valuation stands for the records and assumptions that it was made from.
+                gross, key = scope.valued_by(owner), ("ceded", name, benefit, with_flows)
+                yield scope.data.cache.get(
+                    gross, key, (treaty, block["share"]), partial(work, gross.cash_flows)
+                )
 
 
 def _cede_block(
-    scope: ValuationInputs, name: str, treaty: Proportional, block: pl.DataFrame, with_flows: bool
-) -> list[Valuation]:
+    scope: ValuationInputs,
+    name: str,
+    treaty: Proportional,
+    block: pl.DataFrame,
+    with_flows: bool,
+    gross: pl.DataFrame,
+) -> Valuation:
+    gross = having(gross, "benefit", block["benefit"][0])
     if isinstance(treaty, RiskPremium) and treaty.yrt and block["owner"][0] == INDIVIDUAL_LIFE.name:
         block, flows = on_yrt(scope, block, treaty.yrt)
     else:
-        block = with_death_benefits(scope, block) if isinstance(treaty, RiskPremium) else block
-        flows = flows_of_shares(scope, block) if with_flows else Valuation().cash_flows
-    lines = block.filter(pl.col("share") > 0)
-    return [
-        _as_ceded(name, f"{CEDED}{component}", cede(line, flows.filter(component=component), treaty))
-        for (component,), line in lines.group_by("component", maintain_order=True)
-    ]
-
-
-def _as_ceded(treaty_name: str, component: str, cession: Cession) -> Valuation:
-    workings = cession.rows.select(
-        *_LINE, "share", treaty=pl.lit(treaty_name), gross="amount", ceded=-pl.col("ceded")
-    )
+        block = with_death_benefits(scope, block, gross) if isinstance(treaty, RiskPremium) else block
+        flows = flows_of_shares(scope, block, gross) if with_flows else gross.head(0)
+    lines = each(block.filter(block["share"] > 0), "component")
+    cessions = [cede(line, having(flows, "component", component), treaty) for component, line in lines]
+    rows, component = pl.concat(one.rows for one in cessions), CEDED + pl.col("component")
+    workings = rows.select(*_LINE, "share", treaty=pl.lit(name), gross="amount", ceded=-pl.col("ceded"))
     return Valuation(
-        cession.rows.select("benefit", "group_id", "record_id", component=pl.lit(component), amount="ceded"),
-        cession.flows.with_columns(component=pl.lit(component)),
+        rows.select("benefit", "group_id", "record_id", component=component, amount="ceded"),
+        pl.concat(one.flows for one in cessions).with_columns(component=component),
         {CESSIONS.name: workings},
     )
 
@@ -153,28 +160,34 @@ def _claims_not_ceded(scope: ValuationInputs, ceded: Valuation) -> pl.DataFrame:
     return missed.select(check=pl.lit("claim_not_ceded"), key="claim_id", message=pl.lit(message))
 
 
-def _by_treaty(scope: ValuationInputs, names: list[str], covered: pl.DataFrame) -> dict[str, Valuation]:
-    """These treaties share no benefit with the others."""
+def _by_treaty(
+    scope: ValuationInputs, names: list[str], covered: pl.DataFrame, estimated: pl.DataFrame
+) -> dict[str, Valuation]:
+    """These treaties share no benefit with the others. `estimated` has the cash flows of those benefits' estimates."""
     every = scope.basis.reinsurance.in_order(scope.segment)
     treaties, by_month = {name: every[name] for name in names}, in_parts(covered, every)
     settled = scope.part(settled_cessions) if INDIVIDUAL_LIFE.name in covered["owner"] else (None, None)
     shares, found = dict(ceded_shares(by_month, treaties, *settled)), {}
-    by_month = by_month.with_columns(left=pl.lit(1.0) - sum(shares.values(), pl.lit(0.0)))
     for name, treaty in treaties.items():
         if isinstance(treaty, Layer):
-            ceded, incurred = scope.part(_layer, name, treaties, by_month)
+            left = pl.lit(1.0) - sum(shares.values(), pl.lit(0.0))
+            ceded, incurred = scope.part(_layer, name, treaties, by_month.with_columns(left=left))
         else:
-            rows = covered.with_columns(share=share_of_whole(by_month, shares[name]))
-            ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows)), None
-        kept = _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()
-        totals = treaty_totals(ceded, float(kept.records["amount"].sum()), ceded_claims(scope)).with_columns(
-            order=treaty.order,
-            treaty=pl.lit(name),
-            kind=pl.lit(treaty.kind),
-            incurred_claims=to_cents(pl.lit(incurred, pl.Float64)),
-        )
-        notes = [Valuation(notes=_notes(name, treaty, covered))] if scope.workings else []
-        found[name] = Valuation.combine([ceded, kept, Valuation(tables={TREATIES.name: totals}), *notes])
+            rows = covered.hstack([share_of_whole(by_month, shares[name]).alias("share")])
+            ceded, incurred = Valuation.combine(_proportional(scope, name, treaty, rows, estimated)), None
+        parts = [ceded, _kept(ceded) if treaty.kind == "modified_coinsurance" else Valuation()]
+        if scope.workings or incurred is not None:  # a layer's claims so far are simulated onward
+            totals = treaty_totals(ceded, float(parts[1].records["amount"].sum()), ceded_claims(scope))
+            totals = totals.with_columns(
+                order=treaty.order,
+                treaty=pl.lit(name),
+                kind=pl.lit(treaty.kind),
+                incurred_claims=to_cents(pl.lit(incurred, pl.Float64)),
+            )
+            parts.append(Valuation(tables={TREATIES.name: totals}))
+        if scope.workings:
+            parts.append(Valuation(notes=_notes(name, treaty, covered)))
+        found[name] = Valuation.combine(parts)
     return found
 
 
@@ -182,12 +195,14 @@ def _value(scope: ValuationInputs) -> Valuation:
     programme = scope.basis.reinsurance
     treaties = programme.in_order(scope.segment)
     covered = covered_rows(scope, {benefit for treaty in treaties.values() for benefit in treaty.benefits})
-    found: dict[str, Valuation] = {}
+    estimated, found = estimated_flows(scope), dict[str, Valuation]()
     for benefits in linked_benefits(treaties.values()):
         names = [name for name, treaty in treaties.items() if benefits.issuperset(treaty.benefits)]
-        found |= scope.part(_by_treaty, names, covered.filter(pl.col("benefit").is_in(list(benefits))))
+        found |= scope.part(
+            _by_treaty, names, *(having(rows, "benefit", *benefits) for rows in (covered, estimated))
+        )
     parts = [found[name] for name in treaties]
-    owed = {name: float(found[name].tables[TREATIES.name]["ceded"].item()) for name in treaties}
+    owed = {name: float(-found[name].records["amount"].sum()) for name in treaties}
     reinsurers = exposures(owed, programme)
     allowances = reinsurers.select(
         benefit=pl.lit(retained.BENEFIT),

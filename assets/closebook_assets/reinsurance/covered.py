@@ -8,14 +8,18 @@ import polars as pl
 from closebook.accounting.other_models import BLOCK
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import CASH_FLOWS, RECORDS
+from closebook.future_claims.term import COVERAGE
 from closebook.rates.keyed import with_rated_amounts
-from closebook.reinsurance.cessions import scaled, worth_the_shares
+from closebook.reinsurance.cessions import each, having, scaled, worth_the_shares
 from closebook.reinsurance.estimates import with_estimate_dates
 from closebook.reinsurance.policies import death_benefits
 from closebook.reinsurance.treaties import Yrt
 from closebook.reinsurance.yrt import value_yrt
 from closebook_assets.calculation import Calculation, ValuationInputs
+from closebook_assets.liabilities.future_claims import CLAIMS_TO_COME
+from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS
 from closebook_assets.liabilities.other_models import OTHER_MODELS
+from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook_contracts.columns import Kind
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
@@ -28,6 +32,9 @@ _TERMS = {"date": pl.Date, "owner": pl.String} | dict.fromkeys(
     ("monthly", "estimated", "incurred"), pl.Boolean
 )
 _COVERED = pl.DataFrame(schema=[*RECORDS.items(), *_TERMS.items(), *_OF_SOME.items()])
+_NOT_PROJECTED = FUTURE_CLAIMS.dtypes.to_frame()[[*COVERAGE, "term_months"]]
+_PLACES = {CLAIMS_TO_COME: -2, UNREPORTED_CLAIMS: -1, OTHER_MODELS: 1, INDIVIDUAL_LIFE: 2}
+"""The order of the ceded cash flows, which decides the last bit of CALM's sums. The rest go between, as planned."""
 
 
 def owner_named(scope: ValuationInputs, name: str) -> Calculation:
@@ -36,17 +43,33 @@ def owner_named(scope: ValuationInputs, name: str) -> Calculation:
 
 def covered_rows(scope: ValuationInputs, benefits: Collection[str]) -> pl.DataFrame:
     """The values of these benefits and products, as `ceded_shares` takes them."""
-    # The order of the ceded cash flows decides the last bit of CALM's sums, and stored runs have this one.
-    owners = sorted(scope.earlier, key=lambda calculation: calculation.value.__module__)
+    owners = sorted(scope.earlier, key=lambda owner: _PLACES.get(owner, 0))
     return pl.concat([_COVERED, *(scope.part(_described, owner, benefits) for owner in owners)])
 
 
+def is_estimate(owner: Calculation) -> bool:
+    """Whether its shares are taken to run off as its lines do, and so are never valued again."""
+    return not owner.by_record and owner is not OTHER_MODELS
+
+
+def estimated_flows(scope: ValuationInputs) -> pl.DataFrame:
+    return pl.concat(scope.valued_by(owner).cash_flows for owner in scope.earlier if is_estimate(owner))
+
+
 def _described(scope: ValuationInputs, owner: Calculation, benefits: Collection[str]) -> pl.DataFrame:
-    cedable = [component.name for component in owner.components if component.cedable]
-    rows = scope.valued_by(owner).records
-    rows = rows.filter(pl.col("benefit").is_in(list(benefits)), pl.col("component").is_in(cedable))
+    valued, cedable = scope.valued_by(owner), [c.name for c in owner.components if c.cedable]
+    if valued.records.is_empty():
+        return _COVERED
+    rows = valued.records.filter(pl.col("benefit").is_in(list(benefits)), pl.col("component").is_in(cedable))
     if rows.is_empty():
         return _COVERED
+    projected = valued.tables.get(FUTURE_CLAIMS.name, _NOT_PROJECTED)
+    return scope.part(_with_terms, owner, rows, projected[_NOT_PROJECTED.columns])
+
+
+def _with_terms(
+    scope: ValuationInputs, owner: Calculation, rows: pl.DataFrame, projected: pl.DataFrame
+) -> pl.DataFrame:
     incurred = pl.col("component").is_in([c.name for c in owner.components if c.incurred_claims])
     if extract := owner.records:
         terms = scope[extract].select(
@@ -54,7 +77,6 @@ def _described(scope: ValuationInputs, owner: Calculation, benefits: Collection[
         )
         rows = rows.join(terms, on="record_id", how="left", maintain_order="left")
     else:
-        projected = scope.valued_by(owner).tables.get(FUTURE_CLAIMS.name)
         methods, today = scope.basis.ibnr, scope.valuation_date
         rows = with_estimate_dates(rows, scope[COVERAGES], incurred, today, methods, projected)
         rows = rows.with_columns(monthly=False)
@@ -63,23 +85,18 @@ def _described(scope: ValuationInputs, owner: Calculation, benefits: Collection[
     # A claim that may reopen, or that has run out, takes none of its life's retention from the others.
     dormant = pl.col("component").is_in([c.name for c in owner.components if not c.uses_retention])
     dormant |= (pl.col("amount") == 0) & (pl.col("claims_value") == 0)
-    return (
-        with_defaults(rows, _OF_SOME)
-        .with_columns(
-            member_id=pl.when(~dormant.fill_null(False)).then("member_id"),
-            owner=pl.lit(owner.name),
-            estimated=not owner.by_record,
-            incurred=incurred,
-        )
-        .select(_COVERED.columns)
-    )
+    return with_defaults(rows, _OF_SOME).with_columns(
+        member_id=pl.when(~dormant.fill_null(False)).then("member_id"),
+        owner=pl.lit(owner.name),
+        estimated=not owner.by_record,
+        incurred=incurred,
+    )[_COVERED.columns]
 
 
-def with_death_benefits(scope: ValuationInputs, rows: pl.DataFrame) -> pl.DataFrame:
+def with_death_benefits(scope: ValuationInputs, rows: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
     """One benefit's rows, where a policy's `claims_value` leaves out its surrenders and maturity."""
     benefit, theirs = rows["benefit"][0], (pl.col("share") > 0) & pl.col("claims_value").is_not_null()
-    kinds = scope.valued_by(owner_named(scope, rows["owner"][0])).cash_flows.filter(benefit=benefit)["kind"]
-    if not kinds.is_in(["surrenders", "maturities"]).any():
+    if having(flows, "kind", "surrenders", "maturities").is_empty():
         return rows
     policies = scope[POLICIES].filter(pl.col("policy_id").is_in(rows.filter(theirs)["record_id"].implode()))
     deaths = death_benefits(policies, scope.basis.products[benefit], scope.interest, scope.valuation_date)
@@ -114,14 +131,13 @@ def shares_of(records: pl.DataFrame, owner: Calculation, weights: pl.DataFrame) 
     )
 
 
-def flows_of_shares(scope: ValuationInputs, rows: pl.DataFrame) -> pl.DataFrame:
-    """The cash flows of each row's `share`. The rows are all of one owner's for one benefit.
+def flows_of_shares(scope: ValuationInputs, rows: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
+    """The cash flows of each row's `share`. The rows and gross `flows` are all of one owner's for one benefit.
 
     Records and other models' blocks with different shares are valued again. Estimates run off as their line does.
     """
-    owner, benefit = owner_named(scope, rows["owner"][0]), rows["benefit"][0]
-    shares = rows["share"].to_numpy()
-    flows, top = scope.valued_by(owner).cash_flows.filter(benefit=benefit), float(shares.max())
+    owner, shares = owner_named(scope, rows["owner"][0]), rows["share"].to_numpy()
+    top = float(shares.max())
     if isclose(shares.min(), top):
         return scaled(flows, top)
     if owner is OTHER_MODELS:
@@ -138,6 +154,5 @@ def flows_of_shares(scope: ValuationInputs, rows: pl.DataFrame) -> pl.DataFrame:
     if owner.counted_by:
         return flows
     return pl.concat(
-        worth_the_shares(flows.filter(component=component), line)
-        for (component,), line in rows.group_by("component", maintain_order=True)
+        worth_the_shares(having(flows, "component", name), line) for name, line in each(rows, "component")
     )
