@@ -185,6 +185,7 @@ def _disability_claims(
     incidence = monthly_scaled(terms.incidence.at(grid), terms.incidence_multiplier)
     rated = pl.when(still_disabled(last).is_not_null()).then(incidence)
     grid = grid.with_columns(incidence=pl.when("covers_disability").then(rated).otherwise(0.0))
+    term_left = _term_left()
     return grid, [
         Stream(
             "claims",
@@ -192,7 +193,8 @@ def _disability_claims(
             "covered_payment",
             delay_months=month,
             growth=unpaid,
-            stop=_term_left() - month + 1,
+            stop=term_left,
+            stops_sooner=month - 1,
         )
         for month in range(terms.elimination_months + 1, last + 1)
     ]

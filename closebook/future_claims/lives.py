@@ -13,7 +13,7 @@ from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, M
 from closebook.conventions.cover import months_before_cover, months_to_cover_end
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.conventions.money import to_cents
-from closebook.engine.frames import with_defaults
+from closebook.engine.frames import evaluate, with_defaults
 from closebook.engine.kernel import (
     ByName,
     Curves,
@@ -85,6 +85,8 @@ class Stream:
     first: pl.Expr | int = 0
     stop: pl.Expr | str = "months_left"
     by_step: ByStep | None = None
+    stops_sooner: int = 0
+    """Months to take off `stop`, so that many streams can share it."""
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,7 @@ def on_cells(
     keys = list(dict.fromkeys([*assumptions.mortality.keys, *keys, "issue_age"]))
     if absent := [key for key in keys if key not in lives.columns]:
         raise InputError(f"The rates vary by {absent[0]}, so the records need that column.")
-    if lives.select((pl.col("duration_months") < 1).any()).item():
+    if (lives["duration_months"] < 1).any():
         raise InputError("A record starts after the valuation date. Correct its dates, or leave it out.")
     lives = with_defaults(lives, {"first_month": 0}).with_columns(pl.col("months_left").clip(lower_bound=0))
     lives, cells = assign_cells(lives, keys)
@@ -156,18 +158,17 @@ def value_lives(benefit: str, component: str, cover: CoveredLives, interest: Int
     """
     if (unrated := cover.unrated()).height:
         raise InputError(f"{unrated['record_id'][0]}: {NO_RATE}")
-    terms = cover.assumptions
-    values, flows = _sum_streams(cover, np.ones(cover.lives.height), interest)
+    terms, streams = cover.assumptions, _Streams(cover, interest)
+    values = streams.values
     net = values["claims"] + values["refunds"] + values["expenses"] - values["premiums"]
-    counts = np.ones(len(net))
-    if isinstance(terms, PremiumPayingAssumptions) and not terms.allow_negative and (net < 0).any():
-        counts = (net >= 0).astype(np.float64)
-        _, flows = _sum_streams(cover, counts, interest)
+    floored = isinstance(terms, PremiumPayingAssumptions) and not terms.allow_negative
+    counts = np.where(floored & (net < 0), 0.0, 1.0)
+    flows = streams.flows(counts)
 
     deaths, lapses = _leavers(cover)
+    in_floats = [pl.Series(f"pv_{kind}", value) for kind, value in values.items()]
     records = cover.lives.with_columns(
-        to_cents(pl.lit(pl.Series(value))).alias(f"pv_{kind}") for kind, value in values.items()
-    ).with_columns(
+        *(to_cents(pl.lit(value)) for value in in_floats),
         benefit=pl.lit(benefit),
         component=pl.lit(component),
         amount=to_cents(pl.lit(pl.Series(net * counts))),
@@ -200,69 +201,81 @@ def _stays() -> pl.Expr:
     return (1 - pl.col("death")) * (1 - pl.col("lapse"))
 
 
-def _sum_streams(cover: CoveredLives, counts: Floats, interest: Interest) -> tuple[ByName, ByName]:
-    """By kind, with expenses added: each life's present value, and the flows by month from 0."""
-    terms = cover.assumptions
-    upkeep = Stream(
-        "expenses",
-        pl.lit(1.0),
-        terms.annual_expense / 12,
-        delay_months=0,
-        growth=(1 + terms.expense_inflation) ** (1 / 12),
-    )
-    streams = [*cover.streams, upkeep]
-    steps = int(cover.lives["months_left"].to_numpy().max())
-    discount = interest.discount(np.arange(steps + max(stream.delay_months for stream in streams)))
-    values = {kind: np.zeros(len(counts)) for kind in _KINDS}
-    flows = {kind: np.zeros(len(discount)) for kind in _KINDS}
-    curves = Curves.on_grid(cover.grid, _stays(), **{str(n): stream.unit for n, stream in enumerate(streams)})
-    for stream, unit in zip(streams, curves.flows.values(), strict=True):
-        months = slice(stream.delay_months, stream.delay_months + steps)
-        own = Curves(curves.survival, {"unit": unit})
-        value, flow = _sum_stream(cover.lives, own, stream, counts, discount[months])
-        values[stream.kind] += value
-        flows[stream.kind][months] += flow
-    on_premiums = terms.premium_expense_rate if isinstance(terms, PremiumPayingAssumptions) else 0
-    for sums in (values, flows):
+class _Streams:
+    """A cover's streams and its upkeep, added up by kind, with the expenses on claims and premiums."""
+
+    def __init__(self, cover: CoveredLives, interest: Interest) -> None:
+        self._terms, self._lives = cover.assumptions, cover.lives
+        growth = (1 + self._terms.expense_inflation) ** (1 / 12)
+        upkeep = Stream("expenses", pl.lit(1.0), self._terms.annual_expense / 12, 0, growth)
+        self._streams = streams = [*cover.streams, upkeep]
+        self._steps = int(cover.lives["months_left"].to_numpy().max())
+        self._discount = interest.discount(np.arange(self._steps + max(s.delay_months for s in streams)))
+        self._curves = Curves.on_grid(cover.grid, _stays(), **{str(n): s.unit for n, s in enumerate(streams)})
+        terms = (term for s in streams for term in (s.amount, s.growth, s.first, s.stop))
+        formulas = {id(term): term for term in terms if isinstance(term, pl.Expr)}
+        self._evaluated = dict(zip(formulas, evaluate(cover.lives, *formulas.values()), strict=True))
+
+        values = {kind: np.zeros(cover.lives.height) for kind in _KINDS}
+        self._of_all: list[tuple[NDArray[np.bool_], Floats]] = []
+        """For each stream: the lives that have it, and its flows if they all count."""
+        for number, stream in enumerate(streams):
+            paying, value, flow = self._sum(number, np.ones(cover.lives.height))
+            values[stream.kind] += value
+            self._of_all.append((paying, flow))
+        self.values = self._with_expenses(values)
+        """Each life's present values."""
+
+    def flows(self, counts: Floats) -> ByName:
+        """By month from 0, of the lives that count."""
+        flows = {kind: np.zeros(len(self._discount)) for kind in _KINDS}
+        for number, (stream, (paying, flow)) in enumerate(zip(self._streams, self._of_all, strict=True)):
+            counted = flow if counts[paying].all() else self._sum(number, counts)[2]
+            flows[stream.kind][stream.delay_months : stream.delay_months + self._steps] += counted
+        return self._with_expenses(flows)
+
+    def _with_expenses(self, sums: ByName) -> ByName:
+        terms = self._terms
+        on_premiums = terms.premium_expense_rate if isinstance(terms, PremiumPayingAssumptions) else 0
         sums["expenses"] += terms.claim_expense_rate * sums["claims"] + on_premiums * sums["premiums"]
-    return values, flows
+        return sums
 
+    def _by_life(self, term: pl.Expr | str | float) -> NDArray[Any]:
+        if isinstance(term, pl.Expr):
+            return self._evaluated[id(term)].to_numpy()
+        return self._lives[term].to_numpy() if isinstance(term, str) else np.full(self._lives.height, term)
 
-def _sum_stream(
-    lives: pl.DataFrame, curves: Curves, stream: Stream, counts: Floats, discount: Floats
-) -> tuple[Floats, Floats]:
-    """Growth is in the weights, so that lives which differ only by it, as loans by their rate, share a cell."""
-    step = np.arange(len(discount), dtype=np.float64)
-    values, flows = np.zeros(len(counts)), np.zeros(len(discount))
-    cell, duration, amount, growth, first, stop = (
-        _by_life(lives, term)
-        for term in ("cell", "duration_months", stream.amount, stream.growth, stream.first, stream.stop)
-    )
-    amount = amount * counts
-    first = np.fmax(first, _by_life(lives, "first_month"))
-    stop = np.fmin(stop, _by_life(lives, "months_left"))
-    for alike in _by_growth(np.flatnonzero((amount != 0) & (stop > first)), growth):
-        shape = float(growth[alike[0]]) ** step * step**stream.power
-        for own, own_cell, chosen in _batches(curves, cell[alike], duration[alike], stream.by_step):
-            rows = alike[chosen]
-            windows = Windows(own_cell, duration[rows], stop[rows], first[rows])
-            sums = window_sums(own, windows, amount[rows], discount * shape)
-            values[rows] = sums.pv["unit"]
-            flows += sums.flows["unit"] * shape
-    return values, flows
-
-
-def _by_life(lives: pl.DataFrame, term: pl.Expr | str | float) -> NDArray[Any]:
-    if isinstance(term, pl.Expr):
-        return np.broadcast_to(lives.select(term).to_series().to_numpy(), lives.height)
-    return lives[term].to_numpy() if isinstance(term, str) else np.broadcast_to(term, lives.height)
+    def _sum(self, number: int, counts: Floats) -> tuple[NDArray[np.bool_], Floats, Floats]:
+        """Growth is in the weights, so that lives which differ only by it, as loans by their rate, share a cell."""
+        stream, curves = (
+            self._streams[number],
+            Curves(self._curves.survival, {"unit": self._curves.flows[str(number)]}),
+        )
+        discount = self._discount[stream.delay_months : stream.delay_months + self._steps]
+        step = np.arange(self._steps, dtype=np.float64)
+        values, flows = np.zeros(len(counts)), np.zeros(self._steps)
+        cell, duration, growth = map(self._by_life, ("cell", "duration_months", stream.growth))
+        amount = self._by_life(stream.amount) * counts
+        first = np.fmax(self._by_life(stream.first), self._by_life("first_month"))
+        stop = np.fmin(self._by_life(stream.stop) - stream.stops_sooner, self._by_life("months_left"))
+        paying = (amount != 0) & (stop > first)
+        for alike in _by_growth(np.flatnonzero(paying), growth):
+            shape = float(growth[alike[0]]) ** step * step**stream.power
+            for own, own_cell, chosen in _batches(curves, cell[alike], duration[alike], stream.by_step):
+                rows = alike[chosen]
+                windows = Windows(own_cell, duration[rows], stop[rows], first[rows])
+                sums = window_sums(own, windows, amount[rows], discount * shape)
+                values[rows] = sums.pv["unit"]
+                flows += sums.flows["unit"] * shape
+        return paying, values, flows
 
 
 def _by_growth(rows: Integers, growth: Floats) -> list[Integers]:
     """The rows of each growth, in the order in which each first comes."""
+    if (growth[rows] == growth[rows[:1]]).all():
+        return [rows] if len(rows) else []
     rows = rows[np.argsort(growth[rows], kind="stable")]
-    parts = np.split(rows, np.flatnonzero(np.diff(growth[rows])) + 1) if len(rows) else []
-    return sorted(parts, key=lambda part: part[0])
+    return sorted(np.split(rows, np.flatnonzero(np.diff(growth[rows])) + 1), key=lambda part: part[0])
 
 
 def _batches(

@@ -32,11 +32,14 @@ from closebook.future_claims.methods import (
     StopLoss,
 )
 from closebook.future_claims.new_claims import Pattern
+from closebook.future_claims.term import COVERAGE
 from closebook.rates.interest import Interest
 
 UNEARNED_PREMIUM, FUTURE_CLAIMS, CONVERSION_COST = "unearned_premium", "future_claims", "conversion_cost"
 ASO_EXPENSE_GUARANTEE, STOP_LOSS = "aso_expense_guarantee", "stop_loss"
 TABLE = "future_claims"
+_BILLED = pl.col("billed_already")
+BlockMethod = FutureClaimsMethod | AsoGuarantees | None
 
 
 def unearned_premium() -> pl.Expr:
@@ -78,10 +81,8 @@ class _Flow:
         shares: Floats | None = None,
         discounted: bool = True,
     ) -> None:
-        rows = rows.with_columns(_amount=amount.cast(pl.Float64), _month=month.cast(pl.Int64))
-        self.coverage, self.month, self.amount = (
-            rows[name].to_numpy() for name in ("coverage", "_month", "_amount")
-        )
+        rows = rows.select("coverage", _month=month.cast(pl.Int64), _amount=amount.cast(pl.Float64))
+        self.coverage, self.month, self.amount = (column.to_numpy() for column in rows)
         self.kind, self.shares, self.discounted = kind, np.ones(1) if shares is None else shares, discounted
 
     def discount(self, interest: Interest | None) -> Floats:
@@ -121,6 +122,20 @@ def value_future_claims(
     The frames have the columns of the coverages, coverage_terms and group_census extracts. `methods` goes by
     benefit; a benefit with none has its unearned premium only. The workings are in the table `future_claims`.
     """
+    parts = blocks(coverages, terms, methods, valuation_date, aso)
+    return Valuation.combine(
+        value_block(rows, method, interest, valuation_date, census=census, ltd=ltd) for rows, method in parts
+    )
+
+
+def blocks(
+    coverages: pl.DataFrame,
+    terms: pl.DataFrame,
+    methods: Mapping[str, FutureClaimsMethod],
+    valuation_date: date,
+    aso: AsoGuarantees | None,
+) -> list[tuple[pl.DataFrame, BlockMethod]]:
+    """The coverages of each benefit and method, with their terms."""
     if (lacking := without_terms(coverages, terms, methods, valuation_date)).height:
         raise InputError(
             f"Group {lacking['group_id'][0]} has no terms for {lacking['benefit'][0]}. Add its row."
@@ -128,20 +143,36 @@ def value_future_claims(
     rows = with_methods(coverages, terms, methods, valuation_date, aso)
     refuse_first(problems(rows, methods), lambda bad: f"Group {bad['group_id'][0]}, {bad['benefit'][0]}: ")
 
-    parts = []
-    is_aso = pl.col("arrangement") == "aso"
-    for part in rows.with_columns(aso=is_aso).partition_by("benefit", "method", "aso", maintain_order=True):
-        method = None if part["aso"][0] else methods.get(part["benefit"][0])
-        block = _Block(part.with_row_index("coverage"), method, interest, valuation_date)
+    def method_of(part: pl.DataFrame) -> BlockMethod:
         if part["method"][0] == ASO_GUARANTEE:
-            block.project(ASO_EXPENSE_GUARANTEE, [_aso_expenses(block.months, aso or AsoGuarantees())])
-        elif isinstance(method, Projected):
+            return aso or AsoGuarantees()
+        return None if part["aso"][0] else methods.get(part["benefit"][0])
+
+    rows = rows.with_columns(aso=pl.col("arrangement") == "aso", unearned_premium=unearned_premium())
+    parts = rows.partition_by("benefit", "method", "aso", maintain_order=True)
+    return [(part.with_row_index("coverage"), method_of(part)) for part in parts]
+
+
+def value_block(
+    coverages: pl.DataFrame,
+    method: BlockMethod,
+    interest: Interest | None,
+    valuation_date: date,
+    *,
+    census: pl.DataFrame | None,
+    ltd: LtdAssumptions | None,
+) -> Valuation:
+    """One of the `blocks`."""
+    block = _Block(coverages, method, interest, valuation_date)
+    if isinstance(method, AsoGuarantees):
+        block.project(ASO_EXPENSE_GUARANTEE, [_aso_expenses(block.months, method)])
+    elif method:
+        if isinstance(method, Projected):
             component = STOP_LOSS if isinstance(method, StopLoss) else FUTURE_CLAIMS
             block.project(component, _outgo(block, method, census, ltd), method.allow_negative)
-        if method and method.conversion:
+        if method.conversion:
             block.convert(method.conversion)
-        parts.append(block.valuation())
-    return Valuation.combine(parts)
+    return block.valuation()
 
 
 class _Block:
@@ -150,19 +181,19 @@ class _Block:
     def __init__(
         self,
         coverages: pl.DataFrame,
-        method: FutureClaimsMethod | None,
+        method: BlockMethod,
         interest: Interest | None,
         valuation_date: date,
     ) -> None:
-        self.interest, self.valuation_date = interest, valuation_date
-        self.coverages = coverages.with_columns(unearned_premium=unearned_premium())
+        self.coverages, self.interest, self.valuation_date = coverages, interest, valuation_date
         self.months = (
-            self.coverages.filter(pl.col("term_months") > 0)
+            coverages.filter(coverages["term_months"] > 0)
             .with_columns(month=pl.int_ranges("first_month", "term_months"))
             .explode("month")
             .with_columns(
                 rate_index=rate_index(valuation_date),
                 in_force=in_force(method) if isinstance(method, Projected) else 1.0,
+                billed_already=billed_already(),
             )
             .with_columns(earned=pl.col("annual_premium") / 12 * pl.col("rate_index") * pl.col("in_force"))
         )
@@ -174,13 +205,13 @@ class _Block:
         within_term = pl.col("annual_premium") / 12 * pl.min_horizontal("billed_months", covered)
         returned = (pl.col("unearned_premium") - within_term).round(6)
         refund = _Flow("refunds", self.coverages, returned, pl.lit(0), discounted=False)
-        earning = _Flow("claims", self.months, billed_already(), pl.col("month") + 1, discounted=False)
+        earning = _Flow("claims", self.months, _BILLED, pl.col("month") + 1, discounted=False)
         self._book(UNEARNED_PREMIUM, [earning, refund])
 
     def project(self, component: str, outgo: list[_Flow], allow_negative: bool = False) -> None:
         """Books outgo less premiums to come less the unearned premium, where that is a deficiency."""
-        flows = [*outgo, _Flow("premiums", self.months, billed_already() - pl.col("earned"), due_month())]
-        released = _Flow("claims", self.months, -billed_already(), pl.col("month") + 1, discounted=False)
+        flows = [*outgo, _Flow("premiums", self.months, _BILLED - pl.col("earned"), due_month())]
+        released = _Flow("claims", self.months, -_BILLED, pl.col("month") + 1, discounted=False)
         values = self._by_kind(flows)
         beyond_unearned = np.sum(list(self._by_kind([*flows, released]).values()), axis=0)
         self._workings |= {
@@ -221,17 +252,19 @@ class _Block:
         values = self._by_kind(flows)
         net = np.sum(list(values.values()), axis=0)
         counts = np.where(floored & (net < 0), 0.0, 1.0)
-        records = self.coverages.with_columns(
+        booked = (
+            pl.col(UNEARNED_PREMIUM) if component == UNEARNED_PREMIUM else pl.lit(pl.Series(net * counts))
+        )
+        records = self.coverages.select(
+            *COVERAGE,
             component=pl.lit(component),
             record_id=pl.concat_str("group_id", "benefit", separator="/"),
-            amount=to_cents(pl.lit(pl.Series(net * counts))),
+            amount=to_cents(booked),
             claims_value=values["claims"] * counts,
             premiums_value=-values["premiums"] * counts,
         )
         if component == UNEARNED_PREMIUM:
-            records = records.with_columns(amount=to_cents(pl.col(UNEARNED_PREMIUM))).filter(
-                pl.col("amount") != 0
-            )
+            records = records.filter(pl.col("amount") != 0)
         benefit = self.coverages["benefit"][0]
         rows = pl.concat(flow.rows(benefit, component, counts, self.interest) for flow in flows)
         self._parts.append(Valuation(records, rows))

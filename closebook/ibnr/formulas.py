@@ -57,6 +57,7 @@ def value_by_formula(
     reserves: float = 0,
     waiting_reserves: float = 0,
     claim_value: float = 1,
+    workings: bool = True,
 ) -> Valuation:
     """rate x amount x (1 + margin), for each row of `group_id, amount`.
 
@@ -67,7 +68,9 @@ def value_by_formula(
     """
     name, rate = booked_under or benefit, ibnr_rate(method) * claim_value
     discount = mid_period_discount(len(method.payment_pattern), 1, method.discount, interest)
-    pattern = monthly_flows(name, COMPONENT, "claims", method.payment_pattern, discount, first_month=1)
+    # A pattern may miss 1 by its rounding, and its flows must still come to the IBNR.
+    paid = [share / round(sum(method.payment_pattern), 8) for share in method.payment_pattern]
+    pattern = monthly_flows(name, COMPONENT, "claims", paid, discount, first_month=1)
     present = float(pattern["present_value"].to_numpy().sum()) if method.discount else 1.0
     pattern = pattern if run_off is None else run_off
 
@@ -83,24 +86,23 @@ def value_by_formula(
         else net_of_reserves(method, estimate, reserves)
     )
     shares = shares.with_columns(steps_to_ibnr(method, kept))
-    table = shares.select(
-        step_totals(method, kept),
-        benefit=pl.lit(benefit),
-        method=pl.lit(method.method),
-        exposure=to_cents(pl.col("units")).sum(),
-        expected_rate=rate,
-    )
-    money = pl.col("amount", "present_value")
-    flows = pattern.with_columns(
-        money * units * unpaid * kept, benefit=pl.lit(name), component=pl.lit(COMPONENT)
-    )
-    expenses = flows.with_columns(money * method.expense_rate, kind=pl.lit("expenses"))
+    tables = {}
+    if workings:
+        tables["ibnr"] = shares.select(
+            step_totals(method, kept),
+            benefit=pl.lit(benefit),
+            method=pl.lit(method.method),
+            exposure=to_cents(pl.col("units")).sum(),
+            expected_rate=rate,
+        ).drop("to_come")
+    money, flows = pl.col("amount", "present_value"), pattern
+    if pattern.height:
+        flows = pattern.with_columns(
+            money * units * unpaid * kept, benefit=pl.lit(name), component=pl.lit(COMPONENT)
+        )
+        expenses = flows.with_columns(money * method.expense_rate, kind=pl.lit("expenses"))
+        flows = pl.concat([flows, expenses]).filter(pl.col("amount") != 0)
     if run_off is not None:
         claims_share = run_off.filter(kind="claims")["present_value"].to_numpy().sum()
         shares = shares.with_columns(pl.col("claims_value") * claims_share)
-    return Valuation(
-        booked(name, shares),
-        pl.concat([flows, expenses]).filter(pl.col("amount") != 0),
-        {"ibnr": table.drop("to_come")},
-        notes_on(benefit, overlap),
-    )
+    return Valuation(booked(name, shares), flows, tables, notes_on(benefit, overlap))

@@ -39,6 +39,7 @@ def value_by_development(
     exposure: pl.DataFrame | None = None,
     interest: Interest | None = None,
     reserves: float = 0,
+    workings: bool = True,
 ) -> Valuation:
     """A group's share of an origin is the same formula on its own claims or, by a rate, on its own exposure.
 
@@ -66,6 +67,10 @@ def value_by_development(
     units += [exposed.with_columns(by_rate=True)] if exposed is not None else []
     shares = pl.concat(units).join(rates, on=["origin", "by_rate"], maintain_order="left")
     shares = shares.with_columns(steps_to_ibnr(method, kept))
+    records = booked(benefit, shares.with_columns(record_id=pl.col("origin").cast(pl.String)))
+    flows = payment_flows(benefit, projection, kept)
+    if not workings:
+        return Valuation(records, flows)
     notes += _unexposed(by_group.join(rates.filter("by_rate"), on="origin", how="semi"), shares, method)
 
     known = [name for name in dict.fromkeys(["paid", method.by]) if name in by_group.columns]
@@ -86,8 +91,8 @@ def value_by_development(
     tables = {"ibnr": table, "development_factors": projection.factor_table()}
     tables |= {"ibnr_uncertainty": projection.range_table()} if projection.range else {}
     return Valuation(
-        booked(benefit, shares.with_columns(record_id=pl.col("origin").cast(pl.String))),
-        payment_flows(benefit, projection, kept),
+        records,
+        flows,
         {
             name: rows.with_columns(pl.repeat(benefit, pl.len()).alias("benefit"))
             for name, rows in tables.items()

@@ -34,7 +34,11 @@ def account_balances(
 
 
 def value_accounts(
-    accounts: pl.DataFrame, covered: pl.DataFrame, refunds: RefundAssumptions, margins: pl.DataFrame | None
+    accounts: pl.DataFrame,
+    covered: pl.DataFrame,
+    refunds: RefundAssumptions,
+    margins: pl.DataFrame | None,
+    workings: bool = True,
 ) -> Valuation:
     """The `account_balances` as liabilities and assets. The tables are unrounded, and have all the workings.
 
@@ -50,6 +54,8 @@ def value_accounts(
         RETROSPECTIVE: -pl.col("retrospective_premium") * pl.col("collection_rate"),
         GIVEN: pl.when(pl.col("computed").is_null()).then("given"),
     }
+    if not workings:
+        return Valuation(_booked(accounts, amounts), tables={"experience_accounts": accounts})
     tables = {
         "refund_liabilities": accounts.group_by("group_id").agg(
             *map(added, GROUP_TOTALS), pl.first("deposit")

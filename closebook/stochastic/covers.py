@@ -51,7 +51,7 @@ class Cover:
             random = draws.random(f"stop loss {sorted(treaty.benefits)} {sorted(treaty.groups)}")
             claims = _lognormal(*layers.claims_to_come(treaty, self.valuation_date), random, paths.count)
             recovered = layers.layer_payoff(self.incurred + claims, treaty)
-        return np.asarray(-(recovered * paths.discount()[self.months - 1])[None])
+        return np.asarray(-(recovered * paths.discount(self.months)[-1])[None])
 
 
 def _lognormal(mean: float, volatility: float, random: np.random.Generator, count: int) -> Floats:

@@ -39,8 +39,7 @@ class CreditingGuarantees:
         return [Line(BENEFIT, COMPONENT, "minimum_crediting", self.already_booked)]
 
     def costs(self, paths: Paths, draws: Draws) -> Floats:
-        cash = paths.cash[: self.months]
-        discount = paths.discount()[: self.months]
+        cash, discount = paths.cash[: self.months], paths.discount(self.months)
         total = np.zeros(paths.count)
         for rate, held in zip(self.rates, self.held, strict=True):
             total += (held[:, None] * np.maximum((1 + rate) ** (1 / 12) - cash, 0) * discount).sum(axis=0)

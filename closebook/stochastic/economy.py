@@ -31,9 +31,9 @@ class Paths:
     def count(self) -> int:
         return int(self.cash.shape[1])
 
-    def discount(self) -> Floats:
+    def discount(self, months: int | None = None) -> Floats:
         """[month, path]: the value now of 1 at that month's end."""
-        return 1 / np.cumprod(self.cash, axis=0)
+        return 1 / np.cumprod(self.cash[:months], axis=0)
 
     def price_level(self, months: int) -> Floats:
         """[month, path]: the average of prices over assumed prices, for a period that ends with that month."""

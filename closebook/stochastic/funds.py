@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
@@ -40,14 +41,16 @@ class Funds:
 
         At each anniversary and at maturity, a fund that has earned less than its minimum is made up to it.
         """
-        growth = self.equity_share * paths.equity + (1 - self.equity_share) * paths.cash
+        months = int(self.months_left.max(initial=0))
+        growth = self.equity_share * paths.equity[:months] + (1 - self.equity_share) * paths.cash[:months]
         costs = np.zeros((len(GUARANTEES), paths.count))
         _add_costs(
             self.opening, self.months_left, self.months_to_anniversary, self.kept, self.minimum_growth,
-            self.contributions, self.exits, self.guaranteed, growth, paths.discount(), costs,
+            self.contributions, self.exits, self.guaranteed, growth, paths.discount(months), costs,
         )  # fmt: skip
         return costs
 
+    @cached_property
     def offered(self) -> list[int]:
         """Which of `GUARANTEES` any policy has."""
         paid = [(self.exits[..., way] * self.guaranteed[..., way]).any() for way in range(3)]
@@ -70,11 +73,11 @@ class FundGuarantees:
     def lines(self) -> list[Line]:
         return [
             Line(self.product, COMPONENT, GUARANTEES[n], self.already_booked[n], len(self.funds.opening))
-            for n in self.funds.offered()
+            for n in self.funds.offered
         ]
 
     def costs(self, paths: Paths, draws: Draws) -> Floats:
-        return self.funds.guarantee_costs(paths)[self.funds.offered()]
+        return self.funds.guarantee_costs(paths)[self.funds.offered]
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator,unused-ignore]

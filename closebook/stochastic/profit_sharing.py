@@ -49,7 +49,7 @@ class ProfitSharing:
             claims += total_claims(expected * level, model, draws.random(f"accounts {benefit}"))
         claims *= paths.price_level(self.months)[last]
         extra = self._owed(claims) - self._owed(sum(self.expected.values(), np.zeros((len(last), 1))))
-        return np.asarray((extra * paths.discount()[last]).sum(axis=0)[None])
+        return np.asarray((extra * paths.discount(self.months)[last]).sum(axis=0)[None])
 
     def _owed(self, claims: Floats) -> Floats:
         """The policyholder's part of a surplus, or less the part of a deficit that the insurer recovers."""

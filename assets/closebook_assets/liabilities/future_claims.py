@@ -8,32 +8,47 @@ import polars as pl
 from closebook.conventions.money import MONEY
 from closebook.engine.valuation import Valuation
 from closebook.future_claims import outstanding_premiums, valuation
-from closebook.future_claims.methods import BenefitFactor, FutureClaimsMethod, Incidence
+from closebook.future_claims.methods import AsoGuarantees, BenefitFactor, FutureClaimsMethod, Incidence
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS, GROUP_CENSUS, OUTSTANDING_PREMIUMS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS, FUTURE_CLAIMS_SUMMARY
 
 
-def _pays_like_ltd(method: FutureClaimsMethod) -> bool:
+def _pays_like_ltd(method: valuation.BlockMethod) -> bool:
     if isinstance(method, Incidence):
         return method.claim == "ltd"
     return isinstance(method, BenefitFactor) and bool(method.model_claims)
 
 
-def _in_aggregate(scope: ValuationInputs, methods: Mapping[str, FutureClaimsMethod]) -> Valuation:
-    if scope[COVERAGE_TERMS].is_empty() and not methods:
-        return Valuation()
-    valued = valuation.value_future_claims(
-        scope[COVERAGES],
-        scope[COVERAGE_TERMS],
-        methods,
-        scope.basis.interest,
-        scope.valuation_date,
-        census=scope[GROUP_CENSUS],
-        ltd=scope.basis.ltd if any(map(_pays_like_ltd, methods.values())) else None,
-        aso=scope.basis.aso_guarantees if "aso" in scope[COVERAGES]["arrangement"] else None,
+def _blocks(scope: ValuationInputs) -> list[tuple[pl.DataFrame, valuation.BlockMethod]]:
+    """A segment inherits every method, and has few of the benefits."""
+    coverages, terms = scope[COVERAGES], scope[COVERAGE_TERMS]
+    held = set(coverages["benefit"].unique())
+    methods = {benefit: method for benefit, method in scope.basis.future_claims.items() if benefit in held}
+    if terms.is_empty() and not methods:
+        return []
+    aso = scope.basis.aso_guarantees if "aso" in coverages["arrangement"] else None
+    return scope.part(_with_terms, methods, aso)
+
+
+def _with_terms(
+    scope: ValuationInputs, methods: Mapping[str, FutureClaimsMethod], aso: AsoGuarantees | None
+) -> list[tuple[pl.DataFrame, valuation.BlockMethod]]:
+    return valuation.blocks(scope[COVERAGES], scope[COVERAGE_TERMS], methods, scope.valuation_date, aso)
+
+
+def _block(scope: ValuationInputs, coverages: pl.DataFrame, method: valuation.BlockMethod) -> Valuation:
+    """Unearned premium alone is the same on every basis."""
+    interest = scope.basis.interest if method else None
+    ltd = scope.basis.ltd if _pays_like_ltd(method) else None
+    return valuation.value_block(
+        coverages, method, interest, scope.valuation_date, census=scope[GROUP_CENSUS], ltd=ltd
     )
+
+
+def _in_aggregate(scope: ValuationInputs) -> Valuation:
+    valued = Valuation.combine(scope.part(_block, *block) for block in _blocks(scope))
     if not scope.workings or FUTURE_CLAIMS.name not in valued.tables:
         return valued
     money = [name for name, dtype in FUTURE_CLAIMS_SUMMARY.dtypes.items() if dtype.is_decimal()]
@@ -56,10 +71,7 @@ def _outstanding(scope: ValuationInputs) -> Valuation:
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    """A segment inherits every method, and has few of the benefits."""
-    held = scope[COVERAGES]["benefit"]
-    methods = {benefit: method for benefit, method in scope.basis.future_claims.items() if benefit in held}
-    return Valuation.combine([scope.part(_in_aggregate, methods), scope.part(_outstanding)])
+    return Valuation.combine([_in_aggregate(scope), scope.part(_outstanding)])
 
 
 CLAIMS_TO_COME = Calculation(

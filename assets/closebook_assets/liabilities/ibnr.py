@@ -162,7 +162,7 @@ def _nothing_to_go_on(sources: _Sources, benefit: str, coverage: str) -> Valuati
 
 def _by_formula(scope: ValuationInputs, benefit: str, method: Formula, reserves: float) -> Valuation:
     sources, coverage = _Sources(scope), coverage_of(benefit, method)
-    amounts, (*notes,) = scope.part(_amounts, coverage, method)
+    amounts, (*notes,) = scope.part(_amounts, coverage, method.model_copy(update={"margin": 0}))
     if amounts.is_empty():
         return _nothing_to_go_on(sources, benefit, coverage)
     if (amounts["amount"] == 0).all() and sources.rows(CLAIM_PAYMENTS, coverage).height:
@@ -193,6 +193,7 @@ def _by_formula(scope: ValuationInputs, benefit: str, method: Formula, reserves:
         reserves=reserves,
         waiting_reserves=sources.waiting_reserves(benefit, method),
         claim_value=claim_value,
+        workings=scope.workings,
     )
     return Valuation.combine([valued, Valuation(notes=notes_on(benefit, notes))])
 
@@ -213,6 +214,7 @@ def _by_development(
         exposure=exposure_of(scope, benefit, method.measure),
         interest=scope.basis.interest if method.discount else None,
         reserves=reserves,
+        workings=scope.workings,
     )
 
 

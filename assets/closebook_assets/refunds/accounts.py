@@ -7,7 +7,7 @@ import polars as pl
 
 from closebook.engine.valuation import Valuation
 from closebook.refunds import guarantees
-from closebook.refunds.deposits import with_interest
+from closebook.refunds.deposits import credited_funds, with_interest
 from closebook.refunds.experience import account_experience
 from closebook.refunds.margins import with_standing
 from closebook.refunds.valuation import (
@@ -44,16 +44,27 @@ _WRITES = [REFUND_LIABILITIES, EXPERIENCE_ACCOUNTS, REFUND_POSITIONS, DEFICIT_RE
 
 
 def _value(scope: ValuationInputs) -> Valuation:
+    funds, on_deposit = scope.part(_deposits)
+    if scope[REFUND_ACCOUNTS].is_empty():
+        return on_deposit
+    own = _accounts(scope, funds)
+    return Valuation.combine([own, on_deposit, *_interest_guarantees(scope, own.tables[WORKINGS])])
+
+
+def _deposits(scope: ValuationInputs) -> tuple[pl.DataFrame, Valuation]:
     today = scope.valuation_date
     funds = with_interest(scope[DEPOSITS], today)
     on_deposit = [value_deposits(funds)]
     if funds.filter(guarantees.is_guaranteed(today)).height:
         earned = scope.interest
         on_deposit.append(guarantees.value_interest_guarantees(funds, 0.0, earned, earned, today))
-    if scope[REFUND_ACCOUNTS].is_empty():
-        return Valuation.combine(on_deposit)
-    own = _accounts(scope, funds)
-    return Valuation.combine([own, *on_deposit, *_interest_guarantees(scope, own.tables[WORKINGS])])
+    return funds, Valuation.combine(on_deposit)
+
+
+def funds_credited(scope: ValuationInputs) -> pl.DataFrame:
+    """For a later calculation: the deposits and accounts that are credited interest."""
+    accounts = scope.valued(holding=[_ERR.name]).tables.get(WORKINGS)
+    return credited_funds(scope[DEPOSITS], accounts, scope.valuation_date)
 
 
 def _opened(scope: ValuationInputs) -> pl.DataFrame:
@@ -68,7 +79,7 @@ def _accounts(scope: ValuationInputs, funds: pl.DataFrame) -> Valuation:
     accounts, available = account_balances(accounts, funds, refunds, today), None
     if test := scope.basis.future_margins:
         available = margins.group_margins(scope, test, with_standing(scope[COVERAGES], accounts))
-    valued = value_accounts(accounts, covered, refunds, available)
+    valued = value_accounts(accounts, covered, refunds, available, scope.workings)
     stored = {
         result.name: result.in_cents(valued.tables[result.name]) for result in _WRITES if scope.workings
     }

@@ -26,26 +26,33 @@ READS: list[Contract] = [COVERAGES, PREMIUMS, CLAIM_PAYMENTS, POOLING_TERMS, UNP
 
 def coverage_experience(scope: ValuationInputs, accounts: pl.DataFrame) -> pl.DataFrame:
     """One row per coverage in an account."""
-    coverages, own_terms = (scope[e].select(list(e.columns)) for e in (COVERAGES, POOLING_TERMS))
-    covered = experience.with_terms(
-        with_account(coverages, accounts), accounts, own_terms, scope.basis.refunds
-    )
-    terms = covered.select(*COVERAGE, "accounting_date", *TERMS)
+    covered, terms = scope.part(_with_premiums, accounts)
     paid = _pooled_payments(scope, terms)
     claims = {}
     for calculation, pooled in _pooled(scope):
+        if not (scope.has(calculation.reads[0]) and any(terms[name].count() for name in pooled.terms)):
+            continue
         limited = terms.filter(pl.any_horizontal(pl.col(pooled.terms).is_not_null()))
         rows = _under(scope, calculation).join(limited, on=COVERAGE, maintain_order="left")
         if pooled.kind == "lump_sum":
             rows = rows.join(paid.unpaid, on=[*COVERAGE, "claim_id"], maintain_order="left")
         claims[calculation] = rows
-    premiums = experience.earned_premiums(scope[PREMIUMS], covered, scope.valuation_date)
     return experience.coverage_experience(
-        experience.joined(covered, premiums, paid.coverages),
+        experience.joined(covered, paid.coverages),
         _liabilities(scope, POLICYHOLDER, covered, claims),
         _liabilities(scope, STATEMENT, covered, claims),
-        _future_experience(scope),
+        scope.part(_future_experience),
     )
+
+
+def _with_premiums(scope: ValuationInputs, accounts: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The coverages in an account, and their terms of pooling alone."""
+    coverages, own_terms = (scope[e].select(list(e.columns)) for e in (COVERAGES, POOLING_TERMS))
+    covered = experience.with_terms(
+        with_account(coverages, accounts), accounts, own_terms, scope.basis.refunds
+    )
+    premiums = experience.earned_premiums(scope[PREMIUMS], covered, scope.valuation_date)
+    return experience.joined(covered, premiums), covered.select(*COVERAGE, "accounting_date", *TERMS)
 
 
 def _pooled(scope: ValuationInputs) -> list[tuple[Calculation, Pooling]]:
@@ -59,7 +66,7 @@ def _under(scope: ValuationInputs, calculation: Calculation) -> pl.DataFrame:
 
 def _pooled_payments(scope: ValuationInputs, terms: pl.DataFrame) -> PooledPayments:
     payments, today = scope[CLAIM_PAYMENTS], scope.valuation_date
-    reserved, unpaid = _reserved_claims(scope), scope[UNPAID_CLAIMS]
+    reserved, unpaid = scope.part(_reserved_claims), scope[UNPAID_CLAIMS]
 
     def work() -> PooledPayments:
         columns = ["claim_id", "member_id", *COVERAGE, "incurred_date", "paid_date", "amount"]

@@ -9,14 +9,13 @@ import polars as pl
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.errors import suggest
-from closebook.refunds.deposits import credited_funds
 from closebook.scenarios import calm as method
 from closebook.scenarios.paths import Scenario, build_scenarios, forward_scenario
 from closebook.scenarios.portfolio import Portfolio, project_assets
 from closebook.scenarios.sensitive_cash_flows import by_month, extra_credited_interest, extra_price_growth
 from closebook.scenarios.settings import BASE
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
-from closebook_assets.refunds.accounts import WORKINGS
+from closebook_assets.refunds.accounts import funds_credited
 from closebook_assets.scenarios import indexed_claims
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
 from closebook_contracts.extracts.scenarios import ASSET_CASH_FLOWS, INTEREST_SCENARIOS, SUPPORTING_ASSETS
@@ -32,7 +31,7 @@ def _value(scope: ValuationInputs) -> Valuation:
     flows = method.tested_flows(valued, calm)
     years = method.horizon_years(flows)
     scenarios = build_scenarios(calm, scope.interest, scope.basis.inflation, years, scope[INTEREST_SCENARIOS])
-    following = _following(scope, valued, flows, scenarios[BASE])
+    following = _following(scope, flows, scenarios[BASE])
     result = method.value_calm(valued, scope.part(_portfolio), scenarios, calm, following, scope.workings)
     if not scope.workings:
         return result
@@ -44,9 +43,7 @@ def _portfolio(scope: ValuationInputs) -> Portfolio:
     return project_assets(scope[SUPPORTING_ASSETS], scope.valuation_date, scope[ASSET_CASH_FLOWS])
 
 
-def _following(
-    scope: ValuationInputs, valued: Valuation, flows: pl.DataFrame, base: Scenario
-) -> Callable[[Scenario], Floats]:
+def _following(scope: ValuationInputs, flows: pl.DataFrame, base: Scenario) -> Callable[[Scenario], Floats]:
     """What a scenario adds to the outgo, through expenses, CPI-linked COLA and credited rates."""
     calm, years = scope.basis.calm, len(base.inflation)
     months, assumed = 12 * years + 1, forward_scenario(scope.interest, scope.basis.inflation, years)
@@ -55,7 +52,7 @@ def _following(
         flows.filter(~pl.col("component").is_in(scope.claim_components), kind="expenses"), months
     )
     indexed = indexed_claims.IndexedClaims(scope, flows, months)
-    funds = credited_funds(scope[DEPOSITS], valued.tables.get(WORKINGS), scope.valuation_date)
+    funds = scope.part(funds_credited)
     runoff = scope.basis.refunds.annual_runoff_rate or 0.0
     rates = base.short_rates(), assumed.short_rates()
 

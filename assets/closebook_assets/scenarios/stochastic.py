@@ -11,7 +11,6 @@ from closebook.errors import InputError
 from closebook.life.policies import prepare, with_optional
 from closebook.life.product import Product
 from closebook.refunds import guarantees
-from closebook.refunds.deposits import credited_funds
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe
 from closebook.stochastic import funds, measures, profit_sharing
 from closebook.stochastic.covers import Cover
@@ -21,7 +20,7 @@ from closebook.stochastic.settings import GuaranteedProduct
 from closebook.stochastic.simulation import Risk, simulate
 from closebook.stochastic.unit_linked import unit_linked_guarantees
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
-from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS
+from closebook_assets.refunds.accounts import COVERAGE_WORKINGS, WORKINGS, funds_credited
 from closebook_assets.reinsurance.ceded import DEFAULT_ALLOWANCE
 from closebook_contracts.basis.stochastic import Stochastic
 from closebook_contracts.extracts.policies import POLICIES
@@ -69,7 +68,7 @@ def _financial_risks(
     for name, terms in sorted(settings.products.items()):
         if name in scope[POLICIES]["product"]:
             yield scope.part(_guarantees, name, scope.basis.products[name], terms, settings.model_points)
-    credited = credited_funds(scope[DEPOSITS], valued.tables.get(WORKINGS), scope.valuation_date)
+    credited = scope.part(funds_credited)
     in_cash = credited.filter(~pl.col("backs_claims"), pl.col("guaranteed_months") > 0)
     if in_cash.height:
         on_claims = pl.col("record_id").str.ends_with("/policyholder_liability")
