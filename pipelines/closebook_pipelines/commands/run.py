@@ -54,6 +54,7 @@ def close_quarter(
     from closebook_pipelines.store.copies import copying_ahead
 
     run_id = str(uuid4())
+    gc.disable()  # Looking for garbage among the libraries as they load would take a second.
     try:
         Book.open(book.root).require_close(close)
         with copying_ahead(book, close):
@@ -63,22 +64,23 @@ def close_quarter(
         if not file_of_run(book, close, run_id, MANIFEST):
             report_failure_once(book.root.name, close, run_id, None, _cause(error))
         raise
+    finally:
+        gc.enable()
 
 
 def _launch(book: Book, close: str, scheduler: str | None, run_id: str) -> SealedRun:
-    gc.disable()  # Looking for garbage among the libraries as they load would take a second.
     from closebook_pipelines.cluster import on_cluster
     from closebook_pipelines.launch import book_instance, run_close
     from closebook_pipelines.second_process import with_second_process
 
-    gc.freeze()
-    gc.enable()
     with (
         on_cluster(scheduler, book),
         with_second_process(),
         book_instance(book) as instance,
         showing_progress(),
     ):
+        gc.freeze()
+        gc.enable()
         return run_close(book, close, instance, run_id)
 
 

@@ -42,6 +42,7 @@ from closebook_pipelines.store.sealed_inputs import SealedInputs
 
 Events = list[dict[str, Any]]
 _ROWS_WORTH_OVERLAPPING = 100_000
+_FLUSHED_AT_ONCE = 8
 _PARQUET: dict[str, Any] = {"row_group_size": 250_000, "compression_level": 1}
 
 
@@ -164,8 +165,9 @@ class OpenRun:
         for name in sorted(self._outputs):
             path, known = self.folder / name, self._facts(name)
             hide_from_others(path)
-            flush_to_disk(path)
             outputs[name] = {**(known or {"sha256": sha256(path)}), "bytes": path.stat().st_size}
+        with ThreadPoolExecutor(_FLUSHED_AT_ONCE) as flushers:
+            list(flushers.map(flush_to_disk, (self.folder / name for name in outputs)))
         for folder in {self.folder / "tables", *(path.parent for path in self.inputs.stored.values())}:
             flush_folder(folder)
         sealed_at = datetime.now(UTC).isoformat(timespec="microseconds")

@@ -3,7 +3,6 @@
 import codecs
 from contextlib import suppress
 
-from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from closebook.errors import InputError
@@ -29,6 +28,10 @@ def _decoded(content: bytes, encoding: str | None) -> str:
 
 def commentary_html(text: str) -> Markup:
     """Paragraphs, headings, lists, emphasis and tables. HTML, links and images stay as they were typed."""
+    if not text:
+        return Markup()
+    from markdown_it import MarkdownIt
+
     markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
     tokens = markdown.disable(["link", "image", "autolink", "reference"]).parse(text)
     for token in tokens:
