@@ -39,8 +39,9 @@ def with_ifrs17_bases(bases: Bases, sources: dict[str, str]) -> Bases:
         made = _as_fulfilment(bases, estimate, name)
         if name != ESTIMATE:
             start = estimate if estimate in bases.ancestry(source) else BEST_ESTIMATE
+            unloaded = made if start == estimate else _as_fulfilment(bases, start, name)
             loaded = _as_fulfilment(bases, source, name)
-            keys = [key for c in changes(_as_fulfilment(bases, start, name), loaded) for key in c.keys]
+            keys = [key for change in changes(unloaded, loaded) for key in change.keys]
             margins = tuple((place, key) for place, key in keys if not {key[0], key[-1]} & _FINANCIAL)
             try:
                 made = applied(made, Change(name, margins), loaded)
