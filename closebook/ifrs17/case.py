@@ -67,13 +67,11 @@ class Case(Assumptions):
                     )
 
 
-def roll_case(case: Case) -> pl.DataFrame:
-    """`group, period` and the `FIGURES`, unrounded, in the order of the case."""
+def rolls_of(case: Case) -> dict[int, dict[str, Roll]]:
+    """By period and group. Contracts issued come first, as reinsurance held follows their losses."""
     openings: dict[str, Balances] = {}
     rolls: dict[int, dict[str, Roll]] = defaultdict(dict)
-    for name, group in sorted(
-        case.groups.items(), key=lambda item: item[1].held
-    ):  # a treaty needs the others
+    for name, group in sorted(case.groups.items(), key=lambda item: item[1].held):
         step_months = case.step_months or case.period_months
         balances = openings[name] = open_group(group, step_months=step_months, covered=openings)
         for number, period in enumerate(group.periods, start=group.start):
@@ -87,6 +85,12 @@ def roll_case(case: Case) -> pl.DataFrame:
                 covered=rolls[number],
             )
             balances = roll.closing
+    return rolls
+
+
+def roll_case(case: Case) -> pl.DataFrame:
+    """`group, period` and the `FIGURES`, unrounded, in the order of the case."""
+    rolls = rolls_of(case)
     rows = [
         {"group": name, "period": number, **rolls[number][name].figures}
         for name, group in case.groups.items()

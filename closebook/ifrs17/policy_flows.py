@@ -70,16 +70,13 @@ class Block:
         refuse(rate_problems(cells := Cells(current, self.product)))
         return cells
 
-    def shards(self) -> list["Block"]:
-        return [replace(self, policies=rows) for rows in shards(self.policies)]
-
 
 def flows_by_group(blocks: list[Block], months: int | None = None) -> list[pl.DataFrame]:
     """`FLOWS` of each block: to the end, or for so many months, which may lack maturities. Rows of one key add up."""
-    parts = [block.shards() for block in blocks]
-    calls = [(replace(part, policies=pl.DataFrame()), part.policies, months) for own in parts for part in own]
+    parts = [(replace(block, policies=pl.DataFrame()), shards(block.policies)) for block in blocks]
+    calls = [(block, rows, months) for block, own in parts for rows in own]
     found = iter(run_tasks(_shard_flows, calls))
-    return [pl.concat([next(found) for _ in own]) for own in parts]
+    return [pl.concat([next(found) for _ in own]) for _, own in parts]
 
 
 def _shard_flows(block: Block, policies: pl.DataFrame, months: int | None) -> pl.DataFrame:

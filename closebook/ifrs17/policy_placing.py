@@ -8,6 +8,7 @@ import polars as pl
 
 from closebook.engine.kernel import Floats, Projection, kind_of
 from closebook.engine.tasks import run_tasks, shards
+from closebook.ifrs17.group_contracts import profitability
 from closebook.ifrs17.policy_flows import cash_flows_and_cover
 from closebook.ifrs17.risk_adjustment import same_survivors, value_left
 from closebook.life.cash_flows import BENEFITS, COSTS, COVER, INCOME
@@ -52,18 +53,11 @@ def profitability_at_issue(
     excess = np.abs(np.sum([left for _, left in parts], axis=0))
     ratio = risk(excess, interest.discount(np.arange(_MONTHS + 1)))[0] / excess[0] if excess[0] else 0
     fulfilment = pl.col("value") + pl.col("excess").clip(lower_bound=0) * ratio
-    margin = pl.col("premiums") * pl.lit(unlikely_margin, pl.Float64)
-    profitability = (
-        pl.when("assessed", fulfilment >= 0.005)
-        .then(pl.lit("onerous"))
-        .when("assessed", -fulfilment > margin)
-        .then(pl.lit("unlikely"))
-        .otherwise(pl.lit("remaining"))
-    )
-    placed = pl.concat(rows for rows, _ in parts).with_columns(profitability=profitability)
-    return placed.filter((pl.col("status") != FUTURE) | (pl.col("profitability") == "onerous"))[
-        PLACED.names()
-    ]
+    margin = pl.when("assessed").then(-fulfilment)
+    group = profitability(margin, pl.col("premiums"), pl.lit(unlikely_margin, pl.Float64))
+    placed = pl.concat(rows for rows, _ in parts).with_columns(profitability=group)
+    is_recognised = (pl.col("status") != FUTURE) | (pl.col("profitability") == "onerous")
+    return placed.filter(is_recognised).select(PLACED.names())
 
 
 def _at_issue(

@@ -4,11 +4,11 @@ A ledger has `business` (issued or held), `portfolio, paa, onerous, step, column
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
-from closebook.ifrs17.movements import CARRIED, COVERAGE, NEW, REVENUE
+from closebook.ifrs17.movements import CARRIED, COVERAGE, INCURRED, NEW, REVENUE
 
 PORTFOLIO = ["business", "portfolio"]
 LEDGER = [*PORTFOLIO, "paa", "onerous", "step", "column"]
@@ -37,7 +37,7 @@ class Line:
 
 
 def _of(section: str, *lines: Line) -> list[Line]:
-    return [Line(line.steps, line.title, line.held_title, section, line.account) for line in lines]
+    return [replace(line, section=section) for line in lines]
 
 
 # fmt: off
@@ -224,7 +224,7 @@ def position(ledger: pl.DataFrame) -> pl.DataFrame:
     closing = ["closing"]
     rows = ledger.group_by(PORTFOLIO).agg(
         lrc=amount_in(*COVERAGE, steps=closing),
-        lic=amount_in("incurred_pv", "incurred_risk", steps=closing),
+        lic=amount_in(*INCURRED, steps=closing),
         total=amount_in(*CARRIED, steps=closing),
         csm=amount_in("csm", steps=closing),
         loss_component=amount_in("loss_component", steps=closing),

@@ -1,25 +1,10 @@
-"""What groups of reinsurance held need of the treaties: their years, premiums, default rates and loss recovery."""
+"""What groups of reinsurance held need of the treaties: their years, premiums and default rates."""
 
 from collections import defaultdict
-from collections.abc import Collection
 
 import polars as pl
 
-from closebook.engine.valuation import NOTES
 from closebook.reinsurance.treaties import Coinsurance, Proportional, Reinsurance, RiskPremium, Treaty
-
-_WARNINGS = {
-    "began_late": (
-        "ifrs17_treaty_after_loss",
-        "{} has a loss, and some of its contracts began before the treaty of {}. A loss that was there before the "
-        "treaty was entered into may not be recovered from it (B119C). Check the treaty's start_date.",
-    ),
-    "ends_early": (
-        "ifrs17_treaty_ends_early",
-        "{} has a loss, and some of its contracts run past the end of the treaty of {}. Only claims within the "
-        "treaty's dates count for loss recovery (B119D). Check its end_date, or add the treaty that follows it.",
-    ),
-}
 
 
 def treaty_year(treaty: Treaty, month: pl.Expr) -> pl.Expr:
@@ -60,18 +45,3 @@ def default_rates(
         name: sum((part * lost.get(who, 0) for who, part in programme.treaties[name].reinsurers.items()), 0.0)
         for name in treaties["treaty"]
     }
-
-
-def loss_recovery_notes(covers: pl.DataFrame, with_losses: Collection[str]) -> pl.DataFrame:
-    """`NOTES` on the rows of `group, covered_group` that `began_late` or that `ends_early`.
-
-    `with_losses` are the groups of contracts issued that have a loss component.
-    """
-    notes = (
-        covers.filter(flag, pl.col("covered_group").is_in(list(with_losses))).select(
-            check=pl.lit(check), key="group", message=pl.format(message, "covered_group", "group")
-        )
-        for flag, (check, message) in _WARNINGS.items()
-        if flag in covers.columns
-    )
-    return pl.concat([NOTES.to_frame(), *notes])

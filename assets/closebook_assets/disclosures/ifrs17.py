@@ -19,6 +19,7 @@ from closebook_contracts.results import ifrs17_disclosures as made
 
 HEADING, PART, NOTE = "side", "part", "memo"
 BUSINESSES = {"issued": "Insurance contracts issued", "held": "Reinsurance contracts held"}
+_SIDES = {"issued": "Contracts issued", "held": "Reinsurance held", "net": "Net"}
 _IN_BRACKETS = "Assets are in brackets."
 
 
@@ -55,14 +56,8 @@ class Statement:
 
     def each(self, rows: pl.DataFrame, by: str = "line", style: str = "") -> list[int]:
         parts = rows.sort("position" if by == "line" else by).partition_by(by)
-        return [
-            self.add(
-                part[by][0] if by == "line" else portfolio_title(part[by][0]),
-                part,
-                style,
-            )
-            for part in parts
-        ]
+        title = str if by == "line" else portfolio_title
+        return [self.add(title(part[by][0]), part, style) for part in parts]
 
     def total(self, label: str, of: Sequence[int], style: str = RUNNING) -> int:
         sums: list[Decimal | None] = [
@@ -206,10 +201,8 @@ def _reconciliations(data: CloseData, table: Result, about: str, **columns: str)
                 lines += [statement.total(section, added, SUBTOTAL)] if section else added
             statement.total("Closing balance", lines)
             for end, balances in (("Closing", closing), ("Opening", opening)):  # 99(b)
-                assets, liabilities = (
-                    balances.filter(pl.col("total") < 0),
-                    balances.filter(pl.col("total") >= 0),
-                )
+                is_asset = pl.col("total") < 0
+                assets, liabilities = balances.filter(is_asset), balances.remove(is_asset)
                 if assets.height and liabilities.height:
                     statement.add(f"{end} liabilities", liabilities, NOTE)
                     statement.add(f"{end} assets", assets, NOTE)
@@ -314,11 +307,7 @@ def _triangle(title: str, rows: pl.DataFrame, years: dict[str, pl.Expr]) -> Stat
 
 
 def _bridge(data: CloseData) -> Iterator[Statement]:
-    rows, columns = (
-        data[made.BRIDGE],
-        {"issued": "Contracts issued", "held": "Reinsurance held", "net": "Net"},
-    )
-    statement = Statement(made.BRIDGE, made.BRIDGE.title, _IN_BRACKETS, columns)
+    rows, statement = data[made.BRIDGE], Statement(made.BRIDGE, made.BRIDGE.title, _IN_BRACKETS, _SIDES)
     lines = [statement.add(START, rows.filter(line=START), OPENING)]
     statement.total(END, [*lines, *statement.each(rows.remove(pl.col("line").is_in([START, END])))])
     yield statement
@@ -345,10 +334,9 @@ def in_brief(data: CloseData) -> Iterator[Statement]:
         parts = {business: amount.filter(business=business).sum() for business in BUSINESSES}
         return rows.select(**parts, net=amount.sum(), before=before.sum())
 
-    columns = {"issued": "Contracts issued", "held": "Reinsurance held", "net": "Net"}
     rows, amounts = data[made.RESULTS], (pl.col("quarter"), pl.col("previous_quarter"))
     service, is_revenue = rows.filter(section=SERVICE_RESULT), pl.col("position") == 1
-    headings = columns | ({"before": "Previous quarter"} if _has_previous_result(data) else {})
+    headings = _SIDES | ({"before": "Previous quarter"} if _has_previous_result(data) else {})
     brief = Statement(made.RESULTS, "The quarter's result", "", headings)
     revenue = brief.add(
         "Insurance revenue, or reinsurance premiums", sides(service.filter(is_revenue), *amounts)
@@ -366,7 +354,7 @@ def in_brief(data: CloseData) -> Iterator[Statement]:
     rows = pl.concat(
         [rows.with_columns(now=True), (rows.clear() if before is None else before).with_columns(now=False)]
     )
-    headings = columns | ({"before": "Previous close"} if compared else {})
+    headings = _SIDES | ({"before": "Previous close"} if compared else {})
     brief = Statement(made.POSITION, "The liability", "", headings)
     parts = {
         "Remaining coverage, before the CSM": pl.col("lrc") - pl.col("csm"),

@@ -1,7 +1,7 @@
 """What happened to each group: from `actual_cash_flows`, else from its feed, else as expected."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import fsum
 
@@ -10,15 +10,15 @@ import polars as pl
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.conventions.money import to_cents
 from closebook.errors import InputError, suggest
-from closebook_assets.ifrs17.estimates import ByMonth, Estimates
-from closebook_assets.ifrs17.feed import Group, Quarter, values_of
+from closebook_assets.ifrs17.feed import Group, Quarter
+from closebook_assets.ifrs17.stored import Estimates, values_of
 from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS, CASH_KINDS, UNDERLYING_RETURN
 from closebook_contracts.findings import SOURCE_FILE, SOURCE_ROW, finding, gather, summarise
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.ifrs17 import IFRS17_ACTUALS
 
 _SUPPLIED = (*CASH_KINDS, UNDERLYING_RETURN)
-_EXPECTED = "expected"
+_EXPECTED, _UNPLACED = "expected", "actual_cash_flows_unplaced"
 
 
 @dataclass
@@ -31,20 +31,22 @@ _Actuals = dict[str, dict[str, _Amount]]
 
 
 def actuals_of(
-    quarter: Quarter, groups: Mapping[str, Group], fed: pl.DataFrame, now: Estimates, before: Estimates
-) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    """`IFRS17_ACTUALS` and its findings. A group in transition has no quarter, and so no rows."""
+    quarter: Quarter, groups: Mapping[str, Group], fed: pl.DataFrame, now: Estimates
+) -> pl.DataFrame:
+    """`IFRS17_ACTUALS`. A group in transition has no quarter, and so no rows."""
     given: _Actuals = defaultdict(dict)
-    for name, kind, amount, stands_in in _rows(fed):
+    for name, kind, amount, stands_in in fed.drop_nulls("amount")[
+        "group", "kind", "amount", "stands_in"
+    ].rows():
         so_far = given[name].setdefault(kind, _Amount(0.0, "extracts"))
         so_far.amount += amount
         so_far.source = _EXPECTED if stands_in and amount else so_far.source
     actuals = {
-        name: _expected(quarter, group, now, before) | given[name]
+        name: _expected(quarter, group, now) | given[name]
         for name, group in groups.items()
         if not group.transition
     }
-    findings = list(_apply_extract(quarter, groups, actuals))
+    _apply_extract(quarter, groups, actuals)
     for name, amounts in actuals.items():
         if share := amounts.pop("incurred_share", None):
             closing = values_of(now.get((name, "closing"), {}), quarter.closing_rates(groups[name].segment))
@@ -56,8 +58,8 @@ def actuals_of(
         for kind, each in amounts.items()
         if each.amount or (kind in _SUPPLIED and each.source != _EXPECTED) or kind == "claims_risk"
     ]
-    table = pl.DataFrame(rows, IFRS17_ACTUALS.dtypes, orient="row")
-    return table, [*findings, *_stand_ins(quarter, groups, actuals)]
+    _warn_of_stand_ins(quarter, groups, actuals)
+    return pl.DataFrame(rows, IFRS17_ACTUALS.dtypes, orient="row")
 
 
 def as_actual(amounts: Mapping[str, float]) -> dict[str, float]:
@@ -74,17 +76,8 @@ def as_actual(amounts: Mapping[str, float]) -> dict[str, float]:
     }
 
 
-def _rows(fed: pl.DataFrame) -> list[tuple[str, str, float, bool | None]]:
-    if fed.is_empty():
-        return []
-    stands_in = pl.col("stands_in") if "stands_in" in fed else pl.lit(False)
-    return (
-        fed.drop_nulls("amount").select("group", "kind", pl.col("amount").cast(pl.Float64), stands_in).rows()
-    )
-
-
-def _expected(quarter: Quarter, group: Group, now: Estimates, before: Estimates) -> dict[str, _Amount]:
-    opening: list[ByMonth] = [before.get((group.name, "closing"), {}), now.get((group.name, "new"), {})]
+def _expected(quarter: Quarter, group: Group, now: Estimates) -> dict[str, _Amount]:
+    opening = [quarter.previous.estimates.get((group.name, "closing"), {}), now.get((group.name, "new"), {})]
     restated = now.get((group.name, "financial"), {})
 
     def total(name: str) -> float:
@@ -105,12 +98,8 @@ def _expected(quarter: Quarter, group: Group, now: Estimates, before: Estimates)
     return {kind: _Amount(amount, _EXPECTED) for kind, amount in amounts.items()}
 
 
-def _apply_extract(
-    quarter: Quarter, groups: Mapping[str, Group], actuals: _Actuals
-) -> Iterator[pl.DataFrame]:
-    """A row for several groups is shared in proportion to the amounts that it replaces,
-    or failing that by coverage units.
-    """
+def _apply_extract(quarter: Quarter, groups: Mapping[str, Group], actuals: _Actuals) -> None:
+    """A row for several groups is shared as the amounts that it replaces are, or failing that by coverage units."""
     totals: dict[tuple[str, frozenset[str]], list[float]] = defaultdict(list)
     errors = []
     for row in quarter.data[ACTUAL_CASH_FLOWS].iter_rows(named=True):
@@ -121,15 +110,15 @@ def _apply_extract(
         if not named:
             known = suggest(row["portfolio"], sorted({group.portfolio for group in groups.values()}))
             message = f"No group of contracts has this portfolio, cohort and profitability. {known}"
-            errors.append(finding("actual_cash_flows_unplaced", message, column="portfolio", **where))
+            errors.append(finding(_UNPLACED, message, column="portfolio", **where))
         elif len(rolled) < len(named):
             message = (
                 "It is not used: its contracts enter IFRS 17 at this close, with no result for the quarter."
             )
-            yield finding("actual_cash_flows_unplaced", message, "warning", **where)
+            quarter.warn(_UNPLACED, message, **where)
         elif not takers:
             message = "underlying_return serves only the variable fee approach. Remove the row."
-            errors.append(finding("actual_cash_flows_unplaced", message, column="kind", **where))
+            errors.append(finding(_UNPLACED, message, column="kind", **where))
         else:
             totals[row["kind"], takers].append(row["amount"])
     for kind, takers in totals:
@@ -139,7 +128,7 @@ def _apply_extract(
                     f"The {kind} of {min(takers & others)} are in rows of different scope. Give each kind for a "
                     "whole portfolio, or for parts of it that do not overlap."
                 )
-                errors.append(finding("actual_cash_flows_unplaced", message, extract=ACTUAL_CASH_FLOWS.name))
+                errors.append(finding(_UNPLACED, message, extract=ACTUAL_CASH_FLOWS.name))
         names = sorted(takers)
         choices = ([abs(actuals[name][by].amount) for name in names] for by in (kind, "units"))
         weights = next((each for each in choices if any(each)), [1.0] * len(names))
@@ -158,7 +147,7 @@ def _names(row: Mapping[str, object], group: Group) -> bool:
     )
 
 
-def _stand_ins(quarter: Quarter, groups: Mapping[str, Group], actuals: _Actuals) -> Iterator[pl.DataFrame]:
+def _warn_of_stand_ins(quarter: Quarter, groups: Mapping[str, Group], actuals: _Actuals) -> None:
     by_portfolio: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for name, amounts in actuals.items():
         for kind, each in amounts.items():
@@ -172,4 +161,4 @@ def _stand_ins(quarter: Quarter, groups: Mapping[str, Group], actuals: _Actuals)
             "shows no variance in them. Supply them in actual_cash_flows."
         )
         found = finding("ifrs17_expected_stands_in", message, "warning", key=portfolio)
-        yield found.with_columns(amount=to_cents(pl.lit(fsum(kinds.values()))))
+        quarter.findings.append(found.with_columns(amount=to_cents(pl.lit(fsum(kinds.values())))))

@@ -9,30 +9,24 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closebook.engine.kernel import Floats, Integers
-from closebook.ifrs17.estimate import LISTS, Estimate
+from closebook.engine.kernel import ByName, Floats, Integers
+from closebook.ifrs17.estimate import Estimate
 from closebook.ifrs17.risk_adjustment import same_survivors, value_left
-from closebook_assets.ifrs17.feed import Quarter, as_interest
+from closebook_assets.ifrs17.feed import Group, Quarter
+from closebook_assets.ifrs17.stored import STORED, Estimates, as_interest
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
-
-ByMonth = dict[str, Floats]
-Estimates = Mapping[tuple[str, str], ByMonth]
-"""The lists of `IFRS17_CASH_FLOWS`, by group and estimate."""
 
 _CHANGE = "financial_change"
 """A feed may give the rise in its lists under this name, in place of the `financial` lists themselves."""
-_STORED = [*LISTS, "expenses"]
-_FED = [*(name for name in _STORED if not name.endswith("risk")), "expenses_in_advance", "in_force"]
+_FED = [*(name for name in STORED if not name.endswith("risk")), "expenses_in_advance", "in_force"]
 
 
 def estimates_of(
-    quarter: Quarter, flows: pl.DataFrame, segments: Mapping[str, str | None], before: Estimates
+    quarter: Quarter, flows: pl.DataFrame, groups: Mapping[str, Group]
 ) -> tuple[Estimates, dict[tuple[str, str], dict[str, float]]]:
     """The estimates; and by group and risk basis, the closing excess of that basis for `risk` and `unpaid_risk`."""
-    estimates: dict[tuple[str, str], ByMonth] = {}
+    estimates: dict[tuple[str, str], ByName] = {}
     excesses: dict[tuple[str, str], dict[str, float]] = {}
-    if flows.is_empty():
-        return estimates, excesses
     given = {name: flows[name].is_not_null().to_numpy() for name in _FED if name in flows}
     columns = {name: flows[name].fill_null(0).to_numpy() for name in ("month", *given)}
     places: dict[tuple[str, str], dict[str, Integers]] = defaultdict(dict)
@@ -51,9 +45,9 @@ def estimates_of(
         if name == "financial":
             kept = {each.replace("expenses", "claims") for each in given if given[each][rows].any()}
             kept |= {"expenses"} if "claims" in kept else set()
-            estimates[group, name] = {each: lists[each] for each in _STORED if each in kept}
+            estimates[group, name] = {each: lists[each] for each in STORED if each in kept}
             continue
-        rates = (quarter.closing_rates if name == "closing" else quarter.opening_rates)(segments[group])
+        rates = (quarter.closing_rates if name == "closing" else quarter.opening_rates)(groups[group].segment)
         discount = as_interest(rates).discount(np.arange(months + 1))
         best = _values_left(lists, discount)
         lists |= dict.fromkeys(best, np.zeros(months))
@@ -66,13 +60,13 @@ def estimates_of(
             if basis == quarter.risk_basis:
                 lists |= {part: quarter.risk(left, discount) for part, left in excess.items()}
     for group in [group for group, name in estimates if name == _CHANGE]:
-        expected = before.get((group, "closing"), {}), estimates.get((group, "new"), {})
+        expected = quarter.previous.estimates.get((group, "closing"), {}), estimates.get((group, "new"), {})
         restated = _restated(estimates.pop((group, _CHANGE)), *expected)
         estimates[group, "financial"] = restated | estimates.get((group, "financial"), {})
     return estimates, excesses
 
 
-def _restated(change: ByMonth, *expected: ByMonth) -> ByMonth:
+def _restated(change: ByName, *expected: ByName) -> ByName:
     """Each list that changes, added to those that were expected."""
     changed = [name for name in change if change[name].any() and name != "units"]
     total = reduce(Estimate.plus, (Estimate(lists, 1) for lists in (change, *expected)))
@@ -80,7 +74,7 @@ def _restated(change: ByMonth, *expected: ByMonth) -> ByMonth:
     return {name: np.pad(total[name], (0, months - len(total[name]))) for name in changed}
 
 
-def _added(columns: Mapping[str, NDArray[Any]], rows: Integers, months: int) -> ByMonth:
+def _added(columns: Mapping[str, NDArray[Any]], rows: Integers, months: int) -> ByName:
     """In the order of the rows, with expenses among the claims."""
     month = columns["month"][rows] - 1
     lists = {name: np.zeros(months) for name in _FED}
@@ -94,34 +88,9 @@ def _added(columns: Mapping[str, NDArray[Any]], rows: Integers, months: int) -> 
     }
 
 
-def _values_left(lists: ByMonth, discount: Floats) -> ByMonth:
+def _values_left(lists: ByName, discount: Floats) -> ByName:
     at_start = lists["acquisition"] + lists["claims_in_advance"] + lists["investment_in_advance"]
     return {
         "risk": value_left(at_start - lists["premiums"], lists["claims"] + lists["investment"], discount),
         "unpaid_risk": value_left(lists["unpaid_in_advance"], lists["unpaid"], discount),
     }
-
-
-def as_table(estimates: Estimates) -> pl.DataFrame:
-    months = {key: len(next(iter(lists.values()))) for key, lists in estimates.items() if lists}
-    keys = pl.DataFrame(list(months), dict.fromkeys(("group", "estimate"), pl.String), orient="row")
-    keys = keys[np.repeat(np.arange(len(months)), list(months.values()))]
-
-    def column(name: str) -> pl.Series:
-        parts = (estimates[key].get(name, np.full(length, np.nan)) for key, length in months.items())
-        return pl.Series(name, np.concatenate([np.zeros(0), *parts]), nan_to_null=True)
-
-    return keys.with_columns(*map(column, _STORED), month=pl.int_range(1, pl.len() + 1).over(keys.columns))
-
-
-def from_table(table: pl.DataFrame) -> Estimates:
-    return {
-        (group, name): {each: rows[each].to_numpy() for each in _STORED if rows[each].count()}
-        for (group, name), rows in table.partition_by("group", "estimate", as_dict=True).items()
-    }
-
-
-def as_lists(lists: ByMonth) -> dict[str, list[float]]:
-    """As the roll takes them."""
-    lengths = {name: lists[name].nonzero()[0].max(initial=-1) + 1 for name in LISTS if name in lists}
-    return {name: lists[name][:length].tolist() for name, length in lengths.items()}

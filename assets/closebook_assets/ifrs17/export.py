@@ -4,15 +4,11 @@ import json
 from dataclasses import replace
 from typing import Any
 
-import polars as pl
-
 from closebook.errors import InputError
-from closebook_assets.ifrs17.estimates import from_table
-from closebook_assets.ifrs17.feed import Group, curves_in
-from closebook_assets.ifrs17.periods import Previous, as_file
-from closebook_contracts.close_data import PreviousClose, stored_table
-from closebook_contracts.contract import Contract
-from closebook_contracts.inputs import read_bases
+from closebook_assets.ifrs17.feed import Group
+from closebook_assets.ifrs17.periods import as_file
+from closebook_assets.ifrs17.stored import Previous, curves_in, estimates_in
+from closebook_contracts.close_data import CloseData, PreviousClose
 from closebook_contracts.results.ifrs17 import (
     IFRS17_ACTUALS,
     IFRS17_BALANCES,
@@ -20,38 +16,28 @@ from closebook_contracts.results.ifrs17 import (
     IFRS17_COVERS,
     IFRS17_CURVES,
 )
+from closebook_contracts.sealed_data import sealed_data
 
 
-def case_of(run: PreviousClose) -> tuple[dict[str, Any], list[Group]]:
-    """The keys of the quarter's `Case`, and every group, whether in it or in transition."""
-
-    def table(contract: Contract) -> pl.DataFrame:
-        stored = stored_table(run, contract)
-        return contract.dtypes.to_frame() if stored is None else stored
-
-    settings, balances = read_bases(run.inputs, run.close).settings.ifrs17, table(IFRS17_BALANCES)
-    if settings is None or balances.is_empty():
-        raise InputError(f"{run.close} has no groups under IFRS 17. Add [ifrs17] to basis.toml, and run it.")
-    previous = Previous.of(run.previous)
+def case_of(data: CloseData) -> tuple[dict[str, Any], list[Group]]:
+    """The keys of a sealed quarter's `Case`, and every group, whether in it or in transition."""
+    settings, previous = data.bases.settings.ifrs17, Previous.of(data.previous)
+    assert settings, "it has groups"
     groups = [
         replace(Group.of(row), transition=bool(row["transition"]) and row["group"] not in previous.balances)
-        for row in balances.iter_rows(named=True)
+        for row in data[IFRS17_BALANCES].iter_rows(named=True)
     ]
-    case = as_file(
-        settings,
-        run.valuation_date,
-        groups,
-        previous,
-        from_table(table(IFRS17_CASH_FLOWS)),
-        curves_in(table(IFRS17_CURVES)),
-        table(IFRS17_ACTUALS),
-        table(IFRS17_COVERS),
-    )
-    return case, groups
+    estimates, curves = estimates_in(data[IFRS17_CASH_FLOWS]), curves_in(data[IFRS17_CURVES])
+    actuals, covers = data[IFRS17_ACTUALS], data[IFRS17_COVERS]
+    return as_file(
+        settings, data.valuation_date, groups, previous, estimates, curves, actuals, covers
+    ), groups
 
 
 def groups_as_toml(run: PreviousClose) -> str:
-    case, groups = case_of(run)
+    if not (data := sealed_data(run)).has(IFRS17_BALANCES):
+        raise InputError(f"{run.close} has no groups under IFRS 17. Add [ifrs17] to basis.toml, and run it.")
+    case, groups = case_of(data)
     if not (written := case.pop("groups")):
         raise InputError(
             f"Every group enters IFRS 17 at the end of {run.close}, so it has no quarter. Export a later close."

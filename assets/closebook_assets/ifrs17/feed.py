@@ -1,35 +1,36 @@
 """A feed is a function from the `Quarter` to a `Feed`: one kind of business as groups of contracts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, timedelta
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from closebook.engine.kernel import Floats
-from closebook.ifrs17.estimate import Estimate, Values
 from closebook.ifrs17.risk_adjustment import at_confidence_level, cost_of_capital
-from closebook.rates.interest import Interest
-from closebook.rates.scales import Curve
+from closebook_assets.analysis.lines import earlier
 from closebook_assets.calculation import ValuationInputs
+from closebook_assets.ifrs17.stored import Curves, Previous, Rates, yearly_rates
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.trace import Watched
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.ifrs17 import Ifrs17, Portfolio
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE, MARGINS, SHOCK, source_bases, with_ifrs17_bases
-from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData, sealed_bases
-from closebook_contracts.contract import Contract
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CURVES
+from closebook_contracts.contract import Contract, Extract
+from closebook_contracts.exclusions import valued_before
+from closebook_contracts.findings import finding
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES
 
-Curves = dict[tuple[str | None, str | None], tuple[float, ...]]
-"""Yearly spot rates, by segment and group. The current curve has no group."""
-
-_LONGEST_TERM_YEARS = 150
+LABELS = ("portfolio", "segment", "cohort", "profitability", "model", "held")
+IS_HELD = pl.col("treaty").is_not_null()
+_FLOWS = pl.Schema({"group": str, "estimate": str, "basis": str, "month": int})
+_BY_DESIGN = pl.Schema({"segment": str, "treaty": str, "by_design": float})
+_ACTUALS = pl.Schema({"group": str, "kind": str, "amount": float, "stands_in": bool})
 
 
 @dataclass(frozen=True)
@@ -39,23 +40,23 @@ class Feed:
     """
 
     groups: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """`group, portfolio, segment, cohort, profitability, model, held`, and optionally `default_rate`.
+    """`group` and its `LABELS`, and optionally `default_rate`.
 
     `transition` is true of a group that comes in at its closing estimate, with no result for the quarter. By default
     that is one with no `new` estimate, in the first close under IFRS 17. Only then are `unearned` and `deferred` read.
     """
     covers: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """`IFRS17_COVERS`."""
+    """`IFRS17_COVERS`, and optionally whether the treaty `began_late` or `ends_early`."""
     contracts: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`IFRS17_CONTRACTS`, with the feed's own rows of the previous close."""
-    flows: pl.DataFrame = field(default_factory=pl.DataFrame)
+    flows: pl.DataFrame = field(default_factory=_FLOWS.to_frame)
     """`group, estimate, basis, month` and any of the lists of `IFRS17_CASH_FLOWS` but the two of risk.
 
     Here claims leave out expenses, which are `expenses` and `expenses_in_advance`. `new` and `closing` are given on
     each of `Quarter.bases`, and `financial` on the first alone. A list that is all null there is not restated.
     A column `in_force`, a measure of the cover left, keeps later months' risk to the same survivors on each basis.
     """
-    actuals: pl.DataFrame = field(default_factory=pl.DataFrame)
+    actuals: pl.DataFrame = field(default_factory=_ACTUALS.to_frame)
     """`group, kind, amount, stands_in`, which is true of an expected amount. A kind that is left out is as expected.
 
     The kinds are those of `actual_cash_flows`, as paid; `units`; `claims_accrued` and `investment_accrued`, which lead
@@ -63,25 +64,18 @@ class Feed:
     """
     lines: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`IFRS17_LINES`."""
-    tables: Mapping[Contract, pl.DataFrame] = field(default_factory=dict)
-    """Any of its own, to be stored."""
-    findings: Sequence[pl.DataFrame] = ()
-    """Warnings."""
+    incurred_claims: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`IFRS17_INCURRED_CLAIMS`."""
+    by_design: pl.DataFrame = field(default_factory=_BY_DESIGN.to_frame)
+    """What its incurred claims and refunds are meant to hold beyond the valuation's."""
 
     @classmethod
-    def together(cls, feeds: Sequence["Feed"]) -> "Feed":
-        frames = (each.name for each in fields(cls) if each.name not in ("tables", "findings"))
-        contracts = dict.fromkeys(contract for feed in feeds for contract in feed.tables)
-        return cls(
-            **{name: stacked([getattr(feed, name) for feed in feeds]) for name in frames},
-            tables={c: stacked([feed.tables[c] for feed in feeds if c in feed.tables]) for c in contracts},
-            findings=[found for feed in feeds for found in feed.findings],
-        )
+    def together(cls, *feeds: "Feed") -> "Feed":
+        return cls(*(stacked(*(getattr(feed, each.name) for feed in feeds)) for each in fields(cls)))
 
 
-def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    filled = [frame for frame in frames if frame.height]
-    return pl.concat(filled, how="diagonal_relaxed") if filled else pl.DataFrame()
+def stacked(*frames: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat(frames, how="diagonal_relaxed")
 
 
 @dataclass(frozen=True)
@@ -98,52 +92,22 @@ class Group:
     default_rate: float | None = None
     unearned: float | None = None
     deferred: float = 0.0
-    known: bool = False
-    """Whether the previous close had it."""
     transition: bool = False
 
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> Self:
-        keys = ["portfolio", "model", "segment", "cohort", "profitability", "held", "unearned", "deferred"]
-        keys += ["default_rate"] if row.get("held") else []
+        keys = [*LABELS, "unearned", "deferred", *(["default_rate"] if row.get("held") else [])]
         return cls(row["group"], **{key: row[key] for key in keys if row.get(key) is not None})
 
 
-def group_name(portfolio: pl.Expr, cohort: pl.Expr, profitability: pl.Expr) -> pl.Expr:
-    """As in term/2026/remaining. A part that is null is left out."""
+def group_name(portfolio: pl.Expr | str, cohort: pl.Expr | str, profitability: pl.Expr | str) -> pl.Expr:
+    """From these columns, as in term/2026/remaining. A part that is null is left out."""
     return pl.concat_str(portfolio, cohort, profitability, separator="/", ignore_nulls=True).alias("group")
-
-
-def yearly_rates(interest: Interest | None) -> tuple[float, ...]:
-    """Spot rates for 1, 2, 3... years, up to the term from which they are flat."""
-    if interest is None:
-        return (0.0,)
-    rates = np.round(interest.rate.at(np.arange(1, _LONGEST_TERM_YEARS + 1)) + interest.spread, 12)
-    return tuple(rates[: np.flatnonzero(np.diff(rates, prepend=np.inf))[-1] + 1].tolist())
-
-
-def curves_in(table: pl.DataFrame) -> Curves:
-    curves = table.group_by("segment", "group").agg("rate")
-    return {(segment, group): tuple(rates) for segment, group, rates in curves.rows()}
-
-
-def as_interest(rates: Sequence[float]) -> Interest:
-    return _interest(tuple(rates))
-
-
-@cache
-def _interest(rates: tuple[float, ...]) -> Interest:
-    return Interest(rate=Curve.of(list(rates)))
-
-
-def values_of(lists: Mapping[str, Floats], rates: Sequence[float]) -> Values:
-    """Of an estimate, by month."""
-    return Estimate(lists, 1).valued(as_interest(rates).discount)
 
 
 @dataclass(frozen=True)
 class Quarter:
-    """All that a feed may read."""
+    """All that a feed may read, and where it leaves its warnings."""
 
     data: CloseData
     """Every extract and valuation table, and the book's own bases."""
@@ -151,6 +115,10 @@ class Quarter:
     """The close's valuer."""
     exits: pl.DataFrame = field(default_factory=pl.DataFrame)
     """From `dated_exits`."""
+    findings: list[pl.DataFrame] = field(default_factory=list)
+
+    def warn(self, check: str, message: str, **where: Any) -> None:
+        self.findings.append(finding(check, message, "warning", **where))
 
     @cached_property
     def settings(self) -> Ifrs17:
@@ -164,6 +132,11 @@ class Quarter:
     def start(self) -> date:
         """The last day of the quarter before."""
         return self.end.replace(month=self.end.month - 2, day=1) - timedelta(days=1)
+
+    @property
+    def year(self) -> int:
+        """The `cohort` of this quarter."""
+        return self.end.year + (self.end.month > self.settings.year_end_month)
 
     @property
     def segments(self) -> list[str | None]:
@@ -183,50 +156,57 @@ class Quarter:
     def scope(self, basis: str, segment: str | None) -> ValuationInputs:
         valuer = self.valuer
         places = list(valuer.data.bases.resolved)
-        earlier = {c: Watched(places, lambda place, c=c: valuer.value(c, *place)) for c in CALCULATIONS}  # type: ignore[misc]
-        return ValuationInputs(valuer.data, basis, segment, earlier)
+        valued = {c: Watched(places, lambda place, c=c: valuer.value(c, *place)) for c in CALCULATIONS}  # type: ignore[misc]
+        return ValuationInputs(valuer.data, basis, segment, valued)
 
-    def opening_scope(self, basis: str, segment: str | None) -> ValuationInputs:
-        """This close's tables at the quarter's start, on the previous close's assumptions where it had them."""
-        now = self.valuer.data.bases
-        bases = replace(now, resolved={**now.resolved, **self._previous_made})
-        return ValuationInputs(
-            replace(self.valuer.data, valuation_date=self.start, bases=bases), basis, segment
-        )
+    def opening_scope(self, segment: str | None) -> ValuationInputs:
+        """This close's tables at the quarter's start, on the previous close's ESTIMATE where it had one."""
+        return ValuationInputs(self._at_start, ESTIMATE, segment)
 
     @cached_property
-    def _previous_made(self) -> dict[tuple[str, str | None], Basis]:
-        was = self.previous_bases
-        return dict(with_ifrs17_bases(was, source_bases(was)).resolved) if was else {}
+    def _at_start(self) -> CloseData:
+        bases = self.valuer.data.bases
+        if was := self.previous_bases:
+            made = with_ifrs17_bases(was, {ESTIMATE: source_bases(was)[ESTIMATE]})
+            bases = replace(bases, resolved={**bases.resolved, **made.resolved})
+        return replace(self.valuer.data, valuation_date=self.start, bases=bases)
 
-    @cached_property
+    @property
     def previous_bases(self) -> Bases | None:
         """The previous close's, if it was under IFRS 17."""
-        if not (previous := self.data.previous) or self.is_transition:
-            return None
-        return sealed_bases(previous)
+        return sealed_bases(self.data.previous) if self.data.previous and not self.is_transition else None
 
     @cached_property
+    def previous(self) -> Previous:
+        return Previous.of(self.data.previous)
+
+    @property
     def is_transition(self) -> bool:
         """Whether there is no previous close, or it was not under IFRS 17."""
-        return not self.rates_before
+        return not self.previous.curves
+
+    def was_measured(self, group: str) -> pl.Expr:
+        """Whether the previous close had the group that this column names."""
+        return pl.col(group).is_in(list(self.previous.balances))
 
     def before(self, contract: Contract, **equal: str) -> pl.DataFrame:
-        """The previous close's table, with no rows if it had none."""
-        table = self.data.before(contract, None, **equal)
-        return contract.dtypes.to_frame() if table is None else table
+        """The previous close's table, or the rows of its extract that it valued. Each is read once."""
 
-    def portfolio(self, member: str, segment: str | None, default: str | None = None) -> str:
-        return self.settings.portfolio(member, segment, default)
+        def read() -> pl.DataFrame:
+            rows = valued_before(self.data, contract) if isinstance(contract, Extract) else None
+            return earlier(self.data, contract, **equal) if rows is None else rows
+
+        return self.data.cache.get(self, (contract.name, *equal.items()), [], read)
+
+    def portfolio(self, member: str, segment: str | None) -> str:
+        return self.settings.portfolio(member, segment)
 
     def terms(self, portfolio: str) -> Portfolio:
         return self.settings.terms(portfolio)
 
     def cohort(self, day: pl.Expr) -> pl.Expr:
         """The year in which the day's financial year ends."""
-        return (day.dt.year().cast(pl.Int64) + (day.dt.month() > self.settings.year_end_month)).alias(
-            "cohort"
-        )
+        return day.dt.year().cast(pl.Int64) + (day.dt.month() > self.settings.year_end_month)
 
     def exchange_rate(self, segment: str | None) -> float:
         """A segment that has gone keeps its last rate. If that is a foreign one, its groups have run off."""
@@ -234,18 +214,19 @@ class Quarter:
             return self.data.bases.exchange_rate(segment)
         return float(self.before(IFRS17_BALANCES).filter(segment=segment)["exchange_rate"][0])
 
-    def closing_rates(self, segment: str | None) -> tuple[float, ...]:
-        """The discount curve at the valuation date. `as_interest` discounts on it."""
-        place = ESTIMATE, segment if segment in self.segments else None
-        return yearly_rates(self.valuer.data.bases.resolved[place].interest)
-
-    def opening_rates(self, segment: str | None) -> tuple[float, ...]:
-        """The previous close's; at transition, this one's."""
-        return self.rates_before.get((segment, None)) or self.closing_rates(segment)
-
     @cached_property
-    def rates_before(self) -> Curves:
-        return curves_in(self.before(IFRS17_CURVES))
+    def curves(self) -> Curves:
+        """Each segment's at the valuation date."""
+        bases = self.valuer.data.bases.resolved
+        return {(segment, None): yearly_rates(bases[ESTIMATE, segment].interest) for segment in self.segments}
+
+    def closing_rates(self, segment: str | None) -> Rates:
+        """A segment that has gone has the book's. `as_interest` discounts on them."""
+        return self.curves.get((segment, None)) or self.curves[None, None]
+
+    def opening_rates(self, segment: str | None) -> Rates:
+        """The previous close's; at transition, this one's."""
+        return self.previous.curves.get((segment, None)) or self.closing_rates(segment)
 
     @property
     def risk_basis(self) -> str:

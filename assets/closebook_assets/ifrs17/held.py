@@ -5,21 +5,33 @@ group cedes. `pairs` have each such `group, treaty`, the group of reinsurance th
 `segment, cohort, transition`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import polars as pl
 
 from closebook.ifrs17.treaties import default_rates
-from closebook_assets.ifrs17.feed import Quarter, as_interest
+from closebook_assets.ifrs17.feed import IS_HELD, Quarter
+from closebook_assets.ifrs17.stored import as_interest
 from closebook_assets.plan import REINSURANCE
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_COVERS
+from closebook_contracts.results.ifrs17 import IFRS17_COVERS
 from closebook_contracts.results.reinsurance import EXPOSURES, TREATIES
 
-IS_HELD = pl.col("treaty").is_not_null()
 _VALUE = pl.col("value").cum_sum().last()
 """A running sum is added in a fixed order."""
+_WARNINGS = {
+    "began_late": (
+        "ifrs17_treaty_after_loss",
+        "{} has a loss, and some of its contracts began before the treaty of {}. A loss that was there before the "
+        "treaty was entered into may not be recovered from it (B119C). Check the treaty's start_date.",
+    ),
+    "ends_early": (
+        "ifrs17_treaty_ends_early",
+        "{} has a loss, and some of its contracts run past the end of the treaty of {}. Only claims within the "
+        "treaty's dates count for loss recovery (B119D). Check its end_date, or add the treaty that follows it.",
+    ),
+}
 
 
 def closing_values(quarter: Quarter, flows: pl.DataFrame, *lists: str) -> pl.DataFrame:
@@ -57,10 +69,7 @@ def held_groups(quarter: Quarter, pairs: pl.DataFrame) -> Iterator[pl.DataFrame]
 
 
 def covers(quarter: Quarter, flows: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
-    """The share of a group's claims that a treaty recovers is by present value (B119D).
-
-    The treaty `began_late` if the pair says so, or if it has been added to a group that was measured without it.
-    """
+    """The share of a group's claims that a treaty recovers is by present value (B119D)."""
     if pairs.filter(IS_HELD).is_empty():
         return pl.DataFrame()
     values = (
@@ -70,8 +79,18 @@ def covers(quarter: Quarter, flows: pl.DataFrame, pairs: pl.DataFrame) -> pl.Dat
     shares = shares.join(pairs, on=["group", "treaty"]).with_columns(
         group="measured_in", covered_group="group", share=(pl.col("value") / pl.col("gross")).clip(0, 1)
     )
-    earlier = quarter.before(IFRS17_COVERS).select("group", "covered_group", was_covered=True)
-    was_measured = pl.col("covered_group").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
-    return shares.join(earlier, on=["group", "covered_group"], how="left").select(
-        *IFRS17_COVERS.columns, pl.col("began_late") | (was_measured & pl.col("was_covered").is_null())
-    )
+    return with_added_treaties(quarter, shares)
+
+
+def with_added_treaties(quarter: Quarter, covers: pl.DataFrame) -> pl.DataFrame:
+    """A treaty also `began_late` if it has been added to a group that was measured without it."""
+    rows = covers.join(quarter.before(IFRS17_COVERS), ["group", "covered_group"], "left", suffix="_before")
+    is_added = quarter.was_measured("covered_group") & pl.col("share_before").is_null()
+    return rows.select(*IFRS17_COVERS.columns, pl.col("began_late") | is_added)
+
+
+def warn_of_loss_recovery(quarter: Quarter, covers: pl.DataFrame, with_losses: Collection[str]) -> None:
+    for row in covers.to_dicts():
+        for flag, (check, message) in _WARNINGS.items():
+            if row.get(flag) and row["covered_group"] in with_losses:
+                quarter.warn(check, message.format(row["covered_group"], row["group"]), key=row["group"])

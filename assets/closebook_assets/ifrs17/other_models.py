@@ -5,15 +5,15 @@ import polars as pl
 from closebook.accounting.other_models import BLOCK, COMPONENT, flows_on
 from closebook.conventions.dates import QUARTER_MONTHS, month_number
 from closebook.errors import InputError
-from closebook_assets.ifrs17.feed import Feed, Quarter, group_name, stacked
-from closebook_assets.ifrs17.held import IS_HELD, covers, held_groups
+from closebook_assets.ifrs17.feed import IS_HELD, Feed, Quarter, group_name, stacked
+from closebook_assets.ifrs17.held import covers, held_groups
 from closebook_assets.ifrs17.policy_groups import placements
 from closebook_assets.reinsurance.ceded import CEDED
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.findings import Rule, summarise
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
+from closebook_contracts.results.ifrs17 import IFRS17_LINES
 from closebook_contracts.results.reinsurance import CESSIONS
 
 _LISTS = {
@@ -38,7 +38,7 @@ def other_models(quarter: Quarter) -> Feed:
         blocks, dict.fromkeys(["benefit", "segment", "portfolio", "model"], pl.String), orient="row"
     )
     rows = rows.join(labels, on=["benefit", "segment"], nulls_equal=True, maintain_order="left").with_columns(
-        group_name(pl.col("portfolio"), pl.col("cohort"), pl.col("profitability")),
+        group_name("portfolio", "cohort", "profitability"),
         month=month_number(pl.col("date")) - month_number(quarter.end),
     )
     is_new, kind = pl.col("new_business").fill_null(False), pl.col("kind")
@@ -46,9 +46,14 @@ def other_models(quarter: Quarter) -> Feed:
     has_units = pl.col("units").is_not_null().any().over("group", "basis")
     lists["units"] = pl.when(has_units).then("units").otherwise(lists["claims"] + lists["investment"])
     rows = rows.with_columns(**lists, measured_in="group")
-    rows = pl.concat([rows, _ceded(quarter, rows)], how="diagonal_relaxed")
-    is_known = pl.col("measured_in").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
-    rows = rows.with_columns(transition=~is_known & ~is_new.all().over("measured_in"))
+    rows = stacked(rows, _ceded(quarter, rows))
+    lines = [
+        (quarter.portfolio(treaty or name, segment), segment or name, name, CEDED * bool(treaty) + COMPONENT)
+        for treaty, segment, name in rows.select("treaty", "segment", "benefit").unique().rows()
+    ]
+    rows = rows.with_columns(
+        transition=~quarter.was_measured("measured_in") & ~is_new.all().over("measured_in")
+    )
     is_new &= ~pl.col("transition")
     _refuse_misfits(quarter, rows.remove(IS_HELD), is_new)
     rows = rows.filter(pl.col("month") > -QUARTER_MONTHS * is_new)
@@ -77,22 +82,11 @@ def other_models(quarter: Quarter) -> Feed:
     ahead = best.filter(pl.col("month") > 0).with_columns(
         product="benefit", estimate=pl.lit("closing"), claims_in_advance=0.0
     )
-    ceded_lines = [
-        (quarter.portfolio(treaty, segment), segment, benefit, CEDED + COMPONENT)
-        for treaty, segment, benefit in rows.filter(IS_HELD)
-        .select("treaty", "segment", "benefit")
-        .unique()
-        .rows()
-    ]
-    lines = [
-        labels.with_columns(component=pl.lit(COMPONENT)),
-        pl.DataFrame(ceded_lines, IFRS17_LINES.dtypes, orient="row"),
-    ]
     return Feed(
-        groups=stacked([issued, *held_groups(quarter, pairs)]),
+        groups=stacked(issued, *held_groups(quarter, pairs)),
         covers=covers(quarter, ahead, pairs),
         flows=pl.concat(parts),
-        lines=stacked(lines).with_columns(segment=pl.coalesce("segment", "benefit")),
+        lines=pl.DataFrame(lines, IFRS17_LINES.dtypes, orient="row"),
     )
 
 
@@ -105,7 +99,7 @@ def _ceded(quarter: Quarter, rows: pl.DataFrame) -> pl.DataFrame:
     return ceded.with_columns(pl.col(*_LISTS, "units") * pl.col("share")).with_columns(
         pl.col("premiums") - pl.col("acquisition"),
         acquisition=0.0,
-        measured_in=group_name(pl.col("treaty"), pl.col("cohort"), pl.lit("modelled")),
+        measured_in=group_name("treaty", "cohort", pl.lit("modelled")),
     )
 
 
@@ -113,7 +107,7 @@ def _refuse_misfits(quarter: Quarter, rows: pl.DataFrame, is_new: pl.Expr) -> No
     for column, fails, message in (
         (
             "cohort",
-            is_new & (pl.col("cohort") != quarter.cohort(pl.lit(quarter.end))),
+            is_new & (pl.col("cohort") != quarter.year),
             "new_business is for contracts issued in this quarter, and the cohort is another year's. Correct one.",
         ),
         (

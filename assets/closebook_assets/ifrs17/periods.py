@@ -4,46 +4,21 @@ The roll and the export both start here, so that the command reproduces the clos
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from datetime import date
-from typing import Any, Self
+from typing import Any
 
 import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.ifrs17.estimate import LISTS
 from closebook_assets.ifrs17.actuals import as_actual
-from closebook_assets.ifrs17.estimates import Estimates, as_lists, from_table
-from closebook_assets.ifrs17.feed import Curves, Group, curves_in
+from closebook_assets.ifrs17.feed import Group
+from closebook_assets.ifrs17.stored import Curves, Estimates, Previous, Rates, as_lists
 from closebook_contracts.basis.ifrs17 import Ifrs17
-from closebook_contracts.close_data import PreviousClose, stored_table
 from closebook_contracts.extracts.actual_cash_flows import UNDERLYING_RETURN
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CASH_FLOWS, IFRS17_CURVES
 
 _NOTHING_LEFT: dict[str, list[float]] = {name: [] for name in LISTS}
-
-
-@dataclass(frozen=True)
-class Previous:
-    """What the previous close carries forward."""
-
-    balances: Mapping[str, Mapping[str, Any]]
-    estimates: Estimates
-    curves: Curves
-
-    @classmethod
-    def of(cls, run: PreviousClose | None) -> Self:
-        if run is None or (balances := stored_table(run, IFRS17_BALANCES)) is None:
-            return cls({}, {}, {})
-        estimates, curves = (
-            stored_table(run, IFRS17_CASH_FLOWS, estimate="closing"),
-            stored_table(run, IFRS17_CURVES),
-        )
-        assert estimates is not None and curves is not None
-        return cls(
-            {row["group"]: row for row in balances.to_dicts()}, from_table(estimates), curves_in(curves)
-        )
 
 
 def terms_of(settings: Ifrs17, group: Group, covers: pl.DataFrame) -> dict[str, Any]:
@@ -71,7 +46,7 @@ def as_file(
     curves: Curves,
     actuals: pl.DataFrame,
     covers: pl.DataFrame,
-    as_curve: Callable[[Sequence[float]], Any] = list,
+    as_curve: Callable[[Rates], Any] = list,
 ) -> dict[str, Any]:
     """The keys of a `Case`, without the groups in transition. Curves that are ready made need no checking."""
     rolled = [group for group in groups if not group.transition]
@@ -85,12 +60,9 @@ def as_file(
         name, rates = group.name, curves[group.segment, None]
         terms = terms_of(settings, group, covers)
         terms["rate"] = as_curve(previous.curves.get((group.segment, None), rates))
+        given = [each for each in ("new", "financial") if (name, each) in estimates]
         period = {
-            **{
-                each: as_lists(estimates[name, each])
-                for each in ("new", "financial")
-                if (name, each) in estimates
-            },
+            **{each: as_lists(estimates[name, each]) for each in given},
             "estimate": _NOTHING_LEFT | as_lists(estimates.get((name, "closing"), {})),
             "actual": as_actual(amounts[name]),
             "rate": as_curve(rates),

@@ -7,26 +7,19 @@ import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.ifrs17.policy_flows import AMOUNTS, IN_GROUP, Block, fund_surprises
-from closebook.life.cash_flows import FUND_GROWTH
 from closebook.reinsurance.treaties import Coinsurance, ShareCeded
 from closebook.stochastic.funds import COMPONENT as GUARANTEE_COST
-from closebook_assets.ifrs17.feed import Feed, Quarter
-from closebook_assets.ifrs17.held import IS_HELD, closing_values, covers, held_groups
-from closebook_assets.ifrs17.policy_actuals import accounts_left_out, actuals
-from closebook_assets.ifrs17.policy_blocks import (
-    Blocks,
-    closing_blocks,
-    on_basis,
-    opening_blocks,
-    projected,
-)
-from closebook_assets.ifrs17.policy_groups import held_group, placements, treaties_on
+from closebook_assets.ifrs17.feed import IS_HELD, Feed, Quarter, stacked
+from closebook_assets.ifrs17.held import closing_values, covers, held_groups
+from closebook_assets.ifrs17.policy_actuals import actuals
+from closebook_assets.ifrs17.policy_blocks import Blocks, closing_blocks, on_basis, opening_blocks, projected
+from closebook_assets.ifrs17.policy_groups import HELD_GROUP, placements, treaties_on
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook_assets.reinsurance.ceded import CEDED
 from closebook_assets.scenarios.stochastic import STOCHASTIC
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_LINES
+from closebook_contracts.results.ifrs17 import IFRS17_LINES
 from closebook_contracts.results.liabilities import LIABILITIES
 
 
@@ -56,10 +49,11 @@ def individual_policies(quarter: Quarter) -> Feed:
     happened = actuals(quarter, first_months, starting, now)
     pairs = pl.concat(rows.select("group", "treaty") for rows in (best, happened)).unique(maintain_order=True)
     pairs = pairs.join(placed.groups, on="group", maintain_order="left").with_columns(
-        measured_in=pl.when(IS_HELD).then(held_group(pl.col("treaty"), pl.col("cohort"))).otherwise("group")
+        measured_in=pl.when(IS_HELD).then(HELD_GROUP).otherwise("group")
     )
-    is_known = pl.col("measured_in").is_in(quarter.before(IFRS17_BALANCES)["group"].implode())
-    pairs = pairs.with_columns(pl.col("transition").any().over("measured_in") & ~is_known)
+    pairs = pairs.with_columns(
+        pl.col("transition").any().over("measured_in") & ~quarter.was_measured("measured_in")
+    )
 
     def in_groups(rows: pl.DataFrame) -> pl.DataFrame:
         names = pairs.select("group", "treaty", "measured_in", "transition")
@@ -70,15 +64,12 @@ def individual_policies(quarter: Quarter) -> Feed:
         pl.col("transition") & (pl.col("estimate") != "closing")
     )
     return Feed(
-        groups=pl.concat([placed.groups, *held_groups(quarter, pairs)], how="diagonal_relaxed"),
+        groups=stacked(placed.groups, *held_groups(quarter, pairs)),
         covers=covers(quarter, best, _with_late_starts(pairs, now)),
         contracts=placed.contracts,
-        flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS, in_force="units").drop(
-            FUND_GROWTH
-        ),
+        flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS, in_force="units"),
         actuals=in_groups(happened).select("group", "kind", "amount", "stands_in"),
         lines=_lines(quarter),
-        findings=[*placed.findings, *accounts_left_out(quarter, starting, now)],
     )
 
 
@@ -131,7 +122,7 @@ def _guarantees(quarter: Quarter, flows: pl.DataFrame) -> Iterator[pl.DataFrame]
         for name, cost in costs.group_by("benefit").agg(pl.sum("amount")).sort("benefit").rows():
             sharing = [
                 key
-                for key, treaty in treaties_on(quarter, name, segment).items()
+                for key, treaty in treaties_on(quarter.scope(ESTIMATE, segment), name).items()
                 if isinstance(treaty, Coinsurance | ShareCeded) and treaty.kind != "modified_coinsurance"
             ]
             rows = closing_values(quarter, flows.filter(product=name), "claims", "investment")
@@ -164,11 +155,8 @@ def _lines(quarter: Quarter) -> pl.DataFrame:
     for line, product, component in (
         quarter.data[LIABILITIES].select("segment", "benefit", "component").unique().rows()
     ):
-        segment = line if line in quarter.segments else None
-        if (
-            component.removeprefix(CEDED) in own
-            and product in quarter.scope(ESTIMATE, segment).basis.products
-        ):
-            member = product if component in own else next(iter(treaties_on(quarter, product, segment)))
+        scope = quarter.scope(ESTIMATE, segment := line if line in quarter.segments else None)
+        if component.removeprefix(CEDED) in own and product in scope.basis.products:
+            member = product if component in own else next(iter(treaties_on(scope, product)))
             found.append((quarter.portfolio(member, segment), line, product, component))
     return pl.DataFrame(found, IFRS17_LINES.dtypes, orient="row")

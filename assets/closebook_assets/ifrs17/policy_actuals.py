@@ -28,17 +28,13 @@ from closebook_assets.ifrs17.policy_groups import placements
 from closebook_contracts.extracts.actual_cash_flows import CASH_KINDS, UNDERLYING_RETURN
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.policy_accounts import POLICY_ACCOUNTS
-from closebook_contracts.findings import finding
 
-_ACTUALS = pl.Schema(
-    dict.fromkeys(("group", "treaty", "kind"), pl.String())
-    | {"amount": pl.Float64(), "stands_in": pl.Boolean()}
-)
+_ACTUALS = {"group": str, "treaty": str, "kind": str, "amount": float, "stands_in": bool}
 
 
 def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blocks) -> pl.DataFrame:
     """`expected` has the quarter's flows of the `starting` policies, which are the opening and the new ones."""
-    parts, entering = [_ACTUALS.to_frame()], _entering(quarter, now)
+    found, entering = [], _entering(quarter, now)
     for name, segment in dict.fromkeys(place[:2] for place in starting):
         opening, new, closing = (
             (starting | now).get(Place(name, segment, each)) for each in ("opening", "new", "closing")
@@ -53,17 +49,16 @@ def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blo
                 known |= _from_ledger(quarter, name, product, amounts, known)
             if treaty is None and product.has_fund:
                 known[UNDERLYING_RETURN] = _fund_return(groups, rows, blocks, closing)
-            parts += [
-                pl.DataFrame({"group": groups, "amount": amount})
-                .with_columns(
-                    treaty=pl.lit(treaty, pl.String), kind=pl.lit(kind), stands_in=kind not in known
-                )
-                .select(_ACTUALS.names())
-                for kind, amount in (amounts | known).items()
+            found += [
+                (group, treaty, kind, amount, kind not in known)
+                for kind, by_group in (amounts | known).items()
+                for group, amount in zip(groups, by_group.tolist(), strict=True)
                 if kind != "units"
             ]
+    _warn_of_accounts_left_out(quarter, {place.product for place in starting} | entering)
     variable = placements(quarter).groups.filter(model="vfa")["group"].implode()
-    return pl.concat(parts).filter((pl.col("kind") != UNDERLYING_RETURN) | pl.col("group").is_in(variable))
+    rows = pl.DataFrame(found, _ACTUALS, orient="row")
+    return rows.filter((pl.col("kind") != UNDERLYING_RETURN) | pl.col("group").is_in(variable))
 
 
 def _entering(quarter: Quarter, now: Blocks) -> set[str]:
@@ -186,18 +181,16 @@ def _from_ledger(quarter: Quarter, name: str, product: Product, expected: ByName
     return found | dict(shared(row["claims"], "claims", "investment"))
 
 
-def accounts_left_out(quarter: Quarter, starting: Blocks, now: Blocks) -> Iterator[pl.DataFrame]:
+def _warn_of_accounts_left_out(quarter: Quarter, measured: set[str]) -> None:
     with_cash = quarter.data[POLICY_ACCOUNTS].filter(
         pl.any_horizontal(pl.col("premiums", "claims", "expenses") != 0)
     )
-    for name in set(with_cash["product"]) - {place.product for place in starting} - _entering(quarter, now):
+    for name in set(with_cash["product"]) - measured:
         message = (
             f"{name} had no policies in the quarter, so its cash in policy_accounts is in no group under IFRS 17. "
             "Give it in actual_cash_flows, under the group that it belongs to."
         )
-        yield finding(
-            "actual_cash_flows_unplaced", message, "warning", extract=POLICY_ACCOUNTS.name, key=name
-        )
+        quarter.warn("actual_cash_flows_unplaced", message, extract=POLICY_ACCOUNTS.name, key=name)
 
 
 def _fund_return(

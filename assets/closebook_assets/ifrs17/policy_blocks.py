@@ -12,8 +12,9 @@ from closebook.engine.frames import split_by
 from closebook.errors import InputError
 from closebook.ifrs17.policy_flows import FLOWS, IN_GROUP, Block, flows_by_group, share_column
 from closebook_assets.calculation import ValuationInputs
-from closebook_assets.ifrs17.feed import Quarter, as_interest
+from closebook_assets.ifrs17.feed import Quarter
 from closebook_assets.ifrs17.policy_groups import IS_NEW, placements, treaties_on
+from closebook_assets.ifrs17.stored import Rates, as_interest
 from closebook_assets.liabilities.policies import with_open_claims
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
@@ -39,7 +40,7 @@ def closing_blocks(quarter: Quarter) -> Blocks:
     cessions, blocks = quarter.data[CESSIONS].filter(basis=STATEMENT), {}
     for segment in quarter.segments:
         scope = ValuationInputs(quarter.valuer.data, ESTIMATE, segment).with_rows(POLICIES, rows)
-        for name, block in _by_product(quarter, scope, cessions, opening=False):
+        for name, block in _by_product(scope, cessions, quarter.closing_rates(segment)):
             _refuse_another_currency(quarter, name, segment, block)
             blocks[Place(name, segment, "closing")] = block
             if (new := block.policies.filter(IS_NEW)).height:
@@ -81,15 +82,12 @@ def opening_blocks(quarter: Quarter) -> Blocks:
         on="policy_id",
         maintain_order="left",
     )
-    claims, cessions = (
-        valued_before(quarter.data, DISABILITY_CLAIMS),
-        quarter.before(CESSIONS, basis=STATEMENT),
-    )
-    blocks = {}
+    claims = valued_before(quarter.data, DISABILITY_CLAIMS)
+    cessions, blocks = quarter.before(CESSIONS, basis=STATEMENT), {}
     for segment in quarter.segments:
-        scope = quarter.opening_scope(ESTIMATE, segment).with_rows(POLICIES, rows)
+        scope = quarter.opening_scope(segment).with_rows(POLICIES, rows)
         scope = scope if claims is None else scope.with_rows(DISABILITY_CLAIMS, claims)
-        for name, block in _by_product(quarter, scope, cessions, opening=True):
+        for name, block in _by_product(scope, cessions, quarter.opening_rates(segment)):
             blocks[Place(name, segment, "opening")] = block
     for old, new, _ in renamed_products(rows, quarter.data[POLICIES]).rows():
         for place in [place for place in blocks if place.product == old]:
@@ -98,20 +96,15 @@ def opening_blocks(quarter: Quarter) -> Blocks:
     return blocks
 
 
-def _by_product(
-    quarter: Quarter, scope: ValuationInputs, cessions: pl.DataFrame, opening: bool
-) -> Iterator[tuple[str, Block]]:
-    rates = (quarter.opening_rates if opening else quarter.closing_rates)(scope.segment)
+def _by_product(scope: ValuationInputs, cessions: pl.DataFrame, rates: Rates) -> Iterator[tuple[str, Block]]:
     for name, rows in split_by(with_open_claims(scope).drop_nulls(IN_GROUP), "product"):
-        treaties = treaties_on(quarter, name, scope.segment, opening)
+        treaties = treaties_on(scope, name)
         for treaty in treaties:
             shares = cessions.filter(treaty=treaty, benefit=name).unique("record_id")
             shares = shares.select(pl.col("share").alias(share_column(treaty)), policy_id="record_id")
             rows = rows.join(shares, on="policy_id", how="left", maintain_order="left")
-        yield (
-            name,
-            Block(rows, scope.basis.products[name], as_interest(rates), scope.valuation_date, treaties),
-        )
+        product = scope.basis.products[name]
+        yield name, Block(rows, product, as_interest(rates), scope.valuation_date, treaties)
 
 
 def projected(blocks: Mapping[Place, Block], months: int | None = None) -> pl.DataFrame:

@@ -9,22 +9,20 @@ from closebook.engine.frames import split_by
 from closebook.ifrs17.policy_flows import IN_GROUP
 from closebook.ifrs17.policy_placing import PLACED, profitability_at_issue
 from closebook.reinsurance.treaties import Layer, Proportional
-from closebook_assets.ifrs17.feed import Quarter, as_interest, group_name
+from closebook_assets.calculation import ValuationInputs
+from closebook_assets.ifrs17.feed import LABELS, Quarter, group_name, stacked
+from closebook_assets.ifrs17.stored import as_interest
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.exclusions import ended_records
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.extracts.policies import POLICIES
-from closebook_contracts.findings import finding
 from closebook_contracts.results.checking import EXCLUSIONS
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CONTRACTS
 
-LABELS = pl.Schema(
-    {
-        name: IFRS17_BALANCES.dtypes[name]
-        for name in ("group", "portfolio", "segment", "cohort", "profitability", "model", "held")
-    }
-)
+_LABELS = {name: IFRS17_BALANCES.dtypes[name] for name in ("group", *LABELS)}
 IS_NEW = "is new"
+HELD_GROUP = group_name("treaty", "cohort", pl.lit("policies"))
+"""A treaty has a group for the policies of each cohort."""
 _IS_POLICY = pl.col("extract") == POLICIES.name
 _LONGEST_DELAY = "-1y"
 
@@ -35,8 +33,7 @@ class Placements(NamedTuple):
     policies: pl.DataFrame
     """For each row of the extract, in its order: `IN_GROUP` if it is recognised, and `IS_NEW`."""
     groups: pl.DataFrame
-    """`LABELS`, and whether it comes in at `transition`. One that has emptied stays, as a policy may be reinstated."""
-    findings: list[pl.DataFrame]
+    """`Feed.groups`. One that has emptied stays, as a policy may be reinstated."""
 
 
 def placements(quarter: Quarter) -> Placements:
@@ -52,8 +49,8 @@ def _placements(quarter: Quarter) -> Placements:
     rows = policies.select("policy_id", "claim_id").join(
         known, on="policy_id", how="left", maintain_order="left"
     )
-    parts = list(_newly_placed(quarter, policies.filter(rows["group"].is_null())))
-    placed = pl.concat([pl.DataFrame(schema=PLACED | LABELS), *parts], how="diagonal_relaxed")
+    parts = _newly_placed(quarter, policies.filter(rows["group"].is_null()))
+    placed = stacked(pl.DataFrame(schema=PLACED | _LABELS), *parts)
     is_late = pl.col("issue_date") <= quarter.start
     is_measured = pl.col("portfolio").is_in(quarter.before(IFRS17_BALANCES)["portfolio"].implode())
     comes_in_force = (
@@ -65,9 +62,9 @@ def _placements(quarter: Quarter) -> Placements:
     rows = rows.join(fresh, on="policy_id", how="left", maintain_order="left")
     rows = rows.with_columns(pl.col("new").fill_null(False), group=pl.coalesce("group", "placed"))
 
-    labels = placed.select(*LABELS, "transition").unique("group", maintain_order=True)
+    labels = placed.select(*_LABELS, "transition").unique("group", maintain_order=True)
     carried = quarter.before(IFRS17_BALANCES).join(before.select("group").unique(), on="group", how="semi")
-    groups = pl.concat([carried.select(*LABELS, transition=False), labels]).unique(
+    groups = pl.concat([carried.select(*_LABELS, transition=False), labels]).unique(
         "group", keep="first", maintain_order=True
     )
     claims = (
@@ -84,13 +81,10 @@ def _placements(quarter: Quarter) -> Placements:
             (DISABILITY_CLAIMS, claims),
         )
     ]
-    contracts = pl.concat([before, *added], how="diagonal_relaxed")
-    return Placements(
-        contracts,
-        rows.select(pl.col("group").alias(IN_GROUP), pl.col("new").alias(IS_NEW)),
-        groups,
-        [*_findings(quarter, placed), *_deaths_unplaced(quarter, known)],
-    )
+    _warn_of_policies(quarter, placed)
+    _warn_of_deaths(quarter, known)
+    in_groups = rows.select(pl.col("group").alias(IN_GROUP), pl.col("new").alias(IS_NEW))
+    return Placements(stacked(before, *added), in_groups, groups)
 
 
 def _newly_placed(quarter: Quarter, unplaced: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -103,37 +97,32 @@ def _newly_placed(quarter: Quarter, unplaced: pl.DataFrame) -> Iterator[pl.DataF
         for name, rows in split_by(quarter.data.in_segment(unplaced, segment), "product"):
             portfolio = quarter.portfolio(name, segment)
             terms = quarter.terms(portfolio)
-            alike = (
-                terms.kind
-                for other, terms in products.items()
-                if quarter.portfolio(other, segment) == portfolio
+            kinds = {
+                p.kind for other, p in products.items() if quarter.portfolio(other, segment) == portfolio
+            }
+            placed = profitability_at_issue(
+                rows,
+                products[name],
+                adverse[name],
+                interest,
+                quarter.end,
+                quarter.risk,
+                terms.unlikely_margin,
             )
-            yield (
-                profitability_at_issue(
-                    rows,
-                    products[name],
-                    adverse[name],
-                    interest,
-                    quarter.end,
-                    quarter.risk,
-                    terms.unlikely_margin,
-                )
-                .with_columns(
-                    quarter.cohort(pl.col("issue_date")),
-                    portfolio=pl.lit(portfolio),
-                    segment=pl.lit(segment, pl.String),
-                    model=pl.lit(terms.model or ("vfa" if set(alike) == {"unit_linked"} else "gmm")),
-                    held=False,
-                )
-                .with_columns(group_name(pl.col("portfolio"), pl.col("cohort"), pl.col("profitability")))
-            )
+            yield placed.with_columns(
+                cohort=quarter.cohort(pl.col("issue_date")),
+                portfolio=pl.lit(portfolio),
+                segment=pl.lit(segment, pl.String),
+                model=pl.lit(terms.model or ("vfa" if kinds == {"unit_linked"} else "gmm")),
+                held=False,
+            ).with_columns(group_name("portfolio", "cohort", "profitability"))
 
 
 def _issued_long_ago(quarter: Quarter) -> pl.Expr:
     return pl.col("issue_date") <= pl.lit(quarter.start).dt.offset_by(_LONGEST_DELAY)
 
 
-def _findings(quarter: Quarter, placed: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def _warn_of_policies(quarter: Quarter, placed: pl.DataFrame) -> None:
     for check, holds, message in (
         (
             "ifrs17_not_assessed",
@@ -152,10 +141,10 @@ def _findings(quarter: Quarter, placed: pl.DataFrame) -> Iterator[pl.DataFrame]:
             placed.filter(holds).group_by("portfolio").agg(pl.len(), pl.min("policy_id")).rows()
         ):
             text = f"{count:,} of the policies of {portfolio} {message}"
-            yield finding(check, text, "warning", extract=POLICIES.name, key=first)
+            quarter.warn(check, text, extract=POLICIES.name, key=first)
 
 
-def _deaths_unplaced(quarter: Quarter, known: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def _warn_of_deaths(quarter: Quarter, known: pl.DataFrame) -> None:
     """A policy that began and ended between two closes has no exit on record."""
     if known.is_empty():
         return
@@ -166,41 +155,25 @@ def _deaths_unplaced(quarter: Quarter, known: pl.DataFrame) -> Iterator[pl.DataF
             f"{died.height:,} of the policies ended in death before any close valued them, so they are in no group. "
             "Their claims count only if policy_accounts or actual_cash_flows includes them. See that one does."
         )
-        yield finding("ifrs17_never_placed", message, "warning", extract=POLICIES.name, key=min(died["key"]))
+        quarter.warn("ifrs17_never_placed", message, extract=POLICIES.name, key=min(died["key"]))
 
 
-def treaties_on(
-    quarter: Quarter, product: str, segment: str | None, opening: bool = False
-) -> dict[str, Proportional]:
-    scope = (quarter.opening_scope if opening else quarter.scope)(ESTIMATE, segment)
-    treaties = scope.basis.reinsurance.in_order(segment).items()
-    return {
-        name: treaty
-        for name, treaty in treaties
-        if product in treaty.benefits and not isinstance(treaty, Layer)
-    }
-
-
-def held_group(treaty: pl.Expr, cohort: pl.Expr) -> pl.Expr:
-    """A treaty has a group for the policies of each cohort."""
-    return group_name(treaty, cohort, pl.lit("policies"))
+def treaties_on(scope: ValuationInputs, product: str) -> dict[str, Proportional]:
+    treaties = scope.basis.reinsurance.in_order(scope.segment).items()
+    return {name: t for name, t in treaties if product in t.benefits and not isinstance(t, Layer)}
 
 
 def claim_groups(quarter: Quarter, segment: str | None) -> pl.DataFrame:
     """`benefit, record_id, treaty, group` of the disability claims on policies: gross, and by treaty."""
-    placed = placements(quarter)
+    placed, scope = placements(quarter), quarter.scope(ESTIMATE, segment)
     own = placed.groups.filter(pl.col("segment").eq_missing(segment)).select("group", "portfolio")
     claims = placed.contracts.remove(_IS_POLICY).join(own, on="group", maintain_order="left")
     covering = {
         (quarter.portfolio(name, segment), treaty)
-        for name, product in quarter.scope(ESTIMATE, segment).basis.products.items()
+        for name, product in scope.basis.products.items()
         if product.disability
-        for treaty in treaties_on(quarter, name, segment)
+        for treaty in treaties_on(scope, name)
     }
     treaties = pl.DataFrame(sorted(covering), dict.fromkeys(("portfolio", "treaty"), pl.String), orient="row")
-    ceded = claims.join(treaties, on="portfolio", maintain_order="left").with_columns(
-        held_group(pl.col("treaty"), pl.col("cohort"))
-    )
-    return pl.concat([claims, ceded], how="diagonal").select(
-        pl.lit("ltd").alias("benefit"), "record_id", "treaty", "group"
-    )
+    ceded = claims.join(treaties, on="portfolio", maintain_order="left").with_columns(HELD_GROUP)
+    return stacked(claims, ceded).select("record_id", "treaty", "group", benefit=pl.lit("ltd"))

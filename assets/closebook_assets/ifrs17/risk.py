@@ -8,13 +8,11 @@ import polars as pl
 
 from closebook.conventions.money import to_cents
 from closebook.ifrs17.risk_adjustment import implied_confidence_level
-from closebook_assets.ifrs17.estimates import Estimates
 from closebook_assets.ifrs17.feed import Group, Quarter
+from closebook_assets.ifrs17.stored import Estimates
 from closebook_contracts.basis.ifrs17_bases import SHOCK, source_bases
-from closebook_contracts.findings import finding
 from closebook_contracts.results.ifrs17 import IFRS17_RISK
 
-_CHECK = "ifrs17_risk_adjustment"
 _EXPOSED = {"risk": ("claims", "claims_in_advance"), "unpaid_risk": ("unpaid", "unpaid_in_advance")}
 
 
@@ -23,8 +21,8 @@ def disclosed_risk(
     groups: Mapping[str, Group],
     estimates: Estimates,
     excesses: Mapping[tuple[str, str], Mapping[str, float]],
-) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    """`IFRS17_RISK` and its findings. Coverage under the PAA carries no risk adjustment, and so is left out."""
+) -> pl.DataFrame:
+    """`IFRS17_RISK`. Coverage under the PAA carries no risk adjustment, and so is left out."""
     terms = quarter.settings.risk_adjustment
     risks: dict[bool, list[float]] = defaultdict(list)
     shocks: dict[bool, list[float]] = defaultdict(list)
@@ -60,5 +58,6 @@ def disclosed_risk(
             "IFRS 17 requires the confidence level of the risk adjustment, which is left blank. Under "
             "[ifrs17.risk_adjustment], name a basis as shock and give its shock_percentile."
         )
-    table = IFRS17_RISK.in_cents(pl.DataFrame(rows, list(IFRS17_RISK.columns), orient="row"))
-    return table, [finding(_CHECK, message, "warning", key=key) for key, message in messages.items()]
+    for key, message in messages.items():
+        quarter.warn("ifrs17_risk_adjustment", message, key=key)
+    return IFRS17_RISK.in_cents(pl.DataFrame(rows, list(IFRS17_RISK.columns), orient="row"))

@@ -1,37 +1,36 @@
 """Gathers the feeds, and rolls each group of contracts through the quarter."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
 import polars as pl
 
-from closebook.conventions.dates import QUARTER_MONTHS
 from closebook.errors import InputError
 from closebook.ifrs17.balances import Balances, open_group
-from closebook.ifrs17.case import Case
+from closebook.ifrs17.case import Case, rolls_of
 from closebook.ifrs17.movements import COLUMNS, as_tables, in_cents
-from closebook.ifrs17.roll import Roll, at_transition, roll_group
-from closebook.ifrs17.terms import ContractGroup
-from closebook.ifrs17.treaties import loss_recovery_notes
+from closebook.ifrs17.roll import Roll, at_transition
 from closebook_assets.analysis.experience.record_cash import EXIT_CAUSES, dated_exits
 from closebook_assets.close import Close
-from closebook_assets.ifrs17 import curves as curve_tables
 from closebook_assets.ifrs17.actuals import actuals_of
-from closebook_assets.ifrs17.estimates import as_table, estimates_of
-from closebook_assets.ifrs17.feed import Feed, Group, Quarter, as_interest, yearly_rates
+from closebook_assets.ifrs17.curves import locked_in
+from closebook_assets.ifrs17.estimates import estimates_of
+from closebook_assets.ifrs17.feed import LABELS, Feed, Group, Quarter
 from closebook_assets.ifrs17.group.feed import group_business
+from closebook_assets.ifrs17.held import warn_of_loss_recovery
 from closebook_assets.ifrs17.other_models import other_models
-from closebook_assets.ifrs17.periods import Previous, as_file
+from closebook_assets.ifrs17.periods import as_file
 from closebook_assets.ifrs17.policies import individual_policies
 from closebook_assets.ifrs17.risk import disclosed_risk
+from closebook_assets.ifrs17.stored import as_interest, curves_table, estimates_table, yearly_rates
 from closebook_assets.ifrs17.tie_out import tie_out
 from closebook_assets.ifrs17.transition import in_transition
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.step import GATE, Output, step
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
-from closebook_contracts.contract import Contract, Result
+from closebook_contracts.contract import Contract
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS
 from closebook_contracts.findings import finding
@@ -53,14 +52,7 @@ from closebook_contracts.results.ifrs17 import (
 from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS, IFRS17_TIE_OUT
 from closebook_contracts.results.liabilities import CASH_FLOWS, LIABILITIES, RECORD_VALUES
 
-FEEDS: list[Callable[[Quarter], Feed]] = [
-    group_business,
-    other_models,
-    individual_policies,
-]
-FEED_TABLES: list[Result] = [IFRS17_INCURRED_CLAIMS, IFRS17_TIE_OUT]
-"""Those that feeds keep for themselves, in `Feed.tables`."""
-
+FEEDS: list[Callable[[Quarter], Feed]] = [group_business, other_models, individual_policies]
 _READS: list[Contract] = [
     *all_extracts().values(),
     *(table for calculation in CALCULATIONS for table in calculation.writes if not table.stored_only),
@@ -68,7 +60,7 @@ _READS: list[Contract] = [
 ]
 _WRITES = [
     *(IFRS17_CONTRACTS, IFRS17_COVERS, IFRS17_LINES, IFRS17_CASH_FLOWS, IFRS17_ACTUALS, IFRS17_CURVES),
-    *(IFRS17_RISK, IFRS17_BALANCES, IFRS17_GROUPS, IFRS17_MOVEMENTS, *FEED_TABLES),
+    *(IFRS17_RISK, IFRS17_BALANCES, IFRS17_GROUPS, IFRS17_MOVEMENTS, IFRS17_INCURRED_CLAIMS, IFRS17_TIE_OUT),
 ]
 
 
@@ -93,33 +85,25 @@ def roll_groups(close: Close) -> Output:
 
 def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.DataFrame]]:
     """The tables, and the findings."""
-    fed = Feed.together([feed(quarter) for feed in FEEDS])
-    previous = Previous.of(quarter.data.previous)
-    groups = {group.name: group for group in _groups(quarter, fed, previous)}
+    fed, previous = Feed.together(*(feed(quarter) for feed in FEEDS)), quarter.previous
+    groups = _groups(quarter, fed)
     covers = IFRS17_COVERS.conform(fed.covers).filter(pl.col("group").is_in(list(groups)))
-    segments = {name: group.segment for name, group in groups.items()}
-    estimates, excesses = estimates_of(quarter, fed.flows, segments, previous.estimates)
-    actuals, on_actuals = actuals_of(quarter, groups, fed.actuals, estimates, previous.estimates)
-    risk, on_risk = disclosed_risk(quarter, groups, estimates, excesses)
-    entering, on_transition = in_transition(quarter, groups, estimates, covers)
-    curves, weights = curve_tables.locked_in(quarter, groups, previous, estimates, actuals)
-    written = as_file(
-        quarter.settings,
-        quarter.end,
-        groups.values(),
-        previous,
-        estimates,
-        curves,
-        actuals,
-        covers,
-        as_interest,
-    )
+    estimates, excesses = estimates_of(quarter, fed.flows, groups)
+    actuals = actuals_of(quarter, groups, fed.actuals, estimates)
+    entering = in_transition(quarter, groups, estimates, covers)
+    curves, weights = locked_in(quarter, groups, estimates, actuals)
+    rolled = groups.values(), previous, estimates, curves, actuals, covers
+    case = as_file(quarter.settings, quarter.end, *rolled, as_curve=as_interest)
+    rolls = rolls_of(Case(**case))[1]
+    for name, (terms, _) in sorted(entering.items(), key=lambda item: groups[item[0]].held):
+        closing = open_group(terms, covered={other: rolls[other].closing for other in sorted(rolls)})
+        rolls[name] = Roll(closing, {"oci": 0.0}, at_transition(terms, closing))
 
     booked: dict[str, dict[str, float]] = {name: dict.fromkeys(COLUMNS, 0.0) for name in groups}
     for name, _, column, amount in quarter.before(IFRS17_MOVEMENTS, step="closing").rows():
         booked[name][column] = amount
     rounded, balances = {}, []
-    for name, roll in _rolls(Case(**written), {name: terms for name, (terms, _) in entering.items()}):
+    for name, roll in rolls.items():
         group, closing, was = groups[name], roll.closing, previous.balances.get(name, {})
         rate = quarter.exchange_rate(group.segment)
         moved = roll.movements.translated(was.get("exchange_rate", rate), rate)
@@ -134,50 +118,38 @@ def measure(quarter: Quarter) -> tuple[dict[Contract, pl.DataFrame], list[pl.Dat
         )
     figures, movements = as_tables(rounded)
     carried = pl.DataFrame(balances, IFRS17_BALANCES.dtypes)
-    labels = carried.select("group", "portfolio", "segment", "cohort", "profitability", "model", "held")
-    tied, on_tie_out = tie_out(quarter, fed, groups, estimates, carried)
-    tables: dict[Contract, pl.DataFrame] = {
-        **fed.tables,
-        IFRS17_TIE_OUT: tied,
+    lines = IFRS17_LINES.conform(fed.lines).unique()
+    with_losses = {name for name, roll in rolls.items() if roll.closing.loss_component >= 0.005}
+    warn_of_loss_recovery(quarter, fed.covers, with_losses)
+    _warn_if_undiscounted(quarter, groups)
+    _warn_if_misnamed(quarter, groups, lines)
+    return {
         IFRS17_CONTRACTS: fed.contracts,
         IFRS17_COVERS: covers,
-        IFRS17_LINES: IFRS17_LINES.conform(fed.lines).unique(),
-        IFRS17_CASH_FLOWS: as_table(estimates),
+        IFRS17_LINES: lines,
+        IFRS17_CASH_FLOWS: estimates_table(estimates),
         IFRS17_ACTUALS: actuals,
-        IFRS17_CURVES: curve_tables.as_table(curves),
-        IFRS17_RISK: risk,
+        IFRS17_CURVES: curves_table(curves),
+        IFRS17_RISK: disclosed_risk(quarter, groups, estimates, excesses),
         IFRS17_BALANCES: carried,
-        IFRS17_GROUPS: labels.join(figures, on="group"),
+        IFRS17_GROUPS: carried.select("group", *LABELS).join(figures, on="group"),
         IFRS17_MOVEMENTS: movements,
-    }
-    losing = carried.filter(pl.col("loss_component") >= 0.005)["group"]
-    on_treaties = [
-        finding(check, message, "warning", key=key)
-        for check, key, message in loss_recovery_notes(fed.covers, losing.to_list()).rows()
-    ]
-    return tables, [
-        *fed.findings,
-        *on_actuals,
-        *on_risk,
-        *on_transition,
-        *on_treaties,
-        *on_tie_out,
-        *_undiscounted(quarter, groups),
-        *_misnamed(quarter, groups, tables[IFRS17_LINES]),
-    ]
+        IFRS17_INCURRED_CLAIMS: fed.incurred_claims,
+        IFRS17_TIE_OUT: tie_out(quarter, fed, groups, estimates, carried),
+    }, quarter.findings
 
 
-def _undiscounted(quarter: Quarter, groups: Mapping[str, Group]) -> Iterator[pl.DataFrame]:
+def _warn_if_undiscounted(quarter: Quarter, groups: Mapping[str, Group]) -> None:
     bases = quarter.valuer.data.bases.resolved
     if any(bases.get((ESTIMATE, g.segment), bases[ESTIMATE, None]).interest is None for g in groups.values()):
         message = (
             "With no [interest], nothing is discounted under IFRS 17. The standard allows that only for claims that "
             "are paid within a year (59(b)). Otherwise, add a rate."
         )
-        yield finding("ifrs17_not_discounted", message, "warning")
+        quarter.warn("ifrs17_not_discounted", message)
 
 
-def _misnamed(quarter: Quarter, groups: Mapping[str, Group], lines: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def _warn_if_misnamed(quarter: Quarter, groups: Mapping[str, Group], lines: pl.DataFrame) -> None:
     """A portfolio may list a name that has gone, so only one that is like that of unlisted business is reported."""
     declared = quarter.settings.portfolios
     used = {group.portfolio.removeprefix(f"{group.segment}.") for group in groups.values()}
@@ -191,63 +163,37 @@ def _misnamed(quarter: Quarter, groups: Mapping[str, Group], lines: pl.DataFrame
                     f"[ifrs17.portfolios.{portfolio}] names {name}, which this book does not have, and {meant[0]} is "
                     "a portfolio of its own. If that was meant, correct it and close again: contracts are placed once."
                 )
-                yield finding("ifrs17_portfolio_misnamed", message, "warning", key=name)
+                quarter.warn("ifrs17_portfolio_misnamed", message, key=name)
 
 
-def _groups(quarter: Quarter, fed: Feed, previous: Previous) -> Iterator[Group]:
+def _groups(quarter: Quarter, fed: Feed) -> dict[str, Group]:
     """Those that the feeds give, and those of the previous close that had anything left."""
-    has_new = set(fed.flows.filter(estimate="new")["group"].unique()) if fed.flows.height else set()
-    seen: dict[str, Mapping[str, Any]] = dict(previous.balances)
-    given = set()
+    has_new, previous = set(fed.flows.filter(estimate="new")["group"].unique()), quarter.previous
+    groups: dict[str, Group] = {}
     for row in fed.groups.iter_rows(named=True):
-        group = Group.of(row)
-        was = seen.setdefault(group.name, row)
+        group, name, enters = Group.of(row), row["group"], row.get("transition")
+        was = Group.of(previous.balances[name]) if name in previous.balances else groups.get(name, group)
         for key in ("model", "held", "segment"):
-            if (before := getattr(Group.of(was), key)) != getattr(group, key):
+            if getattr(was, key) != getattr(group, key):
                 raise InputError(
-                    f"Under IFRS 17, the group {group.name} has {key} {before}, and cannot also have "
+                    f"Under IFRS 17, the group {name} has {key} {getattr(was, key)}, and cannot also have "
                     f"{getattr(group, key)}. Give such business a portfolio of its own, under [ifrs17.portfolios]."
                 )
-        if group.name not in given:
-            given.add(group.name)
-            known, enters = group.name in previous.balances, row.get("transition")
-            if enters is None:
-                enters = quarter.is_transition and group.name not in has_new
-            yield replace(group, known=known, transition=enters and not known)
-    for name, was in previous.balances.items():
-        left = any(abs(was[key]) >= 0.001 for key in ("csm", "loss_component", "deferred", "unearned"))
-        if name not in given and (left or (name, "closing") in previous.estimates):
-            yield replace(Group.of(was), known=True)
-
-
-def _rolls(case: Case, entering: Mapping[str, ContractGroup]) -> Iterator[tuple[str, Roll]]:
-    """Contracts issued come first, as reinsurance held follows their losses."""
-    rolls: dict[str, Roll] = {}
-    closings: dict[str, Balances] = {}
-    for name, terms in sorted({**case.groups, **entering}.items(), key=lambda item: (item[1].held, item[0])):
-        if name in entering:
-            closing = open_group(terms, covered=closings)
-            roll = Roll(closing, {"oci": 0.0}, at_transition(terms, closing))
-        else:
-            [period] = case.groups[name].periods
-            roll = rolls[name] = roll_group(
-                terms,
-                open_group(terms),
-                period,
-                months=QUARTER_MONTHS,
-                year_to_date=case.year_to_date,
-                covered=rolls,
-            )
-        closings[name] = roll.closing
-        yield name, roll
+        if enters is None:
+            enters = quarter.is_transition and name not in has_new
+        groups.setdefault(name, replace(group, transition=enters and name not in previous.balances))
+    for name, carried in previous.balances.items():
+        left = any(abs(carried[key]) >= 0.001 for key in ("csm", "loss_component", "deferred", "unearned"))
+        if left or (name, "closing") in previous.estimates:
+            groups.setdefault(name, Group.of(carried))
+    return groups
 
 
 def _carried(group: Group, closing: Balances) -> dict[str, Any]:
-    labels = ("portfolio", "segment", "cohort", "profitability", "model", "held")
     amounts = ("csm", "loss_component", "deferred", "unearned", "default_rate", "age_months")
     return {
         "group": group.name,
-        **{key: getattr(group, key) for key in labels},
+        **{key: getattr(group, key) for key in LABELS},
         **{key: getattr(closing, key) for key in amounts},
         "released_in_year": closing.year_release,
         "units_in_year": closing.year_units,

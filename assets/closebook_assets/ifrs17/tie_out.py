@@ -11,11 +11,11 @@ from closebook.ifrs17.spreading import totals
 from closebook.refunds.guarantees import BENEFIT as REFUNDS
 from closebook.refunds.policyholder_claims import FUNDED
 from closebook.refunds.valuation import ON_DEPOSIT
-from closebook_assets.ifrs17.estimates import Estimates
-from closebook_assets.ifrs17.feed import Feed, Group, Quarter, values_of
-from closebook_assets.ifrs17.group.business import LIVES, Business, stacked
+from closebook_assets.ifrs17.feed import IS_HELD, Feed, Group, Quarter, stacked
+from closebook_assets.ifrs17.group.business import LIVES, Business
 from closebook_assets.ifrs17.group.claims import CLAIM_COMPONENTS
 from closebook_assets.ifrs17.group.refunds import OPTION_COMPONENTS, REFUND_COMPONENTS
+from closebook_assets.ifrs17.stored import Estimates, values_of
 from closebook_assets.liabilities.other_models import OTHER_MODELS
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook_assets.plan import CALCULATIONS
@@ -25,7 +25,7 @@ from closebook_assets.scenarios.ceded_guarantees import GUARANTEES
 from closebook_assets.scenarios.stochastic import STOCHASTIC
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
-from closebook_contracts.findings import finding
+from closebook_contracts.close_data import EXCHANGE_RATE
 from closebook_contracts.results.ifrs17_claims import IFRS17_TIE_OUT
 
 _INCURRED = [*(name for names in CLAIM_COMPONENTS.values() for name in names), *REFUND_COMPONENTS]
@@ -45,44 +45,37 @@ _TITLES = {
     "unearned": "premiums unearned, less those outstanding,",
 }
 _AMOUNTS = ["valued", "by_design", "measured"]
+_MEASURED = {"segment": str, "held": bool, "part": str, "measured": float, "size": float}
 _TOLERANCE = 0.005
 """Of the flows' size. A curve that is read at whole years, and premiums that fall a month sooner, stay within it."""
 
 
 def tie_out(
     quarter: Quarter, fed: Feed, groups: Mapping[str, Group], estimates: Estimates, carried: pl.DataFrame
-) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    """`IFRS17_TIE_OUT`, and a warning for each difference that is not small. `carried` is `IFRS17_BALANCES`."""
-    parts = [_valued(Business(quarter, segment)) for segment in quarter.segments]
-    parts.append(pl.DataFrame(_measured(quarter, fed, groups, estimates, carried), infer_schema_length=None))
-    if (known := fed.tables.get(IFRS17_TIE_OUT, pl.DataFrame())).height:
-        held = pl.col("treaty").is_not_null()
-        signed = pl.col("by_design") * (1 - 2 * held.cast(pl.Int8))
-        parts.append(known.select("segment", signed, held=held, part=pl.lit("incurred")))
-    rows = stacked(*parts, pl.DataFrame(schema=dict.fromkeys([*_AMOUNTS, "size"], pl.Float64)))
-    rates = {segment: quarter.exchange_rate(segment) for segment in quarter.data.bases.segments}
-    rate = pl.col("segment").replace_strict(rates, default=1.0, return_dtype=pl.Float64)
+) -> pl.DataFrame:
+    """`IFRS17_TIE_OUT`, with a warning for each difference that is not small. `carried` is `IFRS17_BALANCES`."""
+    signed, rate = pl.col("by_design") * (1 - 2 * IS_HELD.cast(pl.Int8)), pl.col(EXCHANGE_RATE)
+    rows = stacked(
+        *(_valued(Business(quarter, segment)) for segment in quarter.segments),
+        pl.DataFrame(list(_measured(quarter, fed, groups, estimates, carried)), _MEASURED, orient="row"),
+        fed.by_design.select("segment", signed, held=IS_HELD, part=pl.lit("incurred")),
+    )
     table = (
-        totals(rows, IFRS17_TIE_OUT.key, *_AMOUNTS, "size")
-        .with_columns(
-            *(to_cents(pl.col(name) * rate).alias(name) for name in _AMOUNTS), pl.col("size") * rate
-        )
+        quarter.data.with_exchange_rate(totals(rows, IFRS17_TIE_OUT.key, *_AMOUNTS, "size"))
+        .with_columns(to_cents(pl.col(_AMOUNTS) * rate), pl.col("size") * rate)
         .with_columns(difference=pl.col("measured") - pl.col("valued") - pl.col("by_design"))
         .filter(pl.any_horizontal(pl.col(_AMOUNTS) != 0))
     )
     large = table.filter(pl.col("difference").abs().cast(pl.Float64) > 1 + _TOLERANCE * pl.col("size"))
-    return table, [
-        finding(
-            "ifrs17_differs_from_valuation",
+    for row in large.to_dicts():
+        message = (
             f"The {_TITLES[row['part']]} of {'reinsurance held' if row['held'] else 'contracts issued'} are "
             f"{row['measured']:,} under IFRS 17, where the valuation on the same basis gives "
             f"{row['valued'] + row['by_design']:,}. Account for the difference, which is in ifrs17_tie_out and on its "
-            "own line of the bridge.",
-            "warning",
-            key=row["segment"] or row["part"],
+            "own line of the bridge."
         )
-        for row in large.to_dicts()
-    ]
+        quarter.warn("ifrs17_differs_from_valuation", message, key=row["segment"] or row["part"])
+    return table
 
 
 def _valued(business: Business) -> pl.DataFrame:
@@ -106,10 +99,8 @@ def _valued(business: Business) -> pl.DataFrame:
 
 def _measured(
     quarter: Quarter, fed: Feed, groups: Mapping[str, Group], estimates: Estimates, carried: pl.DataFrame
-) -> Iterator[dict[str, object]]:
-    group_cover = (
-        set(fed.groups.filter("is_group_cover")["group"]) if "is_group_cover" in fed.groups else set()
-    )
+) -> Iterator[tuple[str | None, bool, str, float, float]]:
+    group_cover = {row["group"] for row in fed.groups.to_dicts() if row.get("is_group_cover")}
     for name, unearned in carried.select("group", "unearned").rows():
         group = groups[name]
         values = values_of(estimates.get((name, "closing"), {}), quarter.closing_rates(group.segment))
@@ -119,11 +110,4 @@ def _measured(
         elif not group.held:
             parts["unearned"] = unearned, abs(unearned)
         for part, (value, size) in parts.items():
-            measured = -value if group.held else value
-            yield {
-                "segment": group.segment,
-                "held": group.held,
-                "part": part,
-                "measured": measured,
-                "size": size,
-            }
+            yield group.segment, group.held, part, -value if group.held else value, size

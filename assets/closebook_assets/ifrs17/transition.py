@@ -10,11 +10,10 @@ import polars as pl
 from closebook.errors import InputError, suggest
 from closebook.ifrs17.terms import ContractGroup
 from closebook.rates.interest import Interest
-from closebook_assets.ifrs17.estimates import Estimates, as_lists
-from closebook_assets.ifrs17.feed import Group, Quarter, values_of, yearly_rates
+from closebook_assets.ifrs17.feed import Group, Quarter
 from closebook_assets.ifrs17.periods import terms_of
+from closebook_assets.ifrs17.stored import Estimates, as_lists, values_of, yearly_rates
 from closebook_contracts.basis.ifrs17 import OpeningBalance
-from closebook_contracts.findings import finding
 
 _PLACE = "ifrs17.transition.balances"
 _NO_MARGIN = (
@@ -29,10 +28,10 @@ _NONE_UNEARNED = (
 
 def in_transition(
     quarter: Quarter, groups: Mapping[str, Group], estimates: Estimates, covers: pl.DataFrame
-) -> tuple[dict[str, tuple[ContractGroup, str]], list[pl.DataFrame]]:
-    """Each such group at the valuation date, with whether its margin is given or at fair value; and findings."""
+) -> dict[str, tuple[ContractGroup, str]]:
+    """Each such group at the valuation date, with whether its margin is given or at fair value."""
     settings = quarter.settings.transition
-    measured = {group.portfolio for group in groups.values() if group.known}
+    measured = {group.portfolio for group in groups.values() if group.name in quarter.previous.balances}
     sharing: dict[str | None, list[Group]] = defaultdict(list)
     for group in (group for group in groups.values() if group.transition):
         names = [group.name] if group.portfolio in measured else [group.name, group.portfolio]
@@ -65,10 +64,9 @@ def in_transition(
             if terms.get("expense_acquisition"):
                 keys.pop("opening_deferred")
             opened[group.name] = ContractGroup(**terms, **keys), how
-    return opened, [
-        finding("ifrs17_opening_balance_missing", message.format(name, _PLACE), "warning", key=name)
-        for name, message in missing.items()
-    ]
+    for name, message in missing.items():
+        quarter.warn("ifrs17_opening_balance_missing", message.format(name, _PLACE), key=name)
+    return opened
 
 
 def _balances(

@@ -155,10 +155,10 @@ class Ifrs17(Policies):
                 raise ValueError(f"Reinsurance held cannot take the VFA (B109). Remove the model of {name}.")
         return self
 
-    def portfolio(self, member: str, segment: str | None, default: str | None = None) -> str:
+    def portfolio(self, member: str, segment: str | None) -> str:
         """The portfolio of a benefit, product or treaty. In a named segment, that name comes first."""
         listing = (name for name, terms in self.portfolios.items() if normalise_name(member) in terms.members)
-        name = next(listing, default or member)
+        name = next(listing, member)
         return f"{segment}.{name}" if segment else name
 
     def terms(self, portfolio: str) -> Portfolio:

@@ -7,13 +7,10 @@ import polars as pl
 from closebook.conventions.money import to_cents
 from closebook.errors import InputError, suggest
 from closebook.ifrs17.case import Case, roll_case
-from closebook.ifrs17.estimate import LISTS, Estimate
+from closebook.ifrs17.estimate import LISTS
 from closebook.ifrs17.movements import COLUMNS, FIGURES, STEPS
-from closebook.ifrs17.terms import Lists
-from closebook_assets.ifrs17.estimates import as_lists
 from closebook_assets.ifrs17.export import case_of
-from closebook_assets.ifrs17.feed import as_interest
-from closebook_assets.ifrs17.periods import Previous
+from closebook_assets.ifrs17.stored import Previous, values_of
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.results.ifrs17 import (
     IFRS17_ACTUALS,
@@ -109,8 +106,9 @@ def _parts(books: Books, groups: pl.DataFrame) -> Iterator[tuple[str, str, float
     carried = Previous.of(books.run)
     for name in groups["group"]:
         balances = carried.balances[name]
-        estimate = Estimate.of(Lists(**as_lists(carried.estimates.get((name, "closing"), {}))), 1)
-        now = estimate.valued(as_interest(carried.curves[balances["segment"], None]).discount)
+        now = values_of(
+            carried.estimates.get((name, "closing"), {}), carried.curves[balances["segment"], None]
+        )
         paa = balances["model"] == "paa"
         coverage = {
             "claims and expenses": now.claims,
@@ -135,7 +133,7 @@ def _parts(books: Books, groups: pl.DataFrame) -> Iterator[tuple[str, str, float
 
 
 def _rolled_again(books: Books, groups: pl.DataFrame) -> Iterator[str]:
-    case, _ = case_of(books.run)
+    case, _ = case_of(books.data)
     again = {row["group"]: row for row in roll_case(Case(**case)).to_dicts()}
     rates = books.data[IFRS17_BALANCES].select("group", "exchange_rate")
     for booked in groups.filter(pl.col("group").is_in(list(again))).join(rates, "group").to_dicts():

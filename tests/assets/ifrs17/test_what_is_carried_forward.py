@@ -11,7 +11,8 @@ import pytest
 
 from closebook.ifrs17.case import Case, roll_case
 from closebook_assets.ifrs17.feed import Group, Quarter
-from closebook_assets.ifrs17.periods import Previous, as_file
+from closebook_assets.ifrs17.periods import as_file
+from closebook_assets.ifrs17.stored import Previous
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.ifrs17 import Ifrs17
 from closebook_contracts.results.ifrs17 import IFRS17_ACTUALS

@@ -13,22 +13,22 @@ from closebook.ifrs17.spreading import totals
 from closebook.ifrs17.treaties import treaty_year
 from closebook.rates.interest import Interest
 from closebook.refunds.arrangements import ACCOUNTED
-from closebook.reinsurance.treaties import Layer, Treaty
+from closebook.reinsurance.treaties import Layer, Proportional, Treaty
 from closebook_assets.calculation import ValuationInputs
-from closebook_assets.ifrs17.feed import Quarter, as_interest
+from closebook_assets.ifrs17.feed import Quarter, stacked
+from closebook_assets.ifrs17.stored import as_interest
 from closebook_assets.plan import BY_RECORD, CALCULATIONS
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.contract import Contract, Extract, Result
-from closebook_contracts.exclusions import valued_before
 from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
-from closebook_contracts.findings import finding
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CASH_FLOWS
 
 NO_TREATY = pl.lit(None, pl.String).alias("treaty")
 LABELS = ["group", "portfolio", "cohort", "treaty"]
+RECORD = ["benefit", "component", "group_id", "record_id"]
 LIVES = {each: each.records for each in BY_RECORD if each.records and each.components[0].future_claims}
 """The calculations of cover that is valued life by life, and their extracts."""
 
@@ -58,6 +58,10 @@ class Business:
     def treaties(self) -> dict[str, Treaty]:
         return self.scope.basis.reinsurance.in_order(self.segment)
 
+    @property
+    def proportional(self) -> dict[str, Proportional]:
+        return {name: treaty for name, treaty in self.treaties.items() if not isinstance(treaty, Layer)}
+
     def __getitem__(self, extract: Extract) -> pl.DataFrame:
         return self.scope[extract]
 
@@ -69,9 +73,7 @@ class Business:
 
     def before(self, contract: Contract, **equal: str) -> pl.DataFrame:
         """The segment's rows of a table of the previous close."""
-        data = self.quarter.data
-        rows = valued_before(data, contract) if isinstance(contract, Extract) else None
-        return data.in_segment(self.quarter.before(contract, **equal) if rows is None else rows, self.segment)
+        return self.quarter.data.in_segment(self.quarter.before(contract, **equal), self.segment)
 
     @cached_property
     def coverages(self) -> pl.DataFrame:
@@ -82,9 +84,7 @@ class Business:
     def premiums(self) -> pl.DataFrame:
         """The quarter's, by insured coverage and `month`."""
         in_quarter = pl.col("month").is_between(self.quarter.start, self.quarter.end, closed="right")
-        rows = self.insured(self[PREMIUMS].filter(in_quarter)).with_columns(
-            month_number(pl.col("month")).alias("month")
-        )
+        rows = self.insured(self[PREMIUMS].filter(in_quarter)).with_columns(month_number(pl.col("month")))
         return totals(rows, [*COVERAGE, "month"], "amount")
 
     @cached_property
@@ -100,12 +100,11 @@ class Business:
         )
         return pl.col("benefit").is_in(pl.concat(plans).unique().to_list())
 
-    def unless_given(self, portfolio: str, kind: str, message: str) -> list[pl.DataFrame]:
-        """A warning that the extracts lack some cash, unless `actual_cash_flows` has that kind for the portfolio."""
+    def warn_unless_given(self, portfolio: str, kind: str, message: str) -> None:
+        """That the extracts lack some cash, unless `actual_cash_flows` has that kind for the portfolio."""
         given = self.quarter.data[ACTUAL_CASH_FLOWS].filter(kind=kind)["portfolio"]
-        if any(normalise_name(name.split("/")[0]) == normalise_name(portfolio) for name in given):
-            return []
-        return [finding("ifrs17_actuals_missing", message, "warning", key=portfolio)]
+        if not any(normalise_name(name.split("/")[0]) == normalise_name(portfolio) for name in given):
+            self.quarter.warn("ifrs17_actuals_missing", message, key=portfolio)
 
     def insured(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.join(
@@ -184,10 +183,6 @@ def with_plan(lives: pl.DataFrame) -> pl.DataFrame:
     return lives if "benefit" in lives else lives.with_columns(benefit=pl.lit(paid_up.COMPONENT))
 
 
-def stacked(*frames: pl.DataFrame) -> pl.DataFrame:
-    return pl.concat(frames, how="diagonal_relaxed")
-
-
 def actuals(
     rows: pl.DataFrame, stands_in: pl.Expr | bool = False, **kinds: pl.Expr | str | float
 ) -> pl.DataFrame:
@@ -198,10 +193,12 @@ def actuals(
     return wide.unpivot(index=["group", "stands_in"], variable_name="kind", value_name="amount")
 
 
+def as_estimate(flows: pl.DataFrame, basis: str, estimate: str = "closing") -> pl.DataFrame:
+    return flows.with_columns(estimate=pl.lit(estimate), basis=pl.lit(basis))
+
+
 def closing(flows: pl.DataFrame, basis: str, name: str) -> pl.DataFrame:
     """`Feed.flows`, with each `amount` in this list. It falls `month` months on, and so may be due now."""
     month, amount = pl.col("month"), pl.col("amount")
     lists = {name: amount * (month > 0), f"{name}_in_advance": amount * (month == 0)}
-    return flows.select(
-        "group", estimate=pl.lit("closing"), basis=pl.lit(basis), month=month.clip(1), **lists
-    )
+    return as_estimate(flows.select("group", month=month.clip(1), **lists), basis)

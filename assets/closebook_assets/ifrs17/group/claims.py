@@ -14,13 +14,13 @@ from closebook.reinsurance.cessions import ADJUSTMENT
 from closebook.reinsurance.estimates import with_estimate_dates
 from closebook.reinsurance.treaties import RiskPremium
 from closebook_assets.calculation import Calculation
-from closebook_assets.ifrs17.feed import Feed
-from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, closing, stacked
+from closebook_assets.ifrs17.feed import Feed, stacked
+from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, RECORD, Business, actuals, closing
 from closebook_assets.ifrs17.group.payments import paid_by_month, with_placed
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE, source_bases
 from closebook_contracts.results.ifrs17 import IFRS17_CASH_FLOWS
-from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS, IFRS17_TIE_OUT
+from closebook_contracts.results.ifrs17_claims import IFRS17_INCURRED_CLAIMS
 from closebook_contracts.results.reinsurance import CESSIONS
 
 CLAIM_COMPONENTS = {
@@ -28,7 +28,6 @@ CLAIM_COMPONENTS = {
     for calculation in CALCULATIONS
     if (names := [c.name for c in calculation.components if c.is_gross_claims or c.name == GIVEN])
 }
-_RECORD = ["benefit", "component", "group_id", "record_id"]
 _PATTERN = ["owner", "benefit", "component", "era", "with_expenses"]
 _ROW = [*LABELS, "benefit", "incurral_year"]
 _YEARS_APART = 10
@@ -41,31 +40,23 @@ def incurred_claims(business: Business, placed: pl.DataFrame) -> Feed:
     patterns = _patterns(business)
     flows = {basis: run_off(rows, patterns, _PATTERN) for basis, rows in values.items()}
     rows = _by_year(business, flows[ESTIMATE], _labelled(business, paid_by_month(business, placed)))
-    live = totals(rows.filter("is_live"), LABELS, "value", "new_value")
-    groups = live.filter(~pl.col("group").is_in(placed["group"].implode()))
     paid = rows.filter("is_live")
+    live = totals(paid, LABELS, "value", "new_value")
+    unpaid = (closing(totals(f, ["group", "month"], "amount"), basis, "unpaid") for basis, f in flows.items())
     return Feed(
-        groups=groups.select(LABELS),
-        flows=stacked(
-            *(
-                closing(totals(f, ["group", "month"], "amount"), basis, "unpaid")
-                for basis, f in flows.items()
-            ),
-            _for_inflation(business, placed, values[ESTIMATE], patterns),
-        ),
+        groups=live.filter(~pl.col("group").is_in(placed["group"].implode())).select(LABELS),
+        flows=stacked(*unpaid, _for_inflation(business, placed, values[ESTIMATE], patterns)),
         actuals=stacked(
             actuals(paid, pl.col("stands_in"), claims="claims"),
             actuals(paid, True, expenses="expenses"),
             actuals(paid, claims_accrued=pl.col("on_new_claims") - pl.col("paid")),
             actuals(live.filter(pl.col("value") != 0), incurred_share=pl.col("new_value") / pl.col("value")),
         ),
-        tables={
-            IFRS17_INCURRED_CLAIMS: rows.with_columns(segment=pl.lit(business.segment, pl.String)),
-            IFRS17_TIE_OUT: stacked(  # the curve, in place of the valuation's discounting
-                rows.select("treaty", by_design="value"),
-                values[ESTIMATE].select("treaty", by_design=-pl.col("value")),
-            ),
-        },
+        incurred_claims=rows.with_columns(segment=pl.lit(business.segment, pl.String)),
+        by_design=stacked(  # the curve, in place of the valuation's discounting
+            rows.select("treaty", by_design="value"),
+            values[ESTIMATE].select("treaty", by_design=-pl.col("value")),
+        ),
     )
 
 
@@ -90,7 +81,7 @@ def _dated(business: Business, basis: str, calculation: Calculation) -> pl.DataF
             rows, business.coverages, pl.lit(True), scope.valuation_date, scope.basis.ibnr
         )
     return rows.select(
-        *_RECORD,
+        *RECORD,
         owner=pl.lit(calculation.name),
         value=pl.col("amount").cast(pl.Float64),
         first_month=pl.min_horizontal(month_number(pl.col("date")), now).cast(pl.Int64),
@@ -129,8 +120,8 @@ def _ceded(business: Business, basis: str, gross: pl.DataFrame) -> pl.DataFrame:
     )
     dates = gross.filter(pl.col("benefit").is_in(cessions["benefit"].unique().implode()))
     return (
-        cessions.select(*_RECORD, "treaty", "ceded")
-        .join(dates.unique(_RECORD, keep="first"), on=_RECORD, nulls_equal=True)
+        cessions.select(*RECORD, "treaty", "ceded")
+        .join(dates.unique(RECORD, keep="first"), on=RECORD, nulls_equal=True)
         .join(terms, on="treaty")
         .with_columns(
             value=pl.col("ceded").cast(pl.Float64),
@@ -146,7 +137,7 @@ def _values(business: Business, basis: str, placed: pl.DataFrame) -> pl.DataFram
     claims = with_placed(stacked(own, _ceded(business, basis, gross)).lazy(), placed)
     line = ["treaty", "placed", "owner", "benefit", "component", "with_expenses"]
     rows = _labelled(business, by_month(totals(claims, [*line, "first_month", "last_month"], "value")))
-    rows = rows.with_columns(era=_era(business, pl.col("incurral_year")))
+    rows = rows.with_columns(era=pl.col("incurral_year").clip(*_eras(business)))
     by = list(dict.fromkeys([*_ROW, *_PATTERN, "is_new"]))
     return totals(rows, by, "value").filter(pl.col("value") != 0)
 
@@ -163,27 +154,20 @@ def _labelled(business: Business, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _era(business: Business, year: pl.Expr) -> pl.Expr:
-    return year.clip(
-        business.quarter.end.year - _YEARS_APART, business.quarter.cohort(pl.lit(business.quarter.end))
-    )
+def _eras(business: Business) -> tuple[int, int]:
+    """The first and the last year that have a pattern of their own."""
+    return business.quarter.end.year - _YEARS_APART, business.quarter.year
 
 
 def _patterns(business: Business) -> pl.DataFrame:
     """Each line's cash flows for each `era`. Claims that are paid over time are valued again, a year's at a time."""
-    scope, parts = business.scope, []
-    last = pl.select(business.quarter.cohort(pl.lit(business.quarter.end))).item()
-    eras = pl.DataFrame({"era": range(business.quarter.end.year - _YEARS_APART, last + 1)})
+    scope, (first, last), parts = business.scope, _eras(business), []
     for calculation in CLAIM_COMPONENTS:
-        flows, extract = scope.valued_by(calculation).cash_flows, calculation.records
-        years = {}
+        flows, extract, years = scope.valued_by(calculation).cash_flows, calculation.records, {}
         if extract and flows["month"].max():
-            era = _era(
-                business, business.quarter.cohort(calculation.start_date.fill_null(scope.valuation_date))
-            )
-            years = (
-                scope[extract].with_columns(_era=era).partition_by("_era", as_dict=True, include_key=False)
-            )
+            era = business.quarter.cohort(calculation.start_date.fill_null(scope.valuation_date))
+            claims = scope[extract].with_columns(_era=era.clip(first, last))
+            years = claims.partition_by("_era", as_dict=True, include_key=False)
         if extract and len(years) > 1:
             flows = pl.concat(
                 calculation.value(scope.with_rows(extract, rows)).cash_flows.with_columns(
@@ -192,15 +176,13 @@ def _patterns(business: Business) -> pl.DataFrame:
                 for (era,), rows in sorted(years.items())
             )
         else:
-            flows = flows.join(eras, how="cross", maintain_order="left_right")
+            flows = flows.join(
+                pl.DataFrame({"era": range(first, last + 1)}), how="cross", maintain_order="left_right"
+            )
         parts.append(flows.with_columns(owner=pl.lit(calculation.name)))
     flows = pl.concat(parts).filter(pl.col("kind") != ADJUSTMENT)
-    return pl.concat(
-        [
-            flows.with_columns(with_expenses=True),
-            flows.filter(kind="claims").with_columns(with_expenses=False),
-        ]
-    )
+    claims = flows.filter(kind="claims")
+    return pl.concat([flows.with_columns(with_expenses=True), claims.with_columns(with_expenses=False)])
 
 
 def _for_inflation(

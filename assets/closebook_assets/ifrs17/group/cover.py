@@ -12,17 +12,19 @@ from closebook.future_claims.methods import Projected
 from closebook.future_claims.term import COVERAGE
 from closebook.ifrs17.group_contracts import CONTRACT, new_contracts, profitability, with_contract
 from closebook.ifrs17.spreading import run_off, totals
-from closebook_assets.ifrs17.feed import Feed, group_name
-from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, closing, stacked
+from closebook_assets.ifrs17.feed import Feed, group_name, stacked
+from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, as_estimate, closing
 from closebook_assets.ifrs17.group.outlook import balances, claims_ratios, outlook, patterns
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS
-from closebook_contracts.findings import finding
 from closebook_contracts.results.ifrs17 import IFRS17_CONTRACTS
 
 _A_CENT = 0.01
+_GROUP = [*LABELS, "profitability"]
+_COSTS = ["premium_expense_rate", "annual_expense"]
+_LAST_MONTH = pl.min_horizontal("last_month", month_number(pl.col("termination_date")))
 
 
 @dataclass(frozen=True)
@@ -49,22 +51,15 @@ class Cover:
         ):
             rows = rows.join(more, on=COVERAGE, how="left", maintain_order="left")
         methods = business.scope.basis.future_claims.items()
-        costs = {
-            key: pl.col("benefit").replace_strict(
-                {
-                    name: float(getattr(method, key))
-                    for name, method in methods
-                    if isinstance(method, Projected)
-                },
-                default=0.0,
-                return_dtype=pl.Float64,
-            )
-            for key in ("premium_expense_rate", "annual_expense")
-        }
+        projected = {name: method for name, method in methods if isinstance(method, Projected)}
+        costs = {key: {name: float(getattr(m, key)) for name, m in projected.items()} for key in _COSTS}
         return rows.with_columns(
             pl.col("unearned", "outstanding").fill_null(0),
             pl.col("annual_premium").fill_null(0) * ~business.is_life_by_life,
-            **costs,
+            **{
+                key: pl.col("benefit").replace_strict(costs[key], default=0.0, return_dtype=pl.Float64)
+                for key in costs
+            },
         )
 
     @cached_property
@@ -147,7 +142,7 @@ class Cover:
         new = business.with_portfolio(new.with_columns(NO_TREATY))
         margins = self._margins(stacked(self._placed, new))
         new = new.join(margins, on=CONTRACT, how="left", maintain_order="left").with_columns(
-            quarter.cohort(month_start(pl.col("first_month"))),
+            cohort=quarter.cohort(month_start(pl.col("first_month"))),
             profitability=profitability(
                 pl.col("margin"), pl.col("premiums"), business.policy(new, "unlikely_margin", pl.Float64)
             ),
@@ -155,19 +150,15 @@ class Cover:
             record_id=pl.concat_str(COVERAGE, separator="/"),
             since=quarter.end,
         )
-        new = new.with_columns(group_name(pl.col("portfolio"), pl.col("cohort"), pl.col("profitability")))
+        new = new.with_columns(group_name("portfolio", "cohort", "profitability"))
         return stacked(self._placed, new.select(self._placed.columns)).with_columns(NO_TREATY)
 
     def _deferred(self, contracts: pl.DataFrame) -> pl.DataFrame:
         """The costs with their contracts, and the part of each that is `deferred` at the valuation date."""
-        rows, last = with_contract(self._costs, contracts).drop_nulls("first_month"), self._last_month()
+        rows, last = with_contract(self._costs, contracts).drop_nulls("first_month"), _LAST_MONTH
         left = (last - self.business.now) / (last + 1 - pl.col("first_month")).clip(1)
         expensed = self.business.policy(rows, "expense_acquisition", pl.Boolean)
         return rows.with_columns(deferred=pl.col("amount") * left.clip(0, 1) * ~expensed)
-
-    @staticmethod
-    def _last_month() -> pl.Expr:
-        return pl.min_horizontal("last_month", month_number(pl.col("termination_date")))
 
     def _margins(self, contracts: pl.DataFrame) -> pl.DataFrame:
         """What each projected contract's remaining `premiums` leave after its outgo, risk and deferred costs."""
@@ -209,7 +200,7 @@ class Cover:
         not to hide their losses.
         """
         rows, is_projected = with_contract(self._standing, self.contracts), pl.col("claims").is_not_null()
-        months = (self._last_month() - self.business.now).clip(0)
+        months = (_LAST_MONTH - self.business.now).clip(0)
         to_come = (pl.col("annual_premium") / 12 * months - pl.col("unearned")).clip(0)
         return rows.with_columns(
             pl.col("term_months").fill_null(months),
@@ -229,29 +220,20 @@ class Cover:
             )
             flows[basis] = run_off(rows.filter(pl.col("value") != 0), shapes, ["term_months", "side"])
         expenses = pl.col("amount") * pl.col("premium_expense_rate") + pl.col("annual_expense") / 12
-        allocated = premium_allocation(
-            business,
-            stacked(
-                self.contracts.select(*LABELS, "profitability"),
-                earned.select(
-                    *LABELS,
-                    "profitability",
-                    "stands_in",
-                    "expected_claims",
-                    earned="amount",
-                    expenses=expenses,
-                ),
-                self.ahead.select(*LABELS, "profitability", "unearned"),
-                self.owing.select(*LABELS, "profitability", "outstanding"),
-                costs.select(*LABELS, "profitability", "deferred", acquisition="amount"),
-            ),
-            flows,
+        rows = stacked(
+            self.contracts.select(_GROUP),
+            earned.select(*_GROUP, "stands_in", "expected_claims", earned="amount", expenses=expenses),
+            self.ahead.select(*_GROUP, "unearned"),
+            self.owing.select(*_GROUP, "outstanding"),
+            costs.select(*_GROUP, "deferred", acquisition="amount"),
         )
         dates = (month_start(pl.col(name)).alias(name) for name in ("first_month", "last_month"))
         contracts = self.contracts.with_columns(dates).select(list(IFRS17_CONTRACTS.columns))
-        return replace(allocated, contracts=contracts, findings=[*self._long_contracts(), *self._no_claims()])
+        self._warn_of_long_contracts()
+        self._warn_of_no_claims()
+        return replace(premium_allocation(business, rows, flows), contracts=contracts)
 
-    def _no_claims(self) -> list[pl.DataFrame]:
+    def _warn_of_no_claims(self) -> None:
         """No LTD claim is paid in its first quarter, so its reserve is all of its cost."""
         rows = self.earned.filter(~self.business.has_payments, pl.col("expected_claims").is_null()).remove(
             benefit="ltd"
@@ -260,24 +242,18 @@ class Cover:
             "{} earns premiums and has no rows in claim_payments, so its IFRS 17 result lacks the claims that were "
             "both incurred and paid in the quarter. Add its payments, or give its claims in actual_cash_flows."
         )
-        return [
-            found
-            for portfolio, benefit in sorted(rows.select("portfolio", "benefit").unique().rows())
-            for found in self.business.unless_given(portfolio, "claims", message.format(benefit))
-        ]
+        for portfolio, benefit in rows.select("portfolio", "benefit").unique().rows():
+            self.business.warn_unless_given(portfolio, "claims", message.format(benefit))
 
-    def _long_contracts(self) -> list[pl.DataFrame]:
-        """A warning for each portfolio that gains contracts of more than a year."""
+    def _warn_of_long_contracts(self) -> None:
         is_long = pl.col("last_month") - pl.col("first_month") >= 12
         long = self.contracts.filter(is_long, since=self.business.quarter.end)
         message = (
             "{} has new contracts that last more than a year, by a rate guarantee. They are measured by the "
             "premium allocation approach: confirm that they are eligible (53(a))."
         )
-        return [
-            finding("ifrs17_long_contracts", message.format(name), "warning", key=name)
-            for name in long["portfolio"].unique().sort()
-        ]
+        for name in long["portfolio"].unique():
+            self.business.quarter.warn("ifrs17_long_contracts", message.format(name), key=name)
 
 
 def premium_allocation(business: Business, rows: pl.DataFrame, flows: dict[str, pl.DataFrame]) -> Feed:
@@ -288,23 +264,13 @@ def premium_allocation(business: Business, rows: pl.DataFrame, flows: dict[str, 
     """
     amounts = ["earned", "unearned", "outstanding", "expenses", "expected_claims", "deferred", "acquisition"]
     rows = stacked(rows, pl.DataFrame(schema=dict.fromkeys(amounts, pl.Float64)))
-    groups = (
-        totals(
-            rows.with_columns(expected=pl.col("earned") * pl.col("stands_in")),
-            [*LABELS, "profitability"],
-            *amounts,
-            "expected",
-        )
-        .join(
-            business.opening.select("group", "units", "premiums"),
-            on="group",
-            how="left",
-            maintain_order="left",
-        )
-        .with_columns(
-            balance=pl.col("unearned") - pl.col("outstanding"),
-            opening=(pl.col("units") - pl.col("premiums")).fill_null(0),
-        )
+    rows = totals(
+        rows.with_columns(expected=pl.col("earned") * pl.col("stands_in")), _GROUP, *amounts, "expected"
+    )
+    opening = business.opening.select("group", "units", "premiums")
+    groups = rows.join(opening, on="group", how="left", maintain_order="left").with_columns(
+        balance=pl.col("unearned") - pl.col("outstanding"),
+        opening=(pl.col("units") - pl.col("premiums")).fill_null(0),
     )
     is_premium = pl.col("side") == "premiums"
     to_come = flows[ESTIMATE]
@@ -322,19 +288,15 @@ def premium_allocation(business: Business, rows: pl.DataFrame, flows: dict[str, 
         premiums = each.filter(is_premium).select(
             "group", pl.col("month") + 1, premiums="amount", units="amount"
         )
-        parts += [
-            stacked(premiums, now.with_columns(month=1)).with_columns(
-                estimate=pl.lit("closing"), basis=pl.lit(basis)
-            ),
-            closing(each.remove(is_premium), basis, "claims"),
-        ]
+        parts.append(as_estimate(stacked(premiums, now.with_columns(month=1)), basis))
+        parts.append(closing(each.remove(is_premium), basis, "claims"))
     groups = groups.filter(
         pl.any_horizontal(pl.col(*amounts, "units", "premiums").fill_null(0) != 0)
         | pl.col("group").is_in(to_come["group"].implode())
     )
     cash = pl.col("earned") - pl.col("expected") + pl.col("balance") - pl.col("opening")
     return Feed(
-        groups=groups.select(*LABELS, "profitability", "deferred", unearned="balance"),
+        groups=groups.select(*_GROUP, "deferred", unearned="balance"),
         flows=stacked(*parts),
         actuals=stacked(
             actuals(groups, premiums=cash, units=pl.col("earned").clip(0), acquisition="acquisition"),

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
 from closebook.ifrs17.treaties import default_rates
 from closebook.refunds import guarantees
@@ -12,8 +11,8 @@ from closebook.refunds.policyholder_claims import FUNDED
 from closebook.refunds.valuation import ON_DEPOSIT
 from closebook.reinsurance import retained
 from closebook.reinsurance.treaties import Layer
-from closebook_assets.ifrs17.feed import Feed, Quarter
-from closebook_assets.ifrs17.group.business import LIVES, NO_TREATY, Business, stacked
+from closebook_assets.ifrs17.feed import IS_HELD, Feed, Quarter, stacked
+from closebook_assets.ifrs17.group.business import LIVES, NO_TREATY, Business
 from closebook_assets.ifrs17.group.claims import CLAIM_COMPONENTS, incurred_claims
 from closebook_assets.ifrs17.group.cover import Cover
 from closebook_assets.ifrs17.group.held import proportional_treaties
@@ -29,7 +28,6 @@ from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.results.ifrs17 import IFRS17_CONTRACTS
-from closebook_contracts.results.ifrs17_claims import IFRS17_TIE_OUT
 from closebook_contracts.results.reinsurance import EXPOSURES, TREATIES
 
 _GROSS = [
@@ -50,7 +48,7 @@ def group_business(quarter: Quarter) -> Feed:
     segments = (Business(quarter, segment) for segment in quarter.segments)
     lives = pl.col("extract").is_in([each.name for each in LIVES.values()])
     placed = Feed(contracts=quarter.before(IFRS17_CONTRACTS).filter(lives))
-    return Feed.together([placed, *(_of_segment(business) for business in segments if _has_any(business))])
+    return Feed.together(placed, *(_of_segment(business) for business in segments if _has_any(business)))
 
 
 def _has_any(business: Business) -> bool:
@@ -67,23 +65,19 @@ def _of_segment(business: Business) -> Feed:
     cover = Cover(business)
     placed = claim_groups(business.quarter, business.segment)
     fed = Feed.together(
-        [
-            cover.feed(),
-            insured_lives(business),
-            *([proportional_treaties(cover)] if business.treaties else []),
-            *(
-                layer(business, name, terms)
-                for name, terms in business.treaties.items()
-                if isinstance(terms, Layer)
-            ),
-            incurred_claims(business, placed),
-            refunds(business),
-        ]
+        cover.feed(),
+        insured_lives(business),
+        *([proportional_treaties(cover)] if business.treaties else []),
+        *(
+            layer(business, name, terms)
+            for name, terms in business.treaties.items()
+            if isinstance(terms, Layer)
+        ),
+        incurred_claims(business, placed),
+        refunds(business),
     )
     segment = pl.lit(business.segment, pl.String)
-    tables = {**fed.tables, IFRS17_TIE_OUT: fed.tables[IFRS17_TIE_OUT].with_columns(segment=segment)}
-    groups = with_defaults(fed.groups, dict.fromkeys(("group", "portfolio", "treaty", "model"), pl.String))
-    groups = groups.filter(pl.col("group").is_not_null()).with_columns(pl.col("model").fill_null("paa"))
+    groups = fed.groups.drop_nulls("group").with_columns(pl.col("model").fill_null("paa"))
     for portfolio, model in groups.group_by("portfolio").agg(pl.min("model")).sort("portfolio").rows():
         terms = business.quarter.terms(portfolio)
         if terms.model not in (None, model) and not terms.products and not terms.treaties:
@@ -97,18 +91,17 @@ def _of_segment(business: Business) -> Feed:
     groups = groups.with_columns(
         segment=segment,
         is_group_cover=pl.col("model") == "paa",
-        held=pl.col("treaty").is_not_null(),
+        held=IS_HELD,
         default_rate=pl.col("treaty").replace_strict(rates, default=0.0, return_dtype=pl.Float64),
     )
     on_policies = business.with_portfolio(placed.select("group", "treaty", "benefit").unique()).select(
         "group",
         "treaty",
-        portfolio=pl.when(pl.col("treaty").is_null())
-        .then(pl.col("group").str.extract("^([^/]*)"))
-        .otherwise("portfolio"),
+        portfolio=pl.when(IS_HELD).then("portfolio").otherwise(pl.col("group").str.extract("^([^/]*)")),
         has_claims_of="benefit",
     )
-    return replace(fed, groups=groups, lines=_lines(business, stacked(groups, on_policies)), tables=tables)
+    lines = _lines(business, stacked(groups, on_policies))
+    return replace(fed, groups=groups, lines=lines, by_design=fed.by_design.with_columns(segment=segment))
 
 
 def _lines(business: Business, groups: pl.DataFrame) -> pl.DataFrame:
@@ -129,7 +122,7 @@ def _lines(business: Business, groups: pl.DataFrame) -> pl.DataFrame:
         for name, terms in business.treaties.items()
     )
     return rows.filter(
-        pl.when(pl.col("treaty").is_not_null())
+        pl.when(IS_HELD)
         .then(component.is_in(_HELD) & pl.any_horizontal(is_shared, *is_covered))
         .when(component == ON_DEPOSIT)
         .then(pl.col("group").str.ends_with("/deposits"))

@@ -8,25 +8,21 @@ from closebook.conventions.dates import month_number, month_start
 from closebook.ifrs17.spreading import totals
 from closebook.ifrs17.treaties import net_premium_rate
 from closebook.reinsurance.shares import ceded_shares, in_scope
-from closebook.reinsurance.treaties import Layer, Proportional, Surplus
-from closebook_assets.ifrs17.feed import Feed
-from closebook_assets.ifrs17.group.business import LABELS, Business, stacked
+from closebook.reinsurance.treaties import Surplus
+from closebook_assets.ifrs17.feed import Feed, stacked
+from closebook_assets.ifrs17.group.business import LABELS, RECORD, Business
 from closebook_assets.ifrs17.group.cover import Cover, premium_allocation
 from closebook_assets.plan import BY_RECORD
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.results.reinsurance import CESSIONS
 
-_RECORD = ["benefit", "component", "group_id", "record_id"]
-
 
 def proportional_treaties(cover: Cover) -> Feed:
     """A treaty year has its share of each month's premiums, and of the balances of the months that it covers."""
     business = cover.business
-    treaties = {name: treaty for name, treaty in business.treaties.items() if not isinstance(treaty, Layer)}
     parts = {"earned": cover.earned, "ahead": cover.ahead, "owing": cover.owing}
     rows = stacked(*(rows.with_columns(part=pl.lit(name)) for name, rows in parts.items()))
-    rows = _shares(business, treaties, rows)
-    rows = business.in_treaty_years(rows.rename({"group": "covered_group"}))
+    rows = business.in_treaty_years(_shares(business, rows).rename({"group": "covered_group"}))
     earned, ahead, owing = (rows.filter(part=name) for name in parts)
 
     # Only the months before the treaty ends are ceded.
@@ -43,7 +39,7 @@ def proportional_treaties(cover: Cover) -> Feed:
     was = business.opening.filter("held", pl.col("group").str.contains(r"/\d+$")).with_columns(
         treaty=pl.col("group").str.extract("(?s)^(.*)/")
     )
-    layers = [name for name in business.treaties if name not in treaties]
+    layers = [name for name in business.treaties if name not in business.proportional]
     allocated = premium_allocation(
         business,
         stacked(
@@ -81,12 +77,12 @@ def _covers(cover: Cover, ahead: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _shares(business: Business, treaties: dict[str, Proportional], rows: pl.DataFrame) -> pl.DataFrame:
+def _shares(business: Business, rows: pl.DataFrame) -> pl.DataFrame:
     """The rows that each `treaty` covers in their `month`, with its `share` and its net premium `rate`.
 
     A surplus treaty has its share of unreported claims.
     """
-    scope, cessions = business.scope, business.table(CESSIONS)
+    scope, treaties, cessions = business.scope, business.proportional, business.table(CESSIONS)
     benefits = [benefit for treaty in treaties.values() for benefit in treaty.benefits]
     rows = rows.filter(pl.col("benefit").is_in(benefits))
     records = pl.concat(
@@ -95,13 +91,9 @@ def _shares(business: Business, treaties: dict[str, Proportional], rows: pl.Data
     )
 
     def by_value(name: str) -> pl.DataFrame:
-        of = records.join(cessions.filter(treaty=name).select(*_RECORD, "share"), on=_RECORD, how="left")
-        of = totals(
-            of.with_columns(ceded=pl.col("share") * pl.col("claims_value")),
-            ["benefit"],
-            "ceded",
-            "claims_value",
-        )
+        of = records.join(cessions.filter(treaty=name).select(*RECORD, "share"), on=RECORD, how="left")
+        of = of.with_columns(ceded=pl.col("share") * pl.col("claims_value"))
+        of = totals(of, ["benefit"], "ceded", "claims_value")
         return of.select("benefit", share=(pl.col("ceded") / pl.col("claims_value")).fill_nan(0))
 
     estimates = rows.with_columns(
@@ -126,12 +118,10 @@ def _shares(business: Business, treaties: dict[str, Proportional], rows: pl.Data
     }
     for name, share in ceded_shares(estimates, whole_months) if rows.height else ():
         treaty, theirs = whole_months[name], rows.with_columns(share=share)
+        starts, ends = pl.lit(treaty.start_date, pl.Date), pl.lit(treaty.end_date, pl.Date)
         if isinstance(treaty, Surplus) and treaty.unreported_share is None:
             month = pl.col("month")
-            starts, ends = (
-                month_number(pl.lit(day, pl.Date)) for day in (treaty.start_date, treaty.end_date)
-            )
-            outside = ((month < starts) | (month > ends)).fill_null(False)
+            outside = ((month < month_number(starts)) | (month > month_number(ends))).fill_null(False)
             theirs = theirs.update(by_value(name), on="benefit")
             theirs = theirs.with_columns(pl.col("share") * ~outside)
         rate = net_premium_rate(treaty, pl.col("premium_expense_rate"), pl.col("claims_ratio"))
@@ -140,8 +130,8 @@ def _shares(business: Business, treaties: dict[str, Proportional], rows: pl.Data
                 treaty=pl.lit(name),
                 rate=rate,
                 is_guessed=isinstance(treaty, Surplus) or getattr(treaty, "premium_rate", 1) is None,
-                starts=pl.lit(treaty.start_date, pl.Date),
-                ends=pl.lit(treaty.end_date, pl.Date),
+                starts=starts,
+                ends=ends,
             )
         )
     return stacked(*parts)

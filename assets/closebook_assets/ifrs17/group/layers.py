@@ -2,25 +2,22 @@
 
 import polars as pl
 
-from closebook.conventions.dates import QUARTER_MONTHS, month_number
+from closebook.conventions.dates import QUARTER_MONTHS, months_between
 from closebook.reinsurance.layers import expected_catastrophes, unexpired_share
 from closebook.reinsurance.retained import BENEFIT, COMPONENTS, months_to_recovery
 from closebook.reinsurance.treaties import Catastrophe, Layer
-from closebook_assets.ifrs17.feed import Feed
-from closebook_assets.ifrs17.group.business import LABELS, Business, actuals, closing, stacked
+from closebook_assets.ifrs17.feed import Feed, stacked
+from closebook_assets.ifrs17.group.business import LABELS, Business, actuals, as_estimate, closing
 from closebook_assets.plan import REINSURANCE
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES
-from closebook_contracts.results.ifrs17_claims import IFRS17_TIE_OUT
 
 
 def layer(business: Business, name: str, treaty: Layer) -> Feed:
     """What is paid and recovered in the quarter is the fall in `premium_due` and the rise in `recovered`."""
     quarter = business.quarter
     row = business.in_treaty_years(pl.DataFrame({"treaty": name, "benefit": BENEFIT, "month": business.now}))
-    first, last = (
-        pl.select(month_number(day)).item() - business.now for day in (treaty.start_date, treaty.end_date)
-    )
+    first, last = (months_between(quarter.end, day) for day in (treaty.start_date, treaty.end_date))
     coverage = stacked(
         row.select("group", month=1, premiums=float(treaty.premium_due)),
         row.select("group", month=pl.int_ranges(max(first, 1), last + 1), units=1.0)
@@ -31,7 +28,7 @@ def layer(business: Business, name: str, treaty: Layer) -> Feed:
     flows = []
     for basis, amount in recoverable.items():
         flows.append(closing(row.with_columns(month=max(last, 0), amount=amount), basis, "unpaid"))
-        flows.append(coverage.with_columns(estimate=pl.lit("closing"), basis=pl.lit(basis)))
+        flows.append(as_estimate(coverage, basis))
 
     was = quarter.previous_bases.settings.reinsurance.treaties.get(name) if quarter.previous_bases else None
     was = was if isinstance(was, Layer) and was.start_date == treaty.start_date else None
@@ -54,17 +51,11 @@ def layer(business: Business, name: str, treaty: Layer) -> Feed:
         "actual_cash_flows, or what was prepaid at transition as unearned under [ifrs17.transition.balances]."
     )
     unearned = business.before(IFRS17_BALANCES).filter(group=row["group"][0])["unearned"].sum()
-    is_free = months and not (
-        quarter.is_transition or unearned or treaty.premium_due or (was and was.premium_due)
-    )
+    if months and not (quarter.is_transition or unearned or treaty.premium_due or (was and was.premium_due)):
+        business.warn_unless_given(row["portfolio"][0], "premiums", message)
     value = recoverable[ESTIMATE] * float(business.interest.discount(max(last, 0)))
-    return Feed(
-        groups=row.select(LABELS),
-        flows=stacked(*flows),
-        actuals=amounts,
-        tables={IFRS17_TIE_OUT: row.select("treaty", by_design=value)},
-        findings=business.unless_given(row["portfolio"][0], "premiums", message) if is_free else [],
-    )
+    by_design = row.select("treaty", by_design=value)
+    return Feed(groups=row.select(LABELS), flows=stacked(*flows), actuals=amounts, by_design=by_design)
 
 
 def _recoverable(business: Business, basis: str, name: str, treaty: Layer) -> float:

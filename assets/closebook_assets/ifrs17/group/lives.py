@@ -7,23 +7,26 @@ import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS, month_number
 from closebook.engine.kernel import Floats
+from closebook.engine.valuation import Valuation
 from closebook.ifrs17.group_contracts import profitability
 from closebook.ifrs17.risk_adjustment import value_left
 from closebook.ifrs17.spreading import totals
 from closebook.ifrs17.treaties import net_premium_rate
 from closebook.reinsurance.cessions import present_value, scaled
-from closebook.reinsurance.treaties import Layer, RiskPremium
-from closebook_assets.calculation import Calculation
-from closebook_assets.ifrs17.feed import Feed, as_interest, group_name
+from closebook.reinsurance.treaties import RiskPremium
+from closebook_assets.calculation import Calculation, ValuationInputs
+from closebook_assets.ifrs17.feed import Feed, group_name, stacked
 from closebook_assets.ifrs17.group.business import (
     LABELS,
     LIVES,
     NO_TREATY,
     Business,
     actuals,
-    stacked,
+    as_estimate,
     with_plan,
 )
+from closebook_assets.ifrs17.held import with_added_treaties
+from closebook_assets.ifrs17.stored import as_interest
 from closebook_assets.liabilities.insured_lives import PAID_UP
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.contract import Extract
@@ -52,7 +55,7 @@ def insured_lives(business: Business) -> Feed:
         for calculation, extract in LIVES.items()
         for rows in _placed(business, extract, business[extract]).partition_by("benefit", "group")
     ]
-    fed = Feed.together([*blocks, Feed(groups=_opening_groups(business))])
+    fed = Feed.together(*blocks, Feed(groups=_opening_groups(business)))
     if fed.groups.is_empty():
         return fed
     return replace(
@@ -93,7 +96,7 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
     extract = LIVES[calculation]
     quarter, (benefit, name, cohort) = business.quarter, rows.select("benefit", "group", "cohort").row(0)
     own = rows.select(business[extract].columns)
-    valued = {basis: calculation.value(business.on(basis).with_rows(extract, own)) for basis in quarter.bases}
+    valued = {basis: _valued(business.on(basis), calculation, own) for basis in quarter.bases}
     flows = {basis: _as_lists(each.cash_flows, calculation is PAID_UP) for basis, each in valued.items()}
     portfolio, is_new = (
         quarter.portfolio(benefit, business.segment),
@@ -110,7 +113,7 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
             single = float(business.premiums.filter(benefit=benefit)["amount"].sum()) or cost
         margin, paid_for = single - cost, single - present_value(valued[ESTIMATE].cash_flows, "premiums")
     if name is None:
-        cohort = pl.select(quarter.cohort(pl.lit(quarter.end))).item()
+        cohort = quarter.year
         numbers = (
             pl.lit(n, pl.Float64) for n in (margin, paid_for, quarter.terms(portfolio).unlikely_margin)
         )
@@ -119,19 +122,16 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
         ).item()
 
     def estimates(group: str, flows: dict[str, pl.DataFrame], single: float) -> pl.DataFrame:
-        parts = [each.with_columns(basis=pl.lit(b), estimate=pl.lit("closing")) for b, each in flows.items()]
-        parts += [
-            _from_start(each, in_force, single).with_columns(basis=pl.lit(basis), estimate=pl.lit("new"))
-            for basis, each in flows.items()
-            if is_new
-        ]
+        parts = [as_estimate(each, basis) for basis, each in flows.items()]
+        if is_new:
+            parts += [as_estimate(_from_start(each, in_force, single), b, "new") for b, each in flows.items()]
         return stacked(*parts).with_columns(group=pl.lit(group))
 
     labels = pl.DataFrame({"benefit": benefit, "cohort": cohort, "model": "gmm"})
     groups = [labels.with_columns(NO_TREATY, group=pl.lit(name), profitability=pl.lit(name.split("/")[-1]))]
     lists, covers = [estimates(name, flows, single)], []
-    for treaty, terms in business.treaties.items():
-        if isinstance(terms, Layer) or benefit not in terms.benefits:
+    for treaty, terms in business.proportional.items():
+        if benefit not in terms.benefits:
             continue
         ceded = {b: _ceded(business, b, treaty, valued[b].records, valued[b].cash_flows) for b in valued}
         if not (share := ceded[ESTIMATE][0]):
@@ -141,13 +141,8 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
         theirs = {basis: _as_lists(each, calculation is PAID_UP) for basis, (_, each) in ceded.items()}
         groups.append(labels.with_columns(group=pl.lit(held), treaty=pl.lit(treaty)))
         lists.append(estimates(held, theirs, single * share * rate))
-        covers.append(
-            {
-                "group": held,
-                "covered_group": name,
-                "recovered": share * float(flows[ESTIMATE]["claims"].sum()),
-            }
-        )
+        recovered = share * float(flows[ESTIMATE]["claims"].sum())
+        covers.append({"group": held, "covered_group": name, "recovered": recovered})
     return Feed(
         groups=business.with_portfolio(stacked(*groups)).with_columns(
             is_single_premium=bool("single_premium" in rows and rows["single_premium"].sum())
@@ -158,6 +153,13 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
             "record_id", group=pl.lit(name), cohort=cohort, extract=pl.lit(extract.name), since=quarter.end
         ),
     )
+
+
+def _valued(scope: ValuationInputs, calculation: Calculation, rows: pl.DataFrame) -> Valuation:
+    """A block that is the whole extract has been valued already, or will be for the tie-out."""
+    if rows.height == scope[extract := LIVES[calculation]].height:
+        return scope.valued_by(calculation)
+    return calculation.value(scope.with_rows(extract, rows))
 
 
 def _as_lists(flows: pl.DataFrame, whole_life: bool) -> pl.DataFrame:
@@ -226,19 +228,11 @@ def _ceded(
 def _covers(business: Business, fed: Feed) -> pl.DataFrame:
     if fed.covers.is_empty():
         return fed.covers
-    before, pair = business.quarter.before, ["group", "covered_group"]
     claims = totals(fed.flows.filter(estimate="closing", basis=ESTIMATE), ["group"], "claims")
-    return (
-        totals(fed.covers, pair, "recovered")
-        .join(claims.rename({"group": "covered_group"}), "covered_group", maintain_order="left")
-        .join(before(IFRS17_COVERS), pair, "left", maintain_order="left")
-        .select(
-            *pair,
-            share=(pl.col("recovered") / pl.col("claims")).clip(0, 1),
-            began_late=pl.col("share").is_null()
-            & pl.col("covered_group").is_in(before(IFRS17_BALANCES)["group"].implode()),
-        )
-    )
+    rows = totals(fed.covers, ["group", "covered_group"], "recovered")
+    rows = rows.join(claims.rename({"group": "covered_group"}), "covered_group")
+    share = (pl.col("recovered") / pl.col("claims")).clip(0, 1)
+    return with_added_treaties(business.quarter, rows.with_columns(share=share, began_late=False))
 
 
 def _actuals(business: Business, fed: Feed) -> pl.DataFrame:
@@ -246,7 +240,7 @@ def _actuals(business: Business, fed: Feed) -> pl.DataFrame:
 
     That extract has a loan's single premium as it is earned, and so does not serve where there are any.
     """
-    new = fed.flows.filter(estimate="new", basis=ESTIMATE) if fed.flows.height else fed.flows
+    new = fed.flows.filter(estimate="new", basis=ESTIMATE)
     first = stacked(business.quarter.before(IFRS17_CASH_FLOWS, estimate="closing"), new)
     expected = totals(first.filter(pl.col("month") <= QUARTER_MONTHS), ["group"], "premiums")
     issued = fed.groups.filter(pl.col("treaty").is_null())

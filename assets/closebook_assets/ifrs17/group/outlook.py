@@ -7,7 +7,8 @@ from closebook.future_claims import outstanding_premiums
 from closebook.future_claims.term import COVERAGE
 from closebook.future_claims.valuation import UNEARNED_PREMIUM
 from closebook.ifrs17.spreading import totals
-from closebook_assets.ifrs17.group.business import Business, stacked
+from closebook_assets.ifrs17.feed import stacked
+from closebook_assets.ifrs17.group.business import Business
 from closebook_assets.liabilities.future_claims import CLAIMS_TO_COME
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.results.future_claims import FUTURE_CLAIMS

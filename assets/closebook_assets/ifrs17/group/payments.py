@@ -5,8 +5,9 @@ import polars as pl
 from closebook.conventions.dates import month_number
 from closebook.ifrs17.spreading import totals
 from closebook.reinsurance.shares import ceded_shares, in_scope
-from closebook.reinsurance.treaties import Layer, Surplus
-from closebook_assets.ifrs17.group.business import NO_TREATY, Business, stacked
+from closebook.reinsurance.treaties import Surplus
+from closebook_assets.ifrs17.feed import stacked
+from closebook_assets.ifrs17.group.business import NO_TREATY, Business
 from closebook_assets.plan import BY_RECORD
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -73,7 +74,7 @@ def _less_funded(business: Business, paid: pl.DataFrame) -> pl.DataFrame:
 
 def _recoveries(business: Business, paid: pl.DataFrame, history: pl.DataFrame) -> list[pl.DataFrame]:
     """A claim that has or had a reserve is ceded as that was. Any other is a lump sum of all that it has been paid."""
-    treaties = {name: treaty for name, treaty in business.treaties.items() if not isinstance(treaty, Layer)}
+    treaties = business.proportional
     paid = paid.filter(pl.any_horizontal(False, *map(in_scope, treaties.values())))
     if paid.is_empty():
         return []

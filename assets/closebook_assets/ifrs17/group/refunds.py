@@ -15,15 +15,14 @@ from closebook.refunds.policyholder_claims import RECEIVABLE
 from closebook.refunds.valuation import ON_DEPOSIT
 from closebook.stochastic import funds as stochastic_funds
 from closebook.stochastic import profit_sharing
-from closebook_assets.ifrs17.feed import Feed
-from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, closing, stacked
+from closebook_assets.ifrs17.feed import Feed, stacked
+from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, Business, actuals, as_estimate, closing
 from closebook_assets.refunds.accounts import OF_PREMIUMS, RECOVERABLE_DEFICIT
 from closebook_assets.scenarios.stochastic import STOCHASTIC
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.extracts.controls import REFUNDS_REPORTED
 from closebook_contracts.extracts.refund_accounts import DEPOSITS
-from closebook_contracts.results.ifrs17_claims import IFRS17_TIE_OUT
 from closebook_contracts.results.refunds import DEFICIT_RECOVERY, EXPERIENCE_ACCOUNTS, REFUND_POSITIONS
 from closebook_contracts.results.reinsurance import CEDED_REFUNDS
 
@@ -74,19 +73,11 @@ def refunds(business: Business) -> Feed:
 
     due = rows.with_columns(month=0, amount="balance").filter(pl.col("balance") != 0)
     restated = rows.filter(pl.col("credited") != pl.col("opening"))
+    restated = restated.select("group", month=1, unpaid_in_advance="credited")
     return Feed(
         groups=rows.select(LABELS),
-        tables={IFRS17_TIE_OUT: left_out.select("treaty", by_design="balance")},
-        flows=stacked(
-            closing(due, ESTIMATE, "unpaid"),
-            restated.select(
-                "group",
-                estimate=pl.lit("financial"),
-                basis=pl.lit(ESTIMATE),
-                month=1,
-                unpaid_in_advance="credited",
-            ),
-        ),
+        by_design=left_out.select("treaty", by_design="balance"),
+        flows=stacked(closing(due, ESTIMATE, "unpaid"), as_estimate(restated, ESTIMATE, "financial")),
         actuals=stacked(
             actuals(
                 rows,
@@ -132,11 +123,7 @@ def _accounts(business: Business) -> pl.DataFrame:
             how="left",
         )
     )
-    day, surplus, brought = (
-        pl.col("accounting_date_now"),
-        pl.col("accrued_surplus"),
-        pl.col("opening_balance_now"),
-    )
+    day, surplus, brought = map(pl.col, ("accounting_date_now", "accrued_surplus", "opening_balance_now"))
     gone, accounted = day.is_null(), day.ne_missing(pl.col("accounting_date"))
     reported = pl.col("refund") / pl.len().over("group_id", day)
     declared = (
@@ -167,10 +154,7 @@ def _deposits(business: Business) -> pl.DataFrame:
 
 def _ceded(business: Business, accounts: pl.DataFrame) -> pl.DataFrame:
     """A treaty that shares refunds has that share of the payments and the interest."""
-    now, was = (
-        business.table(CEDED_REFUNDS),
-        business.before(CEDED_REFUNDS, basis=STATEMENT),
-    )
+    now, was = business.table(CEDED_REFUNDS), business.before(CEDED_REFUNDS, basis=STATEMENT)
     shares = (
         stacked(was, now).unique(["treaty", "group_id"], keep="first").select("treaty", "group_id", "share")
     )
