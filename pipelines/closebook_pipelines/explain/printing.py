@@ -56,7 +56,7 @@ def _plain(books: Books, explanation: Explanation) -> dict[str, Any]:
         "title": explanation.title,
         "close": books.run.close,
         "run_id": books.run.run_id,
-        "basis": books.basis,
+        "basis": "ifrs17" if explanation.id.startswith("ifrs17:") else books.basis,
         "currency": books.data.bases.settings.currency,
         "booked": explanation.booked,
         "explained": explanation.explained,

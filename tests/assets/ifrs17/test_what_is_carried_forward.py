@@ -1,5 +1,6 @@
 """What a quarter opens with, when a segment has gone or a treaty is new."""
 
+import json
 import re
 from datetime import date
 from pathlib import Path
@@ -16,6 +17,11 @@ from closebook_assets.ifrs17.stored import Previous
 from closebook_assets.valuer import Valuer
 from closebook_contracts.basis.ifrs17 import Ifrs17
 from closebook_contracts.results.ifrs17 import IFRS17_ACTUALS
+from closebook_pipelines.explain.explanation import Books
+from closebook_pipelines.explain.ifrs17 import explain_ifrs17
+from closebook_pipelines.explain.printing import print_explanation
+from closebook_pipelines.output import Format
+from closebook_pipelines.store.book import Book
 from tests.small_book import BASIS, TERM, ifrs17_book
 
 
@@ -40,6 +46,12 @@ def test_a_foreign_segment_cannot_go_while_it_has_balances(root):
 def test_nor_can_it_change_its_currency(root):
     review = ifrs17_book(root, "2027Q1").write("2027Q1", BASIS.replace("GBP", "EUR") + TERM).review("2027Q1")
     assert review.findings.filter(severity="error")["key"].to_list() == ["uk/currency"]
+
+
+def test_an_explanation_as_json_is_not_on_the_statement_basis(root, capsys):
+    books = Books(Book.open(root).result("2026Q4"), "statement")
+    print_explanation(books, explain_ifrs17(books, "term"), Format.JSON)
+    assert json.loads(capsys.readouterr().out)["basis"] == "ifrs17"
 
 
 def test_a_treaty_that_is_added_to_an_onerous_group_opens_with_no_loss_recovery():
