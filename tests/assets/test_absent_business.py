@@ -7,17 +7,18 @@ import dagster as dg
 from closebook_contracts.results import all_results
 from closebook_pipelines.launch import run_close
 from closebook_pipelines.store.book import Book
+from tests.lazy_book import LazyRun
 from tests.small_book import small_book
 
 
-def test_only_the_books_own_business_is_announced_and_every_table_is_stored(tmp_path):
+def test_only_the_books_own_business_is_announced(tmp_path):
     lines, progress = [], logging.getLogger("closebook.progress")
     listener, level = logging.Handler(), progress.level
     listener.emit = lambda record: lines.append(record.getMessage())
     progress.addHandler(listener)
     progress.setLevel(logging.INFO)
     try:
-        run = small_book(tmp_path).run()
+        LazyRun(small_book(tmp_path)).make("policy_profit", "liabilities")
     finally:
         progress.removeHandler(listener)
         progress.setLevel(level)
@@ -25,8 +26,6 @@ def test_only_the_books_own_business_is_announced_and_every_table_is_stored(tmp_
         "liabilities: value ltd",
         "liabilities: value ibnr",
     ]
-    assert set(all_results()) <= set(run.table_names)
-    assert run.table("policy_summary").schema == all_results()["policy_summary"].dtypes
 
 
 def test_dagster_runs_no_op_for_it_and_still_publishes_its_tables(tmp_path):
@@ -39,5 +38,6 @@ def test_dagster_runs_no_op_for_it_and_still_publishes_its_tables(tmp_path):
         "value_ltd",
     ]
     assert set(all_results()) <= set(run.table_names)
+    assert run.table("policy_summary").schema == all_results()["policy_summary"].dtypes
     assert not {"roll_groups", "draw_up_statements"} & set(ops)
     assert instance.get_latest_materialization_event(dg.AssetKey("policy_summary"))

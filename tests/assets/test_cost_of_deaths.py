@@ -4,8 +4,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 from tests.two_quarters import annuity, row
 
 BASIS = """
@@ -64,7 +63,7 @@ Y,G,ltd,2026-04-05,2026-05-01,100"""
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("deaths"))
+    book = LazyBook(tmp_path_factory.mktemp("deaths"))
     waiver = f"{LIVES},face_amount\nW,G,LW,F,1970-01-01,2020-01-01,{{}},6,65,50000"
     claims = f"{LIVES},monthly_benefit\nD,G,LD,F,1962-07-15,2020-01-01,closed,6,65,1000"
     both = {"claim_payments": PAYMENTS}
@@ -72,7 +71,7 @@ def run(tmp_path_factory):
         "group_id,benefit,arrangement,annual_premium\nG,ltd,pooled,0\nG,life,pooled,0\nG,loans,pooled,0"
     )
     june = {"policies": POLICIES + LEFT, "waiver_claims": waiver.format("open"), "creditor_loans": LOANS}
-    run_lean(book.write("2026Q2", BASIS, **both, **june, disability_claims=claims), "2026Q2")
+    book.write("2026Q2", BASIS, **both, **june, disability_claims=claims).run("2026Q2")
     september = {
         "policies": POLICIES,
         "waiver_claims": waiver.format("closed"),
@@ -81,7 +80,7 @@ def run(tmp_path_factory):
         "disability_claims": claims
         + "\nLATE,G,LL,F,1962-07-15,2026-01-01,open,6,65,700\nFRESH,G,LF,F,1962-07-15,2026-07-01,open,1,65,300",
     }
-    return run_lean(book.write("2026Q3", BASIS, **both, **september))
+    return book.write("2026Q3", BASIS, **both, **september).run().make("footing")
 
 
 def source(run, segment, name):

@@ -9,8 +9,7 @@ from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.explain.explaining import explain_subject
 from closebook_pipelines.explain.explanation import Books
 from closebook_pipelines.explain.subjects import find
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 from tests.valued_book import Valued, movements
 
 V = 1.04 ** (-1 / 12)
@@ -81,25 +80,25 @@ R2,renewable,F,40,2023-08-10,10,300000,900,1,QC,,agent
 """  # noqa: E501
 
 
-def written(root, basis=BASIS, close="2026Q3", claims=CLAIMS, policies=POLICIES):
-    book = ScratchBook(root).write(close, basis, disability_claims=claims, policies=policies)
+def written(book, basis=BASIS, close="2026Q3", claims=CLAIMS, policies=POLICIES):
+    book.write(close, basis, disability_claims=claims, policies=policies)
     for name, text in TABLES.items():
-        (root / f"{name}.csv").write_text(text.replace(" ", "\n"), encoding="utf-8")
+        (book.root / f"{name}.csv").write_text(text.replace(" ", "\n"), encoding="utf-8")
     return book
 
 
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
     """Its second quarter has a column, and rates by it, that its first lacked; and has dropped another."""
-    root = tmp_path_factory.mktemp("keyed")
+    book = LazyBook(tmp_path_factory.mktemp("keyed"))
     start, end = BASIS.index("death = "), BASIS.index("occupation")
     earlier = BASIS[:start] + 'termination = { by = "plan", a = 0.2, b = 0.1 }\n' + BASIS[end:]
     claims = CLAIMS.replace("Diagnosis", "plan").replace(",01\n", ",a\n").replace(",X\n", ",b\n")
     left = "C,G,MC,M,1975-01-15,2022-08-10,open,6,65,1000,0,a"
     earlier = earlier.replace("province", "zone").replace("yrt.csv", "yrt_by_zone.csv")
-    book = written(root, earlier, "2026Q2", claims + left, POLICIES.replace("province", "zone"))
-    book.first = run_lean(book, "2026Q2")
-    book.second = run_lean(written(root))
+    written(book, earlier, "2026Q2", claims + left, POLICIES.replace("province", "zone"))
+    book.run("2026Q2")
+    book.second = written(book).run().proved()
     return book
 
 
@@ -205,7 +204,7 @@ def test_nothing_is_unexplained_when_the_columns_change_and_amounts_cross_a_band
 def test_a_changed_code_is_a_change_of_data_in_a_large_file_too(book, monkeypatch):
     monkeypatch.setattr(states, "_ROWS_WORTH_SPLITTING", 0)
     moved = POLICIES.replace("20000,1,QC", "20000,1,ON")
-    closing = Valued(written(book.root, close="2026Q4", policies=moved), "2026Q4").valuer
+    closing = Valued(written(book, close="2026Q4", policies=moved), "2026Q4").valuer
     table = movements(sealed_data(book.second), closing)
     assert table.filter(step="unexplained")["amount"].abs().max() < 0.1
     assert table.filter(step="data_changes", segment="endowment", component="gross_premium_liability").height
@@ -223,7 +222,9 @@ def test_explain_names_the_cells_of_every_table(book):
 
 
 def errors_in(root, claims, policies):
-    errors = written(root, claims=claims, policies=policies).review().findings.filter(severity="error")
+    errors = (
+        written(LazyBook(root), claims=claims, policies=policies).review().findings.filter(severity="error")
+    )
     return dict(errors.group_by("key").agg(pl.col("message").str.join(" ")).rows())
 
 

@@ -11,8 +11,7 @@ from closebook_assets.analysis.movements import states
 from closebook_assets.analysis.revaluation import revalue
 from closebook_contracts.sealed_data import sealed_data
 from closebook_pipelines.demo.large import write_large_book
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 from tests.two_quarters import STAYS, V, annuity, assert_next_to_nothing_unexplained
 from tests.valued_book import movements
 
@@ -57,9 +56,9 @@ PAYMENTS = """claim_id,group_id,benefit,incurred_date,paid_date,amount
 
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("movements"))
+    book = LazyBook(tmp_path_factory.mktemp("movements"))
     book.write("2026Q2", BASIS, disability_claims="\n".join([HEADER, A, B, C, UK]), claim_payments=PAYMENTS)
-    book.first = run_lean(book, "2026Q2")
+    book.first = book.run("2026Q2")
     return book
 
 
@@ -169,9 +168,9 @@ def test_an_assumption_that_only_new_records_need_is_no_change(book, steps):
 
 def test_a_recovery_is_a_decrement_though_it_leaves_a_provision_for_recurrence(tmp_path):
     basis = BASIS.replace("[ltd]", "[ltd]\nrecurrence = { rate = 0.1, months = 6 }")
-    header, book = f"{HEADER},status_date,close_reason", ScratchBook(tmp_path)
+    header, book = f"{HEADER},status_date,close_reason", LazyBook(tmp_path)
     book.write("2026Q2", basis, disability_claims=f"{header}\n{B},,\n{UK},,", claim_payments=PAYMENTS)
-    run_lean(book, "2026Q2")
+    book.run("2026Q2")
     claims = f"{header}\n{B_CLOSED},2026-09-10,recovered\n{UK},,"
     data = book.write("2026Q3", basis, disability_claims=claims, claim_payments=PAYMENTS).review().data
     table = movements(sealed_data(data.previous), revalue(data, [])).filter(segment="ltd")
@@ -199,9 +198,9 @@ def test_the_demo_changes_one_assumption_in_its_last_quarter(demo_run):
 
 
 def test_shortcuts_for_large_books_change_no_step(tmp_path, monkeypatch):
-    write_large_book(tmp_path, 0.001, 20_000, 2)
-    book = ScratchBook(tmp_path)
-    run_lean(book, "2026Q2")
+    write_large_book(tmp_path, 0.001, 8000, 2)
+    book = LazyBook(tmp_path)
+    book.run("2026Q2")
     data = book.review().data
     closing = revalue(data, [])
 

@@ -8,8 +8,7 @@ from closebook_assets.analysis.experience.profit import profit_tables
 from closebook_assets.disclosures.tables.footing import footing
 from closebook_contracts.results.experience import PROFIT_BY_SOURCE, SOURCE_OF_EARNINGS
 from closebook_contracts.sealed_data import sealed_data
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 from tests.two_quarters import row
 
 # In a quarter, of 100 policies one should die and four lapse, and of ten disabled lives one should recover.
@@ -129,9 +128,9 @@ def extracts(later):
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("earnings"))
-    run_lean(book.write("2026Q2", BASIS.replace("rate = 2.5", "rate = 2"), **extracts(later=False)), "2026Q2")
-    return run_lean(book.write("2026Q3", BASIS, **extracts(later=True)))
+    book = LazyBook(tmp_path_factory.mktemp("earnings"))
+    book.write("2026Q2", BASIS.replace("rate = 2.5", "rate = 2"), **extracts(later=False)).run("2026Q2")
+    return book.write("2026Q3", BASIS, **extracts(later=True)).run().make("footing")
 
 
 def profits(table, segment, *sections):

@@ -5,8 +5,7 @@ import pytest
 
 from closebook_assets.analysis.revaluation import revalue
 from closebook_contracts.sealed_data import sealed_data
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 from tests.valued_book import movements
 
 BASIS = """
@@ -62,8 +61,8 @@ def extracts(years):
 
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("time"))
-    run_lean(book.write("2026Q2", basis(0), **extracts(0)), "2026Q2")
+    book = LazyBook(tmp_path_factory.mktemp("time"))
+    book.write("2026Q2", basis(0), **extracts(0)).run("2026Q2")
     return book
 
 

@@ -55,12 +55,16 @@ def sound_value(column):
     )
 
 
-def record(name, **changes):
-    """One sound row, without the optional columns, and then changed."""
+def records(name, *changes):
+    """For each change, a sound row without the optional columns, and then changed."""
     extract = all_extracts()[name]
     row = {n: sound_value(column) for n, column in extract.columns.items() if not column.optional}
-    row |= NEEDED_TOO.get(name, {}) | changes
-    return pl.DataFrame([row], {n: extract.dtypes[n] for n in row})
+    rows = [row | NEEDED_TOO.get(name, {}) | change for change in changes]
+    return pl.DataFrame(rows, {n: extract.dtypes[n] for row in rows for n in row})
+
+
+def record(name, **changes):
+    return records(name, changes)
 
 
 def bad_values(column):
@@ -86,7 +90,7 @@ def test_a_model_takes_a_sound_record_and_refuses_it_twice_if_its_key_is_unique(
 def test_a_model_refuses_each_blank_code_and_range(name):
     extract = all_extracts()[name]
     bad = [(n, value) for n, column in extract.columns.items() for value in bad_values(column)]
-    rows = pl.concat([record(name, **{n: value}) for n, value in bad], how="diagonal")
+    rows = records(name, *({n: value} for n, value in bad))
     with pytest.raises(SchemaErrors) as refusal, warnings.catch_warnings(action="ignore"):
         extract.model.validate(rows, lazy=True)
     found = set(refusal.value.failure_cases.select("index", "column").rows())

@@ -10,7 +10,7 @@ import closebook
 from closebook.notebook.unread import COLUMNS
 from closebook_contracts.basis.toml_files import parse_toml
 from closebook_contracts.extracts import all_extracts
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 
 BASIS = """
 interest.rate = 0
@@ -31,8 +31,9 @@ def checks(review, name):
     return review.findings.filter(check=name)
 
 
-def test_ended_policies_are_not_valued_and_count_as_exits(book):
-    run_lean(book.write("2026Q2", BASIS, policies=policies(*["In force,,"] * 7)), "2026Q2")
+def test_ended_policies_are_not_valued_and_count_as_exits(tmp_path):
+    book = LazyBook(tmp_path)
+    book.write("2026Q2", BASIS, policies=policies(*["In force,,"] * 7)).run("2026Q2")
     ends = [
         "IF,,",
         "Lapsed,,",
@@ -43,7 +44,7 @@ def test_ended_policies_are_not_valued_and_count_as_exits(book):
         "IF,,test",
     ]
     text = policies(*ends).replace("500,12,Lapsed,,", ",12,Lapsed,,")  # a lapsed policy needs no premium
-    run = run_lean(book.write("2026Q3", BASIS, policies=text))
+    run = book.write("2026Q3", BASIS, policies=text).run()
 
     def table(name, *columns, **where):
         return run.scan(name).filter(True, **where).select(columns).collect().rows()

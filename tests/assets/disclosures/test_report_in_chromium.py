@@ -4,6 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from closebook_assets.disclosures.lineage.graph import draw_lineage
 from closebook_pipelines.store.certificate import certificate_path
 from closebook_pipelines.store.signing import sign_close
 from tests.closed_book import closed_book, copy_of_closed_book
@@ -58,6 +59,32 @@ def test_a_click_on_a_figure_lights_its_path_back_to_the_files(page):
     assert {"balance_sheet", "disability_reserves", "file:2026Q3/disability_claims.csv"} <= set(lit)
     assert "ibnr" not in lit
     assert "disability_claims.csv" in page.inner_text(".lineage-dock")
+
+
+def test_the_graph_unfolds_and_each_figure_lights_its_own_path(browser):
+    lineage = closed_book().result("2026Q3").manifest["lineage"]
+    figures = """<table data-table="balance_sheet">
+    <tr data-component="disabled_life_reserve"><td id="ltd" data-column="statement">1</td></tr>
+    <tr data-benefit="medical"><td id="medical" data-column="statement">2</td></tr></table>"""
+    page = browser.new_page(offline=True)
+    page.set_content(f"{figures}{draw_lineage(lineage)}")
+    assert page.locator("[data-node]:visible, svg path").count() == 0
+    page.click('summary:has-text("Valuation")')
+    page.click('button[data-node="ibnr"]')
+    assert page.locator('.lineage-chosen [data-node="triangles"]').count() == 1
+    assert page.locator('.lineage-chosen [data-node="balance_sheet"]').count() == 0
+
+    def lit(figure):
+        page.click(figure)
+        return set(
+            page.eval_on_selector_all(".lineage-dock [data-node]", "all => all.map(e => e.dataset.node)")
+        )
+
+    disability = {"file:2026Q3/disability_claims.csv", "file:soa:1482", "assumption:ltd", "liabilities"}
+    assert disability <= lit("#ltd")
+    assert "triangles" not in lit("#ltd")
+    assert {"file:2026Q3/claim_payments.csv", "triangles", "ibnr"} <= lit("#medical")
+    assert "liabilities.amount" in page.inner_text(".lineage-dock .lineage-path")
 
 
 def printed_pages(page, paper):

@@ -8,8 +8,7 @@ from closebook.errors import InputError
 from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.ifrs17.feed import Quarter
 from closebook_assets.ifrs17.steps import measure
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 
 BASIS = """
 currency = "CAD"
@@ -111,10 +110,9 @@ def measured(book, close="2026Q3", ties=True):
 
 @pytest.fixture(scope="module")
 def opened(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("book"))
-    return book, run_lean(
-        book.write("2026Q3", BASIS.format(inflation=0, premium_due=400, recovered=0), **EXTRACTS)
-    )
+    book = LazyBook(tmp_path_factory.mktemp("book"))
+    book.write(basis=BASIS.format(inflation=0, premium_due=400, recovered=0), **EXTRACTS)
+    return book, book.run().make("ifrs17_footing")
 
 
 @pytest.fixture(scope="module")

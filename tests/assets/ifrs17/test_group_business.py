@@ -12,8 +12,8 @@ from pytest import approx
 
 from closebook.ifrs17.case import Case, roll_case
 from closebook.ifrs17.movements import FIGURES
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from closebook_assets.ifrs17.export import groups_as_toml
+from tests.lazy_book import LazyBook
 
 CLOSES = ["2026Q3", "2026Q4", "2027Q1", "2027Q2"]
 RATES = dict(zip(CLOSES, [0.04, 0.04, 0.06, 0.06], strict=True))
@@ -111,8 +111,10 @@ def write(book, close, basis=BASIS, **changes):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("book"))
-    return {"root": book.root} | {close: run_lean(write(book, close), close) for close in CLOSES}
+    book = LazyBook(tmp_path_factory.mktemp("book"))
+    runs = {close: write(book, close).run(close).make("ifrs17_footing") for close in CLOSES}
+    runs["2027Q1"].proved()  # the quarter with the most in it
+    return runs
 
 
 def figures(run, **where):
@@ -220,10 +222,8 @@ def test_claims_are_kept_by_year_of_incurral(runs):
 
 
 @pytest.mark.parametrize("close", CLOSES[1:])
-def test_the_command_agrees_with_each_group(runs, closebook, close, tmp_path):
-    file = tmp_path / "groups.toml"
-    assert closebook("export", runs["root"], close, "ifrs17_groups", "--output", file).status == 0
-    rolled = roll_case(Case(**tomllib.loads(file.read_text())))
+def test_the_command_agrees_with_each_group(runs, close):
+    rolled = roll_case(Case(**tomllib.loads(groups_as_toml(runs[close]))))
     assert rolled.height == runs[close].table("ifrs17_groups").height
     for row in rolled.to_dicts():
         assert {name: row[name] for name in FIGURES} == approx(

@@ -11,12 +11,12 @@ from closebook.errors import InputError
 from closebook.ifrs17.case import Case, roll_case
 from closebook.ifrs17.movements import FIGURES
 from closebook_assets.analysis.revaluation import revalue
+from closebook_assets.ifrs17.export import groups_as_toml
 from closebook_assets.ifrs17.feed import Quarter
 from closebook_assets.ifrs17.steps import measure
 from closebook_contracts.results import all_results
 from closebook_contracts.results.reinsurance import CESSIONS
-from tests.conftest import ScratchBook
-from tests.lean_close import ANALYSES, run_lean
+from tests.lazy_book import LazyBook, LazyRun
 
 BOOK = """
 currency = "CAD"
@@ -86,10 +86,9 @@ def write(book, close, section=SECTION, **extracts):
 
 @pytest.fixture(scope="module")
 def closed(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("book"))
+    book = LazyBook(tmp_path_factory.mktemp("book"))
     extracts = {"2027Q1": {"actual_cash_flows": ACTUALS}}
-    skipped = dict.fromkeys(FLOWS, ANALYSES) | {"2026Q3": ()}
-    return book, {c: run_lean(write(book, c, **extracts.get(c, {})), c, skipped[c]) for c in FLOWS}
+    return book, {c: write(book, c, **extracts.get(c, {})).run(c).make("ifrs17_footing") for c in FLOWS}
 
 
 def floats(table):
@@ -172,10 +171,8 @@ def test_the_ledger_replaces_the_expected_amounts_and_any_that_stand_in_are_find
 
 
 @pytest.mark.parametrize("close", FLOWS)
-def test_the_command_reproduces_an_exported_close(closed, closebook, close, tmp_path):
-    file = tmp_path / "groups.toml"
-    assert closebook("export", closed[0].root, close, "ifrs17_groups", "--output", file).status == 0
-    rolled = roll_case(Case(**tomllib.loads(file.read_text())))
+def test_the_command_reproduces_an_exported_close(closed, close):
+    rolled = roll_case(Case(**tomllib.loads(groups_as_toml(closed[1][close]))))
     assert CARE in rolled["group"]
     for row in rolled.to_dicts():
         booked = group(closed, close, row["group"])
@@ -190,7 +187,7 @@ def test_year_to_date_runs_from_the_financial_year_end(closed):
 
 
 def test_the_section_changes_no_other_table(closed, book):
-    plain, under = run_lean(write(book, "2026Q3", section="")), closed[1]["2026Q3"]
+    plain, under = LazyRun(write(book, "2026Q3", section="")), closed[1]["2026Q3"]
     changed = [name for name in all_results() if not plain.table(name).equals(under.table(name))]
     lists_it = {"assumptions", "findings", "check_outcomes", "footing"}
     assert {name for name in changed if not name.startswith("ifrs17")} <= lists_it

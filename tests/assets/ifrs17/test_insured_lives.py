@@ -8,8 +8,7 @@ from pytest import approx
 
 from closebook_assets.ifrs17.group import feed
 from tests.assets.ifrs17.test_group_arrangements import group, measured
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 
 BASIS = """
 currency = "CAD"
@@ -55,8 +54,8 @@ LATER = {
 
 @pytest.fixture(scope="module")
 def opened(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("book"))
-    return book, run_lean(book.write("2026Q3", BASIS, **EXTRACTS))
+    book = LazyBook(tmp_path_factory.mktemp("book"))
+    return book, book.write("2026Q3", BASIS, **EXTRACTS).run().make("ifrs17_footing")
 
 
 @pytest.fixture(scope="module")

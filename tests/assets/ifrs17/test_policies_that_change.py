@@ -1,15 +1,12 @@
 """Four closes in which interest and mortality change, and business lapses, returns and arrives late."""
 
-import shutil
-
 import polars as pl
 import pytest
 from pytest import approx
 
 from closebook.errors import InputError
 from tests.assets.ifrs17.test_policies_through_closes import actual, figures, table
-from tests.conftest import ScratchBook
-from tests.lean_close import ANALYSES, run_lean
+from tests.lazy_book import LazyBook, LazyRun
 
 BASIS = """
 interest.rate = {rate}
@@ -126,16 +123,18 @@ def write(book, quarter):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("book"))
-    return {close: run_lean(write(book, n), close, ANALYSES) for n, close in enumerate(CLOSES, start=1)}
+    book = LazyBook(tmp_path_factory.mktemp("book"))
+    return {
+        close: write(book, n).run(close).make("ifrs17_footing") for n, close in enumerate(CLOSES, start=1)
+    }
 
 
 def test_policies_cannot_take_their_group_into_another_currency(runs, tmp_path):
-    book = ScratchBook(shutil.copytree(runs["2026Q3"].folder.parents[2], tmp_path / "book"))
+    book = write(LazyBook(tmp_path), 2)
     with (book.root / "2026Q4" / "basis.toml").open("a") as basis:
         basis.write('[segments.uk]\npolicy_products = ["income"]\ncurrency = "GBP"\nexchange_rate = 2\n')
     with pytest.raises(InputError, match=r"Policies of income have moved .* income/2026"):
-        run_lean(book, "2026Q4", ANALYSES)
+        LazyRun(book, "2026Q4", runs["2026Q3"]).make("ifrs17_groups")
 
 
 def gain(row):

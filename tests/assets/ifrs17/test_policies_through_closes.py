@@ -10,8 +10,7 @@ from pytest import approx
 from closebook.ifrs17.case import Case, roll_case
 from closebook.ifrs17.movements import FIGURES
 from closebook_assets.ifrs17.export import groups_as_toml
-from tests.conftest import ScratchBook
-from tests.lean_close import ANALYSES, run_lean
+from tests.lazy_book import LazyBook
 
 BASIS = """
 currency = "CAD"
@@ -145,7 +144,7 @@ def policies(quarter):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    book, runs = ScratchBook(tmp_path_factory.mktemp("book")), {}
+    book = LazyBook(tmp_path_factory.mktemp("book"))
     for quarter, close in enumerate(CLOSES, start=1):
         extracts = {
             "policies": policies(quarter),
@@ -159,12 +158,12 @@ def runs(tmp_path_factory):
             extracts["policy_accounts"] = LEDGER
         basis = BASIS.format(rate=0.04 if quarter < 4 else 0.05, credited=0.01 if quarter < 3 else 0.02)
         basis = basis.replace("products.linked", "products.units") if quarter > 2 else basis
-        runs[close] = run_lean(book.write(close, basis, **extracts), close, ANALYSES)
-    return runs
+        book.write(close, basis, **extracts).run(close).make("ifrs17_footing")
+    return book.runs
 
 
-def table(runs, name, **where):
-    parts = (run.table(name).with_columns(close=pl.lit(close)) for close, run in runs.items())
+def table(runs, name, close=None, **where):
+    parts = (runs[each].table(name).with_columns(close=pl.lit(each)) for each in ([close] if close else runs))
     return pl.concat(parts).filter(True, **where).with_columns(pl.selectors.decimal().cast(pl.Float64))
 
 

@@ -12,6 +12,7 @@ from pytest import approx
 
 from closebook.errors import InputError
 from closebook_assets.ifrs17.disclosures import statements_of, surrender_values
+from closebook_assets.ifrs17.export import groups_as_toml
 from closebook_assets.ifrs17.footing import footing, prove_statements
 from closebook_contracts.basis.bases import load_bases
 from closebook_contracts.results.ifrs17_disclosures import DISCLOSURES, REVENUE
@@ -25,6 +26,7 @@ from tests.lean_close import run_lean
 BASIS = """
 currency = "CAD"
 interest.rate = {rate}
+sensitivities.interest = 0
 account_names = {{ "4000" = "Revenue <b>earned</b>" }}
 [segments.uk]
 groups = ["UK"]
@@ -154,6 +156,12 @@ def test_explain_works_a_group_again_and_says_if_it_differs(closed, closebook, t
     wrong = run.table("ifrs17_groups").with_columns(pl.col("lrc", "revenue") + 1)
     books.data = books.data.with_tables({"ifrs17_groups": wrong})
     assert len(explain_ifrs17(books, "care").faults) == 3
+
+
+def test_export_writes_the_groups_for_the_command(closed, closebook, tmp_path):
+    file = tmp_path / "groups.toml"
+    assert closebook("export", closed[0].root, "2026Q4", "ifrs17_groups", "--output", file).status == 0
+    assert file.read_text(encoding="utf-8") == groups_as_toml(closed[2])
 
 
 def test_diff_lists_the_groups_and_a_replay_makes_them_again(closed, closebook):

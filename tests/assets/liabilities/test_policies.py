@@ -9,6 +9,7 @@ from tests.life_cases import AS_AT
 
 BASIS = """
     interest.rate = 0
+    sensitivities = { interest = 0, mortality = 0, lapse = 0, expense = 0 }
     [products."Savings Plan"]
     kind = "endowment"
     mortality = 0

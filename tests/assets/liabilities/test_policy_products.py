@@ -7,8 +7,7 @@ from closebook.errors import InputError
 from closebook_pipelines.explain.explaining import explain_subject
 from closebook_pipelines.explain.explanation import Books
 from closebook_pipelines.explain.subjects import find
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 from tests.valued_book import Valued
 
 SURPLUS = """
@@ -77,10 +76,10 @@ def shares(cessions, treaty="surplus"):
 
 @pytest.fixture(scope="module")
 def closed(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("book"))
+    book = LazyBook(tmp_path_factory.mktemp("book"))
     book.write("2026Q2", BASIS, policies=extract(*STAYING, *LEAVING, WIDOWED.format("")))
     book.write("2026Q3", BASIS, policies=extract(*STAYING, *NEW, WIDOWED.format("first")))
-    book.first, book.second = run_lean(book, "2026Q2"), run_lean(book, "2026Q3")
+    book.first, book.second = book.run("2026Q2"), book.run("2026Q3").make("footing")
     return book
 
 
@@ -103,16 +102,14 @@ def test_an_expired_policy_on_file_counts_for_those_issued_in_its_term(tmp_path)
         f"{name},term,A,{year}-01-10,{term},100000,,,,,,"
         for name, year, term in (("P1", 2005, 10), ("P2", 2010, 30), ("P3", 2016, 30), ("P4", 2017, 30))
     ]
-    book = ScratchBook(tmp_path).write(basis=SURPLUS, policies=extract(*rows))
+    book = LazyBook(tmp_path).write(basis=SURPLUS, policies=extract(*rows))
     assert shares(Valued(book).table("cessions")) == {"P2": 1, "P4": 1}
 
 
 def test_a_given_share_needs_one_treaty_with_room_for_it(tmp_path):
     def book(share, treaty):
         row = f"P,term,A,2020-01-10,20,50000,{share},{treaty},,,,"
-        return ScratchBook(tmp_path).write(
-            basis=SURPLUS + COINSURANCE.format(["term"]), policies=extract(row)
-        )
+        return LazyBook(tmp_path).write(basis=SURPLUS + COINSURANCE.format(["term"]), policies=extract(row))
 
     for treaty, message in (("", "Several treaties"), ("surplice", "No proportional treaty")):
         [found] = book(0.5, treaty).review().findings.filter(check="cession_without_treaty")["message"]

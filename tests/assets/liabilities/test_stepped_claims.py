@@ -10,8 +10,7 @@ from closebook_contracts.basis.shocks import standard_shocks
 from closebook_pipelines.explain.calculation import RecordCalculation
 from closebook_pipelines.explain.explanation import Books
 from tests.assets.refunds.test_arrangements import OPENING, csv
-from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 
 BASIS = """
 interest.rate = 0
@@ -69,10 +68,10 @@ def files(benefit, pension):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    book = ScratchBook(tmp_path_factory.mktemp("stepped"))
+    book = LazyBook(tmp_path_factory.mktemp("stepped"))
     return (
-        run_lean(book.write("2026Q4", **files(1000, 200)), "2026Q4"),
-        run_lean(book.write("2027Q1", **files(1100, 210)), "2027Q1"),
+        book.write("2026Q4", **files(1000, 200)).run("2026Q4"),
+        book.write("2027Q1", **files(1100, 210)).run("2027Q1").make("footing"),
     )
 
 

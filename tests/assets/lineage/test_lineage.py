@@ -2,7 +2,6 @@ import copy
 import hashlib
 import json
 import re
-import shutil
 
 import pytest
 
@@ -84,32 +83,3 @@ def test_the_graph_is_offline_and_a_files_name_stays_text(lineage):
     assert "&lt;/script&gt;&lt;b&gt;&amp;" in page
     assert "<b>" not in page
     assert not re.search(r"https?:|src=|href=", page)
-
-
-def test_a_click_on_a_figure_lights_its_path_back_to_the_files(lineage):
-    sync_api = pytest.importorskip("playwright.sync_api", reason="Needs Playwright.")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("Needs Chromium.")
-    figures = """<table data-table="balance_sheet">
-    <tr data-component="disabled_life_reserve"><td id="ltd" data-column="statement">1</td></tr>
-    <tr data-benefit="medical"><td id="medical" data-column="statement">2</td></tr></table>"""
-    with sync_api.sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        page.set_content(f"{figures}{draw_lineage(lineage)}")
-        assert page.locator("[data-node]:visible, svg path").count() == 0
-        page.click('summary:has-text("Valuation")')
-        page.click('button[data-node="ibnr"]')
-        assert page.locator('.lineage-chosen [data-node="triangles"]').count() == 1
-        assert page.locator('.lineage-chosen [data-node="balance_sheet"]').count() == 0
-
-        def lit(figure):
-            page.click(figure)
-            return set(
-                page.eval_on_selector_all(".lineage-dock [data-node]", "all => all.map(e => e.dataset.node)")
-            )
-
-        disability = {"file:2026Q3/disability_claims.csv", "file:soa:1482", "assumption:ltd", "liabilities"}
-        assert disability <= lit("#ltd")
-        assert "triangles" not in lit("#ltd")
-        assert {"file:2026Q3/claim_payments.csv", "triangles", "ibnr"} <= lit("#medical")
-        assert "liabilities.amount" in page.inner_text(".lineage-dock .lineage-path")

@@ -6,7 +6,7 @@ the expected recovery of 1b totals 542,000 (printed 442,000), and the ERR of 1c'
 
 import polars as pl
 
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 
 BASIS = """
     [refunds]
@@ -68,8 +68,8 @@ BREAKDOWNS = {
 }
 
 
-def test_the_five_examples_come_out_exactly(book):
-    run = run_lean(book.write(basis=BASIS, refund_accounts=ACCOUNTS))
+def test_the_five_examples_come_out_exactly(tmp_path):
+    run = LazyBook(tmp_path).write(basis=BASIS, refund_accounts=ACCOUNTS).run().make("footing")
 
     booked = run.table("liabilities").filter(basis="statement")
     for group, printed in BALANCE_SHEETS.items():

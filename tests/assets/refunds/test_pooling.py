@@ -1,6 +1,10 @@
 """With no interest and no terminations, a reserve is the sum of the payments to come."""
 
+import re
+
 import pytest
+
+from tests.assets.refunds.test_arrangements import csv
 
 BASIS = """
     interest.rate = 0.0
@@ -36,24 +40,38 @@ def experience(value, benefit, terms, payments, **claims):
     return account["claims"], account["policyholder_liability"], valued
 
 
-@pytest.mark.parametrize(
-    ("terms", "claims", "reserve", "ibnr"),
-    [
-        ({"pooled_share": 0}, 3000, 12_000, 1200),  # the account's threshold leaves LTD alone
-        ({"pooled_share": 0.25}, 2250, 9000, 900),
-        ({"monthly_threshold": 600}, 1800, 7200, 720),
-        ({"pool_after_months": 15}, 3000, 3000, 300),
-        ({"pool_after_months": 10}, 1000, 0, 0),
-        ({"pool_after_months": 15, "expected_pooled_share": 0.5}, 3000, 3000, 600),
-        ({"pool_after_months": 18, "monthly_threshold": 600, "pooled_share": 0.5}, 900, 1800, 180),
-    ],
-)
-def test_ltd_payments_and_reserves_are_pooled_alike(value, terms, claims, reserve, ibnr):
-    payments = [("D1", "2026-06-30", 1000), ("D1", "2026-07-31", 1000), ("D1", "2026-09-30", 2000)]
-    claim = f"{LIVES},monthly_benefit,monthly_offset\n{LIFE},1300,300"
-    charged, liability, valued = experience(value, "ltd", terms, payments, disability_claims=claim)
-    assert (charged, liability) == (claims, reserve + ibnr)
-    assert valued.booked()["disabled_life_reserve"] == 12_000
+# By group: its terms, and the claims, reserve and IBNR that its account is charged.
+LTD_GROUPS = {
+    "unpooled": ({"pooled_share": 0}, 3000, 12_000, 1200),  # the account's threshold leaves LTD alone
+    "share": ({"pooled_share": 0.25}, 2250, 9000, 900),
+    "threshold": ({"monthly_threshold": 600}, 1800, 7200, 720),
+    "soon": ({"pool_after_months": 15}, 3000, 3000, 300),
+    "already": ({"pool_after_months": 10}, 1000, 0, 0),
+    "expected": ({"pool_after_months": 15, "expected_pooled_share": 0.5}, 3000, 3000, 600),
+    "together": ({"pool_after_months": 18, "monthly_threshold": 600, "pooled_share": 0.5}, 900, 1800, 180),
+}
+
+
+def test_ltd_payments_and_reserves_are_pooled_alike(value):
+    def for_each_group(header, *rows):
+        """Its one claim and member have the group's name."""
+        return "\n".join([header, *(re.sub("[DGM]1", group, row) for group in LTD_GROUPS for row in rows)])
+
+    paid = ["2026-06-30,1000", "2026-07-31,1000", "2026-09-30,2000"]
+    valued = value(
+        basis=BASIS,
+        coverages=for_each_group("group_id,benefit,arrangement,annual_premium", "G1,ltd,refund,12000"),
+        refund_accounts=for_each_group(*ACCOUNT.split()),
+        pooling_terms=csv(
+            *({"group_id": group, "benefit": "ltd"} | terms for group, (terms, *_) in LTD_GROUPS.items())
+        ),
+        claim_payments=for_each_group(PAYMENTS, *(f"D1,G1,ltd,2025-10-10,{each}" for each in paid)),
+        disability_claims=for_each_group(f"{LIVES},monthly_benefit,monthly_offset", f"{LIFE},1300,300"),
+    )
+    for group, (_, claims, reserve, ibnr) in LTD_GROUPS.items():
+        account = valued.row("experience_accounts", group_id=group)
+        assert (account["claims"], account["policyholder_liability"]) == (claims, reserve + ibnr), group
+        assert valued.booked(group_id=group)["disabled_life_reserve"] == 12_000
 
 
 def test_waiver_is_pooled_by_its_own_threshold_only(value):

@@ -4,7 +4,9 @@ import re
 
 from polars.testing import assert_frame_equal
 
+from tests.lazy_book import LazyBook
 from tests.lean_close import run_lean
+from tests.valued_book import Valued
 
 BASIS = """
     company = "Acme <Life>"
@@ -41,8 +43,12 @@ def files(opening="2026-03-31,0,100,900", margin=0.5, months=range(4, 10)):
     }
 
 
-def test_a_close_rolls_on_from_the_one_before(book, value):
-    run_lean(book.write("2026Q2", **files(margin=0.025)), "2026Q2")
+def test_a_close_rolls_on_from_the_one_before(tmp_path):
+    book = LazyBook(tmp_path)
+    book.write("2026Q2", **files(margin=0.025)).run("2026Q2")
+
+    def value(**written):
+        return Valued(book.write(**written))
 
     stated, rolled = value(**files()), value(**files(opening=",,,"))
     assert_frame_equal(rolled.table("experience_accounts"), stated.table("experience_accounts"))

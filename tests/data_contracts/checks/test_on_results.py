@@ -24,7 +24,7 @@ from tests.data_contracts.checks.planted_book import (
     review,
     with_limits,
 )
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyBook
 
 
 def table(result, rows):
@@ -233,15 +233,16 @@ def test_experience_fires_only_beyond_chance(experience):
     assert list(found(exits.actual_against_expected, few)) == ["term/deaths"]
 
 
-def test_two_closes_give_exits_and_the_reserve_at_stake(book):
+def test_two_closes_give_exits_and_the_reserve_at_stake(tmp_path):
+    book = LazyBook(tmp_path)
     basis = "[interest]\nrate = 0\n[ltd]\ntermination = 0"
     # Each turns 65 in January 2027: six payments were to come in June, and three are in September.
     claims = [claim(name, birth_date="1962-01-15") for name in ("kept", "lost", "dead")]
     review(book.root, {"disability_claims": claims}, basis=basis, close="2026Q2")
-    run_lean(book, "2026Q2")
+    book.run("2026Q2")
     deaths = [{"member_id": "m_dead", "death_date": date(2026, 8, 15)}]
     review(book.root, {"disability_claims": [claims[0], claims[2]], "deaths": deaths}, basis=basis)
-    run = run_lean(book)
+    run = book.run()
     at_stake = dict(run.table("findings")["check", "amount"].rows())
     assert (at_stake["record_vanished"], at_stake["dead_life_valued"]) == (12_000, 6000)
     assert run.table("record_exits").select("record_id", "cause").rows() == [("lost", "termination")]

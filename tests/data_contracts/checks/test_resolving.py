@@ -10,7 +10,7 @@ from closebook_contracts.inputs import read_bases
 from closebook_contracts.review import open_on_reading, read_extracts
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.inputs import BookInputs
-from tests.lean_close import run_lean
+from tests.lazy_book import LazyRun
 
 BASIS = '[ibnr.medical]\nmethod = "none"\n'
 PAYMENTS = """claim_id,group_id,benefit,incurred_date,paid_date,amount
@@ -128,7 +128,7 @@ accept,after_valuation_date,,,,,Drawn late,A
 approximate,,,,,-300,No remarriage,B
 accept,after_valuation_dat,,,,,Slip,B"""
     review(book, resolutions, BACKWARDS, BASIS + "[materiality]\nthreshold = 1000")
-    run = run_lean(book)
+    run = LazyRun(book)
     counts = run.table("extract_counts")
     assert counts.filter(extract="claim_payments").select(pl.col("^rows_.*$")).row(0) == (4, 3, 1)
     assert (counts["rows_read"] == counts["rows_valued"] + counts["rows_excluded"]).all()
