@@ -6,6 +6,7 @@ month t after the valuation date is claim month `duration_months` + t.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,10 +114,11 @@ def flows_from_now(
     benefit: str, component: str, discount: Floats, kinds: Mapping[str, tuple[float, ArrayLike]]
 ) -> pl.DataFrame:
     """Cash flows from each kind's amount that is payable at once, and its amounts at later month ends."""
-    return pl.concat(
+    parts = (
         monthly_flows(benefit, component, kind, np.append(now, later), np.append(1, discount), first_month=0)
         for kind, (now, later) in kinds.items()
     )
+    return reduce(pl.DataFrame.vstack, parts)
 
 
 def paid_at_once(benefit: str, component: str, kind: str, amounts: pl.Series) -> pl.DataFrame:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import polars as pl
 
 MONEY: pl.DataType = pl.Decimal(38, 2)
+_NIL, _JUST_UNDER_HALF = pl.lit(0, MONEY), np.nextafter(0.5, 0)
 
 
 def to_cents(amount: pl.Expr) -> pl.Expr:
@@ -15,7 +17,15 @@ def to_cents(amount: pl.Expr) -> pl.Expr:
 
 def in_cents(amounts: Iterable[pl.Series]) -> list[pl.Expr]:
     """`to_cents` of each of a frame's columns. One that is all zeros, as many workings are, costs nothing."""
-    return [
-        to_cents(pl.col(column.name)) if column.to_numpy().any() else pl.lit(0, MONEY).alias(column.name)
-        for column in amounts
-    ]
+    return [_in_cents(column).alias(column.name) for column in amounts]
+
+
+def _in_cents(column: pl.Series) -> pl.Expr:
+    amounts = column.cast(pl.Float64).to_numpy()
+    if not (largest := max(amounts.max(initial=0), -amounts.min(initial=0))):
+        return _NIL
+    if not largest < 2**62 / 100:  # or blank
+        return to_cents(pl.col(column.name))
+    cents = amounts * 100
+    cents += np.copysign(_JUST_UNDER_HALF, cents)
+    return pl.lit(pl.Series(cents.astype(np.int64))).cast(pl.Int128).reinterpret(dtype=MONEY)

@@ -71,7 +71,7 @@ def claim_cells(claims: Columns, rates: Iterable[Rates[Any]], *exact: str) -> tu
     """`rate_cells`, for claims."""
     rates = list(rates)
     numbered, cells = rate_cells(claims.to_frame(*rate_keys(*rates), *exact), rates, *exact)
-    return claims.adding(cell=numbered["cell"].to_numpy()), cells
+    return claims.adding(cell=numbered["cell"].to_numpy().astype(np.int64)), cells
 
 
 def in_claim_month(rows: pl.DataFrame, month: Array) -> pl.DataFrame:

@@ -33,6 +33,7 @@ from closebook.disability.payments import (
 from closebook.disability.steps import unpaid_months, with_payment
 from closebook.disability.terms import REQUIRED, approval_share, with_calendar
 from closebook.engine.columns import Columns, filled
+from closebook.engine.frames import gathered
 from closebook.engine.kernel import Floats, Integers, Projection, Windows, window_sums
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
@@ -44,7 +45,7 @@ __all__ = ["LtdAssumptions", "value_ltd", "value_std"]
 BENEFIT, COMPONENT, REOPENED = "ltd", "disabled_life_reserve", "reopened_claims"
 _RESERVES = "disability_reserves"
 _PARTS = ("future_payments", "back_payments", "case_estimate", "expenses")
-_RECORD_ID, _RESERVE, _DUE = pl.col("claim_id").cast(pl.String), pl.col("reserve"), pl.col("due_and_unpaid")
+_RECORD_ID, _DUE = pl.col("claim_id").cast(pl.String), pl.col("due_and_unpaid")
 
 
 class _Basis(NamedTuple):
@@ -157,7 +158,7 @@ def _expenses_now(claims: Columns, rates: ClaimRates, at_once: Floats, ltd: LtdA
     expenses = np.zeros(claims.height)
     if len(owed := np.flatnonzero(at_once)):
         month = np.maximum(claims["duration_months"][owed], 1)
-        rate = ltd.expense_rate.at(in_claim_month(rates.cells[pl.Series(claims["cell"][owed])], month))
+        rate = ltd.expense_rate.at(in_claim_month(gathered(rates.cells, claims["cell"][owed]), month))
         expenses[owed] = at_once[owed] * filled(rate.to_numpy(), 0) * ltd.expense_multiplier
     for status, cost in ltd.legal_cost:
         if cost:
@@ -221,7 +222,7 @@ def _records(valued: Columns, benefit: str, component: str) -> pl.DataFrame:
         **names,
         component=pl.lit(component),
         amount_at_risk=pl.col("monthly_payment"),
-        amount=to_cents(_RESERVE),
+        amount=in_cents([rows["reserve"]])[0],
         lives=pl.lit(float(component != REOPENED)),
     )
     if not (is_due := valued["due_and_unpaid"] > 0).any():

@@ -125,9 +125,10 @@ def reopening_share(claims: Columns, ltd: LtdAssumptions, valuation_date: date) 
     shares = np.zeros(claims.height)
     for reason, reopening in _reopenings(ltd).items():
         if (theirs := is_closed(claims) & claims.is_in("close_reason", reason)).any():
-            # Divided by Polars, whose last bit is the one that sealed runs hold.
-            gone_by = pl.Series(_months_closed(claims, valuation_date)[theirs]) / reopening.months
-            shares[theirs] = reopening.rate * np.fmax(1 - gone_by.to_numpy(), 0)
+            months, period = _months_closed(claims, valuation_date)[theirs], reopening.months
+            # These differ only in the last bit, which sealed runs hold as Polars gave it.
+            gone_by = months / period if len(months) == 1 else months * (1 / period)
+            shares[theirs] = reopening.rate * np.fmax(1 - gone_by, 0)
     return shares
 
 

@@ -73,9 +73,8 @@ def is_waiting(lag_months: float, valuation_date: date) -> pl.Expr:
 
 def with_calendar(claims: Columns, valuation_date: date) -> Columns:
     """Adds `age_at_disability`, last birthday; and the claim months that every valuation needs."""
-    months_of_age = claims.month("disability_date") - claims.month("birth_date")
     return claims.adding(
-        age_at_disability=(months_of_age - (claims.day("disability_date") < claims.day("birth_date"))) // 12,
+        age_at_disability=claims.years_between("birth_date", "disability_date"),
         duration_months=claim_month(claims, valuation_date),
         last_month=last_month(claims),
         uninsured_months=uninsured_months(claims),

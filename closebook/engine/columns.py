@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from closebook.engine.frames import as_numbers, is_code, varies, with_defaults, with_series
+from closebook.engine.frames import as_numbers, coded, gathered, with_defaults, with_series
 from closebook.engine.problems import Problem
 
 Array = NDArray[Any]
@@ -27,7 +27,9 @@ class Columns:
     """
 
     def __init__(self, frame: pl.DataFrame, defaults: Mapping[str, Any] | None = None) -> None:
-        self._frame, self._names, self._defaults = frame, set(frame.columns), defaults or {}
+        self._frame, self._defaults = frame, defaults or {}
+        self._counts: dict[str, int | None] = dict.fromkeys(frame.columns)
+        self._codes: dict[str, list[str]] = {}
         self._source: Columns | None = None
         self._rows: Array | None = None
         self._arrays: dict[Hashable, Array] = {}
@@ -41,9 +43,10 @@ class Columns:
         """The `month_number` of a date."""
         return self._read((name, "month"), name, partial(_of_dates, _month_number))
 
-    def day(self, name: str) -> Array:
-        """A date's day of the month."""
-        return self._read((name, "day"), name, partial(_of_dates, _day))
+    def years_between(self, start: str, end: str) -> Array:
+        """The completed years from one date to another, as for an age last birthday."""
+        begun, ended = (self._read((name, "day"), name, partial(_of_dates, _day)) for name in (start, end))
+        return (self.month(end) - self.month(start) - (ended < begun)) // 12
 
     def part_of_month(self, name: str) -> Array:
         """The share of its month that has gone by at the end of a date."""
@@ -51,18 +54,21 @@ class Columns:
 
     def is_in(self, name: str, *codes: str) -> Flags:
         found = np.zeros(self.height, np.bool_)
-        for code in codes if self.has(name) else ():
-            found |= self._read((name, "is", code), name, partial(is_code, code=code))
+        if self.has(name):
+            places = self._read((name, "code"), name, self._coded)
+            for place, code in enumerate(self._codes[name], 1):
+                if code in codes:
+                    found |= places == place
         return found
 
     def is_blank(self, name: str) -> Flags:
-        if not (self.has(name) and self._frame.get_column(name).has_nulls()):
-            return np.full(self.height, not self.has(name))
+        if (count := self._count(name)) in (0, self._frame.height):
+            return np.full(self.height, not count)
         return self._read((name, "blank"), name, lambda column: column.is_null().to_numpy())
 
     def has(self, *names: str) -> bool:
         """False if these columns of the frame are blank throughout, so that a sum on them can be skipped."""
-        return any(name in self._names and self._frame.get_column(name).count() for name in names)
+        return any(map(self._count, names))
 
     def adding(self, **arrays: ArrayLike) -> "Columns":
         """With more columns, each an array or one value for all."""
@@ -80,12 +86,10 @@ class Columns:
 
     def split_by(self, name: str) -> list[tuple[str, "Columns"]]:
         """Each name in a column that has a default, in order, with its rows."""
-        if not (self.height and self.has(name)):
-            return [(self._defaults[name], self)] if self.height else []
-        names = self.to_frame(name)[name]
-        if not varies(names):
-            return [(names[0], self)]
-        return [(each, self.where(is_code(names, each))) for each in sorted(names.unique())]
+        blank, default = self.is_blank(name), self._defaults[name]
+        chosen = {default: blank | self.is_in(name, default)}
+        chosen |= {code: self.is_in(name, code) for code in self._codes.get(name, ()) if code != default}
+        return [(code, self.where(rows)) for code, rows in sorted(chosen.items()) if rows.any()]
 
     def to_frame(self, *names: str) -> pl.DataFrame:
         """The rows as they were given, but for these columns, which are as added or have their defaults."""
@@ -104,7 +108,17 @@ class Columns:
     def _given(self) -> pl.DataFrame:
         if self._source and self._rows is None:
             return self._source._given
-        return self._frame[pl.Series(self._row_numbers())] if self._source else self._frame
+        return gathered(self._frame, self._row_numbers()) if self._source else self._frame
+
+    def _count(self, name: str) -> int:
+        """The cells of the frame's column that are filled in."""
+        if (count := self._counts.get(name, 0)) is None:
+            count = self._counts[name] = self._frame.get_column(name).count()
+        return count
+
+    def _coded(self, column: pl.Series) -> Array:
+        self._codes[column.name], places = coded(column)
+        return places
 
     def _row_numbers(self) -> Array:
         numbers = self._source._row_numbers() if self._source else np.arange(self.height, dtype=np.uint32)
@@ -112,8 +126,9 @@ class Columns:
 
     def _drawn(self, rows: Array | None) -> "Columns":
         drawn = object.__new__(Columns)
-        drawn._frame, drawn._names, drawn._defaults = self._frame, self._names, self._defaults
-        drawn._source, drawn._rows, drawn._arrays, drawn._added = self, rows, {}, self._added
+        drawn._frame, drawn._defaults, drawn._counts = self._frame, self._defaults, self._counts
+        drawn._codes, drawn._added = self._codes, self._added
+        drawn._source, drawn._rows, drawn._arrays = self, rows, {}
         drawn.height = self.height if rows is None else len(rows)
         return drawn
 
@@ -133,7 +148,7 @@ class Columns:
             default = self._defaults.get(name)
             blank = default if isinstance(default, int | float) else np.nan
             array = reader(self._frame.get_column(name)) if self.has(name) else self._filled(blank)
-            if blank is default and self.has(name) and self._frame.get_column(name).has_nulls():
+            if key == name and blank is default and 0 < self._count(name) < self.height:
                 array = filled(array, blank)
         self._arrays[key] = array
         return array
@@ -152,13 +167,12 @@ def only_first(fails: Flags) -> Flags:
 def _of_dates(part: Callable[[Array], Array], column: pl.Series) -> Array:
     """In a long column, each day of the calendar is worked out only once."""
     days = (column if column.dtype == pl.Date else column.cast(pl.Date)).cast(pl.Int32).to_numpy()
-    first, last = np.fmin.reduce(days), np.fmax.reduce(days)
-    known = (filled(days, first) if column.has_nulls() else days).astype(np.int64)
+    first, last = int(np.fmin.reduce(days)), int(np.fmax.reduce(days))
+    known = filled(days, first).astype(np.int32) if column.has_nulls() else days
     if last - first < len(days):
-        known -= int(first)
-        found = part(np.arange(int(first), int(last) + 1).view("M8[D]"))[known]
+        found = part(np.arange(first, last + 1).astype("M8[D]")).take(known - first)
     else:
-        found = part(known.view("M8[D]"))
+        found = part(known.astype("M8[D]"))
     return np.where(np.isnan(days), np.nan, found) if column.has_nulls() else found
 
 

@@ -1,6 +1,6 @@
 """Takes frames as they come, and reads them in few queries: each costs more than a small book's arithmetic."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 _TYPES: dict[type, Any] = {float: pl.Float64, int: pl.Int64, bool: pl.Boolean, str: pl.String}
-_FEW_CODES = 6
+_FEW_CODES = 8
 """It is quicker to compare a column with each of so many than to look its values up."""
 
 
@@ -39,13 +39,18 @@ def with_series(rows: pl.DataFrame, *columns: pl.Series) -> pl.DataFrame:
     return rows.hstack(list(columns)) if are_new else rows.with_columns(columns)
 
 
+def gathered(rows: pl.DataFrame, numbers: NDArray[Any]) -> pl.DataFrame:
+    """The rows of these numbers. Given as Polars' own index type, they need no query."""
+    return rows[pl.Series(numbers.astype(np.uint32, copy=False))]
+
+
 def evaluate(rows: pl.DataFrame, *quantities: pl.Expr) -> list[pl.Series]:
     """Each quantity for every row. One query serves them all, and a plain column needs none."""
-    computed = {f"_{n}": each for n, each in enumerate(quantities) if not each.meta.is_column()}
+    computed = {f"_{id(each)}": each for each in quantities if not each.meta.is_column()}
     found = rows.with_columns(**computed) if computed else rows
     return [
-        found[f"_{n}" if f"_{n}" in computed else each.meta.output_name()]
-        for n, each in enumerate(quantities)
+        found[name if (name := f"_{id(each)}") in computed else each.meta.output_name()]
+        for each in quantities
     ]
 
 
@@ -60,18 +65,22 @@ def as_numbers(column: pl.Series) -> NDArray[Any]:
     return (column if is_plain else column.cast(pl.Float64, strict=False)).to_numpy()
 
 
-def is_code(texts: pl.Series, code: str) -> NDArray[np.bool_]:
-    found = (texts if isinstance(texts.dtype, pl.String) else texts.cast(pl.String)) == code
-    return found.cast(pl.UInt8).to_numpy() == 1 if found.has_nulls() else found.to_numpy()
-
-
-def places_among(texts: pl.Series, codes: Sequence[str]) -> NDArray[Any]:
-    """Each text's place among the codes, from 1; 0 for any other, or a blank."""
-    if len(codes) <= _FEW_CODES:
-        found = (is_code(texts, code) * np.int8(place) for place, code in enumerate(codes, 1))
-        return sum(found, np.zeros(len(texts), np.int8))
-    places = texts.cast(pl.Enum(codes), strict=False).to_physical().cast(pl.Int64) + 1
-    return (places.fill_null(0) if places.has_nulls() else places).to_numpy()
+def coded(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
+    """The texts in a column; and each row's place among them, from 1, or 0 if it is blank."""
+    texts = column if isinstance(column.dtype, pl.String) else column.cast(pl.String)
+    codes: list[str] = []
+    left = texts.is_not_null().to_numpy(writable=True) if texts.has_nulls() else np.ones(len(texts), np.bool_)
+    places = np.zeros(len(texts), np.uint8)
+    while left.any() and len(codes) < _FEW_CODES:
+        row = int(left.argmax())
+        codes.append(texts[row])
+        places += left
+        differs = texts != texts.slice(row, 1)
+        left &= as_numbers(differs) == 1 if differs.has_nulls() else differs.to_numpy()
+    if not left.any():
+        return codes, places
+    codes = texts.drop_nulls().unique().to_list()
+    return codes, (texts.cast(pl.Enum(codes)).to_physical().cast(pl.Int64) + 1).fill_null(0).to_numpy()
 
 
 def varies(column: pl.Series) -> bool:

@@ -9,7 +9,7 @@ on the other windows. Sums run in a fixed order, so that results do not depend o
 of threads.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from closebook.engine.frames import as_floats, as_numbers, places_among, with_series
+from closebook.engine.frames import as_floats, as_numbers, coded, gathered, with_series
 from closebook.engine.tasks import in_threads
 from closebook.engine.trace import KernelCall, active_trace
 
@@ -30,19 +30,17 @@ ByName = dict[str, Floats]
 _RECORDS_PER_TASK = 16_384
 _FEW_PLACES = 16_384
 """Keys with no more possible values than this are counted off, not sorted."""
-_FIRST_ROWS = 1000
-"""Enough, as a rule, to show all the codes in a column."""
 
 
 def assign_cells(records: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records with a `cell` number, in their order, and the cells: one row per combination of `keys`."""
     columns = [records.get_column(key) for key in dict.fromkeys(keys)]
     cell, examples = number_cells(records.height, *map(_sortable, columns))
-    numbers = pl.Series("cell", cell)
-    return with_series(records, numbers), pl.DataFrame([numbers, *columns])[pl.Series(examples)]
+    numbers = pl.Series("cell", cell.astype(np.uint32))
+    return with_series(records, numbers), gathered(pl.DataFrame([numbers, *columns]), examples)
 
 
-def number_cells(rows: int, *keys: NDArray[Any]) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+def number_cells(rows: int, *keys: NDArray[Any]) -> tuple[Integers, Integers]:
     """Each row's cell, numbered in the order of the keys with blanks first; and one row of each cell."""
     combined, size = np.zeros(rows, np.int64), 1
     for key in keys if rows else ():
@@ -54,16 +52,15 @@ def number_cells(rows: int, *keys: NDArray[Any]) -> tuple[NDArray[np.uint32], ND
         if size > 4 * rows + _FEW_PLACES:
             distinct, combined = np.unique(combined, return_inverse=True)
             size = len(distinct)
-    example = np.full(size, rows, np.uint32)
-    example[combined] = np.arange(rows, dtype=np.uint32)
-    occurs = example < rows
-    return (np.cumsum(occurs, dtype=np.uint32) - 1)[combined], example[occurs]
+    example = np.full(size, -1, np.int32)
+    example[combined] = np.arange(rows, dtype=np.int32)
+    occurs = example >= 0
+    return (combined if occurs.all() else (np.cumsum(occurs) - 1)[combined]), example[occurs].astype(np.int64)
 
 
 def _places(key: NDArray[Any]) -> tuple[NDArray[Any] | int, int]:
     """Whole numbers from 0 that sort as the key does, and a bound on them."""
-    low, high = key.min().item(), key.max().item()
-    if low == high:
+    if key.strides == (0,) or (low := key.min().item()) == (high := key.max().item()):
         return 0, 1
     if key.dtype.kind != "f" and high - low < _FEW_PLACES:
         return key - low, high - low + 1
@@ -75,10 +72,9 @@ def _places(key: NDArray[Any]) -> tuple[NDArray[Any] | int, int]:
 def _sortable(column: pl.Series) -> NDArray[Any]:
     if not isinstance(column.dtype, pl.String | pl.Categorical):
         return as_numbers(column.to_physical() if isinstance(column.dtype, pl.Enum) else column)
-    places = places_among(column, sorted(set(column.head(_FIRST_ROWS).to_list()) - {None}))
-    if np.count_nonzero(places) == column.count():
-        return places
-    return places_among(column, sorted(column.drop_nulls().unique()))
+    codes, places = coded(column)
+    in_order = np.argsort(np.argsort(np.array(codes, dtype=object)))
+    return np.append(0, in_order + 1).astype(places.dtype).take(places)
 
 
 def cell_months(cells: pl.DataFrame, months: int | Integers) -> pl.DataFrame:
@@ -86,7 +82,7 @@ def cell_months(cells: pl.DataFrame, months: int | Integers) -> pl.DataFrame:
     lengths = np.full(cells.height, months)
     rows = np.repeat(np.arange(cells.height, dtype=np.uint32), lengths)
     month = np.arange(len(rows)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    return cells[pl.Series(rows)].hstack([pl.Series("month", month)])
+    return gathered(cells, rows).hstack([pl.Series("month", month)])
 
 
 def by_cell_and_month(grid: pl.DataFrame, *columns: Floats) -> Floats:
@@ -97,6 +93,18 @@ def by_cell_and_month(grid: pl.DataFrame, *columns: Floats) -> Floats:
     for curve, values in zip(curves, columns, strict=True):
         curve[written] = values
     return curves
+
+
+def rows_by_number(numbers: Integers, count: int) -> Iterator[tuple[int, Integers | slice]]:
+    """Each number below `count` that occurs, with its rows: a slice if they adjoin, as on a grid they often do."""
+    if count < 8:
+        found = [np.flatnonzero(numbers == number) for number in range(count)]
+    else:
+        order = np.argsort(numbers.astype(np.min_scalar_type(count)), kind="stable")
+        found = np.split(order, np.cumsum(np.bincount(numbers, minlength=count)))[:count]
+    for number, rows in enumerate(found):
+        if len(rows):
+            yield number, slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
 
 
 def kind_of(name: str) -> str:

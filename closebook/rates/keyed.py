@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 import polars as pl
 
-from closebook.engine.frames import as_numbers, places_among
+from closebook.engine.frames import as_numbers, coded
 from closebook.engine.kernel import Integers
 from closebook.errors import InputError
 from closebook.tables.keys import AMOUNTS, BLANK, Band, Lives, described
@@ -37,8 +37,8 @@ class _Key:
         texts = values.cast(pl.String)
         if values.dtype.is_float():
             texts = texts.str.strip_suffix(".0")
-        is_blank = BLANK in self.codes and texts.has_nulls()
-        return places_among(texts.fill_null(BLANK) if is_blank else texts, self.codes)
+        codes, places = coded(texts)
+        return np.array([self._places.get(code, 0) for code in (BLANK, *codes)]).take(places)
 
 
 class KeyIndex:
@@ -63,7 +63,7 @@ class KeyIndex:
         self._numbers = np.array(list(served.values()))[order]
 
     def _places(self, classes: Sequence[Integers]) -> Integers:
-        return np.ravel_multi_index(tuple(classes), self._sizes)
+        return classes[0] if len(classes) == 1 else np.ravel_multi_index(tuple(classes), self._sizes)
 
     def numbers(self, columns: dict[str, pl.Series]) -> Integers:
         """Each row's table; one past the last if none serves it."""
@@ -110,11 +110,3 @@ def key_values(grid: pl.DataFrame, key: str) -> pl.Series | None:
         if start in present and (year := key_values(grid, "year")) is not None:
             return grid[start] + year - 1
     return _as_rated(grid, key) if key in present else None
-
-
-def rows_by_number(numbers: Integers, count: int) -> list[Integers]:
-    """For each number below `count`, the rows that have it."""
-    if count < 8:
-        return [np.flatnonzero(numbers == number) for number in range(count)]
-    order = np.argsort(numbers.astype(np.min_scalar_type(count)), kind="stable")
-    return np.split(order, np.cumsum(np.bincount(numbers, minlength=count)))[:count]

@@ -11,10 +11,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from closebook.engine.frames import as_numbers
-from closebook.engine.kernel import Floats, Integers
+from closebook.engine.kernel import Floats, Integers, rows_by_number
 from closebook.engine.trace import Lookup, active_trace
 from closebook.errors import InputError
-from closebook.rates.keyed import key_index, key_values, rows_by_number
+from closebook.rates.keyed import key_index, key_values
 from closebook.tables.cells import Limits
 from closebook.tables.company import KEY_COLUMNS
 from closebook.tables.keys import MOVING, Band, Lives, described
@@ -159,25 +159,25 @@ class RateLookup(Generic[Table]):
         arrays = [_by_row(grid, given) for given in inputs]
         numbers, none = self._branch_numbers(grid), len(self._branches)
         for array in arrays:
-            numbers[~np.isfinite(array)] = none
+            if not (is_known := np.isfinite(array)).all():
+                numbers[~is_known] = none
         factors = {id(factor): factor._as_factor(grid) for factor in self.times if factors_scale}
         result, trace, call = np.full(grid.height, np.nan), active_trace(), object()
-        for branch, rows in zip(self._branches, rows_by_number(numbers, none), strict=True):
-            if not len(rows):
-                continue
-            scale = None
+        for number, rows in rows_by_number(numbers, none):
+            branch, scale = self._branches[number], None
             if factors and branch.factors:
                 scale = np.prod([factors[id(factor)][rows] for factor in branch.factors], axis=0)
-                rows, scale = rows[np.isfinite(scale)], scale[np.isfinite(scale)]
+                if not (is_known := np.isfinite(scale)).all():
+                    rows, scale = np.arange(grid.height)[rows][is_known], scale[is_known]
             given = [array[rows] for array in arrays]
             if scale is not None and factors_scale == "last input":
                 given[-1] = given[-1] * scale
             result[rows] = rates(branch.table, *given)
             if scale is not None and factors_scale == "result":
                 result[rows] = np.minimum(result[rows] * scale, self._limits.high)
-            if trace and len(rows):
+            if trace and len(given[0]):
                 whom = described(tuple(item for item in branch.lives if item[0] not in KEY_COLUMNS))
-                read = grid[rows], given, result[rows]
+                read = grid[rows], given, result[rows].copy()
                 trace.lookups.append(Lookup(self, name, branch.source, branch.table, *read, whom, call))
         return pl.Series(name, result, pl.Float64, nan_to_null=True)
 
@@ -223,7 +223,7 @@ def _by_row(grid: pl.DataFrame, given: str | Multiplier) -> Floats:
     if not isinstance(given, str | pl.Expr):
         return np.full(grid.height, given, np.float64)
     values = grid[given] if isinstance(given, str) else grid.with_columns(_given=given)["_given"]
-    return values.cast(pl.Float64).to_numpy()
+    return as_numbers(values).astype(np.float64, copy=False)
 
 
 def _digest(value: object) -> bytes:

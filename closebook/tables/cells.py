@@ -105,5 +105,7 @@ def pick(values: Floats, *indexes: Floats) -> Floats:
     inside = np.ones(len(indexes[0]), dtype=bool)
     for index, size in zip(indexes, values.shape, strict=True):
         inside &= (index >= 0) & (index < size)
+    if inside.all():
+        return np.asarray(values[tuple(index.astype(np.int64) for index in indexes)], np.float64)
     picked = values[tuple(np.where(inside, index, 0).astype(np.int64) for index in indexes)]
     return np.where(inside, picked, np.nan)

@@ -43,7 +43,7 @@ class Schedule:
 
     def monthly_rates(self, age: Floats, claim_month: Floats, multiplier: Floats) -> Floats:
         month = self.month_index(claim_month)
-        firsts, lengths = runs(self.periods[month, 0], age, multiplier)
+        firsts, lengths = runs(self.periods[:, 0].take(month), age, multiplier)
         month, age, multiplier = month[firsts], age[firsts], multiplier[firsts]
         position = np.interp(age, self.ages, np.arange(len(self.ages)))
         lower = position.astype(np.int64)
@@ -60,10 +60,10 @@ class Schedule:
 
 def runs(*columns: Floats | Integers) -> tuple[Integers, Integers]:
     """The first row and the length of each run of equal rows. The months of a claim year are such a run."""
-    changes = np.ones(len(columns[0]), np.bool_)
-    changes[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-    firsts = np.flatnonzero(changes)
-    return firsts, np.diff(firsts, append=len(changes))
+    changes = np.ones(len(columns[0]) + 1, np.bool_)
+    changes[1:-1] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    edges = np.flatnonzero(changes)
+    return edges[:-1], edges[1:] - edges[:-1]
 
 
 def span_of(cell: Cell) -> _Span:

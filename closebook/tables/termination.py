@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from closebook.engine.kernel import Floats, Integers
+from closebook.engine.kernel import Floats, Integers, rows_by_number
 from closebook.errors import InputError
 from closebook.tables import content
 from closebook.tables.cells import PROBABILITY, Cell, refuse_gaps
@@ -56,11 +56,11 @@ class TerminationTable:
             months[claim_month > self._select_months] = 12
         return months
 
-    def _rows_by_schedule(self, elimination_months: Floats) -> list[tuple[Schedule, Integers]]:
+    def _rows_by_schedule(self, elimination_months: Floats) -> list[tuple[Schedule, Integers | slice]]:
         """A claim takes the schedule of its elimination period, else the longest below, else the shortest."""
         eliminations = [schedule.elimination_months for schedule in self.schedules]
-        chosen = np.maximum(np.searchsorted(eliminations, elimination_months, side="right") - 1, 0)
-        return [(schedule, np.flatnonzero(chosen == n)) for n, schedule in enumerate(self.schedules)]
+        chosen = np.searchsorted(eliminations[1:], elimination_months, side="right")
+        return [(self.schedules[n], rows) for n, rows in rows_by_number(chosen, len(self.schedules))]
 
     @property
     def _select_months(self) -> int:
