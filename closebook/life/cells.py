@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from closebook.engine.frames import as_floats
+from closebook.engine.frames import as_floats, with_series
 from closebook.engine.kernel import Floats, Integers, cell_months
 from closebook.life.lives import OF_EACH_LIFE, SECOND, as_second_life, unshared_keys
 from closebook.life.policies import PERIODS
@@ -103,6 +103,8 @@ class Cells:
     def surrender_values(self) -> Floats:
         """This policy year's rate x (sum insured + declared bonuses) or x the fund, for all the row's policies."""
         policies = self.policies
+        if not (self.product.surrender_values or self.product.has_fund):
+            return np.zeros(policies.height)
         benefit = (
             policies["fund_value"]
             if self.product.has_fund
@@ -200,22 +202,22 @@ def _with_other_claims(rates: pl.DataFrame, grid: pl.DataFrame, product: Product
 
 def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
     """`grid` is from `cell_months`, whose months here are years."""
-    year = grid["month"] + 1
-    grid = grid.with_columns(policy_year=year, age=grid["issue_age"] + year - 1, year=year)
-    grid.drop_in_place("month")
+    year = grid.drop_in_place("month") + 1
+    age = grid["issue_age"] + year - 1
+    grid = with_series(grid, year.alias("policy_year"), age.alias("age"), year.alias("year"))
 
     def by_year(rates: ByYear | None, absent: float) -> pl.Expr:
         return pl.lit(rates.at(grid) if rates else absent)
 
-    premium_scale = pl.lit(product.premium_scale.at(grid) if product.premium_scale else 1.0)
-    anniversaries = (_YEAR - 1).cast(pl.Float64)
+    def indexed(scale: pl.Expr, rate: float) -> pl.Expr:
+        return scale * (1 + rate) ** (_YEAR - 1).cast(pl.Float64) if rate else scale
+
+    benefit_scale = indexed(by_year(product.benefit_scale, 1.0), product.benefit_indexation)
     rates = grid.with_columns(
         annual_death_rate=_death_rates(grid, product),
         annual_lapse_rate=(by_year(product.lapse, 0.0) * product.lapse_multiplier).clip(upper_bound=1),
-        benefit_scale=by_year(product.benefit_scale, 1.0)
-        * (1 + product.benefit_indexation) ** anniversaries
-        * product.loan_outstanding(),
-        premium_scale=premium_scale * (1 + product.premium_indexation) ** anniversaries,
+        benefit_scale=benefit_scale * product.loan_outstanding(),
+        premium_scale=indexed(by_year(product.premium_scale, 1.0), product.premium_indexation),
         surrender_rate=by_year(product.surrender_values, 0.0),
         terminal_rate=by_year(product.bonus.terminal_rate if product.bonus else None, 0.0),
     )

@@ -35,9 +35,9 @@ from closebook.rates.interest import Interest
 CARRIERS = {"premiums": INCOME, "claims": BENEFITS, "expenses": ("expenses",), "fees": ("fees", FUND_FEES)}
 
 _BOOKED = {
-    "retrospective": pl.col("asset_share"),
-    "net_premium": pl.col("net_premium_liability"),
-    "zeroised": pl.col("zeroised_liability"),
+    "retrospective": "asset_share",
+    "net_premium": "net_premium_liability",
+    "zeroised": "zeroised_liability",
 }
 
 
@@ -94,7 +94,9 @@ def measure(
     elif product.method == "account_balance":
         values = values.with_columns(liability=units * (1 + product.fund_terms.balance_margin))
     else:
-        values = values.with_columns(liability=_BOOKED.get(product.method, pl.col("gross_premium_liability")))
+        values = values.hstack(
+            [values[_BOOKED.get(product.method, "gross_premium_liability")].alias("liability")]
+        )
     return Measured(values, projector, projection)
 
 

@@ -4,14 +4,14 @@ from datetime import date
 
 import polars as pl
 
-from closebook.conventions.dates import age_last_birthday, duration_months
+from closebook.conventions.dates import age_last_birthday, duration_months, month_number
 from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
 from closebook.life.lives import blank_premium_years, longest_term, with_lives
 from closebook.life.product import Product
 
 END_AGE = 121
-IN_FORCE, EXPIRED, FUTURE = "in_force", "expired", "future"
+STATUSES = IN_FORCE, EXPIRED, FUTURE = "in_force", "expired", "future"
 
 _REQUIRED = ("policy_id", "product", "issue_date", "sum_insured", "annual_premium", "premiums_per_year")
 _OPTIONAL = {
@@ -29,7 +29,7 @@ _INCOME_COLUMNS = {
     "disability_date": pl.Date,
     "claim_reserve": pl.Float64,
 }
-_STATUSES = pl.Enum([IN_FORCE, EXPIRED, FUTURE])
+_STATUSES = pl.Enum(STATUSES)
 _STATUS = (
     pl.when(pl.col("duration_months") < 1)
     .then(pl.lit(FUTURE, _STATUSES))
@@ -57,7 +57,7 @@ def months_in_force() -> pl.Expr:
 
 def policy_year(months: pl.Expr) -> pl.Expr:
     """ceil(months / 12), kept within the term."""
-    return ((months + 11) // 12).clip(1, pl.col("term_years"))
+    return pl.min_horizontal(((months + 11) // 12).clip(lower_bound=1), "term_years")
 
 
 def is_single_premium() -> pl.Expr:
@@ -91,10 +91,10 @@ def prepare(policies: pl.DataFrame, product: Product, valuation_date: date) -> p
     return policies.with_columns(
         term_years=term,
         premium_years=pl.col("premium_years").fill_null(blank_premium_years(product, term)),
-        issue_year=pl.col("issue_date").dt.year().cast(pl.Int64),
         duration_months=duration_months(pl.col("issue_date"), valuation_date),
         now_months=pl.lit(0, pl.Int64),
     ).with_columns(
+        issue_year=(month_number(valuation_date) + 1 - pl.col("duration_months")) // 12,
         policy_year=policy_year(pl.col("duration_months")),
         status=_STATUS,
     )

@@ -30,10 +30,10 @@ def unknown_product(name: str | None, policies: pl.DataFrame, products: Mapping[
     return Problem(policies, "product", f"basis.toml has no product {name}. {hint}")
 
 
-def _rules_of_any_product(policies: pl.DataFrame) -> Iterator[Rule]:
-    for name in ("issue_age", "issue_date", "sum_insured", "annual_premium", "premiums_per_year"):
-        if policies[name].has_nulls():
-            yield pl.col(name).is_null(), name, f"{name} is blank. Fill it in."
+_NEVER_BLANK = ("issue_age", "issue_date", "sum_insured", "annual_premium", "premiums_per_year")
+
+
+def _rules_of_any_product() -> Iterator[Rule]:
     for name in ("sum_insured", "annual_premium", "policy_count", "declared_bonus", "mortality_rating"):
         bad = ~pl.col(name).is_between(0.0, np.inf, closed="left")
         yield bad, name, f"{name} must be a number, and not negative. Correct it."
@@ -45,9 +45,13 @@ def _rules_of_any_product(policies: pl.DataFrame) -> Iterator[Rule]:
     yield outside_term, "premium_years", "premium_years must be from 1 to term_years. Correct one of the two."
 
 
+_RULES = tuple(_rules_of_any_product())
+
+
 def record_problems(policies: pl.DataFrame, product: Product) -> Iterator[Problem]:
     """Prepared policies that contradict themselves or their product."""
-    rules = [*_rules_of_any_product(policies)]
+    blanks = (name for name in _NEVER_BLANK if policies[name].has_nulls())
+    rules = [*((pl.col(name).is_null(), name, f"{name} is blank. Fill it in.") for name in blanks), *_RULES]
     if not product.bonus:
         message = (
             "The policy has a declared bonus, but its product has no bonus table. Add one, or clear the cell."

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closebook.engine.frames import as_floats, evaluate, with_defaults
+from closebook.engine.frames import as_floats, evaluate, with_defaults, with_series
 from closebook.engine.kernel import (
     ByName,
     Curves,
@@ -56,8 +56,10 @@ class Projector:
 
     def _take(self, cells: Cells) -> None:
         self.cells, year = cells, cells.policies["policy_year"]
-        self.policies = cells.policies.with_columns(
-            benefit_scale_now=cells.benefit_scale(year), premium_scale_now=cells.premium_scale(year)
+        self.policies = with_series(
+            cells.policies,
+            pl.Series("benefit_scale_now", cells.benefit_scale(year)),
+            pl.Series("premium_scale_now", cells.premium_scale(year)),
         )
 
     def value(
@@ -211,17 +213,18 @@ class Projector:
         return found
 
     def _steps(self, policies: pl.DataFrame, months: pl.Expr) -> Integers:
-        return evaluate(policies, months)[0].cast(pl.Int64).to_numpy() // self.step_months
+        found = evaluate(policies, months)[0].cast(pl.Int64).to_numpy()
+        return found if self.step_months == 1 else found // self.step_months
 
     def _start_and_stop(
         self, policies: pl.DataFrame, until_months: pl.Expr | None
     ) -> tuple[Integers, Integers]:
         """In steps from time zero: where each policy's projection starts, and where it stops."""
-        duration = policies["duration_months"].to_numpy() // self.step_months
+        duration = self._steps(policies, pl.col("duration_months"))
         end = policies["term_years"].to_numpy() * self._per_year
         if until_months is not None:
             end = np.minimum(self._steps(policies, until_months), end)
-        origin = np.maximum(policies["now_months"].to_numpy() // self.step_months, -duration)
+        origin = np.maximum(self._steps(policies, pl.col("now_months")), -duration)
         return origin, np.maximum(end - duration, origin)
 
     def _times(self, policies: pl.DataFrame, exact: bool = False) -> tuple[Integers, ...]:
@@ -281,7 +284,7 @@ class Projector:
     @cached_property
     def _due(self) -> ByName:
         steps = cell_months(self.cells.cells, self._per_year)
-        steps = steps.with_columns(steps["month"] * self.step_months)
+        steps = with_series(steps, steps.drop_in_place("month") * self.step_months)
         return dict(
             zip(self._running, self._on(steps, *(flow.due for flow in self._running.values())), strict=True)
         )

@@ -12,7 +12,7 @@ from closebook.engine.kernel import Floats, kind_of
 from closebook.engine.valuation import CASH_FLOWS, NOTES, monthly_flows
 from closebook.life.cash_flows import BENEFITS, COSTS, INCOME, UNIT_RETURN
 from closebook.life.methods import Measured, floor_level, policy_floor
-from closebook.life.policies import EXPIRED, FUTURE, IN_FORCE, policy_year
+from closebook.life.policies import STATUSES, policy_year
 from closebook.life.product import Product
 from closebook.life.riders import illness_share
 from closebook.rates.interest import Interest
@@ -31,8 +31,11 @@ SURVIVORSHIP = "survivorship_liability"
 MARGIN, RECOVERY, DAC = "profit_margin", "acquisition_recovery_margin", "policy_dac_asset"
 FLOOR, DEFERRED_PREMIUM = "policy_floor", "deferred_premium_asset"
 
-_STATUSES = (IN_FORCE, EXPIRED, FUTURE)
-_TOTALS = pl.col("product", "method").first(), pl.selectors.decimal().sum()
+_METHODS = pl.Enum(list(COMPONENTS))
+_TOTALS = (
+    pl.col("product", "method").first(),
+    pl.selectors.decimal().to_physical().sum().reinterpret(dtype=MONEY),
+)
 _ALWAYS = (
     "sum_insured",
     "pv_premiums",
@@ -73,22 +76,27 @@ def _labels(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
         "status",
         "duration_months",
         "policy_count",
-        method=pl.lit(product.method, pl.Enum(list(COMPONENTS))),
-        sum_insured=to_cents(pl.col("sum_insured") * pl.col("policy_count")),
+        pl.lit(product.method, _METHODS).alias("method"),
+        *in_cents([policies["sum_insured"] * policies["policy_count"]]),
     )
 
 
 def workings(measured: Measured) -> pl.DataFrame:
     """A row per policy, in cents. Its `liability` includes its `floor_effect`."""
-    cells = measured.projector.cells
-    cents = measured.values.with_columns(in_cents(measured.values))
+    cells, values = measured.projector.cells, measured.values
+    if values["liability"].equals(values["gross_premium_liability"]):
+        cents = values.with_columns(in_cents(column for column in values if column.name != "liability"))
+        cents = cents.with_columns(liability=pl.col("gross_premium_liability"))
+    else:
+        cents = values.with_columns(in_cents(values))
     if cells.product.held_margins:
         cents = cents.with_columns(pl.col("liability") + pl.col("profit_margin"))
     if _deferred_as(cells.product) == RECOVERY:
         cents = cents.with_columns(pl.col("liability") - pl.col("deferred_costs"))
     [floored] = evaluate(cents, policy_floor(cells.product))
-    cents = cents.with_columns(floor_effect=floored - cents["liability"], liability=floored)
-    return _labels(cells.policies, cells.product).hstack(cents)
+    effect = (floored - cents["liability"]).alias("floor_effect")
+    cents.replace_column(cents.get_column_index("liability"), floored.alias("liability"))
+    return _labels(cells.policies, cells.product).hstack([*cents, effect])
 
 
 def workings_at_zero(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
@@ -104,17 +112,19 @@ def counted(counts: pl.Expr) -> pl.Expr:
 
 def summary(policies: pl.DataFrame) -> pl.DataFrame:
     """One row from a product's workings."""
-    counts = {status: pl.col("policy_count").filter(status=status) for status in _STATUSES}
-    return policies.select(*_TOTALS, **{status: counted(count) for status, count in counts.items()})
+    millionths = np.rint(policies["policy_count"].to_numpy() * 1e6)  # as in `counted`
+    counts = np.bincount(policies["status"].to_physical().to_numpy(), millionths, len(STATUSES)) / 1e6
+    return policies.select(*_TOTALS, **dict(zip(STATUSES, counts.tolist(), strict=True)))
 
 
 def summaries_added(rows: pl.DataFrame) -> pl.DataFrame:
     """One row from the summaries of a product's shards."""
-    return rows.select(*_TOTALS, counted(pl.col(_STATUSES)))
+    return rows.select(*_TOTALS, counted(pl.col(STATUSES)))
 
 
 def _unless_zero(ids: pl.Series, amounts: pl.Series) -> pl.DataFrame:
-    return pl.DataFrame({"record_id": ids, "amount": amounts}).filter(amounts != 0)
+    rows, counts = pl.DataFrame([ids.alias("record_id"), amounts.alias("amount")]), amounts != 0
+    return rows.filter(counts) if counts.any() else rows.clear()
 
 
 def records(
@@ -124,8 +134,8 @@ def records(
 
     A floor on the product's total is a record of its own, with no id.
     """
-    cells, count = measured.projector.cells, pl.col("policy_count")
-    product = cells.product
+    cells = measured.projector.cells
+    product, policies = cells.product, cells.policies
     floors = _unless_zero(cents["policy_id"], cents["floor_effect"])
     if product.floor != "none" and product.floor_by == "product":
         shortfall = cents.select(amount=(floor_level(product) - pl.col("liability")).sum())
@@ -142,31 +152,30 @@ def records(
     if deferred_as := _deferred_as(product):
         others[deferred_as] = cents.select(record_id="policy_id", amount=-pl.col("deferred_costs"))
         booked = booked + cents["deferred_costs"] if deferred_as == RECOVERY else booked
-    at_risk = (pl.col("sum_insured") + pl.col("declared_bonus")) * bool(
-        product.pays_lump_sums or product.disability
-    )
+    count, insured = policies["policy_count"], policies["sum_insured"] + policies["declared_bonus"]
+    at_risk = insured if product.pays_lump_sums or product.disability else insured * 0
     if product.has_fund:
         others[NON_UNIT] = _unless_zero(cents["policy_id"], booked - cents["unit_reserve"])
         booked = cents["unit_reserve"]
         if product.fund_terms.rider == "includes_fund":
-            at_risk = (at_risk - pl.col("fund_value")).clip(lower_bound=0)
+            at_risk = (at_risk - policies["fund_value"]).clip(lower_bound=0)
     deaths, lapses = measured.projector.exits(QUARTER_MONTHS)
     if product.critical_illness:  # a claim for illness is a termination, and no death
-        coming = cells.policies.select(policy_year(pl.col("duration_months") + 1)).to_series()
+        coming = policies.select(policy_year(pl.col("duration_months") + 1)).to_series()
         illnesses = deaths * cells.at(illness_share(), coming)
         deaths, lapses = deaths - illnesses, lapses + illnesses
-    main = cells.policies.select(
-        "member_id",
-        record_id="policy_id",
-        amount=booked,
-        amount_at_risk=at_risk * count,
-        claims_value=measured.values["pv_benefits"],
-        premiums_value=measured.values["pv_premiums"],
-        lives=count,
-        expected_deaths=count * pl.Series(deaths),
-        expected_terminations=count * pl.Series(lapses),
-    )
-    return {_main_component(product): main, **others}
+    main = {
+        "record_id": policies["policy_id"],
+        "member_id": policies["member_id"],
+        "amount_at_risk": at_risk * count,
+        "amount": booked,
+        "claims_value": measured.values["pv_benefits"],
+        "premiums_value": measured.values["pv_premiums"],
+        "lives": count,
+        "expected_deaths": count * pl.Series(deaths),
+        "expected_terminations": count * pl.Series(lapses),
+    }
+    return {_main_component(product): pl.DataFrame(main), **others}
 
 
 def cash_flows(

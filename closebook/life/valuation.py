@@ -15,7 +15,7 @@ from closebook.engine.problems import Problem
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards
 from closebook.engine.trace import active_trace
-from closebook.engine.valuation import NOTES, Valuation
+from closebook.engine.valuation import NOTES, Valuation, as_record_values
 from closebook.life import results
 from closebook.life.asset_share import supportable_bonus_rate
 from closebook.life.cash_flows import ACQUISITION
@@ -267,7 +267,7 @@ def _value_product(
     if left_out.height:
         cents = pl.concat([cents, results.workings_at_zero(left_out, product)], how="diagonal_relaxed")
     booked = Valuation.combine(
-        Valuation(rows.with_columns(benefit=pl.lit(name), component=pl.lit(part)))
+        Valuation(as_record_values(rows, benefit=pl.lit(name), component=pl.lit(part)))
         for part, rows in records.items()
         if rows.height
     ).records
