@@ -1,14 +1,14 @@
 """The value and cash flows of a treaty's share of one line. As in every valuation, assets are negative."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from closebook.conventions.money import to_cents
+from closebook.engine.choosing import having, is_among, where, without
 from closebook.engine.frames import with_defaults
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import CASH_FLOWS, Valuation
@@ -28,40 +28,10 @@ class Cession:
     """Recoveries are negative `claims`, reinsurance premiums positive, and allowances negative `commission`."""
 
 
-def _is_among(column: pl.Series, names: Collection[str]) -> NDArray[np.bool_]:
-    found = np.zeros(len(column), bool)
-    for name in names:
-        found |= column.eq_missing(name).to_numpy()
-    return found
-
-
-def _where(rows: pl.DataFrame, chosen: NDArray[np.bool_]) -> pl.DataFrame:
-    """Rows that lie together, as those of a line or a kind of flow mostly do, need no query."""
-    places = np.flatnonzero(chosen)
-    if not len(places):
-        return rows.head(0)
-    together = places[-1] - places[0] < len(places)
-    return rows.slice(int(places[0]), len(places)) if together else rows.filter(pl.Series(chosen))
-
-
-def having(rows: pl.DataFrame, column: str, *names: str) -> pl.DataFrame:
-    """The rows with one of these names in the column."""
-    return _where(rows, _is_among(rows[column], names))
-
-
-def _without(rows: pl.DataFrame, column: str, *names: str) -> pl.DataFrame:
-    return _where(rows, ~_is_among(rows[column], names))
-
-
-def each(rows: pl.DataFrame, column: str) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Each name in the column, in the order in which it first comes, with its rows."""
-    return ((name, having(rows, column, name)) for name in rows[column].unique(maintain_order=True))
-
-
 def present_value(flows: pl.DataFrame, *kinds: str) -> float:
     """Of some kinds of flow, or of all."""
     values = flows["present_value"].to_numpy()
-    return float((values[_is_among(flows["kind"], kinds)] if kinds else values).sum())
+    return float((values[is_among(flows["kind"], kinds)] if kinds else values).sum())
 
 
 def scaled(flows: pl.DataFrame, factor: float | Floats) -> pl.DataFrame:
@@ -79,7 +49,7 @@ def cede(rows: pl.DataFrame, flows: pl.DataFrame, treaty: Proportional) -> Cessi
     """
     rows = with_defaults(rows, {"refunds_value": pl.Float64})
     incurred, estimated = rows["incurred"][0], rows["estimated"][0]
-    in_force, flows = not incurred and not estimated, _without(flows, "kind", ADJUSTMENT)
+    in_force, flows = not incurred and not estimated, without(flows, "kind", ADJUSTMENT)
     if isinstance(treaty, RiskPremium) and incurred:
         value, flows = pl.coalesce("claims_value", _GROSS), having(flows, "kind", "claims")
     elif isinstance(treaty, RiskPremium) and in_force:
@@ -107,7 +77,7 @@ def worth_the_shares(flows: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
         for kind, name in known.items()
         if name in rows.columns and rows[name].null_count() < rows.height
     }
-    rest = _without(flows, "kind", *worth, ADJUSTMENT)
+    rest = without(flows, "kind", *worth, ADJUSTMENT)
     parts = [(having(flows, "kind", kind), value) for kind, value in worth.items()]
     parts.append((rest, of_shares("amount") - sum(worth.values())))
     return pl.concat(scaled(part, value / (present_value(part) or inf)) for part, value in parts)
@@ -151,13 +121,13 @@ def _footed(flows: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 
     Rounding goes into the flows. What a formula or a floor books beyond them is an adjustment with no cash.
     """
-    flows = _where(flows, flows["amount"].to_numpy() != 0)
+    flows = where(flows, flows["amount"].to_numpy() != 0)
     gap = float(rows["ceded"].sum()) - present_value(flows)
     if rows["incurred"][0] and abs(gap) < abs(value := present_value(flows)):
         return scaled(flows, 1 + gap / value)
     for kind in ("expenses", *BENEFIT_KINDS):
         if abs(gap) < min(0.01 * rows.height, abs(value := present_value(flows, kind))):
-            return scaled(flows, np.where(_is_among(flows["kind"], [kind]), 1 + gap / value, 1))
+            return scaled(flows, np.where(is_among(flows["kind"], [kind]), 1 + gap / value, 1))
     if abs(gap) < 0.005:
         return flows
     adjustment = (rows["benefit"][0], rows["component"][0], ADJUSTMENT, 0, 0.0, gap, None)
@@ -170,10 +140,11 @@ def treaty_totals(ceded: Valuation, modco_reserve: float, claim_lines: Collectio
     `claim_lines` are the components of incurred claims, which are recoveries even with no pattern of payment.
     """
     flows = ceded.cash_flows
+    adjustments = having(flows, "kind", ADJUSTMENT)
     amounts = {
         "premiums": present_value(flows, "premiums"),
         "allowances": -present_value(flows, "expenses", "commission"),
-        "adjustment": -present_value(_without(flows, "component", *claim_lines), ADJUSTMENT),
+        "adjustment": -present_value(without(adjustments, "component", *claim_lines)),
         "modco_reserve": modco_reserve,
         "ceded": -float(ceded.records["amount"].sum()) - modco_reserve,
     }

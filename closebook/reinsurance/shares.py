@@ -15,10 +15,10 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import polars as pl
 
+from closebook.engine.choosing import having
 from closebook.engine.frames import with_defaults
 from closebook.errors import InputError
 from closebook.reinsurance.at_issue import SETTLED, excess_in_turn
-from closebook.reinsurance.cessions import having
 from closebook.reinsurance.treaties import Layer, Proportional, Surplus, Treaty
 
 _RECORD = ["owner", "benefit", "record_id"]

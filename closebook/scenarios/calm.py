@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from closebook.conventions.money import to_cents
+from closebook.engine.choosing import is_among, where
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.errors import InputError, suggest
@@ -23,7 +24,8 @@ _TOLERATED_SHORTFALL = 0.01
 
 def tested_flows(valued: Valuation, calm: Calm) -> pl.DataFrame:
     """The cash flows that are rolled forward. Whatever else is booked is added back."""
-    return valued.cash_flows.filter(pl.col("amount") != 0, ~pl.col("benefit").is_in(list(calm.leave_out)))
+    flows = valued.cash_flows
+    return where(flows, (flows["amount"].to_numpy() != 0) & ~is_among(flows["benefit"], calm.leave_out))
 
 
 def horizon_years(flows: pl.DataFrame) -> int:

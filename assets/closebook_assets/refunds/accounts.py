@@ -78,7 +78,7 @@ def _accounts(scope: ValuationInputs, funds: pl.DataFrame) -> Valuation:
     accounts = account_experience(accounts, covered, today, scope.incurred_claims(STATEMENT))
     accounts, available = account_balances(accounts, funds, refunds, today), None
     if test := scope.basis.future_margins:
-        available = margins.group_margins(scope, test, with_standing(scope[COVERAGES], accounts))
+        available = scope.part(margins.group_margins, test, with_standing(scope[COVERAGES], accounts))
     valued = value_accounts(accounts, covered, refunds, available, scope.workings)
     stored = {
         result.name: result.in_cents(valued.tables[result.name]) for result in _WRITES if scope.workings

@@ -6,7 +6,7 @@ import polars as pl
 
 from closebook.accounting.dac.groups import COMPONENT, premium_carriers, value_deferred_costs
 from closebook.engine.valuation import Valuation
-from closebook.refunds.margins import with_standing
+from closebook.refunds.margins import FutureMargins, with_standing
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_assets.refunds import margins
 from closebook_assets.refunds.accounts import WORKINGS
@@ -15,23 +15,27 @@ from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS
 from closebook_contracts.results.recoveries import DEFERRED_COSTS, MARGIN_TEST
 
 
-def _costs(scope: ValuationInputs) -> pl.DataFrame:
+def _costs(scope: ValuationInputs, test: FutureMargins, coverages: pl.DataFrame) -> pl.DataFrame:
     """A write-down is never reversed, so each cost carries its share from the previous close."""
     costs, previous = scope[ACQUISITION_COSTS], scope.data.before(DEFERRED_COSTS)
-    if previous is None:
-        return costs
-    lost = previous.select("cost_id", lost="written_down_share")
-    return costs.join(lost, on="cost_id", how="left").with_columns(pl.coalesce("written_down_share", "lost"))
+    if previous is not None:
+        lost = previous.select("cost_id", lost="written_down_share")
+        costs = costs.join(lost, on="cost_id", how="left").with_columns(
+            pl.coalesce("written_down_share", "lost")
+        )
+    staying = coverages.with_columns(persistency=test.persistency_of(pl.col("in_deficit")))
+    return premium_carriers(costs, scope[PREMIUMS], staying, scope.valuation_date)
 
 
 def _value(scope: ValuationInputs) -> Valuation:
     test = scope.basis.future_margins
     assert test
     accounts = scope.valued(holding=["err"]).tables.get(WORKINGS)
-    coverages, today = with_standing(scope[COVERAGES], accounts), scope.valuation_date
-    staying = coverages.with_columns(persistency=test.persistency_of(pl.col("in_deficit")))
-    costs = premium_carriers(scope.part(_costs), scope[PREMIUMS], staying, today)
-    valued = value_deferred_costs(costs, margins.group_margins(scope, test, coverages), accounts, today)
+    coverages = with_standing(scope[COVERAGES], accounts)
+    costs, available = (scope.part(work, test, coverages) for work in (_costs, margins.group_margins))
+    valued = value_deferred_costs(costs, available, accounts, scope.valuation_date)
+    if not scope.workings:
+        return Valuation(valued.records)
     return replace(valued, tables={r.name: r.in_cents(valued.tables[r.name]) for r in DAC.writes})
 
 

@@ -106,7 +106,7 @@ def _revalued(scope: ValuationInputs, calculation: Calculation, claims: pl.DataF
     copied = scope.with_rows(extract, pl.concat(named, how="vertical_relaxed").select(columns))
     record = pl.col("record_id")
     whole = scope.valued_by(calculation).records.filter(record.is_in(claims["claim_id"].implode()))
-    pooled = calculation.value(copied).records.with_columns(part=record.str.extract(r"^(\w+)"))
+    pooled = calculation.value(copied).records.with_columns(part=record.str.split(" ").list.first())
     return pl.concat([whole.with_columns(part=pl.lit("whole")), pooled])
 
 

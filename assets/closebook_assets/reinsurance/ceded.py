@@ -7,9 +7,10 @@ from functools import partial
 import polars as pl
 
 from closebook.conventions.money import to_cents
+from closebook.engine.choosing import each, having
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.reinsurance import layers, retained
-from closebook.reinsurance.cessions import cede, each, having, scaled, treaty_totals
+from closebook.reinsurance.cessions import cede, scaled, treaty_totals
 from closebook.reinsurance.credit import exposures
 from closebook.reinsurance.estimates import in_parts, share_of_whole
 from closebook.reinsurance.shares import ceded_shares, in_scope, linked_benefits

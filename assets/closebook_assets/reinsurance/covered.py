@@ -1,16 +1,18 @@
 """The business that treaties can cover, from the records of all that is valued before them."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from math import isclose
 
 import polars as pl
 
 from closebook.accounting.other_models import BLOCK
+from closebook.engine.choosing import each, having
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import CASH_FLOWS, RECORDS
 from closebook.future_claims.term import COVERAGE
 from closebook.rates.keyed import with_rated_amounts
-from closebook.reinsurance.cessions import each, having, scaled, worth_the_shares
+from closebook.reinsurance.cessions import scaled, worth_the_shares
 from closebook.reinsurance.estimates import with_estimate_dates
 from closebook.reinsurance.policies import death_benefits
 from closebook.reinsurance.treaties import Yrt
@@ -20,7 +22,9 @@ from closebook_assets.liabilities.future_claims import CLAIMS_TO_COME
 from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS
 from closebook_assets.liabilities.other_models import OTHER_MODELS
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
+from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.columns import Kind
+from closebook_contracts.contract import Extract
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.extracts.policies import POLICIES
@@ -131,6 +135,12 @@ def shares_of(records: pl.DataFrame, owner: Calculation, weights: pl.DataFrame) 
     )
 
 
+def _rate_keys(scope: ValuationInputs, extract: Extract) -> list[str]:
+    """Those of this basis, and of the best estimate, which margins are planned on."""
+    read = {("own", None): scope.basis, (BEST_ESTIMATE, None): scope.on(BEST_ESTIMATE).basis}
+    return keys_used(extract, replace(scope.data.bases, resolved=read))
+
+
 def flows_of_shares(scope: ValuationInputs, rows: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
     """The cash flows of each row's `share`. The rows and gross `flows` are all of one owner's for one benefit.
 
@@ -148,8 +158,7 @@ def flows_of_shares(scope: ValuationInputs, rows: pl.DataFrame, flows: pl.DataFr
         weights = rows.filter(pl.col("share") > 0).select(
             pl.col("record_id").alias(extract.key[0]), pl.col("share") / top
         )
-        rated = with_rated_amounts(scope[extract], keys_used(extract, scope.data.bases))
-        ceded = shares_of(rated, owner, weights)
+        ceded = shares_of(with_rated_amounts(scope[extract], scope.part(_rate_keys, extract)), owner, weights)
         flows = scaled(owner.value(scope.with_rows(extract, ceded)).cash_flows, top)
     if owner.counted_by:
         return flows

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from closebook.disability.offsets import OFFSETS
+from closebook.engine.choosing import each, having
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
 from closebook.rates.interest import Interest
 from closebook.scenarios.sensitive_cash_flows import by_month, gearing
 from closebook_assets.calculation import Calculation, ValuationInputs
 from closebook_contracts.basis.model import Basis
-from closebook_contracts.contract import Contract
 
 _Path = tuple[float, ...] | None
 
@@ -26,16 +26,19 @@ class _BasisWithInflation:
         return getattr(self._basis, name)
 
 
-def _indexed(rows: pl.DataFrame, share: str) -> pl.DataFrame:
-    """The claims that follow CPI, or have an offset that does."""
-    shares = [name for name in (share, *(one.cpi_share for one in OFFSETS)) if name in rows.columns]
+def _indexed(scope: ValuationInputs, calculation: Calculation) -> pl.DataFrame:
+    """Its claims that follow CPI, or have an offset that does."""
+    rows = scope[calculation.reads[0]]
+    shares = [
+        name for name in (calculation.cpi_share, *(one.cpi_share for one in OFFSETS)) if name in rows.columns
+    ]
     return rows.filter(pl.any_horizontal(pl.col(shares) > 0)) if shares else rows
 
 
-class _IndexedOnly(ValuationInputs):
-    def __init__(self, scope: ValuationInputs, share: str, inflation: _Path) -> None:
+class _WithInflation(ValuationInputs):
+    def __init__(self, scope: ValuationInputs, inflation: _Path) -> None:
         super().__init__(scope.data, scope.basis_name, scope.segment, workings=False)
-        self._share, self._inflation = share, inflation
+        self._inflation = inflation
 
     @property
     def basis(self) -> Basis:
@@ -47,13 +50,10 @@ class _IndexedOnly(ValuationInputs):
         """Only the amounts are wanted, and so a change of interest needs no revaluation."""
         return Interest.model_validate({"rate": 0})
 
-    def __getitem__(self, contract: Contract) -> pl.DataFrame:
-        return _indexed(super().__getitem__(contract), self._share)
-
 
 def _revalued(scope: ValuationInputs, calculation: Calculation, inflation: _Path) -> pl.DataFrame:
-    assert calculation.cpi_share
-    return calculation.value(_IndexedOnly(scope, calculation.cpi_share, inflation)).cash_flows
+    claims = scope.with_rows(calculation.reads[0], scope.part(_indexed, calculation))
+    return calculation.value(_WithInflation(claims, inflation)).cash_flows
 
 
 class IndexedClaims:
@@ -63,7 +63,7 @@ class IndexedClaims:
         self._valued = [
             (calculation, valuations[scope.basis_name, scope.segment])
             for calculation, valuations in scope.earlier.items()
-            if calculation.cpi_share and _indexed(scope[calculation.reads[0]], calculation.cpi_share).height
+            if calculation.cpi_share and scope.part(_indexed, calculation).height
         ]
         self._assumed = dict(self._flows(None))
         reported = Valuation.combine(valued for _, valued in self._valued).cash_flows
@@ -71,7 +71,7 @@ class IndexedClaims:
         flows = flows.filter((pl.col("kind") == "claims") | pl.col("component").is_in(scope.claim_components))
         self._gearing = {}
         for name, kind in self._assumed:
-            own, every = (rows.filter(benefit=name, kind=kind) for rows in (reported, flows))
+            own, every = (having(having(rows, "benefit", name), "kind", kind) for rows in (reported, flows))
             self._gearing[name, kind] = gearing(own, every, months)
 
     def extra_outgo(self, inflation: Floats) -> Floats:
@@ -83,7 +83,6 @@ class IndexedClaims:
 
     def _flows(self, inflation: _Path) -> Iterator[tuple[tuple[str, str], Floats]]:
         parts = [self._scope.part(_revalued, calculation, inflation) for calculation, _ in self._valued]
-        for (name, kind), rows in (
-            pl.concat(parts).group_by("benefit", "kind", maintain_order=True) if parts else ()
-        ):
-            yield (str(name), str(kind)), by_month(rows, self._months)
+        for name, flows in each(pl.concat(parts), "benefit") if parts else ():
+            for kind, rows in each(flows, "kind"):
+                yield (name, kind), by_month(rows, self._months)
