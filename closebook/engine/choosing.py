@@ -6,13 +6,12 @@ import numpy as np
 import polars as pl
 
 from closebook.engine.columns import Flags
-from closebook.engine.frames import is_code
 
 
 def is_among(column: pl.Series, codes: Collection[str]) -> Flags:
     found = np.zeros(len(column), np.bool_)
     for code in codes if len(column) else ():
-        found |= is_code(column, code)
+        found |= (column == code).cast(pl.UInt8).to_numpy() == 1
     return found
 
 
