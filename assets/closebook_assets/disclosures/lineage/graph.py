@@ -9,6 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from closebook_assets.close import Close
+from closebook_assets.disclosures.assumption_words import rate_table_in_words
 from closebook_assets.disclosures.layout import heading
 from closebook_assets.disclosures.lineage.description import BASIS, PREVIOUS_CLOSE, describe_lineage
 from closebook_contracts.results import all_results
@@ -71,7 +72,7 @@ def _nodes(lineage: Mapping[str, Any]) -> dict[str, _Node]:
         if facts["written"]:
             files = [*basis_file, *(f"file:{name}" for name in facts["files"] if not name.startswith(_SOA))]
             if soa := [name for name in facts["files"] if name.startswith(_SOA)]:  # one box for them all
-                label = soa[0] + (f" and {len(soa) - 1} more" if soa[1:] else "")
+                label = rate_table_in_words(soa[0]) + (f" and {len(soa) - 1} more" if soa[1:] else "")
                 files.append(f"file:{', '.join(soa)}")
                 nodes[files[-1]] = _Node(label, "files", facts={"name": ", ".join(soa)})
             nodes[f"assumption:{key}"] = _Node(
