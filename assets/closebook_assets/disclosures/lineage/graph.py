@@ -5,18 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from closebook_assets.close import Close
 from closebook_assets.disclosures.assumption_words import rate_table_in_words
 from closebook_assets.disclosures.layout import heading
-from closebook_assets.disclosures.lineage.description import BASIS, PREVIOUS_CLOSE, describe_lineage
+from closebook_assets.disclosures.lineage.description import BASIS, PREVIOUS_CLOSE
+from closebook_assets.disclosures.report.templating import templates
 from closebook_contracts.results import all_results
 
-_TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
-)
+_TEMPLATES = templates(Path(__file__).parent)
 _STAGES = {
     "Files": ("files",),
     "Extracts and assumptions": ("extracts", "assumptions"),
@@ -41,17 +38,12 @@ class _Node:
     row: int = 0
 
 
-def lineage_html(close: Close) -> Markup:
-    """The stages of all that the run has made so far. Put it in a page once, unescaped.
+def draw_lineage(lineage: Mapping[str, Any]) -> Markup:
+    """The stages of a run, from `describe_lineage` or its manifest. Put it in a page once, unescaped.
 
     A click on any element of the page with `data-table` draws that table's path back to the files.
     `data-column` names a column of it. `data-benefit` and `data-component` keep to what books that line.
     """
-    return draw_lineage(describe_lineage(close))
-
-
-def draw_lineage(lineage: Mapping[str, Any]) -> Markup:
-    """The same, from the `lineage` of a manifest."""
     nodes = _nodes(lineage)
     stages = _place(nodes)
     page = _TEMPLATES.get_template("graph.html.j2").render(
