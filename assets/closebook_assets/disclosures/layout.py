@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import polars as pl
 
@@ -95,6 +96,7 @@ def _place(result: Result) -> int:
     return _LEADING.index(result.name) if result.name in _LEADING else len(_LEADING)
 
 
+@cache
 def heading(name: str) -> str:
     words = " ".join(_SPELLINGS.get(word, word) for word in re.split("[_ ]", name.removesuffix("_id")))
     words = _PHRASES.get(words, words)
@@ -112,7 +114,8 @@ def sums_of(*names: str) -> list[pl.Expr]:
 
 
 def without_blank_columns(rows: pl.DataFrame) -> pl.DataFrame:
-    return pl.DataFrame([values for values in rows if values.count()])
+    filled = [values for values in rows.get_columns() if values.null_count() < rows.height]
+    return rows if len(filled) == rows.width else pl.DataFrame(filled)
 
 
 @dataclass(frozen=True)
@@ -159,6 +162,6 @@ def exhibit(result: Result, data: CloseData) -> Exhibit:
         currencies = {name: currency_of(data, name) for name in rows["segment"].drop_nulls().unique()}
         if set(currencies.values()) - {own := currency_of(data, None)}:
             named = pl.col("segment").replace_strict(currencies, default=own, return_dtype=pl.String)
-            rows = rows.insert_column(rows.get_column_index("segment") + 1, named.alias(CURRENCY))
+            rows = rows.clone().insert_column(rows.get_column_index("segment") + 1, named.alias(CURRENCY))
             return shown.of(rows, currency=Column(Kind.ID, "The currency of the row's amounts"))
     return shown.of(rows)

@@ -23,7 +23,7 @@ _ON_READING = pl.col("check").is_in(list(READING_CHECKS))
 
 def without_members(result: Result, data: CloseData) -> pl.DataFrame:
     """A finding keeps its file and row, by which those who may see the member can find them."""
-    rows = data[result].drop(_personal_columns(result))
+    rows = data[result].drop(personal) if (personal := _personal_columns(result)) else data[result]
     if result is SCORESHEET:
         return rows.with_columns(_subject())
     if set(FINDING_COLUMNS) <= set(rows.columns):

@@ -182,18 +182,16 @@ class FrontTables:
             return
         sizes = every.group_by("segment").agg(size=pl.col("profit").abs().sum())
         named, rest = largest(sizes.sort(-pl.col("size"), "segment"), _MOST_EARNERS)
-        lines = {line_title(name): [name] for name in named["segment"]}
-        lines |= {counted(rest.height, "other line"): rest["segment"].to_list()} if rest.height else {}
-        lines |= {"All lines": sizes["segment"].to_list()} if len(lines) > 1 else {}
+        lines = {line_title(name): {name} for name in named["segment"]}
+        lines |= {counted(rest.height, "other line"): set(rest["segment"])} if rest.height else {}
+        lines |= {"All lines": set(sizes["segment"])} if len(lines) > 1 else {}
 
         def row(title: str, rows: pl.DataFrame, style: str = "") -> Row:
-            parts = (rows.filter(pl.col("segment").is_in(names)) for names in lines.values())
-            cells = [
-                number(
-                    self.money(Decimal(part["profit"].sum())), "profit", "unsure" * part["incomplete"].any()
-                )
-                for part in parts
-            ]
+            cells, figures = [], rows["segment", "profit", "incomplete"].rows()
+            for names in lines.values():
+                profit = sum((amount for line, amount, _ in figures if line in names), Decimal(0))
+                unsure = any(incomplete for line, _, incomplete in figures if line in names)
+                cells.append(number(self.money(profit), "profit", "unsure" * unsure))
             return Row([Cell(title), *cells], style)
 
         rows = []

@@ -111,7 +111,7 @@ def amounts(row: Mapping[str, Any], names: Sequence[str]) -> list[Cell]:
 def _cells(table: Exhibit, values: pl.Series) -> list[Cell]:
     declared = table.columns[values.name]
     write = formatter(values, declared)
-    texts = ["" if value is None else write(value) for value in values]
+    texts = ["" if value is None else write(value) for value in values.to_list()]
     if declared.kind in _NUMERIC:
         return [number(text, "" if values.name.startswith("_") else values.name) for text in texts]
     if values.name in ("status", "severity") and declared.kind is Kind.CODE and table.name in _JUDGED:

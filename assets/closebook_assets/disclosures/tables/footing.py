@@ -73,7 +73,7 @@ def footing(data: CloseData) -> tuple[pl.DataFrame, pl.DataFrame]:
 def proved(tests: Sequence[Proof]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The `footing` table, and an error for each of its tests that fails."""
     rows, errors = [], []
-    for test, compared in zip(tests, pl.collect_all(map(_compared, tests)), strict=True):
+    for test, compared in zip(tests, pl.collect_all(map(_compared, tests), engine="in-memory"), strict=True):
         total, expected, difference = compared.row(0)
         if total or expected or difference:
             rows.append((test.table.name, test.text, total, expected, difference, test.tolerance))
