@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import dagster as dg
@@ -264,13 +264,18 @@ def _asset_spec(step: Step, name: str) -> dg.AssetSpec:
     contract = step.writes[name]
     return dg.AssetSpec(
         name,
-        deps=step.upstream,
+        deps=[_dependency(asset) for asset in step.upstream],
         description=contract.description if contract else step.description,
         group_name=step.group,
         metadata={"dagster/column_schema": column_schema(contract)} if contract else {},
         code_version=code_version(),
         partitions_def=CLOSES,
     )
+
+
+@cache
+def _dependency(name: str) -> dg.AssetDep:
+    return dg.AssetDep(name)
 
 
 def _materialised(name: str, contract: Contract | None, output: Output) -> dg.MaterializeResult[None]:

@@ -23,6 +23,8 @@ from dagster._core.storage.event_log.schema import (
 )
 from sqlalchemy import Connection, StaticPool, bindparam, create_engine, inspect, select
 
+Row = dict[str, Any]
+
 _BUSY_SECONDS = 60
 _INDEXED = {*ASSET_EVENTS, *ASSET_CHECK_EVENTS, *EVENT_TYPE_TO_PIPELINE_RUN_STATUS}
 _IN_BURSTS = {*ASSET_EVENTS, *ASSET_CHECK_EVENTS, DagsterEventType.STEP_OUTPUT}
@@ -32,6 +34,12 @@ _ADD_ASSET = AssetKeyTable.insert()
 _UPDATE_ASSET = AssetKeyTable.update().where(AssetKeyTable.c.asset_key == bindparam("asset"))
 _FIND_ASSET = select(AssetKeyTable.c.id).where(AssetKeyTable.c.asset_key == bindparam("asset"))
 _PLAN_CHECK = AssetCheckExecutionsTable.insert()
+_END_CHECK = AssetCheckExecutionsTable.update().where(
+    *(
+        AssetCheckExecutionsTable.c[name] == bindparam(f"of_{name}")
+        for name in ("asset_key", "check_name", "run_id", "partition")
+    )
+)
 
 
 class KeptOpenEventLog(SqliteEventLogStorage):
@@ -39,7 +47,7 @@ class KeptOpenEventLog(SqliteEventLogStorage):
 
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         self._open: dict[str, Connection] = {}
-        self._burst: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._burst: dict[str, list[Row]] = defaultdict(list)
         self._tables: set[str] = set()
         self._indexed = False
         self._partitions: set[tuple[str, str]] = set()
@@ -72,26 +80,38 @@ class KeptOpenEventLog(SqliteEventLogStorage):
             with self.run_connection(run_id) as connection:
                 connection.execute(_ADD_EVENT, rows)
 
-    def _index(self, event: EventLogEntry, row: dict[str, Any]) -> None:
+    def _index(self, event: EventLogEntry, row: Row) -> None:
         kind = event.dagster_event_type
         with self.index_connection() as connection:
             event_id = connection.execute(_ADD_EVENT, row).lastrowid
             if kind in ASSET_EVENTS:
                 self._store_asset_event_tags(connection, [event], [event_id])
-                self._update_asset(connection, event, event_id)
+                self._update_asset(connection, event, event_id, row)
             elif kind == DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
                 connection.execute(_PLAN_CHECK, _planned_checks(event, event_id, row))
-        if kind == DagsterEventType.ASSET_CHECK_EVALUATION:
+            if kind != DagsterEventType.ASSET_CHECK_EVALUATION:
+                return
+            ended = connection.execute(_END_CHECK, _ended_check(event, event_id, row)).rowcount
+        if not ended:  # it was not planned, or has no partition
             self.store_asset_check_event(event, event_id)
 
-    def _update_asset(self, connection: Connection, event: EventLogEntry, event_id: int) -> None:
+    def _update_asset(self, connection: Connection, event: EventLogEntry, event_id: int, row: Row) -> None:
         happened = event.get_dagster_event()
         if not (key := happened.asset_key):
             return
         self._records.pop(key, None)
         self._answers.pop(key, None)
         self._indexed = self._indexed or self._has_asset_key_index_cols_on_connection(connection)
-        name, values = key.to_string(), self._get_asset_entry_values(event, event_id, self._indexed)
+        if self._indexed and happened.is_step_materialization:  # which Dagster would write out again
+            stored = f'{{"__class__": "EventLogRecord", "event_log_entry": {row["event"]}, "storage_id": {event_id}}}'
+            values = {
+                "last_materialization": stored,
+                "last_run_id": event.run_id,
+                "last_materialization_timestamp": row["timestamp"],
+            }
+        else:
+            values = self._get_asset_entry_values(event, event_id, self._indexed)
+        name = row["asset_key"]
         if values and not connection.execute(_UPDATE_ASSET, {"asset": name, **values}).rowcount:
             connection.execute(_ADD_ASSET, {"asset_key": name, **values})
         if happened.is_step_materialization:
@@ -169,7 +189,29 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         super().dispose()
 
 
-def _planned_checks(event: EventLogEntry, event_id: int, row: dict[str, Any]) -> list[dict[str, Any]]:
+def _last_event(event_id: int, row: Row) -> Row:
+    return {
+        "evaluation_event": row["event"],
+        "evaluation_event_timestamp": row["timestamp"],
+        "evaluation_event_storage_id": event_id,
+    }
+
+
+def _ended_check(event: EventLogEntry, event_id: int, row: Row) -> Row:
+    check = event.get_dagster_event().asset_check_evaluation_data
+    target = check.target_materialization_data
+    return {
+        "of_asset_key": check.asset_key.to_string(),
+        "of_check_name": check.check_name,
+        "of_run_id": event.run_id,
+        "of_partition": check.partition,
+        "execution_status": "SUCCEEDED" if check.passed else "FAILED",
+        "materialization_event_storage_id": target and target.storage_id,
+        **_last_event(event_id, row),
+    }
+
+
+def _planned_checks(event: EventLogEntry, event_id: int, row: Row) -> list[Row]:
     planned = event.get_dagster_event().asset_check_planned_data
     return [
         {
@@ -178,9 +220,7 @@ def _planned_checks(event: EventLogEntry, event_id: int, row: dict[str, Any]) ->
             "partition": partition,
             "run_id": event.run_id,
             "execution_status": "PLANNED",
-            "evaluation_event": row["event"],
-            "evaluation_event_timestamp": row["timestamp"],
-            "evaluation_event_storage_id": event_id,
+            **_last_event(event_id, row),
         }
         for partition in (
             planned.partitions_subset.get_partition_keys() if planned.partitions_subset else [None]
