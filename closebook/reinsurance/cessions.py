@@ -35,6 +35,8 @@ def present_value(flows: pl.DataFrame, *kinds: str) -> float:
 
 
 def scaled(flows: pl.DataFrame, factor: float | Floats) -> pl.DataFrame:
+    if flows.is_empty():
+        return flows
     flows = flows.clone()
     for name in ("amount", "present_value"):
         flows.replace_column(flows.get_column_index(name), pl.Series(name, flows[name].to_numpy() * factor))
@@ -122,8 +124,8 @@ def _footed(flows: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     Rounding goes into the flows. What a formula or a floor books beyond them is an adjustment with no cash.
     """
     flows = where(flows, flows["amount"].to_numpy() != 0)
-    gap = float(rows["ceded"].sum()) - present_value(flows)
-    if rows["incurred"][0] and abs(gap) < abs(value := present_value(flows)):
+    gap = float(rows["ceded"].sum()) - (value := present_value(flows))
+    if rows["incurred"][0] and abs(gap) < abs(value):
         return scaled(flows, 1 + gap / value)
     for kind in ("expenses", *BENEFIT_KINDS):
         if abs(gap) < min(0.01 * rows.height, abs(value := present_value(flows, kind))):

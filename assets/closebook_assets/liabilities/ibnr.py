@@ -1,6 +1,5 @@
 """IBNR, for each benefit by its own method."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -160,7 +159,9 @@ def _nothing_to_go_on(sources: _Sources, benefit: str, coverage: str) -> Valuati
     return Valuation(notes=notes_on(benefit, [("ibnr_nothing_to_go_on", _NO_AMOUNT)]))
 
 
-def _by_formula(scope: ValuationInputs, benefit: str, method: Formula, reserves: float) -> Valuation:
+def _by_formula(
+    scope: ValuationInputs, benefit: str, method: Formula, reserves: float, line_has_flows: bool
+) -> Valuation:
     sources, coverage = _Sources(scope), coverage_of(benefit, method)
     amounts, (*notes,) = scope.part(_amounts, coverage, method.model_copy(update={"margin": 0}))
     if amounts.is_empty():
@@ -178,10 +179,7 @@ def _by_formula(scope: ValuationInputs, benefit: str, method: Formula, reserves:
         )
         notes.append(("ibnr_no_run_off", message))
     # One line's cash flows must add up to all of it, so a part with no pattern beside one with is due now.
-    others = [
-        m for name, m in scope.basis.ibnr.items() if name != benefit and coverage_of(name, m) == coverage
-    ]
-    if pattern is None and not method.payment_pattern and any(map(_has_flows, others)):
+    if pattern is None and not method.payment_pattern and line_has_flows:
         pattern = _DUE_NOW
     valued = value_by_formula(
         benefit,
@@ -195,7 +193,7 @@ def _by_formula(scope: ValuationInputs, benefit: str, method: Formula, reserves:
         claim_value=claim_value,
         workings=scope.workings,
     )
-    return Valuation.combine([valued, Valuation(notes=notes_on(benefit, notes))])
+    return Valuation.combine([valued, Valuation(notes=notes_on(benefit, notes))]) if notes else valued
 
 
 def _by_development(
@@ -221,9 +219,14 @@ def _by_development(
 def _value_benefit(sources: _Sources, benefit: str, method: IbnrMethod) -> Valuation:
     if isinstance(method, NoIbnr):
         return Valuation()
-    reserves = sources.reserves.get(coverage_of(benefit, method), 0) if isinstance(method, FromClaims) else 0
-    work: Callable[..., Valuation] = _by_development if isinstance(method, TriangleMethod) else _by_formula
-    return sources.scope.part(work, benefit, method, reserves)
+    scope, coverage = sources.scope, coverage_of(benefit, method)
+    reserves = sources.reserves.get(coverage, 0) if isinstance(method, FromClaims) else 0
+    if isinstance(method, TriangleMethod):
+        return scope.part(_by_development, benefit, method, reserves)
+    others = (
+        m for name, m in scope.basis.ibnr.items() if name != benefit and coverage_of(name, m) == coverage
+    )
+    return scope.part(_by_formula, benefit, method, reserves, any(map(_has_flows, others)))
 
 
 def _unseen_claims(sources: _Sources, benefit: str, method: IbnrMethod) -> Valuation:
