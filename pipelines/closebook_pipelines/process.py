@@ -7,8 +7,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from typing import Any
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
-_UNUSED = ("pandas", "scipy", "pygments")
-"""Our libraries load these wherever they are installed, which takes as long as loading Dagster."""
+_UNUSED = ("pandas", "scipy")
+"""pandera, DuckDB and numba load these wherever they are installed, which takes as long as loading Dagster."""
 
 
 class _WithoutUnused(PathFinder):
