@@ -54,17 +54,18 @@ def closing_values(quarter: Quarter, flows: pl.DataFrame, *lists: str) -> pl.Dat
 
 
 def held_groups(quarter: Quarter, pairs: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    for row in pairs.filter(IS_HELD).unique("measured_in", maintain_order=True).iter_rows(named=True):
-        segment, programme = row["segment"], quarter.scope(ESTIMATE, row["segment"]).basis.reinsurance
-        portfolio = quarter.portfolio(row["treaty"], segment)
+    held = pairs.filter(IS_HELD).unique("measured_in", maintain_order=True)
+    for rows in held.partition_by("treaty", "segment"):
+        treaty, segment = rows["treaty", "segment"].row(0)
+        programme = quarter.scope(ESTIMATE, segment).basis.reinsurance
+        portfolio = quarter.portfolio(treaty, segment)
         ceded = quarter.booked.value(REINSURANCE, BEST_ESTIMATE, segment).tables
         rates = default_rates(programme, ceded[TREATIES.name], ceded[EXPOSURES.name]) if ceded else {}
-        yield pl.DataFrame([{key: row[key] for key in ("segment", "cohort", "transition")}]).with_columns(
-            group=pl.lit(row["measured_in"]),
+        yield rows.select("segment", "cohort", "transition", group="measured_in").with_columns(
             portfolio=pl.lit(portfolio),
             model=pl.lit(quarter.terms(portfolio).model or "gmm"),
             held=True,
-            default_rate=rates.get(row["treaty"], 0.0),
+            default_rate=rates.get(treaty, 0.0),
         )
 
 

@@ -32,8 +32,8 @@ def terms_of(settings: Ifrs17, group: Group, covers: pl.DataFrame) -> dict[str, 
     if group.model != "vfa":  # refunds and deposits have no cohort, and no rate to lock in
         terms["oci"] = policies.oci and (group.model == "gmm" or group.cohort is not None)
     if group.held:
-        shares = covers.filter(group=group.name).select("covered_group", "share")
-        terms |= {"held": True, "covers": dict(shares.rows())}
+        shares = {covered: share for name, covered, share in covers.rows() if name == group.name}
+        terms |= {"held": True, "covers": shares}
     return terms
 
 

@@ -58,9 +58,14 @@ def estimates_table(estimates: Estimates) -> pl.DataFrame:
 
 
 def estimates_in(table: pl.DataFrame) -> Estimates:
+    """From its rows in their stored order. A list that is blank is left out."""
+    columns = {key: table[key].to_numpy() for key in STORED}
+    places = table.with_row_index().group_by("group", "estimate").agg(first=pl.min("index"), months=pl.len())
     return {
-        (group, name): {each: rows[each].to_numpy() for each in STORED if rows[each].count()}
-        for (group, name), rows in table.partition_by("group", "estimate", as_dict=True).items()
+        (group, name): {
+            key: each[at : at + months] for key, each in columns.items() if not np.isnan(each[at])
+        }
+        for group, name, at, months in places.rows()
     }
 
 

@@ -132,13 +132,9 @@ class Cover:
     def contracts(self) -> pl.DataFrame:
         """Those, and the ones that this close places."""
         business, quarter = self.business, self.business.quarter
-        wanted = [
-            self._standing,
-            self._owing,
-            self._earned,
-            *([] if quarter.is_transition else [self._costs]),
-        ]
-        new = new_contracts(stacked(*wanted), self._placed, quarter.settings.year_end_month)
+        costs = [] if quarter.is_transition else [self._costs]
+        wanted = stacked(self._standing, self._owing, self._earned, *costs)
+        new = new_contracts(wanted, self._placed, quarter.settings.year_end_month)
         new = business.with_portfolio(new.with_columns(NO_TREATY))
         margins = self._margins(stacked(self._placed, new))
         new = new.join(margins, on=CONTRACT, how="left", maintain_order="left").with_columns(
@@ -155,8 +151,8 @@ class Cover:
 
     def _deferred(self, contracts: pl.DataFrame) -> pl.DataFrame:
         """The costs with their contracts, and the part of each that is `deferred` at the valuation date."""
-        rows, last = with_contract(self._costs, contracts).drop_nulls("first_month"), _LAST_MONTH
-        left = (last - self.business.now) / (last + 1 - pl.col("first_month")).clip(1)
+        rows = with_contract(self._costs, contracts).drop_nulls("first_month")
+        left = (_LAST_MONTH - self.business.now) / (_LAST_MONTH + 1 - pl.col("first_month")).clip(1)
         expensed = self.business.policy(rows, "expense_acquisition", pl.Boolean)
         return rows.with_columns(deferred=pl.col("amount") * left.clip(0, 1) * ~expensed)
 

@@ -98,10 +98,8 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
     own = rows.select(business[extract].columns)
     valued = {basis: _valued(business.on(basis), calculation, own) for basis in quarter.bases}
     flows = {basis: _as_lists(each.cash_flows, calculation is PAID_UP) for basis, each in valued.items()}
-    portfolio, is_new = (
-        quarter.portfolio(benefit, business.segment),
-        name is None and not quarter.is_transition,
-    )
+    portfolio = quarter.portfolio(benefit, business.segment)
+    is_new = name is None and not quarter.is_transition
     single, margin, paid_for = 0.0, None, 0.0
     in_force = [0.0] * QUARTER_MONTHS
     if is_new:
