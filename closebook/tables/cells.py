@@ -69,10 +69,9 @@ def finite(text: str) -> float | None:
 
 def lines_along(cells: Iterable[Cell], axis: str) -> list[list[Cell]]:
     """The cells that differ only in `axis`, line by line, each in order."""
-    lines: dict[tuple[tuple[str, float], ...], list[Cell]] = {}
+    lines: dict[frozenset[tuple[str, float]], list[Cell]] = {}
     for cell in cells:
-        others = tuple(sorted(item for item in cell.at.items() if item[0] != axis))
-        lines.setdefault(others, []).append(cell)
+        lines.setdefault(frozenset((cell.at | {axis: 0}).items()), []).append(cell)
     return [sorted(line, key=lambda cell: cell.at[axis]) for line in lines.values()]
 
 

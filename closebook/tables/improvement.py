@@ -70,5 +70,5 @@ def from_cells(cells: list[Cell]) -> ImprovementScale:
     for line in lines_along(cells, "calendar_year"):
         if missing := years - {cell["calendar_year"] for cell in line}:
             raise InputError(f"There is no rate for {min(missing)} like that at {line[0].place}. Add it.")
-    cells = [replace(cell, at={"age": 0} | cell.at) for cell in cells]
+    cells = cells if "age" in axes else [replace(cell, at={"age": 0} | cell.at) for cell in cells]
     return ImprovementScale(dense(cells, "age", "calendar_year")[:, min(years) :].copy(), min(years))

@@ -94,7 +94,7 @@ def _select_cells(table: XtbmlTable, part: Part) -> list[Cell]:
 
 
 def _select(issue_age: int, policy_year: int, cell: Cell) -> Cell:
-    return replace(cell, at={"issue_age": issue_age, "policy_year": policy_year})
+    return Cell({"issue_age": issue_age, "policy_year": policy_year}, cell.value, cell.row)
 
 
 def from_cells(cells: list[Cell]) -> MortalityTable:
