@@ -14,17 +14,21 @@ from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.inputs import BookInputs, StoredInputs
 from closebook_pipelines.store.quarters import quarter_before, valuation_date
 from tests.conftest import ScratchBook
+from tests.lean_close import emptied
 
 
 class LazyBook(ScratchBook):
-    """Its runs have no standard shocks. They are never sealed, so the command line does not see them."""
+    """Its runs have no standard shocks. They are never sealed, so the command line does not see them.
 
-    def __init__(self, root):
+    The steps named in `without` write empty tables, which spares the checks on the results from waiting for them.
+    """
+
+    def __init__(self, root, without=()):
         super().__init__(root)
-        self.runs = {}
+        self.runs, self._without = {}, without
 
     def run(self, close="2026Q3"):
-        self.runs[close] = LazyRun(self, close, self.runs.get(quarter_before(close)))
+        self.runs[close] = LazyRun(self, close, self.runs.get(quarter_before(close)), self._without)
         return self.runs[close]
 
     def review(self, close="2026Q3"):
@@ -36,17 +40,18 @@ class LazyBook(ScratchBook):
 class LazyRun:
     """Reads like a sealed run. Its files are read and checked at once, so the book may then be rewritten."""
 
-    def __init__(self, book, close="2026Q3", previous=None):
+    def __init__(self, book, close="2026Q3", previous=None, without=()):
         self.close, self.valuation_date, self.previous = close, valuation_date(close), previous
         self.run_id, self.inputs = str(uuid4()), StoredInputs(Book.open(book.root))
         self.manifest = {"inputs": {}, "lineage": {"code_version": code_version()}}
         self._close, self._tables = Close(self), {}
+        self._steps = [emptied(step) if step.name in without else step for step in all_steps()]
         self.make(GATE)
 
     def make(self, *assets):
         """Runs the steps that these rest on. A blocking check that fails raises, as in a close."""
         wanted, steps = set(assets) - self._close.made, []
-        for step in reversed(all_steps()):
+        for step in reversed(self._steps):
             if wanted & step.writes.keys():
                 wanted |= set(step.upstream) - self._close.made
                 steps.append(step)

@@ -16,7 +16,7 @@ ANALYSES = {
 """Steps that neither a valuation nor IFRS 17 reads from."""
 
 
-def _empty(step):
+def emptied(step):
     return replace(
         step, work=lambda _: Output({table: pl.DataFrame() for table in step.writes.values() if table})
     )
@@ -28,7 +28,7 @@ def run_lean(book, close="2026Q3", without=()):
     It verifies, but a replay would find the shocks missing. The steps named in `without` write empty tables.
     """
     lean = [
-        _empty(step) if step.writes.keys() & {"report", "workbook"} or step.name in without else step
+        emptied(step) if step.writes.keys() & {"report", "workbook"} or step.name in without else step
         for step in runner.all_steps()
     ]
     with (

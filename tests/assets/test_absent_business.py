@@ -5,10 +5,11 @@ import logging
 import dagster as dg
 
 from closebook_contracts.results import all_results
-from closebook_pipelines.launch import run_close
+from closebook_pipelines.demo.world import NO_SENSITIVITIES
+from closebook_pipelines.launch import book_instance, run_close
 from closebook_pipelines.store.book import Book
 from tests.lazy_book import LazyRun
-from tests.small_book import small_book
+from tests.small_book import BASIS, small_book
 
 
 def test_only_the_books_own_business_is_announced(tmp_path):
@@ -29,9 +30,11 @@ def test_only_the_books_own_business_is_announced(tmp_path):
 
 
 def test_dagster_runs_no_op_for_it_and_still_publishes_its_tables(tmp_path):
-    book, instance = Book.open(small_book(tmp_path).root), dg.DagsterInstance.ephemeral()
-    run = run_close(book, "2026Q3", instance)
-    started = instance.all_logs(run.manifest["dagster_run_id"], dg.DagsterEventType.STEP_START)
+    book = Book.open(small_book(tmp_path).write(basis=BASIS + NO_SENSITIVITIES).root)
+    with book_instance(book) as instance:
+        run = run_close(book, "2026Q3", instance)
+        started = instance.all_logs(run.manifest["dagster_run_id"], dg.DagsterEventType.STEP_START)
+        assert instance.get_latest_materialization_event(dg.AssetKey("policy_summary"))
     ops = sorted(event.step_key.removeprefix("valuation.") for event in started)
     assert [op for op in ops if op.startswith("value_") or op == "analyse_profit"] == [
         "value_ibnr",
@@ -40,4 +43,3 @@ def test_dagster_runs_no_op_for_it_and_still_publishes_its_tables(tmp_path):
     assert set(all_results()) <= set(run.table_names)
     assert run.table("policy_summary").schema == all_results()["policy_summary"].dtypes
     assert not {"roll_groups", "draw_up_statements"} & set(ops)
-    assert instance.get_latest_materialization_event(dg.AssetKey("policy_summary"))

@@ -18,7 +18,7 @@ from closebook_contracts.results.checking import FINDINGS, SCORESHEET
 from closebook_pipelines.launch import book_instance
 from closebook_pipelines.store.book import Book
 from tests.closed_book import listening
-from tests.data_contracts.checks.planted_book import Previous, planted, review
+from tests.data_contracts.checks.planted_book import planted, two_closes
 from tests.report_data import data_with
 from tests.small_book import CLAIMS, small_book
 
@@ -58,8 +58,7 @@ def test_whatever_any_check_says_of_a_record_stays_private(tmp_path):
 
 def test_the_faults_of_the_planted_book_name_no_member(tmp_path):
     now, before = planted()
-    opening = Previous(review(tmp_path, before, close="2026Q2").data.tables)
-    findings = review(tmp_path, now, opening).findings
+    findings = two_closes(tmp_path, now, before).findings
     rows = [row for extract in (*now.values(), *before.values()) for row in extract]
     private = {row[name] for row in rows for name in ("member_id", "birth_date", "death_date") if name in row}
     assert findings["check"].n_unique() >= 30

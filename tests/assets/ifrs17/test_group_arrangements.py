@@ -9,6 +9,7 @@ from closebook_assets.analysis.revaluation import revalue
 from closebook_assets.ifrs17.feed import Quarter
 from closebook_assets.ifrs17.steps import measure
 from tests.lazy_book import LazyBook
+from tests.lean_close import ANALYSES
 
 BASIS = """
 currency = "CAD"
@@ -110,7 +111,7 @@ def measured(book, close="2026Q3", ties=True):
 
 @pytest.fixture(scope="module")
 def opened(tmp_path_factory):
-    book = LazyBook(tmp_path_factory.mktemp("book"))
+    book = LazyBook(tmp_path_factory.mktemp("book"), without=ANALYSES)
     book.write(basis=BASIS.format(inflation=0, premium_due=400, recovered=0), **EXTRACTS)
     return book, book.run().make("ifrs17_footing")
 

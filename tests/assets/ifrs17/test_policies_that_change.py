@@ -7,6 +7,7 @@ from pytest import approx
 from closebook.errors import InputError
 from tests.assets.ifrs17.test_policies_through_closes import actual, figures, table
 from tests.lazy_book import LazyBook, LazyRun
+from tests.lean_close import ANALYSES
 
 BASIS = """
 interest.rate = {rate}
@@ -123,7 +124,7 @@ def write(book, quarter):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    book = LazyBook(tmp_path_factory.mktemp("book"))
+    book = LazyBook(tmp_path_factory.mktemp("book"), without=ANALYSES)
     return {
         close: write(book, n).run(close).make("ifrs17_footing") for n, close in enumerate(CLOSES, start=1)
     }

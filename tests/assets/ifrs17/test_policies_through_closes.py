@@ -11,6 +11,7 @@ from closebook.ifrs17.case import Case, roll_case
 from closebook.ifrs17.movements import FIGURES
 from closebook_assets.ifrs17.export import groups_as_toml
 from tests.lazy_book import LazyBook
+from tests.lean_close import ANALYSES
 
 BASIS = """
 currency = "CAD"
@@ -144,7 +145,7 @@ def policies(quarter):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    book = LazyBook(tmp_path_factory.mktemp("book"))
+    book = LazyBook(tmp_path_factory.mktemp("book"), without=ANALYSES)
     for quarter, close in enumerate(CLOSES, start=1):
         extracts = {
             "policies": policies(quarter),

@@ -157,8 +157,8 @@ def test_a_payment_pattern_gives_cash_flows_and_can_be_discounted(book):
 def test_the_statement_basis_takes_the_ibnr_to_its_percentile(book):
     uneven = cleandoc(PAYMENTS) + "\n9,A,medical,2026-08-09,2026-09-04,2026-09-20,60"
     basis = f'{CHAIN_LADDER}uncertainty.model = "mack"\n[bases.statement]\nibnr.medical.uncertainty.percentile = 0.9'
-    book.write(basis=basis, claim_payments=uneven)
-    best, statement = ibnr(book), ibnr(book, "statement")
+    valuing = valuer(book.write(basis=basis, claim_payments=uneven))
+    best, statement = checked(valuing, "best_estimate"), checked(valuing, "statement")
     measured = statement.tables["ibnr_uncertainty"].row(0, named=True)
     assert best.records["amount"].sum() == measured["estimate"] == 36 + 300 * 87 // 100
     assert float(statement.records["amount"].sum()) == pytest.approx(

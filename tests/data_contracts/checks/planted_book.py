@@ -24,7 +24,7 @@ class Previous:
         return self.tables[name].lazy() if name in self.tables else None
 
 
-def review(root, extracts, previous=None, basis="", close="2026Q3"):
+def _read(root, extracts, basis, close):
     """`extracts` holds a list of dicts for each; a row leaves blank the columns that it lacks."""
     texts = {}
     for name, rows in extracts.items():
@@ -34,7 +34,17 @@ def review(root, extracts, previous=None, basis="", close="2026Q3"):
     ScratchBook(root).write(close, basis=basis, **texts)
     inputs, as_at = BookInputs(Book.open(root)), valuation_date(close)
     bases = read_bases(inputs, close)
-    return review_data(read_extracts(inputs, close, bases, as_at), bases, as_at, previous)
+    return read_extracts(inputs, close, bases, as_at), bases, as_at
+
+
+def review(root, extracts, previous=None, basis="", close="2026Q3"):
+    return review_data(*_read(root, extracts, basis, close), previous)
+
+
+def two_closes(root, now, before):
+    """The earlier one is only read, as a run stores its extracts."""
+    supplied, *_ = _read(root, before, "", "2026Q2")
+    return review(root, now, Previous({name: reading.rows for name, reading in supplied.readings.items()}))
 
 
 def with_limits(data, **thresholds):

@@ -8,7 +8,6 @@ from closebook_contracts.extracts.resolutions import ATTESTATION_ITEMS
 from closebook_contracts.findings import gather
 from tests.data_contracts.checks import planted_book
 from tests.data_contracts.checks.planted_book import (
-    Previous,
     claim,
     health,
     loan,
@@ -16,6 +15,7 @@ from tests.data_contracts.checks.planted_book import (
     payment,
     policy,
     review,
+    two_closes,
     with_limits,
 )
 
@@ -52,10 +52,6 @@ PLANTED = {
     "coverage_changed": {"G6/life"},
     "history_changed": {"medical"},
 }
-
-
-def two_closes(root, now, before):
-    return review(root, now, Previous(review(root, before, close="2026Q2").data.tables))
 
 
 @pytest.fixture(scope="module")

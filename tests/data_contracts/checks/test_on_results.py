@@ -22,6 +22,7 @@ from tests.data_contracts.checks.planted_book import (
     payment,
     policy,
     review,
+    two_closes,
     with_limits,
 )
 from tests.lazy_book import LazyBook
@@ -81,7 +82,7 @@ def data(tmp_path_factory):
             {"group_id": "G2", "accounting_date": "2026-06-30", "refund": 20_000},
         ],
     }
-    return review(root, now, Previous(review(root, before, close="2026Q2").data.tables)).data
+    return two_closes(root, now, before).data
 
 
 def moved(data, medical, life=100):
