@@ -1,6 +1,5 @@
 """The roots of a close: its basis, its extracts and the close before it."""
 
-from closebook_assets.analysis.movements.opening import begin_restatement
 from closebook_assets.close import Close
 from closebook_assets.step import CheckOn, Output, step
 from closebook_contracts.extracts import all_extracts
@@ -25,8 +24,6 @@ def read_basis(close: Close) -> Output:
 def open_previous_close(close: Close) -> Output:
     """The previous quarter's run, if there is one, verified against its manifest."""
     close.previous = close.store.open_previous()
-    if close.previous:
-        begin_restatement(close.previous)
     as_at = str(close.previous.valuation_date) if close.previous else "none"
     return Output(metadata={"previous_close": {"valuation_date": as_at}})
 

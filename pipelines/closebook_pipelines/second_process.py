@@ -4,7 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -13,7 +13,10 @@ import polars as pl
 
 from closebook.engine.tasks import is_running_elsewhere
 from closebook_assets.ahead import Work, working_ahead
+from closebook_assets.analysis.movements.opening import begin_restatement
 from closebook_assets.trace import Notes, taking_notes
+from closebook_pipelines.store.open_run import noted
+from closebook_pipelines.store.sealed import SealedRun
 
 _PROGRAM = f"""
 from closebook_pipelines.process import prepare_process
@@ -58,14 +61,17 @@ class SecondProcess:
 
 
 @contextmanager
-def with_second_process() -> Iterator[None]:
-    """Unless there is a cluster, or Polars has only one core to use."""
+def with_second_process(previous: Callable[[], SealedRun | None] = lambda: None) -> Iterator[None]:
+    """Unless there is a cluster, or Polars has only one core to use. It starts at once on the previous close."""
     if is_running_elsewhere() or pl.thread_pool_size() < 2:
         yield
         return
     second = SecondProcess()
     try:
         with working_ahead(second):
+            with suppress(Exception):  # if that run is damaged, the close will say so
+                if run := previous():
+                    begin_restatement(noted(run))
             yield
     finally:
         second.end()

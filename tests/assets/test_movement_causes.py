@@ -215,6 +215,18 @@ def test_a_rename_needs_no_valuation_of_the_previous_close(book):
     assert "level" in flows["benefit"] and "term" not in flows["benefit"]
 
 
+@pytest.mark.parametrize(("booked_share", "expected_share"), [(1, 0), (2, 1)])
+def test_the_best_estimate_is_found_again_only_after_a_correction(book, booked_share, expected_share):
+    now = sealed_data(book.second)
+    booked = restating.as_booked(sealed_data(now.previous), now)
+    records = booked.records.with_columns(pl.col("amount") * booked_share)
+    opening = booked._replace(records=records, best_estimate=lambda: (records.clear(), booked.flows))
+    with patch.object(restating, "code_version", lambda: "another"):
+        _, restated = next(restating.restatements(opening, now))
+    total = book.first.table("liabilities").filter(basis="best_estimate")["amount"].sum()
+    assert restated.best_estimate()[0]["amount"].sum() == total * expected_share
+
+
 def test_warnings_carry_their_amount(book, moved):
     findings = book.second.table("findings")
     left = row(findings, check="coverage_changed", key="OUT/ltd")

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from closebook.rates import Rates
 from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.messages import Key
 from closebook_contracts.basis.model import Basis, Settings
@@ -59,7 +60,7 @@ def is_of_numbers(change: Change, *sides: Bases) -> bool:
         return section.get(name) if isinstance(section, dict) else getattr(section, name, None)
 
     values = (reduce(inner, key, bases.resolved[place]) for place, key in change.keys for bases in sides)
-    return all(isinstance(value, float) for value in values)
+    return all(isinstance(value.spec if isinstance(value, Rates) else value, float) for value in values)
 
 
 def rewritten(bases: Bases, basis: str, rewrite: Callable[[Basis], Basis]) -> Bases:

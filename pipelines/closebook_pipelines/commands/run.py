@@ -15,6 +15,7 @@ from closebook_pipelines.outcome import print_summary, tell_outcome
 from closebook_pipelines.output import Format, tell
 from closebook_pipelines.progress import progress_bar, showing_progress
 from closebook_pipelines.store.book import Book
+from closebook_pipelines.store.quarters import quarter_before
 from closebook_pipelines.store.sealed import MANIFEST, SealedRun
 
 
@@ -70,18 +71,15 @@ def close_quarter(
 
 def _launch(book: Book, close: str, scheduler: str | None, run_id: str) -> SealedRun:
     from closebook_pipelines.cluster import on_cluster
-    from closebook_pipelines.launch import book_instance, run_close
     from closebook_pipelines.second_process import with_second_process
 
-    with (
-        on_cluster(scheduler, book),
-        with_second_process(),
-        book_instance(book) as instance,
-        showing_progress(),
-    ):
-        gc.freeze()
-        gc.enable()
-        return run_close(book, close, instance, run_id)
+    with on_cluster(scheduler, book), with_second_process(lambda: book.result(quarter_before(close))):
+        from closebook_pipelines.launch import book_instance, run_close  # while that process works
+
+        with book_instance(book) as instance, showing_progress():
+            gc.freeze()
+            gc.enable()
+            return run_close(book, close, instance, run_id)
 
 
 def _cause(error: BaseException) -> str:

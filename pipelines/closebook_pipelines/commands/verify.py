@@ -31,7 +31,7 @@ def verify(
         from closebook_pipelines.replay import replay_run
         from closebook_pipelines.second_process import with_second_process
 
-        with with_second_process():
+        with with_second_process(lambda: verdict.run and verdict.run.previous):
             replay_run(verdict.run, verdict)
     if verdict.problems or not verdict.run:
         print("\n".join(verdict.problems))

@@ -80,6 +80,10 @@ class _NotedRun(SealedRun):
         return super().inputs
 
 
+def noted(run: SealedRun) -> SealedRun:
+    return _NotedRun(run.folder, run.manifest, run.manifest_sha256)
+
+
 class OpenRun:
     def __init__(
         self,
@@ -108,7 +112,7 @@ class OpenRun:
 
     def open_previous(self) -> SealedRun | None:
         run = self._previous = self._find_previous()
-        return run and _NotedRun(run.folder, run.manifest, run.manifest_sha256)
+        return run and noted(run)
 
     def write_table(self, name: str, table: pl.DataFrame) -> Path:
         """A long table is written while the close goes on. If that fails, `table_facts` or the seal says so."""

@@ -35,8 +35,6 @@ from closebook_contracts.results.ibnr import PAID_BY_GROUP, TRIANGLES
 from closebook_contracts.results.liabilities import CASH_FLOWS, RECORD_VALUES
 from closebook_contracts.sealed_data import sealed_data
 
-_RESTATED = "the previous close, by this release"
-_RESTATED_BEST_ESTIMATE = "its best estimate, by this release"
 _OF_BEST_ESTIMATE = [
     *LINE,
     "valued_as",
@@ -69,6 +67,7 @@ class Opening(NamedTuple):
 @runtime_checkable
 class _Sealed(Protocol):
     manifest: dict[str, Any]
+    run_id: str
 
 
 def as_booked(opening: CloseData, now: CloseData) -> Opening:
@@ -109,13 +108,13 @@ def restatements(opening: Opening, now: CloseData) -> Iterator[tuple[str, Openin
 
 
 def _by_this_release(opening: Opening, now: CloseData) -> Opening | None:
-    if not _is_by_other_code(now.previous):
+    if not _is_by_other_code(run := now.previous):
         return None
     here = cache(partial(revalued, opening.data))
-    triangles, records, flows = ahead.result(_RESTATED, lambda: _to_send(here()))
+    triangles, records, flows = ahead.result((run.run_id, STATEMENT), lambda: _to_send(here()))
     best = opening.best_estimate
     if _is_corrected(opening.records, records):
-        best = partial(ahead.result, _RESTATED_BEST_ESTIMATE, lambda: here().best_estimate())
+        best = partial(ahead.result, (run.run_id, BEST_ESTIMATE), lambda: here().best_estimate())
     return Opening(with_tables(opening.data, triangles), records, flows, best)
 
 
@@ -139,11 +138,11 @@ def begin_restatement(previous: PreviousClose) -> None:
         ahead.begin(work, [table.get("rows", 0) for table in tables])
 
 
-def _restated_ahead(previous: PreviousClose) -> Iterator[tuple[str, Any]]:
+def _restated_ahead(previous: PreviousClose) -> Iterator[tuple[tuple[str, str], Any]]:
     restated = revalued(sealed_data(previous))
-    yield _RESTATED, _to_send(restated)
+    yield (previous.run_id, STATEMENT), _to_send(restated)
     if _is_corrected(restated.data[RECORD_VALUES].filter(basis=STATEMENT), restated.records):
-        yield _RESTATED_BEST_ESTIMATE, restated.best_estimate()
+        yield (previous.run_id, BEST_ESTIMATE), restated.best_estimate()
 
 
 def _under_new_names(opening: Opening, now: CloseData) -> Opening | None:
