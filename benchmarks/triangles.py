@@ -31,7 +31,6 @@ def _payments(count: int) -> pl.DataFrame:
 def chain_ladder(count: int) -> Timed:
     """The close's own query, and then each triangle's projection."""
     from closebook_assets.queries import query
-    from closebook_assets.triangles import as_at
 
     no_segment = pl.lit(None, pl.String)
     payments = _payments(count).with_columns(segment=pl.lit(None, pl.Enum([""])))
@@ -41,7 +40,9 @@ def chain_ladder(count: int) -> Timed:
     )
 
     def work():
-        cells = query("triangles", as_at(HISTORY_END), payments=payments, reports=reports, grains=grains)
+        cells = query(
+            "triangles", {"valuation_date": HISTORY_END}, payments=payments, reports=reports, grains=grains
+        )
         reserves = []
         cells = cells.select("benefit", "origin", "lag", pl.col("cumulative").cast(pl.Float64))
         for rows in cells.sort("benefit", "origin", "lag").partition_by("benefit"):

@@ -59,7 +59,7 @@ def triangle_tables(data: CloseData) -> dict[Contract, pl.DataFrame]:
         "payments": payments.select(segment, "group_id", "benefit", "incurred_date", "paid_date", "amount"),
         "reports": reports.with_columns(segment),
     }
-    parameters = as_at(data.valuation_date)
+    parameters = {"valuation_date": data.valuation_date}
     # Only months show where a history begins, whatever the grain.
     monthly = grains.with_columns(grain=pl.lit("month"), months=pl.lit(1, pl.Int64))
     with_months = pl.concat([grains, monthly]).unique(_TRIANGLE, keep="first")
@@ -113,11 +113,6 @@ def payments_begin(data: CloseData, by_month: pl.DataFrame) -> pl.DataFrame:
             rows += [(segment, benefit, day) for day in days if day]
     schema = {"segment": pl.String, "benefit": pl.String, "paid_from": pl.Date}
     return pl.DataFrame(rows, schema, orient="row").group_by("segment", "benefit").max()
-
-
-def as_at(day: date) -> dict[str, date | int]:
-    """The parameters of both queries."""
-    return {"valuation_date": day, "valuation_month": 12 * day.year + day.month}
 
 
 def rebuilt_triangles(data: CloseData) -> dict[str, pl.DataFrame]:
