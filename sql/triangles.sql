@@ -4,7 +4,7 @@
 -- A cell with no claim is a zero; a cell after the valuation date has no row.
 -- first_paid and first_reported are the cell's earliest days, which show where the history begins.
 -- A month is named by its eve, the last day of the month before: on millions of rows date_trunc is slower.
-with monthly as (
+with monthly as materialized (
     select
         segment,
         benefit,
@@ -32,9 +32,22 @@ with monthly as (
     group by all
 ),
 
+with_claims as (
+    select distinct cast(segment as varchar) as segment, benefit
+    from monthly
+),
+
 numbered as (
-    select row_number() over (order by segment, benefit, grain) as triangle, segment, benefit, grain, months, by_report
-    from grains
+    select
+        row_number() over (order by grains.segment, grains.benefit, grain) as triangle,
+        with_claims.segment,
+        with_claims.benefit,
+        grain,
+        months,
+        by_report
+    from with_claims
+    inner join grains
+        on with_claims.benefit = grains.benefit and with_claims.segment is not distinct from grains.segment
 ),
 
 claim_cells as (

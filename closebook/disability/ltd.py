@@ -34,9 +34,9 @@ from closebook.disability.steps import unpaid_months, with_payment
 from closebook.disability.terms import REQUIRED, approval_share, with_calendar
 from closebook.engine.columns import Columns, filled
 from closebook.engine.frames import gathered
-from closebook.engine.kernel import Floats, Integers, Projection, Windows, window_sums
+from closebook.engine.kernel import Floats, Projection, Windows, window_sums
 from closebook.engine.shards import joined
-from closebook.engine.tasks import run_tasks, shards
+from closebook.engine.tasks import run_tasks, shards, side_by_side
 from closebook.engine.valuation import Valuation, as_record_values, monthly_flows
 from closebook.rates.interest import Interest
 
@@ -98,12 +98,15 @@ def _value_shard(rows: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
     if (stopped := claims.is_in("status", "suspended", "appeal")).any():
         undated = stopped & claims.is_blank("status_date") & claims.is_blank("paid_through_date")
         refuse(claims.broken([(undated, "status_date", "Back payments run from status_date. Fill it in.")]))
-    refuse(stopping_problems(claims, section, ltd, today, basis.inflation))
-    claims = with_payment(with_calendar(to_be_valued(claims, ltd, today), today))
-    live = claims.where(~is_closed(claims))
+    _, valued = side_by_side(
+        claims.height,
+        lambda: refuse(stopping_problems(claims, section, ltd, today, basis.inflation)),
+        lambda: with_payment(with_calendar(to_be_valued(claims, ltd, today), today)),
+    )
+    live = valued.where(~is_closed(valued))
     parts = {COMPONENT: live.adding(approval=approval_share(live, ltd.approval))}
-    if live.height < claims.height:
-        closed = claims.where(is_closed(claims))
+    if live.height < valued.height:
+        closed = valued.where(is_closed(valued))
         parts[REOPENED] = closed.adding(approval=closed["reopening"], case_estimate=np.nan)
     return Valuation.combine(
         each_benefit(part, partial(_value_claims, component, basis)) for component, part in parts.items()
@@ -111,8 +114,25 @@ def _value_shard(rows: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
 
 
 def _value_claims(component: str, basis: _Basis, benefit: str, claims: Columns) -> Valuation:
-    ltd, is_open, is_live = basis.ltd, claims.is_in("status", "open"), component != REOPENED
-    claims, rates = rates_on_grid(claims, ltd)
+    claims, rates = rates_on_grid(claims, basis.ltd)
+    (valued, flows), leaving = side_by_side(
+        claims.height,
+        lambda: _reserves(component, basis, benefit, claims, rates),
+        lambda: 0.0 if component == REOPENED else _leaving(claims, rates, basis.ltd),
+    )
+    records, tables = side_by_side(
+        claims.height,
+        lambda: _records(valued.adding(expected_terminations=leaving), benefit, component),
+        lambda: {_RESERVES: _workings(valued, benefit)} if basis.workings else {},
+    )
+    return Valuation(records, flows, tables)
+
+
+def _reserves(
+    component: str, basis: _Basis, benefit: str, claims: Columns, rates: ClaimRates
+) -> tuple[Columns, pl.DataFrame]:
+    """The claims with each part of their reserve, and their cash flows."""
+    ltd, is_open = basis.ltd, claims.is_in("status", "open")
     discount, lag_months = discount_to_end(claims, basis.interest), ltd.termination_lag_months
     share = claims["approval"] * np.isnan(claims["case_estimate"])
     lasting = (
@@ -141,16 +161,15 @@ def _value_claims(component: str, basis: _Basis, benefit: str, claims: Columns) 
         reserve=claims_value + expenses,
         due_and_unpaid=due,
         claims_value=claims_value,
-        expected_terminations=_leaving(claims, rates, lag_months * is_open) if is_live else 0.0,
     )
     kinds = {
         "claims": (at_once.sum(), future.flows["payments"]),
         "expenses": (expenses_now.sum(), future.flows["expenses"]),
     }
     flows = flows_from_now(benefit, component, discount, kinds)
-    flows = flows.vstack(monthly_flows(benefit, DUE_AND_UNPAID, "claims", [due.sum()], 1, first_month=0))
-    tables = {_RESERVES: _workings(valued, benefit)} if basis.workings else {}
-    return Valuation(_records(valued, benefit, component), flows, tables)
+    return valued, flows.vstack(
+        monthly_flows(benefit, DUE_AND_UNPAID, "claims", [due.sum()], 1, first_month=0)
+    )
 
 
 def _expenses_now(claims: Columns, rates: ClaimRates, at_once: Floats, ltd: LtdAssumptions) -> Floats:
@@ -176,8 +195,9 @@ def _still_disabled(claims: Columns, rates: ClaimRates, lag_months: int) -> Floa
     ).survival
 
 
-def _leaving(claims: Columns, rates: ClaimRates, lag_months: Integers) -> Floats:
+def _leaving(claims: Columns, rates: ClaimRates, ltd: LtdAssumptions) -> Floats:
     """The terminations that the file will show next quarter are those since the claim was last known of."""
+    lag_months = ltd.termination_lag_months * claims.is_in("status", "open")
     last_known = np.maximum(claims["duration_months"] - lag_months, 0)
     return next_quarter(rates.terminations(), claims.adding(duration_months=last_known))["terminations"]
 

@@ -59,10 +59,10 @@ def as_floats(rows: pl.DataFrame, *quantities: pl.Expr) -> list[NDArray[np.float
     return [column.cast(pl.Float64).to_numpy() for column in evaluate(rows, *quantities)]
 
 
-def as_numbers(column: pl.Series) -> NDArray[Any]:
-    """Whole numbers stay so if there is no blank. A blank, or text that is no number, is NaN."""
+def as_numbers(column: pl.Series, strict: bool = True) -> NDArray[Any]:
+    """Whole numbers stay so if there is no blank. A blank is NaN, and so is other text unless `strict`."""
     is_plain = isinstance(column.dtype, pl.Float64 | pl.Int64 | pl.Int32)
-    return (column if is_plain else column.cast(pl.Float64, strict=False)).to_numpy()
+    return (column if is_plain else column.cast(pl.Float64, strict=strict)).to_numpy()
 
 
 def coded(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
@@ -79,7 +79,7 @@ def coded(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
         left &= as_numbers(differs) == 1 if differs.has_nulls() else differs.to_numpy()
     if not left.any():
         return codes, places
-    codes = texts.drop_nulls().unique().to_list()
+    codes = sorted(texts.drop_nulls().unique())
     return codes, (texts.cast(pl.Enum(codes)).to_physical().cast(pl.Int64) + 1).fill_null(0).to_numpy()
 
 

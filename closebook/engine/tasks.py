@@ -12,6 +12,7 @@ import polars as pl
 from closebook.engine.trace import active_trace
 
 T = TypeVar("T")
+U = TypeVar("U")
 Runner = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 """Calls a function on each tuple of arguments, and returns the results in order."""
 
@@ -43,6 +44,15 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         return [function(item) for item in items]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(function, items))
+
+
+def side_by_side(rows: int, first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+    """The results of two jobs that do not depend on each other. On many rows, the second has a thread of its own."""
+    if rows < _ROWS_WORTH_THREADS or active_trace():
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(second)
+        return first(), other.result()
 
 
 def map_tasks(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from closebook.engine.frames import as_polars, evaluate
+from closebook.engine.frames import as_polars, coded, evaluate
 from closebook.engine.problems import Rule
 from closebook.errors import InputError
 
@@ -125,6 +125,10 @@ def as_records(
         for columns, fails, remedy in limits
         for name in cs.expand_selector(rows, columns)
     ]
-    rules += [one_of(name, known) for name, known in (_CODES | codes).items() if name in rows.columns]
+    rules += [
+        one_of(name, known)
+        for name, known in (_CODES | codes).items()
+        if name in rows.columns and not set(coded(rows[name])[0]) <= set(known)
+    ]
     Given(rows, key).refuse_first(rules)
     return with_text_ids(rows.with_columns(_WHOLE.cast(pl.Int64)))

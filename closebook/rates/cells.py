@@ -30,7 +30,7 @@ def rate_cells(
         by_table = [table.band_edges(key) for table in tables if key in table.keys]
         if all(by_table):
             edges = sorted({edge for own in by_table for edge in own if np.isfinite(edge)})
-            values = as_numbers(cast(pl.Series, keyed[key]))
+            values = as_numbers(cast(pl.Series, keyed[key]), strict=False)
             start = np.array([edges[0] - 1, *edges])[np.searchsorted(edges, values, side="right")]
             keyed[key] = pl.Series(key, np.where(np.isnan(values), np.nan, start), nan_to_null=True)
     numbered, cells = assign_cells(pl.DataFrame(keyed), keys)

@@ -33,7 +33,7 @@ class _Key:
     def classes(self, values: pl.Series) -> Integers:
         """A blank, or a value that no table names, is in a class that no code or band covers."""
         if self.edges:
-            return np.searchsorted(self.edges, as_numbers(values), side="right")
+            return np.searchsorted(self.edges, as_numbers(values, strict=False), side="right")
         texts = values.cast(pl.String)
         if values.dtype.is_float():
             texts = texts.str.strip_suffix(".0")

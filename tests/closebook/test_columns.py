@@ -75,3 +75,8 @@ def test_cents_round_half_away_from_zero_whatever_the_size():
     assert cents["small"].to_list()[1:] == ["-0.13", "0.00"]
     with pytest.raises(pl.exceptions.InvalidOperationError):
         pl.DataFrame({"a": [np.nan]}).pipe(lambda frame: frame.select(in_cents(frame)))
+
+
+def test_text_that_is_no_number_is_not_taken_for_a_blank():
+    with pytest.raises(pl.exceptions.InvalidOperationError):
+        Columns(pl.DataFrame({"cola_catch_up": ["false"]}))["cola_catch_up"]
