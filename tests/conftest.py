@@ -1,3 +1,5 @@
+"""Imports wait until they are needed, as the process that only hands tests to the workers reads this file too."""
+
 import gc
 import io
 import logging
@@ -9,22 +11,7 @@ from dataclasses import dataclass
 from inspect import cleandoc
 from uuid import uuid4
 
-import polars as pl
 import pytest
-
-from closebook_assets.close import Close
-from closebook_assets.runner import run_steps
-from closebook_contracts.inputs import read_bases
-from closebook_contracts.review import read_extracts, review_data
-from closebook_pipelines.cli import main
-from closebook_pipelines.demo.book import write_demo_book
-from closebook_pipelines.demo.world import NO_SENSITIVITIES
-from closebook_pipelines.resource import start_run
-from closebook_pipelines.store.book import Book
-from closebook_pipelines.store.inputs import BookInputs
-from closebook_pipelines.store.quarters import valuation_date
-from closebook_pipelines.store.sealed import SealedRun
-from tests.lean_close import run_lean
 
 
 class ScratchBook:
@@ -44,6 +31,12 @@ class ScratchBook:
 
     def review(self, close="2026Q3"):
         """Reading and checking only: far quicker than a run."""
+        from closebook_contracts.inputs import read_bases
+        from closebook_contracts.review import read_extracts, review_data
+        from closebook_pipelines.store.book import Book
+        from closebook_pipelines.store.inputs import BookInputs
+        from closebook_pipelines.store.quarters import valuation_date
+
         book, as_at = Book.open(self.root), valuation_date(close)
         inputs = BookInputs(book)
         bases = read_bases(inputs, close)
@@ -51,6 +44,12 @@ class ScratchBook:
 
     def run(self, close="2026Q3"):
         """Every step, in half the time that it takes through Dagster, as the `closebook` fixture goes."""
+        from closebook_assets.close import Close
+        from closebook_assets.runner import run_steps
+        from closebook_pipelines.resource import start_run
+        from closebook_pipelines.store.book import Book
+        from closebook_pipelines.store.sealed import SealedRun
+
         with ExitStack() as held:
             store = start_run(Book.open(self.root), close, str(uuid4()), held)
             run_steps(Close(store))
@@ -65,6 +64,8 @@ class Printed:
 
     @property
     def table(self):
+        import polars as pl
+
         return pl.read_csv(io.StringIO(self.out), infer_schema_length=None)
 
 
@@ -81,6 +82,8 @@ def book(tmp_path):
 @pytest.fixture
 def closebook(capsys, monkeypatch):
     """Runs the command line in this process, whose log handler must not outlive the captured stream."""
+    from closebook_pipelines.cli import main
+
     monkeypatch.setattr(logging.getLogger("closebook"), "handlers", [])
 
     def call(*arguments):
@@ -98,6 +101,10 @@ def demo_book(tmp_path_factory):
 
     It has fewer scenarios, no sensitivities, and documents for the last quarter only.
     """
+    from closebook_pipelines.demo.book import write_demo_book
+    from closebook_pipelines.demo.world import NO_SENSITIVITIES
+    from tests.lean_close import run_lean
+
     book = write_demo_book(tmp_path_factory.mktemp("demo"))
     first, earlier, last = book.closes()
     shutil.rmtree(book.root / first)
@@ -115,11 +122,13 @@ def demo_run(demo_book):
     return demo_book.result("2026Q3")
 
 
-SHARED_BOOKS = ["explained_book", "two_quarters"]
+SHARED = ["forked", "explained_book", "two_quarters"]
+"""Slow to make, and made once by each worker that needs them."""
 SLOWEST_FIRST = [
-    "demo",
-    *("test_guides.py", "test_faults.py", "test_operations.py", "test_cluster.py"),
-    *SHARED_BOOKS,
+    "test_guides.py",
+    *("test_sources.py", "test_beside_a_project.py"),  # which need no kernel, while the guides compile it
+    *("demo", "test_operations.py"),
+    *SHARED,
     *("test_verifying.py", "test_movements.py", "test_spilling.py", "test_init_from.py", "test_promises.py"),
 ]
 
@@ -128,14 +137,17 @@ def group_of(item):
     """A file's tests stay on one worker, and so do all that share a book, which is then closed once."""
     if "demo_book" in item.fixturenames:
         return "demo"
-    return next((book for book in SHARED_BOOKS if hasattr(item.module, book)), item.path.name)
+    return next((name for name in SHARED if hasattr(item.module, name)), item.path.name)
 
 
-def pytest_configure():
+def pytest_configure(config):
     """The tests start many processes, each of which would otherwise compile the source again."""
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
     gc.set_threshold(50_000)
+    if workers := config.getoption("numprocesses", None):  # whose threads would contend for the cores
+        for name in ("POLARS_MAX_THREADS", "OMP_NUM_THREADS"):
+            os.environ.setdefault(name, str(max(1, (os.cpu_count() or 1) // workers)))
 
 
 def pytest_collection_finish():

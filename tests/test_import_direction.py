@@ -16,6 +16,14 @@ PACKAGES = [Path(layer).name for layer in LAYERS]
 OUT_OF_REACH = {"closebook": {"dagster", "pandera"}, "closebook_contracts": {"dagster"}}
 
 
+def statements(node):
+    """At any depth. No expression holds one."""
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, field, ()):
+            yield child
+            yield from statements(child)
+
+
 @cache
 def imports():
     """What each module imports, within functions and for type checking too."""
@@ -28,7 +36,7 @@ def imports():
     }
 
     def imported(path):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in statements(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):

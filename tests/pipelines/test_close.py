@@ -12,7 +12,7 @@ import pytest
 
 from closebook.errors import InputError
 from closebook_pipelines.definitions import defs
-from closebook_pipelines.launch import run_close
+from closebook_pipelines.launch import book_instance, run_close
 from closebook_pipelines.store.book import Book
 from tests.small_book import CLAIMS, COVERAGES, PAYMENTS, small_book
 
@@ -127,11 +127,11 @@ def test_bad_extracts_stop_the_close_and_fail_their_asset_checks(book, closebook
         coverages=COVERAGES.replace("annual_premium", "premium"),
         disability_claims=CLAIMS + CLAIMS.splitlines()[-1],
     )
-    with dg.DagsterInstance.ephemeral() as instance:
+    with book_instance(Book.open(book.root)) as instance:
         with pytest.raises(InputError) as stopped:
             run_close(Book.open(book.root), "2026Q3", instance)
-        events = [entry.dagster_event for entry in instance.all_logs(instance.get_runs()[0].run_id)]
-    checks = [e.event_specific_data for e in events if e and e.event_type_value == "ASSET_CHECK_EVALUATION"]
+        events = instance.all_logs(instance.get_runs()[0].run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION)
+    checks = [entry.dagster_event.event_specific_data for entry in events]
     failed = {(check.asset_key.to_user_string(), check.check_name) for check in checks if not check.passed}
     assert {check.partition for check in checks} == {"2026Q3"}
     assert failed >= {

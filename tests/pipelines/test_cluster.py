@@ -15,8 +15,12 @@ from closebook.engine.tasks import run_tasks
 from closebook_pipelines import cluster
 from closebook_pipelines.cluster import ClusterError, on_cluster
 from closebook_pipelines.demo.large import write_large_book
-from tests.closed_book import listening, run_again
+from tests import forked
+from tests.closed_book import listening
+from tests.conftest import ScratchBook
+from tests.lean_close import run_lean
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 CLOSE = "2026Q3"
 
@@ -31,6 +35,7 @@ def client():
         "worker_dashboard_address": "127.0.0.1:0",
     }
     with (
+        dask.config.set({"distributed.worker.multiprocessing-method": forked.context().get_start_method()}),
         distributed.LocalCluster(**options) as local,
         distributed.Client(local, set_as_default=False) as client,
     ):
@@ -40,7 +45,7 @@ def client():
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
     root = tmp_path_factory.mktemp("large")
-    book = write_large_book(root, 0.003, payments=6000, closes=1)
+    book = write_large_book(root, 0.001, payments=2000, closes=1)
     with (root / CLOSE / "basis.toml").open("a", encoding="utf-8") as basis:
         basis.write(
             "\n[sensitivities]\ninterest = 0\nmortality = 0\nlapse = 0\nexpense = 0\ntermination = 0\n"
@@ -57,8 +62,8 @@ def tables(run):
 
 
 def test_tables_are_byte_identical_though_a_worker_is_killed(client, large, closebook, monkeypatch):
-    monkeypatch.setattr(tasks, "_SHARD_ROWS", 1000)
-    alone = run_again(large, CLOSE)
+    monkeypatch.setattr(tasks, "_SHARD_ROWS", 400)
+    alone = run_lean(ScratchBook(large.root), CLOSE)
     scheduler, killed, ended = client.cluster.scheduler, [], threading.Event()
     processes = client.run(os.getpid)
 

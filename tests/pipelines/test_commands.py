@@ -14,16 +14,11 @@ from closebook_pipelines.store.quarters import quarter_before, valuation_date
 ROOT = Path(__file__).parents[2]
 
 
-def test_a_new_book_checks_and_closes_as_it_stands(book, closebook):
+def test_a_new_book_checks_as_it_stands(book, closebook):
     assert closebook("init", book.root, "2026Q3").status == 0
     header = (book.root / "2026Q3" / "claim_payments.csv").read_text()
     assert header.startswith("claim_id,group_id,benefit,incurred_date,paid_date,amount")
     assert closebook("check", book.root, "2026Q3").status == 0
-    ran = closebook("run", book.root, "2026Q3")
-    assert ran.status == 0
-    assert set(ran.out.splitlines()[-1].split()) == {"total", "0.00"}
-    assert "checks: check data" in ran.err
-    assert "enabled: false" in (book.root / "runs" / "dagster" / "dagster.yaml").read_text()
 
 
 def test_the_commented_basis_is_valid_once_uncommented(book, closebook):

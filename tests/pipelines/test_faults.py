@@ -7,8 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import suppress
 
 import dagster as dg
 import duckdb
@@ -16,44 +15,21 @@ import pytest
 
 from closebook_assets.definitions import is_interruption
 from closebook_assets.step import progress
+from closebook_pipelines.demo.world import NO_SENSITIVITIES
 from closebook_pipelines.launch import book_instance
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.verifying import verify_close
-from tests.closed_book import copy_of_closed_book, listening, run_again
-
-# The command line, waiting for a line of input before each step and before the manifest takes its name.
-STEPPED = """
-import logging, sys
-from closebook_pipelines.cli import main
-
-def wait(name):
-    print("at", name, flush=True)
-    sys.stdin.readline()
-
-logging.getLogger("closebook.progress").addFilter(lambda record: wait(record.getMessage()))
-sys.addaudithook(lambda event, paths: event == "os.rename" and "manifest.json" in str(paths[1]) and wait("rename"))
-main()
-"""
+from tests import forked
+from tests.closed_book import listening, run_again
+from tests.small_book import BASIS, small_book
 
 
-@contextmanager
-def stepped_run(book):
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    command = [sys.executable, "-c", STEPPED, "run", book.root, "2026Q3"]
-    with subprocess.Popen(
-        command, text=True, encoding="utf-8", cwd=Path(__file__).parents[2], **pipes
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def steps(process):
-    """The process stands still while the caller looks at each."""
-    while (line := process.stdout.readline()).startswith("at "):
-        yield line[3:].strip()
-        print(file=process.stdin, flush=True)
+@pytest.fixture(scope="module")
+def copy_to(tmp_path_factory):
+    """Puts a book with one closed quarter in a folder."""
+    closed = small_book(tmp_path_factory.mktemp("closed")).write(basis=BASIS + NO_SENSITIVITIES)
+    closed.run()
+    return lambda folder: Book.open(shutil.copytree(closed.root, folder / "book"))
 
 
 def assert_stands(book, run):
@@ -65,20 +41,20 @@ def statuses(closebook, book):
     return sorted(closebook("runs", book.root, "--format", "csv").table.filter(close="2026Q3")["status"])
 
 
-def test_a_run_is_no_result_at_any_step_and_a_kill_harms_nothing(tmp_path, closebook):
-    book = copy_of_closed_book(tmp_path / "book")
+def test_a_run_is_no_result_at_any_step_and_a_kill_harms_nothing(copy_to, tmp_path, closebook):
+    book = copy_to(tmp_path)
     complete, stored = book.result("2026Q3"), set((book.runs_folder / "inputs").iterdir())
     with (book.root / "2026Q3" / "basis.toml").open("a") as basis:
         basis.write("# only the killed run has this\n")
-    with stepped_run(book) as process:
-        for step in steps(process):
+    with forked.stepped_run(book) as (process, steps):
+        for step in steps:
             assert_stands(book, complete)  # on disk is just what a kill here would leave
             if step == "rename":
                 assert statuses(closebook, book) == ["latest", "running"]
                 assert not (book.run_folders("2026Q3")[-1] / "openlineage.jsonl").exists()
                 assert "still running" in closebook("clean", book.root).err
                 break
-    assert (step, process.returncode != 0) == ("rename", True)
+    assert (step, process.exitcode != 0) == ("rename", True)
     assert statuses(closebook, book) == ["incomplete", "latest"]
     assert closebook("sql", book.root, "select distinct run_id from ibnr", "--format", "csv").table[
         "run_id"
@@ -97,16 +73,17 @@ def test_a_run_is_no_result_at_any_step_and_a_kill_harms_nothing(tmp_path, close
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM.")
-def test_a_run_that_is_asked_to_stop_tells_its_listeners(tmp_path, monkeypatch):
-    book, answers = copy_of_closed_book(tmp_path / "book"), iter([200, 200, 503])
+def test_a_run_that_is_asked_to_stop_tells_its_listeners(copy_to, tmp_path, monkeypatch):
+    book, answers = copy_to(tmp_path), iter([200, 200, 503])
     with listening(lambda: next(answers, 200)) as (address, posts):
         monkeypatch.setenv("OPENLINEAGE_URL", address)
         monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", f"{address}/hook")
-        with stepped_run(book) as process:
-            assert "rename" in steps(process)
+        with forked.stepped_run(book) as (process, steps):
+            assert "rename" in steps
             process.terminate()
-            assert process.wait() == 1
-            assert "The close was interrupted" in process.stderr.read()
+            process.join()
+    assert process.exitcode == 1
+    assert "The close was interrupted" in (tmp_path / "stderr.txt").read_text()
     hook, *sent = (body for *_, body in posts)
     assert (hook["step"], hook["cause"]) == ("seal_run", "It was interrupted.")
     kept = (book.run_folders("2026Q3")[-1] / "openlineage.jsonl").read_text().splitlines()
@@ -135,22 +112,24 @@ def test_a_signal_during_a_query_is_known_for_one():
     assert not is_interruption(RuntimeError("Query failed"))
 
 
-def test_two_runs_at_once_both_seal_while_a_third_is_killed(tmp_path, closebook, monkeypatch):
+def test_two_runs_at_once_both_seal_while_a_third_is_killed(copy_to, tmp_path, closebook, monkeypatch):
     """Two processes race to make Dagster's databases. This one then goes step for step with the one that is left."""
-    book = copy_of_closed_book(tmp_path / "book")
-    with stepped_run(book) as killed, stepped_run(book) as other:
-        theirs, taken = steps(other), []
+    book, taken = copy_to(tmp_path), []
+    with forked.stepped_run(book) as (killed, its_steps), forked.stepped_run(book) as (other, theirs):
 
         def in_step(record):
             taken.append((record.getMessage(), next(theirs)))
             if taken[-1][0].startswith("liabilities"):
                 killed.kill()
 
-        assert any(step.startswith("liabilities") for step in steps(killed))
+        assert any(step.startswith("liabilities") for step in its_steps)
         monkeypatch.setattr(progress, "filters", [in_step])
         assert closebook("run", book.root, "2026Q3").status == 0
         assert len(taken) > 10 and all(one == two for one, two in taken)
-        assert (list(theirs), other.wait(), killed.wait() != 0) == (["rename"], 0, True)
+        assert list(theirs) == ["rename"]
+        for process in (other, killed):
+            process.join()
+        assert (other.exitcode, killed.exitcode != 0) == (0, True)
     runs = book.runs("2026Q3")
     assert [verify_close(book, "2026Q3", run.run_id).problems for run in runs] == [[]] * 3
     assert len({run.manifest["outputs"]["tables/liabilities.parquet"]["sha256"] for run in runs}) == 1
@@ -175,9 +154,9 @@ def fill(disk):
 @pytest.mark.parametrize("used_before", [False, True])
 @pytest.mark.parametrize("fault", ["full", "read-only"])
 def test_the_webhook_hears_of_a_close_that_cannot_start(
-    small_disk, closebook, monkeypatch, fault, used_before
+    copy_to, small_disk, closebook, monkeypatch, fault, used_before
 ):
-    book = copy_of_closed_book(small_disk / "book")
+    book = copy_to(small_disk)
     if used_before:
         with book_instance(book):
             pass
@@ -193,17 +172,22 @@ def test_the_webhook_hears_of_a_close_that_cannot_start(
     assert re.search("disk is full|No space left" if fault == "full" else "Read-only", message["cause"])
 
 
-def test_a_full_disk_stops_the_run_plainly_and_the_next_one_works(small_disk, monkeypatch):
-    book = copy_of_closed_book(small_disk / "book")
-    complete = book.result("2026Q3")
+def test_a_full_disk_stops_the_run_plainly_and_the_next_one_works(
+    copy_to, small_disk, tmp_path_factory, monkeypatch
+):
+    book = copy_to(small_disk)
+    complete, elsewhere = book.result("2026Q3"), tmp_path_factory.mktemp("roomy") / "stderr.txt"
+    (small_disk / "stderr.txt").symlink_to(elsewhere)
     with listening() as (address, posts):
         monkeypatch.setenv("CLOSEBOOK_FAILURE_WEBHOOK", address)
-        with stepped_run(book) as process:
-            assert any(step.startswith("analysis") for step in steps(process))
+        with forked.stepped_run(book) as (process, steps):
+            assert any(step.startswith("analysis") for step in steps)
             fill(small_disk)
-            _, said = process.communicate("", timeout=300)
+            list(steps)
+            process.join()
+    said = elsewhere.read_text()
     assert ["could not start" in body["cause"] for *_, body in posts] == [False]
-    assert process.returncode == 1
+    assert process.exitcode == 1
     assert "Traceback" not in said
     assert "disk is full" in said or "No space left" in said
     assert_stands(book, complete)

@@ -90,11 +90,9 @@ def merged(told):
 def test_a_run_that_fails_late_puts_no_figure_in_the_catalog_and_its_checks_say_why(told, merged):
     (run, instance, _), result = told, merged[1]
     assert result.is_node_success("valuation.build_balance_sheet") and not result.success
-    for spec in defs.resolve_all_asset_specs():
-        if spec.group_name not in ("extracts", "checks"):
-            assert (
-                instance.get_latest_materialization_event(spec.key).run_id == run.manifest["dagster_run_id"]
-            )
+    figures = [s.key for s in defs.resolve_all_asset_specs() if s.group_name not in ("extracts", "checks")]
+    latest = instance.get_latest_materialization_events(figures)
+    assert {latest[key].run_id for key in figures} == {run.manifest["dagster_run_id"]}
     key = dg.AssetCheckKey(dg.AssetKey("footing"), "tables_agree")
     failed, *_, passed = instance.event_log_storage.get_asset_check_execution_history(key, limit=9)
     assert [(c.partition, c.status.value) for c in (failed, passed)] == [
@@ -127,8 +125,9 @@ def test_typed_settings_come_before_the_variables_and_no_secret_is_stored(told, 
 
 def test_each_asset_shows_its_schema_rows_totals_preview_and_versions(told):
     run, instance, _ = told
-    latest = instance.get_latest_materialization_event
-    sheet = latest(dg.AssetKey("balance_sheet")).asset_materialization
+    specs = defs.resolve_all_asset_specs()
+    latest = instance.get_latest_materialization_events([spec.key for spec in specs])
+    sheet = latest[dg.AssetKey("balance_sheet")].asset_materialization
     assert sheet.metadata["dagster/partition_row_count"].value == 4
     assert sheet.metadata["total statement"].value == 3465
     assert len(sheet.metadata["preview"].records) == 4
@@ -139,10 +138,10 @@ def test_each_asset_shows_its_schema_rows_totals_preview_and_versions(told):
     assert sheet.tags["dagster/code_version"] == run.manifest["lineage"]["code_version"]
     read = run.manifest["outputs"]["tables/liabilities.parquet"]["sha256"]
     assert sheet.tags["dagster/input_data_version/liabilities"] == read
-    totals = latest(dg.AssetKey("liabilities")).asset_materialization.metadata
+    totals = latest[dg.AssetKey("liabilities")].asset_materialization.metadata
     assert totals["total amount, statement basis"].value == 3465
-    for spec in defs.resolve_all_asset_specs():
-        assert latest(spec.key), spec.key
+    for spec in specs:
+        assert latest[spec.key], spec.key
         if spec.key.to_user_string() in run.table_names:
             assert spec.metadata["dagster/column_schema"].columns
 
@@ -182,18 +181,21 @@ def test_the_endpoint_gets_the_events_that_the_run_keeps_and_those_of_a_failure(
     assert not checked["disability_claims"]["dataQualityAssertions"]["assertions"][0]["success"]
 
 
-def test_an_endpoint_that_is_down_fails_no_close_and_gets_its_events_later(
+def test_a_new_book_closes_although_an_endpoint_is_down_which_gets_its_events_later(
     book, closebook, monkeypatch, tmp_path
 ):
+    closebook("init", book.root, "2026Q3")
     (tmp_path / "home").mkdir()
     monkeypatch.setenv("DAGSTER_HOME", str(tmp_path / "home"))
     monkeypatch.setitem(notifying._RETRY, "backoff_factor", 0)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("OPENLINEAGE_URL", f"http://127.0.0.1:{closed.getsockname()[1]}/secret")
-        ran = closebook("run", book.write().root, "2026Q3")
+        ran = closebook("run", book.root, "2026Q3")
         assert closebook("resend", book.root).status == 1
     assert ran.status == 0
+    assert set(ran.out.splitlines()[-1].split()) == {"total", "0.00"}
+    assert "checks: check data" in ran.err
     assert "OPENLINEAGE_URL did not take the events" in ran.err
     assert "secret" not in ran.err
     assert (tmp_path / "home" / "history" / "runs.db").exists()
@@ -242,7 +244,7 @@ def test_a_dagster_home_on_postgresql_is_respected(book, closebook, monkeypatch,
     settings = "storage:\n  postgres:\n    postgres_url:\n      env: CLOSEBOOK_TEST_POSTGRES\n"
     (tmp_path / "dagster.yaml").write_text(settings)
     monkeypatch.setenv("DAGSTER_HOME", str(tmp_path))
-    assert closebook("run", small_book(book.root).root, "2026Q3").status == 0
+    assert closebook("run", book.write().root, "2026Q3").status == 0
     with dg.DagsterInstance.from_config(str(tmp_path)) as instance:
         assert "Postgres" in type(instance.event_log_storage).__name__
         run = instance.get_run_by_id(Book.open(book.root).result("2026Q3").manifest["dagster_run_id"])
@@ -337,4 +339,5 @@ def test_a_quarter_of_a_backfill_waits_for_the_one_before(tmp_path, monkeypatch,
 
 def test_telemetry_is_off(told):
     assert not told[1].telemetry_enabled
-    assert "enabled: false" in (Path(__file__).parents[2] / "dagster.yaml").read_text()
+    for home in (Path(__file__).parents[2], told[0].folder.parents[1] / "dagster"):
+        assert "enabled: false" in (home / "dagster.yaml").read_text()

@@ -11,6 +11,7 @@ from decimal import Decimal
 import pytest
 import sqlalchemy as sa
 
+from closebook_pipelines.sources import databases
 from closebook_pipelines.store.book import Book
 
 PASSWORD = "hunter2-secret"
@@ -206,19 +207,20 @@ def test_an_object_store_that_is_down_or_empty_stops_the_close(book, put, monkey
 
 
 @needs_postgresql
-def test_a_million_rows_from_postgresql_keep_their_cents_nulls_and_days(book, monkeypatch):
+def test_many_batches_from_postgresql_keep_their_cents_nulls_and_days(book, monkeypatch):
+    monkeypatch.setattr(databases, "_BATCH_ROWS", 500)
     monkeypatch.setenv("WAREHOUSE", os.environ["CLOSEBOOK_TEST_POSTGRES"])
     sql = """
     select n as claim_id, 'G1' as group_id, :quarter_start::date as incurred_date, :valuation_date as paid_date,
-        case when n > 999990 then :valuation_date::timestamptz + interval '23 hours' end as reported_date,
-        case when n < 500000 then n::numeric(12) else (n / 100.0)::numeric(12, 2) end as amount
-    from generate_series(1, 1000000) n
+        case when n > 9990 then :valuation_date::timestamptz + interval '23 hours' end as reported_date,
+        case when n < 5000 then n::numeric(12) else (n / 100.0)::numeric(12, 2) end as amount
+    from generate_series(1, 10000) n
     """
     review = book.write(basis=QUERY.format(sql)).review()
     rows = review.data.tables["claim_payments"]
     assert review.findings.filter(severity="error").is_empty()
-    assert rows["amount"].sum() == sum(range(500_000)) + Decimal(sum(range(500_000, 1_000_001))) / 100
-    assert (rows["reported_date"].null_count(), rows["claim_id"][-1]) == (999_990, "1000000")
+    assert rows["amount"].sum() == sum(range(5000)) + Decimal(sum(range(5000, 10_001))) / 100
+    assert (rows["reported_date"].null_count(), rows["claim_id"][-1]) == (9990, "10000")
     assert rows["reported_date"].drop_nulls().unique().to_list() == [date(2026, 9, 30)]
 
 

@@ -3,8 +3,10 @@ import hashlib
 import pytest
 
 from closebook_assets.disclosures.report.commentary import read_commentary
+from closebook_pipelines.demo.world import NO_SENSITIVITIES
 from closebook_pipelines.store.sealed_inputs import SealedInputs
-from tests.closed_book import copy_of_closed_book, run_again
+from tests.closed_book import copy_of_closed_book
+from tests.small_book import BASIS, small_book
 
 
 @pytest.fixture
@@ -42,19 +44,20 @@ def test_the_certificate_ties_the_signature_to_the_report_and_changes_no_sealed_
     assert "<b>Withdrawn.</b> Controller reopened" in path.read_text(encoding="utf-8")
 
 
-def test_the_commentary_is_kept_with_the_run_that_is_signed(closed, closebook):
-    commentary = closed.root / "2026Q3" / "commentary.md"
+def test_the_commentary_is_kept_with_the_run_that_is_signed(book, closebook):
+    small_book(book.root).write(basis=BASIS + NO_SENSITIVITIES)
+    commentary = book.root / "2026Q3" / "commentary.md"
     commentary.write_text("Claims were *light*.")
-    run = run_again(closed)
+    run = book.run()
     page = (run.folder / "report.html").read_text(encoding="utf-8")
     assert "Claims were <em>light</em>." in page
     assert run.run_id in page.split('class="signature"')[1].split("</section>")[0]
     assert "unknown_file" not in run.table("findings")["check"]
 
     commentary.write_text("Claims were heavy.")
-    assert "commentary.md has changed" in closebook("sign", closed.root, "2026Q3", "--by", "Actuary").err
+    assert "commentary.md has changed" in closebook("sign", book.root, "2026Q3", "--by", "Actuary").err
     assert read_commentary(run.inputs, "2026Q3") == "Claims were *light*."
-    assert closebook("verify", closed.root, "2026Q3", "--replay").status == 0
+    assert closebook("verify", book.root, "2026Q3", "--replay").status == 0
 
 
 def test_a_run_that_listed_a_commentary_and_did_not_read_it_has_none(tmp_path):

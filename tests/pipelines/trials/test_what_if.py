@@ -13,7 +13,7 @@ from closebook_pipelines.store.book import Book
 from closebook_pipelines.trials.draft import Draft
 from closebook_pipelines.trials.edits import parse_settings
 from tests.conftest import ScratchBook
-from tests.lean_close import run_lean
+from tests.lean_close import ANALYSES, run_lean
 from tests.small_book import BASIS, small_book
 from tests.two_quarters import two_quarters
 
@@ -91,7 +91,7 @@ def test_it_equals_a_real_run_where_features_meet(tmp_path):
     ):
         text = text.replace(old, new)
     file.write_text(text)
-    run = run_lean(book)
+    run = run_lean(book, without=ANALYSES - {"analyse_movements"})
     for basis, lines in tried.items():
         assert by_line(lines, "after") == by_line(run.table("balance_sheet"), basis)
     assert "assumption: ibnr.medical.selected_factors.2" in run.table("movements")["step"]
