@@ -129,7 +129,7 @@ def _termination(
             for column, weight in _neighbours(ages, age + (month - 1) // 12)
         )
         return Reading((Period(ultimate),), multiplier)
-    schedule = next(s for s, rows in table._rows_by_schedule(np.array([elimination_months])) if len(rows))
+    [(schedule, _)] = table._rows_by_schedule(np.array([elimination_months]))
     index = schedule.month_index(np.array([month]))[0]
 
     def printed(period: int, column: int) -> Printed:
