@@ -34,7 +34,7 @@ class Offset(NamedTuple):
         """The COLA columns by which it rises: its own, which have no cap, or else the claim's."""
         rate, share = claims[self.cola_rate], claims[self.cpi_share]
         has_none = np.isnan(rate) & np.isnan(share)
-        own = {
+        own: dict[str, Array | float] = {
             "cola_rate": filled(rate, 0),
             "cola_cpi_share": filled(share, 0),
             "cola_cap": np.nan,
@@ -82,12 +82,12 @@ def first_rise(claims: Columns) -> Array:
 
 def rises_by(month: Array, first: Array) -> Array:
     """How many rises a claim month's payment has had."""
-    return np.maximum((month - first) // 12 + 1, 0).astype(np.int64)
+    return np.asarray(np.maximum((month - first) // 12 + 1, 0).astype(np.int64))
 
 
 def added(offsets: Iterable[Array]) -> Array:
     first, second, third = offsets
-    return first + (second + third)
+    return np.asarray(first + (second + third))
 
 
 def all_offsets(claims: Columns) -> Array:
@@ -96,7 +96,7 @@ def all_offsets(claims: Columns) -> Array:
 
 def after_offsets(claims: Columns, benefit: Array, offsets: Array) -> Array:
     """max(benefit - offsets, minimum benefit), where the minimum is at most the benefit."""
-    return np.fmax(benefit - offsets, np.fmin(benefit, filled(claims["minimum_benefit"], 0)))
+    return np.asarray(np.fmax(benefit - offsets, np.fmin(benefit, filled(claims["minimum_benefit"], 0))))
 
 
 def full_payment(claims: Columns, month: Array) -> Array:

@@ -44,7 +44,7 @@ def is_closed(claims: Columns) -> Flags:
 
 def net_payment(claims: Columns) -> Array:
     """Today's full monthly payment: the benefit less offsets, and never below zero."""
-    return np.maximum(claims["monthly_benefit"] - claims["monthly_offset"], 0.0)
+    return np.asarray(np.maximum(claims["monthly_benefit"] - claims["monthly_offset"], 0.0))
 
 
 def current_payment(claims: Columns, full: Array) -> Array:
@@ -74,7 +74,7 @@ def months_settled(claims: Columns) -> Array:
         paid = np.where(closed & claims.is_in("close_reason", "recovered"), duration, paid)
     if claims.has("recurrence_date"):
         paid = np.fmax(paid, claim_month(claims, "recurrence_date") - 1)
-    return np.fmax(paid, claims["uninsured_months"])
+    return np.asarray(np.fmax(paid, claims["uninsured_months"]))
 
 
 def unpaid_periods(claims: Columns) -> Columns:
@@ -95,7 +95,7 @@ def unpaid_periods(claims: Columns) -> Columns:
 
 def months_owed(periods: Columns) -> Array:
     """The months of an unpaid period that lie before the valuation date."""
-    return np.maximum(np.fmin(periods["until"], periods["duration_months"]) - periods["after"], 0)
+    return np.asarray(np.maximum(np.fmin(periods["until"], periods["duration_months"]) - periods["after"], 0))
 
 
 def expected_offset(claims: Columns, ltd: LtdAssumptions, offsets: Array) -> Array:
@@ -117,7 +117,7 @@ def _reopenings(ltd: LtdAssumptions) -> dict[str, Reopening]:
 
 
 def _months_closed(claims: Columns, valuation_date: date) -> Array:
-    return np.maximum(month_of_date(valuation_date) - claims.month("status_date"), 0)
+    return np.asarray(np.maximum(month_of_date(valuation_date) - claims.month("status_date"), 0))
 
 
 def reopening_share(claims: Columns, ltd: LtdAssumptions, valuation_date: date) -> Array:

@@ -48,7 +48,7 @@ def claim_month(claims: Columns, day: str | date) -> Array:
 
 def months_before_age(claims: Columns, age: Array) -> Array:
     """The claim months before the one in which the claimant reaches an age."""
-    return claim_month(claims, "birth_date") - 1 + 12 * age
+    return np.asarray(claim_month(claims, "birth_date") - 1 + 12 * age)
 
 
 def last_month(claims: Columns) -> Array:
@@ -57,7 +57,7 @@ def last_month(claims: Columns) -> Array:
     if not claims.has("benefit_years", "benefit_months"):
         return by_age
     period_months = np.fmin(12 * claims["benefit_years"], claims["benefit_months"])
-    return np.fmin(by_age, claims["elimination_months"] + period_months)
+    return np.asarray(np.fmin(by_age, claims["elimination_months"] + period_months))
 
 
 def uninsured_months(claims: Columns) -> Array:
