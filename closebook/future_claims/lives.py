@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from closebook.conventions.assumptions import Amount, AnnualRate, Assumptions, Multiplier, Share
 from closebook.conventions.cover import months_before_cover, months_to_cover_end
 from closebook.conventions.dates import QUARTER_MONTHS
-from closebook.conventions.money import to_cents
+from closebook.conventions.money import in_cents, to_cents
 from closebook.engine.frames import evaluate, with_defaults
 from closebook.engine.kernel import (
     ByName,
@@ -166,9 +166,8 @@ def value_lives(benefit: str, component: str, cover: CoveredLives, interest: Int
     flows = streams.flows(counts)
 
     deaths, lapses = _leavers(cover)
-    in_floats = [pl.Series(f"pv_{kind}", value) for kind, value in values.items()]
     records = cover.lives.with_columns(
-        *(to_cents(pl.lit(value)) for value in in_floats),
+        *in_cents(pl.Series(f"pv_{kind}", value) for kind, value in values.items()),
         benefit=pl.lit(benefit),
         component=pl.lit(component),
         amount=to_cents(pl.lit(pl.Series(net * counts))),

@@ -137,7 +137,10 @@ def shares_of(records: pl.DataFrame, owner: Calculation, weights: pl.DataFrame) 
 
 def _rate_keys(scope: ValuationInputs, extract: Extract) -> list[str]:
     """Those of this basis, and of the best estimate, which margins are planned on."""
-    read = {("own", None): scope.basis, (BEST_ESTIMATE, None): scope.on(BEST_ESTIMATE).basis}
+    read = {
+        ("own", scope.segment): scope.basis,
+        (BEST_ESTIMATE, scope.segment): scope.on(BEST_ESTIMATE).basis,
+    }
     return keys_used(extract, replace(scope.data.bases, resolved=read))
 
 
