@@ -12,7 +12,7 @@ from closebook.engine.kernel import Floats, Integers, cell_months
 from closebook.life.lives import OF_EACH_LIFE, SECOND, as_second_life, unshared_keys
 from closebook.life.policies import PERIODS
 from closebook.life.product import Product
-from closebook.rates import ByYear, Rates, rate_keys
+from closebook.rates import ByAge, ByYear, Rates, rate_keys
 from closebook.rates.cells import rate_cells
 from closebook.rates.keyed import with_rated_amounts
 
@@ -206,7 +206,7 @@ def _with_rates(grid: pl.DataFrame, product: Product) -> pl.DataFrame:
     age = grid["issue_age"] + year - 1
     grid = with_series(grid, year.alias("policy_year"), age.alias("age"), year.alias("year"))
 
-    def by_year(rates: ByYear | None, absent: float) -> pl.Expr:
+    def by_year(rates: ByYear | ByAge | None, absent: float) -> pl.Expr:
         return pl.lit(rates.at(grid) if rates else absent)
 
     def indexed(scale: pl.Expr, rate: float) -> pl.Expr:
