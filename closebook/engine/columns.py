@@ -170,9 +170,8 @@ def _of_dates(part: Callable[[Array], Array], column: pl.Series) -> Array:
     first, last = int(np.fmin.reduce(days)), int(np.fmax.reduce(days))
     known = filled(days, first).astype(np.int32) if column.has_nulls() else days
     if last - first < len(days):
-        found = part(np.arange(first, last + 1).astype("M8[D]")).take(
-            np.subtract(known, first, dtype=np.intp)
-        )
+        by_day = part(np.arange(first, last + 1).astype("M8[D]"))
+        found = by_day.take(np.subtract(known, first, dtype=np.intp))
     else:
         found = part(known.astype("M8[D]"))
     return np.where(np.isnan(days), np.nan, found) if column.has_nulls() else found

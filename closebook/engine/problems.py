@@ -22,11 +22,6 @@ Rule = tuple[pl.Expr, str, str]
 """Which rows fail, the column at fault, and the message."""
 
 
-def first_of(fails: pl.Expr) -> pl.Expr:
-    """Only the first row, where one remedy serves them all."""
-    return fails & fails.is_first_distinct()
-
-
 def broken(rows: pl.DataFrame, rules: Sequence[Rule], stops: bool = True) -> Iterator[Problem]:
     """The rules that some row fails, in their order."""
     for fails, (_, column, message) in zip(evaluate(rows, *(rule[0] for rule in rules)), rules, strict=True):
