@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 from pytest import approx
 
 from closebook.analysis.events import claim_events, renamed_products
@@ -223,6 +224,7 @@ def test_the_best_estimate_is_found_again_only_after_a_correction(book, booked_s
     opening = booked._replace(records=records, best_estimate=lambda: (records.clear(), booked.flows))
     with patch.object(restating, "code_version", lambda: "another"):
         _, restated = next(restating.restatements(opening, now))
+    assert_frame_equal(restated.flows, booked.flows, check_row_order=False, check_column_order=False)
     total = book.first.table("liabilities").filter(basis="best_estimate")["amount"].sum()
     assert restated.best_estimate()[0]["amount"].sum() == total * expected_share
 

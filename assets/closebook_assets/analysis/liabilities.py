@@ -26,13 +26,13 @@ def gather_values(close: Close) -> Output:
         raise LookupError(
             f"No benefit declares {sorted(undeclared)}, so the balance sheet would leave them out."
         )
-    by_month = pl.concat(flows).group_by(*CASH_FLOWS.key).agg(pl.col("amount", "present_value").sum())
-    return Output(
-        {
-            RECORD_VALUES: all_records,
-            CASH_FLOWS: by_month.filter((pl.col("amount") != 0) | (pl.col("present_value") != 0)),
-        }
-    )
+    return Output({RECORD_VALUES: all_records, CASH_FLOWS: as_stored(pl.concat(flows))})
+
+
+def as_stored(flows: pl.DataFrame) -> pl.DataFrame:
+    """A row for each basis, line, kind and month that has a cash flow."""
+    by_month = flows.group_by(*CASH_FLOWS.key).agg(pl.col("amount", "present_value").sum())
+    return by_month.filter((pl.col("amount") != 0) | (pl.col("present_value") != 0))
 
 
 @table_step(reads=[RECORD_VALUES], writes=[LIABILITIES])

@@ -16,6 +16,7 @@ from closebook.analysis.movement import LINE
 from closebook.rates.interest import Interest
 from closebook.refunds.arrangements import with_account
 from closebook_assets import ahead
+from closebook_assets.analysis.liabilities import as_stored
 from closebook_assets.analysis.lines import earlier
 from closebook_assets.analysis.revaluation import revalue, rise, with_tables
 from closebook_assets.disclosures.lineage.description import code_version
@@ -128,7 +129,8 @@ def _is_by_other_code(run: PreviousClose | None) -> TypeGuard[_Sealed]:
 
 def _to_send(restated: Opening) -> tuple[dict[str, pl.DataFrame], pl.DataFrame, pl.DataFrame]:
     triangles = {table.name: restated.data[table] for table in (TRIANGLES, PAID_BY_GROUP)}
-    return triangles, restated.records, restated.flows
+    # Interest is rounded row by row, so other rows than the stored ones would make a replay differ by cents.
+    return triangles, restated.records, as_stored(restated.flows.with_columns(basis=pl.lit(STATEMENT)))
 
 
 def begin_restatement(previous: PreviousClose) -> None:
