@@ -207,6 +207,7 @@ class Projector:
         cell, duration, term, _, lapses_end = self._times(self.policies, exact=True)
         dying = pl.col("death_rate")
         rates = np.dstack(self._on(self._rates, dying, 1 - dying - self._STAYS, pl.col("lapse_rate")))
+        duration = np.array(duration)  # a read-only array would have the loop compiled again
         found: tuple[Floats, Floats] = expected_exits(
             cell, duration, term, lapses_end, rates, self._per_year, steps
         )

@@ -74,8 +74,8 @@ class _Sealed(Protocol):
 def as_booked(opening: CloseData, now: CloseData) -> Opening:
     def on(basis: str, columns: list[str] | None = None) -> Values:
         records = now.before(RECORD_VALUES, columns, basis=basis)
-        assert records is not None
-        return records, earlier(now, CASH_FLOWS, basis=basis)
+        flows = earlier(now, CASH_FLOWS, basis=basis)
+        return RECORD_VALUES.dtypes.to_frame() if records is None else records, flows
 
     return Opening(opening, *on(STATEMENT), partial(on, BEST_ESTIMATE, _OF_BEST_ESTIMATE))
 
