@@ -1,6 +1,5 @@
 """The sums behind the analysis of a quarter, on frames and by hand."""
 
-
 import polars as pl
 import pytest
 
