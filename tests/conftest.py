@@ -140,14 +140,11 @@ def group_of(item):
     return next((name for name in SHARED if hasattr(item.module, name)), item.path.name)
 
 
-def pytest_configure(config):
+def pytest_configure():
     """The tests start many processes, each of which would otherwise compile the source again."""
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
     gc.set_threshold(50_000)
-    if workers := config.getoption("numprocesses", None):  # whose threads would contend for the cores
-        for name in ("POLARS_MAX_THREADS", "OMP_NUM_THREADS"):
-            os.environ.setdefault(name, str(max(1, (os.cpu_count() or 1) // workers)))
 
 
 def pytest_collection_finish():
