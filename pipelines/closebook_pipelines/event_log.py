@@ -165,7 +165,10 @@ class KeptOpenEventLog(SqliteEventLogStorage):
                     each.commit()
             except BaseException:
                 for each in self._open.values():
-                    each.rollback()
+                    if (
+                        each.invalidated or not self._burst
+                    ):  # a burst's earlier events are sound, and are kept
+                        each.rollback()
                 raise
 
     def _open_shard(self, shard: str) -> Connection:

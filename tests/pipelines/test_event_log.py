@@ -5,7 +5,9 @@ import warnings
 from contextlib import closing
 
 import dagster as dg
+import pytest
 from dagster._core.storage.event_log import SqliteEventLogStorage
+from sqlalchemy.exc import OperationalError
 
 from closebook_pipelines.event_log import KeptOpenEventLog
 
@@ -55,3 +57,16 @@ def test_the_same_events_leave_the_same_rows_and_give_the_same_answers(tmp_path)
     for shard in shards:  # as another process sees them, while ours is still open
         assert contents(ours.path_for_shard(shard)) == contents(theirs.path_for_shard(shard))
     ours.dispose()
+
+
+def test_a_query_that_fails_loses_none_of_the_events_before_it(tmp_path):
+    ours, instance = KeptOpenEventLog(str(tmp_path)), dg.DagsterInstance.ephemeral()
+    run_id = dg.materialize([claims], instance=instance, partition_key="2026Q3").run_id
+    for event in instance.all_logs(run_id):
+        ours.store_event(event)
+        with pytest.raises(OperationalError), ours.index_connection() as connection:
+            connection.exec_driver_sql("select * from no_such_table")
+    ours.dispose()
+    kept = contents(ours.path_for_shard("index"))
+    assert [check["execution_status"] for check in kept["asset_check_executions"]] == ["FAILED"]
+    assert [asset["last_run_id"] for asset in kept["asset_keys"] if asset["last_materialization"]] == [run_id]
