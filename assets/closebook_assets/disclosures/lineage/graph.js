@@ -78,7 +78,8 @@
     const left = (column) => column * (WIDTH + GAP) + 1;
     const at = new Map(columns.flatMap(([, held], column) => held.map((id, row) => [id, { x: left(column), y: TOP + row * PITCH }])));
     const [width, height] = [left(columns.length), TOP + PITCH * Math.max(...columns.map(([, held]) => held.length))];
-    return shape("svg", { viewBox: `0 0 ${width} ${height}`, width, role: "group", "aria-label": "The path back to the files" },
+    const style = `min-width: ${Math.min(width, 760)}px`; // a long path shrinks only so far, and a short one never grows
+    return shape("svg", { viewBox: `0 0 ${width} ${height}`, width, style, role: "group", "aria-label": "The path back to the files" },
       ...linksOf(path).map(([from, to]) => link(at.get(from), at.get(to))),
       ...columns.map(([title], column) => shape("text", { class: "lineage-stage", x: left(column), y: 13 }, title)),
       ...ids.map((id) => box(id, at.get(id), id === path.target)));
