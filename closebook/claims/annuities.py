@@ -36,8 +36,9 @@ from closebook.conventions.dates import (
     months_between,
 )
 from closebook.conventions.money import to_cents
+from closebook.engine.choosing import split_by
 from closebook.engine.columns import Columns
-from closebook.engine.frames import as_floats, evaluate, split_by, with_defaults
+from closebook.engine.frames import as_floats, evaluate, with_defaults
 from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, by_cell_and_month, cell_months
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
@@ -246,7 +247,10 @@ def _on_grid(claims: Columns, annuity: Annuity) -> tuple[Columns, _Chances]:
     """The claims with their `cell`, and each cell's chances by month."""
     claims = claims if annuity.improvement else claims.adding(start_year=0)
     keys = [*rate_keys(*annuity.rates().values()), "issue_age", "start_year", "payments_per_year"]
-    numbered, cells = assign_cells(claims.to_frame("start_year"), keys)
+    rows = claims.to_frame("start_year")
+    # Payments that are all certain need no rates, and so none of their keys.
+    rows = with_defaults(rows, {key: pl.String for key in keys if key not in rows.columns})
+    numbered, cells = assign_cells(rows, keys)
     grid = _in_year(cell_months(cells, largest(claims["last_month"])), pl.col("month"))
     annual = _annual_rates(grid, annuity)
     is_due = pl.col("month") % (12 // pl.col("payments_per_year")) == 0

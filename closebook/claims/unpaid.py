@@ -9,7 +9,8 @@ from closebook.claims.payment_periods import DUE_AND_UNPAID, paid_at_once, total
 from closebook.claims.problems import refuse, require
 from closebook.conventions.assumptions import Amount, Assumptions, Share
 from closebook.conventions.money import to_cents
-from closebook.engine.frames import split_by, with_defaults
+from closebook.engine.choosing import split_by
+from closebook.engine.frames import with_defaults
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
 

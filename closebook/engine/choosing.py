@@ -1,11 +1,12 @@
 """Chooses rows by a code. Those that lie together, as a line's or a kind of cash flow's do, need no query."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
 
 from closebook.engine.columns import Flags
+from closebook.engine.frames import FEW_CODES
 
 
 def is_among(column: pl.Series, codes: Collection[str]) -> Flags:
@@ -30,6 +31,14 @@ def without(rows: pl.DataFrame, column: str, *codes: str) -> pl.DataFrame:
     return where(rows, ~is_among(rows[column], codes))
 
 
-def each(rows: pl.DataFrame, column: str) -> Iterator[tuple[str, pl.DataFrame]]:
+def each(rows: pl.DataFrame, column: str) -> list[tuple[str, pl.DataFrame]]:
     """Each code in the column, in the order in which it first comes, with its rows."""
-    return ((code, having(rows, column, code)) for code in rows[column].unique(maintain_order=True))
+    codes = rows[column].unique(maintain_order=True)
+    if len(codes) > FEW_CODES or codes.has_nulls():
+        return list(zip(codes, rows.partition_by(column, maintain_order=True), strict=True))
+    return [(code, having(rows, column, code)) for code in codes]
+
+
+def split_by(rows: pl.DataFrame, column: str) -> list[tuple[str, pl.DataFrame]]:
+    """`each`, in the order of the codes."""
+    return sorted(each(rows, column), key=lambda part: str(part[0]))

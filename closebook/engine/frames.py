@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 _TYPES: dict[type, Any] = {float: pl.Float64, int: pl.Int64, bool: pl.Boolean, str: pl.String}
-_FEW_CODES = 8
+FEW_CODES = 8
 """It is quicker to compare a column with each of so many than to look its values up."""
 
 
@@ -71,7 +71,7 @@ def coded(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
     codes: list[str] = []
     left = texts.is_not_null().to_numpy(writable=True) if texts.has_nulls() else np.ones(len(texts), np.bool_)
     places = np.zeros(len(texts), np.uint8)
-    while left.any() and len(codes) < _FEW_CODES:
+    while left.any() and len(codes) < FEW_CODES:
         row = int(left.argmax())
         codes.append(texts[row])
         places += left
@@ -81,21 +81,6 @@ def coded(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
         return codes, places
     codes = sorted(texts.drop_nulls().unique())
     return codes, (texts.cast(pl.Enum(codes)).to_physical().cast(pl.Int64) + 1).fill_null(0).to_numpy()
-
-
-def varies(column: pl.Series) -> bool:
-    if blanks := column.null_count():
-        return blanks < len(column)
-    return len(column) > 1 and bool((column != column.head(1)).any())
-
-
-def split_by(rows: pl.DataFrame, column: str) -> list[tuple[str, pl.DataFrame]]:
-    """Each name in the column, in order, with its rows."""
-    names = rows[column]
-    if len(names) and not varies(names):
-        return [(names[0], rows)]
-    parts = rows.partition_by(column, as_dict=True).items()
-    return sorted(((name, part) for (name,), part in parts), key=lambda part: str(part[0]))
 
 
 def is_pandas_frame(value: object) -> bool:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import polars as pl
 
 from closebook.conventions.money import MONEY, to_cents
-from closebook.engine.frames import evaluate, split_by
+from closebook.engine.choosing import split_by
+from closebook.engine.frames import evaluate
 from closebook.engine.problems import Problem
 from closebook.engine.shards import joined
 from closebook.engine.tasks import run_tasks, shards

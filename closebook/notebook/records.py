@@ -13,7 +13,9 @@ from closebook.engine.frames import as_polars, coded, evaluate
 from closebook.engine.problems import Rule
 from closebook.errors import InputError
 
-_TEXT = cs.ends_with("_id") | cs.matches("^(rate_class|product|benefit|reduction_schedule)$")
+_TEXT = cs.ends_with("_id") | cs.matches(
+    "^(rate_class|product|benefit|reduction_schedule|kind|dead_life|second_(sex|smoker))$"
+)
 _DATES = cs.ends_with("_date") | cs.matches("^certain_until$")
 _PAST = cs.matches("^(birth|disability)_date$")
 _WHOLE = cs.ends_with("_months", "_years", "_age", "_per_year")
@@ -106,6 +108,7 @@ def as_records(
         given.typed(name, dtype)
         for columns, dtype in (
             (_DATES, pl.Date),
+            (cs.matches("^cola_catch_up$") & cs.string(), pl.Boolean),
             ((_WHOLE - cs.integer()) | _AMOUNTS | _FRACTIONS, pl.Float64),
         )
         for name in cs.expand_selector(given.rows, columns)

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from closebook.conventions.money import in_cents
+from closebook.engine.choosing import each, split_by
 from closebook.engine.columns import Columns
 from closebook.engine.kernel import assign_cells
 
@@ -80,3 +81,11 @@ def test_cents_round_half_away_from_zero_whatever_the_size():
 def test_text_that_is_no_number_is_not_taken_for_a_blank():
     with pytest.raises(pl.exceptions.InvalidOperationError):
         Columns(pl.DataFrame({"cola_catch_up": ["false"]}))["cola_catch_up"]
+
+
+@pytest.mark.parametrize("codes", [[], list("bab"), ["b", None, "a", None], list("kjihgfedcbak")])
+def test_rows_are_split_by_few_codes_or_many(codes):
+    rows = pl.DataFrame({"code": pl.Series(codes, dtype=pl.String)}).with_row_index()
+    expected = [(code, [n for n, own in enumerate(codes) if own == code]) for code in dict.fromkeys(codes)]
+    assert [(code, part["index"].to_list()) for code, part in each(rows, "code")] == expected
+    assert [code for code, _ in split_by(rows, "code")] == sorted(set(codes), key=str)

@@ -71,6 +71,29 @@ def test_a_cell_that_would_be_misread_is_refused(column, cell, reason):
         closebook.value_ltd(claims, HALF_A_MONTH, NO_INTEREST, AS_AT)
 
 
+def test_catch_up_may_be_given_as_text():
+    """The last payment comes after a rise: 1% of CPI and 5% carried, up to the cap of 4%."""
+    claims = pl.read_csv(io.StringIO(CLAIMS)).with_columns(
+        benefit_months=10, monthly_offset=0, cola_cpi_share=1, cola_cap=0.04, cola_carried=0.05
+    )
+
+    def value(*flags):
+        flagged = claims.with_columns(cola_catch_up=pl.Series(flags))
+        return amounts(closebook.value_ltd(flagged, HALF_A_MONTH, NO_INTEREST, AS_AT, inflation=0.01))
+
+    assert value("Yes", "false") == pytest.approx({"101": 875 + 1040 / 16, "102": 875 + 1010 / 16}, abs=0.006)
+    with pytest.raises(InputError, match="cola_catch_up is 'maybe'"):
+        value("yes", "maybe")
+
+
+def test_a_blank_column_of_codes_may_be_typed_as_numbers():
+    policy = {"policy_id": "P", "product": "saver", "issue_age": 40, "issue_date": "2024-04-01"}
+    policy |= {"term_years": 10, "sum_insured": 1000, "annual_premium": 0, "premiums_per_year": 1}
+    policies = pl.DataFrame([policy]).with_columns(dead_life=pl.lit(None, pl.Float64))
+    products = {"saver": closebook.Product(kind="endowment", mortality=0)}
+    assert amounts(closebook.value_policies(policies, products, NO_INTEREST, AS_AT)) == {"P": 1000}
+
+
 def test_inflation_is_a_fraction():
     with pytest.raises(ValueError, match=r"write 0\.02"):
         closebook.value_std(pl.read_csv(io.StringIO(CLAIMS)), HALF_A_MONTH, NO_INTEREST, AS_AT, inflation=2)
@@ -110,8 +133,9 @@ def test_the_other_records_and_a_rate_in_a_frame():
     claims = pd.DataFrame(
         [certain | {"claim_id": "T", "group_id": "G", "kind": "tpd_instalments", "payment": 50}]
     )
-    annuities = closebook.AnnuityAssumptions(tpd_instalments={})
-    assert amounts(closebook.value_annuities(claims, annuities, NO_INTEREST, AS_AT)) == {"T": 150}
+    for section in ({}, {"mortality": {"by": "province", "ON": 0.1, "QC": 0.2}}):
+        annuities = closebook.AnnuityAssumptions(tpd_instalments=section)
+        assert amounts(closebook.value_annuities(claims, annuities, NO_INTEREST, AS_AT)) == {"T": 150}
 
 
 def test_a_triangle_may_be_a_pivot_and_may_have_exposure():

@@ -85,6 +85,17 @@ def test_what_would_be_misread_is_refused(changes, reason):
         value(**changes)
 
 
+def test_columns_that_no_figure_rests_on_are_not_refused():
+    valued = value(
+        coverages={"face_amount": "1,000", "grace_days": 400, "self_administered": "TPA"},
+        claim_payments={"reported_date": "2026-04-01", "reported": "by post"},
+        pooling_terms={**COVER, "expected_pooled_share": 30},
+    )
+    assert booked(valued) == {"cfr": 600, "err": 533.88 + 300}
+    assert valued.notes.is_empty()
+    assert valued.tables["refund_liabilities"].columns[-2:] == ["unpaid_refund", "deposit"]
+
+
 def test_what_seems_to_be_missing_is_noted():
     notes = value({"payment_months": 6}, months=(7, 9), records={"letter_of_credt": 5}).notes
     assert notes["check"].to_list() == ["unused_column", "refund_data_missing", "refund_data_missing"]

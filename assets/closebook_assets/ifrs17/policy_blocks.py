@@ -8,7 +8,7 @@ import polars as pl
 
 from closebook.analysis.events import renamed_products
 from closebook.conventions.indexing import indexed_assumptions, years_between
-from closebook.engine.frames import split_by
+from closebook.engine.choosing import split_by
 from closebook.errors import InputError
 from closebook.ifrs17.policy_flows import FLOWS, IN_GROUP, Block, flows_by_group, share_column
 from closebook_assets.calculation import ValuationInputs

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from closebook.engine.frames import split_by
+from closebook.engine.choosing import split_by
 from closebook.ifrs17.policy_flows import IN_GROUP
 from closebook.ifrs17.policy_placing import PLACED, profitability_at_issue
 from closebook.reinsurance.treaties import Layer, Proportional

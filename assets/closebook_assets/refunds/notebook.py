@@ -33,6 +33,11 @@ TABLES = (
     *(results.DEFICIT_RECOVERY, results.EXPERIENCE_BY_BENEFIT),
 )
 _ONLY_IN_A_CLOSE = ("segment", "pooled_liability")
+_NOT_READ = (
+    *("face_amount", "documented", "administrator", "self_administered", "grace_days", "hold_harmless"),
+    *("reported_date", "expected_pooled_share"),
+)
+"""Columns of the extracts that no figure here rests on, so that nothing in them is refused."""
 _LIABILITIES = ("policyholder_liability", "statement_liability")
 
 
@@ -68,7 +73,7 @@ def value_refunds(
         deposits,
     )
     raw = {
-        extract: pl.DataFrame() if frame is None else as_polars(frame)
+        extract: pl.DataFrame() if frame is None else as_polars(frame).drop(_NOT_READ, strict=False)
         for extract, frame in zip(FRAMES, frames, strict=True)
     }
     given = {extract.name: as_table(rows, extract, valuation_date) for extract, rows in raw.items()}
@@ -104,7 +109,12 @@ def value_refunds(
         .sort(cs.by_name(COVERAGE, require_all=False), maintain_order=True)
         for result in TABLES
     }
-    unread = [note for extract, rows in raw.items() for note in misspelt(rows, extract.columns, extract.name)]
+    tables["refund_liabilities"] = tables["refund_liabilities"].select(pl.exclude("deposit"), "deposit")
+    unread = [
+        note
+        for extract, rows in raw.items()
+        for note in misspelt(rows, [name for name in extract.columns if name not in _NOT_READ], extract.name)
+    ]
     notes = [
         whole.notes,
         pl.DataFrame(unread, NOTES, orient="row"),
@@ -183,7 +193,8 @@ def _gaps(
     """Notes on what is valued although something seems to be missing."""
 
     def notes(rows: pl.DataFrame, check: str, message: str | pl.Expr) -> pl.DataFrame:
-        return notes_on(rows, check, pl.concat_str(COVERAGE, separator="/", ignore_nulls=True), message)
+        key = pl.concat_str(COVERAGE, separator="/", ignore_nulls=True)
+        return notes_on(rows, check, key, message).sort("key")
 
     lacking = in_accounts.filter(pl.col("account").is_null(), ~has_ended(today))
     yield notes(lacking, "refund_account_missing", "The coverage has no account, so no refund is valued.")
