@@ -1,12 +1,14 @@
 """Chooses rows by a code. Those that lie together, as a line's or a kind of cash flow's do, need no query."""
 
 from collections.abc import Collection
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from closebook.engine.columns import Flags
-from closebook.engine.frames import FEW_CODES
+
+_FEW_RUNS = 100
 
 
 def is_among(column: pl.Series, codes: Collection[str]) -> Flags:
@@ -33,10 +35,14 @@ def without(rows: pl.DataFrame, column: str, *codes: str) -> pl.DataFrame:
 
 def each(rows: pl.DataFrame, column: str) -> list[tuple[str, pl.DataFrame]]:
     """Each code in the column, in the order in which it first comes, with its rows."""
-    codes = rows[column].unique(maintain_order=True)
-    if len(codes) > FEW_CODES or codes.has_nulls():
-        return list(zip(codes, rows.partition_by(column, maintain_order=True), strict=True))
-    return [(code, having(rows, column, code)) for code in codes]
+    codes = rows[column]
+    changes = codes.ne_missing(codes.shift())
+    if changes.sum() <= _FEW_RUNS and not codes.has_nulls():
+        edges = [*np.flatnonzero(changes.to_numpy()).tolist(), rows.height]
+        runs = {codes[first]: rows[first:stop] for first, stop in pairwise(edges)}
+        if len(runs) == len(edges) - 1:
+            return list(runs.items())
+    return [(part[column][0], part) for part in rows.partition_by(column, maintain_order=True)]
 
 
 def split_by(rows: pl.DataFrame, column: str) -> list[tuple[str, pl.DataFrame]]:

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 _TYPES: dict[type, Any] = {float: pl.Float64, int: pl.Int64, bool: pl.Boolean, str: pl.String}
-FEW_CODES = 8
+_FEW_CODES = 8
 """It is quicker to compare a column with each of so many than to look its values up."""
 
 
@@ -71,7 +71,7 @@ def coded(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
     codes: list[str] = []
     left = texts.is_not_null().to_numpy(writable=True) if texts.has_nulls() else np.ones(len(texts), np.bool_)
     places = np.zeros(len(texts), np.uint8)
-    while left.any() and len(codes) < FEW_CODES:
+    while left.any() and len(codes) < _FEW_CODES:
         row = int(left.argmax())
         codes.append(texts[row])
         places += left

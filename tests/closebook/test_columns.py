@@ -83,8 +83,8 @@ def test_text_that_is_no_number_is_not_taken_for_a_blank():
         Columns(pl.DataFrame({"cola_catch_up": ["false"]}))["cola_catch_up"]
 
 
-@pytest.mark.parametrize("codes", [[], list("bab"), ["b", None, "a", None], list("kjihgfedcbak")])
-def test_rows_are_split_by_few_codes_or_many(codes):
+@pytest.mark.parametrize("codes", [[], ["a"], list("bba"), list("bab"), [None, "b", "a"]])
+def test_rows_are_split_by_codes_that_lie_together_or_not(codes):
     rows = pl.DataFrame({"code": pl.Series(codes, dtype=pl.String)}).with_row_index()
     expected = [(code, [n for n, own in enumerate(codes) if own == code]) for code in dict.fromkeys(codes)]
     assert [(code, part["index"].to_list()) for code, part in each(rows, "code")] == expected
