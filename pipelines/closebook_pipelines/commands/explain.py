@@ -58,7 +58,7 @@ def explain(
     import polars as pl
 
     from closebook_pipelines.explain.explaining import explain_subject
-    from closebook_pipelines.explain.explanation import Books
+    from closebook_pipelines.explain.explanation import IFRS17, Books
     from closebook_pipelines.explain.movement_steps import PREFIX, explain_step
     from closebook_pipelines.explain.printing import print_explanation
     from closebook_pipelines.explain.subjects import find, sample
@@ -69,10 +69,10 @@ def explain(
         assert name is not None
         if name.startswith(PREFIX):
             explanations = [explain_step(books, name.removeprefix(PREFIX))]
-        elif name.startswith("ifrs17:"):
+        elif name.startswith(IFRS17):
             from closebook_pipelines.explain.ifrs17 import explain_ifrs17
 
-            explanations = [explain_ifrs17(books, name.partition(":")[2])]
+            explanations = [explain_ifrs17(books, name.removeprefix(IFRS17))]
         else:
             explanations = [explain_subject(books, find(books, name))]
         if workbook:

@@ -18,6 +18,8 @@ from closebook_pipelines.store.sealed import SealedRun
 
 LINE = ["valued_as", "segment", "benefit", "component", "group_id", "record_id"]
 """What tells one booked amount from another on the same basis."""
+IFRS17 = "ifrs17:"
+"""What the id of a group of contracts or a portfolio starts with."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Books:
         parts = [
             settings.company,
             f"{self.run.close}, run {self.run.run_id}",
-            "under IFRS 17" if subject_id.startswith("ifrs17:") else f"{self.basis} basis",
+            "under IFRS 17" if subject_id.startswith(IFRS17) else f"{self.basis} basis",
             settings.currency,
             "synthetic data" * settings.synthetic,
             "illustrative assumptions" * settings.illustrative,

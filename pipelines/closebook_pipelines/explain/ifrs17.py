@@ -21,7 +21,7 @@ from closebook_contracts.results.ifrs17 import (
     IFRS17_LINES,
     IFRS17_MOVEMENTS,
 )
-from closebook_pipelines.explain.explanation import Books, Explanation, Section, total
+from closebook_pipelines.explain.explanation import IFRS17, Books, Explanation, Section, total
 
 _ROUNDING = 0.25
 """The most that the cents of a group's movements can leave over."""
@@ -97,9 +97,7 @@ def explain_ifrs17(books: Books, name: str) -> Explanation:
     ]
     shown = [section for section in sections if section.table.height]
     faults += _rolled_again(books, groups)
-    return Explanation(
-        f"ifrs17:{name}", f"IFRS 17 {kind} {name}", booked, explained, shown, parts, faults[:10]
-    )
+    return Explanation(IFRS17 + name, f"IFRS 17 {kind} {name}", booked, explained, shown, parts, faults[:10])
 
 
 def _parts(books: Books, groups: pl.DataFrame) -> Iterator[tuple[str, str, float]]:

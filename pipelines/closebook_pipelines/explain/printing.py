@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from closebook_pipelines.explain.explanation import Books, Explanation, with_rest
+from closebook_pipelines.explain.explanation import IFRS17, Books, Explanation, with_rest
 from closebook_pipelines.output import Format, as_json, print_table, printable
 
 _WIDTH = 110
@@ -56,7 +56,7 @@ def _plain(books: Books, explanation: Explanation) -> dict[str, Any]:
         "title": explanation.title,
         "close": books.run.close,
         "run_id": books.run.run_id,
-        "basis": "ifrs17" if explanation.id.startswith("ifrs17:") else books.basis,
+        "basis": "ifrs17" if explanation.id.startswith(IFRS17) else books.basis,
         "currency": books.data.bases.settings.currency,
         "booked": explanation.booked,
         "explained": explanation.explained,
