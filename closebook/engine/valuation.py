@@ -80,7 +80,7 @@ class Valuation:
 
     @classmethod
     def combine(cls, parts: Iterable["Valuation"]) -> "Valuation":
-        """All the parts' rows, in order."""
+        """All the parts' rows, in order. A lone part is returned as it is."""
         if len(parts := list(parts)) == 1:
             return parts[0]
 

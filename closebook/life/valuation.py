@@ -132,7 +132,7 @@ def value_policies(
             _value_product(name, found, left_out, interest, statutory, workings),
             _margin_row(row, found),
         ]
-    whole = Valuation.combine(parts)
+    whole = replace(Valuation.combine(parts))  # not a lone part itself, which `parts` would keep for ever
     weakref.finalize(whole, parts.clear)  # the memo's entries last for as long as this result does
     return whole
 

@@ -1,5 +1,6 @@
 """What must hold for every kind of product and method."""
 
+import weakref
 from datetime import date
 
 import numpy as np
@@ -141,3 +142,16 @@ def test_a_valuation_without_workings_books_the_same_and_is_not_taken_for_one_wi
             "statutory_reserves",
             "statutory_summary",
         }
+
+
+@pytest.mark.parametrize("names", ["p", "pq"])
+def test_a_result_takes_no_memory_once_it_is_let_go(names):
+    rows = pl.concat(records("endowment", {}, 1).with_columns(product=pl.lit(name)) for name in names)
+    memo = {}
+    valued = value_policies(
+        rows, dict.fromkeys(names, product("endowment", {})), INTEREST, AS_AT, product_memo=memo
+    )
+    kept = [weakref.ref(valued), *(entry[-1] for entries in memo.values() for entry in entries)]
+    assert all(part() for part in kept)
+    del valued
+    assert not any(part() for part in kept)
