@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closebook.conventions.dates import month_number, months_after, months_between
+from closebook.conventions.dates import month_number, month_of_date, months_after, months_between
 from closebook.engine.kernel import Integers
 from closebook.ibnr.triangle import Mask
 
@@ -63,7 +63,7 @@ def cut_histories(rows: pl.DataFrame, valuation_date: date) -> dict[tuple[Hashab
     ).filter(incurred <= known)
     by_name = rows.sort("known_date", *key).partition_by(key, as_dict=True)
     parts = {name: _without_strays(part) for name, part in by_name.items()}
-    now = 12 * valuation_date.year + valuation_date.month - 1
+    now = month_of_date(valuation_date)
     cut = {
         name: CutHistory(part.unique("known", keep="first", maintain_order=True)["known_date"])
         for name, part in parts.items()

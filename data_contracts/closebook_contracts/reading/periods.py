@@ -9,6 +9,7 @@ from math import gcd
 
 import polars as pl
 
+from closebook.conventions.dates import month_of_date
 from closebook_contracts.reading.dates import DateColumn, parse_dates
 from closebook_contracts.reading.files import Table
 
@@ -81,7 +82,7 @@ def periods_of(
     parsed = parse_dates({"": column}, replace(table, options=replace(table.options, given=given)))[""]
     for label, day in zip(rest, parsed.values, strict=True):
         if day is not None:
-            periods[label] = Period(12 * day.year + day.month - 1, None)
+            periods[label] = Period(month_of_date(day), None)
     problems = {rest[index]: (check, why) for index, _, check, why in parsed.problems.rows()}
     return periods, problems | dict.fromkeys(numbers, ("wrong_type", "")), parsed.notes
 
