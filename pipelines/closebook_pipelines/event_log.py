@@ -165,9 +165,8 @@ class KeptOpenEventLog(SqliteEventLogStorage):
                     each.commit()
             except BaseException:
                 for each in self._open.values():
-                    if (
-                        each.invalidated or not self._burst
-                    ):  # a burst's earlier events are sound, and are kept
+                    # A burst's earlier events are sound, and are kept.
+                    if each.invalidated or not self._burst:
                         each.rollback()
                 raise
 
