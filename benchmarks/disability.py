@@ -5,7 +5,7 @@ import polars as pl
 
 from benchmarks.measuring import Timed, timed
 from closebook import LtdAssumptions, value_ltd
-from closebook.disability.curves import rates_on_grid
+from closebook.disability.curves import claim_rates, on_grid
 from closebook.disability.payments import income_columns
 from closebook.disability.terms import with_calendar
 from closebook.rates.interest import Interest
@@ -37,11 +37,11 @@ def valuation(count: int) -> Timed:
 def loop(count: int) -> Timed:
     from benchmarks.loops import claim_loop
 
-    claims, rates = rates_on_grid(with_calendar(income_columns(_claims(count)), HISTORY_END), _LTD)
+    claims, cells, grid = on_grid(with_calendar(income_columns(_claims(count)), HISTORY_END), _LTD)
     columns = (
         claims[name] for name in ("cell", "duration_months", "last_month", "monthly_benefit", "cola_rate")
     )
-    arguments = (*columns, rates.termination, _DISCOUNT, _EXPENSE_RATE)
+    arguments = (*columns, claim_rates(cells, grid, _LTD).termination, _DISCOUNT, _EXPENSE_RATE)
     return timed(
         lambda: claim_loop(*arguments), lambda found: {"reserves": found[0], "by_month": found[1].sum(axis=1)}
     )

@@ -10,8 +10,8 @@ from benchmarks.measuring import Timed, timed
 from closebook import value_policies
 from closebook.life.cells import Cells
 from closebook.life.policies import is_valued, prepare
+from closebook.life.preparation import by_product
 from closebook.life.product import Product
-from closebook.life.valuation import by_product
 from closebook.rates.interest import Interest
 
 _MONTHS = 12 * 121 + 1

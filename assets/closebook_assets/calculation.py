@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar
 import polars as pl
 
 from closebook.analysis.line_earnings import Role
+from closebook.engine.preparation import Records
 from closebook.engine.valuation import Valuation
 from closebook.errors import InputError
 from closebook.rates.interest import Interest
@@ -130,6 +131,10 @@ class ValuationInputs:
     def __getitem__(self, contract: Contract) -> pl.DataFrame:
         return self.data.in_segment(self.data[contract], self.segment)
 
+    def records(self, extract: Extract) -> Records:
+        """Its rows, for the library to prepare once for every basis."""
+        return self.part(_records, extract)
+
     def has(self, *contracts: Contract) -> bool:
         """Whether any of these tables has a row in this segment."""
         return any(self[contract].height for contract in contracts)
@@ -173,6 +178,10 @@ class ValuationInputs:
         """The records of `valued` that are reported claims or IBNR, before reinsurance."""
         counted = [c.name for c in self.components if c.is_gross_claims]
         return self.valued(basis_name, counted).records.filter(pl.col("component").is_in(counted))
+
+
+def _records(scope: ValuationInputs, extract: Extract) -> Records:
+    return Records(scope[extract])
 
 
 @dataclass(frozen=True, eq=False)

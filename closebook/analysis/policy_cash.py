@@ -11,8 +11,8 @@ from closebook.engine.frames import with_defaults
 from closebook.life.cash_flows import instalments_due
 from closebook.life.cells import Cells, next_bonus
 from closebook.life.policies import is_valued, policy_year, prepare
+from closebook.life.preparation import by_product
 from closebook.life.product import Product
-from closebook.life.valuation import by_product
 
 _CASH = pl.Schema(
     {"policy_id": pl.String(), "product": pl.String(), "kind": pl.String(), "amount": pl.Float64()}

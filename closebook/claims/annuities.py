@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import date
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +39,7 @@ from closebook.engine.choosing import split_by
 from closebook.engine.columns import Columns
 from closebook.engine.frames import as_floats, evaluate, with_defaults
 from closebook.engine.kernel import Curves, Floats, Projection, assign_cells, by_cell_and_month, cell_months
+from closebook.engine.preparation import Records, unscaled
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation
 from closebook.rates import Mortality, MortalityImprovement, ProbabilityByAge, Rates, monthly_rate, rate_keys
@@ -193,7 +193,7 @@ def _problems(claims: pl.DataFrame, annuities: AnnuityAssumptions, inflation: In
 
 
 def value_annuities(
-    claims: pl.DataFrame,
+    claims: pl.DataFrame | Records,
     annuities: AnnuityAssumptions,
     interest: Interest,
     valuation_date: date,
@@ -204,16 +204,26 @@ def value_annuities(
     `claims` has the columns of the annuity_claims extract. A payment falls at the end of its month: for
     certain up to certain_until, and after that if the payee is then alive.
     """
+    blocks = Records.of(claims).prepared(_prepare, unscaled(annuities), valuation_date, inflation)
+    kinds = annuities.by_kind()
+    return Valuation.combine(
+        _value_claims(kind, kinds[kind], interest, inflation, benefit, rows) for kind, benefit, rows in blocks
+    )
+
+
+def _prepare(
+    claims: pl.DataFrame, annuities: AnnuityAssumptions, valuation_date: date, inflation: Inflation
+) -> list[tuple[str, str, Columns]]:
+    """The checked claims of each kind and benefit, with their calendar."""
     require(claims, ["claim_id", "group_id", "kind", "start_date", "payment"])
     claims = _with_calendar(claims, valuation_date)
     refuse(_problems(claims, annuities, inflation))
     rows = Columns(claims, _DEFAULTS)
-    return Valuation.combine(
-        each_benefit(
-            rows.where(rows.is_in("kind", kind)), partial(_value_claims, kind, annuity, interest, inflation)
-        )
-        for kind, annuity in annuities.by_kind().items()
-    )
+    return [
+        (kind, *block)
+        for kind in annuities.by_kind()
+        for block in each_benefit(rows.where(rows.is_in("kind", kind)))
+    ]
 
 
 def trend_index(trend: tuple[float, ...], months: int) -> Floats:

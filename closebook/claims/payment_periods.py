@@ -4,7 +4,7 @@ Each period is one window of the kernel, on the curves of its `cell`. `record` i
 month t after the valuation date is claim month `duration_months` + t.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ from closebook.engine.kernel import (
     number_cells,
     window_sums,
 )
-from closebook.engine.valuation import Valuation, monthly_flows
+from closebook.engine.valuation import monthly_flows
 from closebook.rates.interest import Interest
 
 DUE_AND_UNPAID = "claims_due_and_unpaid"
@@ -130,9 +130,8 @@ def total(amounts: pl.Series) -> float:
     return float(amounts.cast(pl.Float64).to_numpy().sum())
 
 
-def each_benefit(claims: Columns, value: Callable[[str, Columns], Valuation]) -> Valuation:
-    """Values each coverage's claims by themselves, as cash flows go by coverage, numbered as `record`."""
-    return Valuation.combine(
-        value(benefit, rows.adding(record=np.arange(rows.height)))
-        for benefit, rows in claims.split_by("benefit")
-    )
+def each_benefit(claims: Columns) -> list[tuple[str, Columns]]:
+    """Each coverage's claims, numbered as `record`. They are valued by themselves, as cash flows go by coverage."""
+    return [
+        (benefit, rows.adding(record=np.arange(rows.height))) for benefit, rows in claims.split_by("benefit")
+    ]

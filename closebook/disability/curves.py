@@ -112,8 +112,8 @@ def outliving_rates(claims: Columns, section: str, ltd: LtdAssumptions) -> Itera
         yield from claims.broken([(by_end > before, None, message)])
 
 
-def rates_on_grid(claims: Columns, ltd: LtdAssumptions) -> tuple[Columns, ClaimRates]:
-    """The claims with their `cell`, and each cell's rates."""
+def on_grid(claims: Columns, ltd: LtdAssumptions) -> tuple[Columns, pl.DataFrame, pl.DataFrame]:
+    """The claims with their `cell`; the cells; and each cell's claim months."""
     by_definition = ["own_occupation_months"] if ltd.occupation else []
     exact = ["elimination_months", "age_at_disability", *by_definition]
     claims, cells = claim_cells(claims, ltd.rates().values(), *exact)
@@ -123,12 +123,13 @@ def rates_on_grid(claims: Columns, ltd: LtdAssumptions) -> tuple[Columns, ClaimR
                 f"closebook already uses the name of one of the columns that {key} varies by: "
                 f"{sorted(own)}. Rename your column."
             )
-    grid = claim_grid(cells, longest(claims, cells.height))
+    return claims, cells, claim_grid(cells, longest(claims, cells.height))
+
+
+def claim_rates(cells: pl.DataFrame, grid: pl.DataFrame, ltd: LtdAssumptions) -> ClaimRates:
     termination = _needed(_terminations(grid, ltd))
     expense_rate = _needed(ltd.expense_rate.at(grid)) * ltd.expense_multiplier
-    return claims, ClaimRates(
-        cells, grid, *by_cell_and_month(grid, termination, 1 - termination, expense_rate)
-    )
+    return ClaimRates(cells, grid, *by_cell_and_month(grid, termination, 1 - termination, expense_rate))
 
 
 def _needed(rates: pl.Series) -> Floats:

@@ -1,8 +1,6 @@
 """Disability income, long-term or short: claim-by-claim reserves and monthly cash flows."""
 
-from dataclasses import replace
 from datetime import date
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,42 +11,39 @@ from closebook.claims.payment_periods import (
     DUE_AND_UNPAID,
     Periods,
     discount_to_end,
-    each_benefit,
     flows_from_now,
     next_quarter,
     project,
 )
-from closebook.claims.problems import refuse, require
+from closebook.claims.problems import require
 from closebook.conventions.money import in_cents, to_cents
 from closebook.disability.assumptions import LtdAssumptions
-from closebook.disability.curves import ClaimRates, awaiting_offset_curves, in_claim_month, rates_on_grid
+from closebook.disability.curves import ClaimRates, awaiting_offset_curves, claim_rates, in_claim_month
 from closebook.disability.expenses import expenses_per_claim
 from closebook.disability.payments import (
-    income_columns,
-    is_closed,
     months_owed,
-    stopping_problems,
-    to_be_valued,
 )
-from closebook.disability.steps import unpaid_months, with_payment
-from closebook.disability.terms import REQUIRED, approval_share, with_calendar
+from closebook.disability.preparation import COMPONENT, REOPENED, Block, prepare_claims
+from closebook.disability.terms import REQUIRED
 from closebook.engine.columns import Columns, filled
 from closebook.engine.frames import gathered
 from closebook.engine.kernel import Floats, Projection, Windows, window_sums
+from closebook.engine.preparation import Records, unscaled
 from closebook.engine.shards import joined
-from closebook.engine.tasks import run_tasks, shards, side_by_side
+from closebook.engine.tasks import run_tasks, side_by_side
 from closebook.engine.valuation import Valuation, as_record_values, monthly_flows
 from closebook.rates.interest import Interest
 
-__all__ = ["LtdAssumptions", "value_ltd", "value_std"]
+__all__ = ["COMPONENT", "REOPENED", "LtdAssumptions", "value_ltd", "value_std"]
 
-BENEFIT, COMPONENT, REOPENED = "ltd", "disabled_life_reserve", "reopened_claims"
-_RESERVES = "disability_reserves"
+BENEFIT = "ltd"
+_RESERVES = {"ltd": "disability_reserves", "std": "std_reserves"}
 _PARTS = ("future_payments", "back_payments", "case_estimate", "expenses")
 _RECORD_ID, _DUE = pl.col("claim_id").cast(pl.String), pl.col("due_and_unpaid")
 
 
 class _Basis(NamedTuple):
+    section: str
     ltd: LtdAssumptions
     interest: Interest
     valuation_date: date
@@ -57,7 +52,7 @@ class _Basis(NamedTuple):
 
 
 def value_ltd(
-    claims: pl.DataFrame,
+    claims: pl.DataFrame | Records,
     ltd: LtdAssumptions,
     interest: Interest,
     valuation_date: date,
@@ -70,12 +65,11 @@ def value_ltd(
     `claims` has the columns of the disability_claims extract. A closed claim has no row unless it may yet
     come back. Arrears on an open claim are a second record, due and unpaid. COLA on CPI needs `inflation`.
     """
-    claims = claims.drop("benefit") if "benefit" in claims.columns else claims
-    return _value(claims, BENEFIT, _Basis(ltd, interest, valuation_date, inflation, workings))
+    return _value(Records.of(claims), _Basis(BENEFIT, ltd, interest, valuation_date, inflation, workings))
 
 
 def value_std(
-    claims: pl.DataFrame,
+    claims: pl.DataFrame | Records,
     std: LtdAssumptions,
     interest: Interest,
     valuation_date: date,
@@ -84,54 +78,40 @@ def value_std(
     workings: bool = True,
 ) -> Valuation:
     """The same for the std_claims extract, whose claims fall under their own `benefit`."""
-    valued = _value(claims, "std", _Basis(std, interest, valuation_date, inflation, workings))
-    return replace(valued, tables={"std_reserves": valued.tables[_RESERVES]}) if valued.tables else valued
+    return _value(Records.of(claims), _Basis("std", std, interest, valuation_date, inflation, workings))
 
 
-def _value(claims: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
-    require(claims, [*REQUIRED, "monthly_benefit"])
-    return joined(run_tasks(_value_shard, [(rows, section, basis) for rows in shards(claims)]))
+def _value(claims: Records, basis: _Basis) -> Valuation:
+    require(claims.rows, [*REQUIRED, "monthly_benefit"])
+    return joined(run_tasks(_value_shard, [(shard, basis) for shard in claims.shards()]))
 
 
-def _value_shard(rows: pl.DataFrame, section: str, basis: _Basis) -> Valuation:
-    ltd, today, claims = basis.ltd, basis.valuation_date, income_columns(rows, section)
-    if (stopped := claims.is_in("status", "suspended", "appeal")).any():
-        undated = stopped & claims.is_blank("status_date") & claims.is_blank("paid_through_date")
-        refuse(claims.broken([(undated, "status_date", "Back payments run from status_date. Fill it in.")]))
-    _, valued = side_by_side(
-        claims.height,
-        lambda: refuse(stopping_problems(claims, section, ltd, today, basis.inflation)),
-        lambda: with_payment(with_calendar(to_be_valued(claims, ltd, today), today)),
+def _value_shard(claims: Records, basis: _Basis) -> Valuation:
+    blocks = claims.prepared(
+        prepare_claims, basis.section, unscaled(basis.ltd), basis.valuation_date, basis.inflation
     )
-    live = valued.where(~is_closed(valued))
-    parts = {COMPONENT: live.adding(approval=approval_share(live, ltd.approval))}
-    if live.height < valued.height:
-        closed = valued.where(is_closed(valued))
-        parts[REOPENED] = closed.adding(approval=closed["reopening"], case_estimate=np.nan)
-    return Valuation.combine(
-        each_benefit(part, partial(_value_claims, component, basis)) for component, part in parts.items()
-    )
+    return Valuation.combine(_value_block(block, basis) for block in blocks)
 
 
-def _value_claims(component: str, basis: _Basis, benefit: str, claims: Columns) -> Valuation:
-    claims, rates = rates_on_grid(claims, basis.ltd)
+def _value_block(block: Block, basis: _Basis) -> Valuation:
+    benefit, component, claims = block.benefit, block.component, block.claims
+    rates, table = claim_rates(block.cells, block.grid, basis.ltd), _RESERVES[basis.section]
     (valued, flows), leaving = side_by_side(
         claims.height,
-        lambda: _reserves(component, basis, benefit, claims, rates),
+        lambda: _reserves(block, basis, rates),
         lambda: 0.0 if component == REOPENED else _leaving(claims, rates, basis.ltd),
     )
     records, tables = side_by_side(
         claims.height,
         lambda: _records(valued.adding(expected_terminations=leaving), benefit, component),
-        lambda: {_RESERVES: _workings(valued, benefit)} if basis.workings else {},
+        lambda: {table: _workings(valued, benefit)} if basis.workings else {},
     )
     return Valuation(records, flows, tables)
 
 
-def _reserves(
-    component: str, basis: _Basis, benefit: str, claims: Columns, rates: ClaimRates
-) -> tuple[Columns, pl.DataFrame]:
+def _reserves(block: Block, basis: _Basis, rates: ClaimRates) -> tuple[Columns, pl.DataFrame]:
     """The claims with each part of their reserve, and their cash flows."""
+    benefit, component, claims = block.benefit, block.component, block.claims
     ltd, is_open = basis.ltd, claims.is_in("status", "open")
     discount, lag_months = discount_to_end(claims, basis.interest), ltd.termination_lag_months
     share = claims["approval"] * np.isnan(claims["case_estimate"])
@@ -140,7 +120,7 @@ def _reserves(
     )
 
     future, arrears = Projection({}, {}), np.zeros(claims.height)
-    for periods in unpaid_months(claims, ltd, basis.inflation):
+    for periods in block.unpaid:
         future += _future_payments(claims, periods, lasting, rates, basis, discount)
         if (months := months_owed(periods)).any():
             record = periods["record"]

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 from datetime import date
-from functools import partial
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -26,6 +25,7 @@ from closebook.disability.curves import claim_cells, claim_grid, longest
 from closebook.disability.terms import Approval, claim_month, months_before_age
 from closebook.engine.columns import Columns
 from closebook.engine.kernel import Curves, Floats, by_cell_and_month
+from closebook.engine.preparation import Records, unscaled
 from closebook.engine.problems import Problem
 from closebook.engine.valuation import Valuation, as_record_values
 from closebook.rates import (
@@ -123,24 +123,46 @@ def _problems(claims: Columns, waiver: WaiverAssumptions) -> Iterator[Problem]:
 
 
 def value_waiver(
-    claims: pl.DataFrame, waiver: WaiverAssumptions, interest: Interest, valuation_date: date
+    claims: pl.DataFrame | Records, waiver: WaiverAssumptions, interest: Interest, valuation_date: date
 ) -> Valuation:
     """Reserve = (death benefits + their expenses + conversion costs) x the approval share.
 
     `claims` has the columns of the waiver_claims extract. A death is paid at the end of its month.
     Closed claims have no reserve and no row.
     """
-    require(claims, [*terms.REQUIRED, "face_amount"])
-    refuse(_problems(live := _live(claims), waiver))
+    blocks = Records.of(claims).prepared(_prepare, unscaled(waiver), valuation_date)
+    return Valuation.combine(_value_block(block, waiver, interest) for block in blocks)
+
+
+class _Block(NamedTuple):
+    """One benefit's claims, as they are on every basis."""
+
+    benefit: str
+    claims: Columns
+    grid: pl.DataFrame
+    cover: Periods
+    lost: Periods
+
+
+def _prepare(rows: pl.DataFrame, waiver: WaiverAssumptions, valuation_date: date) -> list[_Block]:
+    require(rows, [*terms.REQUIRED, "face_amount"])
+    refuse(_problems(live := _live(rows), waiver))
     live = terms.with_calendar(live, valuation_date).adding(
         approval=terms.approval_share(live, waiver.approval)
     )
-    return each_benefit(live, partial(_value_claims, waiver, interest))
+    blocks = []
+    for benefit, theirs in each_benefit(live):
+        claims, cells = claim_cells(
+            theirs, waiver.rates().values(), "elimination_months", "age_at_disability"
+        )
+        grid = claim_grid(cells, longest(claims, cells.height))
+        blocks.append(_Block(benefit, claims, grid, *_cover(claims, waiver)))
+    return blocks
 
 
-def _value_claims(waiver: WaiverAssumptions, interest: Interest, benefit: str, claims: Columns) -> Valuation:
-    claims, cells = claim_cells(claims, waiver.rates().values(), "elimination_months", "age_at_disability")
-    stays, dies, recovers, expense_rate = _rates(claim_grid(cells, longest(claims, cells.height)), waiver)
+def _value_block(block: _Block, waiver: WaiverAssumptions, interest: Interest) -> Valuation:
+    benefit, claims, grid, cover, lost = block
+    stays, dies, recovers, expense_rate = _rates(grid, waiver)
     conversion = waiver.conversion or Conversion(cost=0)
     covered = Curves(
         stays,
@@ -152,7 +174,7 @@ def _value_claims(waiver: WaiverAssumptions, interest: Interest, benefit: str, c
     )
     ending = Curves(stays, {"conversion_cost": stays * conversion.at_age_limit * conversion.cost})
 
-    discount, (cover, lost) = discount_to_end(claims, interest), _cover(claims, waiver)
+    discount = discount_to_end(claims, interest)
     future = project(covered, cover, claims.height, discount) + project(ending, lost, claims.height, discount)
     leaving = next_quarter(Curves(stays, {"deaths": dies, "recoveries": recovers}), claims)
 

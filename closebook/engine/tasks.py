@@ -32,7 +32,7 @@ def run_tasks(function: Callable[..., T], calls: Iterable[tuple[Any, ...]], thre
     calls = list(calls)
     if calls and (runner := _RUNNER.get()):
         return runner(function, calls)
-    rows = sum(argument.height for call in calls for argument in call if isinstance(argument, pl.DataFrame))
+    rows = sum(getattr(argument, "height", 0) for call in calls for argument in call)
     if active_trace() or not (threads or rows >= _ROWS_WORTH_THREADS):
         return [function(*call) for call in calls]
     return in_threads(lambda call: function(*call), calls)

@@ -8,7 +8,7 @@ import polars as pl
 
 from closebook.claims.problems import refuse
 from closebook.disability.assumptions import LtdAssumptions
-from closebook.disability.curves import awaiting_offset_curves, rates_on_grid
+from closebook.disability.curves import awaiting_offset_curves, claim_rates, on_grid
 from closebook.disability.expenses import monthly_expense
 from closebook.disability.new_claims import model_claims
 from closebook.disability.payments import income_columns, rate_problems
@@ -104,7 +104,8 @@ def _unit_payments(models: pl.DataFrame, ltd: LtdAssumptions, valuation_date: da
     """What `value_ltd` projects for each model claim. The share that an offset would take also ends on its award."""
     claims = income_columns(model_claims(models.with_columns(claim_id=pl.lit("model")), valuation_date))
     refuse(rate_problems(claims, "ltd", ltd, valuation_date))
-    claims, rates = rates_on_grid(with_calendar(claims, valuation_date), ltd)
+    claims, cells, grid = on_grid(with_calendar(claims, valuation_date), ltd)
+    rates = claim_rates(cells, grid, ltd)
     waiting, last, cola = claims["uninsured_months"], claims["last_month"], claims["cola_rate"]
 
     def expected(curves: Curves, name: str, cell: Integers = claims["cell"]) -> Floats:

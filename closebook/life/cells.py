@@ -1,6 +1,7 @@
 """Policies that share rates form a cell, whose rates and scales are looked up once for each policy year."""
 
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,22 @@ class Cells:
         seconds = (SECOND + key for key in unshared_keys(policies, product))
         self.policies, self.cells = rate_cells(rated, rates, *_exact_keys(product), *seconds)
         self.year_count = int(policies["term_years"].to_numpy().max())
-        self.years = _with_rates(cell_months(self.cells, self.year_count), product)
+
+    @cached_property
+    def years(self) -> pl.DataFrame:
+        return _with_rates(cell_months(self.cells, self.year_count), self.product)
+
+    def on(self, product: Product) -> "Cells":
+        """The same cells, with the rates of a product that differs only in its multipliers and expenses."""
+        other = copy(self)
+        other.product = product
+        vars(other).pop("years", None)
+        return other
 
     def holding(self, policies: pl.DataFrame) -> "Cells":
         """The same cells for some of their policies, or for those policies at other times."""
         other = copy(self)
-        other.policies = policies
+        other.policies, other.years = policies, self.years
         return other
 
     def at_issue(self) -> "Cells":

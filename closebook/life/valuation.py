@@ -2,7 +2,7 @@
 
 import weakref
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, MutableMapping
+from collections.abc import Hashable, Mapping, MutableMapping
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -10,11 +10,9 @@ from typing import NamedTuple
 import polars as pl
 
 from closebook.conventions.money import MONEY, to_cents
-from closebook.engine.choosing import split_by
-from closebook.engine.frames import evaluate
-from closebook.engine.problems import Problem
+from closebook.engine.preparation import Records
 from closebook.engine.shards import joined
-from closebook.engine.tasks import run_tasks, shards
+from closebook.engine.tasks import run_tasks
 from closebook.engine.trace import active_trace
 from closebook.engine.valuation import NOTES, Valuation, as_record_values
 from closebook.life import results
@@ -24,8 +22,8 @@ from closebook.life.cells import Cells
 from closebook.life.groups import with_margins
 from closebook.life.margin_roll_forward import BestEstimate, MarginMemo, PreviousMargins
 from closebook.life.methods import Measured, carrier_values, measure
-from closebook.life.policies import is_valued, prepare, require_columns, with_optional
-from closebook.life.problems import key_problems, rate_problems, record_problems, refuse, unknown_product
+from closebook.life.preparation import by_product, prepared
+from closebook.life.problems import rate_problems, refuse, unknown_product
 from closebook.life.product import Product
 from closebook.life.statutory import AMOUNTS, statutory_problems, statutory_reserves, statutory_summary
 from closebook.life.terms import Terms
@@ -38,34 +36,43 @@ class _Statutory(NamedTuple):
 
 
 StatutoryMemo = MutableMapping[Hashable, _Statutory]
-ProductMemo = dict[str, list[tuple[Product, Interest, bool, weakref.ref[Valuation]]]]
 
 
-def by_product(policies: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
-    """Each product's name and rows, with the optional columns filled in."""
-    require_columns(policies)
-    return [(name, with_optional(rows)) for name, rows in split_by(policies, "product")]
+class _Block(NamedTuple):
+    """One product's rows of a file, and those of their valuations that are still in use."""
+
+    file: weakref.ref[pl.DataFrame]
+    policies: Records
+    valued: list[tuple[tuple[Product, Interest, date], bool, weakref.ref[Valuation]]]
+
+    def known(self, basis: tuple[Product, Interest, date], workings: bool) -> Valuation | None:
+        same = (kept() for on, whole, kept in self.valued if whole >= workings and on == basis)
+        return next(filter(None, same), None)
+
+
+ProductMemo = dict[str, _Block]
+
+
+def _blocks(policies: pl.DataFrame, memo: ProductMemo) -> ProductMemo:
+    """The memo, once it holds this file. A product whose rows are the same keeps what was found for it.
+
+    It holds clones, as the file itself may be what keeps it alive.
+    """
+    if not memo or any(block.file() is not policies for block in memo.values()):
+        earlier, file = dict(memo), weakref.ref(policies)
+        memo.clear()
+        for name, rows in by_product(policies):
+            is_same = name in earlier and earlier[name].policies.rows.equals(rows)
+            memo[name] = (
+                earlier[name]._replace(file=file) if is_same else _Block(file, Records(rows.clone()), [])
+            )
+    return memo
 
 
 def has_step_on_total(product: Product) -> bool:
     """A floor on the whole product, or a supportable bonus rate."""
     floored = product.floor != "none" and product.floor_by == "product"
     return floored or bool(product.bonus and product.retrospective)
-
-
-def policy_problems(policies: pl.DataFrame, product: Product, valuation_date: date) -> Iterator[Problem]:
-    """What `value_policies` would refuse in one part from `by_product`."""
-    prepared = prepare(policies, product, valuation_date)
-    if unkeyed := list(key_problems(prepared, product)):
-        yield from unkeyed
-        return
-    faults = list(record_problems(prepared, product))
-    yield from faults
-    for fault in faults:
-        prepared = prepared.join(fault.rows, on="policy_id", how="anti", nulls_equal=True)
-    if (valued := prepared.filter(is_valued(product))).height:
-        yield from rate_problems(Cells(valued, product))
-        yield from statutory_problems(valued, product) if product.statutory else ()
 
 
 def value_policies(
@@ -90,25 +97,23 @@ def value_policies(
     methods other than the one that is booked.
     """
     memo = {} if statutory_memo is None else statutory_memo
-    earlier = {} if product_memo is None or active_trace() else product_memo
+    blocks = _blocks(policies, {} if product_memo is None or active_trace() else product_memo)
     done: dict[str, Valuation | None] = {}
     alone, pooling = {}, {}
-    for name, rows in by_product(policies):
+    for name, block in blocks.items():
         if name not in products:
-            refuse([unknown_product(name, rows, products)])
+            refuse([unknown_product(name, block.policies.rows, products)])
         if products[name].carries_rates:
-            pooling[name] = rows
+            pooling[name] = block.policies
             continue
-        known = earlier.get(name, ())
-        same = (
-            kept() for *on, whole, kept in known if whole >= workings and on == [products[name], interest]
-        )
-        done[name] = next(filter(None, same), None)
+        done[name] = block.known((products[name], interest, valuation_date), workings)
         if done[name] is None:
-            alone[name] = rows
+            alone[name] = block.policies
     for name, valued in _value_alone(alone, products, interest, valuation_date, memo, workings).items():
         done[name] = valued
-        earlier.setdefault(name, []).append((products[name], interest, workings, weakref.ref(valued)))
+        blocks[name].valued.append(
+            ((products[name], interest, valuation_date), workings, weakref.ref(valued))
+        )
     parts, measured = list(filter(None, done.values())), {}
     for name, rows in pooling.items():
         key = _statutory_key(name, products[name], 0)
@@ -138,7 +143,7 @@ def value_policies(
 
 
 def _value_alone(
-    policies: Mapping[str, pl.DataFrame],
+    policies: Mapping[str, Records],
     products: Mapping[str, Product],
     interest: Interest,
     valuation_date: date,
@@ -150,7 +155,7 @@ def _value_alone(
     for name, rows in policies.items():
         product = products[name] if workings else products[name].booked_only()
         on_total = has_step_on_total(product)
-        for number, shard in enumerate([rows] if on_total else shards(rows), start=0 if on_total else 1):
+        for number, shard in enumerate([rows] if on_total else rows.shards(), start=0 if on_total else 1):
             key = _statutory_key(name, product, number)
             calls[key] = name, shard, product, interest, valuation_date, memo.get(key), workings
     parts = defaultdict(list)
@@ -177,7 +182,7 @@ def _one_product(name: str, parts: list[Valuation]) -> Valuation:
 
 def _value_shard(
     name: str,
-    rows: pl.DataFrame,
+    rows: Records,
     product: Product,
     interest: Interest,
     valuation_date: date,
@@ -191,22 +196,19 @@ def _value_shard(
 
 
 def _measure(
-    rows: pl.DataFrame, product: Product, interest: Interest, valuation_date: date, known: _Statutory | None
+    rows: Records, product: Product, interest: Interest, valuation_date: date, known: _Statutory | None
 ) -> tuple[Measured | None, pl.DataFrame, _Statutory]:
     """The policies that are valued, if any; the rest; and the statutory reserves, unless `known`."""
-    prepared = prepare(rows, product, valuation_date)
-    refuse(record_problems(prepared, product))
-    [counts] = evaluate(prepared, is_valued(product))
-    valued, left_out = (
-        (prepared, prepared.clear()) if counts.all() else map(prepared.filter, (counts, ~counts))
-    )
-    if valued.is_empty():
-        return None, left_out, _Statutory(None, {})
-    refuse(key_problems(valued, product))
-    cells = Cells(valued, product)
+    found = prepared(rows, product, valuation_date)
+    refuse(found.faults)
+    if found.left_out.height < rows.height:
+        refuse(found.unkeyed)
+    if found.cells is None:
+        return None, found.left_out, _Statutory(None, {})
+    cells = found.cells.on(product)
     refuse(rate_problems(cells))
     statutory = known or _statutory(cells)
-    return measure(cells, interest, statutory.unrounded), left_out, statutory
+    return measure(cells, interest, statutory.unrounded), found.left_out, statutory
 
 
 def _none_in_force(policies: pl.DataFrame, product: Product) -> Valuation:

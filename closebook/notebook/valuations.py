@@ -28,6 +28,7 @@ from closebook.ibnr.methods import BornhuetterFerguson, CapeCod, ChainLadder
 from closebook.ibnr.wide import value_wide_triangle
 from closebook.life import statuses
 from closebook.life import valuation as life
+from closebook.life.preparation import by_product
 from closebook.life.product import Product
 from closebook.notebook.records import as_records
 from closebook.notebook.statutory import value_product
@@ -139,9 +140,7 @@ def value_policies(
 def value_statutory(records: Any, assumptions: Mapping[str, Product], valuation_date: date) -> Valuation:
     """US statutory reserves of policies, as in `policies`, whichever method their products book."""
     policies, in_force = _policies(records, valuation_date)
-    parts = (
-        value_product(name, rows, assumptions, valuation_date) for name, rows in life.by_product(in_force)
-    )
+    parts = (value_product(name, rows, assumptions, valuation_date) for name, rows in by_product(in_force))
     return with_notes(Valuation.combine(parts), policies, "policies")
 
 

@@ -76,4 +76,4 @@ def test_only_a_changed_product_is_valued_again(monkeypatch):
     value_policies(POLICIES, first, Interest(rate=0.03), HISTORY_END, product_memo=memo)
     assert len(valued) == 3
     del kept, again
-    assert not any(part() for entries in memo.values() for *_, part in entries)
+    assert not any(part() for block in memo.values() for *_, part in block.valued)

@@ -20,12 +20,13 @@ from tests.two_quarters import two_quarters
 
 
 def revaluations(data):
-    """The shocks and the restated opening, and the queries that the opening was seen to run."""
+    """The shocks, the margins and the restated opening, and the queries that the opening was seen to run."""
     before = opening.as_booked(sealed_data(data.previous), data)
     with taking_notes(read := Notes()):
         restated = opening._by_this_release(before, data)
     shocks = {name: lines for name, _, lines in sensitivities._sensitivities(revalue(data, []), {})}
-    return shocks | {"records": restated.records, "flows": restated.flows}, read.queries
+    margins = dict(sensitivities._provisions(revalue(data, []), {"best_estimate": shocks["interest +1.00%"]}))
+    return shocks | margins | {"records": restated.records, "flows": restated.flows}, read.queries
 
 
 def test_its_results_are_the_closes_own_and_work_that_fails_is_passed_over():
@@ -38,6 +39,7 @@ def test_its_results_are_the_closes_own_and_work_that_fails_is_passed_over():
             patch.object(ahead, "_FEWEST_EXTRACTS", 1),
             patch.object(opening, "revalued", side_effect=AssertionError),
             patch.object(sensitivities, "_shocked_lines", side_effect=AssertionError),
+            patch.object(sensitivities, "_margins_in_turn", side_effect=AssertionError),
         ):
             second.begin(partial(int, "a refused input"))
             opening.begin_restatement(data.previous)

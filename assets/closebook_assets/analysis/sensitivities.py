@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain, pairwise
 
 import polars as pl
 
@@ -27,6 +28,9 @@ from closebook_contracts.close_data import CloseData
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.results.analysis import PROVISIONS, SENSITIVITIES
 from closebook_contracts.results.liabilities import LIABILITIES
+
+Lines = list[tuple[str, pl.DataFrame]]
+"""The liability by segment after each of some changes."""
 
 
 @step(writes=[SENSITIVITIES, PROVISIONS], after=["basis", LIABILITIES, *VALUATION_READS])
@@ -79,12 +83,14 @@ def begin_sensitivities(data: CloseData) -> None:
         ahead.begin(partial(_last_first, replace(data, cache=Cache())), rows)
 
 
-def _last_first(data: CloseData) -> Iterator[tuple[str, pl.DataFrame]]:
+def _last_first(data: CloseData) -> Iterator[tuple[str, pl.DataFrame | Lines]]:
     """The close starts from the other end."""
     valuer = Valuer(revalue(data, []).data, workings=False)
     valuer.records(STATEMENT)  # for each shock to reuse what it does not touch
     for name, shocked in reversed(list(_shocks(data.bases))):
         yield name, _shocked_lines(valuer, shocked)
+    if data.bases.settings.sensitivities.split_provision:
+        yield PROVISIONS.name, _margins_in_turn(valuer)
 
 
 def _sensitivities(
@@ -100,12 +106,20 @@ def _sensitivities(
 
 
 def _provisions(valuer: Valuer, booked: dict[str, pl.DataFrame]) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Starts the statement basis at the best estimate's assumptions, and gives it back its own one at a time."""
     progress_within.debug("the margins, one at a time")
-    bases = valuer.data.bases
-    if not bases.settings.sensitivities.split_provision:
+    if not valuer.data.bases.settings.sensitivities.split_provision:
         yield "all", rise(booked[BEST_ESTIMATE], booked[STATEMENT])
         return
+    lines = ahead.result(PROVISIONS.name, partial(_margins_in_turn, valuer))
+    for (_, before), (name, after) in pairwise(lines):
+        yield name, rise(before, after)
+    # Not zero only for a benefit that carries something of its own on each basis from close to close.
+    yield "other", rise(booked[BEST_ESTIMATE], lines[0][1])
+
+
+def _margins_in_turn(valuer: Valuer) -> Lines:
+    """Starts the statement basis at the best estimate's assumptions, and gives it back its own one at a time."""
+    bases = valuer.data.bases
     unloaded = {
         (name, segment): bases.resolved[BEST_ESTIMATE if name == STATEMENT else name, segment]
         for name, segment in bases.resolved
@@ -113,11 +127,5 @@ def _provisions(valuer: Valuer, booked: dict[str, pl.DataFrame]) -> Iterator[tup
     start = revalue(
         replace(valuer.data, bases=replace(bases, resolved=unloaded)), [valuer], fixed_from=valuer
     )
-    before = statement_lines(start, ["segment"])
-    # Not zero only for a benefit that carries something of its own on each basis from close to close.
-    other = rise(booked[BEST_ESTIMATE], before)
-    for name, loaded in in_turn(start, changes(start.data.bases, bases), valuer, bases, fixed_from=valuer):
-        after = statement_lines(loaded, ["segment"])
-        yield name, rise(before, after)
-        before = after
-    yield "other", other
+    loaded = in_turn(start, changes(start.data.bases, bases), valuer, bases, fixed_from=valuer)
+    return [(name, statement_lines(each, ["segment"])) for name, each in chain([("none", start)], loaded)]

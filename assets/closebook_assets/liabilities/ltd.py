@@ -9,6 +9,7 @@ import polars as pl
 from closebook.claims.payment_periods import DUE_AND_UNPAID
 from closebook.disability import ltd, waiver
 from closebook.disability.ageing import aged_income_claims
+from closebook.engine.preparation import Records
 from closebook.engine.valuation import Valuation
 from closebook.refunds import pooling
 from closebook_assets.calculation import Calculation, Component, Pooling, Schedule, ValuationInputs
@@ -57,10 +58,12 @@ def _age_waivers(scope: ValuationInputs, now: date) -> pl.DataFrame:
     return waiver.aged_waivers(_waived_cover(scope), scope.basis.waiver, scope.valuation_date, now)
 
 
+def _waiver_records(scope: ValuationInputs) -> Records:
+    return Records(_waived_cover(scope))
+
+
 def _value_waiver(scope: ValuationInputs) -> Valuation:
-    claims = _waived_cover(scope)
-    if claims.is_empty():
-        return Valuation()
+    claims = scope.part(_waiver_records)
     assert scope.basis.waiver, "waiver_assumption_missing has passed"
     valued = waiver.value_waiver(claims, scope.basis.waiver, scope.interest, scope.valuation_date)
     return with_summary(valued, WAIVER_SUMMARY) if scope.workings else valued
@@ -73,7 +76,7 @@ def _income(
 
     def value(scope: ValuationInputs) -> Valuation:
         terms = (getattr(scope.basis, section), scope.interest, scope.valuation_date, scope.basis.inflation)
-        return with_summary(value_claims(scope[extract], *terms, workings=scope.workings), writes[-1])
+        return with_summary(value_claims(scope.records(extract), *terms, workings=scope.workings), writes[-1])
 
     def age(scope: ValuationInputs, now: date) -> pl.DataFrame:
         assumed = getattr(scope.basis, section)

@@ -26,7 +26,7 @@ _ANNUITY_TITLES = {
 
 
 def _value_annuities(scope: ValuationInputs) -> Valuation:
-    claims, basis = scope[ANNUITY_CLAIMS], scope.basis
+    claims, basis = scope.records(ANNUITY_CLAIMS), scope.basis
     valued = value_annuities(claims, basis.annuities, scope.interest, scope.valuation_date, basis.inflation)
     return with_summary(valued, ANNUITY_SUMMARY)
 

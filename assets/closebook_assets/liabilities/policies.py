@@ -36,7 +36,7 @@ from closebook_contracts.results.profit import PROFIT_MARGINS
 
 
 def _memos(scope: ValuationInputs) -> tuple[StatutoryMemo, MarginMemo, ProductMemo]:
-    """Bases share statutory reserves, margins and unchanged products, for as long as the extract is in memory."""
+    """Bases share statutory reserves, margins and prepared products, for as long as the extract is in memory."""
     return scope.data.cache.get(
         scope.data[POLICIES], (scope.segment, scope.valuation_date), [], lambda: ({}, [], {})
     )
@@ -83,7 +83,6 @@ def with_open_claims(scope: ValuationInputs) -> pl.DataFrame:
 
 
 def _value(scope: ValuationInputs) -> Valuation:
-    policies = scope[POLICIES]
     best, rows = scope.on(BEST_ESTIMATE), with_open_claims(scope)
     statutory_memo, margin_memo, product_memo = _memos(scope)
     carries = any(product.carries_rates for product in scope.basis.products.values())
@@ -96,7 +95,7 @@ def _value(scope: ValuationInputs) -> Valuation:
         previous=_previous_margins(scope) if carries else None,
         margin_memo=margin_memo,
         statutory_memo=statutory_memo,
-        product_memo=product_memo if rows is policies else None,
+        product_memo=product_memo,
         workings=scope.workings,
     )
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import polars as pl
 
+from closebook.engine.preparation import Records
 from closebook.errors import suggest
 from closebook.life.asset_share import without_survivors
-from closebook.life.cells import Cells
 from closebook.life.groups import group_problems
 from closebook.life.lives import FIRST_LIVES, SECOND_LIVES, as_second_life
 from closebook.life.margin_terms import unused_settings
-from closebook.life.policies import EXPIRED, FUTURE, is_valued, prepare
+from closebook.life.policies import EXPIRED, FUTURE
+from closebook.life.preparation import by_product, policy_problems, prepared
 from closebook.life.problems import unknown_product
 from closebook.life.product import Product
-from closebook.life.valuation import by_product, policy_problems
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.checks.common import check, shared
 from closebook_contracts.close_data import CloseData
@@ -33,7 +33,7 @@ _NEEDED = ("product", "sex", "issue_date", "sum_insured", "annual_premium", "pre
 
 
 @shared
-def _by_product(data: CloseData) -> list[tuple[str, pl.DataFrame, list[Product], dict[str, Product]]]:
+def _by_product(data: CloseData) -> list[tuple[str, Records, list[Product], dict[str, Product]]]:
     """Each product's readable rows, its distinct settings over the bases, and the products of a basis that lacks it."""
     parts = []
     for segment in (None, *data.bases.segments):
@@ -44,27 +44,25 @@ def _by_product(data: CloseData) -> list[tuple[str, pl.DataFrame, list[Product],
             found = [products[name] for products in bases if name in products]
             distinct = [product for n, product in enumerate(found) if product not in found[:n]]
             lacking = next((products for products in bases if name not in products), bases[0])
-            parts.append((name, policies, distinct, lacking))
+            parts.append((name, Records(policies), distinct, lacking))
     return parts
 
 
 @check(POLICIES)
 def policy_assumption_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     """Policies have interest, a product that their details fit, and its rates for every year that they need."""
-
+    today = data.valuation_date
     if any(basis.interest is None for basis, _ in data.each_basis(POLICIES)):
         message = "Policies need rate under [interest] in basis.toml. Add it."
         yield report(message, extract=POLICIES.name, key="interest")
     for name, policies, settings, products in _by_product(data):
         if name not in products:
-            yield from data.findings_of([unknown_product(name, policies, products)], POLICIES)
+            yield from data.findings_of([unknown_product(name, policies.rows, products)], POLICIES)
         for product in settings:
-            problems = list(policy_problems(policies, product, data.valuation_date))
+            problems = list(policy_problems(policies, product, today))
             yield from data.findings_of(problems, POLICIES)
-            if product.retrospective and not problems:
-                valued = prepare(policies, product, data.valuation_date).filter(is_valued(product))
-                if valued.height:
-                    yield from data.findings_of([without_survivors(Cells(valued, product))], POLICIES)
+            if product.retrospective and not problems and (cells := prepared(policies, product, today).cells):
+                yield from data.findings_of([without_survivors(cells.on(product))], POLICIES)
     messages = (
         message for basis, _ in data.each_basis(POLICIES) for message in group_problems(basis.products)
     )
@@ -116,8 +114,8 @@ def policy_not_in_force(data: CloseData) -> Iterator[pl.DataFrame]:
     """Each policy has been issued, and has not reached the end of its term."""
     for _, policies, settings, _ in _by_product(data):
         for product in settings[:1]:
-            prepared = prepare(policies, product, data.valuation_date)
-            yield from (data.apply(rule, POLICIES, prepared) for rule in _not_as_expected(product))
+            dated = prepared(policies, product, data.valuation_date).policies
+            yield from (data.apply(rule, POLICIES, dated) for rule in _not_as_expected(product))
 
 
 @check(POLICIES)
@@ -140,7 +138,7 @@ def policy_unlike_product(data: CloseData) -> Iterator[pl.DataFrame]:
         if settings and not any(product.retrospective for product in settings):
             message = "The product has no retrospective table, so this asset share is not used. Add one."
             rules.append(warning("asset_share", pl.col("asset_share").is_not_null(), message))
-        yield from (data.apply(rule, POLICIES, policies) for rule in rules)
+        yield from (data.apply(rule, POLICIES, policies.rows) for rule in rules)
 
 
 @check(POLICIES)
@@ -158,12 +156,12 @@ def policy_past_table(data: CloseData) -> Iterator[pl.DataFrame]:
     rule = warning("issue_age", beyond & (pl.col("status") != EXPIRED), message)
     for _, policies, settings, _ in _by_product(data):
         for mortality, product in {product.mortality: product for product in settings}.items():
-            prepared = prepare(policies, product, data.valuation_date)
-            if not set(mortality.keys) <= set(prepared.columns):  # policy_assumption_missing says so
+            dated = prepared(policies, product, data.valuation_date).policies
+            if not set(mortality.keys) <= set(dated.columns):  # policy_assumption_missing says so
                 continue
-            lives = {"issue_age": prepared.filter(FIRST_LIVES) if product.outlasts_a_death else prepared}
+            lives = {"issue_age": dated.filter(FIRST_LIVES) if product.outlasts_a_death else dated}
             if product.lives != "single":
-                lives["second_issue_age"] = as_second_life(prepared.filter(SECOND_LIVES), product)
+                lives["second_issue_age"] = as_second_life(dated.filter(SECOND_LIVES), product)
             for column, rows in lives.items():
                 rows = rows.with_columns(mortality.last_ages(rows))
                 yield data.apply(replace(rule, column=column), POLICIES, rows)

@@ -5,10 +5,11 @@ from datetime import date
 
 import polars as pl
 
+from closebook.engine.preparation import Records
 from closebook.engine.problems import Problem
 from closebook.errors import suggest
 from closebook.future_claims import paid_up
-from closebook.life.valuation import policy_problems
+from closebook.life.preparation import policy_problems
 from closebook.refunds.experience import HELD_HARMLESS
 from closebook.reinsurance.shares import in_scope
 from closebook.reinsurance.treaties import AggregateStopLoss, Catastrophe, Layer, RiskPremium, Treaty
@@ -55,7 +56,7 @@ def _without_yrt_rates(data: CloseData) -> Iterator[Problem]:
                     )
                     rows = data.in_segment(data[POLICIES], segment).filter(issued, product=name)
                     rows = rows.filter(pl.col("issue_age").is_not_null() | pl.col("birth_date").is_not_null())
-                    if rows.height and not any(policy_problems(rows, product, data.valuation_date)):
+                    if rows.height and not any(policy_problems(Records(rows), product, data.valuation_date)):
                         yield from yrt_problems(rows, product, treaty.yrt, data.valuation_date)
 
 

@@ -151,7 +151,7 @@ def test_a_result_takes_no_memory_once_it_is_let_go(names):
     valued = value_policies(
         rows, dict.fromkeys(names, product("endowment", {})), INTEREST, AS_AT, product_memo=memo
     )
-    kept = [weakref.ref(valued), *(entry[-1] for entries in memo.values() for entry in entries)]
+    kept = [weakref.ref(valued), *(entry[-1] for block in memo.values() for entry in block.valued)]
     assert all(part() for part in kept)
     del valued
     assert not any(part() for part in kept)
