@@ -34,6 +34,8 @@ from closebook_contracts.results.policies import (
 )
 from closebook_contracts.results.profit import PROFIT_MARGINS
 
+_MOST_ROWS_KEPT = 250_000
+
 
 def _memos(scope: ValuationInputs) -> tuple[StatutoryMemo, MarginMemo, ProductMemo]:
     """Bases share statutory reserves, margins and prepared products, for as long as the extract is in memory."""
@@ -85,6 +87,8 @@ def with_open_claims(scope: ValuationInputs) -> pl.DataFrame:
 def _value(scope: ValuationInputs) -> Valuation:
     best, rows = scope.on(BEST_ESTIMATE), with_open_claims(scope)
     statutory_memo, margin_memo, product_memo = _memos(scope)
+    # Memory would not hold a long file's prepared copy for every state of the movement too.
+    is_kept = bool(product_memo) or scope.workings or rows.height < _MOST_ROWS_KEPT
     carries = any(product.carries_rates for product in scope.basis.products.values())
     return value_policies(
         rows,
@@ -95,7 +99,7 @@ def _value(scope: ValuationInputs) -> Valuation:
         previous=_previous_margins(scope) if carries else None,
         margin_memo=margin_memo,
         statutory_memo=statutory_memo,
-        product_memo=product_memo,
+        product_memo=product_memo if is_kept else None,
         workings=scope.workings,
     )
 
