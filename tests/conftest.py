@@ -8,7 +8,9 @@ import shutil
 import sys
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cache
 from inspect import cleandoc
+from unittest.mock import patch
 from uuid import uuid4
 
 import pytest
@@ -79,8 +81,26 @@ def book(tmp_path):
     return ScratchBook(tmp_path / "book")
 
 
+@pytest.fixture(scope="session")
+def loaded_once():
+    """A process would load its commands, and Dagster's migrations, once. The tests would for every call."""
+    import typer
+    from alembic.script import ScriptDirectory
+
+    load, scripts = ScriptDirectory.from_config, {}
+
+    def from_config(config):
+        return scripts.setdefault(config.get_main_option("script_location"), load(config))
+
+    with (
+        patch.object(typer.main, "get_command", cache(typer.main.get_command)),
+        patch.object(ScriptDirectory, "from_config", from_config),
+    ):
+        yield
+
+
 @pytest.fixture
-def closebook(capsys, monkeypatch):
+def closebook(capsys, monkeypatch, loaded_once):
     """Runs the command line in this process, whose log handler must not outlive the captured stream."""
     from closebook_pipelines.cli import main
 
@@ -131,6 +151,11 @@ SLOWEST_FIRST = [
     *SHARED,
     *("test_verifying.py", "test_movements.py", "test_spilling.py", "test_init_from.py", "test_promises.py"),
 ]
+END_TO_END = {
+    *("test_guides.py", "demo", "forked", "test_operations.py", "test_terminal.py"),
+    *("test_beside_a_project.py", "test_report_in_chromium.py", "test_triangles_page.py"),
+}
+"""They close a demo, or drive Dagster, a browser or other processes, and take half of the time."""
 
 
 def group_of(item):
@@ -160,3 +185,5 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(group_of(item)))
         if group_of(item) == "demo":
             item.add_marker(pytest.mark.demo)
+        if group_of(item) in END_TO_END:
+            item.add_marker(pytest.mark.end_to_end)

@@ -83,6 +83,11 @@ def coded(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
     return codes, (texts.cast(pl.Enum(codes)).to_physical().cast(pl.Int64) + 1).fill_null(0).to_numpy()
 
 
+def sums_of(*names: str) -> list[pl.Expr]:
+    """Blanks add up to a blank, not to nil."""
+    return [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in names]
+
+
 def is_pandas_frame(value: object) -> bool:
     return hasattr(value, "iloc") and hasattr(value, "columns")
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from closebook.engine.frames import sums_of
+
 _PRESENTATION = {"description", "message", "note", "position", "reason"}
 """Columns of wording and of the order of display, which a release may change without changing a figure."""
 _FLOAT_NOISE = 1e-9
@@ -24,7 +26,7 @@ def difference_in_figures(then: pl.DataFrame, now: pl.DataFrame) -> str | None:
     split = now.height > then.height and now.width > then.width
     then, now = (_as_text(table.select(columns)) for table in (then, now))
     if split and (money := now.select(pl.selectors.decimal()).columns):
-        sums = [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in money]
+        sums = sums_of(*money)
         then, now = (table.group_by(pl.exclude(money)).agg(sums).select(columns) for table in (then, now))
     if then.height != now.height:
         then, now = _without_nil(then), _without_nil(now)

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import polars as pl
 
+from closebook.engine.frames import sums_of
 from closebook_assets.analysis.lines import IS_CEDED
-from closebook_assets.disclosures.layout import sums_of
 from closebook_assets.disclosures.summaries import step_title
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.results.analysis import MOVEMENTS, SENSITIVITIES

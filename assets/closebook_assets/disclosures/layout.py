@@ -108,11 +108,6 @@ def currency_of(data: CloseData, segment: str | None) -> str:
     return (terms and terms.currency) or data.bases.settings.currency
 
 
-def sums_of(*names: str) -> list[pl.Expr]:
-    """Blanks add up to a blank, not to nil."""
-    return [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in names]
-
-
 def without_blank_columns(rows: pl.DataFrame) -> pl.DataFrame:
     filled = [values for values in rows.get_columns() if values.null_count() < rows.height]
     return rows if len(filled) == rows.width else pl.DataFrame(filled)

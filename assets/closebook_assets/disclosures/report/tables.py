@@ -6,7 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit, heading, sums_of
+from closebook.engine.frames import sums_of
+from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit, heading
 from closebook_assets.disclosures.report.blocks import Cell, Panel, Row, Table, number
 from closebook_assets.disclosures.report.charts import Scale
 from closebook_assets.disclosures.report.figures import formatter, money

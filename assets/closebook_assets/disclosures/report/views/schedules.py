@@ -6,9 +6,10 @@ from decimal import Decimal
 
 import polars as pl
 
+from closebook.engine.frames import sums_of
 from closebook.stochastic.measures import TOTAL
 from closebook_assets.disclosures.front import total_loss_ratio
-from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit, heading, sums_of
+from closebook_assets.disclosures.layout import CURRENCY, Exhibit, counted, exhibit, heading
 from closebook_assets.disclosures.report.blocks import Block, Cell, Panel, Row, number
 from closebook_assets.disclosures.report.figures import money, percent
 from closebook_assets.disclosures.report.tables import detail, left_out, panel, plain
