@@ -232,8 +232,11 @@ def run_checks(
         except NotRunError as lack:
             not_run[check.name] = str(lack)
     findings = gather(found).unique(maintain_order=True)
-    headers = pl.concat(reading.column_names for reading in supplied.readings.values())
-    return by_header(_in_book_currency(findings, data), headers.unique(["file", "column"])), not_run
+    # Several extracts may be sheets of one file.
+    headers = pl.concat(
+        reading.column_names.with_columns(extract=pl.lit(name)) for name, reading in supplied.readings.items()
+    )
+    return by_header(_in_book_currency(findings, data), headers), not_run
 
 
 def _less(data: CloseData, exclusions: pl.DataFrame) -> CloseData:

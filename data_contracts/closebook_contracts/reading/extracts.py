@@ -220,5 +220,7 @@ def _duplicates(extract: Extract, rows: pl.DataFrame) -> pl.DataFrame:
 
 def by_header(findings: pl.DataFrame, column_names: pl.DataFrame) -> pl.DataFrame:
     """Findings with the user's own header in place of our name for the column."""
-    named = findings.join(column_names, on=["file", "column"], how="left", maintain_order="left")
+    named = findings.join(
+        column_names, on=column_names.drop("header").columns, how="left", maintain_order="left"
+    )
     return named.with_columns(column=pl.coalesce("header", "column")).drop("header")
