@@ -1,5 +1,5 @@
 -- Grain: one row per segment that has premiums, payments or a liability for incurred claims.
--- Reads: premiums, claim_payments (both in the book's currency), movements, components.
+-- Reads: premiums, claim_payments (both in the book's currency), movements, components, exchange (each rate's rise).
 -- A figure that was not supplied is blank, and so is all that would rest on it.
 with amounts as (
     select segment, 'premiums' as item, if(date_diff('month', month, $valuation_date) < 3, amount, 0) as amount
@@ -26,9 +26,20 @@ totals as (
             $has_previous,
             sum(if(item in ('release_corrections', 'reclassification', 'transfers', 'exchange_rates'), amount, 0)),
             null
-        ) as transfers
+        ) as moved
     from amounts
     group by all
+),
+
+-- The movement runs at the previous close's exchange rates, and premiums and payments are at this close's.
+converted as (
+    select
+        totals.segment,
+        moved - cast(
+            (closing_liability - opening_liability - interest - moved) * coalesce(exchange.rise, 0) as decimal(38, 2)
+        ) as transfers
+    from totals
+    left join exchange on totals.segment = exchange.segment
 )
 
 select
@@ -42,3 +53,4 @@ select
     paid_claims + closing_liability - opening_liability - interest - transfers as incurred_claims,
     if(earned_premiums > 0, incurred_claims / earned_premiums, null) as loss_ratio
 from totals
+inner join converted using (segment)

@@ -1,6 +1,6 @@
 -- Grain: one row per benefit, kind of claim and earlier close.
 -- Reads: earlier (this table at the previous close), opening (claim_liabilities then, and what has been transferred
--- since), claim_liabilities, claim_payments (in the book's currency), movements.
+-- since), claim_liabilities, claim_payments (in the book's currency), movements, exchange (each rate's rise).
 -- Each close adds its own quarter to what it is handed.
 with closes as (
     select held_at from earlier
@@ -10,13 +10,15 @@ with closes as (
 
 growth as (
     select
-        segment,
+        movements.segment,
         component,
-        sum(amount) filter (step in ('interest', 'exchange_rates'))
+        coalesce(exchange.rise, 0) as rise,
+        sum(amount) filter (step = 'interest')
         / nullif(
             sum(amount) filter (step in ('opening', 'release_corrections', 'reclassification', 'transfers')), 0
         ) as rate
     from movements
+    left join exchange on movements.segment = exchange.segment
     group by all
 ),
 
@@ -47,7 +49,9 @@ amounts as (
         if(opening.first_valued <= closes.held_at, 'reported', 'ibnr') as claims,
         closes.held_at,
         if(closes.held_at = $opening_date and not opening.transferred, opening.amount, 0) as held,
-        cast(opening.amount * coalesce(growth.rate, 0) as decimal(38, 2)) as interest,
+        cast(
+            opening.amount * coalesce(coalesce(growth.rate, 0) * (1 + growth.rise) + growth.rise, 0) as decimal(38, 2)
+        ) as interest,
         if(opening.transferred, opening.amount, 0) as transfers,
         0 as paid_since,
         0 as still_held,

@@ -84,6 +84,7 @@ def test_run_off_is_carried_forward(run):
         claim_liabilities=held,
         claim_payments=pl.DataFrame([payment | {"amount": Decimal(500)}]),
         movements=pl.DataFrame(steps | {"segment": "ltd", "component": "disabled_life_reserve"}),
+        exchange=pl.DataFrame({"segment": "uk", "rise": 0.1}),
     )
     late = row(table, benefit="ltd", claims="ibnr", held_at=JUNE)
     assert (late["held"], late["paid_since"]) == (2000, 2600)

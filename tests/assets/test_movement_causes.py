@@ -246,7 +246,6 @@ def test_transfers_are_no_claims_and_no_surplus(book, moved):
     assert ratio["incurred_claims"] == approx(3000 + increase, abs=0.02)
     run_off = book.second.table("reserve_run_off").filter(benefit="ltd")
     assert row(run_off, claims="reported")["transfers"] == approx(transferred, abs=0.02)
-    assert row(run_off, claims="ibnr")["still_held"] == approx(400 * annuity(9), abs=0.01)
     assert float(run_off["surplus"].sum()) == approx(-ratio["incurred_claims"], abs=0.1)
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from closebook.conventions.dates import month_number
 from closebook.conventions.money import to_cents
 from closebook_assets.plan import COMPONENTS
+from closebook_contracts.basis.bases import Bases
 from closebook_contracts.close_data import SEGMENT, CloseData
 from closebook_contracts.contract import Contract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
@@ -37,6 +38,16 @@ def earlier(data: CloseData, contract: Contract, **equal: str) -> pl.DataFrame:
     """`data.before`, with no rows if there is no such table."""
     table = data.before(contract, None, **equal)
     return contract.dtypes.to_frame() if table is None else table
+
+
+def exchange_rises(then: Bases, now: Bases) -> dict[str, float]:
+    """The proportion by which a segment's exchange rate has risen, where it has changed and its currency has not."""
+    return {
+        name: now.exchange_rate(name) / then.exchange_rate(name) - 1
+        for name, terms in now.segments.items()
+        if name in then.segments and then.segments[name].currency == terms.currency
+        if now.exchange_rate(name) != then.exchange_rate(name)
+    }
 
 
 def payments_by_month(data: CloseData) -> pl.DataFrame:

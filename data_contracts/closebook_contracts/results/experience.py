@@ -59,7 +59,11 @@ class ClaimLiabilities(
     benefit: str = column(Kind.NAME, "The benefit")
     component: str = column(Kind.NAME, "The kind of liability")
     claim_id: str = column(Kind.ID, "The reported claim; blank for IBNR", optional=True)
-    first_valued: date = column(Kind.DATE, "The first close that valued that claim", optional=True)
+    first_valued: date = column(
+        Kind.DATE,
+        "The first close that valued that claim; once it has reopened, its date of incurral",
+        optional=True,
+    )
     incurred_from: date = column(Kind.DATE, "Its first day of incurral, if it has one", optional=True)
     incurred_to: date = column(Kind.DATE, "Its last day of incurral, if it has one", optional=True)
     amount: Decimal = money("The liability")
@@ -70,7 +74,9 @@ class ReserveRunOff(TableModel, key=("benefit", "claims", "held_at")):
 
     benefit: str = column(Kind.NAME, "The benefit")
     claims: str = column(
-        Kind.CODE, "Claims that had a reserve of their own then, or all others", codes=("reported", "ibnr")
+        Kind.CODE,
+        "Claims that had a reserve of their own then or have reopened since, or all others",
+        codes=("reported", "ibnr"),
     )
     held_at: date = column(Kind.DATE, "The earlier close")
     held: Decimal = untotalled("Its statement liability")

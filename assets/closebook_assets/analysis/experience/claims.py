@@ -6,22 +6,25 @@ from functools import partial
 
 import polars as pl
 
+from closebook.analysis.events import claim_events
 from closebook_assets.analysis.experience.exits import EXIT_READS, exits_by_duration
 from closebook_assets.analysis.lines import (
     IS_GROSS_CLAIM,
     components,
     earlier,
+    exchange_rises,
     payments_after,
     payments_by_month,
     premiums,
 )
+from closebook_assets.analysis.movements.causes import has_claim_status
 from closebook_assets.plan import CALCULATIONS
 from closebook_assets.queries import query
 from closebook_assets.step import table_step
 from closebook_assets.triangles import payments_begin
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.checks.common import on_statement
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import CloseData, sealed_bases
 from closebook_contracts.contract import Contract, Extract
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
@@ -61,9 +64,18 @@ def measure_experience(data: CloseData) -> dict[Contract, pl.DataFrame]:
         opening = pl.concat([opening, moved.with_columns(transferred=True)], how="diagonal_relaxed")
     values = data[RECORD_VALUES].filter(IS_GROSS_CLAIM, basis=STATEMENT)
     held = _dated(values, data.__getitem__, data.valuation_date, opening)
+    rises = exchange_rises(sealed_bases(data.previous), data.bases) if data.previous else {}
+    exchange = pl.DataFrame(list(rises.items()), {"segment": pl.String, "rise": pl.Float64}, orient="row")
     run_off = RESERVE_RUN_OFF.dtypes.to_frame()
     if data.previous and data.before(CLAIM_LIABILITIES) is not None:
         opened = data.previous.valuation_date
+        # The previous close held nothing for such a claim, so the first that valued it is no longer known.
+        reopened = held.filter(
+            pl.col("claim_id").is_in(_reopened(data, opened)), first_valued=data.valuation_date
+        ).with_columns(pl.col("amount") * 0, first_valued="incurred_from", transferred=False)
+        if reopened.height:
+            opening = pl.concat([opening, reopened], how="diagonal_relaxed")
+            held = _dated(values, data.__getitem__, data.valuation_date, opening)
         run_off = query(
             RESERVE_RUN_OFF.name,
             {"opening_date": opened},
@@ -74,6 +86,7 @@ def measure_experience(data: CloseData) -> dict[Contract, pl.DataFrame]:
                 [payments_after(data, opened), paid.filter(pl.col("paid_date") <= opened)], how="diagonal"
             ),
             movements=data[MOVEMENTS],
+            exchange=exchange,
         )
     return {
         CLAIM_LIABILITIES: held,
@@ -92,9 +105,18 @@ def measure_experience(data: CloseData) -> dict[Contract, pl.DataFrame]:
             claim_payments=paid,
             movements=data[MOVEMENTS],
             components=components(),
+            exchange=exchange,
         ),
         EXITS_BY_DURATION: exits_by_duration(data),
     }
+
+
+def _reopened(data: CloseData, opened: date) -> list[str]:
+    files = dict.fromkeys(
+        extract for _, extract in _OF_CLAIMS if has_claim_status(extract) and data.has(extract)
+    )
+    events = (claim_events(earlier(data, extract), data[extract], opened) for extract in files)
+    return [claim for each in events for claim in each.filter(event="reopened")["claim_id"]]
 
 
 def _dated(

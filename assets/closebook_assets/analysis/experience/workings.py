@@ -17,6 +17,7 @@ from closebook.analysis.movement import (
 from closebook.analysis.sources import SOURCES
 from closebook.conventions.money import MONEY, to_cents
 from closebook_assets.analysis.experience.record_cash import cash_by_records
+from closebook_assets.analysis.lines import exchange_rises
 from closebook_assets.analysis.movements.opening import Opening, interest_on
 from closebook_assets.analysis.movements.states import States, lasting_shares
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
@@ -50,12 +51,7 @@ def at_closing_rates(figures: pl.DataFrame, steps: Collection[str], used: Bases,
 
     So what meets that cash is converted again, and what its steps change by comes out of `exchange_rates`.
     """
-    rises = {
-        name: rate / before - 1
-        for name, terms in now.segments.items()
-        if (rate := terms.exchange_rate or 1) != (before := used.segments[name].exchange_rate or 1)
-    }
-    if not rises:
+    if not (rises := exchange_rises(used, now)):
         return figures
     as_moved = [name for name, source in SOURCES.items() if source.section in ("assumptions", "other")]
     figure = pl.col("figure")
