@@ -86,13 +86,19 @@ def run_close(book: Book, close: str, instance: dg.DagsterInstance, run_id: str 
     if not instance.has_dynamic_partition(CLOSES_NAME, close):
         instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
     run_id = run_id or str(uuid4())
-    result = defs.resolve_job_def("close").execute_in_process(
-        run_config={"resources": {"close": {"config": {"book": str(book.root)}}}, **_QUIET},
-        instance=instance,
-        partition_key=close,
-        run_id=run_id,
-        raise_on_error=False,
-    )
+    try:
+        result = defs.resolve_job_def("close").execute_in_process(
+            run_config={"resources": {"close": {"config": {"book": str(book.root)}}}, **_QUIET},
+            instance=instance,
+            partition_key=close,
+            run_id=run_id,
+            raise_on_error=False,
+        )
+    except BaseException as error:
+        # Dagster does not end a run that is stopped while it is planned, and that has no folder for `clean` to find.
+        if (run := instance.get_run_by_id(run_id)) and not run.is_finished:
+            instance.report_run_failed(run, f"It was stopped by {type(error).__name__}.")
+        raise
     if manifest := file_of_run(book, close, run_id, MANIFEST):
         return SealedRun.open(manifest.parent)
     if errors := file_of_run(book, close, run_id, ERRORS_FILE):

@@ -16,7 +16,7 @@ import pytest
 from closebook_assets.definitions import is_interruption
 from closebook_assets.step import progress
 from closebook_pipelines.demo.world import NO_SENSITIVITIES
-from closebook_pipelines.launch import book_instance
+from closebook_pipelines.launch import book_instance, run_close
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.verifying import verify_close
 from tests import forked
@@ -70,6 +70,20 @@ def test_a_run_is_no_result_at_any_step_and_a_kill_harms_nothing(copy_to, tmp_pa
     with book_instance(book) as instance:
         assert [run.status for run in instance.get_runs()] == [dg.DagsterRunStatus.FAILURE]
         assert instance.get_latest_materialization_event(dg.AssetKey("balance_sheet")) is None
+
+
+def test_a_run_that_is_interrupted_while_dagster_plans_it_has_failed(copy_to, tmp_path, monkeypatch):
+    book = copy_to(tmp_path)
+    with book_instance(book) as instance:
+
+        def interrupted(*_, **__):
+            monkeypatch.undo()
+            raise KeyboardInterrupt
+
+        monkeypatch.setattr(instance.event_log_storage, "store_event", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            run_close(book, "2026Q3", instance)
+        assert [run.status for run in instance.get_runs()] == [dg.DagsterRunStatus.FAILURE]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM.")
