@@ -95,5 +95,13 @@ def explain(
     if workbook:
         tell(f"Wrote {workbook}")
     if faults := [fault for explanation in explanations for fault in explanation.faults]:
-        remedy = f"Check the run with: closebook verify {book} {close} --replay"
+        from closebook_assets.disclosures.lineage.description import code_version
+
+        if (made_by := books.run.manifest["lineage"]["code_version"]) != code_version():
+            faults.append(
+                f"The run was made by closebook {made_by}, and this is {code_version()}. "
+                "docs/upgrading.md lists the results and the steps of the movement that have changed."
+            )
+        which = f" --run {run_id}" if run_id else ""
+        remedy = f"Check the run with: closebook verify {book} {close}{which} --replay"
         raise InputError("\n  ".join(["THE EXPLANATION DOES NOT EQUAL THE BOOKED FIGURE:", *faults, remedy]))

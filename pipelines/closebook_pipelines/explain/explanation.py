@@ -20,6 +20,8 @@ LINE = ["valued_as", "segment", "benefit", "component", "group_id", "record_id"]
 """What tells one booked amount from another on the same basis."""
 IFRS17 = "ifrs17:"
 """What the id of a group of contracts or a portfolio starts with."""
+MOST_ROWS = 20_000
+"""Of a file's source rows, and of a section in a workbook."""
 
 
 @dataclass(frozen=True)

@@ -8,19 +8,12 @@ from closebook_assets.disclosures.summaries import step_title
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.results.analysis import MOVEMENTS
 from closebook_contracts.sealed_data import sealed_data
-from closebook_pipelines.explain.explanation import (
-    Books,
-    Explanation,
-    Section,
-    component_title,
-    total,
-    with_rest,
-)
+from closebook_pipelines.explain.explanation import Books, Explanation, Section, component_title, total
 from closebook_pipelines.explain.subjects import exact_id
 
 PREFIX = "step:"
 _LINE = ["segment", "component"]
-_SHOWN, _MOST_ROWS = 20, 20_000
+_SHOWN = 20
 _AMOUNT = pl.col("amount")
 _NOTES = {
     "interest": "A line's interest is shared among its records by their opening values.",
@@ -52,7 +45,7 @@ def explain_step(books: Books, name: str) -> Explanation:
         Section(
             "records",
             "Records, largest first",
-            with_rest(ranked, _MOST_ROWS, "amount"),
+            ranked,
             _NOTES.get(name, "Each amount is the rise in the liability."),
             ("amount",),
             _SHOWN,

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from closebook_pipelines.explain.explanation import IFRS17, Books, Explanation, with_rest
+from closebook_pipelines.explain.explanation import IFRS17, MOST_ROWS, Books, Explanation, with_rest
 from closebook_pipelines.output import Format, as_json, print_table, printable
 
 _WIDTH = 110
@@ -45,7 +45,8 @@ def _print_sections(books: Books, explanation: Explanation) -> None:
             rows = rows.with_columns(pl.Series("rate", [f"{rate:.12g}" for rate in rows["rate"]]))
         print_table(rows, totals=section.totals)
         if (hidden := table.height - shown) > 0:
-            print(f"... and {hidden:,} more rows, which --format json and --workbook have.")
+            have = "has" if table.height > MOST_ROWS else "and --workbook have"
+            print(f"... and {hidden:,} more rows, which --format json {have}.")
     print()
     _say(verdict(explanation))
 

@@ -11,7 +11,7 @@ from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 from closebook_assets.disclosures.layout import heading
 from closebook_assets.disclosures.workbook import cells
 from closebook_assets.disclosures.workbook.cells import write_text
-from closebook_pipelines.explain.explanation import Section
+from closebook_pipelines.explain.explanation import MOST_ROWS, Section, with_rest
 
 _NUMBERS = {
     "money": "#,##0.00_);(#,##0.00)",
@@ -114,7 +114,7 @@ class Sheet:
         self.row += 1
 
     def section(self, section: Section) -> None:
-        table = section.table
+        table = with_rest(section.table, MOST_ROWS, *section.totals) if section.totals else section.table
         self.title(section.title, section.note)
         self.header(*map(heading, table.columns), lines=1 + (max(map(len, table.columns)) > 12))
         first = self.row

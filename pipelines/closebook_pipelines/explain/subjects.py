@@ -12,7 +12,7 @@ from closebook.errors import InputError
 from closebook_assets.calculation import Calculation
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.results.liabilities import BALANCE_SHEET
-from closebook_pipelines.explain.explanation import Books, calculation_named
+from closebook_pipelines.explain.explanation import LINE, Books, calculation_named
 
 _SEGMENT_LINE = pl.format("{}/{}", "segment", "component")
 _TOTALS = {
@@ -42,6 +42,16 @@ class Subject:
         """An incurral period, an account or the like: it has an id, but is valued with the rest."""
         return self.kind not in _TOTALS and self.record_of is None
 
+    def among(self, values: pl.DataFrame) -> pl.DataFrame:
+        """Its part of a revaluation. A total takes in amounts that the run did not book under the same ids."""
+        if self.kind in _TOTALS:
+            return values.filter(_is_under(self.kind, self.name))
+        return values.join(self.rows, on=LINE, how="semi", nulls_equal=True)
+
+
+def _is_under(kind: str, name: str) -> pl.Expr:
+    return pl.any_horizontal(key == name for key in _TOTALS[kind])
+
 
 def is_record() -> pl.Expr:
     """Whether a booked amount is that of a claim or policy that is valued by itself."""
@@ -70,7 +80,7 @@ def find(books: Books, text: str) -> Subject:
     if distinct:
         choices = ", ".join(subject.id for subject in distinct)
         raise InputError(f"{text} fits more than one thing in {books.run.close}. Ask for one of: {choices}")
-    if books.data[BALANCE_SHEET].filter(pl.any_horizontal(key == text for key in _TOTALS["line"])).height:
+    if books.data[BALANCE_SHEET].filter(_is_under("line", text)).height:
         raise InputError(
             f"The line {text} is nil in {books.run.close}: no record is booked on it on the {books.basis} basis."
         )
@@ -114,10 +124,10 @@ def sample(books: Books, within: Subject | None, size: int, seed: int) -> tuple[
 
 
 def _fitting(books: Books, name: str, kind: str | None) -> Iterator[Subject]:
-    for total, keys in _TOTALS.items():
+    for total in _TOTALS:
         # Outside the named segments, a segment is only another name for its benefit.
         if kind == total or (kind is None and (total != "segment" or books.named_segment(name))):
-            rows = books.values.filter(pl.any_horizontal(key == name for key in keys))
+            rows = books.values.filter(_is_under(total, name))
             yield from [Subject(total, name, rows)] if rows.height else []
     for calculation in CALCULATIONS:
         if kind in (None, calculation.name) and calculation.records:

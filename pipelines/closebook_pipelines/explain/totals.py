@@ -18,7 +18,7 @@ from closebook_contracts.results.ibnr import IBNR
 from closebook_contracts.results.liabilities import LIABILITIES
 from closebook_pipelines.explain.assumptions import assumptions_section, settings_for, texts_in
 from closebook_pipelines.explain.explanation import (
-    LINE,
+    MOST_ROWS,
     Books,
     Explanation,
     Section,
@@ -32,7 +32,6 @@ from closebook_pipelines.explain.subjects import Subject, exact_id, is_record
 from closebook_pipelines.explain.unreported import HOW_BOOKED, IbnrSources
 
 LARGEST = 10
-MOST_ROWS = 20_000
 _WORKINGS_SHOWN, _SOURCE_ROWS_SHOWN = 40, 10
 _AMOUNT = pl.col("amount")
 _ACCOUNTED: dict[Contract, str] = {CLAIM_PAYMENTS: "paid_date", PREMIUMS: "month"}
@@ -104,7 +103,7 @@ def workings_of(
         valued = books.as_booked(
             books.valuer.value(calculation, books.basis, segment).records, calculation, segment
         )
-        revalued.append(valued.join(part, on=LINE, how="semi", nulls_equal=True).select(rows.columns))
+        revalued.append(subject.among(valued.remove(is_record())).select(rows.columns))
         sections += _Aggregate(books, subject, calculation, segment, part).sections()
     again = pl.concat(revalued)
     return sections, again, differences(rows, again)

@@ -145,6 +145,20 @@ def test_a_figure_that_no_longer_revalues_fails_loudly(explain, monkeypatch, nam
     printed = explain(name)
     assert printed.status == 1
     assert "DO NOT AGREE" in printed.out and "but revalues to" in printed.err
+    assert "was made by" not in printed.err
+
+
+def test_a_line_that_another_release_booked_under_other_ids_is_revalued_whole(explain, monkeypatch):
+    """September's 150 to come, with its margin of 10%, as if that release had held it under another name."""
+    sealed = books().values.with_columns(pl.col("record_id").replace("2026-09-01", "September"))
+    monkeypatch.setattr(Books, "values", sealed)
+    monkeypatch.setattr("closebook_assets.disclosures.lineage.description.code_version", lambda: "9.0")
+    printed = explain("medical/ibnr")
+    assert "Booked 165.00; explained 165.00." in printed.out
+    assert "2026-09-01 is booked at 0.00, but revalues to 165.00." in printed.err
+    assert (
+        f"made by closebook {books().run.manifest['lineage']['code_version']}, and this is 9.0" in printed.err
+    )
 
 
 @pytest.mark.parametrize("flags", [[], ["D1", "--seed", 1], ["D1", "--workbook", "a.csv"], ["--sample", 0]])
