@@ -15,7 +15,7 @@ from closebook_assets.ifrs17.stored import as_interest
 from closebook_assets.plan import REINSURANCE
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
-from closebook_contracts.results.ifrs17 import IFRS17_COVERS
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_COVERS
 from closebook_contracts.results.reinsurance import EXPOSURES, TREATIES
 
 _VALUE = pl.col("value").cum_sum().last()
@@ -54,13 +54,18 @@ def closing_values(quarter: Quarter, flows: pl.DataFrame, *lists: str) -> pl.Dat
 
 
 def held_groups(quarter: Quarter, pairs: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """A group stays in the segment in which it began, though its treaty may move."""
     held = pairs.filter(IS_HELD).unique("measured_in", maintain_order=True)
+    began = quarter.before(IFRS17_BALANCES).select("segment", measured_in="group")
+    held = held.update(began, on="measured_in", include_nulls=True)
+    rates: dict[str, float] = {}
+    for segment in quarter.segments if held.height else ():
+        if ceded := quarter.booked.value(REINSURANCE, BEST_ESTIMATE, segment).tables:
+            programme = quarter.scope(ESTIMATE, segment).basis.reinsurance
+            rates |= default_rates(programme, ceded[TREATIES.name], ceded[EXPOSURES.name])
     for rows in held.partition_by("treaty", "segment"):
         treaty, segment = rows["treaty", "segment"].row(0)
-        programme = quarter.scope(ESTIMATE, segment).basis.reinsurance
         portfolio = quarter.portfolio(treaty, segment)
-        ceded = quarter.booked.value(REINSURANCE, BEST_ESTIMATE, segment).tables
-        rates = default_rates(programme, ceded[TREATIES.name], ceded[EXPOSURES.name]) if ceded else {}
         yield rows.select("segment", "cohort", "transition", group="measured_in").with_columns(
             portfolio=pl.lit(portfolio),
             model=pl.lit(quarter.terms(portfolio).model or "gmm"),

@@ -8,12 +8,13 @@ from closebook.errors import suggest
 from closebook_contracts.basis.bases import BEST_ESTIMATE, POLICYHOLDER, STATEMENT
 from closebook_contracts.checks.common import check, first_of_each_coverage, supplied
 from closebook_contracts.checks.record_files import RECORD_FILES
-from closebook_contracts.close_data import CloseData
+from closebook_contracts.close_data import CloseData, sealed_bases
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.deaths import DEATHS
 from closebook_contracts.findings import report, warning
 from closebook_contracts.reading import normalise_name
+from closebook_contracts.results.ifrs17 import IFRS17_BALANCES
 
 
 @check(COVERAGES)
@@ -69,7 +70,17 @@ def empty_segment(data: CloseData) -> Iterator[pl.DataFrame]:
             if (member if key == "groups" else normalise_name(member)) not in known:
                 hint = suggest(member, known) if len(known) < 1000 else ""
                 message = f"segments.{name}.{key} lists {member}, which no extract has. {hint}"
-                yield report(message.strip(), key=member)
+                severity = "warning" if _is_running_off(data, name, key, member) else "error"
+                yield report(message.strip(), severity, key=member)
+
+
+def _is_running_off(data: CloseData, segment: str, key: str, member: str) -> bool:
+    """IFRS 17 needs a segment in the quarter that its business ends, so its last member cannot be struck off."""
+    groups = data.before(IFRS17_BALANCES, ["segment"])
+    if data.previous is None or groups is None or segment not in groups["segment"]:
+        return False
+    now, was = data.bases.segments[segment], sealed_bases(data.previous).segments.get(segment)
+    return len(now.groups + now.policy_products) == 1 and member in getattr(was, key, ())
 
 
 @check()

@@ -9,8 +9,15 @@ from closebook_contracts.basis.bases import Bases
 from closebook_contracts.basis.ifrs17 import Ifrs17, Policies
 from closebook_contracts.checks.common import NotRunError, check
 from closebook_contracts.close_data import CloseData, sealed_bases
+from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.findings import report
-from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_GROUPS, IFRS17_LINES
+from closebook_contracts.results.ifrs17 import (
+    IFRS17_BALANCES,
+    IFRS17_CASH_FLOWS,
+    IFRS17_CONTRACTS,
+    IFRS17_GROUPS,
+    IFRS17_LINES,
+)
 
 _FIXED = ("portfolio", "model", "expense_acquisition", "year_end_month")
 """The balances that were carried forward have no meaning under another choice."""
@@ -33,7 +40,7 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
         yield report(message, "warning")
         return
     bases = sealed_bases(previous)
-    yield from _currencies_changed(data, bases)
+    yield from _segments_changed(data, bases)
     was = bases.settings.ifrs17 or Ifrs17()
     for subject, key, old, new in _choices(data, groups, was, now):
         if old != new:
@@ -49,18 +56,32 @@ def ifrs17_policy_changed(data: CloseData) -> Iterator[pl.DataFrame]:
                 yield report(message, "warning", key=f"{subject}/{key}")
 
 
-def _currencies_changed(data: CloseData, was: Bases) -> Iterator[pl.DataFrame]:
-    """A group's balances are in its segment's currency, and need that currency's rate until they have run off."""
+def _segments_changed(data: CloseData, was: Bases) -> Iterator[pl.DataFrame]:
+    """A group needs its segment until it has run off. Only policies can leave one, and never for another currency."""
     groups = data.before(IFRS17_GROUPS)
-    assert groups is not None
-    carrying = groups.filter(pl.any_horizontal(pl.col("lrc", "lic", "csm") != 0))
+    units = data.before(IFRS17_CASH_FLOWS, ["group", "units"], estimate="closing")
+    assert groups is not None and units is not None
+    has_cover = pl.col("group").is_in(units.filter(pl.col("units") > 0)["group"].unique().implode())
+    carrying = groups.filter(pl.any_horizontal(has_cover, pl.col("lrc", "lic", "csm") != 0))
     for name in carrying["segment"].drop_nulls().unique().sort():
-        if (old := _foreign_currency(was, name)) != _foreign_currency(data.bases, name):
+        old = _foreign_currency(was, name)
+        is_stranded = name not in data.bases.segments and not _are_policies(
+            data, carrying.filter(segment=name)
+        )
+        if is_stranded or old != _foreign_currency(data.bases, name):
             message = (
-                f"The segment {name} still has balances under IFRS 17, in {old or 'the currency of the book'}. "
+                f"The segment {name} has balances or cover under IFRS 17, in {old or 'the currency of the book'}. "
                 f"Keep [segments.{name}] in that currency until a close has run them off."
             )
             yield report(message, key=f"{name}/currency")
+
+
+def _are_policies(data: CloseData, groups: pl.DataFrame) -> bool:
+    """Whether they are all groups of individual policies, or of treaties on those."""
+    placed = data.before(IFRS17_CONTRACTS, ["group"], extract=POLICIES.name)
+    assert placed is not None
+    names = groups["group"]
+    return (names.is_in(placed["group"].unique().implode()) | names.str.ends_with("/policies")).all()
 
 
 def _foreign_currency(bases: Bases, segment: str) -> str | None:

@@ -23,6 +23,7 @@ from closebook_contracts.contract import Contract, Extract, Result
 from closebook_contracts.extracts.actual_cash_flows import ACTUAL_CASH_FLOWS
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
+from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.ifrs17 import IFRS17_BALANCES, IFRS17_CASH_FLOWS
 
@@ -93,12 +94,18 @@ class Business:
         return pl.col("benefit").is_in(self.quarter.data[CLAIM_PAYMENTS]["benefit"].unique().to_list())
 
     @cached_property
+    def is_product(self) -> pl.Expr:
+        """Whether the `benefit` is a product of individual policies, at this close or the last."""
+        both = (self.quarter.data[POLICIES], self.quarter.before(POLICIES))
+        return pl.col("benefit").is_in([name for rows in both for name in rows["product"].unique()])
+
+    @cached_property
     def is_life_by_life(self) -> pl.Expr:
-        """Whether the `benefit` is paid-up, creditor or optional cover, at this close or the last."""
+        """Whether it is that, or paid-up, creditor or optional cover. Other groups then have its premiums."""
         plans = (
             with_plan(rows)["benefit"] for each in LIVES.values() for rows in (self[each], self.before(each))
         )
-        return pl.col("benefit").is_in(pl.concat(plans).unique().to_list())
+        return self.is_product | pl.col("benefit").is_in(pl.concat(plans).unique().to_list())
 
     def warn_unless_given(self, portfolio: str, kind: str, message: str) -> None:
         """That the extracts lack some cash, unless `actual_cash_flows` has that kind for the portfolio."""

@@ -17,6 +17,7 @@ from closebook_assets.calculation import Calculation
 from closebook_assets.ifrs17.feed import Feed, stacked
 from closebook_assets.ifrs17.group.business import LABELS, NO_TREATY, RECORD, Business, actuals, closing
 from closebook_assets.ifrs17.group.payments import paid_by_month, with_placed
+from closebook_assets.liabilities.ibnr import UNREPORTED_CLAIMS
 from closebook_assets.plan import CALCULATIONS
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE, source_bases
 from closebook_contracts.results.ifrs17 import IFRS17_CASH_FLOWS
@@ -211,29 +212,31 @@ def _for_inflation(
 def _by_year(business: Business, flows: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
     """`IFRS17_INCURRED_CLAIMS` and its workings.
 
-    No extract has the claim expenses paid, so those expected stand in. So do the claims of a benefit with no payments.
+    No extract has the claim expenses paid, so those expected stand in. So do the claims of a benefit with no payments,
+    but for those that its groups under the general model count as paid.
     """
     amount, is_expense = pl.col("amount"), pl.col("kind") == "expenses"
     value = amount * pl.Series(business.interest.discount(flows["month"].to_numpy()))
     due = amount * (pl.col("month") <= QUARTER_MONTHS)
+    is_counted = business.is_life_by_life & (pl.col("owner") == UNREPORTED_CLAIMS.name)
     to_pay = flows.select(
         *_ROW,
         undiscounted=amount,
         value=value,
         new_value=value * pl.col("is_new"),
-        expected_claims=due * ~is_expense,
+        expected_claims=due * ~is_expense * ~is_counted,
         expected_expenses=due * is_expense,
     )
     paid = pl.col("amount") * (not business.quarter.is_transition)
     payments = payments.select(
-        *_ROW, claims=paid, on_new_claims=paid * pl.col("is_new"), earlier=amount - paid
+        *_ROW, claims=paid, on_new_claims=paid * pl.col("is_new"), earlier=amount - paid - pl.col("put_off")
     )
     on_file = business.has_payments
     before = business.before(IFRS17_INCURRED_CLAIMS).select(
         *_ROW,
         earlier="paid_to_date",
         opening="undiscounted",
-        claims=pl.col("expected_claims") * ~on_file,
+        claims=pl.col("expected_claims") * ~on_file * ~business.is_product,
         expenses="expected_expenses",
     )
     rows = stacked(to_pay, payments, before)

@@ -100,10 +100,12 @@ class Cover:
 
     @cached_property
     def _standing(self) -> pl.DataFrame:
-        """Coverages in force or with a balance, at the `month` of the contract that holds what is still to come."""
+        """Coverages in force or with a balance or cost, at the `month` of the contract that holds what is to come."""
         has_future = (pl.col("unearned") != 0) | pl.col("claims").is_not_null()
         in_force = months_covered(-1, 0, self.business.quarter.end) > 0
-        rows = self._coverages.filter(has_future | in_force)
+        has_cost = pl.col("group_id").is_in(self.business[ACQUISITION_COSTS]["group_id"].implode())
+        is_to_begin = pl.col("effective_date") > self.business.quarter.end
+        rows = self._coverages.filter(has_future | in_force | (has_cost & is_to_begin))
         return self._dated(rows.select(*COVERAGE, month=self.business.now + has_future.cast(pl.Int64)))
 
     @cached_property
@@ -122,9 +124,9 @@ class Cover:
             portfolio=name.str.extract("^(.*)/.*/"),
             profitability=name.str.extract("([^/]*)$"),
         )
+        named = quarter.previous_bases.segments if quarter.previous_bases else ()
         segment = pl.coalesce(
-            *(pl.when(name.str.starts_with(f"{each}.")).then(pl.lit(each)) for each in quarter.segments[1:]),
-            None,
+            *(pl.when(name.str.starts_with(f"{each}.")).then(pl.lit(each)) for each in named), None
         )
         return rows.filter(segment.eq_missing(self.business.segment))
 
@@ -227,6 +229,7 @@ class Cover:
         contracts = self.contracts.with_columns(dates).select(list(IFRS17_CONTRACTS.columns))
         self._warn_of_long_contracts()
         self._warn_of_no_claims()
+        self._warn_of_products()
         return replace(premium_allocation(business, rows, flows), contracts=contracts)
 
     def _warn_of_no_claims(self) -> None:
@@ -240,6 +243,16 @@ class Cover:
         )
         for portfolio, benefit in rows.select("portfolio", "benefit").unique().rows():
             self.business.warn_unless_given(portfolio, "claims", message.format(benefit))
+
+    def _warn_of_products(self) -> None:
+        business = self.business
+        message = (
+            "{} is a product in policies and a benefit in coverages. IFRS 17 takes them for the same business, and "
+            "counts only the policies' premiums. If it is also a group benefit, give that another name."
+        )
+        priced = business.coverages.filter(business.is_product, pl.col("annual_premium") > 0)
+        for name in priced["benefit"].unique():
+            business.quarter.warn("ifrs17_portfolio_misnamed", message.format(name), key=name)
 
     def _warn_of_long_contracts(self) -> None:
         is_long = pl.col("last_month") - pl.col("first_month") >= 12

@@ -67,7 +67,7 @@ def _of_segment(business: Business) -> Feed:
     fed = Feed.together(
         cover.feed(),
         insured_lives(business),
-        *([proportional_treaties(cover)] if business.treaties else []),
+        *([proportional_treaties(cover)] if business.treaties or business.opening["held"].any() else []),
         *(
             layer(business, name, terms)
             for name, terms in business.treaties.items()

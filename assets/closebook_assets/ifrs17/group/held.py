@@ -8,7 +8,7 @@ from closebook.conventions.dates import month_number, month_start
 from closebook.ifrs17.spreading import totals
 from closebook.ifrs17.treaties import net_premium_rate
 from closebook.reinsurance.shares import ceded_shares, in_scope
-from closebook.reinsurance.treaties import Surplus
+from closebook.reinsurance.treaties import Layer, Surplus
 from closebook_assets.ifrs17.feed import Feed, stacked
 from closebook_assets.ifrs17.group.business import LABELS, RECORD, Business
 from closebook_assets.ifrs17.group.cover import Cover, premium_allocation
@@ -39,7 +39,9 @@ def proportional_treaties(cover: Cover) -> Feed:
     was = business.opening.filter("held", pl.col("group").str.contains(r"/\d+$")).with_columns(
         treaty=pl.col("group").str.extract("(?s)^(.*)/")
     )
-    layers = [name for name in business.treaties if name not in business.proportional]
+    bases = business.quarter.previous_bases
+    earlier = bases.settings.reinsurance.treaties if bases else {}
+    layers = [name for name, terms in earlier.items() if isinstance(terms, Layer)]
     allocated = premium_allocation(
         business,
         stacked(

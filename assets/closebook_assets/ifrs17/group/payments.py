@@ -11,6 +11,8 @@ from closebook_assets.ifrs17.group.business import NO_TREATY, Business
 from closebook_assets.plan import BY_RECORD
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.policy_accounts import POLICY_ACCOUNTS
+from closebook_contracts.extracts.reported_claims import UNPAID_CLAIMS
 from closebook_contracts.results.refunds import EXPERIENCE_ACCOUNTS, EXPERIENCE_BY_BENEFIT, REFUND_POSITIONS
 from closebook_contracts.results.reinsurance import CESSIONS
 from closebook_contracts.spilling import filtered
@@ -20,20 +22,41 @@ _MONTH = ["treaty", "placed", "benefit", "month"]
 
 
 def paid_by_month(business: Business, placed: pl.DataFrame) -> pl.DataFrame:
-    """`treaty, placed, benefit, amount`, by `month` of incurral. At transition: all gross payments to date."""
+    """`treaty, placed, benefit, amount`, by `month` of incurral. At transition: all gross payments to date.
+
+    `put_off` is the part of the amount that is no payment, but takes back a death that has yet to be paid.
+    """
     quarter, day = business.quarter, pl.col("paid_date")
     payments = business[CLAIM_PAYMENTS].select(
         "benefit", "group_id", "paid_date", "amount", record_id="claim_id", date="incurred_date"
     )
     in_quarter = day.is_between(quarter.start, quarter.end, closed="right")
     if quarter.is_transition:
-        rows = payments.lazy().filter(day <= quarter.end).with_columns(NO_TREATY)
+        rows = payments.lazy().filter(day <= quarter.end).with_columns(NO_TREATY, put_off=0.0)
     else:
         gross = _less_funded(business, filtered(payments, in_quarter))
-        rows = stacked(gross.with_columns(NO_TREATY), *_recoveries(business, gross, payments)).lazy()
-    return totals(
-        with_placed(rows, placed).with_columns(month=month_number(pl.col("date"))), _MONTH, "amount"
+        ceded = _recoveries(business, gross.remove(business.is_product), payments)
+        rows = stacked(gross.with_columns(NO_TREATY), *ceded, _unpaid_deaths(business, payments)).lazy()
+    rows = with_placed(rows, placed).with_columns(month=month_number(pl.col("date")))
+    return totals(rows, _MONTH, "amount", "put_off")
+
+
+def _unpaid_deaths(business: Business, payments: pl.DataFrame) -> pl.DataFrame:
+    """A group of policies counts a death as paid, and its treaty as recovered, once the records show it.
+
+    One in `unpaid_claims` is taken back until it leaves that extract. Gross cash that is on file needs no such help.
+    """
+    both = (
+        rows.select(
+            "benefit", "group_id", pl.col("amount") * sign, record_id="claim_id", date="incurred_date"
+        )
+        for rows, sign in ((business.before(UNPAID_CLAIMS), 1), (business[UNPAID_CLAIMS], -1))
     )
+    rows = totals(stacked(*both).filter(business.is_product), [*_CLAIM, "date"], "amount")
+    in_ledger = pl.col("benefit").is_in(business.quarter.data[POLICY_ACCOUNTS]["product"].implode())
+    gross = rows.remove(business.has_payments | in_ledger).with_columns(NO_TREATY)
+    rows = stacked(gross, *_recoveries(business, rows, payments))
+    return rows.with_columns(put_off=pl.col("amount").clip(upper_bound=0))
 
 
 def with_placed(rows: pl.LazyFrame, placed: pl.DataFrame) -> pl.LazyFrame:
