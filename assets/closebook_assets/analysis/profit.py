@@ -9,7 +9,7 @@ from closebook.life.margin_roll_forward import carried_rates
 from closebook.profit.in_force import IN_FORCE, OnBasis, projected_profit
 from closebook_assets.analysis.lines import earlier
 from closebook_assets.calculation import ValuationInputs
-from closebook_assets.liabilities.policies import with_open_claims
+from closebook_assets.liabilities.policies import new_names, with_open_claims
 from closebook_assets.step import table_step
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData
@@ -81,10 +81,12 @@ def _quarter(data: CloseData) -> pl.DataFrame:
         return pl.DataFrame()
     plans = earlier(data, PROFIT_MEASURES, business=IN_FORCE)
     rows = data.with_segment(data[POLICY_ACCOUNTS])
+    names = dict(new_names(data).filter("succeeds").select("was", "product").rows())
+    renamed = pl.col("product").replace(names)
     for other in (
-        opening.filter(basis=STATEMENT).select("product", opening="liability"),
+        opening.filter(basis=STATEMENT).group_by(renamed).agg(opening=pl.sum("liability")),
         data[POLICY_SUMMARY].filter(basis=STATEMENT).select("product", closing="liability"),
-        plans.select("product", planned_profit="planned_next_quarter"),
+        plans.group_by(renamed).agg(planned_profit=pl.sum("planned_next_quarter")),
     ):
         rows = rows.join(other, on="product", how="left")
     return policy_profit(rows)

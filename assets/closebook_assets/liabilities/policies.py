@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from closebook.analysis.events import renamed_products
 from closebook.disability.ltd import COMPONENT as DISABLED_LIFE_RESERVE
 from closebook.disability.ltd import value_ltd
 from closebook.engine.valuation import Valuation
@@ -24,6 +25,7 @@ from closebook.reinsurance.policies import with_floor_shortfalls, without_unit_r
 from closebook_assets.calculation import Calculation, Component, Schedule, ValuationInputs
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData, sealed_bases
+from closebook_contracts.exclusions import valued_before
 from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
 from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.results.policies import (
@@ -60,7 +62,38 @@ def _previous_margins(scope: ValuationInputs) -> PreviousMargins | None:
         for product, segment in table.select("product", "segment").rows()
         if (best := bases.resolved[BEST_ESTIMATE, segment].products.get(product))
     }
+    lacking = {
+        new: own.kind
+        for new, own in scope.basis.products.items()
+        if own.carries_rates and new not in products
+    }
+    for was, heir, succeeds in new_names(scope.data).rows() if lacking else ():
+        if was in products and heir not in products and products[was].kind == lacking.get(heir):
+            # Its rates go with its policies, and its amounts to only one product.
+            amounts = pl.selectors.decimal() * int(succeeds)
+            row = table.filter(product=was).with_columns(amounts, product=pl.lit(heir))
+            table, products[heir] = pl.concat([table, row], how="vertical_relaxed"), products[was]
     return PreviousMargins(previous.valuation_date, table, products)
+
+
+def new_names(data: CloseData) -> pl.DataFrame:
+    """`was, product`, most policies first: where those of a new product were at the previous close.
+
+    The product that `succeeds` another has the most of its policies, and none is left under the old name.
+    """
+    assert data.previous
+    now = data[POLICIES]
+
+    def moved() -> pl.DataFrame:
+        then = valued_before(data, POLICIES, ["policy_id", "product"])
+        then = now.clear() if then is None else then
+        new = now.select("policy_id", "product").join(then.unique("product"), on="product", how="anti")
+        has_gone = ~pl.col("was").is_in(now["product"].unique().implode())
+        return renamed_products(then, new).select(
+            "was", "product", succeeds=has_gone & pl.col("was").is_first_distinct()
+        )
+
+    return data.cache.get(now, "new names", [data.previous.run_id], moved)
 
 
 def with_open_claims(scope: ValuationInputs) -> pl.DataFrame:
