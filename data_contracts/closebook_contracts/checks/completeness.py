@@ -70,8 +70,8 @@ def empty_segment(data: CloseData) -> Iterator[pl.DataFrame]:
             if (member if key == "groups" else normalise_name(member)) not in known:
                 hint = suggest(member, known) if len(known) < 1000 else ""
                 message = f"segments.{name}.{key} lists {member}, which no extract has. {hint}"
-                severity = "warning" if _is_running_off(data, name, key, member) else "error"
-                yield report(message.strip(), severity, key=member)
+                has_ended = _is_running_off(data, name, key, member)
+                yield report(message.strip(), "warning" if has_ended else "error", key=member)
 
 
 def _is_running_off(data: CloseData, segment: str, key: str, member: str) -> bool:
