@@ -9,7 +9,7 @@ from closebook.life.margin_roll_forward import carried_rates
 from closebook.profit.in_force import IN_FORCE, OnBasis, projected_profit
 from closebook_assets.analysis.lines import earlier
 from closebook_assets.calculation import ValuationInputs
-from closebook_assets.liabilities.policies import new_names, with_open_claims
+from closebook_assets.liabilities.policies import successors, with_open_claims
 from closebook_assets.step import table_step
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.close_data import CloseData
@@ -81,8 +81,7 @@ def _quarter(data: CloseData) -> pl.DataFrame:
         return pl.DataFrame()
     plans = earlier(data, PROFIT_MEASURES, business=IN_FORCE)
     rows = data.with_segment(data[POLICY_ACCOUNTS])
-    names = dict(new_names(data).filter("succeeds").select("was", "product").rows())
-    renamed = pl.col("product").replace(names)
+    renamed = pl.col("product").replace(successors(data))
     for other in (
         opening.filter(basis=STATEMENT).group_by(renamed).agg(opening=pl.sum("liability")),
         data[POLICY_SUMMARY].filter(basis=STATEMENT).select("product", closing="liability"),

@@ -67,7 +67,7 @@ def _previous_margins(scope: ValuationInputs) -> PreviousMargins | None:
         for new, own in scope.basis.products.items()
         if own.carries_rates and new not in products
     }
-    for was, heir, succeeds in new_names(scope.data).rows() if lacking else ():
+    for was, heir, succeeds in _origins(scope.data).rows() if lacking else ():
         if was in products and heir not in products and products[was].kind == lacking.get(heir):
             # Its rates go with its policies, and its amounts to only one product.
             amounts = pl.selectors.decimal() * int(succeeds)
@@ -76,7 +76,12 @@ def _previous_margins(scope: ValuationInputs) -> PreviousMargins | None:
     return PreviousMargins(previous.valuation_date, table, products)
 
 
-def new_names(data: CloseData) -> pl.DataFrame:
+def successors(data: CloseData) -> dict[str, str]:
+    """The new name of each product that has been renamed since the previous close."""
+    return dict(_origins(data).filter("succeeds").select("was", "product").rows())
+
+
+def _origins(data: CloseData) -> pl.DataFrame:
     """`was, product`, most policies first: where those of a new product were at the previous close.
 
     The product that `succeeds` another has the most of its policies, and none is left under the old name.
@@ -93,7 +98,7 @@ def new_names(data: CloseData) -> pl.DataFrame:
             "was", "product", succeeds=has_gone & pl.col("was").is_first_distinct()
         )
 
-    return data.cache.get(now, "new names", [data.previous.run_id], moved)
+    return data.cache.get(now, "origins", [data.previous.run_id], moved)
 
 
 def with_open_claims(scope: ValuationInputs) -> pl.DataFrame:

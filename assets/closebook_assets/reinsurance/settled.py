@@ -12,6 +12,7 @@ from closebook.reinsurance.at_issue import (
 )
 from closebook.reinsurance.treaties import Surplus
 from closebook_assets.calculation import ValuationInputs
+from closebook_assets.liabilities.policies import successors
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.close_data import PreviousClose, sealed_bases
 from closebook_contracts.exclusions import valued_before
@@ -49,12 +50,17 @@ def _carried(scope: ValuationInputs, previous: PreviousClose, varying: list[str]
     bases = sealed_bases(previous)
     if before is None or cessions is None or place not in bases.resolved:
         return SETTLED.to_frame()
+    names = successors(data)
+    treaties = {
+        name: terms.model_copy(update={"benefits": tuple(names.get(each, each) for each in terms.benefits)})
+        for name, terms in bases.resolved[place].reinsurance.in_order(scope.segment).items()
+    }
     return carried_shares(
         scope[POLICIES],
         varying,
         scope.basis.reinsurance.in_order(scope.segment),
-        before=before,
-        cessions=cessions,
-        treaties_before=bases.resolved[place].reinsurance.in_order(scope.segment),
+        before=before.with_columns(pl.col("product").replace(names)),
+        cessions=cessions.with_columns(pl.col("benefit").replace(names)),
+        treaties_before=treaties,
         date_before=previous.valuation_date,
     )

@@ -46,3 +46,25 @@ def test_the_rates_follow_the_policies(tmp_path, other):
         opening = run.previous.table("policy_summary").filter(basis="statement")["liability"].item()
         closing = run.table("policy_summary").filter(basis="statement")["liability"].item()
         assert run.table("policy_profit")["profit"].item() == opening - closing
+
+
+def test_a_policy_keeps_its_ceded_share(book):
+    """B lay wholly above the retention when it was issued, and A has since lapsed."""
+    basis = """
+        interest.rate = 0
+        products.{0} = {{ kind = "term", mortality = 0.01 }}
+        reinsurance.reinsurers.re.default_probability = 0
+        [reinsurance.treaties.surplus]
+        kind = "surplus"
+        order = 1
+        benefits = ["{0}"]
+        retention = 100000
+        risk_premium_ratio = 1
+        reinsurers.re = 1
+    """
+    book = LazyBook(book.root)
+    for close, name, ids in (("2026Q2", "term", "AB"), ("2026Q3", "level", "B")):
+        rows = [f"M,{policy},{name},M,40,2025-10-01,2,100000,1300,1" for policy in ids]
+        book.write(close, basis.format(name), policies="\n".join([f"member_id,{POLICIES.split()[0]}", *rows]))
+        run = book.run(close)
+    assert run.table("cessions").filter(basis="statement").select("record_id", "share").rows() == [("B", 1)]
