@@ -1,11 +1,13 @@
 """What differs between two sealed runs: files, assumptions, lines of the balance sheet, and records."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import polars as pl
 
 from closebook.errors import InputError, suggest
 from closebook_contracts.basis.listing import listed
+from closebook_contracts.close_data import sealed_bases
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.quarters import is_close
 from closebook_pipelines.store.sealed import SealedRun, was_sealed
@@ -60,8 +62,13 @@ def context(a: SealedRun, b: SealedRun) -> pl.DataFrame:
 
 def assumptions(a: SealedRun, b: SealedRun) -> pl.DataFrame:
     """Each under its key in basis.toml. A rate table whose contents changed is among the files."""
+    then, now = a.manifest["bases"], b.manifest["bases"]
+    if a.manifest["lineage"]["code_version"] != b.manifest["lineage"]["code_version"]:
+        # Both are read again, or the default of every key that one release lacks would be listed as a change.
+        with suppress(InputError):
+            then, now = sealed_bases(a).describe(), sealed_bases(b).describe()
     before, after = {}, {}
-    for row in listed(b.manifest["bases"], a.manifest["bases"], settings=True):
+    for row in listed(now, then, settings=True):
         basis = "" if row.basis == "best_estimate" else f"bases.{row.basis}."
         name = basis + (f"segments.{row.segment}." if row.segment else "") + row.key
         before[name], after[name] = row.previous, row.value

@@ -1,8 +1,11 @@
 import json
 import shutil
+from copy import deepcopy
+from dataclasses import replace
 
 import pytest
 
+from closebook_pipelines.differences import assumptions
 from closebook_pipelines.store.book import Book
 from closebook_pipelines.store.notices import opening_change_notice, previous_close_notice
 from tests.conftest import ScratchBook
@@ -34,6 +37,17 @@ def test_two_closes(closebook):
         ("N", round(700 * annuity(9), 2)),
     ]
     assert "now the current run" not in printed.err
+
+
+def test_a_key_that_the_earlier_release_did_not_have_has_not_changed():
+    first, second = (Book.open(two_quarters().root).result(close) for close in ("2026Q2", "2026Q3"))
+    manifest = deepcopy(first.manifest)
+    manifest["lineage"]["code_version"] = "0.1.0"
+    for basis in manifest["bases"].values():
+        del basis["ltd"]["death_multiplier"]
+    assert assumptions(replace(first, manifest=manifest), second).rows() == [
+        ("ibnr.ltd.factor", "0.1", "0.11")
+    ]
 
 
 def test_two_runs_of_one_close(closebook, rerun):
