@@ -13,6 +13,8 @@ from closebook.engine.tasks import shards
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
 _SCALES = re.compile(r"_(multiplier|expense|commission)$|^expense_inflation$")
+_MOST_KEPT = 4
+"""The latest to be used. Each is as long as the rows, and a notebook may try any number of assumptions."""
 
 
 class Records:
@@ -27,12 +29,12 @@ class Records:
         return rows if isinstance(rows, Records) else cls(rows)
 
     def prepared(self, work: Callable[..., T], *given: Any) -> T:
-        """`work(rows, *given)`, done only the first time. It is a plain function, so it can read nothing else."""
-        for asked, found in self._prepared:
-            if asked == (work, *given):
-                return cast(T, found)
-        self._prepared.append(((work, *given), found := work(self.rows, *given)))
-        return found
+        """`work(rows, *given)`, unless it is still kept. It is a plain function, so it can read nothing else."""
+        asked = (work, *given)
+        place = next((n for n, (was, _) in enumerate(self._prepared) if was == asked), None)
+        latest = (asked, work(self.rows, *given)) if place is None else self._prepared.pop(place)
+        self._prepared = [*self._prepared, latest][-_MOST_KEPT:]
+        return cast(T, latest[1])
 
     def shards(self) -> list["Records"]:
         return self.prepared(_in_shards)

@@ -1,6 +1,7 @@
 """Records that were prepared for one basis have, on any other, the value that they would have afresh."""
 
 import pickle
+import weakref
 from datetime import date
 from unittest.mock import Mock
 
@@ -107,6 +108,16 @@ def test_what_one_basis_refuses_does_not_depend_on_those_before_it():
     for _ in range(2):
         with pytest.raises(InputError, match=r"approval\.pending"):
             ltd.value_ltd(records, silent, INTEREST, HISTORY_END)
+
+
+def test_a_long_series_of_tries_keeps_only_the_latest_preparations():
+    records, work = Records(CLAIMS), Mock(side_effect=lambda rows, _: rows.clone())
+    tried = []
+    for rate in range(20):
+        records.prepared(work, "booked")
+        tried.append(weakref.ref(records.prepared(work, rate)))
+    assert work.call_count == 21
+    assert all(kept() is None for kept in tried[:-5])
 
 
 def test_only_multipliers_expenses_and_commissions_are_set_aside():
