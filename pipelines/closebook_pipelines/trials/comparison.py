@@ -1,6 +1,7 @@
 """What a change to basis.toml would do to the balance sheet."""
 
 from collections.abc import Iterator, Mapping
+from itertools import combinations
 from typing import Any
 
 import polars as pl
@@ -9,7 +10,7 @@ from closebook.errors import InputError, suggest
 from closebook_assets.analysis.lines import components
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.basis.messages import Key
-from closebook_contracts.basis.overrides import Table, holds
+from closebook_contracts.basis.overrides import Table, holds, leaves
 from closebook_pipelines.trials.draft import Draft
 from closebook_pipelines.trials.edits import as_toml, edited, key_in, spelt_as_in, value_at
 
@@ -20,6 +21,9 @@ def what_if(draft: Draft, changes: Mapping[str, Any], basis: str) -> tuple[pl.Da
     edits = {key_in(draft.written, key): value for key, value in changes.items()}
     if len(edits) < len(changes):
         raise InputError(f"Two of {', '.join(changes)} are the same key. Give it one value.")
+    for key, later in combinations(edits, 2):
+        if key[: len(later)] == later:
+            raise InputError(f"{'.'.join(later)} would undo {'.'.join(key)}. Set the whole table first.")
     written = edited(draft.written, edits)
     slips = [slip for key in edits for slip in _slips(draft.written, key)]
     try:
@@ -27,7 +31,8 @@ def what_if(draft: Draft, changes: Mapping[str, Any], basis: str) -> tuple[pl.Da
     except InputError as error:
         raise InputError("\n".join([f"With that change: {error}", *slips])) from None
     _require_basis(changed, basis)
-    overriding = [note for key in edits for note in _overriding(changed, basis, key, edits)]
+    keys = [leaf for key in edits for leaf, _ in leaves({key[-1]: value_at(written, key)}, key[:-1])]
+    overriding = [note for key in dict.fromkeys(keys) for note in _overriding(changed, basis, key, keys)]
     return compare(draft, changed, basis), slips + overriding
 
 
@@ -62,7 +67,7 @@ def _slips(written: Table, key: Key) -> Iterator[str]:
             return
 
 
-def _overriding(draft: Draft, basis: str, key: Key, edits: Mapping[Key, Any]) -> Iterator[str]:
+def _overriding(draft: Draft, basis: str, key: Key, edits: list[Key]) -> Iterator[str]:
     """The places that set this key too, and prevail over it on this basis."""
     line = draft.bases.ancestry(basis)[::-1]
     on_basis, rest = (key[1], key[2:]) if key[0] == "bases" and key[2:] else (BEST_ESTIMATE, key)

@@ -87,9 +87,7 @@ class Draft:
             if same_files
             else read_extracts(self._inputs, self.close, bases, was.valuation_date)
         )
-        data = _checked(
-            supplied, bases, self.close, self._previous, "With this change, the checks would stop the run."
-        )
+        data = _checked(supplied, bases, self.close, self._previous, "The checks would stop the run.")
         same_triangles = bases.segments == was.bases.segments and triangles_wanted(data) == triangles_wanted(
             was
         )

@@ -151,7 +151,7 @@ def test_a_change_to_segments_or_to_reading_reaches_the_triangles(opened):
         ("ibnr.medical.periods=", "does not set it"),
         ("segments.uk.groups.1=X", "is a list"),
         ("ibnr.medical=", "cannot be used"),
-        ("ibnr.medical.method=cape_cod", "With this change, the checks would stop the run"),
+        ("ibnr.medical.method=cape_cod", "With that change: The checks would stop the run"),
     ],
 )
 def test_a_bad_setting_is_refused_with_its_remedy(opened, setting, said):
@@ -160,7 +160,18 @@ def test_a_bad_setting_is_refused_with_its_remedy(opened, setting, said):
     assert said in str(refusal.value)
 
 
+def test_a_whole_table_is_said_to_be_overridden_only_in_the_keys_that_it_sets(opened, caplog):
+    factor = {"method": "factor", "factor": 0.2}
+    opened.what_if("2026Q3", {"ibnr.medical": {"method": "chain_ladder"}, "ibnr.life": factor})
+    assert caplog.messages == [
+        f"segments.uk.{key} overrides {key}, and has not been changed."
+        for key in ("ibnr.medical.method", "ibnr.life.factor")
+    ]
+
+
 def test_what_else_is_refused(opened, book):
+    with pytest.raises(InputError, match=r"ibnr\.life would undo ibnr\.life\.factor"):
+        opened.what_if("2026Q3", {"ibnr.life.factor": 0.2, "ibnr.life": {"method": "factor", "factor": 0.1}})
     with pytest.raises(InputError, match="Did you mean statement"):
         opened.what_if("2026Q3", {}, basis="statment")
     with pytest.raises(InputError, match="set twice"):
