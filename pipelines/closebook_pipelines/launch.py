@@ -1,5 +1,6 @@
 """Runs a close in this process, as the same job that Dagster's UI launches."""
 
+import signal
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -36,7 +37,8 @@ def book_instance(book: Book) -> Iterator[dg.DagsterInstance]:
     except DBAPIError as error:
         raise InputError(
             f"Dagster could not keep its record in {home}: {error.orig}. If the disk is full, free some space; "
-            f"closebook clean {book.root} removes incomplete runs."
+            f"closebook clean {book.root} removes incomplete runs. "
+            "If the record is damaged, restore it or start a new one: no result depends on it."
         ) from None
 
 
@@ -86,6 +88,8 @@ def run_close(book: Book, close: str, instance: dg.DagsterInstance, run_id: str 
     if not instance.has_dynamic_partition(CLOSES_NAME, close):
         instance.add_dynamic_partitions(CLOSES_NAME, book.closes())
     run_id = run_id or str(uuid4())
+    with suppress(ValueError):  # only the main thread may; Dagster does the same once the run has started
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         result = defs.resolve_job_def("close").execute_in_process(
             run_config={"resources": {"close": {"config": {"book": str(book.root)}}}, **_QUIET},

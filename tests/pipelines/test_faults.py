@@ -78,8 +78,9 @@ def test_a_run_that_is_interrupted_while_dagster_plans_it_has_failed(copy_to, tm
 
         def interrupted(*_, **__):
             monkeypatch.undo()
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGTERM)
 
+        signal.signal(signal.SIGTERM, lambda *_: pytest.fail("It would have ended the process."))
         monkeypatch.setattr(instance.event_log_storage, "store_event", interrupted)
         with pytest.raises(KeyboardInterrupt):
             run_close(book, "2026Q3", instance)
