@@ -179,7 +179,7 @@ def _of_section(path: tuple[str, ...], section: Any) -> Iterator[tuple[tuple[str
     for name, measure in _EXPENSES.items() if path[0] != "ibnr" else ():
         if section.get(name):
             yield (*path, name), _rates(name, section[name]) + measure + _times("expense", section)
-    if section.get("margin") and "method" not in section:
+    if section.get("margin") and not section.keys() & {"method", "death"}:
         yield (*path, "margin"), _value("margin", section["margin"])
     yield from _of_section((*path, "disability"), section.get("disability"))
 
@@ -206,6 +206,9 @@ def _rates(name: str, value: Any) -> str:
 
 def _times(name: str, section: Section) -> str:
     multiplier = section.get(f"{name}_multiplier", 1)
+    if name in ("death", "recovery"):  # one setting moves both
+        margin = section.get("margin", 0) * (1 if name == "death" else -1)
+        multiplier *= section.get("termination_multiplier", 1) * (1 + margin)
     return "" if multiplier == 1 else f", {_rates('multiplier', multiplier)}"
 
 

@@ -237,6 +237,20 @@ def test_key_assumptions_are_in_words(book):
     assert "soa:" not in text
 
 
+def test_a_margin_on_both_deaths_and_recoveries_is_shown_on_each():
+    basis = b"""
+        format = 1
+        ltd = { death = 0.02, recovery = 0.2, termination_multiplier = 0.9, recovery_multiplier = 0.5 }
+        waiver = { death = 0.05, recovery = 0.1, margin = 0.1 }
+    """
+    assert key_assumptions(load_bases(basis, "basis.toml").resolved["statement", None]) == {
+        ("ltd", "death"): "2%, 90%",
+        ("ltd", "recovery"): "20%, 45%",
+        ("waiver", "death"): "5%, 110%",
+        ("waiver", "recovery"): "10%, 90%",
+    }
+
+
 def test_a_segments_own_assumption_is_listed_beside_the_general_one():
     text = words(page_of(closed_data()), "summary")
     assert "IBNR: life (UK) Factor, 20% The same" in text and "IBNR: life Factor, 10% The same" in text
