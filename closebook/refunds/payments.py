@@ -26,17 +26,20 @@ RESERVED = pl.Schema(
     | {"start_date": pl.Date(), "elimination_months": pl.Int64()}
 )
 """Claims that carry a reserve. `kind` is income, waiver or annuity."""
-_UNPAID = pl.Schema(dict.fromkeys([*_CLAIM, "member_id"], pl.String()) | {"amount": pl.Float64()})
+_UNPAID = pl.Schema(
+    dict.fromkeys([*_CLAIM, "member_id"], pl.String()) | {"incurred_date": pl.Date(), "amount": pl.Float64()}
+)
 
 _SINCE_ACCOUNTING = pl.col("month") > pl.col("accounted")
 _BY_PERSON = pl.col("pool_by").eq_missing("person")
+_LATE = (pl.col("claim_month") > pl.col("pool_after_months")) & pl.col("kind").ne_missing("annuity")
 
 
 class PooledPayments(NamedTuple):
     coverages: pl.DataFrame
     """`paid_claims` since the last accounting, `charged_claims`, and what would be `charged_by_person`."""
     unpaid: pl.DataFrame
-    """For each unpaid claim, how much of its threshold is taken as already `paid`."""
+    """Each unpaid claim's `claim_threshold`, and how much of it is taken as already `paid`."""
 
 
 def pool_payments(
@@ -49,11 +52,15 @@ def pool_payments(
     """What each coverage's account is charged of its payments since `accounting_date`.
 
     `coverages` has that date and any of `TERMS`. `payments` and `unpaid` have the columns of their extracts.
+    `reserved` may give a waiver claim's `member_id`.
     """
     terms = _in_months(with_defaults(coverages, TERMS))
     unpaid = _UNPAID.to_frame() if unpaid is None else with_defaults(unpaid, {"member_id": pl.String})
-    unpaid = unpaid.select(*_UNPAID).join(terms, on=COVERAGE)
-    rows = _charged(payments, terms, RESERVED.to_frame() if reserved is None else reserved, valuation_date)
+    payments = with_defaults(payments, {"member_id": pl.String})
+    claims = _known_claims(RESERVED.to_frame() if reserved is None else reserved, terms, payments, unpaid)
+    due = unpaid.lazy().select(*_UNPAID, month=month_number(valuation_date)).join(terms.lazy(), on=COVERAGE)
+    unpaid = _classified(due, claims).collect()
+    rows = _charged(payments, terms, claims, valuation_date)
     capped = rows.filter(pl.col("threshold").is_not_null())
     by_claim = _totals(capped.filter(_SINCE_ACCOUNTING), ["claim_id"])
     if capped["member_id"].is_null().all() and not terms.select(_BY_PERSON.any()).item():
@@ -101,35 +108,53 @@ def _in_months(coverages: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _known_claims(reserved: pl.DataFrame, terms: pl.DataFrame, *lump_sums: pl.DataFrame) -> pl.DataFrame:
+    """The reserved claims, and the deaths of members on waiver, whose duration runs from the disability."""
+    claim, life = ["coverage", "claim_id"], [*COVERAGE, "member_id"]
+    claims = with_defaults(reserved, {"member_id": pl.String}).join(terms, on=COVERAGE)
+    columns, parts = [*claim, "kind", "start_date", "elimination_months"], [claims]
+    waivers = claims.filter(pl.col("pool_after_months").is_not_null(), kind="waiver").drop("claim_id", "kind")
+    for rows in lump_sums if waivers.height else ():
+        deaths = rows.select(*life, "claim_id", "incurred_date").join(waivers, on=life)
+        parts.append(deaths.filter(pl.col("incurred_date") >= pl.col("start_date")).sort("start_date"))
+    return pl.concat(parts, how="diagonal").select(columns).unique(claim, keep="first")
+
+
+def _classified(rows: pl.LazyFrame, claims: pl.DataFrame) -> pl.LazyFrame:
+    """Amounts, paid or not, with their claim's `kind` and `threshold`, and the `claim_month` of their `month`."""
+    kind, benefit = pl.col("kind"), pl.col("benefit")
+    is_income = (benefit == "ltd") | ((benefit == "std") & pl.col("monthly_threshold").is_not_null())
+    usual_kind = pl.when(is_income).then(pl.lit("income")).when(benefit="waiver").then(pl.lit("waiver"))
+    # A claim that carries a reserve is pooled only by terms that apply to the reserve too.
+    threshold = pl.when(kind.is_null()).then("lump_sum_threshold").when(kind="waiver").then("pool_threshold")
+    return (
+        rows.join(claims.lazy(), on=["coverage", "claim_id"], how="left")
+        .with_columns(
+            kind=pl.coalesce(kind, usual_kind),
+            claim_month=pl.col("month") - month_number(pl.coalesce("start_date", "incurred_date")) + 1,
+        )
+        .with_columns(threshold=threshold)
+    )
+
+
 def _charged(
-    payments: pl.DataFrame, terms: pl.DataFrame, reserved: pl.DataFrame, valuation_date: date
+    payments: pl.DataFrame, terms: pl.DataFrame, claims: pl.DataFrame, valuation_date: date
 ) -> pl.DataFrame:
     """The payments of the pooling years that the account runs in, `charged` after duration and monthly limits."""
     kind, month = pl.col("kind"), pl.col("month")
     limited = kind.is_in(["income", "annuity"]).fill_null(False) & pl.col("monthly_threshold").is_not_null()
-    late = (pl.col("claim_month") > pl.col("pool_after_months")) & kind.ne_missing("annuity")
-    usual_kind = pl.when(benefit="ltd").then(pl.lit("income")).when(benefit="waiver").then(pl.lit("waiver"))
-    # A claim that carries a reserve is pooled only by terms that apply to the reserve too.
-    threshold = pl.when(kind.is_null()).then("lump_sum_threshold").when(kind="waiver").then("pool_threshold")
-    claims = reserved.join(terms.select(*COVERAGE, "coverage"), on=COVERAGE).drop(COVERAGE)
     rows = (
-        with_defaults(payments, {"member_id": pl.String})
-        .lazy()
+        payments.lazy()
         .filter(pl.col("paid_date") <= valuation_date)
         .with_columns(month=month_number(pl.col("paid_date")))
         .join(terms.lazy(), on=COVERAGE)
         # Earlier months are kept only where they show how many months a payment is for.
         .filter((month >= pl.col("year_start")) | pl.col("monthly_threshold").is_not_null())
-        .join(claims.lazy(), on=["coverage", "claim_id"], how="left")
-        .with_columns(
-            kind=pl.coalesce(kind, usual_kind),
-            claim_month=month - month_number(pl.coalesce("start_date", "incurred_date")) + 1,
-            paid=_in_units(pl.col("amount")),
-        )
+        .pipe(_classified, claims)
+        .with_columns(paid=_in_units(pl.col("amount")))
         .select(
-            *("coverage", "claim_id", "member_id", "month", "accounted", "paid"),
-            charged=pl.when(late).then(0).otherwise("paid"),
-            threshold=threshold,
+            *("coverage", "claim_id", "member_id", "month", "accounted", "paid", "threshold"),
+            charged=pl.when(_LATE).then(0).otherwise("paid"),
             pool_year=_pool_year(month),
             monthly_limit=pl.when(limited).then("monthly_threshold"),
             months_payable=pl.when(limited).then(pl.col("claim_month") - pl.col("elimination_months")),
@@ -142,14 +167,20 @@ def _charged(
 
 
 def _within_monthly_limit(incomes: pl.DataFrame) -> pl.DataFrame:
-    """A month's payments are for the months since the claim's last, or since its elimination period."""
-    claim = ["coverage", "claim_id"]
+    """A month's payments are for the months since the claim's last, or since its elimination period.
+
+    A month's net recovery goes to the pool, as far as the pool has paid for the claim, and then to the account.
+    """
+    claim, returned = ["coverage", "claim_id"], pl.col("returned")
     months = pl.coalesce(pl.col("month").diff().over(claim), "months_payable", 1).clip(lower_bound=1)
     return (
         incomes.group_by(*claim, "month")
         .agg(pl.sum("paid", "charged"), pl.max("accounted", "pool_year", "monthly_limit", "months_payable"))
         .sort(*claim, "month")
-        .with_columns(charged=pl.min_horizontal("charged", pl.col("monthly_limit") * months))
+        .with_columns(within=pl.col("charged").clip(0, pl.col("monthly_limit") * months))
+        .with_columns(returned=(pl.col("charged") - pl.col("within")).cum_sum().over(claim))
+        .with_columns(returned.clip(upper_bound=0).cum_min().over(claim))
+        .with_columns(charged=pl.col("within") + returned - returned.shift(fill_value=0).over(claim))
     )
 
 
@@ -190,7 +221,7 @@ def _thresholds_used(
     unpaid: pl.DataFrame, by_claim: pl.DataFrame, by_person: pl.DataFrame, valuation_date: date
 ) -> pl.DataFrame:
     """A claim's own payments; or its person's in this pooling year, and that person's other unpaid claims."""
-    amount = _in_units(pl.col("amount"))
+    amount = pl.when(_LATE).then(0).otherwise(_in_units(pl.col("amount")))
     earlier = amount.cum_sum().over("coverage", "person") - amount
     of_person = pl.col("to_date_person").fill_null(0) + earlier
     return (
@@ -198,5 +229,9 @@ def _thresholds_used(
         .join(by_claim, on=["coverage", "claim_id"], how="left")
         .join(by_person, on=["coverage", "person", "pool_year"], how="left", suffix="_person")
         .sort(_CLAIM)
-        .select(*_CLAIM, paid=pl.when(_BY_PERSON).then(of_person).otherwise("to_date").fill_null(0) / _UNITS)
+        .select(
+            *_CLAIM,
+            paid=pl.when(_BY_PERSON).then(of_person).otherwise("to_date").fill_null(0) / _UNITS,
+            claim_threshold=pl.when(_LATE).then(0).otherwise("threshold") / _UNITS,
+        )
     )

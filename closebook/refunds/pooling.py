@@ -55,8 +55,8 @@ def waiver_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
 
 
 def lump_sums_within_threshold(claims: pl.DataFrame) -> pl.DataFrame:
-    """Unpaid claims cut to what their `paid` amount has left of `lump_sum_threshold`."""
-    room = positive(pl.col("lump_sum_threshold") - pl.col("paid"))
+    """Unpaid claims cut to what their `paid` amount has left of their `claim_threshold`."""
+    room = positive(pl.col("claim_threshold") - pl.col("paid"))
     kept = pl.min_horizontal("amount", room)
     share = pl.when(pl.col("amount") > 0).then(kept / pl.col("amount")).otherwise(1)
     return claims.with_columns(amount=kept, case_estimate=pl.col("case_estimate") * share)

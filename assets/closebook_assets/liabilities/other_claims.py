@@ -89,7 +89,9 @@ UNPAID = Calculation(
     schedules=[Schedule(UNPAID_SUMMARY, pl.col("reserve"))],
     by_record=True,
     dated_by="incurred_date",
-    pooling=Pooling("lump_sum", ("lump_sum_threshold",), pooling.lump_sums_within_threshold),
+    pooling=Pooling(
+        "lump_sum", ("lump_sum_threshold", "pool_after_months"), pooling.lump_sums_within_threshold
+    ),
     # By the next close they are all settled.
     age=lambda scope, _: scope[UNPAID_CLAIMS].with_columns(pl.col("amount", "case_estimate") * 0),
     earns_as="unpaid",

@@ -77,14 +77,16 @@ def _pooled_payments(scope: ValuationInputs, terms: pl.DataFrame) -> PooledPayme
 
 
 def _reserved_claims(scope: ValuationInputs) -> pl.DataFrame:
+    on_waiver = (pl.col("status") != "closed") | (pl.col("close_reason") == "died")
     parts = [
         _under(scope, calculation)
         .with_columns(
             kind=pl.lit(pooled.kind),
             start_date=calculation.start_date,
             elimination_months=0 if pooled.kind == "annuity" else "elimination_months",
+            member_id=pl.when(on_waiver if pooled.kind == "waiver" else False).then("member_id"),
         )
-        .select(*RESERVED)
+        .select(*RESERVED, "member_id")
         .cast(RESERVED)
         for calculation, pooled in _pooled(scope)
         if pooled.kind != "lump_sum"
@@ -99,7 +101,7 @@ def _revalued(scope: ValuationInputs, calculation: Calculation, claims: pl.DataF
     """
     assert calculation.pooling
     extract, copies = calculation.reads[0], {"capped": calculation.pooling.within_threshold(claims)}
-    if "pool_after_months" in calculation.pooling.terms:
+    if calculation.pooling.kind in ("income", "waiver"):
         copies["later"] = pooling.after_pooling_starts(copies["capped"], scope.valuation_date)
     named = (rows.with_columns(claim_id=f"{part} " + pl.col("claim_id")) for part, rows in copies.items())
     columns = pl.selectors.by_name(*scope[extract].columns, "payment_limit", require_all=False)

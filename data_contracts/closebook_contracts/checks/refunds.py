@@ -59,6 +59,13 @@ def refund_data_missing(data: CloseData) -> Iterator[pl.DataFrame]:
     for column in OPENING:
         yield data.apply(error(column, ~_given(column), message), REFUND_ACCOUNTS, accounts)
 
+    message = (
+        "The account runs from the month after this date, so this month's premiums and claims are left "
+        "out. If the account starts on this day, give the day before."
+    )
+    starts_month = pl.col("accounting_date").dt.day() == 1
+    yield data.apply(warning("accounting_date", starts_month, message), REFUND_ACCOUNTS, accounts)
+
     uncovered = accounts.join(covered, on="account", how="anti")
     given = _given("policyholder_liability") & _given("statement_liability")
     message = "The account has no refund coverage, so no premium or claim enters it. Add it to coverages."
@@ -154,7 +161,7 @@ def arrangement_terms(data: CloseData) -> Iterator[pl.DataFrame]:
             "This coverage is in no experience account, so nothing is pooled. Correct the group or benefit."
         )
         yield data.apply(error("benefit", ALWAYS, message), POOLING_TERMS, strays)
-        incomes = {"ltd"} | data.values_in("benefit", (STD_CLAIMS, ANNUITY_CLAIMS))
+        incomes = {"ltd", "std"} | data.values_in("benefit", (STD_CLAIMS, ANNUITY_CLAIMS))
         idle = _given("monthly_threshold") & ~pl.col("benefit").is_in(sorted(incomes))
         message = "No income claim falls under this benefit, so this pools nothing. For lump sums use pool_threshold."
         yield data.apply(warning("monthly_threshold", idle, message), POOLING_TERMS)
