@@ -141,8 +141,14 @@ def _shared_as_ibnr(deductions: pl.DataFrame, ibnr_records: pl.DataFrame) -> pl.
     """The estimate spread the known claims over all groups, so they come off all. Running totals keep the cents."""
     ibnr, amount = pl.col("ibnr").cast(pl.Float64), pl.col("amount")
     groups = ibnr_records.group_by("group_id").agg(ibnr=amount.sum()).filter(ibnr != 0).sort("group_id")
-    month = pl.col("incurred_date").dt.month_start().cast(pl.String)
-    months = deductions.group_by(record_id=month).agg(amount.sum()).filter(amount != 0).sort("record_id")
+    months = deductions.group_by(month=pl.col("incurred_date").dt.month_start()).agg(amount.sum())
+    months = (
+        _within_periods(months, ibnr_records)
+        .group_by(record_id=pl.col("month").cast(pl.String))
+        .agg(amount.sum())
+        .filter(amount != 0)
+        .sort("record_id")
+    )
     so_far = to_cents(amount.cast(pl.Float64) * pl.col("reached"))
     return (
         months.join(
@@ -151,3 +157,29 @@ def _shared_as_ibnr(deductions: pl.DataFrame, ibnr_records: pl.DataFrame) -> pl.
         .with_columns(amount=so_far - so_far.shift(fill_value=0).over("record_id"))
         .filter(amount != 0)
     )
+
+
+def _within_periods(months: pl.DataFrame, ibnr_records: pl.DataFrame) -> pl.DataFrame:
+    """No period of a triangle gives up more than its own IBNR: the rest comes off what the others have left.
+
+    Otherwise an old claim would cancel itself, and the treaties of its time would owe nothing for it.
+    """
+    amount, room = pl.col("amount"), pl.col("room")
+    period = pl.col("record_id").str.to_date("%Y-%m-%d", strict=False)
+    periods = ibnr_records.group_by(period=period).agg(room=amount.sum().clip(0)).sort("period")
+    if periods.is_empty() or periods["period"].has_nulls():
+        return months
+    taken = pl.min_horizontal(-amount.cum_sum().over("period"), room.fill_null(0))
+    own = (
+        months.sort("month")
+        .join_asof(periods, left_on="month", right_on="period")
+        .with_columns(amount=taken)
+        .with_columns(amount=amount.shift(fill_value=0).over("period") - amount)
+    )
+    left = periods.join(
+        own.group_by("period").agg(amount.sum()), on="period", how="left", maintain_order="left"
+    )
+    left = left.with_columns(room=(room + amount.fill_null(0)).cast(pl.Float64)).filter(room > 0)
+    so_far = to_cents(float(months["amount"].sum() - own["amount"].sum()) * room.cum_sum() / room.sum())
+    rest = left.select(month="period", amount=so_far - so_far.shift(fill_value=0))
+    return pl.concat([own.select("month", "amount"), rest], how="vertical_relaxed")

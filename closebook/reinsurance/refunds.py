@@ -5,7 +5,9 @@ from datetime import date
 
 import polars as pl
 
+from closebook.conventions.cover import COVER_DATES, has_ended, months_before_cover
 from closebook.conventions.money import to_cents
+from closebook.engine.frames import with_defaults
 from closebook.reinsurance.shares import in_period, in_scope
 from closebook.reinsurance.treaties import Layer, OriginalTerms, Surplus, Treaty
 
@@ -21,8 +23,9 @@ def account_shares(
 ) -> pl.DataFrame:
     """`account, treaty, share`: the part of each account's premium that is ceded, by each treaty that shares refunds.
 
-    `covered` has `account, group_id, benefit, annual_premium`. An account with no premium left counts its coverages
-    alike. A retention or a layer has no fixed share of premiums, so it leaves them whole for later treaties.
+    `covered` has `account, group_id, benefit, annual_premium` and any dates of cover. Only cover in force counts,
+    if the account has some, and with no premium left its coverages count alike.
+    A retention or a layer has no fixed share of premiums, so it leaves them whole for later treaties.
     """
     left, shares = pl.lit(1.0), {}
     for name, treaty in treaties.items():
@@ -30,10 +33,11 @@ def account_shares(
             shares[name] = left * treaty.share * (in_scope(treaty) & in_period(treaty))
             left = left - shares[name]
     premium = pl.col("annual_premium")
-    weight = pl.when(premium.sum().over("account") > 0).then(premium).otherwise(1.0)
+    in_force = premium * (~has_ended(valuation_date) & (months_before_cover(valuation_date) == 0))
+    weight = pl.coalesce(*(pl.when(p.sum().over("account") > 0).then(p) for p in (in_force, premium)), 1.0)
     # A running sum is added in a fixed order.
     ceded, whole = (each.cum_sum().last() for each in (pl.col("share") * pl.col("weight"), pl.col("weight")))
-    rows = covered.with_columns(date=pl.lit(valuation_date), weight=weight)
+    rows = with_defaults(covered, COVER_DATES).with_columns(date=pl.lit(valuation_date), weight=weight)
     return (
         pl.concat(
             rows.with_columns(treaty=pl.lit(name), share=shares[name]) for name in sharing_refunds(treaties)

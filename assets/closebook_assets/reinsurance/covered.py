@@ -82,6 +82,9 @@ def _with_terms(
         rows = rows.join(terms, on="record_id", how="left", maintain_order="left")
     else:
         methods, today = scope.basis.ibnr, scope.valuation_date
+        if owner is CLAIMS_TO_COME:  # an ASO plan's premium is a fee, in which no treaty shares
+            aso = scope[COVERAGES].filter(arrangement="aso")
+            rows = rows.join(aso, on=COVERAGE, how="anti", maintain_order="left")
         rows = with_estimate_dates(rows, scope[COVERAGES], incurred, today, methods, projected)
         rows = rows.with_columns(monthly=False)
     if owner.for_treaties:
