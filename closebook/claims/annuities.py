@@ -198,6 +198,7 @@ def value_annuities(
     interest: Interest,
     valuation_date: date,
     inflation: Inflation = None,
+    workings: bool = True,
 ) -> Valuation:
     """Reserve = the present value of payments x (1 + expense rate). A claim's kind is its component.
 
@@ -207,7 +208,8 @@ def value_annuities(
     blocks = Records.of(claims).prepared(_prepare, unscaled(annuities), valuation_date, inflation)
     kinds = annuities.by_kind()
     return Valuation.combine(
-        _value_claims(kind, kinds[kind], interest, inflation, benefit, rows) for kind, benefit, rows in blocks
+        _value_claims(kind, kinds[kind], interest, inflation, benefit, rows, workings)
+        for kind, benefit, rows in blocks
     )
 
 
@@ -325,7 +327,13 @@ def lasting_shares(
 
 
 def _value_claims(
-    kind: str, annuity: Annuity, interest: Interest, inflation: Inflation, benefit: str, claims: Columns
+    kind: str,
+    annuity: Annuity,
+    interest: Interest,
+    inflation: Inflation,
+    benefit: str,
+    claims: Columns,
+    workings: bool,
 ) -> Valuation:
     claims, chances = _on_grid(claims, annuity)
     discount = discount_to_end(claims, interest)
@@ -346,7 +354,14 @@ def _value_claims(
         )
         .with_columns(amount=to_cents(pl.col("claims_value") * (1 + annuity.expense_rate)))
     )
-    reserves = valued.select(
+    payments = future.flows["payments"] * growth
+    kinds = {"claims": (0.0, payments), "expenses": (0.0, payments * annuity.expense_rate)}
+    flows = flows_from_now(benefit, kind, discount, kinds)
+    return Valuation(valued, flows, {"annuity_reserves": _workings(valued)} if workings else {})
+
+
+def _workings(valued: pl.DataFrame) -> pl.DataFrame:
+    return valued.select(
         "claim_id",
         "group_id",
         "benefit",
@@ -355,6 +370,3 @@ def _value_claims(
         future_payments=to_cents(pl.col("claims_value")),
         reserve="amount",
     )
-    payments = future.flows["payments"] * growth
-    kinds = {"claims": (0.0, payments), "expenses": (0.0, payments * annuity.expense_rate)}
-    return Valuation(valued, flows_from_now(benefit, kind, discount, kinds), {"annuity_reserves": reserves})

@@ -1,6 +1,6 @@
 """Waiver of premium: the death benefits of disabled lives, and the cost of their conversions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, NamedTuple
@@ -123,7 +123,11 @@ def _problems(claims: Columns, waiver: WaiverAssumptions) -> Iterator[Problem]:
 
 
 def value_waiver(
-    claims: pl.DataFrame | Records, waiver: WaiverAssumptions, interest: Interest, valuation_date: date
+    claims: pl.DataFrame | Records,
+    waiver: WaiverAssumptions,
+    interest: Interest,
+    valuation_date: date,
+    workings: bool = True,
 ) -> Valuation:
     """Reserve = (death benefits + their expenses + conversion costs) x the approval share.
 
@@ -131,7 +135,7 @@ def value_waiver(
     Closed claims have no reserve and no row.
     """
     blocks = Records.of(claims).prepared(_prepare, unscaled(waiver), valuation_date)
-    return Valuation.combine(_value_block(block, waiver, interest) for block in blocks)
+    return Valuation.combine(_value_block(block, waiver, interest, workings) for block in blocks)
 
 
 class _Block(NamedTuple):
@@ -160,7 +164,7 @@ def _prepare(rows: pl.DataFrame, waiver: WaiverAssumptions, valuation_date: date
     return blocks
 
 
-def _value_block(block: _Block, waiver: WaiverAssumptions, interest: Interest) -> Valuation:
+def _value_block(block: _Block, waiver: WaiverAssumptions, interest: Interest, workings: bool) -> Valuation:
     benefit, claims, grid, cover, lost = block
     stays, dies, recovers, expense_rate = _rates(grid, waiver)
     conversion = waiver.conversion or Conversion(cost=0)
@@ -187,7 +191,24 @@ def _value_block(block: _Block, waiver: WaiverAssumptions, interest: Interest) -
         "expected_terminations": leaving["recoveries"],
     }
     valued = claims.adding(**values).to_frame("benefit", "duration_months", "approval", *values)
-    reserves = valued.select(
+    records = as_record_values(
+        valued,
+        component=pl.lit(COMPONENT),
+        record_id=pl.col("claim_id"),
+        amount_at_risk=pl.col("face_amount"),
+        amount=to_cents(pl.col("reserve")),
+        lives=pl.lit(1.0),
+    )
+    kinds = {
+        "claims": (0.0, flows["death_benefits"] + flows["conversion_cost"]),
+        "expenses": (0.0, flows["expenses"]),
+    }
+    tables = {"waiver_reserves": _workings(valued, amounts)} if workings else {}
+    return Valuation(records, flows_from_now(benefit, COMPONENT, discount, kinds), tables)
+
+
+def _workings(valued: pl.DataFrame, amounts: Iterable[str]) -> pl.DataFrame:
+    return valued.select(
         "claim_id",
         "group_id",
         "benefit",
@@ -195,21 +216,6 @@ def _value_block(block: _Block, waiver: WaiverAssumptions, interest: Interest) -
         pl.col("duration_months").cast(pl.Int64),
         "approval",
         to_cents(pl.col("face_amount", *amounts)),
-    )
-    records = as_record_values(
-        valued,
-        component=pl.lit(COMPONENT),
-        record_id=pl.col("claim_id"),
-        amount_at_risk=pl.col("face_amount"),
-        amount=pl.lit(reserves["reserve"]),
-        lives=pl.lit(1.0),
-    )
-    kinds = {
-        "claims": (0.0, flows["death_benefits"] + flows["conversion_cost"]),
-        "expenses": (0.0, flows["expenses"]),
-    }
-    return Valuation(
-        records, flows_from_now(benefit, COMPONENT, discount, kinds), {"waiver_reserves": reserves}
     )
 
 

@@ -98,6 +98,9 @@ def test_claims(value, basis, change, is_prepared_again):
     assert_equal(second, value(rows, basis(**change), INTEREST, HISTORY_END))
     assert_equal(value(records, basis(), LOWER, HISTORY_END), value(rows, basis(), LOWER, HISTORY_END))
     assert not second.records.equals(first.records)
+    bare = value(records, basis(), INTEREST, HISTORY_END, workings=False)
+    assert_equal(bare, first)
+    assert first.tables and not bare.tables
     [holder] = records.shards() if value is ltd.value_ltd else [records]
     assert len(holder._prepared) == 1 + is_prepared_again
 

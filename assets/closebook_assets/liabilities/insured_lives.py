@@ -41,8 +41,7 @@ def _life_by_life(
     summary: Result,
 ) -> Calculation:
     def value_lives(scope: ValuationInputs) -> Valuation:
-        valued = value(_lives(scope, extract), scope)
-        return with_summary(valued, summary, "records") if scope.workings else valued
+        return with_summary(scope, value(_lives(scope, extract), scope), summary, "records")
 
     reads = [extract, COVERAGES] if "benefit" in extract.columns else [extract]
     return Calculation(

@@ -38,9 +38,11 @@ _INCOME = [
 ]
 
 
-def with_summary(valued: Valuation, summary: Result, counted_as: str = "claims") -> Valuation:
+def with_summary(
+    scope: ValuationInputs, valued: Valuation, summary: Result, counted_as: str = "claims"
+) -> Valuation:
     """Adds the count and totals of its one table of records, by the last columns of the summary's key."""
-    if not valued.tables:
+    if not (scope.workings and valued.tables):
         return valued
     [records] = valued.tables.values()
     by = [name for name in summary.key if name not in ("basis", "segment")]
@@ -65,8 +67,10 @@ def _waiver_records(scope: ValuationInputs) -> Records:
 def _value_waiver(scope: ValuationInputs) -> Valuation:
     claims = scope.part(_waiver_records)
     assert scope.basis.waiver, "waiver_assumption_missing has passed"
-    valued = waiver.value_waiver(claims, scope.basis.waiver, scope.interest, scope.valuation_date)
-    return with_summary(valued, WAIVER_SUMMARY) if scope.workings else valued
+    valued = waiver.value_waiver(
+        claims, scope.basis.waiver, scope.interest, scope.valuation_date, scope.workings
+    )
+    return with_summary(scope, valued, WAIVER_SUMMARY)
 
 
 def _income(
@@ -76,7 +80,9 @@ def _income(
 
     def value(scope: ValuationInputs) -> Valuation:
         terms = (getattr(scope.basis, section), scope.interest, scope.valuation_date, scope.basis.inflation)
-        return with_summary(value_claims(scope.records(extract), *terms, workings=scope.workings), writes[-1])
+        return with_summary(
+            scope, value_claims(scope.records(extract), *terms, workings=scope.workings), writes[-1]
+        )
 
     def age(scope: ValuationInputs, now: date) -> pl.DataFrame:
         assumed = getattr(scope.basis, section)

@@ -27,12 +27,14 @@ _ANNUITY_TITLES = {
 
 def _value_annuities(scope: ValuationInputs) -> Valuation:
     claims, basis = scope.records(ANNUITY_CLAIMS), scope.basis
-    valued = value_annuities(claims, basis.annuities, scope.interest, scope.valuation_date, basis.inflation)
-    return with_summary(valued, ANNUITY_SUMMARY)
+    valued = value_annuities(
+        claims, basis.annuities, scope.interest, scope.valuation_date, basis.inflation, scope.workings
+    )
+    return with_summary(scope, valued, ANNUITY_SUMMARY)
 
 
 def _value_unpaid(scope: ValuationInputs) -> Valuation:
-    return with_summary(value_unpaid(scope[UNPAID_CLAIMS], scope.basis.unpaid_claims), UNPAID_SUMMARY)
+    return with_summary(scope, value_unpaid(scope[UNPAID_CLAIMS], scope.basis.unpaid_claims), UNPAID_SUMMARY)
 
 
 def _value_within_ibnr(scope: ValuationInputs) -> Valuation:
