@@ -5,12 +5,14 @@ from datetime import date
 import polars as pl
 
 _WAS, _NOW, _REASON = pl.col("was"), pl.col("status"), pl.col("close_reason")
+STILL_OWED = pl.col("event").is_in(["waiting", "decided_and_waiting"])
 
 
 def claim_events(then: pl.DataFrame, now: pl.DataFrame, opened: date) -> pl.DataFrame:
     """`claim_id, event` for each claim that was `reopened`, `decided`, `dropped` by a decision, or is `waiting`.
 
-    A waiting claim has kept a status in which it is not being paid. A death, recovery or expiry is no decision.
+    A waiting claim has kept a status in which it is not being paid, and one that is `decided_and_waiting` has
+    passed to another such status. A death, recovery or expiry is no decision.
     """
     optional = {"close_reason": pl.String, "recurrence_date": pl.Date}
     now = now.select(
@@ -24,6 +26,7 @@ def claim_events(then: pl.DataFrame, now: pl.DataFrame, opened: date) -> pl.Data
     events = {
         "reopened": is_live & ((_WAS == "closed") | has_recurred),
         "waiting": was_waiting & (_NOW == _WAS),
+        "decided_and_waiting": was_waiting & is_live & (_NOW != "open"),
         "decided": is_live & (_NOW != _WAS),
         "dropped": ((_WAS == "open") & ~is_live & _REASON.is_in(["declined", "settled"]))
         | (was_waiting & ~_REASON.is_in(["died", "recovered", "expired"]).fill_null(False)),

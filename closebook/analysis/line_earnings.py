@@ -96,7 +96,7 @@ class Line:
     loss_ratio: float | None = None
     expense_ratio: float = 0
     interest_rate: float = 0
-    """A quarter's, on the best estimate, for what is held in refund accounts."""
+    """A quarter's, on the best estimate, for refund accounts, margins and other balances."""
     premium_in_force: Decimal = ZERO
     """A quarter's, for use if none is supplied."""
     paid_on_earlier: Decimal | None = None
@@ -254,11 +254,15 @@ class _Analysis:
     def _refunds(self, part: Part) -> None:
         self._release("refunds", -part.of(*_OPERATING))
         self._expect("refunds", -part.of("expected_accrual"), _PLANNED)
-        earned = times(part.of("opening", "reclassification", "transfers"), self.line.interest_rate)
-        self._as_expected("investment", INVESTMENT, earned, ceded=False, against=_PLANNED)
+        self._interest_on_balance(part)
         self._cash("refunds", REFUNDS, -part.of("paid_refunds"), ceded=part.ceded)
         if "paid_refunds" in part.figures and not part.ceded:
             self._unknown("refunds", REFUNDS)
+
+    def _interest_on_balance(self, part: Part) -> None:
+        """It has no cash flows to unwind, but the assets behind it are expected to earn interest."""
+        earned = times(part.of("opening", "reclassification", "transfers"), self.line.interest_rate)
+        self._as_expected("investment", INVESTMENT, earned, ceded=False, against=_PLANNED)
 
     def _other(self, part: Part) -> None:
         self._flows(part)
@@ -298,6 +302,9 @@ class _Analysis:
         self._release(_PLANNED if part.role == "cover" else on_exit, beyond_flows)
         if part.role == "cover":
             self._new_cover(part)
+            self._changes_of_state(part)
+            if "expected_interest" not in part.figures:
+                self._interest_on_balance(part)
         else:
             self._new_claims(part)
         self._benefits(part, self.line.claims if part.role == "cover" else on_death)
@@ -340,11 +347,18 @@ class _Analysis:
 
     def _new_cover(self, part: Part) -> None:
         """What new policies have paid and cost since issue, less their liability."""
-        self._release("new_business", -part.of("new_business"))
+        set_up = part.of("new_business") - part.of("claims_in_new_business")
+        self._release("new_business", -set_up)
         for kind, item in (("premiums", PREMIUMS), ("expenses", EXPENSES), ("claims", CLAIMS)):
             self._cash("new_business", item, -part.of(f"new_{kind}"), "records", part.ceded)
-        if part.of("new_business") and not part.ceded and not self.line.total("new_premiums", "cover"):
+        if set_up and not part.ceded and not self.line.total("new_premiums", "cover"):
             self._unknown("new_business", PREMIUMS, NOTES["new_cover"])
+
+    def _changes_of_state(self, part: Part) -> None:
+        """Deaths, disabilities and recoveries that leave a policy in force."""
+        self._expect(part.data_shows, part.of("expected_changes_of_state"), _PLANNED)
+        self._release("lapses", part.of("claims_in_decrements"))
+        self._release(self.line.claims, -part.of("claims_in_new_business", "claims_in_decrements"))
 
     def _new_claims(self, part: Part) -> None:
         """At the best estimate. Those incurred before the quarter are the IBNR's, if it can be split there."""
@@ -407,10 +421,7 @@ class _Analysis:
             self._unknown("expenses", EXPENSES)
             unpriced = any(entry.note == NOTES["new_cover"] for entry in self.entries)
             self._settle(PREMIUMS, "new_business" if unpriced else "lapses")
-            if CLAIMS not in line.known:  # a claim that is not yet paid has been charged as a liability
-                unpaid = min(line.total("new_business", *UNRESERVED), line.total("paid_claims", "cover"))
-                self._cash(line.claims, CLAIMS, max(unpaid, ZERO), "records")
-            self._settle(CLAIMS, line.claims)
+            self._count_exits_once()
             return
         premium = self._settle(PREMIUMS, _PLANNED) if PREMIUMS in line.known else line.premium_in_force
         if premium and PREMIUMS not in line.known:
@@ -432,6 +443,18 @@ class _Analysis:
         self._cash(line.claims, CLAIMS, -paid)
         paid -= self._settle(CLAIMS, line.claims)
         self._cash(line.claims, CLAIMS, times(paid, share), ceded=True)
+
+    def _count_exits_once(self) -> None:
+        """The records charge an exit at once. It may be held as unpaid too, or be paid as an earlier claim."""
+        line = self.line
+        for ceded in (False, True):
+            kinds = ("claims", "on_deaths", "surrenders", "maturities")
+            charged = sum((line.total(f"paid_{kind}", "cover", ceded=ceded) for kind in kinds), ZERO)
+            unpaid = line.total("claimed_and_unpaid", "unpaid", ceded=ceded)
+            self._cash(line.claims, CLAIMS, min(unpaid, charged, key=abs), "records", ceded)
+        late = min(self._settle(CLAIMS, line.claims), line.paid_on_earlier or ZERO)
+        share = self._ceded_share("expected_claims", "opening")
+        self._cash(line.claims, CLAIMS, -times(max(late, ZERO), share), ceded=True)
 
 
 def _share(ceded: Part, gross: Part) -> Decimal:

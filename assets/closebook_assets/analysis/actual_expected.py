@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from closebook.analysis.exits import actual_against_expected, exits
+from closebook.conventions.dates import month_number
 from closebook_contracts.basis.bases import BEST_ESTIMATE
 from closebook_contracts.checks.lives import known_deaths
 from closebook_contracts.checks.record_files import CLAIM_FILES, RECORD_FILES
@@ -54,9 +55,12 @@ def _with_cause(data: CloseData, records: pl.DataFrame, then: pl.DataFrame, extr
     reason = pl.col("close_reason")
     ended = ended_records(data[EXCLUSIONS], extract)
     excluded = data[EXCLUSIONS].filter(extract=extract.name).join(ended, on="key", how="anti")
+    dead = then.join(data.rows_of(DEATHS).select("member_id", "death_date"), on="member_id")
+    # Its last month is a whole one from its start, and so may reach into the next calendar month.
+    outlived = among(dead, month_number(pl.col("death_date")) > file.last_month + 1)
     causes = {
         "excluded": pl.col("record_id").is_in(excluded["key"].implode()),
-        "death": pl.col("member_id").is_in(known_deaths(data)["member_id"].implode())
+        "death": (pl.col("member_id").is_in(known_deaths(data)["member_id"].implode()) & ~outlived)
         | among(claims, reason == "died"),
         "expiry": among(then, file.has_run_out(data)) | among(claims, reason == "expired"),
         "other": among(claims, reason.is_in(["declined", "settled", "recurred"]))

@@ -14,6 +14,7 @@ from closebook.reinsurance.treaties import RiskPremium
 from closebook_assets.analysis.movements.opening import Opening
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.liabilities.insured_lives import CREDITOR, OPTIONAL
+from closebook_assets.liabilities.other_claims import UNPAID
 from closebook_assets.liabilities.policies import INDIVIDUAL_LIFE
 from closebook_assets.plan import REINSURANCE
 from closebook_assets.reinsurance.ceded import CEDED
@@ -22,10 +23,13 @@ from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT
 from closebook_contracts.basis.model import Basis
 from closebook_contracts.close_data import CloseData
 from closebook_contracts.contract import Contract
+from closebook_contracts.exclusions import ended_records
 from closebook_contracts.extracts.deaths import DEATHS
 from closebook_contracts.extracts.insured_lives import CREDITOR_LOANS, OPTIONAL_COVER
 from closebook_contracts.extracts.policies import POLICIES
+from closebook_contracts.extracts.reported_claims import UNPAID_CLAIMS
 from closebook_contracts.results.actual_expected import ACTUAL_EXPECTED, RECORD_EXITS
+from closebook_contracts.results.checking import EXCLUSIONS
 from closebook_contracts.results.reinsurance import CESSIONS
 
 EXIT_CAUSES: list[Contract] = [RECORD_EXITS, ACTUAL_EXPECTED]
@@ -73,7 +77,7 @@ def _policy_exit_costs(opening: CloseData, now: CloseData, exits: pl.DataFrame) 
     for scope in _scopes(opening, rows):
         policies, products = scope[POLICIES], scope.basis.products
         if any(product.has_fund for product in products.values()):
-            aged = aged_policies(policies.remove(cause="expiry"), products, scope.interest, then, today)
+            aged = aged_policies(policies, products, scope.interest, then, today)
             policies = policies.update(aged.select("policy_id", "fund_value"), on="policy_id")
         yield exit_costs(policies, products, then, today)
 
@@ -98,6 +102,10 @@ def cash_by_records(
         names = {old: new for new, old in opening.old_names.items()}
         cessions = cessions if cessions is None else cessions.with_columns(_BENEFIT.replace(names))
         costs = _with_ceded(costs, cessions, opening.data)
+        if opening.data.has(UNPAID_CLAIMS) or now.has(UNPAID_CLAIMS):
+            earlier, new = _held_as_unpaid(opening, current, costs)
+            yield "claimed_and_unpaid", _with_ceded(earlier, cessions, opening.data)
+            yield "claimed_and_unpaid", _with_ceded(new, _cessions(current), now)
     unknown = exits.filter("may_be_death").select("segment", "benefit").unique()
     lines = pl.concat([costs.select(*LINE, "kind"), expected.select(*LINE, "kind")]).unique()
     lines = lines.join(unknown.with_columns(unknown=True), on=unknown.columns, how="left")
@@ -135,11 +143,7 @@ def _figure_of_product(product: Product, kind: str) -> str | None:
     if kind == "claims" and product.pays_on_death and product.critical_illness:
         return "paid_on_deaths"
     # A disability's cost is the reserve of its claim, which is valued with LTD.
-    shown = {
-        "claims": product.pays_on_death or product.disability,
-        "surrenders": True,
-        "maturities": not product.has_fund,
-    }
+    shown = {"claims": product.pays_on_death or product.disability, "surrenders": True, "maturities": True}
     return f"paid_{kind}" if shown.get(kind) else None
 
 
@@ -158,6 +162,18 @@ def _exit_costs(opening: Opening, now: CloseData, exits: pl.DataFrame) -> pl.Dat
             _on_lines(costs, policies, now) for costs in _policy_exit_costs(opening.data, now, policies)
         ]
     return pl.concat(parts, how="diagonal").filter(_AMOUNT != 0)
+
+
+def _held_as_unpaid(opening: Opening, current: Valuer, costs: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """What `unpaid_claims` claims for these exits: first the previous close's claims on their lives, then the new."""
+    then, now = (rows.filter(valued_as=UNPAID.name) for rows in (opening.records, current.records(STATEMENT)))
+    lives = opening.records.join(costs, on=_RECORD, how="semi")
+    for claims in (
+        then.join(lives, on=["benefit", "member_id"], how="semi"),
+        now.join(then, on="record_id", how="anti").join(costs, on="benefit", how="semi"),
+    ):
+        claimed = to_cents(pl.col("amount_at_risk").cast(pl.Float64))
+        yield claims.select(*LINE, "record_id", kind=pl.lit("claims"), amount=claimed)
 
 
 def _on_lines(cash: pl.DataFrame, records: pl.DataFrame, now: CloseData) -> pl.DataFrame:
@@ -188,6 +204,8 @@ def _new_cover(opening: Opening, current: Valuer, events: pl.DataFrame) -> pl.Da
         )
         records = current.records(STATEMENT).filter(is_recent, pl.col("lives") > 0)
         records = records.join(known, on=known.columns, how="anti")
+        reinstated = ended_records(opening.data[EXCLUSIONS], extract)
+        records = records.join(reinstated, left_on="record_id", right_on="key", how="anti")
         rows = recent.filter(extract.record_key.is_in(records["record_id"].implode()))
         if extract is POLICIES:
             found = [
@@ -199,11 +217,14 @@ def _new_cover(opening: Opening, current: Valuer, events: pl.DataFrame) -> pl.Da
                 rows.select(policy_id=extract.record_key, kind=pl.lit("premiums"), amount=-premiums[extract])
             ]
         parts += [_on_lines(cash, records, now) for cash in found if cash.height]
-    if not parts:
-        return None
-    valued = (current.value(REINSURANCE, STATEMENT, segment) for segment in (None, *now.bases.segments))
+    return _with_ceded(pl.concat(parts), _cessions(current), now) if parts else None
+
+
+def _cessions(current: Valuer) -> pl.DataFrame | None:
+    segments = (None, *current.data.bases.segments)
+    valued = (current.value(REINSURANCE, STATEMENT, segment) for segment in segments)
     cessions = [v.tables[CESSIONS.name].select(_CESSION) for v in valued if CESSIONS.name in v.tables]
-    return _with_ceded(pl.concat(parts), pl.concat(cessions) if cessions else None, now)
+    return pl.concat(cessions) if cessions else None
 
 
 def _with_ceded(cash: pl.DataFrame, cessions: pl.DataFrame | None, data: CloseData) -> pl.DataFrame:

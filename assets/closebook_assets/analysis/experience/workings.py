@@ -22,6 +22,7 @@ from closebook_assets.analysis.movements.opening import Opening, interest_on
 from closebook_assets.analysis.movements.states import States, lasting_shares
 from closebook_assets.plan import CALCULATIONS, COMPONENTS
 from closebook_contracts.basis.bases import BEST_ESTIMATE, STATEMENT, Bases
+from closebook_contracts.extracts.policies import POLICIES
 
 Figures = Iterable[tuple[str | pl.Expr, pl.DataFrame]]
 """Each one's name, and rows with `LINE, amount`."""
@@ -88,6 +89,7 @@ def of_quarter(
         )
         yield "death_release", aged
         yield "death_release", with_lives_left(surviving, corrected).with_columns(-_AMOUNT)
+    yield from _of_policies_on_claim(opening, states)
     yield from _of_new_claims(opening.data.valuation_date, states, events)
     yield from cash_by_records(opening, states.current, events, exits, best_flows.filter(is_due()))
 
@@ -129,6 +131,20 @@ def _on_opening_lines(exits: pl.DataFrame, opening: Opening) -> pl.DataFrame:
     key = [*_RECORD, "component"]
     left = opening.records.filter(pl.col("record_id").is_in(exits["record_id"].implode()))
     return exits.join(left.select(*key, "segment", "valued_as").unique(key), on=key)
+
+
+def _of_policies_on_claim(opening: Opening, states: States) -> Figures:
+    """What a disability takes off a policy's own liability, and a recovery puts back, by the step that has it."""
+    current = states.current
+    for figure, data, before, after in (
+        ("claims_in_new_business", current.data, states.corrected, current.records(STATEMENT)),
+        ("claims_in_decrements", opening.data, states.aged, states.surviving),
+    ):
+        claimed = data[POLICIES].select("claim_id", benefit="product", record_id="policy_id").drop_nulls()
+        if claimed.height:
+            before, after = (rows.join(claimed, on=_RECORD, how="semi") for rows in (before, after))
+            yield figure, after.join(before, on=_RECORD, how="semi")
+            yield figure, before.join(after, on=_RECORD, how="semi").with_columns(-_AMOUNT)
 
 
 def _of_new_claims(opened: date, states: States, events: pl.DataFrame) -> Figures:

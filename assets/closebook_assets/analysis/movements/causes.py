@@ -22,6 +22,7 @@ _STEP_OF_EVENT: dict[str, dict[str, str]] = {
     "decrements": {},
     BEFORE_NEW_DATA: {
         "waiting": "expected_payments",
+        "decided_and_waiting": "expected_payments",
         "dropped": "claim_decisions",
         "excluded": "data_changes",
     },
@@ -29,6 +30,7 @@ _STEP_OF_EVENT: dict[str, dict[str, str]] = {
     "data_changes": {
         "reopened": "reopened_claims",
         "decided": "claim_decisions",
+        "decided_and_waiting": "claim_decisions",
         "dropped": "claim_decisions",
     },
 }

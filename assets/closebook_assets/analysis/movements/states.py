@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from closebook.analysis.events import claim_events
+from closebook.analysis.events import STILL_OWED, claim_events
 from closebook.analysis.movement import LINE
 from closebook.conventions.indexing import years_between
 from closebook.errors import InputError
@@ -230,7 +230,7 @@ def _still_owed(extract: Extract, rows: pl.DataFrame, opening: CloseData, now: C
     if not has_claim_status(extract) or rows.is_empty():
         return rows
     then = opening[extract]
-    waiting = claim_events(then, now[extract], opening.valuation_date).filter(event="waiting")
+    waiting = claim_events(then, now[extract], opening.valuation_date).filter(STILL_OWED)
     then = then.join(waiting.join(rows, on="claim_id", how="semi"), on="claim_id", how="semi")
     if then.is_empty():
         return rows

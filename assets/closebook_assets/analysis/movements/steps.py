@@ -6,6 +6,7 @@ from functools import partial
 
 import polars as pl
 
+from closebook.analysis.events import STILL_OWED
 from closebook.analysis.movement import (
     ITEM,
     LINE,
@@ -15,6 +16,7 @@ from closebook.analysis.movement import (
     shared_by_value,
     with_lives_left,
 )
+from closebook.life.results import MULTI_STATE, SURVIVORSHIP
 from closebook_assets.analysis.experience import workings
 from closebook_assets.analysis.experience.record_cash import EXIT_CAUSES, dated_exits
 from closebook_assets.analysis.movements import opening as restating
@@ -58,6 +60,8 @@ _ORDER = [
 _UNDER_OLD_NAMES = ("interest", "expected_payments", "decrements", "experience", BEFORE_NEW_DATA)
 """A product runs through the quarter under its old name, and takes the new one at this close."""
 _AMOUNT = pl.col("amount")
+_HAS_STATES = pl.col("component").str.strip_prefix(CEDED).is_in([SURVIVORSHIP, MULTI_STATE])
+"""A first death, a disability or a recovery changes such a policy's value, and does not end it."""
 
 
 @step(
@@ -211,6 +215,8 @@ class _Movement:
         released = beyond_flows.join(record_lines, on=LINE, how="semi")
         # Where cash flows make up a record line, what they and its revaluation disagree by is left unexplained.
         unexplained = _lines(released.join(whole, on=LINE, how="semi"))
+        of_states = released.join(projected.filter("whole", _HAS_STATES), on=LINE, how="semi")
+        self._figures.append(workings.by_line([("expected_changes_of_state", of_states)]))
         yield "interest", interest
         yield "expected_payments", rise(unexplained, pl.concat([payments, released]))
 
@@ -222,7 +228,7 @@ class _Movement:
         released_by_exits = rise(pl.concat([expected, fresh]), items(aged)).filter(_AMOUNT != 0)
         self._figures.append(workings.by_line([("statement_release", released_by_exits)]))
         yield BEFORE_NEW_DATA, of_events
-        still_owed = _of(of_events, self._events.filter(event="waiting")).with_columns(
+        still_owed = _of(of_events, self._events.filter(STILL_OWED)).with_columns(
             -_AMOUNT, present_value=-_AMOUNT, kind=pl.lit("claims"), month=0
         )
         self.flows = pl.concat([opening.flows, still_owed], how="diagonal_relaxed")
