@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from closebook.conventions.dates import months_between
+from closebook.conventions.dates import month_number, months_between
 from closebook.conventions.money import to_cents
 from closebook.engine.frames import with_defaults
 from closebook.engine.valuation import Valuation, monthly_flows
@@ -18,6 +18,7 @@ BENEFIT = "reinsurance"
 COMPONENTS = {"stop_loss": "stop_loss_recoverable", "catastrophe": "catastrophe_recoverable"}
 
 _CLAIM = ["benefit", "group_id", "record_id"]
+_INCOMES = ["ltd", "std"]
 
 
 def total(rows: pl.DataFrame, amount: pl.Expr) -> float:
@@ -43,27 +44,38 @@ def retained_claims(
     """
     within = in_scope(treaty) & in_period(treaty)
     unpaid = with_defaults(covered.filter(within, "incurred"), {"part": 1.0})
-    paid = (
+    made = (
         payments.lazy()
         .filter(pl.col("paid_date") <= valuation_date)
         .rename({"claim_id": "record_id", "incurred_date": "date"})
         .filter(within)
+        .with_columns(to_cents(pl.col("amount")))
+    )
+    incomes = (
+        made.filter(pl.col("benefit").is_in(_INCOMES))
+        .group_by(*_CLAIM, month_number(pl.col("paid_date")))
+        .agg(pl.sum("amount").cast(pl.Float64))
         .group_by(_CLAIM)
-        .agg(pl.col("date").min(), amount=to_cents(pl.col("amount")).sum())
+        .agg(income=pl.median("amount"))
+    )
+    paid = (
+        made.group_by(_CLAIM)
+        .agg(pl.min("date"), pl.sum("amount"))
+        .join(incomes, on=_CLAIM, how="left")
         .with_columns(
-            amount_at_risk=pl.col("amount").cast(pl.Float64),
+            amount_at_risk=pl.coalesce("income", pl.col("amount").cast(pl.Float64)),
             member_id=pl.lit(None, pl.String),
             owner=pl.lit("paid"),
             lives=1.0,
-            monthly=False,
+            monthly=pl.col("income").is_not_null(),
             estimated=False,
             incurred=True,
         )
         .sort(_CLAIM)
         .collect()
     )
-    # Payments on a claim that is still valued are ceded as its reserve is; others as one lump sum.
-    as_lump_sum = pl.lit(1.0) - sum((share for _, share in ceded_shares(paid, treaties)), pl.lit(0.0))
+    # Payments on a claim that is still valued are ceded as its reserve is; others by what was paid.
+    as_paid = pl.lit(1.0) - sum((share for _, share in ceded_shares(paid, treaties)), pl.lit(0.0))
     reserved = unpaid.filter(~pl.col("estimated")).unique(_CLAIM, keep="first").select(*_CLAIM, "left")
     paid = paid.join(reserved, on=_CLAIM, how="left", maintain_order="left")
     amount, in_year = pl.col("amount").cast(pl.Float64), events.rename({"event_date": "date"})
@@ -73,7 +85,7 @@ def retained_claims(
         if isinstance(cover, Catastrophe) and cover.overlaps(treaty)
     )
     return (
-        total(paid, amount * pl.coalesce("left", as_lump_sum))
+        total(paid, amount * pl.coalesce("left", as_paid))
         + total(unpaid, pl.coalesce("claims_value", amount) * pl.col("part") * pl.col("left"))
         - from_catastrophes
     )

@@ -15,6 +15,7 @@ from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS, TAX_VALUES
 from closebook_contracts.findings import ALWAYS, error, report, warning
 from closebook_contracts.reading import normalise_name
 from closebook_contracts.results.liabilities import LIABILITIES
+from closebook_contracts.results.recoveries import DEFERRED_COSTS
 
 
 @check()
@@ -40,6 +41,11 @@ def margin_test_incomplete(data: CloseData) -> Iterator[pl.DataFrame]:
     if not data.has(ACQUISITION_COSTS) or not {COVERAGES.name, PREMIUMS.name} <= data.tables.keys():
         return
     costs = data[ACQUISITION_COSTS]
+    if (before := data.before(DEFERRED_COSTS)) is not None:
+        carried = costs.join(before.select("cost_id", lost="written_down_share"), on="cost_id")
+        message = "The previous close had written down more, so this reverses a write-down. Clear the cell."
+        rule = warning("written_down_share", pl.col("written_down_share") < pl.col("lost") - 1e-4, message)
+        yield data.apply(rule, ACQUISITION_COSTS, carried)
     message = (
         "The group has no coverage, and so no future margins to recover the cost from. Add it to "
         "coverages, or remove the cost."

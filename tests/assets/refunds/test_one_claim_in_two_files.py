@@ -8,6 +8,7 @@ import pytest
 from closebook.claims.unpaid import UnpaidAssumptions, value_within_ibnr
 from closebook.conventions.money import to_cents
 from tests.conftest import ScratchBook
+from tests.lazy_book import LazyBook
 from tests.valued_book import Valued
 
 BASIS = """
@@ -21,6 +22,22 @@ order = 1
 benefits = ["medical"]
 share = 0.5
 shares_refunds = true
+reinsurers.re = 1
+[reinsurance.treaties.excess]
+kind = "excess_of_retention"
+order = 1
+benefits = ["std"]
+monthly_retention = 1000
+reinsurers.re = 1
+[reinsurance.treaties.stop]
+kind = "stop_loss"
+order = 2
+benefits = ["std"]
+start_date = 2026-01-01
+end_date = 2026-09-30
+attachment_point = 500
+expected_claims = 0
+claims_volatility = 0.1
 reinsurers.re = 1
 """ + "".join(f'[ibnr.{name}]\nmethod = "none"\n' for name in ("life", "ltd", "std", "medical", "dental"))
 ON_WAIVER = ["DUE", "PAID", "NEW", "WELL"]
@@ -107,6 +124,10 @@ def test_no_treaty_shares_in_an_aso_fee(valued):
     assert valued.booked(group_id="ASO") == fees
 
 
+def test_a_stop_loss_is_net_of_the_monthly_retention_on_a_claim_that_has_ended(valued):
+    assert valued.booked()["stop_loss_recoverable"] == -(2 * 1000 - 500)
+
+
 def test_a_treaty_on_cover_that_has_ended_shares_in_no_cfr(valued):
     assert valued.booked(group_id="LEFT") == {"cfr": 1000}
 
@@ -136,3 +157,18 @@ def test_a_known_claim_comes_off_its_own_period_only_as_far_as_that_has_ibnr():
     found = value_within_ibnr("life", known, UnpaidAssumptions(), 650, 0, ibnr).records
     expected = {"2026-01-01": -50, "2026-04-01": -30, "2026-05-01": -100, "2026-07-01": -120}
     assert dict(found.select("record_id", "amount").rows()) == expected
+
+
+def test_a_stale_written_down_share_warns_that_it_reverses_a_write_down(tmp_path):
+    book = LazyBook(tmp_path)
+    for close in ("2026Q2", "2026Q3"):
+        book.write(
+            close,
+            basis='interest.rate = 0\nibnr.dental.method = "none"\n'
+            "future_margins = { margin_rate = 0.01, persistency = 1, years = 1 }",
+            coverages="group_id,benefit,arrangement,annual_premium\nG,dental,pooled,12000",
+            acquisition_costs="cost_id,group_id,start_date,amount,amortisation_months,written_down_share\n"
+            "KEPT,G,2026-01-01,10,24,0.2\nLOST,G,2026-01-01,2400,24,0.2",
+        )
+    book.run("2026Q2")
+    assert book.review().findings.filter(column="written_down_share")["key"].to_list() == ["LOST"]
