@@ -30,8 +30,11 @@ from closebook.reinsurance.yrt import yrt_projector
 IN_GROUP = "group of contracts"
 """The column that names a policy's group. The space keeps it apart from any column of the company's own."""
 IN_ADVANCE = "_in_advance"
+DEFERRED = f"{COVER}.deferred"
+"""Annuities that are in force but have not started, and so have no coverage units."""
 _OUTGO = ("claims", "expenses", "investment")
-AMOUNTS = ("premiums", "acquisition", *_OUTGO, *(name + IN_ADVANCE for name in _OUTGO), "units", FUND_GROWTH)
+_MEASURES = ("units", DEFERRED, FUND_GROWTH)
+AMOUNTS = ("premiums", "acquisition", *_OUTGO, *(name + IN_ADVANCE for name in _OUTGO), *_MEASURES)
 FLOWS = pl.Schema(
     {"group": pl.String(), "treaty": pl.String(), "month": pl.Int64()} | dict.fromkeys(AMOUNTS, pl.Float64())
 )
@@ -127,6 +130,7 @@ def cash_flows_and_cover(product: Product) -> list[CashFlow]:
     if product.kind == "annuity":
         payments = by_name["claims"]
         flows.append(CashFlow(COVER, payments.amount, payments.unit))
+        flows.append(CashFlow(DEFERRED, payments.amount, pl.col("benefit_scale") - payments.unit))
         return [*flows, replace(payments, name=CERTAIN)] if product.has_guarantee else flows
     if product.surrender_values and product.pays_on_death:
         share = (pl.col("surrender_rate") / (1 + pl.col("terminal_rate"))).clip(upper_bound=1)
@@ -221,7 +225,11 @@ def _issued(projection: Projection, product: Product) -> ByName:
         **dict.fromkeys(("surrenders", REPAID), "investment"),
         "maturities": "investment" if product.pays_on_death else "claims",
     }
-    untimed = dict.fromkeys(flows_of.INCOME, "premiums") | {COVER: "units", FUND_GROWTH: FUND_GROWTH}
+    untimed = dict.fromkeys(flows_of.INCOME, "premiums") | {
+        COVER: "units",
+        DEFERRED: DEFERRED,
+        FUND_GROWTH: FUND_GROWTH,
+    }
     untimed |= dict.fromkeys((INITIAL_EXPENSE, ACQUISITION), "acquisition")
     is_part_of = {ACQUISITION: "expenses", REPAID: "claims"}
     parts = []

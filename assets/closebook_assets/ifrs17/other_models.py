@@ -11,6 +11,8 @@ from closebook_assets.ifrs17.policy_groups import placements
 from closebook_assets.reinsurance.ceded import CEDED
 from closebook_contracts.basis.bases import STATEMENT
 from closebook_contracts.basis.ifrs17_bases import ESTIMATE
+from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
+from closebook_contracts.extracts.coverages import COVERAGES, PREMIUMS
 from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.findings import Rule, summarise
 from closebook_contracts.results.ifrs17 import IFRS17_LINES
@@ -29,6 +31,7 @@ def other_models(quarter: Quarter) -> Feed:
     """A group is a portfolio's rows of one cohort and profitability. Without units, its benefits stand for them."""
     if not quarter.data.has(LIABILITY_CASH_FLOWS):
         return Feed()
+    _warn_of_other_extracts(quarter)
     rows = quarter.data.with_segment(quarter.data[LIABILITY_CASH_FLOWS])
     blocks = [
         (benefit, segment, name := quarter.portfolio(benefit, segment), quarter.terms(name).model or "gmm")
@@ -101,6 +104,30 @@ def _ceded(quarter: Quarter, rows: pl.DataFrame) -> pl.DataFrame:
         acquisition=0.0,
         measured_in=group_name("treaty", "cohort", pl.lit("modelled")),
     )
+
+
+def _warn_of_other_extracts(quarter: Quarter) -> None:
+    """Only the user knows whether a benefit's cash in those is for the same contracts."""
+    data = quarter.data
+    blocks = data[LIABILITY_CASH_FLOWS].select("benefit", "kind", theirs="group_id").unique()
+    for kind, extract, amount, remedy in (
+        ("premiums", COVERAGES, "annual_premium", "set annual_premium to 0"),
+        ("premiums", PREMIUMS, "amount", "remove those rows"),
+        ("claims", CLAIM_PAYMENTS, "amount", "see that actual_cash_flows gives the portfolio's claims"),
+    ):
+        own = blocks.filter(kind=kind)
+        rows = (
+            data[extract]
+            .lazy()
+            .filter(pl.col("benefit").is_in(own["benefit"].implode()), pl.col(amount) != 0)
+        )
+        both = rows.select("benefit", "group_id").unique().collect().join(own, "benefit")
+        for name in both.filter((pl.col("theirs") == pl.col("group_id")).fill_null(True))["benefit"].unique():
+            message = (
+                f"{name} has {kind} in liability_cash_flows and in {extract.name}, and IFRS 17 takes them for "
+                f"different contracts. If they are the same, {remedy}."
+            )
+            quarter.warn("ifrs17_portfolio_misnamed", message, key=f"{name}/{kind}")
 
 
 def _refuse_misfits(quarter: Quarter, rows: pl.DataFrame, is_new: pl.Expr) -> None:

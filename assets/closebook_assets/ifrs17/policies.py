@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from closebook.conventions.dates import QUARTER_MONTHS
-from closebook.ifrs17.policy_flows import AMOUNTS, IN_GROUP, Block, fund_surprises
+from closebook.ifrs17.policy_flows import AMOUNTS, DEFERRED, IN_GROUP, Block, fund_surprises, share_column
 from closebook.reinsurance.treaties import Coinsurance, ShareCeded
 from closebook.stochastic.funds import COMPONENT as GUARANTEE_COST
 from closebook_assets.ifrs17.feed import IS_HELD, Feed, Quarter, stacked
@@ -67,7 +67,9 @@ def individual_policies(quarter: Quarter) -> Feed:
         groups=stacked(placed.groups, *held_groups(quarter, pairs)),
         covers=covers(quarter, best, _with_late_starts(pairs, now)),
         contracts=placed.contracts,
-        flows=flows.select("group", "estimate", "basis", "month", *AMOUNTS, in_force="units"),
+        flows=flows.select(
+            "group", "estimate", "basis", "month", *AMOUNTS, in_force=pl.col("units") + pl.col(DEFERRED)
+        ),
         actuals=in_groups(happened).select("group", "kind", "amount", "stands_in"),
         lines=_lines(quarter),
     )
@@ -76,17 +78,18 @@ def individual_policies(quarter: Quarter) -> Feed:
 def _financial_change(quarter: Quarter, starting: Blocks, now: Blocks) -> pl.DataFrame:
     """What this close's curve, credited rates and fund values add to the flows that were expected (B97).
 
-    Under the VFA the CSM takes these changes like any other, so they need not be set apart.
+    Under the VFA the CSM takes these changes like any other, so they are set apart only for its treaties (B109).
     """
     general = placements(quarter).groups.filter(pl.col("model") != "vfa")["group"].implode()
-    was, restated = {}, {}
+    is_general, was, restated = pl.col(IN_GROUP).is_in(general), {}, {}
     for place, block in starting.items():
         product, closing = block.product, now.get(place._replace(estimate="closing"))
         if not closing or not (
             product.has_fund or (product.disability and closing.interest != block.interest)
         ):
             continue
-        if (rows := block.policies.filter(pl.col(IN_GROUP).is_in(general))).is_empty():
+        is_ceded = (pl.col(share_column(treaty)) > 0 for treaty in block.treaties)
+        if (rows := block.policies.filter(pl.any_horizontal(is_general, *is_ceded))).is_empty():
             continue
         was[place] = block = replace(block, policies=rows)
         if product.fund and (rate := closing.product.fund_terms.credited_rate) is not None:
@@ -98,7 +101,9 @@ def _financial_change(quarter: Quarter, starting: Blocks, now: Blocks) -> pl.Dat
             _with_actual_funds(block, closing) if product.has_fund and not block.is_new else block
         )
     both = pl.concat([projected(restated), projected(was).with_columns(-pl.col(AMOUNTS))])
-    return both.with_columns(estimate=pl.lit("financial_change"))
+    return both.filter(IS_HELD | pl.col("group").is_in(general)).with_columns(
+        estimate=pl.lit("financial_change")
+    )
 
 
 def _with_actual_funds(block: Block, closing: Block) -> Block:

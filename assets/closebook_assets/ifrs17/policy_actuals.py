@@ -45,6 +45,8 @@ def actuals(quarter: Quarter, expected: pl.DataFrame, starting: Blocks, now: Blo
             rows = expected.filter(pl.col("treaty").eq_missing(treaty), product=name)
             amounts = {kind: _by_group(groups, rows, _both(kind, rows)) for kind in (*CASH_KINDS, "units")}
             known = _from_records(quarter, name, blocks[0], groups, left, treaty)
+            if product.kind == "annuity" and _has_payments(quarter, name, product, treaty):
+                known["claims"] = -amounts["investment"]  # those on file include the guaranteed ones
             if treaty is None and name not in entering:
                 known |= _from_ledger(quarter, name, product, amounts, known)
             if treaty is None and product.has_fund:

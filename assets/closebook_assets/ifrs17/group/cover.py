@@ -19,6 +19,8 @@ from closebook_contracts.basis.ifrs17_bases import ESTIMATE
 from closebook_contracts.extracts.coverage_terms import COVERAGE_TERMS
 from closebook_contracts.extracts.coverages import COVERAGES
 from closebook_contracts.extracts.deferrals import ACQUISITION_COSTS
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS
+from closebook_contracts.extracts.policies import POLICIES
 from closebook_contracts.results.ifrs17 import IFRS17_CONTRACTS
 
 _A_CENT = 0.01
@@ -252,6 +254,15 @@ class Cover:
         )
         priced = business.coverages.filter(business.is_product, pl.col("annual_premium") > 0)
         for name in priced["benefit"].unique():
+            business.quarter.warn("ifrs17_portfolio_misnamed", message.format(name), key=name)
+        message = (
+            "{} has claims on individual policies, and earns premiums for ltd. IFRS 17 counts the policies' premiums "
+            "as well. If they are the same premiums, remove them from coverages and premiums."
+        )
+        on_policies = business.quarter.data[POLICIES]["claim_id"].drop_nulls().implode()
+        claims = business[DISABILITY_CLAIMS].filter(pl.col("claim_id").is_in(on_policies))
+        earning = self._earned.filter(pl.col("amount") != 0, benefit="ltd").join(claims, "group_id", "semi")
+        for name in earning["group_id"].unique():
             business.quarter.warn("ifrs17_portfolio_misnamed", message.format(name), key=name)
 
     def _warn_of_long_contracts(self) -> None:

@@ -39,12 +39,13 @@ def layer(business: Business, name: str, treaty: Layer) -> Feed:
     gained = (
         recoverable[ESTIMATE] - float(opening["unpaid"].sum()) - float(opening["unpaid_in_advance"].sum())
     )
+    discount = float(business.interest.discount(max(last, 0)))
     amounts = actuals(
         row,
         premiums=max(was.premium_due - treaty.premium_due, 0) if was else 0,
         units=months,
         claims=recovered,
-        claims_accrued=gained if months else -recovered,
+        claims_accrued=((gained + recovered) * discount if months else 0) - recovered,
     )
     message = (
         f"No premium is known for the treaty {name}, so it costs nothing under IFRS 17. Give what is paid in "
@@ -53,8 +54,7 @@ def layer(business: Business, name: str, treaty: Layer) -> Feed:
     unearned = business.before(IFRS17_BALANCES).filter(group=row["group"][0])["unearned"].sum()
     if months and not (quarter.is_transition or unearned or treaty.premium_due or (was and was.premium_due)):
         business.warn_unless_given(row["portfolio"][0], "premiums", message)
-    value = recoverable[ESTIMATE] * float(business.interest.discount(max(last, 0)))
-    by_design = row.select("treaty", by_design=value)
+    by_design = row.select("treaty", by_design=recoverable[ESTIMATE] * discount)
     return Feed(groups=row.select(LABELS), flows=stacked(*flows), actuals=amounts, by_design=by_design)
 
 

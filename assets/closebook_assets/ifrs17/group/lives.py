@@ -9,7 +9,7 @@ from closebook.conventions.dates import QUARTER_MONTHS, month_number
 from closebook.engine.kernel import Floats
 from closebook.engine.valuation import Valuation
 from closebook.ifrs17.group_contracts import profitability
-from closebook.ifrs17.risk_adjustment import value_left
+from closebook.ifrs17.risk_adjustment import same_survivors, value_left
 from closebook.ifrs17.spreading import totals
 from closebook.ifrs17.treaties import net_premium_rate
 from closebook.reinsurance.cessions import present_value, scaled
@@ -97,7 +97,8 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
     quarter, (benefit, name, cohort) = business.quarter, rows.select("benefit", "group", "cohort").row(0)
     own = rows.select(business[extract].columns)
     valued = {basis: _valued(business.on(basis), calculation, own) for basis in quarter.bases}
-    flows = {basis: _as_lists(each.cash_flows, calculation is PAID_UP) for basis, each in valued.items()}
+    insured = float(valued[ESTIMATE].records["amount_at_risk"].sum()) if calculation is PAID_UP else 0.0
+    flows = {basis: _as_lists(each.cash_flows, insured) for basis, each in valued.items()}
     portfolio = quarter.portfolio(benefit, business.segment)
     is_new = name is None and not quarter.is_transition
     single, margin, paid_for = 0.0, None, 0.0
@@ -136,7 +137,7 @@ def _block(business: Business, calculation: Calculation, rows: pl.DataFrame) -> 
             continue
         held, nothing = f"{treaty}/lives {cohort}", pl.lit(0.0)
         rate = pl.select(net_premium_rate(terms, nothing, nothing)).item() or 0.0
-        theirs = {basis: _as_lists(each, calculation is PAID_UP) for basis, (_, each) in ceded.items()}
+        theirs = {basis: _as_lists(each, share * insured) for basis, (_, each) in ceded.items()}
         groups.append(labels.with_columns(group=pl.lit(held), treaty=pl.lit(treaty)))
         lists.append(estimates(held, theirs, single * share * rate))
         recovered = share * float(flows[ESTIMATE]["claims"].sum())
@@ -160,8 +161,11 @@ def _valued(scope: ValuationInputs, calculation: Calculation, rows: pl.DataFrame
     return calculation.value(scope.with_rows(extract, rows))
 
 
-def _as_lists(flows: pl.DataFrame, whole_life: bool) -> pl.DataFrame:
-    """The units are the month's claims. Under whole life cover, the claims still to come are the sum in force."""
+def _as_lists(flows: pl.DataFrame, paid_up: float) -> pl.DataFrame:
+    """The units are the month's claims or, with a `paid_up` sum insured, all the claims still to come.
+
+    Such cover has a large reserve, so its risk depends on how much of that sum the deaths leave `in_force`.
+    """
     kind, amount = pl.col("kind"), pl.col("amount").cast(pl.Float64)
     rows = flows.select(
         month=(pl.col("month") + kind.is_in(["premiums", "expenses"])).clip(1),
@@ -169,8 +173,10 @@ def _as_lists(flows: pl.DataFrame, whole_life: bool) -> pl.DataFrame:
             name: amount * (kind == each) * (-1 if each == "premiums" else 1) for each, name in _LISTS.items()
         },
     )
-    units = pl.col("claims").cum_sum(reverse=True) if whole_life else pl.col("claims")
-    return totals(rows, ["month"], *_LISTS.values()).with_columns(units=units.clip(0))
+    units = (pl.col("claims").cum_sum(reverse=True) if paid_up else pl.col("claims")).clip(0)
+    left = units + (paid_up - units.first()).clip(0)
+    in_force = paid_up * left / left.first() if paid_up else 0.0
+    return totals(rows, ["month"], *_LISTS.values()).with_columns(units=units, in_force=in_force)
 
 
 def _from_start(flows: pl.DataFrame, in_force: list[float], single_premium: float = 0.0) -> pl.DataFrame:
@@ -188,14 +194,17 @@ def _fulfilment(business: Business, flows: dict[str, pl.DataFrame]) -> float:
     quarter = business.quarter
     discount = as_interest(quarter.opening_rates(business.segment)).discount(np.arange(_LAST_MONTH + 1))
 
-    def left(rows: pl.DataFrame) -> Floats:
+    def left(rows: pl.DataFrame) -> tuple[Floats, Floats]:
         month = rows["month"].to_numpy() - 1
         at_start, at_end = rows["expenses_in_advance"] - rows["premiums"], rows["claims"] + rows["investment"]
-        start, end = (np.bincount(month, each, _LAST_MONTH).astype(np.float64) for each in (at_start, at_end))
-        return value_left(start, end, discount)
+        start, end, in_force = (
+            np.bincount(month, each, _LAST_MONTH).astype(np.float64)
+            for each in (at_start, at_end, rows["in_force"])
+        )
+        return value_left(start, end, discount), in_force
 
-    best = left(flows[ESTIMATE])
-    return float(best[0] + quarter.risk(left(flows[quarter.risk_basis]) - best, discount)[0])
+    (best, cover), (adverse, adverse_cover) = left(flows[ESTIMATE]), left(flows[quarter.risk_basis])
+    return float(best[0] + quarter.risk(adverse * same_survivors(cover, adverse_cover) - best, discount)[0])
 
 
 def _ceded(
