@@ -180,6 +180,7 @@ def _within_periods(months: pl.DataFrame, ibnr_records: pl.DataFrame) -> pl.Data
         own.group_by("period").agg(amount.sum()), on="period", how="left", maintain_order="left"
     )
     left = left.with_columns(room=(room + amount.fill_null(0)).cast(pl.Float64)).filter(room > 0)
-    so_far = to_cents(float(months["amount"].sum() - own["amount"].sum()) * room.cum_sum() / room.sum())
+    unmet = float(months["amount"].sum()) - float(own["amount"].sum())
+    so_far = to_cents(unmet * room.cum_sum() / room.sum())
     rest = left.select(month="period", amount=so_far - so_far.shift(fill_value=0))
     return pl.concat([own.select("month", "amount"), rest], how="vertical_relaxed")
