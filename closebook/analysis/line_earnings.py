@@ -151,10 +151,13 @@ class _Analysis:
         self.line, self.entries = line, list[Entry]()
         self._incurred = ZERO
         """The cost so far of the quarter's claims, before reinsurance."""
+        self._charged = {False: ZERO, True: ZERO}
+        """What the records say that exits cost, by whether it is ceded."""
         self._paid_on_open = self._payments_on_open_claims()
         for part in line.parts:
             self._of_any(part)
             self._by_role(part)
+        self._not_yet_paid()
         self._run_off()
         self._quarters_cover()
         for item, source in ((EXPENSES, "expenses"), (INVESTMENT, "investment"), (REFUNDS, "refunds")):
@@ -313,14 +316,16 @@ class _Analysis:
         kinds = {"claims": source, "surrenders": "lapses", "maturities": "lapses", "refunds": "lapses"}
         for kind, row in kinds.items():
             expected, paid = part.of(f"expected_{kind}"), part.figures.get(f"paid_{kind}")
-            if kind == "claims" and part.role != "cover":
-                paid = self._paid_on_open.get((part.component, part.ceded), paid)
+            least = part.of("paid_on_deaths") if kind == "claims" else ZERO
+            if kind == "claims" and (key := (part.component, part.ceded)) in self._paid_on_open:
+                paid = self._paid_on_open[key]
+            else:
+                self._charged[part.ceded] += paid or least
             self._expect(row, -expected)
             if paid is not None:
                 self._cash(row, CLAIMS, -paid, "records", part.ceded)
                 continue
             # Claims cost at least what the records show.
-            least = part.of("paid_on_deaths") if kind == "claims" else ZERO
             self._cash(row, CLAIMS, -max(expected, least, key=abs), ceded=part.ceded)
             if expected and not part.ceded:
                 self._unknown(row, CLAIMS, NOTES["deaths"] if "deaths_unknown" in part.figures else None)
@@ -421,7 +426,10 @@ class _Analysis:
             self._unknown("expenses", EXPENSES)
             unpriced = any(entry.note == NOTES["new_cover"] for entry in self.entries)
             self._settle(PREMIUMS, "new_business" if unpriced else "lapses")
-            self._count_exits_once()
+            # A death that is paid as an earlier quarter's claim has been recovered in the run-off too.
+            late = max(min(self._settle(CLAIMS, line.claims), line.paid_on_earlier or ZERO), ZERO)
+            share = self._ceded_share("expected_claims", "opening")
+            self._cash(line.claims, CLAIMS, -times(late, share), ceded=True)
             return
         premium = self._settle(PREMIUMS, _PLANNED) if PREMIUMS in line.known else line.premium_in_force
         if premium and PREMIUMS not in line.known:
@@ -444,17 +452,12 @@ class _Analysis:
         paid -= self._settle(CLAIMS, line.claims)
         self._cash(line.claims, CLAIMS, times(paid, share), ceded=True)
 
-    def _count_exits_once(self) -> None:
-        """The records charge an exit at once. It may be held as unpaid too, or be paid as an earlier claim."""
-        line = self.line
-        for ceded in (False, True):
-            kinds = ("claims", "on_deaths", "surrenders", "maturities")
-            charged = sum((line.total(f"paid_{kind}", "cover", ceded=ceded) for kind in kinds), ZERO)
-            unpaid = line.total("claimed_and_unpaid", "unpaid", ceded=ceded)
-            self._cash(line.claims, CLAIMS, min(unpaid, charged, key=abs), "records", ceded)
-        late = min(self._settle(CLAIMS, line.claims), line.paid_on_earlier or ZERO)
-        share = self._ceded_share("expected_claims", "opening")
-        self._cash(line.claims, CLAIMS, -times(max(late, ZERO), share), ceded=True)
+    def _not_yet_paid(self) -> None:
+        """The records charge an exit at once, and one that is held as unpaid has been charged as a liability too."""
+        for ceded, charged in self._charged.items():
+            unpaid = min(self.line.total("claimed_and_unpaid", "unpaid", ceded=ceded), charged, key=abs)
+            self._cash(self.line.claims, CLAIMS, unpaid, "records", ceded)
+            self._incurred -= ZERO if ceded else unpaid
 
 
 def _share(ceded: Part, gross: Part) -> Decimal:

@@ -27,6 +27,8 @@ sensitivities.split_provision = false
 ltd.termination = 0.2
 ibnr.ltd.method = "none"
 ibnr.late.method = "none"
+ibnr.life.method = "none"
+waiver = { death = 0, recovery = 0 }
 unpaid_claims.resisted.approval.resisted = 0.3
 unpaid_claims.decided.approval.pending = 0.9
 reinsurance.reinsurers.re.default_probability = 0
@@ -42,6 +44,7 @@ POLICY = {"sex": "F", "issue_age": 40, "issue_date": "2020-01-01", "term_years":
 POLICY |= {"annual_premium": 0, "premiums_per_year": 12, "status": "in_force"}
 UNPAID = "claim_id,benefit,member_id,status,amount,incurred_date,group_id\n"
 CLAIM = "claim_id,status,disability_date,member_id,group_id,sex,birth_date,elimination_months,benefit_end_age,monthly_benefit\n"  # noqa: E501
+WAIVER = CLAIM.replace("monthly_benefit", "face_amount")
 CLAIMANT = ",G,F,1979-06-01,1,65,1000\n"
 
 
@@ -65,7 +68,7 @@ def policies(**changes):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     book = LazyBook(tmp_path_factory.mktemp("policies"))
-    groups = "group_id,benefit,arrangement,annual_premium\nG,ltd,pooled,0\nG,late,pooled,0"
+    groups = "group_id,benefit,arrangement,annual_premium\nG,ltd,pooled,0\nG,late,pooled,0\nG,life,pooled,0"
     book.write(
         "2026Q2",
         BASIS,
@@ -74,6 +77,7 @@ def run(tmp_path_factory):
         unpaid_claims=UNPAID
         + "D,decided,,pending,1000,2026-06-01,G\nK,kept,kept,admitted,1000,2026-06-01,G\n"
         + "O,late,,admitted,200,2026-06-01,G",
+        waiver_claims=WAIVER + "W,open,2025-07-10,waived" + CLAIMANT,
         disability_claims=CLAIM + "R,open,2025-07-10,recovered" + CLAIMANT,
     ).run("2026Q2")
     changes = {name: {"status": "died"} for name in ("admitted", "resisted", "kept", "late")}
@@ -84,10 +88,12 @@ def run(tmp_path_factory):
         BASIS,
         policies=policies(**changes),
         coverages=groups,
-        deaths="member_id,death_date\noutlived,2026-09-20",
+        deaths="member_id,death_date\noutlived,2026-09-20\nwaived,2026-08-01",
+        waiver_claims=WAIVER + "W,closed,2025-07-10,waived" + CLAIMANT,
         unpaid_claims=UNPAID
         + "A,admitted,,admitted,1000,2026-08-01,G\nB,resisted,,resisted,1000,2026-08-01,G\n"
-        + "D,decided,,admitted,1000,2026-06-01,G\nS,surrendered,,admitted,300,2026-08-01,G",
+        + "D,decided,,admitted,1000,2026-06-01,G\nS,surrendered,,admitted,300,2026-08-01,G\n"
+        + "V,life,waived,admitted,1000,2026-08-01,G",
         claim_payments="claim_id,group_id,benefit,incurred_date,paid_date,amount\n"
         "L,G,late,2026-06-10,2026-08-01,1000\nO,G,late,2026-06-01,2026-08-01,200",
         disability_claims=CLAIM
@@ -113,6 +119,7 @@ def step(run, product, name, **where):
         ("late", 750),
         ("decided", 100),
         ("outlived", 0),
+        ("life", 1000),
     ],
 )
 def test_a_death_is_charged_and_recovered_once(run, product, cost):

@@ -11,6 +11,7 @@ from closebook.conventions.money import to_cents
 from closebook.life.ageing import aged_policies
 from closebook.life.product import Product
 from closebook.reinsurance.treaties import RiskPremium
+from closebook_assets.analysis.lines import IS_CEDED
 from closebook_assets.analysis.movements.opening import Opening
 from closebook_assets.calculation import ValuationInputs
 from closebook_assets.liabilities.insured_lives import CREDITOR, OPTIONAL
@@ -103,9 +104,9 @@ def cash_by_records(
         cessions = cessions if cessions is None else cessions.with_columns(_BENEFIT.replace(names))
         costs = _with_ceded(costs, cessions, opening.data)
         if opening.data.has(UNPAID_CLAIMS) or now.has(UNPAID_CLAIMS):
-            earlier, new = _held_as_unpaid(opening, current, costs)
+            earlier, later = _held_as_unpaid(opening, current, costs)
             yield "claimed_and_unpaid", _with_ceded(earlier, cessions, opening.data)
-            yield "claimed_and_unpaid", _with_ceded(new, _cessions(current), now)
+            yield "claimed_and_unpaid", _with_ceded(later, _cessions(current), now)
     unknown = exits.filter("may_be_death").select("segment", "benefit").unique()
     lines = pl.concat([costs.select(*LINE, "kind"), expected.select(*LINE, "kind")]).unique()
     lines = lines.join(unknown.with_columns(unknown=True), on=unknown.columns, how="left")
@@ -167,10 +168,14 @@ def _exit_costs(opening: Opening, now: CloseData, exits: pl.DataFrame) -> pl.Dat
 def _held_as_unpaid(opening: Opening, current: Valuer, costs: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """What `unpaid_claims` claims for these exits: first the previous close's claims on their lives, then the new."""
     then, now = (rows.filter(valued_as=UNPAID.name) for rows in (opening.records, current.records(STATEMENT)))
+    costs = costs.remove(IS_CEDED)
     lives = opening.records.join(costs, on=_RECORD, how="semi")
+    new, life = now.join(then, on="record_id", how="anti"), ["benefit", "member_id"]
+    # Most claims beside waivers are on members at work, who have no record.
+    all_recorded = _BENEFIT.is_in(costs.remove(component="waiver_reserve")["benefit"].implode())
     for claims in (
-        then.join(lives, on=["benefit", "member_id"], how="semi"),
-        now.join(then, on="record_id", how="anti").join(costs, on="benefit", how="semi"),
+        then.join(lives.remove(component="waiver_reserve"), on=life, how="semi"),  # a waiver is net of them
+        pl.concat([new.filter(all_recorded), new.remove(all_recorded).join(lives, on=life, how="semi")]),
     ):
         claimed = to_cents(pl.col("amount_at_risk").cast(pl.Float64))
         yield claims.select(*LINE, "record_id", kind=pl.lit("claims"), amount=claimed)
