@@ -66,6 +66,7 @@ def _run_all(
     """Dask gives a lost worker's tasks to another. A task only adds files, so running it twice does no harm."""
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
 
     folder = private_folder(private_runs_folder(book) / SHARDS.replace("*", uuid4().hex))
     written: dict[int, tuple[pl.DataFrame, str]] = {}
@@ -77,7 +78,7 @@ def _run_all(
         raise ClusterError(
             f"The same task has crashed several workers at {address}. Give each more memory."
         ) from None
-    except (CancelledError, ClosedClientError, ConnectionError):
+    except (CancelledError, ClosedClientError, CommClosedError, ConnectionError):
         raise ClusterError(f"The Dask scheduler at {address} was lost. Start it, and run again.") from None
     finally:
         shutil.rmtree(folder, ignore_errors=True)

@@ -6,6 +6,7 @@ import threading
 import time
 from contextlib import contextmanager
 from datetime import date
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
@@ -164,3 +165,10 @@ def test_a_scheduler_that_was_lost_between_tasks_is_named(large):
         client.close()  # as it does by itself, once it has failed to reconnect
         with pytest.raises(ClusterError, match="was lost"):
             cluster._run_all(client, local.scheduler_address, large, time.time, [()])
+
+
+def test_a_scheduler_that_is_lost_while_it_is_asked_for_its_workers_is_named(large):
+    client = Mock(status="running", **{"nthreads.side_effect": distributed.comm.CommClosedError})
+    client.submit.return_value.result.side_effect = TimeoutError
+    with pytest.raises(ClusterError, match="was lost"):
+        cluster._run_all(client, "its address", large, time.time, [()])
