@@ -80,7 +80,8 @@ def profit_sharing(
     )
     if accounts.is_empty():
         return None
-    accounts = accounts.with_columns(months=12 - months_since("accounting_date", valuation_date) % 12)
+    since = months_since("accounting_date", valuation_date)
+    accounts = _settled(accounts, (since > 0) & (since % 12 == 0)).with_columns(months=12 - since % 12)
     modelled = modelled.join(
         accounts.select("account", "months", place=pl.int_range(pl.len())),
         on="account",
@@ -98,6 +99,18 @@ def profit_sharing(
     terms = accounts.select(**_terms(refunds))
     return ProfitSharing(
         {name: terms[name].cast(pl.Float64).to_numpy()[:, None] for name in terms.columns}, expected, models
+    )
+
+
+def _settled(accounts: pl.DataFrame, is_due: pl.Expr) -> pl.DataFrame:
+    """An accounting that is due today pays out the surplus, and starts a new year with the CFR and any deficit."""
+    entries = ("premiums", "claims", "to_cfr", "aggregate_pooled", "retrospective_premium")
+    after = dict.fromkeys(entries, pl.lit(0.0)) | {
+        "balance": pl.col("balance").clip(upper_bound=0),
+        "opening_liability": pl.col("policyholder_liability"),
+    }
+    return accounts.with_columns(
+        pl.when(is_due).then(value).otherwise(name).alias(name) for name, value in after.items()
     )
 
 

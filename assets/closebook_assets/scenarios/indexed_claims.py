@@ -60,13 +60,18 @@ class IndexedClaims:
     def __init__(self, scope: ValuationInputs, flows: pl.DataFrame, months: int) -> None:
         """`flows` are those that CALM tests, over `months` months."""
         self._scope, self._months = scope, months
-        self._valued = [
-            (calculation, valuations[scope.basis_name, scope.segment])
-            for calculation, valuations in scope.earlier.items()
+        self._calculations = [
+            calculation
+            for calculation in scope.earlier
             if calculation.cpi_share and scope.part(_indexed, calculation).height
         ]
         self._assumed = dict(self._flows(None))
-        reported = Valuation.combine(valued for _, valued in self._valued).cash_flows
+        # With those that are never indexed, such as waivers, which can share a benefit with those that are.
+        reported = Valuation.combine(
+            scope.valued_by(calculation)
+            for calculation in scope.earlier
+            if calculation.by_record and any(part.is_gross_claims for part in calculation.components)
+        ).cash_flows
         # Other expenses follow prices, and a treaty may share the claims without their expenses.
         flows = flows.filter((pl.col("kind") == "claims") | pl.col("component").is_in(scope.claim_components))
         self._gearing = {}
@@ -82,7 +87,7 @@ class IndexedClaims:
         return extra
 
     def _flows(self, inflation: _Path) -> Iterator[tuple[tuple[str, str], Floats]]:
-        parts = [self._scope.part(_revalued, calculation, inflation) for calculation, _ in self._valued]
+        parts = [self._scope.part(_revalued, calculation, inflation) for calculation in self._calculations]
         for name, flows in each(pl.concat(parts), "benefit") if parts else ():
             for kind, rows in each(flows, "kind"):
                 yield (name, kind), by_month(rows, self._months)

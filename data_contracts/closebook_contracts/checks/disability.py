@@ -152,7 +152,7 @@ def _live(chosen: Flags) -> pl.Expr:
 @check()
 def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
     """No unpaid claim is also paid, owed as back payments or a waiver, and no recurrence is also provided for."""
-    supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, UNPAID_CLAIMS))
+    supplied(data, (DISABILITY_CLAIMS, STD_CLAIMS, WAIVER_CLAIMS, UNPAID_CLAIMS))
     for extract, section in ((DISABILITY_CLAIMS, "ltd"), (STD_CLAIMS, "std")):
         if data.has(extract):
             yield from _recurred_already(data, extract, section)
@@ -170,6 +170,23 @@ def claim_counted_twice(data: CloseData) -> Iterator[pl.DataFrame]:
         yield data.apply(
             rule, WAIVER_CLAIMS, with_lump_sums_claimed(data[WAIVER_CLAIMS], data[UNPAID_CLAIMS])
         )
+    if data.has(CLAIM_PAYMENTS) and data.has(WAIVER_CLAIMS):
+        yield _cover_paid_already(data)
+
+
+def _cover_paid_already(data: CloseData) -> pl.DataFrame:
+    """A smaller payment may be an advance, or a waived premium."""
+    waivers = data[WAIVER_CLAIMS]
+    paid = data[CLAIM_PAYMENTS].filter(
+        pl.col("benefit").is_in(waivers["benefit"].unique().implode()),
+        pl.col("paid_date") <= data.valuation_date,
+    )
+    message = (
+        "claim_payments shows all of this cover as paid on this life, but it is still reserved. If the member "
+        "has died, close this waiver. If the claim is on another life or cover, correct its member_id or benefit."
+    )
+    rule = warning("member_id", pl.col("claimed") >= pl.col("face_amount"), message)
+    return data.apply(rule, WAIVER_CLAIMS, with_lump_sums_claimed(waivers, paid))
 
 
 def _recurred_already(data: CloseData, extract: Extract, section: str) -> Iterator[pl.DataFrame]:
