@@ -12,7 +12,7 @@ from closebook_contracts.reading.grids import Caution
 
 @check()
 def rate_table_in_doubt(data: CloseData) -> Iterator[pl.DataFrame]:
-    """A curve is that of the valuation date, and a select table shows which age it goes by."""
+    """A curve is that of the valuation date, and a table shows its scale and which age it goes by."""
     for file, notes in data.bases.table_notes.items():
         for note in notes:
             if isinstance(note, Caution):

@@ -73,7 +73,7 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
             if name in positions
         ]
         used = {*positions.values(), *(own.position for own in filters), *(p for _, p in added)}
-        statuses = possible_statuses(table, used)
+        statuses = possible_statuses(extract, table, used)
         wanted = {p: extract.columns[name].kind in _FEW_VALUES for name, p in positions.items()}
         cells = table.load(wanted | {p: False for _, p in added}, beside=[*used, *statuses])
     parsed = _parse(extract, {n: cells[cell_column(p)] for n, p in positions.items()}, table, valuation_date)
@@ -114,7 +114,9 @@ def read_file(extract: Extract, file: InputFile, options: Options, valuation_dat
             for header, message in filtered.doubts
         ]
     rows = _with_the_benefit(rows, options, reading)
-    unread = status_messages(extract, statuses, _cells_of(rows, cells), table, positions) if statuses else {}
+    unread = (
+        status_messages(extract, statuses, _cells_of(rows, cells), table, positions, rows) if statuses else {}
+    )
     _judge_the_unread(extract, file, table, used, unread, reading)
     rows = _completed(extract, file, rows, match.refused, table, valuation_date, reading)
     named = rows.with_columns(pl.lit(file.name).alias(SOURCE_FILE))

@@ -91,6 +91,10 @@ class Table:
     """Roughly how many rows it has, from the size of its file."""
     single_precision: Sequence[str] = ()
     """The columns of cells whose numbers were stored with only seven digits."""
+    percentages: Sequence[str] = ()
+    """The columns of cells that a workbook shows as percentages, and so holds as fractions."""
+    titles: Sequence[Sequence[str]] = ()
+    """The rows above the header."""
     sheet: str | None = None
     unread_sheets: dict[str, tuple[Severity, str]] = field(default_factory=dict)
     """A finding for each other sheet that holds records."""

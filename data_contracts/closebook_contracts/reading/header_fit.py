@@ -26,6 +26,8 @@ def header_fit(header: str, extract: Extract, column: str) -> Fit | None:
         *(phrase.words for phrase in benefits_named(header).values() if phrase.sure),
         _OTHER_INCOME if column == "monthly_offset" else (),
     )
+    if column == "amount" and not benefits_named(header):  # "Member Paid" is the member's own share
+        spare -= {"member", "employee", "claimant", "insured"}
     fits = []
     for rank, phrase in enumerate(column_phrases(extract.name, column)):
         whole = words - phrase.words <= spare

@@ -7,7 +7,7 @@ from functools import partial
 
 import polars as pl
 
-from closebook_contracts.columns import Column
+from closebook_contracts.columns import Column, Kind
 from closebook_contracts.contract import Extract
 from closebook_contracts.findings import finding
 from closebook_contracts.reading.files import RefusalError, Table
@@ -16,7 +16,13 @@ from closebook_contracts.reading.headers import HeaderScore, Row, filled, is_val
 from closebook_contracts.reading.names import column_letters, header_positions, letters_of, quoted
 from closebook_contracts.reading.options import Options
 from closebook_contracts.reading.toml_lines import setting
-from closebook_contracts.reading.units import INSTALMENTS, conversions, instalments_of
+from closebook_contracts.reading.units import (
+    INSTALMENTS,
+    conversions,
+    instalments_of,
+    size_named,
+    unusual_period,
+)
 
 _PERIODS = {
     "day": r"\b(days?|daily)\b",
@@ -87,7 +93,10 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
             if name in given.constants:
                 table.notes.append(f"The file has its own {name}, so the constant is not used.")
             cell, unit = header[positions[0]], extract.columns[name].unit
-            if name not in given.codes and (period := _other_period(cell, unit)):
+            if doubt := _doubt_of_size(name, extract.columns[name], cell, table):
+                message = f"{doubt} under {section}, or accept this if they are right."
+                match.findings.append(found("ambiguous_format", message, "warning", column=cell))
+            elif name not in given.codes and (period := _other_period(cell, unit)):
                 message = (
                     f"The header suggests {period}s, but the values are read as {name}, in {unit}. "
                     f"{_conversion(name, extract.columns[name], period, section)}, or accept this if they are right."
@@ -138,6 +147,22 @@ def match_columns(extract: Extract, table: Table, file_name: str) -> Match:
             message = f"{quoted(cell)} is not read. If that is right, set {ignoring} under {section}."
         match.findings.append(found("unused_column", message, "warning", column=cell))
     return match
+
+
+def _doubt_of_size(name: str, declared: Column, header: str, table: Table) -> str | None:
+    """A header or a title that puts money in another unit, with the setting for it."""
+    if declared.kind != Kind.MONEY:
+        return None
+    for place, text in (("header", header), *(("title", cell) for row in table.titles for cell in row)):
+        if unit := size_named(text):
+            line = setting("units", name, to=unit)
+            return f"The {place} suggests {unit}, but the values are read as they are written. Set {line}"
+    if unusual_period(header) and "weekly" in conversions(declared):
+        return (
+            f"The header suggests another period, but the values are read as {name}, in {declared.unit}. "
+            f'Convert them in the file or, if they are fortnightly, set units.{name} = "fortnightly"'
+        )
+    return None
 
 
 def _other_period(header: str, unit: str) -> str | None:

@@ -1,7 +1,7 @@
 """Numbers as people write them: $1,234.50, 1 234,50, (500), 3%."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -44,6 +44,12 @@ def parse_numbers(columns: Mapping[str, NumberColumn], table: Table) -> dict[str
     parsed: dict[str, Parsed] = {}
     written: dict[str, tuple[Distinct, pl.DataFrame]] = {}
     marks_seen: set[str] = set()
+    fractions = {
+        name: replace(column, in_percent=False, percent_header=False)
+        for name, column in columns.items()
+        if column.cells.name in table.percentages and not column.codes
+    }
+    columns = {**columns, **fractions}
     for name, column in columns.items():
         if (clean := _clean(column, table)) is not None:
             parsed[name] = Parsed(clean)

@@ -29,6 +29,7 @@ from closebook_contracts.reading.other_rows import TOTAL_LABEL
 from closebook_contracts.reading.settings import ReadingSettings
 
 _PERCENT_SIGN = r"_?[(\[]?(?:in_)?(?:%|percent|pct)[)\]]?"
+_SCALE = r"\bper (?:\$?10{0,2}[, ]?000|thousand|mille|cent)\b|‰|\(%\)|\bin (?:%|percent)"
 
 
 def read_table(
@@ -58,7 +59,9 @@ def read_table(
         on_one_date(grid, names, valuation_date)
         _decode(grid, names)
         table = _typed(grid, names)
-        return table, list(dict.fromkeys([*grid.notes, *_doubts_of_age(table)]))
+        return table, list(
+            dict.fromkeys([*grid.notes, *_doubts_of_age(table), *_doubts_of_scale(grid, table)])
+        )
     except RefusalError as refusal:
         raise refusal.about(file) from None
 
@@ -97,9 +100,13 @@ def _typed(grid: Grid, names: dict[int, str]) -> pl.DataFrame:
         grid.refuse_bad_cells({position: parsed[position] for position in numeric})
     grid.notes += [note for position in numeric for note in parsed[position].notes]
     for position in numeric:  # a header's % sign has no more to say once the rates are fractions
-        if position in percents or grid.text(position).str.contains("%").all():
+        signed = grid.text(position).str.contains("%")
+        if position in percents or signed.all() or cell_column(position) in grid.table.percentages:
             plain = re.sub(_PERCENT_SIGN, "", names[position]).strip("_") or "rate"
             names[position] = names[position] if plain in names.values() else plain
+        elif signed.any() and re.search(_PERCENT_SIGN, names[position]):
+            message = "The header and other cells have a % sign, and this one has none. Add it."
+            raise grid.refusal(position, (~signed).arg_true()[0], message)
     columns = {name: parsed[p].values if p in numeric else grid.text(p) for p, name in names.items()}
     return pl.DataFrame(columns).with_columns(grid.cells[SOURCE_ROW])
 
@@ -179,6 +186,24 @@ def _percents(grid: Grid, names: dict[int, str]) -> list[int]:
         for column in grid.table.options.given.percent_columns
         for position in (rates if column == "rate" else _positions(grid, names, column, "percent_columns"))
     ]
+
+
+def _doubts_of_scale(grid: Grid, table: pl.DataFrame) -> list[Caution]:
+    """A title that gives the rates a scale, where no header, cell or setting does."""
+    said = re.search(_SCALE, " ".join(cell for row in grid.table.titles for cell in row), re.IGNORECASE)
+    scaled = (
+        grid.table.options.given.percent_columns
+        or grid.table.percentages
+        or any(re.search("%|‰|percent|pct|000|mille|thousand", name) for name in table.columns)
+        or any(grid.text(position).str.contains("%").any() for position in grid.positions)
+    )
+    if not said or scaled:
+        return []
+    message = (
+        f"The title says {quoted(said[0])}, but a title does not scale the rates. If they are not fractions, head "
+        "them rate_per_1000, or set percent_columns under the table's [reading.tables] section in basis.toml."
+    )
+    return [Caution(message)]
 
 
 def _doubts_of_age(table: pl.DataFrame) -> list[Caution]:

@@ -106,6 +106,7 @@ def open_text(path: Path, scratch: Path, options: Options, score: HeaderScore) -
         notes,
         top.delimiter,
         plain=plain,
+        titles=top.rows[:position],
         quotes=file.quotes,
         sample=sample,
     )

@@ -1,4 +1,4 @@
-"""What fastexcel does not tell about a workbook: entities, extent, error cells and zero-padded numbers."""
+"""What fastexcel does not tell about a workbook: entities, extent, error cells, padded numbers and percentages."""
 
 import re
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from closebook_contracts.reading.names import column_letters, quoted
 from closebook_contracts.reading.options import Options
 
 NO_RESULT = "=formula never calculated"
+AS_PERCENT = "=shown as a percentage"
 _MAX_CELLS = 200_000_000
 """A sheet is held as a full rectangle, however few of its cells are filled."""
 _MOST_EMPTY_CELLS = 2_000_000
@@ -31,6 +32,7 @@ class Parts:
     """The archive's member for each sheet's name."""
     padded_styles: dict[str, int]
     """Styles such as 000000, with their number of digits."""
+    percent_styles: list[str]
     days_from_1904: bool
     uncalculated: bool
     """Written by a program that stores 0 for each formula and leaves Excel to work it out."""
@@ -77,9 +79,11 @@ def read_parts(archive: ZipFile) -> Parts:
     hidden = {
         s.get("name", "") for s in book.iterfind(".//{*}sheet") if s.get("state", "visible") != "visible"
     }
+    formats = _number_formats(archive)
     return Parts(
         sheets,
-        _padded_styles(archive),
+        {style: len(code) for style, code in formats.items() if re.fullmatch("00+", code)},
+        [style for style, code in formats.items() if "%" in re.sub(r'"[^"]*"|[\\_*].', "", code)],
         from_1904,
         uncalculated,
         sorted(numbers),
@@ -99,13 +103,14 @@ def _long_texts(archive: ZipFile) -> dict[str, int]:
     return dict(texts.filter(pl.col("size") > LONG_TEXT).cast({"index": pl.String}).rows())
 
 
-def _padded_styles(archive: ZipFile) -> dict[str, int]:
+def _number_formats(archive: ZipFile) -> dict[str, str]:
     if "xl/styles.xml" not in archive.namelist():
         return {}
     styles = fromstring(archive.read("xl/styles.xml"), forbid_dtd=True)
     codes = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind("{*}numFmts/{*}numFmt")}
+    codes = {"9": "0%", "10": "0.00%"} | codes  # built into Excel
     used = (codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/{*}xf"))
-    return {str(n): len(code) for n, code in enumerate(used) if re.fullmatch("00+", code)}
+    return {str(n): code for n, code in enumerate(used)}
 
 
 def _position(letters: str) -> int:
@@ -128,11 +133,22 @@ def shown_cells(archive: ZipFile, name: str, parts: Parts, packed: int, options:
         .when((kind == "n") & cell.str.contains(_ROUNDED))
         .then(stored.cast(pl.Float64, strict=False).cast(pl.String))
     )
+    style = cell.str.extract(r'^[^>]* s="(\d+)"')
+    if parts.percent_styles:
+        placed = (kind == "n") & pl.col("row").is_not_null()
+        text = text.when(placed & style.is_in(parts.percent_styles)).then(pl.lit(AS_PERCENT))
     if parts.padded_styles:
-        digits = cell.str.extract(r'^[^>]* s="(\d+)"').replace_strict(parts.padded_styles, default=None)
+        digits = style.replace_strict(parts.padded_styles, default=None)
         text = text.when((kind == "n") & stored.str.contains(r"^\d+$")).then(stored.str.zfill(digits))
     unusual = cell.str.contains(
-        "|".join(['t="e"', _ROUNDED, r"[<:]f[ >/]", *(f's="{s}"' for s in parts.padded_styles)])
+        "|".join(
+            [
+                't="e"',
+                _ROUNDED,
+                r"[<:]f[ >/]",
+                *(f's="{s}"' for s in (*parts.padded_styles, *parts.percent_styles)),
+            ]
+        )
     )
     found, letters, last_row = [], {"A"}, 0
     count = long_text = 0

@@ -25,7 +25,7 @@ from closebook_contracts.reading.headers import (
 from closebook_contracts.reading.names import normalise_name, quoted, sheet_matches
 from closebook_contracts.reading.options import Options
 from closebook_contracts.reading.other_sheets import Shape, judge_sheet
-from closebook_contracts.reading.workbook_parts import read_parts, shown_cells
+from closebook_contracts.reading.workbook_parts import AS_PERCENT, read_parts, shown_cells
 
 _DAMAGE = (
     fastexcel.FastExcelError,
@@ -74,7 +74,19 @@ class _Workbook:
     def cells(self, name: str) -> pl.DataFrame:
         texts, shown = self._load(name)
         numbers = _by_position(self._reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="float"))
-        return _overlaid(_in_full(texts, numbers), shown)
+        return _overlaid(_in_full(texts, numbers), shown.remove(text=AS_PERCENT))
+
+    def percentages(self, name: str, first_row: int) -> list[str]:
+        """The columns in which every number from this row on, but for zeros, is formatted as a percentage."""
+        texts, shown = self._load(name)
+        marked = shown.filter(pl.col("row") >= first_row, text=AS_PERCENT)
+        found = []
+        for (position,), own in marked.group_by("position"):
+            column = texts.get_column(cell_column(position), default=pl.Series(dtype=pl.String))
+            rows = (column.slice(first_row).cast(pl.Float64, strict=False) != 0).arg_true().cast(pl.Int64)
+            if (rows + first_row).is_in(own["row"].implode()).all():
+                found.append(cell_column(position))
+        return found
 
 
 def workbook_sheets(path: Path, packed: int, options: Options) -> list[str]:
@@ -110,6 +122,8 @@ def open_workbook(path: Path, packed: int, options: Options, score: HeaderScore)
         numbers_as_text=book.parts.numbers_as_text,
         workbook=True,
         days_from_1904=book.parts.days_from_1904,
+        percentages=book.percentages(name, position + 1),
+        titles=top[: max(position, 0)],
         sheet=name,
         unread_sheets=unread,
     )

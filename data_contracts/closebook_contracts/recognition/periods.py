@@ -18,6 +18,8 @@ _LETTERS = {"d": "days", "w": "weeks", "m": "months", "y": "years"}
 _OF_AGE = words_of("to age t a ta")
 _FOR_LIFE = words_of("life lifetime whole wl wol")
 _LIFETIME = 121
+_SINGLE_PREMIUM = re.compile(r"\b(single (premium|paid)|sp|spwl|spul|spda)\b")
+_LIMITED_PAY = re.compile(r"\b(\d+) (?:year )?paid\b(?! up)|\bpaid (\d+)\b")
 _USUAL_WAITS = {
     "months": {0, 1, 2, 3, 4, 5, 6, 9, 12, 18, 24},
     "weeks": {0, 1, 2, 4, 8, 13, 15, 16, 17, 26, 28, 39, 41, 52, 104},
@@ -154,7 +156,8 @@ def term_from_plan(plan: Field) -> Lines:
         words, kind = words_in(value), product_kind(value)
         numbers = [int(word) for word in words if word.isdecimal()]
         years = numbers[0] if len(numbers) == 1 and 1 <= numbers[0] <= 40 and "paid" not in words else None
-        if kind in ("term", "endowment", "pure_endowment") and years:
+        to_an_age = re.search(r"(?<![a-z])(to|at|age)(?![a-z])|@", value.lower())
+        if kind in ("term", "endowment", "pure_endowment") and years and not to_an_age:
             lines.set("codes", "term_years", value, to=years)
         elif kind in ("whole_life", "annuity") and numbers in ([], [100]):
             lines.set("codes", "term_years", value, to="")
@@ -162,3 +165,27 @@ def term_from_plan(plan: Field) -> Lines:
             question = f'How many years is the term of {plan.shown(value)}? "" is for life.'
             lines.ask(question, setting("codes", "term_years", value, to=years or ""))
     return lines
+
+
+def premium_years_from_plan(plan: Field) -> Lines:
+    """For a file with no column for them: "20 Pay Life" has 20 years of premiums. Nothing, if no name says so."""
+    lines, limited = Lines(), False
+    note = "the file has no premium term, so the plan's name gives it"
+    lines.set("columns", "premium_years", to=plan.header, note=note)
+    for value in plan.codes:
+        name = " ".join(words_in(value))
+        found = _LIMITED_PAY.search(name)
+        years = 1 if _SINGLE_PREMIUM.search(name) else int(found[1] or found[2]) if found else 0
+        if 1 <= years <= 40:
+            lines.set("codes", "premium_years", value, to=years)
+        elif re.search(r"\b(paid|limited|lp)\b", name):
+            question = (
+                f'For how many years are the premiums of {plan.shown(value)} due? "" is the whole term. '
+                "If they stop at an age, add a column premium_years to the file instead."
+            )
+            lines.ask(question, setting("codes", "premium_years", value, to="..."))
+        else:
+            lines.set("codes", "premium_years", value, to="")
+            continue
+        limited = True
+    return lines if limited else Lines()

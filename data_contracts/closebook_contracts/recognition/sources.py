@@ -1,6 +1,7 @@
 """The settings for one table of a company's: each column's, what it lacks, and what is not read."""
 
 import re
+import tomllib
 from datetime import date
 
 from closebook_contracts.columns import Kind
@@ -8,7 +9,7 @@ from closebook_contracts.reading.names import letters_of
 from closebook_contracts.reading.toml_lines import Lines, comment, setting
 from closebook_contracts.reading.vocabulary import Meaning, benefits_named, is_harmless, words_in
 from closebook_contracts.recognition.layouts import MEASURES, Layout, could_hold
-from closebook_contracts.recognition.periods import DURATIONS, term_from_plan
+from closebook_contracts.recognition.periods import DURATIONS, premium_years_from_plan, term_from_plan
 from closebook_contracts.recognition.sheets import PLACEHOLDER, Field
 from closebook_contracts.recognition.values import in_percent, settings_for
 
@@ -59,13 +60,18 @@ def source_lines(layout: Layout, benefit: Meaning | None, as_at: date) -> Lines:
             lines.set("constants", name, to=named, note="from the name of the file or sheet")
         elif name == "term_years" and name not in layout.doubtful and "product" in layout.sure:
             lines.add(term_from_plan(layout.sure["product"]))
+        elif name == "premium_years" and name not in layout.doubtful and "product" in layout.sure:
+            lines.add(premium_years_from_plan(layout.sure["product"]))
         elif name in DURATIONS and "disability_date" in layout.sure and DURATIONS.keys() & layout.sure:
             continue
         elif name in layout.doubtful or not declared.optional:
             _ask_for(name, layout, benefit, as_at, lines)
-    # A header that is already ours needs no line.
+    # A header that is already ours needs no line, unless it feeds another column too.
+    mapped = list(tomllib.loads("\n".join(lines.text)).get("columns", {}).values())
     ours = {
-        setting("columns", n, to=one.header) for n, one in layout.sure.items() if _is_ours(n, one, layout)
+        setting("columns", n, to=one.header)
+        for n, one in layout.sure.items()
+        if _is_ours(n, one, layout) and mapped.count(one.header) < 2
     }
     lines.text = [line for line in lines.text if line not in ours]
     _spellings(layout, as_at, lines)

@@ -2,12 +2,19 @@
 
 import re
 
+from closebook.life.statuses import IN_FORCE
 from closebook_contracts.columns import Column, Kind
 from closebook_contracts.reading.matching import MODAL
 from closebook_contracts.reading.names import letters_of, normalise_name, quoted
 from closebook_contracts.reading.toml_lines import Lines, setting
-from closebook_contracts.reading.units import INSTALMENTS, conversions, instalments_of
-from closebook_contracts.reading.vocabulary import meaning_of, words_of
+from closebook_contracts.reading.units import (
+    INSTALMENTS,
+    conversions,
+    instalments_of,
+    size_named,
+    unusual_period,
+)
+from closebook_contracts.reading.vocabulary import Meaning, meaning_of, words_of
 from closebook_contracts.recognition.layouts import Layout
 from closebook_contracts.recognition.periods import DURATIONS, benefit_period, period
 from closebook_contracts.recognition.sheets import Field, number_in
@@ -53,11 +60,13 @@ def settings_for(name: str, one: Field, layout: Layout) -> Lines:
 
 def _codes(name: str, one: Field, declared: Column, lines: Lines) -> None:
     understood = set(map(letters_of, [*declared.codes, *declared.aliases]))
-    for value in one.codes:
+    meanings = {value: meaning_of(value, name, declared.codes) for value in one.codes}
+    # Where nothing else says that a policy is in force, L may be for live.
+    none_live = IN_FORCE in declared.codes and Meaning(IN_FORCE, True) not in meanings.values()
+    for value, meaning in meanings.items():
         if letters_of(value) in understood:
             continue
-        meaning = meaning_of(value, name, declared.codes)
-        if meaning and meaning.sure:
+        if meaning and meaning.sure and not (none_live and letters_of(value) == "l"):
             lines.set("codes", name, value, to=meaning.value)
         else:
             question = f"What is {one.shown(value)}? One of {', '.join(declared.codes)}."
@@ -81,6 +90,14 @@ def _benefits(one: Field, layout: Layout, lines: Lines) -> None:
 def _frequency(name: str, one: Field) -> Lines:
     lines, sizes = Lines(), set(one.numbers)
     times_a_year = letters_of(one.header) == letters_of(name) or "year" in one.words or sizes & {2, 4}
+    if 3 in sizes and sizes & {2, 4} and max(sizes) <= 5 and letters_of(one.header) != letters_of(name):
+        in_order = (setting("codes", name, code, to=times) for code, times in (("3", 4), ("4", 12)))
+        question = (
+            f"Is {one} the payments in a year (take the first line), or are 3 and 4 codes for quarterly and "
+            "monthly (take all)?"
+        )
+        lines.ask(question, setting("columns", name, to=one.header), *in_order)
+        return lines
     if sizes and not times_a_year:
         as_months = {str(months): 12 // months for months in (1, 3, 6, 12)}
         codes = (
@@ -100,7 +117,9 @@ def _frequency(name: str, one: Field) -> Lines:
         if meaning and meaning.sure:
             lines.text.append(line)
         else:
-            lines.ask(f"How many payments a year is {one.shown(value)}?", line)
+            single = name == "premiums_per_year" and not words_of(value).isdisjoint({"single", "sp"})
+            also = " A single premium also needs a premium_years of 1, or it is due every year." * single
+            lines.ask(f"How many payments a year is {one.shown(value)}?{also}", line)
     return lines
 
 
@@ -127,11 +146,18 @@ def _money(name: str, one: Field, layout: Layout) -> Lines:
     declared, lines = layout.extract.columns[name], Lines()
     column, own = setting("columns", name, to=one.header), _OWN_PAYMENTS.get(declared.unit)
     unit = _paid_every(name, one, layout) if own else None
-    in_thousands = "thousand" in one.words
+    size = size_named(one.header)
     modal = [INSTALMENTS] * bool(instalments_of(layout.extract, name))
-    if modal and MODAL.match(one.header) and not in_thousands:
+    if "thousand" in one.words and not size:
+        lines.ask(
+            f"Is {one} the whole amount? A rate per thousand must be multiplied out in the file.", column
+        )
+    elif own and unusual_period(one.header):
+        fortnightly = setting("units", name, to="fortnightly")
+        lines.ask(f"Is {one} fortnightly? If not, make it {own} in the file.", column, fortnightly)
+    elif modal and MODAL.match(one.header) and not size:
         lines.text += [column, setting("units", name, to=INSTALMENTS, note="times the instalments a year")]
-    elif own and (unit is None or (in_thousands and unit != own)):
+    elif own and (unit is None or (size and unit != own)):
         others = (setting("units", name, to=u) for u in (*modal, "weekly", "monthly", "yearly") if u != own)
         lines.ask(f"Is {one} {own}? Take the first line, and a unit if it is not.", column, *others)
     elif re.search(r"deficit.*surplus", one.header, re.IGNORECASE) and "(deficit" not in one.header.lower():
@@ -146,7 +172,7 @@ def _money(name: str, one: Field, layout: Layout) -> Lines:
         lines.text.append(column)
         if name == "monthly_offset" and layout.more_offsets:
             lines.set("add_columns", name, to=[other.header for other in layout.more_offsets])
-        if (unit := "thousands" if in_thousands else unit) != own and unit in conversions(declared):
+        if (unit := size or unit) != own and unit in conversions(declared):
             lines.set("units", name, to=str(unit))
     return lines
 

@@ -10,7 +10,7 @@ import pytest
 from closebook.errors import InputError
 from closebook_contracts.extracts import all_extracts
 from closebook_contracts.inputs import reading_settings
-from closebook_contracts.reading import InputFile, read_extract, vocabulary
+from closebook_contracts.reading import InputFile, ReadingSettings, read_extract, vocabulary
 from closebook_contracts.reading.header_fit import likeliest_header
 from closebook_contracts.reading.settings import BookReading
 from closebook_contracts.recognition.file_names import is_of_quarter, patterns_for
@@ -85,6 +85,24 @@ def sources_in(folder):
         (POLICY, {"Annual Premium": None, "Premium": "25"}, 'units.annual_premium = "monthly"'),
         (POLICY, {"Mode": "3", "State": "TX"}, "codes.premiums_per_year.3 = 4"),
         (POLICY, {"Plan": "T65"}, 'codes.term_years.T65 = ""'),
+        (POLICY, {"Plan": "Endowment at 21"}, 'codes.term_years."Endowment at 21" = 21'),
+        (
+            POLICY,
+            {"Plan": "Life Paid Up at 65", "Term": ""},
+            'codes.premium_years."Life Paid Up at 65" = "..."',
+        ),
+        (POLICY, {"Status": "L"}, 'codes.status.L = "lapsed"'),
+        (POLICY, {"Annual Premium": None, "Annual Premium per thousand": "3"}, "columns.annual_premium"),
+        (
+            CLAIM,
+            {"Monthly Benefit": None, "Bi-weekly Benefit": "900"},
+            'units.monthly_benefit = "fortnightly"',
+        ),
+        (
+            PAYMENT,
+            {"Line": "Dental", "Cert": "C1", "Paid": None, "Member Paid": "8"},
+            'columns.amount = "Member Paid"',
+        ),
         (PAYMENT, {}, 'constants.benefit = "life"'),
     ],
 )
@@ -136,6 +154,25 @@ def test_a_table_is_known_by_its_name_and_headers(tmp_path, name, text, extract)
     assert [(source.extract, source.doubt) for source in sources_in(tmp_path)] == [(extract, None)] * bool(
         extract
     )
+
+
+def policies_with(folder, header, values, changes):
+    rows = [table(POLICY, {"Policy": f"P{n}", header: value} | changes) for n, value in enumerate(values)]
+    (folder / "policies.csv").write_text(rows[0] + "".join(row.partition("\n")[2] for row in rows[1:]))
+    return "\n".join(sources_in(folder)[0].section().text)
+
+
+def test_a_plan_s_name_gives_its_years_of_premiums(tmp_path):
+    plans = {"20 Pay Life": 20, "WL Pay10": 10, "Single Premium WL": 1, "Whole Life": None, "T20": None}
+    text = policies_with(tmp_path, "product", plans, {"Plan": None, "Term": ""})
+    settings = ReadingSettings.model_validate(tomllib.loads(text))
+    file = InputFile("policies.csv", tmp_path / "policies.csv")
+    rows = read_extract(all_extracts()["policies"], [file], settings, AS_AT).rows
+    assert rows["premium_years"].to_list() == [*plans.values()] and rows["product"][0] == "20_pay_life"
+
+
+def test_modes_numbered_from_one_to_four_may_be_codes(tmp_path):
+    assert "\n# codes.premiums_per_year.4 = 12" in policies_with(tmp_path, "Mode", "1234", {})
 
 
 def test_values_settle_a_column_that_its_header_does_not(tmp_path):
