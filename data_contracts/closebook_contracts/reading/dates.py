@@ -213,6 +213,9 @@ def _settled(
         century_known |= value.dt.year() >= column.recent_to - 40
     spelt = value.filter(~pl.col("serial")).to_physical()
     stray = ~value.to_physical().is_between(spelt.min() - 366, spelt.max() + 366) & (2 * serials < dates)
+    # In a column such as 2025.09, a spreadsheet drops the last zero of 2025.10.
+    places = readings["text"].str.extract(r"^[0-9]{4}[.,]([0-9]{1,2})$").drop_nulls()
+    decimals = set(places.filter(places != "1").str.len_bytes()) == {2}
     noun, example = ("month", "2026-09") if column.months else ("date", "2026-09-30")
     choices = ("dmy", "mdy", "ymd") if shorts else ("dmy", "mdy")
     set_order = options.remedy("date_order", *choices)
@@ -230,6 +233,11 @@ def _settled(
             ~pl.col("shaped") | (pl.col("serial") & stray),
             "wrong_type",
             f"is not a {noun}. Write it like {example}.",
+        ),
+        (
+            TEXT.str.contains(r"^[0-9]{4}[.,]1$") & decimals,
+            "ambiguous_format",
+            f"could be January, or October without its last zero. Write it like {example}.",
         ),
         (any_way.is_null(), "impossible_date", f"is no {noun} in the calendar. Correct it."),
         (

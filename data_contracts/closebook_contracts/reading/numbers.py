@@ -14,6 +14,11 @@ from closebook_contracts.reading.workbook_parts import NO_RESULT
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _CURRENCY = r"(?:us|ca|c|au|a|nz|hk|r)?\$(?: ?(?:us|ca)\b)?|[€£¥₹]|usd|cad|eur|gbp|aud|nzd|chf|jpy|zar|inr"
+_DOLLARS = ("usd", "cad", "aud", "nzd", "hkd", "brl")
+_SAME_CURRENCY = {
+    "eur": "€", "gbp": "£", "us": "usd", "c": "cad", "ca": "cad", "a": "aud", "au": "aud", "nz": "nzd",
+    "hk": "hkd", "r": "brl",
+}  # fmt: skip
 _SIGN = r"[-+]?"
 _WRITTEN = (
     rf"^(?<before>{_SIGN}) ?(?<prefix>{_CURRENCY})? ?(?<open>\(?) ?(?<inner>{_CURRENCY})? ?(?<sign>{_SIGN})"
@@ -172,8 +177,8 @@ def _settled(
         f"Correct it. Is the whole file written that way? {options.remedy('decimal', other)}"
     )
     currencies = sorted(set(readings["currency"].drop_nulls()))
-    signs = {"$" if "$" in c else {"eur": "€", "gbp": "£"}.get(c, c) for c in currencies}
-    mixed = len(signs - {"$"}) > 1 or ("$" in signs and bool(signs - {"$", "usd", "cad", "aud", "nzd"}))
+    signs = {_SAME_CURRENCY.get(c.replace("$", "").strip(), c) for c in currencies}
+    mixed = len(signs - {"$"}) > 1 or ("$" in signs and bool(signs - {"$", *_DOLLARS}))
     words = readings.filter(pl.col(".").is_null(), pl.col(",").is_null())["text"]
     problems: list[Problem] = [
         ((pl.col(".") != pl.col(",")) & (mark is None), "ambiguous_format", either),

@@ -67,8 +67,12 @@ def find_other_rows(
     aside = pl.col("filler") | pl.col("repeat") | pl.col("footnote")
     maybe_total = pl.col("total") | pl.col("subtotal") | pl.col("bare")
     rows = rows.with_columns(last=at_end & (aside | maybe_total).cum_min(reverse=True))
-    candidates = rows.filter(pl.col("total") | pl.col("subtotal") | (pl.col("bare") & pl.col("last")))
     money = [n for n in positions if columns[n].kind == Kind.MONEY and columns[n].additive]
+    # A note with an amount is held to be a total, so that it warns if it is anything else.
+    amount = pl.any_horizontal(False, *(pl.lit(values[n].gather(suspects).is_not_null()) for n in money))
+    noted = pl.col("footnote") & pl.col("last") & ~pl.col("counts") & amount
+    rows = rows.with_columns(total=pl.col("total") | noted)
+    candidates = rows.filter(pl.col("total") | pl.col("subtotal") | (pl.col("bare") & pl.col("last")))
     totals = _compared(candidates, values, money).filter(pl.col("total") | pl.col("agrees").fill_null(False))
     rows = rows.filter(~index.is_in(totals["index"].implode()))
     footnotes = rows.filter(pl.col("footnote") & pl.col("last") & ~pl.col("filler"))
@@ -137,6 +141,7 @@ def _described(
         total=labelled(TOTAL_LABEL) & little_else,
         subtotal=labelled(_SUBTOTAL_LABEL) & (pl.col("words") == 0) & whole,
         bare=pl.all_horizontal(whole & (filled > 0), *(text_of[name].is_null() for name in words)),
+        counts=labelled(r"(?i)\b(count|rows|records|lines)\b"),
         footnote=is_footnote(first, filled) & (len(positions) > 1),
     )
 

@@ -108,7 +108,7 @@ def _number_formats(archive: ZipFile) -> dict[str, str]:
         return {}
     styles = fromstring(archive.read("xl/styles.xml"), forbid_dtd=True)
     codes = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind("{*}numFmts/{*}numFmt")}
-    codes = {"9": "0%", "10": "0.00%"} | codes  # built into Excel
+    codes = {"9": "0%", "10": "0.00%", **codes}  # built into Excel
     used = (codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/{*}xf"))
     return {str(n): code for n, code in enumerate(used)}
 

@@ -83,6 +83,19 @@ def period(name: str, one: Field, layout: Layout) -> Lines:
             f"Is {one} in {declared.unit}? Take the first line, and a unit if it is not.", column, *others
         )
         return lines
+    long = {size for size in one.numbers if 55 <= size < 99}
+    if (
+        name == "term_years"
+        and unit == "years"
+        and not one.texts
+        and long
+        and all(size % 5 == 0 for size in long)
+    ):
+        question = (
+            f"Is {min(long):g} under {one} a term? If it is the age at expiry, give the years in the file."
+        )
+        lines.ask(question, column)
+        return lines
     lines.text.append(column)
     if not one.texts:
         if unit != declared.unit:

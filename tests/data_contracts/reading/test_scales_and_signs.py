@@ -86,3 +86,19 @@ def test_a_reversal_with_a_positive_amount_is_a_warning(read, debit, credit):
     findings = read(csv(f"5,{debit}", f"5,{credit}", more=",Type"), toml=toml).findings
     assert findings["check"].to_list() == ["unread_status"] and "from row 3" in findings["message"][0]
     assert found(read(csv(f"5,{debit}", f"-5,{credit}", more=",Type"), toml=toml)) == []
+
+
+def test_dollars_of_two_countries_are_not_added(read):
+    assert found(read(csv("US$5", "C$5"))) == [("ambiguous_format", "error")]
+    assert found(read(csv("CA$5", "C$5", "CAD 5", "$5"))) == []
+
+
+@pytest.mark.parametrize(("label", "warned"), [("Manual adjustment:", True), ("Row count:", False)])
+def test_an_amount_below_the_last_record_is_not_passed_over_as_a_note(read, label, warned):
+    assert found(read(f"{csv('5')}\n{label},,,,,500")) == [("totals_row", "warning")] * warned
+
+
+@pytest.mark.parametrize(("other", "refused"), [("2025.09", True), ("2025.11", True), ("2025.2", False)])
+def test_october_as_a_decimal_is_not_taken_for_january(read, other, refused):
+    reading = read(f"group_id,benefit,month,amount\nG,life,{other},5\nG,life,2025.1,5", "premiums")
+    assert found(reading) == [("ambiguous_format", "error")] * refused

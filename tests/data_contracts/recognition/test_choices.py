@@ -92,6 +92,7 @@ def sources_in(folder):
             'codes.premium_years."Life Paid Up at 65" = "..."',
         ),
         (POLICY, {"Status": "L"}, 'codes.status.L = "lapsed"'),
+        (POLICY, {"Term": "65"}, 'columns.term_years = "Term"'),
         (POLICY, {"Annual Premium": None, "Annual Premium per thousand": "3"}, "columns.annual_premium"),
         (
             CLAIM,
