@@ -66,7 +66,7 @@ def _run_all(
     """Dask gives a lost worker's tasks to another. A task only adds files, so running it twice does no harm."""
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     folder = private_folder(private_runs_folder(book) / SHARDS.replace("*", uuid4().hex))
     written: dict[int, tuple[pl.DataFrame, str]] = {}
