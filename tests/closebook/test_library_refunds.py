@@ -50,6 +50,22 @@ def test_a_projected_loss_takes_the_surplus():
     assert booked(valued)["err"] == 133.88 + 300
 
 
+def test_a_monthly_threshold_that_pools_std_payments_is_not_said_to_be_idle():
+    std = {"benefit": "std"}
+    frames = {name: pl.DataFrame([row if name == "records" else row | std]) for name, row in FRAMES.items()}
+    valued = closebook.value_refunds(
+        frames.pop("records"),
+        closebook.RefundAssumptions(),
+        closebook.Interest(rate=0),
+        AS_AT,
+        premiums=None,
+        pooling_terms=pl.DataFrame([COVER | std | {"monthly_threshold": 200}]),
+        **frames,
+    )
+    assert valued.tables["experience_accounts"]["claims"].item() == 200
+    assert "value_not_used" not in valued.notes["check"]
+
+
 def test_a_monthly_threshold_needs_to_know_the_claim():
     """The first payment is for the two months since the elimination period."""
     terms = {**COVER, "monthly_threshold": 200}

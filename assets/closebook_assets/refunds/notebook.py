@@ -211,7 +211,9 @@ def _gaps(
             pl.col("future_claims").is_null(), ~has_ended(today), ~pl.col("counts_future_claims")
         )
         yield notes(termless, "refund_data_missing", "It has no future_claims, so it is not projected.")
-    monthly = covered.filter(pl.col("monthly_threshold").is_not_null(), pl.col("benefit") != "ltd")
+    monthly = covered.filter(
+        pl.col("monthly_threshold").is_not_null(), ~pl.col("benefit").is_in(["ltd", "std"])
+    )
     yield notes(
         monthly.join(given["reserved_claims"], on=COVERAGE, how="anti"),
         "value_not_used",

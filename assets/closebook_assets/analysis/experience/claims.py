@@ -70,9 +70,11 @@ def measure_experience(data: CloseData) -> dict[Contract, pl.DataFrame]:
     if data.previous and data.before(CLAIM_LIABILITIES) is not None:
         opened = data.previous.valuation_date
         # The previous close held nothing for such a claim, so the first that valued it is no longer known.
-        reopened = held.filter(
-            pl.col("claim_id").is_in(_reopened(data, opened)), first_valued=data.valuation_date
-        ).with_columns(pl.col("amount") * 0, first_valued="incurred_from", transferred=False)
+        reopened = (
+            held.filter(first_valued=data.valuation_date)
+            .join(_reopened(data, values, opened), on=["benefit", "claim_id"], how="semi")
+            .with_columns(pl.col("amount") * 0, first_valued="incurred_from", transferred=False)
+        )
         if reopened.height:
             opening = pl.concat([opening, reopened], how="diagonal_relaxed")
             held = _dated(values, data.__getitem__, data.valuation_date, opening)
@@ -111,12 +113,15 @@ def measure_experience(data: CloseData) -> dict[Contract, pl.DataFrame]:
     }
 
 
-def _reopened(data: CloseData, opened: date) -> list[str]:
-    files = dict.fromkeys(
-        extract for _, extract in _OF_CLAIMS if has_claim_status(extract) and data.has(extract)
-    )
-    events = (claim_events(earlier(data, extract), data[extract], opened) for extract in files)
-    return [claim for each in events for claim in each.filter(event="reopened")["claim_id"]]
+def _reopened(data: CloseData, values: pl.DataFrame, opened: date) -> pl.DataFrame:
+    """`benefit, claim_id`. Another file may use the same id for another claim."""
+    parts = [values.clear()]
+    for calculation, extract in _OF_CLAIMS:
+        if has_claim_status(extract) and data.has(extract):
+            ids = claim_events(earlier(data, extract), data[extract], opened).filter(event="reopened")
+            own = values.filter(valued_as=calculation.name)
+            parts.append(own.join(ids, left_on="record_id", right_on="claim_id", how="semi"))
+    return pl.concat(parts).select("benefit", claim_id="record_id")
 
 
 def _dated(
