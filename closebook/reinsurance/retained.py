@@ -36,11 +36,13 @@ def retained_claims(
     payments: pl.DataFrame,
     events: pl.DataFrame,
     valuation_date: date,
+    on_file: pl.DataFrame | None = None,
 ) -> float:
     """Claims paid, and the liability for those unpaid, incurred in the period and net of earlier treaties.
 
     `covered` is from `in_parts`, with the share of each row that is `left`. `payments` and `events`
-    have the columns of the claim_payments and catastrophes extracts.
+    have the columns of the claim_payments and catastrophes extracts. `on_file` has the monthly `income` of
+    disability claims; that of any other is taken to be its median month's payments.
     """
     within = in_scope(treaty) & in_period(treaty)
     unpaid = with_defaults(covered.filter(within, "incurred"), {"part": 1.0})
@@ -58,6 +60,8 @@ def retained_claims(
         .group_by(_CLAIM)
         .agg(income=pl.median("amount"))
     )
+    if on_file is not None:
+        incomes = incomes.update(on_file.lazy(), on=_CLAIM, how="full")
     paid = (
         made.group_by(_CLAIM)
         .agg(pl.min("date"), pl.sum("amount"))

@@ -7,6 +7,7 @@ from functools import partial
 import polars as pl
 
 from closebook.conventions.money import to_cents
+from closebook.disability.payments import income_columns, net_payment
 from closebook.engine.choosing import each, having
 from closebook.engine.valuation import NOTES, Valuation
 from closebook.reinsurance import layers, retained
@@ -36,6 +37,7 @@ from closebook_assets.reinsurance.covered import (
 from closebook_assets.reinsurance.settled import settled_cessions
 from closebook_contracts.extracts.claim_payments import CLAIM_PAYMENTS
 from closebook_contracts.extracts.coverages import COVERAGES
+from closebook_contracts.extracts.disability_claims import DISABILITY_CLAIMS, STD_CLAIMS
 from closebook_contracts.extracts.other_models import LIABILITY_CASH_FLOWS
 from closebook_contracts.extracts.reinsurance import CATASTROPHES
 from closebook_contracts.results.reinsurance import CESSIONS, EXPOSURES, TREATIES
@@ -127,11 +129,25 @@ def _layer(
     else:
         assert isinstance(treaty, AggregateStopLoss)
         incurred = retained.retained_claims(
-            treaty, treaties, covered, scope[CLAIM_PAYMENTS], scope[CATASTROPHES], today
+            treaty, treaties, covered, scope[CLAIM_PAYMENTS], scope[CATASTROPHES], today, _incomes(scope)
         )
         expected = layers.expected_stop_loss(incurred, treaty, today)
     month = retained.months_to_recovery(treaty, today)
     return retained.value_layer(name, treaty, expected, month, scope.interest if month else None), incurred
+
+
+def _incomes(scope: ValuationInputs) -> pl.DataFrame:
+    """Each disability claim's monthly payment, whether or not it has ended."""
+    parts = (
+        scope[extract].select(
+            "group_id",
+            benefit=extract.claims_under,
+            record_id="claim_id",
+            income=pl.Series(net_payment(income_columns(scope[extract]))),
+        )
+        for extract in (DISABILITY_CLAIMS, STD_CLAIMS)
+    )
+    return pl.concat(parts).filter(pl.col("income") > 0)
 
 
 def _notes(name: str, treaty: Treaty, covered: pl.DataFrame) -> pl.DataFrame:

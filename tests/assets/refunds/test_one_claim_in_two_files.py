@@ -128,6 +128,18 @@ def test_a_stop_loss_is_net_of_the_monthly_retention_on_a_claim_that_has_ended(v
     assert valued.booked()["stop_loss_recoverable"] == -(2 * 1000 - 500)
 
 
+def test_an_ended_claim_that_was_paid_in_one_sum_is_retained_by_its_benefit_on_file(book):
+    book.write(
+        basis=BASIS + "[std]\ntermination = 0.5",
+        coverages="group_id,benefit,arrangement,annual_premium\nG,std,pooled,1000",
+        std_claims="claim_id,group_id,member_id,sex,birth_date,disability_date,status,elimination_months,"
+        "benefit_months,monthly_benefit,monthly_offset\nS1,G,M1,F,1970-01-01,2026-01-01,closed,0,6,1500,250",
+        claim_payments="claim_id,group_id,benefit,incurred_date,paid_date,amount\n"
+        "S1,G,std,2026-01-01,2026-06-30,7500",
+    )
+    assert Valued(book).booked()["stop_loss_recoverable"] == -(6 * 1000 - 500)
+
+
 def test_a_treaty_on_cover_that_has_ended_shares_in_no_cfr(valued):
     assert valued.booked(group_id="LEFT") == {"cfr": 1000}
 
